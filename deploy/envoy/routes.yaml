@@ -1,0 +1,26 @@
+# The demo service's rules. The first rule that matches decides, and no match denies.
+version: 1
+routes:
+  - path: /public/*
+    methods: [GET]
+    access: public
+
+  - path: /me
+    methods: [GET]
+    access: session
+
+  - path: /orgs/{org}/artifacts
+    methods: [GET]
+    action: artifact:read
+
+  - path: /orgs/{org}/artifacts
+    methods: [POST]
+    action: artifact:write
+
+  - path: /orgs/{org}/members
+    methods: [POST]
+    action: user:add
+
+  - path: /orgs/{org}/billing
+    methods: [POST]
+    action: billing:manage

@@ -1,0 +1,60 @@
+import type { KeyObject } from "node:crypto";
+import { decodeProtectedHeader, errors, jwtVerify } from "jose";
+import { isId } from "./ids.ts";
+import type { Reason } from "./reasons.ts";
+
+/** The type and the audience keep anything else that our keys sign from passing as an access token. */
+export const ACCESS_TOKEN = { algorithm: "ES256", type: "at+jwt", audience: "postern" } as const;
+
+/** Ours are about 500 characters. Anything far longer is refused before it is parsed. */
+const MAX_TOKEN_LENGTH = 4096;
+
+export interface AccessTokenClaims {
+  readonly tokenId: string;
+  readonly sessionId: string;
+  /** Empty for a session in no tenant. */
+  readonly tenantId: string;
+  readonly keyId: string;
+  /** Milliseconds since 1970. */
+  readonly expiresAt: number;
+}
+
+/** What follows `Bearer` in an Authorization header, or undefined under any other scheme. */
+export function bearerToken(authorization: string): string | undefined {
+  if (authorization.slice(0, 7).toLowerCase() !== "bearer ") return undefined;
+  return authorization.slice(7).trim();
+}
+
+/** The id of the key that a token claims to be signed with. Nothing is verified yet. */
+export function claimedKeyId(token: string): string | undefined {
+  if (token.length > MAX_TOKEN_LENGTH) return undefined;
+  try {
+    const { kid } = decodeProtectedHeader(token);
+    return isId(kid) ? kid : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Proves only that we issued the token. Whether its session is alive is a separate question. */
+export async function verifyAccessToken(
+  token: string,
+  key: KeyObject,
+  now: number,
+): Promise<AccessTokenClaims | Reason> {
+  try {
+    const { payload, protectedHeader } = await jwtVerify(token, key, {
+      algorithms: [ACCESS_TOKEN.algorithm],
+      typ: ACCESS_TOKEN.type,
+      audience: ACCESS_TOKEN.audience,
+      currentDate: new Date(now),
+    });
+    const { jti, sid, tid, exp } = payload;
+    const { kid } = protectedHeader;
+    if (!isId(jti) || !isId(sid) || !isId(kid) || exp === undefined) return "TOKEN_INVALID";
+    const tenantId = isId(tid) ? tid : "";
+    return { tokenId: jti, sessionId: sid, tenantId, keyId: kid, expiresAt: exp * 1000 };
+  } catch (error) {
+    return error instanceof errors.JWTExpired ? "TOKEN_EXPIRED" : "TOKEN_INVALID";
+  }
+}

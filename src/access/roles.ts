@@ -1,0 +1,48 @@
+/** Holds every action in its tenant, present and future. On the root it makes an owner. */
+export const ACCOUNT_ADMIN = "account_admin";
+
+/** The actions that Postern's own RPCs ask for. Applications invent theirs. */
+export const ADMINISTRATIVE_ACTIONS: ReadonlySet<string> = new Set([
+  "audit:read",
+  "config:manage",
+  "user:add",
+  "user:edit",
+  "user:remove",
+]);
+
+/** A subject and a verb, such as `artifact:read`. */
+export const ACTION_PATTERN = /^[a-z][a-z0-9_.-]{0,62}:[a-z][a-z0-9_.-]{0,62}$/;
+
+/** Each role's actions, by the role's name. */
+export type RoleActions = ReadonlyMap<string, ReadonlySet<string>>;
+
+export const BUILT_IN_ROLES: RoleActions = new Map([
+  [ACCOUNT_ADMIN, new Set<string>()],
+  [
+    "admin",
+    new Set([
+      "artifact:read",
+      "artifact:write",
+      "library:manage",
+      "config:manage",
+      "user:add",
+      "user:remove",
+      "user:edit",
+    ]),
+  ],
+  ["user", new Set(["artifact:read", "artifact:write"])],
+  ["viewer", new Set(["artifact:read"])],
+  ["teacher", new Set(["artifact:read", "artifact:write"])],
+]);
+
+export function holds(roles: readonly string[], action: string, defined: RoleActions): boolean {
+  return roles.some((role) => role === ACCOUNT_ADMIN || defined.get(role)?.has(action) === true);
+}
+
+/** The ceiling: whether `roles` hold everything that `role` does. */
+export function covers(roles: readonly string[], role: string, defined: RoleActions): boolean {
+  if (roles.includes(ACCOUNT_ADMIN)) return true;
+  const actions = defined.get(role);
+  if (role === ACCOUNT_ADMIN || actions === undefined) return false;
+  return [...actions].every((action) => holds(roles, action, defined));
+}

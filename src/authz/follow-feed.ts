@@ -1,0 +1,81 @@
+import { randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
+import { type ServiceError, status } from "@grpc/grpc-js";
+import type { Logger } from "pino";
+import { SnapshotService } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { applyReply, type Replica } from "./replica.ts";
+import type { ServerClient } from "./server-client.ts";
+
+const RETRY_MS = 100;
+/** How long a Sync may take beyond the wait that it asked for. */
+const SYNC_TIMEOUT_MS = 3000;
+const RELEASE_TIMEOUT_MS = 1000;
+/** The bound of SyncRequest.active_session_ids. */
+const MAX_REPORTED = 5000;
+
+export interface FeedFollower {
+  /** Resolves when the first lease is held, and rejects if the server refuses the token. */
+  readonly leased: Promise<void>;
+  /** Stops answering from the cache, then gives the lease back. */
+  stop(): Promise<void>;
+}
+
+export function followFeed(replica: Replica, server: ServerClient, log: Logger): FeedFollower {
+  const { lease, recent, activeSessionIds } = replica;
+  const leaseId = randomUUID();
+  const leased = Promise.withResolvers<void>();
+  const stopping = new AbortController();
+
+  async function syncOnce(): Promise<void> {
+    // A third of what is left, so that one lost reply does not cost the lease.
+    const wait = Math.floor(Math.min(Math.max(lease.remainingMs() / 3, 0), 10_000));
+    const reported = activeSessionIds.values().take(MAX_REPORTED).toArray();
+    const request = {
+      leaseId,
+      applied: recent.applied,
+      wait: durationFromMs(wait),
+      activeSessionIds: reported,
+    };
+    const renew = lease.request();
+    const { sync } = SnapshotService.method;
+    const reply = await server.call(sync, request, wait + SYNC_TIMEOUT_MS, stopping.signal);
+    applyReply(replica, reply);
+    renew(reply.lease ? durationMs(reply.lease) : 0);
+    for (const id of reported) activeSessionIds.delete(id);
+  }
+
+  async function follow(): Promise<void> {
+    let failing = false;
+    while (!stopping.signal.aborted) {
+      try {
+        await syncOnce();
+        if (failing) log.info("following the server again");
+        failing = false;
+        if (lease.isHeld()) leased.resolve();
+      } catch (error) {
+        if (stopping.signal.aborted) return;
+        const { code, message } = error as ServiceError;
+        if (code === status.UNAUTHENTICATED) {
+          leased.reject(new Error("The server refused the sidecar token. Check --token."));
+        }
+        if (!failing) log.warn({ cause: message }, "cannot sync with the server; trying again");
+        failing = true;
+        await sleep(RETRY_MS);
+      }
+    }
+  }
+
+  const following = follow();
+  return {
+    leased: leased.promise,
+    async stop(): Promise<void> {
+      stopping.abort();
+      await following;
+      lease.giveUp();
+      await server
+        .call(SnapshotService.method.releaseLease, { leaseId }, RELEASE_TIMEOUT_MS)
+        .catch(() => log.warn("could not give the lease back; it will run out by itself"));
+    },
+  };
+}

@@ -1,0 +1,41 @@
+import type { Cursor, SyncResponse } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+
+/** Far more than can happen during one load. Forgetting one early costs only a reload. */
+const MAX_REMEMBERED = 20_000;
+
+/** Where this sidecar stands in the feed, and what changed on the last stretch before that. */
+export class RecentChanges {
+  #applied: Cursor | undefined;
+  /** Nothing is known of the changes up to this position. */
+  #floor = 0n;
+  /** Each subject's latest change, oldest first. */
+  readonly #positions = new Map<string, bigint>();
+
+  get applied(): Cursor | undefined {
+    return this.#applied;
+  }
+
+  apply({ head, dropCache, changes }: SyncResponse): void {
+    if (dropCache) {
+      this.#positions.clear();
+      this.#floor = head?.position ?? 0n;
+    }
+    for (const { subjectId, position } of changes) {
+      this.#positions.delete(subjectId);
+      this.#positions.set(subjectId, position);
+    }
+    for (const [subjectId, position] of this.#positions) {
+      if (this.#positions.size <= MAX_REMEMBERED) break;
+      this.#positions.delete(subjectId);
+      this.#floor = position;
+    }
+    this.#applied = head;
+  }
+
+  /** Whether a change that is already applied may be missing from what was read at `readAt`. */
+  overtook(readAt: Cursor | undefined, subjectIds: readonly string[]): boolean {
+    if (readAt === undefined || readAt.epoch !== this.#applied?.epoch) return true;
+    if (readAt.position < this.#floor) return true;
+    return subjectIds.some((id) => (this.#positions.get(id) ?? 0n) > readAt.position);
+  }
+}

@@ -1,0 +1,41 @@
+import { createPublicKey, type KeyObject } from "node:crypto";
+import type { SyncResponse } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import type { Clocks } from "./clocks.ts";
+import { Lease } from "./lease.ts";
+import { RecentChanges } from "./recent-changes.ts";
+import { SnapshotCache } from "./snapshot-cache.ts";
+
+/** What a sidecar knows. The feed's follower and the loader write it, and checks read it. */
+export interface Replica {
+  readonly clocks: Clocks;
+  readonly lease: Lease;
+  readonly cache: SnapshotCache;
+  readonly recent: RecentChanges;
+  readonly keys: Map<string, KeyObject>;
+  /** Sessions to report as active with the next Sync. */
+  readonly activeSessionIds: Set<string>;
+}
+
+export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
+  return {
+    clocks,
+    lease: new Lease(clocks),
+    cache: new SnapshotCache(cacheBytes),
+    recent: new RecentChanges(),
+    keys: new Map(),
+    activeSessionIds: new Set(),
+  };
+}
+
+/** Synchronous, so that no check sees a reply half applied. The position moves last. */
+export function applyReply({ cache, keys, recent }: Replica, reply: SyncResponse): void {
+  if (reply.dropCache) cache.clear();
+  for (const change of reply.changes) cache.apply(change);
+  if (reply.keySet !== undefined) {
+    keys.clear();
+    for (const { id, x, y } of reply.keySet.keys) {
+      keys.set(id, createPublicKey({ format: "jwk", key: { kty: "EC", crv: "P-256", x, y } }));
+    }
+  }
+  recent.apply(reply);
+}

@@ -1,0 +1,102 @@
+import { LRUCache } from "lru-cache";
+import { type Change, ChangeKind } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import type { Principal, Snapshot, Tree } from "./snapshots.ts";
+
+/** Shared by every entry that depends on one session, user or tenant. */
+interface Watch {
+  readonly subjectId: string;
+  changed: boolean;
+  entries: number;
+}
+
+interface Entry {
+  readonly principal: Principal;
+  readonly watches: readonly Watch[];
+}
+
+/** Estimates of what V8 spends, in bytes. */
+const PRINCIPAL_BYTES = 1000;
+const HELD_ROLE_BYTES = 150;
+const TREE_BYTES = 2000;
+const TREE_KEY_BYTES = 130;
+
+/**
+ * Principals by credential and trees by tenant, in two LRUs bounded by bytes. A change only marks
+ * the watch of its subject, so it costs the same however many entries it outdates.
+ */
+export class SnapshotCache {
+  readonly #watches = new Map<string, Watch>();
+  readonly #principals: LRUCache<string, Entry>;
+  readonly #trees: LRUCache<string, Tree>;
+
+  constructor(maxBytes: number) {
+    const treeBytes = Math.ceil(maxBytes / 4);
+    this.#principals = new LRUCache({
+      maxSize: maxBytes - treeBytes,
+      sizeCalculation: ({ principal }, credential) =>
+        PRINCIPAL_BYTES + credential.length + principal.held.length * HELD_ROLE_BYTES,
+      onInsert: ({ watches }) => {
+        for (const watch of watches) this.#retain(watch);
+      },
+      dispose: ({ watches }) => {
+        for (const watch of watches) this.#release(watch);
+      },
+    });
+    this.#trees = new LRUCache({
+      maxSize: treeBytes,
+      sizeCalculation: ({ orgs }) => TREE_BYTES + orgs.size * TREE_KEY_BYTES,
+    });
+  }
+
+  /** Undefined unless everything that a decision needs is cached and unchanged. */
+  get(credential: string): Snapshot | undefined {
+    const entry = this.#principals.get(credential);
+    if (entry === undefined) return undefined;
+    for (const watch of entry.watches) if (watch.changed) return undefined;
+    const { principal } = entry;
+    const tree = this.#trees.get(principal.tenantId);
+    return tree === undefined && principal.tenantId !== "" ? undefined : { principal, tree };
+  }
+
+  tree(tenantId: string): Tree | undefined {
+    return this.#trees.get(tenantId);
+  }
+
+  set(credential: string, { principal, tree }: Snapshot): void {
+    this.#principals.delete(credential);
+    const watches = subjectsOf(principal).map(
+      (subjectId) => this.#watches.get(subjectId) ?? { subjectId, changed: false, entries: 0 },
+    );
+    this.#principals.set(credential, { principal, watches });
+    if (tree !== undefined) this.#trees.set(principal.tenantId, tree);
+  }
+
+  apply({ kind, subjectId }: Change): void {
+    this.#trees.delete(subjectId);
+    const watch = kind === ChangeKind.TREE ? undefined : this.#watches.get(subjectId);
+    if (watch === undefined) return;
+    watch.changed = true;
+    this.#watches.delete(subjectId);
+  }
+
+  clear(): void {
+    this.#principals.clear();
+    this.#trees.clear();
+  }
+
+  /** Making room for an entry may have released the very watch that it shares, so put it back. */
+  #retain(watch: Watch): void {
+    watch.entries += 1;
+    this.#watches.set(watch.subjectId, watch);
+  }
+
+  #release(watch: Watch): void {
+    watch.entries -= 1;
+    if (watch.entries === 0 && !watch.changed) this.#watches.delete(watch.subjectId);
+  }
+}
+
+/** The ids whose change outdates a principal. */
+export function subjectsOf({ sessionId, userId, tenantId }: Principal): string[] {
+  return [sessionId, userId, tenantId].filter((id) => id !== "");
+}

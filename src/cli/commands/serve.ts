@@ -1,0 +1,42 @@
+import { Command } from "commander";
+import type { Address } from "../../net/listen.ts";
+import { createLog, logLevelOption, parseAddress, setting } from "../options.ts";
+import {
+  addTuningOptions,
+  type DatabaseFlags,
+  databaseUrlOption,
+  masterKeyOption,
+  settingsFrom,
+  type TuningFlags,
+} from "../server-settings.ts";
+import { listenForStop } from "../stop-signal.ts";
+
+interface Flags extends DatabaseFlags, TuningFlags {
+  readonly apiListen: Address;
+  readonly grpcListen: Address;
+  readonly logLevel: string;
+}
+
+export function serveCommand(): Command {
+  const command = new Command("serve")
+    .description("run the server against a migrated database")
+    .addOption(databaseUrlOption())
+    .addOption(masterKeyOption())
+    .addOption(
+      setting("--api-listen <host:port>", "Connect and gRPC-Web", parseAddress, "127.0.0.1:8080"),
+    )
+    .addOption(setting("--grpc-listen <host:port>", "gRPC", parseAddress, "127.0.0.1:8081"))
+    .addOption(logLevelOption());
+  return addTuningOptions(command).action(serve);
+}
+
+async function serve({ apiListen, grpcListen, logLevel, ...flags }: Flags): Promise<void> {
+  const stop = listenForStop();
+  const settings = settingsFrom(flags);
+  const log = createLog("serve", logLevel);
+  const { startServer } = await import("../../server/server.ts");
+  const server = await startServer({ settings, apiListen, grpcListen, log });
+  console.log(JSON.stringify({ api: server.apiUrl, grpc: server.grpcUrl }));
+  await stop.received;
+  await server.stop();
+}

@@ -1,0 +1,92 @@
+import { createVerifiedUser } from "../../server/identity/create-user.ts";
+import { hashNewPassword } from "../../server/identity/passwords.ts";
+import { addOrg } from "../../server/org/create-org.ts";
+import { createTenant } from "../../server/org/create-tenant.ts";
+import { addMembership, joinTenant } from "../../server/org/memberships.ts";
+import type { Call } from "../../server/platform/call.ts";
+import { acrossTenants, type Tx } from "../../server/platform/database.ts";
+import { issueOperatorToken } from "../../server/platform/operator-tokens.ts";
+import { type OrgType, Tenant } from "../../server/schema/orgs.ts";
+import type { Secrets } from "./data-folder.ts";
+
+interface DemoTenant {
+  readonly slug: string;
+  readonly name: string;
+  readonly type: OrgType;
+  readonly owner: readonly [mailbox: string, name: string];
+  readonly orgs: readonly (readonly [slug: string, name: string, parent: string, type?: OrgType])[];
+  readonly users: readonly (readonly [mailbox: string, name: string, Record<string, string>])[];
+}
+
+const TENANTS: readonly DemoTenant[] = [
+  {
+    slug: "acme",
+    name: "Acme",
+    type: "account",
+    owner: ["owner", "Acme Owner"],
+    orgs: [
+      ["denver", "Denver", "acme"],
+      ["denver-is", "Denver Investment Sales", "denver"],
+      ["denver-mtg", "Denver Mortgages", "denver"],
+      ["nyc", "New York", "acme"],
+      ["nyc-is", "New York Investment Sales", "nyc"],
+      ["sf", "San Francisco", "acme"],
+    ],
+    users: [
+      ["manager", "Denver Manager", { denver: "admin" }],
+      ["analyst", "Denver Analyst", { "denver-is": "user" }],
+      ["floater", "Acme Floater", { denver: "viewer", sf: "user" }],
+    ],
+  },
+  {
+    slug: "globex",
+    name: "Globex",
+    type: "account",
+    owner: ["owner", "Globex Owner"],
+    orgs: [["paris", "Paris", "globex"]],
+    users: [],
+  },
+  {
+    slug: "greenwood",
+    name: "Greenwood School",
+    type: "school",
+    owner: ["head", "Head Teacher"],
+    orgs: [["year-3-blue", "Year 3 Blue", "greenwood", "class"]],
+    users: [["teacher", "Year 3 Teacher", { "year-3-blue": "teacher" }]],
+  },
+];
+
+/** Fills an empty database, all at once. One that has a tenant is left as it is. */
+export async function addDemoData(
+  call: Call,
+  secrets: Pick<Secrets, "demoPassword" | "sidecarToken">,
+): Promise<void> {
+  if ((await acrossTenants(call, "operator", ({ em }) => em.count(Tenant))) > 0) return;
+  const passwordHash = await hashNewPassword(secrets.demoPassword);
+  await acrossTenants(call, "operator", async (tx) => {
+    for (const tenant of TENANTS) await addTenant(tx, tenant, passwordHash);
+    await issueOperatorToken(tx, "sidecar", secrets.sidecarToken);
+  });
+}
+
+async function addTenant(tx: Tx, demo: DemoTenant, passwordHash: string): Promise<void> {
+  const addUser = (mailbox: string, displayName: string): Promise<string> =>
+    createVerifiedUser(tx, { email: `${mailbox}@${demo.slug}.example`, displayName, passwordHash });
+  const { id: tenantId } = await createTenant(tx, {
+    ...demo,
+    ownerId: await addUser(...demo.owner),
+  });
+
+  const orgIds = new Map<string, string>();
+  const idOf = (slug: string): string => orgIds.get(slug) ?? tenantId;
+  for (const [slug, name, parent, type = "team"] of demo.orgs) {
+    orgIds.set(slug, (await addOrg(tx, { tenantId, parentId: idOf(parent), slug, name, type })).id);
+  }
+  for (const [mailbox, name, roles] of demo.users) {
+    const userId = await addUser(mailbox, name);
+    await joinTenant(tx, tenantId, userId);
+    for (const [slug, role] of Object.entries(roles)) {
+      await addMembership(tx, { tenantId, orgId: idOf(slug), userId, role });
+    }
+  }
+}

@@ -1,0 +1,140 @@
+import { existsSync } from "node:fs";
+import { copyFile } from "node:fs/promises";
+import { join } from "node:path";
+import { runAsOperator } from "../../server/platform/call.ts";
+import { migrate } from "../../server/schema/migrate.ts";
+import { startServer } from "../../server/server.ts";
+import { createLog } from "../options.ts";
+import { packageFile } from "../package-file.ts";
+import { settingsFrom, type TuningFlags } from "../server-settings.ts";
+import { type Child, startChild } from "./child.ts";
+import { type CleanUp, createCleanUp } from "./clean-up.ts";
+import { openDataFolder } from "./data-folder.ts";
+import { addDemoData } from "./demo-data.ts";
+import { startDemoService } from "./demo-service.ts";
+import { startEnvoy } from "./envoy.ts";
+import { findEnvoy, HOW_TO_GET_ENVOY } from "./find-envoy.ts";
+import { freePort, LOOPBACK } from "./ports.ts";
+import { ensureDatabase, startPostgres } from "./postgres.ts";
+
+export interface StackOptions {
+  readonly dataDir: string;
+  readonly anyPort: boolean;
+  readonly withEnvoy: boolean;
+  readonly logLevel: string;
+  readonly tuning: TuningFlags;
+  readonly signal: AbortSignal;
+}
+
+/** The line that `postern dev --json` prints. */
+export interface Summary {
+  readonly api: string;
+  readonly grpc: string;
+  readonly authz: string;
+  readonly envoy: string | null;
+  readonly database: string;
+  readonly routes: string;
+  readonly sidecarToken: string;
+  readonly demoPassword: string;
+}
+
+export interface Stack {
+  readonly summary: Summary;
+  /** Rejects when a part ends. */
+  readonly failed: Promise<never>;
+  stop(): Promise<void>;
+}
+
+/** Starts every part, or leaves none running. */
+export async function startStack(options: StackOptions): Promise<Stack> {
+  const cleanUp = createCleanUp();
+  const endings: Promise<Error>[] = [];
+  const own = <T extends Pick<Child, "ended" | "stop">>(part: T): T => {
+    cleanUp.add(part.stop);
+    endings.push(part.ended);
+    options.signal.throwIfAborted();
+    return part;
+  };
+  try {
+    const summary = await startParts(options, cleanUp, own);
+    const failed = Promise.race(endings).then((error) => Promise.reject(error));
+    failed.catch(() => {});
+    return { summary, failed, stop: cleanUp.run };
+  } catch (error) {
+    await cleanUp.run();
+    throw error;
+  }
+}
+
+async function startParts(
+  options: StackOptions,
+  cleanUp: CleanUp,
+  own: <T extends Pick<Child, "ended" | "stop">>(part: T) => T,
+): Promise<Summary> {
+  const { path, secrets, unlock } = await openDataFolder(options.dataDir);
+  cleanUp.add(unlock);
+  const portFor = async (purpose: string, usual: number): Promise<number> =>
+    options.anyPort ? 0 : freePort(usual, purpose);
+  const apiPort = await portFor("the API", 8080);
+  const grpcPort = await portFor("gRPC", 8081);
+  const sidecarPort = await portFor("the sidecar", 9191);
+  const program = options.withEnvoy ? await locateEnvoy(options.signal) : undefined;
+  const envoyPort = program ? await portFor("Envoy", 10_000) : 0;
+
+  const { superuserUrl } = own(
+    await startPostgres({ ...secrets, folder: join(path, "postgres"), port: await freePort() }),
+  );
+  const databaseUrl = await ensureDatabase(superuserUrl, secrets.ownerPassword);
+  await migrate(databaseUrl);
+
+  const server = await startServer({
+    settings: settingsFrom({ ...options.tuning, databaseUrl, masterKey: secrets.masterKey }),
+    apiListen: { host: LOOPBACK, port: apiPort },
+    grpcListen: { host: LOOPBACK, port: grpcPort },
+    log: createLog("serve", options.logLevel),
+  });
+  cleanUp.add(server.stop);
+  await runAsOperator(server.platform, (call) => addDemoData(call, secrets));
+
+  // A copy, so that edits to it are kept.
+  const routes = join(path, "routes.yaml");
+  if (!existsSync(routes)) await copyFile(packageFile("deploy/envoy/routes.yaml"), routes);
+  const flags = ["--server", server.grpcUrl, "--routes", routes, "--log-level", options.logLevel];
+  const sidecar = own(
+    startChild(
+      process.execPath,
+      [packageFile("bin/postern.js"), "authz", ...flags, "--listen", `${LOOPBACK}:${sidecarPort}`],
+      { name: "The sidecar", env: { POSTERN_TOKEN: secrets.sidecarToken }, echo: true },
+    ),
+  );
+  const [, authz = ""] = await sidecar.waitFor(/\{"authz":"(.+?)"/);
+
+  const demo = await startDemoService();
+  cleanUp.add(() => demo.close(0));
+  const ports = {
+    listener: envoyPort || (await freePort()),
+    sidecar: Number(new URL(authz).port),
+    upstream: demo.port,
+  };
+  const configFile = join(path, "envoy.yaml");
+  const envoy = program ? own(await startEnvoy({ program, configFile, ports })) : undefined;
+
+  return {
+    api: server.apiUrl,
+    grpc: server.grpcUrl,
+    authz,
+    envoy: envoy?.url ?? null,
+    database: databaseUrl,
+    routes,
+    sidecarToken: secrets.sidecarToken,
+    demoPassword: secrets.demoPassword,
+  };
+}
+
+async function locateEnvoy(signal: AbortSignal): Promise<string | undefined> {
+  const onInstall = (version: string): void => console.error(`Fetching Envoy ${version}, once.`);
+  const program = await findEnvoy({ onInstall, signal });
+  signal.throwIfAborted();
+  if (program === undefined) console.error(`Starting without Envoy. ${HOW_TO_GET_ENVOY}`);
+  return program;
+}

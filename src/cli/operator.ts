@@ -1,0 +1,23 @@
+import { type Call, runAsOperator } from "../server/platform/call.ts";
+import { openPlatform } from "../server/platform/platform.ts";
+import { ensureSigningKey } from "../server/platform/signing-keys.ts";
+import { createLog } from "./options.ts";
+import { type DatabaseFlags, settingsFrom } from "./server-settings.ts";
+
+/** Runs a command straight against the database, once the master key has proved to be its own. */
+export async function operate<T>(
+  flags: DatabaseFlags,
+  work: (call: Call) => Promise<T>,
+): Promise<T> {
+  const platform = await openPlatform({
+    settings: { publicUrl: "", ...settingsFrom(flags) },
+    log: createLog("postern", "warn"),
+    clock: () => new Date(),
+  });
+  try {
+    await runAsOperator(platform, ensureSigningKey);
+    return await runAsOperator(platform, work);
+  } finally {
+    await platform.close();
+  }
+}

@@ -1,0 +1,23 @@
+import { readFileSync } from "node:fs";
+import { Command } from "commander";
+import { authzCommand } from "./commands/authz.ts";
+import { devCommand } from "./commands/dev.ts";
+import { initCommand } from "./commands/init.ts";
+import { migrateCommand } from "./commands/migrate.ts";
+import { serveCommand } from "./commands/serve.ts";
+import { packageFile } from "./package-file.ts";
+
+/** Each command imports its code only when it runs, so a sidecar never loads the ORM. */
+export function createProgram(): Command {
+  const { version, description }: { version: string; description: string } = JSON.parse(
+    readFileSync(packageFile("package.json"), "utf8"),
+  );
+  return new Command("postern")
+    .description(description)
+    .version(version)
+    .addCommand(devCommand())
+    .addCommand(migrateCommand())
+    .addCommand(initCommand())
+    .addCommand(serveCommand())
+    .addCommand(authzCommand());
+}

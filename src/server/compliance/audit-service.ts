@@ -1,0 +1,7 @@
+import { AuditService } from "../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { bind, inTenant } from "../platform/handlers.ts";
+import { listAuditEvents } from "./list-audit-events.ts";
+
+export const auditService = bind(AuditService, {
+  listAuditEvents: inTenant(listAuditEvents),
+});

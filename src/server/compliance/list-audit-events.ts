@@ -1,0 +1,41 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampFromDate } from "@bufbuild/protobuf/wkt";
+import { MAX } from "uuid";
+import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
+import type { AuditContent } from "../platform/audit.ts";
+import type { TenantTx } from "../platform/database.ts";
+import { fetchPage } from "../platform/paging.ts";
+import { AuditDetail, AuditEvent } from "../schema/audit.ts";
+
+export async function listAuditEvents(
+  { em, tenantId }: TenantTx,
+  request: pb.ListAuditEventsRequest,
+): Promise<{ events: pb.AuditEvent[]; nextPageToken: string }> {
+  const { type, actorId, targetId } = request;
+  const filter = {
+    tenantId,
+    ...(type && { type }),
+    ...(actorId && { actorId }),
+    ...(targetId && { targetId }),
+  };
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = MAX, limit) =>
+    em.find(AuditEvent, { ...filter, id: { $lt: lastId } }, { orderBy: { id: "desc" }, limit }),
+  );
+  const details = await em.find(AuditDetail, { tenantId, eventId: rows.map(({ id }) => id) });
+  const contents = new Map(details.map(({ eventId, content }) => [eventId, content]));
+  return { events: rows.map((row) => eventMessage(row, contents.get(row.id))), nextPageToken };
+}
+
+function eventMessage(event: AuditEvent, content = "{}"): pb.AuditEvent {
+  return create(pb.AuditEventSchema, {
+    ...(JSON.parse(content) as Partial<AuditContent>),
+    id: event.id,
+    occurredAt: timestampFromDate(event.occurredAt),
+    type: event.type,
+    actorId: event.actorId ?? "",
+    sessionId: event.sessionId ?? "",
+    targetType: event.targetType,
+    targetId: event.targetId ?? "",
+    requestId: event.requestId,
+  });
+}

@@ -1,0 +1,53 @@
+import { isSlug } from "../../access/ids.ts";
+import { createTenant } from "../org/create-tenant.ts";
+import type { Call } from "../platform/call.ts";
+import { acrossTenants } from "../platform/database.ts";
+import { isEmail } from "../platform/field-rules.ts";
+import { issueOperatorToken } from "../platform/operator-tokens.ts";
+import { invalid } from "../platform/refusal.ts";
+import { Tenant } from "../schema/orgs.ts";
+import { createVerifiedUser } from "./create-user.ts";
+import { generatePassword, hashNewPassword } from "./passwords.ts";
+
+interface FirstTenant {
+  readonly slug: string;
+  readonly name: string;
+  readonly email: string;
+  readonly password: string | undefined;
+}
+
+interface Initialised {
+  readonly tenantId: string;
+  readonly ownerId: string;
+  /** Only when it was generated. */
+  readonly ownerPassword: string | undefined;
+  readonly sidecarToken: string;
+}
+
+/** Makes the first tenant, its owner and a sidecar token, or nothing. */
+export async function initialise(call: Call, input: FirstTenant): Promise<Initialised> {
+  const { slug, name, email, password = generatePassword() } = input;
+  if (!isSlug(slug)) {
+    throw invalid({ field: "tenant", message: "must be lower-case letters, digits and hyphens" });
+  }
+  if (name.trim() === "" || name.length > 300) {
+    throw invalid({ field: "tenant name", message: "must be 1 to 300 characters" });
+  }
+  if (!isEmail(email)) throw invalid({ field: "owner", message: "must be an email address" });
+  const passwordHash = await hashNewPassword(password);
+
+  return acrossTenants(call, "operator", async (tx) => {
+    await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern init'))");
+    if ((await tx.em.count(Tenant)) > 0) {
+      throw new Error("This database already has a tenant, so nothing was changed.");
+    }
+    const ownerId = await createVerifiedUser(tx, { email, displayName: "Owner", passwordHash });
+    const tenant = await createTenant(tx, { slug, name, type: "account", ownerId });
+    return {
+      tenantId: tenant.id,
+      ownerId,
+      ownerPassword: input.password === undefined ? password : undefined,
+      sidecarToken: await issueOperatorToken(tx, "sidecar"),
+    };
+  });
+}

@@ -1,0 +1,49 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampFromDate } from "@bufbuild/protobuf/wkt";
+import * as api from "../../gen/postern/api/v1/user_pb.ts";
+import * as pb from "../../gen/postern/org/v1/org_service_pb.ts";
+import { mapEnum } from "../platform/enum-mapping.ts";
+import type { Membership, Org, OrgType, Tenant } from "../schema/orgs.ts";
+import type { User, UserState } from "../schema/users.ts";
+
+export const orgTypes = mapEnum<OrgType, pb.OrgType>(pb.OrgType);
+export const userStates = mapEnum<UserState, api.UserState>(api.UserState);
+
+export function tenantMessage({ id, slug, name }: Pick<Tenant, "id" | "slug" | "name">): pb.Tenant {
+  return create(pb.TenantSchema, { id, slug, name });
+}
+
+export function orgMessage(org: Org): pb.Org {
+  return create(pb.OrgSchema, {
+    id: org.id,
+    tenantId: org.tenantId,
+    parentId: org.parentId ?? "",
+    slug: org.slug,
+    name: org.name,
+    type: orgTypes.toProto(org.type),
+    createdAt: timestampFromDate(org.createdAt),
+  });
+}
+
+export function userMessage(user: User): api.User {
+  return create(api.UserSchema, {
+    id: user.id,
+    login: user.login,
+    email: user.email ?? "",
+    emailVerified: Boolean(user.emailVerifiedAt),
+    displayName: user.displayName,
+    state: userStates.toProto(user.state),
+    managingTenantId: user.managingTenantId ?? "",
+    createdAt: timestampFromDate(user.createdAt),
+  });
+}
+
+export function membershipMessage(membership: Membership, user: User | undefined): pb.Membership {
+  return create(pb.MembershipSchema, {
+    id: membership.id,
+    orgId: membership.orgId,
+    user: user && userMessage(user),
+    role: membership.role,
+    createdAt: timestampFromDate(membership.createdAt),
+  });
+}

@@ -1,0 +1,42 @@
+import { type DescField, type DescMethod, getOption } from "@bufbuild/protobuf";
+import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
+import { type AccessRule, access } from "../../gen/postern/api/v1/options_pb.ts";
+import type { Binding } from "./handlers.ts";
+
+type Who = NonNullable<AccessRule["who"]["case"]>;
+
+const CONTEXTS: Record<Who, readonly Binding["handler"]["needs"][]> = {
+  public: ["call"],
+  operator: ["call"],
+  signedIn: ["caller", "own transaction", "tenant transaction"],
+  permission: ["caller", "tenant transaction"],
+};
+
+/** An RPC's access rule. Throws if it has none, or one that its handler cannot be run under. */
+export function accessRuleOf({ method, handler }: Binding): AccessRule {
+  const rule = getOption(method, access);
+  const { who } = rule;
+  if (who.case === undefined || !who.value) {
+    throw new Error(`${method} declares no access rule. Add (postern.api.v1.access).`);
+  }
+  if (!CONTEXTS[who.case].includes(handler.needs)) {
+    throw new Error(`${method} is ${who.case}, which gives its handler no ${handler.needs}.`);
+  }
+  if (who.case === "permission") {
+    if (!ADMINISTRATIVE_ACTIONS.has(who.value.action)) {
+      throw new Error(
+        `${method} asks for "${who.value.action}", which is no administrative action.`,
+      );
+    }
+    if (who.value.orgField !== "" && orgFieldOf(method, who.value.orgField) === undefined) {
+      throw new Error(
+        `${method} names the field "${who.value.orgField}", which its request lacks.`,
+      );
+    }
+  }
+  return rule;
+}
+
+export function orgFieldOf(method: DescMethod, name: string): DescField | undefined {
+  return method.input.fields.find((field) => field.name === name);
+}

@@ -1,0 +1,110 @@
+import { type EntityManager, raw } from "@mikro-orm/postgresql";
+import type { Pool, QueryResult, QueryResultRow } from "pg";
+import type { Call, SignedInCall } from "./call.ts";
+import type { Platform } from "./platform.ts";
+import { Refusal } from "./refusal.ts";
+
+/** Whose rows a transaction can reach. PostgreSQL hides all others. */
+export interface Scope {
+  readonly tenantId: string | null;
+  readonly userId?: string;
+}
+
+/**
+ * A call inside a transaction. It holds one pooled connection, so it must not open another, hash a
+ * password or call another system.
+ */
+export type Tx<C extends Call = Call> = C & { readonly em: EntityManager };
+export type SignedInTx = Tx<SignedInCall>;
+export type TenantTx = SignedInTx & { readonly tenantId: string };
+
+/** Every reason for which the server looks past a single tenant. */
+export type GateReason =
+  | "authenticate"
+  | "sign in"
+  | "snapshot"
+  | "change feed"
+  | "signing keys"
+  | "operator"
+  | "housekeeping";
+
+const APP_ROLE = "postern_app";
+const GATE_ROLE = "postern_gate";
+
+export function inScope<C extends Call, T>(
+  call: C,
+  scope: Scope,
+  work: (tx: Tx<C>) => Promise<T>,
+  { readOnly = false }: { readOnly?: boolean } = {},
+): Promise<T> {
+  const variables = {
+    "postern.tenant_id": scope.tenantId ?? "",
+    "postern.user_id": scope.userId ?? "",
+  };
+  const em = call.platform.orm.em.fork({ session: { role: APP_ROLE, variables } });
+  em.setFilterParams("tenant", { tenantId: scope.tenantId });
+  return transact(call, em, readOnly, work);
+}
+
+/** The gate: a transaction that sees every tenant. PostgreSQL's activity view shows the reason. */
+export function acrossTenants<C extends Call, T>(
+  call: C,
+  reason: GateReason,
+  work: (tx: Tx<C>) => Promise<T>,
+): Promise<T> {
+  const variables = { application_name: `postern: ${reason}` };
+  const em = call.platform.orm.em.fork({ session: { role: GATE_ROLE, variables } });
+  em.setFilterParams("tenant", {});
+  return transact(call, em, false, work);
+}
+
+/**
+ * The gate for one statement that changes no access, committed in one round trip. The statement
+ * reads from a single database snapshot. Parameters are written `:name`.
+ */
+export async function queryAcrossTenants<Row extends QueryResultRow>(
+  { orm }: Platform,
+  reason: GateReason,
+  sql: string,
+  parameters: Record<string, unknown> = {},
+): Promise<Row[]> {
+  const query = raw(sql, parameters);
+  const formatted = orm.em.getPlatform().formatQuery(query.sql, query.params);
+  const pool: Pool = await orm.em.getConnection().getNativeClient();
+  // Statements sent together are one transaction, and answer with one result each.
+  const results = (await pool.query(
+    `set local role ${GATE_ROLE}; set local application_name = 'postern: ${reason}'; ${formatted}`,
+  )) as unknown as QueryResult<Row>[];
+  return results.at(-1)?.rows ?? [];
+}
+
+async function transact<C extends Call, T>(
+  call: C,
+  fork: EntityManager,
+  readOnly: boolean,
+  work: (tx: Tx<C>) => Promise<T>,
+): Promise<T> {
+  const outcome = await fork.transactional(
+    async (em) => {
+      const result = await work({ ...call, em }).then(
+        (value) => ({ value }),
+        (error: unknown) => {
+          if (error instanceof Refusal && error.options.commit) return error;
+          throw error;
+        },
+      );
+      if (!readOnly && (await flushChangesAccess(em))) call.effects.accessChanged = true;
+      return result;
+    },
+    { readOnly },
+  );
+  if (outcome instanceof Refusal) throw outcome;
+  return outcome.value;
+}
+
+/** The feed's triggers count their rows in a setting, so no handler has to say what it changed. */
+async function flushChangesAccess(em: EntityManager): Promise<boolean> {
+  await em.flush();
+  const rows = await em.execute("select 1 where current_setting('postern.changes', true) <> ''");
+  return rows.length > 0;
+}

@@ -1,0 +1,30 @@
+import { codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
+import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
+import { v7 as newId } from "uuid";
+import { asRefusal } from "./failures.ts";
+import type { Platform } from "./platform.ts";
+import { notFound } from "./refusal.ts";
+import { publishedKeys } from "./signing-keys.ts";
+
+/** Answers the paths that are no RPC: the JWKS, and an error in Connect's form for the rest. */
+export function serveDocuments(platform: Platform): ConnectNodeAdapterOptions["fallback"] {
+  return async (request, response) => {
+    const send = (status: number, headers: Record<string, string>, body: unknown): void => {
+      response.writeHead(status, { "content-type": "application/json", ...headers });
+      response.end(JSON.stringify(body));
+    };
+    try {
+      const path = request.url?.split("?", 1)[0];
+      const reads = request.method === "GET" || request.method === "HEAD";
+      if (!reads || path !== "/.well-known/jwks.json") throw notFound("RPC or page");
+      send(200, { "cache-control": "public, max-age=60" }, await publishedKeys(platform));
+    } catch (failure) {
+      const error = asRefusal(failure, platform.log, newId()).toConnectError();
+      send(
+        codeToHttpStatus(error.code),
+        Object.fromEntries(error.metadata),
+        errorToJson(error, {}),
+      );
+    }
+  };
+}

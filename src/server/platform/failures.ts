@@ -1,0 +1,44 @@
+import { DriverException } from "@mikro-orm/postgresql";
+import pg from "pg";
+import type { Logger } from "pino";
+import { Refusal } from "./refusal.ts";
+import { SECOND } from "./settings.ts";
+
+/** Network errors, and the SQLSTATEs for lost connections, exhaustion, shutdown and deadlock. */
+const PASSING_CODES = /^(?:E[A-Z_]+|(?:08|40|53|57)[0-9A-Z]{3})$/;
+const LOST_CONNECTION = /^(?:Connection terminated|timeout exceeded|Client .* not queryable)/;
+
+function property(error: unknown, name: string): string | undefined {
+  const value: unknown = error instanceof Error ? Reflect.get(error, name) : undefined;
+  return typeof value === "string" ? value : undefined;
+}
+
+/** Whether a database error names this constraint. */
+export function violates(error: unknown, constraint: string): boolean {
+  return property(error, "constraint") === constraint;
+}
+
+/** What may be logged of an error. A database's messages quote values, so they are left out. */
+export function describeFailure(error: unknown): object {
+  const fromDatabase = error instanceof DriverException || error instanceof pg.DatabaseError;
+  return {
+    type: property(error, "name"),
+    message: fromDatabase ? undefined : property(error, "message"),
+    code: property(error, "code"),
+    table: property(error, "table"),
+    constraint: property(error, "constraint"),
+    stack: property(error, "stack")?.match(/(?<=^ {4}at ).*:\d+:\d+\)?$/gm),
+  };
+}
+
+/** Turns whatever was thrown into what the caller may know, and logs the rest. */
+export function asRefusal(error: unknown, log: Logger, requestId: string): Refusal {
+  if (error instanceof Refusal) return error;
+  log.error({ requestId, failure: describeFailure(error) }, "call failed");
+  const passing =
+    PASSING_CODES.test(property(error, "code") ?? "") &&
+    !property(error, "code")?.startsWith("ERR_");
+  return passing || LOST_CONNECTION.test(property(error, "message") ?? "")
+    ? new Refusal("UNAVAILABLE", { retryAfterMs: SECOND })
+    : new Refusal("INTERNAL");
+}

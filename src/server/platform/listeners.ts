@@ -1,0 +1,32 @@
+import http from "node:http";
+import http2 from "node:http2";
+import { type Address, listen } from "../../net/listen.ts";
+import type { RequestListener } from "./transport.ts";
+
+export interface Listeners {
+  readonly apiUrl: string;
+  readonly grpcUrl: string;
+  /** Requests that came earlier have waited for this. */
+  serve(listener: RequestListener): void;
+  close(graceMs: number): Promise<void>;
+}
+
+/** Two ports, because without TLS one port cannot offer both HTTP/1.1 and the HTTP/2 of gRPC. */
+export async function openListeners(api: Address, grpc: Address): Promise<Listeners> {
+  const ready = Promise.withResolvers<RequestListener>();
+  const handle: RequestListener = (request, response) =>
+    void ready.promise.then((listener) => listener(request, response));
+  const http1 = await listen(http.createServer(handle), api);
+  const h2c = await listen(http2.createServer(handle), grpc).catch(async (error: unknown) => {
+    await http1.close(0);
+    throw error;
+  });
+  return {
+    apiUrl: http1.url,
+    grpcUrl: h2c.url,
+    serve: ready.resolve,
+    async close(graceMs: number): Promise<void> {
+      await Promise.all([http1.close(graceMs), h2c.close(graceMs)]);
+    },
+  };
+}

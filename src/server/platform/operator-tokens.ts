@@ -1,0 +1,37 @@
+import { v7 as newId } from "uuid";
+import { type OperatorKind, OperatorToken } from "../schema/installation.ts";
+import { audit } from "./audit.ts";
+import type { Call } from "./call.ts";
+import { queryAcrossTenants, type Tx } from "./database.ts";
+import { hashToken, newOpaqueToken } from "./opaque-tokens.ts";
+import { Refusal } from "./refusal.ts";
+
+/** Needs the gate. The token is returned once, and only its hash is kept. */
+export async function issueOperatorToken(
+  tx: Tx,
+  kind: OperatorKind,
+  token: string = newOpaqueToken(kind),
+): Promise<string> {
+  const id = newId();
+  await tx.em.insert(OperatorToken, { id, kind, hash: hashToken(token), createdAt: tx.now });
+  await audit(tx, {
+    tenantId: null,
+    type: "operator_token.issued",
+    target: ["operator_token", id],
+  });
+  return token;
+}
+
+export async function authenticateOperator(call: Call, token: string, kind: string): Promise<void> {
+  const rows = await queryAcrossTenants(
+    call.platform,
+    "authenticate",
+    "select from operator_tokens where hash = :hash and kind = :kind",
+    { hash: hashToken(token), kind },
+  );
+  if (rows.length === 0) {
+    throw new Refusal("TOKEN_INVALID", {
+      message: `This needs a ${kind} token of this installation. Ask the operator for one.`,
+    });
+  }
+}

@@ -1,0 +1,20 @@
+import { createContextKey, type HandlerContext } from "@connectrpc/connect";
+import type { Origin } from "./call.ts";
+
+export const REQUEST_ID_HEADER = "x-request-id";
+
+/** Real ones are under 300 characters. The rest is cut, since each session and event stores it. */
+const MAX_USER_AGENT_LENGTH = 512;
+
+/** What the listener knows of a request before Connect reads it. */
+export const arrival = createContextKey({ requestId: "", peerAddress: "" });
+
+export function originOf(context: HandlerContext): Origin {
+  const { requestId, peerAddress } = context.values.get(arrival);
+  return {
+    requestId,
+    address: peerAddress.replace(/^::ffff:/, ""),
+    userAgent: (context.requestHeader.get("user-agent") ?? "").slice(0, MAX_USER_AGENT_LENGTH),
+    signal: context.signal,
+  };
+}

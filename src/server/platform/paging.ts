@@ -1,0 +1,31 @@
+import { isId } from "../../access/ids.ts";
+import { invalid } from "./refusal.ts";
+
+const DEFAULT_PAGE_SIZE = 50;
+
+export interface PageRequest {
+  readonly pageSize: number;
+  readonly pageToken: string;
+}
+
+/**
+ * Fetches one page of rows ordered by id. Ids are UUIDv7: they sort by age and never tie, so each
+ * row shows once whatever is inserted meanwhile. `fetch` starts after `lastId`, if there is one.
+ */
+export async function fetchPage<Row extends { id: string }>(
+  request: PageRequest,
+  fetch: (lastId: string | undefined, limit: number) => Promise<Row[]>,
+): Promise<{ rows: Row[]; nextPageToken: string }> {
+  const size = request.pageSize || DEFAULT_PAGE_SIZE;
+  const fetched = await fetch(readToken(request.pageToken), size + 1);
+  const rows = fetched.slice(0, size);
+  const last = fetched.length > size ? rows.at(-1) : undefined;
+  return { rows, nextPageToken: last ? Buffer.from(last.id).toString("base64url") : "" };
+}
+
+function readToken(pageToken: string): string | undefined {
+  if (pageToken === "") return undefined;
+  const id = Buffer.from(pageToken, "base64url").toString();
+  if (isId(id)) return id;
+  throw invalid({ field: "page_token", message: "must be the next_page_token of an earlier page" });
+}

@@ -1,0 +1,55 @@
+import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import { ConnectError } from "@connectrpc/connect";
+import { REASON_HEADER, REASONS, type Reason, reasonName } from "../../access/reasons.ts";
+import { ErrorInfoSchema, ErrorReason } from "../../gen/postern/api/v1/error_pb.ts";
+
+export interface Violation {
+  readonly field: string;
+  readonly message: string;
+}
+
+export interface RefusalOptions {
+  /** Replaces the reason's usual sentence. The caller reads it. */
+  readonly message?: string;
+  readonly violations?: readonly Violation[];
+  readonly retryAfterMs?: number;
+  /** Keeps what the transaction did, as when a reused token has ended its session. */
+  readonly commit?: boolean;
+}
+
+/** The one error that reaches a caller. Anything else thrown is logged and answered as internal. */
+export class Refusal extends Error {
+  override readonly name = "Refusal";
+  readonly reason: Reason;
+  readonly options: RefusalOptions;
+
+  constructor(reason: Reason, options: RefusalOptions = {}) {
+    super(options.message ?? REASONS[reason][1]);
+    this.reason = reason;
+    this.options = options;
+  }
+
+  toConnectError(): ConnectError {
+    const { violations = [], retryAfterMs } = this.options;
+    const headers = new Headers({ [REASON_HEADER]: reasonName(this.reason) });
+    if (retryAfterMs !== undefined) headers.set("retry-after", `${Math.ceil(retryAfterMs / 1000)}`);
+    const value = {
+      reason: ErrorReason[this.reason],
+      violations: [...violations],
+      retryAfter: retryAfterMs === undefined ? undefined : durationFromMs(retryAfterMs),
+    };
+    return new ConnectError(this.message, REASONS[this.reason][0], headers, [
+      { desc: ErrorInfoSchema, value },
+    ]);
+  }
+}
+
+export function invalid(...violations: Violation[]): Refusal {
+  const message = violations.map(({ field, message }) => `${field} ${message}.`).join(" ");
+  return new Refusal("INVALID_REQUEST", { message, violations });
+}
+
+/** The same answer whether the thing does not exist or belongs to another tenant. */
+export function notFound(thing: string): Refusal {
+  return new Refusal("NOT_FOUND", { message: `No such ${thing} was found. Check the request.` });
+}

@@ -1,0 +1,72 @@
+import type { DescMethodUnary } from "@bufbuild/protobuf";
+import {
+  Code,
+  ConnectError,
+  type ConnectRouter,
+  createContextValues,
+  type HandlerContext,
+  type MethodImpl,
+} from "@connectrpc/connect";
+import { type ConnectNodeAdapterOptions, connectNodeAdapter } from "@connectrpc/connect-node";
+import { v7 as newId } from "uuid";
+import { REASON_HEADER } from "../../access/reasons.ts";
+import type { Binding } from "./handlers.ts";
+import { arrival, REQUEST_ID_HEADER } from "./origin.ts";
+import { type Guards, throughPipeline } from "./pipeline.ts";
+import type { Platform } from "./platform.ts";
+import { Refusal } from "./refusal.ts";
+
+/** After decompression. The largest request, a Sync with 5,000 sessions, is about 200 kB. */
+const MAX_REQUEST_BYTES = 1024 * 1024;
+
+export type RequestListener = ReturnType<typeof connectNodeAdapter>;
+
+interface TransportOptions {
+  readonly platform: Platform;
+  readonly guards: Guards;
+  readonly bindings: readonly Binding[];
+  /** Answers every path that is no RPC. */
+  readonly fallback: ConnectNodeAdapterOptions["fallback"];
+  readonly shutdownSignal: AbortSignal;
+}
+
+/** Serves the RPCs over Connect, gRPC and gRPC-Web. Throws if one of them is declared unsafely. */
+export function createRpcListener(options: TransportOptions): RequestListener {
+  const { platform, guards, bindings, fallback, shutdownSignal } = options;
+  return connectNodeAdapter({
+    routes(router: ConnectRouter): void {
+      for (const binding of bindings) {
+        const answer = throughPipeline(platform, guards, binding);
+        router.rpc(binding.method as DescMethodUnary, answer as MethodImpl<DescMethodUnary>);
+      }
+    },
+    fallback,
+    shutdownSignal,
+    readMaxBytes: MAX_REQUEST_BYTES,
+    // A misspelt field would otherwise be dropped, and the call would do something else.
+    jsonOptions: { ignoreUnknownFields: false },
+    contextValues: (request) =>
+      createContextValues().set(arrival, {
+        requestId: newId(),
+        peerAddress: request.socket.remoteAddress ?? "",
+      }),
+    requestGate(context: HandlerContext): void {
+      context.responseHeader.set(REQUEST_ID_HEADER, context.values.get(arrival).requestId);
+      context.responseHeader.set("cache-control", "no-store");
+      context.signal.addEventListener("abort", () => giveReason(context.signal.reason));
+    },
+  });
+}
+
+/**
+ * Connect refuses an oversized or unreadable message before the pipeline sees it. It aborts the
+ * call with that error and then sends it, which is our one chance to add a reason.
+ */
+function giveReason(error: unknown): void {
+  if (!(error instanceof ConnectError) || error.metadata.has(REASON_HEADER)) return;
+  if (error.code === Code.Canceled || error.code === Code.DeadlineExceeded) return;
+  const reason = error.code === Code.ResourceExhausted ? "REQUEST_TOO_LARGE" : "INVALID_REQUEST";
+  const { code, details, metadata } = new Refusal(reason).toConnectError();
+  // gRPC asks for "unimplemented" when the compression is unknown.
+  Object.assign(error, { details, metadata }, error.code === Code.Internal && { code });
+}

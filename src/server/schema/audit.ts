@@ -1,0 +1,36 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
+
+/** Never changed, and without foreign keys: an event outlives what it names. */
+export const AuditEvent = defineEntity({
+  name: "AuditEvent",
+  tableName: "audit_events",
+  properties: {
+    id: primaryId(),
+    /** Null for what happens outside any tenant. */
+    tenantId: reference().nullable(),
+    occurredAt: time(),
+    type: p.text().groups(PLAIN),
+    actorId: reference().nullable(),
+    sessionId: reference().nullable(),
+    targetType: p.text().groups(PLAIN),
+    targetId: reference().nullable(),
+    requestId: reference(),
+    /** SHA-256 of the detail's salt and content. It proves the detail, and hides it once erased. */
+    commitment: p.text().groups(PLAIN),
+  },
+});
+export type AuditEvent = InferEntity<typeof AuditEvent>;
+
+/** The erasable part of an event. */
+export const AuditDetail = defineEntity({
+  name: "AuditDetail",
+  tableName: "audit_details",
+  properties: {
+    eventId: primaryId(),
+    tenantId: reference().nullable(),
+    salt: p.text().groups(PERSONAL),
+    /** JSON, kept as text because the commitment covers its exact bytes. */
+    content: p.text().groups(PERSONAL),
+  },
+});

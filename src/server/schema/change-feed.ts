@@ -1,0 +1,44 @@
+import { defineEntity, p } from "@mikro-orm/postgresql";
+import { PLAIN, primaryId, reference, time } from "./columns.ts";
+
+const position = () => p.bigint("number").groups(PLAIN);
+
+/** One row. Its lock, taken as a transaction commits, puts positions in commit order. */
+export const ChangeFeed = defineEntity({
+  name: "ChangeFeed",
+  tableName: "change_feed",
+  properties: {
+    epoch: primaryId(),
+    head: position(),
+    /** Changes up to here are deleted. */
+    prunedThrough: position(),
+  },
+});
+
+export type ChangeKind = "session" | "user" | "tenant" | "tree" | "key";
+
+/** Written only by triggers. */
+export const Change = defineEntity({
+  name: "Change",
+  tableName: "changes",
+  properties: {
+    id: position().primary(),
+    /** Null until its transaction commits. */
+    position: position().nullable(),
+    kind: p.text().$type<ChangeKind>().groups(PLAIN),
+    subjectId: reference(),
+    createdAt: time(),
+  },
+});
+
+/** Times here are PostgreSQL's, so that replicas need not agree on the time. */
+export const Lease = defineEntity({
+  name: "Lease",
+  tableName: "leases",
+  properties: {
+    id: primaryId(),
+    acknowledged: position(),
+    expiresAt: time(),
+    released: p.boolean().groups(PLAIN),
+  },
+});

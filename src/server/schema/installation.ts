@@ -1,0 +1,29 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { PLAIN, primaryId, SECRET, time } from "./columns.ts";
+
+export const SigningKey = defineEntity({
+  name: "SigningKey",
+  tableName: "signing_keys",
+  properties: {
+    id: primaryId(),
+    x: p.text().groups(PLAIN),
+    y: p.text().groups(PLAIN),
+    sealedPrivateKey: p.text().groups(SECRET),
+    createdAt: time(),
+  },
+});
+export type SigningKey = InferEntity<typeof SigningKey>;
+
+export type OperatorKind = "sidecar";
+
+/** A credential that the operator issues to a part of the installation. No tenant can make one. */
+export const OperatorToken = defineEntity({
+  name: "OperatorToken",
+  tableName: "operator_tokens",
+  properties: {
+    id: primaryId(),
+    kind: p.text().$type<OperatorKind>().groups(PLAIN),
+    hash: p.text().groups(SECRET),
+    createdAt: time(),
+  },
+});

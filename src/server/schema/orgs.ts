@@ -1,0 +1,74 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, PLAIN, primaryId, reference, time } from "./columns.ts";
+
+/** A tenant has the id of its root org. */
+export const Tenant = defineEntity({
+  name: "Tenant",
+  tableName: "tenants",
+  properties: {
+    id: primaryId(),
+    slug: p.text().groups(PLAIN),
+    name: p.text().groups(PLAIN),
+    state: p.text().$type<"active" | "suspended">().groups(PLAIN),
+    createdAt: time(),
+  },
+});
+export type Tenant = InferEntity<typeof Tenant>;
+
+export type OrgType = "account" | "team" | "school" | "class";
+
+export const Org = defineEntity({
+  name: "Org",
+  tableName: "orgs",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    parentId: reference().nullable(),
+    slug: p.text().groups(PLAIN),
+    name: p.text().groups(PLAIN),
+    type: p.text().$type<OrgType>().groups(PLAIN),
+    createdAt: time(),
+  },
+});
+export type Org = InferEntity<typeof Org>;
+
+export const Role = defineEntity({
+  name: "Role",
+  tableName: "roles",
+  filters: byTenant,
+  properties: {
+    tenantId: primaryId(),
+    name: p.text().primary().groups(PLAIN),
+    /** Null for a built-in role, whose actions are in the code. */
+    actions: p.array().nullable().groups(PLAIN),
+  },
+});
+export type Role = InferEntity<typeof Role>;
+
+/** A user whom a tenant knows. Memberships and sessions point here, so they cannot name a stranger. */
+export const TenantUser = defineEntity({
+  name: "TenantUser",
+  tableName: "tenant_users",
+  filters: byTenant,
+  properties: {
+    tenantId: primaryId(),
+    userId: primaryId(),
+    joinedAt: time(),
+  },
+});
+
+export const Membership = defineEntity({
+  name: "Membership",
+  tableName: "memberships",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    orgId: reference(),
+    userId: reference(),
+    role: p.text().groups(PLAIN),
+    createdAt: time(),
+  },
+});
+export type Membership = InferEntity<typeof Membership>;

@@ -1,0 +1,82 @@
+import { setMaxListeners } from "node:events";
+import type { Logger } from "pino";
+import type { Address } from "../net/listen.ts";
+import { authorize } from "./org/standing.ts";
+import { runAsOperator } from "./platform/call.ts";
+import { serveDocuments } from "./platform/documents.ts";
+import { type Chore, keepHouse } from "./platform/housekeeping.ts";
+import { openListeners } from "./platform/listeners.ts";
+import { openPlatform, type Platform } from "./platform/platform.ts";
+import { MINUTE, SECOND, type Settings } from "./platform/settings.ts";
+import { ensureSigningKey } from "./platform/signing-keys.ts";
+import { createRpcListener } from "./platform/transport.ts";
+import { BINDINGS } from "./services.ts";
+import { authenticate } from "./session/authenticate.ts";
+import { forgetSuccessors } from "./session/refresh.ts";
+import { pruneFeed } from "./snapshot/prune-feed.ts";
+
+const CHORES: readonly Chore[] = [
+  { everyMs: 5 * SECOND, run: forgetSuccessors },
+  { everyMs: 5 * MINUTE, run: pruneFeed },
+];
+
+export interface ServerOptions {
+  /** Without a public URL, the API listener's own is used. */
+  readonly settings: Omit<Settings, "publicUrl"> & { readonly publicUrl?: string };
+  readonly apiListen: Address;
+  readonly grpcListen: Address;
+  readonly log: Logger;
+  readonly clock?: () => Date;
+}
+
+export interface Server {
+  readonly apiUrl: string;
+  readonly grpcUrl: string;
+  readonly platform: Platform;
+  stop(): Promise<void>;
+}
+
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const { log, clock = () => new Date() } = options;
+  const listeners = await openListeners(options.apiListen, options.grpcListen);
+  const settings = {
+    ...options.settings,
+    publicUrl: options.settings.publicUrl ?? listeners.apiUrl,
+  };
+  const stopping = new AbortController();
+  // Each call in progress listens to this signal.
+  setMaxListeners(0, stopping.signal);
+
+  let platform: Platform | undefined;
+  try {
+    platform = await openPlatform({ settings, log, clock });
+    await runAsOperator(platform, ensureSigningKey);
+    listeners.serve(
+      createRpcListener({
+        platform,
+        guards: { authenticate, authorize },
+        bindings: BINDINGS,
+        fallback: serveDocuments(platform),
+        shutdownSignal: stopping.signal,
+      }),
+    );
+  } catch (error) {
+    await listeners.close(0);
+    await platform?.close();
+    throw error;
+  }
+
+  const chores = keepHouse(platform, CHORES, stopping.signal);
+  return {
+    apiUrl: listeners.apiUrl,
+    grpcUrl: listeners.grpcUrl,
+    platform,
+    async stop(): Promise<void> {
+      stopping.abort();
+      // A revocation in progress needs one lease at most.
+      await listeners.close(settings.lease + SECOND);
+      await chores;
+      await platform.close();
+    },
+  };
+}
