@@ -2,7 +2,7 @@
 // Plain JavaScript that Node 20 can run. On a Node older than 22.18 it starts the one that we bring.
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
-import { createRequire } from "node:module";
+import module, { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
 
 const main = new URL("../dist/cli/main.js", import.meta.url);
@@ -52,5 +52,6 @@ if (major < 22 || (major === 22 && minor < 18)) {
   relaunch();
 } else {
   if (process.env.POSTERN_RELAUNCHED) shareLaunchersFate();
+  module.enableCompileCache();
   await import(main.href);
 }

@@ -50,6 +50,9 @@ export function addTuningOptions(command: Command): Command {
     duration("accessTokenLifetime", "how long an access token lasts", 5 * SECOND, DAY),
     duration("sessionIdle", "a session ends when unused for this long", 15 * MINUTE, 30 * DAY),
     duration("sessionAbsolute", "a session ends this long after sign-in", 60 * MINUTE, 90 * DAY),
+    count("passwordMemoryMib", "argon2id's memory for each hash", 7, 1024),
+    count("passwordPasses", "argon2id's passes", 1, 20),
+    count("passwordLanes", "argon2id's lanes", 1, 16),
   ];
   for (const option of options) command.addOption(option);
   return command;

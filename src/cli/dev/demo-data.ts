@@ -62,7 +62,7 @@ export async function addDemoData(
   secrets: Pick<Secrets, "demoPassword" | "sidecarToken">,
 ): Promise<void> {
   if ((await acrossTenants(call, "operator", ({ em }) => em.count(Tenant))) > 0) return;
-  const passwordHash = await hashNewPassword(secrets.demoPassword);
+  const passwordHash = await hashNewPassword(call, secrets.demoPassword);
   await acrossTenants(call, "operator", async (tx) => {
     for (const tenant of TENANTS) await addTenant(tx, tenant, passwordHash);
     await issueOperatorToken(tx, "sidecar", secrets.sidecarToken);

@@ -34,7 +34,7 @@ export async function initialise(call: Call, input: FirstTenant): Promise<Initia
     throw invalid({ field: "tenant name", message: "must be 1 to 300 characters" });
   }
   if (!isEmail(email)) throw invalid({ field: "owner", message: "must be an email address" });
-  const passwordHash = await hashNewPassword(password);
+  const passwordHash = await hashNewPassword(call, password);
 
   return acrossTenants(call, "operator", async (tx) => {
     await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern init'))");

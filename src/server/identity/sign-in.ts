@@ -43,7 +43,7 @@ export async function signIn(
   const tenant = account && tenantToEnter(account, slug);
   const tenantId = tenant?.id ?? null;
 
-  if (!(await verifyPassword(account?.hash, request.password)) || account === undefined) {
+  if (!(await verifyPassword(call, account?.hash, request.password)) || account === undefined) {
     // The login is left out: people type their password into that field.
     await acrossTenants(call, "sign in", (tx) =>
       audit(tx, { tenantId, type: "sign_in.failed", target: ["user", account?.id ?? null] }),

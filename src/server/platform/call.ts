@@ -35,13 +35,25 @@ export interface SignedInCall extends Call {
 }
 
 /** Runs `work`, and before any outcome is known outside, waits for the sidecars where it must. */
-export async function runCall<T>(
+export function runCall<T>(
   platform: Platform,
   origin: Origin,
   revokes: Revokes,
   work: (call: Call) => Promise<T>,
 ): Promise<T> {
   const call: Call = { platform, origin, now: platform.clock(), effects: { accessChanged: false } };
+  const running: Promise<T> = runThenWait(call, revokes, work).finally(() =>
+    platform.running.delete(running),
+  );
+  platform.running.add(running);
+  return running;
+}
+
+async function runThenWait<T>(
+  call: Call,
+  revokes: Revokes,
+  work: (call: Call) => Promise<T>,
+): Promise<T> {
   let mustWait = revokes === Revokes.ALWAYS;
   try {
     return await work(call);
@@ -49,7 +61,7 @@ export async function runCall<T>(
     mustWait ||= revokes === Revokes.ON_REFUSAL;
     throw error;
   } finally {
-    if (mustWait || call.effects.accessChanged) await waitForSidecars(platform);
+    if (mustWait || call.effects.accessChanged) await waitForSidecars(call.platform);
   }
 }
 

@@ -19,6 +19,8 @@ export interface Platform extends PlatformOptions {
   readonly orm: MikroORM;
   readonly wakeUps: WakeUps;
   readonly keyCache: KeyCache;
+  /** The calls in progress. One can outlive its connection, and still needs the database. */
+  readonly running: Set<Promise<unknown>>;
   close(): Promise<void>;
 }
 
@@ -32,12 +34,15 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
     throw error;
   }
   const wakeUps = listenForWakeUps(databaseUrl, options.log);
+  const running = new Set<Promise<unknown>>();
   return {
     ...options,
+    running,
     orm,
     wakeUps,
     keyCache: createKeyCache(),
     async close(): Promise<void> {
+      await Promise.allSettled(running);
       await wakeUps.close();
       await orm.close();
     },

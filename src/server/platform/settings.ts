@@ -11,6 +11,10 @@ export interface Settings {
   readonly accessTokenLifetime: number;
   readonly sessionIdle: number;
   readonly sessionAbsolute: number;
+  /** The cost of argon2id. */
+  readonly passwordMemoryMib: number;
+  readonly passwordPasses: number;
+  readonly passwordLanes: number;
 }
 
 export const SECOND = 1000;
@@ -24,4 +28,8 @@ export const DEFAULT_SETTINGS: Omit<Settings, "databaseUrl" | "masterKey" | "pub
   accessTokenLifetime: 15 * MINUTE,
   sessionIdle: 3 * DAY,
   sessionAbsolute: 14 * DAY,
+  // RFC 9106's second recommended setting.
+  passwordMemoryMib: 64,
+  passwordPasses: 3,
+  passwordLanes: 4,
 };

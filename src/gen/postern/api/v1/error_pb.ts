@@ -70,7 +70,7 @@ export const FieldViolationSchema: GenMessage<FieldViolation> = /*@__PURE__*/
   messageDesc(file_postern_api_v1_error, 1);
 
 /**
- * Why a call or a check was refused. docs/errors.md lists the code and the sentence of each.
+ * Why a call or a check was refused. docs/reference/errors.md lists the code and the sentence of each.
  *
  * @generated from enum postern.api.v1.ErrorReason
  */
@@ -215,7 +215,7 @@ export const ErrorReason = {
 } as const;
 
 /**
- * Why a call or a check was refused. docs/errors.md lists the code and the sentence of each.
+ * Why a call or a check was refused. docs/reference/errors.md lists the code and the sentence of each.
  *
  * @generated from enum postern.api.v1.ErrorReason
  */

@@ -1,0 +1,141 @@
+import { writeFile } from "node:fs/promises";
+import { join } from "node:path";
+import { describe, expect, test } from "vitest";
+import { matchRoute } from "../../src/authz/routes/match-route.ts";
+import { parseRoutes, readRouteFile } from "../../src/authz/routes/route-file.ts";
+import { useFolder } from "../support/folders.ts";
+
+const folder = useFolder();
+
+const TEXT = `version: 1
+routes:
+  - { path: /admin/*, access: session }
+  - { path: /reports, methods: [GET], access: session }
+  - { path: /café, access: session }
+  - { path: "/teams/{team}/files/{file}", action: "file:read", org: path.team }
+  - { path: /*, access: public }
+`;
+const routes = parseRoutes(TEXT, "routes.yaml");
+
+/** The line of the rule that a request meets, or the reason that it meets none. */
+function ruleFor(path, method = "GET") {
+  const match = matchRoute(routes, { method, path: Buffer.from(path).toString("latin1") });
+  return typeof match === "string" ? match : match.route.line;
+}
+
+describe("matching", () => {
+  test.each([
+    ["/admin", 3],
+    ["/admin/", 3],
+    ["/admin/a/b?x=/../y", 3],
+    ["/%61dmin", 3],
+    ["/administer", 7],
+    ["/reports/", 4],
+    ["/caf%C3%A9", 5],
+    ["/café", 5],
+    ["/", 7],
+    ["/.well-known/x", 7],
+    ["/100%25", 7],
+  ])("%s meets the rule on line %i", (path, line) => expect(ruleFor(path)).toBe(line));
+
+  test.each([
+    "//admin",
+    "/x/../admin",
+    "/./admin",
+    "/x/%2e%2E/admin",
+    "/admin%2fx",
+    "/x\\..\\admin",
+    "/admin;x",
+    "/admin%",
+    "/%zz",
+    "/%2561dmin",
+    "/admin%00",
+    "/admin#",
+    "/%c0%ae",
+    "admin",
+    "*",
+    "",
+    "http://a/admin",
+    `/${"a".repeat(20_000)}`,
+  ])("%#: an ambiguous path meets no rule", (path) => expect(ruleFor(path)).toBe("PATH_AMBIGUOUS"));
+
+  test.each(["/ADMIN", "/Admin/x", "/admin.", "/admin%20", "/ａdmin", "/cafe\u0301"])(
+    "%s, which some servers take for a protected path, does not reach the public rule",
+    (path) => expect(ruleFor(path)).toBe("NO_ROUTE"),
+  );
+
+  test("a rule for GET covers HEAD", () => {
+    expect([ruleFor("/reports", "HEAD"), ruleFor("/reports", "POST")]).toEqual([4, 7]);
+  });
+
+  test("the org is taken from the named segment", () => {
+    expect(matchRoute(routes, { method: "GET", path: "/teams/a/files/b" })).toMatchObject({
+      org: "a",
+    });
+  });
+});
+
+describe("a route file's mistakes are reported with their line", () => {
+  const rules = (lines) => `version: 1\nroutes:\n${lines}`;
+  test.each([
+    ["", "1: the file must hold version and routes"],
+    ["version: 2\nroutes: []", "1: version must be 1"],
+    [rules("  - path: /a\n    access: public\n    acces: x"), '5: unknown key "acces"'],
+    [rules("  - path: /a\n    access: everyone"), "4: access must be public"],
+    [rules("  - path: /a\n    access: session\n    access: public"), "5: Map keys must be unique"],
+    [rules("  - path: /a\n\taccess: public"), "4: Tabs are not allowed"],
+    [rules("  - path: /a"), "3: a rule needs access"],
+    [rules("  - access: public"), "3: path must be a template"],
+    [rules("  - access: public\n    path: a"), "4: path must start with /"],
+    [rules("  - access: public\n    path: /a/*/b"), "4: path may use"],
+    [rules("  - access: public\n    path: /a/../b"), "4: path must be in normal form"],
+    [
+      rules("  - path: /a\n    access: public\n    methods: [get]"),
+      "5: methods must hold HTTP methods",
+    ],
+    [rules("  - path: /a\n    action: read"), "4: action must be a subject and a verb"],
+    [
+      rules("  - path: /a\n    access: public\n    action: a:b"),
+      "5: a public rule cannot need an action",
+    ],
+    [rules("  - path: /{a}\n    action: a:b\n    org: path.b"), "5: org must be path.NAME"],
+    [
+      rules("  - { path: /*, access: public }\n  - { path: /a, access: session }"),
+      "4: this rule is never reached",
+    ],
+  ])("%#", (text, message) => {
+    expect(() => parseRoutes(text, "routes.yaml")).toThrow(`routes.yaml:${message}`);
+  });
+
+  test("all of them at once", () => {
+    const text = rules("  - { path: a, access: public }\n  - { path: b, access: public }");
+    expect(() => parseRoutes(text, "f")).toThrow(
+      "f:3: path must start with /\nf:4: path must start with /",
+    );
+  });
+});
+
+describe("reading a saved file", () => {
+  const read = async (bytes) => {
+    await writeFile(join(folder, "routes.yaml"), bytes);
+    return readRouteFile(join(folder, "routes.yaml"));
+  };
+
+  test.each([
+    ["a byte-order mark", Buffer.from(`\ufeff${TEXT}`)],
+    ["Windows line ends", Buffer.from(TEXT.replaceAll("\n", "\r\n"))],
+    ["UTF-16", Buffer.from(`\ufeff${TEXT}`, "utf16le")],
+  ])("%s changes nothing", async (_, bytes) => expect(await read(bytes)).toEqual(routes));
+
+  test("a legacy code page is refused, not misread", async () => {
+    await expect(read(Buffer.from(TEXT, "latin1"))).rejects.toThrow(
+      "routes.yaml:5: this is not UTF-8",
+    );
+  });
+
+  test("a missing file is named", async () => {
+    await expect(readRouteFile(join(folder, "none"))).rejects.toThrow(
+      /Cannot read the route file .*none/,
+    );
+  });
+});

@@ -1,0 +1,67 @@
+import { cp, mkdir, writeFile } from "node:fs/promises";
+import { delimiter, join } from "node:path";
+import { beforeAll, expect, test } from "vitest";
+import { packageFile } from "../../src/cli/package-file.ts";
+import { descendantsOf, expectMainJob, run, start, stillRunning } from "../support/cli.ts";
+import { useFolder } from "../support/folders.ts";
+
+const folder = useFolder();
+const repository = join(folder, "repository");
+
+// As on a newcomer's machine: the host's own Node, and nothing of this checkout or its npm run.
+const PATH = process.env.PATH.split(delimiter)
+  .filter((entry) => !entry.includes("node_modules"))
+  .join(delimiter);
+const fromNpmRun = Object.keys(process.env).filter((name) => /^(npm_|NODE_ENV$|NODE$)/.test(name));
+const env = { ...Object.fromEntries(fromNpmRun.map((name) => [name, undefined])), PATH };
+
+async function shell(cwd, command) {
+  const { status, stdout, stderr } = await run(["sh", "-c", command], { cwd, env });
+  if (status !== 0) throw new Error(`${command} failed:\n${stdout}${stderr}`);
+  return stdout;
+}
+
+async function expectDevToWork(cwd, command) {
+  const running = start([...command, "--any-port", "--json"], { cwd, env });
+  await expectMainJob(await running.ready());
+  const children = descendantsOf(running.child.pid);
+  await running.interrupt();
+  expect(stillRunning(children)).toEqual([]);
+}
+
+async function installInEmptyFolder(name, what) {
+  const cwd = join(folder, name);
+  await mkdir(cwd);
+  await writeFile(join(cwd, "package.json"), "{}");
+  await shell(cwd, `npm install --prefer-offline ${what}`);
+  return cwd;
+}
+
+// The working tree as it stands, committed or not.
+beforeAll(async () => {
+  const files = await shell(
+    packageFile(""),
+    "git ls-files --cached --others --exclude-standard --deduplicate",
+  );
+  for (const file of files.trim().split("\n")) await cp(packageFile(file), join(repository, file));
+  await shell(
+    repository,
+    "git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test",
+  );
+});
+
+test("npm start works on a bare clone", async () => {
+  await shell(folder, "git clone -q repository clone");
+  await expectDevToWork(join(folder, "clone"), ["npm", "start", "--"]);
+});
+
+test("the packed package works, even with install scripts skipped", async () => {
+  await shell(join(folder, "clone"), "npm pack --pack-destination ..");
+  const cwd = await installInEmptyFolder("from-tarball", "--ignore-scripts ../postern-*.tgz");
+  await expectDevToWork(cwd, ["node_modules/.bin/postern", "dev"]);
+});
+
+test("an install from a git URL works", async () => {
+  const cwd = await installInEmptyFolder("from-git", `git+file://${repository}`);
+  await expectDevToWork(cwd, ["npx", "--no-install", "postern", "dev"]);
+});

@@ -1,0 +1,111 @@
+import { randomUUID } from "node:crypto";
+import { afterEach, expect, test } from "vitest";
+import { ChangeKind } from "../../../src/gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { pruneFeed } from "../../../src/server/snapshot/prune-feed.ts";
+import { outcome } from "../../support/api.ts";
+import { usePostern } from "../../support/postern.ts";
+import { SECRETS } from "../../support/secrets.ts";
+
+const postern = await usePostern();
+const { sql, orgs, users } = postern;
+const feed = postern.as(SECRETS.sidecarToken);
+
+afterEach(() => sql("delete from leases"));
+
+async function read(applied) {
+  const leaseId = randomUUID();
+  const reply = await feed.sync({ leaseId, applied });
+  await feed.releaseLease({ leaseId });
+  return { ...reply, subjects: reply.changes.map(({ subjectId }) => subjectId) };
+}
+
+const TOUCH_USER = "update users set state = state where id = $1";
+
+test("positions follow commit order, and an open transaction holds nobody up", async () => {
+  const [slowUser, quickUser] = Object.values(users);
+  const start = await read();
+  const slow = await postern.owner.connect();
+  await slow.query("begin");
+  await slow.query(TOUCH_USER, [slowUser]);
+  await sql(TOUCH_USER, [quickUser]);
+  const first = await read(start.head);
+  await slow.query("commit");
+  slow.release();
+  expect([first.subjects, (await read(first.head)).subjects]).toEqual([[quickUser], [slowUser]]);
+});
+
+test("signing in and refreshing are no change", async () => {
+  const { head } = await read();
+  const { refreshToken } = await postern.signIn("analyst@acme.example");
+  postern.clock.advance(1000);
+  await postern.api.refresh({ refreshToken });
+  expect((await read(head)).head).toEqual(head);
+});
+
+test("bulk work comes down to a change of its tenant", async () => {
+  await sql(
+    `with u as (insert into users (id, login, display_name, state, created_at)
+       select gen_random_uuid(), n::text, 'x', 'active', now() from generate_series(1, 2000) n returning id)
+     insert into tenant_users (tenant_id, user_id, joined_at) select $1, id, now() from u`,
+    [orgs.globex],
+  );
+  const { head } = await read();
+  await sql(
+    `insert into memberships (id, tenant_id, org_id, user_id, role, created_at)
+     select gen_random_uuid(), tenant_id, $1, user_id, 'viewer', now() from tenant_users where tenant_id = $2`,
+    [orgs.paris, orgs.globex],
+  );
+  const { changes } = await read(head);
+  expect(changes).toHaveLength(101);
+  expect(changes).toContainEqual(
+    expect.objectContaining({ kind: ChangeKind.TENANT, subjectId: orgs.globex }),
+  );
+});
+
+test("a waiting Sync returns with the change that wakes it", async () => {
+  const { head } = await read();
+  const waiting = feed.sync({ leaseId: randomUUID(), applied: head, wait: { seconds: 2n } });
+  await sql(TOUCH_USER, [users["owner@acme.example"]]);
+  expect((await waiting).changes).toHaveLength(1);
+});
+
+test("a sidecar behind the pruned part, ahead of the head or in another epoch drops its cache", async () => {
+  const old = (await read()).head;
+  await sql(TOUCH_USER, [users["owner@acme.example"]]);
+  await sql("update changes set created_at = now() - interval '2 hours'");
+  await postern.operate(pruneFeed);
+  expect(await sql("select from changes")).toEqual([]);
+  const { head } = await read();
+  const cursors = [
+    head,
+    old,
+    { ...head, position: head.position + 1n },
+    { ...head, epoch: randomUUID() },
+  ];
+  const drops = [];
+  for (const cursor of cursors) drops.push((await read(cursor)).dropCache);
+  expect(drops).toEqual([false, true, true, true]);
+});
+
+test("a position past the head acknowledges nothing", async () => {
+  const { head } = await read();
+  const leaseId = randomUUID();
+  await feed.sync({ leaseId, applied: { ...head, position: head.position + 5n } });
+  expect(await sql("select acknowledged from leases where id = $1", [leaseId])).toEqual([
+    { acknowledged: "-1" },
+  ]);
+});
+
+test("a lease that was given back cannot be renewed", async () => {
+  const leaseId = randomUUID();
+  await feed.releaseLease({ leaseId });
+  expect(await outcome(feed.sync({ leaseId }))).toBe("INVALID_REQUEST");
+});
+
+test("only a sidecar token reads the feed and snapshots", async () => {
+  const owner = await postern.signIn("owner@acme.example");
+  const request = { sessionId: owner.sessionId };
+  expect(await outcome(owner.getSnapshot(request))).toBe("TOKEN_INVALID");
+  expect(await outcome(postern.api.getSnapshot(request))).toBe("CREDENTIAL_MISSING");
+  expect(await outcome(owner.sync({ leaseId: randomUUID() }))).toBe("TOKEN_INVALID");
+});

@@ -1,0 +1,42 @@
+import { ConnectError, createClient } from "@connectrpc/connect";
+import { createConnectTransport } from "@connectrpc/connect-node";
+import { ErrorInfoSchema, ErrorReasonSchema } from "../../src/gen/postern/api/v1/error_pb.ts";
+import { BINDINGS } from "../../src/server/services.ts";
+
+/** Every RPC by its name, such as `api.signOut({})`, sent with these headers. */
+export function connectTo(baseUrl, headers = {}, createTransport = createConnectTransport) {
+  const withHeaders = (next) => (request) => {
+    for (const [name, value] of Object.entries(headers)) request.header.set(name, value);
+    return next(request);
+  };
+  const transport = createTransport({ baseUrl, httpVersion: "1.1", interceptors: [withHeaders] });
+  const services = new Set(BINDINGS.map(({ method }) => method.parent));
+  return Object.assign({}, ...[...services].map((service) => createClient(service, transport)));
+}
+
+export const bearer = (token) => ({ authorization: `Bearer ${token}` });
+
+/** The code, reason and details of a call that must fail. */
+export async function refusal(call) {
+  const error = await call.then(
+    () => new Error("the call succeeded"),
+    (thrown) => thrown,
+  );
+  if (!(error instanceof ConnectError)) throw error;
+  const [info] = error.findDetails(ErrorInfoSchema);
+  return {
+    code: error.code,
+    reason: ErrorReasonSchema.value[info?.reason ?? 0].localName,
+    message: error.rawMessage,
+    fields: info?.violations.map(({ field }) => field),
+    retryAfterSeconds: info?.retryAfter && Number(info.retryAfter.seconds),
+  };
+}
+
+/** "OK", or the reason for which the call was refused. */
+export function outcome(call) {
+  return call.then(
+    () => "OK",
+    async () => (await refusal(call)).reason,
+  );
+}

@@ -1,0 +1,44 @@
+import { mkdtemp, rm } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { addDemoData } from "../../src/cli/dev/demo-data.ts";
+import { findEnvoy, HOW_TO_GET_ENVOY } from "../../src/cli/dev/find-envoy.ts";
+import { freePort } from "../../src/cli/dev/ports.ts";
+import { ensureDatabase, startPostgres } from "../../src/cli/dev/postgres.ts";
+import { operate } from "../../src/cli/operator.ts";
+import { migrate } from "../../src/server/schema/migrate.ts";
+import { CHEAP_HASHING, SECRETS } from "./secrets.ts";
+
+/** Under CI a missing program fails the run. Elsewhere its suites are named and left out. */
+function need(program, suites, howToGet) {
+  if (program !== undefined) return program;
+  const message = `Not running the suites that need ${suites}. ${howToGet}`;
+  if (process.env.CI === "true") throw new Error(message);
+  console.warn(`\n${message}\n`);
+  return "";
+}
+
+/** One PostgreSQL for the whole run. Each test file copies its database, demo data included. */
+export default async function setUp({ provide }) {
+  provide("envoy", need(await findEnvoy(), 'Envoy ("through Envoy")', HOW_TO_GET_ENVOY));
+
+  const folder = await mkdtemp(join(tmpdir(), "postern-test-"));
+  const postgres = await startPostgres({
+    folder: join(folder, "postgres"),
+    port: await freePort(),
+    superuserPassword: SECRETS.superuserPassword,
+    settings: ["fsync=off", "max_connections=300"],
+  });
+  const databaseUrl = await ensureDatabase(postgres.superuserUrl, SECRETS.ownerPassword);
+  await migrate(databaseUrl);
+  await operate({ databaseUrl, masterKey: SECRETS.masterKey, ...CHEAP_HASHING }, (call) =>
+    addDemoData(call, SECRETS),
+  );
+  provide("superuserUrl", postgres.superuserUrl);
+  provide("templateUrl", databaseUrl);
+
+  return async () => {
+    await postgres.stop();
+    await rm(folder, { recursive: true, force: true });
+  };
+}

@@ -1,0 +1,98 @@
+import { expect } from "vitest";
+import { startSidecar } from "../../src/authz/sidecar.ts";
+import { startChild } from "../../src/cli/dev/child.ts";
+import { packageFile } from "../../src/cli/package-file.ts";
+import { Authorization } from "../../src/gen/envoy/service/auth/v3/external_auth_pb.ts";
+import { Health } from "../../src/gen/grpc/health/v1/health_pb.ts";
+import { bearer } from "./api.ts";
+import { grpcClient } from "./grpc.ts";
+import { ANY_PORT } from "./postern.ts";
+import { SECRETS } from "./secrets.ts";
+
+export const DEMO_ROUTES = packageFile("deploy/envoy/routes.yaml");
+
+/** Asks a sidecar as Envoy would. */
+export function checkClient(url) {
+  const client = grpcClient(url);
+
+  async function send(request) {
+    const { status, httpResponse } = await client.call(Authorization.method.check, request);
+    const { headers: options = [], headersToRemove, body } = httpResponse.value ?? {};
+    const headers = Object.fromEntries(options.map(({ header }) => [header.key, header.value]));
+    const allowed = (status?.code ?? 0) === 0;
+    return {
+      outcome: allowed ? "OK" : headers["x-postern-reason"].replace("ERROR_REASON_", ""),
+      status: allowed ? 200 : httpResponse.value.status.code,
+      headers,
+      options,
+      removed: headersToRemove,
+      body,
+    };
+  }
+
+  /** `line` is a method and a path, such as "GET /me". */
+  function check(line, token, headers = {}, http = {}) {
+    const [method, path] = line.split(" ");
+    const all = { ...(token && bearer(token)), ...headers };
+    return send({
+      attributes: { request: { http: { method, path, host: "app.test", headers: all, ...http } } },
+    });
+  }
+
+  const isReady = async () => (await client.call(Health.method.check, {})).status === 1;
+  return {
+    url,
+    send,
+    check,
+    /** "OK", or the reason for the denial. */
+    outcome: async (...request) => (await check(...request)).outcome,
+    isReady,
+    /** Moving the wall clock ends the lease, so wait for this afterwards. */
+    leased: () => expect.poll(isReady).toBe(true),
+    close: client.close,
+  };
+}
+
+/** A sidecar in this process, on the test's clock. */
+export async function useSidecar(postern, options = {}) {
+  const sidecar = await startSidecar({
+    server: new URL(postern.server.grpcUrl),
+    token: SECRETS.sidecarToken,
+    routesFile: DEMO_ROUTES,
+    listen: ANY_PORT,
+    cacheBytes: 16 * 1024 * 1024,
+    log: postern.log,
+    clocks: { wall: postern.clock.now, monotonic: () => performance.now() },
+    ...options,
+  });
+  const client = checkClient(sidecar.url);
+  let stopped: Promise<void> | undefined;
+  const stop = () => {
+    client.close();
+    stopped ??= sidecar.stop();
+    return stopped;
+  };
+  postern.onStop(stop);
+  return { ...client, stop };
+}
+
+/** `postern authz` in a process of its own, on the real clock. */
+export async function spawnSidecar(postern, serverUrl = postern.server.grpcUrl, flags = []) {
+  const child = startChild(
+    process.execPath,
+    [packageFile("bin/postern.js"), "authz", "--server", serverUrl, "--routes", DEMO_ROUTES].concat(
+      ["--token", SECRETS.sidecarToken, "--listen", "127.0.0.1:0"],
+      flags,
+    ),
+    { name: "sidecar" },
+  );
+  const [, url] = await child.waitFor(/\{"authz":"(.+?)"/);
+  const client = checkClient(url);
+  const stop = () => {
+    client.close();
+    child.process.kill("SIGCONT");
+    return child.stop();
+  };
+  postern.onStop(stop);
+  return { ...client, process: child.process, stop };
+}
