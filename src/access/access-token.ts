@@ -9,20 +9,18 @@ export const ACCESS_TOKEN = { algorithm: "ES256", type: "at+jwt", audience: "pos
 /** Ours are about 500 characters. Anything far longer is refused before it is parsed. */
 const MAX_TOKEN_LENGTH = 4096;
 
-export interface AccessTokenClaims {
-  readonly tokenId: string;
-  readonly sessionId: string;
-  /** Empty for a session in no tenant. */
+/** What a credential says of itself, once we know that we made it. An absent part is empty. */
+export interface Claims {
+  /** A session or an API key. */
+  readonly credentialId: string;
   readonly tenantId: string;
+  /** Of a cookie or an API key. */
+  readonly secretHash: string;
+  /** Of a signed token. */
+  readonly tokenId: string;
   readonly keyId: string;
   /** Milliseconds since 1970. */
   readonly expiresAt: number;
-}
-
-/** What follows `Bearer` in an Authorization header, or undefined under any other scheme. */
-export function bearerToken(authorization: string): string | undefined {
-  if (authorization.slice(0, 7).toLowerCase() !== "bearer ") return undefined;
-  return authorization.slice(7).trim();
 }
 
 /** The id of the key that a token claims to be signed with. Nothing is verified yet. */
@@ -36,12 +34,12 @@ export function claimedKeyId(token: string): string | undefined {
   }
 }
 
-/** Proves only that we issued the token. Whether its session is alive is a separate question. */
+/** Proves only that we issued the token. Whether its session or key is alive is a separate question. */
 export async function verifyAccessToken(
   token: string,
   key: KeyObject,
   now: number,
-): Promise<AccessTokenClaims | Reason> {
+): Promise<Claims | Reason> {
   try {
     const { payload, protectedHeader } = await jwtVerify(token, key, {
       algorithms: [ACCESS_TOKEN.algorithm],
@@ -53,7 +51,14 @@ export async function verifyAccessToken(
     const { kid } = protectedHeader;
     if (!isId(jti) || !isId(sid) || !isId(kid) || exp === undefined) return "TOKEN_INVALID";
     const tenantId = isId(tid) ? tid : "";
-    return { tokenId: jti, sessionId: sid, tenantId, keyId: kid, expiresAt: exp * 1000 };
+    return {
+      tokenId: jti,
+      credentialId: sid,
+      secretHash: "",
+      tenantId,
+      keyId: kid,
+      expiresAt: exp * 1000,
+    };
   } catch (error) {
     return error instanceof errors.JWTExpired ? "TOKEN_EXPIRED" : "TOKEN_INVALID";
   }

@@ -18,6 +18,16 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   INVALID_REQUEST: [Code.InvalidArgument, "The request is not valid. Correct it and try again."],
   REQUEST_TOO_LARGE: [Code.ResourceExhausted, "The request is too large. Send less at once."],
   NOT_FOUND: [Code.NotFound, "That was not found. Check the id."],
+  RATE_LIMITED: [Code.ResourceExhausted, "That was too many tries. Wait, then try again."],
+  OVERLOADED: [Code.Unavailable, "The server is too busy for this. Try again in a moment."],
+  ORIGIN_REFUSED: [
+    Code.PermissionDenied,
+    "This site may not use your session. Ask the operator to allow its origin.",
+  ],
+  WRONG_STATE: [
+    Code.FailedPrecondition,
+    "That cannot be done in its present state. Look at it again.",
+  ],
 
   CREDENTIAL_MISSING: [
     Code.Unauthenticated,
@@ -25,7 +35,10 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   ],
   TOKEN_INVALID: [Code.Unauthenticated, "The token is not valid here. Sign in again."],
   TOKEN_EXPIRED: [Code.Unauthenticated, "The token has expired. Refresh it, or sign in again."],
-  SIGN_IN_FAILED: [Code.Unauthenticated, "The login or the password is wrong. Check both."],
+  SIGN_IN_FAILED: [
+    Code.Unauthenticated,
+    "The login or the password is wrong, or the address is not verified yet. Check them.",
+  ],
   SESSION_ENDED: [Code.Unauthenticated, "The session has ended. Sign in again."],
   SESSION_EXPIRED_IDLE: [
     Code.Unauthenticated,
@@ -41,6 +54,26 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   ],
   USER_INACTIVE: [Code.Unauthenticated, "The account is not active. Ask an administrator."],
   TENANT_SUSPENDED: [Code.PermissionDenied, "The tenant is suspended. Ask its owner."],
+  CREDENTIAL_AMBIGUOUS: [
+    Code.Unauthenticated,
+    "The request has more than one credential. Send only one.",
+  ],
+  CREDENTIAL_NOT_ACCEPTED: [
+    Code.PermissionDenied,
+    "This kind of credential cannot be used here. Sign in instead.",
+  ],
+  TOKEN_REVOKED: [Code.Unauthenticated, "The token was revoked. Refresh it, or sign in again."],
+  API_KEY_REVOKED: [Code.Unauthenticated, "The API key was revoked. Make a new one."],
+  API_KEY_EXPIRED: [Code.Unauthenticated, "The API key has expired. Make a new one."],
+  SCOPE_MISSING: [
+    Code.PermissionDenied,
+    "The credential's scopes do not include this. Make one that does.",
+  ],
+  PASSWORD_CHANGE_REQUIRED: [Code.PermissionDenied, "Choose a new password before anything else."],
+  SIGN_IN_REQUIRED: [
+    Code.FailedPrecondition,
+    "You signed in too long ago for this. Sign in again.",
+  ],
 
   PERMISSION_DENIED: [
     Code.PermissionDenied,
@@ -71,4 +104,34 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
     "The path can be read in more than one way. Send it in its normal form.",
   ],
   NO_LEASE: [Code.Unavailable, "Access cannot be checked at the moment. Try again shortly."],
+
+  ACCOUNT_LOCKED: [
+    Code.ResourceExhausted,
+    "Too many sign-ins have failed. Wait, or reset the password.",
+  ],
+  PASSWORD_WRONG: [Code.PermissionDenied, "The password is wrong. Check it."],
+  PASSWORD_TOO_WEAK: [Code.InvalidArgument, "That password is too easy to guess. Choose another."],
+  LINK_INVALID: [
+    Code.NotFound,
+    "This link was already used, or is not complete. Ask for a new one.",
+  ],
+  LINK_EXPIRED: [Code.FailedPrecondition, "This link has expired. Ask for a new one."],
+  LOGIN_TAKEN: [
+    Code.AlreadyExists,
+    "An account already has that login. Sign in to it, or choose another.",
+  ],
+  USER_NOT_MANAGED: [
+    Code.FailedPrecondition,
+    "This user owns their account. You can remove them from the tenant or end their sessions in it.",
+  ],
+  USER_MANAGED: [
+    Code.FailedPrecondition,
+    "Your account is managed by its tenant. Ask an administrator.",
+  ],
+  INVITATION_FOR_OTHER_ADDRESS: [
+    Code.PermissionDenied,
+    "The invitation is for another address. Sign in with that one.",
+  ],
+  ALREADY_A_MEMBER: [Code.AlreadyExists, "You already hold a role there. Switch to that tenant."],
+  TOO_MANY_KEYS: [Code.FailedPrecondition, "This account has too many API keys. Revoke one first."],
 };

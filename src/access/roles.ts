@@ -5,6 +5,7 @@ export const ACCOUNT_ADMIN = "account_admin";
 export const ADMINISTRATIVE_ACTIONS: ReadonlySet<string> = new Set([
   "audit:read",
   "config:manage",
+  "security:manage",
   "user:add",
   "user:edit",
   "user:remove",

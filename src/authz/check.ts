@@ -1,8 +1,10 @@
 import type { Logger } from "pino";
-import { bearerToken } from "../access/access-token.ts";
+import { credentialRefusal, withinScopes } from "../access/credential-validity.ts";
 import { rolesOn } from "../access/inheritance.ts";
+import { mayBeForged } from "../access/origins.ts";
+import { presentedCredential } from "../access/presented-credential.ts";
 import { holds } from "../access/roles.ts";
-import { sessionRefusal } from "../access/session-validity.ts";
+import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
 import type { Check, Decision, Header, ProxiedRequest } from "./decision.ts";
 import type { LoadSnapshot } from "./load-snapshot.ts";
 import type { Replica } from "./replica.ts";
@@ -10,7 +12,7 @@ import { matchRoute, type Route, type RouteMatch } from "./routes/match-route.ts
 import type { Principal, Snapshot } from "./snapshots.ts";
 
 /** The request headers that a decision depends on. */
-export const READ_HEADERS: readonly string[] = ["authorization"];
+export const READ_HEADERS: readonly string[] = ["authorization", "cookie", "origin", "upgrade"];
 
 const REPORT_ACTIVITY_EVERY_MS = 60_000;
 /** How soon a session that the server already called idle is asked about again. */
@@ -32,8 +34,14 @@ export function createCheck({ routes, replica, load, log }: CheckOptions): Check
     if (match.route.access === "public") return [];
     if (!replica.lease.isHeld()) return "NO_LEASE";
 
-    const token = bearerToken(request.headers.get("authorization") ?? "");
-    if (token === undefined) return "CREDENTIAL_MISSING";
+    const { headers } = request;
+    const presented = presentedCredential(
+      headers.get("authorization") ?? "",
+      headers.get("cookie") ?? "",
+    );
+    if (typeof presented === "string") return presented;
+    if (presented.inCookie && isCrossSite(request)) return "ORIGIN_REFUSED";
+    const token = presented.value;
     const now = replica.clocks.wall();
     const cached = replica.cache.get(token);
     if (cached && !mayBeActiveElsewhere(cached.principal, now)) return decide(match, cached, now);
@@ -47,15 +55,26 @@ export function createCheck({ routes, replica, load, log }: CheckOptions): Check
       });
   }
 
+  function isCrossSite({ method, scheme, host, headers }: ProxiedRequest): boolean {
+    const isTrusted = (origin: string): boolean =>
+      origin === `https://${host}` ||
+      origin === `${scheme}://${host}` ||
+      replica.isAllowedOrigin(origin);
+    return mayBeForged(
+      { method, origin: headers.get("origin") ?? "", upgrade: headers.has("upgrade") },
+      isTrusted,
+    );
+  }
+
   function decide(match: RouteMatch, snapshot: Snapshot, now: number): Decision {
     const { principal } = snapshot;
-    if (!replica.keys.has(principal.keyId)) return "TOKEN_INVALID";
-    if (now >= principal.credentialExpiresAt) return "TOKEN_EXPIRED";
-    const refusal = sessionRefusal(principal, now);
+    if (principal.keyId !== "" && !replica.keys.has(principal.keyId)) return "TOKEN_INVALID";
+    if (now >= principal.tokenExpiresAt) return "TOKEN_EXPIRED";
+    const refusal = credentialRefusal(principal, now);
     if (refusal !== undefined) return refusal;
     if (now - principal.reportedAt >= REPORT_ACTIVITY_EVERY_MS) {
       principal.reportedAt = now;
-      replica.activeSessionIds.add(principal.sessionId);
+      replica.activeCredentialIds.add(principal.credentialId);
     }
     return permit(match, snapshot);
   }
@@ -77,11 +96,15 @@ function mayBeActiveElsewhere({ open, idleExpiresAt, loadedAt }: Principal, now:
 }
 
 function permit({ route, org: orgName }: RouteMatch, { principal, tree }: Snapshot): Decision {
+  const isSession = principal.kind === CredentialKind.SESSION;
   const headers: Header[] = [
     ["x-postern-user", principal.userId],
-    ["x-postern-session", principal.sessionId],
+    [isSession ? "x-postern-session" : "x-postern-key", principal.credentialId],
   ];
   const { action } = route;
+  // A rule without an action says nothing that a key's scopes could be held against.
+  if (action === undefined && !isSession) return "CREDENTIAL_NOT_ACCEPTED";
+  if (action !== undefined && !withinScopes(principal, action)) return "SCOPE_MISSING";
   if (tree === undefined) return action === undefined ? headers : "TENANT_REQUIRED";
 
   const org = tree.orgs.get(orgName ?? principal.tenantId);

@@ -3,6 +3,7 @@ import type { Reason } from "../access/reasons.ts";
 /** The request that a proxy asks about. Strings hold one character for each byte received. */
 export interface ProxiedRequest {
   readonly method: string;
+  readonly scheme: string;
   readonly host: string;
   /** With the query, as sent. */
   readonly path: string;

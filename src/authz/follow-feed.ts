@@ -11,7 +11,7 @@ const RETRY_MS = 100;
 /** How long a Sync may take beyond the wait that it asked for. */
 const SYNC_TIMEOUT_MS = 3000;
 const RELEASE_TIMEOUT_MS = 1000;
-/** The bound of SyncRequest.active_session_ids. */
+/** The bound of SyncRequest.active_credential_ids. */
 const MAX_REPORTED = 5000;
 
 export interface FeedFollower {
@@ -22,7 +22,7 @@ export interface FeedFollower {
 }
 
 export function followFeed(replica: Replica, server: ServerClient, log: Logger): FeedFollower {
-  const { lease, recent, activeSessionIds } = replica;
+  const { lease, recent, activeCredentialIds } = replica;
   const leaseId = randomUUID();
   const leased = Promise.withResolvers<void>();
   const stopping = new AbortController();
@@ -30,19 +30,19 @@ export function followFeed(replica: Replica, server: ServerClient, log: Logger):
   async function syncOnce(): Promise<void> {
     // A third of what is left, so that one lost reply does not cost the lease.
     const wait = Math.floor(Math.min(Math.max(lease.remainingMs() / 3, 0), 10_000));
-    const reported = activeSessionIds.values().take(MAX_REPORTED).toArray();
+    const reported = activeCredentialIds.values().take(MAX_REPORTED).toArray();
     const request = {
       leaseId,
       applied: recent.applied,
       wait: durationFromMs(wait),
-      activeSessionIds: reported,
+      activeCredentialIds: reported,
     };
     const renew = lease.request();
     const { sync } = SnapshotService.method;
     const reply = await server.call(sync, request, wait + SYNC_TIMEOUT_MS, stopping.signal);
     applyReply(replica, reply);
     renew(reply.lease ? durationMs(reply.lease) : 0);
-    for (const id of reported) activeSessionIds.delete(id);
+    for (const id of reported) activeCredentialIds.delete(id);
   }
 
   async function follow(): Promise<void> {

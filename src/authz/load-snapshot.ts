@@ -1,5 +1,6 @@
-import { type AccessTokenClaims, claimedKeyId, verifyAccessToken } from "../access/access-token.ts";
+import { type Claims, claimedKeyId, verifyAccessToken } from "../access/access-token.ts";
 import type { Reason } from "../access/reasons.ts";
+import { readSecretCredential } from "../access/secret-credential.ts";
 import { SnapshotService } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Replica } from "./replica.ts";
 import type { ServerClient } from "./server-client.ts";
@@ -20,7 +21,9 @@ export function createLoader(replica: Replica, server: ServerClient): LoadSnapsh
 
   async function verifyAndLoad(token: string): Promise<Snapshot | Reason> {
     const key = keys.get(claimedKeyId(token) ?? "");
-    const claims = key ? await verifyAccessToken(token, key, clocks.wall()) : "TOKEN_INVALID";
+    const claims = key
+      ? await verifyAccessToken(token, key, clocks.wall())
+      : (readSecretCredential(replica.admissionKey, token) ?? "TOKEN_INVALID");
     if (typeof claims === "string") return claims;
     for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt += 1) {
       const snapshot = await loadOnce(token, claims);
@@ -29,15 +32,18 @@ export function createLoader(replica: Replica, server: ServerClient): LoadSnapsh
     return "UNAVAILABLE";
   }
 
-  async function loadOnce(token: string, claims: AccessTokenClaims): Promise<Snapshot | undefined> {
+  /** Undefined if the load must be repeated. */
+  async function loadOnce(token: string, claims: Claims): Promise<Snapshot | Reason | undefined> {
+    const { credentialId, tokenId, secretHash } = claims;
     const cachedTenantId = cache.tree(claims.tenantId) ? claims.tenantId : "";
     const reply = await server.call(
       SnapshotService.method.getSnapshot,
-      { sessionId: claims.sessionId, cachedTenantId },
+      { credentialId, tokenId, secretHash, cachedTenantId },
       LOAD_TIMEOUT_MS,
     );
+    if (reply.credential === undefined) return "TOKEN_INVALID";
     // From here to the decision nothing yields to I/O, so no change can be applied in between.
-    const principal = readPrincipal(claims, reply.session, clocks.wall());
+    const principal = readPrincipal(claims, reply.credential, clocks.wall());
     if (recent.overtook(reply.readAt, subjectsOf(principal))) return undefined;
     const tree = reply.tree ? readTree(reply.tree) : cache.tree(principal.tenantId);
     if (tree === undefined && principal.tenantId !== "") return undefined;

@@ -1,4 +1,5 @@
 import { createPublicKey, type KeyObject } from "node:crypto";
+import { allowOrigins, type OriginTest } from "../access/origins.ts";
 import type { SyncResponse } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Clocks } from "./clocks.ts";
 import { Lease } from "./lease.ts";
@@ -12,8 +13,10 @@ export interface Replica {
   readonly cache: SnapshotCache;
   readonly recent: RecentChanges;
   readonly keys: Map<string, KeyObject>;
-  /** Sessions to report as active with the next Sync. */
-  readonly activeSessionIds: Set<string>;
+  admissionKey: Uint8Array;
+  isAllowedOrigin: OriginTest;
+  /** Sessions and keys to report as active with the next Sync. */
+  readonly activeCredentialIds: Set<string>;
 }
 
 export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
@@ -23,12 +26,19 @@ export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
     cache: new SnapshotCache(cacheBytes),
     recent: new RecentChanges(),
     keys: new Map(),
-    activeSessionIds: new Set(),
+    admissionKey: new Uint8Array(),
+    isAllowedOrigin: () => false,
+    activeCredentialIds: new Set(),
   };
 }
 
 /** Synchronous, so that no check sees a reply half applied. The position moves last. */
-export function applyReply({ cache, keys, recent }: Replica, reply: SyncResponse): void {
+export function applyReply(replica: Replica, reply: SyncResponse): void {
+  const { cache, keys, recent } = replica;
+  if (reply.settings !== undefined) {
+    replica.admissionKey = reply.settings.admissionKey;
+    replica.isAllowedOrigin = allowOrigins(reply.settings.allowedOrigins);
+  }
   if (reply.dropCache) cache.clear();
   for (const change of reply.changes) cache.apply(change);
   if (reply.keySet !== undefined) {

@@ -2,7 +2,7 @@ import { LRUCache } from "lru-cache";
 import { type Change, ChangeKind } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Principal, Snapshot, Tree } from "./snapshots.ts";
 
-/** Shared by every entry that depends on one session, user or tenant. */
+/** Shared by every entry that depends on one credential, user or tenant. */
 interface Watch {
   readonly subjectId: string;
   changed: boolean;
@@ -97,6 +97,6 @@ export class SnapshotCache {
 }
 
 /** The ids whose change outdates a principal. */
-export function subjectsOf({ sessionId, userId, tenantId }: Principal): string[] {
-  return [sessionId, userId, tenantId].filter((id) => id !== "");
+export function subjectsOf({ credentialId, userId, tenantId }: Principal): string[] {
+  return [credentialId, userId, tenantId].filter((id) => id !== "");
 }

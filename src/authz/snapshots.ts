@@ -1,24 +1,25 @@
 import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
-import type { AccessTokenClaims } from "../access/access-token.ts";
+import type { Claims } from "../access/access-token.ts";
+import type { CredentialFacts } from "../access/credential-validity.ts";
 import { type HeldRole, linkOrgs, type OrgNode } from "../access/inheritance.ts";
 import type { RoleActions } from "../access/roles.ts";
-import type { SessionFacts } from "../access/session-validity.ts";
 import type {
-  SessionSnapshot,
+  CredentialSnapshot,
   TreeSnapshot,
 } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 
-/** A verified credential, with its session and its user's roles in the session's tenant. */
-export interface Principal extends SessionFacts {
-  readonly sessionId: string;
+/** A verified credential, with its user's roles in its tenant. */
+export interface Principal extends CredentialFacts {
+  readonly credentialId: string;
   readonly userId: string;
   /** Empty for a session in no tenant. */
   readonly tenantId: string;
+  /** Empty unless a signed token was presented. */
   readonly keyId: string;
-  readonly credentialExpiresAt: number;
+  readonly tokenExpiresAt: number;
   readonly held: readonly HeldRole[];
   readonly loadedAt: number;
-  /** When this session's activity was last queued for the server. */
+  /** When its activity was last queued for the server. */
   reportedAt: number;
 }
 
@@ -38,22 +39,26 @@ export interface Snapshot {
 const deadline = (time: Timestamp | undefined): number => (time ? timestampMs(time) : 0);
 
 export function readPrincipal(
-  claims: AccessTokenClaims,
-  session: SessionSnapshot | undefined,
+  claims: Claims,
+  credential: CredentialSnapshot,
   now: number,
 ): Principal {
   return {
-    sessionId: claims.sessionId,
-    userId: session?.userId ?? "",
-    tenantId: session?.tenantId ?? "",
+    credentialId: claims.credentialId,
+    userId: credential.userId,
+    tenantId: credential.tenantId,
+    kind: credential.kind,
     keyId: claims.keyId,
-    credentialExpiresAt: claims.expiresAt,
-    open: session?.open ?? false,
-    userActive: session?.userActive ?? false,
-    tenantActive: session?.tenantActive ?? false,
-    idleExpiresAt: deadline(session?.idleExpiresAt),
-    absoluteExpiresAt: deadline(session?.absoluteExpiresAt),
-    held: session?.memberships.map(({ orgId, role }) => ({ orgId, role })) ?? [],
+    tokenExpiresAt: claims.expiresAt,
+    open: credential.open,
+    tokenStands: credential.tokenStands,
+    userActive: credential.userActive,
+    tenantActive: credential.tenantActive,
+    passwordSettled: credential.passwordSettled,
+    idleExpiresAt: deadline(credential.idleExpiresAt),
+    absoluteExpiresAt: deadline(credential.absoluteExpiresAt),
+    scopes: credential.scopes,
+    held: credential.memberships.map(({ orgId, role }) => ({ orgId, role })),
     loadedAt: now,
     reportedAt: 0,
   };

@@ -1,6 +1,7 @@
+import { Revokes } from "../gen/postern/api/v1/options_pb.ts";
+import { declareJobs } from "../server/background.ts";
 import { type Call, runAsOperator } from "../server/platform/call.ts";
 import { openPlatform } from "../server/platform/platform.ts";
-import { ensureSigningKey } from "../server/platform/signing-keys.ts";
 import { createLog } from "./options.ts";
 import { type DatabaseFlags, settingsFrom } from "./server-settings.ts";
 
@@ -15,8 +16,8 @@ export async function operate<T>(
     clock: () => new Date(),
   });
   try {
-    await runAsOperator(platform, ensureSigningKey);
-    return await runAsOperator(platform, work);
+    await declareJobs(platform);
+    return await runAsOperator(platform, work, Revokes.ALWAYS);
   } finally {
     await platform.close();
   }

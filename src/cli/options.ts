@@ -57,6 +57,11 @@ export function integerBetween(min: number, max: number): (text: string) => numb
   };
 }
 
+/** Parses a list with commas between its items. */
+export function listOf<T>(parse: (text: string) => T): (text: string) => T[] {
+  return (text) => text.split(",").map((item) => parse(item.trim()));
+}
+
 export function logLevelOption(fallback = "info"): Option {
   return setting("--log-level <level>", "the least that is logged", undefined, fallback).choices([
     "trace",

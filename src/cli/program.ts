@@ -3,8 +3,11 @@ import { Command } from "commander";
 import { authzCommand } from "./commands/authz.ts";
 import { devCommand } from "./commands/dev.ts";
 import { initCommand } from "./commands/init.ts";
+import { mailLogCommand } from "./commands/mail-log.ts";
 import { migrateCommand } from "./commands/migrate.ts";
 import { serveCommand } from "./commands/serve.ts";
+import { signingKeysCommand } from "./commands/signing-keys.ts";
+import { staffCommand } from "./commands/staff.ts";
 import { packageFile } from "./package-file.ts";
 
 /** Each command imports its code only when it runs, so a sidecar never loads the ORM. */
@@ -19,5 +22,8 @@ export function createProgram(): Command {
     .addCommand(migrateCommand())
     .addCommand(initCommand())
     .addCommand(serveCommand())
-    .addCommand(authzCommand());
+    .addCommand(authzCommand())
+    .addCommand(staffCommand())
+    .addCommand(signingKeysCommand())
+    .addCommand(mailLogCommand());
 }

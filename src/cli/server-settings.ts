@@ -1,7 +1,11 @@
-import type { Command, Option } from "commander";
+import { type Command, InvalidArgumentError, type Option } from "commander";
+import { isOriginPattern } from "../access/origins.ts";
+import { resolveAddressesBehind } from "../server/platform/client-address.ts";
 import {
   DAY,
   DEFAULT_SETTINGS,
+  HOUR,
+  type LockoutStep,
   MINUTE,
   SECOND,
   type Settings,
@@ -11,6 +15,7 @@ import {
   durationBetween,
   formatDuration,
   integerBetween,
+  listOf,
   parseHttpUrl,
   setting,
 } from "./options.ts";
@@ -18,12 +23,14 @@ import {
 type Tunable = keyof typeof DEFAULT_SETTINGS;
 
 /** The parsed flags carry the names of the settings. */
-export type TuningFlags = Pick<Settings, Tunable> & { readonly publicUrl?: string };
+export type TuningFlags = Partial<Pick<Settings, Tunable | "publicUrl">>;
 
 export interface DatabaseFlags {
   readonly databaseUrl?: string;
   readonly masterKey?: string;
 }
+
+const YEAR = 365 * DAY;
 
 const flagOf = (name: Tunable): string => `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`;
 
@@ -37,8 +44,58 @@ function count(name: Tunable, description: string, min: number, max: number): Op
   return setting(`${flagOf(name)} <count>`, description, integerBetween(min, max), fallback);
 }
 
+function parseOrigin(text: string): string {
+  const pattern = text.toLowerCase().replace(/\/$/, "");
+  if (isOriginPattern(pattern)) return pattern;
+  throw new InvalidArgumentError(
+    "Give origins such as https://app.example.com or https://*.example.com.",
+  );
+}
+
+function parseProxy(text: string): string {
+  try {
+    resolveAddressesBehind([text]);
+    return text;
+  } catch {
+    throw new InvalidArgumentError("Give addresses or ranges, such as 10.0.0.0/8.");
+  }
+}
+
+function parseDomain(text: string): string {
+  if (/^\.?[a-z0-9-]+(?:\.[a-z0-9-]+)*$/i.test(text)) return text;
+  throw new InvalidArgumentError("Give a domain, such as example.com.");
+}
+
+function parseLockout(text: string): LockoutStep[] {
+  const steps = listOf((step) => {
+    const [failures = "", lock = ""] = step.split(":");
+    return {
+      failures: integerBetween(1, 1000)(failures),
+      lock: lock === "reset" ? Number.POSITIVE_INFINITY : durationBetween(SECOND, 30 * DAY)(lock),
+    };
+  })(text);
+  return steps.toSorted((a, b) => a.failures - b.failures);
+}
+
+function parseRateLimits(text: string): Settings["rateLimits"] {
+  const limits = DEFAULT_SETTINGS.rateLimits;
+  const changed = listOf((limit) => {
+    const [name = "", times = "", window = ""] = limit.split(/[=/]/);
+    if (!Object.hasOwn(limits, name))
+      throw new InvalidArgumentError(`The limits are: ${Object.keys(limits).join(", ")}.`);
+    return [
+      name,
+      { count: integerBetween(1, 1e9)(times), window: durationBetween(SECOND, DAY)(window) },
+    ];
+  })(text);
+  return { ...limits, ...Object.fromEntries(changed) };
+}
+
 /** The settings that `serve` and `dev` share. */
 export function addTuningOptions(command: Command): Command {
+  const lockout = DEFAULT_SETTINGS.lockout.map(
+    ({ failures, lock }) => `${failures}:${Number.isFinite(lock) ? formatDuration(lock) : "reset"}`,
+  );
   const options = [
     setting(
       "--public-url <url>",
@@ -47,32 +104,88 @@ export function addTuningOptions(command: Command): Command {
     ),
     count("databasePoolSize", "database connections for each server", 2, 1000),
     duration("lease", "the longest that a revocation waits for a silent sidecar", SECOND, MINUTE),
+    setting("--redis-url <url>", "shares rate limits among replicas (or REDIS_URL)"),
+    setting("--smtp-url <url>", "the mail server: smtp://USER:PASSWORD@HOST:587, or smtps://"),
+    setting("--mail-from <address>", "the sender of mail (default: no-reply at the public host)"),
+
+    setting(
+      "--allowed-origins <list>",
+      "other sites that may use session cookies",
+      listOf(parseOrigin),
+    ),
+    setting("--cookie-domain <domain>", "shares the session cookie with subdomains", parseDomain),
+    setting("--insecure-cookies", "leaves Secure off cookies, for plain HTTP"),
+    setting("--trusted-proxies <list>", "whose X-Forwarded-For is believed", listOf(parseProxy)),
+
     duration("accessTokenLifetime", "how long an access token lasts", 5 * SECOND, DAY),
-    duration("sessionIdle", "a session ends when unused for this long", 15 * MINUTE, 30 * DAY),
-    duration("sessionAbsolute", "a session ends this long after sign-in", 60 * MINUTE, 90 * DAY),
+    duration("serviceTokenLifetime", "how long a service token lasts", 5 * SECOND, HOUR),
+    duration("refreshRepeatWindow", "how long a used refresh token may be repeated", 0, MINUTE),
+    duration("apiKeyMaxLifetime", "the longest that an API key can last", HOUR, 10 * YEAR),
+    duration("signingKeyRotation", "how long each signing key signs", HOUR, 10 * YEAR),
+
+    duration("sessionIdle", "a session ends when unused for this long", MINUTE, YEAR),
+    duration("sessionIdleMin", "the shortest idle limit that a tenant may set", MINUTE, YEAR),
+    duration("sessionIdleMax", "the longest idle limit that a tenant may set", MINUTE, YEAR),
+    duration("sessionAbsolute", "a session ends this long after sign-in", MINUTE, YEAR),
+    duration(
+      "sessionAbsoluteMin",
+      "the shortest absolute limit that a tenant may set",
+      MINUTE,
+      YEAR,
+    ),
+    duration(
+      "sessionAbsoluteMax",
+      "the longest absolute limit that a tenant may set",
+      MINUTE,
+      YEAR,
+    ),
+    duration("rememberMe", "both limits of a remembered session", MINUTE, YEAR),
+    count("sessionsPerUser", "live sessions for each user", 1, 100_000),
+    duration("sessionHistory", "how long an ended session is kept", HOUR, 10 * YEAR),
+
+    count("passwordMinLength", "the fewest characters in a new password", 8, 64),
     count("passwordMemoryMib", "argon2id's memory for each hash", 7, 1024),
     count("passwordPasses", "argon2id's passes", 1, 20),
     count("passwordLanes", "argon2id's lanes", 1, 16),
+    count("hashingConcurrency", "hashes at once; keep it under UV_THREADPOOL_SIZE", 1, 256),
+    count("hashingQueue", "hashes that may wait before calls are refused", 1, 10_000),
+    setting(
+      "--lockout <steps>",
+      "failures, and how long each number of them locks",
+      parseLockout,
+      lockout.join(),
+    ),
+    setting("--rate-limits <list>", "limits to change, such as sign_up=20/1h", parseRateLimits),
+    duration(
+      "verificationLifetime",
+      "how long a link that proves an address lasts",
+      MINUTE,
+      30 * DAY,
+    ),
+    duration("resetLifetime", "how long a reset link lasts", MINUTE, DAY),
+    duration("invitationLifetime", "how long an invitation lasts", MINUTE, 90 * DAY),
   ];
   for (const option of options) command.addOption(option);
   return command;
 }
 
-// Neither is parsed by commander, whose error message would quote the secret.
+// Commander parses no secret, because its error message would quote it.
 export const databaseUrlOption = (): Option =>
   setting("--database-url <url>", "the PostgreSQL database (or DATABASE_URL)");
 export const masterKeyOption = (): Option =>
   setting("--master-key <base64>", "32 random bytes that encrypt stored secrets");
 
+function isUrl(text: string, ...protocols: string[]): boolean {
+  return protocols.includes(URL.parse(text)?.protocol ?? "");
+}
+
 export function databaseUrlFrom(flags: DatabaseFlags): string {
   const url = flags.databaseUrl ?? process.env.DATABASE_URL ?? "";
-  if (/^postgres(?:ql)?:\/\//.test(url) && URL.canParse(url)) return url;
+  if (isUrl(url, "postgres:", "postgresql:")) return url;
   throw new Error("Set DATABASE_URL to the database: postgres://USER:PASSWORD@HOST:PORT/NAME");
 }
 
-export function settingsFrom(
-  flags: DatabaseFlags & Partial<TuningFlags>,
-): ServerOptions["settings"] {
+export function settingsFrom(flags: DatabaseFlags & TuningFlags): ServerOptions["settings"] {
   const databaseUrl = databaseUrlFrom(flags);
   if (!/^[\w+/-]{43}=?$/.test(flags.masterKey?.trim() ?? "")) {
     throw new Error(
@@ -80,9 +193,13 @@ export function settingsFrom(
     );
   }
   const masterKey = Buffer.from(flags.masterKey ?? "", "base64");
-  const settings = { ...DEFAULT_SETTINGS, ...flags, databaseUrl, masterKey };
-  if (settings.sessionIdle > settings.sessionAbsolute) {
+  const redisUrl = flags.redisUrl ?? process.env.REDIS_URL ?? "";
+  const settings = { ...DEFAULT_SETTINGS, ...flags, databaseUrl, masterKey, redisUrl };
+  if (redisUrl && !isUrl(redisUrl, "redis:", "rediss:"))
+    throw new Error("REDIS_URL must start with redis:// or rediss://.");
+  if (settings.smtpUrl && !isUrl(settings.smtpUrl, "smtp:", "smtps:"))
+    throw new Error("--smtp-url must start with smtp:// or smtps://.");
+  if (settings.sessionIdle > settings.sessionAbsolute)
     throw new Error("--session-idle must not be longer than --session-absolute.");
-  }
   return settings;
 }

@@ -1,24 +1,19 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import type { Address } from "../net/listen.ts";
-import { authorize } from "./org/standing.ts";
+import { CHORES, declareJobs, startJobs } from "./background.ts";
+import { authorize, authorizeAnywhere } from "./org/standing.ts";
 import { runAsOperator } from "./platform/call.ts";
+import { withCors } from "./platform/cors.ts";
 import { serveDocuments } from "./platform/documents.ts";
-import { type Chore, keepHouse } from "./platform/housekeeping.ts";
+import { keepHouse } from "./platform/housekeeping.ts";
+import { maintainSigningKeys } from "./platform/key-rotation.ts";
 import { openListeners } from "./platform/listeners.ts";
 import { openPlatform, type Platform } from "./platform/platform.ts";
-import { MINUTE, SECOND, type Settings } from "./platform/settings.ts";
-import { ensureSigningKey } from "./platform/signing-keys.ts";
+import { SECOND, type Settings } from "./platform/settings.ts";
 import { createRpcListener } from "./platform/transport.ts";
 import { BINDINGS } from "./services.ts";
 import { authenticate } from "./session/authenticate.ts";
-import { forgetSuccessors } from "./session/refresh.ts";
-import { pruneFeed } from "./snapshot/prune-feed.ts";
-
-const CHORES: readonly Chore[] = [
-  { everyMs: 5 * SECOND, run: forgetSuccessors },
-  { everyMs: 5 * MINUTE, run: pruneFeed },
-];
 
 export interface ServerOptions {
   /** Without a public URL, the API listener's own is used. */
@@ -50,15 +45,20 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   let platform: Platform | undefined;
   try {
     platform = await openPlatform({ settings, log, clock });
-    await runAsOperator(platform, ensureSigningKey);
+    await runAsOperator(platform, maintainSigningKeys);
+    await declareJobs(platform);
+    await startJobs(platform);
     listeners.serve(
-      createRpcListener({
+      withCors(
         platform,
-        guards: { authenticate, authorize },
-        bindings: BINDINGS,
-        fallback: serveDocuments(platform),
-        shutdownSignal: stopping.signal,
-      }),
+        createRpcListener({
+          platform,
+          guards: { authenticate, authorize, authorizeAnywhere },
+          bindings: BINDINGS,
+          fallback: serveDocuments(platform),
+          shutdownSignal: stopping.signal,
+        }),
+      ),
     );
   } catch (error) {
     await listeners.close(0);
@@ -66,17 +66,19 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     throw error;
   }
 
+  let stopped: Promise<void> | undefined;
   const chores = keepHouse(platform, CHORES, stopping.signal);
+  const stop = async (): Promise<void> => {
+    stopping.abort();
+    // A revocation in progress needs one lease at most.
+    await listeners.close(settings.lease + SECOND);
+    await chores;
+    await platform.close();
+  };
   return {
     apiUrl: listeners.apiUrl,
     grpcUrl: listeners.grpcUrl,
     platform,
-    async stop(): Promise<void> {
-      stopping.abort();
-      // A revocation in progress needs one lease at most.
-      await listeners.close(settings.lease + SECOND);
-      await chores;
-      await platform.close();
-    },
+    stop: () => (stopped ??= stop()),
   };
 }

@@ -1,15 +1,25 @@
-import { auditService } from "./compliance/audit-service.ts";
-import { identityService } from "./identity/identity-service.ts";
-import { orgService } from "./org/org-service.ts";
+import { auditService } from "./compliance/services.ts";
+import { identityService, invitationService, userService } from "./identity/services.ts";
+import { orgService } from "./org/services.ts";
 import type { Binding } from "./platform/handlers.ts";
-import { sessionService } from "./session/session-service.ts";
-import { snapshotService } from "./snapshot/snapshot-service.ts";
+import {
+  apiKeyService,
+  deviceService,
+  sessionService,
+  tenantSessionService,
+} from "./session/services.ts";
+import { snapshotService } from "./snapshot/services.ts";
 
 /** Every RPC that the server answers. */
 export const BINDINGS: readonly Binding[] = [
-  ...orgService,
-  ...sessionService,
-  ...identityService,
-  ...auditService,
-  ...snapshotService,
-];
+  identityService,
+  userService,
+  invitationService,
+  sessionService,
+  tenantSessionService,
+  deviceService,
+  apiKeyService,
+  orgService,
+  auditService,
+  snapshotService,
+].flat();

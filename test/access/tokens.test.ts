@@ -16,7 +16,7 @@ const claims = decodeJwt(user.token);
 const header = decodeProtectedHeader(user.token);
 const [head, body, signature] = user.token.split(".");
 const encode = (value) => Buffer.from(JSON.stringify(value)).toString("base64url");
-const ours = (await currentSigningKey(postern.server.platform)).key;
+const ours = (await postern.operate(currentSigningKey)).key;
 const theirs = generateKeyPairSync("ec", { namedCurve: "P-256" });
 const sign = (key, changedClaims = {}, changedHeader = {}) =>
   new SignJWT({ ...claims, ...changedClaims })

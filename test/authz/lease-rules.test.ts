@@ -110,7 +110,7 @@ describe("rule 3: a load that a change has overtaken", () => {
     const { relay, sidecar } = await relayedSidecar();
     const load = relay.holdNextReply("getSnapshot");
     const early = sidecar.outcome("GET /me", user.token);
-    expect((await load.answered).session.open).toBe(true);
+    expect((await load.answered).credential.open).toBe(true);
 
     await user.signOut({});
     const late = sidecar.outcome("GET /me", user.token);

@@ -33,6 +33,8 @@ describeWithEnvoy("postern dev, through Envoy", () => {
       "routes",
       "sidecarToken",
       "demoPassword",
+      "mailbox",
+      "masterKey",
     ]);
     await expectMainJob(summary);
 

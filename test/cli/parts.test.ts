@@ -69,6 +69,25 @@ test("migrate, init, serve and authz run as separate parts, with no demo data", 
   expect([await sidecar.interrupt(), await server.interrupt()]).toEqual([0, 0]);
 });
 
+test("only the command line makes staff", async () => {
+  expect(await postern("staff add nobody@initech.example")).toMatchObject(
+    failure("No verified account"),
+  );
+  expect((await postern("staff add PAT@initech.example")).status).toBe(0);
+  expect(JSON.parse((await postern("staff list")).stdout).login).toBe("pat@initech.example");
+  await postern("staff remove pat@initech.example");
+  expect(await query(env.DATABASE_URL, "select from staff")).toEqual([]);
+});
+
+test("signing keys are rotated and withdrawn on command", async () => {
+  const [{ id }] = await query(env.DATABASE_URL, "select id from signing_keys");
+  expect((await postern("signing-keys rotate")).stdout).toContain("Published");
+  expect((await postern(`signing-keys withdraw ${id}`)).status).toBe(0);
+  const { stdout } = await postern("signing-keys list");
+  expect(stdout.trim().split("\n")).toHaveLength(2);
+  expect(stdout).not.toContain(id);
+});
+
 test("serve refuses a master key that is not the database's", async () => {
   const other = { POSTERN_MASTER_KEY: randomBytes(32).toString("base64") };
   expect(await postern("serve", other)).toMatchObject(failure("The master key does not open"));

@@ -28,6 +28,7 @@ export async function refusal(call) {
     code: error.code,
     reason: ErrorReasonSchema.value[info?.reason ?? 0].localName,
     message: error.rawMessage,
+    lastAttempt: info?.lastAttempt,
     fields: info?.violations.map(({ field }) => field),
     retryAfterSeconds: info?.retryAfter && Number(info.retryAfter.seconds),
   };
@@ -40,3 +41,14 @@ export function outcome(call) {
     async () => (await refusal(call)).reason,
   );
 }
+
+/** How many of these calls had each outcome. */
+export async function tally(calls) {
+  const counts = {};
+  for (const result of await Promise.all(calls.map(outcome)))
+    counts[result] = (counts[result] ?? 0) + 1;
+  return counts;
+}
+
+export const mask = (...paths) => ({ updateMask: { paths } });
+export const duration = (ms) => ({ seconds: BigInt(ms / 1000) });

@@ -1,6 +1,7 @@
+import { existsSync } from "node:fs";
 import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { delimiter, join } from "node:path";
 import { addDemoData } from "../../src/cli/dev/demo-data.ts";
 import { findEnvoy, HOW_TO_GET_ENVOY } from "../../src/cli/dev/find-envoy.ts";
 import { freePort } from "../../src/cli/dev/ports.ts";
@@ -18,9 +19,23 @@ function need(program, suites, howToGet) {
   return "";
 }
 
+function onPath(name) {
+  return process.env.PATH.split(delimiter)
+    .map((folder) => join(folder, name))
+    .find(existsSync);
+}
+
 /** One PostgreSQL for the whole run. Each test file copies its database, demo data included. */
 export default async function setUp({ provide }) {
   provide("envoy", need(await findEnvoy(), 'Envoy ("through Envoy")', HOW_TO_GET_ENVOY));
+  provide(
+    "redis",
+    need(
+      onPath("redis-server"),
+      'Redis ("with Redis")',
+      "Install it: apt-get install redis-server",
+    ),
+  );
 
   const folder = await mkdtemp(join(tmpdir(), "postern-test-"));
   const postgres = await startPostgres({

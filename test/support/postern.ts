@@ -1,14 +1,27 @@
 import pg from "pg";
 import { pino } from "pino";
-import { afterAll } from "vitest";
+import { afterAll, expect } from "vitest";
+import { startMailbox } from "../../src/cli/dev/mailbox.ts";
 import { settingsFrom } from "../../src/cli/server-settings.ts";
 import { runAsOperator } from "../../src/server/platform/call.ts";
+import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
 import { startServer } from "../../src/server/server.ts";
 import { bearer, connectTo } from "./api.ts";
 import { createDatabase } from "./database.ts";
 import { CHEAP_HASHING, SECRETS } from "./secrets.ts";
 
 export const ANY_PORT = { host: "127.0.0.1", port: 0 };
+
+/** Tests sign in far more often than people do. Those of the limits ask for the real ones. */
+const NO_LIMITS = {
+  sessionsPerUser: 10_000,
+  rateLimits: Object.fromEntries(
+    Object.keys(DEFAULT_SETTINGS.rateLimits).map((name) => [name, { count: 1e6, window: 60_000 }]),
+  ),
+};
+
+/** Acceptable as a new password. */
+export const PASSWORD = "purple otter daybreak";
 
 /** Stands still until a test moves it. */
 function createClock() {
@@ -28,7 +41,8 @@ export async function usePostern(settings = {}) {
   const logLines = [];
   const log = pino({ level: "trace" }, { write: (line) => logLines.push(line) });
   const owner = new pg.Pool({ connectionString: databaseUrl, max: 4 });
-  const stops = [() => owner.end()];
+  const mailbox = await startMailbox({ smtp: 0, page: 0 });
+  const stops = [() => owner.end(), mailbox.stop];
   afterAll(async () => {
     for (const stop of stops.reverse()) await stop();
   });
@@ -38,7 +52,10 @@ export async function usePostern(settings = {}) {
       settings: settingsFrom({
         databaseUrl,
         masterKey: SECRETS.masterKey,
+        smtpUrl: mailbox.smtpUrl,
+        redisUrl: "",
         ...CHEAP_HASHING,
+        ...NO_LIMITS,
         ...settings,
         ...overrides,
       }),
@@ -58,7 +75,51 @@ export async function usePostern(settings = {}) {
   const orgs = await sql("select slug, id from orgs");
   const users = await sql("select login, id from users");
 
-  return {
+  /** Waits for the jobs, then takes the address's unread mail, oldest first. */
+  async function mailTo(address) {
+    await expect.poll(() => sql("select from pgboss.job where state < 'completed'")).toEqual([]);
+    const unread = mailbox.messages
+      .filter((mail) => mail.to === address && !read.has(mail))
+      .reverse();
+    for (const mail of unread) read.add(mail);
+    return unread.map((mail) => ({ ...mail, token: /#token=(\S+)/.exec(mail.text)?.[1] }));
+  }
+  const read = new Set();
+  let made = 0;
+
+  const postern = {
+    mailbox,
+    mailTo,
+    /** The token of the newest link that was mailed to the address. */
+    tokenFor: async (address) => (await mailTo(address)).findLast(({ token }) => token)?.token,
+
+    /** A new self-owned user, signed in, with a tenant of their own if one is named. */
+    async newUser(slug = undefined) {
+      made += 1;
+      const email = `user${made}@example.com`;
+      await server.api.signUp({ email, password: PASSWORD, tenant: slug && { slug, name: slug } });
+      await server.api.verifyEmail({ token: await postern.tokenFor(email), password: PASSWORD });
+      return postern.signIn(email, { password: PASSWORD });
+    },
+
+    /** A new user of the admin's tenant who has chosen a password, signed in. */
+    async newManagedUser(admin, role, orgId = admin.tenantId) {
+      made += 1;
+      const login = `managed${made}`;
+      const [{ slug: tenant }] = await sql("select slug from tenants where id = $1", [
+        admin.tenantId,
+      ]);
+      const { temporaryPassword } = await admin.createUser({
+        login,
+        displayName: login,
+        role,
+        orgId,
+      });
+      const user = await postern.signIn(login, { tenant, password: temporaryPassword });
+      await user.changePassword({ currentPassword: temporaryPassword, newPassword: PASSWORD });
+      return { ...user, credentials: { login, tenant, password: PASSWORD } };
+    },
+
     databaseUrl,
     clock,
     log,
@@ -78,9 +139,13 @@ export async function usePostern(settings = {}) {
     /** A new session: its ids, its tokens, and every RPC called with it. */
     async signIn(login, request = {}) {
       const password = SECRETS.demoPassword;
-      const { tokens, session } = await server.api.signIn({ login, password, ...request });
+      const credentials = { login, password, ...request };
+      const { tokens, session, deviceToken } = await server.api.signIn(credentials);
       return {
         ...as(tokens.accessToken),
+        login,
+        credentials,
+        deviceToken,
         token: tokens.accessToken,
         refreshToken: tokens.refreshToken,
         sessionId: session.id,
@@ -89,4 +154,5 @@ export async function usePostern(settings = {}) {
       };
     },
   };
+  return postern;
 }

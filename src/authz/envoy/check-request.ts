@@ -65,6 +65,7 @@ class Fields {
 
 interface Reading {
   method: string;
+  scheme: string;
   host: string;
   path: string;
   readonly headers: Map<string, string>;
@@ -118,6 +119,7 @@ function readHttp(bytes: Buffer, http: Fields, wanted: readonly string[], into: 
     else if (http.number === 2) into.method = http.text();
     else if (http.number === 4) into.path = http.text();
     else if (http.number === 5) into.host = http.text();
+    else if (http.number === 6) into.scheme = http.text();
     else if (http.number === 13) {
       const map = http.inner();
       while (map.next()) if (map.number === 1) readHeader(bytes, map.inner(), wanted, into);
@@ -131,7 +133,14 @@ export function readCheckRequest(
   start: number,
   wantedHeaders: readonly string[],
 ): ProxiedRequest {
-  const into: Reading = { method: "", host: "", path: "", headers: new Map(), forgedHeaders: [] };
+  const into: Reading = {
+    method: "",
+    scheme: "",
+    host: "",
+    path: "",
+    headers: new Map(),
+    forgedHeaders: [],
+  };
   const check = new Fields(bytes, start, bytes.length);
   while (check.next()) {
     if (check.number !== 1) continue;

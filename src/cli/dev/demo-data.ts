@@ -1,5 +1,5 @@
 import { createVerifiedUser } from "../../server/identity/create-user.ts";
-import { hashNewPassword } from "../../server/identity/passwords.ts";
+import { hashPassword } from "../../server/identity/passwords.ts";
 import { addOrg } from "../../server/org/create-org.ts";
 import { createTenant } from "../../server/org/create-tenant.ts";
 import { addMembership, joinTenant } from "../../server/org/memberships.ts";
@@ -62,7 +62,7 @@ export async function addDemoData(
   secrets: Pick<Secrets, "demoPassword" | "sidecarToken">,
 ): Promise<void> {
   if ((await acrossTenants(call, "operator", ({ em }) => em.count(Tenant))) > 0) return;
-  const passwordHash = await hashNewPassword(call, secrets.demoPassword);
+  const passwordHash = await hashPassword(call, secrets.demoPassword);
   await acrossTenants(call, "operator", async (tx) => {
     for (const tenant of TENANTS) await addTenant(tx, tenant, passwordHash);
     await issueOperatorToken(tx, "sidecar", secrets.sidecarToken);
@@ -70,8 +70,14 @@ export async function addDemoData(
 }
 
 async function addTenant(tx: Tx, demo: DemoTenant, passwordHash: string): Promise<void> {
-  const addUser = (mailbox: string, displayName: string): Promise<string> =>
-    createVerifiedUser(tx, { email: `${mailbox}@${demo.slug}.example`, displayName, passwordHash });
+  const addUser = async (mailbox: string, displayName: string): Promise<string> =>
+    (
+      await createVerifiedUser(tx, {
+        email: `${mailbox}@${demo.slug}.example`,
+        displayName,
+        passwordHash,
+      })
+    ).id;
   const { id: tenantId } = await createTenant(tx, {
     ...demo,
     ownerId: await addUser(...demo.owner),

@@ -14,6 +14,7 @@ import { addDemoData } from "./demo-data.ts";
 import { startDemoService } from "./demo-service.ts";
 import { startEnvoy } from "./envoy.ts";
 import { findEnvoy, HOW_TO_GET_ENVOY } from "./find-envoy.ts";
+import { startMailbox } from "./mailbox.ts";
 import { freePort, LOOPBACK } from "./ports.ts";
 import { ensureDatabase, startPostgres } from "./postgres.ts";
 
@@ -36,6 +37,9 @@ export interface Summary {
   readonly routes: string;
   readonly sidecarToken: string;
   readonly demoPassword: string;
+  readonly mailbox: string;
+  /** For commands that work on the database. */
+  readonly masterKey: string;
 }
 
 export interface Stack {
@@ -78,6 +82,7 @@ async function startParts(
   const apiPort = await portFor("the API", 8080);
   const grpcPort = await portFor("gRPC", 8081);
   const sidecarPort = await portFor("the sidecar", 9191);
+  const mailboxPort = await portFor("the mailbox", 8082);
   const program = options.withEnvoy ? await locateEnvoy(options.signal) : undefined;
   const envoyPort = program ? await portFor("Envoy", 10_000) : 0;
 
@@ -87,8 +92,15 @@ async function startParts(
   const databaseUrl = await ensureDatabase(superuserUrl, secrets.ownerPassword);
   await migrate(databaseUrl);
 
+  const mailbox = await startMailbox({ smtp: 0, page: mailboxPort });
+  cleanUp.add(mailbox.stop);
   const server = await startServer({
-    settings: settingsFrom({ ...options.tuning, databaseUrl, masterKey: secrets.masterKey }),
+    settings: settingsFrom({
+      smtpUrl: mailbox.smtpUrl,
+      ...options.tuning,
+      databaseUrl,
+      masterKey: secrets.masterKey,
+    }),
     apiListen: { host: LOOPBACK, port: apiPort },
     grpcListen: { host: LOOPBACK, port: grpcPort },
     log: createLog("serve", options.logLevel),
@@ -128,6 +140,8 @@ async function startParts(
     routes,
     sidecarToken: secrets.sidecarToken,
     demoPassword: secrets.demoPassword,
+    mailbox: mailbox.url,
+    masterKey: secrets.masterKey,
   };
 }
 

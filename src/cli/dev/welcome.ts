@@ -18,6 +18,7 @@ Postern is running. Ctrl-C stops it.
   gRPC                     ${summary.grpc}
   Sidecar (ext_authz)      ${summary.authz}
   Envoy and demo service   ${envoy ?? "not running"}
+  Mailbox                  ${summary.mailbox}
   Route rules              ${summary.routes}
   Database                 ${summary.database}
   Demo password            ${demoPassword}

@@ -1,10 +1,9 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampFromDate } from "@bufbuild/protobuf/wkt";
-import { MAX } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import type { AuditContent } from "../platform/audit.ts";
 import type { TenantTx } from "../platform/database.ts";
-import { fetchPage } from "../platform/paging.ts";
+import { findPage } from "../platform/paging.ts";
 import { AuditDetail, AuditEvent } from "../schema/audit.ts";
 
 export async function listAuditEvents(
@@ -17,10 +16,9 @@ export async function listAuditEvents(
     ...(type && { type }),
     ...(actorId && { actorId }),
     ...(targetId && { targetId }),
+    ...(request.alertsOnly && { alert: true }),
   };
-  const { rows, nextPageToken } = await fetchPage(request, (lastId = MAX, limit) =>
-    em.find(AuditEvent, { ...filter, id: { $lt: lastId } }, { orderBy: { id: "desc" }, limit }),
-  );
+  const { rows, nextPageToken } = await findPage(em, AuditEvent, filter, "desc", request);
   const details = await em.find(AuditDetail, { tenantId, eventId: rows.map(({ id }) => id) });
   const contents = new Map(details.map(({ eventId, content }) => [eventId, content]));
   return { events: rows.map((row) => eventMessage(row, contents.get(row.id))), nextPageToken };
@@ -33,7 +31,8 @@ function eventMessage(event: AuditEvent, content = "{}"): pb.AuditEvent {
     occurredAt: timestampFromDate(event.occurredAt),
     type: event.type,
     actorId: event.actorId ?? "",
-    sessionId: event.sessionId ?? "",
+    credentialId: event.credentialId ?? "",
+    alert: event.alert,
     targetType: event.targetType,
     targetId: event.targetId ?? "",
     requestId: event.requestId,

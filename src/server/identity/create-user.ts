@@ -1,29 +1,64 @@
 import { v7 as newId } from "uuid";
-import { audit } from "../platform/audit.ts";
 import type { Tx } from "../platform/database.ts";
-import { Password, User } from "../schema/users.ts";
+import { violates } from "../platform/failures.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { User } from "../schema/users.ts";
 import { normaliseLogin } from "./login.ts";
+import { storePassword } from "./passwords.ts";
+import { auditUser } from "./user-states.ts";
 
-export interface NewUser {
-  readonly email: string;
-  readonly displayName: string;
-  readonly passwordHash: string;
+export function refuseTakenLogin(error: unknown): never {
+  throw violates(error, "users_login") ? new Refusal("LOGIN_TAKEN") : error;
 }
 
-/** Makes a self-owned user whose address the operator vouches for. Needs the gate. */
-export async function createVerifiedUser(tx: Tx, input: NewUser): Promise<string> {
-  const id = newId();
+export async function addUser(
+  tx: Tx,
+  input: Pick<User, "login" | "displayName" | "state"> & Partial<User>,
+): Promise<User> {
+  const user: User = {
+    id: newId(),
+    managingTenantId: null,
+    kind: "person",
+    email: null,
+    emailVerifiedAt: null,
+    mustChangePassword: false,
+    createdAt: tx.now,
+    ...input,
+  };
+  await tx.em.insert(User, { ...user }).catch(refuseTakenLogin);
+  await auditUser(tx, user, "user.created", { after: { login: user.login, state: user.state } });
+  return user;
+}
+
+/** A name for someone who gave none. */
+export function nameOrMailbox(displayName: string, email: string): string {
+  return displayName.trim() || email.slice(0, email.lastIndexOf("@"));
+}
+
+/** Someone has proved the address, so a sign-up that never did gives way. Needs the gate. */
+export async function dropUnverifiedClaim({ em }: Tx, email: string): Promise<void> {
+  await em.nativeDelete(User, {
+    login: email,
+    managingTenantId: null,
+    state: "pending_verification",
+  });
+}
+
+/** Makes a self-owned user whose address is proved, or vouched for by the operator. Needs the gate. */
+export async function createVerifiedUser(
+  tx: Tx,
+  input: { readonly email: string; readonly displayName: string; readonly passwordHash: string },
+): Promise<User> {
   const email = normaliseLogin(input.email);
-  await tx.em.insert(User, {
-    id,
+  const displayName = nameOrMailbox(input.displayName, email);
+  await dropUnverifiedClaim(tx, email);
+  const user = await addUser(tx, {
     login: email,
     email,
     emailVerifiedAt: tx.now,
-    displayName: input.displayName,
+    displayName,
     state: "active",
-    createdAt: tx.now,
   });
-  await tx.em.insert(Password, { userId: id, hash: input.passwordHash, changedAt: tx.now });
-  await audit(tx, { tenantId: null, type: "user.created", target: ["user", id], after: { email } });
-  return id;
+  await storePassword(tx, user.id, input.passwordHash);
+  return user;
 }

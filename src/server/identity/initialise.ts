@@ -7,7 +7,8 @@ import { issueOperatorToken } from "../platform/operator-tokens.ts";
 import { invalid } from "../platform/refusal.ts";
 import { Tenant } from "../schema/orgs.ts";
 import { createVerifiedUser } from "./create-user.ts";
-import { generatePassword, hashNewPassword } from "./passwords.ts";
+import { assertAcceptable } from "./password-rules.ts";
+import { generatePassword, hashPassword } from "./passwords.ts";
 
 interface FirstTenant {
   readonly slug: string;
@@ -34,14 +35,15 @@ export async function initialise(call: Call, input: FirstTenant): Promise<Initia
     throw invalid({ field: "tenant name", message: "must be 1 to 300 characters" });
   }
   if (!isEmail(email)) throw invalid({ field: "owner", message: "must be an email address" });
-  const passwordHash = await hashNewPassword(call, password);
+  assertAcceptable(call, "password", password, email);
+  const passwordHash = await hashPassword(call, password);
 
   return acrossTenants(call, "operator", async (tx) => {
     await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern init'))");
     if ((await tx.em.count(Tenant)) > 0) {
       throw new Error("This database already has a tenant, so nothing was changed.");
     }
-    const ownerId = await createVerifiedUser(tx, { email, displayName: "Owner", passwordHash });
+    const { id: ownerId } = await createVerifiedUser(tx, { email, displayName: "", passwordHash });
     const tenant = await createTenant(tx, { slug, name, type: "account", ownerId });
     return {
       tenantId: tenant.id,

@@ -1,13 +1,11 @@
-import { randomBytes } from "node:crypto";
+import { randomBytes, randomInt, randomUUID } from "node:crypto";
 import argon2 from "argon2";
 import type { Call } from "../platform/call.ts";
-import { invalid } from "../platform/refusal.ts";
-
-const MIN_LENGTH = 12;
-const MAX_LENGTH = 256;
-
-/** The same password typed on two keyboards must give the same bytes. */
-const normalise = (password: string): string => password.normalize("NFKC");
+import type { Tx } from "../platform/database.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { SECOND } from "../platform/settings.ts";
+import { Password } from "../schema/users.ts";
+import { normalisePassword } from "./password-rules.ts";
 
 function costOf({ platform }: Call): { memoryCost: number; timeCost: number; parallelism: number } {
   const { passwordMemoryMib, passwordPasses, passwordLanes } = platform.settings;
@@ -27,27 +25,69 @@ function decoyHash(call: Call): string {
   return `$argon2id$v=19$m=${memoryCost},t=${timeCost},p=${parallelism}$${salt}$${tag}`;
 }
 
-export function hashNewPassword(call: Call, password: string): Promise<string> {
-  const length = [...normalise(password)].length;
-  if (length < MIN_LENGTH || length > MAX_LENGTH) {
-    throw invalid({
-      field: "password",
-      message: `must be ${MIN_LENGTH} to ${MAX_LENGTH} characters`,
-    });
+/** Refuses at once when the queue is full, so that a flood of sign-ins costs next to nothing. */
+export function assertRoomToHash({ platform }: Call): void {
+  if (platform.hashing.pendingCount >= platform.settings.hashingQueue) {
+    throw new Refusal("OVERLOADED", { retryAfterMs: 2 * SECOND });
   }
-  return argon2.hash(normalise(password), { type: argon2.argon2id, ...costOf(call) });
+}
+
+function queued<T>(call: Call, work: () => Promise<T>): Promise<T> {
+  assertRoomToHash(call);
+  return call.platform.hashing(() => {
+    if (call.origin.signal?.aborted) throw new Refusal("UNAVAILABLE");
+    return work();
+  });
+}
+
+export function hashPassword(call: Call, password: string): Promise<string> {
+  return queued(call, () =>
+    argon2.hash(normalisePassword(password), { type: argon2.argon2id, ...costOf(call) }),
+  );
 }
 
 /** Does the same work whether or not there is a hash, so that its time reveals no account. */
 export function verifyPassword(
   call: Call,
-  hash: string | undefined,
+  hash: string | null | undefined,
   password: string,
 ): Promise<boolean> {
-  return argon2.verify(hash ?? decoyHash(call), normalise(password));
+  return queued(call, () => argon2.verify(hash ?? decoyHash(call), normalisePassword(password)));
 }
 
-/** 144 random bits, in characters that need no quoting in a shell or in JSON. */
+export function needsRehash(call: Call, hash: string): boolean {
+  return argon2.needsRehash(hash, costOf(call));
+}
+
+/** For someone who already holds a session or a link. Their guesses are limited too. */
+export async function confirmPassword(
+  call: Call,
+  userId: string,
+  hash: string | undefined,
+  password: string,
+): Promise<void> {
+  const { rateLimits } = call.platform;
+  await rateLimits.check("password_check", userId);
+  const right = await verifyPassword(call, hash, password);
+  // Checked again, or guesses sent together would all be answered.
+  await (right
+    ? rateLimits.check("password_check", userId)
+    : rateLimits.consume("password_check", userId));
+  if (!right) throw new Refusal("PASSWORD_WRONG");
+}
+
+export async function storePassword({ em, now }: Tx, userId: string, hash: string): Promise<void> {
+  await em.upsert(
+    Password,
+    { userId, hash, version: randomUUID(), changedAt: now },
+    { disableIdentityMap: true },
+  );
+}
+
+/** About 120 random bits. It can be read aloud, and needs no quoting in a shell, a URL or JSON. */
 export function generatePassword(): string {
-  return randomBytes(18).toString("hex");
+  const alphabet = "abcdefghjkmnpqrstuvwxyz23456789";
+  const group = (): string =>
+    Array.from({ length: 6 }, () => alphabet[randomInt(alphabet.length)]).join("");
+  return Array.from({ length: 4 }, group).join("-");
 }

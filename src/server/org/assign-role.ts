@@ -1,9 +1,6 @@
 import type { AssignRoleRequest, Membership } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type { TenantTx } from "../platform/database.ts";
-import { notFound } from "../platform/refusal.ts";
-import { TenantUser } from "../schema/orgs.ts";
-import { User } from "../schema/users.ts";
-import { addMembership } from "./memberships.ts";
+import { addMembership, findTenantUser } from "./memberships.ts";
 import { membershipMessage } from "./messages.ts";
 import { assertWithinCeiling, standingOn } from "./standing.ts";
 import { lockTenant } from "./tenant-lock.ts";
@@ -14,7 +11,7 @@ export async function assignRole(
 ): Promise<{ membership: Membership }> {
   await lockTenant(tx, tx.tenantId);
   assertWithinCeiling(await standingOn(tx, orgId), role);
-  if ((await tx.em.count(TenantUser, { userId })) === 0) throw notFound("user");
+  const user = await findTenantUser(tx, userId);
   const membership = await addMembership(tx, { tenantId: tx.tenantId, orgId, userId, role });
-  return { membership: membershipMessage(membership, await tx.em.findOneOrFail(User, userId)) };
+  return { membership: membershipMessage(membership, user) };
 }

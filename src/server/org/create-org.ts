@@ -9,8 +9,8 @@ import { violates } from "../platform/failures.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Org } from "../schema/orgs.ts";
 import { orgMessage, orgTypes } from "./messages.ts";
-import { standingOn } from "./standing.ts";
 import { lockTenant } from "./tenant-lock.ts";
+import { depthOf, loadPaths } from "./tree.ts";
 
 /** Every check walks to the root. Real trees are under ten deep. */
 export const MAX_DEPTH = 1000;
@@ -22,7 +22,8 @@ export async function createOrg(
   const { tenantId } = tx;
   const parentId = request.parentId || tenantId;
   await lockTenant(tx, tenantId);
-  if ((await standingOn(tx, parentId)).depth >= MAX_DEPTH) throw new Refusal("TREE_TOO_DEEP");
+  if (depthOf((await loadPaths(tx, [parentId])).get(parentId)) >= MAX_DEPTH)
+    throw new Refusal("TREE_TOO_DEEP");
   const org = await addOrg(tx, {
     tenantId,
     parentId,

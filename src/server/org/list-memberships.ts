@@ -1,10 +1,9 @@
-import { NIL } from "uuid";
 import type {
   ListMembershipsRequest,
   Membership as MembershipMessage,
 } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type { TenantTx } from "../platform/database.ts";
-import { fetchPage } from "../platform/paging.ts";
+import { findPage } from "../platform/paging.ts";
 import { Membership } from "../schema/orgs.ts";
 import { User } from "../schema/users.ts";
 import { membershipMessage } from "./messages.ts";
@@ -14,9 +13,7 @@ export async function listMemberships(
   request: ListMembershipsRequest,
 ): Promise<{ memberships: MembershipMessage[]; nextPageToken: string }> {
   const orgId = request.orgId || tx.tenantId;
-  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    tx.em.find(Membership, { orgId, id: { $gt: lastId } }, { orderBy: { id: "asc" }, limit }),
-  );
+  const { rows, nextPageToken } = await findPage(tx.em, Membership, { orgId }, "asc", request);
   const users = await tx.em.find(User, { id: rows.map(({ userId }) => userId) });
   const usersById = new Map(users.map((user) => [user.id, user]));
   const memberships = rows.map((row) => membershipMessage(row, usersById.get(row.userId)));

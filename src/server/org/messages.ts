@@ -4,10 +4,11 @@ import * as api from "../../gen/postern/api/v1/user_pb.ts";
 import * as pb from "../../gen/postern/org/v1/org_service_pb.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import type { Membership, Org, OrgType, Tenant } from "../schema/orgs.ts";
-import type { User, UserState } from "../schema/users.ts";
+import type { User, UserKind, UserState } from "../schema/users.ts";
 
 export const orgTypes = mapEnum<OrgType, pb.OrgType>(pb.OrgType);
 export const userStates = mapEnum<UserState, api.UserState>(api.UserState);
+export const userKinds = mapEnum<UserKind, api.UserKind>(api.UserKind);
 
 export function tenantMessage({ id, slug, name }: Pick<Tenant, "id" | "slug" | "name">): pb.Tenant {
   return create(pb.TenantSchema, { id, slug, name });
@@ -33,6 +34,8 @@ export function userMessage(user: User): api.User {
     emailVerified: Boolean(user.emailVerifiedAt),
     displayName: user.displayName,
     state: userStates.toProto(user.state),
+    kind: userKinds.toProto(user.kind),
+    mustChangePassword: user.mustChangePassword,
     managingTenantId: user.managingTenantId ?? "",
     createdAt: timestampFromDate(user.createdAt),
   });

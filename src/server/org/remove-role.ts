@@ -1,9 +1,9 @@
-import { ACCOUNT_ADMIN } from "../../access/roles.ts";
 import type { RemoveRoleRequest } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../platform/audit.ts";
 import type { TenantTx } from "../platform/database.ts";
-import { notFound, Refusal } from "../platform/refusal.ts";
+import { notFound } from "../platform/refusal.ts";
 import { Membership } from "../schema/orgs.ts";
+import { assertHasOwner } from "./memberships.ts";
 import { assertWithinCeiling, standingOn } from "./standing.ts";
 import { lockTenant } from "./tenant-lock.ts";
 
@@ -16,8 +16,7 @@ export async function removeRole(
   assertWithinCeiling(await standingOn(tx, orgId), role);
   const removed = await tx.em.nativeDelete(Membership, { orgId, userId, role });
   if (removed === 0) throw notFound("membership");
-  const owners = await tx.em.count(Membership, { orgId: tenantId, role: ACCOUNT_ADMIN });
-  if (owners === 0) throw new Refusal("LAST_OWNER");
+  await assertHasOwner(tx);
   await audit(tx, {
     tenantId,
     type: "role.removed",

@@ -1,25 +1,32 @@
-import { linkOrgs, rolesOn } from "../../access/inheritance.ts";
-import { BUILT_IN_ROLES, covers, holds, type RoleActions } from "../../access/roles.ts";
-import type { TenantTx } from "../platform/database.ts";
+import { withinScopes } from "../../access/credential-validity.ts";
+import { type HeldRole, type OrgNode, rolesOn } from "../../access/inheritance.ts";
+import {
+  ACCOUNT_ADMIN,
+  BUILT_IN_ROLES,
+  covers,
+  holds,
+  type RoleActions,
+} from "../../access/roles.ts";
+import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
+import type { Caller } from "../platform/call.ts";
+import type { TenantTx, Tx } from "../platform/database.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { Membership, Role } from "../schema/orgs.ts";
+import { loadPaths, loadSubtrees } from "./tree.ts";
 
-/** What the caller holds on one org. */
-export interface Standing {
-  readonly roles: readonly string[];
+/** All that one user holds in a tenant, and the limits of the credential that they came with. */
+export interface Rights extends Pick<Caller, "kind" | "scopes"> {
+  readonly held: readonly HeldRole[];
   readonly defined: RoleActions;
-  /** 1 on the root. */
-  readonly depth: number;
 }
 
-const PATH_TO_ROOT = `
-  with recursive path as (
-    select id, parent_id from orgs where tenant_id = :tenantId and id = :orgId
-    union
-    select orgs.id, orgs.parent_id from path join orgs on orgs.id = path.parent_id
-    where orgs.tenant_id = :tenantId
-  )
-  select id, parent_id as "parentId" from path`;
+/** Those rights, seen from one org. */
+export interface Standing extends Rights {
+  readonly org: OrgNode;
+  readonly roles: readonly string[];
+}
+
+type Holder = Pick<Caller, "userId"> & Partial<Pick<Caller, "kind" | "scopes">>;
 
 export function roleActions(roles: readonly Pick<Role, "name" | "actions">[]): RoleActions {
   return new Map(
@@ -27,29 +34,72 @@ export function roleActions(roles: readonly Pick<Role, "name" | "actions">[]): R
   );
 }
 
-export async function standingOn(tx: TenantTx, orgId: string): Promise<Standing> {
-  const path = await tx.em.execute<{ id: string; parentId: string | null }[]>(PATH_TO_ROOT, {
-    tenantId: tx.tenantId,
-    orgId,
-  });
-  const org = linkOrgs(path).get(orgId);
-  if (org === undefined) throw notFound("org");
-  const held = await tx.em.find(Membership, { userId: tx.caller.userId });
-  const defined = roleActions(await tx.em.find(Role, {}, { disableIdentityMap: true }));
-  return { roles: rolesOn(org, held), defined, depth: path.length };
+export async function rightsOf(
+  { em, tenantId }: Tx & { tenantId: string },
+  holder: Holder,
+): Promise<Rights> {
+  const { userId, kind = CredentialKind.SESSION, scopes = [] } = holder;
+  const fresh = { disableIdentityMap: true };
+  const held = await em.find(Membership, { tenantId, userId }, fresh);
+  return { kind, scopes, held, defined: roleActions(await em.find(Role, { tenantId }, fresh)) };
 }
 
-/** Refuses unless the caller holds the action on the org, by the functions that the sidecar uses. */
-export async function authorize(tx: TenantTx, action: string, orgId: string): Promise<Standing> {
-  const standing = await standingOn(tx, orgId);
-  if (holds(standing.roles, action, standing.defined)) return standing;
+export function standingAt(rights: Rights, org: OrgNode | undefined): Standing {
+  if (org === undefined) throw notFound("org");
+  return { ...rights, org, roles: rolesOn(org, rights.held) };
+}
+
+export async function standingOn(tx: TenantTx, orgId: string): Promise<Standing> {
+  return standingAt(await rightsOf(tx, tx.caller), (await loadPaths(tx, [orgId])).get(orgId));
+}
+
+/** The orgs on which a role with this action is held directly. */
+export function orgsGiving({ held, defined }: Rights, action: string): string[] {
+  return held.filter(({ role }) => holds([role], action, defined)).map(({ orgId }) => orgId);
+}
+
+function assertAllowed(rights: Rights, action: string, held: boolean): void {
+  if (!withinScopes(rights, action)) throw new Refusal("SCOPE_MISSING");
+  if (held) return;
   throw new Refusal("PERMISSION_DENIED", {
     message: `This needs ${action} on the org. Ask an administrator for a role that holds it.`,
   });
 }
 
+export function assertHolds(standing: Standing, action: string): void {
+  assertAllowed(standing, action, holds(standing.roles, action, standing.defined));
+}
+
+/** Refuses unless the caller holds the action on the org, by the functions that the sidecar uses. */
+export async function authorize(tx: TenantTx, action: string, orgId: string): Promise<Standing> {
+  const standing = await standingOn(tx, orgId);
+  assertHolds(standing, action);
+  return standing;
+}
+
+export async function authorizeAnywhere(tx: TenantTx, action: string): Promise<void> {
+  const rights = await rightsOf(tx, tx.caller);
+  assertAllowed(rights, action, orgsGiving(rights, action).length > 0);
+}
+
+/** A condition on `orgId` that keeps the rows of orgs where the caller holds the action. */
+export async function whereCallerHolds(
+  tx: TenantTx,
+  action: string,
+): Promise<{ orgId?: string[] }> {
+  const orgIds = orgsGiving(await rightsOf(tx, tx.caller), action);
+  return orgIds.includes(tx.tenantId) ? {} : { orgId: await loadSubtrees(tx, orgIds) };
+}
+
 /** The ceiling: nobody hands out, or takes away, more than they hold on that org. */
-export function assertWithinCeiling({ roles, defined }: Standing, role: string): void {
-  if (!defined.has(role)) throw notFound("role");
-  if (!covers(roles, role, defined)) throw new Refusal("ABOVE_CEILING");
+export function assertWithinCeiling(standing: Standing, role: string): void {
+  const actions = standing.defined.get(role);
+  if (actions === undefined) throw notFound("role");
+  // No list of scopes holds every action.
+  const scoped =
+    role === ACCOUNT_ADMIN
+      ? standing.kind === CredentialKind.SESSION
+      : [...actions].every((action) => withinScopes(standing, action));
+  if (!scoped || !covers(standing.roles, role, standing.defined))
+    throw new Refusal("ABOVE_CEILING");
 }

@@ -2,6 +2,7 @@ import { type DescField, type DescMethod, getOption } from "@bufbuild/protobuf";
 import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
 import { type AccessRule, access } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Binding } from "./handlers.ts";
+import { DEFAULT_SETTINGS } from "./settings.ts";
 
 type Who = NonNullable<AccessRule["who"]["case"]>;
 
@@ -21,6 +22,9 @@ export function accessRuleOf({ method, handler }: Binding): AccessRule {
   }
   if (!CONTEXTS[who.case].includes(handler.needs)) {
     throw new Error(`${method} is ${who.case}, which gives its handler no ${handler.needs}.`);
+  }
+  if (rule.rateLimit !== "" && !Object.hasOwn(DEFAULT_SETTINGS.rateLimits, rule.rateLimit)) {
+    throw new Error(`${method} names the rate limit "${rule.rateLimit}", which does not exist.`);
   }
   if (who.case === "permission") {
     if (!ADMINISTRATIVE_ACTIONS.has(who.value.action)) {

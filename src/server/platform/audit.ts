@@ -10,7 +10,9 @@ export interface AuditEntry {
   readonly type: `${string}.${string}`;
   readonly target: readonly [type: string, id: string | null];
   /** The caller by default. */
-  readonly actor?: { readonly userId: string; readonly sessionId?: string };
+  readonly actor?: { readonly userId: string; readonly credentialId?: string };
+  /** Someone should look at it: it is logged as a warning, and listed among the alerts. */
+  readonly alert?: boolean;
   readonly before?: JsonObject;
   readonly after?: JsonObject;
 }
@@ -25,7 +27,7 @@ export interface AuditContent {
 
 /** Records an event in the transaction that caused it, so both commit or neither does. */
 export async function audit(tx: Tx, entry: AuditEntry): Promise<void> {
-  const { tenantId, type, before, after, actor = tx.caller } = entry;
+  const { tenantId, type, before, after, alert = false, actor = tx.caller } = entry;
   const { requestId, address, userAgent } = tx.origin;
   const id = newId();
   const salt = randomBytes(16).toString("base64url");
@@ -36,11 +38,13 @@ export async function audit(tx: Tx, entry: AuditEntry): Promise<void> {
     occurredAt: tx.now,
     type,
     actorId: actor?.userId ?? null,
-    sessionId: actor?.sessionId ?? null,
+    credentialId: actor?.credentialId ?? null,
+    alert,
     targetType: entry.target[0],
     targetId: entry.target[1],
     requestId,
     commitment: hash("sha256", salt + content, "base64url"),
   });
   await tx.em.insert(AuditDetail, { eventId: id, tenantId, salt, content });
+  if (alert) tx.platform.log.warn({ type, tenantId, requestId }, "alert");
 }

@@ -1,5 +1,5 @@
 import { v7 as newId } from "uuid";
-import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import { waitForSidecars } from "./barrier.ts";
 import type { Platform } from "./platform.ts";
 
@@ -8,6 +8,7 @@ export interface Origin {
   readonly requestId: string;
   readonly address: string;
   readonly userAgent: string;
+  readonly headers?: Headers;
   /** Aborted when the caller goes away or the server stops. */
   readonly signal?: AbortSignal;
 }
@@ -15,8 +16,22 @@ export interface Origin {
 /** The authenticated user behind a call. */
 export interface Caller {
   readonly userId: string;
-  readonly sessionId: string;
+  /** A session or an API key. */
+  readonly credentialId: string;
   readonly tenantId: string | null;
+  readonly kind: CredentialKind;
+  readonly scopes: readonly string[];
+  readonly inCookie: boolean;
+}
+
+/** What a call leaves to be done when it ends. */
+interface Effects {
+  /** A transaction wrote to the change feed. */
+  accessChanged: boolean;
+  /** Set-Cookie values for the response. */
+  readonly cookies: string[];
+  /** Hints to this process, harmless if the transaction rolled back. */
+  readonly afterwards: (() => void)[];
 }
 
 /** One RPC, command or job. */
@@ -26,8 +41,8 @@ export interface Call {
   /** The one instant at which the whole call is taken to happen. */
   readonly now: Date;
   readonly caller?: Caller;
-  /** Shared by every copy of the call, and set when a transaction writes to the change feed. */
-  readonly effects: { accessChanged: boolean };
+  /** Shared by every copy of the call. */
+  readonly effects: Effects;
 }
 
 export interface SignedInCall extends Call {
@@ -41,7 +56,12 @@ export function runCall<T>(
   revokes: Revokes,
   work: (call: Call) => Promise<T>,
 ): Promise<T> {
-  const call: Call = { platform, origin, now: platform.clock(), effects: { accessChanged: false } };
+  const call: Call = {
+    platform,
+    origin,
+    now: platform.clock(),
+    effects: { accessChanged: false, cookies: [], afterwards: [] },
+  };
   const running: Promise<T> = runThenWait(call, revokes, work).finally(() =>
     platform.running.delete(running),
   );
@@ -61,6 +81,7 @@ async function runThenWait<T>(
     mustWait ||= revokes === Revokes.ON_REFUSAL;
     throw error;
   } finally {
+    for (const hint of call.effects.afterwards) hint();
     if (mustWait || call.effects.accessChanged) await waitForSidecars(call.platform);
   }
 }

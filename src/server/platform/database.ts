@@ -22,6 +22,8 @@ export type TenantTx = SignedInTx & { readonly tenantId: string };
 export type GateReason =
   | "authenticate"
   | "sign in"
+  | "own account"
+  | "mail"
   | "snapshot"
   | "change feed"
   | "signing keys"
@@ -46,6 +48,17 @@ export function inScope<C extends Call, T>(
   return transact(call, em, readOnly, work);
 }
 
+/** A transaction that reaches the caller's tenant, and only that. */
+export function inCallersTenant<T>(
+  call: SignedInCall,
+  work: (tx: TenantTx) => Promise<T>,
+  mode: { readOnly?: boolean } = {},
+): Promise<T> {
+  const { tenantId } = call.caller;
+  if (tenantId === null) throw new Refusal("TENANT_REQUIRED");
+  return inScope({ ...call, tenantId }, { tenantId }, work, mode);
+}
+
 /** The gate: a transaction that sees every tenant. PostgreSQL's activity view shows the reason. */
 export function acrossTenants<C extends Call, T>(
   call: C,
@@ -63,7 +76,7 @@ export function acrossTenants<C extends Call, T>(
  * reads from a single database snapshot. Parameters are written `:name`.
  */
 export async function queryAcrossTenants<Row extends QueryResultRow>(
-  { orm }: Platform,
+  { orm }: Pick<Platform, "orm">,
   reason: GateReason,
   sql: string,
   parameters: Record<string, unknown> = {},

@@ -6,7 +6,7 @@ import type { Platform } from "./platform.ts";
 /** Small, repeatable work that every replica may do at once. */
 export interface Chore {
   readonly everyMs: number;
-  run(call: Call): Promise<void>;
+  run(call: Call): Promise<unknown>;
 }
 
 /** Resolves after `signal` is aborted, once no chore is running. */

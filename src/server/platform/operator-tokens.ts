@@ -1,9 +1,10 @@
 import { v7 as newId } from "uuid";
+import { hashToken } from "../../access/secret-credential.ts";
 import { type OperatorKind, OperatorToken } from "../schema/installation.ts";
 import { audit } from "./audit.ts";
 import type { Call } from "./call.ts";
 import { queryAcrossTenants, type Tx } from "./database.ts";
-import { hashToken, newOpaqueToken } from "./opaque-tokens.ts";
+import { newOpaqueToken } from "./opaque-tokens.ts";
 import { Refusal } from "./refusal.ts";
 
 /** Needs the gate. The token is returned once, and only its hash is kept. */

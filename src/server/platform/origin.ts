@@ -1,5 +1,6 @@
 import { createContextKey, type HandlerContext } from "@connectrpc/connect";
 import type { Origin } from "./call.ts";
+import type { Platform } from "./platform.ts";
 
 export const REQUEST_ID_HEADER = "x-request-id";
 
@@ -9,12 +10,16 @@ const MAX_USER_AGENT_LENGTH = 512;
 /** What the listener knows of a request before Connect reads it. */
 export const arrival = createContextKey({ requestId: "", peerAddress: "" });
 
-export function originOf(context: HandlerContext): Origin {
+export function originOf(platform: Platform, context: HandlerContext): Origin {
   const { requestId, peerAddress } = context.values.get(arrival);
   return {
     requestId,
-    address: peerAddress.replace(/^::ffff:/, ""),
+    address: platform.clientAddress(
+      peerAddress,
+      context.requestHeader.get("x-forwarded-for") ?? "",
+    ),
     userAgent: (context.requestHeader.get("user-agent") ?? "").slice(0, MAX_USER_AGENT_LENGTH),
+    headers: context.requestHeader,
     signal: context.signal,
   };
 }

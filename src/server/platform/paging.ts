@@ -1,3 +1,9 @@
+import type {
+  EntityManager,
+  EntityName,
+  FilterQuery,
+  OrderDefinition,
+} from "@mikro-orm/postgresql";
 import { isId } from "../../access/ids.ts";
 import { invalid } from "./refusal.ts";
 
@@ -21,6 +27,21 @@ export async function fetchPage<Row extends { id: string }>(
   const rows = fetched.slice(0, size);
   const last = fetched.length > size ? rows.at(-1) : undefined;
   return { rows, nextPageToken: last ? Buffer.from(last.id).toString("base64url") : "" };
+}
+
+/** One page of an entity's rows, oldest or newest first. */
+export function findPage<Row extends { id: string }>(
+  em: EntityManager,
+  entity: EntityName<Row>,
+  where: FilterQuery<NoInfer<Row>>,
+  order: "asc" | "desc",
+  request: PageRequest,
+): Promise<{ rows: Row[]; nextPageToken: string }> {
+  return fetchPage(request, (lastId, limit) => {
+    const after = lastId === undefined ? {} : { id: { [order === "asc" ? "$gt" : "$lt"]: lastId } };
+    const orderBy = { id: order } as OrderDefinition<Row>;
+    return em.find(entity, { $and: [where, after] } as FilterQuery<Row>, { orderBy, limit });
+  });
 }
 
 function readToken(pageToken: string): string | undefined {

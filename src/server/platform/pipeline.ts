@@ -2,11 +2,21 @@ import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { reflect } from "@bufbuild/protobuf/reflect";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import type { HandlerContext } from "@connectrpc/connect";
-import { bearerToken } from "../../access/access-token.ts";
-import { type AccessRule, OperatorKindSchema } from "../../gen/postern/api/v1/options_pb.ts";
+import { mayBeForged } from "../../access/origins.ts";
+import {
+  bearerToken,
+  type PresentedCredential,
+  presentedCredential,
+} from "../../access/presented-credential.ts";
+import {
+  type AccessRule,
+  CredentialKind,
+  OperatorKindSchema,
+} from "../../gen/postern/api/v1/options_pb.ts";
 import { accessRuleOf, orgFieldOf } from "./access-rule.ts";
 import { type Call, type Caller, runCall, type SignedInCall } from "./call.ts";
-import { inScope, type TenantTx } from "./database.ts";
+import { networkOf } from "./client-address.ts";
+import { inCallersTenant, inScope, type TenantTx } from "./database.ts";
 import { asRefusal } from "./failures.ts";
 import { assertBounded, validate } from "./field-rules.ts";
 import type { Binding } from "./handlers.ts";
@@ -14,11 +24,17 @@ import { authenticateOperator } from "./operator-tokens.ts";
 import { originOf } from "./origin.ts";
 import type { Platform } from "./platform.ts";
 import { Refusal } from "./refusal.ts";
+import type { RateLimitName } from "./settings.ts";
 
 /** The steps that the folders above this one supply. Each throws a Refusal. */
 export interface Guards {
-  authenticate(call: Call, token: string): Promise<Caller>;
+  authenticate(
+    call: Call,
+    presented: PresentedCredential,
+    beforePasswordChange: boolean,
+  ): Promise<Caller>;
   authorize(tx: TenantTx, action: string, orgId: string): Promise<unknown>;
+  authorizeAnywhere(tx: TenantTx, action: string): Promise<unknown>;
 }
 
 interface Endpoint extends Binding {
@@ -27,7 +43,7 @@ interface Endpoint extends Binding {
 }
 
 /**
- * The one path of every RPC: authenticate, check the fields, open the transaction, apply the access
+ * The one path of every RPC: authenticate, rate-limit, check the fields, open the transaction, apply the access
  * rule, run the handler, commit, and wait for the sidecars. The transport has limited the size.
  */
 export function throughPipeline(
@@ -41,12 +57,15 @@ export function throughPipeline(
   const level = endpoint.rule.who.case === "operator" ? "trace" : "debug";
 
   return async (request, context) => {
-    const origin = originOf(context);
+    const origin = originOf(platform, context);
     const { requestId } = origin;
     try {
-      const response = await runCall(platform, origin, endpoint.rule.revokes, (call) =>
-        answer(endpoint, call, request, context.requestHeader),
-      );
+      const response = await runCall(platform, origin, endpoint.rule.revokes, async (call) => {
+        const answered = await answer(endpoint, call, request, context);
+        for (const cookie of call.effects.cookies)
+          context.responseHeader.append("set-cookie", cookie);
+        return answered;
+      });
       platform.log[level]({ rpc, requestId }, "call answered");
       return response;
     } catch (error) {
@@ -61,19 +80,23 @@ async function answer(
   endpoint: Endpoint,
   call: Call,
   request: Message,
-  headers: Headers,
+  context: HandlerContext,
 ): Promise<object> {
-  const { method, handler, rule, guards } = endpoint;
+  const { method, handler, rule } = endpoint;
   if (handler.needs === "call") {
     if (rule.who.case === "operator") {
       const kind = OperatorKindSchema.value[rule.who.value]?.localName.toLowerCase() ?? "";
-      await authenticateOperator(call, credentialIn(headers), kind);
+      const token = bearerToken(context.requestHeader.get("authorization") ?? "");
+      if (token === undefined) throw new Refusal("CREDENTIAL_MISSING");
+      await authenticateOperator(call, token, kind);
     }
+    await limitRate(call, rule, networkOf(call.origin.address));
     validate(method.input, request);
     return handler.run(call, request);
   }
 
-  const signedIn = { ...call, caller: await guards.authenticate(call, credentialIn(headers)) };
+  const signedIn = { ...call, caller: await identify(endpoint, call, context) };
+  await limitRate(call, rule, signedIn.caller.userId);
   validate(method.input, request);
   switch (handler.needs) {
     case "tenant transaction":
@@ -94,25 +117,41 @@ function whenPermitted<T>(
   request: Message,
   work: (tx: TenantTx) => Promise<T>,
 ): Promise<T> {
-  const { tenantId } = call.caller;
-  if (tenantId === null) throw new Refusal("TENANT_REQUIRED");
   const permitted = async (tx: TenantTx): Promise<T> => {
-    if (rule.who.case === "permission") {
+    if (rule.who.case === "permission" && rule.who.value.anywhere) {
+      await guards.authorizeAnywhere(tx, rule.who.value.action);
+    } else if (rule.who.case === "permission") {
       const field = orgFieldOf(method, rule.who.value.orgField);
       const orgId = field ? String(reflect(method.input, request).get(field)) : "";
-      await guards.authorize(tx, rule.who.value.action, orgId || tenantId);
+      await guards.authorize(tx, rule.who.value.action, orgId || tx.tenantId);
     }
     return work(tx);
   };
-  return inScope({ ...call, tenantId }, { tenantId }, permitted, modeOf(method));
+  return inCallersTenant(call, permitted, modeOf(method));
 }
 
 function modeOf(method: DescMethod): { readOnly: boolean } {
   return { readOnly: method.idempotency === MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS };
 }
 
-function credentialIn(headers: Headers): string {
-  const token = bearerToken(headers.get("authorization") ?? "");
-  if (token === undefined) throw new Refusal("CREDENTIAL_MISSING");
-  return token;
+async function identify(
+  { rule, guards }: Endpoint,
+  call: Call,
+  context: HandlerContext,
+): Promise<Caller> {
+  const header = (name: string): string => context.requestHeader.get(name) ?? "";
+  const presented = presentedCredential(header("authorization"), header("cookie"));
+  if (typeof presented === "string") throw new Refusal(presented);
+  const request = { method: context.requestMethod, origin: header("origin"), upgrade: false };
+  if (presented.inCookie && mayBeForged(request, call.platform.isTrustedOrigin)) {
+    throw new Refusal("ORIGIN_REFUSED");
+  }
+  const caller = await guards.authenticate(call, presented, rule.beforePasswordChange);
+  if (caller.kind === CredentialKind.SESSION || rule.alsoAccepts.includes(caller.kind))
+    return caller;
+  throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
+}
+
+async function limitRate(call: Call, { rateLimit }: AccessRule, subject: string): Promise<void> {
+  if (rateLimit !== "") await call.platform.rateLimits.consume(rateLimit as RateLimitName, subject);
 }

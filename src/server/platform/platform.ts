@@ -1,8 +1,14 @@
 import type { MikroORM } from "@mikro-orm/postgresql";
+import pLimit, { type LimitFunction } from "p-limit";
 import type { Logger } from "pino";
+import { allowOrigins, type OriginTest } from "../../access/origins.ts";
 import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm } from "../schema/orm.ts";
+import { type AddressResolver, resolveAddressesBehind } from "./client-address.ts";
+import { type JobQueue, openJobQueue } from "./jobs.ts";
+import { openRateLimits, type RateLimits } from "./rate-limits.ts";
 import type { Settings } from "./settings.ts";
+import { loadSharedSecrets, type SharedSecrets } from "./shared-secrets.ts";
 import { createKeyCache, type KeyCache } from "./signing-keys.ts";
 import { listenForWakeUps, type WakeUps } from "./wake-ups.ts";
 
@@ -17,34 +23,52 @@ export interface PlatformOptions {
 export interface Platform extends PlatformOptions {
   /** For database.ts alone. Everything else goes through the functions there. */
   readonly orm: MikroORM;
+  readonly secrets: SharedSecrets;
   readonly wakeUps: WakeUps;
   readonly keyCache: KeyCache;
+  readonly jobs: JobQueue;
+  readonly rateLimits: RateLimits;
+  readonly hashing: LimitFunction;
+  /** Our own origin, and those that the operator allows. */
+  readonly isTrustedOrigin: OriginTest;
+  readonly clientAddress: AddressResolver;
   /** The calls in progress. One can outlive its connection, and still needs the database. */
   readonly running: Set<Promise<unknown>>;
   close(): Promise<void>;
 }
 
+/** Throws unless the database is migrated and the master key is its own. */
 export async function openPlatform(options: PlatformOptions): Promise<Platform> {
-  const { databaseUrl, databasePoolSize } = options.settings;
-  const orm = await openOrm(databaseUrl, databasePoolSize);
+  const { settings, log } = options;
+  const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize);
   try {
     await assertMigrated(orm);
+    const secrets = await loadSharedSecrets(orm, settings.masterKey);
+    const jobs = await openJobQueue(settings.databaseUrl, log);
+    const wakeUps = listenForWakeUps(settings.databaseUrl, log);
+    const rateLimits = await openRateLimits(settings, secrets.fingerprint, log);
+    const running = new Set<Promise<unknown>>();
+    return {
+      ...options,
+      orm,
+      secrets,
+      wakeUps,
+      keyCache: createKeyCache(),
+      jobs,
+      rateLimits,
+      hashing: pLimit(settings.hashingConcurrency),
+      isTrustedOrigin: allowOrigins([settings.publicUrl, ...settings.allowedOrigins]),
+      clientAddress: resolveAddressesBehind(settings.trustedProxies),
+      running,
+      async close(): Promise<void> {
+        await jobs.stopWorking();
+        await Promise.allSettled(running);
+        rateLimits.close();
+        await Promise.all([jobs.close(), wakeUps.close(), orm.close()]);
+      },
+    };
   } catch (error) {
     await orm.close();
     throw error;
   }
-  const wakeUps = listenForWakeUps(databaseUrl, options.log);
-  const running = new Set<Promise<unknown>>();
-  return {
-    ...options,
-    running,
-    orm,
-    wakeUps,
-    keyCache: createKeyCache(),
-    async close(): Promise<void> {
-      await Promise.allSettled(running);
-      await wakeUps.close();
-      await orm.close();
-    },
-  };
 }

@@ -13,6 +13,7 @@ export interface RefusalOptions {
   readonly message?: string;
   readonly violations?: readonly Violation[];
   readonly retryAfterMs?: number;
+  readonly lastAttempt?: boolean;
   /** Keeps what the transaction did, as when a reused token has ended its session. */
   readonly commit?: boolean;
 }
@@ -30,12 +31,13 @@ export class Refusal extends Error {
   }
 
   toConnectError(): ConnectError {
-    const { violations = [], retryAfterMs } = this.options;
+    const { violations = [], retryAfterMs, lastAttempt } = this.options;
     const headers = new Headers({ [REASON_HEADER]: reasonName(this.reason) });
     if (retryAfterMs !== undefined) headers.set("retry-after", `${Math.ceil(retryAfterMs / 1000)}`);
     const value = {
       reason: ErrorReason[this.reason],
       violations: [...violations],
+      lastAttempt,
       retryAfter: retryAfterMs === undefined ? undefined : durationFromMs(retryAfterMs),
     };
     return new ConnectError(this.message, REASONS[this.reason][0], headers, [

@@ -1,35 +1,92 @@
-/** What an operator can set. Durations are in milliseconds. */
-export interface Settings {
-  readonly databaseUrl: string;
-  /** 32 bytes. It encrypts the secrets that must be read back, and is never in the database. */
-  readonly masterKey: Buffer;
-  /** Where browsers and clients reach the API, with no trailing slash. It is the issuer of tokens. */
-  readonly publicUrl: string;
-  readonly databasePoolSize: number;
-  /** The longest that a revocation waits for a silent sidecar, and that one outlives the server. */
-  readonly lease: number;
-  readonly accessTokenLifetime: number;
-  readonly sessionIdle: number;
-  readonly sessionAbsolute: number;
-  /** The cost of argon2id. */
-  readonly passwordMemoryMib: number;
-  readonly passwordPasses: number;
-  readonly passwordLanes: number;
-}
-
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
 export const DAY = 24 * HOUR;
 
-export const DEFAULT_SETTINGS: Omit<Settings, "databaseUrl" | "masterKey" | "publicUrl"> = {
+export interface RateLimit {
+  readonly count: number;
+  readonly window: number;
+}
+
+/** docs/accounts.md says what each one counts. */
+const RATE_LIMITS = {
+  sign_in: { count: 5, window: 5 * MINUTE },
+  // Room for a whole school that mistypes behind one address.
+  sign_in_address: { count: 300, window: 5 * MINUTE },
+  sign_up: { count: 10, window: HOUR },
+  refresh: { count: 30, window: 5 * MINUTE },
+  switch_tenant: { count: 30, window: 5 * MINUTE },
+  service_token: { count: 60, window: MINUTE },
+  password_check: { count: 5, window: 5 * MINUTE },
+  link: { count: 300, window: 5 * MINUTE },
+  mail_request: { count: 60, window: HOUR },
+  mail_recipient: { count: 5, window: HOUR },
+  invite: { count: 1000, window: HOUR },
+  join_request: { count: 10, window: HOUR },
+} satisfies Record<string, RateLimit>;
+
+export type RateLimitName = keyof typeof RATE_LIMITS;
+
+/** At this many failures the account locks. An infinite lock lasts until a reset. */
+export interface LockoutStep {
+  readonly failures: number;
+  readonly lock: number;
+}
+
+/** Durations are in milliseconds. src/cli/server-settings.ts describes each setting and bounds it. */
+export const DEFAULT_SETTINGS = {
   databasePoolSize: 10,
   lease: 5 * SECOND,
+
   accessTokenLifetime: 15 * MINUTE,
+  serviceTokenLifetime: 5 * MINUTE,
+  refreshRepeatWindow: 10 * SECOND,
+  apiKeyMaxLifetime: 365 * DAY,
+  signingKeyRotation: 30 * DAY,
+
   sessionIdle: 3 * DAY,
+  sessionIdleMin: 15 * MINUTE,
+  sessionIdleMax: 30 * DAY,
   sessionAbsolute: 14 * DAY,
+  sessionAbsoluteMin: HOUR,
+  sessionAbsoluteMax: 90 * DAY,
+  rememberMe: 30 * DAY,
+  sessionsPerUser: 10,
+  sessionHistory: 30 * DAY,
+
+  cookieDomain: "",
+  insecureCookies: false,
+  allowedOrigins: [] as readonly string[],
+  trustedProxies: [] as readonly string[],
+
+  passwordMinLength: 12,
   // RFC 9106's second recommended setting.
   passwordMemoryMib: 64,
   passwordPasses: 3,
   passwordLanes: 4,
+  // Half of Node's four worker threads, so that signatures and DNS never wait behind hashes.
+  hashingConcurrency: 2,
+  // A class signing in together fits, and nobody waits more than a few seconds.
+  hashingQueue: 64,
+  lockout: [
+    { failures: 5, lock: 30 * MINUTE },
+    { failures: 10, lock: 2 * HOUR },
+    { failures: 20, lock: Number.POSITIVE_INFINITY },
+  ] as readonly LockoutStep[],
+  rateLimits: RATE_LIMITS as Readonly<Record<RateLimitName, RateLimit>>,
+  redisUrl: "",
+
+  verificationLifetime: 48 * HOUR,
+  resetLifetime: HOUR,
+  invitationLifetime: 7 * DAY,
+  smtpUrl: "",
+  mailFrom: "",
 };
+
+export interface Settings extends Readonly<typeof DEFAULT_SETTINGS> {
+  readonly databaseUrl: string;
+  /** 32 bytes. It encrypts the secrets that must be read back, and is never in the database. */
+  readonly masterKey: Buffer;
+  /** Where browsers and clients reach the API, with no trailing slash. It is the issuer of tokens. */
+  readonly publicUrl: string;
+}

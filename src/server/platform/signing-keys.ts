@@ -1,17 +1,16 @@
-import {
-  createPrivateKey,
-  createPublicKey,
-  generateKeyPairSync,
-  type KeyObject,
-} from "node:crypto";
+import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 import type { JSONWebKeySet } from "jose";
-import { v7 as newId } from "uuid";
 import { ACCESS_TOKEN } from "../../access/access-token.ts";
-import { SigningKey } from "../schema/installation.ts";
 import type { Call } from "./call.ts";
-import { acrossTenants, queryAcrossTenants } from "./database.ts";
+import { queryAcrossTenants } from "./database.ts";
 import type { Platform } from "./platform.ts";
-import { seal, unseal } from "./sealing.ts";
+import { unseal } from "./sealing.ts";
+
+/** The newest key whose time has come. If our clock is behind them all, the earliest. */
+const CURRENT_KEY = `
+  select id, sealed_private_key as sealed from signing_keys
+  order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc
+  limit 1`;
 
 /** Parsed keys by id. Whether a key is still in use is asked of the database each time. */
 export interface KeyCache {
@@ -23,28 +22,15 @@ export function createKeyCache(): KeyCache {
   return { public: new Map(), private: new Map() };
 }
 
-/** Makes the first key if there is none, and proves that the master key opens the current one. */
-export async function ensureSigningKey(call: Call): Promise<void> {
-  await acrossTenants(call, "signing keys", async ({ em }) => {
-    await em.execute("select pg_advisory_xact_lock(hashtext('postern signing keys'))");
-    if ((await em.count(SigningKey)) > 0) return;
-    const id = newId();
-    const { privateKey, publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
-    const { x = "", y = "" } = publicKey.export({ format: "jwk" });
-    const pem = privateKey.export({ format: "pem", type: "pkcs8" }).toString();
-    const sealedPrivateKey = await seal(call.platform.settings.masterKey, `signing key ${id}`, pem);
-    await em.insert(SigningKey, { id, x, y, sealedPrivateKey, createdAt: call.now });
-  });
-  await currentSigningKey(call.platform);
-}
-
-export async function currentSigningKey(
-  platform: Platform,
-): Promise<{ id: string; key: KeyObject }> {
+export async function currentSigningKey({
+  platform,
+  now,
+}: Call): Promise<{ id: string; key: KeyObject }> {
   const [row] = await queryAcrossTenants<{ id: string; sealed: string }>(
     platform,
     "signing keys",
-    "select id, sealed_private_key as sealed from signing_keys order by id desc limit 1",
+    CURRENT_KEY,
+    { now },
   );
   if (row === undefined) throw new Error("There is no signing key.");
   const key =

@@ -1,5 +1,5 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
-import { PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
+import { flag, PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
 
 /** Never changed, and without foreign keys: an event outlives what it names. */
 export const AuditEvent = defineEntity({
@@ -11,8 +11,9 @@ export const AuditEvent = defineEntity({
     tenantId: reference().nullable(),
     occurredAt: time(),
     type: p.text().groups(PLAIN),
+    alert: flag(),
     actorId: reference().nullable(),
-    sessionId: reference().nullable(),
+    credentialId: reference().nullable(),
     targetType: p.text().groups(PLAIN),
     targetId: reference().nullable(),
     requestId: reference(),

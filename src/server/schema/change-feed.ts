@@ -1,5 +1,5 @@
 import { defineEntity, p } from "@mikro-orm/postgresql";
-import { PLAIN, primaryId, reference, time } from "./columns.ts";
+import { flag, PLAIN, primaryId, reference, time } from "./columns.ts";
 
 const position = () => p.bigint("number").groups(PLAIN);
 
@@ -15,7 +15,7 @@ export const ChangeFeed = defineEntity({
   },
 });
 
-export type ChangeKind = "session" | "user" | "tenant" | "tree" | "key";
+export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key";
 
 /** Written only by triggers. */
 export const Change = defineEntity({
@@ -39,6 +39,6 @@ export const Lease = defineEntity({
     id: primaryId(),
     acknowledged: position(),
     expiresAt: time(),
-    released: p.boolean().groups(PLAIN),
+    released: flag(),
   },
 });

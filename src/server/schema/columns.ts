@@ -11,6 +11,7 @@ export const SECRET = "secret";
 
 export const primaryId = () => p.uuid().primary().groups(PLAIN);
 export const reference = () => p.uuid().groups(PLAIN);
+export const flag = () => p.boolean().groups(PLAIN);
 export const time = () => p.datetime().groups(PLAIN);
 
 /**

@@ -9,6 +9,8 @@ export const SigningKey = defineEntity({
     x: p.text().groups(PLAIN),
     y: p.text().groups(PLAIN),
     sealedPrivateKey: p.text().groups(SECRET),
+    /** It is published from its creation, and signs from here until a later key does. */
+    signsFrom: time(),
     createdAt: time(),
   },
 });
@@ -26,4 +28,11 @@ export const OperatorToken = defineEntity({
     hash: p.text().groups(SECRET),
     createdAt: time(),
   },
+});
+
+/** Random keys that every replica shares, encrypted under the master key. */
+export const SharedSecret = defineEntity({
+  name: "SharedSecret",
+  tableName: "shared_secrets",
+  properties: { name: p.text().primary().groups(PLAIN), sealed: p.text().groups(SECRET) },
 });

@@ -55,6 +55,7 @@ export const TenantUser = defineEntity({
     tenantId: primaryId(),
     userId: primaryId(),
     joinedAt: time(),
+    leftAt: time().nullable(),
   },
 });
 

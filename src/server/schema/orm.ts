@@ -1,37 +1,35 @@
 import { Migrator } from "@mikro-orm/migrations";
 import { MikroORM } from "@mikro-orm/postgresql";
-import { AuditDetail, AuditEvent } from "./audit.ts";
-import { Change, ChangeFeed, Lease } from "./change-feed.ts";
-import { OperatorToken, SigningKey } from "./installation.ts";
+import * as audit from "./audit.ts";
+import * as changeFeed from "./change-feed.ts";
+import * as installation from "./installation.ts";
+import * as invitations from "./invitations.ts";
+import * as mail from "./mail.ts";
 import { Foundation } from "./migrations/0001-foundation.ts";
-import { Membership, Org, Role, Tenant, TenantUser } from "./orgs.ts";
-import { RefreshToken, Session } from "./sessions.ts";
-import { Password, User } from "./users.ts";
+import { Accounts } from "./migrations/0002-accounts.ts";
+import * as orgs from "./orgs.ts";
+import * as sessions from "./sessions.ts";
+import * as users from "./users.ts";
 
 export const ENTITIES = [
-  AuditDetail,
-  AuditEvent,
-  Change,
-  ChangeFeed,
-  Lease,
-  Membership,
-  OperatorToken,
-  Org,
-  Password,
-  RefreshToken,
-  Role,
-  Session,
-  SigningKey,
-  Tenant,
-  TenantUser,
-  User,
-];
+  audit,
+  changeFeed,
+  installation,
+  invitations,
+  mail,
+  orgs,
+  sessions,
+  users,
+].flatMap((module) => Object.values(module));
 
 /**
  * Migrations are written in SQL and entities only map the columns, because MikroORM cannot declare
  * grants, constraint triggers or foreign keys that share the tenant column.
  */
-export const MIGRATIONS = [{ name: "0001-foundation", class: Foundation }];
+export const MIGRATIONS = [
+  { name: "0001-foundation", class: Foundation },
+  { name: "0002-accounts", class: Accounts },
+];
 
 /** How long a call may wait for a pooled connection before it is refused. */
 const CONNECT_TIMEOUT_MS = 10_000;

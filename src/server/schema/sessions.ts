@@ -1,7 +1,20 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
-import { PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
 
-export type EndReason = "signed_out" | "refresh_token_reused";
+export type EndReason =
+  | "signed_out"
+  | "expired_idle"
+  | "expired_absolute"
+  | "refresh_token_reused"
+  | "revoked"
+  | "revoked_by_admin"
+  | "evicted"
+  | "password_changed"
+  | "password_reset"
+  | "user_deactivated"
+  | "left_tenant"
+  | "replaced"
+  | "device_forgotten";
 
 export const Session = defineEntity({
   name: "Session",
@@ -10,6 +23,15 @@ export const Session = defineEntity({
     id: primaryId(),
     userId: reference(),
     tenantId: reference().nullable(),
+    activeOrgId: reference().nullable(),
+    deviceId: reference().nullable(),
+    /** Null for a session that is held as tokens. */
+    cookieHash: p.text().nullable().groups(SECRET),
+    provider: p.text().groups(PLAIN),
+    /** The user asked to be remembered, whether or not the tenant allows it. */
+    remembered: flag(),
+    /** When the user last proved who they are. A switch of tenant carries it over. */
+    authenticatedAt: time(),
     address: p.text().groups(PERSONAL),
     userAgent: p.text().groups(PERSONAL),
     createdAt: time(),
@@ -34,4 +56,61 @@ export const RefreshToken = defineEntity({
     /** The token that replaced this one, encrypted, for as long as a repeat is tolerated. */
     sealedSuccessor: p.text().nullable().groups(SECRET),
   },
+});
+
+export const Device = defineEntity({
+  name: "Device",
+  tableName: "devices",
+  properties: {
+    id: primaryId(),
+    userId: reference(),
+    tokenHash: p.text().groups(SECRET),
+    name: p.text().groups(PERSONAL),
+    userAgent: p.text().groups(PERSONAL),
+    trusted: flag(),
+    firstSeenAt: time(),
+    lastSeenAt: time(),
+  },
+});
+export type Device = InferEntity<typeof Device>;
+
+/** A tenant without a row has the operator's defaults, and so has a null limit. */
+export const SessionPolicy = defineEntity({
+  name: "SessionPolicy",
+  tableName: "session_policies",
+  properties: {
+    tenantId: primaryId(),
+    idleSeconds: p.integer().nullable().groups(PLAIN),
+    absoluteSeconds: p.integer().nullable().groups(PLAIN),
+    allowRememberMe: flag(),
+    reuseEndsAllSessions: flag(),
+  },
+});
+export type SessionPolicy = InferEntity<typeof SessionPolicy>;
+
+export const ApiKey = defineEntity({
+  name: "ApiKey",
+  tableName: "api_keys",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    userId: reference(),
+    name: p.text().groups(PERSONAL),
+    hash: p.text().groups(SECRET),
+    hint: p.text().groups(PLAIN),
+    scopes: p.array().groups(PLAIN),
+    createdAt: time(),
+    expiresAt: time(),
+    lastUsedAt: time().nullable(),
+    revokedAt: time().nullable(),
+  },
+});
+export type ApiKey = InferEntity<typeof ApiKey>;
+
+/** A signed token that was revoked by itself. The row can go once the token has expired. */
+export const RevokedToken = defineEntity({
+  name: "RevokedToken",
+  tableName: "revoked_tokens",
+  properties: { id: primaryId(), credentialId: reference(), expiresAt: time() },
 });

@@ -1,31 +1,52 @@
-import { claimedKeyId, verifyAccessToken } from "../../access/access-token.ts";
-import { sessionRefusal } from "../../access/session-validity.ts";
+import { type Claims, claimedKeyId, verifyAccessToken } from "../../access/access-token.ts";
+import { credentialRefusal } from "../../access/credential-validity.ts";
+import type { PresentedCredential } from "../../access/presented-credential.ts";
+import type { Reason } from "../../access/reasons.ts";
+import { readSecretCredential } from "../../access/secret-credential.ts";
 import type { Call, Caller } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { MINUTE } from "../platform/settings.ts";
 import { findPublicKey } from "../platform/signing-keys.ts";
 import { recordActivity } from "./activity.ts";
-import { SELECT_SESSION_ROW, type SessionRow } from "./session-facts.ts";
+import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./credential-row.ts";
 
-/** The server caches nothing about sessions: each call reads its own. */
-export async function authenticate(call: Call, token: string): Promise<Caller> {
-  const now = call.now.getTime();
-  const keyId = claimedKeyId(token);
-  const key = keyId && (await findPublicKey(call.platform, keyId));
-  const claims = key ? await verifyAccessToken(token, key, now) : "TOKEN_INVALID";
+const KEY_STANDS = "and exists (select from signing_keys where id = :keyId)";
+
+/** The server caches nothing about sessions or keys: each call reads its own. */
+export async function authenticate(
+  call: Call,
+  { value, inCookie }: PresentedCredential,
+  beforePasswordChange: boolean,
+): Promise<Caller> {
+  const claims =
+    readSecretCredential(call.platform.secrets.admissionKey, value) ??
+    (await verifyToken(call, value));
   if (typeof claims === "string") throw new Refusal(claims);
-
-  const [session] = await queryAcrossTenants<SessionRow>(
+  const { credentialId, keyId } = claims;
+  const [row] = await queryAcrossTenants<CredentialRow>(
     call.platform,
     "authenticate",
-    `${SELECT_SESSION_ROW} and exists (select from signing_keys where id = :keyId)`,
-    { sessionId: claims.sessionId, keyId },
+    `${SELECT_CREDENTIAL} ${keyId === "" ? "" : KEY_STANDS}`,
+    { ...credentialParameters(claims), keyId },
   );
-  if (session === undefined) throw new Refusal("TOKEN_INVALID");
-  const reason = sessionRefusal(session, now);
-  if (reason !== undefined) throw new Refusal(reason);
+  if (row === undefined) throw new Refusal("TOKEN_INVALID");
+  assertUsable(call, row, beforePasswordChange);
 
-  if (now - session.lastSeenAt >= MINUTE) await recordActivity(call, [session.id]);
-  return { userId: session.userId, sessionId: session.id, tenantId: session.tenantId };
+  if (call.now.getTime() - row.lastSeenAt >= MINUTE) await recordActivity(call, [credentialId]);
+  const { userId, tenantId, kind, scopes } = row;
+  return { userId, credentialId, tenantId, kind, scopes, inCookie };
+}
+
+export function assertUsable(call: Call, row: CredentialRow, beforePasswordChange: boolean): void {
+  const reason = credentialRefusal(row, call.now.getTime());
+  if (reason === undefined || (reason === "PASSWORD_CHANGE_REQUIRED" && beforePasswordChange))
+    return;
+  throw new Refusal(reason);
+}
+
+export async function verifyToken(call: Call, token: string): Promise<Claims | Reason> {
+  const keyId = claimedKeyId(token);
+  const key = keyId && (await findPublicKey(call.platform, keyId));
+  return key ? verifyAccessToken(token, key, call.now.getTime()) : "TOKEN_INVALID";
 }

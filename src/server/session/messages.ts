@@ -1,18 +1,52 @@
 import { create } from "@bufbuild/protobuf";
-import { timestampFromDate, timestampFromMs } from "@bufbuild/protobuf/wkt";
+import Bowser from "bowser";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
+import { mapEnum } from "../platform/enum-mapping.ts";
 import { SECOND } from "../platform/settings.ts";
-import type { Session } from "../schema/sessions.ts";
+import { after, timestampOf } from "../platform/time.ts";
+import type { EndReason, Session } from "../schema/sessions.ts";
 
-export function sessionMessage(session: Session): pb.Session {
-  const idleEnd = session.lastSeenAt.getTime() + session.idleSeconds * SECOND;
+const endReasons = mapEnum<EndReason, pb.EndReason>(pb.EndReason);
+
+export function clientMessage(userAgent: string): pb.Client {
+  if (userAgent.trim() === "") return create(pb.ClientSchema);
+  const { browser, os, platform } = Bowser.parse(userAgent);
+  // A program such as curl is known by the first word of its header.
+  const name = browser.name || (userAgent.split(/[ /]/, 1)[0] ?? "");
+  return create(pb.ClientSchema, {
+    deviceType: platform.type,
+    browser: `${name} ${browser.version?.split(".", 1)[0] ?? ""}`.trim().slice(0, 60),
+    operatingSystem: os.name,
+  });
+}
+
+/** Such as "Firefox 140 on Linux". */
+export function describeClient(userAgent: string): string {
+  const { browser, operatingSystem } = clientMessage(userAgent);
+  return [browser, operatingSystem].filter(Boolean).join(" on ") || "an unknown device";
+}
+
+export function sessionMessage(session: Session, now: Date, currentId: string): pb.Session {
+  const { absoluteExpiresAt } = session;
+  const idleEnd = after(session.lastSeenAt, session.idleSeconds * SECOND);
+  const deadline = new Date(Math.min(idleEnd.getTime(), absoluteExpiresAt.getTime()));
+  const expiry = idleEnd < absoluteExpiresAt ? "expired_idle" : "expired_absolute";
+  const endReason = session.endReason ?? (deadline <= now ? expiry : undefined);
   return create(pb.SessionSchema, {
     id: session.id,
     userId: session.userId,
     tenantId: session.tenantId ?? "",
-    createdAt: timestampFromDate(session.createdAt),
-    lastSeenAt: timestampFromDate(session.lastSeenAt),
-    idleExpiresAt: timestampFromMs(Math.min(idleEnd, session.absoluteExpiresAt.getTime())),
-    absoluteExpiresAt: timestampFromDate(session.absoluteExpiresAt),
+    createdAt: timestampOf(session.createdAt),
+    lastSeenAt: timestampOf(session.lastSeenAt),
+    idleExpiresAt: timestampOf(deadline),
+    absoluteExpiresAt: timestampOf(absoluteExpiresAt),
+    activeOrgId: session.activeOrgId ?? "",
+    address: session.address,
+    client: clientMessage(session.userAgent),
+    deviceId: session.deviceId ?? "",
+    provider: session.provider,
+    current: session.id === currentId,
+    endedAt: endReason && timestampOf(session.endedAt ?? deadline),
+    endReason: endReason && endReasons.toProto(endReason),
   });
 }

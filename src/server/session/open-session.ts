@@ -1,27 +1,59 @@
 import { v7 as newId } from "uuid";
+import {
+  hashToken,
+  newSecretCredential,
+  SESSION_SECRET_PREFIX,
+} from "../../access/secret-credential.ts";
 import { audit } from "../platform/audit.ts";
 import type { Tx } from "../platform/database.ts";
+import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
+import { after } from "../platform/time.ts";
+import { Tenant, TenantUser } from "../schema/orgs.ts";
 import { Session } from "../schema/sessions.ts";
+import { IS_LIVE } from "./credential-row.ts";
+import { endSessions } from "./end-sessions.ts";
+import { limitsOf, policyOf } from "./session-policy.ts";
 import { addRefreshToken, type SessionGrant } from "./tokens.ts";
 
-/** Opens a session for a user who has proved who they are. Its limits are fixed here, for life. */
+export interface NewSession
+  extends Pick<Session, "userId" | "deviceId" | "provider" | "remembered" | "authenticatedAt"> {
+  readonly tenantId: string | null;
+  readonly inCookie: boolean;
+}
+
+const LEAST_RECENTLY_USED = `
+  select id from sessions where user_id = :userId and ${IS_LIVE}
+  order by last_seen_at desc, id desc offset :keep`;
+
+/** For a user who has proved who they are, and is locked. The session's limits are fixed here, for life. */
 export async function openSession(
   tx: Tx,
-  userId: string,
-  tenantId: string | null,
+  { inCookie, ...input }: NewSession,
 ): Promise<SessionGrant> {
-  const { sessionIdle, sessionAbsolute } = tx.platform.settings;
+  const { userId, tenantId } = input;
+  if (tenantId !== null) await assertMayEnter(tx, userId, tenantId);
+  const limits = limitsOf(tx, await policyOf(tx, tenantId), input.remembered);
+  const absoluteExpiresAt = after(input.authenticatedAt, limits.absolute);
+  if (absoluteExpiresAt <= tx.now) throw new Refusal("SIGN_IN_REQUIRED");
+  await makeRoom(tx, userId);
+
+  const id = newId();
+  const { admissionKey } = tx.platform.secrets;
+  const cookie = inCookie
+    ? newSecretCredential(admissionKey, SESSION_SECRET_PREFIX, { id, tenantId })
+    : undefined;
   const session: Session = {
-    id: newId(),
-    userId,
-    tenantId,
+    ...input,
+    id,
+    activeOrgId: null,
+    cookieHash: cookie ? hashToken(cookie) : null,
     address: tx.origin.address,
     userAgent: tx.origin.userAgent,
     createdAt: tx.now,
     lastSeenAt: tx.now,
-    idleSeconds: Math.ceil(sessionIdle / SECOND),
-    absoluteExpiresAt: new Date(tx.now.getTime() + sessionAbsolute),
+    idleSeconds: Math.ceil(limits.idle / SECOND),
+    absoluteExpiresAt,
     endedAt: null,
     endReason: null,
   };
@@ -29,8 +61,26 @@ export async function openSession(
   await audit(tx, {
     tenantId,
     type: "session.opened",
-    target: ["session", session.id],
-    actor: { userId, sessionId: session.id },
+    target: ["session", id],
+    actor: { userId, credentialId: id },
+    after: { provider: input.provider },
   });
-  return { session, refreshToken: await addRefreshToken(tx, session.id) };
+  return { session, secret: cookie ?? (await addRefreshToken(tx, id)) };
+}
+
+async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Promise<void> {
+  if ((await em.count(TenantUser, { tenantId, userId, leftAt: null })) === 0)
+    throw new Refusal("NOT_A_MEMBER");
+  if ((await em.count(Tenant, { id: tenantId, state: "active" })) === 0)
+    throw new Refusal("TENANT_SUSPENDED");
+}
+
+async function makeRoom(tx: Tx, userId: string): Promise<void> {
+  const keep = tx.platform.settings.sessionsPerUser - 1;
+  const surplus = await tx.em.execute<{ id: string }[]>(LEAST_RECENTLY_USED, {
+    userId,
+    now: tx.now,
+    keep,
+  });
+  for (const { id } of surplus) await endSessions(tx, { userId, id }, "evicted");
 }

@@ -1,73 +1,112 @@
 import { LockMode } from "@mikro-orm/postgresql";
-import { sessionRefusal } from "../../access/session-validity.ts";
+import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
-import type { Call, Caller } from "../platform/call.ts";
-import {
-  acrossTenants,
-  inScope,
-  queryAcrossTenants,
-  type SignedInTx,
-} from "../platform/database.ts";
-import { hashToken } from "../platform/opaque-tokens.ts";
+import { audit } from "../platform/audit.ts";
+import type { Call } from "../platform/call.ts";
+import { acrossTenants, inScope, queryAcrossTenants, type Tx } from "../platform/database.ts";
+import { mailUser } from "../platform/mail.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { seal, unseal } from "../platform/sealing.ts";
-import { SECOND } from "../platform/settings.ts";
+import { after } from "../platform/time.ts";
 import { RefreshToken, Session } from "../schema/sessions.ts";
-import { endSession } from "./end-session.ts";
-import { sessionMessage } from "./messages.ts";
-import { SELECT_SESSION_ROW, type SessionRow } from "./session-facts.ts";
-import { addRefreshToken, issueTokens, type SessionGrant } from "./tokens.ts";
+import { User } from "../schema/users.ts";
+import { assertUsable } from "./authenticate.ts";
+import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./credential-row.ts";
+import { endSessions } from "./end-sessions.ts";
+import { describeClient } from "./messages.ts";
+import { policyOf } from "./session-policy.ts";
+import { addRefreshToken, handOver, type SessionGrant } from "./tokens.ts";
+import { holdCredentials } from "./user-lock.ts";
 
-/** Long enough for tabs that refresh together and for the retry of a lost reply. */
-const REPEAT_WINDOW_MS = 10 * SECOND;
-
-const FIND_HOLDER = `
-  select s.id as "sessionId", s.user_id as "userId", s.tenant_id as "tenantId"
-  from refresh_tokens r join sessions s on s.id = r.session_id where r.hash = :hash`;
-
-export async function refresh(
-  call: Call,
-  request: pb.RefreshRequest,
-): Promise<{ tokens: pb.Tokens; session: pb.Session }> {
-  const hash = hashToken(request.refreshToken);
-  const [caller] = await queryAcrossTenants<Caller>(call.platform, "authenticate", FIND_HOLDER, {
-    hash,
-  });
-  if (caller === undefined) throw new Refusal("TOKEN_INVALID");
-  const grant = await inScope({ ...call, caller }, caller, (tx) => rotate(tx, hash));
-  return { tokens: await issueTokens(call, grant), session: sessionMessage(grant.session) };
+interface Holder {
+  readonly sessionId: string;
+  readonly userId: string;
+  readonly tenantId: string | null;
+  readonly used: boolean;
 }
 
-async function rotate(tx: SignedInTx, hash: string): Promise<SessionGrant> {
-  const { sessionId } = tx.caller;
-  const { masterKey } = tx.platform.settings;
-  // Refreshes of one session take turns, so a token has one successor.
+const FIND_HOLDER = `
+  select s.id as "sessionId", s.user_id as "userId", s.tenant_id as "tenantId", used_at is not null as used
+  from refresh_tokens r join sessions s on s.id = r.session_id where r.hash = :hash`;
+
+export async function refresh(call: Call, request: pb.RefreshRequest): ReturnType<typeof handOver> {
+  const { rateLimits } = call.platform;
+  const hash = hashToken(request.refreshToken);
+  const [holder] = await queryAcrossTenants<Holder>(call.platform, "authenticate", FIND_HOLDER, {
+    hash,
+  });
+  if (holder === undefined) throw new Refusal("TOKEN_INVALID");
+  // Only rotations are limited. A thief who used up the limit must not keep reuse from being seen.
+  if (!holder.used) await rateLimits.check("refresh", holder.userId);
+  const { rotated, ...grant } = await inScope(call, holder, (tx) => rotate(tx, holder, hash));
+  if (rotated) await rateLimits.count("refresh", holder.userId);
+  return handOver(call, grant);
+}
+
+async function rotate(
+  tx: Tx,
+  { sessionId, userId }: Holder,
+  hash: string,
+): Promise<SessionGrant & { rotated: boolean }> {
+  const { masterKey, refreshRepeatWindow } = tx.platform.settings;
+  // Refreshes take turns, so a token has one successor.
+  await holdCredentials(tx, userId);
   const session = await tx.em.findOneOrFail(Session, sessionId, {
     lockMode: LockMode.PESSIMISTIC_WRITE,
   });
-  const [facts] = await tx.em.execute<SessionRow[]>(SELECT_SESSION_ROW, { sessionId });
-  const reason = facts ? sessionRefusal(facts, tx.now.getTime()) : "TOKEN_INVALID";
-  if (reason !== undefined) throw new Refusal(reason);
+  const parameters = credentialParameters({ credentialId: sessionId });
+  const [facts] = await tx.em.execute<CredentialRow[]>(SELECT_CREDENTIAL, parameters);
+  if (facts === undefined) throw new Refusal("TOKEN_INVALID");
+  assertUsable(tx, facts, true);
 
   const token = await tx.em.findOneOrFail(RefreshToken, hash);
   const purpose = `successor in session ${sessionId}`;
   if (!token.usedAt) {
-    const refreshToken = await addRefreshToken(tx, sessionId);
+    const secret = await addRefreshToken(tx, sessionId);
     token.usedAt = tx.now;
-    token.sealedSuccessor = await seal(masterKey, purpose, refreshToken);
+    token.sealedSuccessor = await seal(masterKey, purpose, secret);
     session.lastSeenAt = tx.now;
-    return { session, refreshToken };
+    return { session, secret, rotated: true };
   }
-  if (token.sealedSuccessor && tx.now.getTime() - token.usedAt.getTime() <= REPEAT_WINDOW_MS) {
-    return { session, refreshToken: await unseal(masterKey, purpose, token.sealedSuccessor) };
+  if (token.sealedSuccessor && tx.now <= after(token.usedAt, refreshRepeatWindow)) {
+    return {
+      session,
+      secret: await unseal(masterKey, purpose, token.sealedSuccessor),
+      rotated: false,
+    };
   }
-  await endSession(tx, session, "refresh_token_reused");
+  await answerReuse(tx, session);
   throw new Refusal("REFRESH_TOKEN_REUSED", { commit: true });
+}
+
+/** Two parties hold the session, and we cannot tell which is the thief. */
+async function answerReuse(
+  tx: Tx,
+  { id, userId, tenantId = null, userAgent }: Session,
+): Promise<void> {
+  const { reuseEndsAllSessions } = await policyOf(tx, tenantId);
+  const selector = reuseEndsAllSessions && tenantId ? { userId, tenantId } : { userId, id };
+  await endSessions(tx, selector, "refresh_token_reused");
+  await audit(tx, {
+    tenantId,
+    type: "refresh_token.reused",
+    target: ["user", userId],
+    before: { sessionId: id },
+    alert: true,
+  });
+  await mailUser(tx, await tx.em.findOneOrFail(User, userId), {
+    template: "refresh_token_reused",
+    subject: "We signed one of your sessions out",
+    paragraphs: [
+      `A sign-in token for your session on ${describeClient(userAgent)} was used twice, which can mean that someone copied it. We ended that session.`,
+      "Sign in again. If this happens again, change your password.",
+    ],
+  });
 }
 
 /** Drops the successors that no repeat can ask for any more. */
 export async function forgetSuccessors(call: Call): Promise<void> {
-  const usedAt = { $lt: new Date(call.now.getTime() - REPEAT_WINDOW_MS) };
+  const usedAt = { $lt: after(call.now, -call.platform.settings.refreshRepeatWindow) };
   await acrossTenants(call, "housekeeping", ({ em }) =>
     em.nativeUpdate(
       RefreshToken,

@@ -1,19 +1,23 @@
 import { create } from "@bufbuild/protobuf";
-import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import { type Timestamp, timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { SignJWT } from "jose";
 import { v7 as newId } from "uuid";
 import { ACCESS_TOKEN } from "../../access/access-token.ts";
-import { type Tokens, TokensSchema } from "../../gen/postern/session/v1/session_service_pb.ts";
-import type { Call } from "../platform/call.ts";
+import { SESSION_COOKIE } from "../../access/presented-credential.ts";
+import { hashToken } from "../../access/secret-credential.ts";
+import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
+import type { Call, Caller } from "../platform/call.ts";
+import { setCookie } from "../platform/cookies.ts";
 import type { Tx } from "../platform/database.ts";
-import { hashToken, newOpaqueToken } from "../platform/opaque-tokens.ts";
+import { newOpaqueToken } from "../platform/opaque-tokens.ts";
 import { currentSigningKey } from "../platform/signing-keys.ts";
 import { RefreshToken, type Session } from "../schema/sessions.ts";
+import { sessionMessage } from "./messages.ts";
 
-/** A session, and the refresh token that its holder is about to be given. */
+/** A session, and the cookie or the refresh token that its holder is about to be given. */
 export interface SessionGrant {
   readonly session: Session;
-  readonly refreshToken: string;
+  readonly secret: string;
 }
 
 export async function addRefreshToken(tx: Tx, sessionId: string): Promise<string> {
@@ -22,24 +26,48 @@ export async function addRefreshToken(tx: Tx, sessionId: string): Promise<string
   return token;
 }
 
-/** Call this after the commit. The access token names its session and carries no roles. */
-export async function issueTokens(call: Call, grant: SessionGrant): Promise<Tokens> {
-  const { session, refreshToken } = grant;
-  const { id: kid, key } = await currentSigningKey(call.platform);
-  const lifetimeEnd = call.now.getTime() + call.platform.settings.accessTokenLifetime;
-  const expires = Math.floor(lifetimeEnd / 1000);
-  const accessToken = await new SignJWT({ sid: session.id, tid: session.tenantId ?? undefined })
+/** Call this after the commit. It sets the cookie, or signs an access token. */
+export async function handOver(
+  call: Call,
+  { session, secret }: SessionGrant,
+): Promise<{ tokens?: pb.Tokens; session: pb.Session }> {
+  const { id, userId, tenantId = null, remembered, absoluteExpiresAt } = session;
+  const message = sessionMessage(session, call.now, id);
+  if (session.cookieHash) {
+    const lifetime = remembered ? absoluteExpiresAt.getTime() - call.now.getTime() : undefined;
+    setCookie(call, SESSION_COOKIE, secret, lifetime);
+    return { session: message };
+  }
+  const lifetime = call.platform.settings.accessTokenLifetime;
+  const { accessToken, expiresAt } = await signToken(
+    call,
+    { credentialId: id, userId, tenantId },
+    lifetime,
+  );
+  const tokens = create(pb.TokensSchema, {
+    accessToken,
+    refreshToken: secret,
+    accessTokenExpiresAt: expiresAt,
+  });
+  return { tokens, session: message };
+}
+
+/** The token names its session or key, and carries no roles. */
+export async function signToken(
+  call: Call,
+  { credentialId, userId, tenantId }: Pick<Caller, "credentialId" | "userId" | "tenantId">,
+  lifetimeMs: number,
+): Promise<{ accessToken: string; expiresAt: Timestamp }> {
+  const { id: kid, key } = await currentSigningKey(call);
+  const expires = Math.floor((call.now.getTime() + lifetimeMs) / 1000);
+  const accessToken = await new SignJWT({ sid: credentialId, tid: tenantId ?? undefined })
     .setProtectedHeader({ alg: ACCESS_TOKEN.algorithm, typ: ACCESS_TOKEN.type, kid })
     .setIssuer(call.platform.settings.publicUrl)
     .setAudience(ACCESS_TOKEN.audience)
-    .setSubject(session.userId)
+    .setSubject(userId)
     .setJti(newId())
     .setIssuedAt(call.now)
     .setExpirationTime(expires)
     .sign(key);
-  return create(TokensSchema, {
-    accessToken,
-    refreshToken,
-    accessTokenExpiresAt: timestampFromMs(expires * 1000),
-  });
+  return { accessToken, expiresAt: timestampFromMs(expires * 1000) };
 }

@@ -6,12 +6,16 @@ import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { roleActions } from "../org/standing.ts";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
-import { SELECT_SESSION_ROW, type SessionRow } from "../session/session-facts.ts";
+import {
+  type CredentialRow,
+  credentialParameters,
+  SELECT_CREDENTIAL,
+} from "../session/credential-row.ts";
 
 interface SnapshotRow {
   readonly epoch: string;
   readonly head: number;
-  readonly session: SessionRow | null;
+  readonly credential: CredentialRow | null;
   readonly memberships: HeldRole[] | null;
   readonly orgs: { id: string; parentId: string; slug: string }[] | null;
   readonly roles: { name: string; actions: string[] | null }[] | null;
@@ -19,40 +23,41 @@ interface SnapshotRow {
 
 /** One statement, so that the position and everything else come from one database snapshot. */
 const READ_SNAPSHOT = `
-  select epoch, head::float8, to_json(session) as session,
+  select epoch, head::float8, to_json(credential) as credential,
     (select json_agg(m) from (
       select org_id as "orgId", role from memberships
-      where tenant_id = session."tenantId" and user_id = session."userId" order by id) m) as memberships,
+      where tenant_id = credential."tenantId" and user_id = credential."userId" order by id) m) as memberships,
     (select json_agg(o) from (
       select id, coalesce(parent_id::text, '') as "parentId", slug from orgs
-      where tenant_id = nullif(session."tenantId", :cachedTenantId)) o) as orgs,
+      where tenant_id = nullif(credential."tenantId", :cachedTenantId)) o) as orgs,
     (select json_agg(r) from (
       select name, actions from roles
-      where tenant_id = nullif(session."tenantId", :cachedTenantId)) r) as roles
-  from change_feed left join (${SELECT_SESSION_ROW}) session on true`;
+      where tenant_id = nullif(credential."tenantId", :cachedTenantId)) r) as roles
+  from change_feed left join (${SELECT_CREDENTIAL}) credential on true`;
 
 export async function getSnapshot(
   { platform }: Call,
-  { sessionId, cachedTenantId }: pb.GetSnapshotRequest,
+  { credentialId, tokenId, secretHash, cachedTenantId }: pb.GetSnapshotRequest,
 ): Promise<pb.GetSnapshotResponse> {
   const [row] = await queryAcrossTenants<SnapshotRow>(platform, "snapshot", READ_SNAPSHOT, {
-    sessionId,
+    ...credentialParameters({ credentialId, tokenId, secretHash }),
     cachedTenantId: cachedTenantId || NIL,
   });
   if (row === undefined) throw new Error("The change feed has no head.");
-  const { session, memberships, orgs } = row;
+  const { credential, memberships, orgs } = row;
   const roles = [...roleActions(row.roles ?? [])].map(([name, held]) => ({
     name,
     actions: [...held],
   }));
   return create(pb.GetSnapshotResponseSchema, {
     readAt: { epoch: row.epoch, position: BigInt(row.head) },
-    session: session
+    credential: credential
       ? {
-          ...session,
-          tenantId: session.tenantId ?? "",
-          idleExpiresAt: timestampFromMs(session.idleExpiresAt),
-          absoluteExpiresAt: timestampFromMs(session.absoluteExpiresAt),
+          ...credential,
+          tenantId: credential.tenantId ?? "",
+          scopes: [...credential.scopes],
+          idleExpiresAt: timestampFromMs(credential.idleExpiresAt),
+          absoluteExpiresAt: timestampFromMs(credential.absoluteExpiresAt),
           memberships: memberships ?? [],
         }
       : undefined,

@@ -42,7 +42,7 @@ export async function sync(call: Call, request: pb.SyncRequest): Promise<pb.Sync
   // The lease commits before the feed is read. A revocation commits before it reads the leases.
   // So either it sees this lease and waits for it, or this reply carries its change.
   await renewLease(call, request.leaseId, request.applied);
-  await recordActivity(call, request.activeSessionIds);
+  await recordActivity(call, request.activeCredentialIds);
   for (;;) {
     const wakeUp = wakeUps.watch("postern_changes");
     const reply = await readFeed(call, request.applied);
@@ -61,9 +61,14 @@ async function readFeed({ platform }: Call, applied?: pb.Cursor): Promise<pb.Syn
   if (feed === undefined) throw new Error("The change feed has no head.");
   const dropCache = !feed.listable || feed.changes.length > MAX_CHANGES;
   const changes = dropCache ? [] : feed.changes;
+  const { publicUrl, allowedOrigins } = platform.settings;
   return create(pb.SyncResponseSchema, {
     head: { epoch: feed.epoch, position: BigInt(feed.head) },
     lease: durationFromMs(platform.settings.lease),
+    settings: {
+      allowedOrigins: [publicUrl, ...allowedOrigins],
+      admissionKey: platform.secrets.admissionKey,
+    },
     dropCache,
     changes: changes.map(({ position, kind, subjectId }) => ({
       position: BigInt(position),

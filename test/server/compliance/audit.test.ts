@@ -28,7 +28,7 @@ test("a change is recorded with its actor, request and values", async () => {
     {
       type: "role.removed",
       actorId: manager.userId,
-      sessionId: manager.sessionId,
+      credentialId: manager.sessionId,
       targetType: "user",
       targetId: role.userId,
       requestId,

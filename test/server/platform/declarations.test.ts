@@ -39,5 +39,9 @@ test("only these RPCs answer without a credential", async () => {
     if ((await outcome(postern.api[method.localName]({}))) !== "CREDENTIAL_MISSING")
       open.push(method.name);
   }
-  expect(open.sort()).toEqual(["Refresh", "SignIn"]);
+  expect(open.sort()).toEqual(
+    "ConfirmEmailChange ForgotPassword PreviewInvitation Refresh ResendVerification ResetPassword RevokeAccessToken SignIn SignUp SignUpByInvitation VerifyEmail".split(
+      " ",
+    ),
+  );
 });

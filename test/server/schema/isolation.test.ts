@@ -127,6 +127,8 @@ describe("raw SQL as the application's role", () => {
     "select from operator_tokens",
     "delete from changes",
     "delete from leases",
+    "delete from staff",
+    "select data from pgboss.job",
   ])("may not %s", async (statement) => {
     await expect(asApp(orgs.acme, statement)).rejects.toThrow("permission denied");
   });

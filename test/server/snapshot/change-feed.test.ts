@@ -104,7 +104,7 @@ test("a lease that was given back cannot be renewed", async () => {
 
 test("only a sidecar token reads the feed and snapshots", async () => {
   const owner = await postern.signIn("owner@acme.example");
-  const request = { sessionId: owner.sessionId };
+  const request = { credentialId: owner.sessionId };
   expect(await outcome(owner.getSnapshot(request))).toBe("TOKEN_INVALID");
   expect(await outcome(postern.api.getSnapshot(request))).toBe("CREDENTIAL_MISSING");
   expect(await outcome(owner.sync({ leaseId: randomUUID() }))).toBe("TOKEN_INVALID");

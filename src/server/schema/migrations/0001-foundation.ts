@@ -83,11 +83,13 @@ call isolate('roles', 'tenant_id = current_tenant_id()');
 create table users (
   id uuid primary key,
   managing_tenant_id uuid references tenants deferrable,
+  kind text not null default 'person',
   login text not null,
   email text,
   email_verified_at timestamptz,
   display_name text not null,
   state text not null,
+  must_change_password boolean not null default false,
   created_at timestamptz not null,
   constraint users_login unique nulls not distinct (login, managing_tenant_id)
 );
@@ -96,6 +98,7 @@ call isolate('users', 'id = current_user_id() or managing_tenant_id = current_te
 create table passwords (
   user_id uuid primary key references users on delete cascade,
   hash text not null,
+  version uuid not null,
   changed_at timestamptz not null
 );
 call isolate('passwords', 'user_id = current_user_id() or exists (
@@ -105,6 +108,7 @@ create table tenant_users (
   tenant_id uuid not null references tenants deferrable,
   user_id uuid not null references users,
   joined_at timestamptz not null,
+  left_at timestamptz,
   primary key (tenant_id, user_id)
 );
 create index on tenant_users (user_id);
@@ -112,7 +116,8 @@ call isolate('tenant_users', 'tenant_id = current_tenant_id()');
 
 -- A tenant reads the self-owned users who joined it, and cannot change them.
 create policy joined on users for select to postern_app using (
-  exists (select from tenant_users where user_id = id and tenant_id = current_tenant_id()));
+  exists (select from tenant_users
+    where user_id = id and tenant_id = current_tenant_id() and left_at is null));
 
 create table memberships (
   id uuid primary key,
@@ -131,10 +136,29 @@ call isolate('memberships', 'tenant_id = current_tenant_id()');
 `;
 
 const SESSIONS = `
+create table devices (
+  id uuid primary key,
+  user_id uuid not null references users on delete cascade,
+  token_hash text not null,
+  name text not null,
+  user_agent text not null,
+  trusted boolean not null,
+  first_seen_at timestamptz not null,
+  last_seen_at timestamptz not null,
+  unique (user_id, token_hash)
+);
+call isolate('devices', 'user_id = current_user_id()');
+
 create table sessions (
   id uuid primary key,
   user_id uuid not null references users,
   tenant_id uuid,
+  active_org_id uuid,
+  device_id uuid references devices on delete set null,
+  cookie_hash text,
+  provider text not null,
+  remembered boolean not null,
+  authenticated_at timestamptz not null,
   address text not null,
   user_agent text not null,
   created_at timestamptz not null,
@@ -144,10 +168,14 @@ create table sessions (
   ended_at timestamptz,
   end_reason text,
   foreign key (tenant_id, user_id) references tenant_users deferrable,
+  foreign key (tenant_id, active_org_id) references orgs (tenant_id, id)
+    on delete set null (active_org_id) deferrable,
   constraint sessions_end check ((ended_at is null) = (end_reason is null))
 );
 create index on sessions (user_id, id);
-create index on sessions (tenant_id, id);
+create index on sessions (tenant_id, user_id) where ended_at is null;
+create index on sessions (tenant_id, active_org_id) where active_org_id is not null;
+create index on sessions (device_id);
 call isolate('sessions', 'tenant_id = current_tenant_id() or user_id = current_user_id()');
 
 create table refresh_tokens (
@@ -167,6 +195,7 @@ create table signing_keys (
   x text not null,
   y text not null,
   sealed_private_key text not null,
+  signs_from timestamptz not null,
   created_at timestamptz not null
 );
 call isolate('signing_keys');
@@ -186,8 +215,9 @@ create table audit_events (
   tenant_id uuid,
   occurred_at timestamptz not null,
   type text not null,
+  alert boolean not null,
   actor_id uuid,
-  session_id uuid,
+  credential_id uuid,
   target_type text not null,
   target_id uuid,
   request_id uuid not null,
@@ -195,10 +225,17 @@ create table audit_events (
   unique (tenant_id, id)
 );
 create index on audit_events (tenant_id, type, id);
+create index on audit_events (tenant_id, id) where alert;
 create index on audit_events (actor_id, id);
 create index on audit_events (target_id, id);
 call isolate('audit_events', 'tenant_id = current_tenant_id()
   or (tenant_id is null and current_user_id() in (actor_id, target_id))', 'select, insert');
+
+-- Users end their own sessions from anywhere, and each session's tenant gets the event.
+create policy own_session on audit_events to postern_app using (exists (
+  select from sessions s
+  where s.id = target_id and s.tenant_id is not distinct from audit_events.tenant_id
+    and s.user_id = current_user_id()));
 
 create table audit_details (
   event_id uuid primary key references audit_events,
@@ -292,13 +329,13 @@ create trigger note_change after insert or delete or update of tenant_id, parent
   for each row execute function note_change('tree', 'tenant_id');
 create trigger note_change after insert or update or delete on roles
   for each row execute function note_change('tree', 'tenant_id');
-create trigger note_change after delete or update of state, managing_tenant_id on users
+create trigger note_change after delete or update of state, must_change_password, managing_tenant_id on users
   for each row execute function note_change('user', 'id', 'managing_tenant_id');
 create trigger note_change after insert or update or delete on memberships
   for each row execute function note_change('user', 'user_id', 'tenant_id');
-create trigger note_change
-  after delete or update of user_id, tenant_id, idle_seconds, absolute_expires_at, ended_at on sessions
-  for each row execute function note_change('session', 'id', 'tenant_id');
+create trigger note_change after delete or update of
+  user_id, tenant_id, active_org_id, cookie_hash, idle_seconds, absolute_expires_at, ended_at on sessions
+  for each row execute function note_change('credential', 'id', 'tenant_id');
 create trigger note_change after insert or update or delete on signing_keys
   for each row execute function note_change('key', 'id');
 `;

@@ -12,7 +12,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/api/v1/options.proto.
  */
 export const file_postern_api_v1_options: GenFile = /*@__PURE__*/
-  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSLIAQoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASKAoHcmV2b2tlcxgFIAEoDjIXLnBvc3Rlcm4uYXBpLnYxLlJldm9rZXNCBQoDd2hvIi8KClBlcm1pc3Npb24SDgoGYWN0aW9uGAEgASgJEhEKCW9yZ19maWVsZBgCIAEoCSJ5CglGaWVsZFJ1bGUSEAoIcmVxdWlyZWQYASABKAgSEgoKbWF4X2xlbmd0aBgCIAEoDRImCgZmb3JtYXQYAyABKA4yFi5wb3N0ZXJuLmFwaS52MS5Gb3JtYXQSCwoDbWF4GAQgASgEEhEKCW1heF9pdGVtcxgFIAEoDSpICgxPcGVyYXRvcktpbmQSHQoZT1BFUkFUT1JfS0lORF9VTlNQRUNJRklFRBAAEhkKFU9QRVJBVE9SX0tJTkRfU0lERUNBUhABKk4KB1Jldm9rZXMSFwoTUkVWT0tFU19VTlNQRUNJRklFRBAAEhIKDlJFVk9LRVNfQUxXQVlTEAESFgoSUkVWT0tFU19PTl9SRUZVU0FMEAIqUgoGRm9ybWF0EhYKEkZPUk1BVF9VTlNQRUNJRklFRBAAEg0KCUZPUk1BVF9JRBABEg8KC0ZPUk1BVF9TTFVHEAISEAoMRk9STUFUX0VNQUlMEAM6VAoGYWNjZXNzEh4uZ29vZ2xlLnByb3RvYnVmLk1ldGhvZE9wdGlvbnMYgJADIAEoCzIaLnBvc3Rlcm4uYXBpLnYxLkFjY2Vzc1J1bGVSBmFjY2VzczpQCgVmaWVsZBIdLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE9wdGlvbnMYgJADIAEoCzIZLnBvc3Rlcm4uYXBpLnYxLkZpZWxkUnVsZVIFZmllbGRiBnByb3RvMw", [file_google_protobuf_descriptor]);
+  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSKyAgoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASKAoHcmV2b2tlcxgFIAEoDjIXLnBvc3Rlcm4uYXBpLnYxLlJldm9rZXMSNAoMYWxzb19hY2NlcHRzGAYgAygOMh4ucG9zdGVybi5hcGkudjEuQ3JlZGVudGlhbEtpbmQSEgoKcmF0ZV9saW1pdBgHIAEoCRIeChZiZWZvcmVfcGFzc3dvcmRfY2hhbmdlGAggASgIQgUKA3dobyJBCgpQZXJtaXNzaW9uEg4KBmFjdGlvbhgBIAEoCRIRCglvcmdfZmllbGQYAiABKAkSEAoIYW55d2hlcmUYAyABKAgieQoJRmllbGRSdWxlEhAKCHJlcXVpcmVkGAEgASgIEhIKCm1heF9sZW5ndGgYAiABKA0SJgoGZm9ybWF0GAMgASgOMhYucG9zdGVybi5hcGkudjEuRm9ybWF0EgsKA21heBgEIAEoBBIRCgltYXhfaXRlbXMYBSABKA0qjgEKDkNyZWRlbnRpYWxLaW5kEh8KG0NSRURFTlRJQUxfS0lORF9VTlNQRUNJRklFRBAAEhsKF0NSRURFTlRJQUxfS0lORF9TRVNTSU9OEAESGwoXQ1JFREVOVElBTF9LSU5EX0FQSV9LRVkQAhIhCh1DUkVERU5USUFMX0tJTkRfU0VSVklDRV9UT0tFThADKkgKDE9wZXJhdG9yS2luZBIdChlPUEVSQVRPUl9LSU5EX1VOU1BFQ0lGSUVEEAASGQoVT1BFUkFUT1JfS0lORF9TSURFQ0FSEAEqTgoHUmV2b2tlcxIXChNSRVZPS0VTX1VOU1BFQ0lGSUVEEAASEgoOUkVWT0tFU19BTFdBWVMQARIWChJSRVZPS0VTX09OX1JFRlVTQUwQAipSCgZGb3JtYXQSFgoSRk9STUFUX1VOU1BFQ0lGSUVEEAASDQoJRk9STUFUX0lEEAESDwoLRk9STUFUX1NMVUcQAhIQCgxGT1JNQVRfRU1BSUwQAzpUCgZhY2Nlc3MSHi5nb29nbGUucHJvdG9idWYuTWV0aG9kT3B0aW9ucxiAkAMgASgLMhoucG9zdGVybi5hcGkudjEuQWNjZXNzUnVsZVIGYWNjZXNzOlAKBWZpZWxkEh0uZ29vZ2xlLnByb3RvYnVmLkZpZWxkT3B0aW9ucxiAkAMgASgLMhkucG9zdGVybi5hcGkudjEuRmllbGRSdWxlUgVmaWVsZGIGcHJvdG8z", [file_google_protobuf_descriptor]);
 
 /**
  * Who may call an RPC, and whether its answer waits for the sidecars.
@@ -64,6 +64,27 @@ export type AccessRule = Message<"postern.api.v1.AccessRule"> & {
    * @generated from field: postern.api.v1.Revokes revokes = 5;
    */
   revokes: Revokes;
+
+  /**
+   * A signed-in or permitted caller needs a session's own credential, or one of these.
+   *
+   * @generated from field: repeated postern.api.v1.CredentialKind also_accepts = 6;
+   */
+  alsoAccepts: CredentialKind[];
+
+  /**
+   * The name of a rate limit, counted for each user, or for each address if the RPC is public.
+   *
+   * @generated from field: string rate_limit = 7;
+   */
+  rateLimit: string;
+
+  /**
+   * Open to a user who must change their password before anything else.
+   *
+   * @generated from field: bool before_password_change = 8;
+   */
+  beforePasswordChange: boolean;
 };
 
 /**
@@ -88,6 +109,13 @@ export type Permission = Message<"postern.api.v1.Permission"> & {
    * @generated from field: string org_field = 2;
    */
   orgField: string;
+
+  /**
+   * On any org at all. The handler then checks the orgs that its target belongs to.
+   *
+   * @generated from field: bool anywhere = 3;
+   */
+  anywhere: boolean;
 };
 
 /**
@@ -145,6 +173,44 @@ export const FieldRuleSchema: GenMessage<FieldRule> = /*@__PURE__*/
   messageDesc(file_postern_api_v1_options, 2);
 
 /**
+ * @generated from enum postern.api.v1.CredentialKind
+ */
+export const CredentialKind = {
+  /**
+   * @generated from enum value: CREDENTIAL_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * A session's cookie or access token.
+   *
+   * @generated from enum value: CREDENTIAL_KIND_SESSION = 1;
+   */
+  SESSION: 1,
+
+  /**
+   * @generated from enum value: CREDENTIAL_KIND_API_KEY = 2;
+   */
+  API_KEY: 2,
+
+  /**
+   * @generated from enum value: CREDENTIAL_KIND_SERVICE_TOKEN = 3;
+   */
+  SERVICE_TOKEN: 3,
+} as const;
+
+/**
+ * @generated from enum postern.api.v1.CredentialKind
+ */
+export type CredentialKind = (typeof CredentialKind)[keyof typeof CredentialKind] | UnknownEnum;
+
+/**
+ * Describes the enum postern.api.v1.CredentialKind.
+ */
+export const CredentialKindSchema: GenEnum<CredentialKind> = /*@__PURE__*/
+  enumDesc(file_postern_api_v1_options, 0);
+
+/**
  * @generated from enum postern.api.v1.OperatorKind
  */
 export const OperatorKind = {
@@ -168,7 +234,7 @@ export type OperatorKind = (typeof OperatorKind)[keyof typeof OperatorKind] | Un
  * Describes the enum postern.api.v1.OperatorKind.
  */
 export const OperatorKindSchema: GenEnum<OperatorKind> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 0);
+  enumDesc(file_postern_api_v1_options, 1);
 
 /**
  * @generated from enum postern.api.v1.Revokes
@@ -203,7 +269,7 @@ export type Revokes = (typeof Revokes)[keyof typeof Revokes] | UnknownEnum;
  * Describes the enum postern.api.v1.Revokes.
  */
 export const RevokesSchema: GenEnum<Revokes> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 1);
+  enumDesc(file_postern_api_v1_options, 2);
 
 /**
  * @generated from enum postern.api.v1.Format
@@ -245,7 +311,7 @@ export type Format = (typeof Format)[keyof typeof Format] | UnknownEnum;
  * Describes the enum postern.api.v1.Format.
  */
 export const FormatSchema: GenEnum<Format> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 2);
+  enumDesc(file_postern_api_v1_options, 3);
 
 /**
  * The server refuses to start with an RPC that lacks this option.

@@ -12,7 +12,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/api/v1/user.proto.
  */
 export const file_postern_api_v1_user: GenFile = /*@__PURE__*/
-  fileDesc("Chlwb3N0ZXJuL2FwaS92MS91c2VyLnByb3RvEg5wb3N0ZXJuLmFwaS52MSLUAQoEVXNlchIKCgJpZBgBIAEoCRINCgVsb2dpbhgCIAEoCRINCgVlbWFpbBgDIAEoCRIWCg5lbWFpbF92ZXJpZmllZBgEIAEoCBIUCgxkaXNwbGF5X25hbWUYBSABKAkSKAoFc3RhdGUYBiABKA4yGS5wb3N0ZXJuLmFwaS52MS5Vc2VyU3RhdGUSGgoSbWFuYWdpbmdfdGVuYW50X2lkGAcgASgJEi4KCmNyZWF0ZWRfYXQYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wKlgKCVVzZXJTdGF0ZRIaChZVU0VSX1NUQVRFX1VOU1BFQ0lGSUVEEAASFQoRVVNFUl9TVEFURV9BQ1RJVkUQARIYChRVU0VSX1NUQVRFX1NVU1BFTkRFRBACYgZwcm90bzM", [file_google_protobuf_timestamp]);
+  fileDesc("Chlwb3N0ZXJuL2FwaS92MS91c2VyLnByb3RvEg5wb3N0ZXJuLmFwaS52MSKaAgoEVXNlchIKCgJpZBgBIAEoCRINCgVsb2dpbhgCIAEoCRINCgVlbWFpbBgDIAEoCRIWCg5lbWFpbF92ZXJpZmllZBgEIAEoCBIUCgxkaXNwbGF5X25hbWUYBSABKAkSKAoFc3RhdGUYBiABKA4yGS5wb3N0ZXJuLmFwaS52MS5Vc2VyU3RhdGUSGgoSbWFuYWdpbmdfdGVuYW50X2lkGAcgASgJEi4KCmNyZWF0ZWRfYXQYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiYKBGtpbmQYCSABKA4yGC5wb3N0ZXJuLmFwaS52MS5Vc2VyS2luZBIcChRtdXN0X2NoYW5nZV9wYXNzd29yZBgKIAEoCCrFAQoJVXNlclN0YXRlEhoKFlVTRVJfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFVU0VSX1NUQVRFX0FDVElWRRABEhgKFFVTRVJfU1RBVEVfU1VTUEVOREVEEAISFgoSVVNFUl9TVEFURV9JTlZJVEVEEAMSIwofVVNFUl9TVEFURV9QRU5ESU5HX1ZFUklGSUNBVElPThAEEhUKEVVTRVJfU1RBVEVfUEFVU0VEEAUSFwoTVVNFUl9TVEFURV9BUkNISVZFRBAGKlIKCFVzZXJLaW5kEhkKFVVTRVJfS0lORF9VTlNQRUNJRklFRBAAEhQKEFVTRVJfS0lORF9QRVJTT04QARIVChFVU0VSX0tJTkRfU0VSVklDRRACYgZwcm90bzM", [file_google_protobuf_timestamp]);
 
 /**
  * A person's account, as every service shows it.
@@ -63,6 +63,18 @@ export type User = Message<"postern.api.v1.User"> & {
    * @generated from field: google.protobuf.Timestamp created_at = 8;
    */
   createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: postern.api.v1.UserKind kind = 9;
+   */
+  kind: UserKind;
+
+  /**
+   * Until it is changed, nothing else works for this user.
+   *
+   * @generated from field: bool must_change_password = 10;
+   */
+  mustChangePassword: boolean;
 };
 
 /**
@@ -90,6 +102,30 @@ export const UserState = {
    * @generated from enum value: USER_STATE_SUSPENDED = 2;
    */
   SUSPENDED: 2,
+
+  /**
+   * Made by an administrator, and yet to choose a password.
+   *
+   * @generated from enum value: USER_STATE_INVITED = 3;
+   */
+  INVITED: 3,
+
+  /**
+   * @generated from enum value: USER_STATE_PENDING_VERIFICATION = 4;
+   */
+  PENDING_VERIFICATION: 4,
+
+  /**
+   * By the user's own wish. Signing in ends it.
+   *
+   * @generated from enum value: USER_STATE_PAUSED = 5;
+   */
+  PAUSED: 5,
+
+  /**
+   * @generated from enum value: USER_STATE_ARCHIVED = 6;
+   */
+  ARCHIVED: 6,
 } as const;
 
 /**
@@ -102,4 +138,37 @@ export type UserState = (typeof UserState)[keyof typeof UserState] | UnknownEnum
  */
 export const UserStateSchema: GenEnum<UserState> = /*@__PURE__*/
   enumDesc(file_postern_api_v1_user, 0);
+
+/**
+ * @generated from enum postern.api.v1.UserKind
+ */
+export const UserKind = {
+  /**
+   * @generated from enum value: USER_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: USER_KIND_PERSON = 1;
+   */
+  PERSON: 1,
+
+  /**
+   * A service account: it has API keys, and no password.
+   *
+   * @generated from enum value: USER_KIND_SERVICE = 2;
+   */
+  SERVICE: 2,
+} as const;
+
+/**
+ * @generated from enum postern.api.v1.UserKind
+ */
+export type UserKind = (typeof UserKind)[keyof typeof UserKind] | UnknownEnum;
+
+/**
+ * Describes the enum postern.api.v1.UserKind.
+ */
+export const UserKindSchema: GenEnum<UserKind> = /*@__PURE__*/
+  enumDesc(file_postern_api_v1_user, 1);
 

@@ -2,18 +2,18 @@
 // @generated from file postern/compliance/v1/audit_service.proto (package postern.compliance.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_struct, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
-import type { JsonObject, Message } from "@bufbuild/protobuf";
+import type { JsonObject, Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/compliance/v1/audit_service.proto.
  */
 export const file_postern_compliance_v1_audit_service: GenFile = /*@__PURE__*/
-  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxIq8CCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhIKCnNlc3Npb25faWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0IpwBChZMaXN0QXVkaXRFdmVudHNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEhQKBHR5cGUYAyABKAlCBoKAGQIQZBIYCghhY3Rvcl9pZBgEIAEoCUIGgoAZAhgBEhkKCXRhcmdldF9pZBgFIAEoCUIGgoAZAhgBImUKF0xpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlEjEKBmV2ZW50cxgBIAMoCzIhLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BdWRpdEV2ZW50EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCTKYAQoMQXVkaXRTZXJ2aWNlEocBCg9MaXN0QXVkaXRFdmVudHMSLS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBouLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXNwb25zZSIVkAIBgoAZDhoMCgphdWRpdDpyZWFkYgZwcm90bzM", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
+  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxIsECCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Eg0KBWFsZXJ0GA0gASgIIrEBChZMaXN0QXVkaXRFdmVudHNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEhQKBHR5cGUYAyABKAlCBoKAGQIQZBIYCghhY3Rvcl9pZBgEIAEoCUIGgoAZAhgBEhkKCXRhcmdldF9pZBgFIAEoCUIGgoAZAhgBEhMKC2FsZXJ0c19vbmx5GAYgASgIImUKF0xpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlEjEKBmV2ZW50cxgBIAMoCzIhLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BdWRpdEV2ZW50EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSLzAQoMTWFpbERlbGl2ZXJ5EgoKAmlkGAEgASgJEhAKCHRlbXBsYXRlGAIgASgJEhEKCXJlY2lwaWVudBgDIAEoCRIvCgVzdGF0ZRgEIAEoDjIgLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5NYWlsU3RhdGUSEAoIYXR0ZW1wdHMYBSABKAUSEgoKbGFzdF9lcnJvchgGIAEoCRIuCgpjcmVhdGVkX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdzZW50X2F0GAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJUChlMaXN0TWFpbERlbGl2ZXJpZXNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBIm4KGkxpc3RNYWlsRGVsaXZlcmllc1Jlc3BvbnNlEjcKCmRlbGl2ZXJpZXMYASADKAsyIy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTWFpbERlbGl2ZXJ5EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSpsCglNYWlsU3RhdGUSGgoWTUFJTF9TVEFURV9VTlNQRUNJRklFRBAAEhUKEU1BSUxfU1RBVEVfUVVFVUVEEAESEwoPTUFJTF9TVEFURV9TRU5UEAISFwoTTUFJTF9TVEFURV9SRUpFQ1RFRBADMrMCCgxBdWRpdFNlcnZpY2USiwEKD0xpc3RBdWRpdEV2ZW50cxItLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXF1ZXN0Gi4ucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlIhmQAgGCgBkSMgICAxoMCgphdWRpdDpyZWFkEpQBChJMaXN0TWFpbERlbGl2ZXJpZXMSMC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdE1haWxEZWxpdmVyaWVzUmVxdWVzdBoxLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0TWFpbERlbGl2ZXJpZXNSZXNwb25zZSIZkAIBgoAZEjICAgMaDAoKYXVkaXQ6cmVhZGIGcHJvdG8z", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
  * @generated from message postern.compliance.v1.AuditEvent
@@ -44,11 +44,11 @@ export type AuditEvent = Message<"postern.compliance.v1.AuditEvent"> & {
   actorId: string;
 
   /**
-   * The session that the actor used.
+   * The session or API key that the actor used.
    *
-   * @generated from field: string session_id = 5;
+   * @generated from field: string credential_id = 5;
    */
-  sessionId: string;
+  credentialId: string;
 
   /**
    * The kind of thing acted on, such as "user".
@@ -90,6 +90,13 @@ export type AuditEvent = Message<"postern.compliance.v1.AuditEvent"> & {
    * @generated from field: google.protobuf.Struct after = 12;
    */
   after?: JsonObject | undefined;
+
+  /**
+   * Someone should look at this event.
+   *
+   * @generated from field: bool alert = 13;
+   */
+  alert: boolean;
 };
 
 /**
@@ -131,6 +138,11 @@ export type ListAuditEventsRequest = Message<"postern.compliance.v1.ListAuditEve
    * @generated from field: string target_id = 5;
    */
   targetId: string;
+
+  /**
+   * @generated from field: bool alerts_only = 6;
+   */
+  alertsOnly: boolean;
 };
 
 /**
@@ -165,6 +177,148 @@ export const ListAuditEventsResponseSchema: GenMessage<ListAuditEventsResponse> 
   messageDesc(file_postern_compliance_v1_audit_service, 2);
 
 /**
+ * @generated from message postern.compliance.v1.MailDelivery
+ */
+export type MailDelivery = Message<"postern.compliance.v1.MailDelivery"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * Which of Postern's messages it is, such as "invitation".
+   *
+   * @generated from field: string template = 2;
+   */
+  template: string;
+
+  /**
+   * @generated from field: string recipient = 3;
+   */
+  recipient: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.MailState state = 4;
+   */
+  state: MailState;
+
+  /**
+   * @generated from field: int32 attempts = 5;
+   */
+  attempts: number;
+
+  /**
+   * Why the last attempt failed, as a code such as "ESOCKET" or "SMTP 550".
+   *
+   * @generated from field: string last_error = 6;
+   */
+  lastError: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 7;
+   */
+  createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp sent_at = 8;
+   */
+  sentAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.MailDelivery.
+ * Use `create(MailDeliverySchema)` to create a new message.
+ */
+export const MailDeliverySchema: GenMessage<MailDelivery> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 3);
+
+/**
+ * @generated from message postern.compliance.v1.ListMailDeliveriesRequest
+ */
+export type ListMailDeliveriesRequest = Message<"postern.compliance.v1.ListMailDeliveriesRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListMailDeliveriesRequest.
+ * Use `create(ListMailDeliveriesRequestSchema)` to create a new message.
+ */
+export const ListMailDeliveriesRequestSchema: GenMessage<ListMailDeliveriesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 4);
+
+/**
+ * @generated from message postern.compliance.v1.ListMailDeliveriesResponse
+ */
+export type ListMailDeliveriesResponse = Message<"postern.compliance.v1.ListMailDeliveriesResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.MailDelivery deliveries = 1;
+   */
+  deliveries: MailDelivery[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListMailDeliveriesResponse.
+ * Use `create(ListMailDeliveriesResponseSchema)` to create a new message.
+ */
+export const ListMailDeliveriesResponseSchema: GenMessage<ListMailDeliveriesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 5);
+
+/**
+ * @generated from enum postern.compliance.v1.MailState
+ */
+export const MailState = {
+  /**
+   * @generated from enum value: MAIL_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: MAIL_STATE_QUEUED = 1;
+   */
+  QUEUED: 1,
+
+  /**
+   * @generated from enum value: MAIL_STATE_SENT = 2;
+   */
+  SENT: 2,
+
+  /**
+   * The mail server refused the recipient or the message for good.
+   *
+   * @generated from enum value: MAIL_STATE_REJECTED = 3;
+   */
+  REJECTED: 3,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.MailState
+ */
+export type MailState = (typeof MailState)[keyof typeof MailState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.MailState.
+ */
+export const MailStateSchema: GenEnum<MailState> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_audit_service, 0);
+
+/**
  * What happened in the caller's tenant, and who did it.
  *
  * @generated from service postern.compliance.v1.AuditService
@@ -179,6 +333,16 @@ export const AuditService: GenService<{
     methodKind: "unary";
     input: typeof ListAuditEventsRequestSchema;
     output: typeof ListAuditEventsResponseSchema;
+  },
+  /**
+   * The mail sent on the tenant's behalf, newest first, without its content.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.ListMailDeliveries
+   */
+  listMailDeliveries: {
+    methodKind: "unary";
+    input: typeof ListMailDeliveriesRequestSchema;
+    output: typeof ListMailDeliveriesResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_audit_service, 0);

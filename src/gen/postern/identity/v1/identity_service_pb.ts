@@ -4,8 +4,12 @@
 
 import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { FieldMask } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_field_mask } from "@bufbuild/protobuf/wkt";
 import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
-import type { Tenant } from "../../org/v1/org_service_pb.ts";
+import type { User } from "../../api/v1/user_pb.ts";
+import { file_postern_api_v1_user } from "../../api/v1/user_pb.ts";
+import type { OrgType, Tenant } from "../../org/v1/org_service_pb.ts";
 import { file_postern_org_v1_org_service } from "../../org/v1/org_service_pb.ts";
 import type { Session, Tokens } from "../../session/v1/session_service_pb.ts";
 import { file_postern_session_v1_session_service } from "../../session/v1/session_service_pb.ts";
@@ -15,7 +19,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file postern/identity/v1/identity_service.proto.
  */
 export const file_postern_identity_v1_identity_service: GenFile = /*@__PURE__*/
-  fileDesc("Cipwb3N0ZXJuL2lkZW50aXR5L3YxL2lkZW50aXR5X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uaWRlbnRpdHkudjEiYQoNU2lnbkluUmVxdWVzdBIYCgVsb2dpbhgBIAEoCUIJgoAZBQgBEMACEh4KCHBhc3N3b3JkGAIgASgJQgyAAQGCgBkFCAEQgAgSFgoGdGVuYW50GAMgASgJQgaCgBkCEGQikwEKDlNpZ25JblJlc3BvbnNlEioKBnRva2VucxgBIAEoCzIaLnBvc3Rlcm4uc2Vzc2lvbi52MS5Ub2tlbnMSLAoHc2Vzc2lvbhgCIAEoCzIbLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXNzaW9uEicKB3RlbmFudHMYAyADKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQybAoPSWRlbnRpdHlTZXJ2aWNlElkKBlNpZ25JbhIiLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2lnbkluUmVxdWVzdBojLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2lnbkluUmVzcG9uc2UiBoKAGQIIAWIGcHJvdG8z", [file_postern_api_v1_options, file_postern_org_v1_org_service, file_postern_session_v1_session_service]);
+  fileDesc("Cipwb3N0ZXJuL2lkZW50aXR5L3YxL2lkZW50aXR5X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uaWRlbnRpdHkudjEirAEKDVNpZ25JblJlcXVlc3QSGAoFbG9naW4YASABKAlCCYKAGQUIARDAAhIeCghwYXNzd29yZBgCIAEoCUIMgAEBgoAZBQgBEIAIEhYKBnRlbmFudBgDIAEoCUIGgoAZAhBkEhMKC3JlbWVtYmVyX21lGAQgASgIEhIKCnVzZV9jb29raWUYBSABKAgSIAoMZGV2aWNlX3Rva2VuGAYgASgJQgqAAQGCgBkDEIACIswBCg5TaWduSW5SZXNwb25zZRIqCgZ0b2tlbnMYASABKAsyGi5wb3N0ZXJuLnNlc3Npb24udjEuVG9rZW5zEiwKB3Nlc3Npb24YAiABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbhInCgd0ZW5hbnRzGAMgAygLMhYucG9zdGVybi5vcmcudjEuVGVuYW50EhkKDGRldmljZV90b2tlbhgEIAEoCUIDgAEBEhwKFG11c3RfY2hhbmdlX3Bhc3N3b3JkGAUgASgIIpcBCg1TaWduVXBSZXF1ZXN0EhcKBWVtYWlsGAEgASgJQgiCgBkECAEYAxIeCghwYXNzd29yZBgCIAEoCUIMgAEBgoAZBQgBEIAIEh0KDGRpc3BsYXlfbmFtZRgDIAEoCUIHgoAZAxCsAhIuCgZ0ZW5hbnQYBCABKAsyHi5wb3N0ZXJuLmlkZW50aXR5LnYxLk5ld1RlbmFudCJjCglOZXdUZW5hbnQSFgoEc2x1ZxgBIAEoCUIIgoAZBAgBGAISFwoEbmFtZRgCIAEoCUIJgoAZBQgBEKwCEiUKBHR5cGUYAyABKA4yFy5wb3N0ZXJuLm9yZy52MS5PcmdUeXBlIhAKDlNpZ25VcFJlc3BvbnNlIlEKElZlcmlmeUVtYWlsUmVxdWVzdBIbCgV0b2tlbhgBIAEoCUIMgAEBgoAZBQgBEIACEh4KCHBhc3N3b3JkGAIgASgJQgyAAQGCgBkFCAEQgAgiYQoTVmVyaWZ5RW1haWxSZXNwb25zZRIiCgR1c2VyGAEgASgLMhQucG9zdGVybi5hcGkudjEuVXNlchImCgZ0ZW5hbnQYAiABKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQiNAoZUmVzZW5kVmVyaWZpY2F0aW9uUmVxdWVzdBIXCgVlbWFpbBgBIAEoCUIIgoAZBAgBGAMiHAoaUmVzZW5kVmVyaWZpY2F0aW9uUmVzcG9uc2UiSQoVRm9yZ290UGFzc3dvcmRSZXF1ZXN0EhgKBWxvZ2luGAEgASgJQgmCgBkFCAEQwAISFgoGdGVuYW50GAIgASgJQgaCgBkCEGQiGAoWRm9yZ290UGFzc3dvcmRSZXNwb25zZSJXChRSZXNldFBhc3N3b3JkUmVxdWVzdBIbCgV0b2tlbhgBIAEoCUIMgAEBgoAZBQgBEIACEiIKDG5ld19wYXNzd29yZBgCIAEoCUIMgAEBgoAZBQgBEIAIIjYKFVJlc2V0UGFzc3dvcmRSZXNwb25zZRINCgVsb2dpbhgBIAEoCRIOCgZ0ZW5hbnQYAiABKAkiYwoVQ2hhbmdlUGFzc3dvcmRSZXF1ZXN0EiYKEGN1cnJlbnRfcGFzc3dvcmQYASABKAlCDIABAYKAGQUIARCACBIiCgxuZXdfcGFzc3dvcmQYAiABKAlCDIABAYKAGQUIARCACCIYChZDaGFuZ2VQYXNzd29yZFJlc3BvbnNlIlEKEkNoYW5nZUVtYWlsUmVxdWVzdBIbCgluZXdfZW1haWwYASABKAlCCIKAGQQIARgDEh4KCHBhc3N3b3JkGAIgASgJQgyAAQGCgBkFCAEQgAgiFQoTQ2hhbmdlRW1haWxSZXNwb25zZSI4ChlDb25maXJtRW1haWxDaGFuZ2VSZXF1ZXN0EhsKBXRva2VuGAEgASgJQgyAAQGCgBkFCAEQgAIiKwoaQ29uZmlybUVtYWlsQ2hhbmdlUmVzcG9uc2USDQoFZW1haWwYASABKAkibgoUVXBkYXRlUHJvZmlsZVJlcXVlc3QSHQoMZGlzcGxheV9uYW1lGAEgASgJQgeCgBkDEKwCEjcKC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFza0IGgoAZAggBIjsKFVVwZGF0ZVByb2ZpbGVSZXNwb25zZRIiCgR1c2VyGAEgASgLMhQucG9zdGVybi5hcGkudjEuVXNlcjKsCQoPSWRlbnRpdHlTZXJ2aWNlElkKBlNpZ25JbhIiLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2lnbkluUmVxdWVzdBojLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2lnbkluUmVzcG9uc2UiBoKAGQIIARJiCgZTaWduVXASIi5wb3N0ZXJuLmlkZW50aXR5LnYxLlNpZ25VcFJlcXVlc3QaIy5wb3N0ZXJuLmlkZW50aXR5LnYxLlNpZ25VcFJlc3BvbnNlIg+CgBkLOgdzaWduX3VwCAESbgoLVmVyaWZ5RW1haWwSJy5wb3N0ZXJuLmlkZW50aXR5LnYxLlZlcmlmeUVtYWlsUmVxdWVzdBooLnBvc3Rlcm4uaWRlbnRpdHkudjEuVmVyaWZ5RW1haWxSZXNwb25zZSIMgoAZCDoEbGluawgBEosBChJSZXNlbmRWZXJpZmljYXRpb24SLi5wb3N0ZXJuLmlkZW50aXR5LnYxLlJlc2VuZFZlcmlmaWNhdGlvblJlcXVlc3QaLy5wb3N0ZXJuLmlkZW50aXR5LnYxLlJlc2VuZFZlcmlmaWNhdGlvblJlc3BvbnNlIhSCgBkQOgxtYWlsX3JlcXVlc3QIARJ/Cg5Gb3Jnb3RQYXNzd29yZBIqLnBvc3Rlcm4uaWRlbnRpdHkudjEuRm9yZ290UGFzc3dvcmRSZXF1ZXN0GisucG9zdGVybi5pZGVudGl0eS52MS5Gb3Jnb3RQYXNzd29yZFJlc3BvbnNlIhSCgBkQOgxtYWlsX3JlcXVlc3QIARJ2Cg1SZXNldFBhc3N3b3JkEikucG9zdGVybi5pZGVudGl0eS52MS5SZXNldFBhc3N3b3JkUmVxdWVzdBoqLnBvc3Rlcm4uaWRlbnRpdHkudjEuUmVzZXRQYXNzd29yZFJlc3BvbnNlIg6CgBkKKAE6BGxpbmsIARJ1Cg5DaGFuZ2VQYXNzd29yZBIqLnBvc3Rlcm4uaWRlbnRpdHkudjEuQ2hhbmdlUGFzc3dvcmRSZXF1ZXN0GisucG9zdGVybi5pZGVudGl0eS52MS5DaGFuZ2VQYXNzd29yZFJlc3BvbnNlIgqCgBkGKAFAARABEnYKC0NoYW5nZUVtYWlsEicucG9zdGVybi5pZGVudGl0eS52MS5DaGFuZ2VFbWFpbFJlcXVlc3QaKC5wb3N0ZXJuLmlkZW50aXR5LnYxLkNoYW5nZUVtYWlsUmVzcG9uc2UiFIKAGRA6DG1haWxfcmVxdWVzdBABEoMBChJDb25maXJtRW1haWxDaGFuZ2USLi5wb3N0ZXJuLmlkZW50aXR5LnYxLkNvbmZpcm1FbWFpbENoYW5nZVJlcXVlc3QaLy5wb3N0ZXJuLmlkZW50aXR5LnYxLkNvbmZpcm1FbWFpbENoYW5nZVJlc3BvbnNlIgyCgBkIOgRsaW5rCAESbgoNVXBkYXRlUHJvZmlsZRIpLnBvc3Rlcm4uaWRlbnRpdHkudjEuVXBkYXRlUHJvZmlsZVJlcXVlc3QaKi5wb3N0ZXJuLmlkZW50aXR5LnYxLlVwZGF0ZVByb2ZpbGVSZXNwb25zZSIGgoAZAhABYgZwcm90bzM", [file_google_protobuf_field_mask, file_postern_api_v1_options, file_postern_api_v1_user, file_postern_org_v1_org_service, file_postern_session_v1_session_service]);
 
 /**
  * @generated from message postern.identity.v1.SignInRequest
@@ -34,12 +38,31 @@ export type SignInRequest = Message<"postern.identity.v1.SignInRequest"> & {
   password: string;
 
   /**
-   * The slug of the tenant to enter. Without it, a user with one tenant enters that one, and any
-   * other user gets a session in no tenant.
+   * The slug of the tenant to enter, which a managed user must give. Without it, a user with one
+   * tenant enters that one, and any other user gets a session in no tenant.
    *
    * @generated from field: string tenant = 3;
    */
   tenant: string;
+
+  /**
+   * @generated from field: bool remember_me = 4;
+   */
+  rememberMe: boolean;
+
+  /**
+   * For browsers: set an HttpOnly cookie in place of tokens.
+   *
+   * @generated from field: bool use_cookie = 5;
+   */
+  useCookie: boolean;
+
+  /**
+   * From an earlier sign-in on this device. With it, strangers' failures do not lock the user out.
+   *
+   * @generated from field: string device_token = 6;
+   */
+  deviceToken: string;
 };
 
 /**
@@ -64,11 +87,23 @@ export type SignInResponse = Message<"postern.identity.v1.SignInResponse"> & {
   session?: Session | undefined;
 
   /**
-   * The tenants that the user can enter.
+   * The first 100 tenants that the user can enter.
    *
    * @generated from field: repeated postern.org.v1.Tenant tenants = 3;
    */
   tenants: Tenant[];
+
+  /**
+   * Keep it for the next sign-in. With `use_cookie` it is a cookie too, and not shown here.
+   *
+   * @generated from field: string device_token = 4;
+   */
+  deviceToken: string;
+
+  /**
+   * @generated from field: bool must_change_password = 5;
+   */
+  mustChangePassword: boolean;
 };
 
 /**
@@ -79,13 +114,393 @@ export const SignInResponseSchema: GenMessage<SignInResponse> = /*@__PURE__*/
   messageDesc(file_postern_identity_v1_identity_service, 1);
 
 /**
- * Proving who one is.
+ * @generated from message postern.identity.v1.SignUpRequest
+ */
+export type SignUpRequest = Message<"postern.identity.v1.SignUpRequest"> & {
+  /**
+   * @generated from field: string email = 1;
+   */
+  email: string;
+
+  /**
+   * 12 to 256 characters.
+   *
+   * @generated from field: string password = 2;
+   */
+  password: string;
+
+  /**
+   * @generated from field: string display_name = 3;
+   */
+  displayName: string;
+
+  /**
+   * Makes a tenant too, owned by the new user.
+   *
+   * @generated from field: postern.identity.v1.NewTenant tenant = 4;
+   */
+  tenant?: NewTenant | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.SignUpRequest.
+ * Use `create(SignUpRequestSchema)` to create a new message.
+ */
+export const SignUpRequestSchema: GenMessage<SignUpRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 2);
+
+/**
+ * @generated from message postern.identity.v1.NewTenant
+ */
+export type NewTenant = Message<"postern.identity.v1.NewTenant"> & {
+  /**
+   * If someone takes it before the address is verified, a suffix is added.
+   *
+   * @generated from field: string slug = 1;
+   */
+  slug: string;
+
+  /**
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * An account by default.
+   *
+   * @generated from field: postern.org.v1.OrgType type = 3;
+   */
+  type: OrgType;
+};
+
+/**
+ * Describes the message postern.identity.v1.NewTenant.
+ * Use `create(NewTenantSchema)` to create a new message.
+ */
+export const NewTenantSchema: GenMessage<NewTenant> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 3);
+
+/**
+ * @generated from message postern.identity.v1.SignUpResponse
+ */
+export type SignUpResponse = Message<"postern.identity.v1.SignUpResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.SignUpResponse.
+ * Use `create(SignUpResponseSchema)` to create a new message.
+ */
+export const SignUpResponseSchema: GenMessage<SignUpResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 4);
+
+/**
+ * @generated from message postern.identity.v1.VerifyEmailRequest
+ */
+export type VerifyEmailRequest = Message<"postern.identity.v1.VerifyEmailRequest"> & {
+  /**
+   * @generated from field: string token = 1;
+   */
+  token: string;
+
+  /**
+   * @generated from field: string password = 2;
+   */
+  password: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.VerifyEmailRequest.
+ * Use `create(VerifyEmailRequestSchema)` to create a new message.
+ */
+export const VerifyEmailRequestSchema: GenMessage<VerifyEmailRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 5);
+
+/**
+ * @generated from message postern.identity.v1.VerifyEmailResponse
+ */
+export type VerifyEmailResponse = Message<"postern.identity.v1.VerifyEmailResponse"> & {
+  /**
+   * @generated from field: postern.api.v1.User user = 1;
+   */
+  user?: User | undefined;
+
+  /**
+   * @generated from field: postern.org.v1.Tenant tenant = 2;
+   */
+  tenant?: Tenant | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.VerifyEmailResponse.
+ * Use `create(VerifyEmailResponseSchema)` to create a new message.
+ */
+export const VerifyEmailResponseSchema: GenMessage<VerifyEmailResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 6);
+
+/**
+ * @generated from message postern.identity.v1.ResendVerificationRequest
+ */
+export type ResendVerificationRequest = Message<"postern.identity.v1.ResendVerificationRequest"> & {
+  /**
+   * @generated from field: string email = 1;
+   */
+  email: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ResendVerificationRequest.
+ * Use `create(ResendVerificationRequestSchema)` to create a new message.
+ */
+export const ResendVerificationRequestSchema: GenMessage<ResendVerificationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 7);
+
+/**
+ * @generated from message postern.identity.v1.ResendVerificationResponse
+ */
+export type ResendVerificationResponse = Message<"postern.identity.v1.ResendVerificationResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.ResendVerificationResponse.
+ * Use `create(ResendVerificationResponseSchema)` to create a new message.
+ */
+export const ResendVerificationResponseSchema: GenMessage<ResendVerificationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 8);
+
+/**
+ * @generated from message postern.identity.v1.ForgotPasswordRequest
+ */
+export type ForgotPasswordRequest = Message<"postern.identity.v1.ForgotPasswordRequest"> & {
+  /**
+   * @generated from field: string login = 1;
+   */
+  login: string;
+
+  /**
+   * As in SignIn.
+   *
+   * @generated from field: string tenant = 2;
+   */
+  tenant: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ForgotPasswordRequest.
+ * Use `create(ForgotPasswordRequestSchema)` to create a new message.
+ */
+export const ForgotPasswordRequestSchema: GenMessage<ForgotPasswordRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 9);
+
+/**
+ * @generated from message postern.identity.v1.ForgotPasswordResponse
+ */
+export type ForgotPasswordResponse = Message<"postern.identity.v1.ForgotPasswordResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.ForgotPasswordResponse.
+ * Use `create(ForgotPasswordResponseSchema)` to create a new message.
+ */
+export const ForgotPasswordResponseSchema: GenMessage<ForgotPasswordResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 10);
+
+/**
+ * @generated from message postern.identity.v1.ResetPasswordRequest
+ */
+export type ResetPasswordRequest = Message<"postern.identity.v1.ResetPasswordRequest"> & {
+  /**
+   * @generated from field: string token = 1;
+   */
+  token: string;
+
+  /**
+   * @generated from field: string new_password = 2;
+   */
+  newPassword: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ResetPasswordRequest.
+ * Use `create(ResetPasswordRequestSchema)` to create a new message.
+ */
+export const ResetPasswordRequestSchema: GenMessage<ResetPasswordRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 11);
+
+/**
+ * @generated from message postern.identity.v1.ResetPasswordResponse
+ */
+export type ResetPasswordResponse = Message<"postern.identity.v1.ResetPasswordResponse"> & {
+  /**
+   * What to sign in with. The tenant's slug is set for a managed user.
+   *
+   * @generated from field: string login = 1;
+   */
+  login: string;
+
+  /**
+   * @generated from field: string tenant = 2;
+   */
+  tenant: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ResetPasswordResponse.
+ * Use `create(ResetPasswordResponseSchema)` to create a new message.
+ */
+export const ResetPasswordResponseSchema: GenMessage<ResetPasswordResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 12);
+
+/**
+ * @generated from message postern.identity.v1.ChangePasswordRequest
+ */
+export type ChangePasswordRequest = Message<"postern.identity.v1.ChangePasswordRequest"> & {
+  /**
+   * @generated from field: string current_password = 1;
+   */
+  currentPassword: string;
+
+  /**
+   * @generated from field: string new_password = 2;
+   */
+  newPassword: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ChangePasswordRequest.
+ * Use `create(ChangePasswordRequestSchema)` to create a new message.
+ */
+export const ChangePasswordRequestSchema: GenMessage<ChangePasswordRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 13);
+
+/**
+ * @generated from message postern.identity.v1.ChangePasswordResponse
+ */
+export type ChangePasswordResponse = Message<"postern.identity.v1.ChangePasswordResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.ChangePasswordResponse.
+ * Use `create(ChangePasswordResponseSchema)` to create a new message.
+ */
+export const ChangePasswordResponseSchema: GenMessage<ChangePasswordResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 14);
+
+/**
+ * @generated from message postern.identity.v1.ChangeEmailRequest
+ */
+export type ChangeEmailRequest = Message<"postern.identity.v1.ChangeEmailRequest"> & {
+  /**
+   * @generated from field: string new_email = 1;
+   */
+  newEmail: string;
+
+  /**
+   * @generated from field: string password = 2;
+   */
+  password: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ChangeEmailRequest.
+ * Use `create(ChangeEmailRequestSchema)` to create a new message.
+ */
+export const ChangeEmailRequestSchema: GenMessage<ChangeEmailRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 15);
+
+/**
+ * @generated from message postern.identity.v1.ChangeEmailResponse
+ */
+export type ChangeEmailResponse = Message<"postern.identity.v1.ChangeEmailResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.ChangeEmailResponse.
+ * Use `create(ChangeEmailResponseSchema)` to create a new message.
+ */
+export const ChangeEmailResponseSchema: GenMessage<ChangeEmailResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 16);
+
+/**
+ * @generated from message postern.identity.v1.ConfirmEmailChangeRequest
+ */
+export type ConfirmEmailChangeRequest = Message<"postern.identity.v1.ConfirmEmailChangeRequest"> & {
+  /**
+   * @generated from field: string token = 1;
+   */
+  token: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ConfirmEmailChangeRequest.
+ * Use `create(ConfirmEmailChangeRequestSchema)` to create a new message.
+ */
+export const ConfirmEmailChangeRequestSchema: GenMessage<ConfirmEmailChangeRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 17);
+
+/**
+ * @generated from message postern.identity.v1.ConfirmEmailChangeResponse
+ */
+export type ConfirmEmailChangeResponse = Message<"postern.identity.v1.ConfirmEmailChangeResponse"> & {
+  /**
+   * @generated from field: string email = 1;
+   */
+  email: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ConfirmEmailChangeResponse.
+ * Use `create(ConfirmEmailChangeResponseSchema)` to create a new message.
+ */
+export const ConfirmEmailChangeResponseSchema: GenMessage<ConfirmEmailChangeResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 18);
+
+/**
+ * @generated from message postern.identity.v1.UpdateProfileRequest
+ */
+export type UpdateProfileRequest = Message<"postern.identity.v1.UpdateProfileRequest"> & {
+  /**
+   * @generated from field: string display_name = 1;
+   */
+  displayName: string;
+
+  /**
+   * @generated from field: google.protobuf.FieldMask update_mask = 2;
+   */
+  updateMask?: FieldMask | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.UpdateProfileRequest.
+ * Use `create(UpdateProfileRequestSchema)` to create a new message.
+ */
+export const UpdateProfileRequestSchema: GenMessage<UpdateProfileRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 19);
+
+/**
+ * @generated from message postern.identity.v1.UpdateProfileResponse
+ */
+export type UpdateProfileResponse = Message<"postern.identity.v1.UpdateProfileResponse"> & {
+  /**
+   * @generated from field: postern.api.v1.User user = 1;
+   */
+  user?: User | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.UpdateProfileResponse.
+ * Use `create(UpdateProfileResponseSchema)` to create a new message.
+ */
+export const UpdateProfileResponseSchema: GenMessage<UpdateProfileResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_identity_service, 20);
+
+/**
+ * A person's own account. No answer here, and no answer's timing, tells whether an address has one.
  *
  * @generated from service postern.identity.v1.IdentityService
  */
 export const IdentityService: GenService<{
   /**
-   * Opens a session. An unknown login and a wrong password get the same answer, after the same work.
+   * Opens a session.
    *
    * @generated from rpc postern.identity.v1.IdentityService.SignIn
    */
@@ -93,6 +508,91 @@ export const IdentityService: GenService<{
     methodKind: "unary";
     input: typeof SignInRequestSchema;
     output: typeof SignInResponseSchema;
+  },
+  /**
+   * Sends a link to the address. Nothing can be used, and no tenant is made, until it is verified.
+   *
+   * @generated from rpc postern.identity.v1.IdentityService.SignUp
+   */
+  signUp: {
+    methodKind: "unary";
+    input: typeof SignUpRequestSchema;
+    output: typeof SignUpResponseSchema;
+  },
+  /**
+   * Completes a sign-up. It takes the password too, so that a link from someone else's sign-up with
+   * the same address cannot be completed by mistake.
+   *
+   * @generated from rpc postern.identity.v1.IdentityService.VerifyEmail
+   */
+  verifyEmail: {
+    methodKind: "unary";
+    input: typeof VerifyEmailRequestSchema;
+    output: typeof VerifyEmailResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.IdentityService.ResendVerification
+   */
+  resendVerification: {
+    methodKind: "unary";
+    input: typeof ResendVerificationRequestSchema;
+    output: typeof ResendVerificationResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.IdentityService.ForgotPassword
+   */
+  forgotPassword: {
+    methodKind: "unary";
+    input: typeof ForgotPasswordRequestSchema;
+    output: typeof ForgotPasswordResponseSchema;
+  },
+  /**
+   * Sets the password, lifts any lockout, ends every session and revokes every API key.
+   *
+   * @generated from rpc postern.identity.v1.IdentityService.ResetPassword
+   */
+  resetPassword: {
+    methodKind: "unary";
+    input: typeof ResetPasswordRequestSchema;
+    output: typeof ResetPasswordResponseSchema;
+  },
+  /**
+   * Ends the user's other sessions.
+   *
+   * @generated from rpc postern.identity.v1.IdentityService.ChangePassword
+   */
+  changePassword: {
+    methodKind: "unary";
+    input: typeof ChangePasswordRequestSchema;
+    output: typeof ChangePasswordResponseSchema;
+  },
+  /**
+   * Sends a link to the new address. The old one stays until that link is used.
+   *
+   * @generated from rpc postern.identity.v1.IdentityService.ChangeEmail
+   */
+  changeEmail: {
+    methodKind: "unary";
+    input: typeof ChangeEmailRequestSchema;
+    output: typeof ChangeEmailResponseSchema;
+  },
+  /**
+   * Moves the account to the new address, and tells the old one.
+   *
+   * @generated from rpc postern.identity.v1.IdentityService.ConfirmEmailChange
+   */
+  confirmEmailChange: {
+    methodKind: "unary";
+    input: typeof ConfirmEmailChangeRequestSchema;
+    output: typeof ConfirmEmailChangeResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.IdentityService.UpdateProfile
+   */
+  updateProfile: {
+    methodKind: "unary";
+    input: typeof UpdateProfileRequestSchema;
+    output: typeof UpdateProfileResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_identity_v1_identity_service, 0);

@@ -2,20 +2,22 @@
 // @generated from file postern/session/v1/session_service.proto (package postern.session.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
 import type { User } from "../../api/v1/user_pb.ts";
 import { file_postern_api_v1_user } from "../../api/v1/user_pb.ts";
-import type { Message } from "@bufbuild/protobuf";
+import type { Tenant } from "../../org/v1/org_service_pb.ts";
+import { file_postern_org_v1_org_service } from "../../org/v1/org_service_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/session/v1/session_service.proto.
  */
 export const file_postern_session_v1_session_service: GenFile = /*@__PURE__*/
-  fileDesc("Cihwb3N0ZXJuL3Nlc3Npb24vdjEvc2Vzc2lvbl9zZXJ2aWNlLnByb3RvEhJwb3N0ZXJuLnNlc3Npb24udjEiiQIKB1Nlc3Npb24SCgoCaWQYASABKAkSDwoHdXNlcl9pZBgCIAEoCRIRCgl0ZW5hbnRfaWQYAyABKAkSLgoKY3JlYXRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMAoMbGFzdF9zZWVuX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9pZGxlX2V4cGlyZXNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjcKE2Fic29sdXRlX2V4cGlyZXNfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wInwKBlRva2VucxIZCgxhY2Nlc3NfdG9rZW4YASABKAlCA4ABARIaCg1yZWZyZXNoX3Rva2VuGAIgASgJQgOAAQESOwoXYWNjZXNzX3Rva2VuX2V4cGlyZXNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjUKDlJlZnJlc2hSZXF1ZXN0EiMKDXJlZnJlc2hfdG9rZW4YASABKAlCDIABAYKAGQUIARCAAiJrCg9SZWZyZXNoUmVzcG9uc2USKgoGdG9rZW5zGAEgASgLMhoucG9zdGVybi5zZXNzaW9uLnYxLlRva2VucxIsCgdzZXNzaW9uGAIgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24iEAoOU2lnbk91dFJlcXVlc3QiEQoPU2lnbk91dFJlc3BvbnNlIhoKGEdldEN1cnJlbnRTZXNzaW9uUmVxdWVzdCJtChlHZXRDdXJyZW50U2Vzc2lvblJlc3BvbnNlEiwKB3Nlc3Npb24YASABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbhIiCgR1c2VyGAIgASgLMhQucG9zdGVybi5hcGkudjEuVXNlcjLJAgoOU2Vzc2lvblNlcnZpY2USXAoHUmVmcmVzaBIiLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWZyZXNoUmVxdWVzdBojLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWZyZXNoUmVzcG9uc2UiCIKAGQQoAggBElwKB1NpZ25PdXQSIi5wb3N0ZXJuLnNlc3Npb24udjEuU2lnbk91dFJlcXVlc3QaIy5wb3N0ZXJuLnNlc3Npb24udjEuU2lnbk91dFJlc3BvbnNlIgiCgBkEKAEQARJ7ChFHZXRDdXJyZW50U2Vzc2lvbhIsLnBvc3Rlcm4uc2Vzc2lvbi52MS5HZXRDdXJyZW50U2Vzc2lvblJlcXVlc3QaLS5wb3N0ZXJuLnNlc3Npb24udjEuR2V0Q3VycmVudFNlc3Npb25SZXNwb25zZSIJkAIBgoAZAhABYgZwcm90bzM", [file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_api_v1_user]);
+  fileDesc("Cihwb3N0ZXJuL3Nlc3Npb24vdjEvc2Vzc2lvbl9zZXJ2aWNlLnByb3RvEhJwb3N0ZXJuLnNlc3Npb24udjEi9AMKB1Nlc3Npb24SCgoCaWQYASABKAkSDwoHdXNlcl9pZBgCIAEoCRIRCgl0ZW5hbnRfaWQYAyABKAkSLgoKY3JlYXRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMAoMbGFzdF9zZWVuX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9pZGxlX2V4cGlyZXNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjcKE2Fic29sdXRlX2V4cGlyZXNfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDWFjdGl2ZV9vcmdfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRIqCgZjbGllbnQYCiABKAsyGi5wb3N0ZXJuLnNlc3Npb24udjEuQ2xpZW50EhEKCWRldmljZV9pZBgLIAEoCRIQCghwcm92aWRlchgMIAEoCRIPCgdjdXJyZW50GA0gASgIEiwKCGVuZGVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIxCgplbmRfcmVhc29uGA8gASgOMh0ucG9zdGVybi5zZXNzaW9uLnYxLkVuZFJlYXNvbiJICgZDbGllbnQSEwoLZGV2aWNlX3R5cGUYASABKAkSDwoHYnJvd3NlchgCIAEoCRIYChBvcGVyYXRpbmdfc3lzdGVtGAMgASgJInwKBlRva2VucxIZCgxhY2Nlc3NfdG9rZW4YASABKAlCA4ABARIaCg1yZWZyZXNoX3Rva2VuGAIgASgJQgOAAQESOwoXYWNjZXNzX3Rva2VuX2V4cGlyZXNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjUKDlJlZnJlc2hSZXF1ZXN0EiMKDXJlZnJlc2hfdG9rZW4YASABKAlCDIABAYKAGQUIARCAAiJrCg9SZWZyZXNoUmVzcG9uc2USKgoGdG9rZW5zGAEgASgLMhoucG9zdGVybi5zZXNzaW9uLnYxLlRva2VucxIsCgdzZXNzaW9uGAIgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24iEAoOU2lnbk91dFJlcXVlc3QiEQoPU2lnbk91dFJlc3BvbnNlIhoKGEdldEN1cnJlbnRTZXNzaW9uUmVxdWVzdCKkAQoZR2V0Q3VycmVudFNlc3Npb25SZXNwb25zZRIsCgdzZXNzaW9uGAEgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24SIgoEdXNlchgCIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXISJgoGdGVuYW50GAMgASgLMhYucG9zdGVybi5vcmcudjEuVGVuYW50Eg0KBXN0YWZmGAQgASgIImUKE0xpc3RTZXNzaW9uc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAESFQoNaW5jbHVkZV9lbmRlZBgDIAEoCCJeChRMaXN0U2Vzc2lvbnNSZXNwb25zZRItCghzZXNzaW9ucxgBIAMoCzIbLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXNzaW9uEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSI0ChRSZXZva2VTZXNzaW9uUmVxdWVzdBIcCgpzZXNzaW9uX2lkGAEgASgJQgiCgBkECAEYASIXChVSZXZva2VTZXNzaW9uUmVzcG9uc2UiMAoVUmV2b2tlU2Vzc2lvbnNSZXF1ZXN0EhcKD2luY2x1ZGVfY3VycmVudBgBIAEoCCIvChZSZXZva2VTZXNzaW9uc1Jlc3BvbnNlEhUKDXJldm9rZWRfY291bnQYASABKAUiPgoYUmV2b2tlQWNjZXNzVG9rZW5SZXF1ZXN0EiIKDGFjY2Vzc190b2tlbhgBIAEoCUIMgAEBgoAZBQgBEIAgIhsKGVJldm9rZUFjY2Vzc1Rva2VuUmVzcG9uc2UiTwoUTGlzdE15VGVuYW50c1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEiWQoVTGlzdE15VGVuYW50c1Jlc3BvbnNlEicKB3RlbmFudHMYASADKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIi8KE1N3aXRjaFRlbmFudFJlcXVlc3QSGAoGdGVuYW50GAEgASgJQgiCgBkECAEYAiJwChRTd2l0Y2hUZW5hbnRSZXNwb25zZRIqCgZ0b2tlbnMYASABKAsyGi5wb3N0ZXJuLnNlc3Npb24udjEuVG9rZW5zEiwKB3Nlc3Npb24YAiABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbiItChNTZXRBY3RpdmVPcmdSZXF1ZXN0EhYKBm9yZ19pZBgBIAEoCUIGgoAZAhgBIkQKFFNldEFjdGl2ZU9yZ1Jlc3BvbnNlEiwKB3Nlc3Npb24YASABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbiqtAwoJRW5kUmVhc29uEhoKFkVORF9SRUFTT05fVU5TUEVDSUZJRUQQABIZChVFTkRfUkVBU09OX1NJR05FRF9PVVQQARIbChdFTkRfUkVBU09OX0VYUElSRURfSURMRRACEh8KG0VORF9SRUFTT05fRVhQSVJFRF9BQlNPTFVURRADEiMKH0VORF9SRUFTT05fUkVGUkVTSF9UT0tFTl9SRVVTRUQQBBIWChJFTkRfUkVBU09OX1JFVk9LRUQQBRIfChtFTkRfUkVBU09OX1JFVk9LRURfQllfQURNSU4QBhIWChJFTkRfUkVBU09OX0VWSUNURUQQBxIfChtFTkRfUkVBU09OX1BBU1NXT1JEX0NIQU5HRUQQCBIdChlFTkRfUkVBU09OX1BBU1NXT1JEX1JFU0VUEAkSHwobRU5EX1JFQVNPTl9VU0VSX0RFQUNUSVZBVEVEEAoSGgoWRU5EX1JFQVNPTl9MRUZUX1RFTkFOVBALEhcKE0VORF9SRUFTT05fUkVQTEFDRUQQDBIfChtFTkRfUkVBU09OX0RFVklDRV9GT1JHT1RURU4QDTLyCAoOU2Vzc2lvblNlcnZpY2USXAoHUmVmcmVzaBIiLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWZyZXNoUmVxdWVzdBojLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWZyZXNoUmVzcG9uc2UiCIKAGQQoAggBEl4KB1NpZ25PdXQSIi5wb3N0ZXJuLnNlc3Npb24udjEuU2lnbk91dFJlcXVlc3QaIy5wb3N0ZXJuLnNlc3Npb24udjEuU2lnbk91dFJlc3BvbnNlIgqCgBkGKAFAARABEn0KEUdldEN1cnJlbnRTZXNzaW9uEiwucG9zdGVybi5zZXNzaW9uLnYxLkdldEN1cnJlbnRTZXNzaW9uUmVxdWVzdBotLnBvc3Rlcm4uc2Vzc2lvbi52MS5HZXRDdXJyZW50U2Vzc2lvblJlc3BvbnNlIguQAgGCgBkEQAEQARJsCgxMaXN0U2Vzc2lvbnMSJy5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdFNlc3Npb25zUmVxdWVzdBooLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0U2Vzc2lvbnNSZXNwb25zZSIJkAIBgoAZAhABEm4KDVJldm9rZVNlc3Npb24SKC5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlU2Vzc2lvblJlcXVlc3QaKS5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlU2Vzc2lvblJlc3BvbnNlIgiCgBkEKAEQARJxCg5SZXZva2VTZXNzaW9ucxIpLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZXZva2VTZXNzaW9uc1JlcXVlc3QaKi5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlU2Vzc2lvbnNSZXNwb25zZSIIgoAZBCgBEAESegoRUmV2b2tlQWNjZXNzVG9rZW4SLC5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlQWNjZXNzVG9rZW5SZXF1ZXN0Gi0ucG9zdGVybi5zZXNzaW9uLnYxLlJldm9rZUFjY2Vzc1Rva2VuUmVzcG9uc2UiCIKAGQQoAQgBEm8KDUxpc3RNeVRlbmFudHMSKC5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdE15VGVuYW50c1JlcXVlc3QaKS5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdE15VGVuYW50c1Jlc3BvbnNlIgmQAgGCgBkCEAESeAoMU3dpdGNoVGVuYW50EicucG9zdGVybi5zZXNzaW9uLnYxLlN3aXRjaFRlbmFudFJlcXVlc3QaKC5wb3N0ZXJuLnNlc3Npb24udjEuU3dpdGNoVGVuYW50UmVzcG9uc2UiFYKAGRE6DXN3aXRjaF90ZW5hbnQQARJrCgxTZXRBY3RpdmVPcmcSJy5wb3N0ZXJuLnNlc3Npb24udjEuU2V0QWN0aXZlT3JnUmVxdWVzdBooLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXRBY3RpdmVPcmdSZXNwb25zZSIIgoAZBCgBEAFiBnByb3RvMw", [file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_api_v1_user, file_postern_org_v1_org_service]);
 
 /**
  * @generated from message postern.session.v1.Session
@@ -59,6 +61,52 @@ export type Session = Message<"postern.session.v1.Session"> & {
    * @generated from field: google.protobuf.Timestamp absolute_expires_at = 7;
    */
   absoluteExpiresAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: string active_org_id = 8;
+   */
+  activeOrgId: string;
+
+  /**
+   * The network address at sign-in.
+   *
+   * @generated from field: string address = 9;
+   */
+  address: string;
+
+  /**
+   * @generated from field: postern.session.v1.Client client = 10;
+   */
+  client?: Client | undefined;
+
+  /**
+   * @generated from field: string device_id = 11;
+   */
+  deviceId: string;
+
+  /**
+   * How the user proved who they are, such as "password".
+   *
+   * @generated from field: string provider = 12;
+   */
+  provider: string;
+
+  /**
+   * The session that this call was made with.
+   *
+   * @generated from field: bool current = 13;
+   */
+  current: boolean;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp ended_at = 14;
+   */
+  endedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: postern.session.v1.EndReason end_reason = 15;
+   */
+  endReason: EndReason;
 };
 
 /**
@@ -67,6 +115,37 @@ export type Session = Message<"postern.session.v1.Session"> & {
  */
 export const SessionSchema: GenMessage<Session> = /*@__PURE__*/
   messageDesc(file_postern_session_v1_session_service, 0);
+
+/**
+ * What a User-Agent header says. Any part may be empty.
+ *
+ * @generated from message postern.session.v1.Client
+ */
+export type Client = Message<"postern.session.v1.Client"> & {
+  /**
+   * "desktop", "mobile", "tablet" or "tv".
+   *
+   * @generated from field: string device_type = 1;
+   */
+  deviceType: string;
+
+  /**
+   * @generated from field: string browser = 2;
+   */
+  browser: string;
+
+  /**
+   * @generated from field: string operating_system = 3;
+   */
+  operatingSystem: string;
+};
+
+/**
+ * Describes the message postern.session.v1.Client.
+ * Use `create(ClientSchema)` to create a new message.
+ */
+export const ClientSchema: GenMessage<Client> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 1);
 
 /**
  * @generated from message postern.session.v1.Tokens
@@ -95,7 +174,7 @@ export type Tokens = Message<"postern.session.v1.Tokens"> & {
  * Use `create(TokensSchema)` to create a new message.
  */
 export const TokensSchema: GenMessage<Tokens> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 1);
+  messageDesc(file_postern_session_v1_session_service, 2);
 
 /**
  * @generated from message postern.session.v1.RefreshRequest
@@ -112,7 +191,7 @@ export type RefreshRequest = Message<"postern.session.v1.RefreshRequest"> & {
  * Use `create(RefreshRequestSchema)` to create a new message.
  */
 export const RefreshRequestSchema: GenMessage<RefreshRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 2);
+  messageDesc(file_postern_session_v1_session_service, 3);
 
 /**
  * @generated from message postern.session.v1.RefreshResponse
@@ -134,7 +213,7 @@ export type RefreshResponse = Message<"postern.session.v1.RefreshResponse"> & {
  * Use `create(RefreshResponseSchema)` to create a new message.
  */
 export const RefreshResponseSchema: GenMessage<RefreshResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 3);
+  messageDesc(file_postern_session_v1_session_service, 4);
 
 /**
  * @generated from message postern.session.v1.SignOutRequest
@@ -147,7 +226,7 @@ export type SignOutRequest = Message<"postern.session.v1.SignOutRequest"> & {
  * Use `create(SignOutRequestSchema)` to create a new message.
  */
 export const SignOutRequestSchema: GenMessage<SignOutRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 4);
+  messageDesc(file_postern_session_v1_session_service, 5);
 
 /**
  * @generated from message postern.session.v1.SignOutResponse
@@ -160,7 +239,7 @@ export type SignOutResponse = Message<"postern.session.v1.SignOutResponse"> & {
  * Use `create(SignOutResponseSchema)` to create a new message.
  */
 export const SignOutResponseSchema: GenMessage<SignOutResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 5);
+  messageDesc(file_postern_session_v1_session_service, 6);
 
 /**
  * @generated from message postern.session.v1.GetCurrentSessionRequest
@@ -173,7 +252,7 @@ export type GetCurrentSessionRequest = Message<"postern.session.v1.GetCurrentSes
  * Use `create(GetCurrentSessionRequestSchema)` to create a new message.
  */
 export const GetCurrentSessionRequestSchema: GenMessage<GetCurrentSessionRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 6);
+  messageDesc(file_postern_session_v1_session_service, 7);
 
 /**
  * @generated from message postern.session.v1.GetCurrentSessionResponse
@@ -188,6 +267,18 @@ export type GetCurrentSessionResponse = Message<"postern.session.v1.GetCurrentSe
    * @generated from field: postern.api.v1.User user = 2;
    */
   user?: User | undefined;
+
+  /**
+   * @generated from field: postern.org.v1.Tenant tenant = 3;
+   */
+  tenant?: Tenant | undefined;
+
+  /**
+   * The user is platform staff.
+   *
+   * @generated from field: bool staff = 4;
+   */
+  staff: boolean;
 };
 
 /**
@@ -195,10 +286,378 @@ export type GetCurrentSessionResponse = Message<"postern.session.v1.GetCurrentSe
  * Use `create(GetCurrentSessionResponseSchema)` to create a new message.
  */
 export const GetCurrentSessionResponseSchema: GenMessage<GetCurrentSessionResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 7);
+  messageDesc(file_postern_session_v1_session_service, 8);
 
 /**
- * The life of a session after sign-in.
+ * @generated from message postern.session.v1.ListSessionsRequest
+ */
+export type ListSessionsRequest = Message<"postern.session.v1.ListSessionsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+
+  /**
+   * Also those that ended in the last 30 days.
+   *
+   * @generated from field: bool include_ended = 3;
+   */
+  includeEnded: boolean;
+};
+
+/**
+ * Describes the message postern.session.v1.ListSessionsRequest.
+ * Use `create(ListSessionsRequestSchema)` to create a new message.
+ */
+export const ListSessionsRequestSchema: GenMessage<ListSessionsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 9);
+
+/**
+ * @generated from message postern.session.v1.ListSessionsResponse
+ */
+export type ListSessionsResponse = Message<"postern.session.v1.ListSessionsResponse"> & {
+  /**
+   * @generated from field: repeated postern.session.v1.Session sessions = 1;
+   */
+  sessions: Session[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.session.v1.ListSessionsResponse.
+ * Use `create(ListSessionsResponseSchema)` to create a new message.
+ */
+export const ListSessionsResponseSchema: GenMessage<ListSessionsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 10);
+
+/**
+ * @generated from message postern.session.v1.RevokeSessionRequest
+ */
+export type RevokeSessionRequest = Message<"postern.session.v1.RevokeSessionRequest"> & {
+  /**
+   * @generated from field: string session_id = 1;
+   */
+  sessionId: string;
+};
+
+/**
+ * Describes the message postern.session.v1.RevokeSessionRequest.
+ * Use `create(RevokeSessionRequestSchema)` to create a new message.
+ */
+export const RevokeSessionRequestSchema: GenMessage<RevokeSessionRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 11);
+
+/**
+ * @generated from message postern.session.v1.RevokeSessionResponse
+ */
+export type RevokeSessionResponse = Message<"postern.session.v1.RevokeSessionResponse"> & {
+};
+
+/**
+ * Describes the message postern.session.v1.RevokeSessionResponse.
+ * Use `create(RevokeSessionResponseSchema)` to create a new message.
+ */
+export const RevokeSessionResponseSchema: GenMessage<RevokeSessionResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 12);
+
+/**
+ * @generated from message postern.session.v1.RevokeSessionsRequest
+ */
+export type RevokeSessionsRequest = Message<"postern.session.v1.RevokeSessionsRequest"> & {
+  /**
+   * @generated from field: bool include_current = 1;
+   */
+  includeCurrent: boolean;
+};
+
+/**
+ * Describes the message postern.session.v1.RevokeSessionsRequest.
+ * Use `create(RevokeSessionsRequestSchema)` to create a new message.
+ */
+export const RevokeSessionsRequestSchema: GenMessage<RevokeSessionsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 13);
+
+/**
+ * @generated from message postern.session.v1.RevokeSessionsResponse
+ */
+export type RevokeSessionsResponse = Message<"postern.session.v1.RevokeSessionsResponse"> & {
+  /**
+   * @generated from field: int32 revoked_count = 1;
+   */
+  revokedCount: number;
+};
+
+/**
+ * Describes the message postern.session.v1.RevokeSessionsResponse.
+ * Use `create(RevokeSessionsResponseSchema)` to create a new message.
+ */
+export const RevokeSessionsResponseSchema: GenMessage<RevokeSessionsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 14);
+
+/**
+ * @generated from message postern.session.v1.RevokeAccessTokenRequest
+ */
+export type RevokeAccessTokenRequest = Message<"postern.session.v1.RevokeAccessTokenRequest"> & {
+  /**
+   * @generated from field: string access_token = 1;
+   */
+  accessToken: string;
+};
+
+/**
+ * Describes the message postern.session.v1.RevokeAccessTokenRequest.
+ * Use `create(RevokeAccessTokenRequestSchema)` to create a new message.
+ */
+export const RevokeAccessTokenRequestSchema: GenMessage<RevokeAccessTokenRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 15);
+
+/**
+ * @generated from message postern.session.v1.RevokeAccessTokenResponse
+ */
+export type RevokeAccessTokenResponse = Message<"postern.session.v1.RevokeAccessTokenResponse"> & {
+};
+
+/**
+ * Describes the message postern.session.v1.RevokeAccessTokenResponse.
+ * Use `create(RevokeAccessTokenResponseSchema)` to create a new message.
+ */
+export const RevokeAccessTokenResponseSchema: GenMessage<RevokeAccessTokenResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 16);
+
+/**
+ * @generated from message postern.session.v1.ListMyTenantsRequest
+ */
+export type ListMyTenantsRequest = Message<"postern.session.v1.ListMyTenantsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.session.v1.ListMyTenantsRequest.
+ * Use `create(ListMyTenantsRequestSchema)` to create a new message.
+ */
+export const ListMyTenantsRequestSchema: GenMessage<ListMyTenantsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 17);
+
+/**
+ * @generated from message postern.session.v1.ListMyTenantsResponse
+ */
+export type ListMyTenantsResponse = Message<"postern.session.v1.ListMyTenantsResponse"> & {
+  /**
+   * @generated from field: repeated postern.org.v1.Tenant tenants = 1;
+   */
+  tenants: Tenant[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.session.v1.ListMyTenantsResponse.
+ * Use `create(ListMyTenantsResponseSchema)` to create a new message.
+ */
+export const ListMyTenantsResponseSchema: GenMessage<ListMyTenantsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 18);
+
+/**
+ * @generated from message postern.session.v1.SwitchTenantRequest
+ */
+export type SwitchTenantRequest = Message<"postern.session.v1.SwitchTenantRequest"> & {
+  /**
+   * The tenant's slug.
+   *
+   * @generated from field: string tenant = 1;
+   */
+  tenant: string;
+};
+
+/**
+ * Describes the message postern.session.v1.SwitchTenantRequest.
+ * Use `create(SwitchTenantRequestSchema)` to create a new message.
+ */
+export const SwitchTenantRequestSchema: GenMessage<SwitchTenantRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 19);
+
+/**
+ * @generated from message postern.session.v1.SwitchTenantResponse
+ */
+export type SwitchTenantResponse = Message<"postern.session.v1.SwitchTenantResponse"> & {
+  /**
+   * Absent when the caller uses a cookie.
+   *
+   * @generated from field: postern.session.v1.Tokens tokens = 1;
+   */
+  tokens?: Tokens | undefined;
+
+  /**
+   * @generated from field: postern.session.v1.Session session = 2;
+   */
+  session?: Session | undefined;
+};
+
+/**
+ * Describes the message postern.session.v1.SwitchTenantResponse.
+ * Use `create(SwitchTenantResponseSchema)` to create a new message.
+ */
+export const SwitchTenantResponseSchema: GenMessage<SwitchTenantResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 20);
+
+/**
+ * @generated from message postern.session.v1.SetActiveOrgRequest
+ */
+export type SetActiveOrgRequest = Message<"postern.session.v1.SetActiveOrgRequest"> & {
+  /**
+   * An org on which the caller holds a role, or empty for none.
+   *
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+};
+
+/**
+ * Describes the message postern.session.v1.SetActiveOrgRequest.
+ * Use `create(SetActiveOrgRequestSchema)` to create a new message.
+ */
+export const SetActiveOrgRequestSchema: GenMessage<SetActiveOrgRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 21);
+
+/**
+ * @generated from message postern.session.v1.SetActiveOrgResponse
+ */
+export type SetActiveOrgResponse = Message<"postern.session.v1.SetActiveOrgResponse"> & {
+  /**
+   * @generated from field: postern.session.v1.Session session = 1;
+   */
+  session?: Session | undefined;
+};
+
+/**
+ * Describes the message postern.session.v1.SetActiveOrgResponse.
+ * Use `create(SetActiveOrgResponseSchema)` to create a new message.
+ */
+export const SetActiveOrgResponseSchema: GenMessage<SetActiveOrgResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 22);
+
+/**
+ * @generated from enum postern.session.v1.EndReason
+ */
+export const EndReason = {
+  /**
+   * @generated from enum value: END_REASON_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: END_REASON_SIGNED_OUT = 1;
+   */
+  SIGNED_OUT: 1,
+
+  /**
+   * @generated from enum value: END_REASON_EXPIRED_IDLE = 2;
+   */
+  EXPIRED_IDLE: 2,
+
+  /**
+   * @generated from enum value: END_REASON_EXPIRED_ABSOLUTE = 3;
+   */
+  EXPIRED_ABSOLUTE: 3,
+
+  /**
+   * @generated from enum value: END_REASON_REFRESH_TOKEN_REUSED = 4;
+   */
+  REFRESH_TOKEN_REUSED: 4,
+
+  /**
+   * From another of the user's sessions.
+   *
+   * @generated from enum value: END_REASON_REVOKED = 5;
+   */
+  REVOKED: 5,
+
+  /**
+   * @generated from enum value: END_REASON_REVOKED_BY_ADMIN = 6;
+   */
+  REVOKED_BY_ADMIN: 6,
+
+  /**
+   * To make room for a newer one.
+   *
+   * @generated from enum value: END_REASON_EVICTED = 7;
+   */
+  EVICTED: 7,
+
+  /**
+   * @generated from enum value: END_REASON_PASSWORD_CHANGED = 8;
+   */
+  PASSWORD_CHANGED: 8,
+
+  /**
+   * @generated from enum value: END_REASON_PASSWORD_RESET = 9;
+   */
+  PASSWORD_RESET: 9,
+
+  /**
+   * @generated from enum value: END_REASON_USER_DEACTIVATED = 10;
+   */
+  USER_DEACTIVATED: 10,
+
+  /**
+   * @generated from enum value: END_REASON_LEFT_TENANT = 11;
+   */
+  LEFT_TENANT: 11,
+
+  /**
+   * Its browser signed in again, or switched tenant.
+   *
+   * @generated from enum value: END_REASON_REPLACED = 12;
+   */
+  REPLACED: 12,
+
+  /**
+   * @generated from enum value: END_REASON_DEVICE_FORGOTTEN = 13;
+   */
+  DEVICE_FORGOTTEN: 13,
+} as const;
+
+/**
+ * @generated from enum postern.session.v1.EndReason
+ */
+export type EndReason = (typeof EndReason)[keyof typeof EndReason] | UnknownEnum;
+
+/**
+ * Describes the enum postern.session.v1.EndReason.
+ */
+export const EndReasonSchema: GenEnum<EndReason> = /*@__PURE__*/
+  enumDesc(file_postern_session_v1_session_service, 0);
+
+/**
+ * The caller's own sessions.
  *
  * @generated from service postern.session.v1.SessionService
  */
@@ -231,6 +690,75 @@ export const SessionService: GenService<{
     methodKind: "unary";
     input: typeof GetCurrentSessionRequestSchema;
     output: typeof GetCurrentSessionResponseSchema;
+  },
+  /**
+   * Newest first, in every tenant.
+   *
+   * @generated from rpc postern.session.v1.SessionService.ListSessions
+   */
+  listSessions: {
+    methodKind: "unary";
+    input: typeof ListSessionsRequestSchema;
+    output: typeof ListSessionsResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.session.v1.SessionService.RevokeSession
+   */
+  revokeSession: {
+    methodKind: "unary";
+    input: typeof RevokeSessionRequestSchema;
+    output: typeof RevokeSessionResponseSchema;
+  },
+  /**
+   * Ends the caller's other sessions, or all of them.
+   *
+   * @generated from rpc postern.session.v1.SessionService.RevokeSessions
+   */
+  revokeSessions: {
+    methodKind: "unary";
+    input: typeof RevokeSessionsRequestSchema;
+    output: typeof RevokeSessionsResponseSchema;
+  },
+  /**
+   * Ends one access token or service token, and leaves its session or key alone. Holding the token is proof enough.
+   *
+   * @generated from rpc postern.session.v1.SessionService.RevokeAccessToken
+   */
+  revokeAccessToken: {
+    methodKind: "unary";
+    input: typeof RevokeAccessTokenRequestSchema;
+    output: typeof RevokeAccessTokenResponseSchema;
+  },
+  /**
+   * The tenants that the caller can enter.
+   *
+   * @generated from rpc postern.session.v1.SessionService.ListMyTenants
+   */
+  listMyTenants: {
+    methodKind: "unary";
+    input: typeof ListMyTenantsRequestSchema;
+    output: typeof ListMyTenantsResponseSchema;
+  },
+  /**
+   * Opens a session in another tenant, under its policy and counted from the original sign-in.
+   * A cookie is replaced, and its old session ends.
+   *
+   * @generated from rpc postern.session.v1.SessionService.SwitchTenant
+   */
+  switchTenant: {
+    methodKind: "unary";
+    input: typeof SwitchTenantRequestSchema;
+    output: typeof SwitchTenantResponseSchema;
+  },
+  /**
+   * Chooses the org that the caller is working in. It gives no access.
+   *
+   * @generated from rpc postern.session.v1.SessionService.SetActiveOrg
+   */
+  setActiveOrg: {
+    methodKind: "unary";
+    input: typeof SetActiveOrgRequestSchema;
+    output: typeof SetActiveOrgResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_session_v1_session_service, 0);

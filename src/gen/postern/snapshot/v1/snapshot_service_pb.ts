@@ -6,6 +6,7 @@ import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobu
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { Duration, Timestamp } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_duration, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import type { CredentialKind } from "../../api/v1/options_pb.ts";
 import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
 import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
@@ -13,7 +14,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/snapshot/v1/snapshot_service.proto.
  */
 export const file_postern_snapshot_v1_snapshot_service: GenFile = /*@__PURE__*/
-  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8iXQoGQ2hhbmdlEhAKCHBvc2l0aW9uGAEgASgDEi0KBGtpbmQYAiABKA4yHy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZUtpbmQSEgoKc3ViamVjdF9pZBgDIAEoCSKvAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSJQoSYWN0aXZlX3Nlc3Npb25faWRzGAQgAygJQgmCgBkFGAEoiCci0wEKDFN5bmNSZXNwb25zZRIpCgRoZWFkGAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISKAoFbGVhc2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKZHJvcF9jYWNoZRgDIAEoCBIsCgdjaGFuZ2VzGAQgAygLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2USLAoHa2V5X3NldBgFIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuS2V5U2V0IjYKBktleVNldBIsCgRrZXlzGAEgAygLMh4ucG9zdGVybi5zbmFwc2hvdC52MS5QdWJsaWNLZXkiLQoJUHVibGljS2V5EgoKAmlkGAEgASgJEgkKAXgYAiABKAkSCQoBeRgDIAEoCSIxChNSZWxlYXNlTGVhc2VSZXF1ZXN0EhoKCGxlYXNlX2lkGAEgASgJQgiCgBkECAEYASIWChRSZWxlYXNlTGVhc2VSZXNwb25zZSJUChJHZXRTbmFwc2hvdFJlcXVlc3QSHAoKc2Vzc2lvbl9pZBgBIAEoCUIIgoAZBAgBGAESIAoQY2FjaGVkX3RlbmFudF9pZBgCIAEoCUIGgoAZAhgBIqsBChNHZXRTbmFwc2hvdFJlc3BvbnNlEiwKB3JlYWRfYXQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchI1CgdzZXNzaW9uGAIgASgLMiQucG9zdGVybi5zbmFwc2hvdC52MS5TZXNzaW9uU25hcHNob3QSLwoEdHJlZRgDIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuVHJlZVNuYXBzaG90IqcCCg9TZXNzaW9uU25hcHNob3QSCgoCaWQYASABKAkSDwoHdXNlcl9pZBgCIAEoCRIRCgl0ZW5hbnRfaWQYAyABKAkSDAoEb3BlbhgEIAEoCBITCgt1c2VyX2FjdGl2ZRgFIAEoCBIVCg10ZW5hbnRfYWN0aXZlGAYgASgIEjMKD2lkbGVfZXhwaXJlc19hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoTYWJzb2x1dGVfZXhwaXJlc19hdBgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASPAoLbWVtYmVyc2hpcHMYCSADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdCIyChJNZW1iZXJzaGlwU25hcHNob3QSDgoGb3JnX2lkGAEgASgJEgwKBHJvbGUYAiABKAkicAoMVHJlZVNuYXBzaG90Ei4KBG9yZ3MYASADKAsyIC5wb3N0ZXJuLnNuYXBzaG90LnYxLk9yZ1NuYXBzaG90EjAKBXJvbGVzGAIgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5Sb2xlU25hcHNob3QiOgoLT3JnU25hcHNob3QSCgoCaWQYASABKAkSEQoJcGFyZW50X2lkGAIgASgJEgwKBHNsdWcYAyABKAkiLQoMUm9sZVNuYXBzaG90EgwKBG5hbWUYASABKAkSDwoHYWN0aW9ucxgCIAMoCSqbAQoKQ2hhbmdlS2luZBIbChdDSEFOR0VfS0lORF9VTlNQRUNJRklFRBAAEhcKE0NIQU5HRV9LSU5EX1NFU1NJT04QARIUChBDSEFOR0VfS0lORF9VU0VSEAISFgoSQ0hBTkdFX0tJTkRfVEVOQU5UEAMSFAoQQ0hBTkdFX0tJTkRfVFJFRRAEEhMKD0NIQU5HRV9LSU5EX0tFWRAFMsACCg9TbmFwc2hvdFNlcnZpY2USUwoEU3luYxIgLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1JlcXVlc3QaIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXNwb25zZSIGgoAZAiABEmsKDFJlbGVhc2VMZWFzZRIoLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVzcG9uc2UiBoKAGQIgARJrCgtHZXRTbmFwc2hvdBInLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXF1ZXN0GigucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlc3BvbnNlIgmQAgGCgBkCIAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options]);
+  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8iXQoGQ2hhbmdlEhAKCHBvc2l0aW9uGAEgASgDEi0KBGtpbmQYAiABKA4yHy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZUtpbmQSEgoKc3ViamVjdF9pZBgDIAEoCSKyAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCciiwIKDFN5bmNSZXNwb25zZRIpCgRoZWFkGAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISKAoFbGVhc2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKZHJvcF9jYWNoZRgDIAEoCBIsCgdjaGFuZ2VzGAQgAygLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2USLAoHa2V5X3NldBgFIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuS2V5U2V0EjYKCHNldHRpbmdzGAYgASgLMiQucG9zdGVybi5zbmFwc2hvdC52MS5TaWRlY2FyU2V0dGluZ3MiRgoPU2lkZWNhclNldHRpbmdzEhcKD2FsbG93ZWRfb3JpZ2lucxgBIAMoCRIaCg1hZG1pc3Npb25fa2V5GAIgASgMQgOAAQEiNgoGS2V5U2V0EiwKBGtleXMYASADKAsyHi5wb3N0ZXJuLnNuYXBzaG90LnYxLlB1YmxpY0tleSItCglQdWJsaWNLZXkSCgoCaWQYASABKAkSCQoBeBgCIAEoCRIJCgF5GAMgASgJIjEKE1JlbGVhc2VMZWFzZVJlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBIhYKFFJlbGVhc2VMZWFzZVJlc3BvbnNlIpEBChJHZXRTbmFwc2hvdFJlcXVlc3QSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESIAoQY2FjaGVkX3RlbmFudF9pZBgCIAEoCUIGgoAZAhgBEhgKCHRva2VuX2lkGAMgASgJQgaCgBkCGAESHgoLc2VjcmV0X2hhc2gYBCABKAlCCYABAYKAGQIQQCKxAQoTR2V0U25hcHNob3RSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISOwoKY3JlZGVudGlhbBgCIAEoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuQ3JlZGVudGlhbFNuYXBzaG90Ei8KBHRyZWUYAyABKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRyZWVTbmFwc2hvdCKMAwoSQ3JlZGVudGlhbFNuYXBzaG90Eg8KB3VzZXJfaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEiwKBGtpbmQYAyABKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBIMCgRvcGVuGAQgASgIEhQKDHRva2VuX3N0YW5kcxgFIAEoCBITCgt1c2VyX2FjdGl2ZRgGIAEoCBIVCg10ZW5hbnRfYWN0aXZlGAcgASgIEhgKEHBhc3N3b3JkX3NldHRsZWQYCCABKAgSMwoPaWRsZV9leHBpcmVzX2F0GAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI3ChNhYnNvbHV0ZV9leHBpcmVzX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzY29wZXMYCyADKAkSPAoLbWVtYmVyc2hpcHMYDCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdCIyChJNZW1iZXJzaGlwU25hcHNob3QSDgoGb3JnX2lkGAEgASgJEgwKBHJvbGUYAiABKAkicAoMVHJlZVNuYXBzaG90Ei4KBG9yZ3MYASADKAsyIC5wb3N0ZXJuLnNuYXBzaG90LnYxLk9yZ1NuYXBzaG90EjAKBXJvbGVzGAIgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5Sb2xlU25hcHNob3QiOgoLT3JnU25hcHNob3QSCgoCaWQYASABKAkSEQoJcGFyZW50X2lkGAIgASgJEgwKBHNsdWcYAyABKAkiLQoMUm9sZVNuYXBzaG90EgwKBG5hbWUYASABKAkSDwoHYWN0aW9ucxgCIAMoCSqeAQoKQ2hhbmdlS2luZBIbChdDSEFOR0VfS0lORF9VTlNQRUNJRklFRBAAEhoKFkNIQU5HRV9LSU5EX0NSRURFTlRJQUwQARIUChBDSEFOR0VfS0lORF9VU0VSEAISFgoSQ0hBTkdFX0tJTkRfVEVOQU5UEAMSFAoQQ0hBTkdFX0tJTkRfVFJFRRAEEhMKD0NIQU5HRV9LSU5EX0tFWRAFMsACCg9TbmFwc2hvdFNlcnZpY2USUwoEU3luYxIgLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1JlcXVlc3QaIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXNwb25zZSIGgoAZAiABEmsKDFJlbGVhc2VMZWFzZRIoLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVzcG9uc2UiBoKAGQIgARJrCgtHZXRTbmFwc2hvdBInLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXF1ZXN0GigucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlc3BvbnNlIgmQAgGCgBkCIAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
  * A point in the change feed. Positions follow commit order, and compare only within an epoch.
@@ -92,11 +93,11 @@ export type SyncRequest = Message<"postern.snapshot.v1.SyncRequest"> & {
   wait?: Duration | undefined;
 
   /**
-   * Sessions that passed a check. Each is reported at most once a minute.
+   * Sessions and API keys that passed a check. Each is reported at most once a minute.
    *
-   * @generated from field: repeated string active_session_ids = 4;
+   * @generated from field: repeated string active_credential_ids = 4;
    */
-  activeSessionIds: string[];
+  activeCredentialIds: string[];
 };
 
 /**
@@ -142,6 +143,11 @@ export type SyncResponse = Message<"postern.snapshot.v1.SyncResponse"> & {
    * @generated from field: postern.snapshot.v1.KeySet key_set = 5;
    */
   keySet?: KeySet | undefined;
+
+  /**
+   * @generated from field: postern.snapshot.v1.SidecarSettings settings = 6;
+   */
+  settings?: SidecarSettings | undefined;
 };
 
 /**
@@ -150,6 +156,32 @@ export type SyncResponse = Message<"postern.snapshot.v1.SyncResponse"> & {
  */
 export const SyncResponseSchema: GenMessage<SyncResponse> = /*@__PURE__*/
   messageDesc(file_postern_snapshot_v1_snapshot_service, 3);
+
+/**
+ * What the operator sets once, on the server.
+ *
+ * @generated from message postern.snapshot.v1.SidecarSettings
+ */
+export type SidecarSettings = Message<"postern.snapshot.v1.SidecarSettings"> & {
+  /**
+   * @generated from field: repeated string allowed_origins = 1;
+   */
+  allowedOrigins: string[];
+
+  /**
+   * Checks the tag on a cookie or an API key, so that an invented one costs no call. It cannot make one that works.
+   *
+   * @generated from field: bytes admission_key = 2;
+   */
+  admissionKey: Uint8Array;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.SidecarSettings.
+ * Use `create(SidecarSettingsSchema)` to create a new message.
+ */
+export const SidecarSettingsSchema: GenMessage<SidecarSettings> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 4);
 
 /**
  * @generated from message postern.snapshot.v1.KeySet
@@ -166,7 +198,7 @@ export type KeySet = Message<"postern.snapshot.v1.KeySet"> & {
  * Use `create(KeySetSchema)` to create a new message.
  */
 export const KeySetSchema: GenMessage<KeySet> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 4);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 5);
 
 /**
  * A P-256 key that access tokens may be signed with. The coordinates are base64url, as in a JWK.
@@ -195,7 +227,7 @@ export type PublicKey = Message<"postern.snapshot.v1.PublicKey"> & {
  * Use `create(PublicKeySchema)` to create a new message.
  */
 export const PublicKeySchema: GenMessage<PublicKey> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 5);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 6);
 
 /**
  * @generated from message postern.snapshot.v1.ReleaseLeaseRequest
@@ -212,7 +244,7 @@ export type ReleaseLeaseRequest = Message<"postern.snapshot.v1.ReleaseLeaseReque
  * Use `create(ReleaseLeaseRequestSchema)` to create a new message.
  */
 export const ReleaseLeaseRequestSchema: GenMessage<ReleaseLeaseRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 6);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 7);
 
 /**
  * @generated from message postern.snapshot.v1.ReleaseLeaseResponse
@@ -225,16 +257,18 @@ export type ReleaseLeaseResponse = Message<"postern.snapshot.v1.ReleaseLeaseResp
  * Use `create(ReleaseLeaseResponseSchema)` to create a new message.
  */
 export const ReleaseLeaseResponseSchema: GenMessage<ReleaseLeaseResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 7);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 8);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotRequest
  */
 export type GetSnapshotRequest = Message<"postern.snapshot.v1.GetSnapshotRequest"> & {
   /**
-   * @generated from field: string session_id = 1;
+   * A session or an API key.
+   *
+   * @generated from field: string credential_id = 1;
    */
-  sessionId: string;
+  credentialId: string;
 
   /**
    * A tenant whose tree the sidecar has, so that the reply can leave it out.
@@ -242,6 +276,20 @@ export type GetSnapshotRequest = Message<"postern.snapshot.v1.GetSnapshotRequest
    * @generated from field: string cached_tenant_id = 2;
    */
   cachedTenantId: string;
+
+  /**
+   * For a signed token, which the sidecar has verified: its id.
+   *
+   * @generated from field: string token_id = 3;
+   */
+  tokenId: string;
+
+  /**
+   * For a cookie or an API key: its hash.
+   *
+   * @generated from field: string secret_hash = 4;
+   */
+  secretHash: string;
 };
 
 /**
@@ -249,7 +297,7 @@ export type GetSnapshotRequest = Message<"postern.snapshot.v1.GetSnapshotRequest
  * Use `create(GetSnapshotRequestSchema)` to create a new message.
  */
 export const GetSnapshotRequestSchema: GenMessage<GetSnapshotRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 8);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 9);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotResponse
@@ -261,11 +309,11 @@ export type GetSnapshotResponse = Message<"postern.snapshot.v1.GetSnapshotRespon
   readAt?: Cursor | undefined;
 
   /**
-   * Absent when there is no such session.
+   * Absent when there is no such credential.
    *
-   * @generated from field: postern.snapshot.v1.SessionSnapshot session = 2;
+   * @generated from field: postern.snapshot.v1.CredentialSnapshot credential = 2;
    */
-  session?: SessionSnapshot | undefined;
+  credential?: CredentialSnapshot | undefined;
 
   /**
    * @generated from field: postern.snapshot.v1.TreeSnapshot tree = 3;
@@ -278,66 +326,89 @@ export type GetSnapshotResponse = Message<"postern.snapshot.v1.GetSnapshotRespon
  * Use `create(GetSnapshotResponseSchema)` to create a new message.
  */
 export const GetSnapshotResponseSchema: GenMessage<GetSnapshotResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 9);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 10);
 
 /**
- * Each flag's default denies.
+ * The default of each flag denies.
  *
- * @generated from message postern.snapshot.v1.SessionSnapshot
+ * @generated from message postern.snapshot.v1.CredentialSnapshot
  */
-export type SessionSnapshot = Message<"postern.snapshot.v1.SessionSnapshot"> & {
+export type CredentialSnapshot = Message<"postern.snapshot.v1.CredentialSnapshot"> & {
   /**
-   * @generated from field: string id = 1;
-   */
-  id: string;
-
-  /**
-   * @generated from field: string user_id = 2;
+   * @generated from field: string user_id = 1;
    */
   userId: string;
 
   /**
-   * @generated from field: string tenant_id = 3;
+   * @generated from field: string tenant_id = 2;
    */
   tenantId: string;
 
   /**
+   * @generated from field: postern.api.v1.CredentialKind kind = 3;
+   */
+  kind: CredentialKind;
+
+  /**
+   * Neither ended nor revoked.
+   *
    * @generated from field: bool open = 4;
    */
   open: boolean;
 
   /**
-   * @generated from field: bool user_active = 5;
+   * The one token that was asked about has not been revoked.
+   *
+   * @generated from field: bool token_stands = 5;
+   */
+  tokenStands: boolean;
+
+  /**
+   * @generated from field: bool user_active = 6;
    */
   userActive: boolean;
 
   /**
-   * @generated from field: bool tenant_active = 6;
+   * @generated from field: bool tenant_active = 7;
    */
   tenantActive: boolean;
 
   /**
-   * @generated from field: google.protobuf.Timestamp idle_expires_at = 7;
+   * No change of password is outstanding.
+   *
+   * @generated from field: bool password_settled = 8;
+   */
+  passwordSettled: boolean;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp idle_expires_at = 9;
    */
   idleExpiresAt?: Timestamp | undefined;
 
   /**
-   * @generated from field: google.protobuf.Timestamp absolute_expires_at = 8;
+   * @generated from field: google.protobuf.Timestamp absolute_expires_at = 10;
    */
   absoluteExpiresAt?: Timestamp | undefined;
 
   /**
-   * @generated from field: repeated postern.snapshot.v1.MembershipSnapshot memberships = 9;
+   * The actions that a key is limited to. A session has none, and no such limit.
+   *
+   * @generated from field: repeated string scopes = 11;
+   */
+  scopes: string[];
+
+  /**
+   * @generated from field: repeated postern.snapshot.v1.MembershipSnapshot memberships = 12;
    */
   memberships: MembershipSnapshot[];
 };
 
 /**
- * Describes the message postern.snapshot.v1.SessionSnapshot.
- * Use `create(SessionSnapshotSchema)` to create a new message.
+ * Describes the message postern.snapshot.v1.CredentialSnapshot.
+ * Use `create(CredentialSnapshotSchema)` to create a new message.
  */
-export const SessionSnapshotSchema: GenMessage<SessionSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 10);
+export const CredentialSnapshotSchema: GenMessage<CredentialSnapshot> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 11);
 
 /**
  * @generated from message postern.snapshot.v1.MembershipSnapshot
@@ -359,7 +430,7 @@ export type MembershipSnapshot = Message<"postern.snapshot.v1.MembershipSnapshot
  * Use `create(MembershipSnapshotSchema)` to create a new message.
  */
 export const MembershipSnapshotSchema: GenMessage<MembershipSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 11);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 12);
 
 /**
  * @generated from message postern.snapshot.v1.TreeSnapshot
@@ -381,7 +452,7 @@ export type TreeSnapshot = Message<"postern.snapshot.v1.TreeSnapshot"> & {
  * Use `create(TreeSnapshotSchema)` to create a new message.
  */
 export const TreeSnapshotSchema: GenMessage<TreeSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 12);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
 
 /**
  * @generated from message postern.snapshot.v1.OrgSnapshot
@@ -408,7 +479,7 @@ export type OrgSnapshot = Message<"postern.snapshot.v1.OrgSnapshot"> & {
  * Use `create(OrgSnapshotSchema)` to create a new message.
  */
 export const OrgSnapshotSchema: GenMessage<OrgSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
 
 /**
  * @generated from message postern.snapshot.v1.RoleSnapshot
@@ -430,7 +501,7 @@ export type RoleSnapshot = Message<"postern.snapshot.v1.RoleSnapshot"> & {
  * Use `create(RoleSnapshotSchema)` to create a new message.
  */
 export const RoleSnapshotSchema: GenMessage<RoleSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 15);
 
 /**
  * @generated from enum postern.snapshot.v1.ChangeKind
@@ -442,9 +513,11 @@ export const ChangeKind = {
   UNSPECIFIED: 0,
 
   /**
-   * @generated from enum value: CHANGE_KIND_SESSION = 1;
+   * A session or an API key.
+   *
+   * @generated from enum value: CHANGE_KIND_CREDENTIAL = 1;
    */
-  SESSION: 1,
+  CREDENTIAL: 1,
 
   /**
    * The user's state or memberships.
@@ -511,7 +584,7 @@ export const SnapshotService: GenService<{
     output: typeof ReleaseLeaseResponseSchema;
   },
   /**
-   * Everything that decisions about one session need, read at one instant.
+   * Everything that decisions about one credential need, read at one instant.
    *
    * @generated from rpc postern.snapshot.v1.SnapshotService.GetSnapshot
    */

@@ -1,0 +1,40 @@
+import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
+import type { Reason } from "./reasons.ts";
+
+/** What is known of a session or an API key. Times are milliseconds since 1970. */
+export interface CredentialFacts {
+  readonly kind: CredentialKind;
+  readonly open: boolean;
+  readonly tokenStands: boolean;
+  readonly userActive: boolean;
+  /** True for a session in no tenant. */
+  readonly tenantActive: boolean;
+  readonly passwordSettled: boolean;
+  readonly idleExpiresAt: number;
+  readonly absoluteExpiresAt: number;
+  readonly scopes: readonly string[];
+}
+
+/**
+ * Why a credential cannot be used now, if it cannot. A deadline is passed at its very instant. An
+ * outstanding change of password comes last, because a few calls are open despite it.
+ */
+export function credentialRefusal(facts: CredentialFacts, now: number): Reason | undefined {
+  const session = facts.kind === CredentialKind.SESSION;
+  if (!facts.open) return session ? "SESSION_ENDED" : "API_KEY_REVOKED";
+  if (!facts.tokenStands) return "TOKEN_REVOKED";
+  if (!facts.userActive) return "USER_INACTIVE";
+  if (!facts.tenantActive) return "TENANT_SUSPENDED";
+  if (now >= facts.absoluteExpiresAt)
+    return session ? "SESSION_EXPIRED_ABSOLUTE" : "API_KEY_EXPIRED";
+  if (now >= facts.idleExpiresAt) return "SESSION_EXPIRED_IDLE";
+  return facts.passwordSettled ? undefined : "PASSWORD_CHANGE_REQUIRED";
+}
+
+/** A session may do all that its user may. Any other credential is also held to its scopes. */
+export function withinScopes(
+  { kind, scopes }: Pick<CredentialFacts, "kind" | "scopes">,
+  action: string,
+): boolean {
+  return kind === CredentialKind.SESSION || scopes.includes(action);
+}

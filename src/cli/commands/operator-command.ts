@@ -1,0 +1,25 @@
+import { Command } from "commander";
+import type { Call } from "../../server/platform/call.ts";
+import { type DatabaseFlags, databaseUrlOption, masterKeyOption } from "../server-settings.ts";
+
+/** A command that works straight on the database. `usage` is its name, then its arguments. */
+export function operatorCommand(
+  usage: string,
+  description: string,
+  run: (call: Call, ...args: string[]) => Promise<unknown>,
+): Command {
+  const [name, ...names] = usage.split(" ");
+  const command = new Command(name)
+    .description(description)
+    .addOption(databaseUrlOption())
+    .addOption(masterKeyOption());
+  for (const argument of names) command.argument(argument);
+  return command.action(async () => {
+    const { operate } = await import("../operator.ts");
+    const result = await operate(command.opts<DatabaseFlags>(), (call) =>
+      run(call, ...command.args),
+    );
+    if (Array.isArray(result)) for (const row of result) console.log(JSON.stringify(row));
+    else console.log(result);
+  });
+}

@@ -1,0 +1,148 @@
+import type { Call } from "../platform/call.ts";
+import { acrossTenants, type Tx } from "../platform/database.ts";
+import { enqueue, type Job } from "../platform/jobs.ts";
+import { mailUser, sendMail } from "../platform/mail.ts";
+import { seal } from "../platform/sealing.ts";
+import type { OrgType } from "../schema/orgs.ts";
+import { Link, Password, User } from "../schema/users.ts";
+import { holdCredentials } from "../session/user-lock.ts";
+import { addUser } from "./create-user.ts";
+import * as letters from "./letters.ts";
+import { issueLink } from "./links.ts";
+import { MATCHES_LOGIN } from "./login.ts";
+import { auditUser } from "./user-states.ts";
+
+export interface SignUpDetails {
+  readonly passwordHash: string;
+  readonly displayName: string;
+  readonly tenant?: { readonly slug: string; readonly name: string; readonly type: OrgType };
+}
+
+type AccountRequest =
+  | { readonly kind: "sign up"; readonly email: string; readonly details: SignUpDetails }
+  | { readonly kind: "resend"; readonly email: string }
+  | { readonly kind: "forgot"; readonly login: string; readonly tenantSlug: string }
+  | {
+      readonly kind: "change email";
+      readonly userId: string;
+      readonly email: string;
+      readonly passwordVersion: string;
+    }
+  | { readonly kind: "locked"; readonly userId: string | null; readonly lockMs: number | null };
+
+/**
+ * Whatever depends on whether an address has an account happens in this job, after the call has
+ * returned. The call does the same work either way, so neither its answer nor its timing can tell.
+ */
+export const answerAccountRequest: Job<AccountRequest> = {
+  name: "answer-account-request",
+  run: (call, request) => acrossTenants(call, "own account", (tx) => answer(tx, request)),
+};
+
+/** Nobody can have us flood an address. The limit is the same whether or not it has an account. */
+export async function requestMail(
+  call: Call,
+  recipient: string,
+  request: AccountRequest,
+): Promise<object> {
+  await call.platform.rateLimits.consume("mail_recipient", `${request.kind} ${recipient}`);
+  await acrossTenants(call, "own account", (tx) => enqueue(tx, answerAccountRequest, request));
+  return {};
+}
+
+function answer(tx: Tx, request: AccountRequest): Promise<void> {
+  switch (request.kind) {
+    case "sign up":
+      return startSignUp(tx, request.email, request.details);
+    case "resend":
+      return resend(tx, request.email);
+    case "forgot":
+      return sendReset(tx, request.login, request.tenantSlug);
+    case "change email":
+      return sendConfirmation(tx, request.userId, request.email, request.passwordVersion);
+    case "locked":
+      return tellOfLock(tx, request.userId, request.lockMs);
+  }
+}
+
+function findSelfOwned({ em }: Tx, email: string): Promise<User | null> {
+  return em.findOne(User, { login: email, managingTenantId: null });
+}
+
+async function startSignUp(tx: Tx, email: string, details: SignUpDetails): Promise<void> {
+  const { masterKey, publicUrl } = tx.platform.settings;
+  // The row gets no password and no name: it keeps nothing that an impostor chose.
+  const user =
+    (await findSelfOwned(tx, email)) ??
+    (await addUser(tx, { login: email, email, displayName: "", state: "pending_verification" }));
+  if (user.state !== "pending_verification")
+    return mailUser(tx, user, letters.alreadyRegistered(publicUrl));
+  return sendVerification(
+    tx,
+    user,
+    await seal(masterKey, `sign-up of ${user.id}`, JSON.stringify(details)),
+  );
+}
+
+async function resend(tx: Tx, email: string): Promise<void> {
+  const user = await findSelfOwned(tx, email);
+  if (user?.state !== "pending_verification") return;
+  const latest = await tx.em.findOne(
+    Link,
+    { userId: user.id, purpose: "verify_email" },
+    { orderBy: { id: "desc" } },
+  );
+  if (latest?.sealedSignUp) await sendVerification(tx, user, latest.sealedSignUp);
+}
+
+async function sendVerification(tx: Tx, user: User, sealedSignUp: string): Promise<void> {
+  const lifetime = tx.platform.settings.verificationLifetime;
+  const url = await issueLink(
+    tx,
+    { userId: user.id, purpose: "verify_email", email: user.login, sealedSignUp },
+    lifetime,
+  );
+  await mailUser(tx, user, letters.verifyEmail(url, lifetime));
+}
+
+async function sendReset(tx: Tx, login: string, tenantSlug: string): Promise<void> {
+  const [row] = await tx.em.execute(MATCHES_LOGIN, { login, tenantSlug });
+  const user = row && tx.em.map(User, row);
+  if (!user?.email || user.state === "suspended" || user.state === "archived") return;
+  const lifetime = tx.platform.settings.resetLifetime;
+  const url = await issueLink(
+    tx,
+    { userId: user.id, purpose: "reset_password", email: user.email },
+    lifetime,
+  );
+  await mailUser(tx, user, letters.resetPassword(url, lifetime));
+  await auditUser(tx, user, "password.reset_requested");
+}
+
+async function sendConfirmation(
+  tx: Tx,
+  userId: string,
+  email: string,
+  version: string,
+): Promise<void> {
+  const { publicUrl, verificationLifetime } = tx.platform.settings;
+  // A new password cancels links, and so must cancel one that is not made yet.
+  await holdCredentials(tx, userId);
+  if ((await tx.em.count(Password, { userId, version })) === 0) return;
+  const holder = await findSelfOwned(tx, email);
+  if (holder !== null && holder.state !== "pending_verification") {
+    return mailUser(tx, holder, letters.alreadyRegistered(publicUrl));
+  }
+  await tx.em.nativeDelete(Link, { userId, purpose: "change_email" });
+  const url = await issueLink(tx, { userId, purpose: "change_email", email }, verificationLifetime);
+  return sendMail(
+    tx,
+    { to: email, userId, tenantId: null },
+    letters.confirmEmail(url, verificationLifetime),
+  );
+}
+
+async function tellOfLock(tx: Tx, userId: string | null, lockMs: number | null): Promise<void> {
+  const user = userId && (await tx.em.findOne(User, userId));
+  if (user) await mailUser(tx, user, letters.locked(tx.platform.settings.publicUrl, lockMs));
+}

@@ -1,0 +1,66 @@
+import { NIL } from "uuid";
+import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../gen/postern/identity/v1/user_service_pb.ts";
+import type { Membership as MembershipMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
+import { findTenantUser } from "../org/memberships.ts";
+import { membershipMessage, userKinds, userMessage, userStates } from "../org/messages.ts";
+import { whereCallerHolds } from "../org/standing.ts";
+import { loadSubtrees } from "../org/tree.ts";
+import type { TenantTx } from "../platform/database.ts";
+import { fetchPage } from "../platform/paging.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { Membership } from "../schema/orgs.ts";
+import { User } from "../schema/users.ts";
+import { isLocked } from "./lockout.ts";
+import { normaliseLogin } from "./login.ts";
+import { managingSlug } from "./set-password.ts";
+
+export async function getUser(
+  tx: TenantTx,
+  { userId }: pb.GetUserRequest,
+): Promise<{ user: UserMessage; memberships: MembershipMessage[]; locked: boolean }> {
+  const user = await findTenantUser(tx, userId);
+  const reach = await whereCallerHolds(tx, "user:edit");
+  const held = await tx.em.find(
+    Membership,
+    { userId, ...reach },
+    { orderBy: { id: "asc" }, limit: 1000 },
+  );
+  if (held.length === 0 && reach.orgId !== undefined) throw new Refusal("PERMISSION_DENIED");
+  const slug = await managingSlug(tx, user);
+  return {
+    user: userMessage(user),
+    memberships: held.map((membership) => membershipMessage(membership, undefined)),
+    locked: slug !== undefined && (await isLocked(tx, user.login, slug)),
+  };
+}
+
+export async function listUsers(
+  tx: TenantTx,
+  request: pb.ListUsersRequest,
+): Promise<{ users: UserMessage[]; nextPageToken: string }> {
+  const { tenantId } = tx;
+  const query = normaliseLogin(request.query);
+  const state = userStates.fromProto(request.state);
+  const kind = userKinds.fromProto(request.kind);
+  const orgIds = [tenantId, ""].includes(request.orgId)
+    ? undefined
+    : await loadSubtrees(tx, [request.orgId]);
+  const conditions = [
+    "t.tenant_id = :tenantId and t.left_at is null and t.user_id > :lastId",
+    state ? "state = :state" : "state <> 'archived'",
+    kind && "kind = :kind",
+    query &&
+      "strpos(lower(normalize(concat_ws(' ', display_name, login, email))), lower(:query)) > 0",
+    orgIds &&
+      "u.id in (select user_id from memberships where tenant_id = :tenantId and org_id in (:orgIds))",
+  ];
+  const sql = `
+    select u.* from tenant_users t join users u on u.id = t.user_id
+    where ${conditions.filter(Boolean).join(" and ")} order by t.user_id limit :limit`;
+  const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) => {
+    const found = await tx.em.execute(sql, { tenantId, lastId, state, kind, query, orgIds, limit });
+    return found.map((row) => tx.em.map(User, row));
+  });
+  return { users: rows.map(userMessage), nextPageToken };
+}

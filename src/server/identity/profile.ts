@@ -1,0 +1,66 @@
+import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../gen/postern/identity/v1/identity_service_pb.ts";
+import { userMessage } from "../org/messages.ts";
+import type { Call, SignedInCall } from "../platform/call.ts";
+import type { SignedInTx } from "../platform/database.ts";
+import { mailUser } from "../platform/mail.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { maskedFields, notBlank } from "../platform/update-mask.ts";
+import { User } from "../schema/users.ts";
+import { requestMail } from "./account-requests.ts";
+import { dropUnverifiedClaim, refuseTakenLogin } from "./create-user.ts";
+import * as letters from "./letters.ts";
+import { findLink, useLink } from "./links.ts";
+import { unlock } from "./lockout.ts";
+import { normaliseLogin } from "./login.ts";
+import { confirmCallersPassword } from "./set-password.ts";
+import { auditUser } from "./user-states.ts";
+
+export async function updateProfile(
+  tx: SignedInTx,
+  request: pb.UpdateProfileRequest,
+): Promise<{ user: UserMessage }> {
+  maskedFields(request.updateMask, ["display_name"]);
+  const user = await tx.em.findOneOrFail(User, tx.caller.userId);
+  if (user.managingTenantId) throw new Refusal("USER_MANAGED");
+  const before = { displayName: user.displayName };
+  user.displayName = notBlank("display_name", request.displayName);
+  await auditUser(tx, user, "user.updated", { before, after: { displayName: user.displayName } });
+  return { user: userMessage(user) };
+}
+
+export async function changeEmail(
+  call: SignedInCall,
+  request: pb.ChangeEmailRequest,
+): Promise<object> {
+  const { user, passwordVersion } = await confirmCallersPassword(call, request.password);
+  if (user.managingTenantId) throw new Refusal("USER_MANAGED");
+  const email = normaliseLogin(request.newEmail);
+  return requestMail(call, email, {
+    kind: "change email",
+    userId: user.id,
+    email,
+    passwordVersion,
+  });
+}
+
+export async function confirmEmailChange(
+  call: Call,
+  request: pb.ConfirmEmailChangeRequest,
+): Promise<{ email: string }> {
+  const link = await findLink(call, "change_email", request.token);
+  const { email } = link;
+  await useLink(call, link, async (tx, user) => {
+    await mailUser(tx, user, letters.emailChanged(email));
+    await auditUser(tx, user, "user.email_changed", {
+      before: { email: user.login },
+      after: { email },
+    });
+    await dropUnverifiedClaim(tx, email);
+    await tx.em
+      .nativeUpdate(User, user.id, { login: email, email, emailVerifiedAt: tx.now })
+      .catch(refuseTakenLogin);
+    await unlock(tx, email, undefined);
+  });
+  return { email };
+}

@@ -1,0 +1,114 @@
+import type * as pb from "../../gen/postern/identity/v1/identity_service_pb.ts";
+import type { Call, SignedInCall } from "../platform/call.ts";
+import { inScope, type Tx } from "../platform/database.ts";
+import { mailUser } from "../platform/mail.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { Tenant } from "../schema/orgs.ts";
+import { Password, User } from "../schema/users.ts";
+import { revokeKeys } from "../session/api-keys.ts";
+import { endSessions } from "../session/end-sessions.ts";
+import { lockCallersSession } from "../session/user-lock.ts";
+import { requestMail } from "./account-requests.ts";
+import { nameOrMailbox } from "./create-user.ts";
+import * as letters from "./letters.ts";
+import { cancelLinks, findLink, useLink } from "./links.ts";
+import { unlock } from "./lockout.ts";
+import { normaliseLogin } from "./login.ts";
+import { assertAcceptable, normalisePassword } from "./password-rules.ts";
+import { confirmPassword, hashPassword, storePassword } from "./passwords.ts";
+import { auditUser, canBe, transition } from "./user-states.ts";
+
+export function forgotPassword(call: Call, request: pb.ForgotPasswordRequest): Promise<object> {
+  const login = normaliseLogin(request.login);
+  const tenantSlug = normaliseLogin(request.tenant);
+  const recipient = login.includes("@") ? login : `${tenantSlug} ${login}`;
+  return requestMail(call, recipient, { kind: "forgot", login, tenantSlug });
+}
+
+export async function resetPassword(
+  call: Call,
+  request: pb.ResetPasswordRequest,
+): Promise<{ login: string; tenant?: string }> {
+  const link = await findLink(call, "reset_password", request.token);
+  assertAcceptable(call, "new_password", request.newPassword, link.email);
+  const hash = await hashPassword(call, request.newPassword);
+  return useLink(call, link, async (tx, user) => {
+    if (user.email !== link.email) throw new Refusal("LINK_INVALID");
+    if (canBe(user, "reinstated")) throw new Refusal("USER_INACTIVE");
+    user.displayName = nameOrMailbox(user.displayName, link.email);
+    user.emailVerifiedAt ??= tx.now;
+    await replacePassword(tx, user, hash, false);
+    return { login: user.login, tenant: await managingSlug(tx, user) };
+  });
+}
+
+export async function managingSlug(
+  { em }: Tx,
+  { managingTenantId }: User,
+): Promise<string | undefined> {
+  return managingTenantId ? (await em.findOneOrFail(Tenant, managingTenantId)).slug : undefined;
+}
+
+/** A reset, by link or by an administrator. Whoever had the old password keeps nothing. */
+export async function replacePassword(
+  tx: Tx,
+  user: User,
+  hash: string,
+  temporary: boolean,
+): Promise<void> {
+  const userId = user.id;
+  await storePassword(tx, userId, hash);
+  user.mustChangePassword = temporary;
+  await endSessions(tx, { userId }, "password_reset");
+  await revokeKeys(tx, { userId });
+  await cancelLinks(tx, userId);
+  await unlock(tx, user.login, await managingSlug(tx, user));
+  await auditUser(tx, user, "password.reset");
+  if (canBe(user, "activated")) await transition(tx, user, "activated");
+  else await mailUser(tx, user, letters.passwordChanged(tx.platform.settings.publicUrl));
+}
+
+/** Proves that the caller knows their password, and returns their account. */
+export async function confirmCallersPassword(
+  call: SignedInCall,
+  password: string,
+): Promise<{ user: User; passwordVersion: string }> {
+  const { userId } = call.caller;
+  const { user, stored } = await inScope(
+    call,
+    call.caller,
+    async ({ em }) => ({
+      user: await em.findOneOrFail(User, userId),
+      stored: await em.findOne(Password, userId),
+    }),
+    { readOnly: true },
+  );
+  await confirmPassword(call, userId, stored?.hash, password);
+  return { user, passwordVersion: stored?.version ?? "" };
+}
+
+export async function changePassword(
+  call: SignedInCall,
+  request: pb.ChangePasswordRequest,
+): Promise<object> {
+  const { userId, credentialId } = call.caller;
+  const { user } = await confirmCallersPassword(call, request.currentPassword);
+  assertAcceptable(call, "new_password", request.newPassword, user.login);
+  if (normalisePassword(request.newPassword) === normalisePassword(request.currentPassword)) {
+    throw new Refusal("PASSWORD_TOO_WEAK", {
+      message: "The new password is the old one. Choose another.",
+    });
+  }
+  const hash = await hashPassword(call, request.newPassword);
+  await inScope(call, call.caller, async (tx) => {
+    await lockCallersSession(tx);
+    await storePassword(tx, userId, hash);
+    if (user.mustChangePassword)
+      await tx.em.nativeUpdate(User, userId, { mustChangePassword: false });
+    await endSessions(tx, { userId, exceptId: credentialId }, "password_changed");
+    await cancelLinks(tx, userId);
+    await auditUser(tx, user, "password.changed");
+    await mailUser(tx, user, letters.passwordChanged(tx.platform.settings.publicUrl));
+  });
+  return {};
+}

@@ -1,0 +1,40 @@
+import { audit } from "../platform/audit.ts";
+import type { Call } from "../platform/call.ts";
+import { acrossTenants } from "../platform/database.ts";
+import { Staff, User } from "../schema/users.ts";
+import { normaliseLogin } from "./login.ts";
+
+/** No RPC leads here. Staff must be self-owned, or a tenant's administrator could reset their password. */
+export function setStaff(call: Call, email: string, staff: boolean): Promise<void> {
+  return acrossTenants(call, "operator", async (tx) => {
+    const login = normaliseLogin(email);
+    const user = await tx.em.findOne(User, {
+      login,
+      managingTenantId: null,
+      emailVerifiedAt: { $ne: null },
+    });
+    if (user === null)
+      throw new Error(`No verified account has the address ${login}. Sign up with it first.`);
+    const userId = user.id;
+    if (staff === (await tx.em.count(Staff, { userId })) > 0) return;
+    await (staff
+      ? tx.em.insert(Staff, { userId, createdAt: tx.now })
+      : tx.em.nativeDelete(Staff, { userId }));
+    await audit(tx, {
+      tenantId: null,
+      type: staff ? "staff.added" : "staff.removed",
+      target: ["user", userId],
+      alert: true,
+    });
+  });
+}
+
+export function listStaff(call: Call): Promise<User[]> {
+  return acrossTenants(call, "operator", async ({ em }) =>
+    em.find(
+      User,
+      { id: (await em.findAll(Staff)).map(({ userId }) => userId) },
+      { orderBy: { login: "asc" } },
+    ),
+  );
+}

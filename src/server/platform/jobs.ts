@@ -1,0 +1,102 @@
+import { fromKysely, PgBoss } from "pg-boss";
+import type { Logger } from "pino";
+import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import { type Call, type Origin, runCall } from "./call.ts";
+import type { Tx } from "./database.ts";
+import { describeFailure } from "./failures.ts";
+import type { Platform } from "./platform.ts";
+import { seal, unseal } from "./sealing.ts";
+
+/** Retries start after 5 seconds and slow to one every 15 minutes, for as good as ever. */
+const QUEUE = {
+  retryLimit: 100_000,
+  retryDelay: 5,
+  retryBackoff: true,
+  retryDelayMax: 900,
+  retentionSeconds: 10 * 365 * 86_400,
+  deleteAfterSeconds: 60,
+  // How soon a job is taken over from a replica that died with it.
+  expireInSeconds: 120,
+};
+
+/** Work that is done after a commit, at least once. The payload must survive JSON. */
+export interface Job<Payload> {
+  readonly name: string;
+  run(call: Call, payload: Payload): Promise<void>;
+}
+
+export interface JobQueue {
+  readonly boss: PgBoss;
+  /** This process's workers, by job name. */
+  readonly workers: Map<string, string>;
+  stopWorking(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export async function openJobQueue(connectionString: string, log: Logger): Promise<JobQueue> {
+  const boss = new PgBoss({
+    connectionString,
+    max: 2,
+    migrate: false,
+    schedule: false,
+    registerInstance: false,
+    reindex: false,
+    maintenanceIntervalSeconds: 300,
+  });
+  boss.on("error", (error) =>
+    log.warn({ failure: describeFailure(error) }, "the job queue failed"),
+  );
+  await boss.start();
+  const workers = new Map<string, string>();
+  return {
+    boss,
+    workers,
+    async stopWorking(): Promise<void> {
+      await Promise.all([...workers.keys()].map((name) => boss.offWork(name, { wait: true })));
+    },
+    close: () => boss.stop(),
+  };
+}
+
+/** Commits with the transaction. The payload is encrypted, and the job keeps the call's origin. */
+export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Payload): Promise<void> {
+  const { jobs, settings } = tx.platform;
+  const { requestId, address, userAgent } = tx.origin;
+  const content = JSON.stringify({ payload, origin: { requestId, address, userAgent } });
+  const sealed = await seal(settings.masterKey, `job ${job.name}`, content);
+  const db = fromKysely(tx.em.getKysely());
+  if ((await jobs.boss.send(job.name, { sealed }, { db })) === null) {
+    throw new Error(`The job ${job.name} was not queued.`);
+  }
+  tx.effects.afterwards.push(() => jobs.boss.notifyWorker(jobs.workers.get(job.name) ?? ""));
+}
+
+/** Makes a job's queue if it is new. Jobs can then be added, whether or not anyone works on them. */
+export function declareJob({ jobs }: Platform, job: Job<never>): Promise<void> {
+  return jobs.boss.createQueue(job.name, QUEUE);
+}
+
+export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Promise<void> {
+  const { jobs, settings, log } = platform;
+  const options = { pollingIntervalSeconds: 2, batchSize: 1 };
+  const worker = await jobs.boss.work<{ sealed: string }>(job.name, options, async (batch) => {
+    try {
+      for (const { data } of batch) {
+        const content = await unseal(settings.masterKey, `job ${job.name}`, data.sealed);
+        const { payload, origin }: { payload: Payload; origin: Origin } = JSON.parse(content);
+        await runCall(platform, origin, Revokes.UNSPECIFIED, (call) => job.run(call, payload));
+      }
+    } catch (error) {
+      log.warn(
+        { job: job.name, failure: describeFailure(error) },
+        "a job failed, and will be retried",
+      );
+      // pg-boss stores what is thrown, and the real error may quote personal values.
+      throw new Error("See the log.");
+    } finally {
+      // There may be more waiting, so look again without the pause.
+      jobs.boss.notifyWorker(jobs.workers.get(job.name) ?? "");
+    }
+  });
+  jobs.workers.set(job.name, worker);
+}

@@ -1,0 +1,22 @@
+import { type Timestamp, timestampFromDate } from "@bufbuild/protobuf/wkt";
+import { DAY, HOUR, MINUTE, SECOND } from "./settings.ts";
+
+/** A negative duration gives an earlier time. */
+export function after(time: Date, ms: number): Date {
+  return new Date(time.getTime() + ms);
+}
+
+export function timestampOf(time: Date | null | undefined): Timestamp | undefined {
+  return time ? timestampFromDate(time) : undefined;
+}
+
+/** Such as "48 hours" or "7 days". */
+export function inWords(ms: number): string {
+  const units = [
+    ["day", ms > 2 * DAY ? DAY : Number.NaN],
+    ["hour", HOUR],
+    ["minute", MINUTE],
+  ] as const;
+  const [unit, size] = units.find(([, length]) => ms % length === 0) ?? ["second", SECOND];
+  return `${ms / size} ${unit}${ms === size ? "" : "s"}`;
+}

@@ -1,0 +1,40 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+
+// A row of either kind exists only while it is open. The audit keeps what became of it.
+
+export const Invitation = defineEntity({
+  name: "Invitation",
+  tableName: "invitations",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    orgId: reference(),
+    role: p.text().groups(PLAIN),
+    email: p.text().groups(PERSONAL),
+    inviterId: reference(),
+    hash: p.text().groups(SECRET),
+    createdAt: time(),
+    expiresAt: time(),
+  },
+});
+export type Invitation = InferEntity<typeof Invitation>;
+
+/** It copies the name and the address, because the tenant cannot read a stranger's account. */
+export const JoinRequest = defineEntity({
+  name: "JoinRequest",
+  tableName: "join_requests",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    orgId: reference(),
+    userId: reference(),
+    displayName: p.text().groups(PERSONAL),
+    email: p.text().groups(PERSONAL),
+    message: p.text().groups(PERSONAL),
+    createdAt: time(),
+  },
+});
+export type JoinRequest = InferEntity<typeof JoinRequest>;

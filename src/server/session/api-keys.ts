@@ -1,0 +1,157 @@
+import { create } from "@bufbuild/protobuf";
+import { durationMs } from "@bufbuild/protobuf/wkt";
+import { v7 as newId } from "uuid";
+import { ACTION_PATTERN } from "../../access/roles.ts";
+import { API_KEY_PREFIX, hashToken, newSecretCredential } from "../../access/secret-credential.ts";
+import * as pb from "../../gen/postern/session/v1/api_key_service_pb.ts";
+import { findSubordinate } from "../org/authority.ts";
+import { orgsGiving, rightsOf } from "../org/standing.ts";
+import { audit } from "../platform/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { inCallersTenant, type TenantTx, type Tx } from "../platform/database.ts";
+import { findPage } from "../platform/paging.ts";
+import { invalid, notFound, Refusal } from "../platform/refusal.ts";
+import { DAY, MINUTE } from "../platform/settings.ts";
+import { after, inWords, timestampOf } from "../platform/time.ts";
+import { ApiKey } from "../schema/sessions.ts";
+import { User } from "../schema/users.ts";
+import { signToken } from "./tokens.ts";
+import { lockCallersSession } from "./user-lock.ts";
+
+const DEFAULT_LIFETIME = 90 * DAY;
+const MAX_LIVE_KEYS = 100;
+
+export async function createApiKey(
+  tx: TenantTx,
+  request: pb.CreateApiKeyRequest,
+): Promise<{ apiKey: pb.ApiKey; secret: string }> {
+  const { tenantId, now } = tx;
+  const userId = request.serviceAccountId || tx.caller.userId;
+  const scopes = [...new Set(request.scopes)];
+  const expiresAt = after(now, lifetimeOf(tx, request));
+  await lockCallersSession(tx);
+  if (
+    request.serviceAccountId &&
+    (await findSubordinate(tx, userId, "user:edit")).kind !== "service"
+  ) {
+    throw notFound("service account");
+  }
+  await assertScopesHeld(tx, userId, scopes);
+  if (
+    (await tx.em.count(ApiKey, { userId, revokedAt: null, expiresAt: { $gt: now } })) >=
+    MAX_LIVE_KEYS
+  ) {
+    throw new Refusal("TOO_MANY_KEYS");
+  }
+
+  const id = newId();
+  const name = request.name.trim();
+  const secret = newSecretCredential(tx.platform.secrets.admissionKey, API_KEY_PREFIX, {
+    id,
+    tenantId,
+  });
+  const key: ApiKey = {
+    id,
+    tenantId,
+    userId,
+    name,
+    hash: hashToken(secret),
+    hint: secret.slice(-4),
+    scopes,
+    createdAt: now,
+    expiresAt,
+    lastUsedAt: null,
+    revokedAt: null,
+  };
+  await tx.em.insert(ApiKey, { ...key });
+  await audit(tx, {
+    tenantId,
+    type: "api_key.created",
+    target: ["api_key", id],
+    after: { userId, name, scopes, expiresAt: expiresAt.toISOString() },
+  });
+  return { apiKey: apiKeyMessage(key), secret };
+}
+
+function lifetimeOf({ platform }: Tx, { lifetime }: pb.CreateApiKeyRequest): number {
+  const max = platform.settings.apiKeyMaxLifetime;
+  const ms = lifetime ? durationMs(lifetime) : Math.min(DEFAULT_LIFETIME, max);
+  if (ms >= MINUTE && ms <= max) return ms;
+  throw invalid({ field: "lifetime", message: `must be from 1 minute to ${inWords(max)}` });
+}
+
+async function assertScopesHeld(
+  tx: TenantTx,
+  userId: string,
+  scopes: readonly string[],
+): Promise<void> {
+  if (!scopes.every((scope) => ACTION_PATTERN.test(scope))) {
+    throw invalid({ field: "scopes", message: "must be actions, such as artifact:read" });
+  }
+  const rights = await rightsOf(tx, { userId });
+  const lacking = scopes.find((scope) => orgsGiving(rights, scope).length === 0);
+  if (lacking === undefined) return;
+  throw new Refusal("ABOVE_CEILING", {
+    message: `The key's holder has ${lacking} nowhere. Leave that scope out.`,
+  });
+}
+
+export async function listApiKeys(
+  tx: TenantTx,
+  request: pb.ListApiKeysRequest,
+): Promise<{ apiKeys: pb.ApiKey[]; nextPageToken: string }> {
+  const userId = request.userId || tx.caller.userId;
+  if (userId !== tx.caller.userId) await findSubordinate(tx, userId, "user:edit");
+  const { rows, nextPageToken } = await findPage(tx.em, ApiKey, { userId }, "desc", request);
+  return { apiKeys: rows.map(apiKeyMessage), nextPageToken };
+}
+
+export async function revokeApiKey(
+  tx: TenantTx,
+  { apiKeyId: id }: pb.RevokeApiKeyRequest,
+): Promise<object> {
+  const key = await tx.em.findOne(ApiKey, id);
+  if (key === null) throw notFound("API key");
+  if (key.userId !== tx.caller.userId) await findSubordinate(tx, key.userId, "user:edit");
+  await revokeKeys(tx, { userId: key.userId, id });
+  return {};
+}
+
+/** Revokes a user's keys, in every tenant that the transaction reaches. */
+export async function revokeKeys(tx: Tx, which: { userId: string; id?: string }): Promise<void> {
+  for (const key of await tx.em.find(ApiKey, { ...which, revokedAt: null })) {
+    key.revokedAt = tx.now;
+    await audit(tx, {
+      tenantId: key.tenantId,
+      type: "api_key.revoked",
+      target: ["api_key", key.id],
+    });
+  }
+}
+
+export async function issueServiceToken(call: SignedInCall): ReturnType<typeof signToken> {
+  const { caller, platform } = call;
+  const { kind } = await inCallersTenant(call, ({ em }) => em.findOneOrFail(User, caller.userId), {
+    readOnly: true,
+  });
+  if (kind !== "service") {
+    throw new Refusal("CREDENTIAL_NOT_ACCEPTED", {
+      message: "Only a service account's key gets a service token. Send one.",
+    });
+  }
+  return signToken(call, caller, platform.settings.serviceTokenLifetime);
+}
+
+function apiKeyMessage({ id, userId, name, hint, scopes, ...key }: ApiKey): pb.ApiKey {
+  return create(pb.ApiKeySchema, {
+    id,
+    userId,
+    name,
+    hint,
+    scopes,
+    createdAt: timestampOf(key.createdAt),
+    expiresAt: timestampOf(key.expiresAt),
+    lastUsedAt: timestampOf(key.lastUsedAt),
+    revokedAt: timestampOf(key.revokedAt),
+  });
+}

@@ -1,0 +1,52 @@
+import { NIL } from "uuid";
+import type { Claims } from "../../access/access-token.ts";
+import type { CredentialFacts } from "../../access/credential-validity.ts";
+import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
+
+export interface CredentialRow extends CredentialFacts {
+  readonly userId: string;
+  readonly tenantId: string | null;
+  readonly lastSeenAt: number;
+}
+
+/** When a session's idle limit is reached, in a query on `sessions`. */
+export const IDLE_END = "last_seen_at + idle_seconds * interval '1 second'";
+
+/** Whether a session is alive at `:now`, in a query on `sessions`. */
+export const IS_LIVE = `ended_at is null and least(${IDLE_END}, absolute_expires_at) > :now`;
+
+const milliseconds = (time: string): string => `(extract(epoch from ${time}) * 1000)::float8`;
+
+/**
+ * Selects the CredentialRow of a session or an API key. The server's own checks and the sidecars'
+ * snapshots both read through this, so they cannot disagree.
+ */
+export const SELECT_CREDENTIAL = `
+  select c.user_id as "userId", c.tenant_id as "tenantId", c.kind, c.open, c.scopes,
+    not exists (select from revoked_tokens where id = :tokenId) as "tokenStands",
+    u.state = 'active' as "userActive",
+    c.tenant_id is null or t.state = 'active' as "tenantActive",
+    not u.must_change_password as "passwordSettled",
+    ${milliseconds("c.seen")} as "lastSeenAt",
+    ${milliseconds("c.idle_end")} as "idleExpiresAt",
+    ${milliseconds("c.absolute_end")} as "absoluteExpiresAt"
+  from (
+    select user_id, tenant_id, ${CredentialKind.SESSION} as kind, ended_at is null as open,
+      '{}'::text[] as scopes, cookie_hash as hash,
+      last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end
+    from sessions where id = :credentialId
+    union all
+    select user_id, tenant_id,
+      case when :secretHash = '' then ${CredentialKind.SERVICE_TOKEN} else ${CredentialKind.API_KEY} end,
+      revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at
+    from api_keys where id = :credentialId
+  ) c join users u on u.id = c.user_id left join tenants t on t.id = c.tenant_id
+  where :secretHash in ('', c.hash)`;
+
+/** With no hash, the caller has verified the credential in some other way. */
+export function credentialParameters(
+  claims: Pick<Claims, "credentialId"> & Partial<Pick<Claims, "tokenId" | "secretHash">>,
+): Record<string, string> {
+  const { credentialId, tokenId, secretHash = "" } = claims;
+  return { credentialId, tokenId: tokenId || NIL, secretHash };
+}

@@ -1,0 +1,128 @@
+import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import { cookieValues } from "../../access/presented-credential.ts";
+import { hashToken } from "../../access/secret-credential.ts";
+import * as pb from "../../gen/postern/session/v1/device_service_pb.ts";
+import { audit } from "../platform/audit.ts";
+import type { Call } from "../platform/call.ts";
+import { DEVICE_COOKIE } from "../platform/cookies.ts";
+import type { SignedInTx, Tx } from "../platform/database.ts";
+import { newOpaqueToken } from "../platform/opaque-tokens.ts";
+import { findPage } from "../platform/paging.ts";
+import { notFound } from "../platform/refusal.ts";
+import { timestampOf } from "../platform/time.ts";
+import { maskedFields, notBlank } from "../platform/update-mask.ts";
+import { Device, Session } from "../schema/sessions.ts";
+import { endSessions } from "./end-sessions.ts";
+import { clientMessage, describeClient } from "./messages.ts";
+import { holdCredentials } from "./user-lock.ts";
+
+/** A script that keeps no token is a new device each time, so the least recently seen are dropped. */
+const MAX_DEVICES = 50;
+
+const RECORD = `
+  with dropped as (
+    delete from devices where id in (
+      select id from devices where user_id = :userId and token_hash <> :hash
+      order by trusted desc, last_seen_at desc, id desc offset ${MAX_DEVICES - 1}))
+  insert into devices (id, user_id, token_hash, name, user_agent, trusted, first_seen_at, last_seen_at)
+  values (:id, :userId, :hash, :name, :userAgent, false, :now, :now)
+  on conflict (user_id, token_hash) do update set last_seen_at = :now, user_agent = :userAgent
+  returning id`;
+
+/** The token that a device presented, or a new one. Users who share a computer share its token. */
+export function deviceTokenOf({ origin }: Call, given: string): string {
+  const token = given || cookieValues(origin.headers?.get("cookie") ?? "", DEVICE_COOKIE)[0] || "";
+  return /^postern_device_[\w-]{43}$/.test(token) ? token : newOpaqueToken("device");
+}
+
+/** Notes a successful sign-in from a device, and returns the device's id. */
+export async function recordDevice(
+  { em, now, origin }: Tx,
+  userId: string,
+  token: string,
+): Promise<string | undefined> {
+  const { userAgent } = origin;
+  const values = {
+    id: newId(),
+    userId,
+    hash: hashToken(token),
+    name: describeClient(userAgent),
+    userAgent,
+    now,
+  };
+  return (await em.execute<{ id: string }[]>(RECORD, values))[0]?.id;
+}
+
+export async function listDevices(
+  tx: SignedInTx,
+  request: pb.ListDevicesRequest,
+): Promise<{ devices: pb.Device[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(
+    tx.em,
+    Device,
+    { userId: tx.caller.userId },
+    "desc",
+    request,
+  );
+  const session = await tx.em.findOneOrFail(Session, tx.caller.credentialId);
+  return { devices: rows.map((row) => deviceMessage(row, session)), nextPageToken };
+}
+
+export async function updateDevice(
+  tx: SignedInTx,
+  request: pb.UpdateDeviceRequest,
+): Promise<{ device: pb.Device }> {
+  const fields = maskedFields(request.updateMask, ["name", "trusted"]);
+  const device = await findOwnDevice(tx, request.deviceId);
+  const before = { name: device.name, trusted: device.trusted };
+  if (fields.has("name")) device.name = notBlank("name", request.name);
+  if (fields.has("trusted")) device.trusted = request.trusted;
+  const after = { name: device.name, trusted: device.trusted };
+  await audit(tx, {
+    tenantId: null,
+    type: "device.updated",
+    target: ["device", device.id],
+    before,
+    after,
+  });
+  return {
+    device: deviceMessage(device, await tx.em.findOneOrFail(Session, tx.caller.credentialId)),
+  };
+}
+
+export async function forgetDevice(
+  tx: SignedInTx,
+  { deviceId }: pb.ForgetDeviceRequest,
+): Promise<object> {
+  const { userId } = tx.caller;
+  await holdCredentials(tx, userId);
+  const device = await findOwnDevice(tx, deviceId);
+  await endSessions(tx, { userId, deviceId }, "device_forgotten");
+  tx.em.remove(device);
+  await audit(tx, {
+    tenantId: null,
+    type: "device.forgotten",
+    target: ["device", deviceId],
+    before: { name: device.name },
+  });
+  return {};
+}
+
+async function findOwnDevice({ em, caller }: SignedInTx, id: string): Promise<Device> {
+  const device = await em.findOne(Device, { id, userId: caller.userId });
+  if (device === null) throw notFound("device");
+  return device;
+}
+
+function deviceMessage(device: Device, current: Session): pb.Device {
+  return create(pb.DeviceSchema, {
+    id: device.id,
+    name: device.name,
+    client: clientMessage(device.userAgent),
+    trusted: device.trusted,
+    firstSeenAt: timestampOf(device.firstSeenAt),
+    lastSeenAt: timestampOf(device.lastSeenAt),
+    current: device.id === current.deviceId,
+  });
+}

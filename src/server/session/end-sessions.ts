@@ -1,0 +1,62 @@
+import { audit } from "../platform/audit.ts";
+import type { Tx } from "../platform/database.ts";
+import type { EndReason } from "../schema/sessions.ts";
+import { IDLE_END } from "./credential-row.ts";
+
+const CONDITIONS = {
+  id: "id = :id",
+  userId: "user_id = :userId",
+  tenantId: "tenant_id = :tenantId",
+  deviceId: "device_id = :deviceId",
+  cookieHash: "cookie_hash = :cookieHash",
+  exceptId: "id <> :exceptId",
+  exceptUserId: "user_id <> :exceptUserId",
+};
+
+/** Every part that is given must match. One of the first three is needed. */
+export type SessionSelector = Partial<Record<keyof typeof CONDITIONS, string>> &
+  ({ id: string } | { userId: string } | { tenantId: string });
+
+/** An expired session is closed too, under its own reason, so that no late activity can revive it. */
+const END = `
+  update sessions set
+    ended_at = least(:now, ${IDLE_END}, absolute_expires_at),
+    end_reason = case
+      when absolute_expires_at <= least(:now, ${IDLE_END}) then 'expired_absolute'
+      when ${IDLE_END} <= :now then 'expired_idle'
+      else :reason end
+  where ended_at is null`;
+
+/** The one way that sessions end. It returns those that were alive, and leaves the audit to its caller. */
+export async function closeSessions(
+  tx: Tx,
+  selector: SessionSelector,
+  reason: EndReason,
+): Promise<{ id: string; tenantId: string | null }[]> {
+  const conditions = Object.entries(CONDITIONS)
+    .filter(([name]) => selector[name as keyof typeof CONDITIONS] !== undefined)
+    .map(([, condition]) => `and ${condition}`);
+  return tx.em.execute(
+    `with ended as (${END} ${conditions.join(" ")} returning id, tenant_id, end_reason)
+     select id, tenant_id as "tenantId" from ended where end_reason = :reason`,
+    { ...selector, reason, now: tx.now },
+  );
+}
+
+/** Ends sessions, each with an event in its own tenant, and counts them. */
+export async function endSessions(
+  tx: Tx,
+  selector: SessionSelector,
+  reason: EndReason,
+): Promise<number> {
+  const ended = await closeSessions(tx, selector, reason);
+  for (const { id, tenantId } of ended) {
+    await audit(tx, {
+      tenantId,
+      type: "session.ended",
+      target: ["session", id],
+      after: { reason },
+    });
+  }
+  return ended.length;
+}

@@ -1,0 +1,134 @@
+import { create } from "@bufbuild/protobuf";
+import { type Duration, durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
+import * as pb from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { audit } from "../platform/audit.ts";
+import type { TenantTx, Tx } from "../platform/database.ts";
+import { invalid } from "../platform/refusal.ts";
+import { SECOND } from "../platform/settings.ts";
+import { inWords } from "../platform/time.ts";
+import { maskedFields } from "../platform/update-mask.ts";
+import { SessionPolicy } from "../schema/sessions.ts";
+
+type Policy = {
+  idleSeconds: number | null;
+  absoluteSeconds: number | null;
+  allowRememberMe: boolean;
+  reuseEndsAllSessions: boolean;
+};
+type PolicyReply = { policy: pb.SessionPolicy; effective: pb.SessionPolicy };
+
+/** Outside any tenant there is nobody to forbid being remembered. */
+export async function policyOf({ em }: Tx, tenantId: string | null): Promise<Policy> {
+  const stored =
+    tenantId && (await em.findOne(SessionPolicy, tenantId, { disableIdentityMap: true }));
+  const {
+    idleSeconds = null,
+    absoluteSeconds = null,
+    allowRememberMe = tenantId === null,
+    reuseEndsAllSessions = false,
+  } = stored || {};
+  return { idleSeconds, absoluteSeconds, allowRememberMe, reuseEndsAllSessions };
+}
+
+/** In milliseconds, with the operator's defaults filled in. */
+export function limitsOf(
+  { platform }: Tx,
+  policy: Policy,
+  remembered = false,
+): { idle: number; absolute: number } {
+  const { sessionIdle, sessionAbsolute, rememberMe } = platform.settings;
+  const floor = remembered && policy.allowRememberMe ? rememberMe : 0;
+  return {
+    idle: Math.max(floor, policy.idleSeconds ? policy.idleSeconds * SECOND : sessionIdle),
+    absolute: Math.max(
+      floor,
+      policy.absoluteSeconds ? policy.absoluteSeconds * SECOND : sessionAbsolute,
+    ),
+  };
+}
+
+export async function getSessionPolicy(tx: TenantTx): Promise<PolicyReply> {
+  return reply(tx, await policyOf(tx, tx.tenantId));
+}
+
+export async function updateSessionPolicy(
+  tx: TenantTx,
+  { policy: wanted = create(pb.SessionPolicySchema), updateMask }: pb.UpdateSessionPolicyRequest,
+): Promise<PolicyReply> {
+  const { tenantId } = tx;
+  const { settings } = tx.platform;
+  const fields = maskedFields(updateMask, [
+    "idle_limit",
+    "absolute_limit",
+    "allow_remember_me",
+    "reuse_ends_all_sessions",
+  ]);
+  await lockTenant(tx, tenantId);
+  const before = await policyOf(tx, tenantId);
+  const policy = { ...before };
+  if (fields.has("idle_limit")) {
+    policy.idleSeconds = bounded(
+      "idle_limit",
+      wanted.idleLimit,
+      settings.sessionIdleMin,
+      settings.sessionIdleMax,
+    );
+  }
+  if (fields.has("absolute_limit")) {
+    policy.absoluteSeconds = bounded(
+      "absolute_limit",
+      wanted.absoluteLimit,
+      settings.sessionAbsoluteMin,
+      settings.sessionAbsoluteMax,
+    );
+  }
+  if (fields.has("allow_remember_me")) policy.allowRememberMe = wanted.allowRememberMe;
+  if (fields.has("reuse_ends_all_sessions"))
+    policy.reuseEndsAllSessions = wanted.reuseEndsAllSessions;
+
+  const { idle, absolute } = limitsOf(tx, policy);
+  if (idle > absolute) {
+    const message = `(${inWords(idle)}) must not be longer than the absolute limit (${inWords(absolute)})`;
+    throw invalid({ field: "policy.idle_limit", message });
+  }
+  await tx.em.upsert(SessionPolicy, { tenantId, ...policy });
+  await audit(tx, {
+    tenantId,
+    type: "session_policy.updated",
+    target: ["tenant", tenantId],
+    before,
+    after: policy,
+  });
+  return reply(tx, policy);
+}
+
+function bounded(
+  name: string,
+  limit: Duration | undefined,
+  min: number,
+  max: number,
+): number | null {
+  if (limit === undefined) return null;
+  const ms = durationMs(limit);
+  if (ms >= min && ms <= max) return Math.floor(ms / SECOND);
+  throw invalid({
+    field: `policy.${name}`,
+    message: `must be from ${inWords(min)} to ${inWords(max)}`,
+  });
+}
+
+function reply(tx: Tx, policy: Policy): PolicyReply {
+  const { idle, absolute } = limitsOf(tx, policy);
+  const { idleSeconds, absoluteSeconds, ...switches } = policy;
+  const message = (idleLimit?: Duration, absoluteLimit?: Duration): pb.SessionPolicy =>
+    create(pb.SessionPolicySchema, { ...switches, idleLimit, absoluteLimit });
+  const [idleLimit, absoluteLimit] = [durationFromMs(idle), durationFromMs(absolute)];
+  return {
+    policy: message(
+      idleSeconds ? idleLimit : undefined,
+      absoluteSeconds ? absoluteLimit : undefined,
+    ),
+    effective: message(idleLimit, absoluteLimit),
+  };
+}

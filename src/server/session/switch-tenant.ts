@@ -1,0 +1,67 @@
+import { NIL } from "uuid";
+import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
+import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
+import { tenantMessage } from "../org/messages.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { inScope, queryAcrossTenants } from "../platform/database.ts";
+import { fetchPage } from "../platform/paging.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { Tenant } from "../schema/orgs.ts";
+import { endSessions } from "./end-sessions.ts";
+import { openSession } from "./open-session.ts";
+import { handOver } from "./tokens.ts";
+import { lockCallersSession } from "./user-lock.ts";
+
+export type TenantName = Pick<Tenant, "id" | "slug" | "name">;
+
+/** Selects the TenantName of each tenant that a user belongs to. The argument is SQL. */
+export const tenantsOf = (userId: string): string => `
+  select tenants.id, slug, name from tenant_users join tenants on tenants.id = tenant_id
+  where user_id = ${userId} and left_at is null`;
+
+export async function listMyTenants(
+  { platform, caller }: SignedInCall,
+  request: pb.ListMyTenantsRequest,
+): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
+  const sql = `${tenantsOf(":userId")} and tenant_id > :lastId order by tenant_id limit :limit`;
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    queryAcrossTenants<TenantName>(platform, "own account", sql, {
+      userId: caller.userId,
+      lastId,
+      limit,
+    }),
+  );
+  return { tenants: rows.map(tenantMessage), nextPageToken };
+}
+
+export async function switchTenant(
+  call: SignedInCall,
+  request: pb.SwitchTenantRequest,
+): ReturnType<typeof handOver> {
+  const { userId, inCookie } = call.caller;
+  const [tenant] = await queryAcrossTenants<TenantName>(
+    call.platform,
+    "own account",
+    `${tenantsOf(":userId")} and slug = :slug`,
+    {
+      userId,
+      slug: request.tenant,
+    },
+  );
+  if (tenant === undefined) throw new Refusal("NOT_A_MEMBER");
+  const tenantId = tenant.id;
+  const grant = await inScope(call, { tenantId, userId }, async (tx) => {
+    const { id, deviceId, provider, remembered, authenticatedAt } = await lockCallersSession(tx);
+    if (inCookie) await endSessions(tx, { userId, id }, "replaced");
+    return openSession(tx, {
+      userId,
+      tenantId,
+      deviceId,
+      provider,
+      remembered,
+      authenticatedAt,
+      inCookie,
+    });
+  });
+  return handOver(call, grant);
+}

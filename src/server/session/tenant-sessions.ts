@@ -1,0 +1,90 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import * as pb from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
+import { findSubordinate } from "../org/authority.ts";
+import { userMessage } from "../org/messages.ts";
+import { audit } from "../platform/audit.ts";
+import { clearSessionCookie } from "../platform/cookies.ts";
+import type { TenantTx } from "../platform/database.ts";
+import { fetchPage } from "../platform/paging.ts";
+import { notFound } from "../platform/refusal.ts";
+import { timestampOf } from "../platform/time.ts";
+import { Session } from "../schema/sessions.ts";
+import { User } from "../schema/users.ts";
+import { IS_LIVE } from "./credential-row.ts";
+import { closeSessions, endSessions } from "./end-sessions.ts";
+import { findSessions, type SessionPage } from "./list-sessions.ts";
+import { holdCredentials } from "./user-lock.ts";
+
+/** People who keep signing in with their passwords must not keep the call from returning. */
+const MAX_PASSES = 10;
+
+const SIGNED_IN = `
+  select user_id as id, count(*)::int as count, max(last_seen_at) as seen from sessions
+  where tenant_id = :tenantId and user_id > :lastId and ${IS_LIVE}
+  group by user_id order by user_id limit :limit`;
+
+export async function listSignedInUsers(
+  { em, tenantId, now }: TenantTx,
+  request: pb.ListSignedInUsersRequest,
+): Promise<{ users: pb.SignedInUser[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    em.execute<{ id: string; count: number; seen: string }[]>(SIGNED_IN, {
+      tenantId,
+      now,
+      lastId,
+      limit,
+    }),
+  );
+  const people = await em.find(User, { id: rows.map(({ id }) => id) });
+  const byId = new Map(people.map((user) => [user.id, userMessage(user)]));
+  const users = rows.map(({ id, count, seen }) =>
+    create(pb.SignedInUserSchema, {
+      user: byId.get(id),
+      sessionCount: count,
+      lastSeenAt: timestampOf(new Date(seen)),
+    }),
+  );
+  return { users, nextPageToken };
+}
+
+export async function signOutEveryone(
+  tx: TenantTx,
+  { includeMe }: pb.SignOutEveryoneRequest,
+): Promise<{ revokedCount: number }> {
+  const { tenantId, caller } = tx;
+  const exceptUserId = includeMe ? undefined : caller.userId;
+  let revokedCount = 0;
+  // A session may be opening another while we wait for its row. The next pass sees that one.
+  for (let pass = 0, ended = 1; pass < MAX_PASSES && ended > 0; pass += 1) {
+    ended = (await closeSessions(tx, { tenantId, exceptUserId }, "revoked_by_admin")).length;
+    revokedCount += ended;
+  }
+  await audit(tx, {
+    tenantId,
+    type: "tenant.signed_out",
+    target: ["tenant", tenantId],
+    after: { includeMe, revokedCount },
+  });
+  if (includeMe && caller.inCookie) clearSessionCookie(tx);
+  return { revokedCount };
+}
+
+export async function listUserSessions(
+  tx: TenantTx,
+  request: pb.ListUserSessionsRequest,
+): Promise<SessionPage> {
+  const user = await findSubordinate(tx, request.userId, "user:edit");
+  return findSessions(tx, { userId: user.id, tenantId: tx.tenantId }, request);
+}
+
+export async function revokeUserSessions(
+  tx: TenantTx,
+  { userId, sessionId }: pb.RevokeUserSessionsRequest,
+): Promise<{ revokedCount: number }> {
+  await findSubordinate(tx, userId, "user:edit");
+  await holdCredentials(tx, userId);
+  const selector = { userId, tenantId: tx.tenantId, ...(sessionId && { id: sessionId }) };
+  if (sessionId && (await tx.em.count(Session, selector)) === 0) throw notFound("session");
+  return { revokedCount: await endSessions(tx, selector, "revoked_by_admin") };
+}

@@ -1,0 +1,119 @@
+import { describe, expect, inject, test } from "vitest";
+import { startChild } from "../../../src/cli/dev/child.ts";
+import { freePort } from "../../../src/cli/dev/ports.ts";
+import { networkOf, resolveAddressesBehind } from "../../../src/server/platform/client-address.ts";
+import { DEFAULT_SETTINGS, HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
+import { connectTo, outcome, refusal, tally } from "../../support/api.ts";
+import { PASSWORD, usePostern } from "../../support/postern.ts";
+import { SECRETS } from "../../support/secrets.ts";
+
+const rateLimits = {
+  ...DEFAULT_SETTINGS.rateLimits,
+  sign_in_address: { count: 20, window: 5 * MINUTE },
+};
+const postern = await usePostern({ rateLimits, trustedProxies: ["127.0.0.1"] });
+const from = (address, server = postern.server) =>
+  connectTo(server.apiUrl, { "x-forwarded-for": address });
+const times = (count, call) => tally(Array.from({ length: count }, (_, i) => call(i)));
+
+let made = 0;
+function signUp(api) {
+  made += 1;
+  return api.signUp({ email: `person${made}@example.com`, password: PASSWORD });
+}
+
+test("an address gets ten sign-ups an hour, and is told when to try again", async () => {
+  expect(await times(10, () => signUp(from("192.0.2.1")))).toEqual({ OK: 10 });
+  const { reason, retryAfterSeconds } = await refusal(signUp(from("192.0.2.1")));
+  expect([reason, Math.round(retryAfterSeconds / 600)]).toEqual(["RATE_LIMITED", 6]);
+  expect(await outcome(signUp(from("192.0.2.2")))).toBe("OK");
+});
+
+test("a forwarded address is believed only from a configured proxy", async () => {
+  const direct = await postern.startReplica({ trustedProxies: [] });
+  expect(await times(11, (i) => signUp(from(`192.0.2.${i}`, direct)))).toEqual({
+    OK: 10,
+    RATE_LIMITED: 1,
+  });
+
+  const resolve = resolveAddressesBehind(["10.0.0.0/8"]);
+  expect(resolve("::ffff:10.0.0.1", "1.1.1.1, 192.0.2.9, 10.0.0.2")).toBe("192.0.2.9");
+  expect(resolve("192.0.2.9", "1.1.1.1")).toBe("192.0.2.9");
+  expect(resolve("10.0.0.1", "<script>")).toBe("10.0.0.1");
+  expect(networkOf("2001:db8::1")).toBe(networkOf("2001:0DB8:0:0:ffff::2"));
+});
+
+test("sign-in counts an address's failures, not its successes, and spares known devices", async () => {
+  const classroom = from("192.0.2.3");
+  const credentials = { login: "analyst@acme.example", password: SECRETS.demoPassword };
+  expect(await times(35, () => classroom.signIn(credentials))).toEqual({ OK: 35 });
+  const { deviceToken } = await classroom.signIn(credentials);
+  expect(await times(20, (i) => classroom.signIn({ login: `guess${i}`, password: "x" }))).toEqual({
+    SIGN_IN_FAILED: 20,
+  });
+  expect(await outcome(classroom.signIn(credentials))).toBe("RATE_LIMITED");
+  expect(await outcome(classroom.signIn({ ...credentials, deviceToken }))).toBe("OK");
+});
+
+test("a login gets five failures in five minutes, even between locks", async () => {
+  const guess = () =>
+    outcome(from("192.0.2.4").signIn({ login: "ghost@example.com", password: "x" }));
+  for (let i = 0; i < 5; i += 1) await guess();
+  postern.clock.advance(HOUR);
+  expect(await guess()).toBe("RATE_LIMITED");
+});
+
+test("a user gets 30 refreshes in five minutes", async () => {
+  let { refreshToken } = await postern.signIn("floater@acme.example");
+  for (let i = 0; i < 30; i += 1)
+    ({ refreshToken } = (await postern.api.refresh({ refreshToken })).tokens);
+  expect(await outcome(postern.api.refresh({ refreshToken }))).toBe("RATE_LIMITED");
+});
+
+test("a session gives five guesses at its password", async () => {
+  const user = await postern.signIn("manager@acme.example");
+  const change = (currentPassword) =>
+    user.changePassword({ currentPassword, newPassword: PASSWORD });
+  expect(await times(8, (i) => change(`guess ${i}`))).toEqual({
+    PASSWORD_WRONG: 5,
+    RATE_LIMITED: 3,
+  });
+  expect(await outcome(change(SECRETS.demoPassword))).toBe("RATE_LIMITED");
+});
+
+test.each(["owner@acme.example", "nobody@acme.example"])(
+  "%s is sent five reset mails an hour at most",
+  async (login) => {
+    expect(await times(7, (i) => from(`198.51.100.${i}`).forgotPassword({ login }))).toEqual({
+      OK: 5,
+      RATE_LIMITED: 2,
+    });
+  },
+);
+
+describe.runIf(inject("redis"))("with Redis", () => {
+  test("replicas share their counts, and each still counts when Redis is gone", async () => {
+    const port = await freePort();
+    const redis = startChild(
+      inject("redis"),
+      ["--bind", "127.0.0.1", "--port", `${port}`, "--save", ""],
+      { name: "Redis" },
+    );
+    postern.onStop(redis.stop);
+    await redis.waitFor(/Ready to accept/);
+    const redisUrl = `redis://127.0.0.1:${port}`;
+    const replicas = [
+      await postern.startReplica({ redisUrl }),
+      await postern.startReplica({ redisUrl }),
+    ];
+    expect(await times(12, (i) => signUp(from("192.0.2.5", replicas[i % 2])))).toEqual({
+      OK: 10,
+      RATE_LIMITED: 2,
+    });
+    await redis.stop();
+    expect(await times(12, () => signUp(from("192.0.2.6", replicas[0])))).toEqual({
+      OK: 10,
+      RATE_LIMITED: 2,
+    });
+  });
+});
