@@ -40,11 +40,12 @@ function commentOn(method: DescMethod): string {
 function whoMayCall(method: DescMethod): string {
   const { who } = getOption(method, access);
   if (who.case === "permission") {
-    return `${code(who.value.action)} on ${who.value.orgField ? code(who.value.orgField) : "the root"}`;
+    return `${code(who.value.action)} on ${who.value.orgField ? code(who.value.orgField) : who.value.anywhere ? "the target's orgs" : "the root"}`;
   }
   if (who.case === "operator") {
     return `a ${OperatorKindSchema.value[who.value]?.localName.toLowerCase()} token`;
   }
+  if (who.case === "staff") return "platform staff";
   return who.case === "public" ? "anyone" : "a session";
 }
 

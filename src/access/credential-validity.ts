@@ -15,12 +15,21 @@ export interface CredentialFacts {
   readonly scopes: readonly string[];
 }
 
+/** Whether a credential of this kind is a row of sessions, and not of API keys. */
+export function isSession(kind: CredentialKind): boolean {
+  return kind === CredentialKind.SESSION || isByStaff(kind);
+}
+
+export function isByStaff(kind: CredentialKind): boolean {
+  return kind === CredentialKind.IMPERSONATION || kind === CredentialKind.STAFF_VISIT;
+}
+
 /**
  * Why a credential cannot be used now, if it cannot. A deadline is passed at its very instant. An
  * outstanding change of password comes last, because a few calls are open despite it.
  */
 export function credentialRefusal(facts: CredentialFacts, now: number): Reason | undefined {
-  const session = facts.kind === CredentialKind.SESSION;
+  const session = isSession(facts.kind);
   if (!facts.open) return session ? "SESSION_ENDED" : "API_KEY_REVOKED";
   if (!facts.tokenStands) return "TOKEN_REVOKED";
   if (!facts.userActive) return "USER_INACTIVE";
@@ -36,5 +45,5 @@ export function withinScopes(
   { kind, scopes }: Pick<CredentialFacts, "kind" | "scopes">,
   action: string,
 ): boolean {
-  return kind === CredentialKind.SESSION || scopes.includes(action);
+  return isSession(kind) || scopes.includes(action);
 }

@@ -4,20 +4,38 @@ export interface OrgNode {
   readonly parent: OrgNode | undefined;
 }
 
-export interface HeldRole {
+/** In milliseconds since 1970. What has no start has 0, and what has no end has Infinity. */
+export interface Period {
+  readonly startsAt: number;
+  readonly endsAt: number;
+}
+
+export function inEffect({ startsAt, endsAt }: Period, now: number): boolean {
+  return startsAt <= now && now < endsAt;
+}
+
+export interface HeldRole extends Period {
   readonly orgId: string;
   readonly role: string;
 }
 
 /** The roles held on an org or on any org above it, nearest first, each named once. */
-export function rolesOn(org: OrgNode, held: readonly HeldRole[]): string[] {
+export function rolesOn(org: OrgNode, held: readonly HeldRole[], now: number): string[] {
   const roles: string[] = [];
   for (let node: OrgNode | undefined = org; node !== undefined; node = node.parent) {
-    for (const { orgId, role } of held) {
-      if (orgId === node.id && !roles.includes(role)) roles.push(role);
+    for (const each of held) {
+      if (each.orgId === node.id && inEffect(each, now) && !roles.includes(each.role))
+        roles.push(each.role);
     }
   }
   return roles;
+}
+
+/** An org and all above it, nearest first. */
+export function pathOf(org: OrgNode | undefined): string[] {
+  const ids: string[] = [];
+  for (let node = org; node !== undefined; node = node.parent) ids.push(node.id);
+  return ids;
 }
 
 /**

@@ -65,6 +65,10 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   TOKEN_REVOKED: [Code.Unauthenticated, "The token was revoked. Refresh it, or sign in again."],
   API_KEY_REVOKED: [Code.Unauthenticated, "The API key was revoked. Make a new one."],
   API_KEY_EXPIRED: [Code.Unauthenticated, "The API key has expired. Make a new one."],
+  API_KEY_ABOVE_MAKER: [
+    Code.PermissionDenied,
+    "The key's maker no longer holds all that its service account does. Have someone who does make a new one.",
+  ],
   SCOPE_MISSING: [
     Code.PermissionDenied,
     "The credential's scopes do not include this. Make one that does.",
@@ -94,6 +98,39 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   ],
   SLUG_TAKEN: [Code.AlreadyExists, "That slug is taken. Choose another."],
   TREE_TOO_DEEP: [Code.FailedPrecondition, "The tree would be too deep. Choose a higher parent."],
+  TREE_CYCLE: [
+    Code.FailedPrecondition,
+    "An org cannot go under itself. Choose a place outside it.",
+  ],
+  ORG_IS_ROOT: [
+    Code.FailedPrecondition,
+    "This cannot be done to a tenant's root. Choose an org below it.",
+  ],
+  ORG_NOT_EMPTY: [
+    Code.FailedPrecondition,
+    "The org owns shared assets. Delete them, or merge the org into another.",
+  ],
+  NAME_TAKEN: [
+    Code.AlreadyExists,
+    "That name or external id is already used in the tenant. Choose another.",
+  ],
+  ROLE_BUILT_IN: [
+    Code.FailedPrecondition,
+    "A built-in role cannot be changed. Make a role of your own.",
+  ],
+  LIMIT_REACHED: [Code.FailedPrecondition, "There are too many of these. Remove one first."],
+  CODE_NOT_ALLOWED: [
+    Code.FailedPrecondition,
+    "Codes are for families, groups and cohorts, and for no administrative role. Send an invitation instead.",
+  ],
+  CODE_INVALID: [
+    Code.NotFound,
+    "The code is wrong, expired or used up. Check it, or ask for a new one.",
+  ],
+  IMPERSONATION_NOT_ALLOWED: [
+    Code.PermissionDenied,
+    "Only an active person who is neither an administrator nor staff can be impersonated.",
+  ],
 
   NO_ROUTE: [
     Code.PermissionDenied,
@@ -133,5 +170,4 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
     "The invitation is for another address. Sign in with that one.",
   ],
   ALREADY_A_MEMBER: [Code.AlreadyExists, "You already hold a role there. Switch to that tenant."],
-  TOO_MANY_KEYS: [Code.FailedPrecondition, "This account has too many API keys. Revoke one first."],
 };

@@ -3,8 +3,12 @@ export const ACCOUNT_ADMIN = "account_admin";
 
 /** The actions that Postern's own RPCs ask for. Applications invent theirs. */
 export const ADMINISTRATIVE_ACTIONS: ReadonlySet<string> = new Set([
+  "access:read",
   "audit:read",
+  "billing:manage",
   "config:manage",
+  "library:manage",
+  "role:manage",
   "security:manage",
   "user:add",
   "user:edit",
@@ -13,6 +17,9 @@ export const ADMINISTRATIVE_ACTIONS: ReadonlySet<string> = new Set([
 
 /** A subject and a verb, such as `artifact:read`. */
 export const ACTION_PATTERN = /^[a-z][a-z0-9_.-]{0,62}:[a-z][a-z0-9_.-]{0,62}$/;
+
+/** Of a role, a type of resource or a source of external ids. It is safe in a header. */
+export const NAME_PATTERN = /^[a-z][a-z0-9_.-]{0,62}$/;
 
 /** Each role's actions, by the role's name. */
 export type RoleActions = ReadonlyMap<string, ReadonlySet<string>>;
@@ -34,16 +41,18 @@ export const BUILT_IN_ROLES: RoleActions = new Map([
   ["user", new Set(["artifact:read", "artifact:write"])],
   ["viewer", new Set(["artifact:read"])],
   ["teacher", new Set(["artifact:read", "artifact:write"])],
+  ["student", new Set(["artifact:read"])],
+  ["guardian", new Set(["artifact:read"])],
 ]);
 
-export function holds(roles: readonly string[], action: string, defined: RoleActions): boolean {
-  return roles.some((role) => role === ACCOUNT_ADMIN || defined.get(role)?.has(action) === true);
+export function roleHolds(role: string, action: string, defined: RoleActions): boolean {
+  return role === ACCOUNT_ADMIN || defined.get(role)?.has(action) === true;
 }
 
-/** The ceiling: whether `roles` hold everything that `role` does. */
-export function covers(roles: readonly string[], role: string, defined: RoleActions): boolean {
-  if (roles.includes(ACCOUNT_ADMIN)) return true;
-  const actions = defined.get(role);
-  if (role === ACCOUNT_ADMIN || actions === undefined) return false;
-  return [...actions].every((action) => holds(roles, action, defined));
+export function holds(roles: readonly string[], action: string, defined: RoleActions): boolean {
+  return roles.some((role) => roleHolds(role, action, defined));
+}
+
+export function isAdministrative(role: string, defined: RoleActions): boolean {
+  return ADMINISTRATIVE_ACTIONS.values().some((action) => roleHolds(role, action, defined));
 }

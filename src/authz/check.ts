@@ -1,12 +1,10 @@
 import type { Logger } from "pino";
-import { credentialRefusal, withinScopes } from "../access/credential-validity.ts";
-import { rolesOn } from "../access/inheritance.ts";
+import { credentialRefusal } from "../access/credential-validity.ts";
 import { mayBeForged } from "../access/origins.ts";
 import { presentedCredential } from "../access/presented-credential.ts";
-import { holds } from "../access/roles.ts";
-import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
-import type { Check, Decision, Header, ProxiedRequest } from "./decision.ts";
+import type { Check, Decision, ProxiedRequest } from "./decision.ts";
 import type { LoadSnapshot } from "./load-snapshot.ts";
+import { permit } from "./permit.ts";
 import type { Replica } from "./replica.ts";
 import { matchRoute, type Route, type RouteMatch } from "./routes/match-route.ts";
 import type { Principal, Snapshot } from "./snapshots.ts";
@@ -15,10 +13,8 @@ import type { Principal, Snapshot } from "./snapshots.ts";
 export const READ_HEADERS: readonly string[] = ["authorization", "cookie", "origin", "upgrade"];
 
 const REPORT_ACTIVITY_EVERY_MS = 60_000;
-/** How soon a session that the server already called idle is asked about again. */
-const RELOAD_IDLE_EVERY_MS = 1000;
-/** With names of 63 characters at most, the header stays within the 4 kB that proxies allow. */
-const MAX_ROLES_SENT = 32;
+/** How soon to ask again about a session that the server called idle, or whose tier it could not read. */
+const RELOAD_EVERY_MS = 1000;
 
 interface CheckOptions {
   readonly routes: readonly Route[];
@@ -44,7 +40,7 @@ export function createCheck({ routes, replica, load, log }: CheckOptions): Check
     const token = presented.value;
     const now = replica.clocks.wall();
     const cached = replica.cache.get(token);
-    if (cached && !mayBeActiveElsewhere(cached.principal, now)) return decide(match, cached, now);
+    if (cached && !needsReload(cached.principal, now)) return decide(match, cached, now);
     return load(token)
       .then((loaded) =>
         typeof loaded === "string" ? loaded : decide(match, loaded, replica.clocks.wall()),
@@ -76,7 +72,7 @@ export function createCheck({ routes, replica, load, log }: CheckOptions): Check
       principal.reportedAt = now;
       replica.activeCredentialIds.add(principal.credentialId);
     }
-    return permit(match, snapshot);
+    return permit(match, snapshot, now);
   }
 
   return (request) => {
@@ -89,36 +85,12 @@ export function createCheck({ routes, replica, load, log }: CheckOptions): Check
   };
 }
 
-/** The cached idle deadline knows nothing of activity since the load, here or at another sidecar. */
-function mayBeActiveElsewhere({ open, idleExpiresAt, loadedAt }: Principal, now: number): boolean {
-  if (!open || now < idleExpiresAt) return false;
-  return loadedAt < idleExpiresAt || now - loadedAt >= RELOAD_IDLE_EVERY_MS;
-}
-
-function permit({ route, org: orgName }: RouteMatch, { principal, tree }: Snapshot): Decision {
-  const isSession = principal.kind === CredentialKind.SESSION;
-  const headers: Header[] = [
-    ["x-postern-user", principal.userId],
-    [isSession ? "x-postern-session" : "x-postern-key", principal.credentialId],
-  ];
-  const { action } = route;
-  // A rule without an action says nothing that a key's scopes could be held against.
-  if (action === undefined && !isSession) return "CREDENTIAL_NOT_ACCEPTED";
-  if (action !== undefined && !withinScopes(principal, action)) return "SCOPE_MISSING";
-  if (tree === undefined) return action === undefined ? headers : "TENANT_REQUIRED";
-
-  const org = tree.orgs.get(orgName ?? principal.tenantId);
-  if (org === undefined) return "PERMISSION_DENIED";
-  const roles = rolesOn(org, principal.held);
-  if (action === undefined) {
-    // The upstream trusts the tenant header, so someone with no role left must not carry it.
-    if (principal.held.length === 0) return "NOT_A_MEMBER";
-  } else if (holds(roles, action, tree.roles)) {
-    headers.push(["x-postern-org", org.id]);
-  } else {
-    return "PERMISSION_DENIED";
-  }
-  headers.push(["x-postern-tenant", principal.tenantId]);
-  if (roles.length > 0) headers.push(["x-postern-roles", roles.slice(0, MAX_ROLES_SENT).join(",")]);
-  return headers;
+function needsReload(
+  { open, idleExpiresAt, tiersUnknown, loadedAt }: Principal,
+  now: number,
+): boolean {
+  const due = now - loadedAt >= RELOAD_EVERY_MS;
+  // The cached idle deadline knows nothing of activity since the load, here or at another sidecar.
+  if (open && now >= idleExpiresAt) return loadedAt < idleExpiresAt || due;
+  return tiersUnknown && due;
 }

@@ -97,6 +97,6 @@ export class SnapshotCache {
 }
 
 /** The ids whose change outdates a principal. */
-export function subjectsOf({ credentialId, userId, tenantId }: Principal): string[] {
-  return [credentialId, userId, tenantId].filter((id) => id !== "");
+export function subjectsOf({ credentialId, userId, tenantId, dependsOn }: Principal): string[] {
+  return [credentialId, userId, tenantId, ...dependsOn].filter((id) => id !== "");
 }

@@ -1,15 +1,18 @@
 import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
 import type { Claims } from "../access/access-token.ts";
 import type { CredentialFacts } from "../access/credential-validity.ts";
-import { type HeldRole, linkOrgs, type OrgNode } from "../access/inheritance.ts";
+import type { Holdings } from "../access/decide.ts";
+import { type HeldRole, linkOrgs, type OrgNode, type Period } from "../access/inheritance.ts";
 import type { RoleActions } from "../access/roles.ts";
+import type { Entitlement } from "../access/tiers.ts";
 import type {
   CredentialSnapshot,
+  MembershipSnapshot,
   TreeSnapshot,
 } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 
 /** A verified credential, with its user's roles in its tenant. */
-export interface Principal extends CredentialFacts {
+export interface Principal extends CredentialFacts, Holdings {
   readonly credentialId: string;
   readonly userId: string;
   /** Empty for a session in no tenant. */
@@ -17,7 +20,13 @@ export interface Principal extends CredentialFacts {
   /** Empty unless a signed token was presented. */
   readonly keyId: string;
   readonly tokenExpiresAt: number;
-  readonly held: readonly HeldRole[];
+  readonly impersonatorId: string;
+  readonly activeOrgId: string;
+  readonly service: boolean;
+  readonly makerHeld: readonly HeldRole[];
+  readonly tiers: readonly Entitlement[];
+  readonly tiersUnknown: boolean;
+  readonly dependsOn: readonly string[];
   readonly loadedAt: number;
   /** When its activity was last queued for the server. */
   reportedAt: number;
@@ -38,6 +47,24 @@ export interface Snapshot {
 /** A deadline that is missing has passed. */
 const deadline = (time: Timestamp | undefined): number => (time ? timestampMs(time) : 0);
 
+const periodOf = ({ startsAt, endsAt }: { startsAt?: Timestamp; endsAt?: Timestamp }): Period => ({
+  startsAt: deadline(startsAt),
+  endsAt: endsAt ? timestampMs(endsAt) : Number.POSITIVE_INFINITY,
+});
+
+const heldRole = (each: MembershipSnapshot): HeldRole => ({
+  orgId: each.orgId,
+  role: each.role,
+  ...periodOf(each),
+});
+
+const NONE: readonly never[] = [];
+
+/** Most lists are empty, and one shared empty list saves memory. */
+function listOf<From, To>(items: readonly From[], convert: (item: From) => To): readonly To[] {
+  return items.length === 0 ? NONE : items.map(convert);
+}
+
 export function readPrincipal(
   claims: Claims,
   credential: CredentialSnapshot,
@@ -57,8 +84,26 @@ export function readPrincipal(
     passwordSettled: credential.passwordSettled,
     idleExpiresAt: deadline(credential.idleExpiresAt),
     absoluteExpiresAt: deadline(credential.absoluteExpiresAt),
-    scopes: credential.scopes,
-    held: credential.memberships.map(({ orgId, role }) => ({ orgId, role })),
+    scopes: listOf(credential.scopes, String),
+    held: listOf(credential.memberships, heldRole),
+    makerHeld: listOf(credential.makerMemberships, heldRole),
+    grants: listOf(
+      credential.grants,
+      ({ orgId, resourceType, resourceId, role, action, endsAt }) => ({
+        orgId,
+        resourceType,
+        resourceId,
+        role,
+        action,
+        ...periodOf({ endsAt }),
+      }),
+    ),
+    impersonatorId: credential.impersonatorId,
+    activeOrgId: credential.activeOrgId,
+    service: credential.service,
+    tiers: listOf(credential.tiers, (each) => ({ tier: each.tier, ...periodOf(each) })),
+    tiersUnknown: credential.tiersUnknown,
+    dependsOn: listOf(credential.dependsOn, String),
     loadedAt: now,
     reportedAt: 0,
   };

@@ -1,6 +1,6 @@
 import { Revokes } from "../gen/postern/api/v1/options_pb.ts";
 import { declareJobs } from "../server/background.ts";
-import { type Call, runAsOperator } from "../server/platform/call.ts";
+import { type Call, runAsSystem } from "../server/platform/call.ts";
 import { openPlatform } from "../server/platform/platform.ts";
 import { createLog } from "./options.ts";
 import { type DatabaseFlags, settingsFrom } from "./server-settings.ts";
@@ -17,7 +17,7 @@ export async function operate<T>(
   });
   try {
     await declareJobs(platform);
-    return await runAsOperator(platform, work, Revokes.ALWAYS);
+    return await runAsSystem(platform, "operator", work, Revokes.ALWAYS);
   } finally {
     await platform.close();
   }

@@ -2,9 +2,11 @@ import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { authzCommand } from "./commands/authz.ts";
 import { devCommand } from "./commands/dev.ts";
+import { explainCommand } from "./commands/explain.ts";
 import { initCommand } from "./commands/init.ts";
 import { mailLogCommand } from "./commands/mail-log.ts";
 import { migrateCommand } from "./commands/migrate.ts";
+import { operatorTokensCommand } from "./commands/operator-tokens.ts";
 import { serveCommand } from "./commands/serve.ts";
 import { signingKeysCommand } from "./commands/signing-keys.ts";
 import { staffCommand } from "./commands/staff.ts";
@@ -23,6 +25,8 @@ export function createProgram(): Command {
     .addCommand(initCommand())
     .addCommand(serveCommand())
     .addCommand(authzCommand())
+    .addCommand(explainCommand())
+    .addCommand(operatorTokensCommand())
     .addCommand(staffCommand())
     .addCommand(signingKeysCommand())
     .addCommand(mailLogCommand());

@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, type Option } from "commander";
 import { isOriginPattern } from "../access/origins.ts";
+import { rankOf, TIERS } from "../access/tiers.ts";
 import { resolveAddressesBehind } from "../server/platform/client-address.ts";
 import {
   DAY,
@@ -91,6 +92,15 @@ function parseRateLimits(text: string): Settings["rateLimits"] {
   return { ...limits, ...Object.fromEntries(changed) };
 }
 
+function parseTierCaps(text: string): Settings["sessionsPerTier"] {
+  const caps = listOf((cap) => {
+    const [tier = "", sessions = ""] = cap.split("=");
+    if (rankOf(tier) === -1) throw new InvalidArgumentError(`The tiers are: ${TIERS.join(", ")}.`);
+    return [tier, integerBetween(1, 100_000)(sessions)];
+  });
+  return Object.fromEntries(caps(text));
+}
+
 /** The settings that `serve` and `dev` share. */
 export function addTuningOptions(command: Command): Command {
   const lockout = DEFAULT_SETTINGS.lockout.map(
@@ -141,6 +151,13 @@ export function addTuningOptions(command: Command): Command {
     ),
     duration("rememberMe", "both limits of a remembered session", MINUTE, YEAR),
     count("sessionsPerUser", "live sessions for each user", 1, 100_000),
+    setting(
+      "--sessions-per-tier <list>",
+      "other caps for some tiers, such as free=3",
+      parseTierCaps,
+    ),
+    duration("trialLength", "a trial whose end the billing system leaves out", HOUR, YEAR),
+    duration("paymentGrace", "how long access outlasts a missed payment", 0, YEAR),
     duration("sessionHistory", "how long an ended session is kept", HOUR, 10 * YEAR),
 
     count("passwordMinLength", "the fewest characters in a new password", 8, 64),

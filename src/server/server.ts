@@ -2,8 +2,9 @@ import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import type { Address } from "../net/listen.ts";
 import { CHORES, declareJobs, startJobs } from "./background.ts";
+import { survivorOf } from "./org/memberships.ts";
 import { authorize, authorizeAnywhere } from "./org/standing.ts";
-import { runAsOperator } from "./platform/call.ts";
+import { runAsSystem } from "./platform/call.ts";
 import { withCors } from "./platform/cors.ts";
 import { serveDocuments } from "./platform/documents.ts";
 import { keepHouse } from "./platform/housekeeping.ts";
@@ -45,7 +46,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   let platform: Platform | undefined;
   try {
     platform = await openPlatform({ settings, log, clock });
-    await runAsOperator(platform, maintainSigningKeys);
+    await runAsSystem(platform, "jobs", maintainSigningKeys);
     await declareJobs(platform);
     await startJobs(platform);
     listeners.serve(
@@ -53,7 +54,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
         platform,
         createRpcListener({
           platform,
-          guards: { authenticate, authorize, authorizeAnywhere },
+          guards: { authenticate, authorize, authorizeAnywhere, survivorOf },
           bindings: BINDINGS,
           fallback: serveDocuments(platform),
           shutdownSignal: stopping.signal,

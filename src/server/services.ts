@@ -1,25 +1,15 @@
-import { auditService } from "./compliance/services.ts";
-import { identityService, invitationService, userService } from "./identity/services.ts";
-import { orgService } from "./org/services.ts";
+import { complianceServices } from "./compliance/services.ts";
+import { identityServices } from "./identity/services.ts";
+import { orgServices } from "./org/services.ts";
 import type { Binding } from "./platform/handlers.ts";
-import {
-  apiKeyService,
-  deviceService,
-  sessionService,
-  tenantSessionService,
-} from "./session/services.ts";
-import { snapshotService } from "./snapshot/services.ts";
+import { sessionServices } from "./session/services.ts";
+import { snapshotServices } from "./snapshot/services.ts";
 
 /** Every RPC that the server answers. */
 export const BINDINGS: readonly Binding[] = [
-  identityService,
-  userService,
-  invitationService,
-  sessionService,
-  tenantSessionService,
-  deviceService,
-  apiKeyService,
-  orgService,
-  auditService,
-  snapshotService,
-].flat();
+  ...identityServices,
+  ...sessionServices,
+  ...orgServices,
+  ...complianceServices,
+  ...snapshotServices,
+];

@@ -33,7 +33,7 @@ test("migrate, init, serve and authz run as separate parts, with no demo data", 
   );
   const { ownerPassword, sidecarToken, tenantId } = JSON.parse((await postern(INIT)).stdout);
   expect(await postern(INIT)).toMatchObject(failure("already has a tenant"));
-  expect(await query(env.DATABASE_URL, "select login from users")).toEqual([
+  expect(await query(env.DATABASE_URL, "select login from users where kind = 'person'")).toEqual([
     { login: "pat@initech.example" },
   ]);
 

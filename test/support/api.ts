@@ -52,3 +52,17 @@ export async function tally(calls) {
 
 export const mask = (...paths) => ({ updateMask: { paths } });
 export const duration = (ms) => ({ seconds: BigInt(ms / 1000) });
+export const at = (ms) => ({ seconds: BigInt(Math.floor(ms / 1000)), nanos: (ms % 1000) * 1e6 });
+
+/** Every item of a list, read in pages of `pageSize`. */
+export async function everyPage(list, request, pageSize = 3, betweenPages = async () => {}) {
+  const items = [];
+  let pageToken = "";
+  do {
+    const page = await list({ ...request, pageSize, pageToken });
+    items.push(...Object.values(page).find(Array.isArray));
+    pageToken = page.nextPageToken;
+    if (pageToken !== "") await betweenPages();
+  } while (pageToken !== "");
+  return items;
+}

@@ -1,9 +1,12 @@
 import pg from "pg";
 import { pino } from "pino";
-import { afterAll, expect } from "vitest";
+import { afterAll, vi } from "vitest";
 import { startMailbox } from "../../src/cli/dev/mailbox.ts";
 import { settingsFrom } from "../../src/cli/server-settings.ts";
-import { runAsOperator } from "../../src/server/platform/call.ts";
+import { setStaff } from "../../src/server/identity/staff.ts";
+import { runAsSystem } from "../../src/server/platform/call.ts";
+import { acrossTenants } from "../../src/server/platform/database.ts";
+import { issueOperatorToken } from "../../src/server/platform/operator-tokens.ts";
 import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
 import { startServer } from "../../src/server/server.ts";
 import { bearer, connectTo } from "./api.ts";
@@ -73,11 +76,14 @@ export async function usePostern(settings = {}) {
   const sql = async (text, parameters = []) => (await owner.query(text, parameters)).rows;
   const as = (token) => connectTo(server.apiUrl, bearer(token));
   const orgs = await sql("select slug, id from orgs");
-  const users = await sql("select login, id from users");
+  const users = await sql("select login, id from users where kind = 'person'");
 
   /** Waits for the jobs, then takes the address's unread mail, oldest first. */
   async function mailTo(address) {
-    await expect.poll(() => sql("select from pgboss.job where state < 'completed'")).toEqual([]);
+    await vi.waitUntil(
+      async () => (await sql("select from pgboss.job where state < 'completed'")).length === 0,
+      { timeout: 20_000, interval: 20 },
+    );
     const unread = mailbox.messages
       .filter((mail) => mail.to === address && !read.has(mail))
       .reverse();
@@ -100,6 +106,21 @@ export async function usePostern(settings = {}) {
       await server.api.signUp({ email, password: PASSWORD, tenant: slug && { slug, name: slug } });
       await server.api.verifyEmail({ token: await postern.tokenFor(email), password: PASSWORD });
       return postern.signIn(email, { password: PASSWORD });
+    },
+
+    /** A new member of staff, in no tenant. */
+    async newStaff() {
+      const user = await postern.newUser();
+      await postern.operate((call) => setStaff(call, user.login, true));
+      return user;
+    },
+
+    async newBilling() {
+      return as(
+        await postern.operate((call) =>
+          acrossTenants(call, "operator", (tx) => issueOperatorToken(tx, "billing")),
+        ),
+      );
     },
 
     /** A new user of the admin's tenant who has chosen a password, signed in. */
@@ -134,7 +155,7 @@ export async function usePostern(settings = {}) {
     orgs: Object.fromEntries(orgs.map(({ slug, id }) => [slug, id])),
     users: Object.fromEntries(users.map(({ login, id }) => [login, id])),
     onStop: (stop) => stops.push(stop),
-    operate: (work) => runAsOperator(server.platform, work),
+    operate: (work) => runAsSystem(server.platform, "operator", work),
 
     /** A new session: its ids, its tokens, and every RPC called with it. */
     async signIn(login, request = {}) {

@@ -1,3 +1,4 @@
+import type { Resource } from "../../access/decide.ts";
 import type { Reason } from "../../access/reasons.ts";
 import { pathSegments } from "./request-path.ts";
 
@@ -17,12 +18,14 @@ export interface Route {
   readonly action: string | undefined;
   /** The segment that names the org. Without one, the action is needed on the tenant's root. */
   readonly orgIndex: number | undefined;
+  readonly resource: { readonly type: string; readonly index: number } | undefined;
 }
 
 export interface RouteMatch {
   readonly route: Route;
   /** A slug or an id. */
   readonly org: string | undefined;
+  readonly resource: Resource | undefined;
 }
 
 /** What a server that ignores case, or Unicode composition, would take a segment for. */
@@ -50,7 +53,15 @@ export function matchRoute(
     if (
       route.segments.every(({ literal }, i) => literal === undefined || literal === segments[i])
     ) {
-      return { route, org: route.orgIndex === undefined ? undefined : segments[route.orgIndex] };
+      const resource = route.resource && {
+        type: route.resource.type,
+        id: segments[route.resource.index] ?? "",
+      };
+      return {
+        route,
+        resource,
+        org: route.orgIndex === undefined ? undefined : segments[route.orgIndex],
+      };
     }
     // `/ADMIN` must not slip past the rule for `/admin` to a weaker one further down.
     folded ??= NEEDS_FOLDING.test(request.path) ? segments.map(fold) : segments;

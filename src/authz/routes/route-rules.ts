@@ -1,6 +1,6 @@
 import { METHODS } from "node:http";
 import { z } from "zod";
-import { ACTION_PATTERN } from "../../access/roles.ts";
+import { ACTION_PATTERN, NAME_PATTERN } from "../../access/roles.ts";
 import { fold, type Route, type Segment } from "./match-route.ts";
 import { pathSegments } from "./request-path.ts";
 
@@ -22,6 +22,12 @@ const RuleSchema = z.strictObject(
     access: z.enum(["public", "session"], "must be public or session").optional(),
     action: z.string(ACTION).regex(ACTION_PATTERN, ACTION).optional(),
     org: z.string(ORG).startsWith("path.", ORG).optional(),
+    resource: z
+      .strictObject({
+        type: z.string().regex(NAME_PATTERN),
+        id: z.string(ORG).startsWith("path.", ORG),
+      })
+      .optional(),
   },
   "must hold rules, each with a path",
 );
@@ -52,6 +58,11 @@ export function compileRule(rule: z.infer<typeof RuleSchema>, line: number): Rou
   );
   if (org !== undefined && orgIndex === -1) return { path: ["org"], message: `org ${ORG}` };
 
+  const index = template.segments.findIndex(
+    (segment) => "parameter" in segment && `path.${segment.parameter}` === rule.resource?.id,
+  );
+  if (rule.resource && index === -1) return { path: ["resource"], message: `id ${ORG}` };
+
   const methods = rule.methods && new Set(rule.methods);
   // Servers answer HEAD with their GET handler.
   if (methods?.has("GET")) methods.add("HEAD");
@@ -61,6 +72,7 @@ export function compileRule(rule: z.infer<typeof RuleSchema>, line: number): Rou
     ...template,
     access: access ?? "session",
     action,
+    resource: rule.resource && { type: rule.resource.type, index },
     orgIndex: action === undefined || orgIndex === -1 ? undefined : orgIndex,
   };
 }

@@ -1,7 +1,7 @@
 import { createVerifiedUser } from "../../server/identity/create-user.ts";
 import { hashPassword } from "../../server/identity/passwords.ts";
-import { addOrg } from "../../server/org/create-org.ts";
-import { createTenant } from "../../server/org/create-tenant.ts";
+import { addTenant } from "../../server/org/add-tenant.ts";
+import { addOrg } from "../../server/org/edit-org.ts";
 import { addMembership, joinTenant } from "../../server/org/memberships.ts";
 import type { Call } from "../../server/platform/call.ts";
 import { acrossTenants, type Tx } from "../../server/platform/database.ts";
@@ -64,12 +64,12 @@ export async function addDemoData(
   if ((await acrossTenants(call, "operator", ({ em }) => em.count(Tenant))) > 0) return;
   const passwordHash = await hashPassword(call, secrets.demoPassword);
   await acrossTenants(call, "operator", async (tx) => {
-    for (const tenant of TENANTS) await addTenant(tx, tenant, passwordHash);
+    for (const tenant of TENANTS) await addDemoTenant(tx, tenant, passwordHash);
     await issueOperatorToken(tx, "sidecar", secrets.sidecarToken);
   });
 }
 
-async function addTenant(tx: Tx, demo: DemoTenant, passwordHash: string): Promise<void> {
+async function addDemoTenant(tx: Tx, demo: DemoTenant, passwordHash: string): Promise<void> {
   const addUser = async (mailbox: string, displayName: string): Promise<string> =>
     (
       await createVerifiedUser(tx, {
@@ -78,7 +78,7 @@ async function addTenant(tx: Tx, demo: DemoTenant, passwordHash: string): Promis
         passwordHash,
       })
     ).id;
-  const { id: tenantId } = await createTenant(tx, {
+  const { id: tenantId } = await addTenant(tx, {
     ...demo,
     ownerId: await addUser(...demo.owner),
   });

@@ -20,10 +20,14 @@ export interface PostgresPrograms {
  */
 export async function postgresPrograms(forOtherUser: boolean): Promise<PostgresPrograms> {
   const native = join(packageRoot(), "native");
-  if (!forOtherUser) {
-    await restoreLinks(native);
-    return { bin: join(native, "bin"), remove: async () => {} };
-  }
+  // A package that someone else installed may not be ours to mend.
+  const usable =
+    !forOtherUser &&
+    (await restoreLinks(native).then(
+      () => true,
+      () => false,
+    ));
+  if (usable) return { bin: join(native, "bin"), remove: async () => {} };
   await removeAbandonedCopies();
   const copy = await mkdtemp(join(SHARED_TMP, `${COPY_PREFIX}${process.pid}-`));
   await cp(native, copy, { recursive: true, verbatimSymlinks: true });

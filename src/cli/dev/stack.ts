@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
 import { join } from "node:path";
-import { runAsOperator } from "../../server/platform/call.ts";
+import { runAsSystem } from "../../server/platform/call.ts";
 import { migrate } from "../../server/schema/migrate.ts";
 import { startServer } from "../../server/server.ts";
 import { createLog } from "../options.ts";
@@ -106,7 +106,7 @@ async function startParts(
     log: createLog("serve", options.logLevel),
   });
   cleanUp.add(server.stop);
-  await runAsOperator(server.platform, (call) => addDemoData(call, secrets));
+  await runAsSystem(server.platform, "operator", (call) => addDemoData(call, secrets));
 
   // A copy, so that edits to it are kept.
   const routes = join(path, "routes.yaml");

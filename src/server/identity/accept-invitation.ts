@@ -1,14 +1,12 @@
 import { create } from "@bufbuild/protobuf";
-import { covers, holds } from "../../access/roles.ts";
 import { hashToken } from "../../access/secret-credential.ts";
 import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
 import * as pb from "../../gen/postern/identity/v1/invitation_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
+import { couldStillGive } from "../org/authority.ts";
 import { addMembership, joinTenant } from "../org/memberships.ts";
 import { tenantMessage, userMessage } from "../org/messages.ts";
-import { rightsOf, standingAt } from "../org/standing.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
-import { loadPaths } from "../org/tree.ts";
 import { audit } from "../platform/audit.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
 import { acrossTenants, inScope, type Tx } from "../platform/database.ts";
@@ -86,19 +84,13 @@ export async function signUpByInvitation(
   });
 }
 
-/** An invitation is worth only what its sender could still give today. */
 async function useUp(
   tx: Tx,
   { id, hash, tenantId, orgId, role, inviterId }: Invitation,
 ): Promise<void> {
   await lockTenant(tx, tenantId);
   if ((await tx.em.nativeDelete(Invitation, { id, hash })) === 0) throw new Refusal("LINK_INVALID");
-  const inTenant = { ...tx, tenantId };
-  const org = (await loadPaths(inTenant, [orgId])).get(orgId);
-  const { roles, defined } = standingAt(await rightsOf(inTenant, { userId: inviterId }), org);
-  const inviterActive =
-    (await tx.em.count(User, { id: inviterId, state: ["active", "paused"] })) > 0;
-  if (inviterActive && holds(roles, "user:add", defined) && covers(roles, role, defined)) return;
+  if (await couldStillGive({ ...tx, tenantId }, inviterId, orgId, role)) return;
   throw new Refusal("LINK_INVALID", {
     message: "Its sender can no longer give this role. Ask for a new invitation.",
   });

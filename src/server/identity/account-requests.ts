@@ -1,7 +1,8 @@
 import type { Call } from "../platform/call.ts";
 import { acrossTenants, type Tx } from "../platform/database.ts";
 import { enqueue, type Job } from "../platform/jobs.ts";
-import { mailUser, sendMail } from "../platform/mail.ts";
+import { MATCHES_LOGIN } from "../platform/login.ts";
+import { hasHadEnough, mailUser, sendMail } from "../platform/mail.ts";
 import { seal } from "../platform/sealing.ts";
 import type { OrgType } from "../schema/orgs.ts";
 import { Link, Password, User } from "../schema/users.ts";
@@ -9,7 +10,6 @@ import { holdCredentials } from "../session/user-lock.ts";
 import { addUser } from "./create-user.ts";
 import * as letters from "./letters.ts";
 import { issueLink } from "./links.ts";
-import { MATCHES_LOGIN } from "./login.ts";
 import { auditUser } from "./user-states.ts";
 
 export interface SignUpDetails {
@@ -39,13 +39,7 @@ export const answerAccountRequest: Job<AccountRequest> = {
   run: (call, request) => acrossTenants(call, "own account", (tx) => answer(tx, request)),
 };
 
-/** Nobody can have us flood an address. The limit is the same whether or not it has an account. */
-export async function requestMail(
-  call: Call,
-  recipient: string,
-  request: AccountRequest,
-): Promise<object> {
-  await call.platform.rateLimits.consume("mail_recipient", `${request.kind} ${recipient}`);
+export async function requestMail(call: Call, request: AccountRequest): Promise<object> {
   await acrossTenants(call, "own account", (tx) => enqueue(tx, answerAccountRequest, request));
   return {};
 }
@@ -65,18 +59,28 @@ function answer(tx: Tx, request: AccountRequest): Promise<void> {
   }
 }
 
+/** Past the limit a request is dropped unsaid, since a refusal would show that there is an account. */
+async function mayMail(tx: Tx, userId: string, to: string, template: string): Promise<boolean> {
+  await holdCredentials(tx, userId);
+  return !(await hasHadEnough(tx, { to, userId, tenantId: null }, template));
+}
+
+async function tellOfOtherAttempt(tx: Tx, user: User): Promise<void> {
+  const letter = letters.alreadyRegistered(tx.platform.settings.publicUrl);
+  if (await mayMail(tx, user.id, user.login, letter.template)) await mailUser(tx, user, letter);
+}
+
 function findSelfOwned({ em }: Tx, email: string): Promise<User | null> {
   return em.findOne(User, { login: email, managingTenantId: null });
 }
 
 async function startSignUp(tx: Tx, email: string, details: SignUpDetails): Promise<void> {
-  const { masterKey, publicUrl } = tx.platform.settings;
+  const { masterKey } = tx.platform.settings;
   // The row gets no password and no name: it keeps nothing that an impostor chose.
   const user =
     (await findSelfOwned(tx, email)) ??
     (await addUser(tx, { login: email, email, displayName: "", state: "pending_verification" }));
-  if (user.state !== "pending_verification")
-    return mailUser(tx, user, letters.alreadyRegistered(publicUrl));
+  if (user.state !== "pending_verification") return tellOfOtherAttempt(tx, user);
   return sendVerification(
     tx,
     user,
@@ -96,6 +100,7 @@ async function resend(tx: Tx, email: string): Promise<void> {
 }
 
 async function sendVerification(tx: Tx, user: User, sealedSignUp: string): Promise<void> {
+  if (!(await mayMail(tx, user.id, user.login, "verify_email"))) return;
   const lifetime = tx.platform.settings.verificationLifetime;
   const url = await issueLink(
     tx,
@@ -106,9 +111,10 @@ async function sendVerification(tx: Tx, user: User, sealedSignUp: string): Promi
 }
 
 async function sendReset(tx: Tx, login: string, tenantSlug: string): Promise<void> {
-  const [row] = await tx.em.execute(MATCHES_LOGIN, { login, tenantSlug });
-  const user = row && tx.em.map(User, row);
+  const [row] = await tx.em.execute<{ id: string }[]>(MATCHES_LOGIN, { login, tenantSlug });
+  const user = row && (await tx.em.findOne(User, row.id));
   if (!user?.email || user.state === "suspended" || user.state === "archived") return;
+  if (!(await mayMail(tx, user.id, user.email, "reset_password"))) return;
   const lifetime = tx.platform.settings.resetLifetime;
   const url = await issueLink(
     tx,
@@ -125,15 +131,17 @@ async function sendConfirmation(
   email: string,
   version: string,
 ): Promise<void> {
-  const { publicUrl, verificationLifetime } = tx.platform.settings;
+  const { verificationLifetime } = tx.platform.settings;
   // A new password cancels links, and so must cancel one that is not made yet.
   await holdCredentials(tx, userId);
   if ((await tx.em.count(Password, { userId, version })) === 0) return;
+  // Whatever follows, or the fate of the earlier link would tell whether this address is taken.
+  await tx.em.nativeDelete(Link, { userId, purpose: "change_email" });
   const holder = await findSelfOwned(tx, email);
   if (holder !== null && holder.state !== "pending_verification") {
-    return mailUser(tx, holder, letters.alreadyRegistered(publicUrl));
+    return tellOfOtherAttempt(tx, holder);
   }
-  await tx.em.nativeDelete(Link, { userId, purpose: "change_email" });
+  if (!(await mayMail(tx, userId, email, "confirm_email"))) return;
   const url = await issueLink(tx, { userId, purpose: "change_email", email }, verificationLifetime);
   return sendMail(
     tx,

@@ -4,6 +4,7 @@ import type { Call } from "../platform/call.ts";
 import { networkOf } from "../platform/client-address.ts";
 import { acrossTenants, queryAcrossTenants } from "../platform/database.ts";
 import { enqueue } from "../platform/jobs.ts";
+import { MATCHES_LOGIN } from "../platform/login.ts";
 import type { Refusal } from "../platform/refusal.ts";
 import { type TenantName, tenantsOf } from "../session/switch-tenant.ts";
 import { answerAccountRequest } from "./account-requests.ts";
@@ -15,7 +16,6 @@ import {
   readCounts,
   strangersCounters,
 } from "./lockout.ts";
-import { MATCHES_LOGIN } from "./login.ts";
 import { assertRoomToHash, verifyPassword } from "./passwords.ts";
 
 export interface Attempt {
@@ -30,6 +30,8 @@ export interface Account {
   readonly managed: boolean;
   readonly hash: string;
   readonly passwordVersion: string;
+  /** The login of a merged user keeps its own password, until the survivor sets a new one. */
+  readonly passwordOwnerId: string;
   /** Set if the user has signed in from this device before. */
   readonly deviceId: string | null;
   /** The one that was asked for comes first. */
@@ -39,10 +41,12 @@ export interface Account {
 /** One statement whether the login exists or not. */
 const FIND_ACCOUNT = `
   select u.id, u.managing_tenant_id is not null as managed, p.hash, p.version as "passwordVersion",
+    p.user_id as "passwordOwnerId",
     (select id from devices where user_id = u.id and token_hash = :deviceHash) as "deviceId",
     (select coalesce(json_agg(t), '[]') from (
       ${tenantsOf("u.id")} order by slug = :tenantSlug desc, slug limit 100) t) as tenants
-  from (${MATCHES_LOGIN}) u join passwords p on p.user_id = u.id`;
+  from (${MATCHES_LOGIN}) u join passwords p on p.user_id in (u.login_owner_id, u.id)
+  order by p.user_id = u.id limit 1`;
 
 export function tenantToEnter({ tenants }: Account, tenantSlug: string): TenantName | undefined {
   if (tenantSlug !== "") return tenants.find(({ slug }) => slug === tenantSlug);
@@ -95,7 +99,7 @@ async function recordFailure(
   const userId = account?.id ?? null;
   const tenantId = (account && tenantToEnter(account, tenantSlug)?.id) ?? null;
   const { refusal, counts } = await acrossTenants(call, "sign in", async (tx) => {
-    const failure = await countFailure(tx, counters);
+    const failure = await countFailure(tx, counters, account?.managed ?? false);
     // The login is left out: people type their password into that field.
     await audit(tx, { tenantId, type: "sign_in.failed", target: ["user", userId] });
     if (failure.newLock !== undefined) {

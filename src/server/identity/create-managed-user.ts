@@ -6,6 +6,7 @@ import { assertWithinCeiling, authorize } from "../org/standing.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { inCallersTenant, type TenantTx } from "../platform/database.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { mailUser } from "../platform/mail.ts";
 import { invalid } from "../platform/refusal.ts";
 import { Tenant } from "../schema/orgs.ts";
@@ -13,7 +14,6 @@ import type { User } from "../schema/users.ts";
 import { addUser } from "./create-user.ts";
 import * as letters from "./letters.ts";
 import { issueLink } from "./links.ts";
-import { normaliseLogin } from "./login.ts";
 import { generatePassword, hashPassword, storePassword } from "./passwords.ts";
 
 export async function createUser(

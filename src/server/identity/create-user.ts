@@ -1,9 +1,9 @@
 import { v7 as newId } from "uuid";
 import type { Tx } from "../platform/database.ts";
 import { violates } from "../platform/failures.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { User } from "../schema/users.ts";
-import { normaliseLogin } from "./login.ts";
 import { storePassword } from "./passwords.ts";
 import { auditUser } from "./user-states.ts";
 
@@ -22,6 +22,7 @@ export async function addUser(
     email: null,
     emailVerifiedAt: null,
     mustChangePassword: false,
+    mergedInto: null,
     createdAt: tx.now,
     ...input,
   };

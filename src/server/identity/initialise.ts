@@ -1,5 +1,5 @@
 import { isSlug } from "../../access/ids.ts";
-import { createTenant } from "../org/create-tenant.ts";
+import { addTenant } from "../org/add-tenant.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants } from "../platform/database.ts";
 import { isEmail } from "../platform/field-rules.ts";
@@ -44,7 +44,7 @@ export async function initialise(call: Call, input: FirstTenant): Promise<Initia
       throw new Error("This database already has a tenant, so nothing was changed.");
     }
     const { id: ownerId } = await createVerifiedUser(tx, { email, displayName: "", passwordHash });
-    const tenant = await createTenant(tx, { slug, name, type: "account", ownerId });
+    const tenant = await addTenant(tx, { slug, name, type: "account", ownerId });
     return {
       tenantId: tenant.id,
       ownerId,

@@ -5,16 +5,16 @@ import { assertWithinCeiling, authorize, whereCallerHolds } from "../org/standin
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit.ts";
 import type { TenantTx } from "../platform/database.ts";
-import { sendMail } from "../platform/mail.ts";
+import { normaliseLogin } from "../platform/login.ts";
+import { hasHadEnough, sendMail } from "../platform/mail.ts";
 import { findPage } from "../platform/paging.ts";
-import { notFound } from "../platform/refusal.ts";
+import { notFound, Refusal } from "../platform/refusal.ts";
 import { after, timestampOf } from "../platform/time.ts";
 import { Invitation } from "../schema/invitations.ts";
 import { Org, Tenant } from "../schema/orgs.ts";
 import { User } from "../schema/users.ts";
 import * as letters from "./letters.ts";
 import { newLink } from "./links.ts";
-import { normaliseLogin } from "./login.ts";
 
 type InvitationReply = Promise<{ invitation: pb.Invitation }>;
 
@@ -41,6 +41,12 @@ async function invite(
   const { em, tenantId, now } = tx;
   await lockTenant(tx, tenantId);
   assertWithinCeiling(await authorize(tx, "user:add", offer.orgId), offer.role);
+  const envelope = { to: offer.email, userId: null, tenantId };
+  if (await hasHadEnough(tx, envelope, "invitation")) {
+    throw new Refusal("RATE_LIMITED", {
+      retryAfterMs: tx.platform.settings.rateLimits.mail_recipient.window,
+    });
+  }
   const lifetime = tx.platform.settings.invitationLifetime;
   const { url, hash } = newLink(tx, "invitation");
   const renewal = { hash, inviterId: tx.caller.userId, expiresAt: after(now, lifetime) };
@@ -55,11 +61,7 @@ async function invite(
     org: (await em.findOneOrFail(Org, offer.orgId)).name,
     role: offer.role,
   };
-  await sendMail(
-    tx,
-    { to: offer.email, userId: null, tenantId },
-    letters.invitation(names, url, lifetime),
-  );
+  await sendMail(tx, envelope, letters.invitation(names, url, lifetime));
   await audit(tx, {
     tenantId,
     type: "invitation.sent",
@@ -74,7 +76,7 @@ export async function withdrawInvitation(
   { invitationId }: pb.WithdrawInvitationRequest,
 ): Promise<object> {
   const { id, orgId, role, email } = await findInvitation(tx, invitationId);
-  assertWithinCeiling(await authorize(tx, "user:add", orgId), role);
+  assertWithinCeiling(await authorize(tx, "user:add", orgId), role, 0);
   if ((await tx.em.nativeDelete(Invitation, id)) === 0) throw notFound("invitation");
   await audit(tx, {
     tenantId: tx.tenantId,

@@ -47,7 +47,7 @@ export const passwordChanged = (publicUrl: string): Letter => ({
 export const confirmEmail = (url: string, lifetime: number): Letter => ({
   template: "confirm_email",
   subject: "Confirm your new email address",
-  paragraphs: ["Open this link to use this address for your account."],
+  paragraphs: ["To use this address for your account, open this link and enter your password."],
   action: { label: "Confirm this address", url },
   footnote: `${lasts(lifetime)} ${IF_NOT_YOU}`,
 });

@@ -78,6 +78,7 @@ const LOCK_COUNT = `
 export async function countFailure(
   tx: Tx,
   { loginHash, tenantSlugs, device }: Counters,
+  managed: boolean,
 ): Promise<{ refusal: Refusal; counts: Count[]; newLock: number | undefined }> {
   const { em, now } = tx;
   const steps = tx.platform.settings.lockout;
@@ -104,7 +105,8 @@ export async function countFailure(
     const lock = lockAt(count.failures);
     if (lock !== undefined)
       count.lockedUntil = Number.isFinite(lock) ? after(now, lock) : UNTIL_RESET;
-    newLock ??= lock;
+    // Only a managed user's own count can lock them, so only that is worth telling them of.
+    if (!managed || tenantSlug === tenantSlugs[0]) newLock ??= lock;
   }
 
   const lastAttempt = counts.some(({ failures }) => lockAt(failures + 1) !== undefined);

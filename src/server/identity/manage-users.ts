@@ -2,16 +2,19 @@ import type { JsonObject } from "@bufbuild/protobuf";
 import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../gen/postern/identity/v1/user_service_pb.ts";
 import { findSubordinate } from "../org/authority.ts";
+import { externalIdsOf, replaceExternalIds } from "../org/external-ids.ts";
 import { assertHasOwner } from "../org/memberships.ts";
 import { userMessage } from "../org/messages.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { inCallersTenant, type TenantTx } from "../platform/database.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { mailUser } from "../platform/mail.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
-import { Membership, TenantUser } from "../schema/orgs.ts";
+import { Invitation } from "../schema/invitations.ts";
+import { Grant, Membership, TenantUser } from "../schema/orgs.ts";
 import type { User } from "../schema/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
 import { endSessions } from "../session/end-sessions.ts";
@@ -20,7 +23,6 @@ import { refuseTakenLogin } from "./create-user.ts";
 import * as letters from "./letters.ts";
 import { cancelLinks } from "./links.ts";
 import { unlock } from "./lockout.ts";
-import { normaliseLogin } from "./login.ts";
 import { generatePassword, hashPassword } from "./passwords.ts";
 import { managingSlug, replacePassword } from "./set-password.ts";
 import { auditUser, type Transition, transition } from "./user-states.ts";
@@ -28,15 +30,31 @@ import { auditUser, type Transition, transition } from "./user-states.ts";
 type UserReply = Promise<{ user: UserMessage }>;
 
 /** The tenant is locked first, so that the user cannot be given more while the caller acts. */
-async function lockSubordinate(tx: TenantTx, userId: string, action: string): Promise<User> {
+async function lockSubordinate(
+  tx: TenantTx,
+  userId: string,
+  action: string,
+  takesOver = false,
+): Promise<User> {
   await lockTenant(tx, tx.tenantId);
-  await findSubordinate(tx, userId, action);
+  await findSubordinate(tx, userId, action, takesOver);
   return lockUser(tx, userId);
 }
 
-async function lockManaged(tx: TenantTx, userId: string, action = "user:edit"): Promise<User> {
-  const user = await lockSubordinate(tx, userId, action);
+export async function lockManaged(
+  tx: TenantTx,
+  userId: string,
+  action = "user:edit",
+  takesOver = false,
+): Promise<User> {
+  const user = await lockSubordinate(tx, userId, action, takesOver);
   if (user.managingTenantId !== tx.tenantId) throw new Refusal("USER_NOT_MANAGED");
+  // Or a stolen session could take over its own account without the password.
+  if (takesOver && userId === tx.caller.userId) {
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "You cannot do this to your own account. Ask another administrator.",
+    });
+  }
   return user;
 }
 
@@ -70,7 +88,7 @@ export async function unlockUser(tx: TenantTx, { userId }: pb.UnlockUserRequest)
 
 export async function updateUser(tx: TenantTx, request: pb.UpdateUserRequest): UserReply {
   const fields = maskedFields(request.updateMask, ["display_name", "login", "email"]);
-  const user = await lockManaged(tx, request.userId);
+  const user = await lockManaged(tx, request.userId, "user:edit", fields.has("email"));
   const valuesOf = ({ displayName, login, email = null }: User): JsonObject => ({
     displayName,
     login,
@@ -81,7 +99,7 @@ export async function updateUser(tx: TenantTx, request: pb.UpdateUserRequest): U
   if (fields.has("display_name")) user.displayName = notBlank("display_name", request.displayName);
   if (fields.has("login")) user.login = normaliseLogin(notBlank("login", request.login));
   if (fields.has("email") && email !== before.email) {
-    await mailUser(tx, user, letters.emailChanged(email ?? ""));
+    if (user.emailVerifiedAt) await mailUser(tx, user, letters.emailChanged(email ?? ""));
     await cancelLinks(tx, user.id);
     user.email = email;
     user.emailVerifiedAt = null;
@@ -98,7 +116,7 @@ export async function resetUserPassword(
   const temporaryPassword = generatePassword();
   const hash = await hashPassword(call, temporaryPassword);
   await inCallersTenant(call, async (tx) => {
-    const user = await lockManaged(tx, userId);
+    const user = await lockManaged(tx, userId, "user:edit", true);
     if (user.kind !== "person") {
       throw new Refusal("WRONG_STATE", {
         message: "A service account has no password. Revoke its keys instead.",
@@ -119,10 +137,31 @@ export async function removeUser(tx: TenantTx, { userId }: pb.RemoveUserRequest)
   }
   const roles = (await em.find(Membership, { userId })).map(({ orgId, role }) => ({ orgId, role }));
   await em.nativeDelete(Membership, { userId });
+  await em.nativeDelete(Grant, { userId });
+  await em.nativeDelete(Invitation, { email: user.login });
+  await replaceExternalIds(tx, { userId }, []);
   await assertHasOwner(tx);
   await endSessions(tx, { userId, tenantId }, "left_tenant");
   await revokeKeys(tx, { userId });
   await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });
   await audit(tx, { tenantId, type: "user.removed", target: ["user", userId], before: { roles } });
+  return {};
+}
+
+export async function setUserExternalIds(
+  tx: TenantTx,
+  { userId, externalIds }: pb.SetUserExternalIdsRequest,
+): Promise<object> {
+  await lockSubordinate(tx, userId, "user:edit");
+  const before = { externalIds: await externalIdsOf(tx, { userId }) };
+  await replaceExternalIds(tx, { userId }, externalIds);
+  const after = { externalIds: await externalIdsOf(tx, { userId }) };
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "user.updated",
+    target: ["user", userId],
+    before,
+    after,
+  });
   return {};
 }

@@ -1,7 +1,8 @@
-import { randomBytes, randomInt, randomUUID } from "node:crypto";
+import { randomBytes, randomUUID } from "node:crypto";
 import argon2 from "argon2";
 import type { Call } from "../platform/call.ts";
 import type { Tx } from "../platform/database.ts";
+import { readableSecret } from "../platform/opaque-tokens.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 import { Password } from "../schema/users.ts";
@@ -65,6 +66,7 @@ export async function confirmPassword(
   userId: string,
   hash: string | undefined,
   password: string,
+  message?: string,
 ): Promise<void> {
   const { rateLimits } = call.platform;
   await rateLimits.check("password_check", userId);
@@ -73,10 +75,14 @@ export async function confirmPassword(
   await (right
     ? rateLimits.check("password_check", userId)
     : rateLimits.consume("password_check", userId));
-  if (!right) throw new Refusal("PASSWORD_WRONG");
+  if (!right) throw new Refusal("PASSWORD_WRONG", { message });
 }
 
 export async function storePassword({ em, now }: Tx, userId: string, hash: string): Promise<void> {
+  await em.execute(
+    "delete from passwords where user_id in (select id from users where merged_into = ?)",
+    [userId],
+  );
   await em.upsert(
     Password,
     { userId, hash, version: randomUUID(), changedAt: now },
@@ -86,8 +92,5 @@ export async function storePassword({ em, now }: Tx, userId: string, hash: strin
 
 /** About 120 random bits. It can be read aloud, and needs no quoting in a shell, a URL or JSON. */
 export function generatePassword(): string {
-  const alphabet = "abcdefghjkmnpqrstuvwxyz23456789";
-  const group = (): string =>
-    Array.from({ length: 6 }, () => alphabet[randomInt(alphabet.length)]).join("");
-  return Array.from({ length: 4 }, group).join("-");
+  return readableSecret(4, 6);
 }

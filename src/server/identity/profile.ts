@@ -2,17 +2,18 @@ import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { userMessage } from "../org/messages.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import type { SignedInTx } from "../platform/database.ts";
+import { acrossTenants, type SignedInTx } from "../platform/database.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { mailUser } from "../platform/mail.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
-import { User } from "../schema/users.ts";
+import { Password, User } from "../schema/users.ts";
 import { requestMail } from "./account-requests.ts";
 import { dropUnverifiedClaim, refuseTakenLogin } from "./create-user.ts";
 import * as letters from "./letters.ts";
 import { findLink, useLink } from "./links.ts";
 import { unlock } from "./lockout.ts";
-import { normaliseLogin } from "./login.ts";
+import { confirmPassword } from "./passwords.ts";
 import { confirmCallersPassword } from "./set-password.ts";
 import { auditUser } from "./user-states.ts";
 
@@ -36,7 +37,7 @@ export async function changeEmail(
   const { user, passwordVersion } = await confirmCallersPassword(call, request.password);
   if (user.managingTenantId) throw new Refusal("USER_MANAGED");
   const email = normaliseLogin(request.newEmail);
-  return requestMail(call, email, {
+  return requestMail(call, {
     kind: "change email",
     userId: user.id,
     email,
@@ -50,6 +51,10 @@ export async function confirmEmailChange(
 ): Promise<{ email: string }> {
   const link = await findLink(call, "change_email", request.token);
   const { email } = link;
+  const stored = await acrossTenants(call, "own account", ({ em }) =>
+    em.findOne(Password, link.userId),
+  );
+  await confirmPassword(call, link.id, stored?.hash, request.password);
   await useLink(call, link, async (tx, user) => {
     await mailUser(tx, user, letters.emailChanged(email));
     await auditUser(tx, user, "user.email_changed", {

@@ -1,8 +1,10 @@
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { UserService } from "../../gen/postern/identity/v1/user_service_pb.ts";
+import { TenantService } from "../../gen/postern/org/v1/tenant_service_pb.ts";
 import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { acceptInvitation, previewInvitation, signUpByInvitation } from "./accept-invitation.ts";
+import { attachTenant } from "./attach-tenant.ts";
 import { createServiceAccount, createUser } from "./create-managed-user.ts";
 import { getUser, listUsers } from "./find-users.ts";
 import {
@@ -22,52 +24,64 @@ import {
   reinstateUser,
   removeUser,
   resetUserPassword,
+  setUserExternalIds,
   suspendUser,
   unlockUser,
   updateUser,
 } from "./manage-users.ts";
+import { mergeUsers } from "./merge-users.ts";
 import { changeEmail, confirmEmailChange, updateProfile } from "./profile.ts";
 import { changePassword, forgotPassword, resetPassword } from "./set-password.ts";
 import { signIn } from "./sign-in.ts";
 import { resendVerification, signUp, verifyEmail } from "./sign-up.ts";
+import { createTenant, listTenants, reinstateTenant, suspendTenant } from "./tenants.ts";
 
-export const identityService = bind(IdentityService, {
-  signIn: withoutCaller(signIn),
-  signUp: withoutCaller(signUp),
-  verifyEmail: withoutCaller(verifyEmail),
-  resendVerification: withoutCaller(resendVerification),
-  forgotPassword: withoutCaller(forgotPassword),
-  resetPassword: withoutCaller(resetPassword),
-  changePassword: withCaller(changePassword),
-  changeEmail: withCaller(changeEmail),
-  confirmEmailChange: withoutCaller(confirmEmailChange),
-  updateProfile: asSelf(updateProfile),
-});
-
-export const invitationService = bind(InvitationService, {
-  createInvitation: inTenant(createInvitation),
-  listInvitations: inTenant(listInvitations),
-  resendInvitation: inTenant(resendInvitation),
-  withdrawInvitation: inTenant(withdrawInvitation),
-  previewInvitation: withoutCaller(previewInvitation),
-  acceptInvitation: withCaller(acceptInvitation),
-  signUpByInvitation: withoutCaller(signUpByInvitation),
-  requestToJoin: withCaller(requestToJoin),
-  listJoinRequests: inTenant(listJoinRequests),
-  approveJoinRequest: inTenant(approveJoinRequest),
-  declineJoinRequest: inTenant(declineJoinRequest),
-});
-
-export const userService = bind(UserService, {
-  createUser: withCaller(createUser),
-  createServiceAccount: inTenant(createServiceAccount),
-  getUser: inTenant(getUser),
-  listUsers: inTenant(listUsers),
-  updateUser: inTenant(updateUser),
-  suspendUser: inTenant(suspendUser),
-  archiveUser: inTenant(archiveUser),
-  reinstateUser: inTenant(reinstateUser),
-  unlockUser: inTenant(unlockUser),
-  resetUserPassword: withCaller(resetUserPassword),
-  removeUser: inTenant(removeUser),
-});
+export const identityServices = [
+  ...bind(IdentityService, {
+    signIn: withoutCaller(signIn),
+    signUp: withoutCaller(signUp),
+    verifyEmail: withoutCaller(verifyEmail),
+    resendVerification: withoutCaller(resendVerification),
+    forgotPassword: withoutCaller(forgotPassword),
+    resetPassword: withoutCaller(resetPassword),
+    changePassword: withCaller(changePassword),
+    changeEmail: withCaller(changeEmail),
+    confirmEmailChange: withoutCaller(confirmEmailChange),
+    updateProfile: asSelf(updateProfile),
+  }),
+  ...bind(InvitationService, {
+    createInvitation: inTenant(createInvitation),
+    listInvitations: inTenant(listInvitations),
+    resendInvitation: inTenant(resendInvitation),
+    withdrawInvitation: inTenant(withdrawInvitation),
+    previewInvitation: withoutCaller(previewInvitation),
+    acceptInvitation: withCaller(acceptInvitation),
+    signUpByInvitation: withoutCaller(signUpByInvitation),
+    requestToJoin: withCaller(requestToJoin),
+    listJoinRequests: inTenant(listJoinRequests),
+    approveJoinRequest: inTenant(approveJoinRequest),
+    declineJoinRequest: inTenant(declineJoinRequest),
+  }),
+  ...bind(UserService, {
+    createUser: withCaller(createUser),
+    createServiceAccount: inTenant(createServiceAccount),
+    getUser: inTenant(getUser),
+    listUsers: inTenant(listUsers),
+    updateUser: inTenant(updateUser),
+    suspendUser: inTenant(suspendUser),
+    archiveUser: inTenant(archiveUser),
+    reinstateUser: inTenant(reinstateUser),
+    unlockUser: inTenant(unlockUser),
+    resetUserPassword: withCaller(resetUserPassword),
+    removeUser: inTenant(removeUser),
+    mergeUsers: inTenant(mergeUsers),
+    setUserExternalIds: inTenant(setUserExternalIds),
+  }),
+  ...bind(TenantService, {
+    createTenant: withCaller(createTenant),
+    listTenants: withCaller(listTenants),
+    suspendTenant: withCaller(suspendTenant),
+    reinstateTenant: withCaller(reinstateTenant),
+    attachTenant: withCaller(attachTenant),
+  }),
+];

@@ -1,9 +1,11 @@
 import type * as pb from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
 import { inScope, type Tx } from "../platform/database.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { mailUser } from "../platform/mail.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Tenant } from "../schema/orgs.ts";
+import { Device } from "../schema/sessions.ts";
 import { Password, User } from "../schema/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
 import { endSessions } from "../session/end-sessions.ts";
@@ -13,7 +15,6 @@ import { nameOrMailbox } from "./create-user.ts";
 import * as letters from "./letters.ts";
 import { cancelLinks, findLink, useLink } from "./links.ts";
 import { unlock } from "./lockout.ts";
-import { normaliseLogin } from "./login.ts";
 import { assertAcceptable, normalisePassword } from "./password-rules.ts";
 import { confirmPassword, hashPassword, storePassword } from "./passwords.ts";
 import { auditUser, canBe, transition } from "./user-states.ts";
@@ -21,8 +22,7 @@ import { auditUser, canBe, transition } from "./user-states.ts";
 export function forgotPassword(call: Call, request: pb.ForgotPasswordRequest): Promise<object> {
   const login = normaliseLogin(request.login);
   const tenantSlug = normaliseLogin(request.tenant);
-  const recipient = login.includes("@") ? login : `${tenantSlug} ${login}`;
-  return requestMail(call, recipient, { kind: "forgot", login, tenantSlug });
+  return requestMail(call, { kind: "forgot", login, tenantSlug });
 }
 
 export async function resetPassword(
@@ -35,6 +35,7 @@ export async function resetPassword(
   return useLink(call, link, async (tx, user) => {
     if (user.email !== link.email) throw new Refusal("LINK_INVALID");
     if (canBe(user, "reinstated")) throw new Refusal("USER_INACTIVE");
+    assertAcceptable(tx, "new_password", request.newPassword, user.login);
     user.displayName = nameOrMailbox(user.displayName, link.email);
     user.emailVerifiedAt ??= tx.now;
     await replacePassword(tx, user, hash, false);
@@ -61,6 +62,7 @@ export async function replacePassword(
   user.mustChangePassword = temporary;
   await endSessions(tx, { userId }, "password_reset");
   await revokeKeys(tx, { userId });
+  await tx.em.nativeDelete(Device, { userId });
   await cancelLinks(tx, userId);
   await unlock(tx, user.login, await managingSlug(tx, user));
   await auditUser(tx, user, "password.reset");

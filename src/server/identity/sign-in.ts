@@ -8,16 +8,16 @@ import { tenantMessage } from "../org/messages.ts";
 import type { Call } from "../platform/call.ts";
 import { assertMaySetCookies, DEVICE_COOKIE, setCookie } from "../platform/cookies.ts";
 import { inScope } from "../platform/database.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
 import { Password } from "../schema/users.ts";
 import { deviceTokenOf, recordDevice } from "../session/devices.ts";
-import { openSession } from "../session/open-session.ts";
+import { openSession, sessionCapOf } from "../session/open-session.ts";
 import { endReplacedSession } from "../session/sign-out.ts";
 import { handOver } from "../session/tokens.ts";
 import { lockUser } from "../session/user-lock.ts";
 import { checkPassword, tenantToEnter } from "./check-password.ts";
-import { normaliseLogin } from "./login.ts";
 import { hashPassword, needsRehash } from "./passwords.ts";
 import { canBe, transition } from "./user-states.ts";
 
@@ -39,10 +39,11 @@ export async function signIn(call: Call, request: SignInRequest): Promise<SignIn
   const tenantId = tenantToEnter(account, tenantSlug)?.id ?? null;
   if (tenantSlug !== "" && tenantId === null) throw new Refusal("NOT_A_MEMBER");
   const newHash = needsRehash(call, account.hash) ? await hashPassword(call, password) : undefined;
+  const cap = await sessionCapOf(call, userId, tenantId);
 
   const { grant, mustChangePassword } = await inScope(call, { tenantId, userId }, async (tx) => {
     const user = await lockUser(tx, userId);
-    const stored = await tx.em.findOne(Password, userId);
+    const stored = await tx.em.findOne(Password, account.passwordOwnerId);
     // The password may have been changed while it was being checked.
     if (stored?.version !== account.passwordVersion) throw new Refusal("SIGN_IN_FAILED");
     if (newHash !== undefined) stored.hash = newHash;
@@ -58,7 +59,10 @@ export async function signIn(call: Call, request: SignInRequest): Promise<SignIn
       provider: "password",
       authenticatedAt: tx.now,
     };
-    return { grant: await openSession(tx, session), mustChangePassword: user.mustChangePassword };
+    return {
+      grant: await openSession(tx, session, cap),
+      mustChangePassword: user.mustChangePassword,
+    };
   });
 
   if (inCookie) {

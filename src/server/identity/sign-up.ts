@@ -2,10 +2,11 @@ import { randomInt } from "node:crypto";
 import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
-import { createTenant } from "../org/create-tenant.ts";
+import { addTenant } from "../org/add-tenant.ts";
 import { orgTypes, tenantMessage, userMessage } from "../org/messages.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants, type Tx } from "../platform/database.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { unseal } from "../platform/sealing.ts";
 import { Tenant } from "../schema/orgs.ts";
@@ -13,10 +14,12 @@ import { requestMail, type SignUpDetails } from "./account-requests.ts";
 import { nameOrMailbox } from "./create-user.ts";
 import { findLink, useLink } from "./links.ts";
 import { unlock } from "./lockout.ts";
-import { normaliseLogin } from "./login.ts";
 import { assertAcceptable } from "./password-rules.ts";
 import { confirmPassword, hashPassword, storePassword } from "./passwords.ts";
 import { transition } from "./user-states.ts";
+
+const NOT_THIS_SIGN_UP =
+  "That is not the password of this sign-up. Check it, or sign up again for a new link.";
 
 export async function signUp(call: Call, request: pb.SignUpRequest): Promise<object> {
   const email = normaliseLogin(request.email);
@@ -31,7 +34,7 @@ export async function signUp(call: Call, request: pb.SignUpRequest): Promise<obj
   }
   const passwordHash = await hashPassword(call, request.password);
   const details = { passwordHash, displayName: request.displayName, tenant };
-  return requestMail(call, email, { kind: "sign up", email, details });
+  return requestMail(call, { kind: "sign up", email, details });
 }
 
 export function resendVerification(
@@ -39,7 +42,7 @@ export function resendVerification(
   request: pb.ResendVerificationRequest,
 ): Promise<object> {
   const email = normaliseLogin(request.email);
-  return requestMail(call, email, { kind: "resend", email });
+  return requestMail(call, { kind: "resend", email });
 }
 
 export async function verifyEmail(
@@ -51,7 +54,7 @@ export async function verifyEmail(
   const details: SignUpDetails = JSON.parse(
     await unseal(masterKey, `sign-up of ${link.userId}`, link.sealedSignUp ?? ""),
   );
-  await confirmPassword(call, link.id, details.passwordHash, request.password);
+  await confirmPassword(call, link.id, details.passwordHash, request.password, NOT_THIS_SIGN_UP);
 
   return useLink(call, link, async (tx, user) => {
     if (user.state !== "pending_verification") throw new Refusal("LINK_INVALID");
@@ -62,7 +65,7 @@ export async function verifyEmail(
     await unlock(tx, user.login, undefined);
     if (details.tenant === undefined) return { user: userMessage(user) };
     const slug = await freeSlug(tx, details.tenant.slug);
-    const tenant = await createTenant(tx, { ...details.tenant, slug, ownerId: user.id });
+    const tenant = await addTenant(tx, { ...details.tenant, slug, ownerId: user.id });
     return { user: userMessage(user), tenant: tenantMessage(tenant) };
   });
 }

@@ -1,8 +1,9 @@
 import { audit } from "../platform/audit.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants } from "../platform/database.ts";
+import { normaliseLogin } from "../platform/login.ts";
 import { Staff, User } from "../schema/users.ts";
-import { normaliseLogin } from "./login.ts";
+import { endSessions } from "../session/end-sessions.ts";
 
 /** No RPC leads here. Staff must be self-owned, or a tenant's administrator could reset their password. */
 export function setStaff(call: Call, email: string, staff: boolean): Promise<void> {
@@ -20,6 +21,7 @@ export function setStaff(call: Call, email: string, staff: boolean): Promise<voi
     await (staff
       ? tx.em.insert(Staff, { userId, createdAt: tx.now })
       : tx.em.nativeDelete(Staff, { userId }));
+    if (!staff) await endSessions(tx, { impersonatorId: userId }, "impersonation_ended");
     await audit(tx, {
       tenantId: null,
       type: staff ? "staff.added" : "staff.removed",

@@ -11,6 +11,7 @@ const TRANSITIONS = {
   suspended: { from: ["invited", "active", "paused"], to: "suspended" },
   archived: { from: ["invited", "active", "paused", "suspended"], to: "archived" },
   reinstated: { from: ["suspended", "archived"], to: "active" },
+  merged: { from: ["invited", "active", "paused", "suspended", "archived"], to: "merged" },
   paused: { from: ["active"], to: "paused" },
   resumed: { from: ["paused"], to: "active" },
 } as const satisfies Record<string, { from: readonly UserState[]; to: UserState }>;

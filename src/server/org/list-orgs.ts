@@ -1,31 +1,36 @@
-import { NIL } from "uuid";
-import type {
-  ListOrgsRequest,
-  Org as OrgMessage,
-} from "../../gen/postern/org/v1/org_service_pb.ts";
+import type * as pb from "../../gen/postern/org/v1/org_service_pb.ts";
 import type { TenantTx } from "../platform/database.ts";
-import { fetchPage } from "../platform/paging.ts";
-import { Org } from "../schema/orgs.ts";
+import { externalIdsOf, ownerOfExternalId } from "./external-ids.ts";
 import { orgMessage } from "./messages.ts";
+import { authorizeMember, callersRights, orgsGiving } from "./standing.ts";
+import { findOrg, pageOfSubtrees } from "./tree.ts";
 
-const REACHED_ORGS = `
-  with recursive reached as (
-    select org_id as id from memberships where tenant_id = :tenantId and user_id = :userId
-    union
-    select orgs.id from reached join orgs on orgs.parent_id = reached.id
-    where orgs.tenant_id = :tenantId
-  )
-  select orgs.* from orgs join reached using (id)
-  where tenant_id = :tenantId and id > :lastId order by id limit :limit`;
+/** SQL: whether any of these columns holds `:query`, in any case or Unicode composition. */
+export const contains = (...columns: string[]): string =>
+  `strpos(lower(normalize(concat_ws(' ', ${columns.join(", ")}))), lower(normalize(:query))) > 0`;
+
+export async function getOrg(tx: TenantTx, request: pb.GetOrgRequest): Promise<{ org: pb.Org }> {
+  const orgId = request.orgId || tx.tenantId;
+  await authorizeMember(tx, orgId);
+  return { org: orgMessage(await findOrg(tx, orgId), await externalIdsOf(tx, { orgId })) };
+}
 
 export async function listOrgs(
   tx: TenantTx,
-  request: ListOrgsRequest,
-): Promise<{ orgs: OrgMessage[]; nextPageToken: string }> {
-  const { tenantId, caller } = tx;
-  const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) => {
-    const parameters = { tenantId, userId: caller.userId, lastId, limit };
-    return (await tx.em.execute(REACHED_ORGS, parameters)).map((row) => tx.em.map(Org, row));
+  request: pb.ListOrgsRequest,
+): Promise<{ orgs: pb.Org[]; nextPageToken: string }> {
+  const { parentId, externalId } = request;
+  const query = request.query.trim();
+  if (parentId !== "") await authorizeMember(tx, parentId);
+  const conditions = [
+    parentId && "parent_id = :parentId",
+    query && contains("name", "slug"),
+    externalId ? `id in (${ownerOfExternalId("org_id")})` : "",
+  ].filter(Boolean);
+  const orgIds = parentId ? [tx.tenantId] : orgsGiving(await callersRights(tx));
+  const { rows, nextPageToken } = await pageOfSubtrees(tx, orgIds, request, {
+    conditions,
+    parameters: { parentId, query, ...externalId },
   });
-  return { orgs: rows.map(orgMessage), nextPageToken };
+  return { orgs: rows.map((row) => orgMessage(row)), nextPageToken };
 }

@@ -2,19 +2,29 @@ import { create } from "@bufbuild/protobuf";
 import { timestampFromDate } from "@bufbuild/protobuf/wkt";
 import * as api from "../../gen/postern/api/v1/user_pb.ts";
 import * as pb from "../../gen/postern/org/v1/org_service_pb.ts";
+import {
+  type Grant as GrantMessage,
+  GrantSchema,
+} from "../../gen/postern/org/v1/role_service_pb.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import type { Membership, Org, OrgType, Tenant } from "../schema/orgs.ts";
+import { timestampOf } from "../platform/time.ts";
+import type { Grant, Membership, Org, OrgType, Tenant, TenantState } from "../schema/orgs.ts";
 import type { User, UserKind, UserState } from "../schema/users.ts";
 
 export const orgTypes = mapEnum<OrgType, pb.OrgType>(pb.OrgType);
 export const userStates = mapEnum<UserState, api.UserState>(api.UserState);
 export const userKinds = mapEnum<UserKind, api.UserKind>(api.UserKind);
 
-export function tenantMessage({ id, slug, name }: Pick<Tenant, "id" | "slug" | "name">): pb.Tenant {
-  return create(pb.TenantSchema, { id, slug, name });
+const tenantStates = mapEnum<TenantState, pb.TenantState>(pb.TenantState);
+
+export function tenantMessage({ id, slug, name, state }: Omit<Tenant, "createdAt">): pb.Tenant {
+  return create(pb.TenantSchema, { id, slug, name, state: tenantStates.toProto(state) });
 }
 
-export function orgMessage(org: Org): pb.Org {
+export function orgMessage(
+  org: Org,
+  externalIds: { source: string; value: string }[] = [],
+): pb.Org {
   return create(pb.OrgSchema, {
     id: org.id,
     tenantId: org.tenantId,
@@ -23,6 +33,8 @@ export function orgMessage(org: Org): pb.Org {
     name: org.name,
     type: orgTypes.toProto(org.type),
     createdAt: timestampFromDate(org.createdAt),
+    address: org.address ?? undefined,
+    externalIds,
   });
 }
 
@@ -48,5 +60,21 @@ export function membershipMessage(membership: Membership, user: User | undefined
     user: user && userMessage(user),
     role: membership.role,
     createdAt: timestampFromDate(membership.createdAt),
+    startsAt: timestampOf(membership.startsAt),
+    endsAt: timestampOf(membership.endsAt),
+  });
+}
+
+export function grantMessage(grant: Grant, userName = ""): GrantMessage {
+  return create(GrantSchema, {
+    id: grant.id,
+    userId: grant.userId,
+    userName,
+    orgId: grant.orgId,
+    resource: { type: grant.resourceType, id: grant.resourceId },
+    role: grant.role ?? "",
+    action: grant.action ?? "",
+    expiresAt: timestampOf(grant.expiresAt),
+    createdAt: timestampOf(grant.createdAt),
   });
 }

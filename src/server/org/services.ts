@@ -1,15 +1,88 @@
+import { AccessService } from "../../gen/postern/org/v1/access_service_pb.ts";
+import { ConfigService } from "../../gen/postern/org/v1/config_service_pb.ts";
+import { EntitlementService } from "../../gen/postern/org/v1/entitlement_service_pb.ts";
+import { InvitationCodeService } from "../../gen/postern/org/v1/invitation_code_service_pb.ts";
 import { OrgService } from "../../gen/postern/org/v1/org_service_pb.ts";
-import { bind, inTenant } from "../platform/handlers.ts";
-import { assignRole } from "./assign-role.ts";
-import { createOrg } from "./create-org.ts";
+import { RoleService } from "../../gen/postern/org/v1/role_service_pb.ts";
+import { bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import { createAsset, deleteAsset, listAvailableAssets, updateAsset } from "./assets.ts";
+import { assignRole, removeRole } from "./assign-role.ts";
+import {
+  createEntitlementGrant,
+  deleteEntitlementGrant,
+  getSubscription,
+  getTenantSubscription,
+  setSubscription,
+} from "./billing.ts";
+import { batchCheck, check } from "./check.ts";
+import { createOrg, updateOrg } from "./edit-org.ts";
+import { getEntitlement } from "./entitlements.ts";
+import { explain } from "./explain.ts";
+import { createGrant, deleteGrant, listGrants } from "./grants.ts";
+import {
+  createInvitationCode,
+  deleteInvitationCode,
+  listInvitationCodes,
+  redeemInvitationCode,
+} from "./invitation-codes.ts";
+import { listAllowedOrgs, listAllowedUsers } from "./list-allowed.ts";
 import { listMemberships } from "./list-memberships.ts";
-import { listOrgs } from "./list-orgs.ts";
-import { removeRole } from "./remove-role.ts";
+import { getOrg, listOrgs } from "./list-orgs.ts";
+import { deleteSetting, listSettings, setSetting } from "./org-settings.ts";
+import { dissolveOrg, insertOrgAbove, mergeOrgs, moveOrg } from "./reshape-tree.ts";
+import { createRole, deleteRole, listRoles, updateRole } from "./roles.ts";
 
-export const orgService = bind(OrgService, {
-  createOrg: inTenant(createOrg),
-  listOrgs: inTenant(listOrgs),
-  assignRole: inTenant(assignRole),
-  removeRole: inTenant(removeRole),
-  listMemberships: inTenant(listMemberships),
-});
+export const orgServices = [
+  ...bind(AccessService, {
+    check: inTenant(check),
+    batchCheck: inTenant(batchCheck),
+    explain: inTenant(explain),
+    listAllowedOrgs: inTenant(listAllowedOrgs),
+    listAllowedUsers: inTenant(listAllowedUsers),
+  }),
+  ...bind(ConfigService, {
+    setSetting: inTenant(setSetting),
+    deleteSetting: inTenant(deleteSetting),
+    listSettings: inTenant(listSettings),
+    createAsset: inTenant(createAsset),
+    updateAsset: inTenant(updateAsset),
+    deleteAsset: inTenant(deleteAsset),
+    listAvailableAssets: inTenant(listAvailableAssets),
+  }),
+  ...bind(EntitlementService, {
+    getEntitlement: withCaller(getEntitlement),
+    getTenantSubscription: inTenant(getTenantSubscription),
+    setSubscription: withoutCaller(setSubscription),
+    getSubscription: withoutCaller(getSubscription),
+    createEntitlementGrant: withoutCaller(createEntitlementGrant),
+    deleteEntitlementGrant: withoutCaller(deleteEntitlementGrant),
+  }),
+  ...bind(InvitationCodeService, {
+    createInvitationCode: inTenant(createInvitationCode),
+    listInvitationCodes: inTenant(listInvitationCodes),
+    deleteInvitationCode: inTenant(deleteInvitationCode),
+    redeemInvitationCode: withCaller(redeemInvitationCode),
+  }),
+  ...bind(OrgService, {
+    createOrg: inTenant(createOrg),
+    listOrgs: inTenant(listOrgs),
+    getOrg: inTenant(getOrg),
+    updateOrg: inTenant(updateOrg),
+    moveOrg: inTenant(moveOrg),
+    insertOrgAbove: inTenant(insertOrgAbove),
+    dissolveOrg: inTenant(dissolveOrg),
+    mergeOrgs: inTenant(mergeOrgs),
+    assignRole: inTenant(assignRole),
+    removeRole: inTenant(removeRole),
+    listMemberships: inTenant(listMemberships),
+  }),
+  ...bind(RoleService, {
+    listRoles: inTenant(listRoles),
+    createRole: inTenant(createRole),
+    updateRole: inTenant(updateRole),
+    deleteRole: inTenant(deleteRole),
+    createGrant: inTenant(createGrant),
+    deleteGrant: inTenant(deleteGrant),
+    listGrants: inTenant(listGrants),
+  }),
+];

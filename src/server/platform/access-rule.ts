@@ -10,6 +10,7 @@ const CONTEXTS: Record<Who, readonly Binding["handler"]["needs"][]> = {
   public: ["call"],
   operator: ["call"],
   signedIn: ["caller", "own transaction", "tenant transaction"],
+  staff: ["caller"],
   permission: ["caller", "tenant transaction"],
 };
 
@@ -32,7 +33,7 @@ export function accessRuleOf({ method, handler }: Binding): AccessRule {
         `${method} asks for "${who.value.action}", which is no administrative action.`,
       );
     }
-    if (who.value.orgField !== "" && orgFieldOf(method, who.value.orgField) === undefined) {
+    if (who.value.orgField !== "" && fieldOf(method, who.value.orgField) === undefined) {
       throw new Error(
         `${method} names the field "${who.value.orgField}", which its request lacks.`,
       );
@@ -41,6 +42,6 @@ export function accessRuleOf({ method, handler }: Binding): AccessRule {
   return rule;
 }
 
-export function orgFieldOf(method: DescMethod, name: string): DescField | undefined {
+export function fieldOf(method: DescMethod, name: string): DescField | undefined {
   return method.input.fields.find((field) => field.name === name);
 }

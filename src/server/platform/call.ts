@@ -3,12 +3,21 @@ import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_p
 import { waitForSidecars } from "./barrier.ts";
 import type { Platform } from "./platform.ts";
 
+/** The users that stand for automated changes. A migration makes their rows. */
+export const SYSTEM_USERS = {
+  operator: "00000000-0000-7000-8000-000000000001",
+  jobs: "00000000-0000-7000-8000-000000000002",
+  billing: "00000000-0000-7000-8000-000000000003",
+} as const;
+
 /** Where a call came from. The strings are empty for the operator and for jobs. */
 export interface Origin {
   readonly requestId: string;
   readonly address: string;
   readonly userAgent: string;
   readonly headers?: Headers;
+  /** Whom the audit names when no user is calling. */
+  readonly systemUserId?: string;
   /** Aborted when the caller goes away or the server stops. */
   readonly signal?: AbortSignal;
 }
@@ -22,6 +31,11 @@ export interface Caller {
   readonly kind: CredentialKind;
   readonly scopes: readonly string[];
   readonly inCookie: boolean;
+  readonly staff: boolean;
+  /** The member of staff behind an impersonation or a visit. */
+  readonly impersonatorId: string | null;
+  /** Who made the key, if it is a service account's. */
+  readonly makerId: string | null;
 }
 
 /** What a call leaves to be done when it ends. */
@@ -86,11 +100,18 @@ async function runThenWait<T>(
   }
 }
 
-/** Runs a command or a job, under the same promise as an RPC. */
-export function runAsOperator<T>(
+/** Runs a command or a chore, under the same promise as an RPC. */
+export function runAsSystem<T>(
   platform: Platform,
+  user: keyof typeof SYSTEM_USERS,
   work: (call: Call) => Promise<T>,
   revokes: Revokes = Revokes.UNSPECIFIED,
 ): Promise<T> {
-  return runCall(platform, { requestId: newId(), address: "", userAgent: "" }, revokes, work);
+  const origin = {
+    requestId: newId(),
+    address: "",
+    userAgent: "",
+    systemUserId: SYSTEM_USERS[user],
+  };
+  return runCall(platform, origin, revokes, work);
 }

@@ -8,6 +8,7 @@ import {
 import { isReflectMessage, type ReflectMessage, reflect } from "@bufbuild/protobuf/reflect";
 import { type Duration, DurationSchema, TimestampSchema } from "@bufbuild/protobuf/wkt";
 import { isId, isSlug } from "../../access/ids.ts";
+import { ACTION_PATTERN, NAME_PATTERN } from "../../access/roles.ts";
 import {
   type FieldRule,
   Format,
@@ -31,6 +32,20 @@ const FORMATS = new Map<Format, readonly [test: (value: string) => boolean, mess
   [
     Format.SLUG,
     [isSlug, "must be 1 to 63 lower-case letters, digits and inner hyphens, and not an id"],
+  ],
+  [
+    Format.ACTION,
+    [
+      (value) => ACTION_PATTERN.test(value),
+      "must be a subject and a verb in lower case, such as artifact:read",
+    ],
+  ],
+  [
+    Format.NAME,
+    [
+      (value) => NAME_PATTERN.test(value),
+      "must be up to 63 lower-case letters, digits, _, - and ., starting with a letter",
+    ],
   ],
   [Format.EMAIL, [isEmail, `must be an email address of at most ${MAX_EMAIL_LENGTH} characters`]],
 ]);

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Call, runAsOperator } from "./call.ts";
+import { type Call, runAsSystem } from "./call.ts";
 import { describeFailure } from "./failures.ts";
 import type { Platform } from "./platform.ts";
 
@@ -17,7 +17,7 @@ export async function keepHouse(
 ): Promise<void> {
   const repeat = async ({ everyMs, run }: Chore): Promise<void> => {
     while (await sleep(everyMs, true, { signal }).catch(() => false)) {
-      await runAsOperator(platform, run).catch((error: unknown) => {
+      await runAsSystem(platform, "jobs", run).catch((error: unknown) => {
         platform.log.warn({ chore: run.name, failure: describeFailure(error) }, "chore failed");
       });
     }

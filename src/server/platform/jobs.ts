@@ -1,7 +1,7 @@
 import { fromKysely, PgBoss } from "pg-boss";
 import type { Logger } from "pino";
 import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
-import { type Call, type Origin, runCall } from "./call.ts";
+import { type Call, type Origin, runCall, SYSTEM_USERS } from "./call.ts";
 import type { Tx } from "./database.ts";
 import { describeFailure } from "./failures.ts";
 import type { Platform } from "./platform.ts";
@@ -62,7 +62,10 @@ export async function openJobQueue(connectionString: string, log: Logger): Promi
 export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Payload): Promise<void> {
   const { jobs, settings } = tx.platform;
   const { requestId, address, userAgent } = tx.origin;
-  const content = JSON.stringify({ payload, origin: { requestId, address, userAgent } });
+  const content = JSON.stringify({
+    payload,
+    origin: { requestId, address, userAgent, systemUserId: SYSTEM_USERS.jobs },
+  });
   const sealed = await seal(settings.masterKey, `job ${job.name}`, content);
   const db = fromKysely(tx.em.getKysely());
   if ((await jobs.boss.send(job.name, { sealed }, { db })) === null) {

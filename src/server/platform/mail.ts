@@ -7,6 +7,7 @@ import { enqueue, type Job } from "./jobs.ts";
 import { type Letter, type RenderedMail, renderLetter } from "./letter.ts";
 import { seal, unseal } from "./sealing.ts";
 import { SECOND, type Settings } from "./settings.ts";
+import { after } from "./time.ts";
 
 /** Well within the time after which another replica takes the job over. */
 const SMTP_TIMEOUTS = {
@@ -38,6 +39,25 @@ export async function sendMail(tx: Tx, envelope: Envelope, letter: Letter): Prom
     createdAt: tx.now,
   });
   await enqueue(tx, deliverMail, id);
+}
+
+/**
+ * Whether an address has had all the mails of one kind that others may ask us to send it. Those about
+ * another account at the same address do not count, or its maker could use up the owner's share.
+ */
+export async function hasHadEnough(
+  { em, now, platform }: Tx,
+  envelope: Envelope,
+  template: string,
+): Promise<boolean> {
+  const { count, window } = platform.settings.rateLimits.mail_recipient;
+  const recent = {
+    recipient: envelope.to,
+    userId: envelope.userId,
+    template,
+    createdAt: { $gt: after(now, -window) },
+  };
+  return (await em.count(Mail, recent)) >= count;
 }
 
 /** Mails a user, if they have an address. Only a managing tenant sees it in its delivery log. */

@@ -1,11 +1,12 @@
 import { v7 as newId } from "uuid";
+import { isId } from "../../access/ids.ts";
 import { hashToken } from "../../access/secret-credential.ts";
 import { type OperatorKind, OperatorToken } from "../schema/installation.ts";
 import { audit } from "./audit.ts";
 import type { Call } from "./call.ts";
 import { queryAcrossTenants, type Tx } from "./database.ts";
 import { newOpaqueToken } from "./opaque-tokens.ts";
-import { Refusal } from "./refusal.ts";
+import { notFound, Refusal } from "./refusal.ts";
 
 /** Needs the gate. The token is returned once, and only its hash is kept. */
 export async function issueOperatorToken(
@@ -35,4 +36,14 @@ export async function authenticateOperator(call: Call, token: string, kind: stri
       message: `This needs a ${kind} token of this installation. Ask the operator for one.`,
     });
   }
+}
+
+/** Needs the gate. A sidecar that used the token loses its lease, and then denies. */
+export async function revokeOperatorToken(tx: Tx, id: string): Promise<void> {
+  if (!isId(id) || (await tx.em.nativeDelete(OperatorToken, id)) === 0) throw notFound("token");
+  await audit(tx, {
+    tenantId: null,
+    type: "operator_token.revoked",
+    target: ["operator_token", id],
+  });
 }

@@ -18,15 +18,33 @@ export interface PageRequest {
  * Fetches one page of rows ordered by id. Ids are UUIDv7: they sort by age and never tie, so each
  * row shows once whatever is inserted meanwhile. `fetch` starts after `lastId`, if there is one.
  */
-export async function fetchPage<Row extends { id: string }>(
+export function fetchPage<Row extends { id: string }>(
   request: PageRequest,
   fetch: (lastId: string | undefined, limit: number) => Promise<Row[]>,
 ): Promise<{ rows: Row[]; nextPageToken: string }> {
-  const size = request.pageSize || DEFAULT_PAGE_SIZE;
-  const fetched = await fetch(readToken(request.pageToken), size + 1);
+  return fetchPageBy(
+    request,
+    ({ id }) => id,
+    (lastId, limit) => {
+      if (lastId !== undefined && !isId(lastId)) throw badToken();
+      return fetch(lastId, limit);
+    },
+  );
+}
+
+/** The same for rows ordered by some other unique text. */
+export async function fetchPageBy<Row>(
+  { pageSize, pageToken }: PageRequest,
+  keyOf: (row: Row) => string,
+  fetch: (lastKey: string | undefined, limit: number) => Promise<Row[]>,
+): Promise<{ rows: Row[]; nextPageToken: string }> {
+  const size = pageSize || DEFAULT_PAGE_SIZE;
+  const lastKey = Buffer.from(pageToken, "base64url").toString();
+  if (tokenFor(lastKey) !== pageToken || lastKey.includes("\0")) throw badToken();
+  const fetched = await fetch(lastKey || undefined, size + 1);
   const rows = fetched.slice(0, size);
   const last = fetched.length > size ? rows.at(-1) : undefined;
-  return { rows, nextPageToken: last ? Buffer.from(last.id).toString("base64url") : "" };
+  return { rows, nextPageToken: last ? tokenFor(keyOf(last)) : "" };
 }
 
 /** One page of an entity's rows, oldest or newest first. */
@@ -44,9 +62,11 @@ export function findPage<Row extends { id: string }>(
   });
 }
 
-function readToken(pageToken: string): string | undefined {
-  if (pageToken === "") return undefined;
-  const id = Buffer.from(pageToken, "base64url").toString();
-  if (isId(id)) return id;
-  throw invalid({ field: "page_token", message: "must be the next_page_token of an earlier page" });
+const tokenFor = (key: string): string => Buffer.from(key).toString("base64url");
+
+function badToken(): Error {
+  return invalid({
+    field: "page_token",
+    message: "must be the next_page_token of an earlier page",
+  });
 }

@@ -11,10 +11,12 @@ import {
 import {
   type AccessRule,
   CredentialKind,
+  OperatorKind,
   OperatorKindSchema,
 } from "../../gen/postern/api/v1/options_pb.ts";
-import { accessRuleOf, orgFieldOf } from "./access-rule.ts";
-import { type Call, type Caller, runCall, type SignedInCall } from "./call.ts";
+import { withRecords } from "./access-log.ts";
+import { accessRuleOf, fieldOf } from "./access-rule.ts";
+import { type Call, type Caller, runCall, type SignedInCall, SYSTEM_USERS } from "./call.ts";
 import { networkOf } from "./client-address.ts";
 import { inCallersTenant, inScope, type TenantTx } from "./database.ts";
 import { asRefusal } from "./failures.ts";
@@ -35,6 +37,8 @@ export interface Guards {
   ): Promise<Caller>;
   authorize(tx: TenantTx, action: string, orgId: string): Promise<unknown>;
   authorizeAnywhere(tx: TenantTx, action: string): Promise<unknown>;
+  /** The id that a user has today, which differs after a merge. */
+  survivorOf(tx: TenantTx, userId: string): Promise<string>;
 }
 
 interface Endpoint extends Binding {
@@ -92,23 +96,45 @@ async function answer(
     }
     await limitRate(call, rule, networkOf(call.origin.address));
     validate(method.input, request);
-    return handler.run(call, request);
+    const billing = rule.who.value === OperatorKind.BILLING;
+    const origin = { ...call.origin, systemUserId: billing ? SYSTEM_USERS.billing : undefined };
+    return handler.run({ ...call, origin }, request);
   }
 
-  const signedIn = { ...call, caller: await identify(endpoint, call, context) };
-  await limitRate(call, rule, signedIn.caller.userId);
-  validate(method.input, request);
-  switch (handler.needs) {
-    case "tenant transaction":
-      return whenPermitted(endpoint, signedIn, request, (tx) => handler.run(tx, request));
-    case "own transaction":
-      return inScope(signedIn, signedIn.caller, (tx) => handler.run(tx, request), modeOf(method));
-    case "caller":
-      if (rule.who.case === "permission") {
-        await whenPermitted(endpoint, signedIn, request, async () => {});
+  const caller = await identify(endpoint, call, context);
+  const signedIn = { ...call, caller };
+  const { readsPersonalData } = rule;
+  const subjectId = textIn(method, request, "user_id");
+  return withRecords(
+    signedIn,
+    { operation: method.name, readsPersonalData, subjectId },
+    async () => {
+      if (caller.kind !== CredentialKind.SESSION && !rule.alsoAccepts.includes(caller.kind))
+        throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
+      if (rule.who.case === "staff" && !caller.staff) {
+        throw new Refusal("PERMISSION_DENIED", {
+          message: "This is for platform staff. Ask the operator.",
+        });
       }
-      return handler.run(signedIn, request);
-  }
+      await limitRate(call, rule, caller.userId);
+      validate(method.input, request);
+      switch (handler.needs) {
+        case "tenant transaction":
+          return whenPermitted(endpoint, signedIn, request, (tx) => handler.run(tx, request));
+        case "own transaction":
+          return inScope(signedIn, caller, (tx) => handler.run(tx, request), modeOf(method));
+        case "caller":
+          if (rule.who.case === "permission")
+            await whenPermitted(endpoint, signedIn, request, async () => {});
+          return handler.run(signedIn, request);
+      }
+    },
+  );
+}
+
+function textIn(method: DescMethod, request: Message, name: string): string {
+  const field = fieldOf(method, name);
+  return field ? String(reflect(method.input, request).get(field)) : "";
 }
 
 function whenPermitted<T>(
@@ -121,10 +147,11 @@ function whenPermitted<T>(
     if (rule.who.case === "permission" && rule.who.value.anywhere) {
       await guards.authorizeAnywhere(tx, rule.who.value.action);
     } else if (rule.who.case === "permission") {
-      const field = orgFieldOf(method, rule.who.value.orgField);
-      const orgId = field ? String(reflect(method.input, request).get(field)) : "";
+      const orgId = textIn(method, request, rule.who.value.orgField);
       await guards.authorize(tx, rule.who.value.action, orgId || tx.tenantId);
     }
+    const userId = textIn(method, request, "user_id");
+    if (userId !== "") Object.assign(request, { userId: await guards.survivorOf(tx, userId) });
     return work(tx);
   };
   return inCallersTenant(call, permitted, modeOf(method));
@@ -146,10 +173,7 @@ async function identify(
   if (presented.inCookie && mayBeForged(request, call.platform.isTrustedOrigin)) {
     throw new Refusal("ORIGIN_REFUSED");
   }
-  const caller = await guards.authenticate(call, presented, rule.beforePasswordChange);
-  if (caller.kind === CredentialKind.SESSION || rule.alsoAccepts.includes(caller.kind))
-    return caller;
-  throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
+  return guards.authenticate(call, presented, rule.beforePasswordChange);
 }
 
 async function limitRate(call: Call, { rateLimit }: AccessRule, subject: string): Promise<void> {

@@ -55,3 +55,9 @@ export function invalid(...violations: Violation[]): Refusal {
 export function notFound(thing: string): Refusal {
   return new Refusal("NOT_FOUND", { message: `No such ${thing} was found. Check the request.` });
 }
+
+export function limitReached(limit: number, things: string): Refusal {
+  return new Refusal("LIMIT_REACHED", {
+    message: `There can be at most ${limit} ${things}. Remove one first.`,
+  });
+}

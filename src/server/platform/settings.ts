@@ -1,3 +1,5 @@
+import type { Tier } from "../../access/tiers.ts";
+
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
 export const HOUR = 60 * MINUTE;
@@ -23,6 +25,8 @@ const RATE_LIMITS = {
   mail_recipient: { count: 5, window: HOUR },
   invite: { count: 1000, window: HOUR },
   join_request: { count: 10, window: HOUR },
+  redeem_code: { count: 20, window: HOUR },
+  create_tenant: { count: 20, window: HOUR },
 } satisfies Record<string, RateLimit>;
 
 export type RateLimitName = keyof typeof RATE_LIMITS;
@@ -52,6 +56,7 @@ export const DEFAULT_SETTINGS = {
   sessionAbsoluteMax: 90 * DAY,
   rememberMe: 30 * DAY,
   sessionsPerUser: 10,
+  sessionsPerTier: {} as Readonly<Partial<Record<Tier, number>>>,
   sessionHistory: 30 * DAY,
 
   cookieDomain: "",
@@ -75,6 +80,9 @@ export const DEFAULT_SETTINGS = {
   ] as readonly LockoutStep[],
   rateLimits: RATE_LIMITS as Readonly<Record<RateLimitName, RateLimit>>,
   redisUrl: "",
+
+  trialLength: 14 * DAY,
+  paymentGrace: 7 * DAY,
 
   verificationLifetime: 48 * HOUR,
   resetLifetime: HOUR,

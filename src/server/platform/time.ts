@@ -1,4 +1,4 @@
-import { type Timestamp, timestampFromDate } from "@bufbuild/protobuf/wkt";
+import { type Timestamp, timestampDate, timestampFromDate } from "@bufbuild/protobuf/wkt";
 import { DAY, HOUR, MINUTE, SECOND } from "./settings.ts";
 
 /** A negative duration gives an earlier time. */
@@ -9,6 +9,19 @@ export function after(time: Date, ms: number): Date {
 export function timestampOf(time: Date | null | undefined): Timestamp | undefined {
   return time ? timestampFromDate(time) : undefined;
 }
+
+export function dateOf(time: Timestamp | undefined): Date | null {
+  return time ? timestampDate(time) : null;
+}
+
+/** For the bounds of a Period, where 0 and Infinity mean none. */
+export function timestampAt(ms: number): Timestamp | undefined {
+  return ms > 0 && Number.isFinite(ms) ? timestampFromDate(new Date(ms)) : undefined;
+}
+
+/** SQL for a time as milliseconds since 1970. */
+export const milliseconds = (time: string): string =>
+  `(extract(epoch from ${time}) * 1000)::float8`;
 
 /** Such as "48 hours" or "7 days". */
 export function inWords(ms: number): string {

@@ -13,6 +13,7 @@ export const AuditEvent = defineEntity({
     type: p.text().groups(PLAIN),
     alert: flag(),
     actorId: reference().nullable(),
+    impersonatorId: reference().nullable(),
     credentialId: reference().nullable(),
     targetType: p.text().groups(PLAIN),
     targetId: reference().nullable(),
@@ -35,3 +36,24 @@ export const AuditDetail = defineEntity({
     content: p.text().groups(PERSONAL),
   },
 });
+
+export const AccessEntry = defineEntity({
+  name: "AccessEntry",
+  tableName: "access_log",
+  properties: {
+    id: primaryId(),
+    tenantId: reference().nullable(),
+    occurredAt: time(),
+    actorId: reference().nullable(),
+    impersonatorId: reference().nullable(),
+    credentialId: reference().nullable(),
+    /** Staff can write a line here by hand. */
+    operation: p.text().groups(PERSONAL),
+    subjectId: reference().nullable(),
+    /** Empty if it was allowed. */
+    reason: p.text().groups(PLAIN),
+    requestId: p.text().groups(PLAIN),
+    address: p.text().groups(PERSONAL),
+  },
+});
+export type AccessEntry = InferEntity<typeof AccessEntry>;

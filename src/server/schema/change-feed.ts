@@ -15,7 +15,7 @@ export const ChangeFeed = defineEntity({
   },
 });
 
-export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key";
+export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key" | "teachers";
 
 /** Written only by triggers. */
 export const Change = defineEntity({

@@ -16,7 +16,7 @@ export const SigningKey = defineEntity({
 });
 export type SigningKey = InferEntity<typeof SigningKey>;
 
-export type OperatorKind = "sidecar";
+export type OperatorKind = "sidecar" | "billing";
 
 /** A credential that the operator issues to a part of the installation. No tenant can make one. */
 export const OperatorToken = defineEntity({

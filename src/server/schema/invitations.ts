@@ -1,7 +1,7 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
 
-// A row of either kind exists only while it is open. The audit keeps what became of it.
+// An invitation or a request exists only while it is open. The audit keeps what became of it.
 
 export const Invitation = defineEntity({
   name: "Invitation",
@@ -38,3 +38,24 @@ export const JoinRequest = defineEntity({
   },
 });
 export type JoinRequest = InferEntity<typeof JoinRequest>;
+
+export const InvitationCode = defineEntity({
+  name: "InvitationCode",
+  tableName: "invitation_codes",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    orgId: reference(),
+    role: p.text().groups(PLAIN),
+    creatorId: reference(),
+    /** Keyed, because a code is short enough to type. */
+    hash: p.text().groups(SECRET),
+    hint: p.text().groups(PLAIN),
+    maxUses: p.integer().groups(PLAIN),
+    uses: p.integer().groups(PLAIN),
+    expiresAt: time(),
+    createdAt: time(),
+  },
+});
+export type InvitationCode = InferEntity<typeof InvitationCode>;

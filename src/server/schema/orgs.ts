@@ -1,5 +1,7 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
-import { byTenant, PLAIN, primaryId, reference, time } from "./columns.ts";
+import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
+
+export type TenantState = "active" | "suspended" | "attached";
 
 /** A tenant has the id of its root org. */
 export const Tenant = defineEntity({
@@ -9,13 +11,29 @@ export const Tenant = defineEntity({
     id: primaryId(),
     slug: p.text().groups(PLAIN),
     name: p.text().groups(PLAIN),
-    state: p.text().$type<"active" | "suspended">().groups(PLAIN),
+    state: p.text().$type<TenantState>().groups(PLAIN),
     createdAt: time(),
   },
 });
 export type Tenant = InferEntity<typeof Tenant>;
 
-export type OrgType = "account" | "team" | "school" | "class";
+export type OrgType =
+  | "account"
+  | "team"
+  | "school"
+  | "class"
+  | "district"
+  | "local"
+  | "state"
+  | "region"
+  | "family"
+  | "group"
+  | "cohort";
+
+export type PostalAddress = Record<
+  "line1" | "line2" | "city" | "region" | "postalCode" | "country" | "timeZone",
+  string
+>;
 
 export const Org = defineEntity({
   name: "Org",
@@ -28,6 +46,8 @@ export const Org = defineEntity({
     slug: p.text().groups(PLAIN),
     name: p.text().groups(PLAIN),
     type: p.text().$type<OrgType>().groups(PLAIN),
+    /** A family's is where people live. */
+    address: p.json<PostalAddress>().nullable().groups(PERSONAL),
     createdAt: time(),
   },
 });
@@ -69,7 +89,29 @@ export const Membership = defineEntity({
     orgId: reference(),
     userId: reference(),
     role: p.text().groups(PLAIN),
+    startsAt: time().nullable(),
+    endsAt: time().nullable(),
     createdAt: time(),
   },
 });
 export type Membership = InferEntity<typeof Membership>;
+
+/** A role or one action, on one resource of the org. */
+export const Grant = defineEntity({
+  name: "Grant",
+  tableName: "grants",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    orgId: reference(),
+    userId: reference(),
+    resourceType: p.text().groups(PLAIN),
+    resourceId: p.text().groups(PLAIN),
+    role: p.text().nullable().groups(PLAIN),
+    action: p.text().nullable().groups(PLAIN),
+    expiresAt: time().nullable(),
+    createdAt: time(),
+  },
+});
+export type Grant = InferEntity<typeof Grant>;

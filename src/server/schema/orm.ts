@@ -2,11 +2,14 @@ import { Migrator } from "@mikro-orm/migrations";
 import { MikroORM } from "@mikro-orm/postgresql";
 import * as audit from "./audit.ts";
 import * as changeFeed from "./change-feed.ts";
+import * as entitlements from "./entitlements.ts";
 import * as installation from "./installation.ts";
 import * as invitations from "./invitations.ts";
 import * as mail from "./mail.ts";
 import { Foundation } from "./migrations/0001-foundation.ts";
 import { Accounts } from "./migrations/0002-accounts.ts";
+import { Orgs } from "./migrations/0003-orgs.ts";
+import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
 import * as sessions from "./sessions.ts";
 import * as users from "./users.ts";
@@ -14,6 +17,8 @@ import * as users from "./users.ts";
 export const ENTITIES = [
   audit,
   changeFeed,
+  entitlements,
+  orgData,
   installation,
   invitations,
   mail,
@@ -29,6 +34,7 @@ export const ENTITIES = [
 export const MIGRATIONS = [
   { name: "0001-foundation", class: Foundation },
   { name: "0002-accounts", class: Accounts },
+  { name: "0003-orgs", class: Orgs },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -14,7 +14,8 @@ export type EndReason =
   | "user_deactivated"
   | "left_tenant"
   | "replaced"
-  | "device_forgotten";
+  | "device_forgotten"
+  | "impersonation_ended";
 
 export const Session = defineEntity({
   name: "Session",
@@ -23,6 +24,10 @@ export const Session = defineEntity({
     id: primaryId(),
     userId: reference(),
     tenantId: reference().nullable(),
+    /** Shared by the sessions that come from one sign-in, through switches of tenant. */
+    familyId: reference(),
+    /** The member of staff who holds the session. On a visit it is the user too. */
+    impersonatorId: reference().nullable(),
     activeOrgId: reference().nullable(),
     deviceId: reference().nullable(),
     /** Null for a session that is held as tokens. */
@@ -96,6 +101,7 @@ export const ApiKey = defineEntity({
     id: primaryId(),
     tenantId: reference(),
     userId: reference(),
+    makerId: reference(),
     name: p.text().groups(PERSONAL),
     hash: p.text().groups(SECRET),
     hint: p.text().groups(PLAIN),
@@ -114,3 +120,25 @@ export const RevokedToken = defineEntity({
   tableName: "revoked_tokens",
   properties: { id: primaryId(), credentialId: reference(), expiresAt: time() },
 });
+
+/** It has its session's id, and outlives it. The tenant cannot read staff's accounts, so the name is copied. */
+export const Impersonation = defineEntity({
+  name: "Impersonation",
+  tableName: "impersonations",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    staffId: reference(),
+    staffName: p.text().groups(PERSONAL),
+    staffSessionId: reference(),
+    /** Null for a visit. */
+    userId: reference().nullable(),
+    reason: p.text().groups(PERSONAL),
+    ticket: p.text().groups(PLAIN),
+    startedAt: time(),
+    expiresAt: time(),
+    endedAt: time().nullable(),
+  },
+});
+export type Impersonation = InferEntity<typeof Impersonation>;

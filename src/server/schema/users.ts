@@ -2,8 +2,8 @@ import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
 
 export type UserState =
-  "invited" | "pending_verification" | "active" | "suspended" | "paused" | "archived";
-export type UserKind = "person" | "service";
+  "invited" | "pending_verification" | "active" | "suspended" | "paused" | "archived" | "merged";
+export type UserKind = "person" | "service" | "system";
 
 export const User = defineEntity({
   name: "User",
@@ -19,6 +19,8 @@ export const User = defineEntity({
     displayName: p.text().groups(PERSONAL),
     state: p.text().$type<UserState>().groups(PLAIN),
     mustChangePassword: flag(),
+    /** The user that survived a merge. It is never itself a merged one. */
+    mergedInto: reference().nullable(),
     createdAt: time(),
   },
 });

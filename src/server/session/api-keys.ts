@@ -1,16 +1,16 @@
 import { create } from "@bufbuild/protobuf";
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import { v7 as newId } from "uuid";
-import { ACTION_PATTERN } from "../../access/roles.ts";
+import { roleHolds } from "../../access/roles.ts";
 import { API_KEY_PREFIX, hashToken, newSecretCredential } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/session/v1/api_key_service_pb.ts";
 import { findSubordinate } from "../org/authority.ts";
-import { orgsGiving, rightsOf } from "../org/standing.ts";
+import { grantsOf, orgsGiving, rightsOf } from "../org/standing.ts";
 import { audit } from "../platform/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { inCallersTenant, type TenantTx, type Tx } from "../platform/database.ts";
 import { findPage } from "../platform/paging.ts";
-import { invalid, notFound, Refusal } from "../platform/refusal.ts";
+import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
 import { DAY, MINUTE } from "../platform/settings.ts";
 import { after, inWords, timestampOf } from "../platform/time.ts";
 import { ApiKey } from "../schema/sessions.ts";
@@ -32,7 +32,7 @@ export async function createApiKey(
   await lockCallersSession(tx);
   if (
     request.serviceAccountId &&
-    (await findSubordinate(tx, userId, "user:edit")).kind !== "service"
+    (await findSubordinate(tx, userId, "user:edit", true)).kind !== "service"
   ) {
     throw notFound("service account");
   }
@@ -41,7 +41,7 @@ export async function createApiKey(
     (await tx.em.count(ApiKey, { userId, revokedAt: null, expiresAt: { $gt: now } })) >=
     MAX_LIVE_KEYS
   ) {
-    throw new Refusal("TOO_MANY_KEYS");
+    throw limitReached(MAX_LIVE_KEYS, "live API keys for one user");
   }
 
   const id = newId();
@@ -54,6 +54,7 @@ export async function createApiKey(
     id,
     tenantId,
     userId,
+    makerId: tx.caller.userId,
     name,
     hash: hashToken(secret),
     hint: secret.slice(-4),
@@ -85,11 +86,11 @@ async function assertScopesHeld(
   userId: string,
   scopes: readonly string[],
 ): Promise<void> {
-  if (!scopes.every((scope) => ACTION_PATTERN.test(scope))) {
-    throw invalid({ field: "scopes", message: "must be actions, such as artifact:read" });
-  }
-  const rights = await rightsOf(tx, { userId });
-  const lacking = scopes.find((scope) => orgsGiving(rights, scope).length === 0);
+  const rights = await rightsOf(tx, userId);
+  const grants = await grantsOf(tx, userId);
+  const granted = (scope: string): boolean =>
+    grants.some(({ role, action }) => action === scope || roleHolds(role, scope, rights.defined));
+  const lacking = scopes.find((scope) => orgsGiving(rights, scope).length === 0 && !granted(scope));
   if (lacking === undefined) return;
   throw new Refusal("ABOVE_CEILING", {
     message: `The key's holder has ${lacking} nowhere. Leave that scope out.`,

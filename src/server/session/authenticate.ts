@@ -34,8 +34,8 @@ export async function authenticate(
   assertUsable(call, row, beforePasswordChange);
 
   if (call.now.getTime() - row.lastSeenAt >= MINUTE) await recordActivity(call, [credentialId]);
-  const { userId, tenantId, kind, scopes } = row;
-  return { userId, credentialId, tenantId, kind, scopes, inCookie };
+  const { userId, tenantId, kind, scopes, staff, impersonatorId, makerId } = row;
+  return { userId, credentialId, tenantId, kind, scopes, inCookie, staff, impersonatorId, makerId };
 }
 
 export function assertUsable(call: Call, row: CredentialRow, beforePasswordChange: boolean): void {

@@ -2,11 +2,18 @@ import { NIL } from "uuid";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
+import { milliseconds } from "../platform/time.ts";
 
 export interface CredentialRow extends CredentialFacts {
   readonly userId: string;
   readonly tenantId: string | null;
   readonly lastSeenAt: number;
+  readonly impersonatorId: string | null;
+  readonly activeOrgId: string | null;
+  readonly service: boolean;
+  /** For a service account's key. */
+  readonly makerId: string | null;
+  readonly staff: boolean;
 }
 
 /** When a session's idle limit is reached, in a query on `sessions`. */
@@ -15,28 +22,32 @@ export const IDLE_END = "last_seen_at + idle_seconds * interval '1 second'";
 /** Whether a session is alive at `:now`, in a query on `sessions`. */
 export const IS_LIVE = `ended_at is null and least(${IDLE_END}, absolute_expires_at) > :now`;
 
-const milliseconds = (time: string): string => `(extract(epoch from ${time}) * 1000)::float8`;
-
 /**
  * Selects the CredentialRow of a session or an API key. The server's own checks and the sidecars'
  * snapshots both read through this, so they cannot disagree.
  */
 export const SELECT_CREDENTIAL = `
   select c.user_id as "userId", c.tenant_id as "tenantId", c.kind, c.open, c.scopes,
+    c.impersonator_id as "impersonatorId", c.active_org_id as "activeOrgId", u.kind = 'service' as service,
+    nullif(c.maker_id, c.user_id) as "makerId",
+    exists (select from staff where user_id = u.id) as staff,
     not exists (select from revoked_tokens where id = :tokenId) as "tokenStands",
     u.state = 'active' as "userActive",
-    c.tenant_id is null or t.state = 'active' as "tenantActive",
+    c.tenant_id is null or t.state = 'active' or c.kind = ${CredentialKind.STAFF_VISIT} as "tenantActive",
     not u.must_change_password as "passwordSettled",
     ${milliseconds("c.seen")} as "lastSeenAt",
     ${milliseconds("c.idle_end")} as "idleExpiresAt",
     ${milliseconds("c.absolute_end")} as "absoluteExpiresAt"
   from (
-    select user_id, tenant_id, ${CredentialKind.SESSION} as kind, ended_at is null as open,
-      '{}'::text[] as scopes, cookie_hash as hash,
+    select user_id, tenant_id, impersonator_id, active_org_id, null::uuid as maker_id,
+      case when impersonator_id is null then ${CredentialKind.SESSION}
+        when impersonator_id = user_id then ${CredentialKind.STAFF_VISIT}
+        else ${CredentialKind.IMPERSONATION} end as kind,
+      ended_at is null as open, '{}'::text[] as scopes, cookie_hash as hash,
       last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end
     from sessions where id = :credentialId
     union all
-    select user_id, tenant_id,
+    select user_id, tenant_id, null, null, maker_id,
       case when :secretHash = '' then ${CredentialKind.SERVICE_TOKEN} else ${CredentialKind.API_KEY} end,
       revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at
     from api_keys where id = :credentialId

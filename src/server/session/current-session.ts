@@ -1,25 +1,25 @@
 import { create } from "@bufbuild/protobuf";
+import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
+import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { tenantMessage, userMessage } from "../org/messages.ts";
-import { standingOn } from "../org/standing.ts";
+import { authorizeMember, callersRights, orgsGiving } from "../org/standing.ts";
 import type { SignedInTx, TenantTx } from "../platform/database.ts";
-import { Refusal } from "../platform/refusal.ts";
 import { Tenant } from "../schema/orgs.ts";
 import { Session } from "../schema/sessions.ts";
-import { Staff, User } from "../schema/users.ts";
+import { User } from "../schema/users.ts";
 import { sessionMessage } from "./messages.ts";
 
-export async function getCurrentSession({
-  em,
-  caller,
-  now,
-}: SignedInTx): Promise<pb.GetCurrentSessionResponse> {
+export async function getCurrentSession(tx: SignedInTx): Promise<pb.GetCurrentSessionResponse> {
+  const { em, caller, now } = tx;
   const { userId, credentialId, tenantId } = caller;
   return create(pb.GetCurrentSessionResponseSchema, {
     session: sessionMessage(await em.findOneOrFail(Session, credentialId), now, credentialId),
     user: userMessage(await em.findOneOrFail(User, userId)),
     tenant: tenantId ? tenantMessage(await em.findOneOrFail(Tenant, tenantId)) : undefined,
-    staff: (await em.count(Staff, { userId })) > 0,
+    staff: caller.staff,
+    impersonatorId: caller.impersonatorId ?? "",
+    ...(tenantId && (await administrativeActions({ ...tx, tenantId }))),
   });
 }
 
@@ -27,9 +27,24 @@ export async function setActiveOrg(
   tx: TenantTx,
   { orgId }: pb.SetActiveOrgRequest,
 ): Promise<{ session: pb.Session }> {
-  if (orgId !== "" && (await standingOn(tx, orgId)).roles.length === 0)
-    throw new Refusal("PERMISSION_DENIED");
+  if (orgId !== "") await authorizeMember(tx, orgId);
   const session = await tx.em.findOneOrFail(Session, tx.caller.credentialId);
   session.activeOrgId = orgId || null;
   return { session: sessionMessage(session, tx.now, session.id) };
+}
+
+async function administrativeActions(
+  tx: TenantTx,
+): Promise<{ actionsAnywhere?: string[]; actionsOnRoot?: string[] }> {
+  if (tx.caller.kind === CredentialKind.IMPERSONATION) return {};
+  const rights = await callersRights(tx);
+  const actionsAnywhere = [...ADMINISTRATIVE_ACTIONS].filter(
+    (action) => orgsGiving(rights, action).length > 0,
+  );
+  return {
+    actionsAnywhere,
+    actionsOnRoot: actionsAnywhere.filter((action) =>
+      orgsGiving(rights, action).includes(tx.tenantId),
+    ),
+  };
 }

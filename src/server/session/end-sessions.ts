@@ -7,15 +7,17 @@ const CONDITIONS = {
   id: "id = :id",
   userId: "user_id = :userId",
   tenantId: "tenant_id = :tenantId",
+  impersonatorId: "impersonator_id = :impersonatorId",
+  familyId: "family_id = :familyId",
   deviceId: "device_id = :deviceId",
   cookieHash: "cookie_hash = :cookieHash",
   exceptId: "id <> :exceptId",
   exceptUserId: "user_id <> :exceptUserId",
 };
 
-/** Every part that is given must match. One of the first three is needed. */
+/** Every part that is given must match. One of the first four is needed. */
 export type SessionSelector = Partial<Record<keyof typeof CONDITIONS, string>> &
-  ({ id: string } | { userId: string } | { tenantId: string });
+  ({ id: string } | { userId: string } | { tenantId: string } | { impersonatorId: string });
 
 /** An expired session is closed too, under its own reason, so that no late activity can revive it. */
 const END = `

@@ -4,7 +4,10 @@ import {
   newSecretCredential,
   SESSION_SECRET_PREFIX,
 } from "../../access/secret-credential.ts";
+import { bestEntitlement } from "../../access/tiers.ts";
+import { lookUpEntitlements } from "../org/entitlements.ts";
 import { audit } from "../platform/audit.ts";
+import type { Call } from "../platform/call.ts";
 import type { Tx } from "../platform/database.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
@@ -20,30 +23,61 @@ export interface NewSession
   extends Pick<Session, "userId" | "deviceId" | "provider" | "remembered" | "authenticatedAt"> {
   readonly tenantId: string | null;
   readonly inCookie: boolean;
+  readonly familyId?: string;
 }
 
 const LEAST_RECENTLY_USED = `
-  select id from sessions where user_id = :userId and ${IS_LIVE}
+  select id from sessions where user_id = :userId and impersonator_id is null and ${IS_LIVE}
   order by last_seen_at desc, id desc offset :keep`;
 
+/** How many sessions a user may have. Ask before the transaction, since the look-up may fail. */
+export async function sessionCapOf(
+  call: Call,
+  userId: string,
+  tenantId: string | null,
+): Promise<number> {
+  const { sessionsPerTier, sessionsPerUser } = call.platform.settings;
+  if (Object.keys(sessionsPerTier).length === 0) return sessionsPerUser;
+  const { all } = await lookUpEntitlements(call, userId, tenantId);
+  return (
+    sessionsPerTier[bestEntitlement(all, call.now.getTime())?.tier ?? "free"] ?? sessionsPerUser
+  );
+}
+
 /** For a user who has proved who they are, and is locked. The session's limits are fixed here, for life. */
-export async function openSession(
-  tx: Tx,
-  { inCookie, ...input }: NewSession,
-): Promise<SessionGrant> {
+export async function openSession(tx: Tx, input: NewSession, cap: number): Promise<SessionGrant> {
   const { userId, tenantId } = input;
   if (tenantId !== null) await assertMayEnter(tx, userId, tenantId);
   const limits = limitsOf(tx, await policyOf(tx, tenantId), input.remembered);
-  const absoluteExpiresAt = after(input.authenticatedAt, limits.absolute);
-  if (absoluteExpiresAt <= tx.now) throw new Refusal("SIGN_IN_REQUIRED");
-  await makeRoom(tx, userId);
+  if (after(input.authenticatedAt, limits.absolute) <= tx.now)
+    throw new Refusal("SIGN_IN_REQUIRED");
+  await makeRoom(tx, userId, cap - 1);
+  const grant = await addSession(tx, input, limits);
+  const { id } = grant.session;
+  await audit(tx, {
+    tenantId,
+    type: "session.opened",
+    target: ["session", id],
+    actor: { userId, credentialId: id },
+    after: { provider: input.provider },
+  });
+  return grant;
+}
 
+export async function addSession(
+  tx: Tx,
+  { inCookie, ...input }: NewSession & { readonly impersonatorId?: string },
+  limits: { readonly idle: number; readonly absolute: number },
+): Promise<SessionGrant> {
+  const { tenantId } = input;
   const id = newId();
   const { admissionKey } = tx.platform.secrets;
   const cookie = inCookie
     ? newSecretCredential(admissionKey, SESSION_SECRET_PREFIX, { id, tenantId })
     : undefined;
   const session: Session = {
+    familyId: id,
+    impersonatorId: null,
     ...input,
     id,
     activeOrgId: null,
@@ -53,18 +87,11 @@ export async function openSession(
     createdAt: tx.now,
     lastSeenAt: tx.now,
     idleSeconds: Math.ceil(limits.idle / SECOND),
-    absoluteExpiresAt,
+    absoluteExpiresAt: after(input.authenticatedAt, limits.absolute),
     endedAt: null,
     endReason: null,
   };
   await tx.em.insert(Session, { ...session });
-  await audit(tx, {
-    tenantId,
-    type: "session.opened",
-    target: ["session", id],
-    actor: { userId, credentialId: id },
-    after: { provider: input.provider },
-  });
   return { session, secret: cookie ?? (await addRefreshToken(tx, id)) };
 }
 
@@ -75,8 +102,7 @@ async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Pro
     throw new Refusal("TENANT_SUSPENDED");
 }
 
-async function makeRoom(tx: Tx, userId: string): Promise<void> {
-  const keep = tx.platform.settings.sessionsPerUser - 1;
+async function makeRoom(tx: Tx, userId: string, keep: number): Promise<void> {
   const surplus = await tx.em.execute<{ id: string }[]>(LEAST_RECENTLY_USED, {
     userId,
     now: tx.now,

@@ -82,11 +82,12 @@ async function rotate(
 /** Two parties hold the session, and we cannot tell which is the thief. */
 async function answerReuse(
   tx: Tx,
-  { id, userId, tenantId = null, userAgent }: Session,
+  { id, familyId, userId, tenantId = null, userAgent }: Session,
 ): Promise<void> {
   const { reuseEndsAllSessions } = await policyOf(tx, tenantId);
-  const selector = reuseEndsAllSessions && tenantId ? { userId, tenantId } : { userId, id };
-  await endSessions(tx, selector, "refresh_token_reused");
+  await endSessions(tx, { userId, familyId }, "refresh_token_reused");
+  if (reuseEndsAllSessions && tenantId)
+    await endSessions(tx, { userId, tenantId }, "refresh_token_reused");
   await audit(tx, {
     tenantId,
     type: "refresh_token.reused",

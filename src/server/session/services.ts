@@ -1,11 +1,23 @@
 import { ApiKeyService } from "../../gen/postern/session/v1/api_key_service_pb.ts";
 import { DeviceService } from "../../gen/postern/session/v1/device_service_pb.ts";
+import { ImpersonationService } from "../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { TenantSessionService } from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
 import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { createApiKey, issueServiceToken, listApiKeys, revokeApiKey } from "./api-keys.ts";
 import { getCurrentSession, setActiveOrg } from "./current-session.ts";
 import { forgetDevice, listDevices, updateDevice } from "./devices.ts";
+import {
+  endImpersonation,
+  forceEndImpersonation,
+  recordImpersonationAction,
+  startImpersonation,
+} from "./impersonation.ts";
+import {
+  getImpersonationStatistics,
+  listAllImpersonations,
+  listImpersonations,
+} from "./impersonation-history.ts";
 import { listSessions } from "./list-sessions.ts";
 import { refresh } from "./refresh.ts";
 import { revokeAccessToken } from "./revoke-access-token.ts";
@@ -19,37 +31,45 @@ import {
   signOutEveryone,
 } from "./tenant-sessions.ts";
 
-export const apiKeyService = bind(ApiKeyService, {
-  createApiKey: inTenant(createApiKey),
-  listApiKeys: inTenant(listApiKeys),
-  revokeApiKey: inTenant(revokeApiKey),
-  issueServiceToken: withCaller(issueServiceToken),
-});
-
-export const deviceService = bind(DeviceService, {
-  listDevices: asSelf(listDevices),
-  updateDevice: asSelf(updateDevice),
-  forgetDevice: asSelf(forgetDevice),
-});
-
-export const sessionService = bind(SessionService, {
-  refresh: withoutCaller(refresh),
-  signOut: asSelf(signOut),
-  getCurrentSession: asSelf(getCurrentSession),
-  listSessions: asSelf(listSessions),
-  revokeSession: asSelf(revokeSession),
-  revokeSessions: asSelf(revokeSessions),
-  revokeAccessToken: withoutCaller(revokeAccessToken),
-  listMyTenants: withCaller(listMyTenants),
-  switchTenant: withCaller(switchTenant),
-  setActiveOrg: inTenant(setActiveOrg),
-});
-
-export const tenantSessionService = bind(TenantSessionService, {
-  getSessionPolicy: inTenant(getSessionPolicy),
-  updateSessionPolicy: inTenant(updateSessionPolicy),
-  listSignedInUsers: inTenant(listSignedInUsers),
-  signOutEveryone: inTenant(signOutEveryone),
-  listUserSessions: inTenant(listUserSessions),
-  revokeUserSessions: inTenant(revokeUserSessions),
-});
+export const sessionServices = [
+  ...bind(ApiKeyService, {
+    createApiKey: inTenant(createApiKey),
+    listApiKeys: inTenant(listApiKeys),
+    revokeApiKey: inTenant(revokeApiKey),
+    issueServiceToken: withCaller(issueServiceToken),
+  }),
+  ...bind(DeviceService, {
+    listDevices: asSelf(listDevices),
+    updateDevice: asSelf(updateDevice),
+    forgetDevice: asSelf(forgetDevice),
+  }),
+  ...bind(ImpersonationService, {
+    startImpersonation: withCaller(startImpersonation),
+    endImpersonation: withCaller(endImpersonation),
+    forceEndImpersonation: withCaller(forceEndImpersonation),
+    recordImpersonationAction: withCaller(recordImpersonationAction),
+    listImpersonations: inTenant(listImpersonations),
+    listAllImpersonations: withCaller(listAllImpersonations),
+    getImpersonationStatistics: withCaller(getImpersonationStatistics),
+  }),
+  ...bind(SessionService, {
+    refresh: withoutCaller(refresh),
+    signOut: asSelf(signOut),
+    getCurrentSession: asSelf(getCurrentSession),
+    listSessions: asSelf(listSessions),
+    revokeSession: asSelf(revokeSession),
+    revokeSessions: asSelf(revokeSessions),
+    revokeAccessToken: withoutCaller(revokeAccessToken),
+    listMyTenants: withCaller(listMyTenants),
+    switchTenant: withCaller(switchTenant),
+    setActiveOrg: inTenant(setActiveOrg),
+  }),
+  ...bind(TenantSessionService, {
+    getSessionPolicy: inTenant(getSessionPolicy),
+    updateSessionPolicy: inTenant(updateSessionPolicy),
+    listSignedInUsers: inTenant(listSignedInUsers),
+    signOutEveryone: inTenant(signOutEveryone),
+    listUserSessions: inTenant(listUserSessions),
+    revokeUserSessions: inTenant(revokeUserSessions),
+  }),
+];

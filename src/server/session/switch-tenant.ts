@@ -1,22 +1,24 @@
 import { NIL } from "uuid";
+import { hashToken } from "../../access/secret-credential.ts";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { tenantMessage } from "../org/messages.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { inScope, queryAcrossTenants } from "../platform/database.ts";
 import { fetchPage } from "../platform/paging.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { invalid, Refusal } from "../platform/refusal.ts";
 import type { Tenant } from "../schema/orgs.ts";
+import { RefreshToken } from "../schema/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
-import { openSession } from "./open-session.ts";
+import { openSession, sessionCapOf } from "./open-session.ts";
 import { handOver } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
-export type TenantName = Pick<Tenant, "id" | "slug" | "name">;
+export type TenantName = Omit<Tenant, "createdAt">;
 
 /** Selects the TenantName of each tenant that a user belongs to. The argument is SQL. */
 export const tenantsOf = (userId: string): string => `
-  select tenants.id, slug, name from tenant_users join tenants on tenants.id = tenant_id
+  select tenants.id, slug, name, tenants.state from tenant_users join tenants on tenants.id = tenant_id
   where user_id = ${userId} and left_at is null`;
 
 export async function listMyTenants(
@@ -50,18 +52,19 @@ export async function switchTenant(
   );
   if (tenant === undefined) throw new Refusal("NOT_A_MEMBER");
   const tenantId = tenant.id;
+  const cap = await sessionCapOf(call, userId, tenantId);
   const grant = await inScope(call, { tenantId, userId }, async (tx) => {
-    const { id, deviceId, provider, remembered, authenticatedAt } = await lockCallersSession(tx);
+    const { id, familyId, deviceId, provider, remembered, authenticatedAt } =
+      await lockCallersSession(tx);
+    const presented = { sessionId: id, hash: hashToken(request.refreshToken), usedAt: null };
     if (inCookie) await endSessions(tx, { userId, id }, "replaced");
-    return openSession(tx, {
-      userId,
-      tenantId,
-      deviceId,
-      provider,
-      remembered,
-      authenticatedAt,
-      inCookie,
-    });
+    else if ((await tx.em.count(RefreshToken, presented)) === 0)
+      throw invalid({ field: "refresh_token", message: "must be the session's present one" });
+    return openSession(
+      tx,
+      { userId, tenantId, familyId, deviceId, provider, remembered, authenticatedAt, inCookie },
+      cap,
+    );
   });
   return handOver(call, grant);
 }

@@ -1,32 +1,46 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { NIL } from "uuid";
-import type { HeldRole } from "../../access/inheritance.ts";
+import type { HeldGrant } from "../../access/decide.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { lookUpEntitlements } from "../org/entitlements.ts";
 import { roleActions } from "../org/standing.ts";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
+import { milliseconds, timestampAt } from "../platform/time.ts";
 import {
   type CredentialRow,
   credentialParameters,
   SELECT_CREDENTIAL,
 } from "../session/credential-row.ts";
 
+type Dates = { startsAt?: number | null; endsAt: number | null };
+
 interface SnapshotRow {
   readonly epoch: string;
   readonly head: number;
   readonly credential: CredentialRow | null;
-  readonly memberships: HeldRole[] | null;
+  readonly memberships: ({ orgId: string; role: string } & Dates)[] | null;
+  readonly makerMemberships: SnapshotRow["memberships"];
+  readonly grants: (Omit<HeldGrant, "startsAt" | "endsAt"> & Dates)[] | null;
   readonly orgs: { id: string; parentId: string; slug: string }[] | null;
   readonly roles: { name: string; actions: string[] | null }[] | null;
 }
 
+const membershipsOf = (userId: string): string => `
+  (select json_agg(m) from (
+    select org_id as "orgId", role, ${milliseconds("starts_at")} as "startsAt", ${milliseconds("ends_at")} as "endsAt"
+    from memberships where tenant_id = credential."tenantId" and user_id = ${userId} order by id) m)`;
+
 /** One statement, so that the position and everything else come from one database snapshot. */
 const READ_SNAPSHOT = `
   select epoch, head::float8, to_json(credential) as credential,
-    (select json_agg(m) from (
-      select org_id as "orgId", role from memberships
-      where tenant_id = credential."tenantId" and user_id = credential."userId" order by id) m) as memberships,
+    ${membershipsOf(`credential."userId"`)} as memberships,
+    ${membershipsOf(`(select id from users where id = credential."makerId" and state = 'active')`)} as "makerMemberships",
+    (select json_agg(g) from (
+      select org_id as "orgId", resource_type as "resourceType", resource_id as "resourceId",
+        coalesce(role, '') as role, coalesce(action, '') as action, ${milliseconds("expires_at")} as "endsAt"
+      from grants where tenant_id = credential."tenantId" and user_id = credential."userId") g) as grants,
     (select json_agg(o) from (
       select id, coalesce(parent_id::text, '') as "parentId", slug from orgs
       where tenant_id = nullif(credential."tenantId", :cachedTenantId)) o) as orgs,
@@ -36,31 +50,50 @@ const READ_SNAPSHOT = `
   from change_feed left join (${SELECT_CREDENTIAL}) credential on true`;
 
 export async function getSnapshot(
-  { platform }: Call,
+  call: Call,
   { credentialId, tokenId, secretHash, cachedTenantId }: pb.GetSnapshotRequest,
 ): Promise<pb.GetSnapshotResponse> {
-  const [row] = await queryAcrossTenants<SnapshotRow>(platform, "snapshot", READ_SNAPSHOT, {
+  const [row] = await queryAcrossTenants<SnapshotRow>(call.platform, "snapshot", READ_SNAPSHOT, {
     ...credentialParameters({ credentialId, tokenId, secretHash }),
     cachedTenantId: cachedTenantId || NIL,
   });
   if (row === undefined) throw new Error("The change feed has no head.");
-  const { credential, memberships, orgs } = row;
+  const { credential, orgs } = row;
   const roles = [...roleActions(row.roles ?? [])].map(([name, held]) => ({
     name,
     actions: [...held],
   }));
   return create(pb.GetSnapshotResponseSchema, {
     readAt: { epoch: row.epoch, position: BigInt(row.head) },
-    credential: credential
-      ? {
-          ...credential,
-          tenantId: credential.tenantId ?? "",
-          scopes: [...credential.scopes],
-          idleExpiresAt: timestampFromMs(credential.idleExpiresAt),
-          absoluteExpiresAt: timestampFromMs(credential.absoluteExpiresAt),
-          memberships: memberships ?? [],
-        }
-      : undefined,
+    credential: credential ? await credentialSnapshot(call, credential, row) : undefined,
     tree: orgs ? { orgs, roles } : undefined,
+  });
+}
+
+function withTimestamps<T extends Dates>({ startsAt, endsAt, ...rest }: T) {
+  return { ...rest, startsAt: timestampAt(startsAt ?? 0), endsAt: timestampAt(endsAt ?? 0) };
+}
+
+async function credentialSnapshot(
+  call: Call,
+  credential: CredentialRow,
+  row: SnapshotRow,
+): Promise<pb.CredentialSnapshot> {
+  // Read after the position, so it is at least as new, and apart, so that its failure denies nobody.
+  const entitlements = await lookUpEntitlements(call, credential.userId, credential.tenantId);
+  return create(pb.CredentialSnapshotSchema, {
+    ...credential,
+    tenantId: credential.tenantId ?? "",
+    impersonatorId: credential.impersonatorId ?? "",
+    activeOrgId: credential.activeOrgId ?? "",
+    scopes: [...credential.scopes],
+    idleExpiresAt: timestampFromMs(credential.idleExpiresAt),
+    absoluteExpiresAt: timestampFromMs(credential.absoluteExpiresAt),
+    memberships: row.memberships?.map(withTimestamps),
+    makerMemberships: row.makerMemberships?.map(withTimestamps),
+    grants: row.grants?.map(withTimestamps),
+    tiers: entitlements.all.map(withTimestamps),
+    tiersUnknown: entitlements.failed,
+    dependsOn: entitlements.dependsOn.concat(credential.makerId ?? []),
   });
 }

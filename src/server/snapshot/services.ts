@@ -4,8 +4,10 @@ import { getSnapshot } from "./get-snapshot.ts";
 import { releaseLease } from "./leases.ts";
 import { sync } from "./sync.ts";
 
-export const snapshotService = bind(SnapshotService, {
-  sync: withoutCaller(sync),
-  releaseLease: withoutCaller(releaseLease),
-  getSnapshot: withoutCaller(getSnapshot),
-});
+export const snapshotServices = [
+  ...bind(SnapshotService, {
+    sync: withoutCaller(sync),
+    releaseLease: withoutCaller(releaseLease),
+    getSnapshot: withoutCaller(getSnapshot),
+  }),
+];

@@ -130,7 +130,11 @@ test("removing a self-owned user ends what they had in that tenant, and nothing 
   const { secret } = await inAcme.createApiKey({ name: "k", scopes: ["artifact:read"] });
 
   const { userId } = user;
+  await owner.createInvitation({ email: user.login, role: "admin" });
   await owner.removeUser({ userId });
+  expect(await outcome(user.acceptInvitation({ token: await postern.tokenFor(user.login) }))).toBe(
+    "LINK_INVALID",
+  );
   expect(await outcome(inAcme.listOrgs({}))).toBe("SESSION_ENDED");
   expect(await outcome(postern.as(secret).listOrgs({}))).toBe("API_KEY_REVOKED");
   expect(await outcome(user.switchTenant({ tenant: "acme" }))).toBe("NOT_A_MEMBER");
@@ -150,6 +154,7 @@ test("a tenant keeps an owner who can sign in", async () => {
   expect(await outcome(founder.removeUser({ userId: founder.userId }))).toBe("LAST_OWNER");
   const heir = await postern.newManagedUser(founder, "account_admin");
   await heir.removeUser({ userId: founder.userId });
+  expect(await outcome(heir.resetUserPassword({ userId: heir.userId }))).toBe("PERMISSION_DENIED");
   expect(await outcome(heir.suspendUser({ userId: heir.userId }))).toBe("LAST_OWNER");
 });
 
@@ -166,6 +171,11 @@ test("users are listed by org, and found by any part of a name in any case", asy
   const logins = async (request) =>
     (await admin.listUsers(request)).users.map(({ login }) => login);
   expect(await logins({})).toEqual([admin.login, "emile", "robot"]);
+  expect(await logins({ orgId: org.id })).toEqual(["emile"]);
+  await postern.sql(
+    "insert into orgs (id, tenant_id, parent_id, slug, name, type, created_at) select gen_random_uuid(), $1, $2, n, n, 'team', now() from generate_series(1, 200) n",
+    [admin.tenantId, org.id],
+  );
   expect(await logins({ orgId: org.id })).toEqual(["emile"]);
   for (const query of ["e\u0301MI", "%"]) expect(await logins({ query })).toEqual(["emile"]);
   expect(await logins({ state: UserState.ARCHIVED })).toEqual(["gone"]);

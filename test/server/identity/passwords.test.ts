@@ -84,7 +84,7 @@ test("a flood of sign-ins is refused while other calls go on", async () => {
 });
 
 describe("a reset", () => {
-  test("ends all sessions, revokes keys and other links, and tells the owner", async () => {
+  test("ends all sessions, revokes keys, other links and devices, and tells the owner", async () => {
     const user = await postern.newUser("resetting");
     const { secret } = await user.createApiKey({ name: "k", scopes: ["artifact:read"] });
     const [older, token] = [await resetLink(user), await resetLink(user)];
@@ -93,6 +93,7 @@ describe("a reset", () => {
     );
     expect(await api.resetPassword({ token, newPassword })).toMatchObject({ login: user.login });
 
+    expect(await postern.sql("select from devices where user_id = $1", [user.userId])).toEqual([]);
     expect(await outcome(user.getCurrentSession({}))).toBe("SESSION_ENDED");
     expect(await outcome(postern.as(secret).listOrgs({}))).toBe("API_KEY_REVOKED");
     expect(await outcome(api.resetPassword({ token: older, newPassword }))).toBe("LINK_INVALID");
@@ -109,7 +110,7 @@ describe("a reset", () => {
 
   test("link lasts an hour, and is good for nothing else", async () => {
     const token = await resetLink(await postern.newUser());
-    expect(await outcome(api.confirmEmailChange({ token }))).toBe("LINK_INVALID");
+    expect(await outcome(api.confirmEmailChange({ token, password }))).toBe("LINK_INVALID");
     clock.advance(HOUR);
     expect(await outcome(api.resetPassword({ token, newPassword }))).toBe("LINK_EXPIRED");
   });
@@ -149,19 +150,34 @@ describe("changing the address", () => {
     const token = await tokenFor(newEmail);
     expect(await outcome(api.signIn({ login: newEmail, password }))).toBe("SIGN_IN_FAILED");
 
-    await api.confirmEmailChange({ token });
+    expect(await outcome(api.confirmEmailChange({ token, password: "not theirs" }))).toBe(
+      "PASSWORD_WRONG",
+    );
+    await api.confirmEmailChange({ token, password });
     expect((await mailTo(user.login))[0].text).toContain(newEmail);
     expect(await outcome(api.signIn({ login: newEmail, password }))).toBe("OK");
     expect(await outcome(api.signIn(user.credentials))).toBe("SIGN_IN_FAILED");
     expect(await outcome(api.resetPassword({ token: reset, newPassword }))).toBe("LINK_INVALID");
   });
 
+  test.each(["owner@acme.example", "nobody@acme.example"])(
+    "to %s cancels the earlier link, taken or not",
+    async (newEmail) => {
+      const user = await postern.newUser();
+      await user.changeEmail({ newEmail: "probe@example.com", password });
+      const token = await tokenFor("probe@example.com");
+      await user.changeEmail({ newEmail, password });
+      await mailTo(newEmail);
+      expect(await outcome(api.confirmEmailChange({ token, password }))).toBe("LINK_INVALID");
+    },
+  );
+
   test("is called off by a new password", async () => {
     const user = await postern.newUser();
     await user.changeEmail({ newEmail: "thief@example.com", password });
     const token = await tokenFor("thief@example.com");
     await user.changePassword({ currentPassword: password, newPassword });
-    expect(await outcome(api.confirmEmailChange({ token }))).toBe("LINK_INVALID");
+    expect(await outcome(api.confirmEmailChange({ token, password }))).toBe("LINK_INVALID");
   });
 
   test("fails if another account took it meanwhile", async () => {
@@ -170,10 +186,12 @@ describe("changing the address", () => {
       await user.changeEmail({ newEmail: "wanted@example.com", password });
       tokens.push(await tokenFor("wanted@example.com"));
     }
-    expect(await tally(tokens.map((token) => api.confirmEmailChange({ token })))).toEqual({
-      OK: 1,
-      LOGIN_TAKEN: 1,
-    });
+    expect(await tally(tokens.map((token) => api.confirmEmailChange({ token, password })))).toEqual(
+      {
+        OK: 1,
+        LOGIN_TAKEN: 1,
+      },
+    );
   });
 });
 

@@ -67,7 +67,7 @@ describe("orgs", () => {
       pageToken = page.nextPageToken;
     } while (pageToken !== "");
     expect(seen).toEqual(await slugsOf(owner));
-    expect((await refusal(owner.listOrgs({ pageToken: "nonsense" }))).fields).toEqual([
+    expect((await refusal(owner.listOrgs({ pageToken: "nonsense!" }))).fields).toEqual([
       "page_token",
     ]);
   });

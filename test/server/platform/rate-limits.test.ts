@@ -81,15 +81,20 @@ test("a session gives five guesses at its password", async () => {
   expect(await outcome(change(SECRETS.demoPassword))).toBe("RATE_LIMITED");
 });
 
-test.each(["owner@acme.example", "nobody@acme.example"])(
-  "%s is sent five reset mails an hour at most",
-  async (login) => {
-    expect(await times(7, (i) => from(`198.51.100.${i}`).forgotPassword({ login }))).toEqual({
-      OK: 5,
-      RATE_LIMITED: 2,
-    });
-  },
-);
+test("an address is sent five reset mails an hour, and a namesake elsewhere cannot use them up", async () => {
+  const login = "owner@acme.example";
+  const stranger = await postern.signIn("owner@globex.example");
+  await stranger.createUser({ login, email: login, displayName: "Namesake", role: "viewer" });
+  for (const tenant of ["globex", ""]) {
+    expect(
+      await times(7, (i) => from(`198.51.100.${i}`).forgotPassword({ login, tenant })),
+    ).toEqual({ OK: 7 });
+    expect((await postern.mailTo(login)).length).toBe(5);
+  }
+  expect(await times(7, () => stranger.createInvitation({ email: login, role: "viewer" }))).toEqual(
+    { OK: 5, RATE_LIMITED: 2 },
+  );
+});
 
 describe.runIf(inject("redis"))("with Redis", () => {
   test("replicas share their counts, and each still counts when Redis is gone", async () => {

@@ -89,9 +89,9 @@ describe("raw SQL as the application's role", () => {
     expect((await asApp(orgs.globex, "select slug from tenants")).rows).toEqual([
       { slug: "globex" },
     ]);
-    expect((await asApp(orgs.globex, "select login from users")).rows).toEqual([
-      { login: "owner@globex.example" },
-    ]);
+    expect(
+      (await asApp(orgs.globex, "select login from users where kind <> 'system'")).rows,
+    ).toEqual([{ login: "owner@globex.example" }]);
     for (const table of ["passwords", "refresh_tokens"]) {
       expect((await asApp(orgs.globex, `select from ${table}`)).rowCount).toBe(0);
     }
@@ -128,6 +128,8 @@ describe("raw SQL as the application's role", () => {
     "delete from changes",
     "delete from leases",
     "delete from staff",
+    "delete from access_log",
+    "update subscriptions set tier = 'enterprise'",
     "select data from pgboss.job",
   ])("may not %s", async (statement) => {
     await expect(asApp(orgs.acme, statement)).rejects.toThrow("permission denied");

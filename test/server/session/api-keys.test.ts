@@ -138,3 +138,27 @@ test("nobody gets a key for a person, or for a service account that holds more",
   const { apiKey } = await makeKey(owner, ["artifact:read"]);
   expect(await outcome(manager.revokeApiKey({ apiKeyId: apiKey.id }))).toBe("PERMISSION_DENIED");
 });
+
+test("a service account's key stops while it is above its maker, whichever of the two changed", async () => {
+  const maker = await postern.newManagedUser(owner, "admin", orgs.denver);
+  const { user } = await maker.createServiceAccount({
+    login: "grower",
+    displayName: "x",
+    orgId: orgs.denver,
+    role: "admin",
+  });
+  const { secret } = await makeKey(maker, ["artifact:read", "user:edit"], {
+    serviceAccountId: user.id,
+  });
+  const verdicts = async () => [
+    await sidecar.outcome(READ, secret),
+    await outcome(postern.as(secret).listUsers({ orgId: orgs.denver })),
+  ];
+  const more = { userId: user.id, orgId: orgs.nyc, role: "viewer" };
+  await owner.assignRole(more);
+  expect(await verdicts()).toEqual(["API_KEY_ABOVE_MAKER", "API_KEY_ABOVE_MAKER"]);
+  await owner.removeRole(more);
+  expect(await verdicts()).toEqual(["OK", "OK"]);
+  await owner.suspendUser({ userId: maker.userId });
+  expect(await verdicts()).toEqual(["API_KEY_ABOVE_MAKER", "API_KEY_ABOVE_MAKER"]);
+});

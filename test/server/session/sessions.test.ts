@@ -201,12 +201,32 @@ describe("one's own sessions", () => {
       "switching",
     ]);
     clock.advance(3 * HOUR);
-    const { session } = await away.switchTenant({ tenant: "switching" });
+    const { session } = await away.switchTenant({
+      tenant: "switching",
+      refreshToken: away.refreshToken,
+    });
     expect([session.tenantId, hoursLeft(session)]).toEqual([home.tenantId, [1, 1]]);
     expect((await away.getCurrentSession({})).tenant.slug).toBe("acme");
     clock.advance(HOUR);
-    expect(await outcome(away.switchTenant({ tenant: "switching" }))).toBe("SIGN_IN_REQUIRED");
-    expect(await outcome(away.switchTenant({ tenant: "globex" }))).toBe("NOT_A_MEMBER");
+    expect(
+      await outcome(away.switchTenant({ tenant: "switching", refreshToken: away.refreshToken })),
+    ).toBe("SIGN_IN_REQUIRED");
+    expect(
+      await outcome(away.switchTenant({ tenant: "globex", refreshToken: away.refreshToken })),
+    ).toBe("NOT_A_MEMBER");
+  });
+
+  test("a switch needs the refresh token, and its session ends with the rest of the family", async () => {
+    const { away } = await userOfTwoTenants("family");
+    const { refreshToken } = away;
+    expect((await refusal(away.switchTenant({ tenant: "family" }))).fields).toEqual([
+      "refresh_token",
+    ]);
+    const { tokens } = await away.switchTenant({ tenant: "family", refreshToken });
+    await api.refresh({ refreshToken });
+    clock.advance(11 * SECOND);
+    expect(await outcome(api.refresh({ refreshToken }))).toBe("REFRESH_TOKEN_REUSED");
+    expect(await state(postern.as(tokens.accessToken))).toBe("SESSION_ENDED");
   });
 
   test("the active org is one where the user holds a role", async () => {

@@ -63,13 +63,14 @@ create table orgs (
   slug text not null,
   name text not null,
   type text not null,
+  address jsonb,
   created_at timestamptz not null,
   unique (tenant_id, id),
   constraint orgs_slug unique (tenant_id, slug),
   foreign key (tenant_id, parent_id) references orgs (tenant_id, id) deferrable,
   constraint orgs_root check ((parent_id is null) = (id = tenant_id))
 );
-create index on orgs (tenant_id, parent_id);
+create index on orgs (tenant_id, parent_id, id);
 call isolate('orgs', 'tenant_id = current_tenant_id()');
 
 create table roles (
@@ -90,9 +91,11 @@ create table users (
   display_name text not null,
   state text not null,
   must_change_password boolean not null default false,
+  merged_into uuid references users,
   created_at timestamptz not null,
   constraint users_login unique nulls not distinct (login, managing_tenant_id)
 );
+create index on users (merged_into) where merged_into is not null;
 call isolate('users', 'id = current_user_id() or managing_tenant_id = current_tenant_id()');
 
 create table passwords (
@@ -114,9 +117,9 @@ create table tenant_users (
 create index on tenant_users (user_id);
 call isolate('tenant_users', 'tenant_id = current_tenant_id()');
 
--- A tenant reads the self-owned users who joined it, and cannot change them.
+-- A tenant reads the self-owned users who joined it and the system users, and cannot change them.
 create policy joined on users for select to postern_app using (
-  exists (select from tenant_users
+  (kind = 'system' and current_tenant_id() is not null) or exists (select from tenant_users
     where user_id = id and tenant_id = current_tenant_id() and left_at is null));
 
 create table memberships (
@@ -125,13 +128,16 @@ create table memberships (
   org_id uuid not null,
   user_id uuid not null,
   role text not null,
+  starts_at timestamptz,
+  ends_at timestamptz,
   created_at timestamptz not null,
   unique (tenant_id, user_id, org_id, role),
-  foreign key (tenant_id, org_id) references orgs (tenant_id, id) deferrable,
+  foreign key (tenant_id, org_id) references orgs (tenant_id, id) on delete cascade deferrable,
   foreign key (tenant_id, user_id) references tenant_users deferrable,
-  foreign key (tenant_id, role) references roles deferrable
+  foreign key (tenant_id, role) references roles on delete cascade deferrable
 );
 create index on memberships (tenant_id, org_id, id);
+create index on memberships (tenant_id, org_id, role, user_id);
 call isolate('memberships', 'tenant_id = current_tenant_id()');
 `;
 
@@ -147,12 +153,15 @@ create table devices (
   last_seen_at timestamptz not null,
   unique (user_id, token_hash)
 );
-call isolate('devices', 'user_id = current_user_id()');
+call isolate('devices', 'user_id = current_user_id() or exists (
+  select from users u where u.id = user_id and managing_tenant_id = current_tenant_id())');
 
 create table sessions (
   id uuid primary key,
   user_id uuid not null references users,
   tenant_id uuid,
+  family_id uuid not null,
+  impersonator_id uuid,
   active_org_id uuid,
   device_id uuid references devices on delete set null,
   cookie_hash text,
@@ -217,6 +226,7 @@ create table audit_events (
   type text not null,
   alert boolean not null,
   actor_id uuid,
+  impersonator_id uuid,
   credential_id uuid,
   target_type text not null,
   target_id uuid,
@@ -294,13 +304,14 @@ begin
       subject := changed ->> tg_argv[1];
     end if;
     -- The only rows without a position that a transaction can see are its own.
-    insert into changes (kind, subject_id) select change_kind, subject where not exists (
+    insert into changes (kind, subject_id) select change_kind, subject
+    where subject is not null and not exists (
       select from changes where position is null and kind = change_kind and subject_id = subject);
     if found then
       noted := noted + 1;
     end if;
   end loop;
-  perform set_config('postern.changes', noted::text, true);
+  perform set_config('postern.changes', nullif(noted, 0)::text, true);
   return null;
 end $$;
 

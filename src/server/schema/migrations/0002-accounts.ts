@@ -44,7 +44,7 @@ create table invitations (
   created_at timestamptz not null,
   expires_at timestamptz not null,
   unique (tenant_id, org_id, role, email),
-  foreign key (tenant_id, org_id) references orgs (tenant_id, id) deferrable,
+  foreign key (tenant_id, org_id) references orgs (tenant_id, id) on delete cascade deferrable,
   foreign key (tenant_id, role) references roles on delete cascade deferrable,
   foreign key (tenant_id, inviter_id) references tenant_users deferrable
 );
@@ -83,6 +83,7 @@ create table api_keys (
   id uuid primary key,
   tenant_id uuid not null,
   user_id uuid not null,
+  maker_id uuid not null,
   name text not null,
   hash text not null,
   hint text not null,
@@ -132,6 +133,7 @@ create table mails (
 );
 create index on mails (tenant_id, id);
 create index on mails (user_id);
+create index on mails (recipient, created_at);
 call isolate('mails', 'tenant_id = current_tenant_id() or (tenant_id is null and user_id = current_user_id())');
 `;
 

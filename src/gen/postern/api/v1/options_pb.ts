@@ -12,7 +12,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/api/v1/options.proto.
  */
 export const file_postern_api_v1_options: GenFile = /*@__PURE__*/
-  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSKyAgoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASKAoHcmV2b2tlcxgFIAEoDjIXLnBvc3Rlcm4uYXBpLnYxLlJldm9rZXMSNAoMYWxzb19hY2NlcHRzGAYgAygOMh4ucG9zdGVybi5hcGkudjEuQ3JlZGVudGlhbEtpbmQSEgoKcmF0ZV9saW1pdBgHIAEoCRIeChZiZWZvcmVfcGFzc3dvcmRfY2hhbmdlGAggASgIQgUKA3dobyJBCgpQZXJtaXNzaW9uEg4KBmFjdGlvbhgBIAEoCRIRCglvcmdfZmllbGQYAiABKAkSEAoIYW55d2hlcmUYAyABKAgieQoJRmllbGRSdWxlEhAKCHJlcXVpcmVkGAEgASgIEhIKCm1heF9sZW5ndGgYAiABKA0SJgoGZm9ybWF0GAMgASgOMhYucG9zdGVybi5hcGkudjEuRm9ybWF0EgsKA21heBgEIAEoBBIRCgltYXhfaXRlbXMYBSABKA0qjgEKDkNyZWRlbnRpYWxLaW5kEh8KG0NSRURFTlRJQUxfS0lORF9VTlNQRUNJRklFRBAAEhsKF0NSRURFTlRJQUxfS0lORF9TRVNTSU9OEAESGwoXQ1JFREVOVElBTF9LSU5EX0FQSV9LRVkQAhIhCh1DUkVERU5USUFMX0tJTkRfU0VSVklDRV9UT0tFThADKkgKDE9wZXJhdG9yS2luZBIdChlPUEVSQVRPUl9LSU5EX1VOU1BFQ0lGSUVEEAASGQoVT1BFUkFUT1JfS0lORF9TSURFQ0FSEAEqTgoHUmV2b2tlcxIXChNSRVZPS0VTX1VOU1BFQ0lGSUVEEAASEgoOUkVWT0tFU19BTFdBWVMQARIWChJSRVZPS0VTX09OX1JFRlVTQUwQAipSCgZGb3JtYXQSFgoSRk9STUFUX1VOU1BFQ0lGSUVEEAASDQoJRk9STUFUX0lEEAESDwoLRk9STUFUX1NMVUcQAhIQCgxGT1JNQVRfRU1BSUwQAzpUCgZhY2Nlc3MSHi5nb29nbGUucHJvdG9idWYuTWV0aG9kT3B0aW9ucxiAkAMgASgLMhoucG9zdGVybi5hcGkudjEuQWNjZXNzUnVsZVIGYWNjZXNzOlAKBWZpZWxkEh0uZ29vZ2xlLnByb3RvYnVmLkZpZWxkT3B0aW9ucxiAkAMgASgLMhkucG9zdGVybi5hcGkudjEuRmllbGRSdWxlUgVmaWVsZGIGcHJvdG8z", [file_google_protobuf_descriptor]);
+  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSLgAgoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASDwoFc3RhZmYYCSABKAhIABIoCgdyZXZva2VzGAUgASgOMhcucG9zdGVybi5hcGkudjEuUmV2b2tlcxI0CgxhbHNvX2FjY2VwdHMYBiADKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBISCgpyYXRlX2xpbWl0GAcgASgJEh4KFmJlZm9yZV9wYXNzd29yZF9jaGFuZ2UYCCABKAgSGwoTcmVhZHNfcGVyc29uYWxfZGF0YRgKIAEoCEIFCgN3aG8iQQoKUGVybWlzc2lvbhIOCgZhY3Rpb24YASABKAkSEQoJb3JnX2ZpZWxkGAIgASgJEhAKCGFueXdoZXJlGAMgASgIInkKCUZpZWxkUnVsZRIQCghyZXF1aXJlZBgBIAEoCBISCgptYXhfbGVuZ3RoGAIgASgNEiYKBmZvcm1hdBgDIAEoDjIWLnBvc3Rlcm4uYXBpLnYxLkZvcm1hdBILCgNtYXgYBCABKAQSEQoJbWF4X2l0ZW1zGAUgASgNKtIBCg5DcmVkZW50aWFsS2luZBIfChtDUkVERU5USUFMX0tJTkRfVU5TUEVDSUZJRUQQABIbChdDUkVERU5USUFMX0tJTkRfU0VTU0lPThABEhsKF0NSRURFTlRJQUxfS0lORF9BUElfS0VZEAISIQodQ1JFREVOVElBTF9LSU5EX1NFUlZJQ0VfVE9LRU4QAxIhCh1DUkVERU5USUFMX0tJTkRfSU1QRVJTT05BVElPThAEEh8KG0NSRURFTlRJQUxfS0lORF9TVEFGRl9WSVNJVBAFKmMKDE9wZXJhdG9yS2luZBIdChlPUEVSQVRPUl9LSU5EX1VOU1BFQ0lGSUVEEAASGQoVT1BFUkFUT1JfS0lORF9TSURFQ0FSEAESGQoVT1BFUkFUT1JfS0lORF9CSUxMSU5HEAIqTgoHUmV2b2tlcxIXChNSRVZPS0VTX1VOU1BFQ0lGSUVEEAASEgoOUkVWT0tFU19BTFdBWVMQARIWChJSRVZPS0VTX09OX1JFRlVTQUwQAip2CgZGb3JtYXQSFgoSRk9STUFUX1VOU1BFQ0lGSUVEEAASDQoJRk9STUFUX0lEEAESDwoLRk9STUFUX1NMVUcQAhIQCgxGT1JNQVRfRU1BSUwQAxIRCg1GT1JNQVRfQUNUSU9OEAQSDwoLRk9STUFUX05BTUUQBTpUCgZhY2Nlc3MSHi5nb29nbGUucHJvdG9idWYuTWV0aG9kT3B0aW9ucxiAkAMgASgLMhoucG9zdGVybi5hcGkudjEuQWNjZXNzUnVsZVIGYWNjZXNzOlAKBWZpZWxkEh0uZ29vZ2xlLnByb3RvYnVmLkZpZWxkT3B0aW9ucxiAkAMgASgLMhkucG9zdGVybi5hcGkudjEuRmllbGRSdWxlUgVmaWVsZGIGcHJvdG8z", [file_google_protobuf_descriptor]);
 
 /**
  * Who may call an RPC, and whether its answer waits for the sidecars.
@@ -55,6 +55,14 @@ export type AccessRule = Message<"postern.api.v1.AccessRule"> & {
      */
     value: OperatorKind;
     case: "operator";
+  } | {
+    /**
+     * A session of a member of the platform's staff.
+     *
+     * @generated from field: bool staff = 9;
+     */
+    value: boolean;
+    case: "staff";
   } | { case: undefined; value?: undefined };
 
   /**
@@ -85,6 +93,13 @@ export type AccessRule = Message<"postern.api.v1.AccessRule"> & {
    * @generated from field: bool before_password_change = 8;
    */
   beforePasswordChange: boolean;
+
+  /**
+   * Each call, allowed or denied, goes into the access log.
+   *
+   * @generated from field: bool reads_personal_data = 10;
+   */
+  readsPersonalData: boolean;
 };
 
 /**
@@ -197,6 +212,20 @@ export const CredentialKind = {
    * @generated from enum value: CREDENTIAL_KIND_SERVICE_TOKEN = 3;
    */
   SERVICE_TOKEN: 3,
+
+  /**
+   * A session in which staff act as a user.
+   *
+   * @generated from enum value: CREDENTIAL_KIND_IMPERSONATION = 4;
+   */
+  IMPERSONATION: 4,
+
+  /**
+   * A session in which staff administer a tenant under their own name.
+   *
+   * @generated from enum value: CREDENTIAL_KIND_STAFF_VISIT = 5;
+   */
+  STAFF_VISIT: 5,
 } as const;
 
 /**
@@ -223,6 +252,11 @@ export const OperatorKind = {
    * @generated from enum value: OPERATOR_KIND_SIDECAR = 1;
    */
   SIDECAR: 1,
+
+  /**
+   * @generated from enum value: OPERATOR_KIND_BILLING = 2;
+   */
+  BILLING: 2,
 } as const;
 
 /**
@@ -300,6 +334,20 @@ export const Format = {
    * @generated from enum value: FORMAT_EMAIL = 3;
    */
   EMAIL: 3,
+
+  /**
+   * A subject and a verb in lower case, such as "artifact:read".
+   *
+   * @generated from enum value: FORMAT_ACTION = 4;
+   */
+  ACTION: 4,
+
+  /**
+   * Up to 63 lower-case letters, digits, "_", "-" and ".", starting with a letter.
+   *
+   * @generated from enum value: FORMAT_NAME = 5;
+   */
+  NAME: 5,
 } as const;
 
 /**

@@ -13,7 +13,7 @@ import type { JsonObject, Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/compliance/v1/audit_service.proto.
  */
 export const file_postern_compliance_v1_audit_service: GenFile = /*@__PURE__*/
-  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxIsECCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Eg0KBWFsZXJ0GA0gASgIIrEBChZMaXN0QXVkaXRFdmVudHNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEhQKBHR5cGUYAyABKAlCBoKAGQIQZBIYCghhY3Rvcl9pZBgEIAEoCUIGgoAZAhgBEhkKCXRhcmdldF9pZBgFIAEoCUIGgoAZAhgBEhMKC2FsZXJ0c19vbmx5GAYgASgIImUKF0xpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlEjEKBmV2ZW50cxgBIAMoCzIhLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BdWRpdEV2ZW50EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSLzAQoMTWFpbERlbGl2ZXJ5EgoKAmlkGAEgASgJEhAKCHRlbXBsYXRlGAIgASgJEhEKCXJlY2lwaWVudBgDIAEoCRIvCgVzdGF0ZRgEIAEoDjIgLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5NYWlsU3RhdGUSEAoIYXR0ZW1wdHMYBSABKAUSEgoKbGFzdF9lcnJvchgGIAEoCRIuCgpjcmVhdGVkX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdzZW50X2F0GAggASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJUChlMaXN0TWFpbERlbGl2ZXJpZXNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBIm4KGkxpc3RNYWlsRGVsaXZlcmllc1Jlc3BvbnNlEjcKCmRlbGl2ZXJpZXMYASADKAsyIy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTWFpbERlbGl2ZXJ5EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSpsCglNYWlsU3RhdGUSGgoWTUFJTF9TVEFURV9VTlNQRUNJRklFRBAAEhUKEU1BSUxfU1RBVEVfUVVFVUVEEAESEwoPTUFJTF9TVEFURV9TRU5UEAISFwoTTUFJTF9TVEFURV9SRUpFQ1RFRBADMrMCCgxBdWRpdFNlcnZpY2USiwEKD0xpc3RBdWRpdEV2ZW50cxItLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXF1ZXN0Gi4ucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlIhmQAgGCgBkSMgICAxoMCgphdWRpdDpyZWFkEpQBChJMaXN0TWFpbERlbGl2ZXJpZXMSMC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdE1haWxEZWxpdmVyaWVzUmVxdWVzdBoxLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0TWFpbERlbGl2ZXJpZXNSZXNwb25zZSIZkAIBgoAZEjICAgMaDAoKYXVkaXQ6cmVhZGIGcHJvdG8z", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
+  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxItoCCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Eg0KBWFsZXJ0GA0gASgIEhcKD2ltcGVyc29uYXRvcl9pZBgOIAEoCSKxAQoWTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIUCgR0eXBlGAMgASgJQgaCgBkCEGQSGAoIYWN0b3JfaWQYBCABKAlCBoKAGQIYARIZCgl0YXJnZXRfaWQYBSABKAlCBoKAGQIYARITCgthbGVydHNfb25seRgGIAEoCCLdAQoXTGlzdEF1ZGl0RXZlbnRzUmVzcG9uc2USMQoGZXZlbnRzGAEgAygLMiEucG9zdGVybi5jb21wbGlhbmNlLnYxLkF1ZGl0RXZlbnQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEkgKBW5hbWVzGAMgAygLMjkucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlLk5hbWVzRW50cnkaLAoKTmFtZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIvMBCgxNYWlsRGVsaXZlcnkSCgoCaWQYASABKAkSEAoIdGVtcGxhdGUYAiABKAkSEQoJcmVjaXBpZW50GAMgASgJEi8KBXN0YXRlGAQgASgOMiAucG9zdGVybi5jb21wbGlhbmNlLnYxLk1haWxTdGF0ZRIQCghhdHRlbXB0cxgFIAEoBRISCgpsYXN0X2Vycm9yGAYgASgJEi4KCmNyZWF0ZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB3NlbnRfYXQYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIlQKGUxpc3RNYWlsRGVsaXZlcmllc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEibgoaTGlzdE1haWxEZWxpdmVyaWVzUmVzcG9uc2USNwoKZGVsaXZlcmllcxgBIAMoCzIjLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5NYWlsRGVsaXZlcnkSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIvkBCgtBY2Nlc3NFbnRyeRIKCgJpZBgBIAEoCRIvCgtvY2N1cnJlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIYWN0b3JfaWQYAyABKAkSFwoPaW1wZXJzb25hdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEQoJb3BlcmF0aW9uGAYgASgJEhIKCnN1YmplY3RfaWQYByABKAkSDwoHYWxsb3dlZBgIIAEoCBIOCgZyZWFzb24YCSABKAkSEgoKcmVxdWVzdF9pZBgKIAEoCRIPCgdhZGRyZXNzGAsgASgJIrkBChRMaXN0QWNjZXNzTG9nUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIYCghhY3Rvcl9pZBgDIAEoCUIGgoAZAhgBEhoKCnN1YmplY3RfaWQYBCABKAlCBoKAGQIYARIdCg1jcmVkZW50aWFsX2lkGAUgASgJQgaCgBkCGAESEwoLZGVuaWVkX29ubHkYBiABKAgi2wEKFUxpc3RBY2Nlc3NMb2dSZXNwb25zZRIzCgdlbnRyaWVzGAEgAygLMiIucG9zdGVybi5jb21wbGlhbmNlLnYxLkFjY2Vzc0VudHJ5EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCRJGCgVuYW1lcxgDIAMoCzI3LnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QWNjZXNzTG9nUmVzcG9uc2UuTmFtZXNFbnRyeRosCgpOYW1lc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEqbAoJTWFpbFN0YXRlEhoKFk1BSUxfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFNQUlMX1NUQVRFX1FVRVVFRBABEhMKD01BSUxfU1RBVEVfU0VOVBACEhcKE01BSUxfU1RBVEVfUkVKRUNURUQQAzLEAwoMQXVkaXRTZXJ2aWNlEo4BCg9MaXN0QXVkaXRFdmVudHMSLS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBouLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXNwb25zZSIckAIBgoAZFTIDAgMFUAEaDAoKYXVkaXQ6cmVhZBKXAQoSTGlzdE1haWxEZWxpdmVyaWVzEjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RNYWlsRGVsaXZlcmllc1JlcXVlc3QaMS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdE1haWxEZWxpdmVyaWVzUmVzcG9uc2UiHJACAYKAGRUyAwIDBVABGgwKCmF1ZGl0OnJlYWQSiAEKDUxpc3RBY2Nlc3NMb2cSKy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1JlcXVlc3QaLC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkYgZwcm90bzM", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
  * @generated from message postern.compliance.v1.AuditEvent
@@ -37,7 +37,7 @@ export type AuditEvent = Message<"postern.compliance.v1.AuditEvent"> & {
   type: string;
 
   /**
-   * The user who acted. Empty for the operator, a job, or a caller who had not signed in.
+   * The user who acted: a system user for the operator, a job or billing. Empty before sign-in.
    *
    * @generated from field: string actor_id = 4;
    */
@@ -97,6 +97,13 @@ export type AuditEvent = Message<"postern.compliance.v1.AuditEvent"> & {
    * @generated from field: bool alert = 13;
    */
   alert: boolean;
+
+  /**
+   * The member of staff behind the actor.
+   *
+   * @generated from field: string impersonator_id = 14;
+   */
+  impersonatorId: string;
 };
 
 /**
@@ -167,6 +174,13 @@ export type ListAuditEventsResponse = Message<"postern.compliance.v1.ListAuditEv
    * @generated from field: string next_page_token = 2;
    */
   nextPageToken: string;
+
+  /**
+   * The present names of the users and orgs that these events name, by id.
+   *
+   * @generated from field: map<string, string> names = 3;
+   */
+  names: { [key: string]: string };
 };
 
 /**
@@ -281,6 +295,158 @@ export const ListMailDeliveriesResponseSchema: GenMessage<ListMailDeliveriesResp
   messageDesc(file_postern_compliance_v1_audit_service, 5);
 
 /**
+ * @generated from message postern.compliance.v1.AccessEntry
+ */
+export type AccessEntry = Message<"postern.compliance.v1.AccessEntry"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp occurred_at = 2;
+   */
+  occurredAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: string actor_id = 3;
+   */
+  actorId: string;
+
+  /**
+   * @generated from field: string impersonator_id = 4;
+   */
+  impersonatorId: string;
+
+  /**
+   * @generated from field: string credential_id = 5;
+   */
+  credentialId: string;
+
+  /**
+   * An RPC's name, a route rule's method and path template, or an action that was recorded by hand.
+   *
+   * @generated from field: string operation = 6;
+   */
+  operation: string;
+
+  /**
+   * The user whose data it was, if it was one user's.
+   *
+   * @generated from field: string subject_id = 7;
+   */
+  subjectId: string;
+
+  /**
+   * @generated from field: bool allowed = 8;
+   */
+  allowed: boolean;
+
+  /**
+   * The reason of a denial, such as "ERROR_REASON_PERMISSION_DENIED".
+   *
+   * @generated from field: string reason = 9;
+   */
+  reason: string;
+
+  /**
+   * @generated from field: string request_id = 10;
+   */
+  requestId: string;
+
+  /**
+   * @generated from field: string address = 11;
+   */
+  address: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AccessEntry.
+ * Use `create(AccessEntrySchema)` to create a new message.
+ */
+export const AccessEntrySchema: GenMessage<AccessEntry> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 6);
+
+/**
+ * @generated from message postern.compliance.v1.ListAccessLogRequest
+ */
+export type ListAccessLogRequest = Message<"postern.compliance.v1.ListAccessLogRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+
+  /**
+   * Each filter that is set must match.
+   *
+   * @generated from field: string actor_id = 3;
+   */
+  actorId: string;
+
+  /**
+   * @generated from field: string subject_id = 4;
+   */
+  subjectId: string;
+
+  /**
+   * An impersonation's id gives all that was done in it.
+   *
+   * @generated from field: string credential_id = 5;
+   */
+  credentialId: string;
+
+  /**
+   * @generated from field: bool denied_only = 6;
+   */
+  deniedOnly: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListAccessLogRequest.
+ * Use `create(ListAccessLogRequestSchema)` to create a new message.
+ */
+export const ListAccessLogRequestSchema: GenMessage<ListAccessLogRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 7);
+
+/**
+ * @generated from message postern.compliance.v1.ListAccessLogResponse
+ */
+export type ListAccessLogResponse = Message<"postern.compliance.v1.ListAccessLogResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.AccessEntry entries = 1;
+   */
+  entries: AccessEntry[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+
+  /**
+   * The present names of the users that these entries name, by id.
+   *
+   * @generated from field: map<string, string> names = 3;
+   */
+  names: { [key: string]: string };
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListAccessLogResponse.
+ * Use `create(ListAccessLogResponseSchema)` to create a new message.
+ */
+export const ListAccessLogResponseSchema: GenMessage<ListAccessLogResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 8);
+
+/**
  * @generated from enum postern.compliance.v1.MailState
  */
 export const MailState = {
@@ -343,6 +509,16 @@ export const AuditService: GenService<{
     methodKind: "unary";
     input: typeof ListMailDeliveriesRequestSchema;
     output: typeof ListMailDeliveriesResponseSchema;
+  },
+  /**
+   * Who read personal data or was denied, and all that staff did in the tenant. Newest first.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.ListAccessLog
+   */
+  listAccessLog: {
+    methodKind: "unary";
+    input: typeof ListAccessLogRequestSchema;
+    output: typeof ListAccessLogResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_audit_service, 0);

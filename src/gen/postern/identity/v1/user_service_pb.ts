@@ -9,7 +9,7 @@ import { file_google_protobuf_field_mask } from "@bufbuild/protobuf/wkt";
 import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
 import type { User, UserKind, UserState } from "../../api/v1/user_pb.ts";
 import { file_postern_api_v1_user } from "../../api/v1/user_pb.ts";
-import type { Membership } from "../../org/v1/org_service_pb.ts";
+import type { ExternalId, Membership } from "../../org/v1/org_service_pb.ts";
 import { file_postern_org_v1_org_service } from "../../org/v1/org_service_pb.ts";
 import type { Message } from "@bufbuild/protobuf";
 
@@ -17,7 +17,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file postern/identity/v1/user_service.proto.
  */
 export const file_postern_identity_v1_user_service: GenFile = /*@__PURE__*/
-  fileDesc("CiZwb3N0ZXJuL2lkZW50aXR5L3YxL3VzZXJfc2VydmljZS5wcm90bxITcG9zdGVybi5pZGVudGl0eS52MSKoAQoRQ3JlYXRlVXNlclJlcXVlc3QSGAoFbG9naW4YASABKAlCCYKAGQUIARD+ARIfCgxkaXNwbGF5X25hbWUYAiABKAlCCYKAGQUIARCsAhIVCgVlbWFpbBgDIAEoCUIGgoAZAhgDEhYKBm9yZ19pZBgEIAEoCUIGgoAZAhgBEhYKBHJvbGUYBSABKAlCCIKAGQQIARA/EhEKCXNlbmRfbGluaxgGIAEoCCJZChJDcmVhdGVVc2VyUmVzcG9uc2USIgoEdXNlchgBIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXISHwoSdGVtcG9yYXJ5X3Bhc3N3b3JkGAIgASgJQgOAAQEihwEKG0NyZWF0ZVNlcnZpY2VBY2NvdW50UmVxdWVzdBIXCgVsb2dpbhgBIAEoCUIIgoAZBAgBGAISHwoMZGlzcGxheV9uYW1lGAIgASgJQgmCgBkFCAEQrAISFgoGb3JnX2lkGAMgASgJQgaCgBkCGAESFgoEcm9sZRgEIAEoCUIIgoAZBAgBED8iQgocQ3JlYXRlU2VydmljZUFjY291bnRSZXNwb25zZRIiCgR1c2VyGAEgASgLMhQucG9zdGVybi5hcGkudjEuVXNlciIrCg5HZXRVc2VyUmVxdWVzdBIZCgd1c2VyX2lkGAEgASgJQgiCgBkECAEYASJ2Cg9HZXRVc2VyUmVzcG9uc2USIgoEdXNlchgBIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXISLwoLbWVtYmVyc2hpcHMYAiADKAsyGi5wb3N0ZXJuLm9yZy52MS5NZW1iZXJzaGlwEg4KBmxvY2tlZBgDIAEoCCLNAQoQTGlzdFVzZXJzUmVxdWVzdBIWCgZvcmdfaWQYASABKAlCBoKAGQIYARIWCgVxdWVyeRgCIAEoCUIHgoAZAxCsAhIoCgVzdGF0ZRgDIAEoDjIZLnBvc3Rlcm4uYXBpLnYxLlVzZXJTdGF0ZRImCgRraW5kGAQgASgOMhgucG9zdGVybi5hcGkudjEuVXNlcktpbmQSGgoJcGFnZV9zaXplGAUgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YBiABKAlCB4KAGQMQyAEiUQoRTGlzdFVzZXJzUmVzcG9uc2USIwoFdXNlcnMYASADKAsyFC5wb3N0ZXJuLmFwaS52MS5Vc2VyEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSK1AQoRVXBkYXRlVXNlclJlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAESHQoMZGlzcGxheV9uYW1lGAIgASgJQgeCgBkDEKwCEhYKBWxvZ2luGAMgASgJQgeCgBkDEP4BEhUKBWVtYWlsGAQgASgJQgaCgBkCGAMSNwoLdXBkYXRlX21hc2sYBSABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrQgaCgBkCCAEiOAoSVXBkYXRlVXNlclJlc3BvbnNlEiIKBHVzZXIYASABKAsyFC5wb3N0ZXJuLmFwaS52MS5Vc2VyIkgKElN1c3BlbmRVc2VyUmVxdWVzdBIZCgd1c2VyX2lkGAEgASgJQgiCgBkECAEYARIXCgZyZWFzb24YAiABKAlCB4KAGQMQ0A8iOQoTU3VzcGVuZFVzZXJSZXNwb25zZRIiCgR1c2VyGAEgASgLMhQucG9zdGVybi5hcGkudjEuVXNlciIvChJBcmNoaXZlVXNlclJlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAEiOQoTQXJjaGl2ZVVzZXJSZXNwb25zZRIiCgR1c2VyGAEgASgLMhQucG9zdGVybi5hcGkudjEuVXNlciIxChRSZWluc3RhdGVVc2VyUmVxdWVzdBIZCgd1c2VyX2lkGAEgASgJQgiCgBkECAEYASI7ChVSZWluc3RhdGVVc2VyUmVzcG9uc2USIgoEdXNlchgBIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXIiLgoRVW5sb2NrVXNlclJlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAEiFAoSVW5sb2NrVXNlclJlc3BvbnNlIjUKGFJlc2V0VXNlclBhc3N3b3JkUmVxdWVzdBIZCgd1c2VyX2lkGAEgASgJQgiCgBkECAEYASI8ChlSZXNldFVzZXJQYXNzd29yZFJlc3BvbnNlEh8KEnRlbXBvcmFyeV9wYXNzd29yZBgBIAEoCUIDgAEBIi4KEVJlbW92ZVVzZXJSZXF1ZXN0EhkKB3VzZXJfaWQYASABKAlCCIKAGQQIARgBIhQKElJlbW92ZVVzZXJSZXNwb25zZTKGCwoLVXNlclNlcnZpY2USfwoKQ3JlYXRlVXNlchImLnBvc3Rlcm4uaWRlbnRpdHkudjEuQ3JlYXRlVXNlclJlcXVlc3QaJy5wb3N0ZXJuLmlkZW50aXR5LnYxLkNyZWF0ZVVzZXJSZXNwb25zZSIggoAZHDoGaW52aXRlGhIKCHVzZXI6YWRkEgZvcmdfaWQSlQEKFENyZWF0ZVNlcnZpY2VBY2NvdW50EjAucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVTZXJ2aWNlQWNjb3VudFJlcXVlc3QaMS5wb3N0ZXJuLmlkZW50aXR5LnYxLkNyZWF0ZVNlcnZpY2VBY2NvdW50UmVzcG9uc2UiGIKAGRQaEgoIdXNlcjphZGQSBm9yZ19pZBJwCgdHZXRVc2VyEiMucG9zdGVybi5pZGVudGl0eS52MS5HZXRVc2VyUmVxdWVzdBokLnBvc3Rlcm4uaWRlbnRpdHkudjEuR2V0VXNlclJlc3BvbnNlIhqQAgGCgBkTMgICAxoNCgl1c2VyOmVkaXQYARJ8CglMaXN0VXNlcnMSJS5wb3N0ZXJuLmlkZW50aXR5LnYxLkxpc3RVc2Vyc1JlcXVlc3QaJi5wb3N0ZXJuLmlkZW50aXR5LnYxLkxpc3RVc2Vyc1Jlc3BvbnNlIiCQAgGCgBkZMgICAxoTCgl1c2VyOmVkaXQSBm9yZ19pZBJyCgpVcGRhdGVVc2VyEiYucG9zdGVybi5pZGVudGl0eS52MS5VcGRhdGVVc2VyUmVxdWVzdBonLnBvc3Rlcm4uaWRlbnRpdHkudjEuVXBkYXRlVXNlclJlc3BvbnNlIhOCgBkPGg0KCXVzZXI6ZWRpdBgBEnsKC1N1c3BlbmRVc2VyEicucG9zdGVybi5pZGVudGl0eS52MS5TdXNwZW5kVXNlclJlcXVlc3QaKC5wb3N0ZXJuLmlkZW50aXR5LnYxLlN1c3BlbmRVc2VyUmVzcG9uc2UiGYKAGRUoATICAgMaDQoJdXNlcjplZGl0GAESfQoLQXJjaGl2ZVVzZXISJy5wb3N0ZXJuLmlkZW50aXR5LnYxLkFyY2hpdmVVc2VyUmVxdWVzdBooLnBvc3Rlcm4uaWRlbnRpdHkudjEuQXJjaGl2ZVVzZXJSZXNwb25zZSIbgoAZFygBMgICAxoPCgt1c2VyOnJlbW92ZRgBEoEBCg1SZWluc3RhdGVVc2VyEikucG9zdGVybi5pZGVudGl0eS52MS5SZWluc3RhdGVVc2VyUmVxdWVzdBoqLnBvc3Rlcm4uaWRlbnRpdHkudjEuUmVpbnN0YXRlVXNlclJlc3BvbnNlIhmCgBkVKAEyAgIDGg0KCXVzZXI6ZWRpdBgBEnIKClVubG9ja1VzZXISJi5wb3N0ZXJuLmlkZW50aXR5LnYxLlVubG9ja1VzZXJSZXF1ZXN0GicucG9zdGVybi5pZGVudGl0eS52MS5VbmxvY2tVc2VyUmVzcG9uc2UiE4KAGQ8aDQoJdXNlcjplZGl0GAESiQEKEVJlc2V0VXNlclBhc3N3b3JkEi0ucG9zdGVybi5pZGVudGl0eS52MS5SZXNldFVzZXJQYXNzd29yZFJlcXVlc3QaLi5wb3N0ZXJuLmlkZW50aXR5LnYxLlJlc2V0VXNlclBhc3N3b3JkUmVzcG9uc2UiFYKAGREoARoNCgl1c2VyOmVkaXQYARJ6CgpSZW1vdmVVc2VyEiYucG9zdGVybi5pZGVudGl0eS52MS5SZW1vdmVVc2VyUmVxdWVzdBonLnBvc3Rlcm4uaWRlbnRpdHkudjEuUmVtb3ZlVXNlclJlc3BvbnNlIhuCgBkXKAEyAgIDGg8KC3VzZXI6cmVtb3ZlGAFiBnByb3RvMw", [file_google_protobuf_field_mask, file_postern_api_v1_options, file_postern_api_v1_user, file_postern_org_v1_org_service]);
+  fileDesc("CiZwb3N0ZXJuL2lkZW50aXR5L3YxL3VzZXJfc2VydmljZS5wcm90bxITcG9zdGVybi5pZGVudGl0eS52MSKoAQoRQ3JlYXRlVXNlclJlcXVlc3QSGAoFbG9naW4YASABKAlCCYKAGQUIARD+ARIfCgxkaXNwbGF5X25hbWUYAiABKAlCCYKAGQUIARCsAhIVCgVlbWFpbBgDIAEoCUIGgoAZAhgDEhYKBm9yZ19pZBgEIAEoCUIGgoAZAhgBEhYKBHJvbGUYBSABKAlCCIKAGQQIARA/EhEKCXNlbmRfbGluaxgGIAEoCCJZChJDcmVhdGVVc2VyUmVzcG9uc2USIgoEdXNlchgBIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXISHwoSdGVtcG9yYXJ5X3Bhc3N3b3JkGAIgASgJQgOAAQEihwEKG0NyZWF0ZVNlcnZpY2VBY2NvdW50UmVxdWVzdBIXCgVsb2dpbhgBIAEoCUIIgoAZBAgBGAISHwoMZGlzcGxheV9uYW1lGAIgASgJQgmCgBkFCAEQrAISFgoGb3JnX2lkGAMgASgJQgaCgBkCGAESFgoEcm9sZRgEIAEoCUIIgoAZBAgBED8iQgocQ3JlYXRlU2VydmljZUFjY291bnRSZXNwb25zZRIiCgR1c2VyGAEgASgLMhQucG9zdGVybi5hcGkudjEuVXNlciIrCg5HZXRVc2VyUmVxdWVzdBIZCgd1c2VyX2lkGAEgASgJQgiCgBkECAEYASKoAQoPR2V0VXNlclJlc3BvbnNlEiIKBHVzZXIYASABKAsyFC5wb3N0ZXJuLmFwaS52MS5Vc2VyEi8KC21lbWJlcnNoaXBzGAIgAygLMhoucG9zdGVybi5vcmcudjEuTWVtYmVyc2hpcBIOCgZsb2NrZWQYAyABKAgSMAoMZXh0ZXJuYWxfaWRzGAQgAygLMhoucG9zdGVybi5vcmcudjEuRXh0ZXJuYWxJZCL+AQoQTGlzdFVzZXJzUmVxdWVzdBIWCgZvcmdfaWQYASABKAlCBoKAGQIYARIWCgVxdWVyeRgCIAEoCUIHgoAZAxCsAhIoCgVzdGF0ZRgDIAEoDjIZLnBvc3Rlcm4uYXBpLnYxLlVzZXJTdGF0ZRImCgRraW5kGAQgASgOMhgucG9zdGVybi5hcGkudjEuVXNlcktpbmQSGgoJcGFnZV9zaXplGAUgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YBiABKAlCB4KAGQMQyAESLwoLZXh0ZXJuYWxfaWQYByABKAsyGi5wb3N0ZXJuLm9yZy52MS5FeHRlcm5hbElkIlEKEUxpc3RVc2Vyc1Jlc3BvbnNlEiMKBXVzZXJzGAEgAygLMhQucG9zdGVybi5hcGkudjEuVXNlchIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkitQEKEVVwZGF0ZVVzZXJSZXF1ZXN0EhkKB3VzZXJfaWQYASABKAlCCIKAGQQIARgBEh0KDGRpc3BsYXlfbmFtZRgCIAEoCUIHgoAZAxCsAhIWCgVsb2dpbhgDIAEoCUIHgoAZAxD+ARIVCgVlbWFpbBgEIAEoCUIGgoAZAhgDEjcKC3VwZGF0ZV9tYXNrGAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFza0IGgoAZAggBIjgKElVwZGF0ZVVzZXJSZXNwb25zZRIiCgR1c2VyGAEgASgLMhQucG9zdGVybi5hcGkudjEuVXNlciJIChJTdXNwZW5kVXNlclJlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAESFwoGcmVhc29uGAIgASgJQgeCgBkDENAPIjkKE1N1c3BlbmRVc2VyUmVzcG9uc2USIgoEdXNlchgBIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXIiLwoSQXJjaGl2ZVVzZXJSZXF1ZXN0EhkKB3VzZXJfaWQYASABKAlCCIKAGQQIARgBIjkKE0FyY2hpdmVVc2VyUmVzcG9uc2USIgoEdXNlchgBIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXIiMQoUUmVpbnN0YXRlVXNlclJlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAEiOwoVUmVpbnN0YXRlVXNlclJlc3BvbnNlEiIKBHVzZXIYASABKAsyFC5wb3N0ZXJuLmFwaS52MS5Vc2VyIi4KEVVubG9ja1VzZXJSZXF1ZXN0EhkKB3VzZXJfaWQYASABKAlCCIKAGQQIARgBIhQKElVubG9ja1VzZXJSZXNwb25zZSI1ChhSZXNldFVzZXJQYXNzd29yZFJlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAEiPAoZUmVzZXRVc2VyUGFzc3dvcmRSZXNwb25zZRIfChJ0ZW1wb3JhcnlfcGFzc3dvcmQYASABKAlCA4ABASIuChFSZW1vdmVVc2VyUmVxdWVzdBIZCgd1c2VyX2lkGAEgASgJQgiCgBkECAEYASIUChJSZW1vdmVVc2VyUmVzcG9uc2UidQoRTWVyZ2VVc2Vyc1JlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAESIwoRc3Vydml2aW5nX3VzZXJfaWQYAiABKAlCCIKAGQQIARgBEiAKDWp1c3RpZmljYXRpb24YAyABKAlCCYKAGQUIARDQDyI4ChJNZXJnZVVzZXJzUmVzcG9uc2USIgoEdXNlchgBIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXIicAoZU2V0VXNlckV4dGVybmFsSWRzUmVxdWVzdBIZCgd1c2VyX2lkGAEgASgJQgiCgBkECAEYARI4CgxleHRlcm5hbF9pZHMYAiADKAsyGi5wb3N0ZXJuLm9yZy52MS5FeHRlcm5hbElkQgaCgBkCKDIiHAoaU2V0VXNlckV4dGVybmFsSWRzUmVzcG9uc2UymA0KC1VzZXJTZXJ2aWNlEn8KCkNyZWF0ZVVzZXISJi5wb3N0ZXJuLmlkZW50aXR5LnYxLkNyZWF0ZVVzZXJSZXF1ZXN0GicucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVVc2VyUmVzcG9uc2UiIIKAGRw6Bmludml0ZRoSCgh1c2VyOmFkZBIGb3JnX2lkEpUBChRDcmVhdGVTZXJ2aWNlQWNjb3VudBIwLnBvc3Rlcm4uaWRlbnRpdHkudjEuQ3JlYXRlU2VydmljZUFjY291bnRSZXF1ZXN0GjEucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVTZXJ2aWNlQWNjb3VudFJlc3BvbnNlIhiCgBkUGhIKCHVzZXI6YWRkEgZvcmdfaWQScwoHR2V0VXNlchIjLnBvc3Rlcm4uaWRlbnRpdHkudjEuR2V0VXNlclJlcXVlc3QaJC5wb3N0ZXJuLmlkZW50aXR5LnYxLkdldFVzZXJSZXNwb25zZSIdkAIBgoAZFjIDAgMFUAEaDQoJdXNlcjplZGl0GAESfwoJTGlzdFVzZXJzEiUucG9zdGVybi5pZGVudGl0eS52MS5MaXN0VXNlcnNSZXF1ZXN0GiYucG9zdGVybi5pZGVudGl0eS52MS5MaXN0VXNlcnNSZXNwb25zZSIjkAIBgoAZHDIDAgMFUAEaEwoJdXNlcjplZGl0EgZvcmdfaWQScgoKVXBkYXRlVXNlchImLnBvc3Rlcm4uaWRlbnRpdHkudjEuVXBkYXRlVXNlclJlcXVlc3QaJy5wb3N0ZXJuLmlkZW50aXR5LnYxLlVwZGF0ZVVzZXJSZXNwb25zZSITgoAZDxoNCgl1c2VyOmVkaXQYARJ8CgtTdXNwZW5kVXNlchInLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3VzcGVuZFVzZXJSZXF1ZXN0GigucG9zdGVybi5pZGVudGl0eS52MS5TdXNwZW5kVXNlclJlc3BvbnNlIhqCgBkWKAEyAwIDBRoNCgl1c2VyOmVkaXQYARJ+CgtBcmNoaXZlVXNlchInLnBvc3Rlcm4uaWRlbnRpdHkudjEuQXJjaGl2ZVVzZXJSZXF1ZXN0GigucG9zdGVybi5pZGVudGl0eS52MS5BcmNoaXZlVXNlclJlc3BvbnNlIhyCgBkYKAEyAwIDBRoPCgt1c2VyOnJlbW92ZRgBEoIBCg1SZWluc3RhdGVVc2VyEikucG9zdGVybi5pZGVudGl0eS52MS5SZWluc3RhdGVVc2VyUmVxdWVzdBoqLnBvc3Rlcm4uaWRlbnRpdHkudjEuUmVpbnN0YXRlVXNlclJlc3BvbnNlIhqCgBkWKAEyAwIDBRoNCgl1c2VyOmVkaXQYARJyCgpVbmxvY2tVc2VyEiYucG9zdGVybi5pZGVudGl0eS52MS5VbmxvY2tVc2VyUmVxdWVzdBonLnBvc3Rlcm4uaWRlbnRpdHkudjEuVW5sb2NrVXNlclJlc3BvbnNlIhOCgBkPGg0KCXVzZXI6ZWRpdBgBEokBChFSZXNldFVzZXJQYXNzd29yZBItLnBvc3Rlcm4uaWRlbnRpdHkudjEuUmVzZXRVc2VyUGFzc3dvcmRSZXF1ZXN0Gi4ucG9zdGVybi5pZGVudGl0eS52MS5SZXNldFVzZXJQYXNzd29yZFJlc3BvbnNlIhWCgBkRKAEaDQoJdXNlcjplZGl0GAESewoKUmVtb3ZlVXNlchImLnBvc3Rlcm4uaWRlbnRpdHkudjEuUmVtb3ZlVXNlclJlcXVlc3QaJy5wb3N0ZXJuLmlkZW50aXR5LnYxLlJlbW92ZVVzZXJSZXNwb25zZSIcgoAZGCgBMgMCAwUaDwoLdXNlcjpyZW1vdmUYARJ0CgpNZXJnZVVzZXJzEiYucG9zdGVybi5pZGVudGl0eS52MS5NZXJnZVVzZXJzUmVxdWVzdBonLnBvc3Rlcm4uaWRlbnRpdHkudjEuTWVyZ2VVc2Vyc1Jlc3BvbnNlIhWCgBkRKAEaDQoJdXNlcjplZGl0GAESjwEKElNldFVzZXJFeHRlcm5hbElkcxIuLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2V0VXNlckV4dGVybmFsSWRzUmVxdWVzdBovLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2V0VXNlckV4dGVybmFsSWRzUmVzcG9uc2UiGIKAGRQyAwIDBRoNCgl1c2VyOmVkaXQYAWIGcHJvdG8z", [file_google_protobuf_field_mask, file_postern_api_v1_options, file_postern_api_v1_user, file_postern_org_v1_org_service]);
 
 /**
  * @generated from message postern.identity.v1.CreateUserRequest
@@ -179,6 +179,11 @@ export type GetUserResponse = Message<"postern.identity.v1.GetUserResponse"> & {
    * @generated from field: bool locked = 3;
    */
   locked: boolean;
+
+  /**
+   * @generated from field: repeated postern.org.v1.ExternalId external_ids = 4;
+   */
+  externalIds: ExternalId[];
 };
 
 /**
@@ -229,6 +234,11 @@ export type ListUsersRequest = Message<"postern.identity.v1.ListUsersRequest"> &
    * @generated from field: string page_token = 6;
    */
   pageToken: string;
+
+  /**
+   * @generated from field: postern.org.v1.ExternalId external_id = 7;
+   */
+  externalId?: ExternalId | undefined;
 };
 
 /**
@@ -522,6 +532,87 @@ export const RemoveUserResponseSchema: GenMessage<RemoveUserResponse> = /*@__PUR
   messageDesc(file_postern_identity_v1_user_service, 21);
 
 /**
+ * @generated from message postern.identity.v1.MergeUsersRequest
+ */
+export type MergeUsersRequest = Message<"postern.identity.v1.MergeUsersRequest"> & {
+  /**
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+
+  /**
+   * @generated from field: string surviving_user_id = 2;
+   */
+  survivingUserId: string;
+
+  /**
+   * For the audit.
+   *
+   * @generated from field: string justification = 3;
+   */
+  justification: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.MergeUsersRequest.
+ * Use `create(MergeUsersRequestSchema)` to create a new message.
+ */
+export const MergeUsersRequestSchema: GenMessage<MergeUsersRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_user_service, 22);
+
+/**
+ * @generated from message postern.identity.v1.MergeUsersResponse
+ */
+export type MergeUsersResponse = Message<"postern.identity.v1.MergeUsersResponse"> & {
+  /**
+   * @generated from field: postern.api.v1.User user = 1;
+   */
+  user?: User | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.MergeUsersResponse.
+ * Use `create(MergeUsersResponseSchema)` to create a new message.
+ */
+export const MergeUsersResponseSchema: GenMessage<MergeUsersResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_user_service, 23);
+
+/**
+ * @generated from message postern.identity.v1.SetUserExternalIdsRequest
+ */
+export type SetUserExternalIdsRequest = Message<"postern.identity.v1.SetUserExternalIdsRequest"> & {
+  /**
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+
+  /**
+   * @generated from field: repeated postern.org.v1.ExternalId external_ids = 2;
+   */
+  externalIds: ExternalId[];
+};
+
+/**
+ * Describes the message postern.identity.v1.SetUserExternalIdsRequest.
+ * Use `create(SetUserExternalIdsRequestSchema)` to create a new message.
+ */
+export const SetUserExternalIdsRequestSchema: GenMessage<SetUserExternalIdsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_user_service, 24);
+
+/**
+ * @generated from message postern.identity.v1.SetUserExternalIdsResponse
+ */
+export type SetUserExternalIdsResponse = Message<"postern.identity.v1.SetUserExternalIdsResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.SetUserExternalIdsResponse.
+ * Use `create(SetUserExternalIdsResponseSchema)` to create a new message.
+ */
+export const SetUserExternalIdsResponseSchema: GenMessage<SetUserExternalIdsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_user_service, 25);
+
+/**
  * What administrators do with the users of their tenant. Changing a user needs the action on each
  * org where that user holds a role, and every right that they hold there. Only RemoveUser works on
  * a self-owned user.
@@ -634,6 +725,27 @@ export const UserService: GenService<{
     methodKind: "unary";
     input: typeof RemoveUserRequestSchema;
     output: typeof RemoveUserResponseSchema;
+  },
+  /**
+   * Makes two managed people one. The first's roles, grants, external ids, entitlements and sessions
+   * pass to the second, and its id and login lead there from now on. It cannot be undone.
+   *
+   * @generated from rpc postern.identity.v1.UserService.MergeUsers
+   */
+  mergeUsers: {
+    methodKind: "unary";
+    input: typeof MergeUsersRequestSchema;
+    output: typeof MergeUsersResponseSchema;
+  },
+  /**
+   * Replaces the ids that other systems know a user by. It works on self-owned users too.
+   *
+   * @generated from rpc postern.identity.v1.UserService.SetUserExternalIds
+   */
+  setUserExternalIds: {
+    methodKind: "unary";
+    input: typeof SetUserExternalIdsRequestSchema;
+    output: typeof SetUserExternalIdsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_identity_v1_user_service, 0);

@@ -4,8 +4,8 @@
 
 import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
-import type { Timestamp } from "@bufbuild/protobuf/wkt";
-import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import type { FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
 import type { User } from "../../api/v1/user_pb.ts";
 import { file_postern_api_v1_user } from "../../api/v1/user_pb.ts";
@@ -15,7 +15,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/org/v1/org_service.proto.
  */
 export const file_postern_org_v1_org_service: GenFile = /*@__PURE__*/
-  fileDesc("CiBwb3N0ZXJuL29yZy92MS9vcmdfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEiMAoGVGVuYW50EgoKAmlkGAEgASgJEgwKBHNsdWcYAiABKAkSDAoEbmFtZRgDIAEoCSKqAQoDT3JnEgoKAmlkGAEgASgJEhEKCXRlbmFudF9pZBgCIAEoCRIRCglwYXJlbnRfaWQYAyABKAkSDAoEc2x1ZxgEIAEoCRIMCgRuYW1lGAUgASgJEiUKBHR5cGUYBiABKA4yFy5wb3N0ZXJuLm9yZy52MS5PcmdUeXBlEi4KCmNyZWF0ZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIooBCgpNZW1iZXJzaGlwEgoKAmlkGAEgASgJEg4KBm9yZ19pZBgCIAEoCRIiCgR1c2VyGAMgASgLMhQucG9zdGVybi5hcGkudjEuVXNlchIMCgRyb2xlGAQgASgJEi4KCmNyZWF0ZWRfYXQYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIoUBChBDcmVhdGVPcmdSZXF1ZXN0EhkKCXBhcmVudF9pZBgBIAEoCUIGgoAZAhgBEhYKBHNsdWcYAiABKAlCCIKAGQQIARgCEhcKBG5hbWUYAyABKAlCCYKAGQUIARCsAhIlCgR0eXBlGAQgASgOMhcucG9zdGVybi5vcmcudjEuT3JnVHlwZSI1ChFDcmVhdGVPcmdSZXNwb25zZRIgCgNvcmcYASABKAsyEy5wb3N0ZXJuLm9yZy52MS5PcmciSgoPTGlzdE9yZ3NSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBIk4KEExpc3RPcmdzUmVzcG9uc2USIQoEb3JncxgBIAMoCzITLnBvc3Rlcm4ub3JnLnYxLk9yZxIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiYAoRQXNzaWduUm9sZVJlcXVlc3QSGAoGb3JnX2lkGAEgASgJQgiCgBkECAEYARIZCgd1c2VyX2lkGAIgASgJQgiCgBkECAEYARIWCgRyb2xlGAMgASgJQgiCgBkECAEQPyJEChJBc3NpZ25Sb2xlUmVzcG9uc2USLgoKbWVtYmVyc2hpcBgBIAEoCzIaLnBvc3Rlcm4ub3JnLnYxLk1lbWJlcnNoaXAiYAoRUmVtb3ZlUm9sZVJlcXVlc3QSGAoGb3JnX2lkGAEgASgJQgiCgBkECAEYARIZCgd1c2VyX2lkGAIgASgJQgiCgBkECAEYARIWCgRyb2xlGAMgASgJQgiCgBkECAEQPyIUChJSZW1vdmVSb2xlUmVzcG9uc2UiaQoWTGlzdE1lbWJlcnNoaXBzUmVxdWVzdBIWCgZvcmdfaWQYASABKAlCBoKAGQIYARIaCglwYWdlX3NpemUYAiABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgDIAEoCUIHgoAZAxDIASJjChdMaXN0TWVtYmVyc2hpcHNSZXNwb25zZRIvCgttZW1iZXJzaGlwcxgBIAMoCzIaLnBvc3Rlcm4ub3JnLnYxLk1lbWJlcnNoaXASFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJKnUKB09yZ1R5cGUSGAoUT1JHX1RZUEVfVU5TUEVDSUZJRUQQABIUChBPUkdfVFlQRV9BQ0NPVU5UEAESEQoNT1JHX1RZUEVfVEVBTRACEhMKD09SR19UWVBFX1NDSE9PTBADEhIKDk9SR19UWVBFX0NMQVNTEAQy1gQKCk9yZ1NlcnZpY2USdgoJQ3JlYXRlT3JnEiAucG9zdGVybi5vcmcudjEuQ3JlYXRlT3JnUmVxdWVzdBohLnBvc3Rlcm4ub3JnLnYxLkNyZWF0ZU9yZ1Jlc3BvbnNlIiSCgBkgMgICAxoaCg1jb25maWc6bWFuYWdlEglwYXJlbnRfaWQSXAoITGlzdE9yZ3MSHy5wb3N0ZXJuLm9yZy52MS5MaXN0T3Jnc1JlcXVlc3QaIC5wb3N0ZXJuLm9yZy52MS5MaXN0T3Jnc1Jlc3BvbnNlIg2QAgGCgBkGMgICAxABEnMKCkFzc2lnblJvbGUSIS5wb3N0ZXJuLm9yZy52MS5Bc3NpZ25Sb2xlUmVxdWVzdBoiLnBvc3Rlcm4ub3JnLnYxLkFzc2lnblJvbGVSZXNwb25zZSIegoAZGigBMgICAxoSCgh1c2VyOmFkZBIGb3JnX2lkEnYKClJlbW92ZVJvbGUSIS5wb3N0ZXJuLm9yZy52MS5SZW1vdmVSb2xlUmVxdWVzdBoiLnBvc3Rlcm4ub3JnLnYxLlJlbW92ZVJvbGVSZXNwb25zZSIhgoAZHSgBMgICAxoVCgt1c2VyOnJlbW92ZRIGb3JnX2lkEoQBCg9MaXN0TWVtYmVyc2hpcHMSJi5wb3N0ZXJuLm9yZy52MS5MaXN0TWVtYmVyc2hpcHNSZXF1ZXN0GicucG9zdGVybi5vcmcudjEuTGlzdE1lbWJlcnNoaXBzUmVzcG9uc2UiIJACAYKAGRkyAgIDGhMKCXVzZXI6ZWRpdBIGb3JnX2lkYgZwcm90bzM", [file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_api_v1_user]);
+  fileDesc("CiBwb3N0ZXJuL29yZy92MS9vcmdfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEiXAoGVGVuYW50EgoKAmlkGAEgASgJEgwKBHNsdWcYAiABKAkSDAoEbmFtZRgDIAEoCRIqCgVzdGF0ZRgEIAEoDjIbLnBvc3Rlcm4ub3JnLnYxLlRlbmFudFN0YXRlIsABCg1Qb3N0YWxBZGRyZXNzEhYKBWxpbmUxGAEgASgJQgeCgBkDEKwCEhYKBWxpbmUyGAIgASgJQgeCgBkDEKwCEhUKBGNpdHkYAyABKAlCB4KAGQMQyAESFwoGcmVnaW9uGAQgASgJQgeCgBkDEMgBEhsKC3Bvc3RhbF9jb2RlGAUgASgJQgaCgBkCEB4SFwoHY291bnRyeRgGIAEoCUIGgoAZAhACEhkKCXRpbWVfem9uZRgHIAEoCUIGgoAZAhBkIkAKCkV4dGVybmFsSWQSGAoGc291cmNlGAEgASgJQgiCgBkECAEYBRIYCgV2YWx1ZRgCIAEoCUIJgoAZBQgBEPQDIowCCgNPcmcSCgoCaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEhEKCXBhcmVudF9pZBgDIAEoCRIMCgRzbHVnGAQgASgJEgwKBG5hbWUYBSABKAkSJQoEdHlwZRgGIAEoDjIXLnBvc3Rlcm4ub3JnLnYxLk9yZ1R5cGUSLgoKY3JlYXRlZF9hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoHYWRkcmVzcxgIIAEoCzIdLnBvc3Rlcm4ub3JnLnYxLlBvc3RhbEFkZHJlc3MSMAoMZXh0ZXJuYWxfaWRzGAkgAygLMhoucG9zdGVybi5vcmcudjEuRXh0ZXJuYWxJZCLmAQoKTWVtYmVyc2hpcBIKCgJpZBgBIAEoCRIOCgZvcmdfaWQYAiABKAkSIgoEdXNlchgDIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXISDAoEcm9sZRgEIAEoCRIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBItCglzdGFydHNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB2VuZHNfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIu8BChBDcmVhdGVPcmdSZXF1ZXN0EhkKCXBhcmVudF9pZBgBIAEoCUIGgoAZAhgBEhYKBHNsdWcYAiABKAlCCIKAGQQIARgCEhcKBG5hbWUYAyABKAlCCYKAGQUIARCsAhIlCgR0eXBlGAQgASgOMhcucG9zdGVybi5vcmcudjEuT3JnVHlwZRIuCgdhZGRyZXNzGAUgASgLMh0ucG9zdGVybi5vcmcudjEuUG9zdGFsQWRkcmVzcxI4CgxleHRlcm5hbF9pZHMYBiADKAsyGi5wb3N0ZXJuLm9yZy52MS5FeHRlcm5hbElkQgaCgBkCKDIiNQoRQ3JlYXRlT3JnUmVzcG9uc2USIAoDb3JnGAEgASgLMhMucG9zdGVybi5vcmcudjEuT3JnIq4BCg9MaXN0T3Jnc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAESGQoJcGFyZW50X2lkGAMgASgJQgaCgBkCGAESLwoLZXh0ZXJuYWxfaWQYBCABKAsyGi5wb3N0ZXJuLm9yZy52MS5FeHRlcm5hbElkEhYKBXF1ZXJ5GAUgASgJQgeCgBkDEKwCIk4KEExpc3RPcmdzUmVzcG9uc2USIQoEb3JncxgBIAMoCzITLnBvc3Rlcm4ub3JnLnYxLk9yZxIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkivAEKEUFzc2lnblJvbGVSZXF1ZXN0EhgKBm9yZ19pZBgBIAEoCUIIgoAZBAgBGAESGQoHdXNlcl9pZBgCIAEoCUIIgoAZBAgBGAESFgoEcm9sZRgDIAEoCUIIgoAZBAgBED8SLQoJc3RhcnRzX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdlbmRzX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJEChJBc3NpZ25Sb2xlUmVzcG9uc2USLgoKbWVtYmVyc2hpcBgBIAEoCzIaLnBvc3Rlcm4ub3JnLnYxLk1lbWJlcnNoaXAiYAoRUmVtb3ZlUm9sZVJlcXVlc3QSGAoGb3JnX2lkGAEgASgJQgiCgBkECAEYARIZCgd1c2VyX2lkGAIgASgJQgiCgBkECAEYARIWCgRyb2xlGAMgASgJQgiCgBkECAEQPyIUChJSZW1vdmVSb2xlUmVzcG9uc2UiaQoWTGlzdE1lbWJlcnNoaXBzUmVxdWVzdBIWCgZvcmdfaWQYASABKAlCBoKAGQIYARIaCglwYWdlX3NpemUYAiABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgDIAEoCUIHgoAZAxDIASJjChdMaXN0TWVtYmVyc2hpcHNSZXNwb25zZRIvCgttZW1iZXJzaGlwcxgBIAMoCzIaLnBvc3Rlcm4ub3JnLnYxLk1lbWJlcnNoaXASFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIicKDUdldE9yZ1JlcXVlc3QSFgoGb3JnX2lkGAEgASgJQgaCgBkCGAEiMgoOR2V0T3JnUmVzcG9uc2USIAoDb3JnGAEgASgLMhMucG9zdGVybi5vcmcudjEuT3JnIqMCChBVcGRhdGVPcmdSZXF1ZXN0EhgKBm9yZ19pZBgBIAEoCUIIgoAZBAgBGAESFAoEc2x1ZxgCIAEoCUIGgoAZAhgCEhUKBG5hbWUYAyABKAlCB4KAGQMQrAISJQoEdHlwZRgEIAEoDjIXLnBvc3Rlcm4ub3JnLnYxLk9yZ1R5cGUSLgoHYWRkcmVzcxgFIAEoCzIdLnBvc3Rlcm4ub3JnLnYxLlBvc3RhbEFkZHJlc3MSOAoMZXh0ZXJuYWxfaWRzGAYgAygLMhoucG9zdGVybi5vcmcudjEuRXh0ZXJuYWxJZEIGgoAZAigyEjcKC3VwZGF0ZV9tYXNrGAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFza0IGgoAZAggBIjUKEVVwZGF0ZU9yZ1Jlc3BvbnNlEiAKA29yZxgBIAEoCzITLnBvc3Rlcm4ub3JnLnYxLk9yZyJHCg5Nb3ZlT3JnUmVxdWVzdBIYCgZvcmdfaWQYASABKAlCCIKAGQQIARgBEhsKCXBhcmVudF9pZBgCIAEoCUIIgoAZBAgBGAEiMwoPTW92ZU9yZ1Jlc3BvbnNlEiAKA29yZxgBIAEoCzITLnBvc3Rlcm4ub3JnLnYxLk9yZyKJAQoVSW5zZXJ0T3JnQWJvdmVSZXF1ZXN0EhgKBm9yZ19pZBgBIAEoCUIIgoAZBAgBGAESFgoEc2x1ZxgCIAEoCUIIgoAZBAgBGAISFwoEbmFtZRgDIAEoCUIJgoAZBQgBEKwCEiUKBHR5cGUYBCABKA4yFy5wb3N0ZXJuLm9yZy52MS5PcmdUeXBlIjoKFkluc2VydE9yZ0Fib3ZlUmVzcG9uc2USIAoDb3JnGAEgASgLMhMucG9zdGVybi5vcmcudjEuT3JnIi4KEkRpc3NvbHZlT3JnUmVxdWVzdBIYCgZvcmdfaWQYASABKAlCCIKAGQQIARgBIhUKE0Rpc3NvbHZlT3JnUmVzcG9uc2UiTQoQTWVyZ2VPcmdzUmVxdWVzdBIYCgZvcmdfaWQYASABKAlCCIKAGQQIARgBEh8KDXRhcmdldF9vcmdfaWQYAiABKAlCCIKAGQQIARgBIhMKEU1lcmdlT3Jnc1Jlc3BvbnNlKnsKC1RlbmFudFN0YXRlEhwKGFRFTkFOVF9TVEFURV9VTlNQRUNJRklFRBAAEhcKE1RFTkFOVF9TVEFURV9BQ1RJVkUQARIaChZURU5BTlRfU1RBVEVfU1VTUEVOREVEEAISGQoVVEVOQU5UX1NUQVRFX0FUVEFDSEVEEAMqhwIKB09yZ1R5cGUSGAoUT1JHX1RZUEVfVU5TUEVDSUZJRUQQABIUChBPUkdfVFlQRV9BQ0NPVU5UEAESEQoNT1JHX1RZUEVfVEVBTRACEhMKD09SR19UWVBFX1NDSE9PTBADEhIKDk9SR19UWVBFX0NMQVNTEAQSFQoRT1JHX1RZUEVfRElTVFJJQ1QQBRISCg5PUkdfVFlQRV9MT0NBTBAGEhIKDk9SR19UWVBFX1NUQVRFEAcSEwoPT1JHX1RZUEVfUkVHSU9OEAgSEwoPT1JHX1RZUEVfRkFNSUxZEAkSEgoOT1JHX1RZUEVfR1JPVVAQChITCg9PUkdfVFlQRV9DT0hPUlQQCzKeCgoKT3JnU2VydmljZRJ3CglDcmVhdGVPcmcSIC5wb3N0ZXJuLm9yZy52MS5DcmVhdGVPcmdSZXF1ZXN0GiEucG9zdGVybi5vcmcudjEuQ3JlYXRlT3JnUmVzcG9uc2UiJYKAGSEyAwIDBRoaCg1jb25maWc6bWFuYWdlEglwYXJlbnRfaWQSXgoITGlzdE9yZ3MSHy5wb3N0ZXJuLm9yZy52MS5MaXN0T3Jnc1JlcXVlc3QaIC5wb3N0ZXJuLm9yZy52MS5MaXN0T3Jnc1Jlc3BvbnNlIg+QAgGCgBkIMgQCAwUEEAESWAoGR2V0T3JnEh0ucG9zdGVybi5vcmcudjEuR2V0T3JnUmVxdWVzdBoeLnBvc3Rlcm4ub3JnLnYxLkdldE9yZ1Jlc3BvbnNlIg+QAgGCgBkIMgQCAwUEEAESdgoJVXBkYXRlT3JnEiAucG9zdGVybi5vcmcudjEuVXBkYXRlT3JnUmVxdWVzdBohLnBvc3Rlcm4ub3JnLnYxLlVwZGF0ZU9yZ1Jlc3BvbnNlIiSCgBkgKAEyAwIDBRoXCg1jb25maWc6bWFuYWdlEgZvcmdfaWQScAoHTW92ZU9yZxIeLnBvc3Rlcm4ub3JnLnYxLk1vdmVPcmdSZXF1ZXN0Gh8ucG9zdGVybi5vcmcudjEuTW92ZU9yZ1Jlc3BvbnNlIiSCgBkgKAEyAwIDBRoXCg1jb25maWc6bWFuYWdlEgZvcmdfaWQSgwEKDkluc2VydE9yZ0Fib3ZlEiUucG9zdGVybi5vcmcudjEuSW5zZXJ0T3JnQWJvdmVSZXF1ZXN0GiYucG9zdGVybi5vcmcudjEuSW5zZXJ0T3JnQWJvdmVSZXNwb25zZSIigoAZHjIDAgMFGhcKDWNvbmZpZzptYW5hZ2USBm9yZ19pZBJ8CgtEaXNzb2x2ZU9yZxIiLnBvc3Rlcm4ub3JnLnYxLkRpc3NvbHZlT3JnUmVxdWVzdBojLnBvc3Rlcm4ub3JnLnYxLkRpc3NvbHZlT3JnUmVzcG9uc2UiJIKAGSAoATIDAgMFGhcKDWNvbmZpZzptYW5hZ2USBm9yZ19pZBJ2CglNZXJnZU9yZ3MSIC5wb3N0ZXJuLm9yZy52MS5NZXJnZU9yZ3NSZXF1ZXN0GiEucG9zdGVybi5vcmcudjEuTWVyZ2VPcmdzUmVzcG9uc2UiJIKAGSAoATIDAgMFGhcKDWNvbmZpZzptYW5hZ2USBm9yZ19pZBJ0CgpBc3NpZ25Sb2xlEiEucG9zdGVybi5vcmcudjEuQXNzaWduUm9sZVJlcXVlc3QaIi5wb3N0ZXJuLm9yZy52MS5Bc3NpZ25Sb2xlUmVzcG9uc2UiH4KAGRsoATIDAgMFGhIKCHVzZXI6YWRkEgZvcmdfaWQSdwoKUmVtb3ZlUm9sZRIhLnBvc3Rlcm4ub3JnLnYxLlJlbW92ZVJvbGVSZXF1ZXN0GiIucG9zdGVybi5vcmcudjEuUmVtb3ZlUm9sZVJlc3BvbnNlIiKCgBkeKAEyAwIDBRoVCgt1c2VyOnJlbW92ZRIGb3JnX2lkEocBCg9MaXN0TWVtYmVyc2hpcHMSJi5wb3N0ZXJuLm9yZy52MS5MaXN0TWVtYmVyc2hpcHNSZXF1ZXN0GicucG9zdGVybi5vcmcudjEuTGlzdE1lbWJlcnNoaXBzUmVzcG9uc2UiI5ACAYKAGRwyAwIDBVABGhMKCXVzZXI6ZWRpdBIGb3JnX2lkYgZwcm90bzM", [file_google_protobuf_field_mask, file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_api_v1_user]);
 
 /**
  * @generated from message postern.org.v1.Tenant
@@ -37,6 +37,11 @@ export type Tenant = Message<"postern.org.v1.Tenant"> & {
    * @generated from field: string name = 3;
    */
   name: string;
+
+  /**
+   * @generated from field: postern.org.v1.TenantState state = 4;
+   */
+  state: TenantState;
 };
 
 /**
@@ -45,6 +50,83 @@ export type Tenant = Message<"postern.org.v1.Tenant"> & {
  */
 export const TenantSchema: GenMessage<Tenant> = /*@__PURE__*/
   messageDesc(file_postern_org_v1_org_service, 0);
+
+/**
+ * @generated from message postern.org.v1.PostalAddress
+ */
+export type PostalAddress = Message<"postern.org.v1.PostalAddress"> & {
+  /**
+   * @generated from field: string line1 = 1;
+   */
+  line1: string;
+
+  /**
+   * @generated from field: string line2 = 2;
+   */
+  line2: string;
+
+  /**
+   * @generated from field: string city = 3;
+   */
+  city: string;
+
+  /**
+   * @generated from field: string region = 4;
+   */
+  region: string;
+
+  /**
+   * @generated from field: string postal_code = 5;
+   */
+  postalCode: string;
+
+  /**
+   * Two capital letters, as in ISO 3166-1.
+   *
+   * @generated from field: string country = 6;
+   */
+  country: string;
+
+  /**
+   * Such as "Europe/London".
+   *
+   * @generated from field: string time_zone = 7;
+   */
+  timeZone: string;
+};
+
+/**
+ * Describes the message postern.org.v1.PostalAddress.
+ * Use `create(PostalAddressSchema)` to create a new message.
+ */
+export const PostalAddressSchema: GenMessage<PostalAddress> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 1);
+
+/**
+ * What another system calls an org or a user. A source's value is unique among the tenant's orgs, or its users.
+ *
+ * @generated from message postern.org.v1.ExternalId
+ */
+export type ExternalId = Message<"postern.org.v1.ExternalId"> & {
+  /**
+   * Such as "sis" or "nces".
+   *
+   * @generated from field: string source = 1;
+   */
+  source: string;
+
+  /**
+   * @generated from field: string value = 2;
+   */
+  value: string;
+};
+
+/**
+ * Describes the message postern.org.v1.ExternalId.
+ * Use `create(ExternalIdSchema)` to create a new message.
+ */
+export const ExternalIdSchema: GenMessage<ExternalId> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 2);
 
 /**
  * @generated from message postern.org.v1.Org
@@ -88,6 +170,18 @@ export type Org = Message<"postern.org.v1.Org"> & {
    * @generated from field: google.protobuf.Timestamp created_at = 7;
    */
   createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: postern.org.v1.PostalAddress address = 8;
+   */
+  address?: PostalAddress | undefined;
+
+  /**
+   * Only from GetOrg, CreateOrg and UpdateOrg.
+   *
+   * @generated from field: repeated postern.org.v1.ExternalId external_ids = 9;
+   */
+  externalIds: ExternalId[];
 };
 
 /**
@@ -95,7 +189,7 @@ export type Org = Message<"postern.org.v1.Org"> & {
  * Use `create(OrgSchema)` to create a new message.
  */
 export const OrgSchema: GenMessage<Org> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 1);
+  messageDesc(file_postern_org_v1_org_service, 3);
 
 /**
  * One role of one user on one org. It holds on every org below too.
@@ -127,6 +221,18 @@ export type Membership = Message<"postern.org.v1.Membership"> & {
    * @generated from field: google.protobuf.Timestamp created_at = 5;
    */
   createdAt?: Timestamp | undefined;
+
+  /**
+   * Absent: from the first, and for good.
+   *
+   * @generated from field: google.protobuf.Timestamp starts_at = 6;
+   */
+  startsAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp ends_at = 7;
+   */
+  endsAt?: Timestamp | undefined;
 };
 
 /**
@@ -134,7 +240,7 @@ export type Membership = Message<"postern.org.v1.Membership"> & {
  * Use `create(MembershipSchema)` to create a new message.
  */
 export const MembershipSchema: GenMessage<Membership> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 2);
+  messageDesc(file_postern_org_v1_org_service, 4);
 
 /**
  * @generated from message postern.org.v1.CreateOrgRequest
@@ -163,6 +269,16 @@ export type CreateOrgRequest = Message<"postern.org.v1.CreateOrgRequest"> & {
    * @generated from field: postern.org.v1.OrgType type = 4;
    */
   type: OrgType;
+
+  /**
+   * @generated from field: postern.org.v1.PostalAddress address = 5;
+   */
+  address?: PostalAddress | undefined;
+
+  /**
+   * @generated from field: repeated postern.org.v1.ExternalId external_ids = 6;
+   */
+  externalIds: ExternalId[];
 };
 
 /**
@@ -170,7 +286,7 @@ export type CreateOrgRequest = Message<"postern.org.v1.CreateOrgRequest"> & {
  * Use `create(CreateOrgRequestSchema)` to create a new message.
  */
 export const CreateOrgRequestSchema: GenMessage<CreateOrgRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 3);
+  messageDesc(file_postern_org_v1_org_service, 5);
 
 /**
  * @generated from message postern.org.v1.CreateOrgResponse
@@ -187,7 +303,7 @@ export type CreateOrgResponse = Message<"postern.org.v1.CreateOrgResponse"> & {
  * Use `create(CreateOrgResponseSchema)` to create a new message.
  */
 export const CreateOrgResponseSchema: GenMessage<CreateOrgResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 4);
+  messageDesc(file_postern_org_v1_org_service, 6);
 
 /**
  * @generated from message postern.org.v1.ListOrgsRequest
@@ -204,6 +320,25 @@ export type ListOrgsRequest = Message<"postern.org.v1.ListOrgsRequest"> & {
    * @generated from field: string page_token = 2;
    */
   pageToken: string;
+
+  /**
+   * Each filter that is set must match. This one keeps an org's children.
+   *
+   * @generated from field: string parent_id = 3;
+   */
+  parentId: string;
+
+  /**
+   * @generated from field: postern.org.v1.ExternalId external_id = 4;
+   */
+  externalId?: ExternalId | undefined;
+
+  /**
+   * Part of a name or a slug, in any case.
+   *
+   * @generated from field: string query = 5;
+   */
+  query: string;
 };
 
 /**
@@ -211,7 +346,7 @@ export type ListOrgsRequest = Message<"postern.org.v1.ListOrgsRequest"> & {
  * Use `create(ListOrgsRequestSchema)` to create a new message.
  */
 export const ListOrgsRequestSchema: GenMessage<ListOrgsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 5);
+  messageDesc(file_postern_org_v1_org_service, 7);
 
 /**
  * @generated from message postern.org.v1.ListOrgsResponse
@@ -235,7 +370,7 @@ export type ListOrgsResponse = Message<"postern.org.v1.ListOrgsResponse"> & {
  * Use `create(ListOrgsResponseSchema)` to create a new message.
  */
 export const ListOrgsResponseSchema: GenMessage<ListOrgsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 6);
+  messageDesc(file_postern_org_v1_org_service, 8);
 
 /**
  * @generated from message postern.org.v1.AssignRoleRequest
@@ -255,6 +390,16 @@ export type AssignRoleRequest = Message<"postern.org.v1.AssignRoleRequest"> & {
    * @generated from field: string role = 3;
    */
   role: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp starts_at = 4;
+   */
+  startsAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp ends_at = 5;
+   */
+  endsAt?: Timestamp | undefined;
 };
 
 /**
@@ -262,7 +407,7 @@ export type AssignRoleRequest = Message<"postern.org.v1.AssignRoleRequest"> & {
  * Use `create(AssignRoleRequestSchema)` to create a new message.
  */
 export const AssignRoleRequestSchema: GenMessage<AssignRoleRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 7);
+  messageDesc(file_postern_org_v1_org_service, 9);
 
 /**
  * @generated from message postern.org.v1.AssignRoleResponse
@@ -279,7 +424,7 @@ export type AssignRoleResponse = Message<"postern.org.v1.AssignRoleResponse"> & 
  * Use `create(AssignRoleResponseSchema)` to create a new message.
  */
 export const AssignRoleResponseSchema: GenMessage<AssignRoleResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 8);
+  messageDesc(file_postern_org_v1_org_service, 10);
 
 /**
  * @generated from message postern.org.v1.RemoveRoleRequest
@@ -306,7 +451,7 @@ export type RemoveRoleRequest = Message<"postern.org.v1.RemoveRoleRequest"> & {
  * Use `create(RemoveRoleRequestSchema)` to create a new message.
  */
 export const RemoveRoleRequestSchema: GenMessage<RemoveRoleRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 9);
+  messageDesc(file_postern_org_v1_org_service, 11);
 
 /**
  * @generated from message postern.org.v1.RemoveRoleResponse
@@ -319,7 +464,7 @@ export type RemoveRoleResponse = Message<"postern.org.v1.RemoveRoleResponse"> & 
  * Use `create(RemoveRoleResponseSchema)` to create a new message.
  */
 export const RemoveRoleResponseSchema: GenMessage<RemoveRoleResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 10);
+  messageDesc(file_postern_org_v1_org_service, 12);
 
 /**
  * @generated from message postern.org.v1.ListMembershipsRequest
@@ -350,7 +495,7 @@ export type ListMembershipsRequest = Message<"postern.org.v1.ListMembershipsRequ
  * Use `create(ListMembershipsRequestSchema)` to create a new message.
  */
 export const ListMembershipsRequestSchema: GenMessage<ListMembershipsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 11);
+  messageDesc(file_postern_org_v1_org_service, 13);
 
 /**
  * @generated from message postern.org.v1.ListMembershipsResponse
@@ -374,7 +519,302 @@ export type ListMembershipsResponse = Message<"postern.org.v1.ListMembershipsRes
  * Use `create(ListMembershipsResponseSchema)` to create a new message.
  */
 export const ListMembershipsResponseSchema: GenMessage<ListMembershipsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_org_service, 12);
+  messageDesc(file_postern_org_v1_org_service, 14);
+
+/**
+ * @generated from message postern.org.v1.GetOrgRequest
+ */
+export type GetOrgRequest = Message<"postern.org.v1.GetOrgRequest"> & {
+  /**
+   * The tenant's root by default.
+   *
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.GetOrgRequest.
+ * Use `create(GetOrgRequestSchema)` to create a new message.
+ */
+export const GetOrgRequestSchema: GenMessage<GetOrgRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 15);
+
+/**
+ * @generated from message postern.org.v1.GetOrgResponse
+ */
+export type GetOrgResponse = Message<"postern.org.v1.GetOrgResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Org org = 1;
+   */
+  org?: Org | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.GetOrgResponse.
+ * Use `create(GetOrgResponseSchema)` to create a new message.
+ */
+export const GetOrgResponseSchema: GenMessage<GetOrgResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 16);
+
+/**
+ * @generated from message postern.org.v1.UpdateOrgRequest
+ */
+export type UpdateOrgRequest = Message<"postern.org.v1.UpdateOrgRequest"> & {
+  /**
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+
+  /**
+   * @generated from field: string slug = 2;
+   */
+  slug: string;
+
+  /**
+   * @generated from field: string name = 3;
+   */
+  name: string;
+
+  /**
+   * @generated from field: postern.org.v1.OrgType type = 4;
+   */
+  type: OrgType;
+
+  /**
+   * @generated from field: postern.org.v1.PostalAddress address = 5;
+   */
+  address?: PostalAddress | undefined;
+
+  /**
+   * @generated from field: repeated postern.org.v1.ExternalId external_ids = 6;
+   */
+  externalIds: ExternalId[];
+
+  /**
+   * @generated from field: google.protobuf.FieldMask update_mask = 7;
+   */
+  updateMask?: FieldMask | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.UpdateOrgRequest.
+ * Use `create(UpdateOrgRequestSchema)` to create a new message.
+ */
+export const UpdateOrgRequestSchema: GenMessage<UpdateOrgRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 17);
+
+/**
+ * @generated from message postern.org.v1.UpdateOrgResponse
+ */
+export type UpdateOrgResponse = Message<"postern.org.v1.UpdateOrgResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Org org = 1;
+   */
+  org?: Org | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.UpdateOrgResponse.
+ * Use `create(UpdateOrgResponseSchema)` to create a new message.
+ */
+export const UpdateOrgResponseSchema: GenMessage<UpdateOrgResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 18);
+
+/**
+ * @generated from message postern.org.v1.MoveOrgRequest
+ */
+export type MoveOrgRequest = Message<"postern.org.v1.MoveOrgRequest"> & {
+  /**
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+
+  /**
+   * @generated from field: string parent_id = 2;
+   */
+  parentId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.MoveOrgRequest.
+ * Use `create(MoveOrgRequestSchema)` to create a new message.
+ */
+export const MoveOrgRequestSchema: GenMessage<MoveOrgRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 19);
+
+/**
+ * @generated from message postern.org.v1.MoveOrgResponse
+ */
+export type MoveOrgResponse = Message<"postern.org.v1.MoveOrgResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Org org = 1;
+   */
+  org?: Org | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.MoveOrgResponse.
+ * Use `create(MoveOrgResponseSchema)` to create a new message.
+ */
+export const MoveOrgResponseSchema: GenMessage<MoveOrgResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 20);
+
+/**
+ * @generated from message postern.org.v1.InsertOrgAboveRequest
+ */
+export type InsertOrgAboveRequest = Message<"postern.org.v1.InsertOrgAboveRequest"> & {
+  /**
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+
+  /**
+   * @generated from field: string slug = 2;
+   */
+  slug: string;
+
+  /**
+   * @generated from field: string name = 3;
+   */
+  name: string;
+
+  /**
+   * A team by default.
+   *
+   * @generated from field: postern.org.v1.OrgType type = 4;
+   */
+  type: OrgType;
+};
+
+/**
+ * Describes the message postern.org.v1.InsertOrgAboveRequest.
+ * Use `create(InsertOrgAboveRequestSchema)` to create a new message.
+ */
+export const InsertOrgAboveRequestSchema: GenMessage<InsertOrgAboveRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 21);
+
+/**
+ * @generated from message postern.org.v1.InsertOrgAboveResponse
+ */
+export type InsertOrgAboveResponse = Message<"postern.org.v1.InsertOrgAboveResponse"> & {
+  /**
+   * The new one.
+   *
+   * @generated from field: postern.org.v1.Org org = 1;
+   */
+  org?: Org | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.InsertOrgAboveResponse.
+ * Use `create(InsertOrgAboveResponseSchema)` to create a new message.
+ */
+export const InsertOrgAboveResponseSchema: GenMessage<InsertOrgAboveResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 22);
+
+/**
+ * @generated from message postern.org.v1.DissolveOrgRequest
+ */
+export type DissolveOrgRequest = Message<"postern.org.v1.DissolveOrgRequest"> & {
+  /**
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.DissolveOrgRequest.
+ * Use `create(DissolveOrgRequestSchema)` to create a new message.
+ */
+export const DissolveOrgRequestSchema: GenMessage<DissolveOrgRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 23);
+
+/**
+ * @generated from message postern.org.v1.DissolveOrgResponse
+ */
+export type DissolveOrgResponse = Message<"postern.org.v1.DissolveOrgResponse"> & {
+};
+
+/**
+ * Describes the message postern.org.v1.DissolveOrgResponse.
+ * Use `create(DissolveOrgResponseSchema)` to create a new message.
+ */
+export const DissolveOrgResponseSchema: GenMessage<DissolveOrgResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 24);
+
+/**
+ * @generated from message postern.org.v1.MergeOrgsRequest
+ */
+export type MergeOrgsRequest = Message<"postern.org.v1.MergeOrgsRequest"> & {
+  /**
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+
+  /**
+   * @generated from field: string target_org_id = 2;
+   */
+  targetOrgId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.MergeOrgsRequest.
+ * Use `create(MergeOrgsRequestSchema)` to create a new message.
+ */
+export const MergeOrgsRequestSchema: GenMessage<MergeOrgsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 25);
+
+/**
+ * @generated from message postern.org.v1.MergeOrgsResponse
+ */
+export type MergeOrgsResponse = Message<"postern.org.v1.MergeOrgsResponse"> & {
+};
+
+/**
+ * Describes the message postern.org.v1.MergeOrgsResponse.
+ * Use `create(MergeOrgsResponseSchema)` to create a new message.
+ */
+export const MergeOrgsResponseSchema: GenMessage<MergeOrgsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_org_service, 26);
+
+/**
+ * @generated from enum postern.org.v1.TenantState
+ */
+export const TenantState = {
+  /**
+   * @generated from enum value: TENANT_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: TENANT_STATE_ACTIVE = 1;
+   */
+  ACTIVE: 1,
+
+  /**
+   * @generated from enum value: TENANT_STATE_SUSPENDED = 2;
+   */
+  SUSPENDED: 2,
+
+  /**
+   * Its tree is now part of another tenant.
+   *
+   * @generated from enum value: TENANT_STATE_ATTACHED = 3;
+   */
+  ATTACHED: 3,
+} as const;
+
+/**
+ * @generated from enum postern.org.v1.TenantState
+ */
+export type TenantState = (typeof TenantState)[keyof typeof TenantState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.org.v1.TenantState.
+ */
+export const TenantStateSchema: GenEnum<TenantState> = /*@__PURE__*/
+  enumDesc(file_postern_org_v1_org_service, 0);
 
 /**
  * @generated from enum postern.org.v1.OrgType
@@ -404,6 +844,41 @@ export const OrgType = {
    * @generated from enum value: ORG_TYPE_CLASS = 4;
    */
   CLASS: 4,
+
+  /**
+   * @generated from enum value: ORG_TYPE_DISTRICT = 5;
+   */
+  DISTRICT: 5,
+
+  /**
+   * @generated from enum value: ORG_TYPE_LOCAL = 6;
+   */
+  LOCAL: 6,
+
+  /**
+   * @generated from enum value: ORG_TYPE_STATE = 7;
+   */
+  STATE: 7,
+
+  /**
+   * @generated from enum value: ORG_TYPE_REGION = 8;
+   */
+  REGION: 8,
+
+  /**
+   * @generated from enum value: ORG_TYPE_FAMILY = 9;
+   */
+  FAMILY: 9,
+
+  /**
+   * @generated from enum value: ORG_TYPE_GROUP = 10;
+   */
+  GROUP: 10,
+
+  /**
+   * @generated from enum value: ORG_TYPE_COHORT = 11;
+   */
+  COHORT: 11,
 } as const;
 
 /**
@@ -415,7 +890,7 @@ export type OrgType = (typeof OrgType)[keyof typeof OrgType] | UnknownEnum;
  * Describes the enum postern.org.v1.OrgType.
  */
 export const OrgTypeSchema: GenEnum<OrgType> = /*@__PURE__*/
-  enumDesc(file_postern_org_v1_org_service, 0);
+  enumDesc(file_postern_org_v1_org_service, 1);
 
 /**
  * The tree of orgs in the caller's tenant, and who holds which role on it.
@@ -442,8 +917,69 @@ export const OrgService: GenService<{
     output: typeof ListOrgsResponseSchema;
   },
   /**
-   * Gives a user of the tenant a role. The caller must hold each of the role's actions on that org.
-   * Assigning a role that the user already has there changes nothing.
+   * An org on which the caller holds a role.
+   *
+   * @generated from rpc postern.org.v1.OrgService.GetOrg
+   */
+  getOrg: {
+    methodKind: "unary";
+    input: typeof GetOrgRequestSchema;
+    output: typeof GetOrgResponseSchema;
+  },
+  /**
+   * Renames an org, or changes its type, address or external ids. Renaming the root renames the tenant.
+   *
+   * @generated from rpc postern.org.v1.OrgService.UpdateOrg
+   */
+  updateOrg: {
+    methodKind: "unary";
+    input: typeof UpdateOrgRequestSchema;
+    output: typeof UpdateOrgResponseSchema;
+  },
+  /**
+   * Needs the action on both parents, and on the org itself every role that would start or stop holding there.
+   *
+   * @generated from rpc postern.org.v1.OrgService.MoveOrg
+   */
+  moveOrg: {
+    methodKind: "unary";
+    input: typeof MoveOrgRequestSchema;
+    output: typeof MoveOrgResponseSchema;
+  },
+  /**
+   * Puts a new org between an org and its parent. Needs the action on that parent.
+   *
+   * @generated from rpc postern.org.v1.OrgService.InsertOrgAbove
+   */
+  insertOrgAbove: {
+    methodKind: "unary";
+    input: typeof InsertOrgAboveRequestSchema;
+    output: typeof InsertOrgAboveResponseSchema;
+  },
+  /**
+   * Deletes an org. Its children move up, and its roles, grants and settings end. Needs the action on its parent.
+   *
+   * @generated from rpc postern.org.v1.OrgService.DissolveOrg
+   */
+  dissolveOrg: {
+    methodKind: "unary";
+    input: typeof DissolveOrgRequestSchema;
+    output: typeof DissolveOrgResponseSchema;
+  },
+  /**
+   * Moves an org's children, roles, grants, assets and settings to another, and deletes it. It is checked
+   * like a move, and the caller must hold the moved roles on the target.
+   *
+   * @generated from rpc postern.org.v1.OrgService.MergeOrgs
+   */
+  mergeOrgs: {
+    methodKind: "unary";
+    input: typeof MergeOrgsRequestSchema;
+    output: typeof MergeOrgsResponseSchema;
+  },
+  /**
+   * Gives a user of the tenant a role. The caller must hold each of the role's actions on that org,
+   * for at least as long. If the user has the role there already, only its dates change.
    *
    * @generated from rpc postern.org.v1.OrgService.AssignRole
    */

@@ -14,7 +14,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/snapshot/v1/snapshot_service.proto.
  */
 export const file_postern_snapshot_v1_snapshot_service: GenFile = /*@__PURE__*/
-  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8iXQoGQ2hhbmdlEhAKCHBvc2l0aW9uGAEgASgDEi0KBGtpbmQYAiABKA4yHy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZUtpbmQSEgoKc3ViamVjdF9pZBgDIAEoCSKyAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCciiwIKDFN5bmNSZXNwb25zZRIpCgRoZWFkGAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISKAoFbGVhc2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKZHJvcF9jYWNoZRgDIAEoCBIsCgdjaGFuZ2VzGAQgAygLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2USLAoHa2V5X3NldBgFIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuS2V5U2V0EjYKCHNldHRpbmdzGAYgASgLMiQucG9zdGVybi5zbmFwc2hvdC52MS5TaWRlY2FyU2V0dGluZ3MiRgoPU2lkZWNhclNldHRpbmdzEhcKD2FsbG93ZWRfb3JpZ2lucxgBIAMoCRIaCg1hZG1pc3Npb25fa2V5GAIgASgMQgOAAQEiNgoGS2V5U2V0EiwKBGtleXMYASADKAsyHi5wb3N0ZXJuLnNuYXBzaG90LnYxLlB1YmxpY0tleSItCglQdWJsaWNLZXkSCgoCaWQYASABKAkSCQoBeBgCIAEoCRIJCgF5GAMgASgJIjEKE1JlbGVhc2VMZWFzZVJlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBIhYKFFJlbGVhc2VMZWFzZVJlc3BvbnNlIpEBChJHZXRTbmFwc2hvdFJlcXVlc3QSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESIAoQY2FjaGVkX3RlbmFudF9pZBgCIAEoCUIGgoAZAhgBEhgKCHRva2VuX2lkGAMgASgJQgaCgBkCGAESHgoLc2VjcmV0X2hhc2gYBCABKAlCCYABAYKAGQIQQCKxAQoTR2V0U25hcHNob3RSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISOwoKY3JlZGVudGlhbBgCIAEoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuQ3JlZGVudGlhbFNuYXBzaG90Ei8KBHRyZWUYAyABKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRyZWVTbmFwc2hvdCKMAwoSQ3JlZGVudGlhbFNuYXBzaG90Eg8KB3VzZXJfaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEiwKBGtpbmQYAyABKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBIMCgRvcGVuGAQgASgIEhQKDHRva2VuX3N0YW5kcxgFIAEoCBITCgt1c2VyX2FjdGl2ZRgGIAEoCBIVCg10ZW5hbnRfYWN0aXZlGAcgASgIEhgKEHBhc3N3b3JkX3NldHRsZWQYCCABKAgSMwoPaWRsZV9leHBpcmVzX2F0GAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI3ChNhYnNvbHV0ZV9leHBpcmVzX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzY29wZXMYCyADKAkSPAoLbWVtYmVyc2hpcHMYDCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdCIyChJNZW1iZXJzaGlwU25hcHNob3QSDgoGb3JnX2lkGAEgASgJEgwKBHJvbGUYAiABKAkicAoMVHJlZVNuYXBzaG90Ei4KBG9yZ3MYASADKAsyIC5wb3N0ZXJuLnNuYXBzaG90LnYxLk9yZ1NuYXBzaG90EjAKBXJvbGVzGAIgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5Sb2xlU25hcHNob3QiOgoLT3JnU25hcHNob3QSCgoCaWQYASABKAkSEQoJcGFyZW50X2lkGAIgASgJEgwKBHNsdWcYAyABKAkiLQoMUm9sZVNuYXBzaG90EgwKBG5hbWUYASABKAkSDwoHYWN0aW9ucxgCIAMoCSqeAQoKQ2hhbmdlS2luZBIbChdDSEFOR0VfS0lORF9VTlNQRUNJRklFRBAAEhoKFkNIQU5HRV9LSU5EX0NSRURFTlRJQUwQARIUChBDSEFOR0VfS0lORF9VU0VSEAISFgoSQ0hBTkdFX0tJTkRfVEVOQU5UEAMSFAoQQ0hBTkdFX0tJTkRfVFJFRRAEEhMKD0NIQU5HRV9LSU5EX0tFWRAFMsACCg9TbmFwc2hvdFNlcnZpY2USUwoEU3luYxIgLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1JlcXVlc3QaIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXNwb25zZSIGgoAZAiABEmsKDFJlbGVhc2VMZWFzZRIoLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVzcG9uc2UiBoKAGQIgARJrCgtHZXRTbmFwc2hvdBInLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXF1ZXN0GigucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlc3BvbnNlIgmQAgGCgBkCIAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options]);
+  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8iXQoGQ2hhbmdlEhAKCHBvc2l0aW9uGAEgASgDEi0KBGtpbmQYAiABKA4yHy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZUtpbmQSEgoKc3ViamVjdF9pZBgDIAEoCSKyAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCciiwIKDFN5bmNSZXNwb25zZRIpCgRoZWFkGAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISKAoFbGVhc2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKZHJvcF9jYWNoZRgDIAEoCBIsCgdjaGFuZ2VzGAQgAygLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2USLAoHa2V5X3NldBgFIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuS2V5U2V0EjYKCHNldHRpbmdzGAYgASgLMiQucG9zdGVybi5zbmFwc2hvdC52MS5TaWRlY2FyU2V0dGluZ3MiRgoPU2lkZWNhclNldHRpbmdzEhcKD2FsbG93ZWRfb3JpZ2lucxgBIAMoCRIaCg1hZG1pc3Npb25fa2V5GAIgASgMQgOAAQEiNgoGS2V5U2V0EiwKBGtleXMYASADKAsyHi5wb3N0ZXJuLnNuYXBzaG90LnYxLlB1YmxpY0tleSItCglQdWJsaWNLZXkSCgoCaWQYASABKAkSCQoBeBgCIAEoCRIJCgF5GAMgASgJIjEKE1JlbGVhc2VMZWFzZVJlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBIhYKFFJlbGVhc2VMZWFzZVJlc3BvbnNlIpEBChJHZXRTbmFwc2hvdFJlcXVlc3QSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESIAoQY2FjaGVkX3RlbmFudF9pZBgCIAEoCUIGgoAZAhgBEhgKCHRva2VuX2lkGAMgASgJQgaCgBkCGAESHgoLc2VjcmV0X2hhc2gYBCABKAlCCYABAYKAGQIQQCKxAQoTR2V0U25hcHNob3RSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISOwoKY3JlZGVudGlhbBgCIAEoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuQ3JlZGVudGlhbFNuYXBzaG90Ei8KBHRyZWUYAyABKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRyZWVTbmFwc2hvdCKiBQoSQ3JlZGVudGlhbFNuYXBzaG90Eg8KB3VzZXJfaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEiwKBGtpbmQYAyABKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBIMCgRvcGVuGAQgASgIEhQKDHRva2VuX3N0YW5kcxgFIAEoCBITCgt1c2VyX2FjdGl2ZRgGIAEoCBIVCg10ZW5hbnRfYWN0aXZlGAcgASgIEhgKEHBhc3N3b3JkX3NldHRsZWQYCCABKAgSMwoPaWRsZV9leHBpcmVzX2F0GAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI3ChNhYnNvbHV0ZV9leHBpcmVzX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzY29wZXMYCyADKAkSPAoLbWVtYmVyc2hpcHMYDCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdBIyCgZncmFudHMYDSADKAsyIi5wb3N0ZXJuLnNuYXBzaG90LnYxLkdyYW50U25hcHNob3QSFwoPaW1wZXJzb25hdG9yX2lkGA4gASgJEhUKDWFjdGl2ZV9vcmdfaWQYDyABKAkSDwoHc2VydmljZRgQIAEoCBIwCgV0aWVycxgRIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuVGllclNuYXBzaG90EhUKDXRpZXJzX3Vua25vd24YEiABKAgSEgoKZGVwZW5kc19vbhgTIAMoCRJCChFtYWtlcl9tZW1iZXJzaGlwcxgUIAMoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuTWVtYmVyc2hpcFNuYXBzaG90Io4BChJNZW1iZXJzaGlwU25hcHNob3QSDgoGb3JnX2lkGAEgASgJEgwKBHJvbGUYAiABKAkSLQoJc3RhcnRzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdlbmRzX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKWAQoNR3JhbnRTbmFwc2hvdBIOCgZvcmdfaWQYASABKAkSFQoNcmVzb3VyY2VfdHlwZRgCIAEoCRITCgtyZXNvdXJjZV9pZBgDIAEoCRIMCgRyb2xlGAQgASgJEg4KBmFjdGlvbhgFIAEoCRIrCgdlbmRzX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJ4CgxUaWVyU25hcHNob3QSDAoEdGllchgBIAEoCRItCglzdGFydHNfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB2VuZHNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wInAKDFRyZWVTbmFwc2hvdBIuCgRvcmdzGAEgAygLMiAucG9zdGVybi5zbmFwc2hvdC52MS5PcmdTbmFwc2hvdBIwCgVyb2xlcxgCIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuUm9sZVNuYXBzaG90IjoKC09yZ1NuYXBzaG90EgoKAmlkGAEgASgJEhEKCXBhcmVudF9pZBgCIAEoCRIMCgRzbHVnGAMgASgJIi0KDFJvbGVTbmFwc2hvdBIMCgRuYW1lGAEgASgJEg8KB2FjdGlvbnMYAiADKAkquAEKCkNoYW5nZUtpbmQSGwoXQ0hBTkdFX0tJTkRfVU5TUEVDSUZJRUQQABIaChZDSEFOR0VfS0lORF9DUkVERU5USUFMEAESFAoQQ0hBTkdFX0tJTkRfVVNFUhACEhYKEkNIQU5HRV9LSU5EX1RFTkFOVBADEhQKEENIQU5HRV9LSU5EX1RSRUUQBBITCg9DSEFOR0VfS0lORF9LRVkQBRIYChRDSEFOR0VfS0lORF9URUFDSEVSUxAGMsACCg9TbmFwc2hvdFNlcnZpY2USUwoEU3luYxIgLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1JlcXVlc3QaIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXNwb25zZSIGgoAZAiABEmsKDFJlbGVhc2VMZWFzZRIoLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVzcG9uc2UiBoKAGQIgARJrCgtHZXRTbmFwc2hvdBInLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXF1ZXN0GigucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlc3BvbnNlIgmQAgGCgBkCIAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
  * A point in the change feed. Positions follow commit order, and compare only within an epoch.
@@ -401,6 +401,54 @@ export type CredentialSnapshot = Message<"postern.snapshot.v1.CredentialSnapshot
    * @generated from field: repeated postern.snapshot.v1.MembershipSnapshot memberships = 12;
    */
   memberships: MembershipSnapshot[];
+
+  /**
+   * @generated from field: repeated postern.snapshot.v1.GrantSnapshot grants = 13;
+   */
+  grants: GrantSnapshot[];
+
+  /**
+   * @generated from field: string impersonator_id = 14;
+   */
+  impersonatorId: string;
+
+  /**
+   * @generated from field: string active_org_id = 15;
+   */
+  activeOrgId: string;
+
+  /**
+   * The user is a service account.
+   *
+   * @generated from field: bool service = 16;
+   */
+  service: boolean;
+
+  /**
+   * @generated from field: repeated postern.snapshot.v1.TierSnapshot tiers = 17;
+   */
+  tiers: TierSnapshot[];
+
+  /**
+   * The tiers could not be read, so the snapshot should soon be loaded again.
+   *
+   * @generated from field: bool tiers_unknown = 18;
+   */
+  tiersUnknown: boolean;
+
+  /**
+   * More ids whose change outdates this snapshot: a pupil's classes and teachers, a key's maker.
+   *
+   * @generated from field: repeated string depends_on = 19;
+   */
+  dependsOn: string[];
+
+  /**
+   * For a service account's key: what its maker holds, if they are active.
+   *
+   * @generated from field: repeated postern.snapshot.v1.MembershipSnapshot maker_memberships = 20;
+   */
+  makerMemberships: MembershipSnapshot[];
 };
 
 /**
@@ -423,6 +471,16 @@ export type MembershipSnapshot = Message<"postern.snapshot.v1.MembershipSnapshot
    * @generated from field: string role = 2;
    */
   role: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp starts_at = 3;
+   */
+  startsAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp ends_at = 4;
+   */
+  endsAt?: Timestamp | undefined;
 };
 
 /**
@@ -431,6 +489,79 @@ export type MembershipSnapshot = Message<"postern.snapshot.v1.MembershipSnapshot
  */
 export const MembershipSnapshotSchema: GenMessage<MembershipSnapshot> = /*@__PURE__*/
   messageDesc(file_postern_snapshot_v1_snapshot_service, 12);
+
+/**
+ * @generated from message postern.snapshot.v1.GrantSnapshot
+ */
+export type GrantSnapshot = Message<"postern.snapshot.v1.GrantSnapshot"> & {
+  /**
+   * @generated from field: string org_id = 1;
+   */
+  orgId: string;
+
+  /**
+   * @generated from field: string resource_type = 2;
+   */
+  resourceType: string;
+
+  /**
+   * @generated from field: string resource_id = 3;
+   */
+  resourceId: string;
+
+  /**
+   * One of these two is set.
+   *
+   * @generated from field: string role = 4;
+   */
+  role: string;
+
+  /**
+   * @generated from field: string action = 5;
+   */
+  action: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp ends_at = 6;
+   */
+  endsAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.GrantSnapshot.
+ * Use `create(GrantSnapshotSchema)` to create a new message.
+ */
+export const GrantSnapshotSchema: GenMessage<GrantSnapshot> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
+
+/**
+ * @generated from message postern.snapshot.v1.TierSnapshot
+ */
+export type TierSnapshot = Message<"postern.snapshot.v1.TierSnapshot"> & {
+  /**
+   * In lower case, such as "teacher_paid".
+   *
+   * @generated from field: string tier = 1;
+   */
+  tier: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp starts_at = 2;
+   */
+  startsAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp ends_at = 3;
+   */
+  endsAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.TierSnapshot.
+ * Use `create(TierSnapshotSchema)` to create a new message.
+ */
+export const TierSnapshotSchema: GenMessage<TierSnapshot> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
 
 /**
  * @generated from message postern.snapshot.v1.TreeSnapshot
@@ -452,7 +583,7 @@ export type TreeSnapshot = Message<"postern.snapshot.v1.TreeSnapshot"> & {
  * Use `create(TreeSnapshotSchema)` to create a new message.
  */
 export const TreeSnapshotSchema: GenMessage<TreeSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 15);
 
 /**
  * @generated from message postern.snapshot.v1.OrgSnapshot
@@ -479,7 +610,7 @@ export type OrgSnapshot = Message<"postern.snapshot.v1.OrgSnapshot"> & {
  * Use `create(OrgSnapshotSchema)` to create a new message.
  */
 export const OrgSnapshotSchema: GenMessage<OrgSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 16);
 
 /**
  * @generated from message postern.snapshot.v1.RoleSnapshot
@@ -501,7 +632,7 @@ export type RoleSnapshot = Message<"postern.snapshot.v1.RoleSnapshot"> & {
  * Use `create(RoleSnapshotSchema)` to create a new message.
  */
 export const RoleSnapshotSchema: GenMessage<RoleSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 15);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 17);
 
 /**
  * @generated from enum postern.snapshot.v1.ChangeKind
@@ -520,7 +651,7 @@ export const ChangeKind = {
   CREDENTIAL: 1,
 
   /**
-   * The user's state or memberships.
+   * The user's state, memberships, grants or entitlements.
    *
    * @generated from enum value: CHANGE_KIND_USER = 2;
    */
@@ -544,6 +675,13 @@ export const ChangeKind = {
    * @generated from enum value: CHANGE_KIND_KEY = 5;
    */
   KEY: 5,
+
+  /**
+   * Who teaches in an org.
+   *
+   * @generated from enum value: CHANGE_KIND_TEACHERS = 6;
+   */
+  TEACHERS: 6,
 } as const;
 
 /**

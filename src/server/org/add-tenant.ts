@@ -16,7 +16,7 @@ export interface NewTenant {
 }
 
 /** Makes a tenant with its root org, the built-in roles and an owner. */
-export async function createTenant(tx: Tx, input: NewTenant): Promise<Tenant> {
+export async function addTenant(tx: Tx, input: NewTenant): Promise<Tenant> {
   const { id = newId(), slug, name, type, ownerId } = input;
   const tenant: Tenant = { id, slug, name, state: "active", createdAt: tx.now };
   await tx.em.insert(Tenant, { ...tenant }).catch((error: unknown) => {

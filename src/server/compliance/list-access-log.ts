@@ -1,0 +1,50 @@
+import { create } from "@bufbuild/protobuf";
+import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { namesOf } from "../org/names.ts";
+import type { TenantTx } from "../platform/database.ts";
+import { findPage } from "../platform/paging.ts";
+import { timestampOf } from "../platform/time.ts";
+import { AccessEntry } from "../schema/audit.ts";
+
+export async function listAccessLog(
+  tx: TenantTx,
+  request: pb.ListAccessLogRequest,
+): Promise<{ entries: pb.AccessEntry[]; nextPageToken: string; names: Record<string, string> }> {
+  const { actorId, subjectId, credentialId, deniedOnly } = request;
+  const filter = {
+    tenantId: tx.tenantId,
+    ...(actorId && { actorId }),
+    ...(subjectId && { subjectId }),
+    ...(credentialId && { credentialId }),
+    ...(deniedOnly && { reason: { $ne: "" } }),
+  };
+  const { rows, nextPageToken } = await findPage(tx.em, AccessEntry, filter, "desc", request);
+  const names = await namesOf(
+    tx,
+    rows.flatMap((row) => [row.actorId, row.subjectId]),
+  );
+  return { entries: rows.map(entryMessage), nextPageToken, names };
+}
+
+function entryMessage({
+  id,
+  operation,
+  reason,
+  requestId,
+  address,
+  ...entry
+}: AccessEntry): pb.AccessEntry {
+  return create(pb.AccessEntrySchema, {
+    id,
+    operation,
+    reason,
+    requestId,
+    address,
+    allowed: reason === "",
+    occurredAt: timestampOf(entry.occurredAt),
+    actorId: entry.actorId ?? "",
+    impersonatorId: entry.impersonatorId ?? "",
+    credentialId: entry.credentialId ?? "",
+    subjectId: entry.subjectId ?? "",
+  });
+}

@@ -1,0 +1,93 @@
+import { pathOf } from "../../access/inheritance.ts";
+import type { AttachTenantRequest } from "../../gen/postern/org/v1/tenant_service_pb.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { heightOf, loadPaths, MAX_DEPTH } from "../org/tree.ts";
+import { audit } from "../platform/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { acrossTenants } from "../platform/database.ts";
+import { notFound, Refusal } from "../platform/refusal.ts";
+import { Org, Tenant } from "../schema/orgs.ts";
+import { closeSessions } from "../session/end-sessions.ts";
+
+const CLASHES = `
+  select 'the org slug ' || slug as clash from orgs where tenant_id in (:from, :to) group by slug having count(*) > 1
+  union all
+  select 'the login ' || login from users where managing_tenant_id in (:from, :to) group by login having count(*) > 1
+  union all
+  select 'the role ' || name from roles where tenant_id in (:from, :to) group by name having count(distinct actions) > 1
+  union all
+  select 'the external id ' || source || ' ' || value from external_ids where tenant_id in (:from, :to)
+  group by source, value, org_id is null having count(*) > 1
+  limit 20`;
+
+/** Tables whose rows move as they are. Sessions, keys and logs stay with the tenant that they were made in. */
+export const MOVED_TABLES = [
+  "memberships",
+  "grants",
+  "external_ids",
+  "org_settings",
+  "assets",
+  "invitations",
+  "invitation_codes",
+  "join_requests",
+];
+
+const MOVE = [
+  "set constraints all deferred",
+  "update sessions set active_org_id = null where tenant_id = :from and active_org_id is not null",
+  "update api_keys set revoked_at = :now where tenant_id = :from and revoked_at is null",
+  "insert into roles select :to, name, actions from roles where tenant_id = :from on conflict do nothing",
+  `insert into tenant_users select :to, user_id, joined_at, left_at from tenant_users where tenant_id = :from
+   on conflict (tenant_id, user_id) do update set left_at = null where excluded.left_at is null`,
+  "update tenant_users set left_at = :now where tenant_id = :from and left_at is null",
+  "update users set managing_tenant_id = :to where managing_tenant_id = :from",
+  "update orgs set tenant_id = :to, parent_id = :parentId where id = :from",
+  "update orgs set tenant_id = :to where tenant_id = :from",
+  // What was shared with one tenant must not spread to the other.
+  "update assets set visibility = 'descendants' where tenant_id = :from and visibility = 'account'",
+  `delete from join_requests where tenant_id = :from
+   and user_id in (select user_id from join_requests where tenant_id = :to)`,
+  ...MOVED_TABLES.map((table) => `update ${table} set tenant_id = :to where tenant_id = :from`),
+  "update tenants set state = 'attached' where id = :from",
+];
+
+export function attachTenant(
+  call: SignedInCall,
+  { tenantId: from, parentOrgId: parentId }: AttachTenantRequest,
+): Promise<object> {
+  return acrossTenants(call, "staff", async (tx) => {
+    const { em, now } = tx;
+    const to = (await em.findOne(Org, parentId))?.tenantId;
+    if (to === undefined) throw notFound("org");
+    if (to === from) throw new Refusal("TREE_CYCLE");
+    for (const id of [from, to].sort()) await lockTenant(tx, id);
+    const parent = (await loadPaths({ ...tx, tenantId: to }, [parentId])).get(parentId);
+    if (
+      parent === undefined ||
+      (await em.count(Tenant, { id: from, state: { $ne: "attached" } })) === 0
+    )
+      throw notFound("tenant");
+    if (pathOf(parent).length + (await heightOf({ ...tx, tenantId: from }, from)) > MAX_DEPTH)
+      throw new Refusal("TREE_TOO_DEEP");
+    const clashes = (await em.execute<{ clash: string }[]>(CLASHES, { from, to })).map(
+      ({ clash }) => clash,
+    );
+    if (clashes.length > 0)
+      throw new Refusal("NAME_TAKEN", {
+        message: `Both tenants use ${clashes.join(", ")}. Change these in one of them first.`,
+      });
+
+    await closeSessions(tx, { tenantId: from }, "left_tenant");
+    for (const statement of MOVE) await em.execute(statement, { from, to, parentId, now });
+    for (const tenantId of [from, to]) {
+      await audit(tx, {
+        tenantId,
+        type: "tenant.attached",
+        target: ["tenant", from],
+        after: { tenantId: to, parentId },
+        alert: true,
+      });
+    }
+    return {};
+  });
+}

@@ -1,0 +1,62 @@
+import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
+import type { MergeUsersRequest } from "../../gen/postern/identity/v1/user_service_pb.ts";
+import { assertHasOwner, moveMemberships, survivorOf } from "../org/memberships.ts";
+import { userMessage } from "../org/messages.ts";
+import type { TenantTx } from "../platform/database.ts";
+import { invalid, Refusal } from "../platform/refusal.ts";
+import { ExternalId } from "../schema/org-data.ts";
+import { Grant, TenantUser } from "../schema/orgs.ts";
+import { Session } from "../schema/sessions.ts";
+import { Password, User } from "../schema/users.ts";
+import { revokeKeys } from "../session/api-keys.ts";
+import { cancelLinks } from "./links.ts";
+import { lockManaged } from "./manage-users.ts";
+import { transition } from "./user-states.ts";
+
+/**
+ * The caller must be able to reset both accounts, so a merge gives them nothing new. That rules out
+ * self-owned users, whose accounts no tenant controls.
+ */
+export async function mergeUsers(
+  tx: TenantTx,
+  request: MergeUsersRequest,
+): Promise<{ user: UserMessage }> {
+  const { em } = tx;
+  const survivorId = await survivorOf(tx, request.survivingUserId);
+  const { userId, justification } = request;
+  const old = await lockManaged(tx, userId, "user:edit", true);
+  const survivor = await lockManaged(tx, survivorId, "user:edit", true);
+  if (userId === survivorId)
+    throw invalid({ field: "surviving_user_id", message: "must be another user" });
+  if (old.kind !== "person" || survivor.kind !== "person" || survivor.state !== "active") {
+    throw new Refusal("WRONG_STATE", {
+      message: "Only people can be merged, and the survivor must be active.",
+    });
+  }
+
+  await moveMemberships(tx, "user_id", userId, survivorId);
+  await em.nativeUpdate(Grant, { userId }, { userId: survivorId });
+  await em.nativeUpdate(ExternalId, { userId }, { userId: survivorId });
+  await em.execute("select move_entitlements(?, ?)", [userId, survivorId]);
+  await revokeKeys(tx, { userId });
+  await cancelLinks(tx, userId);
+  // A password or a session that could do nothing before must not start to work now.
+  if (old.state === "active" && !old.mustChangePassword) {
+    await em.nativeUpdate(
+      Session,
+      { userId, endedAt: null, impersonatorId: null },
+      { userId: survivorId, deviceId: null },
+    );
+  } else {
+    await em.nativeDelete(Password, { userId });
+  }
+  await em.nativeUpdate(
+    User,
+    { $or: [{ id: userId }, { mergedInto: userId }] },
+    { mergedInto: survivorId },
+  );
+  await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });
+  await transition(tx, old, "merged", { survivorId, justification });
+  await assertHasOwner(tx);
+  return { user: userMessage(survivor) };
+}

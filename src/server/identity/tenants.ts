@@ -1,0 +1,94 @@
+import { NIL } from "uuid";
+import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
+import type * as pb from "../../gen/postern/org/v1/tenant_service_pb.ts";
+import { addTenant } from "../org/add-tenant.ts";
+import { contains } from "../org/list-orgs.ts";
+import { orgTypes, tenantMessage } from "../org/messages.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { audit } from "../platform/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { acrossTenants, queryAcrossTenants } from "../platform/database.ts";
+import { fetchPage } from "../platform/paging.ts";
+import { notFound, Refusal } from "../platform/refusal.ts";
+import { Tenant } from "../schema/orgs.ts";
+import { User } from "../schema/users.ts";
+
+type TenantReply = Promise<{ tenant: TenantMessage }>;
+
+export function createTenant(
+  call: SignedInCall,
+  { slug, name, type }: pb.CreateTenantRequest,
+): TenantReply {
+  const ownerId = call.caller.userId;
+  return acrossTenants(call, "own account", async (tx) => {
+    if ((await tx.em.findOneOrFail(User, ownerId)).managingTenantId)
+      throw new Refusal("USER_MANAGED");
+    const tenant = await addTenant(tx, {
+      slug,
+      name: name.trim(),
+      type: orgTypes.fromProto(type) ?? "account",
+      ownerId,
+    });
+    return { tenant: tenantMessage(tenant) };
+  });
+}
+
+export async function listTenants(
+  { platform }: SignedInCall,
+  request: pb.ListTenantsRequest,
+): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
+  const sql = `select * from tenants where id > :lastId and ${contains("name", "slug")} order by id limit :limit`;
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    queryAcrossTenants<Tenant>(platform, "staff", sql, {
+      query: request.query.trim(),
+      lastId,
+      limit,
+    }),
+  );
+  return { tenants: rows.map(tenantMessage), nextPageToken };
+}
+
+export function suspendTenant(
+  call: SignedInCall,
+  { tenantId, reason }: pb.SuspendTenantRequest,
+): TenantReply {
+  // Staff in a suspended tenant could not call to reinstate it.
+  if (tenantId === call.caller.tenantId)
+    throw new Refusal("WRONG_STATE", {
+      message: "Your session is in that tenant. Switch to another first.",
+    });
+  return setState(call, tenantId, "suspended", reason);
+}
+
+export function reinstateTenant(
+  call: SignedInCall,
+  { tenantId }: pb.ReinstateTenantRequest,
+): TenantReply {
+  return setState(call, tenantId, "active", "");
+}
+
+function setState(
+  call: SignedInCall,
+  tenantId: string,
+  state: "active" | "suspended",
+  reason: string,
+): TenantReply {
+  return acrossTenants(call, "staff", async (tx) => {
+    await lockTenant(tx, tenantId);
+    const tenant = await tx.em.findOne(Tenant, tenantId);
+    if (tenant === null) throw notFound("tenant");
+    if (tenant.state === "attached") throw new Refusal("WRONG_STATE");
+    if (tenant.state !== state) {
+      const type = state === "active" ? "tenant.reinstated" : "tenant.suspended";
+      await audit(tx, {
+        tenantId,
+        type,
+        target: ["tenant", tenantId],
+        before: { state: tenant.state },
+        after: { state, reason },
+      });
+      tenant.state = state;
+    }
+    return { tenant: tenantMessage(tenant) };
+  });
+}

@@ -1,0 +1,110 @@
+import { withinScopes } from "../../access/credential-validity.ts";
+import { decide, type Holdings, type Question } from "../../access/decide.ts";
+import type { OrgNode } from "../../access/inheritance.ts";
+import type * as pb from "../../gen/postern/org/v1/access_service_pb.ts";
+import type { TenantTx } from "../platform/database.ts";
+import { notFound, Refusal } from "../platform/refusal.ts";
+import { Grant, Membership } from "../schema/orgs.ts";
+import {
+  callersRights,
+  type HeldMembership,
+  type HeldResource,
+  heldMembership,
+  heldResource,
+  type Rights,
+} from "./standing.ts";
+import { loadPaths } from "./tree.ts";
+
+/** Either one lets a caller ask about other people. */
+export const INSPECTING_ACTIONS = ["access:read", "user:edit"] as const;
+
+/** A question with its answer, and all that the answer rests on. */
+export interface Answer {
+  readonly question: Question;
+  readonly userId: string;
+  readonly holdings: Holdings<HeldMembership, HeldResource>;
+  readonly rights: Rights;
+  readonly barredBy: "user" | "scopes" | undefined;
+  readonly allowedBy: HeldMembership | HeldResource | undefined;
+}
+
+/** SQL: whether a sidecar would let the user `u` do anything. */
+export const CAN_ACT = "u.state = 'active' and not u.must_change_password";
+
+/** Lateral, because under row-level security the planner would scan the tenant's users for a join. */
+const FIND_USERS = `
+  select asked.id as asked, found.* from users asked, lateral (
+    select u.id, ${CAN_ACT} as able from users u join tenant_users t on t.user_id = u.id
+    where u.id = coalesce(asked.merged_into, asked.id) and t.tenant_id = :tenantId and t.left_at is null
+    offset 0) found
+  where asked.id in (:userIds)`;
+
+export function assertMayInspect(rights: Rights, org: OrgNode): void {
+  const may = (action: string): boolean =>
+    withinScopes(rights, action) &&
+    decide(rights, rights.defined, { action, org }, rights.now) !== undefined;
+  if (INSPECTING_ACTIONS.some(may)) return;
+  throw new Refusal("PERMISSION_DENIED", {
+    message: "Asking about others needs access:read or user:edit on the org.",
+  });
+}
+
+/** The same few queries, however many questions there are. */
+export async function answerAll(
+  tx: TenantTx,
+  requests: readonly Pick<pb.CheckRequest, "userId" | "action" | "orgId" | "resource">[],
+): Promise<Answer[]> {
+  const { em, tenantId, caller } = tx;
+  const rights = await callersRights(tx);
+  const orgs = await loadPaths(
+    tx,
+    requests.map(({ orgId }) => orgId || tenantId),
+  );
+  const userIds = requests.map(({ userId }) => userId || caller.userId);
+  const users = await em.execute<{ asked: string; id: string; able: boolean }[]>(FIND_USERS, {
+    tenantId,
+    userIds,
+  });
+  const relevant = { userId: users.map(({ id }) => id), orgId: [...orgs.keys()] };
+  const resourceId = requests.flatMap(({ resource }) => resource?.id ?? []);
+  const memberships = Map.groupBy(await em.find(Membership, relevant), ({ userId }) => userId);
+  const grants = Map.groupBy(
+    resourceId.length > 0 ? await em.find(Grant, { ...relevant, resourceId }) : [],
+    ({ userId }) => userId,
+  );
+
+  return requests.map(({ action, orgId, resource }, index) => {
+    const org = orgs.get(orgId || tenantId);
+    if (org === undefined) throw notFound("org");
+    const user = users.find(({ asked }) => asked === userIds[index]);
+    const self = user?.id === caller.userId;
+    if (!self) assertMayInspect(rights, org);
+    if (user === undefined) throw notFound("user");
+
+    const question = { action, org, resource };
+    const holdings = {
+      held: (memberships.get(user.id) ?? []).map(heldMembership),
+      grants: (grants.get(user.id) ?? []).map(heldResource),
+    };
+    const outOfScope = self && !withinScopes(rights, action) ? "scopes" : undefined;
+    const barredBy = user.able ? outOfScope : "user";
+    const allowedBy = barredBy ? undefined : decide(holdings, rights.defined, question, rights.now);
+    return { question, userId: user.id, holdings, rights, barredBy, allowedBy };
+  });
+}
+
+export async function check(tx: TenantTx, request: pb.CheckRequest): Promise<{ allowed: boolean }> {
+  const [answer] = await answerAll(tx, [request]);
+  return { allowed: answer?.allowedBy !== undefined };
+}
+
+export async function batchCheck(
+  tx: TenantTx,
+  { checks }: pb.BatchCheckRequest,
+): Promise<{ results: { allowed: boolean }[] }> {
+  return {
+    results: (await answerAll(tx, checks)).map(({ allowedBy }) => ({
+      allowed: allowedBy !== undefined,
+    })),
+  };
+}

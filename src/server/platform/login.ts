@@ -1,0 +1,15 @@
+/** One spelling for each login, so that case, space and Unicode composition never make two accounts. */
+export function normaliseLogin(login: string): string {
+  return login.trim().toLowerCase().normalize("NFC");
+}
+
+/**
+ * Selects the user that `:login` and `:tenantSlug` mean: the tenant's own, or else the self-owned one.
+ * After a merge that is the survivor, and `login_owner_id` is the user who had the login.
+ */
+export const MATCHES_LOGIN = `
+  select survivor.*, named.id as login_owner_id
+  from users named join users survivor on survivor.id = coalesce(named.merged_into, named.id)
+  where named.login = :login and (named.managing_tenant_id is null
+    or named.managing_tenant_id = (select id from tenants where slug = :tenantSlug))
+  order by named.managing_tenant_id nulls last limit 1`;

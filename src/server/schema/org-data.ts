@@ -1,0 +1,47 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
+
+/** Of an org or of a user. */
+export const ExternalId = defineEntity({
+  name: "ExternalId",
+  tableName: "external_ids",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    orgId: reference().nullable(),
+    userId: reference().nullable(),
+    source: p.text().groups(PLAIN),
+    value: p.text().groups(PERSONAL),
+  },
+});
+
+export const OrgSetting = defineEntity({
+  name: "OrgSetting",
+  tableName: "org_settings",
+  filters: byTenant,
+  properties: {
+    tenantId: primaryId(),
+    orgId: primaryId(),
+    key: p.text().primary().groups(PLAIN),
+    value: p.text().groups(PLAIN),
+  },
+});
+
+export type Visibility = "local" | "descendants" | "account";
+
+export const Asset = defineEntity({
+  name: "Asset",
+  tableName: "assets",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    orgId: reference(),
+    name: p.text().groups(PLAIN),
+    reference: p.text().groups(PLAIN),
+    visibility: p.text().$type<Visibility>().groups(PLAIN),
+    createdAt: time(),
+  },
+});
+export type Asset = InferEntity<typeof Asset>;

@@ -1,0 +1,81 @@
+import { create } from "@bufbuild/protobuf";
+import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
+import { namesOf } from "../org/names.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { acrossTenants, type TenantTx, type Tx } from "../platform/database.ts";
+import { findPage, type PageRequest } from "../platform/paging.ts";
+import { DAY } from "../platform/settings.ts";
+import { after, milliseconds, timestampOf } from "../platform/time.ts";
+import { Impersonation } from "../schema/sessions.ts";
+
+type Page = Promise<{ impersonations: pb.Impersonation[]; nextPageToken: string }>;
+
+const BY_STAFF = `
+  select staff_id as "staffId", max(staff_name) as "staffName", count(*)::int as started,
+    count(*) filter (where ended_at is null and expires_at > :now)::int as active,
+    sum(${milliseconds("least(ended_at, expires_at, :now) - started_at")}) as spent
+  from impersonations where started_at > :since group by staff_id order by started desc, staff_id`;
+
+export function impersonationMessage(
+  row: Impersonation,
+  now: Date,
+  names: Record<string, string> = {},
+): pb.Impersonation {
+  const { id, tenantId, staffId, staffName, reason, ticket, expiresAt } = row;
+  const userId = row.userId ?? "";
+  return create(pb.ImpersonationSchema, {
+    id,
+    tenantId,
+    staffId,
+    staffName,
+    userId,
+    reason,
+    ticket,
+    userName: names[userId],
+    tenantName: names[tenantId],
+    startedAt: timestampOf(row.startedAt),
+    expiresAt: timestampOf(expiresAt),
+    endedAt: timestampOf(row.endedAt ?? (expiresAt <= now ? expiresAt : null)),
+  });
+}
+
+async function pageOf(tx: Tx, request: PageRequest): Page {
+  const { rows, nextPageToken } = await findPage(tx.em, Impersonation, {}, "desc", request);
+  const names = await namesOf(
+    tx,
+    rows.flatMap(({ userId, tenantId }) => [userId, tenantId]),
+  );
+  return {
+    impersonations: rows.map((row) => impersonationMessage(row, tx.now, names)),
+    nextPageToken,
+  };
+}
+
+export function listImpersonations(tx: TenantTx, request: pb.ListImpersonationsRequest): Page {
+  return pageOf(tx, request);
+}
+
+export function listAllImpersonations(
+  call: SignedInCall,
+  request: pb.ListAllImpersonationsRequest,
+): Page {
+  return acrossTenants(call, "staff", (tx) => pageOf(tx, request));
+}
+
+export async function getImpersonationStatistics(
+  call: SignedInCall,
+): Promise<pb.GetImpersonationStatisticsResponse> {
+  type Row = { staffId: string; staffName: string; started: number; active: number; spent: number };
+  const rows = await acrossTenants(call, "staff", ({ em, now }) =>
+    em.execute<Row[]>(BY_STAFF, { now, since: after(now, -30 * DAY) }),
+  );
+  const total = (field: "started" | "active" | "spent"): number =>
+    rows.reduce((sum, row) => sum + row[field], 0);
+  return create(pb.GetImpersonationStatisticsResponseSchema, {
+    active: total("active"),
+    started: total("started"),
+    meanDuration: durationFromMs(Math.round(total("spent") / (total("started") || 1))),
+    staff: rows.slice(0, 10),
+  });
+}

@@ -1,0 +1,178 @@
+import { durationMs } from "@bufbuild/protobuf/wkt";
+import { isAdministrative } from "../../access/roles.ts";
+import {
+  hashToken,
+  newSecretCredential,
+  SESSION_SECRET_PREFIX,
+} from "../../access/secret-credential.ts";
+import type * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
+import { findTenantUser, idOfLogin, survivorOf } from "../org/memberships.ts";
+import { rightsOf } from "../org/standing.ts";
+import type { InTenant } from "../org/tree.ts";
+import { logAccess } from "../platform/access-log.ts";
+import { audit } from "../platform/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { clearSessionCookie } from "../platform/cookies.ts";
+import { acrossTenants, type Tx } from "../platform/database.ts";
+import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
+import { HOUR, MINUTE } from "../platform/settings.ts";
+import { Tenant, TenantUser } from "../schema/orgs.ts";
+import { Impersonation, Session } from "../schema/sessions.ts";
+import { Staff, User } from "../schema/users.ts";
+import { closeSessions } from "./end-sessions.ts";
+import { impersonationMessage } from "./impersonation-history.ts";
+import { addSession } from "./open-session.ts";
+import { handOver } from "./tokens.ts";
+import { lockCallersSession } from "./user-lock.ts";
+
+const MIN_REASON_LENGTH = 10;
+const DEFAULT_LIFETIME = 30 * MINUTE;
+const MAX_LIFETIME = 4 * HOUR;
+const MAX_AT_ONCE = 3;
+
+export async function startImpersonation(
+  call: SignedInCall,
+  request: pb.StartImpersonationRequest,
+): Promise<Awaited<ReturnType<typeof handOver>> & { impersonation: pb.Impersonation }> {
+  const { tenantId, ticket } = request;
+  const { userId: staffId, inCookie } = call.caller;
+  const reason = request.reason.trim();
+  const wanted = request.lifetime ? durationMs(request.lifetime) : DEFAULT_LIFETIME;
+  if ([...reason].length < MIN_REASON_LENGTH)
+    throw invalid({ field: "reason", message: `must be ${MIN_REASON_LENGTH} characters or more` });
+  if (wanted < MINUTE || wanted > MAX_LIFETIME)
+    throw invalid({ field: "lifetime", message: "must be from 1 minute to 4 hours" });
+
+  const { grant, row } = await acrossTenants({ ...call, tenantId }, "staff", async (tx) => {
+    const { em, now } = tx;
+    const own = await lockCallersSession(tx);
+    if ((await em.count(Tenant, { id: tenantId, state: { $ne: "attached" } })) === 0)
+      throw notFound("tenant");
+    if (
+      (await em.count(Impersonation, { staffId, endedAt: null, expiresAt: { $gt: now } })) >=
+      MAX_AT_ONCE
+    ) {
+      throw limitReached(MAX_AT_ONCE, "impersonations at once");
+    }
+    const userId = request.userId || request.userLogin ? await findTarget(tx, request) : null;
+    // A session must point at a user whom its tenant knows. A visitor is known as one who has left.
+    if (userId === null)
+      await em.upsert(
+        TenantUser,
+        { tenantId, userId: staffId, joinedAt: now, leftAt: now },
+        { onConflictAction: "ignore" },
+      );
+
+    const lifetime = Math.min(wanted, own.absoluteExpiresAt.getTime() - now.getTime());
+    const session = {
+      userId: userId ?? staffId,
+      tenantId,
+      impersonatorId: staffId,
+      deviceId: null,
+      remembered: false,
+      inCookie,
+    };
+    const grant = await addSession(
+      tx,
+      { ...session, provider: "impersonation", authenticatedAt: now },
+      { idle: lifetime, absolute: lifetime },
+    );
+    const { id, absoluteExpiresAt: expiresAt } = grant.session;
+    const staffName = (await em.findOneOrFail(User, staffId)).displayName;
+    const row = em.create(Impersonation, {
+      id,
+      tenantId,
+      staffId,
+      staffName,
+      staffSessionId: own.id,
+      userId,
+      reason,
+      ticket,
+      startedAt: now,
+      expiresAt,
+    });
+    await audit(tx, {
+      tenantId,
+      type: "impersonation.started",
+      target: ["impersonation", id],
+      after: { staffName, userId, reason, ticket },
+      alert: true,
+    });
+    return { grant, row };
+  });
+  return { ...(await handOver(call, grant)), impersonation: impersonationMessage(row, call.now) };
+}
+
+async function findTarget(
+  tx: InTenant,
+  { userId, userLogin }: pb.StartImpersonationRequest,
+): Promise<string> {
+  const id = userId ? await survivorOf(tx, userId) : await idOfLogin(tx, userLogin);
+  if (id === undefined) throw notFound("user");
+  const { kind, state } = await findTenantUser(tx, id);
+  const { held, defined, now } = await rightsOf(tx, id);
+  const administers = held.some(
+    ({ role, endsAt }) => endsAt > now && isAdministrative(role, defined),
+  );
+  if (
+    administers ||
+    kind !== "person" ||
+    state !== "active" ||
+    (await tx.em.count(Staff, { userId: id })) > 0
+  ) {
+    throw new Refusal("IMPERSONATION_NOT_ALLOWED");
+  }
+  return id;
+}
+
+async function end(tx: Tx, id: string): Promise<Impersonation> {
+  const impersonation = await tx.em.findOne(Impersonation, id);
+  if (impersonation === null) throw notFound("impersonation");
+  if ((await closeSessions(tx, { id }, "impersonation_ended")).length > 0) {
+    await audit(tx, {
+      tenantId: impersonation.tenantId,
+      type: "impersonation.ended",
+      target: ["impersonation", id],
+    });
+  }
+  return impersonation;
+}
+
+export async function endImpersonation(call: SignedInCall): Promise<object> {
+  const { credentialId, inCookie } = call.caller;
+  const own = await acrossTenants(call, "staff", async (tx) => {
+    const { staffSessionId } = await end(tx, credentialId);
+    const session = inCookie
+      ? await tx.em.findOne(Session, { id: staffSessionId, endedAt: null })
+      : null;
+    if (session === null) return undefined;
+    // The browser's own cookie was overwritten, and we kept only its hash.
+    const secret = newSecretCredential(
+      tx.platform.secrets.admissionKey,
+      SESSION_SECRET_PREFIX,
+      session,
+    );
+    session.cookieHash = hashToken(secret);
+    return { session, secret };
+  });
+  if (own !== undefined) await handOver(call, own);
+  else if (inCookie) clearSessionCookie(call);
+  return {};
+}
+
+export async function forceEndImpersonation(
+  call: SignedInCall,
+  request: pb.ForceEndImpersonationRequest,
+): Promise<object> {
+  await acrossTenants(call, "staff", (tx) => end(tx, request.impersonationId));
+  return {};
+}
+
+export async function recordImpersonationAction(
+  call: SignedInCall,
+  { action }: pb.RecordImpersonationActionRequest,
+): Promise<object> {
+  if (call.caller.impersonatorId === null) throw notFound("impersonation");
+  await logAccess(call, `Noted: ${action}`);
+  return {};
+}

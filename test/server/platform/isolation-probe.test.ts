@@ -1,0 +1,228 @@
+import { randomUUID } from "node:crypto";
+import { create, getOption, ScalarType } from "@bufbuild/protobuf";
+import { expect, test } from "vitest";
+import { access, Format, field as fieldRule } from "../../../src/gen/postern/api/v1/options_pb.ts";
+import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
+import { BINDINGS } from "../../../src/server/services.ts";
+import { at, outcome, refusal } from "../../support/api.ts";
+import { usePostern } from "../../support/postern.ts";
+
+// Nothing here lists the RPCs. They and their id fields come from the descriptors, and a request is
+// built from the fields' rules, so a new RPC is probed as soon as it exists, or fails these tests.
+
+const postern = await usePostern();
+const staff = await postern.newStaff();
+const billing = await postern.newBilling();
+const METHODS = BINDINGS.map(({ method }) => method);
+const LATER = at(postern.clock.now() + 3_600_000);
+
+/** A tenant with one of everything, and the ids of those things by the name of their field. */
+async function furnish(slug) {
+  const owner = await postern.newUser(slug);
+  const { tenantId } = owner;
+  const makeOrg = async (name) =>
+    (await owner.createOrg({ slug: name, name, type: OrgType.GROUP })).org.id;
+  const [orgId, otherOrgId] = [await makeOrg("one"), await makeOrg("two")];
+  const [user, other] = [
+    await postern.newManagedUser(owner, "viewer", orgId),
+    await postern.newManagedUser(owner, "viewer", orgId),
+  ];
+  await (await postern.newUser()).requestToJoin({ tenant: slug });
+  await owner.createRole({ name: "nothing" });
+  const ids = {
+    tenant_id: tenantId,
+    org_id: orgId,
+    parent_id: otherOrgId,
+    parent_org_id: otherOrgId,
+    target_org_id: otherOrgId,
+    user_id: user.userId,
+    surviving_user_id: other.userId,
+    session_id: user.sessionId,
+    credential_id: user.sessionId,
+    actor_id: owner.userId,
+    target_id: user.userId,
+    subject_id: user.userId,
+    device_id: (await owner.listDevices({})).devices[0].id,
+    service_account_id: (
+      await owner.createServiceAccount({ login: "robot", displayName: "x", role: "viewer" })
+    ).user.id,
+    api_key_id: (await owner.createApiKey({ name: "k", scopes: ["artifact:read"] })).apiKey.id,
+    invitation_id: (await owner.createInvitation({ email: "a@example.com", role: "viewer" }))
+      .invitation.id,
+    join_request_id: (await owner.listJoinRequests({})).joinRequests[0].id,
+    invitation_code_id: (await owner.createInvitationCode({ orgId, role: "viewer" })).invitationCode
+      .id,
+    asset_id: (await owner.createAsset({ orgId, name: "x" })).asset.id,
+    grant_id: (
+      await owner.createGrant({
+        orgId,
+        userId: user.userId,
+        resource: { type: "doc", id: "1" },
+        role: "viewer",
+      })
+    ).grant.id,
+    impersonation_id: (await staff.startImpersonation({ tenantId, reason: "For the probe" }))
+      .impersonation.id,
+    entitlement_grant_id: (
+      await billing.createEntitlementGrant({ holder: { tenantId }, expiresAt: LATER })
+    ).entitlementGrantId,
+    // These name nothing of a tenant's, and only a sidecar may send them.
+    ...Object.fromEntries(
+      ["lease_id", "epoch", "token_id", "active_credential_ids"].map((name) => [
+        name,
+        randomUUID(),
+      ]),
+    ),
+    cached_tenant_id: tenantId,
+  };
+  await owner.getUser({ userId: user.userId });
+  return { owner, ids, powerless: await postern.newManagedUser(owner, "nothing") };
+}
+
+const [ours, theirs] = [await furnish("ours"), await furnish("theirs")];
+await postern.mailTo("a@example.com");
+
+const isOurs = (field) => field.message?.typeName.startsWith("postern.");
+
+function idPaths(message, prefix = "") {
+  return message.fields.flatMap((field) => {
+    if (isOurs(field)) return idPaths(field.message, `${prefix}${field.name}.`);
+    const isId = getOption(field, fieldRule).format === Format.ID;
+    // The probe finds ids by their format, so one must not hide without it.
+    if (!isId && /_ids?$/.test(field.name) && field.scalar === ScalarType.STRING)
+      throw new Error(`${field} is an id without FORMAT_ID`);
+    return isId ? [prefix + field.name] : [];
+  });
+}
+
+const TEXTS = {
+  [Format.SLUG]: "probe",
+  [Format.EMAIL]: "probe@example.com",
+  [Format.ACTION]: "artifact:read",
+  [Format.NAME]: "viewer",
+};
+const BY_NAME = { role: "viewer", reason: "Probing the isolation" };
+
+/** A valid request with our ids, except for `foreignId` at `path`. */
+function build(message, path, foreignId, prefix = "") {
+  const request = {};
+  for (const field of message.fields) {
+    const { required, format } = getOption(field, fieldRule);
+    const here = prefix + field.name;
+    const wanted =
+      required || path === here || path?.startsWith(`${here}.`) || field.name in BY_NAME;
+    if (!wanted) continue;
+    let value = BY_NAME[field.name] ?? TEXTS[format] ?? "probe";
+    if (format === Format.ID) {
+      value = path === here ? foreignId : ours.ids[field.name];
+      if (value === undefined)
+        throw new Error(`The probe has no real id for ${field}. Add one to furnish().`);
+    } else if (isOurs(field)) value = build(field.message, path, foreignId, `${here}.`);
+    else if (field.message?.name === "FieldMask")
+      value = {
+        paths: [
+          message.fields.find(({ name }) => /name$|^actions$/.test(name))?.name ?? "idle_limit",
+        ],
+      };
+    else if (field.message) value = LATER;
+    else if (field.enum) value = 1;
+    request[field.localName] = field.fieldKind === "list" ? [value] : value;
+  }
+  return create(message, request);
+}
+
+/** Everything in the database but the records that a refusal rightly leaves. */
+async function fingerprint() {
+  const tables = await postern.sql(
+    `select tablename as name from pg_tables where schemaname = 'public' and tablename not in ('access_log')`,
+  );
+  const sums = tables.map(
+    ({ name }) =>
+      `select '${name}' as name, md5(string_agg(t::text, '' order by t::text)) from ${name} t`,
+  );
+  return postern.sql(sums.join(" union all "));
+}
+
+async function withNothingChanged(work) {
+  const before = await fingerprint();
+  await work();
+  expect(await fingerprint()).toEqual(before);
+}
+
+const ruleOf = (method) => getOption(method, access).who.case;
+
+test("every RPC refuses another tenant's real ids, exactly like ids that do not exist", async () => {
+  // An id in these is a filter on the tenant's own log, which outlives what it names.
+  const LOG_SEARCHES = ["ListAuditEvents", "ListAccessLog"];
+  const EXPECTED = {
+    permission: "NOT_FOUND",
+    signedIn: "NOT_FOUND",
+    staff: "PERMISSION_DENIED",
+    operator: "TOKEN_INVALID",
+  };
+  let probes = 0;
+  await withNothingChanged(async () => {
+    for (const method of METHODS) {
+      for (const path of idPaths(method.input)) {
+        const id = theirs.ids[path.split(".").at(-1)];
+        const call = (foreignId) =>
+          ours.owner[method.localName](build(method.input, path, foreignId));
+        const label = `${method.name} ${path}`;
+        probes += 1;
+        if (LOG_SEARCHES.includes(method.name)) {
+          const found = Object.values(await call(id)).find(Array.isArray);
+          expect(
+            found.filter(({ actorId }) => actorId !== ours.owner.userId),
+            label,
+          ).toEqual([]);
+          continue;
+        }
+        expect(await outcome(call(id)), label).toBe(EXPECTED[ruleOf(method)]);
+        expect(await refusal(call(id)), label).toEqual(await refusal(call(randomUUID())));
+      }
+    }
+  });
+  expect(probes).toBeGreaterThan(90);
+});
+
+test("every RPC that is not public refuses a call with no credential", async () => {
+  await withNothingChanged(async () => {
+    for (const method of METHODS.filter((each) => ruleOf(each) !== "public")) {
+      expect(await outcome(postern.api[method.localName](build(method.input))), method.name).toBe(
+        "CREDENTIAL_MISSING",
+      );
+    }
+  });
+});
+
+test("a member who holds no permission can do nothing but see to their own affairs", async () => {
+  // An RPC that is open to anyone signed in must be named here, or be refused below.
+  const OWN_AFFAIRS = `
+    SignOut GetCurrentSession ListSessions RevokeSessions ListMyTenants SwitchTenant SetActiveOrg ListDevices
+    ChangePassword ChangeEmail UpdateProfile AcceptInvitation RequestToJoin RedeemInvitationCode CreateTenant
+    IssueServiceToken EndImpersonation RecordImpersonationAction
+    ListOrgs GetOrg ListRoles ListSettings ListAvailableAssets`
+    .trim()
+    .split(/\s+/);
+  await withNothingChanged(async () => {
+    for (const method of METHODS.filter(
+      (each) => ruleOf(each) !== "public" && !OWN_AFFAIRS.includes(each.name),
+    )) {
+      // Where a field can name someone else, it does.
+      const path = idPaths(method.input).find((each) => /(user|service_account)_id$/.test(each));
+      const request = build(method.input, path, ours.ids[path?.split(".").at(-1)]);
+      const expected =
+        ruleOf(method) === "operator"
+          ? ["TOKEN_INVALID"]
+          : ["PERMISSION_DENIED", ...(ruleOf(method) === "signedIn" ? ["NOT_FOUND"] : [])];
+      expect(expected, method.name).toContain(
+        await outcome(ours.powerless[method.localName](request)),
+      );
+    }
+  });
+});
+
+test("the probe fails for an id that it cannot fill", () => {
+  const { input } = METHODS.find(({ name }) => name === "DeleteAsset");
+  expect(() => build(input, "asset_id", theirs.ids.unheard_of_id)).toThrow("no real id");
+});
