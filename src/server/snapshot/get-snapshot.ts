@@ -66,7 +66,8 @@ export async function getSnapshot(
   return create(pb.GetSnapshotResponseSchema, {
     readAt: { epoch: row.epoch, position: BigInt(row.head) },
     credential: credential ? await credentialSnapshot(call, credential, row) : undefined,
-    tree: orgs ? { orgs, roles } : undefined,
+    // A tenant that was attached to another has no orgs left, and still has a tree.
+    tree: row.roles ? { orgs: orgs ?? [], roles } : undefined,
   });
 }
 
