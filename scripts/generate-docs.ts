@@ -5,7 +5,9 @@ import { type DescMethod, fromBinary, getOption } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { codeToHttpStatus, codeToString } from "@connectrpc/connect/protocol-connect";
 import type { Command } from "commander";
+import { z } from "zod";
 import { REASONS } from "../src/access/reasons.ts";
+import { RouteFileSchema } from "../src/authz/routes/route-schema.ts";
 import { createProgram } from "../src/cli/program.ts";
 import { access, OperatorKindSchema } from "../src/gen/postern/api/v1/options_pb.ts";
 import { BINDINGS } from "../src/server/services.ts";
@@ -103,3 +105,9 @@ write(
   "A flag wins over its variable. A variable that is empty or `false` counts as unset. Durations take `ms`, `s`, `m`, `h` or `d`.",
   ...commandSections(createProgram(), ""),
 );
+
+const routeSchema = {
+  title: "Postern route rules",
+  ...z.toJSONSchema(RouteFileSchema, { target: "draft-7" }),
+};
+writeFileSync("docs/reference/routes.schema.json", `${JSON.stringify(routeSchema, null, 2)}\n`);

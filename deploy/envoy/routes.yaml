@@ -8,6 +8,7 @@ routes:
   - path: /me
     methods: [GET]
     access: session
+    principals: [user, impersonation, api_key, service]
 
   - path: /orgs/{org}/artifacts
     methods: [GET]

@@ -9,6 +9,9 @@ export const ACCESS_TOKEN = { algorithm: "ES256", type: "at+jwt", audience: "pos
 /** Ours are about 500 characters. Anything far longer is refused before it is parsed. */
 const MAX_TOKEN_LENGTH = 4096;
 
+/** Decoders forgive other spellings of a signature, and each would be a cache entry of its own. */
+const CANONICAL = /^[\w-]+\.[\w-]+\.[\w-]{85}[AQgw]$/;
+
 /** What a credential says of itself, once we know that we made it. An absent part is empty. */
 export interface Claims {
   /** A session or an API key. */
@@ -25,7 +28,7 @@ export interface Claims {
 
 /** The id of the key that a token claims to be signed with. Nothing is verified yet. */
 export function claimedKeyId(token: string): string | undefined {
-  if (token.length > MAX_TOKEN_LENGTH) return undefined;
+  if (token.length > MAX_TOKEN_LENGTH || !CANONICAL.test(token)) return undefined;
   try {
     const { kid } = decodeProtectedHeader(token);
     return isId(kid) ? kid : undefined;

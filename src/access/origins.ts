@@ -25,10 +25,9 @@ export function allowOrigins(patterns: readonly string[]): OriginTest {
  * on every request that can change something, so one without is refused too.
  */
 export function mayBeForged(
-  request: { readonly method: string; readonly origin: string; readonly upgrade: boolean },
-  isTrusted: OriginTest,
+  { method, upgrade }: { readonly method: string; readonly upgrade: boolean },
+  originIsTrusted: () => boolean,
 ): boolean {
-  const { method, origin, upgrade } = request;
   const safe = (method === "GET" || method === "HEAD" || method === "OPTIONS") && !upgrade;
-  return !safe && !isTrusted(origin);
+  return !safe && !originIsTrusted();
 }

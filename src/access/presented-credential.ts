@@ -2,6 +2,7 @@ import type { Reason } from "./reasons.ts";
 import { SESSION_SECRET_PREFIX } from "./secret-credential.ts";
 
 export const SESSION_COOKIE = "postern_session";
+export const DEVICE_COOKIE = "postern_device";
 
 export interface PresentedCredential {
   readonly value: string;
@@ -10,7 +11,7 @@ export interface PresentedCredential {
 
 /** What follows `Bearer` in an Authorization header, or undefined under any other scheme. */
 export function bearerToken(authorization: string): string | undefined {
-  if (authorization.slice(0, 7).toLowerCase() !== "bearer ") return undefined;
+  if (!/^bearer /i.test(authorization)) return undefined;
   return authorization.slice(7).trim() || undefined;
 }
 

@@ -140,6 +140,10 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
     Code.InvalidArgument,
     "The path can be read in more than one way. Send it in its normal form.",
   ],
+  TIER_TOO_LOW: [
+    Code.PermissionDenied,
+    "Your plan does not include this. Upgrade it, or ask who pays for it.",
+  ],
   NO_LEASE: [Code.Unavailable, "Access cannot be checked at the moment. Try again shortly."],
 
   ACCOUNT_LOCKED: [

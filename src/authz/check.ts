@@ -1,88 +1,182 @@
 import type { Logger } from "pino";
+import { ACTIVE_ORG, ROOT_ORG } from "../access/assertion.ts";
 import { credentialRefusal } from "../access/credential-validity.ts";
+import { isId, isSlug } from "../access/ids.ts";
 import { mayBeForged } from "../access/origins.ts";
-import { presentedCredential } from "../access/presented-credential.ts";
-import type { Check, Decision, ProxiedRequest } from "./decision.ts";
-import type { LoadSnapshot } from "./load-snapshot.ts";
-import { permit } from "./permit.ts";
+import { type PresentedCredential, presentedCredential } from "../access/presented-credential.ts";
+import type { Reason } from "../access/reasons.ts";
+import { type Check, type Decision, denial, type Header, type ProxiedRequest } from "./decision.ts";
+import type { AssertionRequest, LoadSnapshot } from "./load-snapshot.ts";
+import { identityHeaders, permit } from "./permit.ts";
 import type { Replica } from "./replica.ts";
-import { matchRoute, type Route, type RouteMatch } from "./routes/match-route.ts";
+import { matchRoute, type RouteMatch } from "./routes/match-route.ts";
+import type { Route } from "./routes/route.ts";
 import type { Principal, Snapshot } from "./snapshots.ts";
-
-/** The request headers that a decision depends on. */
-export const READ_HEADERS: readonly string[] = ["authorization", "cookie", "origin", "upgrade"];
+import { stripCredentials } from "./strip-credentials.ts";
 
 const REPORT_ACTIVITY_EVERY_MS = 60_000;
 /** How soon to ask again about a session that the server called idle, or whose tier it could not read. */
 const RELOAD_EVERY_MS = 1000;
 
+export const STALE_HEADER: Header = ["x-postern-stale", "true"];
+
 interface CheckOptions {
-  readonly routes: readonly Route[];
+  readonly routes: { readonly current: readonly Route[] };
   readonly replica: Replica;
   readonly load: LoadSnapshot;
+  readonly serveStaleFor: number;
+  readonly observe: (request: ProxiedRequest, decision: Decision) => void;
   readonly log: Logger;
 }
 
-export function createCheck({ routes, replica, load, log }: CheckOptions): Check {
+/** A request on a rule that needs to know the caller. */
+interface Attempt {
+  readonly request: ProxiedRequest;
+  readonly match: RouteMatch;
+  readonly presented: PresentedCredential;
+  /** The lease has run out, and the operator chose to go on. */
+  readonly stale: boolean;
+}
+
+export function createCheck({
+  routes,
+  replica,
+  load,
+  serveStaleFor,
+  observe,
+  log,
+}: CheckOptions): Check {
+  const { lease, cache, clocks } = replica;
+
   function check(request: ProxiedRequest): Decision | Promise<Decision> {
-    const match = matchRoute(routes, request);
-    if (typeof match === "string") return match;
-    if (match.route.access === "public") return [];
-    if (!replica.lease.isHeld()) return "NO_LEASE";
+    const match = matchRoute(routes.current, request);
+    if (typeof match === "string") return denial(match);
+    const { route } = match;
+    if (route.access === "public") return anonymous(request, route);
+    const stale = !lease.isHeld();
+    if (stale && !lease.isWithin(serveStaleFor)) return refuse(request, route, "NO_LEASE");
 
-    const { headers } = request;
     const presented = presentedCredential(
-      headers.get("authorization") ?? "",
-      headers.get("cookie") ?? "",
+      request.header("authorization") ?? "",
+      request.header("cookie") ?? "",
     );
-    if (typeof presented === "string") return presented;
-    if (presented.inCookie && isCrossSite(request)) return "ORIGIN_REFUSED";
-    const token = presented.value;
-    const now = replica.clocks.wall();
-    const cached = replica.cache.get(token);
-    if (cached && !needsReload(cached.principal, now)) return decide(match, cached, now);
-    return load(token)
-      .then((loaded) =>
-        typeof loaded === "string" ? loaded : decide(match, loaded, replica.clocks.wall()),
-      )
-      .catch((error: Error) => {
-        log.warn({ cause: error.message }, "cannot load a snapshot");
-        return "UNAVAILABLE";
-      });
+    if (typeof presented === "string") return refuse(request, route, presented);
+    if (presented.inCookie && isCrossSite(request)) return refuse(request, route, "ORIGIN_REFUSED");
+    const attempt = { request, match, presented, stale };
+    const now = clocks.wall();
+    const cached = cache.get(presented.value);
+    const decision =
+      cached && (stale || !needsReload(cached.principal, now))
+        ? decide(attempt, cached, now)
+        : undefined;
+    return decision ?? (stale ? refuse(request, route, "NO_LEASE") : loadAndDecide(attempt));
   }
 
-  function isCrossSite({ method, scheme, host, headers }: ProxiedRequest): boolean {
-    const isTrusted = (origin: string): boolean =>
-      origin === `https://${host}` ||
-      origin === `${scheme}://${host}` ||
-      replica.isAllowedOrigin(origin);
-    return mayBeForged(
-      { method, origin: headers.get("origin") ?? "", upgrade: headers.has("upgrade") },
-      isTrusted,
-    );
+  async function loadAndDecide(attempt: Attempt): Promise<Decision> {
+    const { request, match, presented } = attempt;
+    try {
+      const loaded = await load(presented.value, assertionFor(match));
+      if (typeof loaded === "string") return refuse(request, match.route, loaded);
+      return (
+        decide(attempt, loaded, clocks.wall(), true) ?? refuse(request, match.route, "UNAVAILABLE")
+      );
+    } catch (error) {
+      log.warn({ cause: (error as Error).message }, "cannot load a snapshot");
+      return refuse(request, match.route, "UNAVAILABLE");
+    }
   }
 
-  function decide(match: RouteMatch, snapshot: Snapshot, now: number): Decision {
+  function isCrossSite(request: ProxiedRequest): boolean {
+    const { method, scheme, host } = request;
+    return mayBeForged({ method, upgrade: request.header("upgrade") !== undefined }, () => {
+      const origin = request.header("origin") ?? "";
+      return (
+        origin === `https://${host}` ||
+        origin === `${scheme}://${host}` ||
+        replica.isAllowedOrigin(origin)
+      );
+    });
+  }
+
+  /** Undefined if the request would be allowed, but its assertion must be loaded first. */
+  function decide(
+    { request, match, presented, stale }: Attempt,
+    snapshot: Snapshot,
+    now: number,
+    justLoaded = false,
+  ): Decision | undefined {
+    const { route } = match;
     const { principal } = snapshot;
+    const granted = refusalOf(principal, now) ?? permit(match, snapshot, now);
+    if (typeof granted === "string") return refuse(request, route, granted, principal);
+
+    const headers = identityHeaders(principal, granted);
+    if (route.assertion !== undefined) {
+      const assertion = replica.assertions.get(route.assertion, principal, granted);
+      if (assertion === undefined || !replica.keys.has(assertion.keyId)) return undefined;
+      if (now >= (stale || justLoaded ? assertion.expiresAt : assertion.renewAt)) return undefined;
+      headers.push(["x-postern-assertion", assertion.jwt]);
+    }
+    if (stale) headers.push(STALE_HEADER);
+    if (!route.keepCredentials) stripCredentials(request, headers, !presented.inCookie);
+    return { reason: undefined, headers, route, principal };
+  }
+
+  /** A credential that can be used counts as active, whatever the rule then says. */
+  function refusalOf(principal: Principal, now: number): Reason | undefined {
     if (principal.keyId !== "" && !replica.keys.has(principal.keyId)) return "TOKEN_INVALID";
     if (now >= principal.tokenExpiresAt) return "TOKEN_EXPIRED";
     const refusal = credentialRefusal(principal, now);
-    if (refusal !== undefined) return refusal;
-    if (now - principal.reportedAt >= REPORT_ACTIVITY_EVERY_MS) {
+    if (refusal === undefined && now - principal.reportedAt >= REPORT_ACTIVITY_EVERY_MS) {
       principal.reportedAt = now;
       replica.activeCredentialIds.add(principal.credentialId);
     }
-    return permit(match, snapshot, now);
+    return refusal;
   }
 
+  const observed = (request: ProxiedRequest, decision: Decision): Decision => {
+    observe(request, decision);
+    return decision;
+  };
+  const failed = (error: unknown): Decision => {
+    log.error({ err: error }, "a check failed");
+    return denial("INTERNAL");
+  };
   return (request) => {
     try {
-      return check(request);
+      const decision = check(request);
+      return decision instanceof Promise
+        ? decision.then((made) => observed(request, made)).catch(failed)
+        : observed(request, decision);
     } catch (error) {
-      log.error({ err: error }, "a check failed");
-      return "INTERNAL";
+      return failed(error);
     }
   };
+}
+
+function anonymous(request: ProxiedRequest, route: Route): Decision {
+  const headers: Header[] = [];
+  if (!route.keepCredentials) stripCredentials(request, headers, false);
+  return { reason: undefined, headers, route, principal: undefined };
+}
+
+/** On an optional rule, whoever cannot be vouched for goes on as nobody. */
+function refuse(
+  request: ProxiedRequest,
+  route: Route,
+  reason: Reason,
+  principal?: Principal,
+): Decision {
+  return route.access === "optional" ? anonymous(request, route) : denial(reason, route, principal);
+}
+
+function assertionFor({ route, org }: RouteMatch): AssertionRequest | undefined {
+  if (route.assertion === undefined) return undefined;
+  if (org === undefined)
+    return { audience: route.assertion, assertionOrg: route.action === undefined ? "" : ROOT_ORG };
+  return org === ACTIVE_ORG || isSlug(org) || isId(org)
+    ? { audience: route.assertion, assertionOrg: org }
+    : undefined;
 }
 
 function needsReload(

@@ -1,4 +1,6 @@
 import type { Reason } from "../access/reasons.ts";
+import type { Route } from "./routes/route.ts";
+import type { Principal } from "./snapshots.ts";
 
 /** The request that a proxy asks about. Strings hold one character for each byte received. */
 export interface ProxiedRequest {
@@ -7,17 +9,31 @@ export interface ProxiedRequest {
   readonly host: string;
   /** With the query, as sent. */
   readonly path: string;
-  /** Only those that the sidecar reads, by lower-case name. Repeats are joined with commas. */
-  readonly headers: ReadonlyMap<string, string>;
+  /** The rule that the proxy chose, or empty. */
+  readonly routeName: string;
   /** The names in our namespace that the client sent. */
   readonly forgedHeaders: readonly string[];
+  /** By its name in lower case. Repeats are joined with commas. */
+  header(name: string): string | undefined;
+  /** The address at the other end of the proxy's connection, if the proxy says. */
+  peerAddress(): string;
 }
 
-/** A name and a value, both ASCII. */
 export type Header = readonly [name: string, value: string];
 
-/** The headers for the upstream, or the reason for a denial. */
-export type Decision = readonly Header[] | Reason;
+export interface Decision {
+  /** Undefined allows. */
+  readonly reason: Reason | undefined;
+  /** For the upstream. One whose value is empty is removed. */
+  readonly headers: readonly Header[];
+  /** As far as they were found. */
+  readonly route: Route | undefined;
+  readonly principal: Principal | undefined;
+}
+
+export function denial(reason: Reason, route?: Route, principal?: Principal): Decision {
+  return { reason, headers: [], route, principal };
+}
 
 /** Never throws or rejects. It is a promise only when a snapshot must be loaded. */
 export type Check = (request: ProxiedRequest) => Decision | Promise<Decision>;

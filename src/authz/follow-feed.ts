@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { hostname } from "node:os";
 import { setTimeout as sleep } from "node:timers/promises";
 import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
 import { type ServiceError, status } from "@grpc/grpc-js";
@@ -33,6 +34,7 @@ export function followFeed(replica: Replica, server: ServerClient, log: Logger):
     const reported = activeCredentialIds.values().take(MAX_REPORTED).toArray();
     const request = {
       leaseId,
+      name: hostname(),
       applied: recent.applied,
       wait: durationFromMs(wait),
       activeCredentialIds: reported,

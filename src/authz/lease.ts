@@ -39,6 +39,11 @@ export class Lease {
     return this.remainingMs() > 0;
   }
 
+  /** Whether it is held, or ran out less than `graceMs` ago. */
+  isWithin(graceMs: number): boolean {
+    return this.remainingMs() > -graceMs;
+  }
+
   giveUp(): void {
     this.#monotonicEnd = Number.NEGATIVE_INFINITY;
   }

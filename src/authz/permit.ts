@@ -1,53 +1,105 @@
+import { ACTIVE_ORG } from "../access/assertion.ts";
 import { isSession, withinScopes } from "../access/credential-validity.ts";
 import { decide, holdsAnything, isAdministrator, isCoveredBy } from "../access/decide.ts";
 import { rolesOn } from "../access/inheritance.ts";
-import { bestEntitlement } from "../access/tiers.ts";
+import type { Reason } from "../access/reasons.ts";
+import { bestEntitlement, rankOf } from "../access/tiers.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
-import type { Decision, Header } from "./decision.ts";
+import type { Header } from "./decision.ts";
 import type { RouteMatch } from "./routes/match-route.ts";
-import type { Snapshot } from "./snapshots.ts";
+import type { PrincipalKind } from "./routes/route.ts";
+import type { Principal, Snapshot } from "./snapshots.ts";
 
 /** With names of 63 characters at most, the header stays within the 4 kB that proxies allow. */
 const MAX_ROLES_SENT = 32;
 
+/** Every header that the sidecar can set. */
+export const IDENTITY_HEADERS = [
+  "user",
+  "session",
+  "key",
+  "impersonator",
+  "tenant",
+  "org",
+  "roles",
+  "tier",
+  "assertion",
+  "stale",
+].map((name) => `x-postern-${name}`);
+
+/** What a rule found out about a caller whom it lets through. */
+export interface Permit {
+  readonly orgId: string | undefined;
+  readonly roles: readonly string[];
+  readonly tier: string;
+}
+
+/** A visit by staff is none of the kinds, so it passes no rule. */
+function kindOf({ kind, service }: Principal): PrincipalKind | undefined {
+  if (kind === CredentialKind.SESSION) return "user";
+  if (kind === CredentialKind.IMPERSONATION) return "impersonation";
+  if (kind !== CredentialKind.API_KEY && kind !== CredentialKind.SERVICE_TOKEN) return undefined;
+  return service ? "service" : "api_key";
+}
+
 /** Applies a rule to a caller whose credential is alive. */
 export function permit(
-  { route, org: orgName, resource }: RouteMatch,
+  match: RouteMatch,
   { principal, tree }: Snapshot,
   now: number,
-): Decision {
-  const { action } = route;
-  const { kind } = principal;
-  // A rule without an action says nothing that a key's scopes could be held against.
-  if (kind === CredentialKind.STAFF_VISIT || (action === undefined && !isSession(kind)))
-    return "CREDENTIAL_NOT_ACCEPTED";
-  if (action !== undefined && !withinScopes(principal, action)) return "SCOPE_MISSING";
+): Permit | Reason {
+  const { route, resource } = match;
+  const { action, scope, tenant } = route;
+  const kind = kindOf(principal);
+  if (kind === undefined || !route.principals.has(kind)) return "CREDENTIAL_NOT_ACCEPTED";
+  if ((action && !withinScopes(principal, action)) || (scope && !withinScopes(principal, scope)))
+    return "SCOPE_MISSING";
+
+  let orgId: string | undefined;
+  let roles: readonly string[] = [];
+  if (tree === undefined) {
+    if (action !== undefined || tenant !== undefined) return "TENANT_REQUIRED";
+  } else {
+    if (tenant !== undefined && tenant !== principal.tenantId && tenant !== tree.tenantSlug)
+      return "PERMISSION_DENIED";
+    if (kind === "impersonation" && isAdministrator(principal, tree.roles, now))
+      return "IMPERSONATION_NOT_ALLOWED";
+    if (
+      kind === "service" &&
+      !isCoveredBy(principal, principal.makerHeld, tree.orgs, tree.roles, now)
+    )
+      return "API_KEY_ABOVE_MAKER";
+    const org = tree.orgs.get(
+      match.org === ACTIVE_ORG ? principal.activeOrgId : (match.org ?? principal.tenantId),
+    );
+    if (org === undefined) return "PERMISSION_DENIED";
+    if (action === undefined) {
+      // The upstream trusts the tenant header, so someone with no role left must not carry it.
+      if (!holdsAnything(principal, now)) return "NOT_A_MEMBER";
+    } else {
+      if (!decide(principal, tree.roles, { action, org, resource }, now))
+        return "PERMISSION_DENIED";
+      orgId = org.id;
+    }
+    roles = rolesOn(org, principal.held, now);
+  }
+  const tier = bestEntitlement(principal.tiers, now)?.tier ?? "free";
+  return route.tier !== undefined && rankOf(tier) < rankOf(route.tier)
+    ? "TIER_TOO_LOW"
+    : { orgId, roles, tier };
+}
+
+/** Each value is an id or a name of a fixed ASCII form, so none needs escaping. */
+export function identityHeaders(principal: Principal, { orgId, roles, tier }: Permit): Header[] {
   const headers: Header[] = [
     ["x-postern-user", principal.userId],
-    [isSession(kind) ? "x-postern-session" : "x-postern-key", principal.credentialId],
+    [isSession(principal.kind) ? "x-postern-session" : "x-postern-key", principal.credentialId],
   ];
-  const tier = bestEntitlement(principal.tiers, now)?.tier;
-  if (tier !== undefined) headers.push(["x-postern-tier", tier]);
-  if (tree === undefined) return action === undefined ? headers : "TENANT_REQUIRED";
-  if (kind === CredentialKind.IMPERSONATION) {
-    if (isAdministrator(principal, tree.roles, now)) return "IMPERSONATION_NOT_ALLOWED";
+  if (principal.impersonatorId !== "")
     headers.push(["x-postern-impersonator", principal.impersonatorId]);
-  }
-  if (principal.service && !isCoveredBy(principal, principal.makerHeld, tree.orgs, tree.roles, now))
-    return "API_KEY_ABOVE_MAKER";
-
-  const org = tree.orgs.get(orgName ?? principal.tenantId);
-  if (org === undefined) return "PERMISSION_DENIED";
-  if (action === undefined) {
-    // The upstream trusts the tenant header, so someone with no role left must not carry it.
-    if (!holdsAnything(principal, now)) return "NOT_A_MEMBER";
-  } else if (decide(principal, tree.roles, { action, org, resource }, now)) {
-    headers.push(["x-postern-org", org.id]);
-  } else {
-    return "PERMISSION_DENIED";
-  }
-  headers.push(["x-postern-tenant", principal.tenantId]);
-  const roles = rolesOn(org, principal.held, now);
+  if (principal.tenantId !== "") headers.push(["x-postern-tenant", principal.tenantId]);
+  if (orgId !== undefined) headers.push(["x-postern-org", orgId]);
   if (roles.length > 0) headers.push(["x-postern-roles", roles.slice(0, MAX_ROLES_SENT).join(",")]);
+  if (tier !== "free") headers.push(["x-postern-tier", tier]);
   return headers;
 }

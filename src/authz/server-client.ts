@@ -8,6 +8,7 @@ import {
   toBinary,
 } from "@bufbuild/protobuf";
 import { Client, credentials, Metadata } from "@grpc/grpc-js";
+import type { TlsFiles } from "../net/tls.ts";
 
 /** A tree of 100,000 orgs is about 10 MB. */
 const MAX_REPLY_BYTES = 64 * 1024 * 1024;
@@ -23,11 +24,11 @@ export interface ServerClient {
 }
 
 /** Balances over every address that the URL's host resolves to, and reconnects by itself. */
-export function connectToServer(url: URL, token: string): ServerClient {
+export function connectToServer(url: URL, token: string, tls: TlsFiles = {}): ServerClient {
   const secure = url.protocol === "https:";
   const client = new Client(
     `${url.hostname}:${url.port || (secure ? 443 : 80)}`,
-    secure ? credentials.createSsl() : credentials.createInsecure(),
+    secure ? credentials.createSsl(tls.ca, tls.key, tls.cert) : credentials.createInsecure(),
     {
       "grpc.service_config": JSON.stringify({ loadBalancingConfig: [{ round_robin: {} }] }),
       "grpc.initial_reconnect_backoff_ms": 100,

@@ -1,24 +1,38 @@
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import { type Address, listen } from "../net/listen.ts";
+import { type Address, type Listening, listen } from "../net/listen.ts";
+import type { TlsFiles } from "../net/tls.ts";
+import { reportAccess } from "./access-reports.ts";
 import { createCheck } from "./check.ts";
 import { type Clocks, systemClocks } from "./clocks.ts";
 import { createExtAuthzServer } from "./envoy/ext-authz.ts";
 import { followFeed } from "./follow-feed.ts";
+import { createForwardAuthServer } from "./forward-auth.ts";
 import { createLoader } from "./load-snapshot.ts";
+import { createCounts, type Status } from "./metrics.ts";
+import { createObserver, type DecisionLog } from "./observe.ts";
 import { createReplica } from "./replica.ts";
-import { readRouteFile } from "./routes/route-file.ts";
+import { watchRoutes } from "./routes/watch-routes.ts";
 import { connectToServer } from "./server-client.ts";
 
 /** How long checks in progress may take to finish at a stop. */
 const DRAIN_MS = 2000;
 
+/** Durations are in milliseconds. src/cli/commands/authz.ts describes each option. */
 export interface SidecarOptions {
   readonly server: URL;
+  readonly serverTls?: TlsFiles;
   readonly token: string;
   readonly routesFile: string;
   readonly listen: Address;
+  readonly httpListen?: Address;
+  readonly tls?: TlsFiles | undefined;
   readonly cacheBytes: number;
+  readonly serveStaleFor?: number;
+  readonly drainDelay?: number;
+  readonly trustedHops?: number;
+  readonly decisionLog?: DecisionLog;
   readonly log: Logger;
   readonly clocks?: Clocks;
   /** Gives up waiting for the first lease. */
@@ -27,37 +41,91 @@ export interface SidecarOptions {
 
 export interface Sidecar {
   readonly url: string;
+  readonly httpUrl: string | undefined;
+  /** One for each worker. Undefined for one that does not answer. */
+  status(): Promise<(Status | undefined)[]>;
   stop(): Promise<void>;
 }
 
 /** Resolves once the sidecar holds a lease and accepts connections, in that order. */
 export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
-  const { log, signal = new AbortController().signal } = options;
-  const routes = await readRouteFile(options.routesFile);
+  const { log, tls, clocks = systemClocks, signal = new AbortController().signal } = options;
+  const { serveStaleFor = 0, drainDelay = 0, trustedHops = 1, decisionLog = "off" } = options;
+  const routes = await watchRoutes(options.routesFile, log);
   signal.throwIfAborted();
-  const replica = createReplica(options.clocks ?? systemClocks, options.cacheBytes);
-  const server = connectToServer(options.server, options.token);
+  if (serveStaleFor > 0)
+    log.warn("--serve-stale-for is set: during an outage, revoked access may be allowed");
+
+  const replica = createReplica(clocks, options.cacheBytes);
+  const server = connectToServer(options.server, options.token, options.serverTls);
   const follower = followFeed(replica, server, log);
-  const check = createCheck({ routes, replica, load: createLoader(replica, server), log });
-  const leave = async (): Promise<void> => {
+  const reports = reportAccess(server, trustedHops);
+  const counts = createCounts();
+  const load = createLoader(replica, server, () => {
+    counts.loads += 1;
+  });
+  const observe = createObserver({
+    counts,
+    reports,
+    decisionLog,
+    trustedHops,
+    serveStaleFor,
+    clocks,
+  });
+  const check = createCheck({ routes, replica, load, serveStaleFor, observe, log });
+
+  let stopping = false;
+  const listeners: Listening[] = [];
+  // Where the operator chose to answer without a lease, a probe must not take the sidecar away.
+  const isReady = (): boolean => !stopping && replica.lease.isWithin(serveStaleFor);
+  const signInUrl = (): string => replica.signInUrl;
+
+  async function close(): Promise<void> {
+    await Promise.all(listeners.map((listener) => listener.close(DRAIN_MS)));
+    routes.stop();
     await follower.stop();
+    await reports.stop();
     server.close();
-  };
+  }
+
+  function status(): Status {
+    const { principals, bytes } = replica.cache.size;
+    return {
+      ...counts,
+      denied: [...counts.denied],
+      ready: isReady(),
+      leaseSeconds: Math.max(replica.lease.remainingMs(), 0) / 1000,
+      routesUpToDate: routes.upToDate,
+      cachedPrincipals: principals,
+      cacheBytes: bytes,
+      residentBytes: process.memoryUsage.rss(),
+    };
+  }
 
   try {
     await Promise.race([follower.leased, once(signal, "abort")]);
     signal.throwIfAborted();
-    const extAuthz = createExtAuthzServer(check, () => replica.lease.isHeld());
-    const listening = await listen(extAuthz, options.listen);
+    const extAuthz = await listen(
+      createExtAuthzServer({ check, signInUrl, isReady, tls }),
+      options.listen,
+    );
+    listeners.push(extAuthz);
+    if (options.httpListen)
+      listeners.push(
+        await listen(createForwardAuthServer(check, signInUrl, tls), options.httpListen),
+      );
     return {
-      url: listening.url,
+      url: extAuthz.url,
+      httpUrl: listeners[1]?.url,
+      status: async () => [status()],
       async stop(): Promise<void> {
-        await listening.close(DRAIN_MS);
-        await leave();
+        stopping = true;
+        await sleep(drainDelay);
+        await close();
       },
     };
   } catch (error) {
-    await leave();
+    await close();
     throw error;
   }
 }

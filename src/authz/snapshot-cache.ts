@@ -16,9 +16,19 @@ interface Entry {
 
 /** Estimates of what V8 spends, in bytes. */
 const PRINCIPAL_BYTES = 1000;
-const HELD_ROLE_BYTES = 150;
 const TREE_BYTES = 2000;
-const TREE_KEY_BYTES = 130;
+const ITEM_BYTES = 150;
+
+function sizeOf(
+  { held, makerHeld, grants, scopes, tiers, dependsOn }: Principal,
+  credential: string,
+): number {
+  const items = held.length + makerHeld.length + scopes.length + tiers.length + dependsOn.length;
+  return grants.reduce(
+    (sum, { resourceId }) => sum + 2 * (ITEM_BYTES + resourceId.length),
+    PRINCIPAL_BYTES + credential.length + items * ITEM_BYTES,
+  );
+}
 
 /**
  * Principals by credential and trees by tenant, in two LRUs bounded by bytes. A change only marks
@@ -30,11 +40,10 @@ export class SnapshotCache {
   readonly #trees: LRUCache<string, Tree>;
 
   constructor(maxBytes: number) {
-    const treeBytes = Math.ceil(maxBytes / 4);
+    const treeBytes = Math.ceil(maxBytes / 6);
     this.#principals = new LRUCache({
       maxSize: maxBytes - treeBytes,
-      sizeCalculation: ({ principal }, credential) =>
-        PRINCIPAL_BYTES + credential.length + principal.held.length * HELD_ROLE_BYTES,
+      sizeCalculation: ({ principal }, credential) => sizeOf(principal, credential),
       onInsert: ({ watches }) => {
         for (const watch of watches) this.#retain(watch);
       },
@@ -44,7 +53,13 @@ export class SnapshotCache {
     });
     this.#trees = new LRUCache({
       maxSize: treeBytes,
-      sizeCalculation: ({ orgs }) => TREE_BYTES + orgs.size * TREE_KEY_BYTES,
+      sizeCalculation: ({ orgs, roles }) =>
+        roles
+          .values()
+          .reduce(
+            (sum, actions) => sum + (actions.size + 1) * ITEM_BYTES,
+            TREE_BYTES + orgs.size * ITEM_BYTES,
+          ),
     });
   }
 
@@ -56,6 +71,13 @@ export class SnapshotCache {
     const { principal } = entry;
     const tree = this.#trees.get(principal.tenantId);
     return tree === undefined && principal.tenantId !== "" ? undefined : { principal, tree };
+  }
+
+  get size(): { principals: number; bytes: number } {
+    return {
+      principals: this.#principals.size,
+      bytes: this.#principals.calculatedSize + this.#trees.calculatedSize,
+    };
   }
 
   tree(tenantId: string): Tree | undefined {

@@ -33,6 +33,7 @@ export interface Principal extends CredentialFacts, Holdings {
 }
 
 export interface Tree {
+  readonly tenantSlug: string;
   /** By id and by slug. No slug looks like an id. */
   readonly orgs: ReadonlyMap<string, OrgNode>;
   readonly roles: RoleActions;
@@ -115,5 +116,9 @@ export function readTree(tree: TreeSnapshot): Tree {
     const node = orgs.get(id);
     if (node !== undefined) orgs.set(slug, node);
   }
-  return { orgs, roles: new Map(tree.roles.map(({ name, actions }) => [name, new Set(actions)])) };
+  return {
+    tenantSlug: tree.tenantSlug,
+    orgs,
+    roles: new Map(tree.roles.map(({ name, actions }) => [name, new Set(actions)])),
+  };
 }

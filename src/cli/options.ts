@@ -1,6 +1,7 @@
-import { InvalidArgumentError, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { type Logger, pino } from "pino";
 import type { Address } from "../net/listen.ts";
+import { readTlsFiles, type TlsFiles } from "../net/tls.ts";
 
 /** A flag that can also be given as a variable: `--public-url` is POSTERN_PUBLIC_URL. */
 export function setting<T>(
@@ -17,10 +18,11 @@ export function setting<T>(
 }
 
 export function parseAddress(text: string): Address {
+  if (/^unix:./.test(text)) return { path: text.slice("unix:".length) };
   const [, bracketed, plain, port] = /^(?:\[(.+)\]|([^:]+)):(\d{1,5})$/.exec(text) ?? [];
   const host = bracketed ?? plain;
   if (host === undefined || Number(port) > 65_535) {
-    throw new InvalidArgumentError("Give HOST:PORT, such as 127.0.0.1:9191.");
+    throw new InvalidArgumentError("Give HOST:PORT, such as 127.0.0.1:9191, or unix:PATH.");
   }
   return { host, port: Number(port) };
 }
@@ -76,4 +78,25 @@ export function logLevelOption(fallback = "info"): Option {
 /** JSON lines on standard error. Standard output is kept for a command's result. */
 export function createLog(name: string, level: string): Logger {
   return pino({ name, level }, pino.destination({ fd: 2, sync: true }));
+}
+
+export interface TlsFlags {
+  readonly tlsCert?: string;
+  readonly tlsKey?: string;
+  readonly tlsClientCa?: string;
+}
+
+export function addTlsOptions(command: Command, clients: string): Command {
+  return command
+    .addOption(setting("--tls-cert <file>", "serves TLS with this certificate, in PEM"))
+    .addOption(setting("--tls-key <file>", "its private key"))
+    .addOption(
+      setting("--tls-client-ca <file>", `${clients} must show a certificate that this signed`),
+    );
+}
+
+export function listenerTls({ tlsCert, tlsKey, tlsClientCa }: TlsFlags): TlsFiles | undefined {
+  if (!tlsCert && !tlsKey && !tlsClientCa) return undefined;
+  if (!tlsCert || !tlsKey) throw new Error("TLS needs both --tls-cert and --tls-key.");
+  return readTlsFiles({ cert: tlsCert, key: tlsKey, ca: tlsClientCa });
 }

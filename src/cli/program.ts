@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
+import { afterRestoreCommand } from "./commands/after-restore.ts";
 import { authzCommand } from "./commands/authz.ts";
 import { devCommand } from "./commands/dev.ts";
 import { explainCommand } from "./commands/explain.ts";
@@ -7,6 +8,7 @@ import { initCommand } from "./commands/init.ts";
 import { mailLogCommand } from "./commands/mail-log.ts";
 import { migrateCommand } from "./commands/migrate.ts";
 import { operatorTokensCommand } from "./commands/operator-tokens.ts";
+import { routesCommand } from "./commands/routes.ts";
 import { serveCommand } from "./commands/serve.ts";
 import { signingKeysCommand } from "./commands/signing-keys.ts";
 import { staffCommand } from "./commands/staff.ts";
@@ -25,9 +27,11 @@ export function createProgram(): Command {
     .addCommand(initCommand())
     .addCommand(serveCommand())
     .addCommand(authzCommand())
+    .addCommand(routesCommand())
     .addCommand(explainCommand())
     .addCommand(operatorTokensCommand())
     .addCommand(staffCommand())
     .addCommand(signingKeysCommand())
-    .addCommand(mailLogCommand());
+    .addCommand(mailLogCommand())
+    .addCommand(afterRestoreCommand());
 }

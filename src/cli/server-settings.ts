@@ -129,6 +129,7 @@ export function addTuningOptions(command: Command): Command {
 
     duration("accessTokenLifetime", "how long an access token lasts", 5 * SECOND, DAY),
     duration("serviceTokenLifetime", "how long a service token lasts", 5 * SECOND, HOUR),
+    duration("assertionLifetime", "how long an assertion for an upstream lasts", 10 * SECOND, HOUR),
     duration("refreshRepeatWindow", "how long a used refresh token may be repeated", 0, MINUTE),
     duration("apiKeyMaxLifetime", "the longest that an API key can last", HOUR, 10 * YEAR),
     duration("signingKeyRotation", "how long each signing key signs", HOUR, 10 * YEAR),

@@ -1,13 +1,13 @@
 import { type EventEmitter, once } from "node:events";
+import { lstat, rm } from "node:fs/promises";
 import http from "node:http";
 import type { Http2Session } from "node:http2";
-import type { AddressInfo, Server, Socket } from "node:net";
+import https from "node:https";
+import { type AddressInfo, connect, isIPv6, type Server, type Socket } from "node:net";
+import tls from "node:tls";
 
-export interface Address {
-  readonly host: string;
-  /** 0 picks a free one. */
-  readonly port: number;
-}
+/** A port of 0 picks a free one. A path is a Unix socket's. */
+export type Address = { readonly host: string; readonly port: number } | { readonly path: string };
 
 export interface Listening {
   readonly url: string;
@@ -17,24 +17,31 @@ export interface Listening {
 }
 
 /** Starts an HTTP/1.1, HTTP/2 or plain TCP server. */
-export async function listen(server: Server, { host, port }: Address): Promise<Listening> {
+export async function listen(server: Server, address: Address): Promise<Listening> {
   const sockets = track<Socket>(server, "connection");
   const sessions = track<Http2Session>(server, "session");
-  await once(server.listen(port, host), "listening").catch((error: NodeJS.ErrnoException) => {
-    const cause = error.code === "EADDRINUSE" ? "another program uses that port" : error.message;
-    throw new Error(`Cannot listen on ${host}:${port}: ${cause}.`, { cause: error });
+  if ("path" in address) await removeDeadSocket(address.path);
+  await once(server.listen(address), "listening").catch((error: NodeJS.ErrnoException) => {
+    const cause = error.code === "EADDRINUSE" ? "another program uses it" : error.message;
+    const where = "path" in address ? address.path : `${address.host}:${address.port}`;
+    throw new Error(`Cannot listen on ${where}: ${cause}.`, { cause: error });
   });
-  const bound = (server.address() as AddressInfo).port;
+  const port = "path" in address ? 0 : (server.address() as AddressInfo).port;
+  const scheme = server instanceof tls.Server ? "https" : "http";
   return {
-    url: `http://${host.includes(":") ? `[${host}]` : host}:${bound}`,
-    port: bound,
+    url:
+      "path" in address
+        ? `unix:${address.path}`
+        : `${scheme}://${isIPv6(address.host) ? `[${address.host}]` : address.host}:${port}`,
+    port,
     async close(graceMs: number): Promise<void> {
       const cut = setTimeout(() => {
         for (const socket of sockets) socket.destroy();
       }, graceMs);
       // A keep-alive connection stays open after its last reply unless it is swept.
       const sweep = setInterval(() => {
-        if (server instanceof http.Server) server.closeIdleConnections();
+        if (server instanceof http.Server || server instanceof https.Server)
+          server.closeIdleConnections();
       }, 50);
       const closed = new Promise((resolve) => server.close(resolve));
       for (const session of sessions) session.close();
@@ -43,6 +50,16 @@ export async function listen(server: Server, { host, port }: Address): Promise<L
       clearInterval(sweep);
     },
   };
+}
+
+/** A process that was killed leaves its socket's file behind. */
+async function removeDeadSocket(path: string): Promise<void> {
+  if (!(await lstat(path).catch(() => undefined))?.isSocket()) return;
+  const probe = connect(path);
+  await once(probe, "connect").then(
+    () => probe.destroy(),
+    () => rm(path, { force: true }),
+  );
 }
 
 function track<T extends EventEmitter>(server: Server, event: string): Set<T> {

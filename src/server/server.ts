@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import type { Logger } from "pino";
 import type { Address } from "../net/listen.ts";
+import type { TlsFiles } from "../net/tls.ts";
 import { CHORES, declareJobs, startJobs } from "./background.ts";
 import { survivorOf } from "./org/memberships.ts";
 import { authorize, authorizeAnywhere } from "./org/standing.ts";
@@ -21,6 +22,7 @@ export interface ServerOptions {
   readonly settings: Omit<Settings, "publicUrl"> & { readonly publicUrl?: string };
   readonly apiListen: Address;
   readonly grpcListen: Address;
+  readonly tls?: TlsFiles | undefined;
   readonly log: Logger;
   readonly clock?: () => Date;
 }
@@ -34,7 +36,7 @@ export interface Server {
 
 export async function startServer(options: ServerOptions): Promise<Server> {
   const { log, clock = () => new Date() } = options;
-  const listeners = await openListeners(options.apiListen, options.grpcListen);
+  const listeners = await openListeners(options.apiListen, options.grpcListen, options.tls);
   const settings = {
     ...options.settings,
     publicUrl: options.settings.publicUrl ?? listeners.apiUrl,

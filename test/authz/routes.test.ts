@@ -19,7 +19,11 @@ const routes = parseRoutes(TEXT, "routes.yaml");
 
 /** The line of the rule that a request meets, or the reason that it meets none. */
 function ruleFor(path, method = "GET") {
-  const match = matchRoute(routes, { method, path: Buffer.from(path).toString("latin1") });
+  const match = matchRoute(routes, {
+    method,
+    routeName: "",
+    path: Buffer.from(path).toString("latin1"),
+  });
   return typeof match === "string" ? match : match.route.line;
 }
 
@@ -69,7 +73,9 @@ describe("matching", () => {
   });
 
   test("the org is taken from the named segment", () => {
-    expect(matchRoute(routes, { method: "GET", path: "/teams/a/files/b" })).toMatchObject({
+    expect(
+      matchRoute(routes, { method: "GET", routeName: "", path: "/teams/a/files/b" }),
+    ).toMatchObject({
       org: "a",
     });
   });
@@ -85,7 +91,7 @@ describe("a route file's mistakes are reported with their line", () => {
     [rules("  - path: /a\n    access: session\n    access: public"), "5: Map keys must be unique"],
     [rules("  - path: /a\n\taccess: public"), "4: Tabs are not allowed"],
     [rules("  - path: /a"), "3: a rule needs access"],
-    [rules("  - access: public"), "3: path must be a template"],
+    [rules("  - access: public"), "3: a rule needs a path"],
     [rules("  - access: public\n    path: a"), "4: path must start with /"],
     [rules("  - access: public\n    path: /a/*/b"), "4: path may use"],
     [rules("  - access: public\n    path: /a/../b"), "4: path must be in normal form"],
@@ -96,9 +102,9 @@ describe("a route file's mistakes are reported with their line", () => {
     [rules("  - path: /a\n    action: read"), "4: action must be a subject and a verb"],
     [
       rules("  - path: /a\n    access: public\n    action: a:b"),
-      "5: a public rule cannot need an action",
+      "5: a public rule cannot have action",
     ],
-    [rules("  - path: /{a}\n    action: a:b\n    org: path.b"), "5: org must be path.NAME"],
+    [rules("  - path: /{a}\n    action: a:b\n    org: path.b"), "5: org names a segment"],
     [
       rules("  - { path: /*, access: public }\n  - { path: /a, access: session }"),
       "4: this rule is never reached",

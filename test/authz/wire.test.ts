@@ -3,7 +3,7 @@ import http2 from "node:http2";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import * as fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
-import { readCheckRequest } from "../../src/authz/envoy/check-request.ts";
+import { CheckRequest } from "../../src/authz/envoy/check-request.ts";
 import {
   CheckRequestSchema,
   CheckResponseSchema,
@@ -65,7 +65,7 @@ test("each header that is set overwrites the client's, and is not also removed",
   const { options, removed } = await sidecar.check("GET /me", token, forged);
   expect(options).toHaveLength(3);
   for (const option of options) expect(option).toMatchObject({ append: false, appendAction: 2 });
-  expect(removed).toEqual(["x-postern-org", "x_postern_tenant"]);
+  expect(removed).toEqual(["authorization", "x-postern-org", "x_postern_tenant"]);
 });
 
 test("raw headers are read too, and a byte that is not UTF-8 gets an ordinary decision", async () => {
@@ -76,7 +76,7 @@ test("raw headers are read too, and a byte that is not UTF-8 gets an ordinary de
   ]);
   expect(await sidecar.check("GET /me", undefined, {}, { headerMap })).toMatchObject({
     outcome: "OK",
-    removed: ["x-postern-x"],
+    removed: ["authorization", "x-postern-x"],
   });
 });
 
@@ -142,11 +142,12 @@ test("the request reader agrees with the generated encoder", () => {
   fc.assert(
     fc.property(http, (sent) => {
       const { authorization, "x-postern-user": forged } = sent.headers;
-      expect(readCheckRequest(encode(sent), 0, ["authorization"])).toMatchObject({
+      const read = new CheckRequest(encode(sent), 0);
+      expect(read.header("authorization")).toBe(authorization);
+      expect(read).toMatchObject({
         method: sent.method,
         path: sent.path,
         host: sent.host,
-        headers: new Map(authorization === undefined ? [] : [["authorization", authorization]]),
         forgedHeaders: forged === undefined ? [] : ["x-postern-user"],
       });
     }),

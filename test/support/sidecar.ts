@@ -73,7 +73,12 @@ export async function useSidecar(postern, options = {}) {
     return stopped;
   };
   postern.onStop(stop);
-  return { ...client, stop };
+  return {
+    ...client,
+    stop,
+    httpUrl: sidecar.httpUrl,
+    status: async () => (await sidecar.status())[0],
+  };
 }
 
 /** `postern authz` in a process of its own, on the real clock. */

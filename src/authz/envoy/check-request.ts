@@ -4,7 +4,6 @@ import type { ProxiedRequest } from "../decision.ts";
 // them all, and throws on one that is not UTF-8, so this walks the bytes and takes what it needs.
 
 const LENGTH_DELIMITED = 2;
-const EMPTY_RANGE = 0;
 
 /** Steps through the length-delimited fields of one protobuf message, and skips all others. */
 class Fields {
@@ -63,15 +62,6 @@ class Fields {
   }
 }
 
-interface Reading {
-  method: string;
-  scheme: string;
-  host: string;
-  path: string;
-  readonly headers: Map<string, string>;
-  readonly forgedHeaders: string[];
-}
-
 /** Compares with a lower-case name. Some servers read `_` as `-`, which `loose` imitates. */
 function startsWith(bytes: Buffer, at: number, name: string, loose: boolean): boolean {
   for (let i = 0; i < name.length; i += 1) {
@@ -85,73 +75,121 @@ function startsWith(bytes: Buffer, at: number, name: string, loose: boolean): bo
 
 const OUR_PREFIX = "x-postern-";
 
-/** A map entry and a HeaderValue share their field numbers: 1 is the name, 2 or 3 the value. */
-function readHeader(bytes: Buffer, entry: Fields, wanted: readonly string[], into: Reading): void {
-  let nameStart = EMPTY_RANGE;
-  let nameEnd = EMPTY_RANGE;
-  let valueStart = EMPTY_RANGE;
-  let valueEnd = EMPTY_RANGE;
-  while (entry.next()) {
-    if (entry.number === 1) {
-      nameStart = entry.start;
-      nameEnd = entry.end;
-    } else if (entry.number <= 3 && entry.end > entry.start) {
-      valueStart = entry.start;
-      valueEnd = entry.end;
-    }
-  }
-  const length = nameEnd - nameStart;
-  if (length >= OUR_PREFIX.length && startsWith(bytes, nameStart, OUR_PREFIX, true)) {
-    into.forgedHeaders.push(bytes.toString("latin1", nameStart, nameEnd).toLowerCase());
-    return;
-  }
-  for (const name of wanted) {
-    if (name.length !== length || !startsWith(bytes, nameStart, name, false)) continue;
-    const value = bytes.toString("latin1", valueStart, valueEnd);
-    const earlier = into.headers.get(name);
-    into.headers.set(name, earlier === undefined ? value : `${earlier},${value}`);
+/** Calls `visit` with each field at the end of a path of field numbers. */
+function descend(
+  fields: Fields,
+  [number, ...rest]: readonly number[],
+  visit: (found: Fields) => void,
+): void {
+  while (fields.next()) {
+    if (fields.number !== number) continue;
+    if (rest.length === 0) visit(fields);
+    else descend(fields.inner(), rest, visit);
   }
 }
 
-function readHttp(bytes: Buffer, http: Fields, wanted: readonly string[], into: Reading): void {
-  while (http.next()) {
-    if (http.number === 3) readHeader(bytes, http.inner(), wanted, into);
-    else if (http.number === 2) into.method = http.text();
-    else if (http.number === 4) into.path = http.text();
-    else if (http.number === 5) into.host = http.text();
-    else if (http.number === 6) into.scheme = http.text();
-    else if (http.number === 13) {
-      const map = http.inner();
-      while (map.next()) if (map.number === 1) readHeader(bytes, map.inner(), wanted, into);
-    }
-  }
-}
+/** Attributes, source, address, socket address, and there the address. */
+const PEER_ADDRESS = [1, 1, 1, 1, 2];
+const ROUTE_EXTENSION = "postern_route";
 
-/** Reads the CheckRequest that starts at `start`. Throws if it is no protobuf message. */
-export function readCheckRequest(
-  bytes: Buffer,
-  start: number,
-  wantedHeaders: readonly string[],
-): ProxiedRequest {
-  const into: Reading = {
-    method: "",
-    scheme: "",
-    host: "",
-    path: "",
-    headers: new Map(),
-    forgedHeaders: [],
-  };
-  const check = new Fields(bytes, start, bytes.length);
-  while (check.next()) {
-    if (check.number !== 1) continue;
-    const attributes = check.inner();
-    while (attributes.next()) {
-      if (attributes.number !== 4) continue;
-      const request = attributes.inner();
-      while (request.next()) {
-        if (request.number === 2) readHttp(bytes, request.inner(), wantedHeaders, into);
+/** It notes where each header lies, and makes a string only of one that is asked for. */
+export class CheckRequest implements ProxiedRequest {
+  method = "";
+  scheme = "";
+  host = "";
+  path = "";
+  routeName = "";
+  readonly forgedHeaders: string[] = [];
+  readonly #bytes: Buffer;
+  readonly #start: number;
+  /** For each header: where its name starts and ends, then its value. */
+  readonly #headers: number[] = [];
+
+  /** Reads the message that starts at `start`. Throws if it is no protobuf. */
+  constructor(bytes: Buffer, start: number) {
+    this.#bytes = bytes;
+    this.#start = start;
+    const check = new Fields(bytes, start, bytes.length);
+    while (check.next()) {
+      if (check.number !== 1) continue;
+      const attributes = check.inner();
+      while (attributes.next()) {
+        if (attributes.number === 10) this.#readExtension(attributes.inner());
+        if (attributes.number !== 4) continue;
+        const request = attributes.inner();
+        while (request.next()) if (request.number === 2) this.#readHttp(request.inner());
       }
     }
   }
-  return into;
+
+  header(name: string): string | undefined {
+    const spans = this.#headers;
+    let found: string | undefined;
+    for (let i = 0; i < spans.length; i += 4) {
+      const start = spans[i] as number;
+      if (
+        (spans[i + 1] as number) - start !== name.length ||
+        !startsWith(this.#bytes, start, name, false)
+      )
+        continue;
+      const value = this.#bytes.toString("latin1", spans[i + 2], spans[i + 3]);
+      found = found === undefined ? value : `${found}${name === "cookie" ? "; " : ","}${value}`;
+    }
+    return found;
+  }
+
+  peerAddress(): string {
+    let address = "";
+    try {
+      descend(new Fields(this.#bytes, this.#start, this.#bytes.length), PEER_ADDRESS, (field) => {
+        address = field.text();
+      });
+    } catch {
+      // It is only for the logs, so a part that cannot be read changes no decision.
+    }
+    return address;
+  }
+
+  #readHttp(http: Fields): void {
+    while (http.next()) {
+      if (http.number === 3) this.#readHeader(http.inner());
+      else if (http.number === 2) this.method = http.text();
+      else if (http.number === 4) this.path = http.text();
+      else if (http.number === 5) this.host = http.text();
+      else if (http.number === 6) this.scheme = http.text();
+      else if (http.number === 13)
+        descend(http.inner(), [1], (entry) => this.#readHeader(entry.inner()));
+    }
+  }
+
+  /** A map entry and a HeaderValue share their field numbers: 1 is the name, 2 or 3 the value. */
+  #readHeader(entry: Fields): void {
+    let nameStart = 0;
+    let nameEnd = 0;
+    let valueStart = 0;
+    let valueEnd = 0;
+    while (entry.next()) {
+      if (entry.number === 1) {
+        nameStart = entry.start;
+        nameEnd = entry.end;
+      } else if (entry.number <= 3 && entry.end > entry.start) {
+        valueStart = entry.start;
+        valueEnd = entry.end;
+      }
+    }
+    if (
+      nameEnd - nameStart >= OUR_PREFIX.length &&
+      startsWith(this.#bytes, nameStart, OUR_PREFIX, true)
+    ) {
+      this.forgedHeaders.push(this.#bytes.toString("latin1", nameStart, nameEnd).toLowerCase());
+    } else {
+      this.#headers.push(nameStart, nameEnd, valueStart, valueEnd);
+    }
+  }
+
+  #readExtension(entry: Fields): void {
+    const texts = ["", "", ""];
+    while (entry.next()) if (entry.number <= 2) texts[entry.number] = entry.text();
+    if (texts[1] === ROUTE_EXTENSION) this.routeName = texts[2] ?? "";
+  }
 }

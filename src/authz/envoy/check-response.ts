@@ -1,6 +1,6 @@
-import { REASONS, type Reason } from "../../access/reasons.ts";
-import type { Decision, Header } from "../decision.ts";
-import { denialFor } from "../denial.ts";
+import type { Code } from "@connectrpc/connect";
+import type { Header } from "../decision.ts";
+import type { Denial } from "../denial.ts";
 
 // Replies are built as strings with one character for each byte, which is several times faster than
 // a generated encoder. Tests decode them with the generated code.
@@ -21,18 +21,15 @@ const status = (code: number): string => field(1, `\x08${varint(code)}`);
 /** `append` present and false, and `append_action` 2. Some Envoys would keep the client's value. */
 const OVERWRITE = "\x12\x00\x18\x02";
 
-function headerOptions(headers: readonly Header[]): string {
-  let encoded = "";
-  for (const [name, value] of headers) {
-    encoded += field(2, field(1, field(1, name) + field(2, value)) + OVERWRITE);
-  }
-  return encoded;
+function headerOption([name, value]: Header): string {
+  return field(2, field(1, field(1, name) + field(2, value)) + OVERWRITE);
 }
 
 const STATUS_OK = field(1, "");
 
-function allow(headers: readonly Header[], forgedHeaders: readonly string[]): string {
-  let ok = headerOptions(headers);
+export function writeAllow(headers: readonly Header[], forgedHeaders: readonly string[]): string {
+  let ok = "";
+  for (const header of headers) ok += header[1] === "" ? field(5, header[0]) : headerOption(header);
   // Envoy removes after it sets, so a name that we set must not be listed.
   for (const forged of forgedHeaders) {
     if (!headers.some(([name]) => name === forged)) ok += field(5, forged);
@@ -40,12 +37,8 @@ function allow(headers: readonly Header[], forgedHeaders: readonly string[]): st
   return STATUS_OK + field(3, ok);
 }
 
-function deny(reason: Reason): string {
-  const denial = denialFor(reason);
-  const denied = status(denial.status) + headerOptions(denial.headers) + field(3, denial.body);
-  return status(REASONS[reason][0]) + field(2, denied);
-}
-
-export function writeCheckResponse(decision: Decision, forgedHeaders: readonly string[]): string {
-  return typeof decision === "string" ? deny(decision) : allow(decision, forgedHeaders);
+export function writeDenial(code: Code, denial: Denial): string {
+  const denied =
+    status(denial.status) + denial.headers.map(headerOption).join("") + field(3, denial.body);
+  return status(code) + field(2, denied);
 }

@@ -1,29 +1,43 @@
-import type { Http2Server } from "node:http2";
+import type { Server } from "node:net";
 import { create, toBinary } from "@bufbuild/protobuf";
+import { REASONS } from "../../access/reasons.ts";
 import {
   HealthCheckResponseSchema,
   HealthCheckResponse_ServingStatus as Serving,
 } from "../../gen/grpc/health/v1/health_pb.ts";
-import { READ_HEADERS } from "../check.ts";
-import type { Check, ProxiedRequest } from "../decision.ts";
-import { readCheckRequest } from "./check-request.ts";
-import { writeCheckResponse } from "./check-response.ts";
+import type { TlsFiles } from "../../net/tls.ts";
+import { type Check, type Decision, denial, type ProxiedRequest } from "../decision.ts";
+import { denialFor } from "../denial.ts";
+import { CheckRequest } from "./check-request.ts";
+import { writeAllow, writeDenial } from "./check-response.ts";
 import { createGrpcServer, FRAME_HEADER_BYTES, type UnaryMethod } from "./grpc-server.ts";
 
+interface ExtAuthzOptions {
+  readonly check: Check;
+  readonly signInUrl: () => string;
+  readonly isReady: () => boolean;
+  readonly tls: TlsFiles | undefined;
+}
+
 /** Envoy's ext_authz service, and gRPC health beside it. */
-export function createExtAuthzServer(check: Check, isReady: () => boolean): Http2Server {
+export function createExtAuthzServer({ check, signInUrl, isReady, tls }: ExtAuthzOptions): Server {
+  function reply(request: ProxiedRequest, { reason, headers }: Decision): string {
+    if (reason === undefined) return writeAllow(headers, request.forgedHeaders);
+    return writeDenial(REASONS[reason][0], denialFor(reason, request, signInUrl(), "in protocol"));
+  }
+
   const answerCheck: UnaryMethod = (frame) => {
     let request: ProxiedRequest;
     try {
-      request = readCheckRequest(frame, FRAME_HEADER_BYTES, READ_HEADERS);
+      request = new CheckRequest(frame, FRAME_HEADER_BYTES);
     } catch {
       // A gRPC error would allow the request in an Envoy that is set to fail open.
-      return writeCheckResponse("INVALID_REQUEST", []);
+      return reply(new CheckRequest(frame, frame.length), denial("INVALID_REQUEST"));
     }
     const decision = check(request);
     return decision instanceof Promise
-      ? decision.then((decided) => writeCheckResponse(decided, request.forgedHeaders))
-      : writeCheckResponse(decision, request.forgedHeaders);
+      ? decision.then((made) => reply(request, made))
+      : reply(request, decision);
   };
   const answerHealth: UnaryMethod = () => {
     const status = isReady() ? Serving.SERVING : Serving.NOT_SERVING;
@@ -35,5 +49,6 @@ export function createExtAuthzServer(check: Check, isReady: () => boolean): Http
       ["/envoy.service.auth.v3.Authorization/Check", answerCheck],
       ["/grpc.health.v1.Health/Check", answerHealth],
     ]),
+    tls,
   );
 }

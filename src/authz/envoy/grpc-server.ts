@@ -1,5 +1,7 @@
-import http2, { type Http2Server, type ServerHttp2Stream } from "node:http2";
+import http2, { type ServerHttp2Stream } from "node:http2";
+import type { Server } from "node:net";
 import { Code } from "@connectrpc/connect";
+import { serverTls, type TlsFiles } from "../../net/tls.ts";
 
 /** One flag byte, then the message's length in four. */
 export const FRAME_HEADER_BYTES = 5;
@@ -10,7 +12,7 @@ const MAX_MESSAGE_BYTES = 1024 * 1024;
 /** Takes the framed request, and gives the reply with one character for each byte. Never throws. */
 export type UnaryMethod = (frame: Buffer) => string | Promise<string>;
 
-export const SERVER_OPTIONS: http2.ServerOptions = {
+const SERVER_OPTIONS: http2.ServerOptions = {
   // Envoy cancels a check whenever its client goes away. By default Node takes about a thousand
   // cancellations for an attack, and ends the connection with every check on it.
   streamResetBurst: 1_000_000_000,
@@ -23,9 +25,14 @@ const WITH_TRAILERS = { waitForTrailers: true, sendDate: false };
 const OK_TRAILERS = { "grpc-status": "0" };
 
 /** Unary gRPC on node:http2, which is twice as fast as a gRPC library and survives cancellations. */
-export function createGrpcServer(methods: ReadonlyMap<string, UnaryMethod>): Http2Server {
-  const server = http2.createServer(SERVER_OPTIONS);
-  server.on("stream", (stream: ServerHttp2Stream, headers) => {
+export function createGrpcServer(
+  methods: ReadonlyMap<string, UnaryMethod>,
+  tls?: TlsFiles,
+): Server {
+  const server = tls
+    ? http2.createSecureServer({ ...SERVER_OPTIONS, ...serverTls(tls) })
+    : http2.createServer(SERVER_OPTIONS);
+  server.on("stream", (stream: ServerHttp2Stream, headers: http2.IncomingHttpHeaders) => {
     stream.on("error", ignore);
     if (headers[":method"] !== "POST" || !headers["content-type"]?.startsWith("application/grpc")) {
       stream.respond({ ":status": 415 }, { endStream: true });

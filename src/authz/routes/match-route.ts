@@ -1,32 +1,23 @@
+import { ACTIVE_ORG } from "../../access/assertion.ts";
 import type { Resource } from "../../access/decide.ts";
 import type { Reason } from "../../access/reasons.ts";
+import type { ProxiedRequest } from "../decision.ts";
 import { pathSegments } from "./request-path.ts";
-
-export type Segment =
-  | { readonly literal: string; readonly folded: string }
-  | { readonly literal?: undefined; readonly parameter: string };
-
-export interface Route {
-  /** In the route file. */
-  readonly line: number;
-  /** Undefined matches any. */
-  readonly methods: ReadonlySet<string> | undefined;
-  readonly segments: readonly Segment[];
-  /** The template ends in `*`, which matches any further segments, or none. */
-  readonly open: boolean;
-  readonly access: "public" | "session";
-  readonly action: string | undefined;
-  /** The segment that names the org. Without one, the action is needed on the tenant's root. */
-  readonly orgIndex: number | undefined;
-  readonly resource: { readonly type: string; readonly index: number } | undefined;
-}
+import type { Route, Source, Template } from "./route.ts";
 
 export interface RouteMatch {
   readonly route: Route;
-  /** A slug or an id. */
+  /** A slug, an id or ACTIVE_ORG. Empty if its header is missing, and undefined for the root. */
   readonly org: string | undefined;
   readonly resource: Resource | undefined;
 }
+
+type Request = Pick<ProxiedRequest, "method" | "host" | "path" | "routeName" | "header">;
+
+/** A path without any of these is its own folded form. */
+const NEEDS_FOLDING = /^[^?]*?[^a-z0-9/_?-]/;
+
+const HOST = /^([a-z0-9_-]+(?:\.[a-z0-9_-]+)*|\[[0-9a-f:.]+\])\.?(?::\d*)?$/;
 
 /** What a server that ignores case, or Unicode composition, would take a segment for. */
 export function fold(segment: string): string {
@@ -37,43 +28,63 @@ export function fold(segment: string): string {
     .replace(/[. ]+$/, "");
 }
 
-/** The first rule that the request meets. */
-export function matchRoute(
-  routes: readonly Route[],
-  request: { readonly method: string; readonly path: string },
-): RouteMatch | Reason {
+export function hostMatches(patterns: readonly string[], host: string): boolean {
+  return patterns.some((pattern) =>
+    pattern.startsWith(".") ? host.endsWith(pattern) : host === pattern,
+  );
+}
+
+function fits(
+  { segments: wanted, open }: Template,
+  segments: readonly string[],
+  form: "literal" | "folded",
+): boolean {
+  if (open ? segments.length < wanted.length : segments.length !== wanted.length) return false;
+  for (let i = 0; i < wanted.length; i += 1) {
+    const part = wanted[i];
+    if (part?.literal !== undefined && part[form] !== segments[i]) return false;
+  }
+  return true;
+}
+
+/** The rule that the proxy named, or else the first that the request meets. */
+export function matchRoute(routes: readonly Route[], request: Request): RouteMatch | Reason {
   const segments = pathSegments(request.path);
   if (segments === undefined) return "PATH_AMBIGUOUS";
+  const { routeName } = request;
   const method = request.method.toUpperCase();
-  let folded: string[] | undefined;
+  let folded: readonly string[] | undefined;
+  let host: string | undefined;
   for (const route of routes) {
-    if (route.methods !== undefined && !route.methods.has(method)) continue;
-    const { length } = route.segments;
-    if (route.open ? segments.length < length : segments.length !== length) continue;
-    if (
-      route.segments.every(({ literal }, i) => literal === undefined || literal === segments[i])
-    ) {
-      const resource = route.resource && {
-        type: route.resource.type,
-        id: segments[route.resource.index] ?? "",
-      };
-      return {
-        route,
-        resource,
-        org: route.orgIndex === undefined ? undefined : segments[route.orgIndex],
-      };
+    const { template, methods, hosts } = route;
+    if (routeName === "" ? template === undefined : route.name !== routeName) continue;
+    if (methods !== undefined && !methods.has(method)) continue;
+    if (hosts !== undefined) {
+      host ??= HOST.exec(request.host.toLowerCase())?.[1];
+      // A host that we cannot read must not slip past this rule to one for any host.
+      if (host === undefined) return "NO_ROUTE";
+      if (!hostMatches(hosts, host)) continue;
     }
-    // `/ADMIN` must not slip past the rule for `/admin` to a weaker one further down.
+    if (template === undefined || fits(template, segments, "literal"))
+      return bind(route, segments, request);
+    // Nor must `/ADMIN` slip past the rule for `/admin`.
     folded ??= NEEDS_FOLDING.test(request.path) ? segments.map(fold) : segments;
-    const loosely = folded;
-    if (
-      route.segments.every((part, i) => part.literal === undefined || part.folded === loosely[i])
-    ) {
-      return "NO_ROUTE";
-    }
+    if (fits(template, folded, "folded")) return "NO_ROUTE";
   }
   return "NO_ROUTE";
 }
 
-/** A path without any of these is its own folded form. */
-const NEEDS_FOLDING = /^[^?]*?[^a-z0-9/_?-]/;
+function bind(route: Route, segments: readonly string[], request: Request): RouteMatch {
+  const { org, resource } = route;
+  const named = org === "active" ? ACTIVE_ORG : org && valueAt(org, segments, request);
+  return {
+    route,
+    org: org !== "active" && named === ACTIVE_ORG ? "" : named,
+    resource: resource && { type: resource.type, id: valueAt(resource.id, segments, request) },
+  };
+}
+
+function valueAt(source: Source, segments: readonly string[], request: Request): string {
+  if ("index" in source) return segments[source.index] ?? "";
+  return Buffer.from(request.header(source.header) ?? "", "latin1").toString();
+}

@@ -1,8 +1,9 @@
 import { readFile, stat } from "node:fs/promises";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import type { z } from "zod";
-import type { Route } from "./match-route.ts";
-import { compileRule, hides, type Mistake, RouteFileSchema } from "./route-rules.ts";
+import { compileRule, hides, type Mistake } from "./compile-rule.ts";
+import type { Route } from "./route.ts";
+import { RouteFileSchema } from "./route-schema.ts";
 
 /** Room for some 10,000 rules. */
 const MAX_FILE_BYTES = 2 * 1024 * 1024;
@@ -53,6 +54,7 @@ export function parseRoutes(text: string, file: string): Route[] {
   const mistakes = parsed.error?.issues.flatMap(describeIssue) ?? [];
 
   const routes: Route[] = [];
+  const names = new Set<string | undefined>();
   for (const [index, rule] of parsed.data?.routes.entries() ?? []) {
     const at = ["routes", index];
     const route = compileRule(rule, lineOf(at));
@@ -60,6 +62,9 @@ export function parseRoutes(text: string, file: string): Route[] {
       mistakes.push({ path: [...at, ...route.path], message: route.message });
       continue;
     }
+    if (route.name !== undefined && names.has(route.name))
+      mistakes.push({ path: [...at, "name"], message: "another rule has this name" });
+    names.add(route.name);
     const earlier = routes.find((other) => hides(other, route));
     if (earlier !== undefined) {
       const message = `this rule is never reached, because the one on line ${earlier.line} matches first. Move it up`;

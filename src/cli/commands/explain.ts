@@ -1,7 +1,9 @@
 import { createClient } from "@connectrpc/connect";
 import { Command, Option } from "commander";
+import { ACTIVE_ORG } from "../../access/assertion.ts";
 import { isId } from "../../access/ids.ts";
 import { parseHttpUrl, setting } from "../options.ts";
+import { matchInFile } from "./routes.ts";
 
 interface Flags {
   readonly server: URL;
@@ -35,9 +37,7 @@ export function explainCommand(): Command {
 async function explain(user: string, words: string[], flags: Flags): Promise<void> {
   const [first = "", path] = words.join(" ").split(/\s+/);
   const asked =
-    path === undefined
-      ? { action: first, org: flags.org }
-      : await askedBy(first, path, flags.routes);
+    path === undefined ? { action: first, org: flags.org } : await askedBy(first, path, flags);
   if (typeof asked === "string") {
     console.log(asked);
     return;
@@ -73,21 +73,19 @@ async function explain(user: string, words: string[], flags: Flags): Promise<voi
 }
 
 /** The question that a request comes down to, or the answer if it asks for no action. */
-async function askedBy(
-  method: string,
-  path: string,
-  file: string | undefined,
-): Promise<Asked | string> {
+async function askedBy(method: string, path: string, flags: Flags): Promise<Asked | string> {
+  const file = flags.routes;
   if (file === undefined)
     throw new Error("Give --routes, so that the request can be matched to a rule.");
-  const { readRouteFile } = await import("../../authz/routes/route-file.ts");
-  const { matchRoute } = await import("../../authz/routes/match-route.ts");
-  const match = matchRoute(await readRouteFile(file), { method, path });
+  const match = await matchInFile(file, method, path);
   if (typeof match === "string") {
     process.exitCode = 2;
     return `Denied. The request meets no rule (${match}).`;
   }
   const { route, org, resource } = match;
-  if (route.action !== undefined) return { action: route.action, org, resource };
-  return `The rule on line ${route.line} asks for no action. Its access is ${route.access}.`;
+  if (route.action === undefined)
+    return `The rule on line ${route.line} asks for no action. Its access is ${route.access}.`;
+  if ((org === "" || org === ACTIVE_ORG) && flags.org === undefined)
+    throw new Error("The rule does not take its org from the path. Give --org.");
+  return { action: route.action, org: flags.org ?? org, resource };
 }

@@ -1,6 +1,14 @@
 import { Command } from "commander";
 import type { Address } from "../../net/listen.ts";
-import { createLog, logLevelOption, parseAddress, setting } from "../options.ts";
+import {
+  addTlsOptions,
+  createLog,
+  listenerTls,
+  logLevelOption,
+  parseAddress,
+  setting,
+  type TlsFlags,
+} from "../options.ts";
 import {
   addTuningOptions,
   type DatabaseFlags,
@@ -11,7 +19,7 @@ import {
 } from "../server-settings.ts";
 import { listenForStop } from "../stop-signal.ts";
 
-interface Flags extends DatabaseFlags, TuningFlags {
+interface Flags extends DatabaseFlags, TuningFlags, TlsFlags {
   readonly apiListen: Address;
   readonly grpcListen: Address;
   readonly logLevel: string;
@@ -27,7 +35,7 @@ export function serveCommand(): Command {
     )
     .addOption(setting("--grpc-listen <host:port>", "gRPC", parseAddress, "127.0.0.1:8081"))
     .addOption(logLevelOption());
-  return addTuningOptions(command).action(serve);
+  return addTuningOptions(addTlsOptions(command, "gRPC clients and sidecars")).action(serve);
 }
 
 async function serve({ apiListen, grpcListen, logLevel, ...flags }: Flags): Promise<void> {
@@ -35,7 +43,13 @@ async function serve({ apiListen, grpcListen, logLevel, ...flags }: Flags): Prom
   const settings = settingsFrom(flags);
   const log = createLog("serve", logLevel);
   const { startServer } = await import("../../server/server.ts");
-  const server = await startServer({ settings, apiListen, grpcListen, log });
+  const server = await startServer({
+    settings,
+    apiListen,
+    grpcListen,
+    log,
+    tls: listenerTls(flags),
+  });
   console.log(JSON.stringify({ api: server.apiUrl, grpc: server.grpcUrl }));
   await stop.received;
   await server.stop();

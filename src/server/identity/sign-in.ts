@@ -1,4 +1,5 @@
 import { create } from "@bufbuild/protobuf";
+import { DEVICE_COOKIE } from "../../access/presented-credential.ts";
 import {
   type SignInRequest,
   type SignInResponse,
@@ -6,7 +7,7 @@ import {
 } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { tenantMessage } from "../org/messages.ts";
 import type { Call } from "../platform/call.ts";
-import { assertMaySetCookies, DEVICE_COOKIE, setCookie } from "../platform/cookies.ts";
+import { assertMaySetCookies, setCookie } from "../platform/cookies.ts";
 import { inScope } from "../platform/database.ts";
 import { normaliseLogin } from "../platform/login.ts";
 import { Refusal } from "../platform/refusal.ts";

@@ -3,8 +3,6 @@ import type { Call } from "./call.ts";
 import { Refusal } from "./refusal.ts";
 import { SECOND } from "./settings.ts";
 
-export const DEVICE_COOKIE = "postern_device";
-
 /** Without a lifetime the cookie ends with the browser. Only the session's goes to a parent domain. */
 export function setCookie(call: Call, name: string, value: string, lifetimeMs?: number): void {
   const { cookieDomain, insecureCookies } = call.platform.settings;

@@ -49,13 +49,18 @@ async function removeKey(tx: Tx, id: string, how: "retired" | "withdrawn"): Prom
 
 /** Makes the first key, publishes the next when it is due, and retires those whose tokens have all expired. */
 export function maintainSigningKeys(call: Call): Promise<void> {
-  const { accessTokenLifetime, serviceTokenLifetime, signingKeyRotation } = call.platform.settings;
-  const overlap = Math.max(accessTokenLifetime, serviceTokenLifetime) + RETIRE_MARGIN_MS;
+  const { settings } = call.platform;
+  const lifetimes = [
+    settings.accessTokenLifetime,
+    settings.serviceTokenLifetime,
+    settings.assertionLifetime,
+  ];
+  const overlap = Math.max(...lifetimes) + RETIRE_MARGIN_MS;
   const signingFor = (key: SigningKey): number => call.now.getTime() - key.signsFrom.getTime();
   return withSigningKeys(call, async (tx, keys) => {
     const newest = keys.at(-1);
     if (newest === undefined) await addKey(tx, 0);
-    else if (signingFor(newest) >= signingKeyRotation) await addKey(tx, PUBLISH_AHEAD_MS);
+    else if (signingFor(newest) >= settings.signingKeyRotation) await addKey(tx, PUBLISH_AHEAD_MS);
     for (const [index, key] of keys.entries()) {
       const successor = keys[index + 1];
       if (successor && signingFor(successor) >= overlap) await removeKey(tx, key.id, "retired");

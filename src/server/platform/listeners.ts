@@ -1,6 +1,8 @@
 import http from "node:http";
 import http2 from "node:http2";
+import https from "node:https";
 import { type Address, listen } from "../../net/listen.ts";
+import { serverTls, type TlsFiles } from "../../net/tls.ts";
 import type { RequestListener } from "./transport.ts";
 
 export interface Listeners {
@@ -12,12 +14,32 @@ export interface Listeners {
 }
 
 /** Two ports, because without TLS one port cannot offer both HTTP/1.1 and the HTTP/2 of gRPC. */
-export async function openListeners(api: Address, grpc: Address): Promise<Listeners> {
+export async function openListeners(
+  api: Address,
+  grpc: Address,
+  tls?: TlsFiles,
+): Promise<Listeners> {
   const ready = Promise.withResolvers<RequestListener>();
   const handle: RequestListener = (request, response) =>
     void ready.promise.then((listener) => listener(request, response));
-  const http1 = await listen(http.createServer(handle), api);
-  const h2c = await listen(http2.createServer(handle), grpc).catch(async (error: unknown) => {
+  // Browsers have no certificates, so the API cannot ask for one. Sidecars must not slip in that way.
+  const handleApi: RequestListener = (request, response) => {
+    if (
+      tls?.ca &&
+      request.url?.startsWith("/postern.snapshot.") &&
+      !request.url.includes("/ListSidecars")
+    )
+      request.url = "/closed";
+    handle(request, response);
+  };
+  const apiServer = tls
+    ? https.createServer(serverTls({ ...tls, ca: undefined }), handleApi)
+    : http.createServer(handle);
+  const grpcServer = tls
+    ? http2.createSecureServer(serverTls(tls), handle)
+    : http2.createServer(handle);
+  const http1 = await listen(apiServer, api);
+  const h2c = await listen(grpcServer, grpc).catch(async (error: unknown) => {
     await http1.close(0);
     throw error;
   });

@@ -3,6 +3,7 @@ import { isId } from "../../access/ids.ts";
 import { hashToken } from "../../access/secret-credential.ts";
 import { type OperatorKind, OperatorToken } from "../schema/installation.ts";
 import { audit } from "./audit.ts";
+import { batched } from "./batched.ts";
 import type { Call } from "./call.ts";
 import { queryAcrossTenants, type Tx } from "./database.ts";
 import { newOpaqueToken } from "./opaque-tokens.ts";
@@ -24,14 +25,19 @@ export async function issueOperatorToken(
   return token;
 }
 
-export async function authenticateOperator(call: Call, token: string, kind: string): Promise<void> {
-  const rows = await queryAcrossTenants(
-    call.platform,
+const kindOfToken = batched(async (platform, hashes: string[]) => {
+  const sql = "select hash, kind from operator_tokens where hash in (:hashes)";
+  const rows = await queryAcrossTenants<{ hash: string; kind: string }>(
+    platform,
     "authenticate",
-    "select from operator_tokens where hash = :hash and kind = :kind",
-    { hash: hashToken(token), kind },
+    sql,
+    { hashes },
   );
-  if (rows.length === 0) {
+  return hashes.map((hash) => rows.find((row) => row.hash === hash)?.kind);
+});
+
+export async function authenticateOperator(call: Call, token: string, kind: string): Promise<void> {
+  if ((await kindOfToken(call.platform, hashToken(token))) !== kind) {
     throw new Refusal("TOKEN_INVALID", {
       message: `This needs a ${kind} token of this installation. Ask the operator for one.`,
     });

@@ -169,8 +169,11 @@ async function identify(
   const header = (name: string): string => context.requestHeader.get(name) ?? "";
   const presented = presentedCredential(header("authorization"), header("cookie"));
   if (typeof presented === "string") throw new Refusal(presented);
-  const request = { method: context.requestMethod, origin: header("origin"), upgrade: false };
-  if (presented.inCookie && mayBeForged(request, call.platform.isTrustedOrigin)) {
+  const request = { method: context.requestMethod, upgrade: false };
+  if (
+    presented.inCookie &&
+    mayBeForged(request, () => call.platform.isTrustedOrigin(header("origin")))
+  ) {
     throw new Refusal("ORIGIN_REFUSED");
   }
   return guards.authenticate(call, presented, rule.beforePasswordChange);

@@ -44,6 +44,7 @@ export const DEFAULT_SETTINGS = {
 
   accessTokenLifetime: 15 * MINUTE,
   serviceTokenLifetime: 5 * MINUTE,
+  assertionLifetime: 2 * MINUTE,
   refreshRepeatWindow: 10 * SECOND,
   apiKeyMaxLifetime: 365 * DAY,
   signingKeyRotation: 30 * DAY,

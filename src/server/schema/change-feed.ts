@@ -37,6 +37,7 @@ export const Lease = defineEntity({
   tableName: "leases",
   properties: {
     id: primaryId(),
+    name: p.text().groups(PLAIN),
     acknowledged: position(),
     expiresAt: time(),
     released: flag(),

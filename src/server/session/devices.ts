@@ -1,11 +1,10 @@
 import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
-import { cookieValues } from "../../access/presented-credential.ts";
+import { cookieValues, DEVICE_COOKIE } from "../../access/presented-credential.ts";
 import { hashToken } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/session/v1/device_service_pb.ts";
 import { audit } from "../platform/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { DEVICE_COOKIE } from "../platform/cookies.ts";
 import type { SignedInTx, Tx } from "../platform/database.ts";
 import { newOpaqueToken } from "../platform/opaque-tokens.ts";
 import { findPage } from "../platform/paging.ts";

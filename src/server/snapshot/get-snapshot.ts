@@ -3,7 +3,7 @@ import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { NIL } from "uuid";
 import type { HeldGrant } from "../../access/decide.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { lookUpEntitlements } from "../org/entitlements.ts";
+import { type Entitlements, lookUpEntitlements } from "../org/entitlements.ts";
 import { roleActions } from "../org/standing.ts";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
@@ -13,12 +13,14 @@ import {
   credentialParameters,
   SELECT_CREDENTIAL,
 } from "../session/credential-row.ts";
+import { signAssertion } from "./assertion.ts";
 
 type Dates = { startsAt?: number | null; endsAt: number | null };
 
 interface SnapshotRow {
   readonly epoch: string;
   readonly head: number;
+  readonly tenantSlug: string;
   readonly credential: CredentialRow | null;
   readonly memberships: ({ orgId: string; role: string } & Dates)[] | null;
   readonly makerMemberships: SnapshotRow["memberships"];
@@ -35,6 +37,7 @@ const membershipsOf = (userId: string): string => `
 /** One statement, so that the position and everything else come from one database snapshot. */
 const READ_SNAPSHOT = `
   select epoch, head::float8, to_json(credential) as credential,
+    (select slug from tenants where id = credential."tenantId") as "tenantSlug",
     ${membershipsOf(`credential."userId"`)} as memberships,
     ${membershipsOf(`(select id from users where id = credential."makerId" and state = 'active')`)} as "makerMemberships",
     (select json_agg(g) from (
@@ -51,11 +54,11 @@ const READ_SNAPSHOT = `
 
 export async function getSnapshot(
   call: Call,
-  { credentialId, tokenId, secretHash, cachedTenantId }: pb.GetSnapshotRequest,
+  request: pb.GetSnapshotRequest,
 ): Promise<pb.GetSnapshotResponse> {
   const [row] = await queryAcrossTenants<SnapshotRow>(call.platform, "snapshot", READ_SNAPSHOT, {
-    ...credentialParameters({ credentialId, tokenId, secretHash }),
-    cachedTenantId: cachedTenantId || NIL,
+    ...credentialParameters(request),
+    cachedTenantId: request.cachedTenantId || NIL,
   });
   if (row === undefined) throw new Error("The change feed has no head.");
   const { credential, orgs } = row;
@@ -63,11 +66,23 @@ export async function getSnapshot(
     name,
     actions: [...held],
   }));
+  // Read after the position, so it is at least as new, and apart, so that its failure denies nobody.
+  const entitlements =
+    credential && (await lookUpEntitlements(call, credential.userId, credential.tenantId));
+  const held =
+    row.memberships?.map((each) => ({
+      ...each,
+      startsAt: each.startsAt ?? 0,
+      endsAt: each.endsAt ?? Number.POSITIVE_INFINITY,
+    })) ?? [];
+  const subject = credential && entitlements && { ...credential, held, tiers: entitlements.all };
   return create(pb.GetSnapshotResponseSchema, {
+    assertion: subject && request.audience ? await signAssertion(call, subject, request) : "",
     readAt: { epoch: row.epoch, position: BigInt(row.head) },
-    credential: credential ? await credentialSnapshot(call, credential, row) : undefined,
+    credential:
+      credential && entitlements ? credentialSnapshot(credential, row, entitlements) : undefined,
     // A tenant that was attached to another has no orgs left, and still has a tree.
-    tree: row.roles ? { orgs: orgs ?? [], roles } : undefined,
+    tree: row.roles ? { orgs: orgs ?? [], roles, tenantSlug: row.tenantSlug } : undefined,
   });
 }
 
@@ -75,13 +90,11 @@ function withTimestamps<T extends Dates>({ startsAt, endsAt, ...rest }: T) {
   return { ...rest, startsAt: timestampAt(startsAt ?? 0), endsAt: timestampAt(endsAt ?? 0) };
 }
 
-async function credentialSnapshot(
-  call: Call,
+function credentialSnapshot(
   credential: CredentialRow,
   row: SnapshotRow,
-): Promise<pb.CredentialSnapshot> {
-  // Read after the position, so it is at least as new, and apart, so that its failure denies nobody.
-  const entitlements = await lookUpEntitlements(call, credential.userId, credential.tenantId);
+  entitlements: Entitlements,
+): pb.CredentialSnapshot {
   return create(pb.CredentialSnapshotSchema, {
     ...credential,
     tenantId: credential.tenantId ?? "",

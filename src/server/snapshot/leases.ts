@@ -1,22 +1,31 @@
+import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
-import type {
-  Cursor,
-  ReleaseLeaseRequest,
+import {
+  type ListSidecarsRequest,
+  type ReleaseLeaseRequest,
+  type Sidecar,
+  SidecarSchema,
+  type SyncRequest,
 } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import type { Call } from "../platform/call.ts";
+import { batched } from "../platform/batched.ts";
+import type { Call, SignedInCall } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
+import { fetchPage } from "../platform/paging.ts";
 import { invalid } from "../platform/refusal.ts";
+import { timestampOf } from "../platform/time.ts";
 
 /** A position from another epoch, or past the head, acknowledges nothing. */
 const RENEW = `
-  insert into leases (id, acknowledged, expires_at)
-  select :leaseId, case when epoch = :epoch and head >= :position then :position else -1 end,
+  insert into leases (id, name, acknowledged, expires_at)
+  select distinct on (id) id, name,
+    case when feed.epoch = asked.epoch and head >= position then position else -1 end,
     clock_timestamp() + :lease * interval '1 millisecond'
-  from change_feed
+  from change_feed feed, json_to_recordset(:renewals) as asked (id uuid, name text, epoch uuid, position bigint)
+  order by id
   on conflict (id) do update
   set acknowledged = excluded.acknowledged, expires_at = greatest(leases.expires_at, excluded.expires_at)
   where not leases.released
-  returning pg_notify('postern_acknowledgements', '')`;
+  returning id, pg_notify('postern_acknowledgements', '')`;
 
 /** The row stays for a while, so that a Sync still on its way cannot bring the lease back. */
 const RELEASE = `
@@ -25,18 +34,49 @@ const RELEASE = `
   on conflict (id) do update set released = true
   returning pg_notify('postern_acknowledgements', '')`;
 
-/** Committed by the time it returns. */
-export async function renewLease(call: Call, leaseId: string, applied?: Cursor): Promise<void> {
-  const renewed = await queryAcrossTenants(call.platform, "change feed", RENEW, {
-    leaseId,
+const renew = batched(async (platform, requests: SyncRequest[]) => {
+  const renewals = requests.map(({ leaseId: id, name, applied }) => ({
+    id,
+    name,
     epoch: applied?.epoch || NIL,
     position: Number(applied?.position ?? 0),
-    lease: call.platform.settings.lease,
-  });
-  if (renewed.length === 0) throw invalid({ field: "lease_id", message: "was released" });
+  }));
+  const parameters = { renewals: JSON.stringify(renewals), lease: platform.settings.lease };
+  const rows = await queryAcrossTenants<{ id: string }>(platform, "change feed", RENEW, parameters);
+  return renewals.map(({ id }) => rows.some((row) => row.id === id));
+});
+
+/** Committed by the time it returns. */
+export async function renewLease(call: Call, request: SyncRequest): Promise<void> {
+  if (!(await renew(call.platform, request)))
+    throw invalid({ field: "lease_id", message: "was released" });
 }
 
 export async function releaseLease(call: Call, { leaseId }: ReleaseLeaseRequest): Promise<object> {
   await queryAcrossTenants(call.platform, "change feed", RELEASE, { leaseId });
   return {};
+}
+
+const LIST = `
+  select id, name, expires_at as "endsAt", expires_at > clock_timestamp() as held, head - greatest(acknowledged, 0) as lag
+  from leases, change_feed where not released and id > :lastId order by id limit :limit`;
+
+export async function listSidecars(
+  { platform }: SignedInCall,
+  request: ListSidecarsRequest,
+): Promise<{ sidecars: Sidecar[]; nextPageToken: string }> {
+  type Row = { id: string; name: string; endsAt: string; held: boolean; lag: string };
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    queryAcrossTenants<Row>(platform, "staff", LIST, { lastId, limit }),
+  );
+  const sidecars = rows.map(({ id, name, endsAt, held, lag }) =>
+    create(SidecarSchema, {
+      leaseId: id,
+      name,
+      holdsLease: held,
+      leaseEndsAt: timestampOf(new Date(endsAt)),
+      lag: BigInt(lag),
+    }),
+  );
+  return { sidecars, nextPageToken };
 }

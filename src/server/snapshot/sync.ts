@@ -2,9 +2,11 @@ import { create } from "@bufbuild/protobuf";
 import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
 import { NIL } from "uuid";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { batched } from "../platform/batched.ts";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
+import type { Platform } from "../platform/platform.ts";
 import type { ChangeKind } from "../schema/change-feed.ts";
 import { recordActivity } from "../session/activity.ts";
 import { renewLease } from "./leases.ts";
@@ -41,11 +43,11 @@ export async function sync(call: Call, request: pb.SyncRequest): Promise<pb.Sync
 
   // The lease commits before the feed is read. A revocation commits before it reads the leases.
   // So either it sees this lease and waits for it, or this reply carries its change.
-  await renewLease(call, request.leaseId, request.applied);
+  await renewLease(call, request);
   await recordActivity(call, request.activeCredentialIds);
   for (;;) {
     const wakeUp = wakeUps.watch("postern_changes");
-    const reply = await readFeed(call, request.applied);
+    const reply = await readFeed(call.platform, request.applied);
     const left = deadline - performance.now();
     const nothingNew = !reply.dropCache && reply.changes.length === 0;
     if (!nothingNew || left <= 0 || call.origin.signal?.aborted) return reply;
@@ -53,7 +55,20 @@ export async function sync(call: Call, request: pb.SyncRequest): Promise<pb.Sync
   }
 }
 
-async function readFeed({ platform }: Call, applied?: pb.Cursor): Promise<pb.SyncResponse> {
+/** Sidecars mostly stand at the same position, and then share one read. */
+const readFeed = batched(async (platform, cursors: (pb.Cursor | undefined)[]) => {
+  const reads = new Map<string, Promise<pb.SyncResponse>>();
+  return Promise.all(
+    cursors.map((cursor) => {
+      const key = `${cursor?.epoch} ${cursor?.position}`;
+      const read = reads.get(key) ?? readFeedAfter(platform, cursor);
+      reads.set(key, read);
+      return read;
+    }),
+  );
+});
+
+async function readFeedAfter(platform: Platform, applied?: pb.Cursor): Promise<pb.SyncResponse> {
   const [feed] = await queryAcrossTenants<FeedRow>(platform, "change feed", READ_FEED, {
     epoch: applied?.epoch || NIL,
     position: applied ? Number(applied.position) : Number.MAX_SAFE_INTEGER,
@@ -67,6 +82,7 @@ async function readFeed({ platform }: Call, applied?: pb.Cursor): Promise<pb.Syn
     lease: durationFromMs(platform.settings.lease),
     settings: {
       allowedOrigins: [publicUrl, ...allowedOrigins],
+      signInUrl: `${publicUrl}/sign-in`,
       admissionKey: platform.secrets.admissionKey,
     },
     dropCache,

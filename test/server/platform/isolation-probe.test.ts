@@ -68,10 +68,9 @@ async function furnish(slug) {
     ).entitlementGrantId,
     // These name nothing of a tenant's, and only a sidecar may send them.
     ...Object.fromEntries(
-      ["lease_id", "epoch", "token_id", "active_credential_ids"].map((name) => [
-        name,
-        randomUUID(),
-      ]),
+      ["id", "impersonator_id", "lease_id", "epoch", "token_id", "active_credential_ids"].map(
+        (name) => [name, randomUUID()],
+      ),
     ),
     cached_tenant_id: tenantId,
   };

@@ -279,6 +279,7 @@ call isolate('changes');
 
 create table leases (
   id uuid primary key,
+  name text not null default '',
   acknowledged bigint not null,
   expires_at timestamptz not null,
   released boolean not null default false

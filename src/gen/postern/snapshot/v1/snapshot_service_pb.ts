@@ -14,7 +14,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/snapshot/v1/snapshot_service.proto.
  */
 export const file_postern_snapshot_v1_snapshot_service: GenFile = /*@__PURE__*/
-  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8iXQoGQ2hhbmdlEhAKCHBvc2l0aW9uGAEgASgDEi0KBGtpbmQYAiABKA4yHy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZUtpbmQSEgoKc3ViamVjdF9pZBgDIAEoCSKyAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCciiwIKDFN5bmNSZXNwb25zZRIpCgRoZWFkGAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISKAoFbGVhc2UYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SEgoKZHJvcF9jYWNoZRgDIAEoCBIsCgdjaGFuZ2VzGAQgAygLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2USLAoHa2V5X3NldBgFIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuS2V5U2V0EjYKCHNldHRpbmdzGAYgASgLMiQucG9zdGVybi5zbmFwc2hvdC52MS5TaWRlY2FyU2V0dGluZ3MiRgoPU2lkZWNhclNldHRpbmdzEhcKD2FsbG93ZWRfb3JpZ2lucxgBIAMoCRIaCg1hZG1pc3Npb25fa2V5GAIgASgMQgOAAQEiNgoGS2V5U2V0EiwKBGtleXMYASADKAsyHi5wb3N0ZXJuLnNuYXBzaG90LnYxLlB1YmxpY0tleSItCglQdWJsaWNLZXkSCgoCaWQYASABKAkSCQoBeBgCIAEoCRIJCgF5GAMgASgJIjEKE1JlbGVhc2VMZWFzZVJlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBIhYKFFJlbGVhc2VMZWFzZVJlc3BvbnNlIpEBChJHZXRTbmFwc2hvdFJlcXVlc3QSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESIAoQY2FjaGVkX3RlbmFudF9pZBgCIAEoCUIGgoAZAhgBEhgKCHRva2VuX2lkGAMgASgJQgaCgBkCGAESHgoLc2VjcmV0X2hhc2gYBCABKAlCCYABAYKAGQIQQCKxAQoTR2V0U25hcHNob3RSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISOwoKY3JlZGVudGlhbBgCIAEoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuQ3JlZGVudGlhbFNuYXBzaG90Ei8KBHRyZWUYAyABKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRyZWVTbmFwc2hvdCKiBQoSQ3JlZGVudGlhbFNuYXBzaG90Eg8KB3VzZXJfaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEiwKBGtpbmQYAyABKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBIMCgRvcGVuGAQgASgIEhQKDHRva2VuX3N0YW5kcxgFIAEoCBITCgt1c2VyX2FjdGl2ZRgGIAEoCBIVCg10ZW5hbnRfYWN0aXZlGAcgASgIEhgKEHBhc3N3b3JkX3NldHRsZWQYCCABKAgSMwoPaWRsZV9leHBpcmVzX2F0GAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI3ChNhYnNvbHV0ZV9leHBpcmVzX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzY29wZXMYCyADKAkSPAoLbWVtYmVyc2hpcHMYDCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdBIyCgZncmFudHMYDSADKAsyIi5wb3N0ZXJuLnNuYXBzaG90LnYxLkdyYW50U25hcHNob3QSFwoPaW1wZXJzb25hdG9yX2lkGA4gASgJEhUKDWFjdGl2ZV9vcmdfaWQYDyABKAkSDwoHc2VydmljZRgQIAEoCBIwCgV0aWVycxgRIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuVGllclNuYXBzaG90EhUKDXRpZXJzX3Vua25vd24YEiABKAgSEgoKZGVwZW5kc19vbhgTIAMoCRJCChFtYWtlcl9tZW1iZXJzaGlwcxgUIAMoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuTWVtYmVyc2hpcFNuYXBzaG90Io4BChJNZW1iZXJzaGlwU25hcHNob3QSDgoGb3JnX2lkGAEgASgJEgwKBHJvbGUYAiABKAkSLQoJc3RhcnRzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdlbmRzX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKWAQoNR3JhbnRTbmFwc2hvdBIOCgZvcmdfaWQYASABKAkSFQoNcmVzb3VyY2VfdHlwZRgCIAEoCRITCgtyZXNvdXJjZV9pZBgDIAEoCRIMCgRyb2xlGAQgASgJEg4KBmFjdGlvbhgFIAEoCRIrCgdlbmRzX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJ4CgxUaWVyU25hcHNob3QSDAoEdGllchgBIAEoCRItCglzdGFydHNfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB2VuZHNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wInAKDFRyZWVTbmFwc2hvdBIuCgRvcmdzGAEgAygLMiAucG9zdGVybi5zbmFwc2hvdC52MS5PcmdTbmFwc2hvdBIwCgVyb2xlcxgCIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuUm9sZVNuYXBzaG90IjoKC09yZ1NuYXBzaG90EgoKAmlkGAEgASgJEhEKCXBhcmVudF9pZBgCIAEoCRIMCgRzbHVnGAMgASgJIi0KDFJvbGVTbmFwc2hvdBIMCgRuYW1lGAEgASgJEg8KB2FjdGlvbnMYAiADKAkquAEKCkNoYW5nZUtpbmQSGwoXQ0hBTkdFX0tJTkRfVU5TUEVDSUZJRUQQABIaChZDSEFOR0VfS0lORF9DUkVERU5USUFMEAESFAoQQ0hBTkdFX0tJTkRfVVNFUhACEhYKEkNIQU5HRV9LSU5EX1RFTkFOVBADEhQKEENIQU5HRV9LSU5EX1RSRUUQBBITCg9DSEFOR0VfS0lORF9LRVkQBRIYChRDSEFOR0VfS0lORF9URUFDSEVSUxAGMsACCg9TbmFwc2hvdFNlcnZpY2USUwoEU3luYxIgLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1JlcXVlc3QaIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXNwb25zZSIGgoAZAiABEmsKDFJlbGVhc2VMZWFzZRIoLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuUmVsZWFzZUxlYXNlUmVzcG9uc2UiBoKAGQIgARJrCgtHZXRTbmFwc2hvdBInLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXF1ZXN0GigucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlc3BvbnNlIgmQAgGCgBkCIAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options]);
+  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8iXQoGQ2hhbmdlEhAKCHBvc2l0aW9uGAEgASgDEi0KBGtpbmQYAiABKA4yHy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZUtpbmQSEgoKc3ViamVjdF9pZBgDIAEoCSLJAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCcSFQoEbmFtZRgFIAEoCUIHgoAZAxD/ASKLAgoMU3luY1Jlc3BvbnNlEikKBGhlYWQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIoCgVsZWFzZRgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhISCgpkcm9wX2NhY2hlGAMgASgIEiwKB2NoYW5nZXMYBCADKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZRIsCgdrZXlfc2V0GAUgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5LZXlTZXQSNgoIc2V0dGluZ3MYBiABKAsyJC5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZGVjYXJTZXR0aW5ncyJbCg9TaWRlY2FyU2V0dGluZ3MSFwoPYWxsb3dlZF9vcmlnaW5zGAEgAygJEhoKDWFkbWlzc2lvbl9rZXkYAiABKAxCA4ABARITCgtzaWduX2luX3VybBgDIAEoCSI2CgZLZXlTZXQSLAoEa2V5cxgBIAMoCzIeLnBvc3Rlcm4uc25hcHNob3QudjEuUHVibGljS2V5Ii0KCVB1YmxpY0tleRIKCgJpZBgBIAEoCRIJCgF4GAIgASgJEgkKAXkYAyABKAkiMQoTUmVsZWFzZUxlYXNlUmVxdWVzdBIaCghsZWFzZV9pZBgBIAEoCUIIgoAZBAgBGAEiFgoUUmVsZWFzZUxlYXNlUmVzcG9uc2UiywEKEkdldFNuYXBzaG90UmVxdWVzdBIfCg1jcmVkZW50aWFsX2lkGAEgASgJQgiCgBkECAEYARIgChBjYWNoZWRfdGVuYW50X2lkGAIgASgJQgaCgBkCGAESGAoIdG9rZW5faWQYAyABKAlCBoKAGQIYARIeCgtzZWNyZXRfaGFzaBgEIAEoCUIJgAEBgoAZAhBAEhkKCGF1ZGllbmNlGAUgASgJQgeCgBkDEPQDEh0KDWFzc2VydGlvbl9vcmcYBiABKAlCBoKAGQIQPyLJAQoTR2V0U25hcHNob3RSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISOwoKY3JlZGVudGlhbBgCIAEoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuQ3JlZGVudGlhbFNuYXBzaG90Ei8KBHRyZWUYAyABKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRyZWVTbmFwc2hvdBIWCglhc3NlcnRpb24YBCABKAlCA4ABASKiBQoSQ3JlZGVudGlhbFNuYXBzaG90Eg8KB3VzZXJfaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEiwKBGtpbmQYAyABKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBIMCgRvcGVuGAQgASgIEhQKDHRva2VuX3N0YW5kcxgFIAEoCBITCgt1c2VyX2FjdGl2ZRgGIAEoCBIVCg10ZW5hbnRfYWN0aXZlGAcgASgIEhgKEHBhc3N3b3JkX3NldHRsZWQYCCABKAgSMwoPaWRsZV9leHBpcmVzX2F0GAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI3ChNhYnNvbHV0ZV9leHBpcmVzX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzY29wZXMYCyADKAkSPAoLbWVtYmVyc2hpcHMYDCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdBIyCgZncmFudHMYDSADKAsyIi5wb3N0ZXJuLnNuYXBzaG90LnYxLkdyYW50U25hcHNob3QSFwoPaW1wZXJzb25hdG9yX2lkGA4gASgJEhUKDWFjdGl2ZV9vcmdfaWQYDyABKAkSDwoHc2VydmljZRgQIAEoCBIwCgV0aWVycxgRIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuVGllclNuYXBzaG90EhUKDXRpZXJzX3Vua25vd24YEiABKAgSEgoKZGVwZW5kc19vbhgTIAMoCRJCChFtYWtlcl9tZW1iZXJzaGlwcxgUIAMoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuTWVtYmVyc2hpcFNuYXBzaG90Io4BChJNZW1iZXJzaGlwU25hcHNob3QSDgoGb3JnX2lkGAEgASgJEgwKBHJvbGUYAiABKAkSLQoJc3RhcnRzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdlbmRzX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKWAQoNR3JhbnRTbmFwc2hvdBIOCgZvcmdfaWQYASABKAkSFQoNcmVzb3VyY2VfdHlwZRgCIAEoCRITCgtyZXNvdXJjZV9pZBgDIAEoCRIMCgRyb2xlGAQgASgJEg4KBmFjdGlvbhgFIAEoCRIrCgdlbmRzX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJ4CgxUaWVyU25hcHNob3QSDAoEdGllchgBIAEoCRItCglzdGFydHNfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB2VuZHNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIoUBCgxUcmVlU25hcHNob3QSLgoEb3JncxgBIAMoCzIgLnBvc3Rlcm4uc25hcHNob3QudjEuT3JnU25hcHNob3QSMAoFcm9sZXMYAiADKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlJvbGVTbmFwc2hvdBITCgt0ZW5hbnRfc2x1ZxgDIAEoCSI6CgtPcmdTbmFwc2hvdBIKCgJpZBgBIAEoCRIRCglwYXJlbnRfaWQYAiABKAkSDAoEc2x1ZxgDIAEoCSItCgxSb2xlU25hcHNob3QSDAoEbmFtZRgBIAEoCRIPCgdhY3Rpb25zGAIgAygJIlIKE1JlcG9ydEFjY2Vzc1JlcXVlc3QSOwoHcmVwb3J0cxgBIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuQWNjZXNzUmVwb3J0QgeCgBkDKOgHIrcCCgxBY2Nlc3NSZXBvcnQSFAoCaWQYASABKAlCCIKAGQQIARgBEjcKC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIGgoAZAggBEhkKCXRlbmFudF9pZBgDIAEoCUIGgoAZAhgBEhcKB3VzZXJfaWQYBCABKAlCBoKAGQIYARIfCg9pbXBlcnNvbmF0b3JfaWQYBSABKAlCBoKAGQIYARIdCg1jcmVkZW50aWFsX2lkGAYgASgJQgaCgBkCGAESGgoJb3BlcmF0aW9uGAcgASgJQgeCgBkDEMgBEhYKBnJlYXNvbhgIIAEoCUIGgoAZAhBkEhcKB3JlcXVlc3QYCSABKAlCBoKAGQIQZBIXCgdhZGRyZXNzGAogASgJQgaCgBkCEEAiFgoUUmVwb3J0QWNjZXNzUmVzcG9uc2UifgoHU2lkZWNhchIQCghsZWFzZV9pZBgBIAEoCRIMCgRuYW1lGAIgASgJEhMKC2hvbGRzX2xlYXNlGAMgASgIEjEKDWxlYXNlX2VuZHNfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEgsKA2xhZxgFIAEoAyJOChNMaXN0U2lkZWNhcnNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBIl8KFExpc3RTaWRlY2Fyc1Jlc3BvbnNlEi4KCHNpZGVjYXJzGAEgAygLMhwucG9zdGVybi5zbmFwc2hvdC52MS5TaWRlY2FyEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSq4AQoKQ2hhbmdlS2luZBIbChdDSEFOR0VfS0lORF9VTlNQRUNJRklFRBAAEhoKFkNIQU5HRV9LSU5EX0NSRURFTlRJQUwQARIUChBDSEFOR0VfS0lORF9VU0VSEAISFgoSQ0hBTkdFX0tJTkRfVEVOQU5UEAMSFAoQQ0hBTkdFX0tJTkRfVFJFRRAEEhMKD0NIQU5HRV9LSU5EX0tFWRAFEhgKFENIQU5HRV9LSU5EX1RFQUNIRVJTEAYynQQKD1NuYXBzaG90U2VydmljZRJTCgRTeW5jEiAucG9zdGVybi5zbmFwc2hvdC52MS5TeW5jUmVxdWVzdBohLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1Jlc3BvbnNlIgaCgBkCIAESawoMUmVsZWFzZUxlYXNlEigucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXNwb25zZSIGgoAZAiABEmsKC0dldFNuYXBzaG90EicucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlcXVlc3QaKC5wb3N0ZXJuLnNuYXBzaG90LnYxLkdldFNuYXBzaG90UmVzcG9uc2UiCZACAYKAGQIgARJrCgxSZXBvcnRBY2Nlc3MSKC5wb3N0ZXJuLnNuYXBzaG90LnYxLlJlcG9ydEFjY2Vzc1JlcXVlc3QaKS5wb3N0ZXJuLnNuYXBzaG90LnYxLlJlcG9ydEFjY2Vzc1Jlc3BvbnNlIgaCgBkCIAESbgoMTGlzdFNpZGVjYXJzEigucG9zdGVybi5zbmFwc2hvdC52MS5MaXN0U2lkZWNhcnNSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5MaXN0U2lkZWNhcnNSZXNwb25zZSIJkAIBgoAZAkgBYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
  * A point in the change feed. Positions follow commit order, and compare only within an epoch.
@@ -98,6 +98,13 @@ export type SyncRequest = Message<"postern.snapshot.v1.SyncRequest"> & {
    * @generated from field: repeated string active_credential_ids = 4;
    */
   activeCredentialIds: string[];
+
+  /**
+   * The sidecar's host name, for the staff's list.
+   *
+   * @generated from field: string name = 5;
+   */
+  name: string;
 };
 
 /**
@@ -174,6 +181,13 @@ export type SidecarSettings = Message<"postern.snapshot.v1.SidecarSettings"> & {
    * @generated from field: bytes admission_key = 2;
    */
   admissionKey: Uint8Array;
+
+  /**
+   * Where a browser without a session is sent.
+   *
+   * @generated from field: string sign_in_url = 3;
+   */
+  signInUrl: string;
 };
 
 /**
@@ -290,6 +304,20 @@ export type GetSnapshotRequest = Message<"postern.snapshot.v1.GetSnapshotRequest
    * @generated from field: string secret_hash = 4;
    */
   secretHash: string;
+
+  /**
+   * Asks for a signed assertion for this audience too.
+   *
+   * @generated from field: string audience = 5;
+   */
+  audience: string;
+
+  /**
+   * The org that the assertion is about: a slug, an id, "@active", "@root", or empty for none.
+   *
+   * @generated from field: string assertion_org = 6;
+   */
+  assertionOrg: string;
 };
 
 /**
@@ -319,6 +347,13 @@ export type GetSnapshotResponse = Message<"postern.snapshot.v1.GetSnapshotRespon
    * @generated from field: postern.snapshot.v1.TreeSnapshot tree = 3;
    */
   tree?: TreeSnapshot | undefined;
+
+  /**
+   * A JWT, if one was asked for and the credential can be used.
+   *
+   * @generated from field: string assertion = 4;
+   */
+  assertion: string;
 };
 
 /**
@@ -576,6 +611,11 @@ export type TreeSnapshot = Message<"postern.snapshot.v1.TreeSnapshot"> & {
    * @generated from field: repeated postern.snapshot.v1.RoleSnapshot roles = 2;
    */
   roles: RoleSnapshot[];
+
+  /**
+   * @generated from field: string tenant_slug = 3;
+   */
+  tenantSlug: string;
 };
 
 /**
@@ -633,6 +673,189 @@ export type RoleSnapshot = Message<"postern.snapshot.v1.RoleSnapshot"> & {
  */
 export const RoleSnapshotSchema: GenMessage<RoleSnapshot> = /*@__PURE__*/
   messageDesc(file_postern_snapshot_v1_snapshot_service, 17);
+
+/**
+ * @generated from message postern.snapshot.v1.ReportAccessRequest
+ */
+export type ReportAccessRequest = Message<"postern.snapshot.v1.ReportAccessRequest"> & {
+  /**
+   * @generated from field: repeated postern.snapshot.v1.AccessReport reports = 1;
+   */
+  reports: AccessReport[];
+};
+
+/**
+ * Describes the message postern.snapshot.v1.ReportAccessRequest.
+ * Use `create(ReportAccessRequestSchema)` to create a new message.
+ */
+export const ReportAccessRequestSchema: GenMessage<ReportAccessRequest> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 18);
+
+/**
+ * The caller's ids are empty where no credential was recognised.
+ *
+ * @generated from message postern.snapshot.v1.AccessReport
+ */
+export type AccessReport = Message<"postern.snapshot.v1.AccessReport"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp occurred_at = 2;
+   */
+  occurredAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: string tenant_id = 3;
+   */
+  tenantId: string;
+
+  /**
+   * @generated from field: string user_id = 4;
+   */
+  userId: string;
+
+  /**
+   * @generated from field: string impersonator_id = 5;
+   */
+  impersonatorId: string;
+
+  /**
+   * @generated from field: string credential_id = 6;
+   */
+  credentialId: string;
+
+  /**
+   * @generated from field: string operation = 7;
+   */
+  operation: string;
+
+  /**
+   * @generated from field: string reason = 8;
+   */
+  reason: string;
+
+  /**
+   * The proxy's x-request-id.
+   *
+   * @generated from field: string request = 9;
+   */
+  request: string;
+
+  /**
+   * @generated from field: string address = 10;
+   */
+  address: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.AccessReport.
+ * Use `create(AccessReportSchema)` to create a new message.
+ */
+export const AccessReportSchema: GenMessage<AccessReport> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 19);
+
+/**
+ * @generated from message postern.snapshot.v1.ReportAccessResponse
+ */
+export type ReportAccessResponse = Message<"postern.snapshot.v1.ReportAccessResponse"> & {
+};
+
+/**
+ * Describes the message postern.snapshot.v1.ReportAccessResponse.
+ * Use `create(ReportAccessResponseSchema)` to create a new message.
+ */
+export const ReportAccessResponseSchema: GenMessage<ReportAccessResponse> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 20);
+
+/**
+ * @generated from message postern.snapshot.v1.Sidecar
+ */
+export type Sidecar = Message<"postern.snapshot.v1.Sidecar"> & {
+  /**
+   * @generated from field: string lease_id = 1;
+   */
+  leaseId: string;
+
+  /**
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * @generated from field: bool holds_lease = 3;
+   */
+  holdsLease: boolean;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp lease_ends_at = 4;
+   */
+  leaseEndsAt?: Timestamp | undefined;
+
+  /**
+   * How many commits of changes it has yet to acknowledge.
+   *
+   * @generated from field: int64 lag = 5;
+   */
+  lag: bigint;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.Sidecar.
+ * Use `create(SidecarSchema)` to create a new message.
+ */
+export const SidecarSchema: GenMessage<Sidecar> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 21);
+
+/**
+ * @generated from message postern.snapshot.v1.ListSidecarsRequest
+ */
+export type ListSidecarsRequest = Message<"postern.snapshot.v1.ListSidecarsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.ListSidecarsRequest.
+ * Use `create(ListSidecarsRequestSchema)` to create a new message.
+ */
+export const ListSidecarsRequestSchema: GenMessage<ListSidecarsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 22);
+
+/**
+ * @generated from message postern.snapshot.v1.ListSidecarsResponse
+ */
+export type ListSidecarsResponse = Message<"postern.snapshot.v1.ListSidecarsResponse"> & {
+  /**
+   * @generated from field: repeated postern.snapshot.v1.Sidecar sidecars = 1;
+   */
+  sidecars: Sidecar[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.ListSidecarsResponse.
+ * Use `create(ListSidecarsResponseSchema)` to create a new message.
+ */
+export const ListSidecarsResponseSchema: GenMessage<ListSidecarsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 23);
 
 /**
  * @generated from enum postern.snapshot.v1.ChangeKind
@@ -730,6 +953,26 @@ export const SnapshotService: GenService<{
     methodKind: "unary";
     input: typeof GetSnapshotRequestSchema;
     output: typeof GetSnapshotResponseSchema;
+  },
+  /**
+   * Adds a batch of a sidecar's decisions to the access log. One that is sent twice is kept once.
+   *
+   * @generated from rpc postern.snapshot.v1.SnapshotService.ReportAccess
+   */
+  reportAccess: {
+    methodKind: "unary";
+    input: typeof ReportAccessRequestSchema;
+    output: typeof ReportAccessResponseSchema;
+  },
+  /**
+   * The sidecars that have held a lease in the last hour.
+   *
+   * @generated from rpc postern.snapshot.v1.SnapshotService.ListSidecars
+   */
+  listSidecars: {
+    methodKind: "unary";
+    input: typeof ListSidecarsRequestSchema;
+    output: typeof ListSidecarsResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_snapshot_v1_snapshot_service, 0);

@@ -1,0 +1,22 @@
+/** The type keeps an assertion from passing as an access token, whatever its audience. */
+export const ASSERTION_TYPE = "postern-assertion+jwt";
+
+/** These stand for the session's active org and for the root. No slug or id can be spelled so. */
+export const ROOT_ORG = "@root";
+export const ACTIVE_ORG = "@active";
+
+/** What an assertion says beyond the registered claims. What does not apply is left out. */
+export interface AssertionClaims {
+  readonly sub: string;
+  /** The session or the API key. */
+  readonly sid: string;
+  readonly tid?: string | undefined;
+  readonly org?: string | undefined;
+  /** On that org, or else on the root. */
+  readonly roles: readonly string[];
+  readonly tier: string;
+  /** A key's scopes, with spaces between. */
+  readonly scope?: string | undefined;
+  /** The member of staff who is acting as the user, as in RFC 8693. */
+  readonly act?: { readonly sub: string } | undefined;
+}

@@ -1,0 +1,97 @@
+import { isIP } from "node:net";
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import { v7 as newId } from "uuid";
+import { reasonName } from "../access/reasons.ts";
+import {
+  type AccessReportSchema,
+  SnapshotService,
+} from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import type { Decision, ProxiedRequest } from "./decision.ts";
+import type { ServerClient } from "./server-client.ts";
+
+const FLUSH_EVERY_MS = 1000;
+const FLUSH_TIMEOUT_MS = 3000;
+const MAX_BATCH = 1000;
+const MAX_QUEUED = 10_000;
+/** For each flush. A flood of denials, from nobody or from one caller, must not crowd out the rest. */
+const MAX_DENIALS_PER_CALLER = 50;
+
+type Report = MessageInitShape<typeof AccessReportSchema>;
+
+export interface AccessReports {
+  /** False if there was no room. */
+  add(request: ProxiedRequest, decision: Decision, now: number): boolean;
+  stop(): Promise<void>;
+}
+
+/** The client's address, as told by the last `trustedHops` proxies. The client wrote the rest of the header. */
+export function clientAddress(request: ProxiedRequest, trustedHops: number): string {
+  const hop =
+    trustedHops > 0
+      ? request.header("x-forwarded-for")?.split(",").at(-trustedHops)?.trim()
+      : undefined;
+  const address = hop ?? request.peerAddress();
+  return isIP(address) === 0 || address.length > 64 ? "" : address;
+}
+
+const printable = (text: string, length: number): string =>
+  text.slice(0, length).replace(/\p{C}/gu, "?");
+
+/** Sends decisions to the access log, one batch a second, and keeps them while the server is away. */
+export function reportAccess(server: ServerClient, trustedHops: number): AccessReports {
+  const queue: Report[] = [];
+  const denialsBy = new Map<string, number>();
+  let flushing: Promise<void> | undefined;
+
+  async function flush(): Promise<void> {
+    denialsBy.clear();
+    const reports = queue.slice(0, MAX_BATCH);
+    if (reports.length === 0) return;
+    await server.call(SnapshotService.method.reportAccess, { reports }, FLUSH_TIMEOUT_MS);
+    queue.splice(0, reports.length);
+  }
+
+  const timer = setInterval(() => {
+    flushing ??= flush()
+      .catch(() => {})
+      .finally(() => {
+        flushing = undefined;
+      });
+  }, FLUSH_EVERY_MS);
+
+  return {
+    add(request, { reason, route, principal }, now) {
+      if (queue.length >= MAX_QUEUED) return false;
+      if (reason !== undefined) {
+        const denials = denialsBy.get(principal?.userId ?? "") ?? 0;
+        if (denials >= MAX_DENIALS_PER_CALLER) return false;
+        denialsBy.set(principal?.userId ?? "", denials + 1);
+      }
+      const { tenantId, userId, impersonatorId, credentialId } = principal ?? {};
+      queue.push({
+        id: newId(),
+        occurredAt: timestampFromMs(now),
+        tenantId,
+        userId,
+        impersonatorId,
+        credentialId,
+        // The template and not the path, which can hold anything.
+        operation: printable(`${request.method.slice(0, 20)} ${route?.label ?? "(no rule)"}`, 200),
+        reason: reason && reasonName(reason),
+        request: printable(request.header("x-request-id") ?? "", 100),
+        address: clientAddress(request, trustedHops),
+      });
+      return true;
+    },
+    async stop(): Promise<void> {
+      clearInterval(timer);
+      await flushing;
+      try {
+        while (queue.length > 0) await flush();
+      } catch {
+        // The server is away, and a stop cannot wait for it.
+      }
+    },
+  };
+}

@@ -1,0 +1,84 @@
+import { createServer } from "node:http";
+import { Counter, Gauge, Registry } from "prom-client";
+import { type Address, type Listening, listen } from "../net/listen.ts";
+import type { Status } from "./metrics.ts";
+import type { Sidecar } from "./sidecar.ts";
+
+const METRICS: readonly [
+  type: typeof Counter | typeof Gauge,
+  name: string,
+  help: string,
+  field: Exclude<keyof Status, "denied">,
+][] = [
+  [Counter, "allowed_total", "Checks that were allowed.", "allowed"],
+  [
+    Counter,
+    "stale_allowed_total",
+    "Checks that were allowed without a lease, outside the revocation promise.",
+    "stale",
+  ],
+  [Counter, "loads_total", "Round trips to the server for a snapshot.", "loads"],
+  [
+    Counter,
+    "access_reports_dropped_total",
+    "Decisions that found no room on their way to the access log.",
+    "reportsDropped",
+  ],
+  [Gauge, "ready", "1 while the worker holds a lease and is not stopping.", "ready"],
+  [Gauge, "lease_remaining_seconds", "What is left of the lease.", "leaseSeconds"],
+  [
+    Gauge,
+    "routes_up_to_date",
+    "0 while the route file is wrong and older rules are in force.",
+    "routesUpToDate",
+  ],
+  [Gauge, "cached_credentials", "Credentials in the cache.", "cachedPrincipals"],
+  [Gauge, "cache_bytes", "The cache's estimate of its own size.", "cacheBytes"],
+  [Gauge, "resident_bytes", "The worker's resident memory.", "residentBytes"],
+];
+
+function render(workers: readonly (Status | undefined)[]): Promise<string> {
+  const registry = new Registry();
+  const common = (name: string, help: string) => ({
+    name: `postern_authz_${name}`,
+    help,
+    registers: [registry],
+  });
+  for (const [Metric, name, help, field] of METRICS) {
+    const metric = new Metric({ ...common(name, help), labelNames: ["worker"] });
+    for (const [worker, status] of workers.entries())
+      if (status) metric.inc({ worker }, Number(status[field]));
+  }
+  const denied = new Counter({
+    ...common("denied_total", "Checks that were denied."),
+    labelNames: ["worker", "reason"],
+  });
+  for (const [worker, status] of workers.entries()) {
+    for (const [reason, count] of status?.denied ?? []) denied.inc({ worker, reason }, count);
+  }
+  return registry.metrics();
+}
+
+/** Serves health, readiness and metrics. Until it has a sidecar to watch, it is alive and not ready. */
+export async function serveAdmin(
+  address: Address,
+): Promise<Listening & { watch(sidecar: Sidecar): void }> {
+  let watched: Sidecar | undefined;
+  const server = createServer(async ({ url }, response) => {
+    const workers = url === "/healthz" ? [] : ((await watched?.status()) ?? [undefined]);
+    const ready = workers.every((status) => status?.ready);
+    if (url === "/metrics")
+      response
+        .writeHead(200, { "content-type": Registry.PROMETHEUS_CONTENT_TYPE })
+        .end(await render(workers));
+    else if (url === "/healthz" || url === "/readyz")
+      response.writeHead(ready ? 200 : 503).end(ready ? "ok\n" : "not ready\n");
+    else response.writeHead(404).end();
+  });
+  return {
+    ...(await listen(server, address)),
+    watch(sidecar: Sidecar): void {
+      watched = sidecar;
+    },
+  };
+}

@@ -1,0 +1,25 @@
+import type { Reason } from "../access/reasons.ts";
+
+/** Plain numbers, so that counting costs a check nothing. */
+export interface Counts {
+  allowed: number;
+  readonly denied: Map<Reason, number>;
+  stale: number;
+  loads: number;
+  reportsDropped: number;
+}
+
+export function createCounts(): Counts {
+  return { allowed: 0, denied: new Map(), stale: 0, loads: 0, reportsDropped: 0 };
+}
+
+/** One worker's state. It survives JSON, to cross from a worker to its primary. */
+export interface Status extends Omit<Counts, "denied"> {
+  readonly denied: readonly (readonly [Reason, number])[];
+  readonly ready: boolean;
+  readonly leaseSeconds: number;
+  readonly routesUpToDate: boolean;
+  readonly cachedPrincipals: number;
+  readonly cacheBytes: number;
+  readonly residentBytes: number;
+}

@@ -1,0 +1,123 @@
+import { fold, hostMatches } from "./match-route.ts";
+import { pathSegments } from "./request-path.ts";
+import { PRINCIPALS, type Route, type Segment, type Source, type Template } from "./route.ts";
+import type { Rule } from "./route-schema.ts";
+
+export interface Mistake {
+  readonly path: readonly PropertyKey[];
+  readonly message: string;
+}
+
+const NEEDS = ["action", "scope", "tier", "principals", "tenant"] as const;
+
+/** What is wrong with the way that a rule's keys are put together, if anything. */
+function contradictionIn(rule: Rule): Mistake | undefined {
+  const mistake = (key: string | undefined, message: string): Mistake => ({
+    path: key ? [key] : [],
+    message,
+  });
+  const need = NEEDS.find((key) => rule[key] !== undefined);
+  if (rule.path && rule.grpc) return mistake("grpc", "a rule has a path or grpc, not both");
+  if (!rule.path && !rule.grpc && !rule.name)
+    return mistake(undefined, "a rule needs a path, grpc or a name");
+  if (!rule.access && !need)
+    return mistake(undefined, "a rule needs access (public, optional or session) or an action");
+  const forbidden =
+    rule.access === "public" ? (need ?? (rule.assertion && "assertion")) : undefined;
+  if (forbidden) return mistake(forbidden, `a public rule cannot have ${forbidden}`);
+  if (rule.access === "optional" && rule.action)
+    return mistake("action", "an optional rule lets everyone in, so it cannot need an action");
+  if (!rule.action && (rule.org || rule.resource))
+    return mistake(rule.org ? "org" : "resource", "this needs an action to check on it");
+  return undefined;
+}
+
+export function compileRule(rule: Rule, line: number): Route | Mistake {
+  const contradiction = contradictionIn(rule);
+  if (contradiction !== undefined) return contradiction;
+  const path = rule.grpc ? `/${rule.grpc}` : rule.path;
+  const template = path === undefined ? undefined : compileTemplate(path);
+  if (typeof template === "string") return { path: ["path"], message: `path ${template}` };
+
+  const { name, action, scope, tier, tenant, assertion, resource } = rule;
+  const org =
+    rule.org === "active" ? rule.org : action && sourceOf(rule.org ?? "path.org", template);
+  if (rule.org && !org)
+    return { path: ["org"], message: `org names a segment that the path lacks` };
+  const id = resource && sourceOf(resource.id, template);
+  if (resource && !id)
+    return { path: ["resource"], message: "id names a segment that the path lacks" };
+
+  const methods = rule.methods && new Set(rule.methods);
+  // Servers answer HEAD with their GET handler.
+  if (methods?.has("GET")) methods.add("HEAD");
+  return {
+    line,
+    label: path ?? name ?? "",
+    name,
+    hosts: rule.hosts?.map((host) => host.toLowerCase().replace(/^\*/, "")),
+    methods,
+    template,
+    access: rule.access ?? "session",
+    action,
+    org: org || undefined,
+    resource: resource && id && { type: resource.type, id },
+    scope,
+    tier,
+    tenant,
+    // Without an action or a scope, a rule says nothing that a key's scopes could be held against.
+    principals: new Set(
+      rule.principals ?? (action || scope ? PRINCIPALS : (["user", "impersonation"] as const)),
+    ),
+    assertion,
+    keepCredentials: rule.keep_credentials ?? false,
+    audit: rule.audit ?? false,
+  };
+}
+
+function sourceOf(text: string, template: Template | undefined): Source | undefined {
+  const [where, name = ""] = text.split(".");
+  if (where === "header") return { header: name.toLowerCase() };
+  const index =
+    template?.segments.findIndex(
+      (segment) => "parameter" in segment && segment.parameter === name,
+    ) ?? -1;
+  return index === -1 ? undefined : { index };
+}
+
+function compileTemplate(path: string): Template | string {
+  if (!path.startsWith("/")) return "must start with /";
+  if (path.includes("?")) return "must not hold a query";
+  const parts = pathSegments(Buffer.from(path).toString("latin1"));
+  if (parts === undefined) return "must be in normal form, without //, dot segments, ; or \\";
+  const open = parts.at(-1) === "*";
+  const segments: Segment[] = [];
+  for (const part of open ? parts.slice(0, -1) : parts) {
+    const parameter = /^\{(\w+)\}$/.exec(part)?.[1];
+    if (parameter === undefined && /[{}*]/.test(part))
+      return "may use {name} only as a whole segment, and * only as the last";
+    if (segments.some((other) => "parameter" in other && other.parameter === parameter))
+      return `uses {${parameter}} twice`;
+    segments.push(parameter === undefined ? { literal: part, folded: fold(part) } : { parameter });
+  }
+  return { segments, open };
+}
+
+/** Whether every request that could meet `later` is taken by `earlier`. */
+export function hides(earlier: Route, later: Route): boolean {
+  const { methods, hosts, template: first } = earlier;
+  const second = later.template;
+  if (first === undefined || second === undefined || later.name !== undefined) return false;
+  if (methods && !later.methods?.values().every((method) => methods.has(method))) return false;
+  if (hosts && !later.hosts?.every((host) => hostMatches(hosts, host))) return false;
+  const lengthFits = first.open
+    ? first.segments.length <= second.segments.length
+    : first.segments.length === second.segments.length && !second.open;
+  return (
+    lengthFits &&
+    first.segments.every((segment, i) => {
+      const other = second.segments[i];
+      return segment.literal === undefined || (other?.literal && other.folded === segment.folded);
+    })
+  );
+}

@@ -1,0 +1,88 @@
+import { METHODS } from "node:http";
+import { z } from "zod";
+import { ACTION_PATTERN, NAME_PATTERN } from "../../access/roles.ts";
+import { TIERS } from "../../access/tiers.ts";
+import { PRINCIPALS } from "./route.ts";
+
+/** A string of a certain form, with one message for every way of not being one. */
+const text = (pattern: RegExp, message: string): z.ZodString =>
+  z.string(message).regex(pattern, message);
+
+const listOf = <T extends z.ZodType>(item: T): z.ZodArray<T> =>
+  z.array(item, "must be a list, such as [a, b]").min(1, "must not be empty. Leave it out instead");
+
+const action = (): z.ZodString =>
+  text(ACTION_PATTERN, "must be a subject and a verb, such as artifact:read");
+const flag = (): z.ZodBoolean => z.boolean("must be true or false");
+
+const RuleSchema = z
+  .strictObject(
+    {
+      name: text(NAME_PATTERN, "must be lower-case letters, digits, _, - and .").describe(
+        "Lets Envoy choose this rule, with the context extension postern_route.",
+      ),
+      hosts: listOf(
+        text(
+          /^(?:\*\.)?[\w-]+(?:\.[\w-]+)*$|^\[[0-9a-fA-F:]+\]$/,
+          "must hold hosts without a port, such as app.example.com or '*.example.com'",
+        ),
+      ).describe("Any host if left out."),
+      methods: listOf(z.enum(METHODS, "must hold HTTP methods in capitals")).describe(
+        "All methods if left out. GET includes HEAD.",
+      ),
+      path: text(/^.{1,2000}$/, "must be a template such as /orgs/{org}/files").describe(
+        "{name} matches one segment. A final * matches any further segments, or none.",
+      ),
+      grpc: text(
+        /^[\w.]+\/(?:\w+|\*)$/,
+        "must be package.Service/Method or package.Service/*",
+      ).describe("In place of path, for gRPC, gRPC-Web and Connect."),
+      access: z
+        .enum(["public", "optional", "session"], "must be public, optional or session")
+        .describe("session if the rule needs anything else."),
+      action: action().describe("The caller must hold this on the org, or on the resource."),
+      org: text(
+        /^(?:path\.\w+|header\.[\w-]+|active)$/,
+        "must be path.NAME, header.NAME or active",
+      ).describe("By default {org} if the path has it, and otherwise the tenant's root."),
+      resource: z
+        .strictObject(
+          {
+            type: text(NAME_PATTERN, "must be a name such as document"),
+            id: text(/^(?:path\.\w+|header\.[\w-]+)$/, "must be path.NAME or header.NAME"),
+          },
+          "must hold type and id",
+        )
+        .describe("A grant on this resource of the org is enough too."),
+      scope: action().describe("An API key must have this scope. A session has every scope."),
+      tier: z
+        .enum(TIERS, `must be one of ${TIERS.join(", ")}`)
+        .describe("The lowest tier that passes."),
+      principals: listOf(z.enum(PRINCIPALS, `must hold some of ${PRINCIPALS.join(", ")}`)).describe(
+        "All with an action or a scope. Otherwise user and impersonation.",
+      ),
+      tenant: text(/^[a-z0-9-]{1,63}$/, "must be a tenant's slug or id").describe(
+        "Only this tenant's callers pass. Anyone can make a tenant and be its owner.",
+      ),
+      assertion: text(
+        /^[\x21-\x7e]{1,500}$/,
+        "must be an audience, such as https://reports.example.com",
+      ).describe("Forwards x-postern-assertion, signed for this audience."),
+      keep_credentials: flag().describe("Leaves the caller's token and cookie on the request."),
+      audit: flag().describe("Allowed requests go into the access log too."),
+    },
+    "must hold rules, each with a path",
+  )
+  .partial();
+
+export type Rule = z.infer<typeof RuleSchema>;
+
+export const RouteFileSchema = z.strictObject(
+  {
+    version: z.literal(1, "must be 1"),
+    routes: z
+      .array(RuleSchema, "must be a list of rules")
+      .describe("The first rule that matches decides, and no match denies."),
+  },
+  "must hold version and routes",
+);

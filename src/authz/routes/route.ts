@@ -1,0 +1,44 @@
+export type Segment =
+  | { readonly literal: string; readonly folded: string }
+  | { readonly literal?: undefined; readonly parameter: string };
+
+/** Where in a request a value is: at a segment's index, or in a header. */
+export type Source = { readonly index: number } | { readonly header: string };
+
+export const PRINCIPALS = ["user", "impersonation", "api_key", "service"] as const;
+export type PrincipalKind = (typeof PRINCIPALS)[number];
+
+export interface Template {
+  readonly segments: readonly Segment[];
+  /** It ends in `*`, which matches any further segments, or none. */
+  readonly open: boolean;
+}
+
+/** A compiled rule. What is undefined matches anything, or is not asked for. */
+export interface Route {
+  /** In the route file. */
+  readonly line: number;
+  /** For logs. It holds nothing from a request. */
+  readonly label: string;
+  readonly name: string | undefined;
+  /** In lower case. One that starts with a dot matches every subdomain. */
+  readonly hosts: readonly string[] | undefined;
+  readonly methods: ReadonlySet<string> | undefined;
+  /** A rule without one is reached only by its name. */
+  readonly template: Template | undefined;
+
+  readonly access: "public" | "optional" | "session";
+  readonly action: string | undefined;
+  /** Without one, the action is needed on the tenant's root. */
+  readonly org: Source | "active" | undefined;
+  readonly resource: { readonly type: string; readonly id: Source } | undefined;
+  readonly scope: string | undefined;
+  readonly tier: string | undefined;
+  readonly tenant: string | undefined;
+  readonly principals: ReadonlySet<PrincipalKind>;
+
+  /** The audience. */
+  readonly assertion: string | undefined;
+  readonly keepCredentials: boolean;
+  readonly audit: boolean;
+}

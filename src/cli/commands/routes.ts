@@ -1,0 +1,72 @@
+import { Command, Option } from "commander";
+import type { Reason } from "../../access/reasons.ts";
+import type { RouteMatch } from "../../authz/routes/match-route.ts";
+
+/** `target` is a path, or a URL if the host matters. Headers are written `name: value`. */
+export async function matchInFile(
+  file: string,
+  method: string,
+  target: string,
+  { header = [], name = "" }: { header?: string[]; name?: string } = {},
+): Promise<RouteMatch | Reason> {
+  const { readRouteFile } = await import("../../authz/routes/route-file.ts");
+  const { matchRoute } = await import("../../authz/routes/match-route.ts");
+  const [, host = "", path = target] = /^https?:\/\/([^/]*)(.*)$/.exec(target) ?? [];
+  const headers = new Headers(header.map((line) => line.split(/:(.*)/s, 2) as [string, string]));
+  return matchRoute(await readRouteFile(file), {
+    method,
+    host,
+    path: Buffer.from(path || "/").toString("latin1"),
+    routeName: name,
+    header: (wanted) => headers.get(wanted) ?? undefined,
+  });
+}
+
+export function routesCommand(): Command {
+  const check = new Command("check")
+    .description("validate a route file, and show which rule a request meets; exits with 2 if none")
+    .argument("<file>")
+    .argument("[method]")
+    .argument("[url]", "a path, or a URL if the host matters")
+    .addOption(new Option("--header <line...>", "request headers, each as 'name: value'"))
+    .addOption(new Option("--name <name>", "the rule that Envoy names"))
+    .action(checkRoutes);
+  return new Command("routes").description("work with route files").addCommand(check);
+}
+
+async function checkRoutes(
+  file: string,
+  method: string | undefined,
+  url: string | undefined,
+  flags: object,
+): Promise<void> {
+  if (method === undefined) {
+    const { readRouteFile } = await import("../../authz/routes/route-file.ts");
+    console.log(`${file} is valid, with ${(await readRouteFile(file)).length} rules.`);
+    return;
+  }
+  if (url === undefined) throw new Error("Give a method and a path, such as: GET /me");
+  const match = await matchInFile(file, method, url, flags);
+  if (typeof match === "string") {
+    process.exitCode = 2;
+    console.log(`No rule: the request is denied with ${match}.`);
+    return;
+  }
+  const { route, org, resource } = match;
+  const { access, action, scope, tier, tenant, assertion } = route;
+  const principals = access === "public" ? undefined : [...route.principals].join(", ");
+  const shown = {
+    access,
+    action,
+    org,
+    resource: resource && `${resource.type} ${resource.id}`,
+    scope,
+    tier,
+    tenant,
+    principals,
+    assertion,
+  };
+  console.log(`${file}:${route.line}: ${route.label}`);
+  for (const [key, value] of Object.entries(shown))
+    if (value !== undefined) console.log(`  ${key}: ${value}`);
+}

@@ -1,0 +1,22 @@
+import type { ReportAccessRequest } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { writeAccessLog } from "../platform/access-log.ts";
+import type { Call } from "../platform/call.ts";
+import { dateOf } from "../platform/time.ts";
+
+export async function reportAccess(call: Call, { reports }: ReportAccessRequest): Promise<object> {
+  const entries = reports.map(({ id, operation, reason, address, ...report }) => ({
+    id,
+    operation,
+    reason,
+    address,
+    occurredAt: dateOf(report.occurredAt) ?? call.now,
+    tenantId: report.tenantId || null,
+    actorId: report.userId || null,
+    impersonatorId: report.impersonatorId || null,
+    credentialId: report.credentialId || null,
+    subjectId: null,
+    requestId: report.request,
+  }));
+  await writeAccessLog(call, entries);
+  return {};
+}
