@@ -49,8 +49,9 @@ type Api = Record<string, (request: object) => Promise<{ tokens: { accessToken: 
 async function install(bench: Bench, size: number): Promise<Map<string, () => Promise<unknown>>> {
   const databaseUrl = await startDatabase(bench, `postgres-${size}`);
   // Without fresh statistics, the checks of foreign keys would scan tables that were empty a moment ago.
-  for (const statement of population(size).split(";"))
-    await sql(databaseUrl, `${statement}; analyze`);
+  for (const statement of population(size).split(";").slice(0, -1)) {
+    await sql(databaseUrl, `${statement}; analyze ${/into (\w+)/.exec(statement)?.[1]}`);
+  }
   await sql(databaseUrl, "vacuum analyze");
   const anyPort = { host: "127.0.0.1", port: 0 };
   const settings = settingsFrom({ databaseUrl, masterKey: SECRETS.masterKey });

@@ -48,7 +48,13 @@ function requestOf(original: Original, { headersDistinct }: IncomingMessage): Pr
     ...original,
     routeName: "",
     forgedHeaders: Object.keys(headersDistinct).filter((name) => /^x[-_]postern[-_]/.test(name)),
-    header: (name) => headersDistinct[name]?.join(name === "cookie" ? "; " : ","),
+    header(name: string): string | undefined {
+      // Proxies drop Upgrade on the way here. A WebSocket's other headers still show what it is.
+      const values =
+        headersDistinct[name] ??
+        (name === "upgrade" ? headersDistinct["sec-websocket-key"] : undefined);
+      return values?.join(name === "cookie" ? "; " : ",");
+    },
     peerAddress: () => "",
   };
 }

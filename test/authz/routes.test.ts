@@ -1,8 +1,10 @@
 import { writeFile } from "node:fs/promises";
 import { join } from "node:path";
+import * as fc from "fast-check";
 import { describe, expect, test } from "vitest";
 import { matchRoute } from "../../src/authz/routes/match-route.ts";
 import { parseRoutes, readRouteFile } from "../../src/authz/routes/route-file.ts";
+import { POSTERN, run } from "../support/cli.ts";
 import { useFolder } from "../support/folders.ts";
 
 const folder = useFolder();
@@ -78,6 +80,58 @@ describe("matching", () => {
     ).toMatchObject({
       org: "a",
     });
+  });
+});
+
+test("no spelling of a path reaches a weaker rule than its normal form", async () => {
+  // What the most forgiving server would make of a path.
+  function normalForm(path) {
+    const decode = (text) =>
+      text.replace(/%([0-7][0-9a-f])/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
+    const segments = [];
+    for (const part of decode(decode(path.split(/[?#]/)[0]))
+      .toLowerCase()
+      .split(/[/\\]/)) {
+      const segment = part.split(/[;\0]/)[0];
+      if (segment === "..") segments.pop();
+      else segments.push(...[segment.replace(/[. ]+$/, "")].filter(Boolean));
+    }
+    return `/${segments.join("/")}`;
+  }
+  const PIECES =
+    "/ / / / admin admin reports x Admin %61dmin %2561dmin . .. %2e %2E%2e %252e %2f %5c \\ ; ;a %3b % %00 %20 ? #".split(
+      " ",
+    );
+  const isPublic = (path) => ruleFor(path) === 7;
+  let reachedProtected = 0;
+  await fc.assert(
+    fc.asyncProperty(fc.array(fc.constantFrom(...PIECES), { maxLength: 7 }), async (pieces) => {
+      const path = `/${pieces.join("")}`;
+      if (![3, 4].includes(ruleFor(normalForm(path)))) return;
+      reachedProtected += 1;
+      expect(isPublic(path), path).toBe(false);
+    }),
+    { seed: 5, numRuns: 20_000 },
+  );
+  expect(reachedProtected).toBeGreaterThan(1000);
+});
+
+test("postern routes check validates a file, and shows the rule that a request meets", async () => {
+  const file = join(folder, "checked.yaml");
+  const check = (...words) => run([...POSTERN, "routes", "check", file, ...words]);
+  await writeFile(file, TEXT);
+  expect((await check()).stdout).toContain("is valid, with 5 rules");
+  expect((await check("GET", "https://app.test/teams/a/files/b")).stdout).toContain(
+    ":6: /teams/{team}/files/{file}\n  access: session\n  action: file:read\n  org: a\n",
+  );
+  expect(await check("GET", "/ADMIN")).toMatchObject({
+    status: 2,
+    stdout: expect.stringContaining("NO_ROUTE"),
+  });
+  await writeFile(file, `${TEXT}  - { path: /x, tier: gold }`);
+  expect(await check()).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining(":8: tier must be one of"),
   });
 });
 

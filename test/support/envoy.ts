@@ -2,22 +2,32 @@ import { mkdtemp, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, inject } from "vitest";
-import { startDemoService } from "../../src/cli/dev/demo-service.ts";
-import { startEnvoy } from "../../src/cli/dev/envoy.ts";
+import { parse, stringify } from "yaml";
+import { shippedConfig, startEnvoy } from "../../src/cli/dev/envoy.ts";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { bearer } from "./api.ts";
-import { request } from "./http.ts";
+import { request, startEcho } from "./http.ts";
 
 /** The set-up has already said why, if there is no Envoy. */
 export const describeWithEnvoy = describe.runIf(inject("envoy") !== "");
 
-/** A real Envoy with the shipped configuration, between a sidecar and the demo service. */
-export async function useEnvoy(postern, sidecar) {
+/** A real Envoy with the shipped configuration, or an edit of it, before a service that echoes. */
+export async function useEnvoy(postern, sidecar, edit = (_config) => {}) {
   const folder = await mkdtemp(join(tmpdir(), "postern-test-"));
-  const demo = await startDemoService();
+  const demo = await startEcho();
+  const config = parse(await shippedConfig());
+  const [{ typed_config: manager }] = config.static_resources.listeners[0].filter_chains[0].filters;
+  const [authzCluster] = config.static_resources.clusters;
+  edit({
+    manager,
+    extAuthz: manager.http_filters[1].typed_config,
+    host: manager.route_config.virtual_hosts[0],
+    authzCluster,
+  });
   const envoy = await startEnvoy({
     program: inject("envoy"),
     configFile: join(folder, "envoy.yaml"),
+    config: stringify(config),
     ports: {
       listener: await freePort(),
       sidecar: Number(new URL(sidecar.url).port),

@@ -20,7 +20,8 @@ function need(program, suites, howToGet) {
 }
 
 function onPath(name) {
-  return process.env.PATH.split(delimiter)
+  return `${process.env.PATH}${delimiter}/usr/sbin`
+    .split(delimiter)
     .map((folder) => join(folder, name))
     .find(existsSync);
 }
@@ -36,6 +37,12 @@ export default async function setUp({ provide }) {
       "Install it: apt-get install redis-server",
     ),
   );
+  for (const name of ["nginx", "caddy"]) {
+    provide(
+      name,
+      need(onPath(name), `${name} ("behind ${name}")`, `Install it: apt-get install ${name}`),
+    );
+  }
 
   const folder = await mkdtemp(join(tmpdir(), "postern-test-"));
   const postgres = await startPostgres({

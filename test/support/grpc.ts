@@ -2,8 +2,9 @@ import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { Client, credentials, Metadata } from "@grpc/grpc-js";
 
 /** A client on @grpc/grpc-js, which shares no code with our servers. */
-export function grpcClient(url) {
-  const client = new Client(new URL(url).host, credentials.createInsecure(), {
+export function grpcClient(url, channelCredentials = credentials.createInsecure()) {
+  const client = new Client(url.replace(/^https?:\/\//, ""), channelCredentials, {
+    "grpc.use_local_subchannel_pool": 1,
     "grpc.enable_http_proxy": 0,
   });
   return {

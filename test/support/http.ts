@@ -1,4 +1,5 @@
 import http from "node:http";
+import { listen } from "../../src/net/listen.ts";
 
 /** Sends the path and the headers exactly as given, which fetch would not. */
 export function request(baseUrl, line, headers = {}, body = undefined) {
@@ -22,4 +23,17 @@ export function request(baseUrl, line, headers = {}, body = undefined) {
     );
     sent.on("error", reject).end(body);
   });
+}
+
+/** An upstream that shows what reached it: `headers` holds ours, and `all` every one. */
+export function startEcho() {
+  const server = http.createServer({ keepAliveTimeout: 0 }, ({ url, headers: all }, response) => {
+    const headers = Object.fromEntries(
+      Object.entries(all).filter(([name]) => /^x.postern./.test(name)),
+    );
+    response
+      .writeHead(200, { "content-type": "application/json" })
+      .end(JSON.stringify({ path: url, headers, all }));
+  });
+  return listen(server, { host: "127.0.0.1", port: 0 });
 }

@@ -177,3 +177,16 @@ export async function usePostern(settings = {}) {
   };
   return postern;
 }
+
+/** Signs in as a browser does, and returns the session's cookie as `name=value`. */
+export async function cookieFor({ server }, login) {
+  let cookie = "";
+  const onHeader = (headers) => {
+    [cookie] = headers.getSetCookie().at(-1).split(";");
+  };
+  const request = { login, password: SECRETS.demoPassword, useCookie: true };
+  await connectTo(server.apiUrl, { origin: server.platform.settings.publicUrl }).signIn(request, {
+    onHeader,
+  });
+  return cookie;
+}

@@ -12,8 +12,8 @@ import { SECRETS } from "./secrets.ts";
 export const DEMO_ROUTES = packageFile("deploy/envoy/routes.yaml");
 
 /** Asks a sidecar as Envoy would. */
-export function checkClient(url) {
-  const client = grpcClient(url);
+export function checkClient(url, channelCredentials = undefined) {
+  const client = grpcClient(url, channelCredentials);
 
   async function send(request) {
     const { status, httpResponse } = await client.call(Authorization.method.check, request);
@@ -31,11 +31,14 @@ export function checkClient(url) {
   }
 
   /** `line` is a method and a path, such as "GET /me". */
-  function check(line, token, headers = {}, http = {}) {
+  function check(line, token, headers = {}, http = {}, more = {}) {
     const [method, path] = line.split(" ");
     const all = { ...(token && bearer(token)), ...headers };
     return send({
-      attributes: { request: { http: { method, path, host: "app.test", headers: all, ...http } } },
+      attributes: {
+        request: { http: { method, path, host: "app.test", headers: all, ...http } },
+        ...more,
+      },
     });
   }
 
@@ -91,7 +94,7 @@ export async function spawnSidecar(postern, serverUrl = postern.server.grpcUrl, 
     ),
     { name: "sidecar" },
   );
-  const [, url] = await child.waitFor(/\{"authz":"(.+?)"/);
+  const { authz: url, ...urls } = JSON.parse((await child.waitFor(/^\{"authz".*\}$/m))[0]);
   const client = checkClient(url);
   const stop = () => {
     client.close();
@@ -99,5 +102,5 @@ export async function spawnSidecar(postern, serverUrl = postern.server.grpcUrl, 
     return child.stop();
   };
   postern.onStop(stop);
-  return { ...client, process: child.process, stop };
+  return { ...client, ...urls, process: child.process, waitFor: child.waitFor, stop };
 }

@@ -14,11 +14,13 @@ interface EnvoyOptions {
   /** Where to write the configuration, which is the shipped one with these ports. */
   readonly configFile: string;
   readonly ports: typeof SHIPPED_PORTS;
+  /** The text of a configuration with the same ports, in place of the shipped one. */
+  readonly config?: string;
 }
 
 export async function startEnvoy(options: EnvoyOptions): Promise<Child & { url: string }> {
   const { program, configFile, ports } = options;
-  await writeFile(configFile, await configFor(ports));
+  await writeFile(configFile, withPorts(options.config ?? (await shippedConfig()), ports));
   const envoy = startChild(
     program,
     ["-c", configFile, "--disable-hot-restart", "--concurrency", "1", "--log-level", "error"],
@@ -40,13 +42,17 @@ async function answers(url: string): Promise<boolean> {
   return response !== undefined;
 }
 
-async function configFor(ports: typeof SHIPPED_PORTS): Promise<string> {
+export function shippedConfig(): Promise<string> {
+  return readFile(packageFile("deploy/envoy/envoy.yaml"), "utf8");
+}
+
+function withPorts(text: string, ports: typeof SHIPPED_PORTS): string {
   const replacements = new Map<unknown, number>([
     [SHIPPED_PORTS.listener, ports.listener],
     [SHIPPED_PORTS.sidecar, ports.sidecar],
     [SHIPPED_PORTS.upstream, ports.upstream],
   ]);
-  const config = parseDocument(await readFile(packageFile("deploy/envoy/envoy.yaml"), "utf8"));
+  const config = parseDocument(text);
   visit(config, {
     Pair(_, { key, value }): void {
       if (isScalar(key) && key.value === "port_value" && isScalar(value)) {

@@ -1,20 +1,17 @@
-import { writeFileSync } from "node:fs";
-import { join } from "node:path";
 import * as fc from "fast-check";
 import { expect, test } from "vitest";
 import { DAY, MINUTE } from "../../../src/server/platform/settings.ts";
 import { at, everyPage, mask, outcome } from "../../support/api.ts";
-import { useFolder } from "../../support/folders.ts";
 import { usePostern } from "../../support/postern.ts";
+import { useRoutes } from "../../support/routes.ts";
 import { useSidecar } from "../../support/sidecar.ts";
 
 const ACTIONS = ["artifact:read", "artifact:write", "report:sign"];
-const routesFile = join(useFolder(), "routes.yaml");
 const routes = ACTIONS.flatMap((action, i) => [
   { path: `/${i}/{org}`, action },
   { path: `/${i}/{org}/{id}`, action, resource: { type: "doc", id: "path.id" } },
 ]);
-writeFileSync(routesFile, JSON.stringify({ version: 1, routes }));
+const routesFile = useRoutes(routes);
 
 const postern = await usePostern({ lease: DAY, accessTokenLifetime: DAY });
 const sidecar = await useSidecar(postern, { routesFile });

@@ -46,6 +46,14 @@ describe("the catalogue", () => {
     await sql("drop table careless");
   });
 
+  test("no policy lets the planner read all of a tenant's rows to check one", async () => {
+    expect(
+      await sql(
+        "select tablename from pg_policies where qual like '%EXISTS%' and qual not like '%OFFSET 0%'",
+      ),
+    ).toEqual([]);
+  });
+
   test("neither the roles nor the owner can bypass it", async () => {
     const roles = await sql(
       "select rolname as name, rolsuper or rolbypassrls as bypasses from pg_roles where rolname like 'postern%' order by 1",

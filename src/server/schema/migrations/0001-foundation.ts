@@ -29,6 +29,7 @@ create function current_user_id() returns uuid language sql stable parallel safe
   return nullif(current_setting('postern.user_id', true), '')::uuid;
 
 -- Every table goes through this. Without a condition, postern_app cannot touch the table at all.
+-- A subquery in a policy ends in "offset 0", or the planner may hash all of a tenant's rows for it.
 create procedure isolate(
   target regclass,
   condition text default null,
@@ -105,7 +106,7 @@ create table passwords (
   changed_at timestamptz not null
 );
 call isolate('passwords', 'user_id = current_user_id() or exists (
-  select from users where id = user_id and managing_tenant_id = current_tenant_id())');
+  select from users where id = user_id and managing_tenant_id = current_tenant_id() offset 0)');
 
 create table tenant_users (
   tenant_id uuid not null references tenants deferrable,
@@ -120,7 +121,7 @@ call isolate('tenant_users', 'tenant_id = current_tenant_id()');
 -- A tenant reads the self-owned users who joined it and the system users, and cannot change them.
 create policy joined on users for select to postern_app using (
   (kind = 'system' and current_tenant_id() is not null) or exists (select from tenant_users
-    where user_id = id and tenant_id = current_tenant_id() and left_at is null));
+    where user_id = id and tenant_id = current_tenant_id() and left_at is null offset 0));
 
 create table memberships (
   id uuid primary key,
@@ -154,7 +155,7 @@ create table devices (
   unique (user_id, token_hash)
 );
 call isolate('devices', 'user_id = current_user_id() or exists (
-  select from users u where u.id = user_id and managing_tenant_id = current_tenant_id())');
+  select from users u where u.id = user_id and managing_tenant_id = current_tenant_id() offset 0)');
 
 create table sessions (
   id uuid primary key,
@@ -197,7 +198,7 @@ create table refresh_tokens (
 create index on refresh_tokens (session_id);
 create index on refresh_tokens (used_at) where sealed_successor is not null;
 call isolate('refresh_tokens',
-  'exists (select from sessions where id = session_id and user_id = current_user_id())');
+  'exists (select from sessions where id = session_id and user_id = current_user_id() offset 0)');
 
 create table signing_keys (
   id uuid primary key,
@@ -245,7 +246,7 @@ call isolate('audit_events', 'tenant_id = current_tenant_id()
 create policy own_session on audit_events to postern_app using (exists (
   select from sessions s
   where s.id = target_id and s.tenant_id is not distinct from audit_events.tenant_id
-    and s.user_id = current_user_id()));
+    and s.user_id = current_user_id() offset 0));
 
 create table audit_details (
   event_id uuid primary key references audit_events,
@@ -254,7 +255,7 @@ create table audit_details (
   content text not null,
   foreign key (tenant_id, event_id) references audit_events (tenant_id, id) deferrable
 );
-call isolate('audit_details', 'exists (select from audit_events where id = event_id)', 'select, insert');
+call isolate('audit_details', 'exists (select from audit_events where id = event_id offset 0)', 'select, insert');
 `;
 
 const CHANGE_FEED = `

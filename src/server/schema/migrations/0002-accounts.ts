@@ -19,7 +19,7 @@ create table links (
 );
 create index on links (user_id);
 call isolate('links', 'user_id = current_user_id() or exists (
-  select from users u where u.id = user_id and managing_tenant_id = current_tenant_id())');
+  select from users u where u.id = user_id and managing_tenant_id = current_tenant_id() offset 0)');
 
 create table failure_counts (
   id uuid primary key,

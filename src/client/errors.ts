@@ -1,0 +1,36 @@
+import { durationMs } from "@bufbuild/protobuf/wkt";
+import { Code, ConnectError } from "@connectrpc/connect";
+import { ErrorInfoSchema, ErrorReason } from "../gen/postern/api/v1/error_pb.ts";
+
+/** A reason's name without its prefix, such as `SESSION_ENDED`. */
+export type Reason = Exclude<keyof typeof ErrorReason, "UNSPECIFIED">;
+
+export interface Failure {
+  /** Undefined if Postern did not answer, or gave a reason that is newer than this client. */
+  readonly reason: Reason | undefined;
+  readonly code: Code;
+  /** A sentence that can be shown to the user. */
+  readonly message: string;
+  /** What is wrong with each field, by its proto name. */
+  readonly violations: Readonly<Record<string, string>>;
+  readonly retryAfterMs: number | undefined;
+  /** One more failed sign-in will lock the account. */
+  readonly lastAttempt: boolean;
+  /** Postern itself refused the credential. A network failure or a proxy's error page never sets this. */
+  readonly unauthenticated: boolean;
+}
+
+/** Reads anything that a call can throw. */
+export function failureOf(thrown: unknown): Failure {
+  const error = ConnectError.from(thrown);
+  const [info] = error.findDetails(ErrorInfoSchema);
+  return {
+    reason: info?.reason ? (ErrorReason[info.reason] as Reason | undefined) : undefined,
+    code: error.code,
+    message: info ? error.rawMessage : "The server cannot be reached. Try again.",
+    violations: Object.fromEntries(info?.violations.map((v) => [v.field, v.message]) ?? []),
+    retryAfterMs: info?.retryAfter && durationMs(info.retryAfter),
+    lastAttempt: info?.lastAttempt ?? false,
+    unauthenticated: info !== undefined && error.code === Code.Unauthenticated,
+  };
+}
