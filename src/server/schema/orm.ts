@@ -1,5 +1,6 @@
 import { Migrator } from "@mikro-orm/migrations";
 import { MikroORM } from "@mikro-orm/postgresql";
+import type { Pool, PoolClient } from "pg";
 import * as audit from "./audit.ts";
 import * as changeFeed from "./change-feed.ts";
 import * as entitlements from "./entitlements.ts";
@@ -46,7 +47,11 @@ export function openOrm(databaseUrl: string, poolSize: number): Promise<MikroORM
     extensions: [Migrator],
     clientUrl: databaseUrl,
     // MikroORM drops the URL's query, which holds settings such as sslmode.
-    driverOptions: { connectionString: databaseUrl, connectionTimeoutMillis: CONNECT_TIMEOUT_MS },
+    driverOptions: {
+      connectionString: databaseUrl,
+      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      onPoolCreated: reclaimLostConnections,
+    },
     pool: { max: poolSize },
     ensureDatabase: false,
     // Its messages quote SQL with the values filled in.
@@ -57,5 +62,23 @@ export function openOrm(databaseUrl: string, poolSize: number): Promise<MikroORM
       snapshot: false,
       silent: true,
     },
+  });
+}
+
+/**
+ * Kysely gives a transaction's connection back only after a COMMIT or ROLLBACK has succeeded, which
+ * on a lost connection neither can. Each would keep its place in the pool until none was left.
+ */
+function reclaimLostConnections(pool: Pool): void {
+  const inUse = new WeakSet<PoolClient>();
+  pool.on("acquire", (client) => inUse.add(client));
+  pool.on("release", (_, client) => inUse.delete(client));
+  pool.on("connect", (client) => {
+    client.on("error", (error) => {
+      if (!inUse.has(client)) return;
+      client.release(error);
+      // Its holder may release it too, and the pool throws at a second release.
+      client.release = (): void => {};
+    });
   });
 }
