@@ -1,0 +1,159 @@
+import { readFile } from "node:fs/promises";
+import { join } from "node:path";
+import { type Child, startChild } from "../../src/cli/dev/child.ts";
+import { addDemoData } from "../../src/cli/dev/demo-data.ts";
+import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
+import { ensureDatabase, type Postgres, startPostgres } from "../../src/cli/dev/postgres.ts";
+import { operate } from "../../src/cli/operator.ts";
+import { packageFile } from "../../src/cli/package-file.ts";
+import { migrate } from "../../src/server/schema/migrate.ts";
+import { SECRETS } from "../support/secrets.ts";
+import { checkClient, DEMO_ROUTES } from "../support/sidecar.ts";
+import { openLink } from "./link.ts";
+
+/** The shortest that a server accepts. */
+export const LEASE_MS = 1000;
+
+const ANY_PORT = `${LOOPBACK}:0`;
+
+/** The cheapest that a server accepts. */
+const HASHING = { passwordMemoryMib: 7, passwordPasses: 1, passwordLanes: 1 };
+
+const SERVER_FLAGS = {
+  "master-key": SECRETS.masterKey,
+  "api-listen": ANY_PORT,
+  "grpc-listen": ANY_PORT,
+  "public-url": "https://postern.test",
+  "log-level": "warn",
+  lease: `${LEASE_MS}ms`,
+  // Small, so that a few leaked connections stop a server.
+  "database-pool-size": 4,
+  "password-memory-mib": HASHING.passwordMemoryMib,
+  "password-passes": HASHING.passwordPasses,
+  "password-lanes": HASHING.passwordLanes,
+  "rate-limits": "sign_in=1000000/1m,sign_in_address=1000000/1m",
+  "sessions-per-user": 1000,
+  "access-token-lifetime": "1d",
+};
+
+/**
+ * sidecar ─link─▶ server ─link─▶ PostgreSQL, with two of each but the database. A process takes a
+ * new port at every start, since another program may have taken its old one; the links follow it.
+ */
+export async function startCluster(folder, cleanUp) {
+  const database = databaseIn(join(folder, "postgres"));
+  const databaseUrl = await ensureDatabase(await database.start(), SECRETS.ownerPassword);
+  cleanUp.add(database.stop);
+  await migrate(databaseUrl);
+  await operate({ databaseUrl, masterKey: SECRETS.masterKey, ...HASHING }, (call) =>
+    addDemoData(call, SECRETS),
+  );
+
+  /** Each end of a process that was not asked for, or was not clean, with its last output. */
+  const crashes = [];
+  const servers = [];
+  const sidecars = [];
+  for (const index of [0, 1]) {
+    const link = await openLink(() => database.port);
+    const url = Object.assign(new URL(databaseUrl), { port: link.port });
+    const server = processOf(`server ${index}`, "serve", crashes, {
+      flags: { ...SERVER_FLAGS, "database-url": url },
+      ready: /\{"api":"(.+?)","grpc":".+?:(\d+)"/,
+      connect: ([, apiUrl, grpcPort]) => ({ apiUrl, grpcPort: Number(grpcPort) }),
+    });
+    servers.push(Object.assign(server, { link }));
+  }
+  for (const index of [0, 1]) {
+    // Like a load balancer, the link turns to the other server while its own is down.
+    const link = await openLink(() => (servers[index].up ?? servers[1 - index].up)?.grpcPort);
+    const sidecar = processOf(`sidecar ${index}`, "authz", crashes, {
+      flags: {
+        server: `http://${LOOPBACK}:${link.port}`,
+        token: SECRETS.sidecarToken,
+        routes: DEMO_ROUTES,
+        listen: ANY_PORT,
+        "log-level": "warn",
+      },
+      ready: /\{"authz":"(.+?)"/,
+      connect: ([, url]) => checkClient(url),
+    });
+    sidecars.push(Object.assign(sidecar, { link }));
+  }
+  for (const { link, kill } of [...servers, ...sidecars]) {
+    cleanUp.add(link.close);
+    cleanUp.add(kill);
+  }
+  await Promise.all(servers.map((server) => server.start()));
+  await Promise.all(sidecars.map((sidecar) => sidecar.start()));
+  return { database, servers, sidecars, crashes };
+}
+
+/** A `postern` command that can be started again and again. `up` reaches it while it runs. */
+function processOf(name, command, crashes, { flags, ready, connect }) {
+  let child: Child;
+  let endAsked = false;
+
+  const self = {
+    name,
+    up: undefined,
+    frozen: false,
+    async start(moreFlags = {}) {
+      const args = Object.entries({ ...flags, ...moreFlags }).map(([k, v]) => `--${k}=${v}`);
+      endAsked = false;
+      child = startChild(process.execPath, [packageFile("bin/postern.js"), command, ...args], {
+        name,
+      });
+      void child.ended.then(({ message }) => {
+        self.up?.close?.();
+        self.up = undefined;
+        if (!endAsked) crashes.push(message);
+      });
+      self.up = connect(await child.waitFor(ready));
+    },
+    async stop() {
+      endAsked = true;
+      await child.stop();
+      if (child.process.exitCode !== 0) crashes.push((await child.ended).message);
+    },
+    async kill() {
+      endAsked = true;
+      child?.process.kill("SIGKILL");
+      await child?.ended;
+    },
+    freeze() {
+      self.frozen = child.process.kill("SIGSTOP");
+    },
+    thaw() {
+      child.process.kill("SIGCONT");
+      self.frozen = false;
+    },
+  };
+  return self;
+}
+
+function databaseIn(folder) {
+  let postgres: Postgres;
+  const self = {
+    port: undefined,
+    async start() {
+      const port = await freePort();
+      const { superuserPassword } = SECRETS;
+      // The machine stays up, so a crash loses no commit even without fsync.
+      postgres = await startPostgres({ folder, port, superuserPassword, settings: ["fsync=off"] });
+      self.port = port;
+      return postgres.superuserUrl;
+    },
+    async stop() {
+      await postgres.stop();
+      self.port = undefined;
+    },
+    /** An immediate shutdown: no checkpoint is made, and the next start replays the log. */
+    async crash() {
+      const pidFile = await readFile(join(folder, "cluster", "postmaster.pid"), "utf8");
+      process.kill(Number.parseInt(pidFile, 10), "SIGQUIT");
+      await postgres.ended;
+      await self.stop();
+    },
+  };
+  return self;
+}
