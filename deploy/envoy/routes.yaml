@@ -5,6 +5,10 @@ routes:
     methods: [GET]
     access: public
 
+  - path: /
+    methods: [GET]
+    access: session
+
   - path: /me
     methods: [GET]
     access: session

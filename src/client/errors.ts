@@ -1,6 +1,10 @@
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { ErrorInfoSchema, ErrorReason } from "../gen/postern/api/v1/error_pb.ts";
+import {
+  ErrorInfoSchema,
+  type ErrorReason,
+  ErrorReasonSchema,
+} from "../gen/postern/api/v1/error_pb.ts";
 
 /** A reason's name without its prefix, such as `SESSION_ENDED`. */
 export type Reason = Exclude<keyof typeof ErrorReason, "UNSPECIFIED">;
@@ -25,7 +29,9 @@ export function failureOf(thrown: unknown): Failure {
   const error = ConnectError.from(thrown);
   const [info] = error.findDetails(ErrorInfoSchema);
   return {
-    reason: info?.reason ? (ErrorReason[info.reason] as Reason | undefined) : undefined,
+    reason: info?.reason
+      ? (ErrorReasonSchema.value[info.reason]?.localName as Reason | undefined)
+      : undefined,
     code: error.code,
     message: info ? error.rawMessage : "The server cannot be reached. Try again.",
     violations: Object.fromEntries(info?.violations.map((v) => [v.field, v.message]) ?? []),

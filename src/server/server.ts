@@ -11,6 +11,7 @@ import { serveDocuments } from "./platform/documents.ts";
 import { keepHouse } from "./platform/housekeeping.ts";
 import { maintainSigningKeys } from "./platform/key-rotation.ts";
 import { openListeners } from "./platform/listeners.ts";
+import { loadPages } from "./platform/pages.ts";
 import { openPlatform, type Platform } from "./platform/platform.ts";
 import { SECOND, type Settings } from "./platform/settings.ts";
 import { createRpcListener } from "./platform/transport.ts";
@@ -58,7 +59,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
           platform,
           guards: { authenticate, authorize, authorizeAnywhere, survivorOf },
           bindings: BINDINGS,
-          fallback: serveDocuments(platform),
+          fallback: serveDocuments(platform, await loadPages()),
           shutdownSignal: stopping.signal,
         }),
       ),

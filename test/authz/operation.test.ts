@@ -183,7 +183,10 @@ test("both of its sides can demand mutual TLS", async () => {
 
 test("a flood of invented credentials costs no load, evicts no session, and few reports", async () => {
   const relay = await useRelay(postern);
-  const sidecar = await useSidecar(postern, { server: relay.url, cacheBytes: 100_000 });
+  // The flood shares this process with the server, and must not run the lease out on a busy machine.
+  const now = postern.clock.now();
+  const clocks = { wall: () => now, monotonic: () => 0 };
+  const sidecar = await useSidecar(postern, { server: relay.url, cacheBytes: 100_000, clocks });
   onTestFinished(sidecar.stop);
   const { token } = await signIn();
   expect(await sidecar.outcome("GET /me", token)).toBe("OK");

@@ -1,5 +1,5 @@
 import { expect, inject, test } from "vitest";
-import { acrossTenants } from "../../src/server/platform/database.ts";
+import { acrossTenants, inScope } from "../../src/server/platform/database.ts";
 import { asRefusal } from "../../src/server/platform/failures.ts";
 import { query } from "../support/database.ts";
 import { usePostern } from "../support/postern.ts";
@@ -27,4 +27,13 @@ test.each([
   }
   const user = await postern.signIn("analyst@acme.example");
   expect(user.userId).toBe(postern.users["analyst@acme.example"]);
+});
+
+test("PostgreSQL ends a transaction whose server has gone quiet", async () => {
+  const show = ({ em }) => em.execute("show idle_in_transaction_session_timeout");
+  const shown = await postern.operate(async (call) => [
+    ...(await acrossTenants(call, "operator", show)),
+    ...(await inScope(call, { tenantId: null }, show)),
+  ]);
+  expect(shown.flatMap(Object.values)).toEqual(["30s", "30s"]);
 });

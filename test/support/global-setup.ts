@@ -44,6 +44,11 @@ export default async function setUp({ provide }) {
     );
   }
 
+  provide(
+    "chromium",
+    need(onPath("chromium"), 'Chromium ("in a browser")', "Install it: apt-get install chromium"),
+  );
+
   const folder = await mkdtemp(join(tmpdir(), "postern-test-"));
   const postgres = await startPostgres({
     folder: join(folder, "postgres"),

@@ -84,7 +84,7 @@ async function startParts(
   const sidecarPort = await portFor("the sidecar", 9191);
   const mailboxPort = await portFor("the mailbox", 8082);
   const program = options.withEnvoy ? await locateEnvoy(options.signal) : undefined;
-  const envoyPort = program ? await portFor("Envoy", 10_000) : 0;
+  const envoyPort = program ? (await portFor("Envoy", 10_000)) || (await freePort()) : 0;
 
   const { superuserUrl } = own(
     await startPostgres({ ...secrets, folder: join(path, "postgres"), port: await freePort() }),
@@ -97,7 +97,13 @@ async function startParts(
   const server = await startServer({
     settings: settingsFrom({
       smtpUrl: mailbox.smtpUrl,
+      // Safari drops a Secure cookie on plain HTTP, even on loopback.
+      insecureCookies: true,
       ...options.tuning,
+      allowedOrigins: [
+        ...(options.tuning.allowedOrigins ?? []),
+        ...(program ? [`http://${LOOPBACK}:${envoyPort}`] : []),
+      ],
       databaseUrl,
       masterKey: secrets.masterKey,
     }),
@@ -124,7 +130,7 @@ async function startParts(
   const demo = await startDemoService();
   cleanUp.add(() => demo.close(0));
   const ports = {
-    listener: envoyPort || (await freePort()),
+    listener: envoyPort,
     sidecar: Number(new URL(authz).port),
     upstream: demo.port,
   };

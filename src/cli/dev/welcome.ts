@@ -14,7 +14,7 @@ export function welcome(summary: Summary): string {
   return `
 Postern is running. Ctrl-C stops it.
 
-  API (Connect, gRPC-Web)  ${api}
+  Pages and API            ${api}
   gRPC                     ${summary.grpc}
   Sidecar (ext_authz)      ${summary.authz}
   Envoy and demo service   ${envoy ?? "not running"}
@@ -22,6 +22,8 @@ Postern is running. Ctrl-C stops it.
   Route rules              ${summary.routes}
   Database                 ${summary.database}
   Demo password            ${demoPassword}
+
+In a browser, open ${envoy ?? api} and sign in as owner@acme.example.
 
 In another terminal: sign in, make a request, sign out. Then repeat the request, and it is denied.
 

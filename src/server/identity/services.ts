@@ -31,6 +31,7 @@ import {
 } from "./manage-users.ts";
 import { mergeUsers } from "./merge-users.ts";
 import { changeEmail, confirmEmailChange, updateProfile } from "./profile.ts";
+import { checkReturnAddress } from "./return-address.ts";
 import { changePassword, forgotPassword, resetPassword } from "./set-password.ts";
 import { signIn } from "./sign-in.ts";
 import { resendVerification, signUp, verifyEmail } from "./sign-up.ts";
@@ -48,6 +49,7 @@ export const identityServices = [
     changeEmail: withCaller(changeEmail),
     confirmEmailChange: withoutCaller(confirmEmailChange),
     updateProfile: asSelf(updateProfile),
+    checkReturnAddress: withoutCaller(checkReturnAddress),
   }),
   ...bind(InvitationService, {
     createInvitation: inTenant(createInvitation),

@@ -1,4 +1,5 @@
 import { AccessService } from "../../gen/postern/org/v1/access_service_pb.ts";
+import { BrandingService } from "../../gen/postern/org/v1/branding_service_pb.ts";
 import { ConfigService } from "../../gen/postern/org/v1/config_service_pb.ts";
 import { EntitlementService } from "../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { InvitationCodeService } from "../../gen/postern/org/v1/invitation_code_service_pb.ts";
@@ -14,6 +15,7 @@ import {
   getTenantSubscription,
   setSubscription,
 } from "./billing.ts";
+import { getBranding, updateBranding } from "./branding.ts";
 import { batchCheck, check } from "./check.ts";
 import { createOrg, updateOrg } from "./edit-org.ts";
 import { getEntitlement } from "./entitlements.ts";
@@ -39,6 +41,10 @@ export const orgServices = [
     explain: inTenant(explain),
     listAllowedOrgs: inTenant(listAllowedOrgs),
     listAllowedUsers: inTenant(listAllowedUsers),
+  }),
+  ...bind(BrandingService, {
+    getBranding: withoutCaller(getBranding),
+    updateBranding: inTenant(updateBranding),
   }),
   ...bind(ConfigService, {
     setSetting: inTenant(setSetting),

@@ -35,6 +35,8 @@ export type GateReason =
 
 const APP_ROLE = "postern_app";
 const GATE_ROLE = "postern_gate";
+/** A server that freezes or is cut off in a transaction must not keep its locks from the others. */
+const LOCK_RELEASE = { idle_in_transaction_session_timeout: "30s" };
 
 export function inScope<C extends Call, T>(
   call: C,
@@ -43,6 +45,7 @@ export function inScope<C extends Call, T>(
   { readOnly = false }: { readOnly?: boolean } = {},
 ): Promise<T> {
   const variables = {
+    ...LOCK_RELEASE,
     "postern.tenant_id": scope.tenantId ?? "",
     "postern.user_id": scope.userId ?? "",
   };
@@ -68,7 +71,7 @@ export function acrossTenants<C extends Call, T>(
   reason: GateReason,
   work: (tx: Tx<C>) => Promise<T>,
 ): Promise<T> {
-  const variables = { application_name: `postern: ${reason}` };
+  const variables = { ...LOCK_RELEASE, application_name: `postern: ${reason}` };
   const em = call.platform.orm.em.fork({ session: { role: GATE_ROLE, variables } });
   em.setFilterParams("tenant", {});
   return transact(call, em, false, work);

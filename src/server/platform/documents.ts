@@ -2,20 +2,32 @@ import { codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-conn
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
 import { v7 as newId } from "uuid";
 import { asRefusal } from "./failures.ts";
+import type { Pages } from "./pages.ts";
 import type { Platform } from "./platform.ts";
 import { notFound } from "./refusal.ts";
 import { publishedKeys } from "./signing-keys.ts";
 
-/** Answers the paths that are no RPC: the JWKS, and an error in Connect's form for the rest. */
-export function serveDocuments(platform: Platform): ConnectNodeAdapterOptions["fallback"] {
+/** Answers the paths that are no RPC: the pages, the JWKS, and an error in Connect's form for the rest. */
+export function serveDocuments(
+  platform: Platform,
+  pages: Pages,
+): ConnectNodeAdapterOptions["fallback"] {
   return async (request, response) => {
     const send = (status: number, headers: Record<string, string>, body: unknown): void => {
       response.writeHead(status, { "content-type": "application/json", ...headers });
       response.end(JSON.stringify(body));
     };
     try {
-      const path = request.url?.split("?", 1)[0];
+      const path = request.url?.split("?", 1)[0] ?? "";
       const reads = request.method === "GET" || request.method === "HEAD";
+      const page = reads
+        ? await pages(path, /\bgzip\b/.test(`${request.headers["accept-encoding"]}`))
+        : undefined;
+      if (page !== undefined) {
+        response.writeHead(200, page.headers);
+        response.end(page.body);
+        return;
+      }
       if (!reads || path !== "/.well-known/jwks.json") throw notFound("RPC or page");
       send(200, { "cache-control": "public, max-age=60" }, await publishedKeys(platform));
     } catch (failure) {

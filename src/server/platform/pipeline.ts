@@ -33,7 +33,7 @@ export interface Guards {
   authenticate(
     call: Call,
     presented: PresentedCredential,
-    beforePasswordChange: boolean,
+    rule: Pick<AccessRule, "beforePasswordChange" | "passive">,
   ): Promise<Caller>;
   authorize(tx: TenantTx, action: string, orgId: string): Promise<unknown>;
   authorizeAnywhere(tx: TenantTx, action: string): Promise<unknown>;
@@ -176,7 +176,7 @@ async function identify(
   ) {
     throw new Refusal("ORIGIN_REFUSED");
   }
-  return guards.authenticate(call, presented, rule.beforePasswordChange);
+  return guards.authenticate(call, presented, rule);
 }
 
 async function limitRate(call: Call, { rateLimit }: AccessRule, subject: string): Promise<void> {

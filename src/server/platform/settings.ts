@@ -20,6 +20,7 @@ const RATE_LIMITS = {
   switch_tenant: { count: 30, window: 5 * MINUTE },
   service_token: { count: 60, window: MINUTE },
   password_check: { count: 5, window: 5 * MINUTE },
+  branding: { count: 3000, window: 5 * MINUTE },
   link: { count: 300, window: 5 * MINUTE },
   mail_request: { count: 60, window: HOUR },
   mail_recipient: { count: 5, window: HOUR },

@@ -45,3 +45,14 @@ export const Asset = defineEntity({
   },
 });
 export type Asset = InferEntity<typeof Asset>;
+
+export const Branding = defineEntity({
+  name: "Branding",
+  tableName: "brandings",
+  filters: byTenant,
+  properties: {
+    tenantId: primaryId(),
+    color: p.text().groups(PLAIN),
+    logo: p.text().groups(PLAIN),
+  },
+});

@@ -50,6 +50,8 @@ export function openOrm(databaseUrl: string, poolSize: number): Promise<MikroORM
     driverOptions: {
       connectionString: databaseUrl,
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+      keepAlive: true,
+      keepAliveInitialDelayMillis: 10_000,
       onPoolCreated: reclaimLostConnections,
     },
     pool: { max: poolSize },

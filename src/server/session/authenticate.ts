@@ -3,6 +3,7 @@ import { credentialRefusal } from "../../access/credential-validity.ts";
 import type { PresentedCredential } from "../../access/presented-credential.ts";
 import type { Reason } from "../../access/reasons.ts";
 import { readSecretCredential } from "../../access/secret-credential.ts";
+import type { AccessRule } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Call, Caller } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
 import { Refusal } from "../platform/refusal.ts";
@@ -17,7 +18,7 @@ const KEY_STANDS = "and exists (select from signing_keys where id = :keyId)";
 export async function authenticate(
   call: Call,
   { value, inCookie }: PresentedCredential,
-  beforePasswordChange: boolean,
+  { beforePasswordChange, passive }: Pick<AccessRule, "beforePasswordChange" | "passive">,
 ): Promise<Caller> {
   const claims =
     readSecretCredential(call.platform.secrets.admissionKey, value) ??
@@ -33,7 +34,8 @@ export async function authenticate(
   if (row === undefined) throw new Refusal("TOKEN_INVALID");
   assertUsable(call, row, beforePasswordChange);
 
-  if (call.now.getTime() - row.lastSeenAt >= MINUTE) await recordActivity(call, [credentialId]);
+  if (!passive && call.now.getTime() - row.lastSeenAt >= MINUTE)
+    await recordActivity(call, [credentialId]);
   const { userId, tenantId, kind, scopes, staff, impersonatorId, makerId } = row;
   return { userId, credentialId, tenantId, kind, scopes, inCookie, staff, impersonatorId, makerId };
 }

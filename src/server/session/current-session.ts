@@ -23,6 +23,12 @@ export async function getCurrentSession(tx: SignedInTx): Promise<pb.GetCurrentSe
   });
 }
 
+export async function peekSession(tx: SignedInTx): Promise<{ session: pb.Session }> {
+  const { em, caller, now } = tx;
+  const session = await em.findOneOrFail(Session, caller.credentialId);
+  return { session: sessionMessage(session, now, session.id) };
+}
+
 export async function setActiveOrg(
   tx: TenantTx,
   { orgId }: pb.SetActiveOrgRequest,

@@ -5,7 +5,7 @@ import { SessionService } from "../../gen/postern/session/v1/session_service_pb.
 import { TenantSessionService } from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
 import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { createApiKey, issueServiceToken, listApiKeys, revokeApiKey } from "./api-keys.ts";
-import { getCurrentSession, setActiveOrg } from "./current-session.ts";
+import { getCurrentSession, peekSession, setActiveOrg } from "./current-session.ts";
 import { forgetDevice, listDevices, updateDevice } from "./devices.ts";
 import {
   endImpersonation,
@@ -55,6 +55,7 @@ export const sessionServices = [
   ...bind(SessionService, {
     refresh: withoutCaller(refresh),
     signOut: asSelf(signOut),
+    peekSession: asSelf(peekSession),
     getCurrentSession: asSelf(getCurrentSession),
     listSessions: asSelf(listSessions),
     revokeSession: asSelf(revokeSession),

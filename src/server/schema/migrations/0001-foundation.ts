@@ -237,6 +237,7 @@ create table audit_events (
 );
 create index on audit_events (tenant_id, type, id);
 create index on audit_events (tenant_id, id) where alert;
+create index on audit_events (tenant_id, occurred_at);
 create index on audit_events (actor_id, id);
 create index on audit_events (target_id, id);
 call isolate('audit_events', 'tenant_id = current_tenant_id()

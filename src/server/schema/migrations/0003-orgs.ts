@@ -105,6 +105,13 @@ call isolate('invitation_codes', 'tenant_id = current_tenant_id()');
 `;
 
 const ENTITLEMENTS = `
+create table brandings (
+  tenant_id uuid primary key references tenants deferrable,
+  color text not null,
+  logo text not null
+);
+call isolate('brandings', 'tenant_id = current_tenant_id()');
+
 create table subscriptions (
   id uuid primary key,
   tenant_id uuid unique references tenants deferrable,
@@ -214,6 +221,7 @@ create table access_log (
   address text not null
 );
 create index on access_log (tenant_id, id);
+create index on access_log (tenant_id, occurred_at) where reason <> '';
 create index on access_log (actor_id, id);
 create index on access_log (subject_id, id) where subject_id is not null;
 create index on access_log (credential_id, id) where impersonator_id is not null;

@@ -13,7 +13,7 @@ import type { JsonObject, Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/compliance/v1/audit_service.proto.
  */
 export const file_postern_compliance_v1_audit_service: GenFile = /*@__PURE__*/
-  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxItoCCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Eg0KBWFsZXJ0GA0gASgIEhcKD2ltcGVyc29uYXRvcl9pZBgOIAEoCSKxAQoWTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIUCgR0eXBlGAMgASgJQgaCgBkCEGQSGAoIYWN0b3JfaWQYBCABKAlCBoKAGQIYARIZCgl0YXJnZXRfaWQYBSABKAlCBoKAGQIYARITCgthbGVydHNfb25seRgGIAEoCCLdAQoXTGlzdEF1ZGl0RXZlbnRzUmVzcG9uc2USMQoGZXZlbnRzGAEgAygLMiEucG9zdGVybi5jb21wbGlhbmNlLnYxLkF1ZGl0RXZlbnQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEkgKBW5hbWVzGAMgAygLMjkucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlLk5hbWVzRW50cnkaLAoKTmFtZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIvMBCgxNYWlsRGVsaXZlcnkSCgoCaWQYASABKAkSEAoIdGVtcGxhdGUYAiABKAkSEQoJcmVjaXBpZW50GAMgASgJEi8KBXN0YXRlGAQgASgOMiAucG9zdGVybi5jb21wbGlhbmNlLnYxLk1haWxTdGF0ZRIQCghhdHRlbXB0cxgFIAEoBRISCgpsYXN0X2Vycm9yGAYgASgJEi4KCmNyZWF0ZWRfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB3NlbnRfYXQYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIlQKGUxpc3RNYWlsRGVsaXZlcmllc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEibgoaTGlzdE1haWxEZWxpdmVyaWVzUmVzcG9uc2USNwoKZGVsaXZlcmllcxgBIAMoCzIjLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5NYWlsRGVsaXZlcnkSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIvkBCgtBY2Nlc3NFbnRyeRIKCgJpZBgBIAEoCRIvCgtvY2N1cnJlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIYWN0b3JfaWQYAyABKAkSFwoPaW1wZXJzb25hdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEQoJb3BlcmF0aW9uGAYgASgJEhIKCnN1YmplY3RfaWQYByABKAkSDwoHYWxsb3dlZBgIIAEoCBIOCgZyZWFzb24YCSABKAkSEgoKcmVxdWVzdF9pZBgKIAEoCRIPCgdhZGRyZXNzGAsgASgJIrkBChRMaXN0QWNjZXNzTG9nUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIYCghhY3Rvcl9pZBgDIAEoCUIGgoAZAhgBEhoKCnN1YmplY3RfaWQYBCABKAlCBoKAGQIYARIdCg1jcmVkZW50aWFsX2lkGAUgASgJQgaCgBkCGAESEwoLZGVuaWVkX29ubHkYBiABKAgi2wEKFUxpc3RBY2Nlc3NMb2dSZXNwb25zZRIzCgdlbnRyaWVzGAEgAygLMiIucG9zdGVybi5jb21wbGlhbmNlLnYxLkFjY2Vzc0VudHJ5EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCRJGCgVuYW1lcxgDIAMoCzI3LnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QWNjZXNzTG9nUmVzcG9uc2UuTmFtZXNFbnRyeRosCgpOYW1lc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEqbAoJTWFpbFN0YXRlEhoKFk1BSUxfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFNQUlMX1NUQVRFX1FVRVVFRBABEhMKD01BSUxfU1RBVEVfU0VOVBACEhcKE01BSUxfU1RBVEVfUkVKRUNURUQQAzLEAwoMQXVkaXRTZXJ2aWNlEo4BCg9MaXN0QXVkaXRFdmVudHMSLS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBouLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXNwb25zZSIckAIBgoAZFTIDAgMFUAEaDAoKYXVkaXQ6cmVhZBKXAQoSTGlzdE1haWxEZWxpdmVyaWVzEjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RNYWlsRGVsaXZlcmllc1JlcXVlc3QaMS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdE1haWxEZWxpdmVyaWVzUmVzcG9uc2UiHJACAYKAGRUyAwIDBVABGgwKCmF1ZGl0OnJlYWQSiAEKDUxpc3RBY2Nlc3NMb2cSKy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1JlcXVlc3QaLC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkYgZwcm90bzM", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
+  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxItoCCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Eg0KBWFsZXJ0GA0gASgIEhcKD2ltcGVyc29uYXRvcl9pZBgOIAEoCSKHAgoWTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIUCgR0eXBlGAMgASgJQgaCgBkCEGQSGAoIYWN0b3JfaWQYBCABKAlCBoKAGQIYARIZCgl0YXJnZXRfaWQYBSABKAlCBoKAGQIYARITCgthbGVydHNfb25seRgGIAEoCBIpCgVzaW5jZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKQoFdW50aWwYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIt0BChdMaXN0QXVkaXRFdmVudHNSZXNwb25zZRIxCgZldmVudHMYASADKAsyIS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXVkaXRFdmVudBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkSSAoFbmFtZXMYAyADKAsyOS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEF1ZGl0RXZlbnRzUmVzcG9uc2UuTmFtZXNFbnRyeRosCgpOYW1lc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEi8wEKDE1haWxEZWxpdmVyeRIKCgJpZBgBIAEoCRIQCgh0ZW1wbGF0ZRgCIAEoCRIRCglyZWNpcGllbnQYAyABKAkSLwoFc3RhdGUYBCABKA4yIC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTWFpbFN0YXRlEhAKCGF0dGVtcHRzGAUgASgFEhIKCmxhc3RfZXJyb3IYBiABKAkSLgoKY3JlYXRlZF9hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKwoHc2VudF9hdBgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiVAoZTGlzdE1haWxEZWxpdmVyaWVzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJuChpMaXN0TWFpbERlbGl2ZXJpZXNSZXNwb25zZRI3CgpkZWxpdmVyaWVzGAEgAygLMiMucG9zdGVybi5jb21wbGlhbmNlLnYxLk1haWxEZWxpdmVyeRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAki+QEKC0FjY2Vzc0VudHJ5EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghhY3Rvcl9pZBgDIAEoCRIXCg9pbXBlcnNvbmF0b3JfaWQYBCABKAkSFQoNY3JlZGVudGlhbF9pZBgFIAEoCRIRCglvcGVyYXRpb24YBiABKAkSEgoKc3ViamVjdF9pZBgHIAEoCRIPCgdhbGxvd2VkGAggASgIEg4KBnJlYXNvbhgJIAEoCRISCgpyZXF1ZXN0X2lkGAogASgJEg8KB2FkZHJlc3MYCyABKAkiuQEKFExpc3RBY2Nlc3NMb2dSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEhgKCGFjdG9yX2lkGAMgASgJQgaCgBkCGAESGgoKc3ViamVjdF9pZBgEIAEoCUIGgoAZAhgBEh0KDWNyZWRlbnRpYWxfaWQYBSABKAlCBoKAGQIYARITCgtkZW5pZWRfb25seRgGIAEoCCLbAQoVTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlEjMKB2VudHJpZXMYASADKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQWNjZXNzRW50cnkSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEkYKBW5hbWVzGAMgAygLMjcucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBY2Nlc3NMb2dSZXNwb25zZS5OYW1lc0VudHJ5GiwKCk5hbWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJfChJHZXRBY3Rpdml0eVJlcXVlc3QSMQoFc2luY2UYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgaCgBkCCAESFgoEZGF5cxgCIAEoBUIIgoAZBAgBIFwiSQoTR2V0QWN0aXZpdHlSZXNwb25zZRIyCgRkYXlzGAEgAygLMiQucG9zdGVybi5jb21wbGlhbmNlLnYxLkRheU9mQWN0aXZpdHkidgoNRGF5T2ZBY3Rpdml0eRIpCgVzdGFydBgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2lnbl9pbnMYAiABKAUSFwoPZmFpbGVkX3NpZ25faW5zGAMgASgFEg8KB2RlbmlhbHMYBCABKAUqbAoJTWFpbFN0YXRlEhoKFk1BSUxfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFNQUlMX1NUQVRFX1FVRVVFRBABEhMKD01BSUxfU1RBVEVfU0VOVBACEhcKE01BSUxfU1RBVEVfUkVKRUNURUQQAzLHBAoMQXVkaXRTZXJ2aWNlEo4BCg9MaXN0QXVkaXRFdmVudHMSLS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBouLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXNwb25zZSIckAIBgoAZFTIDAgMFUAEaDAoKYXVkaXQ6cmVhZBKXAQoSTGlzdE1haWxEZWxpdmVyaWVzEjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RNYWlsRGVsaXZlcmllc1JlcXVlc3QaMS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdE1haWxEZWxpdmVyaWVzUmVzcG9uc2UiHJACAYKAGRUyAwIDBVABGgwKCmF1ZGl0OnJlYWQSiAEKDUxpc3RBY2Nlc3NMb2cSKy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1JlcXVlc3QaLC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkEoABCgtHZXRBY3Rpdml0eRIpLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HZXRBY3Rpdml0eVJlcXVlc3QaKi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuR2V0QWN0aXZpdHlSZXNwb25zZSIakAIBgoAZEzIDAgMFGgwKCmF1ZGl0OnJlYWRiBnByb3RvMw", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
  * @generated from message postern.compliance.v1.AuditEvent
@@ -150,6 +150,20 @@ export type ListAuditEventsRequest = Message<"postern.compliance.v1.ListAuditEve
    * @generated from field: bool alerts_only = 6;
    */
   alertsOnly: boolean;
+
+  /**
+   * At or after this time.
+   *
+   * @generated from field: google.protobuf.Timestamp since = 7;
+   */
+  since?: Timestamp | undefined;
+
+  /**
+   * Before this time.
+   *
+   * @generated from field: google.protobuf.Timestamp until = 8;
+   */
+  until?: Timestamp | undefined;
 };
 
 /**
@@ -447,6 +461,85 @@ export const ListAccessLogResponseSchema: GenMessage<ListAccessLogResponse> = /*
   messageDesc(file_postern_compliance_v1_audit_service, 8);
 
 /**
+ * @generated from message postern.compliance.v1.GetActivityRequest
+ */
+export type GetActivityRequest = Message<"postern.compliance.v1.GetActivityRequest"> & {
+  /**
+   * The start of the first day. A day is 24 hours.
+   *
+   * @generated from field: google.protobuf.Timestamp since = 1;
+   */
+  since?: Timestamp | undefined;
+
+  /**
+   * @generated from field: int32 days = 2;
+   */
+  days: number;
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetActivityRequest.
+ * Use `create(GetActivityRequestSchema)` to create a new message.
+ */
+export const GetActivityRequestSchema: GenMessage<GetActivityRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 9);
+
+/**
+ * @generated from message postern.compliance.v1.GetActivityResponse
+ */
+export type GetActivityResponse = Message<"postern.compliance.v1.GetActivityResponse"> & {
+  /**
+   * One for each day, oldest first.
+   *
+   * @generated from field: repeated postern.compliance.v1.DayOfActivity days = 1;
+   */
+  days: DayOfActivity[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetActivityResponse.
+ * Use `create(GetActivityResponseSchema)` to create a new message.
+ */
+export const GetActivityResponseSchema: GenMessage<GetActivityResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 10);
+
+/**
+ * @generated from message postern.compliance.v1.DayOfActivity
+ */
+export type DayOfActivity = Message<"postern.compliance.v1.DayOfActivity"> & {
+  /**
+   * @generated from field: google.protobuf.Timestamp start = 1;
+   */
+  start?: Timestamp | undefined;
+
+  /**
+   * Sessions that were opened in the tenant.
+   *
+   * @generated from field: int32 sign_ins = 2;
+   */
+  signIns: number;
+
+  /**
+   * @generated from field: int32 failed_sign_ins = 3;
+   */
+  failedSignIns: number;
+
+  /**
+   * Denials in the access log.
+   *
+   * @generated from field: int32 denials = 4;
+   */
+  denials: number;
+};
+
+/**
+ * Describes the message postern.compliance.v1.DayOfActivity.
+ * Use `create(DayOfActivitySchema)` to create a new message.
+ */
+export const DayOfActivitySchema: GenMessage<DayOfActivity> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 11);
+
+/**
  * @generated from enum postern.compliance.v1.MailState
  */
 export const MailState = {
@@ -519,6 +612,16 @@ export const AuditService: GenService<{
     methodKind: "unary";
     input: typeof ListAccessLogRequestSchema;
     output: typeof ListAccessLogResponseSchema;
+  },
+  /**
+   * Counts of sign-ins and denials, for each day.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.GetActivity
+   */
+  getActivity: {
+    methodKind: "unary";
+    input: typeof GetActivityRequestSchema;
+    output: typeof GetActivityResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_audit_service, 0);

@@ -17,7 +17,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/session/v1/session_service.proto.
  */
 export const file_postern_session_v1_session_service: GenFile = /*@__PURE__*/
-  fileDesc("Cihwb3N0ZXJuL3Nlc3Npb24vdjEvc2Vzc2lvbl9zZXJ2aWNlLnByb3RvEhJwb3N0ZXJuLnNlc3Npb24udjEi9AMKB1Nlc3Npb24SCgoCaWQYASABKAkSDwoHdXNlcl9pZBgCIAEoCRIRCgl0ZW5hbnRfaWQYAyABKAkSLgoKY3JlYXRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMAoMbGFzdF9zZWVuX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9pZGxlX2V4cGlyZXNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjcKE2Fic29sdXRlX2V4cGlyZXNfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDWFjdGl2ZV9vcmdfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRIqCgZjbGllbnQYCiABKAsyGi5wb3N0ZXJuLnNlc3Npb24udjEuQ2xpZW50EhEKCWRldmljZV9pZBgLIAEoCRIQCghwcm92aWRlchgMIAEoCRIPCgdjdXJyZW50GA0gASgIEiwKCGVuZGVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIxCgplbmRfcmVhc29uGA8gASgOMh0ucG9zdGVybi5zZXNzaW9uLnYxLkVuZFJlYXNvbiJICgZDbGllbnQSEwoLZGV2aWNlX3R5cGUYASABKAkSDwoHYnJvd3NlchgCIAEoCRIYChBvcGVyYXRpbmdfc3lzdGVtGAMgASgJInwKBlRva2VucxIZCgxhY2Nlc3NfdG9rZW4YASABKAlCA4ABARIaCg1yZWZyZXNoX3Rva2VuGAIgASgJQgOAAQESOwoXYWNjZXNzX3Rva2VuX2V4cGlyZXNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjUKDlJlZnJlc2hSZXF1ZXN0EiMKDXJlZnJlc2hfdG9rZW4YASABKAlCDIABAYKAGQUIARCAAiJrCg9SZWZyZXNoUmVzcG9uc2USKgoGdG9rZW5zGAEgASgLMhoucG9zdGVybi5zZXNzaW9uLnYxLlRva2VucxIsCgdzZXNzaW9uGAIgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24iEAoOU2lnbk91dFJlcXVlc3QiEQoPU2lnbk91dFJlc3BvbnNlIhoKGEdldEN1cnJlbnRTZXNzaW9uUmVxdWVzdCLwAQoZR2V0Q3VycmVudFNlc3Npb25SZXNwb25zZRIsCgdzZXNzaW9uGAEgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24SIgoEdXNlchgCIAEoCzIULnBvc3Rlcm4uYXBpLnYxLlVzZXISJgoGdGVuYW50GAMgASgLMhYucG9zdGVybi5vcmcudjEuVGVuYW50Eg0KBXN0YWZmGAQgASgIEhcKD2ltcGVyc29uYXRvcl9pZBgFIAEoCRIYChBhY3Rpb25zX2FueXdoZXJlGAYgAygJEhcKD2FjdGlvbnNfb25fcm9vdBgHIAMoCSJlChNMaXN0U2Vzc2lvbnNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEhUKDWluY2x1ZGVfZW5kZWQYAyABKAgiXgoUTGlzdFNlc3Npb25zUmVzcG9uc2USLQoIc2Vzc2lvbnMYASADKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiNAoUUmV2b2tlU2Vzc2lvblJlcXVlc3QSHAoKc2Vzc2lvbl9pZBgBIAEoCUIIgoAZBAgBGAEiFwoVUmV2b2tlU2Vzc2lvblJlc3BvbnNlIjAKFVJldm9rZVNlc3Npb25zUmVxdWVzdBIXCg9pbmNsdWRlX2N1cnJlbnQYASABKAgiLwoWUmV2b2tlU2Vzc2lvbnNSZXNwb25zZRIVCg1yZXZva2VkX2NvdW50GAEgASgFIj4KGFJldm9rZUFjY2Vzc1Rva2VuUmVxdWVzdBIiCgxhY2Nlc3NfdG9rZW4YASABKAlCDIABAYKAGQUIARCAICIbChlSZXZva2VBY2Nlc3NUb2tlblJlc3BvbnNlIk8KFExpc3RNeVRlbmFudHNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBIlkKFUxpc3RNeVRlbmFudHNSZXNwb25zZRInCgd0ZW5hbnRzGAEgAygLMhYucG9zdGVybi5vcmcudjEuVGVuYW50EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSJSChNTd2l0Y2hUZW5hbnRSZXF1ZXN0EhgKBnRlbmFudBgBIAEoCUIIgoAZBAgBGAISIQoNcmVmcmVzaF90b2tlbhgCIAEoCUIKgAEBgoAZAxCAAiJwChRTd2l0Y2hUZW5hbnRSZXNwb25zZRIqCgZ0b2tlbnMYASABKAsyGi5wb3N0ZXJuLnNlc3Npb24udjEuVG9rZW5zEiwKB3Nlc3Npb24YAiABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbiItChNTZXRBY3RpdmVPcmdSZXF1ZXN0EhYKBm9yZ19pZBgBIAEoCUIGgoAZAhgBIkQKFFNldEFjdGl2ZU9yZ1Jlc3BvbnNlEiwKB3Nlc3Npb24YASABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbirRAwoJRW5kUmVhc29uEhoKFkVORF9SRUFTT05fVU5TUEVDSUZJRUQQABIZChVFTkRfUkVBU09OX1NJR05FRF9PVVQQARIbChdFTkRfUkVBU09OX0VYUElSRURfSURMRRACEh8KG0VORF9SRUFTT05fRVhQSVJFRF9BQlNPTFVURRADEiMKH0VORF9SRUFTT05fUkVGUkVTSF9UT0tFTl9SRVVTRUQQBBIWChJFTkRfUkVBU09OX1JFVk9LRUQQBRIfChtFTkRfUkVBU09OX1JFVk9LRURfQllfQURNSU4QBhIWChJFTkRfUkVBU09OX0VWSUNURUQQBxIfChtFTkRfUkVBU09OX1BBU1NXT1JEX0NIQU5HRUQQCBIdChlFTkRfUkVBU09OX1BBU1NXT1JEX1JFU0VUEAkSHwobRU5EX1JFQVNPTl9VU0VSX0RFQUNUSVZBVEVEEAoSGgoWRU5EX1JFQVNPTl9MRUZUX1RFTkFOVBALEhcKE0VORF9SRUFTT05fUkVQTEFDRUQQDBIfChtFTkRfUkVBU09OX0RFVklDRV9GT1JHT1RURU4QDRIiCh5FTkRfUkVBU09OX0lNUEVSU09OQVRJT05fRU5ERUQQDjL/CAoOU2Vzc2lvblNlcnZpY2USXAoHUmVmcmVzaBIiLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWZyZXNoUmVxdWVzdBojLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWZyZXNoUmVzcG9uc2UiCIKAGQQoAggBEmIKB1NpZ25PdXQSIi5wb3N0ZXJuLnNlc3Npb24udjEuU2lnbk91dFJlcXVlc3QaIy5wb3N0ZXJuLnNlc3Npb24udjEuU2lnbk91dFJlc3BvbnNlIg6CgBkKKAEyAgQFQAEQARKBAQoRR2V0Q3VycmVudFNlc3Npb24SLC5wb3N0ZXJuLnNlc3Npb24udjEuR2V0Q3VycmVudFNlc3Npb25SZXF1ZXN0Gi0ucG9zdGVybi5zZXNzaW9uLnYxLkdldEN1cnJlbnRTZXNzaW9uUmVzcG9uc2UiD5ACAYKAGQgyAgQFQAEQARJsCgxMaXN0U2Vzc2lvbnMSJy5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdFNlc3Npb25zUmVxdWVzdBooLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0U2Vzc2lvbnNSZXNwb25zZSIJkAIBgoAZAhABEm4KDVJldm9rZVNlc3Npb24SKC5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlU2Vzc2lvblJlcXVlc3QaKS5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlU2Vzc2lvblJlc3BvbnNlIgiCgBkEKAEQARJxCg5SZXZva2VTZXNzaW9ucxIpLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZXZva2VTZXNzaW9uc1JlcXVlc3QaKi5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlU2Vzc2lvbnNSZXNwb25zZSIIgoAZBCgBEAESegoRUmV2b2tlQWNjZXNzVG9rZW4SLC5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlQWNjZXNzVG9rZW5SZXF1ZXN0Gi0ucG9zdGVybi5zZXNzaW9uLnYxLlJldm9rZUFjY2Vzc1Rva2VuUmVzcG9uc2UiCIKAGQQoAQgBEm8KDUxpc3RNeVRlbmFudHMSKC5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdE15VGVuYW50c1JlcXVlc3QaKS5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdE15VGVuYW50c1Jlc3BvbnNlIgmQAgGCgBkCEAESeAoMU3dpdGNoVGVuYW50EicucG9zdGVybi5zZXNzaW9uLnYxLlN3aXRjaFRlbmFudFJlcXVlc3QaKC5wb3N0ZXJuLnNlc3Npb24udjEuU3dpdGNoVGVuYW50UmVzcG9uc2UiFYKAGRE6DXN3aXRjaF90ZW5hbnQQARJvCgxTZXRBY3RpdmVPcmcSJy5wb3N0ZXJuLnNlc3Npb24udjEuU2V0QWN0aXZlT3JnUmVxdWVzdBooLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXRBY3RpdmVPcmdSZXNwb25zZSIMgoAZCCgBMgIEBRABYgZwcm90bzM", [file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_api_v1_user, file_postern_org_v1_org_service]);
+  fileDesc("Cihwb3N0ZXJuL3Nlc3Npb24vdjEvc2Vzc2lvbl9zZXJ2aWNlLnByb3RvEhJwb3N0ZXJuLnNlc3Npb24udjEi9AMKB1Nlc3Npb24SCgoCaWQYASABKAkSDwoHdXNlcl9pZBgCIAEoCRIRCgl0ZW5hbnRfaWQYAyABKAkSLgoKY3JlYXRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMAoMbGFzdF9zZWVuX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9pZGxlX2V4cGlyZXNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjcKE2Fic29sdXRlX2V4cGlyZXNfYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhUKDWFjdGl2ZV9vcmdfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRIqCgZjbGllbnQYCiABKAsyGi5wb3N0ZXJuLnNlc3Npb24udjEuQ2xpZW50EhEKCWRldmljZV9pZBgLIAEoCRIQCghwcm92aWRlchgMIAEoCRIPCgdjdXJyZW50GA0gASgIEiwKCGVuZGVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIxCgplbmRfcmVhc29uGA8gASgOMh0ucG9zdGVybi5zZXNzaW9uLnYxLkVuZFJlYXNvbiJICgZDbGllbnQSEwoLZGV2aWNlX3R5cGUYASABKAkSDwoHYnJvd3NlchgCIAEoCRIYChBvcGVyYXRpbmdfc3lzdGVtGAMgASgJInwKBlRva2VucxIZCgxhY2Nlc3NfdG9rZW4YASABKAlCA4ABARIaCg1yZWZyZXNoX3Rva2VuGAIgASgJQgOAAQESOwoXYWNjZXNzX3Rva2VuX2V4cGlyZXNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjUKDlJlZnJlc2hSZXF1ZXN0EiMKDXJlZnJlc2hfdG9rZW4YASABKAlCDIABAYKAGQUIARCAAiJrCg9SZWZyZXNoUmVzcG9uc2USKgoGdG9rZW5zGAEgASgLMhoucG9zdGVybi5zZXNzaW9uLnYxLlRva2VucxIsCgdzZXNzaW9uGAIgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24iEAoOU2lnbk91dFJlcXVlc3QiEQoPU2lnbk91dFJlc3BvbnNlIhQKElBlZWtTZXNzaW9uUmVxdWVzdCJDChNQZWVrU2Vzc2lvblJlc3BvbnNlEiwKB3Nlc3Npb24YASABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbiIaChhHZXRDdXJyZW50U2Vzc2lvblJlcXVlc3Qi8AEKGUdldEN1cnJlbnRTZXNzaW9uUmVzcG9uc2USLAoHc2Vzc2lvbhgBIAEoCzIbLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXNzaW9uEiIKBHVzZXIYAiABKAsyFC5wb3N0ZXJuLmFwaS52MS5Vc2VyEiYKBnRlbmFudBgDIAEoCzIWLnBvc3Rlcm4ub3JnLnYxLlRlbmFudBINCgVzdGFmZhgEIAEoCBIXCg9pbXBlcnNvbmF0b3JfaWQYBSABKAkSGAoQYWN0aW9uc19hbnl3aGVyZRgGIAMoCRIXCg9hY3Rpb25zX29uX3Jvb3QYByADKAkiZQoTTGlzdFNlc3Npb25zUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIVCg1pbmNsdWRlX2VuZGVkGAMgASgIIl4KFExpc3RTZXNzaW9uc1Jlc3BvbnNlEi0KCHNlc3Npb25zGAEgAygLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIjQKFFJldm9rZVNlc3Npb25SZXF1ZXN0EhwKCnNlc3Npb25faWQYASABKAlCCIKAGQQIARgBIhcKFVJldm9rZVNlc3Npb25SZXNwb25zZSIwChVSZXZva2VTZXNzaW9uc1JlcXVlc3QSFwoPaW5jbHVkZV9jdXJyZW50GAEgASgIIi8KFlJldm9rZVNlc3Npb25zUmVzcG9uc2USFQoNcmV2b2tlZF9jb3VudBgBIAEoBSI+ChhSZXZva2VBY2Nlc3NUb2tlblJlcXVlc3QSIgoMYWNjZXNzX3Rva2VuGAEgASgJQgyAAQGCgBkFCAEQgCAiGwoZUmV2b2tlQWNjZXNzVG9rZW5SZXNwb25zZSJPChRMaXN0TXlUZW5hbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJZChVMaXN0TXlUZW5hbnRzUmVzcG9uc2USJwoHdGVuYW50cxgBIAMoCzIWLnBvc3Rlcm4ub3JnLnYxLlRlbmFudBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiUgoTU3dpdGNoVGVuYW50UmVxdWVzdBIYCgZ0ZW5hbnQYASABKAlCCIKAGQQIARgCEiEKDXJlZnJlc2hfdG9rZW4YAiABKAlCCoABAYKAGQMQgAIicAoUU3dpdGNoVGVuYW50UmVzcG9uc2USKgoGdG9rZW5zGAEgASgLMhoucG9zdGVybi5zZXNzaW9uLnYxLlRva2VucxIsCgdzZXNzaW9uGAIgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24iLQoTU2V0QWN0aXZlT3JnUmVxdWVzdBIWCgZvcmdfaWQYASABKAlCBoKAGQIYASJEChRTZXRBY3RpdmVPcmdSZXNwb25zZRIsCgdzZXNzaW9uGAEgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24q0QMKCUVuZFJlYXNvbhIaChZFTkRfUkVBU09OX1VOU1BFQ0lGSUVEEAASGQoVRU5EX1JFQVNPTl9TSUdORURfT1VUEAESGwoXRU5EX1JFQVNPTl9FWFBJUkVEX0lETEUQAhIfChtFTkRfUkVBU09OX0VYUElSRURfQUJTT0xVVEUQAxIjCh9FTkRfUkVBU09OX1JFRlJFU0hfVE9LRU5fUkVVU0VEEAQSFgoSRU5EX1JFQVNPTl9SRVZPS0VEEAUSHwobRU5EX1JFQVNPTl9SRVZPS0VEX0JZX0FETUlOEAYSFgoSRU5EX1JFQVNPTl9FVklDVEVEEAcSHwobRU5EX1JFQVNPTl9QQVNTV09SRF9DSEFOR0VEEAgSHQoZRU5EX1JFQVNPTl9QQVNTV09SRF9SRVNFVBAJEh8KG0VORF9SRUFTT05fVVNFUl9ERUFDVElWQVRFRBAKEhoKFkVORF9SRUFTT05fTEVGVF9URU5BTlQQCxIXChNFTkRfUkVBU09OX1JFUExBQ0VEEAwSHwobRU5EX1JFQVNPTl9ERVZJQ0VfRk9SR09UVEVOEA0SIgoeRU5EX1JFQVNPTl9JTVBFUlNPTkFUSU9OX0VOREVEEA4y8gkKDlNlc3Npb25TZXJ2aWNlElwKB1JlZnJlc2gSIi5wb3N0ZXJuLnNlc3Npb24udjEuUmVmcmVzaFJlcXVlc3QaIy5wb3N0ZXJuLnNlc3Npb24udjEuUmVmcmVzaFJlc3BvbnNlIgiCgBkEKAIIARJiCgdTaWduT3V0EiIucG9zdGVybi5zZXNzaW9uLnYxLlNpZ25PdXRSZXF1ZXN0GiMucG9zdGVybi5zZXNzaW9uLnYxLlNpZ25PdXRSZXNwb25zZSIOgoAZCigBMgIEBUABEAEScQoLUGVla1Nlc3Npb24SJi5wb3N0ZXJuLnNlc3Npb24udjEuUGVla1Nlc3Npb25SZXF1ZXN0GicucG9zdGVybi5zZXNzaW9uLnYxLlBlZWtTZXNzaW9uUmVzcG9uc2UiEZACAYKAGQoyAgQFQAFYARABEoEBChFHZXRDdXJyZW50U2Vzc2lvbhIsLnBvc3Rlcm4uc2Vzc2lvbi52MS5HZXRDdXJyZW50U2Vzc2lvblJlcXVlc3QaLS5wb3N0ZXJuLnNlc3Npb24udjEuR2V0Q3VycmVudFNlc3Npb25SZXNwb25zZSIPkAIBgoAZCDICBAVAARABEmwKDExpc3RTZXNzaW9ucxInLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0U2Vzc2lvbnNSZXF1ZXN0GigucG9zdGVybi5zZXNzaW9uLnYxLkxpc3RTZXNzaW9uc1Jlc3BvbnNlIgmQAgGCgBkCEAESbgoNUmV2b2tlU2Vzc2lvbhIoLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZXZva2VTZXNzaW9uUmVxdWVzdBopLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZXZva2VTZXNzaW9uUmVzcG9uc2UiCIKAGQQoARABEnEKDlJldm9rZVNlc3Npb25zEikucG9zdGVybi5zZXNzaW9uLnYxLlJldm9rZVNlc3Npb25zUmVxdWVzdBoqLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZXZva2VTZXNzaW9uc1Jlc3BvbnNlIgiCgBkEKAEQARJ6ChFSZXZva2VBY2Nlc3NUb2tlbhIsLnBvc3Rlcm4uc2Vzc2lvbi52MS5SZXZva2VBY2Nlc3NUb2tlblJlcXVlc3QaLS5wb3N0ZXJuLnNlc3Npb24udjEuUmV2b2tlQWNjZXNzVG9rZW5SZXNwb25zZSIIgoAZBCgBCAESbwoNTGlzdE15VGVuYW50cxIoLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0TXlUZW5hbnRzUmVxdWVzdBopLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0TXlUZW5hbnRzUmVzcG9uc2UiCZACAYKAGQIQARJ4CgxTd2l0Y2hUZW5hbnQSJy5wb3N0ZXJuLnNlc3Npb24udjEuU3dpdGNoVGVuYW50UmVxdWVzdBooLnBvc3Rlcm4uc2Vzc2lvbi52MS5Td2l0Y2hUZW5hbnRSZXNwb25zZSIVgoAZEToNc3dpdGNoX3RlbmFudBABEm8KDFNldEFjdGl2ZU9yZxInLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXRBY3RpdmVPcmdSZXF1ZXN0GigucG9zdGVybi5zZXNzaW9uLnYxLlNldEFjdGl2ZU9yZ1Jlc3BvbnNlIgyCgBkIKAEyAgQFEAFiBnByb3RvMw", [file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_api_v1_user, file_postern_org_v1_org_service]);
 
 /**
  * @generated from message postern.session.v1.Session
@@ -242,6 +242,36 @@ export const SignOutResponseSchema: GenMessage<SignOutResponse> = /*@__PURE__*/
   messageDesc(file_postern_session_v1_session_service, 6);
 
 /**
+ * @generated from message postern.session.v1.PeekSessionRequest
+ */
+export type PeekSessionRequest = Message<"postern.session.v1.PeekSessionRequest"> & {
+};
+
+/**
+ * Describes the message postern.session.v1.PeekSessionRequest.
+ * Use `create(PeekSessionRequestSchema)` to create a new message.
+ */
+export const PeekSessionRequestSchema: GenMessage<PeekSessionRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 7);
+
+/**
+ * @generated from message postern.session.v1.PeekSessionResponse
+ */
+export type PeekSessionResponse = Message<"postern.session.v1.PeekSessionResponse"> & {
+  /**
+   * @generated from field: postern.session.v1.Session session = 1;
+   */
+  session?: Session | undefined;
+};
+
+/**
+ * Describes the message postern.session.v1.PeekSessionResponse.
+ * Use `create(PeekSessionResponseSchema)` to create a new message.
+ */
+export const PeekSessionResponseSchema: GenMessage<PeekSessionResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_session_service, 8);
+
+/**
  * @generated from message postern.session.v1.GetCurrentSessionRequest
  */
 export type GetCurrentSessionRequest = Message<"postern.session.v1.GetCurrentSessionRequest"> & {
@@ -252,7 +282,7 @@ export type GetCurrentSessionRequest = Message<"postern.session.v1.GetCurrentSes
  * Use `create(GetCurrentSessionRequestSchema)` to create a new message.
  */
 export const GetCurrentSessionRequestSchema: GenMessage<GetCurrentSessionRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 7);
+  messageDesc(file_postern_session_v1_session_service, 9);
 
 /**
  * @generated from message postern.session.v1.GetCurrentSessionResponse
@@ -305,7 +335,7 @@ export type GetCurrentSessionResponse = Message<"postern.session.v1.GetCurrentSe
  * Use `create(GetCurrentSessionResponseSchema)` to create a new message.
  */
 export const GetCurrentSessionResponseSchema: GenMessage<GetCurrentSessionResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 8);
+  messageDesc(file_postern_session_v1_session_service, 10);
 
 /**
  * @generated from message postern.session.v1.ListSessionsRequest
@@ -336,7 +366,7 @@ export type ListSessionsRequest = Message<"postern.session.v1.ListSessionsReques
  * Use `create(ListSessionsRequestSchema)` to create a new message.
  */
 export const ListSessionsRequestSchema: GenMessage<ListSessionsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 9);
+  messageDesc(file_postern_session_v1_session_service, 11);
 
 /**
  * @generated from message postern.session.v1.ListSessionsResponse
@@ -360,7 +390,7 @@ export type ListSessionsResponse = Message<"postern.session.v1.ListSessionsRespo
  * Use `create(ListSessionsResponseSchema)` to create a new message.
  */
 export const ListSessionsResponseSchema: GenMessage<ListSessionsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 10);
+  messageDesc(file_postern_session_v1_session_service, 12);
 
 /**
  * @generated from message postern.session.v1.RevokeSessionRequest
@@ -377,7 +407,7 @@ export type RevokeSessionRequest = Message<"postern.session.v1.RevokeSessionRequ
  * Use `create(RevokeSessionRequestSchema)` to create a new message.
  */
 export const RevokeSessionRequestSchema: GenMessage<RevokeSessionRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 11);
+  messageDesc(file_postern_session_v1_session_service, 13);
 
 /**
  * @generated from message postern.session.v1.RevokeSessionResponse
@@ -390,7 +420,7 @@ export type RevokeSessionResponse = Message<"postern.session.v1.RevokeSessionRes
  * Use `create(RevokeSessionResponseSchema)` to create a new message.
  */
 export const RevokeSessionResponseSchema: GenMessage<RevokeSessionResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 12);
+  messageDesc(file_postern_session_v1_session_service, 14);
 
 /**
  * @generated from message postern.session.v1.RevokeSessionsRequest
@@ -407,7 +437,7 @@ export type RevokeSessionsRequest = Message<"postern.session.v1.RevokeSessionsRe
  * Use `create(RevokeSessionsRequestSchema)` to create a new message.
  */
 export const RevokeSessionsRequestSchema: GenMessage<RevokeSessionsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 13);
+  messageDesc(file_postern_session_v1_session_service, 15);
 
 /**
  * @generated from message postern.session.v1.RevokeSessionsResponse
@@ -424,7 +454,7 @@ export type RevokeSessionsResponse = Message<"postern.session.v1.RevokeSessionsR
  * Use `create(RevokeSessionsResponseSchema)` to create a new message.
  */
 export const RevokeSessionsResponseSchema: GenMessage<RevokeSessionsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 14);
+  messageDesc(file_postern_session_v1_session_service, 16);
 
 /**
  * @generated from message postern.session.v1.RevokeAccessTokenRequest
@@ -441,7 +471,7 @@ export type RevokeAccessTokenRequest = Message<"postern.session.v1.RevokeAccessT
  * Use `create(RevokeAccessTokenRequestSchema)` to create a new message.
  */
 export const RevokeAccessTokenRequestSchema: GenMessage<RevokeAccessTokenRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 15);
+  messageDesc(file_postern_session_v1_session_service, 17);
 
 /**
  * @generated from message postern.session.v1.RevokeAccessTokenResponse
@@ -454,7 +484,7 @@ export type RevokeAccessTokenResponse = Message<"postern.session.v1.RevokeAccess
  * Use `create(RevokeAccessTokenResponseSchema)` to create a new message.
  */
 export const RevokeAccessTokenResponseSchema: GenMessage<RevokeAccessTokenResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 16);
+  messageDesc(file_postern_session_v1_session_service, 18);
 
 /**
  * @generated from message postern.session.v1.ListMyTenantsRequest
@@ -478,7 +508,7 @@ export type ListMyTenantsRequest = Message<"postern.session.v1.ListMyTenantsRequ
  * Use `create(ListMyTenantsRequestSchema)` to create a new message.
  */
 export const ListMyTenantsRequestSchema: GenMessage<ListMyTenantsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 17);
+  messageDesc(file_postern_session_v1_session_service, 19);
 
 /**
  * @generated from message postern.session.v1.ListMyTenantsResponse
@@ -502,7 +532,7 @@ export type ListMyTenantsResponse = Message<"postern.session.v1.ListMyTenantsRes
  * Use `create(ListMyTenantsResponseSchema)` to create a new message.
  */
 export const ListMyTenantsResponseSchema: GenMessage<ListMyTenantsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 18);
+  messageDesc(file_postern_session_v1_session_service, 20);
 
 /**
  * @generated from message postern.session.v1.SwitchTenantRequest
@@ -528,7 +558,7 @@ export type SwitchTenantRequest = Message<"postern.session.v1.SwitchTenantReques
  * Use `create(SwitchTenantRequestSchema)` to create a new message.
  */
 export const SwitchTenantRequestSchema: GenMessage<SwitchTenantRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 19);
+  messageDesc(file_postern_session_v1_session_service, 21);
 
 /**
  * @generated from message postern.session.v1.SwitchTenantResponse
@@ -552,7 +582,7 @@ export type SwitchTenantResponse = Message<"postern.session.v1.SwitchTenantRespo
  * Use `create(SwitchTenantResponseSchema)` to create a new message.
  */
 export const SwitchTenantResponseSchema: GenMessage<SwitchTenantResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 20);
+  messageDesc(file_postern_session_v1_session_service, 22);
 
 /**
  * @generated from message postern.session.v1.SetActiveOrgRequest
@@ -571,7 +601,7 @@ export type SetActiveOrgRequest = Message<"postern.session.v1.SetActiveOrgReques
  * Use `create(SetActiveOrgRequestSchema)` to create a new message.
  */
 export const SetActiveOrgRequestSchema: GenMessage<SetActiveOrgRequest> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 21);
+  messageDesc(file_postern_session_v1_session_service, 23);
 
 /**
  * @generated from message postern.session.v1.SetActiveOrgResponse
@@ -588,7 +618,7 @@ export type SetActiveOrgResponse = Message<"postern.session.v1.SetActiveOrgRespo
  * Use `create(SetActiveOrgResponseSchema)` to create a new message.
  */
 export const SetActiveOrgResponseSchema: GenMessage<SetActiveOrgResponse> = /*@__PURE__*/
-  messageDesc(file_postern_session_v1_session_service, 22);
+  messageDesc(file_postern_session_v1_session_service, 24);
 
 /**
  * @generated from enum postern.session.v1.EndReason
@@ -713,6 +743,16 @@ export const SessionService: GenService<{
     methodKind: "unary";
     input: typeof SignOutRequestSchema;
     output: typeof SignOutResponseSchema;
+  },
+  /**
+   * The caller's session and its deadlines. Unlike any other call, it does not count as activity.
+   *
+   * @generated from rpc postern.session.v1.SessionService.PeekSession
+   */
+  peekSession: {
+    methodKind: "unary";
+    input: typeof PeekSessionRequestSchema;
+    output: typeof PeekSessionResponseSchema;
   },
   /**
    * @generated from rpc postern.session.v1.SessionService.GetCurrentSession

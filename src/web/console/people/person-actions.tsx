@@ -1,0 +1,110 @@
+import type { ReactNode } from "react";
+import { useLocation } from "wouter";
+import { type User, UserKind, UserState } from "../../../gen/postern/api/v1/user_pb.ts";
+import { UserService } from "../../../gen/postern/identity/v1/user_service_pb.ts";
+import { call } from "../../api.ts";
+import { maySomewhere, useViewer } from "../../shell/viewer.ts";
+import { Action, Secret } from "../../ui/dialog.tsx";
+import { Email, Verbatim } from "../../ui/fields.tsx";
+import { Field, type Values } from "../../ui/form.tsx";
+
+const { method } = UserService;
+
+/** A tenant can change the accounts that it manages. Anyone else it can only remove. */
+export function PersonActions({ user, locked }: { user: User; locked: boolean }): ReactNode {
+  const viewer = useViewer();
+  const [, navigate] = useLocation();
+  const { id: userId, displayName: name, state } = user;
+  const removes = maySomewhere("user:remove")(viewer);
+  const stopped = state === UserState.SUSPENDED || state === UserState.ARCHIVED;
+
+  async function remove(): Promise<string> {
+    await call(method.removeUser, { userId });
+    navigate("/console/people");
+    return `Removed ${name}.`;
+  }
+
+  async function update(values: Values): Promise<void> {
+    const wanted = {
+      displayName: values("display_name"),
+      login: values("login"),
+      email: values("email"),
+    };
+    const changed = {
+      display_name: wanted.displayName !== name,
+      login: wanted.login !== user.login,
+      email: wanted.email !== user.email,
+    };
+    const paths = Object.entries(changed).flatMap(([path, differs]) => (differs ? [path] : []));
+    if (paths.length > 0)
+      await call(method.updateUser, { userId, ...wanted, updateMask: { paths } });
+  }
+
+  async function reset(): Promise<ReactNode> {
+    const { temporaryPassword } = await call(method.resetUserPassword, { userId });
+    return <Secret label="Temporary password" value={temporaryPassword} />;
+  }
+
+  if (userId === viewer.user.id) return null;
+  if (user.managingTenantId === "") {
+    return (
+      removes && (
+        <Action danger label="Remove from tenant" title={`Remove ${name}?`} run={remove}>
+          They lose their roles, sessions and keys in this tenant. Their own account stays.
+        </Action>
+      )
+    );
+  }
+  return (
+    <>
+      <Action label="Edit" title={`Edit ${name}`} submit="Save" run={update}>
+        <Field label="Name" name="display_name" defaultValue={name} />
+        <Verbatim label="Username" name="login" defaultValue={user.login} />
+        {user.kind === UserKind.PERSON && <Email required={false} defaultValue={user.email} />}
+      </Action>
+      {locked && (
+        <Action
+          label="Unlock"
+          title={`Unlock ${name}?`}
+          run={() => call(method.unlockUser, { userId })}
+        >
+          They can try to sign in again at once.
+        </Action>
+      )}
+      {user.kind === UserKind.PERSON && (
+        <Action danger label="Reset password" title={`Reset the password of ${name}?`} run={reset}>
+          Their sessions and keys end. You get a temporary password to give them.
+        </Action>
+      )}
+      {stopped ? (
+        <Action
+          label="Reinstate"
+          title={`Reinstate ${name}?`}
+          run={() => call(method.reinstateUser, { userId })}
+        >
+          They can sign in again, with the roles that they had.
+        </Action>
+      ) : (
+        <Action
+          danger
+          label="Suspend"
+          title={`Suspend ${name}?`}
+          run={(values) => call(method.suspendUser, { userId, reason: values("reason") })}
+        >
+          <p>They are signed out everywhere, and cannot sign in until you reinstate them.</p>
+          <Field label="Reason" name="reason" required={false} hint="For the audit log." />
+        </Action>
+      )}
+      {removes && state !== UserState.ARCHIVED && (
+        <Action
+          danger
+          label="Archive"
+          title={`Archive ${name}?`}
+          run={() => call(method.archiveUser, { userId })}
+        >
+          For someone who has left. They are signed out, and hidden from lists.
+        </Action>
+      )}
+    </>
+  );
+}

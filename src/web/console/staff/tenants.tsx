@@ -1,0 +1,111 @@
+import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import { type ReactNode, useState } from "react";
+import {
+  type Tenant,
+  TenantState,
+  TenantStateSchema,
+} from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { TenantService } from "../../../gen/postern/org/v1/tenant_service_pb.ts";
+import { ImpersonationService } from "../../../gen/postern/session/v1/impersonation_service_pb.ts";
+import { call } from "../../api.ts";
+import { enter } from "../../navigation.ts";
+import { Action } from "../../ui/dialog.tsx";
+import { Verbatim } from "../../ui/fields.tsx";
+import { Field, Select, type Values } from "../../ui/form.tsx";
+import { Page } from "../../ui/page.tsx";
+import { Badge } from "../../ui/states.tsx";
+import { List, Named } from "../../ui/table.tsx";
+import { useSettled } from "../../ui/use-settled.ts";
+import { labelOf } from "../../ui/words.ts";
+
+const { method } = TenantService;
+const MINUTES = [
+  [30, "30 minutes"],
+  [60, "1 hour"],
+  [240, "4 hours"],
+] as const;
+
+function TenantActions({ tenant: { id: tenantId, name, state } }: { tenant: Tenant }): ReactNode {
+  async function impersonate(values: Values): Promise<never> {
+    await call(ImpersonationService.method.startImpersonation, {
+      tenantId,
+      userLogin: values("user_login").trim(),
+      reason: values("reason"),
+      ticket: values("ticket"),
+      lifetime: durationFromMs(Number(values("lifetime")) * 60_000),
+    });
+    return enter("/");
+  }
+  if (state === TenantState.SUSPENDED)
+    return (
+      <Action
+        label="Reinstate"
+        title={`Reinstate ${name}?`}
+        run={() => call(method.reinstateTenant, { tenantId })}
+      >
+        Its sessions and keys work again.
+      </Action>
+    );
+  return (
+    state === TenantState.ACTIVE && (
+      <>
+        <Action label="Impersonate" title={`Enter ${name}`} submit="Start" run={impersonate}>
+          <p>The tenant gets an alert with your name and reason, and sees everything you do.</p>
+          <Verbatim
+            label="Act as"
+            name="user_login"
+            required={false}
+            hint="An email or a username. Leave it empty to visit as an administrator, under your own name."
+          />
+          <Field label="Reason" name="reason" minLength={10} />
+          <Field label="Ticket" name="ticket" required={false} hint="Optional." />
+          <Select label="For" name="lifetime" options={MINUTES} />
+        </Action>
+        <Action
+          danger
+          label="Suspend"
+          title={`Suspend ${name}?`}
+          run={(values) => call(method.suspendTenant, { tenantId, reason: values("reason") })}
+        >
+          <p>All of its sessions and keys stop at once, until it is reinstated.</p>
+          <Field label="Reason" name="reason" />
+        </Action>
+      </>
+    )
+  );
+}
+
+export default function Tenants(): ReactNode {
+  const [search, setSearch] = useState("");
+  return (
+    <Page title="Tenants" intro="Every tenant of this installation.">
+      <div className="card stack">
+        <search className="filters">
+          <Field
+            label="Search"
+            type="search"
+            required={false}
+            maxLength={200}
+            onChange={({ target }) => setSearch(target.value)}
+          />
+        </search>
+        <List
+          label="Tenants"
+          method={method.listTenants}
+          input={{ query: useSettled(search) }}
+          rows={(page) => page.tenants}
+          empty="No tenant matches."
+          columns={{
+            tenant: ({ name, slug }) => <Named name={name} note={slug} />,
+            state: ({ state }) => (
+              <Badge tone={state === TenantState.ACTIVE ? "good" : "danger"}>
+                {labelOf(TenantStateSchema, state)}
+              </Badge>
+            ),
+            actions: (tenant) => <TenantActions tenant={tenant} />,
+          }}
+        />
+      </div>
+    </Page>
+  );
+}

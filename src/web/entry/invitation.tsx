@@ -1,0 +1,83 @@
+import type { ReactNode } from "react";
+import { Link } from "wouter";
+import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
+import {
+  InvitationService,
+  type PreviewInvitationResponse,
+} from "../../gen/postern/identity/v1/invitation_service_pb.ts";
+import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
+import { call } from "../api.ts";
+import { enter, linkToken } from "../navigation.ts";
+import { Email, NewPassword, Password } from "../ui/fields.tsx";
+import { Field, Form, type Values } from "../ui/form.tsx";
+import { Loaded } from "../ui/states.tsx";
+import { useLoad } from "../ui/use-load.ts";
+import { inWords } from "../ui/words.ts";
+import { currentSession } from "./change-password.tsx";
+import { Frame } from "./frame.tsx";
+import { signIn } from "./sign-in.tsx";
+
+type Preview = PreviewInvitationResponse & { readonly signedIn: boolean };
+
+async function preview(): Promise<Preview> {
+  const invitation = await call(InvitationService.method.previewInvitation, { token: linkToken() });
+  const me = await currentSession().catch(() => undefined);
+  return {
+    ...invitation,
+    signedIn: me?.user?.login === invitation.email && !me.user.managingTenantId,
+  };
+}
+
+async function accept(
+  { email, hasAccount, signedIn, tenant }: Preview,
+  values: Values,
+): Promise<never> {
+  const [token, password] = [linkToken(), values("password")];
+  if (!hasAccount) {
+    await call(InvitationService.method.signUpByInvitation, {
+      token,
+      password,
+      displayName: values("display_name"),
+    });
+    return signIn(email, password, tenant?.slug);
+  }
+  if (!signedIn)
+    await call(IdentityService.method.signIn, { login: email, password, useCookie: true });
+  await call(InvitationService.method.acceptInvitation, { token });
+  await call(SessionService.method.switchTenant, { tenant: tenant?.slug });
+  return enter("/");
+}
+
+export default function Invitation(): ReactNode {
+  const query = useLoad(preview);
+  return (
+    <Frame
+      title="You are invited"
+      tenant={query.data?.tenant?.slug}
+      footer={query.data?.hasAccount && <Link href="/forgot">Forgot your password?</Link>}
+    >
+      <Loaded query={query}>
+        {(invitation) => (
+          <Form submit="Accept invitation" onSubmit={(values) => accept(invitation, values)}>
+            <p>
+              <bdi>{invitation.inviterName}</bdi> invites you to{" "}
+              <strong>
+                <bdi>{invitation.orgName}</bdi>
+              </strong>
+              , with the role {inWords(invitation.role)}.
+            </p>
+            <Email autoComplete="username" readOnly value={invitation.email} />
+            {invitation.hasAccount ? (
+              !invitation.signedIn && <Password />
+            ) : (
+              <>
+                <Field label="Your name" name="display_name" autoComplete="name" />
+                <NewPassword label="Password" name="password" />
+              </>
+            )}
+          </Form>
+        )}
+      </Loaded>
+    </Frame>
+  );
+}

@@ -1,0 +1,86 @@
+import { type ReactNode, useState } from "react";
+import { Link } from "wouter";
+import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
+import { call } from "../api.ts";
+import { linkToken, step } from "../navigation.ts";
+import { Email, NewPassword, Password, Slug } from "../ui/fields.tsx";
+import { Choice, Field, Form, type Values } from "../ui/form.tsx";
+import { Frame } from "./frame.tsx";
+import { signIn } from "./sign-in.tsx";
+
+async function resend(email: string): Promise<string> {
+  await call(IdentityService.method.resendVerification, { email });
+  return "If that address is waiting to be verified, a new link is on its way.";
+}
+
+export function SignUp(): ReactNode {
+  const [withTenant, setWithTenant] = useState(false);
+  const [sentTo, setSentTo] = useState("");
+  const footer = (
+    <>
+      Have an account? <Link href={step("/sign-in")}>Sign in</Link>
+    </>
+  );
+
+  async function submit(values: Values): Promise<void> {
+    await call(IdentityService.method.signUp, {
+      email: values("email"),
+      password: values("password"),
+      displayName: values("display_name"),
+      tenant: withTenant ? { name: values("tenant.name"), slug: values("tenant.slug") } : undefined,
+    });
+    setSentTo(values("email"));
+  }
+
+  return sentTo ? (
+    <Frame key="sent" title="Check your mail" footer={footer}>
+      <p>
+        We wrote to <strong>{sentTo}</strong>. Open the link in that message to go on.
+      </p>
+      <Form submit="Send it again" onSubmit={() => resend(sentTo)} />
+    </Frame>
+  ) : (
+    <Frame title="Create an account" footer={footer}>
+      <Form submit="Create account" onSubmit={submit}>
+        <Field label="Your name" name="display_name" autoComplete="name" autoFocus />
+        <Email autoComplete="username" />
+        <NewPassword label="Password" name="password" />
+        <Choice
+          label="Also set up a tenant for my school or company"
+          onChange={({ target }) => setWithTenant(target.checked)}
+        />
+        {withTenant && (
+          <>
+            <Field label="Tenant name" name="tenant.name" autoComplete="organization" />
+            <Slug name="tenant.slug" />
+          </>
+        )}
+      </Form>
+    </Frame>
+  );
+}
+
+export function Verify(): ReactNode {
+  async function submit(values: Values): Promise<never> {
+    const password = values("password");
+    const { user, tenant } = await call(IdentityService.method.verifyEmail, {
+      token: linkToken(),
+      password,
+    });
+    return signIn(user?.login ?? "", password, tenant?.slug);
+  }
+  return (
+    <Frame title="Verify your address" footer={<Link href="/sign-in">Sign in</Link>}>
+      <p className="muted">Enter the password that you chose when you signed up.</p>
+      <Form submit="Verify" onSubmit={submit}>
+        <Password autoFocus />
+      </Form>
+      <details>
+        <summary>I need a new link</summary>
+        <Form submit="Send a new link" onSubmit={(values) => resend(values("email"))}>
+          <Email autoComplete="email" />
+        </Form>
+      </details>
+    </Frame>
+  );
+}

@@ -1,0 +1,57 @@
+import { Component, lazy, type ReactNode, Suspense } from "react";
+import { createRoot } from "react-dom/client";
+import { Route, Switch } from "wouter";
+import { ChangePassword } from "./entry/change-password.tsx";
+import { ChooseTenant } from "./entry/choose-tenant.tsx";
+import { Frame } from "./entry/frame.tsx";
+import { ConfirmEmail, Forgot, Reset } from "./entry/recovery.tsx";
+import { SignIn } from "./entry/sign-in.tsx";
+import { SignUp, Verify } from "./entry/sign-up.tsx";
+import { Loading, Notice } from "./ui/states.tsx";
+
+const Invitation = lazy(() => import("./entry/invitation.tsx"));
+const SignedIn = lazy(() => import("./shell/signed-in.tsx"));
+
+/** Mostly a script that cannot be fetched: the network is away, or a new release has renamed it. */
+class LastResort extends Component<{ children: ReactNode }, { failed: boolean }> {
+  override state = { failed: false };
+
+  static getDerivedStateFromError(): { failed: boolean } {
+    return { failed: true };
+  }
+
+  override render(): ReactNode {
+    if (!this.state.failed) return this.props.children;
+    return (
+      <Frame title="This page could not be shown">
+        <Notice tone="danger">Check your connection, and reload it.</Notice>
+        <button type="button" className="primary" onClick={() => location.reload()}>
+          Reload
+        </button>
+      </Frame>
+    );
+  }
+}
+
+createRoot(document.getElementById("app") as HTMLElement).render(
+  <LastResort>
+    <Suspense fallback={<Loading />}>
+      <Switch>
+        <Route path="/sign-in" component={SignIn} />
+        <Route path="/choose-tenant" component={ChooseTenant} />
+        <Route path="/change-password" component={ChangePassword} />
+        <Route path="/sign-up" component={SignUp} />
+        <Route path="/verify" component={Verify} />
+        <Route path="/forgot" component={Forgot} />
+        <Route path="/reset" component={Reset} />
+        <Route path="/confirm-email" component={ConfirmEmail} />
+        <Route path="/invitation">
+          <Invitation />
+        </Route>
+        <Route>
+          <SignedIn />
+        </Route>
+      </Switch>
+    </Suspense>
+  </LastResort>,
+);

@@ -1,0 +1,42 @@
+import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
+import { call } from "./api.ts";
+
+/** Tabs share one cookie, so each must hear when it comes to stand for another session. */
+export const otherTabs = new BroadcastChannel("postern-session");
+
+export const parameter = (name: string): string =>
+  new URLSearchParams(location.search).get(name) ?? "";
+
+/** A mailed link keeps its secret in the fragment, which reaches no server's log. */
+export const linkToken = (): string =>
+  new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
+
+/** An address of ours, without the parameters that are empty. */
+export function address(path: string, parameters: Record<string, string | undefined>): string {
+  const present = Object.entries(parameters).flatMap(([name, value]) =>
+    value ? [[name, value]] : [],
+  );
+  return present.length > 0 ? `${path}?${new URLSearchParams(present)}` : path;
+}
+
+/** Carries where to return to, and the tenant, from one step of signing in to the next. */
+export const step = (path: string): string =>
+  address(path, { next: parameter("next"), tenant: parameter("tenant") });
+
+/** Loads a page afresh after the session changed. It never settles, so that a form stays busy. */
+export function enter(url: string): Promise<never> {
+  otherTabs.postMessage("changed");
+  location.replace(url);
+  return new Promise(() => {});
+}
+
+/** Goes to `next` if the server allows that address, and otherwise home. */
+export async function returnToNext(): Promise<never> {
+  const next = parameter("next");
+  const url =
+    next && URL.canParse(next, location.origin) ? new URL(next, location.origin).href : "";
+  const checked = url
+    ? await call(IdentityService.method.checkReturnAddress, { url }).catch(() => undefined)
+    : undefined;
+  return enter(checked?.allowed ? url : "/");
+}

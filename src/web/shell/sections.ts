@@ -1,0 +1,114 @@
+import { type ComponentType, lazy } from "react";
+import { mayOnRoot, maySomewhere, type Viewer } from "./viewer.ts";
+
+export interface Section {
+  readonly group: "Console" | "Platform" | "Your account";
+  readonly label: string;
+  /** The section also has every path below this one that no other section has. */
+  readonly path: string;
+  readonly shown: (viewer: Viewer) => boolean;
+  readonly Page: ComponentType;
+}
+
+type Row = [
+  label: string,
+  path: string,
+  shown: Section["shown"],
+  load: () => Promise<{ default: ComponentType }>,
+];
+
+const group = (name: Section["group"], rows: Row[]): Section[] =>
+  rows.map(([label, path, shown, load]) => ({ group: name, label, path, shown, Page: lazy(load) }));
+
+const anyOf =
+  (...tests: Section["shown"][]): Section["shown"] =>
+  (viewer) =>
+    tests.some((test) => test(viewer));
+const ownSession = (viewer: Viewer): boolean => viewer.impersonatorId === "";
+const staff = (viewer: Viewer): boolean => viewer.staff && ownSession(viewer);
+const editsUsers = maySomewhere("user:edit");
+
+export const SECTIONS: readonly Section[] = [
+  ...group("Console", [
+    [
+      "Overview",
+      "/console/overview",
+      mayOnRoot("audit:read"),
+      () => import("../console/overview.tsx"),
+    ],
+    [
+      "People",
+      "/console/people",
+      anyOf(editsUsers, maySomewhere("user:add")),
+      () => import("../console/people/index.tsx"),
+    ],
+    [
+      "Orgs",
+      "/console/orgs",
+      (viewer) => viewer.actionsAnywhere.length > 0,
+      () => import("../console/orgs/index.tsx"),
+    ],
+    [
+      "Roles and grants",
+      "/console/roles",
+      anyOf(editsUsers, mayOnRoot("role:manage")),
+      () => import("../console/roles.tsx"),
+    ],
+    [
+      "Explain access",
+      "/console/explain",
+      anyOf(editsUsers, maySomewhere("access:read")),
+      () => import("../console/explain.tsx"),
+    ],
+    [
+      "Session policy",
+      "/console/sessions",
+      mayOnRoot("security:manage"),
+      () => import("../console/session-policy.tsx"),
+    ],
+    [
+      "Branding",
+      "/console/branding",
+      mayOnRoot("config:manage"),
+      () => import("../console/branding.tsx"),
+    ],
+    [
+      "Subscription",
+      "/console/subscription",
+      mayOnRoot("billing:manage"),
+      () => import("../console/subscription.tsx"),
+    ],
+    [
+      "Audit",
+      "/console/audit",
+      mayOnRoot("audit:read"),
+      () => import("../console/audit/index.tsx"),
+    ],
+  ]),
+  ...group("Platform", [
+    ["Tenants", "/console/tenants", staff, () => import("../console/staff/tenants.tsx")],
+    ["Sidecars", "/console/sidecars", staff, () => import("../console/staff/sidecars.tsx")],
+    [
+      "Impersonations",
+      "/console/impersonations",
+      staff,
+      () => import("../console/staff/impersonations.tsx"),
+    ],
+  ]),
+  ...group("Your account", [
+    ["Profile", "/account/profile", () => true, () => import("../account/profile.tsx")],
+    [
+      "Sessions and devices",
+      "/account/sessions",
+      ownSession,
+      () => import("../account/sessions.tsx"),
+    ],
+    [
+      "API keys",
+      "/account/keys",
+      (viewer) => ownSession(viewer) && viewer.tenant !== undefined,
+      () => import("../account/keys.tsx"),
+    ],
+    ["Your tenants", "/account/tenants", ownSession, () => import("../account/tenants.tsx")],
+  ]),
+];

@@ -1,0 +1,70 @@
+import { TransportProvider, useQuery } from "@connectrpc/connect-query";
+import { QueryClient, QueryClientProvider } from "@tanstack/react-query";
+import { type ReactNode, useEffect } from "react";
+import { type Failure, failureOf } from "../../client/errors.ts";
+import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
+import { failures, transport } from "../api.ts";
+import { Frame } from "../entry/frame.tsx";
+import { address, otherTabs } from "../navigation.ts";
+import { Tasks } from "../ui/dialog.tsx";
+import { Failed, Loading } from "../ui/states.tsx";
+import { Shell } from "./shell.tsx";
+import { type Viewer, ViewerContext } from "./viewer.ts";
+
+// Every read of personal data is logged and counts as activity, so none is repeated unasked.
+const queries = new QueryClient({
+  defaultOptions: { queries: { retry: false, refetchOnWindowFocus: false, networkMode: "always" } },
+});
+
+/** Only Postern's own word ends the visit. A network failure leaves the page as it is. */
+function leaveIfSignedOut(event: Event): void {
+  const { reason, unauthenticated } = (event as CustomEvent<Failure>).detail;
+  const next = location.pathname === "/" ? "" : location.pathname + location.search;
+  if (reason === "PASSWORD_CHANGE_REQUIRED")
+    location.replace(address("/change-password", { next }));
+  else if (unauthenticated || reason === "TENANT_SUSPENDED")
+    location.replace(
+      address("/sign-in", { next, reason: reason === "CREDENTIAL_MISSING" ? "" : reason }),
+    );
+}
+
+failures.addEventListener("failure", leaveIfSignedOut);
+// What this tab shows may be another tenant's by now, and its buttons would act on the new one.
+otherTabs.addEventListener("message", () => location.reload());
+
+function isLeaving(error: unknown): boolean {
+  const { reason, unauthenticated } = failureOf(error);
+  return unauthenticated || reason === "TENANT_SUSPENDED";
+}
+
+function Gate(): ReactNode {
+  const { data, error, refetch } = useQuery(SessionService.method.getCurrentSession, {});
+  const mustChange = data?.user?.mustChangePassword;
+  useEffect(() => {
+    if (mustChange) location.replace(address("/change-password", { next: location.pathname }));
+  }, [mustChange]);
+  if (data === undefined && error && !isLeaving(error))
+    return (
+      <Frame title="Your session could not be checked">
+        <Failed error={error} retry={() => refetch()} />
+      </Frame>
+    );
+  if (data === undefined || mustChange) return <Loading />;
+  return (
+    <ViewerContext value={data as Viewer}>
+      <Tasks>
+        <Shell />
+      </Tasks>
+    </ViewerContext>
+  );
+}
+
+export default function SignedIn(): ReactNode {
+  return (
+    <TransportProvider transport={transport}>
+      <QueryClientProvider client={queries}>
+        <Gate />
+      </QueryClientProvider>
+    </TransportProvider>
+  );
+}

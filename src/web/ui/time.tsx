@@ -1,0 +1,31 @@
+import { type Timestamp, timestampDate, timestampFromDate } from "@bufbuild/protobuf/wkt";
+import type { ReactNode } from "react";
+
+export const DAY_MS = 86_400_000;
+
+const DATE_AND_TIME = new Intl.DateTimeFormat(undefined, {
+  dateStyle: "medium",
+  timeStyle: "short",
+});
+const TIME = new Intl.DateTimeFormat(undefined, { timeStyle: "short" });
+
+export const dateAndTime = (date: Date | number): string => DATE_AND_TIME.format(date);
+export const timeOfDay = (date: Date | number): string => TIME.format(date);
+
+export function When({
+  at,
+  otherwise = "Never",
+}: {
+  at: Timestamp | undefined;
+  otherwise?: string;
+}): ReactNode {
+  if (at === undefined) return <span className="muted">{otherwise}</span>;
+  const date = timestampDate(at);
+  return <time dateTime={date.toISOString()}>{dateAndTime(date)}</time>;
+}
+
+/** The local midnight that begins or ends the day in a date field. */
+export function dayEdge(value: string, edge: "start" | "end"): Timestamp | undefined {
+  const date = new Date(`${value}T${edge === "start" ? "00" : "24"}:00`);
+  return date.getTime() > 0 ? timestampFromDate(date) : undefined;
+}

@@ -1,0 +1,20 @@
+import type { DescEnum } from "@bufbuild/protobuf";
+
+/** A name from the API as a label: `account_admin` becomes "Account admin". */
+export function inWords(name: string): string {
+  const words = name
+    .replace(/([a-z])([A-Z])/g, "$1 $2")
+    .replace(/[_.]/g, " ")
+    .toLowerCase()
+    .replace(/\bapi\b/, "API");
+  return words.charAt(0).toUpperCase() + words.slice(1);
+}
+
+export const labelOf = (schema: DescEnum, value: number): string =>
+  inWords(schema.value[value]?.localName ?? "unknown");
+
+export const optionsOf = (schema: DescEnum): [number, string][] =>
+  schema.values.slice(1).map(({ number, localName }) => [number, inWords(localName)]);
+
+export const counted = (count: number, thing: string): string =>
+  `${count.toLocaleString()} ${thing}${count === 1 ? "" : "s"}`;
