@@ -1,10 +1,14 @@
-// Runs the benchmarks that are named, or all of them: npm run bench -- lists
-const BENCHMARKS: Record<string, string> = { sidecar: "./warm-checks.ts", lists: "./lists.ts" };
+// Runs the benchmarks that are named, or all of them: npm run bench -- throughput lists
+import { runSidecarParts, SIDECAR_PARTS } from "./sidecar/parts.ts";
 
-const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
-for (const name of names) {
-  const file = BENCHMARKS[name];
-  if (file === undefined)
-    throw new Error(`The benchmarks are: ${Object.keys(BENCHMARKS).join(", ")}.`);
-  await import(file);
+const NAMES = ["sidecar", ...SIDECAR_PARTS, "lists"];
+
+const names = process.argv.length > 2 ? process.argv.slice(2) : NAMES;
+if (!names.every((name) => NAMES.includes(name))) {
+  console.error(`The benchmarks are: ${NAMES.join(", ")}.`);
+  process.exit(2);
 }
+
+const parts = SIDECAR_PARTS.filter((part) => names.includes("sidecar") || names.includes(part));
+if (parts.length > 0) await runSidecarParts(parts);
+if (names.includes("lists")) await import("./lists.ts");

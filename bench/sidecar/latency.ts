@@ -1,0 +1,73 @@
+import { createServer } from "node:http";
+import { join } from "node:path";
+import { createCleanUp } from "../../src/cli/dev/clean-up.ts";
+import { startEnvoy } from "../../src/cli/dev/envoy.ts";
+import { findEnvoy, HOW_TO_GET_ENVOY } from "../../src/cli/dev/find-envoy.ts";
+import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
+import { listen } from "../../src/net/listen.ts";
+import { median } from "../support.ts";
+import type { Authz } from "./cores.ts";
+import type { Figure } from "./figures.ts";
+import { pacedRequest, sendPaced } from "./paced-load.ts";
+import { ROUND_MS } from "./plan.ts";
+import { alternate } from "./rounds.ts";
+import type { Stage } from "./stage.ts";
+
+const PER_SECOND = 1000;
+const FIGURE = { name: "p99 through Envoy ÷ with fixed reply", target: [1.25, "or less"] } as const;
+
+const percentile = (times: readonly number[], share: number): number =>
+  times.toSorted((a, b) => a - b)[Math.ceil(times.length * share) - 1];
+
+export async function latency(stage: Stage): Promise<Figure[]> {
+  const program = await findEnvoy();
+  if (program === undefined) {
+    console.log(HOW_TO_GET_ENVOY);
+    return [{ ...FIGURE, value: "no Envoy" }];
+  }
+  const { callers } = stage;
+  const cleanUp = createCleanUp();
+  stage.cleanUp.add(cleanUp.run);
+  const service = createServer({ keepAliveTimeout: 0 }, ({ headers }, response) => {
+    response.writeHead(204, { "x-seen-user": headers["x-postern-user"] ?? "" }).end();
+  });
+  const upstream = await listen(service, { host: LOOPBACK, port: 0 });
+  cleanUp.add(() => upstream.close(0));
+
+  const behindEnvoy = async (authz: Authz, userId?: string): Promise<() => Promise<number[]>> => {
+    const sidecar = Number(new URL(authz.url).port);
+    const envoy = await startEnvoy({
+      program,
+      configFile: join(stage.folder, `envoy-${sidecar}.yaml`),
+      ports: { listener: await freePort(), sidecar, upstream: upstream.port },
+    });
+    cleanUp.add(envoy.stop);
+    const requests = callers.map((caller) => pacedRequest(caller, userId ?? caller.userId));
+    const length = (PER_SECOND * ROUND_MS) / 1000;
+    let sent = 0;
+    return () => {
+      const batch = Array.from({ length }, () => requests[sent++ % requests.length]);
+      return sendPaced(new URL(envoy.url), batch, PER_SECOND);
+    };
+  };
+
+  const sides = {
+    sidecar: await behindEnvoy(await stage.sidecar()),
+    "fixed reply": await behindEnvoy(await stage.fixedReply(), callers[0].userId),
+  };
+  const results = await stage.whileWarm(() => alternate(Object.values(sides), (round) => round()));
+  await cleanUp.run();
+
+  const tails = results.map((rounds) => rounds.map((times) => percentile(times, 0.99)));
+  const rows = Object.keys(sides).map((name, index) => [
+    name,
+    {
+      "p50 ms": +median(results[index].map(median)).toFixed(2),
+      "p99 ms": +median(tails[index]).toFixed(2),
+      "p99 of each round": tails[index].map((ms) => ms.toFixed(2)).join(" "),
+    },
+  ]);
+  console.table(Object.fromEntries(rows));
+  const [ours, floor] = tails.map(median);
+  return [{ ...FIGURE, value: ours / floor }];
+}

@@ -1,0 +1,76 @@
+import { type Exchange, runConnection } from "./check-connection.ts";
+import { allowedUser, checkRequest, grpcFrame } from "./checks.ts";
+import { type Authz, cpuMs } from "./cores.ts";
+import type { Caller } from "./population.ts";
+
+const CONNECTIONS = 4;
+const STREAMS = 32;
+/** Few enough that no cold check waits out its time limit behind the others. */
+const COLD_STREAMS = 4;
+
+export interface Round {
+  readonly rate: number;
+  /** Shares of one core. */
+  readonly serverCpu: number;
+  readonly loadCpu: number;
+}
+
+export interface Load {
+  /** Checks each caller once. */
+  pass(): Promise<void>;
+  /** Checks as fast as the server answers, going on from the caller where the last round stopped. */
+  round(ms: number): Promise<Round>;
+}
+
+function exchangeFor(caller: Caller, userId: string): Exchange {
+  let verified: Buffer | undefined;
+  return {
+    request: grpcFrame(checkRequest(caller)),
+    verify(reply: Buffer): void {
+      // Decoding costs more than a server takes to answer, so equal bytes are decoded only once.
+      if (verified?.equals(reply)) return;
+      const isFramed = reply.length > 5 && reply.readUInt32BE(1) === reply.length - 5;
+      if (!isFramed || allowedUser(reply.subarray(5)) !== userId)
+        throw new Error(`Not an allow for ${userId}: ${JSON.stringify(reply.toString())}`);
+      verified = Buffer.from(reply);
+    },
+  };
+}
+
+/** Every reply must be an allow that names its own caller, or `fixedUserId` if that is given. */
+export function createLoad(server: Authz, callers: readonly Caller[], fixedUserId?: string): Load {
+  const exchanges = callers.map((caller) => exchangeFor(caller, fixedUserId ?? caller.userId));
+  let sent = 0;
+
+  async function drive(streams: number, goOn: () => boolean): Promise<void> {
+    let failed = false;
+    const next = (): Exchange | undefined =>
+      !failed && goOn() ? exchanges[sent++ % exchanges.length] : undefined;
+    await Promise.all(
+      Array.from({ length: CONNECTIONS }, () => runConnection(new URL(server.url), streams, next)),
+    ).catch((error: unknown) => {
+      failed = true;
+      throw error;
+    });
+  }
+
+  return {
+    async pass(): Promise<void> {
+      const start = sent;
+      // One goes ahead, or each of the first checks would fetch the whole tree.
+      await drive(1, () => sent === start);
+      await drive(COLD_STREAMS, () => sent < start + exchanges.length);
+    },
+    async round(ms: number): Promise<Round> {
+      const before = { sent, server: cpuMs(server.pid), load: cpuMs(process.pid) };
+      const start = performance.now();
+      await drive(STREAMS, () => performance.now() - start < ms);
+      const elapsed = performance.now() - start;
+      return {
+        rate: ((sent - before.sent) * 1000) / elapsed,
+        serverCpu: (cpuMs(server.pid) - before.server) / elapsed,
+        loadCpu: (cpuMs(process.pid) - before.load) / elapsed,
+      };
+    },
+  };
+}

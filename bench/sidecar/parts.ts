@@ -1,0 +1,51 @@
+import { cpus } from "node:os";
+import { runBench } from "../support.ts";
+import { checkRequest } from "./checks.ts";
+import { coldCheck } from "./cold-check.ts";
+import { moveToLoadCore } from "./cores.ts";
+import { type Figure, printFigures } from "./figures.ts";
+import { install } from "./installation.ts";
+import { latency } from "./latency.ts";
+import { peers } from "./peers.ts";
+import { MANY_SESSIONS, ROUND_MS, ROUNDS, SCALE, SESSIONS } from "./plan.ts";
+import { scale } from "./scale.ts";
+import { SESSIONS_TO_END, signOut } from "./sign-out.ts";
+import { createStage, type Stage } from "./stage.ts";
+import { throughput } from "./throughput.ts";
+
+/** In running order. The first two count leases and calls, so no other sidecar may be up yet. */
+const PARTS: Record<string, (stage: Stage) => Promise<Figure[]>> = {
+  "sign-out": signOut,
+  "cold-check": coldCheck,
+  throughput,
+  peers,
+  latency,
+  scale,
+};
+
+export const SIDECAR_PARTS: readonly string[] = Object.keys(PARTS);
+
+export function runSidecarParts(names: readonly string[]): Promise<void> {
+  return runBench(async (bench) => {
+    const start = performance.now();
+    const elapsed = (): string => `${Math.round((performance.now() - start) / 1000)} s`;
+    moveToLoadCore(bench.cleanUp);
+    const sessions = (names.includes("scale") ? MANY_SESSIONS : SESSIONS) + SESSIONS_TO_END;
+    const stage = createStage(bench, await install(bench, sessions));
+    const bytes = checkRequest(stage.callers[0]).length;
+    console.log(`${cpus()[0]?.model}, Node ${process.version}`);
+    console.log(`${SESSIONS} sessions, ${bytes}-byte checks, ${ROUNDS} rounds of ${ROUND_MS} ms`);
+
+    const figures: Figure[] = [];
+    try {
+      for (const name of names) {
+        console.log(`\n${name}, from ${elapsed()}`);
+        figures.push(...(await PARTS[name](stage)));
+      }
+    } finally {
+      // A part that fails should not cost the figures of those before it.
+      console.log(`\nAfter ${elapsed()}${SCALE < 1 ? ", scaled down and not for quoting" : ""}:`);
+      printFigures(figures);
+    }
+  });
+}

@@ -1,0 +1,5 @@
+version: 1
+routes:
+  - path: /orgs/{org}/artifacts
+    methods: [GET]
+    action: artifact:read
