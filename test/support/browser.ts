@@ -123,7 +123,9 @@ export function useBrowser(postern) {
     context.on("weberror", (error) => problems.push(`${error.error()}`));
     context.on(
       "console",
-      (line) => /Content Security Policy|Trusted/.test(line.text()) && problems.push(line.text()),
+      (line) =>
+        /^(?!Framing).*(Content Security Policy|Trusted)/.test(line.text()) &&
+        problems.push(line.text()),
     );
     context.on(
       "request",

@@ -33,7 +33,9 @@ describeInBrowser("signing in, in a browser", () => {
     ).toEqual(["username", "current-password", ""]);
     await user.inspect("sign-in");
 
-    await page.keyboard.type("analyst@acme.example\twrong password\n");
+    await page.keyboard.type("analyst@acme.example");
+    await page.keyboard.press("Tab");
+    await page.keyboard.type("wrong password\n");
     await user.sees("The login or the password is wrong");
     await user.fill({ "Remember me": true });
     await user.signIn("analyst@acme.example");
@@ -155,22 +157,18 @@ describeInBrowser("signing in, in a browser", () => {
   test("a pupil sees the school's look, and must replace a temporary password", async () => {
     const head = await openAs("head@greenwood.example", "/console/branding");
     await head.fill({ Colour: "#1c7c54" });
-    await head.page
-      .getByLabel("Logo")
-      .setInputFiles({
-        name: "logo.png",
-        mimeType: "image/png",
-        buffer: Buffer.from("not an image"),
-      });
+    await head.page.getByLabel("Logo").setInputFiles({
+      name: "logo.png",
+      mimeType: "image/png",
+      buffer: Buffer.from("not an image"),
+    });
     await head.press("Save");
     await head.sees("That file is not a PNG, JPEG or WebP image.");
-    await head.page
-      .getByLabel("Logo")
-      .setInputFiles({
-        name: "logo.png",
-        mimeType: "image/png",
-        buffer: await head.page.locator(".brand img").screenshot({ caret: "initial" }),
-      });
+    await head.page.getByLabel("Logo").setInputFiles({
+      name: "logo.png",
+      mimeType: "image/png",
+      buffer: await head.page.locator(".brand img").screenshot({ caret: "initial" }),
+    });
     await head.press("Save");
     await head.sees("Saved.");
     await head.inspect("branding");

@@ -37,7 +37,7 @@ test("branding is public to read, checked, and changed only from the root", asyn
   const owner = await postern.signIn("owner@acme.example");
   const manager = await postern.signIn("manager@acme.example");
   const update = (who, fields) =>
-    outcome(who.updateBranding({ ...fields, updateMask: mask(...Object.keys(fields)) }));
+    outcome(who.updateBranding({ ...fields, ...mask(...Object.keys(fields)) }));
   const svg = Buffer.from("<svg onload='1'/>").toString("base64");
   expect(await update(manager, { color: "#102030" })).toBe("PERMISSION_DENIED");
   for (const fields of [

@@ -69,7 +69,10 @@ function Dialog({
   }, []);
 
   async function run(values: Values): Promise<void> {
-    const outcome = await task.run(values).finally(() => void queries.invalidateQueries());
+    // After the next render, so that nothing asks again for what the task has just deleted.
+    const outcome = await task
+      .run(values)
+      .finally(() => setTimeout(() => queries.invalidateQueries(), 30));
     if (isValidElement(outcome)) return setResult(outcome);
     if (typeof outcome === "string") onNews(outcome);
     close();

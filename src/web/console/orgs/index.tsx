@@ -92,7 +92,11 @@ function Browser({ forest }: { forest: Forest }): ReactNode {
       {chosen && (
         <Card title={chosen.name} intro={`${labelOf(OrgTypeSchema, chosen.type)} · ${chosen.slug}`}>
           {managed?.has(chosen.id) && (
-            <OrgActions org={chosen} movable={managed.has(chosen.parentId)} />
+            <OrgActions
+              org={chosen}
+              movable={managed.has(chosen.parentId)}
+              onGone={() => setChosenId(chosen.parentId)}
+            />
           )}
           <Members org={chosen} />
         </Card>

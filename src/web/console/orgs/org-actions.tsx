@@ -59,7 +59,15 @@ export const moveTask = (org: Org, parent?: Org): Task => ({
     ),
 });
 
-export function OrgActions({ org, movable }: { org: Org; movable: boolean }): ReactNode {
+export function OrgActions({
+  org,
+  movable,
+  onGone,
+}: {
+  org: Org;
+  movable: boolean;
+  onGone: () => void;
+}): ReactNode {
   const open = useTask();
   const orgId = org.id;
   async function update(values: Values): Promise<void> {
@@ -92,7 +100,7 @@ export function OrgActions({ org, movable }: { org: Org; movable: boolean }): Re
             danger
             label="Dissolve"
             title={`Dissolve ${org.name}?`}
-            run={() => call(method.dissolveOrg, { orgId })}
+            run={() => call(method.dissolveOrg, { orgId }).then(onGone)}
           >
             The orgs in it move up. The roles, grants and settings on it end. This cannot be undone.
           </Action>
