@@ -99,7 +99,8 @@ export function identityHeaders(principal: Principal, { orgId, roles, tier }: Pe
     headers.push(["x-postern-impersonator", principal.impersonatorId]);
   if (principal.tenantId !== "") headers.push(["x-postern-tenant", principal.tenantId]);
   if (orgId !== undefined) headers.push(["x-postern-org", orgId]);
-  if (roles.length > 0) headers.push(["x-postern-roles", roles.slice(0, MAX_ROLES_SENT).join(",")]);
+  const names = roles.length > 1 ? roles.slice(0, MAX_ROLES_SENT).join(",") : roles[0];
+  if (names !== undefined) headers.push(["x-postern-roles", names]);
   if (tier !== "free") headers.push(["x-postern-tier", tier]);
   return headers;
 }

@@ -10,9 +10,15 @@ interface Watch {
 }
 
 interface Entry {
+  readonly credential: string;
   readonly principal: Principal;
   readonly watches: readonly Watch[];
+  /** How many changes had been applied when its watches were last found unchanged. */
+  checkedAt: number;
 }
+
+/** A credential ends in a signature or a MAC, so its end is as good a key, and far quicker to hash. */
+const keyOf = (credential: string): string => credential.slice(-12);
 
 /** Estimates of what V8 spends, in bytes. */
 const PRINCIPAL_BYTES = 1000;
@@ -38,12 +44,13 @@ export class SnapshotCache {
   readonly #watches = new Map<string, Watch>();
   readonly #principals: LRUCache<string, Entry>;
   readonly #trees: LRUCache<string, Tree>;
+  #applied = 0;
 
   constructor(maxBytes: number) {
     const treeBytes = Math.ceil(maxBytes / 6);
     this.#principals = new LRUCache({
       maxSize: maxBytes - treeBytes,
-      sizeCalculation: ({ principal }, credential) => sizeOf(principal, credential),
+      sizeCalculation: ({ principal, credential }) => sizeOf(principal, credential),
       onInsert: ({ watches }) => {
         for (const watch of watches) this.#retain(watch);
       },
@@ -65,9 +72,12 @@ export class SnapshotCache {
 
   /** Undefined unless everything that a decision needs is cached and unchanged. */
   get(credential: string): Snapshot | undefined {
-    const entry = this.#principals.get(credential);
-    if (entry === undefined) return undefined;
-    for (const watch of entry.watches) if (watch.changed) return undefined;
+    const entry = this.#principals.get(keyOf(credential));
+    if (entry?.credential !== credential) return undefined;
+    if (entry.checkedAt !== this.#applied) {
+      if (entry.watches.some((watch) => watch.changed)) return undefined;
+      entry.checkedAt = this.#applied;
+    }
     const { principal } = entry;
     const tree = this.#trees.get(principal.tenantId);
     return tree === undefined && principal.tenantId !== "" ? undefined : { principal, tree };
@@ -84,16 +94,24 @@ export class SnapshotCache {
     return this.#trees.get(tenantId);
   }
 
-  set(credential: string, { principal, tree }: Snapshot): void {
-    this.#principals.delete(credential);
+  set(presented: string, { principal, tree }: Snapshot): void {
+    // A copy. The original is a slice that would keep its whole Cookie header in memory.
+    const credential = Buffer.from(presented, "latin1").toString("latin1");
+    this.#principals.delete(keyOf(credential));
     const watches = subjectsOf(principal).map(
       (subjectId) => this.#watches.get(subjectId) ?? { subjectId, changed: false, entries: 0 },
     );
-    this.#principals.set(credential, { principal, watches });
+    this.#principals.set(keyOf(credential), {
+      credential,
+      principal,
+      watches,
+      checkedAt: this.#applied,
+    });
     if (tree !== undefined) this.#trees.set(principal.tenantId, tree);
   }
 
   apply({ kind, subjectId }: Change): void {
+    this.#applied += 1;
     this.#trees.delete(subjectId);
     const watch = kind === ChangeKind.TREE ? undefined : this.#watches.get(subjectId);
     if (watch === undefined) return;

@@ -53,10 +53,17 @@ const periodOf = ({ startsAt, endsAt }: { startsAt?: Timestamp; endsAt?: Timesta
   endsAt: endsAt ? timestampMs(endsAt) : Number.POSITIVE_INFINITY,
 });
 
+/** V8 keeps one copy of a string that has named a property, and compares such strings by address. */
+function shared(text: string): string {
+  const [name = text] = Object.keys({ __proto__: null, [text]: true });
+  return name;
+}
+
 const heldRole = (each: MembershipSnapshot): HeldRole => ({
-  orgId: each.orgId,
-  role: each.role,
-  ...periodOf(each),
+  orgId: shared(each.orgId),
+  role: shared(each.role),
+  startsAt: deadline(each.startsAt),
+  endsAt: periodOf(each).endsAt,
 });
 
 const NONE: readonly never[] = [];
@@ -74,9 +81,9 @@ export function readPrincipal(
   return {
     credentialId: claims.credentialId,
     userId: credential.userId,
-    tenantId: credential.tenantId,
+    tenantId: shared(credential.tenantId),
     kind: credential.kind,
-    keyId: claims.keyId,
+    keyId: shared(claims.keyId),
     tokenExpiresAt: claims.expiresAt,
     open: credential.open,
     tokenStands: credential.tokenStands,
@@ -111,7 +118,7 @@ export function readPrincipal(
 }
 
 export function readTree(tree: TreeSnapshot): Tree {
-  const orgs = linkOrgs(tree.orgs);
+  const orgs = linkOrgs(tree.orgs.map(({ id, parentId }) => ({ id: shared(id), parentId })));
   for (const { id, slug } of tree.orgs) {
     const node = orgs.get(id);
     if (node !== undefined) orgs.set(slug, node);

@@ -15,8 +15,7 @@ export function stripCredentials(
   headers: Header[],
   tokenIsOurs: boolean,
 ): void {
-  const authorization = request.header("authorization");
-  if (authorization !== undefined && (tokenIsOurs || holdsOurToken(authorization)))
+  if (tokenIsOurs || holdsOurToken(request.header("authorization") ?? ""))
     headers.push(NO_AUTHORIZATION);
 
   const cookie = request.header("cookie");
@@ -29,6 +28,7 @@ export function stripCredentials(
 }
 
 function holdsOurToken(authorization: string): boolean {
+  if (authorization === "") return false;
   return authorization.split(",").some((value) => {
     const token = bearerToken(value.trim()) ?? "";
     return token.startsWith("postern_") || claimedKeyId(token) !== undefined;

@@ -150,3 +150,12 @@ test("a cached idle deadline is checked with the server before it denies", async
   expect(await sidecar.outcome(READ, used.token)).toBe("OK");
   expect(await sidecar.outcome(READ, unused.token)).toBe("SESSION_EXPIRED_IDLE");
 });
+
+test("a token that only ends like a cached one is not taken for it", async () => {
+  const { token } = await postern.signIn("analyst@acme.example");
+  const other = (await postern.signIn("owner@acme.example")).token;
+  expect(await sidecar.outcome("GET /me", token)).toBe("OK");
+  expect(await sidecar.outcome("GET /me", other.slice(0, -40) + token.slice(-40))).toBe(
+    "TOKEN_INVALID",
+  );
+});

@@ -44,6 +44,11 @@ class Fields {
   }
 
   #varint(): number {
+    const first = this.#bytes[this.end] as number;
+    if (first < 0x80 && this.end < this.#limit) {
+      this.end += 1;
+      return first;
+    }
     let value = 0;
     for (let scale = 1; this.end < this.#limit && scale < 2 ** 70; scale *= 128) {
       const byte = this.#bytes[this.end++] as number;

@@ -21,8 +21,20 @@ const status = (code: number): string => field(1, `\x08${varint(code)}`);
 /** `append` present and false, and `append_action` 2. Some Envoys would keep the client's value. */
 const OVERWRITE = "\x12\x00\x18\x02";
 
+/** What precedes a value in its option, by the header's name and the value's length. All names are ours. */
+const prefixes = new Map<string, string[]>();
+const MAX_REMEMBERED_LENGTH = 127;
+
 function headerOption([name, value]: Header): string {
-  return field(2, field(1, field(1, name) + field(2, value)) + OVERWRITE);
+  const known = prefixes.get(name)?.[value.length];
+  if (known !== undefined) return known + value + OVERWRITE;
+  const option = field(2, field(1, field(1, name) + field(2, value)) + OVERWRITE);
+  if (value.length <= MAX_REMEMBERED_LENGTH) {
+    const byLength = prefixes.get(name) ?? new Array<string>(MAX_REMEMBERED_LENGTH + 1);
+    byLength[value.length] = option.slice(0, -value.length - OVERWRITE.length);
+    prefixes.set(name, byLength);
+  }
+  return option;
 }
 
 const STATUS_OK = field(1, "");

@@ -15,7 +15,7 @@ export function pathSegments(target: string): string[] | undefined {
   const queryStart = target.indexOf("?");
   const path = queryStart === -1 ? target : target.slice(0, queryStart);
   if (path.length > MAX_PATH_LENGTH) return undefined;
-  if (PLAIN_PATH.test(path)) return path.slice(1).split("/");
+  if (PLAIN_PATH.test(path)) return splitPlain(path);
   if (!path.startsWith("/") || path.includes("#")) return undefined;
 
   const segments = path.slice(1).split("/");
@@ -31,4 +31,16 @@ export function pathSegments(target: string): string[] | undefined {
 /** So that raw and percent-encoded UTF-8 decode alike. */
 function escapeBytes(segment: string): string {
   return segment.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
+}
+
+/** `split` calls into V8's runtime, which costs more than the rest of the match. */
+function splitPlain(path: string): string[] {
+  const segments: string[] = [];
+  let start = 1;
+  for (let end = path.indexOf("/", start); end !== -1; end = path.indexOf("/", start)) {
+    segments.push(path.slice(start, end));
+    start = end + 1;
+  }
+  segments.push(path.slice(start));
+  return segments;
 }
