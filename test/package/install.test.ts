@@ -61,6 +61,27 @@ test("the packed package works, even with install scripts skipped", async () => 
   await expectDevToWork(cwd, ["node_modules/.bin/postern", "dev"]);
 });
 
+test("postern/client loads from the packed package, and has its types", async () => {
+  const cwd = join(folder, "from-tarball");
+  await writeFile(
+    join(cwd, "consumer.mts"),
+    `import { createTokenClient, failureOf, type Reason, type User, UserState } from "postern/client";
+    const client = createTokenClient({ baseUrl: "http://127.0.0.1:1" });
+    export const me = async (): Promise<User | undefined> => (await client.sessions.getCurrentSession({})).user;
+    // @ts-expect-error
+    export const noSuchField = () => client.users.listUsers({ nonsense: 1 });
+    // @ts-expect-error
+    export const noSuchReason: Reason = "NONSENSE";
+    console.log((await client.start()).status, await me().catch((error) => failureOf(error).reason), UserState.ACTIVE);`,
+  );
+  const tsc = packageFile("node_modules/.bin/tsc");
+  await shell(
+    cwd,
+    `'${tsc}' --strict --module nodenext --target es2022 --lib esnext,dom consumer.mts`,
+  );
+  expect(await shell(cwd, "node consumer.mjs")).toBe("signed-out CREDENTIAL_MISSING 1\n");
+});
+
 test("an install from a git URL works", async () => {
   const cwd = await installInEmptyFolder("from-git", `git+file://${repository}`);
   await expectDevToWork(cwd, ["npx", "--no-install", "postern", "dev"]);

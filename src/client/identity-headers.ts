@@ -1,0 +1,60 @@
+import { type Identity, IdentityError, type TierName } from "./identity.ts";
+
+/** Fetch's `Headers`, or Node's `IncomingHttpHeaders`. */
+export type RequestHeaders =
+  | { get(name: string): string | null }
+  | Readonly<Record<string, string | readonly string[] | undefined>>;
+
+export interface HeaderIdentity extends Identity {
+  readonly credentialType: "session" | "key";
+  /** The sidecar answered without a lease, so it may have missed a revocation. */
+  readonly stale: boolean;
+}
+
+/** Repeated headers arrive joined by a comma and a space, which fits none of these. */
+const ID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+const NAME = /^[\w.-]{1,63}$/;
+const UP_TO_32_NAMES = /^[\w.-]{1,63}(?:,[\w.-]{1,63}){0,31}$/;
+
+export function headerValue(headers: RequestHeaders, name: string): string | undefined {
+  if (typeof headers.get === "function") return headers.get(name) ?? undefined;
+  const value: string | readonly string[] | undefined = Reflect.get(headers, name);
+  return typeof value === "object" ? value.join(", ") : value;
+}
+
+/**
+ * The caller whom the sidecar named, or undefined if it named nobody. Anyone who can reach the
+ * service without the proxy can forge these headers: verify the assertion if that is possible.
+ */
+export function readIdentity(headers: RequestHeaders): HeaderIdentity | undefined {
+  function read(suffix: string, form: RegExp): string | undefined {
+    const name = `x-postern-${suffix}`;
+    const value = headerValue(headers, name);
+    if (value === undefined || form.test(value)) return value;
+    throw new IdentityError(
+      "HEADER_MALFORMED",
+      `${name} is repeated, or not as a sidecar sends it.`,
+    );
+  }
+
+  const userId = read("user", ID);
+  if (userId === undefined) return undefined;
+  const sessionId = read("session", ID);
+  const keyId = read("key", ID);
+  const credentialId = sessionId ?? keyId;
+  if (credentialId === undefined || (sessionId && keyId)) {
+    const message = "x-postern-user needs exactly one of x-postern-session and x-postern-key.";
+    throw new IdentityError("HEADER_MALFORMED", message);
+  }
+  return {
+    userId,
+    credentialId,
+    credentialType: sessionId ? "session" : "key",
+    tenantId: read("tenant", ID),
+    orgId: read("org", ID),
+    roles: read("roles", UP_TO_32_NAMES)?.split(",") ?? [],
+    tier: (read("tier", NAME) ?? "free") as TierName,
+    impersonatorId: read("impersonator", ID),
+    stale: read("stale", /^true$/) !== undefined,
+  };
+}

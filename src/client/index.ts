@@ -1,0 +1,30 @@
+export {
+  type AssertedIdentity,
+  type AssertionVerifier,
+  type AssertionVerifierOptions,
+  createAssertionVerifier,
+} from "./assertion-verifier.ts";
+export { type CookieClient, createCookieClient } from "./cookie-client.ts";
+export { type Deadline, nearerDeadline } from "./deadline.ts";
+export { type Failure, failureOf, type Reason } from "./errors.ts";
+export {
+  type Identity,
+  IdentityError,
+  type IdentityErrorReason,
+  type TierName,
+} from "./identity.ts";
+export { type HeaderIdentity, type RequestHeaders, readIdentity } from "./identity-headers.ts";
+export { createKeyClient, type KeyClientOptions } from "./key-client.ts";
+export * from "./messages.ts";
+export { listAll } from "./paging.ts";
+export type { Services } from "./services.ts";
+export type {
+  SessionControls,
+  SessionOptions,
+  SignInInput,
+  SignInResult,
+} from "./session-controls.ts";
+export type { SessionState } from "./session-state.ts";
+export { createTokenClient, type TokenClient, type TokenClientOptions } from "./token-client.ts";
+export { createMemoryStore, type StoredTokens, type TokenStore } from "./token-store.ts";
+export type { ClientOptions } from "./transport.ts";

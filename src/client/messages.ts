@@ -1,0 +1,27 @@
+export * from "../gen/postern/api/v1/error_pb.ts";
+export { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
+export * from "../gen/postern/api/v1/user_pb.ts";
+export * from "../gen/postern/compliance/v1/audit_service_pb.ts";
+export * from "../gen/postern/identity/v1/identity_service_pb.ts";
+export * from "../gen/postern/identity/v1/invitation_service_pb.ts";
+export * from "../gen/postern/identity/v1/user_service_pb.ts";
+export * from "../gen/postern/org/v1/access_service_pb.ts";
+export * from "../gen/postern/org/v1/config_service_pb.ts";
+export * from "../gen/postern/org/v1/entitlement_service_pb.ts";
+export * from "../gen/postern/org/v1/invitation_code_service_pb.ts";
+export * from "../gen/postern/org/v1/org_service_pb.ts";
+export * from "../gen/postern/org/v1/role_service_pb.ts";
+export * from "../gen/postern/org/v1/tenant_service_pb.ts";
+export * from "../gen/postern/session/v1/api_key_service_pb.ts";
+export * from "../gen/postern/session/v1/device_service_pb.ts";
+export * from "../gen/postern/session/v1/impersonation_service_pb.ts";
+export * from "../gen/postern/session/v1/session_service_pb.ts";
+export * from "../gen/postern/session/v1/tenant_session_service_pb.ts";
+export {
+  type ListSidecarsRequest,
+  ListSidecarsRequestSchema,
+  type ListSidecarsResponse,
+  ListSidecarsResponseSchema,
+  type Sidecar,
+  SidecarSchema,
+} from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";

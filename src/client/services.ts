@@ -1,0 +1,64 @@
+import { type Client, createClient, type Transport } from "@connectrpc/connect";
+import { AuditService } from "../gen/postern/compliance/v1/audit_service_pb.ts";
+import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
+import { InvitationService } from "../gen/postern/identity/v1/invitation_service_pb.ts";
+import { UserService } from "../gen/postern/identity/v1/user_service_pb.ts";
+import { AccessService } from "../gen/postern/org/v1/access_service_pb.ts";
+import { ConfigService } from "../gen/postern/org/v1/config_service_pb.ts";
+import { EntitlementService } from "../gen/postern/org/v1/entitlement_service_pb.ts";
+import { InvitationCodeService } from "../gen/postern/org/v1/invitation_code_service_pb.ts";
+import { OrgService } from "../gen/postern/org/v1/org_service_pb.ts";
+import { RoleService } from "../gen/postern/org/v1/role_service_pb.ts";
+import { TenantService } from "../gen/postern/org/v1/tenant_service_pb.ts";
+import { ApiKeyService } from "../gen/postern/session/v1/api_key_service_pb.ts";
+import { DeviceService } from "../gen/postern/session/v1/device_service_pb.ts";
+import { ImpersonationService } from "../gen/postern/session/v1/impersonation_service_pb.ts";
+import { SessionService } from "../gen/postern/session/v1/session_service_pb.ts";
+import { TenantSessionService } from "../gen/postern/session/v1/tenant_session_service_pb.ts";
+import { SnapshotService } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+
+export interface Services {
+  readonly identity: Client<typeof IdentityService>;
+  readonly users: Client<typeof UserService>;
+  readonly invitations: Client<typeof InvitationService>;
+  readonly sessions: Client<typeof SessionService>;
+  readonly tenantSessions: Client<typeof TenantSessionService>;
+  readonly apiKeys: Client<typeof ApiKeyService>;
+  readonly devices: Client<typeof DeviceService>;
+  readonly impersonation: Client<typeof ImpersonationService>;
+  readonly tenants: Client<typeof TenantService>;
+  readonly orgs: Client<typeof OrgService>;
+  readonly roles: Client<typeof RoleService>;
+  readonly access: Client<typeof AccessService>;
+  readonly config: Client<typeof ConfigService>;
+  readonly entitlements: Client<typeof EntitlementService>;
+  readonly invitationCodes: Client<typeof InvitationCodeService>;
+  readonly audit: Client<typeof AuditService>;
+  /** The rest of its service is for sidecars alone. */
+  readonly sidecars: Pick<Client<typeof SnapshotService>, "listSidecars">;
+  /** Carries the client's credential, for libraries such as Connect-Query. */
+  readonly transport: Transport;
+}
+
+export function createServices(transport: Transport): Services {
+  return {
+    identity: createClient(IdentityService, transport),
+    users: createClient(UserService, transport),
+    invitations: createClient(InvitationService, transport),
+    sessions: createClient(SessionService, transport),
+    tenantSessions: createClient(TenantSessionService, transport),
+    apiKeys: createClient(ApiKeyService, transport),
+    devices: createClient(DeviceService, transport),
+    impersonation: createClient(ImpersonationService, transport),
+    tenants: createClient(TenantService, transport),
+    orgs: createClient(OrgService, transport),
+    roles: createClient(RoleService, transport),
+    access: createClient(AccessService, transport),
+    config: createClient(ConfigService, transport),
+    entitlements: createClient(EntitlementService, transport),
+    invitationCodes: createClient(InvitationCodeService, transport),
+    audit: createClient(AuditService, transport),
+    sidecars: { listSidecars: createClient(SnapshotService, transport).listSidecars },
+    transport,
+  };
+}
