@@ -5,13 +5,19 @@ import { authzCommand } from "./commands/authz.ts";
 import { devCommand } from "./commands/dev.ts";
 import { explainCommand } from "./commands/explain.ts";
 import { initCommand } from "./commands/init.ts";
+import { keysCommand } from "./commands/keys.ts";
+import { loginCommand, logoutCommand, whoamiCommand } from "./commands/login.ts";
 import { mailLogCommand } from "./commands/mail-log.ts";
 import { migrateCommand } from "./commands/migrate.ts";
 import { operatorTokensCommand } from "./commands/operator-tokens.ts";
+import { rolesCommand } from "./commands/roles.ts";
 import { routesCommand } from "./commands/routes.ts";
 import { serveCommand } from "./commands/serve.ts";
+import { sessionsCommand } from "./commands/sessions.ts";
 import { signingKeysCommand } from "./commands/signing-keys.ts";
 import { staffCommand } from "./commands/staff.ts";
+import { tenantsCommand } from "./commands/tenants.ts";
+import { usersCommand } from "./commands/users.ts";
 import { packageFile } from "./package-file.ts";
 
 /** Each command imports its code only when it runs, so a sidecar never loads the ORM. */
@@ -28,6 +34,14 @@ export function createProgram(): Command {
     .addCommand(serveCommand())
     .addCommand(authzCommand())
     .addCommand(routesCommand())
+    .addCommand(loginCommand())
+    .addCommand(logoutCommand())
+    .addCommand(whoamiCommand())
+    .addCommand(tenantsCommand())
+    .addCommand(usersCommand())
+    .addCommand(rolesCommand())
+    .addCommand(sessionsCommand())
+    .addCommand(keysCommand())
     .addCommand(explainCommand())
     .addCommand(operatorTokensCommand())
     .addCommand(staffCommand())

@@ -1,16 +1,16 @@
-import { createClient } from "@connectrpc/connect";
+import { toJson } from "@bufbuild/protobuf";
 import { Command, Option } from "commander";
 import { ACTIVE_ORG } from "../../access/assertion.ts";
 import { isId } from "../../access/ids.ts";
-import { parseHttpUrl, setting } from "../options.ts";
+import { ExplainResponseSchema } from "../../gen/postern/org/v1/access_service_pb.ts";
+import { setting } from "../options.ts";
+import { print } from "../remote/output.ts";
+import { addRemoteOptions, type RemoteFlags } from "../remote/remote-command.ts";
 import { matchInFile } from "./routes.ts";
 
-interface Flags {
-  readonly server: URL;
-  readonly token: string;
+interface Flags extends RemoteFlags {
   readonly routes?: string;
   readonly org?: string;
-  readonly json?: boolean;
 }
 
 interface Asked {
@@ -20,14 +20,12 @@ interface Asked {
 }
 
 export function explainCommand(): Command {
-  return new Command("explain")
+  return addRemoteOptions(new Command("explain"))
     .description(
       "say why a user may or may not make a request, or do an action; exits with 2 if not",
     )
     .argument("<user>", "a login or an id")
     .argument("<request...>", "a method and a path, with --routes; or an action")
-    .addOption(setting("--server <url>", "the API's URL", parseHttpUrl).makeOptionMandatory())
-    .addOption(setting("--token <token>", "an access token or an API key").makeOptionMandatory())
     .addOption(setting("--routes <file>", "the route rules that the request meets"))
     .addOption(new Option("--org <org>", "with an action: a slug or an id (default: the root)"))
     .addOption(new Option("--json", "print the whole answer as JSON"))
@@ -42,34 +40,25 @@ async function explain(user: string, words: string[], flags: Flags): Promise<voi
     console.log(asked);
     return;
   }
-  const { createConnectTransport } = await import("@connectrpc/connect-node");
-  const { toJsonString } = await import("@bufbuild/protobuf");
-  const { AccessService, ExplainResponseSchema } = await import(
-    "../../gen/postern/org/v1/access_service_pb.ts"
-  );
-  const access = createClient(
-    AccessService,
-    createConnectTransport({ baseUrl: flags.server.href, httpVersion: "1.1" }),
-  );
+  const { withApi } = await import("../remote/connect.ts");
   const { action, org, resource } = asked;
-  const answer = await access.explain(
-    {
+  const answer = await withApi(flags, (api) =>
+    api.access.explain({
       action,
       resource,
       ...(isId(user) ? { userId: user } : { userLogin: user }),
       ...(isId(org) ? { orgId: org } : { orgSlug: org }),
-    },
-    { headers: { authorization: `Bearer ${flags.token}` } },
+    }),
   );
-  if (!answer.allowed) process.exitCode = 2;
-  if (flags.json) {
-    console.log(toJsonString(ExplainResponseSchema, answer));
-    return;
+  const lines = [
+    `${answer.allowed ? "Allowed" : "Denied"}. ${answer.summary}`,
+    `Path: ${answer.path.map(({ slug }) => slug).join(" → ")}`,
+  ];
+  if (!answer.allowed) {
+    process.exitCode = 2;
+    lines.push(`Roles that hold ${action}: ${answer.rolesWithAction.join(", ")}`);
   }
-  console.log(`${answer.allowed ? "Allowed" : "Denied"}. ${answer.summary}`);
-  console.log(`Path: ${answer.path.map(({ slug }) => slug).join(" → ")}`);
-  if (!answer.allowed)
-    console.log(`Roles that hold ${action}: ${answer.rolesWithAction.join(", ")}`);
+  print({ json: toJson(ExplainResponseSchema, answer), lines }, flags.json);
 }
 
 /** The question that a request comes down to, or the answer if it asks for no action. */
