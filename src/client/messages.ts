@@ -6,6 +6,7 @@ export * from "../gen/postern/identity/v1/identity_service_pb.ts";
 export * from "../gen/postern/identity/v1/invitation_service_pb.ts";
 export * from "../gen/postern/identity/v1/user_service_pb.ts";
 export * from "../gen/postern/org/v1/access_service_pb.ts";
+export * from "../gen/postern/org/v1/branding_service_pb.ts";
 export * from "../gen/postern/org/v1/config_service_pb.ts";
 export * from "../gen/postern/org/v1/entitlement_service_pb.ts";
 export * from "../gen/postern/org/v1/invitation_code_service_pb.ts";

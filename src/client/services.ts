@@ -4,6 +4,7 @@ import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.
 import { InvitationService } from "../gen/postern/identity/v1/invitation_service_pb.ts";
 import { UserService } from "../gen/postern/identity/v1/user_service_pb.ts";
 import { AccessService } from "../gen/postern/org/v1/access_service_pb.ts";
+import { BrandingService } from "../gen/postern/org/v1/branding_service_pb.ts";
 import { ConfigService } from "../gen/postern/org/v1/config_service_pb.ts";
 import { EntitlementService } from "../gen/postern/org/v1/entitlement_service_pb.ts";
 import { InvitationCodeService } from "../gen/postern/org/v1/invitation_code_service_pb.ts";
@@ -31,6 +32,7 @@ export interface Services {
   readonly roles: Client<typeof RoleService>;
   readonly access: Client<typeof AccessService>;
   readonly config: Client<typeof ConfigService>;
+  readonly branding: Client<typeof BrandingService>;
   readonly entitlements: Client<typeof EntitlementService>;
   readonly invitationCodes: Client<typeof InvitationCodeService>;
   readonly audit: Client<typeof AuditService>;
@@ -55,6 +57,7 @@ export function createServices(transport: Transport): Services {
     roles: createClient(RoleService, transport),
     access: createClient(AccessService, transport),
     config: createClient(ConfigService, transport),
+    branding: createClient(BrandingService, transport),
     entitlements: createClient(EntitlementService, transport),
     invitationCodes: createClient(InvitationCodeService, transport),
     audit: createClient(AuditService, transport),
