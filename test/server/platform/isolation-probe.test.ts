@@ -124,7 +124,7 @@ function build(message, path, foreignId, prefix = "") {
         ],
       };
     else if (field.message) value = LATER;
-    else if (field.enum) value = 1;
+    else if (field.enum || field.scalar === ScalarType.INT32) value = 1;
     request[field.localName] = field.fieldKind === "list" ? [value] : value;
   }
   return create(message, request);
