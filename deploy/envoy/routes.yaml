@@ -14,6 +14,10 @@ routes:
     access: session
     principals: [user, impersonation, api_key, service]
 
+  - path: /vault
+    methods: [GET]
+    step_up: { within: 5m }
+
   - path: /orgs/{org}/artifacts
     methods: [GET]
     action: artifact:read

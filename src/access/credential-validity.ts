@@ -1,3 +1,4 @@
+import { Hold } from "../gen/postern/api/v1/factor_pb.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
 import type { Reason } from "./reasons.ts";
 
@@ -10,6 +11,7 @@ export interface CredentialFacts {
   /** True for a session in no tenant. */
   readonly tenantActive: boolean;
   readonly passwordSettled: boolean;
+  readonly hold: Hold;
   readonly idleExpiresAt: number;
   readonly absoluteExpiresAt: number;
   readonly scopes: readonly string[];
@@ -25,8 +27,8 @@ export function isByStaff(kind: CredentialKind): boolean {
 }
 
 /**
- * Why a credential cannot be used now, if it cannot. A deadline is passed at its very instant. An
- * outstanding change of password comes last, because a few calls are open despite it.
+ * Why a credential cannot be used now, if it cannot. A deadline is passed at its very instant. What
+ * the user can put right comes last, because a few calls are open despite it.
  */
 export function credentialRefusal(facts: CredentialFacts, now: number): Reason | undefined {
   const session = isSession(facts.kind);
@@ -37,7 +39,9 @@ export function credentialRefusal(facts: CredentialFacts, now: number): Reason |
   if (now >= facts.absoluteExpiresAt)
     return session ? "SESSION_EXPIRED_ABSOLUTE" : "API_KEY_EXPIRED";
   if (now >= facts.idleExpiresAt) return "SESSION_EXPIRED_IDLE";
-  return facts.passwordSettled ? undefined : "PASSWORD_CHANGE_REQUIRED";
+  if (!facts.passwordSettled) return "PASSWORD_CHANGE_REQUIRED";
+  if (facts.hold === Hold.UNSPECIFIED || facts.hold === Hold.READ_ONLY) return undefined;
+  return facts.hold === Hold.SECOND_FACTOR ? "SECOND_FACTOR_REQUIRED" : "SESSION_IN_DOUBT";
 }
 
 /** A session may do all that its user may. Any other credential is also held to its scopes. */

@@ -24,10 +24,15 @@ export function allowOrigins(patterns: readonly string[]): OriginTest {
  * Whether a request that carries a cookie might be forged by another site. Browsers name the origin
  * on every request that can change something, so one without is refused too.
  */
-export function mayBeForged(
-  { method, upgrade }: { readonly method: string; readonly upgrade: boolean },
-  originIsTrusted: () => boolean,
-): boolean {
-  const safe = (method === "GET" || method === "HEAD" || method === "OPTIONS") && !upgrade;
-  return !safe && !originIsTrusted();
+export function mayBeForged(request: RequestKind, originIsTrusted: () => boolean): boolean {
+  return !onlyReads(request) && !originIsTrusted();
+}
+
+interface RequestKind {
+  readonly method: string;
+  readonly upgrade: boolean;
+}
+
+export function onlyReads({ method, upgrade }: RequestKind): boolean {
+  return (method === "GET" || method === "HEAD" || method === "OPTIONS") && !upgrade;
 }

@@ -174,4 +174,41 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
     "The invitation is for another address. Sign in with that one.",
   ],
   ALREADY_A_MEMBER: [Code.AlreadyExists, "You already hold a role there. Switch to that tenant."],
+
+  CHALLENGE_INVALID: [
+    Code.FailedPrecondition,
+    "That took too long or too many tries, or is finished already. Start again.",
+  ],
+  PROOF_WRONG: [
+    Code.PermissionDenied,
+    "That code or passkey is wrong, or was used before. Try again.",
+  ],
+  FACTOR_UNAVAILABLE: [
+    Code.FailedPrecondition,
+    "That kind of factor cannot be used here. Choose another.",
+  ],
+  SMS_FAILED: [
+    Code.Unavailable,
+    "The text message could not be sent. Try again, or use another factor.",
+  ],
+  STEP_UP_REQUIRED: [
+    Code.PermissionDenied,
+    "This needs a recent proof of who you are. Step up, then try again.",
+  ],
+  SECOND_FACTOR_REQUIRED: [
+    Code.PermissionDenied,
+    "Your tenant requires a second factor. Enroll one, or step up with yours.",
+  ],
+  SESSION_IN_DOUBT: [
+    Code.PermissionDenied,
+    "This session did something unusual. Step up to go on.",
+  ],
+  SESSION_READ_ONLY: [
+    Code.PermissionDenied,
+    "This session did something unusual, and can only read. Step up to do more.",
+  ],
+  SIGN_IN_BLOCKED: [
+    Code.PermissionDenied,
+    "This sign-in looks too unusual. Use your usual device and network, or ask an administrator.",
+  ],
 };

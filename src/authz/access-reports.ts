@@ -5,10 +5,12 @@ import { v7 as newId } from "uuid";
 import { reasonName } from "../access/reasons.ts";
 import {
   type AccessReportSchema,
+  type SightingSchema,
   SnapshotService,
 } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Decision, ProxiedRequest } from "./decision.ts";
 import type { ServerClient } from "./server-client.ts";
+import type { Principal } from "./snapshots.ts";
 
 const FLUSH_EVERY_MS = 1000;
 const FLUSH_TIMEOUT_MS = 3000;
@@ -17,11 +19,17 @@ const MAX_QUEUED = 10_000;
 /** For each flush. A flood of denials, from nobody or from one caller, must not crowd out the rest. */
 const MAX_DENIALS_PER_CALLER = 50;
 
+/** The server gives each a query of its own. */
+const MAX_SIGHTINGS_BATCH = 100;
+
+type Sighting = MessageInitShape<typeof SightingSchema>;
 type Report = MessageInitShape<typeof AccessReportSchema>;
 
 export interface AccessReports {
   /** False if there was no room. */
   add(request: ProxiedRequest, decision: Decision, now: number): boolean;
+  /** Tells the server if a watched caller has a new address, or asked for something `outside`. */
+  sight(request: ProxiedRequest, principal: Principal, outside: string | undefined): void;
   stop(): Promise<void>;
 }
 
@@ -41,15 +49,24 @@ const printable = (text: string, length: number): string =>
 /** Sends decisions to the access log, one batch a second, and keeps them while the server is away. */
 export function reportAccess(server: ServerClient, trustedHops: number): AccessReports {
   const queue: Report[] = [];
+  /** One of each sort for a session, so that no caller can fill it. */
+  const seen = new Map<string, Sighting>();
   const denialsBy = new Map<string, number>();
   let flushing: Promise<void> | undefined;
 
   async function flush(): Promise<void> {
     denialsBy.clear();
     const reports = queue.slice(0, MAX_BATCH);
-    if (reports.length === 0) return;
-    await server.call(SnapshotService.method.reportAccess, { reports }, FLUSH_TIMEOUT_MS);
+    const batch = seen.entries().take(MAX_SIGHTINGS_BATCH).toArray();
+    if (reports.length + batch.length === 0) return;
+    const sightings = batch.map(([, sighting]) => sighting);
+    await server.call(
+      SnapshotService.method.reportAccess,
+      { reports, sightings },
+      FLUSH_TIMEOUT_MS,
+    );
     queue.splice(0, reports.length);
+    for (const [key] of batch) seen.delete(key);
   }
 
   const timer = setInterval(() => {
@@ -84,11 +101,25 @@ export function reportAccess(server: ServerClient, trustedHops: number): AccessR
       });
       return true;
     },
+    sight(request, principal, outside) {
+      const { credentialId } = principal;
+      const address = clientAddress(request, trustedHops);
+      const key = `${credentialId} ${outside === undefined}`;
+      if (
+        (address === principal.address && outside === undefined) ||
+        seen.has(key) ||
+        seen.size >= MAX_QUEUED
+      )
+        return;
+      // A copy. The original is a slice that would keep its whole header in memory.
+      principal.address = Buffer.from(address).toString();
+      seen.set(key, { credentialId, address: principal.address, outside });
+    },
     async stop(): Promise<void> {
       clearInterval(timer);
       await flushing;
       try {
-        while (queue.length > 0) await flush();
+        while (queue.length + seen.size > 0) await flush();
       } catch {
         // The server is away, and a stop cannot wait for it.
       }

@@ -2,12 +2,13 @@ import type { Logger } from "pino";
 import { ACTIVE_ORG, ROOT_ORG } from "../access/assertion.ts";
 import { credentialRefusal } from "../access/credential-validity.ts";
 import { isId, isSlug } from "../access/ids.ts";
-import { mayBeForged } from "../access/origins.ts";
+import { mayBeForged, onlyReads } from "../access/origins.ts";
 import { type PresentedCredential, presentedCredential } from "../access/presented-credential.ts";
 import type { Reason } from "../access/reasons.ts";
+import { Hold } from "../gen/postern/api/v1/factor_pb.ts";
 import { type Check, type Decision, denial, type Header, type ProxiedRequest } from "./decision.ts";
 import type { AssertionRequest, LoadSnapshot } from "./load-snapshot.ts";
-import { identityHeaders, permit } from "./permit.ts";
+import { identityHeaders, outsideOf, permit } from "./permit.ts";
 import type { Replica } from "./replica.ts";
 import { matchRoute, type RouteMatch } from "./routes/match-route.ts";
 import type { Route } from "./routes/route.ts";
@@ -108,7 +109,17 @@ export function createCheck({
     const { route } = match;
     const { principal } = snapshot;
     const granted = refusalOf(principal, now) ?? permit(match, snapshot, now);
-    if (typeof granted === "string") return refuse(request, route, granted, principal);
+    if (typeof granted === "string") {
+      const refusal = refuse(request, route, granted, principal);
+      const suspect =
+        principal.watched && granted === "PERMISSION_DENIED" && refusal.reason !== undefined;
+      return suspect ? { ...refusal, outside: outsideOf(match, snapshot) } : refusal;
+    }
+    if (
+      principal.hold === Hold.READ_ONLY &&
+      !onlyReads({ method: request.method, upgrade: request.header("upgrade") !== undefined })
+    )
+      return refuse(request, route, "SESSION_READ_ONLY", principal);
 
     const headers = identityHeaders(principal, granted);
     if (route.assertion !== undefined) {

@@ -29,6 +29,8 @@ export interface Decision {
   /** As far as they were found. */
   readonly route: Route | undefined;
   readonly principal: Principal | undefined;
+  /** For a watched caller: what they asked for outside their tenant. */
+  readonly outside?: string | undefined;
 }
 
 export function denial(reason: Reason, route?: Route, principal?: Principal): Decision {

@@ -4,6 +4,7 @@ import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
 import { REASON_HEADER, REASONS, type Reason, reasonName } from "../access/reasons.ts";
 import { ErrorInfoSchema, ErrorReason } from "../gen/postern/api/v1/error_pb.ts";
 import type { Header, ProxiedRequest } from "./decision.ts";
+import type { Route } from "./routes/route.ts";
 
 /** The HTTP response that a denied client gets. Everything in it is ASCII. */
 export interface Denial {
@@ -21,6 +22,12 @@ interface Forms {
 
 /** A longer address is dropped, so that the redirect fits the 4 kB that nginx allows. */
 const MAX_NEXT_LENGTH = 3000;
+
+const STEP_UP_HELPS: ReadonlySet<Reason> = new Set([
+  "STEP_UP_REQUIRED",
+  "SECOND_FACTOR_REQUIRED",
+  "SESSION_IN_DOUBT",
+]);
 
 const forms = new Map<Reason, Forms>();
 
@@ -77,6 +84,7 @@ export function denialFor(
   request: ProxiedRequest,
   signInUrl: string,
   how: "in protocol" | "by status",
+  route: Route | undefined,
 ): Denial {
   const { json, page, grpcHeaders, endOfStream } = formsOf(reason);
   const type = /^application\/(?:grpc(?:-web(?:-text)?)?(?:\+\w+)?|connect\+\w+)$/.exec(
@@ -101,11 +109,12 @@ export function denialFor(
   // With two cookies, signing in again would only come straight back here.
   const signInHelps =
     (REASONS[reason][0] === Code.Unauthenticated && reason !== "CREDENTIAL_AMBIGUOUS") ||
-    reason === "PASSWORD_CHANGE_REQUIRED";
+    reason === "PASSWORD_CHANGE_REQUIRED" ||
+    STEP_UP_HELPS.has(reason);
   if (!signInHelps || request.method !== "GET") return page;
   return {
     status: 302,
-    headers: [...page.headers, ["location", signInAddress(signInUrl, request, reason)]],
+    headers: [...page.headers, ["location", signInAddress(signInUrl, request, reason, route)]],
     body: "",
   };
 }
@@ -115,11 +124,14 @@ function signInAddress(
   signInUrl: string,
   { scheme, host, path }: ProxiedRequest,
   reason: Reason,
+  route: Route | undefined,
 ): string {
   const query = new URLSearchParams({
     next: Buffer.from(`${scheme || "https"}://${host}${path}`, "latin1").toString(),
   });
   if (query.toString().length > MAX_NEXT_LENGTH) query.delete("next");
   if (reason !== "CREDENTIAL_MISSING") query.set("reason", reason);
-  return `${signInUrl}?${query}`;
+  if (!STEP_UP_HELPS.has(reason)) return `${signInUrl}?${query}`;
+  if (reason === "STEP_UP_REQUIRED") query.set("factors", route?.stepUp?.factors.join(" ") ?? "");
+  return `${new URL("step-up", signInUrl)}?${query}`;
 }

@@ -109,7 +109,13 @@ export function createForwardAuthServer(
         .end();
       return;
     }
-    const { status, headers, body } = denialFor(decision.reason, request, signInUrl(), "by status");
+    const { status, headers, body } = denialFor(
+      decision.reason,
+      request,
+      signInUrl(),
+      "by status",
+      decision.route,
+    );
     // nginx passes on only 401 and 403. Its configuration turns a 401 with a Location into the redirect.
     const forNginx = status === 302 || status === 401 ? 401 : status >= 500 ? status : 403;
     response

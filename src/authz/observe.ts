@@ -35,6 +35,7 @@ export function createObserver(
     else counts.denied.set(reason, (counts.denied.get(reason) ?? 0) + 1);
     if (serveStaleFor > 0 && decision.headers.includes(STALE_HEADER)) counts.stale += 1;
 
+    if (principal?.watched) reports.sight(request, principal, decision.outside);
     const reported = reason !== undefined || route?.audit || principal?.impersonatorId;
     if (reported && !reports.add(request, decision, clocks.wall())) counts.reportsDropped += 1;
     if (log === undefined || (reason === undefined && decisionLog === "denials")) return;

@@ -1,7 +1,9 @@
 import { ACTIVE_ORG } from "../access/assertion.ts";
 import { isSession, withinScopes } from "../access/credential-validity.ts";
 import { decide, holdsAnything, isAdministrator, isCoveredBy } from "../access/decide.ts";
+import { isId } from "../access/ids.ts";
 import { rolesOn } from "../access/inheritance.ts";
+import { provedWithin } from "../access/proofs.ts";
 import type { Reason } from "../access/reasons.ts";
 import { bestEntitlement, rankOf } from "../access/tiers.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
@@ -84,9 +86,23 @@ export function permit(
     roles = rolesOn(org, principal.held, now);
   }
   const tier = bestEntitlement(principal.tiers, now)?.tier ?? "free";
-  return route.tier !== undefined && rankOf(tier) < rankOf(route.tier)
-    ? "TIER_TOO_LOW"
-    : { orgId, roles, tier };
+  if (route.tier !== undefined && rankOf(tier) < rankOf(route.tier)) return "TIER_TOO_LOW";
+  // Last, so that nobody steps up only to be denied.
+  const { stepUp } = route;
+  if (stepUp && !provedWithin(principal.proofs, stepUp.factors, stepUp.withinMs, now))
+    return kind === "user" ? "STEP_UP_REQUIRED" : "CREDENTIAL_NOT_ACCEPTED";
+  return { orgId, roles, tier };
+}
+
+/** What a denied request named that is not its tenant's, and may be another's. */
+export function outsideOf(
+  { route, org }: RouteMatch,
+  { principal, tree }: Snapshot,
+): string | undefined {
+  const { tenant } = route;
+  if (tenant !== undefined && tenant !== principal.tenantId && tenant !== tree?.tenantSlug)
+    return tenant;
+  return org !== undefined && isId(org) && !tree?.orgs.has(org) ? org : undefined;
 }
 
 /** Each value is an id or a name of a fixed ASCII form, so none needs escaping. */

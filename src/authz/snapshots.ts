@@ -3,8 +3,10 @@ import type { Claims } from "../access/access-token.ts";
 import type { CredentialFacts } from "../access/credential-validity.ts";
 import type { Holdings } from "../access/decide.ts";
 import { type HeldRole, linkOrgs, type OrgNode, type Period } from "../access/inheritance.ts";
+import type { Proofs } from "../access/proofs.ts";
 import type { RoleActions } from "../access/roles.ts";
 import type { Entitlement } from "../access/tiers.ts";
+import { FactorKindSchema } from "../gen/postern/api/v1/factor_pb.ts";
 import type {
   CredentialSnapshot,
   MembershipSnapshot,
@@ -27,6 +29,10 @@ export interface Principal extends CredentialFacts, Holdings {
   readonly tiers: readonly Entitlement[];
   readonly tiersUnknown: boolean;
   readonly dependsOn: readonly string[];
+  readonly proofs: Proofs;
+  readonly watched: boolean;
+  /** If it is watched: the address that was last queued for the server. */
+  address: string;
   readonly loadedAt: number;
   /** When its activity was last queued for the server. */
   reportedAt: number;
@@ -73,6 +79,18 @@ function listOf<From, To>(items: readonly From[], convert: (item: From) => To): 
   return items.length === 0 ? NONE : items.map(convert);
 }
 
+const NO_PROOFS: Proofs = {};
+
+function proofsOf({ proofs }: CredentialSnapshot): Proofs {
+  if (proofs.length === 0) return NO_PROOFS;
+  return Object.fromEntries(
+    proofs.map(({ kind, provedAt }) => [
+      FactorKindSchema.value[kind]?.localName.toLowerCase(),
+      deadline(provedAt),
+    ]),
+  );
+}
+
 export function readPrincipal(
   claims: Claims,
   credential: CredentialSnapshot,
@@ -112,6 +130,10 @@ export function readPrincipal(
     tiers: listOf(credential.tiers, (each) => ({ tier: each.tier, ...periodOf(each) })),
     tiersUnknown: credential.tiersUnknown,
     dependsOn: listOf(credential.dependsOn, String),
+    hold: credential.hold,
+    proofs: proofsOf(credential),
+    watched: credential.watched,
+    address: "",
     loadedAt: now,
     reportedAt: 0,
   };

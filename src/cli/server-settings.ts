@@ -67,6 +67,11 @@ function parseDomain(text: string): string {
   throw new InvalidArgumentError("Give a domain, such as example.com.");
 }
 
+function parsePhonePrefix(text: string): string {
+  if (/^\+\d{1,14}$/.test(text)) return text;
+  throw new InvalidArgumentError("Give prefixes such as +44.");
+}
+
 function parseLockout(text: string): LockoutStep[] {
   const steps = listOf((step) => {
     const [failures = "", lock = ""] = step.split(":");
@@ -117,6 +122,28 @@ export function addTuningOptions(command: Command): Command {
     setting("--redis-url <url>", "shares rate limits among replicas (or REDIS_URL)"),
     setting("--smtp-url <url>", "the mail server: smtp://USER:PASSWORD@HOST:587, or smtps://"),
     setting("--mail-from <address>", "the sender of mail (default: no-reply at the public host)"),
+    setting(
+      "--twilio-url <url>",
+      "sends SMS through Twilio's API: https://ACCOUNT_SID:TOKEN@api.twilio.com",
+    ),
+    setting("--sms-from <sender>", "with Twilio: a number, or a messaging service's SID"),
+    setting("--sms-webhook-url <url>", "or sends SMS by posting JSON here"),
+    setting("--sms-webhook-token <token>", "the bearer token for that"),
+    setting(
+      "--sms-prefixes <list>",
+      "the only numbers that get SMS, such as +44,+353",
+      listOf(parsePhonePrefix),
+    ),
+    setting(
+      "--passkey-domain <domain>",
+      "lets allowed origins under it use passkeys (default: the public host)",
+      parseDomain,
+    ),
+    setting("--places-file <file>", "an MMDB file of cities or countries, for risk"),
+    setting(
+      "--networks-file <file>",
+      "addresses and ranges that raise risk, such as Tor's, one to a line",
+    ),
 
     setting(
       "--allowed-origins <list>",
@@ -217,6 +244,17 @@ export function settingsFrom(flags: DatabaseFlags & TuningFlags): ServerOptions[
     throw new Error("REDIS_URL must start with redis:// or rediss://.");
   if (settings.smtpUrl && !isUrl(settings.smtpUrl, "smtp:", "smtps:"))
     throw new Error("--smtp-url must start with smtp:// or smtps://.");
+  if (
+    settings.twilioUrl &&
+    !(
+      isUrl(settings.twilioUrl, "https:", "http:") &&
+      URL.parse(settings.twilioUrl)?.password &&
+      settings.smsFrom
+    )
+  )
+    throw new Error("--twilio-url must be https://ACCOUNT_SID:TOKEN@HOST, and needs --sms-from.");
+  if (settings.smsWebhookUrl && !isUrl(settings.smsWebhookUrl, "https:", "http:"))
+    throw new Error("--sms-webhook-url must start with https:// or http://.");
   if (settings.sessionIdle > settings.sessionAbsolute)
     throw new Error("--session-idle must not be longer than --session-absolute.");
   return settings;

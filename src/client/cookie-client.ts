@@ -4,7 +4,7 @@ import { type Session, SessionService } from "../gen/postern/session/v1/session_
 import { failureOf, type Reason } from "./errors.ts";
 import { expected, stopsSession } from "./refusals.ts";
 import { createServices, type Services } from "./services.ts";
-import type { SessionControls, SessionOptions } from "./session-controls.ts";
+import { type SessionControls, type SessionOptions, signedIn } from "./session-controls.ts";
 import { ACTIVITY_STEP_MS, createTracker } from "./session-state.ts";
 import { createTransport, isPublic, normaliseUrl } from "./transport.ts";
 
@@ -87,8 +87,21 @@ export function createCookieClient(options: SessionOptions): CookieClient {
 
     async signIn({ login, password, tenant, rememberMe }) {
       const request = { login, password, tenant, rememberMe, useCookie: true };
-      const { session, tenants, mustChangePassword } = await services.identity.signIn(request);
-      return { session: adopt(expected(session)), tenants, mustChangePassword };
+      const answer = await services.identity.signIn(request);
+      return answer.challenge
+        ? { challenge: answer.challenge }
+        : signedIn(adopt(expected(answer.session)), answer);
+    },
+
+    async startPasskeySignIn(input) {
+      return expected(
+        (await services.mfa.startPasskeySignIn({ ...input, useCookie: true })).challenge,
+      );
+    },
+
+    async finishSignIn(challengeId, proof) {
+      const answer = await services.mfa.verifyChallenge({ challengeId, proof });
+      return signedIn(adopt(expected(answer.session)), answer);
     },
 
     async signOut() {

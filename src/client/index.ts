@@ -19,8 +19,10 @@ export * from "./messages.ts";
 export { listAll } from "./paging.ts";
 export type { Services } from "./services.ts";
 export type {
+  ChallengeProof,
   SessionControls,
   SessionOptions,
+  SignedIn,
   SignInInput,
   SignInResult,
 } from "./session-controls.ts";

@@ -1,9 +1,12 @@
 export * from "../gen/postern/api/v1/error_pb.ts";
+export * from "../gen/postern/api/v1/factor_pb.ts";
 export { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
 export * from "../gen/postern/api/v1/user_pb.ts";
 export * from "../gen/postern/compliance/v1/audit_service_pb.ts";
 export * from "../gen/postern/identity/v1/identity_service_pb.ts";
 export * from "../gen/postern/identity/v1/invitation_service_pb.ts";
+export * from "../gen/postern/identity/v1/mfa_service_pb.ts";
+export * from "../gen/postern/identity/v1/security_service_pb.ts";
 export * from "../gen/postern/identity/v1/user_service_pb.ts";
 export * from "../gen/postern/org/v1/access_service_pb.ts";
 export * from "../gen/postern/org/v1/branding_service_pb.ts";

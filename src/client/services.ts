@@ -2,6 +2,8 @@ import { type Client, createClient, type Transport } from "@connectrpc/connect";
 import { AuditService } from "../gen/postern/compliance/v1/audit_service_pb.ts";
 import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../gen/postern/identity/v1/invitation_service_pb.ts";
+import { MfaService } from "../gen/postern/identity/v1/mfa_service_pb.ts";
+import { SecurityService } from "../gen/postern/identity/v1/security_service_pb.ts";
 import { UserService } from "../gen/postern/identity/v1/user_service_pb.ts";
 import { AccessService } from "../gen/postern/org/v1/access_service_pb.ts";
 import { BrandingService } from "../gen/postern/org/v1/branding_service_pb.ts";
@@ -20,6 +22,8 @@ import { SnapshotService } from "../gen/postern/snapshot/v1/snapshot_service_pb.
 
 export interface Services {
   readonly identity: Client<typeof IdentityService>;
+  readonly mfa: Client<typeof MfaService>;
+  readonly security: Client<typeof SecurityService>;
   readonly users: Client<typeof UserService>;
   readonly invitations: Client<typeof InvitationService>;
   readonly sessions: Client<typeof SessionService>;
@@ -45,6 +49,8 @@ export interface Services {
 export function createServices(transport: Transport): Services {
   return {
     identity: createClient(IdentityService, transport),
+    mfa: createClient(MfaService, transport),
+    security: createClient(SecurityService, transport),
     users: createClient(UserService, transport),
     invitations: createClient(InvitationService, transport),
     sessions: createClient(SessionService, transport),

@@ -1,3 +1,5 @@
+import type { Challenge } from "../gen/postern/api/v1/factor_pb.ts";
+import type { VerifyChallengeRequest } from "../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { Tenant } from "../gen/postern/org/v1/org_service_pb.ts";
 import type { Session } from "../gen/postern/session/v1/session_service_pb.ts";
 import type { SessionState } from "./session-state.ts";
@@ -16,12 +18,21 @@ export interface SignInInput {
   readonly rememberMe?: boolean | undefined;
 }
 
-export interface SignInResult {
+export type SignInResult =
+  SignedIn | { readonly challenge: Challenge; readonly session?: undefined };
+
+/** Such as `{ case: "totpCode", value: "123456" }`. */
+export type ChallengeProof = VerifyChallengeRequest["proof"];
+
+export interface SignedIn {
+  readonly challenge?: undefined;
   readonly session: Session;
   /** The first 100 that the user can enter. With several and none named, the session is in none. */
   readonly tenants: readonly Tenant[];
   /** Other calls are refused until `identity.changePassword` succeeds. */
   readonly mustChangePassword: boolean;
+  /** Other calls are refused until a factor is enrolled through `mfa`. */
+  readonly mustEnrollFactor: boolean;
 }
 
 /** What token and cookie clients have in common. No function here needs its `this`. */
@@ -32,7 +43,12 @@ export interface SessionControls {
   subscribe(listener: (state: SessionState) => void): () => void;
   /** Finds out whether there is a session. While the server is unreachable the client keeps trying. */
   start(): Promise<SessionState>;
+  /** If the result is a challenge, nothing has changed yet. */
   signIn(input: SignInInput): Promise<SignInResult>;
+  /** Begins a sign-in that needs only a passkey. */
+  startPasskeySignIn(input?: Pick<SignInInput, "tenant" | "rememberMe">): Promise<Challenge>;
+  /** Meets the challenge of either. A step-up's goes to `mfa.verifyChallenge` instead. */
+  finishSignIn(challengeId: string, proof: ChallengeProof): Promise<SignedIn>;
   /** If the server cannot end the session, this throws and the user stays signed in. */
   signOut(): Promise<void>;
   /** Moves to a session in the tenant with this slug, and ends the present one. */
@@ -41,4 +57,11 @@ export interface SessionControls {
   staySignedIn(): Promise<void>;
   /** Stops the timer and stops listening to other tabs. The session is left as it is. */
   close(): void;
+}
+
+export function signedIn(
+  session: Session,
+  { tenants, mustChangePassword, mustEnrollFactor }: Omit<SignedIn, "session" | "challenge">,
+): SignedIn {
+  return { session, tenants, mustChangePassword, mustEnrollFactor };
 }

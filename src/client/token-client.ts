@@ -1,11 +1,20 @@
 import { ConnectError, createClient, type Interceptor } from "@connectrpc/connect";
 import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
+import {
+  MfaService,
+  type VerifyChallengeResponse,
+} from "../gen/postern/identity/v1/mfa_service_pb.ts";
 import { SessionService } from "../gen/postern/session/v1/session_service_pb.ts";
 import { failureOf } from "./errors.ts";
 import { createLocalStorageStore } from "./local-storage-store.ts";
-import { sessionReplaced, stopsSession } from "./refusals.ts";
+import { expected, sessionReplaced, stopsSession } from "./refusals.ts";
 import { createServices, type Services } from "./services.ts";
-import type { SessionControls, SessionOptions } from "./session-controls.ts";
+import {
+  type SessionControls,
+  type SessionOptions,
+  type SignedIn,
+  signedIn,
+} from "./session-controls.ts";
 import { type AccessToken, createTokenKeeper, type Turn } from "./token-keeper.ts";
 import { createMemoryStore, type TokenStore } from "./token-store.ts";
 import { createTransport, isPublic, normaliseUrl } from "./transport.ts";
@@ -32,6 +41,7 @@ export function createTokenClient(options: TokenClientOptions): TokenClient {
   const name = `postern ${normaliseUrl(options.baseUrl)}`;
   const bare = createTransport(options, "omit");
   const identity = createClient(IdentityService, bare);
+  const mfa = createClient(MfaService, bare);
   const sessions = createClient(SessionService, bare);
   const keeper = createTokenKeeper({
     name,
@@ -99,6 +109,15 @@ export function createTokenClient(options: TokenClientOptions): TokenClient {
     } catch {}
   }
 
+  async function enter(
+    { stored, adopt }: Turn,
+    answer: Omit<VerifyChallengeResponse, "$typeName">,
+  ): Promise<SignedIn> {
+    const session = await adopt(answer, answer.deviceToken);
+    if (stored.session) await endReplaced(stored.session.refreshToken);
+    return signedIn(session, answer);
+  }
+
   return {
     ...createServices(createTransport(options, "omit", authenticate)),
     getState: tracker.getState,
@@ -114,13 +133,21 @@ export function createTokenClient(options: TokenClientOptions): TokenClient {
     },
 
     signIn: ({ login, password, tenant, rememberMe }) =>
-      keeper.takeTurn(async ({ stored, adopt }) => {
-        const { deviceToken } = stored;
+      keeper.takeTurn(async (turn) => {
+        const { deviceToken } = turn.stored;
         const answer = await identity.signIn({ login, password, tenant, rememberMe, deviceToken });
-        const session = await adopt(answer, answer.deviceToken);
-        if (stored.session) await endReplaced(stored.session.refreshToken);
-        return { session, tenants: answer.tenants, mustChangePassword: answer.mustChangePassword };
+        return answer.challenge ? { challenge: answer.challenge } : enter(turn, answer);
       }),
+
+    startPasskeySignIn: (input) =>
+      keeper.takeTurn(async ({ stored: { deviceToken } }) =>
+        expected((await mfa.startPasskeySignIn({ ...input, deviceToken })).challenge),
+      ),
+
+    finishSignIn: (challengeId, proof) =>
+      keeper.takeTurn(async (turn) =>
+        enter(turn, await mfa.verifyChallenge({ challengeId, proof })),
+      ),
 
     signOut: () =>
       keeper.takeTurn(async (turn) => {

@@ -16,6 +16,7 @@ import { openPlatform, type Platform } from "./platform/platform.ts";
 import { SECOND, type Settings } from "./platform/settings.ts";
 import { createRpcListener } from "./platform/transport.ts";
 import { BINDINGS } from "./services.ts";
+import { noteNotFound } from "./session/anomalies.ts";
 import { authenticate } from "./session/authenticate.ts";
 
 export interface ServerOptions {
@@ -57,7 +58,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
         platform,
         createRpcListener({
           platform,
-          guards: { authenticate, authorize, authorizeAnywhere, survivorOf },
+          guards: { authenticate, authorize, authorizeAnywhere, noteNotFound, survivorOf },
           bindings: BINDINGS,
           fallback: serveDocuments(platform, await loadPages()),
           shutdownSignal: stopping.signal,

@@ -10,6 +10,7 @@ import { SignUp, Verify } from "./entry/sign-up.tsx";
 import { Loading, Notice } from "./ui/states.tsx";
 
 const Invitation = lazy(() => import("./entry/invitation.tsx"));
+const StepUp = lazy(() => import("./entry/step-up.tsx"));
 const SignedIn = lazy(() => import("./shell/signed-in.tsx"));
 
 /** Mostly a script that cannot be fetched: the network is away, or a new release has renamed it. */
@@ -40,6 +41,9 @@ createRoot(document.getElementById("app") as HTMLElement).render(
         <Route path="/sign-in" component={SignIn} />
         <Route path="/choose-tenant" component={ChooseTenant} />
         <Route path="/change-password" component={ChangePassword} />
+        <Route path="/step-up">
+          <StepUp />
+        </Route>
         <Route path="/sign-up" component={SignUp} />
         <Route path="/verify" component={Verify} />
         <Route path="/forgot" component={Forgot} />

@@ -40,3 +40,6 @@ export async function returnToNext(): Promise<never> {
     : undefined;
   return enter(checked?.allowed ? url : "/");
 }
+
+export const stepUpAddress = (reason: string, next: string): string =>
+  address("/step-up", { reason, next });

@@ -6,6 +6,7 @@ import { expect, onTestFinished, test } from "vitest";
 import { FAULTS, useGateway } from "../client/gateway.ts";
 import { outcome } from "../support/api.ts";
 import { POSTERN } from "../support/cli.ts";
+import { enrollTotp } from "../support/factors.ts";
 import { useFolder } from "../support/folders.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";
 import { SECRETS } from "../support/secrets.ts";
@@ -167,3 +168,11 @@ test.runIf(process.platform === "linux")(
     expect(stdout).not.toContain("otter");
   },
 );
+
+test("login asks for a second factor's code", async () => {
+  const user = await postern.newUser();
+  const totp = await enrollTotp(postern, user);
+  const logIn = (input) => newMachine().cli(`login ${user.login} --server ${server}`, input);
+  expect((await logIn(`${PASSWORD}\n`)).stderr).toContain("A code is needed.");
+  expect((await logIn(`${PASSWORD}\n${totp.code()}\n`)).stdout).toContain("Signed in");
+});

@@ -111,7 +111,7 @@ export function useBrowser(postern) {
 
   async function tab(context, address) {
     const page = await context.newPage();
-    const go = (to) => page.goto(new URL(to, postern.server.apiUrl).href);
+    const go = (to) => page.goto(new URL(to, postern.server.platform.settings.publicUrl).href);
     await go(address);
     return { ...actingOn(page), go, context, newTab: (to) => tab(context, to) };
   }
@@ -130,7 +130,8 @@ export function useBrowser(postern) {
     context.on(
       "request",
       (request) =>
-        /^(http:\/\/127\.0\.0\.1:|data:)/.test(request.url()) || problems.push(request.url()),
+        /^(http:\/\/(127\.0\.0\.1|localhost):|data:)/.test(request.url()) ||
+        problems.push(request.url()),
     );
     await prepare(context);
     return tab(context, address);

@@ -50,19 +50,20 @@ export async function usePostern(settings = {}) {
     for (const stop of stops.reverse()) await stop();
   });
 
-  async function startReplica(overrides = {}) {
+  async function startReplica(overrides = {}, port = 0) {
     const server = await startServer({
       settings: settingsFrom({
         databaseUrl,
         masterKey: SECRETS.masterKey,
         smtpUrl: mailbox.smtpUrl,
+        smsWebhookUrl: `${mailbox.url}/sms`,
         redisUrl: "",
         ...CHEAP_HASHING,
         ...NO_LIMITS,
         ...settings,
         ...overrides,
       }),
-      apiListen: ANY_PORT,
+      apiListen: { ...ANY_PORT, port },
       grpcListen: ANY_PORT,
       clock: () => new Date(clock.now()),
       log,
@@ -71,7 +72,12 @@ export async function usePostern(settings = {}) {
     return { ...server, api: connectTo(server.apiUrl) };
   }
 
-  const server = await startReplica();
+  const server = await startReplica(
+    {},
+    Number(
+      URL.parse(settings.publicUrl)?.hostname === "localhost" && new URL(settings.publicUrl).port,
+    ),
+  );
   /** Runs as the database's owner, who sees every row. */
   const sql = async (text, parameters = []) => (await owner.query(text, parameters)).rows;
   const as = (token) => connectTo(server.apiUrl, bearer(token));

@@ -21,9 +21,12 @@ interface ExtAuthzOptions {
 
 /** Envoy's ext_authz service, and gRPC health beside it. */
 export function createExtAuthzServer({ check, signInUrl, isReady, tls }: ExtAuthzOptions): Server {
-  function reply(request: ProxiedRequest, { reason, headers }: Decision): string {
+  function reply(request: ProxiedRequest, { reason, headers, route }: Decision): string {
     if (reason === undefined) return writeAllow(headers, request.forgedHeaders);
-    return writeDenial(REASONS[reason][0], denialFor(reason, request, signInUrl(), "in protocol"));
+    return writeDenial(
+      REASONS[reason][0],
+      denialFor(reason, request, signInUrl(), "in protocol", route),
+    );
   }
 
   const answerCheck: UnaryMethod = (frame) => {

@@ -1,3 +1,4 @@
+import { SECOND_FACTORS } from "../../access/proofs.ts";
 import { fold, hostMatches } from "./match-route.ts";
 import { pathSegments } from "./request-path.ts";
 import { PRINCIPALS, type Route, type Segment, type Source, type Template } from "./route.ts";
@@ -8,7 +9,14 @@ export interface Mistake {
   readonly message: string;
 }
 
-const NEEDS = ["action", "scope", "tier", "principals", "tenant"] as const;
+const NEEDS = ["action", "scope", "tier", "principals", "tenant", "step_up"] as const;
+
+const UNIT_MS: Readonly<Record<string, number>> = {
+  s: 1000,
+  m: 60_000,
+  h: 3_600_000,
+  d: 86_400_000,
+};
 
 /** What is wrong with the way that a rule's keys are put together, if anything. */
 function contradictionIn(rule: Rule): Mistake | undefined {
@@ -69,6 +77,11 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
     principals: new Set(
       rule.principals ?? (action || scope ? PRINCIPALS : (["user", "impersonation"] as const)),
     ),
+    stepUp: rule.step_up && {
+      withinMs:
+        Number.parseInt(rule.step_up.within, 10) * (UNIT_MS[rule.step_up.within.slice(-1)] ?? 0),
+      factors: rule.step_up.factors ?? SECOND_FACTORS,
+    },
     assertion,
     keepCredentials: rule.keep_credentials ?? false,
     audit: rule.audit ?? false,

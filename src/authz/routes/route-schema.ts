@@ -1,5 +1,6 @@
 import { METHODS } from "node:http";
 import { z } from "zod";
+import { SECOND_FACTORS } from "../../access/proofs.ts";
 import { ACTION_PATTERN, NAME_PATTERN } from "../../access/roles.ts";
 import { TIERS } from "../../access/tiers.ts";
 import { PRINCIPALS } from "./route.ts";
@@ -64,6 +65,17 @@ const RuleSchema = z
       tenant: text(/^[a-z0-9-]{1,63}$/, "must be a tenant's slug or id").describe(
         "Only this tenant's callers pass. Anyone can make a tenant and be its owner.",
       ),
+      step_up: z
+        .strictObject(
+          {
+            within: text(/^[1-9]\d{0,4}[smhd]$/, "must be a time such as 90s, 5m, 8h or 1d"),
+            factors: listOf(
+              z.enum(SECOND_FACTORS, `must hold some of ${SECOND_FACTORS.join(", ")}`),
+            ).optional(),
+          },
+          "must hold within, and may hold factors",
+        )
+        .describe("The session proved one of these second factors, or any, within this time."),
       assertion: text(
         /^[\x21-\x7e]{1,500}$/,
         "must be an audience, such as https://reports.example.com",

@@ -1,3 +1,5 @@
+import type { FactorName } from "../../access/proofs.ts";
+
 export type Segment =
   | { readonly literal: string; readonly folded: string }
   | { readonly literal?: undefined; readonly parameter: string };
@@ -36,6 +38,9 @@ export interface Route {
   readonly tier: string | undefined;
   readonly tenant: string | undefined;
   readonly principals: ReadonlySet<PrincipalKind>;
+  readonly stepUp:
+    | { readonly withinMs: number; readonly factors: readonly FactorName[] }
+    | undefined;
 
   /** The audience. */
   readonly assertion: string | undefined;

@@ -1,4 +1,5 @@
 import { createServer } from "node:http";
+import { json } from "node:stream/consumers";
 import { simpleParser } from "mailparser";
 import { SMTPServer } from "smtp-server";
 import { listen } from "../../net/listen.ts";
@@ -19,7 +20,7 @@ export interface CaughtMail {
 
 export interface Mailbox {
   readonly smtpUrl: string;
-  /** The page. `/messages.json` under it has the same mail for scripts. */
+  /** The page. `/messages.json` under it has the same mail for scripts, and `/sms` takes texts. */
   readonly url: string;
   /** Newest first. */
   readonly messages: readonly CaughtMail[];
@@ -57,6 +58,23 @@ export async function startMailbox(ports: { smtp: number; page: number }): Promi
     // Mail holds reset links. Another site's name that resolves to loopback must not read them.
     if (!/^(?:127\.0\.0\.1|localhost):\d+$/.test(request.headers.host ?? "")) {
       response.writeHead(403).end();
+    } else if (request.url === "/sms" && request.headers["content-type"] === "application/json") {
+      json(request)
+        .then((body) => {
+          const { to, text } = body as Record<string, unknown>;
+          const receivedAt = new Date().toISOString();
+          messages.unshift({
+            to: `${to}`,
+            subject: "Text message",
+            text: `${text}`,
+            html: "",
+            headerNames: [],
+            receivedAt,
+          });
+          messages.splice(KEPT_MESSAGES);
+          response.writeHead(204).end();
+        })
+        .catch(() => response.writeHead(400).end());
     } else if (request.url === "/messages.json") {
       response.writeHead(200, { "content-type": "application/json" }).end(JSON.stringify(messages));
     } else {
@@ -92,6 +110,6 @@ function page(messages: readonly CaughtMail[]): string {
   article { border: 1px solid #8885; border-radius: 8px; padding: 0 1rem; margin: 1rem 0 }
   pre { font: inherit; white-space: pre-wrap; overflow-wrap: anywhere }
 </style>
-<main><h1>Mailbox</h1><p>Mail from <code>postern dev</code> ends here. Reload to see more.</p>
+<main><h1>Mailbox</h1><p>Mail and texts from <code>postern dev</code> end here. Reload to see more.</p>
 ${articles.join("\n") || "<p>No mail yet.</p>"}</main></html>`;
 }

@@ -97,12 +97,13 @@ async function startParts(
   const server = await startServer({
     settings: settingsFrom({
       smtpUrl: mailbox.smtpUrl,
+      smsWebhookUrl: `${mailbox.url}/sms`,
       // Safari drops a Secure cookie on plain HTTP, even on loopback.
       insecureCookies: true,
       ...options.tuning,
       allowedOrigins: [
         ...(options.tuning.allowedOrigins ?? []),
-        ...(program ? [`http://${LOOPBACK}:${envoyPort}`] : []),
+        ...(program ? [LOOPBACK, "localhost"].map((host) => `http://${host}:${envoyPort}`) : []),
       ],
       databaseUrl,
       masterKey: secrets.masterKey,

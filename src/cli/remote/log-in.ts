@@ -4,6 +4,7 @@ import { createMemoryStore, type StoredTokens } from "../../client/token-store.t
 import type { Tenant } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { GetCurrentSessionResponseSchema } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { withStore } from "./connect.ts";
+import { meetChallenge } from "./meet-challenge.ts";
 import { aligned, type Output, printable, result } from "./output.ts";
 import { openPrompt, type Prompt } from "./prompt.ts";
 import type { LoginFlags } from "./remote-command.ts";
@@ -29,13 +30,15 @@ export async function logIn(given: string | undefined, flags: LogInFlags): Promi
     const password = await prompt.ask("Password: ", { secret: true });
     if (!password) throw new Error("No password was given. Type it, or send it on standard input.");
     const { tenant: slug, rememberMe } = flags;
-    const { session, tenants, mustChangePassword } = await client.signIn({
-      login,
-      password,
-      tenant: slug,
-      rememberMe,
-    });
+    const first = await client.signIn({ login, password, tenant: slug, rememberMe });
+    const { session, tenants, mustChangePassword, mustEnrollFactor } = first.challenge
+      ? await meetChallenge(client, prompt, first.challenge)
+      : first;
     try {
+      if (mustEnrollFactor)
+        throw new Error(
+          `Your tenant requires a second factor. Set one up at ${server}/sign-in first.`,
+        );
       if (mustChangePassword) await changePassword(client, prompt, password);
       if (session.tenantId === "" && tenants.length > 0 && prompt.isTerminal)
         await chooseTenant(client, prompt, tenants);

@@ -38,17 +38,23 @@ export interface Account {
   readonly tenants: readonly TenantName[];
 }
 
+/** Selects up to 100 of a user's tenants, the one named `:tenantSlug` first. The argument is SQL. */
+export const firstTenantsOf = (userId: string): string =>
+  `${tenantsOf(userId)} order by slug = :tenantSlug desc, slug limit 100`;
+
 /** One statement whether the login exists or not. */
 const FIND_ACCOUNT = `
   select u.id, u.managing_tenant_id is not null as managed, p.hash, p.version as "passwordVersion",
     p.user_id as "passwordOwnerId",
     (select id from devices where user_id = u.id and token_hash = :deviceHash) as "deviceId",
-    (select coalesce(json_agg(t), '[]') from (
-      ${tenantsOf("u.id")} order by slug = :tenantSlug desc, slug limit 100) t) as tenants
+    (select coalesce(json_agg(t), '[]') from (${firstTenantsOf("u.id")}) t) as tenants
   from (${MATCHES_LOGIN}) u join passwords p on p.user_id in (u.login_owner_id, u.id)
   order by p.user_id = u.id limit 1`;
 
-export function tenantToEnter({ tenants }: Account, tenantSlug: string): TenantName | undefined {
+export function tenantToEnter(
+  { tenants }: Pick<Account, "tenants">,
+  tenantSlug: string,
+): TenantName | undefined {
   if (tenantSlug !== "") return tenants.find(({ slug }) => slug === tenantSlug);
   return tenants.length === 1 ? tenants[0] : undefined;
 }

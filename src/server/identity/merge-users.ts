@@ -4,6 +4,7 @@ import { assertHasOwner, moveMemberships, survivorOf } from "../org/memberships.
 import { userMessage } from "../org/messages.ts";
 import type { TenantTx } from "../platform/database.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
+import { Factor } from "../schema/factors.ts";
 import { ExternalId } from "../schema/org-data.ts";
 import { Grant, TenantUser } from "../schema/orgs.ts";
 import { Session } from "../schema/sessions.ts";
@@ -38,6 +39,10 @@ export async function mergeUsers(
   await em.nativeUpdate(Grant, { userId }, { userId: survivorId });
   await em.nativeUpdate(ExternalId, { userId }, { userId: survivorId });
   await em.execute("select move_entitlements(?, ?)", [userId, survivorId]);
+  // Or the merged login's password would open the survivor's account with no second factor.
+  if ((await em.count(Factor, { userId: survivorId, active: true })) === 0)
+    await em.nativeUpdate(Factor, { userId, active: true }, { userId: survivorId });
+  await em.nativeDelete(Factor, { userId });
   await revokeKeys(tx, { userId });
   await cancelLinks(tx, userId);
   // A password or a session that could do nothing before must not start to work now.
@@ -45,7 +50,7 @@ export async function mergeUsers(
     await em.nativeUpdate(
       Session,
       { userId, endedAt: null, impersonatorId: null },
-      { userId: survivorId, deviceId: null },
+      { userId: survivorId, deviceId: null, proofs: {} },
     );
   } else {
     await em.nativeDelete(Password, { userId });

@@ -1,11 +1,25 @@
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../../gen/postern/identity/v1/invitation_service_pb.ts";
+import { MfaService } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { SecurityService } from "../../gen/postern/identity/v1/security_service_pb.ts";
 import { UserService } from "../../gen/postern/identity/v1/user_service_pb.ts";
 import { TenantService } from "../../gen/postern/org/v1/tenant_service_pb.ts";
 import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { acceptInvitation, previewInvitation, signUpByInvitation } from "./accept-invitation.ts";
 import { attachTenant } from "./attach-tenant.ts";
 import { createServiceAccount, createUser } from "./create-managed-user.ts";
+import { sendChallengeCode, startPasskeySignIn, startStepUp } from "./factors/challenges.ts";
+import {
+  confirmCodeEnrollment,
+  confirmPasskeyEnrollment,
+  confirmTotpEnrollment,
+  createBackupCodes,
+  startCodeEnrollment,
+  startPasskeyEnrollment,
+  startTotpEnrollment,
+} from "./factors/enroll.ts";
+import { deleteFactor, listFactors, resetUserFactors, updateFactor } from "./factors/manage.ts";
+import { verifyChallenge } from "./factors/verify-challenge.ts";
 import { getUser, listUsers } from "./find-users.ts";
 import {
   createInvitation,
@@ -32,6 +46,8 @@ import {
 import { mergeUsers } from "./merge-users.ts";
 import { changeEmail, confirmEmailChange, updateProfile } from "./profile.ts";
 import { checkReturnAddress } from "./return-address.ts";
+import { listSignIns, listUserSignIns } from "./risk/history.ts";
+import { getSecurityPolicy, updateSecurityPolicy } from "./security-policy.ts";
 import { changePassword, forgotPassword, resetPassword } from "./set-password.ts";
 import { signIn } from "./sign-in.ts";
 import { resendVerification, signUp, verifyEmail } from "./sign-up.ts";
@@ -63,6 +79,29 @@ export const identityServices = [
     listJoinRequests: inTenant(listJoinRequests),
     approveJoinRequest: inTenant(approveJoinRequest),
     declineJoinRequest: inTenant(declineJoinRequest),
+  }),
+  ...bind(MfaService, {
+    verifyChallenge: withoutCaller(verifyChallenge),
+    sendChallengeCode: withoutCaller(sendChallengeCode),
+    startPasskeySignIn: withoutCaller(startPasskeySignIn),
+    startStepUp: withCaller(startStepUp),
+    listFactors: asSelf(listFactors),
+    startTotpEnrollment: asSelf(startTotpEnrollment),
+    confirmTotpEnrollment: asSelf(confirmTotpEnrollment),
+    startPasskeyEnrollment: asSelf(startPasskeyEnrollment),
+    confirmPasskeyEnrollment: asSelf(confirmPasskeyEnrollment),
+    startCodeEnrollment: withCaller(startCodeEnrollment),
+    confirmCodeEnrollment: asSelf(confirmCodeEnrollment),
+    createBackupCodes: asSelf(createBackupCodes),
+    updateFactor: asSelf(updateFactor),
+    deleteFactor: asSelf(deleteFactor),
+  }),
+  ...bind(SecurityService, {
+    getSecurityPolicy: inTenant(getSecurityPolicy),
+    updateSecurityPolicy: inTenant(updateSecurityPolicy),
+    listSignIns: asSelf(listSignIns),
+    listUserSignIns: inTenant(listUserSignIns),
+    resetUserFactors: inTenant(resetUserFactors),
   }),
   ...bind(UserService, {
     createUser: withCaller(createUser),

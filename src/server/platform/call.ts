@@ -1,4 +1,5 @@
 import { v7 as newId } from "uuid";
+import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import { waitForSidecars } from "./barrier.ts";
 import type { Platform } from "./platform.ts";
@@ -36,6 +37,9 @@ export interface Caller {
   readonly impersonatorId: string | null;
   /** Who made the key, if it is a service account's. */
   readonly makerId: string | null;
+  readonly hold: Hold;
+  /** Its tenant answers anomalies. */
+  readonly watched: boolean;
 }
 
 /** What a call leaves to be done when it ends. */

@@ -23,6 +23,7 @@ export type GateReason =
   | "authenticate"
   | "sign in"
   | "own account"
+  | "anomaly"
   | "mail"
   | "staff"
   | "entitlements"

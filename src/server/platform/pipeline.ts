@@ -2,6 +2,7 @@ import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { reflect } from "@bufbuild/protobuf/reflect";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import type { HandlerContext } from "@connectrpc/connect";
+import { isId } from "../../access/ids.ts";
 import { mayBeForged } from "../../access/origins.ts";
 import {
   bearerToken,
@@ -33,10 +34,13 @@ export interface Guards {
   authenticate(
     call: Call,
     presented: PresentedCredential,
-    rule: Pick<AccessRule, "beforePasswordChange" | "passive">,
+    rule: AccessRule,
+    readOnly: boolean,
   ): Promise<Caller>;
   authorize(tx: TenantTx, action: string, orgId: string): Promise<unknown>;
   authorizeAnywhere(tx: TenantTx, action: string): Promise<unknown>;
+  /** A watched caller named these, and they were not found. */
+  noteNotFound(call: SignedInCall, ids: readonly string[]): Promise<void>;
   /** The id that a user has today, which differs after a merge. */
   survivorOf(tx: TenantTx, userId: string): Promise<string>;
 }
@@ -129,7 +133,20 @@ async function answer(
           return handler.run(signedIn, request);
       }
     },
-  );
+  ).catch(async (error: unknown) => {
+    if (
+      caller.watched &&
+      rule.who.case !== "staff" &&
+      error instanceof Refusal &&
+      error.reason === "NOT_FOUND"
+    ) {
+      const ids = method.input.fields
+        .filter(({ name }) => name.endsWith("_id"))
+        .map(({ name }) => textIn(method, request, name));
+      await endpoint.guards.noteNotFound(signedIn, ids.filter(isId));
+    }
+    throw error;
+  });
 }
 
 function textIn(method: DescMethod, request: Message, name: string): string {
@@ -162,7 +179,7 @@ function modeOf(method: DescMethod): { readOnly: boolean } {
 }
 
 async function identify(
-  { rule, guards }: Endpoint,
+  { method, rule, guards }: Endpoint,
   call: Call,
   context: HandlerContext,
 ): Promise<Caller> {
@@ -176,7 +193,7 @@ async function identify(
   ) {
     throw new Refusal("ORIGIN_REFUSED");
   }
-  return guards.authenticate(call, presented, rule);
+  return guards.authenticate(call, presented, rule, modeOf(method).readOnly);
 }
 
 async function limitRate(call: Call, { rateLimit }: AccessRule, subject: string): Promise<void> {

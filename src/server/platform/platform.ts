@@ -6,6 +6,7 @@ import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm } from "../schema/orm.ts";
 import { type AddressResolver, resolveAddressesBehind } from "./client-address.ts";
 import { type JobQueue, openJobQueue } from "./jobs.ts";
+import { openPlaces, type Places } from "./places.ts";
 import { openRateLimits, type RateLimits } from "./rate-limits.ts";
 import type { Settings } from "./settings.ts";
 import { loadSharedSecrets, type SharedSecrets } from "./shared-secrets.ts";
@@ -32,6 +33,7 @@ export interface Platform extends PlatformOptions {
   /** Our own origin, and those that the operator allows. */
   readonly isTrustedOrigin: OriginTest;
   readonly clientAddress: AddressResolver;
+  readonly places: Places;
   /** The calls in progress. One can outlive its connection, and still needs the database. */
   readonly running: Set<Promise<unknown>>;
   close(): Promise<void>;
@@ -40,6 +42,7 @@ export interface Platform extends PlatformOptions {
 /** Throws unless the database is migrated and the master key is its own. */
 export async function openPlatform(options: PlatformOptions): Promise<Platform> {
   const { settings, log } = options;
+  const places = await openPlaces(settings);
   const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize);
   try {
     await assertMigrated(orm);
@@ -59,6 +62,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       hashing: pLimit(settings.hashingConcurrency),
       isTrustedOrigin: allowOrigins([settings.publicUrl, ...settings.allowedOrigins]),
       clientAddress: resolveAddressesBehind(settings.trustedProxies),
+      places,
       running,
       async close(): Promise<void> {
         await jobs.stopWorking();

@@ -20,6 +20,9 @@ const RATE_LIMITS = {
   switch_tenant: { count: 30, window: 5 * MINUTE },
   service_token: { count: 60, window: MINUTE },
   password_check: { count: 5, window: 5 * MINUTE },
+  challenge: { count: 1000, window: 5 * MINUTE },
+  send_code: { count: 5, window: 15 * MINUTE },
+  sms_address: { count: 300, window: HOUR },
   branding: { count: 3000, window: 5 * MINUTE },
   link: { count: 300, window: 5 * MINUTE },
   mail_request: { count: 60, window: HOUR },
@@ -91,6 +94,15 @@ export const DEFAULT_SETTINGS = {
   invitationLifetime: 7 * DAY,
   smtpUrl: "",
   mailFrom: "",
+
+  twilioUrl: "",
+  smsFrom: "",
+  smsWebhookUrl: "",
+  smsWebhookToken: "",
+  smsPrefixes: [] as readonly string[],
+  passkeyDomain: "",
+  placesFile: "",
+  networksFile: "",
 };
 
 export interface Settings extends Readonly<typeof DEFAULT_SETTINGS> {

@@ -4,12 +4,14 @@ import type { Pool, PoolClient } from "pg";
 import * as audit from "./audit.ts";
 import * as changeFeed from "./change-feed.ts";
 import * as entitlements from "./entitlements.ts";
+import * as factors from "./factors.ts";
 import * as installation from "./installation.ts";
 import * as invitations from "./invitations.ts";
 import * as mail from "./mail.ts";
 import { Foundation } from "./migrations/0001-foundation.ts";
 import { Accounts } from "./migrations/0002-accounts.ts";
 import { Orgs } from "./migrations/0003-orgs.ts";
+import { Factors } from "./migrations/0004-factors.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
 import * as sessions from "./sessions.ts";
@@ -19,6 +21,7 @@ export const ENTITIES = [
   audit,
   changeFeed,
   entitlements,
+  factors,
   orgData,
   installation,
   invitations,
@@ -36,6 +39,7 @@ export const MIGRATIONS = [
   { name: "0001-foundation", class: Foundation },
   { name: "0002-accounts", class: Accounts },
   { name: "0003-orgs", class: Orgs },
+  { name: "0004-factors", class: Factors },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -1,4 +1,5 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import type { Proofs } from "../../access/proofs.ts";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
 
 export type EndReason =
@@ -15,7 +16,9 @@ export type EndReason =
   | "left_tenant"
   | "replaced"
   | "device_forgotten"
-  | "impersonation_ended";
+  | "impersonation_ended"
+  | "factors_reset"
+  | "anomaly";
 
 export const Session = defineEntity({
   name: "Session",
@@ -37,6 +40,11 @@ export const Session = defineEntity({
     remembered: flag(),
     /** When the user last proved who they are. A switch of tenant carries it over. */
     authenticatedAt: time(),
+    proofs: p.json<Proofs>().groups(PLAIN),
+    /** Set by an anomaly, until a step-up. */
+    restriction: p.text().$type<"step_up" | "read_only">().nullable().groups(PLAIN),
+    /** Where it was last known to be. Empty if unknown. */
+    country: p.text().groups(PERSONAL),
     address: p.text().groups(PERSONAL),
     userAgent: p.text().groups(PERSONAL),
     createdAt: time(),

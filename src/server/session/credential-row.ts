@@ -1,6 +1,9 @@
 import { NIL } from "uuid";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
+import { type Proofs, SECOND_FACTORS } from "../../access/proofs.ts";
+import { ADMINISTRATIVE_ACTIONS, BUILT_IN_ROLES, isAdministrative } from "../../access/roles.ts";
+import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import { milliseconds } from "../platform/time.ts";
 
@@ -14,7 +17,33 @@ export interface CredentialRow extends CredentialFacts {
   /** For a service account's key. */
   readonly makerId: string | null;
   readonly staff: boolean;
+  readonly proofs: Proofs;
+  readonly country: string;
+  /** The user has a second factor. */
+  readonly enrolled: boolean;
+  /** It is a user's own session, in a tenant that answers anomalies. */
+  readonly watched: boolean;
 }
+
+const sqlList = (names: Iterable<string>): string => `array['${[...names].join("', '")}']`;
+const ADMIN_ROLES = BUILT_IN_ROLES.keys().filter((role) => isAdministrative(role, BUILT_IN_ROLES));
+
+/**
+ * Worked out on each read and not at sign-in, so that no switch of tenant, new role or new policy
+ * gets round it. A role's dates are ignored, since a sidecar would not see them pass.
+ */
+const OWES_FACTOR = `(
+  c.kind = ${CredentialKind.SESSION} and not jsonb_exists_any(c.proofs, ${sqlList(SECOND_FACTORS)}) and (
+    policy.second_factor = 'everyone' or policy.second_factor = 'admins' and exists (
+      select from memberships m join roles r on r.tenant_id = m.tenant_id and r.name = m.role
+      where m.tenant_id = c.tenant_id and m.user_id = c.user_id
+        and (r.name = any(${sqlList(ADMIN_ROLES)}) or r.actions && ${sqlList(ADMINISTRATIVE_ACTIONS)}))))`;
+
+const HOLD = `case
+  when c.restriction = 'step_up' or c.restriction is not null and ${OWES_FACTOR} then ${Hold.IN_DOUBT}
+  when ${OWES_FACTOR} then ${Hold.SECOND_FACTOR}
+  when c.restriction = 'read_only' then ${Hold.READ_ONLY}
+  else ${Hold.UNSPECIFIED} end`;
 
 /** When a session's idle limit is reached, in a query on `sessions`. */
 export const IDLE_END = "last_seen_at + idle_seconds * interval '1 second'";
@@ -35,11 +64,15 @@ export const SELECT_CREDENTIAL = `
     u.state = 'active' as "userActive",
     c.tenant_id is null or t.state = 'active' or c.kind = ${CredentialKind.STAFF_VISIT} as "tenantActive",
     not u.must_change_password as "passwordSettled",
+    ${HOLD} as hold, c.proofs, c.country,
+    exists (select from factors where user_id = u.id and active) as enrolled,
+    c.kind = ${CredentialKind.SESSION} and coalesce(policy.on_anomaly, 'nothing') <> 'nothing' as watched,
     ${milliseconds("c.seen")} as "lastSeenAt",
     ${milliseconds("c.idle_end")} as "idleExpiresAt",
     ${milliseconds("c.absolute_end")} as "absoluteExpiresAt"
   from (
     select user_id, tenant_id, impersonator_id, active_org_id, null::uuid as maker_id,
+      proofs, restriction, country,
       case when impersonator_id is null then ${CredentialKind.SESSION}
         when impersonator_id = user_id then ${CredentialKind.STAFF_VISIT}
         else ${CredentialKind.IMPERSONATION} end as kind,
@@ -47,11 +80,12 @@ export const SELECT_CREDENTIAL = `
       last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end
     from sessions where id = :credentialId
     union all
-    select user_id, tenant_id, null, null, maker_id,
+    select user_id, tenant_id, null, null, maker_id, '{}', null, '',
       case when :secretHash = '' then ${CredentialKind.SERVICE_TOKEN} else ${CredentialKind.API_KEY} end,
       revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at
     from api_keys where id = :credentialId
   ) c join users u on u.id = c.user_id left join tenants t on t.id = c.tenant_id
+  left join security_policies policy on policy.tenant_id = c.tenant_id
   where :secretHash in ('', c.hash)`;
 
 /** With no hash, the caller has verified the credential in some other way. */

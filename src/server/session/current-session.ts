@@ -18,6 +18,7 @@ export async function getCurrentSession(tx: SignedInTx): Promise<pb.GetCurrentSe
     user: userMessage(await em.findOneOrFail(User, userId)),
     tenant: tenantId ? tenantMessage(await em.findOneOrFail(Tenant, tenantId)) : undefined,
     staff: caller.staff,
+    hold: caller.hold,
     impersonatorId: caller.impersonatorId ?? "",
     ...(tenantId && (await administrativeActions({ ...tx, tenantId }))),
   });

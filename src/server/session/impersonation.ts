@@ -74,7 +74,7 @@ export async function startImpersonation(
     };
     const grant = await addSession(
       tx,
-      { ...session, provider: "impersonation", authenticatedAt: now },
+      { ...session, provider: "impersonation", authenticatedAt: now, proofs: {} },
       { idle: lifetime, absolute: lifetime },
     );
     const { id, absoluteExpiresAt: expiresAt } = grant.session;

@@ -1,5 +1,8 @@
 import { create } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import Bowser from "bowser";
+import { FACTORS, type FactorName, type Proofs } from "../../access/proofs.ts";
+import { FactorKind, type Proof, ProofSchema } from "../../gen/postern/api/v1/factor_pb.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { SECOND } from "../platform/settings.ts";
@@ -45,8 +48,20 @@ export function sessionMessage(session: Session, now: Date, currentId: string): 
     client: clientMessage(session.userAgent),
     deviceId: session.deviceId ?? "",
     provider: session.provider,
+    proofs: proofMessages(session.proofs, FACTORS),
     current: session.id === currentId,
     endedAt: endReason && timestampOf(session.endedAt ?? deadline),
     endReason: endReason && endReasons.toProto(endReason),
+  });
+}
+
+export const factorKinds = mapEnum<FactorName, FactorKind>(FactorKind);
+
+export function proofMessages(proofs: Proofs, kinds: readonly FactorName[]): Proof[] {
+  return kinds.flatMap((kind) => {
+    const at = proofs[kind];
+    return at === undefined
+      ? []
+      : create(ProofSchema, { kind: factorKinds.toProto(kind), provedAt: timestampFromMs(at) });
   });
 }

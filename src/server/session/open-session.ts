@@ -20,7 +20,10 @@ import { limitsOf, policyOf } from "./session-policy.ts";
 import { addRefreshToken, type SessionGrant } from "./tokens.ts";
 
 export interface NewSession
-  extends Pick<Session, "userId" | "deviceId" | "provider" | "remembered" | "authenticatedAt"> {
+  extends Pick<
+    Session,
+    "userId" | "deviceId" | "provider" | "remembered" | "authenticatedAt" | "proofs"
+  > {
   readonly tenantId: string | null;
   readonly inCookie: boolean;
   readonly familyId?: string;
@@ -81,6 +84,8 @@ export async function addSession(
     ...input,
     id,
     activeOrgId: null,
+    restriction: null,
+    country: tx.platform.places.locate(tx.origin.address)?.country ?? "",
     cookieHash: cookie ? hashToken(cookie) : null,
     address: tx.origin.address,
     userAgent: tx.origin.userAgent,

@@ -10,7 +10,7 @@ import { seal, unseal } from "../platform/sealing.ts";
 import { after } from "../platform/time.ts";
 import { RefreshToken, Session } from "../schema/sessions.ts";
 import { User } from "../schema/users.ts";
-import { assertUsable } from "./authenticate.ts";
+import { assertAlive } from "./authenticate.ts";
 import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
 import { describeClient } from "./messages.ts";
@@ -57,7 +57,7 @@ async function rotate(
   const parameters = credentialParameters({ credentialId: sessionId });
   const [facts] = await tx.em.execute<CredentialRow[]>(SELECT_CREDENTIAL, parameters);
   if (facts === undefined) throw new Refusal("TOKEN_INVALID");
-  assertUsable(tx, facts, true);
+  assertAlive(tx, facts);
 
   const token = await tx.em.findOneOrFail(RefreshToken, hash);
   const purpose = `successor in session ${sessionId}`;

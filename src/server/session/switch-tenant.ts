@@ -54,7 +54,7 @@ export async function switchTenant(
   const tenantId = tenant.id;
   const cap = await sessionCapOf(call, userId, tenantId);
   const grant = await inScope(call, { tenantId, userId }, async (tx) => {
-    const { id, familyId, deviceId, provider, remembered, authenticatedAt } =
+    const { id, familyId, deviceId, provider, remembered, authenticatedAt, proofs } =
       await lockCallersSession(tx);
     const presented = { sessionId: id, hash: hashToken(request.refreshToken), usedAt: null };
     if (inCookie) await endSessions(tx, { userId, id }, "replaced");
@@ -62,7 +62,17 @@ export async function switchTenant(
       throw invalid({ field: "refresh_token", message: "must be the session's present one" });
     return openSession(
       tx,
-      { userId, tenantId, familyId, deviceId, provider, remembered, authenticatedAt, inCookie },
+      {
+        userId,
+        tenantId,
+        familyId,
+        deviceId,
+        provider,
+        remembered,
+        authenticatedAt,
+        proofs,
+        inCookie,
+      },
       cap,
     );
   });

@@ -2,6 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { NIL } from "uuid";
 import type { HeldGrant } from "../../access/decide.ts";
+import { SECOND_FACTORS } from "../../access/proofs.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { type Entitlements, lookUpEntitlements } from "../org/entitlements.ts";
 import { roleActions } from "../org/standing.ts";
@@ -13,6 +14,7 @@ import {
   credentialParameters,
   SELECT_CREDENTIAL,
 } from "../session/credential-row.ts";
+import { proofMessages } from "../session/messages.ts";
 import { signAssertion } from "./assertion.ts";
 
 type Dates = { startsAt?: number | null; endsAt: number | null };
@@ -101,6 +103,7 @@ function credentialSnapshot(
     impersonatorId: credential.impersonatorId ?? "",
     activeOrgId: credential.activeOrgId ?? "",
     scopes: [...credential.scopes],
+    proofs: proofMessages(credential.proofs, SECOND_FACTORS),
     idleExpiresAt: timestampFromMs(credential.idleExpiresAt),
     absoluteExpiresAt: timestampFromMs(credential.absoluteExpiresAt),
     memberships: row.memberships?.map(withTimestamps),

@@ -1,9 +1,13 @@
 import type { ReportAccessRequest } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { writeAccessLog } from "../platform/access-log.ts";
-import type { Call } from "../platform/call.ts";
+import { type Call, SYSTEM_USERS } from "../platform/call.ts";
 import { dateOf } from "../platform/time.ts";
+import { noteSighting } from "../session/anomalies.ts";
 
-export async function reportAccess(call: Call, { reports }: ReportAccessRequest): Promise<object> {
+export async function reportAccess(
+  call: Call,
+  { reports, sightings }: ReportAccessRequest,
+): Promise<object> {
   const entries = reports.map(({ id, operation, reason, address, ...report }) => ({
     id,
     operation,
@@ -18,5 +22,12 @@ export async function reportAccess(call: Call, { reports }: ReportAccessRequest)
     requestId: report.request,
   }));
   await writeAccessLog(call, entries);
+  for (const { credentialId, address, outside } of sightings) {
+    const origin = { ...call.origin, address, userAgent: "", systemUserId: SYSTEM_USERS.jobs };
+    await noteSighting(
+      { ...call, origin },
+      { credentialId, address, outside: outside ? [outside] : [] },
+    );
+  }
   return {};
 }

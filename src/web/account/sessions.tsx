@@ -11,6 +11,7 @@ import { List, Named } from "../ui/table.tsx";
 import { When } from "../ui/time.tsx";
 import { counted } from "../ui/words.ts";
 import { clientName, SESSION_COLUMNS } from "./session-columns.tsx";
+import { SignIns } from "./sign-ins.tsx";
 
 async function signOutOthers(): Promise<string> {
   const { revokedCount } = await call(SessionService.method.revokeSessions, {});
@@ -118,6 +119,7 @@ export default function Sessions(): ReactNode {
           }}
         />
       </Card>
+      <SignIns />
     </Page>
   );
 }

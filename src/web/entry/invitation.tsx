@@ -1,5 +1,6 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import {
   InvitationService,
@@ -13,6 +14,7 @@ import { Field, Form, type Values } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
 import { inWords } from "../ui/words.ts";
+import Challenged from "./challenged.tsx";
 import { currentSession } from "./change-password.tsx";
 import { Frame } from "./frame.tsx";
 import { signIn } from "./sign-in.tsx";
@@ -28,28 +30,43 @@ async function preview(): Promise<Preview> {
   };
 }
 
-async function accept(
-  { email, hasAccount, signedIn, tenant }: Preview,
-  values: Values,
-): Promise<never> {
-  const [token, password] = [linkToken(), values("password")];
+async function acceptAndEnter({ tenant }: Preview): Promise<never> {
+  await call(InvitationService.method.acceptInvitation, { token: linkToken() });
+  await call(SessionService.method.switchTenant, { tenant: tenant?.slug });
+  return enter("/");
+}
+
+/** Leaves the page, unless there is a challenge to meet first. */
+async function accept(invitation: Preview, values: Values): Promise<Challenge> {
+  const { email, hasAccount, signedIn, tenant } = invitation;
+  const password = values("password");
   if (!hasAccount) {
     await call(InvitationService.method.signUpByInvitation, {
-      token,
+      token: linkToken(),
       password,
       displayName: values("display_name"),
     });
     return signIn(email, password, tenant?.slug);
   }
-  if (!signedIn)
-    await call(IdentityService.method.signIn, { login: email, password, useCookie: true });
-  await call(InvitationService.method.acceptInvitation, { token });
-  await call(SessionService.method.switchTenant, { tenant: tenant?.slug });
-  return enter("/");
+  const answer = signedIn
+    ? undefined
+    : await call(IdentityService.method.signIn, { login: email, password, useCookie: true });
+  return answer?.challenge ?? acceptAndEnter(invitation);
 }
 
 export default function Invitation(): ReactNode {
   const query = useLoad(preview);
+  const [challenge, setChallenge] = useState<Challenge>();
+  const { data } = query;
+  if (challenge && data)
+    return (
+      <Challenged
+        challenge={challenge}
+        tenant={data.tenant?.slug}
+        onMet={() => acceptAndEnter(data)}
+        onRestart={() => setChallenge(undefined)}
+      />
+    );
   return (
     <Frame
       title="You are invited"
@@ -58,7 +75,10 @@ export default function Invitation(): ReactNode {
     >
       <Loaded query={query}>
         {(invitation) => (
-          <Form submit="Accept invitation" onSubmit={(values) => accept(invitation, values)}>
+          <Form
+            submit="Accept invitation"
+            onSubmit={(values) => accept(invitation, values).then(setChallenge)}
+          >
             <p>
               <bdi>{invitation.inviterName}</bdi> invites you to{" "}
               <strong>

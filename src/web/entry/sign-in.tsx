@@ -1,8 +1,10 @@
-import { type ReactNode, useState } from "react";
+import { lazy, type ReactNode, useState } from "react";
 import { Link } from "wouter";
+import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
+import type { VerifyChallengeResponse } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { call } from "../api.ts";
-import { address, enter, parameter, returnToNext, step } from "../navigation.ts";
+import { address, enter, parameter, returnToNext, step, stepUpAddress } from "../navigation.ts";
 import { Password, Verbatim } from "../ui/fields.tsx";
 import { Choice, Form, type Values } from "../ui/form.tsx";
 import { Notice } from "../ui/states.tsx";
@@ -22,20 +24,38 @@ const WHY = new Map([
   ["EMAIL_CHANGED", "Your address is changed. Sign in with the new one."],
 ]);
 
+export function goOn({
+  session,
+  tenants,
+  mustChangePassword,
+  mustEnrollFactor,
+}: Omit<VerifyChallengeResponse, "$typeName">): Promise<never> {
+  if (mustChangePassword) return enter(step("/change-password"));
+  if (mustEnrollFactor) return enter(stepUpAddress("SECOND_FACTOR_REQUIRED", parameter("next")));
+  return !session?.tenantId && tenants.length > 1 ? enter(step("/choose-tenant")) : returnToNext();
+}
+
+/** Leaves the page, unless there is a challenge to meet first. */
 export async function signIn(
   login: string,
   password: string,
   tenant = "",
   rememberMe = false,
-): Promise<never> {
-  const request = { login, password, tenant, rememberMe, useCookie: true };
-  const { session, tenants, mustChangePassword } = await call(
-    IdentityService.method.signIn,
-    request,
-  );
-  if (mustChangePassword) return enter(step("/change-password"));
-  return !session?.tenantId && tenants.length > 1 ? enter(step("/choose-tenant")) : returnToNext();
+): Promise<Challenge> {
+  const answer = await call(IdentityService.method.signIn, {
+    login,
+    password,
+    tenant,
+    rememberMe,
+    useCookie: true,
+  });
+  return answer.challenge ?? goOn(answer);
 }
+
+/** Browsers make no passkey for a bare address. */
+const HAS_HOST_NAME = !/^[\d.]+$|^\[/.test(location.hostname);
+
+const Challenged = lazy(() => import("./challenged.tsx"));
 
 export function TenantField({ onChange }: { onChange?: (slug: string) => void }): ReactNode {
   return (
@@ -56,8 +76,21 @@ export function TenantField({ onChange }: { onChange?: (slug: string) => void })
 export function SignIn(): ReactNode {
   const [tenant, setTenant] = useState(parameter("tenant"));
   const why = WHY.get(parameter("reason"));
-  const submit = (values: Values): Promise<never> =>
-    signIn(values("login"), values("password"), values("tenant"), values("remember") !== "");
+  const [challenge, setChallenge] = useState<Challenge>();
+  const [remember, setRemember] = useState(false);
+  const submit = async (values: Values): Promise<void> =>
+    setChallenge(await signIn(values("login"), values("password"), values("tenant"), remember));
+  const byPasskey = async (): Promise<never> =>
+    goOn(await (await import("./passkey.ts")).signInByPasskey(tenant, remember));
+  if (challenge)
+    return (
+      <Challenged
+        challenge={challenge}
+        tenant={tenant}
+        onMet={goOn}
+        onRestart={() => setChallenge(undefined)}
+      />
+    );
   return (
     <Frame
       title="Sign in"
@@ -74,12 +107,17 @@ export function SignIn(): ReactNode {
         <Password />
         <TenantField onChange={setTenant} />
         <div className="spread">
-          <Choice label="Remember me" name="remember" />
+          <Choice
+            label="Remember me"
+            checked={remember}
+            onChange={({ target }) => setRemember(target.checked)}
+          />
           <Link href={address("/forgot", { tenant, next: parameter("next") })}>
             Forgot your password?
           </Link>
         </div>
       </Form>
+      {HAS_HOST_NAME && <Form secondary submit="Use a passkey" onSubmit={byPasskey} />}
     </Frame>
   );
 }

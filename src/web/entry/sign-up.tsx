@@ -61,7 +61,7 @@ export function SignUp(): ReactNode {
 }
 
 export function Verify(): ReactNode {
-  async function submit(values: Values): Promise<never> {
+  async function submit(values: Values): Promise<unknown> {
     const password = values("password");
     const { user, tenant } = await call(IdentityService.method.verifyEmail, {
       token: linkToken(),

@@ -29,7 +29,7 @@ export function ImpersonationBanner(): ReactNode {
         </strong>{" "}
         The tenant sees everything you do. It ends <When at={session.absoluteExpiresAt} />.
       </p>
-      <Form submit="End it now" onSubmit={stop} />
+      <Form secondary submit="End it now" onSubmit={stop} />
     </aside>
   );
 }

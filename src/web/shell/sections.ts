@@ -67,6 +67,12 @@ export const SECTIONS: readonly Section[] = [
       () => import("../console/session-policy.tsx"),
     ],
     [
+      "Sign-in security",
+      "/console/security",
+      mayOnRoot("security:manage"),
+      () => import("../console/security-policy.tsx"),
+    ],
+    [
       "Branding",
       "/console/branding",
       mayOnRoot("config:manage"),
@@ -97,6 +103,7 @@ export const SECTIONS: readonly Section[] = [
   ]),
   ...group("Your account", [
     ["Profile", "/account/profile", () => true, () => import("../account/profile.tsx")],
+    ["Second factors", "/account/factors", ownSession, () => import("../account/factors.tsx")],
     [
       "Sessions and devices",
       "/account/sessions",

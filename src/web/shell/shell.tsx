@@ -68,7 +68,7 @@ export function Shell(): ReactNode {
             <Navigation sections={sections} current={current} onChoose={() => setMenuAt("")} />
             <div className="viewer">
               <Named name={user.displayName} note={user.login} />
-              {!impersonatorId && <Form submit="Sign out" onSubmit={signOut} />}
+              {!impersonatorId && <Form secondary submit="Sign out" onSubmit={signOut} />}
             </div>
           </div>
         </header>

@@ -5,7 +5,7 @@ import { type Failure, failureOf } from "../../client/errors.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { failures, transport } from "../api.ts";
 import { Frame } from "../entry/frame.tsx";
-import { address, otherTabs } from "../navigation.ts";
+import { address, otherTabs, stepUpAddress } from "../navigation.ts";
 import { Tasks } from "../ui/dialog.tsx";
 import { Failed, Loading } from "../ui/states.tsx";
 import { Shell } from "./shell.tsx";
@@ -16,12 +16,20 @@ const queries = new QueryClient({
   defaultOptions: { queries: { retry: false, refetchOnWindowFocus: false, networkMode: "always" } },
 });
 
+const STEP_UP_HELPS = new Set([
+  "STEP_UP_REQUIRED",
+  "SECOND_FACTOR_REQUIRED",
+  "SESSION_IN_DOUBT",
+  "SESSION_READ_ONLY",
+]);
+
 /** Only Postern's own word ends the visit. A network failure leaves the page as it is. */
 function leaveIfSignedOut(event: Event): void {
   const { reason, unauthenticated } = (event as CustomEvent<Failure>).detail;
   const next = location.pathname === "/" ? "" : location.pathname + location.search;
   if (reason === "PASSWORD_CHANGE_REQUIRED")
     location.replace(address("/change-password", { next }));
+  else if (reason && STEP_UP_HELPS.has(reason)) location.replace(stepUpAddress(reason, next));
   else if (unauthenticated || reason === "TENANT_SUSPENDED")
     location.replace(
       address("/sign-in", { next, reason: reason === "CREDENTIAL_MISSING" ? "" : reason }),

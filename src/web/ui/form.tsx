@@ -24,6 +24,7 @@ export interface FormProps {
   /** A string that it gives is shown as the news of success. */
   readonly onSubmit: (values: Values) => Promise<unknown>;
   readonly danger?: boolean | undefined;
+  readonly secondary?: boolean;
   readonly resets?: boolean;
   readonly beside?: ReactNode;
   readonly children?: ReactNode;
@@ -38,7 +39,15 @@ function sentence({ message, retryAfterMs, lastAttempt }: Failure): string {
   return `${message}${wait}${lastAttempt ? " One more failure will lock the account." : ""}`;
 }
 
-export function Form({ submit, onSubmit, danger, resets, beside, children }: FormProps): ReactNode {
+export function Form({
+  submit,
+  onSubmit,
+  danger,
+  secondary,
+  resets,
+  beside,
+  children,
+}: FormProps): ReactNode {
   const [busy, setBusy] = useState(false);
   const [outcome, setOutcome] = useState<{
     error?: string;
@@ -82,7 +91,11 @@ export function Form({ submit, onSubmit, danger, resets, beside, children }: For
       {outcome.error && <Notice tone="danger">{outcome.error}</Notice>}
       {outcome.news && <Notice tone="good">{outcome.news}</Notice>}
       <div className="buttons">
-        <button type="submit" className={danger ? "destructive" : "primary"} aria-disabled={busy}>
+        <button
+          type="submit"
+          className={danger ? "destructive" : secondary ? undefined : "primary"}
+          aria-disabled={busy}
+        >
           {submit}
         </button>
         {beside}

@@ -5,6 +5,7 @@ import { access, Format, field as fieldRule } from "../../../src/gen/postern/api
 import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
 import { BINDINGS } from "../../../src/server/services.ts";
 import { at, outcome, refusal } from "../../support/api.ts";
+import { enrollTotp } from "../../support/factors.ts";
 import { usePostern } from "../../support/postern.ts";
 
 // Nothing here lists the RPCs. They and their id fields come from the descriptors, and a request is
@@ -42,6 +43,7 @@ async function furnish(slug) {
     actor_id: owner.userId,
     target_id: user.userId,
     subject_id: user.userId,
+    factor_id: (await enrollTotp(postern, owner)).id,
     device_id: (await owner.listDevices({})).devices[0].id,
     service_account_id: (
       await owner.createServiceAccount({ login: "robot", displayName: "x", role: "viewer" })
@@ -161,7 +163,8 @@ test("every RPC refuses another tenant's real ids, exactly like ids that do not 
   };
   let probes = 0;
   await withNothingChanged(async () => {
-    for (const method of METHODS) {
+    // The one id that public RPCs take is a challenge's, which is its own credential.
+    for (const method of METHODS.filter((each) => ruleOf(each) !== "public")) {
       for (const path of idPaths(method.input)) {
         const id = theirs.ids[path.split(".").at(-1)];
         const call = (foreignId) =>
@@ -199,6 +202,8 @@ test("a member who holds no permission can do nothing but see to their own affai
   const OWN_AFFAIRS = `
     SignOut PeekSession GetCurrentSession ListSessions RevokeSessions ListMyTenants SwitchTenant SetActiveOrg ListDevices
     ChangePassword ChangeEmail UpdateProfile AcceptInvitation RequestToJoin RedeemInvitationCode CreateTenant
+    StartStepUp ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
+    StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
     IssueServiceToken EndImpersonation RecordImpersonationAction
     ListOrgs GetOrg ListRoles ListSettings ListAvailableAssets`
     .trim()

@@ -1,6 +1,7 @@
 import type { ReactNode } from "react";
 import { useLocation } from "wouter";
 import { type User, UserKind, UserState } from "../../../gen/postern/api/v1/user_pb.ts";
+import { SecurityService } from "../../../gen/postern/identity/v1/security_service_pb.ts";
 import { UserService } from "../../../gen/postern/identity/v1/user_service_pb.ts";
 import { call } from "../../api.ts";
 import { maySomewhere, useViewer } from "../../shell/viewer.ts";
@@ -74,6 +75,21 @@ export function PersonActions({ user, locked }: { user: User; locked: boolean })
       {user.kind === UserKind.PERSON && (
         <Action danger label="Reset password" title={`Reset the password of ${name}?`} run={reset}>
           Their sessions and keys end. You get a temporary password to give them.
+        </Action>
+      )}
+      {user.kind === UserKind.PERSON && viewer.impersonatorId === "" && (
+        <Action
+          danger
+          label="Reset factors"
+          title={`Remove the second factors of ${name}?`}
+          run={() =>
+            call(SecurityService.method.resetUserFactors, { userId }).then(
+              () => "Their factors are removed.",
+            )
+          }
+        >
+          They are signed out, and their password alone will let them in. Be sure that it is they
+          who asked.
         </Action>
       )}
       {stopped ? (

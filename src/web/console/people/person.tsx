@@ -6,6 +6,7 @@ import { UserService } from "../../../gen/postern/identity/v1/user_service_pb.ts
 import { TenantSessionService } from "../../../gen/postern/session/v1/tenant_session_service_pb.ts";
 import { KeyList, NewKey } from "../../account/keys.tsx";
 import { SESSION_COLUMNS } from "../../account/session-columns.tsx";
+import { SignIns } from "../../account/sign-ins.tsx";
 import { call } from "../../api.ts";
 import { useOrgName } from "../../pickers/orgs.ts";
 import { useViewer } from "../../shell/viewer.ts";
@@ -107,7 +108,12 @@ export function Person({ userId }: { userId: string }): ReactNode {
                   }}
                 />
               </Card>
-              {user.kind === UserKind.PERSON && <Sessions user={user} />}
+              {user.kind === UserKind.PERSON && (
+                <>
+                  <Sessions user={user} />
+                  <SignIns userId={userId} />
+                </>
+              )}
               {ownSession && (
                 <Card
                   title="API keys"

@@ -1,0 +1,18 @@
+export const SECOND_FACTORS = ["totp", "passkey", "email", "sms", "backup_code"] as const;
+export const FACTORS = ["password", ...SECOND_FACTORS] as const;
+
+export type SecondFactor = (typeof SECOND_FACTORS)[number];
+export type FactorName = (typeof FACTORS)[number];
+
+/** When a session last proved each kind of factor, in milliseconds since 1970. */
+export type Proofs = Readonly<Partial<Record<FactorName, number>>>;
+
+/** A proof lapses at the very instant that its time is up. */
+export function provedWithin(
+  proofs: Proofs,
+  kinds: readonly FactorName[],
+  withinMs: number,
+  now: number,
+): boolean {
+  return kinds.some((kind) => now < (proofs[kind] ?? Number.NEGATIVE_INFINITY) + withinMs);
+}

@@ -1,0 +1,185 @@
+import { v7 as newId } from "uuid";
+import type { SecondFactor } from "../../../access/proofs.ts";
+import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { inScope, type SignedInTx } from "../../platform/database.ts";
+import { invalid, limitReached, Refusal } from "../../platform/refusal.ts";
+import { MINUTE, type Settings } from "../../platform/settings.ts";
+import { canSendSms, phoneNumberOf } from "../../platform/sms.ts";
+import { after } from "../../platform/time.ts";
+import { Factor } from "../../schema/factors.ts";
+import { User } from "../../schema/users.ts";
+import { factorKinds } from "../../session/messages.ts";
+import { lockCallersSession, lockUser } from "../../session/user-lock.ts";
+import { newBackupCodes } from "./backup-codes.ts";
+import type { OpenFactor } from "./contract.ts";
+import { canUsePasskeys, creationOptions, readNewPasskey } from "./passkey.ts";
+import { deliverCode, isCode, newCode } from "./sent-code.ts";
+import {
+  announce,
+  factorMessage,
+  factorsOf,
+  KIND_NAMES,
+  noteProof,
+  openFactor,
+  sealFor,
+} from "./store.ts";
+import { newTotp, stepOf } from "./totp.ts";
+
+const LIFETIME = 15 * MINUTE;
+const MAX_WRONG_CODES = 3;
+const MAX_PASSKEYS = 20;
+
+type Confirmed = Pick<OpenFactor, "secret"> & Partial<Pick<OpenFactor, "counter" | "passkeyId">>;
+type Reply = Promise<{ factor: pb.Factor }>;
+
+export function availableKinds(settings: Settings, { email }: User): SecondFactor[] {
+  const offered = {
+    totp: true,
+    passkey: canUsePasskeys(settings),
+    email: Boolean(email && settings.smtpUrl),
+    sms: canSendSms(settings),
+    backup_code: true,
+  };
+  return (Object.keys(offered) as SecondFactor[]).filter((kind) => offered[kind]);
+}
+
+export function sentKind(kind: FactorKind): "email" | "sms" {
+  const name = factorKinds.fromProto(kind);
+  if (name !== "email" && name !== "sms")
+    throw invalid({ field: "kind", message: "must be email or SMS" });
+  return name;
+}
+
+/** Stores a factor that is not active yet, in place of any other of its kind. */
+async function begin(tx: SignedInTx, kind: SecondFactor, secret: string): Promise<User> {
+  const user = await lockUser(tx, tx.caller.userId);
+  if (!availableKinds(tx.platform.settings, user).includes(kind))
+    throw new Refusal("FACTOR_UNAVAILABLE");
+  const id = newId();
+  const pending = { userId: user.id, kind, active: false };
+  await tx.em.nativeDelete(Factor, pending);
+  await tx.em.insert(Factor, {
+    ...pending,
+    id,
+    name: "",
+    sealed: await sealFor(tx, id, secret),
+    counter: 0,
+    preferred: false,
+    createdAt: tx.now,
+  });
+  return user;
+}
+
+/** Activates the pending factor if `prove` accepts it. Only passkeys come in numbers. */
+async function confirm(
+  tx: SignedInTx,
+  kind: SecondFactor,
+  givenName: string,
+  prove: (pendingSecret: string) => Promise<Confirmed | undefined>,
+): Reply {
+  const { em, now } = tx;
+  const session = await lockCallersSession(tx);
+  const user = await em.findOneOrFail(User, session.userId);
+  const userId = user.id;
+  const factor = await em.findOne(Factor, {
+    userId,
+    kind,
+    active: false,
+    createdAt: { $gt: after(now, -LIFETIME) },
+    counter: { $lt: MAX_WRONG_CODES },
+  });
+  if (factor === null) throw new Refusal("CHALLENGE_INVALID");
+  const confirmed = await prove((await openFactor(tx, factor)).secret);
+  if (confirmed === undefined) {
+    // Whoever enrols an app knows its secret, so only a code that was sent can be guessed.
+    if (kind === "email" || kind === "sms") factor.counter += 1;
+    throw new Refusal("PROOF_WRONG", { commit: true });
+  }
+  const { secret, counter = 0, passkeyId = null } = confirmed;
+  if (kind !== "passkey") await em.nativeDelete(Factor, { userId, kind, active: true });
+  const name = givenName.trim() || KIND_NAMES[kind];
+  Object.assign(factor, {
+    active: true,
+    name,
+    counter,
+    passkeyId,
+    sealed: await sealFor(tx, factor.id, secret),
+  });
+  if (kind !== "backup_code") noteProof(tx, session, kind);
+  await announce(tx, user, "added", KIND_NAMES[kind]);
+  return { factor: factorMessage({ ...factor, secret }, user) };
+}
+
+export async function startTotpEnrollment(
+  tx: SignedInTx,
+): Promise<{ secret: string; uri: string }> {
+  const { login } = await tx.em.findOneOrFail(User, tx.caller.userId);
+  const totp = newTotp(new URL(tx.platform.settings.publicUrl).hostname, login);
+  await begin(tx, "totp", totp.secret);
+  return totp;
+}
+
+export function confirmTotpEnrollment(
+  tx: SignedInTx,
+  { code, name }: pb.ConfirmTotpEnrollmentRequest,
+): Reply {
+  return confirm(tx, "totp", name, async (secret) => {
+    const counter = stepOf(secret, code, tx.now.getTime());
+    return counter === undefined ? undefined : { secret, counter };
+  });
+}
+
+export async function startPasskeyEnrollment(tx: SignedInTx): Promise<{ options: string }> {
+  const user = await lockUser(tx, tx.caller.userId);
+  const passkeys = (await factorsOf(tx, user.id)).filter(({ kind }) => kind === "passkey");
+  if (passkeys.length >= MAX_PASSKEYS) throw limitReached(MAX_PASSKEYS, "passkeys");
+  const { options, nonce } = await creationOptions(tx, user, passkeys);
+  await begin(tx, "passkey", nonce);
+  return { options };
+}
+
+export function confirmPasskeyEnrollment(
+  tx: SignedInTx,
+  { response, name }: pb.ConfirmPasskeyEnrollmentRequest,
+): Reply {
+  return confirm(tx, "passkey", name, (nonce) =>
+    readNewPasskey(tx, tx.caller.userId, response, nonce),
+  );
+}
+
+export async function startCodeEnrollment(
+  call: SignedInCall,
+  request: pb.StartCodeEnrollmentRequest,
+): Promise<object> {
+  const { settings, rateLimits } = call.platform;
+  const kind = sentKind(request.kind);
+  const phone = kind === "sms" ? phoneNumberOf(request.phone, settings) : "";
+  await rateLimits.consume("send_code", call.caller.userId);
+  const code = newCode();
+  const user = await inScope(call, call.caller, (tx) => begin(tx, kind, `${code} ${phone}`));
+  await deliverCode(call, user, phone, code);
+  return {};
+}
+
+export function confirmCodeEnrollment(
+  tx: SignedInTx,
+  request: pb.ConfirmCodeEnrollmentRequest,
+): Reply {
+  return confirm(tx, sentKind(request.kind), request.name, async (pending) => {
+    const [code, phone = ""] = pending.split(" ");
+    return isCode(tx, code, request.code) ? { secret: phone } : undefined;
+  });
+}
+
+export async function createBackupCodes(tx: SignedInTx): Promise<{ codes: string[] }> {
+  const { codes, secret } = newBackupCodes(tx);
+  const { id: userId } = await begin(tx, "backup_code", secret);
+  if ((await tx.em.count(Factor, { userId, active: true })) === 0)
+    throw new Refusal("FACTOR_UNAVAILABLE", {
+      message: "Backup codes stand in for another factor. Enroll one first.",
+    });
+  await confirm(tx, "backup_code", "", async () => ({ secret }));
+  return { codes };
+}

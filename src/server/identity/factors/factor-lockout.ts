@@ -1,0 +1,63 @@
+import { audit } from "../../platform/audit.ts";
+import type { Tx } from "../../platform/database.ts";
+import { mailUser } from "../../platform/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { FailureCount, type User } from "../../schema/users.ts";
+import * as letters from "../letters.ts";
+import { countFailure, lockRefusal } from "../lockout.ts";
+import { managingSlug } from "../set-password.ts";
+
+/** A count of its own, because a right password clears the others. These all need the gate. */
+async function countOf(
+  tx: Tx,
+  user: User,
+): Promise<Pick<FailureCount, "loginHash" | "tenantSlug" | "device">> {
+  return {
+    loginHash: tx.platform.secrets.fingerprint(user.login),
+    tenantSlug: (await managingSlug(tx, user)) ?? "",
+    device: "second factor",
+  };
+}
+
+export async function assertFactorsUnlocked(tx: Tx, user: User): Promise<void> {
+  const counts = await tx.em.find(FailureCount, await countOf(tx, user), {
+    disableIdentityMap: true,
+  });
+  const refusal = lockRefusal(tx.now, counts);
+  if (refusal !== undefined) throw refusal;
+}
+
+export async function forgetWrongProofs(tx: Tx, user: User): Promise<void> {
+  await tx.em.nativeDelete(FailureCount, await countOf(tx, user));
+}
+
+/** Gives the refusal to throw, which keeps the count. */
+export async function countWrongProof(
+  tx: Tx,
+  user: User,
+  tenantId: string | null,
+): Promise<Refusal> {
+  const { tenantSlug, ...count } = await countOf(tx, user);
+  const { refusal, newLock } = await countFailure(
+    tx,
+    { ...count, tenantSlugs: [tenantSlug] },
+    false,
+  );
+  await audit(tx, {
+    tenantId,
+    type: "sign_in.failed",
+    target: ["user", user.id],
+    after: { step: "second factor" },
+  });
+  if (newLock !== undefined) {
+    await audit(tx, { tenantId, type: "user.locked", target: ["user", user.id], alert: true });
+    await mailUser(
+      tx,
+      user,
+      letters.locked(tx.platform.settings.publicUrl, Number.isFinite(newLock) ? newLock : null),
+    );
+  }
+  if (refusal.reason === "ACCOUNT_LOCKED")
+    return new Refusal(refusal.reason, { ...refusal.options, commit: true });
+  return new Refusal("PROOF_WRONG", { lastAttempt: refusal.options.lastAttempt, commit: true });
+}

@@ -1,0 +1,144 @@
+import { isIP } from "node:net";
+import {
+  type AuthenticationResponseJSON,
+  generateAuthenticationOptions,
+  generateRegistrationOptions,
+  verifyAuthenticationResponse,
+  verifyRegistrationResponse,
+} from "@simplewebauthn/server";
+import { decodeClientDataJSON } from "@simplewebauthn/server/helpers";
+import type { Call } from "../../platform/call.ts";
+import type { Settings } from "../../platform/settings.ts";
+import type { Factor } from "../../schema/factors.ts";
+import type { User } from "../../schema/users.ts";
+import type { CheckAnswer, Question } from "./contract.ts";
+
+/** WebAuthn's limit of 1,023 bytes, in base64. */
+const MAX_ID_LENGTH = 1364;
+
+interface StoredKey {
+  readonly publicKey: string;
+  /** The id of the user who made it, which outlasts a merge. */
+  readonly handle: string;
+}
+
+const domainOf = ({ passkeyDomain, publicUrl }: Settings): string =>
+  passkeyDomain.replace(/^\./, "") || new URL(publicUrl).hostname;
+
+/** Browsers make no passkey for a bare address. */
+export const canUsePasskeys = (settings: Settings): boolean =>
+  isIP(domainOf(settings).replace(/[[\]]/g, "")) === 0;
+
+const listed = (factors: readonly Factor[]): { id: string }[] =>
+  factors.flatMap(({ passkeyId }) => (passkeyId ? [{ id: passkeyId }] : []));
+
+function expectations(
+  { platform }: Call,
+  clientData: string,
+  nonce: string,
+): { expectedChallenge: string; expectedOrigin: string; expectedRPID: string } {
+  const { settings } = platform;
+  const { origin, crossOrigin } = decodeClientDataJSON(clientData);
+  if (crossOrigin) throw new Error("It was made inside a frame.");
+  const expectedOrigin =
+    settings.passkeyDomain && platform.isTrustedOrigin(origin) ? origin : settings.publicUrl;
+  return { expectedChallenge: nonce, expectedOrigin, expectedRPID: domainOf(settings) };
+}
+
+export async function requestOptions(
+  { platform }: Call,
+  factors: readonly Factor[],
+  { nonce, alone }: Question,
+): Promise<string> {
+  const options = await generateAuthenticationOptions({
+    rpID: domainOf(platform.settings),
+    challenge: new Uint8Array(Buffer.from(nonce, "base64url")),
+    allowCredentials: listed(factors),
+    userVerification: alone ? "required" : "preferred",
+  });
+  return JSON.stringify(options);
+}
+
+export async function creationOptions(
+  { platform }: Call,
+  user: User,
+  factors: readonly Factor[],
+): Promise<{ options: string; nonce: string }> {
+  const rpID = domainOf(platform.settings);
+  const options = await generateRegistrationOptions({
+    rpID,
+    rpName: rpID,
+    userID: new TextEncoder().encode(user.id),
+    userName: user.login,
+    userDisplayName: user.displayName,
+    excludeCredentials: listed(factors),
+    authenticatorSelection: { residentKey: "preferred", userVerification: "preferred" },
+  });
+  return { options: JSON.stringify(options), nonce: options.challenge };
+}
+
+/** Undefined for anything but a true answer to `nonce`, from our own origin. */
+export async function readNewPasskey(
+  call: Call,
+  userId: string,
+  answer: string,
+  nonce: string,
+): Promise<{ passkeyId: string; counter: number; secret: string } | undefined> {
+  try {
+    const response = JSON.parse(answer);
+    const expected = expectations(call, response.response.clientDataJSON, nonce);
+    const { registrationInfo } = await verifyRegistrationResponse({
+      response,
+      ...expected,
+      requireUserVerification: false,
+    });
+    const credential = registrationInfo?.credential;
+    if (credential === undefined || credential.id.length > MAX_ID_LENGTH) return undefined;
+    const key: StoredKey = {
+      publicKey: Buffer.from(credential.publicKey).toString("base64url"),
+      handle: Buffer.from(userId).toString("base64url"),
+    };
+    return { passkeyId: credential.id, counter: credential.counter, secret: JSON.stringify(key) };
+  } catch {
+    return undefined;
+  }
+}
+
+/** Which passkey an answer claims to be from. */
+export function claimedPasskeyId(answer: string): string | undefined {
+  try {
+    const { id } = JSON.parse(answer);
+    return typeof id === "string" && /^[\w-]+$/.test(id) ? id : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** The library also refuses a counter that has not gone up, which is how a cloned key shows. */
+export const checkPasskey: CheckAnswer = async (
+  call,
+  { passkeyId, secret, counter },
+  answer,
+  { nonce, alone = false },
+) => {
+  if (!passkeyId || claimedPasskeyId(answer) !== passkeyId) return undefined;
+  const { publicKey, handle }: StoredKey = JSON.parse(secret);
+  try {
+    const response: AuthenticationResponseJSON = JSON.parse(answer);
+    const { userHandle, clientDataJSON } = response.response;
+    if ((alone || userHandle) && userHandle !== handle) return undefined;
+    const { verified, authenticationInfo } = await verifyAuthenticationResponse({
+      response,
+      ...expectations(call, clientDataJSON, nonce),
+      credential: {
+        id: passkeyId,
+        publicKey: new Uint8Array(Buffer.from(publicKey, "base64url")),
+        counter,
+      },
+      requireUserVerification: alone,
+    });
+    return verified ? { counter: authenticationInfo.newCounter } : undefined;
+  } catch {
+    return undefined;
+  }
+};

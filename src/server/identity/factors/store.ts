@@ -1,0 +1,88 @@
+import { create } from "@bufbuild/protobuf";
+import type { FactorName, SecondFactor } from "../../../access/proofs.ts";
+import * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { audit } from "../../platform/audit.ts";
+import type { Tx } from "../../platform/database.ts";
+import { mailUser } from "../../platform/mail.ts";
+import { seal, unseal } from "../../platform/sealing.ts";
+import { timestampOf } from "../../platform/time.ts";
+import { Factor } from "../../schema/factors.ts";
+import type { Session } from "../../schema/sessions.ts";
+import type { User } from "../../schema/users.ts";
+import { factorKinds } from "../../session/messages.ts";
+import { hashesIn } from "./backup-codes.ts";
+import type { OpenFactor } from "./contract.ts";
+import { maskedDestination } from "./sent-code.ts";
+
+export const KIND_NAMES: Readonly<Record<SecondFactor, string>> = {
+  totp: "Authenticator app",
+  passkey: "Passkey",
+  email: "Codes by email",
+  sms: "Codes by text message",
+  backup_code: "Backup codes",
+};
+
+export const sealFor = ({ platform }: Tx, id: string, secret: string): Promise<string> =>
+  seal(platform.settings.masterKey, `factor ${id}`, secret);
+
+export async function openFactor({ platform }: Tx, factor: Factor): Promise<OpenFactor> {
+  return {
+    ...factor,
+    secret: await unseal(platform.settings.masterKey, `factor ${factor.id}`, factor.sealed),
+  };
+}
+
+/** A user's active factors: the preferred one, then the rest by age. */
+export async function factorsOf(tx: Tx, userId: string): Promise<OpenFactor[]> {
+  const rows = await tx.em.find(
+    Factor,
+    { userId, active: true },
+    { orderBy: [{ preferred: "desc" }, { id: "asc" }], disableIdentityMap: true },
+  );
+  return Promise.all(rows.map((row) => openFactor(tx, row)));
+}
+
+export function noteProof({ now }: Tx, session: Session, kind: FactorName): void {
+  session.proofs = { ...session.proofs, [kind]: now.getTime() };
+}
+
+/** Audits a change to a user's factors, and tells them of it. */
+export async function announce(
+  tx: Tx,
+  user: User,
+  event: "added" | "updated" | "removed" | "reset",
+  what: string,
+): Promise<void> {
+  await audit(tx, {
+    tenantId: user.managingTenantId ?? null,
+    type: `factor.${event}`,
+    target: ["user", user.id],
+    after: { factor: what },
+    alert: event === "reset",
+  });
+  await mailUser(tx, user, {
+    template: "factors_changed",
+    subject: "The way that you sign in has changed",
+    paragraphs: [
+      event === "reset"
+        ? "An administrator removed all of your second factors."
+        : `A second factor was ${event}: ${what}.`,
+      "If you did not expect this, change your password and check your factors.",
+    ],
+    action: { label: "Check my factors", url: `${tx.platform.settings.publicUrl}/account/factors` },
+  });
+}
+
+export function factorMessage(factor: OpenFactor, user: User): pb.Factor {
+  const { id, kind, name, preferred } = factor;
+  return create(pb.FactorSchema, {
+    id,
+    kind: factorKinds.toProto(kind),
+    name,
+    preferred,
+    destination: maskedDestination(factor, user),
+    codesLeft: kind === "backup_code" ? hashesIn(factor.secret).length : 0,
+    createdAt: timestampOf(factor.createdAt),
+    lastUsedAt: timestampOf(factor.lastUsedAt),
+  });
+}

@@ -1,0 +1,102 @@
+import { DEVICE_COOKIE } from "../../access/presented-credential.ts";
+import type { Proofs } from "../../access/proofs.ts";
+import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
+import type { VerifyChallengeResponse } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { tenantMessage } from "../org/messages.ts";
+import type { Call } from "../platform/call.ts";
+import { setCookie } from "../platform/cookies.ts";
+import { inScope, type Tx } from "../platform/database.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { DAY } from "../platform/settings.ts";
+import { Factor, SignInRecord } from "../schema/factors.ts";
+import { Password } from "../schema/users.ts";
+import {
+  type CredentialRow,
+  credentialParameters,
+  SELECT_CREDENTIAL,
+} from "../session/credential-row.ts";
+import { recordDevice } from "../session/devices.ts";
+import { openSession, sessionCapOf } from "../session/open-session.ts";
+import { endReplacedSession } from "../session/sign-out.ts";
+import type { TenantName } from "../session/switch-tenant.ts";
+import { handOver } from "../session/tokens.ts";
+import { lockUser } from "../session/user-lock.ts";
+import { canBe, transition } from "./user-states.ts";
+
+/** The longest that browsers keep a cookie. */
+const DEVICE_COOKIE_LIFETIME = 400 * DAY;
+
+export interface EntryOptions {
+  readonly inCookie: boolean;
+  readonly remembered: boolean;
+  readonly deviceToken: string;
+}
+
+/** A sign-in under way. It survives JSON, since it waits in a challenge. */
+export interface Entry extends EntryOptions {
+  readonly userId: string;
+  readonly tenantId: string | null;
+  readonly tenants: readonly TenantName[];
+  readonly proofs: Proofs;
+  /** What was proved, which must still stand when the session opens. */
+  readonly password?: { readonly userId: string; readonly version: string };
+  readonly factorId?: string | undefined;
+  /** Its row in the history, unless risk is off. */
+  readonly recordId?: string | undefined;
+}
+
+export type SignedIn = Omit<VerifyChallengeResponse, "$typeName" | "$unknown">;
+
+async function stillStands({ em }: Tx, { password, factorId }: Entry): Promise<boolean> {
+  if (password && (await em.count(Password, password)) === 0) return false;
+  return factorId === undefined || (await em.count(Factor, { id: factorId })) > 0;
+}
+
+/** For someone who has proved all that was asked of them. */
+export async function finishSignIn(call: Call, entry: Entry): Promise<SignedIn> {
+  const { userId, tenantId, inCookie, remembered, deviceToken, proofs, recordId } = entry;
+  const cap = await sessionCapOf(call, userId, tenantId);
+  const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
+    const user = await lockUser(tx, userId);
+    if (!(await stillStands(tx, entry))) throw new Refusal("SIGN_IN_FAILED");
+    if (canBe(user, "resumed")) await transition(tx, user, "resumed");
+    if (user.state !== "active") throw new Refusal("USER_INACTIVE");
+    const deviceId = await recordDevice(tx, userId, deviceToken);
+    const provider = entry.password ? "password" : "passkey";
+    const grant = await openSession(
+      tx,
+      {
+        userId,
+        tenantId,
+        deviceId,
+        remembered,
+        inCookie,
+        provider,
+        proofs,
+        authenticatedAt: tx.now,
+      },
+      cap,
+    );
+    if (recordId) await tx.em.nativeUpdate(SignInRecord, recordId, { outcome: "signed_in" });
+    const [row] = await tx.em.execute<CredentialRow[]>(
+      SELECT_CREDENTIAL,
+      credentialParameters({ credentialId: grant.session.id }),
+    );
+    return {
+      grant,
+      mustChangePassword: user.mustChangePassword,
+      mustEnrollFactor: row?.hold === Hold.SECOND_FACTOR,
+    };
+  });
+
+  if (inCookie) {
+    await endReplacedSession(call);
+    setCookie(call, DEVICE_COOKIE, deviceToken, DEVICE_COOKIE_LIFETIME);
+  }
+  return {
+    ...(await handOver(call, grant)),
+    ...owed,
+    tenants: entry.tenants.map(tenantMessage),
+    deviceToken: inCookie ? "" : deviceToken,
+  };
+}

@@ -1,0 +1,77 @@
+import { useQuery } from "@connectrpc/connect-query";
+import type { ReactNode } from "react";
+import {
+  AnomalyResponse,
+  FactorRequirement,
+  RiskMode,
+  SecurityService,
+} from "../../gen/postern/identity/v1/security_service_pb.ts";
+import { call } from "../api.ts";
+import { Form, Select, type Values } from "../ui/form.tsx";
+import { Page } from "../ui/page.tsx";
+import { Loaded } from "../ui/states.tsx";
+
+const REQUIREMENTS = [
+  [FactorRequirement.NOBODY, "Nobody"],
+  [FactorRequirement.ADMINS, "Administrators"],
+  [FactorRequirement.EVERYONE, "Everyone"],
+] as const;
+const MODES = [
+  [RiskMode.OFF, "Off"],
+  [RiskMode.OBSERVE, "Observe"],
+  [RiskMode.ENFORCE, "Enforce"],
+] as const;
+const RESPONSES = [
+  [AnomalyResponse.NOTHING, "Do nothing"],
+  [AnomalyResponse.STEP_UP, "Ask for proof"],
+  [AnomalyResponse.READ_ONLY, "Make it read-only"],
+  [AnomalyResponse.SIGN_OUT, "Sign it out"],
+] as const;
+
+async function save(values: Values): Promise<string> {
+  await call(SecurityService.method.updateSecurityPolicy, {
+    policy: {
+      secondFactor: Number(values("second_factor")) as FactorRequirement,
+      riskMode: Number(values("risk_mode")) as RiskMode,
+      onAnomaly: Number(values("on_anomaly")) as AnomalyResponse,
+    },
+    updateMask: { paths: ["second_factor", "risk_mode", "on_anomaly"] },
+  });
+  return "Saved.";
+}
+
+export default function SecurityPolicyPage(): ReactNode {
+  return (
+    <Page title="Sign-in security" intro="These apply at once, to open sessions too.">
+      <div className="card">
+        <Loaded query={useQuery(SecurityService.method.getSecurityPolicy, {}, { gcTime: 0 })}>
+          {({ policy }) => (
+            <Form submit="Save" onSubmit={save}>
+              <Select
+                label="Require a second factor of"
+                name="second_factor"
+                options={REQUIREMENTS}
+                defaultValue={policy?.secondFactor}
+                hint="Whoever has none must set one up before doing anything else. That includes you."
+              />
+              <Select
+                label="Risk at sign-in"
+                name="risk_mode"
+                options={MODES}
+                defaultValue={policy?.riskMode}
+                hint="Observe only records it. Enforce asks for a code when it is high, and blocks when it is critical or there is nowhere to send one."
+              />
+              <Select
+                label="When a session turns suspicious"
+                name="on_anomaly"
+                options={RESPONSES}
+                defaultValue={policy?.onAnomaly}
+                hint="It jumps to another country, or asks for another tenant's things."
+              />
+            </Form>
+          )}
+        </Loaded>
+      </div>
+    </Page>
+  );
+}

@@ -1,0 +1,12 @@
+import { FactorKind } from "../../gen/postern/api/v1/factor_pb.ts";
+
+const NAMES = new Map<FactorKind, string>([
+  [FactorKind.PASSWORD, "Password"],
+  [FactorKind.TOTP, "Authenticator app"],
+  [FactorKind.PASSKEY, "Passkey or security key"],
+  [FactorKind.EMAIL, "Code by email"],
+  [FactorKind.SMS, "Code by text message"],
+  [FactorKind.BACKUP_CODE, "Backup code"],
+]);
+
+export const nameOfKind = (kind: FactorKind): string => NAMES.get(kind) ?? "Other";

@@ -1,0 +1,108 @@
+import type { ReactNode } from "react";
+import { Link } from "wouter";
+import { failureOf } from "../../client/errors.ts";
+import {
+  type Challenge,
+  FactorKind,
+  FactorKindSchema,
+  Hold,
+} from "../../gen/postern/api/v1/factor_pb.ts";
+import { MfaService } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { call } from "../api.ts";
+import { address, enter, parameter, returnToNext, step } from "../navigation.ts";
+import { Loaded } from "../ui/states.tsx";
+import { useLoad } from "../ui/use-load.ts";
+import { ChallengeForm } from "./challenge-form.tsx";
+import { currentSession } from "./change-password.tsx";
+import { Enroll } from "./enroll.tsx";
+import { Frame } from "./frame.tsx";
+
+/** Within the 15 minutes that the server allows between a proof and an enrolment. */
+const FRESH_SECONDS = 600;
+
+interface Plan {
+  readonly tenant: string | undefined;
+  readonly why: string;
+  /** With only the methods that would do. Without one, the user enrols. */
+  readonly challenge?: Challenge;
+  /** The user has no factor that would do, and must enrol one of these. */
+  readonly enroll?: FactorKind[];
+}
+
+async function plan(): Promise<Plan> {
+  const me = await currentSession().catch((error: unknown) => {
+    const { unauthenticated, reason } = failureOf(error);
+    return unauthenticated
+      ? enter(address("/sign-in", { next: parameter("next"), reason }))
+      : Promise.reject(error);
+  });
+  const [{ challenge }, { available }] = await Promise.all([
+    call(MfaService.method.startStepUp, {}),
+    call(MfaService.method.listFactors, {}),
+  ]);
+  const tenant = me.tenant?.slug;
+  if (me.hold === Hold.IN_DOUBT || me.hold === Hold.READ_ONLY || !challenge)
+    return { tenant, challenge, why: "Your session did something unusual." };
+
+  const owed = me.hold === Hold.SECOND_FACTOR;
+  const why = owed
+    ? `${me.tenant?.name} requires a second factor.`
+    : "What you asked for needs a recent proof.";
+  const names = parameter("factors").toUpperCase().split(" ").filter(Boolean);
+  const wouldDo = (kind: FactorKind): boolean =>
+    names.length > 0
+      ? names.includes(FactorKindSchema.value[kind]?.localName ?? "")
+      : !owed || kind !== FactorKind.PASSWORD;
+  const methods = challenge.methods.filter(({ kind }) => wouldDo(kind));
+  if (methods.length > 0) return { tenant, why, challenge: { ...challenge, methods } };
+
+  // The challenge's expiry is 5 minutes ahead on the server's clock, which the browser's may not match.
+  const now = Number(challenge.expiresAt?.seconds) - 300;
+  const fresh = me.session?.proofs.some(
+    ({ kind, provedAt }) =>
+      challenge.methods.some((method) => method.kind === kind) &&
+      now - Number(provedAt?.seconds) < FRESH_SECONDS,
+  );
+  return {
+    tenant,
+    why: owed ? why : "What you asked for needs a second factor that you do not have yet.",
+    enroll: available.filter(wouldDo),
+    challenge: fresh ? undefined : challenge,
+  };
+}
+
+export default function StepUp(): ReactNode {
+  const query = useLoad(plan);
+  const enrolling = query.data && !query.data.challenge;
+  return (
+    <Frame
+      title={enrolling ? "Set up a second factor" : "Confirm that it is you"}
+      tenant={query.data?.tenant}
+      footer={
+        <>
+          <button type="button" className="quiet" onClick={() => query.refetch()}>
+            Start again
+          </button>{" "}
+          <Link href={step("/sign-in")}>Use another account</Link>
+        </>
+      }
+    >
+      <Loaded query={query}>
+        {({ why, challenge, enroll }) => (
+          <>
+            <p className="muted">{why}</p>
+            {challenge ? (
+              <ChallengeForm
+                key={challenge.id}
+                challenge={challenge}
+                onMet={enroll ? async () => query.refetch() : returnToNext}
+              />
+            ) : (
+              <Enroll kinds={enroll ?? []} onDone={returnToNext} />
+            )}
+          </>
+        )}
+      </Loaded>
+    </Frame>
+  );
+}
