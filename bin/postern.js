@@ -8,12 +8,6 @@ import { fileURLToPath } from "node:url";
 const main = new URL("../dist/cli/main.js", import.meta.url);
 const [major, minor] = process.versions.node.split(".").map(Number);
 
-// Left alone, V8 lets a sidecar's heap grow to several times its cache. It reads these only at start.
-const SIDECAR_HEAP = ["--max-semi-space-size=16", "--heap-growing-percent=30"];
-const heapIsSet = `${process.execArgv} ${process.env.NODE_OPTIONS}`.includes("semi-space-size");
-const heapFlags = process.argv[2] === "authz" && !heapIsSet ? SIDECAR_HEAP : [];
-const command = [...heapFlags, fileURLToPath(import.meta.url), ...process.argv.slice(2)];
-
 function fail(message) {
   console.error(`postern: ${message}`);
   process.exit(1);
@@ -30,7 +24,7 @@ function bundledNode() {
 }
 
 function relaunch() {
-  const child = spawn(bundledNode(), command, {
+  const child = spawn(bundledNode(), [fileURLToPath(import.meta.url), ...process.argv.slice(2)], {
     stdio: ["inherit", "inherit", "inherit", "ipc"],
     env: { ...process.env, POSTERN_RELAUNCHED: "true" },
   });
@@ -56,17 +50,6 @@ function shareLaunchersFate() {
 if (!existsSync(main)) fail("This checkout is not built yet. Run: npm install");
 if (major < 22 || (major === 22 && minor < 18)) {
   relaunch();
-} else if (
-  heapFlags.length > 0 &&
-  process.platform !== "win32" &&
-  !process.connected &&
-  process.execve
-) {
-  process.execve(
-    process.execPath,
-    [process.execPath, ...process.execArgv, ...command],
-    process.env,
-  );
 } else {
   if (process.env.POSTERN_RELAUNCHED) shareLaunchersFate();
   module.enableCompileCache();

@@ -1,4 +1,5 @@
 import cluster from "node:cluster";
+import { setFlagsFromString } from "node:v8";
 import { Command } from "commander";
 import type { SidecarOptions } from "../../authz/sidecar.ts";
 import type { Address } from "../../net/listen.ts";
@@ -127,6 +128,7 @@ export function authzCommand(): Command {
 }
 
 async function authz(flags: Flags): Promise<void> {
+  tuneHeap();
   const stop = listenForStop();
   const log = createLog("authz", flags.logLevel);
   if (!flags.clientCert !== !flags.clientKey)
@@ -161,4 +163,12 @@ async function authz(flags: Flags): Promise<void> {
   } finally {
     await admin?.close(0);
   }
+}
+
+function tuneHeap(): void {
+  // Checks that wait for a load live long, so V8 would learn to put every check's objects in the old
+  // generation, and then spend a fifth of its time collecting it.
+  setFlagsFromString("--no-allocation-site-pretenuring");
+  // By default the heap may grow to four times what is in use.
+  setFlagsFromString("--heap-growing-percent=30");
 }
