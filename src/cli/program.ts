@@ -10,6 +10,7 @@ import { loginCommand, logoutCommand, whoamiCommand } from "./commands/login.ts"
 import { mailLogCommand } from "./commands/mail-log.ts";
 import { migrateCommand } from "./commands/migrate.ts";
 import { operatorTokensCommand } from "./commands/operator-tokens.ts";
+import { resetFactorsCommand } from "./commands/reset-factors.ts";
 import { rolesCommand } from "./commands/roles.ts";
 import { routesCommand } from "./commands/routes.ts";
 import { serveCommand } from "./commands/serve.ts";
@@ -45,6 +46,7 @@ export function createProgram(): Command {
     .addCommand(explainCommand())
     .addCommand(operatorTokensCommand())
     .addCommand(staffCommand())
+    .addCommand(resetFactorsCommand())
     .addCommand(signingKeysCommand())
     .addCommand(mailLogCommand())
     .addCommand(afterRestoreCommand());

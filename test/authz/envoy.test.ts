@@ -93,7 +93,12 @@ describeWithEnvoy("through Envoy with the shipped configuration", () => {
   });
 
   test("a request that no rule matches is denied, even to an owner", async () => {
-    for (const line of ["GET /", "POST /public", "DELETE /orgs/acme/artifacts", "OPTIONS /me"]) {
+    for (const line of [
+      "GET /elsewhere",
+      "POST /public",
+      "DELETE /orgs/acme/artifacts",
+      "OPTIONS /me",
+    ]) {
       const reply = await envoy.send(line, people.owner.token);
       expect(reply).toMatchObject({ status: 403, reason: "NO_ROUTE" });
     }

@@ -71,6 +71,7 @@ describeInBrowser("second factors, in a browser", () => {
     });
     await user.inspect("enroll");
     await user.press("Finish");
+    await user.press("I have kept them");
 
     await user.press("Make backup codes");
     await user.press("Make codes");
@@ -99,9 +100,9 @@ describeInBrowser("second factors, in a browser", () => {
     await second.submit("Send a code to •••456", { With: "Code by text message" });
     await second.sees("We sent it to");
     await second.submit("Verify", { Code: await codeSentTo(postern, "+447700900456") });
-    await second.press("Remove", second.row("•••456"));
+    await second.press("Remove", second.row("Authenticator app"));
     await second.confirm("Remove");
-    await second.seesNo("•••456");
+    await second.row("Authenticator app").waitFor({ state: "detached" });
     expect(await second.row("9 codes left").count()).toBe(1);
   });
 

@@ -2,11 +2,15 @@ import { v7 as newId } from "uuid";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants, type Tx } from "../platform/database.ts";
 import { Refusal } from "../platform/refusal.ts";
+import { DAY } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 import { FailureCount } from "../schema/users.ts";
 
 /** Stands for a lock that only a reset ends. */
 export const UNTIL_RESET = new Date("9999-01-01T00:00:00Z");
+
+/** In place of a device, it marks the count of wrong second factors. */
+export const SECOND_FACTOR = "second factor";
 
 /**
  * The counts that an attempt goes against, the narrowest first. For a stranger they depend only on
@@ -102,7 +106,9 @@ export async function countFailure(
     counts.push(count);
     if (lockRefusal(now, [count]) !== undefined) continue;
     count.failures += 1;
-    const lock = lockAt(count.failures);
+    // No reset lifts a second factor's lock, so it must end by itself.
+    const step = lockAt(count.failures);
+    const lock = device === SECOND_FACTOR && step === Number.POSITIVE_INFINITY ? DAY : step;
     if (lock !== undefined)
       count.lockedUntil = Number.isFinite(lock) ? after(now, lock) : UNTIL_RESET;
     // Only a managed user's own count can lock them, so only that is worth telling them of.
@@ -134,8 +140,10 @@ export async function unlock(
   tx: Tx,
   login: string,
   managingSlug: string | undefined,
+  which: "all" | "password" = "all",
 ): Promise<void> {
-  await tx.em.nativeDelete(FailureCount, countsOf(tx, login, managingSlug));
+  const spared = which === "password" && { device: { $ne: SECOND_FACTOR } };
+  await tx.em.nativeDelete(FailureCount, { ...countsOf(tx, login, managingSlug), ...spared });
 }
 
 export async function isLocked(tx: Tx, login: string, managingSlug: string): Promise<boolean> {

@@ -10,6 +10,7 @@ import { Grant, TenantUser } from "../schema/orgs.ts";
 import { Session } from "../schema/sessions.ts";
 import { Password, User } from "../schema/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
+import { endSessions } from "../session/end-sessions.ts";
 import { cancelLinks } from "./links.ts";
 import { lockManaged } from "./manage-users.ts";
 import { transition } from "./user-states.ts";
@@ -42,6 +43,8 @@ export async function mergeUsers(
   // Or the merged login's password would open the survivor's account with no second factor.
   if ((await em.count(Factor, { userId: survivorId, active: true })) === 0)
     await em.nativeUpdate(Factor, { userId, active: true }, { userId: survivorId });
+  // Nor may a session pass to the survivor that never met their challenge.
+  else await endSessions(tx, { userId }, "replaced");
   await em.nativeDelete(Factor, { userId });
   await revokeKeys(tx, { userId });
   await cancelLinks(tx, userId);

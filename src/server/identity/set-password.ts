@@ -64,7 +64,8 @@ export async function replacePassword(
   await revokeKeys(tx, { userId });
   await tx.em.nativeDelete(Device, { userId });
   await cancelLinks(tx, userId);
-  await unlock(tx, user.login, await managingSlug(tx, user));
+  // Or whoever reads the mailbox could guess at the second factor without end.
+  await unlock(tx, user.login, await managingSlug(tx, user), temporary ? "all" : "password");
   await auditUser(tx, user, "password.reset");
   if (canBe(user, "activated")) await transition(tx, user, "activated");
   else await mailUser(tx, user, letters.passwordChanged(tx.platform.settings.publicUrl));

@@ -31,13 +31,12 @@ export interface Answer {
 /** SQL: whether a sidecar would let the user `u` do anything. */
 export const CAN_ACT = "u.state = 'active' and not u.must_change_password";
 
-/** Lateral, because under row-level security the planner would scan the tenant's users for a join. */
+/** Row-level security keeps a condition with `coalesce` from using an index, so that is worked out first. */
 const FIND_USERS = `
-  select asked.id as asked, found.* from users asked, lateral (
-    select u.id, ${CAN_ACT} as able from users u join tenant_users t on t.user_id = u.id
-    where u.id = coalesce(asked.merged_into, asked.id) and t.tenant_id = :tenantId and t.left_at is null
-    offset 0) found
-  where asked.id in (:userIds)`;
+  select asked, u.id, ${CAN_ACT} as able
+  from (select id as asked, coalesce(merged_into, id) as id from users where id in (:userIds) offset 0) today
+  join users u on u.id = today.id join tenant_users t on t.user_id = today.id
+  where t.tenant_id = :tenantId and t.left_at is null`;
 
 export function assertMayInspect(rights: Rights, org: OrgNode): void {
   const may = (action: string): boolean =>

@@ -8,8 +8,9 @@ export function normaliseLogin(login: string): string {
  * After a merge that is the survivor, and `login_owner_id` is the user who had the login.
  */
 export const MATCHES_LOGIN = `
-  select survivor.*, named.id as login_owner_id
-  from users named join users survivor on survivor.id = coalesce(named.merged_into, named.id)
-  where named.login = :login and (named.managing_tenant_id is null
-    or named.managing_tenant_id = (select id from tenants where slug = :tenantSlug))
-  order by named.managing_tenant_id nulls last limit 1`;
+  select survivor.*, named.id as login_owner_id from (
+    select id, coalesce(merged_into, id) as survivor_id from users
+    where login = :login and (managing_tenant_id is null
+      or managing_tenant_id = (select id from tenants where slug = :tenantSlug))
+    order by managing_tenant_id nulls last limit 1) named
+  join users survivor on survivor.id = named.survivor_id`;

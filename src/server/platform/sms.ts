@@ -53,7 +53,6 @@ function requestFor(
 export async function sendSms({ platform, origin }: Call, to: string, text: string): Promise<void> {
   const { settings, rateLimits, log } = platform;
   if (!canSendSms(settings)) throw new Refusal("FACTOR_UNAVAILABLE");
-  await rateLimits.consume("send_code", to);
   await rateLimits.consume("sms_address", networkOf(origin.address));
   const [url, init] = requestFor(settings, to, text);
   const response = await fetch(url, {

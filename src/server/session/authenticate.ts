@@ -83,7 +83,7 @@ function refusalUnder(
   now: number,
   readOnly: boolean,
 ): Reason | undefined {
-  if (rule.beforePasswordChange) return undefined;
+  if (rule.beforePasswordChange && !row.passwordSettled) return undefined;
   // A session in doubt may step up, but not by a factor that it has just enrolled.
   const excused = rule.despiteHold && (rule.stepUpSeconds === 0 || row.hold === Hold.SECOND_FACTOR);
   const hold = excused ? Hold.UNSPECIFIED : row.hold;

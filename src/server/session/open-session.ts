@@ -27,6 +27,8 @@ export interface NewSession
   readonly tenantId: string | null;
   readonly inCookie: boolean;
   readonly familyId?: string;
+  /** Carried over by a switch of tenant, which must not hide a jump. */
+  readonly country?: string;
 }
 
 const LEAST_RECENTLY_USED = `
@@ -85,7 +87,7 @@ export async function addSession(
     id,
     activeOrgId: null,
     restriction: null,
-    country: tx.platform.places.locate(tx.origin.address)?.country ?? "",
+    country: input.country || (tx.platform.places.locate(tx.origin.address)?.country ?? ""),
     cookieHash: cookie ? hashToken(cookie) : null,
     address: tx.origin.address,
     userAgent: tx.origin.userAgent,

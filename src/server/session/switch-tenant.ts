@@ -54,8 +54,9 @@ export async function switchTenant(
   const tenantId = tenant.id;
   const cap = await sessionCapOf(call, userId, tenantId);
   const grant = await inScope(call, { tenantId, userId }, async (tx) => {
-    const { id, familyId, deviceId, provider, remembered, authenticatedAt, proofs } =
-      await lockCallersSession(tx);
+    const { id, restriction, ...from } = await lockCallersSession(tx);
+    if (restriction) throw new Refusal("SESSION_IN_DOUBT");
+    const { familyId, deviceId, provider, remembered, authenticatedAt, proofs, country } = from;
     const presented = { sessionId: id, hash: hashToken(request.refreshToken), usedAt: null };
     if (inCookie) await endSessions(tx, { userId, id }, "replaced");
     else if ((await tx.em.count(RefreshToken, presented)) === 0)
@@ -71,6 +72,7 @@ export async function switchTenant(
         remembered,
         authenticatedAt,
         proofs,
+        country,
         inCookie,
       },
       cap,

@@ -3,7 +3,7 @@ import type { ReactNode } from "react";
 import { FactorKind } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type Factor, MfaService } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { call } from "../api.ts";
-import { Enroll } from "../entry/enroll.tsx";
+import { BackupCodes, Enroll } from "../entry/enroll.tsx";
 import { Action } from "../ui/dialog.tsx";
 import { Choice, Field } from "../ui/form.tsx";
 import { Card, Page } from "../ui/page.tsx";
@@ -16,16 +16,7 @@ const { method } = MfaService;
 
 async function makeBackupCodes(): Promise<ReactNode> {
   const { codes } = await call(method.createBackupCodes, {});
-  return (
-    <>
-      <p>Keep these somewhere safe. Each works once, and they will not be shown again.</p>
-      <ul className="codes" aria-label="Backup codes">
-        {codes.map((code) => (
-          <li key={code}>{code}</li>
-        ))}
-      </ul>
-    </>
-  );
+  return <BackupCodes codes={codes} />;
 }
 
 function FactorActions({
@@ -76,7 +67,7 @@ export default function Factors(): ReactNode {
                 factors.length > 0 && (
                   <Action
                     label="Make backup codes"
-                    title="Make backup codes?"
+                    title="New backup codes"
                     submit="Make codes"
                     run={makeBackupCodes}
                   >

@@ -111,7 +111,7 @@ export default function Sessions(): ReactNode {
                     {trusted && <Badge>Trusted</Badge>}
                   </>
                 }
-                note={name && clientName(client)}
+                note={name !== clientName(client) && clientName(client)}
               />
             ),
             lastUsed: ({ lastSeenAt }) => <When at={lastSeenAt} />,

@@ -114,3 +114,19 @@ export function Enroll({
     </Form>
   );
 }
+
+export function BackupCodes({ codes }: { codes: readonly string[] }): ReactNode {
+  return (
+    <>
+      <p>
+        Keep these backup codes somewhere safe. Each lets you in once, and they will not be shown
+        again.
+      </p>
+      <ul className="codes" aria-label="Backup codes">
+        {codes.map((code) => (
+          <li key={code}>{code}</li>
+        ))}
+      </ul>
+    </>
+  );
+}

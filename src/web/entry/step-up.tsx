@@ -1,4 +1,4 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
 import { failureOf } from "../../client/errors.ts";
 import {
@@ -10,11 +10,12 @@ import {
 import { MfaService } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { call } from "../api.ts";
 import { address, enter, parameter, returnToNext, step } from "../navigation.ts";
+import { Form } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
 import { ChallengeForm } from "./challenge-form.tsx";
 import { currentSession } from "./change-password.tsx";
-import { Enroll } from "./enroll.tsx";
+import { BackupCodes, Enroll } from "./enroll.tsx";
 import { Frame } from "./frame.tsx";
 
 /** Within the 15 minutes that the server allows between a proof and an enrolment. */
@@ -74,6 +75,23 @@ async function plan(): Promise<Plan> {
 export default function StepUp(): ReactNode {
   const query = useLoad(plan);
   const enrolling = query.data && !query.data.challenge;
+  const [codes, setCodes] = useState<string[]>();
+
+  /** Someone whose only factor is lost would be shut out. */
+  async function enrolled(): Promise<unknown> {
+    const { factors } = await call(MfaService.method.listFactors, {});
+    return factors.length > 1
+      ? returnToNext()
+      : setCodes((await call(MfaService.method.createBackupCodes, {})).codes);
+  }
+
+  if (codes)
+    return (
+      <Frame title="Your backup codes" tenant={query.data?.tenant}>
+        <BackupCodes codes={codes} />
+        <Form submit="I have kept them" onSubmit={returnToNext} />
+      </Frame>
+    );
   return (
     <Frame
       title={enrolling ? "Set up a second factor" : "Confirm that it is you"}
@@ -98,7 +116,7 @@ export default function StepUp(): ReactNode {
                 onMet={enroll ? async () => query.refetch() : returnToNext}
               />
             ) : (
-              <Enroll kinds={enroll ?? []} onDone={returnToNext} />
+              <Enroll kinds={enroll ?? []} onDone={enrolled} />
             )}
           </>
         )}

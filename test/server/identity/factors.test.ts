@@ -3,6 +3,7 @@ import { describe, expect, test } from "vitest";
 import { createTokenClient } from "../../../src/client/token-client.ts";
 import { FactorKind } from "../../../src/gen/postern/api/v1/factor_pb.ts";
 import { FactorRequirement } from "../../../src/gen/postern/identity/v1/security_service_pb.ts";
+import { resetSelfOwnedFactors } from "../../../src/server/identity/factors/manage.ts";
 import { stepOf } from "../../../src/server/identity/factors/totp.ts";
 import { mask, outcome, tally } from "../../support/api.ts";
 import {
@@ -159,6 +160,8 @@ test("a passkey is refused from a wrong origin, with a counter that goes back, a
   for (const response of [key.create(options, foreign), "{", "null"])
     expect(await outcome(user.confirmPasskeyEnrollment({ response }))).toBe("PROOF_WRONG");
   await user.confirmPasskeyEnrollment({ response: key.create(options) });
+  const response = key.create((await user.startPasskeyEnrollment({})).options);
+  expect(await outcome(user.confirmPasskeyEnrollment({ response }))).toBe("NAME_TAKEN");
   const sign = (challenge, how) =>
     outcome(answer(api, challenge, "passkeyResponse", key.get(challenge, how)));
   const alone = async (how) => sign((await api.startPasskeySignIn({})).challenge, how);
@@ -224,12 +227,14 @@ describe("a challenge", () => {
     );
   });
 
-  test("failures lock the account across challenges, whatever the password does", async () => {
+  test("failures lock the account across challenges, whatever the password or a reset does", async () => {
     const user = await userWithTotp();
     const spare = await challenged(user);
     const outcomes = [];
     for (let i = 0; i < 5; i += 1) outcomes.push(await signInWith(user, "totpCode", "x"));
     expect(outcomes).toEqual([...Array(4).fill("PROOF_WRONG"), "ACCOUNT_LOCKED"]);
+    await api.forgotPassword({ login: user.login });
+    await api.resetPassword({ token: await postern.tokenFor(user.login), newPassword: PASSWORD });
     expect([
       await outcome(api.signIn(user.credentials)),
       await outcome(answer(api, spare, "totpCode", user.totp.code())),
@@ -294,13 +299,42 @@ describe("a tenant", () => {
     await stepUp(inside, "password", PASSWORD);
     expect(await sidecar.outcome("GET /me", inside.token)).toBe("SECOND_FACTOR_REQUIRED");
 
-    await enrollTotp(postern, inside);
+    const change = { currentPassword: PASSWORD, newPassword: "green heron at midnight" };
+    expect(await outcome(inside.changePassword(change))).toBe("SECOND_FACTOR_REQUIRED");
+
+    const { id: factorId } = await enrollTotp(postern, inside);
     expect([
       await sidecar.outcome("GET /me", inside.token),
       await sidecar.outcome("GET /me", switched),
       await sidecar.outcome("GET /me", member.token),
     ]).toEqual(["OK", "SECOND_FACTOR_REQUIRED", "OK"]);
     expect(await outcome(postern.as(switched).startTotpEnrollment({}))).toBe("STEP_UP_REQUIRED");
+    await inside.deleteFactor({ factorId });
+    expect(await sidecar.outcome("GET /me", inside.token)).toBe("SECOND_FACTOR_REQUIRED");
+  });
+
+  test("cannot get round a factor by a merge or a new address", async () => {
+    const owner = await postern.newUser("sly");
+    const [victim, puppet] = [
+      await postern.newManagedUser(owner, "viewer"),
+      await postern.newManagedUser(owner, "viewer"),
+    ];
+    const readdress = (email) =>
+      owner.updateUser({ userId: victim.userId, email, ...mask("email") });
+    await readdress("victim@example.com");
+    await victim.startCodeEnrollment({ kind: FactorKind.EMAIL });
+    await victim.confirmCodeEnrollment({
+      kind: FactorKind.EMAIL,
+      code: await codeSentTo(postern, "victim@example.com"),
+    });
+    await readdress("sly@example.com");
+    await owner.mergeUsers({
+      userId: puppet.userId,
+      survivingUserId: victim.userId,
+      justification: "The same person twice",
+    });
+    expect(await sidecar.outcome("GET /me", puppet.token)).toBe("SESSION_ENDED");
+    expect((await challenged(puppet)).methods).toMatchObject([{ destination: "v•••@example.com" }]);
   });
 
   test("that requires one of admins holds whoever becomes one", async () => {
@@ -380,4 +414,13 @@ describe("a step-up", () => {
     await stepUp(user, "totpCode", totp.code());
     expect(await outcome(user.deleteFactor({ factorId: totp.id }))).toBe("OK");
   });
+});
+
+test("the operator removes a self-owned user's factors", async () => {
+  const user = await userWithTotp();
+  await postern.operate((call) => resetSelfOwnedFactors(call, user.login.toUpperCase()));
+  expect([await outcome(user.listFactors({})), await challenged(user)]).toEqual([
+    "SESSION_ENDED",
+    undefined,
+  ]);
 });

@@ -220,6 +220,19 @@ describe("during a session", async () => {
     ]);
   });
 
+  test("a switch of tenant does not hide a jump", async () => {
+    const user = await londoner({ onAnomaly: AnomalyResponse.STEP_UP });
+    await user.createTenant({ slug: "unwatched", name: "Unwatched" });
+    const { tokens } = await from(LONDON).signIn({ ...user.credentials, tenant: "unwatched" });
+    const switched = await from(SYDNEY, tokens.accessToken).switchTenant({
+      tenant: `tenant-${tenants}`,
+      refreshToken: tokens.refreshToken,
+    });
+    expect(await outcome(from(SYDNEY, switched.tokens.accessToken).listOrgs({}))).toBe(
+      "SESSION_IN_DOUBT",
+    );
+  });
+
   test("a jump that a sidecar reports makes it read-only", async () => {
     const { londonToken, tenantId } = await londoner({ onAnomaly: AnomalyResponse.READ_ONLY });
     const write = (address) => check(`POST /orgs/${tenantId}/artifacts`, londonToken, address);

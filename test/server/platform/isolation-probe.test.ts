@@ -141,7 +141,7 @@ async function fingerprint() {
     ({ name }) =>
       `select '${name}' as name, md5(string_agg(t::text, '' order by t::text)) from ${name} t`,
   );
-  return postern.sql(sums.join(" union all "));
+  return postern.sql(`${sums.join(" union all ")} order by name`);
 }
 
 async function withNothingChanged(work) {

@@ -76,10 +76,8 @@ export async function issueChallenge(
 
   const usable = factors.filter(({ kind, secret }) => kind !== "backup_code" || secret !== "");
   const offered: readonly { kind: FactorName; secret: string }[] =
-    factors.length > 0 ? usable : [{ kind: instead ?? "passkey", secret: "" }];
-  const destinations = new Map(
-    offered.map((factor) => [factor.kind, user ? maskedDestination(factor, user) : ""]),
-  );
+    factors.length > 0 ? usable : [{ kind: instead ?? "passkey", secret: user?.email ?? "" }];
+  const destinations = new Map(offered.map((factor) => [factor.kind, maskedDestination(factor)]));
   return create(ChallengeSchema, {
     id,
     expiresAt: timestampOf(expiresAt),
@@ -150,7 +148,7 @@ export async function sendChallengeCode(
   { challengeId, kind: asked }: pb.SendChallengeCodeRequest,
 ): Promise<object> {
   const kind = sentKind(asked);
-  const { user, phone } = await acrossTenants(call, "sign in", async (tx) => {
+  const { user, to } = await acrossTenants(call, "sign in", async (tx) => {
     const {
       row: { userId },
       state,
@@ -160,12 +158,15 @@ export async function sendChallengeCode(
       : undefined;
     if (!userId || (factor === undefined && state.instead !== kind))
       throw new Refusal("FACTOR_UNAVAILABLE");
-    return { user: await tx.em.findOneOrFail(User, userId), phone: factor?.secret ?? "" };
+    const user = await tx.em.findOneOrFail(User, userId);
+    const to = factor?.secret ?? user.email;
+    if (!to) throw new Refusal("FACTOR_UNAVAILABLE");
+    return { user, to };
   });
   // Before the code is replaced, so that a refusal leaves the last one working.
   await call.platform.rateLimits.consume("send_code", user.id);
   const code = newCode();
-  await deliverCode(call, user, phone, code);
+  await deliverCode(call, user, { kind, to }, code);
   await acrossTenants(call, "sign in", async (tx) => {
     const { row, state } = await lockChallenge(tx, challengeId);
     row.sealed = await sealState(tx, row.hash, { ...state, sent: { [kind]: code } });

@@ -4,6 +4,7 @@ import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { inScope, type SignedInTx } from "../../platform/database.ts";
+import { violates } from "../../platform/failures.ts";
 import { invalid, limitReached, Refusal } from "../../platform/refusal.ts";
 import { MINUTE, type Settings } from "../../platform/settings.ts";
 import { canSendSms, phoneNumberOf } from "../../platform/sms.ts";
@@ -107,9 +108,14 @@ async function confirm(
     passkeyId,
     sealed: await sealFor(tx, factor.id, secret),
   });
+  await em.flush().catch((error: unknown) => {
+    throw violates(error, "factors_passkey_id_key")
+      ? new Refusal("NAME_TAKEN", { message: "That passkey is enrolled already. Make a new one." })
+      : error;
+  });
   if (kind !== "backup_code") noteProof(tx, session, kind);
   await announce(tx, user, "added", KIND_NAMES[kind]);
-  return { factor: factorMessage({ ...factor, secret }, user) };
+  return { factor: factorMessage({ ...factor, secret }) };
 }
 
 export async function startTotpEnrollment(
@@ -157,9 +163,14 @@ export async function startCodeEnrollment(
   const kind = sentKind(request.kind);
   const phone = kind === "sms" ? phoneNumberOf(request.phone, settings) : "";
   await rateLimits.consume("send_code", call.caller.userId);
+  // Only here, or strangers could use up the codes that a number's owner needs to sign in.
+  if (kind === "sms") await rateLimits.consume("send_code", phone);
   const code = newCode();
-  const user = await inScope(call, call.caller, (tx) => begin(tx, kind, `${code} ${phone}`));
-  await deliverCode(call, user, phone, code);
+  const { user, to } = await inScope(call, call.caller, async (tx) => {
+    const to = phone || ((await tx.em.findOneOrFail(User, call.caller.userId)).email ?? "");
+    return { to, user: await begin(tx, kind, `${code} ${to}`) };
+  });
+  await deliverCode(call, user, { kind, to }, code);
   return {};
 }
 
@@ -168,8 +179,8 @@ export function confirmCodeEnrollment(
   request: pb.ConfirmCodeEnrollmentRequest,
 ): Reply {
   return confirm(tx, sentKind(request.kind), request.name, async (pending) => {
-    const [code, phone = ""] = pending.split(" ");
-    return isCode(tx, code, request.code) ? { secret: phone } : undefined;
+    const [code, to = ""] = pending.split(" ");
+    return isCode(tx, code, request.code) ? { secret: to } : undefined;
   });
 }
 

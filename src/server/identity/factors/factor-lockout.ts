@@ -2,9 +2,9 @@ import { audit } from "../../platform/audit.ts";
 import type { Tx } from "../../platform/database.ts";
 import { mailUser } from "../../platform/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { inWords } from "../../platform/time.ts";
 import { FailureCount, type User } from "../../schema/users.ts";
-import * as letters from "../letters.ts";
-import { countFailure, lockRefusal } from "../lockout.ts";
+import { countFailure, lockRefusal, SECOND_FACTOR } from "../lockout.ts";
 import { managingSlug } from "../set-password.ts";
 
 /** A count of its own, because a right password clears the others. These all need the gate. */
@@ -15,16 +15,23 @@ async function countOf(
   return {
     loginHash: tx.platform.secrets.fingerprint(user.login),
     tenantSlug: (await managingSlug(tx, user)) ?? "",
-    device: "second factor",
+    device: SECOND_FACTOR,
   };
 }
+
+const locked = ({ options: { retryAfterMs } }: Refusal): Refusal =>
+  new Refusal("ACCOUNT_LOCKED", {
+    message: "Too many codes were wrong. Wait, or sign in with a passkey.",
+    retryAfterMs,
+    commit: true,
+  });
 
 export async function assertFactorsUnlocked(tx: Tx, user: User): Promise<void> {
   const counts = await tx.em.find(FailureCount, await countOf(tx, user), {
     disableIdentityMap: true,
   });
   const refusal = lockRefusal(tx.now, counts);
-  if (refusal !== undefined) throw refusal;
+  if (refusal !== undefined) throw locked(refusal);
 }
 
 export async function forgetWrongProofs(tx: Tx, user: User): Promise<void> {
@@ -51,13 +58,15 @@ export async function countWrongProof(
   });
   if (newLock !== undefined) {
     await audit(tx, { tenantId, type: "user.locked", target: ["user", user.id], alert: true });
-    await mailUser(
-      tx,
-      user,
-      letters.locked(tx.platform.settings.publicUrl, Number.isFinite(newLock) ? newLock : null),
-    );
+    await mailUser(tx, user, {
+      template: "factors_locked",
+      subject: "Too many wrong codes for your account",
+      paragraphs: [
+        `Someone with your password, or your session, gave too many wrong codes. No code will be accepted for ${inWords(newLock)}.`,
+        "If that was not you, change your password now.",
+      ],
+    });
   }
-  if (refusal.reason === "ACCOUNT_LOCKED")
-    return new Refusal(refusal.reason, { ...refusal.options, commit: true });
+  if (refusal.reason === "ACCOUNT_LOCKED") return locked(refusal);
   return new Refusal("PROOF_WRONG", { lastAttempt: refusal.options.lastAttempt, commit: true });
 }

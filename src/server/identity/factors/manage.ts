@@ -1,7 +1,9 @@
 import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { ResetUserFactorsRequest } from "../../../gen/postern/identity/v1/security_service_pb.ts";
-import type { SignedInTx, TenantTx } from "../../platform/database.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type SignedInTx, type TenantTx, type Tx } from "../../platform/database.ts";
+import { normaliseLogin } from "../../platform/login.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Factor } from "../../schema/factors.ts";
@@ -15,12 +17,19 @@ import { managingSlug } from "../set-password.ts";
 import { availableKinds } from "./enroll.ts";
 import { announce, factorMessage, factorsOf, KIND_NAMES, openFactor } from "./store.ts";
 
+/** A proof goes with the last factor of its kind, so a tenant that requires one asks for another. */
+const FORGET_PROOFS = `
+  update sessions set proofs = (
+    select coalesce(jsonb_object_agg(key, value), '{}') from jsonb_each(proofs)
+    where key = 'password' or key in (select kind from factors where user_id = :userId and active))
+  where user_id = :userId and ended_at is null`;
+
 export async function listFactors(
   tx: SignedInTx,
 ): Promise<{ factors: pb.Factor[]; available: FactorKind[] }> {
   const user = await tx.em.findOneOrFail(User, tx.caller.userId);
   return {
-    factors: (await factorsOf(tx, user.id)).map((factor) => factorMessage(factor, user)),
+    factors: (await factorsOf(tx, user.id)).map(factorMessage),
     available: availableKinds(tx.platform.settings, user).map(factorKinds.toProto),
   };
 }
@@ -49,7 +58,7 @@ export async function updateFactor(
     factor.preferred = request.preferred;
   }
   await announce(tx, user, "updated", KIND_NAMES[factor.kind]);
-  return { factor: factorMessage(await openFactor(tx, factor), user) };
+  return { factor: factorMessage(await openFactor(tx, factor)) };
 }
 
 export async function deleteFactor(
@@ -61,6 +70,7 @@ export async function deleteFactor(
   await tx.em.nativeDelete(Factor, factorId);
   if ((await tx.em.count(Factor, { userId, active: true, kind: { $ne: "backup_code" } })) === 0)
     await tx.em.nativeDelete(Factor, { userId });
+  await tx.em.execute(FORGET_PROOFS, { userId });
   await announce(tx, user, "removed", KIND_NAMES[factor.kind]);
   return {};
 }
@@ -69,10 +79,26 @@ export async function resetUserFactors(
   tx: TenantTx,
   { userId }: ResetUserFactorsRequest,
 ): Promise<object> {
-  const user = await lockManaged(tx, userId, "user:edit", true);
+  await removeAllFactors(tx, await lockManaged(tx, userId, "user:edit", true));
+  return {};
+}
+
+/** For the operator: nobody else can let a self-owned user back in. */
+export function resetSelfOwnedFactors(call: Call, email: string): Promise<void> {
+  return acrossTenants(call, "operator", async (tx) => {
+    const user = await tx.em.findOne(User, {
+      login: normaliseLogin(email),
+      managingTenantId: null,
+    });
+    if (user === null) throw notFound("self-owned user");
+    await removeAllFactors(tx, await lockUser(tx, user.id));
+  });
+}
+
+async function removeAllFactors(tx: Tx, user: User): Promise<void> {
+  const userId = user.id;
   await tx.em.nativeDelete(Factor, { userId });
   await endSessions(tx, { userId }, "factors_reset");
   await unlock(tx, user.login, await managingSlug(tx, user));
   await announce(tx, user, "reset", "All");
-  return {};
 }

@@ -2,7 +2,6 @@ import { randomInt } from "node:crypto";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants } from "../../platform/database.ts";
 import { mailUser } from "../../platform/mail.ts";
-import { Refusal } from "../../platform/refusal.ts";
 import { sendSms } from "../../platform/sms.ts";
 import type { User } from "../../schema/users.ts";
 import { type CheckAnswer, plainCode } from "./contract.ts";
@@ -21,33 +20,27 @@ export function isCode(
 export const checkSentCode: CheckAnswer = async (call, { kind }, answer, { sent }) =>
   isCode(call, sent?.[kind], answer) ? {} : undefined;
 
-/** An email factor has no secret: its codes go to the account's address of the day. */
-export function maskedDestination(
-  { kind, secret }: { kind: string; secret: string },
-  { email }: Pick<User, "email">,
-): string {
+/** The secret of either kind is where its codes go. A change of the account's address leaves it. */
+export function maskedDestination({ kind, secret }: { kind: string; secret: string }): string {
   if (kind === "sms") return `•••${secret.slice(-3)}`;
-  return kind === "email" && email
-    ? `${[...email][0]}•••${email.slice(email.lastIndexOf("@"))}`
-    : "";
+  return kind === "email" ? `${[...secret][0]}•••${secret.slice(secret.lastIndexOf("@"))}` : "";
 }
 
-/** To the phone if there is one, and otherwise by mail. Not for use inside a transaction. */
+/** Not for use inside a transaction. */
 export async function deliverCode(
   call: Call,
   user: User,
-  phone: string,
+  { kind, to }: { kind: "email" | "sms"; to: string },
   code: string,
 ): Promise<void> {
   const site = new URL(call.platform.settings.publicUrl).hostname;
   const sentence = `${code} is your code for ${site}. Give it to nobody.`;
-  if (phone !== "") return sendSms(call, phone, sentence);
-  if (!user.email) throw new Refusal("FACTOR_UNAVAILABLE");
+  if (kind === "sms") return sendSms(call, to, sentence);
   const letter = {
     template: "code",
     subject: "Your code",
     paragraphs: [sentence],
     footnote: "If you did not ask for it, someone may know your password. Change it.",
   };
-  await acrossTenants(call, "mail", (tx) => mailUser(tx, user, letter));
+  await acrossTenants(call, "mail", (tx) => mailUser(tx, { ...user, email: to }, letter));
 }

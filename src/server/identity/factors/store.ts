@@ -73,14 +73,14 @@ export async function announce(
   });
 }
 
-export function factorMessage(factor: OpenFactor, user: User): pb.Factor {
+export function factorMessage(factor: OpenFactor): pb.Factor {
   const { id, kind, name, preferred } = factor;
   return create(pb.FactorSchema, {
     id,
     kind: factorKinds.toProto(kind),
     name,
     preferred,
-    destination: maskedDestination(factor, user),
+    destination: maskedDestination(factor),
     codesLeft: kind === "backup_code" ? hashesIn(factor.secret).length : 0,
     createdAt: timestampOf(factor.createdAt),
     lastUsedAt: timestampOf(factor.lastUsedAt),

@@ -72,7 +72,8 @@ export async function assessSignIn(
   await em.insert(SignInRecord, {
     id: recordId,
     userId,
-    tenantId,
+    // Those who are alerted must be able to see it.
+    tenantId: tenantId ?? (risky ? enforcers[0] : null),
     ...seen,
     ...assessment,
     userAgent: origin.userAgent,
