@@ -29,7 +29,8 @@ export function headerValue(headers: RequestHeaders, name: string): string | und
 export function readIdentity(headers: RequestHeaders): HeaderIdentity | undefined {
   function read(suffix: string, form: RegExp): string | undefined {
     const name = `x-postern-${suffix}`;
-    const value = headerValue(headers, name);
+    // Caddy and Traefik pass on an empty header where Envoy removes it.
+    const value = headerValue(headers, name) || undefined;
     if (value === undefined || form.test(value)) return value;
     throw new IdentityError(
       "HEADER_MALFORMED",

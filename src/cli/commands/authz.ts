@@ -1,6 +1,6 @@
 import cluster from "node:cluster";
-import { setFlagsFromString } from "node:v8";
 import { Command } from "commander";
+import { tuneHeap } from "../../authz/heap.ts";
 import type { SidecarOptions } from "../../authz/sidecar.ts";
 import type { Address } from "../../net/listen.ts";
 import { readTlsFiles } from "../../net/tls.ts";
@@ -163,12 +163,4 @@ async function authz(flags: Flags): Promise<void> {
   } finally {
     await admin?.close(0);
   }
-}
-
-function tuneHeap(): void {
-  // Checks that wait for a load live long, so V8 would learn to put every check's objects in the old
-  // generation, and then spend a fifth of its time collecting it.
-  setFlagsFromString("--no-allocation-site-pretenuring");
-  // By default the heap may grow to four times what is in use.
-  setFlagsFromString("--heap-growing-percent=30");
 }
