@@ -608,7 +608,7 @@ export const IdentityService: GenService<{
     output: typeof ForgotPasswordResponseSchema;
   },
   /**
-   * Sets the password, lifts any lockout, ends every session, revokes every API key and forgets every device.
+   * Sets the password, lifts its lockout, ends every session, revokes every API key and forgets every device.
    *
    * @generated from rpc postern.identity.v1.IdentityService.ResetPassword
    */

@@ -729,6 +729,7 @@ export const UserService: GenService<{
   /**
    * Makes two managed people one. The first's roles, grants, external ids, entitlements and sessions
    * pass to the second, and its id and login lead there from now on. It cannot be undone.
+   * If the second has a second factor, the first's sessions end instead.
    *
    * @generated from rpc postern.identity.v1.UserService.MergeUsers
    */
