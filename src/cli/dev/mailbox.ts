@@ -30,6 +30,11 @@ export interface Mailbox {
 /** An SMTP server on loopback that keeps what it gets in memory, and a page that shows it. */
 export async function startMailbox(ports: { smtp: number; page: number }): Promise<Mailbox> {
   const messages: CaughtMail[] = [];
+  function keep(message: Omit<CaughtMail, "receivedAt">): void {
+    messages.unshift({ ...message, receivedAt: new Date().toISOString() });
+    messages.splice(KEPT_MESSAGES);
+  }
+
   const smtp = new SMTPServer({
     authOptional: true,
     disabledCommands: ["STARTTLS"],
@@ -38,16 +43,7 @@ export async function startMailbox(ports: { smtp: number; page: number }): Promi
     onData(stream, { envelope }, done): void {
       simpleParser(stream).then(({ subject = "", text = "", html, headers }) => {
         const to = envelope.rcptTo.map(({ address }) => address).join(", ");
-        const receivedAt = new Date().toISOString();
-        messages.unshift({
-          to,
-          subject,
-          text,
-          html: html || "",
-          headerNames: [...headers.keys()],
-          receivedAt,
-        });
-        messages.splice(KEPT_MESSAGES);
+        keep({ to, subject, text, html: html || "", headerNames: [...headers.keys()] });
         done();
       }, done);
     },
@@ -62,16 +58,13 @@ export async function startMailbox(ports: { smtp: number; page: number }): Promi
       json(request)
         .then((body) => {
           const { to, text } = body as Record<string, unknown>;
-          const receivedAt = new Date().toISOString();
-          messages.unshift({
+          keep({
             to: `${to}`,
             subject: "Text message",
             text: `${text}`,
             html: "",
             headerNames: [],
-            receivedAt,
           });
-          messages.splice(KEPT_MESSAGES);
           response.writeHead(204).end();
         })
         .catch(() => response.writeHead(400).end());

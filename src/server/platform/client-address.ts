@@ -4,7 +4,8 @@ import { BlockList, isIP } from "node:net";
 export type AddressResolver = (peer: string, forwardedFor: string) => string;
 
 const plain = (address: string): string => address.trim().replace(/^::ffff:(?=\d+\.)/i, "");
-const familyOf = (address: string): "ipv4" | "ipv6" => (isIP(address) === 6 ? "ipv6" : "ipv4");
+export const familyOf = (address: string): "ipv4" | "ipv6" =>
+  isIP(address) === 6 ? "ipv6" : "ipv4";
 
 /**
  * Believes X-Forwarded-For only as far as trusted proxies wrote it, reading from the right. Each

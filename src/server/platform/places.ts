@@ -2,6 +2,7 @@ import { readFile, stat } from "node:fs/promises";
 import { BlockList, isIP } from "node:net";
 import { type CityResponse, Reader } from "maxmind";
 import type { Place } from "../schema/factors.ts";
+import { familyOf } from "./client-address.ts";
 import type { Settings } from "./settings.ts";
 
 const MAX_NETWORKS_BYTES = 16 * 1024 * 1024;
@@ -11,8 +12,6 @@ export interface Places {
   locate(address: string): Place | undefined;
   isListed(address: string): boolean;
 }
-
-const familyOf = (address: string): "ipv4" | "ipv6" => (isIP(address) === 6 ? "ipv6" : "ipv4");
 
 /** One address or range to a line. `#` and `;` start comments. */
 export async function readNetworks(file: string): Promise<BlockList> {

@@ -2,6 +2,7 @@ import { TransportProvider, useQuery } from "@connectrpc/connect-query";
 import { QueryClient, QueryClientProvider } from "@tanstack/react-query";
 import { type ReactNode, useEffect } from "react";
 import { type Failure, failureOf } from "../../client/errors.ts";
+import { stopsSession } from "../../client/refusals.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { failures, transport } from "../api.ts";
 import { Frame } from "../entry/frame.tsx";
@@ -25,12 +26,13 @@ const STEP_UP_HELPS = new Set([
 
 /** Only Postern's own word ends the visit. A network failure leaves the page as it is. */
 function leaveIfSignedOut(event: Event): void {
-  const { reason, unauthenticated } = (event as CustomEvent<Failure>).detail;
+  const failure = (event as CustomEvent<Failure>).detail;
+  const { reason } = failure;
   const next = location.pathname === "/" ? "" : location.pathname + location.search;
   if (reason === "PASSWORD_CHANGE_REQUIRED")
     location.replace(address("/change-password", { next }));
   else if (reason && STEP_UP_HELPS.has(reason)) location.replace(stepUpAddress(reason, next));
-  else if (unauthenticated || reason === "TENANT_SUSPENDED")
+  else if (stopsSession(failure))
     location.replace(
       address("/sign-in", { next, reason: reason === "CREDENTIAL_MISSING" ? "" : reason }),
     );
@@ -40,18 +42,13 @@ failures.addEventListener("failure", leaveIfSignedOut);
 // What this tab shows may be another tenant's by now, and its buttons would act on the new one.
 otherTabs.addEventListener("message", () => location.reload());
 
-function isLeaving(error: unknown): boolean {
-  const { reason, unauthenticated } = failureOf(error);
-  return unauthenticated || reason === "TENANT_SUSPENDED";
-}
-
 function Gate(): ReactNode {
   const { data, error, refetch } = useQuery(SessionService.method.getCurrentSession, {});
   const mustChange = data?.user?.mustChangePassword;
   useEffect(() => {
     if (mustChange) location.replace(address("/change-password", { next: location.pathname }));
   }, [mustChange]);
-  if (data === undefined && error && !isLeaving(error))
+  if (data === undefined && error && !stopsSession(failureOf(error)))
     return (
       <Frame title="Your session could not be checked">
         <Failed error={error} retry={() => refetch()} />
