@@ -1,6 +1,9 @@
 import { type HeldRole, inEffect, type OrgNode, type Period, rolesOn } from "./inheritance.ts";
 import { ACCOUNT_ADMIN, holds, isAdministrative, type RoleActions, roleHolds } from "./roles.ts";
 
+/** A pupil moves among classes, so a grant on one holds in any org. Only a guardian's link makes such a grant. */
+export const PUPIL = "pupil";
+
 export interface Resource {
   readonly type: string;
   readonly id: string;
@@ -48,7 +51,7 @@ export function decide<R extends HeldRole, G extends HeldGrant>(
     (grant) =>
       grant.resourceId === resource.id &&
       grant.resourceType === resource.type &&
-      grant.orgId === org.id &&
+      (grant.orgId === org.id || resource.type === PUPIL) &&
       (grant.action === action || roleHolds(grant.role, action, defined)) &&
       (now === undefined || inEffect(grant, now)),
   );

@@ -211,4 +211,34 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
     Code.PermissionDenied,
     "This sign-in looks too unusual. Use your usual device and network, or ask an administrator.",
   ],
+
+  PIN_WRONG: [
+    Code.Unauthenticated,
+    "That username or PIN is not right. Look at your card and try again.",
+  ],
+  PIN_LOCKED: [
+    Code.ResourceExhausted,
+    "That was too many wrong tries. Ask your teacher for a new PIN.",
+  ],
+  PIN_EXPIRED: [
+    Code.FailedPrecondition,
+    "A PIN can be seen for 10 minutes, by whoever issued it. Issue new ones.",
+  ],
+  CLASS_ARCHIVED: [Code.FailedPrecondition, "The class is archived. Choose another."],
+  ONE_CLASS_AT_A_TIME: [
+    Code.FailedPrecondition,
+    "This school keeps each pupil in one class. Move the pupil instead.",
+  ],
+  GUARDIAN_LIMIT: [
+    Code.FailedPrecondition,
+    "The child has as many guardians as the school allows. Ask the school.",
+  ],
+  ALREADY_CLAIMED: [
+    Code.AlreadyExists,
+    "That guardian is already linked to the child, or has asked to be.",
+  ],
+  ADDRESS_REFUSED: [
+    Code.FailedPrecondition,
+    "That address could not be used. Check it, or ask the operator.",
+  ],
 };

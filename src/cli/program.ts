@@ -2,14 +2,19 @@ import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { afterRestoreCommand } from "./commands/after-restore.ts";
 import { authzCommand } from "./commands/authz.ts";
+import { classesCommand } from "./commands/classes.ts";
+import { connectorsCommand } from "./commands/connectors.ts";
 import { devCommand } from "./commands/dev.ts";
 import { explainCommand } from "./commands/explain.ts";
+import { guardiansCommand } from "./commands/guardians.ts";
+import { importCommand } from "./commands/import/index.ts";
 import { initCommand } from "./commands/init.ts";
 import { keysCommand } from "./commands/keys.ts";
 import { loginCommand, logoutCommand, whoamiCommand } from "./commands/login.ts";
 import { mailLogCommand } from "./commands/mail-log.ts";
 import { migrateCommand } from "./commands/migrate.ts";
 import { operatorTokensCommand } from "./commands/operator-tokens.ts";
+import { pupilsCommand } from "./commands/pupils.ts";
 import { resetFactorsCommand } from "./commands/reset-factors.ts";
 import { rolesCommand } from "./commands/roles.ts";
 import { routesCommand } from "./commands/routes.ts";
@@ -44,6 +49,11 @@ export function createProgram(): Command {
     .addCommand(sessionsCommand())
     .addCommand(keysCommand())
     .addCommand(explainCommand())
+    .addCommand(classesCommand())
+    .addCommand(pupilsCommand())
+    .addCommand(guardiansCommand())
+    .addCommand(importCommand())
+    .addCommand(connectorsCommand())
     .addCommand(operatorTokensCommand())
     .addCommand(staffCommand())
     .addCommand(resetFactorsCommand())

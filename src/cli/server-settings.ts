@@ -139,6 +139,16 @@ export function addTuningOptions(command: Command): Command {
       "lets allowed origins under it use passkeys (default: the public host)",
       parseDomain,
     ),
+    setting(
+      "--card-fonts <files>",
+      "more fonts for login cards, for scripts such as Chinese",
+      listOf(String),
+    ),
+    setting(
+      "--allow-private-addresses <list>",
+      "private addresses and ranges that tenants' connectors may reach",
+      listOf(parseProxy),
+    ),
     setting("--places-file <file>", "an MMDB file of cities or countries, for risk"),
     setting(
       "--networks-file <file>",

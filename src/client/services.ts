@@ -3,15 +3,22 @@ import { AuditService } from "../gen/postern/compliance/v1/audit_service_pb.ts";
 import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../gen/postern/identity/v1/invitation_service_pb.ts";
 import { MfaService } from "../gen/postern/identity/v1/mfa_service_pb.ts";
+import { PinService } from "../gen/postern/identity/v1/pin_service_pb.ts";
 import { SecurityService } from "../gen/postern/identity/v1/security_service_pb.ts";
 import { UserService } from "../gen/postern/identity/v1/user_service_pb.ts";
 import { AccessService } from "../gen/postern/org/v1/access_service_pb.ts";
 import { BrandingService } from "../gen/postern/org/v1/branding_service_pb.ts";
+import { ClassListService } from "../gen/postern/org/v1/class_list_service_pb.ts";
 import { ConfigService } from "../gen/postern/org/v1/config_service_pb.ts";
+import { ConnectorService } from "../gen/postern/org/v1/connector_service_pb.ts";
 import { EntitlementService } from "../gen/postern/org/v1/entitlement_service_pb.ts";
+import { GuardianService } from "../gen/postern/org/v1/guardian_service_pb.ts";
+import { ImportService } from "../gen/postern/org/v1/import_service_pb.ts";
 import { InvitationCodeService } from "../gen/postern/org/v1/invitation_code_service_pb.ts";
+import { NotificationService } from "../gen/postern/org/v1/notification_service_pb.ts";
 import { OrgService } from "../gen/postern/org/v1/org_service_pb.ts";
 import { RoleService } from "../gen/postern/org/v1/role_service_pb.ts";
+import { RosterService } from "../gen/postern/org/v1/roster_service_pb.ts";
 import { TenantService } from "../gen/postern/org/v1/tenant_service_pb.ts";
 import { ApiKeyService } from "../gen/postern/session/v1/api_key_service_pb.ts";
 import { DeviceService } from "../gen/postern/session/v1/device_service_pb.ts";
@@ -39,6 +46,13 @@ export interface Services {
   readonly branding: Client<typeof BrandingService>;
   readonly entitlements: Client<typeof EntitlementService>;
   readonly invitationCodes: Client<typeof InvitationCodeService>;
+  readonly roster: Client<typeof RosterService>;
+  readonly guardians: Client<typeof GuardianService>;
+  readonly notifications: Client<typeof NotificationService>;
+  readonly pins: Client<typeof PinService>;
+  readonly imports: Client<typeof ImportService>;
+  readonly connectors: Client<typeof ConnectorService>;
+  readonly classLists: Client<typeof ClassListService>;
   readonly audit: Client<typeof AuditService>;
   /** The rest of its service is for sidecars alone. */
   readonly sidecars: Pick<Client<typeof SnapshotService>, "listSidecars">;
@@ -66,6 +80,13 @@ export function createServices(transport: Transport): Services {
     branding: createClient(BrandingService, transport),
     entitlements: createClient(EntitlementService, transport),
     invitationCodes: createClient(InvitationCodeService, transport),
+    roster: createClient(RosterService, transport),
+    guardians: createClient(GuardianService, transport),
+    notifications: createClient(NotificationService, transport),
+    pins: createClient(PinService, transport),
+    imports: createClient(ImportService, transport),
+    connectors: createClient(ConnectorService, transport),
+    classLists: createClient(ClassListService, transport),
     audit: createClient(AuditService, transport),
     sidecars: { listSidecars: createClient(SnapshotService, transport).listSidecars },
     transport,

@@ -6,6 +6,10 @@ import { maintainSigningKeys } from "./platform/key-rotation.ts";
 import { deliverMail } from "./platform/mail.ts";
 import type { Platform } from "./platform/platform.ts";
 import { HOUR, MINUTE, SECOND } from "./platform/settings.ts";
+import { CONNECTOR_CHORES, CONNECTOR_JOBS } from "./roster/connectors/background.ts";
+import { remindOfClaims } from "./roster/guardians/manage.ts";
+import { IMPORT_CHORES, IMPORT_JOBS } from "./roster/imports/background.ts";
+import { forgetPins } from "./roster/pins.ts";
 import { pruneSessions } from "./session/prune-sessions.ts";
 import { forgetSuccessors } from "./session/refresh.ts";
 import { pruneFeed } from "./snapshot/prune-feed.ts";
@@ -16,9 +20,18 @@ export const CHORES: readonly Chore[] = [
   { everyMs: 5 * MINUTE, run: pruneFeed },
   { everyMs: HOUR / 4, run: pruneSessions },
   { everyMs: HOUR / 4, run: pruneAccounts },
+  { everyMs: 5 * SECOND, run: forgetPins },
+  { everyMs: HOUR / 4, run: remindOfClaims },
+  ...IMPORT_CHORES,
+  ...CONNECTOR_CHORES,
 ];
 
-const JOBS: readonly Job<never>[] = [deliverMail, answerAccountRequest];
+const JOBS: readonly Job<never>[] = [
+  deliverMail,
+  answerAccountRequest,
+  ...IMPORT_JOBS,
+  ...CONNECTOR_JOBS,
+];
 
 export async function declareJobs(platform: Platform): Promise<void> {
   for (const job of JOBS) await declareJob(platform, job);

@@ -2,6 +2,10 @@ import { complianceServices } from "./compliance/services.ts";
 import { identityServices } from "./identity/services.ts";
 import { orgServices } from "./org/services.ts";
 import type { Binding } from "./platform/handlers.ts";
+import { classListServices } from "./roster/class-lists/services.ts";
+import { connectorServices } from "./roster/connectors/services.ts";
+import { importServices } from "./roster/imports/services.ts";
+import { rosterServices } from "./roster/services.ts";
 import { sessionServices } from "./session/services.ts";
 import { snapshotServices } from "./snapshot/services.ts";
 
@@ -10,6 +14,10 @@ export const BINDINGS: readonly Binding[] = [
   ...identityServices,
   ...sessionServices,
   ...orgServices,
+  ...rosterServices,
+  ...importServices,
+  ...connectorServices,
+  ...classListServices,
   ...complianceServices,
   ...snapshotServices,
 ];

@@ -7,6 +7,7 @@ import type { Call } from "../../server/platform/call.ts";
 import { acrossTenants, type Tx } from "../../server/platform/database.ts";
 import { issueOperatorToken } from "../../server/platform/operator-tokens.ts";
 import { type OrgType, Tenant } from "../../server/schema/orgs.ts";
+import { Class } from "../../server/schema/schools.ts";
 import type { Secrets } from "./data-folder.ts";
 
 interface DemoTenant {
@@ -86,7 +87,9 @@ async function addDemoTenant(tx: Tx, demo: DemoTenant, passwordHash: string): Pr
   const orgIds = new Map<string, string>();
   const idOf = (slug: string): string => orgIds.get(slug) ?? tenantId;
   for (const [slug, name, parent, type = "team"] of demo.orgs) {
-    orgIds.set(slug, (await addOrg(tx, { tenantId, parentId: idOf(parent), slug, name, type })).id);
+    const { id: orgId } = await addOrg(tx, { tenantId, parentId: idOf(parent), slug, name, type });
+    orgIds.set(slug, orgId);
+    if (type === "class") await tx.em.insert(Class, { orgId, tenantId, yearLevel: 3, details: {} });
   }
   for (const [mailbox, name, roles] of demo.users) {
     const userId = await addUser(mailbox, name);

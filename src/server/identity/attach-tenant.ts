@@ -30,6 +30,13 @@ export const MOVED_TABLES = [
   "invitations",
   "invitation_codes",
   "join_requests",
+  "classes",
+  "pupils",
+  "pins",
+  "demographics",
+  "transfers",
+  "guardians",
+  "notifications",
 ];
 
 const MOVE = [
@@ -41,6 +48,7 @@ const MOVE = [
    on conflict (tenant_id, user_id) do update set left_at = null where excluded.left_at is null`,
   "update tenant_users set left_at = :now where tenant_id = :from and left_at is null",
   "update users set managing_tenant_id = :to where managing_tenant_id = :from",
+  "update pupils set school_id = :from where tenant_id = :from and school_id is null",
   "update orgs set tenant_id = :to, parent_id = :parentId where id = :from",
   "update orgs set tenant_id = :to where tenant_id = :from",
   // What was shared with one tenant must not spread to the other.

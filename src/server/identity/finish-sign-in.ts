@@ -38,6 +38,8 @@ export interface Entry extends EntryOptions {
   readonly tenantId: string | null;
   readonly tenants: readonly TenantName[];
   readonly proofs: Proofs;
+  /** For a sign-in by neither a password nor a passkey. */
+  readonly provider?: string;
   /** What was proved, which must still stand when the session opens. */
   readonly password?: { readonly userId: string; readonly version: string };
   readonly factorId?: string | undefined;
@@ -52,17 +54,22 @@ async function stillStands({ em }: Tx, { password, factorId }: Entry): Promise<b
   return factorId === undefined || (await em.count(Factor, { id: factorId })) > 0;
 }
 
-/** For someone who has proved all that was asked of them. */
-export async function finishSignIn(call: Call, entry: Entry): Promise<SignedIn> {
+/** For someone who has proved all that was asked of them. `whileLocked` may still refuse. */
+export async function finishSignIn(
+  call: Call,
+  entry: Entry,
+  whileLocked?: (tx: Tx) => Promise<void>,
+): Promise<SignedIn> {
   const { userId, tenantId, inCookie, remembered, deviceToken, proofs, recordId } = entry;
   const cap = await sessionCapOf(call, userId, tenantId);
   const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
     const user = await lockUser(tx, userId);
     if (!(await stillStands(tx, entry))) throw new Refusal("SIGN_IN_FAILED");
+    await whileLocked?.(tx);
     if (canBe(user, "resumed")) await transition(tx, user, "resumed");
     if (user.state !== "active") throw new Refusal("USER_INACTIVE");
     const deviceId = await recordDevice(tx, userId, deviceToken);
-    const provider = entry.password ? "password" : "passkey";
+    const provider = entry.provider ?? (entry.password ? "password" : "passkey");
     const grant = await openSession(
       tx,
       {

@@ -7,6 +7,7 @@ import { invalid, Refusal } from "../platform/refusal.ts";
 import { Factor } from "../schema/factors.ts";
 import { ExternalId } from "../schema/org-data.ts";
 import { Grant, TenantUser } from "../schema/orgs.ts";
+import { Guardian, Pupil } from "../schema/schools.ts";
 import { Session } from "../schema/sessions.ts";
 import { Password, User } from "../schema/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
@@ -23,11 +24,27 @@ export async function mergeUsers(
   tx: TenantTx,
   request: MergeUsersRequest,
 ): Promise<{ user: UserMessage }> {
-  const { em } = tx;
   const survivorId = await survivorOf(tx, request.survivingUserId);
   const { userId, justification } = request;
   const old = await lockManaged(tx, userId, "user:edit", true);
   const survivor = await lockManaged(tx, survivorId, "user:edit", true);
+  if ((await tx.em.count(Pupil, { userId: [userId, survivorId] })) > 0)
+    throw new Refusal("WRONG_STATE", {
+      message: "Pupils are merged with MergePupils, and only with pupils.",
+    });
+  await mergeAccounts(tx, old, survivor, justification);
+  return { user: userMessage(survivor) };
+}
+
+/** Both are locked, and the caller has authority over them. */
+export async function mergeAccounts(
+  tx: TenantTx,
+  old: User,
+  survivor: User,
+  justification: string,
+): Promise<void> {
+  const { em } = tx;
+  const [userId, survivorId] = [old.id, survivor.id];
   if (userId === survivorId)
     throw invalid({ field: "surviving_user_id", message: "must be another user" });
   if (old.kind !== "person" || survivor.kind !== "person" || survivor.state !== "active") {
@@ -37,6 +54,12 @@ export async function mergeUsers(
   }
 
   await moveMemberships(tx, "user_id", userId, survivorId);
+  await em.execute(
+    `delete from guardians where user_id = :userId
+    and pupil_id in (select pupil_id from guardians where user_id = :survivorId)`,
+    { userId, survivorId },
+  );
+  await em.nativeUpdate(Guardian, { userId }, { userId: survivorId });
   await em.nativeUpdate(Grant, { userId }, { userId: survivorId });
   await em.nativeUpdate(ExternalId, { userId }, { userId: survivorId });
   await em.execute("select move_entitlements(?, ?)", [userId, survivorId]);
@@ -66,5 +89,4 @@ export async function mergeUsers(
   await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });
   await transition(tx, old, "merged", { survivorId, justification });
   await assertHasOwner(tx);
-  return { user: userMessage(survivor) };
 }

@@ -33,7 +33,7 @@ export function assertRoomToHash({ platform }: Call): void {
   }
 }
 
-function queued<T>(call: Call, work: () => Promise<T>): Promise<T> {
+export function queued<T>(call: Call, work: () => Promise<T>): Promise<T> {
   assertRoomToHash(call);
   return call.platform.hashing(() => {
     if (call.origin.signal?.aborted) throw new Refusal("UNAVAILABLE");

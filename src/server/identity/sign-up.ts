@@ -75,7 +75,7 @@ async function isTaken({ em }: Tx, slug: string): Promise<boolean> {
 }
 
 /** A sign-up reserves nothing, or anyone could hold slugs with addresses that they do not own. */
-async function freeSlug(tx: Tx, wanted: string): Promise<string> {
+export async function freeSlug(tx: Tx, wanted: string): Promise<string> {
   return (await isTaken(tx, wanted))
     ? `${wanted.slice(0, 56)}-${randomInt(100_000, 1_000_000)}`
     : wanted;

@@ -68,7 +68,7 @@ export async function answerAll(
   const resourceId = requests.flatMap(({ resource }) => resource?.id ?? []);
   const memberships = Map.groupBy(await em.find(Membership, relevant), ({ userId }) => userId);
   const grants = Map.groupBy(
-    resourceId.length > 0 ? await em.find(Grant, { ...relevant, resourceId }) : [],
+    resourceId.length > 0 ? await em.find(Grant, { userId: relevant.userId, resourceId }) : [],
     ({ userId }) => userId,
   );
 

@@ -1,5 +1,6 @@
 import type { JsonObject } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
+import { PUPIL } from "../../access/decide.ts";
 import type * as pb from "../../gen/postern/org/v1/role_service_pb.ts";
 import { audit } from "../platform/audit.ts";
 import type { TenantTx } from "../platform/database.ts";
@@ -45,6 +46,11 @@ export async function createGrant(
     throw invalid({ field: "role", message: "or action must be given, and not both" });
   if (expiresAt && expiresAt <= now)
     throw invalid({ field: "expires_at", message: "must be in the future" });
+  if (resource?.type === PUPIL)
+    throw invalid({
+      field: "resource.type",
+      message: "cannot be pupil. Invite a guardian instead",
+    });
   await lockTenant(tx, tenantId);
   assertWithinCeiling(
     await authorize(tx, "user:add", orgId),

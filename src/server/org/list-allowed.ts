@@ -1,5 +1,6 @@
 import { NIL } from "uuid";
 import { withinScopes } from "../../access/credential-validity.ts";
+import { PUPIL } from "../../access/decide.ts";
 import { pathOf } from "../../access/inheritance.ts";
 import { roleHolds } from "../../access/roles.ts";
 import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
@@ -69,7 +70,7 @@ const ALLOWED_USERS = `
       order by m.user_id limit :limit) found
     union all
     select u.* from grants g join users u on u.id = g.user_id
-    where g.tenant_id = :tenantId and resource_type = :type and resource_id = :id and org_id = :orgId
+    where g.tenant_id = :tenantId and resource_type = :type and resource_id = :id and (org_id = :orgId or resource_type = '${PUPIL}')
       and (role in (:roles) or action = :action) and (expires_at is null or expires_at > :now)
       and g.user_id > :lastId and ${CAN_ACT}
   ) allowed order by id limit :limit`;

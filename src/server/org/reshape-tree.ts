@@ -6,9 +6,11 @@ import { Refusal } from "../platform/refusal.ts";
 import { JoinRequest } from "../schema/invitations.ts";
 import { Asset, ExternalId } from "../schema/org-data.ts";
 import { Grant, Org } from "../schema/orgs.ts";
+import { Pupil } from "../schema/schools.ts";
 import { addOrg } from "./edit-org.ts";
 import { moveMemberships } from "./memberships.ts";
 import { orgMessage, orgTypes } from "./messages.ts";
+import { assertNotArchived } from "./seating.ts";
 import {
   assertHolds,
   assertWithinCeiling,
@@ -150,6 +152,7 @@ export async function mergeOrgs(
     (await heightOf(tx, orgId)) - 1,
   );
   await assertCoversAllOn(tx, target, [orgId], FOR_GOOD, true);
+  await assertNotArchived(tx, targetId);
   await moveMemberships(tx, "org_id", orgId, targetId);
   await em.execute(COPY_SETTINGS, { tenantId, orgId, targetId });
   await em.nativeUpdate(Grant, { orgId }, { orgId: targetId });
@@ -169,6 +172,7 @@ async function replaceOrg(
   const { slug, name, parentId = null } = await findOrg(tx, orgId);
   await em.nativeUpdate(Org, { parentId: orgId }, { parentId: heirId });
   await em.nativeUpdate(JoinRequest, { orgId }, { orgId: heirId });
+  await em.nativeUpdate(Pupil, { schoolId: orgId }, { schoolId: heirId });
   await em.nativeDelete(Org, orgId);
   await audit(tx, {
     tenantId,

@@ -23,6 +23,8 @@ export type GateReason =
   | "authenticate"
   | "sign in"
   | "own account"
+  | "guardian"
+  | "roster sync"
   | "anomaly"
   | "mail"
   | "staff"

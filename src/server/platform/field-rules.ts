@@ -70,11 +70,20 @@ export function assertBounded(message: DescMessage): void {
 
 function isBounded(field: DescField): boolean {
   const rule = ruleOf(field);
-  if (field.fieldKind === "map" || field.scalar === ScalarType.BYTES) return false;
+  if (field.fieldKind === "map") return false;
+  if (field.scalar === ScalarType.BYTES) return field.fieldKind === "scalar" && rule.maxLength > 0;
   if (field.fieldKind === "list" && rule.maxItems === 0) return false;
   if (field.scalar === ScalarType.STRING) return rule.maxLength > 0 || FORMATS.has(rule.format);
   const numeric = field.scalar !== undefined && field.scalar !== ScalarType.BOOL;
   return numeric || field.message?.typeName === DurationSchema.typeName ? rule.max > 0n : true;
+}
+
+/** How many bytes of files a request may carry. */
+export function fileBytesOf(message: DescMessage): number {
+  return message.fields.reduce(
+    (sum, field) => sum + (field.scalar === ScalarType.BYTES ? ruleOf(field).maxLength : 0),
+    0,
+  );
 }
 
 /** Refuses a request that breaks its fields' rules, naming every such field. */
@@ -113,6 +122,8 @@ function* valueViolations(field: DescField, value: unknown, path: string): Gener
 function problemWith(field: DescField, value: unknown): string | undefined {
   const rule = ruleOf(field);
   if (typeof value === "string") return problemWithText(rule, value);
+  if (value instanceof Uint8Array)
+    return value.length <= rule.maxLength ? undefined : `must be at most ${rule.maxLength} bytes`;
   if (field.enum) {
     const known = field.enum.values.some(({ number }) => number === value);
     return known ? undefined : `must be a value of ${field.enum.name}`;

@@ -18,6 +18,8 @@ export interface RateLimits {
   /** For limits on one outcome only, such as failure: `check` before the work, and `count` after. */
   check(name: RateLimitName, subject: string): Promise<void>;
   count(name: RateLimitName, subject: string): Promise<void>;
+  /** Takes back uses that turned out to be honest. */
+  refund(name: RateLimitName, subject: string, uses: number): Promise<void>;
   close(): void;
 }
 
@@ -62,6 +64,11 @@ export async function openRateLimits(
     },
     async count(name, subject) {
       await limiterFor(name).penalty(fingerprint(subject));
+    },
+    async refund(name, subject, uses) {
+      const used = await limiterFor(name).get(fingerprint(subject));
+      if (used && used.consumedPoints > 0)
+        await limiterFor(name).reward(fingerprint(subject), Math.min(uses, used.consumedPoints));
     },
     close: () => redis?.disconnect(),
   };

@@ -31,6 +31,12 @@ const RATE_LIMITS = {
   join_request: { count: 10, window: HOUR },
   redeem_code: { count: 20, window: HOUR },
   create_tenant: { count: 20, window: HOUR },
+  // Wrong PINs that no right one followed, so a class that mistypes and then gets in counts for nothing.
+  pin_address: { count: 100, window: HOUR },
+  pin_tenant: { count: 1000, window: HOUR },
+  find_child: { count: 10, window: HOUR },
+  find_child_address: { count: 200, window: HOUR },
+  import: { count: 120, window: HOUR },
 } satisfies Record<string, RateLimit>;
 
 export type RateLimitName = keyof typeof RATE_LIMITS;
@@ -103,6 +109,9 @@ export const DEFAULT_SETTINGS = {
   passkeyDomain: "",
   placesFile: "",
   networksFile: "",
+
+  cardFonts: [] as readonly string[],
+  allowPrivateAddresses: [] as readonly string[],
 };
 
 export interface Settings extends Readonly<typeof DEFAULT_SETTINGS> {

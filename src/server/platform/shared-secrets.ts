@@ -6,6 +6,8 @@ import { seal, unseal } from "./sealing.ts";
 export interface SharedSecrets {
   /** Tags cookies and API keys. Sidecars get it. */
   readonly admissionKey: Buffer;
+  /** Goes into each PIN's hash, since four digits could be tried in seconds against a stolen database. */
+  readonly pinKey: Buffer;
   /** A keyed hash, for counting things by a value that must not be stored. */
   fingerprint(value: string): string;
 }
@@ -31,6 +33,7 @@ export async function loadSharedSecrets(orm: MikroORM, masterKey: Buffer): Promi
   const fingerprintKey = await load("fingerprint");
   return {
     admissionKey,
+    pinKey: await load("pin"),
     fingerprint: (value) => createHmac("sha256", fingerprintKey).update(value).digest("base64url"),
   };
 }

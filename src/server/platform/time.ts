@@ -1,4 +1,5 @@
 import { type Timestamp, timestampDate, timestampFromDate } from "@bufbuild/protobuf/wkt";
+import { invalid } from "./refusal.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "./settings.ts";
 
 /** A negative duration gives an earlier time. */
@@ -32,4 +33,15 @@ export function inWords(ms: number): string {
   ] as const;
   const [unit, size] = units.find(([, length]) => ms % length === 0) ?? ["second", SECOND];
   return `${ms / size} ${unit}${ms === size ? "" : "s"}`;
+}
+
+/** Whether text is a day of the calendar, written 2026-09-01. */
+export function isDate(text: string): boolean {
+  const time = /^\d{4}-\d\d-\d\d$/.test(text) ? Date.parse(text) : Number.NaN;
+  return !Number.isNaN(time) && new Date(time).toISOString().startsWith(text);
+}
+
+export function assertDate(field: string, text: string): void {
+  if (text !== "" && !isDate(text))
+    throw invalid({ field, message: "must be a date such as 2026-09-01" });
 }

@@ -10,13 +10,14 @@ import {
 import { type ConnectNodeAdapterOptions, connectNodeAdapter } from "@connectrpc/connect-node";
 import { v7 as newId } from "uuid";
 import { REASON_HEADER } from "../../access/reasons.ts";
+import { fileBytesOf } from "./field-rules.ts";
 import type { Binding } from "./handlers.ts";
 import { arrival, REQUEST_ID_HEADER } from "./origin.ts";
 import { type Guards, throughPipeline } from "./pipeline.ts";
 import type { Platform } from "./platform.ts";
 import { Refusal } from "./refusal.ts";
 
-/** After decompression. The largest request, a Sync with 5,000 sessions, is about 200 kB. */
+/** After decompression, and apart from files. The largest request, a Sync with 5,000 sessions, is about 200 kB. */
 const MAX_REQUEST_BYTES = 1024 * 1024;
 
 export type RequestListener = ReturnType<typeof connectNodeAdapter>;
@@ -37,7 +38,10 @@ export function createRpcListener(options: TransportOptions): RequestListener {
     routes(router: ConnectRouter): void {
       for (const binding of bindings) {
         const answer = throughPipeline(platform, guards, binding);
-        router.rpc(binding.method as DescMethodUnary, answer as MethodImpl<DescMethodUnary>);
+        router.rpc(binding.method as DescMethodUnary, answer as MethodImpl<DescMethodUnary>, {
+          // JSON carries a file in base64.
+          readMaxBytes: MAX_REQUEST_BYTES + Math.ceil((fileBytesOf(binding.method.input) * 4) / 3),
+        });
       }
     },
     fallback,

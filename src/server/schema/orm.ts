@@ -1,10 +1,12 @@
 import { Migrator } from "@mikro-orm/migrations";
-import { MikroORM } from "@mikro-orm/postgresql";
+import { type EntitySchema, MikroORM } from "@mikro-orm/postgresql";
 import type { Pool, PoolClient } from "pg";
 import * as audit from "./audit.ts";
 import * as changeFeed from "./change-feed.ts";
+import * as connectors from "./connectors.ts";
 import * as entitlements from "./entitlements.ts";
 import * as factors from "./factors.ts";
+import * as imports from "./imports.ts";
 import * as installation from "./installation.ts";
 import * as invitations from "./invitations.ts";
 import * as mail from "./mail.ts";
@@ -12,8 +14,12 @@ import { Foundation } from "./migrations/0001-foundation.ts";
 import { Accounts } from "./migrations/0002-accounts.ts";
 import { Orgs } from "./migrations/0003-orgs.ts";
 import { Factors } from "./migrations/0004-factors.ts";
+import { Schools } from "./migrations/0005-schools.ts";
+import { Imports } from "./migrations/0006-imports.ts";
+import { Connectors } from "./migrations/0007-connectors.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
+import * as schools from "./schools.ts";
 import * as sessions from "./sessions.ts";
 import * as users from "./users.ts";
 
@@ -27,9 +33,12 @@ export const ENTITIES = [
   invitations,
   mail,
   orgs,
+  schools,
+  imports,
+  connectors,
   sessions,
   users,
-].flatMap((module) => Object.values(module));
+].flatMap((module): EntitySchema[] => Object.values(module));
 
 /**
  * Migrations are written in SQL and entities only map the columns, because MikroORM cannot declare
@@ -40,6 +49,9 @@ export const MIGRATIONS = [
   { name: "0002-accounts", class: Accounts },
   { name: "0003-orgs", class: Orgs },
   { name: "0004-factors", class: Factors },
+  { name: "0005-schools", class: Schools },
+  { name: "0006-imports", class: Imports },
+  { name: "0007-connectors", class: Connectors },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -15,6 +15,7 @@ import { DAY, MINUTE } from "../platform/settings.ts";
 import { after, inWords, timestampOf } from "../platform/time.ts";
 import { ApiKey } from "../schema/sessions.ts";
 import { User } from "../schema/users.ts";
+import { PIN_PROVIDER } from "./credential-row.ts";
 import { signToken } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
@@ -29,7 +30,8 @@ export async function createApiKey(
   const userId = request.serviceAccountId || tx.caller.userId;
   const scopes = [...new Set(request.scopes)];
   const expiresAt = after(now, lifetimeOf(tx, request));
-  await lockCallersSession(tx);
+  if ((await lockCallersSession(tx)).provider === PIN_PROVIDER)
+    throw new Refusal("CREDENTIAL_NOT_ACCEPTED", { message: "A pupil cannot make API keys." });
   if (
     request.serviceAccountId &&
     (await findSubordinate(tx, userId, "user:edit", true)).kind !== "service"

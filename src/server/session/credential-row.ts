@@ -7,6 +7,9 @@ import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import { milliseconds } from "../platform/time.ts";
 
+/** The provider of a pupil's session. */
+export const PIN_PROVIDER = "pin";
+
 export interface CredentialRow extends CredentialFacts {
   readonly userId: string;
   readonly tenantId: string | null;
@@ -30,11 +33,13 @@ const ADMIN_ROLES = BUILT_IN_ROLES.keys().filter((role) => isAdministrative(role
 
 /**
  * Worked out on each read and not at sign-in, so that no switch of tenant, new role or new policy
- * gets round it. A role's dates are ignored, since a sidecar would not see them pass.
+ * gets round it. A role's dates are ignored, since a sidecar would not see them pass. A pupil
+ * can have no second factor, and is excused unless they administer something.
  */
 const OWES_FACTOR = `(
   c.kind = ${CredentialKind.SESSION} and not jsonb_exists_any(c.proofs, ${sqlList(SECOND_FACTORS)}) and (
-    policy.second_factor = 'everyone' or policy.second_factor = 'admins' and exists (
+    policy.second_factor = 'everyone' and c.provider <> '${PIN_PROVIDER}'
+    or policy.second_factor <> 'nobody' and exists (
       select from memberships m join roles r on r.tenant_id = m.tenant_id and r.name = m.role
       where m.tenant_id = c.tenant_id and m.user_id = c.user_id
         and (r.name = any(${sqlList(ADMIN_ROLES)}) or r.actions && ${sqlList(ADMINISTRATIVE_ACTIONS)}))))`;
@@ -72,7 +77,7 @@ export const SELECT_CREDENTIAL = `
     ${milliseconds("c.absolute_end")} as "absoluteExpiresAt"
   from (
     select user_id, tenant_id, impersonator_id, active_org_id, null::uuid as maker_id,
-      proofs, restriction, country,
+      proofs, restriction, country, provider,
       case when impersonator_id is null then ${CredentialKind.SESSION}
         when impersonator_id = user_id then ${CredentialKind.STAFF_VISIT}
         else ${CredentialKind.IMPERSONATION} end as kind,
@@ -80,7 +85,7 @@ export const SELECT_CREDENTIAL = `
       last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end
     from sessions where id = :credentialId
     union all
-    select user_id, tenant_id, null, null, maker_id, '{}', null, '',
+    select user_id, tenant_id, null, null, maker_id, '{}', null, '', '',
       case when :secretHash = '' then ${CredentialKind.SERVICE_TOKEN} else ${CredentialKind.API_KEY} end,
       revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at
     from api_keys where id = :credentialId

@@ -10,11 +10,11 @@ import { audit } from "../platform/audit.ts";
 import type { Call } from "../platform/call.ts";
 import type { Tx } from "../platform/database.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { SECOND } from "../platform/settings.ts";
+import { HOUR, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 import { Tenant, TenantUser } from "../schema/orgs.ts";
 import { Session } from "../schema/sessions.ts";
-import { IS_LIVE } from "./credential-row.ts";
+import { IS_LIVE, PIN_PROVIDER } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
 import { limitsOf, policyOf } from "./session-policy.ts";
 import { addRefreshToken, type SessionGrant } from "./tokens.ts";
@@ -30,6 +30,9 @@ export interface NewSession
   /** Carried over by a switch of tenant, which must not hide a jump. */
   readonly country?: string;
 }
+
+/** Or the tenant's idle limit, if that is shorter. */
+const PUPIL_IDLE = 24 * HOUR;
 
 const LEAST_RECENTLY_USED = `
   select id from sessions where user_id = :userId and impersonator_id is null and ${IS_LIVE}
@@ -57,6 +60,7 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
   if (after(input.authenticatedAt, limits.absolute) <= tx.now)
     throw new Refusal("SIGN_IN_REQUIRED");
   await makeRoom(tx, userId, cap - 1);
+  if (input.provider === PIN_PROVIDER) limits.idle = Math.min(limits.idle, PUPIL_IDLE);
   const grant = await addSession(tx, input, limits);
   const { id } = grant.session;
   await audit(tx, {

@@ -2,7 +2,7 @@ import { type ComponentType, lazy } from "react";
 import { mayOnRoot, maySomewhere, type Viewer } from "./viewer.ts";
 
 export interface Section {
-  readonly group: "Console" | "Platform" | "Your account";
+  readonly group: "Console" | "School" | "Platform" | "Your account";
   readonly label: string;
   /** The section also has every path below this one that no other section has. */
   readonly path: string;
@@ -89,6 +89,20 @@ export const SECTIONS: readonly Section[] = [
       "/console/audit",
       mayOnRoot("audit:read"),
       () => import("../console/audit/index.tsx"),
+    ],
+  ]),
+  ...group("School", [
+    [
+      "Roster imports",
+      "/console/imports",
+      mayOnRoot("roster:import"),
+      () => import("../console/imports/index.tsx"),
+    ],
+    [
+      "Connectors",
+      "/console/connectors",
+      mayOnRoot("roster:import"),
+      () => import("../console/connectors/index.tsx"),
     ],
   ]),
   ...group("Platform", [

@@ -173,7 +173,7 @@ export type FieldRule = Message<"postern.api.v1.FieldRule"> & {
   required: boolean;
 
   /**
-   * For a string, in Unicode code points.
+   * For a string, in Unicode code points. For bytes, in bytes.
    *
    * @generated from field: uint32 max_length = 2;
    */

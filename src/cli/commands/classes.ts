@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function classesCommand(): Command {
+  return new Command("classes");
+}

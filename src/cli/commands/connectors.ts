@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function connectorsCommand(): Command {
+  return new Command("connectors");
+}

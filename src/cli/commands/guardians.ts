@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function guardiansCommand(): Command {
+  return new Command("guardians");
+}

@@ -1,0 +1,10 @@
+import { Command } from "commander";
+import { classListCommand } from "./class-list.ts";
+import { oneRosterCommand } from "./oneroster.ts";
+
+export function importCommand(): Command {
+  return new Command("import")
+    .description("import people from a file")
+    .addCommand(classListCommand())
+    .addCommand(oneRosterCommand());
+}

@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function oneRosterCommand(): Command {
+  return new Command("oneroster");
+}

@@ -1,0 +1,58 @@
+import type {
+  ImportCounts,
+  ImportFinding,
+  ImportReport,
+} from "../../../gen/postern/org/v1/import_report_pb.ts";
+
+const KINDS = ["created", "updated", "removed"] as const;
+
+function countsOf({
+  orgs = 0,
+  classes = 0,
+  users = 0,
+  enrollments = 0,
+}: Partial<ImportCounts> = {}): Record<string, number> {
+  return { orgs, classes, users, enrollments };
+}
+
+const findingOf = ({ file, row, message }: ImportFinding): object => ({ file, row, message });
+
+/** Prints an import's report, and makes the command fail if it has errors. `more` joins the JSON. */
+export function printReport(
+  report: ImportReport,
+  flags: { json?: boolean; dryRun?: boolean },
+  more: object = {},
+): void {
+  const { warnings, errors } = report;
+  if (errors.length > 0) process.exitCode = 1;
+  if (flags.json) {
+    const counts = Object.fromEntries(KINDS.map((kind) => [kind, countsOf(report[kind])]));
+    console.log(
+      JSON.stringify({
+        ...counts,
+        warnings: warnings.map(findingOf),
+        errors: errors.map(findingOf),
+        ...more,
+      }),
+    );
+    return;
+  }
+  for (const [label, findings] of [
+    ["warning", warnings],
+    ["error", errors],
+  ] as const) {
+    for (const { file, row, message } of findings)
+      console.error(
+        `${file}${row > 0 ? `, row ${row}` : ""}: ${label}: ${message}`.replace(/\p{Cc}/gu, " "),
+      );
+  }
+  if (errors.length > 0) console.error("Nothing was imported.");
+  else {
+    for (const kind of KINDS) {
+      const counts = Object.entries(countsOf(report[kind])).map(
+        ([name, count]) => `${count} ${name}`,
+      );
+      console.log(`${flags.dryRun ? "would be " : ""}${kind}: ${counts.join(", ")}`);
+    }
+  }
+}

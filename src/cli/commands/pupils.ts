@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function pupilsCommand(): Command {
+  return new Command("pupils");
+}
