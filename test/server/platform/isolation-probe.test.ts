@@ -30,7 +30,26 @@ async function furnish(slug) {
   ];
   await (await postern.newUser()).requestToJoin({ tenant: slug });
   await owner.createRole({ name: "nothing" });
+  const makeClass = async (name) => (await owner.createClass({ name, yearLevel: 1 })).class.id;
+  const [classId, otherClassId] = [await makeClass("A"), await makeClass("B")];
+  const addPupil = async (name) => (await owner.addPupil({ classId, name })).pupil;
+  const [pupil, otherPupil] = [await addPupil("Ann"), await addPupil("Bo")];
+  await owner.offerTransfer({ pupilId: pupil.id, classId, toClassId: otherClassId });
+  const { child } = await (await postern.newUser()).claimChild({
+    tenant: slug,
+    username: pupil.username,
+  });
   const ids = {
+    class_id: classId,
+    from_class_id: classId,
+    to_class_id: otherClassId,
+    school_id: orgId,
+    teacher_ids: user.userId,
+    pupil_id: pupil.id,
+    pupil_ids: pupil.id,
+    surviving_pupil_id: otherPupil.id,
+    guardian_id: child.guardianId,
+    notification_id: (await owner.listNotifications({})).notifications[0].id,
     tenant_id: tenantId,
     org_id: orgId,
     parent_id: otherOrgId,
@@ -204,6 +223,7 @@ test("a member who holds no permission can do nothing but see to their own affai
     ChangePassword ChangeEmail UpdateProfile AcceptInvitation RequestToJoin RedeemInvitationCode CreateTenant
     StartStepUp ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
     StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
+    CreateSchool ListMyChildren AcceptGuardianInvitation FindChild ClaimChild ListNotifications MarkNotificationsRead
     IssueServiceToken EndImpersonation RecordImpersonationAction
     ListOrgs GetOrg ListRoles ListSettings ListAvailableAssets`
     .trim()
