@@ -76,6 +76,7 @@ export async function updateDemographics(
   request: pb.UpdateDemographicsRequest,
 ): Reply {
   const given = request.demographics ?? create(pb.DemographicsSchema);
+  const { user } = await lockPupil(tx, request.pupilId, ACTION);
   const fields = maskedFields(request.updateMask, [
     "birth_date",
     "gender",
@@ -87,7 +88,6 @@ export async function updateDemographics(
     "english_learner",
     "research_opt_out",
   ]);
-  const { user } = await lockPupil(tx, request.pupilId, ACTION);
   const stored = await storedFor(tx, user.id);
   const { facts } = stored;
   assertDate("demographics.birth_date", given.birthDate);

@@ -28,7 +28,7 @@ describe("a tenant's own role", () => {
     expect(await outcome(owner.createRole({ name: "admin" }))).toBe("NAME_TAKEN");
     expect(await outcome(owner.deleteRole({ name: "viewer" }))).toBe("ROLE_BUILT_IN");
     expect((await everyPage(analyst.listRoles, {})).map(({ name }) => name).join(" ")).toBe(
-      "account_admin admin guardian student teacher treasurer user viewer",
+      "account_admin admin faculty guardian student teacher treasurer user viewer",
     );
   });
 
