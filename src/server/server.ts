@@ -15,6 +15,7 @@ import { loadPages } from "./platform/pages.ts";
 import { openPlatform, type Platform } from "./platform/platform.ts";
 import { SECOND, type Settings } from "./platform/settings.ts";
 import { createRpcListener } from "./platform/transport.ts";
+import { checkCardFonts } from "./roster/cards/fonts.ts";
 import { BINDINGS } from "./services.ts";
 import { noteNotFound } from "./session/anomalies.ts";
 import { authenticate } from "./session/authenticate.ts";
@@ -38,6 +39,7 @@ export interface Server {
 
 export async function startServer(options: ServerOptions): Promise<Server> {
   const { log, clock = () => new Date() } = options;
+  await checkCardFonts(options.settings.cardFonts);
   const listeners = await openListeners(options.apiListen, options.grpcListen, options.tls);
   const settings = {
     ...options.settings,

@@ -2,19 +2,171 @@
 // @generated from file postern/org/v1/class_list_service.proto (package postern.org.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { ImportReport } from "./import_report_pb.ts";
+import { file_postern_org_v1_import_report } from "./import_report_pb.ts";
+import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/org/v1/class_list_service.proto.
  */
 export const file_postern_org_v1_class_list_service: GenFile = /*@__PURE__*/
-  fileDesc("Cidwb3N0ZXJuL29yZy92MS9jbGFzc19saXN0X3NlcnZpY2UucHJvdG8SDnBvc3Rlcm4ub3JnLnYxMhIKEENsYXNzTGlzdFNlcnZpY2ViBnByb3RvMw");
+  fileDesc("Cidwb3N0ZXJuL29yZy92MS9jbGFzc19saXN0X3NlcnZpY2UucHJvdG8SDnBvc3Rlcm4ub3JnLnYxIn0KFkltcG9ydENsYXNzTGlzdFJlcXVlc3QSGgoIY2xhc3NfaWQYASABKAlCCIKAGQQIARgBEhoKCWZpbGVfbmFtZRgCIAEoCUIHgoAZAxD/ARIaCgdjb250ZW50GAMgASgMQgmCgBkFEICAgAUSDwoHZHJ5X3J1bhgEIAEoCCJACghOZXdjb21lchIMCgRuYW1lGAEgASgJEhcKCnllYXJfbGV2ZWwYAiABKAVIAIgBAUINCgtfeWVhcl9sZXZlbCJxChdJbXBvcnRDbGFzc0xpc3RSZXNwb25zZRIsCgZyZXBvcnQYASABKAsyHC5wb3N0ZXJuLm9yZy52MS5JbXBvcnRSZXBvcnQSKAoGcGVvcGxlGAIgAygLMhgucG9zdGVybi5vcmcudjEuTmV3Y29tZXIiNAoWRXhwb3J0Q2xhc3NMaXN0UmVxdWVzdBIaCghjbGFzc19pZBgBIAEoCUIIgoAZBAgBGAEiPQoXRXhwb3J0Q2xhc3NMaXN0UmVzcG9uc2USEQoJZmlsZV9uYW1lGAEgASgJEg8KB2NvbnRlbnQYAiABKAwytQIKEENsYXNzTGlzdFNlcnZpY2USkQEKD0ltcG9ydENsYXNzTGlzdBImLnBvc3Rlcm4ub3JnLnYxLkltcG9ydENsYXNzTGlzdFJlcXVlc3QaJy5wb3N0ZXJuLm9yZy52MS5JbXBvcnRDbGFzc0xpc3RSZXNwb25zZSItgoAZKTIDAgMFOgZpbXBvcnRQARoYCgxwdXBpbDptYW5hZ2USCGNsYXNzX2lkEowBCg9FeHBvcnRDbGFzc0xpc3QSJi5wb3N0ZXJuLm9yZy52MS5FeHBvcnRDbGFzc0xpc3RSZXF1ZXN0GicucG9zdGVybi5vcmcudjEuRXhwb3J0Q2xhc3NMaXN0UmVzcG9uc2UiKJACAYKAGSEyAwIDBVABGhgKDHB1cGlsOm1hbmFnZRIIY2xhc3NfaWRiBnByb3RvMw", [file_postern_api_v1_options, file_postern_org_v1_import_report]);
 
 /**
+ * @generated from message postern.org.v1.ImportClassListRequest
+ */
+export type ImportClassListRequest = Message<"postern.org.v1.ImportClassListRequest"> & {
+  /**
+   * @generated from field: string class_id = 1;
+   */
+  classId: string;
+
+  /**
+   * For the report. The format is told from the content.
+   *
+   * @generated from field: string file_name = 2;
+   */
+  fileName: string;
+
+  /**
+   * CSV, TSV or XLSX.
+   *
+   * @generated from field: bytes content = 3;
+   */
+  content: Uint8Array;
+
+  /**
+   * @generated from field: bool dry_run = 4;
+   */
+  dryRun: boolean;
+};
+
+/**
+ * Describes the message postern.org.v1.ImportClassListRequest.
+ * Use `create(ImportClassListRequestSchema)` to create a new message.
+ */
+export const ImportClassListRequestSchema: GenMessage<ImportClassListRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_class_list_service, 0);
+
+/**
+ * @generated from message postern.org.v1.Newcomer
+ */
+export type Newcomer = Message<"postern.org.v1.Newcomer"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * The list's, or else the class's.
+   *
+   * @generated from field: optional int32 year_level = 2;
+   */
+  yearLevel?: number | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.Newcomer.
+ * Use `create(NewcomerSchema)` to create a new message.
+ */
+export const NewcomerSchema: GenMessage<Newcomer> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_class_list_service, 1);
+
+/**
+ * @generated from message postern.org.v1.ImportClassListResponse
+ */
+export type ImportClassListResponse = Message<"postern.org.v1.ImportClassListResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.ImportReport report = 1;
+   */
+  report?: ImportReport | undefined;
+
+  /**
+   * The new pupils, in the file's order.
+   *
+   * @generated from field: repeated postern.org.v1.Newcomer people = 2;
+   */
+  people: Newcomer[];
+};
+
+/**
+ * Describes the message postern.org.v1.ImportClassListResponse.
+ * Use `create(ImportClassListResponseSchema)` to create a new message.
+ */
+export const ImportClassListResponseSchema: GenMessage<ImportClassListResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_class_list_service, 2);
+
+/**
+ * @generated from message postern.org.v1.ExportClassListRequest
+ */
+export type ExportClassListRequest = Message<"postern.org.v1.ExportClassListRequest"> & {
+  /**
+   * @generated from field: string class_id = 1;
+   */
+  classId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.ExportClassListRequest.
+ * Use `create(ExportClassListRequestSchema)` to create a new message.
+ */
+export const ExportClassListRequestSchema: GenMessage<ExportClassListRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_class_list_service, 3);
+
+/**
+ * @generated from message postern.org.v1.ExportClassListResponse
+ */
+export type ExportClassListResponse = Message<"postern.org.v1.ExportClassListResponse"> & {
+  /**
+   * @generated from field: string file_name = 1;
+   */
+  fileName: string;
+
+  /**
+   * CSV in UTF-8, with a byte-order mark.
+   *
+   * @generated from field: bytes content = 2;
+   */
+  content: Uint8Array;
+};
+
+/**
+ * Describes the message postern.org.v1.ExportClassListResponse.
+ * Use `create(ExportClassListResponseSchema)` to create a new message.
+ */
+export const ExportClassListResponseSchema: GenMessage<ExportClassListResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_class_list_service, 4);
+
+/**
+ * A class's pupils as a spreadsheet.
+ *
  * @generated from service postern.org.v1.ClassListService
  */
 export const ClassListService: GenService<{
+  /**
+   * Adds a list's newcomers to a class, all or none. It removes nobody, makes no PIN and sends no mail.
+   * A fault in the file is an error in the report, and not a refusal.
+   *
+   * @generated from rpc postern.org.v1.ClassListService.ImportClassList
+   */
+  importClassList: {
+    methodKind: "unary";
+    input: typeof ImportClassListRequestSchema;
+    output: typeof ImportClassListResponseSchema;
+  },
+  /**
+   * The class as a CSV file that imports unchanged.
+   *
+   * @generated from rpc postern.org.v1.ClassListService.ExportClassList
+   */
+  exportClassList: {
+    methodKind: "unary";
+    input: typeof ExportClassListRequestSchema;
+    output: typeof ExportClassListResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_org_v1_class_list_service, 0);
 
