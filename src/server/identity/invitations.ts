@@ -1,6 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/invitation_service_pb.ts";
+import { assertRoleFits } from "../org/seating.ts";
 import { assertWithinCeiling, authorize, whereCallerHolds } from "../org/standing.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit.ts";
@@ -41,6 +42,7 @@ async function invite(
   const { em, tenantId, now } = tx;
   await lockTenant(tx, tenantId);
   assertWithinCeiling(await authorize(tx, "user:add", offer.orgId), offer.role);
+  await assertRoleFits(tx, offer.orgId, offer.role);
   const envelope = { to: offer.email, userId: null, tenantId };
   if (await hasHadEnough(tx, envelope, "invitation")) {
     throw new Refusal("RATE_LIMITED", {

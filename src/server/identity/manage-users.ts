@@ -5,6 +5,7 @@ import { findSubordinate } from "../org/authority.ts";
 import { externalIdsOf, replaceExternalIds } from "../org/external-ids.ts";
 import { assertHasOwner } from "../org/memberships.ts";
 import { userMessage } from "../org/messages.ts";
+import { isPupil } from "../org/seating.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
@@ -49,6 +50,11 @@ export async function lockManaged(
 ): Promise<User> {
   const user = await lockSubordinate(tx, userId, action, takesOver);
   if (user.managingTenantId !== tx.tenantId) throw new Refusal("USER_NOT_MANAGED");
+  if (takesOver && (await isPupil(tx, userId))) {
+    throw new Refusal("WRONG_STATE", {
+      message: "A pupil has a PIN, and no password or address. See to them among the pupils.",
+    });
+  }
   // Or a stolen session could take over its own account without the password.
   if (takesOver && userId === tx.caller.userId) {
     throw new Refusal("PERMISSION_DENIED", {

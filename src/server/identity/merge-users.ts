@@ -7,7 +7,7 @@ import { invalid, Refusal } from "../platform/refusal.ts";
 import { Factor } from "../schema/factors.ts";
 import { ExternalId } from "../schema/org-data.ts";
 import { Grant, TenantUser } from "../schema/orgs.ts";
-import { Guardian, Pupil } from "../schema/schools.ts";
+import { Guardian } from "../schema/schools.ts";
 import { Session } from "../schema/sessions.ts";
 import { Password, User } from "../schema/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
@@ -28,10 +28,6 @@ export async function mergeUsers(
   const { userId, justification } = request;
   const old = await lockManaged(tx, userId, "user:edit", true);
   const survivor = await lockManaged(tx, survivorId, "user:edit", true);
-  if ((await tx.em.count(Pupil, { userId: [userId, survivorId] })) > 0)
-    throw new Refusal("WRONG_STATE", {
-      message: "Pupils are merged with MergePupils, and only with pupils.",
-    });
   await mergeAccounts(tx, old, survivor, justification);
   return { user: userMessage(survivor) };
 }

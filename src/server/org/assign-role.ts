@@ -4,8 +4,10 @@ import type { TenantTx } from "../platform/database.ts";
 import { invalid, notFound } from "../platform/refusal.ts";
 import { dateOf } from "../platform/time.ts";
 import { Membership } from "../schema/orgs.ts";
+import { findSubordinate } from "./authority.ts";
 import { addMembership, assertHasOwner, findTenantUser } from "./memberships.ts";
 import { membershipMessage } from "./messages.ts";
+import { isPupil } from "./seating.ts";
 import { assertHolds, assertWithinCeiling, authorize, FOR_GOOD } from "./standing.ts";
 import { lockTenant } from "./tenant-lock.ts";
 
@@ -21,7 +23,10 @@ export async function assignRole(
   await lockTenant(tx, tx.tenantId);
   const standing = await authorize(tx, "user:add", orgId);
   assertWithinCeiling(standing, role, endsAt?.getTime() ?? FOR_GOOD);
-  const user = await findTenantUser(tx, userId);
+  // A seat in a class puts a pupil in its teachers' hands, so it takes authority over the pupil too.
+  const user = (await isPupil(tx, userId))
+    ? await findSubordinate(tx, userId, "user:add")
+    : await findTenantUser(tx, userId);
   // Giving dates to a role that is already held can take it away.
   const narrows =
     (startsAt || endsAt) && (await tx.em.count(Membership, { orgId, userId, role })) > 0;

@@ -8,7 +8,7 @@ import { MATCHES_LOGIN, normaliseLogin } from "../platform/login.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { Membership, Tenant, TenantUser } from "../schema/orgs.ts";
 import { User } from "../schema/users.ts";
-import { assertMaySeat } from "./seating.ts";
+import { assertMaySeat, assertRoleFits } from "./seating.ts";
 import type { InTenant } from "./tree.ts";
 
 /** Makes a user known to a tenant, which gives no access yet. */
@@ -39,6 +39,7 @@ export async function addMembership(
   const before = existing ? { orgId, role, ...datesOf(existing) } : undefined;
   const after = { orgId, role, ...datesOf(dates) };
   if (isDeepStrictEqual(before, after)) return membership;
+  await assertRoleFits({ ...tx, tenantId }, orgId, role);
   if (role === "student") await assertMaySeat({ ...tx, tenantId }, userId, orgId);
   await (existing
     ? tx.em.nativeUpdate(Membership, existing.id, dates)

@@ -10,7 +10,7 @@ import { Pupil } from "../schema/schools.ts";
 import { addOrg } from "./edit-org.ts";
 import { moveMemberships } from "./memberships.ts";
 import { orgMessage, orgTypes } from "./messages.ts";
-import { assertNotArchived } from "./seating.ts";
+import { assertNotArchived, followClass } from "./seating.ts";
 import {
   assertHolds,
   assertWithinCeiling,
@@ -103,6 +103,7 @@ async function reparent(tx: TenantTx, orgId: string, parentId: string): Promise<
   const org = await findOrg(tx, orgId);
   const before = { parentId: org.parentId ?? null };
   org.parentId = parentId;
+  if (org.type === "class") await followClass(tx, orgId, parentId);
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "org.moved",
@@ -154,6 +155,8 @@ export async function mergeOrgs(
   await assertCoversAllOn(tx, target, [orgId], FOR_GOOD, true);
   await assertNotArchived(tx, targetId);
   await moveMemberships(tx, "org_id", orgId, targetId);
+  if (target.org.parent && (await findOrg(tx, targetId)).type === "class")
+    await followClass(tx, targetId, target.org.parent.id);
   await em.execute(COPY_SETTINGS, { tenantId, orgId, targetId });
   await em.nativeUpdate(Grant, { orgId }, { orgId: targetId });
   await em.nativeUpdate(Asset, { orgId }, { orgId: targetId });

@@ -1,5 +1,5 @@
-import { Refusal } from "../platform/refusal.ts";
-import { Class, SchoolPolicy } from "../schema/schools.ts";
+import { invalid, Refusal } from "../platform/refusal.ts";
+import { Class, Pupil, SchoolPolicy } from "../schema/schools.ts";
 import { findOrg, type InTenant } from "./tree.ts";
 
 export type SchoolRules = { oneClassAtATime: boolean; maxGuardians: number };
@@ -40,4 +40,34 @@ export async function assertMaySeat(tx: InTenant, userId: string, orgId: string)
     return;
   if ((await loadSeats(tx, userId)).some(({ id }) => id !== orgId))
     throw new Refusal("ONE_CLASS_AT_A_TIME");
+}
+
+/** A role holds on every child below it, and a guardian must see only their own. */
+export async function assertRoleFits(tx: InTenant, orgId: string, role: string): Promise<void> {
+  if (
+    role === "guardian" &&
+    ["class", "school", "district"].includes((await findOrg(tx, orgId)).type)
+  )
+    throw invalid({
+      field: "role",
+      message:
+        "cannot be guardian on a class, a school or a district. Invite a guardian of one pupil instead",
+    });
+}
+
+export async function isPupil({ em }: InTenant, userId: string): Promise<boolean> {
+  return (await em.count(Pupil, { userId })) > 0;
+}
+
+/** After a class has moved, its pupils belong to its new school. */
+export async function followClass(
+  { em, tenantId }: InTenant,
+  classId: string,
+  schoolId: string,
+): Promise<void> {
+  await em.execute(
+    `update pupils set school_id = :schoolId where tenant_id = :tenantId and user_id in (
+      select user_id from memberships where tenant_id = :tenantId and org_id = :classId and role = 'student')`,
+    { tenantId, classId, schoolId },
+  );
 }

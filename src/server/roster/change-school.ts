@@ -23,9 +23,9 @@ const LEAVE = [
     (table) => `delete from ${table} where user_id in (${ACCOUNTS})`,
   ),
   "delete from notifications where pupil_id = :userId",
-  "delete from guardians where pupil_id = :userId and state in ('listed', 'invited')",
+  "delete from guardians where pupil_id = :userId and (state in ('listed', 'invited') or state = 'claimed' and not carried)",
   // The new school decides who is a guardian there.
-  "update guardians set state = 'claimed', changed_at = :now, reminded = false, carried = true where pupil_id = :userId and state in ('linked', 'claimed')",
+  "update guardians set state = 'claimed', changed_at = :now, reminded = false, carried = true where pupil_id = :userId and state = 'linked'",
 ];
 
 const CHANGE_TENANT = [

@@ -1,10 +1,12 @@
 import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
+import { rolesOn } from "../../access/inheritance.ts";
+import { holds } from "../../access/roles.ts";
 import * as pb from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { auditUser } from "../identity/user-states.ts";
 import { addMembership } from "../org/memberships.ts";
 import { loadSeats, type Seat, schoolRulesOf } from "../org/seating.ts";
-import { assertWithinCeiling, authorize } from "../org/standing.ts";
+import { assertHolds, assertWithinCeiling, authorize, standingOn } from "../org/standing.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit.ts";
 import type { TenantTx } from "../platform/database.ts";
@@ -71,7 +73,21 @@ export async function movePupil(tx: TenantTx, request: pb.MovePupilRequest): Pup
   const found = await lockPupil(tx, request.pupilId);
   const { oneClassAtATime } = await schoolRulesOf(tx);
   const fromId = request.fromClassId || (oneClassAtATime ? found.seats[0]?.id : undefined);
-  if (fromId !== undefined) await authorize(tx, MANAGE, seatIn(found, fromId).id);
+  const target = await standingOn(tx, request.classId);
+  const from = fromId === undefined ? undefined : seatIn(found, fromId);
+  // Or a teacher could keep pupils in sight, in a class of their own making, after losing theirs.
+  if (from === undefined || from.parent_id !== target.org.parent?.id)
+    assertHolds(target, "user:add");
+  if (from !== undefined) {
+    const giving = target.held.filter((each) =>
+      holds(rolesOn(target.org, [each], target.now), MANAGE, target.defined),
+    );
+    assertWithinCeiling(
+      await authorize(tx, MANAGE, from.id),
+      [MANAGE],
+      Math.max(0, ...giving.map(({ endsAt }) => endsAt)),
+    );
+  }
   return reseat(tx, found, fromId, request.classId);
 }
 

@@ -75,14 +75,13 @@ export async function signInWithPin(
   const { tenantId, hash } = found;
   const userId = hash === null ? null : found.userId;
 
-  // A device that the pupil has used is exempt, so that a guesser cannot keep a school out.
-  const limits = found.knownDevice
-    ? []
-    : ([
-        ["pin_address", `${tenantId} ${networkOf(call.origin.address)}`],
-        ["pin_tenant", tenantId],
-      ] as const);
-  for (const [name, subject] of limits) await rateLimits.check(name, subject);
+  const limits = [
+    ["pin_address", `${tenantId} ${networkOf(call.origin.address)}`],
+    ["pin_tenant", tenantId],
+  ] as const;
+  // A device that the pupil has used is counted but never refused, so that a guesser cannot keep a school out.
+  if (!found.knownDevice)
+    for (const [name, subject] of limits) await rateLimits.check(name, subject);
 
   const loginHash = platform.secrets.fingerprint(spellings.at(-1) ?? "");
   const [taken] = await queryAcrossTenants<{ failures: number }>(
@@ -107,6 +106,14 @@ export async function signInWithPin(
     throw refusal;
   }
 
+  // Cleared even if the sign-in is then refused, or a suspended pupil's right PINs would lock them.
+  await queryAcrossTenants(
+    platform,
+    "sign in",
+    "update pins set failures = 0 where user_id = :userId and hash = :hash",
+    { userId, hash },
+  );
+  for (const [name, subject] of limits) await rateLimits.refund(name, subject, taken.failures - 1);
   const entry = {
     userId,
     tenantId,
@@ -118,11 +125,9 @@ export async function signInWithPin(
     deviceToken,
   };
   const signedIn = await finishSignIn(call, entry, async ({ em }) => {
-    if ((await em.nativeUpdate(Pin, { userId, hash }, { failures: 0 })) === 0)
-      throw new Refusal("PIN_WRONG");
+    if ((await em.count(Pin, { userId, hash })) === 0) throw new Refusal("PIN_WRONG");
     await em.nativeUpdate(Pupil, { userId }, { lastSignedInAt: now });
   });
-  for (const [name, subject] of limits) await rateLimits.refund(name, subject, taken.failures - 1);
   return { tokens: signedIn.tokens, session: signedIn.session, deviceToken: signedIn.deviceToken };
 }
 

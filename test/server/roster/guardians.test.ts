@@ -149,6 +149,41 @@ describe("who sees whom", async () => {
     expect((await refusal(head.createGrant(grant))).fields).toEqual(["resource.type"]);
   });
 
+  test("nor makes a guardian of a whole class, or of themselves", async () => {
+    const role = { orgId: blue.classId, role: "guardian" };
+    expect(
+      await tally([
+        head.assignRole({ ...role, userId: guardian.userId }),
+        head.createInvitation({ ...role, email: "a@example.com" }),
+      ]),
+    ).toEqual({ INVALID_REQUEST: 2 });
+    const teacher = await postern.signIn("teacher@greenwood.example");
+    const add = teacher.addPupil({
+      classId: postern.orgs["year-3-blue"],
+      name: "Own",
+      guardianEmail: teacher.login,
+    });
+    expect(await outcome(add)).toBe(DENIED);
+  });
+
+  test("a pupil cannot be drawn into another class, or given a password or an address", async () => {
+    const { pupilId: userId } = bob;
+    const neighbour = await postern.newManagedUser(head, "admin", red.classId);
+    const { class: spare } = await blue.createClass({ name: "Spare", yearLevel: 3 });
+    expect(
+      await tally([
+        neighbour.assignRole({ userId, orgId: red.classId, role: "student" }),
+        blue.movePupil({ pupilId: userId, classId: spare.id }),
+      ]),
+    ).toEqual({ [DENIED]: 2 });
+    expect(
+      await tally([
+        head.resetUserPassword({ userId }),
+        head.updateUser({ userId, email: "me@example.com", ...mask("email") }),
+      ]),
+    ).toEqual({ WRONG_STATE: 2 });
+  });
+
   test("a link follows the pupil to another class, and ends at once by any road", async () => {
     await head.movePupil({ pupilId: amy.pupilId, classId: red.classId, fromClassId: blue.classId });
     expect([await reads(guardian, amy, "red"), await reads(blue, amy, "red")]).toEqual([
@@ -213,7 +248,7 @@ describe("links", () => {
     ).toEqual(["Eva Eng oak", "Fin Eng elm"]);
   });
 
-  test("an address that was listed for a sibling, or that the school ended, still needs approval", async () => {
+  test("an address that was listed for a sibling, needs approval, and one that the school ended finds no child", async () => {
     const parent = await postern.newUser();
     const [gil, hal] = [
       await blue.newPupil("Gil", { guardianEmail: parent.login }),
@@ -222,8 +257,12 @@ describe("links", () => {
     expect((await parent.claimChild(named(hal))).child.state).toBe(GuardianState.CLAIMED);
     const { child } = await parent.claimChild(named(gil));
     await blue.endGuardian({ guardianId: child.guardianId });
-    expect((await parent.claimChild(named(gil))).child.state).toBe(GuardianState.CLAIMED);
-    await blue.endGuardian({ guardianId: child.guardianId });
+    expect(await tally([parent.findChild(named(gil)), parent.claimChild(named(gil))])).toEqual({
+      NOT_FOUND: 2,
+    });
+    await blue.endGuardian({
+      guardianId: (await parent.listMyChildren({})).children[0].guardianId,
+    });
     expect((await postern.mailTo(parent.login)).map(({ text }) => /declined/.test(text))).toEqual([
       true,
     ]);

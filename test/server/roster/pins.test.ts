@@ -106,6 +106,13 @@ test("a class of 35 mistypes and signs in at once from one address, while guessi
   expect(await outcome(limited.signInWithPin({ ...pupils[0].card, deviceToken }))).toBe("OK");
 });
 
+test("right PINs lock nobody, even while they are refused", async () => {
+  const gus = await blue.newPupil("Gus");
+  await head.suspendUser({ userId: gus.pupilId, reason: "For a day" });
+  for (let count = 0; count < 6; count += 1)
+    expect(await outcome(gus.signIn())).toBe("USER_INACTIVE");
+});
+
 test("a teacher cannot take over a pupil who holds more than they do", async () => {
   const dee = await blue.newPupil("Dee");
   await head.movePupil({ pupilId: dee.pupilId, classId: red.classId });

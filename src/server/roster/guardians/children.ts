@@ -35,13 +35,15 @@ interface ChildRow {
   readonly username: string;
   readonly yearLevel: number | null;
   readonly schoolName: string;
+  /** All that a stranger is told, since in a district the school would say where the child is. */
+  readonly tenantName: string;
   readonly tenant: string;
   readonly tenantId: string;
 }
 
 const CHILD = `u.id as "pupilId", u.display_name as name, u.login as username, p.year_level as "yearLevel",
-  o.name as "schoolName", t.slug as tenant, t.id as "tenantId"
-from pupils p join users u on u.id = p.user_id and u.state <> 'archived'
+  o.name as "schoolName", t.name as "tenantName", t.slug as tenant, t.id as "tenantId"
+from pupils p join users u on u.id = p.user_id
   join tenants t on t.id = p.tenant_id and t.state = 'active' join orgs o on o.id = coalesce(p.school_id, t.id)`;
 
 const SELECT_CHILDREN = `select g.id, g.state, g.carried, ${CHILD} join guardians g on g.pupil_id = p.user_id`;
@@ -54,6 +56,7 @@ function childMessage({
   pupilId,
   yearLevel,
   schoolName,
+  tenantName,
   tenant,
   carried,
 }: ChildRow): pb.Child {
@@ -61,7 +64,7 @@ function childMessage({
     state === "linked"
       ? { pupilId, name, username, schoolName, tenant, yearLevel: yearLevel ?? undefined }
       : // A link that a transfer turned into a claim must not tell where the child went.
-        { name: firstNameOf(name), ...(!carried && { username, schoolName, tenant }) };
+        { name: firstNameOf(name), ...(!carried && { username, schoolName: tenantName, tenant }) };
   return create(pb.ChildSchema, { ...known, guardianId: id, state: guardianStates.toProto(state) });
 }
 
@@ -93,6 +96,7 @@ async function guardiansAccount({ em }: Tx, userId: string): Promise<User> {
   return user;
 }
 
+/** To someone whom the school has turned away, the child is not there. */
 async function withChild<T>(
   call: SignedInCall,
   { tenant, username }: { tenant: string; username: string },
@@ -102,8 +106,14 @@ async function withChild<T>(
   return acrossTenants(call, "guardian", async (tx) => {
     const user = await guardiansAccount(tx, call.caller.userId);
     const [child] = await tx.em.execute<ChildRow[]>(
-      `select ${CHILD} where t.slug = :slug and u.login in (:spellings)`,
-      { slug: normaliseLogin(tenant), spellings: spellingsOf(username) },
+      `select ${CHILD} where t.slug = :slug and u.login in (:spellings) and u.state <> 'archived' and not exists (
+        select from guardians g where g.pupil_id = u.id and (g.user_id = :userId or g.email = :email) and (g.state = 'ended' or g.carried))`,
+      {
+        slug: normaliseLogin(tenant),
+        spellings: spellingsOf(username),
+        userId: user.id,
+        email: user.email,
+      },
     );
     if (child === undefined) throw notFound("child at that school");
     return work({ ...tx, tenantId: child.tenantId }, child, user);
@@ -114,10 +124,14 @@ export function findChild(
   call: SignedInCall,
   request: pb.FindChildRequest,
 ): Promise<{ firstName: string; schoolName: string }> {
-  return withChild(call, request, async (tx, { name, schoolName, pupilId, tenantId }) => {
-    await audit(tx, { tenantId, type: "guardian.looked_up", target: ["user", pupilId] });
-    return { firstName: firstNameOf(name), schoolName };
-  });
+  return withChild(
+    call,
+    request,
+    async (tx, { name, tenantName: schoolName, pupilId, tenantId }) => {
+      await audit(tx, { tenantId, type: "guardian.looked_up", target: ["user", pupilId] });
+      return { firstName: firstNameOf(name), schoolName };
+    },
+  );
 }
 
 export function claimChild(call: SignedInCall, request: pb.ClaimChildRequest): ChildReply {
@@ -125,16 +139,12 @@ export function claimChild(call: SignedInCall, request: pb.ClaimChildRequest): C
     const { id: userId, displayName: name, email } = user;
     await lockTenant(tx, tx.tenantId);
     const known = await recordFor(tx, pupilId, user);
-    if (known?.state === "claimed") throw new Refusal("ALREADY_CLAIMED");
-    if (known && known.state !== "ended" && known.email === email)
+    if (known?.state === "ended") throw notFound("child at that school");
+    if (known && known.state !== "claimed" && known.email === email)
       return childReply(tx, await linkGuardian(tx, known, userId, name));
+    if (known) throw new Refusal("ALREADY_CLAIMED");
     await assertRoomForLink(tx, pupilId, email);
-    if (known && known.state !== "ended") throw new Refusal("ALREADY_CLAIMED");
-    const claim = await setGuardian(tx, known, pupilId, "claimed", {
-      userId,
-      name,
-      ...(!known && { email }),
-    });
+    const claim = await setGuardian(tx, null, pupilId, "claimed", { userId, name, email });
     await notifyTeachers(tx, "guardian_claim", pupilId);
     return childReply(tx, claim);
   });

@@ -14,7 +14,7 @@ import { assertNotArchivedPupil } from "../reach.ts";
 const TRANSITIONS = {
   listed: ["ended"],
   invited: ["listed", "invited", "claimed", "ended"],
-  claimed: ["ended"],
+  claimed: [],
   linked: ["listed", "invited", "claimed"],
   ended: ["listed", "invited", "claimed", "linked"],
 } as const satisfies Record<GuardianState, readonly GuardianState[]>;
@@ -60,7 +60,6 @@ export async function setGuardian(
     guardianId: guardian.id,
     state,
     userId: guardian.userId ?? null,
-    email: guardian.email ?? null,
   };
   await audit(tx, {
     tenantId,

@@ -4,7 +4,13 @@ import { holds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/guardian_service_pb.ts";
 import { newLink } from "../../identity/links.ts";
 import { namesOf } from "../../org/names.ts";
-import { assertWithinCeiling, authorize } from "../../org/standing.ts";
+import {
+  assertWithinCeiling,
+  authorize,
+  FOR_GOOD,
+  standingOn,
+  withinCeiling,
+} from "../../org/standing.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants, type TenantTx } from "../../platform/database.ts";
@@ -17,7 +23,7 @@ import { DAY } from "../../platform/settings.ts";
 import { after, inWords, timestampOf } from "../../platform/time.ts";
 import { Tenant } from "../../schema/orgs.ts";
 import { Guardian, type GuardianState } from "../../schema/schools.ts";
-import type { User } from "../../schema/users.ts";
+import { User } from "../../schema/users.ts";
 import { IN_CLASS } from "../find-pupils.ts";
 import { notifyTeachers } from "../notifications.ts";
 import {
@@ -53,16 +59,22 @@ function guardianMessage(
   });
 }
 
-/** Whoever can bring about a link must hold what it gives. */
-async function lockWard(tx: TenantTx, pupilId: string): Promise<User> {
+/** Whoever can bring about a link must hold what it gives, and cannot make one for themselves that outlives their post. */
+async function lockWard(tx: TenantTx, pupilId: string, email?: string | null): Promise<User> {
   const { user, standings } = await lockPupil(tx, pupilId);
   const standing = standings.find(({ roles, defined }) => holds(roles, MANAGE, defined));
   if (standing) assertWithinCeiling(standing, "guardian", 0);
+  const own =
+    email && normaliseLogin(email) === (await tx.em.findOneOrFail(User, tx.caller.userId)).email;
+  if (own && !withinCeiling(await standingOn(tx, tx.tenantId), [MANAGE], FOR_GOOD))
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "You cannot make yourself a guardian. Ask a colleague.",
+    });
   return user;
 }
 
 export async function addGuardianAddress(tx: TenantTx, request: Addressed): Reply {
-  const { id: pupilId, displayName } = await lockWard(tx, request.pupilId);
+  const { id: pupilId, displayName } = await lockWard(tx, request.pupilId, request.email);
   const email = normaliseLogin(request.email);
   const known = await tx.em.findOne(Guardian, { pupilId, email });
   const guardian =
@@ -74,7 +86,7 @@ export async function addGuardianAddress(tx: TenantTx, request: Addressed): Repl
 
 export async function inviteGuardian(tx: TenantTx, request: Addressed): Reply {
   const { em, tenantId, platform } = tx;
-  const pupil = await lockWard(tx, request.pupilId);
+  const pupil = await lockWard(tx, request.pupilId, request.email);
   const email = normaliseLogin(request.email);
   assertNotArchivedPupil(pupil);
   const known = await em.findOne(Guardian, { pupilId: pupil.id, email });
@@ -165,6 +177,7 @@ export async function approveClaim(tx: TenantTx, { guardianId }: pb.ApproveClaim
   const { guardian, pupil } = await lockGuardian(tx, guardianId);
   if (guardian.state !== "claimed" || !guardian.userId)
     throw new Refusal("WRONG_STATE", { message: "There is no open claim from that guardian." });
+  await lockWard(tx, pupil.id, guardian.email);
   await linkGuardian(tx, guardian, guardian.userId, guardian.name);
   await tellGuardian(
     tx,

@@ -2077,6 +2077,7 @@ export const RosterService: GenService<{
   },
   /**
    * Puts a pupil in a class, and takes them out of another if one is named. The caller manages both.
+   * A further class, or one in another school, needs user:add too.
    *
    * @generated from rpc postern.org.v1.RosterService.MovePupil
    */
@@ -2106,7 +2107,7 @@ export const RosterService: GenService<{
     output: typeof ArchivePupilResponseSchema;
   },
   /**
-   * Undoes ArchivePupil. The pupil has no class and no PIN.
+   * Undoes ArchivePupil, for those who manage the school. The pupil has no class and no PIN.
    *
    * @generated from rpc postern.org.v1.RosterService.RestorePupil
    */
