@@ -37,10 +37,19 @@ export const MOVED_TABLES = [
   "transfers",
   "guardians",
   "notifications",
+  "source_records",
 ];
+
+/** Two systems under one name would each remove the other's records, so the newcomer's is renamed. */
+const SHARED_SOURCES = "select source from source_records where tenant_id = :to";
+const RENAME_SOURCES = ["external_ids", "memberships", "guardians", "source_records"].map(
+  (table) => `update ${table} set source = 'attached-' || right(:from, 6) || '.' || source
+    where tenant_id = :from and regexp_replace(source, '[.]class$', '') in (${SHARED_SOURCES})`,
+);
 
 const MOVE = [
   "set constraints all deferred",
+  ...RENAME_SOURCES,
   "update sessions set active_org_id = null where tenant_id = :from and active_org_id is not null",
   "update api_keys set revoked_at = :now where tenant_id = :from and revoked_at is null",
   "insert into roles select :to, name, actions from roles where tenant_id = :from on conflict do nothing",

@@ -35,7 +35,14 @@ export async function addMembership(
 ): Promise<Membership> {
   const { tenantId, orgId, userId, role } = held;
   const existing = await tx.em.findOne(Membership, held, { disableIdentityMap: true });
-  const membership: Membership = { id: newId(), createdAt: tx.now, ...existing, ...held, ...dates };
+  const membership: Membership = {
+    id: newId(),
+    createdAt: tx.now,
+    source: null,
+    ...existing,
+    ...held,
+    ...dates,
+  };
   const before = existing ? { orgId, role, ...datesOf(existing) } : undefined;
   const after = { orgId, role, ...datesOf(dates) };
   if (isDeepStrictEqual(before, after)) return membership;

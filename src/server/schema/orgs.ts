@@ -91,6 +91,8 @@ export const Membership = defineEntity({
     role: p.text().groups(PLAIN),
     startsAt: time().nullable(),
     endsAt: time().nullable(),
+    /** The roster source that made it, and may take it away. */
+    source: p.text().nullable().groups(PLAIN),
     createdAt: time(),
   },
 });

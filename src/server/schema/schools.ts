@@ -155,6 +155,8 @@ export const Guardian = defineEntity({
     /** The claim was a link at the pupil's last school. */
     carried: flag(),
     reminded: flag(),
+    /** The roster source that made the link, and may take it away. */
+    source: p.text().nullable().groups(PLAIN),
   },
 });
 export type Guardian = InferEntity<typeof Guardian>;

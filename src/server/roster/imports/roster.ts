@@ -10,7 +10,7 @@ export interface Finding extends Where {
   readonly message: string;
 }
 
-interface SourceRecord extends Where {
+export interface SourceRecord extends Where {
   /** Unique in its source and collection. Other records refer to it by this. */
   readonly id: string;
   /** The source says that it is gone. */
@@ -20,10 +20,18 @@ interface SourceRecord extends Where {
 /** In bulk, a known record that is not listed is gone. A delta changes only what it lists. */
 export interface Collection<R> {
   readonly mode: "bulk" | "delta";
+  /** It is declared bulk and looks like a delta, so removing what it omits needs confirmation. */
+  readonly doubtful?: boolean;
   readonly records: readonly (R & SourceRecord)[];
 }
 
 export type SourceRole = "student" | "teacher" | "guardian" | "administrator" | "other";
+
+export interface Dated {
+  readonly beginDate?: string | undefined;
+  /** The first day without it. */
+  readonly endDate?: string | undefined;
+}
 
 /** A roster from any source. A collection that is left out was not sent, so nothing of it is removed. */
 export interface Roster {
@@ -46,11 +54,15 @@ export interface Roster {
     /** False keeps the account and blocks it. */
     enabled: boolean;
     /** The first is the main one. Undefined where a delta does not say. */
-    roles?: readonly { role: SourceRole; orgId?: string }[];
+    roles?: readonly ({ role: SourceRole; orgId?: string } & Dated)[];
     grades: readonly Grade[];
     /** Related users, from either side. Only a pupil and a guardian make a link. */
     agentIds: readonly string[];
   }>;
+  /** For a source that sends roles as records of their own, and not with their users. */
+  readonly roles?: Collection<
+    { userId: string; role: SourceRole; orgId: string; primary: boolean } & Dated
+  >;
   readonly enrollments?: Collection<{
     classId: string;
     userId: string;

@@ -1,0 +1,79 @@
+import { isDeepStrictEqual } from "node:util";
+import { isDate } from "../../platform/time.ts";
+import { type Findings, quoted } from "./findings.ts";
+import type { Each } from "./plan.ts";
+import type { Collection, Dated, Roster, SourceRecord } from "./roster.ts";
+
+const MAX_ID_LENGTH = 255;
+/** The same as for a name, and for a class's lists, that are given through the API. */
+const MAX_NAME_LENGTH = 200;
+const MAX_LIST_ITEMS = 50;
+
+/** One line of text that PostgreSQL can store. */
+export function tidy(text: string): string {
+  return text
+    .toWellFormed()
+    .normalize("NFC")
+    .replace(/[\s\p{Cc}]+/gu, " ")
+    .trim();
+}
+
+function nameFault({ name }: { name: string }): string | undefined {
+  const { length } = [...tidy(name)];
+  if (length === 0) return "The name is empty.";
+  return length > MAX_NAME_LENGTH ? `The name is over ${MAX_NAME_LENGTH} characters.` : undefined;
+}
+
+function dateFault({ beginDate, endDate }: Dated): string | undefined {
+  const wrong = [beginDate, endDate].find((date) => date && !isDate(date));
+  return wrong && `${quoted(wrong)} is not a date written YYYY-MM-DD, such as 2026-09-01.`;
+}
+
+function listFault(...lists: (readonly string[])[]): string | undefined {
+  const fits = (list: readonly string[]): boolean =>
+    list.length <= MAX_LIST_ITEMS && list.every(({ length }) => length <= MAX_NAME_LENGTH);
+  return lists.every(fits)
+    ? undefined
+    : `A list has over ${MAX_LIST_ITEMS} items, or an item of over ${MAX_NAME_LENGTH} characters.`;
+}
+
+/** Reports the faults that a record has by itself, whatever its source and whatever is stored. */
+export async function checkRoster(roster: Roster, { fail }: Findings, each: Each): Promise<void> {
+  async function check<R>(
+    collection: Collection<R> | undefined,
+    faultOf: (record: R) => string | undefined,
+  ): Promise<void> {
+    const seen = new Map<string, SourceRecord>();
+    await each(collection?.records ?? [], (record) => {
+      const { id } = record;
+      if (id === "" || id.length > MAX_ID_LENGTH || /[\p{Cc}\p{Cs}]/u.test(id))
+        return fail(record, `The id must be one line of 1 to ${MAX_ID_LENGTH} characters.`);
+      const first = seen.get(id);
+      if (first === undefined) seen.set(id, record);
+      else if (!isDeepStrictEqual({ ...first, row: 0 }, { ...record, row: 0 }))
+        fail(record, `Row ${first.row} has the same id, ${quoted(id)}, and other values.`);
+      const fault = record.removed ? undefined : faultOf(record);
+      if (fault) fail(record, fault);
+    });
+  }
+  await check(roster.orgs, nameFault);
+  await check(
+    roster.terms,
+    (term) => nameFault(term) ?? dateFault({ beginDate: term.startDate, endDate: term.endDate }),
+  );
+  await check(roster.courses, (course) => nameFault(course) ?? listFault([course.code]));
+  await check(
+    roster.classes,
+    (record) => nameFault(record) ?? listFault(record.termIds, record.subjects, record.periods),
+  );
+  await check(roster.users, (user) => nameFault(user) ?? user.roles?.map(dateFault).find(Boolean));
+  await check(roster.roles, dateFault);
+  await check(roster.enrollments, dateFault);
+  await check(
+    roster.demographics,
+    ({ facts: { birthDate, gender = "", race = [] } }) =>
+      (birthDate && !isDate(birthDate)
+        ? "The birth date must be written YYYY-MM-DD."
+        : undefined) ?? listFault([gender], race),
+  );
+}

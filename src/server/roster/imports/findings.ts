@@ -1,0 +1,32 @@
+import type { Finding, Where } from "./roster.ts";
+
+/** Of warnings, and of errors. More would not be read. */
+const MAX_FINDINGS = 1000;
+
+/** For what concerns no file in particular. */
+export const WHOLE_ROSTER: Where = { file: "roster", row: 0 };
+
+export interface Findings {
+  readonly warnings: Finding[];
+  readonly errors: Finding[];
+  warn(where: Where, message: string): void;
+  fail(where: Where, message: string): void;
+}
+
+export function newFindings(
+  earlier: { warnings?: readonly Finding[]; errors?: readonly Finding[] } = {},
+): Findings {
+  const warnings = earlier.warnings?.slice(0, MAX_FINDINGS) ?? [];
+  const errors = earlier.errors?.slice(0, MAX_FINDINGS) ?? [];
+  const addTo =
+    (list: Finding[]) =>
+    ({ file, row }: Where, message: string): void => {
+      if (list.length < MAX_FINDINGS) list.push({ file, row, message });
+    };
+  return { warnings, errors, warn: addTo(warnings), fail: addTo(errors) };
+}
+
+/** A value from a file, short enough for a message. */
+export function quoted(value: string): string {
+  return JSON.stringify(value.length > 80 ? `${value.slice(0, 80).toWellFormed()}…` : value);
+}

@@ -1,0 +1,152 @@
+import { isDeepStrictEqual } from "node:util";
+import { tidy } from "./check-roster.ts";
+import { quoted, WHOLE_ROSTER } from "./findings.ts";
+import type { People, Person } from "./gather-people.ts";
+import { bulkId, isOmitted, listingOf, type Plan } from "./plan.ts";
+import { spanOf } from "./plan-memberships.ts";
+import type { StoredGuardian } from "./stored.ts";
+
+function isGuardian({ pupil, kept }: Person, now: number): boolean {
+  return (
+    !pupil &&
+    kept.roles.some((each) => {
+      const { startsAt, endsAt } = spanOf(each);
+      return (
+        each.role === "guardian" && (startsAt ?? now) <= now && (endsAt === null || endsAt > now)
+      );
+    })
+  );
+}
+
+/** By address too, because a guardian's own account may have taken the imported one's place. */
+function isAbout(row: StoredGuardian, { id, email }: Person): boolean {
+  return row.userId === id || (email !== null && row.email === email);
+}
+
+export async function planGuardians(plan: Plan, { byKey }: People): Promise<void> {
+  const { stored, changes, now } = plan;
+  const living = new Map<string, Person[]>();
+  await plan.each(
+    byKey.values(),
+    (person) => person.alive && living.set(person.id, [...(living.get(person.id) ?? []), person]),
+  );
+  const families = new Map<string, Map<string, { guardian: Person; pupil: Person }>>();
+  await plan.each(byKey.values(), (person) => {
+    for (const other of person.alive
+      ? person.kept.agents.flatMap((id) => living.get(id) ?? [])
+      : []) {
+      const [pupil, guardian] = person.pupil ? [person, other] : [other, person];
+      if (!pupil.pupil || !isGuardian(guardian, now)) continue;
+      families.set(
+        pupil.id,
+        (families.get(pupil.id) ?? new Map()).set(guardian.id, { guardian, pupil }),
+      );
+    }
+  });
+
+  const known = Map.groupBy(stored.guardians, ({ pupilId }) => pupilId);
+  await plan.each(new Set([...known.keys(), ...families.keys()]), (pupilId) => {
+    const wanted = [...(families.get(pupilId)?.values() ?? [])];
+    const noteChange = (): void => {
+      plan.roles.add("guardian");
+      if (stored.users.has(pupilId)) plan.changedUsers.add(pupilId);
+    };
+    const rows = (known.get(pupilId) ?? []).filter((row) => {
+      if (
+        !row.ours ||
+        row.state !== "linked" ||
+        wanted.some(({ guardian }) => isAbout(row, guardian))
+      )
+        return true;
+      // Deleted and not ended, so that the source can bring it back.
+      changes.dropGuardians.push([row.id]);
+      changes.events.push({
+        type: "guardian.ended",
+        userId: pupilId,
+        before: { state: "linked" },
+        after: { guardianId: row.id, userId: row.userId, state: "ended" },
+      });
+      noteChange();
+      return false;
+    });
+    for (const { guardian, pupil } of wanted) {
+      const { id: userId, name, email } = guardian;
+      const own = rows.find((row) => row.userId === userId);
+      if (own?.ours && own.state === "linked") {
+        const address = rows.some((row) => row.email === email && email !== null)
+          ? own.email
+          : email;
+        if (own.name !== name || own.email !== address)
+          changes.editGuardians.push([own.id, name, address]);
+        rows[rows.indexOf(own)] = { ...own, email: address };
+      }
+      if (rows.some((row) => isAbout(row, guardian)) || !(guardian.mentioned || pupil.mentioned))
+        continue;
+      const { maxGuardians } = stored.rules;
+      if (rows.filter(({ state }) => state === "linked").length >= maxGuardians) {
+        plan.warn(
+          guardian.record ?? pupil.record ?? WHOLE_ROSTER,
+          `The pupil ${quoted(pupil.key)} has the most guardians that the school allows (${maxGuardians}), so ${quoted(guardian.key)} is not linked.`,
+        );
+        continue;
+      }
+      const id = bulkId();
+      rows.push({ id, pupilId, userId, name, email, state: "linked", ours: true });
+      changes.addGuardians.push([id, pupilId, userId, name, email]);
+      changes.addGrants.push([id, pupilId, userId]);
+      noteChange();
+    }
+  });
+}
+
+/** A source sets and clears only the facts that it gives. The research opt-out is never one of them. */
+export async function planDemographics(
+  plan: Plan,
+  people: People,
+  allowed: boolean,
+): Promise<void> {
+  const { demographics } = plan.roster;
+  const [first] = demographics?.records ?? [];
+  if (first === undefined) return;
+  if (!allowed)
+    return plan.warn(
+      { ...first, row: 0 },
+      "Demographics need demographics:manage, and are left out.",
+    );
+  const listing = await listingOf(plan, demographics);
+  await plan.each(listing, ([key, record]) => {
+    if (!record.removed && !people.byKey.has(key) && !people.listing.has(key))
+      plan.warn(record, `There is no user with the id ${quoted(key)}, so this is left out.`);
+  });
+  await plan.each(people.byKey.values(), ({ key, id, kept, pupil, alive, account }) => {
+    const record = listing.get(key);
+    if (
+      !pupil ||
+      !alive ||
+      kept.linked ||
+      !(record ?? (kept.facts && isOmitted(plan, demographics)))
+    )
+      return;
+    const given = Object.entries(record && !record.removed ? record.facts : {})
+      .filter(([, value]) => value !== undefined)
+      .map(
+        ([name, value]) =>
+          [
+            name,
+            typeof value === "string"
+              ? tidy(value)
+              : Array.isArray(value)
+                ? value.map(tidy)
+                : value,
+          ] as const,
+      );
+    const before = plan.stored.demographics.get(id)?.facts ?? {};
+    const others = Object.entries(before).filter(([name]) => !kept.facts?.includes(name));
+    const facts = Object.fromEntries([...others, ...given]);
+    if (given.length > 0) kept.facts = given.map(([name]) => name);
+    else delete kept.facts;
+    if (isDeepStrictEqual(facts, before)) return;
+    plan.changes.putDemographics.push([id, JSON.stringify(facts)]);
+    if (account) plan.changedUsers.add(id);
+  });
+}

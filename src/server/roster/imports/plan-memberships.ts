@@ -1,0 +1,183 @@
+import { WHOLE_ROSTER } from "./findings.ts";
+import type { People } from "./gather-people.ts";
+import {
+  bulkId,
+  forget,
+  isOmitted,
+  listingOf,
+  type Plan,
+  remember,
+  reportMissing,
+  survivorIn,
+  tally,
+} from "./plan.ts";
+import type { Classes } from "./plan-classes.ts";
+import type { Tree } from "./plan-orgs.ts";
+import type { Dated, Where } from "./roster.ts";
+
+export interface Span {
+  readonly startsAt: number | null;
+  readonly endsAt: number | null;
+}
+
+/** A role that the source wants someone to have. */
+interface Wish extends Span {
+  readonly orgId: string;
+  readonly role: string;
+  /** Where this import asks for it. What it does not mention is kept as it is, and not put back. */
+  readonly where: Where | undefined;
+}
+
+/** Days begin at midnight UTC. */
+export function spanOf({ beginDate, endDate }: Dated): Span {
+  return {
+    startsAt: beginDate ? Date.parse(beginDate) : null,
+    endsAt: endDate ? Date.parse(endDate) : null,
+  };
+}
+
+const startOf = ({ startsAt }: Span): number => startsAt ?? Number.MIN_SAFE_INTEGER;
+const endOf = ({ endsAt }: Span): number => endsAt ?? Number.POSITIVE_INFINITY;
+
+/** A membership has one span. Those that touch are joined, and of the rest the first that is not over wins. */
+function oneSpan(spans: readonly Span[], now: number): Span {
+  return spans
+    .toSorted((a, b) => startOf(a) - startOf(b))
+    .reduce((chosen, next) => {
+      if (startOf(next) > endOf(chosen)) return endOf(chosen) > now ? chosen : next;
+      return endOf(next) > endOf(chosen)
+        ? { startsAt: chosen.startsAt, endsAt: next.endsAt }
+        : chosen;
+    });
+}
+
+function addTo<Item>(lists: Map<string, Item[]>, key: string, item: Item): void {
+  const list = lists.get(key);
+  if (list) list.push(item);
+  else lists.set(key, [item]);
+}
+
+async function gatherWishes(
+  plan: Plan,
+  tree: Tree,
+  classes: Classes,
+  people: People,
+): Promise<Map<string, Wish[]>> {
+  const wishes = new Map<string, Wish[]>();
+  const living = new Set<string>();
+  const wish = (userId: string, orgId: string, role: string, dates: Dated, where?: Where): void => {
+    if (role === "student" && classes.closed.has(orgId)) return;
+    const { startsAt, endsAt } = spanOf(dates);
+    const each = { orgId, role, where, startsAt, endsAt };
+    if (startOf(each) < endOf(each)) addTo(wishes, userId, each);
+    else if (where) plan.warn(where, "It ends no later than it begins, so it is left out.");
+  };
+
+  await plan.each(people.byKey.values(), ({ id, alive, pupil, kept, mentioned, record }) => {
+    if (alive) living.add(id);
+    if (!alive || pupil) return;
+    for (const { role, orgId: key = "", ...dates } of kept.roles) {
+      const orgId = tree.alive.get(key);
+      if (orgId && (role === "teacher" || role === "administrator"))
+        wish(id, orgId, "faculty", dates, mentioned ? (record ?? WHOLE_ROSTER) : undefined);
+    }
+  });
+
+  const listing = await listingOf(plan, plan.roster.enrollments);
+  const livingClasses = new Set(classes.alive.values());
+  await plan.each(plan.stored.records.enrollment, ([key, { userId, orgId, content }]) => {
+    if (listing.has(key)) return;
+    const id = survivorIn(plan, userId ?? "");
+    if (
+      !living.has(id) ||
+      !orgId ||
+      !livingClasses.has(orgId) ||
+      isOmitted(plan, plan.roster.enrollments)
+    )
+      return forget(plan, "enrollment", key);
+    const kept: Dated & { role: string } = JSON.parse(content);
+    wish(id, orgId, kept.role, kept);
+  });
+  await plan.each(listing.values(), (record) => {
+    const { id: key, role, beginDate, endDate } = record;
+    const [person, orgId] = [people.byKey.get(record.userId), classes.alive.get(record.classId)];
+    if (record.removed) return forget(plan, "enrollment", key);
+    if (!orgId) reportMissing(plan, record, "class", record.classId, classes.listing);
+    else if (!person?.alive) reportMissing(plan, record, "user", record.userId, people.listing);
+    else if (role !== "student" && role !== "teacher")
+      plan.warn(record, "Only students and teachers are enrolled, so this is left out.");
+    else if (role === "teacher" && person.pupil)
+      plan.warn(record, "A pupil cannot teach a class, so this is left out.");
+    else {
+      remember(plan, "enrollment", key, { role, beginDate, endDate }, person.id, orgId);
+      return wish(person.id, orgId, role, record, record);
+    }
+    forget(plan, "enrollment", key);
+  });
+  return wishes;
+}
+
+export async function planMemberships(
+  plan: Plan,
+  tree: Tree,
+  classes: Classes,
+  people: People,
+): Promise<void> {
+  const { stored, changes, now } = plan;
+  const wishes = await gatherWishes(plan, tree, classes, people);
+  const held = new Map<string, (typeof stored.memberships)[number][]>();
+  await plan.each(stored.memberships, (membership) => addTo(held, membership.userId, membership));
+  const archivedPupils = new Set(changes.archivePupils.map(([id]) => id));
+  const slotOf = ({ orgId, role }: { orgId: string; role: string }): string => orgId + role;
+
+  await plan.each(new Set([...held.keys(), ...wishes.keys()]), (userId) => {
+    const wanted = Map.groupBy(wishes.get(userId) ?? [], slotOf);
+    let seats = 0;
+    let seatedAt: Where | undefined;
+    for (const membership of held.get(userId) ?? []) {
+      const { id, orgId, role, ours } = membership;
+      const [org, spans] = [stored.orgs.get(orgId), wanted.get(slotOf(membership))];
+      const enrolled = org?.type === "class";
+      const seat = enrolled && role === "student";
+      wanted.delete(slotOf(membership));
+      // An archived class and an archived pupil have no seats, whoever gave them.
+      const goes =
+        (ours && !spans) || (seat && (classes.closed.has(orgId) || archivedPupils.has(userId)));
+      if (enrolled && ours) tally(plan.losses.enrollments, org.parentId ?? plan.tenantId, goes);
+      if (goes) {
+        changes.dropMemberships.push([id]);
+        if (seat && classes.closed.has(orgId)) changes.unseatPupils.push([userId]);
+        if (enrolled) plan.removed.enrollments += 1;
+        else plan.changedUsers.add(userId);
+        plan.roles.add(role);
+        continue;
+      }
+      const span = ours && spans ? oneSpan(spans, now) : membership;
+      if (seat && endOf(span) > now) seats += 1;
+      if (span.startsAt === membership.startsAt && span.endsAt === membership.endsAt) continue;
+      changes.redateMemberships.push([id, span.startsAt, span.endsAt]);
+      if (seat) seatedAt ??= spans?.[0]?.where ?? WHOLE_ROSTER;
+      if (enrolled) plan.updated.enrollments += 1;
+      else plan.changedUsers.add(userId);
+      plan.roles.add(role);
+    }
+    for (const spans of wanted.values()) {
+      const asked = spans.find(({ where }) => where);
+      if (asked === undefined) continue;
+      const { orgId, role } = asked;
+      const span = oneSpan(spans, now);
+      changes.addMemberships.push([bulkId(), orgId, userId, role, span.startsAt, span.endsAt]);
+      if (role !== "faculty") plan.created.enrollments += 1;
+      else if (stored.users.has(userId)) plan.changedUsers.add(userId);
+      plan.roles.add(role);
+      if (role !== "student" || endOf(span) <= now) continue;
+      seats += 1;
+      seatedAt = asked.where;
+    }
+    if (stored.rules.oneClassAtATime && seats > 1 && seatedAt)
+      plan.fail(
+        seatedAt,
+        `The pupil would be in ${seats} classes, and the school's policy is one class at a time. Turn that off to import this roster.`,
+      );
+  });
+}
