@@ -20,7 +20,7 @@ const TRANSITIONS = {
 } as const satisfies Record<GuardianState, readonly GuardianState[]>;
 
 /** Listed, invited and claimed addresses together. It bounds what strangers can pile on one child. */
-const MAX_OPEN = 10;
+export const MAX_OPEN = 10;
 
 export async function assertRoomForLink(
   tx: InTenant,
