@@ -1,5 +1,68 @@
+import { readFile, stat } from "node:fs/promises";
+import { basename } from "node:path";
+import { create } from "@bufbuild/protobuf";
 import { Command } from "commander";
+import { isId, isSlug } from "../../../access/ids.ts";
+import type { Services } from "../../../client/services.ts";
+import { printable } from "../../remote/output.ts";
+import { addRemoteOptions, jsonOption, type RemoteFlags } from "../../remote/remote-command.ts";
+import { printReport } from "./report.ts";
+
+/** The server's limit, so that a larger file is not read or sent. */
+const MAX_MIB = 10;
+
+interface Flags extends RemoteFlags {
+  readonly class: string;
+  readonly dryRun?: boolean;
+  readonly json?: boolean;
+}
+
+async function findClassId(api: Services, slugOrId: string): Promise<string> {
+  const slug = slugOrId.trim().toLowerCase();
+  if (isId(slug)) return slug;
+  const { classes } = isSlug(slug)
+    ? await api.roster.listClasses({ slug, includeArchived: true })
+    : { classes: [] };
+  const [found, ...others] = classes;
+  const named = `the slug "${printable(slugOrId)}"`;
+  if (found === undefined) throw new Error(`No class that you manage has ${named}.`);
+  if (others.length === 0) return found.id;
+  throw new Error(
+    `More than one class has ${named}. Give an id: ${classes.map(({ id }) => id).join(", ")}`,
+  );
+}
+
+async function importClassList(path: string, flags: Flags): Promise<void> {
+  const fileName = basename(path);
+  const found = await stat(path);
+  const fault = found.isDirectory()
+    ? "This is a folder. Name the list's own file."
+    : found.size > MAX_MIB * 1024 * 1024 &&
+      `The file is larger than ${MAX_MIB} MiB. Save the class's sheet as CSV.`;
+  const { ImportReportSchema } = await import("../../../gen/postern/org/v1/import_report_pb.ts");
+  const refused = create(ImportReportSchema, {
+    errors: [{ file: fileName, message: fault || "" }],
+  });
+  if (fault) return printReport(refused, flags, { people: [] });
+
+  const content = await readFile(path);
+  const { withApi } = await import("../../remote/connect.ts");
+  const { report = create(ImportReportSchema), people } = await withApi(flags, async (api) => {
+    const classId = await findClassId(api, flags.class);
+    return api.classLists.importClassList({ classId, fileName, content, dryRun: flags.dryRun });
+  });
+  if (!flags.json) for (const { name } of people) console.log(`new: ${printable(name)}`);
+  printReport(report, flags, {
+    people: people.map(({ name, yearLevel = null }) => ({ name, yearLevel })),
+  });
+}
 
 export function classListCommand(): Command {
-  return new Command("class-list");
+  const command = new Command("class-list")
+    .description("add the newcomers of a CSV, TSV or XLSX list to a class")
+    .argument("<file>")
+    .requiredOption("--class <slug>", "the class's slug or id")
+    .option("--dry-run", "report what would change, and change nothing")
+    .addOption(jsonOption());
+  return addRemoteOptions(command).action(importClassList);
 }

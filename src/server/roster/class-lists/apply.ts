@@ -56,20 +56,32 @@ export async function applyPlan(
     for (const statement of statements) await em.execute(statement, parameters);
   }
 
-  const usernameFor = await usernamesFor(tx, newcomers.map(({ name }) => name));
-  const created = newcomers.map((entry) => ({ ...entry, userId: newId(), login: usernameFor(entry.name) }));
+  const usernameFor = await usernamesFor(
+    tx,
+    newcomers.map(({ name }) => name),
+  );
+  const created = newcomers.map((entry) => ({
+    ...entry,
+    userId: newId(),
+    login: usernameFor(entry.name),
+  }));
   const existing = changes.map((change) => ({ ...change, userId: change.pupil.userId }));
   const edited = existing.filter(isEdited);
   const seated = existing.filter(({ pupil }) => !pupil.inClass);
   const everyone = [...created, ...existing];
   const item = (userId: string, value = ""): Item => ({ id: newId(), userId, value });
-  const guardians = everyone.flatMap(({ userId, guardians }) => guardians.map((email) => item(userId, email)));
+  const guardians = everyone.flatMap(({ userId, guardians }) =>
+    guardians.map((email) => item(userId, email)),
+  );
   const ids = everyone.flatMap(({ userId, id }) => (id ? item(userId, id) : []));
   if ([created, edited, seated, guardians, ids].every(({ length }) => length === 0)) return;
 
   await run(CREATE, created);
   await run(EDIT, edited);
-  await run([SEAT], [...created, ...seated].map(({ userId }) => item(userId)));
+  await run(
+    [SEAT],
+    [...created, ...seated].map(({ userId }) => item(userId)),
+  );
   await run(SETTLE, seated);
   await run([LIST_GUARDIANS], guardians);
   await run([KEEP_IDS], ids);
@@ -91,7 +103,13 @@ export async function applyPlan(
       after: { name, yearLevel },
     });
   for (const { userId } of seated)
-    await audit(tx, { tenantId, type: "pupil.moved", target: ["user", userId], before: { classId: null }, after: { classId } });
+    await audit(tx, {
+      tenantId,
+      type: "pupil.moved",
+      target: ["user", userId],
+      before: { classId: null },
+      after: { classId },
+    });
   for (const { id, userId, value } of guardians.filter(({ userId }) => !newIds.has(userId)))
     await audit(tx, {
       tenantId,

@@ -85,7 +85,10 @@ export function yearOf(text: string): number | undefined {
   const bare = text
     .normalize("NFKC")
     .toLowerCase()
-    .replace(/^(?:'|(?:year|grade|yr|gr|[yg])(?: level| group)?[-.:]? ?)|[ -]?(?:grade|year)$/g, "");
+    .replace(
+      /^(?:'|(?:year|grade|yr|gr|[yg])(?: level| group)?[-.:]? ?)|[ -]?(?:grade|year)$/g,
+      "",
+    );
   const digits = /^(\d+)(?:[.,]0*|st|nd|rd|th)?$/.exec(bare)?.[1];
   const year = digits ? Number(digits) : YEARS_IN_WORDS.findIndex((words) => words.includes(bare));
   if (year < 0 || year > MAX_YEAR_LEVEL)

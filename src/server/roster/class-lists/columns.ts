@@ -7,7 +7,8 @@ export type Field = "name" | "first" | "last" | "year" | "guardian" | "id" | "us
 
 const PUPIL = "(?:pupil|student|child|learner|scholar)s?";
 const OWN = `(?:${PUPIL})?(?:legal)?`;
-const GUARDIAN = /parent|guardian|carer|caregiver|mother|father|mum|mom|dad|family|contact|home|eltern/;
+const GUARDIAN =
+  /parent|guardian|carer|caregiver|mother|father|mum|mom|dad|family|contact|home|eltern/;
 const STAFF = /teacher|tutor|staff|school/;
 const NOT_A_GUARDIAN = new RegExp(`^${PUPIL}(?:contact|home)?e?mail|${STAFF.source}`);
 

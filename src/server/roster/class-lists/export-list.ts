@@ -1,4 +1,4 @@
-import * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
+import type * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
 
 import type { TenantTx } from "../../platform/database.ts";
 import { csvFile } from "../../platform/spreadsheet.ts";
@@ -18,7 +18,13 @@ export async function exportClassList(
     .map(({ name, yearLevel, guardians, ids, username }) => {
       // The school has not vouched for a claim, and importing its address would.
       const vouched = guardians.filter(({ state }) => state !== "claimed" && state !== "ended");
-      return [name, yearLevel, vouched.flatMap(({ email }) => email ?? []).join("; "), ids[0], username];
+      return [
+        name,
+        yearLevel,
+        vouched.flatMap(({ email }) => email ?? []).join("; "),
+        ids[0],
+        username,
+      ];
     });
   return { fileName: `${slug}.csv`, content: csvFile([EXPORT_HEADINGS, ...rows]) };
 }

@@ -1,6 +1,5 @@
-import * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
-
 import { create } from "@bufbuild/protobuf";
+import * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
 import { schoolRulesOf } from "../../org/seating.ts";
 import { assertWithinCeiling, authorize } from "../../org/standing.ts";
 import type { SignedInCall } from "../../platform/call.ts";
@@ -31,14 +30,20 @@ export async function importClassList(
       assertWithinCeiling(standing, "guardian", 0);
     if (findings.errors.length > 0) return { newcomers: [], changes: [] };
     const plan = {
-      newcomers: newcomers.map((each) => ({ ...each, yearLevel: each.yearLevel ?? yearLevel ?? undefined })),
+      newcomers: newcomers.map((each) => ({
+        ...each,
+        yearLevel: each.yearLevel ?? yearLevel ?? undefined,
+      })),
       changes,
     };
     if (!dryRun) await applyPlan(tx, plan, { classId, schoolId });
     return plan;
   });
   const listed = (all: readonly Finding[]): (Finding & { file: string })[] =>
-    all.toSorted((a, b) => a.row - b.row).slice(0, MAX_FINDINGS).map((each) => ({ ...each, file }));
+    all
+      .toSorted((a, b) => a.row - b.row)
+      .slice(0, MAX_FINDINGS)
+      .map((each) => ({ ...each, file }));
   const seated = changes.filter(({ pupil }) => !pupil.inClass);
   return create(pb.ImportClassListResponseSchema, {
     report: {

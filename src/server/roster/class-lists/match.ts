@@ -45,11 +45,18 @@ export function matchEntries(
   }
 
   /** A key counts only with a name that fits it, or a slip would give one child another's guardians. */
-  function matchByKey(entry: Entry, key: string, holders: readonly KnownPupil[] = [], exact = true): void {
+  function matchByKey(
+    entry: Entry,
+    key: string,
+    holders: readonly KnownPupil[] = [],
+    exact = true,
+  ): void {
     const name = nameKey(entry.name);
     const free = holders.filter((pupil) => !taken.has(pupil));
     const named = free.filter((pupil) => nameKey(pupil.name) === name);
-    const alike = free.filter((pupil) => !classmates.has(name) && pupil.inClass && resembles(pupil.name, entry.name));
+    const alike = free.filter(
+      (pupil) => !classmates.has(name) && pupil.inClass && resembles(pupil.name, entry.name),
+    );
     const [pupil, ...others] =
       [named.filter(({ inClass }) => inClass), named, alike].find(({ length }) => length > 0) ?? [];
     const holder = exact ? (holders.find(({ inClass }) => inClass) ?? holders[0]) : undefined;
@@ -75,7 +82,8 @@ export function matchEntries(
     matchByKey(entry, `username "${entry.username}"`, byUsername.get(entry.username));
   for (const entry of open) matchByKey(entry, `id "${entry.id}"`, byId.get(entry.id));
   for (const entry of open)
-    if (entry.id) matchByKey(entry, `id "${entry.id}"`, byNumber.get(withoutZeros(entry.id)), false);
+    if (entry.id)
+      matchByKey(entry, `id "${entry.id}"`, byNumber.get(withoutZeros(entry.id)), false);
 
   for (const [name, rows] of indexBy([...open], (entry) => [nameKey(entry.name)])) {
     const pupils = (classmates.get(name) ?? []).filter((pupil) => !taken.has(pupil));
@@ -93,7 +101,8 @@ type Test = (entry: Entry, pupil: KnownPupil) => boolean;
 const hasGuardian = (pupil: KnownPupil, address: string): boolean =>
   pupil.guardians.some(({ email }) => email === address);
 const couldBe: Test = (entry, pupil) => entry.id === "" || pupil.ids.length === 0;
-const sharesGuardian: Test = (entry, pupil) => entry.guardians.some((each) => hasGuardian(pupil, each));
+const sharesGuardian: Test = (entry, pupil) =>
+  entry.guardians.some((each) => hasGuardian(pupil, each));
 const sameYear: Test = (entry, pupil) => entry.yearLevel === pupil.yearLevel;
 const addsNothing: Test = (entry, pupil) =>
   entry.id === "" &&
@@ -121,7 +130,9 @@ function matchNamesakes(
   const idle: Entry[] = [];
   const pairIdle = (wanted: (entry: Entry) => boolean): void => {
     for (const entry of [...rows].filter(wanted).sort((a, b) => detail(b) - detail(a))) {
-      const [pupil] = fitting(entry, addsNothing).sort((a, b) => a.guardians.length - b.guardians.length);
+      const [pupil] = fitting(entry, addsNothing).sort(
+        (a, b) => a.guardians.length - b.guardians.length,
+      );
       if (pupil === undefined) continue;
       pair(entry, pupil);
       idle.push(entry);
@@ -132,7 +143,9 @@ function matchNamesakes(
     for (const entry of rows) {
       const [pupil, other] = fitting(entry, test);
       if (pupil === undefined || other || idle.some((each) => addsNothing(each, pupil))) continue;
-      if (![...rows].some((rival) => rival !== entry && couldBe(rival, pupil) && test(rival, pupil)))
+      if (
+        ![...rows].some((rival) => rival !== entry && couldBe(rival, pupil) && test(rival, pupil))
+      )
         pair(entry, pupil);
     }
   };

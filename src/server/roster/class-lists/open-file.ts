@@ -9,7 +9,7 @@ type Formats = readonly (readonly [sign: RegExp, what: string])[];
 /** By how they start, read as Latin-1. */
 const OTHER_FILES: Formats = [
   [/^%PDF-/, "a PDF"],
-  [/^\xd0\xcf\x11\xe0/, "an old Excel workbook (.xls), or one with a password"],
+  [/^\xd0\xcf.\xe0\xa1\xb1/, "an old Excel workbook (.xls), or one with a password"],
   [/^\{\\rtf/, "a rich text document (.rtf)"],
   [/^(\x89PNG|\xff\xd8\xff|GIF8)/, "a picture"],
   [/^(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)/i, "a web page or XML"],

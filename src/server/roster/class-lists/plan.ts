@@ -45,7 +45,10 @@ export function planImport(
   }
 
   const matches = matchEntries(entries, known, findings);
-  const classmates = Map.groupBy(known.filter(({ inClass }) => inClass), ({ name }) => nameKey(name));
+  const classmates = Map.groupBy(
+    known.filter(({ inClass }) => inClass),
+    ({ name }) => nameKey(name),
+  );
   const refused = new Set(errors.map(({ row }) => row));
   const newcomers: Entry[] = [];
   const changes: Change[] = [];
@@ -54,12 +57,21 @@ export function planImport(
     const pupil = matches.get(entry);
     const [first = entry] = rowsByName.get(nameKey(name)) ?? [];
     if (first !== entry)
-      warnings.push({ row, message: `Row ${first.row} has the name ${name} too. They are taken to be two pupils.` });
+      warnings.push({
+        row,
+        message: `Row ${first.row} has the name ${name} too. They are taken to be two pupils.`,
+      });
     else if (!pupil?.inClass && classmates.has(nameKey(name)))
-      warnings.push({ row, message: `The class already has a pupil called ${name}. This is taken to be another.` });
+      warnings.push({
+        row,
+        message: `The class already has a pupil called ${name}. This is taken to be another.`,
+      });
 
     if (pupil?.archived) {
-      warnings.push({ row, message: `${pupil.name} is archived, and is left out. Restore them first.` });
+      warnings.push({
+        row,
+        message: `${pupil.name} is archived, and is left out. Restore them first.`,
+      });
       continue;
     }
     if (pupil?.seated && !pupil.inClass && oneClassAtATime)
@@ -74,7 +86,10 @@ export function planImport(
     const added = (change ?? entry).guardians.length;
     const open = pupil?.guardians.filter(({ state }) => state !== "linked" && state !== "ended");
     if (added > 0 && added + (open?.length ?? 0) > MAX_OPEN)
-      errors.push({ row, message: `A pupil can have at most ${MAX_OPEN} guardians' addresses waiting.` });
+      errors.push({
+        row,
+        message: `A pupil can have at most ${MAX_OPEN} guardians' addresses waiting.`,
+      });
   }
   return { newcomers, changes };
 }
@@ -85,7 +100,10 @@ function changeOf(entry: Entry, pupil: KnownPupil, { warnings }: Findings): Chan
   if (renamed) warnings.push({ row, message: `${pupil.name} is renamed ${entry.name}.` });
   const states = new Map(pupil.guardians.map(({ email, state }) => [email, state]));
   for (const address of entry.guardians.filter((each) => states.get(each) === "ended"))
-    warnings.push({ row, message: `The school ended ${address} as a guardian of ${pupil.name}. That stands.` });
+    warnings.push({
+      row,
+      message: `The school ended ${address} as a guardian of ${pupil.name}. That stands.`,
+    });
   return {
     pupil,
     name: renamed ? entry.name : pupil.name,

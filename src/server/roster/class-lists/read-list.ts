@@ -2,7 +2,16 @@ import { setImmediate as letOthersRun } from "node:timers/promises";
 import { isDeepStrictEqual } from "node:util";
 import { normaliseLogin } from "../../platform/login.ts";
 import { UnreadableFile } from "../../platform/spreadsheet.ts";
-import { addressesOf, checkName, checkNameLength, givenNameFirst, idOf, nameKey, textOf, yearOf } from "./cells.ts";
+import {
+  addressesOf,
+  checkName,
+  checkNameLength,
+  givenNameFirst,
+  idOf,
+  nameKey,
+  textOf,
+  yearOf,
+} from "./cells.ts";
 import { asHeader, EXPORT_HEADINGS, type Field, findHeader, type Header } from "./columns.ts";
 import { openFile } from "./open-file.ts";
 import { type Findings, MAX_PUPILS, quoted, type Sheet, type SheetRow, tooMany } from "./sheet.ts";
@@ -48,7 +57,10 @@ function chooseSheet(sheets: readonly Sheet[]): { sheet: Sheet; header: Header }
   const filled = lists.filter(({ sheet, header }) => sheet.rows.at(-1)?.row !== header.row);
   if (filled.length > 1)
     throw new UnreadableFile(
-      `Several sheets have pupils: ${filled.slice(0, 10).map(({ sheet }) => quoted(sheet.name)).join(", ")}. Hide the others, or save this class's sheet by itself.`,
+      `Several sheets have pupils: ${filled
+        .slice(0, 10)
+        .map(({ sheet }) => quoted(sheet.name))
+        .join(", ")}. Hide the others, or save this class's sheet by itself.`,
     );
   const chosen = filled[0] ?? lists[0];
   if (chosen === undefined)
@@ -89,7 +101,10 @@ async function readEntries(sheet: Sheet, first: Header, findings: Findings): Pro
     }
     if (filled.length === 0 || titles.some((title) => isDeepStrictEqual(title, filled))) continue;
     const lead = filled[0]?.trim() ?? "";
-    if (REMARK.test(lead) && filled.length <= (/^(total|count)\b/i.test(lead) && !isOurs(header) ? 2 : 1)) {
+    if (
+      REMARK.test(lead) &&
+      filled.length <= (/^(total|count)\b/i.test(lead) && !isOurs(header) ? 2 : 1)
+    ) {
       warnings.push({ row, message: `${quoted(lead)} is not taken for a pupil.` });
       continue;
     }
@@ -167,11 +182,17 @@ function joinRepeats(entries: readonly Entry[], { errors }: Findings): Entry[] {
     if (key === "" || earlier === undefined) {
       firstRows.set(key, row);
       joined.set(row, entry);
-    } else if (nameKey(earlier.name) === nameKey(entry.name) && earlier.yearLevel === entry.yearLevel) {
+    } else if (
+      nameKey(earlier.name) === nameKey(entry.name) &&
+      earlier.yearLevel === entry.yearLevel
+    ) {
       const guardians = [...new Set([...earlier.guardians, ...entry.guardians])];
       joined.set(earlier.row, { ...earlier, guardians });
     } else
-      errors.push({ row, message: `Row ${earlier.row} has the ${key} too, with another name or year level.` });
+      errors.push({
+        row,
+        message: `Row ${earlier.row} has the ${key} too, with another name or year level.`,
+      });
   }
   return [...joined.values()];
 }

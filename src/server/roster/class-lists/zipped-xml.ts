@@ -26,7 +26,8 @@ const local = (name: string): string => name.slice(name.indexOf(":") + 1);
 function parserFor(listener: XmlListener): SaxesParser {
   const parser = new SaxesParser();
   const open: string[] = [];
-  const onText = (text: string): void => listener.text?.(text, open.at(-1) ?? "", open.at(-2) ?? "");
+  const onText = (text: string): void =>
+    listener.text?.(text, open.at(-1) ?? "", open.at(-2) ?? "");
   parser.on("opentag", ({ name, attributes }) => {
     if (open.push(local(name)) > MAX_DEPTH) throw new Error("The XML is nested too deeply.");
     listener.open?.(local(name), attributes, open.at(-2) ?? "");

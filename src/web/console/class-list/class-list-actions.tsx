@@ -1,6 +1,128 @@
-import type { ReactNode } from "react";
+import { type ReactNode, useRef, useState } from "react";
+import {
+  ClassListService,
+  type ImportClassListResponse,
+} from "../../../gen/postern/org/v1/class_list_service_pb.ts";
+import { call } from "../../api.ts";
+import { Action } from "../../ui/dialog.tsx";
+import { download } from "../../ui/download.ts";
+import { Field, FormError, type Values } from "../../ui/form.tsx";
+import { Failed, Loading, Notice } from "../../ui/states.tsx";
+import { Table } from "../../ui/table.tsx";
+import { counted } from "../../ui/words.ts";
+import { Report } from "../imports/report.tsx";
+
+const MAX_MIB = 10;
+
+async function send(
+  classId: string,
+  file: File,
+  dryRun: boolean,
+): Promise<ImportClassListResponse> {
+  if (file.size > MAX_MIB * 1024 * 1024)
+    throw new FormError(`The file is larger than ${MAX_MIB} MiB. Save the class's sheet as CSV.`);
+  const bytes = await file.arrayBuffer().catch(() => {
+    throw new FormError("The file has changed or moved. Choose it again.");
+  });
+  const request = { classId, fileName: file.name, content: new Uint8Array(bytes), dryRun };
+  return call(ClassListService.method.importClassList, request);
+}
+
+function Preview({ report, people }: ImportClassListResponse): ReactNode {
+  return (
+    <>
+      {report?.errors.length === 0 && (
+        <Table
+          label="New pupils"
+          rows={people}
+          context={undefined}
+          empty="The list has no new pupils."
+          columns={{
+            newPupil: ({ name }) => <bdi>{name}</bdi>,
+            yearLevel: ({ yearLevel }) => yearLevel,
+          }}
+        />
+      )}
+      {report && <Report report={report} />}
+    </>
+  );
+}
+
+function ChooseList({ classId }: { classId: string }): ReactNode {
+  const [shown, setShown] = useState<ReactNode>();
+  const latest = useRef<File>(undefined);
+  async function preview(file: File | undefined): Promise<void> {
+    latest.current = file;
+    setShown(file && <Loading />);
+    if (file === undefined) return;
+    const outcome = await send(classId, file, true).then(
+      (response) => <Preview {...response} />,
+      (error: unknown) =>
+        error instanceof FormError ? (
+          <Notice tone="danger">{error.message}</Notice>
+        ) : (
+          <Failed error={error} />
+        ),
+    );
+    if (latest.current === file) setShown(outcome);
+  }
+  return (
+    <>
+      <Field
+        label="Class list"
+        name="list"
+        type="file"
+        hint="An Excel, CSV or TSV file, headed Name, or First name and Last name. Year and Guardian email are optional. Nothing changes until you import it."
+        // Or a file that was corrected and chosen again would not count as a change.
+        onClick={({ currentTarget }) => {
+          currentTarget.value = "";
+          void preview(undefined);
+        }}
+        onChange={({ currentTarget }) => preview(currentTarget.files?.[0])}
+      />
+      {shown}
+    </>
+  );
+}
 
 /** Imports a list into a class, and exports the class as one. */
-export function ClassListActions(_props: { classId: string; onImported: () => void }): ReactNode {
-  return null;
+export function ClassListActions({
+  classId,
+  onImported,
+}: {
+  classId: string;
+  onImported: () => void;
+}): ReactNode {
+  async function importList({ data }: Values): Promise<string> {
+    const { report, people } = await send(classId, data.get("list") as File, false);
+    const [error] = report?.errors ?? [];
+    if (error) throw new FormError(`Correct the list and choose it again. ${error.message}`);
+    onImported();
+    return `The list is imported, with ${counted(people.length, "new pupil")}.`;
+  }
+  async function exportList(): Promise<void> {
+    const { fileName, content } = await call(ClassListService.method.exportClassList, { classId });
+    download(fileName, "text/csv", content);
+  }
+  return (
+    <>
+      <Action
+        label="Import a class list"
+        title="Import a class list"
+        submit="Import"
+        run={importList}
+      >
+        <ChooseList classId={classId} />
+      </Action>
+      <Action
+        label="Export the list"
+        title="Export the class list"
+        submit="Download"
+        run={exportList}
+      >
+        The file has the pupils' names, usernames and guardians' addresses. You can edit it and
+        import it again.
+      </Action>
+    </>
+  );
 }
