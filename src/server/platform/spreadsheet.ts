@@ -58,12 +58,13 @@ export function decodeText(content: Uint8Array): DecodedText {
   let end = text.length;
   while (text[end - 1] === "\0" || text[end - 1] === "\x1a") end -= 1;
   text = text.slice(0, end);
-  if (text.includes("\0")) throw new UnreadableFile(`The file is not text. ${SAVE_AS_UTF8}`);
+  if (text.includes("\0"))
+    throw new UnreadableFile(`The file holds a zero byte, so it is not text. ${SAVE_AS_UTF8}`);
   return { text, encoding };
 }
 
 /** Where a cell could start, since a spreadsheet may be set to split on semicolons or tabs. */
-const CELL_START = "(^|[;\\t\\r\\n])";
+const CELL_START = "(?<=^|[;\\t\\r\\n])";
 const FORMULA = `(?=['"\\s]*[-=+@＝＋－＠])`;
 const UNGUARDED = new RegExp(`${CELL_START}${FORMULA}`, "g");
 const GUARDED = new RegExp(`${CELL_START}'${FORMULA}`, "g");
@@ -74,7 +75,7 @@ export type Cell = string | number | null | undefined;
 export function csvLine(cells: readonly Cell[]): string {
   const written = cells.map((cell) => {
     if (typeof cell !== "string") return String(cell ?? "");
-    const text = cell.replace(UNGUARDED, "$1'");
+    const text = cell.replace(UNGUARDED, "'");
     return /[",;\t\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : text;
   });
   return `${written.join(",")}\r\n`;
@@ -87,5 +88,5 @@ export function csvFile(rows: readonly (readonly Cell[])[]): Uint8Array {
 
 /** Takes out the apostrophes that `csvLine` put in. */
 export function unguardCell(cell: string): string {
-  return cell.replace(GUARDED, "$1");
+  return cell.replace(GUARDED, "");
 }

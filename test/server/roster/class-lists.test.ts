@@ -2,7 +2,7 @@ import { mkdtemp, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { parse } from "csv-parse/sync";
-import fc from "fast-check";
+import * as fc from "fast-check";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { GuardianState } from "../../../src/gen/postern/org/v1/guardian_service_pb.ts";
 import { PinState } from "../../../src/gen/postern/org/v1/roster_service_pb.ts";
@@ -18,7 +18,9 @@ const postern = await usePostern();
 const { head, blue, red } = await newSchool(postern, "oak");
 
 async function newClass(teacher = blue, more = {}) {
-  const { id: classId, slug } = (await teacher.createClass({ name: "Class", ...more })).class;
+  const { id: classId, slug } = (
+    await teacher.createClass({ name: "Class", yearLevel: 1, ...more })
+  ).class;
   return {
     classId,
     slug,
@@ -132,6 +134,7 @@ test("a year level may be written in many ways", async () => {
     "3rd Grade",
     "Grade 03",
     "3.0",
+    "3.00E+00",
     "Third",
     "Year Three",
   ];
@@ -139,7 +142,25 @@ test("a year level may be written in many ways", async () => {
     `Pupil,Grade\n${threes.map((year) => `Al,${year}\n`).join("")}Bo,`,
     true,
   );
-  expect(people.map(([, year]) => year)).toEqual([...threes.map(() => 3), undefined]);
+  expect(people.map(([, year]) => year)).toEqual([...threes.map(() => 3), 1]);
+});
+
+test("a guess at a column, a missing first name and a hidden row are warnings", async () => {
+  const file = workbookOf(
+    {
+      A: [
+        ["First", "Last", "Email"],
+        [null, "Lee"],
+        ["Al", "Ng"],
+      ],
+    },
+    (book) => Object.assign(book.getWorksheet("A").getRow(3), { hidden: true }),
+  );
+  expect((await scratch.import(file, true)).warnings).toEqual([
+    expect.stringMatching(/^1: The column "Email" is read as the guardians' addresses/),
+    "2: Lee has no first name.",
+    "3: The row of Al Ng is hidden, and is imported too.",
+  ]);
 });
 
 test("one column keeps its commas, and its remarks are no pupils", async () => {
@@ -150,9 +171,9 @@ test("one column keeps its commas, and its remarks are no pupils", async () => {
     ),
   ).toMatchObject({
     people: [
-      ["Mei Chen", undefined],
-      ["Sam Lee, Jr.", undefined],
-      ["Page Turner", undefined],
+      ["Mei Chen", 1],
+      ["Sam Lee, Jr.", 1],
+      ["Page Turner", 1],
     ],
     warnings: ['8: "Total: 3" is not taken for a pupil.'],
   });
@@ -166,6 +187,7 @@ test.for([
   [/^2: "2026" is not a year level/, "Name,Year\nAl,2026"],
   [/^2: The columns "Year" and "Grade" differ/, "Name,Year,Grade\nAl,3,2"],
   [/^2: "al at home" is not an email/, "Name,Parent email\nAl,al at home"],
+  [/^2: " \[32mAl" holds a control character/, "Name\n\x1b[32mAl"],
   [/^3: The row has no name/, "Name,Year\n\n,3"],
   [/^2: The row has more cells/, "Year,Name\n3,Chen, Mei"],
   [/^2: A quotation mark/, 'Name,Year\n"Al,3\nBo,4'],
@@ -312,7 +334,7 @@ test("another teacher's pupil is neither revealed nor taken, and one's own is se
   const policy = (oneClassAtATime) =>
     head.updateSchoolPolicy({
       policy: { oneClassAtATime },
-      updateMask: mask("one_class_at_a_time"),
+      ...mask("one_class_at_a_time"),
     });
   await policy(true);
   expect((await second.import(list("A1", ""))).errors).toEqual([
@@ -323,7 +345,7 @@ test("another teacher's pupil is neither revealed nor taken, and one's own is se
   expect(await second.pupils()).toMatchObject([{ id: kit.id }]);
 
   await red.archivePupil({ pupilId: kit.id });
-  expect(await second.import(list("", kit.username))).toMatchObject({
+  expect(await (await newClass(head)).import(list("", kit.username))).toMatchObject({
     ...NOTHING,
     warnings: [expect.stringMatching(/is archived/)],
   });
@@ -372,9 +394,9 @@ test("an export runs no formula, and imports unchanged", async () => {
   expect((await elsewhere.import(file)).people.map(([name]) => name).sort()).toEqual(names.sort());
 });
 
-test("any text comes back from a guarded cell", () => {
+test("any text comes back from a guarded cell", async () => {
   const text = fc.string({ unit: fc.constantFrom(..."=+-@'\";,\t\r\n a") });
-  fc.assert(
+  await fc.assert(
     fc.property(text, (cell) => {
       const [[written]] = parse(csvLine([cell, 1]), { record_delimiter: "\r\n" });
       expect(written).not.toMatch(/(^|[;\t\r\n])\s*[-=+@]/);
@@ -414,6 +436,8 @@ test("the command prints the report as JSON, and fails on an error", async () =>
   const folder = await mkdtemp(join(tmpdir(), "postern-"));
   onTestFinished(() => rm(folder, { recursive: true }));
   const room = await newClass();
+  // As for a class that a roster brought without one.
+  await postern.sql("update classes set year_level = null where org_id = $1", [room.classId]);
   async function command(name, text) {
     await writeFile(join(folder, name), text);
     const flags = [

@@ -18,10 +18,14 @@ const NOTHING = /^(|[-–—?]+|n\/?a|none|null|unknown|tb[acd])$/i;
 export function textOf(cell: string): string {
   if (cell.length > MAX_CELL_LENGTH)
     throw new UnreadableFile(`A cell has more than ${MAX_CELL_LENGTH} characters.`);
-  const text = tidyName(cell.toWellFormed().replace(INVISIBLE, ""));
-  if (FORMULA_ERROR.test(text))
-    throw new UnreadableFile(`A formula here has no value (${text}). Type the value in its place.`);
-  return unguardCell(text);
+  return unguardCell(tidyName(cell.toWellFormed().replace(INVISIBLE, "")));
+}
+
+export function checkCell(cell: string): void {
+  if (FORMULA_ERROR.test(cell))
+    throw new UnreadableFile(`A formula here has no value (${cell}). Type the value in its place.`);
+  if (/[^\P{Cc}\s]/u.test(cell))
+    throw new UnreadableFile(`${quoted(cell)} holds a control character. Type it again.`);
 }
 
 /** "Chen, Mei" is Mei Chen, and "Sam Lee, Jr." stays. */
@@ -89,7 +93,7 @@ export function yearOf(text: string): number | undefined {
       /^(?:'|(?:year|grade|yr|gr|[yg])(?: level| group)?[-.:]? ?)|[ -]?(?:grade|year)$/g,
       "",
     );
-  const digits = /^(\d+)(?:[.,]0*|st|nd|rd|th)?$/.exec(bare)?.[1];
+  const digits = /^(\d+)(?:(?:[.,]0*)?(?:e\+00)?|st|nd|rd|th)$/.exec(bare)?.[1];
   const year = digits ? Number(digits) : YEARS_IN_WORDS.findIndex((words) => words.includes(bare));
   if (year < 0 || year > MAX_YEAR_LEVEL)
     throw new UnreadableFile(

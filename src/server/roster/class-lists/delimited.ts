@@ -47,6 +47,7 @@ export async function readDelimited(content: Uint8Array): Promise<Sheet> {
   let row = 0;
   const parser = parse({
     ...LENIENT,
+    max_record_size: 4 * MAX_LINE,
     delimiter: declared ?? delimiterOf(text),
     on_record(cells: string[]): null {
       row += 1;

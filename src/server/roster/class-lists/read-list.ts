@@ -4,6 +4,7 @@ import { normaliseLogin } from "../../platform/login.ts";
 import { UnreadableFile } from "../../platform/spreadsheet.ts";
 import {
   addressesOf,
+  checkCell,
   checkName,
   checkNameLength,
   givenNameFirst,
@@ -14,7 +15,15 @@ import {
 } from "./cells.ts";
 import { asHeader, EXPORT_HEADINGS, type Field, findHeader, type Header } from "./columns.ts";
 import { openFile } from "./open-file.ts";
-import { type Findings, MAX_PUPILS, quoted, type Sheet, type SheetRow, tooMany } from "./sheet.ts";
+import {
+  type Findings,
+  MAX_CELLS,
+  MAX_PUPILS,
+  quoted,
+  type Sheet,
+  type SheetRow,
+  tooMany,
+} from "./sheet.ts";
 
 /** A pupil as the list has them. What it leaves out is empty. */
 export interface Entry {
@@ -86,11 +95,14 @@ async function readEntries(sheet: Sheet, first: Header, findings: Findings): Pro
   const titles = sheet.rows.filter(({ row }) => row <= first.row).map(filledIn);
   const entries: Entry[] = [];
   let header = first;
+  let cellCount = 0;
   checkHeader(header, findings);
   for (const each of sheet.rows.filter(({ row }) => row > first.row)) {
     const { row } = each;
-    if (row % 50 === 0) await letOthersRun();
+    await letOthersRun();
     const filled = filledIn(each);
+    cellCount += filled.length;
+    if (cellCount > MAX_CELLS) throw tooMany(MAX_CELLS, "cells");
     const again = asHeader(each);
     if (again && again.known >= Math.min(2, filled.length)) {
       if (again.known > 1 && !isDeepStrictEqual(again.columns, header.columns)) {
@@ -111,6 +123,8 @@ async function readEntries(sheet: Sheet, first: Header, findings: Findings): Pro
     try {
       const entry = entryOf(each, header, sheet.encoding);
       if (entry) entries.push(entry);
+      if (entry && lacksFirstName(each, header))
+        warnings.push({ row, message: `${entry.name} has no first name.` });
       if (entry && each.hidden)
         warnings.push({ row, message: `The row of ${entry.name} is hidden, and is imported too.` });
     } catch (error) {
@@ -124,6 +138,9 @@ async function readEntries(sheet: Sheet, first: Header, findings: Findings): Pro
   return numbered ? entries.map((entry) => ({ ...entry, id: "" })) : entries;
 }
 
+const lacksFirstName = ({ cells }: SheetRow, { columns }: Header): boolean =>
+  [...(columns.name ?? []), ...(columns.first ?? [])].every((at) => !cells[at]?.trim());
+
 const isOurs = ({ cells }: Header): boolean => isDeepStrictEqual(cells, EXPORT_HEADINGS);
 
 function entryOf({ row, cells }: SheetRow, header: Header, encoding?: string): Entry | undefined {
@@ -131,6 +148,9 @@ function entryOf({ row, cells }: SheetRow, header: Header, encoding?: string): E
     throw new UnreadableFile(
       "The row has more cells than there are headings. Put quotation marks around a cell that holds the separator.",
     );
+  // Our export has each name as it is stored, however odd.
+  const verbatim = isOurs(header) && Boolean(cells[EXPORT_HEADINGS.indexOf("Username")]);
+  if (!verbatim) for (const at of Object.values(header.columns).flat()) checkCell(cells[at] ?? "");
   const all = (field: Field): string[] =>
     (header.columns[field] ?? []).map((at) => textOf(cells[at] ?? ""));
   const one = <T>(field: Field, read: (text: string) => T): T => {
@@ -148,8 +168,6 @@ function entryOf({ row, cells }: SheetRow, header: Header, encoding?: string): E
     id: one("id", idOf),
     username: normaliseLogin(one("username", idOf)),
   };
-  // Our export has each name as it is stored, however odd.
-  const verbatim = isOurs(header) && rest.username !== "";
   const name = verbatim ? full : nameFrom(full, first, last);
   if (name === "") {
     // A form's spare rows are often numbered.

@@ -4,6 +4,7 @@ import { UnreadableFile } from "../../platform/spreadsheet.ts";
 export const MAX_PUPILS = 5000;
 export const MAX_ROWS = 20_000;
 export const MAX_COLUMNS = 500;
+export const MAX_CELLS = 500_000;
 
 export interface SheetRow {
   /** As a spreadsheet numbers it. */
@@ -39,5 +40,6 @@ export function tooMany(limit: number, things: string): UnreadableFile {
 
 /** A cell's text in a message. */
 export function quoted(text: string): string {
-  return `"${text.length > 60 ? `${text.slice(0, 60)}…` : text}"`.toWellFormed();
+  const short = text.length > 60 ? `${text.slice(0, 60)}…` : text;
+  return `"${short.replace(/\p{Cc}/gu, " ")}"`.toWellFormed();
 }
