@@ -1,5 +1,86 @@
+import { openAsBlob } from "node:fs";
+import { readdir, stat } from "node:fs/promises";
+import { basename, join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
+import { create } from "@bufbuild/protobuf";
 import { Command } from "commander";
+import { type RosterFile, uploadRoster } from "../../../client/roster-upload.ts";
+import type { Services } from "../../../client/services.ts";
+import {
+  ImportFindingSchema,
+  type ImportReport,
+} from "../../../gen/postern/org/v1/import_report_pb.ts";
+import { ImportState } from "../../../gen/postern/org/v1/import_service_pb.ts";
+import { addRemoteOptions, jsonOption, type RemoteFlags } from "../../remote/remote-command.ts";
+import { printReport } from "./report.ts";
+
+const FIRST_PAUSE_MS = 50;
+const LONGEST_PAUSE_MS = 1000;
+
+interface Flags extends RemoteFlags {
+  readonly json?: boolean;
+  readonly dryRun?: boolean;
+  readonly confirm?: boolean;
+  readonly source?: string;
+}
+
+async function filesAt(path: string): Promise<RosterFile[]> {
+  const found = await stat(path).catch(() => {
+    throw new Error(`There is no file or folder ${path}.`);
+  });
+  if (!found.isDirectory()) return [{ name: basename(path), content: await openAsBlob(path) }];
+  const names = (await readdir(path)).filter((name) => /^[^.].*\.csv$/i.test(name));
+  if (names.length === 0) throw new Error(`The folder ${path} has no CSV files.`);
+  return Promise.all(
+    names.map(async (name) => ({ name, content: await openAsBlob(join(path, name)) })),
+  );
+}
+
+function showProgress(text: string): void {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+}
+
+async function importFiles(
+  { imports }: Services,
+  path: string,
+  flags: Flags,
+): Promise<ImportReport> {
+  const { source, dryRun = false, confirm: confirmed = false } = flags;
+  const onProgress = (fraction: number): void =>
+    showProgress(`Uploading: ${Math.floor(fraction * 100)}%`);
+  const importId = await uploadRoster(imports, await filesAt(path), { source, onProgress });
+  await imports.runImport({ importId, dryRun, confirmed });
+  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 1.2, LONGEST_PAUSE_MS)) {
+    await sleep(pause);
+    const { state, percent, report } = (await imports.getImport({ importId })).import ?? {};
+    showProgress(report ? "" : `Importing: ${percent}%`);
+    if (report === undefined) continue;
+    // No later command can use the upload.
+    if (state === ImportState.PREVIEWED || state === ImportState.HELD)
+      await imports.deleteImport({ importId });
+    if (state === ImportState.HELD) {
+      const message =
+        "This needs confirmation, for the reason in the first warning. If it is right, add --confirm.";
+      const finding = create(ImportFindingSchema, { file: basename(path), message });
+      (dryRun ? report.warnings : report.errors).push(finding);
+    }
+    return report;
+  }
+}
 
 export function oneRosterCommand(): Command {
-  return new Command("oneroster");
+  const command = new Command("oneroster")
+    .description("import a OneRoster 1.1 or 1.2 roster, bulk or delta")
+    .argument("<zip-or-folder>")
+    .option("--dry-run", "report what it would do, and change nothing")
+    .option("--confirm", "go on even if it removes over a fifth of a school")
+    .option(
+      "--source <name>",
+      "the system that it comes from, if there are several (default: oneroster)",
+    )
+    .addOption(jsonOption());
+  return addRemoteOptions(command).action(async (path: string, flags: Flags) => {
+    const { withApi } = await import("../../remote/connect.ts");
+    printReport(await withApi(flags, (api) => importFiles(api, path, flags)), flags);
+  });
 }

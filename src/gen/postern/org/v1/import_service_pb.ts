@@ -2,19 +2,404 @@
 // @generated from file postern/org/v1/import_service.proto (package postern.org.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { ImportReport } from "./import_report_pb.ts";
+import { file_postern_org_v1_import_report } from "./import_report_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/org/v1/import_service.proto.
  */
 export const file_postern_org_v1_import_service: GenFile = /*@__PURE__*/
-  fileDesc("CiNwb3N0ZXJuL29yZy92MS9pbXBvcnRfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEyDwoNSW1wb3J0U2VydmljZWIGcHJvdG8z");
+  fileDesc("CiNwb3N0ZXJuL29yZy92MS9pbXBvcnRfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEijwEKBkltcG9ydBIKCgJpZBgBIAEoCRIOCgZzb3VyY2UYAiABKAkSKgoFc3RhdGUYAyABKA4yGy5wb3N0ZXJuLm9yZy52MS5JbXBvcnRTdGF0ZRIPCgdwZXJjZW50GAQgASgFEiwKBnJlcG9ydBgFIAEoCzIcLnBvc3Rlcm4ub3JnLnYxLkltcG9ydFJlcG9ydCJACgpJbXBvcnRGaWxlEhcKBG5hbWUYASABKAlCCYKAGQUIARD/ARIZCgRzaXplGAIgASgDQguCgBkHIICAgICAICJiChNDcmVhdGVJbXBvcnRSZXF1ZXN0EjMKBWZpbGVzGAEgAygLMhoucG9zdGVybi5vcmcudjEuSW1wb3J0RmlsZUIIgoAZBAgBKGQSFgoGc291cmNlGAIgASgJQgaCgBkCGAUiPgoUQ3JlYXRlSW1wb3J0UmVzcG9uc2USEQoJaW1wb3J0X2lkGAEgASgJEhMKC2NodW5rX2J5dGVzGAIgASgFIoUBChhVcGxvYWRJbXBvcnRDaHVua1JlcXVlc3QSGwoJaW1wb3J0X2lkGAEgASgJQgiCgBkECAEYARIUCgRmaWxlGAIgASgFQgaCgBkCIGMSGAoIcG9zaXRpb24YAyABKAVCBoKAGQIgfxIcCgdjb250ZW50GAQgASgMQguCgBkHCAEQgICAAiIbChlVcGxvYWRJbXBvcnRDaHVua1Jlc3BvbnNlIlMKEFJ1bkltcG9ydFJlcXVlc3QSGwoJaW1wb3J0X2lkGAEgASgJQgiCgBkECAEYARIPCgdkcnlfcnVuGAIgASgIEhEKCWNvbmZpcm1lZBgDIAEoCCITChFSdW5JbXBvcnRSZXNwb25zZSIvChBHZXRJbXBvcnRSZXF1ZXN0EhsKCWltcG9ydF9pZBgBIAEoCUIIgoAZBAgBGAEiOwoRR2V0SW1wb3J0UmVzcG9uc2USJgoGaW1wb3J0GAEgASgLMhYucG9zdGVybi5vcmcudjEuSW1wb3J0IjIKE0RlbGV0ZUltcG9ydFJlcXVlc3QSGwoJaW1wb3J0X2lkGAEgASgJQgiCgBkECAEYASIWChREZWxldGVJbXBvcnRSZXNwb25zZSrIAQoLSW1wb3J0U3RhdGUSHAoYSU1QT1JUX1NUQVRFX1VOU1BFQ0lGSUVEEAASGgoWSU1QT1JUX1NUQVRFX1VQTE9BRElORxABEhgKFElNUE9SVF9TVEFURV9SVU5OSU5HEAISGgoWSU1QT1JUX1NUQVRFX1BSRVZJRVdFRBADEhUKEUlNUE9SVF9TVEFURV9IRUxEEAQSGAoUSU1QT1JUX1NUQVRFX0FQUExJRUQQBRIYChRJTVBPUlRfU1RBVEVfUkVGVVNFRBAGMt4ECg1JbXBvcnRTZXJ2aWNlEnQKDENyZWF0ZUltcG9ydBIjLnBvc3Rlcm4ub3JnLnYxLkNyZWF0ZUltcG9ydFJlcXVlc3QaJC5wb3N0ZXJuLm9yZy52MS5DcmVhdGVJbXBvcnRSZXNwb25zZSIZgoAZFTICAgMaDwoNcm9zdGVyOmltcG9ydBKDAQoRVXBsb2FkSW1wb3J0Q2h1bmsSKC5wb3N0ZXJuLm9yZy52MS5VcGxvYWRJbXBvcnRDaHVua1JlcXVlc3QaKS5wb3N0ZXJuLm9yZy52MS5VcGxvYWRJbXBvcnRDaHVua1Jlc3BvbnNlIhmCgBkVMgICAxoPCg1yb3N0ZXI6aW1wb3J0EmsKCVJ1bkltcG9ydBIgLnBvc3Rlcm4ub3JnLnYxLlJ1bkltcG9ydFJlcXVlc3QaIS5wb3N0ZXJuLm9yZy52MS5SdW5JbXBvcnRSZXNwb25zZSIZgoAZFTICAgMaDwoNcm9zdGVyOmltcG9ydBJuCglHZXRJbXBvcnQSIC5wb3N0ZXJuLm9yZy52MS5HZXRJbXBvcnRSZXF1ZXN0GiEucG9zdGVybi5vcmcudjEuR2V0SW1wb3J0UmVzcG9uc2UiHJACAYKAGRUyAgIDGg8KDXJvc3RlcjppbXBvcnQSdAoMRGVsZXRlSW1wb3J0EiMucG9zdGVybi5vcmcudjEuRGVsZXRlSW1wb3J0UmVxdWVzdBokLnBvc3Rlcm4ub3JnLnYxLkRlbGV0ZUltcG9ydFJlc3BvbnNlIhmCgBkVMgICAxoPCg1yb3N0ZXI6aW1wb3J0YgZwcm90bzM", [file_postern_api_v1_options, file_postern_org_v1_import_report]);
 
 /**
+ * @generated from message postern.org.v1.Import
+ */
+export type Import = Message<"postern.org.v1.Import"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string source = 2;
+   */
+  source: string;
+
+  /**
+   * @generated from field: postern.org.v1.ImportState state = 3;
+   */
+  state: ImportState;
+
+  /**
+   * Of the latest run, from 0 to 100.
+   *
+   * @generated from field: int32 percent = 4;
+   */
+  percent: number;
+
+  /**
+   * Of the latest run, once it has ended.
+   *
+   * @generated from field: postern.org.v1.ImportReport report = 5;
+   */
+  report?: ImportReport | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.Import.
+ * Use `create(ImportSchema)` to create a new message.
+ */
+export const ImportSchema: GenMessage<Import> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 0);
+
+/**
+ * @generated from message postern.org.v1.ImportFile
+ */
+export type ImportFile = Message<"postern.org.v1.ImportFile"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * In bytes. All of an import's files together may have 512 MiB, and a zip 128 MiB.
+   *
+   * @generated from field: int64 size = 2;
+   */
+  size: bigint;
+};
+
+/**
+ * Describes the message postern.org.v1.ImportFile.
+ * Use `create(ImportFileSchema)` to create a new message.
+ */
+export const ImportFileSchema: GenMessage<ImportFile> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 1);
+
+/**
+ * @generated from message postern.org.v1.CreateImportRequest
+ */
+export type CreateImportRequest = Message<"postern.org.v1.CreateImportRequest"> & {
+  /**
+   * One zip, or the CSV files of a folder.
+   *
+   * @generated from field: repeated postern.org.v1.ImportFile files = 1;
+   */
+  files: ImportFile[];
+
+  /**
+   * Names the system that the roster comes from. The default is "oneroster".
+   *
+   * @generated from field: string source = 2;
+   */
+  source: string;
+};
+
+/**
+ * Describes the message postern.org.v1.CreateImportRequest.
+ * Use `create(CreateImportRequestSchema)` to create a new message.
+ */
+export const CreateImportRequestSchema: GenMessage<CreateImportRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 2);
+
+/**
+ * @generated from message postern.org.v1.CreateImportResponse
+ */
+export type CreateImportResponse = Message<"postern.org.v1.CreateImportResponse"> & {
+  /**
+   * @generated from field: string import_id = 1;
+   */
+  importId: string;
+
+  /**
+   * The size of every chunk but a file's last.
+   *
+   * @generated from field: int32 chunk_bytes = 2;
+   */
+  chunkBytes: number;
+};
+
+/**
+ * Describes the message postern.org.v1.CreateImportResponse.
+ * Use `create(CreateImportResponseSchema)` to create a new message.
+ */
+export const CreateImportResponseSchema: GenMessage<CreateImportResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 3);
+
+/**
+ * @generated from message postern.org.v1.UploadImportChunkRequest
+ */
+export type UploadImportChunkRequest = Message<"postern.org.v1.UploadImportChunkRequest"> & {
+  /**
+   * @generated from field: string import_id = 1;
+   */
+  importId: string;
+
+  /**
+   * Its place among the import's files, from 0.
+   *
+   * @generated from field: int32 file = 2;
+   */
+  file: number;
+
+  /**
+   * The chunk's place in the file, from 0.
+   *
+   * @generated from field: int32 position = 3;
+   */
+  position: number;
+
+  /**
+   * @generated from field: bytes content = 4;
+   */
+  content: Uint8Array;
+};
+
+/**
+ * Describes the message postern.org.v1.UploadImportChunkRequest.
+ * Use `create(UploadImportChunkRequestSchema)` to create a new message.
+ */
+export const UploadImportChunkRequestSchema: GenMessage<UploadImportChunkRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 4);
+
+/**
+ * @generated from message postern.org.v1.UploadImportChunkResponse
+ */
+export type UploadImportChunkResponse = Message<"postern.org.v1.UploadImportChunkResponse"> & {
+};
+
+/**
+ * Describes the message postern.org.v1.UploadImportChunkResponse.
+ * Use `create(UploadImportChunkResponseSchema)` to create a new message.
+ */
+export const UploadImportChunkResponseSchema: GenMessage<UploadImportChunkResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 5);
+
+/**
+ * @generated from message postern.org.v1.RunImportRequest
+ */
+export type RunImportRequest = Message<"postern.org.v1.RunImportRequest"> & {
+  /**
+   * @generated from field: string import_id = 1;
+   */
+  importId: string;
+
+  /**
+   * Reports, and changes nothing.
+   *
+   * @generated from field: bool dry_run = 2;
+   */
+  dryRun: boolean;
+
+  /**
+   * Applies what would otherwise be held.
+   *
+   * @generated from field: bool confirmed = 3;
+   */
+  confirmed: boolean;
+};
+
+/**
+ * Describes the message postern.org.v1.RunImportRequest.
+ * Use `create(RunImportRequestSchema)` to create a new message.
+ */
+export const RunImportRequestSchema: GenMessage<RunImportRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 6);
+
+/**
+ * @generated from message postern.org.v1.RunImportResponse
+ */
+export type RunImportResponse = Message<"postern.org.v1.RunImportResponse"> & {
+};
+
+/**
+ * Describes the message postern.org.v1.RunImportResponse.
+ * Use `create(RunImportResponseSchema)` to create a new message.
+ */
+export const RunImportResponseSchema: GenMessage<RunImportResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 7);
+
+/**
+ * @generated from message postern.org.v1.GetImportRequest
+ */
+export type GetImportRequest = Message<"postern.org.v1.GetImportRequest"> & {
+  /**
+   * @generated from field: string import_id = 1;
+   */
+  importId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.GetImportRequest.
+ * Use `create(GetImportRequestSchema)` to create a new message.
+ */
+export const GetImportRequestSchema: GenMessage<GetImportRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 8);
+
+/**
+ * @generated from message postern.org.v1.GetImportResponse
+ */
+export type GetImportResponse = Message<"postern.org.v1.GetImportResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Import import = 1;
+   */
+  import?: Import | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.GetImportResponse.
+ * Use `create(GetImportResponseSchema)` to create a new message.
+ */
+export const GetImportResponseSchema: GenMessage<GetImportResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 9);
+
+/**
+ * @generated from message postern.org.v1.DeleteImportRequest
+ */
+export type DeleteImportRequest = Message<"postern.org.v1.DeleteImportRequest"> & {
+  /**
+   * @generated from field: string import_id = 1;
+   */
+  importId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.DeleteImportRequest.
+ * Use `create(DeleteImportRequestSchema)` to create a new message.
+ */
+export const DeleteImportRequestSchema: GenMessage<DeleteImportRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 10);
+
+/**
+ * @generated from message postern.org.v1.DeleteImportResponse
+ */
+export type DeleteImportResponse = Message<"postern.org.v1.DeleteImportResponse"> & {
+};
+
+/**
+ * Describes the message postern.org.v1.DeleteImportResponse.
+ * Use `create(DeleteImportResponseSchema)` to create a new message.
+ */
+export const DeleteImportResponseSchema: GenMessage<DeleteImportResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 11);
+
+/**
+ * @generated from enum postern.org.v1.ImportState
+ */
+export const ImportState = {
+  /**
+   * @generated from enum value: IMPORT_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: IMPORT_STATE_UPLOADING = 1;
+   */
+  UPLOADING: 1,
+
+  /**
+   * @generated from enum value: IMPORT_STATE_RUNNING = 2;
+   */
+  RUNNING: 2,
+
+  /**
+   * A dry run found no error.
+   *
+   * @generated from enum value: IMPORT_STATE_PREVIEWED = 3;
+   */
+  PREVIEWED: 3,
+
+  /**
+   * It removes so much that it needs confirmation. The report's first warnings say what.
+   *
+   * @generated from enum value: IMPORT_STATE_HELD = 4;
+   */
+  HELD: 4,
+
+  /**
+   * @generated from enum value: IMPORT_STATE_APPLIED = 5;
+   */
+  APPLIED: 5,
+
+  /**
+   * The report has errors, and nothing was applied.
+   *
+   * @generated from enum value: IMPORT_STATE_REFUSED = 6;
+   */
+  REFUSED: 6,
+} as const;
+
+/**
+ * @generated from enum postern.org.v1.ImportState
+ */
+export type ImportState = (typeof ImportState)[keyof typeof ImportState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.org.v1.ImportState.
+ */
+export const ImportStateSchema: GenEnum<ImportState> = /*@__PURE__*/
+  enumDesc(file_postern_org_v1_import_service, 0);
+
+/**
+ * Imports of OneRoster 1.1 and 1.2 CSV files: create one, upload its chunks, run it, and ask until it ends.
+ *
  * @generated from service postern.org.v1.ImportService
  */
 export const ImportService: GenService<{
+  /**
+   * An import lasts a day. A tenant keeps its latest 10.
+   *
+   * @generated from rpc postern.org.v1.ImportService.CreateImport
+   */
+  createImport: {
+    methodKind: "unary";
+    input: typeof CreateImportRequestSchema;
+    output: typeof CreateImportResponseSchema;
+  },
+  /**
+   * Chunks may come in any order, and again.
+   *
+   * @generated from rpc postern.org.v1.ImportService.UploadImportChunk
+   */
+  uploadImportChunk: {
+    methodKind: "unary";
+    input: typeof UploadImportChunkRequestSchema;
+    output: typeof UploadImportChunkResponseSchema;
+  },
+  /**
+   * Starts a job, with the caller's rights. A previewed or held import can be run again.
+   *
+   * @generated from rpc postern.org.v1.ImportService.RunImport
+   */
+  runImport: {
+    methodKind: "unary";
+    input: typeof RunImportRequestSchema;
+    output: typeof RunImportResponseSchema;
+  },
+  /**
+   * Once it says APPLIED, every sidecar knows of the changes.
+   *
+   * @generated from rpc postern.org.v1.ImportService.GetImport
+   */
+  getImport: {
+    methodKind: "unary";
+    input: typeof GetImportRequestSchema;
+    output: typeof GetImportResponseSchema;
+  },
+  /**
+   * Deletes the upload and the report, and stops a run that has not committed. It undoes nothing.
+   *
+   * @generated from rpc postern.org.v1.ImportService.DeleteImport
+   */
+  deleteImport: {
+    methodKind: "unary";
+    input: typeof DeleteImportRequestSchema;
+    output: typeof DeleteImportResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_org_v1_import_service, 0);
 

@@ -1,0 +1,44 @@
+import { expect, test } from "vitest";
+import { describeInBrowser, useBrowser } from "../support/browser.ts";
+import { filesOf, SCHOOL, zipOf } from "../support/oneroster.ts";
+import { usePostern } from "../support/postern.ts";
+
+const postern = await usePostern();
+const pupils = async () =>
+  (await postern.sql("select from pupils join memberships using (user_id)")).length;
+
+describeInBrowser("roster imports, in a browser", () => {
+  const { openAs } = useBrowser(postern);
+
+  test("a roster is previewed and imported, and a large removal needs confirmation", async () => {
+    const user = await openAs("owner@acme.example", "/console/imports");
+    async function preview(tables) {
+      const buffer = await zipOf(filesOf(tables));
+      await user.page
+        .getByLabel("Files")
+        .setInputFiles({ name: "roster.zip", mimeType: "application/zip", buffer });
+      await user.press("Preview");
+      await user.sees("Nothing has changed yet.");
+    }
+    const before = await pupils();
+    await preview(SCHOOL);
+    expect(await user.row("Users").getByRole("cell").allInnerTexts()).toEqual([
+      "Users",
+      "8",
+      "0",
+      "0",
+    ]);
+    expect(await pupils()).toBe(before);
+    await user.press("Import");
+    await user.sees("The roster is imported.");
+    expect(await pupils()).toBe(before + 6);
+
+    await user.press("New import");
+    await preview({ enrollments: SCHOOL.enrollments.slice(0, 2) });
+    await user.sees('This removes 5 of the 7 enrollments of "Mill Lane"');
+    await user.inspect("import-preview");
+    await user.submit("Import", { "These removals are right": true });
+    await user.sees("The roster is imported.");
+    expect(await pupils()).toBe(before + 1);
+  });
+});
