@@ -29,6 +29,8 @@ export interface JobQueue {
   readonly boss: PgBoss;
   /** This process's workers, by job name. */
   readonly workers: Map<string, string>;
+  /** Aborted when this process stops working, so that a long job can give up. */
+  readonly stopping: AbortSignal;
   stopWorking(): Promise<void>;
   close(): Promise<void>;
 }
@@ -48,10 +50,13 @@ export async function openJobQueue(connectionString: string, log: Logger): Promi
   );
   await boss.start();
   const workers = new Map<string, string>();
+  const stopping = new AbortController();
   return {
     boss,
     workers,
+    stopping: stopping.signal,
     async stopWorking(): Promise<void> {
+      stopping.abort();
       await Promise.all([...workers.keys()].map((name) => boss.offWork(name, { wait: true })));
     },
     close: () => boss.stop(),

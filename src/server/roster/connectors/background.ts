@@ -1,5 +1,12 @@
 import type { Chore } from "../../platform/housekeeping.ts";
 import type { Job } from "../../platform/jobs.ts";
+import { HOUR, MINUTE } from "../../platform/settings.ts";
+import { runSync } from "./run-sync.ts";
+import { pruneSyncs, queueDueSyncs, resumeSyncs } from "./schedule.ts";
 
-export const CONNECTOR_JOBS: readonly Job<never>[] = [];
-export const CONNECTOR_CHORES: readonly Chore[] = [];
+export const CONNECTOR_JOBS: readonly Job<never>[] = [runSync];
+export const CONNECTOR_CHORES: readonly Chore[] = [
+  { everyMs: MINUTE, run: queueDueSyncs },
+  { everyMs: MINUTE / 2, run: resumeSyncs },
+  { everyMs: HOUR / 4, run: pruneSyncs },
+];

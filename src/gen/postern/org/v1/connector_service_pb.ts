@@ -2,19 +2,827 @@
 // @generated from file postern/org/v1/connector_service.proto (package postern.org.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { ImportReport } from "./import_report_pb.ts";
+import { file_postern_org_v1_import_report } from "./import_report_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/org/v1/connector_service.proto.
  */
 export const file_postern_org_v1_connector_service: GenFile = /*@__PURE__*/
-  fileDesc("CiZwb3N0ZXJuL29yZy92MS9jb25uZWN0b3Jfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEyEgoQQ29ubmVjdG9yU2VydmljZWIGcHJvdG8z");
+  fileDesc("CiZwb3N0ZXJuL29yZy92MS9jb25uZWN0b3Jfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEi1gIKCUNvbm5lY3RvchIKCgJpZBgBIAEoCRIOCgZzb3VyY2UYAiABKAkSKwoEa2luZBgDIAEoDjIdLnBvc3Rlcm4ub3JnLnYxLkNvbm5lY3RvcktpbmQSEAoIYmFzZV91cmwYBCABKAkSEQoJdG9rZW5fdXJsGAUgASgJEhEKCWNsaWVudF9pZBgGIAEoCRITCgtkaXN0cmljdF9pZBgHIAEoCRIWCg5pbnRlcnZhbF9ob3VycxgIIAEoBRIwCgxuZXh0X3N5bmNfYXQYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhAKCHNhdmVkX2J5GAogASgJEicKCWxhc3Rfc3luYxgLIAEoCzIULnBvc3Rlcm4ub3JnLnYxLlN5bmMSLgoKY3JlYXRlZF9hdBgMIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAisgIKBFN5bmMSCgoCaWQYASABKAkSFAoMY29ubmVjdG9yX2lkGAIgASgJEigKBXN0YXRlGAMgASgOMhkucG9zdGVybi5vcmcudjEuU3luY1N0YXRlEg8KB2RyeV9ydW4YBCABKAgSEQoJc2NoZWR1bGVkGAUgASgIEiwKBnJlcG9ydBgGIAEoCzIcLnBvc3Rlcm4ub3JnLnYxLkltcG9ydFJlcG9ydBIPCgdmYWlsdXJlGAcgASgJEhoKEm5lZWRzX2NvbmZpcm1hdGlvbhgIIAEoCBIuCgpjcmVhdGVkX2F0GAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIvCgtmaW5pc2hlZF9hdBgKIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAilwIKFkNyZWF0ZUNvbm5lY3RvclJlcXVlc3QSGAoGc291cmNlGAEgASgJQgiCgBkECAEYBRIzCgRraW5kGAIgASgOMh0ucG9zdGVybi5vcmcudjEuQ29ubmVjdG9yS2luZEIGgoAZAggBEhkKCGJhc2VfdXJsGAMgASgJQgeCgBkDENAPEhoKCXRva2VuX3VybBgEIAEoCUIHgoAZAxDQDxIaCgljbGllbnRfaWQYBSABKAlCB4KAGQMQ6AcSHAoGc2VjcmV0GAYgASgJQgyAAQGCgBkFCAEQoB8SHAoLZGlzdHJpY3RfaWQYByABKAlCB4KAGQMQ/wESHwoOaW50ZXJ2YWxfaG91cnMYCCABKAVCB4KAGQMg0AUiRwoXQ3JlYXRlQ29ubmVjdG9yUmVzcG9uc2USLAoJY29ubmVjdG9yGAEgASgLMhkucG9zdGVybi5vcmcudjEuQ29ubmVjdG9yIjUKE0dldENvbm5lY3RvclJlcXVlc3QSHgoMY29ubmVjdG9yX2lkGAEgASgJQgiCgBkECAEYASJEChRHZXRDb25uZWN0b3JSZXNwb25zZRIsCgljb25uZWN0b3IYASABKAsyGS5wb3N0ZXJuLm9yZy52MS5Db25uZWN0b3IiUAoVTGlzdENvbm5lY3RvcnNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBImAKFkxpc3RDb25uZWN0b3JzUmVzcG9uc2USLQoKY29ubmVjdG9ycxgBIAMoCzIZLnBvc3Rlcm4ub3JnLnYxLkNvbm5lY3RvchIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkilwIKFlVwZGF0ZUNvbm5lY3RvclJlcXVlc3QSHgoMY29ubmVjdG9yX2lkGAEgASgJQgiCgBkECAEYARIvCgt1cGRhdGVfbWFzaxgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2sSGQoIYmFzZV91cmwYAyABKAlCB4KAGQMQ0A8SGgoJdG9rZW5fdXJsGAQgASgJQgeCgBkDENAPEhoKCWNsaWVudF9pZBgFIAEoCUIHgoAZAxDoBxIaCgZzZWNyZXQYBiABKAlCCoABAYKAGQMQoB8SHAoLZGlzdHJpY3RfaWQYByABKAlCB4KAGQMQ/wESHwoOaW50ZXJ2YWxfaG91cnMYCCABKAVCB4KAGQMg0AUiRwoXVXBkYXRlQ29ubmVjdG9yUmVzcG9uc2USLAoJY29ubmVjdG9yGAEgASgLMhkucG9zdGVybi5vcmcudjEuQ29ubmVjdG9yIjgKFkRlbGV0ZUNvbm5lY3RvclJlcXVlc3QSHgoMY29ubmVjdG9yX2lkGAEgASgJQgiCgBkECAEYASIZChdEZWxldGVDb25uZWN0b3JSZXNwb25zZSJDChBTdGFydFN5bmNSZXF1ZXN0Eh4KDGNvbm5lY3Rvcl9pZBgBIAEoCUIIgoAZBAgBGAESDwoHZHJ5X3J1bhgCIAEoCCI3ChFTdGFydFN5bmNSZXNwb25zZRIiCgRzeW5jGAEgASgLMhQucG9zdGVybi5vcmcudjEuU3luYyIrCg5HZXRTeW5jUmVxdWVzdBIZCgdzeW5jX2lkGAEgASgJQgiCgBkECAEYASI1Cg9HZXRTeW5jUmVzcG9uc2USIgoEc3luYxgBIAEoCzIULnBvc3Rlcm4ub3JnLnYxLlN5bmMiawoQTGlzdFN5bmNzUmVxdWVzdBIeCgxjb25uZWN0b3JfaWQYASABKAlCCIKAGQQIARgBEhoKCXBhZ2Vfc2l6ZRgCIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAMgASgJQgeCgBkDEMgBIlEKEUxpc3RTeW5jc1Jlc3BvbnNlEiMKBXN5bmNzGAEgAygLMhQucG9zdGVybi5vcmcudjEuU3luYxIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiLwoSQ29uZmlybVN5bmNSZXF1ZXN0EhkKB3N5bmNfaWQYASABKAlCCIKAGQQIARgBIjkKE0NvbmZpcm1TeW5jUmVzcG9uc2USIgoEc3luYxgBIAEoCzIULnBvc3Rlcm4ub3JnLnYxLlN5bmMiLwoSRGlzY2FyZFN5bmNSZXF1ZXN0EhkKB3N5bmNfaWQYASABKAlCCIKAGQQIARgBIjkKE0Rpc2NhcmRTeW5jUmVzcG9uc2USIgoEc3luYxgBIAEoCzIULnBvc3Rlcm4ub3JnLnYxLlN5bmMqkAEKDUNvbm5lY3RvcktpbmQSHgoaQ09OTkVDVE9SX0tJTkRfVU5TUEVDSUZJRUQQABIhCh1DT05ORUNUT1JfS0lORF9PTkVST1NURVJfVjFQMRABEiEKHUNPTk5FQ1RPUl9LSU5EX09ORVJPU1RFUl9WMVAyEAISGQoVQ09OTkVDVE9SX0tJTkRfQ0xFVkVSEAMq0AEKCVN5bmNTdGF0ZRIaChZTWU5DX1NUQVRFX1VOU1BFQ0lGSUVEEAASFQoRU1lOQ19TVEFURV9RVUVVRUQQARIWChJTWU5DX1NUQVRFX1JVTk5JTkcQAhIYChRTWU5DX1NUQVRFX1NVQ0NFRURFRBADEhUKEVNZTkNfU1RBVEVfRkFJTEVEEAQSEwoPU1lOQ19TVEFURV9IRUxEEAUSGAoUU1lOQ19TVEFURV9ESVNDQVJERUQQBhIYChRTWU5DX1NUQVRFX0NPTkZJUk1FRBAHMsQJChBDb25uZWN0b3JTZXJ2aWNlEnkKD0NyZWF0ZUNvbm5lY3RvchImLnBvc3Rlcm4ub3JnLnYxLkNyZWF0ZUNvbm5lY3RvclJlcXVlc3QaJy5wb3N0ZXJuLm9yZy52MS5DcmVhdGVDb25uZWN0b3JSZXNwb25zZSIVgoAZERoPCg1yb3N0ZXI6aW1wb3J0EngKDEdldENvbm5lY3RvchIjLnBvc3Rlcm4ub3JnLnYxLkdldENvbm5lY3RvclJlcXVlc3QaJC5wb3N0ZXJuLm9yZy52MS5HZXRDb25uZWN0b3JSZXNwb25zZSIdkAIBgoAZFjIDAgMFGg8KDXJvc3RlcjppbXBvcnQSfgoOTGlzdENvbm5lY3RvcnMSJS5wb3N0ZXJuLm9yZy52MS5MaXN0Q29ubmVjdG9yc1JlcXVlc3QaJi5wb3N0ZXJuLm9yZy52MS5MaXN0Q29ubmVjdG9yc1Jlc3BvbnNlIh2QAgGCgBkWMgMCAwUaDwoNcm9zdGVyOmltcG9ydBJ5Cg9VcGRhdGVDb25uZWN0b3ISJi5wb3N0ZXJuLm9yZy52MS5VcGRhdGVDb25uZWN0b3JSZXF1ZXN0GicucG9zdGVybi5vcmcudjEuVXBkYXRlQ29ubmVjdG9yUmVzcG9uc2UiFYKAGREaDwoNcm9zdGVyOmltcG9ydBJ+Cg9EZWxldGVDb25uZWN0b3ISJi5wb3N0ZXJuLm9yZy52MS5EZWxldGVDb25uZWN0b3JSZXF1ZXN0GicucG9zdGVybi5vcmcudjEuRGVsZXRlQ29ubmVjdG9yUmVzcG9uc2UiGoKAGRYyAwIDBRoPCg1yb3N0ZXI6aW1wb3J0EnQKCVN0YXJ0U3luYxIgLnBvc3Rlcm4ub3JnLnYxLlN0YXJ0U3luY1JlcXVlc3QaIS5wb3N0ZXJuLm9yZy52MS5TdGFydFN5bmNSZXNwb25zZSIigoAZHjIDAgMFOgZpbXBvcnQaDwoNcm9zdGVyOmltcG9ydBJpCgdHZXRTeW5jEh4ucG9zdGVybi5vcmcudjEuR2V0U3luY1JlcXVlc3QaHy5wb3N0ZXJuLm9yZy52MS5HZXRTeW5jUmVzcG9uc2UiHZACAYKAGRYyAwIDBRoPCg1yb3N0ZXI6aW1wb3J0Em8KCUxpc3RTeW5jcxIgLnBvc3Rlcm4ub3JnLnYxLkxpc3RTeW5jc1JlcXVlc3QaIS5wb3N0ZXJuLm9yZy52MS5MaXN0U3luY3NSZXNwb25zZSIdkAIBgoAZFjIDAgMFGg8KDXJvc3RlcjppbXBvcnQSegoLQ29uZmlybVN5bmMSIi5wb3N0ZXJuLm9yZy52MS5Db25maXJtU3luY1JlcXVlc3QaIy5wb3N0ZXJuLm9yZy52MS5Db25maXJtU3luY1Jlc3BvbnNlIiKCgBkeMgMCAwU6BmltcG9ydBoPCg1yb3N0ZXI6aW1wb3J0EnIKC0Rpc2NhcmRTeW5jEiIucG9zdGVybi5vcmcudjEuRGlzY2FyZFN5bmNSZXF1ZXN0GiMucG9zdGVybi5vcmcudjEuRGlzY2FyZFN5bmNSZXNwb25zZSIagoAZFjIDAgMFGg8KDXJvc3RlcjppbXBvcnRiBnByb3RvMw", [file_google_protobuf_field_mask, file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_org_v1_import_report]);
 
 /**
+ * @generated from message postern.org.v1.Connector
+ */
+export type Connector = Message<"postern.org.v1.Connector"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string source = 2;
+   */
+  source: string;
+
+  /**
+   * @generated from field: postern.org.v1.ConnectorKind kind = 3;
+   */
+  kind: ConnectorKind;
+
+  /**
+   * @generated from field: string base_url = 4;
+   */
+  baseUrl: string;
+
+  /**
+   * @generated from field: string token_url = 5;
+   */
+  tokenUrl: string;
+
+  /**
+   * @generated from field: string client_id = 6;
+   */
+  clientId: string;
+
+  /**
+   * @generated from field: string district_id = 7;
+   */
+  districtId: string;
+
+  /**
+   * @generated from field: int32 interval_hours = 8;
+   */
+  intervalHours: number;
+
+  /**
+   * Unset without a schedule.
+   *
+   * @generated from field: google.protobuf.Timestamp next_sync_at = 9;
+   */
+  nextSyncAt?: Timestamp | undefined;
+
+  /**
+   * The user with whose rights it syncs.
+   *
+   * @generated from field: string saved_by = 10;
+   */
+  savedBy: string;
+
+  /**
+   * Without its report.
+   *
+   * @generated from field: postern.org.v1.Sync last_sync = 11;
+   */
+  lastSync?: Sync | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 12;
+   */
+  createdAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.Connector.
+ * Use `create(ConnectorSchema)` to create a new message.
+ */
+export const ConnectorSchema: GenMessage<Connector> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 0);
+
+/**
+ * @generated from message postern.org.v1.Sync
+ */
+export type Sync = Message<"postern.org.v1.Sync"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string connector_id = 2;
+   */
+  connectorId: string;
+
+  /**
+   * @generated from field: postern.org.v1.SyncState state = 3;
+   */
+  state: SyncState;
+
+  /**
+   * @generated from field: bool dry_run = 4;
+   */
+  dryRun: boolean;
+
+  /**
+   * @generated from field: bool scheduled = 5;
+   */
+  scheduled: boolean;
+
+  /**
+   * A finding's file is the collection, and its row is the record's place there.
+   *
+   * @generated from field: postern.org.v1.ImportReport report = 6;
+   */
+  report?: ImportReport | undefined;
+
+  /**
+   * Why it failed.
+   *
+   * @generated from field: string failure = 7;
+   */
+  failure: string;
+
+  /**
+   * It removes, or would remove, so much that it needs confirmation.
+   *
+   * @generated from field: bool needs_confirmation = 8;
+   */
+  needsConfirmation: boolean;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 9;
+   */
+  createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp finished_at = 10;
+   */
+  finishedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.Sync.
+ * Use `create(SyncSchema)` to create a new message.
+ */
+export const SyncSchema: GenMessage<Sync> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 1);
+
+/**
+ * @generated from message postern.org.v1.CreateConnectorRequest
+ */
+export type CreateConnectorRequest = Message<"postern.org.v1.CreateConnectorRequest"> & {
+  /**
+   * The name that its records are keyed by. It is unique in the tenant, and never changes.
+   *
+   * @generated from field: string source = 1;
+   */
+  source: string;
+
+  /**
+   * @generated from field: postern.org.v1.ConnectorKind kind = 2;
+   */
+  kind: ConnectorKind;
+
+  /**
+   * For Clever, its own by default.
+   *
+   * @generated from field: string base_url = 3;
+   */
+  baseUrl: string;
+
+  /**
+   * OneRoster 1.1 without one signs its requests with OAuth 1.0a. For Clever's own base_url, its own by default.
+   *
+   * @generated from field: string token_url = 4;
+   */
+  tokenUrl: string;
+
+  /**
+   * Empty for Clever with a district token.
+   *
+   * @generated from field: string client_id = 5;
+   */
+  clientId: string;
+
+  /**
+   * The client secret, or Clever's district token. It is never returned.
+   *
+   * @generated from field: string secret = 6;
+   */
+  secret: string;
+
+  /**
+   * For Clever, where the client has several districts.
+   *
+   * @generated from field: string district_id = 7;
+   */
+  districtId: string;
+
+  /**
+   * 0 syncs only on request. Otherwise the first sync comes after one interval.
+   *
+   * @generated from field: int32 interval_hours = 8;
+   */
+  intervalHours: number;
+};
+
+/**
+ * Describes the message postern.org.v1.CreateConnectorRequest.
+ * Use `create(CreateConnectorRequestSchema)` to create a new message.
+ */
+export const CreateConnectorRequestSchema: GenMessage<CreateConnectorRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 2);
+
+/**
+ * @generated from message postern.org.v1.CreateConnectorResponse
+ */
+export type CreateConnectorResponse = Message<"postern.org.v1.CreateConnectorResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Connector connector = 1;
+   */
+  connector?: Connector | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.CreateConnectorResponse.
+ * Use `create(CreateConnectorResponseSchema)` to create a new message.
+ */
+export const CreateConnectorResponseSchema: GenMessage<CreateConnectorResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 3);
+
+/**
+ * @generated from message postern.org.v1.GetConnectorRequest
+ */
+export type GetConnectorRequest = Message<"postern.org.v1.GetConnectorRequest"> & {
+  /**
+   * @generated from field: string connector_id = 1;
+   */
+  connectorId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.GetConnectorRequest.
+ * Use `create(GetConnectorRequestSchema)` to create a new message.
+ */
+export const GetConnectorRequestSchema: GenMessage<GetConnectorRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 4);
+
+/**
+ * @generated from message postern.org.v1.GetConnectorResponse
+ */
+export type GetConnectorResponse = Message<"postern.org.v1.GetConnectorResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Connector connector = 1;
+   */
+  connector?: Connector | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.GetConnectorResponse.
+ * Use `create(GetConnectorResponseSchema)` to create a new message.
+ */
+export const GetConnectorResponseSchema: GenMessage<GetConnectorResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 5);
+
+/**
+ * @generated from message postern.org.v1.ListConnectorsRequest
+ */
+export type ListConnectorsRequest = Message<"postern.org.v1.ListConnectorsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.org.v1.ListConnectorsRequest.
+ * Use `create(ListConnectorsRequestSchema)` to create a new message.
+ */
+export const ListConnectorsRequestSchema: GenMessage<ListConnectorsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 6);
+
+/**
+ * @generated from message postern.org.v1.ListConnectorsResponse
+ */
+export type ListConnectorsResponse = Message<"postern.org.v1.ListConnectorsResponse"> & {
+  /**
+   * @generated from field: repeated postern.org.v1.Connector connectors = 1;
+   */
+  connectors: Connector[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.org.v1.ListConnectorsResponse.
+ * Use `create(ListConnectorsResponseSchema)` to create a new message.
+ */
+export const ListConnectorsResponseSchema: GenMessage<ListConnectorsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 7);
+
+/**
+ * @generated from message postern.org.v1.UpdateConnectorRequest
+ */
+export type UpdateConnectorRequest = Message<"postern.org.v1.UpdateConnectorRequest"> & {
+  /**
+   * @generated from field: string connector_id = 1;
+   */
+  connectorId: string;
+
+  /**
+   * @generated from field: google.protobuf.FieldMask update_mask = 2;
+   */
+  updateMask?: FieldMask | undefined;
+
+  /**
+   * @generated from field: string base_url = 3;
+   */
+  baseUrl: string;
+
+  /**
+   * @generated from field: string token_url = 4;
+   */
+  tokenUrl: string;
+
+  /**
+   * @generated from field: string client_id = 5;
+   */
+  clientId: string;
+
+  /**
+   * Needed again with any change to the addresses, the client or the district.
+   *
+   * @generated from field: string secret = 6;
+   */
+  secret: string;
+
+  /**
+   * @generated from field: string district_id = 7;
+   */
+  districtId: string;
+
+  /**
+   * @generated from field: int32 interval_hours = 8;
+   */
+  intervalHours: number;
+};
+
+/**
+ * Describes the message postern.org.v1.UpdateConnectorRequest.
+ * Use `create(UpdateConnectorRequestSchema)` to create a new message.
+ */
+export const UpdateConnectorRequestSchema: GenMessage<UpdateConnectorRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 8);
+
+/**
+ * @generated from message postern.org.v1.UpdateConnectorResponse
+ */
+export type UpdateConnectorResponse = Message<"postern.org.v1.UpdateConnectorResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Connector connector = 1;
+   */
+  connector?: Connector | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.UpdateConnectorResponse.
+ * Use `create(UpdateConnectorResponseSchema)` to create a new message.
+ */
+export const UpdateConnectorResponseSchema: GenMessage<UpdateConnectorResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 9);
+
+/**
+ * @generated from message postern.org.v1.DeleteConnectorRequest
+ */
+export type DeleteConnectorRequest = Message<"postern.org.v1.DeleteConnectorRequest"> & {
+  /**
+   * @generated from field: string connector_id = 1;
+   */
+  connectorId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.DeleteConnectorRequest.
+ * Use `create(DeleteConnectorRequestSchema)` to create a new message.
+ */
+export const DeleteConnectorRequestSchema: GenMessage<DeleteConnectorRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 10);
+
+/**
+ * @generated from message postern.org.v1.DeleteConnectorResponse
+ */
+export type DeleteConnectorResponse = Message<"postern.org.v1.DeleteConnectorResponse"> & {
+};
+
+/**
+ * Describes the message postern.org.v1.DeleteConnectorResponse.
+ * Use `create(DeleteConnectorResponseSchema)` to create a new message.
+ */
+export const DeleteConnectorResponseSchema: GenMessage<DeleteConnectorResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 11);
+
+/**
+ * @generated from message postern.org.v1.StartSyncRequest
+ */
+export type StartSyncRequest = Message<"postern.org.v1.StartSyncRequest"> & {
+  /**
+   * @generated from field: string connector_id = 1;
+   */
+  connectorId: string;
+
+  /**
+   * Fetches and reports, and changes nothing.
+   *
+   * @generated from field: bool dry_run = 2;
+   */
+  dryRun: boolean;
+};
+
+/**
+ * Describes the message postern.org.v1.StartSyncRequest.
+ * Use `create(StartSyncRequestSchema)` to create a new message.
+ */
+export const StartSyncRequestSchema: GenMessage<StartSyncRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 12);
+
+/**
+ * @generated from message postern.org.v1.StartSyncResponse
+ */
+export type StartSyncResponse = Message<"postern.org.v1.StartSyncResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Sync sync = 1;
+   */
+  sync?: Sync | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.StartSyncResponse.
+ * Use `create(StartSyncResponseSchema)` to create a new message.
+ */
+export const StartSyncResponseSchema: GenMessage<StartSyncResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 13);
+
+/**
+ * @generated from message postern.org.v1.GetSyncRequest
+ */
+export type GetSyncRequest = Message<"postern.org.v1.GetSyncRequest"> & {
+  /**
+   * @generated from field: string sync_id = 1;
+   */
+  syncId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.GetSyncRequest.
+ * Use `create(GetSyncRequestSchema)` to create a new message.
+ */
+export const GetSyncRequestSchema: GenMessage<GetSyncRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 14);
+
+/**
+ * @generated from message postern.org.v1.GetSyncResponse
+ */
+export type GetSyncResponse = Message<"postern.org.v1.GetSyncResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Sync sync = 1;
+   */
+  sync?: Sync | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.GetSyncResponse.
+ * Use `create(GetSyncResponseSchema)` to create a new message.
+ */
+export const GetSyncResponseSchema: GenMessage<GetSyncResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 15);
+
+/**
+ * @generated from message postern.org.v1.ListSyncsRequest
+ */
+export type ListSyncsRequest = Message<"postern.org.v1.ListSyncsRequest"> & {
+  /**
+   * @generated from field: string connector_id = 1;
+   */
+  connectorId: string;
+
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 2;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 3;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.org.v1.ListSyncsRequest.
+ * Use `create(ListSyncsRequestSchema)` to create a new message.
+ */
+export const ListSyncsRequestSchema: GenMessage<ListSyncsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 16);
+
+/**
+ * @generated from message postern.org.v1.ListSyncsResponse
+ */
+export type ListSyncsResponse = Message<"postern.org.v1.ListSyncsResponse"> & {
+  /**
+   * @generated from field: repeated postern.org.v1.Sync syncs = 1;
+   */
+  syncs: Sync[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.org.v1.ListSyncsResponse.
+ * Use `create(ListSyncsResponseSchema)` to create a new message.
+ */
+export const ListSyncsResponseSchema: GenMessage<ListSyncsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 17);
+
+/**
+ * @generated from message postern.org.v1.ConfirmSyncRequest
+ */
+export type ConfirmSyncRequest = Message<"postern.org.v1.ConfirmSyncRequest"> & {
+  /**
+   * @generated from field: string sync_id = 1;
+   */
+  syncId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.ConfirmSyncRequest.
+ * Use `create(ConfirmSyncRequestSchema)` to create a new message.
+ */
+export const ConfirmSyncRequestSchema: GenMessage<ConfirmSyncRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 18);
+
+/**
+ * @generated from message postern.org.v1.ConfirmSyncResponse
+ */
+export type ConfirmSyncResponse = Message<"postern.org.v1.ConfirmSyncResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Sync sync = 1;
+   */
+  sync?: Sync | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.ConfirmSyncResponse.
+ * Use `create(ConfirmSyncResponseSchema)` to create a new message.
+ */
+export const ConfirmSyncResponseSchema: GenMessage<ConfirmSyncResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 19);
+
+/**
+ * @generated from message postern.org.v1.DiscardSyncRequest
+ */
+export type DiscardSyncRequest = Message<"postern.org.v1.DiscardSyncRequest"> & {
+  /**
+   * @generated from field: string sync_id = 1;
+   */
+  syncId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.DiscardSyncRequest.
+ * Use `create(DiscardSyncRequestSchema)` to create a new message.
+ */
+export const DiscardSyncRequestSchema: GenMessage<DiscardSyncRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 20);
+
+/**
+ * @generated from message postern.org.v1.DiscardSyncResponse
+ */
+export type DiscardSyncResponse = Message<"postern.org.v1.DiscardSyncResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Sync sync = 1;
+   */
+  sync?: Sync | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.DiscardSyncResponse.
+ * Use `create(DiscardSyncResponseSchema)` to create a new message.
+ */
+export const DiscardSyncResponseSchema: GenMessage<DiscardSyncResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_connector_service, 21);
+
+/**
+ * @generated from enum postern.org.v1.ConnectorKind
+ */
+export const ConnectorKind = {
+  /**
+   * @generated from enum value: CONNECTOR_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: CONNECTOR_KIND_ONEROSTER_V1P1 = 1;
+   */
+  ONEROSTER_V1P1: 1,
+
+  /**
+   * @generated from enum value: CONNECTOR_KIND_ONEROSTER_V1P2 = 2;
+   */
+  ONEROSTER_V1P2: 2,
+
+  /**
+   * @generated from enum value: CONNECTOR_KIND_CLEVER = 3;
+   */
+  CLEVER: 3,
+} as const;
+
+/**
+ * @generated from enum postern.org.v1.ConnectorKind
+ */
+export type ConnectorKind = (typeof ConnectorKind)[keyof typeof ConnectorKind] | UnknownEnum;
+
+/**
+ * Describes the enum postern.org.v1.ConnectorKind.
+ */
+export const ConnectorKindSchema: GenEnum<ConnectorKind> = /*@__PURE__*/
+  enumDesc(file_postern_org_v1_connector_service, 0);
+
+/**
+ * @generated from enum postern.org.v1.SyncState
+ */
+export const SyncState = {
+  /**
+   * @generated from enum value: SYNC_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: SYNC_STATE_QUEUED = 1;
+   */
+  QUEUED: 1,
+
+  /**
+   * @generated from enum value: SYNC_STATE_RUNNING = 2;
+   */
+  RUNNING: 2,
+
+  /**
+   * @generated from enum value: SYNC_STATE_SUCCEEDED = 3;
+   */
+  SUCCEEDED: 3,
+
+  /**
+   * @generated from enum value: SYNC_STATE_FAILED = 4;
+   */
+  FAILED: 4,
+
+  /**
+   * It would remove so much that it waits for confirmation.
+   *
+   * @generated from enum value: SYNC_STATE_HELD = 5;
+   */
+  HELD: 5,
+
+  /**
+   * It was held, and then dropped or overtaken by a later sync.
+   *
+   * @generated from enum value: SYNC_STATE_DISCARDED = 6;
+   */
+  DISCARDED: 6,
+
+  /**
+   * It was held, and then confirmed. The next sync does its work.
+   *
+   * @generated from enum value: SYNC_STATE_CONFIRMED = 7;
+   */
+  CONFIRMED: 7,
+} as const;
+
+/**
+ * @generated from enum postern.org.v1.SyncState
+ */
+export type SyncState = (typeof SyncState)[keyof typeof SyncState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.org.v1.SyncState.
+ */
+export const SyncStateSchema: GenEnum<SyncState> = /*@__PURE__*/
+  enumDesc(file_postern_org_v1_connector_service, 1);
+
+/**
+ * Keeps a tenant's roster in step with a OneRoster server or with Clever.
+ *
  * @generated from service postern.org.v1.ConnectorService
  */
 export const ConnectorService: GenService<{
+  /**
+   * Its syncs act with the rights of whoever last saved it, so only a session can save one.
+   *
+   * @generated from rpc postern.org.v1.ConnectorService.CreateConnector
+   */
+  createConnector: {
+    methodKind: "unary";
+    input: typeof CreateConnectorRequestSchema;
+    output: typeof CreateConnectorResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.org.v1.ConnectorService.GetConnector
+   */
+  getConnector: {
+    methodKind: "unary";
+    input: typeof GetConnectorRequestSchema;
+    output: typeof GetConnectorResponseSchema;
+  },
+  /**
+   * Oldest first.
+   *
+   * @generated from rpc postern.org.v1.ConnectorService.ListConnectors
+   */
+  listConnectors: {
+    methodKind: "unary";
+    input: typeof ListConnectorsRequestSchema;
+    output: typeof ListConnectorsResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.org.v1.ConnectorService.UpdateConnector
+   */
+  updateConnector: {
+    methodKind: "unary";
+    input: typeof UpdateConnectorRequestSchema;
+    output: typeof UpdateConnectorResponseSchema;
+  },
+  /**
+   * Its syncs go with it. What they imported stays.
+   *
+   * @generated from rpc postern.org.v1.ConnectorService.DeleteConnector
+   */
+  deleteConnector: {
+    methodKind: "unary";
+    input: typeof DeleteConnectorRequestSchema;
+    output: typeof DeleteConnectorResponseSchema;
+  },
+  /**
+   * Queues a sync. A connector runs one at a time.
+   *
+   * @generated from rpc postern.org.v1.ConnectorService.StartSync
+   */
+  startSync: {
+    methodKind: "unary";
+    input: typeof StartSyncRequestSchema;
+    output: typeof StartSyncResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.org.v1.ConnectorService.GetSync
+   */
+  getSync: {
+    methodKind: "unary";
+    input: typeof GetSyncRequestSchema;
+    output: typeof GetSyncResponseSchema;
+  },
+  /**
+   * A connector's syncs, newest first. Their reports have the counts without the findings.
+   *
+   * @generated from rpc postern.org.v1.ConnectorService.ListSyncs
+   */
+  listSyncs: {
+    methodKind: "unary";
+    input: typeof ListSyncsRequestSchema;
+    output: typeof ListSyncsResponseSchema;
+  },
+  /**
+   * Queues a new sync in place of a held one. It fetches anew, and is held if it would remove more than was shown.
+   *
+   * @generated from rpc postern.org.v1.ConnectorService.ConfirmSync
+   */
+  confirmSync: {
+    methodKind: "unary";
+    input: typeof ConfirmSyncRequestSchema;
+    output: typeof ConfirmSyncResponseSchema;
+  },
+  /**
+   * Drops a sync that is held.
+   *
+   * @generated from rpc postern.org.v1.ConnectorService.DiscardSync
+   */
+  discardSync: {
+    methodKind: "unary";
+    input: typeof DiscardSyncRequestSchema;
+    output: typeof DiscardSyncResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_org_v1_connector_service, 0);
 
