@@ -98,7 +98,7 @@ export async function fetchOutside(
   address: string | URL,
   { maxBytes = 2 ** 20, timeoutMs = 10 * SECOND, ...init }: OutsideInit = {},
 ): Promise<Response> {
-  const objection = objectionTo(settings, URL.parse(address));
+  const objection = objectionTo(settings, URL.parse(`${address}`));
   if (objection !== undefined) throw new OutsideFailure(`The address ${objection}.`, false);
   const url = new URL(address);
   const timeout = AbortSignal.timeout(timeoutMs);

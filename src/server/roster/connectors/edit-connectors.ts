@@ -10,7 +10,7 @@ import { seal } from "../../platform/sealing.ts";
 import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
-import { Connector, type ConnectorKind } from "../../schema/connectors.ts";
+import { Connector, type ConnectorKind, Sync } from "../../schema/connectors.ts";
 import { LockMode } from "@mikro-orm/postgresql";
 import { CLEVER } from "./clever-api.ts";
 import { connectorKinds, connectorMessage } from "./messages.ts";
@@ -89,6 +89,8 @@ export async function updateConnector(tx: TenantTx, request: pb.UpdateConnectorR
   if (fields.has("secret")) connector.sealedSecret = await sealSecret(tx, connector.id, request.secret);
   else if (target && moved(target))
     throw invalid({ field: "secret", message: "must be given again when an address, the client or the district changes" });
+  // What was shown came from somewhere else, so it can no longer be confirmed.
+  if (target && moved(target)) await tx.em.nativeUpdate(Sync, { connectorId: connector.id, state: "held" }, { state: "discarded" });
   Object.assign(connector, target, { savedBy: tx.caller.userId });
   if (fields.has("interval_hours") && request.intervalHours !== connector.intervalHours)
     Object.assign(connector, scheduleOf(tx, request.intervalHours));
