@@ -40,22 +40,30 @@ const settingOptions = (): Option[] => [
   new Option("--token-url <url>", "where tokens are given out"),
   new Option("--client-id <id>", "leave it out for a Clever district token"),
   new Option("--district-id <id>", "for a Clever client with several districts"),
-  new Option("--interval-hours <hours>", "how often it syncs, or 0 for only on request").argParser(parseHours),
+  new Option("--interval-hours <hours>", "how often it syncs, or 0 for only on request").argParser(
+    parseHours,
+  ),
 ];
 
 /** A flag's value would show in the list of processes. */
 async function askSecret(): Promise<string> {
   const prompt = openPrompt();
-  const secret = await prompt.ask("Client secret or district token: ", { secret: true }).finally(prompt.close);
+  const secret = await prompt
+    .ask("Client secret or district token: ", { secret: true })
+    .finally(prompt.close);
   if (!secret) throw new Error("Give the client secret or district token on standard input.");
   return secret;
 }
 
 const allConnectors = (api: Services): AsyncIterable<Connector> =>
-  listAll((page) => api.connectors.listConnectors(page), ({ connectors }) => connectors);
+  listAll(
+    (page) => api.connectors.listConnectors(page),
+    ({ connectors }) => connectors,
+  );
 
 async function idOf(api: Services, source: string | undefined): Promise<string> {
-  for await (const connector of allConnectors(api)) if (connector.source === source) return connector.id;
+  for await (const connector of allConnectors(api))
+    if (connector.source === source) return connector.id;
   throw new Error(`There is no connector named ${source}. See: postern connectors list`);
 }
 
@@ -71,12 +79,18 @@ function describe(sync: Sync): Output {
   if (failure) lines.push(failure);
   else if (report) {
     for (const kind of ["created", "updated", "removed"] as const) {
-      const counts = (["orgs", "classes", "users", "enrollments"] as const).map((name) => `${report[kind]?.[name] ?? 0} ${name}`);
-      lines.push(`${dryRun || state !== SyncState.SUCCEEDED ? "would be " : ""}${kind}: ${counts.join(", ")}`);
+      const counts = (["orgs", "classes", "users", "enrollments"] as const).map(
+        (name) => `${report[kind]?.[name] ?? 0} ${name}`,
+      );
+      lines.push(
+        `${dryRun || state !== SyncState.SUCCEEDED ? "would be " : ""}${kind}: ${counts.join(", ")}`,
+      );
     }
   }
-  if (state === SyncState.HELD) lines.push(`Nothing was changed. To go ahead: postern connectors confirm ${id}`);
-  else if (dryRun && needsConfirmation) lines.push("It removes so much that it would wait for confirmation.");
+  if (state === SyncState.HELD)
+    lines.push(`Nothing was changed. To go ahead: postern connectors confirm ${id}`);
+  else if (dryRun && needsConfirmation)
+    lines.push("It removes so much that it would wait for confirmation.");
   return result(SyncSchema, sync, ...lines);
 }
 
@@ -105,11 +119,23 @@ export function connectorsCommand(): Command {
     remoteCommand(
       "create <source>",
       "add a connector, reading its secret from standard input",
-      [enumOption("--kind <kind>", "what it connects to", ConnectorKindSchema).makeOptionMandatory(), ...settingOptions()],
+      [
+        enumOption(
+          "--kind <kind>",
+          "what it connects to",
+          ConnectorKindSchema,
+        ).makeOptionMandatory(),
+        ...settingOptions(),
+      ],
       async (api, [source], flags: Flags & { kind: string }) =>
         result(
           CreateConnectorResponseSchema,
-          await api.connectors.createConnector({ ...flags, source, kind: enumValue(ConnectorKind, flags.kind), secret: await askSecret() }),
+          await api.connectors.createConnector({
+            ...flags,
+            source,
+            kind: enumValue(ConnectorKind, flags.kind),
+            secret: await askSecret(),
+          }),
           `Made ${source}. Try it with: postern connectors sync ${source} --dry-run`,
         ),
     ),
@@ -118,27 +144,45 @@ export function connectorsCommand(): Command {
       "change a connector, which then syncs with your rights",
       [...settingOptions(), new Option("--secret", "read its secret from standard input")],
       async (api, [source], flags: Flags & { secret?: boolean }) => {
-        const paths = Object.entries(FIELDS).flatMap(([flag, field]) => (flag in flags ? field : []));
+        const paths = Object.entries(FIELDS).flatMap(([flag, field]) =>
+          flag in flags ? field : [],
+        );
         const connectorId = await idOf(api, source);
         const secret = flags.secret ? await askSecret() : "";
-        const updated = await api.connectors.updateConnector({ ...flags, connectorId, secret, updateMask: { paths } });
+        const updated = await api.connectors.updateConnector({
+          ...flags,
+          connectorId,
+          secret,
+          updateMask: { paths },
+        });
         return result(UpdateConnectorResponseSchema, updated, `Saved ${source}.`);
       },
     ),
-    remoteCommand("delete <source>", "delete a connector, and keep what it imported", [], async (api, [source]) => {
-      await api.connectors.deleteConnector({ connectorId: await idOf(api, source) });
-      return done(`Deleted ${source}.`);
-    }),
+    remoteCommand(
+      "delete <source>",
+      "delete a connector, and keep what it imported",
+      [],
+      async (api, [source]) => {
+        await api.connectors.deleteConnector({ connectorId: await idOf(api, source) });
+        return done(`Deleted ${source}.`);
+      },
+    ),
     remoteCommand(
       "sync <source>",
       "sync now, and wait for the report",
       [new Option("--dry-run", "report, and change nothing")],
       async (api, [source], { dryRun }: { dryRun?: boolean }) =>
-        follow(api, await api.connectors.startSync({ connectorId: await idOf(api, source), dryRun })),
+        follow(
+          api,
+          await api.connectors.startSync({ connectorId: await idOf(api, source), dryRun }),
+        ),
     ),
     remoteCommand("history <source>", "list a connector's syncs", [], async (api, [source]) => {
       const connectorId = await idOf(api, source);
-      const syncs = listAll((page) => api.connectors.listSyncs({ ...page, connectorId }), (page) => page.syncs);
+      const syncs = listAll(
+        (page) => api.connectors.listSyncs({ ...page, connectorId }),
+        (page) => page.syncs,
+      );
       return table(SyncSchema, syncs, {
         ID: ({ id }) => id,
         STARTED: ({ createdAt }) => timeOf(createdAt),
@@ -158,7 +202,9 @@ export function connectorsCommand(): Command {
       return done("Discarded.");
     }),
   ];
-  const connectors = new Command("connectors").description("sync rosters from OneRoster and Clever");
+  const connectors = new Command("connectors").description(
+    "sync rosters from OneRoster and Clever",
+  );
   for (const command of commands) connectors.addCommand(command);
   return connectors;
 }

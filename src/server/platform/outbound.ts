@@ -47,7 +47,10 @@ export function mayConnect(settings: Allowance, ip: string, protocol: string): b
   if (isIP(ip) === 0 || !ipaddr.isValid(ip)) return false;
   const address = destinationOf(ip);
   const allowed = settings.allowPrivateAddresses.some((range) =>
-    within(address, ipaddr.parseCIDR(range.includes("/") ? range : `${range}/${isIP(range) === 6 ? 128 : 32}`)),
+    within(
+      address,
+      ipaddr.parseCIDR(range.includes("/") ? range : `${range}/${isIP(range) === 6 ? 128 : 32}`),
+    ),
   );
   if (allowed) return true;
   if (protocol !== "https:" || address.range() !== "unicast") return false;
@@ -72,7 +75,10 @@ function objectionTo(settings: Allowance, url: URL | null): string | undefined {
 export function assertOutsideAddress(settings: Allowance, field: string, url: string): void {
   const message = objectionTo(settings, URL.parse(url));
   if (message === undefined) return;
-  throw new Refusal("ADDRESS_REFUSED", { message: `${field} ${message}.`, violations: [{ field, message }] });
+  throw new Refusal("ADDRESS_REFUSED", {
+    message: `${field} ${message}.`,
+    violations: [{ field, message }],
+  });
 }
 
 /** The socket gets only addresses that passed, so a second answer from DNS cannot change where it goes. */
@@ -83,7 +89,8 @@ function guardedLookup(settings: Allowance, { protocol }: URL): LookupFunction {
       const usable = (found ?? []).filter(({ address }) => mayConnect(settings, address, protocol));
       const [first] = usable;
       // One answer for an unknown name and a private one, so that neither maps the network.
-      if (first === undefined) answer(new OutsideFailure(`${host} has no address that may be used.`, false), []);
+      if (first === undefined)
+        answer(new OutsideFailure(`${host} has no address that may be used.`, false), []);
       else if (options.all) answer(null, usable);
       else answer(null, first.address, first.family);
     });
@@ -115,12 +122,18 @@ export async function fetchOutside(
     let bytes = 0;
     for await (const chunk of response.body ?? []) {
       bytes += chunk.length;
-      if (bytes > maxBytes) throw new OutsideFailure(`${url.host} sent more than ${maxBytes} bytes.`, false);
+      if (bytes > maxBytes)
+        throw new OutsideFailure(`${url.host} sent more than ${maxBytes} bytes.`, false);
       chunks.push(chunk);
     }
     const { status } = response;
-    const headers = [...response.headers].filter(([name]) => !/^content-(encoding|length)$/.test(name));
-    return new Response(WITHOUT_BODY.includes(status) ? null : Buffer.concat(chunks), { status, headers });
+    const headers = [...response.headers].filter(
+      ([name]) => !/^content-(encoding|length)$/.test(name),
+    );
+    return new Response(WITHOUT_BODY.includes(status) ? null : Buffer.concat(chunks), {
+      status,
+      headers,
+    });
   } catch (error) {
     init.signal?.throwIfAborted();
     const cause = (error instanceof Error && error.cause) || error;

@@ -25,7 +25,8 @@ export const Connector = defineEntity({
 });
 export type Connector = InferEntity<typeof Connector>;
 
-export type SyncState = "queued" | "running" | "succeeded" | "failed" | "held" | "confirmed" | "discarded";
+export type SyncState =
+  "queued" | "running" | "succeeded" | "failed" | "held" | "confirmed" | "discarded";
 export type Removals = Record<"orgs" | "classes" | "users" | "enrollments", number>;
 
 export const Sync = defineEntity({

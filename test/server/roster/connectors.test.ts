@@ -2,10 +2,14 @@ import { expect, test, vi } from "vitest";
 import { createProgram } from "../../../src/cli/program.ts";
 import { ConnectorKind, SyncState } from "../../../src/gen/postern/org/v1/connector_service_pb.ts";
 import { NotificationKind } from "../../../src/gen/postern/org/v1/notification_service_pb.ts";
-import { HOUR, MINUTE, DAY } from "../../../src/server/platform/settings.ts";
 import { runAsSystem } from "../../../src/server/platform/call.ts";
+import { DAY, HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { runSync } from "../../../src/server/roster/connectors/run-sync.ts";
-import { pruneSyncs, queueDueSyncs, resumeSyncs } from "../../../src/server/roster/connectors/schedule.ts";
+import {
+  pruneSyncs,
+  queueDueSyncs,
+  resumeSyncs,
+} from "../../../src/server/roster/connectors/schedule.ts";
 import { waitAskedBy } from "../../../src/server/roster/connectors/vendor.ts";
 import { mask, outcome, refusal } from "../../support/api.ts";
 import { describeInBrowser, useBrowser } from "../../support/browser.ts";
@@ -38,7 +42,12 @@ async function connect(kind, more = {}) {
     settings,
     connectorId,
     sync: async (how = {}) => ended(head, await head.startSync({ connectorId, ...how })),
-    seated: async () => (await sql("select from memberships where tenant_id = $1 and role = 'student'", [head.tenantId])).length,
+    seated: async () =>
+      (
+        await sql("select from memberships where tenant_id = $1 and role = 'student'", [
+          head.tenantId,
+        ])
+      ).length,
     told: async () => (await head.listNotifications({})).notifications.map(({ kind }) => kind),
   };
 }
@@ -52,13 +61,20 @@ test("a OneRoster server that pages, throttles, fails and ends its token is sync
     { on: /users.*offset=8/, status: 502 },
     { on: /enrollments/, first: () => Object.assign(vendor, { token: "token-2" }) },
   );
-  expect(await sync()).toMatchObject({ state: SUCCEEDED, report: { created: { orgs: 2, classes: 1, users: 11, enrollments: 11 } } });
+  expect(await sync()).toMatchObject({
+    state: SUCCEEDED,
+    report: { created: { orgs: 2, classes: 1, users: 11, enrollments: 11 } },
+  });
   expect(vendor.faults).toEqual([]);
   expect(await seated()).toBe(10);
   expect((await head.listPupils({})).pupils.map(({ name }) => name)).toContain("Zoëp10 Ng");
   expect(await sql("select from pins where tenant_id = $1", [head.tenantId])).toEqual([]);
   vendor.statesTotal = false;
-  expect((await sync()).report).toMatchObject({ created: NOTHING, updated: NOTHING, removed: NOTHING });
+  expect((await sync()).report).toMatchObject({
+    created: NOTHING,
+    updated: NOTHING,
+    removed: NOTHING,
+  });
 });
 
 test("a failed, short, repeated or empty page removes nobody, and the owners hear once", async () => {
@@ -82,7 +98,10 @@ test("a failed, short, repeated or empty page removes nobody, and the owners hea
   }
   expect(await told()).toEqual([NotificationKind.SYNC_FAILED]);
   vendor.instead.enrollments = [];
-  expect((await sync()).report).toMatchObject({ removed: NOTHING, warnings: [{ file: "enrollments" }] });
+  expect((await sync()).report).toMatchObject({
+    removed: NOTHING,
+    warnings: [{ file: "enrollments" }],
+  });
   expect(await seated()).toBe(10);
 });
 
@@ -104,9 +123,14 @@ test("Clever is synced through its links, with guardians and no other contacts",
     { on, status: 500, headers: AT_ONCE },
   );
   const first = await sync();
-  expect(first).toMatchObject({ state: SUCCEEDED, report: { created: { orgs: 2, classes: 1, enrollments: 11 } } });
+  expect(first).toMatchObject({
+    state: SUCCEEDED,
+    report: { created: { orgs: 2, classes: 1, enrollments: 11 } },
+  });
   expect(first.report.warnings).toMatchObject([{ file: "sections", row: 1 }]);
-  expect(await sql("select email from guardians where tenant_id = $1", [head.tenantId])).toEqual([{ email: "mother@vale.example" }]);
+  expect(await sql("select email from guardians where tenant_id = $1", [head.tenantId])).toEqual([
+    { email: "mother@vale.example" },
+  ]);
 
   vendor.faults.push({ on, body: { data: [], links: [] } });
   expect(await sync()).toMatchObject({ state: SUCCEEDED, report: { removed: NOTHING } });
@@ -115,13 +139,21 @@ test("Clever is synced through its links, with guardians and no other contacts",
   vendor.faults.push({ on: /schools/, body: { data: [{ data: { id: "s1" } }], links } });
   expect((await sync()).failure).toContain("is on another server");
   expect(elsewhere.requests).toEqual([]);
-  vendor.faults.push({ on: /tokens/, body: { data: [{ access_token: "a" }, { access_token: "b" }] } });
+  vendor.faults.push({
+    on: /tokens/,
+    body: { data: [{ access_token: "a" }, { access_token: "b" }] },
+  });
   expect((await sync()).failure).toContain("has several districts");
 
   await head.updateConnector({ connectorId, secret: vendor.token, ...mask("client_id", "secret") });
   vendor.instead.districts = [{ id: "d1", state: "paused" }];
   expect((await sync()).failure).toContain('is "paused"');
-  await head.updateConnector({ connectorId, secret: vendor.token, districtId: "d2", ...mask("district_id", "secret") });
+  await head.updateConnector({
+    connectorId,
+    secret: vendor.token,
+    districtId: "d2",
+    ...mask("district_id", "secret"),
+  });
   expect((await sync()).failure).toContain("not for this one district");
   expect(await seated()).toBe(10);
 });
@@ -136,7 +168,8 @@ test("a sync that removes over a fifth waits, and waits again if it grows before
   const overtaken = await sync();
   const held = await sync();
   expect(held).toMatchObject({ state: HELD, report: { removed: { users: 4 } } });
-  for (const { id } of [dropped, overtaken]) expect(await outcome(head.confirmSync({ syncId: id }))).toBe("WRONG_STATE");
+  for (const { id } of [dropped, overtaken])
+    expect(await outcome(head.confirmSync({ syncId: id }))).toBe("WRONG_STATE");
   expect(await told()).toEqual([NotificationKind.SYNC_HELD, NotificationKind.SYNC_HELD]);
 
   vendor.pupils.length = 5;
@@ -145,7 +178,9 @@ test("a sync that removes over a fifth waits, and waits again if it grows before
   expect(await seated()).toBe(10);
   expect((await ended(head, await head.confirmSync({ syncId: again.id }))).state).toBe(SUCCEEDED);
   expect(await seated()).toBe(5);
-  const events = await sql("select type from audit_events where target_id = $1 order by id", [again.id]);
+  const events = await sql("select type from audit_events where target_id = $1 order by id", [
+    again.id,
+  ]);
   expect(events).toEqual([{ type: "sync.held" }, { type: "sync.confirmed" }]);
 });
 
@@ -156,7 +191,11 @@ test("a connector keeps its secret, refuses private addresses, and has only its 
   expect(await create({ tokenUrl: "https://[::1]/token" })).toBe("ADDRESS_REFUSED");
   expect(await create({ tokenUrl: "" })).toBe("INVALID_REQUEST");
   expect(await create({ source: "sis" })).toBe("NAME_TAKEN");
-  const moved = head.updateConnector({ connectorId, tokenUrl: `${vendor.url}/other`, ...mask("token_url") });
+  const moved = head.updateConnector({
+    connectorId,
+    tokenUrl: `${vendor.url}/other`,
+    ...mask("token_url"),
+  });
   expect((await refusal(moved)).message).toContain("secret must be given again");
 
   const teacher = await postern.newManagedUser(head, "faculty");
@@ -169,9 +208,15 @@ test("a connector keeps its secret, refuses private addresses, and has only its 
   vendor.faults.push({ on: /users/, first: () => head.suspendUser({ userId: deputy.userId }) });
   expect((await sync()).failure).toContain("may no longer import rosters");
   await head.updateConnector({ connectorId, secret: "wrong", ...mask("secret") });
-  expect((await sync()).failure).toContain("The request for a token failed. The server answered 401.");
+  expect((await sync()).failure).toContain(
+    "The request for a token failed. The server answered 401.",
+  );
 
-  const kept = [await sql("select * from connectors"), await sql("select content from audit_details"), postern.logLines];
+  const kept = [
+    await sql("select * from connectors"),
+    await sql("select content from audit_details"),
+    postern.logLines,
+  ];
   expect(JSON.stringify(kept)).not.toMatch(/s3cret|token-1/);
 });
 
@@ -180,7 +225,8 @@ test("the CLI makes a connector, syncs it, and fails at a hold until that is con
   const vendor = await startVendor(postern);
   async function cli(line) {
     const log = vi.spyOn(console, "log").mockImplementation(() => {});
-    const words = `connectors ${line} --server ${postern.server.apiUrl} --token ${head.token}`.split(" ");
+    const words =
+      `connectors ${line} --server ${postern.server.apiUrl} --token ${head.token}`.split(" ");
     await createProgram().parseAsync(words, { from: "user" });
     const printed = `${log.mock.calls.join("\n")}\nexit ${process.exitCode ?? 0}`;
     log.mockRestore();
@@ -189,11 +235,17 @@ test("the CLI makes a connector, syncs it, and fails at a hold until that is con
   }
   await cli(`create sis --kind oneroster_v1p1 --base-url ${vendor.url} --client-id wrong`);
   await cli("update sis --client-id postern --secret");
-  expect(await cli("sync sis")).toMatch(/\ncreated: 2 orgs, 1 classes, 11 users, 11 enrollments\n.*exit 0$/s);
+  expect(await cli("sync sis")).toMatch(
+    /\ncreated: 2 orgs, 1 classes, 11 users, 11 enrollments\n.*exit 0$/s,
+  );
   vendor.pupils.length = 5;
   const [, id] = /postern connectors confirm (\S+)\nexit 1$/.exec(await cli("sync sis"));
   expect(await cli(`confirm ${id}`)).toMatch(/\nremoved: .* 5 users.*\nexit 0$/);
-  expect((await cli("history sis")).match(/succeeded|confirmed/g)).toEqual(["succeeded", "confirmed", "succeeded"]);
+  expect((await cli("history sis")).match(/succeeded|confirmed/g)).toEqual([
+    "succeeded",
+    "confirmed",
+    "succeeded",
+  ]);
   await cli("delete sis");
   expect(await cli("list")).toBe("None.\nexit 0");
 });
@@ -231,8 +283,11 @@ describeInBrowser("the connectors page", () => {
 
 const chore = (run, { platform } = postern.server) => runAsSystem(platform, "jobs", run);
 const statesOf = async ({ connectorId }) =>
-  (await sql("select state from syncs where connector_id = $1 order by id", [connectorId])).map(({ state }) => state);
-const settles = (school, states) => expect.poll(() => statesOf(school), { timeout: 20_000, interval: 25 }).toEqual(states);
+  (await sql("select state from syncs where connector_id = $1 order by id", [connectorId])).map(
+    ({ state }) => state,
+  );
+const settles = (school, states) =>
+  expect.poll(() => statesOf(school), { timeout: 20_000, interval: 25 }).toEqual(states);
 
 test("the schedule syncs once for each interval among replicas, and passes over a suspended tenant", async () => {
   const school = await connect(ONEROSTER_V1P2, { intervalHours: 2 });

@@ -1,7 +1,15 @@
 import { z } from "zod";
 import type { Where } from "../imports/roster.ts";
 import { collect, listOf, PAGE_SIZE, text } from "./collect.ts";
-import { ask, basic, bearer, bodyOf, type Credentials, SyncFailure, type Vendor } from "./vendor.ts";
+import {
+  ask,
+  basic,
+  bearer,
+  bodyOf,
+  type Credentials,
+  SyncFailure,
+  type Vendor,
+} from "./vendor.ts";
 
 export const CLEVER = {
   baseUrl: "https://api.clever.com/v3.0",
@@ -26,9 +34,12 @@ function credentialsFor(vendor: Vendor): Credentials {
     if (districtId !== "") url.searchParams.set("district", districtId);
     const response = await ask(vendor, "a token", url, basic(clientId, vendor.secret));
     const [token, another] = (await bodyOf(response, "a token", TOKENS)).data;
-    if (token === undefined) throw new SyncFailure("The district shares no data with this Clever client.");
+    if (token === undefined)
+      throw new SyncFailure("The district shares no data with this Clever client.");
     if (another !== undefined && districtId === "")
-      throw new SyncFailure("This Clever client has several districts. Give the connector a district id.");
+      throw new SyncFailure(
+        "This Clever client has several districts. Give the connector a district id.",
+      );
     return token.access_token;
   });
 }
@@ -53,7 +64,9 @@ export function openClever(vendor: Vendor): CleverApi {
       if (next === undefined) return;
       url = URL.parse(next.uri, first.href);
       if (url?.origin !== first.origin)
-        throw new SyncFailure(`The next page of ${name} is on another server, so it was not asked for.`);
+        throw new SyncFailure(
+          `The next page of ${name} is on another server, so it was not asked for.`,
+        );
     }
   }
 

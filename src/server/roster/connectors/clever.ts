@@ -1,7 +1,16 @@
 import { z } from "zod";
 import type { Finding, Roster, SourceRole, Where } from "../imports/roster.ts";
 import { type CleverApi, openClever } from "./clever-api.ts";
-import { assertSome, day, fullName, gradesNamed, listOf, recordId, text, unlessEmpty } from "./collect.ts";
+import {
+  assertSome,
+  day,
+  fullName,
+  gradesNamed,
+  listOf,
+  recordId,
+  text,
+  unlessEmpty,
+} from "./collect.ts";
 import { SyncFailure, type Vendor } from "./vendor.ts";
 
 const NAMED = z.object({ id: recordId, name: text });
@@ -45,22 +54,40 @@ type Records<Name extends "users" | "enrollments"> = NonNullable<Roster[Name]>["
 
 /** An emergency contact, or a neighbour who is listed first, has no right to see a child. */
 function isGuardian({ type, relationship }: z.infer<typeof RELATIONSHIP>): boolean {
-  return type === "Parent/Guardian" || (relationship === "Parent" && ["Primary", "Secondary"].includes(type));
+  return (
+    type === "Parent/Guardian" ||
+    (relationship === "Parent" && ["Primary", "Secondary"].includes(type))
+  );
 }
 
 /** While a district is in any other state, its data may be stale or half loaded. */
-async function readDistrict(api: CleverApi, wantedId: string): Promise<z.infer<typeof DISTRICT> & Where> {
+async function readDistrict(
+  api: CleverApi,
+  wantedId: string,
+): Promise<z.infer<typeof DISTRICT> & Where> {
   const [district, another] = await api.read("districts", DISTRICT);
   if (district === undefined || another !== undefined || ![district.id, ""].includes(wantedId))
-    throw new SyncFailure("The token is not for this one district. Check the token and the district id.");
+    throw new SyncFailure(
+      "The token is not for this one district. Check the token and the district id.",
+    );
   const trouble = ["paused", "error", "pending"].find((state) => state === district.state);
-  if (trouble) throw new SyncFailure(`The district's state in Clever is "${trouble}". Sync again when that is over.`);
+  if (trouble)
+    throw new SyncFailure(
+      `The district's state in Clever is "${trouble}". Sync again when that is over.`,
+    );
   return district;
 }
 
-function usersOf(users: (z.infer<typeof USER> & Where)[], districtId: string, schoolIds: Set<string>): Records<"users"> {
+function usersOf(
+  users: (z.infer<typeof USER> & Where)[],
+  districtId: string,
+  schoolIds: Set<string>,
+): Records<"users"> {
   const pupilIds = new Set(users.filter(({ roles }) => roles.student).map(({ id }) => id));
-  const atSchools = (role: SourceRole, held: z.infer<typeof AT_SCHOOLS>): { role: SourceRole; orgId?: string }[] => {
+  const atSchools = (
+    role: SourceRole,
+    held: z.infer<typeof AT_SCHOOLS>,
+  ): { role: SourceRole; orgId?: string }[] => {
     if (!held) return [];
     // A district can share a user without sharing each of their schools.
     const shared = [...new Set([held.school, ...held.schools])].filter((id) => schoolIds.has(id));
@@ -80,7 +107,8 @@ function usersOf(users: (z.infer<typeof USER> & Where)[], districtId: string, sc
       file,
       row,
       name: fullName(name?.first ?? "", name?.last ?? ""),
-      username: (held.student ?? held.teacher ?? held.staff)?.credentials?.district_username || undefined,
+      username:
+        (held.student ?? held.teacher ?? held.staff)?.credentials?.district_username || undefined,
       email: email || undefined,
       enabled: true,
       roles,
@@ -90,14 +118,29 @@ function usersOf(users: (z.infer<typeof USER> & Where)[], districtId: string, sc
   });
 }
 
-function enrollmentsOf(sections: (z.infer<typeof SECTION> & Where)[], userIds: Set<string>, warnings: Finding[]): Records<"enrollments"> {
+function enrollmentsOf(
+  sections: (z.infer<typeof SECTION> & Where)[],
+  userIds: Set<string>,
+  warnings: Finding[],
+): Records<"enrollments"> {
   return sections.flatMap(({ id: classId, file, row, teacher, teachers, students }) => {
     const seats = (role: SourceRole, ids: string[]): Records<"enrollments"> =>
-      [...new Set(ids)].filter(Boolean).map((userId) => ({ id: `${classId}/${role}/${userId}`, file, row, classId, userId, role }));
+      [...new Set(ids)].filter(Boolean).map((userId) => ({
+        id: `${classId}/${role}/${userId}`,
+        file,
+        row,
+        classId,
+        userId,
+        role,
+      }));
     const all = [...seats("teacher", [teacher, ...teachers]), ...seats("student", students)];
     const shared = all.filter(({ userId }) => userIds.has(userId));
     if (shared.length < all.length)
-      warnings.push({ file, row, message: "Some of its members are not shared by the district, and were left out." });
+      warnings.push({
+        file,
+        row,
+        message: "Some of its members are not shared by the district, and were left out.",
+      });
     return shared;
   });
 }
@@ -140,8 +183,23 @@ export async function fetchClever(vendor: Vendor): Promise<Roster> {
     },
     users: { mode, records: users },
     // Many districts share no terms or courses, so their absence is worth no warning.
-    terms: unlessEmpty("terms", { mode, records: terms.map((term) => ({ ...placeOf(term), startDate: term.start_date, endDate: term.end_date })) }, []),
-    courses: unlessEmpty("courses", { mode, records: courses.map((course) => ({ ...placeOf(course), code: course.number })) }, []),
+    terms: unlessEmpty(
+      "terms",
+      {
+        mode,
+        records: terms.map((term) => ({
+          ...placeOf(term),
+          startDate: term.start_date,
+          endDate: term.end_date,
+        })),
+      },
+      [],
+    ),
+    courses: unlessEmpty(
+      "courses",
+      { mode, records: courses.map((course) => ({ ...placeOf(course), code: course.number })) },
+      [],
+    ),
     classes: unlessEmpty("sections", { mode, records: classes }, warnings),
     enrollments: unlessEmpty("enrollments", { mode, records: enrollments }, warnings),
     warnings,
@@ -152,4 +210,5 @@ export async function fetchClever(vendor: Vendor): Promise<Roster> {
 type Named = z.infer<typeof NAMED> & Where;
 
 const placeOf = ({ id, name, file, row }: Named): Named => ({ id, name, file, row });
-const idsOf = (records: readonly { id: string }[]): Set<string> => new Set(records.map(({ id }) => id));
+const idsOf = (records: readonly { id: string }[]): Set<string> =>
+  new Set(records.map(({ id }) => id));

@@ -34,21 +34,26 @@ export async function collect<R extends { id: string }>(
   for await (const page of pages) {
     const before = records.size;
     for (const record of page) {
-      if (!records.has(record.id)) records.set(record.id, { ...record, file, row: records.size + 1 });
+      if (!records.has(record.id))
+        records.set(record.id, { ...record, file, row: records.size + 1 });
     }
     if (page.length > 0 && records.size === before)
       throw new SyncFailure(`The server sent the same page of ${file} twice.`);
     pageCount += 1;
     characters += JSON.stringify(page).length;
     if (records.size > MAX_RECORDS || pageCount > MAX_PAGES || characters > MAX_CHARACTERS)
-      throw new SyncFailure(`The server has more ${file} than a sync takes: 2,000,000 records, 20,000 pages or 400 MB.`);
+      throw new SyncFailure(
+        `The server has more ${file} than a sync takes: 2,000,000 records, 20,000 pages or 400 MB.`,
+      );
   }
   return [...records.values()];
 }
 
 export function assertSome(file: string, records: readonly unknown[]): void {
   if (records.length === 0)
-    throw new SyncFailure(`The server listed no ${file}. Check what is shared with these credentials.`);
+    throw new SyncFailure(
+      `The server listed no ${file}. Check what is shared with these credentials.`,
+    );
 }
 
 /** An empty collection counts as not sent, so that it removes nothing. */

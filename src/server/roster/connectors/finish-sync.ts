@@ -1,5 +1,8 @@
 import { toJsonString } from "@bufbuild/protobuf";
-import { type ImportReport, ImportReportSchema } from "../../../gen/postern/org/v1/import_report_pb.ts";
+import {
+  type ImportReport,
+  ImportReportSchema,
+} from "../../../gen/postern/org/v1/import_report_pb.ts";
 import { findOwners } from "../../org/memberships.ts";
 import type { InTenant } from "../../org/tree.ts";
 import { audit } from "../../platform/audit.ts";
@@ -14,7 +17,12 @@ export interface Outcome {
   readonly failure?: string;
 }
 
-export function countsOf({ orgs = 0, classes = 0, users = 0, enrollments = 0 }: Partial<Removals> = {}): Removals {
+export function countsOf({
+  orgs = 0,
+  classes = 0,
+  users = 0,
+  enrollments = 0,
+}: Partial<Removals> = {}): Removals {
   return { orgs, classes, users, enrollments };
 }
 
@@ -23,32 +31,53 @@ export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome):
   const { em, tenantId, now, platform } = tx;
   const { id, connectorId, attempts, dryRun, scheduled } = claimed;
   const { report, held = false } = outcome;
-  const failure = outcome.failure ?? (report?.errors.length ? "The roster has errors, so nothing was changed." : "");
+  const failure =
+    outcome.failure ??
+    (report?.errors.length ? "The roster has errors, so nothing was changed." : "");
   const state = failure ? "failed" : held && !dryRun ? "held" : "succeeded";
   await lockConnector(tx, connectorId);
-  const finished = await em.nativeUpdate(Sync, { id, attempts, state: "running" }, {
-    state,
-    failure,
-    needsConfirmation: held && !failure,
-    sealedReport: report ? await seal(platform.settings.masterKey, `sync ${id}`, toJsonString(ImportReportSchema, report)) : null,
-    claimedUntil: null,
-    finishedAt: now,
-  });
+  const finished = await em.nativeUpdate(
+    Sync,
+    { id, attempts, state: "running" },
+    {
+      state,
+      failure,
+      needsConfirmation: held && !failure,
+      sealedReport: report
+        ? await seal(
+            platform.settings.masterKey,
+            `sync ${id}`,
+            toJsonString(ImportReportSchema, report),
+          )
+        : null,
+      claimedUntil: null,
+      finishedAt: now,
+    },
+  );
   if (finished === 0) return;
   await audit(tx, {
     tenantId,
     type: `sync.${state}`,
     target: ["sync", id],
     after: {
-      connectorId, dryRun, scheduled,
-      ...(failure ? { failure } : { created: countsOf(report?.created), updated: countsOf(report?.updated), removed: countsOf(report?.removed) }),
+      connectorId,
+      dryRun,
+      scheduled,
+      ...(failure
+        ? { failure }
+        : {
+            created: countsOf(report?.created),
+            updated: countsOf(report?.updated),
+            removed: countsOf(report?.removed),
+          }),
     },
   });
   if (dryRun) return;
 
   const earlier = { connectorId, dryRun: false, id: { $ne: id } };
   const previous = await em.findOne(Sync, earlier, { orderBy: { id: "desc" } });
-  if (state !== "failed") await em.nativeUpdate(Sync, { ...earlier, state: "held" }, { state: "discarded" });
+  if (state !== "failed")
+    await em.nativeUpdate(Sync, { ...earlier, state: "held" }, { state: "discarded" });
   // An hourly sync that keeps failing is news only once.
   if (state !== "succeeded" && previous?.state !== state)
     await notify(tx, await findOwners(tx, tenantId), `sync_${state}`);

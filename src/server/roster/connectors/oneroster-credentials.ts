@@ -7,7 +7,10 @@ const TOKEN = z.object({ access_token: z.string().min(1) });
 
 /** RFC 3986, which is stricter than encodeURIComponent. */
 const encode = (value: string): string =>
-  encodeURIComponent(value).replace(/[!'()*]/g, (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`);
+  encodeURIComponent(value).replace(
+    /[!'()*]/g,
+    (mark) => `%${mark.charCodeAt(0).toString(16).toUpperCase()}`,
+  );
 
 /** OAuth 1.0a with no token (RFC 5849), signed with HMAC-SHA256. */
 function signedHeader({ platform, connector, secret }: Vendor, url: URL): string {
@@ -18,10 +21,16 @@ function signedHeader({ platform, connector, secret }: Vendor, url: URL): string
     oauth_timestamp: `${Math.floor(platform.clock().getTime() / SECOND)}`,
     oauth_version: "1.0",
   });
-  const parameters = [...oauth, ...url.searchParams].map((pair) => pair.map(encode).join("=")).sort();
+  const parameters = [...oauth, ...url.searchParams]
+    .map((pair) => pair.map(encode).join("="))
+    .sort();
   const signed = ["GET", url.origin + url.pathname, parameters.join("&")].map(encode).join("&");
-  const signature = createHmac("sha256", `${encode(secret)}&`).update(signed).digest("base64");
-  const fields = oauth.concat([["oauth_signature", signature]]).map(([name, value]) => `${name}="${encode(value)}"`);
+  const signature = createHmac("sha256", `${encode(secret)}&`)
+    .update(signed)
+    .digest("base64");
+  const fields = oauth
+    .concat([["oauth_signature", signature]])
+    .map(([name, value]) => `${name}="${encode(value)}"`);
   return `OAuth ${fields.join(", ")}`;
 }
 
@@ -33,7 +42,13 @@ export function oneRosterCredentials(vendor: Vendor, version: "v1p1" | "v1p2"): 
     scope: `https://purl.imsglobal.org/spec/or/${version}/scope/roster-core.readonly`,
   });
   return bearer(async () => {
-    const response = await ask(vendor, "a token", new URL(tokenUrl), basic(clientId, vendor.secret), form);
+    const response = await ask(
+      vendor,
+      "a token",
+      new URL(tokenUrl),
+      basic(clientId, vendor.secret),
+      form,
+    );
     return (await bodyOf(response, "a token", TOKEN)).access_token;
   });
 }

@@ -1,7 +1,18 @@
 import { z } from "zod";
 import type { OrgType } from "../../schema/orgs.ts";
-import type { Collection, Finding, Roster, SourceRole, Where } from "../imports/roster.ts";
-import { assertSome, collect, day, fullName, gradesNamed, listOf, PAGE_SIZE, recordId, text, unlessEmpty } from "./collect.ts";
+import type { Collection, Finding, Roster, SourceRole } from "../imports/roster.ts";
+import {
+  assertSome,
+  collect,
+  day,
+  fullName,
+  gradesNamed,
+  listOf,
+  PAGE_SIZE,
+  recordId,
+  text,
+  unlessEmpty,
+} from "./collect.ts";
 import { oneRosterCredentials } from "./oneroster-credentials.ts";
 import { ask, bodyOf, type Credentials, SyncFailure, type Vendor } from "./vendor.ts";
 
@@ -24,7 +35,10 @@ const reference = z
   .object({ sourcedId: text })
   .nullish()
   .transform((found) => found?.sourcedId ?? "");
-const words = z.preprocess((value) => (typeof value === "string" ? value.split(",") : value), listOf(text)).optional().transform((items = []) => items.filter(Boolean));
+const words = z
+  .preprocess((value) => (typeof value === "string" ? value.split(",") : value), listOf(text))
+  .optional()
+  .transform((items = []) => items.filter(Boolean));
 const BASE = z.object({ sourcedId: recordId, status: word });
 
 const ORG = BASE.extend({ name: text, type: word, parent: reference });
@@ -53,7 +67,13 @@ const USER = BASE.extend({
   orgs: listOf(reference),
   roles: listOf(z.object({ roleType: word, role, org: reference, beginDate: day, endDate: day })),
 });
-const ENROLLMENT = BASE.extend({ class: reference, user: reference, role, beginDate: day, endDate: day });
+const ENROLLMENT = BASE.extend({
+  class: reference,
+  user: reference,
+  role,
+  beginDate: day,
+  endDate: day,
+});
 
 /** Counts its own way through the pages, so that no link can lead it to another server. */
 async function* pagesOf<T extends z.infer<typeof BASE>>(
@@ -82,9 +102,15 @@ async function* pagesOf<T extends z.infer<typeof BASE>>(
     throw new SyncFailure(`The server said that it has ${total} ${name}, and sent ${seen.size}.`);
 }
 
-function rolesOf(user: z.infer<typeof USER>, today: string): { role: SourceRole; orgId?: string }[] {
+function rolesOf(
+  user: z.infer<typeof USER>,
+  today: string,
+): { role: SourceRole; orgId?: string }[] {
   if (user.roles.length === 0)
-    return (user.orgs.length > 0 ? user.orgs : [""]).map((org) => ({ role: user.role, orgId: org || undefined }));
+    return (user.orgs.length > 0 ? user.orgs : [""]).map((org) => ({
+      role: user.role,
+      orgId: org || undefined,
+    }));
   return user.roles
     .filter(({ beginDate, endDate }) => beginDate <= today && (endDate === "" || endDate > today))
     .sort((a, b) => Number(b.roleType === "primary") - Number(a.roleType === "primary"))
@@ -125,7 +151,10 @@ export async function fetchOneRoster(vendor: Vendor, version: "v1p1" | "v1p2"): 
   }));
   assertSome("orgs", orgs.records);
   const users = await read("users", USER, (user) => ({
-    name: fullName(user.preferredFirstName || user.givenName, user.preferredLastName || user.familyName),
+    name: fullName(
+      user.preferredFirstName || user.givenName,
+      user.preferredLastName || user.familyName,
+    ),
     username: user.username || undefined,
     email: user.email || undefined,
     enabled: `${user.enabledUser}` !== "false",
@@ -134,8 +163,15 @@ export async function fetchOneRoster(vendor: Vendor, version: "v1p1" | "v1p2"): 
     agentIds: user.agents.filter(Boolean),
   }));
   assertSome("users", users.records);
-  const terms = await read("academicSessions", TERM, ({ title, startDate, endDate }) => ({ name: title, startDate, endDate }));
-  const courses = await read("courses", COURSE, ({ title, courseCode }) => ({ name: title, code: courseCode }));
+  const terms = await read("academicSessions", TERM, ({ title, startDate, endDate }) => ({
+    name: title,
+    startDate,
+    endDate,
+  }));
+  const courses = await read("courses", COURSE, ({ title, courseCode }) => ({
+    name: title,
+    code: courseCode,
+  }));
   const classes = await read("classes", CLASS, (each) => ({
     name: each.title,
     schoolId: each.school,

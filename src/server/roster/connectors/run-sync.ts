@@ -1,5 +1,5 @@
-import type { ImportReport } from "../../../gen/postern/org/v1/import_report_pb.ts";
 import { holds } from "../../../access/roles.ts";
+import type { ImportReport } from "../../../gen/postern/org/v1/import_report_pb.ts";
 import { rightsOf, standingAt } from "../../org/standing.ts";
 import { type InTenant, loadPaths } from "../../org/tree.ts";
 import type { Call } from "../../platform/call.ts";
@@ -50,7 +50,9 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
     const mine = { id, attempts: sync.attempts, state: "running" } as const;
     const lost = new AbortController();
     const renew = async (): Promise<void> => {
-      const renewed = await step(call, tenantId, ({ em, now }) => em.nativeUpdate(Sync, mine, { claimedUntil: after(now, CLAIM_MS) }));
+      const renewed = await step(call, tenantId, ({ em, now }) =>
+        em.nativeUpdate(Sync, mine, { claimedUntil: after(now, CLAIM_MS) }),
+      );
       if (renewed === 0) lost.abort();
     };
     // A renewal that fails is tried five more times before the claim lapses.
@@ -58,13 +60,16 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
     const overdue = AbortSignal.timeout(MAX_FETCH_MS);
     const signal = AbortSignal.any([lost.signal, jobs.stopping, overdue]);
     try {
-      const outcome = await fetchAndApply(call, sync, signal, renew).catch((error: unknown): Outcome | undefined => {
-        if (error instanceof SyncFailure || error instanceof Refusal) return { failure: error.message };
-        if (overdue.aborted) return { failure: "Fetching the roster took over 2 hours." };
-        if (signal.aborted) return undefined;
-        log.error({ syncId: id, failure: describeFailure(error) }, "a sync failed");
-        return { failure: "Something went wrong on our side. The operator's log has the cause." };
-      });
+      const outcome = await fetchAndApply(call, sync, signal, renew).catch(
+        (error: unknown): Outcome | undefined => {
+          if (error instanceof SyncFailure || error instanceof Refusal)
+            return { failure: error.message };
+          if (overdue.aborted) return { failure: "Fetching the roster took over 2 hours." };
+          if (signal.aborted) return undefined;
+          log.error({ syncId: id, failure: describeFailure(error) }, "a sync failed");
+          return { failure: "Something went wrong on our side. The operator's log has the cause." };
+        },
+      );
       await step(call, tenantId, async (tx) => {
         if (outcome) await finishSync(tx, sync, outcome);
         else await tx.em.nativeUpdate(Sync, mine, { claimedUntil: tx.now });
@@ -76,7 +81,11 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
 };
 
 async function claim({ em, now }: InTenant, id: string): Promise<Sync | null> {
-  const claimed = await em.nativeUpdate(Sync, { id, state: "queued" }, { state: "running", claimedUntil: after(now, CLAIM_MS) });
+  const claimed = await em.nativeUpdate(
+    Sync,
+    { id, state: "queued" },
+    { state: "running", claimedUntil: after(now, CLAIM_MS) },
+  );
   if (claimed === 0) return null;
   const sync = await em.findOneOrFail(Sync, id);
   sync.attempts += 1;
@@ -88,36 +97,56 @@ async function permittedConnector(tx: InTenant, id: string): Promise<Connector> 
   const { em, tenantId } = tx;
   const connector = await em.findOne(Connector, id);
   if (connector === null) throw new SyncFailure("The connector was deleted.");
-  if ((await em.findOneOrFail(Tenant, tenantId)).state !== "active") throw new SyncFailure("The tenant is not active.");
+  if ((await em.findOneOrFail(Tenant, tenantId)).state !== "active")
+    throw new SyncFailure("The tenant is not active.");
   const root = (await loadPaths(tx, [tenantId])).get(tenantId);
   const { roles, defined } = standingAt(await rightsOf(tx, connector.savedBy), root);
   const active = (await em.count(User, { id: connector.savedBy, state: "active" })) > 0;
   if (!active || !holds(roles, "roster:import", defined))
-    throw new SyncFailure("Whoever last saved this connector may no longer import rosters. Save it again as someone who may.");
+    throw new SyncFailure(
+      "Whoever last saved this connector may no longer import rosters. Save it again as someone who may.",
+    );
   return connector;
 }
 
-async function fetchAndApply(call: Call, sync: Sync, signal: AbortSignal, renew: () => Promise<void>): Promise<Outcome> {
+async function fetchAndApply(
+  call: Call,
+  sync: Sync,
+  signal: AbortSignal,
+  renew: () => Promise<void>,
+): Promise<Outcome> {
   const { platform } = call;
   const { tenantId, connectorId, dryRun, confirmedRemovals } = sync;
-  if (sync.attempts > MAX_ATTEMPTS) throw new SyncFailure(`The sync was interrupted ${MAX_ATTEMPTS} times.`);
-  const permitted = (): Promise<Connector> => step(call, tenantId, (tx) => permittedConnector(tx, connectorId));
+  if (sync.attempts > MAX_ATTEMPTS)
+    throw new SyncFailure(`The sync was interrupted ${MAX_ATTEMPTS} times.`);
+  const permitted = (): Promise<Connector> =>
+    step(call, tenantId, (tx) => permittedConnector(tx, connectorId));
   const connector = await permitted();
-  const secret = await unseal(platform.settings.masterKey, `connector ${connectorId}`, connector.sealedSecret);
+  const secret = await unseal(
+    platform.settings.masterKey,
+    `connector ${connectorId}`,
+    connector.sealedSecret,
+  );
   const roster = await FETCHERS[connector.kind]({ platform, connector, secret, signal });
 
   await renew();
   signal.throwIfAborted();
   // Every change of address comes with a newly sealed secret.
   const { sealedSecret, savedBy: actorId, source } = await permitted();
-  if (sealedSecret !== connector.sealedSecret) throw new SyncFailure("The connector was changed during the sync. Sync again.");
-  const apply = (how: { dryRun: boolean; confirmed: boolean }): Promise<{ report: ImportReport; held: boolean }> =>
+  if (sealedSecret !== connector.sealedSecret)
+    throw new SyncFailure("The connector was changed during the sync. Sync again.");
+  const apply = (how: {
+    dryRun: boolean;
+    confirmed: boolean;
+  }): Promise<{ report: ImportReport; held: boolean }> =>
     applyRoster({ ...call, now: platform.clock() }, { tenantId, actorId, source, roster, ...how });
   if (!confirmedRemovals) return apply({ dryRun, confirmed: false });
 
   const { report } = await apply({ dryRun: true, confirmed: true });
   const removals = countsOf(report.removed);
-  const grew = (Object.keys(removals) as (keyof Removals)[]).some((kind) => removals[kind] > confirmedRemovals[kind]);
+  const grew = (Object.keys(removals) as (keyof Removals)[]).some(
+    (kind) => removals[kind] > confirmedRemovals[kind],
+  );
   if (grew) return { report, held: true };
   return { report: (await apply({ dryRun: false, confirmed: true })).report };
 }

@@ -18,7 +18,12 @@ where c.next_sync_at <= :now and t.state = 'active' order by c.next_sync_at limi
 /** Replicas take turns at each connector, and the first moves its time on. Missed turns are not made up. */
 export async function queueDueSyncs(call: Call): Promise<void> {
   const { platform, now } = call;
-  const due = await queryAcrossTenants<{ id: string; tenantId: string }>(platform, "roster sync", DUE, { now });
+  const due = await queryAcrossTenants<{ id: string; tenantId: string }>(
+    platform,
+    "roster sync",
+    DUE,
+    { now },
+  );
   for (const { id, tenantId } of due) {
     await inScope(call, { tenantId }, async (tx) => {
       const connector = await lockConnector(tx, id);
@@ -44,5 +49,7 @@ export function resumeSyncs(call: Call): Promise<void> {
 }
 
 export function pruneSyncs(call: Call): Promise<number> {
-  return acrossTenants(call, "housekeeping", ({ em, now }) => em.nativeDelete(Sync, { finishedAt: { $lt: after(now, -KEEP_SYNCS_MS) } }));
+  return acrossTenants(call, "housekeeping", ({ em, now }) =>
+    em.nativeDelete(Sync, { finishedAt: { $lt: after(now, -KEEP_SYNCS_MS) } }),
+  );
 }

@@ -1,6 +1,12 @@
 import { ConnectorService } from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { type Binding, bind, inTenant } from "../../platform/handlers.ts";
-import { createConnector, deleteConnector, getConnector, listConnectors, updateConnector } from "./edit-connectors.ts";
+import {
+  createConnector,
+  deleteConnector,
+  getConnector,
+  listConnectors,
+  updateConnector,
+} from "./edit-connectors.ts";
 import { confirmSync, discardSync, getSync, listSyncs, startSync } from "./syncs.ts";
 
 export const connectorServices: readonly Binding[] = bind(ConnectorService, {

@@ -75,8 +75,10 @@ export async function ask(
     const cause = `The request for ${what} failed. ${answered ? explain(answer) : answer.message}`;
     const passing = answered ? PASSING_STATUSES.includes(answer.status) : answer.passing;
     if (!passing || backoff === undefined) throw new SyncFailure(cause);
-    const wait = (answered ? waitAskedBy(answer, platform.clock().getTime()) : undefined) ?? backoff;
-    if (wait > MAX_WAIT_MS) throw new SyncFailure(`${cause} It asks for a wait of over 10 minutes.`);
+    const wait =
+      (answered ? waitAskedBy(answer, platform.clock().getTime()) : undefined) ?? backoff;
+    if (wait > MAX_WAIT_MS)
+      throw new SyncFailure(`${cause} It asks for a wait of over 10 minutes.`);
     await sleep(wait, undefined, { signal });
   }
 }
@@ -84,7 +86,9 @@ export async function ask(
 function explain({ status }: Response): string {
   const said = `The server answered ${status}.`;
   if (status < 400) return `${said} Redirects are not followed, so give the final address.`;
-  return status === 401 || status === 403 ? `${said} Check the credentials, and what is shared with them.` : said;
+  return status === 401 || status === 403
+    ? `${said} Check the credentials, and what is shared with them.`
+    : said;
 }
 
 /** The body, which must be JSON of this shape. */
@@ -99,7 +103,9 @@ export async function bodyOf<T>(response: Response, what: string, shape: z.ZodTy
 }
 
 export function basic(name: string, password: string): Credentials {
-  return { headerFor: async () => `Basic ${Buffer.from(`${name}:${password}`).toString("base64")}` };
+  return {
+    headerFor: async () => `Basic ${Buffer.from(`${name}:${password}`).toString("base64")}`,
+  };
 }
 
 /** Gets a token when one is first needed, and again when the server refuses it. */

@@ -1,6 +1,9 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
-import { type Connector, ConnectorService } from "../../../gen/postern/org/v1/connector_service_pb.ts";
+import {
+  type Connector,
+  ConnectorService,
+} from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { allPages, call } from "../../api.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Card, Facts, Page } from "../../ui/page.tsx";
@@ -19,20 +22,38 @@ function ConnectorCard({ connector }: { connector: Connector }): ReactNode {
       intro={KIND_NAMES.get(kind)}
       actions={
         <>
-          <Action label="Preview" title={`Preview a sync of ${source}`} run={() => call(startSync, { connectorId, dryRun: true })}>
+          <Action
+            label="Preview"
+            title={`Preview a sync of ${source}`}
+            run={() => call(startSync, { connectorId, dryRun: true })}
+          >
             This fetches the roster and reports what a sync would do. It changes nothing.
           </Action>
-          <Action label="Sync now" title={`Sync ${source} now?`} run={() => call(startSync, { connectorId })}>
+          <Action
+            label="Sync now"
+            title={`Sync ${source} now?`}
+            run={() => call(startSync, { connectorId })}
+          >
             Schools, classes and people are brought into line with the source.
           </Action>
           <EditConnector connector={connector} />
-          <Action danger label="Delete" title={`Delete ${source}?`} run={() => call(deleteConnector, { connectorId })}>
+          <Action
+            danger
+            label="Delete"
+            title={`Delete ${source}?`}
+            run={() => call(deleteConnector, { connectorId })}
+          >
             Its secret and its history are deleted. What it imported stays.
           </Action>
         </>
       }
     >
-      <Facts of={{ Server: new URL(baseUrl).host, "Next sync": <When at={nextSyncAt} otherwise="On request" /> }} />
+      <Facts
+        of={{
+          Server: new URL(baseUrl).host,
+          "Next sync": <When at={nextSyncAt} otherwise="On request" />,
+        }}
+      />
       <Syncs connectorId={connectorId} source={source} />
     </Card>
   );
@@ -41,10 +62,18 @@ function ConnectorCard({ connector }: { connector: Connector }): ReactNode {
 export default function Connectors(): ReactNode {
   const query = useQuery({
     queryKey: [listConnectors.name],
-    queryFn: () => allPages((page) => call(listConnectors, page), ({ connectors }) => connectors),
+    queryFn: () =>
+      allPages(
+        (page) => call(listConnectors, page),
+        ({ connectors }) => connectors,
+      ),
   });
   return (
-    <Page title="Connectors" intro="A connector keeps your roster in step with a OneRoster server or with Clever." actions={<NewConnector />}>
+    <Page
+      title="Connectors"
+      intro="A connector keeps your roster in step with a OneRoster server or with Clever."
+      actions={<NewConnector />}
+    >
       <Loaded query={query}>
         {(connectors) =>
           connectors.length === 0 ? (
@@ -52,7 +81,9 @@ export default function Connectors(): ReactNode {
               <Empty>No connectors yet.</Empty>
             </div>
           ) : (
-            connectors.map((connector) => <ConnectorCard key={connector.id} connector={connector} />)
+            connectors.map((connector) => (
+              <ConnectorCard key={connector.id} connector={connector} />
+            ))
           )
         }
       </Loaded>

@@ -1,6 +1,11 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
-import { ConnectorService, type Sync, SyncState, SyncStateSchema } from "../../../gen/postern/org/v1/connector_service_pb.ts";
+import {
+  ConnectorService,
+  type Sync,
+  SyncState,
+  SyncStateSchema,
+} from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { call } from "../../api.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Badge, Loaded, Notice, type Tone } from "../../ui/states.tsx";
@@ -17,14 +22,21 @@ const TONES = new Map<SyncState, Tone>([
 ]);
 
 function SyncReport({ syncId }: { syncId: string }): ReactNode {
-  const query = useQuery({ queryKey: ["GetSync", syncId], queryFn: () => call(ConnectorService.method.getSync, { syncId }) });
+  const query = useQuery({
+    queryKey: ["GetSync", syncId],
+    queryFn: () => call(ConnectorService.method.getSync, { syncId }),
+  });
   return (
     <Loaded query={query}>
       {({ sync }) => (
         <>
           {sync?.failure && <Notice tone="danger">{sync.failure}</Notice>}
-          {sync?.needsConfirmation && <Notice tone="warning">This removes so much that it needs confirmation.</Notice>}
-          {(sync?.dryRun || sync?.needsConfirmation) && <p>This is what it would do. It changed nothing.</p>}
+          {sync?.needsConfirmation && (
+            <Notice tone="warning">This removes so much that it needs confirmation.</Notice>
+          )}
+          {(sync?.dryRun || sync?.needsConfirmation) && (
+            <p>This is what it would do. It changed nothing.</p>
+          )}
           {sync?.report && <Report report={sync.report} />}
         </>
       )}
@@ -43,11 +55,21 @@ function SyncActions({ sync: { id: syncId, state, report } }: { sync: Sync }): R
   }
   return (
     <div className="buttons">
-      <Action danger label="Review" title="Go ahead with this sync?" submit="Confirm" run={() => call(ConnectorService.method.confirmSync, { syncId })}>
+      <Action
+        danger
+        label="Review"
+        title="Go ahead with this sync?"
+        submit="Confirm"
+        run={() => call(ConnectorService.method.confirmSync, { syncId })}
+      >
         <SyncReport syncId={syncId} />
         <p>The roster is fetched again. If it would then remove more, it waits for you again.</p>
       </Action>
-      <Action label="Discard" title="Discard this sync?" run={() => call(ConnectorService.method.discardSync, { syncId })}>
+      <Action
+        label="Discard"
+        title="Discard this sync?"
+        run={() => call(ConnectorService.method.discardSync, { syncId })}
+      >
         Nothing is removed. The next sync waits too, unless the source is corrected.
       </Action>
     </div>
@@ -72,9 +94,14 @@ export function Syncs({ connectorId, source }: { connectorId: string; source: st
       empty="No syncs in the last 14 days."
       columns={{
         started: ({ createdAt, dryRun, scheduled }) => (
-          <Named name={<When at={createdAt} />} note={dryRun ? "Preview" : scheduled ? "Scheduled" : "On request"} />
+          <Named
+            name={<When at={createdAt} />}
+            note={dryRun ? "Preview" : scheduled ? "Scheduled" : "On request"}
+          />
         ),
-        state: ({ state }) => <Badge tone={TONES.get(state)}>{labelOf(SyncStateSchema, state)}</Badge>,
+        state: ({ state }) => (
+          <Badge tone={TONES.get(state)}>{labelOf(SyncStateSchema, state)}</Badge>
+        ),
         result: summaryOf,
         actions: (sync) => <SyncActions sync={sync} />,
       }}
