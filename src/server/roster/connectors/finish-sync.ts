@@ -26,8 +26,8 @@ export function countsOf({
   return { orgs, classes, users, enrollments };
 }
 
-/** Records how a sync ended, unless its claim has passed to another worker. */
-export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome): Promise<void> {
+/** Records how a sync ended. False if its claim has passed to another worker. */
+export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome): Promise<boolean> {
   const { em, tenantId, now, platform } = tx;
   const { id, connectorId, attempts, dryRun, scheduled } = claimed;
   const { report, held = false } = outcome;
@@ -54,7 +54,7 @@ export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome):
       finishedAt: now,
     },
   );
-  if (finished === 0) return;
+  if (finished === 0) return false;
   await audit(tx, {
     tenantId,
     type: `sync.${state}`,
@@ -72,7 +72,7 @@ export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome):
           }),
     },
   });
-  if (dryRun) return;
+  if (dryRun) return true;
 
   const earlier = { connectorId, dryRun: false, id: { $ne: id } };
   const previous = await em.findOne(Sync, earlier, { orderBy: { id: "desc" } });
@@ -81,4 +81,5 @@ export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome):
   // An hourly sync that keeps failing is news only once.
   if (state !== "succeeded" && previous?.state !== state)
     await notify(tx, await findOwners(tx, tenantId), `sync_${state}`);
+  return true;
 }

@@ -1,12 +1,10 @@
 import { holds } from "../../../access/roles.ts";
-import type { ImportReport } from "../../../gen/postern/org/v1/import_report_pb.ts";
 import { rightsOf, standingAt } from "../../org/standing.ts";
 import { type InTenant, loadPaths } from "../../org/tree.ts";
 import type { Call } from "../../platform/call.ts";
 import { inScope } from "../../platform/database.ts";
-import { describeFailure } from "../../platform/failures.ts";
+import { asRefusal } from "../../platform/failures.ts";
 import type { Job } from "../../platform/jobs.ts";
-import { Refusal } from "../../platform/refusal.ts";
 import { unseal } from "../../platform/sealing.ts";
 import { HOUR, MINUTE, SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -32,6 +30,16 @@ const FETCHERS: Record<Connector["kind"], (vendor: Vendor) => Promise<Roster>> =
   clever: fetchClever,
 };
 
+/** Undoes a roster that was written and must not stay. */
+class RolledBack extends Error {
+  readonly outcome: Outcome;
+
+  constructor(outcome: Outcome) {
+    super("The sync was rolled back.");
+    this.outcome = outcome;
+  }
+}
+
 /** A sync is long, so each of its steps reads the clock again. */
 function step<T>(call: Call, tenantId: string, work: (tx: InTenant) => Promise<T>): Promise<T> {
   return inScope({ ...call, tenantId, now: call.platform.clock() }, { tenantId }, work);
@@ -44,7 +52,6 @@ function step<T>(call: Call, tenantId: string, work: (tx: InTenant) => Promise<T
 export const runSync: Job<{ tenantId: string; syncId: string }> = {
   name: "run-sync",
   async run(call, { tenantId, syncId: id }) {
-    const { log, jobs } = call.platform;
     const sync = await step(call, tenantId, (tx) => claim(tx, id));
     if (sync === null) return;
     const mine = { id, attempts: sync.attempts, state: "running" } as const;
@@ -58,18 +65,13 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
     // A renewal that fails is tried five more times before the claim lapses.
     const renewing = setInterval(() => renew().catch(() => {}), RENEW_EVERY_MS);
     const overdue = AbortSignal.timeout(MAX_FETCH_MS);
-    const signal = AbortSignal.any([lost.signal, jobs.stopping, overdue]);
+    const signal = AbortSignal.any([lost.signal, call.platform.jobs.stopping, overdue]);
     try {
-      const outcome = await fetchAndApply(call, sync, signal, renew).catch(
-        (error: unknown): Outcome | undefined => {
-          if (error instanceof SyncFailure || error instanceof Refusal)
-            return { failure: error.message };
-          if (overdue.aborted) return { failure: "Fetching the roster took over 2 hours." };
-          if (signal.aborted) return undefined;
-          log.error({ syncId: id, failure: describeFailure(error) }, "a sync failed");
-          return { failure: "Something went wrong on our side. The operator's log has the cause." };
-        },
-      );
+      await fetchAndApply(call, sync, signal, renew);
+    } catch (error) {
+      const outcome = overdue.aborted
+        ? { failure: "The sync took over 2 hours." }
+        : outcomeOf(call, error, signal);
       await step(call, tenantId, async (tx) => {
         if (outcome) await finishSync(tx, sync, outcome);
         else await tx.em.nativeUpdate(Sync, mine, { claimedUntil: tx.now });
@@ -79,6 +81,19 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
     }
   },
 };
+
+/** Undefined for a sync that was only interrupted, and is left for another worker. */
+function outcomeOf(
+  { platform, origin }: Call,
+  error: unknown,
+  signal: AbortSignal,
+): Outcome | undefined {
+  if (error instanceof RolledBack) return error.outcome;
+  if (error instanceof SyncFailure) return { failure: error.message };
+  if (signal.aborted) return undefined;
+  const { reason, message } = asRefusal(error, platform.log, origin.requestId);
+  return reason === "UNAVAILABLE" ? undefined : { failure: message };
+}
 
 async function claim({ em, now }: InTenant, id: string): Promise<Sync | null> {
   const claimed = await em.nativeUpdate(
@@ -114,7 +129,7 @@ async function fetchAndApply(
   sync: Sync,
   signal: AbortSignal,
   renew: () => Promise<void>,
-): Promise<Outcome> {
+): Promise<void> {
   const { platform } = call;
   const { tenantId, connectorId, dryRun, confirmedRemovals } = sync;
   if (sync.attempts > MAX_ATTEMPTS)
@@ -135,18 +150,22 @@ async function fetchAndApply(
   const { sealedSecret, savedBy: actorId, source } = await permitted();
   if (sealedSecret !== connector.sealedSecret)
     throw new SyncFailure("The connector was changed during the sync. Sync again.");
-  const apply = (how: {
-    dryRun: boolean;
-    confirmed: boolean;
-  }): Promise<{ report: ImportReport; held: boolean }> =>
-    applyRoster({ ...call, now: platform.clock() }, { tenantId, actorId, source, roster, ...how });
-  if (!confirmedRemovals) return apply({ dryRun, confirmed: false });
-
-  const { report } = await apply({ dryRun: true, confirmed: true });
-  const removals = countsOf(report.removed);
-  const grew = (Object.keys(removals) as (keyof Removals)[]).some(
-    (kind) => removals[kind] > confirmedRemovals[kind],
-  );
-  if (grew) return { report, held: true };
-  return { report: (await apply({ dryRun: false, confirmed: true })).report };
+  await applyRoster(call, {
+    tenantId,
+    actorId,
+    source,
+    roster,
+    dryRun,
+    confirmed: Boolean(confirmedRemovals),
+    // The roster and the sync's end commit together, and only under a claim that still holds.
+    async beforeCommit(tx, outcome) {
+      const removed = countsOf(outcome.report.removed);
+      const grew = Object.entries(confirmedRemovals ?? {}).some(
+        ([kind, shown]) => removed[kind as keyof Removals] > shown,
+      );
+      if (grew) throw new RolledBack({ ...outcome, held: true });
+      if (!(await finishSync({ ...tx, now: platform.clock() }, sync, outcome)))
+        throw new RolledBack(outcome);
+    },
+  });
 }
