@@ -1,6 +1,6 @@
 import { z } from "zod";
 import type { OrgType } from "../../schema/orgs.ts";
-import type { Collection, Finding, Roster, SourceRole } from "../imports/roster.ts";
+import type { Collection, Dated, Finding, Roster, SourceRole } from "../imports/roster.ts";
 import {
   assertSome,
   collect,
@@ -18,6 +18,8 @@ import { ask, bodyOf, type Credentials, SyncFailure, type Vendor } from "./vendo
 
 const PATHS = { v1p1: "/ims/oneroster/v1p1", v1p2: "/ims/oneroster/rostering/v1p2" };
 
+const ORG_TYPES = new Map<string, OrgType>([["school", "school"], ["district", "district"], ["local", "local"], ["state", "state"], ["national", "region"]]);
+
 const ROLES = new Map<string, SourceRole>([
   ["student", "student"],
   ["teacher", "teacher"],
@@ -26,6 +28,7 @@ const ROLES = new Map<string, SourceRole>([
   ["administrator", "administrator"],
   ["districtadministrator", "administrator"],
   ["siteadministrator", "administrator"],
+  ["systemadministrator", "administrator"],
   ["principal", "administrator"],
 ]);
 
@@ -102,29 +105,18 @@ async function* pagesOf<T extends z.infer<typeof BASE>>(
     throw new SyncFailure(`The server said that it has ${total} ${name}, and sent ${seen.size}.`);
 }
 
-function rolesOf(
-  user: z.infer<typeof USER>,
-  today: string,
-): { role: SourceRole; orgId?: string }[] {
+function rolesOf(user: z.infer<typeof USER>): ({ role: SourceRole; orgId?: string } & Dated)[] {
   if (user.roles.length === 0)
-    return (user.orgs.length > 0 ? user.orgs : [""]).map((org) => ({
-      role: user.role,
-      orgId: org || undefined,
-    }));
+    return (user.orgs.length > 0 ? user.orgs : [""]).map((org) => ({ role: user.role, orgId: org || undefined }));
   return user.roles
-    .filter(({ beginDate, endDate }) => beginDate <= today && (endDate === "" || endDate > today))
-    .sort((a, b) => Number(b.roleType === "primary") - Number(a.roleType === "primary"))
-    .map((each) => ({ role: each.role, orgId: each.org || undefined }));
+    .toSorted((a, b) => Number(b.roleType === "primary") - Number(a.roleType === "primary"))
+    .map((each) => ({ role: each.role, orgId: each.org || undefined, beginDate: each.beginDate || undefined, endDate: each.endDate || undefined }));
 }
-
-const orgTypeOf = (type: string): OrgType =>
-  type === "school" ? "school" : type === "department" ? "group" : "district";
 
 export async function fetchOneRoster(vendor: Vendor, version: "v1p1" | "v1p2"): Promise<Roster> {
   const { baseUrl } = vendor.connector;
   const base = /\/v1p\d$/.test(baseUrl) ? baseUrl : baseUrl + PATHS[version];
   const credentials = oneRosterCredentials(vendor, version);
-  const today = vendor.platform.clock().toISOString().slice(0, 10);
   const warnings: Finding[] = [];
 
   async function read<T extends z.infer<typeof BASE>, R>(
@@ -146,7 +138,7 @@ export async function fetchOneRoster(vendor: Vendor, version: "v1p1" | "v1p2"): 
 
   const orgs = await read("orgs", ORG, ({ name, type, parent }) => ({
     name,
-    type: orgTypeOf(type),
+    type: ORG_TYPES.get(type) ?? "group",
     parentId: parent || undefined,
   }));
   assertSome("orgs", orgs.records);
@@ -158,7 +150,7 @@ export async function fetchOneRoster(vendor: Vendor, version: "v1p1" | "v1p2"): 
     username: user.username || undefined,
     email: user.email || undefined,
     enabled: `${user.enabledUser}` !== "false",
-    roles: rolesOf(user, today),
+    roles: rolesOf(user),
     grades: gradesNamed(user.grades),
     agentIds: user.agents.filter(Boolean),
   }));

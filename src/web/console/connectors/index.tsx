@@ -10,7 +10,7 @@ import { Card, Facts, Page } from "../../ui/page.tsx";
 import { Empty, Loaded } from "../../ui/states.tsx";
 import { When } from "../../ui/time.tsx";
 import { EditConnector, KIND_NAMES, NewConnector } from "./edit-connector.tsx";
-import { Syncs } from "./syncs.tsx";
+import { REFRESH_MS, Syncs } from "./syncs.tsx";
 
 const { listConnectors, startSync, deleteConnector } = ConnectorService.method;
 
@@ -54,7 +54,7 @@ function ConnectorCard({ connector }: { connector: Connector }): ReactNode {
           "Next sync": <When at={nextSyncAt} otherwise="On request" />,
         }}
       />
-      <Syncs connectorId={connectorId} source={source} />
+      <Syncs connector={connector} />
     </Card>
   );
 }
@@ -62,6 +62,7 @@ function ConnectorCard({ connector }: { connector: Connector }): ReactNode {
 export default function Connectors(): ReactNode {
   const query = useQuery({
     queryKey: [listConnectors.name],
+    refetchInterval: REFRESH_MS,
     queryFn: () =>
       allPages(
         (page) => call(listConnectors, page),

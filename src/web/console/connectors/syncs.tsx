@@ -1,6 +1,7 @@
 import { useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
 import {
+  type Connector,
   ConnectorService,
   type Sync,
   SyncState,
@@ -14,7 +15,8 @@ import { When } from "../../ui/time.tsx";
 import { counted, labelOf } from "../../ui/words.ts";
 import { Report } from "../imports/report.tsx";
 
-const REFRESH_MS = 3000;
+export const REFRESH_MS = 10_000;
+const WHILE_SYNCING_MS = 750;
 const TONES = new Map<SyncState, Tone>([
   [SyncState.SUCCEEDED, "good"],
   [SyncState.HELD, "warning"],
@@ -83,14 +85,15 @@ function summaryOf({ failure, report, state, dryRun }: Sync): string {
   return state === SyncState.SUCCEEDED && !dryRun ? users : `If applied: ${users}`;
 }
 
-export function Syncs({ connectorId, source }: { connectorId: string; source: string }): ReactNode {
+export function Syncs({ connector }: { connector: Connector }): ReactNode {
+  const { id: connectorId, source, lastSync } = connector;
   return (
     <List
       label={`Syncs of ${source}`}
       method={ConnectorService.method.listSyncs}
       input={{ connectorId, pageSize: 5 }}
       rows={(page) => page.syncs}
-      refreshEveryMs={REFRESH_MS}
+      refreshEveryMs={lastSync && !lastSync.finishedAt ? WHILE_SYNCING_MS : REFRESH_MS}
       empty="No syncs in the last 14 days."
       columns={{
         started: ({ createdAt, dryRun, scheduled }) => (
