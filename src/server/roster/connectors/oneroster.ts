@@ -18,7 +18,13 @@ import { ask, bodyOf, type Credentials, SyncFailure, type Vendor } from "./vendo
 
 const PATHS = { v1p1: "/ims/oneroster/v1p1", v1p2: "/ims/oneroster/rostering/v1p2" };
 
-const ORG_TYPES = new Map<string, OrgType>([["school", "school"], ["district", "district"], ["local", "local"], ["state", "state"], ["national", "region"]]);
+const ORG_TYPES = new Map<string, OrgType>([
+  ["school", "school"],
+  ["district", "district"],
+  ["local", "local"],
+  ["state", "state"],
+  ["national", "region"],
+]);
 
 const ROLES = new Map<string, SourceRole>([
   ["student", "student"],
@@ -107,10 +113,18 @@ async function* pagesOf<T extends z.infer<typeof BASE>>(
 
 function rolesOf(user: z.infer<typeof USER>): ({ role: SourceRole; orgId?: string } & Dated)[] {
   if (user.roles.length === 0)
-    return (user.orgs.length > 0 ? user.orgs : [""]).map((org) => ({ role: user.role, orgId: org || undefined }));
+    return (user.orgs.length > 0 ? user.orgs : [""]).map((org) => ({
+      role: user.role,
+      orgId: org || undefined,
+    }));
   return user.roles
     .toSorted((a, b) => Number(b.roleType === "primary") - Number(a.roleType === "primary"))
-    .map((each) => ({ role: each.role, orgId: each.org || undefined, beginDate: each.beginDate || undefined, endDate: each.endDate || undefined }));
+    .map((each) => ({
+      role: each.role,
+      orgId: each.org || undefined,
+      beginDate: each.beginDate || undefined,
+      endDate: each.endDate || undefined,
+    }));
 }
 
 export async function fetchOneRoster(vendor: Vendor, version: "v1p1" | "v1p2"): Promise<Roster> {
