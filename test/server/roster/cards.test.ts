@@ -1,7 +1,10 @@
+import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { createRequire } from "node:module";
 import jsQR from "jsqr";
 import { getDocument } from "pdfjs-dist/legacy/build/pdf.mjs";
-import { expect, test } from "vitest";
+import { afterAll, expect, test } from "vitest";
 import { usePostern } from "../../support/postern.ts";
 import { newSchool } from "../../support/school.ts";
 
@@ -10,7 +13,21 @@ const MATH_FONT = createRequire(import.meta.url).resolve(
   "dejavu-fonts-ttf/ttf/DejaVuMathTeXGyre.ttf",
 );
 
-const postern = await usePostern({ cardFonts: [MATH_FONT] });
+/** A collection of one font, as fonts for Chinese and Japanese come. */
+function collectionOf(font) {
+  const header = Buffer.from("ttcf\0\x01\0\0\0\0\0\x01\0\0\0\x10", "latin1");
+  for (let table = 0; table < font.readUInt16BE(4); table += 1) {
+    const offset = 20 + 16 * table;
+    font.writeUInt32BE(font.readUInt32BE(offset) + header.length, offset);
+  }
+  return Buffer.concat([header, font]);
+}
+
+const folder = await mkdtemp(join(tmpdir(), "postern-"));
+afterAll(() => rm(folder, { recursive: true }));
+await writeFile(join(folder, "math.ttc"), collectionOf(await readFile(MATH_FONT)));
+
+const postern = await usePostern({ cardFonts: [join(folder, "math.ttc")] });
 const { blue } = await newSchool(postern, "oak");
 
 async function print(names, more = {}) {

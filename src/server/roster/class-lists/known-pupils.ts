@@ -29,16 +29,23 @@ export interface KnownPupil {
 
 const SELECT = `
 select u.id as "userId", u.display_name as name, u.login as username, p.year_level as "yearLevel",
-  u.state = 'archived' as archived, ${IN_CLASS} as "inClass", exists (${seatsOf("p.user_id")}) as seated,
-  (select coalesce(json_agg(value order by id), '[]') from ${LISTED_IDS} and user_id = p.user_id) as ids,
-  (select coalesce(json_agg(json_build_object('email', email, 'state', state) order by id), '[]')
-    from guardians where pupil_id = p.user_id) as guardians
+  u.state = 'archived' as archived, ${IN_CLASS} as "inClass",
+  ${IN_CLASS} or exists (${seatsOf("p.user_id")}) as seated
 from pupils p join users u on u.id = p.user_id
 where p.tenant_id = :tenantId and (${IN_CLASS} or (
-  u.login in (select json_array_elements_text(:usernames)) or p.user_id in (
-    select user_id from ${LISTED_IDS} and ltrim(value, '0') in (select json_array_elements_text(:ids)))
+  u.login in (:usernames) or p.user_id in (
+    select user_id from ${LISTED_IDS} and ltrim(value, '0') in (:ids))
   ) and ${PUPIL_IN_REACH})
 order by u.id`;
+
+// Apart, because a subquery for each pupil is planned badly just after an import, before the tables are analysed.
+const SELECT_IDS = `
+select user_id as key, json_agg(value order by id) as value
+from ${LISTED_IDS} and user_id = any(:userIds::uuid[]) group by user_id`;
+
+const SELECT_GUARDIANS = `
+select pupil_id as key, json_agg(json_build_object('email', email, 'state', state) order by id) as value
+from guardians where tenant_id = :tenantId and pupil_id = any(:userIds::uuid[]) group by pupil_id`;
 
 export const withoutZeros = (id: string): string => id.replace(/^0+/, "");
 
@@ -48,10 +55,23 @@ export async function loadKnownPupils(
   classId: string,
   entries: readonly Entry[] = [],
 ): Promise<KnownPupil[]> {
-  return tx.em.execute<KnownPupil[]>(SELECT, {
+  const pupils = await tx.em.execute<Omit<KnownPupil, "ids" | "guardians">[]>(SELECT, {
     ...(await reachOf(tx)).parameters,
     classId,
-    usernames: JSON.stringify(entries.flatMap(({ username }) => username || [])),
-    ids: JSON.stringify(entries.flatMap(({ id }) => (id ? withoutZeros(id) : []))),
+    // SQL has no empty list, so each starts with a value that nothing has.
+    usernames: ["", ...entries.flatMap(({ username }) => username || [])],
+    ids: ["0", ...entries.flatMap(({ id }) => (id ? withoutZeros(id) : []))],
   });
+  const parameters = { tenantId: tx.tenantId, userIds: `{${pupils.map(({ userId }) => userId)}}` };
+  async function byPupil<T>(sql: string): Promise<Map<string, T>> {
+    const rows = await tx.em.execute<{ key: string; value: T }[]>(sql, parameters);
+    return new Map(rows.map(({ key, value }) => [key, value]));
+  }
+  const ids = await byPupil<KnownPupil["ids"]>(SELECT_IDS);
+  const guardians = await byPupil<KnownPupil["guardians"]>(SELECT_GUARDIANS);
+  return pupils.map((pupil) => ({
+    ...pupil,
+    ids: ids.get(pupil.userId) ?? [],
+    guardians: guardians.get(pupil.userId) ?? [],
+  }));
 }
