@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { OrgType } from "../../schema/orgs.ts";
+import { ORG_TYPES, ROLES } from "../imports/oneroster/records.ts";
 import type { Collection, Dated, Finding, Roster, SourceRole } from "../imports/roster.ts";
 import {
   assertSome,
@@ -17,26 +17,6 @@ import { oneRosterCredentials } from "./oneroster-credentials.ts";
 import { ask, bodyOf, type Credentials, SyncFailure, type Vendor } from "./vendor.ts";
 
 const PATHS = { v1p1: "/ims/oneroster/v1p1", v1p2: "/ims/oneroster/rostering/v1p2" };
-
-const ORG_TYPES = new Map<string, OrgType>([
-  ["school", "school"],
-  ["district", "district"],
-  ["local", "local"],
-  ["state", "state"],
-  ["national", "region"],
-]);
-
-const ROLES = new Map<string, SourceRole>([
-  ["student", "student"],
-  ["teacher", "teacher"],
-  ["parent", "guardian"],
-  ["guardian", "guardian"],
-  ["administrator", "administrator"],
-  ["districtadministrator", "administrator"],
-  ["siteadministrator", "administrator"],
-  ["systemadministrator", "administrator"],
-  ["principal", "administrator"],
-]);
 
 const word = text.transform((value) => value.toLowerCase());
 const role = word.transform((name) => ROLES.get(name) ?? "other");

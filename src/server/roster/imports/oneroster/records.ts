@@ -22,7 +22,7 @@ export interface Table<Name extends CollectionName> {
 
 type Reporter = Pick<Findings, "warn" | "fail">;
 
-const ORG_TYPES = new Map<string, OrgType>([
+export const ORG_TYPES = new Map<string, OrgType>([
   ["school", "school"],
   ["district", "district"],
   ["local", "local"],
@@ -31,7 +31,7 @@ const ORG_TYPES = new Map<string, OrgType>([
   ["department", "group"],
 ]);
 
-const ROLES = new Map<string, SourceRole>([
+export const ROLES = new Map<string, SourceRole>([
   ["student", "student"],
   ["teacher", "teacher"],
   ["guardian", "guardian"],
