@@ -10,6 +10,8 @@ import { SignUp, Verify } from "./entry/sign-up.tsx";
 import { Loading, Notice } from "./ui/states.tsx";
 
 const Invitation = lazy(() => import("./entry/invitation.tsx"));
+const GuardianInvitation = lazy(() => import("./entry/guardian-invitation.tsx"));
+const PupilSignIn = lazy(() => import("./entry/pupil-sign-in.tsx"));
 const StepUp = lazy(() => import("./entry/step-up.tsx"));
 const SignedIn = lazy(() => import("./shell/signed-in.tsx"));
 
@@ -51,6 +53,12 @@ createRoot(document.getElementById("app") as HTMLElement).render(
         <Route path="/confirm-email" component={ConfirmEmail} />
         <Route path="/invitation">
           <Invitation />
+        </Route>
+        <Route path="/guardian-invitation">
+          <GuardianInvitation />
+        </Route>
+        <Route path="/pupil">
+          <PupilSignIn />
         </Route>
         <Route>
           <SignedIn />

@@ -43,3 +43,6 @@ export async function returnToNext(): Promise<never> {
 
 export const stepUpAddress = (reason: string, next: string): string =>
   address("/step-up", { reason, next });
+
+export const isPupil = (me: { session?: { provider: string } | undefined } | undefined): boolean =>
+  me?.session?.provider === "pin";

@@ -14,3 +14,9 @@ export function enumValue<Value extends number>(
 ): Value | undefined {
   return values[name.toUpperCase()];
 }
+
+export const yesNoOption = (flag: string, description: string): Option =>
+  new Option(`${flag} <answer>`, description).choices(["yes", "no"]);
+
+export const isYes = (answer: string | undefined): boolean | undefined =>
+  answer === undefined ? undefined : answer === "yes";

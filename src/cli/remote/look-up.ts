@@ -1,3 +1,4 @@
+import { PupilState } from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { isId } from "../../access/ids.ts";
 import { listAll } from "../../client/paging.ts";
 import type { Services } from "../../client/services.ts";
@@ -16,7 +17,7 @@ async function idsWhere<Item extends { id: string }>(
   return ids;
 }
 
-function theOne(found: readonly string[], kind: string, property: string, value: string): string {
+export function theOne(found: readonly string[], kind: string, property: string, value: string): string {
   const [id, ...others] = new Set(found);
   const named = `the ${property} "${printable(value)}"`;
   if (id === undefined) throw new Error(`No ${kind} that you can see has ${named}.`);
@@ -90,4 +91,39 @@ export async function findKeyId(api: Services, userId: string, nameOrId: string)
     ({ name, revokedAt }) => !revokedAt && name.normalize() === wanted,
   );
   return theOne(found, "key", "name", nameOrId);
+}
+
+export async function findClassId(api: Services, slugOrId: string): Promise<string> {
+  const slug = normaliseLogin(slugOrId);
+  if (isId(slug)) return slug;
+  const classes = listAll(
+    (page) => api.roster.listClasses({ ...page, query: slug, includeArchived: true }),
+    ({ classes }) => classes,
+  );
+  return theOne(await idsWhere(classes, (each) => each.slug === slug), "class", "slug", slugOrId);
+}
+
+export async function findPupilId(api: Services, usernameOrId: string): Promise<string> {
+  const query = normaliseLogin(usernameOrId);
+  if (isId(query)) return query;
+  const found: string[] = [];
+  for (const state of [PupilState.UNSPECIFIED, PupilState.ARCHIVED]) {
+    const pupils = listAll(
+      (page) => api.roster.listPupils({ ...page, state, query }),
+      ({ pupils }) => pupils,
+    );
+    found.push(...(await idsWhere(pupils, ({ username }) => username === query)));
+  }
+  return theOne(found, "pupil", "username", usernameOrId);
+}
+
+/** A teacher knows the school's other classes by name alone. */
+export async function findTransferTargetId(api: Services, classId: string, nameOrId: string): Promise<string> {
+  const query = normaliseLogin(nameOrId);
+  if (isId(query)) return query;
+  const classes = listAll(
+    (page) => api.roster.listTransferTargets({ ...page, classId, query: nameOrId }),
+    ({ classes }) => classes,
+  );
+  return theOne(await idsWhere(classes, ({ name }) => normaliseLogin(name) === query), "class", "name", nameOrId);
 }

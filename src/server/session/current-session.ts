@@ -1,4 +1,5 @@
 import { create } from "@bufbuild/protobuf";
+import { inEffect } from "../../access/inheritance.ts";
 import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
@@ -42,7 +43,7 @@ export async function setActiveOrg(
 
 async function administrativeActions(
   tx: TenantTx,
-): Promise<{ actionsAnywhere?: string[]; actionsOnRoot?: string[] }> {
+): Promise<{ actionsAnywhere?: string[]; actionsOnRoot?: string[]; teaches?: boolean }> {
   if (tx.caller.kind === CredentialKind.IMPERSONATION) return {};
   const rights = await callersRights(tx);
   const actionsAnywhere = [...ADMINISTRATIVE_ACTIONS].filter(
@@ -50,6 +51,9 @@ async function administrativeActions(
   );
   return {
     actionsAnywhere,
+    teaches: rights.held.some(
+      (each) => ["teacher", "faculty"].includes(each.role) && inEffect(each, rights.now),
+    ),
     actionsOnRoot: actionsAnywhere.filter((action) =>
       orgsGiving(rights, action).includes(tx.tenantId),
     ),

@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { Link } from "wouter";
 import { InvitationService } from "../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { InvitationCodeService } from "../../gen/postern/org/v1/invitation_code_service_pb.ts";
 import { TenantState } from "../../gen/postern/org/v1/org_service_pb.ts";
@@ -9,7 +10,7 @@ import { useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Slug, Verbatim } from "../ui/fields.tsx";
 import { Field, type Values } from "../ui/form.tsx";
-import { Page } from "../ui/page.tsx";
+import { Card, Page } from "../ui/page.tsx";
 import { Badge, Loaded } from "../ui/states.tsx";
 import { Named, Table } from "../ui/table.tsx";
 
@@ -97,6 +98,14 @@ export default function Tenants(): ReactNode {
           )}
         </Loaded>
       </div>
+      {tenant === undefined && user.managingTenantId === "" && (
+        <Card title="Here for a school?">
+          <p>
+            If you teach, <Link href="/console/set-up">set up a school or your own classes</Link>.
+            If you are a parent or guardian, <Link href="/account/children">find your child</Link>.
+          </p>
+        </Card>
+      )}
     </Page>
   );
 }

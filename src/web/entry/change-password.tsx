@@ -16,6 +16,12 @@ import { Frame } from "./frame.tsx";
 export const currentSession = (): Promise<GetCurrentSessionResponse> =>
   call(SessionService.method.getCurrentSession, {});
 
+/** For a page that asks for a password or a second factor. A pupil is sent to sign in with their card. */
+export async function adultsSession(): Promise<GetCurrentSessionResponse> {
+  const me = await currentSession();
+  return isPupil(me) ? enter(address("/pupil", { next: parameter("next"), tenant: me.tenant?.slug })) : me;
+}
+
 export function PasswordForm({
   login,
   onChanged,
@@ -43,7 +49,7 @@ export function PasswordForm({
 }
 
 export function ChangePassword(): ReactNode {
-  const me = useLoad(currentSession);
+  const me = useLoad(adultsSession);
   return (
     <Frame
       title="Choose your own password"

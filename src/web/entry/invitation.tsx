@@ -9,25 +9,20 @@ import {
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { call } from "../api.ts";
 import { enter, linkToken } from "../navigation.ts";
-import { Email, NewPassword, Password } from "../ui/fields.tsx";
-import { Field, Form, type Values } from "../ui/form.tsx";
+import { Form, type Values } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
 import { inWords } from "../ui/words.ts";
 import Challenged from "./challenged.tsx";
-import { currentSession } from "./change-password.tsx";
 import { Frame } from "./frame.tsx";
+import { InviteeFields, isSignedInAs } from "./invitee.tsx";
 import { signIn } from "./sign-in.tsx";
 
 type Preview = PreviewInvitationResponse & { readonly signedIn: boolean };
 
 async function preview(): Promise<Preview> {
   const invitation = await call(InvitationService.method.previewInvitation, { token: linkToken() });
-  const me = await currentSession().catch(() => undefined);
-  return {
-    ...invitation,
-    signedIn: me?.user?.login === invitation.email && !me.user.managingTenantId,
-  };
+  return { ...invitation, signedIn: await isSignedInAs(invitation.email) };
 }
 
 async function acceptAndEnter({ tenant }: Preview): Promise<never> {
@@ -86,15 +81,7 @@ export default function Invitation(): ReactNode {
               </strong>
               , with the role {inWords(invitation.role)}.
             </p>
-            <Email autoComplete="username" readOnly value={invitation.email} />
-            {invitation.hasAccount ? (
-              !invitation.signedIn && <Password />
-            ) : (
-              <>
-                <Field label="Your name" name="display_name" autoComplete="name" />
-                <NewPassword label="Password" name="password" />
-              </>
-            )}
+            <InviteeFields {...invitation} />
           </Form>
         )}
       </Loaded>

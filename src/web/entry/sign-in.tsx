@@ -98,6 +98,7 @@ export function SignIn(): ReactNode {
       footer={
         <>
           New here? <Link href={step("/sign-up")}>Create an account</Link>
+          <br />A pupil? <Link href={step("/pupil")}>Use your login card</Link>
         </>
       }
     >

@@ -31,7 +31,7 @@ interface Plan {
 }
 
 async function plan(): Promise<Plan> {
-  const me = await currentSession().catch((error: unknown) => {
+  const me = await adultsSession().catch((error: unknown) => {
     const { unauthenticated, reason } = failureOf(error);
     return unauthenticated
       ? enter(address("/sign-in", { next: parameter("next"), reason }))

@@ -1,5 +1,5 @@
 import { type ComponentType, lazy } from "react";
-import { mayOnRoot, maySomewhere, type Viewer } from "./viewer.ts";
+import { mayOnRoot, maySomewhere, setsSchoolPolicy, startsClasses, type Viewer } from "./viewer.ts";
 
 export interface Section {
   readonly group: "Console" | "School" | "Platform" | "Your account";
@@ -7,6 +7,8 @@ export interface Section {
   /** The section also has every path below this one that no other section has. */
   readonly path: string;
   readonly shown: (viewer: Viewer) => boolean;
+  /** Reached by links from other pages, and left out of the navigation. */
+  readonly unlisted?: boolean;
   readonly Page: ComponentType;
 }
 
@@ -27,6 +29,8 @@ const anyOf =
 const ownSession = (viewer: Viewer): boolean => viewer.impersonatorId === "";
 const staff = (viewer: Viewer): boolean => viewer.staff && ownSession(viewer);
 const editsUsers = maySomewhere("user:edit");
+const managesPupils = maySomewhere("pupil:manage");
+const TEACHING = ["class:create", "class:manage", "pupil:manage"];
 
 export const SECTIONS: readonly Section[] = [
   ...group("Console", [
@@ -45,7 +49,7 @@ export const SECTIONS: readonly Section[] = [
     [
       "Orgs",
       "/console/orgs",
-      (viewer) => viewer.actionsAnywhere.length > 0,
+      (viewer) => viewer.actionsAnywhere.some((action) => !TEACHING.includes(action)),
       () => import("../console/orgs/index.tsx"),
     ],
     [
@@ -91,7 +95,36 @@ export const SECTIONS: readonly Section[] = [
       () => import("../console/audit/index.tsx"),
     ],
   ]),
+  {
+    group: "School",
+    label: "Set-up",
+    path: "/console/set-up",
+    unlisted: true,
+    shown: (viewer) =>
+      ownSession(viewer) && (startsClasses(viewer) || viewer.user.managingTenantId === ""),
+    Page: lazy(() => import("../console/set-up/index.tsx")),
+  },
   ...group("School", [
+    [
+      "Classes",
+      "/console/classes",
+      anyOf(managesPupils, maySomewhere("class:create")),
+      () => import("../console/classes/index.tsx"),
+    ],
+    ["Pupils", "/console/pupils", managesPupils, () => import("../console/pupils/index.tsx")],
+    [
+      "Notifications",
+      "/console/notifications",
+      (viewer) =>
+        ownSession(viewer) && (managesPupils(viewer) || mayOnRoot("roster:import")(viewer)),
+      () => import("../console/notifications.tsx"),
+    ],
+    [
+      "School settings",
+      "/console/school",
+      setsSchoolPolicy,
+      () => import("../console/school-settings.tsx"),
+    ],
     [
       "Roster imports",
       "/console/imports",
@@ -117,6 +150,7 @@ export const SECTIONS: readonly Section[] = [
   ]),
   ...group("Your account", [
     ["Profile", "/account/profile", () => true, () => import("../account/profile.tsx")],
+    ["Your children", "/account/children", ownSession, () => import("../account/children.tsx")],
     ["Second factors", "/account/factors", ownSession, () => import("../account/factors.tsx")],
     [
       "Sessions and devices",

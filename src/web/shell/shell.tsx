@@ -11,9 +11,11 @@ import { Page } from "../ui/page.tsx";
 import { Loading } from "../ui/states.tsx";
 import { Named } from "../ui/table.tsx";
 import { ExpiryNotice } from "./expiry-notice.tsx";
+import { Home } from "./home.tsx";
 import { ImpersonationBanner } from "./impersonation-banner.tsx";
 import { SECTIONS, type Section } from "./sections.ts";
 import { Switcher } from "./switcher.tsx";
+import { UnreadCount } from "./unread-count.tsx";
 import { useViewer } from "./viewer.ts";
 
 export function Shell(): ReactNode {
@@ -27,13 +29,12 @@ export function Shell(): ReactNode {
   );
   const sections = SECTIONS.filter(({ shown }) => shown(viewer));
   const current = sections.find((section) => `${path}/`.startsWith(`${section.path}/`));
+  const listed = sections.filter(({ unlisted }) => !unlisted);
 
-  if (/^\/(?:console|account)?\/?$/.test(path)) {
-    const first = sections.find((section) => section.path.startsWith(path));
-    const lost = path === "/" && tenant === undefined && !viewer.staff;
-    return (
-      <Redirect replace to={lost ? "/account/tenants" : (first?.path ?? "/account/profile")} />
-    );
+  if (path === "/") return <Home sections={listed} />;
+  if (/^\/(?:console|account)\/?$/.test(path)) {
+    const first = listed.find((section) => section.path.startsWith(path));
+    return <Redirect replace to={first?.path ?? "/account/profile"} />;
   }
 
   async function signOut(): Promise<never> {
@@ -65,7 +66,7 @@ export function Shell(): ReactNode {
           </div>
           <div className={menuOpen ? "menu open" : "menu"}>
             {!impersonatorId && <Switcher />}
-            <Navigation sections={sections} current={current} onChoose={() => setMenuAt("")} />
+            <Navigation sections={listed} current={current} onChoose={() => setMenuAt("")} />
             <div className="viewer">
               <Named name={user.displayName} note={user.login} />
               {!impersonatorId && <Form secondary submit="Sign out" onSubmit={signOut} />}
@@ -115,6 +116,7 @@ function Navigation({
                     aria-current={section === current ? "page" : undefined}
                   >
                     {section.label}
+                    {section.path === "/console/notifications" && <UnreadCount />}
                   </Link>
                 </li>
               ))}

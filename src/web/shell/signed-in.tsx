@@ -6,9 +6,10 @@ import { stopsSession } from "../../client/refusals.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { failures, transport } from "../api.ts";
 import { Frame } from "../entry/frame.tsx";
-import { address, otherTabs, stepUpAddress } from "../navigation.ts";
+import { address, isPupil, otherTabs, stepUpAddress } from "../navigation.ts";
 import { Tasks } from "../ui/dialog.tsx";
 import { Failed, Loading } from "../ui/states.tsx";
+import { PupilHome } from "./pupil-home.tsx";
 import { Shell } from "./shell.tsx";
 import { type Viewer, ViewerContext } from "./viewer.ts";
 
@@ -24,12 +25,18 @@ const STEP_UP_HELPS = new Set([
   "SESSION_READ_ONLY",
 ]);
 
+/** Set once the viewer is known to be a pupil, who must never be asked for a password. */
+let pupilsTenant: string | undefined;
+
 /** Only Postern's own word ends the visit. A network failure leaves the page as it is. */
 function leaveIfSignedOut(event: Event): void {
   const failure = (event as CustomEvent<Failure>).detail;
   const { reason } = failure;
   const next = location.pathname === "/" ? "" : location.pathname + location.search;
-  if (reason === "PASSWORD_CHANGE_REQUIRED")
+  if (pupilsTenant !== undefined) {
+    if (stopsSession(failure) || STEP_UP_HELPS.has(reason ?? ""))
+      location.replace(address("/pupil", { tenant: pupilsTenant }));
+  } else if (reason === "PASSWORD_CHANGE_REQUIRED")
     location.replace(address("/change-password", { next }));
   else if (reason && STEP_UP_HELPS.has(reason)) location.replace(stepUpAddress(reason, next));
   else if (stopsSession(failure))
@@ -44,7 +51,12 @@ otherTabs.addEventListener("message", () => location.reload());
 
 function Gate(): ReactNode {
   const { data, error, refetch } = useQuery(SessionService.method.getCurrentSession, {});
-  const mustChange = data?.user?.mustChangePassword;
+  const pupil = isPupil(data);
+  const mustChange = !pupil && data?.user?.mustChangePassword;
+  const slug = data?.tenant?.slug;
+  useEffect(() => {
+    pupilsTenant = pupil ? slug : undefined;
+  }, [pupil, slug]);
   useEffect(() => {
     if (mustChange) location.replace(address("/change-password", { next: location.pathname }));
   }, [mustChange]);
@@ -57,9 +69,13 @@ function Gate(): ReactNode {
   if (data === undefined || mustChange) return <Loading />;
   return (
     <ViewerContext value={data as Viewer}>
-      <Tasks>
-        <Shell />
-      </Tasks>
+      {pupil ? (
+        <PupilHome />
+      ) : (
+        <Tasks>
+          <Shell />
+        </Tasks>
+      )}
     </ViewerContext>
   );
 }

@@ -24,3 +24,8 @@ export const mayOnRoot =
   (action: string) =>
   (viewer: Viewer): boolean =>
     viewer.actionsOnRoot.includes(action);
+
+export const startsClasses = (viewer: Viewer): boolean =>
+  maySomewhere("class:create")(viewer) || maySomewhere("class:manage")(viewer);
+export const setsSchoolPolicy = (viewer: Viewer): boolean =>
+  mayOnRoot("config:manage")(viewer) && maySomewhere("pupil:manage")(viewer);

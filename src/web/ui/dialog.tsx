@@ -140,7 +140,15 @@ export function Action({
 }
 
 /** Something that the server shows only once. */
-export function Secret({ label, value }: { label: string; value: string }): ReactNode {
+export function Secret({
+  label,
+  value,
+  hint = "Keep it now. It will not be shown again.",
+}: {
+  label: string;
+  value: string;
+  hint?: string;
+}): ReactNode {
   const [button, setButton] = useState("Copy");
   const copy = async (): Promise<void> => navigator.clipboard.writeText(value);
   return (
@@ -167,7 +175,7 @@ export function Secret({ label, value }: { label: string; value: string }): Reac
           {button}
         </button>
       </div>
-      <small>Keep it now. It will not be shown again.</small>
+      <small>{hint}</small>
     </div>
   );
 }

@@ -6,7 +6,7 @@ export function inWords(name: string): string {
     .replace(/([a-z])([A-Z])/g, "$1 $2")
     .replace(/[_.]/g, " ")
     .toLowerCase()
-    .replace(/\bapi\b/, "API");
+    .replace(/\b(?:api|pin)\b/, (short) => short.toUpperCase());
   return words.charAt(0).toUpperCase() + words.slice(1);
 }
 
@@ -18,3 +18,11 @@ export const optionsOf = (schema: DescEnum): [number, string][] =>
 
 export const counted = (count: number, thing: string): string =>
   `${count.toLocaleString()} ${thing}${count === 1 ? "" : "s"}`;
+
+export const namesIn = (named: readonly { name: string }[]): string =>
+  named.map(({ name }) => name).join(", ");
+
+export function yearName(level: number | undefined): string {
+  if (level === undefined) return "";
+  return level === 0 ? "Before Year 1" : `Year ${level}`;
+}

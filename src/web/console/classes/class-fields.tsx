@@ -1,0 +1,157 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { type ReactNode, useState } from "react";
+import {
+  type Class,
+  type ClassDetailsSchema,
+  GradeSchema,
+  type Term,
+} from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import { Choice, Field, FormError, Select, type Values } from "../../ui/form.tsx";
+import { Lines, linesOf } from "../../ui/lines.tsx";
+import { DAY_MS } from "../../ui/time.tsx";
+import { optionsOf, yearName } from "../../ui/words.ts";
+
+const YEARS = Array.from({ length: 14 }, (_, level) => [level, yearName(level)] as const);
+
+export function YearSelect({
+  value,
+  required = false,
+}: {
+  value?: number | undefined;
+  required?: boolean;
+}): ReactNode {
+  return (
+    <Select
+      label="Year"
+      name="year_level"
+      required={required}
+      defaultValue={value ?? ""}
+      options={[["", required ? "Choose a year" : "Not set"], ...YEARS]}
+    />
+  );
+}
+
+export const yearIn = (values: Values): number | undefined =>
+  values("year_level") === "" ? undefined : Number(values("year_level"));
+
+/** People name a term's last day, and the API the day after it. */
+const shifted = (date: string, days: number): string =>
+  date && new Date(Date.parse(date) + days * DAY_MS).toISOString().slice(0, 10);
+
+function Terms({ terms }: { terms: readonly Term[] }): ReactNode {
+  const [count, setCount] = useState(terms.length);
+  return (
+    <>
+      {Array.from({ length: count }, (_, index) => index).map((index) => (
+        <fieldset key={index}>
+          <Field
+            label={`Term ${index + 1}`}
+            name="term"
+            required={false}
+            hint="A term without a name is dropped."
+            defaultValue={terms[index]?.name}
+          />
+          <div className="halves">
+            <Field
+              label="First day"
+              name="first_day"
+              type="date"
+              max="9998-12-31"
+              required={false}
+              defaultValue={terms[index]?.startDate}
+            />
+            <Field
+              label="Last day"
+              name="last_day"
+              type="date"
+              max="9998-12-31"
+              required={false}
+              defaultValue={shifted(terms[index]?.endDate ?? "", -1)}
+            />
+          </div>
+        </fieldset>
+      ))}
+      <div className="buttons">
+        <button type="button" onClick={() => setCount(count + 1)}>
+          Add a term
+        </button>
+      </div>
+    </>
+  );
+}
+
+export function ClassFields({ of }: { of?: Class }): ReactNode {
+  const details = of?.details;
+  return (
+    <>
+      <Field label="Class name" name="name" maxLength={200} defaultValue={of?.name} />
+      <YearSelect value={of?.yearLevel} required={of === undefined} />
+      <details>
+        <summary>Course, terms and more (optional)</summary>
+        <div className="stack">
+          <Field
+            label="Course"
+            name="details.course"
+            required={false}
+            defaultValue={details?.course}
+          />
+          <Field
+            label="Course code"
+            name="details.course_code"
+            required={false}
+            defaultValue={details?.courseCode}
+          />
+          <Lines label="Subjects" name="details.subjects" items={details?.subjects} />
+          <Lines label="Periods" name="details.periods" items={details?.periods} />
+          <Terms terms={details?.terms ?? []} />
+          <fieldset className="columns">
+            <legend>Grades</legend>
+            {optionsOf(GradeSchema).map(([grade, label]) => (
+              <Choice
+                key={grade}
+                label={label}
+                name="grade"
+                value={grade}
+                defaultChecked={details?.grades.includes(grade as Grade)}
+              />
+            ))}
+          </fieldset>
+        </div>
+      </details>
+    </>
+  );
+}
+
+export function classIn(values: Values): {
+  name: string;
+  yearLevel: number | undefined;
+  details: MessageInitShape<typeof ClassDetailsSchema>;
+} {
+  const all = (name: string): string[] => values.data.getAll(name).map(String);
+  const terms = all("term").flatMap((typed, index) => {
+    const [name, startDate = "", lastDay = ""] = [
+      typed.trim(),
+      all("first_day")[index],
+      all("last_day")[index],
+    ];
+    if (name === "") return [];
+    if (lastDay !== "" && lastDay < startDate)
+      throw new FormError(`${name} ends before it starts.`);
+    return { name, startDate, endDate: shifted(lastDay, 1) };
+  });
+  return {
+    name: values("name"),
+    yearLevel: yearIn(values),
+    details: {
+      course: values("details.course"),
+      courseCode: values("details.course_code"),
+      subjects: linesOf(values("details.subjects")),
+      periods: linesOf(values("details.periods")),
+      grades: all("grade").map(Number) as Grade[],
+      terms,
+    },
+  };
+}
+
+export const termInWords = ({ name, startDate, endDate }: Term): string =>
+  startDate && endDate ? `${name} (${startDate} to ${shifted(endDate, -1)})` : name;

@@ -1,0 +1,46 @@
+import type { ReactNode } from "react";
+import { Link } from "wouter";
+import { PinState, type Pupil, PupilState } from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import { Badge, type Tone } from "../../ui/states.tsx";
+import { Named } from "../../ui/table.tsx";
+
+type Labels<Key extends number> = Partial<Record<Key, readonly [Tone, string]>>;
+
+const STATES: Labels<PupilState> = {
+  [PupilState.CREATED]: ["neutral", "Not signed in yet"],
+  [PupilState.ACTIVATED]: ["neutral", "No class"],
+  [PupilState.IN_CLASS]: ["good", "Active"],
+  [PupilState.INACTIVE]: ["warning", "Inactive"],
+  [PupilState.TRANSFERRED]: ["warning", "Transferring"],
+  [PupilState.ARCHIVED]: ["neutral", "Archived"],
+};
+
+const PINS: Labels<PinState> = {
+  [PinState.NONE]: ["warning", "No PIN"],
+  [PinState.SET]: ["good", "Set"],
+  [PinState.LOCKED]: ["danger", "Locked"],
+};
+
+export function PupilLink({
+  pupil,
+}: {
+  pupil: { id: string; name: string; username?: string };
+}): ReactNode {
+  return (
+    <Named
+      name={<Link href={`/console/pupils/${pupil.id}`}>{pupil.name}</Link>}
+      note={pupil.username}
+    />
+  );
+}
+
+export function PupilBadge({ pupil }: { pupil: Pupil }): ReactNode {
+  if (pupil.suspended) return <Badge tone="danger">Suspended</Badge>;
+  const [tone, text] = STATES[pupil.state] ?? ["neutral", "Unknown"];
+  return <Badge tone={tone}>{text}</Badge>;
+}
+
+export function PinBadge({ pupil }: { pupil: Pupil }): ReactNode {
+  const [tone, text] = PINS[pupil.pinState] ?? ["neutral", "Unknown"];
+  return <Badge tone={tone}>{text}</Badge>;
+}

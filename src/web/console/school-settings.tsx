@@ -1,0 +1,69 @@
+import { useQuery } from "@connectrpc/connect-query";
+import type { ReactNode } from "react";
+import { RosterService, type SchoolPolicy } from "../../gen/postern/org/v1/roster_service_pb.ts";
+import { call } from "../api.ts";
+import { Form, type FormProps, Select, type Values } from "../ui/form.tsx";
+import { Page } from "../ui/page.tsx";
+import { Loaded } from "../ui/states.tsx";
+
+const { method } = RosterService;
+
+export function SchoolPolicyFields({ policy }: { policy?: SchoolPolicy | undefined }): ReactNode {
+  return (
+    <>
+      <Select
+        label="Classes for each pupil"
+        name="classes"
+        defaultValue={policy?.oneClassAtATime ? "one" : "many"}
+        hint="A roster that is synced from another system usually needs several."
+        options={[
+          ["many", "Several at a time"],
+          ["one", "One at a time"],
+        ]}
+      />
+      <Select
+        label="Guardians for each pupil"
+        name="policy.max_guardians"
+        defaultValue={policy?.maxGuardians ?? 2}
+        hint="Lowering it ends no link that exists."
+        options={[
+          [2, "Up to two"],
+          [1, "One"],
+        ]}
+      />
+    </>
+  );
+}
+
+export async function saveSchoolPolicy(values: Values): Promise<string> {
+  await call(method.updateSchoolPolicy, {
+    policy: {
+      oneClassAtATime: values("classes") === "one",
+      maxGuardians: Number(values("policy.max_guardians")),
+    },
+    updateMask: { paths: ["one_class_at_a_time", "max_guardians"] },
+  });
+  return "Saved.";
+}
+
+export function SchoolPolicyForm(form: Pick<FormProps, "submit" | "onSubmit">): ReactNode {
+  return (
+    <Loaded query={useQuery(method.getSchoolPolicy, {}, { gcTime: 0 })}>
+      {({ policy }) => (
+        <Form {...form}>
+          <SchoolPolicyFields policy={policy} />
+        </Form>
+      )}
+    </Loaded>
+  );
+}
+
+export default function SchoolSettings(): ReactNode {
+  return (
+    <Page title="School settings">
+      <div className="card">
+        <SchoolPolicyForm submit="Save" onSubmit={saveSchoolPolicy} />
+      </div>
+    </Page>
+  );
+}

@@ -1,0 +1,38 @@
+import type { ReactNode } from "react";
+import { useSearchParams } from "wouter";
+import { address } from "../../navigation.ts";
+import { startsClasses, useViewer } from "../../shell/viewer.ts";
+import { Card, Page } from "../../ui/page.tsx";
+import { STEPS } from "./steps.tsx";
+
+/** The address holds the step and the class, so a reload or the back button loses nothing. */
+export default function SetUp(): ReactNode {
+  const viewer = useViewer();
+  const [search, setSearch] = useSearchParams();
+  const classId = search.get("class") ?? "";
+  const hasSchool = startsClasses(viewer);
+  const steps = STEPS.filter(({ applies }) => !hasSchool || (applies?.(viewer) ?? true));
+  const asked = steps.findIndex(({ key }) => key === search.get("step"));
+  const at = hasSchool && asked > 0 && (classId || !steps[asked]?.needsClass) ? asked : 0;
+  const current = steps[at];
+  const next = steps[at + 1]?.key ?? "";
+  if (current === undefined) return null;
+  return (
+    <Page title="Set up your school">
+      <ol className="steps" aria-label="Steps">
+        {steps.map(({ key, label }, index) => (
+          <li key={key} aria-current={index === at ? "step" : undefined}>
+            {label}
+          </li>
+        ))}
+      </ol>
+      <Card key={current.key} title={current.title} intro={current.intro}>
+        <current.Body
+          classId={classId}
+          nextAddress={address("/console/set-up", { step: next })}
+          onDone={(id = classId) => setSearch({ step: next, ...(id && { class: id }) })}
+        />
+      </Card>
+    </Page>
+  );
+}

@@ -1,0 +1,86 @@
+import { type ReactNode, useState } from "react";
+import { Link } from "wouter";
+import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
+import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
+import {
+  GuardianService,
+  type PreviewGuardianInvitationResponse,
+} from "../../gen/postern/org/v1/guardian_service_pb.ts";
+import { call } from "../api.ts";
+import { enter, linkToken } from "../navigation.ts";
+import { Form, type Values } from "../ui/form.tsx";
+import { Loaded } from "../ui/states.tsx";
+import { useLoad } from "../ui/use-load.ts";
+import Challenged from "./challenged.tsx";
+import { Frame } from "./frame.tsx";
+import { InviteeFields, isSignedInAs } from "./invitee.tsx";
+
+const { method } = GuardianService;
+
+type Preview = PreviewGuardianInvitationResponse & { readonly signedIn: boolean };
+
+async function preview(): Promise<Preview> {
+  const invitation = await call(method.previewGuardianInvitation, { token: linkToken() });
+  return { ...invitation, signedIn: await isSignedInAs(invitation.email) };
+}
+
+const goHome = (): Promise<never> => enter("/account/children");
+
+const acceptAndEnter = (): Promise<never> =>
+  call(method.acceptGuardianInvitation, { token: linkToken() }).then(goHome);
+
+/** Leaves the page, unless there is a challenge to meet first. */
+async function accept(
+  { email, hasAccount, signedIn }: Preview,
+  values: Values,
+): Promise<Challenge> {
+  const password = values("password");
+  if (!hasAccount)
+    await call(method.signUpAsGuardian, {
+      token: linkToken(),
+      password,
+      displayName: values("display_name"),
+    });
+  const answer = signedIn
+    ? undefined
+    : await call(IdentityService.method.signIn, { login: email, password, useCookie: true });
+  return answer?.challenge ?? (hasAccount ? acceptAndEnter() : goHome());
+}
+
+export default function GuardianInvitation(): ReactNode {
+  const query = useLoad(preview);
+  const [challenge, setChallenge] = useState<Challenge>();
+  if (challenge)
+    return (
+      <Challenged
+        challenge={challenge}
+        tenant={undefined}
+        onMet={query.data?.hasAccount ? acceptAndEnter : goHome}
+        onRestart={() => setChallenge(undefined)}
+      />
+    );
+  return (
+    <Frame
+      title="Link to your child"
+      footer={query.data?.hasAccount && <Link href="/forgot">Forgot your password?</Link>}
+    >
+      <Loaded query={query}>
+        {(invitation) => (
+          <Form
+            submit="Accept invitation"
+            onSubmit={(values) => accept(invitation, values).then(setChallenge)}
+          >
+            <p>
+              <bdi>{invitation.schoolName}</bdi> invites you as a parent or guardian of{" "}
+              <strong>
+                <bdi>{invitation.firstName}</bdi>
+              </strong>
+              .
+            </p>
+            <InviteeFields {...invitation} />
+          </Form>
+        )}
+      </Loaded>
+    </Frame>
+  );
+}

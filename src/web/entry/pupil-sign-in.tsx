@@ -1,0 +1,111 @@
+import { type ReactNode, useState, useSyncExternalStore } from "react";
+import { Link } from "wouter";
+import { type Failure, failureOf } from "../../client/errors.ts";
+import { PinService } from "../../gen/postern/identity/v1/pin_service_pb.ts";
+import { call } from "../api.ts";
+import { parameter, returnToNext, step } from "../navigation.ts";
+import { Verbatim } from "../ui/fields.tsx";
+import { Form, FormError, type Values } from "../ui/form.tsx";
+import { Frame } from "./frame.tsx";
+
+const PIN_LENGTH = 4;
+
+function inPlainWords({ reason, lastAttempt }: Failure): string {
+  if (reason === "PIN_WRONG")
+    return lastAttempt
+      ? "That is not right. You have one more try. Ask your teacher if you are not sure."
+      : "That is not right. Look at your card and try again.";
+  if (reason === "PIN_LOCKED") return "That was too many tries. Ask your teacher for a new PIN.";
+  if (reason === "NOT_FOUND") return "We cannot find that school. Look at your card and try again.";
+  if (reason === "INVALID_REQUEST") return "Look at your card and fill in every box.";
+  if (reason === "RATE_LIMITED") return "Please wait a few minutes, and tell your teacher.";
+  if (reason === undefined) return "The internet is not working. Try again, or tell your teacher.";
+  return "You cannot sign in just now. Please tell your teacher.";
+}
+
+function Pad({ onChange }: { onChange: (change: (pin: string) => string) => void }): ReactNode {
+  const key = (text: string, change: (pin: string) => string, className?: string): ReactNode => (
+    <button key={text} type="button" className={className} onClick={() => onChange(change)}>
+      {text}
+    </button>
+  );
+  const digit = (text: string): ReactNode => key(text, (pin) => (pin + text).slice(0, PIN_LENGTH));
+  return (
+    <fieldset className="pad" aria-label="Number pad">
+      {[..."123456789"].map(digit)}
+      {key("Clear", () => "", "word")}
+      {digit("0")}
+      {key("Back", (pin) => pin.slice(0, -1), "word")}
+    </fieldset>
+  );
+}
+
+function PinForm({ school, username }: { school: string; username: string }): ReactNode {
+  const [pin, setPin] = useState("");
+  async function submit(values: Values): Promise<never> {
+    // A slip of the finger must not use up one of five tries.
+    if (pin.length < PIN_LENGTH) throw new FormError("Your PIN has 4 numbers. Put in all 4.");
+    try {
+      await call(PinService.method.signInWithPin, {
+        tenant: values("tenant").trim(),
+        username: values("username").trim(),
+        pin,
+        useCookie: true,
+      });
+    } catch (thrown) {
+      const failure = failureOf(thrown);
+      if (failure.reason?.startsWith("PIN_")) setPin("");
+      throw new FormError(inPlainWords(failure));
+    }
+    return returnToNext();
+  }
+  return (
+    <Form submit="Go" onSubmit={submit}>
+      <div className="halves">
+        <Verbatim label="School" name="tenant" defaultValue={school} autoFocus={!school} />
+        <Verbatim
+          label="Username"
+          name="username"
+          defaultValue={username}
+          autoFocus={school !== "" && !username}
+        />
+      </div>
+      {/* Not type="password", which a shared browser would offer to remember. */}
+      <Verbatim
+        label="PIN"
+        name="pin"
+        className="pin"
+        inputMode="numeric"
+        required={false}
+        maxLength={PIN_LENGTH}
+        autoFocus={school !== "" && username !== ""}
+        value={pin}
+        onChange={({ target }) => setPin(target.value.replace(/\P{Nd}/gu, ""))}
+      />
+      <Pad onChange={setPin} />
+    </Form>
+  );
+}
+
+/** Scanning a second card changes only the fragment, which loads nothing. */
+function onNewCard(changed: () => void): () => void {
+  addEventListener("hashchange", changed);
+  return () => removeEventListener("hashchange", changed);
+}
+
+export default function PupilSignIn(): ReactNode {
+  const fragment = useSyncExternalStore(onNewCard, () => location.hash);
+  const card = new URLSearchParams(fragment.slice(1));
+  const school = card.get("school") ?? parameter("tenant");
+  return (
+    <div className="child">
+      <Frame
+        title="Sign in with your card"
+        tenant={school}
+        footer={<Link href={step("/sign-in")}>I am a grown-up</Link>}
+      >
+        <PinForm key={fragment} school={school} username={card.get("username") ?? ""} />
+      </Frame>
+    </div>
+  );
+}

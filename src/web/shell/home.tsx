@@ -1,0 +1,23 @@
+import { useQuery } from "@connectrpc/connect-query";
+import type { ReactNode } from "react";
+import { Redirect } from "wouter";
+import { GuardianService } from "../../gen/postern/org/v1/guardian_service_pb.ts";
+import { Loading } from "../ui/states.tsx";
+import type { Section } from "./sections.ts";
+import { useViewer } from "./viewer.ts";
+
+/** Where `/` leads: a teacher to their classes, an administrator to the console, a guardian to their children. */
+export function Home({ sections }: { sections: readonly Section[] }): ReactNode {
+  const { teaches, tenant, impersonatorId } = useViewer();
+  const work = sections.find(({ path }) => path.startsWith("/console"));
+  const asks = work === undefined && impersonatorId === "";
+  const { data, isPending } = useQuery(
+    GuardianService.method.listMyChildren,
+    { pageSize: 1 },
+    { enabled: asks },
+  );
+  if (work) return <Redirect replace to={teaches ? "/console/classes" : work.path} />;
+  if (asks && isPending) return <Loading />;
+  if (data?.children.length) return <Redirect replace to="/account/children" />;
+  return <Redirect replace to={tenant ? "/account/profile" : "/account/tenants"} />;
+}

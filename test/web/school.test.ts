@@ -1,0 +1,185 @@
+import { Grade } from "../../src/gen/postern/org/v1/roster_service_pb.ts";
+import { readFile } from "node:fs/promises";
+import { expect, test } from "vitest";
+import { outcome } from "../support/api.ts";
+import { describeInBrowser, useBrowser } from "../support/browser.ts";
+import { PASSWORD, usePostern } from "../support/postern.ts";
+import { newSchool } from "../support/school.ts";
+
+const postern = await usePostern();
+const { head, blue, red } = await newSchool(postern, "oak");
+const sectionsOf = ({ page }) => page.getByRole("navigation", { name: "Sections" }).getByRole("link").allInnerTexts();
+
+describeInBrowser("schools, in a browser", () => {
+  const { open, openAs } = useBrowser(postern);
+
+  async function openAsTeacher({ login }) {
+    const user = await open("/sign-in?tenant=oak");
+    await user.signIn(login, PASSWORD);
+    await user.isOn("Classes");
+    return user;
+  }
+
+  test("a teacher with no school sets one up, as far as printed cards, and then edits the class", async () => {
+    const { login } = await postern.newUser();
+    const user = await openAs(login, "/", PASSWORD);
+    await user.follow("set up a school or your own classes");
+    await user.submit("Create school", { "School name": "Elm Primary", "Classes for each pupil": "One at a time" });
+    await user.sees("Your first class");
+    await user.submit("Create class", { "Class name": "Otters", Year: "Year 3" });
+
+    await user.press("Add a pupil");
+    await user.submit("Add pupil", { Name: "Zoë <b>Adams</b>" });
+    await user.sees("Print this card");
+    await user.inspect("new-pupil");
+    expect(await user.takeSecret()).toMatch(/^\d{4}$/);
+    await user.row("Zoë <b>Adams</b>").waitFor();
+    await user.inspect("set-up");
+    await user.press("Continue");
+    await user.submit("Send invitation", { "Teacher's email": "colleague@example.com" });
+    await user.sees("Invited colleague@example.com.");
+    await user.press("Continue");
+
+    await user.press("Print cards");
+    await user.sees("This replaces every PIN in the class.");
+    await user.inspect("cards");
+    const saved = user.page.waitForEvent("download");
+    await user.press("Make cards");
+    expect((await saved).suggestedFilename()).toBe("Login cards - Otters.pdf");
+    expect((await readFile(await (await saved).path(), "latin1")).slice(0, 5)).toBe("%PDF-");
+    await user.sees("Downloaded 1 card.");
+    await user.confirm("Done");
+    await user.press("Continue");
+    await user.follow("Go to your class");
+
+    await user.press("Edit");
+    await user.page.getByText("Course, terms and more").click();
+    await user.press("Add a term");
+    await user.page.getByLabel("Subjects").fill("Reading, aloud\nMaths");
+    await user.confirm("Save", { "Term 1": "Autumn", "First day": "2026-09-01", "Last day": "2026-12-31", Third: true });
+    await user.sees("Autumn (2026-09-01 to 2026-12-31)");
+    await user.inspect("class");
+
+    const teacher = await postern.signIn(login, { password: PASSWORD });
+    expect((await teacher.getSchoolPolicy({})).policy.oneClassAtATime).toBe(true);
+    expect((await teacher.listInvitations({})).invitations).toMatchObject([{ role: "faculty" }]);
+    expect((await teacher.listClasses({})).classes[0].details).toMatchObject({
+      subjects: ["Reading, aloud", "Maths"],
+      terms: [{ endDate: "2027-01-01" }],
+      grades: [Grade.THIRD],
+    });
+    await user.go("/");
+    await user.isOn("Classes");
+  });
+
+  test("a pupil comes by the QR code, is locked out, gets a new PIN from the teacher, and sees only a greeting", async () => {
+    const { card, wrongPin } = await blue.newPupil("Émile Roux");
+    const pupil = await open(`/pupil?next=/account/factors#${new URLSearchParams({ school: "oak", username: card.username })}`);
+    await pupil.submit("Go", { PIN: "12" });
+    await pupil.sees("Your PIN has 4 numbers.");
+    await pupil.submit("Go", { PIN: wrongPin });
+    await pupil.sees("Look at your card and try again.");
+    await pupil.inspect("pupil-sign-in");
+    for (const _ of [2, 3]) await outcome(postern.api.signInWithPin({ ...card, pin: wrongPin }));
+    await pupil.submit("Go", { PIN: wrongPin });
+    await pupil.sees("You have one more try.");
+    await pupil.submit("Go", { PIN: wrongPin });
+    await pupil.sees("Ask your teacher for a new PIN.");
+
+    const teacher = await openAsTeacher(blue);
+    await teacher.sees("1 unread");
+    expect((await sectionsOf(teacher)).slice(0, 2)).toEqual(["Classes", "Pupils"]);
+    await teacher.follow("Notifications 1 unread");
+    await teacher.press("New PIN", teacher.row("locked out Émile Roux"));
+    await teacher.press("Make a new PIN");
+    const pin = await teacher.takeSecret();
+    await teacher.seesNo("1 unread");
+
+    for (const key of ["7", "Back", ...pin, "Go"]) await pupil.press(key);
+    await pupil.isOn("Hello, Émile Roux");
+    expect(new URL(pupil.page.url()).pathname).toBe("/account/factors");
+    expect(await pupil.page.getByRole("link").count()).toBe(0);
+    await pupil.inspect("pupil-home");
+    for (const address of ["/step-up", "/change-password"]) {
+      await pupil.go(address);
+      await pupil.isOn("Sign in with your card");
+    }
+    await pupil.go("/");
+    await pupil.press("Sign out");
+    await pupil.isOn("Sign in with your card");
+    expect(await pupil.page.getByLabel("School").inputValue()).toBe("oak");
+  });
+
+  test("a guardian signs up by invitation, claims a second child, and sees it once the teacher approves", async () => {
+    const [ada, ben] = [await red.newPupil("Ada Okafor"), await red.newPupil("Ben Okafor")];
+    const teacher = await openAsTeacher(red);
+    await teacher.follow("Pupils");
+    await teacher.follow("Ada Okafor");
+    await teacher.press("Invite a guardian");
+    await teacher.confirm("Send invitation", { Email: "ngozi@example.com" });
+    expect(await teacher.page.getByText("Demographics").count()).toBe(0);
+
+    const guardian = await open(`/guardian-invitation#token=${await postern.tokenFor("ngozi@example.com")}`);
+    await guardian.sees("a parent or guardian of Ada");
+    await guardian.submit("Accept invitation", { "Your name": "Ngozi", Password: PASSWORD });
+    await guardian.row(ada.card.username).getByText("Linked").waitFor();
+    await guardian.submit("Find my child", { School: "oak", Username: ben.card.username });
+    await guardian.press("Yes, ask the school");
+    await guardian.row("Ben").getByText("Waiting for the school").waitFor();
+    expect(await guardian.row("Ben Okafor").count()).toBe(0);
+    await guardian.inspect("children");
+
+    await teacher.follow("Classes");
+    await teacher.follow("Notifications 1 unread");
+    await teacher.sees("Gives the name Ngozi");
+    await teacher.inspect("notifications");
+    await teacher.press("Approve");
+    await teacher.confirm("Approve");
+    await teacher.sees("Nobody is waiting.");
+    await guardian.go("/");
+    await guardian.row("Ben Okafor").getByText("Linked").waitFor();
+
+    const { pupilId } = await blue.newPupil("Chi Okafor");
+    await blue.inviteGuardian({ pupilId, email: "ngozi@example.com" });
+    await guardian.context.clearCookies();
+    await guardian.go(`/guardian-invitation#token=${await postern.tokenFor("ngozi@example.com")}`);
+    await guardian.submit("Accept invitation", { Password: PASSWORD });
+    await guardian.row("Chi Okafor").waitFor();
+  });
+
+  test("the head transfers, merges, describes, archives and restores a pupil", async () => {
+    const [kept, twice] = [await blue.newPupil("Dan Ito"), await blue.newPupil("Daniel Ito")];
+    const user = await openAs(head.login, `/console/pupils/${twice.pupilId}`, PASSWORD);
+    await user.press("Merge");
+    await user.confirm("Merge", { "Account to keep": "Dan Ito", Reason: "Added twice" });
+    await user.isOn("Dan Ito");
+    await user.press("Show");
+    await user.submit("Save", { "Is learning English": "No", "Leave this pupil out of research": true });
+    await user.sees("Saved.");
+    await user.inspect("pupil");
+    const { demographics } = await head.getDemographics({ pupilId: kept.pupilId });
+    expect([demographics.englishLearner, demographics.iep, demographics.researchOptOut]).toEqual([false, undefined, true]);
+
+    await user.press("Transfer");
+    await user.confirm("Send offer", { "To class": "Red" });
+    await user.go("/console/notifications");
+    await user.press("Accept");
+    await user.confirm("Accept");
+    expect((await red.getPupil({ pupilId: kept.pupilId })).pupil.classes).toMatchObject([{ name: "Red" }]);
+
+    await user.go(`/console/pupils/${kept.pupilId}`);
+    await user.press("Archive");
+    await user.confirm("Archive pupil");
+    await user.fill({ Show: "Archived" });
+    await user.follow("Dan Ito");
+    await user.press("Restore");
+    await user.confirm("Restore");
+    await user.press("Add to a class");
+    await user.confirm("Add", { Class: "Blue" });
+    await user.follow("Blue");
+    await user.row("Dan Ito").getByText("No PIN").waitFor();
+    await user.press("Change teachers");
+    await user.confirm("Save", { "Add a teacher": red.login });
+    expect((await red.getClass({ classId: blue.classId })).class.teachers).toHaveLength(2);
+  });
+});
