@@ -1,33 +1,13 @@
-import { expect, test, vi } from "vitest";
-import { createProgram } from "../../src/cli/program.ts";
+import { expect, test } from "vitest";
 import { aligned } from "../../src/cli/remote/output.ts";
 import { outcome } from "../support/api.ts";
 import { usePostern } from "../support/postern.ts";
+import { cliAs } from "../support/remote-cli.ts";
 
 const postern = await usePostern();
 const owner = await postern.signIn("owner@acme.example");
 
-/** Runs a command in this process, and returns what it printed. */
-function cliAs({ token }) {
-  return async (line, ...more) => {
-    const log = vi.spyOn(console, "log").mockImplementation(() => {});
-    try {
-      const words = [
-        ...line.split(" "),
-        ...more,
-        "--server",
-        postern.server.apiUrl,
-        "--token",
-        token,
-      ];
-      await createProgram().parseAsync(words, { from: "user" });
-      return log.mock.calls.join("\n");
-    } finally {
-      log.mockRestore();
-    }
-  };
-}
-const cli = cliAs(owner);
+const cli = cliAs(postern, owner);
 const json = async (line, as = cli) => JSON.parse(await as(line, "--json"));
 
 test("users are listed as a table, or as JSON", async () => {
@@ -79,9 +59,9 @@ test("a self-owned user is invited and removed", async () => {
 });
 
 test("an administrator of one branch finds its users, and a plain user is told why not", async () => {
-  const manager = cliAs(await postern.signIn("manager@acme.example"));
+  const manager = cliAs(postern, await postern.signIn("manager@acme.example"));
   expect(await manager("users show analyst@acme.example")).toContain("user on denver-is");
-  const analyst = cliAs(await postern.signIn("analyst@acme.example"));
+  const analyst = cliAs(postern, await postern.signIn("analyst@acme.example"));
   await expect(analyst("users show manager@acme.example")).rejects.toThrow("(PERMISSION_DENIED)");
 });
 
@@ -137,7 +117,7 @@ test("sessions are listed and ended, one or all", async () => {
 test("a service account's key runs commands until it is revoked by name", async () => {
   await cli("users create-service-account sync --role admin");
   const { secret } = await json("keys create nightly --user sync --scopes user:edit --lifetime 7d");
-  const withKey = cliAs({ token: secret });
+  const withKey = cliAs(postern, { token: secret });
   expect(await withKey("users show analyst@acme.example")).toContain("Denver Analyst");
   expect(await cli("keys list --user sync")).toMatch(
     new RegExp(`^nightly +${secret.slice(-4)} `, "m"),
@@ -158,7 +138,7 @@ test("a name that two keys share revokes neither", async () => {
 });
 
 test("staff suspend and reinstate a tenant by its slug", async () => {
-  const staff = cliAs(await postern.newStaff());
+  const staff = cliAs(postern, await postern.newStaff());
   await cli("tenants create acme-labs --type school --name Labs");
   await staff("tenants suspend acme-labs --reason unpaid");
   expect((await cli("tenants list")).split("\n")).toEqual([

@@ -1,6 +1,6 @@
-import { Grade } from "../../src/gen/postern/org/v1/roster_service_pb.ts";
 import { readFile } from "node:fs/promises";
 import { expect, test } from "vitest";
+import { Grade } from "../../src/gen/postern/org/v1/roster_service_pb.ts";
 import { outcome } from "../support/api.ts";
 import { describeInBrowser, useBrowser } from "../support/browser.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";
@@ -8,7 +8,8 @@ import { newSchool } from "../support/school.ts";
 
 const postern = await usePostern();
 const { head, blue, red } = await newSchool(postern, "oak");
-const sectionsOf = ({ page }) => page.getByRole("navigation", { name: "Sections" }).getByRole("link").allInnerTexts();
+const sectionsOf = ({ page }) =>
+  page.getByRole("navigation", { name: "Sections" }).getByRole("link").allInnerTexts();
 
 describeInBrowser("schools, in a browser", () => {
   const { open, openAs } = useBrowser(postern);
@@ -24,7 +25,10 @@ describeInBrowser("schools, in a browser", () => {
     const { login } = await postern.newUser();
     const user = await openAs(login, "/", PASSWORD);
     await user.follow("set up a school or your own classes");
-    await user.submit("Create school", { "School name": "Elm Primary", "Classes for each pupil": "One at a time" });
+    await user.submit("Create school", {
+      "School name": "Elm Primary",
+      "Classes for each pupil": "One at a time",
+    });
     await user.sees("Your first class");
     await user.submit("Create class", { "Class name": "Otters", Year: "Year 3" });
 
@@ -56,7 +60,12 @@ describeInBrowser("schools, in a browser", () => {
     await user.page.getByText("Course, terms and more").click();
     await user.press("Add a term");
     await user.page.getByLabel("Subjects").fill("Reading, aloud\nMaths");
-    await user.confirm("Save", { "Term 1": "Autumn", "First day": "2026-09-01", "Last day": "2026-12-31", Third: true });
+    await user.confirm("Save", {
+      "Term 1": "Autumn",
+      "First day": "2026-09-01",
+      "Last day": "2026-12-31",
+      Third: true,
+    });
     await user.sees("Autumn (2026-09-01 to 2026-12-31)");
     await user.inspect("class");
 
@@ -74,7 +83,9 @@ describeInBrowser("schools, in a browser", () => {
 
   test("a pupil comes by the QR code, is locked out, gets a new PIN from the teacher, and sees only a greeting", async () => {
     const { card, wrongPin } = await blue.newPupil("Émile Roux");
-    const pupil = await open(`/pupil?next=/account/factors#${new URLSearchParams({ school: "oak", username: card.username })}`);
+    const pupil = await open(
+      `/pupil?next=/account/factors#${new URLSearchParams({ school: "oak", username: card.username })}`,
+    );
     await pupil.submit("Go", { PIN: "12" });
     await pupil.sees("Your PIN has 4 numbers.");
     await pupil.submit("Go", { PIN: wrongPin });
@@ -119,7 +130,9 @@ describeInBrowser("schools, in a browser", () => {
     await teacher.confirm("Send invitation", { Email: "ngozi@example.com" });
     expect(await teacher.page.getByText("Demographics").count()).toBe(0);
 
-    const guardian = await open(`/guardian-invitation#token=${await postern.tokenFor("ngozi@example.com")}`);
+    const guardian = await open(
+      `/guardian-invitation#token=${await postern.tokenFor("ngozi@example.com")}`,
+    );
     await guardian.sees("a parent or guardian of Ada");
     await guardian.submit("Accept invitation", { "Your name": "Ngozi", Password: PASSWORD });
     await guardian.row(ada.card.username).getByText("Linked").waitFor();
@@ -154,18 +167,27 @@ describeInBrowser("schools, in a browser", () => {
     await user.confirm("Merge", { "Account to keep": "Dan Ito", Reason: "Added twice" });
     await user.isOn("Dan Ito");
     await user.press("Show");
-    await user.submit("Save", { "Is learning English": "No", "Leave this pupil out of research": true });
+    await user.submit("Save", {
+      "Is learning English": "No",
+      "Leave this pupil out of research": true,
+    });
     await user.sees("Saved.");
     await user.inspect("pupil");
     const { demographics } = await head.getDemographics({ pupilId: kept.pupilId });
-    expect([demographics.englishLearner, demographics.iep, demographics.researchOptOut]).toEqual([false, undefined, true]);
+    expect([demographics.englishLearner, demographics.iep, demographics.researchOptOut]).toEqual([
+      false,
+      undefined,
+      true,
+    ]);
 
     await user.press("Transfer");
     await user.confirm("Send offer", { "To class": "Red" });
     await user.go("/console/notifications");
     await user.press("Accept");
     await user.confirm("Accept");
-    expect((await red.getPupil({ pupilId: kept.pupilId })).pupil.classes).toMatchObject([{ name: "Red" }]);
+    expect((await red.getPupil({ pupilId: kept.pupilId })).pupil.classes).toMatchObject([
+      { name: "Red" },
+    ]);
 
     await user.go(`/console/pupils/${kept.pupilId}`);
     await user.press("Archive");

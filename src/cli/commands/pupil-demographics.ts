@@ -2,12 +2,27 @@ import { create } from "@bufbuild/protobuf";
 import { type Command, Option } from "commander";
 import type { Services } from "../../client/services.ts";
 import * as pb from "../../gen/postern/org/v1/roster_service_pb.ts";
+import { enumOption, enumValue, isYes, yesNoOption } from "../remote/enum-option.ts";
+import { aligned, nameOf, type Output, result } from "../remote/output.ts";
+import { pupilCommand } from "../remote/pupil-command.ts";
+import { maskOf } from "../remote/update-mask.ts";
 
-type Text = "birthDate" | "gender" | "grade" | "mealStatus" | "hispanicEthnicity" | "iep" | "englishLearner" | "researchOptOut";
+type Text =
+  | "birthDate"
+  | "gender"
+  | "grade"
+  | "mealStatus"
+  | "hispanicEthnicity"
+  | "iep"
+  | "englishLearner"
+  | "researchOptOut";
 type Flags = Partial<Record<Text, string>> & { readonly race?: string[] };
 
 export function demographicsCommand(): Command {
-  return pupilCommand("demographics <pupil>", "show a pupil's demographics, or change those that the flags name", run,
+  return pupilCommand(
+    "demographics <pupil>",
+    "show a pupil's demographics, or change those that the flags name",
+    run,
     new Option("--birth-date <date>", "as 2018-04-23"),
     new Option("--gender <text>", "their gender"),
     enumOption("--grade <grade>", "their grade", pb.GradeSchema),
@@ -16,10 +31,12 @@ export function demographicsCommand(): Command {
     enumOption("--meal-status <status>", "what they pay for lunch", pb.MealStatusSchema),
     yesNoOption("--iep", "has an individualised education programme"),
     yesNoOption("--english-learner", "is learning English as a further language"),
-    yesNoOption("--research-opt-out", "must be left out of research data"));
+    yesNoOption("--research-opt-out", "must be left out of research data"),
+  );
 }
 
-const said = (answer: boolean | undefined): string => answer === undefined ? "" : answer ? "yes" : "no";
+const said = (answer: boolean | undefined): string =>
+  answer === undefined ? "" : answer ? "yes" : "no";
 
 async function run(api: Services, pupilId: string, _: string[], flags: Flags): Promise<Output> {
   const change = {
@@ -34,9 +51,10 @@ async function run(api: Services, pupilId: string, _: string[], flags: Flags): P
     researchOptOut: isYes(flags.researchOptOut),
   };
   const updateMask = maskOf(change);
-  const { demographics: known = create(pb.DemographicsSchema) } = updateMask.paths.length > 0
-    ? await api.roster.updateDemographics({ pupilId, demographics: change, updateMask })
-    : await api.roster.getDemographics({ pupilId });
+  const { demographics: known = create(pb.DemographicsSchema) } =
+    updateMask.paths.length > 0
+      ? await api.roster.updateDemographics({ pupilId, demographics: change, updateMask })
+      : await api.roster.getDemographics({ pupilId });
   const rows = Object.entries({
     "Birth date": known.birthDate,
     Gender: known.gender,
@@ -48,5 +66,9 @@ async function run(api: Services, pupilId: string, _: string[], flags: Flags): P
     "English learner": said(known.englishLearner),
     "Research opt-out": said(known.researchOptOut),
   });
-  return result(pb.DemographicsSchema, known, ...aligned(rows.map(([label, value]) => [label, value || "-"])));
+  return result(
+    pb.DemographicsSchema,
+    known,
+    ...aligned(rows.map(([label, value]) => [label, value || "-"])),
+  );
 }

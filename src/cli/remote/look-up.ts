@@ -1,9 +1,9 @@
-import { PupilState } from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { isId } from "../../access/ids.ts";
 import { listAll } from "../../client/paging.ts";
 import type { Services } from "../../client/services.ts";
 import { UserState } from "../../gen/postern/api/v1/user_pb.ts";
 import type { Org } from "../../gen/postern/org/v1/org_service_pb.ts";
+import { PupilState } from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { normaliseLogin } from "../../server/platform/login.ts";
 import { printable } from "./output.ts";
 
@@ -17,7 +17,12 @@ async function idsWhere<Item extends { id: string }>(
   return ids;
 }
 
-export function theOne(found: readonly string[], kind: string, property: string, value: string): string {
+export function theOne(
+  found: readonly string[],
+  kind: string,
+  property: string,
+  value: string,
+): string {
   const [id, ...others] = new Set(found);
   const named = `the ${property} "${printable(value)}"`;
   if (id === undefined) throw new Error(`No ${kind} that you can see has ${named}.`);
@@ -118,12 +123,21 @@ export async function findPupilId(api: Services, usernameOrId: string): Promise<
 }
 
 /** A teacher knows the school's other classes by name alone. */
-export async function findTransferTargetId(api: Services, classId: string, nameOrId: string): Promise<string> {
+export async function findTransferTargetId(
+  api: Services,
+  classId: string,
+  nameOrId: string,
+): Promise<string> {
   const query = normaliseLogin(nameOrId);
   if (isId(query)) return query;
   const classes = listAll(
     (page) => api.roster.listTransferTargets({ ...page, classId, query: nameOrId }),
     ({ classes }) => classes,
   );
-  return theOne(await idsWhere(classes, ({ name }) => normaliseLogin(name) === query), "class", "name", nameOrId);
+  return theOne(
+    await idsWhere(classes, ({ name }) => normaliseLogin(name) === query),
+    "class",
+    "name",
+    nameOrId,
+  );
 }

@@ -1,5 +1,8 @@
 import type { Command, Option } from "commander";
 import type { Services } from "../../client/services.ts";
+import { findPupilId } from "./look-up.ts";
+import type { Output } from "./output.ts";
+import { remoteCommand } from "./remote-command.ts";
 
 /** A command whose first word is a pupil, named by username or by id. `words` includes that one. */
 export function pupilCommand<Flags>(
@@ -9,5 +12,6 @@ export function pupilCommand<Flags>(
   ...options: Option[]
 ): Command {
   return remoteCommand(usage, description, options, async (api, words, flags: Flags) =>
-    run(api, await findPupilId(api, words[0] ?? ""), words, flags));
+    run(api, await findPupilId(api, words[0] ?? ""), words, flags),
+  );
 }

@@ -6,7 +6,7 @@ import {
   SessionService,
 } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { call } from "../api.ts";
-import { returnToNext, step } from "../navigation.ts";
+import { address, enter, isPupil, parameter, returnToNext, step } from "../navigation.ts";
 import { AccountName, NewPassword, Password } from "../ui/fields.tsx";
 import { Form } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
@@ -19,7 +19,9 @@ export const currentSession = (): Promise<GetCurrentSessionResponse> =>
 /** For a page that asks for a password or a second factor. A pupil is sent to sign in with their card. */
 export async function adultsSession(): Promise<GetCurrentSessionResponse> {
   const me = await currentSession();
-  return isPupil(me) ? enter(address("/pupil", { next: parameter("next"), tenant: me.tenant?.slug })) : me;
+  return isPupil(me)
+    ? enter(address("/pupil", { next: parameter("next"), tenant: me.tenant?.slug }))
+    : me;
 }
 
 export function PasswordForm({

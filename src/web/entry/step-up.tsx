@@ -14,7 +14,7 @@ import { Form } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
 import { ChallengeForm } from "./challenge-form.tsx";
-import { currentSession } from "./change-password.tsx";
+import { adultsSession } from "./change-password.tsx";
 import { BackupCodes, Enroll } from "./enroll.tsx";
 import { Frame } from "./frame.tsx";
 

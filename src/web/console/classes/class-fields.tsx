@@ -3,6 +3,7 @@ import { type ReactNode, useState } from "react";
 import {
   type Class,
   type ClassDetailsSchema,
+  type Grade,
   GradeSchema,
   type Term,
 } from "../../../gen/postern/org/v1/roster_service_pb.ts";

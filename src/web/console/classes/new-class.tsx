@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { OrgType } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { RosterService } from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { call } from "../../api.ts";
 import { useOrgs } from "../../pickers/orgs.ts";

@@ -1,7 +1,9 @@
 import { useQuery } from "@connectrpc/connect-query";
 import { type ReactNode, useState } from "react";
 import {
+  type Grade,
   GradeSchema,
+  type MealStatus,
   MealStatusSchema,
   RosterService,
 } from "../../../gen/postern/org/v1/roster_service_pb.ts";
