@@ -151,7 +151,7 @@ describeInBrowser("signing in, in a browser", () => {
     await second.inspect("choose-tenant");
     await second.press("Continue");
     await second.isOn("API keys");
-    expect(await second.page.locator(".brand").innerText()).toBe("Acme");
+    await second.page.locator(".brand").getByText("Acme", { exact: true }).waitFor();
   });
 
   test("a pupil sees the school's look, and must replace a temporary password", async () => {

@@ -38,6 +38,11 @@ describeInBrowser("schools, in a browser", () => {
     await user.inspect("new-pupil");
     expect(await user.takeSecret()).toMatch(/^\d{4}$/);
     await user.row("Zoë <b>Adams</b>").waitFor();
+    await user.press("Import a class list");
+    await user.page.getByLabel("Class list", { exact: true }).setInputFiles({ name: "otters.csv", mimeType: "text/csv", buffer: Buffer.from("Name\nOmar Haddad\n") });
+    await user.press("Import");
+    await user.confirm("Done");
+    await user.row("Omar Haddad").getByText("Not signed in yet").waitFor();
     await user.inspect("set-up");
     await user.press("Continue");
     await user.submit("Send invitation", { "Teacher's email": "colleague@example.com" });
@@ -51,7 +56,7 @@ describeInBrowser("schools, in a browser", () => {
     await user.press("Make cards");
     expect((await saved).suggestedFilename()).toBe("Login cards - Otters.pdf");
     expect((await readFile(await (await saved).path(), "latin1")).slice(0, 5)).toBe("%PDF-");
-    await user.sees("Downloaded 1 card.");
+    await user.sees("Downloaded 2 cards.");
     await user.confirm("Done");
     await user.press("Continue");
     await user.follow("Go to your class");

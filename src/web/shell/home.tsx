@@ -8,7 +8,7 @@ import { useViewer } from "./viewer.ts";
 
 /** Where `/` leads: a teacher to their classes, an administrator to the console, a guardian to their children. */
 export function Home({ sections }: { sections: readonly Section[] }): ReactNode {
-  const { teaches, tenant, impersonatorId } = useViewer();
+  const { tenant, impersonatorId } = useViewer();
   const work = sections.find(({ path }) => path.startsWith("/console"));
   const asks = work === undefined && impersonatorId === "";
   const { data, isPending } = useQuery(
@@ -16,7 +16,7 @@ export function Home({ sections }: { sections: readonly Section[] }): ReactNode 
     { pageSize: 1 },
     { enabled: asks },
   );
-  if (work) return <Redirect replace to={teaches ? "/console/classes" : work.path} />;
+  if (work) return <Redirect replace to={work.path} />;
   if (asks && isPending) return <Loading />;
   if (data?.children.length) return <Redirect replace to="/account/children" />;
   return <Redirect replace to={tenant ? "/account/profile" : "/account/tenants"} />;

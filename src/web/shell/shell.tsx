@@ -29,7 +29,8 @@ export function Shell(): ReactNode {
   );
   const sections = SECTIONS.filter(({ shown }) => shown(viewer));
   const current = sections.find((section) => `${path}/`.startsWith(`${section.path}/`));
-  const listed = sections.filter(({ unlisted }) => !unlisted);
+  const leads = ({ group }: Section): number => Number(viewer.teaches && group === "School");
+  const listed = sections.filter(({ unlisted }) => !unlisted).toSorted((a, b) => leads(b) - leads(a));
 
   if (path === "/") return <Home sections={listed} />;
   if (/^\/(?:console|account)\/?$/.test(path)) {
