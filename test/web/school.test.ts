@@ -39,9 +39,12 @@ describeInBrowser("schools, in a browser", () => {
     expect(await user.takeSecret()).toMatch(/^\d{4}$/);
     await user.row("Zoë <b>Adams</b>").waitFor();
     await user.press("Import a class list");
-    await user.page.getByLabel("Class list", { exact: true }).setInputFiles({ name: "otters.csv", mimeType: "text/csv", buffer: Buffer.from("Name\nOmar Haddad\n") });
-    await user.press("Import");
-    await user.confirm("Done");
+    await user.page.getByLabel("Class list", { exact: true }).setInputFiles({
+      name: "otters.csv",
+      mimeType: "text/csv",
+      buffer: Buffer.from("Name\nOmar Haddad\n"),
+    });
+    await user.confirm("Import");
     await user.row("Omar Haddad").getByText("Not signed in yet").waitFor();
     await user.inspect("set-up");
     await user.press("Continue");

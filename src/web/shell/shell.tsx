@@ -30,7 +30,9 @@ export function Shell(): ReactNode {
   const sections = SECTIONS.filter(({ shown }) => shown(viewer));
   const current = sections.find((section) => `${path}/`.startsWith(`${section.path}/`));
   const leads = ({ group }: Section): number => Number(viewer.teaches && group === "School");
-  const listed = sections.filter(({ unlisted }) => !unlisted).toSorted((a, b) => leads(b) - leads(a));
+  const listed = sections
+    .filter(({ unlisted }) => !unlisted)
+    .toSorted((a, b) => leads(b) - leads(a));
 
   if (path === "/") return <Home sections={listed} />;
   if (/^\/(?:console|account)\/?$/.test(path)) {

@@ -4,6 +4,7 @@ import { Link, useLocation } from "wouter";
 import { type Pupil, RosterService } from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { call } from "../../api.ts";
 import { ClassPicker, TransferTargetPicker } from "../../pickers/school-pickers.tsx";
+import { maySomewhere, useViewer } from "../../shell/viewer.ts";
 import { Action } from "../../ui/dialog.tsx";
 import type { Values } from "../../ui/form.tsx";
 import { Card } from "../../ui/page.tsx";
@@ -71,6 +72,7 @@ function SeatActions({
 export function PupilsClasses({ pupil }: { pupil: Pupil }): ReactNode {
   const { id: pupilId, name, classes } = pupil;
   const policy = useQuery(method.getSchoolPolicy, {}).data?.policy;
+  const adds = maySomewhere("user:add")(useViewer());
   const hasRoom = classes.length === 0 || policy?.oneClassAtATime === false;
   const add = (
     <Action
@@ -83,7 +85,7 @@ export function PupilsClasses({ pupil }: { pupil: Pupil }): ReactNode {
     </Action>
   );
   return (
-    <Card title="Classes" actions={hasRoom && add}>
+    <Card title="Classes" actions={adds && hasRoom && add}>
       <Table
         label="Classes"
         rows={classes}

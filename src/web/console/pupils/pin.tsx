@@ -32,7 +32,13 @@ export function ShownPin({ pupil: { id, name } }: { pupil: Someone }): ReactNode
               Username: <bdi>{shown?.username}</bdi>,
             }}
           />
-          <div className="short-secret"><Secret label="PIN" value={shown?.pin ?? ""} hint="You can print it for 10 minutes. After that, nobody can see it." /></div>
+          <div className="short-secret">
+            <Secret
+              label="PIN"
+              value={shown?.pin ?? ""}
+              hint="You can print it for 10 minutes. After that, nobody can see it."
+            />
+          </div>
           {printed ?? (
             <Form
               secondary
