@@ -2,8 +2,7 @@ import { readFile, stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { create } from "@bufbuild/protobuf";
 import { Command } from "commander";
-import { isId, isSlug } from "../../../access/ids.ts";
-import type { Services } from "../../../client/services.ts";
+import { findClassId } from "../../remote/look-up.ts";
 import { printable } from "../../remote/output.ts";
 import { addRemoteOptions, jsonOption, type RemoteFlags } from "../../remote/remote-command.ts";
 import { printReport } from "./report.ts";
@@ -15,21 +14,6 @@ interface Flags extends RemoteFlags {
   readonly class: string;
   readonly dryRun?: boolean;
   readonly json?: boolean;
-}
-
-async function findClassId(api: Services, slugOrId: string): Promise<string> {
-  const slug = slugOrId.trim().toLowerCase();
-  if (isId(slug)) return slug;
-  const { classes } = isSlug(slug)
-    ? await api.roster.listClasses({ slug, includeArchived: true })
-    : { classes: [] };
-  const [found, ...others] = classes;
-  const named = `the slug "${printable(slugOrId)}"`;
-  if (found === undefined) throw new Error(`No class that you manage has ${named}.`);
-  if (others.length === 0) return found.id;
-  throw new Error(
-    `More than one class has ${named}. Give an id: ${classes.map(({ id }) => id).join(", ")}`,
-  );
 }
 
 async function importClassList(path: string, flags: Flags): Promise<void> {
