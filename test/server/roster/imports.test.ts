@@ -173,6 +173,8 @@ test("removing over a fifth of a school, or by a bulk file that looks like a del
     "HELD",
     expect.stringMatching(/^enrollments.csv:0 .*leaves out \(1\)/),
   ]);
+  const backdated = SCHOOL.enrollments.map((row) => `${row}2001-01-01`);
+  expect((await bulk({ enrollments: backdated })).state).toBe("HELD");
   expect(await rolesOf("p6")).toEqual(["student Owls"]);
   expect(await bulk(fewer, { confirmed: true })).toMatchObject({
     state: "APPLIED",
@@ -316,6 +318,17 @@ test("a file captures no account, gives no administrative role, and does no more
   });
 });
 
+test("an account that was given a record's id gets its classes, and is never edited or archived", async () => {
+  const { bulk, delta, head, rolesOf, user } = await newDistrict();
+  const { userId, login } = await postern.newManagedUser(head, "viewer");
+  await head.setUserExternalIds({ userId, externalIds: [{ source: "oneroster", value: "t" }] });
+  expect((await bulk()).warnings).toEqual([expect.stringContaining(`the account "${login}"`)]);
+  expect(await rolesOf("t")).toContain("teacher Owls");
+  await delta({ users: ["t,tobedeleted,,,,,,,,,,"] });
+  expect(await rolesOf("t")).toEqual([expect.stringMatching(/^viewer /)]);
+  expect(await user("t")).toMatchObject({ state: "active", email: null, display_name: login });
+});
+
 test("the school's rules on guardians and on one class at a time hold", async () => {
   const { delta, head, guardians } = await newDistrict({});
   await head.updateSchoolPolicy({
@@ -392,7 +405,7 @@ describe("files as systems really write them", async () => {
       "other spellings of values": edited(
         "users.csv",
         /true,student(.*),03,/g,
-        "TRUE,Student$1,3,",
+        "TRUE,Student$1,3.0,",
       ),
       "dates that can mean one day": edited(
         "academicSessions.csv",
@@ -409,6 +422,10 @@ describe("files as systems really write them", async () => {
   test.for([
     ["users.csv:4 The text is not UTF-8", everyFile((text) => Buffer.from(text, "latin1"))],
     ["users.csv:9 The row has 6 cells", edited("users.csv", /Flo.*/, "Fl")],
+    [
+      "users.csv:2 A quote is not closed, and takes in",
+      edited("users.csv", /Tess(.*\n.*)Gil/, '"Tess$1Gil"'),
+    ],
     ["users.csv:2 A quote is not closed", edited("users.csv", "hunter", '"hunter')],
     [
       "users.csv:2 A quote is not closed, or the row is over",

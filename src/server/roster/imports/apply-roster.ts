@@ -12,6 +12,7 @@ import { checkCeiling, importersStanding, may } from "./authority.ts";
 import { checkRoster } from "./check-roster.ts";
 import { type Findings, newFindings, quoted, WHOLE_ROSTER } from "./findings.ts";
 import { gatherPeople } from "./gather-people.ts";
+import { withTightHeap } from "./heap.ts";
 import { type Counts, type Plan, pacedIn, remember } from "./plan.ts";
 import { planClasses } from "./plan-classes.ts";
 import { planDemographics, planGuardians } from "./plan-families.ts";
@@ -53,7 +54,9 @@ export function applyRoster(call: Call, request: RosterImport): Promise<RosterOu
     await lockTenant(tx, tenantId);
     await tx.em.execute(PREFER_INDEXES);
     // The wait for the lock may have been long.
-    const outcome = await planAndWrite({ ...tx, now: tx.platform.clock() }, request);
+    const outcome = await withTightHeap(() =>
+      planAndWrite({ ...tx, now: tx.platform.clock() }, request),
+    );
     await request.beforeCommit?.(tx, outcome);
     return outcome;
   });

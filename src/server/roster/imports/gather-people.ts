@@ -70,6 +70,11 @@ export async function gatherPeople(plan: Plan): Promise<People> {
     const earlier = account && recall<KeptUser>(plan, "user", key);
     const kept: KeptUser = { roles: [], agents: [], ...earlier };
     if (account && stored.records.user.get(key)?.userId !== id) kept.linked = true;
+    if (record && account && !earlier)
+      plan.warn(
+        record,
+        `Someone gave this id to the account ${quoted(account.login)}, which gets the user's roles and classes.`,
+      );
     if (record?.removed || (!record && earlier && !kept.gone && isOmitted(plan, roster.users)))
       kept.gone = true;
     else if (record) delete kept.gone;

@@ -143,7 +143,10 @@ export async function planMemberships(
       // An archived class and an archived pupil have no seats, whoever gave them.
       const goes =
         (ours && !spans) || (seat && (classes.closed.has(orgId) || archivedPupils.has(userId)));
-      if (enrolled && ours) tally(plan.losses.enrollments, org.parentId ?? plan.tenantId, goes);
+      const span = ours && spans ? oneSpan(spans, now) : membership;
+      const cutShort = endOf(span) <= now && endOf(membership) > now;
+      if (enrolled && ours)
+        tally(plan.losses.enrollments, org.parentId ?? plan.tenantId, goes || cutShort);
       if (goes) {
         changes.dropMemberships.push([id]);
         if (seat && classes.closed.has(orgId)) changes.unseatPupils.push([userId]);
@@ -152,7 +155,6 @@ export async function planMemberships(
         plan.roles.add(role);
         continue;
       }
-      const span = ours && spans ? oneSpan(spans, now) : membership;
       if (seat && endOf(span) > now) seats += 1;
       if (span.startsAt === membership.startsAt && span.endsAt === membership.endsAt) continue;
       changes.redateMemberships.push([id, span.startsAt, span.endsAt]);

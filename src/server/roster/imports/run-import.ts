@@ -12,6 +12,7 @@ import { SECOND } from "../../platform/settings.ts";
 import { Import, ImportChunk, type ImportState } from "../../schema/imports.ts";
 import { applyRoster, type RosterOutcome, refused } from "./apply-roster.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
+import { withTightHeap } from "./heap.ts";
 import { readOneRoster } from "./oneroster/read-oneroster.ts";
 import {
   assertUploaded,
@@ -139,9 +140,12 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
       });
   }, HEARTBEAT_MS);
   try {
-    const roster = await readOneRoster(await uploadedFiles(call, mine), (fraction) => {
-      percent = fraction * READING_PERCENT;
-    });
+    const files = await uploadedFiles(call, mine);
+    const roster = await withTightHeap(() =>
+      readOneRoster(files, (fraction) => {
+        percent = fraction * READING_PERCENT;
+      }),
+    );
     await applyRoster(
       { ...call, caller },
       {

@@ -9,6 +9,8 @@ const MAX_ROW_BYTES = 64 * 1024;
 /** Parsed in one go, between the turns of other calls. */
 const SLICE_BYTES = 16 * 1024;
 
+const MAX_SHARED = 500_000;
+
 /** REST's names for references, which some systems write in files too. */
 const ALIASES: Readonly<Record<string, string>> = {
   user: "usersourcedid",
@@ -88,11 +90,11 @@ function columnsOf(
   required: readonly string[],
 ): Map<string, number> {
   const columns = new Map<string, number>();
+  let repeated = "";
   for (const [index, cell] of cells.entries()) {
     const written = cell.trim().toLowerCase();
     const name = Object.hasOwn(ALIASES, written) ? (ALIASES[written] ?? written) : written;
-    if (columns.has(name))
-      throw new Unreadable(file, row, `The header has the column ${quoted(cell)} twice.`);
+    if (columns.has(name)) repeated = cell;
     if (name !== "") columns.set(name, index);
   }
   const missing = required.filter((name) => !columns.has(name.toLowerCase()));
@@ -102,6 +104,8 @@ function columnsOf(
       row,
       `The first row must be the header, and lacks ${missing.join(", ")}.`,
     );
+  if (repeated)
+    throw new Unreadable(file, row, `The header has the column ${quoted(repeated)} twice.`);
   return columns;
 }
 
@@ -110,6 +114,7 @@ export async function readTable(source: PackageFile, reader: TableReader): Promi
   const file = source.name;
   const text = textOf(source, reader.onBytes);
   const start = (await text.next()).value ?? "";
+  const delimiter = delimiterIn(start);
   let [row, width, named] = [0, 0, 0];
   let columns: Map<string, number> | undefined;
   const places = new Map<string, number>();
@@ -117,6 +122,13 @@ export async function readTable(source: PackageFile, reader: TableReader): Promi
     const place = places.get(column) ?? columns?.get(column.toLowerCase()) ?? -1;
     places.set(column, place);
     return place;
+  }
+
+  // Ids, roles and dates repeat by the thousand, and one copy of each is enough.
+  const seen = new Map<string, string>();
+  function shared(text: string): string {
+    if (!seen.has(text) && seen.size < MAX_SHARED) seen.set(text, text);
+    return seen.get(text) ?? text;
   }
 
   function take(cells: string[]): void {
@@ -127,6 +139,8 @@ export async function readTable(source: PackageFile, reader: TableReader): Promi
     if (columns === undefined) {
       columns = columnsOf(file, row, cells, reader.required);
       [width, named] = [cells.length, filled];
+    } else if (cells.some((cell) => cell.includes("\n") && cell.split(delimiter).length >= named)) {
+      reader.fail({ file, row }, "A quote is not closed, and takes in the rows after it.");
     } else if (cells.length < named || filled > width) {
       reader.fail(
         { file, row },
@@ -136,14 +150,14 @@ export async function readTable(source: PackageFile, reader: TableReader): Promi
       reader.onRow({
         file,
         row,
-        cell: (column) => cells[placeOf(column)]?.trim() ?? "",
+        cell: (column) => shared(cells[placeOf(column)]?.trim() ?? ""),
         has: (column) => placeOf(column) >= 0,
       });
     }
   }
 
   const parser = parse({
-    delimiter: delimiterIn(start),
+    delimiter,
     record_delimiter: ["\r\n", "\n", "\r"],
     relax_column_count: true,
     relax_quotes: true,

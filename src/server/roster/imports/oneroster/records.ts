@@ -88,7 +88,7 @@ function booleanIn(row: Row, column: string, { fail }: Reporter): boolean | unde
 
 function gradesIn(row: Row, { warn }: Reporter): Grade[] {
   return listIn(row, "grades").flatMap((item) => {
-    const grades = item.split(/\s+/).flatMap((name) => gradeNamed(name) ?? []);
+    const grades = item.split(/\s+/).flatMap((name) => gradeNamed(name.replace(/\.0$/, "")) ?? []);
     if (grades.length === 0) warn(row, `The grade ${quoted(item)} is not known, and is left out.`);
     return grades;
   });
