@@ -11,6 +11,9 @@ export default defineConfig({
           name: "product",
           include: ["test/**/*.test.ts"],
           exclude: ["test/package/**"],
+          // Loading the server takes seconds, so a worker does it once for all its files.
+          isolate: false,
+          restoreMocks: true,
           globalSetup: "test/support/global-setup.ts",
           expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 20 } },
           ...timeouts,

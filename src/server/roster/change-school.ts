@@ -1,9 +1,10 @@
+import { NIL } from "uuid";
 import type * as pb from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { joinTenant, survivorOf } from "../org/memberships.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants } from "../platform/database.ts";
+import { acrossTenants, type Tx } from "../platform/database.ts";
 import { invalid, notFound, Refusal } from "../platform/refusal.ts";
 import { Org } from "../schema/orgs.ts";
 import { Guardian, Pupil } from "../schema/schools.ts";
@@ -12,7 +13,7 @@ import { revokeKeys } from "../session/api-keys.ts";
 import { endSessions } from "../session/end-sessions.ts";
 import { lockUser } from "../session/user-lock.ts";
 import { notifyTeachers } from "./notifications.ts";
-import { usernamesFor } from "./usernames.ts";
+import { spellingsOf, usernamesFor } from "./usernames.ts";
 
 /** The pupil's account, and those that were merged into it. */
 const ACCOUNTS = "select id from users where id = :userId or merged_into = :userId";
@@ -30,7 +31,9 @@ const LEAVE = [
 
 const CHANGE_TENANT = [
   "set constraints all deferred",
-  `delete from external_ids where user_id in (${ACCOUNTS})`,
+  ...["external_ids", "source_records"].map(
+    (table) => `delete from ${table} where user_id in (${ACCOUNTS})`,
+  ),
   "delete from guardians where pupil_id = :userId and user_id in (select id from users where managing_tenant_id is not null)",
   "update tenant_users set left_at = :now where tenant_id = :from and user_id = :userId",
   "update users set managing_tenant_id = :to, login = id::text where merged_into = :userId",
@@ -40,13 +43,24 @@ const CHANGE_TENANT = [
   "update guardians set tenant_id = :to where pupil_id = :userId",
 ];
 
+async function idByUsername(
+  { em }: Tx,
+  { tenant, username }: { tenant: string; username: string },
+): Promise<string> {
+  const [row] = await em.execute<{ id: string }[]>(
+    "select u.id from users u join tenants t on t.id = managing_tenant_id where slug = :tenant and login in (:spellings)",
+    { tenant, spellings: spellingsOf(username) },
+  );
+  return row?.id ?? NIL;
+}
+
 export function transferPupilToSchool(
   call: SignedInCall,
-  { pupilId, schoolId, reason }: pb.TransferPupilToSchoolRequest,
+  { schoolId, reason, ...named }: pb.TransferPupilToSchoolRequest,
 ): Promise<{ username: string }> {
   return acrossTenants(call, "staff", async (tx) => {
     const { em, now } = tx;
-    const userId = await survivorOf(tx, pupilId);
+    const userId = await survivorOf(tx, named.pupilId || (await idByUsername(tx, named)));
     const from = (await em.findOne(Pupil, { userId }))?.tenantId;
     const school = await em.findOne(Org, schoolId);
     if (from === undefined) throw notFound("pupil");

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { create, getOption, ScalarType } from "@bufbuild/protobuf";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { access, Format, field as fieldRule } from "../../../src/gen/postern/api/v1/options_pb.ts";
 import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
 import { BINDINGS } from "../../../src/server/services.ts";
@@ -11,7 +11,7 @@ import { usePostern } from "../../support/postern.ts";
 // Nothing here lists the RPCs. They and their id fields come from the descriptors, and a request is
 // built from the fields' rules, so a new RPC is probed as soon as it exists, or fails these tests.
 
-const postern = await usePostern();
+const postern = await usePostern({ allowPrivateAddresses: ["127.0.0.1"] });
 const staff = await postern.newStaff();
 const billing = await postern.newBilling();
 const METHODS = BINDINGS.map(({ method }) => method);
@@ -39,7 +39,24 @@ async function furnish(slug) {
     tenant: slug,
     username: pupil.username,
   });
+  const { url } = postern.mailbox;
+  const { connector } = await owner.createConnector({
+    source: "sis",
+    kind: 2,
+    baseUrl: url,
+    tokenUrl: url,
+    clientId: "a",
+    secret: "b",
+  });
+  const { sync } = await owner.startSync({ connectorId: connector.id });
+  await vi.waitUntil(
+    async () => (await owner.getSync({ syncId: sync.id })).sync.finishedAt,
+    20_000,
+  );
   const ids = {
+    connector_id: connector.id,
+    sync_id: sync.id,
+    import_id: (await owner.createImport({ files: [{ name: "a.zip", size: 1 }] })).importId,
     class_id: classId,
     from_class_id: classId,
     to_class_id: otherClassId,
@@ -102,6 +119,9 @@ async function furnish(slug) {
 const [ours, theirs] = [await furnish("ours"), await furnish("theirs")];
 await postern.mailTo("a@example.com");
 
+/** Names that another system gave. */
+const FOREIGN_IDS = ["client_id", "district_id"];
+
 const isOurs = (field) => field.message?.typeName.startsWith("postern.");
 
 function idPaths(message, prefix = "") {
@@ -109,7 +129,12 @@ function idPaths(message, prefix = "") {
     if (isOurs(field)) return idPaths(field.message, `${prefix}${field.name}.`);
     const isId = getOption(field, fieldRule).format === Format.ID;
     // The probe finds ids by their format, so one must not hide without it.
-    if (!isId && /_ids?$/.test(field.name) && field.scalar === ScalarType.STRING)
+    if (
+      !isId &&
+      /_ids?$/.test(field.name) &&
+      !FOREIGN_IDS.includes(field.name) &&
+      field.scalar === ScalarType.STRING
+    )
       throw new Error(`${field} is an id without FORMAT_ID`);
     return isId ? [prefix + field.name] : [];
   });
@@ -141,10 +166,11 @@ function build(message, path, foreignId, prefix = "") {
     else if (field.message?.name === "FieldMask")
       value = {
         paths: [
-          message.fields.find(({ name }) => /name$|^actions$/.test(name))?.name ?? "idle_limit",
+          message.fields.find(({ name }) => /name$|^actions$|^secret$/.test(name))?.name ?? "idle_limit",
         ],
       };
     else if (field.message) value = LATER;
+    else if (field.scalar === ScalarType.BYTES) value = Buffer.from("name\nAnn");
     else if (field.enum || field.scalar === ScalarType.INT32) value = 1;
     request[field.localName] = field.fieldKind === "list" ? [value] : value;
   }

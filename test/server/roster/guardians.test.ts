@@ -315,7 +315,11 @@ describe("changing school", () => {
     ]).toEqual(["OK", "OK"]);
     const request = { pupilId, schoolId: elm.head.tenantId, reason: "The family moved" };
     expect(await outcome(head.transferPupilToSchool(request))).toBe("PERMISSION_DENIED");
-    const { username } = await staff.transferPupilToSchool(request);
+    const { username } = await staff.transferPupilToSchool({
+      ...request,
+      pupilId: "",
+      ...named(kit),
+    });
 
     expect([
       await reads(guardian, kit),

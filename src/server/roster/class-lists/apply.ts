@@ -110,12 +110,12 @@ export async function applyPlan(
       before: { classId: null },
       after: { classId },
     });
-  for (const { id, userId, value } of guardians.filter(({ userId }) => !newIds.has(userId)))
+  for (const { id, userId } of guardians.filter(({ userId }) => !newIds.has(userId)))
     await audit(tx, {
       tenantId,
       type: "guardian.listed",
       target: ["user", userId],
-      after: { guardianId: id, state: "listed", userId: null, email: value },
+      after: { guardianId: id, state: "listed", userId: null },
     });
 }
 

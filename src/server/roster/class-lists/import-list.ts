@@ -1,4 +1,5 @@
 import { create } from "@bufbuild/protobuf";
+import { holds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
 import { schoolRulesOf } from "../../org/seating.ts";
 import { assertWithinCeiling, authorize } from "../../org/standing.ts";
@@ -25,7 +26,8 @@ export async function importClassList(
     assertWithinCeiling(standing, "student", 0);
     const known = await loadKnownPupils(tx, classId, entries);
     const { oneClassAtATime } = await schoolRulesOf(tx);
-    const { newcomers, changes } = planImport(entries, known, oneClassAtATime, findings);
+    const maySeatTwice = !oneClassAtATime && holds(standing.roles, "user:add", standing.defined);
+    const { newcomers, changes } = planImport(entries, known, maySeatTwice, findings);
     if ([...newcomers, ...changes].some(({ guardians }) => guardians.length > 0))
       assertWithinCeiling(standing, "guardian", 0);
     if (findings.errors.length > 0) return { newcomers: [], changes: [] };

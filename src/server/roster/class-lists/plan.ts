@@ -32,7 +32,7 @@ export const isUpdated = (change: Change): boolean =>
 export function planImport(
   entries: readonly Entry[],
   known: readonly KnownPupil[],
-  oneClassAtATime: boolean,
+  maySeatTwice: boolean,
   findings: Findings,
 ): Plan {
   const { warnings, errors } = findings;
@@ -74,10 +74,10 @@ export function planImport(
       });
       continue;
     }
-    if (pupil?.seated && !pupil.inClass && oneClassAtATime)
+    if (pupil?.seated && !pupil.inClass && !maySeatTwice)
       errors.push({
         row,
-        message: `${pupil.name} is in another class, and the school allows one at a time. Move them first.`,
+        message: `${pupil.name} is in another class. Move them first. Where the school allows two classes, an administrator can add them to both.`,
       });
     const change = pupil && changeOf(entry, pupil, findings);
     if (change) changes.push(change);

@@ -5,13 +5,14 @@ import {
   TenantState,
   TenantStateSchema,
 } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { RosterService } from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { TenantService } from "../../../gen/postern/org/v1/tenant_service_pb.ts";
 import { ImpersonationService } from "../../../gen/postern/session/v1/impersonation_service_pb.ts";
-import { call } from "../../api.ts";
+import { allPages, call } from "../../api.ts";
 import { enter } from "../../navigation.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Verbatim } from "../../ui/fields.tsx";
-import { Field, Select, type Values } from "../../ui/form.tsx";
+import { Field, FormError, Select, type Values } from "../../ui/form.tsx";
 import { Page } from "../../ui/page.tsx";
 import { Badge } from "../../ui/states.tsx";
 import { List, Named } from "../../ui/table.tsx";
@@ -25,7 +26,11 @@ const MINUTES = [
   [240, "4 hours"],
 ] as const;
 
-function TenantActions({ tenant: { id: tenantId, name, state } }: { tenant: Tenant }): ReactNode {
+function TenantActions({
+  tenant: { id: tenantId, name, slug, state },
+}: {
+  tenant: Tenant;
+}): ReactNode {
   async function impersonate(values: Values): Promise<never> {
     await call(ImpersonationService.method.startImpersonation, {
       tenantId,
@@ -35,6 +40,22 @@ function TenantActions({ tenant: { id: tenantId, name, state } }: { tenant: Tena
       lifetime: durationFromMs(Number(values("lifetime")) * 60_000),
     });
     return enter("/");
+  }
+  async function transferPupil(values: Values): Promise<string> {
+    const query = values("school").trim().toLowerCase();
+    const found = await allPages(
+      (page) => call(method.listTenants, { ...page, query }),
+      ({ tenants }) => tenants,
+    );
+    const school = found.find((each) => each.slug === query);
+    if (school === undefined) throw new FormError("No tenant has that short name.");
+    const { username } = await call(RosterService.method.transferPupilToSchool, {
+      tenant: slug,
+      username: values("username"),
+      schoolId: school.id,
+      reason: values("reason"),
+    });
+    return `The pupil is now ${username} at ${school.name}.`;
   }
   if (state === TenantState.SUSPENDED)
     return (
@@ -60,6 +81,17 @@ function TenantActions({ tenant: { id: tenantId, name, state } }: { tenant: Tena
           <Field label="Reason" name="reason" minLength={10} />
           <Field label="Ticket" name="ticket" required={false} hint="Optional." />
           <Select label="For" name="lifetime" options={MINUTES} />
+        </Action>
+        <Action
+          label="Transfer a pupil"
+          title={`Transfer a pupil from ${name}`}
+          submit="Transfer"
+          run={transferPupil}
+        >
+          <p>Their sessions, classes and PIN end at once, and this school no longer sees them.</p>
+          <Verbatim label="Username" name="username" />
+          <Verbatim label="New school" name="school" hint="Its short name, as in this list." />
+          <Field label="Reason" name="reason" />
         </Action>
         <Action
           danger
