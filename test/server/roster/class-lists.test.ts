@@ -341,6 +341,8 @@ test("another teacher's pupil is neither revealed nor taken, and one's own is se
     expect.stringMatching(/^2: Kit Ray is in another class/),
   ]);
   await policy(false);
+  expect((await second.import(list("A1", ""))).errors).toHaveLength(1);
+  await head.assignRole({ userId: red.userId, orgId: second.classId, role: "admin" });
   expect((await second.import(list("A1", ""))).counts).toEqual([0, 1, 0]);
   expect(await second.pupils()).toMatchObject([{ id: kit.id }]);
 
