@@ -12,6 +12,13 @@ const BATCH_ROWS = 2000;
 export const PREFER_INDEXES =
   "set local enable_seqscan = off; set local jit = off; set local plan_cache_mode = force_generic_plan";
 
+/**
+ * Statistics that do not know a tenant yet promise one row, for which the planner would read all of
+ * `given` once for each of the tenant's rows. So writes forbid such loops, and list their keys for the index.
+ */
+const fromGiven = (key: string): string =>
+  `from given where ${key} = given.id and ${key} = any (array(select id from given))`;
+
 const time = (column: string): string => `to_timestamp(${column} / 1000)`;
 
 /**
@@ -26,22 +33,22 @@ const STATEMENTS = {
   ],
   moveOrgs: [
     "id uuid, parent_id uuid",
-    "update orgs set parent_id = given.parent_id from given where orgs.id = given.id",
+    `update orgs set parent_id = given.parent_id ${fromGiven("orgs.id")}`,
   ],
   renameOrgs: [
     "id uuid, name text, type text",
-    "update orgs set name = given.name, type = given.type from given where orgs.id = given.id",
+    `update orgs set name = given.name, type = given.type ${fromGiven("orgs.id")}`,
   ],
   putClasses: [
     "id uuid, year_level int, details jsonb",
     `insert into classes (org_id, tenant_id, year_level, details) select id, :tenantId, year_level, details from given
     on conflict (org_id) do update set year_level = excluded.year_level, details = excluded.details`,
   ],
-  restoreClasses: ["id uuid", "update classes set archived_at = null from given where org_id = id"],
+  restoreClasses: ["id uuid", `update classes set archived_at = null ${fromGiven("org_id")}`],
   archiveClasses: [
     "id uuid",
     `, cancelled as (delete from transfers where from_class_id in (table given) or to_class_id in (table given))
-    update classes set archived_at = :now from given where org_id = id`,
+    update classes set archived_at = :now ${fromGiven("org_id")}`,
   ],
   addUsers: [
     "id uuid, login text, email text, name text, state text",
@@ -63,9 +70,9 @@ const STATEMENTS = {
   ],
   dropRecords: [
     "kind text, key text",
-    `delete from source_records where ctid = any (array(select found from given, lateral (
-      select ctid as found from source_records
-      where tenant_id = :tenantId and source = :source and kind = given.kind and key = given.key offset 0) record))`,
+    `delete from source_records where tenant_id = :tenantId and source = :source
+      and kind = any (array(select distinct kind from given)) and key = any (array(select key from given))
+      and (kind, key) in (table given)`,
   ],
   addRecords: [
     "kind text, key text, user_id uuid, org_id uuid, content text",
@@ -76,7 +83,7 @@ const STATEMENTS = {
   redateMemberships: [
     "id uuid, starts float8, ends float8",
     `update memberships set starts_at = ${time("starts")}, ends_at = ${time("ends")}
-    from given where memberships.id = given.id`,
+    ${fromGiven("memberships.id")}`,
   ],
   addMemberships: [
     "id uuid, org_id uuid, user_id uuid, role text, starts float8, ends float8",
@@ -86,7 +93,7 @@ const STATEMENTS = {
   dropGuardians: ["id uuid", "delete from guardians where id = any (array(table given))"],
   editGuardians: [
     "id uuid, name text, email text",
-    "update guardians set name = given.name, email = given.email from given where guardians.id = given.id",
+    `update guardians set name = given.name, email = given.email ${fromGiven("guardians.id")}`,
   ],
   addGuardians: [
     "id uuid, pupil_id uuid, user_id uuid, name text, email text",
@@ -105,16 +112,16 @@ const STATEMENTS = {
   ],
   renameUsers: [
     "id uuid, name text",
-    "update users set display_name = name from given where users.id = given.id",
+    `update users set display_name = name ${fromGiven("users.id")}`,
   ],
   readdressUsers: [
     "id uuid, email text",
     `, cancelled as (delete from links where user_id = any (array(select id from given)))
-    update users set email = given.email, email_verified_at = null from given where users.id = given.id`,
+    update users set email = given.email, email_verified_at = null ${fromGiven("users.id")}`,
   ],
   editPupils: [
     "id uuid, school_id uuid, year_level int",
-    "update pupils set school_id = given.school_id, year_level = given.year_level from given where user_id = id",
+    `update pupils set school_id = given.school_id, year_level = given.year_level ${fromGiven("user_id")}`,
   ],
   unseatPupils: [
     "id uuid",
@@ -130,7 +137,7 @@ const STATEMENTS = {
     "id uuid, state text",
     `, ended as (update sessions set ended_at = :now, end_reason = 'user_deactivated'
       where ended_at is null and user_id = any (array(select id from given)))
-    update users set state = given.state from given where users.id = given.id`,
+    update users set state = given.state ${fromGiven("users.id")}`,
   ],
 } as const satisfies Record<string, readonly [columns: string, sql: string]>;
 
@@ -161,6 +168,7 @@ export async function writeChanges(
   let written = 0;
   for (let start = 0; start < changes.events.length; start += BATCH_ROWS)
     await auditUsers(tx, actorId, changes.events.slice(start, start + BATCH_ROWS));
+  await em.execute("set local enable_nestloop = off");
   for (const name of NAMES) {
     const [columns, sql] = STATEMENTS[name];
     for (let start = 0; start < changes[name].length; start += BATCH_ROWS) {
