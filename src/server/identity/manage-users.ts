@@ -2,7 +2,7 @@ import type { JsonObject } from "@bufbuild/protobuf";
 import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../gen/postern/identity/v1/user_service_pb.ts";
 import { findSubordinate } from "../org/authority.ts";
-import { externalIdsOf, replaceExternalIds } from "../org/external-ids.ts";
+import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../org/external-ids.ts";
 import { assertHasOwner } from "../org/memberships.ts";
 import { userMessage } from "../org/messages.ts";
 import { isPupil } from "../org/seating.ts";
@@ -160,6 +160,7 @@ export async function setUserExternalIds(
 ): Promise<object> {
   await lockSubordinate(tx, userId, "user:edit");
   const before = { externalIds: await externalIdsOf(tx, { userId }) };
+  await assertMayGiveIds(tx, { userId }, externalIds);
   await replaceExternalIds(tx, { userId }, externalIds);
   const after = { externalIds: await externalIdsOf(tx, { userId }) };
   await audit(tx, {

@@ -8,7 +8,7 @@ import { violates } from "../platform/failures.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import { Org, type PostalAddress, Tenant } from "../schema/orgs.ts";
-import { externalIdsOf, replaceExternalIds } from "./external-ids.ts";
+import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "./external-ids.ts";
 import { orgMessage, orgTypes } from "./messages.ts";
 import { standingOn } from "./standing.ts";
 import { lockTenant } from "./tenant-lock.ts";
@@ -33,6 +33,7 @@ export async function createOrg(
     { tenantId, parentId, slug: request.slug, name: request.name.trim(), type },
     addressOf(request),
   );
+  await assertMayGiveIds(tx, { orgId: org.id }, request.externalIds);
   await replaceExternalIds(tx, { orgId: org.id }, request.externalIds);
   return { org: orgMessage(org, request.externalIds) };
 }
@@ -75,7 +76,10 @@ export async function updateOrg(
   if (fields.has("type")) org.type = orgTypes.fromProto(request.type) ?? "team";
   if (fields.has("address")) org.address = addressOf(request);
   await em.flush().catch(refuseTakenSlug);
-  if (fields.has("external_ids")) await replaceExternalIds(tx, { orgId }, request.externalIds);
+  if (fields.has("external_ids")) {
+    await assertMayGiveIds(tx, { orgId }, request.externalIds);
+    await replaceExternalIds(tx, { orgId }, request.externalIds);
+  }
   if (fields.has("name") && orgId === tenantId)
     await em.nativeUpdate(Tenant, tenantId, { name: org.name });
   await audit(tx, {

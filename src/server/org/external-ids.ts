@@ -1,7 +1,9 @@
 import { v7 as newId } from "uuid";
+import type { TenantTx } from "../platform/database.ts";
 import { violates } from "../platform/failures.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { ExternalId } from "../schema/org-data.ts";
+import { authorize } from "./standing.ts";
 import type { InTenant } from "./tree.ts";
 
 export type ExternalIdPair = { source: string; value: string };
@@ -30,4 +32,25 @@ export async function replaceExternalIds(
   await em.insertMany(ExternalId, rows).catch((error: unknown) => {
     throw violates(error, "external_ids_unique") ? new Refusal("NAME_TAKEN") : error;
   });
+}
+
+const ROSTER_SOURCE = `
+select where :source = 'oneroster' or exists (select from connectors where tenant_id = :tenantId and source = :source)
+  or exists (select from source_records where tenant_id = :tenantId and source = :source)`;
+
+/** The next import gives a record's roles to whoever has its id, so only an importer may hand one out. */
+export async function assertMayGiveIds(
+  tx: TenantTx,
+  owner: Owner,
+  ids: readonly ExternalIdPair[],
+): Promise<void> {
+  const had = await externalIdsOf(tx, owner);
+  for (const { source, value } of ids) {
+    if (had.some((each) => each.source === source && each.value === value)) continue;
+    const found = await tx.em.execute(ROSTER_SOURCE, {
+      tenantId: tx.tenantId,
+      source: source.replace(/\.class$/, ""),
+    });
+    if (found.length > 0) await authorize(tx, "roster:import", tx.tenantId);
+  }
 }

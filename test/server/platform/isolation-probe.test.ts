@@ -166,7 +166,8 @@ function build(message, path, foreignId, prefix = "") {
     else if (field.message?.name === "FieldMask")
       value = {
         paths: [
-          message.fields.find(({ name }) => /name$|^actions$|^secret$/.test(name))?.name ?? "idle_limit",
+          message.fields.find(({ name }) => /name$|^actions$|^interval_hours$/.test(name))?.name ??
+            "idle_limit",
         ],
       };
     else if (field.message) value = LATER;

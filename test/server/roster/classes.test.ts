@@ -248,6 +248,19 @@ describe("pupils", () => {
     expect(await classesOf(lia, school.head)).toEqual(["Red"]);
   });
 
+  test("only an importer gives someone an id of a roster's", async () => {
+    const admin = await postern.newManagedUser(head, "admin", blue.classId);
+    const give = (giver, source) =>
+      outcome(
+        giver.setUserExternalIds({ userId: admin.userId, externalIds: [{ source, value: "t1" }] }),
+      );
+    expect([
+      await give(admin, "oneroster"),
+      await give(admin, "payroll"),
+      await give(head, "oneroster"),
+    ]).toEqual(["PERMISSION_DENIED", "OK", "OK"]);
+  });
+
   test("demographics need a permission of their own, and research lists leave out who opted out", async () => {
     const { pupilId } = await blue.newPupil("Max");
     const demographics = {
