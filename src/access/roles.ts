@@ -4,6 +4,7 @@ export const ACCOUNT_ADMIN = "account_admin";
 /** The actions that Postern's own RPCs ask for. Applications invent theirs. */
 export const ADMINISTRATIVE_ACTIONS: ReadonlySet<string> = new Set([
   "access:read",
+  "application:manage",
   "audit:read",
   "billing:manage",
   "class:create",
@@ -11,6 +12,7 @@ export const ADMINISTRATIVE_ACTIONS: ReadonlySet<string> = new Set([
   "config:manage",
   "demographics:manage",
   "library:manage",
+  "privacy:manage",
   "pupil:manage",
   "role:manage",
   "roster:import",

@@ -1,6 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { afterRestoreCommand } from "./commands/after-restore.ts";
+import { auditCommand } from "./commands/audit.ts";
 import { authzCommand } from "./commands/authz.ts";
 import { classesCommand } from "./commands/classes.ts";
 import { connectorsCommand } from "./commands/connectors.ts";
@@ -16,6 +17,7 @@ import { migrateCommand } from "./commands/migrate.ts";
 import { operatorTokensCommand } from "./commands/operator-tokens.ts";
 import { pupilsCommand } from "./commands/pupils.ts";
 import { resetFactorsCommand } from "./commands/reset-factors.ts";
+import { retentionCommand } from "./commands/retention.ts";
 import { rolesCommand } from "./commands/roles.ts";
 import { routesCommand } from "./commands/routes.ts";
 import { serveCommand } from "./commands/serve.ts";
@@ -58,6 +60,8 @@ export function createProgram(): Command {
     .addCommand(staffCommand())
     .addCommand(resetFactorsCommand())
     .addCommand(signingKeysCommand())
+    .addCommand(auditCommand())
+    .addCommand(retentionCommand())
     .addCommand(mailLogCommand())
     .addCommand(afterRestoreCommand());
 }

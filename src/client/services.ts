@@ -1,5 +1,11 @@
 import { type Client, createClient, type Transport } from "@connectrpc/connect";
+import { ApplicationService } from "../gen/postern/compliance/v1/application_service_pb.ts";
 import { AuditService } from "../gen/postern/compliance/v1/audit_service_pb.ts";
+import { BreachService } from "../gen/postern/compliance/v1/breach_service_pb.ts";
+import { ComplianceService } from "../gen/postern/compliance/v1/compliance_service_pb.ts";
+import { ConsentService } from "../gen/postern/compliance/v1/consent_service_pb.ts";
+import { HouseholdService } from "../gen/postern/compliance/v1/household_service_pb.ts";
+import { RetentionService } from "../gen/postern/compliance/v1/retention_service_pb.ts";
 import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../gen/postern/identity/v1/invitation_service_pb.ts";
 import { MfaService } from "../gen/postern/identity/v1/mfa_service_pb.ts";
@@ -53,6 +59,12 @@ export interface Services {
   readonly imports: Client<typeof ImportService>;
   readonly connectors: Client<typeof ConnectorService>;
   readonly classLists: Client<typeof ClassListService>;
+  readonly compliance: Client<typeof ComplianceService>;
+  readonly applications: Client<typeof ApplicationService>;
+  readonly consent: Client<typeof ConsentService>;
+  readonly households: Client<typeof HouseholdService>;
+  readonly retention: Client<typeof RetentionService>;
+  readonly breaches: Client<typeof BreachService>;
   readonly audit: Client<typeof AuditService>;
   /** The rest of its service is for sidecars alone. */
   readonly sidecars: Pick<Client<typeof SnapshotService>, "listSidecars">;
@@ -87,6 +99,12 @@ export function createServices(transport: Transport): Services {
     imports: createClient(ImportService, transport),
     connectors: createClient(ConnectorService, transport),
     classLists: createClient(ClassListService, transport),
+    compliance: createClient(ComplianceService, transport),
+    applications: createClient(ApplicationService, transport),
+    consent: createClient(ConsentService, transport),
+    households: createClient(HouseholdService, transport),
+    retention: createClient(RetentionService, transport),
+    breaches: createClient(BreachService, transport),
     audit: createClient(AuditService, transport),
     sidecars: { listSidecars: createClient(SnapshotService, transport).listSidecars },
     transport,

@@ -1,3 +1,9 @@
+import { APPLICATION_CHORES, APPLICATION_JOBS } from "./compliance/applications/background.ts";
+import { AUDIT_CHAIN_CHORES, AUDIT_CHAIN_JOBS } from "./compliance/audit-chain/background.ts";
+import { CONSENT_CHORES, CONSENT_JOBS } from "./compliance/consent/background.ts";
+import { OVERSIGHT_CHORES, OVERSIGHT_JOBS } from "./compliance/oversight/background.ts";
+import { watchRequests } from "./compliance/requests/deadlines.ts";
+import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { answerAccountRequest } from "./identity/account-requests.ts";
 import { pruneAccounts } from "./identity/prune-accounts.ts";
 import type { Chore } from "./platform/housekeeping.ts";
@@ -22,8 +28,14 @@ export const CHORES: readonly Chore[] = [
   { everyMs: HOUR / 4, run: pruneAccounts },
   { everyMs: 5 * SECOND, run: forgetPins },
   { everyMs: HOUR / 4, run: remindOfClaims },
+  { everyMs: 20 * SECOND, run: advanceRequests },
+  { everyMs: MINUTE, run: watchRequests },
   ...IMPORT_CHORES,
   ...CONNECTOR_CHORES,
+  ...OVERSIGHT_CHORES,
+  ...AUDIT_CHAIN_CHORES,
+  ...CONSENT_CHORES,
+  ...APPLICATION_CHORES,
 ];
 
 const JOBS: readonly Job<never>[] = [
@@ -31,6 +43,11 @@ const JOBS: readonly Job<never>[] = [
   answerAccountRequest,
   ...IMPORT_JOBS,
   ...CONNECTOR_JOBS,
+  advanceRequest,
+  ...OVERSIGHT_JOBS,
+  ...AUDIT_CHAIN_JOBS,
+  ...CONSENT_JOBS,
+  ...APPLICATION_JOBS,
 ];
 
 export async function declareJobs(platform: Platform): Promise<void> {

@@ -1,3 +1,6 @@
+import { applicationServices } from "./compliance/applications/services.ts";
+import { consentServices } from "./compliance/consent/services.ts";
+import { oversightServices } from "./compliance/oversight/services.ts";
 import { complianceServices } from "./compliance/services.ts";
 import { identityServices } from "./identity/services.ts";
 import { orgServices } from "./org/services.ts";
@@ -19,5 +22,8 @@ export const BINDINGS: readonly Binding[] = [
   ...connectorServices,
   ...classListServices,
   ...complianceServices,
+  ...oversightServices,
+  ...consentServices,
+  ...applicationServices,
   ...snapshotServices,
 ];

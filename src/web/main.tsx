@@ -12,6 +12,8 @@ import { Loading, Notice } from "./ui/states.tsx";
 const Invitation = lazy(() => import("./entry/invitation.tsx"));
 const GuardianInvitation = lazy(() => import("./entry/guardian-invitation.tsx"));
 const PupilSignIn = lazy(() => import("./entry/pupil-sign-in.tsx"));
+const ParentalConsent = lazy(() => import("./entry/parental-consent.tsx"));
+const Restore = lazy(() => import("./entry/restore.tsx"));
 const StepUp = lazy(() => import("./entry/step-up.tsx"));
 const SignedIn = lazy(() => import("./shell/signed-in.tsx"));
 
@@ -51,6 +53,15 @@ createRoot(document.getElementById("app") as HTMLElement).render(
         <Route path="/forgot" component={Forgot} />
         <Route path="/reset" component={Reset} />
         <Route path="/confirm-email" component={ConfirmEmail} />
+        <Route path="/parental-consent">
+          <ParentalConsent />
+        </Route>
+        <Route path="/restore">
+          <Restore />
+        </Route>
+        <Route path="/finish-restore">
+          <Restore finishing />
+        </Route>
         <Route path="/invitation">
           <Invitation />
         </Route>

@@ -36,7 +36,7 @@ function entryMessage({
 }: AccessEntry): pb.AccessEntry {
   return create(pb.AccessEntrySchema, {
     id,
-    operation,
+    operation: entry.note ? `${operation}: ${entry.note}` : operation,
     reason,
     requestId,
     address,

@@ -2,12 +2,10 @@ import { create } from "@bufbuild/protobuf";
 import { timestampDate, timestampFromDate } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
-import type { AuditContent } from "../platform/audit.ts";
+import { contentOf, idsIn } from "../platform/audit.ts";
 import type { TenantTx } from "../platform/database.ts";
 import { findPage } from "../platform/paging.ts";
 import { AuditDetail, AuditEvent } from "../schema/audit.ts";
-
-const IDS = /[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}/g;
 
 export async function listAuditEvents(
   tx: TenantTx,
@@ -30,14 +28,14 @@ export async function listAuditEvents(
   };
   const { rows, nextPageToken } = await findPage(em, AuditEvent, filter, "desc", request);
   const details = await em.find(AuditDetail, { tenantId, eventId: rows.map(({ id }) => id) });
-  const contents = new Map(details.map(({ eventId, content }) => [eventId, content]));
+  const contents = new Map(details.map((detail) => [detail.eventId, detail]));
   const names = await namesOf(
     tx,
     rows.flatMap((row) => [
       row.actorId,
       row.targetId,
       row.impersonatorId,
-      ...(contents.get(row.id)?.match(IDS) ?? []),
+      ...idsIn(contents.get(row.id)?.content ?? ""),
     ]),
   );
   return {
@@ -47,9 +45,9 @@ export async function listAuditEvents(
   };
 }
 
-function eventMessage(event: AuditEvent, content = "{}"): pb.AuditEvent {
+function eventMessage(event: AuditEvent, detail: AuditDetail | undefined): pb.AuditEvent {
   return create(pb.AuditEventSchema, {
-    ...(JSON.parse(content) as Partial<AuditContent>),
+    ...(detail && contentOf(detail)),
     id: event.id,
     occurredAt: timestampFromDate(event.occurredAt),
     type: event.type,

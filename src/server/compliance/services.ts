@@ -1,9 +1,29 @@
 import { AuditService } from "../../gen/postern/compliance/v1/audit_service_pb.ts";
-import { bind, inTenant } from "../platform/handlers.ts";
+import { ComplianceService } from "../../gen/postern/compliance/v1/compliance_service_pb.ts";
+import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { getActivity } from "./activity.ts";
 import { listAccessLog } from "./list-access-log.ts";
 import { listAuditEvents } from "./list-audit-events.ts";
 import { listMailDeliveries } from "./list-mail-deliveries.ts";
+import { deleteMyAccount, listDeletionReasons, pauseMyAccount } from "./own-account/leave.ts";
+import { finishAccountRestore, startAccountRestore } from "./own-account/restore.ts";
+import {
+  approveErasure,
+  declineErasure,
+  deleteTenant,
+  requestErasure,
+} from "./requests/erasures.ts";
+import {
+  downloadExport,
+  exportTenant,
+  getChildSummary,
+  requestExport,
+} from "./requests/exports.ts";
+import {
+  listAllPrivacyRequests,
+  listMyPrivacyRequests,
+  listPrivacyRequests,
+} from "./requests/list-requests.ts";
 
 export const complianceServices = [
   ...bind(AuditService, {
@@ -11,5 +31,23 @@ export const complianceServices = [
     listMailDeliveries: inTenant(listMailDeliveries),
     listAccessLog: inTenant(listAccessLog),
     getActivity: inTenant(getActivity),
+  }),
+  ...bind(ComplianceService, {
+    requestExport: withCaller(requestExport),
+    downloadExport: withCaller(downloadExport),
+    requestErasure: withCaller(requestErasure),
+    approveErasure: withCaller(approveErasure),
+    declineErasure: withCaller(declineErasure),
+    listPrivacyRequests: inTenant(listPrivacyRequests),
+    listMyPrivacyRequests: withCaller(listMyPrivacyRequests),
+    listAllPrivacyRequests: withCaller(listAllPrivacyRequests),
+    getChildSummary: withCaller(getChildSummary),
+    exportTenant: withCaller(exportTenant),
+    deleteTenant: withCaller(deleteTenant),
+    pauseMyAccount: asSelf(pauseMyAccount),
+    deleteMyAccount: withCaller(deleteMyAccount),
+    startAccountRestore: withoutCaller(startAccountRestore),
+    finishAccountRestore: withoutCaller(finishAccountRestore),
+    listDeletionReasons: withCaller(listDeletionReasons),
   }),
 ];

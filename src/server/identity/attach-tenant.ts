@@ -81,7 +81,7 @@ export function attachTenant(
     const parent = (await loadPaths({ ...tx, tenantId: to }, [parentId])).get(parentId);
     if (
       parent === undefined ||
-      (await em.count(Tenant, { id: from, state: { $ne: "attached" } })) === 0
+      (await em.count(Tenant, { id: from, state: ["active", "suspended"] })) === 0
     )
       throw notFound("tenant");
     if (pathOf(parent).length + (await heightOf({ ...tx, tenantId: from }, from)) > MAX_DEPTH)

@@ -12,6 +12,8 @@ const PAGES: Record<LinkPurpose, string> = {
   verify_email: "verify",
   reset_password: "reset",
   change_email: "confirm-email",
+  restore_account: "restore",
+  finish_restore: "finish-restore",
 };
 
 /** The token is in the fragment, which browsers send to no server and so to no log. */

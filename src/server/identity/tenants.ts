@@ -77,7 +77,7 @@ function setState(
     await lockTenant(tx, tenantId);
     const tenant = await tx.em.findOne(Tenant, tenantId);
     if (tenant === null) throw notFound("tenant");
-    if (tenant.state === "attached") throw new Refusal("WRONG_STATE");
+    if (tenant.state === "attached" || tenant.state === "deleted") throw new Refusal("WRONG_STATE");
     if (tenant.state !== state) {
       const type = state === "active" ? "tenant.reinstated" : "tenant.suspended";
       await audit(tx, {

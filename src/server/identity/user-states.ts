@@ -13,6 +13,12 @@ const TRANSITIONS = {
   reinstated: { from: ["suspended", "archived"], to: "active" },
   merged: { from: ["invited", "active", "paused", "suspended", "archived"], to: "merged" },
   paused: { from: ["active"], to: "paused" },
+  deleted: { from: ["active"], to: "deleted" },
+  restored: { from: ["deleted"], to: "active" },
+  erased: {
+    from: ["invited", "active", "paused", "suspended", "archived", "deleted"],
+    to: "erased",
+  },
   resumed: { from: ["paused"], to: "active" },
 } as const satisfies Record<string, { from: readonly UserState[]; to: UserState }>;
 

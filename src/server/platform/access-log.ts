@@ -10,7 +10,7 @@ import { Refusal } from "./refusal.ts";
 const INSERT = `
   insert into access_log select * from json_to_recordset(:entries) as entry (
     id uuid, "tenantId" uuid, "occurredAt" timestamptz, "actorId" uuid, "impersonatorId" uuid,
-    "credentialId" uuid, operation text, "subjectId" uuid, reason text, "requestId" text, address text)
+    "credentialId" uuid, operation text, "subjectId" uuid, reason text, "requestId" text, address text, note text)
   on conflict do nothing`;
 
 /** One statement for any number of entries. One that is sent again is kept once. */
@@ -26,6 +26,7 @@ export function logAccess(
   operation: string,
   subjectId = "",
   reason = "",
+  note = "",
 ): Promise<void> {
   const { userId: actorId, tenantId, impersonatorId, credentialId } = call.caller;
   const { requestId, address } = call.origin;
@@ -43,6 +44,7 @@ export function logAccess(
       reason,
       requestId,
       address,
+      note,
     },
   ]);
 }

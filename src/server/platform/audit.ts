@@ -3,6 +3,7 @@ import type { JsonObject } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import { AuditDetail, AuditEvent } from "../schema/audit.ts";
 import type { Tx } from "./database.ts";
+import { normaliseLogin } from "./login.ts";
 
 export interface AuditEntry {
   readonly tenantId: string | null;
@@ -10,14 +11,14 @@ export interface AuditEntry {
   readonly type: `${string}.${string}`;
   readonly target: readonly [type: string, id: string | null];
   /** The caller by default. */
-  readonly actor?: { readonly userId: string; readonly credentialId?: string };
+  readonly actor?: { readonly userId: string; readonly credentialId?: string | undefined };
   /** Someone should look at it: it is logged as a warning, and listed among the alerts. */
   readonly alert?: boolean;
   readonly before?: JsonObject;
   readonly after?: JsonObject;
 }
 
-/** The erasable part of an event. */
+/** The erasable parts of an event. Where it came from is the actor's, and what changed is the target's. */
 export interface AuditContent {
   readonly address: string;
   readonly userAgent: string;
@@ -25,27 +26,72 @@ export interface AuditContent {
   readonly after?: JsonObject;
 }
 
-/** Records an event in the transaction that caused it, so both commit or neither does. */
-export async function audit(tx: Tx, entry: AuditEntry): Promise<void> {
+const ID = /[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}/g;
+const ADDRESS = /(?<=^|[\s"<(,;])[^\s"<>(),;@]+@[^\s"<>(),;@\\]+/g;
+
+export const idsIn = (text: string): string[] => text.match(ID) ?? [];
+
+/** Proves a part, and hides it once it is erased, since its salt goes with it. */
+export const commitmentTo = (part: string | null): string =>
+  part === null ? "" : hash("sha256", part, "base64url");
+
+const salted = (values: object): string =>
+  JSON.stringify({ salt: randomBytes(16).toString("base64url"), ...values });
+
+function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditDetail } {
   const { tenantId, type, before, after, alert = false, actor = tx.caller } = entry;
   const { requestId, address, userAgent } = tx.origin;
   const id = newId();
-  const salt = randomBytes(16).toString("base64url");
-  const content = JSON.stringify({ address, userAgent, before, after } satisfies AuditContent);
-  await tx.em.insert(AuditEvent, {
+  const origin = address || userAgent ? salted({ address, userAgent }) : null;
+  const content = before || after ? salted({ before, after }) : null;
+  const addresses = (content?.match(ADDRESS) ?? []).map((each) =>
+    tx.platform.secrets.fingerprint(normaliseLogin(each)),
+  );
+  if (alert) tx.platform.log.warn({ type, tenantId, requestId }, "alert");
+  const event = {
     id,
     tenantId,
-    occurredAt: tx.now,
     type,
+    alert,
+    requestId,
+    occurredAt: tx.now,
     actorId: actor?.userId ?? tx.origin.systemUserId ?? null,
     impersonatorId: tx.caller?.impersonatorId ?? null,
     credentialId: actor?.credentialId ?? null,
-    alert,
     targetType: entry.target[0],
     targetId: entry.target[1],
-    requestId,
-    commitment: hash("sha256", salt + content, "base64url"),
-  });
-  await tx.em.insert(AuditDetail, { eventId: id, tenantId, salt, content });
-  if (alert) tx.platform.log.warn({ type, tenantId, requestId }, "alert");
+    commitment: `${commitmentTo(origin)}.${commitmentTo(content)}`,
+  };
+  return {
+    event,
+    detail: {
+      eventId: id,
+      tenantId,
+      origin,
+      content,
+      mentions: [...new Set([...idsIn(content ?? ""), ...addresses])],
+    },
+  };
+}
+
+/** Records events in the transaction that caused them, so all commit or none does. */
+export async function audit(tx: Tx, ...entries: readonly AuditEntry[]): Promise<void> {
+  const rows = entries.map((entry) => rowsFor(tx, entry));
+  await tx.em.insertMany(
+    AuditEvent,
+    rows.map(({ event }) => event),
+  );
+  await tx.em.insertMany(
+    AuditDetail,
+    rows.map(({ detail }) => detail),
+  );
+}
+
+/** What is left of an event's erasable parts. */
+export function contentOf({
+  origin,
+  content,
+}: Pick<AuditDetail, "origin" | "content">): Partial<AuditContent> {
+  const { salt: _, ...parts } = { ...JSON.parse(origin ?? "{}"), ...JSON.parse(content ?? "{}") };
+  return parts;
 }

@@ -16,22 +16,26 @@ const SMTP_TIMEOUTS = {
   socketTimeout: 20 * SECOND,
 };
 
+type Addressed = RenderedMail & { readonly to: string };
+
 export interface Envelope {
   readonly to: string;
   readonly userId: string | null;
   readonly tenantId: string | null;
+  /** The address is kept only with the content, and goes with it. */
+  readonly unlogged?: boolean;
 }
 
 /** Queues a mail in this transaction. Nothing about the mail server can fail the call. */
 export async function sendMail(tx: Tx, envelope: Envelope, letter: Letter): Promise<void> {
   const id = newId();
-  const content = JSON.stringify(renderLetter(letter));
+  const content = JSON.stringify({ ...renderLetter(letter), to: envelope.to } satisfies Addressed);
   await tx.em.insert(Mail, {
     id,
     tenantId: envelope.tenantId,
     userId: envelope.userId,
     template: letter.template,
-    recipient: envelope.to,
+    recipient: envelope.unlogged ? "" : envelope.to,
     sealedContent: await seal(tx.platform.settings.masterKey, `mail ${id}`, content),
     state: "queued",
     attempts: 0,
@@ -84,7 +88,7 @@ export const deliverMail: Job<string> = {
     const { settings } = call.platform;
     const mail = await acrossTenants(call, "mail", ({ em }) => em.findOne(Mail, id));
     if (!mail?.sealedContent) return;
-    const content: RenderedMail = JSON.parse(
+    const content: Addressed = JSON.parse(
       await unseal(settings.masterKey, `mail ${id}`, mail.sealedContent),
     );
     const failure = await transmit(settings, mail, content);
@@ -106,14 +110,14 @@ export const deliverMail: Job<string> = {
 async function transmit(
   settings: Settings,
   mail: Mail,
-  content: RenderedMail,
+  content: Addressed,
 ): Promise<{ code: string; final: boolean } | undefined> {
   const { hostname } = new URL(settings.publicUrl);
   try {
     await createTransport({ url: settings.smtpUrl, ...SMTP_TIMEOUTS }).sendMail({
       ...content,
       from: settings.mailFrom || { name: "Postern", address: `no-reply@${hostname}` },
-      to: { name: "", address: mail.recipient },
+      to: { name: "", address: content.to },
       // The same on each attempt, so that a mail delivered twice can be shown once.
       messageId: `<${mail.id}@${hostname}>`,
       headers: { "auto-submitted": "auto-generated" },

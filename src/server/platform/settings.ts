@@ -36,6 +36,8 @@ const RATE_LIMITS = {
   pin_tenant: { count: 1000, window: HOUR },
   find_child: { count: 10, window: HOUR },
   find_child_address: { count: 200, window: HOUR },
+  export: { count: 30, window: HOUR },
+  consent: { count: 120, window: HOUR },
   import: { count: 120, window: HOUR },
 } satisfies Record<string, RateLimit>;
 

@@ -25,6 +25,10 @@ const SUBJECTS: Readonly<Record<NotificationKind, string>> = {
   claim_reminder: "A guardian has waited a week for your answer",
   transfer_offered: "A pupil is offered to your class",
   sync_held: "A roster sync waits for your confirmation",
+  consent_withdrawn: "A consent for a pupil was withdrawn",
+  erasure_requested: "A request for erasure waits for your decision",
+  request_late: "A privacy request has been open for 7 days",
+  breach_notice: "Personal data may have been exposed",
   sync_failed: "A roster sync failed",
 };
 

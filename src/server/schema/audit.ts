@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
+import { declareHolding, theirs } from "./holdings.ts";
 
 /** Never changed, and without foreign keys: an event outlives what it names. */
 export const AuditEvent = defineEntity({
@@ -18,11 +19,12 @@ export const AuditEvent = defineEntity({
     targetType: p.text().groups(PLAIN),
     targetId: reference().nullable(),
     requestId: reference(),
-    /** SHA-256 of the detail's salt and content. It proves the detail, and hides it once erased. */
+    /** The SHA-256 of the detail's origin, a dot, and that of its content. One that never was is empty. */
     commitment: p.text().groups(PLAIN),
   },
 });
 export type AuditEvent = InferEntity<typeof AuditEvent>;
+declareHolding(AuditEvent, { outlivesTenant: true });
 
 /** The erasable part of an event. */
 export const AuditDetail = defineEntity({
@@ -31,11 +33,17 @@ export const AuditDetail = defineEntity({
   properties: {
     eventId: primaryId(),
     tenantId: reference().nullable(),
-    salt: p.text().groups(PERSONAL),
-    /** JSON, kept as text because the commitment covers its exact bytes. */
-    content: p.text().groups(PERSONAL),
+    // Each is salted JSON, kept as text because the commitment covers its exact bytes. Null once erased.
+    origin: p.text().nullable().groups(PERSONAL),
+    content: p.text().nullable().groups(PERSONAL),
+    /** The ids in the content, and the fingerprints of its addresses, so that an erasure can find it. */
+    mentions: p.array().groups(PERSONAL),
   },
 });
+
+export type AuditDetail = InferEntity<typeof AuditDetail>;
+// Two people share an event, so compliance/personal/audit-trail.ts says which part is whose.
+declareHolding(AuditDetail, { outlivesTenant: true });
 
 export const AccessEntry = defineEntity({
   name: "AccessEntry",
@@ -47,8 +55,9 @@ export const AccessEntry = defineEntity({
     actorId: reference().nullable(),
     impersonatorId: reference().nullable(),
     credentialId: reference().nullable(),
-    /** Staff can write a line here by hand. */
-    operation: p.text().groups(PERSONAL),
+    operation: p.text().groups(PLAIN),
+    /** What a member of staff wrote by hand. */
+    note: p.text().groups(PERSONAL),
     subjectId: reference().nullable(),
     /** Empty if it was allowed. */
     reason: p.text().groups(PLAIN),
@@ -57,3 +66,9 @@ export const AccessEntry = defineEntity({
   },
 });
 export type AccessEntry = InferEntity<typeof AccessEntry>;
+declareHolding(AccessEntry, {
+  whose: `${theirs("actor_id")} and impersonator_id is null or ${theirs("impersonator_id")}`,
+  erasedWhere: `${theirs("actor_id")} or ${theirs("impersonator_id")}`,
+  erasure: "blanked",
+  outlivesTenant: true,
+});

@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { declareHolding, NOBODYS } from "./holdings.ts";
 
 export type ConnectorKind = "oneroster_v1p1" | "oneroster_v1p2" | "clever";
 
@@ -24,6 +25,7 @@ export const Connector = defineEntity({
   },
 });
 export type Connector = InferEntity<typeof Connector>;
+declareHolding(Connector, NOBODYS);
 
 export type SyncState =
   "queued" | "running" | "succeeded" | "failed" | "held" | "confirmed" | "discarded";
@@ -55,3 +57,4 @@ export const Sync = defineEntity({
   },
 });
 export type Sync = InferEntity<typeof Sync>;
+declareHolding(Sync, NOBODYS);

@@ -1,6 +1,7 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import type { Tier } from "../../access/tiers.ts";
 import { PLAIN, primaryId, reference, time } from "./columns.ts";
+import { declareHolding, theirs } from "./holdings.ts";
 
 // Each row is held by a tenant or by a user, never both.
 
@@ -22,6 +23,7 @@ export const Subscription = defineEntity({
   },
 });
 export type Subscription = InferEntity<typeof Subscription>;
+declareHolding(Subscription, { whose: theirs(), erasure: "kept", outlivesTenant: true });
 
 export const EntitlementGrant = defineEntity({
   name: "EntitlementGrant",
@@ -34,3 +36,4 @@ export const EntitlementGrant = defineEntity({
     expiresAt: time(),
   },
 });
+declareHolding(EntitlementGrant, { whose: theirs(), erasure: "kept", outlivesTenant: true });

@@ -1,6 +1,7 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import type { SecondFactor } from "../../access/proofs.ts";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { DELETED_WITH_USER, declareHolding } from "./holdings.ts";
 
 export const Factor = defineEntity({
   name: "Factor",
@@ -23,6 +24,7 @@ export const Factor = defineEntity({
   },
 });
 export type Factor = InferEntity<typeof Factor>;
+declareHolding(Factor, DELETED_WITH_USER);
 
 export const Challenge = defineEntity({
   name: "Challenge",
@@ -37,6 +39,7 @@ export const Challenge = defineEntity({
   },
 });
 export type Challenge = InferEntity<typeof Challenge>;
+declareHolding(Challenge, DELETED_WITH_USER);
 
 export const SecurityPolicy = defineEntity({
   name: "SecurityPolicy",
@@ -86,3 +89,4 @@ export const SignInRecord = defineEntity({
   },
 });
 export type SignInRecord = InferEntity<typeof SignInRecord>;
+declareHolding(SignInRecord, DELETED_WITH_USER);

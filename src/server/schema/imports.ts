@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { DELETED_WITH_USER, declareHolding, NOBODYS } from "./holdings.ts";
 
 export type RecordKind = "org" | "term" | "course" | "class" | "user" | "enrollment";
 
@@ -20,6 +21,7 @@ export const KeptRecord = defineEntity({
     content: p.text().groups(PERSONAL),
   },
 });
+declareHolding(KeptRecord, DELETED_WITH_USER);
 
 export type ImportState = "uploading" | "running" | "previewed" | "held" | "applied" | "refused";
 
@@ -48,6 +50,7 @@ export const Import = defineEntity({
   },
 });
 export type Import = InferEntity<typeof Import>;
+declareHolding(Import, NOBODYS);
 
 export const ImportChunk = defineEntity({
   name: "ImportChunk",
@@ -61,3 +64,4 @@ export const ImportChunk = defineEntity({
     sealed: p.text().groups(SECRET),
   },
 });
+declareHolding(ImportChunk, NOBODYS);

@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { PLAIN, primaryId, SECRET, time } from "./columns.ts";
+import { declareHolding, NOBODYS } from "./holdings.ts";
 
 export const SigningKey = defineEntity({
   name: "SigningKey",
@@ -15,6 +16,7 @@ export const SigningKey = defineEntity({
   },
 });
 export type SigningKey = InferEntity<typeof SigningKey>;
+declareHolding(SigningKey, NOBODYS);
 
 export type OperatorKind = "sidecar" | "billing";
 
@@ -29,6 +31,7 @@ export const OperatorToken = defineEntity({
     createdAt: time(),
   },
 });
+declareHolding(OperatorToken, NOBODYS);
 
 /** Random keys that every replica shares, encrypted under the master key. */
 export const SharedSecret = defineEntity({
@@ -36,3 +39,4 @@ export const SharedSecret = defineEntity({
   tableName: "shared_secrets",
   properties: { name: p.text().primary().groups(PLAIN), sealed: p.text().groups(SECRET) },
 });
+declareHolding(SharedSecret, NOBODYS);

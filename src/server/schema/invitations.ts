@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { atTheirAddress, DELETED_WITH_USER, declareHolding, NOBODYS } from "./holdings.ts";
 
 // An invitation or a request exists only while it is open. The audit keeps what became of it.
 
@@ -20,6 +21,7 @@ export const Invitation = defineEntity({
   },
 });
 export type Invitation = InferEntity<typeof Invitation>;
+declareHolding(Invitation, { whose: atTheirAddress("email"), erasure: "deleted" });
 
 /** It copies the name and the address, because the tenant cannot read a stranger's account. */
 export const JoinRequest = defineEntity({
@@ -38,6 +40,7 @@ export const JoinRequest = defineEntity({
   },
 });
 export type JoinRequest = InferEntity<typeof JoinRequest>;
+declareHolding(JoinRequest, DELETED_WITH_USER);
 
 export const InvitationCode = defineEntity({
   name: "InvitationCode",
@@ -59,3 +62,4 @@ export const InvitationCode = defineEntity({
   },
 });
 export type InvitationCode = InferEntity<typeof InvitationCode>;
+declareHolding(InvitationCode, NOBODYS);

@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { atTheirAddress, declareHolding, theirs } from "./holdings.ts";
 
 export type MailState = "queued" | "sent" | "rejected";
 
@@ -25,3 +26,7 @@ export const Mail = defineEntity({
   },
 });
 export type Mail = InferEntity<typeof Mail>;
+declareHolding(Mail, {
+  whose: `${theirs()} or user_id is null and ${atTheirAddress("recipient")}`,
+  erasure: "deleted",
+});

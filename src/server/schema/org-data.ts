@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
+import { DELETED_WITH_USER, declareHolding } from "./holdings.ts";
 
 /** Of an org or of a user. */
 export const ExternalId = defineEntity({
@@ -15,6 +16,7 @@ export const ExternalId = defineEntity({
     value: p.text().groups(PERSONAL),
   },
 });
+declareHolding(ExternalId, DELETED_WITH_USER);
 
 export const OrgSetting = defineEntity({
   name: "OrgSetting",

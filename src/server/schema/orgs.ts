@@ -1,7 +1,8 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "./columns.ts";
+import { declareHolding, theirs } from "./holdings.ts";
 
-export type TenantState = "active" | "suspended" | "attached";
+export type TenantState = "active" | "suspended" | "attached" | "deleted";
 
 /** A tenant has the id of its root org. */
 export const Tenant = defineEntity({
@@ -52,6 +53,13 @@ export const Org = defineEntity({
   },
 });
 export type Org = InferEntity<typeof Org>;
+declareHolding(Org, {
+  whose: `type = 'family' and id in (select org_id from memberships where ${theirs()})`,
+  // The address goes with the last of those who live there.
+  erasedWhere: `type = 'family' and id in (select org_id from memberships where ${theirs()}) and not exists (
+    select from memberships m join users u on u.id = m.user_id where org_id = orgs.id and not ${theirs()} and u.state <> 'deleted')`,
+  erasure: "blanked",
+});
 
 export const Role = defineEntity({
   name: "Role",
@@ -78,6 +86,7 @@ export const TenantUser = defineEntity({
     leftAt: time().nullable(),
   },
 });
+declareHolding(TenantUser, { whose: theirs(), erasure: "kept" });
 
 export const Membership = defineEntity({
   name: "Membership",
@@ -97,6 +106,7 @@ export const Membership = defineEntity({
   },
 });
 export type Membership = InferEntity<typeof Membership>;
+declareHolding(Membership, { whose: theirs(), erasure: "purged" });
 
 /** A role or one action, on one resource of the org. */
 export const Grant = defineEntity({
@@ -117,3 +127,4 @@ export const Grant = defineEntity({
   },
 });
 export type Grant = InferEntity<typeof Grant>;
+declareHolding(Grant, { whose: theirs(), erasure: "purged" });

@@ -1,9 +1,12 @@
 import { Migrator } from "@mikro-orm/migrations";
 import { type EntitySchema, MikroORM } from "@mikro-orm/postgresql";
 import type { Pool, PoolClient } from "pg";
+import * as applications from "./applications.ts";
 import * as audit from "./audit.ts";
+import * as auditChain from "./audit-chain.ts";
 import * as changeFeed from "./change-feed.ts";
 import * as connectors from "./connectors.ts";
+import * as consent from "./consent.ts";
 import * as entitlements from "./entitlements.ts";
 import * as factors from "./factors.ts";
 import * as imports from "./imports.ts";
@@ -17,8 +20,15 @@ import { Factors } from "./migrations/0004-factors.ts";
 import { Schools } from "./migrations/0005-schools.ts";
 import { Imports } from "./migrations/0006-imports.ts";
 import { Connectors } from "./migrations/0007-connectors.ts";
+import { Privacy } from "./migrations/0008-privacy.ts";
+import { ApplicationsTables } from "./migrations/0009-applications.ts";
+import { ConsentTables } from "./migrations/0010-consent.ts";
+import { AuditChainTables } from "./migrations/0011-audit-chain.ts";
+import { OversightTables } from "./migrations/0012-oversight.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
+import * as oversight from "./oversight.ts";
+import * as privacy from "./privacy.ts";
 import * as schools from "./schools.ts";
 import * as sessions from "./sessions.ts";
 import * as users from "./users.ts";
@@ -36,6 +46,11 @@ export const ENTITIES = [
   schools,
   imports,
   connectors,
+  privacy,
+  applications,
+  consent,
+  auditChain,
+  oversight,
   sessions,
   users,
 ].flatMap((module): EntitySchema[] => Object.values(module));
@@ -52,6 +67,11 @@ export const MIGRATIONS = [
   { name: "0005-schools", class: Schools },
   { name: "0006-imports", class: Imports },
   { name: "0007-connectors", class: Connectors },
+  { name: "0008-privacy", class: Privacy },
+  { name: "0009-applications", class: ApplicationsTables },
+  { name: "0010-consent", class: ConsentTables },
+  { name: "0011-audit-chain", class: AuditChainTables },
+  { name: "0012-oversight", class: OversightTables },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -1,5 +1,6 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { atTheirAddress, DELETED_WITH_USER, declareHolding, theirs } from "./holdings.ts";
 
 export type Grade =
   | "infant_toddler"
@@ -76,6 +77,7 @@ export const Pupil = defineEntity({
   },
 });
 export type Pupil = InferEntity<typeof Pupil>;
+declareHolding(Pupil, DELETED_WITH_USER);
 
 export const Pin = defineEntity({
   name: "Pin",
@@ -93,6 +95,7 @@ export const Pin = defineEntity({
     revealableUntil: time(),
   },
 });
+declareHolding(Pin, DELETED_WITH_USER);
 
 export type DemographicFacts = {
   birthDate?: string;
@@ -116,6 +119,7 @@ export const Demographics = defineEntity({
     researchOptOut: flag(),
   },
 });
+declareHolding(Demographics, DELETED_WITH_USER);
 
 /** An open offer of a pupil to another teacher. */
 export const Transfer = defineEntity({
@@ -130,6 +134,7 @@ export const Transfer = defineEntity({
   },
 });
 export type Transfer = InferEntity<typeof Transfer>;
+declareHolding(Transfer, DELETED_WITH_USER);
 
 export type GuardianState = "listed" | "invited" | "claimed" | "linked" | "ended";
 
@@ -160,6 +165,11 @@ export const Guardian = defineEntity({
   },
 });
 export type Guardian = InferEntity<typeof Guardian>;
+declareHolding(Guardian, {
+  whose: `${theirs()} or user_id is null and ${atTheirAddress("email")}`,
+  erasure: "blanked",
+  blanks: { state: "'ended'" },
+});
 
 export type NotificationKind =
   | "pin_locked"
@@ -167,7 +177,11 @@ export type NotificationKind =
   | "claim_reminder"
   | "transfer_offered"
   | "sync_held"
-  | "sync_failed";
+  | "sync_failed"
+  | "consent_withdrawn"
+  | "erasure_requested"
+  | "request_late"
+  | "breach_notice";
 
 export const Notification = defineEntity({
   name: "Notification",
@@ -183,3 +197,4 @@ export const Notification = defineEntity({
     read: flag(),
   },
 });
+declareHolding(Notification, DELETED_WITH_USER);

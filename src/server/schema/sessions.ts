@@ -1,6 +1,7 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import type { Proofs } from "../../access/proofs.ts";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { DELETED_WITH_USER, declareHolding, theirs } from "./holdings.ts";
 
 export type EndReason =
   | "signed_out"
@@ -56,6 +57,11 @@ export const Session = defineEntity({
   },
 });
 export type Session = InferEntity<typeof Session>;
+declareHolding(Session, {
+  whose: `${theirs()} and impersonator_id is null or ${theirs("impersonator_id")}`,
+  erasedWhere: `${theirs()} or ${theirs("impersonator_id")}`,
+  erasure: "deleted",
+});
 
 /** A session's refresh tokens are one family. Used ones stay, so that reuse is recognised. */
 export const RefreshToken = defineEntity({
@@ -69,6 +75,10 @@ export const RefreshToken = defineEntity({
     /** The token that replaced this one, encrypted, for as long as a repeat is tolerated. */
     sealedSuccessor: p.text().nullable().groups(SECRET),
   },
+});
+declareHolding(RefreshToken, {
+  whose: `session_id in (select id from sessions where ${theirs()})`,
+  erasure: "deleted",
 });
 
 export const Device = defineEntity({
@@ -86,6 +96,7 @@ export const Device = defineEntity({
   },
 });
 export type Device = InferEntity<typeof Device>;
+declareHolding(Device, DELETED_WITH_USER);
 
 /** A tenant without a row has the operator's defaults, and so has a null limit. */
 export const SessionPolicy = defineEntity({
@@ -121,6 +132,7 @@ export const ApiKey = defineEntity({
   },
 });
 export type ApiKey = InferEntity<typeof ApiKey>;
+declareHolding(ApiKey, DELETED_WITH_USER);
 
 /** A signed token that was revoked by itself. The row can go once the token has expired. */
 export const RevokedToken = defineEntity({
@@ -150,3 +162,9 @@ export const Impersonation = defineEntity({
   },
 });
 export type Impersonation = InferEntity<typeof Impersonation>;
+declareHolding(Impersonation, {
+  whose: theirs("staff_id"),
+  erasedWhere: `${theirs("staff_id")} or ${theirs()}`,
+  erasure: "blanked",
+  outlivesTenant: true,
+});

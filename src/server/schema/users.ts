@@ -1,8 +1,17 @@
 import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "./columns.ts";
+import { DELETED_WITH_USER, declareHolding, theirs } from "./holdings.ts";
 
 export type UserState =
-  "invited" | "pending_verification" | "active" | "suspended" | "paused" | "archived" | "merged";
+  | "invited"
+  | "pending_verification"
+  | "active"
+  | "suspended"
+  | "paused"
+  | "archived"
+  | "merged"
+  | "deleted"
+  | "erased";
 export type UserKind = "person" | "service" | "system";
 
 export const User = defineEntity({
@@ -25,6 +34,11 @@ export const User = defineEntity({
   },
 });
 export type User = InferEntity<typeof User>;
+declareHolding(User, {
+  whose: theirs("id"),
+  erasure: "blanked",
+  blanks: { login: "'erased:' || id", display_name: "'Deleted user'", email_verified_at: "null" },
+});
 
 /** Apart from the user's row, which every tenant that the user joins can read. */
 export const Password = defineEntity({
@@ -38,6 +52,7 @@ export const Password = defineEntity({
     changedAt: time(),
   },
 });
+declareHolding(Password, DELETED_WITH_USER);
 
 /** Platform staff. Only the gate writes here, and only the command line asks it to. */
 export const Staff = defineEntity({
@@ -45,8 +60,10 @@ export const Staff = defineEntity({
   tableName: "staff",
   properties: { userId: primaryId(), createdAt: time() },
 });
+declareHolding(Staff, DELETED_WITH_USER);
 
-export type LinkPurpose = "verify_email" | "reset_password" | "change_email";
+export type LinkPurpose =
+  "verify_email" | "reset_password" | "change_email" | "restore_account" | "finish_restore";
 
 /** A single-use link that was mailed to a user. */
 export const Link = defineEntity({
@@ -65,6 +82,7 @@ export const Link = defineEntity({
   },
 });
 export type Link = InferEntity<typeof Link>;
+declareHolding(Link, DELETED_WITH_USER);
 
 /** Failed sign-ins for a login, which need not exist. */
 export const FailureCount = defineEntity({
@@ -84,3 +102,8 @@ export const FailureCount = defineEntity({
   },
 });
 export type FailureCount = InferEntity<typeof FailureCount>;
+declareHolding(FailureCount, {
+  whose: `login_hash in (select json_array_elements_text(:fingerprints))
+    and tenant_slug = coalesce((select slug from tenants where id = :homeId), tenant_slug)`,
+  erasure: "deleted",
+});

@@ -46,7 +46,7 @@ export async function startImpersonation(
   const { grant, row } = await acrossTenants({ ...call, tenantId }, "staff", async (tx) => {
     const { em, now } = tx;
     const own = await lockCallersSession(tx);
-    if ((await em.count(Tenant, { id: tenantId, state: { $ne: "attached" } })) === 0)
+    if ((await em.count(Tenant, { id: tenantId, state: ["active", "suspended"] })) === 0)
       throw notFound("tenant");
     if (
       (await em.count(Impersonation, { staffId, endedAt: null, expiresAt: { $gt: now } })) >=
@@ -173,6 +173,6 @@ export async function recordImpersonationAction(
   { action }: pb.RecordImpersonationActionRequest,
 ): Promise<object> {
   if (call.caller.impersonatorId === null) throw notFound("impersonation");
-  await logAccess(call, `Noted: ${action}`);
+  await logAccess(call, "Noted", "", "", action);
   return {};
 }

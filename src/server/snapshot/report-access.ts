@@ -19,6 +19,7 @@ export async function reportAccess(
     impersonatorId: report.impersonatorId || null,
     credentialId: report.credentialId || null,
     subjectId: null,
+    note: "",
     requestId: report.request,
   }));
   await writeAccessLog(call, entries);

@@ -45,6 +45,22 @@ function Message({ of: { kind, pupilId, pupilName } }: { of: Notification }): Re
       return <>A {connectors} would remove many people, and waits for you.</>;
     case NotificationKind.SYNC_FAILED:
       return <>A {connectors} failed.</>;
+    case NotificationKind.CONSENT_WITHDRAWN:
+      return <>A consent was withdrawn for {pupil}.</>;
+    case NotificationKind.ERASURE_REQUESTED:
+      return (
+        <>
+          A <Link href="/console/requests">request for erasure</Link> waits for your decision.
+        </>
+      );
+    case NotificationKind.REQUEST_LATE:
+      return (
+        <>
+          A <Link href="/console/requests">privacy request</Link> has been open for 7 days.
+        </>
+      );
+    case NotificationKind.BREACH_NOTICE:
+      return "Personal data may have been exposed. We have mailed you what is known.";
     default:
       return "Reload the page to read this.";
   }

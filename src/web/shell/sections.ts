@@ -2,7 +2,7 @@ import { type ComponentType, lazy } from "react";
 import { mayOnRoot, maySomewhere, setsSchoolPolicy, startsClasses, type Viewer } from "./viewer.ts";
 
 export interface Section {
-  readonly group: "Console" | "School" | "Platform" | "Your account";
+  readonly group: "Console" | "School" | "Privacy" | "Platform" | "Your account";
   readonly label: string;
   /** The section also has every path below this one that no other section has. */
   readonly path: string;
@@ -116,7 +116,8 @@ export const SECTIONS: readonly Section[] = [
       "Notifications",
       "/console/notifications",
       (viewer) =>
-        ownSession(viewer) && (managesPupils(viewer) || mayOnRoot("roster:import")(viewer)),
+        ownSession(viewer) &&
+        anyOf(managesPupils, mayOnRoot("roster:import"), mayOnRoot("privacy:manage"))(viewer),
       () => import("../console/notifications.tsx"),
     ],
     [
@@ -138,7 +139,41 @@ export const SECTIONS: readonly Section[] = [
       () => import("../console/connectors/index.tsx"),
     ],
   ]),
+  ...group("Privacy", [
+    [
+      "Requests",
+      "/console/requests",
+      mayOnRoot("privacy:manage"),
+      () => import("../console/privacy/requests.tsx"),
+    ],
+    [
+      "Consent",
+      "/console/consent",
+      mayOnRoot("privacy:manage"),
+      () => import("../console/consent/index.tsx"),
+    ],
+    [
+      "Applications",
+      "/console/applications",
+      mayOnRoot("application:manage"),
+      () => import("../console/applications/index.tsx"),
+    ],
+  ]),
   ...group("Platform", [
+    [
+      "All requests",
+      "/console/all-requests",
+      staff,
+      () => import("../console/privacy/all-requests.tsx"),
+    ],
+    [
+      "Shared applications",
+      "/console/shared-applications",
+      staff,
+      () => import("../console/applications/shared.tsx"),
+    ],
+    ["Breaches", "/console/breaches", staff, () => import("../console/oversight/breaches.tsx")],
+    ["Retention", "/console/retention", staff, () => import("../console/oversight/retention.tsx")],
     ["Tenants", "/console/tenants", staff, () => import("../console/staff/tenants.tsx")],
     ["Sidecars", "/console/sidecars", staff, () => import("../console/staff/sidecars.tsx")],
     [
@@ -151,6 +186,14 @@ export const SECTIONS: readonly Section[] = [
   ...group("Your account", [
     ["Profile", "/account/profile", () => true, () => import("../account/profile.tsx")],
     ["Your children", "/account/children", ownSession, () => import("../account/children.tsx")],
+    [
+      "Your household",
+      "/account/household",
+      ownSession,
+      () => import("../account/household/index.tsx"),
+    ],
+    ["Your consents", "/account/consents", ownSession, () => import("../account/consents.tsx")],
+    ["Your data", "/account/privacy", ownSession, () => import("../account/privacy.tsx")],
     ["Second factors", "/account/factors", ownSession, () => import("../account/factors.tsx")],
     [
       "Sessions and devices",

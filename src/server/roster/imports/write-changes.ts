@@ -1,6 +1,6 @@
 import { PUPIL } from "../../../access/decide.ts";
 import type { InTenant } from "../../org/tree.ts";
-import { auditUsers, type UserEvent } from "./audit-users.ts";
+import { type AuditEntry, audit } from "../../platform/audit.ts";
 
 /** Few enough that building one statement never holds up other calls. */
 const BATCH_ROWS = 2000;
@@ -141,6 +141,7 @@ const STATEMENTS = {
   ],
 } as const satisfies Record<string, readonly [columns: string, sql: string]>;
 
+type UserEvent = Pick<AuditEntry, "type" | "before" | "after"> & { readonly userId: string };
 type Row = readonly (string | number | null)[];
 export type Changes = Record<keyof typeof STATEMENTS, Row[]> & { events: UserEvent[] };
 
@@ -165,9 +166,20 @@ export async function writeChanges(
 ): Promise<void> {
   const { em, tenantId, now } = tx;
   const total = NAMES.reduce((sum, name) => sum + changes[name].length, 0);
+  const actor = { userId: actorId, credentialId: tx.caller?.credentialId };
   let written = 0;
   for (let start = 0; start < changes.events.length; start += BATCH_ROWS)
-    await auditUsers(tx, actorId, changes.events.slice(start, start + BATCH_ROWS));
+    await audit(
+      tx,
+      ...changes.events.slice(start, start + BATCH_ROWS).map(
+        ({ userId, ...event }): AuditEntry => ({
+          ...event,
+          tenantId,
+          actor,
+          target: ["user", userId],
+        }),
+      ),
+    );
   await em.execute("set local enable_nestloop = off");
   for (const name of NAMES) {
     const [columns, sql] = STATEMENTS[name];

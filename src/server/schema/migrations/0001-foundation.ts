@@ -252,10 +252,12 @@ create policy own_session on audit_events to postern_app using (exists (
 create table audit_details (
   event_id uuid primary key references audit_events,
   tenant_id uuid,
-  salt text not null,
-  content text not null,
+  origin text,
+  content text,
+  mentions text[] not null,
   foreign key (tenant_id, event_id) references audit_events (tenant_id, id) deferrable
 );
+create index on audit_details using gin (mentions) where mentions <> '{}';
 call isolate('audit_details', 'exists (select from audit_events where id = event_id offset 0)', 'select, insert');
 `;
 

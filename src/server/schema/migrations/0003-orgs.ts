@@ -218,7 +218,8 @@ create table access_log (
   subject_id uuid,
   reason text not null,
   request_id text not null,
-  address text not null
+  address text not null,
+  note text not null
 );
 create index on access_log (tenant_id, id);
 create index on access_log (tenant_id, occurred_at) where reason <> '';

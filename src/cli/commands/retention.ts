@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function retentionCommand(): Command {
+  return new Command("retention");
+}

@@ -1,0 +1,114 @@
+import type * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
+import type { SignUpDetails } from "../../identity/account-requests.ts";
+import {
+  dropUnverifiedClaim,
+  nameOrMailbox,
+  refuseTakenLogin,
+} from "../../identity/create-user.ts";
+import { alreadyRegistered } from "../../identity/letters.ts";
+import { findLink, issueLink, useLink } from "../../identity/links.ts";
+import { unlock } from "../../identity/lockout.ts";
+import { assertAcceptable } from "../../identity/password-rules.ts";
+import { confirmPassword, hashPassword, storePassword } from "../../identity/passwords.ts";
+import { transition } from "../../identity/user-states.ts";
+import { audit } from "../../platform/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants } from "../../platform/database.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { hasHadEnough, sendMail } from "../../platform/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { seal, unseal } from "../../platform/sealing.ts";
+import { TenantUser } from "../../schema/orgs.ts";
+import { PrivacyRequest, PrivacyStep } from "../../schema/privacy.ts";
+import { Link, User } from "../../schema/users.ts";
+import { lockUser } from "../../session/user-lock.ts";
+
+type Wanted = Pick<SignUpDetails, "passwordHash" | "displayName">;
+
+/** The answer is the same whether or not the new address has an account. Only its owner learns which. */
+export async function startAccountRestore(
+  call: Call,
+  request: pb.StartAccountRestoreRequest,
+): Promise<object> {
+  const { masterKey, verificationLifetime, publicUrl } = call.platform.settings;
+  const { userId, expiresAt } = await findLink(call, "restore_account", request.token);
+  const email = normaliseLogin(request.email);
+  assertAcceptable(call, "password", request.password, email);
+  const wanted: Wanted = {
+    passwordHash: await hashPassword(call, request.password),
+    displayName: request.displayName,
+  };
+  const sealedSignUp = await seal(masterKey, `restore of ${userId}`, JSON.stringify(wanted));
+  await acrossTenants(call, "own account", async (tx) => {
+    if ((await lockUser(tx, userId)).state !== "deleted") throw new Refusal("LINK_INVALID");
+    const lifetime = Math.min(verificationLifetime, expiresAt.getTime() - tx.now.getTime());
+    await tx.em.nativeDelete(Link, { userId, purpose: "finish_restore" });
+    const url = await issueLink(
+      tx,
+      { userId, purpose: "finish_restore", email, sealedSignUp },
+      lifetime,
+    );
+    const taken = await tx.em.count(User, {
+      login: email,
+      managingTenantId: null,
+      state: { $ne: "pending_verification" },
+    });
+    const letter =
+      taken > 0
+        ? alreadyRegistered(publicUrl)
+        : {
+            template: "finish_restore",
+            subject: "Verify your address to restore your account",
+            paragraphs: ["Open this link, and enter the password that you have just chosen."],
+            action: { label: "Restore my account", url },
+            footnote: "If this was not you, you can ignore this mail.",
+          };
+    const envelope = { to: email, userId, tenantId: null };
+    if (!(await hasHadEnough(tx, envelope, letter.template))) await sendMail(tx, envelope, letter);
+  });
+  return {};
+}
+
+export async function finishAccountRestore(
+  call: Call,
+  request: pb.FinishAccountRestoreRequest,
+): Promise<{ login: string }> {
+  const link = await findLink(call, "finish_restore", request.token);
+  const { userId, email } = link;
+  const wanted: Wanted = JSON.parse(
+    await unseal(call.platform.settings.masterKey, `restore of ${userId}`, link.sealedSignUp ?? ""),
+  );
+  await confirmPassword(call, link.id, wanted.passwordHash, request.password);
+  await useLink(call, link, async (tx, user) => {
+    const { em, now } = tx;
+    await dropUnverifiedClaim(tx, email);
+    em.assign(user, {
+      login: email,
+      email,
+      emailVerifiedAt: now,
+      displayName: nameOrMailbox(wanted.displayName, email),
+    });
+    await em.flush().catch(refuseTakenLogin);
+    await transition(tx, user, "restored");
+    await storePassword(tx, userId, wanted.passwordHash);
+    await unlock(tx, email, undefined);
+    const erasures = await em.find(PrivacyRequest, {
+      subjectId: userId,
+      tenantId: null,
+      kind: "erasure",
+    });
+    await em.nativeDelete(PrivacyStep, {
+      requestId: erasures.map(({ id }) => id),
+      kind: ["sweep", "purge"],
+      doneAt: null,
+    });
+    for (const { tenantId } of await em.find(TenantUser, { userId, leftAt: null }))
+      await audit(tx, {
+        tenantId,
+        type: "user.restored",
+        target: ["user", userId],
+        actor: { userId },
+      });
+  });
+  return { login: email };
+}

@@ -1,0 +1,46 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import { findOwners } from "../../org/memberships.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants } from "../../platform/database.ts";
+import { DAY } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { notify } from "../../roster/notifications.ts";
+import { PrivacyRequest } from "../../schema/privacy.ts";
+import { alertStaff } from "../alert-staff.ts";
+import { auditRequest } from "./audit-request.ts";
+
+/** GDPR, Article 12. */
+export const DEADLINE = 30 * DAY;
+export const LATE_AFTER = 7 * DAY;
+
+const DROP_EXPIRED = `
+with expired as (update privacy_requests set download_until = null where download_until <= :now returning id)
+delete from export_parts where request_id in (table expired)`;
+
+/** Deletes exports whose time is up, and raises one alert for each request that is late. */
+export function watchRequests(call: Call): Promise<void> {
+  return acrossTenants(call, "privacy", async (tx) => {
+    const { em, now } = tx;
+    await em.execute(DROP_EXPIRED, { now });
+    const late = await em.find(
+      PrivacyRequest,
+      { finishedAt: null, alerted: false, createdAt: { $lte: after(now, -LATE_AFTER) } },
+      { limit: 200, lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE },
+    );
+    for (const request of late) {
+      const { tenantId } = request;
+      request.alerted = true;
+      await auditRequest(tx, request, "late", true);
+      if (tenantId)
+        await notify({ ...tx, tenantId }, await findOwners(tx, tenantId), "request_late");
+    }
+    if (late.length > 0)
+      await alertStaff(
+        tx,
+        "requests_late",
+        "Privacy requests are late",
+        `Requests that have been open for 7 days: ${late.length}. Each is due 30 days after it was made.`,
+        "/console/all-requests",
+      );
+  });
+}

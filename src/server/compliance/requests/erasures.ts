@@ -1,0 +1,103 @@
+import { NIL } from "uuid";
+import type * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
+import { findOwners } from "../../org/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type TenantTx } from "../../platform/database.ts";
+import { mailUser } from "../../platform/mail.ts";
+import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
+import { notify } from "../../roster/notifications.ts";
+import { Tenant } from "../../schema/orgs.ts";
+import { PrivacyRequest } from "../../schema/privacy.ts";
+import { User } from "../../schema/users.ts";
+import { auditRequest } from "./audit-request.ts";
+import { assertMayErase, assertOwner, entitledTo, inOwnTenant } from "./entitled.ts";
+import { replyWith } from "./exports.ts";
+import { openRequest } from "./open-request.ts";
+import { eraseUser, startErasure, startTenantDeletion } from "./start-erasure.ts";
+
+type Reply = Promise<{ request?: pb.PrivacyRequest }>;
+
+export function requestErasure(call: SignedInCall, asked: pb.RequestErasureRequest): Reply {
+  const requesterId = call.caller.userId;
+  return acrossTenants(call, "privacy", async (tx) => {
+    const { as, subjectId, tenantId } = await entitledTo(tx, asked.subjectId);
+    if (tenantId === null)
+      throw new Refusal("WRONG_STATE", {
+        message: "Your account is your own. Delete it with DeleteMyAccount.",
+      });
+    if (as === "controller") {
+      await assertMayErase(inOwnTenant(tx), subjectId);
+      return replyWith(tx, await eraseUser(tx, { tenantId, subjectId, requesterId }));
+    }
+    // The school may be bound to keep some records, so the decision is its own.
+    const request = await openRequest(tx, { kind: "erasure", tenantId, subjectId, requesterId });
+    if (request.createdAt === tx.now)
+      await notify({ ...tx, tenantId }, await findOwners(tx, tenantId), "erasure_requested");
+    return replyWith(tx, request);
+  });
+}
+
+async function lockAwaiting(tx: TenantTx, id: string): Promise<PrivacyRequest> {
+  await lockTenant(tx, tx.tenantId);
+  const request = await tx.em.findOne(PrivacyRequest, { id, tenantId: tx.tenantId });
+  if (request === null) throw notFound("request");
+  if (request.state !== "awaiting_approval")
+    throw new Refusal("WRONG_STATE", { message: "The request has been decided already." });
+  return request;
+}
+
+export function approveErasure(
+  call: SignedInCall,
+  { privacyRequestId }: pb.ApproveErasureRequest,
+): Reply {
+  return acrossTenants(call, "privacy", async (tx) => {
+    const own = inOwnTenant(tx);
+    const request = await lockAwaiting(own, privacyRequestId);
+    await assertMayErase(own, request.subjectId ?? NIL);
+    await auditRequest(tx, request, "approved");
+    await startErasure(tx, request);
+    return replyWith(tx, request);
+  });
+}
+
+export function declineErasure(
+  call: SignedInCall,
+  { privacyRequestId, reason }: pb.DeclineErasureRequest,
+): Reply {
+  return acrossTenants(call, "privacy", async (tx) => {
+    const { em, now } = tx;
+    const request = await lockAwaiting(inOwnTenant(tx), privacyRequestId);
+    const { id: tenantId, name } = await em.findOneOrFail(Tenant, request.tenantId ?? NIL);
+    em.assign(request, { state: "declined", finishedAt: now });
+    await audit(tx, {
+      tenantId,
+      type: "erasure.declined",
+      target: ["user", request.subjectId ?? null],
+      after: { requestId: request.id, reason },
+    });
+    await mailUser(tx, await em.findOneOrFail(User, request.requesterId), {
+      template: "erasure_declined",
+      subject: `${name} declined your request for erasure`,
+      paragraphs: [
+        `Their reason: ${reason}`,
+        "You can complain to your data protection authority.",
+      ],
+    });
+    return replyWith(tx, request);
+  });
+}
+
+export function deleteTenant(call: SignedInCall, { slug }: pb.DeleteTenantRequest): Reply {
+  return acrossTenants(call, "privacy", async (tx) => {
+    const own = inOwnTenant(tx);
+    await assertOwner(own);
+    if ((await tx.em.count(Tenant, { id: own.tenantId, slug })) === 0)
+      throw invalid({
+        field: "slug",
+        message: "must be the slug of the tenant that you are signed in to",
+      });
+    return replyWith(tx, await startTenantDeletion(tx, own.tenantId, call.caller.userId));
+  });
+}

@@ -1,0 +1,94 @@
+import { NIL } from "uuid";
+import type { Tx } from "../../platform/database.ts";
+import { notFound } from "../../platform/refusal.ts";
+import { seal, unseal } from "../../platform/sealing.ts";
+import { HOUR } from "../../platform/settings.ts";
+import { ExportPart, type PrivacyRequest } from "../../schema/privacy.ts";
+import { gatherSubject, gatherTenant } from "../personal/gather.ts";
+import { subjectOf } from "../personal/subject.ts";
+
+export const DOWNLOADABLE_FOR = 24 * HOUR;
+
+/** It keeps each download's reply to a few megabytes. */
+const PART_BYTES = 2 ** 20;
+
+const purposeOf = (requestId: string, position: number): string =>
+  `export ${requestId} ${position}`;
+
+/** Adds text to the end of an export. The request is locked. */
+async function append(
+  tx: Tx,
+  requestId: string,
+  pieces: AsyncIterable<string> | Iterable<string>,
+): Promise<void> {
+  let position = await tx.em.count(ExportPart, { requestId });
+  let waiting = "";
+  async function write(): Promise<void> {
+    const sealed = await seal(
+      tx.platform.settings.masterKey,
+      purposeOf(requestId, position),
+      waiting,
+    );
+    await tx.em.insert(ExportPart, { requestId, position, sealed });
+    [position, waiting] = [position + 1, ""];
+  }
+  for await (const piece of pieces) {
+    waiting += piece;
+    if (waiting.length >= PART_BYTES) await write();
+  }
+  if (waiting !== "") await write();
+}
+
+/** The applications' answers come first, in the order in which they arrive. */
+async function opening(
+  { em }: Tx,
+  { id, subjectId, tenantId, createdAt }: PrivacyRequest,
+): Promise<string | undefined> {
+  if ((await em.count(ExportPart, { requestId: id })) > 0) return undefined;
+  const heading = JSON.stringify({
+    format: 1,
+    subject_id: subjectId,
+    tenant_id: tenantId,
+    requested_at: createdAt,
+  });
+  return `${heading.slice(0, -1)},\n"applications": [`;
+}
+
+export async function addAnswer(
+  tx: Tx,
+  request: PrivacyRequest,
+  name: string,
+  json: string,
+): Promise<void> {
+  await append(tx, request.id, [
+    `${(await opening(tx, request)) ?? ","}\n{"name": ${JSON.stringify(name)}, "data": ${json || "null"}}`,
+  ]);
+}
+
+export async function addOwnData(tx: Tx, request: PrivacyRequest): Promise<void> {
+  const { id, subjectId, tenantId = null } = request;
+  const start = (await opening(tx, request)) ?? "";
+  async function* pieces(): AsyncGenerator<string> {
+    yield `${start}\n],\n"postern": {`;
+    yield* subjectId
+      ? gatherSubject(tx, await subjectOf(tx, subjectId, tenantId))
+      : gatherTenant(tx, tenantId ?? NIL);
+    yield "\n}}\n";
+  }
+  await append(tx, id, pieces());
+}
+
+export async function readPart(
+  tx: Tx,
+  requestId: string,
+  position: number,
+): Promise<{ content: Uint8Array; partCount: number }> {
+  const part = await tx.em.findOne(ExportPart, { requestId, position });
+  if (part === null) throw notFound("part of the export");
+  const text = await unseal(
+    tx.platform.settings.masterKey,
+    purposeOf(requestId, position),
+    part.sealed,
+  );
+  return { content: Buffer.from(text), partCount: await tx.em.count(ExportPart, { requestId }) };
+}

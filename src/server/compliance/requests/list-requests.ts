@@ -1,0 +1,129 @@
+import { create } from "@bufbuild/protobuf";
+import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
+import { namesOf } from "../../org/names.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type TenantTx, type Tx } from "../../platform/database.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { findPage } from "../../platform/paging.ts";
+import { after, timestampOf } from "../../platform/time.ts";
+import {
+  PrivacyRequest,
+  PrivacyStep,
+  type RequestKind,
+  type RequestState,
+  type StepKind,
+} from "../../schema/privacy.ts";
+import { Guardian } from "../../schema/schools.ts";
+import { DEADLINE, LATE_AFTER } from "./deadlines.ts";
+
+const kinds = mapEnum<RequestKind, pb.PrivacyRequestKind>(pb.PrivacyRequestKind);
+const states = mapEnum<RequestState, pb.PrivacyRequestState>(pb.PrivacyRequestState);
+const stepKinds = mapEnum<StepKind, pb.PrivacyStepKind>(pb.PrivacyStepKind);
+
+type Page = Promise<{ requests: pb.PrivacyRequest[]; nextPageToken: string }>;
+
+export async function requestMessages(
+  tx: Tx,
+  requests: readonly PrivacyRequest[],
+  names: Record<string, string> = {},
+): Promise<pb.PrivacyRequest[]> {
+  const all = await tx.em.find(
+    PrivacyStep,
+    { requestId: requests.map(({ id }) => id) },
+    { orderBy: { id: "asc" }, disableIdentityMap: true },
+  );
+  const steps = Map.groupBy(all, ({ requestId }) => requestId);
+  return requests.map(
+    ({ id, kind, state, tenantId, subjectId, requesterId, createdAt, finishedAt, downloadUntil }) =>
+      create(pb.PrivacyRequestSchema, {
+        id,
+        requesterId,
+        kind: kinds.toProto(kind),
+        state: states.toProto(state),
+        tenantId: tenantId ?? "",
+        subjectId: subjectId ?? "",
+        subjectName: names[subjectId ?? ""],
+        requesterName: names[requesterId],
+        createdAt: timestampOf(createdAt),
+        dueAt: timestampOf(after(createdAt, DEADLINE)),
+        finishedAt: timestampOf(finishedAt),
+        downloadUntil: timestampOf(downloadUntil && downloadUntil > tx.now ? downloadUntil : null),
+        late: !finishedAt && after(createdAt, LATE_AFTER) <= tx.now,
+        steps: steps
+          .get(id)
+          ?.map(
+            ({ kind: stepKind, applicationName, attempts, lastError, doneAt, nextAttemptAt }) => ({
+              kind: stepKinds.toProto(stepKind),
+              applicationName,
+              attempts,
+              lastError,
+              doneAt: timestampOf(doneAt),
+              nextAttemptAt: timestampOf(doneAt ? null : nextAttemptAt),
+            }),
+          ),
+      }),
+  );
+}
+
+const openIf = ({ openOnly }: { openOnly: boolean }): object =>
+  openOnly ? { finishedAt: null } : {};
+
+export async function listPrivacyRequests(
+  tx: TenantTx,
+  request: pb.ListPrivacyRequestsRequest,
+): Page {
+  const { rows, nextPageToken } = await findPage(
+    tx.em,
+    PrivacyRequest,
+    { tenantId: tx.tenantId, ...openIf(request) },
+    "desc",
+    request,
+  );
+  const names = await namesOf(
+    tx,
+    rows.flatMap(({ subjectId, requesterId }) => [subjectId, requesterId]),
+  );
+  return { requests: await requestMessages(tx, rows, names), nextPageToken };
+}
+
+/** Names the caller's children, and nobody whom they may since have lost sight of. */
+export function listMyPrivacyRequests(
+  call: SignedInCall,
+  request: pb.ListMyPrivacyRequestsRequest,
+): Page {
+  const { userId } = call.caller;
+  return acrossTenants(call, "privacy", async (tx) => {
+    const { rows, nextPageToken } = await findPage(
+      tx.em,
+      PrivacyRequest,
+      { requesterId: userId },
+      "desc",
+      request,
+    );
+    const children = await tx.em.find(Guardian, { userId, state: "linked" });
+    return {
+      requests: await requestMessages(
+        tx,
+        rows,
+        await namesOf(tx, [userId, ...children.map(({ pupilId }) => pupilId)]),
+      ),
+      nextPageToken,
+    };
+  });
+}
+
+export function listAllPrivacyRequests(
+  call: SignedInCall,
+  request: pb.ListAllPrivacyRequestsRequest,
+): Page {
+  return acrossTenants(call, "staff", async (tx) => {
+    const { rows, nextPageToken } = await findPage(
+      tx.em,
+      PrivacyRequest,
+      openIf(request),
+      "desc",
+      request,
+    );
+    return { requests: await requestMessages(tx, rows), nextPageToken };
+  });
+}

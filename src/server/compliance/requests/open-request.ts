@@ -1,0 +1,83 @@
+import { v7 as newId } from "uuid";
+import type { Tx } from "../../platform/database.ts";
+import { enqueue } from "../../platform/jobs.ts";
+import { DAY, MINUTE } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { TenantUser } from "../../schema/orgs.ts";
+import { PrivacyRequest, PrivacyStep, type StepKind } from "../../schema/privacy.ts";
+import { User } from "../../schema/users.ts";
+import { holdCredentials } from "../../session/user-lock.ts";
+import { applicationsHolding, type Holder } from "../applications/ask.ts";
+import { auditRequest } from "./audit-request.ts";
+import { advanceRequest } from "./run-steps.ts";
+
+export const RESTORABLE_FOR = 30 * DAY;
+const SWEEP_AFTER = 10 * MINUTE;
+
+type Opening = Pick<PrivacyRequest, "kind" | "requesterId"> & {
+  tenantId: string | null;
+  subjectId: string | null;
+};
+
+/** Everything here needs the gate. An open request of the same kind, from the same person, is returned as it is. */
+export async function openRequest(tx: Tx, opening: Opening): Promise<PrivacyRequest> {
+  await holdCredentials(tx, opening.subjectId ?? opening.requesterId);
+  const open = await tx.em.findOne(PrivacyRequest, { ...opening, finishedAt: null });
+  if (open !== null) return open;
+  const request = tx.em.create(PrivacyRequest, {
+    ...opening,
+    id: newId(),
+    state: "awaiting_approval",
+    createdAt: tx.now,
+    alerted: false,
+  });
+  await tx.em.flush();
+  await auditRequest(tx, request, "requested");
+  return request;
+}
+
+async function tenantsReached(
+  { em }: Tx,
+  { tenantId, subjectId, kind }: PrivacyRequest,
+): Promise<string[]> {
+  const managed =
+    subjectId &&
+    kind === "erasure" &&
+    (await em.count(User, { id: subjectId, managingTenantId: tenantId })) > 0;
+  if (tenantId && !managed) return [tenantId];
+  return (await em.find(TenantUser, { userId: subjectId })).map((each) => each.tenantId);
+}
+
+/** Lays out a request's steps, and sets it going. `done` are those that this transaction does itself. */
+export async function startRequest(
+  tx: Tx,
+  request: PrivacyRequest,
+  done: readonly StepKind[] = [],
+  restorable = false,
+): Promise<void> {
+  if (request.state !== "awaiting_approval") return;
+  const { em, now } = tx;
+  const erases = request.kind === "erasure" || request.kind === "tenant_deletion";
+  const step = (kind: StepKind, wait = 0, application?: Holder): PrivacyStep => ({
+    id: newId(),
+    requestId: request.id,
+    kind,
+    attempts: 0,
+    lastError: "",
+    applicationId: application?.id ?? null,
+    applicationName: application?.name ?? "",
+    nextAttemptAt: after(now, wait),
+    doneAt: done.includes(kind) ? now : null,
+  });
+  const applications = await applicationsHolding(tx, await tenantsReached(tx, request));
+  await em.insertMany(PrivacyStep, [
+    ...(erases ? [step("end_access"), step("anonymise")] : []),
+    ...applications.map((each) => step("ask_application", 0, each)),
+    step("finish"),
+    ...(erases ? [step("sweep", SWEEP_AFTER)] : []),
+    ...(restorable ? [step("purge", RESTORABLE_FOR)] : []),
+  ]);
+  request.state = "running";
+  await em.flush();
+  await enqueue(tx, advanceRequest, request.id);
+}

@@ -1,0 +1,216 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import pLimit from "p-limit";
+import { NIL } from "uuid";
+import { transition } from "../../identity/user-states.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/database.ts";
+import { describeFailure } from "../../platform/failures.ts";
+import type { Job } from "../../platform/jobs.ts";
+import { mailUser } from "../../platform/mail.ts";
+import { HOUR, MINUTE } from "../../platform/settings.ts";
+import { after, inWords } from "../../platform/time.ts";
+import { PrivacyRequest, PrivacyStep } from "../../schema/privacy.ts";
+import { User } from "../../schema/users.ts";
+import { holdCredentials, lockUser } from "../../session/user-lock.ts";
+import { type Answer, askApplication } from "../applications/ask.ts";
+import { eraseSubject, eraseTenant, removeApplications, sweepLogs } from "../personal/erase.ts";
+import { subjectOf } from "../personal/subject.ts";
+import { auditRequest } from "./audit-request.ts";
+import { addAnswer, addOwnData, DOWNLOADABLE_FOR } from "./export-file.ts";
+
+const FIRST_RETRY = MINUTE;
+const LONGEST_RETRY = 6 * HOUR;
+const AT_ONCE = 4;
+
+/** Our own steps wait for one another, and only the finish waits for applications. */
+const DUE = `
+select s.id, s.request_id as "requestId" from privacy_steps s
+where done_at is null and next_attempt_at <= :now and (:requestId::uuid is null or request_id = :requestId)
+  and (kind = 'ask_application' or not exists (
+    select from privacy_steps earlier where earlier.request_id = s.request_id and earlier.id < s.id and earlier.done_at is null
+      and (s.kind = 'finish' or earlier.kind = 'anonymise')))
+order by kind = 'ask_application', id limit 50`;
+
+/** The next attempt is booked before this one starts, so a crash costs nothing but the wait. */
+const CLAIM = `
+update privacy_steps set attempts = attempts + 1,
+  next_attempt_at = :now::timestamptz + least(${FIRST_RETRY} * 2 ^ least(attempts, 20), ${LONGEST_RETRY}) * interval '1 millisecond'
+where id = (select id from privacy_steps where id = :id and done_at is null and next_attempt_at <= :now for update skip locked)
+returning kind, application_id as "applicationId"`;
+
+export const advanceRequest: Job<string> = {
+  name: "advance-privacy-request",
+  run: (call, requestId) => advanceRequests(call, requestId),
+};
+
+/** Does every step that is due, of one request or of all. */
+export async function advanceRequests(call: Call, requestId: string | null = null): Promise<void> {
+  const { platform, now } = call;
+  const limit = pLimit(AT_ONCE);
+  const tried = new Set<string>();
+  for (;;) {
+    const due = await queryAcrossTenants<{ id: string; requestId: string }>(
+      platform,
+      "privacy",
+      DUE,
+      { now, requestId },
+    );
+    const fresh = due.filter(({ id }) => !tried.has(id));
+    if (fresh.length === 0 || platform.jobs.stopping.aborted) return;
+    for (const { id } of fresh) tried.add(id);
+    await Promise.all(fresh.map((step) => limit(() => attempt(call, step.id, step.requestId))));
+  }
+}
+
+async function attempt(call: Call, id: string, requestId: string): Promise<void> {
+  const { platform, now } = call;
+  const [claimed] = await queryAcrossTenants<Pick<PrivacyStep, "kind" | "applicationId">>(
+    platform,
+    "privacy",
+    CLAIM,
+    { id, now },
+  );
+  if (claimed === undefined) return;
+  const note = (lastError: string): Promise<unknown> =>
+    queryAcrossTenants(
+      platform,
+      "privacy",
+      "update privacy_steps set last_error = :lastError where id = :id",
+      { id, lastError },
+    );
+  try {
+    const answer = claimed.applicationId
+      ? await ask(call, id, claimed.applicationId, requestId)
+      : undefined;
+    if (answer?.state === "later") await note(answer.error);
+    else await acrossTenants(call, "privacy", (tx) => complete(tx, id, requestId, answer));
+  } catch (error) {
+    platform.log.error(
+      { step: claimed.kind, failure: describeFailure(error) },
+      "a step of a privacy request failed",
+    );
+    await note("It failed on our side, and will be tried again.");
+  }
+}
+
+async function ask(
+  call: Call,
+  id: string,
+  applicationId: string,
+  requestId: string,
+): Promise<Answer> {
+  const { kind, data } = await acrossTenants(call, "privacy", async ({ em }) => {
+    const {
+      kind,
+      subjectId = null,
+      tenantId = null,
+      createdAt,
+    } = await em.findOneOrFail(PrivacyRequest, requestId);
+    const accounts = subjectId
+      ? await em.find(User, { $or: [{ id: subjectId }, { mergedInto: subjectId }] })
+      : [];
+    const everywhere =
+      kind === "erasure" && accounts.some(({ managingTenantId }) => managingTenantId === tenantId);
+    const mergedUserIds = accounts.map((each) => each.id).filter((each) => each !== subjectId);
+    return {
+      kind,
+      data: {
+        requestId,
+        requestedAt: createdAt.toISOString(),
+        tenantId: everywhere ? null : tenantId,
+        userId: subjectId,
+        mergedUserIds,
+      },
+    };
+  });
+  return askApplication(call, applicationId, {
+    id,
+    data,
+    type: kind.endsWith("export") ? "export.requested" : "erasure.requested",
+  });
+}
+
+/** A step's work and its mark commit together. */
+async function complete(
+  tx: Tx,
+  id: string,
+  requestId: string,
+  answer: Answer | undefined,
+): Promise<void> {
+  const { em, now } = tx;
+  const {
+    tenantId = null,
+    subjectId,
+    kind,
+  } = await em.findOneOrFail(PrivacyRequest, requestId, { disableIdentityMap: true });
+  // In the order in which every other transaction takes them.
+  if (tenantId && !kind.endsWith("export") && answer === undefined) await lockTenant(tx, tenantId);
+  if (subjectId) await holdCredentials(tx, subjectId);
+  const request = await em.findOneOrFail(PrivacyRequest, requestId, {
+    lockMode: LockMode.PESSIMISTIC_WRITE,
+  });
+  const step = await em.findOne(
+    PrivacyStep,
+    { id, doneAt: null },
+    { lockMode: LockMode.PESSIMISTIC_WRITE },
+  );
+  if (step === null) return;
+  em.assign(step, {
+    doneAt: now,
+    lastError: answer?.state === "removed" ? "The application was removed before it answered." : "",
+  });
+  await em.flush();
+
+  if (answer?.state === "answered" && kind.endsWith("export"))
+    await addAnswer(tx, request, step.applicationName, answer.body);
+  if (step.kind === "finish") await finish(tx, request);
+  if (!["anonymise", "sweep", "purge"].includes(step.kind)) return;
+  if (!subjectId) return eraseTenant(tx, tenantId ?? NIL);
+  if (step.kind === "purge") await transition(tx, await lockUser(tx, subjectId), "erased");
+  const subject = await subjectOf(tx, subjectId, tenantId);
+  await (step.kind === "sweep" ? sweepLogs(tx, subject) : eraseSubject(tx, subject, true));
+}
+
+async function finish(tx: Tx, request: PrivacyRequest): Promise<void> {
+  const { em, now, platform } = tx;
+  const exports = request.kind.endsWith("export");
+  if (exports) await addOwnData(tx, request);
+  if (request.kind === "tenant_deletion") await removeApplications(tx, request.tenantId ?? NIL);
+  em.assign(request, {
+    state: "done",
+    finishedAt: now,
+    downloadUntil: exports ? after(now, DOWNLOADABLE_FOR) : null,
+  });
+  await auditRequest(
+    { ...tx, origin: { ...tx.origin, address: "", userAgent: "" } },
+    request,
+    "completed",
+  );
+  const requester = await em.findOne(User, {
+    id: request.requesterId,
+    state: ["active", "paused"],
+  });
+  if (requester === null) return;
+  const url = `${platform.settings.publicUrl}/account/privacy`;
+  await mailUser(
+    tx,
+    requester,
+    exports
+      ? {
+          template: "export_ready",
+          subject: "Your export is ready",
+          paragraphs: ["Sign in to download the data that you asked for."],
+          action: { label: "Download it", url },
+          footnote: `It is deleted after ${inWords(DOWNLOADABLE_FOR)}.`,
+        }
+      : {
+          template: "erasure_done",
+          subject: "The erasure is complete",
+          paragraphs: [
+            "The data that you asked to have erased is gone, here and in each registered application.",
+          ],
+          action: { label: "See its steps", url },
+        },
+  );
+}
