@@ -2,7 +2,7 @@ import pg from "pg";
 import type { Logger } from "pino";
 import { describeFailure } from "./failures.ts";
 
-const CHANNELS = ["postern_changes", "postern_acknowledgements"] as const;
+const CHANNELS = ["postern_changes", "postern_acknowledgements", "postern_webhooks"] as const;
 type Channel = (typeof CHANNELS)[number];
 
 const RECONNECT_MS = 1000;
@@ -14,6 +14,8 @@ export interface WakeUps {
    * wake-up came in between, and otherwise at the next one or after `timeoutMs`.
    */
   watch(channel: Channel): (timeoutMs: number) => Promise<void>;
+  /** How many have come, for work that looks in from time to time and does not wait. */
+  count(channel: Channel): number;
   close(): Promise<void>;
 }
 
@@ -78,6 +80,7 @@ export function listenForWakeUps(databaseUrl: string, log: Logger): WakeUps {
         });
       };
     },
+    count: (channel) => stateOf(channel).count,
     async close() {
       closed = true;
       clearTimeout(retry);

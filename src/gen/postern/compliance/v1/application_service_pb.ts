@@ -2,19 +2,1297 @@
 // @generated from file postern/compliance/v1/application_service.proto (package postern.compliance.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Duration, FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/compliance/v1/application_service.proto.
  */
 export const file_postern_compliance_v1_application_service: GenFile = /*@__PURE__*/
-  fileDesc("Ci9wb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXBwbGljYXRpb25fc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxMhQKEkFwcGxpY2F0aW9uU2VydmljZWIGcHJvdG8z");
+  fileDesc("Ci9wb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXBwbGljYXRpb25fc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxIqgCCgtBcHBsaWNhdGlvbhIKCgJpZBgBIAEoCRIRCgl0ZW5hbnRfaWQYAiABKAkSDAoEbmFtZRgDIAEoCRILCgN1cmwYBCABKAkSEwoLZXZlbnRfdHlwZXMYBSADKAkSGwoTaG9sZHNfcGVyc29uYWxfZGF0YRgGIAEoCBIPCgdlbmFibGVkGAcgASgIEjkKFW9sZF9zZWNyZXRfZXhwaXJlc19hdBgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMQoNZmFpbGluZ19zaW5jZRgJIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoKY3JlYXRlZF9hdBgKIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAijgMKD1dlYmhvb2tEZWxpdmVyeRIKCgJpZBgBIAEoCRIWCg5hcHBsaWNhdGlvbl9pZBgCIAEoCRISCgpldmVudF90eXBlGAMgASgJEgwKBGRhdGEYBCABKAkSOgoFc3RhdGUYBSABKA4yKy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuV2ViaG9va0RlbGl2ZXJ5U3RhdGUSEAoIYXR0ZW1wdHMYBiABKAUSEwoLbGFzdF9zdGF0dXMYByABKAUSNwoKbGFzdF9lcnJvchgIIAEoDjIjLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5XZWJob29rRXJyb3ISLwoLb2NjdXJyZWRfYXQYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjMKD2xhc3RfYXR0ZW1wdF9hdBgKIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASMwoPbmV4dF9hdHRlbXB0X2F0GAsgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKGAQoYQ3JlYXRlQXBwbGljYXRpb25SZXF1ZXN0EhYKBG5hbWUYASABKAlCCIKAGQQIARBkEhYKA3VybBgCIAEoCUIJgoAZBQgBENAPEh0KC2V2ZW50X3R5cGVzGAMgAygJQgiCgBkEEGQoZBIbChNob2xkc19wZXJzb25hbF9kYXRhGAQgASgIImkKGUNyZWF0ZUFwcGxpY2F0aW9uUmVzcG9uc2USNwoLYXBwbGljYXRpb24YASABKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXBwbGljYXRpb24SEwoGc2VjcmV0GAIgASgJQgOAAQEiUgoXTGlzdEFwcGxpY2F0aW9uc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEiggEKGExpc3RBcHBsaWNhdGlvbnNSZXNwb25zZRI4CgxhcHBsaWNhdGlvbnMYASADKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXBwbGljYXRpb24SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEhMKC2V2ZW50X3R5cGVzGAMgAygJIu4BChhVcGRhdGVBcHBsaWNhdGlvblJlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBEjcKC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFza0IGgoAZAggBEhQKBG5hbWUYAyABKAlCBoKAGQIQZBIUCgN1cmwYBCABKAlCB4KAGQMQ0A8SHQoLZXZlbnRfdHlwZXMYBSADKAlCCIKAGQQQZChkEhsKE2hvbGRzX3BlcnNvbmFsX2RhdGEYBiABKAgSDwoHZW5hYmxlZBgHIAEoCCJUChlVcGRhdGVBcHBsaWNhdGlvblJlc3BvbnNlEjcKC2FwcGxpY2F0aW9uGAEgASgLMiIucG9zdGVybi5jb21wbGlhbmNlLnYxLkFwcGxpY2F0aW9uIjwKGERlbGV0ZUFwcGxpY2F0aW9uUmVxdWVzdBIgCg5hcHBsaWNhdGlvbl9pZBgBIAEoCUIIgoAZBAgBGAEiGwoZRGVsZXRlQXBwbGljYXRpb25SZXNwb25zZSJ4Ch5Sb3RhdGVBcHBsaWNhdGlvblNlY3JldFJlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBEjQKB292ZXJsYXAYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CCIKAGQQggPUkIm8KH1JvdGF0ZUFwcGxpY2F0aW9uU2VjcmV0UmVzcG9uc2USNwoLYXBwbGljYXRpb24YASABKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXBwbGljYXRpb24SEwoGc2VjcmV0GAIgASgJQgOAAQEiOAoUU2VuZFRlc3RFdmVudFJlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBIlEKFVNlbmRUZXN0RXZlbnRSZXNwb25zZRI4CghkZWxpdmVyeRgBIAEoCzImLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5XZWJob29rRGVsaXZlcnkitQEKHExpc3RXZWJob29rRGVsaXZlcmllc1JlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBEjoKBXN0YXRlGAIgASgOMisucG9zdGVybi5jb21wbGlhbmNlLnYxLldlYmhvb2tEZWxpdmVyeVN0YXRlEhoKCXBhZ2Vfc2l6ZRgDIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAQgASgJQgeCgBkDEMgBInQKHUxpc3RXZWJob29rRGVsaXZlcmllc1Jlc3BvbnNlEjoKCmRlbGl2ZXJpZXMYASADKAsyJi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuV2ViaG9va0RlbGl2ZXJ5EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSJfChxSZXBsYXlXZWJob29rRGVsaXZlcnlSZXF1ZXN0EiAKDmFwcGxpY2F0aW9uX2lkGAEgASgJQgiCgBkECAEYARIdCgtkZWxpdmVyeV9pZBgCIAEoCUIIgoAZBAgBGAEiWQodUmVwbGF5V2ViaG9va0RlbGl2ZXJ5UmVzcG9uc2USOAoIZGVsaXZlcnkYASABKAsyJi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuV2ViaG9va0RlbGl2ZXJ5IkgKJFJlcGxheUZhaWxlZFdlYmhvb2tEZWxpdmVyaWVzUmVxdWVzdBIgCg5hcHBsaWNhdGlvbl9pZBgBIAEoCUIIgoAZBAgBGAEiOQolUmVwbGF5RmFpbGVkV2ViaG9va0RlbGl2ZXJpZXNSZXNwb25zZRIQCghyZXBsYXllZBgBIAEoBSKMAQoeQ3JlYXRlU2hhcmVkQXBwbGljYXRpb25SZXF1ZXN0EhYKBG5hbWUYASABKAlCCIKAGQQIARBkEhYKA3VybBgCIAEoCUIJgoAZBQgBENAPEh0KC2V2ZW50X3R5cGVzGAMgAygJQgiCgBkEEGQoZBIbChNob2xkc19wZXJzb25hbF9kYXRhGAQgASgIIm8KH0NyZWF0ZVNoYXJlZEFwcGxpY2F0aW9uUmVzcG9uc2USNwoLYXBwbGljYXRpb24YASABKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXBwbGljYXRpb24SEwoGc2VjcmV0GAIgASgJQgOAAQEiWAodTGlzdFNoYXJlZEFwcGxpY2F0aW9uc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEiiAEKHkxpc3RTaGFyZWRBcHBsaWNhdGlvbnNSZXNwb25zZRI4CgxhcHBsaWNhdGlvbnMYASADKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXBwbGljYXRpb24SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEhMKC2V2ZW50X3R5cGVzGAMgAygJIvQBCh5VcGRhdGVTaGFyZWRBcHBsaWNhdGlvblJlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBEjcKC3VwZGF0ZV9tYXNrGAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLkZpZWxkTWFza0IGgoAZAggBEhQKBG5hbWUYAyABKAlCBoKAGQIQZBIUCgN1cmwYBCABKAlCB4KAGQMQ0A8SHQoLZXZlbnRfdHlwZXMYBSADKAlCCIKAGQQQZChkEhsKE2hvbGRzX3BlcnNvbmFsX2RhdGEYBiABKAgSDwoHZW5hYmxlZBgHIAEoCCJaCh9VcGRhdGVTaGFyZWRBcHBsaWNhdGlvblJlc3BvbnNlEjcKC2FwcGxpY2F0aW9uGAEgASgLMiIucG9zdGVybi5jb21wbGlhbmNlLnYxLkFwcGxpY2F0aW9uIkIKHkRlbGV0ZVNoYXJlZEFwcGxpY2F0aW9uUmVxdWVzdBIgCg5hcHBsaWNhdGlvbl9pZBgBIAEoCUIIgoAZBAgBGAEiIQofRGVsZXRlU2hhcmVkQXBwbGljYXRpb25SZXNwb25zZSJ+CiRSb3RhdGVTaGFyZWRBcHBsaWNhdGlvblNlY3JldFJlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBEjQKB292ZXJsYXAYAiABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CCIKAGQQggPUkInUKJVJvdGF0ZVNoYXJlZEFwcGxpY2F0aW9uU2VjcmV0UmVzcG9uc2USNwoLYXBwbGljYXRpb24YASABKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXBwbGljYXRpb24SEwoGc2VjcmV0GAIgASgJQgOAAQEiPgoaU2VuZFNoYXJlZFRlc3RFdmVudFJlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBIlcKG1NlbmRTaGFyZWRUZXN0RXZlbnRSZXNwb25zZRI4CghkZWxpdmVyeRgBIAEoCzImLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5XZWJob29rRGVsaXZlcnkiuwEKIkxpc3RTaGFyZWRXZWJob29rRGVsaXZlcmllc1JlcXVlc3QSIAoOYXBwbGljYXRpb25faWQYASABKAlCCIKAGQQIARgBEjoKBXN0YXRlGAIgASgOMisucG9zdGVybi5jb21wbGlhbmNlLnYxLldlYmhvb2tEZWxpdmVyeVN0YXRlEhoKCXBhZ2Vfc2l6ZRgDIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAQgASgJQgeCgBkDEMgBInoKI0xpc3RTaGFyZWRXZWJob29rRGVsaXZlcmllc1Jlc3BvbnNlEjoKCmRlbGl2ZXJpZXMYASADKAsyJi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuV2ViaG9va0RlbGl2ZXJ5EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSJlCiJSZXBsYXlTaGFyZWRXZWJob29rRGVsaXZlcnlSZXF1ZXN0EiAKDmFwcGxpY2F0aW9uX2lkGAEgASgJQgiCgBkECAEYARIdCgtkZWxpdmVyeV9pZBgCIAEoCUIIgoAZBAgBGAEiXwojUmVwbGF5U2hhcmVkV2ViaG9va0RlbGl2ZXJ5UmVzcG9uc2USOAoIZGVsaXZlcnkYASABKAsyJi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuV2ViaG9va0RlbGl2ZXJ5Ik4KKlJlcGxheUZhaWxlZFNoYXJlZFdlYmhvb2tEZWxpdmVyaWVzUmVxdWVzdBIgCg5hcHBsaWNhdGlvbl9pZBgBIAEoCUIIgoAZBAgBGAEiPworUmVwbGF5RmFpbGVkU2hhcmVkV2ViaG9va0RlbGl2ZXJpZXNSZXNwb25zZRIQCghyZXBsYXllZBgBIAEoBSqrAQoUV2ViaG9va0RlbGl2ZXJ5U3RhdGUSJgoiV0VCSE9PS19ERUxJVkVSWV9TVEFURV9VTlNQRUNJRklFRBAAEiIKHldFQkhPT0tfREVMSVZFUllfU1RBVEVfUEVORElORxABEiQKIFdFQkhPT0tfREVMSVZFUllfU1RBVEVfREVMSVZFUkVEEAISIQodV0VCSE9PS19ERUxJVkVSWV9TVEFURV9GQUlMRUQQAyrqAQoMV2ViaG9va0Vycm9yEh0KGVdFQkhPT0tfRVJST1JfVU5TUEVDSUZJRUQQABIaChZXRUJIT09LX0VSUk9SX1JFSkVDVEVEEAESHAoYV0VCSE9PS19FUlJPUl9SRURJUkVDVEVEEAISGwoXV0VCSE9PS19FUlJPUl9USU1FRF9PVVQQAxIdChlXRUJIT09LX0VSUk9SX1VOUkVBQ0hBQkxFEAQSIQodV0VCSE9PS19FUlJPUl9BRERSRVNTX1JFRlVTRUQQBRIiCh5XRUJIT09LX0VSUk9SX0FOU1dFUl9UT09fTEFSR0UQBjK3FgoSQXBwbGljYXRpb25TZXJ2aWNlEpUBChFDcmVhdGVBcHBsaWNhdGlvbhIvLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5DcmVhdGVBcHBsaWNhdGlvblJlcXVlc3QaMC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQ3JlYXRlQXBwbGljYXRpb25SZXNwb25zZSIdgoAZGWCEBxoUChJhcHBsaWNhdGlvbjptYW5hZ2USlwEKEExpc3RBcHBsaWNhdGlvbnMSLi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFwcGxpY2F0aW9uc1JlcXVlc3QaLy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFwcGxpY2F0aW9uc1Jlc3BvbnNlIiKQAgGCgBkbMgMCAwUaFAoSYXBwbGljYXRpb246bWFuYWdlEpUBChFVcGRhdGVBcHBsaWNhdGlvbhIvLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5VcGRhdGVBcHBsaWNhdGlvblJlcXVlc3QaMC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuVXBkYXRlQXBwbGljYXRpb25SZXNwb25zZSIdgoAZGWCEBxoUChJhcHBsaWNhdGlvbjptYW5hZ2USlQEKEURlbGV0ZUFwcGxpY2F0aW9uEi8ucG9zdGVybi5jb21wbGlhbmNlLnYxLkRlbGV0ZUFwcGxpY2F0aW9uUmVxdWVzdBowLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5EZWxldGVBcHBsaWNhdGlvblJlc3BvbnNlIh2CgBkZYIQHGhQKEmFwcGxpY2F0aW9uOm1hbmFnZRKnAQoXUm90YXRlQXBwbGljYXRpb25TZWNyZXQSNS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUm90YXRlQXBwbGljYXRpb25TZWNyZXRSZXF1ZXN0GjYucG9zdGVybi5jb21wbGlhbmNlLnYxLlJvdGF0ZUFwcGxpY2F0aW9uU2VjcmV0UmVzcG9uc2UiHYKAGRlghAcaFAoSYXBwbGljYXRpb246bWFuYWdlEosBCg1TZW5kVGVzdEV2ZW50EisucG9zdGVybi5jb21wbGlhbmNlLnYxLlNlbmRUZXN0RXZlbnRSZXF1ZXN0GiwucG9zdGVybi5jb21wbGlhbmNlLnYxLlNlbmRUZXN0RXZlbnRSZXNwb25zZSIfgoAZGzIDAgMFGhQKEmFwcGxpY2F0aW9uOm1hbmFnZRKmAQoVTGlzdFdlYmhvb2tEZWxpdmVyaWVzEjMucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RXZWJob29rRGVsaXZlcmllc1JlcXVlc3QaNC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdFdlYmhvb2tEZWxpdmVyaWVzUmVzcG9uc2UiIpACAYKAGRsyAwIDBRoUChJhcHBsaWNhdGlvbjptYW5hZ2USowEKFVJlcGxheVdlYmhvb2tEZWxpdmVyeRIzLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXBsYXlXZWJob29rRGVsaXZlcnlSZXF1ZXN0GjQucG9zdGVybi5jb21wbGlhbmNlLnYxLlJlcGxheVdlYmhvb2tEZWxpdmVyeVJlc3BvbnNlIh+CgBkbMgMCAwUaFAoSYXBwbGljYXRpb246bWFuYWdlErsBCh1SZXBsYXlGYWlsZWRXZWJob29rRGVsaXZlcmllcxI7LnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXBsYXlGYWlsZWRXZWJob29rRGVsaXZlcmllc1JlcXVlc3QaPC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVwbGF5RmFpbGVkV2ViaG9va0RlbGl2ZXJpZXNSZXNwb25zZSIfgoAZGzIDAgMFGhQKEmFwcGxpY2F0aW9uOm1hbmFnZRKTAQoXQ3JlYXRlU2hhcmVkQXBwbGljYXRpb24SNS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQ3JlYXRlU2hhcmVkQXBwbGljYXRpb25SZXF1ZXN0GjYucG9zdGVybi5jb21wbGlhbmNlLnYxLkNyZWF0ZVNoYXJlZEFwcGxpY2F0aW9uUmVzcG9uc2UiCYKAGQVghAdIARKQAQoWTGlzdFNoYXJlZEFwcGxpY2F0aW9ucxI0LnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0U2hhcmVkQXBwbGljYXRpb25zUmVxdWVzdBo1LnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0U2hhcmVkQXBwbGljYXRpb25zUmVzcG9uc2UiCZACAYKAGQJIARKTAQoXVXBkYXRlU2hhcmVkQXBwbGljYXRpb24SNS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuVXBkYXRlU2hhcmVkQXBwbGljYXRpb25SZXF1ZXN0GjYucG9zdGVybi5jb21wbGlhbmNlLnYxLlVwZGF0ZVNoYXJlZEFwcGxpY2F0aW9uUmVzcG9uc2UiCYKAGQVghAdIARKTAQoXRGVsZXRlU2hhcmVkQXBwbGljYXRpb24SNS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuRGVsZXRlU2hhcmVkQXBwbGljYXRpb25SZXF1ZXN0GjYucG9zdGVybi5jb21wbGlhbmNlLnYxLkRlbGV0ZVNoYXJlZEFwcGxpY2F0aW9uUmVzcG9uc2UiCYKAGQVghAdIARKlAQodUm90YXRlU2hhcmVkQXBwbGljYXRpb25TZWNyZXQSOy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUm90YXRlU2hhcmVkQXBwbGljYXRpb25TZWNyZXRSZXF1ZXN0GjwucG9zdGVybi5jb21wbGlhbmNlLnYxLlJvdGF0ZVNoYXJlZEFwcGxpY2F0aW9uU2VjcmV0UmVzcG9uc2UiCYKAGQVghAdIARKEAQoTU2VuZFNoYXJlZFRlc3RFdmVudBIxLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5TZW5kU2hhcmVkVGVzdEV2ZW50UmVxdWVzdBoyLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5TZW5kU2hhcmVkVGVzdEV2ZW50UmVzcG9uc2UiBoKAGQJIARKfAQobTGlzdFNoYXJlZFdlYmhvb2tEZWxpdmVyaWVzEjkucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RTaGFyZWRXZWJob29rRGVsaXZlcmllc1JlcXVlc3QaOi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdFNoYXJlZFdlYmhvb2tEZWxpdmVyaWVzUmVzcG9uc2UiCZACAYKAGQJIARKcAQobUmVwbGF5U2hhcmVkV2ViaG9va0RlbGl2ZXJ5EjkucG9zdGVybi5jb21wbGlhbmNlLnYxLlJlcGxheVNoYXJlZFdlYmhvb2tEZWxpdmVyeVJlcXVlc3QaOi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVwbGF5U2hhcmVkV2ViaG9va0RlbGl2ZXJ5UmVzcG9uc2UiBoKAGQJIARK0AQojUmVwbGF5RmFpbGVkU2hhcmVkV2ViaG9va0RlbGl2ZXJpZXMSQS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVwbGF5RmFpbGVkU2hhcmVkV2ViaG9va0RlbGl2ZXJpZXNSZXF1ZXN0GkIucG9zdGVybi5jb21wbGlhbmNlLnYxLlJlcGxheUZhaWxlZFNoYXJlZFdlYmhvb2tEZWxpdmVyaWVzUmVzcG9uc2UiBoKAGQJIAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
+ * @generated from message postern.compliance.v1.Application
+ */
+export type Application = Message<"postern.compliance.v1.Application"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * Empty for a shared application.
+   *
+   * @generated from field: string tenant_id = 2;
+   */
+  tenantId: string;
+
+  /**
+   * @generated from field: string name = 3;
+   */
+  name: string;
+
+  /**
+   * @generated from field: string url = 4;
+   */
+  url: string;
+
+  /**
+   * @generated from field: repeated string event_types = 5;
+   */
+  eventTypes: string[];
+
+  /**
+   * It is asked to export and to erase, and is told when a consent is withdrawn.
+   *
+   * @generated from field: bool holds_personal_data = 6;
+   */
+  holdsPersonalData: boolean;
+
+  /**
+   * While it is not, no event is sent, and only withdrawals of consent and children's states are queued.
+   *
+   * @generated from field: bool enabled = 7;
+   */
+  enabled: boolean;
+
+  /**
+   * Set while the previous secret still signs.
+   *
+   * @generated from field: google.protobuf.Timestamp old_secret_expires_at = 8;
+   */
+  oldSecretExpiresAt?: Timestamp | undefined;
+
+  /**
+   * Set while no delivery has succeeded since one failed.
+   *
+   * @generated from field: google.protobuf.Timestamp failing_since = 9;
+   */
+  failingSince?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 10;
+   */
+  createdAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.Application.
+ * Use `create(ApplicationSchema)` to create a new message.
+ */
+export const ApplicationSchema: GenMessage<Application> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 0);
+
+/**
+ * @generated from message postern.compliance.v1.WebhookDelivery
+ */
+export type WebhookDelivery = Message<"postern.compliance.v1.WebhookDelivery"> & {
+  /**
+   * Also its webhook-id header.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string application_id = 2;
+   */
+  applicationId: string;
+
+  /**
+   * @generated from field: string event_type = 3;
+   */
+  eventType: string;
+
+  /**
+   * The event's data, as JSON.
+   *
+   * @generated from field: string data = 4;
+   */
+  data: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.WebhookDeliveryState state = 5;
+   */
+  state: WebhookDeliveryState;
+
+  /**
+   * Since it was queued or last replayed.
+   *
+   * @generated from field: int32 attempts = 6;
+   */
+  attempts: number;
+
+  /**
+   * The HTTP status of the last attempt, or 0 if there was no answer.
+   *
+   * @generated from field: int32 last_status = 7;
+   */
+  lastStatus: number;
+
+  /**
+   * @generated from field: postern.compliance.v1.WebhookError last_error = 8;
+   */
+  lastError: WebhookError;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp occurred_at = 9;
+   */
+  occurredAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp last_attempt_at = 10;
+   */
+  lastAttemptAt?: Timestamp | undefined;
+
+  /**
+   * Set while it waits for a retry.
+   *
+   * @generated from field: google.protobuf.Timestamp next_attempt_at = 11;
+   */
+  nextAttemptAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.WebhookDelivery.
+ * Use `create(WebhookDeliverySchema)` to create a new message.
+ */
+export const WebhookDeliverySchema: GenMessage<WebhookDelivery> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 1);
+
+/**
+ * @generated from message postern.compliance.v1.CreateApplicationRequest
+ */
+export type CreateApplicationRequest = Message<"postern.compliance.v1.CreateApplicationRequest"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Https, and not on a private network, unless the operator allows the address.
+   *
+   * @generated from field: string url = 2;
+   */
+  url: string;
+
+  /**
+   * From the event_types of the list's response.
+   *
+   * @generated from field: repeated string event_types = 3;
+   */
+  eventTypes: string[];
+
+  /**
+   * @generated from field: bool holds_personal_data = 4;
+   */
+  holdsPersonalData: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.CreateApplicationRequest.
+ * Use `create(CreateApplicationRequestSchema)` to create a new message.
+ */
+export const CreateApplicationRequestSchema: GenMessage<CreateApplicationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 2);
+
+/**
+ * @generated from message postern.compliance.v1.CreateApplicationResponse
+ */
+export type CreateApplicationResponse = Message<"postern.compliance.v1.CreateApplicationResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Application application = 1;
+   */
+  application?: Application | undefined;
+
+  /**
+   * @generated from field: string secret = 2;
+   */
+  secret: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.CreateApplicationResponse.
+ * Use `create(CreateApplicationResponseSchema)` to create a new message.
+ */
+export const CreateApplicationResponseSchema: GenMessage<CreateApplicationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 3);
+
+/**
+ * @generated from message postern.compliance.v1.ListApplicationsRequest
+ */
+export type ListApplicationsRequest = Message<"postern.compliance.v1.ListApplicationsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListApplicationsRequest.
+ * Use `create(ListApplicationsRequestSchema)` to create a new message.
+ */
+export const ListApplicationsRequestSchema: GenMessage<ListApplicationsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 4);
+
+/**
+ * @generated from message postern.compliance.v1.ListApplicationsResponse
+ */
+export type ListApplicationsResponse = Message<"postern.compliance.v1.ListApplicationsResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.Application applications = 1;
+   */
+  applications: Application[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+
+  /**
+   * Every type that can be subscribed to.
+   *
+   * @generated from field: repeated string event_types = 3;
+   */
+  eventTypes: string[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListApplicationsResponse.
+ * Use `create(ListApplicationsResponseSchema)` to create a new message.
+ */
+export const ListApplicationsResponseSchema: GenMessage<ListApplicationsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 5);
+
+/**
+ * @generated from message postern.compliance.v1.UpdateApplicationRequest
+ */
+export type UpdateApplicationRequest = Message<"postern.compliance.v1.UpdateApplicationRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * @generated from field: google.protobuf.FieldMask update_mask = 2;
+   */
+  updateMask?: FieldMask | undefined;
+
+  /**
+   * @generated from field: string name = 3;
+   */
+  name: string;
+
+  /**
+   * Https, and not on a private network, unless the operator allows the address.
+   *
+   * @generated from field: string url = 4;
+   */
+  url: string;
+
+  /**
+   * From the event_types of the list's response.
+   *
+   * @generated from field: repeated string event_types = 5;
+   */
+  eventTypes: string[];
+
+  /**
+   * @generated from field: bool holds_personal_data = 6;
+   */
+  holdsPersonalData: boolean;
+
+  /**
+   * @generated from field: bool enabled = 7;
+   */
+  enabled: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.UpdateApplicationRequest.
+ * Use `create(UpdateApplicationRequestSchema)` to create a new message.
+ */
+export const UpdateApplicationRequestSchema: GenMessage<UpdateApplicationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 6);
+
+/**
+ * @generated from message postern.compliance.v1.UpdateApplicationResponse
+ */
+export type UpdateApplicationResponse = Message<"postern.compliance.v1.UpdateApplicationResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Application application = 1;
+   */
+  application?: Application | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.UpdateApplicationResponse.
+ * Use `create(UpdateApplicationResponseSchema)` to create a new message.
+ */
+export const UpdateApplicationResponseSchema: GenMessage<UpdateApplicationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 7);
+
+/**
+ * @generated from message postern.compliance.v1.DeleteApplicationRequest
+ */
+export type DeleteApplicationRequest = Message<"postern.compliance.v1.DeleteApplicationRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.DeleteApplicationRequest.
+ * Use `create(DeleteApplicationRequestSchema)` to create a new message.
+ */
+export const DeleteApplicationRequestSchema: GenMessage<DeleteApplicationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 8);
+
+/**
+ * @generated from message postern.compliance.v1.DeleteApplicationResponse
+ */
+export type DeleteApplicationResponse = Message<"postern.compliance.v1.DeleteApplicationResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.DeleteApplicationResponse.
+ * Use `create(DeleteApplicationResponseSchema)` to create a new message.
+ */
+export const DeleteApplicationResponseSchema: GenMessage<DeleteApplicationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 9);
+
+/**
+ * @generated from message postern.compliance.v1.RotateApplicationSecretRequest
+ */
+export type RotateApplicationSecretRequest = Message<"postern.compliance.v1.RotateApplicationSecretRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * 24 hours if unset. Zero ends the old secret at once.
+   *
+   * @generated from field: google.protobuf.Duration overlap = 2;
+   */
+  overlap?: Duration | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RotateApplicationSecretRequest.
+ * Use `create(RotateApplicationSecretRequestSchema)` to create a new message.
+ */
+export const RotateApplicationSecretRequestSchema: GenMessage<RotateApplicationSecretRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 10);
+
+/**
+ * @generated from message postern.compliance.v1.RotateApplicationSecretResponse
+ */
+export type RotateApplicationSecretResponse = Message<"postern.compliance.v1.RotateApplicationSecretResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Application application = 1;
+   */
+  application?: Application | undefined;
+
+  /**
+   * @generated from field: string secret = 2;
+   */
+  secret: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RotateApplicationSecretResponse.
+ * Use `create(RotateApplicationSecretResponseSchema)` to create a new message.
+ */
+export const RotateApplicationSecretResponseSchema: GenMessage<RotateApplicationSecretResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 11);
+
+/**
+ * @generated from message postern.compliance.v1.SendTestEventRequest
+ */
+export type SendTestEventRequest = Message<"postern.compliance.v1.SendTestEventRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.SendTestEventRequest.
+ * Use `create(SendTestEventRequestSchema)` to create a new message.
+ */
+export const SendTestEventRequestSchema: GenMessage<SendTestEventRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 12);
+
+/**
+ * @generated from message postern.compliance.v1.SendTestEventResponse
+ */
+export type SendTestEventResponse = Message<"postern.compliance.v1.SendTestEventResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.WebhookDelivery delivery = 1;
+   */
+  delivery?: WebhookDelivery | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.SendTestEventResponse.
+ * Use `create(SendTestEventResponseSchema)` to create a new message.
+ */
+export const SendTestEventResponseSchema: GenMessage<SendTestEventResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 13);
+
+/**
+ * @generated from message postern.compliance.v1.ListWebhookDeliveriesRequest
+ */
+export type ListWebhookDeliveriesRequest = Message<"postern.compliance.v1.ListWebhookDeliveriesRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * All states if unset.
+   *
+   * @generated from field: postern.compliance.v1.WebhookDeliveryState state = 2;
+   */
+  state: WebhookDeliveryState;
+
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 3;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 4;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListWebhookDeliveriesRequest.
+ * Use `create(ListWebhookDeliveriesRequestSchema)` to create a new message.
+ */
+export const ListWebhookDeliveriesRequestSchema: GenMessage<ListWebhookDeliveriesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 14);
+
+/**
+ * @generated from message postern.compliance.v1.ListWebhookDeliveriesResponse
+ */
+export type ListWebhookDeliveriesResponse = Message<"postern.compliance.v1.ListWebhookDeliveriesResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.WebhookDelivery deliveries = 1;
+   */
+  deliveries: WebhookDelivery[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListWebhookDeliveriesResponse.
+ * Use `create(ListWebhookDeliveriesResponseSchema)` to create a new message.
+ */
+export const ListWebhookDeliveriesResponseSchema: GenMessage<ListWebhookDeliveriesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 15);
+
+/**
+ * @generated from message postern.compliance.v1.ReplayWebhookDeliveryRequest
+ */
+export type ReplayWebhookDeliveryRequest = Message<"postern.compliance.v1.ReplayWebhookDeliveryRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * @generated from field: string delivery_id = 2;
+   */
+  deliveryId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplayWebhookDeliveryRequest.
+ * Use `create(ReplayWebhookDeliveryRequestSchema)` to create a new message.
+ */
+export const ReplayWebhookDeliveryRequestSchema: GenMessage<ReplayWebhookDeliveryRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 16);
+
+/**
+ * @generated from message postern.compliance.v1.ReplayWebhookDeliveryResponse
+ */
+export type ReplayWebhookDeliveryResponse = Message<"postern.compliance.v1.ReplayWebhookDeliveryResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.WebhookDelivery delivery = 1;
+   */
+  delivery?: WebhookDelivery | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplayWebhookDeliveryResponse.
+ * Use `create(ReplayWebhookDeliveryResponseSchema)` to create a new message.
+ */
+export const ReplayWebhookDeliveryResponseSchema: GenMessage<ReplayWebhookDeliveryResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 17);
+
+/**
+ * @generated from message postern.compliance.v1.ReplayFailedWebhookDeliveriesRequest
+ */
+export type ReplayFailedWebhookDeliveriesRequest = Message<"postern.compliance.v1.ReplayFailedWebhookDeliveriesRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplayFailedWebhookDeliveriesRequest.
+ * Use `create(ReplayFailedWebhookDeliveriesRequestSchema)` to create a new message.
+ */
+export const ReplayFailedWebhookDeliveriesRequestSchema: GenMessage<ReplayFailedWebhookDeliveriesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 18);
+
+/**
+ * @generated from message postern.compliance.v1.ReplayFailedWebhookDeliveriesResponse
+ */
+export type ReplayFailedWebhookDeliveriesResponse = Message<"postern.compliance.v1.ReplayFailedWebhookDeliveriesResponse"> & {
+  /**
+   * @generated from field: int32 replayed = 1;
+   */
+  replayed: number;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplayFailedWebhookDeliveriesResponse.
+ * Use `create(ReplayFailedWebhookDeliveriesResponseSchema)` to create a new message.
+ */
+export const ReplayFailedWebhookDeliveriesResponseSchema: GenMessage<ReplayFailedWebhookDeliveriesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 19);
+
+/**
+ * @generated from message postern.compliance.v1.CreateSharedApplicationRequest
+ */
+export type CreateSharedApplicationRequest = Message<"postern.compliance.v1.CreateSharedApplicationRequest"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Https, and not on a private network, unless the operator allows the address.
+   *
+   * @generated from field: string url = 2;
+   */
+  url: string;
+
+  /**
+   * From the event_types of the list's response.
+   *
+   * @generated from field: repeated string event_types = 3;
+   */
+  eventTypes: string[];
+
+  /**
+   * @generated from field: bool holds_personal_data = 4;
+   */
+  holdsPersonalData: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.CreateSharedApplicationRequest.
+ * Use `create(CreateSharedApplicationRequestSchema)` to create a new message.
+ */
+export const CreateSharedApplicationRequestSchema: GenMessage<CreateSharedApplicationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 20);
+
+/**
+ * @generated from message postern.compliance.v1.CreateSharedApplicationResponse
+ */
+export type CreateSharedApplicationResponse = Message<"postern.compliance.v1.CreateSharedApplicationResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Application application = 1;
+   */
+  application?: Application | undefined;
+
+  /**
+   * @generated from field: string secret = 2;
+   */
+  secret: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.CreateSharedApplicationResponse.
+ * Use `create(CreateSharedApplicationResponseSchema)` to create a new message.
+ */
+export const CreateSharedApplicationResponseSchema: GenMessage<CreateSharedApplicationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 21);
+
+/**
+ * @generated from message postern.compliance.v1.ListSharedApplicationsRequest
+ */
+export type ListSharedApplicationsRequest = Message<"postern.compliance.v1.ListSharedApplicationsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListSharedApplicationsRequest.
+ * Use `create(ListSharedApplicationsRequestSchema)` to create a new message.
+ */
+export const ListSharedApplicationsRequestSchema: GenMessage<ListSharedApplicationsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 22);
+
+/**
+ * @generated from message postern.compliance.v1.ListSharedApplicationsResponse
+ */
+export type ListSharedApplicationsResponse = Message<"postern.compliance.v1.ListSharedApplicationsResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.Application applications = 1;
+   */
+  applications: Application[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+
+  /**
+   * Every type that can be subscribed to.
+   *
+   * @generated from field: repeated string event_types = 3;
+   */
+  eventTypes: string[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListSharedApplicationsResponse.
+ * Use `create(ListSharedApplicationsResponseSchema)` to create a new message.
+ */
+export const ListSharedApplicationsResponseSchema: GenMessage<ListSharedApplicationsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 23);
+
+/**
+ * @generated from message postern.compliance.v1.UpdateSharedApplicationRequest
+ */
+export type UpdateSharedApplicationRequest = Message<"postern.compliance.v1.UpdateSharedApplicationRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * @generated from field: google.protobuf.FieldMask update_mask = 2;
+   */
+  updateMask?: FieldMask | undefined;
+
+  /**
+   * @generated from field: string name = 3;
+   */
+  name: string;
+
+  /**
+   * Https, and not on a private network, unless the operator allows the address.
+   *
+   * @generated from field: string url = 4;
+   */
+  url: string;
+
+  /**
+   * From the event_types of the list's response.
+   *
+   * @generated from field: repeated string event_types = 5;
+   */
+  eventTypes: string[];
+
+  /**
+   * @generated from field: bool holds_personal_data = 6;
+   */
+  holdsPersonalData: boolean;
+
+  /**
+   * @generated from field: bool enabled = 7;
+   */
+  enabled: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.UpdateSharedApplicationRequest.
+ * Use `create(UpdateSharedApplicationRequestSchema)` to create a new message.
+ */
+export const UpdateSharedApplicationRequestSchema: GenMessage<UpdateSharedApplicationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 24);
+
+/**
+ * @generated from message postern.compliance.v1.UpdateSharedApplicationResponse
+ */
+export type UpdateSharedApplicationResponse = Message<"postern.compliance.v1.UpdateSharedApplicationResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Application application = 1;
+   */
+  application?: Application | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.UpdateSharedApplicationResponse.
+ * Use `create(UpdateSharedApplicationResponseSchema)` to create a new message.
+ */
+export const UpdateSharedApplicationResponseSchema: GenMessage<UpdateSharedApplicationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 25);
+
+/**
+ * @generated from message postern.compliance.v1.DeleteSharedApplicationRequest
+ */
+export type DeleteSharedApplicationRequest = Message<"postern.compliance.v1.DeleteSharedApplicationRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.DeleteSharedApplicationRequest.
+ * Use `create(DeleteSharedApplicationRequestSchema)` to create a new message.
+ */
+export const DeleteSharedApplicationRequestSchema: GenMessage<DeleteSharedApplicationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 26);
+
+/**
+ * @generated from message postern.compliance.v1.DeleteSharedApplicationResponse
+ */
+export type DeleteSharedApplicationResponse = Message<"postern.compliance.v1.DeleteSharedApplicationResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.DeleteSharedApplicationResponse.
+ * Use `create(DeleteSharedApplicationResponseSchema)` to create a new message.
+ */
+export const DeleteSharedApplicationResponseSchema: GenMessage<DeleteSharedApplicationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 27);
+
+/**
+ * @generated from message postern.compliance.v1.RotateSharedApplicationSecretRequest
+ */
+export type RotateSharedApplicationSecretRequest = Message<"postern.compliance.v1.RotateSharedApplicationSecretRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * 24 hours if unset. Zero ends the old secret at once.
+   *
+   * @generated from field: google.protobuf.Duration overlap = 2;
+   */
+  overlap?: Duration | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RotateSharedApplicationSecretRequest.
+ * Use `create(RotateSharedApplicationSecretRequestSchema)` to create a new message.
+ */
+export const RotateSharedApplicationSecretRequestSchema: GenMessage<RotateSharedApplicationSecretRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 28);
+
+/**
+ * @generated from message postern.compliance.v1.RotateSharedApplicationSecretResponse
+ */
+export type RotateSharedApplicationSecretResponse = Message<"postern.compliance.v1.RotateSharedApplicationSecretResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Application application = 1;
+   */
+  application?: Application | undefined;
+
+  /**
+   * @generated from field: string secret = 2;
+   */
+  secret: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RotateSharedApplicationSecretResponse.
+ * Use `create(RotateSharedApplicationSecretResponseSchema)` to create a new message.
+ */
+export const RotateSharedApplicationSecretResponseSchema: GenMessage<RotateSharedApplicationSecretResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 29);
+
+/**
+ * @generated from message postern.compliance.v1.SendSharedTestEventRequest
+ */
+export type SendSharedTestEventRequest = Message<"postern.compliance.v1.SendSharedTestEventRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.SendSharedTestEventRequest.
+ * Use `create(SendSharedTestEventRequestSchema)` to create a new message.
+ */
+export const SendSharedTestEventRequestSchema: GenMessage<SendSharedTestEventRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 30);
+
+/**
+ * @generated from message postern.compliance.v1.SendSharedTestEventResponse
+ */
+export type SendSharedTestEventResponse = Message<"postern.compliance.v1.SendSharedTestEventResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.WebhookDelivery delivery = 1;
+   */
+  delivery?: WebhookDelivery | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.SendSharedTestEventResponse.
+ * Use `create(SendSharedTestEventResponseSchema)` to create a new message.
+ */
+export const SendSharedTestEventResponseSchema: GenMessage<SendSharedTestEventResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 31);
+
+/**
+ * @generated from message postern.compliance.v1.ListSharedWebhookDeliveriesRequest
+ */
+export type ListSharedWebhookDeliveriesRequest = Message<"postern.compliance.v1.ListSharedWebhookDeliveriesRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * All states if unset.
+   *
+   * @generated from field: postern.compliance.v1.WebhookDeliveryState state = 2;
+   */
+  state: WebhookDeliveryState;
+
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 3;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 4;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListSharedWebhookDeliveriesRequest.
+ * Use `create(ListSharedWebhookDeliveriesRequestSchema)` to create a new message.
+ */
+export const ListSharedWebhookDeliveriesRequestSchema: GenMessage<ListSharedWebhookDeliveriesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 32);
+
+/**
+ * @generated from message postern.compliance.v1.ListSharedWebhookDeliveriesResponse
+ */
+export type ListSharedWebhookDeliveriesResponse = Message<"postern.compliance.v1.ListSharedWebhookDeliveriesResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.WebhookDelivery deliveries = 1;
+   */
+  deliveries: WebhookDelivery[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListSharedWebhookDeliveriesResponse.
+ * Use `create(ListSharedWebhookDeliveriesResponseSchema)` to create a new message.
+ */
+export const ListSharedWebhookDeliveriesResponseSchema: GenMessage<ListSharedWebhookDeliveriesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 33);
+
+/**
+ * @generated from message postern.compliance.v1.ReplaySharedWebhookDeliveryRequest
+ */
+export type ReplaySharedWebhookDeliveryRequest = Message<"postern.compliance.v1.ReplaySharedWebhookDeliveryRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+
+  /**
+   * @generated from field: string delivery_id = 2;
+   */
+  deliveryId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplaySharedWebhookDeliveryRequest.
+ * Use `create(ReplaySharedWebhookDeliveryRequestSchema)` to create a new message.
+ */
+export const ReplaySharedWebhookDeliveryRequestSchema: GenMessage<ReplaySharedWebhookDeliveryRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 34);
+
+/**
+ * @generated from message postern.compliance.v1.ReplaySharedWebhookDeliveryResponse
+ */
+export type ReplaySharedWebhookDeliveryResponse = Message<"postern.compliance.v1.ReplaySharedWebhookDeliveryResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.WebhookDelivery delivery = 1;
+   */
+  delivery?: WebhookDelivery | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplaySharedWebhookDeliveryResponse.
+ * Use `create(ReplaySharedWebhookDeliveryResponseSchema)` to create a new message.
+ */
+export const ReplaySharedWebhookDeliveryResponseSchema: GenMessage<ReplaySharedWebhookDeliveryResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 35);
+
+/**
+ * @generated from message postern.compliance.v1.ReplayFailedSharedWebhookDeliveriesRequest
+ */
+export type ReplayFailedSharedWebhookDeliveriesRequest = Message<"postern.compliance.v1.ReplayFailedSharedWebhookDeliveriesRequest"> & {
+  /**
+   * @generated from field: string application_id = 1;
+   */
+  applicationId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplayFailedSharedWebhookDeliveriesRequest.
+ * Use `create(ReplayFailedSharedWebhookDeliveriesRequestSchema)` to create a new message.
+ */
+export const ReplayFailedSharedWebhookDeliveriesRequestSchema: GenMessage<ReplayFailedSharedWebhookDeliveriesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 36);
+
+/**
+ * @generated from message postern.compliance.v1.ReplayFailedSharedWebhookDeliveriesResponse
+ */
+export type ReplayFailedSharedWebhookDeliveriesResponse = Message<"postern.compliance.v1.ReplayFailedSharedWebhookDeliveriesResponse"> & {
+  /**
+   * @generated from field: int32 replayed = 1;
+   */
+  replayed: number;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReplayFailedSharedWebhookDeliveriesResponse.
+ * Use `create(ReplayFailedSharedWebhookDeliveriesResponseSchema)` to create a new message.
+ */
+export const ReplayFailedSharedWebhookDeliveriesResponseSchema: GenMessage<ReplayFailedSharedWebhookDeliveriesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_application_service, 37);
+
+/**
+ * @generated from enum postern.compliance.v1.WebhookDeliveryState
+ */
+export const WebhookDeliveryState = {
+  /**
+   * @generated from enum value: WEBHOOK_DELIVERY_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: WEBHOOK_DELIVERY_STATE_PENDING = 1;
+   */
+  PENDING: 1,
+
+  /**
+   * @generated from enum value: WEBHOOK_DELIVERY_STATE_DELIVERED = 2;
+   */
+  DELIVERED: 2,
+
+  /**
+   * Its retries have run out. It can be replayed.
+   *
+   * @generated from enum value: WEBHOOK_DELIVERY_STATE_FAILED = 3;
+   */
+  FAILED: 3,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.WebhookDeliveryState
+ */
+export type WebhookDeliveryState = (typeof WebhookDeliveryState)[keyof typeof WebhookDeliveryState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.WebhookDeliveryState.
+ */
+export const WebhookDeliveryStateSchema: GenEnum<WebhookDeliveryState> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_application_service, 0);
+
+/**
+ * @generated from enum postern.compliance.v1.WebhookError
+ */
+export const WebhookError = {
+  /**
+   * @generated from enum value: WEBHOOK_ERROR_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * The status was neither a success nor a redirect.
+   *
+   * @generated from enum value: WEBHOOK_ERROR_REJECTED = 1;
+   */
+  REJECTED: 1,
+
+  /**
+   * Redirects are never followed.
+   *
+   * @generated from enum value: WEBHOOK_ERROR_REDIRECTED = 2;
+   */
+  REDIRECTED: 2,
+
+  /**
+   * @generated from enum value: WEBHOOK_ERROR_TIMED_OUT = 3;
+   */
+  TIMED_OUT: 3,
+
+  /**
+   * @generated from enum value: WEBHOOK_ERROR_UNREACHABLE = 4;
+   */
+  UNREACHABLE: 4,
+
+  /**
+   * The host has no address, or only private ones.
+   *
+   * @generated from enum value: WEBHOOK_ERROR_ADDRESS_REFUSED = 5;
+   */
+  ADDRESS_REFUSED: 5,
+
+  /**
+   * @generated from enum value: WEBHOOK_ERROR_ANSWER_TOO_LARGE = 6;
+   */
+  ANSWER_TOO_LARGE: 6,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.WebhookError
+ */
+export type WebhookError = (typeof WebhookError)[keyof typeof WebhookError] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.WebhookError.
+ */
+export const WebhookErrorSchema: GenEnum<WebhookError> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_application_service, 1);
+
+/**
+ * Applications that receive events as Standard Webhooks, and take part in exports and erasures.
+ *
  * @generated from service postern.compliance.v1.ApplicationService
  */
 export const ApplicationService: GenService<{
+  /**
+   * It starts enabled. The secret is shown only here.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.CreateApplication
+   */
+  createApplication: {
+    methodKind: "unary";
+    input: typeof CreateApplicationRequestSchema;
+    output: typeof CreateApplicationResponseSchema;
+  },
+  /**
+   * Oldest first.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ListApplications
+   */
+  listApplications: {
+    methodKind: "unary";
+    input: typeof ListApplicationsRequestSchema;
+    output: typeof ListApplicationsResponseSchema;
+  },
+  /**
+   * Deliveries that are still pending go to the new URL.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.UpdateApplication
+   */
+  updateApplication: {
+    methodKind: "unary";
+    input: typeof UpdateApplicationRequestSchema;
+    output: typeof UpdateApplicationResponseSchema;
+  },
+  /**
+   * Its deliveries go with it, and exports and erasures stop waiting for it.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.DeleteApplication
+   */
+  deleteApplication: {
+    methodKind: "unary";
+    input: typeof DeleteApplicationRequestSchema;
+    output: typeof DeleteApplicationResponseSchema;
+  },
+  /**
+   * During the overlap, each request is signed with the old secret and the new.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.RotateApplicationSecret
+   */
+  rotateApplicationSecret: {
+    methodKind: "unary";
+    input: typeof RotateApplicationSecretRequestSchema;
+    output: typeof RotateApplicationSecretResponseSchema;
+  },
+  /**
+   * Queues an application.test event, which is tried once.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.SendTestEvent
+   */
+  sendTestEvent: {
+    methodKind: "unary";
+    input: typeof SendTestEventRequestSchema;
+    output: typeof SendTestEventResponseSchema;
+  },
+  /**
+   * Newest first. A delivery is kept for 30 days after its last attempt.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ListWebhookDeliveries
+   */
+  listWebhookDeliveries: {
+    methodKind: "unary";
+    input: typeof ListWebhookDeliveriesRequestSchema;
+    output: typeof ListWebhookDeliveriesResponseSchema;
+  },
+  /**
+   * Sends one again at once, under the same webhook-id, and starts its retries afresh.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ReplayWebhookDelivery
+   */
+  replayWebhookDelivery: {
+    methodKind: "unary";
+    input: typeof ReplayWebhookDeliveryRequestSchema;
+    output: typeof ReplayWebhookDeliveryResponseSchema;
+  },
+  /**
+   * Replays every failed delivery of an application.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ReplayFailedWebhookDeliveries
+   */
+  replayFailedWebhookDeliveries: {
+    methodKind: "unary";
+    input: typeof ReplayFailedWebhookDeliveriesRequestSchema;
+    output: typeof ReplayFailedWebhookDeliveriesResponseSchema;
+  },
+  /**
+   * CreateApplication, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.CreateSharedApplication
+   */
+  createSharedApplication: {
+    methodKind: "unary";
+    input: typeof CreateSharedApplicationRequestSchema;
+    output: typeof CreateSharedApplicationResponseSchema;
+  },
+  /**
+   * ListApplications, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ListSharedApplications
+   */
+  listSharedApplications: {
+    methodKind: "unary";
+    input: typeof ListSharedApplicationsRequestSchema;
+    output: typeof ListSharedApplicationsResponseSchema;
+  },
+  /**
+   * UpdateApplication, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.UpdateSharedApplication
+   */
+  updateSharedApplication: {
+    methodKind: "unary";
+    input: typeof UpdateSharedApplicationRequestSchema;
+    output: typeof UpdateSharedApplicationResponseSchema;
+  },
+  /**
+   * DeleteApplication, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.DeleteSharedApplication
+   */
+  deleteSharedApplication: {
+    methodKind: "unary";
+    input: typeof DeleteSharedApplicationRequestSchema;
+    output: typeof DeleteSharedApplicationResponseSchema;
+  },
+  /**
+   * RotateApplicationSecret, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.RotateSharedApplicationSecret
+   */
+  rotateSharedApplicationSecret: {
+    methodKind: "unary";
+    input: typeof RotateSharedApplicationSecretRequestSchema;
+    output: typeof RotateSharedApplicationSecretResponseSchema;
+  },
+  /**
+   * SendTestEvent, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.SendSharedTestEvent
+   */
+  sendSharedTestEvent: {
+    methodKind: "unary";
+    input: typeof SendSharedTestEventRequestSchema;
+    output: typeof SendSharedTestEventResponseSchema;
+  },
+  /**
+   * ListWebhookDeliveries, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ListSharedWebhookDeliveries
+   */
+  listSharedWebhookDeliveries: {
+    methodKind: "unary";
+    input: typeof ListSharedWebhookDeliveriesRequestSchema;
+    output: typeof ListSharedWebhookDeliveriesResponseSchema;
+  },
+  /**
+   * ReplayWebhookDelivery, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ReplaySharedWebhookDelivery
+   */
+  replaySharedWebhookDelivery: {
+    methodKind: "unary";
+    input: typeof ReplaySharedWebhookDeliveryRequestSchema;
+    output: typeof ReplaySharedWebhookDeliveryResponseSchema;
+  },
+  /**
+   * ReplayFailedWebhookDeliveries, for an application that serves every tenant.
+   *
+   * @generated from rpc postern.compliance.v1.ApplicationService.ReplayFailedSharedWebhookDeliveries
+   */
+  replayFailedSharedWebhookDeliveries: {
+    methodKind: "unary";
+    input: typeof ReplayFailedSharedWebhookDeliveriesRequestSchema;
+    output: typeof ReplayFailedSharedWebhookDeliveriesResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_application_service, 0);
 

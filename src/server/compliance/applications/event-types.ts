@@ -1,0 +1,26 @@
+/** What an application can subscribe to. The triggers of the applications' migration queue them. */
+export const EVENT_TYPES: readonly string[] = Object.entries({
+  user: [
+    "created",
+    "updated",
+    "state_changed",
+    "deleted",
+    "restored",
+    "erased",
+    "merged",
+    "joined",
+    "left",
+  ],
+  session: ["opened", "ended"],
+  membership: ["added", "changed", "removed"],
+  org: ["created", "updated", "moved", "deleted"],
+  class: ["created", "updated", "archived"],
+  guardian: ["linked", "unlinked"],
+  consent: ["granted", "withdrawn", "child_state_changed"],
+  erasure: ["started", "completed"],
+}).flatMap(([family, events]) => events.map((event) => `${family}.${event}`));
+
+/** Retried for as long as it takes. */
+export const MUST_ARRIVE: readonly string[] = ["consent.withdrawn", "consent.child_state_changed"];
+
+export const TEST_EVENT = "application.test";
