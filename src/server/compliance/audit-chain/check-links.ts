@@ -1,0 +1,159 @@
+import { commitmentTo } from "../../platform/audit.ts";
+import type { Tx } from "../../platform/database.ts";
+import { anchorOf, type Checkpoint, MINIMUM_AGE_MS, openCheckpoint } from "./checkpoints.ts";
+import { type ChainFault, faultAt, inOrder } from "./faults.ts";
+import type { ChainKey } from "./key.ts";
+import {
+  digestOf,
+  type EventFields,
+  FIELDS_OF_EVENT,
+  type Head,
+  hashOfLink,
+  macOfLink,
+  START,
+} from "./links.ts";
+
+/** How many rows are in memory at once. */
+export const BATCH = 1000;
+
+/** Pruning takes it exclusively, so no batch sees a chain's start move. */
+export const HOLD_PRUNING =
+  "select pg_advisory_xact_lock_shared(hashtext('postern audit pruning'))";
+
+/** A link, with what is stored of its event. */
+export interface LinkRow extends Head {
+  readonly eventId: string;
+  readonly previous: string;
+  readonly mac: string;
+  readonly fields: EventFields | null;
+  readonly parts: readonly [origin: string | null, content: string | null] | null;
+}
+
+// The subqueries keep the plan to index lookups, whatever the statistics say.
+const LINKS = `
+  select l.position::float8, l.event_id as "eventId", l.previous, l.hash, l.mac,
+    (select ${FIELDS_OF_EVENT} from audit_events e where e.id = l.event_id) as fields,
+    (select json_build_array(origin, content) from audit_details d where d.event_id = l.event_id) as parts
+  from (select * from audit_links where chain_id = :chainId and position >= :from
+    order by position limit :limit) l
+  order by l.position`;
+
+/** Those in a batch's reach, each with the position of the one before it. */
+const CHECKPOINTS = `
+  select position::float8, token, (select coalesce(max(position), 0)::float8 from audit_checkpoints p
+    where p.chain_id = c.chain_id and not p.anchor and p.position < c.position) as earlier
+  from audit_checkpoints c
+  where chain_id = :chainId and not anchor and position > :after and position <= :through
+  order by c.position limit ${BATCH + 1}`;
+
+const REACHED = `
+  select greatest((select position from audit_chains where id = :chainId),
+    (select max(position) from audit_checkpoints where chain_id = :chainId and not anchor), 0)::float8 as reached`;
+
+const fits = (link: LinkRow, fields: EventFields | null): boolean =>
+  fields !== null && hashOfLink(link.previous, digestOf(fields)) === link.hash;
+
+/** Erasure sets a part to null, and leaves the row. */
+function partsFit({ fields, parts }: LinkRow): boolean {
+  const commitments = (fields?.at(-1) ?? "").split(".");
+  if (parts === null) return commitments.join("") === "";
+  return parts.every((part, at) => part === null || commitmentTo(part) === commitments[at]);
+}
+
+/** Why a link is bad. What was moved further than the links `near` it counts as edited or rewritten. */
+function diagnose(link: LinkRow, prior: Head, near: readonly LinkRow[]): ChainFault["kind"] {
+  if (link.fields === null) return "removed";
+  if (!fits(link, link.fields))
+    return near.some((other) => fits(link, other.fields)) ? "reordered" : "edited";
+  const displaced = near.some((other) => other !== link && other.previous === prior.hash);
+  return displaced ? "reordered" : "rewritten";
+}
+
+/** A run of bad links is one fault, named at its first. */
+function faultsOfLinks(
+  key: ChainKey,
+  chainId: string,
+  start: Head | LinkRow,
+  links: readonly LinkRow[],
+): ChainFault[] {
+  const genuine = (link: LinkRow): boolean => link.mac === macOfLink(key.macKey, chainId, link);
+  const sound = (link: LinkRow): boolean => genuine(link) && fits(link, link.fields);
+  const faults: ChainFault[] = [];
+  let prior: Head = start;
+  let inRun = "mac" in start && !sound(start);
+  for (const link of links) {
+    const { position, eventId } = link;
+    const adjacent = position === prior.position + 1;
+    if (!adjacent)
+      faults.push(faultAt(chainId, "removed", prior.position + 1, { through: position - 1 }));
+    if (sound(link)) {
+      if (adjacent && !inRun && link.previous !== prior.hash)
+        faults.push(faultAt(chainId, "rewritten", prior.position));
+      if (!partsFit(link)) faults.push(faultAt(chainId, "detail_altered", position, { eventId }));
+      inRun = false;
+    } else if (!inRun) {
+      faults.push(faultAt(chainId, diagnose(link, prior, links), position, { eventId }));
+      inRun = true;
+    }
+    prior = link;
+  }
+  return faults;
+}
+
+export const isTooYoung = ({ occurredAt }: Checkpoint, now: Date): boolean =>
+  Date.parse(occurredAt) > now.getTime() - MINIMUM_AGE_MS;
+
+export interface CheckedLinks {
+  readonly links: readonly LinkRow[];
+  readonly faults: readonly ChainFault[];
+  /** The position to go on after. */
+  readonly last: number;
+  readonly ended: boolean;
+}
+
+/** Checks the links after a position, the stored checkpoints among them, and at the end the tail. */
+export async function checkLinks(
+  tx: Tx,
+  key: ChainKey,
+  chainId: string,
+  position: number,
+  size: number = BATCH,
+): Promise<CheckedLinks> {
+  const { em } = tx;
+  await em.execute(HOLD_PRUNING);
+  const anchor = await anchorOf(tx, key, chainId);
+  // Read before the links, so that a chain that grows meanwhile does not seem cut off.
+  const [{ reached = 0 } = {}] = await em.execute<{ reached?: number }[]>(REACHED, { chainId });
+  const origin = anchor ?? START;
+  const resumed = position > origin.position;
+  const after = Math.max(position, origin.position);
+  const limit = size + Number(resumed);
+  const from = resumed ? after : after + 1;
+  const rows = await em.execute<LinkRow[]>(LINKS, { chainId, from, limit });
+  const links = rows.filter((row) => row.position > after);
+  const start = resumed ? rows.find((row) => row.position === after) : origin;
+  const last = links.at(-1)?.position ?? after;
+  const ended = rows.length < limit;
+
+  const faults = faultsOfLinks(key, chainId, start ?? { position: after, hash: "" }, links);
+  if (!resumed && anchor && isTooYoung(anchor, tx.now))
+    faults.push(faultAt(chainId, "pruned_early", anchor.position));
+  if (ended && reached > last)
+    faults.push(faultAt(chainId, "cut_off", last + 1, { through: reached }));
+
+  const hashes = new Map(links.map((link) => [link.position, link.hash]));
+  const stored = await em.execute<{ position: number; token: string; earlier: number }[]>(
+    CHECKPOINTS,
+    { chainId, after, through: last },
+  );
+  for (const { position: at, token, earlier } of stored) {
+    const checkpoint = await openCheckpoint(key, token);
+    if (checkpoint?.chainId !== chainId || checkpoint.position !== at)
+      faults.push(faultAt(chainId, "checkpoint_invalid", at));
+    else if (hashes.has(at) && hashes.get(at) !== checkpoint.hash)
+      faults.push(
+        faultAt(chainId, "rewritten", Math.max(earlier, origin.position) + 1, { through: at }),
+      );
+  }
+  return { links, faults: inOrder(faults), last, ended };
+}

@@ -1,0 +1,106 @@
+import { errors, jwtVerify, SignJWT } from "jose";
+import type { Call } from "../../platform/call.ts";
+import { queryAcrossTenants, type Tx } from "../../platform/database.ts";
+import { DAY } from "../../platform/settings.ts";
+import { ALGORITHM, type ChainKey, chainKey } from "./key.ts";
+import { EVENT_TIME, type Head, macOfLink } from "./links.ts";
+
+const TYPE = "postern-audit-checkpoint+jwt";
+
+/** Whatever the retention period. `prune_audit` has the same bound. */
+export const MINIMUM_AGE_MS = 30 * DAY;
+
+/** A signed statement of what a chain's hash was at a position. */
+export interface Checkpoint extends Head {
+  readonly chainId: string;
+  /** When the event at that position happened. */
+  readonly occurredAt: string;
+  /** Retention has removed everything up to here. */
+  readonly anchor: boolean;
+}
+
+export function signCheckpoint(key: ChainKey, now: Date, checkpoint: Checkpoint): Promise<string> {
+  return new SignJWT({ ...checkpoint })
+    .setProtectedHeader({ alg: ALGORITHM, typ: TYPE, kid: key.id })
+    .setIssuedAt(now)
+    .sign(key.privateKey);
+}
+
+/** Undefined unless this key signed it. */
+export async function openCheckpoint(
+  key: ChainKey,
+  token: string,
+): Promise<Checkpoint | undefined> {
+  try {
+    const options = { algorithms: [ALGORITHM], typ: TYPE };
+    return (await jwtVerify<Checkpoint>(token, key.publicKey, options)).payload;
+  } catch (error) {
+    if (error instanceof errors.JOSEError) return undefined;
+    throw error;
+  }
+}
+
+/** Where a pruned chain now starts. Only what was signed as this chain's anchor counts. */
+export async function anchorOf(
+  { em }: Tx,
+  key: ChainKey,
+  chainId: string,
+): Promise<Checkpoint | undefined> {
+  const rows = await em.execute<{ token: string }[]>(
+    "select token from audit_checkpoints where chain_id = ? and anchor order by position desc limit 10",
+    [chainId],
+  );
+  for (const { token } of rows) {
+    const checkpoint = await openCheckpoint(key, token);
+    if (checkpoint?.anchor && checkpoint.chainId === chainId) return checkpoint;
+  }
+  return undefined;
+}
+
+const UNSIGNED_HEADS = `
+  select l.chain_id as "chainId", l.position::float8, l.hash, l.mac, ${EVENT_TIME} as "occurredAt"
+  from audit_chains c
+  join audit_links l on l.chain_id = c.id and l.position = c.position
+  join audit_events e on e.id = l.event_id
+  where (:chainId::uuid is null or c.id = :chainId) and not exists (
+    select from audit_checkpoints where chain_id = c.id and not anchor and position = c.position)`;
+
+const STORE = `
+  insert into audit_checkpoints select * from json_populate_recordset(null::audit_checkpoints, :rows)
+  on conflict do nothing`;
+
+/** Signs the head of each chain that has grown, or of one. A link that we did not make is not signed. */
+export async function signHeads(call: Call, chainId: string | null = null): Promise<void> {
+  const { platform, now } = call;
+  const heads = await queryAcrossTenants<Omit<Checkpoint, "anchor"> & { mac: string }>(
+    platform,
+    "audit chain",
+    UNSIGNED_HEADS,
+    { chainId },
+  );
+  if (heads.length === 0) return;
+  const key = await chainKey(call);
+  const rows = [];
+  for (const { mac, ...head } of heads) {
+    if (mac !== macOfLink(key.macKey, head.chainId, head)) continue;
+    const token = await signCheckpoint(key, now, { ...head, anchor: false });
+    rows.push({ chain_id: head.chainId, position: head.position, anchor: false, token });
+  }
+  await queryAcrossTenants(platform, "audit chain", STORE, { rows: JSON.stringify(rows) });
+}
+
+/** The newest checkpoint of each chain, or of one, after signing what has been linked since. */
+export async function latestCheckpoints(
+  call: Call,
+  chainId: string | null = null,
+): Promise<string[]> {
+  await signHeads(call, chainId);
+  const rows = await queryAcrossTenants<{ token: string }>(
+    call.platform,
+    "audit chain",
+    `select distinct on (chain_id) token from audit_checkpoints
+    where :chainId::uuid is null or chain_id = :chainId order by chain_id, position desc`,
+    { chainId },
+  );
+  return rows.map(({ token }) => token);
+}

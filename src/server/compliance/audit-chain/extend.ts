@@ -1,0 +1,73 @@
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/database.ts";
+import { type ChainKey, chainKey } from "./key.ts";
+import { type Head, hashOfLink, macOfLink, START } from "./links.ts";
+
+/** A batch keeps the process busy for some tens of milliseconds. */
+const BATCH = 2000;
+const LOCK = "hashtext('postern audit chain')";
+
+const TAKE = `
+  with taken as (
+    delete from audit_queue where id = any(array(select id from audit_queue order by id limit ${BATCH}))
+    returning *)
+  select chain_id as "chainId", event_id as "eventId", digest from taken order by id`;
+
+/** The further of the noted head and the last link, so that a gap stays a gap and no place is used twice. */
+const HEADS = `
+  select chain.id, head.position::float8, head.hash from unnest(:ids::uuid[]) chain(id), lateral (
+    select position, hash from audit_chains where id = chain.id
+    union all (select position, hash from audit_links where chain_id = chain.id order by position desc limit 1)
+    order by position desc limit 1) head`;
+
+const ADD = `
+  with added as (
+    insert into audit_links select * from json_populate_recordset(null::audit_links, :links)
+    on conflict do nothing returning *)
+  insert into audit_chains (id, position, hash)
+  select distinct on (chain_id) chain_id, position, hash from added order by chain_id, position desc
+  on conflict (id) do update set position = excluded.position, hash = excluded.hash`;
+
+async function linkBatch({ em }: Tx, key: ChainKey): Promise<number> {
+  const queued = await em.execute<{ chainId: string; eventId: string; digest: string }[]>(TAKE);
+  if (queued.length === 0) return 0;
+  const ids = `{${[...new Set(queued.map(({ chainId }) => chainId))]}}`;
+  const found = await em.execute<(Head & { id: string })[]>(HEADS, { ids });
+  const heads = new Map<string, Head>(found.map((head) => [head.id, head]));
+  const links = queued.map(({ chainId, eventId, digest }) => {
+    const last = heads.get(chainId) ?? START;
+    const head = { position: last.position + 1, hash: hashOfLink(last.hash, digest) };
+    heads.set(chainId, head);
+    const mac = macOfLink(key.macKey, chainId, head);
+    return { ...head, chain_id: chainId, event_id: eventId, previous: last.hash, mac };
+  });
+  await em.execute(ADD, { links: JSON.stringify(links) });
+  return links.length;
+}
+
+/**
+ * Links the events that have committed, and returns how many. Replicas take turns: without `wait`,
+ * this one leaves the work to another that is already at it.
+ */
+export async function extendChains(call: Call, { wait = true } = {}): Promise<number> {
+  const { platform } = call;
+  const [newest] = await queryAcrossTenants<{ waiting: number | null }>(
+    platform,
+    "audit chain",
+    "select (max(id) - min(id) + 1)::float8 as waiting from audit_queue",
+  );
+  if (!newest?.waiting) return 0;
+  const key = await chainKey(call);
+  const lock = wait
+    ? `select pg_advisory_xact_lock(${LOCK})`
+    : `select where pg_try_advisory_xact_lock(${LOCK})`;
+  let linked = 0;
+  let batch: number;
+  do {
+    batch = await acrossTenants(call, "audit chain", async (tx) =>
+      (await tx.em.execute(lock)).length > 0 ? linkBatch(tx, key) : 0,
+    );
+    linked += batch;
+  } while (batch === BATCH && linked < newest.waiting && !platform.jobs.stopping.aborted);
+  return linked;
+}

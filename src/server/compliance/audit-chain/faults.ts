@@ -1,0 +1,57 @@
+import { tenantOf } from "./links.ts";
+
+/** Each kind of fault, and what it says of its place. */
+export const FAULTS = {
+  edited: "The event was edited.",
+  removed: "An event was removed.",
+  reordered: "The event is not in its place.",
+  inserted: "The event was slipped in, and is in no chain.",
+  detail_altered: "The event's details were altered.",
+  rewritten: "The chain was recomputed, to hide a change here.",
+  cut_off: "The end of the chain was cut off.",
+  pruned_early: "Events under 30 days old were pruned.",
+  checkpoint_invalid: "A checkpoint does not bear the signature of this installation.",
+  checkpoint_removed: "A checkpoint that was kept elsewhere is gone from the database.",
+  key_changed: "The database's key is not the pinned one.",
+} as const;
+
+export interface ChainFault {
+  readonly tenantId: string | null;
+  readonly kind: keyof typeof FAULTS;
+  /** The first and last of the positions in question. Both are 0 for a fault that has none. */
+  readonly position: number;
+  readonly through: number;
+  readonly eventId: string | null;
+}
+
+/** A chain with more is beyond repair, and a longer list would say nothing new. */
+export const MAX_FAULTS = 100;
+
+export function faultAt(
+  chainId: string,
+  kind: ChainFault["kind"],
+  position: number,
+  { through = position, eventId = null }: { through?: number; eventId?: string | null } = {},
+): ChainFault {
+  return { tenantId: tenantOf(chainId), kind, position, through, eventId };
+}
+
+/** One chain's faults in order. What a checkpoint shows is left out where another fault explains it. */
+export function inOrder(faults: readonly ChainFault[]): ChainFault[] {
+  const place = ({ through }: ChainFault): number => through || Number.MAX_SAFE_INTEGER;
+  const sorted = faults.toSorted(
+    (a, b) =>
+      place(a) - place(b) || Number(!a.eventId) - Number(!b.eventId) || b.position - a.position,
+  );
+  const kept: ChainFault[] = [];
+  for (const fault of sorted) {
+    const { kind, eventId, position } = fault;
+    const explained = kept.some((earlier) =>
+      kind === "rewritten" && eventId === null
+        ? earlier.kind === kind || earlier.through >= position
+        : earlier.kind === kind && earlier.position === position && earlier.eventId === eventId,
+    );
+    if (!explained && kept.length < MAX_FAULTS) kept.push(fault);
+  }
+  return kept;
+}

@@ -1,0 +1,117 @@
+import type { KeyObject } from "node:crypto";
+import { isId } from "../../../access/ids.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/database.ts";
+import { checkKept, type KeptCheckpoints } from "./check-kept.ts";
+import { BATCH, checkLinks, HOLD_PRUNING } from "./check-links.ts";
+import { anchorOf } from "./checkpoints.ts";
+import { extendChains } from "./extend.ts";
+import { type ChainFault, faultAt, inOrder } from "./faults.ts";
+import { chainKey } from "./key.ts";
+import { chainOf, OUTSIDE_TENANTS, tenantOf } from "./links.ts";
+
+export type { ChainFault };
+
+/** These rows are only ids, so a batch can be larger. */
+const STRAY_BATCH = 10 * BATCH;
+
+/**
+ * The first event that the walk of the links did not reach. It is one statement, so an event that
+ * is being linked is seen in the queue or in the chain.
+ */
+const strays = (tenantId: string | null, after: string | undefined): string => `
+  with batch as (
+    select id from audit_events where tenant_id ${tenantId === null ? "is null" : "= :tenantId"}
+    ${after ? "and id > :after" : ""} order by tenant_id, id limit ${STRAY_BATCH})
+  select (select id from batch order by id offset ${STRAY_BATCH - 1}) as last, array(
+    select id::text from batch
+    where not exists (select from audit_links where event_id = batch.id and chain_id = :chainId
+        and position > :pruned offset 0)
+      and not exists (select from audit_queue where event_id = batch.id offset 0)
+    order by id limit 1) as ids`;
+
+const ALL_CHAINS = `
+  select id from audit_chains union select chain_id from audit_links
+  union select chain_id from audit_checkpoints union select tenant_id from audit_events where tenant_id is not null
+  union select '${OUTSIDE_TENANTS}' order by 1`;
+
+export interface Step {
+  readonly faults: readonly ChainFault[];
+  /** How many links it checked. */
+  readonly checked: number;
+  /** Where the next step starts. Empty once the chain is done. */
+  readonly cursor: string;
+}
+
+/** A cursor is a position while the links are walked, and then an event's id. */
+export const isCursor = (text: string): boolean => /^(?:\d{0,15}|events)$/.test(text) || isId(text);
+
+/** A bounded piece of one chain's verification. The first cursor is empty. */
+export async function verifyStep(call: Call, chainId: string, cursor: string): Promise<Step> {
+  const key = await chainKey(call);
+  if (/^\d*$/.test(cursor)) {
+    const { links, faults, last, ended } = await acrossTenants(call, "audit chain", (tx) =>
+      checkLinks(tx, key, chainId, Number(cursor)),
+    );
+    return { faults, checked: links.length, cursor: ended ? "events" : String(last) };
+  }
+  const tenantId = tenantOf(chainId);
+  const after = isId(cursor) ? cursor : undefined;
+  const [found] = await acrossTenants(call, "audit chain", async (tx) => {
+    await tx.em.execute(HOLD_PRUNING);
+    const pruned = (await anchorOf(tx, key, chainId))?.position ?? 0;
+    const values = { chainId, tenantId, after, pruned };
+    return tx.em.execute<{ last: string | null; ids: string[] }[]>(strays(tenantId, after), values);
+  });
+  return {
+    faults: (found?.ids ?? []).map((eventId) => faultAt(chainId, "inserted", 0, { eventId })),
+    checked: 0,
+    cursor: found?.last ?? "",
+  };
+}
+
+export interface VerifyOptions {
+  /** Null for the events outside any tenant. Every chain by default. */
+  readonly tenantId?: string | null | undefined;
+  readonly kept?: KeptCheckpoints | undefined;
+  readonly pinnedKey?: KeyObject | undefined;
+}
+
+export interface Verification {
+  readonly chains: number;
+  readonly events: number;
+  readonly faults: ChainFault[];
+}
+
+export async function verifyAudit(call: Call, options: VerifyOptions = {}): Promise<Verification> {
+  const only = options.tenantId === undefined ? undefined : chainOf(options.tenantId);
+  await extendChains(call);
+  const key = await chainKey(call);
+  if (options.pinnedKey?.equals(key.publicKey) === false)
+    return { chains: 0, events: 0, faults: [faultAt(only ?? OUTSIDE_TENANTS, "key_changed", 0)] };
+
+  const shown = await checkKept(call, key, options.kept ?? [], only);
+  const stored = only
+    ? [{ id: only }]
+    : await queryAcrossTenants<{ id: string }>(call.platform, "audit chain", ALL_CHAINS);
+  const chains = new Set([...stored.map(({ id }) => id), ...shown.keys()]);
+  const all: ChainFault[] = [];
+  let events = 0;
+  for (const chainId of chains) {
+    let faults: ChainFault[] = [];
+    let cursor = "";
+    do {
+      const step = await verifyStep(call, chainId, cursor);
+      faults = inOrder([...faults, ...step.faults]);
+      events += step.checked;
+      cursor = step.cursor;
+    } while (cursor !== "");
+    all.push(...inOrder([...faults, ...(shown.get(chainId) ?? [])]));
+  }
+  return { chains: chains.size, events, faults: all };
+}
+
+/** Links what is waiting, then checks every row. Each chain's first fault comes first. */
+export async function verifyChains(call: Call, options: VerifyOptions = {}): Promise<ChainFault[]> {
+  return (await verifyAudit(call, options)).faults;
+}
