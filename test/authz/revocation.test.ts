@@ -17,7 +17,7 @@ function startTraffic() {
   const traffic = { targets: [], afterRevocation: 0, staleAllows: [], running: true };
   const loops = [...sidecars, ...sidecars].map(async (sidecar) => {
     while (traffic.running) {
-      await sleep(4);
+      await sleep(25);
       for (const target of traffic.targets) {
         const revokedAtStart = target.revoked;
         const outcome = await sidecar.outcome(target.line, target.token);

@@ -54,7 +54,13 @@ export default async function setUp({ provide }) {
     folder: join(folder, "postgres"),
     port: await freePort(),
     superuserPassword: SECRETS.superuserPassword,
-    settings: ["fsync=off", "max_connections=300"],
+    settings: [
+      "fsync=off",
+      "synchronous_commit=off",
+      "full_page_writes=off",
+      "autovacuum=off",
+      "max_connections=300",
+    ],
   });
   const databaseUrl = await ensureDatabase(postgres.superuserUrl, SECRETS.ownerPassword);
   await migrate(databaseUrl);

@@ -1,4 +1,4 @@
-import { lookup } from "node:dns";
+import dns from "node:dns";
 import { isIP, type LookupFunction } from "node:net";
 import ipaddr from "ipaddr.js";
 import { Agent, fetch, type RequestInit as UndiciInit } from "undici";
@@ -84,7 +84,7 @@ export function assertOutsideAddress(settings: Allowance, field: string, url: st
 /** The socket gets only addresses that passed, so a second answer from DNS cannot change where it goes. */
 function guardedLookup(settings: Allowance, { protocol }: URL): LookupFunction {
   return (host, options, answer) =>
-    lookup(host, { ...options, all: true }, (error, found) => {
+    dns.lookup(host, { ...options, all: true }, (error, found) => {
       if (error && error.code !== "ENOTFOUND") return answer(error, []);
       const usable = (found ?? []).filter(({ address }) => mayConnect(settings, address, protocol));
       const [first] = usable;

@@ -9,6 +9,7 @@ import { Card, Page } from "../ui/page.tsx";
 import { Badge, Notice } from "../ui/states.tsx";
 import { List, Named } from "../ui/table.tsx";
 import { yearName } from "../ui/words.ts";
+import { ChildData } from "./child-data.tsx";
 
 const { method } = GuardianService;
 
@@ -98,6 +99,7 @@ export default function Children(): ReactNode {
               ) : (
                 <Badge tone="warning">Waiting for the school</Badge>
               ),
+            actions: ({ pupilId, name }) => pupilId && <ChildData pupilId={pupilId} name={name} />,
           }}
         />
       </div>

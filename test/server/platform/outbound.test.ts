@@ -1,7 +1,8 @@
+import dns from "node:dns";
 import { once } from "node:events";
 import http from "node:http";
 import { gzipSync } from "node:zlib";
-import { afterAll, expect, test, vi } from "vitest";
+import { afterAll, beforeEach, expect, test, vi } from "vitest";
 import {
   assertOutsideAddress,
   fetchOutside,
@@ -9,9 +10,11 @@ import {
 } from "../../../src/server/platform/outbound.ts";
 
 // Every name is loopback here, so no look-up leaves the machine.
-vi.mock("node:dns", () => ({
-  lookup: (_host, _options, answer) => answer(null, [{ address: "127.0.0.1", family: 4 }]),
-}));
+beforeEach(() => {
+  vi.spyOn(dns, "lookup").mockImplementation((_host, _options, answer) =>
+    answer(null, [{ address: "127.0.0.1", family: 4 }]),
+  );
+});
 
 const allowing = (...allowPrivateAddresses) => ({ allowPrivateAddresses });
 const allowed = { settings: allowing("127.0.0.1") };

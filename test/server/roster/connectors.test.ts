@@ -1,4 +1,5 @@
-import { expect, test, vi } from "vitest";
+import { Readable } from "node:stream";
+import { beforeEach, expect, test, vi } from "vitest";
 import { createProgram } from "../../../src/cli/program.ts";
 import { ConnectorKind, SyncState } from "../../../src/gen/postern/org/v1/connector_service_pb.ts";
 import { NotificationKind } from "../../../src/gen/postern/org/v1/notification_service_pb.ts";
@@ -16,9 +17,9 @@ import { describeInBrowser, useBrowser } from "../../support/browser.ts";
 import { PASSWORD, usePostern } from "../../support/postern.ts";
 import { CLIENT, ended, startVendor } from "../../support/roster-vendor.ts";
 
-vi.mock("../../../src/cli/remote/prompt.ts", () => ({
-  openPrompt: () => ({ ask: async () => CLIENT.secret, close() {} }),
-}));
+beforeEach(() => {
+  vi.spyOn(process, "stdin", "get").mockImplementation(() => Readable.from([`${CLIENT.secret}\n`]));
+});
 
 const postern = await usePostern({ allowPrivateAddresses: ["127.0.0.1"] });
 const { sql, clock } = postern;

@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { PERSONAL, PLAIN, SECRET } from "../../../src/server/schema/columns.ts";
+import { HOLDINGS } from "../../../src/server/schema/holdings.ts";
 import { migrate } from "../../../src/server/schema/migrate.ts";
 import { ENTITIES, MIGRATIONS } from "../../../src/server/schema/orm.ts";
 import { createDatabase } from "../../support/database.ts";
@@ -24,6 +25,20 @@ test("every column is declared plain, personal or secret", () => {
   const isClassed = ({ groups }) =>
     groups?.length === 1 && [PLAIN, PERSONAL, SECRET].includes(groups[0]);
   expect(columns.filter((column) => !isClassed(column)).map(({ path }) => path)).toEqual([]);
+});
+
+test("every table that is about people says whose its rows are, and what an erasure does to them", () => {
+  const faults = ENTITIES.flatMap((entity) => {
+    const { tableName, props } = postern.server.platform.orm.getMetadata(entity);
+    const has = (group) => props.some(({ groups }) => groups.includes(group));
+    const { whose, erasure } = HOLDINGS.get(entity) ?? {};
+    const needsOne = has(PERSONAL) || has(SECRET) || props.some(({ name }) => name === "userId");
+    const erased = whose && ["deleted", "blanked"].includes(erasure);
+    const undeclared = needsOne && !HOLDINGS.has(entity);
+    return undeclared || (has(PERSONAL) && !erased) ? tableName : [];
+  });
+  // Its two parts belong to two people, and have code of their own.
+  expect(faults).toEqual(["audit_details"]);
 });
 
 test("migrators that start together apply each migration once", async () => {
