@@ -58,11 +58,13 @@ test("only an owner reads the audit", async () => {
 
 test("an event commits to its personal values, and is still listed once they are erased", async () => {
   const rows = await sql(
-    "select commitment, salt, content from audit_events join audit_details on id = event_id",
+    "select commitment, origin, content from audit_events join audit_details on id = event_id",
   );
-  for (const { commitment, salt, content } of rows)
-    expect(commitment).toBe(hash("sha256", salt + content, "base64url"));
-  await sql("delete from audit_details");
+  for (const { commitment, origin, content } of rows)
+    expect(commitment).toBe(
+      [origin, content].map((part) => part && hash("sha256", part, "base64url")).join("."),
+    );
+  await sql("update audit_details set origin = null, content = null");
   const { events } = await owner.listAuditEvents({ type: "role.removed" });
   expect(events).toMatchObject([{ actorId: manager.userId, address: "" }]);
 });

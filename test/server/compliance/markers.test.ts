@@ -1,32 +1,21 @@
-import { DeletionReason } from "../../../src/gen/postern/compliance/v1/compliance_service_pb.ts";
-import { FactorKind } from "../../../src/gen/postern/api/v1/factor_pb.ts";
-import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
-import { PASSWORD } from "../../support/postern.ts";
-import { SCHOOL } from "../../support/oneroster.ts";
-import { asPupil } from "../../support/school.ts";
-import { bearer } from "../../support/api.ts";
-import { buildMmdb } from "../../support/mmdb.ts";
-import { codeSentTo } from "../../support/factors.ts";
-import { connectTo } from "../../support/api.ts";
-import { download } from "../../support/privacy.ts";
-import { dump } from "../../support/dump.ts";
-import { expect } from "vitest";
-import { filesOf } from "../../support/oneroster.ts";
-import { importFiles } from "../../support/oneroster.ts";
-import { mask } from "../../support/api.ts";
-import { newSchool } from "../../support/school.ts";
-import { outcome } from "../../support/api.ts";
-import { pupilRow } from "../../support/oneroster.ts";
-import { rowsHolding } from "../../support/dump.ts";
-import { settle } from "../../support/privacy.ts";
-import { test } from "vitest";
-import { useFolder } from "../../support/folders.ts";
-import { usePostern } from "../../support/postern.ts";
-import { setStaff } from "../../../src/server/identity/staff.ts";
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { expect, test } from "vitest";
+import { FactorKind } from "../../../src/gen/postern/api/v1/factor_pb.ts";
+import { DeletionReason } from "../../../src/gen/postern/compliance/v1/compliance_service_pb.ts";
+import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
+import { setStaff } from "../../../src/server/identity/staff.ts";
 import { PERSONAL } from "../../../src/server/schema/columns.ts";
 import { ENTITIES } from "../../../src/server/schema/orm.ts";
+import { bearer, connectTo, mask, outcome } from "../../support/api.ts";
+import { dump, rowsHolding } from "../../support/dump.ts";
+import { codeSentTo } from "../../support/factors.ts";
+import { useFolder } from "../../support/folders.ts";
+import { buildMmdb } from "../../support/mmdb.ts";
+import { filesOf, importFiles, pupilRow, SCHOOL } from "../../support/oneroster.ts";
+import { PASSWORD, usePostern } from "../../support/postern.ts";
+import { download, settle } from "../../support/privacy.ts";
+import { asPupil, newSchool } from "../../support/school.ts";
 
 // Three people put a marker into every personal column between them. Each marker starts with zq, and
 // then says whose it is. The addresses and numbers that cannot hold letters are markers too.

@@ -10,7 +10,9 @@ const EVENTS = {
   connector: "created updated deleted",
   device: "updated forgotten",
   entitlement: "granted withdrawn lookup_failed",
+  erasure: "requested approved declined completed late",
   escalation: "refused",
+  export: "requested completed downloaded late",
   factor: "added updated removed reset",
   grant: "created deleted",
   guardian: "listed invited looked_up claimed linked ended",
@@ -22,7 +24,7 @@ const EVENTS = {
   password: "changed reset_requested reset",
   pin: "issued revealed printed failed locked",
   pupil:
-    "added updated moved removed transfer_offered transfer_cancelled transferred_out transferred_in demographics_updated",
+    "added updated moved removed transfer_offered transfer_cancelled transferred_out transferred_in demographics_updated summary_viewed",
   refresh_token: "reused",
   role: "created updated deleted assigned removed",
   roster: "imported",
@@ -35,7 +37,9 @@ const EVENTS = {
   subscription: "set",
   sync: "requested succeeded failed held confirmed discarded",
   tenant: "created suspended reinstated attached signed_out",
-  user: "created updated email_changed activated suspended archived reinstated paused resumed locked unlocked removed merged",
+  tenant_deletion: "requested completed late",
+  tenant_export: "requested completed downloaded late",
+  user: "created updated email_changed activated suspended archived reinstated paused resumed locked unlocked removed merged deleted restored erased",
 };
 
 export const EVENT_TYPES: readonly string[] = Object.entries(EVENTS).flatMap(([subject, events]) =>
