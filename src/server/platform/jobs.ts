@@ -89,10 +89,12 @@ export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Pr
   const options = { pollingIntervalSeconds: 2, batchSize: 1 };
   const worker = await jobs.boss.work<{ sealed: string }>(job.name, options, async (batch) => {
     try {
-      for (const { data } of batch) {
+      for (const { id, data } of batch) {
         const content = await unseal(settings.masterKey, `job ${job.name}`, data.sealed);
         const { payload, origin }: { payload: Payload; origin: Origin } = JSON.parse(content);
         await runCall(platform, origin, Revokes.UNSPECIFIED, (call) => job.run(call, payload));
+        // The payload may name someone who is about to be erased.
+        await jobs.boss.deleteJob(job.name, id);
       }
     } catch (error) {
       log.warn(

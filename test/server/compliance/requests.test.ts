@@ -1,10 +1,14 @@
 import { describe, expect, test } from "vitest";
-import { DeletionReason, PrivacyRequestState } from "../../../src/gen/postern/compliance/v1/compliance_service_pb.ts";
+import {
+  DeletionReason,
+  PrivacyRequestState,
+} from "../../../src/gen/postern/compliance/v1/compliance_service_pb.ts";
 import { watchRequests } from "../../../src/server/compliance/requests/deadlines.ts";
 import { advanceRequests } from "../../../src/server/compliance/requests/run-steps.ts";
 import { runAsSystem } from "../../../src/server/platform/call.ts";
 import { DAY, HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { at, outcome, refusal, tally } from "../../support/api.ts";
+import { useApplication } from "../../support/application.ts";
 import { rowsHolding } from "../../support/dump.ts";
 import { enrollTotp } from "../../support/factors.ts";
 import { filesOf, importFiles, SCHOOL } from "../../support/oneroster.ts";
