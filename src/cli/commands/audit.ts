@@ -1,5 +1,37 @@
 import { Command } from "commander";
+import { exportCommand } from "./audit/export.ts";
+import { verifyCommand } from "./audit/verify.ts";
+import { operatorCommand } from "./operator-command.ts";
 
 export function auditCommand(): Command {
-  return new Command("audit");
+  return new Command("audit")
+    .description("verify or export the audit log")
+    .addCommand(verifyCommand())
+    .addCommand(
+      operatorCommand(
+        "checkpoints",
+        "sign every chain as it stands and print the checkpoints, to be kept elsewhere",
+        async (call) => {
+          const { extendChains } = await import("../../server/compliance/audit-chain/extend.ts");
+          const { latestCheckpoints } = await import(
+            "../../server/compliance/audit-chain/checkpoints.ts"
+          );
+          await extendChains(call);
+          return (await latestCheckpoints(call)).join("\n");
+        },
+      ),
+    )
+    .addCommand(
+      operatorCommand(
+        "public-key",
+        "print the key that verifies checkpoints, as a JWK",
+        async (call) => {
+          const { chainKey, publicJwkOf } = await import(
+            "../../server/compliance/audit-chain/key.ts"
+          );
+          return JSON.stringify(publicJwkOf(await chainKey(call)));
+        },
+      ),
+    )
+    .addCommand(exportCommand());
 }

@@ -1,55 +1,49 @@
 import { create } from "@bufbuild/protobuf";
-import { timestampDate, timestampFromDate } from "@bufbuild/protobuf/wkt";
+import { timestampFromDate } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
 import { contentOf, idsIn } from "../platform/audit.ts";
-import type { TenantTx } from "../platform/database.ts";
-import { findPage } from "../platform/paging.ts";
-import { AuditDetail, AuditEvent } from "../schema/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { acrossTenants, type TenantTx } from "../platform/database.ts";
+import { User } from "../schema/users.ts";
+import { type FoundEvent, searchEvents } from "./audit-chain/search.ts";
+
+interface EventPage {
+  readonly events: pb.AuditEvent[];
+  readonly nextPageToken: string;
+  readonly names: Record<string, string>;
+}
+
+const namedIn = (rows: readonly FoundEvent[]): string[] =>
+  rows
+    .flatMap((row) => [row.actorId, row.targetId, row.impersonatorId, ...idsIn(row.content ?? "")])
+    .filter((id) => typeof id === "string");
 
 export async function listAuditEvents(
   tx: TenantTx,
   request: pb.ListAuditEventsRequest,
-): Promise<{ events: pb.AuditEvent[]; nextPageToken: string; names: Record<string, string> }> {
-  const { em, tenantId } = tx;
-  const { type, actorId, targetId, since, until } = request;
-  const filter = {
-    tenantId,
-    ...(type && { type }),
-    ...(actorId && { actorId }),
-    ...(targetId && { targetId }),
-    ...(request.alertsOnly && { alert: true }),
-    ...((since || until) && {
-      occurredAt: {
-        ...(since && { $gte: timestampDate(since) }),
-        ...(until && { $lt: timestampDate(until) }),
-      },
-    }),
-  };
-  const { rows, nextPageToken } = await findPage(em, AuditEvent, filter, "desc", request);
-  const details = await em.find(AuditDetail, { tenantId, eventId: rows.map(({ id }) => id) });
-  const contents = new Map(details.map((detail) => [detail.eventId, detail]));
-  const names = await namesOf(
-    tx,
-    rows.flatMap((row) => [
-      row.actorId,
-      row.targetId,
-      row.impersonatorId,
-      ...idsIn(contents.get(row.id)?.content ?? ""),
-    ]),
-  );
-  return {
-    names,
-    events: rows.map((row) => eventMessage(row, contents.get(row.id))),
-    nextPageToken,
-  };
+): Promise<EventPage> {
+  const { rows, nextPageToken } = await searchEvents(tx, tx.tenantId, request, request);
+  return { events: rows.map(eventMessage), nextPageToken, names: await namesOf(tx, namedIn(rows)) };
 }
 
-function eventMessage(event: AuditEvent, detail: AuditDetail | undefined): pb.AuditEvent {
+export function listInstallationAuditEvents(
+  call: SignedInCall,
+  request: pb.ListInstallationAuditEventsRequest,
+): Promise<EventPage> {
+  return acrossTenants(call, "staff", async (tx) => {
+    const { rows, nextPageToken } = await searchEvents(tx, null, request.filter ?? {}, request);
+    const users = await tx.em.find(User, { id: namedIn(rows), managingTenantId: null });
+    const names = Object.fromEntries(users.map(({ id, displayName }) => [id, displayName]));
+    return { events: rows.map(eventMessage), nextPageToken, names };
+  });
+}
+
+function eventMessage(event: FoundEvent): pb.AuditEvent {
   return create(pb.AuditEventSchema, {
-    ...(detail && contentOf(detail)),
+    ...contentOf(event),
     id: event.id,
-    occurredAt: timestampFromDate(event.occurredAt),
+    occurredAt: timestampFromDate(new Date(event.occurredAt)),
     type: event.type,
     actorId: event.actorId ?? "",
     credentialId: event.credentialId ?? "",

@@ -2,8 +2,14 @@ import { AuditService } from "../../gen/postern/compliance/v1/audit_service_pb.t
 import { ComplianceService } from "../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { getActivity } from "./activity.ts";
+import { exportAuditEvents } from "./audit-chain/export.ts";
+import {
+  getAuditPublicKey,
+  listAuditCheckpoints,
+  verifyAuditChain,
+} from "./audit-chain/own-chain.ts";
 import { listAccessLog } from "./list-access-log.ts";
-import { listAuditEvents } from "./list-audit-events.ts";
+import { listAuditEvents, listInstallationAuditEvents } from "./list-audit-events.ts";
 import { listMailDeliveries } from "./list-mail-deliveries.ts";
 import { deleteMyAccount, listDeletionReasons, pauseMyAccount } from "./own-account/leave.ts";
 import { finishAccountRestore, startAccountRestore } from "./own-account/restore.ts";
@@ -28,6 +34,11 @@ import {
 export const complianceServices = [
   ...bind(AuditService, {
     listAuditEvents: inTenant(listAuditEvents),
+    listInstallationAuditEvents: withCaller(listInstallationAuditEvents),
+    exportAuditEvents: withCaller(exportAuditEvents),
+    verifyAuditChain: withCaller(verifyAuditChain),
+    listAuditCheckpoints: withCaller(listAuditCheckpoints),
+    getAuditPublicKey: withoutCaller(getAuditPublicKey),
     listMailDeliveries: inTenant(listMailDeliveries),
     listAccessLog: inTenant(listAccessLog),
     getActivity: inTenant(getActivity),

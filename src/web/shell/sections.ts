@@ -174,6 +174,12 @@ export const SECTIONS: readonly Section[] = [
     ],
     ["Breaches", "/console/breaches", staff, () => import("../console/oversight/breaches.tsx")],
     ["Retention", "/console/retention", staff, () => import("../console/oversight/retention.tsx")],
+    [
+      "Installation log",
+      "/console/installation-log",
+      staff,
+      () => import("../console/audit/installation.tsx"),
+    ],
     ["Tenants", "/console/tenants", staff, () => import("../console/staff/tenants.tsx")],
     ["Sidecars", "/console/sidecars", staff, () => import("../console/staff/sidecars.tsx")],
     [

@@ -47,14 +47,15 @@ function judge(
 
 /**
  * Compares the database with checkpoints that were kept elsewhere, in any order. With `only`, those
- * of other chains are passed over. Returns the faults by chain.
+ * of other chains are passed over. Returns how many were read, and the faults by chain.
  */
 export async function checkKept(
   call: Call,
   key: ChainKey,
   tokens: KeptCheckpoints,
   only?: string,
-): Promise<Map<string, ChainFault[]>> {
+): Promise<{ count: number; faults: Map<string, ChainFault[]> }> {
+  let count = 0;
   const chains = new Map<string, Findings>();
 
   function findingsOf(chainId: string): Findings {
@@ -66,6 +67,7 @@ export async function checkKept(
   function note(chainId: string, fault: ChainFault): void {
     const { faults } = findingsOf(chainId);
     const known = faults.get(fault.kind) ?? fault;
+    // The earliest says most, except that the latest says how much was cut off.
     const earlier = fault.through <= known.through;
     faults.set(fault.kind, earlier === (fault.kind === "cut_off") ? known : fault);
   }
@@ -92,8 +94,10 @@ export async function checkKept(
   for await (const token of tokens) {
     const checkpoint = await openCheckpoint(key, token);
     const unknown = only ?? OUTSIDE_TENANTS;
+    if (checkpoint && only && checkpoint.chainId !== only) continue;
+    count += 1;
     if (checkpoint === undefined) note(unknown, faultAt(unknown, "checkpoint_invalid", 0));
-    else if (only === undefined || checkpoint.chainId === only) batch.push(checkpoint);
+    else batch.push(checkpoint);
     if (batch.length === BATCH) await flush();
   }
   if (batch.length > 0) await flush();
@@ -103,10 +107,11 @@ export async function checkKept(
     fault.kind === "rewritten" && agreed < fault.through
       ? { ...fault, position: agreed + 1 }
       : fault;
-  return new Map(
+  const faults = new Map(
     [...chains].map(([chainId, { agreed, faults }]) => [
       chainId,
       [...faults.values()].map((fault) => widen(fault, agreed)),
     ]),
   );
+  return { count, faults };
 }

@@ -1,9 +1,9 @@
 import { tenantOf } from "./links.ts";
 
 /** Each kind of fault, and what it says of its place. */
-export const FAULTS = {
+const FAULTS = {
   edited: "The event was edited.",
-  removed: "An event was removed.",
+  removed: "What was here has been removed.",
   reordered: "The event is not in its place.",
   inserted: "The event was slipped in, and is in no chain.",
   detail_altered: "The event's details were altered.",
@@ -25,7 +25,7 @@ export interface ChainFault {
 }
 
 /** A chain with more is beyond repair, and a longer list would say nothing new. */
-export const MAX_FAULTS = 100;
+const MAX_FAULTS = 100;
 
 export function faultAt(
   chainId: string,
@@ -54,4 +54,12 @@ export function inOrder(faults: readonly ChainFault[]): ChainFault[] {
     if (!explained && kept.length < MAX_FAULTS) kept.push(fault);
   }
   return kept;
+}
+
+/** Such as "Positions 4 to 9: The end of the chain was cut off." */
+export function describeFault({ kind, position, through, eventId }: ChainFault): string {
+  const range = through > position ? `Positions ${position} to ${through}` : `Position ${position}`;
+  const place =
+    position === 0 ? eventId && `Event ${eventId}` : eventId ? `${range}, event ${eventId}` : range;
+  return place ? `${place}: ${FAULTS[kind]}` : FAULTS[kind];
 }

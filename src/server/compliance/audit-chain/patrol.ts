@@ -32,7 +32,7 @@ interface Unreported {
   readonly statement: string | null;
 }
 
-export async function recordFaults(
+async function recordFaults(
   { platform }: Call,
   chainId: string,
   faults: readonly ChainFault[],

@@ -80,6 +80,7 @@ export interface VerifyOptions {
 export interface Verification {
   readonly chains: number;
   readonly events: number;
+  readonly keptCheckpoints: number;
   readonly faults: ChainFault[];
 }
 
@@ -88,13 +89,18 @@ export async function verifyAudit(call: Call, options: VerifyOptions = {}): Prom
   await extendChains(call);
   const key = await chainKey(call);
   if (options.pinnedKey?.equals(key.publicKey) === false)
-    return { chains: 0, events: 0, faults: [faultAt(only ?? OUTSIDE_TENANTS, "key_changed", 0)] };
+    return {
+      chains: 0,
+      events: 0,
+      keptCheckpoints: 0,
+      faults: [faultAt(only ?? OUTSIDE_TENANTS, "key_changed", 0)],
+    };
 
   const shown = await checkKept(call, key, options.kept ?? [], only);
   const stored = only
     ? [{ id: only }]
     : await queryAcrossTenants<{ id: string }>(call.platform, "audit chain", ALL_CHAINS);
-  const chains = new Set([...stored.map(({ id }) => id), ...shown.keys()]);
+  const chains = new Set([...stored.map(({ id }) => id), ...shown.faults.keys()]);
   const all: ChainFault[] = [];
   let events = 0;
   for (const chainId of chains) {
@@ -106,9 +112,9 @@ export async function verifyAudit(call: Call, options: VerifyOptions = {}): Prom
       events += step.checked;
       cursor = step.cursor;
     } while (cursor !== "");
-    all.push(...inOrder([...faults, ...(shown.get(chainId) ?? [])]));
+    all.push(...inOrder([...faults, ...(shown.faults.get(chainId) ?? [])]));
   }
-  return { chains: chains.size, events, faults: all };
+  return { chains: chains.size, events, keptCheckpoints: shown.count, faults: all };
 }
 
 /** Links what is waiting, then checks every row. Each chain's first fault comes first. */

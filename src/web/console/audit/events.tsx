@@ -67,6 +67,25 @@ export function Actor({
   );
 }
 
+export const EVENT_COLUMNS: Record<
+  string,
+  (event: AuditEvent, page: { names: Names }) => ReactNode
+> = {
+  event: ({ type, alert, targetId }, { names }) => (
+    <Named
+      name={
+        <>
+          {inWords(type)} {alert && <Badge tone="danger">Alert</Badge>}
+        </>
+      }
+      note={names[targetId]}
+    />
+  ),
+  by: (event, { names }) => <Actor entry={event} names={names} />,
+  details: (event, { names }) => <Changes event={event} names={names} />,
+  when: ({ occurredAt }) => <When at={occurredAt} />,
+};
+
 export function Events({
   filter,
   empty,
@@ -81,21 +100,7 @@ export function Events({
       input={filter}
       rows={(page) => page.events}
       empty={empty}
-      columns={{
-        event: ({ type, alert, targetId }, { names }) => (
-          <Named
-            name={
-              <>
-                {inWords(type)} {alert && <Badge tone="danger">Alert</Badge>}
-              </>
-            }
-            note={names[targetId]}
-          />
-        ),
-        by: (event, { names }) => <Actor entry={event} names={names} />,
-        details: (event, { names }) => <Changes event={event} names={names} />,
-        when: ({ occurredAt }) => <When at={occurredAt} />,
-      }}
+      columns={EVENT_COLUMNS}
     />
   );
 }

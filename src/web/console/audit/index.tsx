@@ -1,70 +1,32 @@
 import { type ReactNode, useState } from "react";
 import { Route, Switch } from "wouter";
 import { AuditService } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
-import { PersonPicker } from "../../pickers/person-picker.tsx";
-import { maySomewhere, useViewer } from "../../shell/viewer.ts";
-import { Choice, Field, Select } from "../../ui/form.tsx";
-import { Page, Tabs } from "../../ui/page.tsx";
+import { Choice } from "../../ui/form.tsx";
+import { Card, Page, Tabs } from "../../ui/page.tsx";
 import { Badge } from "../../ui/states.tsx";
 import { List, Named } from "../../ui/table.tsx";
-import { dayEdge, When } from "../../ui/time.tsx";
+import { When } from "../../ui/time.tsx";
 import { inWords } from "../../ui/words.ts";
-import { EVENT_TYPES } from "./event-types.ts";
 import { Actor, Events } from "./events.tsx";
-
-const TYPES = [["", "Any"], ...EVENT_TYPES.map((type) => [type, inWords(type)] as const)] as const;
-
-function PersonFilter({
-  label,
-  onChange,
-}: {
-  label: string;
-  onChange: (id: string) => void;
-}): ReactNode {
-  return (
-    maySomewhere("user:edit")(useViewer()) && (
-      <PersonPicker
-        label={label}
-        required={false}
-        placeholder="Anyone"
-        onPick={(person) => onChange(person?.id ?? "")}
-      />
-    )
-  );
-}
+import { ExportEvents } from "./export.tsx";
+import { noMatch, PersonFilter, useEventFilter } from "./filters.tsx";
+import { Integrity } from "./integrity.tsx";
 
 function EventLog(): ReactNode {
-  const [filter, setFilter] = useState<Parameters<typeof Events>[0]["filter"]>({});
-  const set = (change: object): void => setFilter({ ...filter, ...change });
+  const [filter, fields] = useEventFilter({ people: true });
   return (
-    <div className="card stack">
-      <search className="filters">
-        <Select
-          label="Event"
-          options={TYPES}
-          onChange={({ target }) => set({ type: target.value })}
-        />
-        <PersonFilter label="By" onChange={(actorId) => set({ actorId })} />
-        <PersonFilter label="About" onChange={(targetId) => set({ targetId })} />
-        <Field
-          label="From"
-          type="date"
-          required={false}
-          onChange={({ target }) => set({ since: dayEdge(target.value, "start") })}
-        />
-        <Field
-          label="To"
-          type="date"
-          required={false}
-          onChange={({ target }) => set({ until: dayEdge(target.value, "end") })}
-        />
-        <Choice
-          label="Alerts only"
-          onChange={({ target }) => set({ alertsOnly: target.checked })}
-        />
-      </search>
-      <Events filter={filter} empty="No events match." />
-    </div>
+    <>
+      <div className="card stack">
+        {fields}
+        <Events filter={filter} empty={noMatch(filter)} />
+      </div>
+      <Card
+        title="Export"
+        intro="Every event that matches the filters. The export is itself recorded."
+      >
+        <ExportEvents filter={filter} />
+      </Card>
+    </>
   );
 }
 
@@ -119,10 +81,12 @@ export default function Audit(): ReactNode {
         links={[
           ["/console/audit", "Changes"],
           ["/console/audit/access", "Reads and denials"],
+          ["/console/audit/integrity", "Integrity"],
         ]}
       />
       <Switch>
         <Route path="/console/audit/access" component={AccessLog} />
+        <Route path="/console/audit/integrity" component={Integrity} />
         <Route component={EventLog} />
       </Switch>
     </Page>

@@ -13,7 +13,7 @@ import type { JsonObject, Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/compliance/v1/audit_service.proto.
  */
 export const file_postern_compliance_v1_audit_service: GenFile = /*@__PURE__*/
-  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxItoCCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Eg0KBWFsZXJ0GA0gASgIEhcKD2ltcGVyc29uYXRvcl9pZBgOIAEoCSKHAgoWTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIUCgR0eXBlGAMgASgJQgaCgBkCEGQSGAoIYWN0b3JfaWQYBCABKAlCBoKAGQIYARIZCgl0YXJnZXRfaWQYBSABKAlCBoKAGQIYARITCgthbGVydHNfb25seRgGIAEoCBIpCgVzaW5jZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKQoFdW50aWwYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIt0BChdMaXN0QXVkaXRFdmVudHNSZXNwb25zZRIxCgZldmVudHMYASADKAsyIS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXVkaXRFdmVudBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkSSAoFbmFtZXMYAyADKAsyOS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEF1ZGl0RXZlbnRzUmVzcG9uc2UuTmFtZXNFbnRyeRosCgpOYW1lc0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEi8wEKDE1haWxEZWxpdmVyeRIKCgJpZBgBIAEoCRIQCgh0ZW1wbGF0ZRgCIAEoCRIRCglyZWNpcGllbnQYAyABKAkSLwoFc3RhdGUYBCABKA4yIC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTWFpbFN0YXRlEhAKCGF0dGVtcHRzGAUgASgFEhIKCmxhc3RfZXJyb3IYBiABKAkSLgoKY3JlYXRlZF9hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKwoHc2VudF9hdBgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiVAoZTGlzdE1haWxEZWxpdmVyaWVzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJuChpMaXN0TWFpbERlbGl2ZXJpZXNSZXNwb25zZRI3CgpkZWxpdmVyaWVzGAEgAygLMiMucG9zdGVybi5jb21wbGlhbmNlLnYxLk1haWxEZWxpdmVyeRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAki+QEKC0FjY2Vzc0VudHJ5EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghhY3Rvcl9pZBgDIAEoCRIXCg9pbXBlcnNvbmF0b3JfaWQYBCABKAkSFQoNY3JlZGVudGlhbF9pZBgFIAEoCRIRCglvcGVyYXRpb24YBiABKAkSEgoKc3ViamVjdF9pZBgHIAEoCRIPCgdhbGxvd2VkGAggASgIEg4KBnJlYXNvbhgJIAEoCRISCgpyZXF1ZXN0X2lkGAogASgJEg8KB2FkZHJlc3MYCyABKAkiuQEKFExpc3RBY2Nlc3NMb2dSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEhgKCGFjdG9yX2lkGAMgASgJQgaCgBkCGAESGgoKc3ViamVjdF9pZBgEIAEoCUIGgoAZAhgBEh0KDWNyZWRlbnRpYWxfaWQYBSABKAlCBoKAGQIYARITCgtkZW5pZWRfb25seRgGIAEoCCLbAQoVTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlEjMKB2VudHJpZXMYASADKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQWNjZXNzRW50cnkSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEkYKBW5hbWVzGAMgAygLMjcucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBY2Nlc3NMb2dSZXNwb25zZS5OYW1lc0VudHJ5GiwKCk5hbWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJfChJHZXRBY3Rpdml0eVJlcXVlc3QSMQoFc2luY2UYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgaCgBkCCAESFgoEZGF5cxgCIAEoBUIIgoAZBAgBIFwiSQoTR2V0QWN0aXZpdHlSZXNwb25zZRIyCgRkYXlzGAEgAygLMiQucG9zdGVybi5jb21wbGlhbmNlLnYxLkRheU9mQWN0aXZpdHkidgoNRGF5T2ZBY3Rpdml0eRIpCgVzdGFydBgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2lnbl9pbnMYAiABKAUSFwoPZmFpbGVkX3NpZ25faW5zGAMgASgFEg8KB2RlbmlhbHMYBCABKAUqbAoJTWFpbFN0YXRlEhoKFk1BSUxfU1RBVEVfVU5TUEVDSUZJRUQQABIVChFNQUlMX1NUQVRFX1FVRVVFRBABEhMKD01BSUxfU1RBVEVfU0VOVBACEhcKE01BSUxfU1RBVEVfUkVKRUNURUQQAzLHBAoMQXVkaXRTZXJ2aWNlEo4BCg9MaXN0QXVkaXRFdmVudHMSLS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBouLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXNwb25zZSIckAIBgoAZFTIDAgMFUAEaDAoKYXVkaXQ6cmVhZBKXAQoSTGlzdE1haWxEZWxpdmVyaWVzEjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RNYWlsRGVsaXZlcmllc1JlcXVlc3QaMS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdE1haWxEZWxpdmVyaWVzUmVzcG9uc2UiHJACAYKAGRUyAwIDBVABGgwKCmF1ZGl0OnJlYWQSiAEKDUxpc3RBY2Nlc3NMb2cSKy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1JlcXVlc3QaLC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkEoABCgtHZXRBY3Rpdml0eRIpLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HZXRBY3Rpdml0eVJlcXVlc3QaKi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuR2V0QWN0aXZpdHlSZXNwb25zZSIakAIBgoAZEzIDAgMFGgwKCmF1ZGl0OnJlYWRiBnByb3RvMw", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
+  fileDesc("Cilwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYXVkaXRfc2VydmljZS5wcm90bxIVcG9zdGVybi5jb21wbGlhbmNlLnYxItoCCgpBdWRpdEV2ZW50EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIMCgR0eXBlGAMgASgJEhAKCGFjdG9yX2lkGAQgASgJEhUKDWNyZWRlbnRpYWxfaWQYBSABKAkSEwoLdGFyZ2V0X3R5cGUYBiABKAkSEQoJdGFyZ2V0X2lkGAcgASgJEhIKCnJlcXVlc3RfaWQYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJEicKBmJlZm9yZRgLIAEoCzIXLmdvb2dsZS5wcm90b2J1Zi5TdHJ1Y3QSJgoFYWZ0ZXIYDCABKAsyFy5nb29nbGUucHJvdG9idWYuU3RydWN0Eg0KBWFsZXJ0GA0gASgIEhcKD2ltcGVyc29uYXRvcl9pZBgOIAEoCSKJAwoWTGlzdEF1ZGl0RXZlbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIUCgR0eXBlGAMgASgJQgaCgBkCEGQSGAoIYWN0b3JfaWQYBCABKAlCBoKAGQIYARIZCgl0YXJnZXRfaWQYBSABKAlCBoKAGQIYARITCgthbGVydHNfb25seRgGIAEoCBIpCgVzaW5jZRgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKQoFdW50aWwYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhsKC3R5cGVfcHJlZml4GAkgASgJQgaCgBkCEGQSFwoFdHlwZXMYCiADKAlCCIKAGQQQZChkEhoKCnJlcXVlc3RfaWQYCyABKAlCBoKAGQIYARIXCgdhZGRyZXNzGAwgASgJQgaCgBkCEGQSFQoEdGV4dBgNIAEoCUIHgoAZAxDIASLdAQoXTGlzdEF1ZGl0RXZlbnRzUmVzcG9uc2USMQoGZXZlbnRzGAEgAygLMiEucG9zdGVybi5jb21wbGlhbmNlLnYxLkF1ZGl0RXZlbnQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEkgKBW5hbWVzGAMgAygLMjkucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlLk5hbWVzRW50cnkaLAoKTmFtZXNFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIsUCCgtBdWRpdEZpbHRlchIUCgR0eXBlGAEgASgJQgaCgBkCEGQSGAoIYWN0b3JfaWQYAiABKAlCBoKAGQIYARIZCgl0YXJnZXRfaWQYAyABKAlCBoKAGQIYARITCgthbGVydHNfb25seRgEIAEoCBIpCgVzaW5jZRgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKQoFdW50aWwYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEhsKC3R5cGVfcHJlZml4GAcgASgJQgaCgBkCEGQSFwoFdHlwZXMYCCADKAlCCIKAGQQQZChkEhoKCnJlcXVlc3RfaWQYCSABKAlCBoKAGQIYARIXCgdhZGRyZXNzGAogASgJQgaCgBkCEGQSFQoEdGV4dBgLIAEoCUIHgoAZAxDIASKRAQoiTGlzdEluc3RhbGxhdGlvbkF1ZGl0RXZlbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIyCgZmaWx0ZXIYAyABKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXVkaXRGaWx0ZXIi9QEKI0xpc3RJbnN0YWxsYXRpb25BdWRpdEV2ZW50c1Jlc3BvbnNlEjEKBmV2ZW50cxgBIAMoCzIhLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BdWRpdEV2ZW50EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCRJUCgVuYW1lcxgDIAMoCzJFLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0SW5zdGFsbGF0aW9uQXVkaXRFdmVudHNSZXNwb25zZS5OYW1lc0VudHJ5GiwKCk5hbWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASLJAQoYRXhwb3J0QXVkaXRFdmVudHNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEjIKBmZpbHRlchgDIAEoCzIiLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BdWRpdEZpbHRlchJACgZmb3JtYXQYBCABKA4yKC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXVkaXRFeHBvcnRGb3JtYXRCBoKAGQIIASJaChlFeHBvcnRBdWRpdEV2ZW50c1Jlc3BvbnNlEg8KB2NvbnRlbnQYASABKAwSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEhMKC2V2ZW50X2NvdW50GAMgASgFIocBCgpBdWRpdEZhdWx0EjMKBGtpbmQYASABKA4yJS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXVkaXRGYXVsdEtpbmQSEAoIcG9zaXRpb24YAiABKAMSDwoHdGhyb3VnaBgDIAEoAxIQCghldmVudF9pZBgEIAEoCRIPCgdtZXNzYWdlGAUgASgJIlYKF1ZlcmlmeUF1ZGl0Q2hhaW5SZXF1ZXN0EhsKCnBhZ2VfdG9rZW4YASABKAlCB4KAGQMQyAESHgoLY2hlY2twb2ludHMYAiADKAlCCYKAGQUQ6AcoZCJ7ChhWZXJpZnlBdWRpdENoYWluUmVzcG9uc2USMQoGZmF1bHRzGAEgAygLMiEucG9zdGVybi5jb21wbGlhbmNlLnYxLkF1ZGl0RmF1bHQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEhMKC2V2ZW50X2NvdW50GAMgASgFIlYKG0xpc3RBdWRpdENoZWNrcG9pbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJMChxMaXN0QXVkaXRDaGVja3BvaW50c1Jlc3BvbnNlEhMKC2NoZWNrcG9pbnRzGAEgAygJEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSIaChhHZXRBdWRpdFB1YmxpY0tleVJlcXVlc3QiKAoZR2V0QXVkaXRQdWJsaWNLZXlSZXNwb25zZRILCgNqd2sYASABKAki8wEKDE1haWxEZWxpdmVyeRIKCgJpZBgBIAEoCRIQCgh0ZW1wbGF0ZRgCIAEoCRIRCglyZWNpcGllbnQYAyABKAkSLwoFc3RhdGUYBCABKA4yIC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTWFpbFN0YXRlEhAKCGF0dGVtcHRzGAUgASgFEhIKCmxhc3RfZXJyb3IYBiABKAkSLgoKY3JlYXRlZF9hdBgHIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKwoHc2VudF9hdBgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiVAoZTGlzdE1haWxEZWxpdmVyaWVzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJuChpMaXN0TWFpbERlbGl2ZXJpZXNSZXNwb25zZRI3CgpkZWxpdmVyaWVzGAEgAygLMiMucG9zdGVybi5jb21wbGlhbmNlLnYxLk1haWxEZWxpdmVyeRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAki+QEKC0FjY2Vzc0VudHJ5EgoKAmlkGAEgASgJEi8KC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIQCghhY3Rvcl9pZBgDIAEoCRIXCg9pbXBlcnNvbmF0b3JfaWQYBCABKAkSFQoNY3JlZGVudGlhbF9pZBgFIAEoCRIRCglvcGVyYXRpb24YBiABKAkSEgoKc3ViamVjdF9pZBgHIAEoCRIPCgdhbGxvd2VkGAggASgIEg4KBnJlYXNvbhgJIAEoCRISCgpyZXF1ZXN0X2lkGAogASgJEg8KB2FkZHJlc3MYCyABKAkiuQEKFExpc3RBY2Nlc3NMb2dSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBEhgKCGFjdG9yX2lkGAMgASgJQgaCgBkCGAESGgoKc3ViamVjdF9pZBgEIAEoCUIGgoAZAhgBEh0KDWNyZWRlbnRpYWxfaWQYBSABKAlCBoKAGQIYARITCgtkZW5pZWRfb25seRgGIAEoCCLbAQoVTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlEjMKB2VudHJpZXMYASADKAsyIi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQWNjZXNzRW50cnkSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJEkYKBW5hbWVzGAMgAygLMjcucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBY2Nlc3NMb2dSZXNwb25zZS5OYW1lc0VudHJ5GiwKCk5hbWVzRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASJfChJHZXRBY3Rpdml0eVJlcXVlc3QSMQoFc2luY2UYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgaCgBkCCAESFgoEZGF5cxgCIAEoBUIIgoAZBAgBIFwiSQoTR2V0QWN0aXZpdHlSZXNwb25zZRIyCgRkYXlzGAEgAygLMiQucG9zdGVybi5jb21wbGlhbmNlLnYxLkRheU9mQWN0aXZpdHkidgoNRGF5T2ZBY3Rpdml0eRIpCgVzdGFydBgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEAoIc2lnbl9pbnMYAiABKAUSFwoPZmFpbGVkX3NpZ25faW5zGAMgASgFEg8KB2RlbmlhbHMYBCABKAUqdAoRQXVkaXRFeHBvcnRGb3JtYXQSIwofQVVESVRfRVhQT1JUX0ZPUk1BVF9VTlNQRUNJRklFRBAAEh0KGUFVRElUX0VYUE9SVF9GT1JNQVRfSlNPTkwQARIbChdBVURJVF9FWFBPUlRfRk9STUFUX0NTVhACKoQDCg5BdWRpdEZhdWx0S2luZBIgChxBVURJVF9GQVVMVF9LSU5EX1VOU1BFQ0lGSUVEEAASGwoXQVVESVRfRkFVTFRfS0lORF9FRElURUQQARIcChhBVURJVF9GQVVMVF9LSU5EX1JFTU9WRUQQAhIeChpBVURJVF9GQVVMVF9LSU5EX1JFT1JERVJFRBADEh0KGUFVRElUX0ZBVUxUX0tJTkRfSU5TRVJURUQQBBIjCh9BVURJVF9GQVVMVF9LSU5EX0RFVEFJTF9BTFRFUkVEEAUSHgoaQVVESVRfRkFVTFRfS0lORF9SRVdSSVRURU4QBhIcChhBVURJVF9GQVVMVF9LSU5EX0NVVF9PRkYQBxIhCh1BVURJVF9GQVVMVF9LSU5EX1BSVU5FRF9FQVJMWRAIEicKI0FVRElUX0ZBVUxUX0tJTkRfQ0hFQ0tQT0lOVF9JTlZBTElEEAkSJwojQVVESVRfRkFVTFRfS0lORF9DSEVDS1BPSU5UX1JFTU9WRUQQCipsCglNYWlsU3RhdGUSGgoWTUFJTF9TVEFURV9VTlNQRUNJRklFRBAAEhUKEU1BSUxfU1RBVEVfUVVFVUVEEAESEwoPTUFJTF9TVEFURV9TRU5UEAISFwoTTUFJTF9TVEFURV9SRUpFQ1RFRBADMq0KCgxBdWRpdFNlcnZpY2USjgEKD0xpc3RBdWRpdEV2ZW50cxItLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRFdmVudHNSZXF1ZXN0Gi4ucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBdWRpdEV2ZW50c1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkEqEBChtMaXN0SW5zdGFsbGF0aW9uQXVkaXRFdmVudHMSOS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEluc3RhbGxhdGlvbkF1ZGl0RXZlbnRzUmVxdWVzdBo6LnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0SW5zdGFsbGF0aW9uQXVkaXRFdmVudHNSZXNwb25zZSILkAIBgoAZBFABSAESkQEKEUV4cG9ydEF1ZGl0RXZlbnRzEi8ucG9zdGVybi5jb21wbGlhbmNlLnYxLkV4cG9ydEF1ZGl0RXZlbnRzUmVxdWVzdBowLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5FeHBvcnRBdWRpdEV2ZW50c1Jlc3BvbnNlIhmCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkEowBChBWZXJpZnlBdWRpdENoYWluEi4ucG9zdGVybi5jb21wbGlhbmNlLnYxLlZlcmlmeUF1ZGl0Q2hhaW5SZXF1ZXN0Gi8ucG9zdGVybi5jb21wbGlhbmNlLnYxLlZlcmlmeUF1ZGl0Q2hhaW5SZXNwb25zZSIXgoAZEzIDAgMFGgwKCmF1ZGl0OnJlYWQSmAEKFExpc3RBdWRpdENoZWNrcG9pbnRzEjIucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RBdWRpdENoZWNrcG9pbnRzUmVxdWVzdBozLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QXVkaXRDaGVja3BvaW50c1Jlc3BvbnNlIheCgBkTMgMCAwUaDAoKYXVkaXQ6cmVhZBKBAQoRR2V0QXVkaXRQdWJsaWNLZXkSLy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuR2V0QXVkaXRQdWJsaWNLZXlSZXF1ZXN0GjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkdldEF1ZGl0UHVibGljS2V5UmVzcG9uc2UiCZACAYKAGQIIARKXAQoSTGlzdE1haWxEZWxpdmVyaWVzEjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RNYWlsRGVsaXZlcmllc1JlcXVlc3QaMS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdE1haWxEZWxpdmVyaWVzUmVzcG9uc2UiHJACAYKAGRUyAwIDBVABGgwKCmF1ZGl0OnJlYWQSiAEKDUxpc3RBY2Nlc3NMb2cSKy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1JlcXVlc3QaLC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2Vzc0xvZ1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkEoABCgtHZXRBY3Rpdml0eRIpLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HZXRBY3Rpdml0eVJlcXVlc3QaKi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuR2V0QWN0aXZpdHlSZXNwb25zZSIakAIBgoAZEzIDAgMFGgwKCmF1ZGl0OnJlYWRiBnByb3RvMw", [file_google_protobuf_struct, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
  * @generated from message postern.compliance.v1.AuditEvent
@@ -164,6 +164,40 @@ export type ListAuditEventsRequest = Message<"postern.compliance.v1.ListAuditEve
    * @generated from field: google.protobuf.Timestamp until = 8;
    */
   until?: Timestamp | undefined;
+
+  /**
+   * The start of a type, such as "role.".
+   *
+   * @generated from field: string type_prefix = 9;
+   */
+  typePrefix: string;
+
+  /**
+   * Any of these types.
+   *
+   * @generated from field: repeated string types = 10;
+   */
+  types: string[];
+
+  /**
+   * @generated from field: string request_id = 11;
+   */
+  requestId: string;
+
+  /**
+   * The caller's network address. With this or text, a page looks through 20,000 events, and may be
+   * short or empty without being the last.
+   *
+   * @generated from field: string address = 12;
+   */
+  address: string;
+
+  /**
+   * Found anywhere in the values, the address or the user agent, in either case.
+   *
+   * @generated from field: string text = 13;
+   */
+  text: string;
 };
 
 /**
@@ -203,6 +237,397 @@ export type ListAuditEventsResponse = Message<"postern.compliance.v1.ListAuditEv
  */
 export const ListAuditEventsResponseSchema: GenMessage<ListAuditEventsResponse> = /*@__PURE__*/
   messageDesc(file_postern_compliance_v1_audit_service, 2);
+
+/**
+ * The filters of ListAuditEvents. Each that is set must match.
+ *
+ * @generated from message postern.compliance.v1.AuditFilter
+ */
+export type AuditFilter = Message<"postern.compliance.v1.AuditFilter"> & {
+  /**
+   * @generated from field: string type = 1;
+   */
+  type: string;
+
+  /**
+   * @generated from field: string actor_id = 2;
+   */
+  actorId: string;
+
+  /**
+   * @generated from field: string target_id = 3;
+   */
+  targetId: string;
+
+  /**
+   * @generated from field: bool alerts_only = 4;
+   */
+  alertsOnly: boolean;
+
+  /**
+   * At or after this time.
+   *
+   * @generated from field: google.protobuf.Timestamp since = 5;
+   */
+  since?: Timestamp | undefined;
+
+  /**
+   * Before this time.
+   *
+   * @generated from field: google.protobuf.Timestamp until = 6;
+   */
+  until?: Timestamp | undefined;
+
+  /**
+   * The start of a type, such as "role.".
+   *
+   * @generated from field: string type_prefix = 7;
+   */
+  typePrefix: string;
+
+  /**
+   * Any of these types.
+   *
+   * @generated from field: repeated string types = 8;
+   */
+  types: string[];
+
+  /**
+   * @generated from field: string request_id = 9;
+   */
+  requestId: string;
+
+  /**
+   * The caller's network address. With this or text, a page looks through 20,000 events, and may be
+   * short or empty without being the last.
+   *
+   * @generated from field: string address = 10;
+   */
+  address: string;
+
+  /**
+   * Found anywhere in the values, the address or the user agent, in either case.
+   *
+   * @generated from field: string text = 11;
+   */
+  text: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AuditFilter.
+ * Use `create(AuditFilterSchema)` to create a new message.
+ */
+export const AuditFilterSchema: GenMessage<AuditFilter> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 3);
+
+/**
+ * @generated from message postern.compliance.v1.ListInstallationAuditEventsRequest
+ */
+export type ListInstallationAuditEventsRequest = Message<"postern.compliance.v1.ListInstallationAuditEventsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.AuditFilter filter = 3;
+   */
+  filter?: AuditFilter | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListInstallationAuditEventsRequest.
+ * Use `create(ListInstallationAuditEventsRequestSchema)` to create a new message.
+ */
+export const ListInstallationAuditEventsRequestSchema: GenMessage<ListInstallationAuditEventsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 4);
+
+/**
+ * @generated from message postern.compliance.v1.ListInstallationAuditEventsResponse
+ */
+export type ListInstallationAuditEventsResponse = Message<"postern.compliance.v1.ListInstallationAuditEventsResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.AuditEvent events = 1;
+   */
+  events: AuditEvent[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+
+  /**
+   * The present names of the users that these events name, by id, except those that a tenant manages.
+   *
+   * @generated from field: map<string, string> names = 3;
+   */
+  names: { [key: string]: string };
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListInstallationAuditEventsResponse.
+ * Use `create(ListInstallationAuditEventsResponseSchema)` to create a new message.
+ */
+export const ListInstallationAuditEventsResponseSchema: GenMessage<ListInstallationAuditEventsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 5);
+
+/**
+ * @generated from message postern.compliance.v1.ExportAuditEventsRequest
+ */
+export type ExportAuditEventsRequest = Message<"postern.compliance.v1.ExportAuditEventsRequest"> & {
+  /**
+   * 1000 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * Good only for the same caller, filter and format.
+   *
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.AuditFilter filter = 3;
+   */
+  filter?: AuditFilter | undefined;
+
+  /**
+   * @generated from field: postern.compliance.v1.AuditExportFormat format = 4;
+   */
+  format: AuditExportFormat;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ExportAuditEventsRequest.
+ * Use `create(ExportAuditEventsRequestSchema)` to create a new message.
+ */
+export const ExportAuditEventsRequestSchema: GenMessage<ExportAuditEventsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 6);
+
+/**
+ * @generated from message postern.compliance.v1.ExportAuditEventsResponse
+ */
+export type ExportAuditEventsResponse = Message<"postern.compliance.v1.ExportAuditEventsResponse"> & {
+  /**
+   * Whole lines of UTF-8.
+   *
+   * @generated from field: bytes content = 1;
+   */
+  content: Uint8Array;
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+
+  /**
+   * @generated from field: int32 event_count = 3;
+   */
+  eventCount: number;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ExportAuditEventsResponse.
+ * Use `create(ExportAuditEventsResponseSchema)` to create a new message.
+ */
+export const ExportAuditEventsResponseSchema: GenMessage<ExportAuditEventsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 7);
+
+/**
+ * @generated from message postern.compliance.v1.AuditFault
+ */
+export type AuditFault = Message<"postern.compliance.v1.AuditFault"> & {
+  /**
+   * @generated from field: postern.compliance.v1.AuditFaultKind kind = 1;
+   */
+  kind: AuditFaultKind;
+
+  /**
+   * The first and last of the positions in question, counted from 1. Both are 0 if there is none.
+   *
+   * @generated from field: int64 position = 2;
+   */
+  position: bigint;
+
+  /**
+   * @generated from field: int64 through = 3;
+   */
+  through: bigint;
+
+  /**
+   * Empty if it is not known.
+   *
+   * @generated from field: string event_id = 4;
+   */
+  eventId: string;
+
+  /**
+   * A sentence for people.
+   *
+   * @generated from field: string message = 5;
+   */
+  message: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AuditFault.
+ * Use `create(AuditFaultSchema)` to create a new message.
+ */
+export const AuditFaultSchema: GenMessage<AuditFault> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 8);
+
+/**
+ * @generated from message postern.compliance.v1.VerifyAuditChainRequest
+ */
+export type VerifyAuditChainRequest = Message<"postern.compliance.v1.VerifyAuditChainRequest"> & {
+  /**
+   * @generated from field: string page_token = 1;
+   */
+  pageToken: string;
+
+  /**
+   * The tenant's checkpoints that were kept elsewhere. The newest matters most. Only the first page uses them.
+   *
+   * @generated from field: repeated string checkpoints = 2;
+   */
+  checkpoints: string[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.VerifyAuditChainRequest.
+ * Use `create(VerifyAuditChainRequestSchema)` to create a new message.
+ */
+export const VerifyAuditChainRequestSchema: GenMessage<VerifyAuditChainRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 9);
+
+/**
+ * @generated from message postern.compliance.v1.VerifyAuditChainResponse
+ */
+export type VerifyAuditChainResponse = Message<"postern.compliance.v1.VerifyAuditChainResponse"> & {
+  /**
+   * The chain is intact if no page has any.
+   *
+   * @generated from field: repeated postern.compliance.v1.AuditFault faults = 1;
+   */
+  faults: AuditFault[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+
+  /**
+   * How many events this call checked.
+   *
+   * @generated from field: int32 event_count = 3;
+   */
+  eventCount: number;
+};
+
+/**
+ * Describes the message postern.compliance.v1.VerifyAuditChainResponse.
+ * Use `create(VerifyAuditChainResponseSchema)` to create a new message.
+ */
+export const VerifyAuditChainResponseSchema: GenMessage<VerifyAuditChainResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 10);
+
+/**
+ * @generated from message postern.compliance.v1.ListAuditCheckpointsRequest
+ */
+export type ListAuditCheckpointsRequest = Message<"postern.compliance.v1.ListAuditCheckpointsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListAuditCheckpointsRequest.
+ * Use `create(ListAuditCheckpointsRequestSchema)` to create a new message.
+ */
+export const ListAuditCheckpointsRequestSchema: GenMessage<ListAuditCheckpointsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 11);
+
+/**
+ * @generated from message postern.compliance.v1.ListAuditCheckpointsResponse
+ */
+export type ListAuditCheckpointsResponse = Message<"postern.compliance.v1.ListAuditCheckpointsResponse"> & {
+  /**
+   * Each is a JWT with the claims chainId, position, hash, occurredAt and anchor.
+   *
+   * @generated from field: repeated string checkpoints = 1;
+   */
+  checkpoints: string[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListAuditCheckpointsResponse.
+ * Use `create(ListAuditCheckpointsResponseSchema)` to create a new message.
+ */
+export const ListAuditCheckpointsResponseSchema: GenMessage<ListAuditCheckpointsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 12);
+
+/**
+ * @generated from message postern.compliance.v1.GetAuditPublicKeyRequest
+ */
+export type GetAuditPublicKeyRequest = Message<"postern.compliance.v1.GetAuditPublicKeyRequest"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetAuditPublicKeyRequest.
+ * Use `create(GetAuditPublicKeyRequestSchema)` to create a new message.
+ */
+export const GetAuditPublicKeyRequestSchema: GenMessage<GetAuditPublicKeyRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 13);
+
+/**
+ * @generated from message postern.compliance.v1.GetAuditPublicKeyResponse
+ */
+export type GetAuditPublicKeyResponse = Message<"postern.compliance.v1.GetAuditPublicKeyResponse"> & {
+  /**
+   * A JSON Web Key.
+   *
+   * @generated from field: string jwk = 1;
+   */
+  jwk: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetAuditPublicKeyResponse.
+ * Use `create(GetAuditPublicKeyResponseSchema)` to create a new message.
+ */
+export const GetAuditPublicKeyResponseSchema: GenMessage<GetAuditPublicKeyResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_audit_service, 14);
 
 /**
  * @generated from message postern.compliance.v1.MailDelivery
@@ -258,7 +683,7 @@ export type MailDelivery = Message<"postern.compliance.v1.MailDelivery"> & {
  * Use `create(MailDeliverySchema)` to create a new message.
  */
 export const MailDeliverySchema: GenMessage<MailDelivery> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 3);
+  messageDesc(file_postern_compliance_v1_audit_service, 15);
 
 /**
  * @generated from message postern.compliance.v1.ListMailDeliveriesRequest
@@ -282,7 +707,7 @@ export type ListMailDeliveriesRequest = Message<"postern.compliance.v1.ListMailD
  * Use `create(ListMailDeliveriesRequestSchema)` to create a new message.
  */
 export const ListMailDeliveriesRequestSchema: GenMessage<ListMailDeliveriesRequest> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 4);
+  messageDesc(file_postern_compliance_v1_audit_service, 16);
 
 /**
  * @generated from message postern.compliance.v1.ListMailDeliveriesResponse
@@ -306,7 +731,7 @@ export type ListMailDeliveriesResponse = Message<"postern.compliance.v1.ListMail
  * Use `create(ListMailDeliveriesResponseSchema)` to create a new message.
  */
 export const ListMailDeliveriesResponseSchema: GenMessage<ListMailDeliveriesResponse> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 5);
+  messageDesc(file_postern_compliance_v1_audit_service, 17);
 
 /**
  * @generated from message postern.compliance.v1.AccessEntry
@@ -379,7 +804,7 @@ export type AccessEntry = Message<"postern.compliance.v1.AccessEntry"> & {
  * Use `create(AccessEntrySchema)` to create a new message.
  */
 export const AccessEntrySchema: GenMessage<AccessEntry> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 6);
+  messageDesc(file_postern_compliance_v1_audit_service, 18);
 
 /**
  * @generated from message postern.compliance.v1.ListAccessLogRequest
@@ -427,7 +852,7 @@ export type ListAccessLogRequest = Message<"postern.compliance.v1.ListAccessLogR
  * Use `create(ListAccessLogRequestSchema)` to create a new message.
  */
 export const ListAccessLogRequestSchema: GenMessage<ListAccessLogRequest> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 7);
+  messageDesc(file_postern_compliance_v1_audit_service, 19);
 
 /**
  * @generated from message postern.compliance.v1.ListAccessLogResponse
@@ -458,7 +883,7 @@ export type ListAccessLogResponse = Message<"postern.compliance.v1.ListAccessLog
  * Use `create(ListAccessLogResponseSchema)` to create a new message.
  */
 export const ListAccessLogResponseSchema: GenMessage<ListAccessLogResponse> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 8);
+  messageDesc(file_postern_compliance_v1_audit_service, 20);
 
 /**
  * @generated from message postern.compliance.v1.GetActivityRequest
@@ -482,7 +907,7 @@ export type GetActivityRequest = Message<"postern.compliance.v1.GetActivityReque
  * Use `create(GetActivityRequestSchema)` to create a new message.
  */
 export const GetActivityRequestSchema: GenMessage<GetActivityRequest> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 9);
+  messageDesc(file_postern_compliance_v1_audit_service, 21);
 
 /**
  * @generated from message postern.compliance.v1.GetActivityResponse
@@ -501,7 +926,7 @@ export type GetActivityResponse = Message<"postern.compliance.v1.GetActivityResp
  * Use `create(GetActivityResponseSchema)` to create a new message.
  */
 export const GetActivityResponseSchema: GenMessage<GetActivityResponse> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 10);
+  messageDesc(file_postern_compliance_v1_audit_service, 22);
 
 /**
  * @generated from message postern.compliance.v1.DayOfActivity
@@ -537,7 +962,123 @@ export type DayOfActivity = Message<"postern.compliance.v1.DayOfActivity"> & {
  * Use `create(DayOfActivitySchema)` to create a new message.
  */
 export const DayOfActivitySchema: GenMessage<DayOfActivity> = /*@__PURE__*/
-  messageDesc(file_postern_compliance_v1_audit_service, 11);
+  messageDesc(file_postern_compliance_v1_audit_service, 23);
+
+/**
+ * @generated from enum postern.compliance.v1.AuditExportFormat
+ */
+export const AuditExportFormat = {
+  /**
+   * @generated from enum value: AUDIT_EXPORT_FORMAT_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * JSON Lines. Each line has what is needed to verify it.
+   *
+   * @generated from enum value: AUDIT_EXPORT_FORMAT_JSONL = 1;
+   */
+  JSONL: 1,
+
+  /**
+   * Safe to open in a spreadsheet.
+   *
+   * @generated from enum value: AUDIT_EXPORT_FORMAT_CSV = 2;
+   */
+  CSV: 2,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.AuditExportFormat
+ */
+export type AuditExportFormat = (typeof AuditExportFormat)[keyof typeof AuditExportFormat] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.AuditExportFormat.
+ */
+export const AuditExportFormatSchema: GenEnum<AuditExportFormat> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_audit_service, 0);
+
+/**
+ * @generated from enum postern.compliance.v1.AuditFaultKind
+ */
+export const AuditFaultKind = {
+  /**
+   * @generated from enum value: AUDIT_FAULT_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: AUDIT_FAULT_KIND_EDITED = 1;
+   */
+  EDITED: 1,
+
+  /**
+   * @generated from enum value: AUDIT_FAULT_KIND_REMOVED = 2;
+   */
+  REMOVED: 2,
+
+  /**
+   * @generated from enum value: AUDIT_FAULT_KIND_REORDERED = 3;
+   */
+  REORDERED: 3,
+
+  /**
+   * An event that is in no chain.
+   *
+   * @generated from enum value: AUDIT_FAULT_KIND_INSERTED = 4;
+   */
+  INSERTED: 4,
+
+  /**
+   * @generated from enum value: AUDIT_FAULT_KIND_DETAIL_ALTERED = 5;
+   */
+  DETAIL_ALTERED: 5,
+
+  /**
+   * The chain was recomputed.
+   *
+   * @generated from enum value: AUDIT_FAULT_KIND_REWRITTEN = 6;
+   */
+  REWRITTEN: 6,
+
+  /**
+   * The chain's end is missing.
+   *
+   * @generated from enum value: AUDIT_FAULT_KIND_CUT_OFF = 7;
+   */
+  CUT_OFF: 7,
+
+  /**
+   * Events under 30 days old were pruned.
+   *
+   * @generated from enum value: AUDIT_FAULT_KIND_PRUNED_EARLY = 8;
+   */
+  PRUNED_EARLY: 8,
+
+  /**
+   * @generated from enum value: AUDIT_FAULT_KIND_CHECKPOINT_INVALID = 9;
+   */
+  CHECKPOINT_INVALID: 9,
+
+  /**
+   * A checkpoint that was kept elsewhere is gone from the database.
+   *
+   * @generated from enum value: AUDIT_FAULT_KIND_CHECKPOINT_REMOVED = 10;
+   */
+  CHECKPOINT_REMOVED: 10,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.AuditFaultKind
+ */
+export type AuditFaultKind = (typeof AuditFaultKind)[keyof typeof AuditFaultKind] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.AuditFaultKind.
+ */
+export const AuditFaultKindSchema: GenEnum<AuditFaultKind> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_audit_service, 1);
 
 /**
  * @generated from enum postern.compliance.v1.MailState
@@ -575,7 +1116,7 @@ export type MailState = (typeof MailState)[keyof typeof MailState] | UnknownEnum
  * Describes the enum postern.compliance.v1.MailState.
  */
 export const MailStateSchema: GenEnum<MailState> = /*@__PURE__*/
-  enumDesc(file_postern_compliance_v1_audit_service, 0);
+  enumDesc(file_postern_compliance_v1_audit_service, 2);
 
 /**
  * What happened in the caller's tenant, and who did it.
@@ -592,6 +1133,56 @@ export const AuditService: GenService<{
     methodKind: "unary";
     input: typeof ListAuditEventsRequestSchema;
     output: typeof ListAuditEventsResponseSchema;
+  },
+  /**
+   * The events outside any tenant, newest first.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.ListInstallationAuditEvents
+   */
+  listInstallationAuditEvents: {
+    methodKind: "unary";
+    input: typeof ListInstallationAuditEventsRequestSchema;
+    output: typeof ListInstallationAuditEventsResponseSchema;
+  },
+  /**
+   * A file of events, newest first, in pages to be joined. Each export is itself an event.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.ExportAuditEvents
+   */
+  exportAuditEvents: {
+    methodKind: "unary";
+    input: typeof ExportAuditEventsRequestSchema;
+    output: typeof ExportAuditEventsResponseSchema;
+  },
+  /**
+   * Checks the tenant's hash chain, a stretch in each call.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.VerifyAuditChain
+   */
+  verifyAuditChain: {
+    methodKind: "unary";
+    input: typeof VerifyAuditChainRequestSchema;
+    output: typeof VerifyAuditChainResponseSchema;
+  },
+  /**
+   * Signs the chain as it now stands, and lists its checkpoints, newest first. Keep them elsewhere.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.ListAuditCheckpoints
+   */
+  listAuditCheckpoints: {
+    methodKind: "unary";
+    input: typeof ListAuditCheckpointsRequestSchema;
+    output: typeof ListAuditCheckpointsResponseSchema;
+  },
+  /**
+   * The key that verifies checkpoints. It never changes.
+   *
+   * @generated from rpc postern.compliance.v1.AuditService.GetAuditPublicKey
+   */
+  getAuditPublicKey: {
+    methodKind: "unary";
+    input: typeof GetAuditPublicKeyRequestSchema;
+    output: typeof GetAuditPublicKeyResponseSchema;
   },
   /**
    * The mail sent on the tenant's behalf, newest first, without its content.

@@ -1,0 +1,108 @@
+import { timingSafeEqual } from "node:crypto";
+import { create, toJson } from "@bufbuild/protobuf";
+import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { audit, contentOf } from "../../platform/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/database.ts";
+import { invalid } from "../../platform/refusal.ts";
+import { type Cell, csvFile, csvLine } from "../../platform/spreadsheet.ts";
+import { AuditLink } from "../../schema/audit-chain.ts";
+import { extendChains } from "./extend.ts";
+import { type FoundEvent, searchEvents } from "./search.ts";
+
+const PAGE_SIZE = 1000;
+
+const PLAIN_COLUMNS = [
+  "id",
+  "occurredAt",
+  "type",
+  "actorId",
+  "impersonatorId",
+  "credentialId",
+  "targetType",
+  "targetId",
+  "requestId",
+] as const;
+const HEADINGS = [...PLAIN_COLUMNS, "alert", "address", "userAgent", "before", "after"];
+
+function cellsOf(event: FoundEvent): Cell[] {
+  const { address, userAgent, before, after } = contentOf(event);
+  return [
+    ...PLAIN_COLUMNS.map((column) => event[column]),
+    String(event.alert),
+    address,
+    userAgent,
+    before && JSON.stringify(before),
+    after && JSON.stringify(after),
+  ];
+}
+
+function asCsv(events: readonly FoundEvent[], first: boolean): Uint8Array {
+  const rows = events.map(cellsOf);
+  return first ? csvFile([HEADINGS, ...rows]) : Buffer.from(rows.map(csvLine).join(""));
+}
+
+async function asJsonLines(tx: TenantTx, events: readonly FoundEvent[]): Promise<Uint8Array> {
+  const found = await tx.em.find(AuditLink, {
+    chainId: tx.tenantId,
+    eventId: events.map(({ id }) => id),
+  });
+  const links = new Map(
+    found.map(({ eventId, position, previous, hash }) => [eventId, { position, previous, hash }]),
+  );
+  const lines = events.map(({ origin, content, ...event }) => {
+    const proof = { origin, content, ...links.get(event.id) };
+    return `${JSON.stringify({ ...event, ...contentOf({ origin, content }), proof })}\n`;
+  });
+  return Buffer.from(lines.join(""));
+}
+
+export async function exportAuditEvents(
+  call: SignedInCall,
+  request: pb.ExportAuditEventsRequest,
+): Promise<{ content: Uint8Array; nextPageToken: string; eventCount: number }> {
+  const { filter = create(pb.AuditFilterSchema), format } = request;
+  const filters = toJson(pb.AuditFilterSchema, filter) as object;
+  const first = request.pageToken === "";
+  // Only the first page is audited, so a later one must prove that it follows from a first.
+  const signed = (token: string): string => {
+    const terms = [
+      "audit export",
+      call.caller.userId,
+      call.caller.tenantId,
+      filters,
+      format,
+      token,
+    ];
+    return `${token}.${call.platform.secrets.fingerprint(JSON.stringify(terms))}`;
+  };
+  const [pageToken = ""] = request.pageToken.split(".");
+  const [given, expected] = [Buffer.from(request.pageToken), Buffer.from(signed(pageToken))];
+  if (!first && !(given.length === expected.length && timingSafeEqual(given, expected))) {
+    throw invalid({
+      field: "page_token",
+      message: "must be the next_page_token of an earlier page of the same export",
+    });
+  }
+  if (first) await extendChains(call);
+  return inCallersTenant(call, async (tx) => {
+    const { tenantId } = tx;
+    const page = { pageSize: request.pageSize || PAGE_SIZE, pageToken };
+    const { rows, nextPageToken } = await searchEvents(tx, tenantId, filter, page);
+    const csv = format === pb.AuditExportFormat.CSV;
+    if (first) {
+      await audit(tx, {
+        tenantId,
+        type: "audit.exported",
+        target: ["tenant", tenantId],
+        // Only the filters' names: what was sought may be personal, and no erasure could find it here.
+        after: { format: csv ? "csv" : "jsonl", filters: Object.keys(filters) },
+      });
+    }
+    return {
+      content: csv ? asCsv(rows, first) : await asJsonLines(tx, rows),
+      nextPageToken: nextPageToken && signed(nextPageToken),
+      eventCount: rows.length,
+    };
+  });
+}

@@ -1,0 +1,91 @@
+import { create } from "@bufbuild/protobuf";
+import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import { queryAcrossTenants } from "../../platform/database.ts";
+import { fetchPageBy } from "../../platform/paging.ts";
+import { invalid, Refusal } from "../../platform/refusal.ts";
+import { checkKept } from "./check-kept.ts";
+import { signHeads } from "./checkpoints.ts";
+import { extendChains } from "./extend.ts";
+import { type ChainFault, describeFault, inOrder } from "./faults.ts";
+import { chainKey, publicJwkOf } from "./key.ts";
+import { isCursor, verifyStep } from "./verify.ts";
+
+/** Up to 20,000 links, or about a second. */
+const STEPS_IN_CALL = 20;
+
+const badToken = (): Refusal =>
+  invalid({ field: "page_token", message: "must be the next_page_token of an earlier page" });
+
+function callersChain({ caller }: SignedInCall): string {
+  if (caller.tenantId === null) throw new Refusal("TENANT_REQUIRED");
+  return caller.tenantId;
+}
+
+function faultMessage(fault: ChainFault): pb.AuditFault {
+  return create(pb.AuditFaultSchema, {
+    kind: pb.AuditFaultKind[fault.kind.toUpperCase() as keyof typeof pb.AuditFaultKind],
+    position: BigInt(fault.position),
+    through: BigInt(fault.through),
+    eventId: fault.eventId ?? "",
+    message: describeFault(fault),
+  });
+}
+
+async function faultsOfKept(call: Call, chainId: string, tokens: string[]): Promise<ChainFault[]> {
+  const { count, faults } = await checkKept(call, await chainKey(call), tokens, chainId);
+  if (count < tokens.length)
+    throw invalid({ field: "checkpoints", message: "must all be this tenant's" });
+  return faults.get(chainId) ?? [];
+}
+
+export async function verifyAuditChain(
+  call: SignedInCall,
+  request: pb.VerifyAuditChainRequest,
+): Promise<{ faults: pb.AuditFault[]; nextPageToken: string; eventCount: number }> {
+  const chainId = callersChain(call);
+  let cursor = request.pageToken;
+  if (!isCursor(cursor)) throw badToken();
+  if (cursor === "") await extendChains(call);
+  const faults = cursor === "" ? await faultsOfKept(call, chainId, request.checkpoints) : [];
+  let eventCount = 0;
+  for (let steps = 0; steps < STEPS_IN_CALL; steps += 1) {
+    const step = await verifyStep(call, chainId, cursor);
+    faults.push(...step.faults);
+    eventCount += step.checked;
+    cursor = step.cursor;
+    if (cursor === "") break;
+  }
+  return { faults: inOrder(faults).map(faultMessage), nextPageToken: cursor, eventCount };
+}
+
+/** An anchor and a checkpoint can share a position, and then either will do. */
+const CHECKPOINTS = `
+  select distinct on (c.position) c.position::text, token from audit_checkpoints c
+  where chain_id = :chainId and (:last::bigint is null or position < :last)
+  order by c.position desc limit :limit`;
+
+export async function listAuditCheckpoints(
+  call: SignedInCall,
+  request: pb.ListAuditCheckpointsRequest,
+): Promise<{ checkpoints: string[]; nextPageToken: string }> {
+  const chainId = callersChain(call);
+  if (request.pageToken === "") {
+    await extendChains(call);
+    await signHeads(call, chainId);
+  }
+  const { rows, nextPageToken } = await fetchPageBy<{ position: string; token: string }>(
+    request,
+    ({ position }) => position,
+    (last, limit) => {
+      if (last !== undefined && !/^\d{1,15}$/.test(last)) throw badToken();
+      const values = { chainId, last: last ?? null, limit };
+      return queryAcrossTenants(call.platform, "audit chain", CHECKPOINTS, values);
+    },
+  );
+  return { checkpoints: rows.map(({ token }) => token), nextPageToken };
+}
+
+export async function getAuditPublicKey(call: Call): Promise<{ jwk: string }> {
+  return { jwk: JSON.stringify(publicJwkOf(await chainKey(call))) };
+}

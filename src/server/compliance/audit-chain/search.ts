@@ -1,0 +1,102 @@
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import type { AuditFilter } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import type { Tx } from "../../platform/database.ts";
+import { fetchPage, type PageRequest } from "../../platform/paging.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { AuditDetail, AuditEvent } from "../../schema/audit.ts";
+import { EVENT_TIME } from "./links.ts";
+
+/** The details have no index, since it would be one more copy to erase. A page reads those of this many events. */
+const REACH = 20_000;
+const TIME_LIMIT_SECONDS = 10;
+const QUERY_CANCELED = "57014";
+
+export type Filter = Partial<Omit<AuditFilter, "$typeName">>;
+
+export type FoundEvent = Omit<Required<AuditEvent>, "occurredAt"> &
+  Pick<AuditDetail, "origin" | "content"> & { readonly occurredAt: string };
+
+/** A part's first member is its salt, which must not match. */
+const holdsText = (part: string): string =>
+  `strpos(lower(substr(${part}, strpos(${part}, ','))), lower(:text)) > 0`;
+
+const allOf = (conditions: readonly unknown[]): string =>
+  conditions.filter((each) => typeof each === "string" && each !== "").join(" and ");
+
+function onEvent(tenantId: string | null, filter: Filter, lastId: string | undefined): string {
+  return allOf([
+    tenantId === null ? "tenant_id is null" : "tenant_id = :tenantId",
+    lastId && "id < :lastId",
+    filter.type && "type = :type",
+    filter.typePrefix && "starts_with(type, :typePrefix)",
+    filter.types?.length && "type in (:types)",
+    filter.actorId && "actor_id = :actorId",
+    filter.targetId && "target_id = :targetId",
+    filter.requestId && "request_id = :requestId",
+    filter.alertsOnly && "alert",
+    filter.since && "occurred_at >= :since",
+    filter.until && "occurred_at < :until",
+  ]);
+}
+
+function onDetail({ address, text }: Filter): string {
+  return allOf([
+    address && "strpos(origin, :address) > 0",
+    text && `(${holdsText("origin")} or ${holdsText("content")})`,
+  ]);
+}
+
+// Sorting by the tenant too lets the index serve the events that have none.
+const NEWEST_FIRST = "order by tenant_id desc, id desc";
+
+const found = (events: string, details: string): string => `
+  select e.id, e.tenant_id as "tenantId", ${EVENT_TIME} as "occurredAt", e.type, e.alert,
+    e.actor_id as "actorId", e.impersonator_id as "impersonatorId", e.credential_id as "credentialId",
+    e.target_type as "targetType", e.target_id as "targetId", e.request_id as "requestId", e.commitment,
+    origin, content
+  from (select * from audit_events where ${events} ${NEWEST_FIRST} limit ${details ? "all" : ":limit"}) e
+  left join lateral (select origin, content from audit_details where event_id = e.id offset 0) d on true
+  where ${details || "true"} order by e.tenant_id desc, e.id desc limit :limit`;
+
+const edgeOfReach = (events: string): string =>
+  `select id from audit_events where ${events} ${NEWEST_FIRST} offset ${REACH - 1} limit 1`;
+
+function explainTimeout(error: unknown): never {
+  if (!(error instanceof Error) || Reflect.get(error, "code") !== QUERY_CANCELED) throw error;
+  throw new Refusal("LIMIT_REACHED", {
+    message: `The search took over ${TIME_LIMIT_SECONDS} seconds. Narrow it, as by its dates.`,
+  });
+}
+
+/** One page of a tenant's events, or of those outside any, newest first. */
+export async function searchEvents(
+  { em }: Tx,
+  tenantId: string | null,
+  filter: Filter,
+  request: PageRequest,
+): Promise<{ rows: FoundEvent[]; nextPageToken: string }> {
+  const { since, until, address, text = "" } = filter;
+  const values = {
+    ...filter,
+    tenantId,
+    since: since && timestampDate(since),
+    until: until && timestampDate(until),
+    // The parts are JSON, so what is sought is escaped in the same way.
+    address: `"address":${JSON.stringify(address)}`,
+    text: JSON.stringify(text).slice(1, -1),
+  };
+  const details = onDetail(filter);
+  let edge: string | undefined;
+  await em.execute(`set local statement_timeout = '${TIME_LIMIT_SECONDS}s'`);
+  const page = await fetchPage(request, async (lastId, limit) => {
+    const events = onEvent(tenantId, filter, lastId);
+    // Found first, so that an event written meanwhile cannot leave a gap between the pages.
+    if (details)
+      edge = (await em.execute<{ id: string }[]>(edgeOfReach(events), { ...values, lastId }))[0]
+        ?.id;
+    const within = edge ? `${events} and id >= :edge` : events;
+    return em.execute<FoundEvent[]>(found(within, details), { ...values, lastId, limit, edge });
+  }).catch(explainTimeout);
+  const onward = Buffer.from(edge ?? "").toString("base64url");
+  return { rows: page.rows, nextPageToken: page.nextPageToken || onward };
+}

@@ -1,0 +1,25 @@
+import type { ReactNode } from "react";
+import { AuditService } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { Page } from "../../ui/page.tsx";
+import { List } from "../../ui/table.tsx";
+import { EVENT_COLUMNS } from "./events.tsx";
+import { noMatch, useEventFilter } from "./filters.tsx";
+
+export default function InstallationAudit(): ReactNode {
+  const [filter, fields] = useEventFilter({ people: false });
+  return (
+    <Page title="Installation log" intro="The audit events outside any tenant.">
+      <div className="card stack">
+        {fields}
+        <List
+          label="Events"
+          method={AuditService.method.listInstallationAuditEvents}
+          input={{ filter }}
+          rows={(page) => page.events}
+          empty={noMatch(filter)}
+          columns={EVENT_COLUMNS}
+        />
+      </div>
+    </Page>
+  );
+}

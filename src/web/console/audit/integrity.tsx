@@ -1,0 +1,90 @@
+import { type ReactNode, useState } from "react";
+import {
+  type AuditFault,
+  AuditService,
+} from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { call } from "../../api.ts";
+import { download } from "../../ui/download.ts";
+import { Field, Form, FormError, type Values } from "../../ui/form.tsx";
+import { Card } from "../../ui/page.tsx";
+import { counted } from "../../ui/words.ts";
+
+/** As many as VerifyAuditChain takes. */
+const MAX_CHECKPOINTS = 100;
+
+const { getAuditPublicKey, listAuditCheckpoints, verifyAuditChain } = AuditService.method;
+
+const saveText = (name: string, text: string): void =>
+  download(name, "text/plain", new TextEncoder().encode(`${text}\n`));
+
+async function checkpointsIn(file: FormDataEntryValue | null): Promise<string[]> {
+  if (!(file instanceof File) || file.name === "") return [];
+  const lines = (await file.text()).split(/\s+/).filter(Boolean);
+  if (lines.length === 0 || !lines.every((line) => /^[\w-]+\.[\w-]+\.[\w-]+$/.test(line)))
+    throw new FormError("That is not a file of checkpoints.");
+  if (lines.length > MAX_CHECKPOINTS)
+    throw new FormError(`The file has over ${MAX_CHECKPOINTS} checkpoints. Keep the newest.`);
+  return lines;
+}
+
+async function saveCheckpoints(): Promise<string> {
+  const { checkpoints } = await call(listAuditCheckpoints, { pageSize: MAX_CHECKPOINTS });
+  saveText("audit-checkpoints.txt", checkpoints.join("\n"));
+  return `Downloaded ${counted(checkpoints.length, "checkpoint")}.`;
+}
+
+async function saveKey(): Promise<void> {
+  saveText("audit-key.json", (await call(getAuditPublicKey, {})).jwk);
+}
+
+export function Integrity(): ReactNode {
+  const [faults, setFaults] = useState<readonly AuditFault[]>([]);
+
+  async function verify({ data }: Values): Promise<string> {
+    setFaults([]);
+    let checkpoints = await checkpointsIn(data.get("kept"));
+    let count = 0;
+    let pageToken = "";
+    do {
+      const page = await call(verifyAuditChain, { checkpoints, pageToken });
+      if (page.faults.length > 0) {
+        setFaults(page.faults);
+        throw new FormError("The log is not intact. Tell the operator, and keep your checkpoints.");
+      }
+      checkpoints = [];
+      count += page.eventCount;
+      pageToken = page.nextPageToken;
+    } while (pageToken !== "");
+    return `The log is intact. Checked ${counted(count, "event")}.`;
+  }
+
+  return (
+    <>
+      <Card title="Verify the log" intro="Finds any event that was edited, removed or moved.">
+        <Form submit="Verify" onSubmit={verify}>
+          <Field
+            label="Checkpoints that you kept"
+            hint="Optional. They also show a log that was rewritten or cut short."
+            name="kept"
+            type="file"
+            required={false}
+          />
+        </Form>
+        {faults.length > 0 && (
+          <ol aria-label="Faults">
+            {faults.map(({ message }) => (
+              <li key={message}>{message}</li>
+            ))}
+          </ol>
+        )}
+      </Card>
+      <Card
+        title="Checkpoints"
+        intro="Signed records of how the log stands today. Keep them outside Postern."
+      >
+        <Form submit="Download checkpoints" secondary onSubmit={saveCheckpoints} />
+        <Form submit="Download the public key" secondary onSubmit={saveKey} />
+      </Card>
+    </>
+  );
+}
