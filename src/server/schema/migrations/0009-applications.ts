@@ -52,7 +52,7 @@ interface Source {
   readonly table: string;
   /** The first word of the types that it gives. */
   readonly families: string;
-  /** A row whose key changes is deleted and inserted, as when it moves to another tenant. */
+  /** A row whose key changes is deleted and then inserted, as when it moves to another tenant. */
   readonly key: string;
   /** Columns that `events` can also read as old_*. */
   readonly compared?: string;
@@ -224,7 +224,7 @@ function changedRows({ key, compared, only = "true" }: Source, operation: Operat
       when fresh then 'update'
       when lead(fresh) over pair is null then 'delete' end as op ${old.join("")}
     from (${sides.join(" union all ")}) sides window pair as (partition by ${key} order by fresh)
-  ) paired where op is not null`;
+  ) paired where op is not null order by fresh`;
 }
 
 /** A quick test that spares the statement all further work when no application would hear of it. */

@@ -1,5 +1,13 @@
 import type { ReactNode } from "react";
+import { ApplicationsPage } from "./applications-page.tsx";
+import { TENANT_METHODS } from "./methods.ts";
 
 export default function Applications(): ReactNode {
-  return null;
+  return (
+    <ApplicationsPage
+      title="Applications"
+      intro="An application is told of changes in this tenant. One that holds personal data takes part in exports and erasures."
+      methods={TENANT_METHODS}
+    />
+  );
 }
