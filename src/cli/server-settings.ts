@@ -5,6 +5,7 @@ import { resolveAddressesBehind } from "../server/platform/client-address.ts";
 import {
   DAY,
   DEFAULT_SETTINGS,
+  flagOf,
   HOUR,
   type LockoutStep,
   MINUTE,
@@ -32,8 +33,6 @@ export interface DatabaseFlags {
 }
 
 const YEAR = 365 * DAY;
-
-const flagOf = (name: Tunable): string => `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`;
 
 function duration(name: Tunable, description: string, min: number, max: number): Option {
   const fallback = formatDuration(Number(DEFAULT_SETTINGS[name]));
@@ -196,7 +195,18 @@ export function addTuningOptions(command: Command): Command {
     ),
     duration("trialLength", "a trial whose end the billing system leaves out", HOUR, YEAR),
     duration("paymentGrace", "how long access outlasts a missed payment", 0, YEAR),
+
     duration("sessionHistory", "how long an ended session is kept", HOUR, 10 * YEAR),
+    duration("tokenHistory", "how long an expired link, invitation or key is kept", 7 * DAY, YEAR),
+    duration("signInHistory", "how long the record of a sign-in is kept", 7 * DAY, 10 * YEAR),
+    duration("mailHistory", "how long the delivery log keeps a mail", 7 * DAY, 10 * YEAR),
+    duration("notificationHistory", "how long a notification is kept", 30 * DAY, 10 * YEAR),
+    duration("accessLogHistory", "how long the access log is kept", 30 * DAY, 30 * YEAR),
+    duration("auditHistory", "how long an audit event is kept", YEAR, 30 * YEAR),
+    duration("requestHistory", "how long a finished privacy request is kept", YEAR, 30 * YEAR),
+    duration("archivedClassHistory", "how long an archived class is kept", 30 * DAY, 30 * YEAR),
+    duration("scrubGrace", "how long a managed person must have had no role before the yearly scrub erases them", 90 * DAY, 30 * YEAR),
+    count("denialSpike", "more denials than this in 5 minutes, in one tenant, open a breach", 10, 1_000_000),
 
     count("passwordMinLength", "the fewest characters in a new password", 8, 64),
     count("passwordMemoryMib", "argon2id's memory for each hash", 7, 1024),

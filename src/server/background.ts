@@ -5,7 +5,6 @@ import { OVERSIGHT_CHORES, OVERSIGHT_JOBS } from "./compliance/oversight/backgro
 import { watchRequests } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { answerAccountRequest } from "./identity/account-requests.ts";
-import { pruneAccounts } from "./identity/prune-accounts.ts";
 import type { Chore } from "./platform/housekeeping.ts";
 import { declareJob, type Job, workOn } from "./platform/jobs.ts";
 import { maintainSigningKeys } from "./platform/key-rotation.ts";
@@ -16,7 +15,8 @@ import { CONNECTOR_CHORES, CONNECTOR_JOBS } from "./roster/connectors/background
 import { remindOfClaims } from "./roster/guardians/manage.ts";
 import { IMPORT_CHORES, IMPORT_JOBS } from "./roster/imports/background.ts";
 import { forgetPins } from "./roster/pins.ts";
-import { pruneSessions } from "./session/prune-sessions.ts";
+import { runAsSystem } from "./platform/call.ts";
+import { recordPeriods } from "./compliance/oversight/retention/schedule.ts";
 import { forgetSuccessors } from "./session/refresh.ts";
 import { pruneFeed } from "./snapshot/prune-feed.ts";
 
@@ -24,8 +24,6 @@ export const CHORES: readonly Chore[] = [
   { everyMs: 5 * SECOND, run: forgetSuccessors },
   { everyMs: MINUTE, run: maintainSigningKeys },
   { everyMs: 5 * MINUTE, run: pruneFeed },
-  { everyMs: HOUR / 4, run: pruneSessions },
-  { everyMs: HOUR / 4, run: pruneAccounts },
   { everyMs: 5 * SECOND, run: forgetPins },
   { everyMs: HOUR / 4, run: remindOfClaims },
   { everyMs: 20 * SECOND, run: advanceRequests },
@@ -55,6 +53,7 @@ export async function declareJobs(platform: Platform): Promise<void> {
 }
 
 export async function startJobs(platform: Platform): Promise<void> {
+  await runAsSystem(platform, "jobs", recordPeriods);
   for (const job of JOBS) {
     if (job !== deliverMail || platform.settings.smtpUrl !== "") await workOn(platform, job);
     else platform.log.warn("no --smtp-url is set, so mail stays queued until one is");

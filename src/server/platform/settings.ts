@@ -70,7 +70,6 @@ export const DEFAULT_SETTINGS = {
   rememberMe: 30 * DAY,
   sessionsPerUser: 10,
   sessionsPerTier: {} as Readonly<Partial<Record<Tier, number>>>,
-  sessionHistory: 30 * DAY,
 
   cookieDomain: "",
   insecureCookies: false,
@@ -112,6 +111,21 @@ export const DEFAULT_SETTINGS = {
   placesFile: "",
   networksFile: "",
 
+  sessionHistory: 30 * DAY,
+  // Long enough to tell someone that their link has expired, and to send it again.
+  tokenHistory: 30 * DAY,
+  signInHistory: 90 * DAY,
+  mailHistory: 90 * DAY,
+  notificationHistory: 180 * DAY,
+  accessLogHistory: 365 * DAY,
+  // Seven years, with their leap days.
+  auditHistory: 2557 * DAY,
+  requestHistory: 2557 * DAY,
+  archivedClassHistory: 365 * DAY,
+  // Well over a summer between two classes.
+  scrubGrace: 180 * DAY,
+  denialSpike: 300,
+
   cardFonts: [] as readonly string[],
   allowPrivateAddresses: [] as readonly string[],
 };
@@ -123,3 +137,6 @@ export interface Settings extends Readonly<typeof DEFAULT_SETTINGS> {
   /** Where browsers and clients reach the API, with no trailing slash. It is the issuer of tokens. */
   readonly publicUrl: string;
 }
+
+export const flagOf = (name: keyof typeof DEFAULT_SETTINGS): string =>
+  `--${name.replace(/[A-Z]/g, "-$&").toLowerCase()}`;

@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
 import { UserState } from "../../../src/gen/postern/api/v1/user_pb.ts";
-import { pruneAccounts } from "../../../src/server/identity/prune-accounts.ts";
+import { runRetention } from "../../../src/server/compliance/oversight/retention/run-rule.ts";
 import { DAY, HOUR } from "../../../src/server/platform/settings.ts";
 import { outcome, refusal, tally } from "../../support/api.ts";
 import { PASSWORD as password, usePostern } from "../../support/postern.ts";
@@ -148,6 +148,6 @@ test("a sign-up that is never verified is deleted", async () => {
   await signUp("never@example.com");
   await mailTo("never@example.com");
   clock.advance(33 * DAY);
-  await postern.operate(pruneAccounts);
+  await postern.operate((call) => runRetention(call, "tokens"));
   expect(await sql("select from users where state = 'pending_verification'")).toEqual([]);
 });

@@ -2,7 +2,7 @@ import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { describe, expect, test } from "vitest";
 import { EndReason } from "../../../src/gen/postern/session/v1/session_service_pb.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../src/server/platform/settings.ts";
-import { pruneSessions } from "../../../src/server/session/prune-sessions.ts";
+import { runRetention } from "../../../src/server/compliance/oversight/retention/run-rule.ts";
 import { connectTo, duration, mask, outcome, refusal, tally } from "../../support/api.ts";
 import { PASSWORD as password, usePostern } from "../../support/postern.ts";
 
@@ -172,7 +172,7 @@ describe("one's own sessions", () => {
       EndReason.UNSPECIFIED,
       EndReason.EXPIRED_IDLE,
     ]);
-    await postern.operate(pruneSessions);
+    await postern.operate((call) => runRetention(call, "sessions"));
     expect(
       await postern.sql("select from sessions where user_id = $1", [idle.userId]),
     ).toHaveLength(2);

@@ -2,19 +2,947 @@
 // @generated from file postern/compliance/v1/breach_service.proto (package postern.compliance.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/compliance/v1/breach_service.proto.
  */
 export const file_postern_compliance_v1_breach_service: GenFile = /*@__PURE__*/
-  fileDesc("Cipwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYnJlYWNoX3NlcnZpY2UucHJvdG8SFXBvc3Rlcm4uY29tcGxpYW5jZS52MTIPCg1CcmVhY2hTZXJ2aWNlYgZwcm90bzM");
+  fileDesc("Cipwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvYnJlYWNoX3NlcnZpY2UucHJvdG8SFXBvc3Rlcm4uY29tcGxpYW5jZS52MSLnBQoGQnJlYWNoEgoKAmlkGAEgASgJEjUKB3RyaWdnZXIYAiABKA4yJC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoVHJpZ2dlchI3CghzZXZlcml0eRgDIAEoDjIlLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5CcmVhY2hTZXZlcml0eRIxCgVzdGF0ZRgEIAEoDjIiLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5CcmVhY2hTdGF0ZRIPCgdzdW1tYXJ5GAUgASgJEi8KC2RldGVjdGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIwCgxsYXN0X3NlZW5fYXQYByABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEgwKBHBlYWsYCCABKA0SHgoWcGVyc29uYWxfZGF0YV9hZmZlY3RlZBgJIAEoCBIRCgloaWdoX3Jpc2sYCiABKAgSGAoQZXN0aW1hdGVkX3Blb3BsZRgLIAEoDRIUCgx0ZW5hbnRfY291bnQYDCABKA0SNAoQYXV0aG9yaXR5X2R1ZV9hdBgNIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASOQoVYXV0aG9yaXR5X25vdGlmaWVkX2F0GA4gASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIbChNhdXRob3JpdHlfcmVmZXJlbmNlGA8gASgJEjcKE3RlbmFudHNfbm90aWZpZWRfYXQYECABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjgKFHN1YmplY3RzX25vdGlmaWVkX2F0GBEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIXCg9zdWJqZWN0c19tYWlsZWQYEiABKA0SLwoLcmVzb2x2ZWRfYXQYEyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIrIBCgpCcmVhY2hTdGVwEgoKAmlkGAEgASgJEjMKBGtpbmQYAiABKA4yJS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoU3RlcEtpbmQSEAoIYWN0b3JfaWQYAyABKAkSEgoKYWN0b3JfbmFtZRgEIAEoCRIMCgRub3RlGAUgASgJEi8KC29jY3VycmVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKfAQoMQnJlYWNoTm90aWNlEgoKAmlkGAEgASgJEhEKCWJyZWFjaF9pZBgCIAEoCRIPCgdtZXNzYWdlGAMgASgJEi8KC2RldGVjdGVkX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKjAQoTUmVwb3J0QnJlYWNoUmVxdWVzdBIaCgdzdW1tYXJ5GAEgASgJQgmCgBkFCAEQ0A8SPwoIc2V2ZXJpdHkYAiABKA4yJS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoU2V2ZXJpdHlCBoKAGQIIARIvCgtkZXRlY3RlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiRQoUUmVwb3J0QnJlYWNoUmVzcG9uc2USLQoGYnJlYWNoGAEgASgLMh0ucG9zdGVybi5jb21wbGlhbmNlLnYxLkJyZWFjaCJhChNMaXN0QnJlYWNoZXNSZXF1ZXN0EhEKCW9wZW5fb25seRgBIAEoCBIaCglwYWdlX3NpemUYAiABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgDIAEoCUIHgoAZAxDIASJgChRMaXN0QnJlYWNoZXNSZXNwb25zZRIvCghicmVhY2hlcxgBIAMoCzIdLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5CcmVhY2gSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIi8KEEdldEJyZWFjaFJlcXVlc3QSGwoJYnJlYWNoX2lkGAEgASgJQgiCgBkECAEYASKFAQoRR2V0QnJlYWNoUmVzcG9uc2USLQoGYnJlYWNoGAEgASgLMh0ucG9zdGVybi5jb21wbGlhbmNlLnYxLkJyZWFjaBIPCgd0ZW5hbnRzGAIgAygJEjAKBXN0ZXBzGAMgAygLMiEucG9zdGVybi5jb21wbGlhbmNlLnYxLkJyZWFjaFN0ZXAitQIKE0Fzc2Vzc0JyZWFjaFJlcXVlc3QSGwoJYnJlYWNoX2lkGAEgASgJQgiCgBkECAEYARIrChZwZXJzb25hbF9kYXRhX2FmZmVjdGVkGAIgASgIQgaCgBkCCAFIAIgBARIRCgloaWdoX3Jpc2sYAyABKAgSJAoQZXN0aW1hdGVkX3Blb3BsZRgEIAEoDUIKgoAZBiCAqNa5BxIaCgd0ZW5hbnRzGAUgAygJQgmCgBkFGAIo6AcSEwoLYWxsX3RlbmFudHMYBiABKAgSNwoIc2V2ZXJpdHkYByABKA4yJS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoU2V2ZXJpdHkSFgoFbm90ZXMYCCABKAlCB4KAGQMQkE5CGQoXX3BlcnNvbmFsX2RhdGFfYWZmZWN0ZWQiRQoUQXNzZXNzQnJlYWNoUmVzcG9uc2USLQoGYnJlYWNoGAEgASgLMh0ucG9zdGVybi5jb21wbGlhbmNlLnYxLkJyZWFjaCKKAQocUmVjb3JkQXV0aG9yaXR5Tm90aWNlUmVxdWVzdBIbCglicmVhY2hfaWQYASABKAlCCIKAGQQIARgBEhwKCXJlZmVyZW5jZRgCIAEoCUIJgoAZBQgBEPQDEi8KC25vdGlmaWVkX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJOCh1SZWNvcmRBdXRob3JpdHlOb3RpY2VSZXNwb25zZRItCgZicmVhY2gYASABKAsyHS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoIlUKGk5vdGlmeUJyZWFjaFRlbmFudHNSZXF1ZXN0EhsKCWJyZWFjaF9pZBgBIAEoCUIIgoAZBAgBGAESGgoHbWVzc2FnZRgCIAEoCUIJgoAZBQgBEJBOIkwKG05vdGlmeUJyZWFjaFRlbmFudHNSZXNwb25zZRItCgZicmVhY2gYASABKAsyHS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoImkKG05vdGlmeUJyZWFjaFN1YmplY3RzUmVxdWVzdBIbCglicmVhY2hfaWQYASABKAlCCIKAGQQIARgBEhoKB21lc3NhZ2UYAiABKAlCCYKAGQUIARCQThIRCglzZW5kX21haWwYAyABKAgiTQocTm90aWZ5QnJlYWNoU3ViamVjdHNSZXNwb25zZRItCgZicmVhY2gYASABKAsyHS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoInMKFFJlc29sdmVCcmVhY2hSZXF1ZXN0EhsKCWJyZWFjaF9pZBgBIAEoCUIIgoAZBAgBGAESGAoFbm90ZXMYAiABKAlCCYKAGQUIARCQThIkChNyZWFzb25fbm90X25vdGlmaWVkGAMgASgJQgeCgBkDENAPIkYKFVJlc29sdmVCcmVhY2hSZXNwb25zZRItCgZicmVhY2gYASABKAsyHS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoIlMKGExpc3RCcmVhY2hOb3RpY2VzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJqChlMaXN0QnJlYWNoTm90aWNlc1Jlc3BvbnNlEjQKB25vdGljZXMYASADKAsyIy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQnJlYWNoTm90aWNlEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSrbAQoNQnJlYWNoVHJpZ2dlchIeChpCUkVBQ0hfVFJJR0dFUl9VTlNQRUNJRklFRBAAEhsKF0JSRUFDSF9UUklHR0VSX1JFUE9SVEVEEAESHwobQlJFQUNIX1RSSUdHRVJfREVOSUFMX1NQSUtFEAISHgoaQlJFQUNIX1RSSUdHRVJfTUFTU19FWFBPUlQQAxIoCiRCUkVBQ0hfVFJJR0dFUl9GQUlMRURfQ0hJTERfU0lHTl9JTlMQBBIiCh5CUkVBQ0hfVFJJR0dFUl9BVURJVF9UQU1QRVJJTkcQBSqeAQoOQnJlYWNoU2V2ZXJpdHkSHwobQlJFQUNIX1NFVkVSSVRZX1VOU1BFQ0lGSUVEEAASFwoTQlJFQUNIX1NFVkVSSVRZX0xPVxABEhoKFkJSRUFDSF9TRVZFUklUWV9NRURJVU0QAhIYChRCUkVBQ0hfU0VWRVJJVFlfSElHSBADEhwKGEJSRUFDSF9TRVZFUklUWV9DUklUSUNBTBAEKn4KC0JyZWFjaFN0YXRlEhwKGEJSRUFDSF9TVEFURV9VTlNQRUNJRklFRBAAEhsKF0JSRUFDSF9TVEFURV9VTkFTU0VTU0VEEAESGQoVQlJFQUNIX1NUQVRFX0FTU0VTU0VEEAISGQoVQlJFQUNIX1NUQVRFX1JFU09MVkVEEAMqxgIKDkJyZWFjaFN0ZXBLaW5kEiAKHEJSRUFDSF9TVEVQX0tJTkRfVU5TUEVDSUZJRUQQABIdChlCUkVBQ0hfU1RFUF9LSU5EX0RFVEVDVEVEEAESHQoZQlJFQUNIX1NURVBfS0lORF9SRVBPUlRFRBACEh0KGUJSRUFDSF9TVEVQX0tJTkRfQVNTRVNTRUQQAxIeChpCUkVBQ0hfU1RFUF9LSU5EX0VTQ0FMQVRFRBAEEicKI0JSRUFDSF9TVEVQX0tJTkRfQVVUSE9SSVRZX05PVElGSUVEEAUSJQohQlJFQUNIX1NURVBfS0lORF9URU5BTlRTX05PVElGSUVEEAYSJgoiQlJFQUNIX1NURVBfS0lORF9TVUJKRUNUU19OT1RJRklFRBAHEh0KGUJSRUFDSF9TVEVQX0tJTkRfUkVTT0xWRUQQCDKBCQoNQnJlYWNoU2VydmljZRJvCgxSZXBvcnRCcmVhY2gSKi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVwb3J0QnJlYWNoUmVxdWVzdBorLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXBvcnRCcmVhY2hSZXNwb25zZSIGgoAZAkgBEnIKDExpc3RCcmVhY2hlcxIqLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QnJlYWNoZXNSZXF1ZXN0GisucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RCcmVhY2hlc1Jlc3BvbnNlIgmQAgGCgBkCSAESaQoJR2V0QnJlYWNoEicucG9zdGVybi5jb21wbGlhbmNlLnYxLkdldEJyZWFjaFJlcXVlc3QaKC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuR2V0QnJlYWNoUmVzcG9uc2UiCZACAYKAGQJIARJvCgxBc3Nlc3NCcmVhY2gSKi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQXNzZXNzQnJlYWNoUmVxdWVzdBorLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5Bc3Nlc3NCcmVhY2hSZXNwb25zZSIGgoAZAkgBEooBChVSZWNvcmRBdXRob3JpdHlOb3RpY2USMy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVjb3JkQXV0aG9yaXR5Tm90aWNlUmVxdWVzdBo0LnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZWNvcmRBdXRob3JpdHlOb3RpY2VSZXNwb25zZSIGgoAZAkgBEocBChNOb3RpZnlCcmVhY2hUZW5hbnRzEjEucG9zdGVybi5jb21wbGlhbmNlLnYxLk5vdGlmeUJyZWFjaFRlbmFudHNSZXF1ZXN0GjIucG9zdGVybi5jb21wbGlhbmNlLnYxLk5vdGlmeUJyZWFjaFRlbmFudHNSZXNwb25zZSIJgoAZBWCEB0gBEooBChROb3RpZnlCcmVhY2hTdWJqZWN0cxIyLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5Ob3RpZnlCcmVhY2hTdWJqZWN0c1JlcXVlc3QaMy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTm90aWZ5QnJlYWNoU3ViamVjdHNSZXNwb25zZSIJgoAZBWCEB0gBEnIKDVJlc29sdmVCcmVhY2gSKy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVzb2x2ZUJyZWFjaFJlcXVlc3QaLC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVzb2x2ZUJyZWFjaFJlc3BvbnNlIgaCgBkCSAESlgEKEUxpc3RCcmVhY2hOb3RpY2VzEi8ucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RCcmVhY2hOb3RpY2VzUmVxdWVzdBowLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QnJlYWNoTm90aWNlc1Jlc3BvbnNlIh6QAgGCgBkXMgMCAwUaEAoOcHJpdmFjeTptYW5hZ2ViBnByb3RvMw", [file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
+ * @generated from message postern.compliance.v1.Breach
+ */
+export type Breach = Message<"postern.compliance.v1.Breach"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.BreachTrigger trigger = 2;
+   */
+  trigger: BreachTrigger;
+
+  /**
+   * @generated from field: postern.compliance.v1.BreachSeverity severity = 3;
+   */
+  severity: BreachSeverity;
+
+  /**
+   * @generated from field: postern.compliance.v1.BreachState state = 4;
+   */
+  state: BreachState;
+
+  /**
+   * @generated from field: string summary = 5;
+   */
+  summary: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp detected_at = 6;
+   */
+  detectedAt?: Timestamp | undefined;
+
+  /**
+   * When a detector's threshold was last passed, and the most events that it saw in one window.
+   *
+   * @generated from field: google.protobuf.Timestamp last_seen_at = 7;
+   */
+  lastSeenAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: uint32 peak = 8;
+   */
+  peak: number;
+
+  /**
+   * These three mean nothing until the breach is assessed.
+   *
+   * @generated from field: bool personal_data_affected = 9;
+   */
+  personalDataAffected: boolean;
+
+  /**
+   * @generated from field: bool high_risk = 10;
+   */
+  highRisk: boolean;
+
+  /**
+   * @generated from field: uint32 estimated_people = 11;
+   */
+  estimatedPeople: number;
+
+  /**
+   * @generated from field: uint32 tenant_count = 12;
+   */
+  tenantCount: number;
+
+  /**
+   * 72 hours after detection. Unset when no notice to the authority is owed.
+   *
+   * @generated from field: google.protobuf.Timestamp authority_due_at = 13;
+   */
+  authorityDueAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp authority_notified_at = 14;
+   */
+  authorityNotifiedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: string authority_reference = 15;
+   */
+  authorityReference: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp tenants_notified_at = 16;
+   */
+  tenantsNotifiedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp subjects_notified_at = 17;
+   */
+  subjectsNotifiedAt?: Timestamp | undefined;
+
+  /**
+   * Mails queued for subjects so far.
+   *
+   * @generated from field: uint32 subjects_mailed = 18;
+   */
+  subjectsMailed: number;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp resolved_at = 19;
+   */
+  resolvedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.Breach.
+ * Use `create(BreachSchema)` to create a new message.
+ */
+export const BreachSchema: GenMessage<Breach> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 0);
+
+/**
+ * @generated from message postern.compliance.v1.BreachStep
+ */
+export type BreachStep = Message<"postern.compliance.v1.BreachStep"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.BreachStepKind kind = 2;
+   */
+  kind: BreachStepKind;
+
+  /**
+   * @generated from field: string actor_id = 3;
+   */
+  actorId: string;
+
+  /**
+   * @generated from field: string actor_name = 4;
+   */
+  actorName: string;
+
+  /**
+   * @generated from field: string note = 5;
+   */
+  note: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp occurred_at = 6;
+   */
+  occurredAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.BreachStep.
+ * Use `create(BreachStepSchema)` to create a new message.
+ */
+export const BreachStepSchema: GenMessage<BreachStep> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 1);
+
+/**
+ * @generated from message postern.compliance.v1.BreachNotice
+ */
+export type BreachNotice = Message<"postern.compliance.v1.BreachNotice"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string breach_id = 2;
+   */
+  breachId: string;
+
+  /**
+   * @generated from field: string message = 3;
+   */
+  message: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp detected_at = 4;
+   */
+  detectedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 5;
+   */
+  createdAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.BreachNotice.
+ * Use `create(BreachNoticeSchema)` to create a new message.
+ */
+export const BreachNoticeSchema: GenMessage<BreachNotice> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 2);
+
+/**
+ * @generated from message postern.compliance.v1.ReportBreachRequest
+ */
+export type ReportBreachRequest = Message<"postern.compliance.v1.ReportBreachRequest"> & {
+  /**
+   * @generated from field: string summary = 1;
+   */
+  summary: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.BreachSeverity severity = 2;
+   */
+  severity: BreachSeverity;
+
+  /**
+   * When you became aware of it, which starts the 72 hours. Now by default.
+   *
+   * @generated from field: google.protobuf.Timestamp detected_at = 3;
+   */
+  detectedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReportBreachRequest.
+ * Use `create(ReportBreachRequestSchema)` to create a new message.
+ */
+export const ReportBreachRequestSchema: GenMessage<ReportBreachRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 3);
+
+/**
+ * @generated from message postern.compliance.v1.ReportBreachResponse
+ */
+export type ReportBreachResponse = Message<"postern.compliance.v1.ReportBreachResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Breach breach = 1;
+   */
+  breach?: Breach | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ReportBreachResponse.
+ * Use `create(ReportBreachResponseSchema)` to create a new message.
+ */
+export const ReportBreachResponseSchema: GenMessage<ReportBreachResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 4);
+
+/**
+ * @generated from message postern.compliance.v1.ListBreachesRequest
+ */
+export type ListBreachesRequest = Message<"postern.compliance.v1.ListBreachesRequest"> & {
+  /**
+   * @generated from field: bool open_only = 1;
+   */
+  openOnly: boolean;
+
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 2;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 3;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListBreachesRequest.
+ * Use `create(ListBreachesRequestSchema)` to create a new message.
+ */
+export const ListBreachesRequestSchema: GenMessage<ListBreachesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 5);
+
+/**
+ * @generated from message postern.compliance.v1.ListBreachesResponse
+ */
+export type ListBreachesResponse = Message<"postern.compliance.v1.ListBreachesResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.Breach breaches = 1;
+   */
+  breaches: Breach[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListBreachesResponse.
+ * Use `create(ListBreachesResponseSchema)` to create a new message.
+ */
+export const ListBreachesResponseSchema: GenMessage<ListBreachesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 6);
+
+/**
+ * @generated from message postern.compliance.v1.GetBreachRequest
+ */
+export type GetBreachRequest = Message<"postern.compliance.v1.GetBreachRequest"> & {
+  /**
+   * @generated from field: string breach_id = 1;
+   */
+  breachId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetBreachRequest.
+ * Use `create(GetBreachRequestSchema)` to create a new message.
+ */
+export const GetBreachRequestSchema: GenMessage<GetBreachRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 7);
+
+/**
+ * @generated from message postern.compliance.v1.GetBreachResponse
+ */
+export type GetBreachResponse = Message<"postern.compliance.v1.GetBreachResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Breach breach = 1;
+   */
+  breach?: Breach | undefined;
+
+  /**
+   * The slugs of the affected tenants.
+   *
+   * @generated from field: repeated string tenants = 2;
+   */
+  tenants: string[];
+
+  /**
+   * Oldest first.
+   *
+   * @generated from field: repeated postern.compliance.v1.BreachStep steps = 3;
+   */
+  steps: BreachStep[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetBreachResponse.
+ * Use `create(GetBreachResponseSchema)` to create a new message.
+ */
+export const GetBreachResponseSchema: GenMessage<GetBreachResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 8);
+
+/**
+ * @generated from message postern.compliance.v1.AssessBreachRequest
+ */
+export type AssessBreachRequest = Message<"postern.compliance.v1.AssessBreachRequest"> & {
+  /**
+   * @generated from field: string breach_id = 1;
+   */
+  breachId: string;
+
+  /**
+   * It has no default, since "no" stops the reminders.
+   *
+   * @generated from field: optional bool personal_data_affected = 2;
+   */
+  personalDataAffected?: boolean | undefined;
+
+  /**
+   * To the people concerned, who must then be told.
+   *
+   * @generated from field: bool high_risk = 3;
+   */
+  highRisk: boolean;
+
+  /**
+   * @generated from field: uint32 estimated_people = 4;
+   */
+  estimatedPeople: number;
+
+  /**
+   * The slugs of the affected tenants. With none, and without all_tenants, they stay as they are.
+   *
+   * @generated from field: repeated string tenants = 5;
+   */
+  tenants: string[];
+
+  /**
+   * @generated from field: bool all_tenants = 6;
+   */
+  allTenants: boolean;
+
+  /**
+   * Unchanged by default.
+   *
+   * @generated from field: postern.compliance.v1.BreachSeverity severity = 7;
+   */
+  severity: BreachSeverity;
+
+  /**
+   * @generated from field: string notes = 8;
+   */
+  notes: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AssessBreachRequest.
+ * Use `create(AssessBreachRequestSchema)` to create a new message.
+ */
+export const AssessBreachRequestSchema: GenMessage<AssessBreachRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 9);
+
+/**
+ * @generated from message postern.compliance.v1.AssessBreachResponse
+ */
+export type AssessBreachResponse = Message<"postern.compliance.v1.AssessBreachResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Breach breach = 1;
+   */
+  breach?: Breach | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AssessBreachResponse.
+ * Use `create(AssessBreachResponseSchema)` to create a new message.
+ */
+export const AssessBreachResponseSchema: GenMessage<AssessBreachResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 10);
+
+/**
+ * @generated from message postern.compliance.v1.RecordAuthorityNoticeRequest
+ */
+export type RecordAuthorityNoticeRequest = Message<"postern.compliance.v1.RecordAuthorityNoticeRequest"> & {
+  /**
+   * @generated from field: string breach_id = 1;
+   */
+  breachId: string;
+
+  /**
+   * The authority, and its reference for the case.
+   *
+   * @generated from field: string reference = 2;
+   */
+  reference: string;
+
+  /**
+   * Now by default.
+   *
+   * @generated from field: google.protobuf.Timestamp notified_at = 3;
+   */
+  notifiedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RecordAuthorityNoticeRequest.
+ * Use `create(RecordAuthorityNoticeRequestSchema)` to create a new message.
+ */
+export const RecordAuthorityNoticeRequestSchema: GenMessage<RecordAuthorityNoticeRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 11);
+
+/**
+ * @generated from message postern.compliance.v1.RecordAuthorityNoticeResponse
+ */
+export type RecordAuthorityNoticeResponse = Message<"postern.compliance.v1.RecordAuthorityNoticeResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Breach breach = 1;
+   */
+  breach?: Breach | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RecordAuthorityNoticeResponse.
+ * Use `create(RecordAuthorityNoticeResponseSchema)` to create a new message.
+ */
+export const RecordAuthorityNoticeResponseSchema: GenMessage<RecordAuthorityNoticeResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 12);
+
+/**
+ * @generated from message postern.compliance.v1.NotifyBreachTenantsRequest
+ */
+export type NotifyBreachTenantsRequest = Message<"postern.compliance.v1.NotifyBreachTenantsRequest"> & {
+  /**
+   * @generated from field: string breach_id = 1;
+   */
+  breachId: string;
+
+  /**
+   * Every affected tenant reads the same text.
+   *
+   * @generated from field: string message = 2;
+   */
+  message: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.NotifyBreachTenantsRequest.
+ * Use `create(NotifyBreachTenantsRequestSchema)` to create a new message.
+ */
+export const NotifyBreachTenantsRequestSchema: GenMessage<NotifyBreachTenantsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 13);
+
+/**
+ * @generated from message postern.compliance.v1.NotifyBreachTenantsResponse
+ */
+export type NotifyBreachTenantsResponse = Message<"postern.compliance.v1.NotifyBreachTenantsResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Breach breach = 1;
+   */
+  breach?: Breach | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.NotifyBreachTenantsResponse.
+ * Use `create(NotifyBreachTenantsResponseSchema)` to create a new message.
+ */
+export const NotifyBreachTenantsResponseSchema: GenMessage<NotifyBreachTenantsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 14);
+
+/**
+ * @generated from message postern.compliance.v1.NotifyBreachSubjectsRequest
+ */
+export type NotifyBreachSubjectsRequest = Message<"postern.compliance.v1.NotifyBreachSubjectsRequest"> & {
+  /**
+   * @generated from field: string breach_id = 1;
+   */
+  breachId: string;
+
+  /**
+   * With send_mail, the text of the mail. Without, how and when they were told.
+   *
+   * @generated from field: string message = 2;
+   */
+  message: string;
+
+  /**
+   * To everyone with an address who is or was in an affected tenant, guardians included.
+   *
+   * @generated from field: bool send_mail = 3;
+   */
+  sendMail: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.NotifyBreachSubjectsRequest.
+ * Use `create(NotifyBreachSubjectsRequestSchema)` to create a new message.
+ */
+export const NotifyBreachSubjectsRequestSchema: GenMessage<NotifyBreachSubjectsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 15);
+
+/**
+ * @generated from message postern.compliance.v1.NotifyBreachSubjectsResponse
+ */
+export type NotifyBreachSubjectsResponse = Message<"postern.compliance.v1.NotifyBreachSubjectsResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Breach breach = 1;
+   */
+  breach?: Breach | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.NotifyBreachSubjectsResponse.
+ * Use `create(NotifyBreachSubjectsResponseSchema)` to create a new message.
+ */
+export const NotifyBreachSubjectsResponseSchema: GenMessage<NotifyBreachSubjectsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 16);
+
+/**
+ * @generated from message postern.compliance.v1.ResolveBreachRequest
+ */
+export type ResolveBreachRequest = Message<"postern.compliance.v1.ResolveBreachRequest"> & {
+  /**
+   * @generated from field: string breach_id = 1;
+   */
+  breachId: string;
+
+  /**
+   * The cause, and what was done about it.
+   *
+   * @generated from field: string notes = 2;
+   */
+  notes: string;
+
+  /**
+   * Required if a notice that the assessment calls for was not given.
+   *
+   * @generated from field: string reason_not_notified = 3;
+   */
+  reasonNotNotified: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ResolveBreachRequest.
+ * Use `create(ResolveBreachRequestSchema)` to create a new message.
+ */
+export const ResolveBreachRequestSchema: GenMessage<ResolveBreachRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 17);
+
+/**
+ * @generated from message postern.compliance.v1.ResolveBreachResponse
+ */
+export type ResolveBreachResponse = Message<"postern.compliance.v1.ResolveBreachResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Breach breach = 1;
+   */
+  breach?: Breach | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ResolveBreachResponse.
+ * Use `create(ResolveBreachResponseSchema)` to create a new message.
+ */
+export const ResolveBreachResponseSchema: GenMessage<ResolveBreachResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 18);
+
+/**
+ * @generated from message postern.compliance.v1.ListBreachNoticesRequest
+ */
+export type ListBreachNoticesRequest = Message<"postern.compliance.v1.ListBreachNoticesRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListBreachNoticesRequest.
+ * Use `create(ListBreachNoticesRequestSchema)` to create a new message.
+ */
+export const ListBreachNoticesRequestSchema: GenMessage<ListBreachNoticesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 19);
+
+/**
+ * @generated from message postern.compliance.v1.ListBreachNoticesResponse
+ */
+export type ListBreachNoticesResponse = Message<"postern.compliance.v1.ListBreachNoticesResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.BreachNotice notices = 1;
+   */
+  notices: BreachNotice[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListBreachNoticesResponse.
+ * Use `create(ListBreachNoticesResponseSchema)` to create a new message.
+ */
+export const ListBreachNoticesResponseSchema: GenMessage<ListBreachNoticesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_breach_service, 20);
+
+/**
+ * @generated from enum postern.compliance.v1.BreachTrigger
+ */
+export const BreachTrigger = {
+  /**
+   * @generated from enum value: BREACH_TRIGGER_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: BREACH_TRIGGER_REPORTED = 1;
+   */
+  REPORTED: 1,
+
+  /**
+   * @generated from enum value: BREACH_TRIGGER_DENIAL_SPIKE = 2;
+   */
+  DENIAL_SPIKE: 2,
+
+  /**
+   * @generated from enum value: BREACH_TRIGGER_MASS_EXPORT = 3;
+   */
+  MASS_EXPORT: 3,
+
+  /**
+   * @generated from enum value: BREACH_TRIGGER_FAILED_CHILD_SIGN_INS = 4;
+   */
+  FAILED_CHILD_SIGN_INS: 4,
+
+  /**
+   * @generated from enum value: BREACH_TRIGGER_AUDIT_TAMPERING = 5;
+   */
+  AUDIT_TAMPERING: 5,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.BreachTrigger
+ */
+export type BreachTrigger = (typeof BreachTrigger)[keyof typeof BreachTrigger] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.BreachTrigger.
+ */
+export const BreachTriggerSchema: GenEnum<BreachTrigger> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_breach_service, 0);
+
+/**
+ * @generated from enum postern.compliance.v1.BreachSeverity
+ */
+export const BreachSeverity = {
+  /**
+   * @generated from enum value: BREACH_SEVERITY_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: BREACH_SEVERITY_LOW = 1;
+   */
+  LOW: 1,
+
+  /**
+   * @generated from enum value: BREACH_SEVERITY_MEDIUM = 2;
+   */
+  MEDIUM: 2,
+
+  /**
+   * @generated from enum value: BREACH_SEVERITY_HIGH = 3;
+   */
+  HIGH: 3,
+
+  /**
+   * @generated from enum value: BREACH_SEVERITY_CRITICAL = 4;
+   */
+  CRITICAL: 4,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.BreachSeverity
+ */
+export type BreachSeverity = (typeof BreachSeverity)[keyof typeof BreachSeverity] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.BreachSeverity.
+ */
+export const BreachSeveritySchema: GenEnum<BreachSeverity> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_breach_service, 1);
+
+/**
+ * @generated from enum postern.compliance.v1.BreachState
+ */
+export const BreachState = {
+  /**
+   * @generated from enum value: BREACH_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: BREACH_STATE_UNASSESSED = 1;
+   */
+  UNASSESSED: 1,
+
+  /**
+   * @generated from enum value: BREACH_STATE_ASSESSED = 2;
+   */
+  ASSESSED: 2,
+
+  /**
+   * @generated from enum value: BREACH_STATE_RESOLVED = 3;
+   */
+  RESOLVED: 3,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.BreachState
+ */
+export type BreachState = (typeof BreachState)[keyof typeof BreachState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.BreachState.
+ */
+export const BreachStateSchema: GenEnum<BreachState> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_breach_service, 2);
+
+/**
+ * @generated from enum postern.compliance.v1.BreachStepKind
+ */
+export const BreachStepKind = {
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_DETECTED = 1;
+   */
+  DETECTED: 1,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_REPORTED = 2;
+   */
+  REPORTED: 2,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_ASSESSED = 3;
+   */
+  ASSESSED: 3,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_ESCALATED = 4;
+   */
+  ESCALATED: 4,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_AUTHORITY_NOTIFIED = 5;
+   */
+  AUTHORITY_NOTIFIED: 5,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_TENANTS_NOTIFIED = 6;
+   */
+  TENANTS_NOTIFIED: 6,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_SUBJECTS_NOTIFIED = 7;
+   */
+  SUBJECTS_NOTIFIED: 7,
+
+  /**
+   * @generated from enum value: BREACH_STEP_KIND_RESOLVED = 8;
+   */
+  RESOLVED: 8,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.BreachStepKind
+ */
+export type BreachStepKind = (typeof BreachStepKind)[keyof typeof BreachStepKind] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.BreachStepKind.
+ */
+export const BreachStepKindSchema: GenEnum<BreachStepKind> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_breach_service, 3);
+
+/**
+ * The register of breaches. All but ListBreachNotices is for platform staff. Erasure does not reach
+ * the texts, so they must name nobody.
+ *
  * @generated from service postern.compliance.v1.BreachService
  */
 export const BreachService: GenService<{
+  /**
+   * Enters a breach that no detector saw.
+   *
+   * @generated from rpc postern.compliance.v1.BreachService.ReportBreach
+   */
+  reportBreach: {
+    methodKind: "unary";
+    input: typeof ReportBreachRequestSchema;
+    output: typeof ReportBreachResponseSchema;
+  },
+  /**
+   * Newest first.
+   *
+   * @generated from rpc postern.compliance.v1.BreachService.ListBreaches
+   */
+  listBreaches: {
+    methodKind: "unary";
+    input: typeof ListBreachesRequestSchema;
+    output: typeof ListBreachesResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.compliance.v1.BreachService.GetBreach
+   */
+  getBreach: {
+    methodKind: "unary";
+    input: typeof GetBreachRequestSchema;
+    output: typeof GetBreachResponseSchema;
+  },
+  /**
+   * Replaces any earlier assessment.
+   *
+   * @generated from rpc postern.compliance.v1.BreachService.AssessBreach
+   */
+  assessBreach: {
+    methodKind: "unary";
+    input: typeof AssessBreachRequestSchema;
+    output: typeof AssessBreachResponseSchema;
+  },
+  /**
+   * Records that the supervisory authority was told. Postern files nothing itself.
+   *
+   * @generated from rpc postern.compliance.v1.BreachService.RecordAuthorityNotice
+   */
+  recordAuthorityNotice: {
+    methodKind: "unary";
+    input: typeof RecordAuthorityNoticeRequestSchema;
+    output: typeof RecordAuthorityNoticeResponseSchema;
+  },
+  /**
+   * Tells the owners of each affected tenant. Call it again to send an update.
+   *
+   * @generated from rpc postern.compliance.v1.BreachService.NotifyBreachTenants
+   */
+  notifyBreachTenants: {
+    methodKind: "unary";
+    input: typeof NotifyBreachTenantsRequestSchema;
+    output: typeof NotifyBreachTenantsResponseSchema;
+  },
+  /**
+   * Mails the people of the affected tenants, or records how they were told.
+   *
+   * @generated from rpc postern.compliance.v1.BreachService.NotifyBreachSubjects
+   */
+  notifyBreachSubjects: {
+    methodKind: "unary";
+    input: typeof NotifyBreachSubjectsRequestSchema;
+    output: typeof NotifyBreachSubjectsResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.compliance.v1.BreachService.ResolveBreach
+   */
+  resolveBreach: {
+    methodKind: "unary";
+    input: typeof ResolveBreachRequestSchema;
+    output: typeof ResolveBreachResponseSchema;
+  },
+  /**
+   * What the caller's tenant was told, newest first.
+   *
+   * @generated from rpc postern.compliance.v1.BreachService.ListBreachNotices
+   */
+  listBreachNotices: {
+    methodKind: "unary";
+    input: typeof ListBreachNoticesRequestSchema;
+    output: typeof ListBreachNoticesResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_breach_service, 0);
 

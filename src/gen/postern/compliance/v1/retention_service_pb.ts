@@ -2,19 +2,315 @@
 // @generated from file postern/compliance/v1/retention_service.proto (package postern.compliance.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Duration, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_duration, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/compliance/v1/retention_service.proto.
  */
 export const file_postern_compliance_v1_retention_service: GenFile = /*@__PURE__*/
-  fileDesc("Ci1wb3N0ZXJuL2NvbXBsaWFuY2UvdjEvcmV0ZW50aW9uX3NlcnZpY2UucHJvdG8SFXBvc3Rlcm4uY29tcGxpYW5jZS52MTISChBSZXRlbnRpb25TZXJ2aWNlYgZwcm90bzM");
+  fileDesc("Ci1wb3N0ZXJuL2NvbXBsaWFuY2UvdjEvcmV0ZW50aW9uX3NlcnZpY2UucHJvdG8SFXBvc3Rlcm4uY29tcGxpYW5jZS52MSKcAQoNUmV0ZW50aW9uUnVsZRIMCgRuYW1lGAEgASgJEhMKC2Rlc2NyaXB0aW9uGAIgASgJEikKBnBlcmlvZBgDIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhIMCgRmbGFnGAQgASgJEi8KC25leHRfcnVuX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCL+AgoMUmV0ZW50aW9uUnVuEgoKAmlkGAEgASgJEgwKBHJ1bGUYAiABKAkSDwoHZHJ5X3J1bhgDIAEoCBI3CgVzdGF0ZRgEIAEoDjIoLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXRlbnRpb25SdW5TdGF0ZRIqCgZjdXRvZmYYBSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEj8KBmNvdW50cxgGIAMoCzIvLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXRlbnRpb25SdW4uQ291bnRzRW50cnkSDQoFZXJyb3IYByABKAkSLgoKc3RhcnRlZF9hdBgIIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLwoLZmluaXNoZWRfYXQYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wGi0KC0NvdW50c0VudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoDToCOAEiGwoZTGlzdFJldGVudGlvblJ1bGVzUmVxdWVzdCJRChpMaXN0UmV0ZW50aW9uUnVsZXNSZXNwb25zZRIzCgVydWxlcxgBIAMoCzIkLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXRlbnRpb25SdWxlImkKGExpc3RSZXRlbnRpb25SdW5zUmVxdWVzdBIUCgRydWxlGAEgASgJQgaCgBkCGAUSGgoJcGFnZV9zaXplGAIgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAyABKAlCB4KAGQMQyAEiZwoZTGlzdFJldGVudGlvblJ1bnNSZXNwb25zZRIxCgRydW5zGAEgAygLMiMucG9zdGVybi5jb21wbGlhbmNlLnYxLlJldGVudGlvblJ1bhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiNAoaRHJ5UnVuUmV0ZW50aW9uUnVsZVJlcXVlc3QSFgoEcnVsZRgBIAEoCUIIgoAZBAgBGAUiTwobRHJ5UnVuUmV0ZW50aW9uUnVsZVJlc3BvbnNlEjAKA3J1bhgBIAEoCzIjLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXRlbnRpb25SdW4qvAEKEVJldGVudGlvblJ1blN0YXRlEiMKH1JFVEVOVElPTl9SVU5fU1RBVEVfVU5TUEVDSUZJRUQQABIfChtSRVRFTlRJT05fUlVOX1NUQVRFX1JVTk5JTkcQARIcChhSRVRFTlRJT05fUlVOX1NUQVRFX0RPTkUQAhIeChpSRVRFTlRJT05fUlVOX1NUQVRFX0ZBSUxFRBADEiMKH1JFVEVOVElPTl9SVU5fU1RBVEVfSU5URVJSVVBURUQQBDKkAwoQUmV0ZW50aW9uU2VydmljZRKEAQoSTGlzdFJldGVudGlvblJ1bGVzEjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RSZXRlbnRpb25SdWxlc1JlcXVlc3QaMS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdFJldGVudGlvblJ1bGVzUmVzcG9uc2UiCZACAYKAGQJIARKBAQoRTGlzdFJldGVudGlvblJ1bnMSLy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdFJldGVudGlvblJ1bnNSZXF1ZXN0GjAucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RSZXRlbnRpb25SdW5zUmVzcG9uc2UiCZACAYKAGQJIARKEAQoTRHJ5UnVuUmV0ZW50aW9uUnVsZRIxLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5EcnlSdW5SZXRlbnRpb25SdWxlUmVxdWVzdBoyLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5EcnlSdW5SZXRlbnRpb25SdWxlUmVzcG9uc2UiBoKAGQJIAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
+ * @generated from message postern.compliance.v1.RetentionRule
+ */
+export type RetentionRule = Message<"postern.compliance.v1.RetentionRule"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * @generated from field: string description = 2;
+   */
+  description: string;
+
+  /**
+   * @generated from field: google.protobuf.Duration period = 3;
+   */
+  period?: Duration | undefined;
+
+  /**
+   * The flag that sets the period.
+   *
+   * @generated from field: string flag = 4;
+   */
+  flag: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp next_run_at = 5;
+   */
+  nextRunAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RetentionRule.
+ * Use `create(RetentionRuleSchema)` to create a new message.
+ */
+export const RetentionRuleSchema: GenMessage<RetentionRule> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 0);
+
+/**
+ * @generated from message postern.compliance.v1.RetentionRun
+ */
+export type RetentionRun = Message<"postern.compliance.v1.RetentionRun"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string rule = 2;
+   */
+  rule: string;
+
+  /**
+   * @generated from field: bool dry_run = 3;
+   */
+  dryRun: boolean;
+
+  /**
+   * @generated from field: postern.compliance.v1.RetentionRunState state = 4;
+   */
+  state: RetentionRunState;
+
+  /**
+   * The run took what was older than this.
+   *
+   * @generated from field: google.protobuf.Timestamp cutoff = 5;
+   */
+  cutoff?: Timestamp | undefined;
+
+  /**
+   * Records removed, by kind. In a dry run, those that would be.
+   *
+   * @generated from field: map<string, uint32> counts = 6;
+   */
+  counts: { [key: string]: number };
+
+  /**
+   * @generated from field: string error = 7;
+   */
+  error: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp started_at = 8;
+   */
+  startedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp finished_at = 9;
+   */
+  finishedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RetentionRun.
+ * Use `create(RetentionRunSchema)` to create a new message.
+ */
+export const RetentionRunSchema: GenMessage<RetentionRun> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 1);
+
+/**
+ * @generated from message postern.compliance.v1.ListRetentionRulesRequest
+ */
+export type ListRetentionRulesRequest = Message<"postern.compliance.v1.ListRetentionRulesRequest"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListRetentionRulesRequest.
+ * Use `create(ListRetentionRulesRequestSchema)` to create a new message.
+ */
+export const ListRetentionRulesRequestSchema: GenMessage<ListRetentionRulesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 2);
+
+/**
+ * @generated from message postern.compliance.v1.ListRetentionRulesResponse
+ */
+export type ListRetentionRulesResponse = Message<"postern.compliance.v1.ListRetentionRulesResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.RetentionRule rules = 1;
+   */
+  rules: RetentionRule[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListRetentionRulesResponse.
+ * Use `create(ListRetentionRulesResponseSchema)` to create a new message.
+ */
+export const ListRetentionRulesResponseSchema: GenMessage<ListRetentionRulesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 3);
+
+/**
+ * @generated from message postern.compliance.v1.ListRetentionRunsRequest
+ */
+export type ListRetentionRunsRequest = Message<"postern.compliance.v1.ListRetentionRunsRequest"> & {
+  /**
+   * Every rule by default.
+   *
+   * @generated from field: string rule = 1;
+   */
+  rule: string;
+
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 2;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 3;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListRetentionRunsRequest.
+ * Use `create(ListRetentionRunsRequestSchema)` to create a new message.
+ */
+export const ListRetentionRunsRequestSchema: GenMessage<ListRetentionRunsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 4);
+
+/**
+ * @generated from message postern.compliance.v1.ListRetentionRunsResponse
+ */
+export type ListRetentionRunsResponse = Message<"postern.compliance.v1.ListRetentionRunsResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.RetentionRun runs = 1;
+   */
+  runs: RetentionRun[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListRetentionRunsResponse.
+ * Use `create(ListRetentionRunsResponseSchema)` to create a new message.
+ */
+export const ListRetentionRunsResponseSchema: GenMessage<ListRetentionRunsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 5);
+
+/**
+ * @generated from message postern.compliance.v1.DryRunRetentionRuleRequest
+ */
+export type DryRunRetentionRuleRequest = Message<"postern.compliance.v1.DryRunRetentionRuleRequest"> & {
+  /**
+   * @generated from field: string rule = 1;
+   */
+  rule: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.DryRunRetentionRuleRequest.
+ * Use `create(DryRunRetentionRuleRequestSchema)` to create a new message.
+ */
+export const DryRunRetentionRuleRequestSchema: GenMessage<DryRunRetentionRuleRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 6);
+
+/**
+ * @generated from message postern.compliance.v1.DryRunRetentionRuleResponse
+ */
+export type DryRunRetentionRuleResponse = Message<"postern.compliance.v1.DryRunRetentionRuleResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.RetentionRun run = 1;
+   */
+  run?: RetentionRun | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.DryRunRetentionRuleResponse.
+ * Use `create(DryRunRetentionRuleResponseSchema)` to create a new message.
+ */
+export const DryRunRetentionRuleResponseSchema: GenMessage<DryRunRetentionRuleResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_retention_service, 7);
+
+/**
+ * @generated from enum postern.compliance.v1.RetentionRunState
+ */
+export const RetentionRunState = {
+  /**
+   * @generated from enum value: RETENTION_RUN_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: RETENTION_RUN_STATE_RUNNING = 1;
+   */
+  RUNNING: 1,
+
+  /**
+   * @generated from enum value: RETENTION_RUN_STATE_DONE = 2;
+   */
+  DONE: 2,
+
+  /**
+   * @generated from enum value: RETENTION_RUN_STATE_FAILED = 3;
+   */
+  FAILED: 3,
+
+  /**
+   * Its process stopped, and a later run took over.
+   *
+   * @generated from enum value: RETENTION_RUN_STATE_INTERRUPTED = 4;
+   */
+  INTERRUPTED: 4,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.RetentionRunState
+ */
+export type RetentionRunState = (typeof RetentionRunState)[keyof typeof RetentionRunState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.RetentionRunState.
+ */
+export const RetentionRunStateSchema: GenEnum<RetentionRunState> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_retention_service, 0);
+
+/**
+ * How long records are kept, and the jobs that remove them. For platform staff.
+ *
  * @generated from service postern.compliance.v1.RetentionService
  */
 export const RetentionService: GenService<{
+  /**
+   * @generated from rpc postern.compliance.v1.RetentionService.ListRetentionRules
+   */
+  listRetentionRules: {
+    methodKind: "unary";
+    input: typeof ListRetentionRulesRequestSchema;
+    output: typeof ListRetentionRulesResponseSchema;
+  },
+  /**
+   * Newest first.
+   *
+   * @generated from rpc postern.compliance.v1.RetentionService.ListRetentionRuns
+   */
+  listRetentionRuns: {
+    methodKind: "unary";
+    input: typeof ListRetentionRunsRequestSchema;
+    output: typeof ListRetentionRunsResponseSchema;
+  },
+  /**
+   * Counts what a rule would remove now, and logs the counts. It removes nothing.
+   *
+   * @generated from rpc postern.compliance.v1.RetentionService.DryRunRetentionRule
+   */
+  dryRunRetentionRule: {
+    methodKind: "unary";
+    input: typeof DryRunRetentionRuleRequestSchema;
+    output: typeof DryRunRetentionRuleResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_retention_service, 0);
 

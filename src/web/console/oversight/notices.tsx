@@ -1,0 +1,28 @@
+import type { ReactNode } from "react";
+import { BreachService } from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
+import { linesOf } from "../../ui/lines.tsx";
+import { Card } from "../../ui/page.tsx";
+import { List } from "../../ui/table.tsx";
+import { When } from "../../ui/time.tsx";
+
+export function Paragraphs({ text }: { text: string }): ReactNode {
+  return [...new Set(linesOf(text))].map((line) => <p key={line} dir="auto">{line}</p>);
+}
+
+export function BreachNotices(): ReactNode {
+  return (
+    <Card title="Breach notices" intro="What the platform has told you of breaches. As the controller, you may have to tell your supervisory authority within 72 hours.">
+      <List
+        label="Breach notices"
+        method={BreachService.method.listBreachNotices}
+        rows={(page) => page.notices}
+        empty="You have been told of no breach."
+        columns={{
+          told: ({ createdAt }) => <When at={createdAt} />,
+          detected: ({ detectedAt }) => <When at={detectedAt} />,
+          notice: ({ message }) => <Paragraphs text={message} />,
+        }}
+      />
+    </Card>
+  );
+}
