@@ -205,8 +205,18 @@ export function addTuningOptions(command: Command): Command {
     duration("auditHistory", "how long an audit event is kept", YEAR, 30 * YEAR),
     duration("requestHistory", "how long a finished privacy request is kept", YEAR, 30 * YEAR),
     duration("archivedClassHistory", "how long an archived class is kept", 30 * DAY, 30 * YEAR),
-    duration("scrubGrace", "how long a managed person must have had no role before the yearly scrub erases them", 90 * DAY, 30 * YEAR),
-    count("denialSpike", "more denials than this in 5 minutes, in one tenant, open a breach", 10, 1_000_000),
+    duration(
+      "scrubGrace",
+      "how long a managed person must have had no role before the yearly scrub erases them",
+      90 * DAY,
+      30 * YEAR,
+    ),
+    count(
+      "denialSpike",
+      "more denials than this in 5 minutes, in one tenant, open a breach",
+      10,
+      1_000_000,
+    ),
 
     count("passwordMinLength", "the fewest characters in a new password", 8, 64),
     count("passwordMemoryMib", "argon2id's memory for each hash", 7, 1024),

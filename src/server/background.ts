@@ -2,9 +2,11 @@ import { APPLICATION_CHORES, APPLICATION_JOBS } from "./compliance/applications/
 import { AUDIT_CHAIN_CHORES, AUDIT_CHAIN_JOBS } from "./compliance/audit-chain/background.ts";
 import { CONSENT_CHORES, CONSENT_JOBS } from "./compliance/consent/background.ts";
 import { OVERSIGHT_CHORES, OVERSIGHT_JOBS } from "./compliance/oversight/background.ts";
+import { recordPeriods } from "./compliance/oversight/retention/schedule.ts";
 import { watchRequests } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { answerAccountRequest } from "./identity/account-requests.ts";
+import { runAsSystem } from "./platform/call.ts";
 import type { Chore } from "./platform/housekeeping.ts";
 import { declareJob, type Job, workOn } from "./platform/jobs.ts";
 import { maintainSigningKeys } from "./platform/key-rotation.ts";
@@ -15,8 +17,6 @@ import { CONNECTOR_CHORES, CONNECTOR_JOBS } from "./roster/connectors/background
 import { remindOfClaims } from "./roster/guardians/manage.ts";
 import { IMPORT_CHORES, IMPORT_JOBS } from "./roster/imports/background.ts";
 import { forgetPins } from "./roster/pins.ts";
-import { runAsSystem } from "./platform/call.ts";
-import { recordPeriods } from "./compliance/oversight/retention/schedule.ts";
 import { forgetSuccessors } from "./session/refresh.ts";
 import { pruneFeed } from "./snapshot/prune-feed.ts";
 

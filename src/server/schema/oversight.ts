@@ -45,7 +45,7 @@ export const RolelessUser = defineEntity({
 declareHolding(RolelessUser, DELETED_WITH_USER);
 
 export type BreachTrigger =
-  | "reported" | "denial_spike" | "mass_export" | "failed_child_sign_ins" | "audit_tampering";
+  "reported" | "denial_spike" | "mass_export" | "failed_child_sign_ins" | "audit_tampering";
 export type BreachSeverity = "low" | "medium" | "high" | "critical";
 export type BreachState = "unassessed" | "assessed" | "resolved";
 
@@ -82,7 +82,14 @@ export const Breach = defineEntity({
 export type Breach = InferEntity<typeof Breach>;
 
 export type BreachStepKind =
-  | "detected" | "reported" | "assessed" | "escalated" | "authority_notified" | "tenants_notified" | "subjects_notified" | "resolved";
+  | "detected"
+  | "reported"
+  | "assessed"
+  | "escalated"
+  | "authority_notified"
+  | "tenants_notified"
+  | "subjects_notified"
+  | "resolved";
 
 export const BreachStep = defineEntity({
   name: "BreachStep",

@@ -14,5 +14,7 @@ export const OVERSIGHT_CHORES: readonly Chore[] = [
   { everyMs: 5 * MINUTE, run: runDueRules },
   { everyMs: HOUR, run: surveyRoles },
   { everyMs: MINUTE, run: escalateBreaches },
-  ...DETECTORS.map((detector): Chore => ({ everyMs: MINUTE, run: (call) => detect(call, detector) })),
+  ...DETECTORS.map(
+    (detector): Chore => ({ everyMs: MINUTE, run: (call) => detect(call, detector) }),
+  ),
 ];

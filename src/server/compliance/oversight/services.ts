@@ -3,7 +3,12 @@ import { RetentionService } from "../../../gen/postern/compliance/v1/retention_s
 import { type Binding, bind, inTenant, withCaller } from "../../platform/handlers.ts";
 import { getBreach, listBreaches, listBreachNotices } from "./breaches/list-breaches.ts";
 import { notifyBreachSubjects, notifyBreachTenants } from "./breaches/notices.ts";
-import { assessBreach, recordAuthorityNotice, reportBreach, resolveBreach } from "./breaches/respond.ts";
+import {
+  assessBreach,
+  recordAuthorityNotice,
+  reportBreach,
+  resolveBreach,
+} from "./breaches/respond.ts";
 import { dryRunRetentionRule, listRetentionRules, listRetentionRuns } from "./retention/inspect.ts";
 
 export const oversightServices: readonly Binding[] = [

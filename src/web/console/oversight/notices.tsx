@@ -6,12 +6,19 @@ import { List } from "../../ui/table.tsx";
 import { When } from "../../ui/time.tsx";
 
 export function Paragraphs({ text }: { text: string }): ReactNode {
-  return [...new Set(linesOf(text))].map((line) => <p key={line} dir="auto">{line}</p>);
+  return [...new Set(linesOf(text))].map((line) => (
+    <p key={line} dir="auto">
+      {line}
+    </p>
+  ));
 }
 
 export function BreachNotices(): ReactNode {
   return (
-    <Card title="Breach notices" intro="What the platform has told you of breaches. As the controller, you may have to tell your supervisory authority within 72 hours.">
+    <Card
+      title="Breach notices"
+      intro="What the platform has told you of breaches. As the controller, you may have to tell your supervisory authority within 72 hours."
+    >
       <List
         label="Breach notices"
         method={BreachService.method.listBreachNotices}

@@ -1,6 +1,11 @@
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import type { ReactNode } from "react";
-import { type RetentionRun, RetentionRunState, RetentionRunStateSchema, RetentionService } from "../../../gen/postern/compliance/v1/retention_service_pb.ts";
+import {
+  type RetentionRun,
+  RetentionRunState,
+  RetentionRunStateSchema,
+  RetentionService,
+} from "../../../gen/postern/compliance/v1/retention_service_pb.ts";
 import { call } from "../../api.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Card, Page } from "../../ui/page.tsx";
@@ -21,7 +26,10 @@ const lengthOf = (ms: number): string =>
 
 function countsOf({ counts }: RetentionRun): string {
   const some = Object.entries(counts).filter(([, count]) => count > 0);
-  return some.map(([name, count]) => `${inWords(name)}: ${count.toLocaleString()}`).join(", ") || "Nothing";
+  return (
+    some.map(([name, count]) => `${inWords(name)}: ${count.toLocaleString()}`).join(", ") ||
+    "Nothing"
+  );
 }
 
 async function dryRun(rule: string): Promise<ReactNode> {
@@ -32,7 +40,10 @@ async function dryRun(rule: string): Promise<ReactNode> {
 
 export default function Retention(): ReactNode {
   return (
-    <Page title="Retention" intro="How long records are kept. The operator sets each period with a flag.">
+    <Page
+      title="Retention"
+      intro="How long records are kept. The operator sets each period with a flag."
+    >
       <Card title="Rules">
         <List
           label="Rules"
@@ -41,7 +52,9 @@ export default function Retention(): ReactNode {
           empty="There are no rules."
           columns={{
             rule: ({ name, description }) => <Named name={inWords(name)} note={description} />,
-            period: ({ period, flag }) => <Named name={period && lengthOf(durationMs(period))} note={flag} />,
+            period: ({ period, flag }) => (
+              <Named name={period && lengthOf(durationMs(period))} note={flag} />
+            ),
             nextRun: ({ nextRunAt }) => <When at={nextRunAt} />,
             actions: ({ name }) => (
               <Action label="Dry run" title={`Dry run: ${inWords(name)}`} run={() => dryRun(name)}>
@@ -58,9 +71,15 @@ export default function Retention(): ReactNode {
           rows={(page) => page.runs}
           empty="No rule has run yet."
           columns={{
-            rule: (run) => <Named name={inWords(run.rule)} note={run.dryRun && "Dry run: nothing was removed"} />,
+            rule: (run) => (
+              <Named name={inWords(run.rule)} note={run.dryRun && "Dry run: nothing was removed"} />
+            ),
             started: ({ startedAt }) => <When at={startedAt} />,
-            state: ({ state }) => <Badge tone={TONES[state] ?? "neutral"}>{labelOf(RetentionRunStateSchema, state)}</Badge>,
+            state: ({ state }) => (
+              <Badge tone={TONES[state] ?? "neutral"}>
+                {labelOf(RetentionRunStateSchema, state)}
+              </Badge>
+            ),
             records: (run) => <Named name={countsOf(run)} note={run.error} />,
           }}
         />

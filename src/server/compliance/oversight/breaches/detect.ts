@@ -18,7 +18,12 @@ interface Burst {
 }
 
 /** A window ends at every event, so no burst is split by an edge. Without `cause`, it looks at all. */
-function findBursts(tx: Tx, detector: Detector, span: { since: Date; to: Date }, cause: string | null = null): Promise<Burst[]> {
+function findBursts(
+  tx: Tx,
+  detector: Detector,
+  span: { since: Date; to: Date },
+  cause: string | null = null,
+): Promise<Burst[]> {
   const frame = `'${detector.window - 1} milliseconds'`;
   return tx.em.execute<Burst[]>(
     `with counted as (
@@ -35,18 +40,33 @@ function findBursts(tx: Tx, detector: Detector, span: { since: Date; to: Date },
 }
 
 /** A cause that goes on adds to its open breach. After that is resolved, only newer events count. */
-async function register(tx: Tx, detector: Detector, span: { since: Date; to: Date }, found: Burst): Promise<void> {
+async function register(
+  tx: Tx,
+  detector: Detector,
+  span: { since: Date; to: Date },
+  found: Burst,
+): Promise<void> {
   const { trigger, severity } = detector;
   const cause = tx.platform.secrets.fingerprint(found.cause);
   const [open, resolved] = await findBreaches(tx, { trigger, cause });
   const since = resolved?.lastSeenAt ?? span.since;
-  const [burst] = since > span.since ? await findBursts(tx, detector, { ...span, since }, found.cause) : [found];
+  const [burst] =
+    since > span.since ? await findBursts(tx, detector, { ...span, since }, found.cause) : [found];
   if (burst === undefined) return;
   const { peak, tenantIds } = burst;
   const lastSeenAt = new Date(burst.lastSeen);
   if (open === null) {
     const summary = detector.summary(detector.threshold(tx.platform.settings));
-    await openBreach(tx, { trigger, severity, cause, summary, peak, tenantIds, lastSeenAt, detectedAt: tx.now });
+    await openBreach(tx, {
+      trigger,
+      severity,
+      cause,
+      summary,
+      peak,
+      tenantIds,
+      lastSeenAt,
+      detectedAt: tx.now,
+    });
     return;
   }
   open.peak = Math.max(open.peak, peak);
@@ -55,9 +75,16 @@ async function register(tx: Tx, detector: Detector, span: { since: Date; to: Dat
   open.tenantIds = [...new Set([...open.tenantIds, ...tenantIds])];
 }
 
-async function findBreaches({ em }: Tx, where: Pick<Breach, "trigger"> & { cause: string }): Promise<[open: Breach | null, resolved: Breach | null]> {
+async function findBreaches(
+  { em }: Tx,
+  where: Pick<Breach, "trigger"> & { cause: string },
+): Promise<[open: Breach | null, resolved: Breach | null]> {
   return [
-    await em.findOne(Breach, { ...where, state: { $ne: "resolved" } }, { lockMode: LockMode.PESSIMISTIC_WRITE }),
+    await em.findOne(
+      Breach,
+      { ...where, state: { $ne: "resolved" } },
+      { lockMode: LockMode.PESSIMISTIC_WRITE },
+    ),
     await em.findOne(Breach, { ...where, state: "resolved" }, { orderBy: { lastSeenAt: "desc" } }),
   ];
 }
@@ -67,12 +94,20 @@ export function detect(call: Call, detector: Detector): Promise<void> {
   const { trigger, window, delay = 0 } = detector;
   const to = after(call.now, -delay);
   return acrossTenants(call, "breaches", async (tx) => {
-    await tx.em.execute("insert into breach_scans values (:trigger, :to) on conflict do nothing", { trigger, to });
-    const scan = await tx.em.findOne(BreachScan, { trigger }, { lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE });
+    await tx.em.execute("insert into breach_scans values (:trigger, :to) on conflict do nothing", {
+      trigger,
+      to,
+    });
+    const scan = await tx.em.findOne(
+      BreachScan,
+      { trigger },
+      { lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE },
+    );
     if (scan === null) return;
     const from = Math.min(scan.scannedTo.getTime(), to.getTime());
     const span = { since: new Date(from - OVERLAP - window), to };
-    for (const burst of await findBursts(tx, detector, span)) await register(tx, detector, span, burst);
+    for (const burst of await findBursts(tx, detector, span))
+      await register(tx, detector, span, burst);
     scan.scannedTo = to;
   });
 }

@@ -1,3 +1,4 @@
+import { type Reason, reasonName } from "../../../../access/reasons.ts";
 import { HOUR, MINUTE, type Settings } from "../../../platform/settings.ts";
 import type { BreachSeverity, BreachTrigger } from "../../../schema/oversight.ts";
 
@@ -15,8 +16,7 @@ export interface Detector {
 }
 
 /** Faults, typing mistakes and credentials that ran out are not attempts on someone's data. */
-const EVERYDAY_REASONS =
-  "'INTERNAL', 'UNAVAILABLE', 'INVALID_REQUEST', 'TOKEN_EXPIRED', 'SESSION_EXPIRED_IDLE', 'SESSION_EXPIRED_ABSOLUTE'";
+const EVERYDAY_REASONS: readonly Reason[] = ["INTERNAL", "UNAVAILABLE", "INVALID_REQUEST", "TOKEN_EXPIRED", "SESSION_EXPIRED_IDLE", "SESSION_EXPIRED_ABSOLUTE"];
 
 /** Migration 0012 indexes the audit types that these name. */
 export const DETECTORS: readonly Detector[] = [
@@ -24,7 +24,7 @@ export const DETECTORS: readonly Detector[] = [
     trigger: "denial_spike",
     severity: "high",
     events: `select tenant_id::text as cause, tenant_id, occurred_at from access_log
-      where reason <> '' and reason not in (${EVERYDAY_REASONS}) and tenant_id is not null`,
+      where reason <> '' and reason not in (${EVERYDAY_REASONS.map((reason) => `'${reasonName(reason)}'`)}) and tenant_id is not null`,
     window: 5 * MINUTE,
     threshold: ({ denialSpike }) => denialSpike,
     summary: (most) => `More than ${most} requests were denied in one tenant within 5 minutes.`,

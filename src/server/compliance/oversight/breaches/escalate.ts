@@ -13,10 +13,26 @@ interface Reminder {
 }
 
 const REMINDERS: readonly Reminder[] = [
-  { hours: 1, subject: "A breach is unassessed after 1 hour", applies: ({ state }) => state === "unassessed" },
-  { hours: 24, subject: "The authority has not been told of a breach after 24 hours", applies: owesAuthority },
-  { hours: 48, subject: "The authority has not been told of a breach after 48 hours", applies: owesAuthority },
-  { hours: AUTHORITY_HOURS, subject: "The 72 hours to tell the authority of a breach are over", applies: owesAuthority },
+  {
+    hours: 1,
+    subject: "A breach is unassessed after 1 hour",
+    applies: ({ state }) => state === "unassessed",
+  },
+  {
+    hours: 24,
+    subject: "The authority has not been told of a breach after 24 hours",
+    applies: owesAuthority,
+  },
+  {
+    hours: 48,
+    subject: "The authority has not been told of a breach after 48 hours",
+    applies: owesAuthority,
+  },
+  {
+    hours: AUTHORITY_HOURS,
+    subject: "The 72 hours to tell the authority of a breach are over",
+    applies: owesAuthority,
+  },
 ];
 
 /** Sends each reminder once. Where several have fallen due together, the latest stands for them. */
@@ -29,7 +45,9 @@ export function escalateBreaches(call: Call): Promise<void> {
     );
     for (const breach of open) {
       const at = (hours: number): Date => after(breach.detectedAt, hours * HOUR);
-      const due = REMINDERS.findLast(({ hours, applies }) => at(hours) <= tx.now && applies(breach));
+      const due = REMINDERS.findLast(
+        ({ hours, applies }) => at(hours) <= tx.now && applies(breach),
+      );
       if (due === undefined || due.hours <= breach.escalatedHours) continue;
       breach.escalatedHours = due.hours;
       await recordStep(tx, breach, "escalated", `${due.subject}.`);

@@ -1,6 +1,5 @@
-import * as pb from "../../../../gen/postern/compliance/v1/breach_service_pb.ts";
-
 import { create } from "@bufbuild/protobuf";
+import * as pb from "../../../../gen/postern/compliance/v1/breach_service_pb.ts";
 import { namesOf } from "../../../org/names.ts";
 import type { SignedInCall } from "../../../platform/call.ts";
 import { acrossTenants, type TenantTx } from "../../../platform/database.ts";
@@ -10,7 +9,15 @@ import { notFound } from "../../../platform/refusal.ts";
 import { HOUR } from "../../../platform/settings.ts";
 import { after, timestampOf } from "../../../platform/time.ts";
 import { Tenant } from "../../../schema/orgs.ts";
-import { Breach, BreachNotice, type BreachSeverity, type BreachState, BreachStep, type BreachStepKind, type BreachTrigger } from "../../../schema/oversight.ts";
+import {
+  Breach,
+  BreachNotice,
+  type BreachSeverity,
+  type BreachState,
+  BreachStep,
+  type BreachStepKind,
+  type BreachTrigger,
+} from "../../../schema/oversight.ts";
 import { AUTHORITY_HOURS, owesAuthority } from "./register.ts";
 
 export const severities = mapEnum<BreachSeverity, pb.BreachSeverity>(pb.BreachSeverity);
@@ -36,7 +43,10 @@ export function breachMessage(breach: Breach): pb.Breach {
   });
 }
 
-export function listBreaches(call: SignedInCall, request: pb.ListBreachesRequest): Promise<{ breaches: pb.Breach[]; nextPageToken: string }> {
+export function listBreaches(
+  call: SignedInCall,
+  request: pb.ListBreachesRequest,
+): Promise<{ breaches: pb.Breach[]; nextPageToken: string }> {
   return acrossTenants(call, "breaches", async ({ em }) => {
     const where = request.openOnly ? { resolvedAt: null } : {};
     const { rows, nextPageToken } = await findPage(em, Breach, where, "desc", request);
@@ -44,13 +54,23 @@ export function listBreaches(call: SignedInCall, request: pb.ListBreachesRequest
   });
 }
 
-export function getBreach(call: SignedInCall, { breachId }: pb.GetBreachRequest): Promise<pb.GetBreachResponse> {
+export function getBreach(
+  call: SignedInCall,
+  { breachId }: pb.GetBreachRequest,
+): Promise<pb.GetBreachResponse> {
   return acrossTenants(call, "breaches", async (tx) => {
     const breach = await tx.em.findOne(Breach, breachId);
     if (breach === null) throw notFound("breach");
-    const tenants = await tx.em.find(Tenant, { id: breach.tenantIds }, { orderBy: { slug: "asc" } });
+    const tenants = await tx.em.find(
+      Tenant,
+      { id: breach.tenantIds },
+      { orderBy: { slug: "asc" } },
+    );
     const steps = await tx.em.find(BreachStep, { breachId }, { orderBy: { id: "asc" } });
-    const names = await namesOf(tx, steps.map(({ actorId }) => actorId));
+    const names = await namesOf(
+      tx,
+      steps.map(({ actorId }) => actorId),
+    );
     return create(pb.GetBreachResponseSchema, {
       breach: breachMessage(breach),
       tenants: tenants.map(({ slug }) => slug),
@@ -66,10 +86,19 @@ export function getBreach(call: SignedInCall, { breachId }: pb.GetBreachRequest)
   });
 }
 
-export async function listBreachNotices(tx: TenantTx, request: pb.ListBreachNoticesRequest): Promise<{ notices: pb.BreachNotice[]; nextPageToken: string }> {
+export async function listBreachNotices(
+  tx: TenantTx,
+  request: pb.ListBreachNoticesRequest,
+): Promise<{ notices: pb.BreachNotice[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(tx.em, BreachNotice, {}, "desc", request);
   const notices = rows.map(({ id, breachId, message, detectedAt, createdAt }) =>
-    create(pb.BreachNoticeSchema, { id, breachId, message, detectedAt: timestampOf(detectedAt), createdAt: timestampOf(createdAt) }),
+    create(pb.BreachNoticeSchema, {
+      id,
+      breachId,
+      message,
+      detectedAt: timestampOf(detectedAt),
+      createdAt: timestampOf(createdAt),
+    }),
   );
   return { notices, nextPageToken };
 }

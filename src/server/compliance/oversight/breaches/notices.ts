@@ -20,7 +20,10 @@ const MAILS_PER_BATCH = 200;
 const wrongState = (message: string): Refusal => new Refusal("WRONG_STATE", { message });
 const NO_TENANTS = "The breach names no tenant that still exists. Assess it again, and name them.";
 
-export function notifyBreachTenants(call: SignedInCall, { breachId, message }: pb.NotifyBreachTenantsRequest): Changed {
+export function notifyBreachTenants(
+  call: SignedInCall,
+  { breachId, message }: pb.NotifyBreachTenantsRequest,
+): Changed {
   return changeBreach(call, breachId, async (tx, breach) => {
     const { em, now } = tx;
     const { detectedAt } = breach;
@@ -28,21 +31,38 @@ export function notifyBreachTenants(call: SignedInCall, { breachId, message }: p
     const tenants = await em.find(Tenant, { id: breach.tenantIds, state: ["active", "suspended"] });
     if (tenants.length === 0) throw wrongState(NO_TENANTS);
     for (const { id: tenantId } of tenants) {
-      await em.insert(BreachNotice, { id: newId(), tenantId, breachId, message, detectedAt, createdAt: now });
+      await em.insert(BreachNotice, {
+        id: newId(),
+        tenantId,
+        breachId,
+        message,
+        detectedAt,
+        createdAt: now,
+      });
       await notify({ ...tx, tenantId }, await findOwners(tx, tenantId), "breach_notice");
-      await audit(tx, { tenantId, type: "breach.notice_received", target: ["breach", breachId], alert: true });
+      await audit(tx, {
+        tenantId,
+        type: "breach.notice_received",
+        target: ["breach", breachId],
+        alert: true,
+      });
     }
     breach.tenantsNotifiedAt ??= now;
     await recordStep(tx, breach, "tenants_notified", message);
   });
 }
 
-export function notifyBreachSubjects(call: SignedInCall, { breachId, message, sendMail }: pb.NotifyBreachSubjectsRequest): Changed {
+export function notifyBreachSubjects(
+  call: SignedInCall,
+  { breachId, message, sendMail }: pb.NotifyBreachSubjectsRequest,
+): Changed {
   return changeBreach(call, breachId, async (tx, breach) => {
     assertAssessed(breach);
-    if (sendMail && !breach.personalDataAffected) throw wrongState("The assessment says that no personal data is affected.");
+    if (sendMail && !breach.personalDataAffected)
+      throw wrongState("The assessment says that no personal data is affected.");
     if (sendMail && breach.tenantIds.length === 0) throw wrongState(NO_TENANTS);
-    if (sendMail && breach.mailingAfter) throw wrongState("An earlier mail is still being queued. Wait for it.");
+    if (sendMail && breach.mailingAfter)
+      throw wrongState("An earlier mail is still being queued. Wait for it.");
     breach.subjectsNotifiedAt ??= tx.now;
     const stepId = await recordStep(tx, breach, "subjects_notified", message);
     if (!sendMail) return;
@@ -64,14 +84,21 @@ export const mailSubjects: Job<{ stepId: string; after: string }> = {
     acrossTenants(call, "breaches", async (tx) => {
       const { em } = tx;
       const { breachId, note } = await em.findOneOrFail(BreachStep, stepId);
-      const breach = await em.findOneOrFail(Breach, breachId, { lockMode: LockMode.PESSIMISTIC_WRITE });
+      const breach = await em.findOneOrFail(Breach, breachId, {
+        lockMode: LockMode.PESSIMISTIC_WRITE,
+      });
       if (breach.mailingAfter !== after) return;
       const rows = await em.execute(SUBJECTS, { after, tenantIds: `{${breach.tenantIds}}` });
       const users = rows.map((row) => em.map(User, row));
-      const letter = { template: "breach_subject", subject: "Your personal data may have been exposed", paragraphs: note.split(/\s*\n\s*/) };
+      const letter = {
+        template: "breach_subject",
+        subject: "Your personal data may have been exposed",
+        paragraphs: note.split(/\s*\n\s*/),
+      };
       for (const user of users) await mailUser(tx, user, letter);
       breach.subjectsMailed += users.length;
       breach.mailingAfter = users[MAILS_PER_BATCH - 1]?.id ?? null;
-      if (breach.mailingAfter) await enqueue(tx, mailSubjects, { stepId, after: breach.mailingAfter });
+      if (breach.mailingAfter)
+        await enqueue(tx, mailSubjects, { stepId, after: breach.mailingAfter });
     }),
 };

@@ -18,10 +18,22 @@ export const owesAuthority = (breach: Breach): boolean =>
   (breach.state === "unassessed" || (breach.state === "assessed" && breach.personalDataAffected));
 
 /** Adds to a breach's history and to the audit. Everything here needs the gate. */
-export async function recordStep(tx: Tx, { id, trigger, severity }: Breach, kind: BreachStepKind, note: string): Promise<string> {
+export async function recordStep(
+  tx: Tx,
+  { id, trigger, severity }: Breach,
+  kind: BreachStepKind,
+  note: string,
+): Promise<string> {
   const stepId = newId();
   const actorId = tx.caller?.userId ?? SYSTEM_USERS.jobs;
-  await tx.em.insert(BreachStep, { id: stepId, breachId: id, kind, actorId, note, occurredAt: tx.now });
+  await tx.em.insert(BreachStep, {
+    id: stepId,
+    breachId: id,
+    kind,
+    actorId,
+    note,
+    occurredAt: tx.now,
+  });
   await audit(tx, {
     tenantId: null,
     type: `breach.${kind}`,
@@ -32,7 +44,12 @@ export async function recordStep(tx: Tx, { id, trigger, severity }: Breach, kind
   return stepId;
 }
 
-export function alertOfBreach(tx: Tx, { id }: Breach, subject: string, text: string): Promise<void> {
+export function alertOfBreach(
+  tx: Tx,
+  { id }: Breach,
+  subject: string,
+  text: string,
+): Promise<void> {
   return alertStaff(tx, "breach_alert", subject, text, `/console/breaches/${id}`);
 }
 
@@ -58,7 +75,12 @@ export async function openBreach(tx: Tx, opening: Opening): Promise<Breach> {
   await recordStep(tx, breach, byHand ? "reported" : "detected", breach.summary);
   // Mail leaves our hands, so it quotes nothing that a person wrote.
   const what = byHand ? "A member of staff reported it." : breach.summary;
-  await alertOfBreach(tx, breach, `A possible breach, of ${breach.severity} severity`, `${what} Assess it within the hour.`);
+  await alertOfBreach(
+    tx,
+    breach,
+    `A possible breach, of ${breach.severity} severity`,
+    `${what} Assess it within the hour.`,
+  );
   return breach;
 }
 
@@ -70,5 +92,6 @@ export async function lockOpenBreach({ em }: Tx, id: string): Promise<Breach> {
 }
 
 export function assertAssessed({ state }: Breach): void {
-  if (state === "unassessed") throw new Refusal("WRONG_STATE", { message: "Assess the breach first." });
+  if (state === "unassessed")
+    throw new Refusal("WRONG_STATE", { message: "Assess the breach first." });
 }

@@ -7,11 +7,21 @@ import { dateOf } from "../../../platform/time.ts";
 import { Tenant } from "../../../schema/orgs.ts";
 import type { Breach } from "../../../schema/oversight.ts";
 import { breachMessage, severities } from "./list-breaches.ts";
-import { assertAssessed, lockOpenBreach, openBreach, owesAuthority, recordStep } from "./register.ts";
+import {
+  assertAssessed,
+  lockOpenBreach,
+  openBreach,
+  owesAuthority,
+  recordStep,
+} from "./register.ts";
 
 export type Changed = Promise<{ breach: pb.Breach }>;
 
-export function changeBreach(call: SignedInCall, id: string, change: (tx: Tx, breach: Breach) => Promise<unknown>): Changed {
+export function changeBreach(
+  call: SignedInCall,
+  id: string,
+  change: (tx: Tx, breach: Breach) => Promise<unknown>,
+): Changed {
   return acrossTenants(call, "breaches", async (tx) => {
     const breach = await lockOpenBreach(tx, id);
     await change(tx, breach);
@@ -29,24 +39,41 @@ export function reportBreach(call: SignedInCall, request: pb.ReportBreachRequest
   const detectedAt = pastTime(call, "detected_at", request.detectedAt);
   const severity = severities.fromProto(request.severity) ?? "critical";
   return acrossTenants(call, "breaches", async (tx) => ({
-    breach: breachMessage(await openBreach(tx, { trigger: "reported", summary: request.summary, severity, detectedAt })),
+    breach: breachMessage(
+      await openBreach(tx, { trigger: "reported", summary: request.summary, severity, detectedAt }),
+    ),
   }));
 }
 
-async function tenantsNamed({ em }: Tx, { tenants: slugs, allTenants }: pb.AssessBreachRequest): Promise<string[]> {
-  const tenants = await em.find(Tenant, allTenants ? { state: ["active", "suspended"] } : { slug: slugs });
+async function tenantsNamed(
+  { em }: Tx,
+  { tenants: slugs, allTenants }: pb.AssessBreachRequest,
+): Promise<string[]> {
+  const tenants = await em.find(
+    Tenant,
+    allTenants ? { state: ["active", "suspended"] } : { slug: slugs },
+  );
   const unknown = slugs.find((slug) => !tenants.some((tenant) => tenant.slug === slug));
-  if (unknown !== undefined && !allTenants) throw invalid({ field: "tenants", message: `has ${unknown}, which is no tenant's slug` });
+  if (unknown !== undefined && !allTenants)
+    throw invalid({ field: "tenants", message: `has ${unknown}, which is no tenant's slug` });
   return tenants.map(({ id }) => id);
 }
 
 export function assessBreach(call: SignedInCall, request: pb.AssessBreachRequest): Changed {
   const { personalDataAffected = true, highRisk, estimatedPeople, notes } = request;
-  if (highRisk && !personalDataAffected) throw invalid({ field: "high_risk", message: "needs personal data to be affected" });
+  if (highRisk && !personalDataAffected)
+    throw invalid({ field: "high_risk", message: "needs personal data to be affected" });
   return changeBreach(call, request.breachId, async (tx, breach) => {
-    if (request.allTenants || request.tenants.length > 0) breach.tenantIds = await tenantsNamed(tx, request);
+    if (request.allTenants || request.tenants.length > 0)
+      breach.tenantIds = await tenantsNamed(tx, request);
     const severity = severities.fromProto(request.severity) ?? breach.severity;
-    Object.assign(breach, { state: "assessed", personalDataAffected, highRisk, estimatedPeople, severity });
+    Object.assign(breach, {
+      state: "assessed",
+      personalDataAffected,
+      highRisk,
+      estimatedPeople,
+      severity,
+    });
     const finding = personalDataAffected
       ? `Personal data is affected, ${highRisk ? "with" : "without"} high risk.`
       : "No personal data is affected.";
@@ -56,10 +83,17 @@ export function assessBreach(call: SignedInCall, request: pb.AssessBreachRequest
 }
 
 /** The deadline is met by the first notice, so a later one adds only to the history. */
-export function recordAuthorityNotice(call: SignedInCall, { breachId, reference, notifiedAt }: pb.RecordAuthorityNoticeRequest): Changed {
+export function recordAuthorityNotice(
+  call: SignedInCall,
+  { breachId, reference, notifiedAt }: pb.RecordAuthorityNoticeRequest,
+): Changed {
   const time = pastTime(call, "notified_at", notifiedAt);
   return changeBreach(call, breachId, async (tx, breach) => {
-    if (time < breach.detectedAt) throw invalid({ field: "notified_at", message: "must not be before the breach was detected" });
+    if (time < breach.detectedAt)
+      throw invalid({
+        field: "notified_at",
+        message: "must not be before the breach was detected",
+      });
     if (!breach.authorityNotifiedAt || time <= breach.authorityNotifiedAt)
       Object.assign(breach, { authorityNotifiedAt: time, authorityReference: reference });
     await recordStep(tx, breach, "authority_notified", `${reference} (${time.toUTCString()})`);
@@ -67,7 +101,8 @@ export function recordAuthorityNotice(call: SignedInCall, { breachId, reference,
 }
 
 function untold(breach: Breach): string[] {
-  const { personalDataAffected, highRisk, tenantIds, tenantsNotifiedAt, subjectsNotifiedAt } = breach;
+  const { personalDataAffected, highRisk, tenantIds, tenantsNotifiedAt, subjectsNotifiedAt } =
+    breach;
   return [
     owesAuthority(breach) && "the authority",
     personalDataAffected && tenantIds.length > 0 && !tenantsNotifiedAt && "the tenants",
@@ -75,13 +110,24 @@ function untold(breach: Breach): string[] {
   ].filter((party) => party !== false);
 }
 
-export function resolveBreach(call: SignedInCall, { breachId, notes, reasonNotNotified }: pb.ResolveBreachRequest): Changed {
+export function resolveBreach(
+  call: SignedInCall,
+  { breachId, notes, reasonNotNotified }: pb.ResolveBreachRequest,
+): Changed {
   return changeBreach(call, breachId, async (tx, breach) => {
     assertAssessed(breach);
     const parties = untold(breach).join(" or ");
     if (parties !== "" && reasonNotNotified.trim() === "")
-      throw invalid({ field: "reason_not_notified", message: `is required, since no notice went to ${parties}` });
+      throw invalid({
+        field: "reason_not_notified",
+        message: `is required, since no notice went to ${parties}`,
+      });
     Object.assign(breach, { state: "resolved", resolvedAt: tx.now });
-    await recordStep(tx, breach, "resolved", parties === "" ? notes : `${notes}\nNo notice went to ${parties}: ${reasonNotNotified}`);
+    await recordStep(
+      tx,
+      breach,
+      "resolved",
+      parties === "" ? notes : `${notes}\nNo notice went to ${parties}: ${reasonNotNotified}`,
+    );
   });
 }

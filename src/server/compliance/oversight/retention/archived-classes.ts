@@ -20,11 +20,16 @@ export const archivedClasses: Sweep = {
   count: (call, cutoff) => countOf(call, EXPIRED, cutoff),
   remove: (call, cutoff) =>
     acrossTenants(call, "retention", async (tx) => {
-      const [next] = await tx.em.execute<{ id: string }[]>(`select t.id from ${EXPIRED} limit 1`, { cutoff });
+      const [next] = await tx.em.execute<{ id: string }[]>(`select t.id from ${EXPIRED} limit 1`, {
+        cutoff,
+      });
       if (next === undefined) return 0;
       const tenantId = next.id;
       await lockTenant(tx, tenantId);
-      const deleted = await tx.em.execute<{ id: string; slug: string }[]>(DELETE, { cutoff, tenantId });
+      const deleted = await tx.em.execute<{ id: string; slug: string }[]>(DELETE, {
+        cutoff,
+        tenantId,
+      });
       for (const { id, slug } of deleted)
         await audit(tx, { tenantId, type: "class.expired", target: ["org", id], before: { slug } });
       return deleted.length;

@@ -1,7 +1,6 @@
-import * as pb from "../../../../gen/postern/compliance/v1/retention_service_pb.ts";
-
 import { create } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import * as pb from "../../../../gen/postern/compliance/v1/retention_service_pb.ts";
 import type { Call } from "../../../platform/call.ts";
 import { acrossTenants } from "../../../platform/database.ts";
 import { mapEnum } from "../../../platform/enum-mapping.ts";
@@ -38,16 +37,28 @@ export async function listRetentionRules(call: Call): Promise<{ rules: pb.Retent
   return { rules };
 }
 
-export function findRuns(call: Call, rule: string, page: PageRequest): Promise<{ rows: RetentionRun[]; nextPageToken: string }> {
+export function findRuns(
+  call: Call,
+  rule: string,
+  page: PageRequest,
+): Promise<{ rows: RetentionRun[]; nextPageToken: string }> {
   const where = rule === "" ? {} : { rule: ruleNamed(rule).name };
-  return acrossTenants(call, "retention", ({ em }) => findPage(em, RetentionRun, where, "desc", page));
+  return acrossTenants(call, "retention", ({ em }) =>
+    findPage(em, RetentionRun, where, "desc", page),
+  );
 }
 
-export async function listRetentionRuns(call: Call, request: pb.ListRetentionRunsRequest): Promise<{ runs: pb.RetentionRun[]; nextPageToken: string }> {
+export async function listRetentionRuns(
+  call: Call,
+  request: pb.ListRetentionRunsRequest,
+): Promise<{ runs: pb.RetentionRun[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findRuns(call, request.rule, request);
   return { runs: rows.map(runMessage), nextPageToken };
 }
 
-export async function dryRunRetentionRule(call: Call, { rule }: pb.DryRunRetentionRuleRequest): Promise<{ run: pb.RetentionRun }> {
+export async function dryRunRetentionRule(
+  call: Call,
+  { rule }: pb.DryRunRetentionRuleRequest,
+): Promise<{ run: pb.RetentionRun }> {
   return { run: runMessage(await runRetention(call, rule, { dryRun: true })) };
 }

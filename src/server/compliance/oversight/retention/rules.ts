@@ -32,7 +32,8 @@ export const RULES: readonly Rule[] = [
   },
   {
     name: "tokens",
-    description: "Expired links, invitations, codes and keys, and sign-ups that were never verified",
+    description:
+      "Expired links, invitations, codes and keys, and sign-ups that were never verified",
     period: "tokenHistory",
     every: HOUR,
     sweeps: [
@@ -44,7 +45,10 @@ export const RULES: readonly Rule[] = [
       // The margin is for a sidecar whose clock is behind ours.
       rowsOf("revoked_tokens", "expires_at < :now::timestamptz - interval '10 minutes'"),
       rowsOf("factors", "not active and created_at < :now::timestamptz - interval '1 hour'"),
-      rowsOf("failure_counts", "updated_at < :cutoff and (locked_until is null or locked_until < :now)"),
+      rowsOf(
+        "failure_counts",
+        "updated_at < :cutoff and (locked_until is null or locked_until < :now)",
+      ),
       rowsOf(
         "users",
         `state = 'pending_verification' and created_at < :cutoff
@@ -72,7 +76,12 @@ export const RULES: readonly Rule[] = [
     description: "The delivery log, except mail that is still queued",
     period: "mailHistory",
     every: DAY,
-    sweeps: [rowsOf("mails", "state <> 'queued' and created_at < :cutoff and (sent_at is null or sent_at < :cutoff)")],
+    sweeps: [
+      rowsOf(
+        "mails",
+        "state <> 'queued' and created_at < :cutoff and (sent_at is null or sent_at < :cutoff)",
+      ),
+    ],
   },
   {
     name: "notifications",

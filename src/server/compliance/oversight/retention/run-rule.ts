@@ -39,18 +39,25 @@ async function begin(tx: Tx, rule: Rule, mode: Mode): Promise<RetentionRun | nul
   if (dryRun) return run;
   if (schedule.claimedUntil && schedule.claimedUntil > now) return null;
   if (mode === "when due" && schedule.dueAt > now) return null;
-  if (schedule.runId) await em.nativeUpdate(RetentionRun, schedule.runId, { state: "interrupted", finishedAt: now });
+  if (schedule.runId)
+    await em.nativeUpdate(RetentionRun, schedule.runId, { state: "interrupted", finishedAt: now });
   Object.assign(schedule, { runId: run.id, claimedUntil: after(now, CLAIM), dueAt: now });
   await em.insert(RetentionRun, { ...run });
   return run;
 }
 
 /** Saves the counts so far. False if the run must stop, because it was taken over or its server is stopping. */
-async function renew({ em, now, platform }: Tx, { id, rule, counts }: RetentionRun): Promise<boolean> {
+async function renew(
+  { em, now, platform }: Tx,
+  { id, rule, counts }: RetentionRun,
+): Promise<boolean> {
   const stopping = platform.jobs.stopping.aborted;
   await em.nativeUpdate(RetentionRun, id, { counts });
   const claimedUntil = stopping ? now : after(now, CLAIM);
-  return (await em.nativeUpdate(RetentionSchedule, { name: rule, runId: id }, { claimedUntil })) > 0 && !stopping;
+  return (
+    (await em.nativeUpdate(RetentionSchedule, { name: rule, runId: id }, { claimedUntil })) > 0 &&
+    !stopping
+  );
 }
 
 async function work(call: Call, rule: Rule, run: RetentionRun): Promise<"done" | "interrupted"> {
@@ -63,14 +70,25 @@ async function work(call: Call, rule: Rule, run: RetentionRun): Promise<"done" |
       const removed = await remove(presently(call), run.cutoff);
       if (removed === 0) break;
       run.counts[name] = (run.counts[name] ?? 0) + removed;
-      if (!(await acrossTenants(presently(call), "retention", (tx) => renew(tx, run)))) return "interrupted";
+      if (!(await acrossTenants(presently(call), "retention", (tx) => renew(tx, run))))
+        return "interrupted";
     }
   }
   return "done";
 }
 
-async function alertOfFailure(tx: Tx, schedule: RetentionSchedule, { id, rule, error }: RetentionRun): Promise<void> {
-  await audit(tx, { tenantId: null, type: "retention.failed", target: ["retention_run", id], after: { rule, error }, alert: true });
+async function alertOfFailure(
+  tx: Tx,
+  schedule: RetentionSchedule,
+  { id, rule, error }: RetentionRun,
+): Promise<void> {
+  await audit(tx, {
+    tenantId: null,
+    type: "retention.failed",
+    target: ["retention_run", id],
+    after: { rule, error },
+    alert: true,
+  });
   // A command knows no address to link to, and its operator sees the failure.
   if (tx.platform.settings.publicUrl === "") return;
   if (schedule.alertedAt && after(schedule.alertedAt, DAY) > tx.now) return;
@@ -102,7 +120,8 @@ async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun
     const failure: { message?: string; code?: string } = describeFailure(error);
     log.error({ rule: rule.name, failure }, "retention failed");
     run.state = "failed";
-    run.error = failure.message ?? `The database answered with the error ${failure.code ?? "unknown"}.`;
+    run.error =
+      failure.message ?? `The database answered with the error ${failure.code ?? "unknown"}.`;
   }
   run.finishedAt = clock();
   await acrossTenants(presently(call), "retention", (tx) => finish(tx, rule, run));
@@ -110,13 +129,20 @@ async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun
 }
 
 /** Runs a rule at once. Its next run is then counted from this one. */
-export async function runRetention(call: Call, name: string, { dryRun = false }: { dryRun?: boolean } = {}): Promise<RetentionRun> {
+export async function runRetention(
+  call: Call,
+  name: string,
+  { dryRun = false }: { dryRun?: boolean } = {},
+): Promise<RetentionRun> {
   const run = await runRule(call, ruleNamed(name), dryRun ? "dry run" : "now");
   if (run !== null) return run;
-  throw new Refusal("WRONG_STATE", { message: `The rule ${name} is running already. Wait for it to finish.` });
+  throw new Refusal("WRONG_STATE", {
+    message: `The rule ${name} is running already. Wait for it to finish.`,
+  });
 }
 
 export async function runDueRules(call: Call): Promise<void> {
   for (const { rule, dueAt } of await loadSchedules(call))
-    if (dueAt <= call.now && !call.platform.jobs.stopping.aborted) await runRule(call, rule, "when due");
+    if (dueAt <= call.now && !call.platform.jobs.stopping.aborted)
+      await runRule(call, rule, "when due");
 }

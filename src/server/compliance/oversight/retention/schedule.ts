@@ -22,8 +22,16 @@ export async function recordPeriods({ platform, now }: Call): Promise<void> {
   await queryAcrossTenants(platform, "retention", RECORD, { rules: JSON.stringify(rules) });
 }
 
-export async function scheduleOf({ em }: Tx, { name }: Rule, lock = false): Promise<RetentionSchedule> {
-  const schedule = await em.findOne(RetentionSchedule, { name }, lock ? { lockMode: LockMode.PESSIMISTIC_WRITE } : {});
+export async function scheduleOf(
+  { em }: Tx,
+  { name }: Rule,
+  lock = false,
+): Promise<RetentionSchedule> {
+  const schedule = await em.findOne(
+    RetentionSchedule,
+    { name },
+    lock ? { lockMode: LockMode.PESSIMISTIC_WRITE } : {},
+  );
   if (schedule !== null) return schedule;
   const message = "No server has recorded its retention periods yet. Start one first.";
   throw new Refusal("WRONG_STATE", { message });

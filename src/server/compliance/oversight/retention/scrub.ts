@@ -27,7 +27,8 @@ const SURVEY = [
  * here, which is never before the person was made or lost their last role.
  */
 export async function surveyRoles({ platform, now }: Call): Promise<void> {
-  for (const statement of SURVEY) await queryAcrossTenants(platform, "retention", statement, { now });
+  for (const statement of SURVEY)
+    await queryAcrossTenants(platform, "retention", statement, { now });
 }
 
 const DUE = `
@@ -37,7 +38,11 @@ and not exists (select from sign_ins where user_id = u.id and outcome = 'signed_
 and not exists (select from pupils where user_id = u.id and last_signed_in_at >= :cutoff)`;
 
 /** Erasure cannot be undone, so each person is looked at again once their tenant's roles are locked. */
-function scrubOne(call: Call, cutoff: Date, who: { tenantId: string; subjectId: string }): Promise<boolean> {
+function scrubOne(
+  call: Call,
+  cutoff: Date,
+  who: { tenantId: string; subjectId: string },
+): Promise<boolean> {
   return acrossTenants(call, "retention", async (tx) => {
     await lockTenant(tx, who.tenantId);
     const stillDue = await tx.em.execute(

@@ -14,8 +14,17 @@ export interface Sweep {
 }
 
 /** `from` is SQL that may use :cutoff and :now. */
-export async function countOf({ platform, now }: Call, from: string, cutoff: Date): Promise<number> {
-  const [row] = await queryAcrossTenants<{ count: string }>(platform, "retention", `select count(*) from ${from}`, { cutoff, now });
+export async function countOf(
+  { platform, now }: Call,
+  from: string,
+  cutoff: Date,
+): Promise<number> {
+  const [row] = await queryAcrossTenants<{ count: string }>(
+    platform,
+    "retention",
+    `select count(*) from ${from}`,
+    { cutoff, now },
+  );
   return Number(row?.count);
 }
 
@@ -28,6 +37,10 @@ export function rowsOf(table: string, condition: string, name = table): Sweep {
     name,
     count: (call, cutoff) => countOf(call, from, cutoff),
     remove: (call, cutoff) =>
-      acrossTenants(call, "retention", async ({ em, now }) => (await em.execute(statement, { cutoff, now })).length),
+      acrossTenants(
+        call,
+        "retention",
+        async ({ em, now }) => (await em.execute(statement, { cutoff, now })).length,
+      ),
   };
 }
