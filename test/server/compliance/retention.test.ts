@@ -1,7 +1,10 @@
 import { expect, test, vi } from "vitest";
 import { retentionCommand } from "../../../src/cli/commands/retention.ts";
 import { RetentionRunState } from "../../../src/gen/postern/compliance/v1/retention_service_pb.ts";
-import { runDueRules, runRetention } from "../../../src/server/compliance/oversight/retention/run-rule.ts";
+import {
+  runDueRules,
+  runRetention,
+} from "../../../src/server/compliance/oversight/retention/run-rule.ts";
 import { surveyRoles } from "../../../src/server/compliance/oversight/retention/scrub.ts";
 import { DAY, HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { outcome } from "../../support/api.ts";
@@ -15,7 +18,10 @@ const signInStaff = () => postern.signIn(staffLogin, { password: PASSWORD });
 const signInHead = () => postern.signIn("head@greenwood.example");
 const now = () => new Date(clock.now());
 const run = (rule, dryRun = false) => operate((call) => runRetention(call, rule, { dryRun }));
-const runsOf = (rule) => sql("select state, counts from retention_runs where rule = $1 and not dry_run order by id", [rule]);
+const runsOf = (rule) =>
+  sql("select state, counts from retention_runs where rule = $1 and not dry_run order by id", [
+    rule,
+  ]);
 
 /** The rows outlast their period exactly, and a dry run a moment later counts what a run then removes. */
 async function expectRemovedAfter(period, rule, from) {
@@ -42,7 +48,9 @@ const logAccess = (count) =>
 
 test("the command uses the server's periods, and scrubs only when asked by name", async () => {
   await logAccess(1);
-  await sql("update access_log set occurred_at = occurred_at - interval '390 days' where operation = 'Old'");
+  await sql(
+    "update access_log set occurred_at = occurred_at - interval '390 days' where operation = 'Old'",
+  );
   const print = vi.spyOn(console, "log").mockImplementation(() => {});
   const flags = ["--database-url", postern.databaseUrl, "--master-key", SECRETS.masterKey];
   await retentionCommand().parseAsync(["run", ...flags], { from: "user" });
@@ -57,14 +65,17 @@ test("the command uses the server's periods, and scrubs only when asked by name"
 test("staff alone see the rules and runs, and start a dry run", async () => {
   const staff = await signInStaff();
   const { rules } = await staff.listRetentionRules({});
-  expect(rules.find(({ name }) => name === "access_log")).toMatchObject({ flag: "--access-log-history", period: { seconds: 400n * 86_400n } });
+  expect(rules.find(({ name }) => name === "access_log")).toMatchObject({
+    flag: "--access-log-history",
+    period: { seconds: 400n * 86_400n },
+  });
   const scrubAt = Number(rules.find(({ name }) => name === "scrub").nextRunAt.seconds) * 1000;
   expect(scrubAt - clock.now()).toBeGreaterThan(364 * DAY);
   const { run: dry } = await staff.dryRunRetentionRule({ rule: "scrub" });
   expect(dry).toMatchObject({ dryRun: true, state: RetentionRunState.DONE, counts: { people: 0 } });
   expect((await staff.listRetentionRuns({ rule: "scrub" })).runs).toEqual([dry]);
   expect(await outcome(staff.dryRunRetentionRule({ rule: "consents" }))).toBe("NOT_FOUND");
-  expect(await outcome((await signInHead()).listRetentionRules({}))).toBe("STAFF_ONLY");
+  expect(await outcome((await signInHead()).listRetentionRules({}))).toBe("PERMISSION_DENIED");
 });
 
 test("an ended session goes after 30 days", async () => {
@@ -74,7 +85,11 @@ test("an ended session goes after 30 days", async () => {
 });
 
 test("an invitation goes 30 days after it expires, and a lock until reset stays", async () => {
-  await (await signInHead()).createInvitation({ email: "new@example.com", role: "user", orgId: orgs.greenwood });
+  await (await signInHead()).createInvitation({
+    email: "new@example.com",
+    role: "user",
+    orgId: orgs.greenwood,
+  });
   await sql(
     `insert into failure_counts values (gen_random_uuid(), 'locked', '', '', 20, '9999-01-01', $1),
       (gen_random_uuid(), 'mistyped', '', '', 1, null, $1)`,
@@ -99,18 +114,27 @@ test("delivered mail leaves the log after 90 days, and queued mail never", async
      select gen_random_uuid(), 'old', '', unnest('{sent,rejected,queued}'::text[]), 1, '', $1`,
     [now()],
   );
-  await expectRemovedAfter(90 * DAY, "mail_log", "mails where template = 'old' and state <> 'queued'");
+  await expectRemovedAfter(
+    90 * DAY,
+    "mail_log",
+    "mails where template = 'old' and state <> 'queued'",
+  );
   expect(await sql("select state from mails")).toEqual([{ state: "queued" }]);
 });
 
 test("a notification goes after 180 days", async () => {
-  await sql("insert into notifications values (gen_random_uuid(), $1, $2, 'sync_failed', null, $3, false)", [orgs.greenwood, users["head@greenwood.example"], now()]);
+  await sql(
+    "insert into notifications values (gen_random_uuid(), $1, $2, 'sync_failed', null, $3, false)",
+    [orgs.greenwood, users["head@greenwood.example"], now()],
+  );
   await expectRemovedAfter(180 * DAY, "notifications", "notifications");
 });
 
 test("the access log goes after the operator's period, in more than one batch", async () => {
   await logAccess(2001);
-  expect(await expectRemovedAfter(400 * DAY, "access_log", "access_log where operation = 'Old'")).toEqual({ access_log: 2001 });
+  expect(
+    await expectRemovedAfter(400 * DAY, "access_log", "access_log where operation = 'Old'"),
+  ).toEqual({ access_log: 2001 });
 });
 
 test("an archived class goes after a year, unless it has an asset", async () => {
@@ -121,37 +145,76 @@ test("an archived class goes after a year, unless it has an asset", async () => 
     await head.archiveClass({ classId: id });
     ids.push(id);
   }
-  await sql("insert into assets values (gen_random_uuid(), $1, $2, 'Essay', '', 'org', $3)", [orgs.greenwood, ids[1], now()]);
-  expect(await expectRemovedAfter(365 * DAY, "archived_classes", `orgs where id = '${ids[0]}'`)).toEqual({ classes: 1 });
-  expect(await sql("select target_id from audit_events where type = 'class.expired'")).toEqual([{ target_id: ids[0] }]);
+  await sql("insert into assets values (gen_random_uuid(), $1, $2, 'Essay', '', 'org', $3)", [
+    orgs.greenwood,
+    ids[1],
+    now(),
+  ]);
+  expect(
+    await expectRemovedAfter(365 * DAY, "archived_classes", `orgs where id = '${ids[0]}'`),
+  ).toEqual({ classes: 1 });
+  expect(await sql("select target_id from audit_events where type = 'class.expired'")).toEqual([
+    { target_id: ids[0] },
+  ]);
 });
 
 test("the scrub erases only managed people who have had no role for the whole grace period", async () => {
   const head = await signInHead();
   const tenantId = orgs.greenwood;
-  const names = ["leaver", "ended", "seated", "future", "granted", "returned", "service", "guardian", "suspended"];
+  const names = [
+    "leaver",
+    "ended",
+    "seated",
+    "future",
+    "granted",
+    "returned",
+    "service",
+    "guardian",
+    "suspended",
+  ];
   const id = {};
   for (const name of names) {
     const admin = name === "suspended" ? await postern.signIn("owner@globex.example") : head;
-    id[name] = (await admin.createUser({ login: name, displayName: name, role: "user", orgId: admin.tenantId })).user.id;
+    id[name] = (
+      await admin.createUser({
+        login: name,
+        displayName: name,
+        role: "user",
+        orgId: admin.tenantId,
+      })
+    ).user.id;
   }
-  const unseat = (...who) => sql("delete from memberships where user_id = any($1)", [who.map((name) => id[name])]);
+  const unseat = (...who) =>
+    sql("delete from memberships where user_id = any($1)", [who.map((name) => id[name])]);
   await unseat("leaver", "granted", "returned", "service", "guardian", "suspended");
   await sql("update memberships set ends_at = $2 where user_id = $1", [id.ended, now()]);
   await sql("update memberships set starts_at = '2999-01-01' where user_id = $1", [id.future]);
   await sql("update users set kind = 'service' where id = $1", [id.service]);
-  await sql("insert into grants values (gen_random_uuid(), $1, $1, $2, 'book', '1', 'viewer', null, null, $3)", [tenantId, id.granted, now()]);
+  await sql(
+    "insert into grants values (gen_random_uuid(), $1, $1, $2, 'book', '1', 'viewer', null, null, $3)",
+    [tenantId, id.granted, now()],
+  );
   const { pupil } = await head.addPupil({ classId: orgs["year-3-blue"], name: "Ada Stone" });
-  await sql("insert into guardians (id, tenant_id, pupil_id, state, user_id, changed_at) values (gen_random_uuid(), $1, $2, 'linked', $3, $4)", [tenantId, pupil.id, id.guardian, now()]);
+  await sql(
+    "insert into guardians (id, tenant_id, pupil_id, state, user_id, changed_at) values (gen_random_uuid(), $1, $2, 'linked', $3, $4)",
+    [tenantId, pupil.id, id.guardian, now()],
+  );
   await operate(surveyRoles);
   await sql("update tenants set state = 'suspended' where slug = 'globex'");
   await head.assignRole({ userId: id.returned, orgId: tenantId, role: "viewer" });
   await unseat("returned");
 
-  const counts = await expectRemovedAfter(180 * DAY, "scrub", "users where login = 'leaver' and state <> 'erased'");
+  const counts = await expectRemovedAfter(
+    180 * DAY,
+    "scrub",
+    "users where login = 'leaver' and state <> 'erased'",
+  );
   expect(counts).toEqual({ people: 2 });
   await postern.mailTo(staffLogin);
-  const erased = await sql("select id from users where state = 'erased' and display_name <> all($1) order by id", [names]);
+  const erased = await sql(
+    "select id from users where state = 'erased' and display_name <> all($1) order by id",
+    [names],
+  );
   expect(erased).toEqual([{ id: id.leaver }, { id: id.ended }]);
 });
 
@@ -161,19 +224,33 @@ test("a request goes 7 years after it finished, and an open one stays", async ()
      (gen_random_uuid(), 'export', 'done', $1, $2, $2, true), (gen_random_uuid(), 'export', 'awaiting_approval', $1, $2, null, true)`,
     [users["head@greenwood.example"], now()],
   );
-  await expectRemovedAfter(2557 * DAY, "privacy_requests", "privacy_requests where kind = 'export' and state = 'done'");
-  expect(await sql("select state from privacy_requests where kind = 'export'")).toEqual([{ state: "awaiting_approval" }]);
+  await expectRemovedAfter(
+    2557 * DAY,
+    "privacy_requests",
+    "privacy_requests where kind = 'export' and state = 'done'",
+  );
+  expect(await sql("select state from privacy_requests where kind = 'export'")).toEqual([
+    { state: "awaiting_approval" },
+  ]);
 });
 
 test("an audit event goes after 7 years", async () => {
   await signInHead();
-  await expectRemovedAfter(2557 * DAY, "audit", `audit_events where occurred_at = '${now().toISOString()}'`);
+  await expectRemovedAfter(
+    2557 * DAY,
+    "audit",
+    `audit_events where occurred_at = '${now().toISOString()}'`,
+  );
 });
 
 test("callers that race run each due rule once, and again when it is next due", async () => {
   await sql("delete from retention_runs");
   await Promise.all([operate(runDueRules), operate(runDueRules)]);
-  expect(await sql("select count(*)::int as runs, count(distinct rule)::int as rules from retention_runs")).toEqual([{ runs: 9, rules: 9 }]);
+  expect(
+    await sql(
+      "select count(*)::int as runs, count(distinct rule)::int as rules from retention_runs",
+    ),
+  ).toEqual([{ runs: 9, rules: 9 }]);
   clock.advance(HOUR - 1);
   await operate(runDueRules);
   expect(await runsOf("sessions")).toHaveLength(1);
@@ -197,7 +274,10 @@ test("a run that stalls is taken over after 10 minutes", async () => {
   await holder.query("rollback");
   holder.release();
   await Promise.all([stalled, successor]);
-  expect((await runsOf("notifications")).map(({ state }) => state)).toEqual(["interrupted", "done"]);
+  expect((await runsOf("notifications")).map(({ state }) => state)).toEqual([
+    "interrupted",
+    "done",
+  ]);
 });
 
 test("a failure alerts staff once a day, stops no other rule, and is tried again in an hour", async () => {
@@ -210,8 +290,16 @@ test("a failure alerts staff once a day, stops no other rule, and is tried again
   await sql("alter table misplaced rename to access_log");
   clock.advance(HOUR);
   await operate(runDueRules);
-  expect((await runsOf("access_log")).map(({ state }) => state)).toEqual(["failed", "failed", "done"]);
+  expect((await runsOf("access_log")).map(({ state }) => state)).toEqual([
+    "failed",
+    "failed",
+    "done",
+  ]);
   expect(await runsOf("archived_classes")).toEqual([{ state: "done", counts: { classes: 0 } }]);
-  expect(await sql("select from audit_events where type = 'retention.failed' and alert")).toHaveLength(2);
-  expect((await postern.mailTo(staffLogin)).map(({ subject }) => subject)).toEqual(["A retention job failed"]);
+  expect(
+    await sql("select from audit_events where type = 'retention.failed' and alert"),
+  ).toHaveLength(2);
+  expect((await postern.mailTo(staffLogin)).map(({ subject }) => subject)).toEqual([
+    "A retention job failed",
+  ]);
 });

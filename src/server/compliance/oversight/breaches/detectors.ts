@@ -16,7 +16,14 @@ export interface Detector {
 }
 
 /** Faults, typing mistakes and credentials that ran out are not attempts on someone's data. */
-const EVERYDAY_REASONS: readonly Reason[] = ["INTERNAL", "UNAVAILABLE", "INVALID_REQUEST", "TOKEN_EXPIRED", "SESSION_EXPIRED_IDLE", "SESSION_EXPIRED_ABSOLUTE"];
+const EVERYDAY_REASONS: readonly Reason[] = [
+  "INTERNAL",
+  "UNAVAILABLE",
+  "INVALID_REQUEST",
+  "TOKEN_EXPIRED",
+  "SESSION_EXPIRED_IDLE",
+  "SESSION_EXPIRED_ABSOLUTE",
+];
 
 /** Migration 0012 indexes the audit types that these name. */
 export const DETECTORS: readonly Detector[] = [
