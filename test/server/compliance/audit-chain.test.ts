@@ -496,7 +496,7 @@ describe("search and export", () => {
 describeInBrowser("the audit pages", () => {
   const { openAs } = useBrowser(postern);
 
-  test("an owner searches, exports, downloads checkpoints and verifies with them", async () => {
+  test("an owner searches, exports and verifies with checkpoints, and staff read their log", async () => {
     const user = await openAs("owner@acme.example", "/console/audit");
     async function saved(button) {
       const [download] = await Promise.all([
@@ -518,6 +518,9 @@ describeInBrowser("the audit pages", () => {
     await user.press("Verify");
     await user.sees("The log is intact.");
     await user.inspect("audit-integrity");
+    await sql("insert into staff values ($1, now())", [owner.userId]);
+    await user.go("/console/installation-log");
+    await user.row("Test noted").waitFor();
   });
 });
 
