@@ -65,7 +65,7 @@ const MOVE = [
   `delete from join_requests where tenant_id = :from
    and user_id in (select user_id from join_requests where tenant_id = :to)`,
   ...MOVED_TABLES.map((table) => `update ${table} set tenant_id = :to where tenant_id = :from`),
-  "update tenants set state = 'attached' where id = :from",
+  "update tenants set state = 'attached', attached_to = :to where :from in (id, attached_to)",
 ];
 
 export function attachTenant(

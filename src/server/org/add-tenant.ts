@@ -18,7 +18,7 @@ export interface NewTenant {
 /** Makes a tenant with its root org, the built-in roles and an owner. */
 export async function addTenant(tx: Tx, input: NewTenant): Promise<Tenant> {
   const { id = newId(), slug, name, type, ownerId } = input;
-  const tenant: Tenant = { id, slug, name, state: "active", createdAt: tx.now };
+  const tenant: Tenant = { id, slug, name, state: "active", attachedTo: null, createdAt: tx.now };
   await tx.em.insert(Tenant, { ...tenant }).catch((error: unknown) => {
     throw violates(error, "tenants_slug") ? new Refusal("SLUG_TAKEN") : error;
   });

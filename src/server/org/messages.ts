@@ -17,7 +17,12 @@ export const userKinds = mapEnum<UserKind, api.UserKind>(api.UserKind);
 
 const tenantStates = mapEnum<TenantState, pb.TenantState>(pb.TenantState);
 
-export function tenantMessage({ id, slug, name, state }: Omit<Tenant, "createdAt">): pb.Tenant {
+export function tenantMessage({
+  id,
+  slug,
+  name,
+  state,
+}: Omit<Tenant, "createdAt" | "attachedTo">): pb.Tenant {
   return create(pb.TenantSchema, { id, slug, name, state: tenantStates.toProto(state) });
 }
 

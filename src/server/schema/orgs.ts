@@ -13,6 +13,8 @@ export const Tenant = defineEntity({
     slug: p.text().groups(PLAIN),
     name: p.text().groups(PLAIN),
     state: p.text().$type<TenantState>().groups(PLAIN),
+    /** The tenant that now answers for the logs that it left behind. */
+    attachedTo: reference().nullable(),
     createdAt: time(),
   },
 });

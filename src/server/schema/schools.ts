@@ -160,6 +160,8 @@ export const Guardian = defineEntity({
     /** The claim was a link at the pupil's last school. */
     carried: flag(),
     reminded: flag(),
+    /** A digest of the pupil and the address, once an ended guardian has been erased. */
+    barred: p.text().nullable().groups(PLAIN),
     /** The roster source that made the link, and may take it away. */
     source: p.text().nullable().groups(PLAIN),
   },
@@ -168,7 +170,10 @@ export type Guardian = InferEntity<typeof Guardian>;
 declareHolding(Guardian, {
   whose: `${theirs()} or user_id is null and ${atTheirAddress("email")}`,
   erasure: "blanked",
-  blanks: { state: "'ended'" },
+  blanks: {
+    state: "'ended'",
+    barred: "coalesce(case when state = 'ended' then bar_of(pupil_id, email) end, barred)",
+  },
 });
 
 export type NotificationKind =

@@ -103,7 +103,7 @@ export const FailureCount = defineEntity({
 });
 export type FailureCount = InferEntity<typeof FailureCount>;
 declareHolding(FailureCount, {
-  whose: `login_hash in (select json_array_elements_text(:fingerprints))
+  whose: `login_hash in (select json_array_elements_text(:loginHashes))
     and tenant_slug = coalesce((select slug from tenants where id = :homeId), tenant_slug)`,
   erasure: "deleted",
 });

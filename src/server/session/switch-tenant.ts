@@ -14,7 +14,7 @@ import { openSession, sessionCapOf } from "./open-session.ts";
 import { handOver } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
-export type TenantName = Omit<Tenant, "createdAt">;
+export type TenantName = Omit<Tenant, "createdAt" | "attachedTo">;
 
 /** Selects the TenantName of each tenant that a user belongs to. The argument is SQL. */
 export const tenantsOf = (userId: string): string => `

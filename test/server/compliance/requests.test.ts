@@ -149,6 +149,45 @@ describe("erasure", () => {
     expect(await outcome(elm.requestErasure({ subjectId: blue.userId }))).toBe("NOT_FOUND");
   });
 
+  test("a school that a pupil has left cannot follow them, nor erase the record of a visit by staff", async () => {
+    const [{ pupilId }, next] = [await blue.newPupil("Mover"), await postern.newUser("next")];
+    await staff.transferPupilToSchool({ pupilId, schoolId: next.tenantId, reason: "Moved away" });
+    expect(
+      JSON.stringify(
+        await download(postern, oak.head, await oak.head.requestExport({ subjectId: pupilId })),
+      ),
+    ).not.toContain(next.tenantId);
+    const theirs = await next.requestExport({ subjectId: pupilId });
+    await oak.head.requestErasure({ subjectId: pupilId });
+    expect((await download(postern, next, theirs)).postern.users[0].display_name).toBe("Mover");
+    await staff.startImpersonation({ tenantId: next.tenantId, reason: "A support visit" });
+    expect(await outcome(next.requestErasure({ subjectId: staff.userId }))).toBe("NOT_FOUND");
+  });
+
+  test("a guardian who was turned away stays so after deleting their account", async () => {
+    const pupil = await blue.newPupil("Ward");
+    const { guardianId, login, deleteMyAccount } = await newGuardian(postern, blue, pupil);
+    await blue.endGuardian({ guardianId });
+    await deleteMyAccount({ password: PASSWORD, reason });
+    await api.signUp({ email: login, password: PASSWORD });
+    await api.verifyEmail({ token: await postern.tokenFor(login), password: PASSWORD });
+    const anew = await postern.signIn(login, { password: PASSWORD });
+    expect(await outcome(anew.claimChild({ tenant: "oak", username: pupil.card.username }))).toBe(
+      "NOT_FOUND",
+    );
+    await blue.archivePupil({ pupilId: pupil.pupilId });
+  });
+
+  test("a lone owner's tenant goes with their account, and so does what an attached one left behind", async () => {
+    const [joining, lone] = [await postern.newUser("zq-joining"), await postern.newUser("zq-lone")];
+    await joining.createInvitation({ email: "zq-invited@example.com", role: "viewer" });
+    await staff.attachTenant({ tenantId: joining.tenantId, parentOrgId: lone.tenantId });
+    await lone.removeUser({ userId: joining.userId });
+    await lone.deleteMyAccount({ password: PASSWORD, reason });
+    await settle(postern);
+    expect(await rowsHolding(postern, /zq-/)).toEqual([]);
+  });
+
   test("nobody erases someone who holds more than they do", async () => {
     await oak.head.createRole({ name: "officer", actions: ["privacy:manage"] });
     const officer = await postern.newManagedUser(oak.head, "officer");

@@ -71,12 +71,14 @@ async function leaveTenants(tx: SignedInTx): Promise<string[]> {
     caller: { userId },
   } = tx;
   const deleted: string[] = [];
-  for (const { tenantId } of await em.find(
+  const joined = await em.find(
     TenantUser,
     { userId, leftAt: null },
     { orderBy: { tenantId: "asc" } },
-  )) {
-    await lockTenant(tx, tenantId);
+  );
+  for (const { tenantId } of joined) await lockTenant(tx, tenantId);
+  await lockCallersSession(tx);
+  for (const { tenantId } of joined) {
     await audit(tx, { tenantId, type: "user.deleted", target: ["user", userId] });
     const owners = await findOwners(tx, tenantId);
     if (owners.length !== 1 || owners[0]?.id !== userId) continue;
@@ -123,7 +125,6 @@ export async function deleteMyAccount(
   await acrossTenants(unseen, "privacy", async (tx) => {
     const { em, now } = tx;
     const deletedTenants = await leaveTenants(tx);
-    await lockCallersSession(tx);
     const user = await em.findOneOrFail(User, userId, { disableIdentityMap: true });
     await em.insert(DeletionFeedback, {
       id: randomUUID(),

@@ -1,9 +1,10 @@
 import type { Tx } from "../../platform/database.ts";
 import { PREFER_INDEXES } from "../../roster/imports/write-changes.ts";
-import { theirs } from "../../schema/holdings.ts";
-import { Tenant } from "../../schema/orgs.ts";
+import { HOLDINGS, theirs } from "../../schema/holdings.ts";
+import { Org, Tenant } from "../../schema/orgs.ts";
+import { User } from "../../schema/users.ts";
 import { EVENTS_ABOUT_THEM, MADE_BY_THEM } from "./audit-trail.ts";
-import { type Subject, within } from "./subject.ts";
+import { managedBy, OF_TENANT, type Subject, within } from "./subject.ts";
 import { type Table, tablesOf } from "./tables.ts";
 
 /** Blanking goes first, since some of it finds its rows through those that are then deleted. */
@@ -13,7 +14,7 @@ const LOGS = ["access_log"];
 
 /** An event loses where it came from with its actor, and what it changed with whomever that was about. */
 async function eraseAudit({ em }: Tx, subject: Subject): Promise<void> {
-  const reach = subject.tenantId === null ? "" : "and tenant_id = :tenantId";
+  const reach = subject.tenantId === null ? "" : `and ${OF_TENANT}`;
   const mentioned = `mentions <> '{}' and (mentions && :ids::text[]
     or mentions && array(select json_array_elements_text(:fingerprints)) and (:homeId::uuid is null or tenant_id = :homeId))`;
   const statements = [
@@ -21,7 +22,9 @@ async function eraseAudit({ em }: Tx, subject: Subject): Promise<void> {
       select id from audit_events where ${MADE_BY_THEM}
       union all select id from (${EVENTS_ABOUT_THEM}) about where actor_id is null or actor_id in (select id from users where kind = 'system'))`,
     `update audit_details set content = null, mentions = '{}' where content is not null ${reach} and event_id in (
-      select id from (${EVENTS_ABOUT_THEM}) about union all select event_id from audit_details where ${mentioned})`,
+      select id from (${EVENTS_ABOUT_THEM}) about
+      union all select id from audit_events where target_id = any(array(select id from orgs where ${HOLDINGS.get(Org)?.erasedWhere}))
+      union all select event_id from audit_details where ${mentioned})`,
   ];
   for (const statement of statements) await em.execute(statement, subject);
 }
@@ -88,16 +91,8 @@ export async function eraseTenant(tx: Tx, tenantId: string): Promise<void> {
   const { em } = tx;
   await em.execute(PREFER_INDEXES);
   await em.execute("set constraints all deferred");
-  const managed = await em.execute<{ id: string }[]>(
-    "update users set state = 'erased' where managing_tenant_id = ? returning id",
-    [tenantId],
-  );
-  const ids = `{${managed.map(({ id }) => id)}}`;
-  await eraseSubject(
-    tx,
-    { ids, addresses: "[]", fingerprints: "[]", homeId: tenantId, tenantId, account: true },
-    true,
-  );
+  await em.nativeUpdate(User, { managingTenantId: tenantId }, { state: "erased" });
+  await eraseSubject(tx, await managedBy(tx, tenantId), true);
   await em.execute(
     "delete from failure_counts where tenant_slug = (select slug from tenants where id = ?)",
     [tenantId],
@@ -109,8 +104,9 @@ export async function eraseTenant(tx: Tx, tenantId: string): Promise<void> {
       await em.execute(`update ${name} set ${blanking} where tenant_id = ?`, [tenantId]);
   }
   await em.nativeUpdate(Tenant, tenantId, { slug: `deleted-${tenantId}`, name: "Deleted tenant" });
+  for (const { id } of await em.find(Tenant, { attachedTo: tenantId })) await eraseTenant(tx, id);
 }
 
 export async function removeApplications({ em }: Tx, tenantId: string): Promise<void> {
-  await em.execute(`delete from ${APPLICATIONS} where tenant_id = ?`, [tenantId]);
+  await em.execute(`delete from ${APPLICATIONS} where ${OF_TENANT}`, { tenantId });
 }

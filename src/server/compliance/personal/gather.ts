@@ -3,8 +3,9 @@ import type { Tx } from "../../platform/database.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { unseal } from "../../platform/sealing.ts";
 import { Factor } from "../../schema/factors.ts";
+import { theirs } from "../../schema/holdings.ts";
 import { THEIR_EVENTS } from "./audit-trail.ts";
-import { type Subject, within } from "./subject.ts";
+import { managedBy, OF_TENANT, type Subject, within } from "./subject.ts";
 import { type Table, tablesOf } from "./tables.ts";
 
 const BATCH_ROWS = 500;
@@ -34,15 +35,16 @@ export function queriesAbout(platform: Platform, subject: Subject): [kind: strin
           `select to_jsonb(e) as row from (${THEIR_EVENTS}) e where ${within(subject, table, "true")} order by id`,
         ],
       ];
-    // A tenant sees the name and the address of each of its members.
-    const where = name === "users" ? table.whose : within(subject, table, table.whose);
+    // A tenant sees the accounts of its present members, and cannot follow one who has left.
+    const asMember = `id in (select user_id from tenant_users where ${theirs()} and tenant_id = :tenantId and left_at is null)`;
+    const where = within(subject, table, table.whose) ?? (name === "users" ? asMember : undefined);
     return where === undefined || LEFT_OUT.includes(name) ? [] : [[name, rowsOf(table, where)]];
   });
 }
 
 const TENANTS_EVENTS = `
 select to_jsonb(e) || jsonb_build_object('origin', origin::jsonb - 'salt', 'content', content::jsonb - 'salt') as row
-from audit_events e left join audit_details on event_id = id where e.tenant_id = :tenantId order by id`;
+from audit_events e left join audit_details on event_id = id where e.${OF_TENANT} order by id`;
 
 function queriesOfTenant(platform: Platform): [kind: string, sql: string][] {
   const special: Readonly<Record<string, string>> = {
@@ -51,7 +53,7 @@ function queriesOfTenant(platform: Platform): [kind: string, sql: string][] {
       "id in (select user_id from tenant_users where tenant_id = :tenantId and left_at is null)",
   };
   return tablesOf(platform).flatMap((table): [string, string][] => {
-    const where = special[table.name] ?? (table.hasTenant ? "tenant_id = :tenantId" : table.whose);
+    const where = special[table.name] ?? (table.hasTenant ? OF_TENANT : table.whose);
     if (where === undefined || LEFT_OUT.includes(table.name)) return [];
     return [[table.name, table.name === "audit_events" ? TENANTS_EVENTS : rowsOf(table, where)]];
   });
@@ -110,17 +112,10 @@ export function gatherSubject(tx: Tx, subject: Subject): AsyncGenerator<string> 
 }
 
 export async function* gatherTenant(tx: Tx, tenantId: string): AsyncGenerator<string> {
-  const managed = await tx.em.execute<{ id: string }[]>(
-    "select id from users where managing_tenant_id = ?",
-    [tenantId],
+  yield* stream(
+    tx,
+    queriesOfTenant(tx.platform),
+    await managedBy(tx, tenantId),
+    async (text) => text,
   );
-  const subject = {
-    ids: `{${managed.map(({ id }) => id)}}`,
-    addresses: "[]",
-    fingerprints: "[]",
-    homeId: tenantId,
-    tenantId,
-    account: true,
-  };
-  yield* stream(tx, queriesOfTenant(tx.platform), subject, async (text) => text);
 }

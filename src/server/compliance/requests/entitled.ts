@@ -11,6 +11,11 @@ import { User } from "../../schema/users.ts";
 
 const ACTION = "privacy:manage";
 
+/** A visit by staff leaves a row too, and the record of that is not the tenant's to erase. */
+const EVER_JOINED = `
+select from tenant_users where tenant_id = :tenantId and user_id = :subjectId and not (
+  left_at is not distinct from joined_at and exists (select from impersonations where tenant_id = :tenantId and staff_id = :subjectId))`;
+
 /** How the caller stands to the person that they ask about, and the tenant that answers for the request. */
 export interface Entitled {
   readonly as: "subject" | "guardian" | "controller";
@@ -51,7 +56,7 @@ export async function entitledTo(tx: SignedInTx, askedId: string): Promise<Entit
   const controls = own && holds(own.roles, ACTION, own.defined);
   if (
     controls &&
-    (await em.count(TenantUser, { tenantId: caller.tenantId, userId: subjectId })) > 0
+    (await em.execute(EVER_JOINED, { tenantId: caller.tenantId, subjectId })).length > 0
   )
     return { as: "controller", subjectId, tenantId: caller.tenantId };
   const tenantId = await schoolOfChild(tx, subjectId);

@@ -1,6 +1,6 @@
 import { NIL } from "uuid";
 import type * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
-import { findOwners } from "../../org/memberships.ts";
+import { findOwners, survivorOf } from "../../org/memberships.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
@@ -55,7 +55,12 @@ export function approveErasure(
   return acrossTenants(call, "privacy", async (tx) => {
     const own = inOwnTenant(tx);
     const request = await lockAwaiting(own, privacyRequestId);
-    await assertMayErase(own, request.subjectId ?? NIL);
+    request.subjectId = await survivorOf(tx, request.subjectId ?? NIL);
+    if ((await tx.em.count(User, { id: request.subjectId, managingTenantId: own.tenantId })) === 0)
+      throw new Refusal("WRONG_STATE", {
+        message: "The pupil has changed school. Decline this, and tell the requester to ask there.",
+      });
+    await assertMayErase(own, request.subjectId);
     await auditRequest(tx, request, "approved");
     await startErasure(tx, request);
     return replyWith(tx, request);

@@ -3,32 +3,38 @@ import { transition } from "../../identity/user-states.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import type { Tx } from "../../platform/database.ts";
 import { Grant, Membership, Tenant, TenantUser } from "../../schema/orgs.ts";
-import type { PrivacyRequest } from "../../schema/privacy.ts";
+import { PrivacyRequest } from "../../schema/privacy.ts";
 import { ApiKey } from "../../schema/sessions.ts";
 import { closeSessions, endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { openRequest, startRequest } from "./open-request.ts";
 
-/** No copy of the person's data waits for download once they are to be erased. */
+/** The exports that may hold what is to be erased. With no `:tenantId` that is in every tenant, and with no `:subjectId` it is everyone. */
+const AFFECTED = `
+select id from privacy_requests where (finished_at is null or download_until is not null)
+  and (:tenantId::uuid is null or tenant_id = :tenantId)
+  and (kind = 'export' and subject_id = coalesce(:subjectId, subject_id) or kind = 'tenant_export' and (
+    :subjectId::uuid is null or tenant_id in (select tenant_id from tenant_users where user_id = :subjectId)))`;
+
+const RESTARTS = "kind = 'tenant_export' and finished_at is null and :subjectId::uuid is not null";
+
+/** No copy waits for download. A tenant's export that is under way starts again, and the others end. */
+const DROP_EXPORTS = [
+  `${AFFECTED} for update`,
+  `delete from export_parts where request_id in (${AFFECTED})`,
+  `update privacy_steps set done_at = null, next_attempt_at = :now::timestamptz + interval '10 minutes'
+    where request_id in (${AFFECTED} and ${RESTARTS})`,
+  `delete from privacy_steps where done_at is null and request_id in (${AFFECTED} and not (${RESTARTS}))`,
+  `update privacy_requests set download_until = null, finished_at = coalesce(finished_at, :now),
+    state = case when finished_at is null then 'cancelled' else state end where id in (${AFFECTED} and not (${RESTARTS}))`,
+];
+
 async function dropExports(
   { em, now }: Tx,
   subjectId: string | null,
   tenantId: string | null,
 ): Promise<void> {
-  await em.execute(
-    `with dropped as (
-      update privacy_requests set download_until = null, finished_at = coalesce(finished_at, :now),
-        state = case when finished_at is null then 'cancelled' else state end
-      where (finished_at is null or download_until is not null) and (
-        kind = 'export' and (subject_id = :subjectId or :subjectId::uuid is null and tenant_id = :tenantId)
-        or kind = 'tenant_export' and (tenant_id = :tenantId and :subjectId::uuid is null
-          or finished_at is not null and tenant_id in (
-            select tenant_id from tenant_users where user_id = :subjectId and (:tenantId::uuid is null or tenant_id = :tenantId))))
-      returning id),
-    stopped as (delete from privacy_steps where request_id in (table dropped) and done_at is null)
-    delete from export_parts where request_id in (table dropped)`,
-    { subjectId, tenantId, now },
-  );
+  for (const statement of DROP_EXPORTS) await em.execute(statement, { subjectId, tenantId, now });
 }
 
 /** Ends the subject's access in this transaction, so that it holds once the call returns. The rest is a job. */
@@ -38,16 +44,18 @@ export async function startErasure(tx: Tx, request: PrivacyRequest): Promise<voi
   const userId = request.subjectId ?? NIL;
   if (request.state !== "awaiting_approval") return;
   const user = await lockUser(tx, userId);
-  if (tenantId === null || tenantId === user.managingTenantId) {
+  const whole = tenantId === null || tenantId === user.managingTenantId;
+  if (whole) {
     await transition(tx, user, tenantId === null ? "deleted" : "erased");
   } else {
     await endSessions(tx, { userId, tenantId }, "left_tenant");
-    await em.nativeDelete(Membership, { userId, tenantId });
+    // Ended and not deleted, since the next step finds a family's address through them.
+    await em.nativeUpdate(Membership, { userId, tenantId }, { endsAt: new Date(0) });
     await em.nativeDelete(Grant, { userId, tenantId });
     await em.nativeDelete(ApiKey, { userId, tenantId });
     await em.nativeUpdate(TenantUser, { userId, tenantId, leftAt: null }, { leftAt: now });
   }
-  await dropExports(tx, userId, tenantId);
+  await dropExports(tx, userId, whole ? null : tenantId);
   await startRequest(
     tx,
     request,
@@ -87,5 +95,10 @@ export async function startTenantDeletion(
   await tx.em.nativeUpdate(TenantUser, { tenantId, leftAt: null }, { leftAt: tx.now });
   await dropExports(tx, null, tenantId);
   await startRequest(tx, request, ["end_access"]);
+  await tx.em.nativeUpdate(
+    PrivacyRequest,
+    { tenantId, state: "awaiting_approval" },
+    { state: "cancelled", finishedAt: tx.now },
+  );
   return request;
 }

@@ -106,7 +106,7 @@ async function withChild<T>(
   return acrossTenants(call, "guardian", async (tx) => {
     const user = await guardiansAccount(tx, call.caller.userId);
     const [child] = await tx.em.execute<ChildRow[]>(
-      `select ${CHILD} where t.slug = :slug and u.login in (:spellings) and u.state <> 'archived' and not exists (
+      `select ${CHILD} where t.slug = :slug and u.login in (:spellings) and u.state <> 'archived' and not is_barred(u.id, :email) and not exists (
         select from guardians g where g.pupil_id = u.id and (g.user_id = :userId or g.email = :email) and (g.state = 'ended' or g.carried))`,
       {
         slug: normaliseLogin(tenant),

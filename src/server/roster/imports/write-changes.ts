@@ -98,12 +98,13 @@ const STATEMENTS = {
   addGuardians: [
     "id uuid, pupil_id uuid, user_id uuid, name text, email text",
     `insert into guardians (id, tenant_id, pupil_id, state, user_id, name, email, source, changed_at)
-    select id, :tenantId, pupil_id, 'linked', user_id, name, email, :source, :now from given`,
+    select id, :tenantId, pupil_id, case when is_barred(pupil_id, email) then 'ended' else 'linked' end, user_id, name, email, :source, :now from given`,
   ],
   addGrants: [
     "id uuid, pupil_id text, user_id uuid",
     `insert into grants (id, tenant_id, org_id, user_id, resource_type, resource_id, role, created_at)
-    select id, :tenantId, :tenantId, user_id, '${PUPIL}', pupil_id, 'guardian', :now from given`,
+    select id, :tenantId, :tenantId, user_id, '${PUPIL}', pupil_id, 'guardian', :now from given
+    where (select state from guardians where guardians.id = given.id) = 'linked'`,
   ],
   putDemographics: [
     "id uuid, facts jsonb",

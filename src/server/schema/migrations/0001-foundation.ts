@@ -53,8 +53,10 @@ create table tenants (
   slug text not null constraint tenants_slug unique,
   name text not null,
   state text not null,
+  attached_to uuid references tenants,
   created_at timestamptz not null
 );
+create index on tenants (attached_to) where attached_to is not null;
 call isolate('tenants', 'id = current_tenant_id()');
 
 create table orgs (

@@ -60,6 +60,13 @@ create index on access_log (impersonator_id) where impersonator_id is not null;
 create index on sessions (impersonator_id) where impersonator_id is not null;
 create index on invitations (email);
 create index on guardians (email);
+
+-- When someone whom a school turned away is erased, this digest is all that is kept of their address.
+alter table guardians add barred text;
+create function bar_of(pupil uuid, email text) returns text language sql immutable
+  return encode(sha256(convert_to(pupil || email, 'UTF8')), 'base64');
+create function is_barred(pupil uuid, email text) returns boolean language sql stable
+  return exists (select from guardians where pupil_id = pupil and barred = bar_of(pupil, is_barred.email));
 `;
 
 export class Privacy extends Migration {

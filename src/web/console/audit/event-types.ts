@@ -3,6 +3,7 @@ const EVENTS = {
   access_token: "revoked",
   anomaly: "country_jump other_tenant",
   api_key: "created revoked",
+  application: "created updated deleted secret_rotated tested replayed failing",
   asset: "created updated deleted",
   branding: "updated",
   class: "created updated reassigned archived",

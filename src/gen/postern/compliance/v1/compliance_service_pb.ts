@@ -961,7 +961,7 @@ export const PrivacyRequestState = {
   DECLINED: 4,
 
   /**
-   * An export whose subject was erased first.
+   * Its subject or its tenant was erased first.
    *
    * @generated from enum value: PRIVACY_REQUEST_STATE_CANCELLED = 5;
    */
