@@ -12,7 +12,7 @@ routes:
   - path: /me
     methods: [GET]
     access: session
-    principals: [user, impersonation, api_key, service]
+    principals: [user, impersonation, acting_parent, api_key, service]
 
   - path: /vault
     methods: [GET]

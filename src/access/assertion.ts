@@ -17,6 +17,6 @@ export interface AssertionClaims {
   readonly tier: string;
   /** A key's scopes, with spaces between. */
   readonly scope?: string | undefined;
-  /** The member of staff who is acting as the user, as in RFC 8693. */
-  readonly act?: { readonly sub: string } | undefined;
+  /** Who is acting as the user, as in RFC 8693: a member of staff, unless it says a parent. */
+  readonly act?: { readonly sub: string; readonly parent?: true } | undefined;
 }

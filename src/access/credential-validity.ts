@@ -10,6 +10,10 @@ export interface CredentialFacts {
   readonly userActive: boolean;
   /** True for a session in no tenant. */
   readonly tenantActive: boolean;
+  /** The user needs no parent's consent, or has it. */
+  readonly consentSettled: boolean;
+  /** No parent is acting for a child, or one is and still may. */
+  readonly childContextStands: boolean;
   readonly passwordSettled: boolean;
   readonly hold: Hold;
   readonly idleExpiresAt: number;
@@ -19,7 +23,9 @@ export interface CredentialFacts {
 
 /** Whether a credential of this kind is a row of sessions, and not of API keys. */
 export function isSession(kind: CredentialKind): boolean {
-  return kind === CredentialKind.SESSION || isByStaff(kind);
+  return (
+    kind === CredentialKind.SESSION || kind === CredentialKind.ACTING_PARENT || isByStaff(kind)
+  );
 }
 
 export function isByStaff(kind: CredentialKind): boolean {
@@ -39,6 +45,8 @@ export function credentialRefusal(facts: CredentialFacts, now: number): Reason |
   if (now >= facts.absoluteExpiresAt)
     return session ? "SESSION_EXPIRED_ABSOLUTE" : "API_KEY_EXPIRED";
   if (now >= facts.idleExpiresAt) return "SESSION_EXPIRED_IDLE";
+  if (!facts.childContextStands) return "CHILD_CONTEXT_INVALID";
+  if (!facts.consentSettled) return "PARENTAL_CONSENT_REQUIRED";
   if (!facts.passwordSettled) return "PASSWORD_CHANGE_REQUIRED";
   if (facts.hold === Hold.UNSPECIFIED || facts.hold === Hold.READ_ONLY) return undefined;
   return facts.hold === Hold.SECOND_FACTOR ? "SECOND_FACTOR_REQUIRED" : "SESSION_IN_DOUBT";

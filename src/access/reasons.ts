@@ -241,4 +241,25 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
     Code.FailedPrecondition,
     "That address could not be used. Check it, or ask the operator.",
   ],
+
+  CONSENT_REQUIRED: [
+    Code.PermissionDenied,
+    "This needs a consent that has not been given. Give it in your account, or ask a parent to.",
+  ],
+  PARENTAL_CONSENT_REQUIRED: [
+    Code.Unauthenticated,
+    "A parent has to agree before this account can be used. Ask your parent or guardian.",
+  ],
+  CHILD_CONTEXT_INVALID: [
+    Code.Unauthenticated,
+    "You can no longer act for this child. Sign in as yourself.",
+  ],
+  NOT_YOURS_TO_DECIDE: [
+    Code.PermissionDenied,
+    "Adults decide for themselves, and a guardian decides for a child. Ask them.",
+  ],
+  BASIS_NOT_PARENTAL: [
+    Code.FailedPrecondition,
+    "This tenant does not rely on parental consent. Ask the school.",
+  ],
 };

@@ -171,14 +171,16 @@ function anonymous(request: ProxiedRequest, route: Route): Decision {
   return { reason: undefined, headers, route, principal: undefined };
 }
 
-/** On an optional rule, whoever cannot be vouched for goes on as nobody. */
+/** On an optional rule, whoever cannot be vouched for goes on as nobody. An acting parent must be told. */
 function refuse(
   request: ProxiedRequest,
   route: Route,
   reason: Reason,
   principal?: Principal,
 ): Decision {
-  return route.access === "optional" ? anonymous(request, route) : denial(reason, route, principal);
+  return route.access === "optional" && reason !== "CHILD_CONTEXT_INVALID"
+    ? anonymous(request, route)
+    : denial(reason, route, principal);
 }
 
 function assertionFor({ route, org }: RouteMatch): AssertionRequest | undefined {

@@ -21,6 +21,7 @@ export const IDENTITY_HEADERS = [
   "session",
   "key",
   "impersonator",
+  "acting-parent",
   "tenant",
   "org",
   "roles",
@@ -40,6 +41,7 @@ export interface Permit {
 function kindOf({ kind, service }: Principal): PrincipalKind | undefined {
   if (kind === CredentialKind.SESSION) return "user";
   if (kind === CredentialKind.IMPERSONATION) return "impersonation";
+  if (kind === CredentialKind.ACTING_PARENT) return "acting_parent";
   if (kind !== CredentialKind.API_KEY && kind !== CredentialKind.SERVICE_TOKEN) return undefined;
   return service ? "service" : "api_key";
 }
@@ -66,6 +68,8 @@ export function permit(
       return "PERMISSION_DENIED";
     if (kind === "impersonation" && isAdministrator(principal, tree.roles, now))
       return "IMPERSONATION_NOT_ALLOWED";
+    if (kind === "acting_parent" && isAdministrator(principal, tree.roles, now))
+      return "CHILD_CONTEXT_INVALID";
     if (
       kind === "service" &&
       !isCoveredBy(principal, principal.makerHeld, tree.orgs, tree.roles, now)
@@ -87,10 +91,13 @@ export function permit(
   }
   const tier = bestEntitlement(principal.tiers, now)?.tier ?? "free";
   if (route.tier !== undefined && rankOf(tier) < rankOf(route.tier)) return "TIER_TOO_LOW";
+  if (route.consent !== undefined && !principal.consents.includes(route.consent))
+    return "CONSENT_REQUIRED";
   // Last, so that nobody steps up only to be denied.
   const { stepUp } = route;
+  if (stepUp && kind !== "user") return "CREDENTIAL_NOT_ACCEPTED";
   if (stepUp && !provedWithin(principal.proofs, stepUp.factors, stepUp.withinMs, now))
-    return kind === "user" ? "STEP_UP_REQUIRED" : "CREDENTIAL_NOT_ACCEPTED";
+    return "STEP_UP_REQUIRED";
   return { orgId, roles, tier };
 }
 
@@ -111,7 +118,9 @@ export function identityHeaders(principal: Principal, { orgId, roles, tier }: Pe
     ["x-postern-user", principal.userId],
     [isSession(principal.kind) ? "x-postern-session" : "x-postern-key", principal.credentialId],
   ];
-  if (principal.impersonatorId !== "")
+  if (principal.kind === CredentialKind.ACTING_PARENT)
+    headers.push(["x-postern-acting-parent", principal.impersonatorId]);
+  else if (principal.impersonatorId !== "")
     headers.push(["x-postern-impersonator", principal.impersonatorId]);
   if (principal.tenantId !== "") headers.push(["x-postern-tenant", principal.tenantId]);
   if (orgId !== undefined) headers.push(["x-postern-org", orgId]);

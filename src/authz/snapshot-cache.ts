@@ -26,10 +26,16 @@ const TREE_BYTES = 2000;
 const ITEM_BYTES = 150;
 
 function sizeOf(
-  { held, makerHeld, grants, scopes, tiers, dependsOn }: Principal,
+  { held, makerHeld, grants, scopes, tiers, dependsOn, consents }: Principal,
   credential: string,
 ): number {
-  const items = held.length + makerHeld.length + scopes.length + tiers.length + dependsOn.length;
+  const items =
+    held.length +
+    makerHeld.length +
+    scopes.length +
+    tiers.length +
+    dependsOn.length +
+    consents.length;
   return grants.reduce(
     (sum, { resourceId }) => sum + 2 * (ITEM_BYTES + resourceId.length),
     PRINCIPAL_BYTES + credential.length + items * ITEM_BYTES,

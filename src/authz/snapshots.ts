@@ -22,7 +22,9 @@ export interface Principal extends CredentialFacts, Holdings {
   /** Empty unless a signed token was presented. */
   readonly keyId: string;
   readonly tokenExpiresAt: number;
+  /** A member of staff, or an acting parent. */
   readonly impersonatorId: string;
+  readonly consents: readonly string[];
   readonly activeOrgId: string;
   readonly service: boolean;
   readonly makerHeld: readonly HeldRole[];
@@ -107,6 +109,9 @@ export function readPrincipal(
     tokenStands: credential.tokenStands,
     userActive: credential.userActive,
     tenantActive: credential.tenantActive,
+    consentSettled: credential.consentSettled,
+    childContextStands: credential.childContextStands,
+    consents: listOf(credential.consents, shared),
     passwordSettled: credential.passwordSettled,
     idleExpiresAt: deadline(credential.idleExpiresAt),
     absoluteExpiresAt: deadline(credential.absoluteExpiresAt),

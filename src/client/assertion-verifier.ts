@@ -38,7 +38,7 @@ interface Claims {
   readonly roles: readonly string[];
   readonly tier: TierName;
   readonly scope?: string;
-  readonly act?: { readonly sub: string };
+  readonly act?: { readonly sub: string; readonly parent?: boolean };
 }
 
 /** Make one and keep it: it caches the server's public keys. */
@@ -74,7 +74,8 @@ export function createAssertionVerifier(options: AssertionVerifierOptions): Asse
       orgId: payload.org,
       roles: payload.roles,
       tier: payload.tier,
-      impersonatorId: payload.act?.sub,
+      impersonatorId: payload.act?.parent ? undefined : payload.act?.sub,
+      actingParentId: payload.act?.parent ? payload.act.sub : undefined,
       scopes: payload.scope?.split(" "),
     };
   };

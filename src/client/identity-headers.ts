@@ -56,6 +56,7 @@ export function readIdentity(headers: RequestHeaders): HeaderIdentity | undefine
     roles: read("roles", UP_TO_32_NAMES)?.split(",") ?? [],
     tier: (read("tier", NAME) ?? "free") as TierName,
     impersonatorId: read("impersonator", ID),
+    actingParentId: read("acting-parent", ID),
     stale: read("stale", /^true$/) !== undefined,
   };
 }

@@ -16,6 +16,8 @@ export interface Identity {
   readonly tier: TierName;
   /** The member of staff who is acting as the user. */
   readonly impersonatorId: string | undefined;
+  /** The parent who is acting for the user, their child. */
+  readonly actingParentId: string | undefined;
 }
 
 /** KEYS_UNAVAILABLE says nothing about the caller: answer it with 503, and the others with 401. */

@@ -29,6 +29,9 @@ describeInBrowser("schools, in a browser", () => {
       "School name": "Elm Primary",
       "Classes for each pupil": "One at a time",
     });
+    await user.sees("The operator has published no processing agreement");
+    await user.page.goto(new URL("?step=class", user.page.url()).href);
+    await user.submit("Accept", { "I have read it, and may accept it for my organisation": true });
     await user.sees("Your first class");
     await user.submit("Create class", { "Class name": "Otters", Year: "Year 3" });
 
@@ -211,5 +214,34 @@ describeInBrowser("schools, in a browser", () => {
     await user.press("Change teachers");
     await user.confirm("Save", { "Add a teacher": red.login });
     expect((await red.getClass({ classId: blue.classId })).class.teachers).toHaveLength(2);
+  });
+
+  test("a parent adds a child, consents by the mailed link, and acts for them", async () => {
+    const owner = await postern.newUser("birch");
+    const user = await openAs(owner.login, "/console/consent", PASSWORD);
+    await user.press("Change the basis");
+    await user.confirm("Save", { Basis: "Parental consent" });
+    await user.sees("The basis is parental consent.");
+    await user.inspect("consent");
+
+    await user.go("/account/household");
+    await user.press("Add a child");
+    await user.confirm("Add child", { "Child's name": "Ivy" });
+    await user.row("Ivy").getByText("Pending").waitFor();
+    await user.go(`/parental-consent#token=${await postern.tokenFor(owner.login)}`);
+    await user.press("I am the parent or guardian, and I consent");
+    await user.sees("Your consent is recorded.");
+    await user.follow("Go to your household");
+    await user.press("Act for child");
+    await user.inspect("household");
+    await user.press("Start");
+    await user.isOn("You are acting for Ivy");
+    await user.press("Back to my account");
+    await user.isOn("Your household");
+
+    await user.follow("Your consents");
+    await user.press("Give consent", user.row("Sending news"));
+    await user.confirm("Give consent");
+    await user.row("Sending news").getByText("Given", { exact: true }).waitFor();
   });
 });

@@ -9,7 +9,7 @@ export interface Mistake {
   readonly message: string;
 }
 
-const NEEDS = ["action", "scope", "tier", "principals", "tenant", "step_up"] as const;
+const NEEDS = ["action", "scope", "tier", "consent", "principals", "tenant", "step_up"] as const;
 
 const UNIT_MS: Readonly<Record<string, number>> = {
   s: 1000,
@@ -47,7 +47,7 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
   const template = path === undefined ? undefined : compileTemplate(path);
   if (typeof template === "string") return { path: ["path"], message: `path ${template}` };
 
-  const { name, action, scope, tier, tenant, assertion, resource } = rule;
+  const { name, action, scope, tier, consent, tenant, assertion, resource } = rule;
   const org =
     rule.org === "active" ? rule.org : action && sourceOf(rule.org ?? "path.org", template);
   if (rule.org && !org)
@@ -72,10 +72,12 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
     resource: resource && id && { type: resource.type, id },
     scope,
     tier,
+    consent,
     tenant,
     // Without an action or a scope, a rule says nothing that a key's scopes could be held against.
     principals: new Set(
-      rule.principals ?? (action || scope ? PRINCIPALS : (["user", "impersonation"] as const)),
+      rule.principals ??
+        (action || scope ? PRINCIPALS : (["user", "impersonation", "acting_parent"] as const)),
     ),
     stepUp: rule.step_up && {
       withinMs:

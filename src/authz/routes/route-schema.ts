@@ -59,8 +59,11 @@ const RuleSchema = z
       tier: z
         .enum(TIERS, `must be one of ${TIERS.join(", ")}`)
         .describe("The lowest tier that passes."),
+      consent: text(NAME_PATTERN, "must be a purpose, such as audio_recording").describe(
+        "Consent for this purpose stands for the user, in their tenant.",
+      ),
       principals: listOf(z.enum(PRINCIPALS, `must hold some of ${PRINCIPALS.join(", ")}`)).describe(
-        "All with an action or a scope. Otherwise user and impersonation.",
+        "All with an action or a scope. Otherwise user, impersonation and acting_parent.",
       ),
       tenant: text(/^[a-z0-9-]{1,63}$/, "must be a tenant's slug or id").describe(
         "Only this tenant's callers pass. Anyone can make a tenant and be its owner.",

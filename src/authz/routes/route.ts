@@ -7,7 +7,7 @@ export type Segment =
 /** Where in a request a value is: at a segment's index, or in a header. */
 export type Source = { readonly index: number } | { readonly header: string };
 
-export const PRINCIPALS = ["user", "impersonation", "api_key", "service"] as const;
+export const PRINCIPALS = ["user", "impersonation", "acting_parent", "api_key", "service"] as const;
 export type PrincipalKind = (typeof PRINCIPALS)[number];
 
 export interface Template {
@@ -36,6 +36,8 @@ export interface Route {
   readonly resource: { readonly type: string; readonly id: Source } | undefined;
   readonly scope: string | undefined;
   readonly tier: string | undefined;
+  /** A purpose. */
+  readonly consent: string | undefined;
   readonly tenant: string | undefined;
   readonly principals: ReadonlySet<PrincipalKind>;
   readonly stepUp:

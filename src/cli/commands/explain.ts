@@ -1,4 +1,4 @@
-import { toJson } from "@bufbuild/protobuf";
+import { create, toJson } from "@bufbuild/protobuf";
 import { Command, Option } from "commander";
 import { ACTIVE_ORG } from "../../access/assertion.ts";
 import { isId } from "../../access/ids.ts";
@@ -14,7 +14,9 @@ interface Flags extends RemoteFlags {
 }
 
 interface Asked {
-  readonly action: string;
+  /** Undefined for a rule that asks only for a consent. */
+  readonly action: string | undefined;
+  readonly consent?: string | undefined;
   readonly org: string | undefined;
   readonly resource?: { type: string; id: string };
 }
@@ -34,30 +36,32 @@ export function explainCommand(): Command {
 
 async function explain(user: string, words: string[], flags: Flags): Promise<void> {
   const [first = "", path] = words.join(" ").split(/\s+/);
-  const asked =
+  const asked: Asked | string =
     path === undefined ? { action: first, org: flags.org } : await askedBy(first, path, flags);
   if (typeof asked === "string") {
     console.log(asked);
     return;
   }
   const { withApi } = await import("../remote/connect.ts");
-  const { action, org, resource } = asked;
-  const answer = await withApi(flags, (api) =>
-    api.access.explain({
-      action,
-      resource,
-      ...(isId(user) ? { userId: user } : { userLogin: user }),
-      ...(isId(org) ? { orgId: org } : { orgSlug: org }),
-    }),
-  );
-  const lines = [
-    `${answer.allowed ? "Allowed" : "Denied"}. ${answer.summary}`,
-    `Path: ${answer.path.map(({ slug }) => slug).join(" → ")}`,
-  ];
-  if (!answer.allowed) {
-    process.exitCode = 2;
+  const { action, org, resource, consent: purpose } = asked;
+  const who = isId(user) ? { userId: user } : { userLogin: user };
+  const where = isId(org) ? { orgId: org } : { orgSlug: org };
+  const { onAction, onConsent } = await withApi(flags, async (api) => ({
+    onAction: action && (await api.access.explain({ action, resource, ...who, ...where })),
+    onConsent: purpose && (await api.consent.checkConsent({ purpose, ...who })),
+  }));
+  const answer = onAction || create(ExplainResponseSchema, { allowed: true });
+  const lines = onAction ? [`Path: ${answer.path.map(({ slug }) => slug).join(" → ")}`] : [];
+  if (!answer.allowed)
     lines.push(`Roles that hold ${action}: ${answer.rolesWithAction.join(", ")}`);
+  if (onConsent) {
+    const state = onConsent.granted ? "stands" : "has not been given, or was withdrawn";
+    answer.allowed &&= onConsent.granted;
+    answer.summary =
+      `${answer.summary} The rule needs consent for ${purpose}, which ${state}.`.trim();
   }
+  if (!answer.allowed) process.exitCode = 2;
+  lines.unshift(`${answer.allowed ? "Allowed" : "Denied"}. ${answer.summary}`);
   print({ json: toJson(ExplainResponseSchema, answer), lines }, flags.json);
 }
 
@@ -72,9 +76,9 @@ async function askedBy(method: string, path: string, flags: Flags): Promise<Aske
     return `Denied. The request meets no rule (${match}).`;
   }
   const { route, org, resource } = match;
-  if (route.action === undefined)
+  if (route.action === undefined && route.consent === undefined)
     return `The rule on line ${route.line} asks for no action. Its access is ${route.access}.`;
   if ((org === "" || org === ACTIVE_ORG) && flags.org === undefined)
     throw new Error("The rule does not take its org from the path. Give --org.");
-  return { action: route.action, org: flags.org ?? org, resource };
+  return { action: route.action, consent: route.consent, org: flags.org ?? org, resource };
 }

@@ -12,14 +12,14 @@ async function asOperator<T>(call: Call, work: (tx: Tx) => Promise<T>): Promise<
 
 export function operatorTokensCommand(): Command {
   return new Command("operator-tokens")
-    .description("issue the tokens of sidecars and billing systems")
+    .description("issue the tokens of sidecars, billing systems and consent verifiers")
     .addCommand(
       operatorCommand(
         "create <kind>",
-        "print a new sidecar or billing token, once",
+        "print a new sidecar, billing or consent_verifier token, once",
         async (call, kind) => {
-          if (kind !== "sidecar" && kind !== "billing")
-            throw new Error("The kinds are: sidecar, billing.");
+          if (kind !== "sidecar" && kind !== "billing" && kind !== "consent_verifier")
+            throw new Error("The kinds are: sidecar, billing, consent_verifier.");
           const { issueOperatorToken } = await tokens();
           return asOperator(call, (tx) => issueOperatorToken(tx, kind));
         },

@@ -53,7 +53,7 @@ async function checkRoutes(
     return;
   }
   const { route, org, resource } = match;
-  const { access, action, scope, tier, tenant, assertion } = route;
+  const { access, action, scope, tier, consent, tenant, assertion } = route;
   const principals = access === "public" ? undefined : [...route.principals].join(", ");
   const shown = {
     access,
@@ -62,6 +62,7 @@ async function checkRoutes(
     resource: resource && `${resource.type} ${resource.id}`,
     scope,
     tier,
+    consent,
     tenant,
     principals,
     assertion,

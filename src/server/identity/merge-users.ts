@@ -1,5 +1,6 @@
 import type { User as UserMessage } from "../../gen/postern/api/v1/user_pb.ts";
 import type { MergeUsersRequest } from "../../gen/postern/identity/v1/user_service_pb.ts";
+import { mergeConsents } from "../org/consents.ts";
 import { assertHasOwner, moveMemberships, survivorOf } from "../org/memberships.ts";
 import { userMessage } from "../org/messages.ts";
 import type { TenantTx } from "../platform/database.ts";
@@ -49,6 +50,7 @@ export async function mergeAccounts(
     });
   }
 
+  await mergeConsents(tx, userId, survivorId);
   await moveMemberships(tx, "user_id", userId, survivorId);
   await em.execute(
     `delete from guardians where user_id = :userId

@@ -29,7 +29,8 @@ export interface Answer {
 }
 
 /** SQL: whether a sidecar would let the user `u` do anything. */
-export const CAN_ACT = "u.state = 'active' and not u.must_change_password";
+export const CAN_ACT = `u.state = 'active' and not u.must_change_password
+  and (u.managing_tenant_id is null or not lacks_parental_consent(u.id))`;
 
 /** Row-level security keeps a condition with `coalesce` from using an index, so that is worked out first. */
 const FIND_USERS = `

@@ -70,7 +70,10 @@ export async function explain(
 
 function denialOf({ barredBy, holdings, question, rights }: Answer): [pb.Denial, string] {
   if (barredBy === "user")
-    return [pb.Denial.USER_INACTIVE, "the account is not active, or must change its password"];
+    return [
+      pb.Denial.USER_INACTIVE,
+      "the account is not active, must change its password, or lacks a parent's consent",
+    ];
   if (barredBy === "scopes") return [pb.Denial.SCOPE_MISSING, "the key's scopes do not include it"];
   if (decide(holdings, rights.defined, question) !== undefined) {
     return [pb.Denial.OUT_OF_DATE, "what would allow it has ended, or has not begun"];

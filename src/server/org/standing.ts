@@ -108,6 +108,8 @@ export async function callersRights(tx: TenantTx): Promise<Rights> {
   ) {
     throw new Refusal("IMPERSONATION_NOT_ALLOWED");
   }
+  if (kind === CredentialKind.ACTING_PARENT && isAdministrator(rights, rights.defined, rights.now))
+    throw new Refusal("CHILD_CONTEXT_INVALID");
   if (makerId !== null) await assertWithinMaker(tx, rights, makerId);
   if (kind !== CredentialKind.STAFF_VISIT) return rights;
   return {

@@ -9,6 +9,7 @@ export const SYSTEM_USERS = {
   operator: "00000000-0000-7000-8000-000000000001",
   jobs: "00000000-0000-7000-8000-000000000002",
   billing: "00000000-0000-7000-8000-000000000003",
+  consent_verifier: "00000000-0000-7000-8000-000000000004",
 } as const;
 
 /** Where a call came from. The strings are empty for the operator and for jobs. */
@@ -33,7 +34,7 @@ export interface Caller {
   readonly scopes: readonly string[];
   readonly inCookie: boolean;
   readonly staff: boolean;
-  /** The member of staff behind an impersonation or a visit. */
+  /** The member of staff behind an impersonation or a visit, or the parent who is acting for a child. */
   readonly impersonatorId: string | null;
   /** Who made the key, if it is a service account's. */
   readonly makerId: string | null;

@@ -45,6 +45,11 @@ export interface Guards {
   survivorOf(tx: TenantTx, userId: string): Promise<string>;
 }
 
+const AUDITED_AS: Partial<Record<OperatorKind, string>> = {
+  [OperatorKind.BILLING]: SYSTEM_USERS.billing,
+  [OperatorKind.CONSENT_VERIFIER]: SYSTEM_USERS.consent_verifier,
+};
+
 interface Endpoint extends Binding {
   readonly rule: AccessRule;
   readonly guards: Guards;
@@ -100,8 +105,8 @@ async function answer(
     }
     await limitRate(call, rule, networkOf(call.origin.address));
     validate(method.input, request);
-    const billing = rule.who.value === OperatorKind.BILLING;
-    const origin = { ...call.origin, systemUserId: billing ? SYSTEM_USERS.billing : undefined };
+    const systemUserId = rule.who.case === "operator" ? AUDITED_AS[rule.who.value] : undefined;
+    const origin = { ...call.origin, systemUserId };
     return handler.run({ ...call, origin }, request);
   }
 

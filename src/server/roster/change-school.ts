@@ -1,5 +1,6 @@
 import { NIL } from "uuid";
 import type * as pb from "../../gen/postern/org/v1/roster_service_pb.ts";
+import { withdrawAll } from "../org/consents.ts";
 import { joinTenant, survivorOf } from "../org/memberships.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit.ts";
@@ -20,9 +21,17 @@ const ACCOUNTS = "select id from users where id = :userId or merged_into = :user
 
 /** The old school gave every right, and its teachers know every secret. */
 const LEAVE = [
-  ...["memberships", "grants", "transfers", "pins", "passwords", "factors", "devices", "links"].map(
-    (table) => `delete from ${table} where user_id in (${ACCOUNTS})`,
-  ),
+  ...[
+    "memberships",
+    "grants",
+    "transfers",
+    "pins",
+    "passwords",
+    "factors",
+    "devices",
+    "links",
+    "parental_consents",
+  ].map((table) => `delete from ${table} where user_id in (${ACCOUNTS})`),
   "delete from notifications where pupil_id = :userId",
   "delete from guardians where pupil_id = :userId and (state in ('listed', 'invited') or state = 'claimed' and not carried)",
   // The new school decides who is a guardian there.
@@ -78,6 +87,7 @@ export function transferPupilToSchool(
       : login;
     await endSessions(tx, { userId }, "left_tenant");
     await revokeKeys(tx, { userId });
+    await withdrawAll({ ...tx, tenantId: from }, userId, "transfer");
     await joinTenant(tx, to, userId);
     for (const statement of [...LEAVE, ...(from === to ? [] : CHANGE_TENANT)])
       await em.execute(statement, { userId, from, to, username, now });

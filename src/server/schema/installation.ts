@@ -18,7 +18,7 @@ export const SigningKey = defineEntity({
 export type SigningKey = InferEntity<typeof SigningKey>;
 declareHolding(SigningKey, NOBODYS);
 
-export type OperatorKind = "sidecar" | "billing";
+export type OperatorKind = "sidecar" | "billing" | "consent_verifier";
 
 /** A credential that the operator issues to a part of the installation. No tenant can make one. */
 export const OperatorToken = defineEntity({

@@ -18,6 +18,7 @@ export type EndReason =
   | "replaced"
   | "device_forgotten"
   | "impersonation_ended"
+  | "parent_session_ended"
   | "factors_reset"
   | "anomaly";
 
@@ -30,8 +31,10 @@ export const Session = defineEntity({
     tenantId: reference().nullable(),
     /** Shared by the sessions that come from one sign-in, through switches of tenant. */
     familyId: reference(),
-    /** The member of staff who holds the session. On a visit it is the user too. */
+    /** The member of staff or the parent who holds the session. On a visit it is the user too. */
     impersonatorId: reference().nullable(),
+    /** Set while a parent acts for a child: the parent's own session. */
+    parentSessionId: reference().nullable(),
     activeOrgId: reference().nullable(),
     deviceId: reference().nullable(),
     /** Null for a session that is held as tokens. */

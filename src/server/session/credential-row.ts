@@ -15,6 +15,7 @@ export interface CredentialRow extends CredentialFacts {
   readonly tenantId: string | null;
   readonly lastSeenAt: number;
   readonly impersonatorId: string | null;
+  readonly parentSessionId: string | null;
   readonly activeOrgId: string | null;
   readonly service: boolean;
   /** For a service account's key. */
@@ -37,7 +38,7 @@ const ADMIN_ROLES = BUILT_IN_ROLES.keys().filter((role) => isAdministrative(role
  * can have no second factor, and is excused unless they administer something.
  */
 const OWES_FACTOR = `(
-  c.kind = ${CredentialKind.SESSION} and not jsonb_exists_any(c.proofs, ${sqlList(SECOND_FACTORS)}) and (
+  c.kind in (${CredentialKind.SESSION}, ${CredentialKind.ACTING_PARENT}) and not jsonb_exists_any(c.proofs, ${sqlList(SECOND_FACTORS)}) and (
     policy.second_factor = 'everyone' and c.provider <> '${PIN_PROVIDER}'
     or policy.second_factor <> 'nobody' and exists (
       select from memberships m join roles r on r.tenant_id = m.tenant_id and r.name = m.role
@@ -68,6 +69,9 @@ export const SELECT_CREDENTIAL = `
     not exists (select from revoked_tokens where id = :tokenId) as "tokenStands",
     u.state = 'active' as "userActive",
     c.tenant_id is null or t.state = 'active' or c.kind = ${CredentialKind.STAFF_VISIT} as "tenantActive",
+    c.parent_session_id as "parentSessionId",
+    u.managing_tenant_id is null or not lacks_parental_consent(u.id) as "consentSettled",
+    c.parent_session_id is null or may_act_for_child(c.parent_session_id, u.id) as "childContextStands",
     not u.must_change_password as "passwordSettled",
     ${HOLD} as hold, c.proofs, c.country,
     exists (select from factors where user_id = u.id and active) as enrolled,
@@ -76,16 +80,17 @@ export const SELECT_CREDENTIAL = `
     ${milliseconds("c.idle_end")} as "idleExpiresAt",
     ${milliseconds("c.absolute_end")} as "absoluteExpiresAt"
   from (
-    select user_id, tenant_id, impersonator_id, active_org_id, null::uuid as maker_id,
+    select user_id, tenant_id, impersonator_id, parent_session_id, active_org_id, null::uuid as maker_id,
       proofs, restriction, country, provider,
       case when impersonator_id is null then ${CredentialKind.SESSION}
+        when parent_session_id is not null then ${CredentialKind.ACTING_PARENT}
         when impersonator_id = user_id then ${CredentialKind.STAFF_VISIT}
         else ${CredentialKind.IMPERSONATION} end as kind,
       ended_at is null as open, '{}'::text[] as scopes, cookie_hash as hash,
       last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end
     from sessions where id = :credentialId
     union all
-    select user_id, tenant_id, null, null, maker_id, '{}', null, '', '',
+    select user_id, tenant_id, null, null, null, maker_id, '{}', null, '', '',
       case when :secretHash = '' then ${CredentialKind.SERVICE_TOKEN} else ${CredentialKind.API_KEY} end,
       revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at
     from api_keys where id = :credentialId

@@ -44,7 +44,8 @@ export async function setActiveOrg(
 async function administrativeActions(
   tx: TenantTx,
 ): Promise<{ actionsAnywhere?: string[]; actionsOnRoot?: string[]; teaches?: boolean }> {
-  if (tx.caller.kind === CredentialKind.IMPERSONATION) return {};
+  const { kind } = tx.caller;
+  if (kind === CredentialKind.IMPERSONATION || kind === CredentialKind.ACTING_PARENT) return {};
   const rights = await callersRights(tx);
   const actionsAnywhere = [...ADMINISTRATIVE_ACTIONS].filter(
     (action) => orgsGiving(rights, action).length > 0,

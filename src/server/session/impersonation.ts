@@ -1,10 +1,5 @@
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import { isAdministrative } from "../../access/roles.ts";
-import {
-  hashToken,
-  newSecretCredential,
-  SESSION_SECRET_PREFIX,
-} from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { findTenantUser, idOfLogin, survivorOf } from "../org/memberships.ts";
 import { rightsOf } from "../org/standing.ts";
@@ -17,12 +12,12 @@ import { acrossTenants, type Tx } from "../platform/database.ts";
 import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
 import { HOUR, MINUTE } from "../platform/settings.ts";
 import { Tenant, TenantUser } from "../schema/orgs.ts";
-import { Impersonation, Session } from "../schema/sessions.ts";
+import { Impersonation } from "../schema/sessions.ts";
 import { Staff, User } from "../schema/users.ts";
 import { closeSessions } from "./end-sessions.ts";
 import { impersonationMessage } from "./impersonation-history.ts";
 import { addSession } from "./open-session.ts";
-import { handOver } from "./tokens.ts";
+import { handOver, renewCookie } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
 const MIN_REASON_LENGTH = 10;
@@ -142,18 +137,7 @@ export async function endImpersonation(call: SignedInCall): Promise<object> {
   const { credentialId, inCookie } = call.caller;
   const own = await acrossTenants(call, "staff", async (tx) => {
     const { staffSessionId } = await end(tx, credentialId);
-    const session = inCookie
-      ? await tx.em.findOne(Session, { id: staffSessionId, endedAt: null })
-      : null;
-    if (session === null) return undefined;
-    // The browser's own cookie was overwritten, and we kept only its hash.
-    const secret = newSecretCredential(
-      tx.platform.secrets.admissionKey,
-      SESSION_SECRET_PREFIX,
-      session,
-    );
-    session.cookieHash = hashToken(secret);
-    return { session, secret };
+    return inCookie ? renewCookie(tx, staffSessionId) : undefined;
   });
   if (own !== undefined) await handOver(call, own);
   else if (inCookie) clearSessionCookie(call);

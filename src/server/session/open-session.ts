@@ -75,7 +75,10 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
 
 export async function addSession(
   tx: Tx,
-  { inCookie, ...input }: NewSession & { readonly impersonatorId?: string },
+  {
+    inCookie,
+    ...input
+  }: NewSession & { readonly impersonatorId?: string; readonly parentSessionId?: string },
   limits: { readonly idle: number; readonly absolute: number },
 ): Promise<SessionGrant> {
   const { tenantId } = input;
@@ -87,6 +90,7 @@ export async function addSession(
   const session: Session = {
     familyId: id,
     impersonatorId: null,
+    parentSessionId: null,
     ...input,
     id,
     activeOrgId: null,
@@ -111,6 +115,8 @@ async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Pro
     throw new Refusal("NOT_A_MEMBER");
   if ((await em.count(Tenant, { id: tenantId, state: "active" })) === 0)
     throw new Refusal("TENANT_SUSPENDED");
+  if ((await em.execute("select 1 where lacks_parental_consent(?)", [userId])).length > 0)
+    throw new Refusal("PARENTAL_CONSENT_REQUIRED");
 }
 
 async function makeRoom(tx: Tx, userId: string, keep: number): Promise<void> {

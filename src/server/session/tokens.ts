@@ -4,14 +4,18 @@ import { SignJWT } from "jose";
 import { v7 as newId } from "uuid";
 import { ACCESS_TOKEN } from "../../access/access-token.ts";
 import { SESSION_COOKIE } from "../../access/presented-credential.ts";
-import { hashToken } from "../../access/secret-credential.ts";
+import {
+  hashToken,
+  newSecretCredential,
+  SESSION_SECRET_PREFIX,
+} from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import type { Call, Caller } from "../platform/call.ts";
 import { setCookie } from "../platform/cookies.ts";
 import type { Tx } from "../platform/database.ts";
 import { newOpaqueToken } from "../platform/opaque-tokens.ts";
 import { currentSigningKey } from "../platform/signing-keys.ts";
-import { RefreshToken, type Session } from "../schema/sessions.ts";
+import { RefreshToken, Session } from "../schema/sessions.ts";
 import { sessionMessage } from "./messages.ts";
 
 /** A session, and the cookie or the refresh token that its holder is about to be given. */
@@ -24,6 +28,19 @@ export async function addRefreshToken(tx: Tx, sessionId: string): Promise<string
   const token = newOpaqueToken("refresh");
   await tx.em.insert(RefreshToken, { hash: hashToken(token), sessionId, createdAt: tx.now });
   return token;
+}
+
+/** For a browser whose own cookie was overwritten, since we kept only its hash. Undefined if the session has ended. */
+export async function renewCookie(tx: Tx, id: string): Promise<SessionGrant | undefined> {
+  const session = await tx.em.findOne(Session, { id, endedAt: null });
+  if (session === null) return undefined;
+  const secret = newSecretCredential(
+    tx.platform.secrets.admissionKey,
+    SESSION_SECRET_PREFIX,
+    session,
+  );
+  session.cookieHash = hashToken(secret);
+  return { session, secret };
 }
 
 /** Call this after the commit. It sets the cookie, or signs an access token. */

@@ -47,7 +47,9 @@ export async function signAssertion(
     roles: org ? rolesOn(org, subject.held, now) : [],
     tier: bestEntitlement(subject.tiers, now)?.tier ?? "free",
     scope: subject.scopes.join(" ") || undefined,
-    act: subject.impersonatorId ? { sub: subject.impersonatorId } : undefined,
+    act: subject.impersonatorId
+      ? { sub: subject.impersonatorId, ...(subject.parentSessionId !== null && { parent: true }) }
+      : undefined,
   };
   const { id: kid, key } = await currentSigningKey(call);
   return new SignJWT({ ...claims })

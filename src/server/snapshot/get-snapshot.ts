@@ -27,6 +27,7 @@ interface SnapshotRow {
   readonly memberships: ({ orgId: string; role: string } & Dates)[] | null;
   readonly makerMemberships: SnapshotRow["memberships"];
   readonly grants: (Omit<HeldGrant, "startsAt" | "endsAt"> & Dates)[] | null;
+  readonly consents: string[] | null;
   readonly orgs: { id: string; parentId: string; slug: string }[] | null;
   readonly roles: { name: string; actions: string[] | null }[] | null;
 }
@@ -46,6 +47,8 @@ const READ_SNAPSHOT = `
       select org_id as "orgId", resource_type as "resourceType", resource_id as "resourceId",
         coalesce(role, '') as role, coalesce(action, '') as action, ${milliseconds("expires_at")} as "endsAt"
       from grants where tenant_id = credential."tenantId" and user_id = credential."userId") g) as grants,
+    (select json_agg(purpose) from consents
+      where tenant_id = credential."tenantId" and user_id = credential."userId" and granted) as consents,
     (select json_agg(o) from (
       select id, coalesce(parent_id::text, '') as "parentId", slug from orgs
       where tenant_id = nullif(credential."tenantId", :cachedTenantId)) o) as orgs,
@@ -111,6 +114,12 @@ function credentialSnapshot(
     grants: row.grants?.map(withTimestamps),
     tiers: entitlements.all.map(withTimestamps),
     tiersUnknown: entitlements.failed,
-    dependsOn: entitlements.dependsOn.concat(credential.makerId ?? []),
+    consents: row.consents ?? [],
+    dependsOn: entitlements.dependsOn.concat(
+      credential.makerId ?? [],
+      credential.parentSessionId
+        ? [credential.parentSessionId, credential.impersonatorId ?? NIL]
+        : [],
+    ),
   });
 }

@@ -9,6 +9,7 @@ import { Frame } from "../entry/frame.tsx";
 import { address, isPupil, otherTabs, stepUpAddress } from "../navigation.ts";
 import { Tasks } from "../ui/dialog.tsx";
 import { Failed, Loading } from "../ui/states.tsx";
+import { ActingHome } from "./acting-home.tsx";
 import { PupilHome } from "./pupil-home.tsx";
 import { Shell } from "./shell.tsx";
 import { type Viewer, ViewerContext } from "./viewer.ts";
@@ -69,7 +70,9 @@ function Gate(): ReactNode {
   if (data === undefined || mustChange) return <Loading />;
   return (
     <ViewerContext value={data as Viewer}>
-      {pupil ? (
+      {data.session?.provider === "acting_parent" ? (
+        <ActingHome />
+      ) : pupil ? (
         <PupilHome />
       ) : (
         <Tasks>

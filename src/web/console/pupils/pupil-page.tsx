@@ -2,7 +2,8 @@ import { useQuery } from "@connectrpc/connect-query";
 import type { ReactNode } from "react";
 import { Link } from "wouter";
 import { PupilState, RosterService } from "../../../gen/postern/org/v1/roster_service_pb.ts";
-import { maySomewhere, useViewer } from "../../shell/viewer.ts";
+import { ConsentCards } from "../../account/consents.tsx";
+import { mayOnRoot, maySomewhere, useViewer } from "../../shell/viewer.ts";
 import { Facts, Page } from "../../ui/page.tsx";
 import { Loaded } from "../../ui/states.tsx";
 import { yearName } from "../../ui/words.ts";
@@ -14,6 +15,7 @@ import { PinBadge, PupilBadge } from "./pupil-link.tsx";
 
 export function PupilPage({ pupilId }: { pupilId: string }): ReactNode {
   const seesDemographics = maySomewhere("demographics:manage")(useViewer());
+  const recordsConsents = mayOnRoot("privacy:manage")(useViewer());
   return (
     <>
       <Link href="/console/pupils" className="back">
@@ -36,6 +38,7 @@ export function PupilPage({ pupilId }: { pupilId: string }): ReactNode {
               </div>
               {pupil.state !== PupilState.ARCHIVED && <PupilsClasses pupil={pupil} />}
               <PupilsGuardians pupil={pupil} />
+              {recordsConsents && <ConsentCards userId={pupil.id} onPaper />}
               {seesDemographics && <PupilsDemographics key={pupil.id} pupilId={pupil.id} />}
             </Page>
           )

@@ -1,8 +1,11 @@
+import { useQuery } from "@connectrpc/connect-query";
 import type { ReactNode } from "react";
 import { useSearchParams } from "wouter";
+import { ConsentService } from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { address } from "../../navigation.ts";
 import { startsClasses, useViewer } from "../../shell/viewer.ts";
 import { Card, Page } from "../../ui/page.tsx";
+import { Loading } from "../../ui/states.tsx";
 import { STEPS } from "./steps.tsx";
 
 /** The address holds the step and the class, so a reload or the back button loses nothing. */
@@ -13,7 +16,12 @@ export default function SetUp(): ReactNode {
   const hasSchool = startsClasses(viewer);
   const steps = STEPS.filter(({ applies }) => !hasSchool || (applies?.(viewer) ?? true));
   const asked = steps.findIndex(({ key }) => key === search.get("step"));
-  const at = hasSchool && asked > 0 && (classId || !steps[asked]?.needsClass) ? asked : 0;
+  const wanted = hasSchool && asked > 0 && (classId || !steps[asked]?.needsClass) ? asked : 0;
+  const agreementAt = steps.findIndex(({ key }) => key === "agreement");
+  const pastAgreement = agreementAt >= 0 && wanted > agreementAt;
+  const agreement = useQuery(ConsentService.method.getAgreement, {}, { enabled: pastAgreement });
+  if (pastAgreement && agreement.isPending) return <Loading />;
+  const at = pastAgreement && !agreement.data?.acceptedAt ? agreementAt : wanted;
   const current = steps[at];
   const next = steps[at + 1]?.key ?? "";
   if (current === undefined) return null;

@@ -20,6 +20,7 @@ import { Loaded, Notice } from "../../ui/states.tsx";
 import { PrintCards } from "../classes/cards.tsx";
 import { AddPupil, ClassPupils } from "../classes/class-pupils.tsx";
 import { createClass, NewClassFields } from "../classes/new-class.tsx";
+import { AcceptAgreement } from "../consent/agreement.tsx";
 import { SchoolPolicyFields, SchoolPolicyForm, saveSchoolPolicy } from "../school-settings.tsx";
 
 interface StepProps {
@@ -86,6 +87,10 @@ function SchoolStep({ nextAddress, onDone }: StepProps): ReactNode {
       <SchoolPolicyFields />
     </Form>
   );
+}
+
+function AgreementStep({ onDone }: StepProps): ReactNode {
+  return <AcceptAgreement onAccepted={() => onDone()} onward={<Continue onDone={onDone} />} />;
 }
 
 function ClassStep({ onDone }: StepProps): ReactNode {
@@ -174,6 +179,14 @@ export const STEPS: readonly Step[] = [
     intro: "You can change the rules later, under School settings.",
     applies: setsSchoolPolicy,
     Body: SchoolStep,
+  },
+  {
+    key: "agreement",
+    label: "Agreement",
+    title: "The processing agreement",
+    intro: "We record who accepted it, when, and from which address.",
+    applies: mayOnRoot("privacy:manage"),
+    Body: AgreementStep,
   },
   {
     key: "class",

@@ -2,19 +2,999 @@
 // @generated from file postern/compliance/v1/consent_service.proto (package postern.compliance.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/compliance/v1/consent_service.proto.
  */
 export const file_postern_compliance_v1_consent_service: GenFile = /*@__PURE__*/
-  fileDesc("Citwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvY29uc2VudF9zZXJ2aWNlLnByb3RvEhVwb3N0ZXJuLmNvbXBsaWFuY2UudjEyEAoOQ29uc2VudFNlcnZpY2ViBnByb3RvMw");
+  fileDesc("Citwb3N0ZXJuL2NvbXBsaWFuY2UvdjEvY29uc2VudF9zZXJ2aWNlLnByb3RvEhVwb3N0ZXJuLmNvbXBsaWFuY2UudjEiNwoJQWdyZWVtZW50Eg8KB3ZlcnNpb24YASABKAkSCwoDdXJsGAIgASgJEgwKBHRleHQYAyABKAkisAEKCkFjY2VwdGFuY2USCgoCaWQYASABKAkSDwoHdmVyc2lvbhgCIAEoCRILCgN1cmwYAyABKAkSDwoHdXNlcl9pZBgEIAEoCRIRCgl1c2VyX25hbWUYBSABKAkSLwoLYWNjZXB0ZWRfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg8KB2FkZHJlc3MYByABKAkSEgoKdXNlcl9hZ2VudBgIIAEoCSIVChNHZXRBZ3JlZW1lbnRSZXF1ZXN0InwKFEdldEFncmVlbWVudFJlc3BvbnNlEjMKCWFncmVlbWVudBgBIAEoCzIgLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BZ3JlZW1lbnQSLwoLYWNjZXB0ZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjMKFkFjY2VwdEFncmVlbWVudFJlcXVlc3QSGQoHdmVyc2lvbhgBIAEoCUIIgoAZBAgBECgiUAoXQWNjZXB0QWdyZWVtZW50UmVzcG9uc2USNQoKYWNjZXB0YW5jZRgBIAEoCzIhLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BY2NlcHRhbmNlIlEKFkxpc3RBY2NlcHRhbmNlc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEiagoXTGlzdEFjY2VwdGFuY2VzUmVzcG9uc2USNgoLYWNjZXB0YW5jZXMYASADKAsyIS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQWNjZXB0YW5jZRIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiTAoXUHVibGlzaEFncmVlbWVudFJlcXVlc3QSGQoHdmVyc2lvbhgBIAEoCUIIgoAZBAgBECgSFgoDdXJsGAIgASgJQgmCgBkFCAEQ0A8iTwoYUHVibGlzaEFncmVlbWVudFJlc3BvbnNlEjMKCWFncmVlbWVudBgBIAEoCzIgLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BZ3JlZW1lbnQiTwoHUHVycG9zZRIMCgRuYW1lGAEgASgJEhMKC2Rlc2NyaXB0aW9uGAIgASgJEhAKCGJ1aWx0X2luGAMgASgIEg8KB3JldGlyZWQYBCABKAgiGQoXR2V0Q29uc2VudFBvbGljeVJlcXVlc3QilwEKGEdldENvbnNlbnRQb2xpY3lSZXNwb25zZRIwCgViYXNpcxgBIAEoDjIhLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5DaGlsZEJhc2lzEhcKD29wZW5fdG9fcGFyZW50cxgCIAEoCBIwCghwdXJwb3NlcxgDIAMoCzIeLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5QdXJwb3NlImkKFFNldENoaWxkQmFzaXNSZXF1ZXN0EjgKBWJhc2lzGAEgASgOMiEucG9zdGVybi5jb21wbGlhbmNlLnYxLkNoaWxkQmFzaXNCBoKAGQIIARIXCg9vcGVuX3RvX3BhcmVudHMYAiABKAgiFwoVU2V0Q2hpbGRCYXNpc1Jlc3BvbnNlIlwKEVNldFB1cnBvc2VSZXF1ZXN0EhYKBG5hbWUYASABKAlCCIKAGQQIARgFEh4KC2Rlc2NyaXB0aW9uGAIgASgJQgmCgBkFCAEQ6AcSDwoHcmV0aXJlZBgDIAEoCCJFChJTZXRQdXJwb3NlUmVzcG9uc2USLwoHcHVycG9zZRgBIAEoCzIeLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5QdXJwb3NlIoICCg1Db25zZW50UmVjb3JkEgoKAmlkGAEgASgJEg8KB3B1cnBvc2UYAiABKAkSDwoHZ3JhbnRlZBgDIAEoCBISCgpkZWNpZGVyX2lkGAQgASgJEhQKDGRlY2lkZXJfbmFtZRgFIAEoCRIuCgpkZWNpZGVkX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI0CgZtZXRob2QYByABKA4yJC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQ29uc2VudE1ldGhvZBIOCgZzb3VyY2UYCCABKAkSDwoHYWRkcmVzcxgJIAEoCRISCgp1c2VyX2FnZW50GAogASgJImEKE0dyYW50Q29uc2VudFJlcXVlc3QSFwoHdXNlcl9pZBgBIAEoCUIGgoAZAhgBEhkKB3B1cnBvc2UYAiABKAlCCIKAGQQIARgFEhYKBnNvdXJjZRgDIAEoCUIGgoAZAhgFIhYKFEdyYW50Q29uc2VudFJlc3BvbnNlImQKFldpdGhkcmF3Q29uc2VudFJlcXVlc3QSFwoHdXNlcl9pZBgBIAEoCUIGgoAZAhgBEhkKB3B1cnBvc2UYAiABKAlCCIKAGQQIARgFEhYKBnNvdXJjZRgDIAEoCUIGgoAZAhgFIhkKF1dpdGhkcmF3Q29uc2VudFJlc3BvbnNlImYKE0NoZWNrQ29uc2VudFJlcXVlc3QSFwoHdXNlcl9pZBgBIAEoCUIGgoAZAhgBEhkKB3B1cnBvc2UYAiABKAlCCIKAGQQIARgFEhsKCnVzZXJfbG9naW4YAyABKAlCB4KAGQMQwAIiJwoUQ2hlY2tDb25zZW50UmVzcG9uc2USDwoHZ3JhbnRlZBgBIAEoCCItChJHZXRDb25zZW50c1JlcXVlc3QSFwoHdXNlcl9pZBgBIAEoCUIGgoAZAhgBInsKB0NvbnNlbnQSLwoHcHVycG9zZRgBIAEoCzIeLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5QdXJwb3NlEg8KB2dyYW50ZWQYAiABKAgSLgoKZGVjaWRlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiWwoTR2V0Q29uc2VudHNSZXNwb25zZRIwCghjb25zZW50cxgBIAMoCzIeLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5Db25zZW50EhIKCm1heV9kZWNpZGUYAiABKAgibQoZTGlzdENvbnNlbnRSZWNvcmRzUmVxdWVzdBIXCgd1c2VyX2lkGAEgASgJQgaCgBkCGAESGgoJcGFnZV9zaXplGAIgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAyABKAlCB4KAGQMQyAEibAoaTGlzdENvbnNlbnRSZWNvcmRzUmVzcG9uc2USNQoHcmVjb3JkcxgBIAMoCzIkLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5Db25zZW50UmVjb3JkEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSpsCgpDaGlsZEJhc2lzEhsKF0NISUxEX0JBU0lTX1VOU1BFQ0lGSUVEEAASHwobQ0hJTERfQkFTSVNfU0NIT09MX0NPTlRSQUNUEAESIAocQ0hJTERfQkFTSVNfUEFSRU5UQUxfQ09OU0VOVBACKpMCCg1Db25zZW50TWV0aG9kEh4KGkNPTlNFTlRfTUVUSE9EX1VOU1BFQ0lGSUVEEAASFwoTQ09OU0VOVF9NRVRIT0RfU0VMRhABEhsKF0NPTlNFTlRfTUVUSE9EX0dVQVJESUFOEAISHQoZQ09OU0VOVF9NRVRIT0RfUEFQRVJfRk9STRADEh4KGkNPTlNFTlRfTUVUSE9EX01BSUxFRF9MSU5LEAQSGwoXQ09OU0VOVF9NRVRIT0RfVkVSSUZJRVIQBRIYChRDT05TRU5UX01FVEhPRF9NRVJHRRAGEhsKF0NPTlNFTlRfTUVUSE9EX1RSQU5TRkVSEAcSGQoVQ09OU0VOVF9NRVRIT0RfVEVOQU5UEAgyrgwKDkNvbnNlbnRTZXJ2aWNlEnUKDEdldEFncmVlbWVudBIqLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HZXRBZ3JlZW1lbnRSZXF1ZXN0GisucG9zdGVybi5jb21wbGlhbmNlLnYxLkdldEFncmVlbWVudFJlc3BvbnNlIgyQAgGCgBkFMgEFEAESiAEKD0FjY2VwdEFncmVlbWVudBItLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BY2NlcHRBZ3JlZW1lbnRSZXF1ZXN0Gi4ucG9zdGVybi5jb21wbGlhbmNlLnYxLkFjY2VwdEFncmVlbWVudFJlc3BvbnNlIhaCgBkSGhAKDnByaXZhY3k6bWFuYWdlEpIBCg9MaXN0QWNjZXB0YW5jZXMSLS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdEFjY2VwdGFuY2VzUmVxdWVzdBouLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0QWNjZXB0YW5jZXNSZXNwb25zZSIgkAIBgoAZGTIDAgMFUAEaEAoOcHJpdmFjeTptYW5hZ2USewoQUHVibGlzaEFncmVlbWVudBIuLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5QdWJsaXNoQWdyZWVtZW50UmVxdWVzdBovLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5QdWJsaXNoQWdyZWVtZW50UmVzcG9uc2UiBoKAGQJIARKEAQoQR2V0Q29uc2VudFBvbGljeRIuLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HZXRDb25zZW50UG9saWN5UmVxdWVzdBovLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HZXRDb25zZW50UG9saWN5UmVzcG9uc2UiD5ACAYKAGQgyBAIDBQQQARKHAQoNU2V0Q2hpbGRCYXNpcxIrLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5TZXRDaGlsZEJhc2lzUmVxdWVzdBosLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5TZXRDaGlsZEJhc2lzUmVzcG9uc2UiG4KAGRcoAWCsAhoQCg5wcml2YWN5Om1hbmFnZRJ+CgpTZXRQdXJwb3NlEigucG9zdGVybi5jb21wbGlhbmNlLnYxLlNldFB1cnBvc2VSZXF1ZXN0GikucG9zdGVybi5jb21wbGlhbmNlLnYxLlNldFB1cnBvc2VSZXNwb25zZSIbgoAZFzIDAgMFGhAKDnByaXZhY3k6bWFuYWdlEngKDEdyYW50Q29uc2VudBIqLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HcmFudENvbnNlbnRSZXF1ZXN0GisucG9zdGVybi5jb21wbGlhbmNlLnYxLkdyYW50Q29uc2VudFJlc3BvbnNlIg+CgBkLOgdjb25zZW50EAESegoPV2l0aGRyYXdDb25zZW50Ei0ucG9zdGVybi5jb21wbGlhbmNlLnYxLldpdGhkcmF3Q29uc2VudFJlcXVlc3QaLi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuV2l0aGRyYXdDb25zZW50UmVzcG9uc2UiCIKAGQQoARABEnkKDENoZWNrQ29uc2VudBIqLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5DaGVja0NvbnNlbnRSZXF1ZXN0GisucG9zdGVybi5jb21wbGlhbmNlLnYxLkNoZWNrQ29uc2VudFJlc3BvbnNlIhCQAgGCgBkJMgUCAwUEBhABEngKC0dldENvbnNlbnRzEikucG9zdGVybi5jb21wbGlhbmNlLnYxLkdldENvbnNlbnRzUmVxdWVzdBoqLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5HZXRDb25zZW50c1Jlc3BvbnNlIhKQAgGCgBkLMgUCAwUEBlABEAESiwEKEkxpc3RDb25zZW50UmVjb3JkcxIwLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0Q29uc2VudFJlY29yZHNSZXF1ZXN0GjEucG9zdGVybi5jb21wbGlhbmNlLnYxLkxpc3RDb25zZW50UmVjb3Jkc1Jlc3BvbnNlIhCQAgGCgBkJMgMCAwVQARABYgZwcm90bzM", [file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
+ * @generated from message postern.compliance.v1.Agreement
+ */
+export type Agreement = Message<"postern.compliance.v1.Agreement"> & {
+  /**
+   * @generated from field: string version = 1;
+   */
+  version: string;
+
+  /**
+   * Where its text is. Empty for the built-in version.
+   *
+   * @generated from field: string url = 2;
+   */
+  url: string;
+
+  /**
+   * Only the built-in version has one.
+   *
+   * @generated from field: string text = 3;
+   */
+  text: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.Agreement.
+ * Use `create(AgreementSchema)` to create a new message.
+ */
+export const AgreementSchema: GenMessage<Agreement> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 0);
+
+/**
+ * @generated from message postern.compliance.v1.Acceptance
+ */
+export type Acceptance = Message<"postern.compliance.v1.Acceptance"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string version = 2;
+   */
+  version: string;
+
+  /**
+   * @generated from field: string url = 3;
+   */
+  url: string;
+
+  /**
+   * @generated from field: string user_id = 4;
+   */
+  userId: string;
+
+  /**
+   * Empty once they have left.
+   *
+   * @generated from field: string user_name = 5;
+   */
+  userName: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp accepted_at = 6;
+   */
+  acceptedAt?: Timestamp | undefined;
+
+  /**
+   * These two are empty after an erasure.
+   *
+   * @generated from field: string address = 7;
+   */
+  address: string;
+
+  /**
+   * @generated from field: string user_agent = 8;
+   */
+  userAgent: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.Acceptance.
+ * Use `create(AcceptanceSchema)` to create a new message.
+ */
+export const AcceptanceSchema: GenMessage<Acceptance> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 1);
+
+/**
+ * @generated from message postern.compliance.v1.GetAgreementRequest
+ */
+export type GetAgreementRequest = Message<"postern.compliance.v1.GetAgreementRequest"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetAgreementRequest.
+ * Use `create(GetAgreementRequestSchema)` to create a new message.
+ */
+export const GetAgreementRequestSchema: GenMessage<GetAgreementRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 2);
+
+/**
+ * @generated from message postern.compliance.v1.GetAgreementResponse
+ */
+export type GetAgreementResponse = Message<"postern.compliance.v1.GetAgreementResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Agreement agreement = 1;
+   */
+  agreement?: Agreement | undefined;
+
+  /**
+   * Absent until the caller's tenant has accepted this version.
+   *
+   * @generated from field: google.protobuf.Timestamp accepted_at = 2;
+   */
+  acceptedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetAgreementResponse.
+ * Use `create(GetAgreementResponseSchema)` to create a new message.
+ */
+export const GetAgreementResponseSchema: GenMessage<GetAgreementResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 3);
+
+/**
+ * @generated from message postern.compliance.v1.AcceptAgreementRequest
+ */
+export type AcceptAgreementRequest = Message<"postern.compliance.v1.AcceptAgreementRequest"> & {
+  /**
+   * The version that the caller read. It must be the current one.
+   *
+   * @generated from field: string version = 1;
+   */
+  version: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AcceptAgreementRequest.
+ * Use `create(AcceptAgreementRequestSchema)` to create a new message.
+ */
+export const AcceptAgreementRequestSchema: GenMessage<AcceptAgreementRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 4);
+
+/**
+ * @generated from message postern.compliance.v1.AcceptAgreementResponse
+ */
+export type AcceptAgreementResponse = Message<"postern.compliance.v1.AcceptAgreementResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Acceptance acceptance = 1;
+   */
+  acceptance?: Acceptance | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AcceptAgreementResponse.
+ * Use `create(AcceptAgreementResponseSchema)` to create a new message.
+ */
+export const AcceptAgreementResponseSchema: GenMessage<AcceptAgreementResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 5);
+
+/**
+ * @generated from message postern.compliance.v1.ListAcceptancesRequest
+ */
+export type ListAcceptancesRequest = Message<"postern.compliance.v1.ListAcceptancesRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListAcceptancesRequest.
+ * Use `create(ListAcceptancesRequestSchema)` to create a new message.
+ */
+export const ListAcceptancesRequestSchema: GenMessage<ListAcceptancesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 6);
+
+/**
+ * @generated from message postern.compliance.v1.ListAcceptancesResponse
+ */
+export type ListAcceptancesResponse = Message<"postern.compliance.v1.ListAcceptancesResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.Acceptance acceptances = 1;
+   */
+  acceptances: Acceptance[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListAcceptancesResponse.
+ * Use `create(ListAcceptancesResponseSchema)` to create a new message.
+ */
+export const ListAcceptancesResponseSchema: GenMessage<ListAcceptancesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 7);
+
+/**
+ * @generated from message postern.compliance.v1.PublishAgreementRequest
+ */
+export type PublishAgreementRequest = Message<"postern.compliance.v1.PublishAgreementRequest"> & {
+  /**
+   * A name that no earlier version has, such as "2027-01".
+   *
+   * @generated from field: string version = 1;
+   */
+  version: string;
+
+  /**
+   * An https address, whose text should never change.
+   *
+   * @generated from field: string url = 2;
+   */
+  url: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.PublishAgreementRequest.
+ * Use `create(PublishAgreementRequestSchema)` to create a new message.
+ */
+export const PublishAgreementRequestSchema: GenMessage<PublishAgreementRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 8);
+
+/**
+ * @generated from message postern.compliance.v1.PublishAgreementResponse
+ */
+export type PublishAgreementResponse = Message<"postern.compliance.v1.PublishAgreementResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Agreement agreement = 1;
+   */
+  agreement?: Agreement | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.PublishAgreementResponse.
+ * Use `create(PublishAgreementResponseSchema)` to create a new message.
+ */
+export const PublishAgreementResponseSchema: GenMessage<PublishAgreementResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 9);
+
+/**
+ * @generated from message postern.compliance.v1.Purpose
+ */
+export type Purpose = Message<"postern.compliance.v1.Purpose"> & {
+  /**
+   * As a route rule names it.
+   *
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * What people agree to.
+   *
+   * @generated from field: string description = 2;
+   */
+  description: string;
+
+  /**
+   * @generated from field: bool built_in = 3;
+   */
+  builtIn: boolean;
+
+  /**
+   * Nobody can grant it any more. Consents already given stand until they are withdrawn.
+   *
+   * @generated from field: bool retired = 4;
+   */
+  retired: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.Purpose.
+ * Use `create(PurposeSchema)` to create a new message.
+ */
+export const PurposeSchema: GenMessage<Purpose> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 10);
+
+/**
+ * @generated from message postern.compliance.v1.GetConsentPolicyRequest
+ */
+export type GetConsentPolicyRequest = Message<"postern.compliance.v1.GetConsentPolicyRequest"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetConsentPolicyRequest.
+ * Use `create(GetConsentPolicyRequestSchema)` to create a new message.
+ */
+export const GetConsentPolicyRequestSchema: GenMessage<GetConsentPolicyRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 11);
+
+/**
+ * @generated from message postern.compliance.v1.GetConsentPolicyResponse
+ */
+export type GetConsentPolicyResponse = Message<"postern.compliance.v1.GetConsentPolicyResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.ChildBasis basis = 1;
+   */
+  basis: ChildBasis;
+
+  /**
+   * @generated from field: bool open_to_parents = 2;
+   */
+  openToParents: boolean;
+
+  /**
+   * 104 at most.
+   *
+   * @generated from field: repeated postern.compliance.v1.Purpose purposes = 3;
+   */
+  purposes: Purpose[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetConsentPolicyResponse.
+ * Use `create(GetConsentPolicyResponseSchema)` to create a new message.
+ */
+export const GetConsentPolicyResponseSchema: GenMessage<GetConsentPolicyResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 12);
+
+/**
+ * @generated from message postern.compliance.v1.SetChildBasisRequest
+ */
+export type SetChildBasisRequest = Message<"postern.compliance.v1.SetChildBasisRequest"> & {
+  /**
+   * @generated from field: postern.compliance.v1.ChildBasis basis = 1;
+   */
+  basis: ChildBasis;
+
+  /**
+   * Under parental consent: anyone with a verified address may add a child, and so join the tenant.
+   * Otherwise only its members may.
+   *
+   * @generated from field: bool open_to_parents = 2;
+   */
+  openToParents: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.SetChildBasisRequest.
+ * Use `create(SetChildBasisRequestSchema)` to create a new message.
+ */
+export const SetChildBasisRequestSchema: GenMessage<SetChildBasisRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 13);
+
+/**
+ * @generated from message postern.compliance.v1.SetChildBasisResponse
+ */
+export type SetChildBasisResponse = Message<"postern.compliance.v1.SetChildBasisResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.SetChildBasisResponse.
+ * Use `create(SetChildBasisResponseSchema)` to create a new message.
+ */
+export const SetChildBasisResponseSchema: GenMessage<SetChildBasisResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 14);
+
+/**
+ * @generated from message postern.compliance.v1.SetPurposeRequest
+ */
+export type SetPurposeRequest = Message<"postern.compliance.v1.SetPurposeRequest"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * It cannot change once anyone has decided on the purpose.
+   *
+   * @generated from field: string description = 2;
+   */
+  description: string;
+
+  /**
+   * @generated from field: bool retired = 3;
+   */
+  retired: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.SetPurposeRequest.
+ * Use `create(SetPurposeRequestSchema)` to create a new message.
+ */
+export const SetPurposeRequestSchema: GenMessage<SetPurposeRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 15);
+
+/**
+ * @generated from message postern.compliance.v1.SetPurposeResponse
+ */
+export type SetPurposeResponse = Message<"postern.compliance.v1.SetPurposeResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Purpose purpose = 1;
+   */
+  purpose?: Purpose | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.SetPurposeResponse.
+ * Use `create(SetPurposeResponseSchema)` to create a new message.
+ */
+export const SetPurposeResponseSchema: GenMessage<SetPurposeResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 16);
+
+/**
+ * @generated from message postern.compliance.v1.ConsentRecord
+ */
+export type ConsentRecord = Message<"postern.compliance.v1.ConsentRecord"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * "parental_consent" for a parent's consent to a child's account.
+   *
+   * @generated from field: string purpose = 2;
+   */
+  purpose: string;
+
+  /**
+   * @generated from field: bool granted = 3;
+   */
+  granted: boolean;
+
+  /**
+   * @generated from field: string decider_id = 4;
+   */
+  deciderId: string;
+
+  /**
+   * Empty once they have left the tenant.
+   *
+   * @generated from field: string decider_name = 5;
+   */
+  deciderName: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp decided_at = 6;
+   */
+  decidedAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: postern.compliance.v1.ConsentMethod method = 7;
+   */
+  method: ConsentMethod;
+
+  /**
+   * @generated from field: string source = 8;
+   */
+  source: string;
+
+  /**
+   * These two are shown to the decider and to holders of privacy:manage, until an erasure.
+   *
+   * @generated from field: string address = 9;
+   */
+  address: string;
+
+  /**
+   * @generated from field: string user_agent = 10;
+   */
+  userAgent: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ConsentRecord.
+ * Use `create(ConsentRecordSchema)` to create a new message.
+ */
+export const ConsentRecordSchema: GenMessage<ConsentRecord> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 17);
+
+/**
+ * @generated from message postern.compliance.v1.GrantConsentRequest
+ */
+export type GrantConsentRequest = Message<"postern.compliance.v1.GrantConsentRequest"> & {
+  /**
+   * The caller by default.
+   *
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+
+  /**
+   * @generated from field: string purpose = 2;
+   */
+  purpose: string;
+
+  /**
+   * The page, application or form that asked. "api" by default. It is kept for good, so it must name nobody.
+   *
+   * @generated from field: string source = 3;
+   */
+  source: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.GrantConsentRequest.
+ * Use `create(GrantConsentRequestSchema)` to create a new message.
+ */
+export const GrantConsentRequestSchema: GenMessage<GrantConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 18);
+
+/**
+ * @generated from message postern.compliance.v1.GrantConsentResponse
+ */
+export type GrantConsentResponse = Message<"postern.compliance.v1.GrantConsentResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.GrantConsentResponse.
+ * Use `create(GrantConsentResponseSchema)` to create a new message.
+ */
+export const GrantConsentResponseSchema: GenMessage<GrantConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 19);
+
+/**
+ * @generated from message postern.compliance.v1.WithdrawConsentRequest
+ */
+export type WithdrawConsentRequest = Message<"postern.compliance.v1.WithdrawConsentRequest"> & {
+  /**
+   * The caller by default.
+   *
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+
+  /**
+   * @generated from field: string purpose = 2;
+   */
+  purpose: string;
+
+  /**
+   * As in GrantConsentRequest.
+   *
+   * @generated from field: string source = 3;
+   */
+  source: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.WithdrawConsentRequest.
+ * Use `create(WithdrawConsentRequestSchema)` to create a new message.
+ */
+export const WithdrawConsentRequestSchema: GenMessage<WithdrawConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 20);
+
+/**
+ * @generated from message postern.compliance.v1.WithdrawConsentResponse
+ */
+export type WithdrawConsentResponse = Message<"postern.compliance.v1.WithdrawConsentResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.WithdrawConsentResponse.
+ * Use `create(WithdrawConsentResponseSchema)` to create a new message.
+ */
+export const WithdrawConsentResponseSchema: GenMessage<WithdrawConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 21);
+
+/**
+ * @generated from message postern.compliance.v1.CheckConsentRequest
+ */
+export type CheckConsentRequest = Message<"postern.compliance.v1.CheckConsentRequest"> & {
+  /**
+   * The caller by default.
+   *
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+
+  /**
+   * @generated from field: string purpose = 2;
+   */
+  purpose: string;
+
+  /**
+   * Stands in for the id, within the caller's tenant.
+   *
+   * @generated from field: string user_login = 3;
+   */
+  userLogin: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.CheckConsentRequest.
+ * Use `create(CheckConsentRequestSchema)` to create a new message.
+ */
+export const CheckConsentRequestSchema: GenMessage<CheckConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 22);
+
+/**
+ * @generated from message postern.compliance.v1.CheckConsentResponse
+ */
+export type CheckConsentResponse = Message<"postern.compliance.v1.CheckConsentResponse"> & {
+  /**
+   * @generated from field: bool granted = 1;
+   */
+  granted: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.CheckConsentResponse.
+ * Use `create(CheckConsentResponseSchema)` to create a new message.
+ */
+export const CheckConsentResponseSchema: GenMessage<CheckConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 23);
+
+/**
+ * @generated from message postern.compliance.v1.GetConsentsRequest
+ */
+export type GetConsentsRequest = Message<"postern.compliance.v1.GetConsentsRequest"> & {
+  /**
+   * The caller by default.
+   *
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetConsentsRequest.
+ * Use `create(GetConsentsRequestSchema)` to create a new message.
+ */
+export const GetConsentsRequestSchema: GenMessage<GetConsentsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 24);
+
+/**
+ * @generated from message postern.compliance.v1.Consent
+ */
+export type Consent = Message<"postern.compliance.v1.Consent"> & {
+  /**
+   * @generated from field: postern.compliance.v1.Purpose purpose = 1;
+   */
+  purpose?: Purpose | undefined;
+
+  /**
+   * @generated from field: bool granted = 2;
+   */
+  granted: boolean;
+
+  /**
+   * Absent if nobody has decided.
+   *
+   * @generated from field: google.protobuf.Timestamp decided_at = 3;
+   */
+  decidedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.Consent.
+ * Use `create(ConsentSchema)` to create a new message.
+ */
+export const ConsentSchema: GenMessage<Consent> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 25);
+
+/**
+ * @generated from message postern.compliance.v1.GetConsentsResponse
+ */
+export type GetConsentsResponse = Message<"postern.compliance.v1.GetConsentsResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.Consent consents = 1;
+   */
+  consents: Consent[];
+
+  /**
+   * The caller may grant and withdraw them.
+   *
+   * @generated from field: bool may_decide = 2;
+   */
+  mayDecide: boolean;
+};
+
+/**
+ * Describes the message postern.compliance.v1.GetConsentsResponse.
+ * Use `create(GetConsentsResponseSchema)` to create a new message.
+ */
+export const GetConsentsResponseSchema: GenMessage<GetConsentsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 26);
+
+/**
+ * @generated from message postern.compliance.v1.ListConsentRecordsRequest
+ */
+export type ListConsentRecordsRequest = Message<"postern.compliance.v1.ListConsentRecordsRequest"> & {
+  /**
+   * The caller by default.
+   *
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 2;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 3;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListConsentRecordsRequest.
+ * Use `create(ListConsentRecordsRequestSchema)` to create a new message.
+ */
+export const ListConsentRecordsRequestSchema: GenMessage<ListConsentRecordsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 27);
+
+/**
+ * @generated from message postern.compliance.v1.ListConsentRecordsResponse
+ */
+export type ListConsentRecordsResponse = Message<"postern.compliance.v1.ListConsentRecordsResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.ConsentRecord records = 1;
+   */
+  records: ConsentRecord[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListConsentRecordsResponse.
+ * Use `create(ListConsentRecordsResponseSchema)` to create a new message.
+ */
+export const ListConsentRecordsResponseSchema: GenMessage<ListConsentRecordsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_consent_service, 28);
+
+/**
+ * What lets a tenant handle children's data.
+ *
+ * @generated from enum postern.compliance.v1.ChildBasis
+ */
+export const ChildBasis = {
+  /**
+   * @generated from enum value: CHILD_BASIS_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: CHILD_BASIS_SCHOOL_CONTRACT = 1;
+   */
+  SCHOOL_CONTRACT: 1,
+
+  /**
+   * @generated from enum value: CHILD_BASIS_PARENTAL_CONSENT = 2;
+   */
+  PARENTAL_CONSENT: 2,
+} as const;
+
+/**
+ * What lets a tenant handle children's data.
+ *
+ * @generated from enum postern.compliance.v1.ChildBasis
+ */
+export type ChildBasis = (typeof ChildBasis)[keyof typeof ChildBasis] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.ChildBasis.
+ */
+export const ChildBasisSchema: GenEnum<ChildBasis> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_consent_service, 0);
+
+/**
+ * How a decision was made.
+ *
+ * @generated from enum postern.compliance.v1.ConsentMethod
+ */
+export const ConsentMethod = {
+  /**
+   * @generated from enum value: CONSENT_METHOD_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: CONSENT_METHOD_SELF = 1;
+   */
+  SELF: 1,
+
+  /**
+   * @generated from enum value: CONSENT_METHOD_GUARDIAN = 2;
+   */
+  GUARDIAN: 2,
+
+  /**
+   * @generated from enum value: CONSENT_METHOD_PAPER_FORM = 3;
+   */
+  PAPER_FORM: 3,
+
+  /**
+   * @generated from enum value: CONSENT_METHOD_MAILED_LINK = 4;
+   */
+  MAILED_LINK: 4,
+
+  /**
+   * The record's source is the check that the verifier made.
+   *
+   * @generated from enum value: CONSENT_METHOD_VERIFIER = 5;
+   */
+  VERIFIER: 5,
+
+  /**
+   * Withdrawn because a duplicate account had withdrawn it.
+   *
+   * @generated from enum value: CONSENT_METHOD_MERGE = 6;
+   */
+  MERGE: 6,
+
+  /**
+   * Withdrawn because the pupil went to another school.
+   *
+   * @generated from enum value: CONSENT_METHOD_TRANSFER = 7;
+   */
+  TRANSFER: 7,
+
+  /**
+   * Withdrawn by the tenant, without a form.
+   *
+   * @generated from enum value: CONSENT_METHOD_TENANT = 8;
+   */
+  TENANT: 8,
+} as const;
+
+/**
+ * How a decision was made.
+ *
+ * @generated from enum postern.compliance.v1.ConsentMethod
+ */
+export type ConsentMethod = (typeof ConsentMethod)[keyof typeof ConsentMethod] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.ConsentMethod.
+ */
+export const ConsentMethodSchema: GenEnum<ConsentMethod> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_consent_service, 1);
+
+/**
+ * Processing agreements, and consent by purpose. docs/consent.md explains both.
+ *
  * @generated from service postern.compliance.v1.ConsentService
  */
 export const ConsentService: GenService<{
+  /**
+   * The agreement that the operator offers now, and the tenant's acceptance of it.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.GetAgreement
+   */
+  getAgreement: {
+    methodKind: "unary";
+    input: typeof GetAgreementRequestSchema;
+    output: typeof GetAgreementResponseSchema;
+  },
+  /**
+   * Accepts the current agreement for the tenant. Repeating it changes nothing.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.AcceptAgreement
+   */
+  acceptAgreement: {
+    methodKind: "unary";
+    input: typeof AcceptAgreementRequestSchema;
+    output: typeof AcceptAgreementResponseSchema;
+  },
+  /**
+   * Every acceptance by the tenant, newest first.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.ListAcceptances
+   */
+  listAcceptances: {
+    methodKind: "unary";
+    input: typeof ListAcceptancesRequestSchema;
+    output: typeof ListAcceptancesResponseSchema;
+  },
+  /**
+   * Makes a new version the current one. Earlier acceptances stay as they are.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.PublishAgreement
+   */
+  publishAgreement: {
+    methodKind: "unary";
+    input: typeof PublishAgreementRequestSchema;
+    output: typeof PublishAgreementResponseSchema;
+  },
+  /**
+   * The tenant's purposes, and its basis for children.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.GetConsentPolicy
+   */
+  getConsentPolicy: {
+    methodKind: "unary";
+    input: typeof GetConsentPolicyRequestSchema;
+    output: typeof GetConsentPolicyResponseSchema;
+  },
+  /**
+   * Under parental consent, a pupil who lacks it is refused from the moment this returns.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.SetChildBasis
+   */
+  setChildBasis: {
+    methodKind: "unary";
+    input: typeof SetChildBasisRequestSchema;
+    output: typeof SetChildBasisResponseSchema;
+  },
+  /**
+   * Defines a purpose, or retires one.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.SetPurpose
+   */
+  setPurpose: {
+    methodKind: "unary";
+    input: typeof SetPurposeRequestSchema;
+    output: typeof SetPurposeResponseSchema;
+  },
+  /**
+   * By an adult for themselves. For a child, by a linked guardian or by a holder of privacy:manage who has a paper form.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.GrantConsent
+   */
+  grantConsent: {
+    methodKind: "unary";
+    input: typeof GrantConsentRequestSchema;
+    output: typeof GrantConsentResponseSchema;
+  },
+  /**
+   * By the same people. Once this returns, no sidecar allows a route that needs the consent.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.WithdrawConsent
+   */
+  withdrawConsent: {
+    methodKind: "unary";
+    input: typeof WithdrawConsentRequestSchema;
+    output: typeof WithdrawConsentResponseSchema;
+  },
+  /**
+   * Whether one consent stands. Asking about others needs privacy:manage or access:read, or a guardian's link.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.CheckConsent
+   */
+  checkConsent: {
+    methodKind: "unary";
+    input: typeof CheckConsentRequestSchema;
+    output: typeof CheckConsentResponseSchema;
+  },
+  /**
+   * Every purpose, with a person's latest decision on it.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.GetConsents
+   */
+  getConsents: {
+    methodKind: "unary";
+    input: typeof GetConsentsRequestSchema;
+    output: typeof GetConsentsResponseSchema;
+  },
+  /**
+   * Every decision about a person, newest first.
+   *
+   * @generated from rpc postern.compliance.v1.ConsentService.ListConsentRecords
+   */
+  listConsentRecords: {
+    methodKind: "unary";
+    input: typeof ListConsentRecordsRequestSchema;
+    output: typeof ListConsentRecordsResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_consent_service, 0);
 

@@ -2,19 +2,809 @@
 // @generated from file postern/compliance/v1/household_service.proto (package postern.compliance.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { Session, Tokens } from "../../session/v1/session_service_pb.ts";
+import { file_postern_session_v1_session_service } from "../../session/v1/session_service_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/compliance/v1/household_service.proto.
  */
 export const file_postern_compliance_v1_household_service: GenFile = /*@__PURE__*/
-  fileDesc("Ci1wb3N0ZXJuL2NvbXBsaWFuY2UvdjEvaG91c2Vob2xkX3NlcnZpY2UucHJvdG8SFXBvc3Rlcm4uY29tcGxpYW5jZS52MTISChBIb3VzZWhvbGRTZXJ2aWNlYgZwcm90bzM");
+  fileDesc("Ci1wb3N0ZXJuL2NvbXBsaWFuY2UvdjEvaG91c2Vob2xkX3NlcnZpY2UucHJvdG8SFXBvc3Rlcm4uY29tcGxpYW5jZS52MSKTAgoOSG91c2Vob2xkQ2hpbGQSEAoIcHVwaWxfaWQYASABKAkSDAoEbmFtZRgCIAEoCRIQCgh1c2VybmFtZRgDIAEoCRIOCgZ0ZW5hbnQYBCABKAkSEwoLdGVuYW50X25hbWUYBSABKAkSMAoFc3RhdGUYBiABKA4yIS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQ2hpbGRTdGF0ZRIxCg1zdGF0ZV9lbmRzX2F0GAcgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIXCg9hZGRlZF9ieV9wYXJlbnQYCCABKAgSFAoMaG91c2Vob2xkX2lkGAkgASgJEhYKDnBhcmVudF91c2VyX2lkGAogASgJIkQKD0FkZENoaWxkUmVxdWVzdBIYCgZ0ZW5hbnQYASABKAlCCIKAGQQIARgCEhcKBG5hbWUYAiABKAlCCYKAGQUIARDIASJIChBBZGRDaGlsZFJlc3BvbnNlEjQKBWNoaWxkGAEgASgLMiUucG9zdGVybi5jb21wbGlhbmNlLnYxLkhvdXNlaG9sZENoaWxkIk8KFExpc3RIb3VzZWhvbGRSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBImkKFUxpc3RIb3VzZWhvbGRSZXNwb25zZRI3CghjaGlsZHJlbhgBIAMoCzIlLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5Ib3VzZWhvbGRDaGlsZBIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiiAEKG0xpc3RQYXJlbnRhbENvbnNlbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIwCgVzdGF0ZRgDIAEoDjIhLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5DaGlsZFN0YXRlInAKHExpc3RQYXJlbnRhbENvbnNlbnRzUmVzcG9uc2USNwoIY2hpbGRyZW4YASADKAsyJS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuSG91c2Vob2xkQ2hpbGQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIjsKHVJlcXVlc3RQYXJlbnRhbENvbnNlbnRSZXF1ZXN0EhoKCHB1cGlsX2lkGAEgASgJQgiCgBkECAEYASJWCh5SZXF1ZXN0UGFyZW50YWxDb25zZW50UmVzcG9uc2USNAoFY2hpbGQYASABKAsyJS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuSG91c2Vob2xkQ2hpbGQiPAodUHJldmlld1BhcmVudGFsQ29uc2VudFJlcXVlc3QSGwoFdG9rZW4YASABKAlCDIABAYKAGQUIARDIASJdCh5QcmV2aWV3UGFyZW50YWxDb25zZW50UmVzcG9uc2USEgoKZmlyc3RfbmFtZRgBIAEoCRITCgt0ZW5hbnRfbmFtZRgCIAEoCRISCgpwYXJhZ3JhcGhzGAMgAygJIjwKHUNvbmZpcm1QYXJlbnRhbENvbnNlbnRSZXF1ZXN0EhsKBXRva2VuGAEgASgJQgyAAQGCgBkFCAEQyAEiIAoeQ29uZmlybVBhcmVudGFsQ29uc2VudFJlc3BvbnNlInYKHFZlcmlmeVBhcmVudGFsQ29uc2VudFJlcXVlc3QSGgoIcHVwaWxfaWQYASABKAlCCIKAGQQIARgBEiAKDnBhcmVudF91c2VyX2lkGAIgASgJQgiCgBkECAEYARIYCgZtZXRob2QYAyABKAlCCIKAGQQIARgFIh8KHVZlcmlmeVBhcmVudGFsQ29uc2VudFJlc3BvbnNlIjoKHFJldm9rZVBhcmVudGFsQ29uc2VudFJlcXVlc3QSGgoIcHVwaWxfaWQYASABKAlCCIKAGQQIARgBIh8KHVJldm9rZVBhcmVudGFsQ29uc2VudFJlc3BvbnNlIjIKFFJlc3RyaWN0Q2hpbGRSZXF1ZXN0EhoKCHB1cGlsX2lkGAEgASgJQgiCgBkECAEYASIXChVSZXN0cmljdENoaWxkUmVzcG9uc2UiMAoSUmVzdW1lQ2hpbGRSZXF1ZXN0EhoKCHB1cGlsX2lkGAEgASgJQgiCgBkECAEYASIVChNSZXN1bWVDaGlsZFJlc3BvbnNlIjAKEkRlbGV0ZUNoaWxkUmVxdWVzdBIaCghwdXBpbF9pZBgBIAEoCUIIgoAZBAgBGAEiFQoTRGVsZXRlQ2hpbGRSZXNwb25zZSIyChRJc3N1ZUNoaWxkUGluUmVxdWVzdBIaCghwdXBpbF9pZBgBIAEoCUIIgoAZBAgBGAEiKQoVSXNzdWVDaGlsZFBpblJlc3BvbnNlEhAKA3BpbhgBIAEoCUIDgAEBIjgKGlN0YXJ0QWN0aW5nRm9yQ2hpbGRSZXF1ZXN0EhoKCHB1cGlsX2lkGAEgASgJQgiCgBkECAEYASJ3ChtTdGFydEFjdGluZ0ZvckNoaWxkUmVzcG9uc2USKgoGdG9rZW5zGAEgASgLMhoucG9zdGVybi5zZXNzaW9uLnYxLlRva2VucxIsCgdzZXNzaW9uGAIgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24iGwoZU3RvcEFjdGluZ0ZvckNoaWxkUmVxdWVzdCIcChpTdG9wQWN0aW5nRm9yQ2hpbGRSZXNwb25zZSrCAQoKQ2hpbGRTdGF0ZRIbChdDSElMRF9TVEFURV9VTlNQRUNJRklFRBAAEhcKE0NISUxEX1NUQVRFX1BFTkRJTkcQARIWChJDSElMRF9TVEFURV9BQ1RJVkUQAhIaChZDSElMRF9TVEFURV9SRVNUUklDVEVEEAMSFwoTQ0hJTERfU1RBVEVfUkVWT0tFRBAEEhgKFENISUxEX1NUQVRFX0FSQ0hJVkVEEAUSFwoTQ0hJTERfU1RBVEVfREVMRVRFRBAGMpkPChBIb3VzZWhvbGRTZXJ2aWNlEmwKCEFkZENoaWxkEiYucG9zdGVybi5jb21wbGlhbmNlLnYxLkFkZENoaWxkUmVxdWVzdBonLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5BZGRDaGlsZFJlc3BvbnNlIg+CgBkLOgdjb25zZW50EAESdwoNTGlzdEhvdXNlaG9sZBIrLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0SG91c2Vob2xkUmVxdWVzdBosLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0SG91c2Vob2xkUmVzcG9uc2UiC5ACAYKAGQRQARABEqEBChRMaXN0UGFyZW50YWxDb25zZW50cxIyLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5MaXN0UGFyZW50YWxDb25zZW50c1JlcXVlc3QaMy5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuTGlzdFBhcmVudGFsQ29uc2VudHNSZXNwb25zZSIgkAIBgoAZGTIDAgMFUAEaEAoOcHJpdmFjeTptYW5hZ2USlgEKFlJlcXVlc3RQYXJlbnRhbENvbnNlbnQSNC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVxdWVzdFBhcmVudGFsQ29uc2VudFJlcXVlc3QaNS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVxdWVzdFBhcmVudGFsQ29uc2VudFJlc3BvbnNlIg+CgBkLOgdjb25zZW50EAESkwEKFlByZXZpZXdQYXJlbnRhbENvbnNlbnQSNC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUHJldmlld1BhcmVudGFsQ29uc2VudFJlcXVlc3QaNS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUHJldmlld1BhcmVudGFsQ29uc2VudFJlc3BvbnNlIgyCgBkIOgRsaW5rCAESkwEKFkNvbmZpcm1QYXJlbnRhbENvbnNlbnQSNC5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQ29uZmlybVBhcmVudGFsQ29uc2VudFJlcXVlc3QaNS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuQ29uZmlybVBhcmVudGFsQ29uc2VudFJlc3BvbnNlIgyCgBkIOgRsaW5rCAESigEKFVZlcmlmeVBhcmVudGFsQ29uc2VudBIzLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5WZXJpZnlQYXJlbnRhbENvbnNlbnRSZXF1ZXN0GjQucG9zdGVybi5jb21wbGlhbmNlLnYxLlZlcmlmeVBhcmVudGFsQ29uc2VudFJlc3BvbnNlIgaCgBkCIAMSjAEKFVJldm9rZVBhcmVudGFsQ29uc2VudBIzLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXZva2VQYXJlbnRhbENvbnNlbnRSZXF1ZXN0GjQucG9zdGVybi5jb21wbGlhbmNlLnYxLlJldm9rZVBhcmVudGFsQ29uc2VudFJlc3BvbnNlIgiCgBkEKAEQARKJAQoNUmVzdHJpY3RDaGlsZBIrLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXN0cmljdENoaWxkUmVxdWVzdBosLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXN0cmljdENoaWxkUmVzcG9uc2UiHYKAGRkoATIDAgMFGhAKDnByaXZhY3k6bWFuYWdlEoEBCgtSZXN1bWVDaGlsZBIpLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5SZXN1bWVDaGlsZFJlcXVlc3QaKi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuUmVzdW1lQ2hpbGRSZXNwb25zZSIbgoAZFzIDAgMFGhAKDnByaXZhY3k6bWFuYWdlEnEKC0RlbGV0ZUNoaWxkEikucG9zdGVybi5jb21wbGlhbmNlLnYxLkRlbGV0ZUNoaWxkUmVxdWVzdBoqLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5EZWxldGVDaGlsZFJlc3BvbnNlIguCgBkHKAFgrAIQARJ9Cg1Jc3N1ZUNoaWxkUGluEisucG9zdGVybi5jb21wbGlhbmNlLnYxLklzc3VlQ2hpbGRQaW5SZXF1ZXN0GiwucG9zdGVybi5jb21wbGlhbmNlLnYxLklzc3VlQ2hpbGRQaW5SZXNwb25zZSIRgoAZDSgBOgdjb25zZW50EAESjQEKE1N0YXJ0QWN0aW5nRm9yQ2hpbGQSMS5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuU3RhcnRBY3RpbmdGb3JDaGlsZFJlcXVlc3QaMi5wb3N0ZXJuLmNvbXBsaWFuY2UudjEuU3RhcnRBY3RpbmdGb3JDaGlsZFJlc3BvbnNlIg+CgBkLOgdjb25zZW50EAEShgEKElN0b3BBY3RpbmdGb3JDaGlsZBIwLnBvc3Rlcm4uY29tcGxpYW5jZS52MS5TdG9wQWN0aW5nRm9yQ2hpbGRSZXF1ZXN0GjEucG9zdGVybi5jb21wbGlhbmNlLnYxLlN0b3BBY3RpbmdGb3JDaGlsZFJlc3BvbnNlIguCgBkHKAEyAQYQAWIGcHJvdG8z", [file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_session_v1_session_service]);
 
 /**
+ * @generated from message postern.compliance.v1.HouseholdChild
+ */
+export type HouseholdChild = Message<"postern.compliance.v1.HouseholdChild"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+
+  /**
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * @generated from field: string username = 3;
+   */
+  username: string;
+
+  /**
+   * The slug that the child signs in with.
+   *
+   * @generated from field: string tenant = 4;
+   */
+  tenant: string;
+
+  /**
+   * @generated from field: string tenant_name = 5;
+   */
+  tenantName: string;
+
+  /**
+   * @generated from field: postern.compliance.v1.ChildState state = 6;
+   */
+  state: ChildState;
+
+  /**
+   * When a pending child is removed, or a restricted or revoked one archived.
+   *
+   * @generated from field: google.protobuf.Timestamp state_ends_at = 7;
+   */
+  stateEndsAt?: Timestamp | undefined;
+
+  /**
+   * By a parent, and not by the school.
+   *
+   * @generated from field: bool added_by_parent = 8;
+   */
+  addedByParent: boolean;
+
+  /**
+   * The family org. Empty for a pupil whom the school added.
+   *
+   * @generated from field: string household_id = 9;
+   */
+  householdId: string;
+
+  /**
+   * Who last asked for the notice.
+   *
+   * @generated from field: string parent_user_id = 10;
+   */
+  parentUserId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.HouseholdChild.
+ * Use `create(HouseholdChildSchema)` to create a new message.
+ */
+export const HouseholdChildSchema: GenMessage<HouseholdChild> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 0);
+
+/**
+ * @generated from message postern.compliance.v1.AddChildRequest
+ */
+export type AddChildRequest = Message<"postern.compliance.v1.AddChildRequest"> & {
+  /**
+   * A slug.
+   *
+   * @generated from field: string tenant = 1;
+   */
+  tenant: string;
+
+  /**
+   * @generated from field: string name = 2;
+   */
+  name: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AddChildRequest.
+ * Use `create(AddChildRequestSchema)` to create a new message.
+ */
+export const AddChildRequestSchema: GenMessage<AddChildRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 1);
+
+/**
+ * @generated from message postern.compliance.v1.AddChildResponse
+ */
+export type AddChildResponse = Message<"postern.compliance.v1.AddChildResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.HouseholdChild child = 1;
+   */
+  child?: HouseholdChild | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.AddChildResponse.
+ * Use `create(AddChildResponseSchema)` to create a new message.
+ */
+export const AddChildResponseSchema: GenMessage<AddChildResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 2);
+
+/**
+ * @generated from message postern.compliance.v1.ListHouseholdRequest
+ */
+export type ListHouseholdRequest = Message<"postern.compliance.v1.ListHouseholdRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListHouseholdRequest.
+ * Use `create(ListHouseholdRequestSchema)` to create a new message.
+ */
+export const ListHouseholdRequestSchema: GenMessage<ListHouseholdRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 3);
+
+/**
+ * @generated from message postern.compliance.v1.ListHouseholdResponse
+ */
+export type ListHouseholdResponse = Message<"postern.compliance.v1.ListHouseholdResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.HouseholdChild children = 1;
+   */
+  children: HouseholdChild[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListHouseholdResponse.
+ * Use `create(ListHouseholdResponseSchema)` to create a new message.
+ */
+export const ListHouseholdResponseSchema: GenMessage<ListHouseholdResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 4);
+
+/**
+ * @generated from message postern.compliance.v1.ListParentalConsentsRequest
+ */
+export type ListParentalConsentsRequest = Message<"postern.compliance.v1.ListParentalConsentsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+
+  /**
+   * Any state by default.
+   *
+   * @generated from field: postern.compliance.v1.ChildState state = 3;
+   */
+  state: ChildState;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListParentalConsentsRequest.
+ * Use `create(ListParentalConsentsRequestSchema)` to create a new message.
+ */
+export const ListParentalConsentsRequestSchema: GenMessage<ListParentalConsentsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 5);
+
+/**
+ * @generated from message postern.compliance.v1.ListParentalConsentsResponse
+ */
+export type ListParentalConsentsResponse = Message<"postern.compliance.v1.ListParentalConsentsResponse"> & {
+  /**
+   * @generated from field: repeated postern.compliance.v1.HouseholdChild children = 1;
+   */
+  children: HouseholdChild[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ListParentalConsentsResponse.
+ * Use `create(ListParentalConsentsResponseSchema)` to create a new message.
+ */
+export const ListParentalConsentsResponseSchema: GenMessage<ListParentalConsentsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 6);
+
+/**
+ * @generated from message postern.compliance.v1.RequestParentalConsentRequest
+ */
+export type RequestParentalConsentRequest = Message<"postern.compliance.v1.RequestParentalConsentRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RequestParentalConsentRequest.
+ * Use `create(RequestParentalConsentRequestSchema)` to create a new message.
+ */
+export const RequestParentalConsentRequestSchema: GenMessage<RequestParentalConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 7);
+
+/**
+ * @generated from message postern.compliance.v1.RequestParentalConsentResponse
+ */
+export type RequestParentalConsentResponse = Message<"postern.compliance.v1.RequestParentalConsentResponse"> & {
+  /**
+   * @generated from field: postern.compliance.v1.HouseholdChild child = 1;
+   */
+  child?: HouseholdChild | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RequestParentalConsentResponse.
+ * Use `create(RequestParentalConsentResponseSchema)` to create a new message.
+ */
+export const RequestParentalConsentResponseSchema: GenMessage<RequestParentalConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 8);
+
+/**
+ * @generated from message postern.compliance.v1.PreviewParentalConsentRequest
+ */
+export type PreviewParentalConsentRequest = Message<"postern.compliance.v1.PreviewParentalConsentRequest"> & {
+  /**
+   * @generated from field: string token = 1;
+   */
+  token: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.PreviewParentalConsentRequest.
+ * Use `create(PreviewParentalConsentRequestSchema)` to create a new message.
+ */
+export const PreviewParentalConsentRequestSchema: GenMessage<PreviewParentalConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 9);
+
+/**
+ * @generated from message postern.compliance.v1.PreviewParentalConsentResponse
+ */
+export type PreviewParentalConsentResponse = Message<"postern.compliance.v1.PreviewParentalConsentResponse"> & {
+  /**
+   * @generated from field: string first_name = 1;
+   */
+  firstName: string;
+
+  /**
+   * @generated from field: string tenant_name = 2;
+   */
+  tenantName: string;
+
+  /**
+   * The notice, as it was mailed.
+   *
+   * @generated from field: repeated string paragraphs = 3;
+   */
+  paragraphs: string[];
+};
+
+/**
+ * Describes the message postern.compliance.v1.PreviewParentalConsentResponse.
+ * Use `create(PreviewParentalConsentResponseSchema)` to create a new message.
+ */
+export const PreviewParentalConsentResponseSchema: GenMessage<PreviewParentalConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 10);
+
+/**
+ * @generated from message postern.compliance.v1.ConfirmParentalConsentRequest
+ */
+export type ConfirmParentalConsentRequest = Message<"postern.compliance.v1.ConfirmParentalConsentRequest"> & {
+  /**
+   * @generated from field: string token = 1;
+   */
+  token: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ConfirmParentalConsentRequest.
+ * Use `create(ConfirmParentalConsentRequestSchema)` to create a new message.
+ */
+export const ConfirmParentalConsentRequestSchema: GenMessage<ConfirmParentalConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 11);
+
+/**
+ * @generated from message postern.compliance.v1.ConfirmParentalConsentResponse
+ */
+export type ConfirmParentalConsentResponse = Message<"postern.compliance.v1.ConfirmParentalConsentResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.ConfirmParentalConsentResponse.
+ * Use `create(ConfirmParentalConsentResponseSchema)` to create a new message.
+ */
+export const ConfirmParentalConsentResponseSchema: GenMessage<ConfirmParentalConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 12);
+
+/**
+ * @generated from message postern.compliance.v1.VerifyParentalConsentRequest
+ */
+export type VerifyParentalConsentRequest = Message<"postern.compliance.v1.VerifyParentalConsentRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+
+  /**
+   * The parent who was checked.
+   *
+   * @generated from field: string parent_user_id = 2;
+   */
+  parentUserId: string;
+
+  /**
+   * The check that was made, such as "payment_card" or "government_id". It is kept for good.
+   *
+   * @generated from field: string method = 3;
+   */
+  method: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.VerifyParentalConsentRequest.
+ * Use `create(VerifyParentalConsentRequestSchema)` to create a new message.
+ */
+export const VerifyParentalConsentRequestSchema: GenMessage<VerifyParentalConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 13);
+
+/**
+ * @generated from message postern.compliance.v1.VerifyParentalConsentResponse
+ */
+export type VerifyParentalConsentResponse = Message<"postern.compliance.v1.VerifyParentalConsentResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.VerifyParentalConsentResponse.
+ * Use `create(VerifyParentalConsentResponseSchema)` to create a new message.
+ */
+export const VerifyParentalConsentResponseSchema: GenMessage<VerifyParentalConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 14);
+
+/**
+ * @generated from message postern.compliance.v1.RevokeParentalConsentRequest
+ */
+export type RevokeParentalConsentRequest = Message<"postern.compliance.v1.RevokeParentalConsentRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RevokeParentalConsentRequest.
+ * Use `create(RevokeParentalConsentRequestSchema)` to create a new message.
+ */
+export const RevokeParentalConsentRequestSchema: GenMessage<RevokeParentalConsentRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 15);
+
+/**
+ * @generated from message postern.compliance.v1.RevokeParentalConsentResponse
+ */
+export type RevokeParentalConsentResponse = Message<"postern.compliance.v1.RevokeParentalConsentResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.RevokeParentalConsentResponse.
+ * Use `create(RevokeParentalConsentResponseSchema)` to create a new message.
+ */
+export const RevokeParentalConsentResponseSchema: GenMessage<RevokeParentalConsentResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 16);
+
+/**
+ * @generated from message postern.compliance.v1.RestrictChildRequest
+ */
+export type RestrictChildRequest = Message<"postern.compliance.v1.RestrictChildRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.RestrictChildRequest.
+ * Use `create(RestrictChildRequestSchema)` to create a new message.
+ */
+export const RestrictChildRequestSchema: GenMessage<RestrictChildRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 17);
+
+/**
+ * @generated from message postern.compliance.v1.RestrictChildResponse
+ */
+export type RestrictChildResponse = Message<"postern.compliance.v1.RestrictChildResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.RestrictChildResponse.
+ * Use `create(RestrictChildResponseSchema)` to create a new message.
+ */
+export const RestrictChildResponseSchema: GenMessage<RestrictChildResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 18);
+
+/**
+ * @generated from message postern.compliance.v1.ResumeChildRequest
+ */
+export type ResumeChildRequest = Message<"postern.compliance.v1.ResumeChildRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.ResumeChildRequest.
+ * Use `create(ResumeChildRequestSchema)` to create a new message.
+ */
+export const ResumeChildRequestSchema: GenMessage<ResumeChildRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 19);
+
+/**
+ * @generated from message postern.compliance.v1.ResumeChildResponse
+ */
+export type ResumeChildResponse = Message<"postern.compliance.v1.ResumeChildResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.ResumeChildResponse.
+ * Use `create(ResumeChildResponseSchema)` to create a new message.
+ */
+export const ResumeChildResponseSchema: GenMessage<ResumeChildResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 20);
+
+/**
+ * @generated from message postern.compliance.v1.DeleteChildRequest
+ */
+export type DeleteChildRequest = Message<"postern.compliance.v1.DeleteChildRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.DeleteChildRequest.
+ * Use `create(DeleteChildRequestSchema)` to create a new message.
+ */
+export const DeleteChildRequestSchema: GenMessage<DeleteChildRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 21);
+
+/**
+ * @generated from message postern.compliance.v1.DeleteChildResponse
+ */
+export type DeleteChildResponse = Message<"postern.compliance.v1.DeleteChildResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.DeleteChildResponse.
+ * Use `create(DeleteChildResponseSchema)` to create a new message.
+ */
+export const DeleteChildResponseSchema: GenMessage<DeleteChildResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 22);
+
+/**
+ * @generated from message postern.compliance.v1.IssueChildPinRequest
+ */
+export type IssueChildPinRequest = Message<"postern.compliance.v1.IssueChildPinRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.IssueChildPinRequest.
+ * Use `create(IssueChildPinRequestSchema)` to create a new message.
+ */
+export const IssueChildPinRequestSchema: GenMessage<IssueChildPinRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 23);
+
+/**
+ * @generated from message postern.compliance.v1.IssueChildPinResponse
+ */
+export type IssueChildPinResponse = Message<"postern.compliance.v1.IssueChildPinResponse"> & {
+  /**
+   * @generated from field: string pin = 1;
+   */
+  pin: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.IssueChildPinResponse.
+ * Use `create(IssueChildPinResponseSchema)` to create a new message.
+ */
+export const IssueChildPinResponseSchema: GenMessage<IssueChildPinResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 24);
+
+/**
+ * @generated from message postern.compliance.v1.StartActingForChildRequest
+ */
+export type StartActingForChildRequest = Message<"postern.compliance.v1.StartActingForChildRequest"> & {
+  /**
+   * @generated from field: string pupil_id = 1;
+   */
+  pupilId: string;
+};
+
+/**
+ * Describes the message postern.compliance.v1.StartActingForChildRequest.
+ * Use `create(StartActingForChildRequestSchema)` to create a new message.
+ */
+export const StartActingForChildRequestSchema: GenMessage<StartActingForChildRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 25);
+
+/**
+ * @generated from message postern.compliance.v1.StartActingForChildResponse
+ */
+export type StartActingForChildResponse = Message<"postern.compliance.v1.StartActingForChildResponse"> & {
+  /**
+   * Absent in a browser.
+   *
+   * @generated from field: postern.session.v1.Tokens tokens = 1;
+   */
+  tokens?: Tokens | undefined;
+
+  /**
+   * @generated from field: postern.session.v1.Session session = 2;
+   */
+  session?: Session | undefined;
+};
+
+/**
+ * Describes the message postern.compliance.v1.StartActingForChildResponse.
+ * Use `create(StartActingForChildResponseSchema)` to create a new message.
+ */
+export const StartActingForChildResponseSchema: GenMessage<StartActingForChildResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 26);
+
+/**
+ * @generated from message postern.compliance.v1.StopActingForChildRequest
+ */
+export type StopActingForChildRequest = Message<"postern.compliance.v1.StopActingForChildRequest"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.StopActingForChildRequest.
+ * Use `create(StopActingForChildRequestSchema)` to create a new message.
+ */
+export const StopActingForChildRequestSchema: GenMessage<StopActingForChildRequest> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 27);
+
+/**
+ * @generated from message postern.compliance.v1.StopActingForChildResponse
+ */
+export type StopActingForChildResponse = Message<"postern.compliance.v1.StopActingForChildResponse"> & {
+};
+
+/**
+ * Describes the message postern.compliance.v1.StopActingForChildResponse.
+ * Use `create(StopActingForChildResponseSchema)` to create a new message.
+ */
+export const StopActingForChildResponseSchema: GenMessage<StopActingForChildResponse> = /*@__PURE__*/
+  messageDesc(file_postern_compliance_v1_household_service, 28);
+
+/**
+ * @generated from enum postern.compliance.v1.ChildState
+ */
+export const ChildState = {
+  /**
+   * Nobody has asked for consent.
+   *
+   * @generated from enum value: CHILD_STATE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: CHILD_STATE_PENDING = 1;
+   */
+  PENDING: 1,
+
+  /**
+   * @generated from enum value: CHILD_STATE_ACTIVE = 2;
+   */
+  ACTIVE: 2,
+
+  /**
+   * @generated from enum value: CHILD_STATE_RESTRICTED = 3;
+   */
+  RESTRICTED: 3,
+
+  /**
+   * @generated from enum value: CHILD_STATE_REVOKED = 4;
+   */
+  REVOKED: 4,
+
+  /**
+   * @generated from enum value: CHILD_STATE_ARCHIVED = 5;
+   */
+  ARCHIVED: 5,
+
+  /**
+   * @generated from enum value: CHILD_STATE_DELETED = 6;
+   */
+  DELETED: 6,
+} as const;
+
+/**
+ * @generated from enum postern.compliance.v1.ChildState
+ */
+export type ChildState = (typeof ChildState)[keyof typeof ChildState] | UnknownEnum;
+
+/**
+ * Describes the enum postern.compliance.v1.ChildState.
+ */
+export const ChildStateSchema: GenEnum<ChildState> = /*@__PURE__*/
+  enumDesc(file_postern_compliance_v1_household_service, 0);
+
+/**
+ * Children in a tenant whose basis is parental consent. docs/consent.md has their states.
+ *
  * @generated from service postern.compliance.v1.HouseholdService
  */
 export const HouseholdService: GenService<{
+  /**
+   * Adds a child to the caller's household in a tenant, and mails the caller the notice.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.AddChild
+   */
+  addChild: {
+    methodKind: "unary";
+    input: typeof AddChildRequestSchema;
+    output: typeof AddChildResponseSchema;
+  },
+  /**
+   * The caller's children in every tenant that asks for parental consent.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.ListHousehold
+   */
+  listHousehold: {
+    methodKind: "unary";
+    input: typeof ListHouseholdRequestSchema;
+    output: typeof ListHouseholdResponseSchema;
+  },
+  /**
+   * The tenant's children for whom consent was ever asked.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.ListParentalConsents
+   */
+  listParentalConsents: {
+    methodKind: "unary";
+    input: typeof ListParentalConsentsRequestSchema;
+    output: typeof ListParentalConsentsResponseSchema;
+  },
+  /**
+   * Mails the notice to the caller, a linked guardian. Any earlier link stops working.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.RequestParentalConsent
+   */
+  requestParentalConsent: {
+    methodKind: "unary";
+    input: typeof RequestParentalConsentRequestSchema;
+    output: typeof RequestParentalConsentResponseSchema;
+  },
+  /**
+   * What a mailed link is about.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.PreviewParentalConsent
+   */
+  previewParentalConsent: {
+    methodKind: "unary";
+    input: typeof PreviewParentalConsentRequestSchema;
+    output: typeof PreviewParentalConsentResponseSchema;
+  },
+  /**
+   * Gives consent by the mailed link.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.ConfirmParentalConsent
+   */
+  confirmParentalConsent: {
+    methodKind: "unary";
+    input: typeof ConfirmParentalConsentRequestSchema;
+    output: typeof ConfirmParentalConsentResponseSchema;
+  },
+  /**
+   * Gives consent for a parent who has asked for the notice, and whom the verifier has checked.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.VerifyParentalConsent
+   */
+  verifyParentalConsent: {
+    methodKind: "unary";
+    input: typeof VerifyParentalConsentRequestSchema;
+    output: typeof VerifyParentalConsentResponseSchema;
+  },
+  /**
+   * By a linked guardian or a holder of privacy:manage. It withdraws the child's other consents too.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.RevokeParentalConsent
+   */
+  revokeParentalConsent: {
+    methodKind: "unary";
+    input: typeof RevokeParentalConsentRequestSchema;
+    output: typeof RevokeParentalConsentResponseSchema;
+  },
+  /**
+   * Keeps an active child out until ResumeChild, as when a payment has lapsed.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.RestrictChild
+   */
+  restrictChild: {
+    methodKind: "unary";
+    input: typeof RestrictChildRequestSchema;
+    output: typeof RestrictChildResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.compliance.v1.HouseholdService.ResumeChild
+   */
+  resumeChild: {
+    methodKind: "unary";
+    input: typeof ResumeChildRequestSchema;
+    output: typeof ResumeChildResponseSchema;
+  },
+  /**
+   * Erases a child whose consent is not active. By a holder of privacy:manage or, for a child whom a parent added, a linked guardian.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.DeleteChild
+   */
+  deleteChild: {
+    methodKind: "unary";
+    input: typeof DeleteChildRequestSchema;
+    output: typeof DeleteChildResponseSchema;
+  },
+  /**
+   * A new PIN for an active child whom a parent added. It ends the child's sessions.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.IssueChildPin
+   */
+  issueChildPin: {
+    methodKind: "unary";
+    input: typeof IssueChildPinRequestSchema;
+    output: typeof IssueChildPinResponseSchema;
+  },
+  /**
+   * Opens a session with the child's rights, from a parent's session in the child's tenant. In a browser it replaces the cookie.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.StartActingForChild
+   */
+  startActingForChild: {
+    methodKind: "unary";
+    input: typeof StartActingForChildRequestSchema;
+    output: typeof StartActingForChildResponseSchema;
+  },
+  /**
+   * Ends that session. A browser gets the parent's session back.
+   *
+   * @generated from rpc postern.compliance.v1.HouseholdService.StopActingForChild
+   */
+  stopActingForChild: {
+    methodKind: "unary";
+    input: typeof StopActingForChildRequestSchema;
+    output: typeof StopActingForChildResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_compliance_v1_household_service, 0);
 

@@ -1,0 +1,119 @@
+import { isAdministrator } from "../../../access/decide.ts";
+import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
+import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
+import { rightsOf } from "../../org/standing.ts";
+import { audit } from "../../platform/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { clearSessionCookie } from "../../platform/cookies.ts";
+import { acrossTenants, type TenantTx } from "../../platform/database.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { HOUR, SECOND } from "../../platform/settings.ts";
+import { newPin, storePin } from "../../roster/pins.ts";
+import type { ParentalConsent } from "../../schema/consent.ts";
+import { Session } from "../../schema/sessions.ts";
+import { endSessions } from "../../session/end-sessions.ts";
+import { addSession } from "../../session/open-session.ts";
+import { handOver, renewCookie } from "../../session/tokens.ts";
+import { lockCallersSession, lockUser } from "../../session/user-lock.ts";
+import { lockChild } from "./child-states.ts";
+import { asParty, type Party } from "./parties.ts";
+import { assertParentalBasis } from "./policy.ts";
+
+const ACTING_LASTS = HOUR;
+
+/** For what lets a parent pass as the child. */
+async function lockOwnActiveChild(
+  tx: TenantTx,
+  { subjectId, guardian }: Party,
+): Promise<ParentalConsent> {
+  if (!guardian) throw notFound("child of yours");
+  const child = await lockChild(tx, subjectId);
+  await assertParentalBasis(tx);
+  if (child?.state !== "active" || (await lockUser(tx, subjectId)).state !== "active")
+    throw new Refusal("WRONG_STATE", {
+      message: "The child's account is not active. Look at its consent first.",
+    });
+  const rights = await rightsOf(tx, subjectId);
+  if (isAdministrator(rights, rights.defined, rights.now))
+    throw new Refusal("ABOVE_CEILING", {
+      message: "The child holds an administrative role. Ask the school.",
+    });
+  return child;
+}
+
+export async function issueChildPin(
+  call: SignedInCall,
+  { pupilId }: pb.IssueChildPinRequest,
+): Promise<{ pin: string }> {
+  const made = await newPin(call);
+  await asParty(call, pupilId, async (tx, party) => {
+    if (!(await lockOwnActiveChild(tx, party)).addedByParent)
+      throw new Refusal("PERMISSION_DENIED", {
+        message: "The school added this pupil. Ask their teacher for a PIN.",
+      });
+    await storePin(tx, party.subjectId, made);
+  });
+  return { pin: made.pin };
+}
+
+export async function startActingForChild(
+  call: SignedInCall,
+  { pupilId }: pb.StartActingForChildRequest,
+): ReturnType<typeof handOver> {
+  const grant = await asParty(call, pupilId, async (tx, party) => {
+    const { tenantId, caller, now } = tx;
+    const { userId } = await lockOwnActiveChild(tx, party);
+    // So that the parent has met the tenant's own rules for signing in.
+    if (caller.tenantId !== tenantId)
+      throw new Refusal("TENANT_REQUIRED", {
+        message: "This session is not in the child's tenant. Switch to it first.",
+      });
+    const own = await lockCallersSession(tx);
+    await endSessions(tx, { userId, impersonatorId: caller.userId }, "replaced");
+    // It cannot outlast the parent's session, even if that is now left idle.
+    const ends = Math.min(
+      now.getTime() + ACTING_LASTS,
+      own.absoluteExpiresAt.getTime(),
+      own.lastSeenAt.getTime() + own.idleSeconds * SECOND,
+    );
+    const lifetime = ends - now.getTime();
+    const grant = await addSession(
+      tx,
+      {
+        userId,
+        tenantId,
+        impersonatorId: caller.userId,
+        parentSessionId: own.id,
+        deviceId: null,
+        remembered: false,
+        inCookie: caller.inCookie,
+        provider: "acting_parent",
+        authenticatedAt: now,
+        proofs: own.proofs,
+      },
+      { idle: lifetime, absolute: lifetime },
+    );
+    await audit(tx, {
+      tenantId,
+      type: "acting.started",
+      target: ["user", userId],
+      after: { sessionId: grant.session.id },
+    });
+    return grant;
+  });
+  return handOver(call, grant);
+}
+
+export async function stopActingForChild(call: SignedInCall): Promise<object> {
+  const { kind, userId, tenantId, credentialId: id, inCookie } = call.caller;
+  if (kind !== CredentialKind.ACTING_PARENT) throw notFound("session that acts for a child");
+  const own = await acrossTenants(call, "consent", async (tx) => {
+    const { parentSessionId } = await tx.em.findOneOrFail(Session, id);
+    if ((await endSessions(tx, { id }, "signed_out")) === 0) return undefined;
+    await audit(tx, { tenantId, type: "acting.stopped", target: ["user", userId] });
+    return inCookie && parentSessionId ? renewCookie(tx, parentSessionId) : undefined;
+  });
+  if (own !== undefined) await handOver(call, own);
+  else if (inCookie) clearSessionCookie(call);
+  return {};
+}

@@ -1,0 +1,134 @@
+import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type TenantTx, type Tx } from "../../platform/database.ts";
+import { violates } from "../../platform/failures.ts";
+import { findPage } from "../../platform/paging.ts";
+import { invalid, Refusal } from "../../platform/refusal.ts";
+import { timestampOf } from "../../platform/time.ts";
+import { notBlank } from "../../platform/update-mask.ts";
+import { Acceptance, AgreementVersion } from "../../schema/consent.ts";
+import { inOwnTenant } from "../requests/entitled.ts";
+import { namesInTenant } from "./parties.ts";
+
+const BUILT_IN = {
+  version: "built-in",
+  url: "",
+  text: "You decide which people are entered here, and why. The operator of this service stores their data for you, and you can export or erase it. The operator has published no processing agreement, and this note is not one: ask them for theirs.",
+};
+
+async function currentAgreement({ em }: Tx): Promise<typeof BUILT_IN> {
+  const [latest] = await em.find(AgreementVersion, {}, { orderBy: { id: "desc" }, limit: 1 });
+  return latest ? { version: latest.version, url: latest.url, text: "" } : BUILT_IN;
+}
+
+export function getAgreement(call: SignedInCall): Promise<pb.GetAgreementResponse> {
+  const { tenantId } = call.caller;
+  return acrossTenants(call, "consent", async (tx) => {
+    const agreement = await currentAgreement(tx);
+    const accepted = tenantId
+      ? await tx.em.findOne(Acceptance, { tenantId, version: agreement.version })
+      : null;
+    return create(pb.GetAgreementResponseSchema, {
+      agreement,
+      acceptedAt: timestampOf(accepted?.acceptedAt),
+    });
+  });
+}
+
+async function acceptanceMessages(
+  tx: TenantTx,
+  rows: readonly Acceptance[],
+): Promise<pb.Acceptance[]> {
+  const names = await namesInTenant(
+    tx,
+    rows.map(({ userId }) => userId),
+  );
+  return rows.map((row) =>
+    create(pb.AcceptanceSchema, {
+      ...row,
+      userName: names.get(row.userId),
+      acceptedAt: timestampOf(row.acceptedAt),
+    }),
+  );
+}
+
+export function acceptAgreement(
+  call: SignedInCall,
+  request: pb.AcceptAgreementRequest,
+): Promise<{ acceptance?: pb.Acceptance }> {
+  return acrossTenants(call, "consent", async (gate) => {
+    const tx = inOwnTenant(gate);
+    const { em, tenantId, caller, origin, now } = tx;
+    const { version, url } = await currentAgreement(tx);
+    if (request.version !== version)
+      throw new Refusal("WRONG_STATE", {
+        message: `The current agreement is version ${version}. Read and accept that one.`,
+      });
+    await lockTenant(tx, tenantId);
+    let row = await em.findOne(Acceptance, { tenantId, version });
+    if (row === null) {
+      const { address, userAgent } = origin;
+      row = em.create(Acceptance, {
+        id: newId(),
+        tenantId,
+        version,
+        url,
+        userId: caller.userId,
+        acceptedAt: now,
+        address,
+        userAgent,
+      });
+      await audit(tx, {
+        tenantId,
+        type: "agreement.accepted",
+        target: ["tenant", tenantId],
+        after: { version },
+      });
+    }
+    const [acceptance] = await acceptanceMessages(tx, [row]);
+    return { acceptance };
+  });
+}
+
+export async function listAcceptances(
+  tx: TenantTx,
+  request: pb.ListAcceptancesRequest,
+): Promise<{ acceptances: pb.Acceptance[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(tx.em, Acceptance, {}, "desc", request);
+  return { acceptances: await acceptanceMessages(tx, rows), nextPageToken };
+}
+
+export function publishAgreement(
+  call: SignedInCall,
+  request: pb.PublishAgreementRequest,
+): Promise<{ agreement: { version: string; url: string } }> {
+  const version = notBlank("version", request.version.trim());
+  const address = URL.parse(request.url);
+  if (address?.protocol !== "https:")
+    throw invalid({ field: "url", message: "must be an https address" });
+  const agreement = { version, url: address.href };
+  const taken = (): Refusal =>
+    new Refusal("NAME_TAKEN", {
+      message: "That version was published before. Give this one a new name.",
+    });
+  if (version === BUILT_IN.version) throw taken();
+  return acrossTenants(call, "staff", async (tx) => {
+    const id = newId();
+    await tx.em
+      .insert(AgreementVersion, { id, ...agreement, publishedAt: tx.now })
+      .catch((error: unknown) => {
+        throw violates(error, "agreement_versions_version_key") ? taken() : error;
+      });
+    await audit(tx, {
+      tenantId: null,
+      type: "agreement.published",
+      target: ["agreement", id],
+      after: agreement,
+    });
+    return { agreement };
+  });
+}

@@ -1,0 +1,139 @@
+import { lockTenant } from "../../org/tenant-lock.ts";
+import type { InTenant } from "../../org/tree.ts";
+import { audit } from "../../platform/audit.ts";
+import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
+import { acrossTenants } from "../../platform/database.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { DAY } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { type ChildState, ParentalConsent } from "../../schema/consent.ts";
+import { Pin } from "../../schema/schools.ts";
+import { eraseUser } from "../requests/start-erasure.ts";
+
+export const PENDING_FOR = 14 * DAY;
+const ARCHIVED_AFTER = 90 * DAY;
+
+/** Every way that a child's state changes, once it has begun as pending. The audit event is the state reached. */
+const TRANSITIONS = {
+  confirmed: { from: ["pending", "revoked", "archived"], to: "active" },
+  restricted: { from: ["active"], to: "restricted", lasts: ARCHIVED_AFTER },
+  resumed: { from: ["restricted"], to: "active" },
+  revoked: {
+    from: ["pending", "active", "restricted", "archived"],
+    to: "revoked",
+    lasts: ARCHIVED_AFTER,
+  },
+  archived: { from: ["restricted", "revoked"], to: "archived" },
+  deleted: { from: ["pending", "restricted", "revoked", "archived"], to: "deleted" },
+} as const satisfies Record<
+  string,
+  { from: readonly ChildState[]; to: ChildState; lasts?: number }
+>;
+
+type Transition = keyof typeof TRANSITIONS;
+
+export function assertCanBe({ state, addedByParent }: ParentalConsent, name: Transition): void {
+  // A school's pupil is still at the school, so only a household's archive is final.
+  const final = state === "archived" && addedByParent && name !== "deleted";
+  if (final || !TRANSITIONS[name].from.some((each) => each === state))
+    throw new Refusal("WRONG_STATE", { message: `A child who is ${state} cannot be ${name}.` });
+}
+
+/** Reads a child's row afresh, with their tenant locked. */
+export async function lockChild(tx: InTenant, userId: string): Promise<ParentalConsent | null> {
+  await lockTenant(tx, tx.tenantId);
+  return tx.em.findOne(ParentalConsent, { tenantId: tx.tenantId, userId }, { refresh: true });
+}
+
+export async function beginPending(
+  tx: InTenant,
+  child: Pick<ParentalConsent, "userId" | "parentId" | "householdId">,
+): Promise<ParentalConsent> {
+  const { em, tenantId, now } = tx;
+  const ends = after(now, PENDING_FOR);
+  const row = em.create(ParentalConsent, {
+    ...child,
+    tenantId,
+    state: "pending",
+    stateEndsAt: ends,
+    noticeExpiresAt: ends,
+    addedByParent: Boolean(child.householdId),
+    heldByTenant: false,
+  });
+  await audit(tx, {
+    tenantId,
+    type: "child.pending",
+    target: ["user", child.userId],
+    after: { parentId: child.parentId },
+  });
+  return row;
+}
+
+/** Moves a locked child, and says whether that was a change. Deleting needs the gate. */
+export async function moveChild(
+  tx: InTenant,
+  child: ParentalConsent,
+  name: Transition,
+  actorId?: string,
+): Promise<boolean> {
+  const { em, tenantId, now } = tx;
+  const { userId, state } = child;
+  const step = TRANSITIONS[name];
+  if (state === step.to) return false;
+  assertCanBe(child, name);
+  child.state = step.to;
+  child.stateEndsAt = "lasts" in step ? after(now, step.lasts) : null;
+  child.hash = null;
+  if (name === "restricted" || name === "resumed") child.heldByTenant = name === "restricted";
+  await em.flush();
+  await audit(tx, {
+    tenantId,
+    type: `child.${step.to}`,
+    target: ["user", userId],
+    before: { state },
+    ...(actorId && { actor: { userId: actorId } }),
+  });
+  if (name === "archived" && child.addedByParent) await em.nativeDelete(Pin, { userId });
+  if (name === "deleted")
+    await eraseUser(tx, {
+      tenantId,
+      subjectId: userId,
+      requesterId: tx.caller?.userId ?? SYSTEM_USERS.jobs,
+    });
+  return true;
+}
+
+async function passDeadline(tx: InTenant, userId: string): Promise<void> {
+  const child = await lockChild(tx, userId);
+  if (!child?.stateEndsAt || child.stateEndsAt > tx.now) return;
+  if (child.state !== "pending") await moveChild(tx, child, "archived");
+  else if (child.addedByParent) await moveChild(tx, child, "deleted");
+  else {
+    // A parent's silence must not erase what the school entered, so only the request goes.
+    tx.em.remove(child);
+    await audit(tx, {
+      tenantId: tx.tenantId,
+      type: "child.request_lapsed",
+      target: ["user", userId],
+    });
+  }
+}
+
+const MAX_DUE_AT_ONCE = 500;
+
+/** Each child has a transaction of their own, so that one failure holds up no other. */
+export async function passChildDeadlines(call: Call): Promise<void> {
+  const due = await acrossTenants(call, "consent", ({ em, now }) =>
+    em.find(
+      ParentalConsent,
+      { stateEndsAt: { $lte: now } },
+      { orderBy: { stateEndsAt: "asc" }, limit: MAX_DUE_AT_ONCE },
+    ),
+  );
+  const failures: unknown[] = [];
+  for (const { tenantId, userId } of due)
+    await acrossTenants({ ...call, tenantId }, "consent", (tx) => passDeadline(tx, userId)).catch(
+      (error: unknown) => failures.push(error),
+    );
+  if (failures.length > 0) throw failures[0];
+}

@@ -1,0 +1,159 @@
+import { create } from "@bufbuild/protobuf";
+import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
+import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
+import { setConsent } from "../../org/consents.ts";
+import { idOfLogin } from "../../org/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/database.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { findPage } from "../../platform/paging.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { timestampOf } from "../../platform/time.ts";
+import { notifyTeachers } from "../../roster/notifications.ts";
+import {
+  Consent,
+  type ConsentMethod,
+  ConsentOrigin,
+  ConsentRecord,
+  ParentalConsent,
+} from "../../schema/consent.ts";
+import { Pupil } from "../../schema/schools.ts";
+import { User } from "../../schema/users.ts";
+import { asParty, namesInTenant, type Party } from "./parties.ts";
+import { purposesOf } from "./policy.ts";
+
+const methods = mapEnum<ConsentMethod, pb.ConsentMethod>(pb.ConsentMethod);
+
+/** Undefined if the decision is not the caller's to make. */
+async function methodOf(
+  tx: TenantTx,
+  { subjectId, self, guardian, controller }: Party,
+): Promise<ConsentMethod | undefined> {
+  if (tx.caller.kind !== CredentialKind.SESSION) return undefined;
+  if ((await tx.em.count(Pupil, { tenantId: tx.tenantId, userId: subjectId })) === 0)
+    return self ? "self" : undefined;
+  if (self) return undefined;
+  if (guardian) return "guardian";
+  return controller ? "paper_form" : undefined;
+}
+
+async function findPurpose(tx: TenantTx, name: string): Promise<pb.Purpose> {
+  const purpose = (await purposesOf(tx)).find((each) => each.name === name);
+  if (purpose === undefined) throw notFound("purpose");
+  return purpose;
+}
+
+async function assertMayGrant(
+  tx: TenantTx,
+  userId: string,
+  { retired }: pb.Purpose,
+): Promise<void> {
+  if (retired)
+    throw new Refusal("WRONG_STATE", { message: "That purpose is retired. Choose another." });
+  if ((await tx.em.count(User, { id: userId, state: ["merged", "deleted", "erased"] })) > 0)
+    throw notFound("person");
+  const ended = await tx.em.count(ParentalConsent, { userId, state: ["revoked", "archived"] });
+  if (
+    ended > 0 &&
+    (await tx.em.execute("select 1 where lacks_parental_consent(?)", [userId])).length > 0
+  )
+    throw new Refusal("WRONG_STATE", {
+      message: "Consent to the child's account was revoked. A parent must give that first.",
+    });
+}
+
+function decideConsent(
+  call: SignedInCall,
+  { userId, purpose, source }: pb.GrantConsentRequest | pb.WithdrawConsentRequest,
+  granted: boolean,
+): Promise<object> {
+  return asParty(call, userId, async (tx, party) => {
+    const { subjectId } = party;
+    await lockTenant(tx, tx.tenantId);
+    const method = await methodOf(tx, party);
+    if (method === undefined) throw new Refusal("NOT_YOURS_TO_DECIDE");
+    const defined = await findPurpose(tx, purpose);
+    if (granted) await assertMayGrant(tx, subjectId, defined);
+    const stood = await setConsent(tx, { subjectId, purpose, granted, method, source });
+    if (stood && !granted && method !== "self")
+      await notifyTeachers(tx, "consent_withdrawn", subjectId);
+    return {};
+  });
+}
+
+export function grantConsent(call: SignedInCall, request: pb.GrantConsentRequest): Promise<object> {
+  return decideConsent(call, request, true);
+}
+
+export function withdrawConsent(
+  call: SignedInCall,
+  request: pb.WithdrawConsentRequest,
+): Promise<object> {
+  return decideConsent(call, request, false);
+}
+
+export async function checkConsent(
+  call: SignedInCall,
+  { userId, userLogin, purpose }: pb.CheckConsentRequest,
+): Promise<{ granted: boolean }> {
+  const askedId = userLogin
+    ? await inCallersTenant(call, (tx) => idOfLogin(tx, userLogin), { readOnly: true })
+    : userId;
+  if (askedId === undefined) throw notFound("person");
+  async function check(tx: TenantTx, { subjectId }: Party): Promise<{ granted: boolean }> {
+    await findPurpose(tx, purpose);
+    const standing = { tenantId: tx.tenantId, userId: subjectId, purpose, granted: true };
+    return { granted: (await tx.em.count(Consent, standing)) > 0 };
+  }
+  return asParty(call, askedId, check, { alsoWith: "access:read" });
+}
+
+export function getConsents(
+  call: SignedInCall,
+  { userId }: pb.GetConsentsRequest,
+): Promise<{ consents: pb.Consent[]; mayDecide: boolean }> {
+  return asParty(call, userId, async (tx, party) => {
+    const decided = await tx.em.find(Consent, { tenantId: tx.tenantId, userId: party.subjectId });
+    const consents = (await purposesOf(tx)).flatMap((purpose) => {
+      const latest = decided.find((each) => each.purpose === purpose.name);
+      if (purpose.retired && latest === undefined) return [];
+      return create(pb.ConsentSchema, {
+        purpose,
+        granted: latest?.granted,
+        decidedAt: timestampOf(latest?.decidedAt),
+      });
+    });
+    return { consents, mayDecide: (await methodOf(tx, party)) !== undefined };
+  });
+}
+
+export function listConsentRecords(
+  call: SignedInCall,
+  request: pb.ListConsentRecordsRequest,
+): Promise<{ records: pb.ConsentRecord[]; nextPageToken: string }> {
+  return asParty(call, request.userId, async (tx, { subjectId, controller }) => {
+    const { em, tenantId, caller } = tx;
+    const merged = await em.find(User, { mergedInto: subjectId });
+    const where = { tenantId, subjectId: [subjectId, ...merged.map(({ id }) => id)] };
+    const { rows, nextPageToken } = await findPage(em, ConsentRecord, where, "desc", request);
+    const names = await namesInTenant(
+      tx,
+      rows.map(({ deciderId }) => deciderId),
+    );
+    const origins = await em.find(ConsentOrigin, {
+      recordId: rows.map(({ id }) => id),
+      ...(!controller && { userId: caller.userId }),
+    });
+    const records = rows.map((row) =>
+      create(pb.ConsentRecordSchema, {
+        ...origins.find(({ recordId }) => recordId === row.id),
+        ...row,
+        deciderName: names.get(row.deciderId),
+        decidedAt: timestampOf(row.decidedAt),
+        method: methods.toProto(row.method),
+      }),
+    );
+    return { records, nextPageToken };
+  });
+}

@@ -1,0 +1,169 @@
+import { v7 as newId } from "uuid";
+import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
+import { addUser } from "../../identity/create-user.ts";
+import { recordDecision, withdrawAll } from "../../org/consents.ts";
+import { addOrg } from "../../org/edit-org.ts";
+import { addMembership, joinTenant } from "../../org/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import type { InTenant } from "../../org/tree.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type SignedInTx, type TenantTx } from "../../platform/database.ts";
+import { limitReached, notFound, Refusal } from "../../platform/refusal.ts";
+import { notBlank } from "../../platform/update-mask.ts";
+import { tidyName } from "../../roster/edit-pupils.ts";
+import { linkGuardian, setGuardian } from "../../roster/guardians/links.ts";
+import { notifyTeachers } from "../../roster/notifications.ts";
+import { usernamesFor } from "../../roster/usernames.ts";
+import { ParentalConsent } from "../../schema/consent.ts";
+import { Tenant, TenantUser } from "../../schema/orgs.ts";
+import { Pupil } from "../../schema/schools.ts";
+import { User } from "../../schema/users.ts";
+import { assertMayErase } from "../requests/entitled.ts";
+import { assertCanBe, beginPending, lockChild, moveChild } from "./child-states.ts";
+import { householdReply } from "./list-children.ts";
+import { sendNotice } from "./notice.ts";
+import { asParty } from "./parties.ts";
+import { assertParentalBasis, childPolicyOf, PARENTAL_CONSENT } from "./policy.ts";
+
+type ChildReply = Promise<{ child?: pb.HouseholdChild }>;
+
+/** For one parent in one tenant. It bounds what a stranger can add to a tenant that is open to parents. */
+const MAX_CHILDREN = 20;
+
+/** A tenant can give a managed user any address, so only a self-owned user's proves anything. */
+async function verifiedParent({ em, caller }: SignedInTx): Promise<User> {
+  const user = await em.findOneOrFail(User, caller.userId);
+  if (user.managingTenantId || !user.emailVerifiedAt)
+    throw new Refusal("USER_MANAGED", {
+      message: "Consent needs an account of your own, with a verified address. Sign up for one.",
+    });
+  return user;
+}
+
+/** An org's name is never erased, so a household's names nobody. */
+async function householdOf(tx: InTenant, parentId: string): Promise<string> {
+  const { em, tenantId } = tx;
+  const children = await em.find(ParentalConsent, { tenantId, parentId, addedByParent: true });
+  if (children.filter(({ state }) => state !== "deleted").length >= MAX_CHILDREN)
+    throw limitReached(MAX_CHILDREN, "children in one household");
+  const known = children.find(({ householdId }) => householdId)?.householdId;
+  const slug = `household-${newId().slice(-12)}`;
+  return (
+    known ??
+    (await addOrg(tx, { tenantId, parentId: tenantId, slug, name: "Household", type: "family" })).id
+  );
+}
+
+export function addChild(call: SignedInCall, request: pb.AddChildRequest): ChildReply {
+  const name = notBlank("name", tidyName(request.name));
+  return acrossTenants(call, "consent", async (gate) => {
+    const { em } = gate;
+    const parent = await verifiedParent(gate);
+    const tenantId = (await em.findOne(Tenant, { slug: request.tenant, state: "active" }))?.id;
+    const closed = notFound("tenant where you may add a child");
+    if (tenantId === undefined) throw closed;
+    const tx = { ...gate, tenantId };
+    await lockTenant(tx, tenantId);
+    const member = (await em.count(TenantUser, { tenantId, userId: parent.id, leftAt: null })) > 0;
+    if (!member && !(await childPolicyOf(tx)).openToParents) throw closed;
+    await assertParentalBasis(tx);
+
+    const householdId = await householdOf(tx, parent.id);
+    const login = (await usernamesFor(tx, [name]))(name);
+    const { id: userId } = await addUser(tx, {
+      managingTenantId: tenantId,
+      login,
+      displayName: name,
+      state: "active",
+    });
+    await joinTenant(tx, tenantId, userId);
+    await em.insert(Pupil, { userId, tenantId, language: "" });
+    await addMembership(tx, { tenantId, orgId: householdId, userId, role: "student" });
+    const listed = await setGuardian(tx, null, userId, "listed", { email: parent.email });
+    await linkGuardian(tx, listed, parent.id, parent.displayName);
+    await sendNotice(
+      tx,
+      await beginPending(tx, { userId, parentId: parent.id, householdId }),
+      parent,
+    );
+    return householdReply(tx, userId);
+  });
+}
+
+export function requestParentalConsent(
+  call: SignedInCall,
+  { pupilId }: pb.RequestParentalConsentRequest,
+): ChildReply {
+  return asParty(call, pupilId, async (tx, { subjectId: userId, guardian }) => {
+    if (!guardian) throw new Refusal("NOT_YOURS_TO_DECIDE");
+    const parent = await verifiedParent(tx);
+    const known = await lockChild(tx, userId);
+    if (!known?.addedByParent) await assertParentalBasis(tx);
+    if (known) assertCanBe(known, "confirmed");
+    await sendNotice(
+      tx,
+      known ?? (await beginPending(tx, { userId, parentId: parent.id, householdId: null })),
+      parent,
+    );
+    return householdReply(tx, userId);
+  });
+}
+
+async function lockKnownChild(tx: InTenant, userId: string): Promise<ParentalConsent> {
+  const child = await lockChild(tx, userId);
+  if (child === null) throw notFound("child for whom consent was asked");
+  return child;
+}
+
+export function revokeParentalConsent(
+  call: SignedInCall,
+  { pupilId }: pb.RevokeParentalConsentRequest,
+): Promise<object> {
+  return asParty(call, pupilId, async (tx, { subjectId, self, guardian }) => {
+    if (self) throw new Refusal("NOT_YOURS_TO_DECIDE");
+    const child = await lockKnownChild(tx, subjectId);
+    // A notice that was asked for since must not outlast a second revocation.
+    child.hash = null;
+    if (!(await moveChild(tx, child, "revoked"))) return {};
+    const method = guardian ? "guardian" : "tenant";
+    await recordDecision(tx, { subjectId, purpose: PARENTAL_CONSENT, granted: false, method });
+    await withdrawAll(tx, subjectId, method);
+    await notifyTeachers(tx, "consent_withdrawn", subjectId);
+    return {};
+  });
+}
+
+export async function restrictChild(
+  tx: TenantTx,
+  { pupilId }: pb.RestrictChildRequest,
+): Promise<object> {
+  await moveChild(tx, await lockKnownChild(tx, pupilId), "restricted");
+  return {};
+}
+
+export async function resumeChild(
+  tx: TenantTx,
+  { pupilId }: pb.ResumeChildRequest,
+): Promise<object> {
+  await moveChild(tx, await lockKnownChild(tx, pupilId), "resumed");
+  return {};
+}
+
+export function deleteChild(
+  call: SignedInCall,
+  { pupilId }: pb.DeleteChildRequest,
+): Promise<object> {
+  return asParty(call, pupilId, async (tx, { subjectId, self, guardian, controller }) => {
+    const child = await lockKnownChild(tx, subjectId);
+    if (child.state === "deleted") return {};
+    if (self || !(guardian && child.addedByParent)) {
+      if (self || !controller)
+        throw new Refusal("PERMISSION_DENIED", {
+          message: "The school added this pupil. Ask it to erase them, with a request for erasure.",
+        });
+      await assertMayErase(tx, subjectId);
+    }
+    await moveChild(tx, child, "deleted");
+    return {};
+  });
+}

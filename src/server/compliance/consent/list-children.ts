@@ -1,0 +1,76 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { queryAcrossTenants, type TenantTx, type Tx } from "../../platform/database.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { fetchPage } from "../../platform/paging.ts";
+import { milliseconds, timestampAt } from "../../platform/time.ts";
+import type { ChildState } from "../../schema/consent.ts";
+
+type Children = Promise<{ children: pb.HouseholdChild[]; nextPageToken: string }>;
+
+interface Row {
+  readonly id: string;
+  readonly name: string;
+  readonly username: string;
+  readonly tenant: string;
+  readonly tenantName: string;
+  readonly state: ChildState | null;
+  readonly endsAt: number | null;
+  readonly addedByParent: boolean;
+  readonly householdId: string;
+  readonly parentUserId: string;
+}
+
+const states = mapEnum<ChildState, pb.ChildState>(pb.ChildState);
+
+const SELECT = `
+select u.id, u.display_name as name, u.login as username, t.slug as tenant, t.name as "tenantName",
+  c.state, ${milliseconds("c.state_ends_at")} as "endsAt", coalesce(c.added_by_parent, false) as "addedByParent",
+  coalesce(c.household_id::text, '') as "householdId", coalesce(c.parent_id::text, '') as "parentUserId"
+from users u join tenants t on t.id = u.managing_tenant_id left join parental_consents c on c.user_id = u.id`;
+
+function childMessage({ id, state, endsAt, ...row }: Row): pb.HouseholdChild {
+  return create(pb.HouseholdChildSchema, {
+    ...row,
+    pupilId: id,
+    state: state ? states.toProto(state) : undefined,
+    stateEndsAt: timestampAt(endsAt ?? 0),
+  });
+}
+
+export async function householdReply(
+  { em }: Tx,
+  id: string,
+): Promise<{ child?: pb.HouseholdChild }> {
+  const [row] = await em.execute<Row[]>(`${SELECT} where u.id = :id`, { id });
+  return { child: row && childMessage(row) };
+}
+
+export async function listHousehold(
+  { platform, caller }: SignedInCall,
+  request: pb.ListHouseholdRequest,
+): Children {
+  const sql = `${SELECT} join guardians g on g.pupil_id = u.id and g.user_id = :userId and g.state = 'linked'
+    where t.state = 'active' and u.state <> 'erased' and u.id > :lastId
+      and (c.added_by_parent or exists (select from child_policies where tenant_id = t.id and basis = 'parental_consent'))
+    order by u.id limit :limit`;
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    queryAcrossTenants<Row>(platform, "consent", sql, { userId: caller.userId, lastId, limit }),
+  );
+  return { children: rows.map(childMessage), nextPageToken };
+}
+
+export async function listParentalConsents(
+  { em, tenantId }: TenantTx,
+  request: pb.ListParentalConsentsRequest,
+): Children {
+  const sql = `${SELECT} where c.tenant_id = :tenantId and c.user_id > :lastId and :state in ('', c.state)
+    order by c.user_id limit :limit`;
+  const state = states.fromProto(request.state) ?? "";
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    em.execute<Row[]>(sql, { tenantId, state, lastId, limit }),
+  );
+  return { children: rows.map(childMessage), nextPageToken };
+}

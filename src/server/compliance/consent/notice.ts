@@ -1,0 +1,144 @@
+import { hashToken } from "../../../access/secret-credential.ts";
+import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
+import { assertLive, newLink } from "../../identity/links.ts";
+import { type ConsentDecision, recordDecision } from "../../org/consents.ts";
+import type { InTenant } from "../../org/tree.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants } from "../../platform/database.ts";
+import { mailUser } from "../../platform/mail.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { after } from "../../platform/time.ts";
+import { firstNameOf } from "../../roster/usernames.ts";
+import { ParentalConsent } from "../../schema/consent.ts";
+import { Tenant } from "../../schema/orgs.ts";
+import { Guardian } from "../../schema/schools.ts";
+import { User } from "../../schema/users.ts";
+import { lockChild, moveChild, PENDING_FOR } from "./child-states.ts";
+import { PARENTAL_CONSENT } from "./policy.ts";
+
+/** Mail leaves our hands, so the notice names no child. */
+function noticeOf(
+  tenantName: string,
+  { state, addedByParent, noticeExpiresAt }: ParentalConsent,
+): string[] {
+  const day = noticeExpiresAt.toISOString().slice(0, 10);
+  return [
+    `${tenantName} needs your consent before your child can use their account.`,
+    `The account holds your child's name, username and classes, and the times, devices and network addresses of their sign-ins. The applications of ${tenantName} learn who is signed in. Ask them what else they collect.`,
+    "You can see this data, revoke your consent and have the data erased at any time, from your own account.",
+    state === "pending" && addedByParent
+      ? `Without your consent by ${day}, the account is erased.`
+      : `This request ends on ${day}.`,
+  ];
+}
+
+/** A second notice to a pending child's parent keeps the first one's deadline. */
+export async function sendNotice(
+  tx: InTenant,
+  child: ParentalConsent,
+  parent: User,
+): Promise<void> {
+  const { name } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
+  const { url, hash } = newLink(tx, "parental-consent");
+  child.hash = hash;
+  child.parentId = parent.id;
+  if (child.state !== "pending") child.noticeExpiresAt = after(tx.now, PENDING_FOR);
+  if (child.noticeExpiresAt <= tx.now)
+    throw new Refusal("WRONG_STATE", {
+      message: "The time to consent has run out. Start again in a few minutes.",
+    });
+  await tx.em.flush();
+  await mailUser(tx, parent, {
+    template: "parental_consent",
+    subject: "Your consent is needed for your child's account",
+    paragraphs: noticeOf(name, child),
+    action: { label: "Read and decide", url },
+    footnote: "If you did not ask for this, ignore it and change your password.",
+  });
+}
+
+/** Runs `work` on a locked child whose notice waits for an answer, from a parent who may still give one. */
+function withNotice<T>(
+  call: Call,
+  where: { hash: string } | { userId: string; parentId: string },
+  missing: Refusal,
+  work: (tx: InTenant, child: ParentalConsent) => Promise<T>,
+): Promise<T> {
+  return acrossTenants(call, "consent", async (gate) => {
+    const { em } = gate;
+    const found = await em.findOne(ParentalConsent, where, { disableIdentityMap: true });
+    if (!found?.hash) throw missing;
+    const { tenantId, userId, parentId } = found;
+    const tx = { ...gate, tenantId };
+    const child = await lockChild(tx, userId);
+    if (
+      child?.hash !== found.hash ||
+      (await em.count(Guardian, { pupilId: userId, userId: parentId, state: "linked" })) === 0 ||
+      (await em.count(User, { id: [parentId, userId], state: "active" })) < 2
+    )
+      throw missing;
+    if ((await em.count(Tenant, { id: tenantId, state: "active" })) === 0)
+      throw new Refusal("TENANT_SUSPENDED");
+    assertLive(call, { expiresAt: child.noticeExpiresAt });
+    return work(tx, child);
+  });
+}
+
+async function confirm(
+  tx: InTenant,
+  child: ParentalConsent,
+  how: Pick<ConsentDecision, "method" | "source">,
+): Promise<object> {
+  const { userId: subjectId, parentId: deciderId } = child;
+  await moveChild(tx, child, "confirmed", how.method === "mailed_link" ? deciderId : undefined);
+  await recordDecision(tx, {
+    ...how,
+    subjectId,
+    deciderId,
+    purpose: PARENTAL_CONSENT,
+    granted: true,
+  });
+  if (child.heldByTenant) await moveChild(tx, child, "restricted");
+  return {};
+}
+
+export function previewParentalConsent(
+  call: Call,
+  { token }: pb.PreviewParentalConsentRequest,
+): Promise<{ firstName: string; tenantName: string; paragraphs: string[] }> {
+  return withNotice(
+    call,
+    { hash: hashToken(token) },
+    new Refusal("LINK_INVALID"),
+    async ({ em }, child) => {
+      const { name } = await em.findOneOrFail(Tenant, child.tenantId);
+      const { displayName } = await em.findOneOrFail(User, child.userId);
+      return {
+        firstName: firstNameOf(displayName),
+        tenantName: name,
+        paragraphs: noticeOf(name, child),
+      };
+    },
+  );
+}
+
+export function confirmParentalConsent(
+  call: Call,
+  { token }: pb.ConfirmParentalConsentRequest,
+): Promise<object> {
+  return withNotice(call, { hash: hashToken(token) }, new Refusal("LINK_INVALID"), (tx, child) =>
+    confirm(tx, child, { method: "mailed_link", source: "notice" }),
+  );
+}
+
+export function verifyParentalConsent(
+  call: Call,
+  { pupilId, parentUserId, method }: pb.VerifyParentalConsentRequest,
+): Promise<object> {
+  return withNotice(
+    call,
+    { userId: pupilId, parentId: parentUserId },
+    notFound("open request from that parent"),
+    (tx, child) => confirm(tx, child, { method: "verifier", source: method }),
+  );
+}

@@ -1,0 +1,113 @@
+import { create } from "@bufbuild/protobuf";
+import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import type { InTenant } from "../../org/tree.ts";
+import { audit } from "../../platform/audit.ts";
+import type { TenantTx } from "../../platform/database.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { invalid, Refusal } from "../../platform/refusal.ts";
+import { notBlank } from "../../platform/update-mask.ts";
+import { type ChildBasis, ChildPolicy, ConsentRecord, Purpose } from "../../schema/consent.ts";
+
+/** The purpose under which a parent's consent to a child's account is recorded. */
+export const PARENTAL_CONSENT = "parental_consent";
+
+const BUILT_IN_PURPOSES: Readonly<Record<string, string>> = {
+  audio_recording: "Recording the voice, such as when reading aloud.",
+  marketing: "Sending news and offers.",
+  research: "Using data for research.",
+  touch_telemetry: "Recording how the screen is touched.",
+};
+
+/** Each consent travels in its holder's snapshot. */
+const MAX_PURPOSES = 100;
+
+const FRESH = { disableIdentityMap: true };
+const bases = mapEnum<ChildBasis, pb.ChildBasis>(pb.ChildBasis);
+
+export async function childPolicyOf({
+  em,
+  tenantId,
+}: InTenant): Promise<{ basis: ChildBasis; openToParents: boolean }> {
+  const stored = await em.findOne(ChildPolicy, { tenantId }, FRESH);
+  return {
+    basis: stored?.basis ?? "school_contract",
+    openToParents: stored?.openToParents ?? false,
+  };
+}
+
+export async function assertParentalBasis(tx: InTenant): Promise<void> {
+  if ((await childPolicyOf(tx)).basis !== "parental_consent")
+    throw new Refusal("BASIS_NOT_PARENTAL");
+}
+
+export async function purposesOf({ em, tenantId }: InTenant): Promise<pb.Purpose[]> {
+  const own = await em.find(Purpose, { tenantId }, { ...FRESH, orderBy: { name: "asc" } });
+  const builtIn = Object.entries(BUILT_IN_PURPOSES).map(([name, description]) => ({
+    name,
+    description,
+    builtIn: true,
+  }));
+  return [...builtIn, ...own].map((each) => create(pb.PurposeSchema, each));
+}
+
+export async function getConsentPolicy(tx: TenantTx): Promise<pb.GetConsentPolicyResponse> {
+  const { basis, openToParents } = await childPolicyOf(tx);
+  return create(pb.GetConsentPolicyResponseSchema, {
+    basis: bases.toProto(basis),
+    openToParents,
+    purposes: await purposesOf(tx),
+  });
+}
+
+export async function setChildBasis(
+  tx: TenantTx,
+  request: pb.SetChildBasisRequest,
+): Promise<object> {
+  const { em, tenantId } = tx;
+  const basis = bases.fromProto(request.basis);
+  if (basis === undefined) throw invalid({ field: "basis", message: "is required" });
+  await lockTenant(tx, tenantId);
+  const before = await childPolicyOf(tx);
+  const after = { basis, openToParents: basis === "parental_consent" && request.openToParents };
+  if (before.basis === basis && before.openToParents === after.openToParents) return {};
+  await em.upsert(ChildPolicy, { tenantId, ...after });
+  await audit(tx, {
+    tenantId,
+    type: "child_basis.set",
+    target: ["tenant", tenantId],
+    before,
+    after,
+    alert: before.basis === "parental_consent" && basis !== before.basis,
+  });
+  return {};
+}
+
+export async function setPurpose(
+  tx: TenantTx,
+  request: pb.SetPurposeRequest,
+): Promise<{ purpose: pb.Purpose }> {
+  const { em, tenantId } = tx;
+  const { name, retired } = request;
+  const description = notBlank("description", request.description.trim());
+  if (name === PARENTAL_CONSENT || Object.hasOwn(BUILT_IN_PURPOSES, name))
+    throw new Refusal("NAME_TAKEN", { message: "That purpose is built in. Choose another name." });
+  await lockTenant(tx, tenantId);
+  const known = await em.findOne(Purpose, { name }, FRESH);
+  if (known === null && (await em.count(Purpose)) >= MAX_PURPOSES)
+    throw new Refusal("LIMIT_REACHED", {
+      message: `A tenant can define at most ${MAX_PURPOSES} purposes. Use one that it has.`,
+    });
+  if (
+    known &&
+    known.description !== description &&
+    (await em.findOne(ConsentRecord, { purpose: name }))
+  )
+    throw new Refusal("WRONG_STATE", {
+      message: "People have decided on this wording. Retire the purpose, and define a new one.",
+    });
+  const after = { name, description, retired };
+  await em.upsert(Purpose, { tenantId, ...after });
+  await audit(tx, { tenantId, type: "purpose.set", target: ["tenant", tenantId], after });
+  return { purpose: create(pb.PurposeSchema, after) };
+}

@@ -1,0 +1,97 @@
+import { v7 as newId } from "uuid";
+import { audit } from "../platform/audit.ts";
+import { SYSTEM_USERS } from "../platform/call.ts";
+import { Refusal } from "../platform/refusal.ts";
+import {
+  Consent,
+  type ConsentMethod,
+  ConsentOrigin,
+  ConsentRecord,
+  ParentalConsent,
+} from "../schema/consent.ts";
+import type { InTenant } from "./tree.ts";
+
+const FRESH = { disableIdentityMap: true };
+
+export interface ConsentDecision {
+  readonly subjectId: string;
+  readonly purpose: string;
+  readonly granted: boolean;
+  readonly method: ConsentMethod;
+  readonly source?: string;
+  /** The caller by default. */
+  readonly deciderId?: string;
+}
+
+/** Adds a decision to the record that is kept for good, and to the audit. */
+export async function recordDecision(tx: InTenant, decision: ConsentDecision): Promise<void> {
+  const { em, tenantId, now, origin } = tx;
+  const { subjectId, purpose, granted, method } = decision;
+  const deciderId = decision.deciderId ?? tx.caller?.userId ?? SYSTEM_USERS.jobs;
+  const id = newId();
+  const source = decision.source || "api";
+  await em.insert(ConsentRecord, {
+    id,
+    tenantId,
+    subjectId,
+    purpose,
+    granted,
+    method,
+    source,
+    deciderId,
+    decidedAt: now,
+  });
+  const { address, userAgent } = origin;
+  await em.insert(ConsentOrigin, { recordId: id, tenantId, userId: deciderId, address, userAgent });
+  await audit(tx, {
+    tenantId,
+    type: granted ? "consent.granted" : "consent.withdrawn",
+    target: ["user", subjectId],
+    after: { purpose },
+    ...(method === "mailed_link" && { actor: { userId: deciderId } }),
+  });
+}
+
+/** Makes a decision the one in force, and says whether consent stood before. A repeat changes nothing. The tenant is locked. */
+export async function setConsent(tx: InTenant, decision: ConsentDecision): Promise<boolean> {
+  const { em, tenantId, now } = tx;
+  const { subjectId: userId, purpose, granted } = decision;
+  const before = await em.findOne(Consent, { tenantId, userId, purpose }, FRESH);
+  if (before?.granted !== granted) {
+    await em.upsert(Consent, { tenantId, userId, purpose, granted, decidedAt: now }, FRESH);
+    await recordDecision(tx, decision);
+  }
+  return before?.granted ?? false;
+}
+
+export async function withdrawAll(
+  tx: InTenant,
+  subjectId: string,
+  method: ConsentMethod,
+): Promise<void> {
+  const standing = { tenantId: tx.tenantId, userId: subjectId, granted: true };
+  for (const { purpose } of await tx.em.find(Consent, standing, FRESH))
+    await setConsent(tx, { subjectId, purpose, granted: false, method });
+}
+
+/** A duplicate's withdrawals pass to the survivor. Its consents do not, since it may have been a namesake's. */
+export async function mergeConsents(
+  tx: InTenant,
+  oldId: string,
+  survivorId: string,
+): Promise<void> {
+  const { em, tenantId } = tx;
+  if ((await em.count(ParentalConsent, { userId: oldId, state: { $ne: "active" } })) > 0)
+    throw new Refusal("WRONG_STATE", {
+      message:
+        "A parent's consent for the duplicate is not active. Keep that account, and merge the other into it.",
+    });
+  for (const { purpose } of await em.find(
+    Consent,
+    { tenantId, userId: oldId, granted: false },
+    FRESH,
+  ))
+    await setConsent(tx, { subjectId: survivorId, purpose, granted: false, method: "merge" });
+  await em.nativeDelete(Consent, { tenantId, userId: oldId });
+  await em.nativeDelete(ParentalConsent, { userId: oldId });
+}

@@ -1,0 +1,27 @@
+import type { ReactNode } from "react";
+import { HouseholdService } from "../../gen/postern/compliance/v1/household_service_pb.ts";
+import { call } from "../api.ts";
+import { Frame } from "../entry/frame.tsx";
+import { enter } from "../navigation.ts";
+import { Form } from "../ui/form.tsx";
+import { When } from "../ui/time.tsx";
+import { useViewer } from "./viewer.ts";
+
+async function stop(): Promise<never> {
+  await call(HouseholdService.method.stopActingForChild, {});
+  return enter("/account/household");
+}
+
+/** All that a parent sees here while acting for a child. */
+export function ActingHome(): ReactNode {
+  const { user, tenant, session } = useViewer();
+  return (
+    <Frame title={`You are acting for ${user.displayName}`} tenant={tenant?.slug}>
+      <p>
+        The applications of <bdi>{tenant?.name}</bdi> now treat you as your child, and record that
+        it is you. It ends <When at={session.absoluteExpiresAt} />.
+      </p>
+      <Form submit="Back to my account" onSubmit={stop} />
+    </Frame>
+  );
+}
