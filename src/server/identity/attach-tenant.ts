@@ -36,6 +36,7 @@ export const MOVED_TABLES = [
   "demographics",
   "transfers",
   "guardians",
+  "parental_consents",
   "notifications",
   "source_records",
 ];
