@@ -13,20 +13,23 @@ import { issueOperatorToken } from "../../../src/server/platform/operator-tokens
 import { DAY, HOUR } from "../../../src/server/platform/settings.ts";
 import { outcome } from "../../support/api.ts";
 import { PASSWORD, usePostern } from "../../support/postern.ts";
+import { cliAs } from "../../support/remote-cli.ts";
 import { useRoutes } from "../../support/routes.ts";
 import { asPupil, newGuardian, newSchool } from "../../support/school.ts";
 import { useSidecar } from "../../support/sidecar.ts";
 
 const postern = await usePostern({ accessTokenLifetime: 2 * HOUR });
 const { api, sql, clock } = postern;
+const routesFile = useRoutes([
+  { path: "/me", access: "session", assertion: "app" },
+  { path: "/maybe", access: "optional" },
+  { path: "/own", principals: ["user"] },
+  { path: "/record", consent: "audio_recording" },
+  { path: "/photos", consent: "photos" },
+  { path: "/classes/{org}", action: "artifact:read", consent: "audio_recording" },
+]);
 const sidecar = await useSidecar(postern, {
-  routesFile: useRoutes([
-    { path: "/me", access: "session", assertion: "app" },
-    { path: "/maybe", access: "optional" },
-    { path: "/own", principals: ["user"] },
-    { path: "/record", consent: "audio_recording" },
-    { path: "/photos", consent: "photos" },
-  ]),
+  routesFile,
 });
 const school = await newSchool(postern, "oak");
 const { blue } = school;
@@ -131,6 +134,20 @@ describe("consent by purpose", () => {
       },
     ]);
     expect(await eventsOf(zoe.pupilId, "consent")).toEqual(["granted", "withdrawn"]);
+  });
+
+  test("postern explain counts the consent that a rule needs", async () => {
+    const explain = (path) =>
+      cliAs(postern, head)(`explain ${zoe.card.username} GET ${path} --routes`, routesFile);
+    expect(await explain(`/classes/${blue.classId}`)).toMatch(
+      /^Denied\. Zoe may do artifact:read .* audio_recording, which has not been given/,
+    );
+    expect(process.exitCode).toBe(2);
+    process.exitCode = undefined;
+    await parent.grantConsent(audio(zoe.pupilId));
+    expect(await explain("/record")).toBe(
+      "Allowed. The rule needs consent for audio_recording, which stands.",
+    );
   });
 
   test("staff who impersonate a guardian cannot decide", async () => {
