@@ -30,6 +30,7 @@ export const MOVED_TABLES = [
   "invitations",
   "invitation_codes",
   "join_requests",
+  "breach_notices",
   "classes",
   "pupils",
   "pins",
@@ -95,6 +96,14 @@ export function attachTenant(
         message: `Both tenants use ${clashes.join(", ")}. Change these in one of them first.`,
       });
 
+    const bases = await em.execute(
+      "select from child_policies where tenant_id in (?, ?) and basis = 'parental_consent'",
+      [from, to],
+    );
+    if (bases.length === 1)
+      throw new Refusal("WRONG_STATE", {
+        message: "Only one of the tenants needs parental consent. Give both the same basis first.",
+      });
     await closeSessions(tx, { tenantId: from }, "left_tenant");
     for (const statement of MOVE) await em.execute(statement, { from, to, parentId, now });
     for (const tenantId of [from, to]) {

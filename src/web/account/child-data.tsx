@@ -19,7 +19,7 @@ function Summary({ pupilId }: { pupilId: string }): ReactNode {
   });
   return (
     <Loaded query={query}>
-      {({ classNames, lastSignedInAt, researchOptOut, records, applicationNames }) => (
+      {({ classNames, lastSignedInAt, researchOptOut, records, applicationNames, consents }) => (
         <Facts
           of={{
             Classes: classNames.join(", ") || "None",
@@ -28,6 +28,7 @@ function Summary({ pupilId }: { pupilId: string }): ReactNode {
             "Records held": records
               .map(({ kind, count }) => `${kind.replaceAll("_", " ")} (${count})`)
               .join(", "),
+            Consents: consents.map((name) => name.replaceAll("_", " ")).join(", ") || "None",
             Applications: applicationNames.join(", ") || "None",
           }}
         />

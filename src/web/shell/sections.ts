@@ -149,7 +149,7 @@ export const SECTIONS: readonly Section[] = [
     [
       "Consent",
       "/console/consent",
-      mayOnRoot("privacy:manage"),
+      anyOf(staff, mayOnRoot("privacy:manage")),
       () => import("../console/consent/index.tsx"),
     ],
     [

@@ -120,6 +120,8 @@ const visit = await adult.startImpersonation({
 });
 await asAdult(visit.tokens.accessToken).recordImpersonationAction({ action: "zq-adult-note" });
 adult = await signIn(email, "club");
+await adult.grantConsent({ purpose: "marketing" });
+await (await signIn(email, "own")).acceptAgreement({ version: "built-in" });
 await adult.createApiKey({ name: "zq-adult-key", scopes: ["artifact:read"] });
 await adult.updateDevice({
   deviceId: (await adult.listDevices({})).devices[0].id,

@@ -53,7 +53,17 @@ async function furnish(slug) {
     async () => (await owner.getSync({ syncId: sync.id })).sync.finishedAt,
     20_000,
   );
+  const { application } = await owner.createApplication({ name: "App", url });
+  await owner.sendTestEvent({ applicationId: application.id });
+  const deliveries = async () =>
+    (await owner.listWebhookDeliveries({ applicationId: application.id })).deliveries;
+  await vi.waitUntil(async () => (await deliveries())[0]?.attempts > 0, 20_000);
   const ids = {
+    application_id: application.id,
+    delivery_id: (await deliveries())[0].id,
+    privacy_request_id: (await other.requestErasure({})).request.id,
+    parent_user_id: owner.userId,
+    request_id: (await owner.listAuditEvents({})).events[0].requestId,
     connector_id: connector.id,
     sync_id: sync.id,
     import_id: (await owner.createImport({ files: [{ name: "a.zip", size: 1 }] })).importId,
@@ -104,11 +114,18 @@ async function furnish(slug) {
     entitlement_grant_id: (
       await billing.createEntitlementGrant({ holder: { tenantId }, expiresAt: LATER })
     ).entitlementGrantId,
-    // These name nothing of a tenant's, and only a sidecar may send them.
+    // These name nothing of a tenant's, and only a sidecar or staff may send them.
     ...Object.fromEntries(
-      ["id", "impersonator_id", "lease_id", "epoch", "token_id", "active_credential_ids"].map(
-        (name) => [name, randomUUID()],
-      ),
+      [
+        "id",
+        "breach_id",
+        "tenant_ids",
+        "impersonator_id",
+        "lease_id",
+        "epoch",
+        "token_id",
+        "active_credential_ids",
+      ].map((name) => [name, randomUUID()]),
     ),
     cached_tenant_id: tenantId,
   };
@@ -178,10 +195,10 @@ function build(message, path, foreignId, prefix = "") {
   return create(message, request);
 }
 
-/** Everything in the database but the records that a refusal rightly leaves. */
+/** Everything in the database but the records that a refusal rightly leaves, and what chores write. */
 async function fingerprint() {
   const tables = await postern.sql(
-    `select tablename as name from pg_tables where schemaname = 'public' and tablename not in ('access_log')`,
+    `select tablename as name from pg_tables where schemaname = 'public' and tablename !~ '^(access_log|audit_(queue|links|chains|checkpoints|keys)|retention_.*|roleless_users|detector_.*)$'`,
   );
   const sums = tables.map(
     ({ name }) =>
@@ -210,7 +227,9 @@ test("every RPC refuses another tenant's real ids, exactly like ids that do not 
   let probes = 0;
   await withNothingChanged(async () => {
     // The one id that public RPCs take is a challenge's, which is its own credential.
-    for (const method of METHODS.filter((each) => ruleOf(each) !== "public")) {
+    for (const method of METHODS.filter(
+      (each) => ruleOf(each) !== "public" && each.name !== "ExportAuditEvents",
+    )) {
       for (const path of idPaths(method.input)) {
         const id = theirs.ids[path.split(".").at(-1)];
         const call = (foreignId) =>
@@ -230,7 +249,14 @@ test("every RPC refuses another tenant's real ids, exactly like ids that do not 
       }
     }
   });
-  expect(probes).toBeGreaterThan(90);
+  expect(probes).toBeGreaterThan(190);
+  // An export is audited, so it is tried apart.
+  const exported = async (actorId) =>
+    (await ours.owner.exportAuditEvents({ filter: { actorId }, format: 1 })).content.length > 0;
+  expect([await exported(ours.ids.actor_id), await exported(theirs.ids.actor_id)]).toEqual([
+    true,
+    false,
+  ]);
 });
 
 test("every RPC that is not public refuses a call with no credential", async () => {
@@ -251,6 +277,7 @@ test("a member who holds no permission can do nothing but see to their own affai
     StartStepUp ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
     StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
     CreateSchool ListMyChildren AcceptGuardianInvitation FindChild ClaimChild ListNotifications MarkNotificationsRead
+    GetAgreement GetConsentPolicy AddChild ListHousehold RequestExport RequestErasure ListMyPrivacyRequests PauseMyAccount DeleteMyAccount
     IssueServiceToken EndImpersonation RecordImpersonationAction
     ListOrgs GetOrg ListRoles ListSettings ListAvailableAssets`
     .trim()
@@ -266,9 +293,9 @@ test("a member who holds no permission can do nothing but see to their own affai
         ruleOf(method) === "operator"
           ? ["TOKEN_INVALID"]
           : ["PERMISSION_DENIED", ...(ruleOf(method) === "signedIn" ? ["NOT_FOUND"] : [])];
-      expect(expected, method.name).toContain(
-        await outcome(ours.powerless[method.localName](request)),
-      );
+      expect
+        .soft(expected, method.name)
+        .toContain(await outcome(ours.powerless[method.localName](request)));
     }
   });
 });

@@ -108,6 +108,12 @@ export function getChildSummary(
       lastSignedInAt: timestampOf(lastSignedInAt),
       classNames: (await loadSeats({ ...tx, tenantId }, pupilId)).map((seat) => seat.name),
       researchOptOut: (await em.count(Demographics, { userId: pupilId, researchOptOut: true })) > 0,
+      consents: (
+        await em.execute<{ purpose: string }[]>(
+          "select purpose from consents where tenant_id = ? and user_id = ? and granted order by 1",
+          [tenantId, pupilId],
+        )
+      ).map(({ purpose }) => purpose),
       records: records.filter(({ count }) => count > 0),
       applicationNames: (await applicationsHolding(tx, [tenantId])).map((each) => each.name),
     });

@@ -1,14 +1,22 @@
 /** The events of each subject that a tenant's log can hold. A test compares them with the manual. */
 const EVENTS = {
   access_token: "revoked",
+  acting: "started stopped",
+  agreement: "accepted published",
   anomaly: "country_jump other_tenant",
   api_key: "created revoked",
   application: "created updated deleted secret_rotated tested replayed failing",
   asset: "created updated deleted",
+  audit: "tampered exported",
   branding: "updated",
-  class: "created updated reassigned archived",
+  breach:
+    "detected reported assessed escalated authority_notified tenants_notified subjects_notified resolved notice_received",
+  child: "pending active restricted revoked archived deleted request_lapsed",
+  child_basis: "set",
+  class: "created updated reassigned archived expired",
   class_list: "imported",
   connector: "created updated deleted",
+  consent: "granted withdrawn",
   device: "updated forgotten",
   entitlement: "granted withdrawn lookup_failed",
   erasure: "requested approved declined completed late",
@@ -26,7 +34,9 @@ const EVENTS = {
   pin: "issued revealed printed failed locked",
   pupil:
     "added updated moved removed transfer_offered transfer_cancelled transferred_out transferred_in demographics_updated summary_viewed",
+  purpose: "set",
   refresh_token: "reused",
+  retention: "failed",
   role: "created updated deleted assigned removed",
   roster: "imported",
   school_policy: "updated",

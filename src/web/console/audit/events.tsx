@@ -59,7 +59,7 @@ export function Actor({
     <Named
       name={
         <>
-          {name} {impersonatorId && <Badge tone="warning">Staff</Badge>}
+          {name} {impersonatorId && <Badge tone="warning">By someone else</Badge>}
         </>
       }
       note={address}

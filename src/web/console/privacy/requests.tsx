@@ -12,6 +12,7 @@ import { Action } from "../../ui/dialog.tsx";
 import { Verbatim } from "../../ui/fields.tsx";
 import { Field, type Values } from "../../ui/form.tsx";
 import { Card, Page } from "../../ui/page.tsx";
+import { BreachNotices } from "../oversight/notices.tsx";
 import { Download, RequestList } from "./request-list.tsx";
 
 const { method } = ComplianceService;
@@ -127,6 +128,7 @@ export default function Requests(): ReactNode {
           }
         />
       </div>
+      <BreachNotices />
       <WholeTenant />
     </Page>
   );
