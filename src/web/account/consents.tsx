@@ -5,6 +5,7 @@ import {
   ConsentMethodSchema,
   ConsentService,
 } from "../../gen/postern/compliance/v1/consent_service_pb.ts";
+import { GuardianService } from "../../gen/postern/org/v1/guardian_service_pb.ts";
 import { call } from "../api.ts";
 import { useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
@@ -106,22 +107,30 @@ export function ConsentCards(props: Props): ReactNode {
   );
 }
 
-export function ChildConsents({ pupilId }: { pupilId: string }): ReactNode {
-  return <ConsentCards userId={pupilId} />;
+function ChildrensConsents(): ReactNode {
+  const { data } = useQuery(GuardianService.method.listMyChildren, { pageSize: 100 });
+  return data?.children
+    .filter(({ pupilId }) => pupilId !== "")
+    .map(({ pupilId, name }) => (
+      <details key={pupilId} className="stack">
+        <summary>
+          For <bdi>{name}</bdi>
+        </summary>
+        <ConsentCards userId={pupilId} />
+      </details>
+    ));
 }
 
 export default function YourConsents(): ReactNode {
   const { tenant } = useViewer();
   return (
-    <Page
-      title="Your consents"
-      intro="Each tenant asks for its own. Your children's are with their data, under Your children."
-    >
+    <Page title="Your consents" intro="Each tenant asks for its own.">
       {tenant ? (
         <ConsentCards userId="" />
       ) : (
         <Empty>Switch to a tenant to see what you have agreed to there.</Empty>
       )}
+      <ChildrensConsents />
     </Page>
   );
 }
