@@ -262,4 +262,37 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
     Code.FailedPrecondition,
     "This tenant does not rely on parental consent. Ask the school.",
   ],
+
+  SESSION_CONFINED: [
+    Code.PermissionDenied,
+    "This session came through one tenant's provider, and reaches only that tenant. Sign in with your own password or passkey.",
+  ],
+  SSO_REQUIRED: [
+    Code.PermissionDenied,
+    "This tenant requires single sign-on. Sign in through its provider.",
+  ],
+  SSO_FAILED: [
+    Code.Unauthenticated,
+    "The provider's answer could not be accepted. Start again, then tell an administrator.",
+  ],
+  IDENTITY_NOT_LINKED: [
+    Code.PermissionDenied,
+    "No account is linked to that identity. Ask for an invitation, or sign in another way and link it.",
+  ],
+  DOMAIN_NOT_VERIFIED: [
+    Code.FailedPrecondition,
+    "The domain's record was not found. Add it, wait a few minutes, and try again.",
+  ],
+  LAST_SIGN_IN_METHOD: [
+    Code.FailedPrecondition,
+    "That is the account's only way in. Add another first.",
+  ],
+  PROXY_MODE: [
+    Code.FailedPrecondition,
+    "Here, people sign in through the operator's proxy. Passwords are not used.",
+  ],
+  AUDIENCE_MISMATCH: [
+    Code.Unauthenticated,
+    "The token is for another service. Get one for this audience.",
+  ],
 };

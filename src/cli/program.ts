@@ -4,6 +4,7 @@ import { afterRestoreCommand } from "./commands/after-restore.ts";
 import { auditCommand } from "./commands/audit.ts";
 import { authzCommand } from "./commands/authz.ts";
 import { classesCommand } from "./commands/classes.ts";
+import { clientsCommand } from "./commands/clients.ts";
 import { connectorsCommand } from "./commands/connectors.ts";
 import { devCommand } from "./commands/dev.ts";
 import { explainCommand } from "./commands/explain.ts";
@@ -23,6 +24,7 @@ import { routesCommand } from "./commands/routes.ts";
 import { serveCommand } from "./commands/serve.ts";
 import { sessionsCommand } from "./commands/sessions.ts";
 import { signingKeysCommand } from "./commands/signing-keys.ts";
+import { ssoCommand } from "./commands/sso.ts";
 import { staffCommand } from "./commands/staff.ts";
 import { tenantsCommand } from "./commands/tenants.ts";
 import { usersCommand } from "./commands/users.ts";
@@ -54,6 +56,8 @@ export function createProgram(): Command {
     .addCommand(classesCommand())
     .addCommand(pupilsCommand())
     .addCommand(guardiansCommand())
+    .addCommand(ssoCommand())
+    .addCommand(clientsCommand())
     .addCommand(importCommand())
     .addCommand(connectorsCommand())
     .addCommand(operatorTokensCommand())

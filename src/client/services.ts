@@ -9,8 +9,12 @@ import { RetentionService } from "../gen/postern/compliance/v1/retention_service
 import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../gen/postern/identity/v1/invitation_service_pb.ts";
 import { MfaService } from "../gen/postern/identity/v1/mfa_service_pb.ts";
+import { OAuthService } from "../gen/postern/identity/v1/oauth_service_pb.ts";
 import { PinService } from "../gen/postern/identity/v1/pin_service_pb.ts";
+import { ProxyService } from "../gen/postern/identity/v1/proxy_service_pb.ts";
 import { SecurityService } from "../gen/postern/identity/v1/security_service_pb.ts";
+import { SsoService } from "../gen/postern/identity/v1/sso_service_pb.ts";
+import { UserImportService } from "../gen/postern/identity/v1/user_import_service_pb.ts";
 import { UserService } from "../gen/postern/identity/v1/user_service_pb.ts";
 import { AccessService } from "../gen/postern/org/v1/access_service_pb.ts";
 import { BrandingService } from "../gen/postern/org/v1/branding_service_pb.ts";
@@ -65,6 +69,10 @@ export interface Services {
   readonly households: Client<typeof HouseholdService>;
   readonly retention: Client<typeof RetentionService>;
   readonly breaches: Client<typeof BreachService>;
+  readonly sso: Client<typeof SsoService>;
+  readonly proxy: Client<typeof ProxyService>;
+  readonly userImports: Client<typeof UserImportService>;
+  readonly oauth: Client<typeof OAuthService>;
   readonly audit: Client<typeof AuditService>;
   /** The rest of its service is for sidecars alone. */
   readonly sidecars: Pick<Client<typeof SnapshotService>, "listSidecars">;
@@ -105,6 +113,10 @@ export function createServices(transport: Transport): Services {
     households: createClient(HouseholdService, transport),
     retention: createClient(RetentionService, transport),
     breaches: createClient(BreachService, transport),
+    sso: createClient(SsoService, transport),
+    proxy: createClient(ProxyService, transport),
+    userImports: createClient(UserImportService, transport),
+    oauth: createClient(OAuthService, transport),
     audit: createClient(AuditService, transport),
     sidecars: { listSidecars: createClient(SnapshotService, transport).listSidecars },
     transport,

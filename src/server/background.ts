@@ -6,6 +6,7 @@ import { recordPeriods } from "./compliance/oversight/retention/schedule.ts";
 import { watchRequests } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { answerAccountRequest } from "./identity/account-requests.ts";
+import { SSO_CHORES } from "./oauth/sso/background.ts";
 import { runAsSystem } from "./platform/call.ts";
 import type { Chore } from "./platform/housekeeping.ts";
 import { declareJob, type Job, workOn } from "./platform/jobs.ts";
@@ -30,6 +31,7 @@ export const CHORES: readonly Chore[] = [
   { everyMs: MINUTE, run: watchRequests },
   ...IMPORT_CHORES,
   ...CONNECTOR_CHORES,
+  ...SSO_CHORES,
   ...OVERSIGHT_CHORES,
   ...AUDIT_CHAIN_CHORES,
   ...CONSENT_CHORES,

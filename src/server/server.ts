@@ -3,8 +3,10 @@ import type { Logger } from "pino";
 import type { Address } from "../net/listen.ts";
 import type { TlsFiles } from "../net/tls.ts";
 import { CHORES, declareJobs, startJobs } from "./background.ts";
+import { serveSso } from "./oauth/sso/endpoints.ts";
 import { survivorOf } from "./org/memberships.ts";
 import { authorize, authorizeAnywhere } from "./org/standing.ts";
+import { byPath } from "./platform/by-path.ts";
 import { runAsSystem } from "./platform/call.ts";
 import { withCors } from "./platform/cors.ts";
 import { serveDocuments } from "./platform/documents.ts";
@@ -55,18 +57,17 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     await runAsSystem(platform, "jobs", maintainSigningKeys);
     await declareJobs(platform);
     await startJobs(platform);
-    listeners.serve(
-      withCors(
+    const api = withCors(
+      platform,
+      createRpcListener({
         platform,
-        createRpcListener({
-          platform,
-          guards: { authenticate, authorize, authorizeAnywhere, noteNotFound, survivorOf },
-          bindings: BINDINGS,
-          fallback: serveDocuments(platform, await loadPages()),
-          shutdownSignal: stopping.signal,
-        }),
-      ),
+        guards: { authenticate, authorize, authorizeAnywhere, noteNotFound, survivorOf },
+        bindings: BINDINGS,
+        fallback: serveDocuments(platform, await loadPages()),
+        shutdownSignal: stopping.signal,
+      }),
     );
+    listeners.serve(byPath({ "/sso/": serveSso(platform) }, api));
   } catch (error) {
     await listeners.close(0);
     await platform?.close();

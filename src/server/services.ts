@@ -3,12 +3,15 @@ import { consentServices } from "./compliance/consent/services.ts";
 import { oversightServices } from "./compliance/oversight/services.ts";
 import { complianceServices } from "./compliance/services.ts";
 import { identityServices } from "./identity/services.ts";
+import { proxyServices } from "./oauth/proxy/services.ts";
+import { ssoServices } from "./oauth/sso/services.ts";
 import { orgServices } from "./org/services.ts";
 import type { Binding } from "./platform/handlers.ts";
 import { classListServices } from "./roster/class-lists/services.ts";
 import { connectorServices } from "./roster/connectors/services.ts";
 import { importServices } from "./roster/imports/services.ts";
 import { rosterServices } from "./roster/services.ts";
+import { userImportServices } from "./roster/user-import/services.ts";
 import { sessionServices } from "./session/services.ts";
 import { snapshotServices } from "./snapshot/services.ts";
 
@@ -21,6 +24,9 @@ export const BINDINGS: readonly Binding[] = [
   ...importServices,
   ...connectorServices,
   ...classListServices,
+  ...ssoServices,
+  ...proxyServices,
+  ...userImportServices,
   ...complianceServices,
   ...oversightServices,
   ...consentServices,

@@ -14,6 +14,8 @@ const GuardianInvitation = lazy(() => import("./entry/guardian-invitation.tsx"))
 const PupilSignIn = lazy(() => import("./entry/pupil-sign-in.tsx"));
 const ParentalConsent = lazy(() => import("./entry/parental-consent.tsx"));
 const Restore = lazy(() => import("./entry/restore.tsx"));
+const Authorize = lazy(() => import("./entry/authorize.tsx"));
+const Sso = lazy(() => import("./entry/sso.tsx"));
 const StepUp = lazy(() => import("./entry/step-up.tsx"));
 const SignedIn = lazy(() => import("./shell/signed-in.tsx"));
 
@@ -61,6 +63,12 @@ createRoot(document.getElementById("app") as HTMLElement).render(
         </Route>
         <Route path="/finish-restore">
           <Restore finishing />
+        </Route>
+        <Route path="/authorize/:id">
+          <Authorize />
+        </Route>
+        <Route path="/single-sign-on">
+          <Sso />
         </Route>
         <Route path="/invitation">
           <Invitation />

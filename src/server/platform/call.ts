@@ -41,6 +41,8 @@ export interface Caller {
   readonly hold: Hold;
   /** Its tenant answers anomalies. */
   readonly watched: boolean;
+  /** A tenant's provider signed this self-owned user in, so the session reaches only that tenant. */
+  readonly confined: boolean;
 }
 
 /** What a call leaves to be done when it ends. */

@@ -25,6 +25,8 @@ export type GateReason =
   | "own account"
   | "guardian"
   | "privacy"
+  | "oauth"
+  | "single sign-on"
   | "consent"
   | "webhooks"
   | "audit chain"

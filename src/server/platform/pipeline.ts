@@ -96,6 +96,8 @@ async function answer(
   context: HandlerContext,
 ): Promise<object> {
   const { method, handler, rule } = endpoint;
+  if (rule.notInProxyMode && call.platform.settings.proxyIssuer !== "")
+    throw new Refusal("PROXY_MODE");
   if (handler.needs === "call") {
     if (rule.who.case === "operator") {
       const kind = OperatorKindSchema.value[rule.who.value]?.localName.toLowerCase() ?? "";
@@ -120,6 +122,9 @@ async function answer(
     async () => {
       if (caller.kind !== CredentialKind.SESSION && !rule.alsoAccepts.includes(caller.kind))
         throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
+      const inTenant = rule.who.case === "permission" || handler.needs === "tenant transaction";
+      if (caller.confined && !inTenant && !rule.openToConfined)
+        throw new Refusal("SESSION_CONFINED");
       if (rule.who.case === "staff" && !caller.staff) {
         throw new Refusal("PERMISSION_DENIED", {
           message: "This is for platform staff. Ask the operator.",

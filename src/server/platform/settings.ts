@@ -36,6 +36,9 @@ const RATE_LIMITS = {
   pin_tenant: { count: 1000, window: HOUR },
   find_child: { count: 10, window: HOUR },
   find_child_address: { count: 200, window: HOUR },
+  authorize: { count: 3000, window: 5 * MINUTE },
+  oauth_token: { count: 6000, window: MINUTE },
+  sso: { count: 3000, window: 5 * MINUTE },
   export: { count: 30, window: HOUR },
   consent: { count: 120, window: HOUR },
   import: { count: 120, window: HOUR },
@@ -125,6 +128,8 @@ export const DEFAULT_SETTINGS = {
   // Well over a summer between two classes.
   scrubGrace: 180 * DAY,
   denialSpike: 300,
+
+  proxyIssuer: "",
 
   cardFonts: [] as readonly string[],
   allowPrivateAddresses: [] as readonly string[],

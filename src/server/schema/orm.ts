@@ -25,12 +25,16 @@ import { ApplicationsTables } from "./migrations/0009-applications.ts";
 import { ConsentTables } from "./migrations/0010-consent.ts";
 import { AuditChainTables } from "./migrations/0011-audit-chain.ts";
 import { OversightTables } from "./migrations/0012-oversight.ts";
+import { OAuthTables } from "./migrations/0013-oauth.ts";
+import { SsoTables } from "./migrations/0014-sso.ts";
+import * as oauth from "./oauth.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
 import * as oversight from "./oversight.ts";
 import * as privacy from "./privacy.ts";
 import * as schools from "./schools.ts";
 import * as sessions from "./sessions.ts";
+import * as sso from "./sso.ts";
 import * as users from "./users.ts";
 
 export const ENTITIES = [
@@ -51,6 +55,8 @@ export const ENTITIES = [
   consent,
   auditChain,
   oversight,
+  oauth,
+  sso,
   sessions,
   users,
 ].flatMap((module): EntitySchema[] => Object.values(module));
@@ -72,6 +78,8 @@ export const MIGRATIONS = [
   { name: "0010-consent", class: ConsentTables },
   { name: "0011-audit-chain", class: AuditChainTables },
   { name: "0012-oversight", class: OversightTables },
+  { name: "0013-oauth", class: OAuthTables },
+  { name: "0014-sso", class: SsoTables },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -66,6 +66,7 @@ export async function authenticate(
     makerId,
     hold,
     watched,
+    confined: row.confined,
   };
 }
 

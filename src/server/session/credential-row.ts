@@ -27,6 +27,7 @@ export interface CredentialRow extends CredentialFacts {
   readonly enrolled: boolean;
   /** It is a user's own session, in a tenant that answers anomalies. */
   readonly watched: boolean;
+  readonly confined: boolean;
 }
 
 const sqlList = (names: Iterable<string>): string => `array['${[...names].join("', '")}']`;
@@ -65,7 +66,7 @@ export const SELECT_CREDENTIAL = `
   select c.user_id as "userId", c.tenant_id as "tenantId", c.kind, c.open, c.scopes,
     c.impersonator_id as "impersonatorId", c.active_org_id as "activeOrgId", u.kind = 'service' as service,
     nullif(c.maker_id, c.user_id) as "makerId",
-    exists (select from staff where user_id = u.id) as staff,
+    not c.confined and exists (select from staff where user_id = u.id) as staff, c.confined,
     not exists (select from revoked_tokens where id = :tokenId) as "tokenStands",
     u.state = 'active' as "userActive",
     c.tenant_id is null or t.state = 'active' or c.kind = ${CredentialKind.STAFF_VISIT} as "tenantActive",
@@ -81,7 +82,7 @@ export const SELECT_CREDENTIAL = `
     ${milliseconds("c.absolute_end")} as "absoluteExpiresAt"
   from (
     select user_id, tenant_id, impersonator_id, parent_session_id, active_org_id, null::uuid as maker_id,
-      proofs, restriction, country, provider,
+      proofs, restriction, country, provider, confined,
       case when impersonator_id is null then ${CredentialKind.SESSION}
         when parent_session_id is not null then ${CredentialKind.ACTING_PARENT}
         when impersonator_id = user_id then ${CredentialKind.STAFF_VISIT}
@@ -90,7 +91,7 @@ export const SELECT_CREDENTIAL = `
       last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end
     from sessions where id = :credentialId
     union all
-    select user_id, tenant_id, null, null, null, maker_id, '{}', null, '', '',
+    select user_id, tenant_id, null, null, null, maker_id, '{}', null, '', '', false,
       case when :secretHash = '' then ${CredentialKind.SERVICE_TOKEN} else ${CredentialKind.API_KEY} end,
       revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at
     from api_keys where id = :credentialId

@@ -27,6 +27,7 @@ export interface NewSession
   readonly tenantId: string | null;
   readonly inCookie: boolean;
   readonly familyId?: string;
+  readonly confined?: boolean;
   /** Carried over by a switch of tenant, which must not hide a jump. */
   readonly country?: string;
 }
@@ -89,6 +90,7 @@ export async function addSession(
     : undefined;
   const session: Session = {
     familyId: id,
+    confined: false,
     impersonatorId: null,
     parentSessionId: null,
     ...input,

@@ -77,6 +77,24 @@ export const SECTIONS: readonly Section[] = [
       () => import("../console/security-policy.tsx"),
     ],
     [
+      "Single sign-on",
+      "/console/sso",
+      mayOnRoot("sso:manage"),
+      () => import("../console/sso/index.tsx"),
+    ],
+    [
+      "OAuth clients",
+      "/console/clients",
+      mayOnRoot("client:manage"),
+      () => import("../console/clients.tsx"),
+    ],
+    [
+      "Import users",
+      "/console/import-users",
+      mayOnRoot("user:add"),
+      () => import("../console/user-import.tsx"),
+    ],
+    [
       "Branding",
       "/console/branding",
       mayOnRoot("config:manage"),
@@ -200,6 +218,13 @@ export const SECTIONS: readonly Section[] = [
     ],
     ["Your consents", "/account/consents", ownSession, () => import("../account/consents.tsx")],
     ["Your data", "/account/privacy", ownSession, () => import("../account/privacy.tsx")],
+    [
+      "Linked sign-ins",
+      "/account/identities",
+      ownSession,
+      () => import("../account/identities.tsx"),
+    ],
+    ["Authorised apps", "/account/apps", ownSession, () => import("../account/authorizations.tsx")],
     ["Second factors", "/account/factors", ownSession, () => import("../account/factors.tsx")],
     [
       "Sessions and devices",

@@ -1,10 +1,12 @@
 import { Command } from "commander";
 import { classListCommand } from "./class-list.ts";
 import { oneRosterCommand } from "./oneroster.ts";
+import { importUsersCommand } from "./users.ts";
 
 export function importCommand(): Command {
   return new Command("import")
     .description("import people from a file")
     .addCommand(classListCommand())
-    .addCommand(oneRosterCommand());
+    .addCommand(oneRosterCommand())
+    .addCommand(importUsersCommand());
 }

@@ -45,6 +45,7 @@ export function inOwnTenant(tx: SignedInTx): TenantTx {
 export async function entitledTo(tx: SignedInTx, askedId: string): Promise<Entitled> {
   const { em, caller } = tx;
   const subjectId = askedId === "" ? caller.userId : await survivorOf(tx, askedId);
+  if (subjectId === caller.userId && caller.confined) throw new Refusal("SESSION_CONFINED");
   if (subjectId === caller.userId)
     return {
       as: "subject",
@@ -60,7 +61,8 @@ export async function entitledTo(tx: SignedInTx, askedId: string): Promise<Entit
   )
     return { as: "controller", subjectId, tenantId: caller.tenantId };
   const tenantId = await schoolOfChild(tx, subjectId);
-  if (tenantId === undefined) throw notFound("person whose data you may ask about");
+  if (tenantId === undefined || (caller.confined && tenantId !== caller.tenantId))
+    throw notFound("person whose data you may ask about");
   return { as: "guardian", subjectId, tenantId };
 }
 

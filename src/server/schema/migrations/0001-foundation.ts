@@ -169,6 +169,7 @@ create table sessions (
   device_id uuid references devices on delete set null,
   cookie_hash text,
   provider text not null,
+  confined boolean not null default false,
   remembered boolean not null,
   authenticated_at timestamptz not null,
   address text not null,

@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function importUsersCommand(): Command {
+  return new Command("users");
+}

@@ -1,0 +1,5 @@
+import { Command } from "commander";
+
+export function ssoCommand(): Command {
+  return new Command("sso");
+}

@@ -1,0 +1,3 @@
+import type { Binding } from "../../platform/handlers.ts";
+
+export const proxyServices: readonly Binding[] = [];

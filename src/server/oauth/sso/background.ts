@@ -1,0 +1,3 @@
+import type { Chore } from "../../platform/housekeeping.ts";
+
+export const SSO_CHORES: readonly Chore[] = [];

@@ -1,0 +1,3 @@
+import type { Binding } from "../../platform/handlers.ts";
+
+export const userImportServices: readonly Binding[] = [];

@@ -1,0 +1,5 @@
+import type { ReactNode } from "react";
+
+export default function LinkedSignIns(): ReactNode {
+  return null;
+}

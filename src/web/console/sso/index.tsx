@@ -1,0 +1,5 @@
+import type { ReactNode } from "react";
+
+export default function SingleSignOn(): ReactNode {
+  return null;
+}

@@ -1,0 +1,5 @@
+import type { ReactNode } from "react";
+
+export default function Sso(): ReactNode {
+  return null;
+}
