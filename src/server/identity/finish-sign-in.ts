@@ -9,6 +9,7 @@ import { inScope, type Tx } from "../platform/database.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
 import { Factor, SignInRecord } from "../schema/factors.ts";
+import { SsoConnection, SsoIdentity } from "../schema/sso.ts";
 import { Password } from "../schema/users.ts";
 import {
   type CredentialRow,
@@ -18,6 +19,7 @@ import {
 import { recordDevice } from "../session/devices.ts";
 import { openSession, sessionCapOf } from "../session/open-session.ts";
 import { endReplacedSession } from "../session/sign-out.ts";
+import { holdSso } from "../session/sso-rule.ts";
 import type { TenantName } from "../session/switch-tenant.ts";
 import { handOver } from "../session/tokens.ts";
 import { lockUser } from "../session/user-lock.ts";
@@ -38,20 +40,45 @@ export interface Entry extends EntryOptions {
   readonly tenantId: string | null;
   readonly tenants: readonly TenantName[];
   readonly proofs: Proofs;
-  /** For a sign-in by neither a password nor a passkey. */
-  readonly provider?: string;
+  readonly provider: string;
   /** What was proved, which must still stand when the session opens. */
   readonly password?: { readonly userId: string; readonly version: string };
   readonly factorId?: string | undefined;
+  readonly connection?: {
+    readonly id: string;
+    readonly revision: number;
+    readonly identityId: string;
+  };
   /** Its row in the history, unless risk is off. */
   readonly recordId?: string | undefined;
 }
 
 export type SignedIn = Omit<VerifyChallengeResponse, "$typeName" | "$unknown">;
 
-async function stillStands({ em }: Tx, { password, factorId }: Entry): Promise<boolean> {
+async function stillStands(
+  { em }: Tx,
+  { password, factorId, connection, userId }: Entry,
+): Promise<boolean> {
+  if (connection) {
+    const { id, revision, identityId } = connection;
+    if ((await em.count(SsoConnection, { id, revision, enabled: true })) === 0) return false;
+    if ((await em.count(SsoIdentity, { id: identityId, userId })) === 0) return false;
+  }
   if (password && (await em.count(Password, password)) === 0) return false;
   return factorId === undefined || (await em.count(Factor, { id: factorId })) > 0;
+}
+
+async function noteUse(
+  { em, now }: Tx,
+  { id, identityId }: NonNullable<Entry["connection"]>,
+): Promise<void> {
+  await em.nativeUpdate(SsoIdentity, identityId, { lastSignInAt: now });
+  // A school signs in all at once, and must not queue for this row.
+  await em.execute(
+    `update sso_connections set last_sign_in_at = :now
+     where id = (select id from sso_connections where id = :id for no key update skip locked)`,
+    { id, now },
+  );
 }
 
 /** For someone who has proved all that was asked of them. `whileLocked` may still refuse. */
@@ -60,16 +87,26 @@ export async function finishSignIn(
   entry: Entry,
   whileLocked?: (tx: Tx) => Promise<void>,
 ): Promise<SignedIn> {
-  const { userId, tenantId, inCookie, remembered, deviceToken, proofs, recordId } = entry;
+  const {
+    userId,
+    tenantId,
+    inCookie,
+    remembered,
+    deviceToken,
+    proofs,
+    recordId,
+    provider,
+    connection,
+  } = entry;
   const cap = await sessionCapOf(call, userId, tenantId);
   const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
+    if (tenantId !== null) await holdSso(tx, tenantId, "enter");
     const user = await lockUser(tx, userId);
     if (!(await stillStands(tx, entry))) throw new Refusal("SIGN_IN_FAILED");
     await whileLocked?.(tx);
     if (canBe(user, "resumed")) await transition(tx, user, "resumed");
     if (user.state !== "active") throw new Refusal("USER_INACTIVE");
     const deviceId = await recordDevice(tx, userId, deviceToken);
-    const provider = entry.provider ?? (entry.password ? "password" : "passkey");
     const grant = await openSession(
       tx,
       {
@@ -80,10 +117,13 @@ export async function finishSignIn(
         inCookie,
         provider,
         proofs,
+        connectionId: connection?.id ?? null,
+        confined: connection !== undefined && user.managingTenantId !== tenantId,
         authenticatedAt: tx.now,
       },
       cap,
     );
+    if (connection) await noteUse(tx, connection);
     if (recordId) await tx.em.nativeUpdate(SignInRecord, recordId, { outcome: "signed_in" });
     const [row] = await tx.em.execute<CredentialRow[]>(
       SELECT_CREDENTIAL,

@@ -40,6 +40,8 @@ export const Session = defineEntity({
     /** Null for a session that is held as tokens. */
     cookieHash: p.text().nullable().groups(SECRET),
     provider: p.text().groups(PLAIN),
+    /** The tenant's connection that it came through, which may since have been deleted. */
+    connectionId: reference().nullable(),
     /** A tenant's provider signed this self-owned user in. */
     confined: flag(),
     /** The user asked to be remembered, whether or not the tenant allows it. */

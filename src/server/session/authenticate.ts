@@ -1,7 +1,7 @@
 import { type Claims, claimedKeyId, verifyAccessToken } from "../../access/access-token.ts";
 import { credentialRefusal } from "../../access/credential-validity.ts";
 import type { PresentedCredential } from "../../access/presented-credential.ts";
-import { FACTORS, provedWithin, SECOND_FACTORS } from "../../access/proofs.ts";
+import { FACTORS, provedWithin, STRONG_PROOFS } from "../../access/proofs.ts";
 import type { Reason } from "../../access/reasons.ts";
 import { readSecretCredential } from "../../access/secret-credential.ts";
 import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
@@ -93,7 +93,7 @@ function refusalUnder(
   if (hold === Hold.READ_ONLY && !readOnly) return "SESSION_READ_ONLY";
   // Other kinds of credential are refused as such.
   if (rule.stepUpSeconds === 0 || row.kind !== CredentialKind.SESSION) return undefined;
-  const kinds = row.enrolled ? SECOND_FACTORS : FACTORS;
+  const kinds = row.enrolled ? STRONG_PROOFS : FACTORS;
   return provedWithin(row.proofs, kinds, rule.stepUpSeconds * SECOND, now)
     ? undefined
     : "STEP_UP_REQUIRED";

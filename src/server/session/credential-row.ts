@@ -1,7 +1,7 @@
 import { NIL } from "uuid";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
-import { type Proofs, SECOND_FACTORS } from "../../access/proofs.ts";
+import { type Proofs, STRONG_PROOFS } from "../../access/proofs.ts";
 import { ADMINISTRATIVE_ACTIONS, BUILT_IN_ROLES, isAdministrative } from "../../access/roles.ts";
 import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
@@ -39,7 +39,7 @@ const ADMIN_ROLES = BUILT_IN_ROLES.keys().filter((role) => isAdministrative(role
  * can have no second factor, and is excused unless they administer something.
  */
 const OWES_FACTOR = `(
-  c.kind in (${CredentialKind.SESSION}, ${CredentialKind.ACTING_PARENT}) and not jsonb_exists_any(c.proofs, ${sqlList(SECOND_FACTORS)}) and (
+  c.kind in (${CredentialKind.SESSION}, ${CredentialKind.ACTING_PARENT}) and not jsonb_exists_any(c.proofs, ${sqlList(STRONG_PROOFS)}) and (
     policy.second_factor = 'everyone' and c.provider <> '${PIN_PROVIDER}'
     or policy.second_factor <> 'nobody' and exists (
       select from memberships m join roles r on r.tenant_id = m.tenant_id and r.name = m.role

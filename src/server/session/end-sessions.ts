@@ -10,6 +10,7 @@ const CONDITIONS = {
   impersonatorId: "impersonator_id = :impersonatorId",
   familyId: "family_id = :familyId",
   deviceId: "device_id = :deviceId",
+  connectionId: "connection_id = :connectionId",
   cookieHash: "cookie_hash = :cookieHash",
   exceptId: "id <> :exceptId",
   exceptUserId: "user_id <> :exceptUserId",

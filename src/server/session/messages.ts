@@ -48,6 +48,8 @@ export function sessionMessage(session: Session, now: Date, currentId: string): 
     client: clientMessage(session.userAgent),
     deviceId: session.deviceId ?? "",
     provider: session.provider,
+    connectionId: session.connectionId ?? "",
+    confined: session.confined,
     proofs: proofMessages(session.proofs, FACTORS),
     current: session.id === currentId,
     endedAt: endReason && timestampOf(session.endedAt ?? deadline),

@@ -17,6 +17,7 @@ import { Session } from "../schema/sessions.ts";
 import { IS_LIVE, PIN_PROVIDER } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
 import { limitsOf, policyOf } from "./session-policy.ts";
+import { applySsoRule } from "./sso-rule.ts";
 import { addRefreshToken, type SessionGrant } from "./tokens.ts";
 
 export interface NewSession
@@ -28,6 +29,7 @@ export interface NewSession
   readonly inCookie: boolean;
   readonly familyId?: string;
   readonly confined?: boolean;
+  readonly connectionId?: string | null;
   /** Carried over by a switch of tenant, which must not hide a jump. */
   readonly country?: string;
 }
@@ -56,7 +58,10 @@ export async function sessionCapOf(
 /** For a user who has proved who they are, and is locked. The session's limits are fixed here, for life. */
 export async function openSession(tx: Tx, input: NewSession, cap: number): Promise<SessionGrant> {
   const { userId, tenantId } = input;
-  if (tenantId !== null) await assertMayEnter(tx, userId, tenantId);
+  if (tenantId !== null) {
+    await assertMayEnter(tx, userId, tenantId);
+    await applySsoRule(tx, tenantId, input);
+  }
   const limits = limitsOf(tx, await policyOf(tx, tenantId), input.remembered);
   if (after(input.authenticatedAt, limits.absolute) <= tx.now)
     throw new Refusal("SIGN_IN_REQUIRED");
@@ -69,7 +74,10 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
     type: "session.opened",
     target: ["session", id],
     actor: { userId, credentialId: id },
-    after: { provider: input.provider },
+    after: {
+      provider: input.provider,
+      ...(input.connectionId && { connectionId: input.connectionId }),
+    },
   });
   return grant;
 }
@@ -91,6 +99,7 @@ export async function addSession(
   const session: Session = {
     familyId: id,
     confined: false,
+    connectionId: null,
     impersonatorId: null,
     parentSessionId: null,
     ...input,

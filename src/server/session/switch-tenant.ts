@@ -11,6 +11,7 @@ import type { Tenant } from "../schema/orgs.ts";
 import { RefreshToken } from "../schema/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { openSession, sessionCapOf } from "./open-session.ts";
+import { holdSso } from "./sso-rule.ts";
 import { handOver } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
@@ -54,7 +55,9 @@ export async function switchTenant(
   const tenantId = tenant.id;
   const cap = await sessionCapOf(call, userId, tenantId);
   const grant = await inScope(call, { tenantId, userId }, async (tx) => {
+    await holdSso(tx, tenantId, "enter");
     const { id, restriction, ...from } = await lockCallersSession(tx);
+    if (from.connectionId) throw new Refusal("SESSION_CONFINED");
     if (restriction) throw new Refusal("SESSION_IN_DOUBT");
     const { familyId, deviceId, provider, remembered, authenticatedAt, proofs, country } = from;
     const presented = { sessionId: id, hash: hashToken(request.refreshToken), usedAt: null };

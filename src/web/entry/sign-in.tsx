@@ -1,4 +1,4 @@
-import { lazy, type ReactNode, useState } from "react";
+import { lazy, type ReactNode, Suspense, useState } from "react";
 import { Link } from "wouter";
 import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
@@ -55,6 +55,7 @@ export async function signIn(
 /** Browsers make no passkey for a bare address. */
 const HAS_HOST_NAME = !/^[\d.]+$|^\[/.test(location.hostname);
 
+const ProxySignIn = lazy(() => import("./proxy-sign-in.tsx"));
 const Challenged = lazy(() => import("./challenged.tsx"));
 
 export function TenantField({ onChange }: { onChange?: (slug: string) => void }): ReactNode {
@@ -78,6 +79,7 @@ export function SignIn(): ReactNode {
   const why = WHY.get(parameter("reason"));
   const [challenge, setChallenge] = useState<Challenge>();
   const [remember, setRemember] = useState(false);
+  const [proxyMode, setProxyMode] = useState(false);
   const submit = async (values: Values): Promise<void> =>
     setChallenge(await signIn(values("login"), values("password"), values("tenant"), remember));
   const byPasskey = async (): Promise<never> =>
@@ -96,29 +98,38 @@ export function SignIn(): ReactNode {
       title="Sign in"
       tenant={tenant}
       footer={
-        <>
-          New here? <Link href={step("/sign-up")}>Create an account</Link>
-          <br />A pupil? <Link href={step("/pupil")}>Use your login card</Link>
-        </>
+        !proxyMode && (
+          <>
+            New here? <Link href={step("/sign-up")}>Create an account</Link>
+            <br />A pupil? <Link href={step("/pupil")}>Use your login card</Link>
+          </>
+        )
       }
     >
       {why && <Notice>{why}</Notice>}
-      <Form submit="Sign in" onSubmit={submit}>
-        <Verbatim label="Email or username" name="login" autoComplete="username" autoFocus />
-        <Password />
-        <TenantField onChange={setTenant} />
-        <div className="spread">
-          <Choice
-            label="Remember me"
-            checked={remember}
-            onChange={({ target }) => setRemember(target.checked)}
-          />
-          <Link href={address("/forgot", { tenant, next: parameter("next") })}>
-            Forgot your password?
-          </Link>
-        </div>
-      </Form>
-      {HAS_HOST_NAME && <Form secondary submit="Use a passkey" onSubmit={byPasskey} />}
+      <Suspense>
+        <ProxySignIn onProxyMode={() => setProxyMode(true)} />
+      </Suspense>
+      {!proxyMode && (
+        <>
+          <Form submit="Sign in" onSubmit={submit}>
+            <Verbatim label="Email or username" name="login" autoComplete="username" autoFocus />
+            <Password />
+            <TenantField onChange={setTenant} />
+            <div className="spread">
+              <Choice
+                label="Remember me"
+                checked={remember}
+                onChange={({ target }) => setRemember(target.checked)}
+              />
+              <Link href={address("/forgot", { tenant, next: parameter("next") })}>
+                Forgot your password?
+              </Link>
+            </div>
+          </Form>
+          {HAS_HOST_NAME && <Form secondary submit="Use a passkey" onSubmit={byPasskey} />}
+        </>
+      )}
     </Frame>
   );
 }

@@ -12,7 +12,7 @@ import { sessionMessage } from "../../session/messages.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { finishSignIn, type SignedIn } from "../finish-sign-in.ts";
 import { confirmPassword } from "../passwords.ts";
-import { enterByPasskey } from "../sign-in.ts";
+import { enterAs } from "../sign-in-method.ts";
 import { checkBackupCode } from "./backup-codes.ts";
 import { type ChallengeState, lockChallenge } from "./challenges.ts";
 import type { CheckAnswer } from "./contract.ts";
@@ -166,8 +166,18 @@ export async function verifyChallenge(
     };
   });
   if (purpose.to === "step up") return steppedUp;
-  if (purpose.to === "sign in by passkey")
-    return enterByPasskey(call, { ...purpose, userId: userId ?? "", factorId });
+  if (purpose.to === "sign in by passkey") {
+    // A passkey that verified its user is two factors in one.
+    const proved = {
+      userId: userId ?? "",
+      factorId,
+      provider: "passkey",
+      multiFactor: true,
+      proofs: { passkey: call.now.getTime() },
+      tenantSlug: purpose.tenantSlug,
+    };
+    return (await enterAs(call, proved, purpose.options)) as SignedIn;
+  }
   const { entry } = purpose;
   // A code that was mailed for want of a factor does not count as one.
   return finishSignIn(call, {

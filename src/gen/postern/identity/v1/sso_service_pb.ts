@@ -2,19 +2,1484 @@
 // @generated from file postern/identity/v1/sso_service.proto (package postern.identity.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import type { Challenge } from "../../api/v1/factor_pb.ts";
+import { file_postern_api_v1_factor } from "../../api/v1/factor_pb.ts";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { VerifyChallengeResponse } from "./mfa_service_pb.ts";
+import { file_postern_identity_v1_mfa_service } from "./mfa_service_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/identity/v1/sso_service.proto.
  */
 export const file_postern_identity_v1_sso_service: GenFile = /*@__PURE__*/
-  fileDesc("CiVwb3N0ZXJuL2lkZW50aXR5L3YxL3Nzb19zZXJ2aWNlLnByb3RvEhNwb3N0ZXJuLmlkZW50aXR5LnYxMgwKClNzb1NlcnZpY2ViBnByb3RvMw");
+  fileDesc("CiVwb3N0ZXJuL2lkZW50aXR5L3YxL3Nzb19zZXJ2aWNlLnByb3RvEhNwb3N0ZXJuLmlkZW50aXR5LnYxIpECCgxPaWRjU2V0dGluZ3MSLwoGcHJlc2V0GAEgASgOMh8ucG9zdGVybi5pZGVudGl0eS52MS5PaWRjUHJlc2V0EhcKBmlzc3VlchgCIAEoCUIHgoAZAxDQDxIcCgljbGllbnRfaWQYAyABKAlCCYKAGQUIARD0AxIhCg1jbGllbnRfc2VjcmV0GAQgASgJQgqAAQGCgBkDENAPEh4KDWhvc3RlZF9kb21haW4YBSABKAlCB4KAGQMQ/QESHAoMZGlyZWN0b3J5X2lkGAYgASgJQgaCgBkCECQSGQoGc2NvcGVzGAcgAygJQgmCgBkFEMgBKBQSHQoMZ3JvdXBzX2NsYWltGAggASgJQgeCgBkDEMgBItcBCgxTYW1sU2V0dGluZ3MSHgoMbWV0YWRhdGFfeG1sGAEgASgJQgiCgBkEEKDCHhIdCgxtZXRhZGF0YV91cmwYAiABKAlCB4KAGQMQ0A8SIAoPZW1haWxfYXR0cmlidXRlGAMgASgJQgeCgBkDEPQDEh8KDm5hbWVfYXR0cmlidXRlGAQgASgJQgeCgBkDEPQDEiEKEGdyb3Vwc19hdHRyaWJ1dGUYBSABKAlCB4KAGQMQ9AMSIgoRc3ViamVjdF9hdHRyaWJ1dGUYBiABKAlCB4KAGQMQ9AMiVgoMR3JvdXBNYXBwaW5nEhYKBWdyb3VwGAEgASgJQgeCgBkDEPQDEhYKBm9yZ19pZBgCIAEoCUIGgoAZAhgBEhYKBHJvbGUYAyABKAlCCIKAGQQIARgFIpsECg1Tc29Db25uZWN0aW9uEgoKAmlkGAEgASgJEgwKBG5hbWUYAiABKAkSMgoIcHJvdG9jb2wYAyABKA4yIC5wb3N0ZXJuLmlkZW50aXR5LnYxLlNzb1Byb3RvY29sEg8KB2VuYWJsZWQYBCABKAgSFwoPaW52aXRhdGlvbl9vbmx5GAUgASgIEh4KFnRydXN0X3Byb3ZpZGVyX2ZhY3RvcnMYBiABKAgSOQoOZ3JvdXBfbWFwcGluZ3MYByADKAsyIS5wb3N0ZXJuLmlkZW50aXR5LnYxLkdyb3VwTWFwcGluZxIvCgRvaWRjGAggASgLMiEucG9zdGVybi5pZGVudGl0eS52MS5PaWRjU2V0dGluZ3MSLwoEc2FtbBgJIAEoCzIhLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2FtbFNldHRpbmdzEg4KBmlzc3VlchgKIAEoCRISCgpyZXR1cm5fdXJsGAsgASgJEhgKEG91cl9tZXRhZGF0YV91cmwYDCABKAkSGQoRY2VydGlmaWNhdGVfY291bnQYDSABKAUSFwoPcmVmcmVzaF9mYWlsdXJlGA4gASgJEjMKD2xhc3Rfc2lnbl9pbl9hdBgPIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASLgoKY3JlYXRlZF9hdBgQIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAikwIKGkNyZWF0ZVNzb0Nvbm5lY3Rpb25SZXF1ZXN0EhYKBG5hbWUYASABKAlCCIKAGQQIARBkEi8KBG9pZGMYAiABKAsyIS5wb3N0ZXJuLmlkZW50aXR5LnYxLk9pZGNTZXR0aW5ncxIvCgRzYW1sGAMgASgLMiEucG9zdGVybi5pZGVudGl0eS52MS5TYW1sU2V0dGluZ3MSFwoPaW52aXRhdGlvbl9vbmx5GAQgASgIEh4KFnRydXN0X3Byb3ZpZGVyX2ZhY3RvcnMYBSABKAgSQgoOZ3JvdXBfbWFwcGluZ3MYBiADKAsyIS5wb3N0ZXJuLmlkZW50aXR5LnYxLkdyb3VwTWFwcGluZ0IHgoAZAyjoByJVChtDcmVhdGVTc29Db25uZWN0aW9uUmVzcG9uc2USNgoKY29ubmVjdGlvbhgBIAEoCzIiLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvQ29ubmVjdGlvbiI6ChdHZXRTc29Db25uZWN0aW9uUmVxdWVzdBIfCg1jb25uZWN0aW9uX2lkGAEgASgJQgiCgBkECAEYASJSChhHZXRTc29Db25uZWN0aW9uUmVzcG9uc2USNgoKY29ubmVjdGlvbhgBIAEoCzIiLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvQ29ubmVjdGlvbiJUChlMaXN0U3NvQ29ubmVjdGlvbnNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBIm4KGkxpc3RTc29Db25uZWN0aW9uc1Jlc3BvbnNlEjcKC2Nvbm5lY3Rpb25zGAEgAygLMiIucG9zdGVybi5pZGVudGl0eS52MS5Tc29Db25uZWN0aW9uEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSL0AgoaVXBkYXRlU3NvQ29ubmVjdGlvblJlcXVlc3QSHwoNY29ubmVjdGlvbl9pZBgBIAEoCUIIgoAZBAgBGAESLwoLdXBkYXRlX21hc2sYAiABKAsyGi5nb29nbGUucHJvdG9idWYuRmllbGRNYXNrEhQKBG5hbWUYAyABKAlCBoKAGQIQZBIvCgRvaWRjGAQgASgLMiEucG9zdGVybi5pZGVudGl0eS52MS5PaWRjU2V0dGluZ3MSLwoEc2FtbBgFIAEoCzIhLnBvc3Rlcm4uaWRlbnRpdHkudjEuU2FtbFNldHRpbmdzEhcKD2ludml0YXRpb25fb25seRgGIAEoCBIeChZ0cnVzdF9wcm92aWRlcl9mYWN0b3JzGAcgASgIEkIKDmdyb3VwX21hcHBpbmdzGAggAygLMiEucG9zdGVybi5pZGVudGl0eS52MS5Hcm91cE1hcHBpbmdCB4KAGQMo6AcSDwoHZW5hYmxlZBgJIAEoCCJVChtVcGRhdGVTc29Db25uZWN0aW9uUmVzcG9uc2USNgoKY29ubmVjdGlvbhgBIAEoCzIiLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvQ29ubmVjdGlvbiI9ChpEZWxldGVTc29Db25uZWN0aW9uUmVxdWVzdBIfCg1jb25uZWN0aW9uX2lkGAEgASgJQgiCgBkECAEYASIdChtEZWxldGVTc29Db25uZWN0aW9uUmVzcG9uc2UigwEKCVNzb0RvbWFpbhIKCgJpZBgBIAEoCRIOCgZkb21haW4YAiABKAkSEwoLcmVjb3JkX25hbWUYAyABKAkSFAoMcmVjb3JkX3ZhbHVlGAQgASgJEi8KC3ZlcmlmaWVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCIzChZDcmVhdGVTc29Eb21haW5SZXF1ZXN0EhkKBmRvbWFpbhgBIAEoCUIJgoAZBQgBEP0BIkkKF0NyZWF0ZVNzb0RvbWFpblJlc3BvbnNlEi4KBmRvbWFpbhgBIAEoCzIeLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvRG9tYWluIlAKFUxpc3RTc29Eb21haW5zUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJiChZMaXN0U3NvRG9tYWluc1Jlc3BvbnNlEi8KB2RvbWFpbnMYASADKAsyHi5wb3N0ZXJuLmlkZW50aXR5LnYxLlNzb0RvbWFpbhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiNQoWVmVyaWZ5U3NvRG9tYWluUmVxdWVzdBIbCglkb21haW5faWQYASABKAlCCIKAGQQIARgBIkkKF1ZlcmlmeVNzb0RvbWFpblJlc3BvbnNlEi4KBmRvbWFpbhgBIAEoCzIeLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvRG9tYWluIjUKFkRlbGV0ZVNzb0RvbWFpblJlcXVlc3QSGwoJZG9tYWluX2lkGAEgASgJQgiCgBkECAEYASIZChdEZWxldGVTc29Eb21haW5SZXNwb25zZSIVChNHZXRTc29Qb2xpY3lSZXF1ZXN0IigKFEdldFNzb1BvbGljeVJlc3BvbnNlEhAKCHJlcXVpcmVkGAEgASgIIicKE1NldFNzb1BvbGljeVJlcXVlc3QSEAoIcmVxdWlyZWQYASABKAgiMwoUU2V0U3NvUG9saWN5UmVzcG9uc2USGwoTZW5kZWRfc2Vzc2lvbl9jb3VudBgBIAEoBSJCCgtTc29Qcm92aWRlchIVCg1jb25uZWN0aW9uX2lkGAEgASgJEgwKBG5hbWUYAiABKAkSDgoGdGVuYW50GAMgASgJItUBCg5MaW5rZWRJZGVudGl0eRIKCgJpZBgBIAEoCRIyCghwcm92aWRlchgCIAEoCzIgLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvUHJvdmlkZXISDwoHc3ViamVjdBgDIAEoCRINCgVlbWFpbBgEIAEoCRIuCgpjcmVhdGVkX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIzCg9sYXN0X3NpZ25faW5fYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjYKGUxpc3RVc2VySWRlbnRpdGllc1JlcXVlc3QSGQoHdXNlcl9pZBgBIAEoCUIIgoAZBAgBGAEiVQoaTGlzdFVzZXJJZGVudGl0aWVzUmVzcG9uc2USNwoKaWRlbnRpdGllcxgBIAMoCzIjLnBvc3Rlcm4uaWRlbnRpdHkudjEuTGlua2VkSWRlbnRpdHkiOgoZVW5saW5rVXNlcklkZW50aXR5UmVxdWVzdBIdCgtpZGVudGl0eV9pZBgBIAEoCUIIgoAZBAgBGAEiHAoaVW5saW5rVXNlcklkZW50aXR5UmVzcG9uc2UiSQoXRmluZFNzb1Byb3ZpZGVyc1JlcXVlc3QSFgoGdGVuYW50GAEgASgJQgaCgBkCED8SFgoFZW1haWwYAiABKAlCB4KAGQMQ/gEiTwoYRmluZFNzb1Byb3ZpZGVyc1Jlc3BvbnNlEjMKCXByb3ZpZGVycxgBIAMoCzIgLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvUHJvdmlkZXIicwoVU3RhcnRTc29TaWduSW5SZXF1ZXN0Eh8KDWNvbm5lY3Rpb25faWQYASABKAlCCIKAGQQIARgBEhUKBG5leHQYAiABKAlCB4KAGQMQwD4SDQoFZnJlc2gYAyABKAgSEwoLcmVtZW1iZXJfbWUYBCABKAgiKgoWU3RhcnRTc29TaWduSW5SZXNwb25zZRIQCgN1cmwYASABKAlCA4ABASIuChVTdGFydFNzb1N0ZXBVcFJlcXVlc3QSFQoEbmV4dBgBIAEoCUIHgoAZAxDAPiIqChZTdGFydFNzb1N0ZXBVcFJlc3BvbnNlEhAKA3VybBgBIAEoCUIDgAEBIlIKGFN0YXJ0SWRlbnRpdHlMaW5rUmVxdWVzdBIfCg1jb25uZWN0aW9uX2lkGAEgASgJQgiCgBkECAEYARIVCgRuZXh0GAIgASgJQgeCgBkDEMA+Ii0KGVN0YXJ0SWRlbnRpdHlMaW5rUmVzcG9uc2USEAoDdXJsGAEgASgJQgOAAQEiMAoQRmluaXNoU3NvUmVxdWVzdBIcCgZ0aWNrZXQYASABKAlCDIABAYKAGQUIARDIASKgAQoRRmluaXNoU3NvUmVzcG9uc2USPwoJc2lnbmVkX2luGAEgASgLMiwucG9zdGVybi5pZGVudGl0eS52MS5WZXJpZnlDaGFsbGVuZ2VSZXNwb25zZRIsCgljaGFsbGVuZ2UYAiABKAsyGS5wb3N0ZXJuLmFwaS52MS5DaGFsbGVuZ2USDAoEbmV4dBgDIAEoCRIOCgZ0ZW5hbnQYBCABKAkiGQoXTGlzdE15SWRlbnRpdGllc1JlcXVlc3QihwEKGExpc3RNeUlkZW50aXRpZXNSZXNwb25zZRI3CgppZGVudGl0aWVzGAEgAygLMiMucG9zdGVybi5pZGVudGl0eS52MS5MaW5rZWRJZGVudGl0eRIyCghsaW5rYWJsZRgCIAMoCzIgLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3NvUHJvdmlkZXIiOAoXVW5saW5rTXlJZGVudGl0eVJlcXVlc3QSHQoLaWRlbnRpdHlfaWQYASABKAlCCIKAGQQIARgBIhoKGFVubGlua015SWRlbnRpdHlSZXNwb25zZSpZCgtTc29Qcm90b2NvbBIcChhTU09fUFJPVE9DT0xfVU5TUEVDSUZJRUQQABIVChFTU09fUFJPVE9DT0xfT0lEQxABEhUKEVNTT19QUk9UT0NPTF9TQU1MEAIqXAoKT2lkY1ByZXNldBIbChdPSURDX1BSRVNFVF9VTlNQRUNJRklFRBAAEhYKEk9JRENfUFJFU0VUX0dPT0dMRRABEhkKFU9JRENfUFJFU0VUX01JQ1JPU09GVBACMo8VCgpTc29TZXJ2aWNlEpQBChNDcmVhdGVTc29Db25uZWN0aW9uEi8ucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVTc29Db25uZWN0aW9uUmVxdWVzdBowLnBvc3Rlcm4uaWRlbnRpdHkudjEuQ3JlYXRlU3NvQ29ubmVjdGlvblJlc3BvbnNlIhqCgBkWOgNzc29ghAcaDAoKc3NvOm1hbmFnZRKLAQoQR2V0U3NvQ29ubmVjdGlvbhIsLnBvc3Rlcm4uaWRlbnRpdHkudjEuR2V0U3NvQ29ubmVjdGlvblJlcXVlc3QaLS5wb3N0ZXJuLmlkZW50aXR5LnYxLkdldFNzb0Nvbm5lY3Rpb25SZXNwb25zZSIakAIBgoAZEzIDAgMFGgwKCnNzbzptYW5hZ2USkQEKEkxpc3RTc29Db25uZWN0aW9ucxIuLnBvc3Rlcm4uaWRlbnRpdHkudjEuTGlzdFNzb0Nvbm5lY3Rpb25zUmVxdWVzdBovLnBvc3Rlcm4uaWRlbnRpdHkudjEuTGlzdFNzb0Nvbm5lY3Rpb25zUmVzcG9uc2UiGpACAYKAGRMyAwIDBRoMCgpzc286bWFuYWdlEpYBChNVcGRhdGVTc29Db25uZWN0aW9uEi8ucG9zdGVybi5pZGVudGl0eS52MS5VcGRhdGVTc29Db25uZWN0aW9uUmVxdWVzdBowLnBvc3Rlcm4uaWRlbnRpdHkudjEuVXBkYXRlU3NvQ29ubmVjdGlvblJlc3BvbnNlIhyCgBkYKAE6A3Nzb2CEBxoMCgpzc286bWFuYWdlEpEBChNEZWxldGVTc29Db25uZWN0aW9uEi8ucG9zdGVybi5pZGVudGl0eS52MS5EZWxldGVTc29Db25uZWN0aW9uUmVxdWVzdBowLnBvc3Rlcm4uaWRlbnRpdHkudjEuRGVsZXRlU3NvQ29ubmVjdGlvblJlc3BvbnNlIheCgBkTKAFghAcaDAoKc3NvOm1hbmFnZRKDAQoPQ3JlYXRlU3NvRG9tYWluEisucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVTc29Eb21haW5SZXF1ZXN0GiwucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVTc29Eb21haW5SZXNwb25zZSIVgoAZEWCEBxoMCgpzc286bWFuYWdlEoUBCg5MaXN0U3NvRG9tYWlucxIqLnBvc3Rlcm4uaWRlbnRpdHkudjEuTGlzdFNzb0RvbWFpbnNSZXF1ZXN0GisucG9zdGVybi5pZGVudGl0eS52MS5MaXN0U3NvRG9tYWluc1Jlc3BvbnNlIhqQAgGCgBkTMgMCAwUaDAoKc3NvOm1hbmFnZRKIAQoPVmVyaWZ5U3NvRG9tYWluEisucG9zdGVybi5pZGVudGl0eS52MS5WZXJpZnlTc29Eb21haW5SZXF1ZXN0GiwucG9zdGVybi5pZGVudGl0eS52MS5WZXJpZnlTc29Eb21haW5SZXNwb25zZSIagoAZFjoDc3NvYIQHGgwKCnNzbzptYW5hZ2USgwEKD0RlbGV0ZVNzb0RvbWFpbhIrLnBvc3Rlcm4uaWRlbnRpdHkudjEuRGVsZXRlU3NvRG9tYWluUmVxdWVzdBosLnBvc3Rlcm4uaWRlbnRpdHkudjEuRGVsZXRlU3NvRG9tYWluUmVzcG9uc2UiFYKAGRFghAcaDAoKc3NvOm1hbmFnZRJ/CgxHZXRTc29Qb2xpY3kSKC5wb3N0ZXJuLmlkZW50aXR5LnYxLkdldFNzb1BvbGljeVJlcXVlc3QaKS5wb3N0ZXJuLmlkZW50aXR5LnYxLkdldFNzb1BvbGljeVJlc3BvbnNlIhqQAgGCgBkTMgMCAwUaDAoKc3NvOm1hbmFnZRJ8CgxTZXRTc29Qb2xpY3kSKC5wb3N0ZXJuLmlkZW50aXR5LnYxLlNldFNzb1BvbGljeVJlcXVlc3QaKS5wb3N0ZXJuLmlkZW50aXR5LnYxLlNldFNzb1BvbGljeVJlc3BvbnNlIheCgBkTKAFghAcaDAoKc3NvOm1hbmFnZRKOAQoSTGlzdFVzZXJJZGVudGl0aWVzEi4ucG9zdGVybi5pZGVudGl0eS52MS5MaXN0VXNlcklkZW50aXRpZXNSZXF1ZXN0Gi8ucG9zdGVybi5pZGVudGl0eS52MS5MaXN0VXNlcklkZW50aXRpZXNSZXNwb25zZSIXkAIBgoAZEFABGgwKCnNzbzptYW5hZ2USjgEKElVubGlua1VzZXJJZGVudGl0eRIuLnBvc3Rlcm4uaWRlbnRpdHkudjEuVW5saW5rVXNlcklkZW50aXR5UmVxdWVzdBovLnBvc3Rlcm4uaWRlbnRpdHkudjEuVW5saW5rVXNlcklkZW50aXR5UmVzcG9uc2UiF4KAGRMoAWCEBxoMCgpzc286bWFuYWdlEn8KEEZpbmRTc29Qcm92aWRlcnMSLC5wb3N0ZXJuLmlkZW50aXR5LnYxLkZpbmRTc29Qcm92aWRlcnNSZXF1ZXN0Gi0ucG9zdGVybi5pZGVudGl0eS52MS5GaW5kU3NvUHJvdmlkZXJzUmVzcG9uc2UiDpACAYKAGQc6A3NzbwgBEnYKDlN0YXJ0U3NvU2lnbkluEioucG9zdGVybi5pZGVudGl0eS52MS5TdGFydFNzb1NpZ25JblJlcXVlc3QaKy5wb3N0ZXJuLmlkZW50aXR5LnYxLlN0YXJ0U3NvU2lnbkluUmVzcG9uc2UiC4KAGQc6A3NzbwgBEnoKDlN0YXJ0U3NvU3RlcFVwEioucG9zdGVybi5pZGVudGl0eS52MS5TdGFydFNzb1N0ZXBVcFJlcXVlc3QaKy5wb3N0ZXJuLmlkZW50aXR5LnYxLlN0YXJ0U3NvU3RlcFVwUmVzcG9uc2UiD4KAGQs6A3Nzb2gBcAEQARKCAQoRU3RhcnRJZGVudGl0eUxpbmsSLS5wb3N0ZXJuLmlkZW50aXR5LnYxLlN0YXJ0SWRlbnRpdHlMaW5rUmVxdWVzdBouLnBvc3Rlcm4uaWRlbnRpdHkudjEuU3RhcnRJZGVudGl0eUxpbmtSZXNwb25zZSIOgoAZCjoDc3NvYIQHEAESZwoJRmluaXNoU3NvEiUucG9zdGVybi5pZGVudGl0eS52MS5GaW5pc2hTc29SZXF1ZXN0GiYucG9zdGVybi5pZGVudGl0eS52MS5GaW5pc2hTc29SZXNwb25zZSILgoAZBzoDc3NvCAESegoQTGlzdE15SWRlbnRpdGllcxIsLnBvc3Rlcm4uaWRlbnRpdHkudjEuTGlzdE15SWRlbnRpdGllc1JlcXVlc3QaLS5wb3N0ZXJuLmlkZW50aXR5LnYxLkxpc3RNeUlkZW50aXRpZXNSZXNwb25zZSIJkAIBgoAZAhABEnwKEFVubGlua015SWRlbnRpdHkSLC5wb3N0ZXJuLmlkZW50aXR5LnYxLlVubGlua015SWRlbnRpdHlSZXF1ZXN0Gi0ucG9zdGVybi5pZGVudGl0eS52MS5VbmxpbmtNeUlkZW50aXR5UmVzcG9uc2UiC4KAGQcoAWCEBxABYgZwcm90bzM", [file_google_protobuf_field_mask, file_google_protobuf_timestamp, file_postern_api_v1_factor, file_postern_api_v1_options, file_postern_identity_v1_mfa_service]);
 
 /**
+ * @generated from message postern.identity.v1.OidcSettings
+ */
+export type OidcSettings = Message<"postern.identity.v1.OidcSettings"> & {
+  /**
+   * @generated from field: postern.identity.v1.OidcPreset preset = 1;
+   */
+  preset: OidcPreset;
+
+  /**
+   * A preset supplies it.
+   *
+   * @generated from field: string issuer = 2;
+   */
+  issuer: string;
+
+  /**
+   * @generated from field: string client_id = 3;
+   */
+  clientId: string;
+
+  /**
+   * Never returned. In an update, empty keeps the present one, unless the issuer changes.
+   *
+   * @generated from field: string client_secret = 4;
+   */
+  clientSecret: string;
+
+  /**
+   * If set, an ID token's hd claim must be this.
+   *
+   * @generated from field: string hosted_domain = 5;
+   */
+  hostedDomain: string;
+
+  /**
+   * Microsoft's "Directory (tenant) ID".
+   *
+   * @generated from field: string directory_id = 6;
+   */
+  directoryId: string;
+
+  /**
+   * Asked for besides openid, email and profile.
+   *
+   * @generated from field: repeated string scopes = 7;
+   */
+  scopes: string[];
+
+  /**
+   * "groups" by default.
+   *
+   * @generated from field: string groups_claim = 8;
+   */
+  groupsClaim: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.OidcSettings.
+ * Use `create(OidcSettingsSchema)` to create a new message.
+ */
+export const OidcSettingsSchema: GenMessage<OidcSettings> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 0);
+
+/**
+ * Give the provider's metadata in one of the two ways. In an update, giving neither keeps what was read before.
+ *
+ * @generated from message postern.identity.v1.SamlSettings
+ */
+export type SamlSettings = Message<"postern.identity.v1.SamlSettings"> & {
+  /**
+   * Never returned.
+   *
+   * @generated from field: string metadata_xml = 1;
+   */
+  metadataXml: string;
+
+  /**
+   * Read again every few hours, so that new certificates arrive by themselves.
+   *
+   * @generated from field: string metadata_url = 2;
+   */
+  metadataUrl: string;
+
+  /**
+   * For each attribute, empty tries the usual names.
+   *
+   * @generated from field: string email_attribute = 3;
+   */
+  emailAttribute: string;
+
+  /**
+   * @generated from field: string name_attribute = 4;
+   */
+  nameAttribute: string;
+
+  /**
+   * @generated from field: string groups_attribute = 5;
+   */
+  groupsAttribute: string;
+
+  /**
+   * Holds a lasting id for the person. Empty means the NameID.
+   *
+   * @generated from field: string subject_attribute = 6;
+   */
+  subjectAttribute: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.SamlSettings.
+ * Use `create(SamlSettingsSchema)` to create a new message.
+ */
+export const SamlSettingsSchema: GenMessage<SamlSettings> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 1);
+
+/**
+ * @generated from message postern.identity.v1.GroupMapping
+ */
+export type GroupMapping = Message<"postern.identity.v1.GroupMapping"> & {
+  /**
+   * As the provider spells it. Empty means everyone who signs in.
+   *
+   * @generated from field: string group = 1;
+   */
+  group: string;
+
+  /**
+   * The tenant's root by default.
+   *
+   * @generated from field: string org_id = 2;
+   */
+  orgId: string;
+
+  /**
+   * @generated from field: string role = 3;
+   */
+  role: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.GroupMapping.
+ * Use `create(GroupMappingSchema)` to create a new message.
+ */
+export const GroupMappingSchema: GenMessage<GroupMapping> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 2);
+
+/**
+ * @generated from message postern.identity.v1.SsoConnection
+ */
+export type SsoConnection = Message<"postern.identity.v1.SsoConnection"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * Shown on the sign-in page.
+   *
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * @generated from field: postern.identity.v1.SsoProtocol protocol = 3;
+   */
+  protocol: SsoProtocol;
+
+  /**
+   * @generated from field: bool enabled = 4;
+   */
+  enabled: boolean;
+
+  /**
+   * A first sign-in needs an open invitation or a prepared account, for an address at a verified domain.
+   *
+   * @generated from field: bool invitation_only = 5;
+   */
+  invitationOnly: boolean;
+
+  /**
+   * The provider asks for a second factor, so Postern does not.
+   *
+   * @generated from field: bool trust_provider_factors = 6;
+   */
+  trustProviderFactors: boolean;
+
+  /**
+   * @generated from field: repeated postern.identity.v1.GroupMapping group_mappings = 7;
+   */
+  groupMappings: GroupMapping[];
+
+  /**
+   * @generated from field: postern.identity.v1.OidcSettings oidc = 8;
+   */
+  oidc?: OidcSettings | undefined;
+
+  /**
+   * @generated from field: postern.identity.v1.SamlSettings saml = 9;
+   */
+  saml?: SamlSettings | undefined;
+
+  /**
+   * The OIDC issuer, or the provider's SAML entity id.
+   *
+   * @generated from field: string issuer = 10;
+   */
+  issuer: string;
+
+  /**
+   * To give to the provider: the OIDC redirect address, or the SAML assertion consumer service.
+   *
+   * @generated from field: string return_url = 11;
+   */
+  returnUrl: string;
+
+  /**
+   * For SAML: the address of our metadata, which is also our entity id.
+   *
+   * @generated from field: string our_metadata_url = 12;
+   */
+  ourMetadataUrl: string;
+
+  /**
+   * For SAML: how many signing certificates are accepted.
+   *
+   * @generated from field: int32 certificate_count = 13;
+   */
+  certificateCount: number;
+
+  /**
+   * Why the provider's metadata could not be read last time. What was read before stays in use.
+   *
+   * @generated from field: string refresh_failure = 14;
+   */
+  refreshFailure: string;
+
+  /**
+   * Unset until someone has signed in through it, with its present issuer.
+   *
+   * @generated from field: google.protobuf.Timestamp last_sign_in_at = 15;
+   */
+  lastSignInAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 16;
+   */
+  createdAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.SsoConnection.
+ * Use `create(SsoConnectionSchema)` to create a new message.
+ */
+export const SsoConnectionSchema: GenMessage<SsoConnection> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 3);
+
+/**
+ * @generated from message postern.identity.v1.CreateSsoConnectionRequest
+ */
+export type CreateSsoConnectionRequest = Message<"postern.identity.v1.CreateSsoConnectionRequest"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Give either this or saml.
+   *
+   * @generated from field: postern.identity.v1.OidcSettings oidc = 2;
+   */
+  oidc?: OidcSettings | undefined;
+
+  /**
+   * @generated from field: postern.identity.v1.SamlSettings saml = 3;
+   */
+  saml?: SamlSettings | undefined;
+
+  /**
+   * @generated from field: bool invitation_only = 4;
+   */
+  invitationOnly: boolean;
+
+  /**
+   * @generated from field: bool trust_provider_factors = 5;
+   */
+  trustProviderFactors: boolean;
+
+  /**
+   * @generated from field: repeated postern.identity.v1.GroupMapping group_mappings = 6;
+   */
+  groupMappings: GroupMapping[];
+};
+
+/**
+ * Describes the message postern.identity.v1.CreateSsoConnectionRequest.
+ * Use `create(CreateSsoConnectionRequestSchema)` to create a new message.
+ */
+export const CreateSsoConnectionRequestSchema: GenMessage<CreateSsoConnectionRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 4);
+
+/**
+ * @generated from message postern.identity.v1.CreateSsoConnectionResponse
+ */
+export type CreateSsoConnectionResponse = Message<"postern.identity.v1.CreateSsoConnectionResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.SsoConnection connection = 1;
+   */
+  connection?: SsoConnection | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.CreateSsoConnectionResponse.
+ * Use `create(CreateSsoConnectionResponseSchema)` to create a new message.
+ */
+export const CreateSsoConnectionResponseSchema: GenMessage<CreateSsoConnectionResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 5);
+
+/**
+ * @generated from message postern.identity.v1.GetSsoConnectionRequest
+ */
+export type GetSsoConnectionRequest = Message<"postern.identity.v1.GetSsoConnectionRequest"> & {
+  /**
+   * @generated from field: string connection_id = 1;
+   */
+  connectionId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.GetSsoConnectionRequest.
+ * Use `create(GetSsoConnectionRequestSchema)` to create a new message.
+ */
+export const GetSsoConnectionRequestSchema: GenMessage<GetSsoConnectionRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 6);
+
+/**
+ * @generated from message postern.identity.v1.GetSsoConnectionResponse
+ */
+export type GetSsoConnectionResponse = Message<"postern.identity.v1.GetSsoConnectionResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.SsoConnection connection = 1;
+   */
+  connection?: SsoConnection | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.GetSsoConnectionResponse.
+ * Use `create(GetSsoConnectionResponseSchema)` to create a new message.
+ */
+export const GetSsoConnectionResponseSchema: GenMessage<GetSsoConnectionResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 7);
+
+/**
+ * @generated from message postern.identity.v1.ListSsoConnectionsRequest
+ */
+export type ListSsoConnectionsRequest = Message<"postern.identity.v1.ListSsoConnectionsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListSsoConnectionsRequest.
+ * Use `create(ListSsoConnectionsRequestSchema)` to create a new message.
+ */
+export const ListSsoConnectionsRequestSchema: GenMessage<ListSsoConnectionsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 8);
+
+/**
+ * @generated from message postern.identity.v1.ListSsoConnectionsResponse
+ */
+export type ListSsoConnectionsResponse = Message<"postern.identity.v1.ListSsoConnectionsResponse"> & {
+  /**
+   * @generated from field: repeated postern.identity.v1.SsoConnection connections = 1;
+   */
+  connections: SsoConnection[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListSsoConnectionsResponse.
+ * Use `create(ListSsoConnectionsResponseSchema)` to create a new message.
+ */
+export const ListSsoConnectionsResponseSchema: GenMessage<ListSsoConnectionsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 9);
+
+/**
+ * @generated from message postern.identity.v1.UpdateSsoConnectionRequest
+ */
+export type UpdateSsoConnectionRequest = Message<"postern.identity.v1.UpdateSsoConnectionRequest"> & {
+  /**
+   * @generated from field: string connection_id = 1;
+   */
+  connectionId: string;
+
+  /**
+   * @generated from field: google.protobuf.FieldMask update_mask = 2;
+   */
+  updateMask?: FieldMask | undefined;
+
+  /**
+   * @generated from field: string name = 3;
+   */
+  name: string;
+
+  /**
+   * Replaced as a whole, as is saml. A connection keeps its protocol.
+   *
+   * @generated from field: postern.identity.v1.OidcSettings oidc = 4;
+   */
+  oidc?: OidcSettings | undefined;
+
+  /**
+   * @generated from field: postern.identity.v1.SamlSettings saml = 5;
+   */
+  saml?: SamlSettings | undefined;
+
+  /**
+   * @generated from field: bool invitation_only = 6;
+   */
+  invitationOnly: boolean;
+
+  /**
+   * @generated from field: bool trust_provider_factors = 7;
+   */
+  trustProviderFactors: boolean;
+
+  /**
+   * @generated from field: repeated postern.identity.v1.GroupMapping group_mappings = 8;
+   */
+  groupMappings: GroupMapping[];
+
+  /**
+   * @generated from field: bool enabled = 9;
+   */
+  enabled: boolean;
+};
+
+/**
+ * Describes the message postern.identity.v1.UpdateSsoConnectionRequest.
+ * Use `create(UpdateSsoConnectionRequestSchema)` to create a new message.
+ */
+export const UpdateSsoConnectionRequestSchema: GenMessage<UpdateSsoConnectionRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 10);
+
+/**
+ * @generated from message postern.identity.v1.UpdateSsoConnectionResponse
+ */
+export type UpdateSsoConnectionResponse = Message<"postern.identity.v1.UpdateSsoConnectionResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.SsoConnection connection = 1;
+   */
+  connection?: SsoConnection | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.UpdateSsoConnectionResponse.
+ * Use `create(UpdateSsoConnectionResponseSchema)` to create a new message.
+ */
+export const UpdateSsoConnectionResponseSchema: GenMessage<UpdateSsoConnectionResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 11);
+
+/**
+ * @generated from message postern.identity.v1.DeleteSsoConnectionRequest
+ */
+export type DeleteSsoConnectionRequest = Message<"postern.identity.v1.DeleteSsoConnectionRequest"> & {
+  /**
+   * @generated from field: string connection_id = 1;
+   */
+  connectionId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.DeleteSsoConnectionRequest.
+ * Use `create(DeleteSsoConnectionRequestSchema)` to create a new message.
+ */
+export const DeleteSsoConnectionRequestSchema: GenMessage<DeleteSsoConnectionRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 12);
+
+/**
+ * @generated from message postern.identity.v1.DeleteSsoConnectionResponse
+ */
+export type DeleteSsoConnectionResponse = Message<"postern.identity.v1.DeleteSsoConnectionResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.DeleteSsoConnectionResponse.
+ * Use `create(DeleteSsoConnectionResponseSchema)` to create a new message.
+ */
+export const DeleteSsoConnectionResponseSchema: GenMessage<DeleteSsoConnectionResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 13);
+
+/**
+ * @generated from message postern.identity.v1.SsoDomain
+ */
+export type SsoDomain = Message<"postern.identity.v1.SsoDomain"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: string domain = 2;
+   */
+  domain: string;
+
+  /**
+   * The TXT record that proves it.
+   *
+   * @generated from field: string record_name = 3;
+   */
+  recordName: string;
+
+  /**
+   * @generated from field: string record_value = 4;
+   */
+  recordValue: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp verified_at = 5;
+   */
+  verifiedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.SsoDomain.
+ * Use `create(SsoDomainSchema)` to create a new message.
+ */
+export const SsoDomainSchema: GenMessage<SsoDomain> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 14);
+
+/**
+ * @generated from message postern.identity.v1.CreateSsoDomainRequest
+ */
+export type CreateSsoDomainRequest = Message<"postern.identity.v1.CreateSsoDomainRequest"> & {
+  /**
+   * @generated from field: string domain = 1;
+   */
+  domain: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.CreateSsoDomainRequest.
+ * Use `create(CreateSsoDomainRequestSchema)` to create a new message.
+ */
+export const CreateSsoDomainRequestSchema: GenMessage<CreateSsoDomainRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 15);
+
+/**
+ * @generated from message postern.identity.v1.CreateSsoDomainResponse
+ */
+export type CreateSsoDomainResponse = Message<"postern.identity.v1.CreateSsoDomainResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.SsoDomain domain = 1;
+   */
+  domain?: SsoDomain | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.CreateSsoDomainResponse.
+ * Use `create(CreateSsoDomainResponseSchema)` to create a new message.
+ */
+export const CreateSsoDomainResponseSchema: GenMessage<CreateSsoDomainResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 16);
+
+/**
+ * @generated from message postern.identity.v1.ListSsoDomainsRequest
+ */
+export type ListSsoDomainsRequest = Message<"postern.identity.v1.ListSsoDomainsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListSsoDomainsRequest.
+ * Use `create(ListSsoDomainsRequestSchema)` to create a new message.
+ */
+export const ListSsoDomainsRequestSchema: GenMessage<ListSsoDomainsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 17);
+
+/**
+ * @generated from message postern.identity.v1.ListSsoDomainsResponse
+ */
+export type ListSsoDomainsResponse = Message<"postern.identity.v1.ListSsoDomainsResponse"> & {
+  /**
+   * @generated from field: repeated postern.identity.v1.SsoDomain domains = 1;
+   */
+  domains: SsoDomain[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListSsoDomainsResponse.
+ * Use `create(ListSsoDomainsResponseSchema)` to create a new message.
+ */
+export const ListSsoDomainsResponseSchema: GenMessage<ListSsoDomainsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 18);
+
+/**
+ * @generated from message postern.identity.v1.VerifySsoDomainRequest
+ */
+export type VerifySsoDomainRequest = Message<"postern.identity.v1.VerifySsoDomainRequest"> & {
+  /**
+   * @generated from field: string domain_id = 1;
+   */
+  domainId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.VerifySsoDomainRequest.
+ * Use `create(VerifySsoDomainRequestSchema)` to create a new message.
+ */
+export const VerifySsoDomainRequestSchema: GenMessage<VerifySsoDomainRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 19);
+
+/**
+ * @generated from message postern.identity.v1.VerifySsoDomainResponse
+ */
+export type VerifySsoDomainResponse = Message<"postern.identity.v1.VerifySsoDomainResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.SsoDomain domain = 1;
+   */
+  domain?: SsoDomain | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.VerifySsoDomainResponse.
+ * Use `create(VerifySsoDomainResponseSchema)` to create a new message.
+ */
+export const VerifySsoDomainResponseSchema: GenMessage<VerifySsoDomainResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 20);
+
+/**
+ * @generated from message postern.identity.v1.DeleteSsoDomainRequest
+ */
+export type DeleteSsoDomainRequest = Message<"postern.identity.v1.DeleteSsoDomainRequest"> & {
+  /**
+   * @generated from field: string domain_id = 1;
+   */
+  domainId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.DeleteSsoDomainRequest.
+ * Use `create(DeleteSsoDomainRequestSchema)` to create a new message.
+ */
+export const DeleteSsoDomainRequestSchema: GenMessage<DeleteSsoDomainRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 21);
+
+/**
+ * @generated from message postern.identity.v1.DeleteSsoDomainResponse
+ */
+export type DeleteSsoDomainResponse = Message<"postern.identity.v1.DeleteSsoDomainResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.DeleteSsoDomainResponse.
+ * Use `create(DeleteSsoDomainResponseSchema)` to create a new message.
+ */
+export const DeleteSsoDomainResponseSchema: GenMessage<DeleteSsoDomainResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 22);
+
+/**
+ * @generated from message postern.identity.v1.GetSsoPolicyRequest
+ */
+export type GetSsoPolicyRequest = Message<"postern.identity.v1.GetSsoPolicyRequest"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.GetSsoPolicyRequest.
+ * Use `create(GetSsoPolicyRequestSchema)` to create a new message.
+ */
+export const GetSsoPolicyRequestSchema: GenMessage<GetSsoPolicyRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 23);
+
+/**
+ * @generated from message postern.identity.v1.GetSsoPolicyResponse
+ */
+export type GetSsoPolicyResponse = Message<"postern.identity.v1.GetSsoPolicyResponse"> & {
+  /**
+   * @generated from field: bool required = 1;
+   */
+  required: boolean;
+};
+
+/**
+ * Describes the message postern.identity.v1.GetSsoPolicyResponse.
+ * Use `create(GetSsoPolicyResponseSchema)` to create a new message.
+ */
+export const GetSsoPolicyResponseSchema: GenMessage<GetSsoPolicyResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 24);
+
+/**
+ * @generated from message postern.identity.v1.SetSsoPolicyRequest
+ */
+export type SetSsoPolicyRequest = Message<"postern.identity.v1.SetSsoPolicyRequest"> & {
+  /**
+   * Only a connection opens a session in the tenant. Pupils' PINs and guardians are exempt, and an owner's own password or passkey raises an alert.
+   *
+   * @generated from field: bool required = 1;
+   */
+  required: boolean;
+};
+
+/**
+ * Describes the message postern.identity.v1.SetSsoPolicyRequest.
+ * Use `create(SetSsoPolicyRequestSchema)` to create a new message.
+ */
+export const SetSsoPolicyRequestSchema: GenMessage<SetSsoPolicyRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 25);
+
+/**
+ * @generated from message postern.identity.v1.SetSsoPolicyResponse
+ */
+export type SetSsoPolicyResponse = Message<"postern.identity.v1.SetSsoPolicyResponse"> & {
+  /**
+   * @generated from field: int32 ended_session_count = 1;
+   */
+  endedSessionCount: number;
+};
+
+/**
+ * Describes the message postern.identity.v1.SetSsoPolicyResponse.
+ * Use `create(SetSsoPolicyResponseSchema)` to create a new message.
+ */
+export const SetSsoPolicyResponseSchema: GenMessage<SetSsoPolicyResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 26);
+
+/**
+ * A connection, as those who sign in through it see it.
+ *
+ * @generated from message postern.identity.v1.SsoProvider
+ */
+export type SsoProvider = Message<"postern.identity.v1.SsoProvider"> & {
+  /**
+   * @generated from field: string connection_id = 1;
+   */
+  connectionId: string;
+
+  /**
+   * @generated from field: string name = 2;
+   */
+  name: string;
+
+  /**
+   * The tenant's slug.
+   *
+   * @generated from field: string tenant = 3;
+   */
+  tenant: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.SsoProvider.
+ * Use `create(SsoProviderSchema)` to create a new message.
+ */
+export const SsoProviderSchema: GenMessage<SsoProvider> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 27);
+
+/**
+ * Someone at a provider, linked to a user.
+ *
+ * @generated from message postern.identity.v1.LinkedIdentity
+ */
+export type LinkedIdentity = Message<"postern.identity.v1.LinkedIdentity"> & {
+  /**
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: postern.identity.v1.SsoProvider provider = 2;
+   */
+  provider?: SsoProvider | undefined;
+
+  /**
+   * @generated from field: string subject = 3;
+   */
+  subject: string;
+
+  /**
+   * As the provider last gave it.
+   *
+   * @generated from field: string email = 4;
+   */
+  email: string;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 5;
+   */
+  createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp last_sign_in_at = 6;
+   */
+  lastSignInAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.LinkedIdentity.
+ * Use `create(LinkedIdentitySchema)` to create a new message.
+ */
+export const LinkedIdentitySchema: GenMessage<LinkedIdentity> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 28);
+
+/**
+ * @generated from message postern.identity.v1.ListUserIdentitiesRequest
+ */
+export type ListUserIdentitiesRequest = Message<"postern.identity.v1.ListUserIdentitiesRequest"> & {
+  /**
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListUserIdentitiesRequest.
+ * Use `create(ListUserIdentitiesRequestSchema)` to create a new message.
+ */
+export const ListUserIdentitiesRequestSchema: GenMessage<ListUserIdentitiesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 29);
+
+/**
+ * @generated from message postern.identity.v1.ListUserIdentitiesResponse
+ */
+export type ListUserIdentitiesResponse = Message<"postern.identity.v1.ListUserIdentitiesResponse"> & {
+  /**
+   * @generated from field: repeated postern.identity.v1.LinkedIdentity identities = 1;
+   */
+  identities: LinkedIdentity[];
+};
+
+/**
+ * Describes the message postern.identity.v1.ListUserIdentitiesResponse.
+ * Use `create(ListUserIdentitiesResponseSchema)` to create a new message.
+ */
+export const ListUserIdentitiesResponseSchema: GenMessage<ListUserIdentitiesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 30);
+
+/**
+ * @generated from message postern.identity.v1.UnlinkUserIdentityRequest
+ */
+export type UnlinkUserIdentityRequest = Message<"postern.identity.v1.UnlinkUserIdentityRequest"> & {
+  /**
+   * @generated from field: string identity_id = 1;
+   */
+  identityId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.UnlinkUserIdentityRequest.
+ * Use `create(UnlinkUserIdentityRequestSchema)` to create a new message.
+ */
+export const UnlinkUserIdentityRequestSchema: GenMessage<UnlinkUserIdentityRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 31);
+
+/**
+ * @generated from message postern.identity.v1.UnlinkUserIdentityResponse
+ */
+export type UnlinkUserIdentityResponse = Message<"postern.identity.v1.UnlinkUserIdentityResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.UnlinkUserIdentityResponse.
+ * Use `create(UnlinkUserIdentityResponseSchema)` to create a new message.
+ */
+export const UnlinkUserIdentityResponseSchema: GenMessage<UnlinkUserIdentityResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 32);
+
+/**
+ * @generated from message postern.identity.v1.FindSsoProvidersRequest
+ */
+export type FindSsoProvidersRequest = Message<"postern.identity.v1.FindSsoProvidersRequest"> & {
+  /**
+   * A slug. It comes before the domain.
+   *
+   * @generated from field: string tenant = 1;
+   */
+  tenant: string;
+
+  /**
+   * An email address, or only its domain.
+   *
+   * @generated from field: string email = 2;
+   */
+  email: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.FindSsoProvidersRequest.
+ * Use `create(FindSsoProvidersRequestSchema)` to create a new message.
+ */
+export const FindSsoProvidersRequestSchema: GenMessage<FindSsoProvidersRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 33);
+
+/**
+ * @generated from message postern.identity.v1.FindSsoProvidersResponse
+ */
+export type FindSsoProvidersResponse = Message<"postern.identity.v1.FindSsoProvidersResponse"> & {
+  /**
+   * @generated from field: repeated postern.identity.v1.SsoProvider providers = 1;
+   */
+  providers: SsoProvider[];
+};
+
+/**
+ * Describes the message postern.identity.v1.FindSsoProvidersResponse.
+ * Use `create(FindSsoProvidersResponseSchema)` to create a new message.
+ */
+export const FindSsoProvidersResponseSchema: GenMessage<FindSsoProvidersResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 34);
+
+/**
+ * @generated from message postern.identity.v1.StartSsoSignInRequest
+ */
+export type StartSsoSignInRequest = Message<"postern.identity.v1.StartSsoSignInRequest"> & {
+  /**
+   * @generated from field: string connection_id = 1;
+   */
+  connectionId: string;
+
+  /**
+   * Given back by FinishSso. Check it with IdentityService.CheckReturnAddress before going there.
+   *
+   * @generated from field: string next = 2;
+   */
+  next: string;
+
+  /**
+   * Asks the provider to authenticate the person anew.
+   *
+   * @generated from field: bool fresh = 3;
+   */
+  fresh: boolean;
+
+  /**
+   * @generated from field: bool remember_me = 4;
+   */
+  rememberMe: boolean;
+};
+
+/**
+ * Describes the message postern.identity.v1.StartSsoSignInRequest.
+ * Use `create(StartSsoSignInRequestSchema)` to create a new message.
+ */
+export const StartSsoSignInRequestSchema: GenMessage<StartSsoSignInRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 35);
+
+/**
+ * @generated from message postern.identity.v1.StartSsoSignInResponse
+ */
+export type StartSsoSignInResponse = Message<"postern.identity.v1.StartSsoSignInResponse"> & {
+  /**
+   * Where to send the browser, within 10 minutes.
+   *
+   * @generated from field: string url = 1;
+   */
+  url: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.StartSsoSignInResponse.
+ * Use `create(StartSsoSignInResponseSchema)` to create a new message.
+ */
+export const StartSsoSignInResponseSchema: GenMessage<StartSsoSignInResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 36);
+
+/**
+ * @generated from message postern.identity.v1.StartSsoStepUpRequest
+ */
+export type StartSsoStepUpRequest = Message<"postern.identity.v1.StartSsoStepUpRequest"> & {
+  /**
+   * @generated from field: string next = 1;
+   */
+  next: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.StartSsoStepUpRequest.
+ * Use `create(StartSsoStepUpRequestSchema)` to create a new message.
+ */
+export const StartSsoStepUpRequestSchema: GenMessage<StartSsoStepUpRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 37);
+
+/**
+ * @generated from message postern.identity.v1.StartSsoStepUpResponse
+ */
+export type StartSsoStepUpResponse = Message<"postern.identity.v1.StartSsoStepUpResponse"> & {
+  /**
+   * @generated from field: string url = 1;
+   */
+  url: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.StartSsoStepUpResponse.
+ * Use `create(StartSsoStepUpResponseSchema)` to create a new message.
+ */
+export const StartSsoStepUpResponseSchema: GenMessage<StartSsoStepUpResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 38);
+
+/**
+ * @generated from message postern.identity.v1.StartIdentityLinkRequest
+ */
+export type StartIdentityLinkRequest = Message<"postern.identity.v1.StartIdentityLinkRequest"> & {
+  /**
+   * @generated from field: string connection_id = 1;
+   */
+  connectionId: string;
+
+  /**
+   * @generated from field: string next = 2;
+   */
+  next: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.StartIdentityLinkRequest.
+ * Use `create(StartIdentityLinkRequestSchema)` to create a new message.
+ */
+export const StartIdentityLinkRequestSchema: GenMessage<StartIdentityLinkRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 39);
+
+/**
+ * @generated from message postern.identity.v1.StartIdentityLinkResponse
+ */
+export type StartIdentityLinkResponse = Message<"postern.identity.v1.StartIdentityLinkResponse"> & {
+  /**
+   * @generated from field: string url = 1;
+   */
+  url: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.StartIdentityLinkResponse.
+ * Use `create(StartIdentityLinkResponseSchema)` to create a new message.
+ */
+export const StartIdentityLinkResponseSchema: GenMessage<StartIdentityLinkResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 40);
+
+/**
+ * @generated from message postern.identity.v1.FinishSsoRequest
+ */
+export type FinishSsoRequest = Message<"postern.identity.v1.FinishSsoRequest"> & {
+  /**
+   * From the fragment of the address at which the browser came back. It works once.
+   *
+   * @generated from field: string ticket = 1;
+   */
+  ticket: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.FinishSsoRequest.
+ * Use `create(FinishSsoRequestSchema)` to create a new message.
+ */
+export const FinishSsoRequestSchema: GenMessage<FinishSsoRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 41);
+
+/**
+ * After a step-up or a link, neither signed_in nor challenge is set.
+ *
+ * @generated from message postern.identity.v1.FinishSsoResponse
+ */
+export type FinishSsoResponse = Message<"postern.identity.v1.FinishSsoResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.VerifyChallengeResponse signed_in = 1;
+   */
+  signedIn?: VerifyChallengeResponse | undefined;
+
+  /**
+   * The user must first prove a second factor.
+   *
+   * @generated from field: postern.api.v1.Challenge challenge = 2;
+   */
+  challenge?: Challenge | undefined;
+
+  /**
+   * @generated from field: string next = 3;
+   */
+  next: string;
+
+  /**
+   * The tenant's slug.
+   *
+   * @generated from field: string tenant = 4;
+   */
+  tenant: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.FinishSsoResponse.
+ * Use `create(FinishSsoResponseSchema)` to create a new message.
+ */
+export const FinishSsoResponseSchema: GenMessage<FinishSsoResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 42);
+
+/**
+ * @generated from message postern.identity.v1.ListMyIdentitiesRequest
+ */
+export type ListMyIdentitiesRequest = Message<"postern.identity.v1.ListMyIdentitiesRequest"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.ListMyIdentitiesRequest.
+ * Use `create(ListMyIdentitiesRequestSchema)` to create a new message.
+ */
+export const ListMyIdentitiesRequestSchema: GenMessage<ListMyIdentitiesRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 43);
+
+/**
+ * @generated from message postern.identity.v1.ListMyIdentitiesResponse
+ */
+export type ListMyIdentitiesResponse = Message<"postern.identity.v1.ListMyIdentitiesResponse"> & {
+  /**
+   * @generated from field: repeated postern.identity.v1.LinkedIdentity identities = 1;
+   */
+  identities: LinkedIdentity[];
+
+  /**
+   * Those that the caller has no identity at.
+   *
+   * @generated from field: repeated postern.identity.v1.SsoProvider linkable = 2;
+   */
+  linkable: SsoProvider[];
+};
+
+/**
+ * Describes the message postern.identity.v1.ListMyIdentitiesResponse.
+ * Use `create(ListMyIdentitiesResponseSchema)` to create a new message.
+ */
+export const ListMyIdentitiesResponseSchema: GenMessage<ListMyIdentitiesResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 44);
+
+/**
+ * @generated from message postern.identity.v1.UnlinkMyIdentityRequest
+ */
+export type UnlinkMyIdentityRequest = Message<"postern.identity.v1.UnlinkMyIdentityRequest"> & {
+  /**
+   * @generated from field: string identity_id = 1;
+   */
+  identityId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.UnlinkMyIdentityRequest.
+ * Use `create(UnlinkMyIdentityRequestSchema)` to create a new message.
+ */
+export const UnlinkMyIdentityRequestSchema: GenMessage<UnlinkMyIdentityRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 45);
+
+/**
+ * @generated from message postern.identity.v1.UnlinkMyIdentityResponse
+ */
+export type UnlinkMyIdentityResponse = Message<"postern.identity.v1.UnlinkMyIdentityResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.UnlinkMyIdentityResponse.
+ * Use `create(UnlinkMyIdentityResponseSchema)` to create a new message.
+ */
+export const UnlinkMyIdentityResponseSchema: GenMessage<UnlinkMyIdentityResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_sso_service, 46);
+
+/**
+ * @generated from enum postern.identity.v1.SsoProtocol
+ */
+export const SsoProtocol = {
+  /**
+   * @generated from enum value: SSO_PROTOCOL_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: SSO_PROTOCOL_OIDC = 1;
+   */
+  OIDC: 1,
+
+  /**
+   * @generated from enum value: SSO_PROTOCOL_SAML = 2;
+   */
+  SAML: 2,
+} as const;
+
+/**
+ * @generated from enum postern.identity.v1.SsoProtocol
+ */
+export type SsoProtocol = (typeof SsoProtocol)[keyof typeof SsoProtocol] | UnknownEnum;
+
+/**
+ * Describes the enum postern.identity.v1.SsoProtocol.
+ */
+export const SsoProtocolSchema: GenEnum<SsoProtocol> = /*@__PURE__*/
+  enumDesc(file_postern_identity_v1_sso_service, 0);
+
+/**
+ * @generated from enum postern.identity.v1.OidcPreset
+ */
+export const OidcPreset = {
+  /**
+   * Any provider that has a discovery document.
+   *
+   * @generated from enum value: OIDC_PRESET_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * Google Workspace. It needs hosted_domain.
+   *
+   * @generated from enum value: OIDC_PRESET_GOOGLE = 1;
+   */
+  GOOGLE: 1,
+
+  /**
+   * Microsoft Entra ID. It needs directory_id.
+   *
+   * @generated from enum value: OIDC_PRESET_MICROSOFT = 2;
+   */
+  MICROSOFT: 2,
+} as const;
+
+/**
+ * @generated from enum postern.identity.v1.OidcPreset
+ */
+export type OidcPreset = (typeof OidcPreset)[keyof typeof OidcPreset] | UnknownEnum;
+
+/**
+ * Describes the enum postern.identity.v1.OidcPreset.
+ */
+export const OidcPresetSchema: GenEnum<OidcPreset> = /*@__PURE__*/
+  enumDesc(file_postern_identity_v1_sso_service, 1);
+
+/**
+ * Signing in through a tenant's own provider, over OpenID Connect or SAML 2.0.
+ *
  * @generated from service postern.identity.v1.SsoService
  */
 export const SsoService: GenService<{
+  /**
+   * Whoever controls a connection can sign in as anyone it reaches, so every change to connections, domains and the policy needs an owner.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.CreateSsoConnection
+   */
+  createSsoConnection: {
+    methodKind: "unary";
+    input: typeof CreateSsoConnectionRequestSchema;
+    output: typeof CreateSsoConnectionResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.SsoService.GetSsoConnection
+   */
+  getSsoConnection: {
+    methodKind: "unary";
+    input: typeof GetSsoConnectionRequestSchema;
+    output: typeof GetSsoConnectionResponseSchema;
+  },
+  /**
+   * Oldest first.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.ListSsoConnections
+   */
+  listSsoConnections: {
+    methodKind: "unary";
+    input: typeof ListSsoConnectionsRequestSchema;
+    output: typeof ListSsoConnectionsResponseSchema;
+  },
+  /**
+   * Disabling it, changing its issuer or no longer trusting its factors ends the sessions that came through it.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.UpdateSsoConnection
+   */
+  updateSsoConnection: {
+    methodKind: "unary";
+    input: typeof UpdateSsoConnectionRequestSchema;
+    output: typeof UpdateSsoConnectionResponseSchema;
+  },
+  /**
+   * Its sessions end and its identities go. Its users stay, with their roles.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.DeleteSsoConnection
+   */
+  deleteSsoConnection: {
+    methodKind: "unary";
+    input: typeof DeleteSsoConnectionRequestSchema;
+    output: typeof DeleteSsoConnectionResponseSchema;
+  },
+  /**
+   * Claims a domain, which means nothing until it is verified.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.CreateSsoDomain
+   */
+  createSsoDomain: {
+    methodKind: "unary";
+    input: typeof CreateSsoDomainRequestSchema;
+    output: typeof CreateSsoDomainResponseSchema;
+  },
+  /**
+   * Oldest first.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.ListSsoDomains
+   */
+  listSsoDomains: {
+    methodKind: "unary";
+    input: typeof ListSsoDomainsRequestSchema;
+    output: typeof ListSsoDomainsResponseSchema;
+  },
+  /**
+   * Looks for the domain's TXT record.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.VerifySsoDomain
+   */
+  verifySsoDomain: {
+    methodKind: "unary";
+    input: typeof VerifySsoDomainRequestSchema;
+    output: typeof VerifySsoDomainResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.SsoService.DeleteSsoDomain
+   */
+  deleteSsoDomain: {
+    methodKind: "unary";
+    input: typeof DeleteSsoDomainRequestSchema;
+    output: typeof DeleteSsoDomainResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.SsoService.GetSsoPolicy
+   */
+  getSsoPolicy: {
+    methodKind: "unary";
+    input: typeof GetSsoPolicyRequestSchema;
+    output: typeof GetSsoPolicyResponseSchema;
+  },
+  /**
+   * Requiring single sign-on ends the tenant's other sessions, but for the caller's and those of people who are exempt.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.SetSsoPolicy
+   */
+  setSsoPolicy: {
+    methodKind: "unary";
+    input: typeof SetSsoPolicyRequestSchema;
+    output: typeof SetSsoPolicyResponseSchema;
+  },
+  /**
+   * The identities of one of the tenant's users.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.ListUserIdentities
+   */
+  listUserIdentities: {
+    methodKind: "unary";
+    input: typeof ListUserIdentitiesRequestSchema;
+    output: typeof ListUserIdentitiesResponseSchema;
+  },
+  /**
+   * For an owner. It ends the user's sessions that came through the identity's connection.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.UnlinkUserIdentity
+   */
+  unlinkUserIdentity: {
+    methodKind: "unary";
+    input: typeof UnlinkUserIdentityRequestSchema;
+    output: typeof UnlinkUserIdentityResponseSchema;
+  },
+  /**
+   * The enabled connections of a tenant, named or found by an address at a domain that it has verified.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.FindSsoProviders
+   */
+  findSsoProviders: {
+    methodKind: "unary";
+    input: typeof FindSsoProvidersRequestSchema;
+    output: typeof FindSsoProvidersResponseSchema;
+  },
+  /**
+   * For a browser. It sets the cookie that FinishSso needs.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.StartSsoSignIn
+   */
+  startSsoSignIn: {
+    methodKind: "unary";
+    input: typeof StartSsoSignInRequestSchema;
+    output: typeof StartSsoSignInResponseSchema;
+  },
+  /**
+   * Sends the caller round the provider that opened their session, to authenticate anew.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.StartSsoStepUp
+   */
+  startSsoStepUp: {
+    methodKind: "unary";
+    input: typeof StartSsoStepUpRequestSchema;
+    output: typeof StartSsoStepUpResponseSchema;
+  },
+  /**
+   * Links the caller to whoever then signs in at the provider of one of their tenants.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.StartIdentityLink
+   */
+  startIdentityLink: {
+    methodKind: "unary";
+    input: typeof StartIdentityLinkRequestSchema;
+    output: typeof StartIdentityLinkResponseSchema;
+  },
+  /**
+   * Ends a sign-in, a step-up or a link, in the browser that started it.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.FinishSso
+   */
+  finishSso: {
+    methodKind: "unary";
+    input: typeof FinishSsoRequestSchema;
+    output: typeof FinishSsoResponseSchema;
+  },
+  /**
+   * The caller's identities, and the providers of their tenants.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.ListMyIdentities
+   */
+  listMyIdentities: {
+    methodKind: "unary";
+    input: typeof ListMyIdentitiesRequestSchema;
+    output: typeof ListMyIdentitiesResponseSchema;
+  },
+  /**
+   * It ends the caller's sessions that came through the identity's connection.
+   *
+   * @generated from rpc postern.identity.v1.SsoService.UnlinkMyIdentity
+   */
+  unlinkMyIdentity: {
+    methodKind: "unary";
+    input: typeof UnlinkMyIdentityRequestSchema;
+    output: typeof UnlinkMyIdentityResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_identity_v1_sso_service, 0);
 
