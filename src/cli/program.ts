@@ -16,6 +16,7 @@ import { loginCommand, logoutCommand, whoamiCommand } from "./commands/login.ts"
 import { mailLogCommand } from "./commands/mail-log.ts";
 import { migrateCommand } from "./commands/migrate.ts";
 import { operatorTokensCommand } from "./commands/operator-tokens.ts";
+import { proxyCommand } from "./commands/proxy.ts";
 import { pupilsCommand } from "./commands/pupils.ts";
 import { resetFactorsCommand } from "./commands/reset-factors.ts";
 import { retentionCommand } from "./commands/retention.ts";
@@ -62,6 +63,7 @@ export function createProgram(): Command {
     .addCommand(connectorsCommand())
     .addCommand(operatorTokensCommand())
     .addCommand(staffCommand())
+    .addCommand(proxyCommand())
     .addCommand(resetFactorsCommand())
     .addCommand(signingKeysCommand())
     .addCommand(auditCommand())

@@ -21,6 +21,7 @@ import {
   parseHttpUrl,
   setting,
 } from "./options.ts";
+import { checkProxySettings } from "./proxy-settings.ts";
 
 type Tunable = keyof typeof DEFAULT_SETTINGS;
 
@@ -163,6 +164,13 @@ export function addTuningOptions(command: Command): Command {
     setting("--insecure-cookies", "leaves Secure off cookies, for plain HTTP"),
     setting("--trusted-proxies <list>", "whose X-Forwarded-For is believed", listOf(parseProxy)),
 
+    setting("--proxy-issuer <iss>", "turns on proxy mode: the issuer of the proxy's assertions"),
+    setting("--proxy-audience <aud>", "the audience that they must name"),
+    setting("--proxy-header <name>", "the header that carries them"),
+    setting("--proxy-jwks-url <url>", "where the proxy publishes its keys"),
+    setting("--proxy-jwks-file <file>", "or a file of those keys"),
+    duration("proxyMaxAge", "the oldest assertion that is accepted", 10 * SECOND, DAY),
+
     duration("accessTokenLifetime", "how long an access token lasts", 5 * SECOND, DAY),
     duration("serviceTokenLifetime", "how long a service token lasts", 5 * SECOND, HOUR),
     duration("assertionLifetime", "how long an assertion for an upstream lasts", 10 * SECOND, HOUR),
@@ -287,5 +295,6 @@ export function settingsFrom(flags: DatabaseFlags & TuningFlags): ServerOptions[
     throw new Error("--sms-webhook-url must start with https:// or http://.");
   if (settings.sessionIdle > settings.sessionAbsolute)
     throw new Error("--session-idle must not be longer than --session-absolute.");
+  checkProxySettings(settings);
   return settings;
 }

@@ -130,6 +130,12 @@ export const DEFAULT_SETTINGS = {
   denialSpike: 300,
 
   proxyIssuer: "",
+  proxyAudience: "",
+  proxyHeader: "",
+  proxyJwksUrl: "",
+  proxyJwksFile: "",
+  // The lifetime of Google IAP's assertions, and twice that of Pomerium's.
+  proxyMaxAge: 10 * MINUTE,
 
   cardFonts: [] as readonly string[],
   allowPrivateAddresses: [] as readonly string[],

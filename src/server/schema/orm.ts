@@ -27,11 +27,13 @@ import { AuditChainTables } from "./migrations/0011-audit-chain.ts";
 import { OversightTables } from "./migrations/0012-oversight.ts";
 import { OAuthTables } from "./migrations/0013-oauth.ts";
 import { SsoTables } from "./migrations/0014-sso.ts";
+import { ProxyTables } from "./migrations/0015-proxy.ts";
 import * as oauth from "./oauth.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
 import * as oversight from "./oversight.ts";
 import * as privacy from "./privacy.ts";
+import * as proxy from "./proxy.ts";
 import * as schools from "./schools.ts";
 import * as sessions from "./sessions.ts";
 import * as sso from "./sso.ts";
@@ -57,6 +59,7 @@ export const ENTITIES = [
   oversight,
   oauth,
   sso,
+  proxy,
   sessions,
   users,
 ].flatMap((module): EntitySchema[] => Object.values(module));
@@ -80,6 +83,7 @@ export const MIGRATIONS = [
   { name: "0012-oversight", class: OversightTables },
   { name: "0013-oauth", class: OAuthTables },
   { name: "0014-sso", class: SsoTables },
+  { name: "0015-proxy", class: ProxyTables },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -43,7 +43,7 @@ export async function standingUnderSsoRule(
     now,
   });
   if (rule === undefined || rule.guardian) return "free";
-  return rule.owner && ["password", "passkey"].includes(provider) ? "owner" : "barred";
+  return rule.owner && ["password", "passkey", "proxy"].includes(provider) ? "owner" : "barred";
 }
 
 export async function applySsoRule(tx: Tx, tenantId: string, arrival: Arrival): Promise<void> {

@@ -1,9 +1,12 @@
+import { create } from "@bufbuild/protobuf";
 import { type ReactNode, useState } from "react";
 import { type Challenge, FactorKind } from "../../gen/postern/api/v1/factor_pb.ts";
 import {
   MfaService,
   type VerifyChallengeResponse,
+  VerifyChallengeResponseSchema,
 } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { ProxyService } from "../../gen/postern/identity/v1/proxy_service_pb.ts";
 import { call } from "../api.ts";
 import { Password, Verbatim } from "../ui/fields.tsx";
 import { Form, Select, type Values } from "../ui/form.tsx";
@@ -63,6 +66,12 @@ export function ChallengeForm({ challenge, onMet }: ChallengeProps): ReactNode {
     );
   }
 
+  async function askProxy(): Promise<unknown> {
+    const { session } = await call(ProxyService.method.stepUpByProxy, {});
+    return onMet(create(VerifyChallengeResponseSchema, { session }));
+  }
+
+  if (kind === FactorKind.PROXY) return <Form submit="Continue" onSubmit={askProxy} />;
   return (
     <>
       {methods.length > 1 && (

@@ -2,6 +2,7 @@ import { FactorKind } from "../../gen/postern/api/v1/factor_pb.ts";
 
 const NAMES = new Map<FactorKind, string>([
   [FactorKind.PASSWORD, "Password"],
+  [FactorKind.PROXY, "Work or school account"],
   [FactorKind.TOTP, "Authenticator app"],
   [FactorKind.PASSKEY, "Passkey or security key"],
   [FactorKind.EMAIL, "Code by email"],

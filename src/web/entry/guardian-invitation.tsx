@@ -1,7 +1,6 @@
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
 import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
-import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import {
   GuardianService,
   type PreviewGuardianInvitationResponse,
@@ -13,15 +12,15 @@ import { Loaded } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
 import Challenged from "./challenged.tsx";
 import { Frame } from "./frame.tsx";
-import { InviteeFields, isSignedInAs } from "./invitee.tsx";
+import { asInvitee, type Invitee, InviteeFields, signInInvitee } from "./invitee.tsx";
 
 const { method } = GuardianService;
 
-type Preview = PreviewGuardianInvitationResponse & { readonly signedIn: boolean };
+type Preview = PreviewGuardianInvitationResponse & Invitee;
 
 async function preview(): Promise<Preview> {
   const invitation = await call(method.previewGuardianInvitation, { token: linkToken() });
-  return { ...invitation, signedIn: await isSignedInAs(invitation.email) };
+  return asInvitee(invitation);
 }
 
 const goHome = (): Promise<never> => enter("/account/children");
@@ -30,10 +29,8 @@ const acceptAndEnter = (): Promise<never> =>
   call(method.acceptGuardianInvitation, { token: linkToken() }).then(goHome);
 
 /** Leaves the page, unless there is a challenge to meet first. */
-async function accept(
-  { email, hasAccount, signedIn }: Preview,
-  values: Values,
-): Promise<Challenge> {
+async function accept(invitation: Preview, values: Values): Promise<Challenge> {
+  const { hasAccount } = invitation;
   const password = values("password");
   if (!hasAccount)
     await call(method.signUpAsGuardian, {
@@ -41,10 +38,8 @@ async function accept(
       password,
       displayName: values("display_name"),
     });
-  const answer = signedIn
-    ? undefined
-    : await call(IdentityService.method.signIn, { login: email, password, useCookie: true });
-  return answer?.challenge ?? (hasAccount ? acceptAndEnter() : goHome());
+  const challenge = await signInInvitee(invitation, password);
+  return challenge ?? (hasAccount ? acceptAndEnter() : goHome());
 }
 
 export default function GuardianInvitation(): ReactNode {
@@ -62,7 +57,10 @@ export default function GuardianInvitation(): ReactNode {
   return (
     <Frame
       title="Link to your child"
-      footer={query.data?.hasAccount && <Link href="/forgot">Forgot your password?</Link>}
+      footer={
+        query.data?.hasAccount &&
+        !query.data.byProxy && <Link href="/forgot">Forgot your password?</Link>
+      }
     >
       <Loaded query={query}>
         {(invitation) => (

@@ -1,7 +1,6 @@
 import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
 import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
-import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import {
   InvitationService,
   type PreviewInvitationResponse,
@@ -15,14 +14,14 @@ import { useLoad } from "../ui/use-load.ts";
 import { inWords } from "../ui/words.ts";
 import Challenged from "./challenged.tsx";
 import { Frame } from "./frame.tsx";
-import { InviteeFields, isSignedInAs } from "./invitee.tsx";
+import { asInvitee, type Invitee, InviteeFields, signInInvitee } from "./invitee.tsx";
 import { signIn } from "./sign-in.tsx";
 
-type Preview = PreviewInvitationResponse & { readonly signedIn: boolean };
+type Preview = PreviewInvitationResponse & Invitee;
 
 async function preview(): Promise<Preview> {
   const invitation = await call(InvitationService.method.previewInvitation, { token: linkToken() });
-  return { ...invitation, signedIn: await isSignedInAs(invitation.email) };
+  return asInvitee(invitation);
 }
 
 async function acceptAndEnter({ tenant }: Preview): Promise<never> {
@@ -33,7 +32,7 @@ async function acceptAndEnter({ tenant }: Preview): Promise<never> {
 
 /** Leaves the page, unless there is a challenge to meet first. */
 async function accept(invitation: Preview, values: Values): Promise<Challenge> {
-  const { email, hasAccount, signedIn, tenant } = invitation;
+  const { email, hasAccount, tenant } = invitation;
   const password = values("password");
   if (!hasAccount) {
     await call(InvitationService.method.signUpByInvitation, {
@@ -43,10 +42,8 @@ async function accept(invitation: Preview, values: Values): Promise<Challenge> {
     });
     return signIn(email, password, tenant?.slug);
   }
-  const answer = signedIn
-    ? undefined
-    : await call(IdentityService.method.signIn, { login: email, password, useCookie: true });
-  return answer?.challenge ?? acceptAndEnter(invitation);
+  const challenge = await signInInvitee(invitation, password);
+  return challenge ?? acceptAndEnter(invitation);
 }
 
 export default function Invitation(): ReactNode {
@@ -66,7 +63,10 @@ export default function Invitation(): ReactNode {
     <Frame
       title="You are invited"
       tenant={query.data?.tenant?.slug}
-      footer={query.data?.hasAccount && <Link href="/forgot">Forgot your password?</Link>}
+      footer={
+        query.data?.hasAccount &&
+        !query.data.byProxy && <Link href="/forgot">Forgot your password?</Link>
+      }
     >
       <Loaded query={query}>
         {(invitation) => (

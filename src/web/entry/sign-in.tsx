@@ -55,7 +55,7 @@ export async function signIn(
 /** Browsers make no passkey for a bare address. */
 const HAS_HOST_NAME = !/^[\d.]+$|^\[/.test(location.hostname);
 
-const ProxySignIn = lazy(() => import("./proxy-sign-in.tsx"));
+const ProxySignIn = lazy(() => import("./proxy.tsx"));
 const Challenged = lazy(() => import("./challenged.tsx"));
 
 export function TenantField({ onChange }: { onChange?: (slug: string) => void }): ReactNode {
@@ -108,7 +108,7 @@ export function SignIn(): ReactNode {
     >
       {why && <Notice>{why}</Notice>}
       <Suspense>
-        <ProxySignIn onProxyMode={() => setProxyMode(true)} />
+        <ProxySignIn onProxyMode={setProxyMode} onChallenge={setChallenge} onSignedIn={goOn} />
       </Suspense>
       {!proxyMode && (
         <>

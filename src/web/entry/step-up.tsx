@@ -53,7 +53,7 @@ async function plan(): Promise<Plan> {
   const wouldDo = (kind: FactorKind): boolean =>
     names.length > 0
       ? names.includes(FactorKindSchema.value[kind]?.localName ?? "")
-      : !owed || kind !== FactorKind.PASSWORD;
+      : !owed || (kind !== FactorKind.PASSWORD && kind !== FactorKind.PROXY);
   const methods = challenge.methods.filter(({ kind }) => wouldDo(kind));
   if (methods.length > 0) return { tenant, why, challenge: { ...challenge, methods } };
 

@@ -59,7 +59,8 @@ async function proveItIsThem(call: SignedInCall, password: string): Promise<void
   if (user.managingTenantId) throw new Refusal("USER_MANAGED");
   if (enrolled && !provedWithin(session.proofs, SECOND_FACTORS, FRESH, call.now.getTime()))
     throw new Refusal("STEP_UP_REQUIRED");
-  if (stored) await confirmPassword(call, userId, stored.hash, password);
+  if (stored && call.platform.settings.proxyIssuer === "")
+    await confirmPassword(call, userId, stored.hash, password);
   else if (!enrolled && after(session.authenticatedAt, FRESH) <= call.now)
     throw new Refusal("SIGN_IN_REQUIRED");
 }

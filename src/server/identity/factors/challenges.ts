@@ -41,8 +41,8 @@ export type Purpose =
 
 export interface ChallengeState extends Question {
   readonly purpose: Purpose;
-  /** What is asked of a user who has no factor: their password, or a code mailed to their account. */
-  readonly instead?: "password" | "email" | undefined;
+  /** What is asked of a user who has no factor: their password or the proxy's word, or a code mailed to their account. */
+  readonly instead?: "password" | "proxy" | "email" | undefined;
 }
 
 const sealState = ({ platform }: Tx, hash: string, state: ChallengeState): Promise<string> =>
@@ -57,8 +57,9 @@ export async function issueChallenge(
 ): Promise<ChallengeMessage> {
   const id = randomUUID();
   const hash = hashToken(id);
+  const first = tx.platform.settings.proxyIssuer === "" ? "password" : "proxy";
   const instead =
-    user && factors.length === 0 ? (purpose.to === "step up" ? "password" : "email") : undefined;
+    user && factors.length === 0 ? (purpose.to === "step up" ? first : "email") : undefined;
   const state: ChallengeState = {
     purpose,
     instead,

@@ -106,7 +106,7 @@ async function settle(
   );
 }
 
-async function stepUp(tx: Tx, id: string, kind: FactorName): Promise<Partial<SignedIn>> {
+export async function stepUp(tx: Tx, id: string, kind: FactorName): Promise<Partial<SignedIn>> {
   const session = await tx.em.findOne(Session, { id, endedAt: null });
   if (session === null) throw new Refusal("SESSION_ENDED");
   noteProof(tx, session, kind);

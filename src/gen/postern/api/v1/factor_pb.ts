@@ -12,7 +12,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/api/v1/factor.proto.
  */
 export const file_postern_api_v1_factor: GenFile = /*@__PURE__*/
-  fileDesc("Chtwb3N0ZXJuL2FwaS92MS9mYWN0b3IucHJvdG8SDnBvc3Rlcm4uYXBpLnYxImAKBVByb29mEigKBGtpbmQYASABKA4yGi5wb3N0ZXJuLmFwaS52MS5GYWN0b3JLaW5kEi0KCXByb3ZlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAilwEKCUNoYWxsZW5nZRIPCgJpZBgBIAEoCUIDgAEBEjAKB21ldGhvZHMYAiADKAsyHy5wb3N0ZXJuLmFwaS52MS5DaGFsbGVuZ2VNZXRob2QSLgoKZXhwaXJlc19hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFwoPcGFzc2tleV9vcHRpb25zGAQgASgJIlAKD0NoYWxsZW5nZU1ldGhvZBIoCgRraW5kGAEgASgOMhoucG9zdGVybi5hcGkudjEuRmFjdG9yS2luZBITCgtkZXN0aW5hdGlvbhgCIAEoCSrpAQoKRmFjdG9yS2luZBIbChdGQUNUT1JfS0lORF9VTlNQRUNJRklFRBAAEhgKFEZBQ1RPUl9LSU5EX1BBU1NXT1JEEAESFAoQRkFDVE9SX0tJTkRfVE9UUBACEhcKE0ZBQ1RPUl9LSU5EX1BBU1NLRVkQAxIVChFGQUNUT1JfS0lORF9FTUFJTBAEEhMKD0ZBQ1RPUl9LSU5EX1NNUxAFEhsKF0ZBQ1RPUl9LSU5EX0JBQ0tVUF9DT0RFEAYSEwoPRkFDVE9SX0tJTkRfU1NPEAcSFwoTRkFDVE9SX0tJTkRfU1NPX01GQRAIKlsKBEhvbGQSFAoQSE9MRF9VTlNQRUNJRklFRBAAEhYKEkhPTERfU0VDT05EX0ZBQ1RPUhABEhEKDUhPTERfSU5fRE9VQlQQAhISCg5IT0xEX1JFQURfT05MWRADYgZwcm90bzM", [file_google_protobuf_timestamp]);
+  fileDesc("Chtwb3N0ZXJuL2FwaS92MS9mYWN0b3IucHJvdG8SDnBvc3Rlcm4uYXBpLnYxImAKBVByb29mEigKBGtpbmQYASABKA4yGi5wb3N0ZXJuLmFwaS52MS5GYWN0b3JLaW5kEi0KCXByb3ZlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAilwEKCUNoYWxsZW5nZRIPCgJpZBgBIAEoCUIDgAEBEjAKB21ldGhvZHMYAiADKAsyHy5wb3N0ZXJuLmFwaS52MS5DaGFsbGVuZ2VNZXRob2QSLgoKZXhwaXJlc19hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASFwoPcGFzc2tleV9vcHRpb25zGAQgASgJIlAKD0NoYWxsZW5nZU1ldGhvZBIoCgRraW5kGAEgASgOMhoucG9zdGVybi5hcGkudjEuRmFjdG9yS2luZBITCgtkZXN0aW5hdGlvbhgCIAEoCSqAAgoKRmFjdG9yS2luZBIbChdGQUNUT1JfS0lORF9VTlNQRUNJRklFRBAAEhgKFEZBQ1RPUl9LSU5EX1BBU1NXT1JEEAESFAoQRkFDVE9SX0tJTkRfVE9UUBACEhcKE0ZBQ1RPUl9LSU5EX1BBU1NLRVkQAxIVChFGQUNUT1JfS0lORF9FTUFJTBAEEhMKD0ZBQ1RPUl9LSU5EX1NNUxAFEhsKF0ZBQ1RPUl9LSU5EX0JBQ0tVUF9DT0RFEAYSEwoPRkFDVE9SX0tJTkRfU1NPEAcSFwoTRkFDVE9SX0tJTkRfU1NPX01GQRAIEhUKEUZBQ1RPUl9LSU5EX1BST1hZEAkqWwoESG9sZBIUChBIT0xEX1VOU1BFQ0lGSUVEEAASFgoSSE9MRF9TRUNPTkRfRkFDVE9SEAESEQoNSE9MRF9JTl9ET1VCVBACEhIKDkhPTERfUkVBRF9PTkxZEANiBnByb3RvMw", [file_google_protobuf_timestamp]);
 
 /**
  * When a session last proved a factor of one kind.
@@ -103,7 +103,7 @@ export const ChallengeMethodSchema: GenMessage<ChallengeMethod> = /*@__PURE__*/
   messageDesc(file_postern_api_v1_factor, 2);
 
 /**
- * A way of proving who one is. All but the password and SSO are second factors.
+ * A way of proving who one is. All but the password, SSO and the proxy are second factors.
  *
  * @generated from enum postern.api.v1.FactorKind
  */
@@ -158,10 +158,17 @@ export const FactorKind = {
    * @generated from enum value: FACTOR_KIND_SSO_MFA = 8;
    */
   SSO_MFA: 8,
+
+  /**
+   * An assertion by the operator's proxy.
+   *
+   * @generated from enum value: FACTOR_KIND_PROXY = 9;
+   */
+  PROXY: 9,
 } as const;
 
 /**
- * A way of proving who one is. All but the password and SSO are second factors.
+ * A way of proving who one is. All but the password, SSO and the proxy are second factors.
  *
  * @generated from enum postern.api.v1.FactorKind
  */

@@ -2,19 +2,203 @@
 // @generated from file postern/identity/v1/proxy_service.proto (package postern.identity.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Challenge } from "../../api/v1/factor_pb.ts";
+import { file_postern_api_v1_factor } from "../../api/v1/factor_pb.ts";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { Tenant } from "../../org/v1/org_service_pb.ts";
+import { file_postern_org_v1_org_service } from "../../org/v1/org_service_pb.ts";
+import type { Session, Tokens } from "../../session/v1/session_service_pb.ts";
+import { file_postern_session_v1_session_service } from "../../session/v1/session_service_pb.ts";
+import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/identity/v1/proxy_service.proto.
  */
 export const file_postern_identity_v1_proxy_service: GenFile = /*@__PURE__*/
-  fileDesc("Cidwb3N0ZXJuL2lkZW50aXR5L3YxL3Byb3h5X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uaWRlbnRpdHkudjEyDgoMUHJveHlTZXJ2aWNlYgZwcm90bzM");
+  fileDesc("Cidwb3N0ZXJuL2lkZW50aXR5L3YxL3Byb3h5X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uaWRlbnRpdHkudjEiFQoTR2V0UHJveHlNb2RlUmVxdWVzdCInChRHZXRQcm94eU1vZGVSZXNwb25zZRIPCgdlbmFibGVkGAEgASgIImQKFFNpZ25JbkJ5UHJveHlSZXF1ZXN0EhYKBnRlbmFudBgBIAEoCUIGgoAZAhBkEhIKCnVzZV9jb29raWUYAiABKAgSIAoMZGV2aWNlX3Rva2VuGAMgASgJQgqAAQGCgBkDEIACIv8BChVTaWduSW5CeVByb3h5UmVzcG9uc2USKgoGdG9rZW5zGAEgASgLMhoucG9zdGVybi5zZXNzaW9uLnYxLlRva2VucxIsCgdzZXNzaW9uGAIgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24SJwoHdGVuYW50cxgDIAMoCzIWLnBvc3Rlcm4ub3JnLnYxLlRlbmFudBIZCgxkZXZpY2VfdG9rZW4YBCABKAlCA4ABARIaChJtdXN0X2Vucm9sbF9mYWN0b3IYBSABKAgSLAoJY2hhbGxlbmdlGAYgASgLMhkucG9zdGVybi5hcGkudjEuQ2hhbGxlbmdlIhYKFFN0ZXBVcEJ5UHJveHlSZXF1ZXN0IkUKFVN0ZXBVcEJ5UHJveHlSZXNwb25zZRIsCgdzZXNzaW9uGAEgASgLMhsucG9zdGVybi5zZXNzaW9uLnYxLlNlc3Npb24y+gIKDFByb3h5U2VydmljZRJ4CgxHZXRQcm94eU1vZGUSKC5wb3N0ZXJuLmlkZW50aXR5LnYxLkdldFByb3h5TW9kZVJlcXVlc3QaKS5wb3N0ZXJuLmlkZW50aXR5LnYxLkdldFByb3h5TW9kZVJlc3BvbnNlIhOQAgGCgBkMOghicmFuZGluZwgBEnMKDVNpZ25JbkJ5UHJveHkSKS5wb3N0ZXJuLmlkZW50aXR5LnYxLlNpZ25JbkJ5UHJveHlSZXF1ZXN0GioucG9zdGVybi5pZGVudGl0eS52MS5TaWduSW5CeVByb3h5UmVzcG9uc2UiC4KAGQc6A3NzbwgBEnsKDVN0ZXBVcEJ5UHJveHkSKS5wb3N0ZXJuLmlkZW50aXR5LnYxLlN0ZXBVcEJ5UHJveHlSZXF1ZXN0GioucG9zdGVybi5pZGVudGl0eS52MS5TdGVwVXBCeVByb3h5UmVzcG9uc2UiE4KAGQ86CWNoYWxsZW5nZWgBEAFiBnByb3RvMw", [file_postern_api_v1_factor, file_postern_api_v1_options, file_postern_org_v1_org_service, file_postern_session_v1_session_service]);
 
 /**
+ * @generated from message postern.identity.v1.GetProxyModeRequest
+ */
+export type GetProxyModeRequest = Message<"postern.identity.v1.GetProxyModeRequest"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.GetProxyModeRequest.
+ * Use `create(GetProxyModeRequestSchema)` to create a new message.
+ */
+export const GetProxyModeRequestSchema: GenMessage<GetProxyModeRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_proxy_service, 0);
+
+/**
+ * @generated from message postern.identity.v1.GetProxyModeResponse
+ */
+export type GetProxyModeResponse = Message<"postern.identity.v1.GetProxyModeResponse"> & {
+  /**
+   * @generated from field: bool enabled = 1;
+   */
+  enabled: boolean;
+};
+
+/**
+ * Describes the message postern.identity.v1.GetProxyModeResponse.
+ * Use `create(GetProxyModeResponseSchema)` to create a new message.
+ */
+export const GetProxyModeResponseSchema: GenMessage<GetProxyModeResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_proxy_service, 1);
+
+/**
+ * @generated from message postern.identity.v1.SignInByProxyRequest
+ */
+export type SignInByProxyRequest = Message<"postern.identity.v1.SignInByProxyRequest"> & {
+  /**
+   * The slug of the tenant to enter. Without it, a user with one tenant enters that one, and any
+   * other user gets a session in no tenant.
+   *
+   * @generated from field: string tenant = 1;
+   */
+  tenant: string;
+
+  /**
+   * For browsers: set an HttpOnly cookie in place of tokens.
+   *
+   * @generated from field: bool use_cookie = 2;
+   */
+  useCookie: boolean;
+
+  /**
+   * From an earlier sign-in on this device.
+   *
+   * @generated from field: string device_token = 3;
+   */
+  deviceToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.SignInByProxyRequest.
+ * Use `create(SignInByProxyRequestSchema)` to create a new message.
+ */
+export const SignInByProxyRequestSchema: GenMessage<SignInByProxyRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_proxy_service, 2);
+
+/**
+ * @generated from message postern.identity.v1.SignInByProxyResponse
+ */
+export type SignInByProxyResponse = Message<"postern.identity.v1.SignInByProxyResponse"> & {
+  /**
+   * @generated from field: postern.session.v1.Tokens tokens = 1;
+   */
+  tokens?: Tokens | undefined;
+
+  /**
+   * @generated from field: postern.session.v1.Session session = 2;
+   */
+  session?: Session | undefined;
+
+  /**
+   * The first 100 tenants that the user can enter.
+   *
+   * @generated from field: repeated postern.org.v1.Tenant tenants = 3;
+   */
+  tenants: Tenant[];
+
+  /**
+   * Keep it for the next sign-in. With `use_cookie` it is a cookie too, and not shown here.
+   *
+   * @generated from field: string device_token = 4;
+   */
+  deviceToken: string;
+
+  /**
+   * The tenant requires a second factor. Other calls are refused until one is enrolled.
+   *
+   * @generated from field: bool must_enroll_factor = 5;
+   */
+  mustEnrollFactor: boolean;
+
+  /**
+   * If this is set, nothing else is: there is no session until the challenge is met.
+   *
+   * @generated from field: postern.api.v1.Challenge challenge = 6;
+   */
+  challenge?: Challenge | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.SignInByProxyResponse.
+ * Use `create(SignInByProxyResponseSchema)` to create a new message.
+ */
+export const SignInByProxyResponseSchema: GenMessage<SignInByProxyResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_proxy_service, 3);
+
+/**
+ * @generated from message postern.identity.v1.StepUpByProxyRequest
+ */
+export type StepUpByProxyRequest = Message<"postern.identity.v1.StepUpByProxyRequest"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.StepUpByProxyRequest.
+ * Use `create(StepUpByProxyRequestSchema)` to create a new message.
+ */
+export const StepUpByProxyRequestSchema: GenMessage<StepUpByProxyRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_proxy_service, 4);
+
+/**
+ * @generated from message postern.identity.v1.StepUpByProxyResponse
+ */
+export type StepUpByProxyResponse = Message<"postern.identity.v1.StepUpByProxyResponse"> & {
+  /**
+   * @generated from field: postern.session.v1.Session session = 1;
+   */
+  session?: Session | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.StepUpByProxyResponse.
+ * Use `create(StepUpByProxyResponseSchema)` to create a new message.
+ */
+export const StepUpByProxyResponseSchema: GenMessage<StepUpByProxyResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_proxy_service, 5);
+
+/**
+ * Signing in behind the operator's proxy, which adds a signed assertion to each request.
+ *
  * @generated from service postern.identity.v1.ProxyService
  */
 export const ProxyService: GenService<{
+  /**
+   * Says whether people sign in through a proxy here.
+   *
+   * @generated from rpc postern.identity.v1.ProxyService.GetProxyMode
+   */
+  getProxyMode: {
+    methodKind: "unary";
+    input: typeof GetProxyModeRequestSchema;
+    output: typeof GetProxyModeResponseSchema;
+  },
+  /**
+   * Exchanges the proxy's assertion for a session, and makes the account if there is none.
+   *
+   * @generated from rpc postern.identity.v1.ProxyService.SignInByProxy
+   */
+  signInByProxy: {
+    methodKind: "unary";
+    input: typeof SignInByProxyRequestSchema;
+    output: typeof SignInByProxyResponseSchema;
+  },
+  /**
+   * Renews the session's proof with the proxy's assertion. Someone with a second factor must use that.
+   *
+   * @generated from rpc postern.identity.v1.ProxyService.StepUpByProxy
+   */
+  stepUpByProxy: {
+    methodKind: "unary";
+    input: typeof StepUpByProxyRequestSchema;
+    output: typeof StepUpByProxyResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_identity_v1_proxy_service, 0);
 

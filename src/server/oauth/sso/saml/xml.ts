@@ -1,0 +1,61 @@
+import { DOMParser, type Element, ParseError } from "@xmldom/xmldom";
+
+export const METADATA = "urn:oasis:names:tc:SAML:2.0:metadata";
+export const PROTOCOL = "urn:oasis:names:tc:SAML:2.0:protocol";
+export const ASSERTION = "urn:oasis:names:tc:SAML:2.0:assertion";
+export const SIGNATURE = "http://www.w3.org/2000/09/xmldsig#";
+
+/** Real documents nest about 10 deep, and the libraries recurse. */
+const MAX_DEPTH = 40;
+
+export interface XmlLimits {
+  readonly characters: number;
+  readonly tags: number;
+}
+
+function isTooDeep(element: Element, depth: number): boolean {
+  return depth > MAX_DEPTH || [...element.children].some((child) => isTooDeep(child, depth + 1));
+}
+
+/** Returns the root. `fail` gets what is wrong, as the end of a sentence that quotes nothing. */
+export function parseXml(text: string, limits: XmlLimits, fail: (fault: string) => Error): Element {
+  if (text.length > limits.characters) throw fail(`is longer than ${limits.characters} characters`);
+  if (text.includes("\0")) throw fail("seems to be in UTF-16 or UTF-32, and must be in UTF-8");
+  if (/<!(?:DOCTYPE|ENTITY)/i.test(text)) throw fail("must not hold a DOCTYPE or an entity");
+  if (text.split("<").length > limits.tags) throw fail(`has more than ${limits.tags} tags`);
+  const parser = new DOMParser({
+    onError(level, message) {
+      if (level !== "warning") throw new Error(message);
+    },
+  });
+  let root: Element | null;
+  try {
+    root = parser.parseFromString(text.trim(), "text/xml").documentElement;
+  } catch (error) {
+    const line = error instanceof ParseError && error.locator?.lineNumber;
+    throw fail(`is not well-formed XML${line ? `, near line ${line}` : ""}`);
+  }
+  if (root === null) throw fail("is not well-formed XML");
+  if (isTooDeep(root, 1)) throw fail(`nests more than ${MAX_DEPTH} deep`);
+  return root;
+}
+
+export const isNamed = (element: Element, namespace: string, name: string): boolean =>
+  element.namespaceURI === namespace && element.localName === name;
+
+/** Follows a path of direct children, whatever their prefixes. */
+export function find(from: Element, namespace: string, ...path: string[]): Element[] {
+  return path.reduce(
+    (parents, name) =>
+      parents.flatMap((parent) =>
+        [...parent.children].filter((child) => isNamed(child, namespace, name)),
+      ),
+    [from],
+  );
+}
+
+/** All of the text, so that a comment in the middle of a name cannot cut it short. */
+export const textOf = (element: Element | undefined): string => element?.textContent?.trim() ?? "";
+
+export const attributeOf = (element: Element | undefined, name: string): string =>
+  element?.getAttribute(name)?.trim() ?? "";
