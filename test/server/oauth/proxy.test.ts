@@ -17,7 +17,7 @@ import { ANY_PORT, usePostern } from "../../support/postern.ts";
 import { newProxyKey, PROXY } from "../../support/proxy.ts";
 import { SECRETS } from "../../support/secrets.ts";
 
-const OWNER = "OWNERMAIL";
+const OWNER = "owner@acme.example";
 const key = await newProxyKey("first");
 const proxyJwksFile = join(useFolder(), "keys.json");
 const publish = (...keys) =>
@@ -105,7 +105,7 @@ test.each([
 });
 
 test("an address joins an existing account once, until the operator unlinks it", async () => {
-  const email = "MEMBERMAIL";
+  const email = "analyst@acme.example";
   const first = await enter("first", { email });
   expect(first.userId).toBe(postern.users[email]);
   expect(await outcome(enter("second", { email }))).toBe("IDENTITY_NOT_LINKED");
@@ -125,7 +125,7 @@ test("an address joins an existing account once, until the operator unlinks it",
 test("a step-up takes the user's own assertion, or their second factor once they have one", async () => {
   const { refreshToken } = await enter("bo");
   clock.advance(16 * MINUTE);
-  const { tokens } = await postern.api.refreshSession({ refreshToken });
+  const { tokens } = await postern.api.refresh({ refreshToken });
   const bo = postern.as(tokens.accessToken);
   const stepUpAs = async (sub) =>
     (await through(sub, {}, bearer(tokens.accessToken))).stepUpByProxy({});
@@ -190,7 +190,7 @@ describeInBrowser("behind the proxy", () => {
 
   test("a newcomer accepts an invitation, signs in again and steps up, with no password", async () => {
     const email = "cy@example.com";
-    await (await enterAsOwner()).createInvitation({ email, role: "member" });
+    await (await enterAsOwner()).createInvitation({ email, role: "user" });
     const assertion = await key.sign(claimsOf("cy"));
     const cy = await open(`/invitation#token=${await postern.tokenFor(email)}`, (context) =>
       context.setExtraHTTPHeaders({ [PROXY.proxyHeader]: assertion }),
