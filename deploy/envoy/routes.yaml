@@ -21,10 +21,12 @@ routes:
   - path: /orgs/{org}/artifacts
     methods: [GET]
     action: artifact:read
+    audience: urn:postern:demo
 
   - path: /orgs/{org}/artifacts
     methods: [POST]
     action: artifact:write
+    audience: urn:postern:demo
 
   - path: /orgs/{org}/members
     methods: [POST]

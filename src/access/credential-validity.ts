@@ -37,13 +37,14 @@ export function isByStaff(kind: CredentialKind): boolean {
  * the user can put right comes last, because a few calls are open despite it.
  */
 export function credentialRefusal(facts: CredentialFacts, now: number): Reason | undefined {
-  const session = isSession(facts.kind);
+  const oauth = facts.kind === CredentialKind.OAUTH_TOKEN;
+  const session = oauth || isSession(facts.kind);
   if (!facts.open) return session ? "SESSION_ENDED" : "API_KEY_REVOKED";
   if (!facts.tokenStands) return "TOKEN_REVOKED";
   if (!facts.userActive) return "USER_INACTIVE";
   if (!facts.tenantActive) return "TENANT_SUSPENDED";
   if (now >= facts.absoluteExpiresAt)
-    return session ? "SESSION_EXPIRED_ABSOLUTE" : "API_KEY_EXPIRED";
+    return oauth ? "TOKEN_EXPIRED" : session ? "SESSION_EXPIRED_ABSOLUTE" : "API_KEY_EXPIRED";
   if (now >= facts.idleExpiresAt) return "SESSION_EXPIRED_IDLE";
   if (!facts.childContextStands) return "CHILD_CONTEXT_INVALID";
   if (!facts.consentSettled) return "PARENTAL_CONSENT_REQUIRED";

@@ -2,14 +2,15 @@ import { createHmac, hash, randomBytes, timingSafeEqual } from "node:crypto";
 import { NIL, parse, stringify } from "uuid";
 import type { Claims } from "./access-token.ts";
 
-// A cookie or an API key is a prefix, then in base64url: its id, its tenant's id, a random secret,
+// A cookie, an API key or an OAuth token is a prefix, then in base64url: its id, its tenant's id, a random secret,
 // and a tag over all of that. The tag lets anyone with the admission key turn away an invented one
 // without a query. Only the stored hash admits.
 
 export const SESSION_SECRET_PREFIX = "postern_session_";
 export const API_KEY_PREFIX = "postern_key_";
+export const OAUTH_TOKEN_PREFIX = "postern_oauth_";
 
-const SHAPE = /^(postern_(?:session|key)_)([\w-]{100})$/;
+const SHAPE = /^(postern_(?:session|key|oauth)_)([\w-]{100})$/;
 const SECRET_BYTES = 32;
 const TAG_BYTES = 11;
 
@@ -28,7 +29,7 @@ export function hashToken(token: string): string {
 
 export function newSecretCredential(
   admissionKey: Uint8Array,
-  prefix: typeof SESSION_SECRET_PREFIX | typeof API_KEY_PREFIX,
+  prefix: typeof SESSION_SECRET_PREFIX | typeof API_KEY_PREFIX | typeof OAUTH_TOKEN_PREFIX,
   { id, tenantId }: { readonly id: string; readonly tenantId?: string | null },
 ): string {
   const body = Buffer.concat([parse(id), parse(tenantId ?? NIL), randomBytes(SECRET_BYTES)]);

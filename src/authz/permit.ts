@@ -20,6 +20,7 @@ export const IDENTITY_HEADERS = [
   "user",
   "session",
   "key",
+  "client",
   "impersonator",
   "acting-parent",
   "tenant",
@@ -42,6 +43,7 @@ function kindOf({ kind, service }: Principal): PrincipalKind | undefined {
   if (kind === CredentialKind.SESSION) return "user";
   if (kind === CredentialKind.IMPERSONATION) return "impersonation";
   if (kind === CredentialKind.ACTING_PARENT) return "acting_parent";
+  if (kind === CredentialKind.OAUTH_TOKEN) return "oauth";
   if (kind !== CredentialKind.API_KEY && kind !== CredentialKind.SERVICE_TOKEN) return undefined;
   return service ? "service" : "api_key";
 }
@@ -56,6 +58,7 @@ export function permit(
   const { action, scope, tenant } = route;
   const kind = kindOf(principal);
   if (kind === undefined || !route.principals.has(kind)) return "CREDENTIAL_NOT_ACCEPTED";
+  if (kind === "oauth" && principal.oauth?.audience !== route.audience) return "AUDIENCE_MISMATCH";
   if ((action && !withinScopes(principal, action)) || (scope && !withinScopes(principal, scope)))
     return "SCOPE_MISSING";
 
@@ -71,7 +74,7 @@ export function permit(
     if (kind === "acting_parent" && isAdministrator(principal, tree.roles, now))
       return "CHILD_CONTEXT_INVALID";
     if (
-      kind === "service" &&
+      principal.service &&
       !isCoveredBy(principal, principal.makerHeld, tree.orgs, tree.roles, now)
     )
       return "API_KEY_ABOVE_MAKER";
@@ -122,6 +125,7 @@ export function identityHeaders(principal: Principal, { orgId, roles, tier }: Pe
     headers.push(["x-postern-acting-parent", principal.impersonatorId]);
   else if (principal.impersonatorId !== "")
     headers.push(["x-postern-impersonator", principal.impersonatorId]);
+  if (principal.oauth) headers.push(["x-postern-client", principal.oauth.clientId]);
   if (principal.tenantId !== "") headers.push(["x-postern-tenant", principal.tenantId]);
   if (orgId !== undefined) headers.push(["x-postern-org", orgId]);
   const names = roles.length > 1 ? roles.slice(0, MAX_ROLES_SENT).join(",") : roles[0];

@@ -33,6 +33,7 @@ export interface Principal extends CredentialFacts, Holdings {
   readonly dependsOn: readonly string[];
   readonly proofs: Proofs;
   readonly watched: boolean;
+  readonly oauth: { readonly clientId: string; readonly audience: string } | undefined;
   /** If it is watched: the address that was last queued for the server. */
   address: string;
   readonly loadedAt: number;
@@ -138,6 +139,9 @@ export function readPrincipal(
     hold: credential.hold,
     proofs: proofsOf(credential),
     watched: credential.watched,
+    oauth: credential.clientId
+      ? { clientId: shared(credential.clientId), audience: shared(credential.audience) }
+      : undefined,
     address: "",
     loadedAt: now,
     reportedAt: 0,

@@ -7,6 +7,8 @@ export type RequestHeaders =
 
 export interface HeaderIdentity extends Identity {
   readonly credentialType: "session" | "key";
+  /** Set for an OAuth token, whose type is "key". */
+  readonly clientId?: string | undefined;
   /** The sidecar answered without a lease, so it may have missed a revocation. */
   readonly stale: boolean;
 }
@@ -57,6 +59,7 @@ export function readIdentity(headers: RequestHeaders): HeaderIdentity | undefine
     tier: (read("tier", NAME) ?? "free") as TierName,
     impersonatorId: read("impersonator", ID),
     actingParentId: read("acting-parent", ID),
+    clientId: read("client", ID),
     stale: read("stale", /^true$/) !== undefined,
   };
 }

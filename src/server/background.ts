@@ -7,6 +7,7 @@ import { watchRequests } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { answerAccountRequest } from "./identity/account-requests.ts";
 import { SSO_CHORES } from "./oauth/sso/background.ts";
+import { pruneOAuth } from "./oauth/states.ts";
 import { runAsSystem } from "./platform/call.ts";
 import type { Chore } from "./platform/housekeeping.ts";
 import { declareJob, type Job, workOn } from "./platform/jobs.ts";
@@ -31,6 +32,7 @@ export const CHORES: readonly Chore[] = [
   { everyMs: MINUTE, run: watchRequests },
   ...IMPORT_CHORES,
   ...CONNECTOR_CHORES,
+  { everyMs: 5 * MINUTE, run: pruneOAuth },
   ...SSO_CHORES,
   ...OVERSIGHT_CHORES,
   ...AUDIT_CHAIN_CHORES,

@@ -3,6 +3,7 @@ import type { Logger } from "pino";
 import type { Address } from "../net/listen.ts";
 import type { TlsFiles } from "../net/tls.ts";
 import { CHORES, declareJobs, startJobs } from "./background.ts";
+import { OAUTH_PATHS, serveOAuth } from "./oauth/endpoints.ts";
 import { serveSso } from "./oauth/sso/endpoints.ts";
 import { survivorOf } from "./org/memberships.ts";
 import { authorize, authorizeAnywhere } from "./org/standing.ts";
@@ -67,7 +68,16 @@ export async function startServer(options: ServerOptions): Promise<Server> {
         shutdownSignal: stopping.signal,
       }),
     );
-    listeners.serve(byPath({ "/sso/": serveSso(platform) }, api));
+    const oauth = serveOAuth(platform);
+    listeners.serve(
+      byPath(
+        {
+          "/sso/": serveSso(platform),
+          ...Object.fromEntries(OAUTH_PATHS.map((path) => [path, oauth])),
+        },
+        api,
+      ),
+    );
   } catch (error) {
     await listeners.close(0);
     await platform?.close();

@@ -4,6 +4,7 @@ import { oversightServices } from "./compliance/oversight/services.ts";
 import { complianceServices } from "./compliance/services.ts";
 import { identityServices } from "./identity/services.ts";
 import { proxyServices } from "./oauth/proxy/services.ts";
+import { oauthServices } from "./oauth/services.ts";
 import { ssoServices } from "./oauth/sso/services.ts";
 import { orgServices } from "./org/services.ts";
 import type { Binding } from "./platform/handlers.ts";
@@ -24,6 +25,7 @@ export const BINDINGS: readonly Binding[] = [
   ...importServices,
   ...connectorServices,
   ...classListServices,
+  ...oauthServices,
   ...ssoServices,
   ...proxyServices,
   ...userImportServices,

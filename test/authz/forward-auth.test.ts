@@ -96,6 +96,7 @@ for (const [name, startIt] of Object.entries(PROXIES)) {
         "x-postern-user": "forged",
         "x-postern-impersonator": "forged",
         "x-postern-acting-parent": "forged",
+        "x-postern-client": "forged",
         cookie: "a=1",
       };
       const { json } = await request(url, "POST /orgs/denver-is/artifacts?x=1", headers);

@@ -1,6 +1,6 @@
 import pg from "pg";
 import { pino } from "pino";
-import { afterAll, vi } from "vitest";
+import { afterAll, afterEach, vi } from "vitest";
 import { startMailbox } from "../../src/cli/dev/mailbox.ts";
 import { settingsFrom } from "../../src/cli/server-settings.ts";
 import { setStaff } from "../../src/server/identity/staff.ts";
@@ -46,6 +46,11 @@ export async function usePostern(settings = {}) {
   const owner = new pg.Pool({ connectionString: databaseUrl, max: 4 });
   const mailbox = await startMailbox({ smtp: 0, page: 0 });
   const stops = [() => owner.end(), mailbox.stop];
+  afterEach(({ task }) => {
+    const failure =
+      task.result?.state === "fail" && logLines.findLast((line) => line.startsWith('{"level":50'));
+    if (failure) console.error(`The server's last error: ${failure}`);
+  });
   afterAll(async () => {
     for (const stop of stops.reverse()) await stop();
   });

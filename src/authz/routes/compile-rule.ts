@@ -35,6 +35,8 @@ function contradictionIn(rule: Rule): Mistake | undefined {
   if (forbidden) return mistake(forbidden, `a public rule cannot have ${forbidden}`);
   if (rule.access === "optional" && rule.action)
     return mistake("action", "an optional rule lets everyone in, so it cannot need an action");
+  if (rule.audience && !rule.action && !rule.scope && !rule.principals?.includes("oauth"))
+    return mistake("audience", "this needs an action or a scope, or oauth among the principals");
   if (!rule.action && (rule.org || rule.resource))
     return mistake(rule.org ? "org" : "resource", "this needs an action to check on it");
   return undefined;
@@ -73,6 +75,7 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
     scope,
     tier,
     consent,
+    audience: rule.audience,
     tenant,
     // Without an action or a scope, a rule says nothing that a key's scopes could be held against.
     principals: new Set(

@@ -55,10 +55,16 @@ const RuleSchema = z
           "must hold type and id",
         )
         .describe("A grant on this resource of the org is enough too."),
-      scope: action().describe("An API key must have this scope. A session has every scope."),
+      scope: action().describe(
+        "An API key or an OAuth token must have this scope. A session has every scope.",
+      ),
       tier: z
         .enum(TIERS, `must be one of ${TIERS.join(", ")}`)
         .describe("The lowest tier that passes."),
+      audience: text(
+        /^[a-z][\x21-\x7e]{1,499}$/i,
+        "must be a URI, such as https://api.example.com",
+      ).describe("OAuth tokens for this audience pass. Without it, none does."),
       consent: text(NAME_PATTERN, "must be a purpose, such as audio_recording").describe(
         "Consent for this purpose stands for the user, in their tenant.",
       ),

@@ -7,7 +7,14 @@ export type Segment =
 /** Where in a request a value is: at a segment's index, or in a header. */
 export type Source = { readonly index: number } | { readonly header: string };
 
-export const PRINCIPALS = ["user", "impersonation", "acting_parent", "api_key", "service"] as const;
+export const PRINCIPALS = [
+  "user",
+  "impersonation",
+  "acting_parent",
+  "api_key",
+  "service",
+  "oauth",
+] as const;
 export type PrincipalKind = (typeof PRINCIPALS)[number];
 
 export interface Template {
@@ -37,6 +44,8 @@ export interface Route {
   readonly scope: string | undefined;
   readonly tier: string | undefined;
   /** A purpose. */
+  /** Without one, no OAuth token passes. */
+  readonly audience: string | undefined;
   readonly consent: string | undefined;
   readonly tenant: string | undefined;
   readonly principals: ReadonlySet<PrincipalKind>;

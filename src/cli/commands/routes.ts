@@ -64,6 +64,7 @@ async function checkRoutes(
     tier,
     consent,
     tenant,
+    audience: route.audience,
     principals,
     assertion,
   };

@@ -2,7 +2,7 @@ import { randomBytes, randomInt } from "node:crypto";
 
 /** The prefix says what a token is for, to people and to secret scanners. Store only its hash. */
 export function newOpaqueToken(
-  kind: "refresh" | "sidecar" | "billing" | "consent_verifier" | "device" | "link",
+  kind: "refresh" | "sidecar" | "billing" | "consent_verifier" | "device" | "link" | "client",
 ): string {
   return `postern_${kind}_${randomBytes(32).toString("base64url")}`;
 }

@@ -1,4 +1,6 @@
+import type { IncomingMessage } from "node:http";
 import { createContextKey, type HandlerContext } from "@connectrpc/connect";
+import { v7 as newId } from "uuid";
 import type { Origin } from "./call.ts";
 import type { Platform } from "./platform.ts";
 
@@ -21,5 +23,18 @@ export function originOf(platform: Platform, context: HandlerContext): Origin {
     userAgent: (context.requestHeader.get("user-agent") ?? "").slice(0, MAX_USER_AGENT_LENGTH),
     headers: context.requestHeader,
     signal: context.signal,
+  };
+}
+
+/** The same, for a request that is no RPC. */
+export function originOfRequest(platform: Platform, { headers, socket }: IncomingMessage): Origin {
+  return {
+    requestId: newId(),
+    address: platform.clientAddress(
+      socket.remoteAddress ?? "",
+      String(headers["x-forwarded-for"] ?? ""),
+    ),
+    userAgent: (headers["user-agent"] ?? "").slice(0, MAX_USER_AGENT_LENGTH),
+    headers: new Headers({ cookie: headers.cookie ?? "" }),
   };
 }

@@ -28,6 +28,10 @@ export interface CredentialRow extends CredentialFacts {
   /** It is a user's own session, in a tenant that answers anomalies. */
   readonly watched: boolean;
   readonly confined: boolean;
+  /** Of an OAuth token. One that a client holds for itself has no session. */
+  readonly sessionId: string | null;
+  readonly clientId: string | null;
+  readonly audience: string;
 }
 
 const sqlList = (names: Iterable<string>): string => `array['${[...names].join("', '")}']`;
@@ -39,7 +43,8 @@ const ADMIN_ROLES = BUILT_IN_ROLES.keys().filter((role) => isAdministrative(role
  * can have no second factor, and is excused unless they administer something.
  */
 const OWES_FACTOR = `(
-  c.kind in (${CredentialKind.SESSION}, ${CredentialKind.ACTING_PARENT}) and not jsonb_exists_any(c.proofs, ${sqlList(STRONG_PROOFS)}) and (
+  c.kind in (${CredentialKind.SESSION}, ${CredentialKind.ACTING_PARENT}, ${CredentialKind.OAUTH_TOKEN}) and c.maker_id is null
+  and not jsonb_exists_any(c.proofs, ${sqlList(STRONG_PROOFS)}) and (
     policy.second_factor = 'everyone' and c.provider <> '${PIN_PROVIDER}'
     or policy.second_factor <> 'nobody' and exists (
       select from memberships m join roles r on r.tenant_id = m.tenant_id and r.name = m.role
@@ -59,7 +64,7 @@ export const IDLE_END = "last_seen_at + idle_seconds * interval '1 second'";
 export const IS_LIVE = `ended_at is null and least(${IDLE_END}, absolute_expires_at) > :now`;
 
 /**
- * Selects the CredentialRow of a session or an API key. The server's own checks and the sidecars'
+ * Selects the CredentialRow of a session, an API key or an OAuth token. The server's own checks and the sidecars'
  * snapshots both read through this, so they cannot disagree.
  */
 export const SELECT_CREDENTIAL = `
@@ -67,6 +72,7 @@ export const SELECT_CREDENTIAL = `
     c.impersonator_id as "impersonatorId", c.active_org_id as "activeOrgId", u.kind = 'service' as service,
     nullif(c.maker_id, c.user_id) as "makerId",
     not c.confined and exists (select from staff where user_id = u.id) as staff, c.confined,
+  c.session_id as "sessionId", c.client_id as "clientId", c.audience,
     not exists (select from revoked_tokens where id = :tokenId) as "tokenStands",
     u.state = 'active' as "userActive",
     c.tenant_id is null or t.state = 'active' or c.kind = ${CredentialKind.STAFF_VISIT} as "tenantActive",
@@ -88,13 +94,23 @@ export const SELECT_CREDENTIAL = `
         when impersonator_id = user_id then ${CredentialKind.STAFF_VISIT}
         else ${CredentialKind.IMPERSONATION} end as kind,
       ended_at is null as open, '{}'::text[] as scopes, cookie_hash as hash,
-      last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end
+      last_seen_at as seen, ${IDLE_END} as idle_end, absolute_expires_at as absolute_end,
+    null::uuid as session_id, null::uuid as client_id, '' as audience
     from sessions where id = :credentialId
     union all
     select user_id, tenant_id, null, null, null, maker_id, '{}', null, '', '', false,
       case when :secretHash = '' then ${CredentialKind.SERVICE_TOKEN} else ${CredentialKind.API_KEY} end,
-      revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at
-    from api_keys where id = :credentialId
+      revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at, null, null, ''
+  from api_keys where id = :credentialId
+  union all
+  select coalesce(s.user_id, service_account_id), t.tenant_id, null, null, s.active_org_id,
+    case when t.grant_id is null then saved_by end, coalesce(s.proofs, '{}'), s.restriction, '', coalesce(s.provider, ''), false,
+    ${CredentialKind.OAUTH_TOKEN}, s.ended_at is null, t.scopes, t.hash, t.expires_at,
+    coalesce(${IDLE_END}, t.expires_at), least(t.expires_at, s.absolute_expires_at), s.id, t.client_id, t.audience
+  from oauth_tokens t join oauth_clients on oauth_clients.id = t.client_id
+    left join oauth_grants g on g.id = t.grant_id left join sessions s on s.id = g.session_id
+  where t.id = :credentialId
+
   ) c join users u on u.id = c.user_id left join tenants t on t.id = c.tenant_id
   left join security_policies policy on policy.tenant_id = c.tenant_id
   where :secretHash in ('', c.hash)`;

@@ -105,6 +105,7 @@ function credentialSnapshot(
     tenantId: credential.tenantId ?? "",
     impersonatorId: credential.impersonatorId ?? "",
     activeOrgId: credential.activeOrgId ?? "",
+    clientId: credential.clientId ?? "",
     scopes: [...credential.scopes],
     proofs: proofMessages(credential.proofs, SECOND_FACTORS),
     idleExpiresAt: timestampFromMs(credential.idleExpiresAt),
@@ -117,6 +118,7 @@ function credentialSnapshot(
     consents: row.consents ?? [],
     dependsOn: entitlements.dependsOn.concat(
       credential.makerId ?? [],
+      credential.sessionId ?? [],
       credential.parentSessionId
         ? [credential.parentSessionId, credential.impersonatorId ?? NIL]
         : [],

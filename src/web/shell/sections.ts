@@ -224,7 +224,12 @@ export const SECTIONS: readonly Section[] = [
       ownSession,
       () => import("../account/identities.tsx"),
     ],
-    ["Authorised apps", "/account/apps", ownSession, () => import("../account/authorizations.tsx")],
+    [
+      "Authorised apps",
+      "/account/apps",
+      (viewer) => ownSession(viewer) && viewer.tenant !== undefined,
+      () => import("../account/authorizations.tsx"),
+    ],
     ["Second factors", "/account/factors", ownSession, () => import("../account/factors.tsx")],
     [
       "Sessions and devices",

@@ -6,6 +6,7 @@ import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
 import { BINDINGS } from "../../../src/server/services.ts";
 import { at, outcome, refusal } from "../../support/api.ts";
 import { enrollTotp } from "../../support/factors.ts";
+import { newClient } from "../../support/oauth.ts";
 import { usePostern } from "../../support/postern.ts";
 
 // Nothing here lists the RPCs. They and their id fields come from the descriptors, and a request is
@@ -59,6 +60,7 @@ async function furnish(slug) {
     (await owner.listWebhookDeliveries({ applicationId: application.id })).deliveries;
   await vi.waitUntil(async () => (await deliveries())[0]?.attempts > 0, 20_000);
   const ids = {
+    client_id: (await newClient(postern, owner)).clientId,
     application_id: application.id,
     delivery_id: (await deliveries())[0].id,
     privacy_request_id: (await other.requestErasure({})).request.id,
@@ -277,7 +279,7 @@ test("a member who holds no permission can do nothing but see to their own affai
     StartStepUp ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
     StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
     CreateSchool ListMyChildren AcceptGuardianInvitation FindChild ClaimChild ListNotifications MarkNotificationsRead
-    GetAgreement GetConsentPolicy AddChild ListHousehold RequestExport RequestErasure ListMyPrivacyRequests PauseMyAccount DeleteMyAccount
+    AnswerAuthorizationRequest ListAuthorizations GetAgreement GetConsentPolicy AddChild ListHousehold RequestExport RequestErasure ListMyPrivacyRequests PauseMyAccount DeleteMyAccount
     IssueServiceToken EndImpersonation RecordImpersonationAction
     ListOrgs GetOrg ListRoles ListSettings ListAvailableAssets`
     .trim()

@@ -8,6 +8,7 @@ const EVENTS = {
   application: "created updated deleted secret_rotated tested replayed failing",
   asset: "created updated deleted",
   audit: "tampered exported",
+  authorization: "given revoked",
   branding: "updated",
   breach:
     "detected reported assessed escalated authority_notified tenants_notified subjects_notified resolved notice_received",
@@ -15,6 +16,7 @@ const EVENTS = {
   child_basis: "set",
   class: "created updated reassigned archived expired",
   class_list: "imported",
+  client: "created updated secret_rotated deleted",
   connector: "created updated deleted",
   consent: "granted withdrawn",
   device: "updated forgotten",
@@ -29,6 +31,7 @@ const EVENTS = {
   invitation: "sent withdrawn accepted",
   invitation_code: "created deleted redeemed",
   join_request: "made approved declined",
+  oauth_token: "revoked reused",
   org: "created updated moved dissolved merged",
   password: "changed reset_requested reset",
   pin: "issued revealed printed failed locked",

@@ -2,19 +2,729 @@
 // @generated from file postern/identity/v1/oauth_service.proto (package postern.identity.v1, syntax proto3)
 /* eslint-disable */
 
-import type { GenFile, GenService } from "@bufbuild/protobuf/codegenv2";
-import { fileDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { GenEnum, GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegenv2";
+import { enumDesc, fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
+import type { Duration, FieldMask, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
+import { file_postern_api_v1_options } from "../../api/v1/options_pb.ts";
+import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
 /**
  * Describes the file postern/identity/v1/oauth_service.proto.
  */
 export const file_postern_identity_v1_oauth_service: GenFile = /*@__PURE__*/
-  fileDesc("Cidwb3N0ZXJuL2lkZW50aXR5L3YxL29hdXRoX3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uaWRlbnRpdHkudjEyDgoMT0F1dGhTZXJ2aWNlYgZwcm90bzM");
+  fileDesc("Cidwb3N0ZXJuL2lkZW50aXR5L3YxL29hdXRoX3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uaWRlbnRpdHkudjEi7gIKDkNsaWVudFNldHRpbmdzEhUKBG5hbWUYASABKAlCB4KAGQMQyAESIAoNcmVkaXJlY3RfdXJpcxgCIAMoCUIJgoAZBRDQDygyEiwKGXBvc3RfbG9nb3V0X3JlZGlyZWN0X3VyaXMYAyADKAlCCYKAGQUQ0A8oMhIYCgZzY29wZXMYBCADKAlCCIKAGQQYBChkEhwKCWF1ZGllbmNlcxgFIAMoCUIJgoAZBRD0AygUEkIKFWFjY2Vzc190b2tlbl9saWZldGltZRgGIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIIgoAZBCCAowUSRAoWcmVmcmVzaF90b2tlbl9saWZldGltZRgHIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbkIJgoAZBSCAztoDEg8KB3RydXN0ZWQYCCABKAgSIgoSc2VydmljZV9hY2NvdW50X2lkGAkgASgJQgaCgBkCGAEiyAEKC09BdXRoQ2xpZW50EgoKAmlkGAEgASgJEjUKCHNldHRpbmdzGAIgASgLMiMucG9zdGVybi5pZGVudGl0eS52MS5DbGllbnRTZXR0aW5ncxIOCgZwdWJsaWMYAyABKAgSLgoKY3JlYXRlZF9hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNgoSb2xkX3NlY3JldF9lbmRzX2F0GAUgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJkChNDcmVhdGVDbGllbnRSZXF1ZXN0Ej0KCHNldHRpbmdzGAEgASgLMiMucG9zdGVybi5pZGVudGl0eS52MS5DbGllbnRTZXR0aW5nc0IGgoAZAggBEg4KBnB1YmxpYxgCIAEoCCJdChRDcmVhdGVDbGllbnRSZXNwb25zZRIwCgZjbGllbnQYASABKAsyIC5wb3N0ZXJuLmlkZW50aXR5LnYxLk9BdXRoQ2xpZW50EhMKBnNlY3JldBgCIAEoCUIDgAEBIk0KEkxpc3RDbGllbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJhChNMaXN0Q2xpZW50c1Jlc3BvbnNlEjEKB2NsaWVudHMYASADKAsyIC5wb3N0ZXJuLmlkZW50aXR5LnYxLk9BdXRoQ2xpZW50EhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSKiAQoTVXBkYXRlQ2xpZW50UmVxdWVzdBIbCgljbGllbnRfaWQYASABKAlCCIKAGQQIARgBEjUKCHNldHRpbmdzGAIgASgLMiMucG9zdGVybi5pZGVudGl0eS52MS5DbGllbnRTZXR0aW5ncxI3Cgt1cGRhdGVfbWFzaxgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5GaWVsZE1hc2tCBoKAGQIIASJIChRVcGRhdGVDbGllbnRSZXNwb25zZRIwCgZjbGllbnQYASABKAsyIC5wb3N0ZXJuLmlkZW50aXR5LnYxLk9BdXRoQ2xpZW50Im8KGVJvdGF0ZUNsaWVudFNlY3JldFJlcXVlc3QSGwoJY2xpZW50X2lkGAEgASgJQgiCgBkECAEYARI1CgdvdmVybGFwGAIgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgmCgBkFIICangEiMQoaUm90YXRlQ2xpZW50U2VjcmV0UmVzcG9uc2USEwoGc2VjcmV0GAEgASgJQgOAAQEiMgoTRGVsZXRlQ2xpZW50UmVxdWVzdBIbCgljbGllbnRfaWQYASABKAlCCIKAGQQIARgBIhYKFERlbGV0ZUNsaWVudFJlc3BvbnNlIj4KHkdldEF1dGhvcml6YXRpb25SZXF1ZXN0UmVxdWVzdBIcCgdyZXF1ZXN0GAEgASgJQguAAQGCgBkECAEQZCKRAQofR2V0QXV0aG9yaXphdGlvblJlcXVlc3RSZXNwb25zZRITCgtjbGllbnRfbmFtZRgBIAEoCRIOCgZ0ZW5hbnQYAiABKAkSEwoLdGVuYW50X25hbWUYAyABKAkSDgoGc2NvcGVzGAQgAygJEhUKDXJlZGlyZWN0X2hvc3QYBSABKAkSDQoFZnJlc2gYBiABKAgiewohQW5zd2VyQXV0aG9yaXphdGlvblJlcXVlc3RSZXF1ZXN0EhwKB3JlcXVlc3QYASABKAlCC4ABAYKAGQQIARBkEjgKBmFuc3dlchgCIAEoDjIoLnBvc3Rlcm4uaWRlbnRpdHkudjEuQXV0aG9yaXphdGlvbkFuc3dlciJwCiJBbnN3ZXJBdXRob3JpemF0aW9uUmVxdWVzdFJlc3BvbnNlEjQKBG5lZWQYASABKA4yJi5wb3N0ZXJuLmlkZW50aXR5LnYxLkF1dGhvcml6YXRpb25OZWVkEhQKDGNvbnRpbnVlX3VybBgCIAEoCSKvAQoTQ2xpZW50QXV0aG9yaXphdGlvbhIRCgljbGllbnRfaWQYASABKAkSEwoLY2xpZW50X25hbWUYAiABKAkSDgoGc2NvcGVzGAMgAygJEi4KCmNyZWF0ZWRfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjAKDGxhc3RfdXNlZF9hdBgFIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAiVAoZTGlzdEF1dGhvcml6YXRpb25zUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJ3ChpMaXN0QXV0aG9yaXphdGlvbnNSZXNwb25zZRJACg5hdXRob3JpemF0aW9ucxgBIAMoCzIoLnBvc3Rlcm4uaWRlbnRpdHkudjEuQ2xpZW50QXV0aG9yaXphdGlvbhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiOQoaUmV2b2tlQXV0aG9yaXphdGlvblJlcXVlc3QSGwoJY2xpZW50X2lkGAEgASgJQgiCgBkECAEYASIdChtSZXZva2VBdXRob3JpemF0aW9uUmVzcG9uc2UqegoTQXV0aG9yaXphdGlvbkFuc3dlchIkCiBBVVRIT1JJWkFUSU9OX0FOU1dFUl9VTlNQRUNJRklFRBAAEh4KGkFVVEhPUklaQVRJT05fQU5TV0VSX0FMTE9XEAESHQoZQVVUSE9SSVpBVElPTl9BTlNXRVJfREVOWRACKpYBChFBdXRob3JpemF0aW9uTmVlZBIiCh5BVVRIT1JJWkFUSU9OX05FRURfVU5TUEVDSUZJRUQQABIeChpBVVRIT1JJWkFUSU9OX05FRURfU0lHTl9JThABEh0KGUFVVEhPUklaQVRJT05fTkVFRF9URU5BTlQQAhIeChpBVVRIT1JJWkFUSU9OX05FRURfQ09OU0VOVBADMt4JCgxPQXV0aFNlcnZpY2USfQoMQ3JlYXRlQ2xpZW50EigucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVDbGllbnRSZXF1ZXN0GikucG9zdGVybi5pZGVudGl0eS52MS5DcmVhdGVDbGllbnRSZXNwb25zZSIYgoAZFGCEBxoPCg1jbGllbnQ6bWFuYWdlEn8KC0xpc3RDbGllbnRzEicucG9zdGVybi5pZGVudGl0eS52MS5MaXN0Q2xpZW50c1JlcXVlc3QaKC5wb3N0ZXJuLmlkZW50aXR5LnYxLkxpc3RDbGllbnRzUmVzcG9uc2UiHZACAYKAGRYyAwIDBRoPCg1jbGllbnQ6bWFuYWdlEn8KDFVwZGF0ZUNsaWVudBIoLnBvc3Rlcm4uaWRlbnRpdHkudjEuVXBkYXRlQ2xpZW50UmVxdWVzdBopLnBvc3Rlcm4uaWRlbnRpdHkudjEuVXBkYXRlQ2xpZW50UmVzcG9uc2UiGoKAGRYoAWCEBxoPCg1jbGllbnQ6bWFuYWdlEo8BChJSb3RhdGVDbGllbnRTZWNyZXQSLi5wb3N0ZXJuLmlkZW50aXR5LnYxLlJvdGF0ZUNsaWVudFNlY3JldFJlcXVlc3QaLy5wb3N0ZXJuLmlkZW50aXR5LnYxLlJvdGF0ZUNsaWVudFNlY3JldFJlc3BvbnNlIhiCgBkUYIQHGg8KDWNsaWVudDptYW5hZ2USfAoMRGVsZXRlQ2xpZW50EigucG9zdGVybi5pZGVudGl0eS52MS5EZWxldGVDbGllbnRSZXF1ZXN0GikucG9zdGVybi5pZGVudGl0eS52MS5EZWxldGVDbGllbnRSZXNwb25zZSIXgoAZEygBGg8KDWNsaWVudDptYW5hZ2USmgEKF0dldEF1dGhvcml6YXRpb25SZXF1ZXN0EjMucG9zdGVybi5pZGVudGl0eS52MS5HZXRBdXRob3JpemF0aW9uUmVxdWVzdFJlcXVlc3QaNC5wb3N0ZXJuLmlkZW50aXR5LnYxLkdldEF1dGhvcml6YXRpb25SZXF1ZXN0UmVzcG9uc2UiFJACAYKAGQ06CWF1dGhvcml6ZQgBEpcBChpBbnN3ZXJBdXRob3JpemF0aW9uUmVxdWVzdBI2LnBvc3Rlcm4uaWRlbnRpdHkudjEuQW5zd2VyQXV0aG9yaXphdGlvblJlcXVlc3RSZXF1ZXN0GjcucG9zdGVybi5pZGVudGl0eS52MS5BbnN3ZXJBdXRob3JpemF0aW9uUmVxdWVzdFJlc3BvbnNlIgiCgBkEcAEQARKAAQoSTGlzdEF1dGhvcml6YXRpb25zEi4ucG9zdGVybi5pZGVudGl0eS52MS5MaXN0QXV0aG9yaXphdGlvbnNSZXF1ZXN0Gi8ucG9zdGVybi5pZGVudGl0eS52MS5MaXN0QXV0aG9yaXphdGlvbnNSZXNwb25zZSIJkAIBgoAZAhABEoIBChNSZXZva2VBdXRob3JpemF0aW9uEi8ucG9zdGVybi5pZGVudGl0eS52MS5SZXZva2VBdXRob3JpemF0aW9uUmVxdWVzdBowLnBvc3Rlcm4uaWRlbnRpdHkudjEuUmV2b2tlQXV0aG9yaXphdGlvblJlc3BvbnNlIgiCgBkEKAEQAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_field_mask, file_google_protobuf_timestamp, file_postern_api_v1_options]);
 
 /**
+ * @generated from message postern.identity.v1.ClientSettings
+ */
+export type ClientSettings = Message<"postern.identity.v1.ClientSettings"> & {
+  /**
+   * @generated from field: string name = 1;
+   */
+  name: string;
+
+  /**
+   * Compared exactly. Each is https, http on loopback, or an app's own scheme such as com.example.app:/done.
+   *
+   * @generated from field: repeated string redirect_uris = 2;
+   */
+  redirectUris: string[];
+
+  /**
+   * @generated from field: repeated string post_logout_redirect_uris = 3;
+   */
+  postLogoutRedirectUris: string[];
+
+  /**
+   * The actions that it may ask for. It may always ask for openid, profile and email.
+   *
+   * @generated from field: repeated string scopes = 4;
+   */
+  scopes: string[];
+
+  /**
+   * The services that its tokens may be for, as URIs. The first is the default.
+   *
+   * @generated from field: repeated string audiences = 5;
+   */
+  audiences: string[];
+
+  /**
+   * From 1 minute to 24 hours, and 15 minutes by default.
+   *
+   * @generated from field: google.protobuf.Duration access_token_lifetime = 6;
+   */
+  accessTokenLifetime?: Duration | undefined;
+
+  /**
+   * From each use, 14 days by default. Zero issues none. No token outlives its session.
+   *
+   * @generated from field: google.protobuf.Duration refresh_token_lifetime = 7;
+   */
+  refreshTokenLifetime?: Duration | undefined;
+
+  /**
+   * The tenant's own application, for which nobody is asked to consent. Only these are open to pupils.
+   *
+   * @generated from field: bool trusted = 8;
+   */
+  trusted: boolean;
+
+  /**
+   * Whom it acts as under the client credentials grant. Without one that grant is off.
+   *
+   * @generated from field: string service_account_id = 9;
+   */
+  serviceAccountId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ClientSettings.
+ * Use `create(ClientSettingsSchema)` to create a new message.
+ */
+export const ClientSettingsSchema: GenMessage<ClientSettings> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 0);
+
+/**
+ * @generated from message postern.identity.v1.OAuthClient
+ */
+export type OAuthClient = Message<"postern.identity.v1.OAuthClient"> & {
+  /**
+   * Its client_id.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+
+  /**
+   * @generated from field: postern.identity.v1.ClientSettings settings = 2;
+   */
+  settings?: ClientSettings | undefined;
+
+  /**
+   * It runs in a browser or on a device, and has no secret.
+   *
+   * @generated from field: bool public = 3;
+   */
+  public: boolean;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 4;
+   */
+  createdAt?: Timestamp | undefined;
+
+  /**
+   * Set while the secret before the present one still works.
+   *
+   * @generated from field: google.protobuf.Timestamp old_secret_ends_at = 5;
+   */
+  oldSecretEndsAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.OAuthClient.
+ * Use `create(OAuthClientSchema)` to create a new message.
+ */
+export const OAuthClientSchema: GenMessage<OAuthClient> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 1);
+
+/**
+ * @generated from message postern.identity.v1.CreateClientRequest
+ */
+export type CreateClientRequest = Message<"postern.identity.v1.CreateClientRequest"> & {
+  /**
+   * @generated from field: postern.identity.v1.ClientSettings settings = 1;
+   */
+  settings?: ClientSettings | undefined;
+
+  /**
+   * @generated from field: bool public = 2;
+   */
+  public: boolean;
+};
+
+/**
+ * Describes the message postern.identity.v1.CreateClientRequest.
+ * Use `create(CreateClientRequestSchema)` to create a new message.
+ */
+export const CreateClientRequestSchema: GenMessage<CreateClientRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 2);
+
+/**
+ * @generated from message postern.identity.v1.CreateClientResponse
+ */
+export type CreateClientResponse = Message<"postern.identity.v1.CreateClientResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.OAuthClient client = 1;
+   */
+  client?: OAuthClient | undefined;
+
+  /**
+   * @generated from field: string secret = 2;
+   */
+  secret: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.CreateClientResponse.
+ * Use `create(CreateClientResponseSchema)` to create a new message.
+ */
+export const CreateClientResponseSchema: GenMessage<CreateClientResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 3);
+
+/**
+ * @generated from message postern.identity.v1.ListClientsRequest
+ */
+export type ListClientsRequest = Message<"postern.identity.v1.ListClientsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListClientsRequest.
+ * Use `create(ListClientsRequestSchema)` to create a new message.
+ */
+export const ListClientsRequestSchema: GenMessage<ListClientsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 4);
+
+/**
+ * @generated from message postern.identity.v1.ListClientsResponse
+ */
+export type ListClientsResponse = Message<"postern.identity.v1.ListClientsResponse"> & {
+  /**
+   * @generated from field: repeated postern.identity.v1.OAuthClient clients = 1;
+   */
+  clients: OAuthClient[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListClientsResponse.
+ * Use `create(ListClientsResponseSchema)` to create a new message.
+ */
+export const ListClientsResponseSchema: GenMessage<ListClientsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 5);
+
+/**
+ * @generated from message postern.identity.v1.UpdateClientRequest
+ */
+export type UpdateClientRequest = Message<"postern.identity.v1.UpdateClientRequest"> & {
+  /**
+   * @generated from field: string client_id = 1;
+   */
+  clientId: string;
+
+  /**
+   * @generated from field: postern.identity.v1.ClientSettings settings = 2;
+   */
+  settings?: ClientSettings | undefined;
+
+  /**
+   * @generated from field: google.protobuf.FieldMask update_mask = 3;
+   */
+  updateMask?: FieldMask | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.UpdateClientRequest.
+ * Use `create(UpdateClientRequestSchema)` to create a new message.
+ */
+export const UpdateClientRequestSchema: GenMessage<UpdateClientRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 6);
+
+/**
+ * @generated from message postern.identity.v1.UpdateClientResponse
+ */
+export type UpdateClientResponse = Message<"postern.identity.v1.UpdateClientResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.OAuthClient client = 1;
+   */
+  client?: OAuthClient | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.UpdateClientResponse.
+ * Use `create(UpdateClientResponseSchema)` to create a new message.
+ */
+export const UpdateClientResponseSchema: GenMessage<UpdateClientResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 7);
+
+/**
+ * @generated from message postern.identity.v1.RotateClientSecretRequest
+ */
+export type RotateClientSecretRequest = Message<"postern.identity.v1.RotateClientSecretRequest"> & {
+  /**
+   * @generated from field: string client_id = 1;
+   */
+  clientId: string;
+
+  /**
+   * How long the old secret goes on working, up to 30 days. By default it stops at once.
+   *
+   * @generated from field: google.protobuf.Duration overlap = 2;
+   */
+  overlap?: Duration | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.RotateClientSecretRequest.
+ * Use `create(RotateClientSecretRequestSchema)` to create a new message.
+ */
+export const RotateClientSecretRequestSchema: GenMessage<RotateClientSecretRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 8);
+
+/**
+ * @generated from message postern.identity.v1.RotateClientSecretResponse
+ */
+export type RotateClientSecretResponse = Message<"postern.identity.v1.RotateClientSecretResponse"> & {
+  /**
+   * @generated from field: string secret = 1;
+   */
+  secret: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.RotateClientSecretResponse.
+ * Use `create(RotateClientSecretResponseSchema)` to create a new message.
+ */
+export const RotateClientSecretResponseSchema: GenMessage<RotateClientSecretResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 9);
+
+/**
+ * @generated from message postern.identity.v1.DeleteClientRequest
+ */
+export type DeleteClientRequest = Message<"postern.identity.v1.DeleteClientRequest"> & {
+  /**
+   * @generated from field: string client_id = 1;
+   */
+  clientId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.DeleteClientRequest.
+ * Use `create(DeleteClientRequestSchema)` to create a new message.
+ */
+export const DeleteClientRequestSchema: GenMessage<DeleteClientRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 10);
+
+/**
+ * @generated from message postern.identity.v1.DeleteClientResponse
+ */
+export type DeleteClientResponse = Message<"postern.identity.v1.DeleteClientResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.DeleteClientResponse.
+ * Use `create(DeleteClientResponseSchema)` to create a new message.
+ */
+export const DeleteClientResponseSchema: GenMessage<DeleteClientResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 11);
+
+/**
+ * @generated from message postern.identity.v1.GetAuthorizationRequestRequest
+ */
+export type GetAuthorizationRequestRequest = Message<"postern.identity.v1.GetAuthorizationRequestRequest"> & {
+  /**
+   * @generated from field: string request = 1;
+   */
+  request: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.GetAuthorizationRequestRequest.
+ * Use `create(GetAuthorizationRequestRequestSchema)` to create a new message.
+ */
+export const GetAuthorizationRequestRequestSchema: GenMessage<GetAuthorizationRequestRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 12);
+
+/**
+ * @generated from message postern.identity.v1.GetAuthorizationRequestResponse
+ */
+export type GetAuthorizationRequestResponse = Message<"postern.identity.v1.GetAuthorizationRequestResponse"> & {
+  /**
+   * @generated from field: string client_name = 1;
+   */
+  clientName: string;
+
+  /**
+   * The slug and the name of the client's tenant.
+   *
+   * @generated from field: string tenant = 2;
+   */
+  tenant: string;
+
+  /**
+   * @generated from field: string tenant_name = 3;
+   */
+  tenantName: string;
+
+  /**
+   * @generated from field: repeated string scopes = 4;
+   */
+  scopes: string[];
+
+  /**
+   * Where the browser goes afterwards.
+   *
+   * @generated from field: string redirect_host = 5;
+   */
+  redirectHost: string;
+
+  /**
+   * The client asked for a recent sign-in.
+   *
+   * @generated from field: bool fresh = 6;
+   */
+  fresh: boolean;
+};
+
+/**
+ * Describes the message postern.identity.v1.GetAuthorizationRequestResponse.
+ * Use `create(GetAuthorizationRequestResponseSchema)` to create a new message.
+ */
+export const GetAuthorizationRequestResponseSchema: GenMessage<GetAuthorizationRequestResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 13);
+
+/**
+ * @generated from message postern.identity.v1.AnswerAuthorizationRequestRequest
+ */
+export type AnswerAuthorizationRequestRequest = Message<"postern.identity.v1.AnswerAuthorizationRequestRequest"> & {
+  /**
+   * @generated from field: string request = 1;
+   */
+  request: string;
+
+  /**
+   * @generated from field: postern.identity.v1.AuthorizationAnswer answer = 2;
+   */
+  answer: AuthorizationAnswer;
+};
+
+/**
+ * Describes the message postern.identity.v1.AnswerAuthorizationRequestRequest.
+ * Use `create(AnswerAuthorizationRequestRequestSchema)` to create a new message.
+ */
+export const AnswerAuthorizationRequestRequestSchema: GenMessage<AnswerAuthorizationRequestRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 14);
+
+/**
+ * One of the two is set.
+ *
+ * @generated from message postern.identity.v1.AnswerAuthorizationRequestResponse
+ */
+export type AnswerAuthorizationRequestResponse = Message<"postern.identity.v1.AnswerAuthorizationRequestResponse"> & {
+  /**
+   * @generated from field: postern.identity.v1.AuthorizationNeed need = 1;
+   */
+  need: AuthorizationNeed;
+
+  /**
+   * @generated from field: string continue_url = 2;
+   */
+  continueUrl: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.AnswerAuthorizationRequestResponse.
+ * Use `create(AnswerAuthorizationRequestResponseSchema)` to create a new message.
+ */
+export const AnswerAuthorizationRequestResponseSchema: GenMessage<AnswerAuthorizationRequestResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 15);
+
+/**
+ * @generated from message postern.identity.v1.ClientAuthorization
+ */
+export type ClientAuthorization = Message<"postern.identity.v1.ClientAuthorization"> & {
+  /**
+   * @generated from field: string client_id = 1;
+   */
+  clientId: string;
+
+  /**
+   * @generated from field: string client_name = 2;
+   */
+  clientName: string;
+
+  /**
+   * @generated from field: repeated string scopes = 3;
+   */
+  scopes: string[];
+
+  /**
+   * @generated from field: google.protobuf.Timestamp created_at = 4;
+   */
+  createdAt?: Timestamp | undefined;
+
+  /**
+   * @generated from field: google.protobuf.Timestamp last_used_at = 5;
+   */
+  lastUsedAt?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message postern.identity.v1.ClientAuthorization.
+ * Use `create(ClientAuthorizationSchema)` to create a new message.
+ */
+export const ClientAuthorizationSchema: GenMessage<ClientAuthorization> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 16);
+
+/**
+ * @generated from message postern.identity.v1.ListAuthorizationsRequest
+ */
+export type ListAuthorizationsRequest = Message<"postern.identity.v1.ListAuthorizationsRequest"> & {
+  /**
+   * 50 by default.
+   *
+   * @generated from field: int32 page_size = 1;
+   */
+  pageSize: number;
+
+  /**
+   * @generated from field: string page_token = 2;
+   */
+  pageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListAuthorizationsRequest.
+ * Use `create(ListAuthorizationsRequestSchema)` to create a new message.
+ */
+export const ListAuthorizationsRequestSchema: GenMessage<ListAuthorizationsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 17);
+
+/**
+ * @generated from message postern.identity.v1.ListAuthorizationsResponse
+ */
+export type ListAuthorizationsResponse = Message<"postern.identity.v1.ListAuthorizationsResponse"> & {
+  /**
+   * @generated from field: repeated postern.identity.v1.ClientAuthorization authorizations = 1;
+   */
+  authorizations: ClientAuthorization[];
+
+  /**
+   * Empty on the last page.
+   *
+   * @generated from field: string next_page_token = 2;
+   */
+  nextPageToken: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.ListAuthorizationsResponse.
+ * Use `create(ListAuthorizationsResponseSchema)` to create a new message.
+ */
+export const ListAuthorizationsResponseSchema: GenMessage<ListAuthorizationsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 18);
+
+/**
+ * @generated from message postern.identity.v1.RevokeAuthorizationRequest
+ */
+export type RevokeAuthorizationRequest = Message<"postern.identity.v1.RevokeAuthorizationRequest"> & {
+  /**
+   * @generated from field: string client_id = 1;
+   */
+  clientId: string;
+};
+
+/**
+ * Describes the message postern.identity.v1.RevokeAuthorizationRequest.
+ * Use `create(RevokeAuthorizationRequestSchema)` to create a new message.
+ */
+export const RevokeAuthorizationRequestSchema: GenMessage<RevokeAuthorizationRequest> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 19);
+
+/**
+ * @generated from message postern.identity.v1.RevokeAuthorizationResponse
+ */
+export type RevokeAuthorizationResponse = Message<"postern.identity.v1.RevokeAuthorizationResponse"> & {
+};
+
+/**
+ * Describes the message postern.identity.v1.RevokeAuthorizationResponse.
+ * Use `create(RevokeAuthorizationResponseSchema)` to create a new message.
+ */
+export const RevokeAuthorizationResponseSchema: GenMessage<RevokeAuthorizationResponse> = /*@__PURE__*/
+  messageDesc(file_postern_identity_v1_oauth_service, 20);
+
+/**
+ * @generated from enum postern.identity.v1.AuthorizationAnswer
+ */
+export const AuthorizationAnswer = {
+  /**
+   * Go on if nothing needs asking.
+   *
+   * @generated from enum value: AUTHORIZATION_ANSWER_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: AUTHORIZATION_ANSWER_ALLOW = 1;
+   */
+  ALLOW: 1,
+
+  /**
+   * @generated from enum value: AUTHORIZATION_ANSWER_DENY = 2;
+   */
+  DENY: 2,
+} as const;
+
+/**
+ * @generated from enum postern.identity.v1.AuthorizationAnswer
+ */
+export type AuthorizationAnswer = (typeof AuthorizationAnswer)[keyof typeof AuthorizationAnswer] | UnknownEnum;
+
+/**
+ * Describes the enum postern.identity.v1.AuthorizationAnswer.
+ */
+export const AuthorizationAnswerSchema: GenEnum<AuthorizationAnswer> = /*@__PURE__*/
+  enumDesc(file_postern_identity_v1_oauth_service, 0);
+
+/**
+ * @generated from enum postern.identity.v1.AuthorizationNeed
+ */
+export const AuthorizationNeed = {
+  /**
+   * @generated from enum value: AUTHORIZATION_NEED_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: AUTHORIZATION_NEED_SIGN_IN = 1;
+   */
+  SIGN_IN: 1,
+
+  /**
+   * The session is not in the client's tenant.
+   *
+   * @generated from enum value: AUTHORIZATION_NEED_TENANT = 2;
+   */
+  TENANT: 2,
+
+  /**
+   * @generated from enum value: AUTHORIZATION_NEED_CONSENT = 3;
+   */
+  CONSENT: 3,
+} as const;
+
+/**
+ * @generated from enum postern.identity.v1.AuthorizationNeed
+ */
+export type AuthorizationNeed = (typeof AuthorizationNeed)[keyof typeof AuthorizationNeed] | UnknownEnum;
+
+/**
+ * Describes the enum postern.identity.v1.AuthorizationNeed.
+ */
+export const AuthorizationNeedSchema: GenEnum<AuthorizationNeed> = /*@__PURE__*/
+  enumDesc(file_postern_identity_v1_oauth_service, 1);
+
+/**
+ * Postern as an OAuth 2 and OpenID Connect provider. The protocol's own endpoints are in the discovery document.
+ *
  * @generated from service postern.identity.v1.OAuthService
  */
 export const OAuthService: GenService<{
+  /**
+   * The secret is shown once.
+   *
+   * @generated from rpc postern.identity.v1.OAuthService.CreateClient
+   */
+  createClient: {
+    methodKind: "unary";
+    input: typeof CreateClientRequestSchema;
+    output: typeof CreateClientResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.OAuthService.ListClients
+   */
+  listClients: {
+    methodKind: "unary";
+    input: typeof ListClientsRequestSchema;
+    output: typeof ListClientsResponseSchema;
+  },
+  /**
+   * A change to what the client may do revokes its tokens.
+   *
+   * @generated from rpc postern.identity.v1.OAuthService.UpdateClient
+   */
+  updateClient: {
+    methodKind: "unary";
+    input: typeof UpdateClientRequestSchema;
+    output: typeof UpdateClientResponseSchema;
+  },
+  /**
+   * @generated from rpc postern.identity.v1.OAuthService.RotateClientSecret
+   */
+  rotateClientSecret: {
+    methodKind: "unary";
+    input: typeof RotateClientSecretRequestSchema;
+    output: typeof RotateClientSecretResponseSchema;
+  },
+  /**
+   * Revokes its tokens.
+   *
+   * @generated from rpc postern.identity.v1.OAuthService.DeleteClient
+   */
+  deleteClient: {
+    methodKind: "unary";
+    input: typeof DeleteClientRequestSchema;
+    output: typeof DeleteClientResponseSchema;
+  },
+  /**
+   * For the consent page.
+   *
+   * @generated from rpc postern.identity.v1.OAuthService.GetAuthorizationRequest
+   */
+  getAuthorizationRequest: {
+    methodKind: "unary";
+    input: typeof GetAuthorizationRequestRequestSchema;
+    output: typeof GetAuthorizationRequestResponseSchema;
+  },
+  /**
+   * For the consent page. Only the browser that made the request can follow the answer.
+   *
+   * @generated from rpc postern.identity.v1.OAuthService.AnswerAuthorizationRequest
+   */
+  answerAuthorizationRequest: {
+    methodKind: "unary";
+    input: typeof AnswerAuthorizationRequestRequestSchema;
+    output: typeof AnswerAuthorizationRequestResponseSchema;
+  },
+  /**
+   * The clients that the caller has let in, in the session's tenant.
+   *
+   * @generated from rpc postern.identity.v1.OAuthService.ListAuthorizations
+   */
+  listAuthorizations: {
+    methodKind: "unary";
+    input: typeof ListAuthorizationsRequestSchema;
+    output: typeof ListAuthorizationsResponseSchema;
+  },
+  /**
+   * Revokes the client's tokens for the caller, and forgets the consent.
+   *
+   * @generated from rpc postern.identity.v1.OAuthService.RevokeAuthorization
+   */
+  revokeAuthorization: {
+    methodKind: "unary";
+    input: typeof RevokeAuthorizationRequestSchema;
+    output: typeof RevokeAuthorizationResponseSchema;
+  },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_identity_v1_oauth_service, 0);
 

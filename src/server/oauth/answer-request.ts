@@ -1,0 +1,101 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
+import type { Call, SignedInCall } from "../platform/call.ts";
+import { acrossTenants, inCallersTenant } from "../platform/database.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { SECOND } from "../platform/settings.ts";
+import { OAuthClient } from "../schema/oauth.ts";
+import { Tenant } from "../schema/orgs.ts";
+import { Session } from "../schema/sessions.ts";
+import { PIN_PROVIDER } from "../session/credential-row.ts";
+import { grantable, isAuthorized } from "./authorizations.ts";
+import { loginOf } from "./provider/exchange.ts";
+import { loadState, type State, saveState } from "./states.ts";
+
+/** As much of oidc-provider's record of a request as is read here. */
+interface Pending {
+  readonly returnTo: string;
+  readonly params: Readonly<Record<string, string | undefined>>;
+  readonly session?: { readonly uid: string };
+}
+
+/** What the page hands back to the provider. It counts only in the session that gave it. */
+export interface Answered {
+  readonly sessionId: string;
+  readonly allowed: boolean;
+}
+
+async function findPending(
+  call: Call,
+  id: string,
+): Promise<{ pending: State<Pending>; client: OAuthClient; tenant: Tenant }> {
+  const pending = await loadState<Pending>(call, "Interaction", id);
+  return acrossTenants(call, "oauth", async ({ em }) => {
+    const client = pending && (await em.findOne(OAuthClient, pending.params.client_id ?? NIL));
+    if (!pending || !client)
+      throw new Refusal("LINK_EXPIRED", {
+        message: "This request has expired. Go back to the application, and start again.",
+      });
+    return { pending, client, tenant: await em.findOneOrFail(Tenant, client.tenantId) };
+  });
+}
+
+const prompts = ({ params }: Pending, name: string): boolean =>
+  (params.prompt ?? "").split(" ").includes(name);
+
+export async function getAuthorizationRequest(
+  call: Call,
+  { request }: pb.GetAuthorizationRequestRequest,
+): Promise<pb.GetAuthorizationRequestResponse> {
+  const { pending, client, tenant } = await findPending(call, request);
+  const { host, protocol } = new URL(pending.params.redirect_uri ?? "");
+  return create(pb.GetAuthorizationRequestResponseSchema, {
+    clientName: client.name,
+    tenant: tenant.slug,
+    tenantName: tenant.name,
+    scopes: grantable(client, pending.params.scope),
+    redirectHost: protocol.startsWith("http") ? host : protocol.slice(0, -1),
+    fresh: prompts(pending, "login") || pending.params.max_age !== undefined,
+  });
+}
+
+function isRecentEnough(pending: State<Pending>, { id, authenticatedAt }: Session): boolean {
+  const ageAtStart = pending.startedAt - authenticatedAt.getTime();
+  if (prompts(pending, "login")) return ageAtStart <= 0 && id !== pending.session?.uid;
+  return ageAtStart <= Number(pending.params.max_age ?? Number.POSITIVE_INFINITY) * SECOND;
+}
+
+export async function answerAuthorizationRequest(
+  call: SignedInCall,
+  { request, answer }: pb.AnswerAuthorizationRequestRequest,
+): Promise<{ need?: pb.AuthorizationNeed; continueUrl?: string }> {
+  const { userId, tenantId, credentialId: sessionId } = call.caller;
+  const { pending, client } = await findPending(call, request);
+  const finish = async (result: object): Promise<{ continueUrl: string }> => {
+    // The request may have begun in another session, which is no longer of interest.
+    await saveState(call, "Interaction", request, { ...pending, session: undefined, result });
+    return { continueUrl: pending.returnTo };
+  };
+  const deny = (why: string): Promise<{ continueUrl: string }> =>
+    finish({ error: "access_denied", error_description: why });
+  if (answer === pb.AuthorizationAnswer.DENY) return deny("the user declined");
+  if (tenantId !== client.tenantId) return { need: pb.AuthorizationNeed.TENANT };
+
+  const { session, authorized } = await inCallersTenant(
+    call,
+    async (tx) => ({
+      session: await tx.em.findOneOrFail(Session, sessionId),
+      authorized: await isAuthorized(tx, client, userId, grantable(client, pending.params.scope)),
+    }),
+    { readOnly: true },
+  );
+  if (!isRecentEnough(pending, session)) return { need: pb.AuthorizationNeed.SIGN_IN };
+  if (session.provider === PIN_PROVIDER && !client.trusted)
+    return deny("a pupil cannot consent to this application");
+  const allowed = answer === pb.AuthorizationAnswer.ALLOW;
+  if (!allowed && (!authorized || (prompts(pending, "consent") && !client.trusted)))
+    return { need: pb.AuthorizationNeed.CONSENT };
+  const answered: Answered = { sessionId, allowed };
+  return finish({ answered, consent: {}, login: { accountId: userId, ...loginOf(call, session) } });
+}

@@ -1,0 +1,112 @@
+import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
+import { audit } from "../platform/audit.ts";
+import type { SignedInTx, TenantTx, Tx } from "../platform/database.ts";
+import { findPage } from "../platform/paging.ts";
+import { notFound } from "../platform/refusal.ts";
+import { timestampOf } from "../platform/time.ts";
+import { OAuthAuthorization, OAuthClient } from "../schema/oauth.ts";
+import { holdCredentials } from "../session/user-lock.ts";
+
+export const IDENTITY_SCOPES = ["openid", "profile", "email"];
+
+/** Those of a request's scopes that the client can be given. */
+export function grantable({ scopes }: OAuthClient, asked: unknown): string[] {
+  return [...new Set(String(asked ?? "").split(" "))].filter(
+    (scope) => IDENTITY_SCOPES.includes(scope) || scopes.includes(scope),
+  );
+}
+
+export async function isAuthorized(
+  { em }: Tx,
+  client: OAuthClient,
+  userId: string,
+  scopes: readonly string[],
+): Promise<boolean> {
+  if (client.trusted) return true;
+  const given = await em.findOne(OAuthAuthorization, { clientId: client.id, userId });
+  return given !== null && scopes.every((scope) => given.scopes.includes(scope));
+}
+
+/** Adds scopes to what a user has let a client have, and returns the authorization's id. */
+export async function authorizeClient(
+  tx: SignedInTx,
+  { id: clientId, tenantId }: OAuthClient,
+  scopes: readonly string[],
+): Promise<string> {
+  const {
+    em,
+    now,
+    caller: { userId },
+  } = tx;
+  await holdCredentials(tx, userId);
+  const known = await em.findOne(OAuthAuthorization, { clientId, userId }, { refresh: true });
+  const given =
+    known ??
+    em.create(OAuthAuthorization, {
+      id: newId(),
+      tenantId,
+      clientId,
+      userId,
+      scopes: [],
+      createdAt: now,
+      lastUsedAt: now,
+    });
+  const added = scopes.filter((scope) => !given.scopes.includes(scope));
+  em.assign(given, { scopes: [...given.scopes, ...added], lastUsedAt: now });
+  await em.flush();
+  if (added.length > 0)
+    await audit(tx, {
+      tenantId,
+      type: "authorization.given",
+      target: ["user", userId],
+      after: { clientId, scopes: added },
+    });
+  return given.id;
+}
+
+export async function listAuthorizations(
+  { em, caller }: TenantTx,
+  request: pb.ListAuthorizationsRequest,
+): Promise<{ authorizations: pb.ClientAuthorization[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(
+    em,
+    OAuthAuthorization,
+    { userId: caller.userId },
+    "desc",
+    request,
+  );
+  const clients = await em.find(OAuthClient, { id: rows.map(({ clientId }) => clientId) });
+  const authorizations = rows.map(({ clientId, scopes, createdAt, lastUsedAt }) =>
+    create(pb.ClientAuthorizationSchema, {
+      clientId,
+      scopes,
+      clientName: clients.find(({ id }) => id === clientId)?.name,
+      createdAt: timestampOf(createdAt),
+      lastUsedAt: timestampOf(lastUsedAt),
+    }),
+  );
+  return { authorizations, nextPageToken };
+}
+
+export async function revokeAuthorization(
+  tx: TenantTx,
+  { clientId }: pb.RevokeAuthorizationRequest,
+): Promise<object> {
+  const {
+    em,
+    tenantId,
+    caller: { userId },
+  } = tx;
+  await holdCredentials(tx, userId);
+  if ((await em.nativeDelete(OAuthAuthorization, { clientId, userId })) === 0)
+    throw notFound("authorization");
+  await audit(tx, {
+    tenantId,
+    type: "authorization.revoked",
+    target: ["user", userId],
+    before: { clientId },
+  });
+  return {};
+}

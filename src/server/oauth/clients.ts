@@ -1,0 +1,259 @@
+import { isDeepStrictEqual } from "node:util";
+import { create, type JsonObject } from "@bufbuild/protobuf";
+import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
+import { LockMode } from "@mikro-orm/postgresql";
+import { v7 as newId } from "uuid";
+import { hashToken } from "../../access/secret-credential.ts";
+import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
+import { findSubordinate } from "../org/authority.ts";
+import { assertWithinCeiling, standingOn } from "../org/standing.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { audit } from "../platform/audit.ts";
+import type { Call } from "../platform/call.ts";
+import type { TenantTx } from "../platform/database.ts";
+import { newOpaqueToken } from "../platform/opaque-tokens.ts";
+import { findPage } from "../platform/paging.ts";
+import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
+import { DAY, MINUTE, SECOND } from "../platform/settings.ts";
+import { after, timestampOf } from "../platform/time.ts";
+import { maskedFields } from "../platform/update-mask.ts";
+import { OAuthAuthorization, OAuthClient, OAuthGrant, OAuthToken } from "../schema/oauth.ts";
+
+const MAX_CLIENTS = 200;
+
+const FIELDS = {
+  name: "name",
+  redirect_uris: "redirectUris",
+  post_logout_redirect_uris: "postLogoutRedirectUris",
+  scopes: "scopes",
+  audiences: "audiences",
+  access_token_lifetime: "accessTokenSeconds",
+  refresh_token_lifetime: "refreshTokenSeconds",
+  trusted: "trusted",
+  service_account_id: "serviceAccountId",
+} as const;
+
+type Values = Pick<OAuthClient, (typeof FIELDS)[keyof typeof FIELDS]>;
+
+const valuesIn = (client: Values): JsonObject =>
+  Object.fromEntries(Object.values(FIELDS).map((key) => [key, client[key] ?? null]));
+
+function valuesOf(settings = create(pb.ClientSettingsSchema)): Values {
+  const { name, redirectUris, postLogoutRedirectUris, scopes, audiences, trusted } = settings;
+  const seconds = (given: pb.ClientSettings["accessTokenLifetime"], fallback: number): number =>
+    Math.floor((given ? durationMs(given) : fallback) / SECOND);
+  return {
+    name: name.trim(),
+    redirectUris,
+    postLogoutRedirectUris,
+    scopes: [...new Set(scopes)],
+    audiences,
+    trusted,
+    accessTokenSeconds: seconds(settings.accessTokenLifetime, 15 * MINUTE),
+    refreshTokenSeconds: seconds(settings.refreshTokenLifetime, 14 * DAY),
+    serviceAccountId: settings.serviceAccountId || null,
+  };
+}
+
+const isPlainUri = (text: string): boolean =>
+  URL.canParse(text) && /^[\x21-\x7e]+$/.test(text) && !/[#*]/.test(text);
+
+/** An app's own scheme is a reversed domain (RFC 8252), which also rules out javascript: and its kin. */
+function isRedirectUri(text: string): boolean {
+  if (!isPlainUri(text)) return false;
+  const { protocol, hostname, username } = new URL(text);
+  if (protocol === "http:") return ["127.0.0.1", "[::1]", "localhost"].includes(hostname);
+  return protocol === "https:" ? username === "" : protocol.includes(".");
+}
+
+function mistakeIn(
+  values: Values,
+  isPublic: boolean,
+): [field: keyof typeof FIELDS, message: string] | undefined {
+  const address =
+    "must each be https, http on loopback, or an app's scheme such as com.example.app:/done, with no # or *";
+  if (values.name === "") return ["name", "is required"];
+  if (!values.redirectUris.every(isRedirectUri)) return ["redirect_uris", address];
+  if (!values.postLogoutRedirectUris.every(isRedirectUri))
+    return ["post_logout_redirect_uris", address];
+  if (!values.audiences.every(isPlainUri))
+    return ["audiences", "must each be a URI, such as https://api.example.com"];
+  if (values.accessTokenSeconds < 60)
+    return ["access_token_lifetime", "must be from 1 minute to 24 hours"];
+  if (values.redirectUris.length === 0 && !values.serviceAccountId)
+    return ["redirect_uris", "are required, unless there is a service account"];
+  if (values.serviceAccountId && isPublic)
+    return ["service_account_id", "cannot be given to a public client"];
+  if (values.serviceAccountId && values.scopes.length === 0)
+    return ["scopes", "are required with a service account"];
+  return values.scopes.length > 0 && values.audiences.length === 0
+    ? ["audiences", "are required with scopes"]
+    : undefined;
+}
+
+/** Whoever controls a client can get a token from anyone who opens a link, so they must hold what it may ask for. */
+async function assertMayControl(tx: TenantTx, { scopes, serviceAccountId }: Values): Promise<void> {
+  assertWithinCeiling(await standingOn(tx, tx.tenantId), scopes);
+  if (
+    serviceAccountId &&
+    (await findSubordinate(tx, serviceAccountId, "user:edit", true)).kind !== "service"
+  )
+    throw notFound("service account");
+}
+
+async function assertValid(tx: TenantTx, values: Values, isPublic: boolean): Promise<void> {
+  await assertMayControl(tx, values);
+  const [field, message = ""] = mistakeIn(values, isPublic) ?? [];
+  if (field) throw invalid({ field: `settings.${field}`, message });
+}
+
+function clientMessage({ now }: Call, client: OAuthClient): pb.OAuthClient {
+  const {
+    id,
+    name,
+    redirectUris,
+    postLogoutRedirectUris,
+    scopes,
+    audiences,
+    trusted,
+    oldSecretEndsAt,
+  } = client;
+  return create(pb.OAuthClientSchema, {
+    id,
+    public: !client.secretHash,
+    createdAt: timestampOf(client.createdAt),
+    oldSecretEndsAt: timestampOf(oldSecretEndsAt && oldSecretEndsAt > now ? oldSecretEndsAt : null),
+    settings: {
+      name,
+      redirectUris,
+      postLogoutRedirectUris,
+      scopes,
+      audiences,
+      trusted,
+      serviceAccountId: client.serviceAccountId ?? "",
+      accessTokenLifetime: durationFromMs(client.accessTokenSeconds * SECOND),
+      refreshTokenLifetime: durationFromMs(client.refreshTokenSeconds * SECOND),
+    },
+  });
+}
+
+async function lockClient(tx: TenantTx, id: string): Promise<OAuthClient> {
+  await lockTenant(tx, tx.tenantId);
+  // This waits for a token that is being stored, and makes the next one wait.
+  const client = await tx.em.findOne(OAuthClient, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
+  if (client === null) throw notFound("client");
+  return client;
+}
+
+export async function createClient(
+  tx: TenantTx,
+  request: pb.CreateClientRequest,
+): Promise<{ client: pb.OAuthClient; secret: string }> {
+  const { em, tenantId, now, caller } = tx;
+  const values = valuesOf(request.settings);
+  await lockTenant(tx, tenantId);
+  await assertValid(tx, values, request.public);
+  if ((await em.count(OAuthClient)) >= MAX_CLIENTS) throw limitReached(MAX_CLIENTS, "clients");
+  const secret = request.public ? "" : newOpaqueToken("client");
+  const client = em.create(OAuthClient, {
+    ...values,
+    id: newId(),
+    tenantId,
+    savedBy: caller.userId,
+    secretHash: secret ? hashToken(secret) : null,
+    createdAt: now,
+  });
+  await audit(tx, {
+    tenantId,
+    type: "client.created",
+    target: ["client", client.id],
+    after: valuesIn(values),
+  });
+  return { client: clientMessage(tx, client), secret };
+}
+
+export async function listClients(
+  tx: TenantTx,
+  request: pb.ListClientsRequest,
+): Promise<{ clients: pb.OAuthClient[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(tx.em, OAuthClient, {}, "asc", request);
+  return { clients: rows.map((row) => clientMessage(tx, row)), nextPageToken };
+}
+
+export async function updateClient(
+  tx: TenantTx,
+  request: pb.UpdateClientRequest,
+): Promise<{ client: pb.OAuthClient }> {
+  const { em, tenantId, caller } = tx;
+  const client = await lockClient(tx, request.clientId);
+  const fields = maskedFields(request.updateMask, Object.keys(FIELDS) as (keyof typeof FIELDS)[]);
+  // Sidecars hold its own tokens against whoever saved it.
+  if (client.savedBy !== caller.userId)
+    await em.nativeDelete(OAuthToken, { clientId: client.id, grantId: null });
+  const [before, given] = [valuesIn(client), valuesOf(request.settings)];
+  em.assign(client, {
+    ...Object.fromEntries([...fields].map((field) => [FIELDS[field], given[FIELDS[field]]])),
+    savedBy: caller.userId,
+  });
+  await assertValid(tx, client, !client.secretHash);
+  const after = valuesIn(client);
+  const changed = (key: keyof Values): boolean => !isDeepStrictEqual(before[key], after[key]);
+  if ((["scopes", "audiences", "serviceAccountId", "trusted"] as const).some(changed)) {
+    const authorizations = await em.find(
+      OAuthAuthorization,
+      { clientId: client.id },
+      { fields: ["id"] },
+    );
+    // What a trusted client was given, nobody agreed to.
+    if (changed("trusted")) await em.nativeDelete(OAuthAuthorization, { clientId: client.id });
+    else await em.nativeDelete(OAuthGrant, { authorizationId: authorizations.map(({ id }) => id) });
+    await em.nativeDelete(OAuthToken, { clientId: client.id });
+  }
+  await audit(tx, {
+    tenantId,
+    type: "client.updated",
+    target: ["client", client.id],
+    before,
+    after,
+  });
+  return { client: clientMessage(tx, client) };
+}
+
+export async function rotateClientSecret(
+  tx: TenantTx,
+  { clientId, overlap }: pb.RotateClientSecretRequest,
+): Promise<{ secret: string }> {
+  const client = await lockClient(tx, clientId);
+  if (!client.secretHash)
+    throw new Refusal("WRONG_STATE", { message: "A public client has no secret." });
+  await assertMayControl(tx, client);
+  const secret = newOpaqueToken("client");
+  const oldSecretEndsAt = after(tx.now, overlap ? durationMs(overlap) : 0);
+  tx.em.assign(client, {
+    secretHash: hashToken(secret),
+    oldSecretHash: client.secretHash,
+    oldSecretEndsAt,
+  });
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "client.secret_rotated",
+    target: ["client", clientId],
+    after: { oldSecretEndsAt: oldSecretEndsAt.toISOString() },
+  });
+  return { secret };
+}
+
+export async function deleteClient(
+  tx: TenantTx,
+  { clientId }: pb.DeleteClientRequest,
+): Promise<object> {
+  const client = await lockClient(tx, clientId);
+  tx.em.remove(client);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "client.deleted",
+    target: ["client", clientId],
+    before: valuesIn(client),
+  });
+  return {};
+}

@@ -1,0 +1,62 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
+import { v7 as newId } from "uuid";
+import { networkOf } from "../platform/client-address.ts";
+import { asRefusal } from "../platform/failures.ts";
+import { originOfRequest } from "../platform/origin.ts";
+import type { Platform } from "../platform/platform.ts";
+import { type RateLimitName, SECOND } from "../platform/settings.ts";
+import type { RequestListener } from "../platform/transport.ts";
+
+export const OAUTH_PATHS = [
+  "/oauth/",
+  "/.well-known/openid-configuration",
+  "/.well-known/oauth-authorization-server",
+];
+
+/** Introspection, userinfo and revocation write nothing for a stranger, and are not limited. */
+const LIMITS: readonly [prefix: string, name: RateLimitName][] = [
+  ["/oauth/token", "oauth_token"],
+  ["/oauth/authorize", "authorize"],
+  ["/oauth/sign-out", "authorize"],
+];
+
+/** Serves OAuth and OpenID Connect. The library is loaded with the first request. */
+export function serveOAuth(platform: Platform): RequestListener {
+  const { host, protocol } = new URL(platform.settings.publicUrl);
+  let provider:
+    | Promise<ReturnType<typeof import("./provider/create-provider.ts").providersOf>>
+    | undefined;
+
+  async function answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
+    const [, limit] =
+      LIMITS.find(([prefix]) => request.url?.toLowerCase().startsWith(prefix)) ?? [];
+    if (limit)
+      await platform.rateLimits.consume(
+        limit,
+        networkOf(originOfRequest(platform, request).address),
+      );
+    // The provider builds its addresses from these, and they must not be the caller's to choose.
+    Object.assign(request.headers, {
+      "x-forwarded-host": host,
+      "x-forwarded-proto": protocol.slice(0, -1),
+    });
+    provider ??= import("./provider/create-provider.ts").then(({ providersOf }) =>
+      providersOf(platform),
+    );
+    await (await (await provider)())(request, response);
+  }
+
+  return (request, response) => {
+    answer(request as IncomingMessage, response as ServerResponse).catch((failure: unknown) => {
+      const { reason, message, options } = asRefusal(failure, platform.log, newId());
+      const limited = reason === "RATE_LIMITED";
+      response.writeHead(limited ? 429 : 503, {
+        "content-type": "application/json",
+        "retry-after": `${Math.ceil((options.retryAfterMs ?? SECOND) / SECOND)}`,
+      });
+      response.end(
+        JSON.stringify({ error: "temporarily_unavailable", error_description: message }),
+      );
+    });
+  };
+}

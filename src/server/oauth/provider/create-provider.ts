@@ -1,0 +1,155 @@
+import { createPrivateKey, timingSafeEqual } from "node:crypto";
+import { type JWK, type KoaContextWithOIDC, Provider } from "oidc-provider";
+import { v7 as newId } from "uuid";
+import { ACCESS_TOKEN } from "../../../access/access-token.ts";
+import {
+  hashToken,
+  newSecretCredential,
+  OAUTH_TOKEN_PREFIX,
+} from "../../../access/secret-credential.ts";
+import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
+import { runCall } from "../../platform/call.ts";
+import { inScope, queryAcrossTenants } from "../../platform/database.ts";
+import { describeFailure } from "../../platform/failures.ts";
+import { originOfRequest } from "../../platform/origin.ts";
+import type { Platform } from "../../platform/platform.ts";
+import { unseal } from "../../platform/sealing.ts";
+import { signOut } from "../../session/sign-out.ts";
+import { loadState } from "../states.ts";
+import { configuration, ROUTES } from "./configuration.ts";
+import { exchange, exchanges, findVisitor, loginOf } from "./exchange.ts";
+
+/** The one that signs comes first. The others verify the hints that clients send back. */
+const KEYS = `
+select id, sealed_private_key as sealed from signing_keys
+order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc`;
+
+/** oidc-provider offers no settings for these, so its models are given our ways. */
+function bindToPostern(provider: Provider, { secrets }: Platform): void {
+  Object.assign(provider.Client.prototype, {
+    compareClientSecret(this: { clientSecret: string }, given: string): boolean {
+      const hash = Buffer.from(hashToken(given));
+      return this.clientSecret
+        .split(" ")
+        .some((known) => timingSafeEqual(Buffer.from(known), hash));
+    },
+    redirectUriAllowed(this: { redirectUris: string[] }, uri: string): boolean {
+      return this.redirectUris.includes(uri);
+    },
+  });
+
+  // It cannot revoke or introspect a JWT. These are opaque, with the tag that lets a sidecar refuse a forgery unasked.
+  for (const { prototype } of [provider.AccessToken, provider.ClientCredentials]) {
+    const generateOwn: () => string = Reflect.get(prototype, "generateTokenId");
+    Object.assign(prototype, {
+      generateTokenId(this: { clientId: string }): string {
+        // It also settles the token's format.
+        generateOwn.call(this);
+        const tenantId = exchange().clients.get(this.clientId)?.tenantId;
+        return newSecretCredential(secrets.admissionKey, OAUTH_TOKEN_PREFIX, {
+          id: newId(),
+          tenantId,
+        });
+      },
+    });
+  }
+
+  // Its session is a view of ours, made anew for each request, so nothing of it can outlive a sign-out.
+  Object.assign(provider.Session, {
+    async get({ oidc, cookies }: KoaContextWithOIDC): Promise<object> {
+      const current = exchange();
+      current.visitor = await findVisitor(current.call);
+      const { call, visitor } = current;
+      const jti = cookies.get(provider.cookieName("session"), { signed: true });
+      const { state } =
+        (await loadState<{ state: object }>(
+          call,
+          "Session",
+          visitor?.session.id ?? `anonymous ${jti}`,
+        )) ?? {};
+      const login = visitor && loginOf(call, visitor.session);
+      const known = visitor && {
+        uid: visitor.session.id,
+        accountId: visitor.caller.userId,
+        loginTs: login?.ts,
+        amr: login?.amr,
+      };
+      const session = Reflect.construct(provider.Session, [
+        { jti, ...known, ...(oidc.route === "end_session_confirm" && { state }) },
+      ]);
+      oidc.entity("Session", session);
+      return session;
+    },
+  });
+}
+
+async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
+  const { call, visitor } = exchange();
+  if (
+    oidc?.route !== "end_session_confirm" ||
+    !(oidc.session as { destroyed?: boolean } | undefined)?.destroyed
+  )
+    return;
+  if (visitor) await inScope({ ...call, caller: visitor.caller }, visitor.caller, signOut);
+}
+
+async function createProvider(
+  platform: Platform,
+  keys: readonly { id: string; sealed: string }[],
+): Promise<Provider> {
+  const { settings, log } = platform;
+  const jwks: JWK[] = [];
+  for (const { id, sealed } of keys) {
+    const key = createPrivateKey(await unseal(settings.masterKey, `signing key ${id}`, sealed));
+    jwks.push({
+      ...key.export({ format: "jwk" }),
+      kid: id,
+      alg: ACCESS_TOKEN.algorithm,
+      use: "sig",
+    });
+  }
+  const provider = new Provider(settings.publicUrl, {
+    ...configuration(platform),
+    jwks: { keys: jwks },
+  });
+  provider.proxy = true;
+  provider.silent = true;
+  bindToPostern(provider, platform);
+  provider.on("server_error", (_context, error) =>
+    log.error({ failure: describeFailure(error) }, "the OAuth provider failed"),
+  );
+  provider.use(async (context, next) => {
+    const revokes = [ROUTES.revocation, `${ROUTES.end_session}/confirm`].includes(context.path)
+      ? Revokes.ALWAYS
+      : Revokes.UNSPECIFIED;
+    // Koa answers only after this, so a revocation has reached every sidecar by then.
+    await runCall(platform, originOfRequest(platform, context.req), revokes, (call) =>
+      exchanges.run({ call, clients: new Map() }, async () => {
+        await next();
+        await endSessionIfAsked(context as KoaContextWithOIDC);
+        for (const cookie of call.effects.cookies) context.append("set-cookie", cookie);
+      }),
+    );
+  });
+  return provider;
+}
+
+/** Gives the provider for the present signing keys. It takes them only when it is made, so each change makes a new one. */
+export function providersOf(platform: Platform): () => Promise<ReturnType<Provider["callback"]>> {
+  let made: { keyIds: string; listener: Promise<ReturnType<Provider["callback"]>> } | undefined;
+  return async () => {
+    const keys = await queryAcrossTenants<{ id: string; sealed: string }>(
+      platform,
+      "signing keys",
+      KEYS,
+      { now: platform.clock() },
+    );
+    const keyIds = keys.map(({ id }) => id).join();
+    if (made?.keyIds !== keyIds)
+      made = {
+        keyIds,
+        listener: createProvider(platform, keys).then((provider) => provider.callback()),
+      };
+    return made.listener;
+  };
+}

@@ -1,0 +1,66 @@
+import { errors, type Grant, type KoaContextWithOIDC } from "oidc-provider";
+import { v7 as newId } from "uuid";
+import { inCallersTenant } from "../../platform/database.ts";
+import { SECOND } from "../../platform/settings.ts";
+import { OAuthGrant } from "../../schema/oauth.ts";
+import { PIN_PROVIDER } from "../../session/credential-row.ts";
+import { holdCredentials } from "../../session/user-lock.ts";
+import type { Answered } from "../answer-request.ts";
+import { authorizeClient, grantable, IDENTITY_SCOPES, isAuthorized } from "../authorizations.ts";
+import { clientOf, type Exchange, exchange } from "./exchange.ts";
+
+/** Our sessions end long before this. */
+export const FAR_SECONDS = 400 * 86_400;
+
+/** The browser's session, if it is in the client's tenant. */
+export async function visitorFor({ oidc }: KoaContextWithOIDC): Promise<Exchange["visitor"]> {
+  const { visitor } = exchange();
+  const answered = oidc.result?.answered as Answered | undefined;
+  // Or someone could begin a request, have another person answer it, and collect the code.
+  if (answered && answered.sessionId !== visitor?.session.id)
+    throw new errors.AccessDenied("the request was answered in another session");
+  const client = await clientOf(oidc.client?.clientId);
+  return client && visitor?.caller.tenantId === client.tenantId ? visitor : undefined;
+}
+
+/** Each authorization gets a grant of its own, so that a replayed code ends only the tokens that came of it. */
+export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | undefined> {
+  const { provider, params, result, resourceServers = {} } = context.oidc;
+  const [visitor, client] = [
+    await visitorFor(context),
+    await clientOf(context.oidc.client?.clientId),
+  ];
+  if (visitor === undefined || client === undefined) return undefined;
+  const { caller, session } = visitor;
+  if (session.provider === PIN_PROVIDER && !client.trusted) return undefined;
+  const scopes = grantable(client, params?.scope);
+  const allowed = (result?.answered as Answered | undefined)?.allowed;
+
+  return inCallersTenant({ ...exchange().call, caller }, async (tx) => {
+    await holdCredentials(tx, caller.userId);
+    if (!allowed && !(await isAuthorized(tx, client, caller.userId, scopes))) return undefined;
+    const grant = Object.assign(
+      new provider.Grant({ accountId: caller.userId, clientId: client.id }),
+      {
+        jti: newId(),
+        exp: Math.floor(Date.now() / SECOND) + FAR_SECONDS,
+      },
+    );
+    grant.addOIDCScope(
+      [...scopes.filter((scope) => IDENTITY_SCOPES.includes(scope)), "offline_access"].join(" "),
+    );
+    const actions = scopes.filter((scope) => client.scopes.includes(scope)).join(" ");
+    for (const resource of actions ? Object.keys(resourceServers) : [])
+      grant.addResourceScope(resource, actions);
+    const authorizationId = await authorizeClient(tx, client, scopes);
+    await tx.em.insert(OAuthGrant, {
+      id: grant.jti,
+      tenantId: client.tenantId,
+      authorizationId,
+      sessionId: session.id,
+      payload: { ...grant },
+      createdAt: tx.now,
+    });
+    return grant;
+  });
+}

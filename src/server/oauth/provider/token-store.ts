@@ -1,0 +1,134 @@
+import { type Adapter, type AdapterPayload, errors, Provider } from "oidc-provider";
+import { v7 as newId } from "uuid";
+import { credentialRefusal } from "../../../access/credential-validity.ts";
+import { hashToken, readSecretCredential } from "../../../access/secret-credential.ts";
+import { audit } from "../../platform/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/database.ts";
+import { violates } from "../../platform/failures.ts";
+import { SECOND } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { OAuthGrant, OAuthToken, type OAuthTokenKind } from "../../schema/oauth.ts";
+import { recordActivity } from "../../session/activity.ts";
+import {
+  type CredentialRow,
+  credentialParameters,
+  SELECT_CREDENTIAL,
+} from "../../session/credential-row.ts";
+import { exchange } from "./exchange.ts";
+
+interface Row {
+  readonly id: string;
+  readonly payload: AdapterPayload;
+  readonly used: boolean;
+  readonly live: boolean;
+  readonly sessionId: string | null;
+  readonly identityScope: string | null;
+}
+
+const FIND = `
+select t.id, t.payload, used, expires_at > :now as live, session_id as "sessionId", g.payload #>> '{openid,scope}' as "identityScope"
+from oauth_tokens t left join oauth_grants g on g.id = grant_id where hash = :hash and kind = :kind`;
+
+/** The lock makes a change to the client either come first, and refuse this token, or come later, and delete it. */
+const INSERT = `
+insert into oauth_tokens select :id, tenant_id, id, :grantId, :kind, :hash, :scopes::text[], :audience, :payload, false, :expiresAt
+from oauth_clients where id = :clientId and scopes @> :scopes::text[] and (:audience = '' or :audience = any(audiences))
+for key share returning id`;
+
+/** By the rule that the sidecar applies: the session, the user and the tenant must all be in order. */
+async function stands({ platform, now }: Call, credentialId: string): Promise<boolean> {
+  const [row] = await queryAcrossTenants<CredentialRow>(
+    platform,
+    "oauth",
+    SELECT_CREDENTIAL,
+    credentialParameters({ credentialId }),
+  );
+  return row !== undefined && credentialRefusal(row, now.getTime()) === undefined;
+}
+
+/** Deletes tokens, with an event for the tenant if there were any. */
+function revoke(where: { hash: string } | { grantId: string }, reused = false): Promise<void> {
+  return acrossTenants(exchange().call, "oauth", async (tx) => {
+    const token = await tx.em.findOne(OAuthToken, where);
+    if (token === null) return;
+    const { tenantId, clientId, grantId, id, payload } = token;
+    const deleted = await (grantId
+      ? tx.em.nativeDelete(OAuthGrant, grantId)
+      : tx.em.nativeDelete(OAuthToken, id));
+    const userId = (payload as AdapterPayload).accountId ?? null;
+    const type = reused ? "oauth_token.reused" : "oauth_token.revoked";
+    if (deleted > 0)
+      await audit(tx, {
+        tenantId,
+        type,
+        target: ["client", clientId],
+        alert: reused,
+        after: { userId },
+      });
+  });
+}
+
+/** The provider destroys a token at the token endpoint only when it was used twice. */
+const isReuse = (): boolean => Provider.ctx?.oidc.route === "token";
+
+/** Only a hash of each token is kept, and none is found once its session has ended. */
+export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "findByUserCode"> {
+  return {
+    async upsert(value, { jti: _, ...payload }, seconds = 0) {
+      const { platform, now } = exchange().call;
+      const claims = readSecretCredential(platform.secrets.admissionKey, value);
+      const audience = typeof payload.aud === "string" ? payload.aud : "";
+      const stored = await queryAcrossTenants(platform, "oauth", INSERT, {
+        kind,
+        audience,
+        id: claims?.credentialId ?? newId(),
+        clientId: payload.clientId,
+        grantId: payload.grantId ?? null,
+        hash: hashToken(value),
+        scopes: `{${audience ? (payload.scope ?? "").split(" ") : []}}`,
+        payload: JSON.stringify(payload),
+        expiresAt: after(now, seconds * SECOND),
+      }).catch((error: unknown) => {
+        if (!violates(error, "oauth_tokens_tenant_id_grant_id_fkey")) throw error;
+        return [];
+      });
+      if (stored.length === 0) throw new errors.InvalidGrant("the grant was revoked");
+    },
+
+    async find(value) {
+      const { call } = exchange();
+      const [row] = await queryAcrossTenants<Row>(call.platform, "oauth", FIND, {
+        hash: hashToken(value),
+        kind,
+        now: call.now,
+      });
+      if (row === undefined) return undefined;
+      const route = Provider.ctx?.oidc.route;
+      const payload = { ...row.payload, jti: value, consumed: row.used || undefined };
+      // One that is merely on hold must not escape being revoked.
+      if (route === "revocation") return payload;
+      if (!row.live || !(await stands(call, row.sessionId ?? row.id))) return undefined;
+      // The provider wants a second token for userinfo, and most clients know of only one.
+      return route === "userinfo"
+        ? { ...payload, aud: undefined, scope: row.identityScope ?? "" }
+        : payload;
+    },
+
+    async consume(value) {
+      const { call } = exchange();
+      const hash = hashToken(value);
+      const sql = `update oauth_tokens set used = true where hash = :hash and not used
+        returning (select session_id from oauth_grants where id = grant_id) as "sessionId"`;
+      const [first] = await queryAcrossTenants<{ sessionId: string }>(call.platform, "oauth", sql, {
+        hash,
+      });
+      if (first !== undefined) return recordActivity(call, [first.sessionId]);
+      await revoke({ hash }, true);
+      throw new errors.InvalidGrant("it was already used");
+    },
+
+    destroy: (value) => revoke({ hash: hashToken(value) }, isReuse()),
+    revokeByGrantId: (grantId) => revoke({ grantId }, isReuse()),
+  };
+}

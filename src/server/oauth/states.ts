@@ -1,0 +1,66 @@
+import { hashToken } from "../../access/secret-credential.ts";
+import type { Call } from "../platform/call.ts";
+import { queryAcrossTenants } from "../platform/database.ts";
+import { seal, unseal } from "../platform/sealing.ts";
+import { DAY, MINUTE } from "../platform/settings.ts";
+import { after } from "../platform/time.ts";
+
+export const STATE_LIFETIME = 30 * MINUTE;
+
+type StateKind = "Interaction" | "Session";
+
+/** With the time at which it was first saved, on our clock. */
+export type State<T> = T & { readonly startedAt: number };
+
+const keyOf = (kind: StateKind, id: string): string => hashToken(`${kind} ${id}`);
+
+export async function saveState(
+  { platform, now }: Call,
+  kind: StateKind,
+  id: string,
+  state: object,
+): Promise<void> {
+  const hash = keyOf(kind, id);
+  const sealed = await seal(
+    platform.settings.masterKey,
+    `oauth state ${hash}`,
+    JSON.stringify({ startedAt: now.getTime(), ...state }),
+  );
+  const sql =
+    "insert into oauth_states values (:hash, :sealed, :expiresAt) on conflict (hash) do update set sealed = :sealed, expires_at = :expiresAt";
+  await queryAcrossTenants(platform, "oauth", sql, {
+    hash,
+    sealed,
+    expiresAt: after(now, STATE_LIFETIME),
+  });
+}
+
+export async function loadState<T>(
+  { platform, now }: Call,
+  kind: StateKind,
+  id: string,
+): Promise<State<T> | undefined> {
+  const hash = keyOf(kind, id);
+  const sql = "select sealed from oauth_states where hash = :hash and expires_at > :now";
+  const [row] = await queryAcrossTenants<{ sealed: string }>(platform, "oauth", sql, { hash, now });
+  return (
+    row && JSON.parse(await unseal(platform.settings.masterKey, `oauth state ${hash}`, row.sealed))
+  );
+}
+
+export async function dropState({ platform }: Call, kind: StateKind, id: string): Promise<void> {
+  await queryAcrossTenants(platform, "oauth", "delete from oauth_states where hash = :hash", {
+    hash: keyOf(kind, id),
+  });
+}
+
+/** A used code or refresh token stays for a day past its end, so that its reuse is still recognised. */
+const PRUNE = [
+  "delete from oauth_states where expires_at <= :now",
+  "delete from oauth_tokens where id in (select id from oauth_tokens where expires_at < :dayAgo limit 50000 for update skip locked)",
+];
+
+export async function pruneOAuth({ platform, now }: Call): Promise<void> {
+  for (const sql of PRUNE)
+    await queryAcrossTenants(platform, "housekeeping", sql, { now, dayAgo: after(now, -DAY) });
+}
