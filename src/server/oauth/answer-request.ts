@@ -1,4 +1,5 @@
 import { create } from "@bufbuild/protobuf";
+import { decodeJwt } from "jose";
 import { NIL } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
@@ -90,7 +91,10 @@ export async function answerAuthorizationRequest(
     }),
     { readOnly: true },
   );
-  if (!isRecentEnough(pending, session)) return { need: pb.AuthorizationNeed.SIGN_IN };
+  // The provider has verified the hint.
+  const { id_token_hint: hint } = pending.params;
+  if (!isRecentEnough(pending, session) || (hint && decodeJwt(hint).sub !== userId))
+    return { need: pb.AuthorizationNeed.SIGN_IN };
   if (session.provider === PIN_PROVIDER && !client.trusted)
     return deny("a pupil cannot consent to this application");
   const allowed = answer === pb.AuthorizationAnswer.ALLOW;

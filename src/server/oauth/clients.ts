@@ -145,6 +145,13 @@ async function lockClient(tx: TenantTx, id: string): Promise<OAuthClient> {
   return client;
 }
 
+/** Sidecars hold a client's own tokens against whoever last changed it, so those of an earlier person's go. */
+async function takeOver({ em, caller }: TenantTx, client: OAuthClient): Promise<void> {
+  if (client.savedBy !== caller.userId)
+    await em.nativeDelete(OAuthToken, { clientId: client.id, grantId: null });
+  client.savedBy = caller.userId;
+}
+
 export async function createClient(
   tx: TenantTx,
   request: pb.CreateClientRequest,
@@ -184,18 +191,15 @@ export async function updateClient(
   tx: TenantTx,
   request: pb.UpdateClientRequest,
 ): Promise<{ client: pb.OAuthClient }> {
-  const { em, tenantId, caller } = tx;
+  const { em, tenantId } = tx;
   const client = await lockClient(tx, request.clientId);
   const fields = maskedFields(request.updateMask, Object.keys(FIELDS) as (keyof typeof FIELDS)[]);
-  // Sidecars hold its own tokens against whoever saved it.
-  if (client.savedBy !== caller.userId)
-    await em.nativeDelete(OAuthToken, { clientId: client.id, grantId: null });
   const [before, given] = [valuesIn(client), valuesOf(request.settings)];
   em.assign(client, {
     ...Object.fromEntries([...fields].map((field) => [FIELDS[field], given[FIELDS[field]]])),
-    savedBy: caller.userId,
   });
   await assertValid(tx, client, !client.secretHash);
+  await takeOver(tx, client);
   const after = valuesIn(client);
   const changed = (key: keyof Values): boolean => !isDeepStrictEqual(before[key], after[key]);
   if ((["scopes", "audiences", "serviceAccountId", "trusted"] as const).some(changed)) {
@@ -227,6 +231,7 @@ export async function rotateClientSecret(
   if (!client.secretHash)
     throw new Refusal("WRONG_STATE", { message: "A public client has no secret." });
   await assertMayControl(tx, client);
+  await takeOver(tx, client);
   const secret = newOpaqueToken("client");
   const oldSecretEndsAt = after(tx.now, overlap ? durationMs(overlap) : 0);
   tx.em.assign(client, {

@@ -52,6 +52,7 @@ export function serveOAuth(platform: Platform): RequestListener {
       const limited = reason === "RATE_LIMITED";
       response.writeHead(limited ? 429 : 503, {
         "content-type": "application/json",
+        "access-control-allow-origin": "*",
         "retry-after": `${Math.ceil((options.retryAfterMs ?? SECOND) / SECOND)}`,
       });
       response.end(

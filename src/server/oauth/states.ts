@@ -56,11 +56,23 @@ export async function dropState({ platform }: Call, kind: StateKind, id: string)
 
 /** A used code or refresh token stays for a day past its end, so that its reuse is still recognised. */
 const PRUNE = [
-  "delete from oauth_states where expires_at <= :now",
-  "delete from oauth_tokens where id in (select id from oauth_tokens where expires_at < :dayAgo limit 50000 for update skip locked)",
+  ["oauth_states", "hash", "expires_at <= :now"],
+  ["oauth_tokens", "id", "expires_at < :dayAgo"],
+  [
+    "oauth_grants",
+    "id",
+    "created_at < :dayAgo and not exists (select from oauth_tokens where grant_id = oauth_grants.id)",
+  ],
 ];
 
+const BATCH = 5000;
+
 export async function pruneOAuth({ platform, now }: Call): Promise<void> {
-  for (const sql of PRUNE)
-    await queryAcrossTenants(platform, "housekeeping", sql, { now, dayAgo: after(now, -DAY) });
+  for (const [table, key, old] of PRUNE) {
+    const sql = `delete from ${table} where ${key} in (select ${key} from ${table} where ${old} limit ${BATCH} for update skip locked) returning 1`;
+    while (
+      (await queryAcrossTenants(platform, "housekeeping", sql, { now, dayAgo: after(now, -DAY) }))
+        .length === BATCH
+    );
+  }
 }

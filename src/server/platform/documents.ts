@@ -29,7 +29,12 @@ export function serveDocuments(
         return;
       }
       if (!reads || path !== "/.well-known/jwks.json") throw notFound("RPC or page");
-      send(200, { "cache-control": "public, max-age=60" }, await publishedKeys(platform));
+      response.removeHeader("access-control-allow-credentials");
+      send(
+        200,
+        { "cache-control": "public, max-age=60", "access-control-allow-origin": "*" },
+        await publishedKeys(platform),
+      );
     } catch (failure) {
       const error = asRefusal(failure, platform.log, newId()).toConnectError();
       send(

@@ -50,6 +50,7 @@ test("a code gives an ID token, and an access token for userinfo, introspection 
     sub,
     tid: orgs.acme,
     amr: ["pwd"],
+    auth_time: expect.any(Number),
     email: "analyst@acme.example",
     email_verified: true,
   });
@@ -245,6 +246,41 @@ test.each([
   );
 });
 
+test("plain OAuth, a posted request, and a hint for another user each get their answer", async () => {
+  const browser = await visitor();
+  const plain = await app.request({ scope: "artifact:read" });
+  plain.url.searchParams.delete("nonce");
+  const posted = await browser.get("/oauth/authorize", {
+    method: "POST",
+    body: plain.url.searchParams,
+  });
+  const tokens = await plain.redeem(
+    (await browser.go(posted.headers.get("location"), ALLOW)).back,
+    { expectedNonce: undefined },
+  );
+  expect([tokens.id_token, await reads(tokens)]).toEqual([undefined, "OK"]);
+  const hint = (await tokensFor(await visitor("manager@acme"))).id_token;
+  expect(await browser.go((await app.request({ id_token_hint: hint })).url, ALLOW)).toMatchObject({
+    need: SIGN_IN,
+  });
+});
+
+test("a session that is on hold is signed out too", async () => {
+  const browser = await visitor();
+  const { id } = (await browser.api().peekSession({})).session;
+  await postern.sql("update sessions set restriction = 'read_only' where id = $1", [id]);
+  const [, xsrf] = /name="xsrf" value="(.*?)"/.exec(
+    await (await browser.get("/oauth/sign-out")).text(),
+  );
+  await browser.get("/oauth/sign-out/confirm", {
+    method: "POST",
+    body: new URLSearchParams({ xsrf, logout: "yes" }),
+  });
+  expect(await postern.sql("select end_reason from sessions where id = $1", [id])).toEqual([
+    { end_reason: "signed_out" },
+  ]);
+});
+
 test("nothing of the provider's outlives a sign-out", async () => {
   const browser = await visitor();
   await tokensFor(browser);
@@ -406,10 +442,17 @@ describeInBrowser("in a browser", () => {
 test("prompt=login and max_age ask for a new sign-in, and tokens end on time across a change of key", async () => {
   const browser = await visitor();
   const tokens = await tokensFor(browser);
+  const late = await app.request();
+  const { back } = await browser.go(late.url);
+  const { refresh_token } = await late.redeem(back);
   await postern.operate(rotateSigningKey);
   clock.advance(15 * MINUTE);
   await sidecar.leased();
   expect(await reads(tokens)).toBe("TOKEN_EXPIRED");
+  expect([
+    await oauthError(late.redeem(back)),
+    await oauthError(openid.refreshTokenGrant(app.config, refresh_token)),
+  ]).toEqual(["invalid_grant", "invalid_grant"]);
   const fresh = await openid.refreshTokenGrant(
     await app.configure(app.secret),
     tokens.refresh_token,

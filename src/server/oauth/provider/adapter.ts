@@ -42,7 +42,6 @@ function clientMetadata({ now }: Call, client: OAuthClient): AdapterPayload {
       ...(client.serviceAccountId ? ["client_credentials"] : []),
     ],
     id_token_signed_response_alg: ACCESS_TOKEN.algorithm,
-    require_auth_time: true,
   };
 }
 

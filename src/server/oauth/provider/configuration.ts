@@ -107,7 +107,7 @@ export function configuration({ secrets }: Platform): Configuration {
     interactions: { policy: policy(), url: (_context, { uid }) => `/authorize/${uid}` },
     scopes: ["openid", "offline_access"],
     claims: {
-      openid: ["sub", "tid", "amr"],
+      openid: ["sub", "tid", "amr", "auth_time"],
       profile: ["name", "preferred_username"],
       email: ["email", "email_verified"],
     },

@@ -1,4 +1,6 @@
 import { createPrivateKey, timingSafeEqual } from "node:crypto";
+import { text } from "node:stream/consumers";
+import { decodeJwt, decodeProtectedHeader } from "jose";
 import { type JWK, type KoaContextWithOIDC, Provider } from "oidc-provider";
 import { v7 as newId } from "uuid";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
@@ -58,7 +60,7 @@ function bindToPostern(provider: Provider, { secrets }: Platform): void {
   Object.assign(provider.Session, {
     async get({ oidc, cookies }: KoaContextWithOIDC): Promise<object> {
       const current = exchange();
-      current.visitor = await findVisitor(current.call);
+      current.visitor = await findVisitor(current.call, oidc.route.startsWith("end_session"));
       const { call, visitor } = current;
       const jti = cookies.get(provider.cookieName("session"), { signed: true });
       const { state } =
@@ -93,6 +95,29 @@ async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
   if (visitor) await inScope({ ...call, caller: visitor.caller }, visitor.caller, signOut);
 }
 
+type Request = Parameters<Parameters<Provider["use"]>[0]>[0];
+
+/** What fits in an address. */
+const MAX_FORM_BYTES = 8000;
+
+/** A form that another site posts comes without our cookie, and the GET that it is turned into has it. */
+async function repeatAsGet(context: Request): Promise<void> {
+  if (!(context.request.length <= MAX_FORM_BYTES)) context.throw(413);
+  context.status = 303;
+  context.redirect(`${context.path}?${new URLSearchParams(await text(context.req))}`);
+}
+
+/** An ID token can outlive its key. The user is asked before any sign-out, so its client's id is enough. */
+function dropOutdatedHint(context: Request, keys: readonly { id: string }[]): void {
+  const { id_token_hint: hint, ...rest } = context.query;
+  try {
+    if (keys.some(({ id }) => id === decodeProtectedHeader(String(hint)).kid)) return;
+    context.query = { client_id: decodeJwt(String(hint)).aud, ...rest };
+  } catch {
+    // There is no hint, or the provider will say what is wrong with it.
+  }
+}
+
 async function createProvider(
   platform: Platform,
   keys: readonly { id: string; sealed: string }[],
@@ -119,6 +144,12 @@ async function createProvider(
     log.error({ failure: describeFailure(error) }, "the OAuth provider failed"),
   );
   provider.use(async (context, next) => {
+    if (
+      context.method === "POST" &&
+      [ROUTES.authorization, ROUTES.end_session].includes(context.path)
+    )
+      return repeatAsGet(context);
+    if (context.path === ROUTES.end_session) dropOutdatedHint(context, keys);
     const revokes = [ROUTES.revocation, `${ROUTES.end_session}/confirm`].includes(context.path)
       ? Revokes.ALWAYS
       : Revokes.UNSPECIFIED;

@@ -41,16 +41,22 @@ export async function clientOf(id: string | undefined): Promise<OAuthClient | un
   return clients.get(id);
 }
 
-const ANY_CALL = create(AccessRuleSchema);
+const IN_FULL = create(AccessRuleSchema);
+const TO_SIGN_OUT = create(AccessRuleSchema, { despiteHold: true, beforePasswordChange: true });
 
-/** Staff and parents who act as someone else cannot hand that on to an application. */
-export async function findVisitor(call: Call): Promise<Exchange["visitor"]> {
+/** Staff and parents who act as someone else cannot hand that on to an application. Any session can sign out. */
+export async function findVisitor(call: Call, signingOut: boolean): Promise<Exchange["visitor"]> {
   const presented = presentedCredential("", call.origin.headers?.get("cookie") ?? "");
   if (typeof presented === "string") return undefined;
-  const caller = await authenticate(call, presented, ANY_CALL, false).catch((error: unknown) => {
+  const caller = await authenticate(
+    call,
+    presented,
+    signingOut ? TO_SIGN_OUT : IN_FULL,
+    false,
+  ).catch((error: unknown) => {
     if (!(error instanceof Refusal)) throw error;
   });
-  if (caller?.kind !== CredentialKind.SESSION) return undefined;
+  if (!caller || !(signingOut || caller.kind === CredentialKind.SESSION)) return undefined;
   return {
     caller,
     session: await inScope(

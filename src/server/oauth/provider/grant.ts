@@ -38,6 +38,12 @@ export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | und
 
   return inCallersTenant({ ...exchange().call, caller }, async (tx) => {
     await holdCredentials(tx, caller.userId);
+    // A change to the client waits for this, or has come first and is seen.
+    const same = await tx.em.execute(
+      "select from oauth_clients where id = ? and trusted = ? for key share",
+      [client.id, client.trusted],
+    );
+    if (same.length === 0) return undefined;
     if (!allowed && !(await isAuthorized(tx, client, caller.userId, scopes))) return undefined;
     const grant = Object.assign(
       new provider.Grant({ accountId: caller.userId, clientId: client.id }),

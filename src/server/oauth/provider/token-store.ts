@@ -108,6 +108,15 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
       const payload = { ...row.payload, jti: value, consumed: row.used || undefined };
       // One that is merely on hold must not escape being revoked.
       if (route === "revocation") return payload;
+      // The provider would call it expired, and leave what came of it.
+      if (
+        route === "token" &&
+        row.used &&
+        row.payload.clientId === Provider.ctx?.oidc.client?.clientId
+      ) {
+        await revoke({ hash: hashToken(value) }, true);
+        return undefined;
+      }
       if (!row.live || !(await stands(call, row.sessionId ?? row.id))) return undefined;
       // The provider wants a second token for userinfo, and most clients know of only one.
       return route === "userinfo"
