@@ -40,6 +40,9 @@ export const MOVED_TABLES = [
   "parental_consents",
   "notifications",
   "source_records",
+  "sso_connections",
+  "sso_identities",
+  "sso_domains",
 ];
 
 /** Two systems under one name would each remove the other's records, so the newcomer's is renamed. */
@@ -66,6 +69,11 @@ const MOVE = [
   "update assets set visibility = 'descendants' where tenant_id = :from and visibility = 'account'",
   `delete from join_requests where tenant_id = :from
    and user_id in (select user_id from join_requests where tenant_id = :to)`,
+  // A connection will reach the other tenant's people, so an owner there must first enable it.
+  "update sso_connections set enabled = false, revision = revision + 1 where tenant_id = :from",
+  `delete from sso_domains claim where tenant_id in (:from, :to) and verified_at is null and exists (
+     select from sso_domains other where other.tenant_id in (:from, :to) and other.domain = claim.domain
+       and other.id <> claim.id and (other.verified_at is not null or other.tenant_id = :to))`,
   ...MOVED_TABLES.map((table) => `update ${table} set tenant_id = :to where tenant_id = :from`),
   "update tenants set state = 'attached', attached_to = :to where :from in (id, attached_to)",
 ];

@@ -10,6 +10,7 @@ import { ExternalId } from "../schema/org-data.ts";
 import { Grant, TenantUser } from "../schema/orgs.ts";
 import { Guardian } from "../schema/schools.ts";
 import { Session } from "../schema/sessions.ts";
+import { SsoIdentity } from "../schema/sso.ts";
 import { Password, User } from "../schema/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
 import { endSessions } from "../session/end-sessions.ts";
@@ -60,6 +61,9 @@ export async function mergeAccounts(
   await em.nativeUpdate(Guardian, { userId }, { userId: survivorId });
   await em.nativeUpdate(Grant, { userId }, { userId: survivorId });
   await em.nativeUpdate(ExternalId, { userId }, { userId: survivorId });
+  // As with a password: an identity that could do nothing before must not start to work now.
+  if (old.state === "active")
+    await em.nativeUpdate(SsoIdentity, { userId }, { userId: survivorId });
   await em.execute("select move_entitlements(?, ?)", [userId, survivorId]);
   // Or the merged login's password would open the survivor's account with no second factor.
   if ((await em.count(Factor, { userId: survivorId, active: true })) === 0)

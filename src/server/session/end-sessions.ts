@@ -5,6 +5,8 @@ import { IDLE_END } from "./credential-row.ts";
 
 const CONDITIONS = {
   id: "id = :id",
+  /** As a PostgreSQL array. */
+  ids: "id = any(:ids::uuid[])",
   userId: "user_id = :userId",
   tenantId: "tenant_id = :tenantId",
   impersonatorId: "impersonator_id = :impersonatorId",
@@ -16,7 +18,7 @@ const CONDITIONS = {
   exceptUserId: "user_id <> :exceptUserId",
 };
 
-/** Every part that is given must match. One of the first four is needed. */
+/** Every part that is given must match. An id, a user, a tenant or an impersonator is needed. */
 export type SessionSelector = Partial<Record<keyof typeof CONDITIONS, string>> &
   ({ id: string } | { userId: string } | { tenantId: string } | { impersonatorId: string });
 

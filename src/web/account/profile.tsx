@@ -18,9 +18,9 @@ async function changeEmail(values: Values): Promise<string> {
 }
 
 export default function Profile(): ReactNode {
-  const { user, tenant, impersonatorId } = useViewer();
+  const { user, tenant, impersonatorId, session } = useViewer();
   const queries = useQueryClient();
-  const selfOwned = user.managingTenantId === "" && impersonatorId === "";
+  const selfOwned = user.managingTenantId === "" && impersonatorId === "" && !session.confined;
 
   async function rename(values: Values): Promise<string> {
     await call(IdentityService.method.updateProfile, {
@@ -68,12 +68,16 @@ export default function Profile(): ReactNode {
       ) : (
         <Card
           title="Details"
-          intro={user.managingTenantId && `An administrator of ${tenant?.name} can change these.`}
+          intro={
+            session.confined
+              ? "To change your account, sign in with your own password or passkey."
+              : user.managingTenantId && `An administrator of ${tenant?.name} can change these.`
+          }
         >
           <Facts of={{ Name: user.displayName, Login: user.login, Email: user.email }} />
         </Card>
       )}
-      {impersonatorId === "" && (
+      {impersonatorId === "" && session.connectionId === "" && (
         <Card title="Password" intro="Changing it signs you out everywhere else.">
           <PasswordForm login={user.login} onChanged={async () => "Your password is changed."} />
         </Card>

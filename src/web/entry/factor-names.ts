@@ -3,6 +3,8 @@ import { FactorKind } from "../../gen/postern/api/v1/factor_pb.ts";
 const NAMES = new Map<FactorKind, string>([
   [FactorKind.PASSWORD, "Password"],
   [FactorKind.PROXY, "Work or school account"],
+  [FactorKind.SSO, "Single sign-on"],
+  [FactorKind.SSO_MFA, "The provider's second factor"],
   [FactorKind.TOTP, "Authenticator app"],
   [FactorKind.PASSKEY, "Passkey or security key"],
   [FactorKind.EMAIL, "Code by email"],

@@ -56,6 +56,7 @@ export async function signIn(
 const HAS_HOST_NAME = !/^[\d.]+$|^\[/.test(location.hostname);
 
 const ProxySignIn = lazy(() => import("./proxy.tsx"));
+const SsoProviders = lazy(() => import("./sso-providers.tsx"));
 const Challenged = lazy(() => import("./challenged.tsx"));
 
 export function TenantField({ onChange }: { onChange?: (slug: string) => void }): ReactNode {
@@ -79,6 +80,7 @@ export function SignIn(): ReactNode {
   const why = WHY.get(parameter("reason"));
   const [challenge, setChallenge] = useState<Challenge>();
   const [remember, setRemember] = useState(false);
+  const [login, setLogin] = useState("");
   const [proxyMode, setProxyMode] = useState(false);
   const submit = async (values: Values): Promise<void> =>
     setChallenge(await signIn(values("login"), values("password"), values("tenant"), remember));
@@ -113,7 +115,7 @@ export function SignIn(): ReactNode {
       {!proxyMode && (
         <>
           <Form submit="Sign in" onSubmit={submit}>
-            <Verbatim label="Email or username" name="login" autoComplete="username" autoFocus />
+            <Verbatim label="Email or username" name="login" autoComplete="username" autoFocus onChange={({ target }) => setLogin(target.value)} />
             <Password />
             <TenantField onChange={setTenant} />
             <div className="spread">
@@ -127,6 +129,7 @@ export function SignIn(): ReactNode {
               </Link>
             </div>
           </Form>
+          {(tenant || login.includes("@")) && <Suspense><SsoProviders tenant={tenant} login={login} rememberMe={remember} /></Suspense>}
           {HAS_HOST_NAME && <Form secondary submit="Use a passkey" onSubmit={byPasskey} />}
         </>
       )}

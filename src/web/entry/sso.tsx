@@ -1,5 +1,73 @@
 import type { ReactNode } from "react";
+import { failureOf } from "../../client/errors.ts";
+import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
+import { SsoService } from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import { call } from "../api.ts";
+import { address, enter, parameter, returnToNext, step } from "../navigation.ts";
+import { Loading, Notice } from "../ui/states.tsx";
+import { useLoad } from "../ui/use-load.ts";
+import Challenged from "./challenged.tsx";
+import { Frame } from "./frame.tsx";
+import { goOn } from "./sign-in.tsx";
 
+const FAILED =
+  "The provider's answer could not be accepted. Start again. If that fails too, an administrator can find the cause in the audit log.";
+
+/** Takes the ticket out of the address, and puts there what the later steps read. */
+const carry = (next: string | null, tenant: string | null): void =>
+  history.replaceState(
+    null,
+    "",
+    address("/single-sign-on", { next: next ?? "", tenant: tenant ?? "" }),
+  );
+
+async function finish(): Promise<{ challenge?: Challenge; failure?: string }> {
+  const brought = new URLSearchParams(location.hash.slice(1));
+  if (brought.size === 0) return enter(step("/sign-in"));
+  carry(brought.get("next"), brought.get("tenant"));
+  const ticket = brought.get("ticket");
+  if (!ticket)
+    return {
+      failure:
+        brought.get("failed") === "RATE_LIMITED"
+          ? "There were too many attempts. Wait a few minutes."
+          : FAILED,
+    };
+  try {
+    const { signedIn, challenge, next, tenant } = await call(SsoService.method.finishSso, {
+      ticket,
+    });
+    carry(next, tenant);
+    if (challenge) return { challenge };
+    return signedIn ? goOn(signedIn) : returnToNext();
+  } catch (error) {
+    return { failure: failureOf(error).message };
+  }
+}
+
+/** The ticket works once, however often the page is drawn. */
+let finishing: ReturnType<typeof finish> | undefined;
+function finishOnce(): ReturnType<typeof finish> {
+  finishing ??= finish();
+  return finishing;
+}
+
+/** Where a browser arrives from a provider. */
 export default function Sso(): ReactNode {
-  return null;
+  const { data } = useLoad(finishOnce);
+  if (data === undefined) return <Loading />;
+  if (data.challenge)
+    return (
+      <Challenged
+        challenge={data.challenge}
+        tenant={parameter("tenant")}
+        onMet={goOn}
+        onRestart={() => location.replace(step("/sign-in"))}
+      />
+    );
+  return (
+    <Frame title="Single sign-on did not work" footer={<a href={step("/sign-in")}>Start again</a>}>
+      <Notice tone="danger">{data.failure}</Notice>
+    </Frame>
+  );
 }

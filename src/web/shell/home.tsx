@@ -8,9 +8,9 @@ import { useViewer } from "./viewer.ts";
 
 /** Where `/` leads: a teacher to their classes, an administrator to the console, a guardian to their children. */
 export function Home({ sections }: { sections: readonly Section[] }): ReactNode {
-  const { tenant, impersonatorId } = useViewer();
+  const { tenant, impersonatorId, session } = useViewer();
   const work = sections.find(({ path }) => path.startsWith("/console"));
-  const asks = work === undefined && impersonatorId === "";
+  const asks = work === undefined && impersonatorId === "" && !session.confined;
   const { data, isPending } = useQuery(
     GuardianService.method.listMyChildren,
     { pageSize: 1 },

@@ -18,6 +18,10 @@ import { Switcher } from "./switcher.tsx";
 import { UnreadCount } from "./unread-count.tsx";
 import { useViewer } from "./viewer.ts";
 
+/** What a confined session can use. */
+const staysInTenant = ({ group, path }: Section): boolean =>
+  group === "Your account" ? ["/account/profile", "/account/keys"].includes(path) : path !== "/console/set-up";
+
 export function Shell(): ReactNode {
   const viewer = useViewer();
   const { user, tenant, impersonatorId } = viewer;
@@ -27,7 +31,9 @@ export function Shell(): ReactNode {
     BrandingService.method.getBranding,
     tenant ? { tenant: tenant.slug } : skipToken,
   );
-  const sections = SECTIONS.filter(({ shown }) => shown(viewer));
+  const sections = SECTIONS.filter(
+    (section) => section.shown(viewer) && (!viewer.session.confined || staysInTenant(section)),
+  );
   const current = sections.find((section) => `${path}/`.startsWith(`${section.path}/`));
   const leads = ({ group }: Section): number => Number(viewer.teaches && group === "School");
   const listed = sections
@@ -43,7 +49,10 @@ export function Shell(): ReactNode {
   async function signOut(): Promise<never> {
     await call(SessionService.method.signOut, {});
     return enter(
-      address("/sign-in", { reason: "SIGNED_OUT", tenant: user.managingTenantId && tenant?.slug }),
+      address("/sign-in", {
+        reason: "SIGNED_OUT",
+        tenant: (user.managingTenantId || viewer.session.connectionId) && tenant?.slug,
+      }),
     );
   }
 

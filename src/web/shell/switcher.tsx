@@ -11,8 +11,10 @@ import { Action } from "../ui/dialog.tsx";
 import type { Values } from "../ui/form.tsx";
 import { useViewer } from "./viewer.ts";
 
-export const useMyTenants = (): UseQueryResult<Tenant[]> =>
-  useQuery({ queryKey: ["my tenants"], queryFn: myTenants });
+export function useMyTenants(): UseQueryResult<Tenant[]> {
+  const { confined } = useViewer().session;
+  return useQuery({ queryKey: ["my tenants"], queryFn: async () => (confined ? [] : myTenants()) });
+}
 
 export async function switchTo(tenant: string | undefined): Promise<never> {
   await call(SessionService.method.switchTenant, { tenant });

@@ -16,6 +16,7 @@ import { Badge, Loaded } from "../../ui/states.tsx";
 import { List, Table } from "../../ui/table.tsx";
 import { When } from "../../ui/time.tsx";
 import { counted } from "../../ui/words.ts";
+import { UserIdentities } from "../sso/user-identities.tsx";
 import { GiveRole, RoleHeld, TakeRole } from "./memberships.tsx";
 import { PersonActions } from "./person-actions.tsx";
 import { kindOf, StateBadge } from "./person-link.tsx";
@@ -108,6 +109,7 @@ export function Person({ userId }: { userId: string }): ReactNode {
                   }}
                 />
               </Card>
+              <UserIdentities userId={user.id} />
               {user.kind === UserKind.PERSON && (
                 <>
                   <Sessions user={user} />

@@ -1,0 +1,26 @@
+import { useQuery } from "@connectrpc/connect-query";
+import type { ReactNode } from "react";
+import { SsoService } from "../../../gen/postern/identity/v1/sso_service_pb.ts";
+import { Identities } from "../../account/identities.tsx";
+import { call } from "../../api.ts";
+import { mayOnRoot, useViewer } from "../../shell/viewer.ts";
+import { Card } from "../../ui/page.tsx";
+
+const { listUserIdentities, unlinkUserIdentity } = SsoService.method;
+
+export function UserIdentities({ userId }: { userId: string }): ReactNode {
+  const { data } = useQuery(
+    listUserIdentities,
+    { userId },
+    { enabled: mayOnRoot("sso:manage")(useViewer()) },
+  );
+  if (!data?.identities.length) return null;
+  return (
+    <Card title="Linked sign-ins">
+      <Identities
+        rows={data.identities}
+        unlink={(identityId) => call(unlinkUserIdentity, { identityId })}
+      />
+    </Card>
+  );
+}
