@@ -104,7 +104,8 @@ export async function finishSignIn(
     const user = await lockUser(tx, userId);
     if (!(await stillStands(tx, entry))) throw new Refusal("SIGN_IN_FAILED");
     await whileLocked?.(tx);
-    if (canBe(user, "resumed")) await transition(tx, user, "resumed");
+    const confined = connection !== undefined && user.managingTenantId !== tenantId;
+    if (!confined && canBe(user, "resumed")) await transition(tx, user, "resumed");
     if (user.state !== "active") throw new Refusal("USER_INACTIVE");
     const deviceId = await recordDevice(tx, userId, deviceToken);
     const grant = await openSession(
@@ -118,7 +119,7 @@ export async function finishSignIn(
         provider,
         proofs,
         connectionId: connection?.id ?? null,
-        confined: connection !== undefined && user.managingTenantId !== tenantId,
+        confined,
         authenticatedAt: tx.now,
       },
       cap,

@@ -51,7 +51,7 @@ export async function enterAs(
         connectionId: proved.connection?.id,
       })) === "barred"
     ) {
-      if (tenantSlug !== "") throw new Refusal("SSO_REQUIRED");
+      if (tenantSlug !== "" || user.managingTenantId) throw new Refusal("SSO_REQUIRED");
       // Their account is their own, and they need it to link an identity.
       tenantId = null;
     }

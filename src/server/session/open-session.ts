@@ -37,9 +37,10 @@ export interface NewSession
 /** Or the tenant's idle limit, if that is shorter. */
 const PUPIL_IDLE = 24 * HOUR;
 
+/** A confined session pushes out its own kind first, so that a provider cannot sign someone out elsewhere. */
 const LEAST_RECENTLY_USED = `
   select id from sessions where user_id = :userId and impersonator_id is null and ${IS_LIVE}
-  order by last_seen_at desc, id desc offset :keep`;
+  order by :confined and confined and tenant_id = :tenantId, last_seen_at desc, id desc offset :keep`;
 
 /** How many sessions a user may have. Ask before the transaction, since the look-up may fail. */
 export async function sessionCapOf(
@@ -65,7 +66,7 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
   const limits = limitsOf(tx, await policyOf(tx, tenantId), input.remembered);
   if (after(input.authenticatedAt, limits.absolute) <= tx.now)
     throw new Refusal("SIGN_IN_REQUIRED");
-  await makeRoom(tx, userId, cap - 1);
+  await makeRoom(tx, input, cap - 1);
   if (input.provider === PIN_PROVIDER) limits.idle = Math.min(limits.idle, PUPIL_IDLE);
   const grant = await addSession(tx, input, limits);
   const { id } = grant.session;
@@ -130,9 +131,15 @@ async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Pro
     throw new Refusal("PARENTAL_CONSENT_REQUIRED");
 }
 
-async function makeRoom(tx: Tx, userId: string, keep: number): Promise<void> {
+async function makeRoom(
+  tx: Tx,
+  { userId, tenantId, confined = false }: NewSession,
+  keep: number,
+): Promise<void> {
   const surplus = await tx.em.execute<{ id: string }[]>(LEAST_RECENTLY_USED, {
     userId,
+    tenantId,
+    confined,
     now: tx.now,
     keep,
   });

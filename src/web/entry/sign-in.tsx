@@ -115,7 +115,13 @@ export function SignIn(): ReactNode {
       {!proxyMode && (
         <>
           <Form submit="Sign in" onSubmit={submit}>
-            <Verbatim label="Email or username" name="login" autoComplete="username" autoFocus onChange={({ target }) => setLogin(target.value)} />
+            <Verbatim
+              label="Email or username"
+              name="login"
+              autoComplete="username"
+              autoFocus
+              onChange={({ target }) => setLogin(target.value)}
+            />
             <Password />
             <TenantField onChange={setTenant} />
             <div className="spread">
@@ -129,7 +135,11 @@ export function SignIn(): ReactNode {
               </Link>
             </div>
           </Form>
-          {(tenant || login.includes("@")) && <Suspense><SsoProviders tenant={tenant} login={login} rememberMe={remember} /></Suspense>}
+          {(tenant || login.includes("@")) && (
+            <Suspense>
+              <SsoProviders tenant={tenant} login={login} rememberMe={remember} />
+            </Suspense>
+          )}
           {HAS_HOST_NAME && <Form secondary submit="Use a passkey" onSubmit={byPasskey} />}
         </>
       )}

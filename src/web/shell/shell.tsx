@@ -20,7 +20,9 @@ import { useViewer } from "./viewer.ts";
 
 /** What a confined session can use. */
 const staysInTenant = ({ group, path }: Section): boolean =>
-  group === "Your account" ? ["/account/profile", "/account/keys"].includes(path) : path !== "/console/set-up";
+  group === "Your account"
+    ? ["/account/profile", "/account/keys"].includes(path)
+    : path !== "/console/set-up";
 
 export function Shell(): ReactNode {
   const viewer = useViewer();

@@ -23,9 +23,10 @@ const provider = await startOidcProvider(postern);
 const oidc = { issuer: provider.issuer, ...CLIENT };
 
 const records = new Map();
-vi.spyOn(dns.Resolver.prototype, "resolveTxt").mockImplementation(
-  async (name) => records.get(name) ?? [],
-);
+// Not a spy, which is restored before each test and would let look-ups out.
+const { resolveTxt } = dns.Resolver.prototype;
+dns.Resolver.prototype.resolveTxt = async (name) => records.get(name) ?? [];
+postern.onStop(() => Object.assign(dns.Resolver.prototype, { resolveTxt }));
 
 /** Every RPC, called with the cookies that earlier calls were given. */
 function newBrowser() {
@@ -43,7 +44,7 @@ function newBrowser() {
 }
 
 const follow = async (url) => {
-  const { origin, pathname, search } = new URL(url.replace("localhost", "127.0.0.1"));
+  const { origin, pathname, search } = new URL(url.replace(publicUrl, postern.server.apiUrl));
   return (await request(origin, `GET ${pathname}${search}`)).headers.location;
 };
 const fragmentOf = (url) => Object.fromEntries(new URLSearchParams(new URL(url).hash.slice(1)));
@@ -262,7 +263,7 @@ describe("accounts", () => {
     const { userId } = await elm.signIn(person);
     await elm.owner.suspendUser({ userId });
     expect(await outcome(elm.signIn(person))).toBe("USER_INACTIVE");
-    await elm.owner.requestErasure({ userId });
+    await elm.owner.requestErasure({ subjectId: userId });
     await vi.waitFor(
       async () =>
         expect(
@@ -286,6 +287,9 @@ describe("accounts", () => {
     for (const call of ["switchTenant", "startIdentityLink", "startTotpEnrollment"])
       expect(await outcome(through[call]({})), call).toBe("SESSION_CONFINED");
     expect(await outcome(own.startSsoStepUp({}))).toBe("FACTOR_UNAVAILABLE");
+    await sql("update users set state = 'paused' where id = $1", [elm.owner.userId]);
+    expect(await outcome(elm.signIn({ sub: "boss" }))).toBe("USER_INACTIVE");
+    await ownBrowser(elm.owner);
     await own.unlinkMyIdentity({ identityId: (await own.listMyIdentities({})).identities[0].id });
     expect(await outcome(through.listUsers({}))).toBe("SESSION_ENDED");
   });
@@ -490,7 +494,6 @@ describeInBrowser("in a browser", () => {
       "Client secret": "s",
     });
     await user.page.getByRole("heading", { name: "Second" }).waitFor();
-    if (process.env.SHOT) await user.inspect("sso").catch((e) => console.log(e.message, e.actual));
     await user.go("/account/identities");
     await user.row("Staff login").waitFor();
   });
