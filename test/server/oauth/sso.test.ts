@@ -271,7 +271,7 @@ describe("accounts", () => {
         ).toEqual([{ subject: "", email: "" }]),
       10_000,
     );
-    expect(await outcome(elm.signIn(person))).toMatch(/^(USER_INACTIVE|NOT_A_MEMBER)$/);
+    expect(await outcome(elm.signIn(person))).toBe("NOT_A_MEMBER");
   });
 
   test("a self-owned user links an identity, whose sessions are confined and end on unlinking", async () => {
