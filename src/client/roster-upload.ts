@@ -1,3 +1,5 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import type { UserImportOptionsSchema } from "../gen/postern/org/v1/import_service_pb.ts";
 import type { Services } from "./services.ts";
 
 export interface RosterFile {
@@ -5,17 +7,22 @@ export interface RosterFile {
   readonly content: Blob;
 }
 
-/** Creates an import of a zip, or of a folder's CSV files, and uploads them. It returns the import's id. */
+export interface UploadOptions {
+  readonly source?: string | undefined;
+  /** Set if the files hold another system's users. */
+  readonly users?: MessageInitShape<typeof UserImportOptionsSchema> | undefined;
+  readonly onProgress?: (fraction: number) => void;
+}
+
+/** Creates an import and uploads its files. It returns the import's id. */
 export async function uploadRoster(
   imports: Pick<Services["imports"], "createImport" | "uploadImportChunk">,
   files: readonly RosterFile[],
-  {
-    source = "",
-    onProgress,
-  }: { source?: string | undefined; onProgress?: (fraction: number) => void } = {},
+  { source = "", users, onProgress }: UploadOptions = {},
 ): Promise<string> {
   const { importId, chunkBytes } = await imports.createImport({
     source,
+    users,
     files: files.map(({ name, content }) => ({ name, size: BigInt(content.size) })),
   });
   const total = files.reduce((sum, { content }) => sum + content.size, 0);

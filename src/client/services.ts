@@ -14,7 +14,6 @@ import { PinService } from "../gen/postern/identity/v1/pin_service_pb.ts";
 import { ProxyService } from "../gen/postern/identity/v1/proxy_service_pb.ts";
 import { SecurityService } from "../gen/postern/identity/v1/security_service_pb.ts";
 import { SsoService } from "../gen/postern/identity/v1/sso_service_pb.ts";
-import { UserImportService } from "../gen/postern/identity/v1/user_import_service_pb.ts";
 import { UserService } from "../gen/postern/identity/v1/user_service_pb.ts";
 import { AccessService } from "../gen/postern/org/v1/access_service_pb.ts";
 import { BrandingService } from "../gen/postern/org/v1/branding_service_pb.ts";
@@ -71,7 +70,6 @@ export interface Services {
   readonly breaches: Client<typeof BreachService>;
   readonly sso: Client<typeof SsoService>;
   readonly proxy: Client<typeof ProxyService>;
-  readonly userImports: Client<typeof UserImportService>;
   readonly oauth: Client<typeof OAuthService>;
   readonly audit: Client<typeof AuditService>;
   /** The rest of its service is for sidecars alone. */
@@ -115,7 +113,6 @@ export function createServices(transport: Transport): Services {
     breaches: createClient(BreachService, transport),
     sso: createClient(SsoService, transport),
     proxy: createClient(ProxyService, transport),
-    userImports: createClient(UserImportService, transport),
     oauth: createClient(OAuthService, transport),
     audit: createClient(AuditService, transport),
     sidecars: { listSidecars: createClient(SnapshotService, transport).listSidecars },

@@ -12,7 +12,6 @@ import { classListServices } from "./roster/class-lists/services.ts";
 import { connectorServices } from "./roster/connectors/services.ts";
 import { importServices } from "./roster/imports/services.ts";
 import { rosterServices } from "./roster/services.ts";
-import { userImportServices } from "./roster/user-import/services.ts";
 import { sessionServices } from "./session/services.ts";
 import { snapshotServices } from "./snapshot/services.ts";
 
@@ -28,7 +27,6 @@ export const BINDINGS: readonly Binding[] = [
   ...oauthServices,
   ...ssoServices,
   ...proxyServices,
-  ...userImportServices,
   ...complianceServices,
   ...oversightServices,
   ...consentServices,

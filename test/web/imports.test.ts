@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { describeInBrowser, useBrowser } from "../support/browser.ts";
+import { HASHES, OLD_PASSWORD } from "../support/foreign-hashes.ts";
 import { filesOf, SCHOOL, zipOf } from "../support/oneroster.ts";
 import { usePostern } from "../support/postern.ts";
 
@@ -40,5 +41,26 @@ describeInBrowser("roster imports, in a browser", () => {
     await user.submit("Import", { "These removals are right": true });
     await user.sees("The roster is imported.");
     expect(await pupils()).toBe(before + 1);
+  });
+
+  test("users are imported with the chosen role, and sign in with their old password", async () => {
+    const user = await openAs("owner@acme.example", "/console/import-users");
+    const buffer = Buffer.from(`username,hash\nada,${HASHES.strings.bcrypt}\nbo,md5$a$b\n`);
+    await user.page
+      .getByLabel("Files")
+      .setInputFiles({ name: "old.csv", mimeType: "text/csv", buffer });
+    await user.inspect("import-users");
+    await user.submit("Preview", {
+      Format: "CSV with a column of hashes",
+      Role: "User",
+      "If a hash cannot be kept, import the user without a password": true,
+    });
+    await user.sees("Its algorithm is md5");
+    await user.press("Import");
+    await user.sees("The users are imported.");
+    const { userId } = await postern.signIn("ada", { tenant: "acme", password: OLD_PASSWORD });
+    expect(await postern.sql("select role from memberships where user_id = $1", [userId])).toEqual([
+      { role: "user" },
+    ]);
   });
 });

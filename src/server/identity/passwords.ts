@@ -1,4 +1,5 @@
 import { randomBytes, randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
 import argon2 from "argon2";
 import type { Call } from "../platform/call.ts";
 import type { Tx } from "../platform/database.ts";
@@ -6,6 +7,7 @@ import { readableSecret } from "../platform/opaque-tokens.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 import { Password } from "../schema/users.ts";
+import { isForeignHash, verifyForeignHash } from "./foreign-hashes.ts";
 import { normalisePassword } from "./password-rules.ts";
 
 function costOf({ platform }: Call): { memoryCost: number; timeCost: number; parallelism: number } {
@@ -47,17 +49,41 @@ export function hashPassword(call: Call, password: string): Promise<string> {
   );
 }
 
+/** How long each server's latest check of one of its own hashes took. */
+const usualMs = new WeakMap<Call["platform"], number>();
+
+async function verifyOwn(call: Call, hash: string, password: string): Promise<boolean> {
+  const start = performance.now();
+  const right = await argon2.verify(hash, normalisePassword(password));
+  usualMs.set(call.platform, performance.now() - start);
+  return right;
+}
+
+/** A failure against a cheap hash is drawn out to the usual time. Nothing can hide a dearer one. */
+async function verifyAtUsualPace(call: Call, hash: string, password: string): Promise<boolean> {
+  const start = performance.now();
+  if (await verifyForeignHash(hash, password)) return true;
+  const usual = usualMs.get(call.platform);
+  if (usual === undefined) await verifyOwn(call, decoyHash(call), password);
+  else await sleep(Math.max(0, start + usual - performance.now()));
+  return false;
+}
+
 /** Does the same work whether or not there is a hash, so that its time reveals no account. */
 export function verifyPassword(
   call: Call,
   hash: string | null | undefined,
   password: string,
 ): Promise<boolean> {
-  return queued(call, () => argon2.verify(hash ?? decoyHash(call), normalisePassword(password)));
+  return queued(call, () =>
+    hash && isForeignHash(hash)
+      ? verifyAtUsualPace(call, hash, password)
+      : verifyOwn(call, hash ?? decoyHash(call), password),
+  );
 }
 
 export function needsRehash(call: Call, hash: string): boolean {
-  return argon2.needsRehash(hash, costOf(call));
+  return isForeignHash(hash) || argon2.needsRehash(hash, costOf(call));
 }
 
 /** For someone who already holds a session or a link. Their guesses are limited too. */

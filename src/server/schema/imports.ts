@@ -12,7 +12,7 @@ export const KeptRecord = defineEntity({
   properties: {
     tenantId: primaryId(),
     source: p.text().primary().groups(PLAIN),
-    kind: p.text().$type<RecordKind>().primary().groups(PLAIN),
+    kind: p.text().$type<RecordKind | "imported_id">().primary().groups(PLAIN),
     /** Its id in the source. */
     key: p.text().primary().groups(PERSONAL),
     userId: reference().nullable(),
@@ -25,7 +25,19 @@ declareHolding(KeptRecord, DELETED_WITH_USER);
 
 export type ImportState = "uploading" | "running" | "previewed" | "held" | "applied" | "refused";
 
-/** An uploaded roster. It is deleted after a day, and all that could name a person is encrypted. */
+export type UserFormat = "keycloak" | "auth0" | "django" | "csv";
+export type LoginField = "username" | "email";
+
+export interface UserOptions {
+  readonly format: UserFormat;
+  readonly role: string;
+  readonly orgId: string;
+  readonly login: LoginField;
+  readonly dropUnusableHashes: boolean;
+  readonly skipTakenLogins: boolean;
+}
+
+/** An upload. It is deleted after a day, and all that could name a person is encrypted. */
 export const Import = defineEntity({
   name: "Import",
   tableName: "imports",
@@ -34,6 +46,8 @@ export const Import = defineEntity({
     id: primaryId(),
     tenantId: reference(),
     source: p.text().groups(PLAIN),
+    /** Null for a roster. */
+    userOptions: p.json<UserOptions>().nullable().groups(PLAIN),
     state: p.text().$type<ImportState>().groups(PLAIN),
     /** Their names and sizes. */
     sealedFiles: p.text().groups(SECRET),

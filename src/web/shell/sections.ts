@@ -91,7 +91,7 @@ export const SECTIONS: readonly Section[] = [
     [
       "Import users",
       "/console/import-users",
-      mayOnRoot("user:add"),
+      mayOnRoot("roster:import"),
       () => import("../console/user-import.tsx"),
     ],
     [

@@ -1,21 +1,17 @@
 import { openAsBlob } from "node:fs";
 import { readdir, stat } from "node:fs/promises";
 import { basename, join } from "node:path";
-import { setTimeout as sleep } from "node:timers/promises";
 import { create } from "@bufbuild/protobuf";
 import { Command } from "commander";
-import { type RosterFile, uploadRoster } from "../../../client/roster-upload.ts";
+import type { RosterFile } from "../../../client/roster-upload.ts";
 import type { Services } from "../../../client/services.ts";
 import {
   ImportFindingSchema,
   type ImportReport,
 } from "../../../gen/postern/org/v1/import_report_pb.ts";
-import { ImportState } from "../../../gen/postern/org/v1/import_service_pb.ts";
 import { addRemoteOptions, jsonOption, type RemoteFlags } from "../../remote/remote-command.ts";
 import { printReport } from "./report.ts";
-
-const FIRST_PAUSE_MS = 50;
-const LONGEST_PAUSE_MS = 1000;
+import { runUpload } from "./run-upload.ts";
 
 interface Flags extends RemoteFlags {
   readonly json?: boolean;
@@ -36,36 +32,16 @@ async function filesAt(path: string): Promise<RosterFile[]> {
   );
 }
 
-function showProgress(text: string): void {
-  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
-}
-
-async function importFiles(
-  { imports }: Services,
-  path: string,
-  flags: Flags,
-): Promise<ImportReport> {
+async function importFiles(api: Services, path: string, flags: Flags): Promise<ImportReport> {
   const { source, dryRun = false, confirm: confirmed = false } = flags;
-  const onProgress = (fraction: number): void =>
-    showProgress(`Uploading: ${Math.floor(fraction * 100)}%`);
-  const importId = await uploadRoster(imports, await filesAt(path), { source, onProgress });
-  await imports.runImport({ importId, dryRun, confirmed });
-  for (let pause = FIRST_PAUSE_MS; ; pause = Math.min(pause * 1.2, LONGEST_PAUSE_MS)) {
-    await sleep(pause);
-    const { state, percent, report } = (await imports.getImport({ importId })).import ?? {};
-    showProgress(report ? "" : `Importing: ${percent}%`);
-    if (report === undefined) continue;
-    // No later command can use the upload.
-    if (state === ImportState.PREVIEWED || state === ImportState.HELD)
-      await imports.deleteImport({ importId });
-    if (state === ImportState.HELD) {
-      const message =
-        "This needs confirmation, for the reason in the first warning. If it is right, add --confirm.";
-      const finding = create(ImportFindingSchema, { file: basename(path), message });
-      (dryRun ? report.warnings : report.errors).push(finding);
-    }
-    return report;
+  const { report, held } = await runUpload(api, await filesAt(path), { source, dryRun, confirmed });
+  if (held) {
+    const message =
+      "This needs confirmation, for the reason in the first warning. If it is right, add --confirm.";
+    const finding = create(ImportFindingSchema, { file: basename(path), message });
+    (dryRun ? report.warnings : report.errors).push(finding);
   }
+  return report;
 }
 
 export function oneRosterCommand(): Command {

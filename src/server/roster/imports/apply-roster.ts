@@ -8,6 +8,7 @@ import type { InTenant } from "../../org/tree.ts";
 import { audit } from "../../platform/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { inScope } from "../../platform/database.ts";
+import { KeptRecord } from "../../schema/imports.ts";
 import { checkCeiling, importersStanding, may } from "./authority.ts";
 import { checkRoster } from "./check-roster.ts";
 import { type Findings, newFindings, quoted, WHOLE_ROSTER } from "./findings.ts";
@@ -20,7 +21,7 @@ import { planMemberships } from "./plan-memberships.ts";
 import { planOrgs, settleTree } from "./plan-orgs.ts";
 import { planUsers } from "./plan-users.ts";
 import type { Finding, Roster } from "./roster.ts";
-import { loadStored } from "./stored.ts";
+import { IMPORTED_ID, loadStored } from "./stored.ts";
 import { noChanges, PREFER_INDEXES, writeChanges } from "./write-changes.ts";
 
 export interface RosterOutcome {
@@ -45,7 +46,7 @@ export interface RosterImport {
   readonly beforeCommit?: (tx: InTenant, outcome: RosterOutcome) => Promise<void>;
 }
 
-const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollments: 0 });
+export const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollments: 0 });
 
 /** Applies all of a roster or none of it. Faults, a lack of rights among them, are the report's errors. */
 export function applyRoster(call: Call, request: RosterImport): Promise<RosterOutcome> {
@@ -79,6 +80,11 @@ async function planAndWrite(tx: InTenant, request: RosterImport): Promise<Roster
     findings.fail(
       WHOLE_ROSTER,
       "The importer must be active, and hold roster:import on the top org.",
+    );
+  else if (await tx.em.findOne(KeptRecord, { tenantId, source, kind: IMPORTED_ID }))
+    findings.fail(
+      WHOLE_ROSTER,
+      `Users were imported from the source ${quoted(source)}. Give the roster another source.`,
     );
   else await checkRoster(roster, findings, each);
   if (standing === undefined || findings.errors.length > 0) return refused(findings);

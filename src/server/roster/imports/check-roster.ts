@@ -4,9 +4,9 @@ import { type Findings, quoted } from "./findings.ts";
 import type { Each } from "./plan.ts";
 import type { Collection, Dated, Roster, SourceRecord } from "./roster.ts";
 
-const MAX_ID_LENGTH = 255;
+export const MAX_ID_LENGTH = 255;
 /** The same as for a name, and for a class's lists, that are given through the API. */
-const MAX_NAME_LENGTH = 200;
+export const MAX_NAME_LENGTH = 200;
 const MAX_LIST_ITEMS = 50;
 
 /** One line of text that PostgreSQL can store. */

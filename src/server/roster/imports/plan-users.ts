@@ -10,7 +10,7 @@ import { bulkId, type Plan, tally } from "./plan.ts";
 import type { Tree } from "./plan-orgs.ts";
 import type { StoredUser } from "./stored.ts";
 
-const MAX_LOGIN_LENGTH = 254;
+export const MAX_LOGIN_LENGTH = 254;
 const STRICTNESS: Partial<Record<UserState, number>> = { suspended: 1, archived: 2 };
 const strictness = (state: UserState): number => STRICTNESS[state] ?? 0;
 

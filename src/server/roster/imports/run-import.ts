@@ -10,6 +10,8 @@ import { enqueue, type Job } from "../../platform/jobs.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { Import, ImportChunk, type ImportState } from "../../schema/imports.ts";
+import { applyUsers } from "../user-import/apply-users.ts";
+import { readUsers, wholeOf } from "../user-import/read-users.ts";
 import { applyRoster, type RosterOutcome, refused } from "./apply-roster.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
 import { withTightHeap } from "./heap.ts";
@@ -117,16 +119,18 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
   const mine = await inTenant((tx) => takeTurn(tx, id));
   if (!mine?.sealedRun || !mine.turn) return;
   const { caller, dryRun, confirmed } = await openPart<Run>(call, id, "run", mine.sealedRun);
+  const { turn, source, userOptions: options } = mine;
+  const files = await uploadedFiles(call, mine);
+  const whole = options ? wholeOf(files) : WHOLE_ROSTER;
   const giveUp = (message: string): Promise<void> =>
     inTenant((tx) =>
-      finish(tx, mine, dryRun, refused({ warnings: [], errors: [{ ...WHOLE_ROSTER, message }] })),
+      finish(tx, mine, dryRun, refused({ warnings: [], errors: [{ ...whole, message }] })),
     );
   if (mine.attempts > MAX_ATTEMPTS)
     return giveUp(
       `The server failed ${MAX_ATTEMPTS} times during this import. Ask its operator to look at the log.`,
     );
 
-  const { turn, source } = mine;
   const note = (change: Partial<Import>): Promise<unknown> =>
     inTenant(({ em }) => em.nativeUpdate(Import, { id, turn }, change));
   let percent = 0;
@@ -140,27 +144,26 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
       });
   }, HEARTBEAT_MS);
   try {
-    const files = await uploadedFiles(call, mine);
-    const roster = await withTightHeap(() =>
-      readOneRoster(files, (fraction) => {
-        percent = fraction * READING_PERCENT;
-      }),
-    );
-    await applyRoster(
-      { ...call, caller },
-      {
-        tenantId,
-        actorId: caller.userId,
-        source,
-        roster,
-        dryRun,
-        confirmed,
-        onProgress(fraction): void {
-          percent = READING_PERCENT + fraction * (99 - READING_PERCENT);
-        },
-        beforeCommit: (tx, outcome) => finish(tx, mine, dryRun, outcome),
+    const run = {
+      tenantId,
+      actorId: caller.userId,
+      source,
+      dryRun,
+      onProgress(fraction: number): void {
+        percent = READING_PERCENT + fraction * (99 - READING_PERCENT);
       },
-    );
+      beforeCommit: (tx: InTenant, outcome: RosterOutcome) => finish(tx, mine, dryRun, outcome),
+    };
+    const onRead = (fraction: number): void => {
+      percent = fraction * READING_PERCENT;
+    };
+    if (options) {
+      const list = await withTightHeap(() => readUsers(files, options, onRead));
+      await applyUsers({ ...call, caller }, { ...run, options, list });
+    } else {
+      const roster = await withTightHeap(() => readOneRoster(files, onRead));
+      await applyRoster({ ...call, caller }, { ...run, roster, confirmed });
+    }
   } catch (error) {
     if (error instanceof Refusal) return await giveUp(error.message);
     await note({ turn: null });

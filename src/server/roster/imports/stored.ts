@@ -8,6 +8,9 @@ import type { UserState } from "../../schema/users.ts";
 /** OneRoster lets a class and a school share an id, so classes' external ids have a source of their own. */
 export const CLASS_SUFFIX = ".class";
 
+/** The kind of record that says only that an id was imported. Its key is a keyed hash, and it names no user. */
+export const IMPORTED_ID = "imported_id";
+
 export interface StoredRecord {
   readonly key: string;
   readonly userId: string | null;

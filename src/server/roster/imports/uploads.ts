@@ -8,6 +8,7 @@ import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { seal, unseal, unsealBytes } from "../../platform/sealing.ts";
 import { DAY } from "../../platform/settings.ts";
 import { Import, ImportChunk } from "../../schema/imports.ts";
+import { maxBytesOf, userOptionsOf } from "../user-import/options.ts";
 import {
   isZip,
   MAX_UNPACKED_BYTES,
@@ -68,16 +69,19 @@ export async function createImport(
   request: pb.CreateImportRequest,
 ): Promise<{ importId: string; chunkBytes: number }> {
   const { em, tenantId, now } = tx;
-  const source = request.source || "oneroster";
+  const userOptions = request.users ? userOptionsOf(request.users, tenantId) : null;
+  const source = request.source || (userOptions?.format ?? "oneroster");
   if (source.length > MAX_SOURCE_LENGTH || source.endsWith(CLASS_SUFFIX))
     throw invalid({
       field: "source",
       message: `must be at most ${MAX_SOURCE_LENGTH} characters, and not end in ${CLASS_SUFFIX}`,
     });
   const files = request.files.map(({ name, size }) => ({ name, size: Number(size) }));
-  const [limit, what] = isZip(files)
-    ? [MAX_ZIP_BYTES, "A zip"]
-    : [MAX_UNPACKED_BYTES, "A roster's files"];
+  const [limit, what] = userOptions
+    ? [maxBytesOf(userOptions.format), "The files of users"]
+    : isZip(files)
+      ? [MAX_ZIP_BYTES, "A zip"]
+      : [MAX_UNPACKED_BYTES, "A roster's files"];
   if (files.reduce((sum, { size }) => sum + size, 0) > limit)
     throw new Refusal("REQUEST_TOO_LARGE", {
       message: `${what} may have at most ${limit / MIB} MiB.`,
@@ -95,6 +99,7 @@ export async function createImport(
     id,
     tenantId,
     source,
+    userOptions,
     state: "uploading",
     sealedFiles,
     percent: 0,

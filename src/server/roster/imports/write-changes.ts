@@ -3,7 +3,7 @@ import type { InTenant } from "../../org/tree.ts";
 import { type AuditEntry, audit } from "../../platform/audit.ts";
 
 /** Few enough that building one statement never holds up other calls. */
-const BATCH_ROWS = 2000;
+export const BATCH_ROWS = 2000;
 
 /**
  * A foreign key's check keeps the plan that it first made, perhaps for a table that was empty then
@@ -58,6 +58,15 @@ const STATEMENTS = {
   joinUsers: [
     "id uuid",
     "insert into tenant_users (tenant_id, user_id, joined_at) select :tenantId, id, :now from given",
+  ],
+  addPasswords: [
+    "id uuid, hash text",
+    `insert into passwords (user_id, hash, version, changed_at)
+    select id, hash, gen_random_uuid(), :now from given`,
+  ],
+  expirePasswords: [
+    "id uuid",
+    "update users set must_change_password = true where id = any (array(table given))",
   ],
   addPupils: [
     "id uuid, school_id uuid, year_level int",

@@ -26,6 +26,7 @@ create table imports (
   id uuid primary key,
   tenant_id uuid not null references tenants deferrable,
   source text not null,
+  user_options jsonb,
   state text not null,
   sealed_files text not null,
   sealed_run text,

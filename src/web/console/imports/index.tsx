@@ -1,160 +1,31 @@
-import { createClient } from "@connectrpc/connect";
-import { useQuery } from "@connectrpc/connect-query";
-import { type ReactNode, useState } from "react";
-import { useSearchParams } from "wouter";
-import { uploadRoster } from "../../../client/roster-upload.ts";
-import {
-  type Import,
-  ImportService,
-  ImportState,
-} from "../../../gen/postern/org/v1/import_service_pb.ts";
-import { transport } from "../../api.ts";
+import type { ReactNode } from "react";
 import { Verbatim } from "../../ui/fields.tsx";
-import { Choice, Control, Field, Form, type Values } from "../../ui/form.tsx";
-import { Card, Page } from "../../ui/page.tsx";
-import { Loaded, Notice } from "../../ui/states.tsx";
-import { Report } from "./report.tsx";
-
-const POLL_MS = 500;
-const imports = createClient(ImportService, transport);
-
-function Progress({ label, percent }: { label: string; percent: number }): ReactNode {
-  return (
-    <Control label={label}>{({ id }) => <progress id={id} max={100} value={percent} />}</Control>
-  );
-}
-
-function Upload({ onStarted }: { onStarted: (importId: string) => void }): ReactNode {
-  const [sent, setSent] = useState<number>();
-  async function preview(values: Values): Promise<void> {
-    const chosen = values.data.getAll("files").filter((file) => file instanceof File);
-    const files = chosen.map((content) => ({ name: content.name, content }));
-    setSent(0);
-    try {
-      const importId = await uploadRoster(imports, files, {
-        source: values("source"),
-        onProgress: setSent,
-      });
-      await imports.runImport({ importId, dryRun: true });
-      onStarted(importId);
-    } finally {
-      setSent(undefined);
-    }
-  }
-  return (
-    <Card title="Choose a roster" intro="You see what it would change before anything does.">
-      <Form submit="Preview" onSubmit={preview}>
-        <Field
-          label="Files"
-          name="files"
-          type="file"
-          multiple
-          accept=".zip,.csv"
-          hint="One zip of up to 128 MiB, or all of its CSV files."
-        />
-        <Verbatim
-          label="Source"
-          name="source"
-          defaultValue="oneroster"
-          hint="Keep it the same for each export of one system. Give a second system another name."
-        />
-        {sent !== undefined && <Progress label="Uploading" percent={sent * 100} />}
-      </Form>
-    </Card>
-  );
-}
-
-interface OutcomeProps {
-  readonly found: Import;
-  readonly refetch: () => Promise<unknown>;
-  readonly onClose: () => void;
-}
-
-function Outcome({
-  found: { id: importId, state, percent, report },
-  refetch,
-  onClose,
-}: OutcomeProps): ReactNode {
-  if (report === undefined) {
-    return (
-      <Card title="Working" intro="It goes on if you leave this page.">
-        <Progress label="Progress" percent={percent} />
-      </Card>
-    );
-  }
-  if (state === ImportState.APPLIED || state === ImportState.REFUSED) {
-    return (
-      <Card title="Result">
-        {state === ImportState.APPLIED && (
-          <Notice tone="good">
-            The roster is imported. Teachers issue PINs when they print a class's cards.
-          </Notice>
-        )}
-        <Report report={report} />
-      </Card>
-    );
-  }
-  const held = state === ImportState.HELD;
-  async function apply(values: Values): Promise<void> {
-    await imports.runImport({ importId, confirmed: values("confirmed") !== "" });
-    await refetch();
-  }
-  const discard = (
-    <button type="button" onClick={() => imports.deleteImport({ importId }).then(onClose, refetch)}>
-      Discard
-    </button>
-  );
-  return (
-    <Card title="Preview" intro="Nothing has changed yet.">
-      {held && (
-        <Notice tone="warning">This needs your confirmation. {report.warnings[0]?.message}</Notice>
-      )}
-      <Report report={report} />
-      <Form submit="Import" onSubmit={apply} danger={held} beside={discard}>
-        {held && <Choice required name="confirmed" label="These removals are right" />}
-      </Form>
-    </Card>
-  );
-}
-
-function Followed({ importId, onClose }: { importId: string; onClose: () => void }): ReactNode {
-  const query = useQuery(
-    ImportService.method.getImport,
-    { importId },
-    {
-      refetchInterval: ({ state }) => state.data?.import?.state === ImportState.RUNNING && POLL_MS,
-    },
-  );
-  return (
-    <Loaded query={query}>
-      {({ import: found }) =>
-        found && <Outcome found={found} refetch={query.refetch} onClose={onClose} />
-      }
-    </Loaded>
-  );
-}
+import { Field } from "../../ui/form.tsx";
+import { ImportPage } from "./import-page.tsx";
 
 export default function Imports(): ReactNode {
-  const [parameters, setParameters] = useSearchParams();
-  const importId = parameters.get("import");
-  const close = (): void => setParameters({});
   return (
-    <Page
+    <ImportPage
       title="Roster imports"
       intro="Bring in schools, classes, teachers, pupils and guardians from OneRoster 1.1 or 1.2 files."
-      actions={
-        importId && (
-          <button type="button" onClick={close}>
-            New import
-          </button>
-        )
-      }
+      prompt="Choose a roster"
+      done="The roster is imported. Teachers issue PINs when they print a class's cards."
+      optionsOf={(values) => ({ source: values("source") })}
     >
-      {importId ? (
-        <Followed importId={importId} onClose={close} />
-      ) : (
-        <Upload onStarted={(id) => setParameters({ import: id })} />
-      )}
-    </Page>
+      <Field
+        label="Files"
+        name="files"
+        type="file"
+        multiple
+        accept=".zip,.csv"
+        hint="One zip of up to 128 MiB, or all of its CSV files."
+      />
+      <Verbatim
+        label="Source"
+        name="source"
+        defaultValue="oneroster"
+        hint="Keep it the same for each export of one system. Give a second system another name."
+      />
+    </ImportPage>
   );
 }

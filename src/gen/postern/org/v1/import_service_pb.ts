@@ -13,7 +13,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/org/v1/import_service.proto.
  */
 export const file_postern_org_v1_import_service: GenFile = /*@__PURE__*/
-  fileDesc("CiNwb3N0ZXJuL29yZy92MS9pbXBvcnRfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEijwEKBkltcG9ydBIKCgJpZBgBIAEoCRIOCgZzb3VyY2UYAiABKAkSKgoFc3RhdGUYAyABKA4yGy5wb3N0ZXJuLm9yZy52MS5JbXBvcnRTdGF0ZRIPCgdwZXJjZW50GAQgASgFEiwKBnJlcG9ydBgFIAEoCzIcLnBvc3Rlcm4ub3JnLnYxLkltcG9ydFJlcG9ydCJACgpJbXBvcnRGaWxlEhcKBG5hbWUYASABKAlCCYKAGQUIARD/ARIZCgRzaXplGAIgASgDQguCgBkHIICAgICAICJiChNDcmVhdGVJbXBvcnRSZXF1ZXN0EjMKBWZpbGVzGAEgAygLMhoucG9zdGVybi5vcmcudjEuSW1wb3J0RmlsZUIIgoAZBAgBKGQSFgoGc291cmNlGAIgASgJQgaCgBkCGAUiPgoUQ3JlYXRlSW1wb3J0UmVzcG9uc2USEQoJaW1wb3J0X2lkGAEgASgJEhMKC2NodW5rX2J5dGVzGAIgASgFIoUBChhVcGxvYWRJbXBvcnRDaHVua1JlcXVlc3QSGwoJaW1wb3J0X2lkGAEgASgJQgiCgBkECAEYARIUCgRmaWxlGAIgASgFQgaCgBkCIGMSGAoIcG9zaXRpb24YAyABKAVCBoKAGQIgfxIcCgdjb250ZW50GAQgASgMQguCgBkHCAEQgICAAiIbChlVcGxvYWRJbXBvcnRDaHVua1Jlc3BvbnNlIlMKEFJ1bkltcG9ydFJlcXVlc3QSGwoJaW1wb3J0X2lkGAEgASgJQgiCgBkECAEYARIPCgdkcnlfcnVuGAIgASgIEhEKCWNvbmZpcm1lZBgDIAEoCCITChFSdW5JbXBvcnRSZXNwb25zZSIvChBHZXRJbXBvcnRSZXF1ZXN0EhsKCWltcG9ydF9pZBgBIAEoCUIIgoAZBAgBGAEiOwoRR2V0SW1wb3J0UmVzcG9uc2USJgoGaW1wb3J0GAEgASgLMhYucG9zdGVybi5vcmcudjEuSW1wb3J0IjIKE0RlbGV0ZUltcG9ydFJlcXVlc3QSGwoJaW1wb3J0X2lkGAEgASgJQgiCgBkECAEYASIWChREZWxldGVJbXBvcnRSZXNwb25zZSrIAQoLSW1wb3J0U3RhdGUSHAoYSU1QT1JUX1NUQVRFX1VOU1BFQ0lGSUVEEAASGgoWSU1QT1JUX1NUQVRFX1VQTE9BRElORxABEhgKFElNUE9SVF9TVEFURV9SVU5OSU5HEAISGgoWSU1QT1JUX1NUQVRFX1BSRVZJRVdFRBADEhUKEUlNUE9SVF9TVEFURV9IRUxEEAQSGAoUSU1QT1JUX1NUQVRFX0FQUExJRUQQBRIYChRJTVBPUlRfU1RBVEVfUkVGVVNFRBAGMt4ECg1JbXBvcnRTZXJ2aWNlEnQKDENyZWF0ZUltcG9ydBIjLnBvc3Rlcm4ub3JnLnYxLkNyZWF0ZUltcG9ydFJlcXVlc3QaJC5wb3N0ZXJuLm9yZy52MS5DcmVhdGVJbXBvcnRSZXNwb25zZSIZgoAZFTICAgMaDwoNcm9zdGVyOmltcG9ydBKDAQoRVXBsb2FkSW1wb3J0Q2h1bmsSKC5wb3N0ZXJuLm9yZy52MS5VcGxvYWRJbXBvcnRDaHVua1JlcXVlc3QaKS5wb3N0ZXJuLm9yZy52MS5VcGxvYWRJbXBvcnRDaHVua1Jlc3BvbnNlIhmCgBkVMgICAxoPCg1yb3N0ZXI6aW1wb3J0EmsKCVJ1bkltcG9ydBIgLnBvc3Rlcm4ub3JnLnYxLlJ1bkltcG9ydFJlcXVlc3QaIS5wb3N0ZXJuLm9yZy52MS5SdW5JbXBvcnRSZXNwb25zZSIZgoAZFTICAgMaDwoNcm9zdGVyOmltcG9ydBJuCglHZXRJbXBvcnQSIC5wb3N0ZXJuLm9yZy52MS5HZXRJbXBvcnRSZXF1ZXN0GiEucG9zdGVybi5vcmcudjEuR2V0SW1wb3J0UmVzcG9uc2UiHJACAYKAGRUyAgIDGg8KDXJvc3RlcjppbXBvcnQSdAoMRGVsZXRlSW1wb3J0EiMucG9zdGVybi5vcmcudjEuRGVsZXRlSW1wb3J0UmVxdWVzdBokLnBvc3Rlcm4ub3JnLnYxLkRlbGV0ZUltcG9ydFJlc3BvbnNlIhmCgBkVMgICAxoPCg1yb3N0ZXI6aW1wb3J0YgZwcm90bzM", [file_postern_api_v1_options, file_postern_org_v1_import_report]);
+  fileDesc("CiNwb3N0ZXJuL29yZy92MS9pbXBvcnRfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEijwEKBkltcG9ydBIKCgJpZBgBIAEoCRIOCgZzb3VyY2UYAiABKAkSKgoFc3RhdGUYAyABKA4yGy5wb3N0ZXJuLm9yZy52MS5JbXBvcnRTdGF0ZRIPCgdwZXJjZW50GAQgASgFEiwKBnJlcG9ydBgFIAEoCzIcLnBvc3Rlcm4ub3JnLnYxLkltcG9ydFJlcG9ydCJACgpJbXBvcnRGaWxlEhcKBG5hbWUYASABKAlCCYKAGQUIARD/ARIZCgRzaXplGAIgASgDQguCgBkHIICAgICAICLZAQoRVXNlckltcG9ydE9wdGlvbnMSMgoGZm9ybWF0GAEgASgOMhoucG9zdGVybi5vcmcudjEuVXNlckZvcm1hdEIGgoAZAggBEhQKBHJvbGUYAiABKAlCBoKAGQIYBRIWCgZvcmdfaWQYAyABKAlCBoKAGQIYARIpCgVsb2dpbhgEIAEoDjIaLnBvc3Rlcm4ub3JnLnYxLkxvZ2luRmllbGQSHAoUZHJvcF91bnVzYWJsZV9oYXNoZXMYBSABKAgSGQoRc2tpcF90YWtlbl9sb2dpbnMYBiABKAgilAEKE0NyZWF0ZUltcG9ydFJlcXVlc3QSMwoFZmlsZXMYASADKAsyGi5wb3N0ZXJuLm9yZy52MS5JbXBvcnRGaWxlQgiCgBkECAEoZBIWCgZzb3VyY2UYAiABKAlCBoKAGQIYBRIwCgV1c2VycxgDIAEoCzIhLnBvc3Rlcm4ub3JnLnYxLlVzZXJJbXBvcnRPcHRpb25zIj4KFENyZWF0ZUltcG9ydFJlc3BvbnNlEhEKCWltcG9ydF9pZBgBIAEoCRITCgtjaHVua19ieXRlcxgCIAEoBSKFAQoYVXBsb2FkSW1wb3J0Q2h1bmtSZXF1ZXN0EhsKCWltcG9ydF9pZBgBIAEoCUIIgoAZBAgBGAESFAoEZmlsZRgCIAEoBUIGgoAZAiBjEhgKCHBvc2l0aW9uGAMgASgFQgaCgBkCIH8SHAoHY29udGVudBgEIAEoDEILgoAZBwgBEICAgAIiGwoZVXBsb2FkSW1wb3J0Q2h1bmtSZXNwb25zZSJTChBSdW5JbXBvcnRSZXF1ZXN0EhsKCWltcG9ydF9pZBgBIAEoCUIIgoAZBAgBGAESDwoHZHJ5X3J1bhgCIAEoCBIRCgljb25maXJtZWQYAyABKAgiEwoRUnVuSW1wb3J0UmVzcG9uc2UiLwoQR2V0SW1wb3J0UmVxdWVzdBIbCglpbXBvcnRfaWQYASABKAlCCIKAGQQIARgBIjsKEUdldEltcG9ydFJlc3BvbnNlEiYKBmltcG9ydBgBIAEoCzIWLnBvc3Rlcm4ub3JnLnYxLkltcG9ydCIyChNEZWxldGVJbXBvcnRSZXF1ZXN0EhsKCWltcG9ydF9pZBgBIAEoCUIIgoAZBAgBGAEiFgoURGVsZXRlSW1wb3J0UmVzcG9uc2UqyAEKC0ltcG9ydFN0YXRlEhwKGElNUE9SVF9TVEFURV9VTlNQRUNJRklFRBAAEhoKFklNUE9SVF9TVEFURV9VUExPQURJTkcQARIYChRJTVBPUlRfU1RBVEVfUlVOTklORxACEhoKFklNUE9SVF9TVEFURV9QUkVWSUVXRUQQAxIVChFJTVBPUlRfU1RBVEVfSEVMRBAEEhgKFElNUE9SVF9TVEFURV9BUFBMSUVEEAUSGAoUSU1QT1JUX1NUQVRFX1JFRlVTRUQQBiqHAQoKVXNlckZvcm1hdBIbChdVU0VSX0ZPUk1BVF9VTlNQRUNJRklFRBAAEhgKFFVTRVJfRk9STUFUX0tFWUNMT0FLEAESFQoRVVNFUl9GT1JNQVRfQVVUSDAQAhIWChJVU0VSX0ZPUk1BVF9ESkFOR08QAxITCg9VU0VSX0ZPUk1BVF9DU1YQBCpaCgpMb2dpbkZpZWxkEhsKF0xPR0lOX0ZJRUxEX1VOU1BFQ0lGSUVEEAASGAoUTE9HSU5fRklFTERfVVNFUk5BTUUQARIVChFMT0dJTl9GSUVMRF9FTUFJTBACMt4ECg1JbXBvcnRTZXJ2aWNlEnQKDENyZWF0ZUltcG9ydBIjLnBvc3Rlcm4ub3JnLnYxLkNyZWF0ZUltcG9ydFJlcXVlc3QaJC5wb3N0ZXJuLm9yZy52MS5DcmVhdGVJbXBvcnRSZXNwb25zZSIZgoAZFTICAgMaDwoNcm9zdGVyOmltcG9ydBKDAQoRVXBsb2FkSW1wb3J0Q2h1bmsSKC5wb3N0ZXJuLm9yZy52MS5VcGxvYWRJbXBvcnRDaHVua1JlcXVlc3QaKS5wb3N0ZXJuLm9yZy52MS5VcGxvYWRJbXBvcnRDaHVua1Jlc3BvbnNlIhmCgBkVMgICAxoPCg1yb3N0ZXI6aW1wb3J0EmsKCVJ1bkltcG9ydBIgLnBvc3Rlcm4ub3JnLnYxLlJ1bkltcG9ydFJlcXVlc3QaIS5wb3N0ZXJuLm9yZy52MS5SdW5JbXBvcnRSZXNwb25zZSIZgoAZFTICAgMaDwoNcm9zdGVyOmltcG9ydBJuCglHZXRJbXBvcnQSIC5wb3N0ZXJuLm9yZy52MS5HZXRJbXBvcnRSZXF1ZXN0GiEucG9zdGVybi5vcmcudjEuR2V0SW1wb3J0UmVzcG9uc2UiHJACAYKAGRUyAgIDGg8KDXJvc3RlcjppbXBvcnQSdAoMRGVsZXRlSW1wb3J0EiMucG9zdGVybi5vcmcudjEuRGVsZXRlSW1wb3J0UmVxdWVzdBokLnBvc3Rlcm4ub3JnLnYxLkRlbGV0ZUltcG9ydFJlc3BvbnNlIhmCgBkVMgICAxoPCg1yb3N0ZXI6aW1wb3J0YgZwcm90bzM", [file_postern_api_v1_options, file_postern_org_v1_import_report]);
 
 /**
  * @generated from message postern.org.v1.Import
@@ -81,22 +81,81 @@ export const ImportFileSchema: GenMessage<ImportFile> = /*@__PURE__*/
   messageDesc(file_postern_org_v1_import_service, 1);
 
 /**
+ * @generated from message postern.org.v1.UserImportOptions
+ */
+export type UserImportOptions = Message<"postern.org.v1.UserImportOptions"> & {
+  /**
+   * @generated from field: postern.org.v1.UserFormat format = 1;
+   */
+  format: UserFormat;
+
+  /**
+   * What every new user gets. The default is "viewer". The caller must hold all of it, and user:add.
+   *
+   * @generated from field: string role = 2;
+   */
+  role: string;
+
+  /**
+   * Where they get it. The default is the top org.
+   *
+   * @generated from field: string org_id = 3;
+   */
+  orgId: string;
+
+  /**
+   * Which becomes the login of a user who has both.
+   *
+   * @generated from field: postern.org.v1.LoginField login = 4;
+   */
+  login: LoginField;
+
+  /**
+   * Brings in a user whose hash would be refused, without a password.
+   *
+   * @generated from field: bool drop_unusable_hashes = 5;
+   */
+  dropUnusableHashes: boolean;
+
+  /**
+   * Leaves out a user whose login belongs to an account here, which is otherwise an error.
+   *
+   * @generated from field: bool skip_taken_logins = 6;
+   */
+  skipTakenLogins: boolean;
+};
+
+/**
+ * Describes the message postern.org.v1.UserImportOptions.
+ * Use `create(UserImportOptionsSchema)` to create a new message.
+ */
+export const UserImportOptionsSchema: GenMessage<UserImportOptions> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_import_service, 2);
+
+/**
  * @generated from message postern.org.v1.CreateImportRequest
  */
 export type CreateImportRequest = Message<"postern.org.v1.CreateImportRequest"> & {
   /**
-   * One zip, or the CSV files of a folder.
+   * For a roster, one zip or the CSV files of a folder.
    *
    * @generated from field: repeated postern.org.v1.ImportFile files = 1;
    */
   files: ImportFile[];
 
   /**
-   * Names the system that the roster comes from. The default is "oneroster".
+   * Names the system that the files come from. The default is "oneroster", or the users' format, such as "auth0".
    *
    * @generated from field: string source = 2;
    */
   source: string;
+
+  /**
+   * Set if the files hold another system's users, and not a roster.
+   *
+   * @generated from field: postern.org.v1.UserImportOptions users = 3;
+   */
+  users?: UserImportOptions | undefined;
 };
 
 /**
@@ -104,7 +163,7 @@ export type CreateImportRequest = Message<"postern.org.v1.CreateImportRequest"> 
  * Use `create(CreateImportRequestSchema)` to create a new message.
  */
 export const CreateImportRequestSchema: GenMessage<CreateImportRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 2);
+  messageDesc(file_postern_org_v1_import_service, 3);
 
 /**
  * @generated from message postern.org.v1.CreateImportResponse
@@ -128,7 +187,7 @@ export type CreateImportResponse = Message<"postern.org.v1.CreateImportResponse"
  * Use `create(CreateImportResponseSchema)` to create a new message.
  */
 export const CreateImportResponseSchema: GenMessage<CreateImportResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 3);
+  messageDesc(file_postern_org_v1_import_service, 4);
 
 /**
  * @generated from message postern.org.v1.UploadImportChunkRequest
@@ -164,7 +223,7 @@ export type UploadImportChunkRequest = Message<"postern.org.v1.UploadImportChunk
  * Use `create(UploadImportChunkRequestSchema)` to create a new message.
  */
 export const UploadImportChunkRequestSchema: GenMessage<UploadImportChunkRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 4);
+  messageDesc(file_postern_org_v1_import_service, 5);
 
 /**
  * @generated from message postern.org.v1.UploadImportChunkResponse
@@ -177,7 +236,7 @@ export type UploadImportChunkResponse = Message<"postern.org.v1.UploadImportChun
  * Use `create(UploadImportChunkResponseSchema)` to create a new message.
  */
 export const UploadImportChunkResponseSchema: GenMessage<UploadImportChunkResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 5);
+  messageDesc(file_postern_org_v1_import_service, 6);
 
 /**
  * @generated from message postern.org.v1.RunImportRequest
@@ -208,7 +267,7 @@ export type RunImportRequest = Message<"postern.org.v1.RunImportRequest"> & {
  * Use `create(RunImportRequestSchema)` to create a new message.
  */
 export const RunImportRequestSchema: GenMessage<RunImportRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 6);
+  messageDesc(file_postern_org_v1_import_service, 7);
 
 /**
  * @generated from message postern.org.v1.RunImportResponse
@@ -221,7 +280,7 @@ export type RunImportResponse = Message<"postern.org.v1.RunImportResponse"> & {
  * Use `create(RunImportResponseSchema)` to create a new message.
  */
 export const RunImportResponseSchema: GenMessage<RunImportResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 7);
+  messageDesc(file_postern_org_v1_import_service, 8);
 
 /**
  * @generated from message postern.org.v1.GetImportRequest
@@ -238,7 +297,7 @@ export type GetImportRequest = Message<"postern.org.v1.GetImportRequest"> & {
  * Use `create(GetImportRequestSchema)` to create a new message.
  */
 export const GetImportRequestSchema: GenMessage<GetImportRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 8);
+  messageDesc(file_postern_org_v1_import_service, 9);
 
 /**
  * @generated from message postern.org.v1.GetImportResponse
@@ -255,7 +314,7 @@ export type GetImportResponse = Message<"postern.org.v1.GetImportResponse"> & {
  * Use `create(GetImportResponseSchema)` to create a new message.
  */
 export const GetImportResponseSchema: GenMessage<GetImportResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 9);
+  messageDesc(file_postern_org_v1_import_service, 10);
 
 /**
  * @generated from message postern.org.v1.DeleteImportRequest
@@ -272,7 +331,7 @@ export type DeleteImportRequest = Message<"postern.org.v1.DeleteImportRequest"> 
  * Use `create(DeleteImportRequestSchema)` to create a new message.
  */
 export const DeleteImportRequestSchema: GenMessage<DeleteImportRequest> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 10);
+  messageDesc(file_postern_org_v1_import_service, 11);
 
 /**
  * @generated from message postern.org.v1.DeleteImportResponse
@@ -285,7 +344,7 @@ export type DeleteImportResponse = Message<"postern.org.v1.DeleteImportResponse"
  * Use `create(DeleteImportResponseSchema)` to create a new message.
  */
 export const DeleteImportResponseSchema: GenMessage<DeleteImportResponse> = /*@__PURE__*/
-  messageDesc(file_postern_org_v1_import_service, 11);
+  messageDesc(file_postern_org_v1_import_service, 12);
 
 /**
  * @generated from enum postern.org.v1.ImportState
@@ -345,7 +404,87 @@ export const ImportStateSchema: GenEnum<ImportState> = /*@__PURE__*/
   enumDesc(file_postern_org_v1_import_service, 0);
 
 /**
- * Imports of OneRoster 1.1 and 1.2 CSV files: create one, upload its chunks, run it, and ask until it ends.
+ * @generated from enum postern.org.v1.UserFormat
+ */
+export const UserFormat = {
+  /**
+   * @generated from enum value: USER_FORMAT_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * A realm export, or its files of users.
+   *
+   * @generated from enum value: USER_FORMAT_KEYCLOAK = 1;
+   */
+  KEYCLOAK: 1,
+
+  /**
+   * Exports of profiles and of hashes, or a bulk import file.
+   *
+   * @generated from enum value: USER_FORMAT_AUTH0 = 2;
+   */
+  AUTH0: 2,
+
+  /**
+   * The JSON of dumpdata.
+   *
+   * @generated from enum value: USER_FORMAT_DJANGO = 3;
+   */
+  DJANGO: 3,
+
+  /**
+   * @generated from enum value: USER_FORMAT_CSV = 4;
+   */
+  CSV: 4,
+} as const;
+
+/**
+ * @generated from enum postern.org.v1.UserFormat
+ */
+export type UserFormat = (typeof UserFormat)[keyof typeof UserFormat] | UnknownEnum;
+
+/**
+ * Describes the enum postern.org.v1.UserFormat.
+ */
+export const UserFormatSchema: GenEnum<UserFormat> = /*@__PURE__*/
+  enumDesc(file_postern_org_v1_import_service, 1);
+
+/**
+ * @generated from enum postern.org.v1.LoginField
+ */
+export const LoginField = {
+  /**
+   * The email for Auth0, and otherwise the username.
+   *
+   * @generated from enum value: LOGIN_FIELD_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: LOGIN_FIELD_USERNAME = 1;
+   */
+  USERNAME: 1,
+
+  /**
+   * @generated from enum value: LOGIN_FIELD_EMAIL = 2;
+   */
+  EMAIL: 2,
+} as const;
+
+/**
+ * @generated from enum postern.org.v1.LoginField
+ */
+export type LoginField = (typeof LoginField)[keyof typeof LoginField] | UnknownEnum;
+
+/**
+ * Describes the enum postern.org.v1.LoginField.
+ */
+export const LoginFieldSchema: GenEnum<LoginField> = /*@__PURE__*/
+  enumDesc(file_postern_org_v1_import_service, 2);
+
+/**
+ * Imports of OneRoster 1.1 and 1.2 CSV files, and of another system's users: create one, upload its chunks, run it, and ask until it ends.
  *
  * @generated from service postern.org.v1.ImportService
  */

@@ -1,0 +1,144 @@
+import { hash as digestOf, pbkdf2, scrypt, timingSafeEqual } from "node:crypto";
+import { promisify } from "node:util";
+import { verify as verifyBcrypt } from "@node-rs/bcrypt";
+import argon2 from "argon2";
+
+/** Marks a stored hash as another system's, so that the password is checked as typed and then rehashed. */
+const MARK = "imported:";
+
+/** Both in base64. */
+type Salted = { salt: string; key: string };
+type Derived = Salted &
+  (
+    | { kind: "pbkdf2"; digest: string; iterations: number }
+    | { kind: "scrypt"; N: number; r: number; p: number }
+    | { kind: "argon2"; type: string; version: number; m: number; t: number; p: number }
+  );
+
+/** Another system's password hash, whatever layout it came in. */
+export type ForeignHash = Derived | { kind: "bcrypt" | "bcrypt_sha256"; text: string };
+
+/** Says why a hash cannot be kept. The message never holds any of the hash. */
+export class UnusableHash extends Error {
+  override readonly name = "UnusableHash";
+}
+
+const MIB = 1024 * 1024;
+// Anyone who knows a login can make the server pay a hash's cost. These bounds are well above what
+// the systems use by default, and keep one check to a few seconds.
+const MAX_MEMORY_MIB = 256;
+const MAX_TRAFFIC_MIB = 1024;
+const MAX_BCRYPT_COST = 15;
+const MAX_LANES = 16;
+/** PBKDF2 runs all of its iterations again for each block of output. */
+const DIGESTS = new Map([
+  ["sha1", { blockBytes: 20, maxRounds: 6_000_000 }],
+  ["sha256", { blockBytes: 32, maxRounds: 6_000_000 }],
+  ["sha512", { blockBytes: 64, maxRounds: 2_500_000 }],
+]);
+const ARGON2_TYPES = new Map([
+  ["d", argon2.argon2d],
+  ["i", argon2.argon2i],
+  ["id", argon2.argon2id],
+] as const);
+
+const BCRYPT = /^\$2[aby]\$(\d\d)\$[./A-Za-z0-9]{21}[.Oeu][./A-Za-z0-9]{30}[.CGKOSWaeimquy26]$/;
+
+function bound(what: string, value: number, least: number, most: number): void {
+  if (!Number.isInteger(value) || value < least || value > most)
+    throw new UnusableHash(`Its ${what} must be from ${least} to ${Math.floor(most)}.`);
+}
+
+function assertCheckable(hash: ForeignHash): void {
+  if ("text" in hash) {
+    const cost = BCRYPT.exec(hash.text)?.[1];
+    if (!cost) throw new UnusableHash("It is not a whole bcrypt hash of version 2a, 2b or 2y.");
+    bound("bcrypt cost", Number(cost), 4, MAX_BCRYPT_COST);
+    return;
+  }
+  const keyBytes = Buffer.byteLength(hash.key, "base64");
+  // A wrong password could match a shorter one by chance.
+  bound("length in bytes", keyBytes, 16, 256);
+  bound(
+    "salt's length in bytes",
+    Buffer.byteLength(hash.salt, "base64"),
+    hash.kind === "argon2" ? 8 : 1,
+    256,
+  );
+  if (hash.kind === "pbkdf2") {
+    const digest = DIGESTS.get(hash.digest);
+    if (!digest) throw new UnusableHash("Its PBKDF2 digest must be SHA-1, SHA-256 or SHA-512.");
+    bound(
+      "PBKDF2 iterations",
+      hash.iterations,
+      1,
+      digest.maxRounds / Math.ceil(keyBytes / digest.blockBytes),
+    );
+  } else if (hash.kind === "scrypt") {
+    const { N, r, p } = hash;
+    bound("scrypt block size", r, 1, 64);
+    bound("scrypt cost", N, 2, Math.min((MAX_MEMORY_MIB * MIB) / (128 * r), 2 ** (16 * r - 1)));
+    if ((N & (N - 1)) !== 0) throw new UnusableHash("Its scrypt cost must be a power of two.");
+    bound("scrypt parallelism", p, 1, Math.min(MAX_LANES, (MAX_TRAFFIC_MIB * MIB) / (128 * r * N)));
+  } else {
+    const { type, version, m, t, p } = hash;
+    if (argon2TypeOf(type) === undefined || ![0x10, 0x13].includes(version))
+      throw new UnusableHash("It must be argon2d, argon2i or argon2id, of version 1.0 or 1.3.");
+    bound("argon2 parallelism", p, 1, MAX_LANES);
+    bound("argon2 memory in KiB", m, 8 * p, MAX_MEMORY_MIB * 1024);
+    bound("argon2 passes", t, 1, Math.min(64, (MAX_TRAFFIC_MIB * 1024) / m));
+  }
+}
+
+function argon2TypeOf(name: string): 0 | 1 | 2 | undefined {
+  return ARGON2_TYPES.get(name as "id");
+}
+
+/** The form to store. Throws `UnusableHash` for all that a sign-in could not check, or could not afford to. */
+export function storedFormOf(hash: ForeignHash): string {
+  assertCheckable(hash);
+  return MARK + JSON.stringify(hash);
+}
+
+export function isForeignHash(stored: string): boolean {
+  return stored.startsWith(MARK);
+}
+
+function derive(hash: Derived, password: string, length: number): Promise<Buffer> {
+  const salt = Buffer.from(hash.salt, "base64");
+  switch (hash.kind) {
+    case "pbkdf2":
+      return promisify(pbkdf2)(password, salt, hash.iterations, length, hash.digest);
+    case "scrypt": {
+      const options = { N: hash.N, r: hash.r, p: hash.p, maxmem: (MAX_MEMORY_MIB + 1) * MIB };
+      return new Promise((resolve, reject) =>
+        scrypt(password, salt, length, options, (error, key) =>
+          error ? reject(error) : resolve(key),
+        ),
+      );
+    }
+    case "argon2":
+      return argon2.hash(password, {
+        raw: true,
+        salt,
+        hashLength: length,
+        type: argon2TypeOf(hash.type),
+        version: hash.version,
+        memoryCost: hash.m,
+        timeCost: hash.t,
+        parallelism: hash.p,
+      });
+  }
+}
+
+/** Runs on a worker thread. The password is not normalised, since the other system's was not. */
+export async function verifyForeignHash(stored: string, password: string): Promise<boolean> {
+  const hash: ForeignHash = JSON.parse(stored.slice(MARK.length));
+  if ("text" in hash)
+    return verifyBcrypt(
+      hash.kind === "bcrypt" ? password : digestOf("sha256", password),
+      hash.text,
+    );
+  const key = Buffer.from(hash.key, "base64");
+  return timingSafeEqual(key, await derive(hash, password, key.length));
+}

@@ -1,3 +1,0 @@
-import type { Binding } from "../../platform/handlers.ts";
-
-export const userImportServices: readonly Binding[] = [];

@@ -1,0 +1,170 @@
+import { createClient } from "@connectrpc/connect";
+import { useQuery } from "@connectrpc/connect-query";
+import { type ReactNode, useState } from "react";
+import { useSearchParams } from "wouter";
+import { type UploadOptions, uploadRoster } from "../../../client/roster-upload.ts";
+import {
+  type Import,
+  ImportService,
+  ImportState,
+} from "../../../gen/postern/org/v1/import_service_pb.ts";
+import { transport } from "../../api.ts";
+import { Choice, Control, Form, type Values } from "../../ui/form.tsx";
+import { Card, Page } from "../../ui/page.tsx";
+import { Loaded, Notice } from "../../ui/states.tsx";
+import { Report } from "./report.tsx";
+
+const POLL_MS = 500;
+const imports = createClient(ImportService, transport);
+
+function Progress({ label, percent }: { label: string; percent: number }): ReactNode {
+  return (
+    <Control label={label}>{({ id }) => <progress id={id} max={100} value={percent} />}</Control>
+  );
+}
+
+interface Props {
+  readonly title: string;
+  readonly intro: string;
+  /** The heading of the form. */
+  readonly prompt: string;
+  /** What to say once the import is applied. */
+  readonly done: string;
+  readonly optionsOf: (values: Values) => UploadOptions;
+  /** The form's fields, of which one is named "files". */
+  readonly children: ReactNode;
+}
+
+function Upload({
+  prompt,
+  optionsOf,
+  children,
+  onStarted,
+}: Omit<Props, "title" | "intro" | "done"> & { onStarted: (importId: string) => void }): ReactNode {
+  const [sent, setSent] = useState<number>();
+  async function preview(values: Values): Promise<void> {
+    const chosen = values.data.getAll("files").filter((file) => file instanceof File);
+    const files = chosen.map((content) => ({ name: content.name, content }));
+    setSent(0);
+    try {
+      const importId = await uploadRoster(imports, files, {
+        ...optionsOf(values),
+        onProgress: setSent,
+      });
+      await imports.runImport({ importId, dryRun: true });
+      onStarted(importId);
+    } finally {
+      setSent(undefined);
+    }
+  }
+  return (
+    <Card title={prompt} intro="You see what it would change before anything does.">
+      <Form submit="Preview" onSubmit={preview}>
+        {children}
+        {sent !== undefined && <Progress label="Uploading" percent={sent * 100} />}
+      </Form>
+    </Card>
+  );
+}
+
+interface OutcomeProps {
+  readonly found: Import;
+  readonly done: string;
+  readonly refetch: () => Promise<unknown>;
+  readonly onClose: () => void;
+}
+
+function Outcome({
+  found: { id: importId, state, percent, report },
+  done,
+  refetch,
+  onClose,
+}: OutcomeProps): ReactNode {
+  if (report === undefined) {
+    return (
+      <Card title="Working" intro="It goes on if you leave this page.">
+        <Progress label="Progress" percent={percent} />
+      </Card>
+    );
+  }
+  if (state === ImportState.APPLIED || state === ImportState.REFUSED) {
+    return (
+      <Card title="Result">
+        {state === ImportState.APPLIED && <Notice tone="good">{done}</Notice>}
+        <Report report={report} />
+      </Card>
+    );
+  }
+  const held = state === ImportState.HELD;
+  async function apply(values: Values): Promise<void> {
+    await imports.runImport({ importId, confirmed: values("confirmed") !== "" });
+    await refetch();
+  }
+  const discard = (
+    <button type="button" onClick={() => imports.deleteImport({ importId }).then(onClose, refetch)}>
+      Discard
+    </button>
+  );
+  return (
+    <Card title="Preview" intro="Nothing has changed yet.">
+      {held && (
+        <Notice tone="warning">This needs your confirmation. {report.warnings[0]?.message}</Notice>
+      )}
+      <Report report={report} />
+      <Form submit="Import" onSubmit={apply} danger={held} beside={discard}>
+        {held && <Choice required name="confirmed" label="These removals are right" />}
+      </Form>
+    </Card>
+  );
+}
+
+function Followed({
+  importId,
+  done,
+  onClose,
+}: {
+  importId: string;
+  done: string;
+  onClose: () => void;
+}): ReactNode {
+  const query = useQuery(
+    ImportService.method.getImport,
+    { importId },
+    {
+      refetchInterval: ({ state }) => state.data?.import?.state === ImportState.RUNNING && POLL_MS,
+    },
+  );
+  return (
+    <Loaded query={query}>
+      {({ import: found }) =>
+        found && <Outcome found={found} done={done} refetch={query.refetch} onClose={onClose} />
+      }
+    </Loaded>
+  );
+}
+
+/** Takes files through upload, preview and import. */
+export function ImportPage({ title, intro, done, ...form }: Props): ReactNode {
+  const [parameters, setParameters] = useSearchParams();
+  const importId = parameters.get("import");
+  const close = (): void => setParameters({});
+  return (
+    <Page
+      title={title}
+      intro={intro}
+      actions={
+        importId && (
+          <button type="button" onClick={close}>
+            New import
+          </button>
+        )
+      }
+    >
+      {importId ? (
+        <Followed importId={importId} done={done} onClose={close} />
+      ) : (
+        <Upload {...form} onStarted={(id) => setParameters({ import: id })} />
+      )}
+    </Page>
+  );
+}
