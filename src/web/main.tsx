@@ -1,14 +1,22 @@
-import { Component, lazy, type ReactNode, Suspense } from "react";
+import { Component, type ComponentType, lazy, type ReactNode, Suspense } from "react";
 import { createRoot } from "react-dom/client";
 import { Route, Switch } from "wouter";
-import { ChangePassword } from "./entry/change-password.tsx";
 import { ChooseTenant } from "./entry/choose-tenant.tsx";
 import { Frame } from "./entry/frame.tsx";
-import { ConfirmEmail, Forgot, Reset } from "./entry/recovery.tsx";
 import { SignIn } from "./entry/sign-in.tsx";
-import { SignUp, Verify } from "./entry/sign-up.tsx";
 import { Loading, Notice } from "./ui/states.tsx";
 
+const named = <Name extends string>(
+  name: Name,
+  load: () => Promise<Record<NoInfer<Name>, ComponentType>>,
+): ComponentType => lazy(async () => ({ default: (await load())[name] }));
+
+const ChangePassword = named("ChangePassword", () => import("./entry/change-password.tsx"));
+const SignUp = named("SignUp", () => import("./entry/sign-up.tsx"));
+const Verify = named("Verify", () => import("./entry/sign-up.tsx"));
+const Forgot = named("Forgot", () => import("./entry/recovery.tsx"));
+const Reset = named("Reset", () => import("./entry/recovery.tsx"));
+const ConfirmEmail = named("ConfirmEmail", () => import("./entry/recovery.tsx"));
 const Invitation = lazy(() => import("./entry/invitation.tsx"));
 const GuardianInvitation = lazy(() => import("./entry/guardian-invitation.tsx"));
 const PupilSignIn = lazy(() => import("./entry/pupil-sign-in.tsx"));
@@ -46,15 +54,27 @@ createRoot(document.getElementById("app") as HTMLElement).render(
       <Switch>
         <Route path="/sign-in" component={SignIn} />
         <Route path="/choose-tenant" component={ChooseTenant} />
-        <Route path="/change-password" component={ChangePassword} />
+        <Route path="/change-password">
+          <ChangePassword />
+        </Route>
         <Route path="/step-up">
           <StepUp />
         </Route>
-        <Route path="/sign-up" component={SignUp} />
-        <Route path="/verify" component={Verify} />
-        <Route path="/forgot" component={Forgot} />
-        <Route path="/reset" component={Reset} />
-        <Route path="/confirm-email" component={ConfirmEmail} />
+        <Route path="/sign-up">
+          <SignUp />
+        </Route>
+        <Route path="/verify">
+          <Verify />
+        </Route>
+        <Route path="/forgot">
+          <Forgot />
+        </Route>
+        <Route path="/reset">
+          <Reset />
+        </Route>
+        <Route path="/confirm-email">
+          <ConfirmEmail />
+        </Route>
         <Route path="/parental-consent">
           <ParentalConsent />
         </Route>
