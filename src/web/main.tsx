@@ -1,7 +1,6 @@
 import { Component, type ComponentType, lazy, type ReactNode, Suspense } from "react";
 import { createRoot } from "react-dom/client";
 import { Route, Switch } from "wouter";
-import { ChooseTenant } from "./entry/choose-tenant.tsx";
 import { Frame } from "./entry/frame.tsx";
 import { SignIn } from "./entry/sign-in.tsx";
 import { Loading, Notice } from "./ui/states.tsx";
@@ -9,9 +8,10 @@ import { Loading, Notice } from "./ui/states.tsx";
 const named = <Name extends string>(
   name: Name,
   load: () => Promise<Record<NoInfer<Name>, ComponentType>>,
-): ComponentType => lazy(async () => ({ default: (await load())[name] }));
+): ComponentType => lazy<ComponentType>(async () => ({ default: (await load())[name] }));
 
 const ChangePassword = named("ChangePassword", () => import("./entry/change-password.tsx"));
+const ChooseTenant = named("ChooseTenant", () => import("./entry/choose-tenant.tsx"));
 const SignUp = named("SignUp", () => import("./entry/sign-up.tsx"));
 const Verify = named("Verify", () => import("./entry/sign-up.tsx"));
 const Forgot = named("Forgot", () => import("./entry/recovery.tsx"));
@@ -53,7 +53,9 @@ createRoot(document.getElementById("app") as HTMLElement).render(
     <Suspense fallback={<Loading />}>
       <Switch>
         <Route path="/sign-in" component={SignIn} />
-        <Route path="/choose-tenant" component={ChooseTenant} />
+        <Route path="/choose-tenant">
+          <ChooseTenant />
+        </Route>
         <Route path="/change-password">
           <ChangePassword />
         </Route>
