@@ -185,8 +185,11 @@ function build(message, path, foreignId, prefix = "") {
     else if (field.message?.name === "FieldMask")
       value = {
         paths: [
-          message.fields.find(({ name }) => /name$|^actions$|^interval_hours$/.test(name))?.name ??
-            "idle_limit",
+          path?.startsWith("settings.")
+            ? path.slice("settings.".length)
+            : (message.fields
+                .flatMap((each) => (each.name === "settings" ? each.message.fields : [each]))
+                .find(({ name }) => /name$|^actions$|^interval_hours$/.test(name))?.name ?? "idle_limit"),
         ],
       };
     else if (field.message) value = LATER;
@@ -276,7 +279,7 @@ test("a member who holds no permission can do nothing but see to their own affai
   const OWN_AFFAIRS = `
     SignOut PeekSession GetCurrentSession ListSessions RevokeSessions ListMyTenants SwitchTenant SetActiveOrg ListDevices
     ChangePassword ChangeEmail UpdateProfile AcceptInvitation RequestToJoin RedeemInvitationCode CreateTenant
-    StartStepUp ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
+    StartStepUp StepUpByProxy ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
     StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
     CreateSchool ListMyChildren AcceptGuardianInvitation FindChild ClaimChild ListNotifications MarkNotificationsRead
     AnswerAuthorizationRequest ListAuthorizations GetAgreement GetConsentPolicy AddChild ListHousehold RequestExport RequestErasure ListMyPrivacyRequests PauseMyAccount DeleteMyAccount
