@@ -61,6 +61,14 @@ function subjectOf(assertion: Element, nameId: Element | undefined, attribute: s
   return textOf(nameId);
 }
 
+/** Entra sends a link in place of more than 150 groups, which must not be read as no groups. */
+export function assertGroupsAreListed(assertion: Element): void {
+  if (valuesOf(assertion, ["http://schemas.microsoft.com/claims/groups.link"]).length > 0)
+    throw new BadAnswer(
+      "The person has too many groups for an assertion. Have the provider send only those that are assigned to the application.",
+    );
+}
+
 /** Reads whom a verified assertion is about. */
 export function personIn(
   assertion: Element,

@@ -3,7 +3,7 @@ import type { Call } from "../../../platform/call.ts";
 import type { SamlSettings } from "../../../schema/sso.ts";
 import { BadAnswer, type Exchange, ourAddresses, type Protocol } from "../protocol.ts";
 import { checkAssertion, checkEnvelope } from "./checks.ts";
-import { personIn } from "./person.ts";
+import { assertGroupsAreListed, personIn } from "./person.ts";
 import { parseXml } from "./xml.ts";
 
 export { readMetadata, writeMetadata } from "./metadata.ts";
@@ -80,6 +80,9 @@ export const saml: Protocol = {
     checkEnvelope(parseXml(xml, LIMITS, unreadable), expected);
     const signed = await signedAssertion(serviceProvider(call, evidence), xml);
     const assertion = parseXml(signed, LIMITS, unreadable);
-    return { ...checkAssertion(assertion, expected), ...personIn(assertion, settings) };
+    const checked = checkAssertion(assertion, expected);
+    if (evidence.connection.groupMappings.some(({ group }) => group !== ""))
+      assertGroupsAreListed(assertion);
+    return { ...checked, ...personIn(assertion, settings) };
   },
 };
