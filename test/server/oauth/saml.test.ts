@@ -51,7 +51,7 @@ async function deliver({ cookies, returnUrl, state, xml }) {
   }
   expect(failed).toBe("SSO_FAILED");
   const { events } = await owner.listAuditEvents({ pageSize: 1 });
-  return events[0].after.cause;
+  return events[0].after.why;
 }
 
 async function signIn({ alter = (xml) => xml, ...options } = {}) {
@@ -330,6 +330,7 @@ describe("metadata", () => {
   });
 
   test.each([
+    ["is empty", " "],
     ["is not SAML metadata", "<html><body>Sign in</body></html>"],
     ["is not well-formed XML", entity().slice(0, -30)],
     ["must not hold a DOCTYPE", `<!DOCTYPE a [<!ENTITY b "c">]>${entity()}`],

@@ -20,6 +20,7 @@ function isTooDeep(element: Element, depth: number): boolean {
 /** Returns the root. `fail` gets what is wrong, as the end of a sentence that quotes nothing. */
 export function parseXml(text: string, limits: XmlLimits, fail: (fault: string) => Error): Element {
   if (text.length > limits.characters) throw fail(`is longer than ${limits.characters} characters`);
+  if (text.trim() === "") throw fail("is empty");
   if (text.includes("\0")) throw fail("seems to be in UTF-16 or UTF-32, and must be in UTF-8");
   if (/<!(?:DOCTYPE|ENTITY)/i.test(text)) throw fail("must not hold a DOCTYPE or an entity");
   if (text.split("<").length > limits.tags) throw fail(`has more than ${limits.tags} tags`);
