@@ -62,6 +62,8 @@ describeInBrowser("a real Keycloak", () => {
   async function signInThrough({ name }, username) {
     const user = await open("/sign-in?tenant=acme");
     await user.page.getByRole("button", { name }).click();
+    await user.page.waitForURL(`${issuer}/**`);
+    expect(await user.page.locator("body").innerText()).toContain("Sign in to your account");
     await user.page.locator("#username").fill(username);
     await user.page.locator("#password").fill(PASSWORD);
     catchUp();
@@ -114,6 +116,7 @@ describeInBrowser("a real Keycloak", () => {
     const client = await keycloak.admin("POST /realms/acme/client-description-converter", ours);
     await keycloak.admin("POST /realms/acme/clients", {
       ...client,
+      attributes: { ...client.attributes, "saml.client.signature": "false" },
       protocolMappers: [
         ...["email", "firstName", "lastName"].map(samlProperty),
         mapper("saml", "saml-group-membership-mapper", "groups", {

@@ -49,8 +49,8 @@ async function installKeycloak(database) {
 }
 
 /**
- * A real Keycloak in production mode. Its one port is on loopback: a local cache opens none for a
- * cluster, and without health or metrics there is none for management. `env` takes its KC_ settings.
+ * A real Keycloak in production mode. It listens only on loopback: a local cache opens no port for a
+ * cluster. `env` takes its KC_ settings.
  */
 export async function startKeycloak({ database = "dev-mem", env = {} } = {}) {
   const launcher = await installKeycloak(database);

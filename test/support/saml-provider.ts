@@ -28,7 +28,9 @@ const attributeXml = ([name, values]) =>
 /** A SAML provider that serves its metadata on loopback. Its first key signs, unless told otherwise. */
 export async function startSamlProvider({ clock, onStop }, keys) {
   const server = await listen(
-    http.createServer((_, response) => response.end(provider.metadata())),
+    http.createServer((_, response) =>
+      response.end(`\uFEFF${provider.metadata()}`, provider.encoding),
+    ),
     { host: "127.0.0.1", port: 0 },
   );
   onStop(() => server.close(0));
@@ -41,6 +43,7 @@ export async function startSamlProvider({ clock, onStop }, keys) {
 
   const provider = {
     keys,
+    encoding: "utf8",
     entityId: settings.entityID,
     metadataUrl: `${url}/metadata`,
     metadata: () =>

@@ -329,6 +329,11 @@ describe("metadata", () => {
     });
   });
 
+  test("in UTF-16 is read from an address", async () => {
+    provider.encoding = "utf16le";
+    expect((await configure({ metadataUrl })).connection.issuer).toBe(provider.entityId);
+  });
+
   test.each([
     ["is empty", " "],
     ["is not SAML metadata", "<html><body>Sign in</body></html>"],

@@ -81,7 +81,9 @@ export async function fetchMetadata({ platform }: Call, url: string): Promise<Sa
   const response = await fetchOutside(platform, url);
   if (response.status !== 200)
     throw invalid({ field, message: `answered with status ${response.status}` });
-  return usable(await response.text(), field);
+  const bytes = Buffer.from(await response.arrayBuffer());
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  return usable(new TextDecoder(encoding).decode(bytes), field);
 }
 
 export async function readSamlSettings(

@@ -1,9 +1,10 @@
-import { SAML, ValidateInResponseTo } from "@node-saml/node-saml";
+import { SAML } from "@node-saml/node-saml";
 import type { Call } from "../../../platform/call.ts";
 import type { SamlSettings } from "../../../schema/sso.ts";
 import { BadAnswer, type Exchange, ourAddresses, type Protocol } from "../protocol.ts";
 import { checkAssertion, checkEnvelope } from "./checks.ts";
 import { assertGroupsAreListed, personIn } from "./person.ts";
+import { signedAssertion } from "./signature.ts";
 import { parseXml } from "./xml.ts";
 
 export { readMetadata, writeMetadata } from "./metadata.ts";
@@ -26,7 +27,6 @@ function serviceProvider(call: Call, exchange: Exchange): SAML {
   const { metadataUrl, returnUrl } = ourAddresses(call, exchange.connection);
   return new SAML({
     issuer: metadataUrl,
-    audience: metadataUrl,
     callbackUrl: returnUrl,
     entryPoint: signInUrl,
     idpCert: certificates,
@@ -35,31 +35,7 @@ function serviceProvider(call: Call, exchange: Exchange): SAML {
     // Asking for a format or a way to authenticate makes providers refuse people whom they would admit.
     identifierFormat: null,
     disableRequestedAuthnContext: true,
-    // With both off, it demands a signature on one or the other.
-    wantAssertionsSigned: false,
-    wantAuthnResponseSigned: false,
-    // checks.ts does both, with our clock and our record of the request.
-    acceptedClockSkewMs: -1,
-    validateInResponseTo: ValidateInResponseTo.never,
   });
-}
-
-/** The library's messages quote the response, which the audit must not. */
-function faultOf(error: unknown): string {
-  const message = error instanceof Error ? error.message : "";
-  if (/^SAML assertion (has no )?audience/i.test(message))
-    return "The assertion is for another audience.";
-  if (/^Invalid (document )?signature/.test(message))
-    return "The signature is not valid under any of the provider's certificates.";
-  return "The assertion lacks a part that SAML requires.";
-}
-
-/** Returns only what a signature covers. */
-async function signedAssertion(provider: SAML, xml: string): Promise<string> {
-  const { profile } = await provider
-    .validatePostResponseAsync({ SAMLResponse: Buffer.from(xml).toString("base64") })
-    .catch((error: unknown) => Promise.reject(new BadAnswer(faultOf(error))));
-  return profile?.getAssertionXml?.() ?? "";
 }
 
 export const saml: Protocol = {
@@ -68,9 +44,10 @@ export const saml: Protocol = {
     serviceProvider(call, exchange).getAuthorizeUrlAsync(exchange.question.state, {}),
   async verify(call, evidence) {
     const settings = settingsOf(evidence);
+    const { metadataUrl: audience, returnUrl } = ourAddresses(call, evidence.connection);
     const expected = {
       issuer: settings.entityId,
-      returnUrl: ourAddresses(call, evidence.connection).returnUrl,
+      returnUrl,
       requestId: requestIdOf(evidence),
       now: call.now.getTime(),
     };
@@ -78,7 +55,12 @@ export const saml: Protocol = {
       .toString()
       .trim();
     checkEnvelope(parseXml(xml, LIMITS, unreadable), expected);
-    const signed = await signedAssertion(serviceProvider(call, evidence), xml);
+    const signed = await signedAssertion({
+      xml,
+      certificates: settings.certificates,
+      audience,
+      returnUrl,
+    });
     const assertion = parseXml(signed, LIMITS, unreadable);
     const checked = checkAssertion(assertion, expected);
     if (evidence.connection.groupMappings.some(({ group }) => group !== ""))
