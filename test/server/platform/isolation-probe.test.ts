@@ -189,7 +189,8 @@ function build(message, path, foreignId, prefix = "") {
             ? path.slice("settings.".length)
             : (message.fields
                 .flatMap((each) => (each.name === "settings" ? each.message.fields : [each]))
-                .find(({ name }) => /name$|^actions$|^interval_hours$/.test(name))?.name ?? "idle_limit"),
+                .find(({ name }) => /name$|^actions$|^interval_hours$/.test(name))?.name ??
+              "idle_limit"),
         ],
       };
     else if (field.message) value = LATER;
