@@ -1,5 +1,5 @@
 import { writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
 import { FactorKind } from "../../../src/gen/postern/api/v1/factor_pb.ts";
 import { DeletionReason } from "../../../src/gen/postern/compliance/v1/compliance_service_pb.ts";
@@ -14,10 +14,13 @@ import { dump, rowsHolding } from "../../support/dump.ts";
 import { codeSentTo } from "../../support/factors.ts";
 import { useFolder } from "../../support/folders.ts";
 import { buildMmdb } from "../../support/mmdb.ts";
+import { CLIENT, startOidcProvider } from "../../support/oidc-provider.ts";
 import { filesOf, importFiles, pupilRow, SCHOOL } from "../../support/oneroster.ts";
 import { PASSWORD, usePostern } from "../../support/postern.ts";
 import { download, settle } from "../../support/privacy.ts";
+import { newProxyKey, PROXY } from "../../support/proxy.ts";
 import { asPupil, newSchool } from "../../support/school.ts";
+import { linkIdentity } from "../../support/sso.ts";
 
 // Three people put a marker into every personal column between them. Each marker starts with zq, and
 // then says whose it is. The addresses and numbers that cannot hold letters are markers too.
@@ -29,7 +32,11 @@ writeFileSync(
     "198.51.100": ["zq-child-land", "zq-child-town", 1, 1],
   }),
 );
-const postern = await usePostern({ placesFile, trustedProxies: ["127.0.0.1"] });
+const postern = await usePostern({
+  placesFile,
+  trustedProxies: ["127.0.0.1"],
+  allowPrivateAddresses: ["127.0.0.1"],
+});
 const { sql } = postern;
 
 const ADULT = /zq-adult[\w-]*|203\.0\.113\.77|\+447700900777/g;
@@ -113,6 +120,30 @@ await club.setUserExternalIds({
   userId,
   externalIds: [{ source: "crm", value: "zq-adult-external" }],
 });
+const provider = await startOidcProvider(postern);
+const { connection } = await club.createSsoConnection({
+  name: "Club",
+  oidc: { issuer: provider.issuer, ...CLIENT },
+});
+await linkIdentity(postern, provider, { login: email, password, tenant: "club" }, connection.id, {
+  sub: "zq-adult-subject",
+  email,
+});
+const proxyKey = await newProxyKey("only");
+const proxyJwksFile = join(dirname(placesFile), "keys.json");
+writeFileSync(proxyJwksFile, JSON.stringify({ keys: [proxyKey.jwk] }));
+const behindProxy = await postern.startReplica({ ...PROXY, proxyJwksFile });
+const iat = postern.clock.now() / 1000;
+await connectTo(behindProxy.apiUrl, {
+  [PROXY.proxyHeader]: await proxyKey.sign({
+    iss: PROXY.proxyIssuer,
+    aud: PROXY.proxyAudience,
+    iat,
+    exp: iat + 60,
+    sub: "zq-adult-proxied",
+    email,
+  }),
+}).signInByProxy({});
 await postern.operate((call) => setStaff(call, email, true));
 const visit = await adult.startImpersonation({
   tenantId: head.tenantId,

@@ -10,11 +10,11 @@ import { HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { connectTo, mask, outcome, refusal } from "../../support/api.ts";
 import { describeInBrowser, useBrowser } from "../../support/browser.ts";
 import { answer, enrollTotp, totpAt } from "../../support/factors.ts";
-import { request } from "../../support/http.ts";
 import { CLIENT, startOidcProvider } from "../../support/oidc-provider.ts";
 import { PASSWORD, usePostern } from "../../support/postern.ts";
 import { cliAs } from "../../support/remote-cli.ts";
 import { newGuardian, newSchool } from "../../support/school.ts";
+import { browsing, fragmentOf } from "../../support/sso.ts";
 
 const publicUrl = `http://localhost:${await freePort()}`;
 const postern = await usePostern({ publicUrl, allowPrivateAddresses: ["127.0.0.1"] });
@@ -28,32 +28,7 @@ const { resolveTxt } = dns.Resolver.prototype;
 dns.Resolver.prototype.resolveTxt = async (name) => records.get(name) ?? [];
 postern.onStop(() => Object.assign(dns.Resolver.prototype, { resolveTxt }));
 
-/** Every RPC, called with the cookies that earlier calls were given. */
-function newBrowser() {
-  const jar = new Map();
-  const headers = { origin: publicUrl, cookie: "" };
-  const onHeader = (received) => {
-    for (const [pair] of received.getSetCookie().map((each) => each.split(";")))
-      jar.set(pair.split("=")[0], pair);
-    headers.cookie = [...jar.values()].join("; ");
-  };
-  const calls = Object.entries(connectTo(postern.server.apiUrl, headers));
-  return Object.fromEntries(
-    calls.map(([name, call]) => [name, (input) => call(input, { onHeader })]),
-  );
-}
-
-const follow = async (url) => {
-  const { origin, pathname, search } = new URL(url.replace(publicUrl, postern.server.apiUrl));
-  return (await request(origin, `GET ${pathname}${search}`)).headers.location;
-};
-const fragmentOf = (url) => Object.fromEntries(new URLSearchParams(new URL(url).hash.slice(1)));
-
-async function roundTrip(browser, { url }, person) {
-  provider.person = person;
-  const { ticket = "none" } = fragmentOf(await follow(await follow(url)));
-  return browser.finishSso({ ticket });
-}
+const { newBrowser, follow, roundTrip } = browsing(postern, provider);
 
 async function verify(owner, name) {
   const { domain } = await owner.createSsoDomain({ domain: name });

@@ -7,12 +7,15 @@ import { BINDINGS } from "../../../src/server/services.ts";
 import { at, outcome, refusal } from "../../support/api.ts";
 import { enrollTotp } from "../../support/factors.ts";
 import { newClient } from "../../support/oauth.ts";
+import { CLIENT, startOidcProvider } from "../../support/oidc-provider.ts";
 import { usePostern } from "../../support/postern.ts";
+import { linkIdentity } from "../../support/sso.ts";
 
 // Nothing here lists the RPCs. They and their id fields come from the descriptors, and a request is
 // built from the fields' rules, so a new RPC is probed as soon as it exists, or fails these tests.
 
 const postern = await usePostern({ allowPrivateAddresses: ["127.0.0.1"] });
+const provider = await startOidcProvider(postern);
 const staff = await postern.newStaff();
 const billing = await postern.newBilling();
 const METHODS = BINDINGS.map(({ method }) => method);
@@ -59,7 +62,15 @@ async function furnish(slug) {
   const deliveries = async () =>
     (await owner.listWebhookDeliveries({ applicationId: application.id })).deliveries;
   await vi.waitUntil(async () => (await deliveries())[0]?.attempts > 0, 20_000);
+  const { connection } = await owner.createSsoConnection({
+    name: "Staff",
+    oidc: { issuer: provider.issuer, ...CLIENT },
+  });
+  await linkIdentity(postern, provider, owner.credentials, connection.id, { sub: slug });
   const ids = {
+    connection_id: connection.id,
+    identity_id: (await owner.listMyIdentities({})).identities[0].id,
+    domain_id: (await owner.createSsoDomain({ domain: `${slug}.example` })).domain.id,
     client_id: (await newClient(postern, owner)).clientId,
     application_id: application.id,
     delivery_id: (await deliveries())[0].id,
@@ -139,7 +150,7 @@ const [ours, theirs] = [await furnish("ours"), await furnish("theirs")];
 await postern.mailTo("a@example.com");
 
 /** Names that another system gave. */
-const FOREIGN_IDS = ["client_id", "district_id"];
+const FOREIGN_IDS = ["client_id", "district_id", "directory_id"];
 
 const isOurs = (field) => field.message?.typeName.startsWith("postern.");
 
@@ -280,7 +291,7 @@ test("a member who holds no permission can do nothing but see to their own affai
   const OWN_AFFAIRS = `
     SignOut PeekSession GetCurrentSession ListSessions RevokeSessions ListMyTenants SwitchTenant SetActiveOrg ListDevices
     ChangePassword ChangeEmail UpdateProfile AcceptInvitation RequestToJoin RedeemInvitationCode CreateTenant
-    StartStepUp StepUpByProxy ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
+    StartStepUp StepUpByProxy ListMyIdentities ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
     StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
     CreateSchool ListMyChildren AcceptGuardianInvitation FindChild ClaimChild ListNotifications MarkNotificationsRead
     AnswerAuthorizationRequest ListAuthorizations GetAgreement GetConsentPolicy AddChild ListHousehold RequestExport RequestErasure ListMyPrivacyRequests PauseMyAccount DeleteMyAccount

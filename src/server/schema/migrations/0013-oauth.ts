@@ -40,14 +40,16 @@ create table oauth_authorizations (
 create index on oauth_authorizations (client_id);
 call isolate('oauth_authorizations', 'tenant_id = current_tenant_id()');
 
+alter table sessions add unique (tenant_id, id);
 create table oauth_grants (
   id uuid primary key,
   tenant_id uuid not null,
   authorization_id uuid not null,
-  session_id uuid not null references sessions on delete cascade,
+  session_id uuid not null,
   payload jsonb not null,
   created_at timestamptz not null,
   unique (tenant_id, id),
+  foreign key (tenant_id, session_id) references sessions (tenant_id, id) on delete cascade deferrable,
   foreign key (tenant_id, authorization_id) references oauth_authorizations (tenant_id, id) on delete cascade deferrable
 );
 create index on oauth_grants (authorization_id);

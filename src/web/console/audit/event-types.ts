@@ -27,6 +27,7 @@ const EVENTS = {
   factor: "added updated removed reset",
   grant: "created deleted",
   guardian: "listed invited looked_up claimed linked ended",
+  identity: "linked unlinked",
   impersonation: "started ended",
   invitation: "sent withdrawn accepted",
   invitation_code: "created deleted redeemed",
@@ -48,12 +49,17 @@ const EVENTS = {
   session_policy: "updated",
   setting: "set deleted",
   sign_in: "failed unusual blocked",
+  sso: "failed bypassed mapping_skipped",
+  sso_connection: "created updated deleted refreshed refresh_failed",
+  sso_domain: "created verified deleted",
+  sso_policy: "updated",
   subscription: "set",
   sync: "requested succeeded failed held confirmed discarded",
   tenant: "created suspended reinstated attached signed_out",
   tenant_deletion: "requested completed late",
   tenant_export: "requested completed downloaded late",
   user: "created updated email_changed activated suspended archived reinstated paused resumed locked unlocked removed merged deleted restored erased",
+  users: "imported",
 };
 
 export const EVENT_TYPES: readonly string[] = Object.entries(EVENTS).flatMap(([subject, events]) =>
