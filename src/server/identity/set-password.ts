@@ -6,6 +6,7 @@ import { mailUser } from "../platform/mail.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Tenant } from "../schema/orgs.ts";
 import { Device } from "../schema/sessions.ts";
+import { SsoIdentity } from "../schema/sso.ts";
 import { Password, User } from "../schema/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
 import { endSessions } from "../session/end-sessions.ts";
@@ -63,6 +64,7 @@ export async function replacePassword(
   await endSessions(tx, { userId }, "password_reset");
   await revokeKeys(tx, { userId });
   await tx.em.nativeDelete(Device, { userId });
+  await tx.em.nativeDelete(SsoIdentity, { userId, linkedByUser: true });
   await cancelLinks(tx, userId);
   // Or whoever reads the mailbox could guess at the second factor without end.
   await unlock(tx, user.login, await managingSlug(tx, user), temporary ? "all" : "password");

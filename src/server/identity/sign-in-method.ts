@@ -67,7 +67,10 @@ export async function enterAs(
     );
     const entry = { ...started, recordId };
     if (multiFactor || (factors.length === 0 && !needsFactor)) return { entry };
-    await assertFactorsUnlocked(tx, user);
+    await assertFactorsUnlocked(tx, {
+      user,
+      confined: started.connection !== undefined && !user.managingTenantId,
+    });
     return { entry, challenge: await issueChallenge(tx, { to: "sign in", entry }, user, factors) };
   });
   return challenge ? { challenge } : finishSignIn(call, entry);

@@ -11,7 +11,7 @@ import { Tenant } from "../schema/orgs.ts";
 import { Session } from "../schema/sessions.ts";
 import { PIN_PROVIDER } from "../session/credential-row.ts";
 import { grantable, isAuthorized } from "./authorizations.ts";
-import { loginOf } from "./provider/exchange.ts";
+import { lastAuthenticated, loginOf } from "./provider/exchange.ts";
 import { loadState, type State, saveState } from "./states.ts";
 
 /** As much of oidc-provider's record of a request as is read here. */
@@ -61,9 +61,9 @@ export async function getAuthorizationRequest(
   });
 }
 
-function isRecentEnough(pending: State<Pending>, { id, authenticatedAt }: Session): boolean {
-  const ageAtStart = pending.startedAt - authenticatedAt.getTime();
-  if (prompts(pending, "login")) return ageAtStart <= 0 && id !== pending.session?.uid;
+function isRecentEnough(pending: State<Pending>, session: Session): boolean {
+  const ageAtStart = pending.startedAt - lastAuthenticated(session);
+  if (prompts(pending, "login")) return ageAtStart <= 0 && session.id !== pending.session?.uid;
   return ageAtStart <= Number(pending.params.max_age ?? Number.POSITIVE_INFINITY) * SECOND;
 }
 

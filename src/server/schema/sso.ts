@@ -77,6 +77,8 @@ export const SsoIdentity = defineEntity({
     issuer: p.text().groups(PLAIN),
     subject: p.text().groups(PERSONAL),
     email: p.text().groups(PERSONAL),
+    /** From a session, which an intruder may have held. A reset of the password removes it. */
+    linkedByUser: flag(),
     createdAt: time(),
     lastSignInAt: time().nullable(),
   },

@@ -30,6 +30,7 @@ export async function createApiKey(
   const userId = request.serviceAccountId || tx.caller.userId;
   const scopes = [...new Set(request.scopes)];
   const expiresAt = after(now, lifetimeOf(tx, request));
+  if (tx.caller.confined) throw new Refusal("SESSION_CONFINED");
   if ((await lockCallersSession(tx)).provider === PIN_PROVIDER)
     throw new Refusal("CREDENTIAL_NOT_ACCEPTED", { message: "A pupil cannot make API keys." });
   if (

@@ -14,7 +14,7 @@ import { CLIENT, startOidcProvider } from "../../support/oidc-provider.ts";
 import { PASSWORD, usePostern } from "../../support/postern.ts";
 import { cliAs } from "../../support/remote-cli.ts";
 import { newGuardian, newSchool } from "../../support/school.ts";
-import { browsing, fragmentOf } from "../../support/sso.ts";
+import { browsing, fragmentOf, linkIdentity } from "../../support/sso.ts";
 
 const publicUrl = `http://localhost:${await freePort()}`;
 const postern = await usePostern({ publicUrl, allowPrivateAddresses: ["127.0.0.1"] });
@@ -222,6 +222,60 @@ describe("accounts", () => {
     expect((await elm.signIn({ sub: "di", email: "di@elm.example" })).userId).not.toBe(
       squatter.userId,
     );
+  });
+
+  test("whoever made an account keeps no way into it once its address's owner takes it up", async () => {
+    const made = await postern.newManagedUser(elm.owner, "viewer");
+    await sql("update users set email = 'head@elm.example' where id = $1", [made.userId]);
+    const { secret } = await made.createApiKey({ name: "k", scopes: ["artifact:read"] });
+    expect((await elm.signIn({ sub: "head", email: "head@elm.example" })).userId).toBe(made.userId);
+    const ways = [api.signIn(made.credentials), made.listOrgs({}), postern.as(secret).listOrgs({})];
+    expect(await Promise.all(ways.map(outcome))).toEqual([
+      "SIGN_IN_FAILED",
+      "SESSION_ENDED",
+      "API_KEY_REVOKED",
+    ]);
+  });
+
+  test("a provider cannot lock a member out elsewhere, outlast a reset, or bring back someone removed", async () => {
+    const member = await postern.newUser();
+    await elm.owner.createInvitation({ email: member.login, role: "viewer" });
+    await member.acceptInvitation({ token: await postern.tokenFor(member.login) });
+    const person = { sub: "member", email: member.login };
+    await linkIdentity(postern, provider, member.credentials, elm.connectionId, person);
+    const through = await elm.signIn(person);
+    expect(await outcome(through.withdrawConsent({ purpose: "marketing" }))).toBe("OK");
+    expect(await outcome(through.createApiKey({ name: "k", scopes: ["artifact:read"] }))).toBe(
+      "SESSION_CONFINED",
+    );
+
+    await enrollTotp(postern, member);
+    const guess = async () => {
+      const { challenge, verifyChallenge } = await elm.signIn(person);
+      return verifyChallenge({
+        challengeId: challenge.id,
+        proof: { case: "totpCode", value: "000000" },
+      });
+    };
+    for (let tries = 0; tries < 5; tries++) await outcome(guess());
+    expect(await outcome(guess())).toBe("ACCOUNT_LOCKED");
+    expect(await outcome(api.signIn(member.credentials))).toBe("OK");
+
+    await api.forgotPassword({ login: member.login });
+    await api.resetPassword({
+      token: await postern.tokenFor(member.login),
+      newPassword: `${PASSWORD} 2`,
+    });
+    expect(await outcome(elm.signIn(person))).toBe("IDENTITY_NOT_LINKED");
+    await elm.owner.removeUser({ userId: member.userId });
+    expect(await outcome(elm.signIn(person))).toBe("NOT_A_MEMBER");
+  });
+
+  test("a provider that is asked to authenticate anew must say when it did", async () => {
+    expect(await outcome(elm.signIn({ sub: "ann", auth_time: undefined }, { fresh: true }))).toBe(
+      "SSO_FAILED",
+    );
+    expect(await whyItFailed()).toMatch(/max_age/);
   });
 
   test("invitation only admits the invited, with their role", async () => {

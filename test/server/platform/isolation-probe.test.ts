@@ -4,7 +4,7 @@ import { expect, test, vi } from "vitest";
 import { access, Format, field as fieldRule } from "../../../src/gen/postern/api/v1/options_pb.ts";
 import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
 import { BINDINGS } from "../../../src/server/services.ts";
-import { at, outcome, refusal } from "../../support/api.ts";
+import { at, mask, outcome, refusal } from "../../support/api.ts";
 import { enrollTotp } from "../../support/factors.ts";
 import { newClient } from "../../support/oauth.ts";
 import { CLIENT, startOidcProvider } from "../../support/oidc-provider.ts";
@@ -209,6 +209,13 @@ function build(message, path, foreignId, prefix = "") {
     else if (field.enum || field.scalar === ScalarType.INT32) value = 1;
     request[field.localName] = field.fieldKind === "list" ? [value] : value;
   }
+  if (path === "group_mappings.org_id" && prefix === "")
+    Object.assign(
+      request,
+      message.field.updateMask
+        ? mask("group_mappings")
+        : { oidc: { issuer: provider.issuer, ...CLIENT } },
+    );
   return create(message, request);
 }
 
@@ -250,7 +257,9 @@ test("every RPC refuses another tenant's real ids, exactly like ids that do not 
       for (const path of idPaths(method.input)) {
         const id = theirs.ids[path.split(".").at(-1)];
         const call = (foreignId) =>
-          ours.owner[method.localName](build(method.input, path, foreignId));
+          ours.owner[method.localName](build(method.input, path, foreignId), {
+            headers: { origin: postern.server.apiUrl },
+          });
         const label = `${method.name} ${path}`;
         probes += 1;
         if (LOG_SEARCHES.includes(method.name)) {
@@ -291,7 +300,7 @@ test("a member who holds no permission can do nothing but see to their own affai
   const OWN_AFFAIRS = `
     SignOut PeekSession GetCurrentSession ListSessions RevokeSessions ListMyTenants SwitchTenant SetActiveOrg ListDevices
     ChangePassword ChangeEmail UpdateProfile AcceptInvitation RequestToJoin RedeemInvitationCode CreateTenant
-    StartStepUp StepUpByProxy ListMyIdentities ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
+    StartStepUp StepUpByProxy StartSsoStepUp StartIdentityLink ListMyIdentities ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
     StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
     CreateSchool ListMyChildren AcceptGuardianInvitation FindChild ClaimChild ListNotifications MarkNotificationsRead
     AnswerAuthorizationRequest ListAuthorizations GetAgreement GetConsentPolicy AddChild ListHousehold RequestExport RequestErasure ListMyPrivacyRequests PauseMyAccount DeleteMyAccount

@@ -42,7 +42,8 @@ export function asParty<T>(
     const school =
       caller.kind === CredentialKind.SESSION ? await schoolOfChild(tx, subjectId) : undefined;
     const tenantId = school ?? (self ? inOwnTenant(tx).tenantId : caller.tenantId);
-    if (tenantId === null) throw notFound("person");
+    if (tenantId === null || (caller.confined && tenantId !== caller.tenantId))
+      throw notFound("person");
     const known =
       tenantId === caller.tenantId &&
       (await em.count(TenantUser, { tenantId, userId: subjectId })) > 0;

@@ -7,15 +7,24 @@ import { FailureCount, type User } from "../../schema/users.ts";
 import { countFailure, lockRefusal, SECOND_FACTOR } from "../lockout.ts";
 import { managingSlug } from "../set-password.ts";
 
-/** A count of its own, because a right password clears the others. These all need the gate. */
+/** Whose codes are being tried. `confined` is true when a tenant's provider vouched for a self-owned user. */
+export interface Prover {
+  readonly user: User;
+  readonly confined: boolean;
+}
+
+/**
+ * A count of its own, because a right password clears the others. A confined attempt has another, or
+ * one tenant could lock someone out of the rest. These all need the gate.
+ */
 async function countOf(
   tx: Tx,
-  user: User,
+  { user, confined }: Prover,
 ): Promise<Pick<FailureCount, "loginHash" | "tenantSlug" | "device">> {
   return {
     loginHash: tx.platform.secrets.fingerprint(user.login),
     tenantSlug: (await managingSlug(tx, user)) ?? "",
-    device: SECOND_FACTOR,
+    device: confined ? `${SECOND_FACTOR} after a provider` : SECOND_FACTOR,
   };
 }
 
@@ -26,25 +35,26 @@ const locked = ({ options: { retryAfterMs } }: Refusal): Refusal =>
     commit: true,
   });
 
-export async function assertFactorsUnlocked(tx: Tx, user: User): Promise<void> {
-  const counts = await tx.em.find(FailureCount, await countOf(tx, user), {
+export async function assertFactorsUnlocked(tx: Tx, prover: Prover): Promise<void> {
+  const counts = await tx.em.find(FailureCount, await countOf(tx, prover), {
     disableIdentityMap: true,
   });
   const refusal = lockRefusal(tx.now, counts);
   if (refusal !== undefined) throw locked(refusal);
 }
 
-export async function forgetWrongProofs(tx: Tx, user: User): Promise<void> {
-  await tx.em.nativeDelete(FailureCount, await countOf(tx, user));
+export async function forgetWrongProofs(tx: Tx, prover: Prover): Promise<void> {
+  await tx.em.nativeDelete(FailureCount, await countOf(tx, prover));
 }
 
 /** Gives the refusal to throw, which keeps the count. */
 export async function countWrongProof(
   tx: Tx,
-  user: User,
+  prover: Prover,
   tenantId: string | null,
 ): Promise<Refusal> {
-  const { tenantSlug, ...count } = await countOf(tx, user);
+  const { user } = prover;
+  const { tenantSlug, ...count } = await countOf(tx, prover);
   const { refusal, newLock } = await countFailure(
     tx,
     { ...count, tenantSlugs: [tenantSlug] },

@@ -87,7 +87,14 @@ async function settle(
   answer: Answer,
 ): Promise<Accepted> {
   const { row, state } = await lockChallenge(tx, challengeId);
-  const counted = state.alone ? undefined : user;
+  const { purpose } = state;
+  const confined =
+    purpose.to === "step up"
+      ? (await tx.em.count(Session, { id: purpose.sessionId, confined: true })) > 0
+      : purpose.to === "sign in" &&
+        purpose.entry.connection !== undefined &&
+        !user?.managingTenantId;
+  const counted = state.alone || !user ? undefined : { user, confined };
   if (counted) await assertFactorsUnlocked(tx, counted);
   const accepted = user && (await accept(tx, user.id, state, answer));
   row.tries += 1;
@@ -102,7 +109,7 @@ async function settle(
     counted,
     state.purpose.to === "sign in"
       ? state.purpose.entry.tenantId
-      : (counted.managingTenantId ?? null),
+      : (counted.user.managingTenantId ?? null),
   );
 }
 

@@ -7,7 +7,7 @@ import { AccessRuleSchema, CredentialKind } from "../../../gen/postern/api/v1/op
 import type { Call, Caller } from "../../platform/call.ts";
 import { inScope, queryAcrossTenants } from "../../platform/database.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { SECOND } from "../../platform/settings.ts";
+import { MINUTE, SECOND } from "../../platform/settings.ts";
 import { OAuthClient } from "../../schema/oauth.ts";
 import { Session } from "../../schema/sessions.ts";
 import { authenticate } from "../../session/authenticate.ts";
@@ -79,15 +79,19 @@ const METHODS: Readonly<Record<string, string>> = {
   passkey: "pop",
 };
 
+/** A provider may have let the person through on an old session of its own. Its clock may be a minute behind. */
+export function lastAuthenticated({ authenticatedAt, proofs }: Session): number {
+  const here = authenticatedAt.getTime();
+  return proofs.sso !== undefined && proofs.sso < here - MINUTE ? proofs.sso : here;
+}
+
 /** oidc-provider reads the system's clock, so it is told the session's age on that one. */
-export function loginOf(
-  { now }: Call,
-  { authenticatedAt, proofs, provider }: Session,
-): { ts: number; amr: string[] } {
+export function loginOf({ now }: Call, session: Session): { ts: number; amr: string[] } {
+  const { proofs, provider } = session;
   const methods = [provider, ...Object.keys(proofs)].flatMap((name) => METHODS[name] ?? []);
   const several = SECOND_FACTORS.some((kind) => proofs[kind] !== undefined);
   return {
-    ts: Math.floor((Date.now() - (now.getTime() - authenticatedAt.getTime())) / SECOND),
+    ts: Math.floor((Date.now() - (now.getTime() - lastAuthenticated(session))) / SECOND),
     amr: [...new Set(methods), ...(several ? ["mfa"] : [])],
   };
 }

@@ -9,12 +9,15 @@ import { lockTenant } from "../../org/tenant-lock.ts";
 import type { InTenant } from "../../org/tree.ts";
 import { audit } from "../../platform/audit.ts";
 import type { Call } from "../../platform/call.ts";
+import { queryAcrossTenants } from "../../platform/database.ts";
 import { readableSecret } from "../../platform/opaque-tokens.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { Factor } from "../../schema/factors.ts";
 import { Invitation } from "../../schema/invitations.ts";
 import { TenantUser } from "../../schema/orgs.ts";
 import { type SsoConnection, SsoDomain, SsoIdentity } from "../../schema/sso.ts";
 import { Password, User } from "../../schema/users.ts";
+import { revokeKeys } from "../../session/api-keys.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { domainOf } from "./domains.ts";
@@ -33,6 +36,7 @@ export async function addIdentity(
   connection: SsoConnection,
   asserted: Asserted,
   userId: string,
+  linkedByUser = false,
 ): Promise<SsoIdentity> {
   const { tenantId } = tx;
   const { issuer, subject, email } = asserted;
@@ -45,6 +49,7 @@ export async function addIdentity(
     issuer,
     subject,
     email,
+    linkedByUser,
     fingerprint: fingerprintOf(tx, connection, asserted),
     createdAt: tx.now,
     lastSignInAt: null,
@@ -65,6 +70,7 @@ export async function identityFor(
   tx: InTenant,
   connection: SsoConnection,
   asserted: Asserted,
+  left: boolean,
 ): Promise<SsoIdentity> {
   const { em, tenantId } = tx;
   const fingerprint = fingerprintOf(tx, connection, asserted);
@@ -74,7 +80,12 @@ export async function identityFor(
     identity = await em.findOne(SsoIdentity, { fingerprint });
   }
   if (identity === null)
-    return addIdentity(tx, connection, asserted, await firstAccount(tx, connection, asserted));
+    return addIdentity(
+      tx,
+      connection,
+      asserted,
+      await firstAccount(tx, connection, asserted, left),
+    );
   const { userId } = identity;
   if ((await em.count(TenantUser, { tenantId, userId, leftAt: null })) === 0)
     throw new Refusal("NOT_A_MEMBER");
@@ -91,11 +102,27 @@ const AT_ADDRESS = `
     and (u.email_verified_at is not null or not exists (select from sso_identities i where i.user_id = u.id))
   order by u.id limit 20`;
 
+const HAS_LEFT = `
+  select 1 from tenant_users t join users u on u.id = t.user_id
+  where t.tenant_id = :tenantId and t.left_at is not null and :email in (u.login, u.email) limit 1`;
+
+/** Whether someone at this address has left the tenant, which can then no longer see them. */
+export async function hasLeft(
+  { platform }: Call,
+  tenantId: string,
+  email: string,
+): Promise<boolean> {
+  return (
+    (await queryAcrossTenants(platform, "single sign-on", HAS_LEFT, { tenantId, email })).length > 0
+  );
+}
+
 /** The tenant is locked. */
 async function firstAccount(
   tx: InTenant,
   connection: SsoConnection,
   asserted: Asserted,
+  left: boolean,
 ): Promise<string> {
   const { em, tenantId, now } = tx;
   const { email } = asserted;
@@ -111,7 +138,7 @@ async function firstAccount(
   const [prepared, ...more] = namesakes.filter(
     ({ managingTenantId }) => managingTenantId === tenantId,
   );
-  if (prepared && vouched && more.length === 0) return takeUp(tx, connection, prepared.id);
+  if (prepared && vouched && more.length === 0) return takeUp(tx, connection, prepared.id, email);
   // A second account would use up the identity, and let a suspended person back in.
   if (prepared)
     throw notLinked(
@@ -129,6 +156,7 @@ async function firstAccount(
     ? await em.find(Invitation, { tenantId, email, expiresAt: { $gt: now } })
     : [])
     if (await couldStillGive(tx, each.inviterId, each.orgId, each.role)) invitations.push(each);
+  if (invitations.length === 0 && left) throw new Refusal("NOT_A_MEMBER");
   if (connection.invitationOnly && invitations.length === 0)
     throw notLinked(
       vouched
@@ -169,6 +197,7 @@ async function takeUp(
   tx: InTenant,
   { id: connectionId, issuer }: SsoConnection,
   userId: string,
+  email: string,
 ): Promise<string> {
   const user = await lockUser(tx, userId);
   if ((await tx.em.count(SsoIdentity, { userId, connectionId, issuer })) > 0)
@@ -176,11 +205,17 @@ async function takeUp(
   if (user.state === "invited") await transition(tx, user, "activated");
   if (user.state !== "active") throw new Refusal("USER_INACTIVE");
   await cancelLinks(tx, userId);
-  if (user.mustChangePassword) {
-    // Whoever made the account knows its temporary password.
-    await tx.em.nativeDelete(Password, { userId });
-    await endSessions(tx, { userId }, "password_reset");
-    user.mustChangePassword = false;
-  }
+  if (
+    user.emailVerifiedAt &&
+    (await tx.em.count(SsoIdentity, { userId, email, linkedByUser: false })) > 0
+  )
+    return userId;
+  // Whoever made the account may have a way into it, and it is about to get this person's roles.
+  await tx.em.nativeDelete(Password, { userId });
+  await tx.em.nativeDelete(Factor, { userId, kind: "passkey" });
+  await tx.em.nativeDelete(SsoIdentity, { userId });
+  await endSessions(tx, { userId }, "password_reset");
+  await revokeKeys(tx, { userId });
+  tx.em.assign(user, { email, emailVerifiedAt: tx.now, mustChangePassword: false });
   return userId;
 }

@@ -21,7 +21,7 @@ import { IS_LIVE } from "../../session/credential-row.ts";
 import { deviceTokenOf } from "../../session/devices.ts";
 import { holdSso } from "../../session/sso-rule.ts";
 import { holdCredentials } from "../../session/user-lock.ts";
-import { addIdentity, fingerprintOf, identityFor } from "./find-account.ts";
+import { addIdentity, fingerprintOf, hasLeft, identityFor } from "./find-account.ts";
 import { mapGroups } from "./map-groups.ts";
 import { type Asserted, BadAnswer } from "./protocol.ts";
 import { PROTOCOLS } from "./start.ts";
@@ -59,8 +59,9 @@ async function signIn(
   asserted: Asserted,
   remembered: boolean,
 ): Promise<Finished> {
+  const left = await hasLeft(call, trip.tenantId, asserted.email);
   const proved = await withConnection(call, trip, async (tx, connection) => {
-    const { id: identityId, userId } = await identityFor(tx, connection, asserted);
+    const { id: identityId, userId } = await identityFor(tx, connection, asserted, left);
     await mapGroups(tx, connection, userId, asserted.groups);
     return {
       userId,
@@ -147,7 +148,7 @@ async function link(
     throw new Refusal("WRONG_STATE", {
       message: "You have an identity at this provider. Unlink it first.",
     });
-  await addIdentity(tx, connection, asserted, userId);
+  await addIdentity(tx, connection, asserted, userId, true);
   await mailUser(tx, await em.findOneOrFail(User, userId), {
     template: "identity_linked",
     subject: "The way that you sign in has changed",

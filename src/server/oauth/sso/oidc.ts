@@ -161,6 +161,10 @@ export const oidc: Protocol = {
       )
       .catch(refuse);
     const claims = tokens.claims() as client.IDToken;
+    if (question.fresh && connection.oidc?.preset !== "google" && claims.auth_time === undefined)
+      throw new BadAnswer(
+        "The provider was asked for max_age, and did not say when it authenticated the person.",
+      );
     // Some providers keep the profile out of the ID token.
     const { preset, groupsClaim } = connection.oidc as OidcSettings;
     const lacking =

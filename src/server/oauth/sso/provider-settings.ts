@@ -68,14 +68,14 @@ export async function readOidcSettings(
   };
 }
 
-async function usable(xml: string, field: string): Promise<SamlMetadata> {
+async function usable({ platform }: Call, xml: string, field: string): Promise<SamlMetadata> {
   const metadata = await readMetadata(xml, field);
-  if (!/^https?:$/.test(URL.parse(metadata.signInUrl)?.protocol ?? ""))
-    throw invalid({ field, message: "must give an https address for signing in" });
+  assertOutsideAddress(platform.settings, field, metadata.signInUrl);
   return metadata;
 }
 
-export async function fetchMetadata({ platform }: Call, url: string): Promise<SamlMetadata> {
+export async function fetchMetadata(call: Call, url: string): Promise<SamlMetadata> {
+  const { platform } = call;
   const field = "saml.metadata_url";
   assertOutsideAddress(platform.settings, field, url);
   const response = await fetchOutside(platform, url);
@@ -83,7 +83,7 @@ export async function fetchMetadata({ platform }: Call, url: string): Promise<Sa
     throw invalid({ field, message: `answered with status ${response.status}` });
   const bytes = Buffer.from(await response.arrayBuffer());
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  return usable(new TextDecoder(encoding).decode(bytes), field);
+  return usable(call, new TextDecoder(encoding).decode(bytes), field);
 }
 
 export async function readSamlSettings(
@@ -103,7 +103,7 @@ export async function readSamlSettings(
   if (metadataXml && metadataUrl)
     throw invalid({ field, message: "cannot be given together with metadata_url" });
   const metadata = metadataXml
-    ? await usable(metadataXml, field)
+    ? await usable(call, metadataXml, field)
     : metadataUrl
       ? await fetchMetadata(call, metadataUrl)
       : saved?.saml;

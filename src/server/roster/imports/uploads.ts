@@ -2,6 +2,7 @@ import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/import_service_pb.ts";
 import type { InTenant } from "../../org/tree.ts";
+import { findOrg } from "../../org/tree.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { inCallersTenant, inScope, type TenantTx } from "../../platform/database.ts";
 import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
@@ -70,6 +71,7 @@ export async function createImport(
 ): Promise<{ importId: string; chunkBytes: number }> {
   const { em, tenantId, now } = tx;
   const userOptions = request.users ? userOptionsOf(request.users, tenantId) : null;
+  if (userOptions) await findOrg(tx, userOptions.orgId);
   const source = request.source || (userOptions?.format ?? "oneroster");
   if (source.length > MAX_SOURCE_LENGTH || source.endsWith(CLASS_SUFFIX))
     throw invalid({

@@ -33,6 +33,7 @@ create table sso_identities (
   issuer text not null,
   subject text not null,
   email text not null,
+  linked_by_user boolean not null,
   created_at timestamptz not null,
   last_sign_in_at timestamptz,
   foreign key (tenant_id, connection_id) references sso_connections (tenant_id, id) on delete cascade deferrable,

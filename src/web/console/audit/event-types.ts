@@ -58,7 +58,7 @@ const EVENTS = {
   tenant: "created suspended reinstated attached signed_out",
   tenant_deletion: "requested completed late",
   tenant_export: "requested completed downloaded late",
-  user: "created updated email_changed activated suspended archived reinstated paused resumed locked unlocked removed merged deleted restored erased",
+  user: "created updated email_changed activated suspended archived reinstated paused resumed locked unlocked removed merged deleted restored erased proxy_linked proxy_link_refused proxy_unlinked",
   users: "imported",
 };
 
