@@ -54,6 +54,7 @@ export default async function setUp({ provide }) {
     folder: join(folder, "postgres"),
     port: await freePort(),
     superuserPassword: SECRETS.superuserPassword,
+    bin: process.env.TEST_POSTGRES_BIN,
     settings: [
       "fsync=off",
       "synchronous_commit=off",

@@ -1,7 +1,7 @@
 import { existsSync } from "node:fs";
 import { chmod, cp, mkdtemp, readdir, readFile, rm, symlink } from "node:fs/promises";
 import { createRequire } from "node:module";
-import { dirname, join, relative } from "node:path";
+import { dirname, join, relative, resolve } from "node:path";
 import { processIdentity } from "./child.ts";
 
 /** Not TMPDIR, which may be as private as the folder that we are copying out of. */
@@ -38,6 +38,13 @@ export async function postgresPrograms(forOtherUser: boolean): Promise<PostgresP
   }
   await chmod(copy, 0o755);
   return { bin: join(copy, "bin"), remove: () => rm(copy, { recursive: true, force: true }) };
+}
+
+export function installedPrograms(bin: string): PostgresPrograms {
+  if (!existsSync(join(bin, "initdb"))) {
+    throw new Error(`${bin} has no initdb. Name a folder such as /usr/lib/postgresql/15/bin.`);
+  }
+  return { bin: resolve(bin), remove: async () => {} };
 }
 
 function packageRoot(): string {

@@ -5,7 +5,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import pg from "pg";
 import { type Child, processIdentity, startChild } from "./child.ts";
 import { createCleanUp } from "./clean-up.ts";
-import { postgresPrograms } from "./postgres-programs.ts";
+import { installedPrograms, postgresPrograms } from "./postgres-programs.ts";
 
 /** PostgreSQL refuses to run as root. Every Linux has this user, so none need be added. */
 const NOBODY = { uid: 65_534, gid: 65_534 };
@@ -14,10 +14,16 @@ const NOBODY = { uid: 65_534, gid: 65_534 };
 const PREDECESSOR = /lock file .* already exists|pre-existing shared memory/;
 const PREDECESSOR_WAIT_MS = 15_000;
 
+/** The built-in provider is the same on every system, but came only with PostgreSQL 17. */
+const BUILT_IN_LOCALE = ["--locale=C", "--locale-provider=builtin", "--builtin-locale=C.UTF-8"];
+const SYSTEM_LOCALE = ["--locale=C.UTF-8"];
+
 export interface PostgresOptions {
   readonly folder: string;
   readonly port: number;
   readonly superuserPassword: string;
+  /** The folder of an installed PostgreSQL's programs, to run in place of the embedded one. */
+  readonly bin?: string | undefined;
   /** More `name=value` settings for the server. */
   readonly settings?: readonly string[];
 }
@@ -35,7 +41,9 @@ export async function startPostgres(options: PostgresOptions): Promise<Postgres>
 
   const cleanUp = createCleanUp();
   try {
-    const programs = await postgresPrograms(user !== undefined);
+    const programs = options.bin
+      ? installedPrograms(options.bin)
+      : await postgresPrograms(user !== undefined);
     cleanUp.add(programs.remove);
     // The other user may not enter the folders above ours. An open descriptor leads past them.
     const handle = user && process.platform === "linux" ? await open(folder) : undefined;
@@ -62,9 +70,7 @@ export async function startPostgres(options: PostgresOptions): Promise<Postgres>
         "--username=postgres",
         "--auth=scram-sha-256",
         "--encoding=UTF8",
-        "--locale=C",
-        "--locale-provider=builtin",
-        "--builtin-locale=C.UTF-8",
+        ...(options.bin ? SYSTEM_LOCALE : BUILT_IN_LOCALE),
       ]);
       const end = await initdb.ended;
       await rm(password);
