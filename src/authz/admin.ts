@@ -1,5 +1,6 @@
 import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
+import { adminListener } from "../net/admin.ts";
 import { type Address, type Listening, listen } from "../net/listen.ts";
 import type { Status } from "./metrics.ts";
 import type { Sidecar } from "./sidecar.ts";
@@ -64,17 +65,14 @@ export async function serveAdmin(
   address: Address,
 ): Promise<Listening & { watch(sidecar: Sidecar): void }> {
   let watched: Sidecar | undefined;
-  const server = createServer(async ({ url }, response) => {
-    const workers = url === "/healthz" ? [] : ((await watched?.status()) ?? [undefined]);
-    const ready = workers.every((status) => status?.ready);
-    if (url === "/metrics")
-      response
-        .writeHead(200, { "content-type": Registry.PROMETHEUS_CONTENT_TYPE })
-        .end(await render(workers));
-    else if (url === "/healthz" || url === "/readyz")
-      response.writeHead(ready ? 200 : 503).end(ready ? "ok\n" : "not ready\n");
-    else response.writeHead(404).end();
-  });
+  const workers = async (): Promise<readonly (Status | undefined)[]> =>
+    (await watched?.status()) ?? [undefined];
+  const server = createServer(
+    adminListener({
+      isReady: async () => (await workers()).every((status) => status?.ready),
+      metrics: async () => render(await workers()),
+    }),
+  );
   return {
     ...(await listen(server, address)),
     watch(sidecar: Sidecar): void {

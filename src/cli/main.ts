@@ -1,13 +1,9 @@
+import { explain } from "./explain-error.ts";
 import { createProgram } from "./program.ts";
 
 // Commander turns a switch on for any value of its variable, "false" included.
 for (const [name, value] of Object.entries(process.env)) {
   if (name.startsWith("POSTERN_") && (value === "" || value === "false")) delete process.env[name];
-}
-
-function explain(error: unknown): string {
-  if (error instanceof AggregateError) return explain(error.errors[0]);
-  return error instanceof Error ? error.message : String(error);
 }
 
 try {

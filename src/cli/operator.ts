@@ -2,6 +2,7 @@ import { Revokes } from "../gen/postern/api/v1/options_pb.ts";
 import { declareJobs } from "../server/background.ts";
 import { type Call, runAsSystem } from "../server/platform/call.ts";
 import { openPlatform } from "../server/platform/platform.ts";
+import { HOUR } from "../server/platform/settings.ts";
 import { createLog } from "./options.ts";
 import { type DatabaseFlags, settingsFrom } from "./server-settings.ts";
 
@@ -11,7 +12,7 @@ export async function operate<T>(
   work: (call: Call) => Promise<T>,
 ): Promise<T> {
   const platform = await openPlatform({
-    settings: { publicUrl: "", ...settingsFrom(flags) },
+    settings: { publicUrl: "", ...settingsFrom(flags), queryTimeout: HOUR },
     log: createLog("postern", "warn"),
     clock: () => new Date(),
   });

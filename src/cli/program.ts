@@ -7,6 +7,7 @@ import { classesCommand } from "./commands/classes.ts";
 import { clientsCommand } from "./commands/clients.ts";
 import { connectorsCommand } from "./commands/connectors.ts";
 import { devCommand } from "./commands/dev.ts";
+import { doctorCommand } from "./commands/doctor.ts";
 import { explainCommand } from "./commands/explain.ts";
 import { guardiansCommand } from "./commands/guardians.ts";
 import { importCommand } from "./commands/import/index.ts";
@@ -14,6 +15,7 @@ import { initCommand } from "./commands/init.ts";
 import { keysCommand } from "./commands/keys.ts";
 import { loginCommand, logoutCommand, whoamiCommand } from "./commands/login.ts";
 import { mailLogCommand } from "./commands/mail-log.ts";
+import { masterKeyCommand } from "./commands/master-key.ts";
 import { migrateCommand } from "./commands/migrate.ts";
 import { operatorTokensCommand } from "./commands/operator-tokens.ts";
 import { proxyCommand } from "./commands/proxy.ts";
@@ -44,6 +46,7 @@ export function createProgram(): Command {
     .addCommand(initCommand())
     .addCommand(serveCommand())
     .addCommand(authzCommand())
+    .addCommand(doctorCommand())
     .addCommand(routesCommand())
     .addCommand(loginCommand())
     .addCommand(logoutCommand())
@@ -66,6 +69,7 @@ export function createProgram(): Command {
     .addCommand(proxyCommand())
     .addCommand(resetFactorsCommand())
     .addCommand(signingKeysCommand())
+    .addCommand(masterKeyCommand())
     .addCommand(auditCommand())
     .addCommand(retentionCommand())
     .addCommand(mailLogCommand())

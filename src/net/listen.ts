@@ -16,6 +16,11 @@ export interface Listening {
   close(graceMs: number): Promise<void>;
 }
 
+/** For a host as a URL or a listener gives it. */
+export function isLoopback(host: string): boolean {
+  return /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\]|::1)$/i.test(host);
+}
+
 /** Starts an HTTP/1.1, HTTP/2 or plain TCP server. */
 export async function listen(server: Server, address: Address): Promise<Listening> {
   const sockets = track<Socket>(server, "connection");

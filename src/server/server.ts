@@ -1,24 +1,31 @@
-import { setMaxListeners } from "node:events";
+import { createServer } from "node:http";
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "pino";
-import type { Address } from "../net/listen.ts";
+import { adminListener, PROBE_PATHS } from "../net/admin.ts";
+import { type Address, type Listening, listen } from "../net/listen.ts";
 import type { TlsFiles } from "../net/tls.ts";
 import { CHORES, declareJobs, startJobs } from "./background.ts";
 import { OAUTH_PATHS, serveOAuth } from "./oauth/endpoints.ts";
 import { serveSso } from "./oauth/sso/endpoints.ts";
 import { survivorOf } from "./org/memberships.ts";
 import { authorize, authorizeAnywhere } from "./org/standing.ts";
+import { admitting } from "./platform/admission.ts";
 import { byPath } from "./platform/by-path.ts";
 import { runAsSystem } from "./platform/call.ts";
 import { withCors } from "./platform/cors.ts";
 import { serveDocuments } from "./platform/documents.ts";
+import { openGauges } from "./platform/gauges.ts";
+import { databaseAnswers } from "./platform/health.ts";
 import { keepHouse } from "./platform/housekeeping.ts";
 import { maintainSigningKeys } from "./platform/key-rotation.ts";
 import { openListeners } from "./platform/listeners.ts";
 import { loadPages } from "./platform/pages.ts";
 import { openPlatform, type Platform } from "./platform/platform.ts";
+import { assertBoundByPolicies } from "./platform/safety.ts";
 import { SECOND, type Settings } from "./platform/settings.ts";
-import { createRpcListener } from "./platform/transport.ts";
+import { createRpcListener, type RequestListener } from "./platform/transport.ts";
 import { checkCardFonts } from "./roster/cards/fonts.ts";
+import { migrate } from "./schema/migrate.ts";
 import { BINDINGS } from "./services.ts";
 import { noteNotFound } from "./session/anomalies.ts";
 import { authenticate } from "./session/authenticate.ts";
@@ -28,7 +35,9 @@ export interface ServerOptions {
   readonly settings: Omit<Settings, "publicUrl"> & { readonly publicUrl?: string };
   readonly apiListen: Address;
   readonly grpcListen: Address;
+  readonly adminListen?: Address | undefined;
   readonly tls?: TlsFiles | undefined;
+  readonly migrate?: boolean | undefined;
   readonly log: Logger;
   readonly clock?: () => Date;
 }
@@ -36,50 +45,72 @@ export interface ServerOptions {
 export interface Server {
   readonly apiUrl: string;
   readonly grpcUrl: string;
+  readonly adminUrl: string | undefined;
   readonly platform: Platform;
+  /** Reports that it is not ready and serves on for the drain time, then finishes its calls and closes. */
   stop(): Promise<void>;
 }
 
-export async function startServer(options: ServerOptions): Promise<Server> {
-  const { log, clock = () => new Date() } = options;
-  await checkCardFonts(options.settings.cardFonts);
-  const listeners = await openListeners(options.apiListen, options.grpcListen, options.tls);
-  const settings = {
-    ...options.settings,
-    publicUrl: options.settings.publicUrl ?? listeners.apiUrl,
-  };
-  const stopping = new AbortController();
-  // Each call in progress listens to this signal.
-  setMaxListeners(0, stopping.signal);
-
-  let platform: Platform | undefined;
-  try {
-    platform = await openPlatform({ settings, log, clock });
-    await runAsSystem(platform, "jobs", maintainSigningKeys);
-    await declareJobs(platform);
-    await startJobs(platform);
-    const api = withCors(
+async function routesOf(
+  platform: Platform,
+  isReady: () => Promise<boolean>,
+): Promise<RequestListener> {
+  const oauth = admitting(platform, "oauth", serveOAuth(platform));
+  const probes = adminListener({ isReady });
+  return byPath(
+    {
+      "/sso/": admitting(platform, "sso", serveSso(platform)),
+      ...Object.fromEntries(OAUTH_PATHS.map((path) => [path, oauth])),
+      ...Object.fromEntries(PROBE_PATHS.map((path) => [path, probes])),
+    },
+    withCors(
       platform,
       createRpcListener({
         platform,
         guards: { authenticate, authorize, authorizeAnywhere, noteNotFound, survivorOf },
         bindings: BINDINGS,
         fallback: serveDocuments(platform, await loadPages()),
-        shutdownSignal: stopping.signal,
+        isReady,
       }),
-    );
-    const oauth = serveOAuth(platform);
-    listeners.serve(
-      byPath(
-        {
-          "/sso/": serveSso(platform),
-          ...Object.fromEntries(OAUTH_PATHS.map((path) => [path, oauth])),
-        },
-        api,
-      ),
-    );
+    ),
+  );
+}
+
+export async function startServer(options: ServerOptions): Promise<Server> {
+  const { log, adminListen, clock = () => new Date() } = options;
+  await checkCardFonts(options.settings.cardFonts);
+  await assertBoundByPolicies(options.settings.databaseUrl);
+  const listeners = await openListeners(options.apiListen, options.grpcListen, options.tls);
+  const settings = {
+    ...options.settings,
+    publicUrl: options.settings.publicUrl ?? listeners.apiUrl,
+  };
+  const stopping = new AbortController();
+
+  let platform: Platform | undefined;
+  let admin: Listening | undefined;
+  let scrape = async (): Promise<string> => "";
+  let serving = false;
+  const isReady = async (): Promise<boolean> =>
+    serving && platform !== undefined && databaseAnswers(platform);
+  try {
+    // Up first, so that a probe can tell a long migration from a dead process.
+    admin =
+      adminListen &&
+      (await listen(
+        createServer(adminListener({ isReady, metrics: () => scrape() })),
+        adminListen,
+      ));
+    if (options.migrate) log.info({ applied: await migrate(settings.databaseUrl) }, "migrated");
+    platform = await openPlatform({ settings, log, clock, stopping: stopping.signal });
+    await runAsSystem(platform, "jobs", maintainSigningKeys);
+    await declareJobs(platform);
+    await startJobs(platform);
+    if (admin) scrape = openGauges(platform);
+    listeners.serve(await routesOf(platform, isReady));
+    serving = true;
   } catch (error) {
-    await listeners.close(0);
+    await Promise.all([listeners.close(0), admin?.close(0)]);
     await platform?.close();
     throw error;
   }
@@ -87,15 +118,18 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   let stopped: Promise<void> | undefined;
   const chores = keepHouse(platform, CHORES, stopping.signal);
   const stop = async (): Promise<void> => {
+    serving = false;
+    if (settings.drain > 0) await sleep(settings.drain);
     stopping.abort();
     // A revocation in progress needs one lease at most.
     await listeners.close(settings.lease + SECOND);
-    await chores;
+    await Promise.all([chores, admin?.close(0)]);
     await platform.close();
   };
   return {
     apiUrl: listeners.apiUrl,
     grpcUrl: listeners.grpcUrl,
+    adminUrl: admin?.url,
     platform,
     stop: () => (stopped ??= stop()),
   };

@@ -55,7 +55,7 @@ export async function usePostern(settings = {}) {
     for (const stop of stops.reverse()) await stop();
   });
 
-  async function startReplica(overrides = {}, port = 0) {
+  async function startReplica({ adminListen, ...overrides } = {}, port = 0) {
     const server = await startServer({
       settings: settingsFrom({
         databaseUrl,
@@ -70,6 +70,7 @@ export async function usePostern(settings = {}) {
       }),
       apiListen: { ...ANY_PORT, port },
       grpcListen: ANY_PORT,
+      adminListen,
       clock: () => new Date(clock.now()),
       log,
     });

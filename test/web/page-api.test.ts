@@ -104,7 +104,7 @@ test("the audit filter offers each documented event that a tenant can have", () 
   const documented = [...rows]
     .filter(
       ([, subject]) =>
-        !["installation", "operator_token", "signing_key", "staff"].includes(subject),
+        !["installation", "master_key", "operator_token", "signing_key", "staff"].includes(subject),
     )
     .flatMap(([, subject, events]) => events.match(/\w+/g).map((event) => `${subject}.${event}`));
   expect(EVENT_TYPES.toSorted()).toEqual(documented.sort());

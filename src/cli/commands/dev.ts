@@ -1,7 +1,7 @@
 import { Command, Option } from "commander";
 import { logLevelOption, setting } from "../options.ts";
-import { addTuningOptions, type TuningFlags } from "../server-settings.ts";
 import { listenForStop } from "../stop-signal.ts";
+import { addTuningOptions, type TuningFlags } from "../tuning-options.ts";
 
 interface Flags extends TuningFlags {
   readonly dataDir: string;

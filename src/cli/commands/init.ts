@@ -1,6 +1,6 @@
 import { Command, Option } from "commander";
 import { setting } from "../options.ts";
-import { type DatabaseFlags, databaseUrlOption, masterKeyOption } from "../server-settings.ts";
+import { addDatabaseOptions, type DatabaseFlags } from "../server-settings.ts";
 
 interface Flags extends DatabaseFlags {
   readonly tenant: string;
@@ -11,10 +11,9 @@ interface Flags extends DatabaseFlags {
 }
 
 export function initCommand(): Command {
-  return new Command("init")
-    .description("make the first tenant, its owner and a sidecar token")
-    .addOption(databaseUrlOption())
-    .addOption(masterKeyOption())
+  return addDatabaseOptions(
+    new Command("init").description("make the first tenant, its owner and a sidecar token"),
+  )
     .addOption(setting("--tenant <slug>", "the tenant's slug").makeOptionMandatory())
     .addOption(setting("--tenant-name <name>", "the tenant's name (default: its slug)"))
     .addOption(setting("--owner <email>", "the owner's email address").makeOptionMandatory())

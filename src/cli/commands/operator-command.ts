@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import type { Call } from "../../server/platform/call.ts";
-import { type DatabaseFlags, databaseUrlOption, masterKeyOption } from "../server-settings.ts";
+import { addDatabaseOptions, type DatabaseFlags } from "../server-settings.ts";
 
 /** A command that works straight on the database. `usage` is its name, then its arguments. */
 export function operatorCommand(
@@ -9,10 +9,7 @@ export function operatorCommand(
   run: (call: Call, ...args: string[]) => Promise<unknown>,
 ): Command {
   const [name, ...names] = usage.split(" ");
-  const command = new Command(name)
-    .description(description)
-    .addOption(databaseUrlOption())
-    .addOption(masterKeyOption());
+  const command = addDatabaseOptions(new Command(name).description(description));
   for (const argument of names) command.argument(argument);
   return command.action(async () => {
     const { operate } = await import("../operator.ts");

@@ -6,6 +6,7 @@ import type { Tx } from "../platform/database.ts";
 import { readableSecret } from "../platform/opaque-tokens.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
+import { traced } from "../platform/tracing.ts";
 import { Password } from "../schema/users.ts";
 import { isForeignHash, verifyForeignHash } from "./foreign-hashes.ts";
 import { normalisePassword } from "./password-rules.ts";
@@ -39,7 +40,7 @@ export function queued<T>(call: Call, work: () => Promise<T>): Promise<T> {
   assertRoomToHash(call);
   return call.platform.hashing(() => {
     if (call.origin.signal?.aborted) throw new Refusal("UNAVAILABLE");
-    return work();
+    return traced(call, "hash", work);
   });
 }
 

@@ -1,10 +1,10 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { v7 as newId } from "uuid";
+import { answerUnavailable } from "../platform/admission.ts";
 import { networkOf } from "../platform/client-address.ts";
 import { asRefusal } from "../platform/failures.ts";
-import { originOfRequest } from "../platform/origin.ts";
+import { originOfRequest, requestIdOf } from "../platform/origin.ts";
 import type { Platform } from "../platform/platform.ts";
-import { type RateLimitName, SECOND } from "../platform/settings.ts";
+import type { RateLimitName } from "../platform/settings.ts";
 import type { RequestListener } from "../platform/transport.ts";
 
 export const OAUTH_PATHS = [
@@ -47,17 +47,8 @@ export function serveOAuth(platform: Platform): RequestListener {
   }
 
   return (request, response) => {
-    answer(request as IncomingMessage, response as ServerResponse).catch((failure: unknown) => {
-      const { reason, message, options } = asRefusal(failure, platform.log, newId());
-      const limited = reason === "RATE_LIMITED";
-      response.writeHead(limited ? 429 : 503, {
-        "content-type": "application/json",
-        "access-control-allow-origin": "*",
-        "retry-after": `${Math.ceil((options.retryAfterMs ?? SECOND) / SECOND)}`,
-      });
-      response.end(
-        JSON.stringify({ error: "temporarily_unavailable", error_description: message }),
-      );
-    });
+    answer(request as IncomingMessage, response as ServerResponse).catch((failure: unknown) =>
+      answerUnavailable(response, asRefusal(failure, platform.log, requestIdOf(request))),
+    );
   };
 }

@@ -1,8 +1,10 @@
+import type { Span } from "@opentelemetry/api";
 import { v7 as newId } from "uuid";
 import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import { waitForSidecars } from "./barrier.ts";
 import type { Platform } from "./platform.ts";
+import { traced } from "./tracing.ts";
 
 /** The users that stand for automated changes. A migration makes their rows. */
 export const SYSTEM_USERS = {
@@ -20,8 +22,11 @@ export interface Origin {
   readonly headers?: Headers;
   /** Whom the audit names when no user is calling. */
   readonly systemUserId?: string;
-  /** Aborted when the caller goes away or the server stops. */
+  /** Aborted when the caller goes away. */
   readonly signal?: AbortSignal;
+  /** No request waits for it, so its queries may take longer. */
+  readonly unattended?: boolean;
+  readonly span?: Span | undefined;
 }
 
 /** The authenticated user behind a call. */
@@ -103,7 +108,11 @@ async function runThenWait<T>(
     throw error;
   } finally {
     for (const hint of call.effects.afterwards) hint();
-    if (mustWait || call.effects.accessChanged) await waitForSidecars(call.platform);
+    if (mustWait || call.effects.accessChanged) {
+      const { platform } = call;
+      const timer = platform.metrics.barrierSeconds.startTimer();
+      await traced(call, "wait for sidecars", () => waitForSidecars(platform)).finally(timer);
+    }
   }
 }
 
@@ -119,6 +128,7 @@ export function runAsSystem<T>(
     address: "",
     userAgent: "",
     systemUserId: SYSTEM_USERS[user],
+    unattended: true,
   };
   return runCall(platform, origin, revokes, work);
 }

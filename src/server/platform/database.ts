@@ -1,8 +1,11 @@
 import { type EntityManager, raw } from "@mikro-orm/postgresql";
 import type { Pool, QueryResult, QueryResultRow } from "pg";
+import { withPatience } from "../schema/patience.ts";
 import type { Call, SignedInCall } from "./call.ts";
 import type { Platform } from "./platform.ts";
 import { Refusal } from "./refusal.ts";
+import { MINUTE } from "./settings.ts";
+import { traced } from "./tracing.ts";
 
 /** Whose rows a transaction can reach. PostgreSQL hides all others. */
 export interface Scope {
@@ -46,8 +49,19 @@ export type GateReason =
 
 const APP_ROLE = "postern_app";
 const GATE_ROLE = "postern_gate";
-/** A server that freezes or is cut off in a transaction must not keep its locks from the others. */
-const LOCK_RELEASE = { idle_in_transaction_session_timeout: "30s" };
+/** One statement of a job may write a whole district, or delete a whole tenant. */
+const JOB_QUERY_TIMEOUT = 15 * MINUTE;
+
+function queryTimeoutOf({ origin, platform: { settings } }: Call): number {
+  return Math.max(settings.queryTimeout, origin.unattended ? JOB_QUERY_TIMEOUT : 0);
+}
+
+/** Set for each transaction and not each connection, which a pooler may share. */
+const timeoutsOf = (call: Call): Record<string, string> => ({
+  statement_timeout: `${queryTimeoutOf(call)}`,
+  // A server that freezes or is cut off in a transaction must not keep its locks from the others.
+  idle_in_transaction_session_timeout: "30s",
+});
 
 export function inScope<C extends Call, T>(
   call: C,
@@ -56,7 +70,7 @@ export function inScope<C extends Call, T>(
   { readOnly = false }: { readOnly?: boolean } = {},
 ): Promise<T> {
   const variables = {
-    ...LOCK_RELEASE,
+    ...timeoutsOf(call),
     "postern.tenant_id": scope.tenantId ?? "",
     "postern.user_id": scope.userId ?? "",
   };
@@ -82,7 +96,7 @@ export function acrossTenants<C extends Call, T>(
   reason: GateReason,
   work: (tx: Tx<C>) => Promise<T>,
 ): Promise<T> {
-  const variables = { ...LOCK_RELEASE, application_name: `postern: ${reason}` };
+  const variables = { ...timeoutsOf(call), application_name: `postern: ${reason}` };
   const em = call.platform.orm.em.fork({ session: { role: GATE_ROLE, variables } });
   em.setFilterParams("tenant", {});
   return transact(call, em, false, work);
@@ -93,7 +107,7 @@ export function acrossTenants<C extends Call, T>(
  * reads from a single database snapshot. Parameters are written `:name`.
  */
 export async function queryAcrossTenants<Row extends QueryResultRow>(
-  { orm }: Pick<Platform, "orm">,
+  { orm, settings }: Pick<Platform, "orm" | "settings">,
   reason: GateReason,
   sql: string,
   parameters: Record<string, unknown> = {},
@@ -103,12 +117,23 @@ export async function queryAcrossTenants<Row extends QueryResultRow>(
   const pool: Pool = await orm.em.getConnection().getNativeClient();
   // Statements sent together are one transaction, and answer with one result each.
   const results = (await pool.query(
-    `set local role ${GATE_ROLE}; set local application_name = 'postern: ${reason}'; ${formatted}`,
+    `set local role ${GATE_ROLE}; set local application_name = 'postern: ${reason}'; set local statement_timeout = ${settings.queryTimeout}; ${formatted}`,
   )) as unknown as QueryResult<Row>[];
   return results.at(-1)?.rows ?? [];
 }
 
-async function transact<C extends Call, T>(
+function transact<C extends Call, T>(
+  call: C,
+  fork: EntityManager,
+  readOnly: boolean,
+  work: (tx: Tx<C>) => Promise<T>,
+): Promise<T> {
+  return traced(call, "transaction", () =>
+    withPatience(queryTimeoutOf(call), () => commitOrRefuse(call, fork, readOnly, work)),
+  );
+}
+
+async function commitOrRefuse<C extends Call, T>(
   call: C,
   fork: EntityManager,
   readOnly: boolean,

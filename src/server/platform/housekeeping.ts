@@ -1,10 +1,13 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Call, runAsSystem } from "./call.ts";
 import { describeFailure } from "./failures.ts";
+import { expectRunsOf } from "./metrics.ts";
 import type { Platform } from "./platform.ts";
 
 /** Small, repeatable work that every replica may do at once. */
 export interface Chore {
+  /** In logs and metrics. By default, that of its function. */
+  readonly name?: string;
   readonly everyMs: number;
   run(call: Call): Promise<unknown>;
 }
@@ -15,11 +18,17 @@ export async function keepHouse(
   chores: readonly Chore[],
   signal: AbortSignal,
 ): Promise<void> {
-  const repeat = async ({ everyMs, run }: Chore): Promise<void> => {
+  const repeat = async ({ everyMs, run, name = run.name }: Chore): Promise<void> => {
+    expectRunsOf(platform.metrics, name);
     while (await sleep(everyMs, true, { signal }).catch(() => false)) {
-      await runAsSystem(platform, "jobs", run).catch((error: unknown) => {
-        platform.log.warn({ chore: run.name, failure: describeFailure(error) }, "chore failed");
-      });
+      const outcome = await runAsSystem(platform, "jobs", run).then(
+        () => "ok",
+        (error: unknown) => {
+          platform.log.warn({ chore: name, failure: describeFailure(error) }, "chore failed");
+          return "failed";
+        },
+      );
+      platform.metrics.jobRuns.inc({ job_name: name, outcome });
     }
   };
   await Promise.all(chores.map(repeat));

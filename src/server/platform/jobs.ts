@@ -4,8 +4,11 @@ import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import { type Call, type Origin, runCall, SYSTEM_USERS } from "./call.ts";
 import type { Tx } from "./database.ts";
 import { describeFailure } from "./failures.ts";
+import { expectRunsOf } from "./metrics.ts";
 import type { Platform } from "./platform.ts";
 import { seal, unseal } from "./sealing.ts";
+import { SECOND, type Settings } from "./settings.ts";
+import { endWith } from "./tracing.ts";
 
 /** Retries start after 5 seconds and slow to one every 15 minutes, for as good as ever. */
 const QUEUE = {
@@ -35,9 +38,14 @@ export interface JobQueue {
   close(): Promise<void>;
 }
 
-export async function openJobQueue(connectionString: string, log: Logger): Promise<JobQueue> {
+export async function openJobQueue(settings: Settings, log: Logger): Promise<JobQueue> {
+  const pool = {
+    connectionString: settings.databaseUrl,
+    connectionTimeoutMillis: 10 * SECOND,
+    query_timeout: settings.queryTimeout,
+  };
   const boss = new PgBoss({
-    connectionString,
+    ...pool,
     max: 2,
     migrate: false,
     schedule: false,
@@ -85,20 +93,32 @@ export function declareJob({ jobs }: Platform, job: Job<never>): Promise<void> {
 }
 
 export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Promise<void> {
-  const { jobs, settings, log } = platform;
+  const { jobs, settings, log, metrics } = platform;
+  expectRunsOf(metrics, job.name);
   const options = { pollingIntervalSeconds: 2, batchSize: 1 };
   const worker = await jobs.boss.work<{ sealed: string }>(job.name, options, async (batch) => {
+    let requestId = "";
     try {
       for (const { id, data } of batch) {
         const content = await unseal(settings.masterKey, `job ${job.name}`, data.sealed);
         const { payload, origin }: { payload: Payload; origin: Origin } = JSON.parse(content);
-        await runCall(platform, origin, Revokes.UNSPECIFIED, (call) => job.run(call, payload));
+        requestId = origin.requestId;
+        const attributes = { "postern.request_id": requestId };
+        const span = platform.tracing?.start(`job ${job.name}`, "", { attributes });
+        await endWith(
+          span,
+          runCall(platform, { ...origin, span, unattended: true }, Revokes.UNSPECIFIED, (call) =>
+            job.run(call, payload),
+          ),
+        );
+        metrics.jobRuns.inc({ job_name: job.name, outcome: "ok" });
         // The payload may name someone who is about to be erased.
         await jobs.boss.deleteJob(job.name, id);
       }
     } catch (error) {
+      metrics.jobRuns.inc({ job_name: job.name, outcome: "failed" });
       log.warn(
-        { job: job.name, failure: describeFailure(error) },
+        { job: job.name, requestId, failure: describeFailure(error) },
         "a job failed, and will be retried",
       );
       // pg-boss stores what is thrown, and the real error may quote personal values.

@@ -10,7 +10,7 @@ import { SECOND, type Settings } from "./settings.ts";
 import { after } from "./time.ts";
 
 /** Well within the time after which another replica takes the job over. */
-const SMTP_TIMEOUTS = {
+export const SMTP_TIMEOUTS = {
   connectionTimeout: 10 * SECOND,
   greetingTimeout: 10 * SECOND,
   socketTimeout: 20 * SECOND,

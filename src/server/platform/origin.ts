@@ -26,10 +26,21 @@ export function originOf(platform: Platform, context: HandlerContext): Origin {
   };
 }
 
-/** The same, for a request that is no RPC. */
-export function originOfRequest(platform: Platform, { headers, socket }: IncomingMessage): Origin {
+type Request = Pick<IncomingMessage, "headers" | "socket">;
+const requestIds = new WeakMap<Request, string>();
+
+/** We make our own, since it goes into the audit log and a caller could choose any. */
+export function requestIdOf(request: Request): string {
+  const id = requestIds.get(request) ?? newId();
+  requestIds.set(request, id);
+  return id;
+}
+
+/** The origin of a request that is no RPC. */
+export function originOfRequest(platform: Platform, request: Request): Origin {
+  const { headers, socket } = request;
   return {
-    requestId: newId(),
+    requestId: requestIdOf(request),
     address: platform.clientAddress(
       socket.remoteAddress ?? "",
       String(headers["x-forwarded-for"] ?? ""),

@@ -14,9 +14,11 @@ import {
   CredentialKind,
   OperatorKind,
   OperatorKindSchema,
+  Revokes,
 } from "../../gen/postern/api/v1/options_pb.ts";
 import { withRecords } from "./access-log.ts";
 import { accessRuleOf, fieldOf } from "./access-rule.ts";
+import { admit, type Rank } from "./admission.ts";
 import { type Call, type Caller, runCall, type SignedInCall, SYSTEM_USERS } from "./call.ts";
 import { networkOf } from "./client-address.ts";
 import { inCallersTenant, inScope, type TenantTx } from "./database.ts";
@@ -56,7 +58,7 @@ interface Endpoint extends Binding {
 }
 
 /**
- * The one path of every RPC: authenticate, rate-limit, check the fields, open the transaction, apply the access
+ * The one path of every RPC: admit, authenticate, rate-limit, check the fields, open the transaction, apply the access
  * rule, run the handler, commit, and wait for the sidecars. The transport has limited the size.
  */
 export function throughPipeline(
@@ -67,26 +69,39 @@ export function throughPipeline(
   const endpoint: Endpoint = { ...binding, guards, rule: accessRuleOf(binding) };
   assertBounded(binding.method.input);
   const rpc = `${binding.method.parent.typeName}/${binding.method.name}`;
-  const level = endpoint.rule.who.case === "operator" ? "trace" : "debug";
+  const rank = rankOf(endpoint.rule);
 
   return async (request, context) => {
     const origin = originOf(platform, context);
     const { requestId } = origin;
+    const traceparent = context.requestHeader.get("traceparent") ?? "";
+    const { span, finish, refusal: shed } = admit(platform, { rpc, rank, requestId, traceparent });
     try {
-      const response = await runCall(platform, origin, endpoint.rule.revokes, async (call) => {
-        const answered = await answer(endpoint, call, request, context);
-        for (const cookie of call.effects.cookies)
-          context.responseHeader.append("set-cookie", cookie);
-        return answered;
-      });
-      platform.log[level]({ rpc, requestId }, "call answered");
+      if (shed) throw shed;
+      const response = await runCall(
+        platform,
+        { ...origin, span },
+        endpoint.rule.revokes,
+        async (call) => {
+          const answered = await answer(endpoint, call, request, context);
+          for (const cookie of call.effects.cookies)
+            context.responseHeader.append("set-cookie", cookie);
+          return answered;
+        },
+      );
+      finish("OK");
       return response;
     } catch (error) {
       const refusal = asRefusal(error, platform.log, requestId);
-      platform.log.info({ rpc, requestId, reason: refusal.reason }, "call refused");
+      finish(refusal.reason);
       throw refusal.toConnectError();
     }
   };
+}
+
+function rankOf({ who, revokes }: AccessRule): Rank {
+  if (who.case === "operator" && who.value === OperatorKind.SIDECAR) return "sidecar";
+  return revokes === Revokes.ALWAYS && who.case !== "public" ? "revoking" : "ordinary";
 }
 
 async function answer(

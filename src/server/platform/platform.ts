@@ -6,11 +6,13 @@ import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm } from "../schema/orm.ts";
 import { type AddressResolver, resolveAddressesBehind } from "./client-address.ts";
 import { type JobQueue, openJobQueue } from "./jobs.ts";
+import { createMetrics, type Metrics } from "./metrics.ts";
 import { openPlaces, type Places } from "./places.ts";
 import { openRateLimits, type RateLimits } from "./rate-limits.ts";
 import type { Settings } from "./settings.ts";
 import { loadSharedSecrets, type SharedSecrets } from "./shared-secrets.ts";
 import { createKeyCache, type KeyCache } from "./signing-keys.ts";
+import { openTracing, type Tracing } from "./tracing.ts";
 import { listenForWakeUps, type WakeUps } from "./wake-ups.ts";
 
 export interface PlatformOptions {
@@ -18,6 +20,8 @@ export interface PlatformOptions {
   readonly log: Logger;
   /** The only source of the time of day, so that tests can move it. */
   readonly clock: () => Date;
+  /** Aborted when the server stops taking calls, so that long polls return. */
+  readonly stopping?: AbortSignal;
 }
 
 /** What one process shares among all its calls. */
@@ -34,6 +38,10 @@ export interface Platform extends PlatformOptions {
   readonly isTrustedOrigin: OriginTest;
   readonly clientAddress: AddressResolver;
   readonly places: Places;
+  readonly metrics: Metrics;
+  readonly tracing: Tracing | undefined;
+  /** How many requests have been let in and not yet answered. */
+  readonly load: { calls: number };
   /** The calls in progress. One can outlive its connection, and still needs the database. */
   readonly running: Set<Promise<unknown>>;
   close(): Promise<void>;
@@ -43,13 +51,14 @@ export interface Platform extends PlatformOptions {
 export async function openPlatform(options: PlatformOptions): Promise<Platform> {
   const { settings, log } = options;
   const places = await openPlaces(settings);
-  const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize);
+  const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize, settings.queryTimeout);
   try {
     await assertMigrated(orm);
-    const secrets = await loadSharedSecrets(orm, settings.masterKey);
-    const jobs = await openJobQueue(settings.databaseUrl, log);
-    const wakeUps = listenForWakeUps(settings.databaseUrl, log);
+    const secrets = await loadSharedSecrets({ orm, settings });
+    const jobs = await openJobQueue(settings, log);
+    const wakeUps = listenForWakeUps(settings.databaseListenUrl || settings.databaseUrl, log);
     const rateLimits = await openRateLimits(settings, secrets.fingerprint, log);
+    const tracing = await openTracing(settings);
     const running = new Set<Promise<unknown>>();
     return {
       ...options,
@@ -64,11 +73,14 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       clientAddress: resolveAddressesBehind(settings.trustedProxies),
       places,
       running,
+      metrics: createMetrics(),
+      tracing,
+      load: { calls: 0 },
       async close(): Promise<void> {
         await jobs.stopWorking();
         await Promise.allSettled(running);
         rateLimits.close();
-        await Promise.all([jobs.close(), wakeUps.close(), orm.close()]);
+        await Promise.all([jobs.close(), wakeUps.close(), orm.close(), tracing?.close()]);
       },
     };
   } catch (error) {

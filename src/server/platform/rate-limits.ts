@@ -4,6 +4,7 @@ import {
   type RateLimiterAbstract,
   RateLimiterMemory,
   RateLimiterRedis,
+  type RateLimiterRes,
 } from "rate-limiter-flexible";
 import { Refusal } from "./refusal.ts";
 import { type RateLimitName, SECOND, type Settings } from "./settings.ts";
@@ -20,7 +21,13 @@ export interface RateLimits {
   count(name: RateLimitName, subject: string): Promise<void>;
   /** Takes back uses that turned out to be honest. */
   refund(name: RateLimitName, subject: string, uses: number): Promise<void>;
+  areShared(): boolean;
   close(): void;
+}
+
+interface Limiters {
+  readonly own: RateLimiterMemory;
+  readonly shared: RateLimiterRedis | undefined;
 }
 
 /** Shared through Redis if there is one. Without it, or while it is away, each replica counts alone. */
@@ -30,46 +37,63 @@ export async function openRateLimits(
   log: Logger,
 ): Promise<RateLimits> {
   const redis = settings.redisUrl ? await connect(settings.redisUrl, log) : undefined;
-  const limiters = new Map<RateLimitName, RateLimiterAbstract>();
+  const limiters = new Map<RateLimitName, Limiters>();
 
-  function limiterFor(name: RateLimitName): RateLimiterAbstract {
-    const known = limiters.get(name);
-    if (known !== undefined) return known;
+  function limitersFor(name: RateLimitName): Limiters {
     const { count, window } = settings.rateLimits[name];
     const options = { keyPrefix: `postern:${name}`, points: count, duration: window / SECOND };
-    const memory = new RateLimiterMemory(options);
-    const limiter = redis
-      ? new RateLimiterRedis({
-          ...options,
-          storeClient: redis,
-          insuranceLimiter: memory,
-          rejectIfRedisNotReady: true,
-        })
-      : memory;
-    limiters.set(name, limiter);
-    return limiter;
+    const both = limiters.get(name) ?? {
+      own: new RateLimiterMemory(options),
+      shared:
+        redis &&
+        new RateLimiterRedis({ ...options, storeClient: redis, rejectIfRedisNotReady: true }),
+    };
+    limiters.set(name, both);
+    return both;
   }
+
+  /** The replica remembers each count that Redis gave it, so that losing Redis resets none. */
+  async function use<Used extends RateLimiterRes | null>(
+    name: RateLimitName,
+    subject: string,
+    operation: (limiter: RateLimiterAbstract, key: string) => Promise<Used>,
+  ): Promise<Used> {
+    const { own, shared } = limitersFor(name);
+    const key = fingerprint(subject);
+    const used = shared && (await operation(shared, key).catch(() => undefined));
+    if (used === undefined) return operation(own, key);
+    if (used && used.msBeforeNext > 0)
+      await own.set(key, used.consumedPoints, used.msBeforeNext / SECOND);
+    return used;
+  }
+  const add = (name: RateLimitName, subject: string): Promise<RateLimiterRes> =>
+    use(name, subject, (limiter, key) => limiter.penalty(key));
+  const read = (name: RateLimitName, subject: string): Promise<RateLimiterRes | null> =>
+    use(name, subject, (limiter, key) => limiter.get(key));
 
   const refuse = (ms: number): Refusal =>
     new Refusal("RATE_LIMITED", { retryAfterMs: Math.max(ms, SECOND) });
   return {
     async consume(name, subject) {
-      const used = await limiterFor(name).penalty(fingerprint(subject));
+      const used = await add(name, subject);
       if (used.consumedPoints > settings.rateLimits[name].count) throw refuse(used.msBeforeNext);
     },
     async check(name, subject) {
-      const used = await limiterFor(name).get(fingerprint(subject));
+      const used = await read(name, subject);
       if (used && used.consumedPoints >= settings.rateLimits[name].count)
         throw refuse(used.msBeforeNext);
     },
     async count(name, subject) {
-      await limiterFor(name).penalty(fingerprint(subject));
+      await add(name, subject);
     },
     async refund(name, subject, uses) {
-      const used = await limiterFor(name).get(fingerprint(subject));
+      const used = await read(name, subject);
       if (used && used.consumedPoints > 0)
-        await limiterFor(name).reward(fingerprint(subject), Math.min(uses, used.consumedPoints));
+        await use(name, subject, (limiter, key) =>
+          limiter.reward(key, Math.min(uses, used.consumedPoints)),
+        );
     },
+    areShared: () => redis?.status === "ready",
     close: () => redis?.disconnect(),
   };
 }

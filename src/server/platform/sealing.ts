@@ -1,36 +1,66 @@
-import { CompactEncrypt, compactDecrypt } from "jose";
+import { createHmac } from "node:crypto";
+import { CompactEncrypt, compactDecrypt, decodeProtectedHeader } from "jose";
+
+/** The key that seals, and by id every key that may open. More than one is known during a rotation. */
+export interface MasterKey {
+  readonly id: string;
+  readonly byId: ReadonlyMap<string, Buffer>;
+}
+
+const idOf = (key: Buffer): string =>
+  createHmac("sha256", key).update("postern master key id").digest("hex").slice(0, 16);
+
+export function masterKeyOf(current: Buffer, others: readonly Buffer[] = []): MasterKey {
+  return { id: idOf(current), byId: new Map([current, ...others].map((key) => [idOf(key), key])) };
+}
+
+/** How everything that this key seals begins, so that SQL can find the rest. The id ends on a base64 boundary. */
+export function sealedPrefix({ id }: Pick<MasterKey, "id">): string {
+  return Buffer.from(`{"kid":"${id}`).toString("base64url");
+}
 
 /**
  * Encrypts a secret that must be read back, as a JWE under the master key. `purpose` names the row
- * that holds it, so that it cannot be copied to another and opened there.
+ * that holds it, so that it cannot be copied to another and opened there. Keep the result in a column
+ * whose name starts with "sealed", which is how a rotation finds it.
  */
 export function seal(
-  masterKey: Buffer,
+  { id, byId }: MasterKey,
   purpose: string,
   secret: string | Uint8Array,
 ): Promise<string> {
   return new CompactEncrypt(Buffer.from(secret))
-    .setProtectedHeader({ alg: "A256KW", enc: "A256GCM", purpose })
-    .encrypt(masterKey);
+    .setProtectedHeader({ kid: id, alg: "A256KW", enc: "A256GCM", purpose })
+    .encrypt(byId.get(id) as Buffer);
 }
 
-export async function unseal(masterKey: Buffer, purpose: string, sealed: string): Promise<string> {
+export async function unseal(
+  masterKey: MasterKey,
+  purpose: string,
+  sealed: string,
+): Promise<string> {
   return (await unsealBytes(masterKey, purpose, sealed)).toString();
 }
 
 export async function unsealBytes(
-  masterKey: Buffer,
+  { byId }: MasterKey,
   purpose: string,
   sealed: string,
 ): Promise<Buffer> {
-  const opened = await compactDecrypt(sealed, masterKey, {
+  const opened = await compactDecrypt(sealed, ({ kid = "" }) => byId.get(kid) as Buffer, {
     keyManagementAlgorithms: ["A256KW"],
     contentEncryptionAlgorithms: ["A256GCM"],
   }).catch(() => undefined);
   if (opened?.protectedHeader.purpose !== purpose) {
     throw new Error(
-      "The master key does not open this database's secrets. Use the key that it was set up with.",
+      "The master key does not open this database's secrets. Use the key that it was set up with. During a rotation, give the other in POSTERN_OTHER_MASTER_KEYS.",
     );
   }
   return Buffer.from(opened.plaintext);
+}
+
+/** The same secret for the same purpose, under the current key. */
+export async function reseal(masterKey: MasterKey, sealed: string): Promise<string> {
+  const purpose = String(decodeProtectedHeader(sealed).purpose);
+  return seal(masterKey, purpose, await unsealBytes(masterKey, purpose, sealed));
 }

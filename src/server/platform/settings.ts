@@ -1,4 +1,5 @@
 import type { Tier } from "../../access/tiers.ts";
+import type { MasterKey } from "./sealing.ts";
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;
@@ -52,9 +53,15 @@ export interface LockoutStep {
   readonly lock: number;
 }
 
-/** Durations are in milliseconds. src/cli/server-settings.ts describes each setting and bounds it. */
+/** Durations are in milliseconds. src/cli/tuning-options.ts describes each setting and bounds it. */
 export const DEFAULT_SETTINGS = {
+  databaseListenUrl: "",
   databasePoolSize: 10,
+  queryTimeout: 30 * SECOND,
+  maxCalls: 500,
+  drain: 0,
+  otlpUrl: "",
+  tracePercent: 10,
   lease: 5 * SECOND,
 
   accessTokenLifetime: 15 * MINUTE,
@@ -143,8 +150,8 @@ export const DEFAULT_SETTINGS = {
 
 export interface Settings extends Readonly<typeof DEFAULT_SETTINGS> {
   readonly databaseUrl: string;
-  /** 32 bytes. It encrypts the secrets that must be read back, and is never in the database. */
-  readonly masterKey: Buffer;
+  /** It encrypts the secrets that must be read back, and is never in the database. */
+  readonly masterKey: MasterKey;
   /** Where browsers and clients reach the API, with no trailing slash. It is the issuer of tokens. */
   readonly publicUrl: string;
 }

@@ -1,6 +1,6 @@
 import { createHmac, randomBytes } from "node:crypto";
-import type { MikroORM } from "@mikro-orm/postgresql";
 import { queryAcrossTenants } from "./database.ts";
+import type { Platform } from "./platform.ts";
 import { seal, unseal } from "./sealing.ts";
 
 export interface SharedSecrets {
@@ -17,12 +17,15 @@ const READ_OR_CREATE = `
   on conflict (name) do update set name = excluded.name returning sealed`;
 
 /** They are random and stored, not derived, so that they outlast a change of master key. */
-export async function loadSharedSecrets(orm: MikroORM, masterKey: Buffer): Promise<SharedSecrets> {
+export async function loadSharedSecrets(
+  database: Pick<Platform, "orm" | "settings">,
+): Promise<SharedSecrets> {
+  const { masterKey } = database.settings;
   async function load(name: string): Promise<Buffer> {
     const purpose = `shared secret ${name}`;
     const sealed = await seal(masterKey, purpose, randomBytes(32).toString("base64"));
     const [row] = await queryAcrossTenants<{ sealed: string }>(
-      { orm },
+      database,
       "signing keys",
       READ_OR_CREATE,
       { name, sealed },

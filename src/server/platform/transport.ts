@@ -10,11 +10,14 @@ import {
 import { type ConnectNodeAdapterOptions, connectNodeAdapter } from "@connectrpc/connect-node";
 import { v7 as newId } from "uuid";
 import { REASON_HEADER } from "../../access/reasons.ts";
+import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
 import { fileBytesOf } from "./field-rules.ts";
 import type { Binding } from "./handlers.ts";
+import { routeHealth } from "./health.ts";
 import { arrival, REQUEST_ID_HEADER } from "./origin.ts";
 import { type Guards, throughPipeline } from "./pipeline.ts";
 import type { Platform } from "./platform.ts";
+import { routeReflection } from "./reflection.ts";
 import { Refusal } from "./refusal.ts";
 
 /** After decompression, and apart from files. The largest request, a Sync with 5,000 sessions, is about 200 kB. */
@@ -28,14 +31,21 @@ interface TransportOptions {
   readonly bindings: readonly Binding[];
   /** Answers every path that is no RPC. */
   readonly fallback: ConnectNodeAdapterOptions["fallback"];
-  readonly shutdownSignal: AbortSignal;
+  isReady(): Promise<boolean>;
 }
 
 /** Serves the RPCs over Connect, gRPC and gRPC-Web. Throws if one of them is declared unsafely. */
 export function createRpcListener(options: TransportOptions): RequestListener {
-  const { platform, guards, bindings, fallback, shutdownSignal } = options;
+  const { platform, guards, bindings, fallback, isReady } = options;
   return connectNodeAdapter({
     routes(router: ConnectRouter): void {
+      const services = [...new Set(bindings.map(({ method }) => method.parent)), Health];
+      routeHealth(
+        router,
+        services.map(({ typeName }) => typeName),
+        isReady,
+      );
+      routeReflection(router, services);
       for (const binding of bindings) {
         const answer = throughPipeline(platform, guards, binding);
         router.rpc(binding.method as DescMethodUnary, answer as MethodImpl<DescMethodUnary>, {
@@ -45,7 +55,6 @@ export function createRpcListener(options: TransportOptions): RequestListener {
       }
     },
     fallback,
-    shutdownSignal,
     readMaxBytes: MAX_REQUEST_BYTES,
     // A misspelt field would otherwise be dropped, and the call would do something else.
     jsonOptions: { ignoreUnknownFields: false },
@@ -68,7 +77,7 @@ export function createRpcListener(options: TransportOptions): RequestListener {
  */
 function giveReason(error: unknown): void {
   if (!(error instanceof ConnectError) || error.metadata.has(REASON_HEADER)) return;
-  if (error.code === Code.Canceled || error.code === Code.DeadlineExceeded) return;
+  if ([Code.Canceled, Code.DeadlineExceeded, Code.NotFound].includes(error.code)) return;
   const reason = error.code === Code.ResourceExhausted ? "REQUEST_TOO_LARGE" : "INVALID_REQUEST";
   const { code, details, metadata } = new Refusal(reason).toConnectError();
   // gRPC asks for "unimplemented" when the compression is unknown.

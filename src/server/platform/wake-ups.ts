@@ -36,6 +36,7 @@ export function listenForWakeUps(databaseUrl: string, log: Logger): WakeUps {
       connectionString: databaseUrl,
       keepAlive: true,
       connectionTimeoutMillis: 5000,
+      query_timeout: 5000,
     });
     client = current;
     const lost = (error: unknown): void => {

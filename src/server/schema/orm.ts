@@ -32,6 +32,7 @@ import * as oauth from "./oauth.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
 import * as oversight from "./oversight.ts";
+import { cutWhenSilent } from "./patience.ts";
 import * as privacy from "./privacy.ts";
 import * as proxy from "./proxy.ts";
 import * as schools from "./schools.ts";
@@ -89,7 +90,12 @@ export const MIGRATIONS = [
 /** How long a call may wait for a pooled connection before it is refused. */
 const CONNECT_TIMEOUT_MS = 10_000;
 
-export function openOrm(databaseUrl: string, poolSize: number): Promise<MikroORM> {
+/** Without a limit a statement may take any time, as a migration's must. */
+export function openOrm(
+  databaseUrl: string,
+  poolSize: number,
+  queryTimeoutMs?: number,
+): Promise<MikroORM> {
   return MikroORM.init({
     entities: ENTITIES,
     extensions: [Migrator],
@@ -100,7 +106,10 @@ export function openOrm(databaseUrl: string, poolSize: number): Promise<MikroORM
       connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
       keepAlive: true,
       keepAliveInitialDelayMillis: 10_000,
-      onPoolCreated: reclaimLostConnections,
+      onPoolCreated(pool: Pool): void {
+        reclaimLostConnections(pool);
+        if (queryTimeoutMs) pool.on("connect", (client) => cutWhenSilent(client, queryTimeoutMs));
+      },
     },
     pool: { max: poolSize },
     ensureDatabase: false,

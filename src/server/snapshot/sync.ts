@@ -37,7 +37,7 @@ const READ_FEED = `
   from change_feed`;
 
 export async function sync(call: Call, request: pb.SyncRequest): Promise<pb.SyncResponse> {
-  const { settings, wakeUps } = call.platform;
+  const { settings, wakeUps, stopping } = call.platform;
   const wait = Math.min(request.wait ? durationMs(request.wait) : 0, settings.lease / 2);
   const deadline = performance.now() + wait;
 
@@ -50,7 +50,7 @@ export async function sync(call: Call, request: pb.SyncRequest): Promise<pb.Sync
     const reply = await readFeed(call.platform, request.applied);
     const left = deadline - performance.now();
     const nothingNew = !reply.dropCache && reply.changes.length === 0;
-    if (!nothingNew || left <= 0 || call.origin.signal?.aborted) return reply;
+    if (!nothingNew || left <= 0 || call.origin.signal?.aborted || stopping?.aborted) return reply;
     await wakeUp(Math.min(left, POLL_MS));
   }
 }

@@ -97,7 +97,7 @@ test("an address is sent five reset mails an hour, and a namesake elsewhere cann
 });
 
 describe.runIf(inject("redis"))("with Redis", () => {
-  test("replicas share their counts, and each still counts when Redis is gone", async () => {
+  test("replicas share their counts, and each keeps them and counts on when Redis is gone", async () => {
     const port = await freePort();
     const redis = startChild(
       inject("redis"),
@@ -116,6 +116,8 @@ describe.runIf(inject("redis"))("with Redis", () => {
       RATE_LIMITED: 2,
     });
     await redis.stop();
+    for (const replica of replicas)
+      expect(await outcome(signUp(from("192.0.2.5", replica)))).toBe("RATE_LIMITED");
     expect(await times(12, () => signUp(from("192.0.2.6", replicas[0])))).toEqual({
       OK: 10,
       RATE_LIMITED: 2,

@@ -6,7 +6,7 @@ import { describeFault } from "../../../server/compliance/audit-chain/faults.ts"
 import type { Verification } from "../../../server/compliance/audit-chain/verify.ts";
 import type { Call } from "../../../server/platform/call.ts";
 import { jsonOption } from "../../remote/remote-command.ts";
-import { type DatabaseFlags, databaseUrlOption, masterKeyOption } from "../../server-settings.ts";
+import { addDatabaseOptions, type DatabaseFlags } from "../../server-settings.ts";
 
 interface Flags extends DatabaseFlags {
   readonly tenant?: string;
@@ -82,10 +82,11 @@ function linesOf({ chains, events, keptCheckpoints, faults }: Verification): str
 }
 
 export function verifyCommand(): Command {
-  return new Command("verify")
-    .description("check the hash chains in the database, and exit with 2 if one has a fault")
-    .addOption(databaseUrlOption())
-    .addOption(masterKeyOption())
+  return addDatabaseOptions(
+    new Command("verify").description(
+      "check the hash chains in the database, and exit with 2 if one has a fault",
+    ),
+  )
     .addOption(new Option("--tenant <tenant>", "a slug or an id (default: every chain)"))
     .addOption(
       new Option("--checkpoints <file>", "checkpoints that were kept elsewhere, one a line"),

@@ -15,6 +15,10 @@ export const OVERSIGHT_CHORES: readonly Chore[] = [
   { everyMs: HOUR, run: surveyRoles },
   { everyMs: MINUTE, run: escalateBreaches },
   ...DETECTORS.map(
-    (detector): Chore => ({ everyMs: MINUTE, run: (call) => detect(call, detector) }),
+    (detector): Chore => ({
+      name: "detectBreaches",
+      everyMs: MINUTE,
+      run: (call) => detect(call, detector),
+    }),
   ),
 ];

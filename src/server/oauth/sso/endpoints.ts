@@ -1,11 +1,10 @@
-import { v7 as newId } from "uuid";
 import { isId } from "../../../access/ids.ts";
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
 import { type Call, runCall } from "../../platform/call.ts";
 import { networkOf } from "../../platform/client-address.ts";
 import { acrossTenants } from "../../platform/database.ts";
 import { asRefusal } from "../../platform/failures.ts";
-import { REQUEST_ID_HEADER } from "../../platform/origin.ts";
+import { originOfRequest } from "../../platform/origin.ts";
 import type { Platform } from "../../platform/platform.ts";
 import type { RequestListener } from "../../platform/transport.ts";
 import { SsoConnection } from "../../schema/sso.ts";
@@ -101,22 +100,14 @@ async function route(call: Call, request: Request): Promise<Reply> {
 /** Answers the paths under /sso/, to which providers send browsers back. */
 export function serveSso(platform: Platform): RequestListener {
   return async (request, response) => {
-    const requestId = newId();
-    const origin = {
-      requestId,
-      address: platform.clientAddress(
-        request.socket.remoteAddress ?? "",
-        `${request.headers["x-forwarded-for"] ?? ""}`,
-      ),
-      userAgent: (request.headers["user-agent"] ?? "").slice(0, 512),
-    };
+    const origin = originOfRequest(platform, request);
     const {
       status,
       headers,
       body = "",
     } = await runCall(platform, origin, Revokes.UNSPECIFIED, (call) => route(call, request)).catch(
       (error: unknown) =>
-        toPage(platform, { failed: asRefusal(error, platform.log, requestId).reason }),
+        toPage(platform, { failed: asRefusal(error, platform.log, origin.requestId).reason }),
     );
     request.resume();
     response.writeHead(status, {
@@ -124,7 +115,6 @@ export function serveSso(platform: Platform): RequestListener {
       "cache-control": "no-store",
       "referrer-policy": "no-referrer",
       "x-content-type-options": "nosniff",
-      [REQUEST_ID_HEADER]: requestId,
       ...headers,
     });
     response.end(body);

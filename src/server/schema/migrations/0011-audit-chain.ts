@@ -13,6 +13,7 @@ create table audit_keys (
 );
 create unique index audit_keys_one on audit_keys ((true));
 call isolate('audit_keys', null, 'select, insert');
+grant update (sealed_private_key) on audit_keys to postern_gate;
 
 create table audit_queue (
   id bigint generated always as identity primary key,

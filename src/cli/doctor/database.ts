@@ -1,0 +1,173 @@
+import { once } from "node:events";
+import pg from "pg";
+import { BACKLOG, type Backlog, LEASES, type Leases } from "../../server/platform/gauges.ts";
+import { assertBoundByPolicies } from "../../server/platform/safety.ts";
+import { sealedPrefix, unseal } from "../../server/platform/sealing.ts";
+import { HOUR, SECOND } from "../../server/platform/settings.ts";
+import { MIGRATIONS } from "../../server/schema/orm.ts";
+import type { ServerOptions } from "../../server/server.ts";
+import { explain } from "../explain-error.ts";
+import { type Finding, find, type Outcome } from "./finding.ts";
+
+type Settings = ServerOptions["settings"];
+type Check = (client: pg.Client, settings: Settings) => Promise<Outcome>;
+
+function clientOf(connectionString: string): pg.Client {
+  const client = new pg.Client({
+    connectionString,
+    connectionTimeoutMillis: 5 * SECOND,
+    query_timeout: 30 * SECOND,
+  });
+  return client.on("error", () => {});
+}
+
+async function read<Row extends pg.QueryResultRow>(client: pg.Client, sql: string): Promise<Row[]> {
+  const results = await client.query(
+    `set transaction read only; set local role postern_gate; ${sql}`,
+  );
+  return (results as unknown as pg.QueryResult<Row>[]).at(-1)?.rows ?? [];
+}
+
+const connection: Check = async (client) => {
+  await client.connect().catch((error: unknown) => {
+    throw new Error(`It cannot be reached (${explain(error)}). Check DATABASE_URL.`);
+  });
+  const {
+    rows: [{ major, encoding, standby }],
+  } = await client.query(
+    `select current_setting('server_version_num')::int / 10000 as major,
+       current_setting('server_encoding') as encoding, pg_is_in_recovery() as standby`,
+  );
+  if (major < 15) throw new Error(`This is PostgreSQL ${major}. Use 15 or later.`);
+  if (encoding !== "UTF8")
+    throw new Error(`Its encoding is ${encoding}. Create the database in UTF8.`);
+  if (standby) throw new Error("This is a standby. Point DATABASE_URL at the primary.");
+  return `PostgreSQL ${major} answers.`;
+};
+
+const schema: Check = async (client) => {
+  const { rows } = await client.query("select name from migrations").catch(() => ({ rows: [] }));
+  const pending = MIGRATIONS.filter(({ name }) => !rows.some((row) => row.name === name));
+  if (pending.length > 0)
+    throw new Error(
+      `${pending.length} migrations are not applied, or this login cannot see them. Run: postern migrate`,
+    );
+  if (rows.length > MIGRATIONS.length)
+    return { warn: "It is from a later release. Upgrade this copy of Postern." };
+  return "Every migration is applied.";
+};
+
+const isolation: Check = async (client, { databaseUrl }) => {
+  await assertBoundByPolicies(databaseUrl);
+  const open = await read<{ name: string }>(
+    client,
+    `select relname as name from pg_class where relnamespace = 'public'::regnamespace and relkind = 'r'
+       and relname <> 'migrations' and not (relrowsecurity and relforcerowsecurity) order by 1`,
+  );
+  if (open.length > 0)
+    throw new Error(
+      `Row-level security is off for ${open.map(({ name }) => name).join(", ")}. For each, run: alter table NAME enable row level security, force row level security`,
+    );
+  return "Row-level security binds this login on every table.";
+};
+
+const masterKey: Check = async (client, { masterKey: key }) => {
+  const rows = await read<{ name: string; sealed: string }>(
+    client,
+    "select name, sealed from shared_secrets",
+  );
+  if (rows.length === 0) return { warn: "Nothing is stored yet. Run: postern init" };
+  for (const { name, sealed } of rows) await unseal(key, `shared secret ${name}`, sealed);
+  if (key.byId.size > 1 || rows.some(({ sealed }) => !sealed.startsWith(sealedPrefix(key))))
+    return {
+      warn: "A rotation is under way. Finish it with: postern master-key rotate. Then leave out the other keys.",
+    };
+  return `Key ${key.id} opens the stored secrets.`;
+};
+
+const durability: Check = async (client) => {
+  const off = await read<{ name: string }>(
+    client,
+    "select name from pg_settings where name in ('fsync', 'synchronous_commit', 'full_page_writes') and setting = 'off' order by 1",
+  );
+  if (off.length === 0) return "Commits are flushed to disk.";
+  return {
+    warn: `A crash could undo a revocation. Turn on ${off.map(({ name }) => name).join(", ")}.`,
+  };
+};
+
+const clock: Check = async (client) => {
+  const before = Date.now();
+  const [row] = await read<{ now: Date }>(client, "select clock_timestamp() as now");
+  const theirs = row?.now.getTime() ?? 0;
+  const apart = Math.max(before - theirs, theirs - Date.now());
+  if (apart < 2 * SECOND) return "This machine's clock agrees with the database's.";
+  return {
+    warn: `This machine and the database differ by ${Math.round(apart / SECOND)} seconds. Run NTP on both.`,
+  };
+};
+
+const wakeUps: Check = async (client, { databaseUrl, databaseListenUrl }) => {
+  const listener = clientOf(databaseListenUrl || databaseUrl);
+  try {
+    await listener.connect();
+    await listener.query("listen postern_doctor");
+    await Promise.all([
+      once(listener, "notification", { signal: AbortSignal.timeout(SECOND) }),
+      client.query("notify postern_doctor"),
+    ]);
+    return "Notifications arrive.";
+  } catch {
+    return {
+      warn: "Notifications do not arrive, so revocations wait for polling. Set --database-listen-url to a connection that passes by any pooler.",
+    };
+  } finally {
+    await listener.end();
+  }
+};
+
+const sidecars: Check = async (client) => {
+  const [{ live, lost } = { live: 0, lost: 0 }] = await read<Leases>(client, LEASES);
+  if (lost > 0)
+    return {
+      warn: `${lost} lost their leases in the last 5 minutes, and ${live} hold one. Read their logs.`,
+    };
+  return live > 0
+    ? `${live} hold a lease.`
+    : { warn: "None holds a lease. Start one with: postern authz" };
+};
+
+const jobs: Check = async (client) => {
+  const late = (await read<Backlog>(client, BACKLOG)).filter(
+    ({ seconds }) => seconds > HOUR / SECOND,
+  );
+  if (late.length === 0) return "None has waited for an hour.";
+  return {
+    warn: `These have waited for over an hour: ${late.map(({ name }) => name).join(", ")}. Look for "a job failed" in the server's log.`,
+  };
+};
+
+/** Nothing else can be checked if one of the first two fails. */
+const CHECKS = Object.entries({
+  database: connection,
+  schema,
+  isolation,
+  "master key": masterKey,
+  durability,
+  clock,
+  "wake-ups": wakeUps,
+  sidecars,
+  jobs,
+});
+
+export async function examineDatabase(settings: Settings): Promise<Finding[]> {
+  const client = clientOf(settings.databaseUrl);
+  const findings: Finding[] = [];
+  for (const [name, check] of CHECKS) {
+    const finding = await find(name, () => check(client, settings));
+    findings.push(finding);
+    if (finding.status === "fail" && findings.length <= 2) break;
+  }
+  await client.end();
+  return findings;
+}

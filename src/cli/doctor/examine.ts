@@ -1,0 +1,101 @@
+import { Redis } from "ioredis";
+import { createTransport } from "nodemailer";
+import { isLoopback } from "../../net/listen.ts";
+import { SMTP_TIMEOUTS } from "../../server/platform/mail.ts";
+import { openPlaces } from "../../server/platform/places.ts";
+import { assertSafeCookies } from "../../server/platform/safety.ts";
+import { SECOND } from "../../server/platform/settings.ts";
+import { checkCardFonts } from "../../server/roster/cards/fonts.ts";
+import type { ServeFlags } from "../commands/serve.ts";
+import { explain } from "../explain-error.ts";
+import { listenerTls } from "../options.ts";
+import { settingsFrom } from "../server-settings.ts";
+import { examineDatabase } from "./database.ts";
+import { type Finding, find, type Outcome } from "./finding.ts";
+
+const PATIENCE = 5 * SECOND;
+
+async function checkSettings(flags: ServeFlags): Promise<Outcome> {
+  const settings = settingsFrom(flags);
+  assertSafeCookies(settings, flags.apiListen);
+  listenerTls(flags);
+  await checkCardFonts(settings.cardFonts);
+  await openPlaces({ publicUrl: "", ...settings });
+  return "serve accepts them, and their files can be read.";
+}
+
+async function checkPublicUrl({
+  publicUrl,
+  tlsCert,
+  trustedProxies = [],
+}: ServeFlags): Promise<Outcome> {
+  if (publicUrl === undefined)
+    return {
+      warn: "Set --public-url, or tokens and mailed links will name the listener's own address.",
+    };
+  const { protocol, hostname } = new URL(publicUrl);
+  if (protocol === "http:" && !isLoopback(hostname))
+    throw new Error("Browsers keep no session over plain HTTP. Serve it over https.");
+  const status = await fetch(`${publicUrl}/readyz`, { signal: AbortSignal.timeout(PATIENCE) }).then(
+    (response) => `status ${response.status}`,
+    (error: Error) => explain(error.cause ?? error),
+  );
+  if (status !== "status 200")
+    return {
+      warn: `No ready server answers at ${publicUrl} (${status}). Start one, and check the proxy before it.`,
+    };
+  if (protocol === "https:" && !tlsCert && trustedProxies.length === 0)
+    return {
+      warn: "A proxy ends TLS, and all its callers share one rate limit. Name it in --trusted-proxies.",
+    };
+  return `A ready server answers at ${publicUrl}.`;
+}
+
+async function checkRedis(url: string): Promise<Outcome> {
+  if (url === "") return "None is set, so each replica counts rate limits alone.";
+  const redis = new Redis(url, {
+    lazyConnect: true,
+    retryStrategy: () => null,
+    connectTimeout: PATIENCE,
+    commandTimeout: PATIENCE,
+  });
+  let cause: unknown;
+  redis.on("error", (error) => {
+    cause = error;
+  });
+  try {
+    await redis.connect();
+    await redis.ping();
+    return "It answers.";
+  } catch (error) {
+    throw new Error(`It does not answer (${explain(cause ?? error)}). Check REDIS_URL.`);
+  } finally {
+    redis.disconnect();
+  }
+}
+
+async function checkMail(url: string): Promise<Outcome> {
+  if (url === "")
+    return {
+      warn: "Set --smtp-url. Until then mail stays queued, and nobody can sign up or reset a password.",
+    };
+  await createTransport({ url, ...SMTP_TIMEOUTS })
+    .verify()
+    .catch((error: unknown) => {
+      throw new Error(`The mail server cannot be used (${explain(error)}). Check --smtp-url.`);
+    });
+  return "The mail server accepts a connection.";
+}
+
+export async function examine(flags: ServeFlags): Promise<Finding[]> {
+  const first = await find("settings", () => checkSettings(flags));
+  if (first.status === "fail") return [first];
+  const settings = settingsFrom(flags);
+  return [
+    first,
+    ...(await examineDatabase(settings)),
+    await find("public URL", () => checkPublicUrl(flags)),
+    await find("Redis", () => checkRedis(settings.redisUrl)),
+    await find("mail", () => checkMail(settings.smtpUrl)),
+  ];
+}

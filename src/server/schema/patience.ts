@@ -1,0 +1,26 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import type { Socket } from "node:net";
+import type { PoolClient } from "pg";
+
+/** PostgreSQL's own timeout comes first, and leaves the connection usable. */
+const MARGIN_MS = 2000;
+
+const allowed = new AsyncLocalStorage<number>();
+
+/** Lets each statement of `work` take this long, whatever the pool's own limit. */
+export function withPatience<T>(ms: number, work: () => Promise<T>): Promise<T> {
+  return allowed.run(ms, work);
+}
+
+/** Cuts a connection on which an answer is overdue. A frozen or unreachable database cannot time a statement out itself. */
+export function cutWhenSilent(client: PoolClient, limitMs: number): void {
+  const socket = client.connection.stream as Socket;
+  socket.on("timeout", () => socket.destroy(new Error("timeout exceeded waiting for PostgreSQL")));
+  client.on("drain", () => socket.setTimeout(0));
+  client.query = new Proxy(client.query, {
+    apply(query, self, args): unknown {
+      socket.setTimeout((allowed.getStore() ?? limitMs) + MARGIN_MS);
+      return Reflect.apply(query, self, args);
+    },
+  });
+}
