@@ -1,0 +1,201 @@
+# Envoy at the edge. It ends TLS on 8443, sends id.example.com to Postern, and sends
+# app.example.com to your service if the sidecar on 127.0.0.1:9191 allows it. Port 8000 only
+# redirects to HTTPS. Give `postern serve` this Envoy's address in --trusted-proxies.
+overload_manager:
+  resource_monitors:
+    - name: envoy.resource_monitors.global_downstream_max_connections
+      typed_config:
+        "@type": type.googleapis.com/envoy.extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig
+        max_active_downstream_connections: 20000
+
+static_resources:
+  listeners:
+    - name: https
+      address:
+        socket_address: { address: 0.0.0.0, port_value: 8443 }
+      per_connection_buffer_limit_bytes: 32768
+      filter_chains:
+        - transport_socket:
+            name: envoy.transport_sockets.tls
+            typed_config:
+              "@type": type.googleapis.com/envoy.extensions.transport_sockets.tls.v3.DownstreamTlsContext
+              common_tls_context:
+                alpn_protocols: [h2, http/1.1]
+                tls_params: { tls_minimum_protocol_version: TLSv1_2 }
+                tls_certificates:
+                  - certificate_chain: { filename: /etc/envoy/tls/tls.crt }
+                    private_key: { filename: /etc/envoy/tls/tls.key }
+          filters:
+            - name: envoy.filters.network.http_connection_manager
+              typed_config:
+                "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+                stat_prefix: https
+                use_remote_address: true
+                normalize_path: true
+                merge_slashes: true
+                path_with_escaped_slashes_action: REJECT_REQUEST
+                request_headers_timeout: 10s
+                common_http_protocol_options:
+                  headers_with_underscores_action: REJECT_REQUEST
+                  idle_timeout: 600s
+                  # A stream is checked once, when it starts, so it can outlast a revocation by this.
+                  max_stream_duration: 300s
+                http2_protocol_options: { max_concurrent_streams: 100 }
+                route_config:
+                  ignore_port_in_host_matching: true
+                  response_headers_to_add:
+                    - header: { key: strict-transport-security, value: max-age=31536000 }
+                      append_action: ADD_IF_ABSENT
+                  virtual_hosts:
+                    - name: postern
+                      domains: [id.example.com]
+                      # Postern checks its own callers. Any host without these lines is protected.
+                      typed_per_filter_config:
+                        envoy.filters.http.ext_authz:
+                          "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthzPerRoute
+                          disabled: true
+                      routes:
+                        # Sidecars call the server directly, so a leaked token is of no use from outside.
+                        - match:
+                            safe_regex:
+                              regex: /postern\.snapshot\.v1\.SnapshotService/(Sync|ReleaseLease|GetSnapshot|ReportAccess)
+                          direct_response: { status: 404 }
+                        - match: { prefix: /, grpc: {} }
+                          route: { cluster: postern_grpc, timeout: 120s }
+                        - match: { prefix: / }
+                          route: { cluster: postern_api, timeout: 120s }
+                    - name: service
+                      domains: [app.example.com]
+                      routes:
+                        - match: { prefix: / }
+                          route: { cluster: service }
+                http_filters:
+                  # Preflights carry no credentials, so this comes first. It acts only on a virtual
+                  # host that has a CORS policy.
+                  - name: envoy.filters.http.cors
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.cors.v3.Cors
+                  - name: envoy.filters.http.ext_authz
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.ext_authz.v3.ExtAuthz
+                      transport_api_version: V3
+                      grpc_service:
+                        envoy_grpc: { cluster_name: postern_authz }
+                        timeout: 2s
+                      failure_mode_allow: false
+                      status_on_error: { code: ServiceUnavailable }
+                      validate_mutations: true
+                      clear_route_cache: false
+                  - name: envoy.filters.http.router
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
+
+    - name: http
+      address:
+        socket_address: { address: 0.0.0.0, port_value: 8000 }
+      per_connection_buffer_limit_bytes: 32768
+      filter_chains:
+        - filters:
+            - name: envoy.filters.network.http_connection_manager
+              typed_config:
+                "@type": type.googleapis.com/envoy.extensions.filters.network.http_connection_manager.v3.HttpConnectionManager
+                stat_prefix: http
+                use_remote_address: true
+                request_headers_timeout: 10s
+                common_http_protocol_options: { idle_timeout: 10s }
+                route_config:
+                  virtual_hosts:
+                    - name: redirect
+                      domains: [id.example.com, app.example.com]
+                      routes:
+                        - match: { prefix: / }
+                          redirect: { https_redirect: true }
+                http_filters:
+                  - name: envoy.filters.http.router
+                    typed_config:
+                      "@type": type.googleapis.com/envoy.extensions.filters.http.router.v3.Router
+
+  clusters:
+    - name: postern_authz
+      connect_timeout: 1s
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          explicit_http_config:
+            http2_protocol_options: {}
+      load_assignment:
+        cluster_name: postern_authz
+        endpoints:
+          - lb_endpoints:
+              - endpoint:
+                  address:
+                    socket_address: { address: 127.0.0.1, port_value: 9191 }
+
+    - name: postern_api
+      connect_timeout: 1s
+      type: STRICT_DNS
+      dns_lookup_family: V4_PREFERRED
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          explicit_http_config:
+            http_protocol_options: {}
+          # Node closes a connection that is idle for 5 seconds, so let go of it first.
+          common_http_protocol_options: { idle_timeout: 4s }
+      health_checks:
+        - http_health_check: { path: /readyz }
+          interval: 2s
+          no_traffic_interval: 2s
+          timeout: 2s
+          healthy_threshold: 1
+          unhealthy_threshold: 2
+      load_assignment:
+        cluster_name: postern_api
+        endpoints:
+          - lb_endpoints:
+              - endpoint:
+                  address:
+                    socket_address: { address: postern, port_value: 8080 }
+
+    - name: postern_grpc
+      connect_timeout: 1s
+      type: STRICT_DNS
+      dns_lookup_family: V4_PREFERRED
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          explicit_http_config:
+            http2_protocol_options: {}
+      health_checks:
+        - grpc_health_check: {}
+          interval: 2s
+          no_traffic_interval: 2s
+          timeout: 2s
+          healthy_threshold: 1
+          unhealthy_threshold: 2
+      load_assignment:
+        cluster_name: postern_grpc
+        endpoints:
+          - lb_endpoints:
+              - endpoint:
+                  address:
+                    socket_address: { address: postern, port_value: 8081 }
+
+    - name: service
+      connect_timeout: 1s
+      type: STRICT_DNS
+      dns_lookup_family: V4_PREFERRED
+      typed_extension_protocol_options:
+        envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
+          "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions
+          explicit_http_config:
+            http_protocol_options: {}
+          # Node closes a connection that is idle for 5 seconds, so let go of it first.
+          common_http_protocol_options: { idle_timeout: 4s }
+      load_assignment:
+        cluster_name: service
+        endpoints:
+          - lb_endpoints:
+              - endpoint:
+                  address:
+                    socket_address: { address: service, port_value: 3000 }

@@ -1,0 +1,15 @@
+# Merge this into your installation. It names the sidecar in each pod as an authorizer.
+apiVersion: install.istio.io/v1alpha1
+kind: IstioOperator
+spec:
+  meshConfig:
+    pathNormalization: { normalization: MERGE_SLASHES }
+    extensionProviders:
+      - name: postern
+        # Over gRPC the sidecar sees every header, and removes each x-postern-* that it did not set.
+        envoyExtAuthzGrpc:
+          service: postern-authz.local
+          port: 9191
+          timeout: 2s
+          failOpen: false
+          statusOnError: "503"
