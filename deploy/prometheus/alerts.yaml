@@ -67,7 +67,8 @@ groups:
           / sum by (job) (rate(postern_calls_total[5m])) > 0.02
         for: 5m
         labels: { severity: critical }
-        annotations: { summary: "Over 2% of calls fail or are shed, through no fault of the caller." }
+        annotations:
+          { summary: "Over 2% of calls fail or are shed, through no fault of the caller." }
 
       - alert: PosternRoutesRejected
         expr: min by (job, instance) (postern_authz_routes_up_to_date) == 0
@@ -78,7 +79,8 @@ groups:
       - alert: PosternServingStale
         expr: sum by (job, instance) (increase(postern_authz_stale_allowed_total[5m])) > 0
         labels: { severity: critical }
-        annotations: { summary: "A sidecar allows requests without a lease, so revocations may not hold." }
+        annotations:
+          { summary: "A sidecar allows requests without a lease, so revocations may not hold." }
 
       - alert: PosternAccessLogDropping
         expr: sum by (job, instance) (increase(postern_authz_access_reports_dropped_total[10m])) > 0

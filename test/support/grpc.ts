@@ -2,10 +2,11 @@ import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import { Client, credentials, Metadata } from "@grpc/grpc-js";
 
 /** A client on @grpc/grpc-js, which shares no code with our servers. */
-export function grpcClient(url, channelCredentials = credentials.createInsecure()) {
+export function grpcClient(url, channelCredentials = credentials.createInsecure(), options = {}) {
   const client = new Client(url.replace(/^https?:\/\//, ""), channelCredentials, {
     "grpc.use_local_subchannel_pool": 1,
     "grpc.enable_http_proxy": 0,
+    ...options,
   });
   return {
     /** The request is a message's fields, or its bytes. */
