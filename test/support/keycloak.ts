@@ -50,13 +50,16 @@ async function installKeycloak(database) {
 
 /**
  * A real Keycloak in production mode. It listens only on loopback: a local cache opens no port for a
- * cluster. `env` takes its KC_ settings.
+ * cluster. `env` takes its KC_ settings. A database that it has used before needs the same `password`.
  */
-export async function startKeycloak({ database = "dev-mem", env = {} } = {}) {
+export async function startKeycloak({
+  database = "dev-mem",
+  env = {},
+  password = randomBytes(24).toString("base64url"),
+} = {}) {
   const launcher = await installKeycloak(database);
   const port = await freePort();
   const url = `http://${LOOPBACK}:${port}`;
-  const password = randomBytes(24).toString("base64url");
   const child = startChild(launcher, ["start", "--optimized"], {
     name: "Keycloak",
     env: {
@@ -113,6 +116,7 @@ export async function startKeycloak({ database = "dev-mem", env = {} } = {}) {
     url,
     /** Its launcher, whose child is the Java process. */
     launcherPid: child.process.pid,
+    password,
     admin,
     /** Takes a realm as Keycloak exports one, and returns its issuer. */
     async importRealm(realm) {

@@ -1,0 +1,72 @@
+import { type Child, startChild } from "../../src/cli/dev/child.ts";
+import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
+import { packageFile } from "../../src/cli/package-file.ts";
+import { type Bench, SECRETS } from "../support.ts";
+import type { Database } from "./database.ts";
+
+const POSTERN = packageFile("bin/postern.js");
+
+export interface Server {
+  readonly apiUrl: string;
+  readonly grpcUrl: string;
+  pid(): number;
+  /** Returns the seconds from the launch until /readyz agreed. */
+  start(): Promise<number>;
+  stop(): Promise<void>;
+  kill(): Promise<void>;
+}
+
+/** The built `postern serve` with default settings, on ports that it keeps across restarts. */
+export async function createServer(
+  { cleanUp }: Bench,
+  database: Database,
+  preload?: { readonly file: string; readonly env: NodeJS.ProcessEnv },
+): Promise<Server> {
+  const [api, grpc] = [`${LOOPBACK}:${await freePort()}`, `${LOOPBACK}:${await freePort()}`];
+  const args = [
+    ...(preload ? ["--import", preload.file] : []),
+    ...[POSTERN, "serve", "--api-listen", api, "--grpc-listen", grpc, "--log-level", "error"],
+  ];
+  const env = {
+    ...process.env,
+    ...preload?.env,
+    POSTERN_DATABASE_URL: database.url,
+    POSTERN_MASTER_KEY: SECRETS.masterKey,
+  };
+  let child: Child | undefined;
+  const stop = async (): Promise<void> => child?.stop();
+  cleanUp.add(stop);
+  return {
+    apiUrl: `http://${api}`,
+    grpcUrl: `http://${grpc}`,
+    pid: () => Number(child?.process.pid),
+    async start() {
+      const start = performance.now();
+      child = startChild(process.execPath, args, { name: "The server", env });
+      await child.waitFor(/"api":"/);
+      const ready = await fetch(`http://${api}/readyz`);
+      if (!ready.ok) throw new Error(`The server is not ready: ${await ready.text()}`);
+      return (performance.now() - start) / 1000;
+    },
+    stop,
+    async kill() {
+      child?.process.kill("SIGKILL");
+      await child?.ended;
+    },
+  };
+}
+
+export async function startSidecar(
+  { cleanUp }: Bench,
+  { grpcUrl }: Server,
+): Promise<{ url: string; pid: number }> {
+  const args = [
+    ...[POSTERN, "authz", "--server", grpcUrl, "--token", SECRETS.sidecarToken],
+    ...["--routes", packageFile("bench/sidecar/routes.yaml"), "--listen", `${LOOPBACK}:0`],
+    ...["--log-level", "error"],
+  ];
+  const child = startChild(process.execPath, args, { name: "The sidecar" });
+  cleanUp.add(child.stop);
+  const [, url] = await child.waitFor(/"authz":"([^"]+)"/);
+  return { url, pid: Number(child.process.pid) };
+}
