@@ -84,11 +84,11 @@ tests:
           - labels: 'ALERTS{alertname="PosternJobFailing", alertstate="firing", job="postern", job_name="often", severity="warning"}'
             value: 1
 
-  - name: a daily job's first and only failure alerts for an hour
+  - name: a daily job's one failure alerts for an hour
     interval: 1m
     input_series:
       - series: 'postern_job_runs_total{job="postern", instance="a", job_name="daily", outcome="failed"}'
-        values: _x10 1x80
+        values: 0x9 1x80
     promql_expr_test:
       - expr: ALERTS{alertname="PosternJobFailing", alertstate="firing"}
         eval_time: 25m

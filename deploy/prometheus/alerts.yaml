@@ -21,18 +21,10 @@ groups:
         labels: { severity: warning }
         annotations: { summary: "One revocation in 20 waits over a second for the sidecars." }
 
-      # increase() misses a counter's first value, which may be a daily job's only run.
-      - record: postern:job_runs:increase1h
-        expr: |
-          sum by (job, job_name, outcome) (
-            (postern_job_runs_total unless postern_job_runs_total offset 1h)
-            or increase(postern_job_runs_total[1h])
-          )
-
       - alert: PosternJobFailing
         expr: |
-          sum by (job, job_name) (postern:job_runs:increase1h{outcome="failed"})
-          / sum by (job, job_name) (postern:job_runs:increase1h) > 0.1
+          sum by (job, job_name) (increase(postern_job_runs_total{outcome="failed"}[1h]))
+          / sum by (job, job_name) (increase(postern_job_runs_total[1h])) > 0.1
         for: 10m
         labels: { severity: warning }
         annotations: { summary: "Over a tenth of a job's runs failed in the last hour." }

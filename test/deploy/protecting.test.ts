@@ -1,13 +1,18 @@
-import { readFileSync, symlinkSync } from "node:fs";
+import { readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { expect, test } from "vitest";
+import { openDataFolder } from "../../src/cli/dev/data-folder.ts";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
-import { POSTERN, start } from "../support/cli.ts";
+import { start } from "../support/cli.ts";
 import { describeWithEnvoy } from "../support/envoy.ts";
 import { useFolder } from "../support/folders.ts";
+import { usePostern } from "../support/postern.ts";
+import { SECRETS } from "../support/secrets.ts";
 
 const folder = useFolder();
+const postern = await usePostern();
+const STOP_ON_FAILURE = `trap '[ $? = 0 ] || kill $SERVICE $SIDECAR $ENVOY; wait' EXIT`;
 const read = (path) => readFileSync(packageFile(path), "utf8");
 const guide = read("docs/protecting.md");
 const blocks = (language) =>
@@ -21,11 +26,13 @@ describeWithEnvoy("the guide to protecting a service, through Envoy", () => {
   test("each request is answered as its comment says", async () => {
     for (const name of ["bin", "deploy", "examples"])
       symlinkSync(packageFile(name), join(folder, name));
-    const flags = ["--any-port", "--json", "--no-envoy"];
-    const { api, grpc } = await start([...POSTERN, "dev", ...flags], { cwd: folder }).ready();
+    // The data folder of `npm start`, with this server's values under the names that it has.
+    const { path, secrets, unlock } = await openDataFolder(join(folder, ".postern"));
+    postern.onStop(unlock);
+    writeFileSync(join(path, "secrets.json"), JSON.stringify(SECRETS, Object.keys(secrets)));
     const ports = {
-      8080: new URL(api).port,
-      8081: new URL(grpc).port,
+      8080: new URL(postern.server.apiUrl).port,
+      8081: new URL(postern.server.grpcUrl).port,
       3001: await freePort(),
       9192: await freePort(),
       10001: await freePort(),
@@ -34,7 +41,7 @@ describeWithEnvoy("the guide to protecting a service, through Envoy", () => {
       .join("\n")
       .replace(/\b\d{4,5}\b/g, (number) => ports[number] ?? number);
     const env = { PATH: `${dirname(process.execPath)}:${process.env.PATH}` };
-    const shell = start(["sh", "-ec", `trap 'trap "" TERM; kill 0; wait' EXIT\n${script}`], {
+    const shell = start(["sh", "-ec", `${STOP_ON_FAILURE}\n${script}`], {
       cwd: folder,
       env,
     });
