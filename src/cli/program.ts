@@ -8,6 +8,7 @@ import { clientsCommand } from "./commands/clients.ts";
 import { connectorsCommand } from "./commands/connectors.ts";
 import { devCommand } from "./commands/dev.ts";
 import { doctorCommand } from "./commands/doctor.ts";
+import { erasuresCommand } from "./commands/erasures.ts";
 import { explainCommand } from "./commands/explain.ts";
 import { guardiansCommand } from "./commands/guardians.ts";
 import { importCommand } from "./commands/import/index.ts";
@@ -73,5 +74,6 @@ export function createProgram(): Command {
     .addCommand(auditCommand())
     .addCommand(retentionCommand())
     .addCommand(mailLogCommand())
+    .addCommand(erasuresCommand())
     .addCommand(afterRestoreCommand());
 }

@@ -10,7 +10,7 @@ export function afterRestoreCommand(): Command {
     async (call) => {
       const { recoverFromRestore } = await import("../../server/snapshot/after-restore.ts");
       const ended = await recoverFromRestore(call, command.opts<{ lease: number }>().lease);
-      return `Ended ${ended} sessions. Roles, keys and suspensions are as they were in the backup: review them.`;
+      return `Ended ${ended} sessions. Passwords, roles, keys, suspensions and erasures are as they were in the backup: review them.`;
     },
   );
   return command.addOption(
