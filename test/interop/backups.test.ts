@@ -138,7 +138,12 @@ test("the manual's commands restore to a new cluster, and what was revoked or er
   const { pupil } = await head.addPupil({ classId: red.id, name: "Zuleika Erased" });
   await head.addPupil({ classId: red.id, name: "Zuleika Kept" });
   const { secret: apiKey } = await owner.createApiKey({ name: "k", scopes: ["artifact:read"] });
-  const { user: robot } = await owner.createServiceAccount({ login: "robot", displayName: "Robot", role: "viewer", orgId: owner.tenantId });
+  const { user: robot } = await owner.createServiceAccount({
+    login: "robot",
+    displayName: "Robot",
+    role: "viewer",
+    orgId: owner.tenantId,
+  });
   const client = await newClient({ server, mailbox }, owner, { serviceAccountId: robot.id });
   const { access_token: robotToken } = await clientCredentialsGrant(client.config);
   const robotReads = () => verdictOf(sidecars[0], robotToken, "GET /orgs/denver/artifacts");
@@ -177,9 +182,9 @@ test("the manual's commands restore to a new cluster, and what was revoked or er
   const [afterRestore, ...rest] = TAKE_BACK.split("\n");
   expect(await succeed(fresh, afterRestore)).toMatch(/^Ended 6 sessions/);
   expect(await verdicts(revoked)).toEqual(atBoth("SESSION_ENDED"));
-  expect(await verdicts(late)).toEqual(atBoth("SESSION_ENDED"));
+  expect(await verdicts(late)).toEqual(atBoth("TOKEN_INVALID"));
   expect(await outcome(api.refresh({ refreshToken: revoked.refreshToken }))).toBe("SESSION_ENDED");
-  expect([await reset(), await robotReads()]).toEqual(["LINK_INVALID", "SESSION_ENDED"]);
+  expect([await reset(), await robotReads()]).toEqual(["LINK_INVALID", "TOKEN_INVALID"]);
 
   const printed = await succeed(fresh, rest.join("\n"));
   expect(printed).toContain(
