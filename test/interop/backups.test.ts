@@ -194,8 +194,12 @@ test("the manual's commands restore to a new cluster, and what was revoked or er
   const unfinished = "select from privacy_requests where finished_at is null";
   await expect.poll(() => query(fresh.ownerUrl, unfinished)).toEqual([]);
   const everything = await succeed(fresh, `pg_dump --data-only ${fresh.allSeeingUrl}`);
-  const names = ["Zuleika Kept", "Zuleika Erased", "floater@acme.example", "Globex"];
+  const names = ["Zuleika Kept", "Zuleika Erased", "floater@acme.example"];
   expect(names.filter((name) => everything.includes(name))).toEqual(["Zuleika Kept"]);
+  const deleted = await query(fresh.ownerUrl, "select id from tenants where name = $1", [
+    "Deleted tenant",
+  ]);
+  expect(deleted).toEqual([{ id: globex.tenantId }]);
   expect((await signIn("manager@acme.example")).tenantId).toBe("");
 
   const again = await signIn("analyst@acme.example");
