@@ -56,7 +56,12 @@ function commandSections(command: Command, prefix: string): string[] {
   if (command.commands.length > 0) {
     return command.commands.flatMap((child) => commandSections(child, `${name} `));
   }
-  const rows = command.options.map((option) => [
+  const serve = command.parent?.commands.find((other) => other.name() === "serve");
+  const repeats = command !== serve && command.options.some(({ long }) => long === "--lockout");
+  const own = command.options.filter(
+    ({ long }) => !repeats || !serve?.options.some((other) => other.long === long),
+  );
+  const rows = own.map((option) => [
     code(option.flags),
     option.envVar ? code(option.envVar) : "",
     option.mandatory ? "required" : (option.defaultValueDescription ?? ""),
@@ -66,6 +71,7 @@ function commandSections(command: Command, prefix: string): string[] {
   return [
     `## ${[name, ...names].join(" ")}`,
     `${command.description().replace(/^./, (first) => first.toUpperCase())}.`,
+    ...(repeats ? ["It also takes settings of [serve](#postern-serve): see its `--help`."] : []),
     table(["Flag", "Variable", "Default", "Meaning"], rows),
   ];
 }

@@ -4,7 +4,7 @@ import { SECRETS } from "./secrets.ts";
 const SEALED = /eyJ[\w-]+(?:\.[\w-]*){4}/g;
 
 /** Every row of every table, jobs included, by table. Whatever the master key opens is opened. */
-export async function dump({ sql }) {
+export async function dump({ sql }, { open = true } = {}) {
   const key = Buffer.from(SECRETS.masterKey, "base64");
   const tables = await sql(
     "select schemaname || '.' || tablename as name from pg_tables where schemaname in ('public', 'pgboss')",
@@ -14,7 +14,7 @@ export async function dump({ sql }) {
       .map(({ name }) => `select '${name}' as name, to_jsonb(t)::text as text from ${name} t`)
       .join(" union all "),
   );
-  for (const row of rows)
+  for (const row of open ? rows : [])
     for (const sealed of row.text.match(SEALED) ?? [])
       row.text += Buffer.from((await compactDecrypt(sealed, key)).plaintext);
   return rows;
