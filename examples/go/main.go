@@ -46,13 +46,20 @@ func run(ctx context.Context) error {
 	access := orgv1connect.NewAccessServiceClient(client, url, bearer)
 	sessions := sessionv1connect.NewSessionServiceClient(client, url, bearer)
 
-	// Without an OrgId, the question is about the tenant's root.
-	for _, action := range []string{"artifact:read", "rocket:launch"} {
-		answer, err := access.Check(ctx, &orgv1.CheckRequest{Action: action})
+	readable, err := access.ListAllowedOrgs(ctx, &orgv1.ListAllowedOrgsRequest{Action: "artifact:read"})
+	if err != nil {
+		return err
+	}
+	if len(readable.Orgs) == 0 {
+		return errors.New("this user may read in no org")
+	}
+	org := readable.Orgs[0]
+	for _, action := range []string{"artifact:write", "user:edit"} {
+		answer, err := access.Check(ctx, &orgv1.CheckRequest{Action: action, OrgId: org.Id})
 		if err != nil {
 			return err
 		}
-		fmt.Printf("May %s: %t\n", action, answer.Allowed)
+		fmt.Printf("May %s in %s: %t\n", action, org.Slug, answer.Allowed)
 	}
 
 	_, err = access.Check(ctx, &orgv1.CheckRequest{Action: "not an action"})

@@ -9,7 +9,7 @@ from postern.api.v1.error_pb import ErrorReason
 from postern.identity.v1.identity_service_connect import IdentityServiceClientSync
 from postern.identity.v1.identity_service_pb import SignInRequest
 from postern.org.v1.access_service_connect import AccessServiceClientSync
-from postern.org.v1.access_service_pb import CheckRequest
+from postern.org.v1.access_service_pb import CheckRequest, ListAllowedOrgsRequest
 from postern.session.v1.session_service_connect import SessionServiceClientSync
 from postern.session.v1.session_service_pb import GetCurrentSessionRequest, SignOutRequest
 
@@ -30,9 +30,13 @@ def main() -> None:
     access = AccessServiceClientSync(url, timeout_ms=TIMEOUT_MS, interceptors=[bearer])
     sessions = SessionServiceClientSync(url, timeout_ms=TIMEOUT_MS, interceptors=[bearer])
 
-    # Without an org_id, the question is about the tenant's root.
-    for action in ["artifact:read", "rocket:launch"]:
-        print(f"May {action}: {access.check(CheckRequest(action=action)).allowed}")
+    readable = access.list_allowed_orgs(ListAllowedOrgsRequest(action="artifact:read"))
+    if not readable.orgs:
+        sys.exit("This user may read in no org.")
+    org = readable.orgs[0]
+    for action in ["artifact:write", "user:edit"]:
+        answer = access.check(CheckRequest(action=action, org_id=org.id))
+        print(f"May {action} in {org.slug}: {answer.allowed}")
 
     try:
         access.check(CheckRequest(action="not an action"))

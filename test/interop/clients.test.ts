@@ -10,7 +10,7 @@ import { SECRETS } from "../support/secrets.ts";
 
 const postern = await usePostern();
 const VENV = "examples/python/.venv";
-const LOGIN = "owner@acme.example";
+const LOGIN = "analyst@acme.example";
 
 const ENV = {
   ...process.env,
@@ -53,14 +53,14 @@ describe.each([
   const runExample = (env) => shell(commandFor(language), env);
 
   test("signs in, checks permissions, reads a reason and ends its session", async () => {
-    const owner = await postern.signIn(LOGIN);
-    const list = async () => (await owner.listSessions({ includeEnded: true })).sessions;
+    const analyst = await postern.signIn(LOGIN);
+    const list = async () => (await analyst.listSessions({ includeEnded: true })).sessions;
     const before = (await list()).map(({ id }) => id);
 
     expect(await runExample()).toEqual([
       `Signed in as ${LOGIN}`,
-      `May artifact:read: ${yes}`,
-      `May rocket:launch: ${no}`,
+      `May artifact:write in denver-is: ${yes}`,
+      `May user:edit in denver-is: ${no}`,
       `Refused: ${prefix}INVALID_REQUEST, in the field action`,
       `Signed out. The token now gets ${prefix}SESSION_ENDED`,
     ]);
