@@ -1,4 +1,3 @@
-import { NIL } from "uuid";
 import { audit } from "./audit.ts";
 import type { Call } from "./call.ts";
 import { acrossTenants, type Tx } from "./database.ts";
@@ -91,7 +90,7 @@ export async function rotateMasterKey(call: Call): Promise<{ resealed: number; l
     audit(tx, {
       tenantId: null,
       type: "master_key.rotated",
-      target: ["master_key", NIL],
+      target: ["master_key", null],
       after: { keyId: call.platform.settings.masterKey.id, resealed, left },
     }),
   );

@@ -271,8 +271,8 @@ test("an import takes over no account, and hides no member's own", async () => {
   expect(above.errors).toEqual([
     "f0:0 The role account_admin is more than you hold here. Ask someone who holds all of it.",
   ]);
-  const abroad = await bring("CSV", csv(`climber,${bcrypt}`), { orgId: postern.orgs.acme });
-  expect(abroad.errors).toEqual(["f0:0 No such org was found. Check the request."]);
+  const abroad = bring("CSV", csv(`climber,${bcrypt}`), { orgId: postern.orgs.acme });
+  expect(await outcome(abroad)).toBe("NOT_FOUND");
   expect(await outcome(bring("CSV", file, { api: await enter("newcomer") }))).toBe(
     "PERMISSION_DENIED",
   );
