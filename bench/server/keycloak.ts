@@ -34,12 +34,12 @@ const copies = (table: string, key: string, changes: string, users: number): str
     jsonb_populate_record(model, jsonb_build_object(${changes})) copy
   where model.${key} = ${MODEL}; analyze ${table}`;
 
-/** Keycloak on a PostgreSQL like Postern's, hashing at the cost of `hash`. */
+/** Keycloak on a PostgreSQL like Postern's, hashing at the cost of `hash`. Returns what starts it. */
 export async function installKeycloak(
   bench: Bench,
   users: number,
   hash: string,
-): Promise<Keycloak> {
+): Promise<() => Promise<Keycloak>> {
   const [memory, passes, lanes] = ["m", "t", "p"].map((name) =>
     String(new RegExp(`[$,]${name}=(\\d+)`).exec(hash)?.[1]),
   );
@@ -80,9 +80,25 @@ export async function installKeycloak(
   ])
     await sql(database.superuserUrl, statement);
 
-  // Timed on this second start, since the first made its tables.
+  const options = { database: "postgres", env, password: first.password };
+  return () => restart(bench, { database, options, users, cost: { memory, passes, lanes } });
+}
+
+interface Installed {
+  readonly database: Database;
+  readonly options: Parameters<typeof startKeycloak>[0];
+  readonly users: number;
+  readonly cost: Record<"memory" | "passes" | "lanes", string>;
+}
+
+/** This is the start that is timed, since the first made its tables. */
+async function restart(
+  bench: Bench,
+  { database, options, users, cost }: Installed,
+): Promise<Keycloak> {
+  const { memory, passes, lanes } = cost;
   const start = performance.now();
-  const keycloak = await startKeycloak({ database: "postgres", env, password: first.password });
+  const keycloak = await startKeycloak(options);
   const secondsToReady = (performance.now() - start) / 1000;
   bench.cleanUp.add(keycloak.stop);
 

@@ -1,6 +1,7 @@
 // Sign-ins and refreshes a second, beside their bare cost, a tenth of the users, and Keycloak.
-// USERS and ROUND_MS set the size. KEYCLOAK=no leaves it out.
+// USERS and ROUND_MS set the size. KEYCLOAK=no leaves it out. PAUSE=yes waits after the set-up.
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import argon2 from "argon2";
 import pg from "pg";
 import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
@@ -86,6 +87,8 @@ async function bareSql(bench: Bench, { database, withSession }: Installation): P
     max: DEFAULT_SETTINGS.databasePoolSize,
     idleTimeoutMillis: 0,
   });
+  // Its connections may still be closing when PostgreSQL stops. A failed statement throws regardless.
+  pool.on("error", () => {});
   bench.cleanUp.add(() => pool.end());
   let replay: ReturnType<typeof replayer>;
   await withSession(async (who) => {
@@ -101,11 +104,17 @@ async function bareSql(bench: Bench, { database, withSession }: Installation): P
 
 await runBench(async (bench) => {
   const [small, large] = [await install(bench, USERS / 10), await install(bench, USERS)];
-  const keycloak =
+  const startKeycloak =
     process.env.KEYCLOAK === "no"
       ? undefined
       : await installKeycloak(bench, small.users, small.hash);
   const bare = await bareSql(bench, large);
+  if (process.env.PAUSE === "yes") {
+    console.log("Everything is set up. Press Enter to measure.");
+    await once(process.stdin, "data");
+    process.stdin.destroy();
+  }
+  const keycloak = await startKeycloak?.();
   const contenders: Record<string, Contender> = {
     large: await serve(bench, large),
     small: await serve(bench, small),
