@@ -30,7 +30,10 @@ export async function recordRefresh(
 ): Promise<Recording> {
   const log = join(bench.folder, "statements");
   const file = import.meta.resolve("./record-sql.ts");
-  const server = await createServer(bench, database, { file, env: { SQL_LOG: log } });
+  const server = await createServer(bench, database, {
+    NODE_OPTIONS: `--import ${file}`,
+    SQL_LOG: log,
+  });
   await server.start();
   // The first one also fills caches.
   const before = await refresh(server.apiUrl, who);

@@ -20,16 +20,16 @@ export interface Server {
 export async function createServer(
   { cleanUp }: Bench,
   database: Database,
-  preload?: { readonly file: string; readonly env: NodeJS.ProcessEnv },
+  extraEnv: NodeJS.ProcessEnv = {},
 ): Promise<Server> {
   const [api, grpc] = [`${LOOPBACK}:${await freePort()}`, `${LOOPBACK}:${await freePort()}`];
   const args = [
-    ...(preload ? ["--import", preload.file] : []),
-    ...[POSTERN, "serve", "--api-listen", api, "--grpc-listen", grpc, "--log-level", "error"],
+    ...[POSTERN, "serve", "--api-listen", api, "--grpc-listen", grpc],
+    ...["--log-level", "error"],
   ];
   const env = {
     ...process.env,
-    ...preload?.env,
+    ...extraEnv,
     POSTERN_DATABASE_URL: database.url,
     POSTERN_MASTER_KEY: SECRETS.masterKey,
   };
@@ -59,13 +59,18 @@ export async function createServer(
 export async function startSidecar(
   { cleanUp }: Bench,
   { grpcUrl }: Server,
+  extraEnv: NodeJS.ProcessEnv,
 ): Promise<{ url: string; pid: number }> {
   const args = [
     ...[POSTERN, "authz", "--server", grpcUrl, "--token", SECRETS.sidecarToken],
     ...["--routes", packageFile("bench/sidecar/routes.yaml"), "--listen", `${LOOPBACK}:0`],
-    ...["--log-level", "error"],
+    // A cache grows until it is full, which would look like a leak. This one is soon full.
+    ...["--cache-mb", "2", "--log-level", "error"],
   ];
-  const child = startChild(process.execPath, args, { name: "The sidecar" });
+  const child = startChild(process.execPath, args, {
+    name: "The sidecar",
+    env: { ...process.env, ...extraEnv },
+  });
   cleanUp.add(child.stop);
   const [, url] = await child.waitFor(/"authz":"([^"]+)"/);
   return { url, pid: Number(child.process.pid) };

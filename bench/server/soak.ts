@@ -1,4 +1,6 @@
 // Writes and checks while the server and PostgreSQL are killed. SOAK_SECONDS and USERS set the size.
+import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { memoryMb } from "../sidecar/cores.ts";
 import { type Figure, printFigures } from "../sidecar/figures.ts";
@@ -32,7 +34,7 @@ function growth(name: string, samples: readonly number[]): Figure {
   const part = (index: number, of: number): number =>
     median(samples.slice((samples.length * index) / of, (samples.length * (index + 1)) / of));
   const ninths = Array.from({ length: 9 }, (_, index) => part(index, 9));
-  console.log(`${name}, MB over ${samples.length} s: ${ninths.join(" ")}`);
+  console.log(`${name}, MB in each ninth of its life: ${ninths.join(" ")}`);
   return {
     name: `${name}, last third ÷ middle third`,
     value: part(2, 3) / part(1, 3),
@@ -43,9 +45,20 @@ function growth(name: string, samples: readonly number[]): Figure {
 await runBench(async (bench) => {
   const database = await startCluster(bench, "postgres");
   await populate(database, USERS);
-  const server = await createServer(bench, database);
+  // Resident size swings with the collector and with each hash, and could hide a slow leak.
+  const env = {
+    NODE_OPTIONS: `--expose-gc --import ${import.meta.resolve("./record-heap.ts")}`,
+    HEAP_FOLDER: bench.folder,
+    HEAP_EVERY_MS: String(DURATION_MS / 30),
+  };
+  const heapOf = (pid: number): number[] =>
+    readFileSync(join(bench.folder, `heap-${pid}`), "utf8")
+      .trim()
+      .split("\n")
+      .map(Number);
+  const server = await createServer(bench, database, env);
   await server.start();
-  const sidecar = await startSidecar(bench, server);
+  const sidecar = await startSidecar(bench, server, env);
   const ledger = createLedger();
   const tasks = soakTasks({ apiUrl: server.apiUrl, sidecarUrl: sidecar.url, users: USERS, ledger });
 
@@ -139,8 +152,10 @@ await runBench(async (bench) => {
     none("Acknowledged writes lost", writes, "lost"),
     none("Wrong answers", tally, "wrong"),
     none("Unanswered outside an outage", tally, "unanswered"),
-    growth("The server's memory", memory.server),
-    growth("The sidecar's memory", memory.sidecar),
+    growth("The server's resident size", memory.server),
+    growth("The server's live heap", heapOf(server.pid())),
+    growth("The sidecar's resident size", memory.sidecar),
+    growth("The sidecar's live heap", heapOf(sidecar.pid)),
   ];
   printFigures(figures);
   if (figures.some(({ value, target: [limit] }) => Number(value) > limit)) process.exitCode = 1;
