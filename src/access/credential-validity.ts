@@ -28,7 +28,7 @@ export function isSession(kind: CredentialKind): boolean {
   );
 }
 
-export function isByStaff(kind: CredentialKind): boolean {
+function isByStaff(kind: CredentialKind): boolean {
   return kind === CredentialKind.IMPERSONATION || kind === CredentialKind.STAFF_VISIT;
 }
 

@@ -1,4 +1,4 @@
-import { explain } from "./explain-error.ts";
+import { explainError } from "./explain-error.ts";
 import { createProgram } from "./program.ts";
 
 // Commander turns a switch on for any value of its variable, "false" included.
@@ -11,7 +11,7 @@ try {
 } catch (error) {
   // A stop during start-up is no failure.
   if (!(error instanceof Error && error.name === "AbortError")) {
-    console.error(`postern: ${explain(error)}`);
+    console.error(`postern: ${explainError(error)}`);
     process.exitCode = 1;
   }
 }

@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { afterRestoreCommand } from "./commands/after-restore.ts";
-import { auditCommand } from "./commands/audit.ts";
+import { auditCommand } from "./commands/audit/index.ts";
 import { authzCommand } from "./commands/authz.ts";
 import { classesCommand } from "./commands/classes.ts";
 import { clientsCommand } from "./commands/clients.ts";

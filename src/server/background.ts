@@ -1,12 +1,16 @@
-import { APPLICATION_CHORES, APPLICATION_JOBS } from "./compliance/applications/background.ts";
-import { AUDIT_CHAIN_CHORES, AUDIT_CHAIN_JOBS } from "./compliance/audit-chain/background.ts";
-import { CONSENT_CHORES, CONSENT_JOBS } from "./compliance/consent/background.ts";
+import { pruneWebhooks } from "./compliance/applications/delivery-log.ts";
+import { dispatchWebhooks } from "./compliance/applications/dispatch.ts";
+import { signHeads } from "./compliance/audit-chain/checkpoints.ts";
+import { extendChains } from "./compliance/audit-chain/extend.ts";
+import { patrolChains } from "./compliance/audit-chain/patrol.ts";
+import { passChildDeadlines } from "./compliance/consent/child-states.ts";
 import { OVERSIGHT_CHORES, OVERSIGHT_JOBS } from "./compliance/oversight/background.ts";
 import { recordPeriods } from "./compliance/oversight/retention/schedule.ts";
 import { watchRequests } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { answerAccountRequest } from "./identity/account-requests.ts";
-import { SSO_CHORES } from "./oauth/sso/background.ts";
+import { refreshMetadata } from "./oauth/sso/refresh-metadata.ts";
+import { pruneTrips } from "./oauth/sso/trips.ts";
 import { pruneOAuth } from "./oauth/states.ts";
 import { runAsSystem } from "./platform/call.ts";
 import type { Chore } from "./platform/housekeeping.ts";
@@ -17,7 +21,7 @@ import type { Platform } from "./platform/platform.ts";
 import { HOUR, MINUTE, SECOND } from "./platform/settings.ts";
 import { CONNECTOR_CHORES, CONNECTOR_JOBS } from "./roster/connectors/background.ts";
 import { remindOfClaims } from "./roster/guardians/manage.ts";
-import { IMPORT_CHORES, IMPORT_JOBS } from "./roster/imports/background.ts";
+import { importRoster, tendImports } from "./roster/imports/run-import.ts";
 import { forgetPins } from "./roster/pins.ts";
 import { forgetSuccessors } from "./session/refresh.ts";
 import { pruneFeed } from "./snapshot/prune-feed.ts";
@@ -30,26 +34,27 @@ export const CHORES: readonly Chore[] = [
   { everyMs: HOUR / 4, run: remindOfClaims },
   { everyMs: 20 * SECOND, run: advanceRequests },
   { everyMs: MINUTE, run: watchRequests },
-  ...IMPORT_CHORES,
+  { everyMs: 15 * SECOND, run: tendImports },
   ...CONNECTOR_CHORES,
   { everyMs: 5 * MINUTE, run: pruneOAuth },
-  ...SSO_CHORES,
+  { everyMs: MINUTE, run: refreshMetadata },
+  { everyMs: 10 * MINUTE, run: pruneTrips },
   ...OVERSIGHT_CHORES,
-  ...AUDIT_CHAIN_CHORES,
-  ...CONSENT_CHORES,
-  ...APPLICATION_CHORES,
+  { name: "linkEvents", everyMs: 2 * SECOND, run: (call) => extendChains(call, { wait: false }) },
+  { everyMs: 5 * MINUTE, run: signHeads },
+  { everyMs: MINUTE, run: patrolChains },
+  { everyMs: MINUTE, run: passChildDeadlines },
+  { everyMs: SECOND / 4, run: dispatchWebhooks },
+  { everyMs: HOUR / 4, run: pruneWebhooks },
 ];
 
 const JOBS: readonly Job<never>[] = [
   deliverMail,
   answerAccountRequest,
-  ...IMPORT_JOBS,
+  importRoster,
   ...CONNECTOR_JOBS,
   advanceRequest,
   ...OVERSIGHT_JOBS,
-  ...AUDIT_CHAIN_JOBS,
-  ...CONSENT_JOBS,
-  ...APPLICATION_JOBS,
 ];
 
 export async function declareJobs(platform: Platform): Promise<void> {

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { MINUTE, SECOND } from "../../server/platform/settings.ts";
+import { operatorCommand } from "../operator-command.ts";
 import { durationBetween, setting } from "../options.ts";
-import { operatorCommand } from "./operator-command.ts";
 
 export function afterRestoreCommand(): Command {
   const command: Command = operatorCommand(

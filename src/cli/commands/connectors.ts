@@ -16,7 +16,7 @@ import {
 } from "../../gen/postern/org/v1/connector_service_pb.ts";
 import { enumOption, enumValue } from "../remote/enum-option.ts";
 import { done, nameOf, type Output, result, table, timeOf } from "../remote/output.ts";
-import { openPrompt } from "../remote/prompt.ts";
+import { askSecret } from "../remote/prompt.ts";
 import { remoteCommand } from "../remote/remote-command.ts";
 
 const FIELDS = {
@@ -44,16 +44,6 @@ const settingOptions = (): Option[] => [
     parseHours,
   ),
 ];
-
-/** A flag's value would show in the list of processes. */
-async function askSecret(): Promise<string> {
-  const prompt = openPrompt();
-  const secret = await prompt
-    .ask("Client secret or district token: ", { secret: true })
-    .finally(prompt.close);
-  if (!secret) throw new Error("Give the client secret or district token on standard input.");
-  return secret;
-}
 
 const allConnectors = (api: Services): AsyncIterable<Connector> =>
   listAll(
@@ -134,7 +124,7 @@ export function connectorsCommand(): Command {
             ...flags,
             source,
             kind: enumValue(ConnectorKind, flags.kind),
-            secret: await askSecret(),
+            secret: await askSecret("Client secret or district token"),
           }),
           `Made ${source}. Try it with: postern connectors sync ${source} --dry-run`,
         ),
@@ -148,7 +138,7 @@ export function connectorsCommand(): Command {
           flag in flags ? field : [],
         );
         const connectorId = await idOf(api, source);
-        const secret = flags.secret ? await askSecret() : "";
+        const secret = flags.secret ? await askSecret("Client secret or district token") : "";
         const updated = await api.connectors.updateConnector({
           ...flags,
           connectorId,

@@ -3,7 +3,7 @@ import { Command } from "commander";
 import { isId } from "../../access/ids.ts";
 import type { Erasure, Repetition } from "../../server/compliance/requests/repeat-erasures.ts";
 import type { Call } from "../../server/platform/call.ts";
-import { operatorCommand } from "./operator-command.ts";
+import { operatorCommand } from "../operator-command.ts";
 
 /** About two million lines. */
 const MAX_FILE_MIB = 256;

@@ -8,7 +8,7 @@ import {
 } from "../../gen/postern/session/v1/api_key_service_pb.ts";
 import { DAY, MINUTE } from "../../server/platform/settings.ts";
 import { durationBetween, listOf } from "../options.ts";
-import { findKeyId, findUserId } from "../remote/look-up.ts";
+import { findKeyId, findUserId, userOption } from "../remote/look-up.ts";
 import { done, type Output, result, table, timeOf } from "../remote/output.ts";
 import { remoteCommand } from "../remote/remote-command.ts";
 
@@ -17,9 +17,6 @@ interface Flags {
   readonly scopes: string[];
   readonly lifetime?: number;
 }
-
-const userOption = (): Option =>
-  new Option("--user <user>", "whose, by login or id (default: your own)");
 
 async function holderId(api: Services, { user }: Flags): Promise<string> {
   return user === undefined ? "" : findUserId(api, user);

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { operatorCommand } from "./operator-command.ts";
+import { operatorCommand } from "../operator-command.ts";
 
 export function masterKeyCommand(): Command {
   return new Command("master-key")

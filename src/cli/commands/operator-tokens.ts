@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import type { Call } from "../../server/platform/call.ts";
 import type { Tx } from "../../server/platform/database.ts";
-import { operatorCommand } from "./operator-command.ts";
+import { operatorCommand } from "../operator-command.ts";
 
 const tokens = () => import("../../server/platform/operator-tokens.ts");
 

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { operatorCommand } from "./operator-command.ts";
+import { operatorCommand } from "../operator-command.ts";
 
 export function proxyCommand(): Command {
   return new Command("proxy").description("look after accounts in proxy mode").addCommand(

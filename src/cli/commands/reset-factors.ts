@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { operatorCommand } from "./operator-command.ts";
+import { operatorCommand } from "../operator-command.ts";
 
 export function resetFactorsCommand(): Command {
   return operatorCommand(

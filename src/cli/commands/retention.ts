@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { flagOf } from "../../server/platform/settings.ts";
+import { operatorCommand } from "../operator-command.ts";
 import { formatDuration } from "../options.ts";
-import { operatorCommand } from "./operator-command.ts";
 
 export function retentionCommand(): Command {
   const list = operatorCommand(

@@ -7,7 +7,7 @@ import {
   SessionSchema,
 } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { SignedInUserSchema } from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
-import { findUserId } from "../remote/look-up.ts";
+import { findUserId, userOption } from "../remote/look-up.ts";
 import { done, nameOf, type Output, table, timeOf } from "../remote/output.ts";
 import { remoteCommand } from "../remote/remote-command.ts";
 
@@ -15,9 +15,6 @@ interface Flags {
   readonly user?: string;
   readonly ended?: boolean;
 }
-
-const userOption = (): Option =>
-  new Option("--user <user>", "whose, by login or id (default: your own)");
 
 export function sessionsCommand(): Command {
   return new Command("sessions")

@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { operatorCommand } from "./operator-command.ts";
+import { operatorCommand } from "../operator-command.ts";
 
 const keys = () => import("../../server/platform/key-rotation.ts");
 

@@ -6,7 +6,7 @@ import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { enumOption, enumValue } from "../remote/enum-option.ts";
 import { findOrgId, findUserId } from "../remote/look-up.ts";
 import { done, nameOf, type Output, result, table, timeOf } from "../remote/output.ts";
-import { openPrompt } from "../remote/prompt.ts";
+import { askSecret } from "../remote/prompt.ts";
 import { remoteCommand } from "../remote/remote-command.ts";
 import { maskOf } from "../remote/update-mask.ts";
 import { ssoDomainsCommand } from "./sso-domains.ts";
@@ -49,14 +49,6 @@ const mappingOptions = (): Option[] => [
 
 const fileText = async (path: string | undefined): Promise<string> =>
   path ? readFile(path, "utf8") : "";
-
-/** A flag's value would show in the list of processes. */
-async function askSecret(): Promise<string> {
-  const prompt = openPrompt();
-  const secret = await prompt.ask("Client secret: ", { secret: true }).finally(prompt.close);
-  if (!secret) throw new Error("Give the client secret on standard input.");
-  return secret;
-}
 
 const allConnections = (api: Services): AsyncIterable<pb.SsoConnection> =>
   listAll(
@@ -161,7 +153,7 @@ export function ssoCommand(): Command {
         const oidc = {
           ...flags,
           preset: enumValue(pb.OidcPreset, flags.preset),
-          clientSecret: await askSecret(),
+          clientSecret: await askSecret("Client secret"),
         };
         return describe(await api.sso.createSsoConnection({ ...flags, name, oidc }));
       },
@@ -210,7 +202,7 @@ export function ssoCommand(): Command {
           invitationOnly,
           trustProviderFactors,
           oidc: newSecret
-            ? ({ ...saved.oidc, clientSecret: await askSecret() } as pb.OidcSettings)
+            ? ({ ...saved.oidc, clientSecret: await askSecret("Client secret") } as pb.OidcSettings)
             : undefined,
           saml:
             metadataFile || metadataUrl

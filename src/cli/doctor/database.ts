@@ -1,12 +1,13 @@
 import { once } from "node:events";
 import pg from "pg";
 import { BACKLOG, type Backlog, LEASES, type Leases } from "../../server/platform/gauges.ts";
+import { countUnderOtherKeys } from "../../server/platform/master-key-rotation.ts";
 import { assertBoundByPolicies } from "../../server/platform/safety.ts";
-import { sealedPrefix, unseal } from "../../server/platform/sealing.ts";
+import { unseal } from "../../server/platform/sealing.ts";
 import { HOUR, SECOND } from "../../server/platform/settings.ts";
 import { MIGRATIONS } from "../../server/schema/orm.ts";
 import type { ServerOptions } from "../../server/server.ts";
-import { explain } from "../explain-error.ts";
+import { explainError } from "../explain-error.ts";
 import { type Finding, find, type Outcome } from "./finding.ts";
 
 type Settings = ServerOptions["settings"];
@@ -30,7 +31,7 @@ async function read<Row extends pg.QueryResultRow>(client: pg.Client, sql: strin
 
 const connection: Check = async (client) => {
   await client.connect().catch((error: unknown) => {
-    throw new Error(`It cannot be reached (${explain(error)}). Check DATABASE_URL.`);
+    throw new Error(`It cannot be reached (${explainError(error)}). Check DATABASE_URL.`);
   });
   const {
     rows: [{ major, encoding, standby }],
@@ -78,7 +79,12 @@ const masterKey: Check = async (client, { masterKey: key }) => {
   );
   if (rows.length === 0) return { warn: "Nothing is stored yet. Run: postern init" };
   for (const { name, sealed } of rows) await unseal(key, `shared secret ${name}`, sealed);
-  if (key.byId.size > 1 || rows.some(({ sealed }) => !sealed.startsWith(sealedPrefix(key))))
+  const lost = await countUnderOtherKeys((sql) => read(client, sql), [...key.byId.keys()]);
+  if (lost > 0)
+    throw new Error(
+      `${lost} stored secrets are under another key. Give it in POSTERN_OTHER_MASTER_KEYS, and run: postern master-key rotate`,
+    );
+  if (key.byId.size > 1)
     return {
       warn: "A rotation is under way. Finish it with: postern master-key rotate. Then leave out the other keys.",
     };

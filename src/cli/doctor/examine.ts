@@ -7,7 +7,7 @@ import { assertSafeCookies } from "../../server/platform/safety.ts";
 import { SECOND } from "../../server/platform/settings.ts";
 import { checkCardFonts } from "../../server/roster/cards/fonts.ts";
 import type { ServeFlags } from "../commands/serve.ts";
-import { explain } from "../explain-error.ts";
+import { explainError } from "../explain-error.ts";
 import { listenerTls } from "../options.ts";
 import { settingsFrom } from "../server-settings.ts";
 import { examineDatabase } from "./database.ts";
@@ -38,7 +38,7 @@ async function checkPublicUrl({
     throw new Error("Browsers keep no session over plain HTTP. Serve it over https.");
   const status = await fetch(`${publicUrl}/readyz`, { signal: AbortSignal.timeout(PATIENCE) }).then(
     (response) => `status ${response.status}`,
-    (error: Error) => explain(error.cause ?? error),
+    (error: Error) => explainError(error.cause ?? error),
   );
   if (status !== "status 200")
     return {
@@ -68,7 +68,7 @@ async function checkRedis(url: string): Promise<Outcome> {
     await redis.ping();
     return "It answers.";
   } catch (error) {
-    throw new Error(`It does not answer (${explain(cause ?? error)}). Check REDIS_URL.`);
+    throw new Error(`It does not answer (${explainError(cause ?? error)}). Check REDIS_URL.`);
   } finally {
     redis.disconnect();
   }
@@ -82,7 +82,7 @@ async function checkMail(url: string): Promise<Outcome> {
   await createTransport({ url, ...SMTP_TIMEOUTS })
     .verify()
     .catch((error: unknown) => {
-      throw new Error(`The mail server cannot be used (${explain(error)}). Check --smtp-url.`);
+      throw new Error(`The mail server cannot be used (${explainError(error)}). Check --smtp-url.`);
     });
   return "The mail server accepts a connection.";
 }

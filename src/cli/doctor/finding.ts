@@ -1,4 +1,4 @@
-import { explain } from "../explain-error.ts";
+import { explainError } from "../explain-error.ts";
 
 export interface Finding {
   readonly check: string;
@@ -16,6 +16,6 @@ export async function find(check: string, run: () => Outcome | Promise<Outcome>)
       ? { check, status: "ok", message: outcome }
       : { check, status: "warn", message: outcome.warn };
   } catch (error) {
-    return { check, status: "fail", message: explain(error) };
+    return { check, status: "fail", message: explainError(error) };
   }
 }

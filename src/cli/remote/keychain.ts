@@ -1,4 +1,5 @@
 import type { AsyncEntry } from "@napi-rs/keyring";
+import { explainError } from "../explain-error.ts";
 
 /** Linux's other store, the kernel's keyring, forgets everything at a restart. */
 const LASTING = { linux: { store: "secret-service" } } as const;
@@ -12,7 +13,7 @@ export async function inKeychain<T>(
     const { AsyncEntry } = await import("@napi-rs/keyring");
     return await work(new AsyncEntry("postern", account, LASTING));
   } catch (cause) {
-    const why = cause instanceof Error ? cause.message : String(cause);
+    const why = explainError(cause);
     throw new Error(
       `Cannot use the system keychain (${why}). Unlock it, or run: postern login --token-store file`,
       { cause },

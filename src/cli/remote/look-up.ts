@@ -1,3 +1,4 @@
+import { Option } from "commander";
 import { isId } from "../../access/ids.ts";
 import { listAll } from "../../client/paging.ts";
 import type { Services } from "../../client/services.ts";
@@ -141,3 +142,6 @@ export async function findTransferTargetId(
     nameOrId,
   );
 }
+
+export const userOption = (): Option =>
+  new Option("--user <user>", "whose, by login or id (default: your own)");

@@ -74,3 +74,11 @@ export function openPrompt(): Prompt {
     },
   };
 }
+
+/** Asks for it, since a flag's value would show in the list of processes. */
+export async function askSecret(what: string): Promise<string> {
+  const prompt = openPrompt();
+  const secret = await prompt.ask(`${what}: `, { secret: true }).finally(prompt.close);
+  if (!secret) throw new Error(`Give the ${what.toLowerCase()} on standard input.`);
+  return secret;
+}

@@ -7,7 +7,7 @@ import { after } from "../platform/time.ts";
 import { FailureCount } from "../schema/users.ts";
 
 /** Stands for a lock that only a reset ends. */
-export const UNTIL_RESET = new Date("9999-01-01T00:00:00Z");
+const UNTIL_RESET = new Date("9999-01-01T00:00:00Z");
 
 /** In place of a device, it marks the count of wrong second factors. */
 export const SECOND_FACTOR = "second factor";

@@ -34,7 +34,8 @@ export async function replaceExternalIds(
   });
 }
 
-const ROSTER_SOURCE = `
+/** A source that a roster or a file of users has used. */
+const IMPORTED_SOURCE = `
 select where :source = 'oneroster' or exists (select from connectors where tenant_id = :tenantId and source = :source)
   or exists (select from source_records where tenant_id = :tenantId and source = :source)`;
 
@@ -47,7 +48,7 @@ export async function assertMayGiveIds(
   const had = await externalIdsOf(tx, owner);
   for (const { source, value } of ids) {
     if (had.some((each) => each.source === source && each.value === value)) continue;
-    const found = await tx.em.execute(ROSTER_SOURCE, {
+    const found = await tx.em.execute(IMPORTED_SOURCE, {
       tenantId: tx.tenantId,
       source: source.replace(/\.class$/, ""),
     });

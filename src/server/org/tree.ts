@@ -20,7 +20,7 @@ const PATHS_TO_ROOT = `
   select id, parent_id as "parentId" from path`;
 
 /** Selects the ids of the orgs `:orgIds` and of all below them. */
-export const SUBTREES = `
+const SUBTREES = `
   with recursive below as (
     select id from orgs where tenant_id = :tenantId and id in (:orgIds)
     union

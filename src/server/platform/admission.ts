@@ -1,3 +1,4 @@
+import type { EventEmitter } from "node:events";
 import { type Span, SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import { REQUEST_ID_HEADER, requestIdOf } from "./origin.ts";
 import type { Platform } from "./platform.ts";
@@ -11,6 +12,9 @@ import type { RequestListener } from "./transport.ts";
  */
 const HEADROOM = { ordinary: 1, revoking: 2, sidecar: 8 };
 export type Rank = keyof typeof HEADROOM;
+
+/** These requests hold a place while their body arrives. */
+const BODY_DEADLINE = 10 * SECOND;
 
 const OUR_FAULTS = ["INTERNAL", "UNAVAILABLE", "OVERLOADED"];
 
@@ -80,12 +84,18 @@ export function admitting(
       traceparent,
     });
     response.setHeader(REQUEST_ID_HEADER, requestId);
-    response.once("close", () => {
+    const deadline = setTimeout(() => request.complete || request.destroy(), BODY_DEADLINE);
+    // A pipelined response that is still queued when its connection goes never closes.
+    const gone: EventEmitter[] = "stream" in request ? [response] : [response, request.socket];
+    const done = (): void => {
+      clearTimeout(deadline);
+      for (const each of gone) each.off("close", done);
       const { statusCode: status } = response;
       finish(
         refusal?.reason ?? (status < 400 ? "OK" : status < 500 ? `HTTP_${status}` : "UNAVAILABLE"),
       );
-    });
+    };
+    for (const each of gone) each.setMaxListeners(0).on("close", done);
     if (refusal) answerUnavailable(response, refusal);
     else listener(request, response);
   };

@@ -43,6 +43,7 @@ export type GateReason =
   | "access log"
   | "snapshot"
   | "change feed"
+  | "lease"
   | "signing keys"
   | "operator"
   | "housekeeping";
@@ -107,17 +108,21 @@ export function acrossTenants<C extends Call, T>(
  * reads from a single database snapshot. Parameters are written `:name`.
  */
 export async function queryAcrossTenants<Row extends QueryResultRow>(
-  { orm, settings }: Pick<Platform, "orm" | "settings">,
+  { orm, settings, leasePool }: Pick<Platform, "orm" | "settings" | "leasePool">,
   reason: GateReason,
   sql: string,
   parameters: Record<string, unknown> = {},
 ): Promise<Row[]> {
   const query = raw(sql, parameters);
   const formatted = orm.em.getPlatform().formatQuery(query.sql, query.params);
-  const pool: Pool = await orm.em.getConnection().getNativeClient();
+  const pool: Pool =
+    reason === "lease" ? leasePool : await orm.em.getConnection().getNativeClient();
+  const timeout = Math.max(settings.queryTimeout, reason === "retention" ? JOB_QUERY_TIMEOUT : 0);
   // Statements sent together are one transaction, and answer with one result each.
-  const results = (await pool.query(
-    `set local role ${GATE_ROLE}; set local application_name = 'postern: ${reason}'; set local statement_timeout = ${settings.queryTimeout}; ${formatted}`,
+  const results = (await withPatience(timeout, () =>
+    pool.query(
+      `set local role ${GATE_ROLE}; set local application_name = 'postern: ${reason}'; set local statement_timeout = ${timeout}; ${formatted}`,
+    ),
   )) as unknown as QueryResult<Row>[];
   return results.at(-1)?.rows ?? [];
 }

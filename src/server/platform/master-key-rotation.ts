@@ -1,6 +1,6 @@
 import { audit } from "./audit.ts";
 import type { Call } from "./call.ts";
-import { acrossTenants, type Tx } from "./database.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "./database.ts";
 import { reseal, sealedPrefix } from "./sealing.ts";
 
 const BATCH_ROWS = 500;
@@ -24,8 +24,11 @@ const SEALED_COLUMNS = `
   select attrelid::regclass::text as "table", attname as "column" from pg_attribute join pg_class c on c.oid = attrelid
   where relnamespace = 'public'::regnamespace and relkind = 'r' and attname like 'sealed%' order by 1, 2`;
 
-async function placesIn({ em }: Tx): Promise<Place[]> {
-  const columns = await em.execute<{ table: string; column: string }[]>(SEALED_COLUMNS);
+/** Runs SQL at the gate. */
+type Read = <Row extends object>(sql: string) => Promise<Row[]>;
+
+async function placesIn(read: Read): Promise<Place[]> {
+  const columns = await read<{ table: string; column: string }>(SEALED_COLUMNS);
   return [
     ...columns.map(({ table, column }) => ({
       table,
@@ -36,20 +39,22 @@ async function placesIn({ em }: Tx): Promise<Place[]> {
   ];
 }
 
-const staleIn = ({ value }: Place): string =>
-  `${value} <> '' and not starts_with(${value}, :prefix)`;
+const underNoneOf = ({ value }: Place, keyIds: readonly string[]): string =>
+  [
+    `${value} <> ''`,
+    ...keyIds.map((id) => `not starts_with(${value}, '${sealedPrefix({ id })}')`),
+  ].join(" and ");
 
-/** How many stored secrets some key other than the current one sealed. */
-function countUnderOtherKeys(call: Call): Promise<number> {
-  const prefix = sealedPrefix(call.platform.settings.masterKey);
-  return acrossTenants(call, "operator", async (tx) => {
-    let total = 0;
-    for (const place of await placesIn(tx)) {
-      const sql = `select count(*)::int from ${place.table} where ${staleIn(place)}`;
-      total += (await tx.em.execute<{ count: number }[]>(sql, { prefix }))[0]?.count ?? 0;
-    }
-    return total;
-  });
+/** How many stored secrets none of these keys sealed. */
+export async function countUnderOtherKeys(read: Read, keyIds: readonly string[]): Promise<number> {
+  let total = 0;
+  for (const place of await placesIn(read)) {
+    const [row] = await read<{ count: number }>(
+      `select count(*)::int from ${place.table} where ${underNoneOf(place, keyIds)}`,
+    );
+    total += row?.count ?? 0;
+  }
+  return total;
 }
 
 /** Gives the positions in the table of the rows that it resealed. */
@@ -58,11 +63,11 @@ async function resealBatch({ em, platform }: Tx, place: Place, after: string): P
   const { masterKey } = platform.settings;
   const rows = await em.execute<{ at: string; sealed: string }[]>(
     `with batch as (
-       select ctid, ${value} as sealed from ${table} where ctid > :after and ${staleIn(place)} limit ${BATCH_ROWS} for no key update)
+       select ctid, ${value} as sealed from ${table} where ctid > :after and ${underNoneOf(place, [masterKey.id])} limit ${BATCH_ROWS} for no key update)
      select ctid::text as at, sealed from (
        select *, sum(octet_length(sealed)) over (order by ctid) - octet_length(sealed) as before from batch) sized
      where before < ${BATCH_BYTES} order by ctid`,
-    { after, prefix: sealedPrefix(masterKey) },
+    { after },
   );
   const fresh = await Promise.all(
     rows.map(async ({ at, sealed }) => ({ at, fresh: await reseal(masterKey, sealed) })),
@@ -76,8 +81,9 @@ async function resealBatch({ em, platform }: Tx, place: Place, after: string): P
 
 /** Seals every stored secret anew, in short transactions beside running servers. It can be repeated after any failure. */
 export async function rotateMasterKey(call: Call): Promise<{ resealed: number; left: number }> {
+  const read: Read = (sql) => queryAcrossTenants(call.platform, "operator", sql);
   let resealed = 0;
-  for (const place of await acrossTenants(call, "operator", placesIn)) {
+  for (const place of await placesIn(read)) {
     for (let after: string | undefined = "(0,0)"; after !== undefined; ) {
       const from: string = after;
       const done = await acrossTenants(call, "operator", (tx) => resealBatch(tx, place, from));
@@ -85,7 +91,7 @@ export async function rotateMasterKey(call: Call): Promise<{ resealed: number; l
       after = done.at(-1);
     }
   }
-  const left = await countUnderOtherKeys(call);
+  const left = await countUnderOtherKeys(read, [call.platform.settings.masterKey.id]);
   await acrossTenants(call, "operator", (tx) =>
     audit(tx, {
       tenantId: null,

@@ -64,7 +64,7 @@ export function findPage<Row extends { id: string }>(
 
 const tokenFor = (key: string): string => Buffer.from(key).toString("base64url");
 
-function badToken(): Error {
+export function badToken(): Error {
   return invalid({
     field: "page_token",
     message: "must be the next_page_token of an earlier page",

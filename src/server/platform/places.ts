@@ -14,7 +14,7 @@ export interface Places {
 }
 
 /** One address or range to a line. `#` and `;` start comments. */
-export async function readNetworks(file: string): Promise<BlockList> {
+async function readNetworks(file: string): Promise<BlockList> {
   if ((await stat(file)).size > MAX_NETWORKS_BYTES)
     throw new Error(`${file} is larger than 16 MiB.`);
   const bytes = await readFile(file);

@@ -1,9 +1,10 @@
 import type { MikroORM } from "@mikro-orm/postgresql";
 import pLimit, { type LimitFunction } from "p-limit";
+import type { Pool } from "pg";
 import type { Logger } from "pino";
 import { allowOrigins, type OriginTest } from "../../access/origins.ts";
 import { assertMigrated } from "../schema/migrate.ts";
-import { openOrm } from "../schema/orm.ts";
+import { openOrm, openPool } from "../schema/orm.ts";
 import { type AddressResolver, resolveAddressesBehind } from "./client-address.ts";
 import { type JobQueue, openJobQueue } from "./jobs.ts";
 import { createMetrics, type Metrics } from "./metrics.ts";
@@ -28,6 +29,8 @@ export interface PlatformOptions {
 export interface Platform extends PlatformOptions {
   /** For database.ts alone. Everything else goes through the functions there. */
   readonly orm: MikroORM;
+  /** Two connections apart from the rest, so that slow calls cannot cost sidecars their leases. */
+  readonly leasePool: Pool;
   readonly secrets: SharedSecrets;
   readonly wakeUps: WakeUps;
   readonly keyCache: KeyCache;
@@ -52,9 +55,10 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
   const { settings, log } = options;
   const places = await openPlaces(settings);
   const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize, settings.queryTimeout);
+  const leasePool = openPool(settings.databaseUrl, 2, settings.queryTimeout);
   try {
     await assertMigrated(orm);
-    const secrets = await loadSharedSecrets({ orm, settings });
+    const secrets = await loadSharedSecrets({ orm, settings, leasePool });
     const jobs = await openJobQueue(settings, log);
     const wakeUps = listenForWakeUps(settings.databaseListenUrl || settings.databaseUrl, log);
     const rateLimits = await openRateLimits(settings, secrets.fingerprint, log);
@@ -63,6 +67,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
     return {
       ...options,
       orm,
+      leasePool,
       secrets,
       wakeUps,
       keyCache: createKeyCache(),
@@ -80,11 +85,17 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
         await jobs.stopWorking();
         await Promise.allSettled(running);
         rateLimits.close();
-        await Promise.all([jobs.close(), wakeUps.close(), orm.close(), tracing?.close()]);
+        await Promise.all([
+          jobs.close(),
+          wakeUps.close(),
+          orm.close(),
+          leasePool.end(),
+          tracing?.close(),
+        ]);
       },
     };
   } catch (error) {
-    await orm.close();
+    await Promise.all([orm.close(), leasePool.end()]);
     throw error;
   }
 }

@@ -62,9 +62,18 @@ export async function openRateLimits(
     const key = fingerprint(subject);
     const used = shared && (await operation(shared, key).catch(() => undefined));
     if (used === undefined) return operation(own, key);
-    if (used && used.msBeforeNext > 0)
-      await own.set(key, used.consumedPoints, used.msBeforeNext / SECOND);
-    return used;
+    const known = await own.get(key);
+    // A window that is missing or began later than the one we know: Redis came back empty.
+    const forgotten =
+      known &&
+      known.msBeforeNext > SECOND &&
+      (!used || used.msBeforeNext > known.msBeforeNext + SECOND);
+    const whole = forgotten
+      ? await shared?.penalty(key, known.consumedPoints).catch(() => known)
+      : used;
+    if (whole && whole.msBeforeNext > 0)
+      await own.set(key, whole.consumedPoints, whole.msBeforeNext / SECOND);
+    return whole as Used;
   }
   const add = (name: RateLimitName, subject: string): Promise<RateLimiterRes> =>
     use(name, subject, (limiter, key) => limiter.penalty(key));
@@ -105,6 +114,7 @@ async function connect(url: string, log: Logger): Promise<Redis> {
     maxRetriesPerRequest: 0,
     connectTimeout: 2 * SECOND,
     commandTimeout: REDIS_TIMEOUT_MS,
+    socketTimeout: 2 * SECOND,
   });
   let warned = false;
   redis.on("ready", () => {

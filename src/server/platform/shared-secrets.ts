@@ -18,7 +18,7 @@ const READ_OR_CREATE = `
 
 /** They are random and stored, not derived, so that they outlast a change of master key. */
 export async function loadSharedSecrets(
-  database: Pick<Platform, "orm" | "settings">,
+  database: Pick<Platform, "orm" | "settings" | "leasePool">,
 ): Promise<SharedSecrets> {
   const { masterKey } = database.settings;
   async function load(name: string): Promise<Buffer> {

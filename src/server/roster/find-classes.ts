@@ -53,13 +53,7 @@ export async function lockOpenClass(tx: InTenant, id: string): Promise<ClassRow>
   return row;
 }
 
-export function classMessage({
-  schoolId,
-  yearLevel,
-  details,
-  archivedAt,
-  ...row
-}: ClassRow): pb.Class {
+function classMessage({ schoolId, yearLevel, details, archivedAt, ...row }: ClassRow): pb.Class {
   return create(pb.ClassSchema, {
     ...row,
     schoolId: schoolId ?? "",

@@ -1,18 +1,28 @@
-import type { MikroORM } from "@mikro-orm/postgresql";
+import type { EntityManager, MikroORM } from "@mikro-orm/postgresql";
 import { PgBoss } from "pg-boss";
 import { MIGRATIONS, openOrm } from "./orm.ts";
+
+/** The lock ends with a migrator that is killed, and after two minutes of silence with one that froze or vanished. */
+const TAKE_TURN = `
+  set local idle_in_transaction_session_timeout = '2min';
+  select pg_advisory_xact_lock(hashtext('postern migrate'))`;
+
+function inTurn<T>(orm: MikroORM, work: (em: EntityManager) => Promise<T>): Promise<T> {
+  return orm.em.transactional(async (em) => {
+    await em.execute(TAKE_TURN);
+    return work(em);
+  });
+}
 
 /** Applies the pending migrations, all or none, and returns their names. */
 export async function migrate(databaseUrl: string): Promise<string[]> {
   const orm = await openOrm(databaseUrl, 2);
   try {
-    return await orm.em.transactional(async (em) => {
-      // Migrators that start together take turns, and the lock ends with one that is killed.
-      await em.execute("select pg_advisory_xact_lock(hashtext('postern migrate'))");
-      const applied = await orm.migrator.up();
-      await migrateJobQueue(databaseUrl, orm);
-      return applied.map(({ name }) => name);
-    });
+    const applied = await inTurn(orm, (em) =>
+      orm.migrator.up({ transaction: em.getTransactionContext() }),
+    );
+    await inTurn(orm, () => migrateJobQueue(databaseUrl, orm));
+    return applied.map(({ name }) => name);
   } finally {
     await orm.close();
   }
@@ -29,6 +39,7 @@ const JOB_QUEUE_GRANTS = `
 async function migrateJobQueue(connectionString: string, orm: MikroORM): Promise<void> {
   const boss = new PgBoss({
     connectionString,
+    connectionTimeoutMillis: 10_000,
     max: 1,
     supervise: false,
     schedule: false,

@@ -1,6 +1,6 @@
 import { Migrator } from "@mikro-orm/migrations";
 import { type EntitySchema, MikroORM } from "@mikro-orm/postgresql";
-import type { Pool, PoolClient } from "pg";
+import pg, { type Pool, type PoolClient, type PoolConfig } from "pg";
 import * as applications from "./applications.ts";
 import * as audit from "./audit.ts";
 import * as auditChain from "./audit-chain.ts";
@@ -90,6 +90,20 @@ export const MIGRATIONS = [
 /** How long a call may wait for a pooled connection before it is refused. */
 const CONNECT_TIMEOUT_MS = 10_000;
 
+const connectingTo = (connectionString: string): PoolConfig => ({
+  connectionString,
+  connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
+  keepAlive: true,
+  keepAliveInitialDelayMillis: 10_000,
+});
+
+/** For single statements. A connection that is lost while idle is simply replaced. */
+export function openPool(databaseUrl: string, max: number, queryTimeoutMs: number): Pool {
+  return new pg.Pool({ ...connectingTo(databaseUrl), max })
+    .on("connect", (client) => cutWhenSilent(client, queryTimeoutMs))
+    .on("error", () => {});
+}
+
 /** Without a limit a statement may take any time, as a migration's must. */
 export function openOrm(
   databaseUrl: string,
@@ -102,10 +116,7 @@ export function openOrm(
     clientUrl: databaseUrl,
     // MikroORM drops the URL's query, which holds settings such as sslmode.
     driverOptions: {
-      connectionString: databaseUrl,
-      connectionTimeoutMillis: CONNECT_TIMEOUT_MS,
-      keepAlive: true,
-      keepAliveInitialDelayMillis: 10_000,
+      ...connectingTo(databaseUrl),
       onPoolCreated(pool: Pool): void {
         reclaimLostConnections(pool);
         if (queryTimeoutMs) pool.on("connect", (client) => cutWhenSilent(client, queryTimeoutMs));

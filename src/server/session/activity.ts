@@ -12,7 +12,11 @@ const TOUCH = `
     for no key update skip locked)`;
 
 /** Notes that sessions or keys were used. A session that has expired stays expired. */
-export async function recordActivity(call: Call, ids: readonly string[]): Promise<void> {
+export async function recordActivity(
+  call: Call,
+  ids: readonly string[],
+  reason: "authenticate" | "lease" = "authenticate",
+): Promise<void> {
   if (ids.length === 0) return;
-  await queryAcrossTenants(call.platform, "authenticate", TOUCH, { ids, now: call.now });
+  await queryAcrossTenants(call.platform, reason, TOUCH, { ids, now: call.now });
 }

@@ -42,7 +42,7 @@ const renew = batched(async (platform, requests: SyncRequest[]) => {
     position: Number(applied?.position ?? 0),
   }));
   const parameters = { renewals: JSON.stringify(renewals), lease: platform.settings.lease };
-  const rows = await queryAcrossTenants<{ id: string }>(platform, "change feed", RENEW, parameters);
+  const rows = await queryAcrossTenants<{ id: string }>(platform, "lease", RENEW, parameters);
   return renewals.map(({ id }) => rows.some((row) => row.id === id));
 });
 
@@ -53,7 +53,7 @@ export async function renewLease(call: Call, request: SyncRequest): Promise<void
 }
 
 export async function releaseLease(call: Call, { leaseId }: ReleaseLeaseRequest): Promise<object> {
-  await queryAcrossTenants(call.platform, "change feed", RELEASE, { leaseId });
+  await queryAcrossTenants(call.platform, "lease", RELEASE, { leaseId });
   return {};
 }
 

@@ -44,7 +44,7 @@ export async function sync(call: Call, request: pb.SyncRequest): Promise<pb.Sync
   // The lease commits before the feed is read. A revocation commits before it reads the leases.
   // So either it sees this lease and waits for it, or this reply carries its change.
   await renewLease(call, request);
-  await recordActivity(call, request.activeCredentialIds);
+  await recordActivity(call, request.activeCredentialIds, "lease");
   for (;;) {
     const wakeUp = wakeUps.watch("postern_changes");
     const reply = await readFeed(call.platform, request.applied);
@@ -69,7 +69,7 @@ const readFeed = batched(async (platform, cursors: (pb.Cursor | undefined)[]) =>
 });
 
 async function readFeedAfter(platform: Platform, applied?: pb.Cursor): Promise<pb.SyncResponse> {
-  const [feed] = await queryAcrossTenants<FeedRow>(platform, "change feed", READ_FEED, {
+  const [feed] = await queryAcrossTenants<FeedRow>(platform, "lease", READ_FEED, {
     epoch: applied?.epoch || NIL,
     position: applied ? Number(applied.position) : Number.MAX_SAFE_INTEGER,
   });

@@ -188,7 +188,7 @@ export const SECTIONS: readonly Section[] = [
       "Shared applications",
       "/console/shared-applications",
       staff,
-      () => import("../console/applications/shared.tsx"),
+      () => import("../console/applications/shared-applications.tsx"),
     ],
     ["Breaches", "/console/breaches", staff, () => import("../console/oversight/breaches.tsx")],
     ["Retention", "/console/retention", staff, () => import("../console/oversight/retention.tsx")],

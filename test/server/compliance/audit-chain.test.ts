@@ -19,7 +19,7 @@ import {
 } from "../../../src/server/compliance/audit-chain/links.ts";
 import { patrolChains } from "../../../src/server/compliance/audit-chain/patrol.ts";
 import { pruneAudit } from "../../../src/server/compliance/audit-chain/prune.ts";
-import { verifyChains } from "../../../src/server/compliance/audit-chain/verify.ts";
+import { verifyAudit } from "../../../src/server/compliance/audit-chain/verify.ts";
 import { eraseTenant } from "../../../src/server/compliance/personal/erase.ts";
 import { audit } from "../../../src/server/platform/audit.ts";
 import { acrossTenants } from "../../../src/server/platform/database.ts";
@@ -48,7 +48,7 @@ const entry = (after = { n: 1 }, tenantId = ACME) => ({
 const record = (...entries) =>
   operate((call) => acrossTenants(call, "operator", (tx) => audit(tx, ...entries)));
 const verify = (options = {}) =>
-  operate((call) => verifyChains(call, { tenantId: ACME, ...options }));
+  operate((call) => verifyAudit(call, { tenantId: ACME, ...options }).then(({ faults }) => faults));
 const keep = async () => (await owner.listAuditCheckpoints({})).checkpoints;
 const link = (position) => `chain_id = '${ACME}' and position = ${position}`;
 const eventAt = (position) => `(select event_id from audit_links where ${link(position)})`;
@@ -316,7 +316,9 @@ describe("tampering", () => {
       pruneAudit({ ...call, now }, { before: now, limit: 1e6, dryRun: false }),
     );
     expect(await linked()).toEqual(ids.slice(2));
-    expect(await operate((call) => verifyChains({ ...call, now }))).toEqual([fault("edited", 3)]);
+    expect(
+      await operate((call) => verifyAudit({ ...call, now }, {}).then(({ faults }) => faults)),
+    ).toEqual([fault("edited", 3)]);
     // That clock was ahead, and a verifier's own shows it.
     expect((await verify())[0]).toEqual(fault("pruned_early", 2, { eventId: null }));
   });

@@ -5,7 +5,7 @@ import { FactorKind } from "../../../src/gen/postern/api/v1/factor_pb.ts";
 import { DeletionReason } from "../../../src/gen/postern/compliance/v1/compliance_service_pb.ts";
 import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
 import { extendChains } from "../../../src/server/compliance/audit-chain/extend.ts";
-import { verifyChains } from "../../../src/server/compliance/audit-chain/verify.ts";
+import { verifyAudit } from "../../../src/server/compliance/audit-chain/verify.ts";
 import { setStaff } from "../../../src/server/identity/staff.ts";
 import { PERSONAL } from "../../../src/server/schema/columns.ts";
 import { ENTITIES } from "../../../src/server/schema/orm.ts";
@@ -234,5 +234,7 @@ test("once both are erased no marker is left anywhere, and the chain still verif
     { comment: "Bye from …, …" },
   ]);
   await postern.operate((call) => extendChains(call));
-  expect(await postern.operate((call) => verifyChains(call, {}))).toEqual([]);
+  expect(
+    await postern.operate((call) => verifyAudit(call, {}).then(({ faults }) => faults)),
+  ).toEqual([]);
 });

@@ -1,3 +1,4 @@
+import { Redis } from "ioredis";
 import { describe, expect, inject, test } from "vitest";
 import { startChild } from "../../../src/cli/dev/child.ts";
 import { freePort } from "../../../src/cli/dev/ports.ts";
@@ -115,6 +116,11 @@ describe.runIf(inject("redis"))("with Redis", () => {
       OK: 10,
       RATE_LIMITED: 2,
     });
+    const admin = new Redis(redisUrl);
+    // As after a restart, a while later.
+    for (const key of await admin.keys("*")) await admin.set(key, 0, "EX", 7200);
+    admin.disconnect();
+    expect(await outcome(signUp(from("192.0.2.5", replicas[0])))).toBe("RATE_LIMITED");
     await redis.stop();
     for (const replica of replicas)
       expect(await outcome(signUp(from("192.0.2.5", replica)))).toBe("RATE_LIMITED");

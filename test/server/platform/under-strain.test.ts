@@ -49,6 +49,34 @@ test("a full server refuses calls with a retry time, and still signs people out 
   await server.stop();
 });
 
+test("sidecars keep their leases while slow calls hold every connection", async () => {
+  const server = await postern.startReplica({ databasePoolSize: 2, lease: 1000 });
+  const sidecar = await useSidecar(postern, { server: new URL(server.grpcUrl) });
+  const unblock = await blockAssets();
+  const waiting = [1, 2, 3].map(() => outcome(listAssets(server)));
+  const pool = await server.platform.orm.em.getConnection().getNativeClient();
+  await vi.waitUntil(() => pool.waitingCount > 0, 20_000);
+  const [{ now }] = await postern.sql("select now()");
+  const renewed =
+    "select from leases where not released and expires_at > $1::timestamptz + interval '1.5 s'";
+  await expect.poll(async () => (await postern.sql(renewed, [now])).length).toBe(1);
+  await Promise.all([unblock(), sidecar.stop(), ...waiting]);
+  await server.stop();
+});
+
+test("requests that were queued on a connection give up their places when it is cut", async () => {
+  const { port } = new URL(postern.server.apiUrl);
+  const socket = net.connect(port, "127.0.0.1");
+  const blocker = await postern.owner.connect();
+  await blocker.query("begin; lock table sso_connections");
+  socket.write(`GET /sso/${owner.userId}/metadata HTTP/1.1\r\nhost: a\r\n\r\n`.repeat(3));
+  await running(postern.server, 3);
+  socket.destroy();
+  await expect.poll(() => postern.server.platform.load.calls).toBe(0);
+  await blocker.query("rollback");
+  blocker.release();
+});
+
 test("a stopping server reports it, serves on while it drains, and finishes what it began", async () => {
   const server = await postern.startReplica({ drain: 1500 });
   const unblock = await blockAssets();

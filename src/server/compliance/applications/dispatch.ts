@@ -86,7 +86,7 @@ export async function dispatchWebhooks(call: Call): Promise<void> {
   await openLanes(call);
 }
 
-/** Tries all that is due now, and waits for the outcomes. */
+/** For tests: tries all that is due now, and waits for the outcomes. */
 export async function sendDueWebhooks(call: Call): Promise<void> {
   const { lanes } = dispatcherOf(call.platform);
   await Promise.all(lanes.values());

@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/database.ts";
-import { fetchPageBy } from "../../platform/paging.ts";
+import { badToken, fetchPageBy } from "../../platform/paging.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { checkKept } from "./check-kept.ts";
 import { signHeads } from "./checkpoints.ts";
@@ -13,9 +13,6 @@ import { isCursor, verifyStep } from "./verify.ts";
 
 /** Up to 20,000 links, or about a second. */
 const STEPS_IN_CALL = 20;
-
-const badToken = (): Refusal =>
-  invalid({ field: "page_token", message: "must be the next_page_token of an earlier page" });
 
 function callersChain({ caller }: SignedInCall): string {
   if (caller.tenantId === null) throw new Refusal("TENANT_REQUIRED");

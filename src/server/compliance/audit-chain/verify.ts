@@ -116,8 +116,3 @@ export async function verifyAudit(call: Call, options: VerifyOptions = {}): Prom
   }
   return { chains: chains.size, events, keptCheckpoints: shown.count, faults: all };
 }
-
-/** Links what is waiting, then checks every row. Each chain's first fault comes first. */
-export async function verifyChains(call: Call, options: VerifyOptions = {}): Promise<ChainFault[]> {
-  return (await verifyAudit(call, options)).faults;
-}

@@ -95,3 +95,9 @@ export async function auditFailure(
     }),
   );
 }
+
+export function pruneTrips({ platform, now }: Call): Promise<unknown> {
+  const sql =
+    "delete from sso_trips where expires_at <= :now; delete from used_assertions where expires_at <= :now";
+  return queryAcrossTenants(platform, "housekeeping", sql, { now });
+}

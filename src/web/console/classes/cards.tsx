@@ -19,7 +19,7 @@ const { method } = PinService;
 type Selection = MessageInitShape<typeof PupilSelectionSchema>;
 
 /** The countries whose printers hold US Letter. */
-export const usesLetterPaper = (): boolean => /-(?:US|CA|MX|PH|CL|CO)\b/.test(navigator.language);
+const usesLetterPaper = (): boolean => /-(?:US|CA|MX|PH|CL|CO)\b/.test(navigator.language);
 
 /** Downloads the cards, and gives what there is to say about them. */
 export async function printCards(

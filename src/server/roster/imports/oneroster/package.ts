@@ -31,7 +31,7 @@ export class Unreadable extends Error {
 export const isZip = (files: readonly { name: string }[]): boolean =>
   files.length === 1 && !/\.csv$/i.test(files[0]?.name ?? "");
 
-export const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
+const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
 
 async function* unpack(zip: ZipFile, entry: Entry): AsyncIterable<Buffer> {
   const name = baseName(entry.fileName);

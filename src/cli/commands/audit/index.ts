@@ -1,7 +1,7 @@
 import { Command } from "commander";
-import { exportCommand } from "./audit/export.ts";
-import { verifyCommand } from "./audit/verify.ts";
-import { operatorCommand } from "./operator-command.ts";
+import { operatorCommand } from "../../operator-command.ts";
+import { exportCommand } from "./export.ts";
+import { verifyCommand } from "./verify.ts";
 
 export function auditCommand(): Command {
   return new Command("audit")
@@ -12,9 +12,9 @@ export function auditCommand(): Command {
         "checkpoints",
         "sign every chain as it stands and print the checkpoints, to be kept elsewhere",
         async (call) => {
-          const { extendChains } = await import("../../server/compliance/audit-chain/extend.ts");
+          const { extendChains } = await import("../../../server/compliance/audit-chain/extend.ts");
           const { latestCheckpoints } = await import(
-            "../../server/compliance/audit-chain/checkpoints.ts"
+            "../../../server/compliance/audit-chain/checkpoints.ts"
           );
           await extendChains(call);
           return (await latestCheckpoints(call)).join("\n");
@@ -27,7 +27,7 @@ export function auditCommand(): Command {
         "print the key that verifies checkpoints, as a JWK",
         async (call) => {
           const { chainKey, publicJwkOf } = await import(
-            "../../server/compliance/audit-chain/key.ts"
+            "../../../server/compliance/audit-chain/key.ts"
           );
           return JSON.stringify(publicJwkOf(await chainKey(call)));
         },

@@ -2,9 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { audit } from "../../platform/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants, queryAcrossTenants } from "../../platform/database.ts";
-import type { Chore } from "../../platform/housekeeping.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { HOUR, MINUTE } from "../../platform/settings.ts";
+import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { SsoConnection } from "../../schema/sso.ts";
 import { discover } from "./oidc.ts";
@@ -78,14 +77,3 @@ export async function refreshMetadata(call: Call): Promise<void> {
     });
   }
 }
-
-export function pruneTrips({ platform, now }: Call): Promise<unknown> {
-  const sql =
-    "delete from sso_trips where expires_at <= :now; delete from used_assertions where expires_at <= :now";
-  return queryAcrossTenants(platform, "housekeeping", sql, { now });
-}
-
-export const SSO_CHORES: readonly Chore[] = [
-  { everyMs: MINUTE, run: refreshMetadata },
-  { everyMs: 10 * MINUTE, run: pruneTrips },
-];

@@ -1,6 +1,6 @@
 import { Command } from "commander";
-import type { Call } from "../../server/platform/call.ts";
-import { addDatabaseOptions, type DatabaseFlags } from "../server-settings.ts";
+import type { Call } from "../server/platform/call.ts";
+import { addDatabaseOptions, type DatabaseFlags } from "./server-settings.ts";
 
 /** A command that works straight on the database. `usage` is its name, then its arguments. */
 export function operatorCommand(
@@ -12,7 +12,7 @@ export function operatorCommand(
   const command = addDatabaseOptions(new Command(name).description(description));
   for (const argument of names) command.argument(argument);
   return command.action(async () => {
-    const { operate } = await import("../operator.ts");
+    const { operate } = await import("./operator.ts");
     const result = await operate(command.opts<DatabaseFlags>(), (call) =>
       run(call, ...command.args),
     );
