@@ -88,8 +88,10 @@ export function admitting(
     // A pipelined response that is still queued when its connection goes never closes.
     const gone: EventEmitter[] = "stream" in request ? [response] : [response, request.socket];
     const done = (): void => {
+      // One close can bring on the other.
+      if (gone.length === 0) return;
       clearTimeout(deadline);
-      for (const each of gone) each.off("close", done);
+      for (const each of gone.splice(0)) each.off("close", done);
       const { statusCode: status } = response;
       finish(
         refusal?.reason ?? (status < 400 ? "OK" : status < 500 ? `HTTP_${status}` : "UNAVAILABLE"),
