@@ -46,7 +46,12 @@ export default async function setUp({ provide }) {
 
   provide(
     "chromium",
-    need(onPath("chromium"), 'Chromium ("in a browser")', "Install it: apt-get install chromium"),
+    // The shell is the same engine without the browser's own interface, and takes far less CPU.
+    need(
+      onPath("chromium-headless-shell") ?? onPath("chromium"),
+      'Chromium ("in a browser")',
+      "Install it: apt-get install chromium-headless-shell",
+    ),
   );
 
   const folder = await mkdtemp(join(tmpdir(), "postern-test-"));
