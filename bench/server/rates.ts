@@ -140,11 +140,9 @@ await runBench(async (bench) => {
 
   console.log("Refreshes:");
   const sides = each((one) => ({ ...one, callers: REFRESHING, call: one.refresh }));
-  if (keycloak) {
-    for (let count = 0; count < REFRESHING; count += 1) await keycloak.signIn();
-    // Java takes much longer than Node to reach its full speed.
-    await round(sides.Keycloak, 15 * ROUND_MS);
-  }
+  for (let count = 0; count < REFRESHING; count += 1) await keycloak?.signIn();
+  // Both Java and Node compile what they run often, and need thousands of calls to reach full speed.
+  for (const side of Object.values(sides)) await round(side, 10 * ROUND_MS);
   const refreshes = await compare<string>(
     { bare, ...sides },
     { warmUpMs: 2 * ROUND_MS, rounds: ROUNDS, roundMs: ROUND_MS },
