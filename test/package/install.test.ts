@@ -37,6 +37,8 @@ async function installInEmptyFolder(name, what) {
   return cwd;
 }
 
+let fromGit: Promise<string>;
+
 // The working tree as it stands, committed or not.
 beforeAll(async () => {
   const files = await shell(
@@ -48,6 +50,9 @@ beforeAll(async () => {
     repository,
     "git init -q && git add . && git -c user.name=test -c user.email=test@example.com commit -qm test",
   );
+  // It mostly waits for the network, so it runs beside the other tests. Its own reports a failure.
+  fromGit = installInEmptyFolder("from-git", `git+file://${repository}`);
+  fromGit.catch(() => {});
 });
 
 test("npm start works on a bare clone", async () => {
@@ -83,6 +88,5 @@ test("postern/client loads from the packed package, and has its types", async ()
 });
 
 test("an install from a git URL works", async () => {
-  const cwd = await installInEmptyFolder("from-git", `git+file://${repository}`);
-  await expectDevToWork(cwd, ["npx", "--no-install", "postern", "dev"]);
+  await expectDevToWork(await fromGit, ["npx", "--no-install", "postern", "dev"]);
 });
