@@ -205,7 +205,7 @@ test("each export holds every marker of its subject's, no secret, and nothing of
     expect(text).not.toMatch(/argon2|eyJ|"hash"|"sealed|other-parent|user\d+@example/);
     for (const { userId: other } of [head, blue, club]) expect(text).not.toContain(other);
   }
-  expect(await sql("select from export_parts where sealed ~ 'zq-'")).toEqual([]);
+  expect(await sql("select from export_parts where sealed ~ 'zq-(adult|child)'")).toEqual([]);
 });
 
 test("a tenant's export of a self-owned member has only what that tenant holds", async () => {

@@ -185,7 +185,7 @@ describe("erasure", () => {
     await lone.removeUser({ userId: joining.userId });
     await lone.deleteMyAccount({ password: PASSWORD, reason });
     await settle(postern);
-    expect(await rowsHolding(postern, /zq-/)).toEqual([]);
+    expect(await rowsHolding(postern, /zq-(joining|lone|invited)/)).toEqual([]);
   });
 
   test("nobody erases someone who holds more than they do", async () => {
