@@ -15,8 +15,14 @@ export async function dump({ sql }, { open = true } = {}) {
       .join(" union all "),
   );
   for (const row of open ? rows : [])
-    for (const sealed of row.text.match(SEALED) ?? [])
-      row.text += Buffer.from((await compactDecrypt(sealed, key)).plaintext);
+    for (const sealed of row.text.match(SEALED) ?? []) {
+      // In its place, since a long ciphertext holds any short marker by chance.
+      const { plaintext, protectedHeader } = await compactDecrypt(sealed, key);
+      row.text = row.text.replace(
+        sealed,
+        () => `${protectedHeader.purpose} ${Buffer.from(plaintext)}`,
+      );
+    }
   return rows;
 }
 

@@ -201,13 +201,13 @@ describe("erasure", () => {
 
   test("a tenant is exported and deleted whole, and no other is touched", async () => {
     const ash = await newSchool(postern, "zq-ash");
-    const cy = await ash.blue.newPupil("Zqcy");
+    const cy = await ash.blue.newPupil("Zqcyril");
     await newGuardian(postern, ash.blue, cy);
     await importFiles(ash.head, filesOf(SCHOOL));
     const session = await cy.signIn();
     const { postern: held } = await download(postern, ash.head, await ash.head.exportTenant({}));
     expect(held.users.map(({ display_name }) => display_name)).toEqual(
-      expect.arrayContaining(["Zqcy", "Tess Marsh"]),
+      expect.arrayContaining(["Zqcyril", "Tess Marsh"]),
     );
     expect(JSON.stringify(held)).not.toMatch(new RegExp(`argon2|${oak.head.tenantId}`));
 
@@ -215,7 +215,7 @@ describe("erasure", () => {
     await ash.head.deleteTenant({ slug: "zq-ash" });
     expect(await sidecar.outcome("GET /me", session.token)).not.toBe("OK");
     await settle(postern);
-    expect(await rowsHolding(postern, /zq-ash|zqcy|Marsh|mill\.example/i)).toEqual([]);
+    expect(await rowsHolding(postern, /zq-ash|zqcyril|\bMarsh\b|mill\.example/i)).toEqual([]);
     expect((await latest(await again(ash.head))).state).toBe(DONE);
     expect(await outcome(staff.reinstateTenant({ tenantId: ash.head.tenantId }))).toBe(
       "WRONG_STATE",
