@@ -141,8 +141,8 @@ test("a cached idle deadline is checked with the server before it denies", async
     await postern.signIn("analyst@acme.example"),
     await postern.signIn("analyst@acme.example"),
   ];
-  const syncs = relay.calls.sync;
   for (const { token } of [used, unused]) await sidecar.check(READ, token);
+  const syncs = relay.calls.sync;
   await expect.poll(() => relay.calls.sync).toBeGreaterThan(syncs + 2);
   await advance(3 * DAY - MINUTE);
   await used.getCurrentSession({});

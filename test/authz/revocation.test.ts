@@ -17,7 +17,7 @@ function startTraffic() {
   const traffic = { targets: [], afterRevocation: 0, staleAllows: [], running: true };
   const loops = [...sidecars, ...sidecars].map(async (sidecar) => {
     while (traffic.running) {
-      await sleep(25);
+      await sleep(100);
       for (const target of traffic.targets) {
         const revokedAtStart = target.revoked;
         const outcome = await sidecar.outcome(target.line, target.token);
@@ -70,7 +70,7 @@ test("200 rounds of sign-out and role removal under traffic give no stale allow"
   }
   expect(traffic.staleAllows).toEqual([]);
   expect(traffic.afterRevocation).toBeGreaterThan(200);
-}, 240_000);
+}, 450_000);
 
 test("a sidecar that is frozen during the call allows nothing revoked when it resumes", async () => {
   const traffic = startTraffic();

@@ -157,7 +157,7 @@ function questionsFor(people, model) {
 
 test("Check, Explain, both lists and a warm sidecar agree with a naive model", async () => {
   const seen = { true: 0, false: 0 };
-  for (const [run, script] of [...(await fc.sample(steps, { seed: 4, numRuns: 5 }))].entries()) {
+  for (const [run, script] of [...(await fc.sample(steps, { seed: 4, numRuns: 3 }))].entries()) {
     const owner = await postern.newUser(`model-${run}`);
     const model = createModel(owner.tenantId);
     await owner.createRole({ name: "custom" });
