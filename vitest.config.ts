@@ -1,7 +1,11 @@
 import { defineConfig } from "vitest/config";
 import { BaseSequencer } from "vitest/node";
 
-const END_TO_END = ["test/web/*.test.ts", "test/cli/{dev,parts}.test.ts"];
+const END_TO_END = [
+  "test/web/*.test.ts",
+  "test/cli/{dev,parts}.test.ts",
+  "test/authz/revocation.test.ts",
+];
 
 /** These mostly wait, so they start first and overlap the rest. */
 const LONG = /\/(revocation|faults|model|dev|parts|keycloak|clients)\.test\.ts$/;

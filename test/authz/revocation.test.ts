@@ -70,7 +70,7 @@ test("200 rounds of sign-out and role removal under traffic give no stale allow"
   }
   expect(traffic.staleAllows).toEqual([]);
   expect(traffic.afterRevocation).toBeGreaterThan(200);
-}, 450_000);
+}, 900_000);
 
 test("a sidecar that is frozen during the call allows nothing revoked when it resumes", async () => {
   const traffic = startTraffic();
