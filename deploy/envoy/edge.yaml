@@ -118,6 +118,11 @@ static_resources:
   clusters:
     - name: postern_authz
       connect_timeout: 1s
+      # Envoy's default of 1,024 checks at once is shared by all tenants, and one tenant's cache misses
+      # could use it up. The sidecar has a limit of its own, which it shares out fairly.
+      circuit_breakers:
+        thresholds:
+          - { max_requests: 65536, max_pending_requests: 65536 }
       typed_extension_protocol_options:
         envoy.extensions.upstreams.http.v3.HttpProtocolOptions:
           "@type": type.googleapis.com/envoy.extensions.upstreams.http.v3.HttpProtocolOptions

@@ -1,5 +1,5 @@
 import type { KeyObject } from "node:crypto";
-import { decodeProtectedHeader, errors, jwtVerify } from "jose";
+import { decodeJwt, decodeProtectedHeader, errors, type JWTPayload, jwtVerify } from "jose";
 import { isId } from "./ids.ts";
 import type { Reason } from "./reasons.ts";
 
@@ -37,6 +37,28 @@ export function claimedKeyId(token: string): string | undefined {
   }
 }
 
+function claimsOf({ jti, sid, tid, exp }: JWTPayload, keyId: unknown): Claims | undefined {
+  if (!isId(jti) || !isId(sid) || !isId(keyId) || typeof exp !== "number") return undefined;
+  return {
+    tokenId: jti,
+    credentialId: sid,
+    secretHash: "",
+    tenantId: isId(tid) ? tid : "",
+    keyId,
+    expiresAt: exp * 1000,
+  };
+}
+
+/** What a token says, true or not. Undefined if it could not be an access token. */
+export function unverifiedClaims(token: string): Claims | undefined {
+  try {
+    const keyId = claimedKeyId(token);
+    return keyId === undefined ? undefined : claimsOf(decodeJwt(token), keyId);
+  } catch {
+    return undefined;
+  }
+}
+
 /** Proves only that we issued the token. Whether its session or key is alive is a separate question. */
 export async function verifyAccessToken(
   token: string,
@@ -50,18 +72,7 @@ export async function verifyAccessToken(
       audience: ACCESS_TOKEN.audience,
       currentDate: new Date(now),
     });
-    const { jti, sid, tid, exp } = payload;
-    const { kid } = protectedHeader;
-    if (!isId(jti) || !isId(sid) || !isId(kid) || exp === undefined) return "TOKEN_INVALID";
-    const tenantId = isId(tid) ? tid : "";
-    return {
-      tokenId: jti,
-      credentialId: sid,
-      secretHash: "",
-      tenantId,
-      keyId: kid,
-      expiresAt: exp * 1000,
-    };
+    return claimsOf(payload, protectedHeader.kid) ?? "TOKEN_INVALID";
   } catch (error) {
     return error instanceof errors.JWTExpired ? "TOKEN_EXPIRED" : "TOKEN_INVALID";
   }

@@ -8,9 +8,10 @@ import {
   type SightingSchema,
   SnapshotService,
 } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { copied } from "./cache/shared-text.ts";
+import type { Principal } from "./cache/snapshots.ts";
 import type { Decision, ProxiedRequest } from "./decision.ts";
 import type { ServerClient } from "./server-client.ts";
-import type { Principal } from "./snapshots.ts";
 
 const FLUSH_EVERY_MS = 1000;
 const FLUSH_TIMEOUT_MS = 3000;
@@ -111,8 +112,7 @@ export function reportAccess(server: ServerClient, trustedHops: number): AccessR
         seen.size >= MAX_QUEUED
       )
         return;
-      // A copy. The original is a slice that would keep its whole header in memory.
-      principal.address = Buffer.from(address).toString();
+      principal.address = copied(address);
       seen.set(key, { credentialId, address: principal.address, outside });
     },
     async stop(): Promise<void> {

@@ -18,7 +18,9 @@ const METRICS: readonly [
     "Checks that were allowed without a lease, outside the revocation promise.",
     "stale",
   ],
-  [Counter, "loads_total", "Round trips to the server for a snapshot.", "loads"],
+  [Counter, "loads_total", "Snapshots of credentials asked of the server.", "loads"],
+  [Counter, "tree_loads_total", "Org trees asked of the server.", "treeLoads"],
+  [Counter, "load_calls_total", "Calls that carried those loads.", "loadCalls"],
   [
     Counter,
     "access_reports_dropped_total",

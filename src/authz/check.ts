@@ -6,18 +6,29 @@ import { mayBeForged, onlyReads } from "../access/origins.ts";
 import { type PresentedCredential, presentedCredential } from "../access/presented-credential.ts";
 import type { Reason } from "../access/reasons.ts";
 import { Hold } from "../gen/postern/api/v1/factor_pb.ts";
-import { type Check, type Decision, denial, type Header, type ProxiedRequest } from "./decision.ts";
-import type { AssertionRequest, LoadSnapshot } from "./load-snapshot.ts";
+import type { Assertion, AssertionRequest } from "./cache/assertions.ts";
+import { copied } from "./cache/shared-text.ts";
+import { needsReload, type Principal, type Snapshot } from "./cache/snapshots.ts";
+import {
+  type Caller,
+  type Check,
+  type Decision,
+  denial,
+  type Header,
+  type ProxiedRequest,
+} from "./decision.ts";
+import { Waiter } from "./loads/demand.ts";
+import type { LoadSnapshot } from "./loads/load-snapshot.ts";
+import { LOAD_TIMEOUT_MS } from "./loads/snapshot-source.ts";
 import { identityHeaders, outsideOf, permit } from "./permit.ts";
 import type { Replica } from "./replica.ts";
 import { matchRoute, type RouteMatch } from "./routes/match-route.ts";
 import type { Route } from "./routes/route.ts";
-import type { Principal, Snapshot } from "./snapshots.ts";
 import { stripCredentials } from "./strip-credentials.ts";
 
 const REPORT_ACTIVITY_EVERY_MS = 60_000;
-/** How soon to ask again about a session that the server called idle, or whose tier it could not read. */
-const RELOAD_EVERY_MS = 1000;
+/** A load may find the session cached and bring no assertion, or bring one that a change has made wrong. */
+const MAX_TRIES = 4;
 
 export const STALE_HEADER: Header = ["x-postern-stale", "true"];
 
@@ -47,9 +58,9 @@ export function createCheck({
   observe,
   log,
 }: CheckOptions): Check {
-  const { lease, cache, clocks } = replica;
+  const { lease, principals, trees, assertions, clocks } = replica;
 
-  function check(request: ProxiedRequest): Decision | Promise<Decision> {
+  function check(request: ProxiedRequest, caller: Caller): Decision | Promise<Decision> {
     const match = matchRoute(routes.current, request);
     if (typeof match === "string") return denial(match);
     const { route } = match;
@@ -65,26 +76,37 @@ export function createCheck({
     if (presented.inCookie && isCrossSite(request)) return refuse(request, route, "ORIGIN_REFUSED");
     const attempt = { request, match, presented, stale };
     const now = clocks.wall();
-    const cached = cache.get(presented.value);
-    const decision =
-      cached && (stale || !needsReload(cached.principal, now))
-        ? decide(attempt, cached, now)
-        : undefined;
-    return decision ?? (stale ? refuse(request, route, "NO_LEASE") : loadAndDecide(attempt));
+    const cached = cachedSnapshot(presented.value);
+    const usable = cached !== undefined && (stale || !needsReload(cached.principal, now));
+    const decision = usable ? decide(attempt, cached, now) : undefined;
+    if (decision !== undefined) return decision;
+    return stale ? refuse(request, route, "NO_LEASE") : loadAndDecide(attempt, caller, usable);
   }
 
-  async function loadAndDecide(attempt: Attempt): Promise<Decision> {
+  function cachedSnapshot(token: string): Snapshot | undefined {
+    const principal = principals.get(token);
+    if (principal === undefined) return undefined;
+    const tree = trees.get(principal.tenantId);
+    return tree === undefined && principal.tenantId !== "" ? undefined : { principal, tree };
+  }
+
+  async function loadAndDecide(
+    attempt: Attempt,
+    caller: Caller,
+    lacksOnlyAssertion: boolean,
+  ): Promise<Decision> {
     const { request, match, presented } = attempt;
-    try {
-      const loaded = await load(presented.value, assertionFor(match));
+    const waiter = new Waiter(caller, LOAD_TIMEOUT_MS);
+    const assertion = assertionFor(match);
+    let reload = lacksOnlyAssertion;
+    for (let tries = 0; tries < MAX_TRIES; tries += 1) {
+      const loaded = await load({ token: presented.value, assertion, reload }, waiter);
       if (typeof loaded === "string") return refuse(request, match.route, loaded);
-      return (
-        decide(attempt, loaded, clocks.wall(), true) ?? refuse(request, match.route, "UNAVAILABLE")
-      );
-    } catch (error) {
-      log.warn({ cause: (error as Error).message }, "cannot load a snapshot");
-      return refuse(request, match.route, "UNAVAILABLE");
+      const decision = decide(attempt, loaded, clocks.wall(), reload);
+      if (decision !== undefined) return decision;
+      reload = true;
     }
+    return refuse(request, match.route, "UNAVAILABLE");
   }
 
   function isCrossSite(request: ProxiedRequest): boolean {
@@ -123,14 +145,25 @@ export function createCheck({
 
     const headers = identityHeaders(principal, granted);
     if (route.assertion !== undefined) {
-      const assertion = replica.assertions.get(route.assertion, principal, granted);
+      const assertion = assertions.get(route.assertion, principal, granted);
       if (assertion === undefined || !replica.keys.has(assertion.keyId)) return undefined;
-      if (now >= (stale || justLoaded ? assertion.expiresAt : assertion.renewAt)) return undefined;
+      if (now >= (stale || justLoaded ? assertion.expiresAt : assertion.freshUntil))
+        return undefined;
+      keepRenewed(assertion, principal, match);
       headers.push(["x-postern-assertion", assertion.jwt]);
     }
     if (stale) headers.push(STALE_HEADER);
     if (!route.keepCredentials) stripCredentials(request, headers, !presented.inCookie);
     return { reason: undefined, headers, route, principal };
+  }
+
+  function keepRenewed(assertion: Assertion, principal: Principal, match: RouteMatch): void {
+    if (assertion.renewal !== undefined) {
+      assertion.renewal.principal = principal;
+      return;
+    }
+    const request = assertionFor(match);
+    if (request !== undefined) assertions.scheduleRenewal(assertion, { principal, request });
   }
 
   /** A credential that can be used counts as active, whatever the rule then says. */
@@ -153,9 +186,9 @@ export function createCheck({
     log.error({ err: error }, "a check failed");
     return denial("INTERNAL");
   };
-  return (request) => {
+  return (request, caller) => {
     try {
-      const decision = check(request);
+      const decision = check(request, caller);
       return decision instanceof Promise
         ? decision.then((made) => observed(request, made)).catch(failed)
         : observed(request, decision);
@@ -188,16 +221,6 @@ function assertionFor({ route, org }: RouteMatch): AssertionRequest | undefined 
   if (org === undefined)
     return { audience: route.assertion, assertionOrg: route.action === undefined ? "" : ROOT_ORG };
   return org === ACTIVE_ORG || isSlug(org) || isId(org)
-    ? { audience: route.assertion, assertionOrg: org }
+    ? { audience: route.assertion, assertionOrg: copied(org) }
     : undefined;
-}
-
-function needsReload(
-  { open, idleExpiresAt, tiersUnknown, loadedAt }: Principal,
-  now: number,
-): boolean {
-  const due = now - loadedAt >= RELOAD_EVERY_MS;
-  // The cached idle deadline knows nothing of activity since the load, here or at another sidecar.
-  if (open && now >= idleExpiresAt) return loadedAt < idleExpiresAt || due;
-  return tiersUnknown && due;
 }

@@ -1,6 +1,6 @@
 import type { Reason } from "../access/reasons.ts";
+import type { Principal } from "./cache/snapshots.ts";
 import type { Route } from "./routes/route.ts";
-import type { Principal } from "./snapshots.ts";
 
 /** The request that a proxy asks about. Strings hold one character for each byte received. */
 export interface ProxiedRequest {
@@ -37,5 +37,10 @@ export function denial(reason: Reason, route?: Route, principal?: Principal): De
   return { reason, headers: [], route, principal };
 }
 
+/** The proxy's side of one check. Work that is still queued for a caller who has closed is dropped. */
+export interface Caller {
+  readonly closed: boolean;
+}
+
 /** Never throws or rejects. It is a promise only when a snapshot must be loaded. */
-export type Check = (request: ProxiedRequest) => Decision | Promise<Decision>;
+export type Check = (request: ProxiedRequest, caller: Caller) => Decision | Promise<Decision>;

@@ -98,7 +98,7 @@ export function createForwardAuthServer(
     const original = originalOf(proxy, incoming);
     const request = requestOf(original ?? { method: "", scheme: "", host: "", path: "" }, incoming);
     let decision = /^[A-Za-z-]+$/.test(request.method)
-      ? await check(request)
+      ? await check(request, incoming.socket)
       : denial("INVALID_REQUEST");
     // Only Envoy can be told to remove a name that is not on its list.
     if (proxy !== "envoy" && request.forgedHeaders.some((name) => !IDENTITY_HEADERS.includes(name)))

@@ -6,11 +6,21 @@ export interface Counts {
   readonly denied: Map<Reason, number>;
   stale: number;
   loads: number;
+  treeLoads: number;
+  loadCalls: number;
   reportsDropped: number;
 }
 
 export function createCounts(): Counts {
-  return { allowed: 0, denied: new Map(), stale: 0, loads: 0, reportsDropped: 0 };
+  return {
+    allowed: 0,
+    denied: new Map(),
+    stale: 0,
+    loads: 0,
+    treeLoads: 0,
+    loadCalls: 0,
+    reportsDropped: 0,
+  };
 }
 
 /** One worker's state. It survives JSON, to cross from a worker to its primary. */

@@ -7,10 +7,10 @@ import { provedWithin } from "../access/proofs.ts";
 import type { Reason } from "../access/reasons.ts";
 import { bestEntitlement, rankOf } from "../access/tiers.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
+import type { Principal, Snapshot } from "./cache/snapshots.ts";
 import type { Header } from "./decision.ts";
 import type { RouteMatch } from "./routes/match-route.ts";
 import type { PrincipalKind } from "./routes/route.ts";
-import type { Principal, Snapshot } from "./snapshots.ts";
 
 /** With names of 63 characters at most, the header stays within the 4 kB that proxies allow. */
 const MAX_ROLES_SENT = 32;

@@ -1,17 +1,20 @@
 import { createPublicKey, type KeyObject } from "node:crypto";
 import { allowOrigins, type OriginTest } from "../access/origins.ts";
 import type { SyncResponse } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { Assertions } from "./assertions.ts";
+import { Assertions } from "./cache/assertions.ts";
+import { PrincipalCache } from "./cache/principal-cache.ts";
+import { RecentChanges } from "./cache/recent-changes.ts";
+import { subjectsChangedBy } from "./cache/subjects.ts";
+import { TreeCache } from "./cache/tree-cache.ts";
 import type { Clocks } from "./clocks.ts";
-import { Lease } from "./lease.ts";
-import { RecentChanges } from "./recent-changes.ts";
-import { SnapshotCache } from "./snapshot-cache.ts";
+import { Lease } from "./feed/lease.ts";
 
 /** What a sidecar knows. The feed's follower and the loader write it, and checks read it. */
 export interface Replica {
   readonly clocks: Clocks;
   readonly lease: Lease;
-  readonly cache: SnapshotCache;
+  readonly principals: PrincipalCache;
+  readonly trees: TreeCache;
   readonly assertions: Assertions;
   readonly recent: RecentChanges;
   readonly keys: Map<string, KeyObject>;
@@ -23,12 +26,15 @@ export interface Replica {
 }
 
 export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
-  const assertionBytes = Math.ceil(cacheBytes / 8);
+  // Trees and assertions may each take a third, and principals have all that those two leave.
+  const trees = new TreeCache(Math.ceil(cacheBytes / 3));
+  const assertions = new Assertions(Math.ceil(cacheBytes / 3));
   return {
     clocks,
     lease: new Lease(clocks),
-    cache: new SnapshotCache(cacheBytes - assertionBytes),
-    assertions: new Assertions(assertionBytes),
+    principals: new PrincipalCache(cacheBytes, () => cacheBytes - trees.bytes - assertions.bytes),
+    trees,
+    assertions,
     recent: new RecentChanges(),
     keys: new Map(),
     admissionKey: new Uint8Array(),
@@ -40,14 +46,18 @@ export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
 
 /** Synchronous, so that no check sees a reply half applied. The position moves last. */
 export function applyReply(replica: Replica, reply: SyncResponse): void {
-  const { cache, keys, recent } = replica;
+  const { principals, trees, keys, recent } = replica;
   if (reply.settings !== undefined) {
     replica.admissionKey = reply.settings.admissionKey;
     replica.signInUrl = reply.settings.signInUrl;
     replica.isAllowedOrigin = allowOrigins(reply.settings.allowedOrigins);
   }
-  if (reply.dropCache) cache.clear();
-  for (const change of reply.changes) cache.apply(change);
+  if (reply.dropCache) {
+    principals.clear();
+    trees.clear();
+  }
+  for (const subject of reply.changes.flatMap(subjectsChangedBy)) principals.outdate(subject);
+  trees.apply(reply.changes);
   if (reply.keySet !== undefined) {
     keys.clear();
     for (const { id, x, y } of reply.keySet.keys) {

@@ -1,17 +1,47 @@
 import {
   create,
   type DescMessage,
+  type DescMethod,
+  type DescMethodBiDiStreaming,
   type DescMethodUnary,
   fromBinary,
   type MessageInitShape,
   type MessageShape,
   toBinary,
 } from "@bufbuild/protobuf";
-import { Client, credentials, Metadata } from "@grpc/grpc-js";
+import { Client, credentials, Metadata, type ServiceError, status } from "@grpc/grpc-js";
 import type { TlsFiles } from "../net/tls.ts";
 
 /** A tree of 100,000 orgs is about 10 MB. */
 const MAX_REPLY_BYTES = 64 * 1024 * 1024;
+
+/** How long to keep to the calls of release 0.1.0, once a server has lacked a newer one. */
+export const OLD_SERVER_MS = 10_000;
+
+const codeOf = (error: unknown): status | undefined => (error as Partial<ServiceError>).code;
+
+export const isUnimplemented = (error: unknown): boolean => codeOf(error) === status.UNIMPLEMENTED;
+export const isTimeout = (error: unknown): boolean => codeOf(error) === status.DEADLINE_EXCEEDED;
+
+/** Whether the same call may well succeed if it is made again, perhaps at another server. */
+export const isPassing = (error: unknown): boolean =>
+  isTimeout(error) || codeOf(error) === status.UNAVAILABLE || codeOf(error) === status.CANCELLED;
+
+const failure = (code: status, message: string): Error =>
+  Object.assign(new Error(message), { code });
+
+/** A stream on which each request gets one reply before the next is sent. After a failure, close it. */
+export interface Dialogue<In extends DescMessage, Out extends DescMessage> {
+  ask(request: MessageInitShape<In>, timeoutMs: number): Promise<MessageShape<Out>>;
+  close(): void;
+}
+
+const pathOf = ({ parent, name }: DescMethod): string => `/${parent.typeName}/${name}`;
+
+const encoderOf =
+  <In extends DescMessage>(schema: In) =>
+  (init: MessageInitShape<In>): Buffer =>
+    Buffer.from(toBinary(schema, create(schema, init)));
 
 export interface ServerClient {
   call<In extends DescMessage, Out extends DescMessage>(
@@ -20,6 +50,9 @@ export interface ServerClient {
     timeoutMs: number,
     signal?: AbortSignal,
   ): Promise<MessageShape<Out>>;
+  open<In extends DescMessage, Out extends DescMessage>(
+    method: DescMethodBiDiStreaming<In, Out>,
+  ): Dialogue<In, Out>;
   close(): void;
 }
 
@@ -43,6 +76,8 @@ export function connectToServer(url: URL, token: string, tls: TlsFiles = {}): Se
       "grpc.enable_channelz": 0,
     },
   );
+  // Connects now, so that the first load does not wait for that.
+  client.getChannel().getConnectivityState(true);
   const metadata = new Metadata();
   metadata.set("authorization", `Bearer ${token}`);
 
@@ -51,8 +86,8 @@ export function connectToServer(url: URL, token: string, tls: TlsFiles = {}): Se
       new Promise((resolve, reject) => {
         const cancel = (): void => call.cancel();
         const call = client.makeUnaryRequest(
-          `/${method.parent.typeName}/${method.name}`,
-          (init) => Buffer.from(toBinary(method.input, create(method.input, init))),
+          pathOf(method),
+          encoderOf(method.input),
           (bytes) => fromBinary(method.output, bytes),
           request,
           metadata,
@@ -65,6 +100,43 @@ export function connectToServer(url: URL, token: string, tls: TlsFiles = {}): Se
         );
         signal?.addEventListener("abort", cancel);
       }),
+    open<In extends DescMessage, Out extends DescMessage>(
+      method: DescMethodBiDiStreaming<In, Out>,
+    ): Dialogue<In, Out> {
+      const call = client.makeBidiStreamRequest(
+        pathOf(method),
+        encoderOf(method.input),
+        (bytes) => fromBinary(method.output, bytes),
+        metadata,
+      );
+      let pending: PromiseWithResolvers<MessageShape<Out>> | undefined;
+      let ended: Error | undefined;
+      const end = (error: Error): void => {
+        ended ??= error;
+        pending?.reject(ended);
+      };
+      call.on("data", (reply: MessageShape<Out>) => {
+        if (pending !== undefined) pending.resolve(reply);
+        // A reply out of turn would be taken for the next request's, and stretch the lease.
+        else end(failure(status.INTERNAL, "The server sent a reply that nothing asked for."));
+        pending = undefined;
+      });
+      call.on("error", end);
+      call.on("end", () => end(failure(status.UNAVAILABLE, "The server ended the stream.")));
+      return {
+        ask(request, timeoutMs) {
+          if (ended !== undefined) return Promise.reject(ended);
+          pending = Promise.withResolvers();
+          const timer = setTimeout(
+            () => end(failure(status.DEADLINE_EXCEEDED, "The server did not answer in time.")),
+            timeoutMs,
+          );
+          call.write(request);
+          return pending.promise.finally(() => clearTimeout(timer));
+        },
+        close: () => call.cancel(),
+      };
+    },
     close: () => client.close(),
   };
 }

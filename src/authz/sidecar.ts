@@ -6,15 +6,17 @@ import type { TlsFiles } from "../net/tls.ts";
 import { reportAccess } from "./access-reports.ts";
 import { createCheck } from "./check.ts";
 import { type Clocks, systemClocks } from "./clocks.ts";
-import { createExtAuthzServer } from "./envoy/ext-authz.ts";
-import { followFeed } from "./follow-feed.ts";
+import { createExtAuthzServer, type Http2Listener } from "./envoy/ext-authz.ts";
+import { followFeed } from "./feed/follow-feed.ts";
 import { createForwardAuthServer } from "./forward-auth.ts";
-import { createLoader } from "./load-snapshot.ts";
+import { createLoader } from "./loads/load-snapshot.ts";
+import { renewAssertions } from "./loads/renew-assertions.ts";
+import { snapshotSource } from "./loads/snapshot-source.ts";
 import { createCounts, type Status } from "./metrics.ts";
 import { createObserver, type DecisionLog } from "./observe.ts";
 import { createReplica } from "./replica.ts";
 import { watchRoutes } from "./routes/watch-routes.ts";
-import { connectToServer } from "./server-client.ts";
+import { connectToServer, type ServerClient } from "./server-client.ts";
 
 /** How long checks in progress may take to finish at a stop. */
 const DRAIN_MS = 2000;
@@ -26,6 +28,7 @@ export interface SidecarOptions {
   readonly token: string;
   readonly routesFile: string;
   readonly listen: Address;
+  readonly http2?: Http2Listener;
   readonly httpListen?: Address;
   readonly tls?: TlsFiles | undefined;
   readonly cacheBytes: number;
@@ -57,13 +60,15 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     log.warn("--serve-stale-for is set: during an outage, revoked access may be allowed");
 
   const replica = createReplica(clocks, options.cacheBytes);
-  const server = connectToServer(options.server, options.token, options.serverTls);
-  const follower = followFeed(replica, server, log);
+  const connect = (): ServerClient =>
+    connectToServer(options.server, options.token, options.serverTls);
+  // The lease has a connection of its own, so that its replies never queue behind a large tree.
+  const [leaseServer, server] = [connect(), connect()];
+  const follower = followFeed(replica, leaseServer, log);
   const reports = reportAccess(server, trustedHops);
   const counts = createCounts();
-  const load = createLoader(replica, server, () => {
-    counts.loads += 1;
-  });
+  const load = createLoader(replica, snapshotSource(server, counts), log);
+  const stopRenewing = renewAssertions(replica, load);
   const observe = createObserver({
     counts,
     reports,
@@ -83,21 +88,23 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   async function close(): Promise<void> {
     await Promise.all(listeners.map((listener) => listener.close(DRAIN_MS)));
     routes.stop();
+    stopRenewing();
     await follower.stop();
     await reports.stop();
     server.close();
+    leaseServer.close();
   }
 
   function status(): Status {
-    const { principals, bytes } = replica.cache.size;
+    const { principals, trees, assertions } = replica;
     return {
       ...counts,
       denied: [...counts.denied],
       ready: isReady(),
       leaseSeconds: Math.max(replica.lease.remainingMs(), 0) / 1000,
       routesUpToDate: routes.upToDate,
-      cachedPrincipals: principals,
-      cacheBytes: bytes,
+      cachedPrincipals: principals.count,
+      cacheBytes: principals.bytes + trees.bytes + assertions.bytes,
       residentBytes: process.memoryUsage.rss(),
     };
   }
@@ -106,7 +113,14 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     await Promise.race([follower.leased, once(signal, "abort")]);
     signal.throwIfAborted();
     const extAuthz = await listen(
-      createExtAuthzServer({ check, signInUrl, isReady, tls }),
+      createExtAuthzServer({
+        check,
+        signInUrl,
+        isReady,
+        tls,
+        log,
+        http2: options.http2 ?? "socket",
+      }),
       options.listen,
     );
     listeners.push(extAuthz);

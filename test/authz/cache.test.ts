@@ -12,9 +12,9 @@ const sidecar = await useSidecar(postern, { server: relay.url });
 const READ = "GET /orgs/denver-is/artifacts";
 
 async function loadsDuring(work) {
-  const before = relay.calls.getSnapshot;
+  const before = relay.loaded.credentials.length;
   await work();
-  return relay.calls.getSnapshot - before;
+  return relay.loaded.credentials.length - before;
 }
 
 async function advance(ms) {
@@ -115,9 +115,9 @@ test("a new epoch drops the whole cache", async () => {
 
 test("a load that fails is a denial, and is not remembered", async () => {
   const { token } = await postern.signIn("analyst@acme.example");
-  relay.intercept.getSnapshot = () => Promise.reject(new ConnectError("down", Code.Internal));
+  relay.intercept.getSnapshots = () => Promise.reject(new ConnectError("down", Code.Internal));
   expect(await sidecar.check(READ, token)).toMatchObject({ status: 503, outcome: "UNAVAILABLE" });
-  delete relay.intercept.getSnapshot;
+  delete relay.intercept.getSnapshots;
   expect(await sidecar.outcome(READ, token)).toBe("OK");
 });
 

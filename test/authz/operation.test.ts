@@ -210,14 +210,17 @@ test("a flood of invented credentials costs no load, evicts no session, and few 
     );
     expect(new Set(outcomes)).toEqual(new Set(["TOKEN_INVALID"]));
   }
-  expect([await sidecar.outcome("GET /me", token), relay.calls.getSnapshot]).toEqual(["OK", 1]);
+  expect([await sidecar.outcome("GET /me", token), relay.loaded.credentials.length]).toEqual([
+    "OK",
+    1,
+  ]);
   expect((await sidecar.status()).reportsDropped).toBeGreaterThan(0);
 
   const cookie = await cookieFor(postern, "floater@acme.example");
   await postern.sql("delete from sessions where cookie_hash is not null");
   for (let i = 0; i < 5; i += 1)
     expect(await sidecar.outcome("GET /me", undefined, { cookie })).toBe("TOKEN_INVALID");
-  expect(relay.calls.getSnapshot).toBe(2);
+  expect(relay.loaded.credentials.length).toBe(2);
 });
 
 test("--serve-stale-for keeps cached allows for that long, and says so", async () => {

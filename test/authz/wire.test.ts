@@ -142,7 +142,8 @@ test("the request reader agrees with the generated encoder", () => {
   fc.assert(
     fc.property(http, (sent) => {
       const { authorization, "x-postern-user": forged } = sent.headers;
-      const read = new CheckRequest(encode(sent), 0);
+      const bytes = encode(sent);
+      const read = new CheckRequest(bytes, 0, bytes.length);
       expect(read.header("authorization")).toBe(authorization);
       expect(read).toMatchObject({
         method: sent.method,

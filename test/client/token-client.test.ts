@@ -57,7 +57,15 @@ describe("the services", () => {
     const missing = BINDINGS.map(({ method }) => method.localName).filter(
       (name) => !offered.includes(name),
     );
-    expect(missing.sort()).toEqual(["getSnapshot", "releaseLease", "reportAccess", "sync"]);
+    expect(missing.sort()).toEqual([
+      "followFeed",
+      "getSnapshot",
+      "getSnapshots",
+      "getTree",
+      "releaseLease",
+      "reportAccess",
+      "sync",
+    ]);
   });
 
   test("fail with a reason and the fields at fault, and a wrong password ends no session", async () => {

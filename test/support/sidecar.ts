@@ -63,6 +63,8 @@ export async function useSidecar(postern, options = {}) {
     token: SECRETS.sidecarToken,
     routesFile: DEMO_ROUTES,
     listen: ANY_PORT,
+    // `postern authz` reads the same variable.
+    http2: process.env.POSTERN_HTTP2,
     cacheBytes: 16 * 1024 * 1024,
     log: postern.log,
     clocks: { wall: postern.clock.now, monotonic: () => performance.now() },

@@ -105,16 +105,18 @@ export class CheckRequest implements ProxiedRequest {
   path = "";
   routeName = "";
   readonly forgedHeaders: string[] = [];
-  readonly #bytes: Buffer;
-  readonly #start: number;
+  #bytes: Buffer;
+  #start: number;
+  #end: number;
   /** For each header: where its name starts and ends, then its value. */
-  readonly #headers: number[] = [];
+  #headers: number[] = [];
 
-  /** Reads the message that starts at `start`. Throws if it is no protobuf. */
-  constructor(bytes: Buffer, start: number) {
+  /** Reads the message between `start` and `end`. Throws if it is no protobuf. */
+  constructor(bytes: Buffer, start: number, end: number) {
     this.#bytes = bytes;
     this.#start = start;
-    const check = new Fields(bytes, start, bytes.length);
+    this.#end = end;
+    const check = new Fields(bytes, start, end);
     while (check.next()) {
       if (check.number !== 1) continue;
       const attributes = check.inner();
@@ -125,6 +127,15 @@ export class CheckRequest implements ProxiedRequest {
         while (request.next()) if (request.number === 2) this.#readHttp(request.inner());
       }
     }
+  }
+
+  /** Copies the message out of the listener's buffer, which is used again once the check's call returns. */
+  keepBytes(): void {
+    const start = this.#start;
+    this.#bytes = Buffer.from(this.#bytes.subarray(start, this.#end));
+    this.#headers = this.#headers.map((offset) => Math.max(offset - start, 0));
+    this.#start = 0;
+    this.#end -= start;
   }
 
   header(name: string): string | undefined {
@@ -146,7 +157,7 @@ export class CheckRequest implements ProxiedRequest {
   peerAddress(): string {
     let address = "";
     try {
-      descend(new Fields(this.#bytes, this.#start, this.#bytes.length), PEER_ADDRESS, (field) => {
+      descend(new Fields(this.#bytes, this.#start, this.#end), PEER_ADDRESS, (field) => {
         address = field.text();
       });
     } catch {

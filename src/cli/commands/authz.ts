@@ -26,6 +26,7 @@ interface Flags
         | "server"
         | "token"
         | "listen"
+        | "http2"
         | "serveStaleFor"
         | "trustedHops"
         | "decisionLog"
@@ -65,6 +66,14 @@ export function authzCommand(): Command {
         parseAddress,
         "127.0.0.1:9191",
       ),
+    )
+    .addOption(
+      setting(
+        "--http2 <implementation>",
+        "who parses HTTP/2 at --listen: Postern's own code, or the slower node:http2",
+        undefined,
+        "socket",
+      ).choices(["socket", "node"]),
     )
     .addOption(setting("--http-listen <address>", "forward auth over HTTP", parseAddress))
     .addOption(setting("--admin-listen <address>", "/healthz, /readyz and /metrics", parseAddress))

@@ -102,6 +102,30 @@ const durability: Check = async (client) => {
   };
 };
 
+/** Without the role pg_read_all_stats, a login sees that a standby is connected but not its state. */
+const STANDBYS = `
+  select current_setting('synchronous_standby_names') as names,
+    current_setting('synchronous_commit') in ('off', 'local') as "neverWaits",
+    (select count(*)::int from pg_replication_slots where slot_type = 'physical' and not active) as absent,
+    array(select coalesce(sync_state, '') from pg_stat_replication where pid not in (
+      select active_pid from pg_replication_slots where slot_type = 'logical' and active)) as states`;
+
+const standbys: Check = async (client) => {
+  type Row = { names: string; neverWaits: boolean; absent: number; states: string[] };
+  const [{ names, neverWaits, absent, states }] = (await client.query(STANDBYS)).rows as [Row];
+  const total = states.length + absent;
+  if (total === 0) return "None is connected.";
+  // The setting reads "FIRST 2 (a, b, c)", "ANY 2 (a, b, c)", "2 (a, b, c)" or, for one standby, "a, b, c".
+  const awaited =
+    names === "" || neverWaits ? 0 : Number(/^(?:(?:first|any)\s+)?(\d+)\s*\(/i.exec(names)?.[1] ?? 1);
+  const known = states.filter((state) => state === "async" || state === "potential").length;
+  const asynchronous = Math.max(total - awaited, known);
+  if (asynchronous <= 0) return "Each commit waits for every standby.";
+  return {
+    warn: `Commits do not wait for ${asynchronous} of ${total}. Promoting an asynchronous standby can undo the last revocations before the failover. Name it in synchronous_standby_names with synchronous_commit on, or run "postern after-restore" once it is promoted.`,
+  };
+};
+
 const clock: Check = async (client) => {
   const before = Date.now();
   const [row] = await read<{ now: Date }>(client, "select clock_timestamp() as now");
@@ -160,6 +184,7 @@ const CHECKS = Object.entries({
   isolation,
   "master key": masterKey,
   durability,
+  standbys,
   clock,
   "wake-ups": wakeUps,
   sidecars,

@@ -24,6 +24,8 @@ export async function addUser(
     mustChangePassword: false,
     mergedInto: null,
     createdAt: tx.now,
+    // Left to PostgreSQL.
+    insertedAt: undefined,
     ...input,
   };
   await tx.em.insert(User, { ...user }).catch(refuseTakenLogin);

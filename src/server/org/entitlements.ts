@@ -8,10 +8,10 @@ import { acrossTenants, inCallersTenant, queryAcrossTenants } from "../platform/
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { describeFailure } from "../platform/failures.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { milliseconds, timestampAt } from "../platform/time.ts";
+import { timestampAt } from "../platform/time.ts";
 import { inspectableOrgs, overlap } from "./list-allowed.ts";
 import { findTenantUser, survivorOf } from "./memberships.ts";
-import { callersRights, orgsGiving, rightsOf } from "./standing.ts";
+import { callersRights, FOR_GOOD, orgsGiving, rightsOf } from "./standing.ts";
 
 export const tiers = mapEnum<Tier, pb.Tier>(pb.Tier);
 type Source = "user" | "tenant" | "teacher";
@@ -24,63 +24,65 @@ export interface Entitlements {
   readonly failed: boolean;
 }
 
-/** One row for each holder that could entitle the user, joined to what that holder has, if anything. */
+/** A row of the SQL function `entitlement_sources`: a holder that could entitle a user, and what it has. */
+export interface EntitlementRow {
+  readonly source: Source;
+  readonly tier: Tier | null;
+  readonly userId: string | null;
+  readonly orgId: string | null;
+  readonly startsAt: number | null;
+  readonly endsAt: number | null;
+}
+
 const LOOK_UP = `
   set local statement_timeout = '2s';
-  with holders (source, tenant_id, user_id, org_id, starts_at, ends_at) as (
-    select 'user', null::uuid, :userId::uuid, null::uuid, null::timestamptz, null::timestamptz
-    union all select 'tenant', :tenantId, null, null, null, null
-    union all
-    select 'teacher', null, t.user_id, s.org_id, greatest(s.starts_at, t.starts_at), least(s.ends_at, t.ends_at)
-    from memberships s left join memberships t
-      on t.tenant_id = s.tenant_id and t.org_id = s.org_id and t.role = 'teacher'
-    where s.tenant_id = :tenantId and s.user_id = :userId and s.role = 'student')
-  select source, h.user_id as "userId", org_id as "orgId", tier,
-    coalesce(${milliseconds("h.starts_at")}, 0) as "startsAt",
-    coalesce(${milliseconds("least(h.ends_at, e.ends_at)")}, 'infinity') as "endsAt"
-  from holders h left join lateral (
-    select tier, access_ends_at as ends_at from subscriptions
-    where tenant_id = h.tenant_id or user_id = h.user_id
-    union all
-    select tier, expires_at from entitlement_grants where tenant_id = h.tenant_id or user_id = h.user_id
-  ) e on e.ends_at is null or e.ends_at > :now`;
+  select * from entitlement_sources(:userId, :tenantId, :now)`;
 
-type Row = Omit<Entitlements["all"][number], "tier"> & {
-  tier: Tier | null;
-  userId: string | null;
-  orgId: string | null;
-};
+/** What a look-up that failed gives: nothing, which is the free tier. */
+export const UNKNOWN_ENTITLEMENTS: Entitlements = { all: [], dependsOn: [], failed: true };
 
-/** Never throws. A look-up that fails gives nothing, which is the free tier, and leaves an audit row. */
+export function entitlementsFrom(rows: readonly EntitlementRow[]): Entitlements {
+  const taught = rows.filter(({ source }) => source === "teacher");
+  return {
+    all: rows.flatMap(({ tier, source, startsAt, endsAt }) =>
+      tier ? { tier, source, startsAt: startsAt ?? 0, endsAt: endsAt ?? FOR_GOOD } : [],
+    ),
+    dependsOn: [...new Set(taught.flatMap((row) => [row.orgId ?? [], row.userId ?? []].flat()))],
+    failed: false,
+  };
+}
+
+/** Never throws. A look-up that fails gives the free tier, and leaves an audit row. */
 export async function lookUpEntitlements(
   call: Call,
   userId: string,
   tenantId: string | null,
 ): Promise<Entitlements> {
   try {
-    const rows = await queryAcrossTenants<Row>(call.platform, "entitlements", LOOK_UP, {
-      userId,
-      tenantId: tenantId ?? NIL,
-      now: call.now,
-    });
-    const taught = rows.filter(({ source }) => source === "teacher");
-    return {
-      all: rows.flatMap(({ tier, source, startsAt, endsAt }) =>
-        tier ? { tier, source, startsAt, endsAt } : [],
-      ),
-      dependsOn: [...new Set(taught.flatMap((row) => [row.orgId ?? [], row.userId ?? []].flat()))],
-      failed: false,
-    };
-  } catch (error) {
-    const { log } = call.platform;
-    log.error({ failure: describeFailure(error) }, "an entitlement look-up failed");
-    await acrossTenants(call, "entitlements", (tx) =>
-      audit(tx, { tenantId, type: "entitlement.lookup_failed", target: ["user", userId] }),
-    ).catch((failure: unknown) =>
-      log.error({ failure: describeFailure(failure) }, "so did its audit"),
+    const parameters = { userId, tenantId: tenantId ?? NIL, now: call.now };
+    return entitlementsFrom(
+      await queryAcrossTenants<EntitlementRow>(call.platform, "entitlements", LOOK_UP, parameters),
     );
-    return { all: [], dependsOn: [], failed: true };
+  } catch (error) {
+    await recordFailedLookUps(call, [{ userId, tenantId }], error);
+    return UNKNOWN_ENTITLEMENTS;
   }
+}
+
+/** Never throws. */
+export async function recordFailedLookUps(
+  call: Call,
+  users: readonly { userId: string; tenantId: string | null }[],
+  error?: unknown,
+): Promise<void> {
+  const { log } = call.platform;
+  log.error({ failure: describeFailure(error) }, "an entitlement look-up failed");
+  await acrossTenants(call, "entitlements", async (tx) => {
+    for (const { userId, tenantId } of users)
+      await audit(tx, { tenantId, type: "entitlement.lookup_failed", target: ["user", userId] });
+  }).catch((failure: unknown) =>
+    log.error({ failure: describeFailure(failure) }, "so did its audit"),
+  );
 }
 
 export async function getEntitlement(

@@ -1,6 +1,6 @@
 import { type DescField, type DescMethod, getOption } from "@bufbuild/protobuf";
 import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
-import { type AccessRule, access } from "../../gen/postern/api/v1/options_pb.ts";
+import { type AccessRule, access, OperatorKind } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Binding } from "./handlers.ts";
 import { DEFAULT_SETTINGS } from "./settings.ts";
 
@@ -40,6 +40,10 @@ export function accessRuleOf({ method, handler }: Binding): AccessRule {
     }
   }
   return rule;
+}
+
+export function isForSidecars({ who }: AccessRule): boolean {
+  return who.case === "operator" && who.value === OperatorKind.SIDECAR;
 }
 
 export function fieldOf(method: DescMethod, name: string): DescField | undefined {

@@ -8,7 +8,8 @@ import type { RequestListener } from "./transport.ts";
 
 /**
  * How many times `--max-calls` may be running when a call of each rank is still let in. Under load,
- * people can still be signed out and sidecars keep their leases.
+ * people can still be signed out. Each RPC of the sidecars is counted by itself, so a fleet's streams
+ * take no room from people's calls, and a storm of loads none from the leases.
  */
 const HEADROOM = { ordinary: 1, revoking: 2, sidecar: 8 };
 export type Rank = keyof typeof HEADROOM;
@@ -37,7 +38,9 @@ export function admit(
   platform: Platform,
   { rpc, rank, requestId, traceparent }: Arrival,
 ): Admitted {
-  const { load, log, metrics, settings } = platform;
+  const { log, metrics, settings, sidecarLoad } = platform;
+  const load = rank === "sidecar" ? (sidecarLoad.get(rpc) ?? { calls: 0 }) : platform.load;
+  if (rank === "sidecar") sidecarLoad.set(rpc, load);
   const startedAt = performance.now();
   const shed = load.calls >= settings.maxCalls * HEADROOM[rank];
   if (!shed) load.calls += 1;

@@ -1,36 +1,68 @@
 import { queryAcrossTenants } from "./database.ts";
+import { perPlatform } from "./per-platform.ts";
 import type { Platform } from "./platform.ts";
+import { sharedPoll } from "./shared-poll.ts";
+import { milliseconds } from "./time.ts";
 
 /** How often to look again when no wake-up comes, as when a lease simply runs out. */
 const POLL_MS = 50;
 
-/** The leases that have not acknowledged the head, each with its end as it stands now. */
-const READ_LAGGING = `
-  select head::text, json_agg(json_build_object('id', id, 'ends_at', expires_at))::text as leases
-  from change_feed, leases
-  where acknowledged < head and expires_at > clock_timestamp() and not released
-  group by head`;
+/** Times are PostgreSQL's, in milliseconds since 1970. */
+interface Fleet {
+  readonly epoch: string;
+  readonly head: number;
+  readonly now: number;
+  /** Every sidecar that holds a lease has applied the feed up to here. */
+  readonly acknowledged: number;
+  /** The latest end among the leases that have not acknowledged the head. */
+  readonly laggingUntil: number;
+  /** A crash or a failover may have lost leases from the table. All of those have ended by now. */
+  readonly lostLeasesEnded: boolean;
+}
 
-/**
- * Compares with the ends first read, not with the current ones. A renewal after that read carries
- * the change in its reply, and a sidecar that renews but never hears back would hold us for ever.
- */
-const STILL_LAGGING = `
-  select from json_to_recordset(:leases) as first (id uuid, ends_at timestamptz) join leases using (id)
-  where acknowledged < :head and first.ends_at > clock_timestamp() and not released
-  limit 1`;
+const READ_FLEET = `
+  select notice_recovery();
+  select epoch, head::float8, ${milliseconds("now")} as now,
+    coalesce(acknowledged, head)::float8 as acknowledged,
+    coalesce(${milliseconds("lagging_until")} + 1, 0) as "laggingUntil",
+    recovered_at + greatest(longest_ms, :lease) * interval '1 millisecond' <= now as "lostLeasesEnded"
+  from change_feed, feed_recovery, statement_timestamp() now, lateral (
+    select min(acknowledged) filter (where expires_at > now and not released) as acknowledged,
+      max(expires_at) filter (where acknowledged < head and not released) as lagging_until,
+      max(duration_ms) as longest_ms
+    from leases) fleet`;
+
+interface Wait {
+  /** The fleet as it was first read after the caller's commit. */
+  first?: Fleet;
+}
+
+function hasPassed(wait: Wait, fleet: Fleet): true | undefined {
+  // Positions compare only within an epoch.
+  if (wait.first?.epoch !== fleet.epoch) wait.first = fleet;
+  const { head, laggingUntil } = wait.first;
+  // It compares with the lease ends first read, not with the current ones. A renewal after that read
+  // carries the change in its reply, and a sidecar that renews but never hears back would hold us for ever.
+  const applied = fleet.acknowledged >= head || fleet.now >= laggingUntil;
+  return (applied && fleet.lostLeasesEnded) || undefined;
+}
+
+const barrierOf = perPlatform((platform) =>
+  sharedPoll<Wait, true>({
+    wakeUps: platform.wakeUps,
+    channel: "postern_acknowledgements",
+    everyMs: POLL_MS,
+    isUrgent: ({ first }) => first === undefined,
+    async read() {
+      const { lease } = platform.settings;
+      const [fleet] = await queryAcrossTenants<Fleet>(platform, "lease", READ_FLEET, { lease });
+      if (fleet === undefined) throw new Error("The change feed has no head.");
+      return (wait) => hasPassed(wait, fleet);
+    },
+  }),
+);
 
 /** Returns once every sidecar has applied all that is committed, or has lost its lease. */
 export async function waitForSidecars(platform: Platform): Promise<void> {
-  let wakeUp = platform.wakeUps.watch("postern_acknowledgements");
-  const [lagging] = await queryAcrossTenants<{ head: string; leases: string }>(
-    platform,
-    "change feed",
-    READ_LAGGING,
-  );
-  if (lagging === undefined) return;
-  do {
-    await wakeUp(POLL_MS);
-    wakeUp = platform.wakeUps.watch("postern_acknowledgements");
-  } while ((await queryAcrossTenants(platform, "change feed", STILL_LAGGING, lagging)).length > 0);
+  await barrierOf(platform)({});
 }

@@ -4,7 +4,7 @@ interface Waiting<Item, Result> extends PromiseWithResolvers<Result> {
   readonly item: Item;
 }
 
-const MAX_BATCH = 200;
+const MAX_BATCH = 2000;
 
 /**
  * Lets calls share a query. Those that arrive while one runs go together into the next, so a result

@@ -4,7 +4,7 @@ import { withPatience } from "../schema/patience.ts";
 import type { Call, SignedInCall } from "./call.ts";
 import type { Platform } from "./platform.ts";
 import { Refusal } from "./refusal.ts";
-import { MINUTE } from "./settings.ts";
+import { MINUTE, SECOND } from "./settings.ts";
 import { traced } from "./tracing.ts";
 
 /** Whose rows a transaction can reach. PostgreSQL hides all others. */
@@ -42,11 +42,21 @@ export type GateReason =
   | "entitlements"
   | "access log"
   | "snapshot"
-  | "change feed"
   | "lease"
   | "signing keys"
   | "operator"
   | "housekeeping";
+
+// Sidecars are served on connections that no other work can use up. The reason picks the pool.
+
+/** Token look-ups, renewals, reads of the feed and the barrier each run one statement at a time. */
+export const LEASE_CONNECTIONS = 3;
+export const SNAPSHOT_CONNECTIONS = 4;
+
+/** A whole fleet waits behind one such statement, so a connection that died silently must be given up soon. */
+const SIDECAR_QUERY_TIMEOUT = 5 * SECOND;
+
+export type Pools = Pick<Platform, "orm" | "settings" | "leasePool" | "snapshotPool">;
 
 const APP_ROLE = "postern_app";
 const GATE_ROLE = "postern_gate";
@@ -108,16 +118,18 @@ export function acrossTenants<C extends Call, T>(
  * reads from a single database snapshot. Parameters are written `:name`.
  */
 export async function queryAcrossTenants<Row extends QueryResultRow>(
-  { orm, settings, leasePool }: Pick<Platform, "orm" | "settings" | "leasePool">,
+  { orm, settings, leasePool, snapshotPool }: Pools,
   reason: GateReason,
   sql: string,
   parameters: Record<string, unknown> = {},
 ): Promise<Row[]> {
   const query = raw(sql, parameters);
   const formatted = orm.em.getPlatform().formatQuery(query.sql, query.params);
-  const pool: Pool =
-    reason === "lease" ? leasePool : await orm.em.getConnection().getNativeClient();
-  const timeout = Math.max(settings.queryTimeout, reason === "retention" ? JOB_QUERY_TIMEOUT : 0);
+  const reserved = reason === "lease" ? leasePool : reason === "snapshot" && snapshotPool;
+  const pool: Pool = reserved || (await orm.em.getConnection().getNativeClient());
+  const timeout = reserved
+    ? Math.min(settings.queryTimeout, SIDECAR_QUERY_TIMEOUT)
+    : Math.max(settings.queryTimeout, reason === "retention" ? JOB_QUERY_TIMEOUT : 0);
   // Statements sent together are one transaction, and answer with one result each.
   const results = (await withPatience(timeout, () =>
     pool.query(

@@ -1,9 +1,14 @@
 import http from "node:http";
 import http2 from "node:http2";
 import https from "node:https";
+import type { Server } from "node:net";
 import { type Address, listen } from "../../net/listen.ts";
 import { serverTls, type TlsFiles } from "../../net/tls.ts";
 import type { RequestListener } from "./transport.ts";
+
+/** In megabytes. Node refuses a connection's new calls past 10, which one large tree on its way can exceed. */
+const GRPC_OPTIONS = { maxSessionMemory: 128 };
+const KEEP_ALIVE_MS = 60_000;
 
 export interface Listeners {
   readonly apiUrl: string;
@@ -35,9 +40,11 @@ export async function openListeners(
   const apiServer = tls
     ? https.createServer(serverTls({ ...tls, ca: undefined }), handleApi)
     : http.createServer(handle);
-  const grpcServer = tls
-    ? http2.createSecureServer(serverTls(tls), handle)
-    : http2.createServer(handle);
+  const grpcServer: Server = tls
+    ? http2.createSecureServer({ ...GRPC_OPTIONS, ...serverTls(tls) }, handle)
+    : http2.createServer(GRPC_OPTIONS, handle);
+  // A sidecar whose machine vanished would otherwise leave its stream open for good.
+  grpcServer.on("connection", (socket) => socket.setKeepAlive(true, KEEP_ALIVE_MS));
   const http1 = await listen(apiServer, api);
   const h2c = await listen(grpcServer, grpc).catch(async (error: unknown) => {
     await http1.close(0);

@@ -28,7 +28,7 @@ export async function issueOperatorToken(
 const kindOfToken = batched(async (platform, hashes: string[]) => {
   const sql = "select hash, kind from operator_tokens where hash in (:hashes)";
   const rows = await queryAcrossTenants<{ hash: string; kind: string }>(platform, "lease", sql, {
-    hashes,
+    hashes: [...new Set(hashes)],
   });
   return hashes.map((hash) => rows.find((row) => row.hash === hash)?.kind);
 });

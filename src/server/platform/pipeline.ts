@@ -1,7 +1,7 @@
 import type { DescMethod, Message } from "@bufbuild/protobuf";
 import { reflect } from "@bufbuild/protobuf/reflect";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
-import type { HandlerContext } from "@connectrpc/connect";
+import type { ConnectError, HandlerContext } from "@connectrpc/connect";
 import { isId } from "../../access/ids.ts";
 import { mayBeForged } from "../../access/origins.ts";
 import {
@@ -17,9 +17,16 @@ import {
   Revokes,
 } from "../../gen/postern/api/v1/options_pb.ts";
 import { withRecords } from "./access-log.ts";
-import { accessRuleOf, fieldOf } from "./access-rule.ts";
-import { admit, type Rank } from "./admission.ts";
-import { type Call, type Caller, runCall, type SignedInCall, SYSTEM_USERS } from "./call.ts";
+import { accessRuleOf, fieldOf, isForSidecars } from "./access-rule.ts";
+import { type Admitted, admit, type Rank } from "./admission.ts";
+import {
+  type Call,
+  type Caller,
+  type Origin,
+  runCall,
+  type SignedInCall,
+  SYSTEM_USERS,
+} from "./call.ts";
 import { networkOf } from "./client-address.ts";
 import { inCallersTenant, inScope, type TenantTx } from "./database.ts";
 import { asRefusal } from "./failures.ts";
@@ -55,6 +62,8 @@ const AUDITED_AS: Partial<Record<OperatorKind, string>> = {
 interface Endpoint extends Binding {
   readonly rule: AccessRule;
   readonly guards: Guards;
+  readonly rpc: string;
+  readonly rank: Rank;
 }
 
 /**
@@ -66,21 +75,14 @@ export function throughPipeline(
   guards: Guards,
   binding: Binding,
 ): (request: Message, context: HandlerContext) => Promise<object> {
-  const endpoint: Endpoint = { ...binding, guards, rule: accessRuleOf(binding) };
-  assertBounded(binding.method.input);
-  const rpc = `${binding.method.parent.typeName}/${binding.method.name}`;
-  const rank = rankOf(endpoint.rule);
-
+  const endpoint = endpointOf(binding, guards);
   return async (request, context) => {
-    const origin = originOf(platform, context);
-    const { requestId } = origin;
-    const traceparent = context.requestHeader.get("traceparent") ?? "";
-    const { span, finish, refusal: shed } = admit(platform, { rpc, rank, requestId, traceparent });
+    const admitted = admitCall(platform, endpoint, context);
     try {
-      if (shed) throw shed;
+      if (admitted.refusal) throw admitted.refusal;
       const response = await runCall(
         platform,
-        { ...origin, span },
+        admitted.origin,
         endpoint.rule.revokes,
         async (call) => {
           const answered = await answer(endpoint, call, request, context);
@@ -89,19 +91,101 @@ export function throughPipeline(
           return answered;
         },
       );
-      finish("OK");
+      admitted.finish("OK");
       return response;
     } catch (error) {
-      const refusal = asRefusal(error, platform.log, requestId);
-      finish(refusal.reason);
-      throw refusal.toConnectError();
+      throw admitted.fail(error);
     }
   };
 }
 
-function rankOf({ who, revokes }: AccessRule): Rank {
-  if (who.case === "operator" && who.value === OperatorKind.SIDECAR) return "sidecar";
-  return revokes === Revokes.ALWAYS && who.case !== "public" ? "revoking" : "ordinary";
+/**
+ * The same path for a stream on which each request gets one reply. The stream is admitted once. Each
+ * request is authenticated anew, so that a token which is revoked stops working on an open stream too.
+ */
+export function streamThroughPipeline(
+  platform: Platform,
+  guards: Guards,
+  binding: Binding,
+): (requests: AsyncIterable<Message>, context: HandlerContext) => AsyncIterable<object> {
+  const endpoint = endpointOf(binding, guards);
+  const { method, rule } = endpoint;
+  if (method.methodKind !== "bidi_streaming" || rule.who.case !== "operator")
+    throw new Error(`${method} streams. Only operators' RPCs may, and only in both directions.`);
+
+  return async function* (requests, context) {
+    const admitted = admitCall(platform, endpoint, context);
+    const run = <T>(work: (call: Call) => Promise<T>): Promise<T> =>
+      runCall(platform, admitted.origin, rule.revokes, work);
+    let failed = false;
+    try {
+      if (admitted.refusal) throw admitted.refusal;
+      // Before any request, so that a stranger cannot hold a place by sending none.
+      await run((call) => identifyOperator(call, rule, context));
+      for await (const request of requests) {
+        yield await run((call) => answer(endpoint, call, request, context));
+        if (platform.stopping?.aborted) return;
+      }
+    } catch (error) {
+      // Leaving is how a client ends a stream, and no failure.
+      failed = !context.signal.aborted;
+      if (failed) throw admitted.fail(error);
+    } finally {
+      if (!failed) admitted.finish("OK");
+    }
+  };
+}
+
+function endpointOf(binding: Binding, guards: Guards): Endpoint {
+  const { method } = binding;
+  assertBounded(method.input);
+  const rule = accessRuleOf(binding);
+  const rpc = `${method.parent.typeName}/${method.name}`;
+  return { ...binding, guards, rule, rpc, rank: rankOf(rule) };
+}
+
+function rankOf(rule: AccessRule): Rank {
+  if (isForSidecars(rule)) return "sidecar";
+  return rule.revokes === Revokes.ALWAYS && rule.who.case !== "public" ? "revoking" : "ordinary";
+}
+
+interface AdmittedCall extends Pick<Admitted, "refusal" | "finish"> {
+  readonly origin: Origin;
+  /** Finishes the call with an error, and gives what the caller may know of it. */
+  fail(error: unknown): ConnectError;
+}
+
+function admitCall(
+  platform: Platform,
+  { rpc, rank }: Endpoint,
+  context: HandlerContext,
+): AdmittedCall {
+  const origin = originOf(platform, context);
+  const { requestId } = origin;
+  const traceparent = context.requestHeader.get("traceparent") ?? "";
+  const { span, finish, refusal } = admit(platform, { rpc, rank, requestId, traceparent });
+  return {
+    origin: { ...origin, span },
+    refusal,
+    finish,
+    fail(error) {
+      const refused = asRefusal(error, platform.log, requestId);
+      finish(refused.reason);
+      return refused.toConnectError();
+    },
+  };
+}
+
+async function identifyOperator(
+  call: Call,
+  { who }: AccessRule,
+  context: HandlerContext,
+): Promise<void> {
+  if (who.case !== "operator") return;
+  const kind = OperatorKindSchema.value[who.value]?.localName.toLowerCase() ?? "";
+  const token = bearerToken(context.requestHeader.get("authorization") ?? "");
+  if (token === undefined) throw new Refusal("CREDENTIAL_MISSING");
+  await authenticateOperator(call, token, kind);
 }
 
 async function answer(
@@ -114,13 +198,8 @@ async function answer(
   if (rule.notInProxyMode && call.platform.settings.proxyIssuer !== "")
     throw new Refusal("PROXY_MODE");
   if (handler.needs === "call") {
-    if (rule.who.case === "operator") {
-      const kind = OperatorKindSchema.value[rule.who.value]?.localName.toLowerCase() ?? "";
-      const token = bearerToken(context.requestHeader.get("authorization") ?? "");
-      if (token === undefined) throw new Refusal("CREDENTIAL_MISSING");
-      await authenticateOperator(call, token, kind);
-    }
-    await limitRate(call, rule, networkOf(call.origin.address));
+    await identifyOperator(call, rule, context);
+    if (rule.rateLimit !== "") await limitRate(call, rule, networkOf(call.origin.address));
     validate(method.input, request);
     const systemUserId = rule.who.case === "operator" ? AUDITED_AS[rule.who.value] : undefined;
     const origin = { ...call.origin, systemUserId };

@@ -6,6 +6,7 @@ import { allowOrigins, type OriginTest } from "../../access/origins.ts";
 import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm, openPool } from "../schema/orm.ts";
 import { type AddressResolver, resolveAddressesBehind } from "./client-address.ts";
+import { LEASE_CONNECTIONS, SNAPSHOT_CONNECTIONS } from "./database.ts";
 import { type JobQueue, openJobQueue } from "./jobs.ts";
 import { createMetrics, type Metrics } from "./metrics.ts";
 import { openPlaces, type Places } from "./places.ts";
@@ -29,8 +30,10 @@ export interface PlatformOptions {
 export interface Platform extends PlatformOptions {
   /** For database.ts alone. Everything else goes through the functions there. */
   readonly orm: MikroORM;
-  /** Two connections apart from the rest, so that slow calls cannot cost sidecars their leases. */
+  /** Apart from the rest, so that neither slow calls nor loads can cost sidecars their leases. */
   readonly leasePool: Pool;
+  /** Apart from the rest, so that slow calls cannot fail a sidecar's loads, nor its loads other calls. */
+  readonly snapshotPool: Pool;
   readonly secrets: SharedSecrets;
   readonly wakeUps: WakeUps;
   readonly keyCache: KeyCache;
@@ -45,6 +48,8 @@ export interface Platform extends PlatformOptions {
   readonly tracing: Tracing | undefined;
   /** How many requests have been let in and not yet answered. */
   readonly load: { calls: number };
+  /** The same for each of the sidecars' RPCs, which are limited apart from all else. */
+  readonly sidecarLoad: Map<string, { calls: number }>;
   /** The calls in progress. One can outlive its connection, and still needs the database. */
   readonly running: Set<Promise<unknown>>;
   close(): Promise<void>;
@@ -55,10 +60,11 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
   const { settings, log } = options;
   const places = await openPlaces(settings);
   const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize, settings.queryTimeout);
-  const leasePool = openPool(settings.databaseUrl, 2, settings.queryTimeout);
+  const leasePool = openPool(settings.databaseUrl, LEASE_CONNECTIONS, settings.queryTimeout);
+  const snapshotPool = openPool(settings.databaseUrl, SNAPSHOT_CONNECTIONS, settings.queryTimeout);
   try {
     await assertMigrated(orm);
-    const secrets = await loadSharedSecrets({ orm, settings, leasePool });
+    const secrets = await loadSharedSecrets({ orm, settings, leasePool, snapshotPool });
     const jobs = await openJobQueue(settings, log);
     const wakeUps = listenForWakeUps(settings.databaseListenUrl || settings.databaseUrl, log);
     const rateLimits = await openRateLimits(settings, secrets.fingerprint, log);
@@ -68,6 +74,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       ...options,
       orm,
       leasePool,
+      snapshotPool,
       secrets,
       wakeUps,
       keyCache: createKeyCache(),
@@ -81,6 +88,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       metrics: createMetrics(),
       tracing,
       load: { calls: 0 },
+      sidecarLoad: new Map(),
       async close(): Promise<void> {
         await jobs.stopWorking();
         await Promise.allSettled(running);
@@ -90,12 +98,13 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
           wakeUps.close(),
           orm.close(),
           leasePool.end(),
+          snapshotPool.end(),
           tracing?.close(),
         ]);
       },
     };
   } catch (error) {
-    await Promise.all([orm.close(), leasePool.end()]);
+    await Promise.all([orm.close(), leasePool.end(), snapshotPool.end()]);
     throw error;
   }
 }

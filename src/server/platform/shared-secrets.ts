@@ -1,6 +1,5 @@
 import { createHmac, randomBytes } from "node:crypto";
-import { queryAcrossTenants } from "./database.ts";
-import type { Platform } from "./platform.ts";
+import { type Pools, queryAcrossTenants } from "./database.ts";
 import { seal, unseal } from "./sealing.ts";
 
 export interface SharedSecrets {
@@ -17,9 +16,7 @@ const READ_OR_CREATE = `
   on conflict (name) do update set name = excluded.name returning sealed`;
 
 /** They are random and stored, not derived, so that they outlast a change of master key. */
-export async function loadSharedSecrets(
-  database: Pick<Platform, "orm" | "settings" | "leasePool">,
-): Promise<SharedSecrets> {
+export async function loadSharedSecrets(database: Pools): Promise<SharedSecrets> {
   const { masterKey } = database.settings;
   async function load(name: string): Promise<Buffer> {
     const purpose = `shared secret ${name}`;

@@ -22,13 +22,18 @@ export function createKeyCache(): KeyCache {
   return { public: new Map(), private: new Map() };
 }
 
-export async function currentSigningKey({
-  platform,
-  now,
-}: Call): Promise<{ id: string; key: KeyObject }> {
+export interface SigningKey {
+  readonly id: string;
+  readonly key: KeyObject;
+}
+
+export async function currentSigningKey(
+  { platform, now }: Call,
+  reason: "signing keys" | "snapshot" = "signing keys",
+): Promise<SigningKey> {
   const [row] = await queryAcrossTenants<{ id: string; sealed: string }>(
     platform,
-    "signing keys",
+    reason,
     CURRENT_KEY,
     { now },
   );

@@ -1,4 +1,4 @@
-import type { DescMethodUnary } from "@bufbuild/protobuf";
+import type { DescMethod } from "@bufbuild/protobuf";
 import {
   Code,
   ConnectError,
@@ -11,11 +11,12 @@ import { type ConnectNodeAdapterOptions, connectNodeAdapter } from "@connectrpc/
 import { v7 as newId } from "uuid";
 import { REASON_HEADER } from "../../access/reasons.ts";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
+import { accessRuleOf, isForSidecars } from "./access-rule.ts";
 import { fileBytesOf } from "./field-rules.ts";
 import type { Binding } from "./handlers.ts";
 import { routeHealth } from "./health.ts";
 import { arrival, REQUEST_ID_HEADER } from "./origin.ts";
-import { type Guards, throughPipeline } from "./pipeline.ts";
+import { type Guards, streamThroughPipeline, throughPipeline } from "./pipeline.ts";
 import type { Platform } from "./platform.ts";
 import { routeReflection } from "./reflection.ts";
 import { Refusal } from "./refusal.ts";
@@ -47,8 +48,13 @@ export function createRpcListener(options: TransportOptions): RequestListener {
       );
       routeReflection(router, services);
       for (const binding of bindings) {
-        const answer = throughPipeline(platform, guards, binding);
-        router.rpc(binding.method as DescMethodUnary, answer as MethodImpl<DescMethodUnary>, {
+        const { method } = binding;
+        const through = method.methodKind === "unary" ? throughPipeline : streamThroughPipeline;
+        router.rpc(method, through(platform, guards, binding) as MethodImpl<DescMethod>, {
+          // Compression shares its threads with password hashes, and would make sidecars wait for them.
+          ...(isForSidecars(accessRuleOf(binding)) && {
+            compressMinBytes: Number.MAX_SAFE_INTEGER,
+          }),
           // JSON carries a file in base64.
           readMaxBytes: MAX_REQUEST_BYTES + Math.ceil((fileBytesOf(binding.method.input) * 4) / 3),
         });

@@ -3,7 +3,7 @@ import type { Logger } from "pino";
 import { describeFailure } from "./failures.ts";
 
 const CHANNELS = ["postern_changes", "postern_acknowledgements", "postern_webhooks"] as const;
-type Channel = (typeof CHANNELS)[number];
+export type Channel = (typeof CHANNELS)[number];
 
 const RECONNECT_MS = 1000;
 
@@ -11,9 +11,9 @@ const RECONNECT_MS = 1000;
 export interface WakeUps {
   /**
    * Call this before reading the database, and its result afterwards. That resolves at once if a
-   * wake-up came in between, and otherwise at the next one or after `timeoutMs`.
+   * wake-up came in between, and otherwise at the next one, after `timeoutMs` or when `interrupted` resolves.
    */
-  watch(channel: Channel): (timeoutMs: number) => Promise<void>;
+  watch(channel: Channel): (timeoutMs: number, interrupted?: Promise<void>) => Promise<void>;
   /** How many have come, for work that looks in from time to time and does not wait. */
   count(channel: Channel): number;
   close(): Promise<void>;
@@ -68,7 +68,7 @@ export function listenForWakeUps(databaseUrl: string, log: Logger): WakeUps {
     watch(channel) {
       const state = stateOf(channel);
       const seen = state.count;
-      return async (timeoutMs) => {
+      return async (timeoutMs, interrupted) => {
         if (state.count !== seen) return;
         await new Promise<void>((resolve) => {
           const wake = (): void => {
@@ -78,6 +78,7 @@ export function listenForWakeUps(databaseUrl: string, log: Logger): WakeUps {
           };
           const timer = setTimeout(wake, timeoutMs);
           state.waiters.add(wake);
+          void interrupted?.then(wake);
         });
       };
     },

@@ -15,6 +15,13 @@ export const ChangeFeed = defineEntity({
   },
 });
 
+/** One row, in an unlogged table. A crash or a failover empties it, which is how the servers learn of one. */
+export const FeedRecovery = defineEntity({
+  name: "FeedRecovery",
+  tableName: "feed_recovery",
+  properties: { recoveredAt: time().primary() },
+});
+
 export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key" | "teachers";
 
 /** Written only by triggers. */
@@ -27,6 +34,9 @@ export const Change = defineEntity({
     position: position().nullable(),
     kind: p.text().$type<ChangeKind>().groups(PLAIN),
     subjectId: reference(),
+    /** The org or the role that a change of the tree edited. With neither, all of the tree may differ. */
+    orgId: reference().nullable(),
+    role: p.text().nullable().groups(PLAIN),
     createdAt: time(),
   },
 });
@@ -41,5 +51,7 @@ export const Lease = defineEntity({
     acknowledged: position(),
     expiresAt: time(),
     released: flag(),
+    /** 0 if only a server of release 0.1.0 has renewed it. */
+    durationMs: p.integer().groups(PLAIN),
   },
 });

@@ -28,6 +28,8 @@ import { OversightTables } from "./migrations/0012-oversight.ts";
 import { OAuthTables } from "./migrations/0013-oauth.ts";
 import { SsoTables } from "./migrations/0014-sso.ts";
 import { ProxyTables } from "./migrations/0015-proxy.ts";
+import { ChangeFeedAtScale } from "./migrations/0016-change-feed.ts";
+import { SnapshotFunctions } from "./migrations/0017-snapshot-functions.ts";
 import * as oauth from "./oauth.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
@@ -85,6 +87,8 @@ export const MIGRATIONS = [
   { name: "0013-oauth", class: OAuthTables },
   { name: "0014-sso", class: SsoTables },
   { name: "0015-proxy", class: ProxyTables },
+  { name: "0016-change-feed", class: ChangeFeedAtScale },
+  { name: "0017-snapshot-functions", class: SnapshotFunctions },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */
@@ -97,9 +101,12 @@ const connectingTo = (connectionString: string): PoolConfig => ({
   keepAliveInitialDelayMillis: 10_000,
 });
 
+/** A connection holds the plans that PostgreSQL made for it, so an idle one is worth keeping. */
+const KEEP_IDLE_MS = 5 * 60_000;
+
 /** For single statements. A connection that is lost while idle is simply replaced. */
 export function openPool(databaseUrl: string, max: number, queryTimeoutMs: number): Pool {
-  return new pg.Pool({ ...connectingTo(databaseUrl), max })
+  return new pg.Pool({ ...connectingTo(databaseUrl), max, idleTimeoutMillis: KEEP_IDLE_MS })
     .on("connect", (client) => cutWhenSilent(client, queryTimeoutMs))
     .on("error", () => {});
 }

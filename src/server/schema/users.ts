@@ -31,6 +31,8 @@ export const User = defineEntity({
     /** The user that survived a merge. It is never itself a merged one. */
     mergedInto: reference().nullable(),
     createdAt: time(),
+    /** Set by PostgreSQL. The feed's trigger tells by it that a user is new, and so in no sidecar's cache. */
+    insertedAt: time().nullable(),
   },
 });
 export type User = InferEntity<typeof User>;

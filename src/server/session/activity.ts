@@ -1,8 +1,12 @@
+import { setTimeout as sleep } from "node:timers/promises";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/database.ts";
+import { describeFailure } from "../platform/failures.ts";
+import { perPlatform } from "../platform/per-platform.ts";
+import type { Platform } from "../platform/platform.ts";
 import { IS_LIVE } from "./credential-row.ts";
 
-/** Locked rows are skipped: a sidecar's lease must not wait for someone else's transaction. */
+/** Locked rows are skipped: one session that is in someone else's transaction must not hold up the rest. */
 const TOUCH = `
   with keys as (
     update api_keys set last_used_at = :now where id in (
@@ -13,10 +17,42 @@ const TOUCH = `
 
 /** Notes that sessions or keys were used. A session that has expired stays expired. */
 export async function recordActivity(
-  call: Call,
+  { platform, now }: Pick<Call, "platform" | "now">,
   ids: readonly string[],
-  reason: "authenticate" | "lease" = "authenticate",
 ): Promise<void> {
+  await queryAcrossTenants(platform, "authenticate", TOUCH, { ids, now });
+}
+
+const BATCH = 500;
+/** Past this, reports are dropped. A sidecar repeats its report of a session that is in use after a minute. */
+const MAX_QUEUED = 200_000;
+const RETRY_MS = 500;
+
+const queueOf = perPlatform(() => new Set<string>());
+
+async function drain(platform: Platform, queue: Set<string>): Promise<void> {
+  while (queue.size > 0) {
+    const ids = queue.values().take(BATCH).toArray();
+    try {
+      await recordActivity({ platform, now: platform.clock() }, ids);
+      for (const id of ids) queue.delete(id);
+    } catch (error) {
+      platform.log.warn({ failure: describeFailure(error) }, "cannot record sidecars' activity");
+      if (platform.stopping?.aborted) queue.clear();
+      else await sleep(RETRY_MS);
+    }
+  }
+}
+
+/** Records what a sidecar reports in the background, so that its lease waits for none of it. */
+export function queueActivity(platform: Platform, ids: readonly string[]): void {
   if (ids.length === 0) return;
-  await queryAcrossTenants(call.platform, reason, TOUCH, { ids, now: call.now });
+  const queue = queueOf(platform);
+  const wasIdle = queue.size === 0;
+  for (const id of ids) if (queue.size < MAX_QUEUED) queue.add(id);
+  if (!wasIdle) return;
+  const draining: Promise<void> = drain(platform, queue).finally(() =>
+    platform.running.delete(draining),
+  );
+  platform.running.add(draining);
 }

@@ -15,7 +15,7 @@ import { recordActivity } from "./activity.ts";
 import { hasJumped, noteSighting } from "./anomalies.ts";
 import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./credential-row.ts";
 
-const KEY_STANDS = "and exists (select from signing_keys where id = :keyId)";
+const KEY_STANDS = "where exists (select from signing_keys where id = :keyId)";
 
 /** The server caches nothing about sessions or keys: each call reads its own. */
 export async function authenticate(

@@ -1,5 +1,4 @@
 import { SignJWT } from "jose";
-import { NIL } from "uuid";
 import { ACCESS_TOKEN } from "../../access/access-token.ts";
 import {
   ACTIVE_ORG,
@@ -9,49 +8,78 @@ import {
 } from "../../access/assertion.ts";
 import { credentialRefusal } from "../../access/credential-validity.ts";
 import { isId } from "../../access/ids.ts";
-import { type HeldRole, type OrgNode, rolesOn } from "../../access/inheritance.ts";
+import { linkOrgs, type OrgNode, rolesOn } from "../../access/inheritance.ts";
 import { bestEntitlement, type Entitlement } from "../../access/tiers.ts";
-import type { GetSnapshotRequest } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { loadPaths } from "../org/tree.ts";
+import type { SnapshotQuery } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Call } from "../platform/call.ts";
-import { inScope } from "../platform/database.ts";
-import { currentSigningKey } from "../platform/signing-keys.ts";
+import type { SigningKey } from "../platform/signing-keys.ts";
 import { after } from "../platform/time.ts";
-import { Org } from "../schema/orgs.ts";
 import type { CredentialRow } from "../session/credential-row.ts";
 
-type Subject = CredentialRow & {
-  readonly held: readonly HeldRole[];
-  readonly tiers: readonly Entitlement[];
-};
+type Request = Pick<SnapshotQuery, "credentialId" | "audience" | "assertionOrg">;
+
+/** What `read_snapshots` adds to a credential for its assertion. */
+export interface AssertionFacts {
+  readonly memberships:
+    | { orgId: string; role: string; startsAt: number | null; endsAt: number | null }[]
+    | null;
+  /** The org that was asked about and all above it. Null if the tenant has no such org. */
+  readonly orgPath: { id: string; parentId: string | null }[] | null;
+}
+
+const meansRoot = ({ assertionOrg }: Request): boolean =>
+  assertionOrg === "" || assertionOrg === ROOT_ORG;
+
+/** Tells `read_snapshots` which org's path an assertion needs, if any. */
+export function orgToLookUp(request: Request): object | undefined {
+  const { audience, assertionOrg } = request;
+  if (audience === "" || meansRoot(request)) return undefined;
+  if (assertionOrg === ACTIVE_ORG) return { active_org: true };
+  return isId(assertionOrg) ? { org_id: assertionOrg } : { org_slug: assertionOrg };
+}
+
+function orgOf(
+  request: Request,
+  { tenantId, orgPath }: CredentialRow & AssertionFacts,
+): OrgNode | undefined {
+  if (tenantId === null) return undefined;
+  if (meansRoot(request)) return { id: tenantId, parent: undefined };
+  // The path is linked from the root down, so the org itself comes last.
+  return [...linkOrgs(orgPath ?? []).values()].at(-1);
+}
 
 /** Signs the caller's context for one upstream. Empty if the credential or the org is no good. */
 export async function signAssertion(
   call: Call,
-  subject: Subject,
-  request: GetSnapshotRequest,
+  { id: kid, key }: SigningKey,
+  request: Request,
+  subject: CredentialRow & AssertionFacts,
+  tiers: readonly Entitlement[],
 ): Promise<string> {
   const { settings } = call.platform;
   const now = call.now.getTime();
   if (credentialRefusal(subject, now) !== undefined) return "";
-  const asked =
-    request.assertionOrg === ACTIVE_ORG ? (subject.activeOrgId ?? NIL) : request.assertionOrg;
-  const org = subject.tenantId === null ? undefined : await findNode(call, subject.tenantId, asked);
+  const asked = request.assertionOrg;
+  const org = orgOf(request, subject);
   if (asked !== "" && org === undefined) return "";
+  const held = (subject.memberships ?? []).map((each) => ({
+    ...each,
+    startsAt: each.startsAt ?? 0,
+    endsAt: each.endsAt ?? Number.POSITIVE_INFINITY,
+  }));
 
   const claims: AssertionClaims = {
     sub: subject.userId,
     sid: request.credentialId,
     tid: subject.tenantId ?? undefined,
     org: asked === "" ? undefined : org?.id,
-    roles: org ? rolesOn(org, subject.held, now) : [],
-    tier: bestEntitlement(subject.tiers, now)?.tier ?? "free",
+    roles: org ? rolesOn(org, held, now) : [],
+    tier: bestEntitlement(tiers, now)?.tier ?? "free",
     scope: subject.scopes.join(" ") || undefined,
     act: subject.impersonatorId
       ? { sub: subject.impersonatorId, ...(subject.parentSessionId !== null && { parent: true }) }
       : undefined,
   };
-  const { id: kid, key } = await currentSigningKey(call);
   return new SignJWT({ ...claims })
     .setProtectedHeader({ alg: ACCESS_TOKEN.algorithm, typ: ASSERTION_TYPE, kid })
     .setIssuer(settings.publicUrl)
@@ -59,20 +87,4 @@ export async function signAssertion(
     .setIssuedAt(call.now)
     .setExpirationTime(after(call.now, settings.assertionLifetime))
     .sign(key);
-}
-
-function findNode(call: Call, tenantId: string, slugOrId: string): Promise<OrgNode | undefined> {
-  if (slugOrId === "" || slugOrId === ROOT_ORG)
-    return Promise.resolve({ id: tenantId, parent: undefined });
-  return inScope(
-    { ...call, tenantId },
-    { tenantId },
-    async (tx) => {
-      const id = isId(slugOrId)
-        ? slugOrId
-        : ((await tx.em.findOne(Org, { slug: slugOrId }))?.id ?? NIL);
-      return (await loadPaths(tx, [id])).get(id);
-    },
-    { readOnly: true },
-  );
 }

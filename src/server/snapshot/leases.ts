@@ -16,16 +16,20 @@ import { timestampOf } from "../platform/time.ts";
 
 /** A position from another epoch, or past the head, acknowledges nothing. */
 const RENEW = `
-  insert into leases (id, name, acknowledged, expires_at)
-  select distinct on (id) id, name,
-    case when feed.epoch = asked.epoch and head >= position then position else -1 end,
-    clock_timestamp() + :lease * interval '1 millisecond'
-  from change_feed feed, json_to_recordset(:renewals) as asked (id uuid, name text, epoch uuid, position bigint)
-  order by id
-  on conflict (id) do update
-  set acknowledged = excluded.acknowledged, expires_at = greatest(leases.expires_at, excluded.expires_at)
-  where not leases.released
-  returning id, pg_notify('postern_acknowledgements', '')`;
+  select notice_recovery();
+  with renewed as (
+    insert into leases (id, name, acknowledged, expires_at, duration_ms)
+    select distinct on (id) id, name,
+      case when feed.epoch = asked.epoch and head >= position then position else -1 end,
+      clock_timestamp() + :lease * interval '1 millisecond', :lease
+    from change_feed feed, json_to_recordset(:renewals) as asked (id uuid, name text, epoch uuid, position bigint)
+    order by id
+    on conflict (id) do update
+    set acknowledged = excluded.acknowledged, expires_at = greatest(leases.expires_at, excluded.expires_at),
+      duration_ms = greatest(leases.duration_ms, excluded.duration_ms)
+    where not leases.released
+    returning id)
+  select array(select id from renewed) as ids, pg_notify('postern_acknowledgements', '')`;
 
 /** The row stays for a while, so that a Sync still on its way cannot bring the lease back. */
 const RELEASE = `
@@ -42,8 +46,9 @@ const renew = batched(async (platform, requests: SyncRequest[]) => {
     position: Number(applied?.position ?? 0),
   }));
   const parameters = { renewals: JSON.stringify(renewals), lease: platform.settings.lease };
-  const rows = await queryAcrossTenants<{ id: string }>(platform, "lease", RENEW, parameters);
-  return renewals.map(({ id }) => rows.some((row) => row.id === id));
+  const [row] = await queryAcrossTenants<{ ids: string[] }>(platform, "lease", RENEW, parameters);
+  const renewed = new Set(row?.ids);
+  return renewals.map(({ id }) => renewed.has(id));
 });
 
 /** Committed by the time it returns. */

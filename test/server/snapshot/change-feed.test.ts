@@ -19,7 +19,7 @@ async function read(applied) {
   return { ...reply, subjects: reply.changes.map(({ subjectId }) => subjectId) };
 }
 
-const TOUCH_USER = "update users set state = state where id = $1";
+const TOUCH_USER = "update users set must_change_password = not must_change_password where id = $1";
 
 test("positions follow commit order, and an open transaction holds nobody up", async () => {
   const [slowUser, quickUser] = Object.values(users);

@@ -16,7 +16,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/snapshot/v1/snapshot_service.proto.
  */
 export const file_postern_snapshot_v1_snapshot_service: GenFile = /*@__PURE__*/
-  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8iXQoGQ2hhbmdlEhAKCHBvc2l0aW9uGAEgASgDEi0KBGtpbmQYAiABKA4yHy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZUtpbmQSEgoKc3ViamVjdF9pZBgDIAEoCSLJAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCcSFQoEbmFtZRgFIAEoCUIHgoAZAxD/ASKLAgoMU3luY1Jlc3BvbnNlEikKBGhlYWQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIoCgVsZWFzZRgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhISCgpkcm9wX2NhY2hlGAMgASgIEiwKB2NoYW5nZXMYBCADKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZRIsCgdrZXlfc2V0GAUgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5LZXlTZXQSNgoIc2V0dGluZ3MYBiABKAsyJC5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZGVjYXJTZXR0aW5ncyJbCg9TaWRlY2FyU2V0dGluZ3MSFwoPYWxsb3dlZF9vcmlnaW5zGAEgAygJEhoKDWFkbWlzc2lvbl9rZXkYAiABKAxCA4ABARITCgtzaWduX2luX3VybBgDIAEoCSI2CgZLZXlTZXQSLAoEa2V5cxgBIAMoCzIeLnBvc3Rlcm4uc25hcHNob3QudjEuUHVibGljS2V5Ii0KCVB1YmxpY0tleRIKCgJpZBgBIAEoCRIJCgF4GAIgASgJEgkKAXkYAyABKAkiMQoTUmVsZWFzZUxlYXNlUmVxdWVzdBIaCghsZWFzZV9pZBgBIAEoCUIIgoAZBAgBGAEiFgoUUmVsZWFzZUxlYXNlUmVzcG9uc2UiywEKEkdldFNuYXBzaG90UmVxdWVzdBIfCg1jcmVkZW50aWFsX2lkGAEgASgJQgiCgBkECAEYARIgChBjYWNoZWRfdGVuYW50X2lkGAIgASgJQgaCgBkCGAESGAoIdG9rZW5faWQYAyABKAlCBoKAGQIYARIeCgtzZWNyZXRfaGFzaBgEIAEoCUIJgAEBgoAZAhBAEhkKCGF1ZGllbmNlGAUgASgJQgeCgBkDEPQDEh0KDWFzc2VydGlvbl9vcmcYBiABKAlCBoKAGQIQPyLJAQoTR2V0U25hcHNob3RSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISOwoKY3JlZGVudGlhbBgCIAEoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuQ3JlZGVudGlhbFNuYXBzaG90Ei8KBHRyZWUYAyABKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRyZWVTbmFwc2hvdBIWCglhc3NlcnRpb24YBCABKAlCA4ABASLsBgoSQ3JlZGVudGlhbFNuYXBzaG90Eg8KB3VzZXJfaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEiwKBGtpbmQYAyABKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBIMCgRvcGVuGAQgASgIEhQKDHRva2VuX3N0YW5kcxgFIAEoCBITCgt1c2VyX2FjdGl2ZRgGIAEoCBIVCg10ZW5hbnRfYWN0aXZlGAcgASgIEhgKEHBhc3N3b3JkX3NldHRsZWQYCCABKAgSMwoPaWRsZV9leHBpcmVzX2F0GAkgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBI3ChNhYnNvbHV0ZV9leHBpcmVzX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIOCgZzY29wZXMYCyADKAkSPAoLbWVtYmVyc2hpcHMYDCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdBIyCgZncmFudHMYDSADKAsyIi5wb3N0ZXJuLnNuYXBzaG90LnYxLkdyYW50U25hcHNob3QSFwoPaW1wZXJzb25hdG9yX2lkGA4gASgJEhUKDWFjdGl2ZV9vcmdfaWQYDyABKAkSDwoHc2VydmljZRgQIAEoCBIwCgV0aWVycxgRIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuVGllclNuYXBzaG90EhUKDXRpZXJzX3Vua25vd24YEiABKAgSEgoKZGVwZW5kc19vbhgTIAMoCRJCChFtYWtlcl9tZW1iZXJzaGlwcxgUIAMoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuTWVtYmVyc2hpcFNuYXBzaG90EiIKBGhvbGQYFSABKA4yFC5wb3N0ZXJuLmFwaS52MS5Ib2xkEiUKBnByb29mcxgWIAMoCzIVLnBvc3Rlcm4uYXBpLnYxLlByb29mEg8KB3dhdGNoZWQYFyABKAgSFwoPY29uc2VudF9zZXR0bGVkGBggASgIEhwKFGNoaWxkX2NvbnRleHRfc3RhbmRzGBkgASgIEhAKCGNvbnNlbnRzGBogAygJEhEKCWNsaWVudF9pZBgbIAEoCRIQCghhdWRpZW5jZRgcIAEoCSKOAQoSTWVtYmVyc2hpcFNuYXBzaG90Eg4KBm9yZ19pZBgBIAEoCRIMCgRyb2xlGAIgASgJEi0KCXN0YXJ0c19hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKwoHZW5kc19hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAilgEKDUdyYW50U25hcHNob3QSDgoGb3JnX2lkGAEgASgJEhUKDXJlc291cmNlX3R5cGUYAiABKAkSEwoLcmVzb3VyY2VfaWQYAyABKAkSDAoEcm9sZRgEIAEoCRIOCgZhY3Rpb24YBSABKAkSKwoHZW5kc19hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAieAoMVGllclNuYXBzaG90EgwKBHRpZXIYASABKAkSLQoJc3RhcnRzX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdlbmRzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKFAQoMVHJlZVNuYXBzaG90Ei4KBG9yZ3MYASADKAsyIC5wb3N0ZXJuLnNuYXBzaG90LnYxLk9yZ1NuYXBzaG90EjAKBXJvbGVzGAIgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5Sb2xlU25hcHNob3QSEwoLdGVuYW50X3NsdWcYAyABKAkiOgoLT3JnU25hcHNob3QSCgoCaWQYASABKAkSEQoJcGFyZW50X2lkGAIgASgJEgwKBHNsdWcYAyABKAkiLQoMUm9sZVNuYXBzaG90EgwKBG5hbWUYASABKAkSDwoHYWN0aW9ucxgCIAMoCSKNAQoTUmVwb3J0QWNjZXNzUmVxdWVzdBI7CgdyZXBvcnRzGAEgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5BY2Nlc3NSZXBvcnRCB4KAGQMo6AcSOQoJc2lnaHRpbmdzGAIgAygLMh0ucG9zdGVybi5zbmFwc2hvdC52MS5TaWdodGluZ0IHgoAZAyjoByK3AgoMQWNjZXNzUmVwb3J0EhQKAmlkGAEgASgJQgiCgBkECAEYARI3CgtvY2N1cnJlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCBoKAGQIIARIZCgl0ZW5hbnRfaWQYAyABKAlCBoKAGQIYARIXCgd1c2VyX2lkGAQgASgJQgaCgBkCGAESHwoPaW1wZXJzb25hdG9yX2lkGAUgASgJQgaCgBkCGAESHQoNY3JlZGVudGlhbF9pZBgGIAEoCUIGgoAZAhgBEhoKCW9wZXJhdGlvbhgHIAEoCUIHgoAZAxDIARIWCgZyZWFzb24YCCABKAlCBoKAGQIQZBIXCgdyZXF1ZXN0GAkgASgJQgaCgBkCEGQSFwoHYWRkcmVzcxgKIAEoCUIGgoAZAhBAIhYKFFJlcG9ydEFjY2Vzc1Jlc3BvbnNlIn4KB1NpZGVjYXISEAoIbGVhc2VfaWQYASABKAkSDAoEbmFtZRgCIAEoCRITCgtob2xkc19sZWFzZRgDIAEoCBIxCg1sZWFzZV9lbmRzX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBILCgNsYWcYBSABKAMiTgoTTGlzdFNpZGVjYXJzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJfChRMaXN0U2lkZWNhcnNSZXNwb25zZRIuCghzaWRlY2FycxgBIAMoCzIcLnBvc3Rlcm4uc25hcHNob3QudjEuU2lkZWNhchIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiXQoIU2lnaHRpbmcSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESFwoHYWRkcmVzcxgCIAEoCUIGgoAZAhBAEhcKB291dHNpZGUYAyABKAlCBoKAGQIQPyq4AQoKQ2hhbmdlS2luZBIbChdDSEFOR0VfS0lORF9VTlNQRUNJRklFRBAAEhoKFkNIQU5HRV9LSU5EX0NSRURFTlRJQUwQARIUChBDSEFOR0VfS0lORF9VU0VSEAISFgoSQ0hBTkdFX0tJTkRfVEVOQU5UEAMSFAoQQ0hBTkdFX0tJTkRfVFJFRRAEEhMKD0NIQU5HRV9LSU5EX0tFWRAFEhgKFENIQU5HRV9LSU5EX1RFQUNIRVJTEAYynQQKD1NuYXBzaG90U2VydmljZRJTCgRTeW5jEiAucG9zdGVybi5zbmFwc2hvdC52MS5TeW5jUmVxdWVzdBohLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1Jlc3BvbnNlIgaCgBkCIAESawoMUmVsZWFzZUxlYXNlEigucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXNwb25zZSIGgoAZAiABEmsKC0dldFNuYXBzaG90EicucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlcXVlc3QaKC5wb3N0ZXJuLnNuYXBzaG90LnYxLkdldFNuYXBzaG90UmVzcG9uc2UiCZACAYKAGQIgARJrCgxSZXBvcnRBY2Nlc3MSKC5wb3N0ZXJuLnNuYXBzaG90LnYxLlJlcG9ydEFjY2Vzc1JlcXVlc3QaKS5wb3N0ZXJuLnNuYXBzaG90LnYxLlJlcG9ydEFjY2Vzc1Jlc3BvbnNlIgaCgBkCIAESbgoMTGlzdFNpZGVjYXJzEigucG9zdGVybi5zbmFwc2hvdC52MS5MaXN0U2lkZWNhcnNSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5MaXN0U2lkZWNhcnNSZXNwb25zZSIJkAIBgoAZAkgBYgZwcm90bzM", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_factor, file_postern_api_v1_options]);
+  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8i+wEKBkNoYW5nZRIQCghwb3NpdGlvbhgBIAEoAxItCgRraW5kGAIgASgOMh8ucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2VLaW5kEhIKCnN1YmplY3RfaWQYAyABKAkSLwoDb3JnGAQgASgLMiAucG9zdGVybi5zbmFwc2hvdC52MS5PcmdTbmFwc2hvdEgAEhgKDnJlbW92ZWRfb3JnX2lkGAUgASgJSAASMQoEcm9sZRgGIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuUm9sZVNuYXBzaG90SAASFgoMcmVtb3ZlZF9yb2xlGAcgASgJSABCBgoEZWRpdCLJAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCcSFQoEbmFtZRgFIAEoCUIHgoAZAxD/ASKLAgoMU3luY1Jlc3BvbnNlEikKBGhlYWQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIoCgVsZWFzZRgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhISCgpkcm9wX2NhY2hlGAMgASgIEiwKB2NoYW5nZXMYBCADKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZRIsCgdrZXlfc2V0GAUgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5LZXlTZXQSNgoIc2V0dGluZ3MYBiABKAsyJC5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZGVjYXJTZXR0aW5ncyJhChFGb2xsb3dGZWVkUmVxdWVzdBI2CgRzeW5jGAEgASgLMiAucG9zdGVybi5zbmFwc2hvdC52MS5TeW5jUmVxdWVzdEIGgoAZAggBEhQKDGhhc19zZXR0aW5ncxgCIAEoCCJFChJGb2xsb3dGZWVkUmVzcG9uc2USLwoEc3luYxgBIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1Jlc3BvbnNlIlsKD1NpZGVjYXJTZXR0aW5ncxIXCg9hbGxvd2VkX29yaWdpbnMYASADKAkSGgoNYWRtaXNzaW9uX2tleRgCIAEoDEIDgAEBEhMKC3NpZ25faW5fdXJsGAMgASgJIjYKBktleVNldBIsCgRrZXlzGAEgAygLMh4ucG9zdGVybi5zbmFwc2hvdC52MS5QdWJsaWNLZXkiLQoJUHVibGljS2V5EgoKAmlkGAEgASgJEgkKAXgYAiABKAkSCQoBeRgDIAEoCSIxChNSZWxlYXNlTGVhc2VSZXF1ZXN0EhoKCGxlYXNlX2lkGAEgASgJQgiCgBkECAEYASIWChRSZWxlYXNlTGVhc2VSZXNwb25zZSLLAQoSR2V0U25hcHNob3RSZXF1ZXN0Eh8KDWNyZWRlbnRpYWxfaWQYASABKAlCCIKAGQQIARgBEiAKEGNhY2hlZF90ZW5hbnRfaWQYAiABKAlCBoKAGQIYARIYCgh0b2tlbl9pZBgDIAEoCUIGgoAZAhgBEh4KC3NlY3JldF9oYXNoGAQgASgJQgmAAQGCgBkCEEASGQoIYXVkaWVuY2UYBSABKAlCB4KAGQMQ9AMSHQoNYXNzZXJ0aW9uX29yZxgGIAEoCUIGgoAZAhA/IskBChNHZXRTbmFwc2hvdFJlc3BvbnNlEiwKB3JlYWRfYXQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchI7CgpjcmVkZW50aWFsGAIgASgLMicucG9zdGVybi5zbmFwc2hvdC52MS5DcmVkZW50aWFsU25hcHNob3QSLwoEdHJlZRgDIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuVHJlZVNuYXBzaG90EhYKCWFzc2VydGlvbhgEIAEoCUIDgAEBIpIBChNHZXRTbmFwc2hvdHNSZXF1ZXN0EjwKB3F1ZXJpZXMYASADKAsyIi5wb3N0ZXJuLnNuYXBzaG90LnYxLlNuYXBzaG90UXVlcnlCB4KAGQMoyAESIgoPdHJlZV90ZW5hbnRfaWRzGAIgAygJQgmCgBkFGAEoyAESGQoJdGVuYW50X2lkGAMgASgJQgaCgBkCGAEipAEKDVNuYXBzaG90UXVlcnkSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESGAoIdG9rZW5faWQYAiABKAlCBoKAGQIYARIeCgtzZWNyZXRfaGFzaBgDIAEoCUIJgAEBgoAZAhBAEhkKCGF1ZGllbmNlGAQgASgJQgeCgBkDEPQDEh0KDWFzc2VydGlvbl9vcmcYBSABKAlCBoKAGQIQPyKqAQoUR2V0U25hcHNob3RzUmVzcG9uc2USLAoHcmVhZF9hdBgBIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuQ3Vyc29yEjQKB3Jlc3VsdHMYAiADKAsyIy5wb3N0ZXJuLnNuYXBzaG90LnYxLlNuYXBzaG90UmVzdWx0Ei4KBXRyZWVzGAMgAygLMh8ucG9zdGVybi5zbmFwc2hvdC52MS5QYWNrZWRUcmVlImUKDlNuYXBzaG90UmVzdWx0EjsKCmNyZWRlbnRpYWwYASABKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNyZWRlbnRpYWxTbmFwc2hvdBIWCglhc3NlcnRpb24YAiABKAlCA4ABASItCg5HZXRUcmVlUmVxdWVzdBIbCgl0ZW5hbnRfaWQYASABKAlCCIKAGQQIARgBIm4KD0dldFRyZWVSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISLQoEdHJlZRgCIAEoCzIfLnBvc3Rlcm4uc25hcHNob3QudjEuUGFja2VkVHJlZSJ0CgpQYWNrZWRUcmVlEhEKCXRlbmFudF9pZBgBIAEoCRITCgt0ZW5hbnRfc2x1ZxgCIAEoCRIMCgRvcmdzGAMgASgJEjAKBXJvbGVzGAQgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5Sb2xlU25hcHNob3QipQcKEkNyZWRlbnRpYWxTbmFwc2hvdBIPCgd1c2VyX2lkGAEgASgJEhEKCXRlbmFudF9pZBgCIAEoCRIsCgRraW5kGAMgASgOMh4ucG9zdGVybi5hcGkudjEuQ3JlZGVudGlhbEtpbmQSDAoEb3BlbhgEIAEoCBIUCgx0b2tlbl9zdGFuZHMYBSABKAgSEwoLdXNlcl9hY3RpdmUYBiABKAgSFQoNdGVuYW50X2FjdGl2ZRgHIAEoCBIYChBwYXNzd29yZF9zZXR0bGVkGAggASgIEjMKD2lkbGVfZXhwaXJlc19hdBgJIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoTYWJzb2x1dGVfZXhwaXJlc19hdBgKIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGc2NvcGVzGAsgAygJEjwKC21lbWJlcnNoaXBzGAwgAygLMicucG9zdGVybi5zbmFwc2hvdC52MS5NZW1iZXJzaGlwU25hcHNob3QSMgoGZ3JhbnRzGA0gAygLMiIucG9zdGVybi5zbmFwc2hvdC52MS5HcmFudFNuYXBzaG90EhcKD2ltcGVyc29uYXRvcl9pZBgOIAEoCRIVCg1hY3RpdmVfb3JnX2lkGA8gASgJEg8KB3NlcnZpY2UYECABKAgSMAoFdGllcnMYESADKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRpZXJTbmFwc2hvdBIVCg10aWVyc191bmtub3duGBIgASgIEhIKCmRlcGVuZHNfb24YEyADKAkSQgoRbWFrZXJfbWVtYmVyc2hpcHMYFCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdBIiCgRob2xkGBUgASgOMhQucG9zdGVybi5hcGkudjEuSG9sZBIlCgZwcm9vZnMYFiADKAsyFS5wb3N0ZXJuLmFwaS52MS5Qcm9vZhIPCgd3YXRjaGVkGBcgASgIEhcKD2NvbnNlbnRfc2V0dGxlZBgYIAEoCBIcChRjaGlsZF9jb250ZXh0X3N0YW5kcxgZIAEoCBIQCghjb25zZW50cxgaIAMoCRIRCgljbGllbnRfaWQYGyABKAkSEAoIYXVkaWVuY2UYHCABKAkSGQoRcmV2b2tlZF90b2tlbl9pZHMYHSADKAkSHAoUbGlzdHNfcmV2b2tlZF90b2tlbnMYHiABKAgijgEKEk1lbWJlcnNoaXBTbmFwc2hvdBIOCgZvcmdfaWQYASABKAkSDAoEcm9sZRgCIAEoCRItCglzdGFydHNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB2VuZHNfYXQYBCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIpYBCg1HcmFudFNuYXBzaG90Eg4KBm9yZ19pZBgBIAEoCRIVCg1yZXNvdXJjZV90eXBlGAIgASgJEhMKC3Jlc291cmNlX2lkGAMgASgJEgwKBHJvbGUYBCABKAkSDgoGYWN0aW9uGAUgASgJEisKB2VuZHNfYXQYBiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIngKDFRpZXJTbmFwc2hvdBIMCgR0aWVyGAEgASgJEi0KCXN0YXJ0c19hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKwoHZW5kc19hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAihQEKDFRyZWVTbmFwc2hvdBIuCgRvcmdzGAEgAygLMiAucG9zdGVybi5zbmFwc2hvdC52MS5PcmdTbmFwc2hvdBIwCgVyb2xlcxgCIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuUm9sZVNuYXBzaG90EhMKC3RlbmFudF9zbHVnGAMgASgJIjoKC09yZ1NuYXBzaG90EgoKAmlkGAEgASgJEhEKCXBhcmVudF9pZBgCIAEoCRIMCgRzbHVnGAMgASgJIi0KDFJvbGVTbmFwc2hvdBIMCgRuYW1lGAEgASgJEg8KB2FjdGlvbnMYAiADKAkijQEKE1JlcG9ydEFjY2Vzc1JlcXVlc3QSOwoHcmVwb3J0cxgBIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuQWNjZXNzUmVwb3J0QgeCgBkDKOgHEjkKCXNpZ2h0aW5ncxgCIAMoCzIdLnBvc3Rlcm4uc25hcHNob3QudjEuU2lnaHRpbmdCB4KAGQMo6AcitwIKDEFjY2Vzc1JlcG9ydBIUCgJpZBgBIAEoCUIIgoAZBAgBGAESNwoLb2NjdXJyZWRfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wQgaCgBkCCAESGQoJdGVuYW50X2lkGAMgASgJQgaCgBkCGAESFwoHdXNlcl9pZBgEIAEoCUIGgoAZAhgBEh8KD2ltcGVyc29uYXRvcl9pZBgFIAEoCUIGgoAZAhgBEh0KDWNyZWRlbnRpYWxfaWQYBiABKAlCBoKAGQIYARIaCglvcGVyYXRpb24YByABKAlCB4KAGQMQyAESFgoGcmVhc29uGAggASgJQgaCgBkCEGQSFwoHcmVxdWVzdBgJIAEoCUIGgoAZAhBkEhcKB2FkZHJlc3MYCiABKAlCBoKAGQIQQCIWChRSZXBvcnRBY2Nlc3NSZXNwb25zZSJ+CgdTaWRlY2FyEhAKCGxlYXNlX2lkGAEgASgJEgwKBG5hbWUYAiABKAkSEwoLaG9sZHNfbGVhc2UYAyABKAgSMQoNbGVhc2VfZW5kc19hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASCwoDbGFnGAUgASgDIk4KE0xpc3RTaWRlY2Fyc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEiXwoUTGlzdFNpZGVjYXJzUmVzcG9uc2USLgoIc2lkZWNhcnMYASADKAsyHC5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZGVjYXISFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIl0KCFNpZ2h0aW5nEh8KDWNyZWRlbnRpYWxfaWQYASABKAlCCIKAGQQIARgBEhcKB2FkZHJlc3MYAiABKAlCBoKAGQIQQBIXCgdvdXRzaWRlGAMgASgJQgaCgBkCED8quAEKCkNoYW5nZUtpbmQSGwoXQ0hBTkdFX0tJTkRfVU5TUEVDSUZJRUQQABIaChZDSEFOR0VfS0lORF9DUkVERU5USUFMEAESFAoQQ0hBTkdFX0tJTkRfVVNFUhACEhYKEkNIQU5HRV9LSU5EX1RFTkFOVBADEhQKEENIQU5HRV9LSU5EX1RSRUUQBBITCg9DSEFOR0VfS0lORF9LRVkQBRIYChRDSEFOR0VfS0lORF9URUFDSEVSUxAGMtkGCg9TbmFwc2hvdFNlcnZpY2USUwoEU3luYxIgLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1JlcXVlc3QaIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXNwb25zZSIGgoAZAiABEmkKCkZvbGxvd0ZlZWQSJi5wb3N0ZXJuLnNuYXBzaG90LnYxLkZvbGxvd0ZlZWRSZXF1ZXN0GicucG9zdGVybi5zbmFwc2hvdC52MS5Gb2xsb3dGZWVkUmVzcG9uc2UiBoKAGQIgASgBMAESawoMUmVsZWFzZUxlYXNlEigucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXNwb25zZSIGgoAZAiABEm4KDEdldFNuYXBzaG90cxIoLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RzUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RzUmVzcG9uc2UiCZACAYKAGQIgARJfCgdHZXRUcmVlEiMucG9zdGVybi5zbmFwc2hvdC52MS5HZXRUcmVlUmVxdWVzdBokLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0VHJlZVJlc3BvbnNlIgmQAgGCgBkCIAESawoLR2V0U25hcHNob3QSJy5wb3N0ZXJuLnNuYXBzaG90LnYxLkdldFNuYXBzaG90UmVxdWVzdBooLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXNwb25zZSIJkAIBgoAZAiABEmsKDFJlcG9ydEFjY2VzcxIoLnBvc3Rlcm4uc25hcHNob3QudjEuUmVwb3J0QWNjZXNzUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuUmVwb3J0QWNjZXNzUmVzcG9uc2UiBoKAGQIgARJuCgxMaXN0U2lkZWNhcnMSKC5wb3N0ZXJuLnNuYXBzaG90LnYxLkxpc3RTaWRlY2Fyc1JlcXVlc3QaKS5wb3N0ZXJuLnNuYXBzaG90LnYxLkxpc3RTaWRlY2Fyc1Jlc3BvbnNlIgmQAgGCgBkCSAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_factor, file_postern_api_v1_options]);
 
 /**
  * A point in the change feed. Positions follow commit order, and compare only within an epoch.
@@ -60,6 +60,38 @@ export type Change = Message<"postern.snapshot.v1.Change"> & {
    * @generated from field: string subject_id = 3;
    */
   subjectId: string;
+
+  /**
+   * For CHANGE_KIND_TREE: the org or the role that changed, as it stands at the reply's head.
+   * Without an edit, anything in the tree may have changed.
+   *
+   * @generated from oneof postern.snapshot.v1.Change.edit
+   */
+  edit: {
+    /**
+     * @generated from field: postern.snapshot.v1.OrgSnapshot org = 4;
+     */
+    value: OrgSnapshot;
+    case: "org";
+  } | {
+    /**
+     * @generated from field: string removed_org_id = 5;
+     */
+    value: string;
+    case: "removedOrgId";
+  } | {
+    /**
+     * @generated from field: postern.snapshot.v1.RoleSnapshot role = 6;
+     */
+    value: RoleSnapshot;
+    case: "role";
+  } | {
+    /**
+     * @generated from field: string removed_role = 7;
+     */
+    value: string;
+    case: "removedRole";
+  } | { case: undefined; value?: undefined };
 };
 
 /**
@@ -167,6 +199,47 @@ export const SyncResponseSchema: GenMessage<SyncResponse> = /*@__PURE__*/
   messageDesc(file_postern_snapshot_v1_snapshot_service, 3);
 
 /**
+ * @generated from message postern.snapshot.v1.FollowFeedRequest
+ */
+export type FollowFeedRequest = Message<"postern.snapshot.v1.FollowFeedRequest"> & {
+  /**
+   * @generated from field: postern.snapshot.v1.SyncRequest sync = 1;
+   */
+  sync?: SyncRequest | undefined;
+
+  /**
+   * The sidecar got the settings earlier on this stream, so the reply can leave them out.
+   *
+   * @generated from field: bool has_settings = 2;
+   */
+  hasSettings: boolean;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.FollowFeedRequest.
+ * Use `create(FollowFeedRequestSchema)` to create a new message.
+ */
+export const FollowFeedRequestSchema: GenMessage<FollowFeedRequest> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 4);
+
+/**
+ * @generated from message postern.snapshot.v1.FollowFeedResponse
+ */
+export type FollowFeedResponse = Message<"postern.snapshot.v1.FollowFeedResponse"> & {
+  /**
+   * @generated from field: postern.snapshot.v1.SyncResponse sync = 1;
+   */
+  sync?: SyncResponse | undefined;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.FollowFeedResponse.
+ * Use `create(FollowFeedResponseSchema)` to create a new message.
+ */
+export const FollowFeedResponseSchema: GenMessage<FollowFeedResponse> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 5);
+
+/**
  * What the operator sets once, on the server.
  *
  * @generated from message postern.snapshot.v1.SidecarSettings
@@ -197,7 +270,7 @@ export type SidecarSettings = Message<"postern.snapshot.v1.SidecarSettings"> & {
  * Use `create(SidecarSettingsSchema)` to create a new message.
  */
 export const SidecarSettingsSchema: GenMessage<SidecarSettings> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 4);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 6);
 
 /**
  * @generated from message postern.snapshot.v1.KeySet
@@ -214,7 +287,7 @@ export type KeySet = Message<"postern.snapshot.v1.KeySet"> & {
  * Use `create(KeySetSchema)` to create a new message.
  */
 export const KeySetSchema: GenMessage<KeySet> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 5);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 7);
 
 /**
  * A P-256 key that access tokens may be signed with. The coordinates are base64url, as in a JWK.
@@ -243,7 +316,7 @@ export type PublicKey = Message<"postern.snapshot.v1.PublicKey"> & {
  * Use `create(PublicKeySchema)` to create a new message.
  */
 export const PublicKeySchema: GenMessage<PublicKey> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 6);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 8);
 
 /**
  * @generated from message postern.snapshot.v1.ReleaseLeaseRequest
@@ -260,7 +333,7 @@ export type ReleaseLeaseRequest = Message<"postern.snapshot.v1.ReleaseLeaseReque
  * Use `create(ReleaseLeaseRequestSchema)` to create a new message.
  */
 export const ReleaseLeaseRequestSchema: GenMessage<ReleaseLeaseRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 7);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 9);
 
 /**
  * @generated from message postern.snapshot.v1.ReleaseLeaseResponse
@@ -273,7 +346,7 @@ export type ReleaseLeaseResponse = Message<"postern.snapshot.v1.ReleaseLeaseResp
  * Use `create(ReleaseLeaseResponseSchema)` to create a new message.
  */
 export const ReleaseLeaseResponseSchema: GenMessage<ReleaseLeaseResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 8);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 10);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotRequest
@@ -327,7 +400,7 @@ export type GetSnapshotRequest = Message<"postern.snapshot.v1.GetSnapshotRequest
  * Use `create(GetSnapshotRequestSchema)` to create a new message.
  */
 export const GetSnapshotRequestSchema: GenMessage<GetSnapshotRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 9);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 11);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotResponse
@@ -363,7 +436,209 @@ export type GetSnapshotResponse = Message<"postern.snapshot.v1.GetSnapshotRespon
  * Use `create(GetSnapshotResponseSchema)` to create a new message.
  */
 export const GetSnapshotResponseSchema: GenMessage<GetSnapshotResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 10);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 12);
+
+/**
+ * @generated from message postern.snapshot.v1.GetSnapshotsRequest
+ */
+export type GetSnapshotsRequest = Message<"postern.snapshot.v1.GetSnapshotsRequest"> & {
+  /**
+   * @generated from field: repeated postern.snapshot.v1.SnapshotQuery queries = 1;
+   */
+  queries: SnapshotQuery[];
+
+  /**
+   * The tenants whose trees the sidecar lacks.
+   *
+   * @generated from field: repeated string tree_tenant_ids = 2;
+   */
+  treeTenantIds: string[];
+
+  /**
+   * Set when the whole request is one tenant's backlog. A busy server takes tenants in turn.
+   *
+   * @generated from field: string tenant_id = 3;
+   */
+  tenantId: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.GetSnapshotsRequest.
+ * Use `create(GetSnapshotsRequestSchema)` to create a new message.
+ */
+export const GetSnapshotsRequestSchema: GenMessage<GetSnapshotsRequest> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
+
+/**
+ * The fields mean what they do in GetSnapshotRequest.
+ *
+ * @generated from message postern.snapshot.v1.SnapshotQuery
+ */
+export type SnapshotQuery = Message<"postern.snapshot.v1.SnapshotQuery"> & {
+  /**
+   * @generated from field: string credential_id = 1;
+   */
+  credentialId: string;
+
+  /**
+   * @generated from field: string token_id = 2;
+   */
+  tokenId: string;
+
+  /**
+   * @generated from field: string secret_hash = 3;
+   */
+  secretHash: string;
+
+  /**
+   * @generated from field: string audience = 4;
+   */
+  audience: string;
+
+  /**
+   * @generated from field: string assertion_org = 5;
+   */
+  assertionOrg: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.SnapshotQuery.
+ * Use `create(SnapshotQuerySchema)` to create a new message.
+ */
+export const SnapshotQuerySchema: GenMessage<SnapshotQuery> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
+
+/**
+ * @generated from message postern.snapshot.v1.GetSnapshotsResponse
+ */
+export type GetSnapshotsResponse = Message<"postern.snapshot.v1.GetSnapshotsResponse"> & {
+  /**
+   * @generated from field: postern.snapshot.v1.Cursor read_at = 1;
+   */
+  readAt?: Cursor | undefined;
+
+  /**
+   * One for each query, in the same order.
+   *
+   * @generated from field: repeated postern.snapshot.v1.SnapshotResult results = 2;
+   */
+  results: SnapshotResult[];
+
+  /**
+   * A tree that would make the reply slow is left out. Ask for it with GetTree.
+   *
+   * @generated from field: repeated postern.snapshot.v1.PackedTree trees = 3;
+   */
+  trees: PackedTree[];
+};
+
+/**
+ * Describes the message postern.snapshot.v1.GetSnapshotsResponse.
+ * Use `create(GetSnapshotsResponseSchema)` to create a new message.
+ */
+export const GetSnapshotsResponseSchema: GenMessage<GetSnapshotsResponse> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 15);
+
+/**
+ * @generated from message postern.snapshot.v1.SnapshotResult
+ */
+export type SnapshotResult = Message<"postern.snapshot.v1.SnapshotResult"> & {
+  /**
+   * Absent when there is no such credential.
+   *
+   * @generated from field: postern.snapshot.v1.CredentialSnapshot credential = 1;
+   */
+  credential?: CredentialSnapshot | undefined;
+
+  /**
+   * A JWT, if one was asked for and the credential can be used.
+   *
+   * @generated from field: string assertion = 2;
+   */
+  assertion: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.SnapshotResult.
+ * Use `create(SnapshotResultSchema)` to create a new message.
+ */
+export const SnapshotResultSchema: GenMessage<SnapshotResult> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 16);
+
+/**
+ * @generated from message postern.snapshot.v1.GetTreeRequest
+ */
+export type GetTreeRequest = Message<"postern.snapshot.v1.GetTreeRequest"> & {
+  /**
+   * @generated from field: string tenant_id = 1;
+   */
+  tenantId: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.GetTreeRequest.
+ * Use `create(GetTreeRequestSchema)` to create a new message.
+ */
+export const GetTreeRequestSchema: GenMessage<GetTreeRequest> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 17);
+
+/**
+ * @generated from message postern.snapshot.v1.GetTreeResponse
+ */
+export type GetTreeResponse = Message<"postern.snapshot.v1.GetTreeResponse"> & {
+  /**
+   * @generated from field: postern.snapshot.v1.Cursor read_at = 1;
+   */
+  readAt?: Cursor | undefined;
+
+  /**
+   * @generated from field: postern.snapshot.v1.PackedTree tree = 2;
+   */
+  tree?: PackedTree | undefined;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.GetTreeResponse.
+ * Use `create(GetTreeResponseSchema)` to create a new message.
+ */
+export const GetTreeResponseSchema: GenMessage<GetTreeResponse> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 18);
+
+/**
+ * A tree whose orgs are one text, which PostgreSQL writes and the server passes on untouched.
+ *
+ * @generated from message postern.snapshot.v1.PackedTree
+ */
+export type PackedTree = Message<"postern.snapshot.v1.PackedTree"> & {
+  /**
+   * @generated from field: string tenant_id = 1;
+   */
+  tenantId: string;
+
+  /**
+   * @generated from field: string tenant_slug = 2;
+   */
+  tenantSlug: string;
+
+  /**
+   * A line for each org: its id, its parent's id and its slug, with a space between. The root's parent is empty.
+   *
+   * @generated from field: string orgs = 3;
+   */
+  orgs: string;
+
+  /**
+   * @generated from field: repeated postern.snapshot.v1.RoleSnapshot roles = 4;
+   */
+  roles: RoleSnapshot[];
+};
+
+/**
+ * Describes the message postern.snapshot.v1.PackedTree.
+ * Use `create(PackedTreeSchema)` to create a new message.
+ */
+export const PackedTreeSchema: GenMessage<PackedTree> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 19);
 
 /**
  * The default of each flag denies.
@@ -540,6 +815,20 @@ export type CredentialSnapshot = Message<"postern.snapshot.v1.CredentialSnapshot
    * @generated from field: string audience = 28;
    */
   audience: string;
+
+  /**
+   * The signed tokens of this credential that were revoked one by one.
+   *
+   * @generated from field: repeated string revoked_token_ids = 29;
+   */
+  revokedTokenIds: string[];
+
+  /**
+   * That list is complete, so the snapshot also serves for the credential's other signed tokens.
+   *
+   * @generated from field: bool lists_revoked_tokens = 30;
+   */
+  listsRevokedTokens: boolean;
 };
 
 /**
@@ -547,7 +836,7 @@ export type CredentialSnapshot = Message<"postern.snapshot.v1.CredentialSnapshot
  * Use `create(CredentialSnapshotSchema)` to create a new message.
  */
 export const CredentialSnapshotSchema: GenMessage<CredentialSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 11);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 20);
 
 /**
  * @generated from message postern.snapshot.v1.MembershipSnapshot
@@ -579,7 +868,7 @@ export type MembershipSnapshot = Message<"postern.snapshot.v1.MembershipSnapshot
  * Use `create(MembershipSnapshotSchema)` to create a new message.
  */
 export const MembershipSnapshotSchema: GenMessage<MembershipSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 12);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 21);
 
 /**
  * @generated from message postern.snapshot.v1.GrantSnapshot
@@ -623,7 +912,7 @@ export type GrantSnapshot = Message<"postern.snapshot.v1.GrantSnapshot"> & {
  * Use `create(GrantSnapshotSchema)` to create a new message.
  */
 export const GrantSnapshotSchema: GenMessage<GrantSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 22);
 
 /**
  * @generated from message postern.snapshot.v1.TierSnapshot
@@ -652,7 +941,7 @@ export type TierSnapshot = Message<"postern.snapshot.v1.TierSnapshot"> & {
  * Use `create(TierSnapshotSchema)` to create a new message.
  */
 export const TierSnapshotSchema: GenMessage<TierSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 23);
 
 /**
  * @generated from message postern.snapshot.v1.TreeSnapshot
@@ -679,7 +968,7 @@ export type TreeSnapshot = Message<"postern.snapshot.v1.TreeSnapshot"> & {
  * Use `create(TreeSnapshotSchema)` to create a new message.
  */
 export const TreeSnapshotSchema: GenMessage<TreeSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 15);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 24);
 
 /**
  * @generated from message postern.snapshot.v1.OrgSnapshot
@@ -706,7 +995,7 @@ export type OrgSnapshot = Message<"postern.snapshot.v1.OrgSnapshot"> & {
  * Use `create(OrgSnapshotSchema)` to create a new message.
  */
 export const OrgSnapshotSchema: GenMessage<OrgSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 16);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 25);
 
 /**
  * @generated from message postern.snapshot.v1.RoleSnapshot
@@ -728,7 +1017,7 @@ export type RoleSnapshot = Message<"postern.snapshot.v1.RoleSnapshot"> & {
  * Use `create(RoleSnapshotSchema)` to create a new message.
  */
 export const RoleSnapshotSchema: GenMessage<RoleSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 17);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 26);
 
 /**
  * @generated from message postern.snapshot.v1.ReportAccessRequest
@@ -750,7 +1039,7 @@ export type ReportAccessRequest = Message<"postern.snapshot.v1.ReportAccessReque
  * Use `create(ReportAccessRequestSchema)` to create a new message.
  */
 export const ReportAccessRequestSchema: GenMessage<ReportAccessRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 18);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 27);
 
 /**
  * The caller's ids are empty where no credential was recognised.
@@ -816,7 +1105,7 @@ export type AccessReport = Message<"postern.snapshot.v1.AccessReport"> & {
  * Use `create(AccessReportSchema)` to create a new message.
  */
 export const AccessReportSchema: GenMessage<AccessReport> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 19);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 28);
 
 /**
  * @generated from message postern.snapshot.v1.ReportAccessResponse
@@ -829,7 +1118,7 @@ export type ReportAccessResponse = Message<"postern.snapshot.v1.ReportAccessResp
  * Use `create(ReportAccessResponseSchema)` to create a new message.
  */
 export const ReportAccessResponseSchema: GenMessage<ReportAccessResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 20);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 29);
 
 /**
  * @generated from message postern.snapshot.v1.Sidecar
@@ -868,7 +1157,7 @@ export type Sidecar = Message<"postern.snapshot.v1.Sidecar"> & {
  * Use `create(SidecarSchema)` to create a new message.
  */
 export const SidecarSchema: GenMessage<Sidecar> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 21);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 30);
 
 /**
  * @generated from message postern.snapshot.v1.ListSidecarsRequest
@@ -892,7 +1181,7 @@ export type ListSidecarsRequest = Message<"postern.snapshot.v1.ListSidecarsReque
  * Use `create(ListSidecarsRequestSchema)` to create a new message.
  */
 export const ListSidecarsRequestSchema: GenMessage<ListSidecarsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 22);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 31);
 
 /**
  * @generated from message postern.snapshot.v1.ListSidecarsResponse
@@ -916,7 +1205,7 @@ export type ListSidecarsResponse = Message<"postern.snapshot.v1.ListSidecarsResp
  * Use `create(ListSidecarsResponseSchema)` to create a new message.
  */
 export const ListSidecarsResponseSchema: GenMessage<ListSidecarsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 23);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 32);
 
 /**
  * A watched session that came from a new address, or asked for something outside its tenant.
@@ -947,7 +1236,7 @@ export type Sighting = Message<"postern.snapshot.v1.Sighting"> & {
  * Use `create(SightingSchema)` to create a new message.
  */
 export const SightingSchema: GenMessage<Sighting> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 24);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 33);
 
 /**
  * @generated from enum postern.snapshot.v1.ChangeKind
@@ -1027,6 +1316,16 @@ export const SnapshotService: GenService<{
     output: typeof SyncResponseSchema;
   },
   /**
+   * Sync on one long stream, which costs the server far less. Each request gets one reply, in turn. It needs HTTP/2.
+   *
+   * @generated from rpc postern.snapshot.v1.SnapshotService.FollowFeed
+   */
+  followFeed: {
+    methodKind: "bidi_streaming";
+    input: typeof FollowFeedRequestSchema;
+    output: typeof FollowFeedResponseSchema;
+  },
+  /**
    * Gives a lease back for good, so that no revocation waits for it.
    *
    * @generated from rpc postern.snapshot.v1.SnapshotService.ReleaseLease
@@ -1037,7 +1336,27 @@ export const SnapshotService: GenService<{
     output: typeof ReleaseLeaseResponseSchema;
   },
   /**
-   * Everything that decisions about one credential need, read at one instant.
+   * The snapshots of many credentials and the trees of small tenants, read at one instant.
+   *
+   * @generated from rpc postern.snapshot.v1.SnapshotService.GetSnapshots
+   */
+  getSnapshots: {
+    methodKind: "unary";
+    input: typeof GetSnapshotsRequestSchema;
+    output: typeof GetSnapshotsResponseSchema;
+  },
+  /**
+   * One tenant's orgs and roles, however many there are.
+   *
+   * @generated from rpc postern.snapshot.v1.SnapshotService.GetTree
+   */
+  getTree: {
+    methodKind: "unary";
+    input: typeof GetTreeRequestSchema;
+    output: typeof GetTreeResponseSchema;
+  },
+  /**
+   * One credential's snapshot, with its tenant's tree. Sidecars of release 0.1.0 load with this call.
    *
    * @generated from rpc postern.snapshot.v1.SnapshotService.GetSnapshot
    */

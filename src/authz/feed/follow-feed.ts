@@ -4,9 +4,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
 import { type ServiceError, status } from "@grpc/grpc-js";
 import type { Logger } from "pino";
-import { SnapshotService } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { applyReply, type Replica } from "./replica.ts";
-import type { ServerClient } from "./server-client.ts";
+import { SnapshotService } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { applyReply, type Replica } from "../replica.ts";
+import type { ServerClient } from "../server-client.ts";
+import { openSyncLink } from "./sync-link.ts";
 
 const RETRY_MS = 100;
 /** How long a Sync may take beyond the wait that it asked for. */
@@ -27,6 +28,7 @@ export function followFeed(replica: Replica, server: ServerClient, log: Logger):
   const leaseId = randomUUID();
   const leased = Promise.withResolvers<void>();
   const stopping = new AbortController();
+  const link = openSyncLink(server, stopping.signal);
 
   async function syncOnce(): Promise<void> {
     // A third of what is left, so that one lost reply does not cost the lease.
@@ -40,8 +42,7 @@ export function followFeed(replica: Replica, server: ServerClient, log: Logger):
       activeCredentialIds: reported,
     };
     const renew = lease.request();
-    const { sync } = SnapshotService.method;
-    const reply = await server.call(sync, request, wait + SYNC_TIMEOUT_MS, stopping.signal);
+    const reply = await link.sync(request, wait + SYNC_TIMEOUT_MS);
     applyReply(replica, reply);
     renew(reply.lease ? durationMs(reply.lease) : 0);
     for (const id of reported) activeCredentialIds.delete(id);

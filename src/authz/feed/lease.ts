@@ -1,4 +1,4 @@
-import type { Clocks } from "./clocks.ts";
+import type { Clocks } from "../clocks.ts";
 
 /** Given up from each lease, in case our clocks run slower than PostgreSQL's. */
 const DRIFT_MARGIN = 0.05;

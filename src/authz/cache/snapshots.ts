@@ -1,20 +1,22 @@
 import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
-import type { Claims } from "../access/access-token.ts";
-import type { CredentialFacts } from "../access/credential-validity.ts";
-import type { Holdings } from "../access/decide.ts";
-import { type HeldRole, linkOrgs, type OrgNode, type Period } from "../access/inheritance.ts";
-import type { Proofs } from "../access/proofs.ts";
-import type { RoleActions } from "../access/roles.ts";
-import type { Entitlement } from "../access/tiers.ts";
-import { FactorKindSchema } from "../gen/postern/api/v1/factor_pb.ts";
+import type { Claims } from "../../access/access-token.ts";
+import type { CredentialFacts } from "../../access/credential-validity.ts";
+import type { Holdings } from "../../access/decide.ts";
+import type { HeldRole, Period } from "../../access/inheritance.ts";
+import type { Proofs } from "../../access/proofs.ts";
+import type { Entitlement } from "../../access/tiers.ts";
+import { FactorKindSchema } from "../../gen/postern/api/v1/factor_pb.ts";
 import type {
   CredentialSnapshot,
   MembershipSnapshot,
-  TreeSnapshot,
-} from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+} from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { copied, shared } from "./shared-text.ts";
+import type { Tree } from "./tree.ts";
 
 /** A verified credential, with its user's roles in its tenant. */
 export interface Principal extends CredentialFacts, Holdings {
+  /** The access token, cookie or key that was presented. */
+  readonly token: string;
   readonly credentialId: string;
   readonly userId: string;
   /** Empty for a session in no tenant. */
@@ -22,6 +24,8 @@ export interface Principal extends CredentialFacts, Holdings {
   /** Empty unless a signed token was presented. */
   readonly keyId: string;
   readonly tokenExpiresAt: number;
+  /** All of the credential's revoked tokens. Undefined if the server did not list them. */
+  readonly revokedTokenIds: readonly string[] | undefined;
   /** A member of staff, or an acting parent. */
   readonly impersonatorId: string;
   readonly consents: readonly string[];
@@ -41,13 +45,6 @@ export interface Principal extends CredentialFacts, Holdings {
   reportedAt: number;
 }
 
-export interface Tree {
-  readonly tenantSlug: string;
-  /** By id and by slug. No slug looks like an id. */
-  readonly orgs: ReadonlyMap<string, OrgNode>;
-  readonly roles: RoleActions;
-}
-
 /** All that a decision reads. There is no tree without a tenant. */
 export interface Snapshot {
   readonly principal: Principal;
@@ -61,12 +58,6 @@ const periodOf = ({ startsAt, endsAt }: { startsAt?: Timestamp; endsAt?: Timesta
   startsAt: deadline(startsAt),
   endsAt: endsAt ? timestampMs(endsAt) : Number.POSITIVE_INFINITY,
 });
-
-/** V8 keeps one copy of a string that has named a property, and compares such strings by address. */
-function shared(text: string): string {
-  const [name = text] = Object.keys({ __proto__: null, [text]: true });
-  return name;
-}
 
 const heldRole = (each: MembershipSnapshot): HeldRole => ({
   orgId: shared(each.orgId),
@@ -95,17 +86,22 @@ function proofsOf({ proofs }: CredentialSnapshot): Proofs {
 }
 
 export function readPrincipal(
+  token: string,
   claims: Claims,
   credential: CredentialSnapshot,
   now: number,
 ): Principal {
   return {
+    token: copied(token),
     credentialId: claims.credentialId,
     userId: credential.userId,
     tenantId: shared(credential.tenantId),
     kind: credential.kind,
     keyId: shared(claims.keyId),
     tokenExpiresAt: claims.expiresAt,
+    revokedTokenIds: credential.listsRevokedTokens
+      ? listOf(credential.revokedTokenIds, String)
+      : undefined,
     open: credential.open,
     tokenStands: credential.tokenStands,
     userActive: credential.userActive,
@@ -148,15 +144,31 @@ export function readPrincipal(
   };
 }
 
-export function readTree(tree: TreeSnapshot): Tree {
-  const orgs = linkOrgs(tree.orgs.map(({ id, parentId }) => ({ id: shared(id), parentId })));
-  for (const { id, slug } of tree.orgs) {
-    const node = orgs.get(id);
-    if (node !== undefined) orgs.set(slug, node);
-  }
+/** The same session as `earlier`, presented with another signed token. Undefined if only the server knows whether that token stands. */
+export function withToken(
+  earlier: Principal,
+  token: string,
+  claims: Claims,
+): Principal | undefined {
+  if (earlier.revokedTokenIds === undefined) return undefined;
   return {
-    tenantSlug: tree.tenantSlug,
-    orgs,
-    roles: new Map(tree.roles.map(({ name, actions }) => [name, new Set(actions)])),
+    ...earlier,
+    token: copied(token),
+    keyId: shared(claims.keyId),
+    tokenExpiresAt: claims.expiresAt,
+    tokenStands: !earlier.revokedTokenIds.includes(claims.tokenId),
   };
+}
+
+/** How soon to ask again about a session that the server called idle, or whose tier it could not read. */
+const RELOAD_EVERY_MS = 1000;
+
+export function needsReload(
+  { open, idleExpiresAt, tiersUnknown, loadedAt }: Principal,
+  now: number,
+): boolean {
+  const due = now - loadedAt >= RELOAD_EVERY_MS;
+  // The cached idle deadline knows nothing of activity since the load, here or at another sidecar.
+  if (open && now >= idleExpiresAt) return loadedAt < idleExpiresAt || due;
+  return tiersUnknown && due;
 }

@@ -1,4 +1,5 @@
-import type { Cursor, SyncResponse } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import type { Cursor, SyncResponse } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { subjectsChangedBy } from "./subjects.ts";
 
 /** Far more than can happen during one load. Forgetting one early costs only a reload. */
 const MAX_REMEMBERED = 20_000;
@@ -20,22 +21,24 @@ export class RecentChanges {
       this.#positions.clear();
       this.#floor = head?.position ?? 0n;
     }
-    for (const { subjectId, position } of changes) {
-      this.#positions.delete(subjectId);
-      this.#positions.set(subjectId, position);
+    for (const change of changes) {
+      for (const subject of subjectsChangedBy(change)) {
+        this.#positions.delete(subject);
+        this.#positions.set(subject, change.position);
+      }
     }
-    for (const [subjectId, position] of this.#positions) {
+    for (const [subject, position] of this.#positions) {
       if (this.#positions.size <= MAX_REMEMBERED) break;
-      this.#positions.delete(subjectId);
+      this.#positions.delete(subject);
       this.#floor = position;
     }
     this.#applied = head;
   }
 
   /** Whether a change that is already applied may be missing from what was read at `readAt`. */
-  overtook(readAt: Cursor | undefined, subjectIds: readonly string[]): boolean {
+  overtook(readAt: Cursor | undefined, subjects: readonly string[]): boolean {
     if (readAt === undefined || readAt.epoch !== this.#applied?.epoch) return true;
     if (readAt.position < this.#floor) return true;
-    return subjectIds.some((id) => (this.#positions.get(id) ?? 0n) > readAt.position);
+    return subjects.some((subject) => (this.#positions.get(subject) ?? 0n) > readAt.position);
   }
 }

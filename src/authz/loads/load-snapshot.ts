@@ -1,0 +1,157 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { LRUCache } from "lru-cache";
+import type { Logger } from "pino";
+import type { Claims } from "../../access/access-token.ts";
+import type { Reason } from "../../access/reasons.ts";
+import type { Cursor } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import type { AssertionRequest } from "../cache/assertions.ts";
+import { copied } from "../cache/shared-text.ts";
+import {
+  needsReload,
+  type Principal,
+  readPrincipal,
+  type Snapshot,
+  withToken,
+} from "../cache/snapshots.ts";
+import { subjectsOf } from "../cache/subjects.ts";
+import type { Replica } from "../replica.ts";
+import { isPassing } from "../server-client.ts";
+import { batchQuestions } from "./batches.ts";
+import { type Demand, SharedWork, type Waiter } from "./demand.ts";
+import { createTreeLoader } from "./load-tree.ts";
+import type { SnapshotSource } from "./snapshot-source.ts";
+import { createTokenReader } from "./verify-token.ts";
+import { WaitingRoom } from "./waiting-room.ts";
+
+/** Credentials that we once made and the server no longer knows. They never come back. */
+const MAX_FORGOTTEN = 10_000;
+/** Between tries, once a server was out of reach or changes have overtaken two loads in a row. */
+const RETRY_MS = 25;
+/** One failed batch fails a hundred checks, and an outage fails them all. */
+const WARN_EVERY_MS = 1000;
+
+export interface Miss {
+  readonly token: string;
+  /** What to have signed, if the credential is loaded. */
+  readonly assertion: AssertionRequest | undefined;
+  /** Loads the credential even if it is cached, for the sake of a new assertion. */
+  readonly reload: boolean;
+}
+
+/** Never rejects, and resolves by the waiter's deadline. */
+export type LoadSnapshot = (miss: Miss, waiter: Waiter) => Promise<Snapshot | Reason>;
+
+/** A principal, and the position in the feed up to which it holds every change. */
+interface Known {
+  readonly principal: Principal;
+  readonly asOf: Cursor | undefined;
+}
+
+/** Checks that miss together share one load, and none of them gets one that was overtaken. */
+export function createLoader(replica: Replica, source: SnapshotSource, log: Logger): LoadSnapshot {
+  const { principals, trees, recent, clocks } = replica;
+  const readToken = createTokenReader(replica);
+  const ask = batchQuestions(source);
+  const loadTree = createTreeLoader(replica, source, ask);
+  const room = new WaitingRoom();
+  const loads = new SharedWork<Snapshot | Reason>();
+  const forgotten = new LRUCache<string, true>({ max: MAX_FORGOTTEN });
+  let warnedAt = Number.NEGATIVE_INFINITY;
+
+  function warn(error: unknown): void {
+    if (performance.now() - warnedAt < WARN_EVERY_MS) return;
+    warnedAt = performance.now();
+    log.warn({ cause: (error as Error).message }, "cannot load a snapshot");
+  }
+
+  /** The token's own principal, or one made from an earlier token of the same session. */
+  function fromCache(token: string, claims: Claims): Known | undefined {
+    const earlier = claims.keyId === "" ? undefined : principals.newestOf(claims.credentialId);
+    const principal = principals.get(token) ?? (earlier && withToken(earlier, token, claims));
+    if (principal === undefined || needsReload(principal, clocks.wall())) return undefined;
+    return { principal, asOf: recent.applied };
+  }
+
+  async function fromServer(
+    { token, assertion }: Miss,
+    claims: Claims,
+    demand: Demand,
+  ): Promise<Known | "forgotten" | undefined> {
+    const { credentialId, tokenId, secretHash, tenantId } = claims;
+    const query = { credentialId, tokenId, secretHash, ...assertion };
+    const answer = await ask(tenantId, { about: "credential", tenantId, query }, demand);
+    if (answer === undefined) return undefined;
+    if (answer.credential === undefined) return "forgotten";
+    // It is found by what it says, so a check whose own snapshot says otherwise never uses it.
+    if (answer.assertion) replica.assertions.add(answer.assertion);
+    const principal = readPrincipal(token, claims, answer.credential, clocks.wall());
+    return { principal, asOf: answer.readAt };
+  }
+
+  const isCurrent = ({ principal, asOf }: Known): boolean =>
+    !recent.overtook(asOf, subjectsOf(principal));
+
+  /** Fetches whichever of the principal and the tree is missing, until both are current at once. */
+  async function gather(miss: Miss, claims: Claims, demand: Demand): Promise<Snapshot | Reason> {
+    let known = miss.reload ? undefined : fromCache(miss.token, claims);
+    for (let tries = 0; ; tries += 1) {
+      if (known !== undefined && !isCurrent(known)) known = undefined;
+      const tenantId = known?.principal.tenantId ?? claims.tenantId;
+      const tree = trees.get(tenantId);
+      const lacksTree = tree === undefined && tenantId !== "";
+      if (known !== undefined) {
+        // From here to the decision nothing yields to I/O, so no change can be applied in between.
+        if (principals.get(miss.token) !== known.principal)
+          principals.set(known.principal, clocks.wall());
+        if (!lacksTree) return { principal: known.principal, tree };
+      }
+      if (!demand.isWanted()) return "UNAVAILABLE";
+      if (tries > 1) await sleep(RETRY_MS);
+
+      const [loaded, treeLoad] = await Promise.allSettled([
+        known ?? fromServer(miss, claims, demand),
+        lacksTree && !trees.get(tenantId) && loadTree(tenantId, claims.credentialId, demand),
+      ]);
+      if (loaded.status === "fulfilled") {
+        if (loaded.value === "forgotten") {
+          forgotten.set(copied(miss.token), true);
+          return "TOKEN_INVALID";
+        }
+        known = loaded.value;
+      }
+      for (const outcome of [loaded, treeLoad]) {
+        if (outcome.status === "fulfilled") continue;
+        if (!isPassing(outcome.reason)) throw outcome.reason;
+        warn(outcome.reason);
+      }
+    }
+  }
+
+  return async (miss, waiter) => {
+    const { token, assertion, reload } = miss;
+    const candidate = forgotten.has(token) ? "TOKEN_INVALID" : readToken(token);
+    if (typeof candidate === "string") return candidate;
+    if (!room.enter(candidate.queueKey)) return "OVERLOADED";
+
+    const key = `${reload} ${assertion?.audience} ${assertion?.assertionOrg} ${token}`;
+    const load = loads.join(key, waiter, async (all) => {
+      const claims = await candidate.verify(all);
+      return typeof claims === "string" ? claims : gather(miss, claims, all);
+    });
+    const { promise, resolve, reject } = Promise.withResolvers<Snapshot | Reason>();
+    const timer = setTimeout(
+      resolve,
+      Math.ceil(waiter.deadline - performance.now()),
+      "UNAVAILABLE",
+    );
+    // The place is held for as long as the load holds on to the check, which may be past its deadline.
+    void load.then(resolve, reject).then(() => {
+      clearTimeout(timer);
+      room.leave(candidate.queueKey);
+    });
+    return promise.catch((error: unknown) => {
+      warn(error);
+      return "UNAVAILABLE";
+    });
+  };
+}

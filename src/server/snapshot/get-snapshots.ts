@@ -1,0 +1,132 @@
+import { create } from "@bufbuild/protobuf";
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import { NIL } from "uuid";
+import type { HeldGrant } from "../../access/decide.ts";
+import { SECOND_FACTORS } from "../../access/proofs.ts";
+import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import {
+  type EntitlementRow,
+  type Entitlements,
+  entitlementsFrom,
+  recordFailedLookUps,
+  UNKNOWN_ENTITLEMENTS,
+} from "../org/entitlements.ts";
+import type { Call } from "../platform/call.ts";
+import { queryAcrossTenants } from "../platform/database.ts";
+import { currentSigningKey } from "../platform/signing-keys.ts";
+import { timestampAt } from "../platform/time.ts";
+import type { CredentialRow } from "../session/credential-row.ts";
+import { proofMessages } from "../session/messages.ts";
+import { type AssertionFacts, orgToLookUp, signAssertion } from "./assertion.ts";
+import { inTurn } from "./connections.ts";
+import { packedTree, type TreeRow } from "./trees.ts";
+
+/** `read_snapshots` lists one more than this, which shows that the list is incomplete. */
+const MAX_REVOKED_TOKENS = 50;
+
+type Dates = { startsAt?: number | null; endsAt: number | null };
+
+interface SnapshotRow extends CredentialRow, AssertionFacts {
+  /** The index of the query that found it. */
+  readonly n: number;
+  readonly makerMemberships: AssertionFacts["memberships"];
+  readonly grants: (Omit<HeldGrant, "startsAt" | "endsAt"> & Dates)[] | null;
+  readonly consents: string[];
+  readonly revokedTokenIds: string[];
+}
+
+interface BatchRow {
+  readonly epoch: string;
+  readonly head: number;
+  readonly credentials: SnapshotRow[];
+  /** Null if they could not be read. */
+  readonly entitlements: (EntitlementRow & { n: number })[] | null;
+  readonly trees: TreeRow[];
+}
+
+export const READ_SNAPSHOTS = "select * from read_snapshots(:queries, :treeTenantIds, :now)";
+
+export type SnapshotQuery = Omit<pb.SnapshotQuery, "$typeName">;
+
+interface Request extends Pick<pb.GetSnapshotsRequest, "treeTenantIds" | "tenantId"> {
+  readonly queries: readonly SnapshotQuery[];
+}
+
+export async function getSnapshots(call: Call, request: Request): Promise<pb.GetSnapshotsResponse> {
+  const { queries } = request;
+  const { batch, key } = await inTurn(call, "snapshots", request.tenantId, async () => ({
+    batch: await readBatch(call, request),
+    key: queries.some(({ audience }) => audience !== "")
+      ? await currentSigningKey(call, "snapshot")
+      : undefined,
+  }));
+  if (batch.entitlements === null) await recordFailedLookUps(call, batch.credentials);
+
+  const rows = new Map(batch.credentials.map((row) => [row.n, row]));
+  const sources = Map.groupBy(batch.entitlements ?? [], ({ n }) => n);
+  const results = queries.map(async (query, n) => {
+    const row = rows.get(n);
+    if (row === undefined) return {};
+    const entitlements = batch.entitlements
+      ? entitlementsFrom(sources.get(n) ?? [])
+      : UNKNOWN_ENTITLEMENTS;
+    return {
+      credential: credentialSnapshot(row, entitlements),
+      assertion:
+        key && query.audience ? await signAssertion(call, key, query, row, entitlements.all) : "",
+    };
+  });
+  return create(pb.GetSnapshotsResponseSchema, {
+    readAt: { epoch: batch.epoch, position: BigInt(batch.head) },
+    results: await Promise.all(results),
+    trees: batch.trees.map(packedTree),
+  });
+}
+
+async function readBatch(call: Call, { queries, treeTenantIds }: Request): Promise<BatchRow> {
+  const asked = queries.map((query, n) => ({
+    n,
+    id: query.credentialId,
+    token_id: query.tokenId || NIL,
+    hash: query.secretHash,
+    ...orgToLookUp(query),
+  }));
+  const [batch] = await queryAcrossTenants<BatchRow>(call.platform, "snapshot", READ_SNAPSHOTS, {
+    queries: JSON.stringify(asked),
+    treeTenantIds: `{${treeTenantIds}}`,
+    now: call.now,
+  });
+  if (!batch?.epoch) throw new Error("The change feed has no head.");
+  return batch;
+}
+
+function withTimestamps<T extends Dates>({ startsAt, endsAt, ...rest }: T) {
+  return { ...rest, startsAt: timestampAt(startsAt ?? 0), endsAt: timestampAt(endsAt ?? 0) };
+}
+
+function credentialSnapshot(row: SnapshotRow, entitlements: Entitlements): pb.CredentialSnapshot {
+  const listsRevokedTokens = row.revokedTokenIds.length <= MAX_REVOKED_TOKENS;
+  return create(pb.CredentialSnapshotSchema, {
+    ...row,
+    tenantId: row.tenantId ?? "",
+    impersonatorId: row.impersonatorId ?? "",
+    activeOrgId: row.activeOrgId ?? "",
+    clientId: row.clientId ?? "",
+    scopes: [...row.scopes],
+    proofs: proofMessages(row.proofs, SECOND_FACTORS),
+    idleExpiresAt: timestampFromMs(row.idleExpiresAt),
+    absoluteExpiresAt: timestampFromMs(row.absoluteExpiresAt),
+    memberships: row.memberships?.map(withTimestamps),
+    makerMemberships: row.makerMemberships?.map(withTimestamps),
+    grants: row.grants?.map(withTimestamps),
+    tiers: entitlements.all.map(withTimestamps),
+    tiersUnknown: entitlements.failed,
+    listsRevokedTokens,
+    revokedTokenIds: listsRevokedTokens ? row.revokedTokenIds : [],
+    dependsOn: entitlements.dependsOn.concat(
+      row.makerId ?? [],
+      row.sessionId ?? [],
+      row.parentSessionId ? [row.parentSessionId, row.impersonatorId ?? NIL] : [],
+    ),
+  });
+}
