@@ -19,7 +19,6 @@ import {
 } from "./decision.ts";
 import { Waiter } from "./loads/demand.ts";
 import type { LoadSnapshot } from "./loads/load-snapshot.ts";
-import { LOAD_TIMEOUT_MS } from "./loads/snapshot-source.ts";
 import { identityHeaders, outsideOf, permit } from "./permit.ts";
 import type { Replica } from "./replica.ts";
 import { matchRoute, type RouteMatch } from "./routes/match-route.ts";
@@ -36,6 +35,7 @@ interface CheckOptions {
   readonly routes: { readonly current: readonly Route[] };
   readonly replica: Replica;
   readonly load: LoadSnapshot;
+  readonly loadTimeout: number;
   readonly serveStaleFor: number;
   readonly observe: (request: ProxiedRequest, decision: Decision) => void;
   readonly log: Logger;
@@ -54,6 +54,7 @@ export function createCheck({
   routes,
   replica,
   load,
+  loadTimeout,
   serveStaleFor,
   observe,
   log,
@@ -96,7 +97,7 @@ export function createCheck({
     lacksOnlyAssertion: boolean,
   ): Promise<Decision> {
     const { request, match, presented } = attempt;
-    const waiter = new Waiter(caller, LOAD_TIMEOUT_MS);
+    const waiter = new Waiter(caller, loadTimeout);
     const assertion = assertionFor(match);
     let reload = lacksOnlyAssertion;
     for (let tries = 0; tries < MAX_TRIES; tries += 1) {

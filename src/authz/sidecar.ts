@@ -32,6 +32,7 @@ export interface SidecarOptions {
   readonly httpListen?: Address;
   readonly tls?: TlsFiles | undefined;
   readonly cacheBytes: number;
+  readonly loadTimeout?: number;
   readonly serveStaleFor?: number;
   readonly drainDelay?: number;
   readonly trustedHops?: number;
@@ -54,6 +55,7 @@ export interface Sidecar {
 export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const { log, tls, clocks = systemClocks, signal = new AbortController().signal } = options;
   const { serveStaleFor = 0, drainDelay = 0, trustedHops = 1, decisionLog = "off" } = options;
+  const { loadTimeout = 1500, http2 = "socket" } = options;
   const routes = await watchRoutes(options.routesFile, log);
   signal.throwIfAborted();
   if (serveStaleFor > 0)
@@ -67,8 +69,8 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const follower = followFeed(replica, leaseServer, log);
   const reports = reportAccess(server, trustedHops);
   const counts = createCounts();
-  const load = createLoader(replica, snapshotSource(server, counts), log);
-  const stopRenewing = renewAssertions(replica, load);
+  const load = createLoader(replica, snapshotSource(server, counts, loadTimeout), log);
+  const stopRenewing = renewAssertions(replica, load, loadTimeout);
   const observe = createObserver({
     counts,
     reports,
@@ -77,7 +79,7 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     serveStaleFor,
     clocks,
   });
-  const check = createCheck({ routes, replica, load, serveStaleFor, observe, log });
+  const check = createCheck({ routes, replica, load, loadTimeout, serveStaleFor, observe, log });
 
   let stopping = false;
   const listeners: Listening[] = [];
@@ -119,7 +121,7 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
         isReady,
         tls,
         log,
-        http2: options.http2 ?? "socket",
+        http2,
       }),
       options.listen,
     );

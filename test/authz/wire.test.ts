@@ -126,7 +126,7 @@ test("the connection survives 5,000 cancelled checks", async () => {
   expect(await exchange([PUBLIC])).toEqual({ grpcStatus: 0, code: 0 });
 });
 
-test("the request reader agrees with the generated encoder", () => {
+test("the request reader agrees with the generated encoder", async () => {
   const text = fc.string({ maxLength: 300, size: "max" });
   const name = fc.oneof(
     fc.constantFrom("authorization", "x-postern-user", "x-poster", "cookie"),
@@ -139,7 +139,7 @@ test("the request reader agrees with the generated encoder", () => {
     scheme: text,
     headers: fc.dictionary(name, text),
   });
-  fc.assert(
+  await fc.assert(
     fc.property(http, (sent) => {
       const { authorization, "x-postern-user": forged } = sent.headers;
       const bytes = encode(sent);

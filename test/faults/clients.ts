@@ -15,7 +15,8 @@ export function createClients(cluster, history, signal) {
     signal.throwIfAborted();
     const { name: server, up } = cluster.servers[index];
     if (up !== undefined) {
-      const reply = connectTo(up.apiUrl, token && bearer(token))[call](request, { signal });
+      const api = connectTo(up.apiUrl, token && bearer(token));
+      const reply = cluster.calls.pass(() => api[call](request, { signal }));
       try {
         return await reply;
       } catch {

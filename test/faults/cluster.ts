@@ -1,14 +1,9 @@
-import { readFile } from "node:fs/promises";
-import { join } from "node:path";
 import { type Child, startChild } from "../../src/cli/dev/child.ts";
-import { addDemoData } from "../../src/cli/dev/demo-data.ts";
-import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
-import { ensureDatabase, type Postgres, startPostgres } from "../../src/cli/dev/postgres.ts";
-import { operate } from "../../src/cli/operator.ts";
+import { LOOPBACK } from "../../src/cli/dev/ports.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
-import { migrate } from "../../src/server/schema/migrate.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { checkClient, DEMO_ROUTES } from "../support/sidecar.ts";
+import { startDatabase } from "./database.ts";
 import { openLink } from "./link.ts";
 
 /** The shortest that a server accepts. */
@@ -41,13 +36,7 @@ const SERVER_FLAGS = {
  * new port at every start, since another program may have taken its old one; the links follow it.
  */
 export async function startCluster(folder, cleanUp) {
-  const database = databaseIn(join(folder, "postgres"));
-  const databaseUrl = await ensureDatabase(await database.start(), SECRETS.ownerPassword);
-  cleanUp.add(database.stop);
-  await migrate(databaseUrl);
-  await operate({ databaseUrl, masterKey: SECRETS.masterKey, ...HASHING }, (call) =>
-    addDemoData(call, SECRETS),
-  );
+  const database = await startDatabase(folder, cleanUp, HASHING);
 
   /** Each end of a process that was not asked for, or was not clean, with its last output. */
   const crashes = [];
@@ -55,7 +44,7 @@ export async function startCluster(folder, cleanUp) {
   const sidecars = [];
   for (const index of [0, 1]) {
     const link = await openLink(() => database.port);
-    const url = Object.assign(new URL(databaseUrl), { port: link.port });
+    const url = Object.assign(new URL(database.url), { port: link.port });
     const server = processOf(`server ${index}`, "serve", crashes, {
       flags: { ...SERVER_FLAGS, "database-url": url },
       ready: /\{"api":"(.+?)","grpc":".+?:(\d+)"/,
@@ -72,6 +61,7 @@ export async function startCluster(folder, cleanUp) {
         token: SECRETS.sidecarToken,
         routes: DEMO_ROUTES,
         listen: ANY_PORT,
+        http2: ["socket", "node"][index],
         "log-level": "warn",
       },
       ready: /\{"authz":"(.+?)"/,
@@ -85,7 +75,31 @@ export async function startCluster(folder, cleanUp) {
   }
   await Promise.all(servers.map((server) => server.start()));
   await Promise.all(sidecars.map((sidecar) => sidecar.start()));
-  return { database, servers, sidecars, crashes };
+  return { database, servers, sidecars, crashes, calls: createCallGate() };
+}
+
+/** Lets a fault hold back the clients' calls to the servers. */
+function createCallGate() {
+  const running = new Set();
+  let reopened: Promise<void> | undefined;
+  return {
+    async pass(call) {
+      while (reopened) await reopened;
+      const reply = call();
+      running.add(reply);
+      return reply.finally(() => running.delete(reply));
+    },
+    /** Resolves when no call is running, with what lets them go on. */
+    async hold() {
+      const { promise, resolve } = Promise.withResolvers();
+      reopened = promise;
+      await Promise.allSettled(running);
+      return () => {
+        reopened = undefined;
+        resolve();
+      };
+    },
+  };
 }
 
 /** A `postern` command that can be started again and again. `up` reaches it while it runs. */
@@ -126,33 +140,6 @@ function processOf(name, command, crashes, { flags, ready, connect }) {
     thaw() {
       child.process.kill("SIGCONT");
       self.frozen = false;
-    },
-  };
-  return self;
-}
-
-function databaseIn(folder) {
-  let postgres: Postgres;
-  const self = {
-    port: undefined,
-    async start() {
-      const port = await freePort();
-      const { superuserPassword } = SECRETS;
-      // The machine stays up, so a crash loses no commit even without fsync.
-      postgres = await startPostgres({ folder, port, superuserPassword, settings: ["fsync=off"] });
-      self.port = port;
-      return postgres.superuserUrl;
-    },
-    async stop() {
-      await postgres.stop();
-      self.port = undefined;
-    },
-    /** An immediate shutdown: no checkpoint is made, and the next start replays the log. */
-    async crash() {
-      const pidFile = await readFile(join(folder, "cluster", "postmaster.pid"), "utf8");
-      process.kill(Number.parseInt(pidFile, 10), "SIGQUIT");
-      await postgres.ended;
-      await self.stop();
     },
   };
   return self;

@@ -22,12 +22,31 @@ const cutting =
   };
 
 /**
+ * Promotes an asynchronous standby that missed commits which both sidecars have applied. The clients'
+ * own calls are held back meanwhile, since a revocation that is lost comes back by design. The sidecars
+ * stay cut off until the new primary has given out the lost positions again.
+ */
+async function promoting({ database, sidecars, calls }) {
+  await database.addStandby();
+  const letCallsGoOn = await calls.hold();
+  await database.loseChanges(4);
+  for (const { link } of sidecars) link.cut(["requests", "replies"]);
+  await database.promoteStandby();
+  letCallsGoOn();
+  return () => {
+    for (const { link } of sidecars) link.dropConnections();
+    for (const { link } of sidecars) link.mend();
+  };
+}
+
+/**
  * `inject` returns what mends the fault. One that `blocks` can hold revocations up while it lasts:
  * the database is away, or a silent server has a lock in it.
  */
 const KINDS = {
   "database restarted": { on: "database", inject: ending("stop"), blocks: true },
   "database crashed": { on: "database", inject: ending("crash"), blocks: true },
+  "standby promoted": { on: "cluster", inject: promoting },
   "server killed": { on: "servers", inject: ending("kill") },
   "server restarted": { on: "servers", inject: ending("stop") },
   "server frozen": { on: "servers", inject: freezing, blocks: true },
@@ -53,7 +72,8 @@ export async function inject(cluster, { faults }) {
   const depth = ({ kind }) => FAULT_KINDS.indexOf(kind);
   for (const fault of faults.toSorted((a, b) => depth(b) - depth(a))) {
     const { on, inject } = KINDS[fault.kind];
-    const mend = await inject(on === "database" ? cluster[on] : cluster[on][fault.index], fault);
+    const target = { cluster, database: cluster.database }[on] ?? cluster[on][fault.index];
+    const mend = await inject(target, fault);
     mends.unshift(async () => {
       await mend();
       // Otherwise both sidecars would stay with the other server, out of reach of this one's faults.
@@ -83,9 +103,12 @@ const everyKind = fc
     ),
   );
 
+/** A promotion needs every process to work while it is prepared, so it comes alone. */
+const MIXING_KINDS = FAULT_KINDS.filter((kind) => KINDS[kind].on !== "cluster");
+
 /** Up to one fault on each tier at once, ending before or after the lease does. */
 const mixture = fc.record({
-  faults: fc.uniqueArray(faultOf(fc.constantFrom(...FAULT_KINDS)), {
+  faults: fc.uniqueArray(faultOf(fc.constantFrom(...MIXING_KINDS)), {
     minLength: 1,
     maxLength: 3,
     selector: ({ kind }) => KINDS[kind].on,

@@ -39,11 +39,11 @@ function createClock() {
 
 /** A server on a copy of the demo database, for one test file. Call it at the top of the file. */
 export async function usePostern(settings = {}) {
-  const databaseUrl = await createDatabase();
+  const databaseUrl = settings.databaseUrl ?? (await createDatabase());
   const clock = createClock();
   const logLines = [];
   const log = pino({ level: "trace" }, { write: (line) => logLines.push(line) });
-  const owner = new pg.Pool({ connectionString: databaseUrl, max: 4 });
+  const owner = new pg.Pool({ connectionString: databaseUrl, max: 4 }).on("error", () => {});
   const mailbox = await startMailbox({ smtp: 0, page: 0 });
   const stops = [() => owner.end(), mailbox.stop];
   afterEach(({ task }) => {

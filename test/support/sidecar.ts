@@ -66,6 +66,8 @@ export async function useSidecar(postern, options = {}) {
     // `postern authz` reads the same variable.
     http2: process.env.POSTERN_HTTP2,
     cacheBytes: 16 * 1024 * 1024,
+    // Tests share their cores, and no outcome may depend on how quick a load is.
+    loadTimeout: 30_000,
     log: postern.log,
     clocks: { wall: postern.clock.now, monotonic: () => performance.now() },
     ...options,
@@ -91,7 +93,7 @@ export async function spawnSidecar(postern, serverUrl = postern.server.grpcUrl, 
   const child = startChild(
     process.execPath,
     [packageFile("bin/postern.js"), "authz", "--server", serverUrl, "--routes", DEMO_ROUTES].concat(
-      ["--token", SECRETS.sidecarToken, "--listen", "127.0.0.1:0"],
+      ["--token", SECRETS.sidecarToken, "--listen", "127.0.0.1:0", "--load-timeout", "30s"],
       flags,
     ),
     { name: "sidecar" },

@@ -25,6 +25,8 @@ export type Ask = (
 export function batchQuestions(source: SnapshotSource): Ask {
   const queue = new FairQueue<Job>();
   const inFlight = { mixed: 0, backlog: 0 };
+  /** A tenant is in one mixed batch at a time. If its loads are slow, the other batch stays free of them. */
+  const inMixedBatch = new Set<string>();
   let immediate: NodeJS.Immediate | undefined;
   let timer: NodeJS.Timeout | undefined;
 
@@ -38,17 +40,18 @@ export function batchQuestions(source: SnapshotSource): Ask {
 
   async function send(sort: keyof typeof inFlight, tenantId: string, jobs: Job[]): Promise<void> {
     if (jobs.length === 0) return;
+    const questions = jobs.map(({ question }) => question);
+    const tenants = sort === "mixed" ? questions.map((question) => question.tenantId) : [];
     inFlight[sort] += 1;
+    for (const id of tenants) inMixedBatch.add(id);
     try {
-      const answers = await source.answer(
-        jobs.map(({ question }) => question),
-        tenantId,
-      );
+      const answers = await source.answer(questions, tenantId);
       for (const [index, job] of jobs.entries()) job.resolve(answers[index]);
     } catch (error) {
       for (const job of jobs) job.reject(error);
     }
     inFlight[sort] -= 1;
+    for (const id of tenants) inMixedBatch.delete(id);
     dispatchSoon();
   }
 
@@ -62,7 +65,11 @@ export function batchQuestions(source: SnapshotSource): Ask {
       if (length >= BACKLOG) {
         if (inFlight.backlog < MAX_IN_FLIGHT)
           void send("backlog", tenantId, takeWanted(tenantId, size));
-      } else if (inFlight.mixed < MAX_IN_FLIGHT && mixed.length < size) {
+      } else if (
+        inFlight.mixed < MAX_IN_FLIGHT &&
+        mixed.length < size &&
+        !inMixedBatch.has(tenantId)
+      ) {
         mixed.push(...takeWanted(tenantId, size - mixed.length));
       }
     }
@@ -78,7 +85,7 @@ export function batchQuestions(source: SnapshotSource): Ask {
 
   return (tenantId, question, demand) => {
     const job = { ...Promise.withResolvers<Answer | undefined>(), question, demand };
-    const isFull = queue.push(tenantId, job) === source.batchSize();
+    const isFull = queue.push(tenantId, job) === Math.max(source.batchSize(), BACKLOG);
     if (isFull || inFlight.mixed + inFlight.backlog === 0) dispatchSoon();
     else timer ??= setTimeout(dispatch, GATHER_MS);
     return job.promise;

@@ -2,12 +2,12 @@ import { RENEWAL_TICK_MS } from "../cache/assertions.ts";
 import type { Replica } from "../replica.ts";
 import { Waiter } from "./demand.ts";
 import type { LoadSnapshot } from "./load-snapshot.ts";
-import { LOAD_TIMEOUT_MS } from "./snapshot-source.ts";
 
 /** Replaces assertions that are in use before any check has to wait for that. Returns what stops it. */
 export function renewAssertions(
   { assertions, lease, clocks }: Replica,
   load: LoadSnapshot,
+  timeoutMs: number,
 ): () => void {
   const sidecar = { closed: false };
   const timer = setInterval(() => {
@@ -15,7 +15,7 @@ export function renewAssertions(
     if (!lease.isHeld()) return;
     for (const { principal, request } of due) {
       const miss = { token: principal.token, assertion: request, reload: true };
-      void load(miss, new Waiter(sidecar, LOAD_TIMEOUT_MS));
+      void load(miss, new Waiter(sidecar, timeoutMs));
     }
   }, RENEWAL_TICK_MS);
   return () => {

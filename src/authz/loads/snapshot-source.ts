@@ -11,8 +11,6 @@ import type { TreeContent } from "../cache/tree.ts";
 import type { Counts } from "../metrics.ts";
 import { isUnimplemented, OLD_SERVER_MS, type ServerClient } from "../server-client.ts";
 
-/** Under the timeout in Envoy's shipped configuration, so that the caller learns the reason. */
-export const LOAD_TIMEOUT_MS = 1500;
 /** A large tree may take longer than any check waits. It must still arrive, or its tenant would never recover. */
 const TREE_TIMEOUT_MS = 30_000;
 
@@ -45,7 +43,11 @@ export interface SnapshotSource {
 
 const contentOf = (tree: PackedTree): TreeContent => ({ ...tree, orgs: unpackOrgs(tree.orgs) });
 
-export function snapshotSource(server: ServerClient, counts: Counts): SnapshotSource {
+export function snapshotSource(
+  server: ServerClient,
+  counts: Counts,
+  timeoutMs: number,
+): SnapshotSource {
   const { getSnapshot, getSnapshots, getTree } = SnapshotService.method;
   let oldServerUntil = 0;
   const isOldServer = (): boolean => performance.now() < oldServerUntil;
@@ -58,7 +60,7 @@ export function snapshotSource(server: ServerClient, counts: Counts): SnapshotSo
       tenantId,
     };
     counts.loadCalls += 1;
-    const { readAt, results, trees } = await server.call(getSnapshots, request, LOAD_TIMEOUT_MS);
+    const { readAt, results, trees } = await server.call(getSnapshots, request, timeoutMs);
     if (results.length !== credential.length) throw new Error("The server skipped a credential.");
     let next = 0;
     return questions.map((question) => {
@@ -71,7 +73,7 @@ export function snapshotSource(server: ServerClient, counts: Counts): SnapshotSo
   async function askOldServer({ about, tenantId, query }: Question): Promise<Answer> {
     counts.loadCalls += 1;
     if (about === "credential")
-      return server.call(getSnapshot, { ...query, cachedTenantId: tenantId }, LOAD_TIMEOUT_MS);
+      return server.call(getSnapshot, { ...query, cachedTenantId: tenantId }, timeoutMs);
     const { readAt, credential, tree } = await server.call(getSnapshot, query, TREE_TIMEOUT_MS);
     return { readAt, tree: credential?.tenantId === tenantId ? tree : undefined };
   }

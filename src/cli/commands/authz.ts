@@ -27,6 +27,7 @@ interface Flags
         | "token"
         | "listen"
         | "http2"
+        | "loadTimeout"
         | "serveStaleFor"
         | "trustedHops"
         | "decisionLog"
@@ -91,6 +92,14 @@ export function authzCommand(): Command {
         "each worker's memory for snapshots",
         integerBetween(1, 65_536),
         "256",
+      ),
+    )
+    .addOption(
+      setting(
+        "--load-timeout <duration>",
+        "how long a check waits for a snapshot; keep it under the proxy's timeout",
+        durationBetween(100, 30_000),
+        "1500ms",
       ),
     )
     .addOption(

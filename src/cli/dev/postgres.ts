@@ -104,7 +104,7 @@ async function startWhenFree(folder: string, start: () => Child): Promise<Child>
     if (processIdentity(pid) === undefined) await rm(pidFile, { force: true });
     const server = start();
     try {
-      await server.waitFor(/ready to accept connections/);
+      await server.waitFor(/ready to accept (?:read-only )?connections/);
       return server;
     } catch (error) {
       if (!PREDECESSOR.test(String(error)) || performance.now() > deadline) throw error;

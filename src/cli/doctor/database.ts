@@ -117,7 +117,9 @@ const standbys: Check = async (client) => {
   if (total === 0) return "None is connected.";
   // The setting reads "FIRST 2 (a, b, c)", "ANY 2 (a, b, c)", "2 (a, b, c)" or, for one standby, "a, b, c".
   const awaited =
-    names === "" || neverWaits ? 0 : Number(/^(?:(?:first|any)\s+)?(\d+)\s*\(/i.exec(names)?.[1] ?? 1);
+    names === "" || neverWaits
+      ? 0
+      : Number(/^(?:(?:first|any)\s+)?(\d+)\s*\(/i.exec(names)?.[1] ?? 1);
   const known = states.filter((state) => state === "async" || state === "potential").length;
   const asynchronous = Math.max(total - awaited, known);
   if (asynchronous <= 0) return "Each commit waits for every standby.";

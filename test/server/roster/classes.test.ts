@@ -146,8 +146,8 @@ describe("usernames and grades", () => {
     ["=1+1", "pupil"],
   ])("%s starts as %s", (name, stem) => expect(usernameStem(name)).toBe(stem));
 
-  test("any name gives a username that is already in its normal spelling", () => {
-    fc.assert(
+  test("any name gives a username that is already in its normal spelling", async () => {
+    await fc.assert(
       fc.property(fc.string({ unit: "grapheme" }), (name) => {
         const username = usernameMaker(new Set())(name);
         expect(normaliseLogin(username)).toBe(username);

@@ -1,5 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { afterEach, expect, test } from "vitest";
+import { STRONG_PROOFS } from "../../../src/access/proofs.ts";
+import {
+  ADMINISTRATIVE_ACTIONS,
+  BUILT_IN_ROLES,
+  isAdministrative,
+} from "../../../src/access/roles.ts";
 import { ChangeKind } from "../../../src/gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { pruneFeed } from "../../../src/server/snapshot/prune-feed.ts";
 import { outcome } from "../../support/api.ts";
@@ -60,6 +66,73 @@ test("bulk work comes down to a change of its tenant", async () => {
   expect(changes).toContainEqual(
     expect.objectContaining({ kind: ChangeKind.TENANT, subjectId: orgs.globex }),
   );
+});
+
+test.each([
+  ["a tenant's name", "update tenants set name = 'Renamed'"],
+  ["an org's name", "update orgs set name = 'Renamed', slug = slug"],
+  ["a user's name", "update users set display_name = 'Renamed', state = state"],
+  ["where a membership came from", "update memberships set source = 'roster'"],
+  ["a role that is saved as it was", "update roles set actions = actions"],
+  ["a subscription's state", "update subscriptions set state = 'cancelled'"],
+  ["a tenant's risk mode", "update security_policies set risk_mode = 'enforce'"],
+])("%s is read by no decision, and is no change", async (_, statement) => {
+  await sql(
+    `insert into subscriptions (id, tenant_id, state, tier) values ($1, $1, 'active', 'enterprise')
+    on conflict do nothing`,
+    [orgs.acme],
+  );
+  await sql(
+    "insert into security_policies values ($1, 'nobody', 'off', 'nothing') on conflict do nothing",
+    [orgs.acme],
+  );
+  const { head } = await read();
+  expect((await sql(`${statement} returning 1`)).length).toBeGreaterThan(0);
+  expect((await read(head)).head).toEqual(head);
+});
+
+test("a user is new only to the transaction that inserts them", async () => {
+  const id = randomUUID();
+  const suspend = `update users set state = 'suspended' where id = '${id}'`;
+  const { head } = await read();
+  await sql(`insert into users (id, login, display_name, state, created_at)
+    values ('${id}', 'new', 'New', 'invited', now()); ${suspend}`);
+  expect((await read(head)).subjects).toEqual([]);
+  // The first update gives the row this transaction's id, as an insert would.
+  await sql(`update users set display_name = 'Renamed' where id = '${id}';
+    update users set state = 'active' where id = '${id}'`);
+  expect((await read(head)).subjects).toEqual([id]);
+});
+
+test("a change of the tree carries its edit, as the org or the role stands at the head", async () => {
+  const { head } = await read();
+  const [{ id }] = await sql("delete from orgs where slug = 'denver-mtg' returning id");
+  await sql("update orgs set slug = 'bay' where id = $1", [orgs.sf]);
+  await sql("update orgs set parent_id = $2 where id = $1", [orgs.sf, orgs.nyc]);
+  await sql("insert into roles values ($1, 'clerk', '{a:b}'), ($1, 'gone', '{}')", [orgs.acme]);
+  await sql("delete from roles where name = 'gone'");
+  const bay = { case: "org", value: { id: orgs.sf, parentId: orgs.nyc, slug: "bay" } };
+  const gone = { case: "removedRole", value: "gone" };
+  const edits = (await read(head)).changes.map(({ edit }) => edit);
+  expect(edits.toSorted((a, b) => a.case.localeCompare(b.case))).toMatchObject([
+    bay,
+    bay,
+    { case: "removedOrgId", value: id },
+    gone,
+    gone,
+    { case: "role", value: { name: "clerk", actions: ["a:b"] } },
+  ]);
+});
+
+test("the lists that SQL functions copy from src/access are up to date", async () => {
+  const [lists] = await sql(
+    "select strong_proofs() as proofs, administrative_roles() as roles, administrative_actions() as actions",
+  );
+  expect(lists, "Replace the function in a new migration.").toEqual({
+    proofs: [...STRONG_PROOFS],
+    roles: [...BUILT_IN_ROLES.keys()].filter((role) => isAdministrative(role, BUILT_IN_ROLES)),
+    actions: [...ADMINISTRATIVE_ACTIONS],
+  });
 });
 
 test("a waiting Sync returns with the change that wakes it", async () => {
