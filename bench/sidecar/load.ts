@@ -3,8 +3,8 @@ import { allowedUser, checkRequest, grpcFrame } from "./checks.ts";
 import { type Authz, cpuMs } from "./cores.ts";
 import type { Caller } from "./population.ts";
 
-const CONNECTIONS = 4;
-const STREAMS = 32;
+export const CONNECTIONS = 4;
+export const STREAMS = 32;
 /** Few enough that no cold check waits out its time limit behind the others. */
 const COLD_STREAMS = 4;
 
@@ -26,9 +26,10 @@ function exchangeFor(caller: Caller, userId: string): Exchange {
   let verified: Buffer | undefined;
   return {
     request: grpcFrame(checkRequest(caller)),
-    verify(reply: Buffer): void {
+    verify(bytes: Buffer, start: number, end: number): void {
       // Decoding costs more than a server takes to answer, so equal bytes are decoded only once.
-      if (verified?.equals(reply)) return;
+      if (verified?.compare(bytes, start, end) === 0) return;
+      const reply = bytes.subarray(start, end);
       const isFramed = reply.length > 5 && reply.readUInt32BE(1) === reply.length - 5;
       if (!isFramed || allowedUser(reply.subarray(5)) !== userId)
         throw new Error(`Not an allow for ${userId}: ${JSON.stringify(reply.toString())}`);
