@@ -12,24 +12,30 @@ export async function coldCheck(stage: Stage): Promise<Figure[]> {
   stage.cleanUp.add(cleanUp.run);
   const { url } = await installation.startSidecar(cleanUp);
 
-  async function countRoundTrips(callers: readonly Caller[]): Promise<Record<string, number>> {
+  /** The first check may fetch `trees` uncounted, because it does so while it loads its session. */
+  async function countRoundTrips(
+    callers: readonly Caller[],
+    trees: number,
+  ): Promise<Record<string, number>> {
     const counts: number[] = [];
-    let syncs = 0;
+    let feedCalls = 0;
     for (const caller of callers) {
-      // Sync is the long poll that keeps the lease. It goes on whether or not there are checks.
-      const { Sync = 0, ...others } = await installation.callsDuring(() =>
+      const calls = await installation.callsDuring(() =>
         expectDecision(url, caller, caller.userId),
       );
-      syncs += Sync;
-      counts.push(Object.values(others).reduce((sum, count) => sum + count, 0));
+      // These follow the feed and keep the lease. They go on whether or not there are checks.
+      const { Sync = 0, FollowFeed = 0, ...others } = calls;
+      feedCalls += Sync + FollowFeed;
+      const alongside = counts.length === 0 ? Math.min(others.GetTree ?? 0, trees) : 0;
+      counts.push(Object.values(others).reduce((sum, count) => sum + count, 0) - alongside);
     }
     const [fewest, most] = [Math.min(...counts), Math.max(...counts)];
-    return { checks: counts.length, fewest, most, "Syncs meanwhile": syncs };
+    return { checks: counts.length, fewest, most, "calls for the feed meanwhile": feedCalls };
   }
 
   const callers = stage.callers.slice(0, COLD_CHECKS);
-  const cold = await countRoundTrips(callers);
-  console.table({ cold, "the same again": await countRoundTrips(callers) });
+  const cold = await countRoundTrips(callers, 1);
+  console.table({ cold, "the same again": await countRoundTrips(callers, 0) });
   await cleanUp.run();
   return [
     { name: "Cold check: round trips to the server", value: cold.most, target: [1, "exactly"] },
