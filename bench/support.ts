@@ -20,6 +20,9 @@ export const SECRETS = {
 export const median = (values: readonly number[]): number =>
   values.toSorted((a, b) => a - b)[values.length >> 1] ?? 0;
 
+export const percentile = (values: readonly number[], share: number): number =>
+  values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1];
+
 export interface Bench {
   readonly folder: string;
   readonly cleanUp: CleanUp;
@@ -37,24 +40,42 @@ export async function runBench(work: (bench: Bench) => Promise<void>): Promise<v
   }
 }
 
+export interface DemoDatabase {
+  readonly url: string;
+  /** Stops it in good order, and resolves when it accepts connections again. */
+  restart(): Promise<void>;
+}
+
 /** A PostgreSQL of its own, with the demo data. Commits are durable, as in production. */
-export async function startDatabase(
+export async function startDemoDatabase(
   { folder, cleanUp }: Bench,
   name = "postgres",
-): Promise<string> {
-  const postgres = await startPostgres({
+): Promise<DemoDatabase> {
+  const options = {
     folder: join(folder, name),
     port: await freePort(),
     superuserPassword: random(),
     settings: ["shared_buffers=512MB"],
-  });
-  cleanUp.add(postgres.stop);
+  };
+  let postgres = await startPostgres(options);
+  cleanUp.add(() => postgres.stop());
   const databaseUrl = await ensureDatabase(postgres.superuserUrl, random());
   await migrate(databaseUrl);
   await operate({ databaseUrl, masterKey: SECRETS.masterKey }, (call) =>
     addDemoData(call, SECRETS),
   );
-  return databaseUrl;
+  return {
+    url: databaseUrl,
+    async restart(): Promise<void> {
+      await postgres.stop();
+      postgres = await startPostgres(options);
+    },
+  };
+}
+
+/** The same, for a benchmark that needs only the URL. */
+export async function startDatabase(bench: Bench, name?: string): Promise<string> {
+  return (await startDemoDatabase(bench, name)).url;
 }
 
 export async function sql<Row>(databaseUrl: string, text: string): Promise<Row[]> {

@@ -16,11 +16,12 @@ export interface Server {
   kill(): Promise<void>;
 }
 
-/** The built `postern serve` with default settings, on ports that it keeps across restarts. */
+/** The built `postern serve` on ports that it keeps across restarts. `echo` shows its errors. */
 export async function createServer(
   { cleanUp }: Bench,
-  database: Database,
+  database: Pick<Database, "url">,
   extraEnv: NodeJS.ProcessEnv = {},
+  echo = false,
 ): Promise<Server> {
   const [api, grpc] = [`${LOOPBACK}:${await freePort()}`, `${LOOPBACK}:${await freePort()}`];
   const args = [
@@ -42,7 +43,7 @@ export async function createServer(
     pid: () => Number(child?.process.pid),
     async start() {
       const start = performance.now();
-      child = startChild(process.execPath, args, { name: "The server", env });
+      child = startChild(process.execPath, args, { name: "The server", env, echo });
       await child.waitFor(/"api":"/);
       const ready = await fetch(`http://${api}/readyz`);
       if (!ready.ok) throw new Error(`The server is not ready: ${await ready.text()}`);

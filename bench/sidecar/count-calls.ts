@@ -1,8 +1,7 @@
 // Loaded into the Postern server with --import. It counts the gRPC calls that arrive, by method, so
-// that no count rests on what a sidecar says of itself.
+// that no count rests on what a sidecar says of itself, and serves the counts on CALLS_PORT.
 import { subscribe } from "node:diagnostics_channel";
 import { createServer } from "node:http";
-import type { AddressInfo } from "node:net";
 
 const calls: Record<string, number> = {};
 subscribe("http2.server.stream.created", (message) => {
@@ -14,7 +13,4 @@ subscribe("http2.server.stream.created", (message) => {
 const server = createServer((_, response) => {
   response.setHeader("connection", "close").end(JSON.stringify(calls));
 });
-server.unref().listen(0, "127.0.0.1", () => {
-  const { port } = server.address() as AddressInfo;
-  console.log(JSON.stringify({ calls: `http://127.0.0.1:${port}` }));
-});
+server.unref().listen(Number(process.env.CALLS_PORT), "127.0.0.1");

@@ -12,11 +12,12 @@ import { packageFile } from "../../src/cli/package-file.ts";
 import { sql } from "../support.ts";
 import { ask } from "./checks.ts";
 import { type Authz, startOnServerCore } from "./cores.ts";
-import { TENANT } from "./population.ts";
+import { FIRST_TENANT } from "./installation.ts";
 import type { Stage } from "./stage.ts";
 
 const MODULE = "github.com/open-policy-agent/opa-envoy-plugin/cmd/opa-envoy-plugin@v1.19.1-envoy";
 const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), ".cache"), "postern", "opa");
+const TENANT = `(select id from tenants where slug = '${FIRST_TENANT}')`;
 const DECISION = "postern/decision";
 const START_TIMEOUT_MS = 60_000;
 

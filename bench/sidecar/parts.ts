@@ -31,7 +31,7 @@ export function runSidecarParts(names: readonly string[]): Promise<void> {
     const elapsed = (): string => `${Math.round((performance.now() - start) / 1000)} s`;
     moveToLoadCore(bench.cleanUp);
     const sessions = (names.includes("scale") ? MANY_SESSIONS : SESSIONS) + SESSIONS_TO_END;
-    const stage = createStage(bench, await install(bench, sessions));
+    const stage = createStage(bench, await install(bench, { sessions }));
     const bytes = checkRequest(stage.callers[0]).length;
     console.log(`${cpus()[0]?.model}, Node ${process.version}`);
     console.log(`${SESSIONS} sessions, ${bytes}-byte checks, ${ROUNDS} rounds of ${ROUND_MS} ms`);
