@@ -1,4 +1,4 @@
-// The ceiling: a node:http2 server that decodes nothing and always sends the reply given in hex.
+// The most that node:http2 can do: it decodes nothing, and always sends the reply given in hex.
 import http2, { type ServerHttp2Stream } from "node:http2";
 import type { AddressInfo } from "node:net";
 
