@@ -1,4 +1,4 @@
-// Runs the benchmarks that are named, or all of them: npm run bench -- throughput lists
+// Runs the benchmarks that are named, or all of them: npm run bench -- peers lists
 import { runSidecarParts, SIDECAR_PARTS } from "./sidecar/parts.ts";
 
 const NAMES = ["sidecar", ...SIDECAR_PARTS, "lists", "import", "server", "soak"];

@@ -58,15 +58,21 @@ export async function startAuthz(
   return { url, pid: Number(child.process.pid) };
 }
 
-/** User and system time, of all threads. */
-export function cpuMs(pid: number): number {
+/** `field` counts from the process's state in /proc/PID/stat, and system time follows it. */
+function timeAt(pid: number, field: number): number {
   const stat = readFileSync(`/proc/${pid}/stat`, "utf8");
   const [user, system] = stat
     .slice(stat.lastIndexOf(")") + 2)
     .split(" ")
-    .slice(11);
+    .slice(field);
   return (Number(user) + Number(system)) * TICK_MS;
 }
+
+/** User and system time, of all threads. */
+export const cpuMs = (pid: number): number => timeAt(pid, 11);
+
+/** The same for the children of this process that have ended. */
+export const endedChildrenCpuMs = (): number => timeAt(process.pid, 13);
 
 /** The resident set, in millions of bytes. */
 export function memoryMb(pid: number): { now: number; peak: number } {

@@ -6,19 +6,19 @@ import { moveToLoadCore } from "./cores.ts";
 import { type Figure, printFigures } from "./figures.ts";
 import { install } from "./installation.ts";
 import { latency } from "./latency.ts";
+import { oneSession } from "./one-session.ts";
 import { peers } from "./peers.ts";
 import { MANY_SESSIONS, ROUND_MS, ROUNDS, SCALE, SESSIONS } from "./plan.ts";
 import { scale } from "./scale.ts";
 import { SESSIONS_TO_END, signOut } from "./sign-out.ts";
 import { createStage, type Stage } from "./stage.ts";
-import { throughput } from "./throughput.ts";
 
 /** In running order. The first two count leases and calls, so no other sidecar may be up yet. */
 const PARTS: Record<string, (stage: Stage) => Promise<Figure[]>> = {
   "sign-out": signOut,
   "cold-check": coldCheck,
-  throughput,
   peers,
+  "one-session": oneSession,
   latency,
   scale,
 };

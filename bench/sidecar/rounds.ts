@@ -23,17 +23,22 @@ export async function alternate<Side, Result>(
 }
 
 /** Prints each side's rounds, and gives the median rates in the same order. */
-export async function compareRates(sides: Record<string, Load>): Promise<number[]> {
+export async function compareRates(
+  sides: Record<string, Pick<Load, "round">>,
+  maxLoadCpu = MAX_LOAD_CPU,
+): Promise<number[]> {
   const results = await alternate(Object.values(sides), (load) => load.round(ROUND_MS));
   const percent = (share: number): string => `${Math.round(share * 100)}%`;
   const table: Record<string, object> = {};
   const rates = Object.keys(sides).map((name, index) => {
     const rounds = results[index];
     const middle = (key: keyof Round): number => median(rounds.map((round) => round[key]));
-    if (middle("loadCpu") > MAX_LOAD_CPU)
+    if (middle("loadCpu") > maxLoadCpu)
       throw new Error(`${name}: the load generator used ${percent(middle("loadCpu"))} of a core.`);
     if (middle("serverCpu") < MIN_SERVER_CPU)
-      console.log(`Warning: ${name} did not keep its core busy. Is something else running?`);
+      console.log(
+        `Warning: ${name} did not keep its core busy. Is the load, or other work, holding it back?`,
+      );
     table[name] = {
       "checks a second": Math.round(middle("rate")),
       rounds: rounds.map(({ rate }) => Math.round(rate)).join(" "),
