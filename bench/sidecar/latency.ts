@@ -1,23 +1,19 @@
-import { createServer } from "node:http";
 import { join } from "node:path";
 import { createCleanUp } from "../../src/cli/dev/clean-up.ts";
 import { startEnvoy } from "../../src/cli/dev/envoy.ts";
 import { findEnvoy, HOW_TO_GET_ENVOY } from "../../src/cli/dev/find-envoy.ts";
-import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
-import { listen } from "../../src/net/listen.ts";
-import { median } from "../support.ts";
+import { freePort } from "../../src/cli/dev/ports.ts";
+import { median, percentile } from "../support.ts";
 import type { Authz } from "./cores.ts";
 import type { Figure } from "./figures.ts";
 import { pacedRequest, sendPaced } from "./paced-load.ts";
 import { ROUND_MS } from "./plan.ts";
 import { alternate } from "./rounds.ts";
 import type { Stage } from "./stage.ts";
+import { startUpstream } from "./upstream.ts";
 
 const PER_SECOND = 1000;
-const FIGURE = { name: "p99 through Envoy ÷ with fixed reply", target: [1.25, "or less"] } as const;
-
-const percentile = (times: readonly number[], share: number): number =>
-  times.toSorted((a, b) => a - b)[Math.ceil(times.length * share) - 1];
+const FIGURE = { name: "p99 through Envoy ÷ with fixed reply", target: [1, "or less"] } as const;
 
 export async function latency(stage: Stage): Promise<Figure[]> {
   const program = await findEnvoy();
@@ -28,18 +24,14 @@ export async function latency(stage: Stage): Promise<Figure[]> {
   const { callers } = stage;
   const cleanUp = createCleanUp();
   stage.cleanUp.add(cleanUp.run);
-  const service = createServer({ keepAliveTimeout: 0 }, ({ headers }, response) => {
-    response.writeHead(204, { "x-seen-user": headers["x-postern-user"] ?? "" }).end();
-  });
-  const upstream = await listen(service, { host: LOOPBACK, port: 0 });
-  cleanUp.add(() => upstream.close(0));
+  const upstream = await startUpstream(cleanUp);
 
   const behindEnvoy = async (authz: Authz, userId?: string): Promise<() => Promise<number[]>> => {
     const sidecar = Number(new URL(authz.url).port);
     const envoy = await startEnvoy({
       program,
       configFile: join(stage.folder, `envoy-${sidecar}.yaml`),
-      ports: { listener: await freePort(), sidecar, upstream: upstream.port },
+      ports: { listener: await freePort(), sidecar, upstream },
     });
     cleanUp.add(envoy.stop);
     const requests = callers.map((caller) => pacedRequest(caller, userId ?? caller.userId));
