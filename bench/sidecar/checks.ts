@@ -6,6 +6,8 @@ import type { Caller } from "./population.ts";
 
 export const CHECK_PATH = "/envoy.service.auth.v3.Authorization/Check";
 export const HOST = "app.example";
+/** As in the shipped configuration. Envoy gives up on a check after this long. */
+export const ENVOY_TIMEOUT_MS = 2000;
 const ASK_TIMEOUT_MS = 10_000;
 
 export const pathOf = ({ org }: Caller): string => `/orgs/${org}/artifacts?page=2`;
@@ -44,12 +46,18 @@ export function grpcFrame(message: Uint8Array): Buffer {
   return frame;
 }
 
-/** The user that a reply lets through. Undefined for a denial. */
-export function allowedUser(reply: Uint8Array): string | undefined {
+/** The headers that a reply adds to the request. Undefined for a denial. */
+export function allowedHeaders(reply: Uint8Array): Map<string, string> | undefined {
   const { status, httpResponse } = fromBinary(envoy.CheckResponseSchema, reply);
   if (status?.code) return undefined;
   const headers = httpResponse.case === "okResponse" ? httpResponse.value.headers : [];
-  return headers.find(({ header }) => header?.key === "x-postern-user")?.header?.value ?? "";
+  return new Map(headers.map(({ header }) => [header?.key ?? "", header?.value ?? ""]));
+}
+
+/** The user that a reply lets through. Undefined for a denial. */
+export function allowedUser(reply: Uint8Array): string | undefined {
+  const headers = allowedHeaders(reply);
+  return headers && (headers.get("x-postern-user") ?? "");
 }
 
 /** One check through an ordinary gRPC client, which also insists on correct trailers. */

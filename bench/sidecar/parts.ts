@@ -1,5 +1,5 @@
 import { cpus } from "node:os";
-import { runBench } from "../support.ts";
+import { type Bench, runBench } from "../support.ts";
 import { checkRequest } from "./checks.ts";
 import { coldCheck } from "./cold-check.ts";
 import { moveToLoadCore } from "./cores.ts";
@@ -12,6 +12,7 @@ import { MANY_SESSIONS, ROUND_MS, ROUNDS, SCALE, SESSIONS } from "./plan.ts";
 import { scale } from "./scale.ts";
 import { SESSIONS_TO_END, signOut } from "./sign-out.ts";
 import { createStage, type Stage } from "./stage.ts";
+import { traffic } from "./traffic/traffic.ts";
 
 /** In running order. The first two count leases and calls, so no other sidecar may be up yet. */
 const PARTS: Record<string, (stage: Stage) => Promise<Figure[]>> = {
@@ -23,29 +24,42 @@ const PARTS: Record<string, (stage: Stage) => Promise<Figure[]>> = {
   scale,
 };
 
-export const SIDECAR_PARTS: readonly string[] = Object.keys(PARTS);
+/** These change settings and restart processes, so each has an installation to itself. */
+const SEPARATE_PARTS: Record<string, (bench: Bench) => Promise<Figure[]>> = { traffic };
 
-export function runSidecarParts(names: readonly string[]): Promise<void> {
-  return runBench(async (bench) => {
-    const start = performance.now();
-    const elapsed = (): string => `${Math.round((performance.now() - start) / 1000)} s`;
-    moveToLoadCore(bench.cleanUp);
-    const sessions = (names.includes("scale") ? MANY_SESSIONS : SESSIONS) + SESSIONS_TO_END;
-    const stage = createStage(bench, await install(bench, { sessions }));
-    const bytes = checkRequest(stage.callers[0]).length;
-    console.log(`${cpus()[0]?.model}, Node ${process.version}`);
-    console.log(`${SESSIONS} sessions, ${bytes}-byte checks, ${ROUNDS} rounds of ${ROUND_MS} ms`);
+export const SIDECAR_PARTS: readonly string[] = Object.keys({ ...PARTS, ...SEPARATE_PARTS });
 
-    const figures: Figure[] = [];
-    try {
-      for (const name of names) {
-        console.log(`\n${name}, from ${elapsed()}`);
-        figures.push(...(await PARTS[name](stage)));
-      }
-    } finally {
-      // A part that fails should not cost the figures of those before it.
-      console.log(`\nAfter ${elapsed()}${SCALE < 1 ? ", scaled down and not for quoting" : ""}:`);
-      printFigures(figures);
-    }
-  });
+async function setStage(bench: Bench, names: readonly string[]): Promise<Stage> {
+  moveToLoadCore(bench.cleanUp);
+  const sessions = (names.includes("scale") ? MANY_SESSIONS : SESSIONS) + SESSIONS_TO_END;
+  const stage = createStage(bench, await install(bench, { sessions }));
+  const bytes = checkRequest(stage.callers[0]).length;
+  console.log(`${SESSIONS} sessions, ${bytes}-byte checks, ${ROUNDS} rounds of ${ROUND_MS} ms`);
+  return stage;
+}
+
+export async function runSidecarParts(names: readonly string[]): Promise<void> {
+  const start = performance.now();
+  const elapsed = (): string => `${Math.round((performance.now() - start) / 1000)} s`;
+  const figures: Figure[] = [];
+  async function run(name: string, part: () => Promise<Figure[]>): Promise<void> {
+    console.log(`\n${name}, from ${elapsed()}`);
+    figures.push(...(await part()));
+  }
+
+  console.log(`${cpus()[0]?.model}, Node ${process.version}`);
+  try {
+    const staged = names.filter((name) => name in PARTS);
+    if (staged.length > 0)
+      await runBench(async (bench) => {
+        const stage = await setStage(bench, staged);
+        for (const name of staged) await run(name, () => PARTS[name](stage));
+      });
+    for (const name of names.filter((name) => name in SEPARATE_PARTS))
+      await runBench((bench) => run(name, () => SEPARATE_PARTS[name](bench)));
+  } finally {
+    // A part that fails should not cost the figures of those before it.
+    console.log(`\nAfter ${elapsed()}${SCALE < 1 ? ", scaled down and not for quoting" : ""}:`);
+    printFigures(figures);
+  }
 }

@@ -1,0 +1,6 @@
+version: 1
+routes:
+  - path: /orgs/{org}/artifacts
+    methods: [GET]
+    action: artifact:read
+    assertion: https://service.example
