@@ -14,10 +14,14 @@ export interface PacedRequest {
   readonly userId: string;
 }
 
-export function pacedRequest(caller: Caller, userId: string): PacedRequest {
+export function httpRequest(caller: Caller, method = "GET"): Buffer {
   const headers = Object.entries({ host: HOST, ...headersOf(caller) });
-  const lines = [`GET ${pathOf(caller)} HTTP/1.1`, ...headers.map((pair) => pair.join(": "))];
-  return { bytes: Buffer.from(`${lines.join("\r\n")}\r\n\r\n`), userId };
+  const lines = [`${method} ${pathOf(caller)} HTTP/1.1`, ...headers.map((pair) => pair.join(": "))];
+  return Buffer.from(`${lines.join("\r\n")}\r\n\r\n`);
+}
+
+export function pacedRequest(caller: Caller, userId: string): PacedRequest {
+  return { bytes: httpRequest(caller), userId };
 }
 
 /**

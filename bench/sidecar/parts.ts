@@ -6,6 +6,7 @@ import { moveToLoadCore } from "./cores.ts";
 import { type Figure, printFigures } from "./figures.ts";
 import { install } from "./installation.ts";
 import { latency } from "./latency.ts";
+import { mixed } from "./mixed/mixed.ts";
 import { oneSession } from "./one-session.ts";
 import { peers } from "./peers.ts";
 import { MANY_SESSIONS, ROUND_MS, ROUNDS, SCALE, SESSIONS } from "./plan.ts";
@@ -25,7 +26,7 @@ const PARTS: Record<string, (stage: Stage) => Promise<Figure[]>> = {
 };
 
 /** These change settings and restart processes, so each has an installation to itself. */
-const SEPARATE_PARTS: Record<string, (bench: Bench) => Promise<Figure[]>> = { traffic };
+const SEPARATE_PARTS: Record<string, (bench: Bench) => Promise<Figure[]>> = { traffic, mixed };
 
 export const SIDECAR_PARTS: readonly string[] = Object.keys({ ...PARTS, ...SEPARATE_PARTS });
 
