@@ -3,6 +3,8 @@ package main
 import (
 	"context"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	core "github.com/envoyproxy/go-control-plane/envoy/config/core/v3"
@@ -70,8 +72,9 @@ func replyFor(decision map[string]any) *auth.CheckResponse {
 	}
 	allow := &auth.OkHttpResponse{}
 	headers, _ := decision["headers"].(map[string]any)
-	for name, value := range headers {
-		text, _ := value.(string)
+	// The load decodes a reply only if its bytes are new, so the order must not change.
+	for _, name := range slices.Sorted(maps.Keys(headers)) {
+		text, _ := headers[name].(string)
 		allow.Headers = append(allow.Headers, &core.HeaderValueOption{
 			Header:       &core.HeaderValue{Key: name, Value: text},
 			AppendAction: core.HeaderValueOption_OVERWRITE_IF_EXISTS_OR_ADD,
