@@ -22,6 +22,12 @@ export interface Load {
   round(ms: number): Promise<Round>;
 }
 
+/** V8's other threads are left out, because one burst of their work can fill a short round. */
+function ownThreadCpuMs(): number {
+  const { user, system } = process.threadCpuUsage();
+  return (user + system) / 1000;
+}
+
 function exchangeFor(caller: Caller, userId: string): Exchange {
   let verified: Buffer | undefined;
   return {
@@ -63,14 +69,14 @@ export function createLoad(server: Authz, callers: readonly Caller[], fixedUserI
       await drive(COLD_STREAMS, () => sent < start + exchanges.length);
     },
     async round(ms: number): Promise<Round> {
-      const before = { sent, server: cpuMs(server.pid), load: cpuMs(process.pid) };
+      const before = { sent, server: cpuMs(server.pid), load: ownThreadCpuMs() };
       const start = performance.now();
       await drive(STREAMS, () => performance.now() - start < ms);
       const elapsed = performance.now() - start;
       return {
         rate: ((sent - before.sent) * 1000) / elapsed,
         serverCpu: (cpuMs(server.pid) - before.server) / elapsed,
-        loadCpu: (cpuMs(process.pid) - before.load) / elapsed,
+        loadCpu: (ownThreadCpuMs() - before.load) / elapsed,
       };
     },
   };
