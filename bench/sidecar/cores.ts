@@ -21,10 +21,14 @@ function statusOf(pid: number, field: string): string {
   return value;
 }
 
+function pin(cores: string, pid = process.pid): void {
+  execFileSync("taskset", ["-a", "-p", "-c", cores, String(pid)]);
+}
+
+export const moveToServerCore = (pid: number): void => pin(SERVER_CORE, pid);
+
 /** Until the clean-up, this process and all that it starts keep off the core under test. */
 export function moveToLoadCore(cleanUp: CleanUp): void {
-  const pin = (cores: string): unknown =>
-    execFileSync("taskset", ["-a", "-p", "-c", cores, String(process.pid)]);
   try {
     const before = statusOf(process.pid, "Cpus_allowed_list");
     pin(SERVER_CORE);

@@ -58,6 +58,7 @@ export async function createH2load(
         throw new Error(`h2load did not get ${count} allows of ${allowBytes} bytes:\n${report}`);
       const elapsed = (count * 1000) / rate;
       return {
+        checks: count,
         rate,
         serverCpu: (after.server - before.server) / elapsed,
         loadCpu: (after.load - before.load) / elapsed,

@@ -5,10 +5,9 @@ import type { Caller } from "./population.ts";
 
 export const CONNECTIONS = 4;
 export const STREAMS = 32;
-/** Few enough that no cold check waits out its time limit behind the others. */
-const COLD_STREAMS = 4;
 
 export interface Round {
+  readonly checks: number;
   readonly rate: number;
   /** Shares of one core. */
   readonly serverCpu: number;
@@ -19,7 +18,7 @@ export interface Load {
   /** Checks each caller once. */
   pass(): Promise<void>;
   /** Checks as fast as the server answers, going on from the caller where the last round stopped. */
-  round(ms: number): Promise<Round>;
+  round(ms: number, streams?: number): Promise<Round>;
 }
 
 /** V8's other threads are left out, because one burst of their work can fill a short round. */
@@ -64,16 +63,15 @@ export function createLoad(server: Authz, callers: readonly Caller[], fixedUserI
   return {
     async pass(): Promise<void> {
       const start = sent;
-      // One goes ahead, or each of the first checks would fetch the whole tree.
-      await drive(1, () => sent === start);
-      await drive(COLD_STREAMS, () => sent < start + exchanges.length);
+      await drive(STREAMS, () => sent < start + exchanges.length);
     },
-    async round(ms: number): Promise<Round> {
+    async round(ms: number, streams = STREAMS): Promise<Round> {
       const before = { sent, server: cpuMs(server.pid), load: ownThreadCpuMs() };
       const start = performance.now();
-      await drive(STREAMS, () => performance.now() - start < ms);
+      await drive(streams, () => performance.now() - start < ms);
       const elapsed = performance.now() - start;
       return {
+        checks: sent - before.sent,
         rate: ((sent - before.sent) * 1000) / elapsed,
         serverCpu: (cpuMs(server.pid) - before.server) / elapsed,
         loadCpu: (ownThreadCpuMs() - before.load) / elapsed,

@@ -4,8 +4,10 @@ import { checkRequest } from "./checks.ts";
 import { coldCheck } from "./cold-check.ts";
 import { moveToLoadCore } from "./cores.ts";
 import { type Figure, printFigures } from "./figures.ts";
+import { fleet } from "./fleet.ts";
 import { install } from "./installation.ts";
 import { latency } from "./latency.ts";
+import { loads } from "./loads.ts";
 import { mixed } from "./mixed/mixed.ts";
 import { oneSession } from "./one-session.ts";
 import { peers } from "./peers.ts";
@@ -26,7 +28,12 @@ const PARTS: Record<string, (stage: Stage) => Promise<Figure[]>> = {
 };
 
 /** These change settings and restart processes, so each has an installation to itself. */
-const SEPARATE_PARTS: Record<string, (bench: Bench) => Promise<Figure[]>> = { traffic, mixed };
+const SEPARATE_PARTS: Record<string, (bench: Bench) => Promise<Figure[]>> = {
+  loads,
+  fleet,
+  traffic,
+  mixed,
+};
 
 export const SIDECAR_PARTS: readonly string[] = Object.keys({ ...PARTS, ...SEPARATE_PARTS });
 

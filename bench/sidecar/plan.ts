@@ -13,4 +13,5 @@ export const TRAFFIC_MS = Math.max(scaled(12_000), 3000);
 /** Half the default, so that assertions are renewed twice as often. The server allows no less than 10. */
 export const ASSERTION_SECONDS = Math.max(scaled(60), 10);
 export const BETWEEN_RESTARTS_MS = Math.max(scaled(10_000), 3000);
+export const FLEET = scaled(1000);
 export const SIGN_OUTS_A_ROUND = Math.max(scaled(60), 4);

@@ -10,7 +10,7 @@ import { alternate } from "./rounds.ts";
 import type { Stage } from "./stage.ts";
 
 const SIDECARS = [10, 0];
-const LEASES = "select from leases where expires_at > now() and not released";
+export const LEASES = "select from leases where expires_at > now() and not released";
 
 /** This part ends the installation's last so many sessions. */
 export const SESSIONS_TO_END = SIDECARS.length * (ROUNDS + 1) * SIGN_OUTS_A_ROUND;

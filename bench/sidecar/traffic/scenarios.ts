@@ -35,9 +35,22 @@ const edit = (
 
 async function renameTopOrg(apiUrl: string, tenant: Population): Promise<boolean[]> {
   await sleep(BEFORE_THE_RENAME_MS);
-  // Sidecars know an org by its slug, and would not hear of a change to its name alone.
-  const message = { orgId: tenant.tenantId, slug: "top", name: "Top", updateMask: "slug,name" };
-  return [await edit(apiUrl, "UpdateOrg", message, tenant)];
+  const orgId = tenant.tenantId;
+  const byName = await edit(
+    apiUrl,
+    "UpdateOrg",
+    { orgId, name: "Top", updateMask: "name" },
+    tenant,
+  );
+  await sleep(BEFORE_THE_RENAME_MS);
+  // No decision reads a name, so the slug is the harder case.
+  const bySlug = await edit(
+    apiUrl,
+    "UpdateOrg",
+    { orgId, slug: "top", updateMask: "slug" },
+    tenant,
+  );
+  return [byName, bySlug];
 }
 
 function addOrgs(apiUrl: string, tenant: Population): Promise<boolean[]> {

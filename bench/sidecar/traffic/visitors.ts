@@ -55,8 +55,6 @@ export async function warm(client: CheckClient, visitors: readonly Visitor[]): P
     }
     return false;
   }
-  // One goes ahead, or each of the first checks might fetch the whole tree.
-  await admit(visitors[0]);
   return (await pLimit(WARMING_CHECKS).map(visitors, admit)).every(Boolean);
 }
 

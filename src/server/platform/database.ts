@@ -59,7 +59,7 @@ const SIDECAR_QUERY_TIMEOUT = 5 * SECOND;
 export type Pools = Pick<Platform, "orm" | "settings" | "leasePool" | "snapshotPool">;
 
 const APP_ROLE = "postern_app";
-const GATE_ROLE = "postern_gate";
+export const GATE_ROLE = "postern_gate";
 /** One statement of a job may write a whole district, or delete a whole tenant. */
 const JOB_QUERY_TIMEOUT = 15 * MINUTE;
 
