@@ -26,6 +26,7 @@ function pin(cores: string, pid = process.pid): void {
 }
 
 export const moveToServerCore = (pid: number): void => pin(SERVER_CORE, pid);
+export const moveToBothCores = (pid: number): void => pin(`${SERVER_CORE},${LOAD_CORE}`, pid);
 
 /** Until the clean-up, this process and all that it starts keep off the core under test. */
 export function moveToLoadCore(cleanUp: CleanUp): void {

@@ -4,7 +4,7 @@ import { startEnvoy } from "../../src/cli/dev/envoy.ts";
 import { findEnvoy, HOW_TO_GET_ENVOY } from "../../src/cli/dev/find-envoy.ts";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { median, percentile } from "../support.ts";
-import type { Authz } from "./cores.ts";
+import { type Authz, moveToServerCore } from "./cores.ts";
 import type { Figure } from "./figures.ts";
 import { pacedRequest, sendPaced } from "./paced-load.ts";
 import { ROUND_MS } from "./plan.ts";
@@ -34,6 +34,8 @@ export async function latency(stage: Stage): Promise<Figure[]> {
       ports: { listener: await freePort(), sidecar, upstream },
     });
     cleanUp.add(envoy.stop);
+    // As in a pod, the proxy shares its core with what it asks. The load and the upstream have the other.
+    moveToServerCore(Number(envoy.process.pid));
     const requests = callers.map((caller) => pacedRequest(caller, userId ?? caller.userId));
     const length = (PER_SECOND * ROUND_MS) / 1000;
     let sent = 0;

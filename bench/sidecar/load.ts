@@ -16,7 +16,7 @@ export interface Round {
 
 export interface Load {
   /** Checks each caller once. */
-  pass(): Promise<void>;
+  pass(streams?: number): Promise<void>;
   /** Checks as fast as the server answers, going on from the caller where the last round stopped. */
   round(ms: number, streams?: number): Promise<Round>;
 }
@@ -61,9 +61,9 @@ export function createLoad(server: Authz, callers: readonly Caller[], fixedUserI
   }
 
   return {
-    async pass(): Promise<void> {
+    async pass(streams = STREAMS): Promise<void> {
       const start = sent;
-      await drive(STREAMS, () => sent < start + exchanges.length);
+      await drive(streams, () => sent < start + exchanges.length);
     },
     async round(ms: number, streams = STREAMS): Promise<Round> {
       const before = { sent, server: cpuMs(server.pid), load: ownThreadCpuMs() };

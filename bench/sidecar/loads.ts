@@ -1,43 +1,87 @@
 // How fast a sidecar fills its cache, beside how fast PostgreSQL alone gives the same snapshots.
+import { setTimeout as sleep } from "node:timers/promises";
 import { decodeJwt } from "jose";
 import pg from "pg";
 import { BATCH_SIZE } from "../../src/authz/loads/snapshot-source.ts";
 import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
 import { GATE_ROLE } from "../../src/server/platform/database.ts";
 import { READ_SNAPSHOTS } from "../../src/server/snapshot/get-snapshots.ts";
-import { type Bench, median } from "../support.ts";
+import { type Bench, median, sql } from "../support.ts";
+import { moveToBothCores } from "./cores.ts";
 import type { Figure } from "./figures.ts";
 import { type Installation, install } from "./installation.ts";
-import { createLoad } from "./load.ts";
+import { createLoad, type Load, type Round } from "./load.ts";
 import { ROUND_MS, SESSIONS } from "./plan.ts";
 import { alternate } from "./rounds.ts";
 
 /** As many statements as a sidecar has on their way for one tenant. */
 const CONNECTIONS = 2;
 /** For each of the load's four connections: enough to fill those batches while the next gather. */
-const STREAMS = 100;
+const STREAMS = 125;
+/** Ample for a change to reach the sidecars. */
+const FEED_MS = 300;
 /** The cache must be too small for the sessions, even in a run that is scaled down. */
 const MIN_SESSIONS = 2000;
 
 /** Gives the snapshots a second of one round. */
 type Side = () => Promise<number>;
 
-/** Each check finds its session evicted, so it verifies the token, loads the session and decides. */
-async function throughSidecar({ cleanUp }: Bench, installation: Installation): Promise<Side> {
+interface CountedSidecar {
+  readonly load: Load;
+  /** Gives the round's rate, and throws unless each of its checks loaded a session. */
+  verified(round: () => Promise<Pick<Round, "checks" | "rate">>): Promise<number>;
+}
+
+async function startCounted(
+  { cleanUp }: Bench,
+  installation: Installation,
+  flags: readonly string[],
+): Promise<CountedSidecar> {
   const admin = `${LOOPBACK}:${await freePort()}`;
-  const flags = ["--cache-mb", "1", "--admin-listen", admin];
-  const load = createLoad(await installation.startSidecar(cleanUp, flags), installation.callers);
+  const sidecar = await installation.startSidecar(cleanUp, [...flags, "--admin-listen", admin]);
+  moveToBothCores(sidecar.pid);
+  const load = createLoad(sidecar, installation.callers);
   async function loadsSoFar(): Promise<number> {
     const metrics = await (await fetch(`http://${admin}/metrics`)).text();
     return Number(/^postern_authz_loads_total\S* (\d+)/m.exec(metrics)?.[1]);
   }
   await load.pass();
+  return {
+    load,
+    async verified(round) {
+      const before = await loadsSoFar();
+      const { checks, rate } = await round();
+      const loaded = (await loadsSoFar()) - before;
+      if (loaded !== checks) throw new Error(`${checks} checks loaded ${loaded} sessions.`);
+      return rate;
+    },
+  };
+}
+
+/** Each check finds its session evicted, so it verifies the token, loads the session and decides. */
+async function newTokens(bench: Bench, installation: Installation): Promise<Side> {
+  const { load, verified } = await startCounted(bench, installation, ["--cache-mb", "1"]);
+  return () => verified(() => load.round(ROUND_MS, STREAMS));
+}
+
+/** A change to the tenant has outdated every session. The sidecar knows the tokens, and only loads and decides. */
+async function afterChange(bench: Bench, installation: Installation): Promise<Side> {
+  const { databaseUrl, tenantId, callers } = installation;
+  const { load, verified } = await startCounted(bench, installation, []);
   return async () => {
-    const before = await loadsSoFar();
-    const { checks, rate } = await load.round(ROUND_MS, STREAMS);
-    const loaded = (await loadsSoFar()) - before;
-    if (loaded !== checks) throw new Error(`${checks} checks loaded ${loaded} sessions.`);
-    return rate;
+    await sql(
+      databaseUrl,
+      `update tenants set slug = 'first-' || md5(slug) where id = '${tenantId}'`,
+    );
+    await sleep(FEED_MS);
+    return verified(async () => {
+      const start = performance.now();
+      await load.pass(STREAMS);
+      return {
+        checks: callers.length,
+        rate: (callers.length * 1000) / (performance.now() - start),
+      };
+    });
   };
 }
 
@@ -78,12 +122,13 @@ async function throughPg({ cleanUp }: Bench, installation: Installation): Promis
   };
 }
 
-/** Both sides have both cores, though the sidecar itself keeps to one. */
+/** Each side has both cores for all its processes. */
 export async function loads(bench: Bench): Promise<Figure[]> {
   const installation = await install(bench, { sessions: Math.max(SESSIONS, MIN_SESSIONS) });
   const sides = {
-    "sidecar, server and PostgreSQL": await throughSidecar(bench, installation),
-    "pg and PostgreSQL": await throughPg(bench, installation),
+    "sidecar, sessions outdated": await afterChange(bench, installation),
+    "sidecar, tokens never seen": await newTokens(bench, installation),
+    "pg alone": await throughPg(bench, installation),
   };
   const results = await alternate(Object.values(sides), (round) => round());
   const rows = Object.keys(sides).map((name, index) => [
@@ -94,7 +139,10 @@ export async function loads(bench: Bench): Promise<Figure[]> {
     },
   ]);
   console.table(Object.fromEntries(rows));
-  const [ours, floor] = results.map(median);
-  const name = "Snapshots loaded a second ÷ the same statement through pg";
-  return [{ name, value: ours / floor, target: [0.3, "or more"] }];
+  const [outdated, neverSeen, floor] = results.map(median);
+  const target = [0.3, "or more"] as const;
+  return [
+    { name: "Snapshots loaded a second ÷ through pg", value: outdated / floor, target },
+    { name: "The same with a signature to verify for each", value: neverSeen / floor, target },
+  ];
 }
