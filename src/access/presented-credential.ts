@@ -11,14 +11,14 @@ export interface PresentedCredential {
 
 /** What follows `Bearer` in an Authorization header, or undefined under any other scheme. */
 export function bearerToken(authorization: string): string | undefined {
-  if (!/^bearer /i.test(authorization)) return undefined;
+  if (!authorization.startsWith("Bearer ") && !/^bearer /i.test(authorization)) return undefined;
   return authorization.slice(7).trim() || undefined;
 }
 
 /** A cookie's distinct values. A comma separates too, since proxies join Cookie lines with one. */
 export function cookieValues(header: string, name: string): string[] {
   const values: string[] = [];
-  if (!header.includes(name)) return values;
+  if (header === "" || !header.includes(name)) return values;
   for (const pair of header.split(/[;,]/)) {
     const text = pair.trim();
     const value = text.startsWith(`${name}=`) ? text.slice(name.length + 1) : "";

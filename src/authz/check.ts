@@ -66,7 +66,8 @@ export function createCheck({
     if (typeof match === "string") return denial(match);
     const { route } = match;
     if (route.access === "public") return anonymous(request, route);
-    const stale = !lease.isHeld();
+    const now = clocks.wall();
+    const stale = !lease.isHeld(now);
     if (stale && !lease.isWithin(serveStaleFor)) return refuse(request, route, "NO_LEASE");
 
     const presented = presentedCredential(
@@ -76,7 +77,6 @@ export function createCheck({
     if (typeof presented === "string") return refuse(request, route, presented);
     if (presented.inCookie && isCrossSite(request)) return refuse(request, route, "ORIGIN_REFUSED");
     const attempt = { request, match, presented, stale };
-    const now = clocks.wall();
     const cached = cachedSnapshot(presented.value);
     const usable = cached !== undefined && (stale || !needsReload(cached.principal, now));
     const decision = usable ? decide(attempt, cached, now) : undefined;
@@ -111,12 +111,13 @@ export function createCheck({
   }
 
   function isCrossSite(request: ProxiedRequest): boolean {
-    const { method, scheme, host } = request;
+    const { method } = request;
     return mayBeForged({ method, upgrade: request.header("upgrade") !== undefined }, () => {
       const origin = request.header("origin") ?? "";
+      const { host } = request;
       return (
         origin === `https://${host}` ||
-        origin === `${scheme}://${host}` ||
+        origin === `${request.scheme}://${host}` ||
         replica.isAllowedOrigin(origin)
       );
     });

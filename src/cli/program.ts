@@ -1,5 +1,4 @@
-import { readFileSync } from "node:fs";
-import { Command } from "commander";
+import type { Command } from "commander";
 import { afterRestoreCommand } from "./commands/after-restore.ts";
 import { auditCommand } from "./commands/audit/index.ts";
 import { authzCommand } from "./commands/authz.ts";
@@ -32,16 +31,11 @@ import { ssoCommand } from "./commands/sso.ts";
 import { staffCommand } from "./commands/staff.ts";
 import { tenantsCommand } from "./commands/tenants.ts";
 import { usersCommand } from "./commands/users.ts";
-import { packageFile } from "./package-file.ts";
+import { rootCommand } from "./root-command.ts";
 
-/** Each command imports its code only when it runs, so a sidecar never loads the ORM. */
+/** Each command imports its code only when it runs, so that the command line starts quickly. */
 export function createProgram(): Command {
-  const { version, description }: { version: string; description: string } = JSON.parse(
-    readFileSync(packageFile("package.json"), "utf8"),
-  );
-  return new Command("postern")
-    .description(description)
-    .version(version)
+  return rootCommand()
     .addCommand(devCommand())
     .addCommand(migrateCommand())
     .addCommand(initCommand())

@@ -4,6 +4,7 @@ import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
 import * as fc from "fast-check";
 import { afterAll, expect, test } from "vitest";
 import { CheckRequest } from "../../src/authz/envoy/check-request.ts";
+import { MAX_STREAMS } from "../../src/authz/http2/limits.ts";
 import {
   CheckRequestSchema,
   CheckResponseSchema,
@@ -126,32 +127,71 @@ test("the connection survives 5,000 cancelled checks", async () => {
   expect(await exchange([PUBLIC])).toEqual({ grpcStatus: 0, code: 0 });
 });
 
-test("the request reader agrees with the generated encoder", async () => {
-  const text = fc.string({ maxLength: 300, size: "max" });
+test("the request reader agrees with the generated encoder, in both forms of headers", async () => {
+  const READ = ["authorization", "cookie", "origin", "upgrade", "x-org", "x-poster", "accept"];
+  const FORGED = ["x-postern-user", "x_postern_roles"];
+  const text = fc.oneof(fc.string({ maxLength: 12 }), fc.string({ maxLength: 300, size: "max" }));
   const name = fc.oneof(
-    fc.constantFrom("authorization", "x-postern-user", "x-poster", "cookie"),
+    fc.mixedCase(fc.constantFrom(...READ, ...FORGED)),
     fc.stringMatching(/^[a-w-]{1,20}$/),
   );
-  const http = fc.record({
-    method: text,
+  const request = fc.record({
+    method: fc.oneof(fc.constantFrom("GET", "GETS", "GE", "get", "POST", "OPTIONS"), text),
     path: text,
     host: text,
     scheme: text,
-    headers: fc.dictionary(name, text),
   });
+  const pairs = fc.array(fc.tuple(name, text), { maxLength: 20 });
   await fc.assert(
-    fc.property(http, (sent) => {
-      const { authorization, "x-postern-user": forged } = sent.headers;
-      const bytes = encode(sent);
-      const read = new CheckRequest(bytes, 0, bytes.length);
-      expect(read.header("authorization")).toBe(authorization);
-      expect(read).toMatchObject({
-        method: sent.method,
-        path: sent.path,
-        host: sent.host,
-        forgedHeaders: forged === undefined ? [] : ["x-postern-user"],
-      });
+    fc.property(request, pairs, fc.boolean(), fc.boolean(), (sent, listed, isRaw, isKept) => {
+      const headers = isRaw ? listed : [...new Map(listed)];
+      const form = isRaw ? { headerMap: raw(headers) } : { headers: Object.fromEntries(headers) };
+      const bytes = Buffer.concat([Buffer.alloc(7), encode({ ...sent, ...form }), Buffer.alloc(7)]);
+      const read = new CheckRequest(bytes, 7, bytes.length - 7);
+      if (isKept) {
+        read.keepBytes();
+        bytes.fill(0);
+      }
+      const { method, path, host, scheme } = read;
+      expect({ method, path, host, scheme }).toEqual(sent);
+      const lower = headers.map(([key, value]) => [key.toLowerCase(), value]);
+      for (const wanted of READ) {
+        const values = lower.filter(([key]) => key === wanted).map(([, value]) => value);
+        const separator = wanted === "cookie" ? "; " : ",";
+        expect(read.header(wanted)).toBe(values.length > 0 ? values.join(separator) : undefined);
+      }
+      expect(read.forgedHeaders).toEqual(
+        lower.map(([key]) => key).filter((key) => FORGED.includes(key)),
+      );
+      expect(read.header("x-postern-user")).toBeUndefined();
     }),
-    { seed: 2, numRuns: 300 },
+    { seed: 2, numRuns: 1000 },
   );
+});
+
+test("a damaged request is refused or read, and never read past its end", async () => {
+  const headers = { accept: "*/*", authorization: "Bearer a", cookie: "b=c", "x-org": "d" };
+  const whole = encode({ method: "GET", path: "/", host: "h", scheme: "https", headers });
+  const damage = fc.array(fc.tuple(fc.nat(whole.length - 1), fc.nat(0xfe)), { maxLength: 3 });
+  await fc.assert(
+    fc.property(damage, (changes) => {
+      const bytes = Buffer.concat([whole, Buffer.alloc(300, 0xff)]);
+      for (const [at, value] of changes) bytes[at] = value;
+      let read: CheckRequest;
+      try {
+        read = new CheckRequest(bytes, 0, whole.length);
+      } catch (error) {
+        expect(error).toBeInstanceOf(RangeError);
+        return;
+      }
+      const values = Object.keys(headers).map((name) => read.header(name));
+      expect([read.method, read.path, read.host, read.scheme, values].join()).not.toContain("\xff");
+    }),
+    { seed: 3, numRuns: 3000 },
+  );
+});
+
+test("the listener under test is the one that POSTERN_HTTP2 names", () => {
+  const isOurOwn = connection.remoteSettings.maxConcurrentStreams === MAX_STREAMS;
+  expect(isOurOwn ? "socket" : "node").toBe(process.env.POSTERN_HTTP2 ?? "socket");
 });

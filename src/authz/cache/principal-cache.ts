@@ -12,17 +12,31 @@ interface Watch {
 }
 
 interface Entry {
+  readonly key: Key;
   readonly principal: Principal;
   /** The credential's own watch comes first. */
   readonly watches: readonly Watch[];
   /** How many changes had been applied when its watches were last found unchanged. */
   checkedAt: number;
   /** The key of the token that was the credential's newest before this one. */
-  readonly previousKey: string | undefined;
+  readonly previousKey: Key | undefined;
 }
 
-/** A token ends in a signature or a MAC, so its end is as good a key, and far quicker to hash. */
-const keyOf = (token: string): string => token.slice(-12);
+type Key = number | string;
+
+/**
+ * A token ends in a signature or a MAC, so a number made of its last characters is a good key, and
+ * far quicker to find than a string.
+ */
+function keyOf(token: string): number {
+  let key = 0;
+  for (let at = Math.max(token.length - 8, 0); at < token.length; at += 1)
+    key = (Math.imul(key, 97) + token.charCodeAt(at)) | 0;
+  return key;
+}
+
+/** For the rare token whose number another token has. */
+const spareKeyOf = (token: string): string => token.slice(-12);
 
 /** Estimates of what V8 spends, in bytes. */
 const PRINCIPAL_BYTES = 1000;
@@ -50,7 +64,7 @@ function sizeOf({ principal }: Entry): number {
  */
 export class PrincipalCache {
   readonly #watches = new Map<string, Watch>();
-  readonly #entries: LRUCache<string, Entry>;
+  readonly #entries: LRUCache<Key, Entry>;
   readonly #room: () => number;
   #applied = 0;
 
@@ -79,13 +93,13 @@ export class PrincipalCache {
 
   /** Undefined unless the token is cached and nothing that it depends on has changed. */
   get(token: string): Principal | undefined {
-    const entry = this.#entries.get(keyOf(token));
-    return entry?.principal.token === token && this.#isCurrent(entry) ? entry.principal : undefined;
+    const entry = this.#find(token);
+    return entry !== undefined && this.#isCurrent(entry) ? entry.principal : undefined;
   }
 
   /** Whether this very token was verified before, even if its principal has since been outdated. */
   hasSeen(token: string): boolean {
-    return this.#entries.peek(keyOf(token))?.principal.token === token;
+    return this.#find(token) !== undefined;
   }
 
   /** The principal of the credential's newest signed token, unless something has changed. */
@@ -95,7 +109,9 @@ export class PrincipalCache {
   }
 
   set(principal: Principal, now: number): void {
-    const key = keyOf(principal.token);
+    const { token } = principal;
+    const number = keyOf(token);
+    const key = this.#find(token)?.key ?? (this.#entries.has(number) ? spareKeyOf(token) : number);
     this.#entries.delete(key);
     const watches = subjectsOf(principal).map(
       (subject) =>
@@ -103,8 +119,7 @@ export class PrincipalCache {
     );
     const own = principal.keyId === "" ? undefined : watches[0];
     const previous = own?.newest;
-    const previousKey = previous && keyOf(previous.principal.token);
-    const entry = { principal, watches, checkedAt: this.#applied, previousKey };
+    const entry = { key, principal, watches, checkedAt: this.#applied, previousKey: previous?.key };
     this.#entries.set(key, entry);
     if (own !== undefined && this.#entries.has(key)) own.newest = entry;
     this.#dropIfExpired(previous?.previousKey, now);
@@ -123,6 +138,13 @@ export class PrincipalCache {
     this.#entries.clear();
   }
 
+  #find(token: string): Entry | undefined {
+    const entry = this.#entries.get(keyOf(token));
+    if (entry?.principal.token === token) return entry;
+    const spare = this.#entries.get(spareKeyOf(token));
+    return spare?.principal.token === token ? spare : undefined;
+  }
+
   #isCurrent(entry: Entry): boolean {
     if (entry.checkedAt === this.#applied) return true;
     if (entry.watches.some((watch) => watch.changed)) return false;
@@ -131,7 +153,7 @@ export class PrincipalCache {
   }
 
   /** A session gets a new token every few minutes, and would otherwise fill the cache with its old ones. */
-  #dropIfExpired(key: string | undefined, now: number): void {
+  #dropIfExpired(key: Key | undefined, now: number): void {
     if (key === undefined) return;
     const expiresAt = this.#entries.peek(key)?.principal.tokenExpiresAt;
     if (expiresAt !== undefined && now >= expiresAt) this.#entries.delete(key);

@@ -1,4 +1,5 @@
 import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
+import { LRUCache } from "lru-cache";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
 import type { Holdings } from "../../access/decide.ts";
@@ -73,6 +74,19 @@ function listOf<From, To>(items: readonly From[], convert: (item: From) => To): 
   return items.length === 0 ? NONE : items.map(convert);
 }
 
+/** Most people hold one role with no dates, and the same one as many others, so they share the list. */
+const commonHoldings = new LRUCache<string, readonly HeldRole[]>({ max: 2000 });
+
+function heldRoles(memberships: readonly MembershipSnapshot[]): readonly HeldRole[] {
+  const [only] = memberships;
+  if (only === undefined || memberships.length > 1 || only.startsAt || only.endsAt)
+    return listOf(memberships, heldRole);
+  const key = `${only.orgId} ${only.role}`;
+  const held = commonHoldings.get(key) ?? [heldRole(only)];
+  commonHoldings.set(key, held);
+  return held;
+}
+
 const NO_PROOFS: Proofs = {};
 
 function proofsOf({ proofs }: CredentialSnapshot): Proofs {
@@ -113,8 +127,8 @@ export function readPrincipal(
     idleExpiresAt: deadline(credential.idleExpiresAt),
     absoluteExpiresAt: deadline(credential.absoluteExpiresAt),
     scopes: listOf(credential.scopes, String),
-    held: listOf(credential.memberships, heldRole),
-    makerHeld: listOf(credential.makerMemberships, heldRole),
+    held: heldRoles(credential.memberships),
+    makerHeld: heldRoles(credential.makerMemberships),
     grants: listOf(
       credential.grants,
       ({ orgId, resourceType, resourceId, role, action, endsAt }) => ({

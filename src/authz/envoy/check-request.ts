@@ -1,71 +1,17 @@
-import type { ProxiedRequest } from "../decision.ts";
-
 // A CheckRequest is mostly headers that no decision reads. A generated decoder makes strings of
 // them all, and throws on one that is not UTF-8, so this walks the bytes and takes what it needs.
+import type { ProxiedRequest } from "../decision.ts";
+import { descend, Fields } from "./protobuf-fields.ts";
 
-const LENGTH_DELIMITED = 2;
-
-/** Steps through the length-delimited fields of one protobuf message, and skips all others. */
-class Fields {
-  readonly #bytes: Buffer;
-  readonly #limit: number;
-  /** The current field's number, and the bounds of its content. */
-  number = 0;
-  start = 0;
-  end: number;
-
-  constructor(bytes: Buffer, start: number, end: number) {
-    this.#bytes = bytes;
-    this.#limit = end;
-    this.end = start;
-  }
-
-  next(): boolean {
-    while (this.end < this.#limit) {
-      const tag = this.#varint();
-      const wireType = tag & 7;
-      const length = wireType === LENGTH_DELIMITED ? this.#varint() : this.#fixedLength(wireType);
-      this.start = this.end;
-      this.end += length;
-      if (this.end > this.#limit) throw new RangeError("a field runs past its message");
-      this.number = Math.floor(tag / 8);
-      if (wireType === LENGTH_DELIMITED) return true;
-    }
-    return false;
-  }
-
-  /** The fields of the current field. */
-  inner(): Fields {
-    return new Fields(this.#bytes, this.start, this.end);
-  }
-
-  text(): string {
-    return this.#bytes.toString("latin1", this.start, this.end);
-  }
-
-  #varint(): number {
-    const first = this.#bytes[this.end] as number;
-    if (first < 0x80 && this.end < this.#limit) {
-      this.end += 1;
-      return first;
-    }
-    let value = 0;
-    for (let scale = 1; this.end < this.#limit && scale < 2 ** 70; scale *= 128) {
-      const byte = this.#bytes[this.end++] as number;
-      value += (byte & 0x7f) * scale;
-      if (byte < 0x80) return value;
-    }
-    throw new RangeError("a varint does not end");
-  }
-
-  #fixedLength(wireType: number): number {
-    if (wireType === 1) return 8;
-    if (wireType === 5) return 4;
-    if (wireType !== 0) throw new RangeError("unknown wire type");
-    this.#varint();
-    return 0;
-  }
-}
+/** Attributes, source, address, socket address, and there the address. */
+const PEER_ADDRESS = [1, 1, 1, 1, 2];
+/** Attributes, request, and there the HTTP request. */
+const HTTP_REQUEST = [1, 4, 2];
+const HTTP = { method: 2, headers: 3, path: 4, host: 5, scheme: 6, headerMap: 13 } as const;
+const SCHEME = [...HTTP_REQUEST, HTTP.scheme];
+const ROUTE_EXTENSION = "postern_route";
+const OUR_PREFIX = "x-postern-";
+const COMMON_METHODS = ["GET", "POST", "PUT", "PATCH", "DELETE", "HEAD", "OPTIONS"];
 
 /** Compares with a lower-case name. Some servers read `_` as `-`, which `loose` imitates. */
 function startsWith(bytes: Buffer, at: number, name: string, loose: boolean): boolean {
@@ -78,134 +24,224 @@ function startsWith(bytes: Buffer, at: number, name: string, loose: boolean): bo
   return true;
 }
 
-const OUR_PREFIX = "x-postern-";
-
-/** Calls `visit` with each field at the end of a path of field numbers. */
-function descend(
-  fields: Fields,
-  [number, ...rest]: readonly number[],
-  visit: (found: Fields) => void,
-): void {
-  while (fields.next()) {
-    if (fields.number !== number) continue;
-    if (rest.length === 0) visit(fields);
-    else descend(fields.inner(), rest, visit);
+/** Making a string from bytes costs far more than finding it in a short list. */
+function methodAt(bytes: Buffer, fields: Fields): string {
+  const { start, end } = fields;
+  for (const method of COMMON_METHODS) {
+    let same = 0;
+    while (same < method.length && bytes[start + same] === method.charCodeAt(same)) same += 1;
+    if (same === method.length && start + same === end) return method;
   }
+  return fields.text();
 }
 
-/** Attributes, source, address, socket address, and there the address. */
-const PEER_ADDRESS = [1, 1, 1, 1, 2];
-const ROUTE_EXTENSION = "postern_route";
+/** By its length and its first letters, whether a name could be one of those that `#takeHeader` wants. */
+function mayMatter(bytes: Buffer, at: number, length: number): boolean {
+  const isAt = (offset: number, letter: string): boolean =>
+    ((bytes[at + offset] as number) | 0x20) === letter.charCodeAt(0);
+  if (length === 6) return isAt(0, "c") || isAt(0, "o");
+  if (length === 7) return isAt(0, "u");
+  return (length === 13 && isAt(0, "a")) || (isAt(0, "x") && isAt(2, "p"));
+}
 
-/** It notes where each header lies, and makes a string only of one that is asked for. */
+/**
+ * Steps over the headers from `from` on that no check reads, and returns where the first other field
+ * starts. It passes only entries of the usual form: under 128 bytes, with a name and then a value.
+ */
+function skipOtherHeaders(bytes: Buffer, from: number, limit: number, field: number): number {
+  let at = from;
+  while (at + 6 <= limit && bytes[at] === ((field << 3) | 2) && bytes[at + 2] === 0x0a) {
+    const length = bytes[at + 1] as number;
+    const nameLength = bytes[at + 3] as number;
+    const value = at + 4 + nameLength;
+    const end = at + 2 + length;
+    if (length >= 0x80 || end > limit || value + 2 > end) break;
+    const isValue = bytes[value] === 0x12 || bytes[value] === 0x1a;
+    if (!isValue || value + 2 + (bytes[value + 1] as number) !== end) break;
+    if (mayMatter(bytes, at + 4, nameLength)) break;
+    at = end;
+  }
+  return at;
+}
+
+const joined = (earlier: string | undefined, separator: string, value: string): string =>
+  earlier === undefined ? value : earlier + separator + value;
+
+/** It takes what nearly every check reads in one pass, and goes back to the bytes for the rest. */
 export class CheckRequest implements ProxiedRequest {
   method = "";
-  scheme = "";
-  host = "";
   path = "";
   routeName = "";
   readonly forgedHeaders: string[] = [];
   #bytes: Buffer;
   #start: number;
   #end: number;
-  /** For each header: where its name starts and ends, then its value. */
-  #headers: number[] = [];
+  #authorization: string | undefined;
+  #cookie: string | undefined;
+  #origin: string | undefined;
+  #upgrade: string | undefined;
+  /** Counted from the start of the message. Most rules never ask for the host. */
+  #hostStart = 0;
+  #hostEnd = 0;
+  /** The name and the value of the header that was read last. */
+  #nameStart = 0;
+  #nameLength = 0;
+  #valueStart = 0;
+  #valueEnd = 0;
 
   /** Reads the message between `start` and `end`. Throws if it is no protobuf. */
   constructor(bytes: Buffer, start: number, end: number) {
     this.#bytes = bytes;
     this.#start = start;
     this.#end = end;
-    const check = new Fields(bytes, start, end);
-    while (check.next()) {
-      if (check.number !== 1) continue;
-      const attributes = check.inner();
-      while (attributes.next()) {
-        if (attributes.number === 10) this.#readExtension(attributes.inner());
-        if (attributes.number !== 4) continue;
-        const request = attributes.inner();
-        while (request.next()) if (request.number === 2) this.#readHttp(request.inner());
+    const fields = new Fields(bytes, start);
+    while (fields.next(end)) {
+      if (fields.number !== 1) continue;
+      for (const attributes = fields.enter(); fields.next(attributes); ) {
+        const number: number = fields.number;
+        if (number === 10) this.#readExtension(fields);
+        if (number !== 4) continue;
+        for (const request = fields.enter(); fields.next(request); )
+          if ((fields.number as number) === 2) this.#readHttp(fields);
       }
     }
   }
 
   /** Copies the message out of the listener's buffer, which is used again once the check's call returns. */
   keepBytes(): void {
-    const start = this.#start;
-    this.#bytes = Buffer.from(this.#bytes.subarray(start, this.#end));
-    this.#headers = this.#headers.map((offset) => Math.max(offset - start, 0));
+    this.#bytes = Buffer.from(this.#bytes.subarray(this.#start, this.#end));
     this.#start = 0;
-    this.#end -= start;
+    this.#end = this.#bytes.length;
+  }
+
+  get host(): string {
+    const start = this.#start;
+    return this.#bytes.toString("latin1", start + this.#hostStart, start + this.#hostEnd);
+  }
+
+  get scheme(): string {
+    return this.#textAt(SCHEME);
   }
 
   header(name: string): string | undefined {
-    const spans = this.#headers;
-    let found: string | undefined;
-    for (let i = 0; i < spans.length; i += 4) {
-      const start = spans[i] as number;
-      if (
-        (spans[i + 1] as number) - start !== name.length ||
-        !startsWith(this.#bytes, start, name, false)
-      )
-        continue;
-      const value = this.#bytes.toString("latin1", spans[i + 2], spans[i + 3]);
-      found = found === undefined ? value : `${found}${name === "cookie" ? "; " : ","}${value}`;
-    }
-    return found;
+    if (name === "authorization") return this.#authorization;
+    if (name === "cookie") return this.#cookie;
+    if (name === "origin") return this.#origin;
+    return name === "upgrade" ? this.#upgrade : this.#findHeader(name);
   }
 
   peerAddress(): string {
-    let address = "";
     try {
-      descend(new Fields(this.#bytes, this.#start, this.#end), PEER_ADDRESS, (field) => {
-        address = field.text();
-      });
+      return this.#textAt(PEER_ADDRESS);
     } catch {
       // It is only for the logs, so a part that cannot be read changes no decision.
+      return "";
     }
-    return address;
   }
 
-  #readHttp(http: Fields): void {
-    while (http.next()) {
-      if (http.number === 3) this.#readHeader(http.inner());
-      else if (http.number === 2) this.method = http.text();
-      else if (http.number === 4) this.path = http.text();
-      else if (http.number === 5) this.host = http.text();
-      else if (http.number === 6) this.scheme = http.text();
-      else if (http.number === 13)
-        descend(http.inner(), [1], (entry) => this.#readHeader(entry.inner()));
+  #readHttp(fields: Fields): void {
+    for (const http = fields.enter(); fields.next(http); ) {
+      const { number } = fields;
+      if (number === HTTP.headers) this.#takeHeader(fields);
+      else if (number === HTTP.method) this.method = methodAt(this.#bytes, fields);
+      else if (number === HTTP.path) this.path = fields.text();
+      else if (number === HTTP.host) this.#noteHost(fields);
+      else if (number === HTTP.headerMap) this.#readHeaderMap(fields);
+      fields.end = skipOtherHeaders(this.#bytes, fields.end, http, HTTP.headers);
     }
+  }
+
+  #readHeaderMap(fields: Fields): void {
+    for (const map = fields.enter(); fields.next(map); ) {
+      if (fields.number === 1) this.#takeHeader(fields);
+      fields.end = skipOtherHeaders(this.#bytes, fields.end, map, 1);
+    }
+  }
+
+  #noteHost({ start, end }: Fields): void {
+    this.#hostStart = start - this.#start;
+    this.#hostEnd = end - this.#start;
+  }
+
+  #takeHeader(fields: Fields): void {
+    this.#readHeader(fields);
+    if (this.#isNamed("authorization"))
+      this.#authorization = joined(this.#authorization, ",", this.#value());
+    else if (this.#isNamed("cookie")) this.#cookie = joined(this.#cookie, "; ", this.#value());
+    else if (this.#isNamed("origin")) this.#origin = joined(this.#origin, ",", this.#value());
+    else if (this.#isNamed("upgrade")) this.#upgrade = joined(this.#upgrade, ",", this.#value());
+    else if (this.#isForged()) this.#noteForged();
+  }
+
+  #findHeader(name: string): string | undefined {
+    const fields = new Fields(this.#bytes, this.#start);
+    let found: string | undefined;
+    const compare = (): void => {
+      this.#readHeader(fields);
+      if (this.#isNamed(name) && !this.#isForged()) found = joined(found, ",", this.#value());
+    };
+    descend(fields, this.#end, HTTP_REQUEST, () => {
+      for (const http = fields.enter(); fields.next(http); ) {
+        if (fields.number === HTTP.headers) compare();
+        else if (fields.number === HTTP.headerMap) descend(fields, fields.enter(), [1], compare);
+      }
+    });
+    return found;
   }
 
   /** A map entry and a HeaderValue share their field numbers: 1 is the name, 2 or 3 the value. */
-  #readHeader(entry: Fields): void {
-    let nameStart = 0;
-    let nameEnd = 0;
-    let valueStart = 0;
-    let valueEnd = 0;
-    while (entry.next()) {
-      if (entry.number === 1) {
-        nameStart = entry.start;
-        nameEnd = entry.end;
-      } else if (entry.number <= 3 && entry.end > entry.start) {
-        valueStart = entry.start;
-        valueEnd = entry.end;
+  #readHeader(fields: Fields): void {
+    this.#nameLength = 0;
+    this.#valueStart = 0;
+    this.#valueEnd = 0;
+    for (const entry = fields.enter(); fields.next(entry); ) {
+      const { number, start, end } = fields;
+      if (number === 1) {
+        this.#nameStart = start;
+        this.#nameLength = end - start;
+      } else if (number <= 3 && end > start) {
+        this.#valueStart = start;
+        this.#valueEnd = end;
       }
-    }
-    if (
-      nameEnd - nameStart >= OUR_PREFIX.length &&
-      startsWith(this.#bytes, nameStart, OUR_PREFIX, true)
-    ) {
-      this.forgedHeaders.push(this.#bytes.toString("latin1", nameStart, nameEnd).toLowerCase());
-    } else {
-      this.#headers.push(nameStart, nameEnd, valueStart, valueEnd);
     }
   }
 
-  #readExtension(entry: Fields): void {
+  #isNamed(name: string): boolean {
+    return (
+      this.#nameLength === name.length && startsWith(this.#bytes, this.#nameStart, name, false)
+    );
+  }
+
+  #isForged(): boolean {
+    return (
+      this.#nameLength >= OUR_PREFIX.length &&
+      startsWith(this.#bytes, this.#nameStart, OUR_PREFIX, true)
+    );
+  }
+
+  #noteForged(): void {
+    const start = this.#nameStart;
+    const name = this.#bytes.toString("latin1", start, start + this.#nameLength).toLowerCase();
+    this.forgedHeaders.push(name);
+  }
+
+  #value(): string {
+    return this.#bytes.toString("latin1", this.#valueStart, this.#valueEnd);
+  }
+
+  #textAt(path: readonly number[]): string {
+    const fields = new Fields(this.#bytes, this.#start);
+    let text = "";
+    descend(fields, this.#end, path, () => {
+      text = fields.text();
+    });
+    return text;
+  }
+
+  #readExtension(fields: Fields): void {
     const texts = ["", "", ""];
-    while (entry.next()) if (entry.number <= 2) texts[entry.number] = entry.text();
+    for (const entry = fields.enter(); fields.next(entry); )
+      if (fields.number <= 2) texts[fields.number] = fields.text();
     if (texts[1] === ROUTE_EXTENSION) this.routeName = texts[2] ?? "";
   }
 }

@@ -1,4 +1,5 @@
 import type { Code } from "@connectrpc/connect";
+import { copied } from "../cache/shared-text.ts";
 import type { Header } from "../decision.ts";
 import type { Denial } from "../denial.ts";
 
@@ -25,28 +26,45 @@ const OVERWRITE = "\x12\x00\x18\x02";
 const prefixes = new Map<string, string[]>();
 const MAX_REMEMBERED_LENGTH = 127;
 
-function headerOption([name, value]: Header): string {
+/** Fields may come in any order. With the value last, all before it can be remembered. */
+function prefixOf(name: string, value: string): string {
   const known = prefixes.get(name)?.[value.length];
-  if (known !== undefined) return known + value + OVERWRITE;
-  const option = field(2, field(1, field(1, name) + field(2, value)) + OVERWRITE);
+  if (known !== undefined) return known;
+  const option = field(2, OVERWRITE + field(1, field(1, name) + field(2, value)));
+  const prefix = copied(option.slice(0, option.length - value.length));
   if (value.length <= MAX_REMEMBERED_LENGTH) {
     const byLength = prefixes.get(name) ?? new Array<string>(MAX_REMEMBERED_LENGTH + 1);
-    byLength[value.length] = option.slice(0, -value.length - OVERWRITE.length);
+    byLength[value.length] = prefix;
     prefixes.set(name, byLength);
   }
-  return option;
+  return prefix;
 }
 
-const STATUS_OK = field(1, "");
+const headerOption = ([name, value]: Header): string => prefixOf(name, value) + value;
+
+const removalOf = (name: string): string => field(5, name);
+const NO_AUTHORIZATION = copied(removalOf("authorization"));
+
+/** An empty status, which means OK, and the start of the field that holds `length` bytes of headers. */
+function allowPrefix(length: number): string {
+  return length >= 0x80 && length < 0x4000
+    ? String.fromCharCode(0x0a, 0, 0x1a, (length & 0x7f) | 0x80, length >>> 7)
+    : `\x0a\x00\x1a${varint(length)}`;
+}
 
 export function writeAllow(headers: readonly Header[], forgedHeaders: readonly string[]): string {
   let ok = "";
-  for (const header of headers) ok += header[1] === "" ? field(5, header[0]) : headerOption(header);
+  for (const header of headers) {
+    const name = header[0];
+    const value = header[1];
+    if (value.length > 0) ok = ok + prefixOf(name, value) + value;
+    else ok += name === "authorization" ? NO_AUTHORIZATION : removalOf(name);
+  }
   // Envoy removes after it sets, so a name that we set must not be listed.
   for (const forged of forgedHeaders) {
-    if (!headers.some(([name]) => name === forged)) ok += field(5, forged);
+    if (!headers.some(([name]) => name === forged)) ok += removalOf(forged);
   }
-  return STATUS_OK + field(3, ok);
+  return allowPrefix(ok.length) + ok;
 }
 
 export function writeDenial(code: Code, denial: Denial): string {

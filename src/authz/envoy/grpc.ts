@@ -1,11 +1,11 @@
 import { Code } from "@connectrpc/connect";
 import type { Caller } from "../decision.ts";
-import { uint32 } from "../http2/frame-writer.ts";
 import {
   type HeaderBlock,
   headerBlock,
   type Receiver,
   type RequestHandler,
+  type RequestHead,
   type Response,
 } from "../http2/handler.ts";
 
@@ -68,7 +68,11 @@ const TOO_LARGE = failure(Code.ResourceExhausted, "the message is larger than 1 
 const NOT_ONE_MESSAGE = failure(Code.Internal, "expected exactly one message");
 const CUT_SHORT = failure(Code.Internal, "the last message is incomplete");
 
-const withPrefix = (message: string): string => `\0${uint32(message.length)}${message}`;
+/** No reply comes near 16 MiB, so the first byte of its length is 0, as the flag is. */
+function withPrefix(message: string): string {
+  const { length } = message;
+  return String.fromCharCode(0, 0, length >>> 16, (length >>> 8) & 0xff, length & 0xff) + message;
+}
 
 /** What is wrong with the message whose prefix starts at `at`, if anything. */
 function faultIn(bytes: Buffer, at: number): Failure | undefined {
@@ -132,9 +136,7 @@ class UnaryCall implements Receiver {
   }
 
   #send(message: string): void {
-    this.#response.start(REPLY_HEADERS);
-    this.#response.write(withPrefix(message));
-    this.#response.end(OK_TRAILERS);
+    this.#response.sendWhole(REPLY_HEADERS, withPrefix(message), OK_TRAILERS);
   }
 
   #fail({ wholeResponse }: Failure): number {
@@ -204,10 +206,7 @@ class OpenCall implements Receiver, StreamingCall {
 function refuseOtherProtocol(response: Response): Receiver {
   return {
     receive(_bytes, _start, _end, last): number {
-      if (!last) return 0;
-      response.start(NOT_GRPC_HEADERS);
-      response.write(NOT_GRPC_TEXT);
-      response.end(NOT_GRPC.trailers);
+      if (last) response.sendWhole(NOT_GRPC_HEADERS, NOT_GRPC_TEXT, NOT_GRPC.trailers);
       return 0;
     },
     cancel(): void {},
@@ -218,10 +217,16 @@ function refuseOtherProtocol(response: Response): Receiver {
 export function serveGrpc(
   methods: ReadonlyMap<string, UnaryMethod | StreamingMethod>,
 ): RequestHandler {
+  // The socket listener passes the same object for as long as the headers repeat.
+  let lastHead: RequestHead | undefined;
+  let method: UnaryMethod | StreamingMethod | undefined;
   return (head, response) => {
-    if (head.method !== "POST" || !head.contentType.startsWith("application/grpc"))
-      return refuseOtherProtocol(response);
-    const method = methods.get(head.path);
+    if (head !== lastHead) {
+      if (head.method !== "POST" || !head.contentType.startsWith("application/grpc"))
+        return refuseOtherProtocol(response);
+      lastHead = head;
+      method = methods.get(head.path);
+    }
     if (method === undefined) {
       response.end(UNKNOWN_METHOD.wholeResponse);
       return undefined;

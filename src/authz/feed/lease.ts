@@ -28,15 +28,13 @@ export class Lease {
   }
 
   /** Read from the clocks each time. A timer would fire late in a process that was frozen. */
-  remainingMs(): number {
-    return Math.min(
-      this.#wallEnd - this.#clocks.wall(),
-      this.#monotonicEnd - this.#clocks.monotonic(),
-    );
+  remainingMs(wall = this.#clocks.wall()): number {
+    return Math.min(this.#wallEnd - wall, this.#monotonicEnd - this.#clocks.monotonic());
   }
 
-  isHeld(): boolean {
-    return this.remainingMs() > 0;
+  /** A caller that has just read the wall clock may pass the time on. */
+  isHeld(wall?: number): boolean {
+    return this.remainingMs(wall) > 0;
   }
 
   /** Whether it is held, or ran out less than `graceMs` ago. */

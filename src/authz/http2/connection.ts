@@ -13,6 +13,7 @@ import {
 } from "./protocol.ts";
 import type { HeaderContent } from "./request-head.ts";
 import { type SharedState, Stream } from "./stream.ts";
+import { StreamTable } from "./stream-table.ts";
 
 const NOTHING = Buffer.alloc(0);
 const DRAIN_PING = "draining";
@@ -38,7 +39,7 @@ export class Connection implements FrameListener, SharedState {
   readonly #socket: Duplex;
   readonly #options: ConnectionOptions;
   readonly #reader = new FrameReader(this);
-  readonly #streams = new Map<number, Stream>();
+  readonly #streams = new StreamTable();
   readonly #recentResets = new Set<number>();
   #lastStreamId = 0;
   /** Received since the connection's last WINDOW_UPDATE. */
@@ -85,7 +86,7 @@ export class Connection implements FrameListener, SharedState {
       this.#reset(streamId, "REFUSED_STREAM");
     } else {
       const stream = new Stream(this, streamId, content.contentLength);
-      this.#streams.set(streamId, stream);
+      this.#streams.add(stream);
       stream.receiver = this.#options.handler(content, stream);
       if (last) stream.receive(NOTHING, 0, 0, 0, true);
     }
@@ -155,7 +156,7 @@ export class Connection implements FrameListener, SharedState {
   }
 
   remove(stream: Stream, error?: ErrorName): void {
-    this.#streams.delete(stream.id);
+    this.#streams.delete(stream);
     if (error !== undefined) this.#reset(stream.id, error);
     stream.release();
     this.#endIfDrained();

@@ -5,8 +5,19 @@ import { CONNECTION_WINDOW, MAX_HEADER_BYTES, MAX_STREAMS, STREAM_WINDOW } from 
 import { DEFAULT_WINDOW, Flag, Frame, Setting } from "./protocol.ts";
 
 /** Four bytes, most significant first, with one character for each. */
-export const uint32 = (value: number): string =>
+const uint32 = (value: number): string =>
   String.fromCharCode(value >>> 24, (value >>> 16) & 0xff, (value >>> 8) & 0xff, value & 0xff);
+
+/** No payload is longer than MAX_FRAME_BYTES, so the first byte of the length is 0. */
+function frame(type: number, flags: number, id: number, payload: string): string {
+  const { length } = payload;
+  // biome-ignore format: the length, the type and flags, and the stream
+  return String.fromCharCode(
+    0, length >>> 8, length & 0xff,
+    type, flags,
+    id >>> 24, (id >>> 16) & 0xff, (id >>> 8) & 0xff, id & 0xff,
+  ) + payload;
+}
 
 const OUR_SETTINGS = [
   [Setting.MAX_CONCURRENT_STREAMS, MAX_STREAMS],
@@ -54,6 +65,16 @@ export class FrameWriter {
     this.#frame(Frame.DATA, 0, streamId, data);
   }
 
+  /** Headers, one frame of data, and trailers. */
+  response(streamId: number, headers: HeaderBlock, data: string, trailers: HeaderBlock): void {
+    this.#add(
+      frame(Frame.HEADERS, Flag.END_HEADERS, streamId, this.#blockPrefix + headers.encoded) +
+        frame(Frame.DATA, 0, streamId, data) +
+        frame(Frame.HEADERS, Flag.END_HEADERS | Flag.END_STREAM, streamId, trailers.encoded),
+    );
+    this.#blockPrefix = "";
+  }
+
   reset(streamId: number, code: number): void {
     this.#frame(Frame.RST_STREAM, 0, streamId, uint32(code));
   }
@@ -74,16 +95,12 @@ export class FrameWriter {
     this.#frame(Frame.GOAWAY, 0, 0, uint32(lastStreamId) + uint32(code) + message);
   }
 
-  /** No payload is longer than MAX_FRAME_BYTES, so the first byte of the length is 0. */
   #frame(type: number, flags: number, id: number, payload: string): void {
-    const { length } = payload;
-    // biome-ignore format: the length, the type and flags, and the stream
-    this.#gathered += String.fromCharCode(
-      0, length >>> 8, length & 0xff,
-      type, flags,
-      id >>> 24, (id >>> 16) & 0xff, (id >>> 8) & 0xff, id & 0xff,
-    );
-    this.#gathered += payload;
+    this.#add(frame(type, flags, id, payload));
+  }
+
+  #add(frames: string): void {
+    this.#gathered += frames;
     if (this.#flushIsDue) return;
     this.#flushIsDue = true;
     process.nextTick(this.flush);

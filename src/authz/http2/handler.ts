@@ -27,6 +27,8 @@ export interface Response {
   write(data: string): void;
   /** Sends trailers. Without a `start` before it, the block is the whole response. */
   end(block: HeaderBlock): void;
+  /** The same as `start`, `write` and `end` in turn. */
+  sendWhole(headers: HeaderBlock, data: string, trailers: HeaderBlock): void;
 }
 
 /** Takes a request's body. No method is called once the response is closed, `cancel` aside. */

@@ -42,6 +42,12 @@ class NodeResponse implements Response {
     if (stream.headersSent) stream.on("wantTrailers", () => stream.sendTrailers(fields)).end();
     else stream.respond(fields, { endStream: true });
   }
+
+  sendWhole(headers: HeaderBlock, data: string, trailers: HeaderBlock): void {
+    this.start(headers);
+    this.write(data);
+    this.end(trailers);
+  }
 }
 
 function serve(

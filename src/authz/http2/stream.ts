@@ -92,6 +92,22 @@ export class Stream implements Response {
     else this.#trailers = block;
   }
 
+  sendWhole(headers: HeaderBlock, data: string, trailers: HeaderBlock): void {
+    const shared = this.#shared;
+    if (this.closed) return;
+    if (data.length > Math.min(this.sendWindow, shared.sendWindow, MAX_FRAME_BYTES)) {
+      this.start(headers);
+      this.write(data);
+      this.end(trailers);
+      return;
+    }
+    this.#windowOffset -= data.length;
+    shared.sendWindow -= data.length;
+    this.#closeReceiver();
+    shared.writer.response(this.id, headers, data, trailers);
+    this.#ended();
+  }
+
   widenWindow(increment: number): void {
     this.#windowOffset += increment;
     if (increment === 0) this.#shared.remove(this, "PROTOCOL_ERROR");
@@ -159,6 +175,10 @@ export class Stream implements Response {
 
   #finish(block: HeaderBlock): void {
     this.#shared.writer.headers(this.id, block, true);
+    this.#ended();
+  }
+
+  #ended(): void {
     this.#responseEnded = true;
     if (this.#requestEnded) this.#shared.remove(this);
   }

@@ -52,7 +52,7 @@ export function matchRoute(routes: readonly Route[], request: Request): RouteMat
   const segments = pathSegments(request.path);
   if (segments === undefined) return "PATH_AMBIGUOUS";
   const { routeName } = request;
-  const method = request.method.toUpperCase();
+  const method = request.method === "GET" ? "GET" : request.method.toUpperCase();
   let folded: readonly string[] | undefined;
   let host: string | undefined;
   for (const route of routes) {

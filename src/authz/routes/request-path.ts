@@ -4,18 +4,22 @@ const MAX_PATH_LENGTH = 16 * 1024;
 /** Servers disagree on what each of these means, and a `%` that is still there was encoded twice. */
 const AMBIGUOUS_SEGMENT = /^[. ]*$|[/\\;\p{Cc}]|%[0-9a-f]{2}/iu;
 
-/** Needs no decoding, and has no empty segment and none that starts with a dot. */
-const PLAIN_PATH = /^(?:\/[\w~:@,=+-][\w~:@,=+.-]*)+$/;
+/** By character code: 1 for those that need no decoding, and mean the same to every server. */
+const IS_PLAIN = Uint8Array.from({ length: 256 }, (_, code) =>
+  Number(/[\w~:@,=+.-]/.test(String.fromCharCode(code))),
+);
+const [SLASH, DOT, QUESTION_MARK] = [0x2f, 0x2e, 0x3f];
 
 /**
  * The decoded segments of a request's path, without its query or one trailing slash. Undefined for
  * a path that an upstream might resolve to some other place than the one that we match.
  */
 export function pathSegments(target: string): string[] | undefined {
+  const plain = plainSegments(target);
+  if (plain !== undefined) return plain;
   const queryStart = target.indexOf("?");
   const path = queryStart === -1 ? target : target.slice(0, queryStart);
   if (path.length > MAX_PATH_LENGTH) return undefined;
-  if (PLAIN_PATH.test(path)) return splitPlain(path);
   if (!path.startsWith("/") || path.includes("#")) return undefined;
 
   const segments = path.slice(1).split("/");
@@ -33,14 +37,20 @@ function escapeBytes(segment: string): string {
   return segment.replace(/[\x80-\xff]/g, (byte) => `%${byte.charCodeAt(0).toString(16)}`);
 }
 
-/** `split` calls into V8's runtime, which costs more than the rest of the match. */
-function splitPlain(path: string): string[] {
+/**
+ * The quick way, for a path of plain characters with no empty segment and none that starts with a
+ * dot. Undefined for any other. `split` alone would cost more than the whole match.
+ */
+function plainSegments(target: string): string[] | undefined {
+  if (target.length > MAX_PATH_LENGTH || !target.startsWith("/")) return undefined;
   const segments: string[] = [];
-  let start = 1;
-  for (let end = path.indexOf("/", start); end !== -1; end = path.indexOf("/", start)) {
-    segments.push(path.slice(start, end));
-    start = end + 1;
+  for (let start = 1, at = 1; ; at += 1) {
+    const code = at < target.length ? target.charCodeAt(at) : QUESTION_MARK;
+    if (IS_PLAIN[code] === 1) continue;
+    if (code !== SLASH && code !== QUESTION_MARK) return undefined;
+    if (at === start || target.charCodeAt(start) === DOT) return undefined;
+    segments.push(target.slice(start, at));
+    if (code === QUESTION_MARK) return segments;
+    start = at + 1;
   }
-  segments.push(path.slice(start));
-  return segments;
 }

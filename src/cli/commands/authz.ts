@@ -1,6 +1,6 @@
 import cluster from "node:cluster";
 import { Command } from "commander";
-import { tuneHeap } from "../../authz/heap.ts";
+import { holdYoungGeneration, tuneHeap } from "../../authz/heap.ts";
 import type { SidecarOptions } from "../../authz/sidecar.ts";
 import type { Address } from "../../net/listen.ts";
 import { readTlsFiles } from "../../net/tls.ts";
@@ -146,7 +146,7 @@ export function authzCommand(): Command {
 }
 
 async function authz(flags: Flags): Promise<void> {
-  tuneHeap();
+  holdYoungGeneration();
   const stop = listenForStop();
   const log = createLog("authz", flags.logLevel);
   if (!flags.clientCert !== !flags.clientKey)
@@ -165,6 +165,7 @@ async function authz(flags: Flags): Promise<void> {
   };
   const { startSidecar } = await import("../../authz/sidecar.ts");
   const { runAsWorker, startWorkers } = await import("../../authz/workers.ts");
+  tuneHeap();
   if (cluster.isWorker) return runAsWorker(() => startSidecar(options), stop.received);
 
   const { serveAdmin } = await import("../../authz/admin.ts");
