@@ -56,9 +56,14 @@ static_resources:
                           disabled: true
                       routes:
                         # Sidecars call the server directly, so a leaked token is of no use from outside.
+                        # Only the staff's list of sidecars passes.
                         - match:
-                            safe_regex:
-                              regex: /postern\.snapshot\.v1\.SnapshotService/(Sync|ReleaseLease|GetSnapshot|ReportAccess)
+                            prefix: /postern.snapshot.v1.SnapshotService/
+                            headers:
+                              - name: ":path"
+                                string_match:
+                                  { prefix: /postern.snapshot.v1.SnapshotService/ListSidecars }
+                                invert_match: true
                           direct_response: { status: 404 }
                         - match: { prefix: /, grpc: {} }
                           route: { cluster: postern_grpc, timeout: 120s }
