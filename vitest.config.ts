@@ -7,8 +7,11 @@ const END_TO_END = [
   "test/authz/revocation.test.ts",
 ];
 
+/** The tests that ask a sidecar over gRPC, and are about its answers. They run on both HTTP/2 listeners. */
+const EXT_AUTHZ = ["test/authz/*.test.ts", "test/access/*.test.ts", "test/deploy/envoy.test.ts"];
+
 /** These mostly wait, so they start first and overlap the rest. */
-const LONG = /\/(revocation|faults|model|dev|parts|keycloak|clients)\.test\.ts$/;
+const LONG = /\/(revocation|faults|model|dev|parts|keycloak|clients|released)\.test\.ts$/;
 
 class LongFirst extends BaseSequencer {
   override async sort(files) {
@@ -41,6 +44,14 @@ export default defineConfig({
         },
       },
       { test: { name: "e2e", include: END_TO_END, ...onSharedDatabase } },
+      {
+        test: {
+          name: "node-http2",
+          include: EXT_AUTHZ,
+          env: { POSTERN_HTTP2: "node" },
+          ...onSharedDatabase,
+        },
+      },
       {
         test: {
           name: "interop",

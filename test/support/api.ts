@@ -1,5 +1,6 @@
+import { Readable } from "node:stream";
 import { ConnectError, createClient } from "@connectrpc/connect";
-import { createConnectTransport } from "@connectrpc/connect-node";
+import { createConnectTransport, Http2SessionManager } from "@connectrpc/connect-node";
 import { ErrorInfoSchema, ErrorReasonSchema } from "../../src/gen/postern/api/v1/error_pb.ts";
 import { BINDINGS } from "../../src/server/services.ts";
 
@@ -12,6 +13,26 @@ export function connectTo(baseUrl, headers = {}, createTransport = createConnect
   const transport = createTransport({ baseUrl, httpVersion: "1.1", interceptors: [withHeaders] });
   const services = new Set(BINDINGS.map(({ method }) => method.parent));
   return Object.assign({}, ...[...services].map((service) => createClient(service, transport)));
+}
+
+/** The same for a server in this process. A streaming RPC takes one request here, and gives its one reply. */
+export function connectToAll({ apiUrl, grpcUrl }, headers = {}) {
+  const oneExchange = (method) => async (request) => {
+    const sessionManager = new Http2SessionManager(grpcUrl);
+    const transport = createConnectTransport({
+      baseUrl: grpcUrl,
+      httpVersion: "2",
+      sessionManager,
+    });
+    const call = createClient(method.parent, transport)[method.localName];
+    const replies = call(Readable.from([request]), { headers });
+    return (await Array.fromAsync(replies).finally(() => sessionManager.abort()))[0];
+  };
+  const streaming = BINDINGS.filter(({ method }) => method.methodKind !== "unary");
+  return {
+    ...connectTo(apiUrl, headers),
+    ...Object.fromEntries(streaming.map(({ method }) => [method.localName, oneExchange(method)])),
+  };
 }
 
 export const bearer = (token) => ({ authorization: `Bearer ${token}` });

@@ -9,7 +9,7 @@ import { acrossTenants } from "../../src/server/platform/database.ts";
 import { issueOperatorToken } from "../../src/server/platform/operator-tokens.ts";
 import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
 import { startServer } from "../../src/server/server.ts";
-import { bearer, connectTo } from "./api.ts";
+import { bearer, connectTo, connectToAll } from "./api.ts";
 import { createDatabase } from "./database.ts";
 import { CHEAP_HASHING, SECRETS } from "./secrets.ts";
 
@@ -75,7 +75,7 @@ export async function usePostern(settings = {}) {
       log,
     });
     stops.push(server.stop);
-    return { ...server, api: connectTo(server.apiUrl) };
+    return { ...server, api: connectToAll(server) };
   }
 
   const server = await startReplica(
@@ -86,7 +86,7 @@ export async function usePostern(settings = {}) {
   );
   /** Runs as the database's owner, who sees every row. */
   const sql = async (text, parameters = []) => (await owner.query(text, parameters)).rows;
-  const as = (token) => connectTo(server.apiUrl, bearer(token));
+  const as = (token) => connectToAll(server, bearer(token));
   const orgs = await sql("select slug, id from orgs");
   const users = await sql("select login, id from users where kind = 'person'");
 

@@ -138,8 +138,8 @@ export function streamThroughPipeline(
 
 function endpointOf(binding: Binding, guards: Guards): Endpoint {
   const { method } = binding;
-  assertBounded(method.input);
   const rule = accessRuleOf(binding);
+  assertBounded(method.input);
   const rpc = `${method.parent.typeName}/${method.name}`;
   return { ...binding, guards, rule, rpc, rank: rankOf(rule) };
 }

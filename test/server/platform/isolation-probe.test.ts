@@ -141,6 +141,7 @@ async function furnish(slug) {
       ].map((name) => [name, randomUUID()]),
     ),
     cached_tenant_id: tenantId,
+    tree_tenant_ids: tenantId,
   };
   await owner.getUser({ userId: user.userId });
   return { owner, ids, powerless: await postern.newManagedUser(owner, "nothing") };
