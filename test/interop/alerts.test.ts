@@ -49,6 +49,8 @@ test.runIf(inject("redis"))("each metric and label in the rules is really export
   const redisUrl = `redis://127.0.0.1:${port}`;
   const server = await postern.startReplica({ adminListen: ANY_PORT, redisUrl });
   const sidecar = await spawnSidecar(postern, server.grpcUrl, ["--admin-listen", "127.0.0.1:0"]);
+  // A counter has no sample before its first call has ended, and the sidecar's stream stays open.
+  await server.api.getProxyMode({});
   const scrape = async (url) => (await (await fetch(`${url}/metrics`)).text()).split("\n");
   const samples = [...(await scrape(server.adminUrl)), ...(await scrape(sidecar.admin))];
 

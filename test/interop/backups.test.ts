@@ -179,6 +179,9 @@ test("the manual's commands restore to a new cluster, and what was revoked or er
   server = await serve(fresh);
   await expect.poll(() => verdicts(revoked)).toEqual(atBoth("OK"));
   expect(await robotReads()).toBe("OK");
+  // Positions are given out again from the backup's head, which no command is needed to make safe.
+  const epochIn = ({ ownerUrl }) => query(ownerUrl, "select epoch from change_feed");
+  expect(await epochIn(fresh)).not.toEqual(await epochIn(old));
   const [afterRestore, ...rest] = TAKE_BACK.split("\n");
   expect(await succeed(fresh, afterRestore)).toMatch(/^Ended 6 sessions/);
   expect(await verdicts(revoked)).toEqual(atBoth("SESSION_ENDED"));

@@ -19,7 +19,11 @@ export const ChangeFeed = defineEntity({
 export const FeedRecovery = defineEntity({
   name: "FeedRecovery",
   tableName: "feed_recovery",
-  properties: { recoveredAt: time().primary() },
+  properties: {
+    recoveredAt: time().primary(),
+    /** The id of the transaction that wrote the row. It differs from `xmin` in a row from a dump. */
+    writtenBy: p.text().nullable().groups(PLAIN),
+  },
 });
 
 export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key" | "teachers";

@@ -4,21 +4,25 @@ import { Migration } from "@mikro-orm/migrations";
 
 const RECOVERY = `
 -- PostgreSQL empties an unlogged table when it recovers from a crash, and a promoted standby never
--- had its rows. So while this table has its one row, no commit since that row was written is lost.
-create unlogged table feed_recovery (recovered_at timestamptz primary key);
+-- had its rows. A row that comes from a dump is written by another transaction than the one that it
+-- names. So while this table has a row that names its own transaction, no commit since then is lost.
+create unlogged table feed_recovery (recovered_at timestamptz primary key, written_by text);
 insert into feed_recovery values ('epoch');
+update feed_recovery set written_by = xmin;
 call isolate('feed_recovery');
 
 -- After a recovery, sidecars may have applied positions that will be given out again. A new epoch
 -- empties their caches. The head moves on, so that no stored acknowledgement reaches it.
 create function notice_recovery() returns void language plpgsql set search_path = public, pg_temp as $$
 begin
-  if exists (select from feed_recovery) then
+  if exists (select from feed_recovery where written_by = xmin::text) then
     return;
   end if;
   perform from change_feed for update;
-  if not exists (select from feed_recovery) then
+  if not exists (select from feed_recovery where written_by = xmin::text) then
+    delete from feed_recovery;
     insert into feed_recovery values (clock_timestamp());
+    update feed_recovery set written_by = xmin;
     update change_feed set epoch = gen_random_uuid(), head = head + 1, pruned_through = head + 1;
     perform pg_notify('postern_changes', '');
   end if;
