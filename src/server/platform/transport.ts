@@ -1,8 +1,10 @@
+import type { Http2ServerResponse } from "node:http2";
 import type { DescMethod } from "@bufbuild/protobuf";
 import {
   Code,
   ConnectError,
   type ConnectRouter,
+  type ContextValues,
   createContextValues,
   type HandlerContext,
   type MethodImpl,
@@ -13,6 +15,7 @@ import { REASON_HEADER } from "../../access/reasons.ts";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
 import { accessRuleOf, isForSidecars } from "./access-rule.ts";
 import { fileBytesOf } from "./field-rules.ts";
+import { type GrpcStream, isPlainGrpc, serveGrpcStream } from "./grpc-stream.ts";
 import type { Binding } from "./handlers.ts";
 import { routeHealth } from "./health.ts";
 import { arrival, REQUEST_ID_HEADER } from "./origin.ts";
@@ -38,7 +41,8 @@ interface TransportOptions {
 /** Serves the RPCs over Connect, gRPC and gRPC-Web. Throws if one of them is declared unsafely. */
 export function createRpcListener(options: TransportOptions): RequestListener {
   const { platform, guards, bindings, fallback, isReady } = options;
-  return connectNodeAdapter({
+  const streams = new Map<string | undefined, GrpcStream>();
+  const throughConnect = connectNodeAdapter({
     routes(router: ConnectRouter): void {
       const services = [...new Set(bindings.map(({ method }) => method.parent)), Health];
       routeHealth(
@@ -49,32 +53,63 @@ export function createRpcListener(options: TransportOptions): RequestListener {
       routeReflection(router, services);
       for (const binding of bindings) {
         const { method } = binding;
-        const through = method.methodKind === "unary" ? throughPipeline : streamThroughPipeline;
-        router.rpc(method, through(platform, guards, binding) as MethodImpl<DescMethod>, {
-          // Compression shares its threads with password hashes, and would make sidecars wait for them.
-          ...(isForSidecars(accessRuleOf(binding)) && {
-            compressMinBytes: Number.MAX_SAFE_INTEGER,
-          }),
-          // JSON carries a file in base64.
-          readMaxBytes: MAX_REQUEST_BYTES + Math.ceil((fileBytesOf(binding.method.input) * 4) / 3),
-        });
+        const handle =
+          method.methodKind === "unary"
+            ? undefined
+            : streamThroughPipeline(platform, guards, binding);
+        if (handle !== undefined)
+          streams.set(`/${method.parent.typeName}/${method.name}`, {
+            method,
+            maxRequestBytes: MAX_REQUEST_BYTES,
+            handle,
+            prepare: setResponseHeaders,
+          });
+        router.rpc(
+          method,
+          (handle ?? throughPipeline(platform, guards, binding)) as MethodImpl<DescMethod>,
+          {
+            // Compression shares its threads with password hashes, and would make sidecars wait for them.
+            ...(isForSidecars(accessRuleOf(binding)) && {
+              compressMinBytes: Number.MAX_SAFE_INTEGER,
+            }),
+            // JSON carries a file in base64.
+            readMaxBytes:
+              MAX_REQUEST_BYTES + Math.ceil((fileBytesOf(binding.method.input) * 4) / 3),
+          },
+        );
       }
     },
     fallback,
     readMaxBytes: MAX_REQUEST_BYTES,
     // A misspelt field would otherwise be dropped, and the call would do something else.
     jsonOptions: { ignoreUnknownFields: false },
-    contextValues: (request) =>
-      createContextValues().set(arrival, {
-        requestId: newId(),
-        peerAddress: request.socket.remoteAddress ?? "",
-      }),
+    contextValues: contextValuesOf,
     requestGate(context: HandlerContext): void {
-      context.responseHeader.set(REQUEST_ID_HEADER, context.values.get(arrival).requestId);
-      context.responseHeader.set("cache-control", "no-store");
+      setResponseHeaders(context);
       context.signal.addEventListener("abort", () => giveReason(context.signal.reason));
     },
   });
+  return (request, response) => {
+    const stream = streams.get(request.url);
+    if (stream === undefined || !isPlainGrpc(request)) throughConnect(request, response);
+    else
+      void serveGrpcStream(
+        stream,
+        request,
+        response as Http2ServerResponse,
+        contextValuesOf(request),
+      );
+  };
+}
+
+function contextValuesOf({ socket }: Parameters<RequestListener>[0]): ContextValues {
+  const peerAddress = socket.remoteAddress ?? "";
+  return createContextValues().set(arrival, { requestId: newId(), peerAddress });
+}
+
+function setResponseHeaders({ responseHeader, values }: HandlerContext): void {
+  responseHeader.set(REQUEST_ID_HEADER, values.get(arrival).requestId);
+  responseHeader.set("cache-control", "no-store");
 }
 
 /**

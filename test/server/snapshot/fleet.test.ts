@@ -1,11 +1,14 @@
 import { randomUUID } from "node:crypto";
+import { once } from "node:events";
 import http2 from "node:http2";
+import { create, toBinary } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { afterEach, expect, onTestFinished, test, vi } from "vitest";
+import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { connectToServer } from "../../../src/authz/server-client.ts";
 import { SnapshotService } from "../../../src/gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { acrossTenants } from "../../../src/server/platform/database.ts";
 import { issueOperatorToken } from "../../../src/server/platform/operator-tokens.ts";
+import { grpcMessage } from "../../authz/http2/frames.ts";
 import { bearer, connectTo, outcome } from "../../support/api.ts";
 import { usePostern } from "../../support/postern.ts";
 import { useRelay } from "../../support/relay.ts";
@@ -112,16 +115,58 @@ test("a stream stops working when its token is revoked", async () => {
   await expect(ask()).rejects.toMatchObject({ code: Code.Unauthenticated });
 });
 
-test("a stream without a token is refused before it has sent anything", async () => {
+/** Sends these chunks on a stream, and gives the replies' bytes and the reason that it ended with. */
+async function rawStream(headers, chunks, { end = true } = {}) {
   const session = http2.connect(postern.server.grpcUrl);
   onTestFinished(() => session.destroy());
   const stream = session.request({
     ":method": "POST",
     ":path": `/${SnapshotService.typeName}/FollowFeed`,
     "content-type": "application/grpc",
+    ...headers,
   });
-  const trailers = await new Promise((resolve) => stream.resume().on("trailers", resolve));
-  expect(trailers["x-postern-reason"]).toBe("ERROR_REASON_CREDENTIAL_MISSING");
+  const received = [];
+  stream.on("data", (chunk) => received.push(chunk));
+  const trailers = once(stream, "trailers");
+  for (const chunk of chunks) await new Promise((resolve) => stream.write(chunk, resolve));
+  if (end) stream.end();
+  const [{ "grpc-status": status, "x-postern-reason": reason }] = await trailers;
+  let replies = 0;
+  for (let rest = Buffer.concat(received); rest.length > 0; replies += 1)
+    rest = rest.subarray(5 + rest.readUInt32BE(1));
+  return { replies, outcome: status === "0" ? "OK" : reason.replace("ERROR_REASON_", "") };
+}
+
+describe.each([
+  ["in plain gRPC", {}],
+  ["through Connect", { "grpc-timeout": "60S" }],
+])("a stream %s", (_, form) => {
+  const headers = { ...form, ...bearer(SECRETS.sidecarToken) };
+  const sync = { leaseId: randomUUID() };
+  const request = grpcMessage(toBinary(followFeed.input, create(followFeed.input, { sync })));
+
+  test("without a token is refused before it has sent anything", async () => {
+    expect(await rawStream(form, [], { end: false })).toEqual({
+      replies: 0,
+      outcome: "CREDENTIAL_MISSING",
+    });
+  });
+
+  test("answers each request, however the requests are cut into frames", async () => {
+    const bytes = Buffer.concat([request, request, request]);
+    const chunks = [bytes.subarray(0, 3), bytes.subarray(3, 20), bytes.subarray(20)];
+    expect(await rawStream(headers, chunks)).toEqual({ replies: 3, outcome: "OK" });
+  });
+});
+
+test.each([
+  ["is too large", [0, 0, 0x10, 0, 1], "REQUEST_TOO_LARGE"],
+  ["is no protobuf", [0, 0, 0, 0, 1, 0xff], "INVALID_REQUEST"],
+  ["claims to be compressed", [1, 0, 0, 0, 0], "INVALID_REQUEST"],
+  ["is cut short", [0, 0, 0, 0, 9, 1], "INVALID_REQUEST"],
+])("a request on a stream that %s is refused", async (_, bytes, outcome) => {
+  const headers = bearer(SECRETS.sidecarToken);
+  expect(await rawStream(headers, [Buffer.from(bytes)])).toEqual({ replies: 0, outcome });
 });
 
 test("a request on a stream is held to its bounds", async () => {
