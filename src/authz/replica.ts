@@ -4,7 +4,6 @@ import type { SyncResponse } from "../gen/postern/snapshot/v1/snapshot_service_p
 import { Assertions } from "./cache/assertions.ts";
 import { PrincipalCache } from "./cache/principal-cache.ts";
 import { RecentChanges } from "./cache/recent-changes.ts";
-import { subjectsChangedBy } from "./cache/subjects.ts";
 import { TreeCache } from "./cache/tree-cache.ts";
 import type { Clocks } from "./clocks.ts";
 import { Lease } from "./feed/lease.ts";
@@ -29,13 +28,18 @@ export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
   // Trees and assertions may each take a third, and principals have all that those two leave.
   const trees = new TreeCache(Math.ceil(cacheBytes / 3));
   const assertions = new Assertions(Math.ceil(cacheBytes / 3));
+  const recent = new RecentChanges();
   return {
     clocks,
     lease: new Lease(clocks),
-    principals: new PrincipalCache(cacheBytes, () => cacheBytes - trees.bytes - assertions.bytes),
+    principals: new PrincipalCache(
+      recent,
+      cacheBytes,
+      () => cacheBytes - trees.bytes - assertions.bytes,
+    ),
     trees,
     assertions,
-    recent: new RecentChanges(),
+    recent,
     keys: new Map(),
     admissionKey: new Uint8Array(),
     isAllowedOrigin: () => false,
@@ -56,7 +60,6 @@ export function applyReply(replica: Replica, reply: SyncResponse): void {
     principals.clear();
     trees.clear();
   }
-  for (const subject of reply.changes.flatMap(subjectsChangedBy)) principals.outdate(subject);
   trees.apply(reply.changes);
   if (reply.keySet !== undefined) {
     keys.clear();

@@ -3,6 +3,7 @@ import { create, toBinary } from "@bufbuild/protobuf";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { decodeJwt } from "jose";
 import { describe, expect, onTestFinished, test } from "vitest";
+import { BATCH_SIZE } from "../../src/authz/loads/snapshot-source.ts";
 import { WaitingRoom } from "../../src/authz/loads/waiting-room.ts";
 import { CheckRequestSchema } from "../../src/gen/envoy/service/auth/v3/external_auth_pb.ts";
 import { DAY, MINUTE, SECOND } from "../../src/server/platform/settings.ts";
@@ -242,7 +243,7 @@ describe("while one tenant's loads are stuck", () => {
   /** Holds every batch with a session of a busy tenant, and floods the sidecar on one connection. */
   async function flood() {
     const busy = await postern.signIn("owner@acme.example");
-    const tokens = await moreSessions(postern, busy, 400);
+    const tokens = await moreSessions(postern, busy, 4 * BATCH_SIZE);
     const sessionIds = new Set(tokens.map((token) => decodeJwt(token).sid));
     const sidecar = await coldSidecar();
     await sidecar.outcome("GET /me", busy.token);
@@ -292,7 +293,7 @@ describe("while one tenant's loads are stuck", () => {
     const sentBefore = sent();
     release();
     expect(await sidecar.outcome("GET /me", later.token)).toBe("OK");
-    expect([sent(), sentBefore < 300]).toEqual([sentBefore, true]);
+    expect([sent(), sentBefore < 3 * BATCH_SIZE]).toEqual([sentBefore, true]);
   });
 });
 

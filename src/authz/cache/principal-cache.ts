@@ -1,23 +1,14 @@
 import { LRUCache } from "lru-cache";
+import type { Cursor } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import type { RecentChanges } from "./recent-changes.ts";
 import type { Principal } from "./snapshots.ts";
 import { subjectsOf } from "./subjects.ts";
-
-/** Shared by every entry that depends on one credential, user or tenant. */
-interface Watch {
-  readonly subject: string;
-  changed: boolean;
-  entries: number;
-  /** On a credential's watch: the entry of its newest signed token. */
-  newest: Entry | undefined;
-}
 
 interface Entry {
   readonly key: Key;
   readonly principal: Principal;
-  /** The credential's own watch comes first. */
-  readonly watches: readonly Watch[];
-  /** How many changes had been applied when its watches were last found unchanged. */
-  checkedAt: number;
+  /** The point in the feed up to which no change has outdated it. */
+  checkedAt: Cursor | undefined;
   /** The key of the token that was the credential's newest before this one. */
   readonly previousKey: Key | undefined;
 }
@@ -39,7 +30,7 @@ function keyOf(token: string): number {
 const spareKeyOf = (token: string): string => token.slice(-12);
 
 /** Estimates of what V8 spends, in bytes. */
-const PRINCIPAL_BYTES = 1000;
+const PRINCIPAL_BYTES = 800;
 const ITEM_BYTES = 150;
 
 function sizeOf({ principal }: Entry): number {
@@ -59,26 +50,26 @@ function sizeOf({ principal }: Entry): number {
 }
 
 /**
- * Principals by the token that was presented, in an LRU bounded by bytes. A change only marks the
- * watch of its subject, so it costs the same however many entries it outdates.
+ * Principals by the token that was presented, in an LRU bounded by bytes. A change touches no entry,
+ * so it costs the same however many it outdates. An entry is held against the recent changes when it is next used.
  */
 export class PrincipalCache {
-  readonly #watches = new Map<string, Watch>();
   readonly #entries: LRUCache<Key, Entry>;
+  /** The entry of each credential's newest token. */
+  readonly #newest = new Map<string, Entry>();
+  readonly #recent: RecentChanges;
   readonly #room: () => number;
-  #applied = 0;
 
   /** `room` says how many of `maxBytes` the other caches leave. */
-  constructor(maxBytes: number, room: () => number) {
+  constructor(recent: RecentChanges, maxBytes: number, room: () => number) {
+    this.#recent = recent;
     this.#room = room;
     this.#entries = new LRUCache({
       maxSize: maxBytes,
       sizeCalculation: sizeOf,
-      onInsert: ({ watches }) => {
-        for (const watch of watches) this.#retain(watch);
-      },
       dispose: (entry) => {
-        for (const watch of entry.watches) this.#release(watch, entry);
+        const { credentialId } = entry.principal;
+        if (this.#newest.get(credentialId) === entry) this.#newest.delete(credentialId);
       },
     });
   }
@@ -97,41 +88,32 @@ export class PrincipalCache {
     return entry !== undefined && this.#isCurrent(entry) ? entry.principal : undefined;
   }
 
-  /** Whether this very token was verified before, even if its principal has since been outdated. */
-  hasSeen(token: string): boolean {
-    return this.#find(token) !== undefined;
+  /** The principal of this very token, even if it has since been outdated. */
+  lastSeen(token: string): Principal | undefined {
+    return this.#find(token)?.principal;
   }
 
-  /** The principal of the credential's newest signed token, unless something has changed. */
+  /** The principal of the credential's newest token, unless something has changed. */
   newestOf(credentialId: string): Principal | undefined {
-    const entry = this.#watches.get(credentialId)?.newest;
+    const entry = this.#newest.get(credentialId);
     return entry !== undefined && this.#isCurrent(entry) ? entry.principal : undefined;
   }
 
+  /** The principal must hold every change that has been applied. */
   set(principal: Principal, now: number): void {
-    const { token } = principal;
+    const { token, credentialId } = principal;
     const number = keyOf(token);
     const key = this.#find(token)?.key ?? (this.#entries.has(number) ? spareKeyOf(token) : number);
-    this.#entries.delete(key);
-    const watches = subjectsOf(principal).map(
-      (subject) =>
-        this.#watches.get(subject) ?? { subject, changed: false, entries: 0, newest: undefined },
-    );
-    const own = principal.keyId === "" ? undefined : watches[0];
-    const previous = own?.newest;
-    const entry = { key, principal, watches, checkedAt: this.#applied, previousKey: previous?.key };
+    const newest = this.#newest.get(credentialId);
+    const isReload = newest?.key === key;
+    const previousKey = isReload ? newest.previousKey : newest?.key;
+    const entry = { key, principal, checkedAt: this.#recent.applied, previousKey };
+    this.#newest.set(credentialId, entry);
     this.#entries.set(key, entry);
-    if (own !== undefined && this.#entries.has(key)) own.newest = entry;
-    this.#dropIfExpired(previous?.previousKey, now);
+    // One that is larger than the whole cache is not kept.
+    if (!this.#entries.has(key)) this.#newest.delete(credentialId);
+    if (!isReload) this.#dropIfExpired(newest?.previousKey, now);
     while (this.bytes > this.#room() && this.count > 1) this.#entries.pop();
-  }
-
-  outdate(subject: string): void {
-    const watch = this.#watches.get(subject);
-    if (watch === undefined) return;
-    this.#applied += 1;
-    watch.changed = true;
-    this.#watches.delete(subject);
   }
 
   clear(): void {
@@ -146,9 +128,10 @@ export class PrincipalCache {
   }
 
   #isCurrent(entry: Entry): boolean {
-    if (entry.checkedAt === this.#applied) return true;
-    if (entry.watches.some((watch) => watch.changed)) return false;
-    entry.checkedAt = this.#applied;
+    const { applied } = this.#recent;
+    if (entry.checkedAt === applied) return true;
+    if (this.#recent.overtook(entry.checkedAt, subjectsOf(entry.principal))) return false;
+    entry.checkedAt = applied;
     return true;
   }
 
@@ -157,17 +140,5 @@ export class PrincipalCache {
     if (key === undefined) return;
     const expiresAt = this.#entries.peek(key)?.principal.tokenExpiresAt;
     if (expiresAt !== undefined && now >= expiresAt) this.#entries.delete(key);
-  }
-
-  /** Making room for an entry may have released the very watch that it shares, so put it back. */
-  #retain(watch: Watch): void {
-    watch.entries += 1;
-    this.#watches.set(watch.subject, watch);
-  }
-
-  #release(watch: Watch, entry: Entry): void {
-    if (watch.newest === entry) watch.newest = undefined;
-    watch.entries -= 1;
-    if (watch.entries === 0 && !watch.changed) this.#watches.delete(watch.subject);
   }
 }

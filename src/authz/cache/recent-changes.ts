@@ -1,8 +1,8 @@
 import type { Cursor, SyncResponse } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { subjectsChangedBy } from "./subjects.ts";
 
-/** Far more than can happen during one load. Forgetting one early costs only a reload. */
-const MAX_REMEMBERED = 20_000;
+/** A principal that goes unused while so many others change is loaded again. They take 7 MB. */
+const MAX_REMEMBERED = 50_000;
 
 /** Where this sidecar stands in the feed, and what changed on the last stretch before that. */
 export class RecentChanges {
@@ -12,6 +12,7 @@ export class RecentChanges {
   /** Each subject's latest change, oldest first. */
   readonly #positions = new Map<string, bigint>();
 
+  /** It stays the same object for as long as nothing changes. */
   get applied(): Cursor | undefined {
     return this.#applied;
   }
@@ -32,7 +33,7 @@ export class RecentChanges {
       this.#positions.delete(subject);
       this.#floor = position;
     }
-    this.#applied = head;
+    if (dropCache || head?.position !== this.#applied?.position) this.#applied = head;
   }
 
   /** Whether a change that is already applied may be missing from what was read at `readAt`. */

@@ -11,7 +11,7 @@ import type {
   CredentialSnapshot,
   MembershipSnapshot,
 } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { copied, shared } from "./shared-text.ts";
+import { shared } from "./shared-text.ts";
 import type { Tree } from "./tree.ts";
 
 /** A verified credential, with its user's roles in its tenant. */
@@ -24,6 +24,8 @@ export interface Principal extends CredentialFacts, Holdings {
   readonly tenantId: string;
   /** Empty unless a signed token was presented. */
   readonly keyId: string;
+  /** Names that token without being a secret: a signed token's id, or else the hash of the cookie or key. */
+  readonly tokenName: string;
   readonly tokenExpiresAt: number;
   /** All of the credential's revoked tokens. Undefined if the server did not list them. */
   readonly revokedTokenIds: readonly string[] | undefined;
@@ -42,7 +44,7 @@ export interface Principal extends CredentialFacts, Holdings {
   /** If it is watched: the address that was last queued for the server. */
   address: string;
   readonly loadedAt: number;
-  /** When its activity was last queued for the server. */
+  /** When its activity was last recorded by the server, or queued for it. */
   reportedAt: number;
 }
 
@@ -106,12 +108,13 @@ export function readPrincipal(
   now: number,
 ): Principal {
   return {
-    token: copied(token),
+    token,
     credentialId: claims.credentialId,
     userId: credential.userId,
     tenantId: shared(credential.tenantId),
     kind: credential.kind,
     keyId: shared(claims.keyId),
+    tokenName: claims.tokenId || claims.secretHash,
     tokenExpiresAt: claims.expiresAt,
     revokedTokenIds: credential.listsRevokedTokens
       ? listOf(credential.revokedTokenIds, String)
@@ -154,21 +157,31 @@ export function readPrincipal(
       : undefined,
     address: "",
     loadedAt: now,
-    reportedAt: 0,
+    reportedAt: Math.min(credential.lastSeenAt, now),
   };
 }
 
-/** The same session as `earlier`, presented with another signed token. Undefined if only the server knows whether that token stands. */
+/** What the principal's token said when it was verified. */
+export function claimsOf(principal: Principal): Claims {
+  const { credentialId, tenantId, keyId, tokenName, tokenExpiresAt: expiresAt } = principal;
+  const [tokenId, secretHash] = keyId === "" ? ["", tokenName] : [tokenName, ""];
+  return { credentialId, tenantId, secretHash, tokenId, keyId, expiresAt };
+}
+
+/** The same session as `earlier`, presented with these claims. Undefined if only the server knows whether they stand. */
 export function withToken(
   earlier: Principal,
   token: string,
   claims: Claims,
 ): Principal | undefined {
+  if (earlier.keyId === "" || claims.keyId === "")
+    return earlier.tokenName === claims.secretHash ? { ...earlier, token } : undefined;
   if (earlier.revokedTokenIds === undefined) return undefined;
   return {
     ...earlier,
-    token: copied(token),
+    token,
     keyId: shared(claims.keyId),
+    tokenName: claims.tokenId,
     tokenExpiresAt: claims.expiresAt,
     tokenStands: !earlier.revokedTokenIds.includes(claims.tokenId),
   };

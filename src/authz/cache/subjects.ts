@@ -5,9 +5,10 @@ import type { Principal } from "./snapshots.ts";
 
 const tenant = (id: string): string => `tenant ${id}`;
 
-/** The credential comes first. */
 export function subjectsOf({ credentialId, userId, tenantId, dependsOn }: Principal): string[] {
-  return [credentialId, userId].concat(tenantId === "" ? [] : tenant(tenantId), dependsOn);
+  return tenantId === ""
+    ? [credentialId, userId, ...dependsOn]
+    : [credentialId, userId, tenant(tenantId), ...dependsOn];
 }
 
 export function subjectsChangedBy({ kind, subjectId }: Change): string[] {

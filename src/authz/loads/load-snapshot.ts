@@ -5,7 +5,6 @@ import type { Claims } from "../../access/access-token.ts";
 import type { Reason } from "../../access/reasons.ts";
 import type { Cursor } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { AssertionRequest } from "../cache/assertions.ts";
-import { copied } from "../cache/shared-text.ts";
 import {
   needsReload,
   type Principal,
@@ -27,7 +26,7 @@ import { WaitingRoom } from "./waiting-room.ts";
 const MAX_FORGOTTEN = 10_000;
 /** Between tries, once a server was out of reach or changes have overtaken two loads in a row. */
 const RETRY_MS = 25;
-/** One failed batch fails a hundred checks, and an outage fails them all. */
+/** One failed batch fails many checks, and an outage fails them all. */
 const WARN_EVERY_MS = 1000;
 
 export interface Miss {
@@ -64,9 +63,14 @@ export function createLoader(replica: Replica, source: SnapshotSource, log: Logg
     log.warn({ cause: (error as Error).message }, "cannot load a snapshot");
   }
 
+  function retryIfPassing(error: unknown): undefined {
+    if (!isPassing(error)) throw error;
+    warn(error);
+  }
+
   /** The token's own principal, or one made from an earlier token of the same session. */
   function fromCache(token: string, claims: Claims): Known | undefined {
-    const earlier = claims.keyId === "" ? undefined : principals.newestOf(claims.credentialId);
+    const earlier = principals.newestOf(claims.credentialId);
     const principal = principals.get(token) ?? (earlier && withToken(earlier, token, claims));
     if (principal === undefined || needsReload(principal, clocks.wall())) return undefined;
     return { principal, asOf: recent.applied };
@@ -108,50 +112,59 @@ export function createLoader(replica: Replica, source: SnapshotSource, log: Logg
       if (!demand.isWanted()) return "UNAVAILABLE";
       if (tries > 1) await sleep(RETRY_MS);
 
-      const [loaded, treeLoad] = await Promise.allSettled([
-        known ?? fromServer(miss, claims, demand),
-        lacksTree && !trees.get(tenantId) && loadTree(tenantId, claims.credentialId, demand),
-      ]);
-      if (loaded.status === "fulfilled") {
-        if (loaded.value === "forgotten") {
-          forgotten.set(copied(miss.token), true);
-          return "TOKEN_INVALID";
-        }
-        known = loaded.value;
+      const treeLoad =
+        lacksTree && !trees.get(tenantId)
+          ? loadTree(tenantId, claims.credentialId, demand).catch((error: Error) => error)
+          : undefined;
+      const loaded = known ?? (await fromServer(miss, claims, demand).catch(retryIfPassing));
+      if (loaded === "forgotten") {
+        forgotten.set(miss.token, true);
+        return "TOKEN_INVALID";
       }
-      for (const outcome of [loaded, treeLoad]) {
-        if (outcome.status === "fulfilled") continue;
-        if (!isPassing(outcome.reason)) throw outcome.reason;
-        warn(outcome.reason);
-      }
+      known = loaded;
+      const failure = treeLoad && (await treeLoad);
+      if (failure) retryIfPassing(failure);
     }
   }
 
-  return async (miss, waiter) => {
-    const { token, assertion, reload } = miss;
-    const candidate = forgotten.has(token) ? "TOKEN_INVALID" : readToken(token);
-    if (typeof candidate === "string") return candidate;
-    if (!room.enter(candidate.queueKey)) return "OVERLOADED";
+  function byDeadline(
+    loading: Promise<Snapshot | Reason>,
+    waiter: Waiter,
+  ): Promise<Snapshot | Reason> {
+    return new Promise((resolve) => {
+      const waitMs = Math.max(Math.ceil(waiter.deadline - performance.now()), 0);
+      const timer = setTimeout(resolve, waitMs, "UNAVAILABLE");
+      const finish = (result: Snapshot | Reason): void => {
+        clearTimeout(timer);
+        resolve(result);
+      };
+      loading.then(finish, (error: unknown) => {
+        warn(error);
+        finish("UNAVAILABLE");
+      });
+    });
+  }
 
-    const key = `${reload} ${assertion?.audience} ${assertion?.assertionOrg} ${token}`;
-    const load = loads.join(key, waiter, async (all) => {
+  return ({ token: presented, assertion, reload }, waiter) => {
+    const candidate = readToken(presented);
+    if (typeof candidate === "string") return Promise.resolve(candidate);
+    const { token, queueKey } = candidate;
+    if (forgotten.has(token)) return Promise.resolve("TOKEN_INVALID");
+    if (!room.enter(queueKey)) return Promise.resolve("OVERLOADED");
+
+    const isPlain = !reload && assertion === undefined;
+    const key = isPlain
+      ? token
+      : `${reload} ${assertion?.audience} ${assertion?.assertionOrg} ${token}`;
+    const loading = loads.join(key, waiter, async (all) => {
       const claims = await candidate.verify(all);
-      return typeof claims === "string" ? claims : gather(miss, claims, all);
+      return typeof claims === "string"
+        ? claims
+        : gather({ token, assertion, reload }, claims, all);
     });
-    const { promise, resolve, reject } = Promise.withResolvers<Snapshot | Reason>();
-    const timer = setTimeout(
-      resolve,
-      Math.ceil(waiter.deadline - performance.now()),
-      "UNAVAILABLE",
-    );
     // The place is held for as long as the load holds on to the check, which may be past its deadline.
-    void load.then(resolve, reject).then(() => {
-      clearTimeout(timer);
-      room.leave(candidate.queueKey);
-    });
-    return promise.catch((error: unknown) => {
-      warn(error);
-      return "UNAVAILABLE";
-    });
+    const leave = (): void => room.leave(queueKey);
+    loading.then(leave, leave);
+    return byDeadline(loading, waiter);
   };
 }

@@ -14,7 +14,8 @@ import { isUnimplemented, OLD_SERVER_MS, type ServerClient } from "../server-cli
 /** A large tree may take longer than any check waits. It must still arrive, or its tenant would never recover. */
 const TREE_TIMEOUT_MS = 30_000;
 
-export const BATCH_SIZE = 100;
+/** The bound of GetSnapshotsRequest.queries. */
+export const BATCH_SIZE = 200;
 /** A server of release 0.1.0 takes a call for each credential, on the pool of all its other calls. */
 const OLD_SERVER_BATCH_SIZE = 2;
 
