@@ -40,11 +40,11 @@ export function formatDuration(ms: number): string {
   return `${ms / size}${unit}`;
 }
 
-/** Parses `90s`, `15m`, `3d` and the like to milliseconds. */
+/** Parses `1.5s`, `15m`, `3d` and the like to milliseconds. */
 export function durationBetween(min: number, max: number): (text: string) => number {
   return (text) => {
-    const [, count, unit] = /^(\d+)(ms|s|m|h|d)$/.exec(text === "0" ? "0s" : text) ?? [];
-    const ms = Number(count) * UNITS[unit as keyof typeof UNITS];
+    const [, count, unit] = /^(\d+(?:\.\d+)?)(ms|s|m|h|d)$/.exec(text === "0" ? "0s" : text) ?? [];
+    const ms = Math.round(Number(count) * UNITS[unit as keyof typeof UNITS]);
     if (ms >= min && ms <= max) return ms;
     throw new InvalidArgumentError(
       `Give a duration from ${formatDuration(min)} to ${formatDuration(max)}, in ms, s, m, h or d.`,

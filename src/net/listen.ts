@@ -1,9 +1,11 @@
 import { type EventEmitter, once } from "node:events";
+import { existsSync } from "node:fs";
 import { lstat, rm } from "node:fs/promises";
 import http from "node:http";
 import type { Http2Session } from "node:http2";
 import https from "node:https";
 import { type AddressInfo, connect, isIPv6, type Server, type Socket } from "node:net";
+import { dirname } from "node:path";
 import tls from "node:tls";
 
 /** A port of 0 picks a free one. A path is a Unix socket's. */
@@ -27,9 +29,8 @@ export async function listen(server: Server, address: Address): Promise<Listenin
   const sessions = track<Http2Session>(server, "session");
   if ("path" in address) await removeDeadSocket(address.path);
   await once(server.listen(address), "listening").catch((error: NodeJS.ErrnoException) => {
-    const cause = error.code === "EADDRINUSE" ? "another program uses it" : error.message;
     const where = "path" in address ? address.path : `${address.host}:${address.port}`;
-    throw new Error(`Cannot listen on ${where}: ${cause}.`, { cause: error });
+    throw new Error(`Cannot listen on ${where}: ${causeOf(error, address)}.`, { cause: error });
   });
   const port = "path" in address ? 0 : (server.address() as AddressInfo).port;
   const scheme = server instanceof tls.Server ? "https" : "http";
@@ -55,6 +56,14 @@ export async function listen(server: Server, address: Address): Promise<Listenin
       clearInterval(sweep);
     },
   };
+}
+
+function causeOf({ code, message }: NodeJS.ErrnoException, address: Address): string {
+  if (code === "EADDRINUSE") return "another program uses it";
+  // Node reports a missing folder as a lack of permission.
+  return "path" in address && !existsSync(dirname(address.path))
+    ? "its folder does not exist"
+    : message;
 }
 
 /** A process that was killed leaves its socket's file behind. */

@@ -122,7 +122,10 @@ test("the doctor warns of a standby until commits wait for it", async () => {
     (await examineDatabase(postern.server.platform.settings)).find(
       ({ check }) => check === "standbys",
     );
-  expect(await finding()).toMatchObject({ status: "ok", message: "None is connected." });
+  expect(await finding()).toMatchObject({
+    status: "ok",
+    message: "None is connected, so there is nothing to fail over to.",
+  });
   await database.addStandby();
   await expect
     .poll(finding)

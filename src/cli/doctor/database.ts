@@ -114,7 +114,7 @@ const standbys: Check = async (client) => {
   type Row = { names: string; neverWaits: boolean; absent: number; states: string[] };
   const [{ names, neverWaits, absent, states }] = (await client.query(STANDBYS)).rows as [Row];
   const total = states.length + absent;
-  if (total === 0) return "None is connected.";
+  if (total === 0) return "None is connected, so there is nothing to fail over to.";
   // The setting reads "FIRST 2 (a, b, c)", "ANY 2 (a, b, c)", "2 (a, b, c)" or, for one standby, "a, b, c".
   const awaited =
     names === "" || neverWaits
