@@ -8,7 +8,8 @@ spec:
       - name: postern
         # Over gRPC the sidecar sees every header, and removes each x-postern-* that it did not set.
         envoyExtAuthzGrpc:
-          service: postern-authz.local
+          # The host in service-entry.yaml, after that entry's namespace.
+          service: istio-system/postern-authz.local
           port: 9191
           timeout: 2s
           failOpen: false

@@ -1,5 +1,5 @@
-# Your service in Istio's sidecar mode, after mesh.yaml. It needs the secret postern-sidecar and the
-# config map `routes`.
+# Your service in Istio's sidecar mode, after mesh.yaml and service-entry.yaml. It needs the secret
+# postern-sidecar and the config map `routes`. Copy it for each namespace that you protect.
 apiVersion: v1
 kind: Namespace
 metadata:
@@ -7,15 +7,6 @@ metadata:
   labels:
     istio-injection: enabled
     postern-sidecars: "true"
----
-apiVersion: networking.istio.io/v1
-kind: ServiceEntry
-metadata: { name: postern-authz, namespace: app }
-spec:
-  hosts: [postern-authz.local]
-  resolution: STATIC
-  endpoints: [{ address: 127.0.0.1 }]
-  ports: [{ name: grpc, number: 9191, protocol: GRPC }]
 ---
 apiVersion: security.istio.io/v1
 kind: AuthorizationPolicy

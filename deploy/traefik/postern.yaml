@@ -1,4 +1,6 @@
 # Add the middleware "postern" to each router, with `postern authz --http-listen 127.0.0.1:9192`.
+# service.yaml is a whole example, which also lets pages on other origins call the service.
+# Traefik cannot end a stream when access is taken away.
 http:
   middlewares:
     postern:

@@ -59,6 +59,18 @@ export function unverifiedClaims(token: string): Claims | undefined {
   }
 }
 
+/**
+ * Whether a token says that it is one of our access tokens, true or not. An application's own JWT may
+ * have the same algorithm, type and form of key id, but has another audience.
+ */
+export function claimsToBeOurs(token: string): boolean {
+  try {
+    return token.length <= MAX_TOKEN_LENGTH && decodeJwt(token).aud === ACCESS_TOKEN.audience;
+  } catch {
+    return false;
+  }
+}
+
 /** Proves only that we issued the token. Whether its session or key is alive is a separate question. */
 export async function verifyAccessToken(
   token: string,

@@ -4,6 +4,8 @@ export const ASSERTION_TYPE = "postern-assertion+jwt";
 /** These stand for the session's active org and for the root. No slug or id can be spelled so. */
 export const ROOT_ORG = "@root";
 export const ACTIVE_ORG = "@active";
+/** Stands for every org on which the caller holds a rule's action. */
+export const ANY_ORG = "@any";
 
 /** What an assertion says beyond the registered claims. What does not apply is left out. */
 export interface AssertionClaims {

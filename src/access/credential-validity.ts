@@ -53,6 +53,11 @@ export function credentialRefusal(facts: CredentialFacts, now: number): Reason |
   return facts.hold === Hold.SECOND_FACTOR ? "SECOND_FACTOR_REQUIRED" : "SESSION_IN_DOUBT";
 }
 
+/** The same, leaving out what the user can put right, such as a second factor that they owe. */
+export function lastingRefusal(facts: CredentialFacts, now: number): Reason | undefined {
+  return credentialRefusal({ ...facts, passwordSettled: true, hold: Hold.UNSPECIFIED }, now);
+}
+
 /** A session may do all that its user may. Any other credential is also held to its scopes. */
 export function withinScopes(
   { kind, scopes }: Pick<CredentialFacts, "kind" | "scopes">,

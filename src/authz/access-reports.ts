@@ -1,4 +1,3 @@
-import { isIP } from "node:net";
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { v7 as newId } from "uuid";
@@ -8,6 +7,7 @@ import {
   type SightingSchema,
   SnapshotService,
 } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { addressIn } from "../net/forwarded-for.ts";
 import { copied } from "./cache/shared-text.ts";
 import type { Principal } from "./cache/snapshots.ts";
 import type { Decision, ProxiedRequest } from "./decision.ts";
@@ -19,6 +19,9 @@ const MAX_BATCH = 1000;
 const MAX_QUEUED = 10_000;
 /** For each flush. A flood of denials, from nobody or from one caller, must not crowd out the rest. */
 const MAX_DENIALS_PER_CALLER = 50;
+
+/** As in a grant. A longer id is cut in the log. */
+const MAX_RESOURCE_ID = 500;
 
 /** The server gives each a query of its own. */
 const MAX_SIGHTINGS_BATCH = 100;
@@ -37,11 +40,8 @@ export interface AccessReports {
 /** The client's address, as told by the last `trustedHops` proxies. The client wrote the rest of the header. */
 export function clientAddress(request: ProxiedRequest, trustedHops: number): string {
   const hop =
-    trustedHops > 0
-      ? request.header("x-forwarded-for")?.split(",").at(-trustedHops)?.trim()
-      : undefined;
-  const address = hop ?? request.peerAddress();
-  return isIP(address) === 0 || address.length > 64 ? "" : address;
+    trustedHops > 0 ? request.header("x-forwarded-for")?.split(",").at(-trustedHops) : undefined;
+  return addressIn(hop ?? request.peerAddress()) ?? "";
 }
 
 const printable = (text: string, length: number): string =>
@@ -79,7 +79,7 @@ export function reportAccess(server: ServerClient, trustedHops: number): AccessR
   }, FLUSH_EVERY_MS);
 
   return {
-    add(request, { reason, route, principal }, now) {
+    add(request, { reason, route, principal, orgId, resource }, now) {
       if (queue.length >= MAX_QUEUED) return false;
       if (reason !== undefined) {
         const denials = denialsBy.get(principal?.userId ?? "") ?? 0;
@@ -99,6 +99,11 @@ export function reportAccess(server: ServerClient, trustedHops: number): AccessR
         reason: reason && reasonName(reason),
         request: printable(request.header("x-request-id") ?? "", 100),
         address: clientAddress(request, trustedHops),
+        ...(route?.audit && {
+          orgId,
+          resourceType: resource?.type,
+          resourceId: printable(resource?.id ?? "", MAX_RESOURCE_ID),
+        }),
       });
       return true;
     },

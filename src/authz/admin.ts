@@ -2,14 +2,14 @@ import { createServer } from "node:http";
 import { Counter, Gauge, Registry } from "prom-client";
 import { adminListener } from "../net/admin.ts";
 import { type Address, type Listening, listen } from "../net/listen.ts";
-import type { Status } from "./metrics.ts";
+import type { ByReason, Status } from "./metrics.ts";
 import type { Sidecar } from "./sidecar.ts";
 
 const METRICS: readonly [
   type: typeof Counter | typeof Gauge,
   name: string,
   help: string,
-  field: Exclude<keyof Status, "denied">,
+  field: Exclude<keyof Status, ByReason>,
 ][] = [
   [Counter, "allowed_total", "Checks that were allowed.", "allowed"],
   [
@@ -35,9 +35,15 @@ const METRICS: readonly [
     "0 while the route file is wrong and older rules are in force.",
     "routesUpToDate",
   ],
+  [Gauge, "open_streams", "Streams that would be ended by a revocation.", "openStreams"],
   [Gauge, "cached_credentials", "Credentials in the cache.", "cachedPrincipals"],
   [Gauge, "cache_bytes", "The cache's estimate of its own size.", "cacheBytes"],
   [Gauge, "resident_bytes", "The worker's resident memory.", "residentBytes"],
+];
+
+const BY_REASON: readonly [name: string, help: string, field: ByReason][] = [
+  ["denied_total", "Checks that were denied.", "denied"],
+  ["streams_ended_total", "Streams that the sidecar ended.", "streamsEnded"],
 ];
 
 function render(workers: readonly (Status | undefined)[]): Promise<string> {
@@ -52,12 +58,10 @@ function render(workers: readonly (Status | undefined)[]): Promise<string> {
     for (const [worker, status] of workers.entries())
       if (status) metric.inc({ worker }, Number(status[field]));
   }
-  const denied = new Counter({
-    ...common("denied_total", "Checks that were denied."),
-    labelNames: ["worker", "reason"],
-  });
-  for (const [worker, status] of workers.entries()) {
-    for (const [reason, count] of status?.denied ?? []) denied.inc({ worker, reason }, count);
+  for (const [name, help, field] of BY_REASON) {
+    const counter = new Counter({ ...common(name, help), labelNames: ["worker", "reason"] });
+    for (const [worker, status] of workers.entries())
+      for (const [reason, count] of status?.[field] ?? []) counter.inc({ worker, reason }, count);
   }
   return registry.metrics();
 }

@@ -1,8 +1,8 @@
 import type { Logger } from "pino";
-import { ACTIVE_ORG, ROOT_ORG } from "../access/assertion.ts";
-import { credentialRefusal } from "../access/credential-validity.ts";
+import { ACTIVE_ORG, ANY_ORG, ROOT_ORG } from "../access/assertion.ts";
+import { credentialRefusal, lastingRefusal } from "../access/credential-validity.ts";
 import { isId, isSlug } from "../access/ids.ts";
-import { mayBeForged, onlyReads } from "../access/origins.ts";
+import { hidesOwnOrigin, mayBeForged, onlyReads } from "../access/origins.ts";
 import { type PresentedCredential, presentedCredential } from "../access/presented-credential.ts";
 import type { Reason } from "../access/reasons.ts";
 import { Hold } from "../gen/postern/api/v1/factor_pb.ts";
@@ -15,12 +15,13 @@ import {
   type Decision,
   denial,
   type Header,
+  kindOf,
   type ProxiedRequest,
 } from "./decision.ts";
 import { Waiter } from "./loads/demand.ts";
 import type { LoadSnapshot } from "./loads/load-snapshot.ts";
-import { identityHeaders, outsideOf, permit } from "./permit.ts";
-import type { Replica } from "./replica.ts";
+import { identityHeaders, orgNameOf, outsideOf, permit } from "./permit.ts";
+import { hasLostKey, type Replica } from "./replica.ts";
 import { matchRoute, type RouteMatch } from "./routes/match-route.ts";
 import type { Route } from "./routes/route.ts";
 import { stripCredentials } from "./strip-credentials.ts";
@@ -77,11 +78,40 @@ export function createCheck({
     if (typeof presented === "string") return refuse(request, route, presented);
     if (presented.inCookie && isCrossSite(request)) return refuse(request, route, "ORIGIN_REFUSED");
     const attempt = { request, match, presented, stale };
+    return presented.cookies === undefined
+      ? admit(attempt, caller, now)
+      : admitOnlyLive(presented.cookies, attempt, caller);
+  }
+
+  function admit(attempt: Attempt, caller: Caller, now: number): Decision | Promise<Decision> {
+    const { request, match, presented, stale } = attempt;
     const cached = cachedSnapshot(presented.value);
     const usable = cached !== undefined && (stale || !needsReload(cached.principal, now));
     const decision = usable ? decide(attempt, cached, now) : undefined;
     if (decision !== undefined) return decision;
-    return stale ? refuse(request, route, "NO_LEASE") : loadAndDecide(attempt, caller, usable);
+    return stale
+      ? refuse(request, match.route, "NO_LEASE")
+      : loadAndDecide(attempt, caller, usable);
+  }
+
+  async function admitOnlyLive(
+    cookies: readonly string[],
+    attempt: Attempt,
+    caller: Caller,
+  ): Promise<Decision> {
+    const { request, match, presented } = attempt;
+    const waiter = new Waiter(caller, loadTimeout);
+    const loaded = await Promise.all(
+      cookies.map((token) => load({ token, assertion: undefined, reload: false }, waiter)),
+    );
+    if (loaded.includes("UNAVAILABLE") || loaded.includes("OVERLOADED"))
+      return refuse(request, match.route, "UNAVAILABLE");
+    const now = clocks.wall();
+    const known = loaded.flatMap((each) => (typeof each === "string" ? [] : each.principal));
+    const live = known.filter((principal) => lastingRefusal(principal, now) === undefined);
+    if (live.length > 1) return refuse(request, match.route, "CREDENTIAL_AMBIGUOUS");
+    const value = (live[0] ?? known.at(-1))?.token ?? presented.value;
+    return admit({ ...attempt, presented: { ...presented, value } }, caller, now);
   }
 
   function cachedSnapshot(token: string): Snapshot | undefined {
@@ -111,14 +141,14 @@ export function createCheck({
   }
 
   function isCrossSite(request: ProxiedRequest): boolean {
-    const { method } = request;
-    return mayBeForged({ method, upgrade: request.header("upgrade") !== undefined }, () => {
+    return mayBeForged(kindOf(request), () => {
       const origin = request.header("origin") ?? "";
       const { host } = request;
       return (
         origin === `https://${host}` ||
         origin === `${request.scheme}://${host}` ||
-        replica.isAllowedOrigin(origin)
+        replica.isAllowedOrigin(origin) ||
+        hidesOwnOrigin(origin, request.header("sec-fetch-site"))
       );
     });
   }
@@ -133,17 +163,9 @@ export function createCheck({
     const { route } = match;
     const { principal } = snapshot;
     const granted = refusalOf(principal, now) ?? permit(match, snapshot, now);
-    if (typeof granted === "string") {
-      const refusal = refuse(request, route, granted, principal);
-      const suspect =
-        principal.watched && granted === "PERMISSION_DENIED" && refusal.reason !== undefined;
-      return suspect ? { ...refusal, outside: outsideOf(match, snapshot) } : refusal;
-    }
-    if (
-      principal.hold === Hold.READ_ONLY &&
-      !onlyReads({ method: request.method, upgrade: request.header("upgrade") !== undefined })
-    )
-      return refuse(request, route, "SESSION_READ_ONLY", principal);
+    if (typeof granted === "string") return refuseKnown(request, match, snapshot, granted);
+    if (principal.hold === Hold.READ_ONLY && !onlyReads(kindOf(request)))
+      return refuseKnown(request, match, snapshot, "SESSION_READ_ONLY");
 
     const headers = identityHeaders(principal, granted);
     if (route.assertion !== undefined) {
@@ -156,7 +178,9 @@ export function createCheck({
     }
     if (stale) headers.push(STALE_HEADER);
     if (!route.keepCredentials) stripCredentials(request, headers, !presented.inCookie);
-    return { reason: undefined, headers, route, principal };
+    const { orgId } = granted;
+    const { resource } = match;
+    return { reason: undefined, headers, route, principal, permit: granted, orgId, resource };
   }
 
   function keepRenewed(assertion: Assertion, principal: Principal, match: RouteMatch): void {
@@ -170,7 +194,7 @@ export function createCheck({
 
   /** A credential that can be used counts as active, whatever the rule then says. */
   function refusalOf(principal: Principal, now: number): Reason | undefined {
-    if (principal.keyId !== "" && !replica.keys.has(principal.keyId)) return "TOKEN_INVALID";
+    if (hasLostKey(replica, principal)) return "TOKEN_INVALID";
     if (now >= principal.tokenExpiresAt) return "TOKEN_EXPIRED";
     const refusal = credentialRefusal(principal, now);
     if (refusal === undefined && now - principal.reportedAt >= REPORT_ACTIVITY_EVERY_MS) {
@@ -218,8 +242,30 @@ function refuse(
     : denial(reason, route, principal);
 }
 
+/** The same for a caller who is known, so that the logs can say what they asked for. */
+function refuseKnown(
+  request: ProxiedRequest,
+  match: RouteMatch,
+  snapshot: Snapshot,
+  reason: Reason,
+): Decision {
+  const { route, resource } = match;
+  const { principal, tree } = snapshot;
+  const refusal = refuse(request, route, reason, principal);
+  if (refusal.reason === undefined) return refusal;
+  const namesOrg = route.action !== undefined && match.org !== ANY_ORG;
+  const suspect = principal.watched && reason === "PERMISSION_DENIED";
+  return {
+    ...refusal,
+    orgId: namesOrg ? tree?.orgs.get(orgNameOf(match, principal))?.id : undefined,
+    resource,
+    outside: suspect ? outsideOf(match, snapshot) : undefined,
+  };
+}
+
 function assertionFor({ route, org }: RouteMatch): AssertionRequest | undefined {
   if (route.assertion === undefined) return undefined;
+  if (org === ANY_ORG) return { audience: route.assertion, assertionOrg: "" };
   if (org === undefined)
     return { audience: route.assertion, assertionOrg: route.action === undefined ? "" : ROOT_ORG };
   return org === ACTIVE_ORG || isSlug(org) || isId(org)

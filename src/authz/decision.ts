@@ -1,5 +1,8 @@
+import type { Resource } from "../access/decide.ts";
+import type { OriginTest, RequestKind } from "../access/origins.ts";
 import type { Reason } from "../access/reasons.ts";
 import type { Principal } from "./cache/snapshots.ts";
+import type { Permit } from "./permit.ts";
 import type { Route } from "./routes/route.ts";
 
 /** The request that a proxy asks about. Strings hold one character for each byte received. */
@@ -19,7 +22,25 @@ export interface ProxiedRequest {
   peerAddress(): string;
 }
 
+export const kindOf = (request: ProxiedRequest): RequestKind => ({
+  method: request.method,
+  upgrade: request.header("upgrade") !== undefined,
+});
+
 export type Header = readonly [name: string, value: string];
+
+/** A response that the client gets in place of the service's. Everything in it is ASCII. */
+export interface HttpAnswer {
+  readonly status: number;
+  readonly headers: readonly Header[];
+  readonly body: string;
+}
+
+/** What the operator has set on the server for browsers. */
+export interface BrowserSettings {
+  readonly signInUrl: string;
+  readonly isAllowedOrigin: OriginTest;
+}
 
 export interface Decision {
   /** Undefined allows. */
@@ -29,6 +50,11 @@ export interface Decision {
   /** As far as they were found. */
   readonly route: Route | undefined;
   readonly principal: Principal | undefined;
+  /** Set when a known caller is allowed. */
+  readonly permit?: Permit | undefined;
+  /** What a known caller asked for. On a denial, the org is left out unless it is in their tenant. */
+  readonly orgId?: string | undefined;
+  readonly resource?: Resource | undefined;
   /** For a watched caller: what they asked for outside their tenant. */
   readonly outside?: string | undefined;
 }

@@ -1,64 +1,53 @@
-import { Code, ConnectError } from "@connectrpc/connect";
+import { ConnectError } from "@connectrpc/connect";
 import { codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
+import { LRUCache } from "lru-cache";
 import { REASON_HEADER, REASONS, type Reason, reasonName } from "../access/reasons.ts";
 import { ErrorInfoSchema, ErrorReason } from "../gen/postern/api/v1/error_pb.ts";
-import type { Header, ProxiedRequest } from "./decision.ts";
+import { corsHeaders } from "./cors.ts";
+import type { BrowserSettings, Header, HttpAnswer, ProxiedRequest } from "./decision.ts";
+import { denialPage } from "./denial-page.ts";
 import type { Route } from "./routes/route.ts";
 
-/** The HTTP response that a denied client gets. Everything in it is ASCII. */
-export interface Denial {
-  readonly status: number;
-  readonly headers: readonly Header[];
-  readonly body: string;
-}
-
+/** One denial in each protocol that a program may speak. */
 interface Forms {
-  readonly json: Denial;
-  readonly page: Denial;
+  readonly commonHeaders: readonly Header[];
+  readonly json: HttpAnswer;
   readonly grpcHeaders: readonly Header[];
   readonly endOfStream: string;
 }
 
-/** A longer address is dropped, so that the redirect fits the 4 kB that nginx allows. */
-const MAX_NEXT_LENGTH = 3000;
+/** Messages come from the list of reasons and from the route file, never from a request. */
+const forms = new LRUCache<string, Forms>({ max: 1000 });
 
-const STEP_UP_HELPS: ReadonlySet<Reason> = new Set([
-  "STEP_UP_REQUIRED",
-  "SECOND_FACTOR_REQUIRED",
-  "SESSION_IN_DOUBT",
-]);
-
-const forms = new Map<Reason, Forms>();
-
-function formsOf(reason: Reason): Forms {
-  const known = forms.get(reason);
+export function formsOf(reason: Reason, message = REASONS[reason][1]): Forms {
+  const key = `${reason} ${message}`;
+  const known = forms.get(key);
   if (known !== undefined) return known;
-  const [code, message] = REASONS[reason];
+  const [code] = REASONS[reason];
   const error = new ConnectError(message, code, undefined, [
     { desc: ErrorInfoSchema, value: { reason: ErrorReason[reason] } },
   ]);
   const status = codeToHttpStatus(code);
-  const common: Header[] = [
+  const commonHeaders: Header[] = [
     ["cache-control", "no-store"],
     [REASON_HEADER, reasonName(reason)],
   ];
-  if (status === 401) common.push(["www-authenticate", "Bearer"]);
-  if (status === 503) common.push(["retry-after", "1"]);
+  if (status === 401) commonHeaders.push(["www-authenticate", "Bearer"]);
+  if (status === 503) commonHeaders.push(["retry-after", "1"]);
 
   const json = errorToJson(error, {});
-  const html = `<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>Not allowed</title><body style="font-family:system-ui;max-width:32rem;margin:20vh auto;padding:1rem"><h1>${status === 503 ? "Unavailable" : "Not allowed"}</h1><p>${message}</p>`;
   const made = {
+    commonHeaders,
     json: {
       status,
-      headers: [...common, ["content-type", "application/json"] as const],
+      headers: [...commonHeaders, ["content-type", "application/json"] as const],
       body: `${JSON.stringify({ ...json, reason: reasonName(reason) })}\n`,
     },
-    page: { status, headers: [...common, ["content-type", "text/html"] as const], body: html },
-    grpcHeaders: [...common, ...setTrailerStatus(new Headers(), error)],
+    grpcHeaders: [...commonHeaders, ...setTrailerStatus(new Headers(), error)],
     endOfStream: endOfStream(JSON.stringify({ error: json })),
   };
-  forms.set(reason, made);
+  forms.set(key, made);
   return made;
 }
 
@@ -68,25 +57,56 @@ function endOfStream(json: string): string {
   return `\x02\0\0${String.fromCharCode(padded.length / 256)}\0${padded}`;
 }
 
+/** A browser that loads a page adds no bearer token, though it may add the service's own Basic password. */
 function isNavigation(request: ProxiedRequest): boolean {
   const mode = request.header("sec-fetch-mode");
   const navigates =
     mode === undefined ? request.header("accept")?.includes("text/html") : mode === "navigate";
-  return navigates === true && request.header("authorization") === undefined;
+  return navigates === true && !/^bearer\b/i.test(request.header("authorization") ?? "");
 }
 
-/**
- * A denial in the caller's own protocol. gRPC and Connect streams put errors in a 200, which a
- * forward-auth proxy would take for an allow, so it asks for them "by status" instead.
- */
+/** No role would help a request that does not say which org it is about, so its denial says what is missing. */
+function missingHeaderMessage(
+  reason: Reason,
+  request: ProxiedRequest,
+  route: Route | undefined,
+): string | undefined {
+  if (reason !== "PERMISSION_DENIED") return undefined;
+  for (const [what, source] of Object.entries({ org: route?.org, resource: route?.resource?.id })) {
+    if (typeof source === "object" && "header" in source && !request.header(source.header))
+      return `This request must name its ${what} in the header ${source.header}, which is missing or empty.`;
+  }
+  return undefined;
+}
+
+interface DenialOptions {
+  readonly route: Route | undefined;
+  readonly browsers: BrowserSettings;
+  /**
+   * gRPC and Connect streams put errors in a 200, which a forward-auth proxy would take for an allow,
+   * so such a proxy gets them "by status" instead.
+   */
+  readonly how: "in protocol" | "by status";
+}
+
+/** A denial in the caller's own protocol, which a page on an allowed origin can read. */
 export function denialFor(
   reason: Reason,
   request: ProxiedRequest,
-  signInUrl: string,
-  how: "in protocol" | "by status",
-  route: Route | undefined,
-): Denial {
-  const { json, page, grpcHeaders, endOfStream } = formsOf(reason);
+  options: DenialOptions,
+): HttpAnswer {
+  const answer = inCallersProtocol(reason, request, options);
+  const cors = corsHeaders(request, options.browsers.isAllowedOrigin);
+  return cors.length === 0 ? answer : { ...answer, headers: [...answer.headers, ...cors] };
+}
+
+function inCallersProtocol(
+  reason: Reason,
+  request: ProxiedRequest,
+  { route, browsers, how }: DenialOptions,
+): HttpAnswer {
+  const message = missingHeaderMessage(reason, request, route);
+  const { commonHeaders, json, grpcHeaders, endOfStream } = formsOf(reason, message);
   const type = /^application\/(?:grpc(?:-web(?:-text)?)?(?:\+\w+)?|connect\+\w+)$/.exec(
     request.header("content-type")?.split(";", 1)[0] ?? "",
   )?.[0];
@@ -106,32 +126,6 @@ export function denialFor(
     };
   }
   if (!isNavigation(request)) return json;
-  // With two cookies, signing in again would only come straight back here.
-  const signInHelps =
-    (REASONS[reason][0] === Code.Unauthenticated && reason !== "CREDENTIAL_AMBIGUOUS") ||
-    reason === "PASSWORD_CHANGE_REQUIRED" ||
-    STEP_UP_HELPS.has(reason);
-  if (!signInHelps || request.method !== "GET") return page;
-  return {
-    status: 302,
-    headers: [...page.headers, ["location", signInAddress(signInUrl, request, reason, route)]],
-    body: "",
-  };
-}
-
-/** The sign-in page decides whether `next` is an address that it may return to. */
-function signInAddress(
-  signInUrl: string,
-  { scheme, host, path }: ProxiedRequest,
-  reason: Reason,
-  route: Route | undefined,
-): string {
-  const query = new URLSearchParams({
-    next: Buffer.from(`${scheme || "https"}://${host}${path}`, "latin1").toString(),
-  });
-  if (query.toString().length > MAX_NEXT_LENGTH) query.delete("next");
-  if (reason !== "CREDENTIAL_MISSING") query.set("reason", reason);
-  if (!STEP_UP_HELPS.has(reason)) return `${signInUrl}?${query}`;
-  if (reason === "STEP_UP_REQUIRED") query.set("factors", route?.stepUp?.factors.join(" ") ?? "");
-  return `${new URL("step-up", signInUrl)}?${query}`;
+  const page = denialPage({ reason, status: json.status, message, request, route, browsers });
+  return { ...page, headers: [...commonHeaders, ...page.headers] };
 }

@@ -4,6 +4,7 @@ import type { Reason } from "../access/reasons.ts";
 export interface Counts {
   allowed: number;
   readonly denied: Map<Reason, number>;
+  readonly streamsEnded: Map<Reason, number>;
   stale: number;
   loads: number;
   treeLoads: number;
@@ -15,6 +16,7 @@ export function createCounts(): Counts {
   return {
     allowed: 0,
     denied: new Map(),
+    streamsEnded: new Map(),
     stale: 0,
     loads: 0,
     treeLoads: 0,
@@ -23,9 +25,13 @@ export function createCounts(): Counts {
   };
 }
 
+export type ByReason = "denied" | "streamsEnded";
+
 /** One worker's state. It survives JSON, to cross from a worker to its primary. */
-export interface Status extends Omit<Counts, "denied"> {
-  readonly denied: readonly (readonly [Reason, number])[];
+export interface Status
+  extends Omit<Counts, ByReason>,
+    Record<ByReason, readonly (readonly [Reason, number])[]> {
+  readonly openStreams: number;
   readonly ready: boolean;
   readonly leaseSeconds: number;
   readonly routesUpToDate: boolean;

@@ -1,4 +1,4 @@
-import { ACTIVE_ORG } from "../access/assertion.ts";
+import { ACTIVE_ORG, ANY_ORG } from "../access/assertion.ts";
 import { isSession, withinScopes } from "../access/credential-validity.ts";
 import { decide, holdsAnything, isAdministrator, isCoveredBy } from "../access/decide.ts";
 import { isId } from "../access/ids.ts";
@@ -7,6 +7,7 @@ import { provedWithin } from "../access/proofs.ts";
 import type { Reason } from "../access/reasons.ts";
 import { bestEntitlement, rankOf } from "../access/tiers.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
+import { type AllowedOrgs, allowedOrgs, MAX_ORGS_SENT } from "./allowed-orgs.ts";
 import type { Principal, Snapshot } from "./cache/snapshots.ts";
 import type { Header } from "./decision.ts";
 import type { RouteMatch } from "./routes/match-route.ts";
@@ -15,27 +16,13 @@ import type { PrincipalKind } from "./routes/route.ts";
 /** With names of 63 characters at most, the header stays within the 4 kB that proxies allow. */
 const MAX_ROLES_SENT = 32;
 
-/** Every header that the sidecar can set. */
-export const IDENTITY_HEADERS = [
-  "user",
-  "session",
-  "key",
-  "client",
-  "impersonator",
-  "acting-parent",
-  "tenant",
-  "org",
-  "roles",
-  "tier",
-  "assertion",
-  "stale",
-].map((name) => `x-postern-${name}`);
-
 /** What a rule found out about a caller whom it lets through. */
 export interface Permit {
   readonly orgId: string | undefined;
   readonly roles: readonly string[];
   readonly tier: string;
+  /** On a rule with `org: any`. */
+  readonly orgs?: AllowedOrgs | undefined;
 }
 
 /** A visit by staff is none of the kinds, so it passes no rule. */
@@ -63,6 +50,7 @@ export function permit(
     return "SCOPE_MISSING";
 
   let orgId: string | undefined;
+  let orgs: AllowedOrgs | undefined;
   let roles: readonly string[] = [];
   if (tree === undefined) {
     if (action !== undefined || tenant !== undefined) return "TENANT_REQUIRED";
@@ -78,13 +66,14 @@ export function permit(
       !isCoveredBy(principal, principal.makerHeld, tree.orgs, tree.roles, now)
     )
       return "API_KEY_ABOVE_MAKER";
-    const org = tree.orgs.get(
-      match.org === ACTIVE_ORG ? principal.activeOrgId : (match.org ?? principal.tenantId),
-    );
+    const org = tree.orgs.get(orgNameOf(match, principal));
     if (org === undefined) return "PERMISSION_DENIED";
     if (action === undefined) {
       // The upstream trusts the tenant header, so someone with no role left must not carry it.
       if (!holdsAnything(principal, now)) return "NOT_A_MEMBER";
+    } else if (match.org === ANY_ORG) {
+      orgs = allowedOrgs(principal.held, tree, action, now);
+      if (orgs === undefined) return "PERMISSION_DENIED";
     } else {
       if (!decide(principal, tree.roles, { action, org, resource }, now))
         return "PERMISSION_DENIED";
@@ -101,7 +90,13 @@ export function permit(
   if (stepUp && kind !== "user") return "CREDENTIAL_NOT_ACCEPTED";
   if (stepUp && !provedWithin(principal.proofs, stepUp.factors, stepUp.withinMs, now))
     return "STEP_UP_REQUIRED";
-  return { orgId, roles, tier };
+  return { orgId, roles, tier, orgs };
+}
+
+/** The slug or id of the org whose roles count for a request. */
+export function orgNameOf({ org }: RouteMatch, principal: Principal): string {
+  if (org === ACTIVE_ORG) return principal.activeOrgId;
+  return org === undefined || org === ANY_ORG ? principal.tenantId : org;
 }
 
 /** What a denied request named that is not its tenant's, and may be another's. */
@@ -116,7 +111,8 @@ export function outsideOf(
 }
 
 /** Each value is an id or a name of a fixed ASCII form, so none needs escaping. */
-export function identityHeaders(principal: Principal, { orgId, roles, tier }: Permit): Header[] {
+export function identityHeaders(principal: Principal, permit: Permit): Header[] {
+  const { orgId, roles, tier, orgs } = permit;
   const headers: Header[] = [
     ["x-postern-user", principal.userId],
     [isSession(principal.kind) ? "x-postern-session" : "x-postern-key", principal.credentialId],
@@ -128,6 +124,8 @@ export function identityHeaders(principal: Principal, { orgId, roles, tier }: Pe
   if (principal.oauth) headers.push(["x-postern-client", principal.oauth.clientId]);
   if (principal.tenantId !== "") headers.push(["x-postern-tenant", principal.tenantId]);
   if (orgId !== undefined) headers.push(["x-postern-org", orgId]);
+  if (orgs !== undefined && orgs.ids.length <= MAX_ORGS_SENT)
+    headers.push([orgs.form === "orgs" ? "x-postern-orgs" : "x-postern-subtrees", orgs.ids.join()]);
   const names = roles.length > 1 ? roles.slice(0, MAX_ROLES_SENT).join(",") : roles[0];
   if (names !== undefined) headers.push(["x-postern-roles", names]);
   if (tier !== "free") headers.push(["x-postern-tier", tier]);

@@ -48,6 +48,10 @@ export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
   };
 }
 
+/** Whether the key that signed a caller's token has since been withdrawn or retired. */
+export const hasLostKey = ({ keys }: Replica, { keyId }: { readonly keyId: string }): boolean =>
+  keyId !== "" && !keys.has(keyId);
+
 /** Synchronous, so that no check sees a reply half applied. The position moves last. */
 export function applyReply(replica: Replica, reply: SyncResponse): void {
   const { principals, trees, keys, recent } = replica;

@@ -8,7 +8,7 @@ import { createCheck } from "./check.ts";
 import { type Clocks, systemClocks } from "./clocks.ts";
 import { createExtAuthzServer, type Http2Listener } from "./envoy/ext-authz.ts";
 import { followFeed } from "./feed/follow-feed.ts";
-import { createForwardAuthServer } from "./forward-auth.ts";
+import { createForwardAuthServer } from "./forward-auth/server.ts";
 import { createLoader } from "./loads/load-snapshot.ts";
 import { renewAssertions } from "./loads/renew-assertions.ts";
 import { snapshotSource } from "./loads/snapshot-source.ts";
@@ -17,6 +17,7 @@ import { createObserver, type DecisionLog } from "./observe.ts";
 import { createReplica } from "./replica.ts";
 import { watchRoutes } from "./routes/watch-routes.ts";
 import { connectToServer, type ServerClient } from "./server-client.ts";
+import { OpenStreams } from "./streams/open-streams.ts";
 
 /** How long checks in progress may take to finish at a stop. */
 const DRAIN_MS = 2000;
@@ -66,10 +67,14 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     connectToServer(options.server, options.token, options.serverTls);
   // The lease has a connection of its own, so that its replies never queue behind a large tree.
   const [leaseServer, server] = [connect(), connect()];
-  const follower = followFeed(replica, leaseServer, log);
   const reports = reportAccess(server, trustedHops);
   const counts = createCounts();
-  const load = createLoader(replica, snapshotSource(server, counts, loadTimeout), log);
+  const loader = createLoader(replica, snapshotSource(server, counts, loadTimeout), log);
+  const { load } = loader;
+  const streams = new OpenStreams({ replica, routes, loader, loadTimeout, serveStaleFor, counts });
+  const follower = followFeed(replica, leaseServer, log, (reply, leaseMs) =>
+    streams.follow(reply, leaseMs),
+  );
   const stopRenewing = renewAssertions(replica, load, loadTimeout);
   const observe = createObserver({
     counts,
@@ -85,9 +90,9 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const listeners: Listening[] = [];
   // Where the operator chose to answer without a lease, a probe must not take the sidecar away.
   const isReady = (): boolean => !stopping && replica.lease.isWithin(serveStaleFor);
-  const signInUrl = (): string => replica.signInUrl;
 
   async function close(): Promise<void> {
+    await streams.stop();
     await Promise.all(listeners.map((listener) => listener.close(DRAIN_MS)));
     routes.stop();
     stopRenewing();
@@ -102,6 +107,8 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     return {
       ...counts,
       denied: [...counts.denied],
+      streamsEnded: [...counts.streamsEnded],
+      openStreams: streams.size,
       ready: isReady(),
       leaseSeconds: Math.max(replica.lease.remainingMs(), 0) / 1000,
       routesUpToDate: routes.upToDate,
@@ -115,20 +122,16 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
     await Promise.race([follower.leased, once(signal, "abort")]);
     signal.throwIfAborted();
     const extAuthz = await listen(
-      createExtAuthzServer({
-        check,
-        signInUrl,
-        isReady,
-        tls,
-        log,
-        http2,
-      }),
+      createExtAuthzServer({ check, streams, browsers: replica, isReady, tls, log, http2 }),
       options.listen,
     );
     listeners.push(extAuthz);
     if (options.httpListen)
       listeners.push(
-        await listen(createForwardAuthServer(check, signInUrl, tls), options.httpListen),
+        await listen(
+          createForwardAuthServer({ check, routes, browsers: replica, tls }),
+          options.httpListen,
+        ),
       );
     return {
       url: extAuthz.url,

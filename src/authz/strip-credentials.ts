@@ -1,6 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import { claimedKeyId } from "../access/access-token.ts";
-import { bearerToken, DEVICE_COOKIE, SESSION_COOKIE } from "../access/presented-credential.ts";
+import { DEVICE_COOKIE, holdsOurToken, SESSION_COOKIE } from "../access/presented-credential.ts";
 import type { Header, ProxiedRequest } from "./decision.ts";
 
 const OUR_COOKIES = new RegExp(`(?:^|[;,])\\s*(?:${SESSION_COOKIE}|${DEVICE_COOKIE})=[^;,]*`, "g");
@@ -25,12 +24,4 @@ export function stripCredentials(
   const safe = !/[\x80-\xff]/.test(others) || isUtf8(Buffer.from(others, "latin1"));
   if (others !== cookie)
     headers.push(["cookie", safe ? others : others.replace(/[\x80-\xff]/g, "!")]);
-}
-
-function holdsOurToken(authorization: string): boolean {
-  if (authorization === "") return false;
-  return authorization.split(",").some((value) => {
-    const token = bearerToken(value.trim()) ?? "";
-    return token.startsWith("postern_") || claimedKeyId(token) !== undefined;
-  });
 }

@@ -9,12 +9,17 @@ export interface HeaderIdentity extends Identity {
   readonly credentialType: "session" | "key";
   /** Set for an OAuth token, whose type is "key". */
   readonly clientId?: string | undefined;
+  /** On a rule with `org: any`: every org on which the caller holds the action, if there are 100 at most. */
+  readonly orgIds?: readonly string[] | undefined;
+  /** In its place when there are more: the caller holds the action on these orgs, and on all below them. */
+  readonly subtreeIds?: readonly string[] | undefined;
   /** The sidecar answered without a lease, so it may have missed a revocation. */
   readonly stale: boolean;
 }
 
 /** Repeated headers arrive joined by a comma and a space, which fits none of these. */
 const ID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
+const IDS = new RegExp(`^${ID.source.slice(1, -1)}(?:,${ID.source.slice(1, -1)})*$`);
 const NAME = /^[\w.-]{1,63}$/;
 const UP_TO_32_NAMES = /^[\w.-]{1,63}(?:,[\w.-]{1,63}){0,31}$/;
 
@@ -55,6 +60,8 @@ export function readIdentity(headers: RequestHeaders): HeaderIdentity | undefine
     credentialType: sessionId ? "session" : "key",
     tenantId: read("tenant", ID),
     orgId: read("org", ID),
+    orgIds: read("orgs", IDS)?.split(","),
+    subtreeIds: read("subtrees", IDS)?.split(","),
     roles: read("roles", UP_TO_32_NAMES)?.split(",") ?? [],
     tier: (read("tier", NAME) ?? "free") as TierName,
     impersonatorId: read("impersonator", ID),

@@ -1,63 +1,38 @@
-import { chmodSync } from "node:fs";
-import { readFile, writeFile } from "node:fs/promises";
-import { join } from "node:path";
-import { beforeAll, describe, expect, inject, test, vi } from "vitest";
-import { startChild } from "../../src/cli/dev/child.ts";
-import { freePort } from "../../src/cli/dev/ports.ts";
-import { packageFile } from "../../src/cli/package-file.ts";
+import { beforeAll, describe, expect, inject, test } from "vitest";
 import { bearer } from "../support/api.ts";
 import { useEnvoy } from "../support/envoy.ts";
-import { useFolder } from "../support/folders.ts";
 import { request, startEcho } from "../support/http.ts";
 import { ANY_PORT, cookieFor, usePostern } from "../support/postern.ts";
+import { PROXIES, useProxy } from "../support/proxies.ts";
+import { RELEASED } from "../support/released.ts";
 import { useSidecar } from "../support/sidecar.ts";
 
-const folder = useFolder();
-// Started as root, nginx runs its workers as another user.
-chmodSync(folder, 0o755);
 const postern = await usePostern();
 const sidecar = await useSidecar(postern, { httpListen: ANY_PORT });
 const cookie = await cookieFor(postern, "analyst@acme.example");
+const service = await startEcho();
+postern.onStop(() => service.close(0));
 
-/** Starts a proxy on our shipped file, with only the ports changed. */
-async function startProxy(name, shipped, argumentsFor) {
-  const [port, echo] = [await freePort(), await startEcho()];
-  const ports = { 10000: port, 9192: new URL(sidecar.httpUrl).port, 3000: echo.port };
-  const file = join(folder, name);
-  await writeFile(
-    file,
-    (await readFile(packageFile(shipped), "utf8")).replace(
-      /:(10000|9192|3000)\b/g,
-      (_, old) => `:${ports[old]}`,
+const start = async (proxy, options) =>
+  (await useProxy(postern, proxy, { sidecar, service, ...options })).url;
+const asReleased = { commit: RELEASED["0.1.0"] };
+const ROUTER = `
+  routers: { all: { rule: "PathPrefix(\`/\`)", middlewares: [postern], service: service } }
+  services: { service: { loadBalancer: { servers: [{ url: "http://127.0.0.1:3000" }] } } }`;
+
+/** By a name that starts with the program's. */
+const SETUPS = {
+  nginx: () => start(PROXIES.nginx),
+  "nginx with the file of release 0.1.0": () =>
+    start({ ...PROXIES.nginx, files: PROXIES.nginx.files.slice(0, 1) }, asReleased),
+  caddy: () => start(PROXIES.Caddy),
+  "caddy-2.11.1": () => start(PROXIES["Caddy 2.11.1"]),
+  traefik: () => start(PROXIES.Traefik),
+  "traefik with the middleware alone": () =>
+    start(
+      { ...PROXIES.Traefik, files: ["deploy/traefik/postern.yaml"] },
+      { edit: (text) => text + ROUTER },
     ),
-  );
-  const child = startChild(inject(name), await argumentsFor(file), { name, env: { HOME: folder } });
-  postern.onStop(() => Promise.all([child.stop(), echo.close(0)]));
-  const url = `http://127.0.0.1:${port}`;
-  await Promise.race([
-    vi.waitFor(() => request(url, "GET /public"), 20_000),
-    child.ended.then((error) => Promise.reject(error)),
-  ]);
-  return url;
-}
-
-const PROXIES = {
-  nginx: () =>
-    startProxy("nginx", "deploy/nginx/postern.conf", async (file) => {
-      const temporary = ["client_body", "proxy", "fastcgi", "uwsgi", "scgi"]
-        .map((kind) => `${kind}_temp_path ${folder}/${kind};`)
-        .join(" ");
-      await writeFile(
-        `${file}.main`,
-        `daemon off; pid ${file}.pid; events {} http { access_log off; ${temporary} include ${file}; }`,
-      );
-      return ["-e", "stderr", "-c", `${file}.main`];
-    }),
-  caddy: () =>
-    startProxy("caddy", "deploy/caddy/Caddyfile", async (file) => {
-      await writeFile(`${file}.main`, `{\n admin off\n}\nimport ${file}\n`);
-      return ["run", "--adapter", "caddyfile", "--config", `${file}.main`];
-    }),
   async envoy() {
     const { url } = await useEnvoy(
       postern,
@@ -82,8 +57,8 @@ const PROXIES = {
 const present = (headers) =>
   Object.fromEntries(Object.entries(headers).filter(([, value]) => value !== ""));
 
-for (const [name, startIt] of Object.entries(PROXIES)) {
-  describe.runIf(inject(name))(`behind ${name}`, () => {
+for (const [name, startIt] of Object.entries(SETUPS)) {
+  describe.runIf(inject(name.split(" ")[0]))(`behind ${name}`, () => {
     let url = "";
     beforeAll(async () => {
       url = await startIt();
@@ -126,6 +101,8 @@ for (const [name, startIt] of Object.entries(PROXIES)) {
       expect(
         (await request(url, "GET /public", { "x-postern-invented": "forged" })).json?.headers ?? {},
       ).toEqual({});
+      const { json } = await request(url, "GET /public", { "x-postern-orgs": "forged" });
+      expect(present(json?.headers ?? {})).toEqual({});
     });
 
     test("another proxy's headers choose no rule", async () => {
@@ -181,3 +158,19 @@ test("Traefik's endpoint reads its own headers, and falls back on no others", as
     (await ask({ "x-original-url": "http://a/public", "x-original-method": "GET" })).status,
   ).toBe(400);
 });
+
+for (const name of ["Caddy", "Caddy 2.11.1"]) {
+  test.runIf(inject(PROXIES[name].program))(
+    `${name} with the file of release 0.1.0 still works, and a header that it might pass on is refused`,
+    async () => {
+      const url = await start(PROXIES[name], asReleased);
+      const user = await postern.signIn("analyst@acme.example");
+      const send = (line, forged) =>
+        request(url, line, { ...bearer(user.token), [forged]: "forged" });
+      const { json } = await send("GET /me", "x-postern-user");
+      expect(json.headers["x-postern-user"]).toBe(user.userId);
+      expect((await send("GET /public", "x-postern-user")).reason).toBe("INVALID_REQUEST");
+      expect((await send("GET /me", "x-postern-impersonator")).reason).toBe("INVALID_REQUEST");
+    },
+  );
+}

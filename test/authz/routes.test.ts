@@ -70,6 +70,41 @@ describe("matching", () => {
     (path) => expect(ruleFor(path)).toBe("NO_ROUTE"),
   );
 
+  test.each([
+    ["/admin/a%3Bb.pdf", 3],
+    ["/admin/a;b.pdf", 3],
+    ["/admin/100%2525.pdf", 3],
+    ["/admin/report%2520final.pdf", 3],
+    ["/files/a;v=2/50%25%3Boff", 7],
+    // Each of these has a reading that meets another rule, gives another parameter, or climbs.
+    ["/teams/a;x/files/b", "PATH_AMBIGUOUS"],
+    ["/teams/%2561/files/b", "PATH_AMBIGUOUS"],
+    ["/teams/a/files/b%3Bc", "PATH_AMBIGUOUS"],
+    ["/;x/admin", "PATH_AMBIGUOUS"],
+    ["/reports%3Bx", "PATH_AMBIGUOUS"],
+    ["/files/..;/admin", "PATH_AMBIGUOUS"],
+    ["/files/%252e%252e/admin", "PATH_AMBIGUOUS"],
+    ["/files/a%252F..%252F..%252Fadmin", "PATH_AMBIGUOUS"],
+  ])("%s, which has several readings, meets %s", (path, line) => expect(ruleFor(path)).toBe(line));
+
+  test("a rule can allow escaped slashes, but no climbing with them", () => {
+    const rules = parseRoutes(
+      `version: 1
+routes:
+  - { path: /store/secret/*, action: "file:read" }
+  - { path: /store/*, access: session, escaped_slashes: true }
+  - { path: /strict/*, access: session }`,
+      "routes.yaml",
+    );
+    const meets = (path) => {
+      const match = matchRoute(rules, { method: "GET", routeName: "", path });
+      return match.route?.line ?? match;
+    };
+    expect(["/store/a%2Fb", "/store/a%2fb%2Fc/d"].map(meets)).toEqual([4, 4]);
+    for (const path of ["/strict/a%2Fb", "/store/a%2F..%2F..%2Fx", "/store/secret%2Fx"])
+      expect(meets(path), path).toBe("PATH_AMBIGUOUS");
+  });
+
   test("a rule for GET covers HEAD", () => {
     expect([ruleFor("/reports", "HEAD"), ruleFor("/reports", "POST")]).toEqual([4, 7]);
   });

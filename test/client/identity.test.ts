@@ -1,6 +1,6 @@
 import { decodeJwt, decodeProtectedHeader, generateKeyPair, SignJWT, UnsecuredJWT } from "jose";
 import { describe, expect, test } from "vitest";
-import { IDENTITY_HEADERS } from "../../src/authz/permit.ts";
+import { COPIED_HEADERS } from "../../src/authz/forward-auth/allow-headers.ts";
 import { createAssertionVerifier, readIdentity } from "../../src/client/index.ts";
 import { DAY, MINUTE } from "../../src/server/platform/settings.ts";
 import { usePostern } from "../support/postern.ts";
@@ -142,7 +142,7 @@ describe("the assertion verifier", () => {
 
 test("an empty header, as forward auth leaves one, is an absent one", () => {
   const [user, session] = [crypto.randomUUID(), crypto.randomUUID()];
-  const empty = Object.fromEntries(IDENTITY_HEADERS.map((name) => [name, ""]));
+  const empty = Object.fromEntries(COPIED_HEADERS[2].map((name) => [name, ""]));
   expect(readIdentity(empty)).toBeUndefined();
   expect(
     readIdentity({ ...empty, "x-postern-user": user, "x-postern-session": session }),

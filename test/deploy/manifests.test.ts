@@ -108,8 +108,16 @@ test("nothing runs as root or with privileges, and secrets are given by referenc
 
 test("Istio and Envoy Gateway are told to check every request, and to fail closed", () => {
   const [provider] = ofKind("IstioOperator")[0].spec.meshConfig.extensionProviders;
+  // One for the whole mesh, so that the service's file can be copied for any number of namespaces.
+  const [entry, ...others] = ofKind("ServiceEntry");
+  expect([entry.metadata.namespace, entry.spec.exportTo, others]).toEqual([
+    "istio-system",
+    ["*"],
+    [],
+  ]);
+  expect(read("deploy/istio/protected-service.yaml")).not.toContain("kind: ServiceEntry");
   expect(provider.envoyExtAuthzGrpc).toMatchObject({
-    service: ofKind("ServiceEntry")[0].spec.hosts[0],
+    service: `${entry.metadata.namespace}/${entry.spec.hosts[0]}`,
     failOpen: false,
   });
   const { action, provider: chosen, rules } = ofKind("AuthorizationPolicy")[0].spec;

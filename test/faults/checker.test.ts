@@ -23,6 +23,11 @@ test.each([
   );
 });
 
+test("a stream may carry only what was sent before its revocation returned", () => {
+  const carrying = (...received) => broken({ streams: [{ access: role, sidecar: "a", received }] });
+  expect([carrying("15", "29"), carrying("15", "31")]).toEqual([[], ["staleStreams"]]);
+});
+
 test("a call may fail as unavailable, and for no other reason", () => {
   expect(broken({ failures: [{ reason: "UNAVAILABLE" }] })).toEqual([]);
   expect(broken({ failures: [{ reason: "INTERNAL" }] })).toEqual(["wrongFailures"]);

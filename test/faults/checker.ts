@@ -10,7 +10,7 @@ const whileRevoked = ({ access, began, ended }) =>
   ended < (access.regranting ?? Number.POSITIVE_INFINITY);
 
 /** Everything in a history that breaks a promise. All lists are empty if nothing does. */
-export function violationsIn({ checks, steps, failures }, sidecars) {
+export function violationsIn({ checks, streams = [], steps, failures }, sidecars) {
   const describe = ({ access: { kind, revoked }, ...check }) => ({
     ...check,
     kind,
@@ -22,6 +22,9 @@ export function violationsIn({ checks, steps, failures }, sidecars) {
 
   return {
     staleAllows: allowed.filter(whileRevoked).map(describe),
+    staleStreams: streams
+      .filter(({ access, received }) => received.some((sent) => Number(sent) > access.revoked))
+      .map(({ access, sidecar }) => describe({ access, sidecar, began: access.revoked })),
     wrongDenials: denied
       .filter((check) => whileGranted(check) || check.outcome !== DENIAL[check.access.kind])
       .map(describe),
@@ -41,13 +44,14 @@ export function violationsIn({ checks, steps, failures }, sidecars) {
 }
 
 /** How much a history put to the test. */
-export function countsOf({ accesses, checks, steps, failures }) {
+export function countsOf({ accesses, checks, streams, steps, failures }) {
   const revoked = accesses.filter((access) => access.revoked !== undefined);
   return {
     faults: steps.flatMap(({ faults }) => faults).length,
     signOuts: revoked.filter(({ kind }) => kind === "session").length,
     roleRemovals: revoked.filter(({ kind }) => kind === "role").length,
     failedCalls: failures.length,
+    streamsOpenAtFault: streams.filter(({ openAtFault }) => openAtFault).length,
     checks: checks.length,
     checksAfterRevocation: checks.filter(whileRevoked).length,
     checksWithoutLease: checks.filter(({ outcome }) => outcome === "NO_LEASE").length,

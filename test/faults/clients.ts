@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { bearer, connectTo, refusal } from "../support/api.ts";
 import { SECRETS } from "../support/secrets.ts";
+import { openStream } from "../support/test-application.ts";
 
 const RETRY_MS = 50;
 
@@ -54,6 +55,7 @@ export function createClients(cluster, history, signal) {
         access.revoking = history.now();
         await revoke(via);
         access.revoked = history.now();
+        cluster.app.broadcast(`${history.now()}`);
       },
     };
     history.accesses.push(access);
@@ -107,6 +109,18 @@ export function createClients(cluster, history, signal) {
           return access;
         }
       };
+    },
+
+    /** Opens a stream on an access through a sidecar's Envoy, if there is one. */
+    async openStream({ name, envoy }, access, kind) {
+      if (envoy === undefined) return;
+      const url = envoy.url + access.line.split(" ")[1];
+      for (;;) {
+        const stream = await openStream(kind, url, bearer(access.token)).catch(() => undefined);
+        if (stream !== undefined)
+          return history.streams.push(Object.assign(stream, { access, sidecar: name }));
+        await sleep(RETRY_MS, undefined, { signal });
+      }
     },
 
     /** "OK", the reason for the denial, or "UNREACHABLE". */

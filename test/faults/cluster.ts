@@ -1,8 +1,12 @@
+import { inject } from "vitest";
 import { type Child, startChild } from "../../src/cli/dev/child.ts";
 import { LOOPBACK } from "../../src/cli/dev/ports.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
+import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
+import { keepAliveOf, useEnvoy } from "../support/envoy.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { checkClient, DEMO_ROUTES } from "../support/sidecar.ts";
+import { startTestApplication } from "../support/test-application.ts";
 import { startDatabase } from "./database.ts";
 import { openLink } from "./link.ts";
 
@@ -75,7 +79,23 @@ export async function startCluster(folder, cleanUp) {
   }
   await Promise.all(servers.map((server) => server.start()));
   await Promise.all(sidecars.map((sidecar) => sidecar.start()));
-  return { database, servers, sidecars, crashes, calls: createCallGate() };
+  const app = await startTestApplication();
+  cleanUp.add(app.close);
+  if (inject("envoy") !== "")
+    for (const sidecar of sidecars) sidecar.envoy = await startEnvoyFor(sidecar, app, cleanUp);
+  return { database, servers, sidecars, app, crashes, calls: createCallGate() };
+}
+
+async function startEnvoyFor(sidecar, app, cleanUp) {
+  const link = await openLink(() => sidecar.up && Number(new URL(sidecar.up.url).port));
+  cleanUp.add(link.close);
+  // The shipped times, scaled from the default lease to this one.
+  const scale = ({ streamsCluster }) => {
+    const keepAlive = keepAliveOf(streamsCluster);
+    for (const [name, time] of Object.entries(keepAlive))
+      keepAlive[name] = `${(Number.parseFloat(time) * LEASE_MS) / DEFAULT_SETTINGS.lease}s`;
+  };
+  return useEnvoy({ onStop: cleanUp.add }, { url: `http://${LOOPBACK}:${link.port}` }, scale, app);
 }
 
 /** Lets a fault hold back the clients' calls to the servers. */

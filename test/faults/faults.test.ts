@@ -1,4 +1,4 @@
-import { afterAll, beforeAll, expect, onTestFailed, test } from "vitest";
+import { afterAll, beforeAll, expect, inject, onTestFailed, test } from "vitest";
 import { createCleanUp } from "../../src/cli/dev/clean-up.ts";
 import { useFolder } from "../support/folders.ts";
 import { countsOf, violationsIn } from "./checker.ts";
@@ -35,6 +35,7 @@ test(
 
     expect({ ...violationsIn(history, SIDECARS), crashes: cluster.crashes }).toEqual({
       staleAllows: [],
+      staleStreams: [],
       wrongDenials: [],
       wrongFailures: [],
       notRecovered: [],
@@ -48,6 +49,8 @@ test(
     expect(counts.signOuts).toBeGreaterThan(history.steps.length);
     expect(counts.roleRemovals).toBeGreaterThan(history.steps.length);
     expect(counts.checksAfterRevocation).toBeGreaterThan(8 * history.steps.length);
+    if (inject("envoy"))
+      expect(counts.streamsOpenAtFault).toBeGreaterThan(4 * history.steps.length);
   },
   TIMEOUT_MS,
 );
@@ -61,7 +64,9 @@ test(
     const cutOff = (index) => ({ faults: [{ kind: "sidecar cut off", index }], holdMs: 0 });
     const history = await runTrial(cluster, [cutOff(1), cutOff(0)]);
 
-    const { staleAllows } = violationsIn(history, SIDECARS);
+    const { staleAllows, staleStreams } = violationsIn(history, SIDECARS);
+    if (inject("envoy"))
+      expect(new Set(staleStreams.map(({ sidecar }) => sidecar))).toEqual(new Set([stale.name]));
     expect(new Set(staleAllows.map(({ sidecar }) => sidecar))).toEqual(new Set([stale.name]));
   },
   TIMEOUT_MS,

@@ -13,6 +13,8 @@ export function createHistory() {
     accesses: [],
     /** `{ access, sidecar, began, ended, outcome }` */
     checks: [],
+    /** `{ access, sidecar, received, isOpen, openAtFault }`. Each message holds the moment at which the service sent it. */
+    streams: [],
     /** `{ faults, holdMs, began, mended }` */
     steps: [],
     /** `{ call, server, reason }` for each call that failed, and so promises nothing. */

@@ -11,6 +11,7 @@ export const HANG_MS = 90_000;
 /**
  * Takes a cluster through the steps under the workload, and returns the history. No step is left to
  * luck: each revokes a session and a role that both sidecars have just allowed, then asks again.
+ * Streams are open on both through Envoy, and the service writes to them as soon as a revocation returns.
  */
 export async function runTrial(cluster, steps) {
   const history = createHistory();
@@ -48,6 +49,8 @@ export async function runTrial(cluster, steps) {
       const first = history.steps.length % 2;
       const witnesses = await Promise.all([grantSession([first]), grantRole([1 - first])]);
       await checkAt(cluster.sidecars, [lasting, ...witnesses], untilAllowed);
+      for (const kind of ["WebSocket", "event stream"])
+        await checkAt(cluster.sidecars, witnesses, (...at) => clients.openStream(...at, kind));
       return witnesses;
     }
     return { owner, grantWitnesses, witnesses: await grantWitnesses() };
@@ -56,6 +59,8 @@ export async function runTrial(cluster, steps) {
   async function takeStep(step, witnesses) {
     const record = { ...step, began: history.now() };
     history.steps.push(record);
+    for (const stream of history.streams)
+      if (witnesses.includes(stream.access)) stream.openAtFault = stream.isOpen;
     const mend = await inject(cluster, step);
     const revoked = Promise.all(witnesses.map((access, at) => access.revoke([at, 1 - at])));
     const asked = (sidecars) => revoked.then(() => checkAt(sidecars, witnesses));
@@ -87,5 +92,6 @@ export async function runTrial(cluster, steps) {
     return history;
   } finally {
     finished.abort();
+    for (const stream of history.streams) stream.close();
   }
 }

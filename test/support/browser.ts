@@ -94,8 +94,23 @@ async function inspect(page, name) {
   expect(await page.locator("body").innerText()).not.toMatch(ID);
 }
 
+/** Gives the user's tab a built-in authenticator that holds passkeys. */
+export async function addAuthenticator({ context, page }) {
+  const devTools = await context.newCDPSession(page);
+  await devTools.send("WebAuthn.enable");
+  await devTools.send("WebAuthn.addVirtualAuthenticator", {
+    options: {
+      protocol: "ctap2",
+      transport: "internal",
+      hasResidentKey: true,
+      hasUserVerification: true,
+      isUserVerified: true,
+    },
+  });
+}
+
 /** Call it inside `describeInBrowser`. A test fails if a page throws, breaks its CSP or asks another host. */
-export function useBrowser(postern) {
+export function useBrowser(postern = undefined) {
   let browser: Awaited<ReturnType<typeof chromium.launch>>;
   let problems = [];
   beforeAll(async () => {
@@ -111,7 +126,7 @@ export function useBrowser(postern) {
 
   async function tab(context, address) {
     const page = await context.newPage();
-    const go = (to) => page.goto(new URL(to, postern.server.platform.settings.publicUrl).href);
+    const go = (to) => page.goto(new URL(to, postern?.server.platform.settings.publicUrl).href);
     await go(address);
     return { ...actingOn(page), go, context, newTab: (to) => tab(context, to) };
   }
@@ -130,7 +145,7 @@ export function useBrowser(postern) {
     context.on(
       "request",
       (request) =>
-        /^(http:\/\/(127\.0\.0\.1|localhost):|data:)/.test(request.url()) ||
+        /^(http:\/\/(127\.0\.0\.1|([\w.]+\.)?localhost):|data:)/.test(request.url()) ||
         problems.push(request.url()),
     );
     await prepare(context);

@@ -8,6 +8,7 @@ import { freePort } from "../../src/cli/dev/ports.ts";
 import { ensureDatabase, startPostgres } from "../../src/cli/dev/postgres.ts";
 import { operate } from "../../src/cli/operator.ts";
 import { migrate } from "../../src/server/schema/migrate.ts";
+import { cacheFolder } from "./cache-folder.ts";
 import { CHEAP_HASHING, SECRETS } from "./secrets.ts";
 
 /** Under CI a missing program fails the run. Elsewhere its suites are named and left out. */
@@ -42,6 +43,13 @@ export default async function setUp({ provide }) {
       name,
       need(onPath(name), `${name} ("behind ${name}")`, `Install it: apt-get install ${name}`),
     );
+  }
+
+  // Caddy 2.11.1 is a version whose forward_auth passes on forged headers.
+  for (const name of ["traefik", "caddy-2.11.1"]) {
+    const program = join(cacheFolder("proxies"), "bin", name.split("-")[0]);
+    const found = existsSync(program) ? program : undefined;
+    provide(name, need(found, name, "The script .ci/run installs it, with micromamba."));
   }
 
   provide(

@@ -16,7 +16,10 @@ export function checkClient(url, channelCredentials = undefined) {
   const client = grpcClient(url, channelCredentials);
 
   async function send(request) {
-    const { status, httpResponse } = await client.call(Authorization.method.check, request);
+    const { status, httpResponse, dynamicMetadata } = await client.call(
+      Authorization.method.check,
+      request,
+    );
     const { headers: options = [], headersToRemove, body } = httpResponse.value ?? {};
     const headers = Object.fromEntries(options.map(({ header }) => [header.key, header.value]));
     const allowed = (status?.code ?? 0) === 0;
@@ -26,6 +29,7 @@ export function checkClient(url, channelCredentials = undefined) {
       headers,
       options,
       removed: headersToRemove,
+      ticket: dynamicMetadata?.postern_ticket,
       body,
     };
   }

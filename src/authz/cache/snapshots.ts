@@ -16,7 +16,7 @@ import type { Tree } from "./tree.ts";
 
 /** A verified credential, with its user's roles in its tenant. */
 export interface Principal extends CredentialFacts, Holdings {
-  /** The access token, cookie or key that was presented. */
+  /** The access token, cookie or key that was presented. Empty if it was loaded for an open stream. */
   readonly token: string;
   readonly credentialId: string;
   readonly userId: string;

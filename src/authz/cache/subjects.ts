@@ -3,12 +3,12 @@
 import { type Change, ChangeKind } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Principal } from "./snapshots.ts";
 
-const tenant = (id: string): string => `tenant ${id}`;
+export const tenantSubject = (id: string): string => `tenant ${id}`;
 
 export function subjectsOf({ credentialId, userId, tenantId, dependsOn }: Principal): string[] {
   return tenantId === ""
     ? [credentialId, userId, ...dependsOn]
-    : [credentialId, userId, tenant(tenantId), ...dependsOn];
+    : [credentialId, userId, tenantSubject(tenantId), ...dependsOn];
 }
 
 export function subjectsChangedBy({ kind, subjectId }: Change): string[] {
@@ -16,7 +16,7 @@ export function subjectsChangedBy({ kind, subjectId }: Change): string[] {
     case ChangeKind.TREE:
       return [];
     case ChangeKind.TENANT:
-      return [tenant(subjectId)];
+      return [tenantSubject(subjectId)];
     case ChangeKind.CREDENTIAL:
     case ChangeKind.USER:
     case ChangeKind.TEACHERS:
@@ -24,6 +24,6 @@ export function subjectsChangedBy({ kind, subjectId }: Change): string[] {
       return [subjectId];
     default:
       // A kind from a later server outdates all that its id could mean.
-      return [subjectId, tenant(subjectId)];
+      return [subjectId, tenantSubject(subjectId)];
   }
 }

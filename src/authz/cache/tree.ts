@@ -34,6 +34,8 @@ export class Tree {
   readonly #roles: Map<string, Set<string>>;
   /** False if some orgs lead to no root. They are left out, and an edit could not bring them back. */
   readonly #complete: boolean;
+  /** Made when a rule first needs it, and again after an edit. */
+  #children: Map<OrgNode | undefined, Org[]> | undefined;
 
   constructor({ tenantSlug, orgs, roles }: TreeContent, readAt: Cursor) {
     this.tenantSlug = tenantSlug;
@@ -56,6 +58,11 @@ export class Tree {
 
   get roles(): ReadonlyMap<string, ReadonlySet<string>> {
     return this.#roles;
+  }
+
+  childrenOf(org: OrgNode): readonly OrgNode[] {
+    this.#children ??= Map.groupBy(new Set(this.#orgs.values()), ({ parent }) => parent);
+    return this.#children.get(org) ?? [];
   }
 
   get bytes(): number {
@@ -87,6 +94,7 @@ export class Tree {
   /** In steps, because orgs may have swapped slugs, and a child may be listed before its new parent. */
   #editOrgs(edited: ReadonlyMap<string, OrgRow | undefined>): boolean {
     const orgs = this.#orgs;
+    if (edited.size > 0) this.#children = undefined;
     for (const [id, row] of edited) {
       orgs.delete(orgs.get(id)?.slug ?? "");
       if (row === undefined) orgs.delete(id);

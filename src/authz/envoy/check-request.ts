@@ -41,6 +41,7 @@ function mayMatter(bytes: Buffer, at: number, length: number): boolean {
     ((bytes[at + offset] as number) | 0x20) === letter.charCodeAt(0);
   if (length === 6) return isAt(0, "c") || isAt(0, "o");
   if (length === 7) return isAt(0, "u");
+  if (length === 12 && isAt(0, "c")) return true;
   return (length === 13 && isAt(0, "a")) || (isAt(0, "x") && isAt(2, "p"));
 }
 
@@ -80,6 +81,7 @@ export class CheckRequest implements ProxiedRequest {
   #cookie: string | undefined;
   #origin: string | undefined;
   #upgrade: string | undefined;
+  #contentType: string | undefined;
   /** Counted from the start of the message. Most rules never ask for the host. */
   #hostStart = 0;
   #hostEnd = 0;
@@ -127,6 +129,7 @@ export class CheckRequest implements ProxiedRequest {
     if (name === "authorization") return this.#authorization;
     if (name === "cookie") return this.#cookie;
     if (name === "origin") return this.#origin;
+    if (name === "content-type") return this.#contentType;
     return name === "upgrade" ? this.#upgrade : this.#findHeader(name);
   }
 
@@ -170,6 +173,8 @@ export class CheckRequest implements ProxiedRequest {
     else if (this.#isNamed("cookie")) this.#cookie = joined(this.#cookie, "; ", this.#value());
     else if (this.#isNamed("origin")) this.#origin = joined(this.#origin, ",", this.#value());
     else if (this.#isNamed("upgrade")) this.#upgrade = joined(this.#upgrade, ",", this.#value());
+    else if (this.#isNamed("content-type"))
+      this.#contentType = joined(this.#contentType, ",", this.#value());
     else if (this.#isForged()) this.#noteForged();
   }
 

@@ -1,7 +1,7 @@
 import type { Code } from "@connectrpc/connect";
 import { copied } from "../cache/shared-text.ts";
-import type { Header } from "../decision.ts";
-import type { Denial } from "../denial.ts";
+import { CORS_LISTS } from "../cors.ts";
+import type { Header, HttpAnswer } from "../decision.ts";
 
 // Replies are built as strings with one character for each byte, which is several times faster than
 // a generated encoder. Tests decode them with the generated code.
@@ -42,6 +42,29 @@ function prefixOf(name: string, value: string): string {
 
 const headerOption = ([name, value]: Header): string => prefixOf(name, value) + value;
 
+/** `append` present and true. */
+const APPEND = "\x12\x02\x08\x01";
+
+const responseHeader = ([name, value]: Header): string =>
+  field(
+    6,
+    field(1, field(1, name) + field(2, value)) + (CORS_LISTS.has(name) ? APPEND : OVERWRITE),
+  );
+
+/** The name of a stream's ticket in the request's metadata. Our Envoy files match on it. */
+export const TICKET_KEY = "postern_ticket";
+/** What precedes a ticket, by the ticket's length. Most tickets have one of a few lengths. */
+const ticketPrefixes = new Array<string | undefined>(512);
+
+function metadataOf(ticket: string): string {
+  const known = ticketPrefixes[ticket.length];
+  if (known !== undefined) return known + ticket;
+  const metadata = field(4, field(1, field(1, TICKET_KEY) + field(2, field(3, ticket))));
+  if (ticket.length < ticketPrefixes.length)
+    ticketPrefixes[ticket.length] = copied(metadata.slice(0, -ticket.length));
+  return metadata;
+}
+
 const removalOf = (name: string): string => field(5, name);
 const NO_AUTHORIZATION = copied(removalOf("authorization"));
 
@@ -52,7 +75,12 @@ function allowPrefix(length: number): string {
     : `\x0a\x00\x1a${varint(length)}`;
 }
 
-export function writeAllow(headers: readonly Header[], forgedHeaders: readonly string[]): string {
+export function writeAllow(
+  headers: readonly Header[],
+  forgedHeaders: readonly string[],
+  responseHeaders: readonly Header[],
+  ticket: string | undefined,
+): string {
   let ok = "";
   for (const header of headers) {
     const name = header[0];
@@ -64,10 +92,13 @@ export function writeAllow(headers: readonly Header[], forgedHeaders: readonly s
   for (const forged of forgedHeaders) {
     if (!headers.some(([name]) => name === forged)) ok += removalOf(forged);
   }
-  return allowPrefix(ok.length) + ok;
+  for (const header of responseHeaders) ok += responseHeader(header);
+  const allow = allowPrefix(ok.length) + ok;
+  return ticket === undefined ? allow : allow + metadataOf(ticket);
 }
 
-export function writeDenial(code: Code, denial: Denial): string {
+/** Envoy gives the client this answer, and the service sees no request. */
+export function writeDenial(code: Code, denial: HttpAnswer): string {
   const denied =
     status(denial.status) + denial.headers.map(headerOption).join("") + field(3, denial.body);
   return status(code) + field(2, denied);

@@ -1,5 +1,6 @@
 import type { Server } from "node:net";
 import { create, toBinary } from "@bufbuild/protobuf";
+import { Code } from "@connectrpc/connect";
 import type { Logger } from "pino";
 import { REASONS } from "../../access/reasons.ts";
 import {
@@ -7,14 +8,24 @@ import {
   HealthCheckResponse_ServingStatus as Serving,
 } from "../../gen/grpc/health/v1/health_pb.ts";
 import type { TlsFiles } from "../../net/tls.ts";
-import { type Check, type Decision, denial, type ProxiedRequest } from "../decision.ts";
+import { corsHeaders, preflightAnswer } from "../cors.ts";
+import {
+  type BrowserSettings,
+  type Check,
+  type Decision,
+  denial,
+  type ProxiedRequest,
+} from "../decision.ts";
 import { denialFor } from "../denial.ts";
 import { createNodeListener } from "../http2/node-listener.ts";
 import { ConnectionError } from "../http2/protocol.ts";
 import { createSocketListener } from "../http2/socket-listener.ts";
+import type { OpenStreams } from "../streams/open-streams.ts";
+import { ticketFor } from "../streams/ticket.ts";
 import { CheckRequest } from "./check-request.ts";
 import { writeAllow, writeDenial } from "./check-response.ts";
-import { serveGrpc, type UnaryMethod } from "./grpc.ts";
+import { watchStreams } from "./ext-proc.ts";
+import { type StreamingMethod, serveGrpc, type UnaryMethod } from "./grpc.ts";
 
 /** By the value of `--http2`. */
 export const HTTP2_LISTENERS = { socket: createSocketListener, node: createNodeListener };
@@ -22,23 +33,26 @@ export type Http2Listener = keyof typeof HTTP2_LISTENERS;
 
 interface ExtAuthzOptions {
   readonly check: Check;
-  readonly signInUrl: () => string;
+  readonly streams: OpenStreams;
+  readonly browsers: BrowserSettings;
   readonly isReady: () => boolean;
   readonly tls: TlsFiles | undefined;
   readonly http2: Http2Listener;
   readonly log: Logger;
 }
 
-/** Envoy's ext_authz service, and gRPC health beside it. */
+/** Envoy's ext_authz service, with ext_proc for ending streams and gRPC health beside it. */
 export function createExtAuthzServer(options: ExtAuthzOptions): Server {
-  const { check, signInUrl, isReady, tls, http2, log } = options;
+  const { check, streams, browsers, isReady, tls, http2, log } = options;
 
-  function reply(request: ProxiedRequest, { reason, headers, route }: Decision): string {
-    if (reason === undefined) return writeAllow(headers, request.forgedHeaders);
-    return writeDenial(
-      REASONS[reason][0],
-      denialFor(reason, request, signInUrl(), "in protocol", route),
-    );
+  function reply(request: ProxiedRequest, decision: Decision): string {
+    const { reason, headers, route } = decision;
+    if (reason === undefined) {
+      const cors = corsHeaders(request, browsers.isAllowedOrigin);
+      return writeAllow(headers, request.forgedHeaders, cors, ticketFor(request, decision));
+    }
+    const answer = denialFor(reason, request, { route, browsers, how: "in protocol" });
+    return writeDenial(REASONS[reason][0], answer);
   }
 
   const answerCheck: UnaryMethod["unary"] = (bytes, start, end, caller) => {
@@ -49,6 +63,8 @@ export function createExtAuthzServer(options: ExtAuthzOptions): Server {
       // A gRPC error would allow the request in an Envoy that is set to fail open.
       return reply(new CheckRequest(bytes, end, end), denial("INVALID_REQUEST"));
     }
+    const preflight = preflightAnswer(request, browsers.isAllowedOrigin);
+    if (preflight !== undefined) return writeDenial(Code.PermissionDenied, preflight);
     const decision = check(request, caller);
     if (!(decision instanceof Promise)) return reply(request, decision);
     request.keepBytes();
@@ -60,8 +76,9 @@ export function createExtAuthzServer(options: ExtAuthzOptions): Server {
     return String.fromCharCode(...toBinary(HealthCheckResponseSchema, reply));
   };
   const handler = serveGrpc(
-    new Map([
+    new Map<string, UnaryMethod | StreamingMethod>([
       ["/envoy.service.auth.v3.Authorization/Check", { unary: answerCheck }],
+      ["/envoy.service.ext_proc.v3.ExternalProcessor/Process", watchStreams(streams)],
       ["/grpc.health.v1.Health/Check", { unary: answerHealth }],
     ]),
   );

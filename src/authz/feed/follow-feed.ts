@@ -4,7 +4,10 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
 import { type ServiceError, status } from "@grpc/grpc-js";
 import type { Logger } from "pino";
-import { SnapshotService } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import {
+  SnapshotService,
+  type SyncResponse,
+} from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { applyReply, type Replica } from "../replica.ts";
 import type { ServerClient } from "../server-client.ts";
 import { openSyncLink } from "./sync-link.ts";
@@ -16,6 +19,11 @@ const RELEASE_TIMEOUT_MS = 1000;
 /** The bound of SyncRequest.active_credential_ids. */
 const MAX_REPORTED = 5000;
 
+const NEW_EPOCH =
+  "the database has failed over, crashed or been restored, so the cache was dropped; if it lost commits, run `postern after-restore`";
+const NEVER_SYNCED =
+  "cannot sync with the server; trying again. --server must name its gRPC port, which is 8081 by default";
+
 export interface FeedFollower {
   /** Resolves when the first lease is held, and rejects if the server refuses the token. */
   readonly leased: Promise<void>;
@@ -23,7 +31,15 @@ export interface FeedFollower {
   stop(): Promise<void>;
 }
 
-export function followFeed(replica: Replica, server: ServerClient, log: Logger): FeedFollower {
+/** Runs once a reply is applied, and holds back its acknowledgement. `leaseMs` is what is left of the lease before it. */
+type BeforeAcknowledging = (reply: SyncResponse, leaseMs: number) => Promise<void>;
+
+export function followFeed(
+  replica: Replica,
+  server: ServerClient,
+  log: Logger,
+  beforeAcknowledging?: BeforeAcknowledging,
+): FeedFollower {
   const { lease, recent, activeCredentialIds } = replica;
   const leaseId = randomUUID();
   const leased = Promise.withResolvers<void>();
@@ -44,8 +60,11 @@ export function followFeed(replica: Replica, server: ServerClient, log: Logger):
     const renew = lease.request();
     const reply = await link.sync(request, wait + SYNC_TIMEOUT_MS);
     applyReply(replica, reply);
+    if (request.applied && request.applied.epoch !== recent.applied?.epoch) log.warn(NEW_EPOCH);
+    const earlierLeaseMs = lease.remainingMs();
     renew(reply.lease ? durationMs(reply.lease) : 0);
     for (const id of reported) activeCredentialIds.delete(id);
+    await beforeAcknowledging?.(reply, earlierLeaseMs);
   }
 
   async function follow(): Promise<void> {
@@ -62,7 +81,8 @@ export function followFeed(replica: Replica, server: ServerClient, log: Logger):
         if (code === status.UNAUTHENTICATED) {
           leased.reject(new Error("The server refused the sidecar token. Check --token."));
         }
-        if (!failing) log.warn({ cause: message }, "cannot sync with the server; trying again");
+        const warning = recent.applied ? "cannot sync with the server; trying again" : NEVER_SYNCED;
+        if (!failing) log.warn({ cause: message }, warning);
         failing = true;
         await sleep(RETRY_MS);
       }

@@ -8,6 +8,8 @@ export class Lease {
   readonly #clocks: Clocks;
   #wallEnd = Number.NEGATIVE_INFINITY;
   #monotonicEnd = Number.NEGATIVE_INFINITY;
+  /** How long the server made the last lease. */
+  durationMs = 0;
 
   constructor(clocks: Clocks) {
     this.#clocks = clocks;
@@ -21,6 +23,7 @@ export class Lease {
     const wall = this.#clocks.wall();
     const monotonic = this.#clocks.monotonic();
     return (durationMs) => {
+      this.durationMs = durationMs;
       const usable = durationMs * (1 - DRIFT_MARGIN);
       this.#wallEnd = wall + usable;
       this.#monotonicEnd = monotonic + usable;
@@ -37,7 +40,7 @@ export class Lease {
     return this.remainingMs(wall) > 0;
   }
 
-  /** Whether it is held, or ran out less than `graceMs` ago. */
+  /** Whether it is held, or ran out less than `graceMs` ago. A negative grace asks for time in hand. */
   isWithin(graceMs: number): boolean {
     return this.remainingMs() > -graceMs;
   }

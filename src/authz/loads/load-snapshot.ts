@@ -40,6 +40,17 @@ export interface Miss {
 /** Never rejects, and resolves by the waiter's deadline. */
 export type LoadSnapshot = (miss: Miss, waiter: Waiter) => Promise<Snapshot | Reason>;
 
+export interface Loader {
+  readonly load: LoadSnapshot;
+  /**
+   * The same for an open stream, whose token an earlier check has verified. The result is not cached,
+   * since no token is at hand to find it by.
+   */
+  loadClaimed(claims: Claims, waiter: Waiter): Promise<Snapshot | Reason>;
+}
+
+const WITHOUT_TOKEN: Miss = { token: "", assertion: undefined, reload: false };
+
 /** A principal, and the position in the feed up to which it holds every change. */
 interface Known {
   readonly principal: Principal;
@@ -47,7 +58,7 @@ interface Known {
 }
 
 /** Checks that miss together share one load, and none of them gets one that was overtaken. */
-export function createLoader(replica: Replica, source: SnapshotSource, log: Logger): LoadSnapshot {
+export function createLoader(replica: Replica, source: SnapshotSource, log: Logger): Loader {
   const { principals, trees, recent, clocks } = replica;
   const readToken = createTokenReader(replica);
   const ask = batchQuestions(source);
@@ -105,7 +116,7 @@ export function createLoader(replica: Replica, source: SnapshotSource, log: Logg
       const lacksTree = tree === undefined && tenantId !== "";
       if (known !== undefined) {
         // From here to the decision nothing yields to I/O, so no change can be applied in between.
-        if (principals.get(miss.token) !== known.principal)
+        if (miss !== WITHOUT_TOKEN && principals.get(miss.token) !== known.principal)
           principals.set(known.principal, clocks.wall());
         if (!lacksTree) return { principal: known.principal, tree };
       }
@@ -118,7 +129,7 @@ export function createLoader(replica: Replica, source: SnapshotSource, log: Logg
           : undefined;
       const loaded = known ?? (await fromServer(miss, claims, demand).catch(retryIfPassing));
       if (loaded === "forgotten") {
-        forgotten.set(miss.token, true);
+        if (miss !== WITHOUT_TOKEN) forgotten.set(miss.token, true);
         return "TOKEN_INVALID";
       }
       known = loaded;
@@ -145,7 +156,7 @@ export function createLoader(replica: Replica, source: SnapshotSource, log: Logg
     });
   }
 
-  return ({ token: presented, assertion, reload }, waiter) => {
+  const load: LoadSnapshot = ({ token: presented, assertion, reload }, waiter) => {
     const candidate = readToken(presented);
     if (typeof candidate === "string") return Promise.resolve(candidate);
     const { token, queueKey } = candidate;
@@ -167,4 +178,13 @@ export function createLoader(replica: Replica, source: SnapshotSource, log: Logg
     loading.then(leave, leave);
     return byDeadline(loading, waiter);
   };
+
+  /** It takes no place in the waiting room, since the number of streams has a limit of its own. */
+  function loadClaimed(claims: Claims, waiter: Waiter): Promise<Snapshot | Reason> {
+    const key = `stream ${claims.credentialId} ${claims.tokenId} ${claims.secretHash}`;
+    const loading = loads.join(key, waiter, (all) => gather(WITHOUT_TOKEN, claims, all));
+    return byDeadline(loading, waiter);
+  }
+
+  return { load, loadClaimed };
 }

@@ -1,5 +1,7 @@
+import { hash } from "node:crypto";
 import { SECOND_FACTORS } from "../../access/proofs.ts";
 import { fold, hostMatches } from "./match-route.ts";
+import { hasOtherReadings } from "./path-readings.ts";
 import { pathSegments } from "./request-path.ts";
 import { PRINCIPALS, type Route, type Segment, type Source, type Template } from "./route.ts";
 import type { Rule } from "./route-schema.ts";
@@ -39,6 +41,8 @@ function contradictionIn(rule: Rule): Mistake | undefined {
     return mistake("audience", "this needs an action or a scope, or oauth among the principals");
   if (!rule.action && (rule.org || rule.resource))
     return mistake(rule.org ? "org" : "resource", "this needs an action to check on it");
+  if (rule.org === "any" && rule.resource)
+    return mistake("resource", "a resource belongs to one org, so org cannot be any");
   return undefined;
 }
 
@@ -51,7 +55,9 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
 
   const { name, action, scope, tier, consent, tenant, assertion, resource } = rule;
   const org =
-    rule.org === "active" ? rule.org : action && sourceOf(rule.org ?? "path.org", template);
+    rule.org === "active" || rule.org === "any"
+      ? rule.org
+      : action && sourceOf(rule.org ?? "path.org", template);
   if (rule.org && !org)
     return { path: ["org"], message: `org names a segment that the path lacks` };
   const id = resource && sourceOf(resource.id, template);
@@ -62,12 +68,15 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
   // Servers answer HEAD with their GET handler.
   if (methods?.has("GET")) methods.add("HEAD");
   return {
+    // The schema gives a rule's keys in one order, however the file has them.
+    id: hash("sha256", JSON.stringify(rule), "base64url").slice(0, 12),
     line,
     label: path ?? name ?? "",
     name,
     hosts: rule.hosts?.map((host) => host.toLowerCase().replace(/^\*/, "")),
     methods,
     template,
+    escapedSlashes: rule.escaped_slashes ?? false,
     access: rule.access ?? "session",
     action,
     org: org || undefined,
@@ -90,6 +99,7 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
     assertion,
     keepCredentials: rule.keep_credentials ?? false,
     audit: rule.audit ?? false,
+    stream: rule.stream,
   };
 }
 
@@ -107,7 +117,8 @@ function compileTemplate(path: string): Template | string {
   if (!path.startsWith("/")) return "must start with /";
   if (path.includes("?")) return "must not hold a query";
   const parts = pathSegments(Buffer.from(path).toString("latin1"));
-  if (parts === undefined) return "must be in normal form, without //, dot segments, ; or \\";
+  if (parts === undefined || hasOtherReadings(parts))
+    return "must be in normal form, without //, dot segments, ; or \\";
   const open = parts.at(-1) === "*";
   const segments: Segment[] = [];
   for (const part of open ? parts.slice(0, -1) : parts) {

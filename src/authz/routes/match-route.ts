@@ -1,13 +1,14 @@
-import { ACTIVE_ORG } from "../../access/assertion.ts";
+import { ACTIVE_ORG, ANY_ORG } from "../../access/assertion.ts";
 import type { Resource } from "../../access/decide.ts";
 import type { Reason } from "../../access/reasons.ts";
 import type { ProxiedRequest } from "../decision.ts";
-import { pathSegments } from "./request-path.ts";
+import { hasOtherReadings, readingsOf } from "./path-readings.ts";
+import { pathSegments, plainSegments } from "./request-path.ts";
 import type { Route, Source, Template } from "./route.ts";
 
 export interface RouteMatch {
   readonly route: Route;
-  /** A slug, an id or ACTIVE_ORG. Empty if its header is missing, and undefined for the root. */
+  /** A slug, an id, ACTIVE_ORG or ANY_ORG. Empty if its header is missing, and undefined for the root. */
   readonly org: string | undefined;
   readonly resource: Resource | undefined;
 }
@@ -49,8 +50,52 @@ function fits(
 
 /** The rule that the proxy named, or else the first that the request meets. */
 export function matchRoute(routes: readonly Route[], request: Request): RouteMatch | Reason {
-  const segments = pathSegments(request.path);
+  const plain = plainSegments(request.path);
+  const segments = plain ?? pathSegments(request.path);
   if (segments === undefined) return "PATH_AMBIGUOUS";
+  const route = findRoute(routes, request, segments);
+  if (
+    plain === undefined &&
+    hasOtherReadings(segments) &&
+    !readsAlike(routes, request, segments, route)
+  )
+    return "PATH_AMBIGUOUS";
+  return route === undefined ? "NO_ROUTE" : bind(route, segments, request);
+}
+
+/** Whether every reading of the path meets this rule, with the same parameters. */
+function readsAlike(
+  routes: readonly Route[],
+  request: Request,
+  segments: readonly string[],
+  route: Route | undefined,
+): boolean {
+  if (route === undefined || readingsOf(request.path) === undefined) return false;
+  if (!route.escapedSlashes && segments.some((segment) => segment.includes("/"))) return false;
+  const parts = route.template?.segments ?? [];
+  const isParameter = (index: number): boolean => index < parts.length && !parts[index]?.literal;
+  // A service can take a slash in a parameter only if it does not split there, so those slashes are
+  // hidden from the readings. The first look, above, has seen that they hide no dot segment.
+  const spelling = request.path
+    .split("/")
+    .map((raw, index) => (index > 0 && isParameter(index - 1) ? raw.replace(/%2f/gi, "|") : raw));
+  const readings = readingsOf(spelling.join("/")) ?? [];
+  const [usual] = readings;
+  return (
+    usual !== undefined &&
+    readings.every(
+      (reading) =>
+        findRoute(routes, request, reading) === route &&
+        parts.every((_, index) => reading[index] === usual[index]),
+    )
+  );
+}
+
+function findRoute(
+  routes: readonly Route[],
+  request: Request,
+  segments: readonly string[],
+): Route | undefined {
   const { routeName } = request;
   const method = request.method === "GET" ? "GET" : request.method.toUpperCase();
   let folded: readonly string[] | undefined;
@@ -62,26 +107,30 @@ export function matchRoute(routes: readonly Route[], request: Request): RouteMat
     if (hosts !== undefined) {
       host ??= HOST.exec(request.host.toLowerCase())?.[1];
       // A host that we cannot read must not slip past this rule to one for any host.
-      if (host === undefined) return "NO_ROUTE";
+      if (host === undefined) return undefined;
       if (!hostMatches(hosts, host)) continue;
     }
-    if (template === undefined || fits(template, segments, "literal"))
-      return bind(route, segments, request);
+    if (template === undefined || fits(template, segments, "literal")) return route;
     // Nor must `/ADMIN` slip past the rule for `/admin`.
     folded ??= NEEDS_FOLDING.test(request.path) ? segments.map(fold) : segments;
-    if (fits(template, folded, "folded")) return "NO_ROUTE";
+    if (fits(template, folded, "folded")) return undefined;
   }
-  return "NO_ROUTE";
+  return undefined;
 }
 
 function bind(route: Route, segments: readonly string[], request: Request): RouteMatch {
-  const { org, resource } = route;
-  const named = org === "active" ? ACTIVE_ORG : org && valueAt(org, segments, request);
+  const { resource } = route;
   return {
     route,
-    org: org !== "active" && named === ACTIVE_ORG ? "" : named,
+    org: orgOf(route, segments, request),
     resource: resource && { type: resource.type, id: valueAt(resource.id, segments, request) },
   };
+}
+
+function orgOf({ org }: Route, segments: readonly string[], request: Request): string | undefined {
+  if (typeof org !== "object") return org && (org === "any" ? ANY_ORG : ACTIVE_ORG);
+  const named = valueAt(org, segments, request);
+  return named === ACTIVE_ORG || named === ANY_ORG ? "" : named;
 }
 
 function valueAt(source: Source, segments: readonly string[], request: Request): string {

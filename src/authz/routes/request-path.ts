@@ -1,8 +1,8 @@
 /** Above Envoy's, nginx's and browsers' usual 8 kB. */
 const MAX_PATH_LENGTH = 16 * 1024;
 
-/** Servers disagree on what each of these means, and a `%` that is still there was encoded twice. */
-const AMBIGUOUS_SEGMENT = /^[. ]*$|[/\\;\p{Cc}]|%[0-9a-f]{2}/iu;
+/** No file is named so, and servers disagree on where such a segment leads. */
+const REFUSED_SEGMENT = /^[. ]*$|[\\\p{Cc}]/u;
 
 /** By character code: 1 for those that need no decoding, and mean the same to every server. */
 const IS_PLAIN = Uint8Array.from({ length: 256 }, (_, code) =>
@@ -11,22 +11,23 @@ const IS_PLAIN = Uint8Array.from({ length: 256 }, (_, code) =>
 const [SLASH, DOT, QUESTION_MARK] = [0x2f, 0x2e, 0x3f];
 
 /**
- * The decoded segments of a request's path, without its query or one trailing slash. Undefined for
- * a path that an upstream might resolve to some other place than the one that we match.
+ * The segments of a request's path, decoded once, without its query or one trailing slash. Undefined
+ * for a path that is never allowed. A segment may still have other readings: see path-readings.ts.
  */
 export function pathSegments(target: string): string[] | undefined {
-  const plain = plainSegments(target);
-  if (plain !== undefined) return plain;
-  const queryStart = target.indexOf("?");
-  const path = queryStart === -1 ? target : target.slice(0, queryStart);
+  const [path = ""] = target.split("?", 1);
   if (path.length > MAX_PATH_LENGTH) return undefined;
   if (!path.startsWith("/") || path.includes("#")) return undefined;
+  const segments = decodeSegments(path);
+  return segments?.some((segment) => REFUSED_SEGMENT.test(segment)) ? undefined : segments;
+}
 
+/** Undefined if the path holds a stray `%`, or bytes that are not UTF-8. */
+export function decodeSegments(path: string): string[] | undefined {
   const segments = path.slice(1).split("/");
   if (segments.at(-1) === "") segments.pop();
   try {
-    const decoded = segments.map((segment) => decodeURIComponent(escapeBytes(segment)));
-    return decoded.some((segment) => AMBIGUOUS_SEGMENT.test(segment)) ? undefined : decoded;
+    return segments.map((segment) => decodeURIComponent(escapeBytes(segment)));
   } catch {
     return undefined;
   }
@@ -39,9 +40,9 @@ function escapeBytes(segment: string): string {
 
 /**
  * The quick way, for a path of plain characters with no empty segment and none that starts with a
- * dot. Undefined for any other. `split` alone would cost more than the whole match.
+ * dot. Such a path has one reading. Undefined for any other. `split` alone would cost more than the whole match.
  */
-function plainSegments(target: string): string[] | undefined {
+export function plainSegments(target: string): string[] | undefined {
   if (target.length > MAX_PATH_LENGTH || !target.startsWith("/")) return undefined;
   const segments: string[] = [];
   for (let start = 1, at = 1; ; at += 1) {

@@ -34,6 +34,7 @@ const RuleSchema = z
       path: text(/^.{1,2000}$/, "must be a template such as /orgs/{org}/files").describe(
         "{name} matches one segment. A final * matches any further segments, or none.",
       ),
+      escaped_slashes: flag().describe("Allows %2F in the path."),
       grpc: text(
         /^[\w.]+\/(?:\w+|\*)$/,
         "must be package.Service/Method or package.Service/*",
@@ -43,9 +44,11 @@ const RuleSchema = z
         .describe("session if the rule needs anything else."),
       action: action().describe("The caller must hold this on the org, or on the resource."),
       org: text(
-        /^(?:path\.\w+|header\.[\w-]+|active)$/,
-        "must be path.NAME, header.NAME or active",
-      ).describe("By default {org} if the path has it, and otherwise the tenant's root."),
+        /^(?:path\.\w+|header\.[\w-]+|active|any)$/,
+        "must be path.NAME, header.NAME, active or any",
+      ).describe(
+        "By default {org} if the path has it, and otherwise the tenant's root. With any, the service is told the orgs on which the caller holds the action.",
+      ),
       resource: z
         .strictObject(
           {
@@ -90,7 +93,12 @@ const RuleSchema = z
         "must be an audience, such as https://reports.example.com",
       ).describe("Forwards x-postern-assertion, signed for this audience."),
       keep_credentials: flag().describe("Leaves the caller's token and cookie on the request."),
-      audit: flag().describe("Allowed requests go into the access log too."),
+      audit: flag().describe(
+        "Allowed requests go into the access log too, and each entry names the org and the resource.",
+      ),
+      stream: flag().describe(
+        "Whether Envoy ends these requests when access is taken away. By default it ends WebSockets, event streams and gRPC calls.",
+      ),
     },
     "must hold rules, each with a path",
   )

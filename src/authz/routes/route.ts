@@ -25,6 +25,8 @@ export interface Template {
 
 /** A compiled rule. What is undefined matches anything, or is not asked for. */
 export interface Route {
+  /** A hash of what the rule says. It is the same in every worker, and changes when the rule is edited. */
+  readonly id: string;
   /** In the route file. */
   readonly line: number;
   /** For logs. It holds nothing from a request. */
@@ -35,17 +37,18 @@ export interface Route {
   readonly methods: ReadonlySet<string> | undefined;
   /** A rule without one is reached only by its name. */
   readonly template: Template | undefined;
+  readonly escapedSlashes: boolean;
 
   readonly access: "public" | "optional" | "session";
   readonly action: string | undefined;
   /** Without one, the action is needed on the tenant's root. */
-  readonly org: Source | "active" | undefined;
+  readonly org: Source | "active" | "any" | undefined;
   readonly resource: { readonly type: string; readonly id: Source } | undefined;
   readonly scope: string | undefined;
   readonly tier: string | undefined;
-  /** A purpose. */
   /** Without one, no OAuth token passes. */
   readonly audience: string | undefined;
+  /** A purpose. */
   readonly consent: string | undefined;
   readonly tenant: string | undefined;
   readonly principals: ReadonlySet<PrincipalKind>;
@@ -57,4 +60,6 @@ export interface Route {
   readonly assertion: string | undefined;
   readonly keepCredentials: boolean;
   readonly audit: boolean;
+  /** Whether its requests are streams. If undefined, each request's headers and its response's decide. */
+  readonly stream: boolean | undefined;
 }

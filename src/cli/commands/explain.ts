@@ -1,6 +1,6 @@
 import { create, toJson } from "@bufbuild/protobuf";
 import { Command, Option } from "commander";
-import { ACTIVE_ORG } from "../../access/assertion.ts";
+import { ACTIVE_ORG, ANY_ORG } from "../../access/assertion.ts";
 import { isId } from "../../access/ids.ts";
 import { ExplainResponseSchema } from "../../gen/postern/org/v1/access_service_pb.ts";
 import { setting } from "../options.ts";
@@ -78,7 +78,7 @@ async function askedBy(method: string, path: string, flags: Flags): Promise<Aske
   const { route, org, resource } = match;
   if (route.action === undefined && route.consent === undefined)
     return `The rule on line ${route.line} asks for no action. Its access is ${route.access}.`;
-  if ((org === "" || org === ACTIVE_ORG) && flags.org === undefined)
+  if ((org === "" || org === ACTIVE_ORG || org === ANY_ORG) && flags.org === undefined)
     throw new Error("The rule does not take its org from the path. Give --org.");
   return { action: route.action, consent: route.consent, org: flags.org ?? org, resource };
 }

@@ -67,6 +67,7 @@ async function checkRoutes(
     audience: route.audience,
     principals,
     assertion,
+    stream: route.stream,
   };
   console.log(`${file}:${route.line}: ${route.label}`);
   for (const [key, value] of Object.entries(shown))

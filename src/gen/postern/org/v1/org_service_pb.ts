@@ -932,7 +932,7 @@ export const OrgService: GenService<{
     output: typeof GetOrgResponseSchema;
   },
   /**
-   * Renames an org, or changes its type, address or external ids. Renaming the root renames the tenant.
+   * Renames an org, or changes its type, address or external ids. The root's name is the tenant's name too, but the tenant keeps its slug.
    *
    * @generated from rpc postern.org.v1.OrgService.UpdateOrg
    */

@@ -1,0 +1,118 @@
+// What a person sees when the sidecar denies a page. It never says whether an org exists, or whose it is.
+import { pagesOriginFor } from "../access/origins.ts";
+import { REASONS, type Reason } from "../access/reasons.ts";
+import type { BrowserSettings, HttpAnswer, ProxiedRequest } from "./decision.ts";
+import type { Route } from "./routes/route.ts";
+
+/** As in CheckReturnAddress. For a longer address, the person comes back to its path without the query. */
+const MAX_RETURN_ADDRESS = 8000;
+/** Once escaped. With the other headers, the redirect then fits the 16 kB that our nginx files have always allowed. */
+const MAX_ESCAPED_ADDRESS = 14_000;
+
+const STEP_UP_HELPS: ReadonlySet<Reason> = new Set([
+  "STEP_UP_REQUIRED",
+  "SECOND_FACTOR_REQUIRED",
+  "SESSION_IN_DOUBT",
+  "SESSION_READ_ONLY",
+]);
+
+const OTHER_TENANT_MAY_HELP: ReadonlySet<Reason> = new Set([
+  "PERMISSION_DENIED",
+  "TENANT_REQUIRED",
+  "NOT_A_MEMBER",
+  "TENANT_SUSPENDED",
+  "TIER_TOO_LOW",
+]);
+
+const STYLE =
+  ":root{color-scheme:light dark;background:Canvas}body{font:1rem/1.5 system-ui;max-width:32rem;margin:20vh auto;padding:1rem}a{margin-right:1.5rem}";
+
+const PAGE_HEADERS = [
+  ["content-type", "text/html; charset=utf-8"],
+  ["content-security-policy", "default-src 'none'; style-src 'unsafe-inline'"],
+] as const;
+
+interface Denied {
+  readonly reason: Reason;
+  readonly status: number;
+  /** In place of the reason's usual one. */
+  readonly message: string | undefined;
+  readonly request: ProxiedRequest;
+  readonly route: Route | undefined;
+  readonly browsers: BrowserSettings;
+}
+
+type Link = readonly [label: string, address: string];
+
+/** A redirect to the sign-in pages where that is enough, and otherwise a page with the ways onward. */
+export function denialPage(denied: Denied): HttpAnswer {
+  const { reason, status, message, request, route } = denied;
+  const show = (title: string, text: string, ...links: Link[]): HttpAnswer => ({
+    status,
+    headers: PAGE_HEADERS,
+    body: html(title, text, links),
+  });
+  const stepsUp = STEP_UP_HELPS.has(reason);
+
+  if (stepsUp || status === 401 || reason === "PASSWORD_CHANGE_REQUIRED") {
+    const address = pageAddress(denied, stepsUp ? "step-up" : "sign-in", {
+      ...(reason !== "CREDENTIAL_MISSING" && { reason }),
+      ...(reason === "STEP_UP_REQUIRED" && { factors: route?.stepUp?.factors.join(" ") ?? "" }),
+    });
+    // A cookie that a neighbouring site planted outlasts a sign-in, so a redirect could go round for ever.
+    if (reason === "CREDENTIAL_AMBIGUOUS")
+      return show("Sign in again", "This browser holds more than one session.", [
+        "Sign in",
+        address,
+      ]);
+    if (request.method === "GET")
+      return { status: 302, headers: [["location", address]], body: "" };
+    // A redirect would hide from the person that their form went nowhere.
+    const unsent = "What you sent was not saved. Afterwards, please send it again.";
+    return stepsUp
+      ? show("Confirm that it is you", `This needs a fresh proof. ${unsent}`, ["Confirm", address])
+      : show("Sign in to continue", `You need to sign in first. ${unsent}`, ["Sign in", address]);
+  }
+  if (message !== undefined || !OTHER_TENANT_MAY_HELP.has(reason))
+    return show(status === 503 ? "Unavailable" : "Not allowed", message ?? REASONS[reason][1]);
+  return show(
+    "Not allowed",
+    reason === "PERMISSION_DENIED"
+      ? "You cannot open this page in the tenant that you are signed in to. If you belong to another tenant, or have another account, the page may open there. Otherwise, ask an administrator for access."
+      : REASONS[reason][1],
+    ["Switch tenant", pageAddress(denied, "choose-tenant")],
+    ["Sign out", pageAddress(denied, "sign-out")],
+  );
+}
+
+/** One of Postern's pages, with the way back. The page itself decides whether it may return there. */
+function pageAddress(
+  { request, browsers }: Denied,
+  page: string,
+  parameters: Record<string, string> = {},
+): string {
+  const origin = `${request.scheme || "https"}://${request.host}`;
+  const pages = pagesOriginFor(origin, browsers.signInUrl, browsers.isAllowedOrigin);
+  const query = new URLSearchParams({ next: returnAddress(request, origin), ...parameters });
+  return `${pages}/${page}?${query}`;
+}
+
+/** A form cannot be sent again by a link, so its way back leads to the page that held it. */
+function returnAddress(request: ProxiedRequest, origin: string): string {
+  const referrer = request.header("referer") ?? "";
+  const formPage = referrer.startsWith(`${origin}/`) ? referrer : `${origin}/`;
+  const visited = request.method === "GET" ? origin + request.path : formPage;
+  const address = Buffer.from(visited, "latin1").toString();
+  const fits = (next: string): boolean =>
+    next.length <= MAX_RETURN_ADDRESS &&
+    `${new URLSearchParams({ next })}`.length <= MAX_ESCAPED_ADDRESS;
+  return [address, address.replace(/\?.*/s, ""), `${origin}/`].find(fits) ?? "";
+}
+
+const escaped = (text: string): string =>
+  text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
+
+function html(title: string, text: string, links: readonly Link[]): string {
+  const anchors = links.map(([label, address]) => `<a href="${escaped(address)}">${label}</a>`);
+  return `<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>${title}</title><style>${STYLE}</style><main><h1>${title}</h1><p>${escaped(text)}</p><p>${anchors.join(" ")}</p></main>`;
+}
