@@ -119,6 +119,12 @@ export function addTuningOptions(command: Command): Command {
       0,
       5 * MINUTE,
     ),
+    duration(
+      "keepAliveTimeout",
+      "how long an idle API connection stays open; keep it above your load balancer's idle timeout",
+      SECOND,
+      DAY,
+    ),
     setting(
       "--otlp-url <url>",
       "sends traces to this collector, over OTLP/HTTP (or OTEL_EXPORTER_OTLP_ENDPOINT)",

@@ -80,7 +80,13 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const { log, adminListen, clock = () => new Date() } = options;
   await checkCardFonts(options.settings.cardFonts);
   await assertBoundByPolicies(options.settings.databaseUrl);
-  const listeners = await openListeners(options.apiListen, options.grpcListen, options.tls);
+  const { apiListen, grpcListen, tls } = options;
+  const listeners = await openListeners(
+    apiListen,
+    grpcListen,
+    options.settings.keepAliveTimeout,
+    tls,
+  );
   const settings = {
     ...options.settings,
     publicUrl: options.settings.publicUrl ?? listeners.apiUrl,

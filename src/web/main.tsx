@@ -3,6 +3,7 @@ import { createRoot } from "react-dom/client";
 import { Route, Switch } from "wouter";
 import { Frame } from "./entry/frame.tsx";
 import { SignIn } from "./entry/sign-in.tsx";
+import { moveFragmentToNext } from "./navigation.ts";
 import { Loading, Notice } from "./ui/states.tsx";
 
 const named = <Name extends string>(
@@ -24,6 +25,7 @@ const ParentalConsent = lazy(() => import("./entry/parental-consent.tsx"));
 const Restore = lazy(() => import("./entry/restore.tsx"));
 const Authorize = lazy(() => import("./entry/authorize.tsx"));
 const Sso = lazy(() => import("./entry/sso.tsx"));
+const SignOut = lazy(() => import("./entry/sign-out.tsx"));
 const StepUp = lazy(() => import("./entry/step-up.tsx"));
 const SignedIn = lazy(() => import("./shell/signed-in.tsx"));
 
@@ -48,11 +50,15 @@ class LastResort extends Component<{ children: ReactNode }, { failed: boolean }>
   }
 }
 
+moveFragmentToNext();
 createRoot(document.getElementById("app") as HTMLElement).render(
   <LastResort>
     <Suspense fallback={<Loading />}>
       <Switch>
         <Route path="/sign-in" component={SignIn} />
+        <Route path="/sign-out">
+          <SignOut />
+        </Route>
         <Route path="/choose-tenant">
           <ChooseTenant />
         </Route>

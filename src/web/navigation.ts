@@ -4,8 +4,38 @@ import { call } from "./api.ts";
 /** Tabs share one cookie, so each must hear when it comes to stand for another session. */
 export const otherTabs = new BroadcastChannel("postern-session");
 
+/** As in CheckReturnAddress. */
+const MAX_NEXT = 8000;
+
 export const parameter = (name: string): string =>
   new URLSearchParams(location.search).get(name) ?? "";
+
+/** This page's whole address, to come back to. */
+export const here = (): string => location.pathname + location.search + location.hash;
+
+/** Sets `next` in this page's address, where the later steps read it. */
+export function setNext(next: string): void {
+  const url = new URL(location.href);
+  url.searchParams.set("next", next);
+  url.hash = "";
+  history.replaceState(null, "", url);
+}
+
+/**
+ * A fragment reaches no server, so the sidecar cannot put it into `next`. The browser carries it over
+ * the redirect instead, and it arrives as this page's own.
+ */
+export function moveFragmentToNext(): void {
+  const next = parameter("next") + location.hash;
+  const isRedirected = /^\/(?:sign-in|step-up)$/.test(location.pathname);
+  if (
+    isRedirected &&
+    /^[^#]+#[^#]/.test(next) &&
+    !parameter("next").includes("#") &&
+    next.length <= MAX_NEXT
+  )
+    setNext(next);
+}
 
 /** A mailed link keeps its secret in the fragment, which reaches no server's log. */
 export const linkToken = (): string =>

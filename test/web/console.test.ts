@@ -225,6 +225,12 @@ describeInBrowser("the console, in a browser", () => {
     await user.fill({ "Denials only": true });
     await user.row("POST /orgs/{org}/billing").getByText("Permission denied").waitFor();
     await user.inspect("access-log");
+
+    const resource = { type: "report", id: "q3" };
+    await owner.check({ action: "artifact:read", orgId: postern.orgs.nyc, resource, audit: true });
+    await user.fill({ "Denials only": false, "Record id": "q3" });
+    await user.row("Report q3").getByText("Allowed").waitFor();
+    await expect.poll(() => user.page.locator("tbody tr").count()).toBe(1);
   });
 
   test("staff see tenants and sidecars, and impersonate under a banner", async () => {

@@ -1,6 +1,6 @@
 import { expect, inject, test } from "vitest";
 import { freePort } from "../../src/cli/dev/ports.ts";
-import { describeInBrowser, useBrowser } from "../support/browser.ts";
+import { addAuthenticator, describeInBrowser, useBrowser } from "../support/browser.ts";
 import { useEnvoy } from "../support/envoy.ts";
 import { codeSentTo, enrollTotp, totpAt } from "../support/factors.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";
@@ -21,17 +21,7 @@ describeInBrowser("second factors, in a browser", () => {
       const vault = `${(await useEnvoy(postern, sidecar)).url.replace("127.0.0.1", "localhost")}/vault`;
       const userId = postern.users["analyst@acme.example"];
       const user = await openAs("analyst@acme.example", "/account/factors");
-      const devTools = await user.context.newCDPSession(user.page);
-      await devTools.send("WebAuthn.enable");
-      await devTools.send("WebAuthn.addVirtualAuthenticator", {
-        options: {
-          protocol: "ctap2",
-          transport: "internal",
-          hasResidentKey: true,
-          hasUserVerification: true,
-          isUserVerified: true,
-        },
-      });
+      await addAuthenticator(user);
       await user.submit("Set it up", { Name: "Work laptop" });
       await user.row("Work laptop").waitFor();
       await user.inspect("factors");

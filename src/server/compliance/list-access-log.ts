@@ -10,18 +10,21 @@ export async function listAccessLog(
   tx: TenantTx,
   request: pb.ListAccessLogRequest,
 ): Promise<{ entries: pb.AccessEntry[]; nextPageToken: string; names: Record<string, string> }> {
-  const { actorId, subjectId, credentialId, deniedOnly } = request;
+  const { actorId, subjectId, credentialId, deniedOnly, orgId, resourceType, resourceId } = request;
   const filter = {
     tenantId: tx.tenantId,
     ...(actorId && { actorId }),
     ...(subjectId && { subjectId }),
     ...(credentialId && { credentialId }),
+    ...(orgId && { orgId }),
+    ...(resourceType && { resourceType }),
+    ...(resourceId && { resourceId }),
     ...(deniedOnly && { reason: { $ne: "" } }),
   };
   const { rows, nextPageToken } = await findPage(tx.em, AccessEntry, filter, "desc", request);
   const names = await namesOf(
     tx,
-    rows.flatMap((row) => [row.actorId, row.subjectId]),
+    rows.flatMap((row) => [row.actorId, row.subjectId, row.askedById, row.orgId]),
   );
   return { entries: rows.map(entryMessage), nextPageToken, names };
 }
@@ -46,5 +49,9 @@ function entryMessage({
     impersonatorId: entry.impersonatorId ?? "",
     credentialId: entry.credentialId ?? "",
     subjectId: entry.subjectId ?? "",
+    askedById: entry.askedById ?? "",
+    orgId: entry.orgId ?? "",
+    resourceType: entry.resourceType,
+    resourceId: entry.resourceId,
   });
 }

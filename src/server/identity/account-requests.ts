@@ -1,3 +1,4 @@
+import { pagesUrlOf } from "../platform/browser-origin.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants, type Tx } from "../platform/database.ts";
 import { enqueue, type Job } from "../platform/jobs.ts";
@@ -9,7 +10,7 @@ import { Link, Password, User } from "../schema/users.ts";
 import { holdCredentials } from "../session/user-lock.ts";
 import { addUser } from "./create-user.ts";
 import * as letters from "./letters.ts";
-import { issueLink } from "./links.ts";
+import { issueLink, type WayBack } from "./links.ts";
 import { auditUser } from "./user-states.ts";
 
 export interface SignUpDetails {
@@ -34,26 +35,27 @@ type AccountRequest =
  * Whatever depends on whether an address has an account happens in this job, after the call has
  * returned. The call does the same work either way, so neither its answer nor its timing can tell.
  */
-export const answerAccountRequest: Job<AccountRequest> = {
+export const answerAccountRequest: Job<AccountRequest & WayBack> = {
   name: "answer-account-request",
   run: (call, request) => acrossTenants(call, "own account", (tx) => answer(tx, request)),
 };
 
-export async function requestMail(call: Call, request: AccountRequest): Promise<object> {
-  await acrossTenants(call, "own account", (tx) => enqueue(tx, answerAccountRequest, request));
+export async function requestMail(call: Call, request: AccountRequest, next = ""): Promise<object> {
+  const job = { ...request, pagesUrl: pagesUrlOf(call), next };
+  await acrossTenants(call, "own account", (tx) => enqueue(tx, answerAccountRequest, job));
   return {};
 }
 
-function answer(tx: Tx, request: AccountRequest): Promise<void> {
+function answer(tx: Tx, request: AccountRequest & WayBack): Promise<void> {
   switch (request.kind) {
     case "sign up":
-      return startSignUp(tx, request.email, request.details);
+      return startSignUp(tx, request.email, request.details, request);
     case "resend":
-      return resend(tx, request.email);
+      return resend(tx, request.email, request);
     case "forgot":
-      return sendReset(tx, request.login, request.tenantSlug);
+      return sendReset(tx, request.login, request.tenantSlug, request);
     case "change email":
-      return sendConfirmation(tx, request.userId, request.email, request.passwordVersion);
+      return sendConfirmation(tx, request.userId, request.email, request.passwordVersion, request);
     case "locked":
       return tellOfLock(tx, request.userId, request.lockMs);
   }
@@ -74,7 +76,12 @@ function findSelfOwned({ em }: Tx, email: string): Promise<User | null> {
   return em.findOne(User, { login: email, managingTenantId: null });
 }
 
-async function startSignUp(tx: Tx, email: string, details: SignUpDetails): Promise<void> {
+async function startSignUp(
+  tx: Tx,
+  email: string,
+  details: SignUpDetails,
+  wayBack: WayBack,
+): Promise<void> {
   const { masterKey } = tx.platform.settings;
   // The row gets no password and no name: it keeps nothing that an impostor chose.
   const user =
@@ -85,10 +92,11 @@ async function startSignUp(tx: Tx, email: string, details: SignUpDetails): Promi
     tx,
     user,
     await seal(masterKey, `sign-up of ${user.id}`, JSON.stringify(details)),
+    wayBack,
   );
 }
 
-async function resend(tx: Tx, email: string): Promise<void> {
+async function resend(tx: Tx, email: string, { pagesUrl }: WayBack): Promise<void> {
   const user = await findSelfOwned(tx, email);
   if (user?.state !== "pending_verification") return;
   const latest = await tx.em.findOne(
@@ -96,21 +104,33 @@ async function resend(tx: Tx, email: string): Promise<void> {
     { userId: user.id, purpose: "verify_email" },
     { orderBy: { id: "desc" } },
   );
-  if (latest?.sealedSignUp) await sendVerification(tx, user, latest.sealedSignUp);
+  if (latest?.sealedSignUp)
+    await sendVerification(tx, user, latest.sealedSignUp, { pagesUrl, next: latest.next });
 }
 
-async function sendVerification(tx: Tx, user: User, sealedSignUp: string): Promise<void> {
+async function sendVerification(
+  tx: Tx,
+  user: User,
+  sealedSignUp: string,
+  wayBack: WayBack,
+): Promise<void> {
   if (!(await mayMail(tx, user.id, user.login, "verify_email"))) return;
   const lifetime = tx.platform.settings.verificationLifetime;
   const url = await issueLink(
     tx,
     { userId: user.id, purpose: "verify_email", email: user.login, sealedSignUp },
     lifetime,
+    wayBack,
   );
   await mailUser(tx, user, letters.verifyEmail(url, lifetime));
 }
 
-async function sendReset(tx: Tx, login: string, tenantSlug: string): Promise<void> {
+async function sendReset(
+  tx: Tx,
+  login: string,
+  tenantSlug: string,
+  wayBack: WayBack,
+): Promise<void> {
   const [row] = await tx.em.execute<{ id: string }[]>(MATCHES_LOGIN, { login, tenantSlug });
   const user = row && (await tx.em.findOne(User, row.id));
   if (!user?.email || user.state === "suspended" || user.state === "archived") return;
@@ -120,6 +140,7 @@ async function sendReset(tx: Tx, login: string, tenantSlug: string): Promise<voi
     tx,
     { userId: user.id, purpose: "reset_password", email: user.email },
     lifetime,
+    wayBack,
   );
   await mailUser(tx, user, letters.resetPassword(url, lifetime));
   await auditUser(tx, user, "password.reset_requested");
@@ -130,6 +151,7 @@ async function sendConfirmation(
   userId: string,
   email: string,
   version: string,
+  wayBack: WayBack,
 ): Promise<void> {
   const { verificationLifetime } = tx.platform.settings;
   // A new password cancels links, and so must cancel one that is not made yet.
@@ -142,7 +164,12 @@ async function sendConfirmation(
     return tellOfOtherAttempt(tx, holder);
   }
   if (!(await mayMail(tx, userId, email, "confirm_email"))) return;
-  const url = await issueLink(tx, { userId, purpose: "change_email", email }, verificationLifetime);
+  const url = await issueLink(
+    tx,
+    { userId, purpose: "change_email", email },
+    verificationLifetime,
+    wayBack,
+  );
   return sendMail(
     tx,
     { to: email, userId, tenantId: null },

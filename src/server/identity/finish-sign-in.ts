@@ -18,7 +18,7 @@ import {
 } from "../session/credential-row.ts";
 import { recordDevice } from "../session/devices.ts";
 import { openSession, sessionCapOf } from "../session/open-session.ts";
-import { endReplacedSession } from "../session/sign-out.ts";
+import { endBrowsersSessions } from "../session/sign-out.ts";
 import { holdSso } from "../session/sso-rule.ts";
 import type { TenantName } from "../session/switch-tenant.ts";
 import { handOver } from "../session/tokens.ts";
@@ -138,7 +138,8 @@ export async function finishSignIn(
   });
 
   if (inCookie) {
-    await endReplacedSession(call);
+    // A browser that is given a new cookie could never sign out of the old one.
+    await endBrowsersSessions(call, "replaced");
     setCookie(call, DEVICE_COOKIE, deviceToken, DEVICE_COOKIE_LIFETIME);
   }
   return {

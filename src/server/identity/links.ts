@@ -1,5 +1,6 @@
 import { v7 as newId } from "uuid";
 import { hashToken } from "../../access/secret-credential.ts";
+import { pagesUrlOf } from "../platform/browser-origin.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants, type Tx } from "../platform/database.ts";
 import { newOpaqueToken } from "../platform/opaque-tokens.ts";
@@ -17,9 +18,19 @@ const PAGES: Record<LinkPurpose, string> = {
 };
 
 /** The token is in the fragment, which browsers send to no server and so to no log. */
-export function newLink({ platform }: Call, page: string): { url: string; hash: string } {
+export function newLink(
+  call: Call,
+  page: string,
+  pagesUrl = pagesUrlOf(call),
+): { url: string; hash: string } {
   const token = newOpaqueToken("link");
-  return { url: `${platform.settings.publicUrl}/${page}#token=${token}`, hash: hashToken(token) };
+  return { url: `${pagesUrl}/${page}#token=${token}`, hash: hashToken(token) };
+}
+
+/** What a job that mails a link knows of the browser that asked for it. A job queued by release 0.1.0 has neither. */
+export interface WayBack {
+  readonly pagesUrl?: string | undefined;
+  readonly next?: string | undefined;
 }
 
 /** Stores a link, and returns the URL to mail. */
@@ -27,9 +38,11 @@ export async function issueLink(
   tx: Tx,
   link: Pick<Link, "userId" | "purpose" | "email"> & Partial<Pick<Link, "sealedSignUp">>,
   lifetimeMs: number,
+  { pagesUrl, next = "" }: WayBack = {},
 ): Promise<string> {
-  const { url, hash } = newLink(tx, PAGES[link.purpose]);
-  await tx.em.insert(Link, { ...link, id: newId(), hash, expiresAt: after(tx.now, lifetimeMs) });
+  const { url, hash } = newLink(tx, PAGES[link.purpose], pagesUrl);
+  const expiresAt = after(tx.now, lifetimeMs);
+  await tx.em.insert(Link, { ...link, id: newId(), hash, next, expiresAt });
   return url;
 }
 

@@ -23,13 +23,13 @@ import { auditUser, canBe, transition } from "./user-states.ts";
 export function forgotPassword(call: Call, request: pb.ForgotPasswordRequest): Promise<object> {
   const login = normaliseLogin(request.login);
   const tenantSlug = normaliseLogin(request.tenant);
-  return requestMail(call, { kind: "forgot", login, tenantSlug });
+  return requestMail(call, { kind: "forgot", login, tenantSlug }, request.next);
 }
 
 export async function resetPassword(
   call: Call,
   request: pb.ResetPasswordRequest,
-): Promise<{ login: string; tenant?: string }> {
+): Promise<{ login: string; tenant?: string; next: string }> {
   const link = await findLink(call, "reset_password", request.token);
   assertAcceptable(call, "new_password", request.newPassword, link.email);
   const hash = await hashPassword(call, request.newPassword);
@@ -40,7 +40,7 @@ export async function resetPassword(
     user.displayName = nameOrMailbox(user.displayName, link.email);
     user.emailVerifiedAt ??= tx.now;
     await replacePassword(tx, user, hash, false);
-    return { login: user.login, tenant: await managingSlug(tx, user) };
+    return { login: user.login, tenant: await managingSlug(tx, user), next: link.next };
   });
 }
 

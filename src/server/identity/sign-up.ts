@@ -34,7 +34,7 @@ export async function signUp(call: Call, request: pb.SignUpRequest): Promise<obj
   }
   const passwordHash = await hashPassword(call, request.password);
   const details = { passwordHash, displayName: request.displayName, tenant };
-  return requestMail(call, { kind: "sign up", email, details });
+  return requestMail(call, { kind: "sign up", email, details }, request.next);
 }
 
 export function resendVerification(
@@ -48,7 +48,7 @@ export function resendVerification(
 export async function verifyEmail(
   call: Call,
   request: pb.VerifyEmailRequest,
-): Promise<{ user: UserMessage; tenant?: TenantMessage }> {
+): Promise<{ user: UserMessage; tenant?: TenantMessage; next: string }> {
   const link = await findLink(call, "verify_email", request.token);
   const { masterKey } = call.platform.settings;
   const details: SignUpDetails = JSON.parse(
@@ -63,10 +63,10 @@ export async function verifyEmail(
     await storePassword(tx, user.id, details.passwordHash);
     await transition(tx, user, "activated");
     await unlock(tx, user.login, undefined);
-    if (details.tenant === undefined) return { user: userMessage(user) };
+    if (details.tenant === undefined) return { user: userMessage(user), next: link.next };
     const slug = await freeSlug(tx, details.tenant.slug);
     const tenant = await addTenant(tx, { ...details.tenant, slug, ownerId: user.id });
-    return { user: userMessage(user), tenant: tenantMessage(tenant) };
+    return { user: userMessage(user), tenant: tenantMessage(tenant), next: link.next };
   });
 }
 

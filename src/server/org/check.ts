@@ -1,9 +1,12 @@
 import { withinScopes } from "../../access/credential-validity.ts";
 import { decide, type Holdings, type Question } from "../../access/decide.ts";
 import type { OrgNode } from "../../access/inheritance.ts";
+import { reasonName } from "../../access/reasons.ts";
 import type * as pb from "../../gen/postern/org/v1/access_service_pb.ts";
+import { accessEntry } from "../platform/access-log.ts";
 import type { TenantTx } from "../platform/database.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
+import type { AccessEntry } from "../schema/audit.ts";
 import { Grant, Membership } from "../schema/orgs.ts";
 import {
   callersRights,
@@ -93,18 +96,32 @@ export async function answerAll(
   });
 }
 
+/** Under the name of the user who was asked about, so that "who viewed this record" finds that user. */
+function entryFor(tx: TenantTx, { question, userId, allowedBy }: Answer): AccessEntry {
+  const { action, org, resource } = question;
+  const callerId = tx.caller.userId;
+  return accessEntry(tx, {
+    operation: `Check ${action}`,
+    reason: allowedBy === undefined ? reasonName("PERMISSION_DENIED") : "",
+    orgId: org.id,
+    resourceType: resource?.type ?? "",
+    resourceId: resource?.id ?? "",
+    // The address is the caller's, and would be taken for the user's.
+    ...(userId !== callerId && { actorId: userId, askedById: callerId, address: "" }),
+  });
+}
+
 export async function check(tx: TenantTx, request: pb.CheckRequest): Promise<{ allowed: boolean }> {
-  const [answer] = await answerAll(tx, [request]);
-  return { allowed: answer?.allowedBy !== undefined };
+  const { results } = await batchCheck(tx, { checks: [request] });
+  return results[0] ?? { allowed: false };
 }
 
 export async function batchCheck(
   tx: TenantTx,
-  { checks }: pb.BatchCheckRequest,
+  { checks }: Pick<pb.BatchCheckRequest, "checks">,
 ): Promise<{ results: { allowed: boolean }[] }> {
-  return {
-    results: (await answerAll(tx, checks)).map(({ allowedBy }) => ({
-      allowed: allowedBy !== undefined,
-    })),
-  };
+  const answers = await answerAll(tx, checks);
+  const audited = answers.filter((_, index) => checks[index]?.audit);
+  tx.effects.accessEntries.push(...audited.map((answer) => entryFor(tx, answer)));
+  return { results: answers.map(({ allowedBy }) => ({ allowed: allowedBy !== undefined })) };
 }

@@ -10,7 +10,8 @@ import { Refusal } from "./refusal.ts";
 const INSERT = `
   insert into access_log select * from json_to_recordset(:entries) as entry (
     id uuid, "tenantId" uuid, "occurredAt" timestamptz, "actorId" uuid, "impersonatorId" uuid,
-    "credentialId" uuid, operation text, "subjectId" uuid, reason text, "requestId" text, address text, note text)
+    "credentialId" uuid, operation text, "subjectId" uuid, reason text, "requestId" text, address text, note text,
+    "askedById" uuid, "orgId" uuid, "resourceType" text, "resourceId" text)
   on conflict do nothing`;
 
 /** One statement for any number of entries. One that is sent again is kept once. */
@@ -21,6 +22,33 @@ export async function writeAccessLog(
   await queryAcrossTenants(platform, "access log", INSERT, { entries: JSON.stringify(entries) });
 }
 
+/** An entry for this call's caller, which says no more than `fields` of what they asked for. */
+export function accessEntry(
+  call: SignedInCall,
+  fields: Pick<AccessEntry, "operation"> & Partial<AccessEntry>,
+): AccessEntry {
+  const { userId: actorId, tenantId, impersonatorId, credentialId } = call.caller;
+  const { requestId, address } = call.origin;
+  return {
+    id: newId(),
+    tenantId,
+    occurredAt: call.now,
+    actorId,
+    impersonatorId,
+    credentialId,
+    subjectId: null,
+    reason: "",
+    requestId,
+    address,
+    note: "",
+    askedById: null,
+    orgId: null,
+    resourceType: "",
+    resourceId: "",
+    ...fields,
+  };
+}
+
 export function logAccess(
   call: SignedInCall,
   operation: string,
@@ -28,25 +56,8 @@ export function logAccess(
   reason = "",
   note = "",
 ): Promise<void> {
-  const { userId: actorId, tenantId, impersonatorId, credentialId } = call.caller;
-  const { requestId, address } = call.origin;
   const subject = isId(subjectId) ? subjectId : null;
-  return writeAccessLog(call, [
-    {
-      id: newId(),
-      tenantId,
-      occurredAt: call.now,
-      actorId,
-      impersonatorId,
-      credentialId,
-      operation,
-      subjectId: subject,
-      reason,
-      requestId,
-      address,
-      note,
-    },
-  ]);
+  return writeAccessLog(call, [accessEntry(call, { operation, subjectId: subject, reason, note })]);
 }
 
 /**
@@ -66,7 +77,10 @@ export async function withRecords<T>(
   const { tenantId, userId, impersonatorId } = call.caller;
   let reason = "";
   try {
-    return await work();
+    const result = await work();
+    if (call.effects.accessEntries.length > 0)
+      await writeAccessLog(call, call.effects.accessEntries);
+    return result;
   } catch (error) {
     reason = reasonName(error instanceof Refusal ? error.reason : "INTERNAL");
     if (error instanceof Refusal && error.reason === "ABOVE_CEILING") {

@@ -2,6 +2,7 @@ import type { Span } from "@opentelemetry/api";
 import { v7 as newId } from "uuid";
 import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import type { AccessEntry } from "../schema/audit.ts";
 import { waitForSidecars } from "./barrier.ts";
 import type { Platform } from "./platform.ts";
 import { traced } from "./tracing.ts";
@@ -56,6 +57,8 @@ interface Effects {
   accessChanged: boolean;
   /** Set-Cookie values for the response. */
   readonly cookies: string[];
+  /** For the access log. A signed-in call writes them after its transaction, and answers only if that worked. */
+  readonly accessEntries: AccessEntry[];
   /** Hints to this process, harmless if the transaction rolled back. */
   readonly afterwards: (() => void)[];
 }
@@ -86,7 +89,7 @@ export function runCall<T>(
     platform,
     origin,
     now: platform.clock(),
-    effects: { accessChanged: false, cookies: [], afterwards: [] },
+    effects: { accessChanged: false, cookies: [], accessEntries: [], afterwards: [] },
   };
   const running: Promise<T> = runThenWait(call, revokes, work).finally(() =>
     platform.running.delete(running),

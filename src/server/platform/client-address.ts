@@ -1,9 +1,9 @@
 import { BlockList, isIP } from "node:net";
+import { addressIn } from "../../net/forwarded-for.ts";
 
 /** Takes the connection's peer and the X-Forwarded-For header. */
 export type AddressResolver = (peer: string, forwardedFor: string) => string;
 
-const plain = (address: string): string => address.trim().replace(/^::ffff:(?=\d+\.)/i, "");
 export const familyOf = (address: string): "ipv4" | "ipv6" =>
   isIP(address) === 6 ? "ipv6" : "ipv4";
 
@@ -19,10 +19,10 @@ export function resolveAddressesBehind(proxies: readonly string[]): AddressResol
     else trusted.addSubnet(address, Number.parseInt(prefix, 10), familyOf(address));
   }
   return (peer, forwardedFor) => {
-    let address = plain(peer);
+    let address = addressIn(peer) ?? "";
     if (proxies.length === 0) return address;
-    for (const hop of forwardedFor.split(",").map(plain).reverse()) {
-      if (!trusted.check(address, familyOf(address)) || isIP(hop) === 0) break;
+    for (const hop of forwardedFor.split(",").map(addressIn).reverse()) {
+      if (!trusted.check(address, familyOf(address)) || hop === undefined) break;
       address = hop;
     }
     return address;

@@ -1,18 +1,28 @@
-import { SESSION_COOKIE } from "../../access/presented-credential.ts";
+import { cookieValues, SESSION_COOKIE } from "../../access/presented-credential.ts";
+import { isFromTrustedPage } from "./browser-origin.ts";
 import type { Call } from "./call.ts";
 import { Refusal } from "./refusal.ts";
 import { SECOND } from "./settings.ts";
 
+export const sessionCookiesOf = ({ origin }: Call): string[] =>
+  cookieValues(origin.headers?.get("cookie") ?? "", SESSION_COOKIE);
+
 /** Without a lifetime the cookie ends with the browser. Only the session's goes to a parent domain. */
 export function setCookie(call: Call, name: string, value: string, lifetimeMs?: number): void {
-  const { cookieDomain, insecureCookies } = call.platform.settings;
+  const domain = name === SESSION_COOKIE ? call.platform.settings.cookieDomain : "";
+  // A browser that sends several has kept the host's own cookie, from before the operator set the domain.
+  if (domain !== "" && sessionCookiesOf(call).length > 1) addCookie(call, `${name}=`, "", 0);
+  addCookie(call, `${name}=${value}`, domain, lifetimeMs);
+}
+
+function addCookie(call: Call, pair: string, domain: string, lifetimeMs?: number): void {
   const attributes = [
-    `${name}=${value}`,
+    pair,
     "Path=/",
     "HttpOnly",
     "SameSite=Lax",
-    !insecureCookies && "Secure",
-    name === SESSION_COOKIE && cookieDomain && `Domain=${cookieDomain}`,
+    !call.platform.settings.insecureCookies && "Secure",
+    domain && `Domain=${domain}`,
     lifetimeMs !== undefined && `Max-Age=${Math.floor(lifetimeMs / SECOND)}`,
   ];
   call.effects.cookies.push(attributes.filter(Boolean).join("; "));
@@ -23,7 +33,6 @@ export function clearSessionCookie(call: Call): void {
 }
 
 /** Another site must not sign a browser in to an account of that site's choosing. */
-export function assertMaySetCookies({ platform, origin }: Call): void {
-  if (!platform.isTrustedOrigin(origin.headers?.get("origin") ?? ""))
-    throw new Refusal("ORIGIN_REFUSED");
+export function assertMaySetCookies(call: Call): void {
+  if (!isFromTrustedPage(call)) throw new Refusal("ORIGIN_REFUSED");
 }

@@ -2,12 +2,18 @@ import http from "node:http";
 import http2 from "node:http2";
 import https from "node:https";
 import type { Server } from "node:net";
+import { BEHIND_PROXY } from "../../net/behind-proxy.ts";
 import { type Address, listen } from "../../net/listen.ts";
 import { serverTls, type TlsFiles } from "../../net/tls.ts";
 import type { RequestListener } from "./transport.ts";
 
-/** In megabytes. Node refuses a connection's new calls past 10, which one large tree on its way can exceed. */
-const GRPC_OPTIONS = { maxSessionMemory: 128 };
+const GRPC_OPTIONS = {
+  // In megabytes. Node refuses a connection's new calls past 10, which one large tree on its way can exceed.
+  maxSessionMemory: 128,
+  // Over HTTP/2, Envoy sends each cookie as a header of its own.
+  maxHeaderListPairs: 2000,
+  settings: { maxHeaderListSize: 2 * BEHIND_PROXY.maxHeaderSize },
+};
 const KEEP_ALIVE_MS = 60_000;
 
 export interface Listeners {
@@ -22,6 +28,7 @@ export interface Listeners {
 export async function openListeners(
   api: Address,
   grpc: Address,
+  keepAliveTimeout: number,
   tls?: TlsFiles,
 ): Promise<Listeners> {
   const ready = Promise.withResolvers<RequestListener>();
@@ -37,9 +44,10 @@ export async function openListeners(
       request.url = "/closed";
     handle(request, response);
   };
+  const apiOptions = { ...BEHIND_PROXY, keepAliveTimeout };
   const apiServer = tls
-    ? https.createServer(serverTls({ ...tls, ca: undefined }), handleApi)
-    : http.createServer(handle);
+    ? https.createServer({ ...apiOptions, ...serverTls({ ...tls, ca: undefined }) }, handleApi)
+    : http.createServer(apiOptions, handle);
   const grpcServer: Server = tls
     ? http2.createSecureServer({ ...GRPC_OPTIONS, ...serverTls(tls) }, handle)
     : http2.createServer(GRPC_OPTIONS, handle);

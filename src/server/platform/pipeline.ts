@@ -19,6 +19,7 @@ import {
 import { withRecords } from "./access-log.ts";
 import { accessRuleOf, fieldOf, isForSidecars } from "./access-rule.ts";
 import { type Admitted, admit, type Rank } from "./admission.ts";
+import { isFromTrustedPage } from "./browser-origin.ts";
 import {
   type Call,
   type Caller,
@@ -291,10 +292,7 @@ async function identify(
   const presented = presentedCredential(header("authorization"), header("cookie"));
   if (typeof presented === "string") throw new Refusal(presented);
   const request = { method: context.requestMethod, upgrade: false };
-  if (
-    presented.inCookie &&
-    mayBeForged(request, () => call.platform.isTrustedOrigin(header("origin")))
-  ) {
+  if (presented.inCookie && mayBeForged(request, () => isFromTrustedPage(call))) {
     throw new Refusal("ORIGIN_REFUSED");
   }
   return guards.authenticate(call, presented, rule, modeOf(method).readOnly);

@@ -1,4 +1,5 @@
 import type { Tier } from "../../access/tiers.ts";
+import { BEHIND_PROXY } from "../../net/behind-proxy.ts";
 import type { MasterKey } from "./sealing.ts";
 
 export const SECOND = 1000;
@@ -60,6 +61,7 @@ export const DEFAULT_SETTINGS = {
   queryTimeout: 30 * SECOND,
   maxCalls: 500,
   drain: 0,
+  keepAliveTimeout: BEHIND_PROXY.keepAliveTimeout,
   otlpUrl: "",
   tracePercent: 10,
   lease: 5 * SECOND,

@@ -63,6 +63,11 @@ export const AccessEntry = defineEntity({
     reason: p.text().groups(PLAIN),
     requestId: p.text().groups(PLAIN),
     address: p.text().groups(PERSONAL),
+    /** Who called Check about the actor, if that was someone else. */
+    askedById: reference().nullable(),
+    orgId: reference().nullable(),
+    resourceType: p.text().groups(PLAIN),
+    resourceId: p.text().groups(PLAIN),
   },
 });
 export type AccessEntry = InferEntity<typeof AccessEntry>;

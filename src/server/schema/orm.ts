@@ -30,6 +30,7 @@ import { SsoTables } from "./migrations/0014-sso.ts";
 import { ProxyTables } from "./migrations/0015-proxy.ts";
 import { ChangeFeedAtScale } from "./migrations/0016-change-feed.ts";
 import { SnapshotFunctions } from "./migrations/0017-snapshot-functions.ts";
+import { RecordsAndReturnAddresses } from "./migrations/0018-records-and-return-addresses.ts";
 import * as oauth from "./oauth.ts";
 import * as orgData from "./org-data.ts";
 import * as orgs from "./orgs.ts";
@@ -89,6 +90,7 @@ export const MIGRATIONS = [
   { name: "0015-proxy", class: ProxyTables },
   { name: "0016-change-feed", class: ChangeFeedAtScale },
   { name: "0017-snapshot-functions", class: SnapshotFunctions },
+  { name: "0018-records-and-return-addresses", class: RecordsAndReturnAddresses },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -80,6 +80,8 @@ export const Link = defineEntity({
     email: p.text().groups(PERSONAL),
     /** What a sign-up asked for, held here so that it takes effect only with its own link. */
     sealedSignUp: p.text().nullable().groups(SECRET),
+    /** Where the person was going when they asked for the link. It stays out of the mail. */
+    next: p.text().groups(PERSONAL),
     expiresAt: time(),
   },
 });

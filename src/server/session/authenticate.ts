@@ -1,5 +1,5 @@
 import { type Claims, claimedKeyId, verifyAccessToken } from "../../access/access-token.ts";
-import { credentialRefusal } from "../../access/credential-validity.ts";
+import { credentialRefusal, lastingRefusal } from "../../access/credential-validity.ts";
 import type { PresentedCredential } from "../../access/presented-credential.ts";
 import { FACTORS, provedWithin, STRONG_PROOFS } from "../../access/proofs.ts";
 import type { Reason } from "../../access/reasons.ts";
@@ -17,36 +17,56 @@ import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./c
 
 const KEY_STANDS = "where exists (select from signing_keys where id = :keyId)";
 
+interface Found {
+  readonly claims: Claims;
+  readonly row: CredentialRow;
+}
+
 /** The server caches nothing about sessions or keys: each call reads its own. */
-export async function authenticate(
-  call: Call,
-  { value, inCookie }: PresentedCredential,
-  rule: AccessRule,
-  readOnly: boolean,
-): Promise<Caller> {
+async function findAlive(call: Call, value: string): Promise<Found | Reason> {
   const claims =
     readSecretCredential(call.platform.secrets.admissionKey, value) ??
     (await verifyToken(call, value));
-  if (typeof claims === "string") throw new Refusal(claims);
-  const { credentialId, keyId } = claims;
-  const sql = `${SELECT_CREDENTIAL} ${keyId === "" ? "" : KEY_STANDS}`;
-  const parameters = { ...credentialParameters(claims), keyId };
-  async function read(): Promise<CredentialRow> {
-    const [row] = await queryAcrossTenants<CredentialRow>(
-      call.platform,
-      "authenticate",
-      sql,
-      parameters,
-    );
-    if (row === undefined) throw new Refusal("TOKEN_INVALID");
-    assertAlive(call, row);
-    return row;
-  }
+  if (typeof claims === "string") return claims;
+  const { keyId } = claims;
+  const [row] = await queryAcrossTenants<CredentialRow>(
+    call.platform,
+    "authenticate",
+    `${SELECT_CREDENTIAL} ${keyId === "" ? "" : KEY_STANDS}`,
+    { ...credentialParameters(claims), keyId },
+  );
+  if (row === undefined) return "TOKEN_INVALID";
+  return lastingRefusal(row, call.now.getTime()) ?? { claims, row };
+}
 
-  let row = await read();
+/** Of several cookies, the one whose session is alive. */
+async function findPresented(
+  call: Call,
+  { value, cookies = [value] }: PresentedCredential,
+  rule: AccessRule,
+): Promise<Found> {
+  const results = await Promise.all(cookies.map((each) => findAlive(call, each)));
+  const [found, another] = results.filter((result) => typeof result !== "string");
+  const reasons = results.filter((result) => typeof result === "string");
+  if (found === undefined)
+    throw new Refusal(reasons.findLast((reason) => reason !== "TOKEN_INVALID") ?? "TOKEN_INVALID");
+  if (another !== undefined && !rule.despiteSeveralCookies)
+    throw new Refusal("CREDENTIAL_AMBIGUOUS");
+  return found;
+}
+
+export async function authenticate(
+  call: Call,
+  presented: PresentedCredential,
+  rule: AccessRule,
+  readOnly: boolean,
+): Promise<Caller> {
+  const { inCookie } = presented;
+  let { claims, row } = await findPresented(call, presented, rule);
+  const { credentialId } = claims;
   if (row.watched && hasJumped(call, row.country, call.origin.address)) {
     await noteSighting(call, { credentialId, address: call.origin.address, outside: [] });
-    row = await read();
+    ({ row } = await findPresented(call, presented, rule));
   }
   const refusal = refusalUnder(rule, row, call.now.getTime(), readOnly);
   if (refusal !== undefined) throw new Refusal(refusal);
@@ -72,8 +92,7 @@ export async function authenticate(
 
 /** Throws unless the credential works, or would once its user has done what they owe. */
 export function assertAlive(call: Call, row: CredentialRow): void {
-  const settled = { ...row, passwordSettled: true, hold: Hold.UNSPECIFIED };
-  const reason = credentialRefusal(settled, call.now.getTime());
+  const reason = lastingRefusal(row, call.now.getTime());
   if (reason !== undefined) throw new Refusal(reason);
 }
 

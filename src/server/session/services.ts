@@ -54,7 +54,7 @@ export const sessionServices = [
   }),
   ...bind(SessionService, {
     refresh: withoutCaller(refresh),
-    signOut: asSelf(signOut),
+    signOut: withCaller(signOut),
     peekSession: asSelf(peekSession),
     getCurrentSession: asSelf(getCurrentSession),
     listSessions: asSelf(listSessions),

@@ -21,6 +21,10 @@ export async function reportAccess(
     subjectId: null,
     note: "",
     requestId: report.request,
+    askedById: null,
+    orgId: report.orgId || null,
+    resourceType: report.resourceType,
+    resourceId: report.resourceId,
   }));
   await writeAccessLog(call, entries);
   for (const { credentialId, address, outside } of sightings) {

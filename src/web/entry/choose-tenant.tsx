@@ -57,11 +57,15 @@ export function ChooseTenant(): ReactNode {
       footer={<Link href={step("/sign-in")}>Use another account</Link>}
     >
       <Loaded query={useLoad(myTenants)}>
-        {(tenants) => (
-          <Form submit="Continue" onSubmit={choose}>
-            <TenantChoices tenants={tenants} />
-          </Form>
-        )}
+        {(tenants) =>
+          tenants.length === 0 ? (
+            <p>You belong to no tenant yet. Ask an administrator for an invitation.</p>
+          ) : (
+            <Form submit="Continue" onSubmit={choose}>
+              <TenantChoices tenants={tenants} />
+            </Form>
+          )
+        }
       </Loaded>
     </Frame>
   );

@@ -2,7 +2,7 @@ import type { ReactNode } from "react";
 import { Link } from "wouter";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { call } from "../api.ts";
-import { address, enter, linkToken, step } from "../navigation.ts";
+import { address, enter, linkToken, parameter, step } from "../navigation.ts";
 import { NewPassword, Password, Verbatim } from "../ui/fields.tsx";
 import { Form, type Values } from "../ui/form.tsx";
 import { Frame } from "./frame.tsx";
@@ -13,6 +13,7 @@ export function Forgot(): ReactNode {
     await call(IdentityService.method.forgotPassword, {
       login: values("login"),
       tenant: values("tenant"),
+      next: parameter("next"),
     });
     return "If that account has an email address, a link is on its way. If it has none, ask an administrator.";
   }
@@ -31,11 +32,11 @@ export function Forgot(): ReactNode {
 
 export function Reset(): ReactNode {
   async function submit(values: Values): Promise<never> {
-    const { tenant } = await call(IdentityService.method.resetPassword, {
+    const { tenant, next } = await call(IdentityService.method.resetPassword, {
       token: linkToken(),
       newPassword: values("new_password"),
     });
-    return enter(address("/sign-in", { tenant, reason: "PASSWORD_RESET" }));
+    return enter(address("/sign-in", { tenant, next, reason: "PASSWORD_RESET" }));
   }
   return (
     <Frame title="Choose a new password" footer={<Link href="/forgot">Ask for a new link</Link>}>

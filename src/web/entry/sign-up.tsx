@@ -2,7 +2,7 @@ import { type ReactNode, useState } from "react";
 import { Link } from "wouter";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { call } from "../api.ts";
-import { linkToken, step } from "../navigation.ts";
+import { linkToken, parameter, setNext, step } from "../navigation.ts";
 import { Email, NewPassword, Password, Slug } from "../ui/fields.tsx";
 import { Choice, Field, Form, type Values } from "../ui/form.tsx";
 import { Frame } from "./frame.tsx";
@@ -27,6 +27,7 @@ export function SignUp(): ReactNode {
       email: values("email"),
       password: values("password"),
       displayName: values("display_name"),
+      next: parameter("next"),
       tenant: withTenant ? { name: values("tenant.name"), slug: values("tenant.slug") } : undefined,
     });
     setSentTo(values("email"));
@@ -63,10 +64,11 @@ export function SignUp(): ReactNode {
 export function Verify(): ReactNode {
   async function submit(values: Values): Promise<unknown> {
     const password = values("password");
-    const { user, tenant } = await call(IdentityService.method.verifyEmail, {
+    const { user, tenant, next } = await call(IdentityService.method.verifyEmail, {
       token: linkToken(),
       password,
     });
+    setNext(next);
     return signIn(user?.login ?? "", password, tenant?.slug);
   }
   return (

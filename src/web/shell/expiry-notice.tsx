@@ -4,7 +4,7 @@ import { Link } from "wouter";
 import { type Deadline, nearerDeadline, WARN_BEFORE_MS } from "../../client/deadline.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { call, transport } from "../api.ts";
-import { address } from "../navigation.ts";
+import { address, here } from "../navigation.ts";
 import { Form } from "../ui/form.tsx";
 import { timeOfDay } from "../ui/time.tsx";
 
@@ -58,7 +58,7 @@ export function ExpiryNotice(): ReactNode {
       ) : (
         <>
           <span>Your session reaches its time limit at {timeOfDay(data.at)}.</span>
-          <Link href={address("/sign-in", { next: location.pathname })}>Sign in again now</Link>
+          <Link href={address("/sign-in", { next: here() })}>Sign in again now</Link>
         </>
       )}
     </div>

@@ -6,7 +6,7 @@ import { stopsSession } from "../../client/refusals.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { failures, transport } from "../api.ts";
 import { Frame } from "../entry/frame.tsx";
-import { address, isPupil, otherTabs, stepUpAddress } from "../navigation.ts";
+import { address, here, isPupil, otherTabs, stepUpAddress } from "../navigation.ts";
 import { Tasks } from "../ui/dialog.tsx";
 import { Failed, Loading } from "../ui/states.tsx";
 import { ActingHome } from "./acting-home.tsx";
@@ -33,7 +33,7 @@ let pupilsTenant: string | undefined;
 function leaveIfSignedOut(event: Event): void {
   const failure = (event as CustomEvent<Failure>).detail;
   const { reason } = failure;
-  const next = location.pathname === "/" ? "" : location.pathname + location.search;
+  const next = location.pathname === "/" ? "" : here();
   if (pupilsTenant !== undefined) {
     if (stopsSession(failure) || STEP_UP_HELPS.has(reason ?? ""))
       location.replace(address("/pupil", { tenant: pupilsTenant }));
@@ -59,7 +59,7 @@ function Gate(): ReactNode {
     pupilsTenant = pupil ? slug : undefined;
   }, [pupil, slug]);
   useEffect(() => {
-    if (mustChange) location.replace(address("/change-password", { next: location.pathname }));
+    if (mustChange) location.replace(address("/change-password", { next: here() }));
   }, [mustChange]);
   if (data === undefined && error && !stopsSession(failureOf(error)))
     return (

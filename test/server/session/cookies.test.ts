@@ -1,3 +1,4 @@
+import { UnsecuredJWT } from "jose";
 import { expect, test } from "vitest";
 import { bearer } from "../../support/api.ts";
 import { request } from "../../support/http.ts";
@@ -120,3 +121,59 @@ test("two credentials, an altered cookie and a credential in the wrong place are
     ]).toEqual([reason, reason]);
   }
 });
+
+/** What the API and the sidecar each make of a request that can change something. */
+async function outcomes(headers) {
+  const all = { origin: "https://app.acme.example", ...headers };
+  const { reason = "OK" } = await call(CURRENT, all);
+  return [reason, await sidecar.outcome(WRITE, undefined, all)];
+}
+
+test.each([
+  ["an opaque token", "4f9c2e"],
+  ["another issuer's JWT", new UnsecuredJWT({ sub: "someone" }).encode()],
+])("beside the cookie, %s is the application's own", async (_, token) => {
+  const headers = { cookie, ...bearer(token) };
+  expect(await outcomes(headers)).toEqual(["OK", "OK"]);
+  expect((await sidecar.check("GET /me", undefined, headers)).removed).toEqual(["cookie"]);
+  // The token does not excuse the cookie from the check of the origin.
+  expect(await outcomes({ ...headers, origin: "https://evil.example" })).toEqual([
+    "ORIGIN_REFUSED",
+    "ORIGIN_REFUSED",
+  ]);
+});
+
+test.each([
+  ["null", "same-origin", "OK"],
+  ["null", "same-site", "ORIGIN_REFUSED"],
+  ["null", "cross-site", "ORIGIN_REFUSED"],
+  ["null", "none", "ORIGIN_REFUSED"],
+  ["https://evil.example", "same-origin", "ORIGIN_REFUSED"],
+])("the origin %s with Sec-Fetch-Site %s gives %s", async (origin, site, expected) => {
+  expect(await outcomes({ cookie, origin, "sec-fetch-site": site })).toEqual([expected, expected]);
+});
+
+test("of several cookies, the one whose session is alive counts, in either order", async () => {
+  const ended = await signIn();
+  const live = await signIn({ cookie: ended });
+  for (const both of [`${ended}; ${live}`, `${live}; ${ended}`, `postern_session=junk; ${live}`])
+    expect(await outcomes({ cookie: both })).toEqual(["OK", "OK"]);
+  await call("session.v1.SessionService/SignOut", { cookie: live });
+  expect(await outcomes({ cookie: `${ended}; ${live}` })).toEqual([
+    "SESSION_ENDED",
+    "SESSION_ENDED",
+  ]);
+});
+
+test.each([SIGN_IN, "session.v1.SessionService/SignOut"])(
+  "%s ends the sessions of two live cookies, and removes the host's own cookie",
+  async (rpc) => {
+    const held = [await signIn(), await signIn()];
+    const reply = await call(rpc, { cookie: held.join("; ") }, rpc === SIGN_IN ? credentials : {});
+    expect(reply.headers["set-cookie"]).toContain(
+      "postern_session=; Path=/; HttpOnly; SameSite=Lax; Secure; Max-Age=0",
+    );
+    for (const each of held)
+      expect(await outcomes({ cookie: each })).toEqual(["SESSION_ENDED", "SESSION_ENDED"]);
+  },
+);

@@ -114,7 +114,7 @@ export async function startPasskeySignIn(
   call: Call,
   request: pb.StartPasskeySignInRequest,
 ): Promise<{ challenge: ChallengeMessage }> {
-  if (!canUsePasskeys(call.platform.settings))
+  if (!canUsePasskeys(call))
     throw new Refusal("FACTOR_UNAVAILABLE", {
       message: "Passkeys need a public URL with a host name. Ask the operator.",
     });

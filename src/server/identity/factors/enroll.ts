@@ -2,11 +2,11 @@ import { v7 as newId } from "uuid";
 import type { SecondFactor } from "../../../access/proofs.ts";
 import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
-import type { SignedInCall } from "../../platform/call.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
 import { inScope, type SignedInTx } from "../../platform/database.ts";
 import { violates } from "../../platform/failures.ts";
 import { invalid, limitReached, Refusal } from "../../platform/refusal.ts";
-import { MINUTE, type Settings } from "../../platform/settings.ts";
+import { MINUTE } from "../../platform/settings.ts";
 import { canSendSms, phoneNumberOf } from "../../platform/sms.ts";
 import { after } from "../../platform/time.ts";
 import { Factor } from "../../schema/factors.ts";
@@ -35,10 +35,11 @@ const MAX_PASSKEYS = 20;
 type Confirmed = Pick<OpenFactor, "secret"> & Partial<Pick<OpenFactor, "counter" | "passkeyId">>;
 type Reply = Promise<{ factor: pb.Factor }>;
 
-export function availableKinds(settings: Settings, { email }: User): SecondFactor[] {
+export function availableKinds(call: Call, { email }: User): SecondFactor[] {
+  const { settings } = call.platform;
   const offered = {
     totp: true,
-    passkey: canUsePasskeys(settings),
+    passkey: canUsePasskeys(call),
     email: Boolean(email && settings.smtpUrl),
     sms: canSendSms(settings),
     backup_code: true,
@@ -56,8 +57,7 @@ export function sentKind(kind: FactorKind): "email" | "sms" {
 /** Stores a factor that is not active yet, in place of any other of its kind. */
 async function begin(tx: SignedInTx, kind: SecondFactor, secret: string): Promise<User> {
   const user = await lockUser(tx, tx.caller.userId);
-  if (!availableKinds(tx.platform.settings, user).includes(kind))
-    throw new Refusal("FACTOR_UNAVAILABLE");
+  if (!availableKinds(tx, user).includes(kind)) throw new Refusal("FACTOR_UNAVAILABLE");
   const id = newId();
   const pending = { userId: user.id, kind, active: false };
   await tx.em.nativeDelete(Factor, pending);

@@ -30,7 +30,7 @@ export async function listFactors(
   const user = await tx.em.findOneOrFail(User, tx.caller.userId);
   return {
     factors: (await factorsOf(tx, user.id)).map(factorMessage),
-    available: availableKinds(tx.platform.settings, user).map(factorKinds.toProto),
+    available: availableKinds(tx, user).map(factorKinds.toProto),
   };
 }
 

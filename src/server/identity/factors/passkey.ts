@@ -7,8 +7,8 @@ import {
   verifyRegistrationResponse,
 } from "@simplewebauthn/server";
 import { decodeClientDataJSON } from "@simplewebauthn/server/helpers";
+import { pagesUrlOf } from "../../platform/browser-origin.ts";
 import type { Call } from "../../platform/call.ts";
-import type { Settings } from "../../platform/settings.ts";
 import type { Factor } from "../../schema/factors.ts";
 import type { User } from "../../schema/users.ts";
 import type { CheckAnswer, Question } from "./contract.ts";
@@ -22,36 +22,36 @@ interface StoredKey {
   readonly handle: string;
 }
 
-const domainOf = ({ passkeyDomain, publicUrl }: Settings): string =>
-  passkeyDomain.replace(/^\./, "") || new URL(publicUrl).hostname;
+const domainOf = (call: Call): string =>
+  call.platform.settings.passkeyDomain.replace(/^\./, "") || new URL(pagesUrlOf(call)).hostname;
 
 /** Browsers make no passkey for a bare address. */
-export const canUsePasskeys = (settings: Settings): boolean =>
-  isIP(domainOf(settings).replace(/[[\]]/g, "")) === 0;
+export const canUsePasskeys = (call: Call): boolean =>
+  isIP(domainOf(call).replace(/[[\]]/g, "")) === 0;
 
 const listed = (factors: readonly Factor[]): { id: string }[] =>
   factors.flatMap(({ passkeyId }) => (passkeyId ? [{ id: passkeyId }] : []));
 
 function expectations(
-  { platform }: Call,
+  call: Call,
   clientData: string,
   nonce: string,
 ): { expectedChallenge: string; expectedOrigin: string; expectedRPID: string } {
-  const { settings } = platform;
+  const { settings, isTrustedOrigin } = call.platform;
   const { origin, crossOrigin } = decodeClientDataJSON(clientData);
   if (crossOrigin) throw new Error("It was made inside a frame.");
   const expectedOrigin =
-    settings.passkeyDomain && platform.isTrustedOrigin(origin) ? origin : settings.publicUrl;
-  return { expectedChallenge: nonce, expectedOrigin, expectedRPID: domainOf(settings) };
+    settings.passkeyDomain && isTrustedOrigin(origin) ? origin : pagesUrlOf(call);
+  return { expectedChallenge: nonce, expectedOrigin, expectedRPID: domainOf(call) };
 }
 
 export async function requestOptions(
-  { platform }: Call,
+  call: Call,
   factors: readonly Factor[],
   { nonce, alone }: Question,
 ): Promise<string> {
   const options = await generateAuthenticationOptions({
-    rpID: domainOf(platform.settings),
+    rpID: domainOf(call),
     challenge: new Uint8Array(Buffer.from(nonce, "base64url")),
     allowCredentials: listed(factors),
     userVerification: alone ? "required" : "preferred",
@@ -60,11 +60,11 @@ export async function requestOptions(
 }
 
 export async function creationOptions(
-  { platform }: Call,
+  call: Call,
   user: User,
   factors: readonly Factor[],
 ): Promise<{ options: string; nonce: string }> {
-  const rpID = domainOf(platform.settings);
+  const rpID = domainOf(call);
   const options = await generateRegistrationOptions({
     rpID,
     rpName: rpID,

@@ -34,9 +34,9 @@ interface Reply {
 const NOT_FOUND: Reply = { status: 404, body: "No such connection was found." };
 
 /** In the fragment, so that the ticket reaches no log. */
-const toPage = ({ settings }: Platform, values: Record<string, string>): Reply => ({
+const toPage = (pagesUrl: string, values: Record<string, string>): Reply => ({
   status: 303,
-  headers: { location: `${settings.publicUrl}/single-sign-on#${new URLSearchParams(values)}` },
+  headers: { location: `${pagesUrl}/single-sign-on#${new URLSearchParams(values)}` },
 });
 
 async function readForm(request: Request): Promise<URLSearchParams> {
@@ -74,6 +74,7 @@ async function route(call: Call, request: Request): Promise<Reply> {
     };
 
   let back = {};
+  let pagesUrl = platform.settings.publicUrl;
   try {
     const answer = protocol === "saml" ? await readForm(request) : new URLSearchParams(query);
     const trip = await takeTrip(
@@ -85,15 +86,16 @@ async function route(call: Call, request: Request): Promise<Reply> {
       throw new BadAnswer(
         "The state is unknown, used or expired. A sign-in must start at Postern.",
       );
+    pagesUrl = trip.pagesUrl ?? pagesUrl;
     back = {
       tenant: trip.tenantSlug,
       next: trip.next.length <= MAX_NEXT_IN_HEADER ? trip.next : "",
     };
-    return toPage(platform, { ticket: await takeAnswer(call, connection, trip, answer), ...back });
+    return toPage(pagesUrl, { ticket: await takeAnswer(call, connection, trip, answer), ...back });
   } catch (error) {
     if (!(error instanceof BadAnswer)) throw error;
     await auditFailure(call, { tenantId: connection.tenantId, connectionId: id }, error);
-    return toPage(platform, { failed: error.reason, ...back });
+    return toPage(pagesUrl, { failed: error.reason, ...back });
   }
 }
 
@@ -107,7 +109,9 @@ export function serveSso(platform: Platform): RequestListener {
       body = "",
     } = await runCall(platform, origin, Revokes.UNSPECIFIED, (call) => route(call, request)).catch(
       (error: unknown) =>
-        toPage(platform, { failed: asRefusal(error, platform.log, origin.requestId).reason }),
+        toPage(platform.settings.publicUrl, {
+          failed: asRefusal(error, platform.log, origin.requestId).reason,
+        }),
     );
     request.resume();
     response.writeHead(status, {

@@ -1,5 +1,6 @@
 import { hashToken } from "../../../access/secret-credential.ts";
 import type * as pb from "../../../gen/postern/identity/v1/sso_service_pb.ts";
+import { pagesUrlOf } from "../../platform/browser-origin.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { assertMaySetCookies, setCookie } from "../../platform/cookies.ts";
 import { acrossTenants, queryAcrossTenants } from "../../platform/database.ts";
@@ -75,6 +76,7 @@ async function depart(
     connectionId,
     question,
     next,
+    pagesUrl: pagesUrlOf(call),
     tenantId: tenant.id,
     tenantSlug: tenant.slug,
     revision: connection.revision,

@@ -27,6 +27,8 @@ export interface Trip {
   readonly revision: number;
   readonly question: Question;
   readonly next: string;
+  /** Where the browser started, and so holds its cookie. A trip that release 0.1.0 began has none. */
+  readonly pagesUrl?: string;
   readonly browserHash: string;
   readonly startedAt: number;
 }

@@ -1,11 +1,12 @@
 import { type ReactNode, useState } from "react";
 import { Route, Switch } from "wouter";
 import { AuditService } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
-import { Choice } from "../../ui/form.tsx";
+import { Choice, Field } from "../../ui/form.tsx";
 import { Card, Page, Tabs } from "../../ui/page.tsx";
 import { Badge } from "../../ui/states.tsx";
 import { List, Named } from "../../ui/table.tsx";
 import { When } from "../../ui/time.tsx";
+import { useSettled } from "../../ui/use-settled.ts";
 import { inWords } from "../../ui/words.ts";
 import { Actor, Events } from "./events.tsx";
 import { ExportEvents } from "./export.tsx";
@@ -32,11 +33,19 @@ function EventLog(): ReactNode {
 
 function AccessLog(): ReactNode {
   const [filter, setFilter] = useState({ actorId: "", subjectId: "", deniedOnly: false });
+  const [resourceId, setResourceId] = useState("");
   return (
     <div className="card stack">
       <search className="filters">
         <PersonFilter label="By" onChange={(actorId) => setFilter({ ...filter, actorId })} />
         <PersonFilter label="About" onChange={(subjectId) => setFilter({ ...filter, subjectId })} />
+        <Field
+          label="Record id"
+          type="search"
+          required={false}
+          maxLength={500}
+          onChange={({ target }) => setResourceId(target.value.trim())}
+        />
         <Choice
           label="Denials only"
           onChange={({ target }) => setFilter({ ...filter, deniedOnly: target.checked })}
@@ -45,7 +54,7 @@ function AccessLog(): ReactNode {
       <List
         label="Access log"
         method={AuditService.method.listAccessLog}
-        input={filter}
+        input={{ ...filter, resourceId: useSettled(resourceId) }}
         rows={(page) => page.entries}
         empty="No entries match."
         columns={{
@@ -57,7 +66,18 @@ function AccessLog(): ReactNode {
               note={names[subjectId]}
             />
           ),
-          by: (entry, { names }) => <Actor entry={entry} names={names} />,
+          record: ({ resourceType, resourceId, orgId }, { names }) =>
+            resourceType ? (
+              <Named name={`${inWords(resourceType)} ${resourceId}`} note={names[orgId]} />
+            ) : (
+              <bdi>{names[orgId]}</bdi>
+            ),
+          by: (entry, { names }) => (
+            <Named
+              name={<Actor entry={entry} names={names} />}
+              note={entry.askedById && `asked by ${names[entry.askedById] ?? "a former user"}`}
+            />
+          ),
           outcome: ({ allowed, reason }) => (
             <Badge tone={allowed ? "good" : "danger"}>
               {allowed ? "Allowed" : inWords(reason.replace("ERROR_REASON_", ""))}
