@@ -3,8 +3,9 @@ import { BaseSequencer } from "vitest/node";
 
 const END_TO_END = [
   "test/web/*.test.ts",
-  "test/cli/{dev,parts}.test.ts",
+  "test/cli/{dev,dev-upstream,parts}.test.ts",
   "test/authz/revocation.test.ts",
+  "test/deploy/{application,protecting}.test.ts",
 ];
 
 /** The tests that ask a sidecar over gRPC, and are about its answers. They run on both HTTP/2 listeners. */

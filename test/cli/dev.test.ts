@@ -35,6 +35,9 @@ describeWithEnvoy("postern dev, through Envoy", () => {
       "demoPassword",
       "mailbox",
       "masterKey",
+      "pages",
+      "app",
+      "upstream",
     ]);
     await expectMainJob(summary);
 

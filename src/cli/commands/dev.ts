@@ -1,4 +1,4 @@
-import { Command, Option } from "commander";
+import { Command, InvalidArgumentError, Option } from "commander";
 import { logLevelOption, setting } from "../options.ts";
 import { listenForStop } from "../stop-signal.ts";
 import { addTuningOptions, type TuningFlags } from "../tuning-options.ts";
@@ -7,13 +7,31 @@ interface Flags extends TuningFlags {
   readonly dataDir: string;
   readonly anyPort?: boolean;
   readonly envoy: boolean;
+  readonly upstream?: URL;
+  readonly routes?: string;
   readonly json?: boolean;
   readonly logLevel: string;
+}
+
+function parseUpstream(text: string): URL {
+  const url = URL.parse(text);
+  if (url?.protocol === "http:" && url.href === `${url.origin}/`) return url;
+  throw new InvalidArgumentError(
+    "Give your service's address with no path, such as http://localhost:3000. It must not need TLS. For gRPC, use http:// too.",
+  );
 }
 
 export function devCommand(): Command {
   const command = new Command("dev")
     .description("run the database, the server, a sidecar, Envoy and a demo service on loopback")
+    .addOption(
+      setting(
+        "--upstream <url>",
+        "your own HTTP or gRPC service, in the demo's place",
+        parseUpstream,
+      ),
+    )
+    .addOption(setting("--routes <file>", "your own route rules, in the demo's place"))
     .addOption(setting("--data-dir <dir>", "where the data is kept", undefined, ".postern"))
     .addOption(setting("--any-port", "pick free ports"))
     .addOption(setting("--no-envoy", "start without Envoy"))
@@ -22,7 +40,8 @@ export function devCommand(): Command {
   return addTuningOptions(command).action(dev);
 }
 
-async function dev({ dataDir, anyPort, envoy, json, logLevel, ...tuning }: Flags): Promise<void> {
+async function dev(flags: Flags): Promise<void> {
+  const { dataDir, anyPort, envoy, upstream, routes, json, logLevel, ...tuning } = flags;
   const stop = listenForStop();
   const { startStack } = await import("../dev/stack.ts");
   const { welcome } = await import("../dev/welcome.ts");
@@ -30,12 +49,16 @@ async function dev({ dataDir, anyPort, envoy, json, logLevel, ...tuning }: Flags
     dataDir,
     anyPort: anyPort === true,
     withEnvoy: envoy,
+    upstream,
+    routesFile: routes,
     logLevel,
     tuning,
     signal: stop.signal,
   });
   try {
-    console.log(json ? JSON.stringify(stack.summary) : welcome(stack.summary));
+    console.log(
+      json ? JSON.stringify(stack.summary) : welcome(stack.summary, routes === undefined),
+    );
     await Promise.race([stop.received, stack.failed]);
   } finally {
     await stack.stop();

@@ -1,12 +1,14 @@
 import { readFile, writeFile } from "node:fs/promises";
+import { isIP } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
-import { isScalar, parseDocument, visit } from "yaml";
+import { type Document, isScalar, parseDocument, visit, type YAMLMap, type YAMLSeq } from "yaml";
 import { packageFile } from "../package-file.ts";
 import { type Child, startChild } from "./child.ts";
 import { LOOPBACK } from "./ports.ts";
 
 /** The ports in deploy/envoy/envoy.yaml. */
 const SHIPPED_PORTS = { listener: 10_000, sidecar: 9191, upstream: 3000 };
+const ENDPOINT = ["load_assignment", "endpoints", 0, "lb_endpoints", 0, "endpoint"];
 const START_TIMEOUT_MS = 30_000;
 
 interface EnvoyOptions {
@@ -14,13 +16,18 @@ interface EnvoyOptions {
   /** Where to write the configuration, which is the shipped one with these ports. */
   readonly configFile: string;
   readonly ports: typeof SHIPPED_PORTS;
+  /** The service's host, as in a URL, if it is not 127.0.0.1. */
+  readonly upstreamHost?: string | undefined;
   /** The text of a configuration with the same ports, in place of the shipped one. */
   readonly config?: string;
 }
 
 export async function startEnvoy(options: EnvoyOptions): Promise<Child & { url: string }> {
   const { program, configFile, ports } = options;
-  await writeFile(configFile, withPorts(options.config ?? (await shippedConfig()), ports));
+  const config = parseDocument(options.config ?? (await shippedConfig()));
+  setPorts(config, ports);
+  if (options.upstreamHost !== undefined) setUpstreamHost(config, options.upstreamHost);
+  await writeFile(configFile, config.toString());
   const envoy = startChild(
     program,
     ["-c", configFile, "--disable-hot-restart", "--concurrency", "1", "--log-level", "error"],
@@ -38,7 +45,8 @@ export async function startEnvoy(options: EnvoyOptions): Promise<Child & { url: 
 
 async function answers(url: string): Promise<boolean> {
   const signal = AbortSignal.timeout(3000);
-  const response = await fetch(url, { method: "HEAD", signal }).catch(() => undefined);
+  // Envoy refuses this path by itself, so the service sees no request.
+  const response = await fetch(`${url}/%00`, { method: "HEAD", signal }).catch(() => undefined);
   return response !== undefined;
 }
 
@@ -46,13 +54,12 @@ export function shippedConfig(): Promise<string> {
   return readFile(packageFile("deploy/envoy/envoy.yaml"), "utf8");
 }
 
-function withPorts(text: string, ports: typeof SHIPPED_PORTS): string {
+function setPorts(config: Document, ports: typeof SHIPPED_PORTS): void {
   const replacements = new Map<unknown, number>([
     [SHIPPED_PORTS.listener, ports.listener],
     [SHIPPED_PORTS.sidecar, ports.sidecar],
     [SHIPPED_PORTS.upstream, ports.upstream],
   ]);
-  const config = parseDocument(text);
   visit(config, {
     Pair(_, { key, value }): void {
       if (isScalar(key) && key.value === "port_value" && isScalar(value)) {
@@ -60,5 +67,24 @@ function withPorts(text: string, ports: typeof SHIPPED_PORTS): string {
       }
     },
   });
-  return config.toString();
+}
+
+function setUpstreamHost(config: Document, host: string): void {
+  const address = host.replace(/^\[|\]$/g, "");
+  const clusters = config.getIn(["static_resources", "clusters"]) as YAMLSeq<YAMLMap>;
+  for (const cluster of clusters.items) {
+    if (!String(cluster.get("name")).startsWith("service")) continue;
+    const endpoint = cluster.getIn(ENDPOINT) as YAMLMap;
+    if (address === "localhost") {
+      // Some servers listen on only one of localhost's two addresses, so Envoy tries both.
+      const port = endpoint.getIn(["address", "socket_address", "port_value"]);
+      const ipv6 = { address: { socket_address: { address: "::1", port_value: port } } };
+      endpoint.set("additional_addresses", [ipv6]);
+      continue;
+    }
+    endpoint.setIn(["address", "socket_address", "address"], address);
+    if (isIP(address) !== 0) continue;
+    cluster.set("type", "LOGICAL_DNS");
+    cluster.set("dns_lookup_family", "ALL");
+  }
 }

@@ -2,6 +2,7 @@ import { createServer } from "node:http";
 import { json } from "node:stream/consumers";
 import { simpleParser } from "mailparser";
 import { SMTPServer } from "smtp-server";
+import { BEHIND_PROXY } from "../../net/behind-proxy.ts";
 import { listen } from "../../net/listen.ts";
 import { escapeHtml } from "../../server/platform/letter.ts";
 import { LOOPBACK } from "./ports.ts";
@@ -50,7 +51,8 @@ export async function startMailbox(ports: { smtp: number; page: number }): Promi
   }).on("error", () => {});
   const inbox = await listen(smtp.server, { host: LOOPBACK, port: ports.smtp });
 
-  const pages = createServer((request, response) => {
+  // A browser sends it the cookies of every other port of the host.
+  const pages = createServer(BEHIND_PROXY, (request, response) => {
     // Mail holds reset links. Another site's name that resolves to loopback must not read them.
     if (!/^(?:127\.0\.0\.1|localhost):\d+$/.test(request.headers.host ?? "")) {
       response.writeHead(403).end();

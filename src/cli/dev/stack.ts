@@ -1,6 +1,7 @@
 import { existsSync } from "node:fs";
 import { copyFile } from "node:fs/promises";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
+import { readRouteFile } from "../../authz/routes/route-file.ts";
 import { runAsSystem } from "../../server/platform/call.ts";
 import { migrate } from "../../server/schema/migrate.ts";
 import { startServer } from "../../server/server.ts";
@@ -18,11 +19,15 @@ import { findEnvoy, HOW_TO_GET_ENVOY } from "./find-envoy.ts";
 import { startMailbox } from "./mailbox.ts";
 import { freePort, LOOPBACK } from "./ports.ts";
 import { ensureDatabase, startPostgres } from "./postgres.ts";
+import { checkUpstream } from "./upstream.ts";
 
 export interface StackOptions {
   readonly dataDir: string;
   readonly anyPort: boolean;
   readonly withEnvoy: boolean;
+  /** Each of these two is the demo's if undefined. */
+  readonly upstream: URL | undefined;
+  readonly routesFile: string | undefined;
   readonly logLevel: string;
   readonly tuning: TuningFlags;
   readonly signal: AbortSignal;
@@ -34,6 +39,11 @@ export interface Summary {
   readonly grpc: string;
   readonly authz: string;
   readonly envoy: string | null;
+  /** The addresses for a browser: Postern's pages, and the service through Envoy. Passkeys work at these. */
+  readonly pages: string;
+  readonly app: string | null;
+  /** The user's own service. Null for the demo. */
+  readonly upstream: string | null;
   readonly database: string;
   readonly routes: string;
   readonly sidecarToken: string;
@@ -76,16 +86,21 @@ async function startParts(
   cleanUp: CleanUp,
   own: <T extends Pick<Child, "ended" | "stop">>(part: T) => T,
 ): Promise<Summary> {
+  const { upstream, routesFile } = options;
+  // A mistake in the file is reported before anything has started.
+  if (routesFile !== undefined) await readRouteFile(routesFile);
   const { path, secrets, unlock } = await openDataFolder(options.dataDir);
   cleanUp.add(unlock);
   const portFor = async (purpose: string, usual: number): Promise<number> =>
     options.anyPort ? 0 : freePort(usual, purpose);
-  const apiPort = await portFor("the API", 8080);
+  const apiPort = (await portFor("the API", 8080)) || (await freePort());
   const grpcPort = await portFor("gRPC", 8081);
   const sidecarPort = await portFor("the sidecar", 9191);
   const mailboxPort = await portFor("the mailbox", 8082);
   const program = options.withEnvoy ? await locateEnvoy(options.signal) : undefined;
   const envoyPort = program ? (await portFor("Envoy", 10_000)) || (await freePort()) : 0;
+  if (upstream !== undefined)
+    await checkUpstream(upstream, envoyPort, [apiPort, grpcPort, sidecarPort, mailboxPort]);
 
   const { superuserUrl } = own(
     await startPostgres({ ...secrets, folder: join(path, "postgres"), port: await freePort() }),
@@ -104,7 +119,9 @@ async function startParts(
       ...options.tuning,
       allowedOrigins: [
         ...(options.tuning.allowedOrigins ?? []),
-        ...(program ? [LOOPBACK, "localhost"].map((host) => `http://${host}:${envoyPort}`) : []),
+        ...[apiPort, ...(program ? [envoyPort] : [])].flatMap((port) =>
+          [LOOPBACK, "localhost"].map((host) => `http://${host}:${port}`),
+        ),
       ],
       databaseUrl,
       masterKey: secrets.masterKey,
@@ -116,8 +133,8 @@ async function startParts(
   cleanUp.add(server.stop);
   await runAsSystem(server.platform, "operator", (call) => addDemoData(call, secrets));
 
-  // A copy, so that edits to it are kept.
-  const routes = join(path, "routes.yaml");
+  // The demo's rules are copied, so that edits to them are kept.
+  const routes = routesFile === undefined ? join(path, "routes.yaml") : resolve(routesFile);
   if (!existsSync(routes)) await copyFile(packageFile("deploy/envoy/routes.yaml"), routes);
   const flags = ["--server", server.grpcUrl, "--routes", routes, "--log-level", options.logLevel];
   const sidecar = own(
@@ -129,15 +146,19 @@ async function startParts(
   );
   const [, authz = ""] = await sidecar.waitFor(/\{"authz":"(.+?)"/);
 
-  const demo = await startDemoService();
-  cleanUp.add(() => demo.close(0));
+  const demo = upstream === undefined ? await startDemoService() : undefined;
+  cleanUp.add(async () => demo?.close(0));
   const ports = {
     listener: envoyPort,
     sidecar: Number(new URL(authz).port),
-    upstream: demo.port,
+    upstream: demo?.port ?? Number(upstream?.port || 80),
   };
   const configFile = join(path, "envoy.yaml");
-  const envoy = program ? own(await startEnvoy({ program, configFile, ports })) : undefined;
+  const envoy = program
+    ? own(await startEnvoy({ program, configFile, ports, upstreamHost: upstream?.hostname }))
+    : undefined;
+  // Browsers make no passkey for a bare address.
+  const byName = (url: string): string => url.replace(LOOPBACK, "localhost");
 
   return {
     api: server.apiUrl,
@@ -150,6 +171,9 @@ async function startParts(
     demoPassword: secrets.demoPassword,
     mailbox: mailbox.url,
     masterKey: secrets.masterKey,
+    pages: options.tuning.publicUrl ?? byName(server.apiUrl),
+    app: envoy ? byName(envoy.url) : null,
+    upstream: upstream?.origin ?? null,
   };
 }
 

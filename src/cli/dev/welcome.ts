@@ -4,26 +4,31 @@ const JSON_HEADER = "-H 'content-type: application/json'";
 const BEARER = '-H "authorization: Bearer $TOKEN"';
 
 /** What runs where, and three commands to paste. */
-export function welcome(summary: Summary): string {
-  const { api, envoy, demoPassword } = summary;
+export function welcome(summary: Summary, hasDemoRules: boolean): string {
+  const { api, envoy, pages, app, upstream, demoPassword } = summary;
   const credentials = JSON.stringify({ login: "analyst@acme.example", password: demoPassword });
   const sessions = `${api}/postern.session.v1.SessionService`;
+  const path = hasDemoRules ? "/orgs/denver-is/artifacts" : "/";
   const request = envoy
-    ? `curl -i ${envoy}/orgs/denver-is/artifacts ${BEARER}`
+    ? `curl -i ${envoy}${path} ${BEARER}`
     : `curl -i ${sessions}/GetCurrentSession ${BEARER} ${JSON_HEADER} -d '{}'`;
+  const service = upstream
+    ? `Your service, protected  ${app}, in front of ${upstream}`
+    : `Envoy and demo service   ${app ?? "not running"}`;
   return `
 Postern is running. Ctrl-C stops it.
 
-  Pages and API            ${api}
+  ${service}
+  Sign-in and console      ${pages}
+  API                      ${api}
   gRPC                     ${summary.grpc}
   Sidecar (ext_authz)      ${summary.authz}
-  Envoy and demo service   ${envoy ?? "not running"}
   Mailbox                  ${summary.mailbox}
   Route rules              ${summary.routes}
   Database                 ${summary.database}
   Demo password            ${demoPassword}
 
-In a browser, open ${envoy ?? api} and sign in as owner@acme.example.
+In a browser, open ${app ?? pages} and sign in as owner@acme.example.
 
 In another terminal: sign in, make a request, sign out. Then repeat the request, and it is denied.
 
