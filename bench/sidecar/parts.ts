@@ -15,6 +15,7 @@ import { MANY_SESSIONS, ROUND_MS, ROUNDS, SCALE, SESSIONS } from "./plan.ts";
 import { scale } from "./scale.ts";
 import { SESSIONS_TO_END, signOut } from "./sign-out.ts";
 import { createStage, type Stage } from "./stage.ts";
+import { streams } from "./streams.ts";
 import { traffic } from "./traffic/traffic.ts";
 
 /** In running order. The first two count leases and calls, so no other sidecar may be up yet. */
@@ -31,6 +32,7 @@ const PARTS: Record<string, (stage: Stage) => Promise<Figure[]>> = {
 const SEPARATE_PARTS: Record<string, (bench: Bench) => Promise<Figure[]>> = {
   loads,
   fleet,
+  streams,
   traffic,
   mixed,
 };
