@@ -94,11 +94,11 @@ test("the examples of OAuth, the audit chain and retention work", async () => {
 });
 
 test("every example of a route rule is valid", async () => {
-  const pages = ["route-rules", "consent", "factors", "oauth", "schools"];
+  const pages = ["route-rules", "consent", "factors", "oauth", "schools", "streams", "audit"];
   for (const text of pages.flatMap((page) => blocksOf(`docs/${page}.md`, "yaml")).reverse()) {
     writeFileSync(
       join(folder, "routes.yaml"),
-      text.startsWith("- ") ? `version: 1\nroutes:\n${text}` : text,
+      text.trimStart().startsWith("- ") ? `version: 1\nroutes:\n${text}` : text,
     );
     await type(["routes", "check", "routes.yaml"]);
   }

@@ -104,7 +104,7 @@ await adult.updateProfile({ displayName: "zq-adult-renamed", ...mask("display_na
 await adult.requestToJoin({ tenant: "acme", message: "zq-adult-message" });
 await head.createInvitation({ email, role: "viewer" });
 await outcome(asAdult().signIn({ login: email, password: "not the password" }));
-await asAdult().forgotPassword({ login: email });
+await asAdult().forgotPassword({ login: email, next: "/people/zq-adult-page" });
 await blue.approveClaim({
   guardianId: (await adult.claimChild({ tenant: "oak", username: child.card.username })).child
     .guardianId,

@@ -151,7 +151,7 @@ const [ours, theirs] = [await furnish("ours"), await furnish("theirs")];
 await postern.mailTo("a@example.com");
 
 /** Names that another system gave. */
-const FOREIGN_IDS = ["client_id", "district_id", "directory_id"];
+const FOREIGN_IDS = ["client_id", "district_id", "directory_id", "resource_id"];
 
 const isOurs = (field) => field.message?.typeName.startsWith("postern.");
 
