@@ -2,9 +2,10 @@
 # the allowed ones to your service on 3000. Traefik cannot end a stream when access is taken away.
 #
 #   traefik --providers.file.filename=service.yaml --entrypoints.web.address=127.0.0.1:10000 \
-#     --entrypoints.web.transport.respondingTimeouts.readTimeout=0
+#     --entrypoints.web.transport.respondingTimeouts.readTimeout=0 \
+#     --entrypoints.web.http.encodeQuerySemicolons=true
 #
-# Traefik's default read timeout would cut long uploads and gRPC streams after a minute.
+# By default, Traefik would cut long uploads and gRPC streams after a minute, and turn a query's ; into &.
 http:
   routers:
     # This router checks each request. The ones below it go by the header that the sidecar then sets.
@@ -51,8 +52,6 @@ http:
       headers:
         accessControlAllowOriginListRegex: [.+]
         accessControlAllowCredentials: true
-        accessControlExposeHeaders:
-          [x-postern-reason, retry-after, grpc-status, grpc-message, grpc-status-details-bin]
         addVaryHeader: true
         customRequestHeaders: { X-Postern-Cors: "" }
 

@@ -138,7 +138,7 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   ],
   PATH_AMBIGUOUS: [
     Code.InvalidArgument,
-    "The path can be read in more than one way. Send it in its normal form.",
+    "Servers could read this path in more than one way. It must have no //, dot segment, backslash or stray %. A ; or a double escape may stand only where the route rule has *, and %2F only where the rule has escaped_slashes.",
   ],
   TIER_TOO_LOW: [
     Code.PermissionDenied,

@@ -1,4 +1,5 @@
 // What a person sees when the sidecar denies a page. It never says whether an org exists, or whose it is.
+import { hash } from "node:crypto";
 import { pagesOriginFor } from "../access/origins.ts";
 import { REASONS, type Reason } from "../access/reasons.ts";
 import type { BrowserSettings, HttpAnswer, ProxiedRequest } from "./decision.ts";
@@ -27,9 +28,15 @@ const OTHER_TENANT_MAY_HELP: ReadonlySet<Reason> = new Set([
 const STYLE =
   ":root{color-scheme:light dark;background:Canvas}body{font:1rem/1.5 system-ui;max-width:32rem;margin:20vh auto;padding:1rem}a{margin-right:1.5rem}";
 
+/** Only the browser knows a link's fragment. The sign-in pages move it from their own address into `next`. */
+const SCRIPT = "for(const link of document.links)link.hash=location.hash";
+
 const PAGE_HEADERS = [
   ["content-type", "text/html; charset=utf-8"],
-  ["content-security-policy", "default-src 'none'; style-src 'unsafe-inline'"],
+  [
+    "content-security-policy",
+    `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${hash("sha256", SCRIPT, "base64")}'`,
+  ],
 ] as const;
 
 interface Denied {
@@ -114,5 +121,5 @@ const escaped = (text: string): string =>
 
 function html(title: string, text: string, links: readonly Link[]): string {
   const anchors = links.map(([label, address]) => `<a href="${escaped(address)}">${label}</a>`);
-  return `<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>${title}</title><style>${STYLE}</style><main><h1>${title}</h1><p>${escaped(text)}</p><p>${anchors.join(" ")}</p></main>`;
+  return `<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>${title}</title><style>${STYLE}</style><main><h1>${title}</h1><p>${escaped(text)}</p><p>${anchors.join(" ")}</p></main><script>${SCRIPT}</script>`;
 }

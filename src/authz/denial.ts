@@ -65,12 +65,18 @@ function isNavigation(request: ProxiedRequest): boolean {
   return navigates === true && !/^bearer\b/i.test(request.header("authorization") ?? "");
 }
 
-/** No role would help a request that does not say which org it is about, so its denial says what is missing. */
-function missingHeaderMessage(
+const RESERVED_HEADER =
+  "The request has a header whose name starts with x-postern-. Those are reserved, so leave it out.";
+
+/** Where a header is the cause of a denial, the reason's usual message would not lead anyone to it. */
+function headerMessage(
   reason: Reason,
   request: ProxiedRequest,
   route: Route | undefined,
 ): string | undefined {
+  // nginx itself sends the reason's header, when it fetches a denial.
+  if (reason === "INVALID_REQUEST" && request.forgedHeaders.some((name) => name !== REASON_HEADER))
+    return RESERVED_HEADER;
   if (reason !== "PERMISSION_DENIED") return undefined;
   for (const [what, source] of Object.entries({ org: route?.org, resource: route?.resource?.id })) {
     if (typeof source === "object" && "header" in source && !request.header(source.header))
@@ -105,7 +111,7 @@ function inCallersProtocol(
   request: ProxiedRequest,
   { route, browsers, how }: DenialOptions,
 ): HttpAnswer {
-  const message = missingHeaderMessage(reason, request, route);
+  const message = headerMessage(reason, request, route);
   const { commonHeaders, json, grpcHeaders, endOfStream } = formsOf(reason, message);
   const type = /^application\/(?:grpc(?:-web(?:-text)?)?(?:\+\w+)?|connect\+\w+)$/.exec(
     request.header("content-type")?.split(";", 1)[0] ?? "",

@@ -23,11 +23,11 @@ export function setNext(next: string): void {
 
 /**
  * A fragment reaches no server, so the sidecar cannot put it into `next`. The browser carries it over
- * the redirect instead, and it arrives as this page's own.
+ * the redirect or the link instead, and it arrives as this page's own.
  */
 export function moveFragmentToNext(): void {
   const next = parameter("next") + location.hash;
-  const isRedirected = /^\/(?:sign-in|step-up)$/.test(location.pathname);
+  const isRedirected = /^\/(?:sign-in|sign-out|step-up|choose-tenant)$/.test(location.pathname);
   if (
     isRedirected &&
     /^[^#]+#[^#]/.test(next) &&

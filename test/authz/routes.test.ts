@@ -234,3 +234,18 @@ describe("reading a saved file", () => {
     );
   });
 });
+
+test.each([
+  ["{ path: /orgs/denver/*, action: a:b }", true],
+  ["{ path: '/{any}/x/live', action: a:b, hosts: [a.test] }", true],
+  ["{ path: /ORGS/x/*, access: public }", true],
+  ["{ path: /*, methods: [HEAD], access: public }", true],
+  ["{ path: /orgs/denver/*, methods: [POST], action: a:b }", false],
+  ["{ path: /teams/*, action: a:b }", false],
+  ["{ path: /orgs, action: a:b }", false],
+  ["{ name: chosen, action: a:b }", false],
+])("putting %s above a rule changes the id that its streams go by: %s", (above, changes) => {
+  const rule = "{ path: '/orgs/{org}/*', methods: [GET], access: session }";
+  const idIn = (rules) => parseRoutes(`version: 1\nroutes: [${rules}]`, "routes.yaml").at(-1).id;
+  expect(idIn([above, rule]) !== idIn([rule])).toBe(changes);
+});

@@ -122,8 +122,8 @@ test("a stream without a true ticket is refused", async () => {
   );
   for (const [ticket, cut] of [
     ["", "postern_invalid_request"],
-    [words.with(5, "").join(" "), "postern_invalid_request"],
-    [words.with(5, "A".repeat(43)).join(" "), "postern_token_invalid"],
+    [words.with(6, words[6].slice(0, 36)).join(" "), "postern_invalid_request"],
+    [words.with(6, words[6].slice(0, 36) + "A".repeat(43)).join(" "), "postern_token_invalid"],
     [words.with(2, "no-such-rule").join(" "), "postern_no_route"],
   ]) {
     const { told, answered } = sidecar.watch(ticket);

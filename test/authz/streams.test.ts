@@ -240,6 +240,16 @@ describeWithEnvoy("open streams, through Envoy", () => {
     await expectOnly({ alive: [alive] });
   });
 
+  test("a stricter rule above a stream's own ends the stream", async () => {
+    const stream = await open("/app/live", await postern.signIn("analyst@acme.example"));
+    const stricter = { path: "/app/live", action: "billing:manage" };
+    writeFileSync(routesFile, routesText([stricter, ...RULES]));
+    await expect.poll(() => stream.isOpen).toBe(false);
+    writeFileSync(routesFile, routesText(RULES));
+    const { token } = await postern.signIn("analyst@acme.example");
+    await expect.poll(() => sidecar.outcome("GET /app/live", token)).toBe("OK");
+  });
+
   test("a sidecar that stops ends its streams before it gives its lease back", async () => {
     const relay = await useRelay(postern);
     const leaving = await useSidecar(postern, { routesFile, server: relay.url });

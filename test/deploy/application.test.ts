@@ -128,6 +128,17 @@ describe.each(installed)("behind %s", (name) => {
     expect(app.requests).toEqual([]);
   });
 
+  test("a query keeps its meaning", async () => {
+    const { path } = (await send("GET /public?a=1;b=2")).json;
+    expect(new URLSearchParams(path.split("?")[1]).get("a")).toBe("1;b=2");
+  });
+
+  test("a header of a reserved name is removed, or else named as the cause", async () => {
+    const { status, json } = await send("GET /public", { "x-postern-foo": "1" });
+    if (status === 200) expect(json.headers).toEqual({});
+    else expect(json.message).toContain("starts with x-postern-");
+  });
+
   test("a list page is told the caller's orgs", async () => {
     const manager = await postern.signIn("manager@acme.example");
     const { headers } = (await send("GET /invoices", bearer(manager.token))).json;
@@ -169,6 +180,8 @@ describe.each(installed)("behind %s", (name) => {
     expect(await allowOrigin(STRANGER, "/public?cors")).toBe("*");
     expect(await allowOrigin(STRANGER, "/public")).toBeUndefined();
     expect(await allowOrigin(ALLOWED, "/public?cors")).toBe(ALLOWED);
+    const { headers } = await send("GET /public?cors", { origin: ALLOWED });
+    expect(headers["access-control-expose-headers"]).toContain("x-total");
     const { vary } = (await send("GET /public", { origin: ALLOWED })).headers;
     expect(vary.toLowerCase().split(/, ?/).sort()).toEqual(["accept", "origin"]);
   });

@@ -64,6 +64,7 @@ export const PROXIES = {
     launch: ([file], { port }) => [
       `--providers.file.filename=${file}`,
       `--entrypoints.web.address=127.0.0.1:${port}`,
+      "--entrypoints.web.http.encodeQuerySemicolons=true",
       "--global.checkNewVersion=false",
     ],
   },

@@ -47,7 +47,10 @@ export async function startTestApplication(host = "127.0.0.1") {
     let bytes = 0;
     for await (const chunk of request) bytes += chunk.length;
     const ours = Object.entries(all).filter(([name, value]) => /^x.postern./.test(name) && value);
-    const ownCors = query.has("cors") && { "access-control-allow-origin": "*" };
+    const ownCors = query.has("cors") && {
+      "access-control-allow-origin": "*",
+      "access-control-expose-headers": "x-total",
+    };
     response.writeHead(200, { "content-type": "application/json", vary: "accept", ...ownCors });
     response.end(JSON.stringify({ method, path, bytes, all, headers: Object.fromEntries(ours) }));
   }

@@ -80,7 +80,7 @@ describeInBrowser.runIf(inject("envoy") !== "")("the way back, through Envoy", (
     const member = await postern.signIn(login, { password: PASSWORD });
     await member.acceptInvitation({ token: await postern.tokenFor(login) });
 
-    const link = `${url}/orgs/paris?page=origin`;
+    const link = `${url}/orgs/paris?page=origin#row-7`;
     const user = await open(`/sign-in?tenant=own-firm&next=${encodeURIComponent(link)}`);
     await user.signIn(login, PASSWORD);
     await user.isOn("Not allowed");
@@ -98,7 +98,7 @@ describeInBrowser.runIf(inject("envoy") !== "")("the way back, through Envoy", (
   });
 
   test("by signing out, and in again as someone who may open the link", async () => {
-    const link = `${url}/orgs/nyc?page=origin`;
+    const link = `${url}/orgs/nyc?page=origin#row-7`;
     const user = await open(link);
     await user.signIn("analyst@acme.example");
     await user.follow("Sign out");

@@ -1,10 +1,10 @@
-import { hash } from "node:crypto";
 import { SECOND_FACTORS } from "../../access/proofs.ts";
 import { fold, hostMatches } from "./match-route.ts";
 import { hasOtherReadings } from "./path-readings.ts";
 import { pathSegments } from "./request-path.ts";
 import { PRINCIPALS, type Route, type Segment, type Source, type Template } from "./route.ts";
 import type { Rule } from "./route-schema.ts";
+import { ruleId } from "./rule-id.ts";
 
 export interface Mistake {
   readonly path: readonly PropertyKey[];
@@ -46,7 +46,8 @@ function contradictionIn(rule: Rule): Mistake | undefined {
   return undefined;
 }
 
-export function compileRule(rule: Rule, line: number): Route | Mistake {
+/** `earlier` holds the rules above this one. */
+export function compileRule(rule: Rule, line: number, earlier: readonly Route[]): Route | Mistake {
   const contradiction = contradictionIn(rule);
   if (contradiction !== undefined) return contradiction;
   const path = rule.grpc ? `/${rule.grpc}` : rule.path;
@@ -68,8 +69,7 @@ export function compileRule(rule: Rule, line: number): Route | Mistake {
   // Servers answer HEAD with their GET handler.
   if (methods?.has("GET")) methods.add("HEAD");
   return {
-    // The schema gives a rule's keys in one order, however the file has them.
-    id: hash("sha256", JSON.stringify(rule), "base64url").slice(0, 12),
+    id: ruleId(rule, { template, methods }, earlier),
     line,
     label: path ?? name ?? "",
     name,

@@ -57,7 +57,7 @@ export function parseRoutes(text: string, file: string): Route[] {
   const names = new Set<string | undefined>();
   for (const [index, rule] of parsed.data?.routes.entries() ?? []) {
     const at = ["routes", index];
-    const route = compileRule(rule, lineOf(at));
+    const route = compileRule(rule, lineOf(at), routes);
     if ("message" in route) {
       mistakes.push({ path: [...at, ...route.path], message: route.message });
       continue;

@@ -25,7 +25,7 @@ export interface Template {
 
 /** A compiled rule. What is undefined matches anything, or is not asked for. */
 export interface Route {
-  /** A hash of what the rule says. It is the same in every worker, and changes when the rule is edited. */
+  /** The same in every worker. It changes when the rule is edited, or a rule above it takes some of its requests. */
   readonly id: string;
   /** In the route file. */
   readonly line: number;
