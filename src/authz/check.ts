@@ -51,6 +51,12 @@ interface Attempt {
   readonly stale: boolean;
 }
 
+interface Moment {
+  readonly arrival: object | undefined;
+  readonly now: number;
+  readonly stale: boolean;
+}
+
 export function createCheck({
   routes,
   replica,
@@ -62,13 +68,26 @@ export function createCheck({
 }: CheckOptions): Check {
   const { lease, principals, trees, assertions, clocks } = replica;
 
+  let latest: Moment | undefined;
+
+  /**
+   * Checks that arrived together share one reading of the clocks. Each of them began before that reading, so
+   * none can be later than a revocation which waited for the lease to end, even if the process freezes among them.
+   */
+  function momentOf({ arrival }: Caller): Moment {
+    if (arrival === undefined || arrival !== latest?.arrival) {
+      const now = clocks.wall();
+      latest = { arrival, now, stale: !lease.isHeld(now) };
+    }
+    return latest;
+  }
+
   function check(request: ProxiedRequest, caller: Caller): Decision | Promise<Decision> {
     const match = matchRoute(routes.current, request);
     if (typeof match === "string") return denial(match);
     const { route } = match;
     if (route.access === "public") return anonymous(request, route);
-    const now = clocks.wall();
-    const stale = !lease.isHeld(now);
+    const { now, stale } = momentOf(caller);
     if (stale && !lease.isWithin(serveStaleFor)) return refuse(request, route, "NO_LEASE");
 
     const presented = presentedCredential(

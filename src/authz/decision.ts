@@ -66,6 +66,8 @@ export function denial(reason: Reason, route?: Route, principal?: Principal): De
 /** The proxy's side of one check. Work that is still queued for a caller who has closed is dropped. */
 export interface Caller {
   readonly closed: boolean;
+  /** Checks that share this object had all arrived before the first of them was made, and nothing runs between them. */
+  readonly arrival?: object;
 }
 
 /** Never throws or rejects. It is a promise only when a snapshot must be loaded. */

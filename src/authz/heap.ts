@@ -13,13 +13,15 @@ export function holdYoungGeneration(): void {
   setFlagsFromString("--semi-space-growth-factor=1");
 }
 
-/** Suits V8's collector to a sidecar. It affects the whole process. */
+/** Suits V8's collector and compiler to a sidecar. It affects the whole process. */
 export function tuneHeap(): void {
   // Checks that wait for a load live long, so V8 would learn to put every check's objects in the old
   // generation, and then spend a fifth of its time collecting it.
   setFlagsFromString("--no-allocation-site-pretenuring");
   // The young generation is small, so waking other threads to collect it costs more than it saves.
   setFlagsFromString("--no-parallel-scavenge");
+  // A check passes through many small functions. Compiled as one, they need not allocate what they hand each other.
+  setFlagsFromString("--max-inlined-bytecode-size=900 --max-inlined-bytecode-size-cumulative=2500");
 
   let flags = "";
   setInterval(() => {

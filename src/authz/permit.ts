@@ -5,6 +5,7 @@ import { isId } from "../access/ids.ts";
 import { rolesOn } from "../access/inheritance.ts";
 import { provedWithin } from "../access/proofs.ts";
 import type { Reason } from "../access/reasons.ts";
+import { holds } from "../access/roles.ts";
 import { bestEntitlement, rankOf } from "../access/tiers.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
 import { type AllowedOrgs, allowedOrgs, MAX_ORGS_SENT } from "./allowed-orgs.ts";
@@ -68,6 +69,7 @@ export function permit(
       return "API_KEY_ABOVE_MAKER";
     const org = tree.orgs.get(orgNameOf(match, principal));
     if (org === undefined) return "PERMISSION_DENIED";
+    roles = rolesOn(org, principal.held, now);
     if (action === undefined) {
       // The upstream trusts the tenant header, so someone with no role left must not carry it.
       if (!holdsAnything(principal, now)) return "NOT_A_MEMBER";
@@ -75,11 +77,13 @@ export function permit(
       orgs = allowedOrgs(principal.held, tree, action, now);
       if (orgs === undefined) return "PERMISSION_DENIED";
     } else {
-      if (!decide(principal, tree.roles, { action, org, resource }, now))
-        return "PERMISSION_DENIED";
+      // The roles settle most checks, without a second walk up the tree.
+      const allowed =
+        holds(roles, action, tree.roles) ||
+        decide(principal, tree.roles, { action, org, resource }, now);
+      if (!allowed) return "PERMISSION_DENIED";
       orgId = org.id;
     }
-    roles = rolesOn(org, principal.held, now);
   }
   const tier = bestEntitlement(principal.tiers, now)?.tier ?? "free";
   if (route.tier !== undefined && rankOf(tier) < rankOf(route.tier)) return "TIER_TOO_LOW";

@@ -35,6 +35,7 @@ export class Connection implements FrameListener, SharedState {
   sendWindow = DEFAULT_WINDOW;
   initialWindow = DEFAULT_WINDOW;
   heldBytes = 0;
+  arrival = {};
 
   readonly #socket: Duplex;
   readonly #options: ConnectionOptions;
@@ -164,6 +165,7 @@ export class Connection implements FrameListener, SharedState {
 
   #read(chunk: Buffer): void {
     if (this.#state === "ended") return;
+    this.arrival = {};
     this.writer.gather();
     try {
       this.#reader.read(chunk);

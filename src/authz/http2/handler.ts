@@ -22,6 +22,8 @@ export function headerBlock(fields: Readonly<Record<string, string>>): HeaderBlo
 export interface Response {
   /** The response has ended, the client has cancelled, or the connection is gone. */
   readonly closed: boolean;
+  /** The same object for all the requests that one read from the socket completes. A listener need not say. */
+  readonly arrival?: object;
   start(headers: HeaderBlock): void;
   /** The data has one character for each byte. It waits in memory while flow control blocks it. */
   write(data: string): void;

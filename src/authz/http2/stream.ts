@@ -11,6 +11,8 @@ export interface SharedState {
   /** The peer's setting for the window of each stream. */
   initialWindow: number;
   heldBytes: number;
+  /** Stands for the read from the socket that is being handled. */
+  readonly arrival: object;
   /** The streams whose data waits for a window, in the order in which they began to wait. */
   readonly blocked: Set<Stream>;
   /** Takes a stream off the connection, with an RST_STREAM if an error is named. */
@@ -42,6 +44,10 @@ export class Stream implements Response {
     this.#shared = shared;
     this.id = id;
     this.#expectedBytes = contentLength;
+  }
+
+  get arrival(): object {
+    return this.#shared.arrival;
   }
 
   get sendWindow(): number {

@@ -43,7 +43,8 @@ function fits(
   if (open ? segments.length < wanted.length : segments.length !== wanted.length) return false;
   for (let i = 0; i < wanted.length; i += 1) {
     const part = wanted[i];
-    if (part?.literal !== undefined && part[form] !== segments[i]) return false;
+    if (part?.literal === undefined) continue;
+    if ((form === "literal" ? part.literal : part.folded) !== segments[i]) return false;
   }
   return true;
 }

@@ -14,7 +14,7 @@ import type { Route } from "../routes/route.ts";
 import { nextDeadline, streamRefusal } from "./stream-refusal.ts";
 import type { Ticket } from "./ticket.ts";
 
-/** For each worker. A stream takes about 3 kB. */
+/** For each worker. A stream takes up to 3 kB. */
 const MAX_STREAMS = 100_000;
 /** How often to look at the lease, the deadlines and the route file. */
 const TICK_MS = 50;
