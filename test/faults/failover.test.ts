@@ -62,6 +62,7 @@ test.each([
     expect(await sidecar.outcome()).toBe("NO_LEASE");
     await sidecar.reconnect();
     expect(await sidecar.outcome()).toBe("SESSION_ENDED");
+    expect(postern.logLines.splice(0).join()).toContain("run `postern after-restore`");
   },
 );
 
