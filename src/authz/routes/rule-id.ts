@@ -20,7 +20,8 @@ function mayOverlap(a: Reach, b: Reach): boolean {
       part.literal !== undefined && other?.literal !== undefined && part.folded !== other.folded
     );
   });
-  return !differs && !(a.methods && b.methods && a.methods.isDisjointFrom(b.methods));
+  if (differs) return false;
+  return !a.methods || a.methods.values().some((method) => b.methods?.has(method) ?? true);
 }
 
 /** A hash of what the rule says, and of what the rules above it may take away from it. */
