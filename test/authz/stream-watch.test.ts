@@ -2,7 +2,8 @@
 import { once } from "node:events";
 import http2 from "node:http2";
 import { create, fromBinary, toBinary } from "@bufbuild/protobuf";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
+import { OpenStreams } from "../../src/authz/streams/open-streams.ts";
 import { ExternalProcessor } from "../../src/gen/envoy/service/ext_proc/v3/external_processor_pb.ts";
 import { DAY } from "../../src/server/platform/settings.ts";
 import { moreSessions } from "../support/crowd.ts";
@@ -50,22 +51,18 @@ async function startSidecar(server = postern) {
   return { ...sidecar, relay, watch, ticketOf };
 }
 
-test("a change is acknowledged only once Envoy has confirmed the cut", async () => {
+test("a change is acknowledged only once Envoy has confirmed the cut, or has been given up on", async () => {
+  const opened = vi.spyOn(OpenStreams.prototype, "open");
   const sidecar = await startSidecar();
   const user = await signIn();
   const stream = sidecar.watch(await sidecar.ticketOf(user.token), { confirms: false });
   await stream.answered;
-  const order = [];
-  // The sidecar gives up on Envoy after a second, and closes the call itself.
-  stream.call.on("trailers", () => order.push("closed"));
-  sidecar.relay.intercept.sync = (_, forward) => {
-    order.push("acknowledged");
-    return forward();
-  };
-  order.length = 0;
   await user.signOut({});
+  // With no confirmation, the sidecar closes the call itself after a second. This looks at the sidecar's
+  // own end of the call, because the trailers may reach our end later than the reply to SignOut does.
+  const [, sidecarsEnd] = opened.mock.lastCall;
+  expect(sidecarsEnd.closed).toBe(true);
   expect(stream.told).toEqual(["go on", "postern_session_ended"]);
-  expect(order.slice(order.indexOf("closed"))).toEqual(["closed", "acknowledged"]);
 });
 
 test("a stream whose session cannot be loaded again within the lease is ended, and the lease is kept", async () => {
