@@ -26,10 +26,11 @@ export function letsForgeryThrough(
   // Only Envoy can be told to remove a name that is not on its list.
   if (proxy === "envoy") return false;
   // Under `copy_headers`, Caddy 2.9 to 2.11.1 keep the client's value wherever ours is empty.
-  const replaced =
-    proxy === "caddy" && version === 1 ? headers.map(([name]) => name) : COPIED_HEADERS[version];
-  const copied = COPIED_HEADERS[version];
-  return forgedHeaders.some((name) => !replaced.includes(name) || !copied.includes(name));
+  const needsValue = proxy === "caddy" && version === 1;
+  const isReplaced = (name: string): boolean =>
+    COPIED_HEADERS[version].includes(name) &&
+    (!needsValue || headers.some(([set]) => set === name));
+  return !forgedHeaders.every(isReplaced);
 }
 
 export function allowHeaders(

@@ -4,7 +4,7 @@ import { readSecretCredential } from "../../access/secret-credential.ts";
 import { fairLimiter } from "../../net/fair-queue.ts";
 import { copied } from "../cache/shared-text.ts";
 import { claimsOf } from "../cache/snapshots.ts";
-import type { Replica } from "../replica.ts";
+import { hasLostKey, type Replica } from "../replica.ts";
 import type { Demand } from "./demand.ts";
 
 /** Enough to keep Node's threads busy. The rest wait where the tenants can take turns. */
@@ -33,7 +33,7 @@ export function createTokenReader(replica: Replica): (token: string) => Candidat
   return (presented) => {
     const seen = principals.lastSeen(presented);
     if (seen !== undefined) {
-      if (seen.keyId !== "" && !keys.has(seen.keyId)) return "TOKEN_INVALID";
+      if (hasLostKey(replica, seen)) return "TOKEN_INVALID";
       const hasExpired = clocks.wall() >= seen.tokenExpiresAt;
       return hasExpired ? "TOKEN_EXPIRED" : verified(seen.token, claimsOf(seen));
     }

@@ -71,16 +71,18 @@ function readsAlike(
   segments: readonly string[],
   route: Route | undefined,
 ): boolean {
-  if (route === undefined || readingsOf(request.path) === undefined) return false;
+  if (route === undefined) return false;
   if (!route.escapedSlashes && segments.some((segment) => segment.includes("/"))) return false;
   const parts = route.template?.segments ?? [];
   const isParameter = (index: number): boolean => index < parts.length && !parts[index]?.literal;
   // A service can take a slash in a parameter only if it does not split there, so those slashes are
-  // hidden from the readings. The first look, above, has seen that they hide no dot segment.
+  // hidden from the readings. The path as it was sent must still hide no dot segment behind them.
   const spelling = request.path
     .split("/")
-    .map((raw, index) => (index > 0 && isParameter(index - 1) ? raw.replace(/%2f/gi, "|") : raw));
-  const readings = readingsOf(spelling.join("/")) ?? [];
+    .map((raw, index) => (index > 0 && isParameter(index - 1) ? raw.replace(/%2f/gi, "|") : raw))
+    .join("/");
+  if (spelling !== request.path && readingsOf(request.path) === undefined) return false;
+  const readings = readingsOf(spelling) ?? [];
   const [usual] = readings;
   return (
     usual !== undefined &&
