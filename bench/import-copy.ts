@@ -3,7 +3,7 @@ import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
-import { PREFER_INDEXES } from "../src/server/roster/imports/write-changes.ts";
+import { PREFER_INDEXES } from "../src/server/imports/engine/write-changes.ts";
 
 const TABLES = [
   "orgs",

@@ -4,8 +4,8 @@ import { createConnectTransport } from "@connectrpc/connect-node";
 import pg from "pg";
 import { pino } from "pino";
 import { settingsFrom } from "../src/cli/server-settings.ts";
+import { BINDINGS } from "../src/server/api/services.ts";
 import { startServer } from "../src/server/server.ts";
-import { BINDINGS } from "../src/server/services.ts";
 import { type Bench, idOf, median, runBench, SECRETS, sql, startDatabase } from "./support.ts";
 
 const CALLS = 51;

@@ -10,7 +10,7 @@ import { REASONS } from "../src/access/reasons.ts";
 import { RouteFileSchema } from "../src/authz/routes/route-schema.ts";
 import { createProgram } from "../src/cli/program.ts";
 import { access, OperatorKindSchema } from "../src/gen/postern/api/v1/options_pb.ts";
-import { BINDINGS } from "../src/server/services.ts";
+import { BINDINGS } from "../src/server/api/services.ts";
 
 const code = (text: string): string => `\`${text}\``;
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import type pg from "pg";
 import { hashToken } from "../../src/access/secret-credential.ts";
-import { newOpaqueToken } from "../../src/server/platform/opaque-tokens.ts";
+import { newOpaqueToken } from "../../src/server/platform/keys/opaque-tokens.ts";
 import type { Person } from "./population.ts";
 
 export interface Statement {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { decodeJwt } from "jose";
-import { startKeycloak } from "../../test/support/keycloak.ts";
+import { startKeycloak } from "../../test/support/vendors/keycloak.ts";
 import { type Bench, SECRETS, sql } from "../support.ts";
 import { post } from "./calls.ts";
 import { type Database, startCluster } from "./database.ts";

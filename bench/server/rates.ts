@@ -6,7 +6,7 @@ import argon2 from "argon2";
 import pg from "pg";
 import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
 import { memoryMb } from "../sidecar/cores.ts";
-import { type Figure, printFigures } from "../sidecar/figures.ts";
+import { type Figure, printFigures } from "../sidecar/report/figures.ts";
 import { type Bench, median, runBench, SECRETS, sql } from "../support.ts";
 import { replayer } from "./bare-sql.ts";
 import { refresh, signIn } from "./calls.ts";

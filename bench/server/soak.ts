@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { memoryMb } from "../sidecar/cores.ts";
-import { type Figure, printFigures } from "../sidecar/figures.ts";
+import { type Figure, printFigures } from "../sidecar/report/figures.ts";
 import { median, runBench } from "../support.ts";
 import { Unanswered } from "./calls.ts";
 import { startCluster } from "./database.ts";

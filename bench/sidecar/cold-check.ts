@@ -1,8 +1,8 @@
 import { createCleanUp } from "../../src/cli/dev/clean-up.ts";
 import { expectDecision } from "./checks.ts";
-import type { Figure } from "./figures.ts";
 import { COLD_CHECKS } from "./plan.ts";
 import type { Caller } from "./population.ts";
+import type { Figure } from "./report/figures.ts";
 import type { Stage } from "./stage.ts";
 
 /** The sidecar is new, so its first check also lacks the tenant's tree. */

@@ -9,11 +9,11 @@ import { connectToServer, type ServerClient } from "../../src/authz/server-clien
 import { type CleanUp, createCleanUp } from "../../src/cli/dev/clean-up.ts";
 import { rpc } from "../server/calls.ts";
 import { type Bench, median, SECRETS, sql } from "../support.ts";
-import { printCauses } from "./causes.ts";
 import { cpuMs, moveToLoadCore, moveToServerCore } from "./cores.ts";
-import type { Figure } from "./figures.ts";
 import { install } from "./installation.ts";
 import { FLEET, ROUNDS } from "./plan.ts";
+import { printCauses } from "./report/causes.ts";
+import type { Figure } from "./report/figures.ts";
 import { alternate } from "./rounds.ts";
 import { LEASES } from "./sign-out.ts";
 

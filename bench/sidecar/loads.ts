@@ -4,14 +4,14 @@ import { decodeJwt } from "jose";
 import pg from "pg";
 import { BATCH_SIZE } from "../../src/authz/loads/snapshot-source.ts";
 import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
-import { GATE_ROLE } from "../../src/server/platform/database.ts";
+import { GATE_ROLE } from "../../src/server/platform/db/transactions.ts";
 import { READ_SNAPSHOTS } from "../../src/server/snapshot/get-snapshots.ts";
 import { type Bench, median, sql } from "../support.ts";
 import { moveToBothCores } from "./cores.ts";
-import type { Figure } from "./figures.ts";
 import { type Installation, install } from "./installation.ts";
-import { createLoad, type Load, type Round } from "./load.ts";
+import { createLoad, type Load, type Round } from "./load/load.ts";
 import { ROUND_MS, SESSIONS } from "./plan.ts";
+import type { Figure } from "./report/figures.ts";
 import { alternate } from "./rounds.ts";
 
 /** As many statements as a sidecar has on their way for one tenant. */

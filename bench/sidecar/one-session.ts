@@ -1,5 +1,5 @@
-import type { Figure } from "./figures.ts";
-import { createH2load, hasH2load } from "./h2load.ts";
+import { createH2load, hasH2load } from "./load/h2load.ts";
+import type { Figure } from "./report/figures.ts";
 import { compareRates } from "./rounds.ts";
 import type { Stage } from "./stage.ts";
 

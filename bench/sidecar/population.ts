@@ -4,7 +4,7 @@ import pLimit from "p-limit";
 import { ACCESS_TOKEN } from "../../src/access/access-token.ts";
 import { ACCOUNT_ADMIN } from "../../src/access/roles.ts";
 import { operate } from "../../src/cli/operator.ts";
-import { currentSigningKey } from "../../src/server/platform/signing-keys.ts";
+import { currentSigningKey } from "../../src/server/platform/keys/signing-keys.ts";
 import { idOf, SECRETS, sql } from "../support.ts";
 
 /** Each org has five children. Orgs are numbered level by level, and the root is 0. */

@@ -1,5 +1,5 @@
 import { median } from "../support.ts";
-import type { Load, Round } from "./load.ts";
+import type { Load, Round } from "./load/load.ts";
 import { ROUND_MS, ROUNDS } from "./plan.ts";
 
 /** With less room than this, the load generator may be what set the rate. */

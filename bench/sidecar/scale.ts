@@ -1,6 +1,6 @@
 import { memoryMb } from "./cores.ts";
-import type { Figure } from "./figures.ts";
 import { MANY_SESSIONS, SESSIONS } from "./plan.ts";
+import type { Figure } from "./report/figures.ts";
 import { compareRates } from "./rounds.ts";
 import { type Stage, warmUp } from "./stage.ts";
 

@@ -2,10 +2,10 @@ import { createCleanUp } from "../../src/cli/dev/clean-up.ts";
 import { SessionService } from "../../src/gen/postern/session/v1/session_service_pb.ts";
 import { median, sql } from "../support.ts";
 import { expectDecision } from "./checks.ts";
-import type { Figure } from "./figures.ts";
-import { createLoad } from "./load.ts";
+import { createLoad } from "./load/load.ts";
 import { ROUNDS, SIGN_OUTS_A_ROUND } from "./plan.ts";
 import type { Caller } from "./population.ts";
+import type { Figure } from "./report/figures.ts";
 import { alternate } from "./rounds.ts";
 import type { Stage } from "./stage.ts";
 

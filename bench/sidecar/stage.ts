@@ -3,7 +3,7 @@ import type { Bench } from "../support.ts";
 import { ask, expectDecision, forged, grpcFrame } from "./checks.ts";
 import { type Authz, startAuthz } from "./cores.ts";
 import type { Installation } from "./installation.ts";
-import { createLoad, type Load } from "./load.ts";
+import { createLoad, type Load } from "./load/load.ts";
 import { SESSIONS } from "./plan.ts";
 import type { Caller } from "./population.ts";
 

@@ -10,10 +10,10 @@ import { listen } from "../../src/net/listen.ts";
 import { type Bench, median } from "../support.ts";
 import { headersOf, pathOf } from "./checks.ts";
 import { cpuMs, memoryMb } from "./cores.ts";
-import type { Figure } from "./figures.ts";
 import { install } from "./installation.ts";
 import { SESSIONS, SIGN_OUTS_A_ROUND } from "./plan.ts";
 import type { Caller } from "./population.ts";
+import type { Figure } from "./report/figures.ts";
 import { warmUp } from "./stage.ts";
 
 /** Clients share HTTP/2 connections, to keep within the usual limits on open files. */

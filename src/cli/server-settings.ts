@@ -1,5 +1,5 @@
 import type { Command, Option } from "commander";
-import { masterKeyOf } from "../server/platform/sealing.ts";
+import { masterKeyOf } from "../server/platform/keys/sealing.ts";
 import { DEFAULT_SETTINGS } from "../server/platform/settings.ts";
 import type { ServerOptions } from "../server/server.ts";
 import { setting } from "./options.ts";

@@ -1,7 +1,7 @@
 import { type Command, InvalidArgumentError, type Option } from "commander";
 import { isOriginPattern } from "../access/origins.ts";
 import { rankOf, TIERS } from "../access/tiers.ts";
-import { resolveAddressesBehind } from "../server/platform/client-address.ts";
+import { resolveAddressesBehind } from "../server/platform/http/client-address.ts";
 import {
   DAY,
   DEFAULT_SETTINGS,

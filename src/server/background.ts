@@ -1,30 +1,30 @@
-import { pruneWebhooks } from "./compliance/applications/delivery-log.ts";
-import { dispatchWebhooks } from "./compliance/applications/dispatch.ts";
+import { patrolChains } from "./compliance/audit-chain/background-verification.ts";
 import { signHeads } from "./compliance/audit-chain/checkpoints.ts";
 import { extendChains } from "./compliance/audit-chain/extend.ts";
-import { patrolChains } from "./compliance/audit-chain/patrol.ts";
+import { OVERSIGHT_CHORES, OVERSIGHT_JOBS } from "./compliance/background.ts";
 import { passChildDeadlines } from "./compliance/consent/child-states.ts";
-import { OVERSIGHT_CHORES, OVERSIGHT_JOBS } from "./compliance/oversight/background.ts";
-import { recordPeriods } from "./compliance/oversight/retention/schedule.ts";
 import { watchRequests } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
-import { answerAccountRequest } from "./identity/account-requests.ts";
-import { refreshMetadata } from "./oauth/sso/refresh-metadata.ts";
-import { pruneTrips } from "./oauth/sso/trips.ts";
+import { recordPeriods } from "./compliance/retention/schedule.ts";
+import { refreshMetadata } from "./federation/refresh-metadata.ts";
+import { pruneTrips } from "./federation/sso-state.ts";
+import { answerAccountRequest } from "./identity/accounts/account-requests.ts";
+import { CONNECTOR_CHORES, CONNECTOR_JOBS } from "./imports/connectors/background.ts";
+import { importRoster, tendImports } from "./imports/run-import.ts";
 import { pruneOAuth } from "./oauth/states.ts";
 import { runAsSystem } from "./platform/call.ts";
-import type { Chore } from "./platform/housekeeping.ts";
-import { declareJob, type Job, workOn } from "./platform/jobs.ts";
-import { maintainSigningKeys } from "./platform/key-rotation.ts";
-import { deliverMail } from "./platform/mail.ts";
+import { declareJob, type Job, workOn } from "./platform/jobs/queue.ts";
+import type { Chore } from "./platform/jobs/scheduler.ts";
+import { maintainSigningKeys } from "./platform/keys/key-rotation.ts";
+import { deliverMail } from "./platform/messaging/mail.ts";
 import type { Platform } from "./platform/platform.ts";
 import { HOUR, MINUTE, SECOND } from "./platform/settings.ts";
-import { CONNECTOR_CHORES, CONNECTOR_JOBS } from "./roster/connectors/background.ts";
-import { remindOfClaims } from "./roster/guardians/manage.ts";
-import { importRoster, tendImports } from "./roster/imports/run-import.ts";
-import { forgetPins } from "./roster/pins.ts";
+import { remindOfClaims } from "./school/guardians/manage.ts";
+import { forgetPins } from "./school/pupils/pins.ts";
 import { forgetSuccessors } from "./session/refresh.ts";
 import { pruneFeed } from "./snapshot/prune-feed.ts";
+import { pruneWebhooks } from "./webhooks/delivery-log.ts";
+import { dispatchWebhooks } from "./webhooks/dispatch.ts";
 
 export const CHORES: readonly Chore[] = [
   { everyMs: 5 * SECOND, run: forgetSuccessors },

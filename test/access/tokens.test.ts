@@ -1,8 +1,8 @@
 import { generateKeyPairSync, randomUUID } from "node:crypto";
 import { createRemoteJWKSet, decodeJwt, decodeProtectedHeader, jwtVerify, SignJWT } from "jose";
 import { expect, test } from "vitest";
+import { currentSigningKey } from "../../src/server/platform/keys/signing-keys.ts";
 import { MINUTE } from "../../src/server/platform/settings.ts";
-import { currentSigningKey } from "../../src/server/platform/signing-keys.ts";
 import { connectTo, outcome } from "../support/api.ts";
 import { usePostern } from "../support/postern.ts";
 import { SECRETS } from "../support/secrets.ts";

@@ -2,8 +2,8 @@ import { randomUUID } from "node:crypto";
 import { Code, ConnectError } from "@connectrpc/connect";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { DAY, MINUTE } from "../../src/server/platform/settings.ts";
+import { useRelay } from "../support/network/relay.ts";
 import { usePostern } from "../support/postern.ts";
-import { useRelay } from "../support/relay.ts";
 import { useSidecar } from "../support/sidecar.ts";
 
 const postern = await usePostern({ lease: 2000, accessTokenLifetime: 30 * DAY });

@@ -9,8 +9,8 @@ import {
 import { beforeAll, describe, expect, test } from "vitest";
 import { Health } from "../../src/gen/grpc/health/v1/health_pb.ts";
 import { bearer, refusal } from "../support/api.ts";
-import { describeWithEnvoy, useEnvoy } from "../support/envoy.ts";
-import { grpcClient } from "../support/grpc.ts";
+import { describeWithEnvoy, useEnvoy } from "../support/network/envoy.ts";
+import { grpcClient } from "../support/network/grpc.ts";
 import { cookieFor, usePostern } from "../support/postern.ts";
 import { useRoutes } from "../support/routes.ts";
 import { useSidecar } from "../support/sidecar.ts";

@@ -1,5 +1,5 @@
 import { beforeAll, expect, test } from "vitest";
-import { describeWithEnvoy, useEnvoy } from "../support/envoy.ts";
+import { describeWithEnvoy, useEnvoy } from "../support/network/envoy.ts";
 import { usePostern } from "../support/postern.ts";
 import { useSidecar } from "../support/sidecar.ts";
 

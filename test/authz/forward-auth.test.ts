@@ -1,9 +1,9 @@
 import { beforeAll, describe, expect, inject, test } from "vitest";
 import { bearer } from "../support/api.ts";
-import { useEnvoy } from "../support/envoy.ts";
-import { request, startEcho } from "../support/http.ts";
+import { useEnvoy } from "../support/network/envoy.ts";
+import { request, startEcho } from "../support/network/http.ts";
+import { PROXIES, useProxy } from "../support/network/proxies.ts";
 import { ANY_PORT, cookieFor, usePostern } from "../support/postern.ts";
-import { PROXIES, useProxy } from "../support/proxies.ts";
 import { RELEASED } from "../support/released.ts";
 import { useSidecar } from "../support/sidecar.ts";
 

@@ -4,8 +4,8 @@ import { afterEach, describe, expect, onTestFinished, test } from "vitest";
 import { connectToServer } from "../../src/authz/server-client.ts";
 import { SnapshotService } from "../../src/gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { outcome } from "../support/api.ts";
+import { useRelay } from "../support/network/relay.ts";
 import { usePostern } from "../support/postern.ts";
-import { useRelay } from "../support/relay.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { useSidecar } from "../support/sidecar.ts";
 

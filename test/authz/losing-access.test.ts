@@ -4,7 +4,7 @@ import {
   maintainSigningKeys,
   rotateSigningKey,
   withdrawSigningKey,
-} from "../../src/server/platform/key-rotation.ts";
+} from "../../src/server/platform/keys/key-rotation.ts";
 import { DAY, MINUTE, SECOND } from "../../src/server/platform/settings.ts";
 import { outcome } from "../support/api.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";

@@ -9,8 +9,8 @@ import { CheckRequestSchema } from "../../src/gen/envoy/service/auth/v3/external
 import { DAY, MINUTE, SECOND } from "../../src/server/platform/settings.ts";
 import { bearer, mask } from "../support/api.ts";
 import { addOrgs, moreSessions } from "../support/crowd.ts";
+import { useRelay } from "../support/network/relay.ts";
 import { usePostern } from "../support/postern.ts";
-import { useRelay } from "../support/relay.ts";
 import { useRoutes } from "../support/routes.ts";
 import { newSchool } from "../support/school.ts";
 import { useSidecar } from "../support/sidecar.ts";

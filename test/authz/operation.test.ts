@@ -8,9 +8,9 @@ import { expect, onTestFinished, test } from "vitest";
 import { recoverFromRestore } from "../../src/server/snapshot/after-restore.ts";
 import { descendantsOf, POSTERN, post, start } from "../support/cli.ts";
 import { useFolder } from "../support/folders.ts";
-import { request } from "../support/http.ts";
+import { request } from "../support/network/http.ts";
+import { useRelay } from "../support/network/relay.ts";
 import { cookieFor, usePostern } from "../support/postern.ts";
-import { useRelay } from "../support/relay.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { checkClient, DEMO_ROUTES, spawnSidecar, useSidecar } from "../support/sidecar.ts";
 

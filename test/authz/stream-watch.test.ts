@@ -7,8 +7,8 @@ import { OpenStreams } from "../../src/authz/streams/open-streams.ts";
 import { ExternalProcessor } from "../../src/gen/envoy/service/ext_proc/v3/external_processor_pb.ts";
 import { DAY } from "../../src/server/platform/settings.ts";
 import { moreSessions } from "../support/crowd.ts";
+import { useRelay } from "../support/network/relay.ts";
 import { cookieFor, usePostern } from "../support/postern.ts";
-import { useRelay } from "../support/relay.ts";
 import { useSidecar } from "../support/sidecar.ts";
 import { grpcMessage } from "./http2/frames.ts";
 

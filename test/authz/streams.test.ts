@@ -4,12 +4,16 @@ import { beforeAll, beforeEach, describe, expect, onTestFinished, test, vi } fro
 import { OpenStreams } from "../../src/authz/streams/open-streams.ts";
 import { DAY, HOUR, MINUTE } from "../../src/server/platform/settings.ts";
 import { at, bearer, mask } from "../support/api.ts";
-import { describeWithEnvoy, useEnvoy, withPatience } from "../support/envoy.ts";
+import { describeWithEnvoy, useEnvoy, withPatience } from "../support/network/envoy.ts";
+import { useRelay } from "../support/network/relay.ts";
+import {
+  openStream,
+  STREAM_KINDS,
+  startTestApplication,
+} from "../support/network/test-application.ts";
 import { cookieFor, usePostern } from "../support/postern.ts";
-import { useRelay } from "../support/relay.ts";
 import { routesText, useRoutes } from "../support/routes.ts";
 import { useSidecar } from "../support/sidecar.ts";
-import { openStream, STREAM_KINDS, startTestApplication } from "../support/test-application.ts";
 
 const RULES = [
   { path: "/app/*", access: "session" },

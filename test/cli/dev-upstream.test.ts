@@ -5,11 +5,15 @@ import { freePort } from "../../src/cli/dev/ports.ts";
 import { bearer } from "../support/api.ts";
 import { addAuthenticator, describeInBrowser, useBrowser } from "../support/browser.ts";
 import { POSTERN, post, run, start } from "../support/cli.ts";
-import { describeWithEnvoy } from "../support/envoy.ts";
 import { useFolder } from "../support/folders.ts";
-import { request } from "../support/http.ts";
+import { describeWithEnvoy } from "../support/network/envoy.ts";
+import { request } from "../support/network/http.ts";
+import {
+  openStream,
+  STREAM_KINDS,
+  startTestApplication,
+} from "../support/network/test-application.ts";
 import { useRoutes } from "../support/routes.ts";
-import { openStream, STREAM_KINDS, startTestApplication } from "../support/test-application.ts";
 
 const folder = useFolder();
 const routesFile = useRoutes([{ path: "/*", access: "session" }]);

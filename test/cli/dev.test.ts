@@ -14,8 +14,8 @@ import {
   start,
   stillRunning,
 } from "../support/cli.ts";
-import { describeWithEnvoy } from "../support/envoy.ts";
 import { useFolder } from "../support/folders.ts";
+import { describeWithEnvoy } from "../support/network/envoy.ts";
 
 const folder = useFolder();
 const dev = (name, ...flags) => [...POSTERN, "dev", "--data-dir", join(folder, name), ...flags];

@@ -8,8 +8,8 @@ import {
   failureOf,
   listAll,
 } from "../../src/client/index.ts";
+import { BINDINGS } from "../../src/server/api/services.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../src/server/platform/settings.ts";
-import { BINDINGS } from "../../src/server/services.ts";
 import { duration, mask, outcome } from "../support/api.ts";
 import { run } from "../support/cli.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";

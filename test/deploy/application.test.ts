@@ -3,12 +3,16 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { bearer } from "../support/api.ts";
 import { describeInBrowser, useBrowser } from "../support/browser.ts";
-import { request } from "../support/http.ts";
+import { request } from "../support/network/http.ts";
+import { hasProxy, PROXIES, useProxy } from "../support/network/proxies.ts";
+import {
+  openStream,
+  STREAM_KINDS,
+  startTestApplication,
+} from "../support/network/test-application.ts";
 import { ANY_PORT, cookieFor, usePostern } from "../support/postern.ts";
-import { hasProxy, PROXIES, useProxy } from "../support/proxies.ts";
 import { useRoutes } from "../support/routes.ts";
 import { useSidecar } from "../support/sidecar.ts";
-import { openStream, STREAM_KINDS, startTestApplication } from "../support/test-application.ts";
 
 const routesFile = useRoutes([
   { path: "/public/*", access: "public" },

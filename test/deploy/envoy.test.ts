@@ -10,10 +10,10 @@ import { SessionService } from "../../src/gen/postern/session/v1/session_service
 import { SnapshotService } from "../../src/gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { bearer } from "../support/api.ts";
 import { run } from "../support/cli.ts";
-import { describeWithEnvoy } from "../support/envoy.ts";
 import { useFolder } from "../support/folders.ts";
-import { grpcClient } from "../support/grpc.ts";
-import { request, startEcho } from "../support/http.ts";
+import { describeWithEnvoy } from "../support/network/envoy.ts";
+import { grpcClient } from "../support/network/grpc.ts";
+import { request, startEcho } from "../support/network/http.ts";
 import { usePostern } from "../support/postern.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { useSidecar } from "../support/sidecar.ts";

@@ -5,9 +5,9 @@ import { beforeAll, expect, onTestFinished, test } from "vitest";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
 import { POSTERN, run, start } from "../support/cli.ts";
-import { describeWithEnvoy } from "../support/envoy.ts";
 import { useFolder } from "../support/folders.ts";
-import { request, startEcho } from "../support/http.ts";
+import { describeWithEnvoy } from "../support/network/envoy.ts";
+import { request, startEcho } from "../support/network/http.ts";
 
 const cwd = useFolder();
 const env = { PATH: `${dirname(process.execPath)}:${process.env.PATH}` };

@@ -1,8 +1,8 @@
 import { randomUUID } from "node:crypto";
 import { setTimeout as sleep } from "node:timers/promises";
 import { bearer, connectTo, refusal } from "../support/api.ts";
+import { openStream } from "../support/network/test-application.ts";
 import { SECRETS } from "../support/secrets.ts";
-import { openStream } from "../support/test-application.ts";
 
 const RETRY_MS = 50;
 

@@ -3,10 +3,10 @@ import { type Child, startChild } from "../../src/cli/dev/child.ts";
 import { LOOPBACK } from "../../src/cli/dev/ports.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
 import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
-import { keepAliveOf, useEnvoy } from "../support/envoy.ts";
+import { keepAliveOf, useEnvoy } from "../support/network/envoy.ts";
+import { startTestApplication } from "../support/network/test-application.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { checkClient, DEMO_ROUTES } from "../support/sidecar.ts";
-import { startTestApplication } from "../support/test-application.ts";
 import { startDatabase } from "./database.ts";
 import { openLink } from "./link.ts";
 

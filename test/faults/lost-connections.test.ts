@@ -1,5 +1,5 @@
 import { expect, inject, test } from "vitest";
-import { acrossTenants, inScope } from "../../src/server/platform/database.ts";
+import { acrossTenants, inScope } from "../../src/server/platform/db/transactions.ts";
 import { asRefusal } from "../../src/server/platform/failures.ts";
 import { query } from "../support/database.ts";
 import { usePostern } from "../support/postern.ts";

@@ -3,8 +3,8 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { mask } from "../support/api.ts";
 import { describeInBrowser, useBrowser } from "../support/browser.ts";
-import { startKeycloak } from "../support/keycloak.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";
+import { startKeycloak } from "../support/vendors/keycloak.ts";
 
 // To a browser, localhost and 127.0.0.1 are two sites, as Postern and a provider really are.
 const publicUrl = `http://localhost:${await freePort()}`;

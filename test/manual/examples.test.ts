@@ -6,7 +6,7 @@ import * as client from "../../src/client/index.ts";
 import { extendChains } from "../../src/server/compliance/audit-chain/extend.ts";
 import { useFolder } from "../support/folders.ts";
 import { blocksOf, commandsIn } from "../support/guides.ts";
-import { startEcho } from "../support/http.ts";
+import { startEcho } from "../support/network/http.ts";
 import { usePostern } from "../support/postern.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { DEMO_ROUTES } from "../support/sidecar.ts";

@@ -2,7 +2,7 @@ import { Readable } from "node:stream";
 import { ConnectError, createClient } from "@connectrpc/connect";
 import { createConnectTransport, Http2SessionManager } from "@connectrpc/connect-node";
 import { ErrorInfoSchema, ErrorReasonSchema } from "../../src/gen/postern/api/v1/error_pb.ts";
-import { BINDINGS } from "../../src/server/services.ts";
+import { BINDINGS } from "../../src/server/api/services.ts";
 
 /** Every RPC by its name, such as `api.signOut({})`, sent with these headers. */
 export function connectTo(baseUrl, headers = {}, createTransport = createConnectTransport) {

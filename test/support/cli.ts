@@ -5,7 +5,7 @@ import { expect, onTestFinished } from "vitest";
 import { processIdentity } from "../../src/cli/dev/child.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
 import { bearer } from "./api.ts";
-import { request } from "./http.ts";
+import { request } from "./network/http.ts";
 
 export const POSTERN = [process.execPath, packageFile("bin/postern.js")];
 

@@ -5,7 +5,7 @@ import { packageFile } from "../../src/cli/package-file.ts";
 import { Authorization } from "../../src/gen/envoy/service/auth/v3/external_auth_pb.ts";
 import { Health } from "../../src/gen/grpc/health/v1/health_pb.ts";
 import { bearer } from "./api.ts";
-import { grpcClient } from "./grpc.ts";
+import { grpcClient } from "./network/grpc.ts";
 import { ANY_PORT } from "./postern.ts";
 import { SECRETS } from "./secrets.ts";
 

@@ -1,5 +1,5 @@
 import { connectTo } from "./api.ts";
-import { request } from "./http.ts";
+import { request } from "./network/http.ts";
 
 export const fragmentOf = (url) =>
   Object.fromEntries(new URLSearchParams(new URL(url).hash.slice(1)));

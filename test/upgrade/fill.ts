@@ -1,8 +1,8 @@
 import { AuthorizationAnswer } from "../../src/gen/postern/identity/v1/oauth_service_pb.ts";
 import { latestCheckpoints } from "../../src/server/compliance/audit-chain/checkpoints.ts";
 import { extendChains } from "../../src/server/compliance/audit-chain/extend.ts";
-import { chainKey, publicJwkOf } from "../../src/server/compliance/audit-chain/key.ts";
 import { runAsSystem } from "../../src/server/platform/call.ts";
+import { chainKey, publicJwkOf } from "../../src/server/platform/keys/audit-key.ts";
 import { bearer, connectTo } from "../support/api.ts";
 import { createAuthenticator, enrollTotp } from "../support/factors.ts";
 import { newClient, newVisitor } from "../support/oauth.ts";

@@ -12,7 +12,7 @@ import { freePort } from "../../src/cli/dev/ports.ts";
 import { ensureDatabase, startPostgres } from "../../src/cli/dev/postgres.ts";
 import { operate } from "../../src/cli/operator.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
-import { deliverMail } from "../../src/server/platform/mail.ts";
+import { deliverMail } from "../../src/server/platform/messaging/mail.ts";
 import { migrate } from "../../src/server/schema/migrate.ts";
 import { INSTALLED_POSTGRES } from "../support/installed-postgres.ts";
 import { CHEAP_HASHING, SECRETS } from "../support/secrets.ts";

@@ -2,7 +2,7 @@ import { createServer } from "node:http";
 import { expect, inject, test } from "vitest";
 import { listen } from "../../src/net/listen.ts";
 import { describeInBrowser, useBrowser } from "../support/browser.ts";
-import { useEnvoy } from "../support/envoy.ts";
+import { useEnvoy } from "../support/network/envoy.ts";
 import { ANY_PORT, PASSWORD, usePostern } from "../support/postern.ts";
 import { SECRETS } from "../support/secrets.ts";
 import { useSidecar } from "../support/sidecar.ts";

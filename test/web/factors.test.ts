@@ -1,8 +1,8 @@
 import { expect, inject, test } from "vitest";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { addAuthenticator, describeInBrowser, useBrowser } from "../support/browser.ts";
-import { useEnvoy } from "../support/envoy.ts";
 import { codeSentTo, enrollTotp, totpAt } from "../support/factors.ts";
+import { useEnvoy } from "../support/network/envoy.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";
 import { useSidecar } from "../support/sidecar.ts";
 

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { describeInBrowser, useBrowser } from "../support/browser.ts";
-import { HASHES, OLD_PASSWORD } from "../support/foreign-hashes.ts";
-import { filesOf, SCHOOL, zipOf } from "../support/oneroster.ts";
+import { HASHES, OLD_PASSWORD } from "../support/files/imported-hashes.ts";
+import { filesOf, SCHOOL, zipOf } from "../support/files/oneroster.ts";
 import { usePostern } from "../support/postern.ts";
 
 const postern = await usePostern();

@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { EVENT_TYPES } from "../../src/web/console/audit/event-types.ts";
 import { at, mask, outcome } from "../support/api.ts";
-import { request } from "../support/http.ts";
+import { request } from "../support/network/http.ts";
 import { usePostern } from "../support/postern.ts";
 
 const postern = await usePostern({ allowedOrigins: ["https://*.example.com"] });

@@ -2,11 +2,11 @@
 import { beforeAll, expect, inject, test } from "vitest";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { describeInBrowser, useBrowser } from "../support/browser.ts";
-import { useEnvoy, withPatience } from "../support/envoy.ts";
+import { useEnvoy, withPatience } from "../support/network/envoy.ts";
+import { startTestApplication } from "../support/network/test-application.ts";
 import { PASSWORD, usePostern } from "../support/postern.ts";
 import { useRoutes } from "../support/routes.ts";
 import { useSidecar } from "../support/sidecar.ts";
-import { startTestApplication } from "../support/test-application.ts";
 
 const routesFile = useRoutes([
   { path: "/app/*", access: "session" },

@@ -4,7 +4,7 @@ import { REASON_HEADER } from "../../../src/access/reasons.ts";
 import type { CleanUp } from "../../../src/cli/dev/clean-up.ts";
 import { LOOPBACK } from "../../../src/cli/dev/ports.ts";
 import { ENVOY_TIMEOUT_MS } from "../checks.ts";
-import { httpRequest } from "../paced-load.ts";
+import { httpRequest } from "../load/paced-load.ts";
 import type { Access, Check, History } from "./history.ts";
 
 /** Envoy answers by itself after its own timeout, so this ends only idle connections and hung ones. */

@@ -1,7 +1,7 @@
 import { percentile } from "../../support.ts";
-import { printCauses } from "../causes.ts";
 import { ENVOY_TIMEOUT_MS } from "../checks.ts";
-import type { Figure } from "../figures.ts";
+import { printCauses } from "../report/causes.ts";
+import type { Figure } from "../report/figures.ts";
 import { CALLS, type Check, type History, REVOCATIONS, type Span } from "./history.ts";
 
 const NEVER = Number.POSITIVE_INFINITY;

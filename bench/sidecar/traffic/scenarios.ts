@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { rpc } from "../../server/calls.ts";
-import { pace } from "../pace.ts";
+import { pace } from "../load/pace.ts";
 import { ASSERTION_SECONDS, SESSIONS, TRAFFIC_MS } from "../plan.ts";
 import type { Population } from "../population.ts";
 import { CHECKS_A_SECOND } from "./visitors.ts";

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import pLimit from "p-limit";
 import { allowedUser, checkRequest, grpcFrame } from "../checks.ts";
-import { pace } from "../pace.ts";
+import { pace } from "../load/pace.ts";
 import type { Caller, Population } from "../population.ts";
 import type { CheckClient } from "./check-client.ts";
 

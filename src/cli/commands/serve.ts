@@ -55,7 +55,7 @@ async function serve({
 }: ServeFlags): Promise<void> {
   const stop = listenForStop();
   const settings = settingsFrom(flags);
-  const { assertSafeCookies } = await import("../../server/platform/safety.ts");
+  const { assertSafeCookies } = await import("../../server/platform/start-up-checks.ts");
   assertSafeCookies(settings, apiListen);
   const log = createLog("serve", logLevel);
   const { startServer } = await import("../../server/server.ts");

@@ -4,8 +4,8 @@ import { link, mkdir, readFile, rename, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { z } from "zod";
-import { generatePassword } from "../../server/identity/passwords.ts";
-import { newOpaqueToken } from "../../server/platform/opaque-tokens.ts";
+import { generatePassword } from "../../server/identity/passwords/hashing.ts";
+import { newOpaqueToken } from "../../server/platform/keys/opaque-tokens.ts";
 import { processIdentity } from "./child.ts";
 
 const SecretsSchema = z.object({

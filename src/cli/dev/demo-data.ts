@@ -1,13 +1,13 @@
-import { createVerifiedUser } from "../../server/identity/create-user.ts";
-import { hashPassword } from "../../server/identity/passwords.ts";
-import { addTenant } from "../../server/org/add-tenant.ts";
-import { addOrg } from "../../server/org/edit-org.ts";
-import { addMembership, joinTenant } from "../../server/org/memberships.ts";
+import { createVerifiedUser } from "../../server/identity/accounts/create-user.ts";
+import { hashPassword } from "../../server/identity/passwords/hashing.ts";
+import { addMembership, joinTenant } from "../../server/org/permissions/memberships.ts";
+import { addTenant } from "../../server/org/tree/add-tenant.ts";
+import { addOrg } from "../../server/org/tree/edit-org.ts";
 import type { Call } from "../../server/platform/call.ts";
-import { acrossTenants, type Tx } from "../../server/platform/database.ts";
-import { issueOperatorToken } from "../../server/platform/operator-tokens.ts";
-import { type OrgType, Tenant } from "../../server/schema/orgs.ts";
-import { Class } from "../../server/schema/schools.ts";
+import { acrossTenants, type Tx } from "../../server/platform/db/transactions.ts";
+import { issueOperatorToken } from "../../server/platform/keys/operator-tokens.ts";
+import { type OrgType, Tenant } from "../../server/schema/tables/orgs.ts";
+import { Class } from "../../server/schema/tables/schools.ts";
 import type { Secrets } from "./data-folder.ts";
 
 interface DemoTenant {

@@ -4,7 +4,7 @@ import { simpleParser } from "mailparser";
 import { SMTPServer } from "smtp-server";
 import { BEHIND_PROXY } from "../../net/behind-proxy.ts";
 import { listen } from "../../net/listen.ts";
-import { escapeHtml } from "../../server/platform/letter.ts";
+import { escapeHtml } from "../../server/platform/messaging/email-template.ts";
 import { LOOPBACK } from "./ports.ts";
 
 const KEPT_MESSAGES = 500;

@@ -1,10 +1,15 @@
 import { once } from "node:events";
 import pg from "pg";
-import { BACKLOG, type Backlog, LEASES, type Leases } from "../../server/platform/gauges.ts";
-import { countUnderOtherKeys } from "../../server/platform/master-key-rotation.ts";
-import { assertBoundByPolicies } from "../../server/platform/safety.ts";
-import { unseal } from "../../server/platform/sealing.ts";
+import { countUnderOtherKeys } from "../../server/platform/keys/master-key-rotation.ts";
+import { unseal } from "../../server/platform/keys/sealing.ts";
 import { HOUR, SECOND } from "../../server/platform/settings.ts";
+import { assertBoundByPolicies } from "../../server/platform/start-up-checks.ts";
+import {
+  BACKLOG,
+  type Backlog,
+  LEASES,
+  type Leases,
+} from "../../server/platform/telemetry/gauges.ts";
 import { MIGRATIONS } from "../../server/schema/orm.ts";
 import type { ServerOptions } from "../../server/server.ts";
 import { explainError } from "../explain-error.ts";

@@ -1,11 +1,11 @@
 import { Redis } from "ioredis";
 import { createTransport } from "nodemailer";
 import { isLoopback } from "../../net/listen.ts";
-import { SMTP_TIMEOUTS } from "../../server/platform/mail.ts";
-import { openPlaces } from "../../server/platform/places.ts";
-import { assertSafeCookies } from "../../server/platform/safety.ts";
+import { openPlaces } from "../../server/platform/geoip.ts";
+import { SMTP_TIMEOUTS } from "../../server/platform/messaging/mail.ts";
 import { SECOND } from "../../server/platform/settings.ts";
-import { checkCardFonts } from "../../server/roster/cards/fonts.ts";
+import { assertSafeCookies } from "../../server/platform/start-up-checks.ts";
+import { checkCardFonts } from "../../server/school/cards/fonts.ts";
 import type { ServeFlags } from "../commands/serve.ts";
 import { explainError } from "../explain-error.ts";
 import { listenerTls } from "../options.ts";

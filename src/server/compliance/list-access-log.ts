@@ -1,10 +1,10 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
-import type { TenantTx } from "../platform/database.ts";
-import { findPage } from "../platform/paging.ts";
+import { findPage } from "../platform/db/paging.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { timestampOf } from "../platform/time.ts";
-import { AccessEntry } from "../schema/audit.ts";
+import { AccessEntry } from "../schema/tables/audit.ts";
 
 export async function listAccessLog(
   tx: TenantTx,

@@ -2,10 +2,10 @@ import { create } from "@bufbuild/protobuf";
 import { timestampFromDate } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
-import { contentOf, idsIn } from "../platform/audit.ts";
+import { contentOf, idsIn } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type TenantTx } from "../platform/database.ts";
-import { User } from "../schema/users.ts";
+import { acrossTenants, type TenantTx } from "../platform/db/transactions.ts";
+import { User } from "../schema/tables/users.ts";
 import { type FoundEvent, searchEvents } from "./audit-chain/search.ts";
 
 interface EventPage {

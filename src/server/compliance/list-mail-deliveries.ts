@@ -1,10 +1,10 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
-import type { TenantTx } from "../platform/database.ts";
+import { findPage } from "../platform/db/paging.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import { findPage } from "../platform/paging.ts";
 import { timestampOf } from "../platform/time.ts";
-import { Mail, type MailState } from "../schema/mail.ts";
+import { Mail, type MailState } from "../schema/tables/mail.ts";
 
 const mailStates = mapEnum<MailState, pb.MailState>(pb.MailState);
 

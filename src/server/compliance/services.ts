@@ -11,7 +11,11 @@ import {
 import { listAccessLog } from "./list-access-log.ts";
 import { listAuditEvents, listInstallationAuditEvents } from "./list-audit-events.ts";
 import { listMailDeliveries } from "./list-mail-deliveries.ts";
-import { deleteMyAccount, listDeletionReasons, pauseMyAccount } from "./own-account/leave.ts";
+import {
+  deleteMyAccount,
+  listDeletionReasons,
+  pauseMyAccount,
+} from "./own-account/pause-and-delete.ts";
 import { finishAccountRestore, startAccountRestore } from "./own-account/restore.ts";
 import {
   approveErasure,

@@ -1,12 +1,12 @@
 import { pathOf } from "../../access/inheritance.ts";
 import type { AttachTenantRequest } from "../../gen/postern/org/v1/tenant_service_pb.ts";
+import { heightOf, loadPaths, MAX_DEPTH } from "../org/read-tree.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
-import { heightOf, loadPaths, MAX_DEPTH } from "../org/tree.ts";
-import { audit } from "../platform/audit.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants } from "../platform/database.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
-import { Org, Tenant } from "../schema/orgs.ts";
+import { Org, Tenant } from "../schema/tables/orgs.ts";
 import { closeSessions } from "../session/end-sessions.ts";
 
 const CLASHES = `

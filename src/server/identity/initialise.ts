@@ -1,14 +1,14 @@
 import { isSlug } from "../../access/ids.ts";
-import { addTenant } from "../org/add-tenant.ts";
+import { isEmail } from "../api/field-rules.ts";
+import { addTenant } from "../org/tree/add-tenant.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants } from "../platform/database.ts";
-import { isEmail } from "../platform/field-rules.ts";
-import { issueOperatorToken } from "../platform/operator-tokens.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
+import { issueOperatorToken } from "../platform/keys/operator-tokens.ts";
 import { invalid } from "../platform/refusal.ts";
-import { Tenant } from "../schema/orgs.ts";
-import { createVerifiedUser } from "./create-user.ts";
-import { assertAcceptable } from "./password-rules.ts";
-import { generatePassword, hashPassword } from "./passwords.ts";
+import { Tenant } from "../schema/tables/orgs.ts";
+import { createVerifiedUser } from "./accounts/create-user.ts";
+import { generatePassword, hashPassword } from "./passwords/hashing.ts";
+import { assertAcceptable } from "./passwords/password-rules.ts";
 
 interface FirstTenant {
   readonly slug: string;

@@ -5,10 +5,22 @@ import { SecurityService } from "../../gen/postern/identity/v1/security_service_
 import { UserService } from "../../gen/postern/identity/v1/user_service_pb.ts";
 import { TenantService } from "../../gen/postern/org/v1/tenant_service_pb.ts";
 import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
-import { acceptInvitation, previewInvitation, signUpByInvitation } from "./accept-invitation.ts";
+import { createServiceAccount, createUser } from "./accounts/create-managed-user.ts";
+import { getUser, listUsers } from "./accounts/find-users.ts";
+import {
+  archiveUser,
+  reinstateUser,
+  removeUser,
+  resetUserPassword,
+  setUserExternalIds,
+  suspendUser,
+  unlockUser,
+  updateUser,
+} from "./accounts/manage-users.ts";
+import { mergeUsers } from "./accounts/merge-users.ts";
+import { changeEmail, confirmEmailChange, updateProfile } from "./accounts/profile.ts";
+import { resendVerification, signUp, verifyEmail } from "./accounts/sign-up.ts";
 import { attachTenant } from "./attach-tenant.ts";
-import { createServiceAccount, createUser } from "./create-managed-user.ts";
-import { sendChallengeCode, startPasskeySignIn, startStepUp } from "./factors/challenges.ts";
 import {
   confirmCodeEnrollment,
   confirmPasskeyEnrollment,
@@ -19,38 +31,30 @@ import {
   startTotpEnrollment,
 } from "./factors/enroll.ts";
 import { deleteFactor, listFactors, resetUserFactors, updateFactor } from "./factors/manage.ts";
-import { verifyChallenge } from "./factors/verify-challenge.ts";
-import { getUser, listUsers } from "./find-users.ts";
+import {
+  acceptInvitation,
+  previewInvitation,
+  signUpByInvitation,
+} from "./invitations/accept-invitation.ts";
 import {
   createInvitation,
   listInvitations,
   resendInvitation,
   withdrawInvitation,
-} from "./invitations.ts";
+} from "./invitations/invitations.ts";
 import {
   approveJoinRequest,
   declineJoinRequest,
   listJoinRequests,
   requestToJoin,
-} from "./join-requests.ts";
-import {
-  archiveUser,
-  reinstateUser,
-  removeUser,
-  resetUserPassword,
-  setUserExternalIds,
-  suspendUser,
-  unlockUser,
-  updateUser,
-} from "./manage-users.ts";
-import { mergeUsers } from "./merge-users.ts";
-import { changeEmail, confirmEmailChange, updateProfile } from "./profile.ts";
-import { checkReturnAddress } from "./return-address.ts";
-import { listSignIns, listUserSignIns } from "./risk/history.ts";
-import { getSecurityPolicy, updateSecurityPolicy } from "./security-policy.ts";
-import { changePassword, forgotPassword, resetPassword } from "./set-password.ts";
-import { signIn } from "./sign-in.ts";
-import { resendVerification, signUp, verifyEmail } from "./sign-up.ts";
+} from "./invitations/join-requests.ts";
+import { changePassword, forgotPassword, resetPassword } from "./passwords/set-password.ts";
+import { sendChallengeCode, startPasskeySignIn, startStepUp } from "./sign-in/challenges.ts";
+import { checkReturnAddress } from "./sign-in/return-address.ts";
+import { getSecurityPolicy, updateSecurityPolicy } from "./sign-in/security-policy.ts";
+import { signIn } from "./sign-in/sign-in.ts";
+import { listSignIns, listUserSignIns } from "./sign-in/sign-in-history.ts";
+import { verifyChallenge } from "./sign-in/verify-challenge.ts";
 import { createTenant, listTenants, reinstateTenant, suspendTenant } from "./tenants.ts";
 
 export const identityServices = [

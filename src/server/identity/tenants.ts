@@ -1,17 +1,17 @@
 import { NIL } from "uuid";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type * as pb from "../../gen/postern/org/v1/tenant_service_pb.ts";
-import { addTenant } from "../org/add-tenant.ts";
-import { contains } from "../org/list-orgs.ts";
 import { orgTypes, tenantMessage } from "../org/messages.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
-import { audit } from "../platform/audit.ts";
+import { addTenant } from "../org/tree/add-tenant.ts";
+import { contains } from "../org/tree/list-orgs.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../platform/database.ts";
-import { fetchPage } from "../platform/paging.ts";
+import { fetchPage } from "../platform/db/paging.ts";
+import { acrossTenants, queryAcrossTenants } from "../platform/db/transactions.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
-import { Tenant } from "../schema/orgs.ts";
-import { User } from "../schema/users.ts";
+import { Tenant } from "../schema/tables/orgs.ts";
+import { User } from "../schema/tables/users.ts";
 
 type TenantReply = Promise<{ tenant: TenantMessage }>;
 

@@ -3,15 +3,15 @@ import { decodeJwt } from "jose";
 import { NIL } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { acrossTenants, inCallersTenant } from "../platform/database.ts";
+import { acrossTenants, inCallersTenant } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
-import { OAuthClient } from "../schema/oauth.ts";
-import { Tenant } from "../schema/orgs.ts";
-import { Session } from "../schema/sessions.ts";
+import { OAuthClient } from "../schema/tables/oauth.ts";
+import { Tenant } from "../schema/tables/orgs.ts";
+import { Session } from "../schema/tables/sessions.ts";
 import { PIN_PROVIDER } from "../session/credential-row.ts";
 import { grantable, isAuthorized } from "./authorizations.ts";
-import { lastAuthenticated, loginOf } from "./provider/exchange.ts";
+import { lastAuthenticated, loginOf } from "./provider/request-context.ts";
 import { loadState, type State, saveState } from "./states.ts";
 
 /** As much of oidc-provider's record of a request as is read here. */

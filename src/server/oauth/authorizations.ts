@@ -1,12 +1,12 @@
 import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
-import { audit } from "../platform/audit.ts";
-import type { SignedInTx, TenantTx, Tx } from "../platform/database.ts";
-import { findPage } from "../platform/paging.ts";
+import { audit } from "../platform/audit/audit.ts";
+import { findPage } from "../platform/db/paging.ts";
+import type { SignedInTx, TenantTx, Tx } from "../platform/db/transactions.ts";
 import { notFound } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
-import { OAuthAuthorization, OAuthClient } from "../schema/oauth.ts";
+import { OAuthAuthorization, OAuthClient } from "../schema/tables/oauth.ts";
 import { holdCredentials } from "../session/user-lock.ts";
 
 export const IDENTITY_SCOPES = ["openid", "profile", "email"];

@@ -5,19 +5,19 @@ import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import { hashToken } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
-import { findSubordinate } from "../org/authority.ts";
-import { assertWithinCeiling, standingOn } from "../org/standing.ts";
+import { findSubordinate } from "../org/permissions/authority.ts";
+import { assertWithinCeiling, standingOn } from "../org/permissions/effective-permissions.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
-import { audit } from "../platform/audit.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import type { TenantTx } from "../platform/database.ts";
-import { newOpaqueToken } from "../platform/opaque-tokens.ts";
-import { findPage } from "../platform/paging.ts";
+import { findPage } from "../platform/db/paging.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
+import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
 import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
 import { DAY, MINUTE, SECOND } from "../platform/settings.ts";
 import { after, timestampOf } from "../platform/time.ts";
 import { maskedFields } from "../platform/update-mask.ts";
-import { OAuthAuthorization, OAuthClient, OAuthGrant, OAuthToken } from "../schema/oauth.ts";
+import { OAuthAuthorization, OAuthClient, OAuthGrant, OAuthToken } from "../schema/tables/oauth.ts";
 
 const MAX_CLIENTS = 200;
 

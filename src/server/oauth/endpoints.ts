@@ -1,11 +1,11 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import { answerUnavailable } from "../platform/admission.ts";
-import { networkOf } from "../platform/client-address.ts";
+import type { RequestListener } from "../api/transport.ts";
 import { asRefusal } from "../platform/failures.ts";
-import { originOfRequest, requestIdOf } from "../platform/origin.ts";
+import { networkOf } from "../platform/http/client-address.ts";
+import { answerUnavailable } from "../platform/http/load-shedding.ts";
+import { originOfRequest, requestIdOf } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { RateLimitName } from "../platform/settings.ts";
-import type { RequestListener } from "../platform/transport.ts";
 
 export const OAUTH_PATHS = [
   "/oauth/",

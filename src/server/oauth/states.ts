@@ -1,7 +1,7 @@
 import { hashToken } from "../../access/secret-credential.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/database.ts";
-import { seal, unseal } from "../platform/sealing.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { seal, unseal } from "../platform/keys/sealing.ts";
 import { DAY, MINUTE } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 

@@ -1,5 +1,5 @@
 import { v7 as newId } from "uuid";
-import { audit } from "../platform/audit.ts";
+import { audit } from "../platform/audit/audit.ts";
 import { SYSTEM_USERS } from "../platform/call.ts";
 import { Refusal } from "../platform/refusal.ts";
 import {
@@ -8,8 +8,8 @@ import {
   ConsentOrigin,
   ConsentRecord,
   ParentalConsent,
-} from "../schema/consent.ts";
-import type { InTenant } from "./tree.ts";
+} from "../schema/tables/consent.ts";
+import type { InTenant } from "./read-tree.ts";
 
 const FRESH = { disableIdentityMap: true };
 

@@ -1,10 +1,10 @@
 import { v7 as newId } from "uuid";
-import type { TenantTx } from "../platform/database.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { violates } from "../platform/failures.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { ExternalId } from "../schema/org-data.ts";
-import { authorize } from "./standing.ts";
-import type { InTenant } from "./tree.ts";
+import { ExternalId } from "../schema/tables/org-data.ts";
+import { authorize } from "./permissions/effective-permissions.ts";
+import type { InTenant } from "./read-tree.ts";
 
 export type ExternalIdPair = { source: string; value: string };
 type Owner = { orgId: string } | { userId: string };

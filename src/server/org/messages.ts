@@ -8,8 +8,15 @@ import {
 } from "../../gen/postern/org/v1/role_service_pb.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { timestampOf } from "../platform/time.ts";
-import type { Grant, Membership, Org, OrgType, Tenant, TenantState } from "../schema/orgs.ts";
-import type { User, UserKind, UserState } from "../schema/users.ts";
+import type {
+  Grant,
+  Membership,
+  Org,
+  OrgType,
+  Tenant,
+  TenantState,
+} from "../schema/tables/orgs.ts";
+import type { User, UserKind, UserState } from "../schema/tables/users.ts";
 
 export const orgTypes = mapEnum<OrgType, pb.OrgType>(pb.OrgType);
 export const userStates = mapEnum<UserState, api.UserState>(api.UserState);

@@ -1,4 +1,4 @@
-import type { Tx } from "../platform/database.ts";
+import type { Tx } from "../platform/db/transactions.ts";
 
 const NAMES = `
   select id, display_name as name from users where id in (:ids)

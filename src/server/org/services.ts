@@ -6,33 +6,33 @@ import { InvitationCodeService } from "../../gen/postern/org/v1/invitation_code_
 import { OrgService } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { RoleService } from "../../gen/postern/org/v1/role_service_pb.ts";
 import { bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
-import { createAsset, deleteAsset, listAvailableAssets, updateAsset } from "./assets.ts";
-import { assignRole, removeRole } from "./assign-role.ts";
+import { getEntitlement } from "./billing/entitlements.ts";
 import {
   createEntitlementGrant,
   deleteEntitlementGrant,
   getSubscription,
   getTenantSubscription,
   setSubscription,
-} from "./billing.ts";
-import { getBranding, updateBranding } from "./branding.ts";
-import { batchCheck, check } from "./check.ts";
-import { createOrg, updateOrg } from "./edit-org.ts";
-import { getEntitlement } from "./entitlements.ts";
-import { explain } from "./explain.ts";
-import { createGrant, deleteGrant, listGrants } from "./grants.ts";
+} from "./billing/subscriptions.ts";
+import { createAsset, deleteAsset, listAvailableAssets, updateAsset } from "./config/assets.ts";
+import { getBranding, updateBranding } from "./config/branding.ts";
+import { deleteSetting, listSettings, setSetting } from "./config/org-settings.ts";
+import { assignRole, removeRole } from "./permissions/assign-role.ts";
+import { batchCheck, check } from "./permissions/check.ts";
+import { explain } from "./permissions/explain.ts";
+import { createGrant, deleteGrant, listGrants } from "./permissions/grants.ts";
 import {
   createInvitationCode,
   deleteInvitationCode,
   listInvitationCodes,
   redeemInvitationCode,
-} from "./invitation-codes.ts";
-import { listAllowedOrgs, listAllowedUsers } from "./list-allowed.ts";
-import { listMemberships } from "./list-memberships.ts";
-import { getOrg, listOrgs } from "./list-orgs.ts";
-import { deleteSetting, listSettings, setSetting } from "./org-settings.ts";
-import { dissolveOrg, insertOrgAbove, mergeOrgs, moveOrg } from "./reshape-tree.ts";
-import { createRole, deleteRole, listRoles, updateRole } from "./roles.ts";
+} from "./permissions/invitation-codes.ts";
+import { listAllowedOrgs, listAllowedUsers } from "./permissions/list-allowed.ts";
+import { listMemberships } from "./permissions/list-memberships.ts";
+import { createRole, deleteRole, listRoles, updateRole } from "./permissions/roles.ts";
+import { createOrg, updateOrg } from "./tree/edit-org.ts";
+import { getOrg, listOrgs } from "./tree/list-orgs.ts";
+import { dissolveOrg, insertOrgAbove, mergeOrgs, moveOrg } from "./tree/reshape-tree.ts";
 
 export const orgServices = [
   ...bind(AccessService, {

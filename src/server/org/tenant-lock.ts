@@ -1,4 +1,4 @@
-import type { Tx } from "../platform/database.ts";
+import type { Tx } from "../platform/db/transactions.ts";
 
 /**
  * Makes changes to one tenant's roles and tree take turns, so that a rule checked after this call

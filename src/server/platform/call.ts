@@ -2,10 +2,10 @@ import type { Span } from "@opentelemetry/api";
 import { v7 as newId } from "uuid";
 import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
-import type { AccessEntry } from "../schema/audit.ts";
-import { waitForSidecars } from "./barrier.ts";
+import type { AccessEntry } from "../schema/tables/audit.ts";
+import { waitForSidecars } from "./db/barrier.ts";
 import type { Platform } from "./platform.ts";
-import { traced } from "./tracing.ts";
+import { traced } from "./telemetry/tracing.ts";
 
 /** The users that stand for automated changes. A migration makes their rows. */
 export const SYSTEM_USERS = {

@@ -6,7 +6,7 @@ import type {
   MessageShape,
 } from "@bufbuild/protobuf";
 import type { Call, SignedInCall } from "./call.ts";
-import type { SignedInTx, TenantTx } from "./database.ts";
+import type { SignedInTx, TenantTx } from "./db/transactions.ts";
 
 type Run<Context, In, Out> = (context: Context, request: In) => Promise<Out>;
 

@@ -5,17 +5,17 @@ import type { Logger } from "pino";
 import { allowOrigins, type OriginTest } from "../../access/origins.ts";
 import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm, openPool } from "../schema/orm.ts";
-import { type AddressResolver, resolveAddressesBehind } from "./client-address.ts";
-import { LEASE_CONNECTIONS, SNAPSHOT_CONNECTIONS } from "./database.ts";
-import { type JobQueue, openJobQueue } from "./jobs.ts";
-import { createMetrics, type Metrics } from "./metrics.ts";
-import { openPlaces, type Places } from "./places.ts";
+import { listenForWakeUps, type WakeUps } from "./db/notify-listener.ts";
+import { LEASE_CONNECTIONS, SNAPSHOT_CONNECTIONS } from "./db/transactions.ts";
+import { openPlaces, type Places } from "./geoip.ts";
+import { type AddressResolver, resolveAddressesBehind } from "./http/client-address.ts";
+import { type JobQueue, openJobQueue } from "./jobs/queue.ts";
+import { loadSharedSecrets, type SharedSecrets } from "./keys/shared-secrets.ts";
+import { createKeyCache, type KeyCache } from "./keys/signing-keys.ts";
 import { openRateLimits, type RateLimits } from "./rate-limits.ts";
 import type { Settings } from "./settings.ts";
-import { loadSharedSecrets, type SharedSecrets } from "./shared-secrets.ts";
-import { createKeyCache, type KeyCache } from "./signing-keys.ts";
-import { openTracing, type Tracing } from "./tracing.ts";
-import { listenForWakeUps, type WakeUps } from "./wake-ups.ts";
+import { createMetrics, type Metrics } from "./telemetry/metrics.ts";
+import { openTracing, type Tracing } from "./telemetry/tracing.ts";
 
 export interface PlatformOptions {
   readonly settings: Settings;

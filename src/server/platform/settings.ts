@@ -1,6 +1,6 @@
 import type { Tier } from "../../access/tiers.ts";
 import { BEHIND_PROXY } from "../../net/behind-proxy.ts";
-import type { MasterKey } from "./sealing.ts";
+import type { MasterKey } from "./keys/sealing.ts";
 
 export const SECOND = 1000;
 export const MINUTE = 60 * SECOND;

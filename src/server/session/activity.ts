@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/database.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
 import { describeFailure } from "../platform/failures.ts";
 import { perPlatform } from "../platform/per-platform.ts";
 import type { Platform } from "../platform/platform.ts";

@@ -1,9 +1,9 @@
 import { isId } from "../../access/ids.ts";
-import { audit } from "../platform/audit.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type Tx } from "../platform/database.ts";
-import { SecurityPolicy } from "../schema/factors.ts";
-import { Session } from "../schema/sessions.ts";
+import { acrossTenants, type Tx } from "../platform/db/transactions.ts";
+import { SecurityPolicy } from "../schema/tables/factors.ts";
+import { Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { holdCredentials } from "./user-lock.ts";
 

@@ -4,11 +4,15 @@ import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { tenantMessage, userMessage } from "../org/messages.ts";
-import { authorizeMember, callersRights, orgsGiving } from "../org/standing.ts";
-import type { SignedInTx, TenantTx } from "../platform/database.ts";
-import { Tenant } from "../schema/orgs.ts";
-import { Session } from "../schema/sessions.ts";
-import { User } from "../schema/users.ts";
+import {
+  authorizeMember,
+  callersRights,
+  orgsGiving,
+} from "../org/permissions/effective-permissions.ts";
+import type { SignedInTx, TenantTx } from "../platform/db/transactions.ts";
+import { Tenant } from "../schema/tables/orgs.ts";
+import { Session } from "../schema/tables/sessions.ts";
+import { User } from "../schema/tables/users.ts";
 import { sessionMessage } from "./messages.ts";
 
 export async function getCurrentSession(tx: SignedInTx): Promise<pb.GetCurrentSessionResponse> {

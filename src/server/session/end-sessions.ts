@@ -1,6 +1,6 @@
-import { audit } from "../platform/audit.ts";
-import type { Tx } from "../platform/database.ts";
-import type { EndReason } from "../schema/sessions.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { Tx } from "../platform/db/transactions.ts";
+import type { EndReason } from "../schema/tables/sessions.ts";
 import { IDLE_END } from "./credential-row.ts";
 
 const CONDITIONS = {

@@ -3,11 +3,11 @@ import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { namesOf } from "../org/names.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../platform/database.ts";
-import { findPage, type PageRequest } from "../platform/paging.ts";
+import { findPage, type PageRequest } from "../platform/db/paging.ts";
+import { acrossTenants, type TenantTx, type Tx } from "../platform/db/transactions.ts";
 import { DAY } from "../platform/settings.ts";
 import { after, milliseconds, timestampOf } from "../platform/time.ts";
-import { Impersonation } from "../schema/sessions.ts";
+import { Impersonation } from "../schema/tables/sessions.ts";
 
 type Page = Promise<{ impersonations: pb.Impersonation[]; nextPageToken: string }>;
 

@@ -1,9 +1,9 @@
 import { raw } from "@mikro-orm/postgresql";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
-import type { SignedInTx } from "../platform/database.ts";
-import { findPage, type PageRequest } from "../platform/paging.ts";
+import { findPage, type PageRequest } from "../platform/db/paging.ts";
+import type { SignedInTx } from "../platform/db/transactions.ts";
 import { after } from "../platform/time.ts";
-import { Session } from "../schema/sessions.ts";
+import { Session } from "../schema/tables/sessions.ts";
 import { IDLE_END } from "./credential-row.ts";
 import { sessionMessage } from "./messages.ts";
 

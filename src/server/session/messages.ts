@@ -7,7 +7,7 @@ import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { SECOND } from "../platform/settings.ts";
 import { after, timestampOf } from "../platform/time.ts";
-import type { EndReason, Session } from "../schema/sessions.ts";
+import type { EndReason, Session } from "../schema/tables/sessions.ts";
 
 const endReasons = mapEnum<EndReason, pb.EndReason>(pb.EndReason);
 

@@ -5,15 +5,15 @@ import {
   SESSION_SECRET_PREFIX,
 } from "../../access/secret-credential.ts";
 import { bestEntitlement } from "../../access/tiers.ts";
-import { lookUpEntitlements } from "../org/entitlements.ts";
-import { audit } from "../platform/audit.ts";
+import { lookUpEntitlements } from "../org/billing/entitlements.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import type { Tx } from "../platform/database.ts";
+import type { Tx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { HOUR, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
-import { Tenant, TenantUser } from "../schema/orgs.ts";
-import { Session } from "../schema/sessions.ts";
+import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
+import { Session } from "../schema/tables/sessions.ts";
 import { IS_LIVE, PIN_PROVIDER } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
 import { limitsOf, policyOf } from "./session-policy.ts";

@@ -1,15 +1,20 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
-import { audit } from "../platform/audit.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants, inScope, queryAcrossTenants, type Tx } from "../platform/database.ts";
-import { mailUser } from "../platform/mail.ts";
+import {
+  acrossTenants,
+  inScope,
+  queryAcrossTenants,
+  type Tx,
+} from "../platform/db/transactions.ts";
+import { seal, unseal } from "../platform/keys/sealing.ts";
+import { mailUser } from "../platform/messaging/mail.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { seal, unseal } from "../platform/sealing.ts";
 import { after } from "../platform/time.ts";
-import { RefreshToken, Session } from "../schema/sessions.ts";
-import { User } from "../schema/users.ts";
+import { RefreshToken, Session } from "../schema/tables/sessions.ts";
+import { User } from "../schema/tables/users.ts";
 import { assertAlive } from "./authenticate.ts";
 import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";

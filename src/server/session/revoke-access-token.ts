@@ -1,7 +1,7 @@
 import type { RevokeAccessTokenRequest } from "../../gen/postern/session/v1/session_service_pb.ts";
-import { audit } from "../platform/audit.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants } from "../platform/database.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { verifyToken } from "./authenticate.ts";
 

@@ -2,13 +2,13 @@ import { create } from "@bufbuild/protobuf";
 import { type Duration, durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
-import { audit } from "../platform/audit.ts";
-import type { TenantTx, Tx } from "../platform/database.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { TenantTx, Tx } from "../platform/db/transactions.ts";
 import { invalid } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 import { inWords } from "../platform/time.ts";
 import { maskedFields } from "../platform/update-mask.ts";
-import { SessionPolicy } from "../schema/sessions.ts";
+import { SessionPolicy } from "../schema/tables/sessions.ts";
 
 type Policy = {
   idleSeconds: number | null;

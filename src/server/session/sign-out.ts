@@ -2,10 +2,10 @@ import { MAX_SESSION_COOKIES } from "../../access/presented-credential.ts";
 import { readSecretCredential } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { clearSessionCookie, sessionCookiesOf } from "../platform/cookies.ts";
-import { acrossTenants, inScope, type SignedInTx } from "../platform/database.ts";
+import { acrossTenants, inScope, type SignedInTx } from "../platform/db/transactions.ts";
+import { clearSessionCookie, sessionCookiesOf } from "../platform/http/cookies.ts";
 import { notFound } from "../platform/refusal.ts";
-import { type EndReason, Session } from "../schema/sessions.ts";
+import { type EndReason, Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { holdCredentials } from "./user-lock.ts";
 

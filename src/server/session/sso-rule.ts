@@ -1,6 +1,6 @@
 import { ACCOUNT_ADMIN } from "../../access/roles.ts";
-import { audit } from "../platform/audit.ts";
-import type { Tx } from "../platform/database.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { Tx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { PIN_PROVIDER } from "./credential-row.ts";
 

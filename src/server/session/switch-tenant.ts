@@ -4,11 +4,11 @@ import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_servi
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { tenantMessage } from "../org/messages.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { inScope, queryAcrossTenants } from "../platform/database.ts";
-import { fetchPage } from "../platform/paging.ts";
+import { fetchPage } from "../platform/db/paging.ts";
+import { inScope, queryAcrossTenants } from "../platform/db/transactions.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
-import type { Tenant } from "../schema/orgs.ts";
-import { RefreshToken } from "../schema/sessions.ts";
+import type { Tenant } from "../schema/tables/orgs.ts";
+import { RefreshToken } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { openSession, sessionCapOf } from "./open-session.ts";
 import { holdSso } from "./sso-rule.ts";

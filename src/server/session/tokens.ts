@@ -11,11 +11,11 @@ import {
 } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import type { Call, Caller } from "../platform/call.ts";
-import { setCookie } from "../platform/cookies.ts";
-import type { Tx } from "../platform/database.ts";
-import { newOpaqueToken } from "../platform/opaque-tokens.ts";
-import { currentSigningKey } from "../platform/signing-keys.ts";
-import { RefreshToken, Session } from "../schema/sessions.ts";
+import type { Tx } from "../platform/db/transactions.ts";
+import { setCookie } from "../platform/http/cookies.ts";
+import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
+import { currentSigningKey } from "../platform/keys/signing-keys.ts";
+import { RefreshToken, Session } from "../schema/tables/sessions.ts";
 import { sessionMessage } from "./messages.ts";
 
 /** A session, and the cookie or the refresh token that its holder is about to be given. */

@@ -1,8 +1,8 @@
 import { LockMode } from "@mikro-orm/postgresql";
-import type { SignedInTx, Tx } from "../platform/database.ts";
+import type { SignedInTx, Tx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { Session } from "../schema/sessions.ts";
-import { User } from "../schema/users.ts";
+import { Session } from "../schema/tables/sessions.ts";
+import { User } from "../schema/tables/users.ts";
 
 /**
  * Reads a user afresh, and makes everything that gives them a credential take turns with everything

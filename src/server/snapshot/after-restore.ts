@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { NIL } from "uuid";
-import { audit } from "../platform/audit.ts";
+import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants } from "../platform/database.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
 
 /** A transaction compares each change with those that it has noted already, so none may be long. */
 const BATCH = "id > :lastId order by id limit 500";

@@ -12,7 +12,7 @@ import { linkOrgs, type OrgNode, rolesOn } from "../../access/inheritance.ts";
 import { bestEntitlement, type Entitlement } from "../../access/tiers.ts";
 import type { SnapshotQuery } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Call } from "../platform/call.ts";
-import type { SigningKey } from "../platform/signing-keys.ts";
+import type { SigningKey } from "../platform/keys/signing-keys.ts";
 import { after } from "../platform/time.ts";
 import type { CredentialRow } from "../session/credential-row.ts";
 

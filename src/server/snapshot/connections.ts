@@ -1,6 +1,6 @@
 import { fairLimiter } from "../../net/fair-queue.ts";
 import type { Call } from "../platform/call.ts";
-import { SNAPSHOT_CONNECTIONS } from "../platform/database.ts";
+import { SNAPSHOT_CONNECTIONS } from "../platform/db/transactions.ts";
 import { perPlatform } from "../platform/per-platform.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";

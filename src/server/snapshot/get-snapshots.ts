@@ -10,10 +10,10 @@ import {
   entitlementsFrom,
   recordFailedLookUps,
   UNKNOWN_ENTITLEMENTS,
-} from "../org/entitlements.ts";
+} from "../org/billing/entitlements.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/database.ts";
-import { currentSigningKey } from "../platform/signing-keys.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { currentSigningKey } from "../platform/keys/signing-keys.ts";
 import { timestampAt } from "../platform/time.ts";
 import type { CredentialRow } from "../session/credential-row.ts";
 import { proofMessages } from "../session/messages.ts";

@@ -7,10 +7,10 @@ import {
   SidecarSchema,
   type SyncRequest,
 } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { batched } from "../platform/batched.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/database.ts";
-import { fetchPage } from "../platform/paging.ts";
+import { batched } from "../platform/db/batched.ts";
+import { fetchPage } from "../platform/db/paging.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
 import { invalid } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 

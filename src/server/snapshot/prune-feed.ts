@@ -1,5 +1,5 @@
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/database.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
 
 /** A sidecar that was away for longer than this hour drops its cache, which costs only reloads. */
 const PRUNE = `

@@ -1,12 +1,12 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { queryAcrossTenants } from "../platform/database.ts";
+import { sharedPoll } from "../platform/db/shared-poll.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { perPlatform } from "../platform/per-platform.ts";
 import type { Platform } from "../platform/platform.ts";
-import { sharedPoll } from "../platform/shared-poll.ts";
-import type { ChangeKind } from "../schema/change-feed.ts";
+import type { ChangeKind } from "../schema/tables/change-feed.ts";
 import { type RoleRow, roleSnapshot } from "./trees.ts";
 
 /** A sidecar further behind than this drops its cache, so that every reply reaches the head. */

@@ -1,5 +1,5 @@
 import type { ReportAccessRequest } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { writeAccessLog } from "../platform/access-log.ts";
+import { writeAccessLog } from "../platform/audit/access-log.ts";
 import { type Call, SYSTEM_USERS } from "../platform/call.ts";
 import { dateOf } from "../platform/time.ts";
 import { noteSighting } from "../session/anomalies.ts";

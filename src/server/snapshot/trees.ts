@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { BUILT_IN_ROLES } from "../../access/roles.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/database.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
 import { inTurn } from "./connections.ts";
 
 export interface RoleRow {

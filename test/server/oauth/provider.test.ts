@@ -4,7 +4,7 @@ import {
   AuthorizationAnswer,
   AuthorizationNeed,
 } from "../../../src/gen/postern/identity/v1/oauth_service_pb.ts";
-import { rotateSigningKey } from "../../../src/server/platform/key-rotation.ts";
+import { rotateSigningKey } from "../../../src/server/platform/keys/key-rotation.ts";
 import { HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { duration, mask, outcome, refusal } from "../../support/api.ts";
 import { describeInBrowser, useBrowser } from "../../support/browser.ts";

@@ -2,7 +2,10 @@ import { Redis } from "ioredis";
 import { describe, expect, inject, test } from "vitest";
 import { startChild } from "../../../src/cli/dev/child.ts";
 import { freePort } from "../../../src/cli/dev/ports.ts";
-import { networkOf, resolveAddressesBehind } from "../../../src/server/platform/client-address.ts";
+import {
+  networkOf,
+  resolveAddressesBehind,
+} from "../../../src/server/platform/http/client-address.ts";
 import { DEFAULT_SETTINGS, HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { connectTo, outcome, refusal, tally } from "../../support/api.ts";
 import { PASSWORD, usePostern } from "../../support/postern.ts";

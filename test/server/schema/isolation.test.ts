@@ -1,7 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { inScope } from "../../../src/server/platform/database.ts";
-import { Org } from "../../../src/server/schema/orgs.ts";
+import { inScope } from "../../../src/server/platform/db/transactions.ts";
+import { Org } from "../../../src/server/schema/tables/orgs.ts";
 import { usePostern } from "../../support/postern.ts";
 
 const postern = await usePostern({ databasePoolSize: 2 });

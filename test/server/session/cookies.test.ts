@@ -1,7 +1,7 @@
 import { UnsecuredJWT } from "jose";
 import { expect, test } from "vitest";
 import { bearer } from "../../support/api.ts";
-import { request } from "../../support/http.ts";
+import { request } from "../../support/network/http.ts";
 import { usePostern } from "../../support/postern.ts";
 import { SECRETS } from "../../support/secrets.ts";
 import { useSidecar } from "../../support/sidecar.ts";

@@ -1,5 +1,5 @@
 import { expect, test } from "vitest";
-import { setStaff } from "../../../src/server/identity/staff.ts";
+import { setStaff } from "../../../src/server/identity/accounts/staff.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../src/server/platform/settings.ts";
 import { connectTo, duration, mask, outcome, refusal } from "../../support/api.ts";
 import { PASSWORD, usePostern } from "../../support/postern.ts";

@@ -1,7 +1,7 @@
 import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { describe, expect, test } from "vitest";
 import { EndReason } from "../../../src/gen/postern/session/v1/session_service_pb.ts";
-import { runRetention } from "../../../src/server/compliance/oversight/retention/run-rule.ts";
+import { runRetention } from "../../../src/server/compliance/retention/run-rule.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../src/server/platform/settings.ts";
 import { connectTo, duration, mask, outcome, refusal, tally } from "../../support/api.ts";
 import { PASSWORD as password, usePostern } from "../../support/postern.ts";

@@ -6,12 +6,12 @@ import { Code, ConnectError } from "@connectrpc/connect";
 import { afterEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { connectToServer } from "../../../src/authz/server-client.ts";
 import { SnapshotService } from "../../../src/gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { acrossTenants } from "../../../src/server/platform/database.ts";
-import { issueOperatorToken } from "../../../src/server/platform/operator-tokens.ts";
+import { acrossTenants } from "../../../src/server/platform/db/transactions.ts";
+import { issueOperatorToken } from "../../../src/server/platform/keys/operator-tokens.ts";
 import { grpcMessage } from "../../authz/http2/frames.ts";
 import { bearer, connectTo, outcome } from "../../support/api.ts";
+import { useRelay } from "../../support/network/relay.ts";
 import { usePostern } from "../../support/postern.ts";
-import { useRelay } from "../../support/relay.ts";
 import { SECRETS } from "../../support/secrets.ts";
 import { useSidecar } from "../../support/sidecar.ts";
 

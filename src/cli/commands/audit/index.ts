@@ -27,7 +27,7 @@ export function auditCommand(): Command {
         "print the key that verifies checkpoints, as a JWK",
         async (call) => {
           const { chainKey, publicJwkOf } = await import(
-            "../../../server/compliance/audit-chain/key.ts"
+            "../../../server/platform/keys/audit-key.ts"
           );
           return JSON.stringify(publicJwkOf(await chainKey(call)));
         },

@@ -49,7 +49,7 @@ async function keyIn(path: string): Promise<KeyObject> {
 
 /** A tenant's row may be what was removed, so its chain is enough to know an id by. */
 async function tenantIdOf({ platform }: Call, tenant: string): Promise<string> {
-  const { queryAcrossTenants } = await import("../../../server/platform/database.ts");
+  const { queryAcrossTenants } = await import("../../../server/platform/db/transactions.ts");
   const sql = isId(tenant)
     ? "select id from tenants where id = :tenant union select id from audit_chains where id = :tenant"
     : "select id from tenants where slug = :tenant";

@@ -1,9 +1,9 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/database.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { BATCH, HOLD_PRUNING, isTooYoung } from "./check-links.ts";
 import { anchorOf, type Checkpoint, openCheckpoint } from "./checkpoints.ts";
 import { type ChainFault, faultAt } from "./faults.ts";
-import type { ChainKey } from "./key.ts";
 import { OUTSIDE_TENANTS } from "./links.ts";
 
 export type KeptCheckpoints = Iterable<string> | AsyncIterable<string>;

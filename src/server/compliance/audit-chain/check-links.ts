@@ -1,8 +1,8 @@
-import { commitmentTo } from "../../platform/audit.ts";
-import type { Tx } from "../../platform/database.ts";
+import { commitmentTo } from "../../platform/audit/audit.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { anchorOf, type Checkpoint, MINIMUM_AGE_MS, openCheckpoint } from "./checkpoints.ts";
 import { type ChainFault, faultAt, inOrder } from "./faults.ts";
-import type { ChainKey } from "./key.ts";
 import {
   digestOf,
   type EventFields,

@@ -1,8 +1,8 @@
 import { errors, jwtVerify, SignJWT } from "jose";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants, type Tx } from "../../platform/database.ts";
+import { queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { ALGORITHM, type ChainKey, chainKey } from "../../platform/keys/audit-key.ts";
 import { DAY } from "../../platform/settings.ts";
-import { ALGORITHM, type ChainKey, chainKey } from "./key.ts";
 import { EVENT_TIME, type Head, macOfLink } from "./links.ts";
 
 const TYPE = "postern-audit-checkpoint+jwt";

@@ -1,12 +1,12 @@
 import { timingSafeEqual } from "node:crypto";
 import { create, toJson } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
-import { audit, contentOf } from "../../platform/audit.ts";
+import { type Cell, csvFile, csvLine } from "../../imports/files/decode-text.ts";
+import { audit, contentOf } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/database.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
 import { invalid } from "../../platform/refusal.ts";
-import { type Cell, csvFile, csvLine } from "../../platform/spreadsheet.ts";
-import { AuditLink } from "../../schema/audit-chain.ts";
+import { AuditLink } from "../../schema/tables/audit-chain.ts";
 import { extendChains } from "./extend.ts";
 import { type FoundEvent, searchEvents } from "./search.ts";
 

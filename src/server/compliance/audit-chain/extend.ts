@@ -1,6 +1,6 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/database.ts";
-import { type ChainKey, chainKey } from "./key.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { type ChainKey, chainKey } from "../../platform/keys/audit-key.ts";
 import { type Head, hashOfLink, macOfLink, START } from "./links.ts";
 
 /** A batch keeps the process busy for some tens of milliseconds. */

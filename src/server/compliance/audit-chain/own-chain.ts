@@ -1,14 +1,14 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/database.ts";
-import { badToken, fetchPageBy } from "../../platform/paging.ts";
+import { badToken, fetchPageBy } from "../../platform/db/paging.ts";
+import { queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { chainKey, publicJwkOf } from "../../platform/keys/audit-key.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { checkKept } from "./check-kept.ts";
 import { signHeads } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
 import { type ChainFault, describeFault, inOrder } from "./faults.ts";
-import { chainKey, publicJwkOf } from "./key.ts";
 import { isCursor, verifyStep } from "./verify.ts";
 
 /** Up to 20,000 links, or about a second. */

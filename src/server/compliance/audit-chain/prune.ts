@@ -1,9 +1,9 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/database.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { chainKey } from "../../platform/keys/audit-key.ts";
 import { BATCH, checkLinks, type LinkRow } from "./check-links.ts";
 import { MINIMUM_AGE_MS, signCheckpoint } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
-import { chainKey } from "./key.ts";
 import { EVENT_FIELDS } from "./links.ts";
 
 const STARTING_BEFORE = `

@@ -1,9 +1,9 @@
 import { timestampDate } from "@bufbuild/protobuf/wkt";
 import type { AuditFilter } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
-import type { Tx } from "../../platform/database.ts";
-import { fetchPage, type PageRequest } from "../../platform/paging.ts";
+import { fetchPage, type PageRequest } from "../../platform/db/paging.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { AuditDetail, AuditEvent } from "../../schema/audit.ts";
+import type { AuditDetail, AuditEvent } from "../../schema/tables/audit.ts";
 import { EVENT_TIME } from "./links.ts";
 
 /** The details have no index, since it would be one more copy to erase. A page reads those of this many events. */

@@ -1,13 +1,13 @@
 import type { KeyObject } from "node:crypto";
 import { isId } from "../../../access/ids.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/database.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { chainKey } from "../../platform/keys/audit-key.ts";
 import { checkKept, type KeptCheckpoints } from "./check-kept.ts";
 import { BATCH, checkLinks, HOLD_PRUNING } from "./check-links.ts";
 import { anchorOf } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
 import { type ChainFault, faultAt, inOrder } from "./faults.ts";
-import { chainKey } from "./key.ts";
 import { chainOf, OUTSIDE_TENANTS, tenantOf } from "./links.ts";
 
 export type { ChainFault };

@@ -2,16 +2,16 @@ import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
-import { audit } from "../../platform/audit.ts";
+import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../../platform/database.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import { acrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
-import { findPage } from "../../platform/paging.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
 import { notBlank } from "../../platform/update-mask.ts";
-import { Acceptance, AgreementVersion } from "../../schema/consent.ts";
-import { inOwnTenant } from "../requests/entitled.ts";
+import { Acceptance, AgreementVersion } from "../../schema/tables/consent.ts";
+import { inOwnTenant } from "../requests/requester.ts";
 import { namesInTenant } from "./parties.ts";
 
 const BUILT_IN = {

@@ -1,13 +1,13 @@
+import type { InTenant } from "../../org/read-tree.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
-import type { InTenant } from "../../org/tree.ts";
-import { audit } from "../../platform/audit.ts";
+import { audit } from "../../platform/audit/audit.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/database.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
-import { type ChildState, ParentalConsent } from "../../schema/consent.ts";
-import { Pin } from "../../schema/schools.ts";
+import { type ChildState, ParentalConsent } from "../../schema/tables/consent.ts";
+import { Pin } from "../../schema/tables/schools.ts";
 import { eraseUser } from "../requests/start-erasure.ts";
 
 export const PENDING_FOR = 14 * DAY;

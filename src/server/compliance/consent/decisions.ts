@@ -1,25 +1,25 @@
 import { create } from "@bufbuild/protobuf";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
+import { notifyTeachers } from "../../notifications/notify.ts";
 import { setConsent } from "../../org/consents.ts";
-import { idOfLogin } from "../../org/memberships.ts";
+import { idOfLogin } from "../../org/permissions/memberships.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/database.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { findPage } from "../../platform/paging.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
-import { notifyTeachers } from "../../roster/notifications.ts";
 import {
   Consent,
   type ConsentMethod,
   ConsentOrigin,
   ConsentRecord,
   ParentalConsent,
-} from "../../schema/consent.ts";
-import { Pupil } from "../../schema/schools.ts";
-import { User } from "../../schema/users.ts";
+} from "../../schema/tables/consent.ts";
+import { Pupil } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
 import { asParty, namesInTenant, type Party } from "./parties.ts";
 import { purposesOf } from "./policy.ts";
 

@@ -2,11 +2,11 @@ import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { queryAcrossTenants, type TenantTx, type Tx } from "../../platform/database.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import { queryAcrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { fetchPage } from "../../platform/paging.ts";
 import { milliseconds, timestampAt } from "../../platform/time.ts";
-import type { ChildState } from "../../schema/consent.ts";
+import type { ChildState } from "../../schema/tables/consent.ts";
 
 type Children = Promise<{ children: pb.HouseholdChild[]; nextPageToken: string }>;
 

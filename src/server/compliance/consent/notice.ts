@@ -1,18 +1,18 @@
 import { hashToken } from "../../../access/secret-credential.ts";
 import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
-import { assertLive, newLink } from "../../identity/links.ts";
+import { assertLive, newLink } from "../../identity/accounts/one-time-tokens.ts";
 import { type ConsentDecision, recordDecision } from "../../org/consents.ts";
-import type { InTenant } from "../../org/tree.ts";
+import type { InTenant } from "../../org/read-tree.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/database.ts";
-import { mailUser } from "../../platform/mail.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
-import { firstNameOf } from "../../roster/usernames.ts";
-import { ParentalConsent } from "../../schema/consent.ts";
-import { Tenant } from "../../schema/orgs.ts";
-import { Guardian } from "../../schema/schools.ts";
-import { User } from "../../schema/users.ts";
+import { ParentalConsent } from "../../schema/tables/consent.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { Guardian } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
+import { firstNameOf } from "../../school/usernames.ts";
 import { lockChild, moveChild, PENDING_FOR } from "./child-states.ts";
 import { PARENTAL_CONSENT } from "./policy.ts";
 

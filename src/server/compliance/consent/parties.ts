@@ -1,14 +1,14 @@
 import { withinScopes } from "../../../access/credential-validity.ts";
 import { holds } from "../../../access/roles.ts";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
-import { survivorOf } from "../../org/memberships.ts";
-import { standingOn } from "../../org/standing.ts";
-import type { InTenant } from "../../org/tree.ts";
+import { standingOn } from "../../org/permissions/effective-permissions.ts";
+import { survivorOf } from "../../org/permissions/memberships.ts";
+import type { InTenant } from "../../org/read-tree.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type SignedInTx, type TenantTx } from "../../platform/database.ts";
+import { acrossTenants, type SignedInTx, type TenantTx } from "../../platform/db/transactions.ts";
 import { notFound } from "../../platform/refusal.ts";
-import { TenantUser } from "../../schema/orgs.ts";
-import { inOwnTenant, schoolOfChild } from "../requests/entitled.ts";
+import { TenantUser } from "../../schema/tables/orgs.ts";
+import { inOwnTenant, schoolOfChild } from "../requests/requester.ts";
 
 /** How the caller stands to the person whose consent they ask about. More than one can be true. */
 export interface Party {

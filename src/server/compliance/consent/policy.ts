@@ -1,13 +1,18 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
+import type { InTenant } from "../../org/read-tree.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
-import type { InTenant } from "../../org/tree.ts";
-import { audit } from "../../platform/audit.ts";
-import type { TenantTx } from "../../platform/database.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
-import { type ChildBasis, ChildPolicy, ConsentRecord, Purpose } from "../../schema/consent.ts";
+import {
+  type ChildBasis,
+  ChildPolicy,
+  ConsentRecord,
+  Purpose,
+} from "../../schema/tables/consent.ts";
 
 /** The purpose under which a parent's consent to a child's account is recorded. */
 export const PARENTAL_CONSENT = "parental_consent";

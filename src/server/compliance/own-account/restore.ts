@@ -1,26 +1,26 @@
 import type * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
-import type { SignUpDetails } from "../../identity/account-requests.ts";
+import type { SignUpDetails } from "../../identity/accounts/account-requests.ts";
 import {
   dropUnverifiedClaim,
   nameOrMailbox,
   refuseTakenLogin,
-} from "../../identity/create-user.ts";
-import { alreadyRegistered } from "../../identity/letters.ts";
-import { findLink, issueLink, useLink } from "../../identity/links.ts";
-import { unlock } from "../../identity/lockout.ts";
-import { assertAcceptable } from "../../identity/password-rules.ts";
-import { confirmPassword, hashPassword, storePassword } from "../../identity/passwords.ts";
-import { transition } from "../../identity/user-states.ts";
-import { audit } from "../../platform/audit.ts";
+} from "../../identity/accounts/create-user.ts";
+import { findLink, issueLink, useLink } from "../../identity/accounts/one-time-tokens.ts";
+import { transition } from "../../identity/accounts/user-states.ts";
+import { alreadyRegistered } from "../../identity/email-templates.ts";
+import { confirmPassword, hashPassword, storePassword } from "../../identity/passwords/hashing.ts";
+import { assertAcceptable } from "../../identity/passwords/password-rules.ts";
+import { unlock } from "../../identity/sign-in/lockout.ts";
+import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/database.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
-import { hasHadEnough, sendMail } from "../../platform/mail.ts";
+import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import { seal, unseal } from "../../platform/sealing.ts";
-import { TenantUser } from "../../schema/orgs.ts";
-import { PrivacyRequest, PrivacyStep } from "../../schema/privacy.ts";
-import { Link, User } from "../../schema/users.ts";
+import { TenantUser } from "../../schema/tables/orgs.ts";
+import { PrivacyRequest, PrivacyStep } from "../../schema/tables/privacy.ts";
+import { Link, User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
 
 type Wanted = Pick<SignUpDetails, "passwordHash" | "displayName">;

@@ -1,6 +1,6 @@
-import { audit } from "../../platform/audit.ts";
-import type { Tx } from "../../platform/database.ts";
-import type { PrivacyRequest } from "../../schema/privacy.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import type { PrivacyRequest } from "../../schema/tables/privacy.ts";
 
 export function auditRequest(
   tx: Tx,

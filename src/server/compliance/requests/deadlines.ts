@@ -1,12 +1,12 @@
 import { LockMode } from "@mikro-orm/postgresql";
-import { findOwners } from "../../org/memberships.ts";
+import { alertStaff } from "../../notifications/alert-staff.ts";
+import { notify } from "../../notifications/notify.ts";
+import { findOwners } from "../../org/permissions/memberships.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/database.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
-import { notify } from "../../roster/notifications.ts";
-import { PrivacyRequest } from "../../schema/privacy.ts";
-import { alertStaff } from "../alert-staff.ts";
+import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { auditRequest } from "./audit-request.ts";
 
 /** GDPR, Article 12. */

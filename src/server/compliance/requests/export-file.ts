@@ -1,11 +1,11 @@
 import { NIL } from "uuid";
-import type { Tx } from "../../platform/database.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { notFound } from "../../platform/refusal.ts";
-import { seal, unseal } from "../../platform/sealing.ts";
 import { HOUR } from "../../platform/settings.ts";
-import { ExportPart, type PrivacyRequest } from "../../schema/privacy.ts";
-import { gatherSubject, gatherTenant } from "../personal/gather.ts";
-import { subjectOf } from "../personal/subject.ts";
+import { ExportPart, type PrivacyRequest } from "../../schema/tables/privacy.ts";
+import { gatherSubject, gatherTenant } from "../personal-data/gather.ts";
+import { subjectOf } from "../personal-data/subject.ts";
 
 export const DOWNLOADABLE_FOR = 24 * HOUR;
 

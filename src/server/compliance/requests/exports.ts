@@ -1,22 +1,22 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
-import { loadSeats } from "../../org/seating.ts";
-import { audit } from "../../platform/audit.ts";
+import { loadSeats } from "../../org/enrollment.ts";
+import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/database.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
-import { PrivacyRequest } from "../../schema/privacy.ts";
-import { Demographics, Pupil } from "../../schema/schools.ts";
-import { User } from "../../schema/users.ts";
-import { applicationsHolding } from "../applications/ask.ts";
-import { queriesAbout } from "../personal/gather.ts";
-import { subjectOf } from "../personal/subject.ts";
+import { PrivacyRequest } from "../../schema/tables/privacy.ts";
+import { Demographics, Pupil } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
+import { applicationsHolding } from "../../webhooks/ask.ts";
+import { queriesAbout } from "../personal-data/gather.ts";
+import { subjectOf } from "../personal-data/subject.ts";
 import { auditRequest } from "./audit-request.ts";
-import { assertOwner, entitledTo, inOwnTenant, schoolOfChild } from "./entitled.ts";
 import { readPart } from "./export-file.ts";
 import { requestMessages } from "./list-requests.ts";
 import { openRequest, startRequest } from "./open-request.ts";
+import { assertOwner, entitledTo, inOwnTenant, schoolOfChild } from "./requester.ts";
 
 type Reply = Promise<{ request?: pb.PrivacyRequest }>;
 

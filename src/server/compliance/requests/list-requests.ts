@@ -2,9 +2,9 @@ import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { namesOf } from "../../org/names.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../../platform/database.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import { acrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { findPage } from "../../platform/paging.ts";
 import { after, timestampOf } from "../../platform/time.ts";
 import {
   PrivacyRequest,
@@ -12,8 +12,8 @@ import {
   type RequestKind,
   type RequestState,
   type StepKind,
-} from "../../schema/privacy.ts";
-import { Guardian } from "../../schema/schools.ts";
+} from "../../schema/tables/privacy.ts";
+import { Guardian } from "../../schema/tables/schools.ts";
 import { DEADLINE, LATE_AFTER } from "./deadlines.ts";
 
 const kinds = mapEnum<RequestKind, pb.PrivacyRequestKind>(pb.PrivacyRequestKind);

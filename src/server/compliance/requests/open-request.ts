@@ -1,13 +1,13 @@
 import { v7 as newId } from "uuid";
-import type { Tx } from "../../platform/database.ts";
-import { enqueue } from "../../platform/jobs.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { enqueue } from "../../platform/jobs/queue.ts";
 import { DAY, MINUTE } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
-import { TenantUser } from "../../schema/orgs.ts";
-import { PrivacyRequest, PrivacyStep, type StepKind } from "../../schema/privacy.ts";
-import { User } from "../../schema/users.ts";
+import { TenantUser } from "../../schema/tables/orgs.ts";
+import { PrivacyRequest, PrivacyStep, type StepKind } from "../../schema/tables/privacy.ts";
+import { User } from "../../schema/tables/users.ts";
 import { holdCredentials } from "../../session/user-lock.ts";
-import { applicationsHolding, type Holder } from "../applications/ask.ts";
+import { applicationsHolding, type Holder } from "../../webhooks/ask.ts";
 import { auditRequest } from "./audit-request.ts";
 import { advanceRequest } from "./run-steps.ts";
 

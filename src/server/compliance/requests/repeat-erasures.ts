@@ -1,13 +1,13 @@
-import { canBe, transition } from "../../identity/user-states.ts";
+import { canBe, transition } from "../../identity/accounts/user-states.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/database.ts";
-import { Tenant, TenantUser } from "../../schema/orgs.ts";
-import { PrivacyRequest } from "../../schema/privacy.ts";
-import { User } from "../../schema/users.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
+import { PrivacyRequest } from "../../schema/tables/privacy.ts";
+import { User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
-import { eraseSubject } from "../personal/erase.ts";
-import { subjectOf } from "../personal/subject.ts";
+import { eraseSubject } from "../personal-data/erase.ts";
+import { subjectOf } from "../personal-data/subject.ts";
 import { openRequest } from "./open-request.ts";
 import { eraseUser, startErasure, startTenantDeletion } from "./start-erasure.ts";
 

@@ -1,21 +1,26 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import pLimit from "p-limit";
 import { NIL } from "uuid";
-import { transition } from "../../identity/user-states.ts";
+import { transition } from "../../identity/accounts/user-states.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/database.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
-import type { Job } from "../../platform/jobs.ts";
-import { mailUser } from "../../platform/mail.ts";
+import type { Job } from "../../platform/jobs/queue.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
 import { HOUR, MINUTE } from "../../platform/settings.ts";
 import { after, inWords } from "../../platform/time.ts";
-import { PrivacyRequest, PrivacyStep } from "../../schema/privacy.ts";
-import { User } from "../../schema/users.ts";
+import { PrivacyRequest, PrivacyStep } from "../../schema/tables/privacy.ts";
+import { User } from "../../schema/tables/users.ts";
 import { holdCredentials, lockUser } from "../../session/user-lock.ts";
-import { type Answer, askApplication } from "../applications/ask.ts";
-import { eraseSubject, eraseTenant, removeApplications, sweepLogs } from "../personal/erase.ts";
-import { subjectOf } from "../personal/subject.ts";
+import { type Answer, askApplication } from "../../webhooks/ask.ts";
+import {
+  eraseSubject,
+  eraseTenant,
+  removeApplications,
+  sweepLogs,
+} from "../personal-data/erase.ts";
+import { subjectOf } from "../personal-data/subject.ts";
 import { auditRequest } from "./audit-request.ts";
 import { addAnswer, addOwnData, DOWNLOADABLE_FOR } from "./export-file.ts";
 

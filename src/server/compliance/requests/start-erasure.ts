@@ -1,10 +1,10 @@
 import { NIL } from "uuid";
-import { transition } from "../../identity/user-states.ts";
+import { transition } from "../../identity/accounts/user-states.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
-import type { Tx } from "../../platform/database.ts";
-import { Grant, Membership, Tenant, TenantUser } from "../../schema/orgs.ts";
-import { PrivacyRequest } from "../../schema/privacy.ts";
-import { ApiKey } from "../../schema/sessions.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { Grant, Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
+import { PrivacyRequest } from "../../schema/tables/privacy.ts";
+import { ApiKey } from "../../schema/tables/sessions.ts";
 import { closeSessions, endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { openRequest, startRequest } from "./open-request.ts";

@@ -1,5 +1,5 @@
 import type { Call } from "../../platform/call.ts";
-import { readableSecret } from "../../platform/opaque-tokens.ts";
+import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
 import { type CheckAnswer, plainCode } from "./contract.ts";
 
 const COUNT = 10;

@@ -1,5 +1,5 @@
 import type { Call } from "../../platform/call.ts";
-import type { Factor } from "../../schema/factors.ts";
+import type { Factor } from "../../schema/tables/factors.ts";
 
 /** A stored factor with its secret decrypted. */
 export type OpenFactor = Factor & { readonly secret: string };

@@ -1,11 +1,11 @@
-import { audit } from "../../platform/audit.ts";
-import type { Tx } from "../../platform/database.ts";
-import { mailUser } from "../../platform/mail.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { inWords } from "../../platform/time.ts";
-import { FailureCount, type User } from "../../schema/users.ts";
-import { countFailure, lockRefusal, SECOND_FACTOR } from "../lockout.ts";
-import { managingSlug } from "../set-password.ts";
+import { FailureCount, type User } from "../../schema/tables/users.ts";
+import { managingSlug } from "../passwords/set-password.ts";
+import { countFailure, lockRefusal, SECOND_FACTOR } from "../sign-in/lockout.ts";
 
 /** Whose codes are being tried. `confined` is true when a tenant's provider vouched for a self-owned user. */
 export interface Prover {

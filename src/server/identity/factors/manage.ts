@@ -2,18 +2,23 @@ import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { ResetUserFactorsRequest } from "../../../gen/postern/identity/v1/security_service_pb.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type SignedInTx, type TenantTx, type Tx } from "../../platform/database.ts";
+import {
+  acrossTenants,
+  type SignedInTx,
+  type TenantTx,
+  type Tx,
+} from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
-import { Factor } from "../../schema/factors.ts";
-import { User } from "../../schema/users.ts";
+import { Factor } from "../../schema/tables/factors.ts";
+import { User } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { factorKinds } from "../../session/messages.ts";
 import { lockUser } from "../../session/user-lock.ts";
-import { unlock } from "../lockout.ts";
-import { lockManaged } from "../manage-users.ts";
-import { managingSlug } from "../set-password.ts";
+import { lockManaged } from "../accounts/manage-users.ts";
+import { managingSlug } from "../passwords/set-password.ts";
+import { unlock } from "../sign-in/lockout.ts";
 import { availableKinds } from "./enroll.ts";
 import { announce, factorMessage, factorsOf, KIND_NAMES, openFactor } from "./store.ts";
 

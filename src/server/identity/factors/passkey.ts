@@ -7,10 +7,10 @@ import {
   verifyRegistrationResponse,
 } from "@simplewebauthn/server";
 import { decodeClientDataJSON } from "@simplewebauthn/server/helpers";
-import { pagesUrlOf } from "../../platform/browser-origin.ts";
 import type { Call } from "../../platform/call.ts";
-import type { Factor } from "../../schema/factors.ts";
-import type { User } from "../../schema/users.ts";
+import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
+import type { Factor } from "../../schema/tables/factors.ts";
+import type { User } from "../../schema/tables/users.ts";
 import type { CheckAnswer, Question } from "./contract.ts";
 
 /** WebAuthn's limit of 1,023 bytes, in base64. */

@@ -1,9 +1,9 @@
 import { randomInt } from "node:crypto";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/database.ts";
-import { mailUser } from "../../platform/mail.ts";
-import { sendSms } from "../../platform/sms.ts";
-import type { User } from "../../schema/users.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
+import { sendSms } from "../../platform/messaging/sms.ts";
+import type { User } from "../../schema/tables/users.ts";
 import { type CheckAnswer, plainCode } from "./contract.ts";
 
 export const newCode = (): string => String(randomInt(1_000_000)).padStart(6, "0");

@@ -2,10 +2,10 @@ import type { Adapter, AdapterPayload } from "oidc-provider";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
 import { isId } from "../../../access/ids.ts";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/database.ts";
-import type { OAuthClient } from "../../schema/oauth.ts";
+import { queryAcrossTenants } from "../../platform/db/transactions.ts";
+import type { OAuthClient } from "../../schema/tables/oauth.ts";
 import { dropState, loadState, saveState } from "../states.ts";
-import { clientOf, exchange } from "./exchange.ts";
+import { clientOf, exchange } from "./request-context.ts";
 import { tokenStore } from "./token-store.ts";
 
 function clientMetadata({ now }: Call, client: OAuthClient): AdapterPayload {

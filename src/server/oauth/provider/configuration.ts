@@ -6,14 +6,14 @@ import {
   type KoaContextWithOIDC,
 } from "oidc-provider";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
-import { queryAcrossTenants } from "../../platform/database.ts";
+import { queryAcrossTenants } from "../../platform/db/transactions.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { STATE_LIFETIME } from "../states.ts";
 import { adapterFor } from "./adapter.ts";
-import { clientOf, exchange } from "./exchange.ts";
 import { FAR_SECONDS, newGrant, visitorFor } from "./grant.ts";
 import { showPlainPage } from "./plain-page.ts";
+import { clientOf, exchange } from "./request-context.ts";
 
 export const ROUTES = {
   authorization: "/oauth/authorize",

@@ -11,15 +11,15 @@ import {
 } from "../../../access/secret-credential.ts";
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
 import { runCall } from "../../platform/call.ts";
-import { inScope, queryAcrossTenants } from "../../platform/database.ts";
+import { inScope, queryAcrossTenants } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
-import { originOfRequest } from "../../platform/origin.ts";
+import { originOfRequest } from "../../platform/http/request-metadata.ts";
+import { unseal } from "../../platform/keys/sealing.ts";
 import type { Platform } from "../../platform/platform.ts";
-import { unseal } from "../../platform/sealing.ts";
 import { signOut } from "../../session/sign-out.ts";
 import { loadState } from "../states.ts";
 import { configuration, ROUTES } from "./configuration.ts";
-import { exchange, exchanges, findVisitor, loginOf } from "./exchange.ts";
+import { exchange, exchanges, findVisitor, loginOf } from "./request-context.ts";
 
 /** The one that signs comes first. The others verify the hints that clients send back. */
 const KEYS = `

@@ -1,13 +1,13 @@
 import { errors, type Grant, type KoaContextWithOIDC } from "oidc-provider";
 import { v7 as newId } from "uuid";
-import { inCallersTenant } from "../../platform/database.ts";
+import { inCallersTenant } from "../../platform/db/transactions.ts";
 import { SECOND } from "../../platform/settings.ts";
-import { OAuthGrant } from "../../schema/oauth.ts";
+import { OAuthGrant } from "../../schema/tables/oauth.ts";
 import { PIN_PROVIDER } from "../../session/credential-row.ts";
 import { holdCredentials } from "../../session/user-lock.ts";
 import type { Answered } from "../answer-request.ts";
 import { authorizeClient, grantable, IDENTITY_SCOPES, isAuthorized } from "../authorizations.ts";
-import { clientOf, type Exchange, exchange } from "./exchange.ts";
+import { clientOf, type Exchange, exchange } from "./request-context.ts";
 
 /** Our sessions end long before this. */
 export const FAR_SECONDS = 400 * 86_400;

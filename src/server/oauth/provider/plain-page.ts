@@ -1,5 +1,5 @@
 import type { KoaContextWithOIDC } from "oidc-provider";
-import { escapeHtml } from "../../platform/letter.ts";
+import { escapeHtml } from "../../platform/messaging/email-template.ts";
 
 const STYLE =
   "font-family:system-ui,sans-serif;line-height:1.5;max-width:28rem;margin:20vh auto;padding:1rem;color-scheme:light dark";

@@ -2,20 +2,20 @@ import { type Adapter, type AdapterPayload, errors, Provider } from "oidc-provid
 import { v7 as newId } from "uuid";
 import { credentialRefusal } from "../../../access/credential-validity.ts";
 import { hashToken, readSecretCredential } from "../../../access/secret-credential.ts";
-import { audit } from "../../platform/audit.ts";
+import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/database.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
-import { OAuthGrant, OAuthToken, type OAuthTokenKind } from "../../schema/oauth.ts";
+import { OAuthGrant, OAuthToken, type OAuthTokenKind } from "../../schema/tables/oauth.ts";
 import { recordActivity } from "../../session/activity.ts";
 import {
   type CredentialRow,
   credentialParameters,
   SELECT_CREDENTIAL,
 } from "../../session/credential-row.ts";
-import { exchange } from "./exchange.ts";
+import { exchange } from "./request-context.ts";
 
 interface Row {
   readonly id: string;

@@ -1,0 +1,51 @@
+import { type DescField, type DescMethod, getOption } from "@bufbuild/protobuf";
+import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
+import { type AccessRule, access, OperatorKind } from "../../gen/postern/api/v1/options_pb.ts";
+import type { Binding } from "../platform/handlers.ts";
+import { DEFAULT_SETTINGS } from "../platform/settings.ts";
+
+type Who = NonNullable<AccessRule["who"]["case"]>;
+
+const CONTEXTS: Record<Who, readonly Binding["handler"]["needs"][]> = {
+  public: ["call"],
+  operator: ["call"],
+  signedIn: ["caller", "own transaction", "tenant transaction"],
+  staff: ["caller"],
+  permission: ["caller", "tenant transaction"],
+};
+
+/** An RPC's access rule. Throws if it has none, or one that its handler cannot be run under. */
+export function accessRuleOf({ method, handler }: Binding): AccessRule {
+  const rule = getOption(method, access);
+  const { who } = rule;
+  if (who.case === undefined || !who.value) {
+    throw new Error(`${method} declares no access rule. Add (postern.api.v1.access).`);
+  }
+  if (!CONTEXTS[who.case].includes(handler.needs)) {
+    throw new Error(`${method} is ${who.case}, which gives its handler no ${handler.needs}.`);
+  }
+  if (rule.rateLimit !== "" && !Object.hasOwn(DEFAULT_SETTINGS.rateLimits, rule.rateLimit)) {
+    throw new Error(`${method} names the rate limit "${rule.rateLimit}", which does not exist.`);
+  }
+  if (who.case === "permission") {
+    if (!ADMINISTRATIVE_ACTIONS.has(who.value.action)) {
+      throw new Error(
+        `${method} asks for "${who.value.action}", which is no administrative action.`,
+      );
+    }
+    if (who.value.orgField !== "" && fieldOf(method, who.value.orgField) === undefined) {
+      throw new Error(
+        `${method} names the field "${who.value.orgField}", which its request lacks.`,
+      );
+    }
+  }
+  return rule;
+}
+
+export function isForSidecars({ who }: AccessRule): boolean {
+  return who.case === "operator" && who.value === OperatorKind.SIDECAR;
+}
+
+export function fieldOf(method: DescMethod, name: string): DescField | undefined {
+  return method.input.fields.find((field) => field.name === name);
+}

@@ -1,0 +1,151 @@
+import {
+  type DescField,
+  type DescMessage,
+  getOption,
+  type Message,
+  ScalarType,
+} from "@bufbuild/protobuf";
+import { isReflectMessage, type ReflectMessage, reflect } from "@bufbuild/protobuf/reflect";
+import { type Duration, DurationSchema, TimestampSchema } from "@bufbuild/protobuf/wkt";
+import { isId, isSlug } from "../../access/ids.ts";
+import { ACTION_PATTERN, NAME_PATTERN } from "../../access/roles.ts";
+import {
+  type FieldRule,
+  Format,
+  field as ruleOption,
+} from "../../gen/postern/api/v1/options_pb.ts";
+import { invalid, type Violation } from "../platform/refusal.ts";
+
+/** Deliberately loose, and open to any script. Only a delivered mail proves an address. */
+const EMAIL = /^[^\s@<>(),;:"\\\p{Cc}]+@[^\s@<>(),;:"\\[\]\p{Cc}]+\.[^\s@<>(),;:"\\[\].\p{Cc}]+$/u;
+const MAX_EMAIL_LENGTH = 254;
+
+/** Timestamps between 1970 and the year 9999, which PostgreSQL and JSON both carry. */
+const MAX_TIMESTAMP_SECONDS = 253_402_300_799n;
+
+export function isEmail(value: string): boolean {
+  return value.trim().length <= MAX_EMAIL_LENGTH && EMAIL.test(value.trim());
+}
+
+const FORMATS = new Map<Format, readonly [test: (value: string) => boolean, message: string]>([
+  [Format.ID, [isId, "must be an id: a UUID in lower case"]],
+  [
+    Format.SLUG,
+    [isSlug, "must be 1 to 63 lower-case letters, digits and inner hyphens, and not an id"],
+  ],
+  [
+    Format.ACTION,
+    [
+      (value) => ACTION_PATTERN.test(value),
+      "must be a subject and a verb in lower case, such as artifact:read",
+    ],
+  ],
+  [
+    Format.NAME,
+    [
+      (value) => NAME_PATTERN.test(value),
+      "must be up to 63 lower-case letters, digits, _, - and ., starting with a letter",
+    ],
+  ],
+  [Format.EMAIL, [isEmail, `must be an email address of at most ${MAX_EMAIL_LENGTH} characters`]],
+]);
+
+const rules = new WeakMap<DescField, FieldRule>();
+
+function ruleOf(field: DescField): FieldRule {
+  const rule = rules.get(field) ?? getOption(field, ruleOption);
+  rules.set(field, rule);
+  return rule;
+}
+
+/** Throws for a field, at any depth, that a caller could fill without limit. */
+export function assertBounded(message: DescMessage): void {
+  for (const field of message.fields) {
+    if (!isBounded(field))
+      throw new Error(`${field} declares no bound. Add (postern.api.v1.field).`);
+    if (field.message && !field.message.typeName.startsWith("google."))
+      assertBounded(field.message);
+  }
+}
+
+function isBounded(field: DescField): boolean {
+  const rule = ruleOf(field);
+  if (field.fieldKind === "map") return false;
+  if (field.scalar === ScalarType.BYTES) return field.fieldKind === "scalar" && rule.maxLength > 0;
+  if (field.fieldKind === "list" && rule.maxItems === 0) return false;
+  if (field.scalar === ScalarType.STRING) return rule.maxLength > 0 || FORMATS.has(rule.format);
+  const numeric = field.scalar !== undefined && field.scalar !== ScalarType.BOOL;
+  return numeric || field.message?.typeName === DurationSchema.typeName ? rule.max > 0n : true;
+}
+
+/** How many bytes of files a request may carry. */
+export function fileBytesOf(message: DescMessage): number {
+  return message.fields.reduce(
+    (sum, field) => sum + (field.scalar === ScalarType.BYTES ? ruleOf(field).maxLength : 0),
+    0,
+  );
+}
+
+/** Refuses a request that breaks its fields' rules, naming every such field. */
+export function validate(schema: DescMessage, request: Message): void {
+  const violations = [...messageViolations(reflect(schema, request), "")];
+  if (violations.length > 0) throw invalid(...violations.slice(0, 20));
+}
+
+function* messageViolations(message: ReflectMessage, prefix: string): Generator<Violation> {
+  for (const field of message.fields) {
+    const rule = ruleOf(field);
+    const path = prefix + field.name;
+    if (!message.isSet(field)) {
+      if (rule.required) yield { field: path, message: "is required" };
+    } else if (field.fieldKind !== "list") {
+      yield* valueViolations(field, message.get(field), path);
+    } else if (message.get(field).size > rule.maxItems) {
+      yield { field: path, message: `must have at most ${rule.maxItems} items` };
+    } else {
+      for (const [index, item] of message.get(field).entries()) {
+        yield* valueViolations(field, item, `${path}[${index}]`);
+      }
+    }
+  }
+}
+
+function* valueViolations(field: DescField, value: unknown, path: string): Generator<Violation> {
+  if (isReflectMessage(value) && !value.desc.typeName.startsWith("google.")) {
+    yield* messageViolations(value, `${path}.`);
+    return;
+  }
+  const message = problemWith(field, value);
+  if (message !== undefined) yield { field: path, message };
+}
+
+function problemWith(field: DescField, value: unknown): string | undefined {
+  const rule = ruleOf(field);
+  if (typeof value === "string") return problemWithText(rule, value);
+  if (value instanceof Uint8Array)
+    return value.length <= rule.maxLength ? undefined : `must be at most ${rule.maxLength} bytes`;
+  if (field.enum) {
+    const known = field.enum.values.some(({ number }) => number === value);
+    return known ? undefined : `must be a value of ${field.enum.name}`;
+  }
+  if (typeof value === "number" || typeof value === "bigint") {
+    return value >= 0 && value <= rule.max ? undefined : `must be between 0 and ${rule.max}`;
+  }
+  if (isReflectMessage(value, DurationSchema) || isReflectMessage(value, TimestampSchema)) {
+    const { seconds, nanos } = value.message as Duration;
+    const max = value.desc.name === "Duration" ? rule.max : MAX_TIMESTAMP_SECONDS;
+    const within = seconds >= 0n && nanos >= 0 && nanos < 1e9 && seconds + (nanos ? 1n : 0n) <= max;
+    return within ? undefined : `must be between 0 and ${max} seconds`;
+  }
+  return undefined;
+}
+
+function problemWithText(rule: FieldRule, text: string): string | undefined {
+  // PostgreSQL cannot store either, and would answer with an error of its own.
+  if (text.includes("\0") || !text.isWellFormed()) return "must be Unicode text without NUL";
+  if (rule.required && text.trim() === "") return "must not be blank";
+  const format = FORMATS.get(rule.format);
+  if (format !== undefined) return format[0](text) ? undefined : format[1];
+  const fits = text.length <= rule.maxLength || [...text].length <= rule.maxLength;
+  return fits ? undefined : `must be at most ${rule.maxLength} characters`;
+}

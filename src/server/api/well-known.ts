@@ -1,0 +1,47 @@
+import { codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
+import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
+import { v7 as newId } from "uuid";
+import { asRefusal } from "../platform/failures.ts";
+import { publishedKeys } from "../platform/keys/signing-keys.ts";
+import type { Platform } from "../platform/platform.ts";
+import { notFound } from "../platform/refusal.ts";
+import type { Pages } from "./pages.ts";
+
+/** Answers the paths that are no RPC: the pages, the JWKS, and an error in Connect's form for the rest. */
+export function serveDocuments(
+  platform: Platform,
+  pages: Pages,
+): ConnectNodeAdapterOptions["fallback"] {
+  return async (request, response) => {
+    const send = (status: number, headers: Record<string, string>, body: unknown): void => {
+      response.writeHead(status, { "content-type": "application/json", ...headers });
+      response.end(JSON.stringify(body));
+    };
+    try {
+      const path = request.url?.split("?", 1)[0] ?? "";
+      const reads = request.method === "GET" || request.method === "HEAD";
+      const page = reads
+        ? await pages(path, /\bgzip\b/.test(`${request.headers["accept-encoding"]}`))
+        : undefined;
+      if (page !== undefined) {
+        response.writeHead(200, page.headers);
+        response.end(page.body);
+        return;
+      }
+      if (!reads || path !== "/.well-known/jwks.json") throw notFound("RPC or page");
+      response.removeHeader("access-control-allow-credentials");
+      send(
+        200,
+        { "cache-control": "public, max-age=60", "access-control-allow-origin": "*" },
+        await publishedKeys(platform),
+      );
+    } catch (failure) {
+      const error = asRefusal(failure, platform.log, newId()).toConnectError();
+      send(
+        codeToHttpStatus(error.code),
+        Object.fromEntries(error.metadata),
+        errorToJson(error, {}),
+      );
+    }
+  };
+}

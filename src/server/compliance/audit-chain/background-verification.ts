@@ -1,0 +1,91 @@
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import type { ChainFault } from "./faults.ts";
+import { tenantOf } from "./links.ts";
+import { isCursor, verifyStep } from "./verify.ts";
+
+/** A round is a second or two of work: up to 50,000 links, and no chain has more than a fifth of it. */
+const STEPS_IN_ROUND = 50;
+const STEPS_IN_TURN = 10;
+
+const LONGEST_UNVISITED = `
+  select id, patrol_cursor as cursor from audit_chains
+  order by patrolled_at nulls first, id limit ${STEPS_IN_ROUND}`;
+
+const RECORD = `
+  insert into audit_faults (id, chain_id, kind, position, event_id)
+  select concat_ws(' ', :chainId::text, kind, position, "eventId"), :chainId, kind, nullif(position, 0), "eventId"
+  from json_to_recordset(:faults) fault(kind text, position bigint, "eventId" uuid)
+  on conflict do nothing`;
+
+const TAKE_UNREPORTED = `
+  update audit_faults set reported = true
+  where id in (select id from audit_faults where not reported limit 1000 for update skip locked)
+  returning chain_id as "chainId", kind, position::float8, event_id as "eventId", statement`;
+
+interface Unreported {
+  readonly chainId: string;
+  readonly kind: string;
+  readonly position: number | null;
+  readonly eventId: string | null;
+  readonly statement: string | null;
+}
+
+async function recordFaults(
+  { platform }: Call,
+  chainId: string,
+  faults: readonly ChainFault[],
+): Promise<void> {
+  if (faults.length === 0) return;
+  const values = { chainId, faults: JSON.stringify(faults) };
+  await queryAcrossTenants(platform, "audit chain", RECORD, values);
+}
+
+function reportFaults(call: Call): Promise<void> {
+  return acrossTenants(call, "audit chain", async (tx) => {
+    const faults = await tx.em.execute<Unreported[]>(TAKE_UNREPORTED);
+    if (faults.length === 0) return;
+    await audit(
+      tx,
+      ...faults.map(({ chainId, eventId, ...after }) => ({
+        tenantId: tenantOf(chainId),
+        type: "audit.tampered" as const,
+        target: ["audit_event", eventId] as const,
+        alert: true,
+        after,
+      })),
+    );
+  });
+}
+
+/** Verifies the chains in turn, a piece at a time and over and over, and raises an alert for each new fault. */
+export async function patrolChains(call: Call): Promise<void> {
+  const { platform, now } = call;
+  // First too, so that no failure below can keep an attempt quiet.
+  await reportFaults(call);
+  const chains = await queryAcrossTenants<{ id: string; cursor: string }>(
+    platform,
+    "audit chain",
+    LONGEST_UNVISITED,
+  );
+  let steps = 0;
+  for (const chain of chains) {
+    if (steps >= STEPS_IN_ROUND || platform.jobs.stopping.aborted) break;
+    const end = Math.min(steps + STEPS_IN_TURN, STEPS_IN_ROUND);
+    let cursor = isCursor(chain.cursor) ? chain.cursor : "";
+    do {
+      const step = await verifyStep(call, chain.id, cursor);
+      await recordFaults(call, chain.id, step.faults);
+      cursor = step.cursor;
+      steps += 1;
+    } while (cursor !== "" && steps < end);
+    await queryAcrossTenants(
+      platform,
+      "audit chain",
+      "update audit_chains set patrol_cursor = :cursor, patrolled_at = :now where id = :id",
+      { id: chain.id, cursor, now },
+    );
+  }
+  await reportFaults(call);
+}

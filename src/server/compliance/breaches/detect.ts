@@ -1,0 +1,113 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { MINUTE } from "../../platform/settings.ts";
+import { after, milliseconds } from "../../platform/time.ts";
+import { Breach, BreachScan } from "../../schema/tables/retention-and-breaches.ts";
+import type { Detector } from "./detectors.ts";
+import { openBreach } from "./register.ts";
+
+/** Each scan goes back over this much, for events that were committed or reported late. */
+const OVERLAP = 5 * MINUTE;
+
+interface Burst {
+  readonly cause: string;
+  readonly peak: number;
+  readonly lastSeen: number;
+  readonly tenantIds: string[];
+}
+
+/** A window ends at every event, so no burst is split by an edge. Without `cause`, it looks at all. */
+function findBursts(
+  tx: Tx,
+  detector: Detector,
+  span: { since: Date; to: Date },
+  cause: string | null = null,
+): Promise<Burst[]> {
+  const frame = `'${detector.window - 1} milliseconds'`;
+  return tx.em.execute<Burst[]>(
+    `with counted as (
+      select *, count(*) over (partition by cause order by occurred_at range ${frame} preceding) as events
+      from (${detector.events}) event
+      where occurred_at > :since and occurred_at <= :to and cause <> '' and (:cause::text is null or cause = :cause)),
+    marked as (
+      select *, max(events) over (partition by cause order by occurred_at desc range ${frame} preceding) as most from counted)
+    select cause, max(events)::integer as peak, ${milliseconds("max(occurred_at)")} as "lastSeen",
+      array_remove(array_agg(distinct tenant_id::text), null) as "tenantIds"
+    from marked where most > :threshold group by cause`,
+    { ...span, cause, threshold: detector.threshold(tx.platform.settings) },
+  );
+}
+
+/** A cause that goes on adds to its open breach. After that is resolved, only newer events count. */
+async function register(
+  tx: Tx,
+  detector: Detector,
+  span: { since: Date; to: Date },
+  found: Burst,
+): Promise<void> {
+  const { trigger, severity } = detector;
+  const cause = tx.platform.secrets.fingerprint(found.cause);
+  const [open, resolved] = await findBreaches(tx, { trigger, cause });
+  const since = resolved?.lastSeenAt ?? span.since;
+  const [burst] =
+    since > span.since ? await findBursts(tx, detector, { ...span, since }, found.cause) : [found];
+  if (burst === undefined) return;
+  const { peak, tenantIds } = burst;
+  const lastSeenAt = new Date(burst.lastSeen);
+  if (open === null) {
+    const summary = detector.summary(detector.threshold(tx.platform.settings));
+    await openBreach(tx, {
+      trigger,
+      severity,
+      cause,
+      summary,
+      peak,
+      tenantIds,
+      lastSeenAt,
+      detectedAt: tx.now,
+    });
+    return;
+  }
+  open.peak = Math.max(open.peak, peak);
+  if (open.lastSeenAt && lastSeenAt <= open.lastSeenAt) return;
+  open.lastSeenAt = lastSeenAt;
+  open.tenantIds = [...new Set([...open.tenantIds, ...tenantIds])];
+}
+
+async function findBreaches(
+  { em }: Tx,
+  where: Pick<Breach, "trigger"> & { cause: string },
+): Promise<[open: Breach | null, resolved: Breach | null]> {
+  return [
+    await em.findOne(
+      Breach,
+      { ...where, state: { $ne: "resolved" } },
+      { lockMode: LockMode.PESSIMISTIC_WRITE },
+    ),
+    await em.findOne(Breach, { ...where, state: "resolved" }, { orderBy: { lastSeenAt: "desc" } }),
+  ];
+}
+
+/** Looks at all that has happened since the last scan, however long ago that was. */
+export function detect(call: Call, detector: Detector): Promise<void> {
+  const { trigger, window, delay = 0 } = detector;
+  const to = after(call.now, -delay);
+  return acrossTenants(call, "breaches", async (tx) => {
+    await tx.em.execute("insert into breach_scans values (:trigger, :to) on conflict do nothing", {
+      trigger,
+      to,
+    });
+    const scan = await tx.em.findOne(
+      BreachScan,
+      { trigger },
+      { lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE },
+    );
+    if (scan === null) return;
+    const from = Math.min(scan.scannedTo.getTime(), to.getTime());
+    const span = { since: new Date(from - OVERLAP - window), to };
+    for (const burst of await findBursts(tx, detector, span))
+      await register(tx, detector, span, burst);
+    scan.scannedTo = to;
+  });
+}

@@ -1,0 +1,70 @@
+import { type Reason, reasonName } from "../../../access/reasons.ts";
+import { HOUR, MINUTE, type Settings } from "../../platform/settings.ts";
+import type { BreachSeverity, BreachTrigger } from "../../schema/tables/retention-and-breaches.ts";
+
+export interface Detector {
+  readonly trigger: BreachTrigger;
+  readonly severity: BreachSeverity;
+  /** SQL for the events to count, as `cause`, `tenant_id` and `occurred_at`. Each cause is counted apart. */
+  readonly events: string;
+  readonly window: number;
+  /** How long an event waits before it is judged. */
+  readonly delay?: number;
+  /** The most events in a window that are no breach. */
+  threshold(settings: Settings): number;
+  summary(threshold: number): string;
+}
+
+/** Faults, typing mistakes and credentials that ran out are not attempts on someone's data. */
+const EVERYDAY_REASONS: readonly Reason[] = [
+  "INTERNAL",
+  "UNAVAILABLE",
+  "INVALID_REQUEST",
+  "TOKEN_EXPIRED",
+  "SESSION_EXPIRED_IDLE",
+  "SESSION_EXPIRED_ABSOLUTE",
+];
+
+/** Migration 0012 indexes the audit types that these name. */
+export const DETECTORS: readonly Detector[] = [
+  {
+    trigger: "denial_spike",
+    severity: "high",
+    events: `select tenant_id::text as cause, tenant_id, occurred_at from access_log
+      where reason <> '' and reason not in (${EVERYDAY_REASONS.map((reason) => `'${reasonName(reason)}'`)}) and tenant_id is not null`,
+    window: 5 * MINUTE,
+    threshold: ({ denialSpike }) => denialSpike,
+    summary: (most) => `More than ${most} requests were denied in one tenant within 5 minutes.`,
+  },
+  {
+    trigger: "mass_export",
+    severity: "critical",
+    events: `select origin::json ->> 'address' as cause, e.tenant_id, occurred_at
+      from audit_events e join audit_details on event_id = id
+      where type in ('export.requested', 'tenant_export.requested', 'audit.exported')
+      union all select address, tenant_id, occurred_at from access_log where operation = 'ExportClassList' and reason = ''`,
+    window: HOUR,
+    threshold: () => 10,
+    summary: (most) => `One address asked for more than ${most} exports within an hour.`,
+  },
+  {
+    trigger: "failed_child_sign_ins",
+    severity: "medium",
+    // A class that mistypes gets in soon afterwards, and its failures then count for nothing.
+    events: `select tenant_id::text as cause, tenant_id, occurred_at from audit_events where type = 'pin.failed'
+      and not exists (select from pupils where user_id = target_id and last_signed_in_at >= occurred_at)`,
+    window: MINUTE,
+    delay: 2 * MINUTE,
+    threshold: () => 50,
+    summary: (most) => `More than ${most} child sign-ins failed in one tenant within a minute.`,
+  },
+  {
+    trigger: "audit_tampering",
+    severity: "critical",
+    events: `select coalesce(tenant_id::text, 'platform') as cause, tenant_id, occurred_at
+      from audit_events where type = 'audit.tampered'`,
+    window: MINUTE,
+    threshold: () => 0,
+    summary: () => "An audit log no longer matches its chain.",
+  },
+];

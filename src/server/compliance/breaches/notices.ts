@@ -1,0 +1,104 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import { NIL, v7 as newId } from "uuid";
+import type * as pb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
+import { notify } from "../../notifications/notify.ts";
+import { findOwners } from "../../org/permissions/memberships.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { enqueue, type Job } from "../../platform/jobs/queue.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { Breach, BreachNotice, BreachStep } from "../../schema/tables/retention-and-breaches.ts";
+import { User } from "../../schema/tables/users.ts";
+import { assertAssessed, recordStep } from "./register.ts";
+import { type Changed, changeBreach } from "./respond.ts";
+
+const MAILS_PER_BATCH = 200;
+
+const wrongState = (message: string): Refusal => new Refusal("WRONG_STATE", { message });
+const NO_TENANTS = "The breach names no tenant that still exists. Assess it again, and name them.";
+
+export function notifyBreachTenants(
+  call: SignedInCall,
+  { breachId, message }: pb.NotifyBreachTenantsRequest,
+): Changed {
+  return changeBreach(call, breachId, async (tx, breach) => {
+    const { em, now } = tx;
+    const { detectedAt } = breach;
+    assertAssessed(breach);
+    const tenants = await em.find(Tenant, { id: breach.tenantIds, state: ["active", "suspended"] });
+    if (tenants.length === 0) throw wrongState(NO_TENANTS);
+    for (const { id: tenantId } of tenants) {
+      await em.insert(BreachNotice, {
+        id: newId(),
+        tenantId,
+        breachId,
+        message,
+        detectedAt,
+        createdAt: now,
+      });
+      await notify({ ...tx, tenantId }, await findOwners(tx, tenantId), "breach_notice");
+      await audit(tx, {
+        tenantId,
+        type: "breach.notice_received",
+        target: ["breach", breachId],
+        alert: true,
+      });
+    }
+    breach.tenantsNotifiedAt ??= now;
+    await recordStep(tx, breach, "tenants_notified", message);
+  });
+}
+
+export function notifyBreachSubjects(
+  call: SignedInCall,
+  { breachId, message, sendMail }: pb.NotifyBreachSubjectsRequest,
+): Changed {
+  return changeBreach(call, breachId, async (tx, breach) => {
+    assertAssessed(breach);
+    if (sendMail && !breach.personalDataAffected)
+      throw wrongState("The assessment says that no personal data is affected.");
+    if (sendMail && breach.tenantIds.length === 0) throw wrongState(NO_TENANTS);
+    if (sendMail && breach.mailingAfter)
+      throw wrongState("An earlier mail is still being queued. Wait for it.");
+    breach.subjectsNotifiedAt ??= tx.now;
+    const stepId = await recordStep(tx, breach, "subjects_notified", message);
+    if (!sendMail) return;
+    breach.mailingAfter = NIL;
+    await enqueue(tx, mailSubjects, { stepId, after: NIL });
+  });
+}
+
+const SUBJECTS = `
+select * from users u where id > :after and kind = 'person' and email is not null
+  and state in ('invited', 'active', 'paused', 'suspended', 'archived')
+  and exists (select from tenant_users where user_id = u.id and tenant_id = any(:tenantIds::uuid[]))
+order by id limit ${MAILS_PER_BATCH}`;
+
+/** Queues one batch and then itself. The breach keeps the place, so a repeated job mails nobody twice. */
+export const mailSubjects: Job<{ stepId: string; after: string }> = {
+  name: "mail-breach-subjects",
+  run: (call, { stepId, after }) =>
+    acrossTenants(call, "breaches", async (tx) => {
+      const { em } = tx;
+      const { breachId, note } = await em.findOneOrFail(BreachStep, stepId);
+      const breach = await em.findOneOrFail(Breach, breachId, {
+        lockMode: LockMode.PESSIMISTIC_WRITE,
+      });
+      if (breach.mailingAfter !== after) return;
+      const rows = await em.execute(SUBJECTS, { after, tenantIds: `{${breach.tenantIds}}` });
+      const users = rows.map((row) => em.map(User, row));
+      const letter = {
+        template: "breach_subject",
+        subject: "Your personal data may have been exposed",
+        paragraphs: note.split(/\s*\n\s*/),
+      };
+      for (const user of users) await mailUser(tx, user, letter);
+      breach.subjectsMailed += users.length;
+      breach.mailingAfter = users[MAILS_PER_BATCH - 1]?.id ?? null;
+      if (breach.mailingAfter)
+        await enqueue(tx, mailSubjects, { stepId, after: breach.mailingAfter });
+    }),
+};

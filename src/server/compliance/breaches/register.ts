@@ -1,0 +1,101 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import { v7 as newId } from "uuid";
+import { alertStaff } from "../../notifications/alert-staff.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { SYSTEM_USERS } from "../../platform/call.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import {
+  Breach,
+  BreachStep,
+  type BreachStepKind,
+} from "../../schema/tables/retention-and-breaches.ts";
+
+/** GDPR, Article 33. */
+export const AUTHORITY_HOURS = 72;
+
+const ALERTS: readonly BreachStepKind[] = ["detected", "reported", "escalated"];
+
+/** Until someone has looked, personal data is taken to be affected. */
+export const owesAuthority = (breach: Breach): boolean =>
+  !breach.authorityNotifiedAt &&
+  (breach.state === "unassessed" || (breach.state === "assessed" && breach.personalDataAffected));
+
+/** Adds to a breach's history and to the audit. Everything here needs the gate. */
+export async function recordStep(
+  tx: Tx,
+  { id, trigger, severity }: Breach,
+  kind: BreachStepKind,
+  note: string,
+): Promise<string> {
+  const stepId = newId();
+  const actorId = tx.caller?.userId ?? SYSTEM_USERS.jobs;
+  await tx.em.insert(BreachStep, {
+    id: stepId,
+    breachId: id,
+    kind,
+    actorId,
+    note,
+    occurredAt: tx.now,
+  });
+  await audit(tx, {
+    tenantId: null,
+    type: `breach.${kind}`,
+    target: ["breach", id],
+    after: { trigger, severity, stepId },
+    alert: ALERTS.includes(kind),
+  });
+  return stepId;
+}
+
+export function alertOfBreach(
+  tx: Tx,
+  { id }: Breach,
+  subject: string,
+  text: string,
+): Promise<void> {
+  return alertStaff(tx, "breach_alert", subject, text, `/console/breaches/${id}`);
+}
+
+type Opening = Pick<Breach, "trigger" | "severity" | "summary" | "detectedAt"> &
+  Partial<Pick<Breach, "cause" | "lastSeenAt" | "peak" | "tenantIds">>;
+
+export async function openBreach(tx: Tx, opening: Opening): Promise<Breach> {
+  const breach = tx.em.create(Breach, {
+    id: newId(),
+    state: "unassessed",
+    peak: 0,
+    tenantIds: [],
+    personalDataAffected: false,
+    highRisk: false,
+    estimatedPeople: 0,
+    escalatedHours: 0,
+    authorityReference: "",
+    subjectsMailed: 0,
+    ...opening,
+  });
+  await tx.em.flush();
+  const byHand = breach.trigger === "reported";
+  await recordStep(tx, breach, byHand ? "reported" : "detected", breach.summary);
+  // Mail leaves our hands, so it quotes nothing that a person wrote.
+  const what = byHand ? "A member of staff reported it." : breach.summary;
+  await alertOfBreach(
+    tx,
+    breach,
+    `A possible breach, of ${breach.severity} severity`,
+    `${what} Assess it within the hour.`,
+  );
+  return breach;
+}
+
+export async function lockOpenBreach({ em }: Tx, id: string): Promise<Breach> {
+  const breach = await em.findOne(Breach, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
+  if (breach === null) throw notFound("breach");
+  if (breach.state !== "resolved") return breach;
+  throw new Refusal("WRONG_STATE", { message: "This breach is resolved. Report a new one." });
+}
+
+export function assertAssessed({ state }: Breach): void {
+  if (state === "unassessed")
+    throw new Refusal("WRONG_STATE", { message: "Assess the breach first." });
+}

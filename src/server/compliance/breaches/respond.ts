@@ -1,0 +1,133 @@
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import type * as pb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { invalid } from "../../platform/refusal.ts";
+import { dateOf } from "../../platform/time.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import type { Breach } from "../../schema/tables/retention-and-breaches.ts";
+import { breachMessage, severities } from "./list-breaches.ts";
+import {
+  assertAssessed,
+  lockOpenBreach,
+  openBreach,
+  owesAuthority,
+  recordStep,
+} from "./register.ts";
+
+export type Changed = Promise<{ breach: pb.Breach }>;
+
+export function changeBreach(
+  call: SignedInCall,
+  id: string,
+  change: (tx: Tx, breach: Breach) => Promise<unknown>,
+): Changed {
+  return acrossTenants(call, "breaches", async (tx) => {
+    const breach = await lockOpenBreach(tx, id);
+    await change(tx, breach);
+    return { breach: breachMessage(breach) };
+  });
+}
+
+function pastTime({ now }: Call, field: string, given: Timestamp | undefined): Date {
+  const time = dateOf(given) ?? now;
+  if (time > now) throw invalid({ field, message: "must not be in the future" });
+  return time;
+}
+
+export function reportBreach(call: SignedInCall, request: pb.ReportBreachRequest): Changed {
+  const detectedAt = pastTime(call, "detected_at", request.detectedAt);
+  const severity = severities.fromProto(request.severity) ?? "critical";
+  return acrossTenants(call, "breaches", async (tx) => ({
+    breach: breachMessage(
+      await openBreach(tx, { trigger: "reported", summary: request.summary, severity, detectedAt }),
+    ),
+  }));
+}
+
+async function tenantsNamed(
+  { em }: Tx,
+  { tenants: slugs, allTenants }: pb.AssessBreachRequest,
+): Promise<string[]> {
+  const tenants = await em.find(
+    Tenant,
+    allTenants ? { state: ["active", "suspended"] } : { slug: slugs },
+  );
+  const unknown = slugs.find((slug) => !tenants.some((tenant) => tenant.slug === slug));
+  if (unknown !== undefined && !allTenants)
+    throw invalid({ field: "tenants", message: `has ${unknown}, which is no tenant's slug` });
+  return tenants.map(({ id }) => id);
+}
+
+export function assessBreach(call: SignedInCall, request: pb.AssessBreachRequest): Changed {
+  const { personalDataAffected = true, highRisk, estimatedPeople, notes } = request;
+  if (highRisk && !personalDataAffected)
+    throw invalid({ field: "high_risk", message: "needs personal data to be affected" });
+  return changeBreach(call, request.breachId, async (tx, breach) => {
+    if (request.allTenants || request.tenants.length > 0)
+      breach.tenantIds = await tenantsNamed(tx, request);
+    const severity = severities.fromProto(request.severity) ?? breach.severity;
+    Object.assign(breach, {
+      state: "assessed",
+      personalDataAffected,
+      highRisk,
+      estimatedPeople,
+      severity,
+    });
+    const finding = personalDataAffected
+      ? `Personal data is affected, ${highRisk ? "with" : "without"} high risk.`
+      : "No personal data is affected.";
+    const scale = `Severity: ${severity}. People: ${estimatedPeople}. Tenants: ${breach.tenantIds.length}.`;
+    await recordStep(tx, breach, "assessed", `${finding} ${scale} ${notes}`.trim());
+  });
+}
+
+/** The deadline is met by the first notice, so a later one adds only to the history. */
+export function recordAuthorityNotice(
+  call: SignedInCall,
+  { breachId, reference, notifiedAt }: pb.RecordAuthorityNoticeRequest,
+): Changed {
+  const time = pastTime(call, "notified_at", notifiedAt);
+  return changeBreach(call, breachId, async (tx, breach) => {
+    if (time < breach.detectedAt)
+      throw invalid({
+        field: "notified_at",
+        message: "must not be before the breach was detected",
+      });
+    if (!breach.authorityNotifiedAt || time <= breach.authorityNotifiedAt)
+      Object.assign(breach, { authorityNotifiedAt: time, authorityReference: reference });
+    await recordStep(tx, breach, "authority_notified", `${reference} (${time.toUTCString()})`);
+  });
+}
+
+function untold(breach: Breach): string[] {
+  const { personalDataAffected, highRisk, tenantIds, tenantsNotifiedAt, subjectsNotifiedAt } =
+    breach;
+  return [
+    owesAuthority(breach) && "the authority",
+    personalDataAffected && tenantIds.length > 0 && !tenantsNotifiedAt && "the tenants",
+    highRisk && !subjectsNotifiedAt && "the subjects",
+  ].filter((party) => party !== false);
+}
+
+export function resolveBreach(
+  call: SignedInCall,
+  { breachId, notes, reasonNotNotified }: pb.ResolveBreachRequest,
+): Changed {
+  return changeBreach(call, breachId, async (tx, breach) => {
+    assertAssessed(breach);
+    const parties = untold(breach).join(" or ");
+    if (parties !== "" && reasonNotNotified.trim() === "")
+      throw invalid({
+        field: "reason_not_notified",
+        message: `is required, since no notice went to ${parties}`,
+      });
+    Object.assign(breach, { state: "resolved", resolvedAt: tx.now });
+    await recordStep(
+      tx,
+      breach,
+      "resolved",
+      parties === "" ? notes : `${notes}\nNo notice went to ${parties}: ${reasonNotNotified}`,
+    );
+  });
+}

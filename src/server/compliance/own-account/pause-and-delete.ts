@@ -1,0 +1,206 @@
+import { randomUUID } from "node:crypto";
+import { create } from "@bufbuild/protobuf";
+import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import { provedWithin, SECOND_FACTORS } from "../../../access/proofs.ts";
+import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
+import { issueLink } from "../../identity/accounts/one-time-tokens.ts";
+import { transition } from "../../identity/accounts/user-states.ts";
+import { confirmPassword } from "../../identity/passwords/hashing.ts";
+import { findOwners } from "../../org/permissions/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { type SignedInCall, SYSTEM_USERS } from "../../platform/call.ts";
+import { fetchPageBy } from "../../platform/db/paging.ts";
+import { acrossTenants, inScope, type SignedInTx } from "../../platform/db/transactions.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { clearSessionCookie } from "../../platform/http/cookies.ts";
+import { sendMail } from "../../platform/messaging/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { MINUTE } from "../../platform/settings.ts";
+import { after, inWords, timestampOf } from "../../platform/time.ts";
+import { notBlank } from "../../platform/update-mask.ts";
+import { Factor } from "../../schema/tables/factors.ts";
+import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
+import {
+  DeletionFeedback,
+  type DeletionReason,
+  PrivacyRequest,
+} from "../../schema/tables/privacy.ts";
+import { Session } from "../../schema/tables/sessions.ts";
+import { Password, User } from "../../schema/tables/users.ts";
+import { lockCallersSession, lockUser } from "../../session/user-lock.ts";
+import { eraseSubject, eraseTenant } from "../personal-data/erase.ts";
+import { subjectOf } from "../personal-data/subject.ts";
+import { openRequest, RESTORABLE_FOR } from "../requests/open-request.ts";
+import { startErasure, startTenantDeletion } from "../requests/start-erasure.ts";
+
+const FRESH = 15 * MINUTE;
+
+const reasons = mapEnum<DeletionReason, pb.DeletionReason>(pb.DeletionReason);
+
+export async function pauseMyAccount(tx: SignedInTx): Promise<object> {
+  const user = await lockUser(tx, tx.caller.userId);
+  if (user.managingTenantId) throw new Refusal("USER_MANAGED");
+  await transition(tx, user, "paused");
+  if (tx.caller.inCookie) clearSessionCookie(tx);
+  return {};
+}
+
+/** The password now, and a recent second factor too. Someone with neither must have just signed in. */
+async function proveItIsThem(call: SignedInCall, password: string): Promise<void> {
+  const { userId, credentialId } = call.caller;
+  const { user, stored, session, enrolled } = await inScope(
+    call,
+    call.caller,
+    async ({ em }) => ({
+      user: await em.findOneOrFail(User, userId),
+      stored: await em.findOne(Password, userId),
+      session: await em.findOneOrFail(Session, credentialId),
+      enrolled: (await em.count(Factor, { userId, active: true })) > 0,
+    }),
+    { readOnly: true },
+  );
+  if (user.managingTenantId) throw new Refusal("USER_MANAGED");
+  if (enrolled && !provedWithin(session.proofs, SECOND_FACTORS, FRESH, call.now.getTime()))
+    throw new Refusal("STEP_UP_REQUIRED");
+  if (stored && call.platform.settings.proxyIssuer === "")
+    await confirmPassword(call, userId, stored.hash, password);
+  else if (!enrolled && after(session.authenticatedAt, FRESH) <= call.now)
+    throw new Refusal("SIGN_IN_REQUIRED");
+}
+
+/** A tenant that nobody else is in goes with its owner. Any other needs an owner who stays. */
+async function leaveTenants(tx: SignedInTx): Promise<string[]> {
+  const {
+    em,
+    caller: { userId },
+  } = tx;
+  const deleted: string[] = [];
+  const joined = await em.find(
+    TenantUser,
+    { userId, leftAt: null },
+    { orderBy: { tenantId: "asc" } },
+  );
+  for (const { tenantId } of joined) await lockTenant(tx, tenantId);
+  await lockCallersSession(tx);
+  for (const { tenantId } of joined) {
+    await audit(tx, { tenantId, type: "user.deleted", target: ["user", userId] });
+    const owners = await findOwners(tx, tenantId);
+    if (owners.length !== 1 || owners[0]?.id !== userId) continue;
+    const others = await em.execute(
+      `select from tenant_users join users on id = user_id
+      where tenant_id = ? and left_at is null and id <> ? and kind = 'person' and state <> 'deleted' limit 1`,
+      [tenantId, userId],
+    );
+    if (others.length > 0) {
+      const { name } = await em.findOneOrFail(Tenant, tenantId);
+      throw new Refusal("LAST_OWNER", {
+        message: `You are the last owner of ${name}. Make someone else an owner, or delete it, first.`,
+      });
+    }
+    await startTenantDeletion(tx, tenantId, userId);
+    deleted.push(tenantId);
+  }
+  return deleted;
+}
+
+function withoutWriter(comment: string, { displayName }: User): string {
+  const names = displayName
+    .split(/\s+/)
+    .filter(({ length }) => length > 1)
+    .map((word) => word.replace(/[^\p{L}\p{N}]/gu, "."));
+  return comment
+    .replace(
+      new RegExp([String.raw`\S+@\S+`, String.raw`\+?\d[\d\s-]{5,}\d`, ...names].join("|"), "giu"),
+      "…",
+    )
+    .trim();
+}
+
+export async function deleteMyAccount(
+  call: SignedInCall,
+  request: pb.DeleteMyAccountRequest,
+): Promise<{ restorableUntil?: Timestamp }> {
+  const reason = reasons.fromProto(request.reason) ?? "other";
+  if (reason === "other") notBlank("comment", request.comment);
+  await proveItIsThem(call, request.password);
+  const { userId, inCookie } = call.caller;
+  // Nothing that this call writes may hold the address that it came from.
+  const unseen = { ...call, origin: { ...call.origin, address: "", userAgent: "" } };
+  await acrossTenants(unseen, "privacy", async (tx) => {
+    const { em, now } = tx;
+    const deletedTenants = await leaveTenants(tx);
+    const user = await em.findOneOrFail(User, userId, { disableIdentityMap: true });
+    await em.insert(DeletionFeedback, {
+      id: randomUUID(),
+      reason,
+      comment: withoutWriter(request.comment, user),
+      month: now.toISOString().slice(0, 7),
+    });
+    // An erasure from before a restore may still wait for an application, and must not stand in for this one.
+    await em.nativeUpdate(
+      PrivacyRequest,
+      { subjectId: userId, tenantId: null, kind: "erasure", finishedAt: null },
+      { requesterId: SYSTEM_USERS.jobs },
+    );
+    await startErasure(
+      tx,
+      await openRequest(tx, {
+        kind: "erasure",
+        tenantId: null,
+        subjectId: userId,
+        requesterId: userId,
+      }),
+    );
+    await eraseSubject(tx, await subjectOf(tx, userId, null), false);
+    for (const tenantId of deletedTenants) await eraseTenant(tx, tenantId);
+    const url = await issueLink(
+      tx,
+      { userId, purpose: "restore_account", email: "" },
+      RESTORABLE_FOR,
+    );
+    await sendMail(
+      tx,
+      { to: user.login, userId: null, tenantId: null, unlogged: true },
+      {
+        template: "account_deleted",
+        subject: "Your account is deleted",
+        paragraphs: [
+          "Your name, your address and your other details are erased, and cannot be brought back.",
+          `For ${inWords(RESTORABLE_FOR)}, this link can give the account's roles to an address and a password that you choose.`,
+        ],
+        action: { label: "Restore my account", url },
+      },
+    );
+  });
+  if (inCookie) clearSessionCookie(call);
+  return { restorableUntil: timestampOf(after(call.now, RESTORABLE_FOR)) };
+}
+
+export function listDeletionReasons(
+  call: SignedInCall,
+  request: pb.ListDeletionReasonsRequest,
+): Promise<{ reasons: pb.DeletionFeedback[]; nextPageToken: string }> {
+  return acrossTenants(call, "staff", async ({ em }) => {
+    const { rows, nextPageToken } = await fetchPageBy<{
+      id: string;
+      reason: DeletionReason;
+      comment: string;
+      month: string;
+    }>(
+      request,
+      ({ month, id }) => `${month} ${id}`,
+      (last = "9999", limit) =>
+        em.execute(
+          "select * from deletion_feedback where month || ' ' || id < ? order by month || ' ' || id desc limit ?",
+          [last, limit],
+        ),
+    );
+    return {
+      reasons: rows.map(({ reason, comment, month }) =>
+        create(pb.DeletionFeedbackSchema, { reason: reasons.toProto(reason), comment, month }),
+      ),
+      nextPageToken,
+    };
+  });
+}

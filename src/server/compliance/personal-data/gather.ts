@@ -1,0 +1,121 @@
+import { idsIn } from "../../platform/audit/audit.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { unseal } from "../../platform/keys/sealing.ts";
+import type { Platform } from "../../platform/platform.ts";
+import { theirs } from "../../schema/holdings.ts";
+import { Factor } from "../../schema/tables/factors.ts";
+import { THEIR_EVENTS } from "./audit-trail.ts";
+import { managedBy, OF_TENANT, type Subject, within } from "./subject.ts";
+import { type Table, tablesOf } from "./tables.ts";
+
+const BATCH_ROWS = 500;
+
+type Row = Record<string, unknown>;
+
+/** Exported with their events, or of no use to anyone. */
+const LEFT_OUT = [
+  "audit_details",
+  "import_chunks",
+  "refresh_tokens",
+  "challenges",
+  "failure_counts",
+];
+
+const rowsOf = ({ name, secrets }: Table, where: string): string =>
+  `select to_jsonb(${name}) - '{${secrets}}'::text[] as row from ${name} where ${where}`;
+
+/** The SQL that selects each kind of record about a person, by the name that it has in their export. */
+export function queriesAbout(platform: Platform, subject: Subject): [kind: string, sql: string][] {
+  return tablesOf(platform).flatMap((table): [string, string][] => {
+    const { name } = table;
+    if (name === "audit_events")
+      return [
+        [
+          name,
+          `select to_jsonb(e) as row from (${THEIR_EVENTS}) e where ${within(subject, table, "true")} order by id`,
+        ],
+      ];
+    // A tenant sees the accounts of its present members, and cannot follow one who has left.
+    const asMember = `id in (select user_id from tenant_users where ${theirs()} and tenant_id = :tenantId and left_at is null)`;
+    const where = within(subject, table, table.whose) ?? (name === "users" ? asMember : undefined);
+    return where === undefined || LEFT_OUT.includes(name) ? [] : [[name, rowsOf(table, where)]];
+  });
+}
+
+const TENANTS_EVENTS = `
+select to_jsonb(e) || jsonb_build_object('origin', origin::jsonb - 'salt', 'content', content::jsonb - 'salt') as row
+from audit_events e left join audit_details on event_id = id where e.${OF_TENANT} order by id`;
+
+function queriesOfTenant(platform: Platform): [kind: string, sql: string][] {
+  const special: Readonly<Record<string, string>> = {
+    tenants: "id = :tenantId",
+    users:
+      "id in (select user_id from tenant_users where tenant_id = :tenantId and left_at is null)",
+  };
+  return tablesOf(platform).flatMap((table): [string, string][] => {
+    const where = special[table.name] ?? (table.hasTenant ? OF_TENANT : table.whose);
+    if (where === undefined || LEFT_OUT.includes(table.name)) return [];
+    return [[table.name, table.name === "audit_events" ? TENANTS_EVENTS : rowsOf(table, where)]];
+  });
+}
+
+/** Who else acted on an account is their data, even as a bare id. */
+async function withoutOthers({ em }: Tx, { ids }: Subject, text: string): Promise<string> {
+  const others = await em.execute<{ id: string }[]>(
+    "select id from users where id = any(:found::uuid[]) and id <> all(:ids::uuid[]) and kind = 'person'",
+    { ids, found: `{${[...new Set(idsIn(text))]}}` },
+  );
+  return others.reduce((rest, { id }) => rest.replaceAll(id, "someone else"), text);
+}
+
+/** A phone number is kept as a secret, and is the one secret that is also personal. */
+async function addPhone(tx: Tx, row: Row): Promise<void> {
+  if (row.kind !== "sms") return;
+  const { id, sealed } = await tx.em.findOneOrFail(Factor, String(row.id));
+  row.phone = await unseal(tx.platform.settings.masterKey, `factor ${id}`, sealed);
+}
+
+/** Yields the members of a JSON object, one for each kind of record, in pieces of bounded size. */
+async function* stream(
+  tx: Tx,
+  queries: [string, string][],
+  subject: Subject,
+  clean: (text: string) => Promise<string>,
+): AsyncGenerator<string> {
+  let separator = "";
+  for (const [kind, sql] of queries) {
+    await tx.em.execute(`declare exported no scroll cursor for ${sql}`, subject);
+    let opening = `${separator}\n${JSON.stringify(kind)}: [\n`;
+    let empty = true;
+    for (;;) {
+      const rows = (
+        (await tx.em.execute<{ row: Row }[]>(
+          `fetch ${BATCH_ROWS} from exported`,
+          [],
+          "run",
+        )) as unknown as { rows: { row: Row }[] }
+      ).rows.map(({ row }) => row);
+      if (rows.length === 0) break;
+      if (kind === "factors") for (const row of rows) await addPhone(tx, row);
+      yield opening + (await clean(rows.map((row) => JSON.stringify(row)).join(",\n")));
+      [opening, separator, empty] = [",\n", ",", false];
+    }
+    if (!empty) yield "\n]";
+    await tx.em.execute("close exported");
+  }
+}
+
+export function gatherSubject(tx: Tx, subject: Subject): AsyncGenerator<string> {
+  return stream(tx, queriesAbout(tx.platform, subject), subject, (text) =>
+    withoutOthers(tx, subject, text),
+  );
+}
+
+export async function* gatherTenant(tx: Tx, tenantId: string): AsyncGenerator<string> {
+  yield* stream(
+    tx,
+    queriesOfTenant(tx.platform),
+    await managedBy(tx, tenantId),
+    async (text) => text,
+  );
+}

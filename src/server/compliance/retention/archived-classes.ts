@@ -1,0 +1,37 @@
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { countOf, type Sweep } from "./sweep.ts";
+
+/** Assets and the orgs beneath a class are the tenant's own work, so a class that has any stays. */
+const EXPIRED = `
+classes c join orgs o on o.id = c.org_id join tenants t on t.id = c.tenant_id
+where archived_at < :cutoff and t.state = 'active' and o.parent_id is not null
+  and not exists (select from orgs where tenant_id = t.id and parent_id = o.id)
+  and not exists (select from assets where tenant_id = t.id and org_id = o.id)`;
+
+const DELETE = `
+with old as (select o.id, o.parent_id from ${EXPIRED} and t.id = :tenantId limit 100),
+moved as (update join_requests set org_id = old.parent_id from old where tenant_id = :tenantId and org_id = old.id)
+delete from orgs where id in (select id from old) returning id, slug`;
+
+export const archivedClasses: Sweep = {
+  name: "classes",
+  count: (call, cutoff) => countOf(call, EXPIRED, cutoff),
+  remove: (call, cutoff) =>
+    acrossTenants(call, "retention", async (tx) => {
+      const [next] = await tx.em.execute<{ id: string }[]>(`select t.id from ${EXPIRED} limit 1`, {
+        cutoff,
+      });
+      if (next === undefined) return 0;
+      const tenantId = next.id;
+      await lockTenant(tx, tenantId);
+      const deleted = await tx.em.execute<{ id: string; slug: string }[]>(DELETE, {
+        cutoff,
+        tenantId,
+      });
+      for (const { id, slug } of deleted)
+        await audit(tx, { tenantId, type: "class.expired", target: ["org", id], before: { slug } });
+      return deleted.length;
+    }),
+};

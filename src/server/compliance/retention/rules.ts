@@ -1,0 +1,141 @@
+import { Refusal } from "../../platform/refusal.ts";
+import { DAY, HOUR, type Settings } from "../../platform/settings.ts";
+import { SESSION_END } from "../../session/list-sessions.ts";
+import { pruneAudit } from "../audit-chain/prune.ts";
+import { archivedClasses } from "./archived-classes.ts";
+import { rolelessPeople } from "./scrub.ts";
+import { BATCH, rowsOf, type Sweep } from "./sweep.ts";
+
+export interface Rule {
+  readonly name: string;
+  readonly description: string;
+  readonly period: Extract<keyof Settings, `${string}History` | "scrubGrace">;
+  /** The time from one run to the next, and from the installation's start to the first. */
+  readonly every: number;
+  readonly sweeps: readonly Sweep[];
+}
+
+const auditEvents: Sweep = {
+  name: "audit_events",
+  count: (call, before) => pruneAudit(call, { before, limit: 2 ** 31 - 1, dryRun: true }),
+  remove: (call, before) => pruneAudit(call, { before, limit: BATCH, dryRun: false }),
+};
+
+/** No rule reaches consents, agreements or the register of breaches. */
+export const RULES: readonly Rule[] = [
+  {
+    name: "sessions",
+    description: "Ended sessions, with their refresh tokens",
+    period: "sessionHistory",
+    every: HOUR,
+    sweeps: [rowsOf("sessions", `${SESSION_END} < :cutoff`)],
+  },
+  {
+    name: "tokens",
+    description:
+      "Expired links, invitations, codes and keys, and sign-ups that were never verified",
+    period: "tokenHistory",
+    every: HOUR,
+    sweeps: [
+      rowsOf("links", "expires_at < :cutoff"),
+      rowsOf("invitations", "expires_at < :cutoff"),
+      rowsOf("invitation_codes", "expires_at < :cutoff"),
+      rowsOf("api_keys", "least(expires_at, revoked_at) < :cutoff"),
+      rowsOf("challenges", "expires_at < :now"),
+      // The margin is for a sidecar whose clock is behind ours.
+      rowsOf("revoked_tokens", "expires_at < :now::timestamptz - interval '10 minutes'"),
+      rowsOf("factors", "not active and created_at < :now::timestamptz - interval '1 hour'"),
+      rowsOf(
+        "failure_counts",
+        "updated_at < :cutoff and (locked_until is null or locked_until < :now)",
+      ),
+      rowsOf(
+        "users",
+        `state = 'pending_verification' and created_at < :cutoff
+         and not exists (select from links where user_id = old.id and expires_at >= :cutoff)`,
+        "sign_ups",
+      ),
+    ],
+  },
+  {
+    name: "sign_ins",
+    description: "Sign-in history, except each user's newest success",
+    period: "signInHistory",
+    every: DAY,
+    sweeps: [
+      // Without the newest, a dormant account's next sign-in would pass as its first.
+      rowsOf(
+        "sign_ins",
+        `occurred_at < :cutoff and (outcome <> 'signed_in'
+         or exists (select from sign_ins where user_id = old.user_id and outcome = 'signed_in' and id > old.id))`,
+      ),
+    ],
+  },
+  {
+    name: "mail_log",
+    description: "The delivery log, except mail that is still queued",
+    period: "mailHistory",
+    every: DAY,
+    sweeps: [
+      rowsOf(
+        "mails",
+        "state <> 'queued' and created_at < :cutoff and (sent_at is null or sent_at < :cutoff)",
+      ),
+    ],
+  },
+  {
+    name: "notifications",
+    description: "Notifications, read or not",
+    period: "notificationHistory",
+    every: DAY,
+    sweeps: [rowsOf("notifications", "created_at < :cutoff")],
+  },
+  {
+    name: "access_log",
+    description: "The access log",
+    period: "accessLogHistory",
+    every: DAY,
+    sweeps: [rowsOf("access_log", "occurred_at < :cutoff")],
+  },
+  {
+    name: "audit",
+    description: "Audit events, and the log of these runs",
+    period: "auditHistory",
+    every: DAY,
+    sweeps: [auditEvents, rowsOf("retention_runs", "finished_at < :cutoff")],
+  },
+  {
+    name: "privacy_requests",
+    description: "Finished requests for export and erasure",
+    period: "requestHistory",
+    every: DAY,
+    sweeps: [
+      rowsOf(
+        "privacy_requests",
+        `finished_at < :cutoff and (state <> 'done'
+         or not exists (select from privacy_steps where request_id = old.id and done_at is null))`,
+      ),
+    ],
+  },
+  {
+    name: "archived_classes",
+    description: "Archived classes, with the roles and settings on them",
+    period: "archivedClassHistory",
+    every: DAY,
+    sweeps: [archivedClasses],
+  },
+  {
+    name: "scrub",
+    description: "Managed people who have no role left are erased, once a year",
+    period: "scrubGrace",
+    every: 365 * DAY,
+    sweeps: [rolelessPeople],
+  },
+];
+
+export function ruleNamed(name: string): Rule {
+  const rule = RULES.find((each) => each.name === name);
+  if (rule !== undefined) return rule;
+  const message = `There is no such rule. The rules are: ${RULES.map((each) => each.name).join(", ")}.`;
+  throw new Refusal("NOT_FOUND", { message });
+}

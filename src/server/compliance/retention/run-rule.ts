@@ -1,0 +1,148 @@
+import { v7 as newId } from "uuid";
+import { alertStaff } from "../../notifications/alert-staff.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { describeFailure } from "../../platform/failures.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { DAY, HOUR, MINUTE, SECOND } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { RetentionRun, RetentionSchedule } from "../../schema/tables/retention-and-breaches.ts";
+import { type Rule, ruleNamed } from "./rules.ts";
+import { loadSchedules, scheduleOf } from "./schedule.ts";
+
+/** Each batch renews a claim. One that lapses belonged to a process that died. */
+const CLAIM = 10 * MINUTE;
+const RETRY_AFTER = HOUR;
+
+type Mode = "when due" | "now" | "dry run";
+
+/** A run can outlast its call's one instant by hours. */
+const presently = (call: Call): Call => ({ ...call, now: call.platform.clock() });
+
+/** Null if the rule is not due, or another process has it. A dry run needs no claim, and is logged when it ends. */
+async function begin(tx: Tx, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
+  const { em, now } = tx;
+  const dryRun = mode === "dry run";
+  const schedule = await scheduleOf(tx, rule, !dryRun);
+  const run: RetentionRun = {
+    id: newId(),
+    rule: rule.name,
+    dryRun,
+    state: "running",
+    cutoff: after(now, -schedule.periodSeconds * SECOND),
+    counts: Object.fromEntries(rule.sweeps.map(({ name }) => [name, 0])),
+    error: "",
+    startedAt: now,
+    finishedAt: null,
+  };
+  if (dryRun) return run;
+  if (schedule.claimedUntil && schedule.claimedUntil > now) return null;
+  if (mode === "when due" && schedule.dueAt > now) return null;
+  if (schedule.runId)
+    await em.nativeUpdate(RetentionRun, schedule.runId, { state: "interrupted", finishedAt: now });
+  Object.assign(schedule, { runId: run.id, claimedUntil: after(now, CLAIM), dueAt: now });
+  await em.insert(RetentionRun, { ...run });
+  return run;
+}
+
+/** Saves the counts so far. False if the run must stop, because it was taken over or its server is stopping. */
+async function renew(
+  { em, now, platform }: Tx,
+  { id, rule, counts }: RetentionRun,
+): Promise<boolean> {
+  const stopping = platform.jobs.stopping.aborted;
+  await em.nativeUpdate(RetentionRun, id, { counts });
+  const claimedUntil = stopping ? now : after(now, CLAIM);
+  return (
+    (await em.nativeUpdate(RetentionSchedule, { name: rule, runId: id }, { claimedUntil })) > 0 &&
+    !stopping
+  );
+}
+
+async function work(call: Call, rule: Rule, run: RetentionRun): Promise<"done" | "interrupted"> {
+  for (const { name, count, remove } of rule.sweeps) {
+    if (run.dryRun) {
+      run.counts[name] = await count(call, run.cutoff);
+      continue;
+    }
+    for (;;) {
+      const removed = await remove(presently(call), run.cutoff);
+      if (removed === 0) break;
+      run.counts[name] = (run.counts[name] ?? 0) + removed;
+      if (!(await acrossTenants(presently(call), "retention", (tx) => renew(tx, run))))
+        return "interrupted";
+    }
+  }
+  return "done";
+}
+
+async function alertOfFailure(
+  tx: Tx,
+  schedule: RetentionSchedule,
+  { id, rule, error }: RetentionRun,
+): Promise<void> {
+  await audit(tx, {
+    tenantId: null,
+    type: "retention.failed",
+    target: ["retention_run", id],
+    after: { rule, error },
+    alert: true,
+  });
+  // A command knows no address to link to, and its operator sees the failure.
+  if (tx.platform.settings.publicUrl === "") return;
+  if (schedule.alertedAt && after(schedule.alertedAt, DAY) > tx.now) return;
+  schedule.alertedAt = tx.now;
+  const text = `The retention rule ${rule} failed, so records may outstay their period. It is tried again each hour. ${error}`;
+  await alertStaff(tx, "retention_failed", "A retention job failed", text, "/console/retention");
+}
+
+async function finish(tx: Tx, rule: Rule, run: RetentionRun): Promise<unknown> {
+  if (run.dryRun) return tx.em.insert(RetentionRun, { ...run });
+  const schedule = await scheduleOf(tx, rule, true);
+  if (schedule.runId !== run.id) return;
+  const { id, state, counts, error, finishedAt = null } = run;
+  await tx.em.nativeUpdate(RetentionRun, id, { state, counts, error, finishedAt });
+  Object.assign(schedule, { runId: null, claimedUntil: null });
+  if (state === "done") schedule.dueAt = after(run.startedAt, rule.every);
+  if (state !== "failed") return;
+  schedule.dueAt = after(tx.now, RETRY_AFTER);
+  return alertOfFailure(tx, schedule, run);
+}
+
+async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
+  const { log, clock } = call.platform;
+  const run = await acrossTenants(presently(call), "retention", (tx) => begin(tx, rule, mode));
+  if (run === null) return null;
+  try {
+    run.state = await work(call, rule, run);
+  } catch (error) {
+    const failure: { message?: string; code?: string } = describeFailure(error);
+    log.error({ rule: rule.name, failure }, "retention failed");
+    run.state = "failed";
+    run.error =
+      failure.message ?? `The database answered with the error ${failure.code ?? "unknown"}.`;
+  }
+  run.finishedAt = clock();
+  await acrossTenants(presently(call), "retention", (tx) => finish(tx, rule, run));
+  return run;
+}
+
+/** Runs a rule at once. Its next run is then counted from this one. */
+export async function runRetention(
+  call: Call,
+  name: string,
+  { dryRun = false }: { dryRun?: boolean } = {},
+): Promise<RetentionRun> {
+  const run = await runRule(call, ruleNamed(name), dryRun ? "dry run" : "now");
+  if (run !== null) return run;
+  throw new Refusal("WRONG_STATE", {
+    message: `The rule ${name} is running already. Wait for it to finish.`,
+  });
+}
+
+export async function runDueRules(call: Call): Promise<void> {
+  for (const { rule, dueAt } of await loadSchedules(call))
+    if (dueAt <= call.now && !call.platform.jobs.stopping.aborted)
+      await runRule(call, rule, "when due");
+}

@@ -1,0 +1,49 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { SECOND } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { RetentionSchedule } from "../../schema/tables/retention-and-breaches.ts";
+import { RULES, type Rule } from "./rules.ts";
+
+const RECORD = `
+insert into retention_rules (name, period_seconds, due_at)
+select * from json_to_recordset(:rules) as rule (name text, seconds integer, "dueAt" timestamptz)
+on conflict (name) do update set period_seconds = excluded.period_seconds`;
+
+/** Each server does this as it starts. Runs read only what is recorded, so a command needs no flags. */
+export async function recordPeriods({ platform, now }: Call): Promise<void> {
+  const rules = RULES.map(({ name, period, every }) => ({
+    name,
+    seconds: Math.ceil(platform.settings[period] / SECOND),
+    dueAt: after(now, every),
+  }));
+  await queryAcrossTenants(platform, "retention", RECORD, { rules: JSON.stringify(rules) });
+}
+
+export async function scheduleOf(
+  { em }: Tx,
+  { name }: Rule,
+  lock = false,
+): Promise<RetentionSchedule> {
+  const schedule = await em.findOne(
+    RetentionSchedule,
+    { name },
+    lock ? { lockMode: LockMode.PESSIMISTIC_WRITE } : {},
+  );
+  if (schedule !== null) return schedule;
+  const message = "No server has recorded its retention periods yet. Start one first.";
+  throw new Refusal("WRONG_STATE", { message });
+}
+
+export function loadSchedules(call: Call): Promise<{ rule: Rule; period: number; dueAt: Date }[]> {
+  return acrossTenants(call, "retention", async (tx) => {
+    const schedules = [];
+    for (const rule of RULES) {
+      const { periodSeconds, dueAt } = await scheduleOf(tx, rule);
+      schedules.push({ rule, period: periodSeconds * SECOND, dueAt });
+    }
+    return schedules;
+  });
+}

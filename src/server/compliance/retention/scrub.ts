@@ -1,0 +1,71 @@
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { eraseUser } from "../requests/start-erasure.ts";
+import { countOf, type Sweep } from "./sweep.ts";
+
+/** A managed person of an active tenant, with nothing now or to come in any tenant. */
+const ROLELESS = `
+u.kind = 'person' and u.state in ('invited', 'active', 'paused', 'suspended', 'archived')
+and exists (select from tenants where id = u.managing_tenant_id and state = 'active')
+and not exists (select from tenant_users t join memberships using (tenant_id, user_id)
+  where t.user_id = u.id and (ends_at is null or ends_at > :now))
+and not exists (select from tenant_users t join grants using (tenant_id, user_id)
+  where t.user_id = u.id and (expires_at is null or expires_at > :now))
+and not exists (select from guardians where user_id = u.id and state in ('claimed', 'linked'))
+and not exists (select from transfers where user_id = u.id)
+and not exists (select from staff where user_id = u.id)`;
+
+const SURVEY = [
+  `delete from roleless_users where not exists (select from users u where u.id = roleless_users.user_id and ${ROLELESS})`,
+  `insert into roleless_users select id, :now from users u
+   where not exists (select from roleless_users where user_id = u.id) and ${ROLELESS} order by id on conflict do nothing`,
+];
+
+/**
+ * Notes who has no role. A role that is taken away leaves no date behind, so the grace period starts
+ * here, which is never before the person was made or lost their last role.
+ */
+export async function surveyRoles({ platform, now }: Call): Promise<void> {
+  for (const statement of SURVEY)
+    await queryAcrossTenants(platform, "retention", statement, { now });
+}
+
+const DUE = `
+roleless_users r join users u on u.id = r.user_id where since < :cutoff and ${ROLELESS}
+and not exists (select from sessions where user_id = u.id and last_seen_at >= :cutoff)
+and not exists (select from sign_ins where user_id = u.id and outcome = 'signed_in' and occurred_at >= :cutoff)
+and not exists (select from pupils where user_id = u.id and last_signed_in_at >= :cutoff)`;
+
+/** Erasure cannot be undone, so each person is looked at again once their tenant's roles are locked. */
+function scrubOne(
+  call: Call,
+  cutoff: Date,
+  who: { tenantId: string; subjectId: string },
+): Promise<boolean> {
+  return acrossTenants(call, "retention", async (tx) => {
+    await lockTenant(tx, who.tenantId);
+    const stillDue = await tx.em.execute(
+      `select 1 from ${DUE} and u.id = :subjectId and u.managing_tenant_id = :tenantId`,
+      { ...who, cutoff, now: call.platform.clock() },
+    );
+    if (stillDue.length > 0) await eraseUser(tx, { ...who, requesterId: SYSTEM_USERS.jobs });
+    return stillDue.length > 0;
+  });
+}
+
+export const rolelessPeople: Sweep = {
+  name: "people",
+  count: (call, cutoff) => countOf(call, DUE, cutoff),
+  async remove(call, cutoff) {
+    const people = await queryAcrossTenants<{ tenantId: string; subjectId: string }>(
+      call.platform,
+      "retention",
+      `select u.managing_tenant_id as "tenantId", u.id as "subjectId" from ${DUE} limit 100`,
+      { cutoff, now: call.now },
+    );
+    let erased = 0;
+    for (const who of people) if (await scrubOne(call, cutoff, who)) erased += 1;
+    return erased;
+  },
+};

@@ -1,0 +1,126 @@
+import { isId } from "../../access/ids.ts";
+import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import type { RequestListener } from "../api/transport.ts";
+import { type Call, runCall } from "../platform/call.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
+import { asRefusal } from "../platform/failures.ts";
+import { networkOf } from "../platform/http/client-address.ts";
+import { originOfRequest } from "../platform/http/request-metadata.ts";
+import type { Platform } from "../platform/platform.ts";
+import { SsoConnection } from "../schema/tables/sso.ts";
+import { takeAnswer } from "./callback.ts";
+import { BadAnswer, ourAddresses } from "./protocol.ts";
+import { writeMetadata } from "./saml/provider.ts";
+import { auditFailure, takeTrip } from "./sso-state.ts";
+
+/** A SAML response with a thousand groups is about 200 kB. */
+const MAX_FORM_BYTES = 1024 * 1024;
+/** Proxies limit a response's headers. Only a second attempt reads it from there. */
+const MAX_NEXT_IN_HEADER = 500;
+const PROTOCOL_OF = new Map([
+  ["GET callback", "oidc"],
+  ["POST acs", "saml"],
+  ["GET metadata", "saml"],
+] as const);
+
+type Request = Parameters<RequestListener>[0];
+
+interface Reply {
+  readonly status: number;
+  readonly headers?: Record<string, string>;
+  readonly body?: string;
+}
+
+const NOT_FOUND: Reply = { status: 404, body: "No such connection was found." };
+
+/** In the fragment, so that the ticket reaches no log. */
+const toPage = (pagesUrl: string, values: Record<string, string>): Reply => ({
+  status: 303,
+  headers: { location: `${pagesUrl}/single-sign-on#${new URLSearchParams(values)}` },
+});
+
+async function readForm(request: Request): Promise<URLSearchParams> {
+  const chunks: Buffer[] = [];
+  let bytes = 0;
+  for await (const chunk of request.iterator({ destroyOnReturn: false })) {
+    bytes += chunk.length;
+    if (bytes > MAX_FORM_BYTES)
+      throw new BadAnswer(`The response is over ${MAX_FORM_BYTES} bytes.`);
+    chunks.push(chunk);
+  }
+  return new URLSearchParams(Buffer.concat(chunks).toString());
+}
+
+/**
+ * A SAML provider's POST is cross-site and brings no cookie. So nobody is signed in here: the browser
+ * goes on to our own page, whose call shows both the ticket and the cookie that it started with.
+ */
+async function route(call: Call, request: Request): Promise<Reply> {
+  const { platform } = call;
+  const [, id = "", action, query] =
+    /^\/sso\/([^/]+)\/(\w+)(?:\?(.*))?$/.exec(request.url ?? "") ?? [];
+  const protocol = PROTOCOL_OF.get(`${request.method} ${action}` as "POST acs");
+  if (protocol === undefined || !isId(id)) return NOT_FOUND;
+  await platform.rateLimits.consume("sso", networkOf(call.origin.address));
+  const connection = await acrossTenants(call, "single sign-on", ({ em }) =>
+    em.findOne(SsoConnection, { id, protocol }),
+  );
+  if (connection === null) return NOT_FOUND;
+  if (action === "metadata")
+    return {
+      status: 200,
+      headers: { "content-type": "application/samlmetadata+xml" },
+      body: writeMetadata(ourAddresses(call, connection)),
+    };
+
+  let back = {};
+  let pagesUrl = platform.settings.publicUrl;
+  try {
+    const answer = protocol === "saml" ? await readForm(request) : new URLSearchParams(query);
+    const trip = await takeTrip(
+      call,
+      "state",
+      answer.get(protocol === "saml" ? "RelayState" : "state") ?? "",
+    );
+    if (trip === undefined)
+      throw new BadAnswer(
+        "The state is unknown, used or expired. A sign-in must start at Postern.",
+      );
+    pagesUrl = trip.pagesUrl ?? pagesUrl;
+    back = {
+      tenant: trip.tenantSlug,
+      next: trip.next.length <= MAX_NEXT_IN_HEADER ? trip.next : "",
+    };
+    return toPage(pagesUrl, { ticket: await takeAnswer(call, connection, trip, answer), ...back });
+  } catch (error) {
+    if (!(error instanceof BadAnswer)) throw error;
+    await auditFailure(call, { tenantId: connection.tenantId, connectionId: id }, error);
+    return toPage(pagesUrl, { failed: error.reason, ...back });
+  }
+}
+
+/** Answers the paths under /sso/, to which providers send browsers back. */
+export function serveSso(platform: Platform): RequestListener {
+  return async (request, response) => {
+    const origin = originOfRequest(platform, request);
+    const {
+      status,
+      headers,
+      body = "",
+    } = await runCall(platform, origin, Revokes.UNSPECIFIED, (call) => route(call, request)).catch(
+      (error: unknown) =>
+        toPage(platform.settings.publicUrl, {
+          failed: asRefusal(error, platform.log, origin.requestId).reason,
+        }),
+    );
+    request.resume();
+    response.writeHead(status, {
+      "content-type": "text/plain; charset=utf-8",
+      "cache-control": "no-store",
+      "referrer-policy": "no-referrer",
+      "x-content-type-options": "nosniff",
+      ...headers,
+    });
+    response.end(body);
+  };
+}

@@ -1,0 +1,221 @@
+import { v7 as newId } from "uuid";
+import { addUser, nameOrMailbox } from "../identity/accounts/create-user.ts";
+import { cancelLinks } from "../identity/accounts/one-time-tokens.ts";
+import { transition } from "../identity/accounts/user-states.ts";
+import { isPupil } from "../org/enrollment.ts";
+import { couldStillGive } from "../org/permissions/authority.ts";
+import { addMembership, joinTenant } from "../org/permissions/memberships.ts";
+import type { InTenant } from "../org/read-tree.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { Call } from "../platform/call.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { readableSecret } from "../platform/keys/opaque-tokens.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { Factor } from "../schema/tables/factors.ts";
+import { Invitation } from "../schema/tables/invitations.ts";
+import { TenantUser } from "../schema/tables/orgs.ts";
+import { type SsoConnection, SsoDomain, SsoIdentity } from "../schema/tables/sso.ts";
+import { Password, User } from "../schema/tables/users.ts";
+import { revokeKeys } from "../session/api-keys.ts";
+import { endSessions } from "../session/end-sessions.ts";
+import { lockUser } from "../session/user-lock.ts";
+import { type Asserted, BadAnswer } from "./protocol.ts";
+import { domainOf } from "./sso-domains.ts";
+
+export const fingerprintOf = (
+  { platform }: Call,
+  { id }: SsoConnection,
+  { issuer, subject }: Asserted,
+): string => platform.secrets.fingerprint(JSON.stringify(["sso identity", id, issuer, subject]));
+
+const notLinked = (why: string): BadAnswer => new BadAnswer(why, "IDENTITY_NOT_LINKED");
+
+export async function addIdentity(
+  tx: InTenant,
+  connection: SsoConnection,
+  asserted: Asserted,
+  userId: string,
+  linkedByUser = false,
+): Promise<SsoIdentity> {
+  const { tenantId } = tx;
+  const { issuer, subject, email } = asserted;
+  const connectionId = connection.id;
+  const identity = {
+    id: newId(),
+    tenantId,
+    connectionId,
+    userId,
+    issuer,
+    subject,
+    email,
+    linkedByUser,
+    fingerprint: fingerprintOf(tx, connection, asserted),
+    createdAt: tx.now,
+    lastSignInAt: null,
+  };
+  await tx.em.insert(SsoIdentity, { ...identity });
+  await audit(tx, {
+    tenantId,
+    type: "identity.linked",
+    target: ["user", userId],
+    actor: { userId },
+    after: { connectionId, subject },
+  });
+  return identity;
+}
+
+/** The identity's row, made on its first sign-in. Throws unless its user may come in. */
+export async function identityFor(
+  tx: InTenant,
+  connection: SsoConnection,
+  asserted: Asserted,
+  left: boolean,
+): Promise<SsoIdentity> {
+  const { em, tenantId } = tx;
+  const fingerprint = fingerprintOf(tx, connection, asserted);
+  let identity = await em.findOne(SsoIdentity, { fingerprint });
+  if (identity === null) {
+    await lockTenant(tx, tenantId);
+    identity = await em.findOne(SsoIdentity, { fingerprint });
+  }
+  if (identity === null)
+    return addIdentity(
+      tx,
+      connection,
+      asserted,
+      await firstAccount(tx, connection, asserted, left),
+    );
+  const { userId } = identity;
+  if ((await em.count(TenantUser, { tenantId, userId, leftAt: null })) === 0)
+    throw new Refusal("NOT_A_MEMBER");
+  if ((await em.count(User, { id: userId, state: ["active", "paused"] })) === 0)
+    throw new Refusal("USER_INACTIVE");
+  identity.email = asserted.email;
+  return identity;
+}
+
+const AT_ADDRESS = `
+  select u.* from tenant_users t join users u on u.id = t.user_id
+  where t.tenant_id = :tenantId and t.left_at is null and u.kind = 'person' and :email in (u.login, u.email)
+    -- An address that only some provider claimed does not make the account the address's.
+    and (u.email_verified_at is not null or not exists (select from sso_identities i where i.user_id = u.id))
+  order by u.id limit 20`;
+
+const HAS_LEFT = `
+  select 1 from tenant_users t join users u on u.id = t.user_id
+  where t.tenant_id = :tenantId and t.left_at is not null and :email in (u.login, u.email) limit 1`;
+
+/** Whether someone at this address has left the tenant, which can then no longer see them. */
+export async function hasLeft(
+  { platform }: Call,
+  tenantId: string,
+  email: string,
+): Promise<boolean> {
+  return (
+    (await queryAcrossTenants(platform, "single sign-on", HAS_LEFT, { tenantId, email })).length > 0
+  );
+}
+
+/** The tenant is locked. */
+async function firstAccount(
+  tx: InTenant,
+  connection: SsoConnection,
+  asserted: Asserted,
+  left: boolean,
+): Promise<string> {
+  const { em, tenantId, now } = tx;
+  const { email } = asserted;
+  const vouched =
+    asserted.emailVerified !== false &&
+    (await em.count(SsoDomain, { tenantId, domain: domainOf(email), verifiedAt: { $ne: null } })) >
+      0;
+  const namesakes: User[] = [];
+  for (const row of await em.execute(AT_ADDRESS, { tenantId, email })) {
+    const user = em.map(User, row);
+    if (!(await isPupil(tx, user.id))) namesakes.push(user);
+  }
+  const [prepared, ...more] = namesakes.filter(
+    ({ managingTenantId }) => managingTenantId === tenantId,
+  );
+  if (prepared && vouched && more.length === 0) return takeUp(tx, connection, prepared.id, email);
+  // A second account would use up the identity, and let a suspended person back in.
+  if (prepared)
+    throw notLinked(
+      vouched
+        ? "Several accounts have the address."
+        : "An account has the address, but the address or its domain is not verified.",
+    );
+  if (namesakes.length > 0)
+    throw notLinked(
+      "A member with an account of their own has the address, and must link the identity themselves.",
+    );
+
+  const invitations: Invitation[] = [];
+  for (const each of vouched
+    ? await em.find(Invitation, { tenantId, email, expiresAt: { $gt: now } })
+    : [])
+    if (await couldStillGive(tx, each.inviterId, each.orgId, each.role)) invitations.push(each);
+  if (invitations.length === 0 && left) throw new Refusal("NOT_A_MEMBER");
+  if (connection.invitationOnly && invitations.length === 0)
+    throw notLinked(
+      vouched
+        ? "No invitation is open for the address."
+        : "The address or its domain is not verified.",
+    );
+
+  const displayName = nameOrMailbox(asserted.name, email) || "New user";
+  // Never an address: within the tenant, that login would hide the address's self-owned account.
+  const stem =
+    nameOrMailbox("", email)
+      .replace(/[^a-z\d._-]/g, "")
+      .slice(0, 40) || "user";
+  const { id: userId } = await addUser(tx, {
+    managingTenantId: tenantId,
+    login: `${stem}.${readableSecret(1, 8)}`,
+    displayName,
+    email: email || null,
+    emailVerifiedAt: vouched ? now : null,
+    state: "active",
+  });
+  await joinTenant(tx, tenantId, userId);
+  for (const { id, orgId, role } of invitations) {
+    await em.nativeDelete(Invitation, id);
+    await addMembership(tx, { tenantId, orgId, userId, role });
+    await audit(tx, {
+      tenantId,
+      type: "invitation.accepted",
+      target: ["invitation", id],
+      actor: { userId },
+    });
+  }
+  return userId;
+}
+
+/** Gives an imported or administrator-made account to the person whose address it has. */
+async function takeUp(
+  tx: InTenant,
+  { id: connectionId, issuer }: SsoConnection,
+  userId: string,
+  email: string,
+): Promise<string> {
+  const user = await lockUser(tx, userId);
+  if ((await tx.em.count(SsoIdentity, { userId, connectionId, issuer })) > 0)
+    throw notLinked("The account with the address is linked to someone else at this provider.");
+  if (user.state === "invited") await transition(tx, user, "activated");
+  if (user.state !== "active") throw new Refusal("USER_INACTIVE");
+  await cancelLinks(tx, userId);
+  if (
+    user.emailVerifiedAt &&
+    (await tx.em.count(SsoIdentity, { userId, email, linkedByUser: false })) > 0
+  )
+    return userId;
+  // Whoever made the account may have a way into it, and it is about to get this person's roles.
+  await tx.em.nativeDelete(Password, { userId });
+  await tx.em.nativeDelete(Factor, { userId, kind: "passkey" });
+  await tx.em.nativeDelete(SsoIdentity, { userId });
+  await endSessions(tx, { userId }, "password_reset");
+  await revokeKeys(tx, { userId });
+  tx.em.assign(user, { email, emailVerifiedAt: tx.now, mustChangePassword: false });
+  return userId;
+}

@@ -1,0 +1,75 @@
+import { ACCOUNT_ADMIN } from "../../access/roles.ts";
+import { addMembership, findOwners } from "../org/permissions/memberships.ts";
+import type { InTenant } from "../org/read-tree.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { audit } from "../platform/audit/audit.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { Membership, Org, Role } from "../schema/tables/orgs.ts";
+import type { SsoConnection } from "../schema/tables/sso.ts";
+
+/** Marks the memberships that a connection gave. No roster source's name has a colon. */
+export const sourceOf = ({ id }: SsoConnection): string => `sso:${id}`;
+
+type Seat = Pick<Membership, "orgId" | "role">;
+const among = (seats: readonly Seat[], { orgId, role }: Seat): boolean =>
+  seats.some((each) => each.orgId === orgId && each.role === role);
+
+/** Brings the roles that the connection gave into line with the person's groups, and touches no others. */
+export async function mapGroups(
+  tx: InTenant,
+  connection: SsoConnection,
+  userId: string,
+  groups: readonly string[],
+): Promise<void> {
+  const { em, tenantId } = tx;
+  const source = sourceOf(connection);
+  const wanted = connection.groupMappings.filter(
+    ({ group }) => group === "" || groups.includes(group),
+  );
+  const load = (): Promise<Membership[]> =>
+    em.find(Membership, { tenantId, userId }, { disableIdentityMap: true });
+  const isSurplus = (each: Membership): boolean => each.source === source && !among(wanted, each);
+  const seen = await load();
+  if (!seen.some(isSurplus) && wanted.every((each) => among(seen, each))) return;
+
+  await lockTenant(tx, tenantId);
+  const held = await load();
+  const skip = (seat: Seat, why: string): Promise<void> =>
+    audit(tx, {
+      tenantId,
+      type: "sso.mapping_skipped",
+      target: ["user", userId],
+      after: { connectionId: connection.id, orgId: seat.orgId, role: seat.role, why },
+    });
+  for (const { id, orgId, role } of held.filter(isSurplus)) {
+    const owns = orgId === tenantId && role === ACCOUNT_ADMIN;
+    if (owns && (await findOwners(tx, tenantId)).every((owner) => owner.id === userId)) {
+      await skip({ orgId, role }, "They are the last owner.");
+      continue;
+    }
+    await em.nativeDelete(Membership, id);
+    await audit(tx, {
+      tenantId,
+      type: "role.removed",
+      target: ["user", userId],
+      before: { orgId, role },
+    });
+  }
+  for (const { orgId, role } of wanted.filter((each) => !among(held, each))) {
+    if (
+      (await em.count(Org, { tenantId, id: orgId })) === 0 ||
+      (await em.count(Role, { tenantId, name: role })) === 0
+    ) {
+      await skip({ orgId, role }, "The org or the role no longer exists.");
+      continue;
+    }
+    try {
+      const { id } = await addMembership(tx, { tenantId, orgId, userId, role });
+      await em.nativeUpdate(Membership, id, { source });
+    } catch (error) {
+      // A school's rule, such as one class at a time, costs the role and not the sign-in.
+      if (!(error instanceof Refusal)) throw error;
+      await skip({ orgId, role }, error.message);
+    }
+  }
+}

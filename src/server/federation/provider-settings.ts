@@ -1,0 +1,125 @@
+import { domainToASCII } from "node:url";
+import { isId } from "../../access/ids.ts";
+import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import type { Call } from "../platform/call.ts";
+import { assertOutsideAddress, fetchOutside } from "../platform/http/outbound.ts";
+import { invalid } from "../platform/refusal.ts";
+import type { SamlMetadata, SsoConnection } from "../schema/tables/sso.ts";
+import { discover, sealSecret } from "./oidc/oidc.ts";
+import { readMetadata } from "./saml/provider.ts";
+
+export type ProviderSettings = Pick<
+  SsoConnection,
+  "protocol" | "issuer" | "oidc" | "saml" | "sealedSecret"
+>;
+
+export const PRESETS = ["", "google", "microsoft"] as const;
+const GOOGLE = "https://accounts.google.com";
+
+export async function readOidcSettings(
+  call: Call,
+  id: string,
+  given: pb.OidcSettings,
+  saved?: SsoConnection,
+): Promise<ProviderSettings> {
+  const preset =
+    URL.parse(given.issuer)?.origin === GOOGLE && !given.preset
+      ? "google"
+      : (PRESETS[given.preset] ?? "");
+  const hostedDomain = domainToASCII(given.hostedDomain.trim());
+  const directoryId = given.directoryId.toLowerCase();
+  if (hostedDomain === "" && (preset === "google" || given.hostedDomain !== ""))
+    throw invalid({
+      field: "oidc.hosted_domain",
+      message: "must be your Google Workspace domain, or any Google account could sign in",
+    });
+  if (preset === "microsoft" && !isId(directoryId))
+    throw invalid({
+      field: "oidc.directory_id",
+      message: "must be the id of your own directory, a UUID",
+    });
+  const issuers = {
+    "": given.issuer.trim(),
+    google: GOOGLE,
+    microsoft: `https://login.microsoftonline.com/${directoryId}/v2.0`,
+  };
+  const discovered = await discover(call, issuers[preset]);
+  const { issuer } = discovered;
+  // Or a new issuer would be handed the old one's secret.
+  if (given.clientSecret === "" && saved?.issuer !== issuer)
+    throw invalid({ field: "oidc.client_secret", message: "is required for a new issuer" });
+  const { clientId, scopes, groupsClaim } = given;
+  return {
+    protocol: "oidc",
+    issuer,
+    oidc: {
+      preset,
+      clientId: clientId.trim(),
+      hostedDomain,
+      directoryId,
+      scopes,
+      groupsClaim,
+      discovered,
+    },
+    saml: null,
+    sealedSecret: given.clientSecret
+      ? await sealSecret(call, id, given.clientSecret)
+      : saved?.sealedSecret,
+  };
+}
+
+async function usable({ platform }: Call, xml: string, field: string): Promise<SamlMetadata> {
+  const metadata = await readMetadata(xml, field);
+  assertOutsideAddress(platform.settings, field, metadata.signInUrl);
+  return metadata;
+}
+
+export async function fetchMetadata(call: Call, url: string): Promise<SamlMetadata> {
+  const { platform } = call;
+  const field = "saml.metadata_url";
+  assertOutsideAddress(platform.settings, field, url);
+  const response = await fetchOutside(platform, url);
+  if (response.status !== 200)
+    throw invalid({ field, message: `answered with status ${response.status}` });
+  const bytes = Buffer.from(await response.arrayBuffer());
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  return usable(call, new TextDecoder(encoding).decode(bytes), field);
+}
+
+export async function readSamlSettings(
+  call: Call,
+  given: pb.SamlSettings,
+  saved?: SsoConnection,
+): Promise<ProviderSettings> {
+  const {
+    metadataXml,
+    metadataUrl,
+    emailAttribute,
+    nameAttribute,
+    groupsAttribute,
+    subjectAttribute,
+  } = given;
+  const field = "saml.metadata_xml";
+  if (metadataXml && metadataUrl)
+    throw invalid({ field, message: "cannot be given together with metadata_url" });
+  const metadata = metadataXml
+    ? await usable(call, metadataXml, field)
+    : metadataUrl
+      ? await fetchMetadata(call, metadataUrl)
+      : saved?.saml;
+  if (!metadata) throw invalid({ field, message: "or metadata_url is required" });
+  return {
+    protocol: "saml",
+    issuer: metadata.entityId,
+    oidc: null,
+    saml: {
+      ...metadata,
+      metadataUrl,
+      emailAttribute,
+      nameAttribute,
+      groupsAttribute,
+      subjectAttribute,
+    },
+    sealedSecret: null,
+  };
+}

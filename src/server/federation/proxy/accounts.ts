@@ -1,0 +1,81 @@
+import { v7 as newId } from "uuid";
+import {
+  addUser,
+  dropUnverifiedClaim,
+  nameOrMailbox,
+  refuseTakenLogin,
+} from "../../identity/accounts/create-user.ts";
+import { auditUser } from "../../identity/accounts/user-states.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { ProxyIdentity } from "../../schema/tables/proxy.ts";
+import { User } from "../../schema/tables/users.ts";
+import { endSessions } from "../../session/end-sessions.ts";
+import { lockUser } from "../../session/user-lock.ts";
+import type { Asserted } from "./assertion.ts";
+
+const ownerOf = ({ em }: Tx, login: string): Promise<User | null> =>
+  em.findOne(User, { login, managingTenantId: null, kind: "person" });
+
+/** The self-owned user that an assertion means, who is made or joined the first time. Needs the gate. */
+export async function accountOf(tx: Tx, asserted: Asserted): Promise<User> {
+  const { issuer, subject, email } = asserted;
+  // First sign-ins that come together take turns.
+  for (const key of [`subject ${subject}`, `address ${email}`])
+    await tx.em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [`proxy ${key}`]);
+  const known = await tx.em.findOne(ProxyIdentity, { issuer, subject });
+  if (known) return followAddress(tx, known.userId, email);
+
+  await dropUnverifiedClaim(tx, email);
+  const user =
+    (await ownerOf(tx, email)) ??
+    (await addUser(tx, {
+      login: email,
+      email,
+      emailVerifiedAt: tx.now,
+      displayName: nameOrMailbox(asserted.name, email),
+      state: "active",
+    }));
+  const userId = user.id;
+  if ((await tx.em.count(ProxyIdentity, { issuer, userId })) > 0) {
+    await auditUser(tx, user, "user.proxy_link_refused", { after: { issuer } });
+    throw new Refusal("IDENTITY_NOT_LINKED", {
+      message: "The account with your address belongs to another identity. Ask the operator.",
+      commit: true,
+    });
+  }
+  await tx.em.insert(ProxyIdentity, { id: newId(), userId, issuer, subject, createdAt: tx.now });
+  await auditUser(tx, user, "user.proxy_linked", { after: { issuer } });
+  return user;
+}
+
+/** Invitations go by address, and in proxy mode users cannot change their own. A taken one is left alone. */
+async function followAddress(tx: Tx, userId: string, email: string): Promise<User> {
+  const user = await lockUser(tx, userId);
+  if (user.login === email || user.state !== "active") return user;
+  await dropUnverifiedClaim(tx, email);
+  if (await ownerOf(tx, email)) return user;
+  await auditUser(tx, user, "user.email_changed", {
+    before: { email: user.login },
+    after: { email },
+  });
+  await tx.em
+    .nativeUpdate(User, userId, { login: email, email, emailVerifiedAt: tx.now })
+    .catch(refuseTakenLogin);
+  return tx.em.findOneOrFail(User, userId, { refresh: true });
+}
+
+/** For the operator. The next subject that the proxy gives this address takes the account. */
+export function unlinkFromProxy(call: Call, email: string): Promise<void> {
+  return acrossTenants(call, "operator", async (tx) => {
+    const login = normaliseLogin(email);
+    const owner = await ownerOf(tx, login);
+    const user = owner && (await lockUser(tx, owner.id));
+    if (!user || (await tx.em.nativeDelete(ProxyIdentity, { userId: user.id })) === 0)
+      throw new Error(`No account with the address ${login} is linked to the proxy.`);
+    await endSessions(tx, { userId: user.id }, "replaced");
+    await auditUser(tx, user, "user.proxy_unlinked");
+  });
+}

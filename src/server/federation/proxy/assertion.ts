@@ -1,0 +1,115 @@
+import { readFile } from "node:fs/promises";
+import {
+  createLocalJWKSet,
+  createRemoteJWKSet,
+  errors,
+  type JWTPayload,
+  type JWTVerifyGetKey,
+  jwtVerify,
+} from "jose";
+import { isEmail } from "../../api/field-rules.ts";
+import type { Call } from "../../platform/call.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import type { Platform } from "../../platform/platform.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { SECOND } from "../../platform/settings.ts";
+
+const ALGORITHMS = ["RS", "PS", "ES"]
+  .flatMap((family) => [256, 384, 512].map((bits) => `${family}${bits}`))
+  .concat("EdDSA", "Ed25519");
+const CLOCK_TOLERANCE_SECONDS = 30;
+/** OpenID Connect's limit. */
+const MAX_SUBJECT = 255;
+const MAX_NAME = 300;
+
+/** The person whom the proxy vouches for. */
+export interface Asserted {
+  readonly issuer: string;
+  readonly subject: string;
+  readonly email: string;
+  readonly name: string;
+}
+
+const remoteKeys = new WeakMap<Platform, JWTVerifyGetKey>();
+
+/** A file is read at each use, so that replacing it changes the keys at once. */
+async function keysOf(platform: Platform): Promise<JWTVerifyGetKey> {
+  const { proxyJwksUrl, proxyJwksFile } = platform.settings;
+  if (proxyJwksFile) return createLocalJWKSet(JSON.parse(await readFile(proxyJwksFile, "utf8")));
+  const keys = remoteKeys.get(platform) ?? createRemoteJWKSet(new URL(proxyJwksUrl));
+  remoteKeys.set(platform, keys);
+  return keys;
+}
+
+/** Tells keys that cannot be had, which is the operator's trouble, from a key that is not among them. */
+function keyFinder({ platform }: Call): JWTVerifyGetKey {
+  return async (header, token) => {
+    try {
+      return await (await keysOf(platform))(header, token);
+    } catch (error) {
+      if (error instanceof errors.JWKSNoMatchingKey) throw refused("is signed by an unknown key");
+      if (error instanceof errors.JWKSMultipleMatchingKeys) throw refused("does not name its key");
+      platform.log.error({ cause: `${error}` }, "the proxy's keys could not be read");
+      throw new Refusal("UNAVAILABLE", {
+        message: "The proxy's keys could not be read. Try again, then tell the operator.",
+      });
+    }
+  };
+}
+
+const refused = (fault: string): Refusal =>
+  new Refusal("SSO_FAILED", {
+    message: `The proxy's assertion ${fault}. Try again, then tell the operator.`,
+  });
+
+function faultOf(error: errors.JOSEError): string {
+  if (error instanceof errors.JWTExpired)
+    return error.claim === "iat" ? "is too old" : "has expired";
+  if (error instanceof errors.JWTClaimValidationFailed)
+    return `has a wrong or missing ${error.claim} claim`;
+  return "is not a JWT with a valid signature";
+}
+
+async function verify(call: Call, token: string): Promise<JWTPayload> {
+  const { proxyIssuer, proxyAudience, proxyMaxAge } = call.platform.settings;
+  try {
+    const { payload } = await jwtVerify(token, keyFinder(call), {
+      algorithms: ALGORITHMS,
+      issuer: proxyIssuer,
+      audience: proxyAudience,
+      requiredClaims: ["exp", "sub"],
+      maxTokenAge: proxyMaxAge / SECOND,
+      clockTolerance: CLOCK_TOLERANCE_SECONDS,
+      currentDate: call.now,
+    });
+    return payload;
+  } catch (error) {
+    throw error instanceof errors.JOSEError ? refused(faultOf(error)) : error;
+  }
+}
+
+/** Verifies the assertion that came with the call. It may call the proxy, so use it outside a transaction. */
+export async function readAssertion(call: Call): Promise<Asserted> {
+  const { proxyIssuer: issuer, proxyHeader } = call.platform.settings;
+  if (issuer === "")
+    throw new Refusal("WRONG_STATE", { message: "Proxy mode is off. Sign in another way." });
+  const token = call.origin.headers?.get(proxyHeader)?.replace(/^Bearer +/i, "");
+  if (!token)
+    throw new Refusal("CREDENTIAL_MISSING", {
+      message: "This request did not come through the operator's proxy. Use the proxy's address.",
+    });
+  const { sub: subject, email, email_verified: verified = true, name } = await verify(call, token);
+  if (typeof subject !== "string" || !/^\P{C}+$/u.test(subject) || subject.length > MAX_SUBJECT)
+    throw refused("has a wrong or missing sub claim");
+  if (typeof email !== "string" || !isEmail(normaliseLogin(email)))
+    throw refused("has a wrong or missing email claim");
+  if (verified !== true && verified !== "true")
+    throw refused("says that the address is unverified");
+  const shown = typeof name === "string" ? name.slice(0, MAX_NAME) : "";
+  return {
+    issuer,
+    subject,
+    email: normaliseLogin(email),
+    name: shown.replace(/[\p{Cc}\p{Cs}]/gu, " "),
+  };
+}

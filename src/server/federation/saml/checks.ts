@@ -1,0 +1,102 @@
+import type { Element } from "@xmldom/xmldom";
+import { MINUTE } from "../../platform/settings.ts";
+import { type Asserted, BadAnswer } from "../protocol.ts";
+import { ASSERTION, attributeOf, find, isNamed, PROTOCOL, SIGNATURE, textOf } from "./xml.ts";
+
+const CLOCK_TOLERANCE = 2 * MINUTE;
+/** A browser carries an assertion over at once, however long its provider lets it last. */
+const MAX_AGE = 10 * MINUTE;
+const STATUS = "urn:oasis:names:tc:SAML:2.0:status:";
+const BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
+
+export interface Expected {
+  readonly issuer: string;
+  readonly returnUrl: string;
+  readonly requestId: string;
+  readonly now: number;
+}
+
+/** The envelope may be unsigned, so it can only be a reason to refuse. */
+export function checkEnvelope(response: Element, expected: Expected): void {
+  if (!isNamed(response, PROTOCOL, "Response"))
+    throw new BadAnswer("The answer is not a SAML response.");
+  const [status] = find(response, PROTOCOL, "Status", "StatusCode");
+  if (attributeOf(status, "Value") !== `${STATUS}Success`) {
+    const [detail = status] = status ? find(status, PROTOCOL, "StatusCode") : [];
+    const code = /:status:([A-Za-z]{1,40})$/.exec(attributeOf(detail, "Value"))?.[1];
+    throw new BadAnswer(`The provider refused the sign-in, with the status ${code ?? "unknown"}.`);
+  }
+  if (find(response, ASSERTION, "EncryptedAssertion").length > 0)
+    throw new BadAnswer("The assertion is encrypted. Turn encryption off at the provider.");
+  if (response.getElementsByTagNameNS("*", "Assertion").length !== 1)
+    throw new BadAnswer("The response must hold exactly one assertion.");
+  if (find(response, ASSERTION, "Issuer").some((issuer) => textOf(issuer) !== expected.issuer))
+    throw new BadAnswer("The response is from another issuer.");
+  if (!["", expected.returnUrl].includes(attributeOf(response, "Destination")))
+    throw new BadAnswer("The response is for another destination.");
+  if (!["", expected.requestId].includes(attributeOf(response, "InResponseTo")))
+    throw new BadAnswer("The response answers another request.");
+  for (const name of ["SignatureMethod", "DigestMethod"]) {
+    const methods = [...response.getElementsByTagNameNS("*", name)];
+    if (methods.some((method) => /sha1/i.test(attributeOf(method, "Algorithm"))))
+      throw new BadAnswer("The signature uses SHA-1. Choose SHA-256 at the provider.");
+  }
+  if (response.getElementsByTagNameNS(SIGNATURE, "Signature").length === 0)
+    throw new BadAnswer("Neither the response nor its assertion is signed.");
+}
+
+/** SAML's times are in UTC, whether or not they say so. */
+function timeOf(element: Element | undefined, name: string, fallback?: number): number {
+  const text = attributeOf(element, name);
+  if (text === "" && fallback !== undefined) return fallback;
+  const [, local, zone = "Z"] = /^(\d{4}-\d\d-\d\dT[\d:.]+)(Z|[+-]\d\d:\d\d)?$/.exec(text) ?? [];
+  const time = Date.parse(`${local}${zone}`);
+  if (Number.isNaN(time)) throw new BadAnswer(`The assertion's ${name} is missing or unreadable.`);
+  return time;
+}
+
+/** This is what binds a signed assertion to one address of ours, and to one request. */
+function confirmationOf(assertion: Element, { returnUrl, requestId }: Expected): Element {
+  const ours = find(assertion, ASSERTION, "Subject", "SubjectConfirmation")
+    .filter((each) => attributeOf(each, "Method") === BEARER)
+    .flatMap((each) => find(each, ASSERTION, "SubjectConfirmationData"))
+    .filter((data) => attributeOf(data, "Recipient") === returnUrl);
+  if (ours.length === 0) throw new BadAnswer("The assertion is for another recipient.");
+  const answer = ours.find((data) => attributeOf(data, "InResponseTo") === requestId);
+  if (!answer) throw new BadAnswer("The assertion answers another request.");
+  return answer;
+}
+
+/** For an assertion that a signature covers. The library leaves these out, or reads the wrong clock for them. */
+export function checkAssertion(
+  assertion: Element,
+  expected: Expected,
+): Pick<Asserted, "issuer" | "authenticatedAt" | "once"> {
+  const { issuer, now } = expected;
+  const issuers = find(assertion, ASSERTION, "Issuer").map(textOf);
+  if (issuers.length !== 1 || issuers[0] !== issuer)
+    throw new BadAnswer("The assertion is from another issuer.");
+  const confirmation = confirmationOf(assertion, expected);
+  const [conditions] = find(assertion, ASSERTION, "Conditions");
+  const issuedAt = timeOf(assertion, "IssueInstant");
+  const start = Math.max(
+    issuedAt,
+    timeOf(conditions, "NotBefore", 0),
+    timeOf(confirmation, "NotBefore", 0),
+  );
+  const expiresAt =
+    CLOCK_TOLERANCE +
+    Math.min(
+      issuedAt + MAX_AGE,
+      timeOf(confirmation, "NotOnOrAfter"),
+      timeOf(conditions, "NotOnOrAfter", Number.POSITIVE_INFINITY),
+    );
+  if (now + CLOCK_TOLERANCE < start)
+    throw new BadAnswer("The assertion is not valid yet. Check the provider's clock.");
+  if (now >= expiresAt) throw new BadAnswer("The assertion has expired.");
+  const [statement] = find(assertion, ASSERTION, "AuthnStatement");
+  if (!statement) throw new BadAnswer("The assertion does not say that anyone authenticated.");
+  const id = attributeOf(assertion, "ID");
+  if (id === "") throw new BadAnswer("The assertion has no ID.");
+  return { issuer, authenticatedAt: timeOf(statement, "AuthnInstant"), once: { id, expiresAt } };
+}

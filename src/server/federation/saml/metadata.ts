@@ -1,0 +1,109 @@
+import { X509Certificate } from "node:crypto";
+import { generateServiceProviderMetadata } from "@node-saml/node-saml";
+import type { Element } from "@xmldom/xmldom";
+import { invalid } from "../../platform/refusal.ts";
+import type { SamlMetadata } from "../../schema/tables/sso.ts";
+import type { OurAddresses } from "../protocol.ts";
+import {
+  attributeOf,
+  find,
+  isNamed,
+  METADATA,
+  PROTOCOL,
+  parseXml,
+  SIGNATURE,
+  textOf,
+} from "./xml.ts";
+
+/** ADFS writes the longest, at about 70,000 characters. */
+const LIMITS = { characters: 2 ** 20, tags: 20_000 };
+/** Entra lists up to about 8. Each is tried in turn on a response. */
+const MAX_CERTIFICATES = 16;
+const MIN_KEY_BITS = 2048;
+/** SAML's own limit. */
+const MAX_ENTITY_ID = 1024;
+const MAX_URL = 2000;
+const REDIRECT_BINDING = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect";
+
+type Fail = (message: string) => Error;
+
+function entitiesIn(element: Element): Element[] {
+  if (isNamed(element, METADATA, "EntityDescriptor")) return [element];
+  return isNamed(element, METADATA, "EntitiesDescriptor")
+    ? [...element.children].flatMap(entitiesIn)
+    : [];
+}
+
+/** Only this role counts. ADFS and Entra describe others beside it, with keys of their own. */
+const providerRoleOf = (entity: Element): Element | undefined =>
+  find(entity, METADATA, "IDPSSODescriptor").find((role) =>
+    attributeOf(role, "protocolSupportEnumeration").split(/\s+/).includes(PROTOCOL),
+  );
+
+function signInUrlOf(role: Element, fail: Fail): string {
+  const service = find(role, METADATA, "SingleSignOnService").find(
+    (each) => attributeOf(each, "Binding") === REDIRECT_BINDING,
+  );
+  if (!service) throw fail("has no SingleSignOnService with the HTTP-Redirect binding");
+  const url = URL.parse(attributeOf(service, "Location"));
+  const isLocal =
+    url?.protocol === "http:" && /^(localhost|127(\.\d+){3}|\[::1\])$/.test(url.hostname);
+  if (!url || (url.protocol !== "https:" && !isLocal) || url.href.length > MAX_URL)
+    throw fail(`must give an https sign-in address of at most ${MAX_URL} characters`);
+  return url.href;
+}
+
+function readCertificate(element: Element, fail: Fail): X509Certificate {
+  try {
+    const base64 = textOf(element).replace(/-----(BEGIN|END) CERTIFICATE-----/g, "");
+    return new X509Certificate(Buffer.from(base64, "base64"));
+  } catch {
+    throw fail(`has a certificate that cannot be read, near line ${element.lineNumber}`);
+  }
+}
+
+/** A certificate only carries a key here, so its dates and its issuer mean nothing. */
+function certificatesOf(role: Element, fail: Fail): string[] {
+  const usable = find(role, METADATA, "KeyDescriptor")
+    .filter((key) => ["", "signing"].includes(attributeOf(key, "use")))
+    // Any after the first are its chain.
+    .flatMap((key) => find(key, SIGNATURE, "KeyInfo", "X509Data", "X509Certificate").slice(0, 1))
+    .map((element) => readCertificate(element, fail))
+    .filter(
+      ({ publicKey: key }) =>
+        key.asymmetricKeyType === "rsa" &&
+        (key.asymmetricKeyDetails?.modulusLength ?? 0) >= MIN_KEY_BITS,
+    );
+  const certificates = [...new Set(usable.map(({ raw }) => raw.toString("base64")))];
+  if (certificates.length === 0)
+    throw fail(`has no signing certificate with an RSA key of at least ${MIN_KEY_BITS} bits`);
+  if (certificates.length > MAX_CERTIFICATES)
+    throw fail(`has more than ${MAX_CERTIFICATES} signing certificates`);
+  return certificates;
+}
+
+/** Reads a provider's metadata. Throws `invalid`, naming `field`, if it cannot be used. */
+export async function readMetadata(xml: string, field: string): Promise<SamlMetadata> {
+  const fail: Fail = (message) => invalid({ field, message });
+  const entities = entitiesIn(parseXml(xml, LIMITS, fail));
+  if (entities.length === 0) throw fail("is not SAML metadata: it has no EntityDescriptor");
+  const providers = entities.filter(providerRoleOf);
+  if (providers.length > 1)
+    throw fail(`describes ${providers.length} identity providers, and must describe only yours`);
+  const [entity] = providers;
+  const role = entity && providerRoleOf(entity);
+  if (!role) throw fail("describes no SAML 2.0 identity provider");
+  const entityId = attributeOf(entity, "entityID");
+  if (!/^[^\p{C}\uFFFD]+$/u.test(entityId) || entityId.length > MAX_ENTITY_ID)
+    throw fail(`must give an entityID of 1 to ${MAX_ENTITY_ID} printable characters, in UTF-8`);
+  return { entityId, signInUrl: signInUrlOf(role, fail), certificates: certificatesOf(role, fail) };
+}
+
+export function writeMetadata({ metadataUrl, returnUrl }: OurAddresses): string {
+  return generateServiceProviderMetadata({
+    issuer: metadataUrl,
+    callbackUrl: returnUrl,
+    identifierFormat: "urn:oasis:names:tc:SAML:2.0:nameid-format:persistent",
+    wantAssertionsSigned: true,
+  });
+}

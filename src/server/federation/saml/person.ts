@@ -1,0 +1,92 @@
+import type { Element } from "@xmldom/xmldom";
+import { isEmail } from "../../api/field-rules.ts";
+import type { SamlSettings } from "../../schema/tables/sso.ts";
+import { type Asserted, BadAnswer } from "../protocol.ts";
+import { ASSERTION, attributeOf, find, textOf } from "./xml.ts";
+
+const WS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
+
+/** What Okta, Keycloak, Entra, ADFS and Shibboleth call things, the best first. Case is ignored. */
+const USUAL = {
+  email: [
+    "email",
+    "mail",
+    "emailAddress",
+    `${WS}/emailaddress`,
+    "urn:oid:0.9.2342.19200300.100.1.3",
+    "urn:oid:1.2.840.113549.1.9.1",
+  ],
+  name: [
+    "displayName",
+    "http://schemas.microsoft.com/identity/claims/displayname",
+    "urn:oid:2.16.840.1.113730.3.1.241",
+    "name",
+  ],
+  given: ["firstName", "givenName", `${WS}/givenname`, "urn:oid:2.5.4.42"],
+  family: ["lastName", "surname", "sn", `${WS}/surname`, "urn:oid:2.5.4.4"],
+  groups: [
+    "groups",
+    "memberOf",
+    "member",
+    "http://schemas.microsoft.com/ws/2008/06/identity/claims/groups",
+    "http://schemas.xmlsoap.org/claims/Group",
+    "urn:oid:1.3.6.1.4.1.5923.1.5.1.1",
+  ],
+};
+
+const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
+
+/** The values of the first of these attributes that has any. Some providers repeat an attribute for each value. */
+function valuesOf(assertion: Element, names: readonly string[]): string[] {
+  const attributes = find(assertion, ASSERTION, "AttributeStatement", "Attribute");
+  const under = (name: string): string[] =>
+    attributes
+      .filter((each) => attributeOf(each, "Name").toLowerCase() === name.toLowerCase())
+      .flatMap((each) => find(each, ASSERTION, "AttributeValue").map(textOf))
+      .filter(Boolean);
+  return names.map(under).find((values) => values.length > 0) ?? [];
+}
+
+function subjectOf(assertion: Element, nameId: Element | undefined, attribute: string): string {
+  if (attribute !== "") {
+    const [subject, ...others] = valuesOf(assertion, [attribute]);
+    if (subject !== undefined && others.length === 0) return subject;
+    throw new BadAnswer("The subject attribute must have exactly one value.");
+  }
+  if (textOf(nameId) === "") throw new BadAnswer("The assertion has no NameID.");
+  if (attributeOf(nameId, "Format") === TRANSIENT)
+    throw new BadAnswer(
+      "The NameID is transient. Send a persistent one, or choose a subject attribute.",
+    );
+  return textOf(nameId);
+}
+
+/** Entra sends a link in place of more than 150 groups, which must not be read as no groups. */
+export function assertGroupsAreListed(assertion: Element): void {
+  if (valuesOf(assertion, ["http://schemas.microsoft.com/claims/groups.link"]).length > 0)
+    throw new BadAnswer(
+      "The person has too many groups for an assertion. Have the provider send only those that are assigned to the application.",
+    );
+}
+
+/** Reads whom a verified assertion is about. */
+export function personIn(
+  assertion: Element,
+  settings: SamlSettings,
+): Pick<Asserted, "subject" | "email" | "name" | "groups"> {
+  const { emailAttribute, nameAttribute, groupsAttribute, subjectAttribute } = settings;
+  const read = (usual: readonly string[], chosen = ""): string[] =>
+    valuesOf(assertion, chosen === "" ? usual : [chosen]);
+  const [nameId] = find(assertion, ASSERTION, "Subject", "NameID");
+  // Shibboleth's scoped ids look like addresses, and are not.
+  const mayBeAddress = /^$|:(emailAddress|unspecified)$/.test(attributeOf(nameId, "Format"));
+  const fromNameId =
+    emailAttribute === "" && mayBeAddress && isEmail(textOf(nameId)) ? textOf(nameId) : "";
+  const inParts = [read(USUAL.given)[0], read(USUAL.family)[0]].filter(Boolean).join(" ");
+  return {
+    subject: subjectOf(assertion, nameId, subjectAttribute),
+    email: read(USUAL.email, emailAttribute)[0] ?? fromNameId,
+    name: read(USUAL.name, nameAttribute)[0] ?? inParts,
+    groups: read(USUAL.groups, groupsAttribute),
+  };
+}

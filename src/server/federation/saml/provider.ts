@@ -1,0 +1,70 @@
+import { SAML } from "@node-saml/node-saml";
+import type { Call } from "../../platform/call.ts";
+import type { SamlSettings } from "../../schema/tables/sso.ts";
+import { BadAnswer, type Exchange, ourAddresses, type Protocol } from "../protocol.ts";
+import { checkAssertion, checkEnvelope } from "./checks.ts";
+import { assertGroupsAreListed, personIn } from "./person.ts";
+import { signedAssertion } from "./signature.ts";
+import { parseXml } from "./xml.ts";
+
+export { readMetadata, writeMetadata } from "./metadata.ts";
+
+/** Room for a thousand groups. Anyone can send a response, and checking its signature costs more with each tag. */
+const LIMITS = { characters: 400_000, tags: 5000 };
+
+const unreadable = (fault: string): Error => new BadAnswer(`The response ${fault}.`);
+
+/** An XML id cannot start with a digit or a hyphen. */
+const requestIdOf = ({ question }: Exchange): string => `_${question.nonce}`;
+
+function settingsOf({ connection }: Exchange): SamlSettings {
+  if (!connection.saml) throw new Error("The connection has no SAML settings.");
+  return connection.saml;
+}
+
+function serviceProvider(call: Call, exchange: Exchange): SAML {
+  const { signInUrl, certificates } = settingsOf(exchange);
+  const { metadataUrl, returnUrl } = ourAddresses(call, exchange.connection);
+  return new SAML({
+    issuer: metadataUrl,
+    callbackUrl: returnUrl,
+    entryPoint: signInUrl,
+    idpCert: certificates,
+    generateUniqueId: () => requestIdOf(exchange),
+    forceAuthn: exchange.question.fresh,
+    // Asking for a format or a way to authenticate makes providers refuse people whom they would admit.
+    identifierFormat: null,
+    disableRequestedAuthnContext: true,
+  });
+}
+
+export const saml: Protocol = {
+  name: "saml",
+  begin: (call, exchange) =>
+    serviceProvider(call, exchange).getAuthorizeUrlAsync(exchange.question.state, {}),
+  async verify(call, evidence) {
+    const settings = settingsOf(evidence);
+    const { metadataUrl: audience, returnUrl } = ourAddresses(call, evidence.connection);
+    const expected = {
+      issuer: settings.entityId,
+      returnUrl,
+      requestId: requestIdOf(evidence),
+      now: call.now.getTime(),
+    };
+    const xml = Buffer.from(evidence.answer.get("SAMLResponse") ?? "", "base64")
+      .toString()
+      .trim();
+    checkEnvelope(parseXml(xml, LIMITS, unreadable), expected);
+    const signed = await signedAssertion({
+      xml,
+      certificates: settings.certificates,
+      audience,
+      returnUrl,
+    });
+    const assertion = parseXml(signed, LIMITS, unreadable);
+    const checked = checkAssertion(assertion, expected);
+    if (evidence.connection.groupMappings.some(({ group }) => group !== ""))
+      assertGroupsAreListed(assertion);
+    return { ...checked, ...personIn(assertion, settings) };
+  },
+};

@@ -1,0 +1,44 @@
+import { once } from "node:events";
+import { extname } from "node:path";
+import { Worker } from "node:worker_threads";
+import pLimit from "p-limit";
+import { Refusal } from "../../platform/refusal.ts";
+import { SECOND } from "../../platform/settings.ts";
+import { BadAnswer } from "../protocol.ts";
+import type { SignatureCheck, Verdict } from "./signature-worker.ts";
+
+const SCRIPT = new URL(`./signature-worker${extname(import.meta.url)}`, import.meta.url);
+/** Room for a school that signs in together. */
+const MAX_WAITING = 200;
+const TIME_LIMIT = 20 * SECOND;
+
+const inTurn = pLimit(1);
+let thread: Worker | undefined;
+
+async function ask(check: SignatureCheck): Promise<Verdict> {
+  thread ??= new Worker(SCRIPT, { execArgv: [] });
+  const asked = thread;
+  const signal = AbortSignal.timeout(TIME_LIMIT);
+  try {
+    asked.postMessage(check);
+    const [verdict] = await once(asked, "message", { signal });
+    return verdict;
+  } catch (error) {
+    thread = undefined;
+    await asked.terminate();
+    throw signal.aborted ? new BadAnswer("The signature took too long to check.") : error;
+  } finally {
+    asked.unref();
+  }
+}
+
+/**
+ * Returns the assertion as a signature covers it. Anyone can send a response, and a large one takes
+ * seconds to check, so the work is done in a thread where it holds up no other kind of call.
+ */
+export async function signedAssertion(check: SignatureCheck): Promise<string> {
+  if (inTurn.pendingCount >= MAX_WAITING) throw new Refusal("UNAVAILABLE");
+  const verdict = await inTurn(ask, check);
+  if ("fault" in verdict) throw new BadAnswer(verdict.fault);
+  return verdict.assertion;
+}

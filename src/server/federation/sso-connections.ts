@@ -1,0 +1,196 @@
+import { hash } from "node:crypto";
+import { type JsonObject, toJson } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import { assertRoleFits } from "../org/enrollment.ts";
+import { loadRoles } from "../org/permissions/effective-permissions.ts";
+import { loadPaths } from "../org/read-tree.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { findPage } from "../platform/db/paging.ts";
+import { inCallersTenant, type TenantTx } from "../platform/db/transactions.ts";
+import { invalid, limitReached, notFound } from "../platform/refusal.ts";
+import { maskedFields, notBlank } from "../platform/update-mask.ts";
+import { Membership } from "../schema/tables/orgs.ts";
+import { type GroupMapping, SsoConnection } from "../schema/tables/sso.ts";
+import { closeSessions } from "../session/end-sessions.ts";
+import { sourceOf } from "./map-groups.ts";
+import { connectionMessage } from "./messages.ts";
+import { type ProviderSettings, readOidcSettings, readSamlSettings } from "./provider-settings.ts";
+import { actAsOwner } from "./sso-policy.ts";
+
+/** Each is a button on the sign-in page. */
+const MAX_CONNECTIONS = 20;
+
+type Answer = Promise<{ connection: pb.SsoConnection }>;
+
+async function findConnection({ em }: TenantTx, id: string): Promise<SsoConnection> {
+  const connection = await em.findOne(SsoConnection, id, { disableIdentityMap: true });
+  if (connection === null) throw notFound("connection");
+  return connection;
+}
+
+const summary = (tx: TenantTx, connection: SsoConnection): JsonObject => ({
+  ...(toJson(pb.SsoConnectionSchema, connectionMessage(tx, connection)) as JsonObject),
+  ...(connection.saml && {
+    certificates: connection.saml.certificates.map((each) => hash("sha256", each)),
+  }),
+});
+
+async function checkedMappings(
+  tx: TenantTx,
+  given: readonly pb.GroupMapping[],
+): Promise<GroupMapping[]> {
+  const mappings = given.map(({ group, orgId, role }) => ({
+    group,
+    orgId: orgId || tx.tenantId,
+    role,
+  }));
+  const roles = await loadRoles(tx);
+  const orgs = await loadPaths(tx, [tx.tenantId, ...mappings.map(({ orgId }) => orgId)]);
+  for (const { orgId, role } of mappings) {
+    if (!orgs.has(orgId)) throw notFound("org");
+    if (!roles.has(role)) throw notFound("role");
+    await assertRoleFits(tx, orgId, role);
+  }
+  return mappings;
+}
+
+export async function createSsoConnection(
+  call: SignedInCall,
+  request: pb.CreateSsoConnectionRequest,
+): Answer {
+  const { oidc, saml, invitationOnly, trustProviderFactors } = request;
+  const name = notBlank("name", request.name);
+  await inCallersTenant(call, actAsOwner);
+  const id = newId();
+  let settings: ProviderSettings;
+  if (oidc && !saml) settings = await readOidcSettings(call, id, oidc);
+  else if (saml && !oidc) settings = await readSamlSettings(call, saml);
+  else throw invalid({ field: "oidc", message: "or saml is required, and not both" });
+
+  return inCallersTenant(call, async (tx) => {
+    const { em, tenantId, now } = tx;
+    await actAsOwner(tx);
+    if ((await em.count(SsoConnection)) >= MAX_CONNECTIONS)
+      throw limitReached(MAX_CONNECTIONS, "connections");
+    const connection: SsoConnection = {
+      id,
+      tenantId,
+      name,
+      invitationOnly,
+      trustProviderFactors,
+      ...settings,
+      groupMappings: await checkedMappings(tx, request.groupMappings),
+      enabled: true,
+      revision: 1,
+      refreshedAt: now,
+      refreshFailure: "",
+      lastSignInAt: null,
+      createdAt: now,
+    };
+    await em.insert(SsoConnection, { ...connection });
+    await audit(tx, {
+      tenantId,
+      type: "sso_connection.created",
+      target: ["sso_connection", id],
+      after: summary(tx, connection),
+      alert: true,
+    });
+    return { connection: connectionMessage(tx, connection) };
+  });
+}
+
+export async function getSsoConnection(
+  tx: TenantTx,
+  { connectionId }: pb.GetSsoConnectionRequest,
+): Answer {
+  return { connection: connectionMessage(tx, await findConnection(tx, connectionId)) };
+}
+
+export async function listSsoConnections(
+  tx: TenantTx,
+  request: pb.ListSsoConnectionsRequest,
+): Promise<{ connections: pb.SsoConnection[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(tx.em, SsoConnection, {}, "asc", request);
+  return { connections: rows.map((row) => connectionMessage(tx, row)), nextPageToken };
+}
+
+async function endItsSessions(tx: TenantTx, connectionId: string): Promise<number> {
+  return (await closeSessions(tx, { tenantId: tx.tenantId, connectionId }, "revoked_by_admin"))
+    .length;
+}
+
+export async function updateSsoConnection(
+  call: SignedInCall,
+  request: pb.UpdateSsoConnectionRequest,
+): Answer {
+  const { connectionId: id, oidc, saml } = request;
+  const saved = await inCallersTenant(call, (tx) =>
+    actAsOwner(tx).then(() => findConnection(tx, id)),
+  );
+  const fields = maskedFields(request.updateMask, [
+    "name",
+    "enabled",
+    "invitation_only",
+    "trust_provider_factors",
+    "group_mappings",
+    saved.protocol,
+  ]);
+  const changes: Partial<SsoConnection> = {};
+  if (fields.has(saved.protocol)) {
+    const reading = saved.oidc
+      ? oidc && readOidcSettings(call, id, oidc, saved)
+      : saml && readSamlSettings(call, saml, saved);
+    if (reading === undefined) throw invalid({ field: saved.protocol, message: "is required" });
+    Object.assign(changes, await reading, { refreshedAt: call.now, refreshFailure: "" });
+  }
+  if (fields.has("name")) changes.name = notBlank("name", request.name);
+  if (fields.has("enabled")) changes.enabled = request.enabled;
+  if (fields.has("invitation_only")) changes.invitationOnly = request.invitationOnly;
+  if (fields.has("trust_provider_factors"))
+    changes.trustProviderFactors = request.trustProviderFactors;
+
+  return inCallersTenant(call, async (tx) => {
+    await actAsOwner(tx);
+    const old = await findConnection(tx, id);
+    if (fields.has("group_mappings"))
+      changes.groupMappings = await checkedMappings(tx, request.groupMappings);
+    const newIssuer = (changes.issuer ?? old.issuer) !== old.issuer;
+    if (newIssuer) changes.lastSignInAt = null;
+    changes.revision = old.revision + 1;
+    await tx.em.nativeUpdate(SsoConnection, id, { ...changes });
+    const connection = { ...old, ...changes };
+    const distrusted = old.trustProviderFactors && !connection.trustProviderFactors;
+    const endedSessionCount =
+      newIssuer || distrusted || !connection.enabled ? await endItsSessions(tx, id) : 0;
+    await audit(tx, {
+      tenantId: tx.tenantId,
+      type: "sso_connection.updated",
+      target: ["sso_connection", id],
+      before: summary(tx, old),
+      after: { ...summary(tx, connection), endedSessionCount },
+      alert: fields.has(saved.protocol),
+    });
+    return { connection: connectionMessage(tx, connection) };
+  });
+}
+
+export async function deleteSsoConnection(
+  tx: TenantTx,
+  { connectionId: id }: pb.DeleteSsoConnectionRequest,
+): Promise<object> {
+  await actAsOwner(tx);
+  const connection = await findConnection(tx, id);
+  const endedSessionCount = await endItsSessions(tx, id);
+  await tx.em.nativeUpdate(Membership, { source: sourceOf(connection) }, { source: null });
+  await tx.em.nativeDelete(SsoConnection, id);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "sso_connection.deleted",
+    target: ["sso_connection", id],
+    before: summary(tx, connection),
+    after: { endedSessionCount },
+  });
+  return {};
+}

@@ -1,0 +1,117 @@
+import { randomBytes } from "node:crypto";
+import dns from "node:dns/promises";
+import { domainToASCII } from "node:url";
+import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { findPage } from "../platform/db/paging.ts";
+import { inCallersTenant, type TenantTx } from "../platform/db/transactions.ts";
+import { violates } from "../platform/failures.ts";
+import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
+import { timestampOf } from "../platform/time.ts";
+import { SsoDomain } from "../schema/tables/sso.ts";
+import { actAsOwner } from "./sso-policy.ts";
+
+/** A district can have one for each school. */
+const MAX_DOMAINS = 500;
+const DOMAIN = /^(?=.{1,240}$)(?:[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?\.)+[a-z][a-z\d-]{1,62}$/;
+
+type Answer = Promise<{ domain: pb.SsoDomain }>;
+
+/** The domain of an address, or a bare domain, in its one ASCII spelling. Empty if it is none. */
+export function domainOf(text: string): string {
+  const typed = text.slice(text.lastIndexOf("@") + 1).trim();
+  // The URL parser would stop at a slash, and decode a percent sign.
+  const domain = /[/\\?#%:]/.test(typed) ? "" : domainToASCII(typed);
+  return DOMAIN.test(domain) ? domain : "";
+}
+
+function domainMessage({ id, domain, token, verifiedAt }: SsoDomain): pb.SsoDomain {
+  return create(pb.SsoDomainSchema, {
+    id,
+    domain,
+    recordName: `_postern.${domain}`,
+    recordValue: `postern-verification=${token}`,
+    verifiedAt: timestampOf(verifiedAt),
+  });
+}
+
+async function lockDomain(tx: TenantTx, id: string): Promise<SsoDomain> {
+  await actAsOwner(tx);
+  const row = await tx.em.findOne(SsoDomain, id, { disableIdentityMap: true });
+  if (row === null) throw notFound("domain");
+  return row;
+}
+
+const auditDomain = (tx: TenantTx, event: string, { id, domain }: SsoDomain): Promise<void> =>
+  audit(tx, {
+    tenantId: tx.tenantId,
+    type: `sso_domain.${event}`,
+    target: ["sso_domain", id],
+    after: { domain },
+  });
+
+export async function createSsoDomain(tx: TenantTx, request: pb.CreateSsoDomainRequest): Answer {
+  const domain = request.domain.includes("@") ? "" : domainOf(request.domain);
+  if (domain === "")
+    throw invalid({ field: "domain", message: "must be a domain name, such as example.org" });
+  await actAsOwner(tx);
+  const claimed = await tx.em.findOne(SsoDomain, { domain });
+  if (claimed) return { domain: domainMessage(claimed) };
+  if ((await tx.em.count(SsoDomain)) >= MAX_DOMAINS) throw limitReached(MAX_DOMAINS, "domains");
+  const row = {
+    id: newId(),
+    tenantId: tx.tenantId,
+    domain,
+    token: randomBytes(16).toString("hex"),
+    verifiedAt: null,
+  };
+  await tx.em.insert(SsoDomain, { ...row });
+  await auditDomain(tx, "created", row);
+  return { domain: domainMessage(row) };
+}
+
+export async function listSsoDomains(
+  tx: TenantTx,
+  request: pb.ListSsoDomainsRequest,
+): Promise<{ domains: pb.SsoDomain[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(tx.em, SsoDomain, {}, "asc", request);
+  return { domains: rows.map(domainMessage), nextPageToken };
+}
+
+export async function verifySsoDomain(
+  call: SignedInCall,
+  { domainId }: pb.VerifySsoDomainRequest,
+): Answer {
+  const claim = domainMessage(await inCallersTenant(call, (tx) => lockDomain(tx, domainId)));
+  if (claim.verifiedAt) return { domain: claim };
+  const resolver = new dns.Resolver({ timeout: 3000, tries: 2 });
+  const records = await resolver.resolveTxt(claim.recordName).catch(() => []);
+  if (!records.some((parts) => parts.join("") === claim.recordValue))
+    throw new Refusal("DOMAIN_NOT_VERIFIED");
+  return inCallersTenant(call, async (tx) => {
+    const row = { ...(await lockDomain(tx, domainId)), verifiedAt: tx.now };
+    await tx.em
+      .nativeUpdate(SsoDomain, domainId, { verifiedAt: tx.now })
+      .catch((error: unknown) => {
+        if (!violates(error, "sso_domains_verified")) throw error;
+        throw new Refusal("NAME_TAKEN", {
+          message: "Another tenant has verified this domain. It must remove it first.",
+        });
+      });
+    await auditDomain(tx, "verified", row);
+    return { domain: domainMessage(row) };
+  });
+}
+
+export async function deleteSsoDomain(
+  tx: TenantTx,
+  { domainId }: pb.DeleteSsoDomainRequest,
+): Promise<object> {
+  const row = await lockDomain(tx, domainId);
+  await tx.em.nativeDelete(SsoDomain, domainId);
+  await auditDomain(tx, "deleted", row);
+  return {};
+}

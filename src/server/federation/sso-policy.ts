@@ -1,0 +1,62 @@
+import { ACCOUNT_ADMIN } from "../../access/roles.ts";
+import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import { assertWithinCeiling, authorize } from "../org/permissions/effective-permissions.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { SsoConnection, SsoPolicy } from "../schema/tables/sso.ts";
+import { PIN_PROVIDER } from "../session/credential-row.ts";
+import { closeSessions } from "../session/end-sessions.ts";
+import { holdSso, isOnlyGuardian } from "../session/sso-rule.ts";
+
+/** A connection can reach anyone in the tenant and give any role, so the ceiling is all that there is. */
+export async function actAsOwner(tx: TenantTx): Promise<void> {
+  await holdSso(tx, tx.tenantId, "change");
+  await lockTenant(tx, tx.tenantId);
+  assertWithinCeiling(await authorize(tx, "sso:manage", tx.tenantId), ACCOUNT_ADMIN);
+}
+
+export async function getSsoPolicy({ em, tenantId }: TenantTx): Promise<{ required: boolean }> {
+  return { required: (await em.count(SsoPolicy, { tenantId, required: true })) > 0 };
+}
+
+const OTHER_SESSIONS = `
+  select id from sessions where tenant_id = :tenantId and ended_at is null and id <> :callers
+    and connection_id is null and impersonator_id is null and provider <> '${PIN_PROVIDER}'
+    and not ${isOnlyGuardian("sessions.user_id")}`;
+
+export async function setSsoPolicy(
+  tx: TenantTx,
+  { required }: pb.SetSsoPolicyRequest,
+): Promise<{ endedSessionCount: number }> {
+  const { em, tenantId } = tx;
+  await actAsOwner(tx);
+  const before = await getSsoPolicy(tx);
+  if (before.required === required) return { endedSessionCount: 0 };
+  if (
+    required &&
+    (await em.count(SsoConnection, { enabled: true, lastSignInAt: { $ne: null } })) === 0
+  )
+    throw new Refusal("WRONG_STATE", {
+      message: "Nobody has signed in through an enabled connection yet. Do that first.",
+    });
+  await em.upsert(SsoPolicy, { tenantId, required });
+  const others = required
+    ? await em.execute<{ id: string }[]>(OTHER_SESSIONS, {
+        tenantId,
+        callers: tx.caller.credentialId,
+      })
+    : [];
+  const ids = `{${others.map(({ id }) => id)}}`;
+  const endedSessionCount = (await closeSessions(tx, { tenantId, ids }, "revoked_by_admin")).length;
+  await audit(tx, {
+    tenantId,
+    type: "sso_policy.updated",
+    target: ["tenant", tenantId],
+    before,
+    after: { required, endedSessionCount },
+    alert: !required,
+  });
+  return { endedSessionCount };
+}

@@ -1,0 +1,105 @@
+import { randomBytes } from "node:crypto";
+import { cookieValues } from "../../access/presented-credential.ts";
+import { hashToken } from "../../access/secret-credential.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { Call } from "../platform/call.ts";
+import { acrossTenants, inScope, queryAcrossTenants } from "../platform/db/transactions.ts";
+import { seal, unseal } from "../platform/keys/sealing.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { MINUTE } from "../platform/settings.ts";
+import { after } from "../platform/time.ts";
+import { SsoTrip } from "../schema/tables/sso.ts";
+import { type Asserted, BadAnswer, type Question } from "./protocol.ts";
+
+export const BROWSER_COOKIE = "postern_sso";
+export const TRIP_LIFETIME = 10 * MINUTE;
+
+export type Errand =
+  | { readonly to: "sign in"; readonly remembered: boolean }
+  | { readonly to: "step up" | "link"; readonly userId: string; readonly sessionId: string };
+
+/** A browser's way to a provider and back. */
+export interface Trip {
+  readonly errand: Errand;
+  readonly tenantId: string;
+  readonly tenantSlug: string;
+  readonly connectionId: string;
+  readonly revision: number;
+  readonly question: Question;
+  readonly next: string;
+  /** Where the browser started, and so holds its cookie. A trip that release 0.1.0 began has none. */
+  readonly pagesUrl?: string;
+  readonly browserHash: string;
+  readonly startedAt: number;
+}
+
+/** What is kept under each of a trip's two secrets. */
+interface Legs {
+  readonly state: Trip;
+  readonly ticket: Trip & { readonly asserted: Asserted };
+}
+
+export const newSecret = (): string => randomBytes(32).toString("base64url");
+
+export function browserSecretOf({ origin }: Call): string | undefined {
+  const [value = "", ...others] = cookieValues(origin.headers?.get("cookie") ?? "", BROWSER_COOKIE);
+  return others.length === 0 && /^[\w-]{43}$/.test(value) ? value : undefined;
+}
+
+export async function keepTrip<Leg extends keyof Legs>(
+  call: Call,
+  leg: Leg,
+  secret: string,
+  trip: Legs[Leg],
+): Promise<void> {
+  const hash = hashToken(`${leg} ${secret}`);
+  const sealed = await seal(
+    call.platform.settings.masterKey,
+    `sso trip ${hash}`,
+    JSON.stringify(trip),
+  );
+  await acrossTenants(call, "single sign-on", ({ em }) =>
+    em.insert(SsoTrip, { hash, sealed, expiresAt: after(call.now, TRIP_LIFETIME) }),
+  );
+}
+
+/** Each secret works once. */
+export async function takeTrip<Leg extends keyof Legs>(
+  { platform, now }: Call,
+  leg: Leg,
+  secret: string,
+): Promise<Legs[Leg] | undefined> {
+  const hash = hashToken(`${leg} ${secret}`);
+  const sql = "delete from sso_trips where hash = :hash and expires_at > :now returning sealed";
+  const [row] = await queryAcrossTenants<{ sealed: string }>(platform, "single sign-on", sql, {
+    hash,
+    now,
+  });
+  return (
+    row && JSON.parse(await unseal(platform.settings.masterKey, `sso trip ${hash}`, row.sealed))
+  );
+}
+
+/** Tells the tenant exactly why, where the user is told little. */
+export async function auditFailure(
+  call: Call,
+  { tenantId, connectionId }: Pick<Trip, "tenantId" | "connectionId">,
+  error: unknown,
+): Promise<void> {
+  if (!(error instanceof Refusal)) return;
+  const why = (error instanceof BadAnswer ? error.why : error.message).slice(0, 500);
+  await inScope(call, { tenantId }, (tx) =>
+    audit(tx, {
+      tenantId,
+      type: "sso.failed",
+      target: ["sso_connection", connectionId],
+      after: { reason: error.reason, why },
+    }),
+  );
+}
+
+export function pruneTrips({ platform, now }: Call): Promise<unknown> {
+  const sql =
+    "delete from sso_trips where expires_at <= :now; delete from used_assertions where expires_at <= :now";
+  return queryAcrossTenants(platform, "housekeeping", sql, { now });
+}

@@ -1,0 +1,123 @@
+import { hashToken } from "../../access/secret-credential.ts";
+import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import type { Call, SignedInCall } from "../platform/call.ts";
+import { acrossTenants, queryAcrossTenants } from "../platform/db/transactions.ts";
+import { pagesUrlOf } from "../platform/http/browser-origin.ts";
+import { assertMaySetCookies, setCookie } from "../platform/http/cookies.ts";
+import { normaliseLogin } from "../platform/login.ts";
+import { notFound, Refusal } from "../platform/refusal.ts";
+import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
+import { Session } from "../schema/tables/sessions.ts";
+import { SsoConnection, type SsoProtocol } from "../schema/tables/sso.ts";
+import { PIN_PROVIDER } from "../session/credential-row.ts";
+import { oidc } from "./oidc/oidc.ts";
+import type { Protocol } from "./protocol.ts";
+import { saml } from "./saml/provider.ts";
+import { domainOf } from "./sso-domains.ts";
+import {
+  BROWSER_COOKIE,
+  browserSecretOf,
+  type Errand,
+  keepTrip,
+  newSecret,
+  TRIP_LIFETIME,
+} from "./sso-state.ts";
+
+export const PROTOCOLS: Readonly<Record<SsoProtocol, Protocol>> = { oidc, saml };
+
+export type Provider = Pick<pb.SsoProvider, "connectionId" | "name" | "tenant">;
+
+/** Selects the Provider of each connection in use, as `c`, with its tenant as `t`. */
+export const PROVIDERS = `
+  select c.id as "connectionId", c.name, t.slug as tenant from sso_connections c join tenants t on t.id = c.tenant_id
+  where c.enabled and t.state = 'active'`;
+
+export async function findSsoProviders(
+  { platform }: Call,
+  request: pb.FindSsoProvidersRequest,
+): Promise<{ providers: Provider[] }> {
+  const slug = normaliseLogin(request.tenant);
+  const which = slug
+    ? "t.slug = :slug"
+    : "t.id = (select tenant_id from sso_domains where domain = :domain and verified_at is not null)";
+  const sql = `${PROVIDERS} and ${which} order by c.id`;
+  return {
+    providers: await queryAcrossTenants<Provider>(platform, "single sign-on", sql, {
+      slug,
+      domain: domainOf(request.email),
+    }),
+  };
+}
+
+async function depart(
+  call: Call,
+  errand: Errand,
+  { connectionId, next, fresh }: { connectionId: string; next: string; fresh: boolean },
+): Promise<{ url: string }> {
+  assertMaySetCookies(call);
+  const { connection, tenant } = await acrossTenants(call, "single sign-on", async ({ em }) => {
+    const connection = await em.findOne(SsoConnection, { id: connectionId, enabled: true });
+    if (connection === null) throw notFound("connection");
+    const { tenantId } = connection;
+    if (
+      errand.to === "link" &&
+      (await em.count(TenantUser, { tenantId, userId: errand.userId, leftAt: null })) === 0
+    )
+      throw notFound("connection");
+    return { connection, tenant: await em.findOneOrFail(Tenant, tenantId) };
+  });
+  if (tenant.state !== "active") throw new Refusal("TENANT_SUSPENDED");
+  // Tabs share the cookie, so one that is there is kept.
+  const browser = browserSecretOf(call) ?? newSecret();
+  setCookie(call, BROWSER_COOKIE, browser, 2 * TRIP_LIFETIME);
+  const question = { state: newSecret(), nonce: newSecret(), verifier: newSecret(), fresh };
+  await keepTrip(call, "state", question.state, {
+    errand,
+    connectionId,
+    question,
+    next,
+    pagesUrl: pagesUrlOf(call),
+    tenantId: tenant.id,
+    tenantSlug: tenant.slug,
+    revision: connection.revision,
+    browserHash: hashToken(browser),
+    startedAt: call.now.getTime(),
+  });
+  return { url: await PROTOCOLS[connection.protocol].begin(call, { connection, question }) };
+}
+
+export function startSsoSignIn(
+  call: Call,
+  request: pb.StartSsoSignInRequest,
+): Promise<{ url: string }> {
+  return depart(call, { to: "sign in", remembered: request.rememberMe }, request);
+}
+
+const callersSession = (call: SignedInCall): Promise<Session> =>
+  acrossTenants(call, "own account", ({ em }) =>
+    em.findOneOrFail(Session, call.caller.credentialId),
+  );
+
+/** Only for a session that the provider opened, or a tenant could raise one that reaches beyond it. */
+export async function startSsoStepUp(
+  call: SignedInCall,
+  { next }: pb.StartSsoStepUpRequest,
+): Promise<{ url: string }> {
+  const { id: sessionId, userId, connectionId } = await callersSession(call);
+  if (!connectionId)
+    throw new Refusal("FACTOR_UNAVAILABLE", {
+      message:
+        "This session did not come through a provider. Use your password or a second factor.",
+    });
+  return depart(call, { to: "step up", userId, sessionId }, { connectionId, next, fresh: true });
+}
+
+export async function startIdentityLink(
+  call: SignedInCall,
+  { connectionId, next }: pb.StartIdentityLinkRequest,
+): Promise<{ url: string }> {
+  const { id: sessionId, userId, provider } = await callersSession(call);
+  if (provider === PIN_PROVIDER) throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
+  // Anew, since a shared computer may hold someone else's session at the provider.
+  return depart(call, { to: "link", userId, sessionId }, { connectionId, next, fresh: true });
+}

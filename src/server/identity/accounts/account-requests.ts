@@ -1,0 +1,183 @@
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
+import { enqueue, type Job } from "../../platform/jobs/queue.ts";
+import { seal } from "../../platform/keys/sealing.ts";
+import { MATCHES_LOGIN } from "../../platform/login.ts";
+import { hasHadEnough, mailUser, sendMail } from "../../platform/messaging/mail.ts";
+import type { OrgType } from "../../schema/tables/orgs.ts";
+import { Link, Password, User } from "../../schema/tables/users.ts";
+import { holdCredentials } from "../../session/user-lock.ts";
+import * as letters from "../email-templates.ts";
+import { addUser } from "./create-user.ts";
+import { issueLink, type WayBack } from "./one-time-tokens.ts";
+import { auditUser } from "./user-states.ts";
+
+export interface SignUpDetails {
+  readonly passwordHash: string;
+  readonly displayName: string;
+  readonly tenant?: { readonly slug: string; readonly name: string; readonly type: OrgType };
+}
+
+type AccountRequest =
+  | { readonly kind: "sign up"; readonly email: string; readonly details: SignUpDetails }
+  | { readonly kind: "resend"; readonly email: string }
+  | { readonly kind: "forgot"; readonly login: string; readonly tenantSlug: string }
+  | {
+      readonly kind: "change email";
+      readonly userId: string;
+      readonly email: string;
+      readonly passwordVersion: string;
+    }
+  | { readonly kind: "locked"; readonly userId: string | null; readonly lockMs: number | null };
+
+/**
+ * Whatever depends on whether an address has an account happens in this job, after the call has
+ * returned. The call does the same work either way, so neither its answer nor its timing can tell.
+ */
+export const answerAccountRequest: Job<AccountRequest & WayBack> = {
+  name: "answer-account-request",
+  run: (call, request) => acrossTenants(call, "own account", (tx) => answer(tx, request)),
+};
+
+export async function requestMail(call: Call, request: AccountRequest, next = ""): Promise<object> {
+  const job = { ...request, pagesUrl: pagesUrlOf(call), next };
+  await acrossTenants(call, "own account", (tx) => enqueue(tx, answerAccountRequest, job));
+  return {};
+}
+
+function answer(tx: Tx, request: AccountRequest & WayBack): Promise<void> {
+  switch (request.kind) {
+    case "sign up":
+      return startSignUp(tx, request.email, request.details, request);
+    case "resend":
+      return resend(tx, request.email, request);
+    case "forgot":
+      return sendReset(tx, request.login, request.tenantSlug, request);
+    case "change email":
+      return sendConfirmation(tx, request.userId, request.email, request.passwordVersion, request);
+    case "locked":
+      return tellOfLock(tx, request.userId, request.lockMs);
+  }
+}
+
+/** Past the limit a request is dropped unsaid, since a refusal would show that there is an account. */
+async function mayMail(tx: Tx, userId: string, to: string, template: string): Promise<boolean> {
+  await holdCredentials(tx, userId);
+  return !(await hasHadEnough(tx, { to, userId, tenantId: null }, template));
+}
+
+async function tellOfOtherAttempt(tx: Tx, user: User): Promise<void> {
+  const letter = letters.alreadyRegistered(tx.platform.settings.publicUrl);
+  if (await mayMail(tx, user.id, user.login, letter.template)) await mailUser(tx, user, letter);
+}
+
+function findSelfOwned({ em }: Tx, email: string): Promise<User | null> {
+  return em.findOne(User, { login: email, managingTenantId: null });
+}
+
+async function startSignUp(
+  tx: Tx,
+  email: string,
+  details: SignUpDetails,
+  wayBack: WayBack,
+): Promise<void> {
+  const { masterKey } = tx.platform.settings;
+  // The row gets no password and no name: it keeps nothing that an impostor chose.
+  const user =
+    (await findSelfOwned(tx, email)) ??
+    (await addUser(tx, { login: email, email, displayName: "", state: "pending_verification" }));
+  if (user.state !== "pending_verification") return tellOfOtherAttempt(tx, user);
+  return sendVerification(
+    tx,
+    user,
+    await seal(masterKey, `sign-up of ${user.id}`, JSON.stringify(details)),
+    wayBack,
+  );
+}
+
+async function resend(tx: Tx, email: string, { pagesUrl }: WayBack): Promise<void> {
+  const user = await findSelfOwned(tx, email);
+  if (user?.state !== "pending_verification") return;
+  const latest = await tx.em.findOne(
+    Link,
+    { userId: user.id, purpose: "verify_email" },
+    { orderBy: { id: "desc" } },
+  );
+  if (latest?.sealedSignUp)
+    await sendVerification(tx, user, latest.sealedSignUp, { pagesUrl, next: latest.next });
+}
+
+async function sendVerification(
+  tx: Tx,
+  user: User,
+  sealedSignUp: string,
+  wayBack: WayBack,
+): Promise<void> {
+  if (!(await mayMail(tx, user.id, user.login, "verify_email"))) return;
+  const lifetime = tx.platform.settings.verificationLifetime;
+  const url = await issueLink(
+    tx,
+    { userId: user.id, purpose: "verify_email", email: user.login, sealedSignUp },
+    lifetime,
+    wayBack,
+  );
+  await mailUser(tx, user, letters.verifyEmail(url, lifetime));
+}
+
+async function sendReset(
+  tx: Tx,
+  login: string,
+  tenantSlug: string,
+  wayBack: WayBack,
+): Promise<void> {
+  const [row] = await tx.em.execute<{ id: string }[]>(MATCHES_LOGIN, { login, tenantSlug });
+  const user = row && (await tx.em.findOne(User, row.id));
+  if (!user?.email || user.state === "suspended" || user.state === "archived") return;
+  if (!(await mayMail(tx, user.id, user.email, "reset_password"))) return;
+  const lifetime = tx.platform.settings.resetLifetime;
+  const url = await issueLink(
+    tx,
+    { userId: user.id, purpose: "reset_password", email: user.email },
+    lifetime,
+    wayBack,
+  );
+  await mailUser(tx, user, letters.resetPassword(url, lifetime));
+  await auditUser(tx, user, "password.reset_requested");
+}
+
+async function sendConfirmation(
+  tx: Tx,
+  userId: string,
+  email: string,
+  version: string,
+  wayBack: WayBack,
+): Promise<void> {
+  const { verificationLifetime } = tx.platform.settings;
+  // A new password cancels links, and so must cancel one that is not made yet.
+  await holdCredentials(tx, userId);
+  if ((await tx.em.count(Password, { userId, version })) === 0) return;
+  // Whatever follows, or the fate of the earlier link would tell whether this address is taken.
+  await tx.em.nativeDelete(Link, { userId, purpose: "change_email" });
+  const holder = await findSelfOwned(tx, email);
+  if (holder !== null && holder.state !== "pending_verification") {
+    return tellOfOtherAttempt(tx, holder);
+  }
+  if (!(await mayMail(tx, userId, email, "confirm_email"))) return;
+  const url = await issueLink(
+    tx,
+    { userId, purpose: "change_email", email },
+    verificationLifetime,
+    wayBack,
+  );
+  return sendMail(
+    tx,
+    { to: email, userId, tenantId: null },
+    letters.confirmEmail(url, verificationLifetime),
+  );
+}
+
+async function tellOfLock(tx: Tx, userId: string | null, lockMs: number | null): Promise<void> {
+  const user = userId && (await tx.em.findOne(User, userId));
+  if (user) await mailUser(tx, user, letters.locked(tx.platform.settings.publicUrl, lockMs));
+}

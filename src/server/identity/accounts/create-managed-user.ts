@@ -1,0 +1,77 @@
+import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/user_service_pb.ts";
+import { userMessage } from "../../org/messages.ts";
+import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
+import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
+import { invalid } from "../../platform/refusal.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import type { User } from "../../schema/tables/users.ts";
+import * as letters from "../email-templates.ts";
+import { generatePassword, hashPassword, storePassword } from "../passwords/hashing.ts";
+import { addUser } from "./create-user.ts";
+import { issueLink } from "./one-time-tokens.ts";
+
+export async function createUser(
+  call: SignedInCall,
+  request: pb.CreateUserRequest,
+): Promise<{ user: UserMessage; temporaryPassword?: string }> {
+  const email = normaliseLogin(request.email);
+  if (!request.sendLink) {
+    const temporaryPassword = generatePassword();
+    const hash = await hashPassword(call, temporaryPassword);
+    return inCallersTenant(call, async (tx) => {
+      const user = await addManagedUser(tx, request, {
+        email: email || null,
+        mustChangePassword: true,
+      });
+      await storePassword(tx, user.id, hash);
+      return { user: userMessage(user), temporaryPassword };
+    });
+  }
+  if (email === "") throw invalid({ field: "email", message: "is required with send_link" });
+  return inCallersTenant(call, async (tx) => {
+    const user = await addManagedUser(tx, request, { email, state: "invited" });
+    const lifetime = tx.platform.settings.invitationLifetime;
+    const url = await issueLink(
+      tx,
+      { userId: user.id, purpose: "reset_password", email },
+      lifetime,
+    );
+    const { name } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
+    await mailUser(tx, user, letters.accountCreated(name, user.login, url, lifetime));
+    return { user: userMessage(user) };
+  });
+}
+
+export async function createServiceAccount(
+  tx: TenantTx,
+  request: pb.CreateServiceAccountRequest,
+): Promise<{ user: UserMessage }> {
+  return { user: userMessage(await addManagedUser(tx, request, { kind: "service" })) };
+}
+
+async function addManagedUser(
+  tx: TenantTx,
+  request: { login: string; displayName: string; orgId: string; role: string },
+  more: Partial<User>,
+): Promise<User> {
+  const { tenantId } = tx;
+  const orgId = request.orgId || tenantId;
+  await lockTenant(tx, tenantId);
+  assertWithinCeiling(await authorize(tx, "user:add", orgId), request.role);
+  const user = await addUser(tx, {
+    managingTenantId: tenantId,
+    login: normaliseLogin(request.login),
+    displayName: request.displayName.trim(),
+    state: "active",
+    ...more,
+  });
+  await joinTenant(tx, tenantId, user.id);
+  await addMembership(tx, { tenantId, orgId, userId: user.id, role: request.role });
+  return user;
+}

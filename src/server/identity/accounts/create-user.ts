@@ -1,0 +1,67 @@
+import { v7 as newId } from "uuid";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { violates } from "../../platform/failures.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { User } from "../../schema/tables/users.ts";
+import { storePassword } from "../passwords/hashing.ts";
+import { auditUser } from "./user-states.ts";
+
+export function refuseTakenLogin(error: unknown): never {
+  throw violates(error, "users_login") ? new Refusal("LOGIN_TAKEN") : error;
+}
+
+export async function addUser(
+  tx: Tx,
+  input: Pick<User, "login" | "displayName" | "state"> & Partial<User>,
+): Promise<User> {
+  const user: User = {
+    id: newId(),
+    managingTenantId: null,
+    kind: "person",
+    email: null,
+    emailVerifiedAt: null,
+    mustChangePassword: false,
+    mergedInto: null,
+    createdAt: tx.now,
+    // Left to PostgreSQL.
+    insertedAt: undefined,
+    ...input,
+  };
+  await tx.em.insert(User, { ...user }).catch(refuseTakenLogin);
+  await auditUser(tx, user, "user.created", { after: { login: user.login, state: user.state } });
+  return user;
+}
+
+/** A name for someone who gave none. */
+export function nameOrMailbox(displayName: string, email: string): string {
+  return displayName.trim() || email.slice(0, email.lastIndexOf("@"));
+}
+
+/** Someone has proved the address, so a sign-up that never did gives way. Needs the gate. */
+export async function dropUnverifiedClaim({ em }: Tx, email: string): Promise<void> {
+  await em.nativeDelete(User, {
+    login: email,
+    managingTenantId: null,
+    state: "pending_verification",
+  });
+}
+
+/** Makes a self-owned user whose address is proved, or vouched for by the operator. Needs the gate. */
+export async function createVerifiedUser(
+  tx: Tx,
+  input: { readonly email: string; readonly displayName: string; readonly passwordHash: string },
+): Promise<User> {
+  const email = normaliseLogin(input.email);
+  const displayName = nameOrMailbox(input.displayName, email);
+  await dropUnverifiedClaim(tx, email);
+  const user = await addUser(tx, {
+    login: email,
+    email,
+    emailVerifiedAt: tx.now,
+    displayName,
+    state: "active",
+  });
+  await storePassword(tx, user.id, input.passwordHash);
+  return user;
+}

@@ -1,0 +1,88 @@
+import { NIL } from "uuid";
+import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/user_service_pb.ts";
+import type { Membership as MembershipMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { type ExternalIdPair, externalIdsOf, ownerOfExternalId } from "../../org/external-ids.ts";
+import { membershipMessage, userKinds, userMessage, userStates } from "../../org/messages.ts";
+import { whereCallerHolds } from "../../org/permissions/effective-permissions.ts";
+import { findTenantUser } from "../../org/permissions/memberships.ts";
+import { loadSubtrees } from "../../org/read-tree.ts";
+import { contains } from "../../org/tree/list-orgs.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { Membership } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { managingSlug } from "../passwords/set-password.ts";
+import { isLocked } from "../sign-in/lockout.ts";
+
+/** A large subtree's members are met soon when users are walked in order. A small one's are quicker to gather. */
+const LARGE_SUBTREE = 100;
+const PROBE_EACH_USER = `exists (
+  select from (select org_id from memberships where tenant_id = :tenantId and user_id = t.user_id offset 0) m
+  where m.org_id = any(:subtree::uuid[]) offset 0)`;
+const GATHER_MEMBERS = `u.id in (select user_id from memberships where tenant_id = :tenantId and org_id = any(:subtree::uuid[]))`;
+
+export async function getUser(
+  tx: TenantTx,
+  { userId }: pb.GetUserRequest,
+): Promise<{
+  user: UserMessage;
+  memberships: MembershipMessage[];
+  locked: boolean;
+  externalIds: ExternalIdPair[];
+}> {
+  const user = await findTenantUser(tx, userId);
+  const reach = await whereCallerHolds(tx, "user:edit");
+  const held = await tx.em.find(
+    Membership,
+    { userId, ...reach },
+    { orderBy: { id: "asc" }, limit: 1000 },
+  );
+  if (held.length === 0 && reach.orgId !== undefined) throw new Refusal("PERMISSION_DENIED");
+  const slug = await managingSlug(tx, user);
+  return {
+    user: userMessage(user),
+    memberships: held.map((membership) => membershipMessage(membership, undefined)),
+    externalIds: await externalIdsOf(tx, { userId }),
+    locked: slug !== undefined && (await isLocked(tx, user.login, slug)),
+  };
+}
+
+export async function listUsers(
+  tx: TenantTx,
+  request: pb.ListUsersRequest,
+): Promise<{ users: UserMessage[]; nextPageToken: string }> {
+  const { tenantId } = tx;
+  const query = request.query.trim();
+  const state = userStates.fromProto(request.state);
+  const kind = userKinds.fromProto(request.kind);
+  const orgIds = [tenantId, ""].includes(request.orgId)
+    ? undefined
+    : await loadSubtrees(tx, [request.orgId]);
+  const conditions = [
+    "t.tenant_id = :tenantId and t.left_at is null and t.user_id > :lastId",
+    state ? "state = :state" : "state <> 'archived'",
+    kind && "kind = :kind",
+    query && contains("display_name", "login", "email"),
+    request.externalId && `u.id in (${ownerOfExternalId("user_id")})`,
+    orgIds && (orgIds.length > LARGE_SUBTREE ? PROBE_EACH_USER : GATHER_MEMBERS),
+  ];
+  const sql = `
+    select u.* from tenant_users t join users u on u.id = t.user_id
+    where ${conditions.filter(Boolean).join(" and ")} order by t.user_id limit :limit`;
+  const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) => {
+    const found = await tx.em.execute(sql, {
+      ...request.externalId,
+      tenantId,
+      lastId,
+      state,
+      kind,
+      query,
+      subtree: `{${orgIds}}`,
+      limit,
+    });
+    return found.map((row) => tx.em.map(User, row));
+  });
+  return { users: rows.map(userMessage), nextPageToken };
+}

@@ -1,0 +1,174 @@
+import type { JsonObject } from "@bufbuild/protobuf";
+import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/user_service_pb.ts";
+import { isPupil } from "../../org/enrollment.ts";
+import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../../org/external-ids.ts";
+import { userMessage } from "../../org/messages.ts";
+import { findSubordinate } from "../../org/permissions/authority.ts";
+import { assertHasOwner } from "../../org/permissions/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { maskedFields, notBlank } from "../../platform/update-mask.ts";
+import { Invitation } from "../../schema/tables/invitations.ts";
+import { Grant, Membership, TenantUser } from "../../schema/tables/orgs.ts";
+import type { User } from "../../schema/tables/users.ts";
+import { revokeKeys } from "../../session/api-keys.ts";
+import { endSessions } from "../../session/end-sessions.ts";
+import { lockUser } from "../../session/user-lock.ts";
+import * as letters from "../email-templates.ts";
+import { generatePassword, hashPassword } from "../passwords/hashing.ts";
+import { managingSlug, replacePassword } from "../passwords/set-password.ts";
+import { unlock } from "../sign-in/lockout.ts";
+import { refuseTakenLogin } from "./create-user.ts";
+import { cancelLinks } from "./one-time-tokens.ts";
+import { auditUser, type Transition, transition } from "./user-states.ts";
+
+type UserReply = Promise<{ user: UserMessage }>;
+
+/** The tenant is locked first, so that the user cannot be given more while the caller acts. */
+async function lockSubordinate(
+  tx: TenantTx,
+  userId: string,
+  action: string,
+  takesOver = false,
+): Promise<User> {
+  await lockTenant(tx, tx.tenantId);
+  await findSubordinate(tx, userId, action, takesOver);
+  return lockUser(tx, userId);
+}
+
+export async function lockManaged(
+  tx: TenantTx,
+  userId: string,
+  action = "user:edit",
+  takesOver = false,
+): Promise<User> {
+  const user = await lockSubordinate(tx, userId, action, takesOver);
+  if (user.managingTenantId !== tx.tenantId) throw new Refusal("USER_NOT_MANAGED");
+  if (takesOver && (await isPupil(tx, userId))) {
+    throw new Refusal("WRONG_STATE", {
+      message: "A pupil has a PIN, and no password or address. See to them among the pupils.",
+    });
+  }
+  // Or a stolen session could take over its own account without the password.
+  if (takesOver && userId === tx.caller.userId) {
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "You cannot do this to your own account. Ask another administrator.",
+    });
+  }
+  return user;
+}
+
+async function move(tx: TenantTx, user: User, name: Transition, note?: JsonObject): UserReply {
+  await transition(tx, user, name, note);
+  await assertHasOwner(tx);
+  return { user: userMessage(user) };
+}
+
+export async function suspendUser(
+  tx: TenantTx,
+  { userId, reason }: pb.SuspendUserRequest,
+): UserReply {
+  return move(tx, await lockManaged(tx, userId), "suspended", { reason });
+}
+
+export async function archiveUser(tx: TenantTx, { userId }: pb.ArchiveUserRequest): UserReply {
+  return move(tx, await lockManaged(tx, userId, "user:remove"), "archived");
+}
+
+export async function reinstateUser(tx: TenantTx, { userId }: pb.ReinstateUserRequest): UserReply {
+  return move(tx, await lockManaged(tx, userId), "reinstated");
+}
+
+export async function unlockUser(tx: TenantTx, { userId }: pb.UnlockUserRequest): Promise<object> {
+  const user = await lockManaged(tx, userId);
+  await unlock(tx, user.login, await managingSlug(tx, user));
+  await auditUser(tx, user, "user.unlocked");
+  return {};
+}
+
+export async function updateUser(tx: TenantTx, request: pb.UpdateUserRequest): UserReply {
+  const fields = maskedFields(request.updateMask, ["display_name", "login", "email"]);
+  const user = await lockManaged(tx, request.userId, "user:edit", fields.has("email"));
+  const valuesOf = ({ displayName, login, email = null }: User): JsonObject => ({
+    displayName,
+    login,
+    email,
+  });
+  const before = valuesOf(user);
+  const email = normaliseLogin(request.email) || null;
+  if (fields.has("display_name")) user.displayName = notBlank("display_name", request.displayName);
+  if (fields.has("login")) user.login = normaliseLogin(notBlank("login", request.login));
+  if (fields.has("email") && email !== before.email) {
+    if (user.emailVerifiedAt) await mailUser(tx, user, letters.emailChanged(email ?? ""));
+    await cancelLinks(tx, user.id);
+    user.email = email;
+    user.emailVerifiedAt = null;
+  }
+  await tx.em.flush().catch(refuseTakenLogin);
+  await auditUser(tx, user, "user.updated", { before, after: valuesOf(user) });
+  return { user: userMessage(user) };
+}
+
+export async function resetUserPassword(
+  call: SignedInCall,
+  { userId }: pb.ResetUserPasswordRequest,
+): Promise<{ temporaryPassword: string }> {
+  const temporaryPassword = generatePassword();
+  const hash = await hashPassword(call, temporaryPassword);
+  await inCallersTenant(call, async (tx) => {
+    const user = await lockManaged(tx, userId, "user:edit", true);
+    if (user.kind !== "person") {
+      throw new Refusal("WRONG_STATE", {
+        message: "A service account has no password. Revoke its keys instead.",
+      });
+    }
+    await replacePassword(tx, user, hash, true);
+  });
+  return { temporaryPassword };
+}
+
+export async function removeUser(tx: TenantTx, { userId }: pb.RemoveUserRequest): Promise<object> {
+  const { tenantId, em } = tx;
+  const user = await lockSubordinate(tx, userId, "user:remove");
+  if (user.managingTenantId) {
+    throw new Refusal("USER_MANAGED", {
+      message: "A managed user has no life outside the tenant. Archive them instead.",
+    });
+  }
+  const roles = (await em.find(Membership, { userId })).map(({ orgId, role }) => ({ orgId, role }));
+  await em.nativeDelete(Membership, { userId });
+  await em.nativeDelete(Grant, { userId });
+  await em.nativeDelete(Invitation, { email: user.login });
+  await replaceExternalIds(tx, { userId }, []);
+  await assertHasOwner(tx);
+  await endSessions(tx, { userId, tenantId }, "left_tenant");
+  await revokeKeys(tx, { userId });
+  await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });
+  await audit(tx, { tenantId, type: "user.removed", target: ["user", userId], before: { roles } });
+  return {};
+}
+
+export async function setUserExternalIds(
+  tx: TenantTx,
+  { userId, externalIds }: pb.SetUserExternalIdsRequest,
+): Promise<object> {
+  await lockSubordinate(tx, userId, "user:edit");
+  const before = { externalIds: await externalIdsOf(tx, { userId }) };
+  await assertMayGiveIds(tx, { userId }, externalIds);
+  await replaceExternalIds(tx, { userId }, externalIds);
+  const after = { externalIds: await externalIdsOf(tx, { userId }) };
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "user.updated",
+    target: ["user", userId],
+    before,
+    after,
+  });
+  return {};
+}

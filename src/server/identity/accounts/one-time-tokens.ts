@@ -1,0 +1,80 @@
+import { v7 as newId } from "uuid";
+import { hashToken } from "../../../access/secret-credential.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
+import { newOpaqueToken } from "../../platform/keys/opaque-tokens.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { after } from "../../platform/time.ts";
+import { Link, type LinkPurpose, User } from "../../schema/tables/users.ts";
+import { holdCredentials } from "../../session/user-lock.ts";
+
+const PAGES: Record<LinkPurpose, string> = {
+  verify_email: "verify",
+  reset_password: "reset",
+  change_email: "confirm-email",
+  restore_account: "restore",
+  finish_restore: "finish-restore",
+};
+
+/** The token is in the fragment, which browsers send to no server and so to no log. */
+export function newLink(
+  call: Call,
+  page: string,
+  pagesUrl = pagesUrlOf(call),
+): { url: string; hash: string } {
+  const token = newOpaqueToken("link");
+  return { url: `${pagesUrl}/${page}#token=${token}`, hash: hashToken(token) };
+}
+
+/** What a job that mails a link knows of the browser that asked for it. A job queued by release 0.1.0 has neither. */
+export interface WayBack {
+  readonly pagesUrl?: string | undefined;
+  readonly next?: string | undefined;
+}
+
+/** Stores a link, and returns the URL to mail. */
+export async function issueLink(
+  tx: Tx,
+  link: Pick<Link, "userId" | "purpose" | "email"> & Partial<Pick<Link, "sealedSignUp">>,
+  lifetimeMs: number,
+  { pagesUrl, next = "" }: WayBack = {},
+): Promise<string> {
+  const { url, hash } = newLink(tx, PAGES[link.purpose], pagesUrl);
+  const expiresAt = after(tx.now, lifetimeMs);
+  await tx.em.insert(Link, { ...link, id: newId(), hash, next, expiresAt });
+  return url;
+}
+
+export function assertLive<T extends { expiresAt: Date }>({ now }: Call, link: T | null): T {
+  if (link === null) throw new Refusal("LINK_INVALID");
+  if (link.expiresAt <= now) throw new Refusal("LINK_EXPIRED");
+  return link;
+}
+
+/** Looks a link up without using it. */
+export async function findLink(call: Call, purpose: LinkPurpose, token: string): Promise<Link> {
+  const where = { purpose, hash: hashToken(token) };
+  return assertLive(
+    call,
+    await acrossTenants(call, "own account", ({ em }) => em.findOne(Link, where)),
+  );
+}
+
+/** Runs `work` on the link's locked user, at most once for each link. All their other links end too. */
+export function useLink<T>(
+  call: Call,
+  link: Link,
+  work: (tx: Tx, user: User) => Promise<T>,
+): Promise<T> {
+  return acrossTenants(call, "own account", async (tx) => {
+    await holdCredentials(tx, link.userId);
+    if ((await tx.em.nativeDelete(Link, link.id)) === 0) throw new Refusal("LINK_INVALID");
+    await cancelLinks(tx, link.userId);
+    return work(tx, await tx.em.findOneOrFail(User, link.userId));
+  });
+}
+
+export async function cancelLinks({ em }: Tx, userId: string): Promise<void> {
+  await em.nativeDelete(Link, { userId });
+}

@@ -1,0 +1,71 @@
+import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
+import { userMessage } from "../../org/messages.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type SignedInTx } from "../../platform/db/transactions.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { maskedFields, notBlank } from "../../platform/update-mask.ts";
+import { Password, User } from "../../schema/tables/users.ts";
+import * as letters from "../email-templates.ts";
+import { confirmPassword } from "../passwords/hashing.ts";
+import { confirmCallersPassword } from "../passwords/set-password.ts";
+import { unlock } from "../sign-in/lockout.ts";
+import { requestMail } from "./account-requests.ts";
+import { dropUnverifiedClaim, refuseTakenLogin } from "./create-user.ts";
+import { findLink, useLink } from "./one-time-tokens.ts";
+import { auditUser } from "./user-states.ts";
+
+export async function updateProfile(
+  tx: SignedInTx,
+  request: pb.UpdateProfileRequest,
+): Promise<{ user: UserMessage }> {
+  maskedFields(request.updateMask, ["display_name"]);
+  const user = await tx.em.findOneOrFail(User, tx.caller.userId);
+  if (user.managingTenantId) throw new Refusal("USER_MANAGED");
+  const before = { displayName: user.displayName };
+  user.displayName = notBlank("display_name", request.displayName);
+  await auditUser(tx, user, "user.updated", { before, after: { displayName: user.displayName } });
+  return { user: userMessage(user) };
+}
+
+export async function changeEmail(
+  call: SignedInCall,
+  request: pb.ChangeEmailRequest,
+): Promise<object> {
+  const { user, passwordVersion } = await confirmCallersPassword(call, request.password);
+  if (user.managingTenantId) throw new Refusal("USER_MANAGED");
+  const email = normaliseLogin(request.newEmail);
+  return requestMail(call, {
+    kind: "change email",
+    userId: user.id,
+    email,
+    passwordVersion,
+  });
+}
+
+export async function confirmEmailChange(
+  call: Call,
+  request: pb.ConfirmEmailChangeRequest,
+): Promise<{ email: string }> {
+  const link = await findLink(call, "change_email", request.token);
+  const { email } = link;
+  const stored = await acrossTenants(call, "own account", ({ em }) =>
+    em.findOne(Password, link.userId),
+  );
+  await confirmPassword(call, link.id, stored?.hash, request.password);
+  await useLink(call, link, async (tx, user) => {
+    await mailUser(tx, user, letters.emailChanged(email));
+    await auditUser(tx, user, "user.email_changed", {
+      before: { email: user.login },
+      after: { email },
+    });
+    await dropUnverifiedClaim(tx, email);
+    await tx.em
+      .nativeUpdate(User, user.id, { login: email, email, emailVerifiedAt: tx.now })
+      .catch(refuseTakenLogin);
+    await unlock(tx, email, undefined);
+  });
+  return { email };
+}

@@ -1,0 +1,82 @@
+import { randomInt } from "node:crypto";
+import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
+import type { Tenant as TenantMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { orgTypes, tenantMessage, userMessage } from "../../org/messages.ts";
+import { addTenant } from "../../org/tree/add-tenant.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { unseal } from "../../platform/keys/sealing.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { confirmPassword, hashPassword, storePassword } from "../passwords/hashing.ts";
+import { assertAcceptable } from "../passwords/password-rules.ts";
+import { unlock } from "../sign-in/lockout.ts";
+import { requestMail, type SignUpDetails } from "./account-requests.ts";
+import { nameOrMailbox } from "./create-user.ts";
+import { findLink, useLink } from "./one-time-tokens.ts";
+import { transition } from "./user-states.ts";
+
+const NOT_THIS_SIGN_UP =
+  "That is not the password of this sign-up. Check it, or sign up again for a new link.";
+
+export async function signUp(call: Call, request: pb.SignUpRequest): Promise<object> {
+  const email = normaliseLogin(request.email);
+  assertAcceptable(call, "password", request.password, email);
+  const tenant = request.tenant && {
+    slug: request.tenant.slug,
+    name: request.tenant.name.trim(),
+    type: orgTypes.fromProto(request.tenant.type) ?? "account",
+  };
+  if (tenant && (await acrossTenants(call, "own account", (tx) => isTaken(tx, tenant.slug)))) {
+    throw new Refusal("SLUG_TAKEN");
+  }
+  const passwordHash = await hashPassword(call, request.password);
+  const details = { passwordHash, displayName: request.displayName, tenant };
+  return requestMail(call, { kind: "sign up", email, details }, request.next);
+}
+
+export function resendVerification(
+  call: Call,
+  request: pb.ResendVerificationRequest,
+): Promise<object> {
+  const email = normaliseLogin(request.email);
+  return requestMail(call, { kind: "resend", email });
+}
+
+export async function verifyEmail(
+  call: Call,
+  request: pb.VerifyEmailRequest,
+): Promise<{ user: UserMessage; tenant?: TenantMessage; next: string }> {
+  const link = await findLink(call, "verify_email", request.token);
+  const { masterKey } = call.platform.settings;
+  const details: SignUpDetails = JSON.parse(
+    await unseal(masterKey, `sign-up of ${link.userId}`, link.sealedSignUp ?? ""),
+  );
+  await confirmPassword(call, link.id, details.passwordHash, request.password, NOT_THIS_SIGN_UP);
+
+  return useLink(call, link, async (tx, user) => {
+    if (user.state !== "pending_verification") throw new Refusal("LINK_INVALID");
+    user.displayName = nameOrMailbox(details.displayName, link.email);
+    user.emailVerifiedAt = tx.now;
+    await storePassword(tx, user.id, details.passwordHash);
+    await transition(tx, user, "activated");
+    await unlock(tx, user.login, undefined);
+    if (details.tenant === undefined) return { user: userMessage(user), next: link.next };
+    const slug = await freeSlug(tx, details.tenant.slug);
+    const tenant = await addTenant(tx, { ...details.tenant, slug, ownerId: user.id });
+    return { user: userMessage(user), tenant: tenantMessage(tenant), next: link.next };
+  });
+}
+
+async function isTaken({ em }: Tx, slug: string): Promise<boolean> {
+  return (await em.count(Tenant, { slug })) > 0;
+}
+
+/** A sign-up reserves nothing, or anyone could hold slugs with addresses that they do not own. */
+export async function freeSlug(tx: Tx, wanted: string): Promise<string> {
+  return (await isTaken(tx, wanted))
+    ? `${wanted.slice(0, 56)}-${randomInt(100_000, 1_000_000)}`
+    : wanted;
+}

@@ -1,0 +1,62 @@
+import type { JsonObject } from "@bufbuild/protobuf";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { User, UserState } from "../../schema/tables/users.ts";
+import { endSessions } from "../../session/end-sessions.ts";
+
+/** Every way that a user's state changes. Each name is also its audit event. */
+const TRANSITIONS = {
+  activated: { from: ["invited", "pending_verification"], to: "active" },
+  suspended: { from: ["invited", "active", "paused"], to: "suspended" },
+  archived: { from: ["invited", "active", "paused", "suspended"], to: "archived" },
+  reinstated: { from: ["suspended", "archived"], to: "active" },
+  merged: { from: ["invited", "active", "paused", "suspended", "archived"], to: "merged" },
+  paused: { from: ["active"], to: "paused" },
+  deleted: { from: ["active"], to: "deleted" },
+  restored: { from: ["deleted"], to: "active" },
+  erased: {
+    from: ["invited", "active", "paused", "suspended", "archived", "deleted"],
+    to: "erased",
+  },
+  resumed: { from: ["paused"], to: "active" },
+} as const satisfies Record<string, { from: readonly UserState[]; to: UserState }>;
+
+export type Transition = keyof typeof TRANSITIONS;
+
+export function canBe(user: Pick<User, "state">, transition: Transition): boolean {
+  return TRANSITIONS[transition].from.some((state) => state === user.state);
+}
+
+/** Moves a locked user to another state. Repeating a move changes nothing. */
+export async function transition(
+  tx: Tx,
+  user: User,
+  name: Transition,
+  note: JsonObject = {},
+): Promise<void> {
+  const { to } = TRANSITIONS[name];
+  const before = { state: user.state };
+  if (user.state === to) return;
+  if (!canBe(user, name)) {
+    throw new Refusal("WRONG_STATE", { message: `A user who is ${user.state} cannot be ${name}.` });
+  }
+  user.state = to;
+  if (to !== "active") await endSessions(tx, { userId: user.id }, "user_deactivated");
+  await auditUser(tx, user, `user.${name}`, { before, after: { state: to, ...note } });
+}
+
+/** An event about an account belongs to the tenant that manages it, and otherwise to none. */
+export function auditUser(
+  tx: Tx,
+  user: Pick<User, "id" | "managingTenantId">,
+  type: `${string}.${string}`,
+  values: { before?: JsonObject; after?: JsonObject } = {},
+): Promise<void> {
+  return audit(tx, {
+    tenantId: user.managingTenantId ?? null,
+    type,
+    target: ["user", user.id],
+    ...values,
+  });
+}

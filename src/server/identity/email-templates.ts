@@ -1,0 +1,116 @@
+import type { Letter } from "../platform/messaging/email-template.ts";
+import { inWords } from "../platform/time.ts";
+
+const lasts = (lifetime: number): string => `The link works once, for ${inWords(lifetime)}.`;
+const IF_NOT_YOU = "If this was not you, you can ignore this mail.";
+
+// Mail to an address that nobody has verified holds no text that its sender chose.
+
+export const verifyEmail = (url: string, lifetime: number): Letter => ({
+  template: "verify_email",
+  subject: "Verify your email address",
+  paragraphs: ["To finish signing up, open this link and enter the password that you chose."],
+  action: { label: "Verify my address", url },
+  footnote: `${lasts(lifetime)} ${IF_NOT_YOU}`,
+});
+
+export const alreadyRegistered = (publicUrl: string): Letter => ({
+  template: "already_registered",
+  subject: "You already have an account",
+  paragraphs: [
+    "Someone tried to use this address for another account. It already has one, and nothing was changed.",
+    "If you have forgotten your password, you can reset it.",
+  ],
+  action: { label: "Reset my password", url: `${publicUrl}/forgot` },
+  footnote: IF_NOT_YOU,
+});
+
+export const resetPassword = (url: string, lifetime: number): Letter => ({
+  template: "reset_password",
+  subject: "Reset your password",
+  paragraphs: [
+    "Open this link to choose a new password. That signs you out everywhere, and revokes your API keys.",
+  ],
+  action: { label: "Choose a new password", url },
+  footnote: `${lasts(lifetime)} ${IF_NOT_YOU}`,
+});
+
+export const passwordChanged = (publicUrl: string): Letter => ({
+  template: "password_changed",
+  subject: "Your password was changed",
+  paragraphs: [
+    "The password of your account was just changed. If you did not expect that, reset it now.",
+  ],
+  action: { label: "Reset my password", url: `${publicUrl}/forgot` },
+});
+
+export const confirmEmail = (url: string, lifetime: number): Letter => ({
+  template: "confirm_email",
+  subject: "Confirm your new email address",
+  paragraphs: ["To use this address for your account, open this link and enter your password."],
+  action: { label: "Confirm this address", url },
+  footnote: `${lasts(lifetime)} ${IF_NOT_YOU}`,
+});
+
+export const emailChanged = (newEmail: string): Letter => ({
+  template: "email_changed",
+  subject: "Your email address was changed",
+  paragraphs: [
+    `Your account now uses ${newEmail || "no address"}, and this is the last mail that it sends here.`,
+    "If you did not expect that, contact your administrator or this service's support at once.",
+  ],
+});
+
+export const locked = (publicUrl: string, lockMs: number | null): Letter => ({
+  template: "account_locked",
+  subject: "Your account was locked",
+  paragraphs: [
+    `After repeated wrong passwords, signing in is blocked ${lockMs === null ? "until you reset your password" : `for ${inWords(lockMs)}`}.`,
+    "You stay signed in where you are. Each device that you have used before is counted by itself, so a stranger cannot lock you out of those.",
+  ],
+  action: { label: "Reset my password", url: `${publicUrl}/forgot` },
+});
+
+export const accountCreated = (
+  tenant: string,
+  login: string,
+  url: string,
+  lifetime: number,
+): Letter => ({
+  template: "account_created",
+  subject: `Your account at ${tenant}`,
+  paragraphs: [`${tenant} has made an account for you, with the login ${login}.`],
+  action: { label: "Choose my password", url },
+  footnote: lasts(lifetime),
+});
+
+export const invitation = (
+  to: { inviter: string; tenant: string; org: string; role: string },
+  url: string,
+  lifetime: number,
+): Letter => ({
+  template: "invitation",
+  subject: `You are invited to ${to.tenant}`,
+  paragraphs: [
+    `${to.inviter} invites you to join ${to.org} at ${to.tenant}, with the role ${to.role}.`,
+  ],
+  action: { label: "See the invitation", url },
+  footnote: `${lasts(lifetime)} If you do not know the sender, you can ignore this mail.`,
+});
+
+export const joinRequested = (publicUrl: string, who: string, tenant: string): Letter => ({
+  template: "join_requested",
+  subject: `A request to join ${tenant}`,
+  paragraphs: [`${who} asks to join ${tenant}.`],
+  action: { label: "Review the request", url: `${publicUrl}/console/people/requests` },
+});
+
+export const joinDecided = (tenant: string, approved: boolean): Letter => ({
+  template: approved ? "join_approved" : "join_declined",
+  subject: `Your request to join ${tenant}`,
+  paragraphs: [
+    approved
+      ? `${tenant} approved your request. You can now sign in to it.`
+      : `${tenant} declined your request.`,
+  ],
+});

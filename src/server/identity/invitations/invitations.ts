@@ -1,0 +1,134 @@
+import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
+import { assertRoleFits } from "../../org/enrollment.ts";
+import {
+  assertWithinCeiling,
+  authorize,
+  whereCallerHolds,
+} from "../../org/permissions/effective-permissions.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { after, timestampOf } from "../../platform/time.ts";
+import { Invitation } from "../../schema/tables/invitations.ts";
+import { Org, Tenant } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { newLink } from "../accounts/one-time-tokens.ts";
+import * as letters from "../email-templates.ts";
+
+type InvitationReply = Promise<{ invitation: pb.Invitation }>;
+
+export function createInvitation(
+  tx: TenantTx,
+  { orgId, role, email }: pb.CreateInvitationRequest,
+): InvitationReply {
+  return invite(tx, { orgId: orgId || tx.tenantId, role, email: normaliseLogin(email) });
+}
+
+export async function resendInvitation(
+  tx: TenantTx,
+  { invitationId }: pb.ResendInvitationRequest,
+): InvitationReply {
+  const { orgId, role, email } = await findInvitation(tx, invitationId);
+  return invite(tx, { orgId, role, email });
+}
+
+/** It never looks for an account, so the inviter cannot learn whether the address has one. */
+async function invite(
+  tx: TenantTx,
+  offer: Pick<Invitation, "orgId" | "role" | "email">,
+): InvitationReply {
+  const { em, tenantId, now } = tx;
+  await lockTenant(tx, tenantId);
+  assertWithinCeiling(await authorize(tx, "user:add", offer.orgId), offer.role);
+  await assertRoleFits(tx, offer.orgId, offer.role);
+  const envelope = { to: offer.email, userId: null, tenantId };
+  if (await hasHadEnough(tx, envelope, "invitation")) {
+    throw new Refusal("RATE_LIMITED", {
+      retryAfterMs: tx.platform.settings.rateLimits.mail_recipient.window,
+    });
+  }
+  const lifetime = tx.platform.settings.invitationLifetime;
+  const { url, hash } = newLink(tx, "invitation");
+  const renewal = { hash, inviterId: tx.caller.userId, expiresAt: after(now, lifetime) };
+  const open = await em.findOne(Invitation, offer);
+  const invitation = open
+    ? em.assign(open, renewal)
+    : em.create(Invitation, { ...offer, ...renewal, id: newId(), tenantId, createdAt: now });
+
+  const names = {
+    inviter: (await em.findOneOrFail(User, tx.caller.userId)).displayName,
+    tenant: (await em.findOneOrFail(Tenant, tenantId)).name,
+    org: (await em.findOneOrFail(Org, offer.orgId)).name,
+    role: offer.role,
+  };
+  await sendMail(tx, envelope, letters.invitation(names, url, lifetime));
+  await audit(tx, {
+    tenantId,
+    type: "invitation.sent",
+    target: ["invitation", invitation.id],
+    after: offer,
+  });
+  return { invitation: invitationMessage(invitation) };
+}
+
+export async function withdrawInvitation(
+  tx: TenantTx,
+  { invitationId }: pb.WithdrawInvitationRequest,
+): Promise<object> {
+  const { id, orgId, role, email } = await findInvitation(tx, invitationId);
+  assertWithinCeiling(await authorize(tx, "user:add", orgId), role, 0);
+  if ((await tx.em.nativeDelete(Invitation, id)) === 0) throw notFound("invitation");
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "invitation.withdrawn",
+    target: ["invitation", id],
+    before: { orgId, role, email },
+  });
+  return {};
+}
+
+export async function listInvitations(
+  tx: TenantTx,
+  request: pb.ListInvitationsRequest,
+): Promise<{ invitations: pb.Invitation[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(
+    tx.em,
+    Invitation,
+    await whereCallerHolds(tx, "user:add"),
+    "desc",
+    request,
+  );
+  return { invitations: rows.map(invitationMessage), nextPageToken };
+}
+
+async function findInvitation({ em }: TenantTx, id: string): Promise<Invitation> {
+  const invitation = await em.findOne(Invitation, id);
+  if (invitation === null) throw notFound("invitation");
+  return invitation;
+}
+
+function invitationMessage({
+  id,
+  orgId,
+  role,
+  email,
+  inviterId,
+  createdAt,
+  expiresAt,
+}: Invitation): pb.Invitation {
+  return create(pb.InvitationSchema, {
+    id,
+    orgId,
+    role,
+    email,
+    inviterId,
+    createdAt: timestampOf(createdAt),
+    expiresAt: timestampOf(expiresAt),
+  });
+}

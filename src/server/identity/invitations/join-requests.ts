@@ -1,0 +1,136 @@
+import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
+import type { Membership as MembershipMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { membershipMessage } from "../../org/messages.ts";
+import {
+  assertWithinCeiling,
+  authorize,
+  whereCallerHolds,
+} from "../../org/permissions/effective-permissions.ts";
+import {
+  addMembership,
+  findOwners,
+  findTenantUser,
+  joinTenant,
+} from "../../org/permissions/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import { acrossTenants, inScope, type TenantTx } from "../../platform/db/transactions.ts";
+import { sendMail } from "../../platform/messaging/mail.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { timestampOf } from "../../platform/time.ts";
+import { JoinRequest } from "../../schema/tables/invitations.ts";
+import { Membership, Org, Tenant } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import * as letters from "../email-templates.ts";
+
+export async function requestToJoin(
+  call: SignedInCall,
+  request: pb.RequestToJoinRequest,
+): Promise<object> {
+  const { userId } = call.caller;
+  const tenant = await acrossTenants(call, "own account", ({ em }) =>
+    em.findOne(Tenant, { slug: request.tenant, state: "active" }),
+  );
+  if (tenant === null) throw notFound("tenant");
+  const tenantId = tenant.id;
+  return inScope(call, { tenantId, userId }, async (tx) => {
+    const { em } = tx;
+    const { managingTenantId, displayName, login: email } = await em.findOneOrFail(User, userId);
+    if (managingTenantId) throw new Refusal("USER_MANAGED");
+    if ((await em.count(Membership, { userId })) > 0) throw new Refusal("ALREADY_A_MEMBER");
+    await lockTenant(tx, tenantId);
+    if ((await em.count(JoinRequest, { userId })) > 0) return {};
+
+    // An unknown slug is no error, or a stranger could map the tenant's orgs.
+    const orgId = (await em.findOne(Org, { slug: request.org }))?.id ?? tenantId;
+    const id = newId();
+    const { message } = request;
+    await em.insert(JoinRequest, {
+      id,
+      tenantId,
+      orgId,
+      userId,
+      displayName,
+      email,
+      message,
+      createdAt: tx.now,
+    });
+    await audit(tx, {
+      tenantId,
+      type: "join_request.made",
+      target: ["join_request", id],
+      after: { orgId, email },
+    });
+    const letter = letters.joinRequested(
+      tx.platform.settings.publicUrl,
+      `${displayName} (${email})`,
+      tenant.name,
+    );
+    for (const owner of await findOwners(tx, tenantId)) {
+      if (owner.email) await sendMail(tx, { to: owner.email, userId: owner.id, tenantId }, letter);
+    }
+    return {};
+  });
+}
+
+export async function listJoinRequests(
+  tx: TenantTx,
+  request: pb.ListJoinRequestsRequest,
+): Promise<{ joinRequests: pb.JoinRequest[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(
+    tx.em,
+    JoinRequest,
+    await whereCallerHolds(tx, "user:add"),
+    "desc",
+    request,
+  );
+  const joinRequests = rows.map((row) =>
+    create(pb.JoinRequestSchema, { ...row, createdAt: timestampOf(row.createdAt) }),
+  );
+  return { joinRequests, nextPageToken };
+}
+
+export async function approveJoinRequest(
+  tx: TenantTx,
+  request: pb.ApproveJoinRequestRequest,
+): Promise<{ membership: MembershipMessage }> {
+  const { tenantId } = tx;
+  const { role } = request;
+  const { userId, ...asked } = await decide(tx, request.joinRequestId, true);
+  const orgId = request.orgId || asked.orgId;
+  assertWithinCeiling(await authorize(tx, "user:add", orgId), role);
+  await joinTenant(tx, tenantId, userId);
+  const membership = await addMembership(tx, { tenantId, orgId, userId, role });
+  return { membership: membershipMessage(membership, await findTenantUser(tx, userId)) };
+}
+
+export async function declineJoinRequest(
+  tx: TenantTx,
+  { joinRequestId }: pb.DeclineJoinRequestRequest,
+): Promise<object> {
+  await decide(tx, joinRequestId, false);
+  return {};
+}
+
+async function decide(tx: TenantTx, id: string, approved: boolean): Promise<JoinRequest> {
+  const { em, tenantId } = tx;
+  await lockTenant(tx, tenantId);
+  const request = await em.findOne(JoinRequest, id);
+  if (request === null) throw notFound("join request");
+  await authorize(tx, "user:add", request.orgId);
+  await em.nativeDelete(JoinRequest, id);
+  const { email, userId } = request;
+  const { name } = await em.findOneOrFail(Tenant, tenantId);
+  await sendMail(tx, { to: email, userId, tenantId }, letters.joinDecided(name, approved));
+  await audit(tx, {
+    tenantId,
+    type: `join_request.${approved ? "approved" : "declined"}`,
+    target: ["join_request", id],
+    before: { userId },
+  });
+  return request;
+}

@@ -1,0 +1,123 @@
+import { randomBytes, randomUUID } from "node:crypto";
+import { setTimeout as sleep } from "node:timers/promises";
+import argon2 from "argon2";
+import type { Call } from "../../platform/call.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { SECOND } from "../../platform/settings.ts";
+import { traced } from "../../platform/telemetry/tracing.ts";
+import { Password } from "../../schema/tables/users.ts";
+import { isForeignHash, verifyForeignHash } from "./imported-hashes.ts";
+import { normalisePassword } from "./password-rules.ts";
+
+function costOf({ platform }: Call): { memoryCost: number; timeCost: number; parallelism: number } {
+  const { passwordMemoryMib, passwordPasses, passwordLanes } = platform.settings;
+  return {
+    memoryCost: passwordMemoryMib * 1024,
+    timeCost: passwordPasses,
+    parallelism: passwordLanes,
+  };
+}
+
+/** No password matches it, and checking one against it costs what a real check does. */
+function decoyHash(call: Call): string {
+  const { memoryCost, timeCost, parallelism } = costOf(call);
+  const [salt, tag] = [16, 32].map((size) =>
+    randomBytes(size).toString("base64").replaceAll("=", ""),
+  );
+  return `$argon2id$v=19$m=${memoryCost},t=${timeCost},p=${parallelism}$${salt}$${tag}`;
+}
+
+/** Refuses at once when the queue is full, so that a flood of sign-ins costs next to nothing. */
+export function assertRoomToHash({ platform }: Call): void {
+  if (platform.hashing.pendingCount >= platform.settings.hashingQueue) {
+    throw new Refusal("OVERLOADED", { retryAfterMs: 2 * SECOND });
+  }
+}
+
+export function queued<T>(call: Call, work: () => Promise<T>): Promise<T> {
+  assertRoomToHash(call);
+  return call.platform.hashing(() => {
+    if (call.origin.signal?.aborted) throw new Refusal("UNAVAILABLE");
+    return traced(call, "hash", work);
+  });
+}
+
+export function hashPassword(call: Call, password: string): Promise<string> {
+  return queued(call, () =>
+    argon2.hash(normalisePassword(password), { type: argon2.argon2id, ...costOf(call) }),
+  );
+}
+
+/** How long each server's latest check of one of its own hashes took. */
+const usualMs = new WeakMap<Call["platform"], number>();
+
+async function verifyOwn(call: Call, hash: string, password: string): Promise<boolean> {
+  const start = performance.now();
+  const right = await argon2.verify(hash, normalisePassword(password));
+  usualMs.set(call.platform, performance.now() - start);
+  return right;
+}
+
+/** A failure against a cheap hash is drawn out to the usual time. Nothing can hide a dearer one. */
+async function verifyAtUsualPace(call: Call, hash: string, password: string): Promise<boolean> {
+  const start = performance.now();
+  if (await verifyForeignHash(hash, password)) return true;
+  const usual = usualMs.get(call.platform);
+  if (usual === undefined) await verifyOwn(call, decoyHash(call), password);
+  else await sleep(Math.max(0, start + usual - performance.now()));
+  return false;
+}
+
+/** Does the same work whether or not there is a hash, so that its time reveals no account. */
+export function verifyPassword(
+  call: Call,
+  hash: string | null | undefined,
+  password: string,
+): Promise<boolean> {
+  return queued(call, () =>
+    hash && isForeignHash(hash)
+      ? verifyAtUsualPace(call, hash, password)
+      : verifyOwn(call, hash ?? decoyHash(call), password),
+  );
+}
+
+export function needsRehash(call: Call, hash: string): boolean {
+  return isForeignHash(hash) || argon2.needsRehash(hash, costOf(call));
+}
+
+/** For someone who already holds a session or a link. Their guesses are limited too. */
+export async function confirmPassword(
+  call: Call,
+  userId: string,
+  hash: string | undefined,
+  password: string,
+  message?: string,
+): Promise<void> {
+  const { rateLimits } = call.platform;
+  await rateLimits.check("password_check", userId);
+  const right = await verifyPassword(call, hash, password);
+  // Checked again, or guesses sent together would all be answered.
+  await (right
+    ? rateLimits.check("password_check", userId)
+    : rateLimits.consume("password_check", userId));
+  if (!right) throw new Refusal("PASSWORD_WRONG", { message });
+}
+
+export async function storePassword({ em, now }: Tx, userId: string, hash: string): Promise<void> {
+  await em.execute(
+    "delete from passwords where user_id in (select id from users where merged_into = ?)",
+    [userId],
+  );
+  await em.upsert(
+    Password,
+    { userId, hash, version: randomUUID(), changedAt: now },
+    { disableIdentityMap: true },
+  );
+}
+
+/** About 120 random bits. It can be read aloud, and needs no quoting in a shell, a URL or JSON. */
+export function generatePassword(): string {
+  return readableSecret(4, 6);
+}

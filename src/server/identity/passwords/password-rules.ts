@@ -1,0 +1,51 @@
+import { dictionary } from "@zxcvbn-ts/language-common";
+import type { Call } from "../../platform/call.ts";
+import { Refusal } from "../../platform/refusal.ts";
+
+const MAX_LENGTH = 256;
+
+const COMMON: ReadonlySet<string> = new Set(dictionary["passwords-common"]);
+const RUNS = ["0123456789", "abcdefghijklmnopqrstuvwxyz", "qwertyuiopasdfghjklzxcvbnm"].flatMap(
+  (run) => [run, [...run].reverse().join("")].map((each) => each.repeat(4)),
+);
+
+/** The same password typed on two keyboards must give the same bytes. */
+export function normalisePassword(password: string): string {
+  return password.normalize("NFKC");
+}
+
+/** Few of the listed passwords are 12 characters long, so this also knows how people pad them. */
+function isCommon(password: string): boolean {
+  const isRun = (text: string): boolean => RUNS.some((run) => run.includes(text));
+  const repeated = /^(.+?)\1+$/su.exec(password)?.[1];
+  const [, stem = "", digits = ""] = /^(.*?)(\d*)[!.?]*$/su.exec(password) ?? [];
+  return (
+    COMMON.has(password) ||
+    isRun(password) ||
+    (repeated !== undefined && (repeated.length <= 4 || COMMON.has(repeated) || isRun(repeated))) ||
+    (COMMON.has(stem) && isRun(digits))
+  );
+}
+
+/** Length and commonness are the only rules. `field` is the one to blame. */
+export function assertAcceptable(
+  { platform }: Call,
+  field: string,
+  password: string,
+  login: string,
+): void {
+  const { passwordMinLength } = platform.settings;
+  const normal = normalisePassword(password);
+  const { length } = [...normal];
+  const refuse = (message: string): Refusal =>
+    new Refusal("PASSWORD_TOO_WEAK", {
+      message: `The password ${message}.`,
+      violations: [{ field, message }],
+    });
+  if (length < passwordMinLength || length > MAX_LENGTH) {
+    throw refuse(`must be ${passwordMinLength} to ${MAX_LENGTH} characters`);
+  }
+  if (normal.toLowerCase() === login || isCommon(normal.toLowerCase())) {
+    throw refuse("must not be a common one, or the login. Try a few unrelated words");
+  }
+}

@@ -1,0 +1,119 @@
+import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import { inScope, type Tx } from "../../platform/db/transactions.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { mailUser } from "../../platform/messaging/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { Device } from "../../schema/tables/sessions.ts";
+import { SsoIdentity } from "../../schema/tables/sso.ts";
+import { Password, User } from "../../schema/tables/users.ts";
+import { revokeKeys } from "../../session/api-keys.ts";
+import { endSessions } from "../../session/end-sessions.ts";
+import { lockCallersSession } from "../../session/user-lock.ts";
+import { requestMail } from "../accounts/account-requests.ts";
+import { nameOrMailbox } from "../accounts/create-user.ts";
+import { cancelLinks, findLink, useLink } from "../accounts/one-time-tokens.ts";
+import { auditUser, canBe, transition } from "../accounts/user-states.ts";
+import * as letters from "../email-templates.ts";
+import { unlock } from "../sign-in/lockout.ts";
+import { confirmPassword, hashPassword, storePassword } from "./hashing.ts";
+import { assertAcceptable, normalisePassword } from "./password-rules.ts";
+
+export function forgotPassword(call: Call, request: pb.ForgotPasswordRequest): Promise<object> {
+  const login = normaliseLogin(request.login);
+  const tenantSlug = normaliseLogin(request.tenant);
+  return requestMail(call, { kind: "forgot", login, tenantSlug }, request.next);
+}
+
+export async function resetPassword(
+  call: Call,
+  request: pb.ResetPasswordRequest,
+): Promise<{ login: string; tenant?: string; next: string }> {
+  const link = await findLink(call, "reset_password", request.token);
+  assertAcceptable(call, "new_password", request.newPassword, link.email);
+  const hash = await hashPassword(call, request.newPassword);
+  return useLink(call, link, async (tx, user) => {
+    if (user.email !== link.email) throw new Refusal("LINK_INVALID");
+    if (canBe(user, "reinstated")) throw new Refusal("USER_INACTIVE");
+    assertAcceptable(tx, "new_password", request.newPassword, user.login);
+    user.displayName = nameOrMailbox(user.displayName, link.email);
+    user.emailVerifiedAt ??= tx.now;
+    await replacePassword(tx, user, hash, false);
+    return { login: user.login, tenant: await managingSlug(tx, user), next: link.next };
+  });
+}
+
+export async function managingSlug(
+  { em }: Tx,
+  { managingTenantId }: User,
+): Promise<string | undefined> {
+  return managingTenantId ? (await em.findOneOrFail(Tenant, managingTenantId)).slug : undefined;
+}
+
+/** A reset, by link or by an administrator. Whoever had the old password keeps nothing. */
+export async function replacePassword(
+  tx: Tx,
+  user: User,
+  hash: string,
+  temporary: boolean,
+): Promise<void> {
+  const userId = user.id;
+  await storePassword(tx, userId, hash);
+  user.mustChangePassword = temporary;
+  await endSessions(tx, { userId }, "password_reset");
+  await revokeKeys(tx, { userId });
+  await tx.em.nativeDelete(Device, { userId });
+  await tx.em.nativeDelete(SsoIdentity, { userId, linkedByUser: true });
+  await cancelLinks(tx, userId);
+  // Or whoever reads the mailbox could guess at the second factor without end.
+  await unlock(tx, user.login, await managingSlug(tx, user), temporary ? "all" : "password");
+  await auditUser(tx, user, "password.reset");
+  if (canBe(user, "activated")) await transition(tx, user, "activated");
+  else await mailUser(tx, user, letters.passwordChanged(tx.platform.settings.publicUrl));
+}
+
+/** Proves that the caller knows their password, and returns their account. */
+export async function confirmCallersPassword(
+  call: SignedInCall,
+  password: string,
+): Promise<{ user: User; passwordVersion: string }> {
+  const { userId } = call.caller;
+  const { user, stored } = await inScope(
+    call,
+    call.caller,
+    async ({ em }) => ({
+      user: await em.findOneOrFail(User, userId),
+      stored: await em.findOne(Password, userId),
+    }),
+    { readOnly: true },
+  );
+  await confirmPassword(call, userId, stored?.hash, password);
+  return { user, passwordVersion: stored?.version ?? "" };
+}
+
+export async function changePassword(
+  call: SignedInCall,
+  request: pb.ChangePasswordRequest,
+): Promise<object> {
+  const { userId, credentialId } = call.caller;
+  const { user } = await confirmCallersPassword(call, request.currentPassword);
+  assertAcceptable(call, "new_password", request.newPassword, user.login);
+  if (normalisePassword(request.newPassword) === normalisePassword(request.currentPassword)) {
+    throw new Refusal("PASSWORD_TOO_WEAK", {
+      message: "The new password is the old one. Choose another.",
+    });
+  }
+  const hash = await hashPassword(call, request.newPassword);
+  await inScope(call, call.caller, async (tx) => {
+    await lockCallersSession(tx);
+    await storePassword(tx, userId, hash);
+    if (user.mustChangePassword)
+      await tx.em.nativeUpdate(User, userId, { mustChangePassword: false });
+    await endSessions(tx, { userId, exceptId: credentialId }, "password_changed");
+    await cancelLinks(tx, userId);
+    await auditUser(tx, user, "password.changed");
+    await mailUser(tx, user, letters.passwordChanged(tx.platform.settings.publicUrl));
+  });
+  return {};
+}

@@ -1,0 +1,136 @@
+import { v7 as newId } from "uuid";
+import { ACCOUNT_ADMIN } from "../../../access/roles.ts";
+import { hashToken } from "../../../access/secret-credential.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import type { Letter } from "../../platform/messaging/email-template.ts";
+import { hasHadEnough, mailUser } from "../../platform/messaging/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { HOUR } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { AuditEvent } from "../../schema/tables/audit.ts";
+import { type SecurityPolicy, SignInRecord } from "../../schema/tables/factors.ts";
+import { Membership } from "../../schema/tables/orgs.ts";
+import { Device } from "../../schema/tables/sessions.ts";
+import { User } from "../../schema/tables/users.ts";
+import { describeClient } from "../../session/messages.ts";
+import type { Entry } from "./finish-sign-in.ts";
+import { scoreRisk } from "./risk-score.ts";
+
+const HISTORY = 200;
+const MAX_OWNERS_TOLD = 20;
+
+/** All of the user's tenants have a say, or a switch of tenant would get round one's policy. */
+const MODES = `
+  select tenant_id as id, coalesce(risk_mode, 'observe') as mode
+  from tenant_users left join security_policies using (tenant_id) where user_id = ? and left_at is null`;
+
+/**
+ * Records a sign-in with its risk, and throws if that blocks it. `hasFactor` says that one was proved
+ * or will be asked for anyway. Needs the gate.
+ */
+export async function assessSignIn(
+  tx: Tx,
+  user: User,
+  { tenantId, deviceToken }: Entry,
+  hasFactor: boolean,
+): Promise<{ recordId?: string; needsFactor: boolean }> {
+  const { em, now, origin, platform } = tx;
+  const userId = user.id;
+  const modes = await em.execute<{ id: string; mode: SecurityPolicy["riskMode"] }[]>(MODES, [
+    userId,
+  ]);
+  if (modes.length > 0 && modes.every(({ mode }) => mode === "off")) return { needsFactor: false };
+
+  const seen = {
+    occurredAt: now,
+    address: origin.address,
+    place: platform.places.locate(origin.address) ?? null,
+  };
+  const device = await em.findOne(Device, { userId, tokenHash: hashToken(deviceToken) });
+  const assessment = scoreRisk({
+    ...seen,
+    device: device === null ? "new" : device.trusted ? "trusted" : "known",
+    listed: platform.places.isListed(origin.address),
+    recentFailures: await em.count(AuditEvent, {
+      targetId: userId,
+      type: "sign_in.failed",
+      occurredAt: { $gt: after(now, -HOUR) },
+    }),
+    history: await em.find(
+      SignInRecord,
+      { userId, outcome: "signed_in" },
+      { orderBy: { id: "desc" }, limit: HISTORY, disableIdentityMap: true },
+    ),
+  });
+  const { level, signals } = assessment;
+  const enforcers = modes.filter(({ mode }) => mode === "enforce").map(({ id }) => id);
+  const risky = enforcers.length > 0 && (level === "high" || level === "critical");
+  const canBeAsked = hasFactor || Boolean(user.email && platform.settings.smtpUrl);
+  const blocked = risky && (level === "critical" || !canBeAsked);
+  const recordId = newId();
+  await em.insert(SignInRecord, {
+    id: recordId,
+    userId,
+    // Those who are alerted must be able to see it.
+    tenantId: tenantId ?? (risky ? enforcers[0] : null),
+    ...seen,
+    ...assessment,
+    userAgent: origin.userAgent,
+    outcome: blocked ? "blocked" : "unfinished",
+  });
+  if (!risky) return { recordId, needsFactor: false };
+
+  const where = [seen.place?.city, seen.place?.country, origin.address].filter(Boolean).join(", ");
+  await warn(tx, user, {
+    template: "unusual_sign_in",
+    subject: blocked ? "We blocked an unusual sign-in" : "An unusual sign-in to your account",
+    paragraphs: [
+      `Someone used your password or passkey from ${describeClient(origin.userAgent)} (${where}).`,
+      "If that was not you, change your password now.",
+    ],
+    action: { label: "See my sign-ins", url: `${platform.settings.publicUrl}/account/sessions` },
+  });
+  for (const enforcer of enforcers) {
+    await audit(tx, {
+      tenantId: enforcer,
+      type: blocked ? "sign_in.blocked" : "sign_in.unusual",
+      target: ["user", userId],
+      after: { level, signals },
+      alert: blocked,
+    });
+    if (blocked) await warnOwners(tx, enforcer, user);
+  }
+  if (blocked) throw new Refusal("SIGN_IN_BLOCKED", { commit: true });
+  return { recordId, needsFactor: true };
+}
+
+/** Whoever has the password can cause these at will, so they are limited. */
+async function warn(tx: Tx, user: User, letter: Letter): Promise<void> {
+  const envelope = { to: user.email ?? "", userId: user.id, tenantId: null };
+  if (!(await hasHadEnough(tx, envelope, letter.template))) await mailUser(tx, user, letter);
+}
+
+async function warnOwners(tx: Tx, tenantId: string, { id, displayName }: User): Promise<void> {
+  const owners = await tx.em.find(
+    Membership,
+    { orgId: tenantId, role: ACCOUNT_ADMIN },
+    { limit: MAX_OWNERS_TOLD },
+  );
+  for (const owner of await tx.em.find(User, {
+    id: owners.map(({ userId }) => userId),
+    state: "active",
+  })) {
+    await warn(tx, owner, {
+      template: "sign_in_blocked",
+      subject: "A sign-in to your tenant was blocked",
+      paragraphs: [
+        `A sign-in as ${displayName} was too unusual to allow. Someone else may know their password.`,
+      ],
+      action: {
+        label: "Look into it",
+        url: `${tx.platform.settings.publicUrl}/console/people/${id}`,
+      },
+    });
+  }
+}

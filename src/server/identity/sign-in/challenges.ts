@@ -1,0 +1,176 @@
+import { randomBytes, randomUUID } from "node:crypto";
+import { create } from "@bufbuild/protobuf";
+import { LockMode } from "@mikro-orm/postgresql";
+import type { FactorName } from "../../../access/proofs.ts";
+import { hashToken } from "../../../access/secret-credential.ts";
+import {
+  type Challenge as ChallengeMessage,
+  ChallengeSchema,
+} from "../../../gen/postern/api/v1/factor_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { assertMaySetCookies } from "../../platform/http/cookies.ts";
+import { seal, unseal } from "../../platform/keys/sealing.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { MINUTE } from "../../platform/settings.ts";
+import { after, timestampOf } from "../../platform/time.ts";
+import { Challenge } from "../../schema/tables/factors.ts";
+import { User } from "../../schema/tables/users.ts";
+import { deviceTokenOf } from "../../session/devices.ts";
+import { factorKinds } from "../../session/messages.ts";
+import type { OpenFactor, Question } from "../factors/contract.ts";
+import { sentKind } from "../factors/enroll.ts";
+import { canUsePasskeys, requestOptions } from "../factors/passkey.ts";
+import { deliverCode, maskedDestination, newCode } from "../factors/sent-code.ts";
+import { factorsOf } from "../factors/store.ts";
+import type { Entry, EntryOptions } from "./finish-sign-in.ts";
+
+const LIFETIME = 5 * MINUTE;
+
+/** What a right answer leads to. */
+export type Purpose =
+  | { readonly to: "sign in"; readonly entry: Entry }
+  | {
+      readonly to: "sign in by passkey";
+      readonly options: EntryOptions;
+      readonly tenantSlug: string;
+    }
+  | { readonly to: "step up"; readonly sessionId: string };
+
+export interface ChallengeState extends Question {
+  readonly purpose: Purpose;
+  /** What is asked of a user who has no factor: their password or the proxy's word, or a code mailed to their account. */
+  readonly instead?: "password" | "proxy" | "email" | undefined;
+}
+
+const sealState = ({ platform }: Tx, hash: string, state: ChallengeState): Promise<string> =>
+  seal(platform.settings.masterKey, `challenge ${hash}`, JSON.stringify(state));
+
+/** Needs the gate. Without a user, any passkey may answer. */
+export async function issueChallenge(
+  tx: Tx,
+  purpose: Purpose,
+  user?: User,
+  factors: readonly OpenFactor[] = [],
+): Promise<ChallengeMessage> {
+  const id = randomUUID();
+  const hash = hashToken(id);
+  const first = tx.platform.settings.proxyIssuer === "" ? "password" : "proxy";
+  const instead =
+    user && factors.length === 0 ? (purpose.to === "step up" ? first : "email") : undefined;
+  const state: ChallengeState = {
+    purpose,
+    instead,
+    alone: user === undefined,
+    nonce: randomBytes(32).toString("base64url"),
+  };
+  const expiresAt = after(tx.now, LIFETIME);
+  await tx.em.insert(Challenge, {
+    hash,
+    userId: user?.id ?? null,
+    sealed: await sealState(tx, hash, state),
+    tries: 0,
+    expiresAt,
+  });
+
+  const usable = factors.filter(({ kind, secret }) => kind !== "backup_code" || secret !== "");
+  const offered: readonly { kind: FactorName; secret: string }[] =
+    factors.length > 0 ? usable : [{ kind: instead ?? "passkey", secret: user?.email ?? "" }];
+  const destinations = new Map(offered.map((factor) => [factor.kind, maskedDestination(factor)]));
+  return create(ChallengeSchema, {
+    id,
+    expiresAt: timestampOf(expiresAt),
+    methods: [...destinations].map(([kind, destination]) => ({
+      kind: factorKinds.toProto(kind),
+      destination,
+    })),
+    passkeyOptions: destinations.has("passkey") ? await requestOptions(tx, factors, state) : "",
+  });
+}
+
+/** Needs the gate. Take the user's lock first, where one is needed. */
+export async function lockChallenge(
+  tx: Tx,
+  id: string,
+): Promise<{ row: Challenge; state: ChallengeState }> {
+  const hash = hashToken(id);
+  const row = await tx.em.findOne(
+    Challenge,
+    { hash, expiresAt: { $gt: tx.now } },
+    { lockMode: LockMode.PESSIMISTIC_WRITE, refresh: true },
+  );
+  if (row === null) throw new Refusal("CHALLENGE_INVALID");
+  return {
+    row,
+    state: JSON.parse(
+      await unseal(tx.platform.settings.masterKey, `challenge ${hash}`, row.sealed),
+    ),
+  };
+}
+
+export async function startPasskeySignIn(
+  call: Call,
+  request: pb.StartPasskeySignInRequest,
+): Promise<{ challenge: ChallengeMessage }> {
+  if (!canUsePasskeys(call))
+    throw new Refusal("FACTOR_UNAVAILABLE", {
+      message: "Passkeys need a public URL with a host name. Ask the operator.",
+    });
+  if (request.useCookie) assertMaySetCookies(call);
+  const options = {
+    inCookie: request.useCookie,
+    remembered: request.rememberMe,
+    deviceToken: deviceTokenOf(call, request.deviceToken),
+  };
+  const purpose = {
+    to: "sign in by passkey",
+    options,
+    tenantSlug: normaliseLogin(request.tenant),
+  } as const;
+  return { challenge: await acrossTenants(call, "sign in", (tx) => issueChallenge(tx, purpose)) };
+}
+
+export function startStepUp(call: SignedInCall): Promise<{ challenge: ChallengeMessage }> {
+  const { userId, credentialId: sessionId } = call.caller;
+  return acrossTenants(call, "own account", async (tx) => ({
+    challenge: await issueChallenge(
+      tx,
+      { to: "step up", sessionId },
+      await tx.em.findOneOrFail(User, userId),
+      await factorsOf(tx, userId),
+    ),
+  }));
+}
+
+export async function sendChallengeCode(
+  call: Call,
+  { challengeId, kind: asked }: pb.SendChallengeCodeRequest,
+): Promise<object> {
+  const kind = sentKind(asked);
+  const { user, to } = await acrossTenants(call, "sign in", async (tx) => {
+    const {
+      row: { userId },
+      state,
+    } = await lockChallenge(tx, challengeId);
+    const factor = userId
+      ? (await factorsOf(tx, userId)).find((each) => each.kind === kind)
+      : undefined;
+    if (!userId || (factor === undefined && state.instead !== kind))
+      throw new Refusal("FACTOR_UNAVAILABLE");
+    const user = await tx.em.findOneOrFail(User, userId);
+    const to = factor?.secret ?? user.email;
+    if (!to) throw new Refusal("FACTOR_UNAVAILABLE");
+    return { user, to };
+  });
+  // Before the code is replaced, so that a refusal leaves the last one working.
+  await call.platform.rateLimits.consume("send_code", user.id);
+  const code = newCode();
+  await deliverCode(call, user, { kind, to }, code);
+  await acrossTenants(call, "sign in", async (tx) => {
+    const { row, state } = await lockChallenge(tx, challengeId);
+    row.sealed = await sealState(tx, row.hash, { ...state, sent: { [kind]: code } });
+  });
+  return {};
+}

@@ -1,0 +1,122 @@
+import { hashToken } from "../../../access/secret-credential.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { networkOf } from "../../platform/http/client-address.ts";
+import { enqueue } from "../../platform/jobs/queue.ts";
+import { MATCHES_LOGIN } from "../../platform/login.ts";
+import type { Refusal } from "../../platform/refusal.ts";
+import { type TenantName, tenantsOf } from "../../session/switch-tenant.ts";
+import { answerAccountRequest } from "../accounts/account-requests.ts";
+import { assertRoomToHash, verifyPassword } from "../passwords/hashing.ts";
+import {
+  type Counters,
+  clearUnlessLocked,
+  countFailure,
+  lockRefusal,
+  readCounts,
+  strangersCounters,
+} from "./lockout.ts";
+
+export interface Attempt {
+  readonly login: string;
+  readonly tenantSlug: string;
+  readonly password: string;
+  readonly deviceToken: string;
+}
+
+export interface Account {
+  readonly id: string;
+  readonly managed: boolean;
+  readonly hash: string;
+  readonly passwordVersion: string;
+  /** The login of a merged user keeps its own password, until the survivor sets a new one. */
+  readonly passwordOwnerId: string;
+  /** Set if the user has signed in from this device before. */
+  readonly deviceId: string | null;
+  /** The one that was asked for comes first. */
+  readonly tenants: readonly TenantName[];
+}
+
+/** Selects up to 100 of a user's tenants, the one named `:tenantSlug` first. The argument is SQL. */
+export const firstTenantsOf = (userId: string): string =>
+  `${tenantsOf(userId)} order by slug = :tenantSlug desc, slug limit 100`;
+
+/** One statement whether the login exists or not. */
+const FIND_ACCOUNT = `
+  select u.id, u.managing_tenant_id is not null as managed, p.hash, p.version as "passwordVersion",
+    p.user_id as "passwordOwnerId",
+    (select id from devices where user_id = u.id and token_hash = :deviceHash) as "deviceId",
+    (select coalesce(json_agg(t), '[]') from (${firstTenantsOf("u.id")}) t) as tenants
+  from (${MATCHES_LOGIN}) u join passwords p on p.user_id in (u.login_owner_id, u.id)
+  order by p.user_id = u.id limit 1`;
+
+export function tenantToEnter(
+  { tenants }: Pick<Account, "tenants">,
+  tenantSlug: string,
+): TenantName | undefined {
+  if (tenantSlug !== "") return tenants.find(({ slug }) => slug === tenantSlug);
+  return tenants.length === 1 ? tenants[0] : undefined;
+}
+
+/** Returns the account if the password is right and no lock or limit stands in the way. */
+export async function checkPassword(call: Call, attempt: Attempt): Promise<Account> {
+  const { login, tenantSlug } = attempt;
+  const { rateLimits } = call.platform;
+  assertRoomToHash(call);
+  const [account] = await queryAcrossTenants<Account>(call.platform, "sign in", FIND_ACCOUNT, {
+    login,
+    tenantSlug,
+    deviceHash: hashToken(attempt.deviceToken),
+  });
+
+  let counters = strangersCounters(call, login, tenantSlug);
+  if (account?.deviceId) {
+    counters = {
+      ...counters,
+      tenantSlugs: [account.managed ? tenantSlug : ""],
+      device: account.deviceId,
+    };
+  } else {
+    await rateLimits.check("sign_in_address", networkOf(call.origin.address));
+  }
+  const counts = await readCounts(call, counters);
+  const narrowest = counts.find((count) => count.tenantSlug === counters.tenantSlugs[0]);
+  if (narrowest !== undefined) {
+    const locked = lockRefusal(call.now, [narrowest]);
+    if (locked !== undefined) throw locked;
+    await rateLimits.check("sign_in", narrowest.id);
+  }
+
+  // A managed user answers only to their tenant's count, and their success clears no other.
+  const own = account?.managed ? { ...counters, tenantSlugs: [tenantSlug] } : counters;
+  const barred = !account?.managed && lockRefusal(call.now, counts) !== undefined;
+  const right = await verifyPassword(call, barred ? undefined : account?.hash, attempt.password);
+  if (account !== undefined && right && (await clearUnlessLocked(call, own))) return account;
+  throw await recordFailure(call, counters, account, tenantSlug);
+}
+
+async function recordFailure(
+  call: Call,
+  counters: Counters,
+  account: Account | undefined,
+  tenantSlug: string,
+): Promise<Refusal> {
+  const userId = account?.id ?? null;
+  const tenantId = (account && tenantToEnter(account, tenantSlug)?.id) ?? null;
+  const { refusal, counts } = await acrossTenants(call, "sign in", async (tx) => {
+    const failure = await countFailure(tx, counters, account?.managed ?? false);
+    // The login is left out: people type their password into that field.
+    await audit(tx, { tenantId, type: "sign_in.failed", target: ["user", userId] });
+    if (failure.newLock !== undefined) {
+      await audit(tx, { tenantId, type: "user.locked", target: ["user", userId], alert: true });
+      const lockMs = Number.isFinite(failure.newLock) ? failure.newLock : null;
+      await enqueue(tx, answerAccountRequest, { kind: "locked", userId, lockMs });
+    }
+    return failure;
+  });
+  // The count's id is the subject, so whatever clears the count lifts this limit too.
+  await call.platform.rateLimits.count("sign_in", counts[0]?.id ?? "");
+  await call.platform.rateLimits.count("sign_in_address", networkOf(call.origin.address));
+  return refusal;
+}

@@ -1,0 +1,77 @@
+import type { Challenge } from "../../../gen/postern/api/v1/factor_pb.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { User } from "../../schema/tables/users.ts";
+import { standingUnderSsoRule } from "../../session/sso-rule.ts";
+import type { TenantName } from "../../session/switch-tenant.ts";
+import { assertFactorsUnlocked } from "../factors/factor-lockout.ts";
+import { factorsOf } from "../factors/store.ts";
+import { assessSignIn } from "./assess-risk.ts";
+import { issueChallenge } from "./challenges.ts";
+import { firstTenantsOf, tenantToEnter } from "./check-password.ts";
+import { type Entry, type EntryOptions, finishSignIn, type SignedIn } from "./finish-sign-in.ts";
+
+/** A way to find out who is there. Passwords, OpenID Connect and SAML are each one. */
+export interface SignInMethod<Evidence, Who> {
+  /** What sessions and the audit record as the provider. */
+  readonly name: string;
+  /** Runs outside any transaction. Throws a Refusal unless the evidence is good. */
+  verify(call: Call, evidence: Evidence): Promise<Who>;
+}
+
+/** A user whom some method has vouched for. */
+export interface Proved
+  extends Pick<Entry, "userId" | "provider" | "proofs" | "password" | "factorId" | "connection"> {
+  /** The tenant that they asked for, or empty. */
+  readonly tenantSlug: string;
+  /** The method has seen to the second factor, so none is asked for. */
+  readonly multiFactor?: boolean;
+}
+
+/** What follows every method: the choice of tenant, risk, the second factor, and the session. */
+export async function enterAs(
+  call: Call,
+  { tenantSlug, multiFactor = false, ...proved }: Proved,
+  options: EntryOptions,
+): Promise<SignedIn | { challenge: Challenge }> {
+  const { userId } = proved;
+  const { entry, challenge } = await acrossTenants(call, "sign in", async (tx) => {
+    const user = await tx.em.findOneOrFail(User, userId);
+    const all = await tx.em.execute<TenantName[]>(firstTenantsOf(":userId"), {
+      userId,
+      tenantSlug,
+    });
+    let tenantId = tenantToEnter({ tenants: all }, tenantSlug)?.id ?? null;
+    if (tenantSlug !== "" && tenantId === null) throw new Refusal("NOT_A_MEMBER");
+    if (
+      tenantId !== null &&
+      (await standingUnderSsoRule(tx, tenantId, {
+        ...proved,
+        connectionId: proved.connection?.id,
+      })) === "barred"
+    ) {
+      if (tenantSlug !== "" || user.managingTenantId) throw new Refusal("SSO_REQUIRED");
+      // Their account is their own, and they need it to link an identity.
+      tenantId = null;
+    }
+    // A tenant's provider must not learn where else its users belong.
+    const tenants = proved.connection ? all.filter(({ id }) => id === tenantId) : all;
+    const started = { ...options, ...proved, tenants, tenantId };
+    const factors = multiFactor ? [] : await factorsOf(tx, userId);
+    const { recordId, needsFactor } = await assessSignIn(
+      tx,
+      user,
+      started,
+      multiFactor || factors.length > 0,
+    );
+    const entry = { ...started, recordId };
+    if (multiFactor || (factors.length === 0 && !needsFactor)) return { entry };
+    await assertFactorsUnlocked(tx, {
+      user,
+      confined: started.connection !== undefined && !user.managingTenantId,
+    });
+    return { entry, challenge: await issueChallenge(tx, { to: "sign in", entry }, user, factors) };
+  });
+  return challenge ? { challenge } : finishSignIn(call, entry);
+}

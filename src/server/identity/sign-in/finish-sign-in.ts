@@ -1,0 +1,151 @@
+import { DEVICE_COOKIE } from "../../../access/presented-credential.ts";
+import type { Proofs } from "../../../access/proofs.ts";
+import { Hold } from "../../../gen/postern/api/v1/factor_pb.ts";
+import type { VerifyChallengeResponse } from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { tenantMessage } from "../../org/messages.ts";
+import type { Call } from "../../platform/call.ts";
+import { inScope, type Tx } from "../../platform/db/transactions.ts";
+import { setCookie } from "../../platform/http/cookies.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { DAY } from "../../platform/settings.ts";
+import { Factor, SignInRecord } from "../../schema/tables/factors.ts";
+import { SsoConnection, SsoIdentity } from "../../schema/tables/sso.ts";
+import { Password } from "../../schema/tables/users.ts";
+import {
+  type CredentialRow,
+  credentialParameters,
+  SELECT_CREDENTIAL,
+} from "../../session/credential-row.ts";
+import { recordDevice } from "../../session/devices.ts";
+import { openSession, sessionCapOf } from "../../session/open-session.ts";
+import { endBrowsersSessions } from "../../session/sign-out.ts";
+import { holdSso } from "../../session/sso-rule.ts";
+import type { TenantName } from "../../session/switch-tenant.ts";
+import { handOver } from "../../session/tokens.ts";
+import { lockUser } from "../../session/user-lock.ts";
+import { canBe, transition } from "../accounts/user-states.ts";
+
+/** The longest that browsers keep a cookie. */
+const DEVICE_COOKIE_LIFETIME = 400 * DAY;
+
+export interface EntryOptions {
+  readonly inCookie: boolean;
+  readonly remembered: boolean;
+  readonly deviceToken: string;
+}
+
+/** A sign-in under way. It survives JSON, since it waits in a challenge. */
+export interface Entry extends EntryOptions {
+  readonly userId: string;
+  readonly tenantId: string | null;
+  readonly tenants: readonly TenantName[];
+  readonly proofs: Proofs;
+  readonly provider: string;
+  /** What was proved, which must still stand when the session opens. */
+  readonly password?: { readonly userId: string; readonly version: string };
+  readonly factorId?: string | undefined;
+  readonly connection?: {
+    readonly id: string;
+    readonly revision: number;
+    readonly identityId: string;
+  };
+  /** Its row in the history, unless risk is off. */
+  readonly recordId?: string | undefined;
+}
+
+export type SignedIn = Omit<VerifyChallengeResponse, "$typeName" | "$unknown">;
+
+async function stillStands(
+  { em }: Tx,
+  { password, factorId, connection, userId }: Entry,
+): Promise<boolean> {
+  if (connection) {
+    const { id, revision, identityId } = connection;
+    if ((await em.count(SsoConnection, { id, revision, enabled: true })) === 0) return false;
+    if ((await em.count(SsoIdentity, { id: identityId, userId })) === 0) return false;
+  }
+  if (password && (await em.count(Password, password)) === 0) return false;
+  return factorId === undefined || (await em.count(Factor, { id: factorId })) > 0;
+}
+
+async function noteUse(
+  { em, now }: Tx,
+  { id, identityId }: NonNullable<Entry["connection"]>,
+): Promise<void> {
+  await em.nativeUpdate(SsoIdentity, identityId, { lastSignInAt: now });
+  // A school signs in all at once, and must not queue for this row.
+  await em.execute(
+    `update sso_connections set last_sign_in_at = :now
+     where id = (select id from sso_connections where id = :id for no key update skip locked)`,
+    { id, now },
+  );
+}
+
+/** For someone who has proved all that was asked of them. `whileLocked` may still refuse. */
+export async function finishSignIn(
+  call: Call,
+  entry: Entry,
+  whileLocked?: (tx: Tx) => Promise<void>,
+): Promise<SignedIn> {
+  const {
+    userId,
+    tenantId,
+    inCookie,
+    remembered,
+    deviceToken,
+    proofs,
+    recordId,
+    provider,
+    connection,
+  } = entry;
+  const cap = await sessionCapOf(call, userId, tenantId);
+  const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
+    if (tenantId !== null) await holdSso(tx, tenantId, "enter");
+    const user = await lockUser(tx, userId);
+    if (!(await stillStands(tx, entry))) throw new Refusal("SIGN_IN_FAILED");
+    await whileLocked?.(tx);
+    const confined = connection !== undefined && user.managingTenantId !== tenantId;
+    if (!confined && canBe(user, "resumed")) await transition(tx, user, "resumed");
+    if (user.state !== "active") throw new Refusal("USER_INACTIVE");
+    const deviceId = await recordDevice(tx, userId, deviceToken);
+    const grant = await openSession(
+      tx,
+      {
+        userId,
+        tenantId,
+        deviceId,
+        remembered,
+        inCookie,
+        provider,
+        proofs,
+        connectionId: connection?.id ?? null,
+        confined,
+        authenticatedAt: tx.now,
+      },
+      cap,
+    );
+    if (connection) await noteUse(tx, connection);
+    if (recordId) await tx.em.nativeUpdate(SignInRecord, recordId, { outcome: "signed_in" });
+    const [row] = await tx.em.execute<CredentialRow[]>(
+      SELECT_CREDENTIAL,
+      credentialParameters({ credentialId: grant.session.id }),
+    );
+    return {
+      grant,
+      mustChangePassword: user.mustChangePassword,
+      mustEnrollFactor: row?.hold === Hold.SECOND_FACTOR,
+    };
+  });
+
+  if (inCookie) {
+    // A browser that is given a new cookie could never sign out of the old one.
+    await endBrowsersSessions(call, "replaced");
+    setCookie(call, DEVICE_COOKIE, deviceToken, DEVICE_COOKIE_LIFETIME);
+  }
+  return {
+    ...(await handOver(call, grant)),
+    ...owed,
+    tenants: entry.tenants.map(tenantMessage),
+    deviceToken: inCookie ? "" : deviceToken,
+  };
+}

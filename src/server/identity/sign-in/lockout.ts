@@ -1,0 +1,156 @@
+import { v7 as newId } from "uuid";
+import type { Call } from "../../platform/call.ts";
+import { queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { DAY } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { FailureCount } from "../../schema/tables/users.ts";
+
+/** Stands for a lock that only a reset ends. */
+const UNTIL_RESET = new Date("9999-01-01T00:00:00Z");
+
+/** In place of a device, it marks the count of wrong second factors. */
+export const SECOND_FACTOR = "second factor";
+
+/**
+ * The counts that an attempt goes against, the narrowest first. For a stranger they depend only on
+ * what was typed, so they behave the same whether or not the account exists. An address given with a
+ * tenant may be a managed user's or a self-owned one's, so it goes against both.
+ */
+export interface Counters {
+  readonly loginHash: string;
+  readonly tenantSlugs: readonly string[];
+  readonly device: string;
+}
+
+export type Count = Pick<FailureCount, "id" | "tenantSlug" | "lockedUntil">;
+
+export function strangersCounters({ platform }: Call, login: string, tenantSlug: string): Counters {
+  const tenantSlugs = tenantSlug !== "" && login.includes("@") ? [tenantSlug, ""] : [tenantSlug];
+  return { loginHash: platform.secrets.fingerprint(login), tenantSlugs, device: "" };
+}
+
+const MATCHING = "login_hash = :loginHash and tenant_slug in (:tenantSlugs) and device = :device";
+
+export async function readCounts({ platform }: Call, counters: Counters): Promise<Count[]> {
+  const rows = await queryAcrossTenants<{ id: string; tenantSlug: string; until: string | null }>(
+    platform,
+    "sign in",
+    `select id, tenant_slug as "tenantSlug", locked_until as until from failure_counts where ${MATCHING}`,
+    { ...counters },
+  );
+  return rows.map(({ until, ...row }) => ({ ...row, lockedUntil: until ? new Date(until) : null }));
+}
+
+/** The refusal for the longest of the locks that are in force, if any is. */
+export function lockRefusal(now: Date, counts: readonly Count[]): Refusal | undefined {
+  const end = Math.max(0, ...counts.map(({ lockedUntil }) => lockedUntil?.getTime() ?? 0));
+  if (end <= now.getTime()) return undefined;
+  return end === UNTIL_RESET.getTime()
+    ? new Refusal("ACCOUNT_LOCKED", {
+        message: "Too many sign-ins have failed. Reset the password.",
+      })
+    : new Refusal("ACCOUNT_LOCKED", { retryAfterMs: end - now.getTime() });
+}
+
+/** Forgets the failures after a right password. False if a lock came down while it was checked. */
+export async function clearUnlessLocked(
+  { platform, now }: Call,
+  counters: Counters,
+): Promise<boolean> {
+  const locks = await queryAcrossTenants(
+    platform,
+    "sign in",
+    `with locks as (select from failure_counts where ${MATCHING} and locked_until > :now),
+     cleared as (delete from failure_counts where ${MATCHING} and not exists (select from locks))
+     select from locks`,
+    { ...counters, now },
+  );
+  return locks.length === 0;
+}
+
+const LOCK_COUNT = `
+  insert into failure_counts (id, login_hash, tenant_slug, device, failures, updated_at)
+  values (:id, :loginHash, :tenantSlug, :device, 0, :now)
+  on conflict (login_hash, tenant_slug, device) do update set updated_at = :now
+  returning *`;
+
+/**
+ * Counts a failure. Attempts that were checked together take turns here, and those that find a lock
+ * learn nothing of their password, so sending many at once gives no more tries. Needs the gate.
+ */
+export async function countFailure(
+  tx: Tx,
+  { loginHash, tenantSlugs, device }: Counters,
+  managed: boolean,
+): Promise<{ refusal: Refusal; counts: Count[]; newLock: number | undefined }> {
+  const { em, now } = tx;
+  const steps = tx.platform.settings.lockout;
+  const lockAt = (failures: number): number | undefined =>
+    (
+      steps.find((step) => step.failures === failures) ??
+      (failures > (steps.at(-1)?.failures ?? 0) ? steps.at(-1) : undefined)
+    )?.lock;
+
+  const counts: FailureCount[] = [];
+  let newLock: number | undefined;
+  for (const tenantSlug of tenantSlugs) {
+    const [row = {}] = await em.execute(LOCK_COUNT, {
+      id: newId(),
+      loginHash,
+      tenantSlug,
+      device,
+      now,
+    });
+    const count = em.map(FailureCount, row);
+    counts.push(count);
+    if (lockRefusal(now, [count]) !== undefined) continue;
+    count.failures += 1;
+    // No reset lifts a second factor's lock, so it must end by itself.
+    const step = lockAt(count.failures);
+    const lock = device === SECOND_FACTOR && step === Number.POSITIVE_INFINITY ? DAY : step;
+    if (lock !== undefined)
+      count.lockedUntil = Number.isFinite(lock) ? after(now, lock) : UNTIL_RESET;
+    // Only a managed user's own count can lock them, so only that is worth telling them of.
+    if (!managed || tenantSlug === tenantSlugs[0]) newLock ??= lock;
+  }
+
+  const lastAttempt = counts.some(({ failures }) => lockAt(failures + 1) !== undefined);
+  const warning = "The login or the password is wrong. One more failure will lock the account.";
+  const failed = new Refusal(
+    "SIGN_IN_FAILED",
+    lastAttempt ? { message: warning, lastAttempt } : {},
+  );
+  return { refusal: lockRefusal(now, counts) ?? failed, counts, newLock };
+}
+
+/** Where a user's failures are counted: under their tenant's slug if managed, and otherwise anywhere. */
+function countsOf(
+  { platform }: Tx,
+  login: string,
+  managingSlug: string | undefined,
+): { loginHash: string; tenantSlug?: string } {
+  return {
+    loginHash: platform.secrets.fingerprint(login),
+    ...(managingSlug && { tenantSlug: managingSlug }),
+  };
+}
+
+export async function unlock(
+  tx: Tx,
+  login: string,
+  managingSlug: string | undefined,
+  which: "all" | "password" = "all",
+): Promise<void> {
+  const spared = which === "password" && { device: { $ne: SECOND_FACTOR } };
+  await tx.em.nativeDelete(FailureCount, { ...countsOf(tx, login, managingSlug), ...spared });
+}
+
+export async function isLocked(tx: Tx, login: string, managingSlug: string): Promise<boolean> {
+  return (
+    (await tx.em.count(FailureCount, {
+      ...countsOf(tx, login, managingSlug),
+      lockedUntil: { $gt: tx.now },
+    })) > 0
+  );
+}

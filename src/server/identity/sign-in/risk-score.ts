@@ -1,0 +1,99 @@
+import { networkOf } from "../../platform/http/client-address.ts";
+import { HOUR } from "../../platform/settings.ts";
+import type { Place, RiskLevel, RiskSignal, SignInRecord } from "../../schema/tables/factors.ts";
+
+type Sighting = Pick<SignInRecord, "occurredAt" | "address" | "place">;
+
+export interface Circumstances extends Sighting {
+  readonly device: "trusted" | "known" | "new";
+  readonly listed: boolean;
+  readonly recentFailures: number;
+  /** The user's completed sign-ins, newest first. */
+  readonly history: readonly Sighting[];
+}
+
+export interface Assessment {
+  readonly score: number;
+  readonly level: RiskLevel;
+  readonly signals: RiskSignal[];
+}
+
+const LEVELS = [
+  [90, "critical"],
+  [60, "high"],
+  [30, "medium"],
+] as const;
+
+/** Places are rough, so a nearer one is never a journey. The speed is an airliner's. */
+const NEAR_KM = 500;
+const FASTEST_KM_AN_HOUR = 1000;
+const EARTH_RADIUS_KM = 6371;
+const HABIT_AFTER = 10;
+const MANY_FAILURES = 3;
+
+function kilometresBetween(a: Place | null | undefined, b: Place | null | undefined): number {
+  if (
+    a?.latitude === undefined ||
+    a.longitude === undefined ||
+    b?.latitude === undefined ||
+    b.longitude === undefined
+  )
+    return 0;
+  const radians = Math.PI / 180;
+  const haversine = (degrees: number): number => Math.sin((degrees * radians) / 2) ** 2;
+  const chord =
+    haversine(b.latitude - a.latitude) +
+    Math.cos(a.latitude * radians) *
+      Math.cos(b.latitude * radians) *
+      haversine(b.longitude - a.longitude);
+  return 2 * EARTH_RADIUS_KM * Math.asin(Math.min(1, Math.sqrt(chord)));
+}
+
+function hoursOnTheClockBetween(a: Date, b: Date): number {
+  const hours = (Math.abs(a.getTime() - b.getTime()) / HOUR) % 24;
+  return Math.min(hours, 24 - hours);
+}
+
+/** docs/factors.md has these weights as a table. A first sign-in has nothing to differ from. */
+export function scoreRisk({
+  occurredAt,
+  address,
+  place,
+  device,
+  listed,
+  recentFailures,
+  history,
+}: Circumstances): Assessment {
+  if (history.length === 0) return { score: 0, level: "low", signals: [] };
+  const newDevice = device === "new";
+  const newAddress = !history.some((earlier) => networkOf(earlier.address) === networkOf(address));
+  const last = history.find((earlier) => earlier.place);
+  const kilometres = kilometresBetween(last?.place, place);
+  const hours = (occurredAt.getTime() - (last?.occurredAt.getTime() ?? 0)) / HOUR;
+  const unusualHour =
+    history.length >= HABIT_AFTER &&
+    history.every((earlier) => hoursOnTheClockBetween(earlier.occurredAt, occurredAt) > 2);
+
+  const weights: [RiskSignal, present: boolean, weight: number][] = [
+    ["new_device", newDevice, 20],
+    ["new_address", newAddress, newDevice ? 20 : 10],
+    ["listed_network", listed, newDevice && !newAddress ? 40 : 20],
+    ["impossible_travel", kilometres > NEAR_KM && kilometres > hours * FASTEST_KM_AN_HOUR, 40],
+    ["recent_failures", recentFailures >= MANY_FAILURES, 30],
+    ["unusual_hour", unusualHour, 10],
+    ["trusted_device", device === "trusted" && !newAddress, -20],
+  ];
+  const found = weights.filter(([, present]) => present);
+  const score = Math.max(
+    0,
+    Math.min(
+      100,
+      found.reduce((sum, [, , weight]) => sum + weight, 0),
+    ),
+  );
+  return {
+    score,
+    level: LEVELS.find(([from]) => score >= from)?.[1] ?? "low",
+    signals: found.map(([signal]) => signal),
+  };
+}

@@ -1,0 +1,42 @@
+import type { SignInRequest } from "../../../gen/postern/identity/v1/identity_service_pb.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { assertMaySetCookies } from "../../platform/http/cookies.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { Password } from "../../schema/tables/users.ts";
+import { deviceTokenOf } from "../../session/devices.ts";
+import { hashPassword, needsRehash } from "../passwords/hashing.ts";
+import { type Attempt, checkPassword } from "./check-password.ts";
+import { enterAs, type Proved, type SignInMethod } from "./continue-sign-in.ts";
+
+const byPassword: SignInMethod<Attempt, Proved> = {
+  name: "password",
+  async verify(call, attempt) {
+    const account = await checkPassword(call, attempt);
+    const stored = { userId: account.passwordOwnerId, version: account.passwordVersion };
+    if (needsRehash(call, account.hash)) {
+      const hash = await hashPassword(call, attempt.password);
+      await acrossTenants(call, "sign in", ({ em }) => em.nativeUpdate(Password, stored, { hash }));
+    }
+    return {
+      userId: account.id,
+      tenantSlug: attempt.tenantSlug,
+      provider: this.name,
+      password: stored,
+      proofs: { password: call.now.getTime() },
+    };
+  },
+};
+
+export async function signIn(call: Call, request: SignInRequest): ReturnType<typeof enterAs> {
+  const { password, useCookie: inCookie, rememberMe: remembered } = request;
+  if (inCookie) assertMaySetCookies(call);
+  const deviceToken = deviceTokenOf(call, request.deviceToken);
+  const proved = await byPassword.verify(call, {
+    login: normaliseLogin(request.login),
+    tenantSlug: normaliseLogin(request.tenant),
+    password,
+    deviceToken,
+  });
+  return enterAs(call, proved, { inCookie, remembered, deviceToken });
+}

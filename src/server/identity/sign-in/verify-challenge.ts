@@ -1,0 +1,199 @@
+import type { FactorName, SecondFactor } from "../../../access/proofs.ts";
+import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { assertMaySetCookies } from "../../platform/http/cookies.ts";
+import { invalid, Refusal } from "../../platform/refusal.ts";
+import { Factor } from "../../schema/tables/factors.ts";
+import { Session } from "../../schema/tables/sessions.ts";
+import { Password, type User } from "../../schema/tables/users.ts";
+import { sessionMessage } from "../../session/messages.ts";
+import { lockUser } from "../../session/user-lock.ts";
+import { checkBackupCode } from "../factors/backup-codes.ts";
+import type { CheckAnswer } from "../factors/contract.ts";
+import {
+  assertFactorsUnlocked,
+  countWrongProof,
+  forgetWrongProofs,
+} from "../factors/factor-lockout.ts";
+import { checkPasskey, claimedPasskeyId } from "../factors/passkey.ts";
+import { checkSentCode, isCode } from "../factors/sent-code.ts";
+import { factorsOf, noteProof, sealFor } from "../factors/store.ts";
+import { checkTotp } from "../factors/totp.ts";
+import { confirmPassword } from "../passwords/hashing.ts";
+import { type ChallengeState, lockChallenge } from "./challenges.ts";
+import { enterAs } from "./continue-sign-in.ts";
+import { finishSignIn, type SignedIn } from "./finish-sign-in.ts";
+
+const MAX_TRIES = 3;
+
+const CHECKS: Readonly<Record<SecondFactor, CheckAnswer>> = {
+  totp: checkTotp,
+  passkey: checkPasskey,
+  email: checkSentCode,
+  sms: checkSentCode,
+  backup_code: checkBackupCode,
+};
+
+const KINDS = {
+  totpCode: "totp",
+  emailCode: "email",
+  smsCode: "sms",
+  backupCode: "backup_code",
+  passkeyResponse: "passkey",
+  password: "password",
+} as const;
+
+interface Answer {
+  readonly kind: FactorName;
+  readonly text: string;
+  /** A password is checked beforehand, since no transaction may hash one. */
+  readonly isPassword: boolean;
+}
+
+/** A right answer. It has no factor if it stood in for one. */
+interface Accepted {
+  readonly factorId?: string;
+}
+
+async function accept(
+  tx: Tx,
+  userId: string,
+  state: ChallengeState,
+  answer: Answer,
+): Promise<Accepted | undefined> {
+  const { kind, text } = answer;
+  const factors = await factorsOf(tx, userId);
+  if (factors.length === 0 && state.instead === kind)
+    return (kind === "password" ? answer.isPassword : isCode(tx, state.sent?.email, text))
+      ? {}
+      : undefined;
+  for (const factor of factors.filter((each) => each.kind === kind)) {
+    const spent = await CHECKS[factor.kind](tx, factor, text, state);
+    if (spent === undefined) continue;
+    const { counter = factor.counter, secret = factor.secret } = spent;
+    await tx.em.nativeUpdate(Factor, factor.id, {
+      counter,
+      sealed: await sealFor(tx, factor.id, secret),
+      lastUsedAt: tx.now,
+    });
+    return { factorId: factor.id };
+  }
+  return undefined;
+}
+
+/** Uses up a try, or the challenge. A passkey cannot be guessed, so alone it answers to no lockout. */
+async function settle(
+  tx: Tx,
+  challengeId: string,
+  user: User | undefined,
+  answer: Answer,
+): Promise<Accepted> {
+  const { row, state } = await lockChallenge(tx, challengeId);
+  const { purpose } = state;
+  const confined =
+    purpose.to === "step up"
+      ? (await tx.em.count(Session, { id: purpose.sessionId, confined: true })) > 0
+      : purpose.to === "sign in" &&
+        purpose.entry.connection !== undefined &&
+        !user?.managingTenantId;
+  const counted = state.alone || !user ? undefined : { user, confined };
+  if (counted) await assertFactorsUnlocked(tx, counted);
+  const accepted = user && (await accept(tx, user.id, state, answer));
+  row.tries += 1;
+  if (accepted || row.tries >= MAX_TRIES) tx.em.remove(row);
+  if (accepted) {
+    if (counted) await forgetWrongProofs(tx, counted);
+    return accepted;
+  }
+  if (counted === undefined) throw new Refusal("PROOF_WRONG", { commit: true });
+  throw await countWrongProof(
+    tx,
+    counted,
+    state.purpose.to === "sign in"
+      ? state.purpose.entry.tenantId
+      : (counted.user.managingTenantId ?? null),
+  );
+}
+
+export async function stepUp(tx: Tx, id: string, kind: FactorName): Promise<Partial<SignedIn>> {
+  const session = await tx.em.findOne(Session, { id, endedAt: null });
+  if (session === null) throw new Refusal("SESSION_ENDED");
+  noteProof(tx, session, kind);
+  session.restriction = null;
+  const { userId, tenantId = null } = session;
+  await audit(tx, {
+    tenantId,
+    type: "session.stepped_up",
+    target: ["session", id],
+    actor: { userId, credentialId: id },
+    after: { factor: kind },
+  });
+  return { session: sessionMessage(session, tx.now, id) };
+}
+
+async function isUsersPassword(call: Call, userId: string, password: string): Promise<boolean> {
+  const stored = await acrossTenants(call, "sign in", ({ em }) => em.findOne(Password, userId));
+  try {
+    await confirmPassword(call, userId, stored?.hash, password);
+    return true;
+  } catch (error) {
+    if (error instanceof Refusal && error.reason === "PASSWORD_WRONG") return false;
+    throw error;
+  }
+}
+
+export async function verifyChallenge(
+  call: Call,
+  { challengeId, proof }: pb.VerifyChallengeRequest,
+): Promise<Partial<SignedIn>> {
+  if (proof.case === undefined)
+    throw invalid({
+      field: "proof",
+      message: "is required: give one code, passkey response or password",
+    });
+  const [kind, text] = [KINDS[proof.case], proof.value];
+  const { userId, purpose, instead } = await acrossTenants(call, "sign in", async (tx) => {
+    const { row, state } = await lockChallenge(tx, challengeId);
+    const passkeyId = state.alone && kind === "passkey" && claimedPasskeyId(text);
+    const owner = passkeyId ? await tx.em.findOne(Factor, { passkeyId, active: true }) : row;
+    return { ...state, userId: owner?.userId ?? undefined };
+  });
+  if (
+    purpose.to !== "step up" &&
+    (purpose.to === "sign in" ? purpose.entry : purpose.options).inCookie
+  )
+    assertMaySetCookies(call);
+  const isPassword =
+    kind === "password" && instead === kind && (await isUsersPassword(call, userId ?? "", text));
+
+  const { factorId, steppedUp } = await acrossTenants(call, "sign in", async (tx) => {
+    const user = userId === undefined ? undefined : await lockUser(tx, userId);
+    const accepted = await settle(tx, challengeId, user, { kind, text, isPassword });
+    return {
+      ...accepted,
+      steppedUp: purpose.to === "step up" ? await stepUp(tx, purpose.sessionId, kind) : {},
+    };
+  });
+  if (purpose.to === "step up") return steppedUp;
+  if (purpose.to === "sign in by passkey") {
+    // A passkey that verified its user is two factors in one.
+    const proved = {
+      userId: userId ?? "",
+      factorId,
+      provider: "passkey",
+      multiFactor: true,
+      proofs: { passkey: call.now.getTime() },
+      tenantSlug: purpose.tenantSlug,
+    };
+    return (await enterAs(call, proved, purpose.options)) as SignedIn;
+  }
+  const { entry } = purpose;
+  // A code that was mailed for want of a factor does not count as one.
+  return finishSignIn(call, {
+    ...entry,
+    factorId,
+    proofs: { ...entry.proofs, ...(factorId && { [kind]: call.now.getTime() }) },
+  });
+}

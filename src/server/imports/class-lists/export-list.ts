@@ -1,0 +1,30 @@
+import type * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
+
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { findClass } from "../../school/classes/find-classes.ts";
+import { csvFile } from "../files/decode-text.ts";
+import { EXPORT_HEADINGS } from "./columns.ts";
+import { loadKnownPupils } from "./known-pupils.ts";
+
+export async function exportClassList(
+  tx: TenantTx,
+  { classId }: pb.ExportClassListRequest,
+): Promise<{ fileName: string; content: Uint8Array }> {
+  const { slug } = await findClass(tx, classId);
+  const { compare } = new Intl.Collator("en");
+  const pupils = (await loadKnownPupils(tx, classId)).filter(({ archived }) => !archived);
+  const rows = pupils
+    .sort((a, b) => compare(a.name, b.name))
+    .map(({ name, yearLevel, guardians, ids, username }) => {
+      // The school has not vouched for a claim, and importing its address would.
+      const vouched = guardians.filter(({ state }) => state !== "claimed" && state !== "ended");
+      return [
+        name,
+        yearLevel,
+        vouched.flatMap(({ email }) => email ?? []).join("; "),
+        ids[0],
+        username,
+      ];
+    });
+  return { fileName: `${slug}.csv`, content: csvFile([EXPORT_HEADINGS, ...rows]) };
+}

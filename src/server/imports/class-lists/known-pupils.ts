@@ -1,0 +1,77 @@
+import { seatsOf } from "../../org/enrollment.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { GuardianState } from "../../schema/tables/schools.ts";
+import { IN_CLASS } from "../../school/pupils/find-pupils.ts";
+import { PUPIL_IN_REACH, reachOf } from "../../school/scope.ts";
+import type { Entry } from "./read-list.ts";
+
+/**
+ * The source of a list's ids. Where another pupil has the same id, the user's id is added to the source,
+ * so that nothing tells a teacher which ids their colleagues use.
+ */
+export const ID_SOURCE = "class-list";
+
+const LISTED_IDS = `external_ids where tenant_id = :tenantId and user_id is not null
+  and (source = '${ID_SOURCE}' or source like '${ID_SOURCE}.%')`;
+
+export interface KnownPupil {
+  readonly userId: string;
+  readonly name: string;
+  readonly username: string;
+  readonly yearLevel: number | null;
+  readonly archived: boolean;
+  readonly inClass: boolean;
+  readonly seated: boolean;
+  /** More than one only after a merge. */
+  readonly ids: readonly string[];
+  readonly guardians: readonly { email: string | null; state: GuardianState }[];
+}
+
+const SELECT = `
+select u.id as "userId", u.display_name as name, u.login as username, p.year_level as "yearLevel",
+  u.state = 'archived' as archived, ${IN_CLASS} as "inClass",
+  ${IN_CLASS} or exists (${seatsOf("p.user_id")}) as seated
+from pupils p join users u on u.id = p.user_id
+where p.tenant_id = :tenantId and (${IN_CLASS} or (
+  u.login in (:usernames) or p.user_id in (
+    select user_id from ${LISTED_IDS} and ltrim(value, '0') in (:ids))
+  ) and ${PUPIL_IN_REACH})
+order by u.id`;
+
+// Apart, because a subquery for each pupil is planned badly just after an import, before the tables are analysed.
+const SELECT_IDS = `
+select user_id as key, json_agg(value order by id) as value
+from ${LISTED_IDS} and user_id = any(:userIds::uuid[]) group by user_id`;
+
+const SELECT_GUARDIANS = `
+select pupil_id as key, json_agg(json_build_object('email', email, 'state', state) order by id) as value
+from guardians where tenant_id = :tenantId and pupil_id = any(:userIds::uuid[]) group by pupil_id`;
+
+export const withoutZeros = (id: string): string => id.replace(/^0+/, "");
+
+/** The class's pupils, and any others that the entries point to and the caller manages. */
+export async function loadKnownPupils(
+  tx: TenantTx,
+  classId: string,
+  entries: readonly Entry[] = [],
+): Promise<KnownPupil[]> {
+  const pupils = await tx.em.execute<Omit<KnownPupil, "ids" | "guardians">[]>(SELECT, {
+    ...(await reachOf(tx)).parameters,
+    classId,
+    // SQL has no empty list, so each starts with a value that nothing has.
+    usernames: ["", ...entries.flatMap(({ username }) => username || [])],
+    ids: ["0", ...entries.flatMap(({ id }) => (id ? withoutZeros(id) : []))],
+  });
+  const parameters = { tenantId: tx.tenantId, userIds: `{${pupils.map(({ userId }) => userId)}}` };
+  async function byPupil<T>(sql: string): Promise<Map<string, T>> {
+    const rows = await tx.em.execute<{ key: string; value: T }[]>(sql, parameters);
+    return new Map(rows.map(({ key, value }) => [key, value]));
+  }
+  const ids = await byPupil<KnownPupil["ids"]>(SELECT_IDS);
+  const guardians = await byPupil<KnownPupil["guardians"]>(SELECT_GUARDIANS);
+  return pupils.map((pupil) => ({
+    ...pupil,
+    ids: ids.get(pupil.userId) ?? [],
+    guardians: guardians.get(pupil.userId) ?? [],
+  }));
+}

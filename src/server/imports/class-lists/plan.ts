@@ -1,0 +1,114 @@
+import { MAX_OPEN } from "../../school/guardians/links.ts";
+import type { Findings } from "../files/sheet.ts";
+import { nameKey } from "./cells.ts";
+import type { KnownPupil } from "./known-pupils.ts";
+import { matchEntries } from "./match.ts";
+import type { Entry } from "./read-list.ts";
+
+/** Telling namesakes apart compares each with every other. */
+const MAX_NAMESAKES = 100;
+
+/** What a row does to a pupil who exists. */
+export interface Change {
+  readonly pupil: KnownPupil;
+  readonly name: string;
+  readonly yearLevel: number | null;
+  /** The addresses, and the id, that the pupil lacks. */
+  readonly guardians: readonly string[];
+  readonly id: string;
+}
+
+export interface Plan {
+  readonly newcomers: readonly Entry[];
+  readonly changes: readonly Change[];
+}
+
+export const isEdited = ({ pupil, name, yearLevel }: Change): boolean =>
+  name !== pupil.name || yearLevel !== pupil.yearLevel;
+
+export const isUpdated = (change: Change): boolean =>
+  isEdited(change) || change.guardians.length > 0 || change.id !== "";
+
+export function planImport(
+  entries: readonly Entry[],
+  known: readonly KnownPupil[],
+  maySeatTwice: boolean,
+  findings: Findings,
+): Plan {
+  const { warnings, errors } = findings;
+  const rowsByName = Map.groupBy(entries, ({ name }) => nameKey(name));
+  const crowded = [...rowsByName.values()].find(({ length }) => length > MAX_NAMESAKES)?.[0];
+  if (crowded) {
+    const message = `More than ${MAX_NAMESAKES} rows have the name ${crowded.name}. Check the headings.`;
+    errors.push({ row: crowded.row, message });
+    return { newcomers: [], changes: [] };
+  }
+
+  const matches = matchEntries(entries, known, findings);
+  const classmates = Map.groupBy(
+    known.filter(({ inClass }) => inClass),
+    ({ name }) => nameKey(name),
+  );
+  const refused = new Set(errors.map(({ row }) => row));
+  const newcomers: Entry[] = [];
+  const changes: Change[] = [];
+  for (const entry of entries.filter(({ row }) => !refused.has(row))) {
+    const { row, name } = entry;
+    const pupil = matches.get(entry);
+    const [first = entry] = rowsByName.get(nameKey(name)) ?? [];
+    if (first !== entry)
+      warnings.push({
+        row,
+        message: `Row ${first.row} has the name ${name} too. They are taken to be two pupils.`,
+      });
+    else if (!pupil?.inClass && classmates.has(nameKey(name)))
+      warnings.push({
+        row,
+        message: `The class already has a pupil called ${name}. This is taken to be another.`,
+      });
+
+    if (pupil?.archived) {
+      warnings.push({
+        row,
+        message: `${pupil.name} is archived, and is left out. Restore them first.`,
+      });
+      continue;
+    }
+    if (pupil?.seated && !pupil.inClass && !maySeatTwice)
+      errors.push({
+        row,
+        message: `${pupil.name} is in another class. Move them first. Where the school allows two classes, an administrator can add them to both.`,
+      });
+    const change = pupil && changeOf(entry, pupil, findings);
+    if (change) changes.push(change);
+    else newcomers.push(entry);
+
+    const added = (change ?? entry).guardians.length;
+    const open = pupil?.guardians.filter(({ state }) => state !== "linked" && state !== "ended");
+    if (added > 0 && added + (open?.length ?? 0) > MAX_OPEN)
+      errors.push({
+        row,
+        message: `A pupil can have at most ${MAX_OPEN} guardians' addresses waiting.`,
+      });
+  }
+  return { newcomers, changes };
+}
+
+function changeOf(entry: Entry, pupil: KnownPupil, { warnings }: Findings): Change {
+  const { row } = entry;
+  const renamed = nameKey(entry.name) !== nameKey(pupil.name);
+  if (renamed) warnings.push({ row, message: `${pupil.name} is renamed ${entry.name}.` });
+  const states = new Map(pupil.guardians.map(({ email, state }) => [email, state]));
+  for (const address of entry.guardians.filter((each) => states.get(each) === "ended"))
+    warnings.push({
+      row,
+      message: `The school ended ${address} as a guardian of ${pupil.name}. That stands.`,
+    });
+  return {
+    pupil,
+    name: renamed ? entry.name : pupil.name,
+    yearLevel: entry.yearLevel ?? pupil.yearLevel,
+    guardians: entry.guardians.filter((address) => !states.has(address)),
+    id: pupil.ids.length === 0 ? entry.id : "",
+  };
+}

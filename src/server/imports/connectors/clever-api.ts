@@ -1,0 +1,74 @@
+import { z } from "zod";
+import type { Where } from "../engine/roster.ts";
+import { collect, listOf, PAGE_SIZE, text } from "./collect.ts";
+import {
+  ask,
+  basic,
+  bearer,
+  bodyOf,
+  type Credentials,
+  SyncFailure,
+  type Vendor,
+} from "./vendor.ts";
+
+export const CLEVER = {
+  baseUrl: "https://api.clever.com/v3.0",
+  tokenUrl: "https://clever.com/oauth/tokens",
+};
+
+const TOKENS = z.object({ data: z.array(z.object({ access_token: z.string().min(1) })) });
+const LINKS = listOf(z.object({ rel: text, uri: text }));
+
+export interface CleverApi {
+  read<T extends { id: string }>(name: string, shape: z.ZodType<T>): Promise<(T & Where)[]>;
+  /** The collections in which a page was announced, and was empty. */
+  readonly cutShort: ReadonlySet<string>;
+}
+
+function credentialsFor(vendor: Vendor): Credentials {
+  const { tokenUrl, clientId, districtId } = vendor.connector;
+  if (clientId === "") return { headerFor: async () => `Bearer ${vendor.secret}` };
+  return bearer(async () => {
+    const url = new URL(tokenUrl);
+    url.searchParams.set("owner_type", "district");
+    if (districtId !== "") url.searchParams.set("district", districtId);
+    const response = await ask(vendor, "a token", url, basic(clientId, vendor.secret));
+    const [token, another] = (await bodyOf(response, "a token", TOKENS)).data;
+    if (token === undefined)
+      throw new SyncFailure("The district shares no data with this Clever client.");
+    if (another !== undefined && districtId === "")
+      throw new SyncFailure(
+        "This Clever client has several districts. Give the connector a district id.",
+      );
+    return token.access_token;
+  });
+}
+
+export function openClever(vendor: Vendor): CleverApi {
+  const { baseUrl } = vendor.connector;
+  const base = /\/v3\.\d$/.test(baseUrl) ? baseUrl : `${baseUrl}/v3.0`;
+  const credentials = credentialsFor(vendor);
+  const cutShort = new Set<string>();
+
+  async function* pagesOf<T>(name: string, shape: z.ZodType<T>): AsyncGenerator<T[]> {
+    const envelope = z.object({ data: z.array(z.object({ data: shape })), links: LINKS });
+    const first = new URL(`${base}/${name}?limit=${PAGE_SIZE}`);
+    for (let url: URL | null = first; ; ) {
+      const page = await bodyOf(await ask(vendor, name, url, credentials), name, envelope);
+      const next = page.links.find(({ rel }) => rel === "next");
+      if (page.data.length === 0) {
+        if (url !== first || next) cutShort.add(name);
+        return;
+      }
+      yield page.data.map(({ data }) => data);
+      if (next === undefined) return;
+      url = URL.parse(next.uri, first.href);
+      if (url?.origin !== first.origin)
+        throw new SyncFailure(
+          `The next page of ${name} is on another server, so it was not asked for.`,
+        );
+    }
+  }
+
+  return { cutShort, read: (name, shape) => collect(name, pagesOf(name, shape)) };
+}

@@ -1,0 +1,195 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import { v7 as newId } from "uuid";
+import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import { assertOutsideAddress } from "../../platform/http/outbound.ts";
+import { seal } from "../../platform/keys/sealing.ts";
+import { invalid, limitReached, notFound, Refusal } from "../../platform/refusal.ts";
+import { HOUR } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { maskedFields, notBlank } from "../../platform/update-mask.ts";
+import { Connector, type ConnectorKind, Sync } from "../../schema/tables/connectors.ts";
+import { CLEVER } from "./clever-api.ts";
+import { connectorKinds, connectorMessage } from "./messages.ts";
+
+const MAX_CONNECTORS = 100;
+
+/** Where the secret is sent, and whose data it opens. */
+const TARGET = {
+  base_url: "baseUrl",
+  token_url: "tokenUrl",
+  client_id: "clientId",
+  district_id: "districtId",
+} as const;
+type Target = Pick<Connector, (typeof TARGET)[keyof typeof TARGET]>;
+
+function checkedTarget({ platform }: Tx, kind: ConnectorKind, given: Target): Target {
+  const clever = kind === "clever";
+  const clientId = given.clientId.trim();
+  const districtId = given.districtId.trim();
+  const baseUrl = given.baseUrl.trim().replace(/\/+$/, "") || (clever ? CLEVER.baseUrl : "");
+  const tokenUrl =
+    given.tokenUrl.trim() || (baseUrl === CLEVER.baseUrl && clientId ? CLEVER.tokenUrl : "");
+  assertOutsideAddress(platform.settings, "base_url", notBlank("base_url", baseUrl));
+  if (/[?#]/.test(baseUrl))
+    throw invalid({ field: "base_url", message: "must have no query or fragment" });
+  if (tokenUrl !== "" || kind === "oneroster_v1p2" || (clever && clientId !== ""))
+    assertOutsideAddress(platform.settings, "token_url", notBlank("token_url", tokenUrl));
+  if (!clever) notBlank("client_id", clientId);
+  if (!clever && districtId !== "")
+    throw invalid({ field: "district_id", message: "is only for Clever" });
+  return { baseUrl, tokenUrl, clientId, districtId };
+}
+
+function sealSecret({ platform }: Tx, id: string, secret: string): Promise<string> {
+  return seal(platform.settings.masterKey, `connector ${id}`, notBlank("secret", secret));
+}
+
+function scheduleOf(
+  { now }: Tx,
+  intervalHours: number,
+): Pick<Connector, "intervalHours" | "nextSyncAt"> {
+  return { intervalHours, nextSyncAt: intervalHours > 0 ? after(now, intervalHours * HOUR) : null };
+}
+
+/** A token URL's query may hold a key, so the audit leaves it out. */
+function factsOf({
+  source,
+  kind,
+  baseUrl,
+  tokenUrl,
+  districtId,
+  intervalHours,
+}: Connector): Record<string, string | number> {
+  return {
+    source,
+    kind,
+    baseUrl,
+    tokenUrl: tokenUrl.replace(/\?.*/, ""),
+    districtId,
+    intervalHours,
+  };
+}
+
+/** Changes to a connector and to the states of its syncs take turns. */
+export function lockConnector({ em }: Tx, id: string): Promise<Connector | null> {
+  return em.findOne(Connector, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
+}
+
+export async function createConnector(
+  tx: TenantTx,
+  request: pb.CreateConnectorRequest,
+): Promise<{ connector: pb.Connector }> {
+  const { em, tenantId } = tx;
+  const { source } = request;
+  const kind = connectorKinds.fromProto(request.kind);
+  if (kind === undefined) throw invalid({ field: "kind", message: "is required" });
+  const target = checkedTarget(tx, kind, request);
+  await lockTenant(tx, tenantId);
+  if ((await em.count(Connector, { source })) > 0) throw new Refusal("NAME_TAKEN");
+  if ((await em.count(Connector)) >= MAX_CONNECTORS)
+    throw limitReached(MAX_CONNECTORS, "connectors");
+  const id = newId();
+  const connector = em.create(Connector, {
+    id,
+    tenantId,
+    source,
+    kind,
+    ...target,
+    ...scheduleOf(tx, request.intervalHours),
+    sealedSecret: await sealSecret(tx, id, request.secret),
+    savedBy: tx.caller.userId,
+    createdAt: tx.now,
+  });
+  await audit(tx, {
+    tenantId,
+    type: "connector.created",
+    target: ["connector", id],
+    after: factsOf(connector),
+  });
+  return { connector: await connectorMessage(tx, connector) };
+}
+
+export async function updateConnector(
+  tx: TenantTx,
+  request: pb.UpdateConnectorRequest,
+): Promise<{ connector: pb.Connector }> {
+  const fields: Set<string> = maskedFields(request.updateMask, [
+    ...Object.keys(TARGET),
+    "secret",
+    "interval_hours",
+  ]);
+  const connector = await lockConnector(tx, request.connectorId);
+  if (connector === null) throw notFound("connector");
+  const before = factsOf(connector);
+  const given: Target = { ...connector };
+  for (const [field, key] of Object.entries(TARGET))
+    if (fields.has(field)) given[key] = request[key];
+  const moved = (target: Target): boolean =>
+    Object.values(TARGET).some((key) => target[key] !== connector[key]);
+  // An address that is left alone is not judged again, so that a schedule can always be stopped.
+  const target = moved(given) ? checkedTarget(tx, connector.kind, given) : undefined;
+  if (fields.has("secret"))
+    connector.sealedSecret = await sealSecret(tx, connector.id, request.secret);
+  else if (target && moved(target))
+    throw invalid({
+      field: "secret",
+      message: "must be given again when an address, the client or the district changes",
+    });
+  // What was shown came from somewhere else, so it can no longer be confirmed.
+  if (target && moved(target))
+    await tx.em.nativeUpdate(
+      Sync,
+      { connectorId: connector.id, state: "held" },
+      { state: "discarded" },
+    );
+  Object.assign(connector, target, { savedBy: tx.caller.userId });
+  if (fields.has("interval_hours") && request.intervalHours !== connector.intervalHours)
+    Object.assign(connector, scheduleOf(tx, request.intervalHours));
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "connector.updated",
+    target: ["connector", connector.id],
+    before,
+    after: { ...factsOf(connector), secretReplaced: fields.has("secret") },
+  });
+  return { connector: await connectorMessage(tx, connector) };
+}
+
+export async function deleteConnector(
+  tx: TenantTx,
+  { connectorId }: pb.DeleteConnectorRequest,
+): Promise<object> {
+  const connector = await lockConnector(tx, connectorId);
+  if (connector === null) throw notFound("connector");
+  tx.em.remove(connector);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "connector.deleted",
+    target: ["connector", connectorId],
+    before: factsOf(connector),
+  });
+  return {};
+}
+
+export async function getConnector(
+  tx: TenantTx,
+  { connectorId }: pb.GetConnectorRequest,
+): Promise<{ connector: pb.Connector }> {
+  const connector = await tx.em.findOne(Connector, connectorId);
+  if (connector === null) throw notFound("connector");
+  return { connector: await connectorMessage(tx, connector) };
+}
+
+export async function listConnectors(
+  tx: TenantTx,
+  request: pb.ListConnectorsRequest,
+): Promise<{ connectors: pb.Connector[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(tx.em, Connector, {}, "asc", request);
+  const connectors: pb.Connector[] = [];
+  for (const row of rows) connectors.push(await connectorMessage(tx, row));
+  return { connectors, nextPageToken };
+}

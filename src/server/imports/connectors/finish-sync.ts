@@ -1,0 +1,85 @@
+import { toJsonString } from "@bufbuild/protobuf";
+import {
+  type ImportReport,
+  ImportReportSchema,
+} from "../../../gen/postern/org/v1/import_report_pb.ts";
+import { notify } from "../../notifications/notify.ts";
+import { findOwners } from "../../org/permissions/memberships.ts";
+import type { InTenant } from "../../org/read-tree.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { seal } from "../../platform/keys/sealing.ts";
+import { type Removals, Sync } from "../../schema/tables/connectors.ts";
+import { lockConnector } from "./edit-connectors.ts";
+
+export interface Outcome {
+  readonly report?: ImportReport;
+  readonly held?: boolean;
+  readonly failure?: string;
+}
+
+export function countsOf({
+  orgs = 0,
+  classes = 0,
+  users = 0,
+  enrollments = 0,
+}: Partial<Removals> = {}): Removals {
+  return { orgs, classes, users, enrollments };
+}
+
+/** Records how a sync ended. False if its claim has passed to another worker. */
+export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome): Promise<boolean> {
+  const { em, tenantId, now, platform } = tx;
+  const { id, connectorId, attempts, dryRun, scheduled } = claimed;
+  const { report, held = false } = outcome;
+  const failure =
+    outcome.failure ??
+    (report?.errors.length ? "The roster has errors, so nothing was changed." : "");
+  const state = failure ? "failed" : held && !dryRun ? "held" : "succeeded";
+  await lockConnector(tx, connectorId);
+  const finished = await em.nativeUpdate(
+    Sync,
+    { id, attempts, state: "running" },
+    {
+      state,
+      failure,
+      needsConfirmation: held && !failure,
+      sealedReport: report
+        ? await seal(
+            platform.settings.masterKey,
+            `sync ${id}`,
+            toJsonString(ImportReportSchema, report),
+          )
+        : null,
+      claimedUntil: null,
+      finishedAt: now,
+    },
+  );
+  if (finished === 0) return false;
+  await audit(tx, {
+    tenantId,
+    type: `sync.${state}`,
+    target: ["sync", id],
+    after: {
+      connectorId,
+      dryRun,
+      scheduled,
+      ...(failure
+        ? { failure }
+        : {
+            created: countsOf(report?.created),
+            updated: countsOf(report?.updated),
+            removed: countsOf(report?.removed),
+          }),
+    },
+  });
+  if (dryRun) return true;
+
+  const earlier = { connectorId, dryRun: false, id: { $ne: id } };
+  const previous = await em.findOne(Sync, earlier, { orderBy: { id: "desc" } });
+  if (state !== "failed")
+    await em.nativeUpdate(Sync, { ...earlier, state: "held" }, { state: "discarded" });
+  // An hourly sync that keeps failing is news only once.
+  if (state !== "succeeded" && previous?.state !== state)
+    await notify(tx, await findOwners(tx, tenantId), `sync_${state}`);
+  return true;
+}

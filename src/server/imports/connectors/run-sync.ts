@@ -1,0 +1,171 @@
+import { holds } from "../../../access/roles.ts";
+import { rightsOf, standingAt } from "../../org/permissions/effective-permissions.ts";
+import { type InTenant, loadPaths } from "../../org/read-tree.ts";
+import type { Call } from "../../platform/call.ts";
+import { inScope } from "../../platform/db/transactions.ts";
+import { asRefusal } from "../../platform/failures.ts";
+import type { Job } from "../../platform/jobs/queue.ts";
+import { unseal } from "../../platform/keys/sealing.ts";
+import { HOUR, MINUTE, SECOND } from "../../platform/settings.ts";
+import { after } from "../../platform/time.ts";
+import { Connector, type Removals, Sync } from "../../schema/tables/connectors.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { applyRoster } from "../engine/apply-roster.ts";
+import type { Roster } from "../engine/roster.ts";
+import { fetchClever } from "./clever.ts";
+import { countsOf, finishSync, type Outcome } from "./finish-sync.ts";
+import { fetchOneRoster } from "./oneroster.ts";
+import { SyncFailure, type Vendor } from "./vendor.ts";
+
+const CLAIM_MS = 2 * MINUTE;
+const RENEW_EVERY_MS = 20 * SECOND;
+const MAX_FETCH_MS = 2 * HOUR;
+/** A roster that brings its server down must not do so for ever. */
+const MAX_ATTEMPTS = 3;
+
+const FETCHERS: Record<Connector["kind"], (vendor: Vendor) => Promise<Roster>> = {
+  oneroster_v1p1: (vendor) => fetchOneRoster(vendor, "v1p1"),
+  oneroster_v1p2: (vendor) => fetchOneRoster(vendor, "v1p2"),
+  clever: fetchClever,
+};
+
+/** Undoes a roster that was written and must not stay. */
+class RolledBack extends Error {
+  readonly outcome: Outcome;
+
+  constructor(outcome: Outcome) {
+    super("The sync was rolled back.");
+    this.outcome = outcome;
+  }
+}
+
+/** A sync is long, so each of its steps reads the clock again. */
+function step<T>(call: Call, tenantId: string, work: (tx: InTenant) => Promise<T>): Promise<T> {
+  return inScope({ ...call, tenantId, now: call.platform.clock() }, { tenantId }, work);
+}
+
+/**
+ * The queue hands a long job to a second worker, which finds the sync claimed and leaves it. If the
+ * first worker dies, its claim lapses and the schedule queues the sync again.
+ */
+export const runSync: Job<{ tenantId: string; syncId: string }> = {
+  name: "run-sync",
+  async run(call, { tenantId, syncId: id }) {
+    const sync = await step(call, tenantId, (tx) => claim(tx, id));
+    if (sync === null) return;
+    const mine = { id, attempts: sync.attempts, state: "running" } as const;
+    const lost = new AbortController();
+    const renew = async (): Promise<void> => {
+      const renewed = await step(call, tenantId, ({ em, now }) =>
+        em.nativeUpdate(Sync, mine, { claimedUntil: after(now, CLAIM_MS) }),
+      );
+      if (renewed === 0) lost.abort();
+    };
+    // A renewal that fails is tried five more times before the claim lapses.
+    const renewing = setInterval(() => renew().catch(() => {}), RENEW_EVERY_MS);
+    const overdue = AbortSignal.timeout(MAX_FETCH_MS);
+    const signal = AbortSignal.any([lost.signal, call.platform.jobs.stopping, overdue]);
+    try {
+      await fetchAndApply(call, sync, signal, renew);
+    } catch (error) {
+      const outcome = overdue.aborted
+        ? { failure: "The sync took over 2 hours." }
+        : outcomeOf(call, error, signal);
+      await step(call, tenantId, async (tx) => {
+        if (outcome) await finishSync(tx, sync, outcome);
+        else await tx.em.nativeUpdate(Sync, mine, { claimedUntil: tx.now });
+      });
+    } finally {
+      clearInterval(renewing);
+    }
+  },
+};
+
+/** Undefined for a sync that was only interrupted, and is left for another worker. */
+function outcomeOf(
+  { platform, origin }: Call,
+  error: unknown,
+  signal: AbortSignal,
+): Outcome | undefined {
+  if (error instanceof RolledBack) return error.outcome;
+  if (error instanceof SyncFailure) return { failure: error.message };
+  if (signal.aborted) return undefined;
+  const { reason, message } = asRefusal(error, platform.log, origin.requestId);
+  return reason === "UNAVAILABLE" ? undefined : { failure: message };
+}
+
+async function claim({ em, now }: InTenant, id: string): Promise<Sync | null> {
+  const claimed = await em.nativeUpdate(
+    Sync,
+    { id, state: "queued" },
+    { state: "running", claimedUntil: after(now, CLAIM_MS) },
+  );
+  if (claimed === 0) return null;
+  const sync = await em.findOneOrFail(Sync, id);
+  sync.attempts += 1;
+  return sync;
+}
+
+/** The connector as it is now, if it may sync. */
+async function permittedConnector(tx: InTenant, id: string): Promise<Connector> {
+  const { em, tenantId } = tx;
+  const connector = await em.findOne(Connector, id);
+  if (connector === null) throw new SyncFailure("The connector was deleted.");
+  if ((await em.findOneOrFail(Tenant, tenantId)).state !== "active")
+    throw new SyncFailure("The tenant is not active.");
+  const root = (await loadPaths(tx, [tenantId])).get(tenantId);
+  const { roles, defined } = standingAt(await rightsOf(tx, connector.savedBy), root);
+  const active = (await em.count(User, { id: connector.savedBy, state: "active" })) > 0;
+  if (!active || !holds(roles, "roster:import", defined))
+    throw new SyncFailure(
+      "Whoever last saved this connector may no longer import rosters. Save it again as someone who may.",
+    );
+  return connector;
+}
+
+async function fetchAndApply(
+  call: Call,
+  sync: Sync,
+  signal: AbortSignal,
+  renew: () => Promise<void>,
+): Promise<void> {
+  const { platform } = call;
+  const { tenantId, connectorId, dryRun, confirmedRemovals } = sync;
+  if (sync.attempts > MAX_ATTEMPTS)
+    throw new SyncFailure(`The sync was interrupted ${MAX_ATTEMPTS} times.`);
+  const permitted = (): Promise<Connector> =>
+    step(call, tenantId, (tx) => permittedConnector(tx, connectorId));
+  const connector = await permitted();
+  const secret = await unseal(
+    platform.settings.masterKey,
+    `connector ${connectorId}`,
+    connector.sealedSecret,
+  );
+  const roster = await FETCHERS[connector.kind]({ platform, connector, secret, signal });
+
+  await renew();
+  signal.throwIfAborted();
+  // Every change of address comes with a newly sealed secret.
+  const { sealedSecret, savedBy: actorId, source } = await permitted();
+  if (sealedSecret !== connector.sealedSecret)
+    throw new SyncFailure("The connector was changed during the sync. Sync again.");
+  await applyRoster(call, {
+    tenantId,
+    actorId,
+    source,
+    roster,
+    dryRun,
+    confirmed: Boolean(confirmedRemovals),
+    // The roster and the sync's end commit together, and only under a claim that still holds.
+    async beforeCommit(tx, outcome) {
+      const removed = countsOf(outcome.report.removed);
+      const grew = Object.entries(confirmedRemovals ?? {}).some(
+        ([kind, shown]) => removed[kind as keyof Removals] > shown,
+      );
+      if (grew) throw new RolledBack({ ...outcome, held: true });
+      if (!(await finishSync({ ...tx, now: platform.clock() }, sync, outcome)))
+        throw new RolledBack(outcome);
+    },
+  });
+}

@@ -1,0 +1,136 @@
+import { v7 as newId } from "uuid";
+import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import { enqueue } from "../../platform/jobs/queue.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { Connector, Sync } from "../../schema/tables/connectors.ts";
+import { lockConnector } from "./edit-connectors.ts";
+import { countsOf } from "./finish-sync.ts";
+import { reportOf, syncMessage } from "./messages.ts";
+import { runSync } from "./run-sync.ts";
+
+export async function isSyncing({ em }: Tx, connectorId: string): Promise<boolean> {
+  return (await em.count(Sync, { connectorId, state: ["queued", "running"] })) > 0;
+}
+
+async function assertIdle(tx: Tx, connectorId: string): Promise<void> {
+  if (await isSyncing(tx, connectorId))
+    throw new Refusal("WRONG_STATE", {
+      message: "This connector is syncing already. Wait until that ends.",
+    });
+}
+
+/** The connector must be locked, and not syncing. */
+export async function queueSync(
+  tx: Tx,
+  { id: connectorId, tenantId }: Connector,
+  how: Pick<Sync, "dryRun" | "scheduled"> & Partial<Pick<Sync, "confirmedRemovals">>,
+): Promise<Sync> {
+  const sync = tx.em.create(Sync, {
+    id: newId(),
+    tenantId,
+    connectorId,
+    ...how,
+    state: "queued",
+    needsConfirmation: false,
+    attempts: 0,
+    failure: "",
+    createdAt: tx.now,
+  });
+  await enqueue(tx, runSync, { tenantId, syncId: sync.id });
+  return sync;
+}
+
+export async function startSync(
+  tx: TenantTx,
+  { connectorId, dryRun }: pb.StartSyncRequest,
+): Promise<{ sync: pb.Sync }> {
+  const connector = await lockConnector(tx, connectorId);
+  if (connector === null) throw notFound("connector");
+  await assertIdle(tx, connectorId);
+  const sync = await queueSync(tx, connector, { dryRun, scheduled: false });
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "sync.requested",
+    target: ["sync", sync.id],
+    after: { connectorId, dryRun },
+  });
+  return { sync: syncMessage(sync) };
+}
+
+async function lockHeldSync(
+  tx: TenantTx,
+  id: string,
+): Promise<{ sync: Sync; connector: Connector }> {
+  const found = await tx.em.findOne(Sync, id);
+  const connector = found && (await lockConnector(tx, found.connectorId));
+  const sync = found && (await tx.em.refresh(found));
+  if (sync === null || connector === null) throw notFound("sync");
+  if (sync.state !== "held")
+    throw new Refusal("WRONG_STATE", { message: "That sync is not waiting for confirmation." });
+  return { sync, connector };
+}
+
+/** The work goes to a new sync, so that an id always stands for the one report that was shown. */
+export async function confirmSync(
+  tx: TenantTx,
+  { syncId }: pb.ConfirmSyncRequest,
+): Promise<{ sync: pb.Sync }> {
+  const { sync: held, connector } = await lockHeldSync(tx, syncId);
+  await assertIdle(tx, connector.id);
+  held.state = "confirmed";
+  const confirmedRemovals = countsOf((await reportOf(tx, held))?.removed);
+  const sync = await queueSync(tx, connector, {
+    dryRun: false,
+    scheduled: false,
+    confirmedRemovals,
+  });
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "sync.confirmed",
+    target: ["sync", syncId],
+    after: { connectorId: connector.id, nextSyncId: sync.id, removed: confirmedRemovals },
+  });
+  return { sync: syncMessage(sync) };
+}
+
+export async function discardSync(
+  tx: TenantTx,
+  { syncId }: pb.DiscardSyncRequest,
+): Promise<{ sync: pb.Sync }> {
+  const { sync } = await lockHeldSync(tx, syncId);
+  sync.state = "discarded";
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "sync.discarded",
+    target: ["sync", syncId],
+    after: { connectorId: sync.connectorId },
+  });
+  return { sync: syncMessage(sync) };
+}
+
+export async function getSync(
+  tx: TenantTx,
+  { syncId }: pb.GetSyncRequest,
+): Promise<{ sync: pb.Sync }> {
+  const sync = await tx.em.findOne(Sync, syncId);
+  if (sync === null) throw notFound("sync");
+  return { sync: syncMessage(sync, await reportOf(tx, sync)) };
+}
+
+export async function listSyncs(
+  tx: TenantTx,
+  request: pb.ListSyncsRequest,
+): Promise<{ syncs: pb.Sync[]; nextPageToken: string }> {
+  const { connectorId } = request;
+  if ((await tx.em.count(Connector, connectorId)) === 0) throw notFound("connector");
+  const { rows, nextPageToken } = await findPage(tx.em, Sync, { connectorId }, "desc", request);
+  const syncs: pb.Sync[] = [];
+  for (const row of rows) {
+    const report = await reportOf(tx, row);
+    syncs.push(syncMessage(row, report && { ...report, warnings: [], errors: [] }));
+  }
+  return { syncs, nextPageToken };
+}

@@ -1,0 +1,123 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import type { z } from "zod";
+import { fetchOutside, OutsideFailure } from "../../platform/http/outbound.ts";
+import type { Platform } from "../../platform/platform.ts";
+import { MINUTE, SECOND } from "../../platform/settings.ts";
+import type { Connector } from "../../schema/tables/connectors.ts";
+
+/** Why a sync cannot go on. Its message is kept and shown, so it quotes no record and no secret. */
+export class SyncFailure extends Error {}
+
+/** One sync's conversation with a connector's server. */
+export interface Vendor {
+  readonly platform: Pick<Platform, "settings" | "clock">;
+  readonly connector: Pick<Connector, "kind" | "baseUrl" | "tokenUrl" | "clientId" | "districtId">;
+  readonly secret: string;
+  readonly signal: AbortSignal;
+}
+
+/** How requests prove who is asking. */
+export interface Credentials {
+  /** The Authorization header. */
+  headerFor(url: URL): Promise<string>;
+  /** Drops a token that was refused. Absent where there is no other to get. */
+  forget?(): void;
+}
+
+/** A page of 1,000 records is about 1 MB, and some servers send a whole collection at once. */
+const MAX_PAGE_BYTES = 64 * 2 ** 20;
+const TIMEOUT_MS = 2 * MINUTE;
+const BACKOFF_MS = [250, SECOND, 4 * SECOND, 15 * SECOND, MINUTE];
+const MAX_WAIT_MS = 10 * MINUTE;
+const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
+
+/** How long the server asked us to wait, if it did. */
+export function waitAskedBy({ status, headers }: Response, now: number): number | undefined {
+  const retryAfter = headers.get("retry-after") ?? "";
+  if (/^\d+$/.test(retryAfter)) return Number(retryAfter) * SECOND;
+  // The reset comes with every answer, and matters only once the limit is reached.
+  const reset = status === 429 ? Number(headers.get("x-ratelimit-reset")) * SECOND : 0;
+  const until = Date.parse(retryAfter) || reset;
+  return until > now ? until - now : undefined;
+}
+
+/** Asks until the answer is a success, or is not worth asking for again. `what` names it in a failure. */
+export async function ask(
+  { platform, signal }: Vendor,
+  what: string,
+  url: URL,
+  credentials: Credentials,
+  form?: URLSearchParams,
+): Promise<Response> {
+  let renewed = false;
+  for (let retries = 0; ; retries += 1) {
+    const headers = { accept: "application/json", authorization: await credentials.headerFor(url) };
+    if (/[^ -~]/.test(headers.authorization))
+      throw new SyncFailure("The token has characters that a header cannot carry.");
+    const answer = await fetchOutside(platform, url, {
+      headers,
+      signal,
+      maxBytes: MAX_PAGE_BYTES,
+      timeoutMs: TIMEOUT_MS,
+      ...(form && { method: "POST", body: form }),
+    }).catch((error: unknown) => {
+      if (error instanceof OutsideFailure) return error;
+      throw error;
+    });
+    const answered = answer instanceof Response;
+    if (answered && answer.ok) return answer;
+    if (answered && answer.status === 401 && credentials.forget && !renewed) {
+      renewed = true;
+      credentials.forget();
+      continue;
+    }
+    const backoff = BACKOFF_MS[retries];
+    const cause = `The request for ${what} failed. ${answered ? explain(answer) : answer.message}`;
+    const passing = answered ? PASSING_STATUSES.includes(answer.status) : answer.passing;
+    if (!passing || backoff === undefined) throw new SyncFailure(cause);
+    const wait =
+      (answered ? waitAskedBy(answer, platform.clock().getTime()) : undefined) ?? backoff;
+    if (wait > MAX_WAIT_MS)
+      throw new SyncFailure(`${cause} It asks for a wait of over 10 minutes.`);
+    await sleep(wait, undefined, { signal });
+  }
+}
+
+function explain({ status }: Response): string {
+  const said = `The server answered ${status}.`;
+  if (status < 400) return `${said} Redirects are not followed, so give the final address.`;
+  return status === 401 || status === 403
+    ? `${said} Check the credentials, and what is shared with them.`
+    : said;
+}
+
+/** The body, which must be JSON of this shape. */
+export async function bodyOf<T>(response: Response, what: string, shape: z.ZodType<T>): Promise<T> {
+  const json: unknown = await response.json().catch(() => {
+    throw new SyncFailure(`The answer for ${what} is not JSON. Check the address.`);
+  });
+  const parsed = shape.safeParse(json);
+  if (parsed.success) return parsed.data;
+  const path = parsed.error.issues[0]?.path.join(".") || "its top level";
+  throw new SyncFailure(`The answer for ${what} is not as documented: see ${path}.`);
+}
+
+export function basic(name: string, password: string): Credentials {
+  return {
+    headerFor: async () => `Basic ${Buffer.from(`${name}:${password}`).toString("base64")}`,
+  };
+}
+
+/** Gets a token when one is first needed, and again when the server refuses it. */
+export function bearer(getToken: () => Promise<string>): Credentials {
+  let token: string | undefined;
+  return {
+    async headerFor() {
+      token ??= await getToken();
+      return `Bearer ${token}`;
+    },
+    forget() {
+      token = undefined;
+    },
+  };
+}

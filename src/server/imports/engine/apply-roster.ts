@@ -1,0 +1,165 @@
+import { create } from "@bufbuild/protobuf";
+import {
+  type ImportReport,
+  ImportReportSchema,
+} from "../../../gen/postern/org/v1/import_report_pb.ts";
+import type { InTenant } from "../../org/read-tree.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { inScope } from "../../platform/db/transactions.ts";
+import { KeptRecord } from "../../schema/tables/imports.ts";
+import { checkCeiling, importersStanding, may } from "./authority.ts";
+import { checkRoster } from "./check-roster.ts";
+import { type Findings, newFindings, quoted, WHOLE_ROSTER } from "./findings.ts";
+import { gatherPeople } from "./gather-people.ts";
+import { withTightHeap } from "./heap.ts";
+import { type Counts, type Plan, pacedIn, remember } from "./plan.ts";
+import { planClasses } from "./plan-classes.ts";
+import { planDemographics, planGuardians } from "./plan-families.ts";
+import { planMemberships } from "./plan-memberships.ts";
+import { planOrgs, settleTree } from "./plan-orgs.ts";
+import { planUsers } from "./plan-users.ts";
+import type { Finding, Roster } from "./roster.ts";
+import { IMPORTED_ID, loadStored } from "./stored.ts";
+import { noChanges, PREFER_INDEXES, writeChanges } from "./write-changes.ts";
+
+export interface RosterOutcome {
+  readonly report: ImportReport;
+  /** Nothing was applied, because it removes too much. The first warnings say what. */
+  readonly held: boolean;
+}
+
+export interface RosterImport {
+  readonly tenantId: string;
+  /** It acts with this user's present rights. */
+  readonly actorId: string;
+  /** Records are keyed by this and their id, and it removes only what the same source made. */
+  readonly source: string;
+  readonly roster: Roster;
+  readonly dryRun: boolean;
+  /** Applies what would otherwise be held. */
+  readonly confirmed: boolean;
+  /** Hears how much of the writing is done, from 0 to 1. */
+  readonly onProgress?: (fraction: number) => void;
+  /** Runs last in the transaction, whatever the outcome. If it throws, nothing is applied. */
+  readonly beforeCommit?: (tx: InTenant, outcome: RosterOutcome) => Promise<void>;
+}
+
+export const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollments: 0 });
+
+/** Applies all of a roster or none of it. Faults, a lack of rights among them, are the report's errors. */
+export function applyRoster(call: Call, request: RosterImport): Promise<RosterOutcome> {
+  const { tenantId } = request;
+  return inScope({ ...call, tenantId }, { tenantId }, async (tx) => {
+    await lockTenant(tx, tenantId);
+    await tx.em.execute(PREFER_INDEXES);
+    // The wait for the lock may have been long.
+    const outcome = await withTightHeap(() =>
+      planAndWrite({ ...tx, now: tx.platform.clock() }, request),
+    );
+    await request.beforeCommit?.(tx, outcome);
+    return outcome;
+  });
+}
+
+export function refused({
+  warnings,
+  errors,
+}: Pick<Findings, "warnings" | "errors">): RosterOutcome {
+  const counts = { created: noCounts(), updated: noCounts(), removed: noCounts() };
+  return { report: create(ImportReportSchema, { ...counts, warnings, errors }), held: false };
+}
+
+async function planAndWrite(tx: InTenant, request: RosterImport): Promise<RosterOutcome> {
+  const { tenantId, actorId, source, roster, confirmed, onProgress = (): void => {} } = request;
+  const findings = newFindings(roster);
+  const each = pacedIn(tx);
+  const standing = await importersStanding(tx, actorId);
+  if (standing === undefined)
+    findings.fail(
+      WHOLE_ROSTER,
+      "The importer must be active, and hold roster:import on the top org.",
+    );
+  else if (await tx.em.findOne(KeptRecord, { tenantId, source, kind: IMPORTED_ID }))
+    findings.fail(
+      WHOLE_ROSTER,
+      `Users were imported from the source ${quoted(source)}. Give the roster another source.`,
+    );
+  else await checkRoster(roster, findings, each);
+  if (standing === undefined || findings.errors.length > 0) return refused(findings);
+
+  const plan: Plan = {
+    ...findings,
+    tenantId,
+    source,
+    roster,
+    each,
+    now: tx.now.getTime(),
+    stored: await loadStored(tx, source),
+    changes: noChanges(),
+    created: noCounts(),
+    updated: noCounts(),
+    removed: noCounts(),
+    changedUsers: new Set(),
+    roles: new Set(),
+    overruled: [],
+    losses: { people: new Map(), enrollments: new Map() },
+    doubts: new Map(),
+  };
+  await drawUp(plan, may(standing, "demographics:manage"));
+  await checkCeiling(tx, plan, actorId, standing);
+  if (findings.errors.length > 0) return refused(findings);
+
+  const { created, updated, removed, changes } = plan;
+  const doubts = reasonsToHold(plan);
+  const held = doubts.length > 0 && !confirmed;
+  const { warnings } = newFindings({ warnings: [...doubts, ...findings.warnings] });
+  if (!held && !request.dryRun) {
+    await writeChanges(tx, { changes, source, actorId }, onProgress);
+    await audit(tx, {
+      tenantId,
+      type: "roster.imported",
+      target: ["tenant", tenantId],
+      actor: tx.caller?.userId === actorId ? tx.caller : { userId: actorId },
+      after: { source, created, updated, removed, confirmed },
+    });
+  }
+  return { report: create(ImportReportSchema, { created, updated, removed, warnings }), held };
+}
+
+async function drawUp(plan: Plan, withDemographics: boolean): Promise<void> {
+  const tree = await planOrgs(plan);
+  const classes = await planClasses(plan, tree);
+  await settleTree(plan, tree);
+  const people = await gatherPeople(plan);
+  await planUsers(plan, tree, people);
+  await planMemberships(plan, tree, classes, people);
+  await planGuardians(plan, people);
+  await planDemographics(plan, people, withDemographics);
+  await plan.each(people.byKey.values(), ({ key, id, kept, record, earlier }) => {
+    if (record ?? earlier) remember(plan, "user", key, kept, id);
+  });
+  await plan.each(
+    plan.changes.setStates,
+    ([id, state]) => state === "archived" && plan.changedUsers.delete(String(id)),
+  );
+  plan.updated.users = plan.changedUsers.size;
+}
+
+function reasonsToHold({ losses, doubts, stored }: Plan): Finding[] {
+  const tooMany = Object.entries(losses).flatMap(([things, schools]) =>
+    [...schools]
+      .filter(([, { before, lost }]) => lost * 5 > before)
+      .map(([id, { before, lost }]) => ({
+        ...WHOLE_ROSTER,
+        message: `This removes ${lost} of the ${before} ${things} of ${quoted(stored.orgs.get(id)?.name ?? id)}, which is over a fifth.`,
+      })),
+  );
+  const omitted = [...doubts].map(([file, count]) => ({
+    file,
+    row: 0,
+    message: `The file is declared bulk and looks like a delta. As bulk, it removes the records that it leaves out (${count}).`,
+  }));
+  return [...tooMany, ...omitted];
+}

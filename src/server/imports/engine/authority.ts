@@ -1,0 +1,98 @@
+import { withinScopes } from "../../../access/credential-validity.ts";
+import { linkOrgs } from "../../../access/inheritance.ts";
+import { holds } from "../../../access/roles.ts";
+import {
+  callersRights,
+  FOR_GOOD,
+  rightsOf,
+  type Standing,
+  standingAt,
+  withinCeiling,
+} from "../../org/permissions/effective-permissions.ts";
+import { findOwners } from "../../org/permissions/memberships.ts";
+import { type InTenant, loadPaths } from "../../org/read-tree.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { WHOLE_ROSTER } from "./findings.ts";
+import type { Plan } from "./plan.ts";
+
+const GRANTS = `
+select user_id as "userId", org_id as "orgId", role, action, date_part('epoch', expires_at) * 1000 as "endsAt"
+from grants where tenant_id = :tenantId`;
+
+type Holding = {
+  userId: string;
+  orgId: string;
+  role: string | null;
+  action?: string | null;
+  endsAt: number | null;
+};
+
+export function may({ roles, defined, ...credential }: Standing, action: string): boolean {
+  return holds(roles, action, defined) && withinScopes(credential, action);
+}
+
+/** The actor's standing on the root today, if it lets them import. A key that they call with narrows it. */
+export async function importersStanding(
+  tx: InTenant,
+  actorId: string,
+): Promise<Standing | undefined> {
+  const { em, tenantId, caller } = tx;
+  if ((await em.count(User, { id: actorId, state: "active" })) === 0) return undefined;
+  if ((await em.count(Tenant, { id: tenantId, state: "active" })) === 0) return undefined;
+  const rights =
+    caller?.userId === actorId
+      ? await callersRights({ ...tx, caller })
+      : await rightsOf(tx, actorId);
+  const standing = standingAt(rights, (await loadPaths(tx, [tenantId])).get(tenantId));
+  return may(standing, "roster:import") ? standing : undefined;
+}
+
+/** A file does nothing that its importer could not do by hand. */
+export async function checkCeiling(
+  tx: InTenant,
+  plan: Plan,
+  actorId: string,
+  root: Standing,
+): Promise<void> {
+  for (const role of plan.roles) {
+    if (!withinCeiling(root, role, FOR_GOOD))
+      plan.fail(
+        WHOLE_ROSTER,
+        `This gives or takes the role ${role}. The importer must hold all of its actions on the top org with no end date, and a key needs them as scopes.`,
+      );
+  }
+  if (plan.overruled.length === 0) return;
+
+  const { tenantId } = tx;
+  const holdings = new Map<string, Holding[]>();
+  await plan.each(plan.overruled, ({ userId }) => holdings.set(userId, []));
+  for (const all of [plan.stored.memberships, await tx.em.execute<Holding[]>(GRANTS, { tenantId })])
+    await plan.each<Holding>(all, (each) => holdings.get(each.userId)?.push(each));
+  const orgs = linkOrgs([...plan.stored.orgs.values()]);
+  await plan.each(plan.overruled, ({ where, userId, readdressed }) => {
+    const covered = ({ orgId, role, action, endsAt }: Holding): boolean =>
+      (endsAt ?? FOR_GOOD) <= plan.now ||
+      withinCeiling(
+        standingAt(root, orgs.get(orgId)),
+        role ?? [action ?? ""],
+        readdressed ? (endsAt ?? FOR_GOOD) : 0,
+      );
+    const name = plan.stored.users.get(userId)?.name;
+    if (readdressed && userId === actorId)
+      plan.fail(
+        where,
+        "This would change the importer's own email. Ask another administrator to change it.",
+      );
+    else if (!holdings.get(userId)?.every(covered))
+      plan.fail(
+        where,
+        `${name} holds more than the importer does, who therefore cannot change their ${readdressed ? "email" : "state"}.`,
+      );
+  });
+
+  const closed = new Set(plan.overruled.filter(({ closed }) => closed).map(({ userId }) => userId));
+  const owners = await findOwners(tx, tenantId);
+  if (owners.length > 0 && owners.every(({ id }) => closed.has(id)))
+    plan.fail(WHOLE_ROSTER, "This would leave the tenant without an active owner.");
+}

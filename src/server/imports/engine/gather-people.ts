@@ -1,0 +1,153 @@
+import type { UserState } from "../../schema/tables/users.ts";
+import { quoted } from "./findings.ts";
+import {
+  bulkId,
+  forget,
+  isOmitted,
+  type Listing,
+  listingOf,
+  type Plan,
+  recall,
+  reportMissing,
+  survivorIn,
+} from "./plan.ts";
+import type { Dated, Roster, SourceRole } from "./roster.ts";
+import type { StoredUser } from "./stored.ts";
+
+export type UserRecord = NonNullable<Roster["users"]>["records"][number];
+
+export interface KeptRole extends Dated {
+  /** Of a role that came as a record of its own. */
+  readonly id?: string;
+  readonly primary?: boolean;
+  readonly role: SourceRole;
+  readonly orgId?: string | undefined;
+}
+
+export interface KeptUser {
+  /** Someone gave the account the source's id, by hand or by a merge. It gets roles, and is never changed. */
+  linked?: true;
+  gone?: true;
+  /** The state that the import put the account in, and the one that it had before. */
+  imposed?: readonly [state: UserState, before: UserState];
+  /** The main one first. */
+  roles: readonly KeptRole[];
+  /** Postern's ids of related users. */
+  agents: readonly string[];
+  /** The names of the demographic facts that the source gave. */
+  facts?: readonly string[];
+}
+
+/** A user of the source, with all that this import and earlier ones say of them. */
+export interface Person {
+  readonly key: string;
+  readonly id: string;
+  readonly record: UserRecord | undefined;
+  readonly account: StoredUser | undefined;
+  readonly earlier: Readonly<KeptUser> | undefined;
+  readonly kept: KeptUser;
+  /** This import says something of them. */
+  mentioned: boolean;
+  /** Neither removed nor archived. */
+  alive: boolean;
+  pupil: boolean;
+  name: string;
+  email: string | null;
+}
+
+export interface People {
+  readonly listing: Listing<unknown>;
+  readonly byKey: ReadonlyMap<string, Person>;
+}
+
+export async function gatherPeople(plan: Plan): Promise<People> {
+  const { roster, stored } = plan;
+  const listing = await listingOf(plan, roster.users);
+  const byKey = new Map<string, Person>();
+
+  function add(key: string, id: string): void {
+    const [record, account] = [listing.get(key), stored.users.get(id)];
+    const earlier = account && recall<KeptUser>(plan, "user", key);
+    const kept: KeptUser = { roles: [], agents: [], ...earlier };
+    if (account && stored.records.user.get(key)?.userId !== id) kept.linked = true;
+    if (record && account && !earlier)
+      plan.warn(
+        record,
+        `Someone gave this id to the account ${quoted(account.login)}, which gets the user's roles and classes.`,
+      );
+    if (record?.removed || (!record && earlier && !kept.gone && isOmitted(plan, roster.users)))
+      kept.gone = true;
+    else if (record) delete kept.gone;
+    if (record?.roles && !record.removed) kept.roles = record.roles;
+    byKey.set(key, {
+      key,
+      id,
+      record,
+      account,
+      earlier,
+      kept,
+      mentioned: record !== undefined,
+      alive: !kept.gone,
+      pupil: account?.pupil ?? false,
+      name: account?.name ?? "",
+      email: account?.email ?? null,
+    });
+  }
+  await plan.each(stored.ids.user, ([key, id]) => add(key, survivorIn(plan, id)));
+  await plan.each(listing, ([key, { removed }]) => removed || byKey.has(key) || add(key, bulkId()));
+  await plan.each(stored.records.user.keys(), (key) => byKey.has(key) || forget(plan, "user", key));
+
+  const people = { listing, byKey };
+  await gatherRoles(plan, people);
+  await gatherAgents(plan, people);
+  return people;
+}
+
+async function gatherRoles(plan: Plan, { listing, byKey }: People): Promise<void> {
+  if (plan.roster.roles === undefined) return;
+  const roles = await listingOf(plan, plan.roster.roles);
+  const given = new Map<Person, KeptRole[]>();
+  await plan.each(roles.values(), (record) => {
+    const { id, userId, role, orgId, primary, beginDate, endDate } = record;
+    if (record.removed) return;
+    const person = byKey.get(userId);
+    if (!person?.alive) return reportMissing(plan, record, "user", userId, listing);
+    const theirs = given.get(person) ?? [];
+    theirs.push({ id, role, orgId, primary, beginDate, endDate });
+    given.set(person, theirs);
+    person.mentioned = true;
+  });
+  await plan.each(byKey.values(), (person) => {
+    if (!person.alive) return;
+    const staying = person.kept.roles.filter(
+      ({ id = "" }) => !roles.has(id) && !isOmitted(plan, plan.roster.roles),
+    );
+    // In an order that does not depend on which of them this file lists.
+    person.kept.roles = [...staying, ...(given.get(person) ?? [])].sort(
+      (a, b) =>
+        Number(b.primary ?? true) - Number(a.primary ?? true) ||
+        ((a.id ?? "") < (b.id ?? "") ? -1 : 1),
+    );
+  });
+}
+
+async function gatherAgents(plan: Plan, { listing, byKey }: People): Promise<void> {
+  const dropped = new Set<string>();
+  await plan.each(byKey.values(), ({ id, record, kept, alive }) => {
+    kept.agents = kept.agents.map((agentId) => survivorIn(plan, agentId));
+    if (!record || !alive) return;
+    const named = new Set<string>();
+    for (const key of record.agentIds) {
+      const agent = byKey.get(key);
+      if (agent) named.add(agent.id);
+      else if (!listing.has(key)) plan.warn(record, `There is no related user ${quoted(key)}.`);
+    }
+    for (const agentId of kept.agents) if (!named.has(agentId)) dropped.add(agentId + id);
+    kept.agents = [...named];
+  });
+  // When a delta drops a link on one side, what the other side once said must not keep it.
+  await plan.each(byKey.values(), ({ id, record, kept, alive }) => {
+    if (!alive) kept.agents = [];
+    else if (!record) kept.agents = kept.agents.filter((agentId) => !dropped.has(id + agentId));
+  });
+}

@@ -1,0 +1,163 @@
+import { isDeepStrictEqual } from "node:util";
+import type { ClassDetails, Grade } from "../../schema/tables/schools.ts";
+import { GRADES } from "../../school/grades.ts";
+import { tidy } from "./check-roster.ts";
+import { quoted } from "./findings.ts";
+import {
+  bulkId,
+  forget,
+  isOmitted,
+  type Listing,
+  listingOf,
+  type Plan,
+  recall,
+  remember,
+  reportMissing,
+} from "./plan.ts";
+import { madeOrg, type Tree } from "./plan-orgs.ts";
+import type { Collection } from "./roster.ts";
+import { CLASS_SUFFIX } from "./stored.ts";
+
+interface KeptClass {
+  readonly linked?: true | undefined;
+  readonly gone?: true;
+  /** The import archived it, and so may restore it. */
+  readonly archived?: boolean;
+  readonly courseId?: string | undefined;
+  readonly termIds: readonly string[];
+}
+
+export interface Classes {
+  readonly listing: Listing<unknown>;
+  /** Postern's ids of the source's living classes. */
+  readonly alive: ReadonlyMap<string, string>;
+  /** Those that will be archived, and so have no pupils. */
+  readonly closed: ReadonlySet<string>;
+}
+
+/** Brings the kept terms or courses up to date, and returns them. */
+async function catalogue<R, Entry extends object>(
+  plan: Plan,
+  kind: "term" | "course",
+  collection: Collection<R> | undefined,
+  entryOf: (record: R) => Entry,
+): Promise<Map<string, Entry>> {
+  const listing = await listingOf(plan, collection);
+  const entries = new Map<string, Entry>();
+  await plan.each(plan.stored.records[kind], ([key, { content }]) => {
+    if (listing.has(key)) return;
+    if (isOmitted(plan, collection)) forget(plan, kind, key);
+    else entries.set(key, JSON.parse(content));
+  });
+  await plan.each(listing, ([key, record]) => {
+    if (record.removed) return forget(plan, kind, key);
+    const entry = entryOf(record);
+    entries.set(key, entry);
+    remember(plan, kind, key, entry);
+  });
+  return entries;
+}
+
+function yearLevelOf([grade, ...more]: readonly Grade[]): number | null {
+  return grade && more.length === 0 ? (GRADES[grade].yearLevel ?? null) : null;
+}
+
+export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
+  const { roster, stored, changes } = plan;
+  const terms = await catalogue(plan, "term", roster.terms, ({ name, startDate, endDate }) => ({
+    name: tidy(name),
+    startDate,
+    endDate,
+  }));
+  const courses = await catalogue(plan, "course", roster.courses, ({ name, code }) => ({
+    course: tidy(name),
+    courseCode: tidy(code),
+  }));
+  const scheduleOf = ({ courseId = "", termIds }: KeptClass): ClassDetails => ({
+    ...(courses.get(courseId) ?? { course: "", courseCode: "" }),
+    terms: termIds.flatMap((id) => terms.get(id) ?? []),
+  });
+  const listing = await listingOf(plan, roster.classes);
+  const [alive, closed] = [new Map<string, string>(), new Set<string>()];
+
+  function remove(key: string): void {
+    const [id, kept] = [stored.ids.class.get(key), recall<KeptClass>(plan, "class", key)];
+    if (id === undefined || kept === undefined || kept.gone) return;
+    const archived = madeOrg(plan, "class", key) && !stored.orgs.get(id)?.archived;
+    remember(
+      plan,
+      "class",
+      key,
+      { ...kept, gone: true, archived },
+      null,
+      stored.records.class.get(key)?.orgId,
+    );
+    if (!archived) return;
+    changes.archiveClasses.push([id]);
+    closed.add(id);
+    plan.removed.classes += 1;
+  }
+
+  await plan.each(stored.ids.class, ([key, id]) => {
+    const [before, kept] = [stored.orgs.get(id), recall<KeptClass>(plan, "class", key)];
+    if (listing.has(key) || before === undefined || kept?.gone) return;
+    if (kept && isOmitted(plan, roster.classes)) return remove(key);
+    alive.set(key, id);
+    if (before.archived) closed.add(id);
+    if (!kept || !madeOrg(plan, "class", key) || !(roster.terms ?? roster.courses)) return;
+    const details = { ...before.details, ...scheduleOf(kept) };
+    if (isDeepStrictEqual(details, before.details)) return;
+    changes.putClasses.push([id, before.yearLevel, JSON.stringify(details)]);
+    plan.updated.classes += 1;
+  });
+
+  await plan.each(listing, ([key, record]) => {
+    const parentId = tree.alive.get(record.schoolId);
+    if (!record.removed && !parentId)
+      reportMissing(plan, record, "org", record.schoolId, tree.listing);
+    if (record.removed || !parentId) return remove(key);
+    const id = stored.ids.class.get(key) ?? bulkId();
+    const before = stored.orgs.get(id);
+    const restored = before?.archived && recall<KeptClass>(plan, "class", key)?.archived;
+    const { courseId, termIds, grades } = record;
+    const kept: KeptClass = {
+      linked: !madeOrg(plan, "class", key) || undefined,
+      courseId,
+      termIds,
+    };
+    alive.set(key, id);
+    remember(plan, "class", key, kept, null, id);
+    if (before?.archived && !restored) {
+      closed.add(id);
+      plan.warn(record, "Someone archived this class here. It stays archived, without pupils.");
+    }
+    if (kept.linked) return;
+    if (courseId && !courses.has(courseId))
+      plan.warn(record, `There is no course ${quoted(courseId)}.`);
+    for (const termId of termIds)
+      if (!terms.has(termId)) plan.warn(record, `There is no term ${quoted(termId)}.`);
+
+    const name = tidy(record.name);
+    const yearLevel = grades.length > 0 ? yearLevelOf(grades) : (before?.yearLevel ?? null);
+    const details = {
+      ...scheduleOf(kept),
+      periods: record.periods.map(tidy),
+      subjects: record.subjects.map(tidy),
+      grades: [...new Set(grades)],
+    };
+    const edited = yearLevel !== before?.yearLevel || !isDeepStrictEqual(details, before.details);
+    if (edited) changes.putClasses.push([id, yearLevel, JSON.stringify(details)]);
+    if (parentId !== before?.parentId) tree.placed.set(id, { parentId, where: record });
+    if (before === undefined) {
+      changes.addOrgs.push([id, parentId, tree.newSlug(name, "class"), name, "class"]);
+      changes.addExternalIds.push([bulkId(), id, null, plan.source + CLASS_SUFFIX, key]);
+      plan.created.classes += 1;
+      return;
+    }
+    if (name !== before.name) changes.renameOrgs.push([id, name, before.type]);
+    if (restored) changes.restoreClasses.push([id]);
+    if (edited || restored || name !== before.name || tree.placed.has(id))
+      plan.updated.classes += 1;
+  });
+  return { listing, alive, closed };
+}

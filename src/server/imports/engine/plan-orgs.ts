@@ -1,0 +1,125 @@
+import { MAX_DEPTH } from "../../org/read-tree.ts";
+import { slugFor } from "../../school/usernames.ts";
+import { tidy } from "./check-roster.ts";
+import { quoted, WHOLE_ROSTER } from "./findings.ts";
+import { bulkId, isOmitted, type Listing, listingOf, type Plan, recall, remember } from "./plan.ts";
+import type { Where } from "./roster.ts";
+
+/** `linked` is an org that someone gave the source's id by hand. It is used, and never changed. */
+type KeptOrg = { linked?: true; gone?: true; nested?: true };
+
+export interface Tree {
+  readonly listing: Listing<unknown>;
+  /** Postern's ids of the source's living orgs. */
+  readonly alive: ReadonlyMap<string, string>;
+  /** Each org that is made or moved, and its new parent. */
+  readonly placed: Map<string, { parentId: string; where: Where }>;
+  newSlug(name: string, fallback: string): string;
+}
+
+function slugMaker({ stored }: Plan): Tree["newSlug"] {
+  const taken = new Set(stored.orgs.values().map(({ slug }) => slug));
+  const lastNumbers = new Map<string, number>();
+  return (name, fallback) => {
+    const wanted = slugFor(name, fallback);
+    let [slug, number] = [wanted, lastNumbers.get(wanted) ?? 1];
+    while (taken.has(slug)) {
+      number += 1;
+      slug = `${wanted}-${number}`;
+    }
+    lastNumbers.set(wanted, number);
+    taken.add(slug);
+    return slug;
+  };
+}
+
+/** Whether the import made the org that has this key today. */
+export function madeOrg(plan: Plan, kind: "org" | "class", key: string): boolean {
+  const id = plan.stored.ids[kind].get(key);
+  if (id === undefined) return true;
+  return (
+    plan.stored.records[kind].get(key)?.orgId === id && !recall<KeptOrg>(plan, kind, key)?.linked
+  );
+}
+
+export async function planOrgs(plan: Plan): Promise<Tree> {
+  const { roster, stored, changes, tenantId } = plan;
+  const listing = await listingOf(plan, roster.orgs);
+  const alive = new Map<string, string>();
+  const tree: Tree = { listing, alive, placed: new Map(), newSlug: slugMaker(plan) };
+
+  await plan.each(stored.ids.org, ([key, id]) => {
+    const [kept, record] = [recall<KeptOrg>(plan, "org", key), listing.get(key)];
+    if (record ? !record.removed : !kept?.gone && !(kept && isOmitted(plan, roster.orgs)))
+      return alive.set(key, id);
+    if (kept === undefined || kept.gone) return;
+    remember(plan, "org", key, { ...kept, gone: true }, null, stored.records.org.get(key)?.orgId);
+    plan.removed.orgs += 1;
+    return plan.warn(
+      record ?? WHOLE_ROSTER,
+      `The org ${quoted(stored.orgs.get(id)?.name ?? key)} has left the roster. It stays, with what it holds, until you delete it.`,
+    );
+  });
+  await plan.each(
+    listing,
+    ([key, { removed }]) => removed || alive.has(key) || alive.set(key, bulkId()),
+  );
+
+  await plan.each(listing, ([key, record]) => {
+    const id = alive.get(key);
+    if (id === undefined) return;
+    if (!madeOrg(plan, "org", key)) return remember(plan, "org", key, { linked: true }, null, id);
+    const [before, kept] = [stored.orgs.get(id), recall<KeptOrg>(plan, "org", key)];
+    const named = record.parentId ? alive.get(record.parentId) : undefined;
+    if (record.parentId && !named)
+      plan.warn(
+        record,
+        `There is no parent org ${quoted(record.parentId)}, so this one is at the top.`,
+      );
+    // An org that is at the top of the source stays wherever an administrator has put it.
+    const parentId = named ?? ((!kept?.nested && before?.parentId) || tenantId);
+    const [name, { type }] = [tidy(record.name), record];
+    remember(plan, "org", key, named ? { nested: true } : {}, null, id);
+    if (parentId !== before?.parentId) tree.placed.set(id, { parentId, where: record });
+    if (before === undefined) {
+      changes.addOrgs.push([id, parentId, tree.newSlug(name, "org"), name, type]);
+      changes.addExternalIds.push([bulkId(), id, null, plan.source, key]);
+      plan.created.orgs += 1;
+      return;
+    }
+    const renamed = name !== before.name || type !== before.type;
+    if (renamed) changes.renameOrgs.push([id, name, type]);
+    if (renamed || kept?.gone || tree.placed.has(id)) plan.updated.orgs += 1;
+  });
+  return tree;
+}
+
+/** Checks the whole tree as it would be, and orders the new orgs so that parents come first. */
+export async function settleTree(plan: Plan, { placed }: Tree): Promise<void> {
+  const { stored, changes } = plan;
+  const depths = new Map([[plan.tenantId, 1]]);
+  await plan.each([...placed.keys(), ...stored.orgs.keys()], (start) => {
+    const path = new Set<string>();
+    let id = start;
+    while (!depths.has(id) && !path.has(id)) {
+      path.add(id);
+      id = placed.get(id)?.parentId ?? stored.orgs.get(id)?.parentId ?? plan.tenantId;
+    }
+    const whereOf = (orgId: string): Where => placed.get(orgId)?.where ?? WHOLE_ROSTER;
+    if (path.has(id)) plan.fail(whereOf(id), "The org would be under itself. Correct its parents.");
+    let depth = depths.get(id) ?? Number.NaN;
+    for (const below of [...path].reverse()) {
+      depth += 1;
+      depths.set(below, depth);
+      if (depth === MAX_DEPTH + 1)
+        plan.fail(whereOf(below), `The tree of orgs would be over ${MAX_DEPTH} levels deep.`);
+    }
+  });
+  const byDepth = ([a]: readonly unknown[], [b]: readonly unknown[]): number =>
+    (depths.get(String(a)) ?? 0) - (depths.get(String(b)) ?? 0);
+  for (const [id, { parentId }] of placed)
+    if (stored.orgs.has(id)) changes.moveOrgs.push([id, parentId]);
+  changes.addOrgs.sort(byDepth);
+  // From the top down, no step on the way has a cycle either.
+  changes.moveOrgs.sort(byDepth);
+}

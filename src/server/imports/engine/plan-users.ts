@@ -1,0 +1,164 @@
+import { isEmail } from "../../api/field-rules.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import type { UserState } from "../../schema/tables/users.ts";
+import { GRADES } from "../../school/grades.ts";
+import { usernameMaker } from "../../school/usernames.ts";
+import { tidy } from "./check-roster.ts";
+import { quoted, WHOLE_ROSTER } from "./findings.ts";
+import type { People, Person, UserRecord } from "./gather-people.ts";
+import { bulkId, type Plan, tally } from "./plan.ts";
+import type { Tree } from "./plan-orgs.ts";
+import type { StoredUser } from "./stored.ts";
+
+export const MAX_LOGIN_LENGTH = 254;
+const STRICTNESS: Partial<Record<UserState, number>> = { suspended: 1, archived: 2 };
+const strictness = (state: UserState): number => STRICTNESS[state] ?? 0;
+
+/** The stricter of what the source wants, and of the state that the account would have without it. */
+function nextState({ kept }: Person, present: UserState, wanted: UserState): UserState {
+  const own = kept.imposed?.[0] === present ? kept.imposed[1] : present;
+  delete kept.imposed;
+  if (strictness(wanted) <= strictness(own)) return own;
+  kept.imposed = [wanted, own];
+  return wanted;
+}
+
+function emailOf(plan: Plan, record: UserRecord): string | null {
+  const email = normaliseLogin(record.email ?? "");
+  if (email === "" || (isEmail(email) && email.isWellFormed())) return email || null;
+  plan.warn(record, "The email is not an address, and is left out.");
+  return null;
+}
+
+function schoolOf({ kept }: Person, tree: Tree): string | null {
+  const orgIds = kept.roles.map(({ orgId = "" }) => tree.alive.get(orgId));
+  return orgIds.find(Boolean) ?? null;
+}
+
+function yearLevelOf(record: UserRecord | undefined): number | undefined {
+  return record?.grades[0] && GRADES[record.grades[0]].yearLevel;
+}
+
+export async function planUsers(plan: Plan, tree: Tree, { byKey }: People): Promise<void> {
+  const { stored, changes } = plan;
+  // Self-owned members' logins are taken too: an account of the tenant's would hide theirs at sign-in.
+  const taken = new Set(stored.users.values().map(({ login }) => login));
+  const generate = usernameMaker(taken);
+
+  function loginFor(record: UserRecord, { name, email }: Person): string {
+    const wanted = [normaliseLogin(tidy(record.username ?? "")), email ?? ""].filter(
+      ({ length }) => length > 0 && length <= MAX_LOGIN_LENGTH,
+    );
+    const login = wanted.find((each) => !taken.has(each)) ?? generate(name);
+    taken.add(login);
+    if (wanted[0] && login !== wanted[0])
+      plan.warn(
+        record,
+        `Another account has the login ${quoted(wanted[0])}, so this user gets another.`,
+      );
+    return login;
+  }
+
+  function create(person: Person, record: UserRecord): void {
+    const { id, key, kept } = person;
+    if (kept.roles.length === 0)
+      plan.fail(record, "The user has no role, so there is no telling whether they are a pupil.");
+    person.pupil = kept.roles[0]?.role === "student";
+    person.name = tidy(record.name);
+    person.email = person.pupil ? null : emailOf(plan, record);
+    const login = person.pupil ? generate(person.name) : loginFor(record, person);
+    const state = nextState(person, "active", record.enabled ? "active" : "suspended");
+    changes.addUsers.push([id, login, person.email, person.name, state]);
+    changes.joinUsers.push([id]);
+    changes.addExternalIds.push([bulkId(), null, id, plan.source, key]);
+    if (person.pupil)
+      changes.addPupils.push([id, schoolOf(person, tree), yearLevelOf(record) ?? null]);
+    plan.created.users += 1;
+  }
+
+  await plan.each(byKey.values(), (person) => {
+    const { record, account, kept } = person;
+    if (record && person.alive) {
+      for (const { orgId } of kept.roles) {
+        if (orgId && !tree.alive.has(orgId))
+          plan.warn(record, `There is no org ${quoted(orgId)}, so the role there is left out.`);
+      }
+    }
+    if (account === undefined) return record && create(person, record);
+    const state = kept.linked ? account.state : planState(plan, person, account);
+    person.alive &&= state !== "archived";
+    if (person.alive && person.mentioned && !kept.linked) planProfile(plan, tree, person, account);
+  });
+}
+
+function planState(plan: Plan, person: Person, account: StoredUser): UserState {
+  const { id, record, kept, earlier } = person;
+  const leaves = kept.gone && !earlier?.gone;
+  let { state } = account;
+  if (leaves) state = nextState(person, state, "archived");
+  else if (record && !kept.gone)
+    state = nextState(person, state, record.enabled ? "active" : "suspended");
+
+  const closed = strictness(state) > strictness(account.state);
+  if (!earlier?.gone && account.state !== "archived") {
+    const schools = earlier?.roles.flatMap(
+      ({ orgId = "" }) => plan.stored.ids.org.get(orgId) ?? [],
+    );
+    for (const schoolId of new Set(schools?.length ? schools : [plan.tenantId]))
+      tally(plan.losses.people, schoolId, closed);
+  }
+  if (record && !kept.gone && strictness(state) > 0 && !kept.imposed && record.enabled)
+    plan.warn(record, `Someone ${state} this user here, and they stay ${state}.`);
+  if (state === account.state) return state;
+
+  plan.changes.setStates.push([id, state]);
+  plan.overruled.push({ where: record ?? WHOLE_ROSTER, userId: id, readdressed: false, closed });
+  const event = strictness(state) > 0 ? state : "reinstated";
+  plan.changes.events.push({
+    type: `user.${event}`,
+    userId: id,
+    before: { state: account.state },
+    after: { state },
+  });
+  if (state === "archived") plan.removed.users += 1;
+  else plan.changedUsers.add(id);
+  if (state === "archived" && person.pupil) plan.changes.archivePupils.push([id]);
+  return state;
+}
+
+function planProfile(plan: Plan, tree: Tree, person: Person, account: StoredUser): void {
+  const { id, record, kept } = person;
+  const { changes } = plan;
+  if (person.pupil) {
+    const schoolId = schoolOf(person, tree) ?? account.schoolId;
+    const yearLevel = yearLevelOf(record) ?? account.yearLevel;
+    if (schoolId !== account.schoolId || yearLevel !== account.yearLevel) {
+      changes.editPupils.push([id, schoolId, yearLevel]);
+      plan.changedUsers.add(id);
+    }
+  }
+  if (record === undefined) return;
+  // Teachers know a pupil's PIN, so a pupil's account must never become a teacher's.
+  if (kept.roles[0] && person.pupil !== (kept.roles[0].role === "student"))
+    plan.warn(
+      record,
+      "A pupil's account cannot become an adult's, nor the reverse. Give the user a new id.",
+    );
+  person.name = tidy(record.name);
+  if (person.name !== account.name) {
+    changes.renameUsers.push([id, person.name]);
+    plan.changedUsers.add(id);
+  }
+  if (person.pupil || record.email === undefined) return;
+  person.email = emailOf(plan, record);
+  if (person.email === account.email) return;
+  changes.readdressUsers.push([id, person.email]);
+  changes.events.push({
+    type: "user.updated",
+    userId: id,
+    before: { email: account.email },
+    after: { email: person.email },
+  });
+  plan.overruled.push({ where: record, userId: id, readdressed: true, closed: false });
+  plan.changedUsers.add(id);
+}

@@ -1,0 +1,45 @@
+import { UnreadableFile } from "./decode-text.ts";
+import { readDelimited } from "./delimited.ts";
+import type { Sheet } from "./sheet.ts";
+import { readWorkbook } from "./workbook.ts";
+import { openZippedXml } from "./zipped-xml.ts";
+
+type Formats = readonly (readonly [sign: RegExp, what: string])[];
+
+/** By how they start, read as Latin-1. */
+const OTHER_FILES: Formats = [
+  [/^%PDF-/, "a PDF"],
+  [/^\xd0\xcf.\xe0\xa1\xb1/, "an old Excel workbook (.xls), or one with a password"],
+  [/^\{\\rtf/, "a rich text document (.rtf)"],
+  [/^(\x89PNG|\xff\xd8\xff|GIF8)/, "a picture"],
+  [/^(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)/i, "a web page or XML"],
+];
+
+/** By a part that they hold. */
+const OTHER_ZIPS: Formats = [
+  [/^content\.xml$/, "an OpenDocument file (.ods)"],
+  [/\.iwa$|(^|\/)index\.zip$/, "an Apple Numbers file (.numbers)"],
+  [/^xl\/workbook\.bin$/, "a binary Excel workbook (.xlsb)"],
+  [/^word\//, "a Word document (.docx)"],
+];
+
+function refuseAny(formats: Formats, texts: readonly string[]): void {
+  const [, what] = formats.find(([sign]) => texts.some((text) => sign.test(text))) ?? [];
+  if (what) throw new UnreadableFile(`The file is ${what}. Save the list as XLSX or CSV.`);
+}
+
+/** Goes by the content, because files are often misnamed. */
+export async function openFile(content: Uint8Array): Promise<Sheet[]> {
+  const bytes = Buffer.from(content.buffer, content.byteOffset, content.length);
+  const start = bytes.toString("latin1", 0, 100);
+  refuseAny(OTHER_FILES, [start]);
+  if (!start.startsWith("PK\x03\x04")) return [await readDelimited(bytes)];
+  try {
+    const zip = await openZippedXml(bytes);
+    refuseAny(OTHER_ZIPS, zip.paths);
+    return await readWorkbook(zip);
+  } catch (error) {
+    if (error instanceof UnreadableFile) throw error;
+    throw new UnreadableFile("The workbook is damaged or cut short. Open it and save it again.");
+  }
+}

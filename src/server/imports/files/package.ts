@@ -1,0 +1,100 @@
+import { buffer } from "node:stream/consumers";
+import { crc32 } from "node:zlib";
+import yauzl, { type Entry, type ZipFile } from "yauzl";
+import { quoted } from "../engine/findings.ts";
+import type { Where } from "../engine/roster.ts";
+
+export const MIB = 1024 * 1024;
+/** A district of 50,000 pupils unpacks to about 30 MiB, and zips to a fifth of that. */
+export const MAX_UNPACKED_BYTES = 512 * MIB;
+/** A zip is held in memory, since its index is at its end. */
+export const MAX_ZIP_BYTES = 128 * MIB;
+/** OneRoster has 22 files, and macOS adds a shadow of each. */
+const MAX_ENTRIES = 1000;
+
+export interface PackageFile {
+  readonly name: string;
+  readonly size: number;
+  read(): AsyncIterable<Buffer>;
+}
+
+/** A fault after which there is no point in reading on. */
+export class Unreadable extends Error {
+  readonly where: Where;
+
+  constructor(file: string, row: number, message: string) {
+    super(message);
+    this.where = { file, row };
+  }
+}
+
+export const isZip = (files: readonly { name: string }[]): boolean =>
+  files.length === 1 && !/\.csv$/i.test(files[0]?.name ?? "");
+
+const baseName = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
+
+async function* unpack(zip: ZipFile, entry: Entry): AsyncIterable<Buffer> {
+  const name = baseName(entry.fileName);
+  if (entry.isEncrypted())
+    throw new Unreadable(name, 0, "The zip has a password. Make one without.");
+  let checksum = 0;
+  try {
+    // This fails as soon as there is more than the size that the entry declares.
+    for await (const chunk of await zip.openReadStreamPromise(entry)) {
+      checksum = crc32(chunk, checksum);
+      yield chunk;
+    }
+  } catch {
+    checksum = -1;
+  }
+  if (checksum !== entry.crc32)
+    throw new Unreadable(
+      name,
+      0,
+      "The zip is damaged, or is not compressed with deflate. Make it again.",
+    );
+}
+
+async function filesInZip(file: PackageFile): Promise<PackageFile[]> {
+  const content = await buffer(file.read());
+  const refuse = (message: string): Unreadable => new Unreadable(file.name, 0, message);
+  const files: PackageFile[] = [];
+  try {
+    const zip = await yauzl.fromBufferPromise(content, { autoClose: false });
+    if (zip.entryCount > MAX_ENTRIES) throw refuse(`The zip has over ${MAX_ENTRIES} entries.`);
+    for await (const entry of zip.eachEntry())
+      files.push({
+        name: entry.fileName,
+        size: entry.uncompressedSize,
+        read: () => unpack(zip, entry),
+      });
+  } catch (error) {
+    throw error instanceof Unreadable
+      ? error
+      : refuse("This is not a zip, or it is damaged or cut short.");
+  }
+  if (files.reduce((sum, { size }) => sum + size, 0) > MAX_UNPACKED_BYTES)
+    throw refuse(`The zip unpacks to over ${MAX_UNPACKED_BYTES / MIB} MiB.`);
+  return files;
+}
+
+/** The CSV files of an upload, in whatever folder, by their names in lower case and without `.csv`. */
+export async function openPackage(
+  uploaded: readonly PackageFile[],
+): Promise<Map<string, PackageFile>> {
+  const [first] = uploaded;
+  const files = new Map<string, PackageFile>();
+  for (const file of first && isZip(uploaded) ? await filesInZip(first) : uploaded) {
+    const name = baseName(file.name);
+    if (!/^[^.].*\.csv$/i.test(name) || file.name.includes("__MACOSX/")) continue;
+    const key = name.slice(0, -".csv".length).toLowerCase();
+    if (files.has(key))
+      throw new Unreadable(
+        name,
+        0,
+        `There are two files named ${quoted(name)}. Send one roster at a time.`,
+      );
+    files.set(key, { ...file, name });
+  }
+  return files;
+}

@@ -1,0 +1,81 @@
+import { setImmediate as letOthersRun } from "node:timers/promises";
+import { SaxesParser } from "saxes";
+import { type Entry, fromBufferPromise } from "yauzl";
+import { UnreadableFile } from "./decode-text.ts";
+import { tooMany } from "./sheet.ts";
+
+/** Of the parts that are read. A list of 5,000 pupils in 30 columns unpacks to about 8 MiB. */
+const MAX_UNPACKED_MIB = 50;
+const MAX_PARTS = 2000;
+const MAX_DEPTH = 50;
+
+/** Names come without their prefixes, which differ from one program to the next. */
+export interface XmlListener {
+  open?(name: string, attributes: Readonly<Record<string, string>>, parent: string): void;
+  text?(text: string, name: string, parent: string): void;
+  close?(name: string): void;
+}
+
+export interface ZippedXml {
+  readonly paths: readonly string[];
+  read(path: string, listener: XmlListener): Promise<void>;
+}
+
+const local = (name: string): string => name.slice(name.indexOf(":") + 1);
+
+function parserFor(listener: XmlListener): SaxesParser {
+  const parser = new SaxesParser();
+  const open: string[] = [];
+  const onText = (text: string): void =>
+    listener.text?.(text, open.at(-1) ?? "", open.at(-2) ?? "");
+  parser.on("opentag", ({ name, attributes }) => {
+    if (open.push(local(name)) > MAX_DEPTH) throw new Error("The XML is nested too deeply.");
+    listener.open?.(local(name), attributes, open.at(-2) ?? "");
+  });
+  parser.on("text", onText);
+  parser.on("cdata", onText);
+  parser.on("closetag", () => {
+    const name = open.pop() ?? "";
+    listener.close?.(name);
+  });
+  return parser;
+}
+
+/** Paths are in lower case. */
+export async function openZippedXml(content: Buffer): Promise<ZippedXml> {
+  const zip = await fromBufferPromise(content, { lazyEntries: true });
+  if (zip.entryCount > MAX_PARTS) throw tooMany(MAX_PARTS, "parts");
+  const entries = new Map<string, Entry>();
+  await new Promise((resolve, reject) => {
+    zip.on("end", resolve).on("error", reject);
+    zip.on("entry", (entry: Entry) => {
+      entries.set(entry.fileName.toLowerCase(), entry);
+      zip.readEntry();
+    });
+    zip.readEntry();
+  });
+  let unpacked = 0;
+  return {
+    paths: [...entries.keys()],
+    async read(path: string, listener: XmlListener): Promise<void> {
+      const entry = entries.get(path);
+      if (entry === undefined) throw new Error(`${path} is missing.`);
+      // yauzl stops an entry that outgrows the size which it declares.
+      unpacked += entry.uncompressedSize;
+      if (unpacked > MAX_UNPACKED_MIB * 1024 * 1024)
+        throw new UnreadableFile(
+          `The workbook unpacks to more than ${MAX_UNPACKED_MIB} MiB. Save the class's sheet as CSV.`,
+        );
+      const parser = parserFor(listener);
+      const decoder = new TextDecoder("utf-8", { fatal: true });
+      const step = 64 * 1024;
+      for await (const chunk of await zip.openReadStreamPromise(entry)) {
+        for (let at = 0; at < chunk.length; at += step) {
+          parser.write(decoder.decode(chunk.subarray(at, at + step), { stream: true }));
+          await letOthersRun();
+        }
+      }
+      parser.close();
+    },
+  };
+}

@@ -1,0 +1,200 @@
+import { pipeline } from "node:stream/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { CsvError, parse } from "csv-parse";
+import { type Findings, quoted } from "../engine/findings.ts";
+import { type PackageFile, Unreadable } from "../files/package.ts";
+
+/** Far above any real row, and small enough that an unclosed quote is soon found. */
+const MAX_ROW_BYTES = 64 * 1024;
+/** Parsed in one go, between the turns of other calls. */
+const SLICE_BYTES = 16 * 1024;
+
+const MAX_SHARED = 500_000;
+
+/** REST's names for references, which some systems write in files too. */
+const ALIASES: Readonly<Record<string, string>> = {
+  user: "usersourcedid",
+  class: "classsourcedid",
+  school: "schoolsourcedid",
+  course: "coursesourcedid",
+  org: "orgsourcedid",
+  orgs: "orgsourcedids",
+  parent: "parentsourcedid",
+  terms: "termsourcedids",
+  agents: "agentsourcedids",
+};
+
+export interface Row {
+  readonly file: string;
+  readonly row: number;
+  /** A cell without the space around it, or "" if there is no such column. */
+  cell(column: string): string;
+  has(column: string): boolean;
+}
+
+export interface TableReader extends Pick<Findings, "fail"> {
+  readonly required: readonly string[];
+  onRow(row: Row): void;
+  /** Hears of every row, blank or faulty too, and may throw. */
+  onCount(file: string): void;
+  onBytes(count: number): void;
+}
+
+function encodingOf(start: Buffer): string {
+  if (start[0] === 0xff && start[1] === 0xfe) return "utf-16le";
+  return start[0] === 0xfe && start[1] === 0xff ? "utf-16be" : "utf-8";
+}
+
+async function* textOf(
+  file: PackageFile,
+  onBytes: (count: number) => void,
+): AsyncGenerator<string, undefined> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  let line = 1;
+  function decode(bytes?: Buffer): string {
+    try {
+      const text = decoder?.decode(bytes, { stream: bytes !== undefined }) ?? "";
+      if (text.includes("\0")) throw new RangeError();
+      line += text.split("\n").length - 1;
+      return text;
+    } catch {
+      const lossy = bytes?.toString().replace(/^\uFFFD+/, "") ?? "";
+      const row = line + (lossy.split(/[\uFFFD\0]/)[0] ?? "").split("\n").length - 1;
+      throw new Unreadable(
+        file.name,
+        row,
+        'The text is not UTF-8, as OneRoster requires. Save the file as "CSV UTF-8".',
+      );
+    }
+  }
+  for await (const chunk of file.read()) {
+    decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true });
+    for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
+      yield decode(chunk.subarray(start, start + SLICE_BYTES));
+      await nextTurn();
+    }
+    onBytes(chunk.length);
+  }
+  yield decode();
+}
+
+/** OneRoster says commas, but a spreadsheet saves what its region uses. No header has any of them in it. */
+function delimiterIn(start: string): string {
+  return /(?:sourcedId|propertyName)"?\s*?([,;\t|])/i.exec(start)?.[1] ?? ",";
+}
+
+function columnsOf(
+  file: string,
+  row: number,
+  cells: string[],
+  required: readonly string[],
+): Map<string, number> {
+  const columns = new Map<string, number>();
+  let repeated = "";
+  for (const [index, cell] of cells.entries()) {
+    const written = cell.trim().toLowerCase();
+    const name = Object.hasOwn(ALIASES, written) ? (ALIASES[written] ?? written) : written;
+    if (columns.has(name)) repeated = cell;
+    if (name !== "") columns.set(name, index);
+  }
+  const missing = required.filter((name) => !columns.has(name.toLowerCase()));
+  if (missing.length > 0)
+    throw new Unreadable(
+      file,
+      row,
+      `The first row must be the header, and lacks ${missing.join(", ")}.`,
+    );
+  if (repeated)
+    throw new Unreadable(file, row, `The header has the column ${quoted(repeated)} twice.`);
+  return columns;
+}
+
+/** Reads a file by its header's names. No message quotes a row, which may hold a password. */
+export async function readTable(source: PackageFile, reader: TableReader): Promise<void> {
+  const file = source.name;
+  const text = textOf(source, reader.onBytes);
+  const start = (await text.next()).value ?? "";
+  const delimiter = delimiterIn(start);
+  let [row, width, named] = [0, 0, 0];
+  let columns: Map<string, number> | undefined;
+  const places = new Map<string, number>();
+  function placeOf(column: string): number {
+    const place = places.get(column) ?? columns?.get(column.toLowerCase()) ?? -1;
+    places.set(column, place);
+    return place;
+  }
+
+  // Ids, roles and dates repeat by the thousand, and one copy of each is enough.
+  const seen = new Map<string, string>();
+  function shared(text: string): string {
+    if (!seen.has(text) && seen.size < MAX_SHARED) seen.set(text, text);
+    return seen.get(text) ?? text;
+  }
+
+  function take(cells: string[]): void {
+    row += 1;
+    reader.onCount(file);
+    const filled = cells.findLastIndex((cell) => cell.trim() !== "") + 1;
+    if (filled === 0) return;
+    if (columns === undefined) {
+      columns = columnsOf(file, row, cells, reader.required);
+      [width, named] = [cells.length, filled];
+    } else if (cells.some((cell) => cell.includes("\n") && cell.split(delimiter).length >= named)) {
+      reader.fail({ file, row }, "A quote is not closed, and takes in the rows after it.");
+    } else if (cells.length < named || filled > width) {
+      reader.fail(
+        { file, row },
+        `The row has ${cells.length} cells, and the header has ${named}. It may be cut short, or lack quotes around a list.`,
+      );
+    } else {
+      reader.onRow({
+        file,
+        row,
+        cell: (column) => shared(cells[placeOf(column)]?.trim() ?? ""),
+        has: (column) => placeOf(column) >= 0,
+      });
+    }
+  }
+
+  const parser = parse({
+    delimiter,
+    record_delimiter: ["\r\n", "\n", "\r"],
+    relax_column_count: true,
+    relax_quotes: true,
+    ltrim: true,
+    max_record_size: MAX_ROW_BYTES,
+  });
+  parser.on("data", (cells: string[]) => {
+    try {
+      if (!parser.destroyed) take(cells);
+    } catch (error) {
+      parser.destroy(error as Error);
+    }
+  });
+  try {
+    await pipeline(async function* () {
+      let unbroken = 0;
+      for (
+        let slice: string | undefined = start;
+        slice !== undefined;
+        slice = (await text.next()).value
+      ) {
+        const before = row;
+        if (slice !== "") yield slice;
+        // The parser's own limit does not count empty cells.
+        unbroken = row === before ? unbroken + slice.length : 0;
+        if (unbroken > 16 * MAX_ROW_BYTES) throw new CsvError("CSV_MAX_RECORD_SIZE", "");
+      }
+    }, parser);
+  } catch (error) {
+    if (!(error instanceof CsvError)) throw error;
+    throw new Unreadable(
+      file,
+      parser.info.records + 1,
+      `A quote is not closed, or the row is over ${MAX_ROW_BYTES / 1024} KiB.`,
+    );
+  } finally {
+    await text.return(undefined);
+  }
+  if (columns === undefined) throw new Unreadable(file, 0, "The file is empty.");
+}

@@ -1,0 +1,191 @@
+import { fromJson, type JsonValue, type MessageInitShape, toJson } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import { ImportReportSchema } from "../../gen/postern/org/v1/import_report_pb.ts";
+import * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
+import type { InTenant } from "../org/read-tree.ts";
+import type { Call, Caller } from "../platform/call.ts";
+import { acrossTenants, inScope, type TenantTx } from "../platform/db/transactions.ts";
+import { mapEnum } from "../platform/enum-mapping.ts";
+import { enqueue, type Job } from "../platform/jobs/queue.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { SECOND } from "../platform/settings.ts";
+import { Import, ImportChunk, type ImportState } from "../schema/tables/imports.ts";
+import { applyRoster, type RosterOutcome, refused } from "./engine/apply-roster.ts";
+import { WHOLE_ROSTER } from "./engine/findings.ts";
+import { withTightHeap } from "./engine/heap.ts";
+import { readOneRoster } from "./oneroster/read-oneroster.ts";
+import {
+  assertUploaded,
+  findImport,
+  IMPORT_LIFETIME,
+  openPart,
+  sealPart,
+  uploadedFiles,
+} from "./uploads.ts";
+import { applyUsers } from "./users/apply-users.ts";
+import { readUsers, wholeOf } from "./users/read-users.ts";
+
+const HEARTBEAT_MS = SECOND;
+/** After this long a silence, a run's worker is taken to be dead, and another may start it afresh. */
+const SILENCE_MS = 30 * SECOND;
+/** A roster that kills its server must not go on to kill every other. */
+const MAX_ATTEMPTS = 3;
+/** The share of a run's progress that reading the files stands for. */
+const READING_PERCENT = 20;
+
+const states = mapEnum<ImportState, pb.ImportState>(pb.ImportState);
+
+type Run = { caller: Caller; dryRun: boolean; confirmed: boolean };
+type Ids = { tenantId: string; importId: string };
+
+export async function runImport(
+  tx: TenantTx,
+  { importId, dryRun, confirmed }: pb.RunImportRequest,
+): Promise<object> {
+  const { em, tenantId, caller, now } = tx;
+  const found = await findImport(tx, importId, true);
+  if (!["uploading", "previewed", "held"].includes(found.state))
+    throw new Refusal("WRONG_STATE", {
+      message: `The import is ${found.state}, and cannot be run again.`,
+    });
+  await assertUploaded(tx, found);
+  const sealedRun = await sealPart(tx, importId, "run", {
+    caller,
+    dryRun,
+    confirmed,
+  } satisfies Run);
+  em.assign(found, {
+    state: "running",
+    sealedRun,
+    sealedReport: null,
+    percent: 0,
+    attempts: 0,
+    turn: null,
+    heardAt: now,
+  });
+  await enqueue(tx, importRoster, { tenantId, importId });
+  return {};
+}
+
+export async function getImport(
+  tx: TenantTx,
+  { importId }: pb.GetImportRequest,
+): Promise<{ import: MessageInitShape<typeof pb.ImportSchema> }> {
+  const { id, source, state, percent, sealedReport } = await findImport(tx, importId);
+  // This answer is how the caller learns of the change, so it is the one that waits for the sidecars.
+  if (state === "applied") tx.effects.accessChanged = true;
+  const report = sealedReport
+    ? {
+        report: fromJson(
+          ImportReportSchema,
+          await openPart<JsonValue>(tx, id, "report", sealedReport),
+        ),
+      }
+    : {};
+  return { import: { id, source, state: states.toProto(state), percent, ...report } };
+}
+
+/** The queue hands a long job to a second worker, which finds the first alive and leaves it be. */
+async function takeTurn({ em, now }: InTenant, id: string): Promise<Import | null> {
+  const turn = newId();
+  await em.execute(
+    `update imports set turn = :turn, heard_at = :now, attempts = attempts + 1
+    where id = :id and state = 'running' and (turn is null or heard_at < :silentSince)`,
+    { id, turn, now, silentSince: new Date(now.getTime() - SILENCE_MS) },
+  );
+  return em.findOne(Import, { id, turn });
+}
+
+/** In the transaction that applies the roster, so that the report and the changes commit together. */
+async function finish(
+  tx: InTenant,
+  { id, turn }: Import,
+  dryRun: boolean,
+  { report, held }: RosterOutcome,
+): Promise<void> {
+  const passed = dryRun ? "previewed" : "applied";
+  const state = report.errors.length > 0 ? "refused" : held ? "held" : passed;
+  const sealedReport = await sealPart(tx, id, "report", toJson(ImportReportSchema, report));
+  const change = { state, sealedReport, sealedRun: null, percent: 100, turn: null } as const;
+  if ((await tx.em.nativeUpdate(Import, { id, turn: turn ?? id }, change)) === 0)
+    throw new Error("The import was deleted, or another worker took it over.");
+  if (state === "applied" || state === "refused")
+    await tx.em.nativeDelete(ImportChunk, { importId: id });
+}
+
+async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> {
+  const inTenant = <T>(step: (tx: InTenant) => Promise<T>): Promise<T> =>
+    inScope({ ...call, tenantId }, { tenantId }, step);
+  const mine = await inTenant((tx) => takeTurn(tx, id));
+  if (!mine?.sealedRun || !mine.turn) return;
+  const { caller, dryRun, confirmed } = await openPart<Run>(call, id, "run", mine.sealedRun);
+  const { turn, source, userOptions: options } = mine;
+  const files = await uploadedFiles(call, mine);
+  const whole = options ? wholeOf(files) : WHOLE_ROSTER;
+  const giveUp = (message: string): Promise<void> =>
+    inTenant((tx) =>
+      finish(tx, mine, dryRun, refused({ warnings: [], errors: [{ ...whole, message }] })),
+    );
+  if (mine.attempts > MAX_ATTEMPTS)
+    return giveUp(
+      `The server failed ${MAX_ATTEMPTS} times during this import. Ask its operator to look at the log.`,
+    );
+
+  const note = (change: Partial<Import>): Promise<unknown> =>
+    inTenant(({ em }) => em.nativeUpdate(Import, { id, turn }, change));
+  let percent = 0;
+  let beat: Promise<unknown> | undefined;
+  const heart = setInterval(() => {
+    beat ??= note({ percent: Math.floor(percent), heardAt: call.platform.clock() })
+      // A missed beat at worst lets another worker take over.
+      .catch(() => {})
+      .finally(() => {
+        beat = undefined;
+      });
+  }, HEARTBEAT_MS);
+  try {
+    const run = {
+      tenantId,
+      actorId: caller.userId,
+      source,
+      dryRun,
+      onProgress(fraction: number): void {
+        percent = READING_PERCENT + fraction * (99 - READING_PERCENT);
+      },
+      beforeCommit: (tx: InTenant, outcome: RosterOutcome) => finish(tx, mine, dryRun, outcome),
+    };
+    const onRead = (fraction: number): void => {
+      percent = fraction * READING_PERCENT;
+    };
+    if (options) {
+      const list = await withTightHeap(() => readUsers(files, options, onRead));
+      await applyUsers({ ...call, caller }, { ...run, options, list });
+    } else {
+      const roster = await withTightHeap(() => readOneRoster(files, onRead));
+      await applyRoster({ ...call, caller }, { ...run, roster, confirmed });
+    }
+  } catch (error) {
+    if (error instanceof Refusal) return await giveUp(error.message);
+    await note({ turn: null });
+    throw error;
+  } finally {
+    clearInterval(heart);
+    await beat;
+  }
+}
+
+export const importRoster: Job<Ids> = { name: "import-roster", run: work };
+
+/** Queues the runs that nobody has worked on lately, and deletes old imports. */
+export function tendImports(call: Call): Promise<void> {
+  return acrossTenants(call, "housekeeping", async (tx) => {
+    const ago = (ms: number): Date => new Date(tx.now.getTime() - ms);
+    await tx.em.nativeDelete(Import, { createdAt: { $lte: ago(IMPORT_LIFETIME) } });
+    const abandoned = await tx.em.execute<Ids[]>(
+      `update imports set turn = null, heard_at = :now where state = 'running' and heard_at < :silentSince
+      returning tenant_id as "tenantId", id as "importId"`,
+      { now: tx.now, silentSince: ago(SILENCE_MS) },
+    );
+    for (const ids of abandoned) await enqueue(tx, importRoster, ids);
+  });
+}

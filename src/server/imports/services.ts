@@ -1,0 +1,12 @@
+import { ImportService } from "../../gen/postern/org/v1/import_service_pb.ts";
+import { type Binding, bind, inTenant, withCaller } from "../platform/handlers.ts";
+import { getImport, runImport } from "./run-import.ts";
+import { createImport, deleteImport, uploadImportChunk } from "./uploads.ts";
+
+export const importServices: readonly Binding[] = bind(ImportService, {
+  createImport: inTenant(createImport),
+  uploadImportChunk: withCaller(uploadImportChunk),
+  runImport: inTenant(runImport),
+  getImport: inTenant(getImport),
+  deleteImport: inTenant(deleteImport),
+});

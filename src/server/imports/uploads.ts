@@ -1,0 +1,180 @@
+import { LockMode } from "@mikro-orm/postgresql";
+import { v7 as newId } from "uuid";
+import type * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
+import type { InTenant } from "../org/read-tree.ts";
+import { findOrg } from "../org/read-tree.ts";
+import type { Call, SignedInCall } from "../platform/call.ts";
+import { inCallersTenant, inScope, type TenantTx } from "../platform/db/transactions.ts";
+import { seal, unseal, unsealBytes } from "../platform/keys/sealing.ts";
+import { invalid, notFound, Refusal } from "../platform/refusal.ts";
+import { DAY } from "../platform/settings.ts";
+import { Import, ImportChunk } from "../schema/tables/imports.ts";
+import { CLASS_SUFFIX } from "./engine/stored.ts";
+import {
+  isZip,
+  MAX_UNPACKED_BYTES,
+  MAX_ZIP_BYTES,
+  MIB,
+  type PackageFile,
+} from "./files/package.ts";
+import { maxBytesOf, userOptionsOf } from "./users/options.ts";
+
+const CHUNK_BYTES = 4 * MIB;
+export const IMPORT_LIFETIME = DAY;
+/** For each tenant. It bounds the space that uploads take. */
+const MAX_IMPORTS = 10;
+/** So that the source of its classes' external ids is a name too. */
+const MAX_SOURCE_LENGTH = 40;
+
+type Declared = { name: string; size: number };
+type Part = "files" | "run" | "report";
+
+export function sealPart(
+  { platform }: Call,
+  importId: string,
+  part: Part,
+  value: unknown,
+): Promise<string> {
+  return seal(platform.settings.masterKey, `import ${importId} ${part}`, JSON.stringify(value));
+}
+
+export async function openPart<Value>(
+  { platform }: Call,
+  importId: string,
+  part: Part,
+  sealed: string,
+): Promise<Value> {
+  return JSON.parse(
+    await unseal(platform.settings.masterKey, `import ${importId} ${part}`, sealed),
+  );
+}
+
+const filesOf = (call: Call, { id, sealedFiles }: Import): Promise<Declared[]> =>
+  openPart(call, id, "files", sealedFiles);
+const purposeOf = (importId: string, file: number, position: number): string =>
+  `import ${importId} chunk ${file} ${position}`;
+const chunksIn = ({ size }: Declared): number => Math.ceil(size / CHUNK_BYTES);
+
+export async function findImport({ em, now }: InTenant, id: string, lock = false): Promise<Import> {
+  const found = await em.findOne(
+    Import,
+    { id, createdAt: { $gt: new Date(now.getTime() - IMPORT_LIFETIME) } },
+    lock ? { lockMode: LockMode.PESSIMISTIC_WRITE } : {},
+  );
+  if (found === null) throw notFound("import");
+  return found;
+}
+
+export async function createImport(
+  tx: TenantTx,
+  request: pb.CreateImportRequest,
+): Promise<{ importId: string; chunkBytes: number }> {
+  const { em, tenantId, now } = tx;
+  const userOptions = request.users ? userOptionsOf(request.users, tenantId) : null;
+  if (userOptions) await findOrg(tx, userOptions.orgId);
+  const source = request.source || (userOptions?.format ?? "oneroster");
+  if (source.length > MAX_SOURCE_LENGTH || source.endsWith(CLASS_SUFFIX))
+    throw invalid({
+      field: "source",
+      message: `must be at most ${MAX_SOURCE_LENGTH} characters, and not end in ${CLASS_SUFFIX}`,
+    });
+  const files = request.files.map(({ name, size }) => ({ name, size: Number(size) }));
+  const [limit, what] = userOptions
+    ? [maxBytesOf(userOptions.format), "The files of users"]
+    : isZip(files)
+      ? [MAX_ZIP_BYTES, "A zip"]
+      : [MAX_UNPACKED_BYTES, "A roster's files"];
+  if (files.reduce((sum, { size }) => sum + size, 0) > limit)
+    throw new Refusal("REQUEST_TOO_LARGE", {
+      message: `${what} may have at most ${limit / MIB} MiB.`,
+    });
+
+  const older = await em.find(Import, {}, { orderBy: { id: "desc" }, offset: MAX_IMPORTS - 1 });
+  if (older.some(({ state }) => state === "running"))
+    throw new Refusal("LIMIT_REACHED", {
+      message: `There can be at most ${MAX_IMPORTS} imports, and the oldest is still running. Wait for it.`,
+    });
+  await em.nativeDelete(Import, { id: older.map(({ id }) => id) });
+  const id = newId();
+  const sealedFiles = await sealPart(tx, id, "files", files);
+  await em.insert(Import, {
+    id,
+    tenantId,
+    source,
+    userOptions,
+    state: "uploading",
+    sealedFiles,
+    percent: 0,
+    attempts: 0,
+    heardAt: now,
+    createdAt: now,
+  });
+  return { importId: id, chunkBytes: CHUNK_BYTES };
+}
+
+export async function uploadImportChunk(
+  call: SignedInCall,
+  { importId, file, position, content }: pb.UploadImportChunkRequest,
+): Promise<object> {
+  const sealed = await seal(
+    call.platform.settings.masterKey,
+    purposeOf(importId, file, position),
+    content,
+  );
+  return inCallersTenant(call, async (tx) => {
+    const found = await findImport(tx, importId, true);
+    if (found.state !== "uploading")
+      throw new Refusal("WRONG_STATE", {
+        message: "The import has been run, so its files cannot change. Create another.",
+      });
+    const { size = 0 } = (await filesOf(tx, found))[file] ?? {};
+    if (content.length !== Math.min(CHUNK_BYTES, size - position * CHUNK_BYTES))
+      throw invalid({
+        field: "content",
+        message: "must be a whole chunk of a declared file, or its end",
+      });
+    await tx.em.nativeDelete(ImportChunk, { importId, file, position });
+    await tx.em.insert(ImportChunk, { tenantId: tx.tenantId, importId, file, position, sealed });
+    return {};
+  });
+}
+
+export async function assertUploaded(tx: InTenant, found: Import): Promise<void> {
+  const wanted = (await filesOf(tx, found)).reduce((sum, file) => sum + chunksIn(file), 0);
+  const count = await tx.em.count(ImportChunk, { importId: found.id });
+  if (count < wanted)
+    throw new Refusal("WRONG_STATE", {
+      message: `Only ${count} of the ${wanted} chunks are uploaded. Send the rest first.`,
+    });
+}
+
+/** The files of an import, each fetched and opened a chunk at a time. */
+export async function uploadedFiles(call: Call, found: Import): Promise<PackageFile[]> {
+  const { id: importId, tenantId } = found;
+  return (await filesOf(call, found)).map((declared, file) => ({
+    ...declared,
+    async *read(): AsyncIterable<Buffer> {
+      for (let position = 0; position < chunksIn(declared); position += 1) {
+        const { sealed } = await inScope(
+          call,
+          { tenantId },
+          ({ em }) => em.findOneOrFail(ImportChunk, { importId, file, position }),
+          { readOnly: true },
+        );
+        yield await unsealBytes(
+          call.platform.settings.masterKey,
+          purposeOf(importId, file, position),
+          sealed,
+        );
+      }
+    },
+  }));
+}
+
+export async function deleteImport(
+  tx: TenantTx,
+  { importId }: pb.DeleteImportRequest,
+): Promise<object> {
+  tx.em.remove(await findImport(tx, importId, true));
+  return {};
+}

@@ -1,0 +1,118 @@
+import { create } from "@bufbuild/protobuf";
+import { ImportReportSchema } from "../../../gen/postern/org/v1/import_report_pb.ts";
+import { assertNotArchived, assertRoleFits } from "../../org/enrollment.ts";
+import {
+  assertHolds,
+  assertWithinCeiling,
+  standingAt,
+} from "../../org/permissions/effective-permissions.ts";
+import { type InTenant, loadPaths } from "../../org/read-tree.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { inScope } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { UserOptions } from "../../schema/tables/imports.ts";
+import {
+  noCounts,
+  type RosterImport,
+  type RosterOutcome,
+  refused,
+} from "../engine/apply-roster.ts";
+import { importersStanding } from "../engine/authority.ts";
+import { newFindings, quoted } from "../engine/findings.ts";
+import { withTightHeap } from "../engine/heap.ts";
+import { pacedIn } from "../engine/plan.ts";
+import { IMPORTED_ID } from "../engine/stored.ts";
+import { noChanges, PREFER_INDEXES, writeChanges } from "../engine/write-changes.ts";
+import { checkUsers } from "./check-users.ts";
+import { type AccountPlan, planAccounts, type Totals } from "./plan-accounts.ts";
+import type { UserList } from "./read-users.ts";
+
+export interface UserImport extends Omit<RosterImport, "roster" | "confirmed"> {
+  readonly options: UserOptions;
+  readonly list: UserList;
+}
+
+const SUMMARIES: Readonly<Record<keyof Totals, string>> = {
+  known: "Users who were imported before, and are left as they are",
+  taken: "Users who are left out because their login is taken",
+  passwordless: "Users who come without a password, and need a reset or single sign-on",
+  suspended: "Users who are disabled in the file, and come in suspended",
+  secondFactor: "Users who must set up their second factor again",
+};
+
+/** A roster removes the roles that its source gave and no longer lists. */
+const ROSTER_SOURCE = `
+select where :source = 'oneroster' or exists (select from connectors where tenant_id = :tenantId and source = :source)
+  or exists (select from source_records where tenant_id = :tenantId and source = :source and kind <> '${IMPORTED_ID}')`;
+
+/** A file does nothing that its importer could not do by hand. */
+async function assertAllowed(
+  tx: InTenant,
+  { tenantId, actorId, source, options }: UserImport,
+): Promise<void> {
+  const { orgId, role } = options;
+  const root = await importersStanding(tx, actorId);
+  if (root === undefined)
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "The importer must be active, and hold roster:import on the top org.",
+    });
+  const standing = standingAt(root, (await loadPaths(tx, [orgId])).get(orgId));
+  assertHolds(standing, "user:add");
+  assertWithinCeiling(standing, role);
+  await assertRoleFits(tx, orgId, role);
+  await assertNotArchived(tx, orgId);
+  if ((await tx.em.execute(ROSTER_SOURCE, { tenantId, source })).length > 0)
+    throw new Refusal("NAME_TAKEN", {
+      message: `The source ${quoted(source)} is a roster's. Give the users another.`,
+    });
+}
+
+async function planAndWrite(tx: InTenant, request: UserImport): Promise<RosterOutcome> {
+  const { tenantId, actorId, source, options, list, onProgress = (): void => {} } = request;
+  await assertAllowed(tx, request);
+  const plan: AccountPlan = {
+    ...newFindings(list),
+    source,
+    options,
+    each: pacedIn(tx),
+    changes: noChanges(),
+    totals: { known: 0, taken: 0, passwordless: 0, suspended: 0, secondFactor: 0 },
+  };
+  await planAccounts(tx, plan, await checkUsers(list.users, options.login, plan, plan.each));
+  if (plan.errors.length > 0) return refused(plan);
+
+  const { changes, totals } = plan;
+  const users = changes.addUsers.length;
+  if (users > 0 && !request.dryRun) {
+    await writeChanges(tx, { changes, source, actorId }, onProgress);
+    const { format, role, orgId } = options;
+    await audit(tx, {
+      tenantId,
+      type: "users.imported",
+      target: ["tenant", tenantId],
+      after: { source, format, role, orgId, users, passwords: changes.addPasswords.length },
+    });
+  }
+  const summaries = (Object.keys(SUMMARIES) as (keyof Totals)[])
+    .filter((name) => totals[name] > 0)
+    .map((name) => ({ ...list.whole, message: `${SUMMARIES[name]}: ${totals[name]}.` }));
+  const { warnings } = newFindings({ warnings: [...summaries, ...plan.warnings] });
+  const counts = { created: { ...noCounts(), users }, updated: noCounts(), removed: noCounts() };
+  return { report: create(ImportReportSchema, { ...counts, warnings }), held: false };
+}
+
+/** Creates all of the new users or none. Faults in the files are the report's errors, and a lack of rights is a refusal. */
+export function applyUsers(call: Call, request: UserImport): Promise<void> {
+  const { tenantId } = request;
+  return inScope({ ...call, tenantId }, { tenantId }, async (tx) => {
+    await lockTenant(tx, tenantId);
+    await tx.em.execute(PREFER_INDEXES);
+    // The wait for the lock may have been long.
+    const outcome = await withTightHeap(() =>
+      planAndWrite({ ...tx, now: tx.platform.clock() }, request),
+    );
+    await request.beforeCommit?.(tx, outcome);
+  });
+}

@@ -1,0 +1,87 @@
+import { isDeepStrictEqual } from "node:util";
+import { isEmail } from "../../api/field-rules.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import type { LoginField } from "../../schema/tables/imports.ts";
+import { MAX_ID_LENGTH, MAX_NAME_LENGTH, tidy } from "../engine/check-roster.ts";
+import { type Findings, quoted } from "../engine/findings.ts";
+import type { Each } from "../engine/plan.ts";
+import { MAX_LOGIN_LENGTH } from "../engine/plan-users.ts";
+import type { Where } from "../engine/roster.ts";
+import type { SourceUser } from "./source-user.ts";
+
+/** A user who could have an account here. */
+export interface Candidate {
+  readonly user: SourceUser;
+  /** Their id in the source or, if it gives none, their username or email. */
+  readonly key: string;
+  readonly login: string;
+  readonly email: string | null;
+  readonly name: string;
+}
+
+const UNPRINTABLE = /[\p{Cc}\p{Cs}]/u;
+/** In a file whose columns are mixed up, a hash would otherwise be shown as a login or a name. */
+const LIKE_A_HASH = /\$.*\$.*[\w./+]{16}/;
+
+function candidateOf(user: SourceUser, field: LoginField): Candidate | string {
+  const [username, address] = [normaliseLogin(user.username), normaliseLogin(user.email)];
+  const email = isEmail(address) && !UNPRINTABLE.test(address) ? address : null;
+  const login = (field === "email" && email) || username || (email ?? "");
+  // Not the login, or a repeat with the other field would make each account again.
+  const key = user.id || username || login;
+  const name = tidy(user.name);
+  if (login === "") return "The user has no username, and no valid email.";
+  if (login.length > MAX_LOGIN_LENGTH || UNPRINTABLE.test(login))
+    return `The login must be one line of at most ${MAX_LOGIN_LENGTH} characters.`;
+  if (key.length > MAX_ID_LENGTH || UNPRINTABLE.test(key))
+    return `The id must be one line of at most ${MAX_ID_LENGTH} characters.`;
+  if ([...name.slice(0, 4 * MAX_NAME_LENGTH)].length > MAX_NAME_LENGTH)
+    return `The name is over ${MAX_NAME_LENGTH} characters.`;
+  if ([login, key, name].some((text) => LIKE_A_HASH.test(text)))
+    return "The login, the id or the name looks like a password hash. Check the order of the columns.";
+  if (user.enabled === undefined)
+    return "Whether the user is enabled must be true or false, yes or no, or 1 or 0.";
+  const standIn = (username || login)
+    .replace(/(?<=.)@[^@]*$/, "")
+    .slice(0, MAX_NAME_LENGTH)
+    .toWellFormed();
+  return { user, key, login, email, name: name || tidy(standIn) };
+}
+
+const placeOf = ({ file, row }: Where, from: Where): string =>
+  file === from.file ? `Row ${row}` : `Row ${row} of ${quoted(file)}`;
+
+/** Reports the faults that the users have whatever is stored, and returns the others. */
+export async function checkUsers(
+  users: readonly SourceUser[],
+  field: LoginField,
+  { fail, warn }: Findings,
+  each: Each,
+): Promise<Candidate[]> {
+  const [byKey, byLogin] = [new Map<string, Candidate>(), new Map<string, Candidate>()];
+  function check(user: SourceUser): void {
+    const candidate = candidateOf(user, field);
+    if (typeof candidate === "string") {
+      if (user.social) warn(user, `${candidate} They are left out.`);
+      else fail(user, candidate);
+      return;
+    }
+    const { key, login } = candidate;
+    const other = byKey.get(key) ?? byLogin.get(login);
+    if (other === undefined) {
+      byKey.set(key, candidate);
+      byLogin.set(login, candidate);
+      return;
+    }
+    const place = placeOf(other.user, user);
+    if (isDeepStrictEqual({ ...other.user, file: user.file, row: user.row }, user))
+      warn(user, `${place} is the same, so this one is left out.`);
+    else if (other.login !== login) fail(user, `${place} has the same id, ${quoted(key)}.`);
+    else if (user.social)
+      warn(user, `${place} has the same login, so this account of another provider is left out.`);
+    else fail(user, `${place} has the same login, ${quoted(login)}. Logins here ignore case.`);
+  }
+  await each(users, (user) => user.social || check(user));
+  await each(users, (user) => user.social && check(user));
+  return [...byKey.values()];
+}

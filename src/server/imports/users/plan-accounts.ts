@@ -1,0 +1,150 @@
+import type { InTenant } from "../../org/read-tree.ts";
+import type { UserOptions } from "../../schema/tables/imports.ts";
+import type { UserState } from "../../schema/tables/users.ts";
+import { type Findings, quoted } from "../engine/findings.ts";
+import { bulkId, type Each } from "../engine/plan.ts";
+import { IMPORTED_ID } from "../engine/stored.ts";
+import { BATCH_ROWS, type Changes } from "../engine/write-changes.ts";
+import type { Candidate } from "./check-users.ts";
+
+const LISTED = "any (array(select json_array_elements_text(:values)))";
+
+const HOLDERS = `
+select value as key, login, state, exists (select from passwords where user_id = u.id offset 0) as "hasPassword"
+from external_ids cross join lateral (select * from users where id = user_id offset 0) u
+where tenant_id = :tenantId and source = :source and value = ${LISTED}`;
+
+const MARKS = `
+select key from source_records
+where tenant_id = :tenantId and source = :source and kind = '${IMPORTED_ID}' and key = ${LISTED}`;
+
+/** Row-level security adds the self-owned members, whom a new account would hide at sign-in. */
+const LOGINS = `select login as key from users where kind <> 'system' and login = ${LISTED}`;
+
+type Holder = { login: string; state: UserState; hasPassword: boolean };
+
+/** How many users each thing is true of. A report lists only so many rows, and these it always has. */
+export type Totals = Record<
+  "known" | "taken" | "passwordless" | "suspended" | "secondFactor",
+  number
+>;
+
+export interface AccountPlan extends Findings {
+  readonly source: string;
+  readonly options: UserOptions;
+  readonly each: Each;
+  readonly changes: Changes;
+  readonly totals: Totals;
+}
+
+/** An account is the tenant's from its first import on, so a later file can only be told apart from it. */
+function compare(
+  { warn, totals }: AccountPlan,
+  { user, login }: Candidate,
+  holder: Holder | undefined,
+): void {
+  totals.known += 1;
+  if (holder === undefined)
+    warn(
+      user,
+      "This id was imported before, and its account has since been erased or given another. It is left out.",
+    );
+  else if (holder.login !== login)
+    warn(
+      user,
+      `This id belongs to the account ${quoted(holder.login)}, so ${quoted(login)} is left out. If the file is from another system, give it another source.`,
+    );
+  else if (!user.enabled && holder.state === "active")
+    warn(
+      user,
+      `${quoted(login)} is disabled in the file, and stays active here. Suspend them if that is right.`,
+    );
+  else if (user.password.hash && !holder.hasPassword)
+    warn(
+      user,
+      `${quoted(login)} has no password here, and an import gives none to an existing account.`,
+    );
+}
+
+function refuseLogin(
+  { warn, fail, options, totals }: AccountPlan,
+  { user, login }: Candidate,
+): void {
+  const taken = `An account here has the login ${quoted(login)}.`;
+  totals.taken += 1;
+  if (options.skipTakenLogins) warn(user, `${taken} This user is left out.`);
+  else fail(user, `${taken} Change one of them, or choose to skip taken logins.`);
+}
+
+function create(
+  plan: AccountPlan,
+  { user, key, login, email, name }: Candidate,
+  mark: string,
+): void {
+  const { changes, options, totals, warn, fail } = plan;
+  const { hash, fault } = user.password;
+  if (fault) {
+    const unusable = `The password hash of ${quoted(login)} cannot be kept. ${fault}`;
+    if (options.dropUnusableHashes) warn(user, unusable);
+    else
+      fail(user, `${unusable} To import them without a password, choose to drop unusable hashes.`);
+  }
+  if (user.email !== "" && email === null)
+    warn(user, "The email is not an address, and is left out.");
+  if (user.secondFactor) warn(user, `The second factor of ${quoted(login)} is not imported.`);
+  totals.secondFactor += Number(user.secondFactor ?? false);
+  totals.passwordless += Number(!hash);
+  totals.suspended += Number(!user.enabled);
+
+  const id = bulkId();
+  changes.addUsers.push([id, login, email, name, user.enabled ? "active" : "suspended"]);
+  changes.joinUsers.push([id]);
+  changes.addExternalIds.push([bulkId(), null, id, plan.source, key]);
+  changes.addRecords.push([IMPORTED_ID, mark, null, null, ""]);
+  changes.addMemberships.push([bulkId(), options.orgId, id, options.role, null, null]);
+  if (hash) changes.addPasswords.push([id, hash]);
+  if (hash && user.mustChangePassword) changes.expirePasswords.push([id]);
+}
+
+/** Plans an account for each user who never had one here. It plans no change to any that exists. */
+export async function planAccounts(
+  tx: InTenant,
+  plan: AccountPlan,
+  candidates: readonly Candidate[],
+): Promise<void> {
+  async function lookUp<Row extends object>(
+    sql: string,
+    values: readonly string[],
+  ): Promise<Map<string, Row>> {
+    const parameters = {
+      tenantId: tx.tenantId,
+      source: plan.source,
+      values: JSON.stringify(values),
+    };
+    const rows = await tx.em.execute<{ key: string }[]>(sql, parameters);
+    return new Map(rows.map((row) => [row.key, row as Row]));
+  }
+  for (let start = 0; start < candidates.length; start += BATCH_ROWS) {
+    const batch = candidates.slice(start, start + BATCH_ROWS);
+    // Erasure takes the external id with it. The mark stays, or the same file would bring the person back.
+    const marks = new Map<Candidate, string>();
+    await plan.each(batch, (each) =>
+      marks.set(each, tx.platform.secrets.fingerprint(`${IMPORTED_ID} ${each.key}`)),
+    );
+    const marked = await lookUp(MARKS, [...marks.values()]);
+    const holders = await lookUp<Holder>(
+      HOLDERS,
+      batch.map(({ key }) => key),
+    );
+    const taken = await lookUp(
+      LOGINS,
+      batch.map(({ login }) => login),
+    );
+    await plan.each(marks, ([candidate, mark]) => {
+      const holder = holders.get(candidate.key);
+      if (holder || marked.has(mark)) compare(plan, candidate, holder);
+      else if (taken.has(candidate.login)) refuseLogin(plan, candidate);
+      else create(plan, candidate, mark);
+    });
+  }
+}

@@ -1,0 +1,99 @@
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { Assembler } from "stream-json/core/assembler.js";
+import { jsonParser, type Token } from "stream-json/core/parser.js";
+import type { Where } from "../engine/roster.ts";
+import { type PackageFile, Unreadable } from "../files/package.ts";
+import type { Fields } from "./source-user.ts";
+
+/** Tells the parser that there is no more. */
+const END = Symbol.for("object-stream.none") as never;
+/** Parsed in one go, between the turns of other calls. */
+const SLICE_BYTES = 32 * 1024;
+/** Of one record, which is all that is held at a time. A user has about a hundred. */
+const MAX_TOKENS = 1_000_000;
+const MAX_DEPTH = 100;
+
+export interface JsonReader {
+  /** Where the records are: "" is the top, "[]" an item of it, and ".users[]" an item of its `users`. */
+  readonly paths: readonly string[];
+  /** Numbers come as text, so that a long id keeps its digits. The row counts records. */
+  onRecord(record: Fields, where: Where): void;
+  /** Hears of each string outside the records. */
+  onText?(path: string, text: string): void;
+}
+
+/** PowerShell saves what a command prints as UTF-16. */
+function encodingOf([first, second]: Buffer): string {
+  if (first === 0xff || second === 0) return "utf-16le";
+  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
+}
+
+async function* slicesOf(file: PackageFile): AsyncGenerator<string> {
+  let decoder: InstanceType<typeof TextDecoder> | undefined;
+  function decode(bytes?: Buffer): string {
+    try {
+      return decoder?.decode(bytes, { stream: bytes !== undefined }) ?? "";
+    } catch {
+      throw new Unreadable(
+        file.name,
+        0,
+        "The text is not UTF-8 or UTF-16. Save the file as UTF-8.",
+      );
+    }
+  }
+  for await (const chunk of file.read()) {
+    decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true });
+    for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
+      yield decode(chunk.subarray(start, start + SLICE_BYTES));
+      await nextTurn();
+    }
+  }
+  yield decode();
+}
+
+/** Streams the records of a JSON document, or of one document to a line. */
+export async function readJson(file: PackageFile, reader: JsonReader): Promise<void> {
+  const parents: string[] = [];
+  let [path, row, tokens] = ["", 0, 0];
+  let record: Assembler<Fields> | undefined;
+
+  function take(token: Token): void {
+    if (!record && token.name === "startObject" && reader.paths.includes(path)) {
+      record = new Assembler({ numberAsString: true });
+      tokens = 0;
+    }
+    if (record) {
+      tokens += 1;
+      if (tokens > MAX_TOKENS)
+        throw new Unreadable(file.name, row + 1, "The record has over a million parts.");
+      if (!record.consume(token).done) return;
+      row += 1;
+      reader.onRecord(record.current ?? {}, { file: file.name, row });
+      record = undefined;
+    } else if (token.name === "startObject" || token.name === "startArray") {
+      parents.push(path);
+      if (token.name === "startArray") path += "[]";
+    } else if (token.name === "endObject" || token.name === "endArray") path = parents.pop() ?? "";
+    else if (token.name === "keyValue") path = `${parents.at(-1)}.${token.value}`;
+    else if (token.name === "stringValue") reader.onText?.(path, token.value);
+  }
+
+  const parse = jsonParser({ jsonStreaming: true, streamValues: false, maxDepth: MAX_DEPTH });
+  function feed(text: Parameters<typeof parse>[0]): void {
+    let found: ReturnType<typeof parse>;
+    try {
+      found = parse(text);
+    } catch {
+      const place = row > 0 ? `, somewhere after record ${row}` : "";
+      throw new Unreadable(
+        file.name,
+        0,
+        `The file is not JSON, or is damaged or cut short${place}.`,
+      );
+    }
+    if (typeof found === "object" && "values" in found)
+      for (const token of found.values) take(token);
+  }
+  for await (const text of slicesOf(file)) feed(text);
+  feed(END);
+}

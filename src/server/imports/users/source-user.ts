@@ -1,0 +1,69 @@
+import {
+  type ForeignHash,
+  storedFormOf,
+  UnusableHash,
+} from "../../identity/passwords/imported-hashes.ts";
+import type { Findings } from "../engine/findings.ts";
+import type { Where } from "../engine/roster.ts";
+import type { PackageFile } from "../files/package.ts";
+
+/** A user as their old system describes them. Text that it does not give is empty. */
+export interface SourceUser extends Where {
+  readonly id: string;
+  readonly username: string;
+  readonly email: string;
+  readonly name: string;
+  /** Undefined if the file says so in a way that cannot be read. */
+  readonly enabled: boolean | undefined;
+  /** The hash as it would be stored, or why it cannot be. */
+  readonly password: { readonly hash?: string; readonly fault?: string };
+  readonly mustChangePassword?: boolean;
+  readonly secondFactor?: boolean;
+  /** They signed in through another provider, and may also have an account with a password. */
+  readonly social?: boolean;
+}
+
+export interface Reading extends Pick<Findings, "warn" | "fail"> {
+  readonly users: SourceUser[];
+  /** Throws once there are too many. */
+  add(user: SourceUser): void;
+}
+
+/** Reads all the files of one export. Throws `Unreadable`. */
+export type Reader = (files: readonly PackageFile[], reading: Reading) => Promise<void>;
+
+export function passwordOf(read: () => ForeignHash | undefined): SourceUser["password"] {
+  try {
+    const hash = read();
+    return hash ? { hash: storedFormOf(hash) } : {};
+  } catch (error) {
+    if (error instanceof UnusableHash) return { fault: error.message };
+    throw error;
+  }
+}
+
+export type Fields = Readonly<Record<string, unknown>>;
+
+export const fieldsOf = (value: unknown): Fields =>
+  typeof value === "object" && value !== null ? (value as Fields) : {};
+
+export const listOf = (value: unknown): readonly unknown[] => (Array.isArray(value) ? value : []);
+
+export const textOf = (value: unknown): string => (typeof value === "string" ? value.trim() : "");
+
+export const fullName = (given: unknown, family: unknown): string =>
+  `${textOf(given)} ${textOf(family)}`.trim();
+
+/** A yes or a no, however it is spelled. Undefined if it is neither. */
+export function flagOf(value: unknown, absent: boolean | undefined): boolean | undefined {
+  if (typeof value === "boolean") return value;
+  if (value === undefined || value === null || value === "") return absent;
+  if (/^(?:true|t|yes|y|1)$/i.test(textOf(value))) return true;
+  return /^(?:false|f|no|n|0)$/i.test(textOf(value)) ? false : undefined;
+}
+
+export const not = (flag: boolean | undefined): boolean | undefined =>
+  flag === undefined ? undefined : !flag;
+
+/** One spelling for `Given Name`, `given_name` and `givenName`. */
+export const plainName = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, "");

@@ -1,0 +1,22 @@
+import type { Tx } from "../platform/db/transactions.ts";
+import { mailUser } from "../platform/messaging/mail.ts";
+import { Staff, User } from "../schema/tables/users.ts";
+
+const MAX_TOLD = 50;
+
+/** Mails the platform's staff, with a link to a page of the console. Needs the gate. */
+export async function alertStaff(
+  tx: Tx,
+  template: string,
+  subject: string,
+  text: string,
+  page: string,
+): Promise<void> {
+  const staff = await tx.em.find(Staff, {}, { limit: MAX_TOLD });
+  const action = { label: "Open the console", url: `${tx.platform.settings.publicUrl}${page}` };
+  for (const user of await tx.em.find(User, {
+    id: staff.map(({ userId }) => userId),
+    state: "active",
+  }))
+    await mailUser(tx, user, { template, subject, paragraphs: [text], action });
+}

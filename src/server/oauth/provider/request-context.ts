@@ -1,0 +1,97 @@
+import { AsyncLocalStorage } from "node:async_hooks";
+import { create } from "@bufbuild/protobuf";
+import { isId } from "../../../access/ids.ts";
+import { presentedCredential } from "../../../access/presented-credential.ts";
+import { SECOND_FACTORS } from "../../../access/proofs.ts";
+import { AccessRuleSchema, CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
+import type { Call, Caller } from "../../platform/call.ts";
+import { inScope, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { MINUTE, SECOND } from "../../platform/settings.ts";
+import { OAuthClient } from "../../schema/tables/oauth.ts";
+import { Session } from "../../schema/tables/sessions.ts";
+import { authenticate } from "../../session/authenticate.ts";
+
+/** One HTTP request to the provider, whose hooks have no other way to reach it. */
+export interface Exchange {
+  readonly call: Call;
+  /** Whom the browser's cookie names, if that session may be used in full. */
+  visitor?: { readonly caller: Caller; readonly session: Session } | undefined;
+  readonly clients: Map<string, OAuthClient | undefined>;
+}
+
+export const exchanges = new AsyncLocalStorage<Exchange>();
+
+export function exchange(): Exchange {
+  const current = exchanges.getStore();
+  if (current === undefined) throw new Error("The provider was called outside a request.");
+  return current;
+}
+
+/** A client of an active tenant, read once for each request. */
+export async function clientOf(id: string | undefined): Promise<OAuthClient | undefined> {
+  const { call, clients } = exchange();
+  if (!isId(id)) return undefined;
+  if (!clients.has(id)) {
+    const sql =
+      "select c.* from oauth_clients c join tenants t on t.id = tenant_id where c.id = :id and state = 'active'";
+    const [row] = await queryAcrossTenants(call.platform, "oauth", sql, { id });
+    clients.set(id, row && call.platform.orm.em.fork().map(OAuthClient, row));
+  }
+  return clients.get(id);
+}
+
+const IN_FULL = create(AccessRuleSchema);
+const TO_SIGN_OUT = create(AccessRuleSchema, { despiteHold: true, beforePasswordChange: true });
+
+/** Staff and parents who act as someone else cannot hand that on to an application. Any session can sign out. */
+export async function findVisitor(call: Call, signingOut: boolean): Promise<Exchange["visitor"]> {
+  const presented = presentedCredential("", call.origin.headers?.get("cookie") ?? "");
+  if (typeof presented === "string") return undefined;
+  const caller = await authenticate(
+    call,
+    presented,
+    signingOut ? TO_SIGN_OUT : IN_FULL,
+    false,
+  ).catch((error: unknown) => {
+    if (!(error instanceof Refusal)) throw error;
+  });
+  if (!caller || !(signingOut || caller.kind === CredentialKind.SESSION)) return undefined;
+  return {
+    caller,
+    session: await inScope(
+      call,
+      caller,
+      ({ em }) => em.findOneOrFail(Session, caller.credentialId),
+      { readOnly: true },
+    ),
+  };
+}
+
+/** RFC 8176's names. */
+const METHODS: Readonly<Record<string, string>> = {
+  password: "pwd",
+  pin: "pin",
+  totp: "otp",
+  email: "otp",
+  backup_code: "otp",
+  sms: "sms",
+  passkey: "pop",
+};
+
+/** A provider may have let the person through on an old session of its own. Its clock may be a minute behind. */
+export function lastAuthenticated({ authenticatedAt, proofs }: Session): number {
+  const here = authenticatedAt.getTime();
+  return proofs.sso !== undefined && proofs.sso < here - MINUTE ? proofs.sso : here;
+}
+
+/** oidc-provider reads the system's clock, so it is told the session's age on that one. */
+export function loginOf({ now }: Call, session: Session): { ts: number; amr: string[] } {
+  const { proofs, provider } = session;
+  const methods = [provider, ...Object.keys(proofs)].flatMap((name) => METHODS[name] ?? []);
+  const several = SECOND_FACTORS.some((kind) => proofs[kind] !== undefined);
+  return {
+    ts: Math.floor((Date.now() - (now.getTime() - lastAuthenticated(session))) / SECOND),
+    amr: [...new Set(methods), ...(several ? ["mfa"] : [])],
+  };
+}

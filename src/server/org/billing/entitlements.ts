@@ -1,0 +1,132 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import { bestEntitlement, type Entitlement, type Tier } from "../../../access/tiers.ts";
+import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import {
+  acrossTenants,
+  inCallersTenant,
+  queryAcrossTenants,
+} from "../../platform/db/transactions.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { describeFailure } from "../../platform/failures.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { timestampAt } from "../../platform/time.ts";
+import {
+  callersRights,
+  FOR_GOOD,
+  orgsGiving,
+  rightsOf,
+} from "../permissions/effective-permissions.ts";
+import { inspectableOrgs, overlap } from "../permissions/list-allowed.ts";
+import { findTenantUser, survivorOf } from "../permissions/memberships.ts";
+
+export const tiers = mapEnum<Tier, pb.Tier>(pb.Tier);
+type Source = "user" | "tenant" | "teacher";
+const sources = mapEnum<Source, pb.EntitlementSource>(pb.EntitlementSource);
+
+export interface Entitlements {
+  readonly all: readonly (Entitlement & { readonly tier: Tier; readonly source: Source })[];
+  /** The classes and teachers that were looked at. */
+  readonly dependsOn: readonly string[];
+  readonly failed: boolean;
+}
+
+/** A row of the SQL function `entitlement_sources`: a holder that could entitle a user, and what it has. */
+export interface EntitlementRow {
+  readonly source: Source;
+  readonly tier: Tier | null;
+  readonly userId: string | null;
+  readonly orgId: string | null;
+  readonly startsAt: number | null;
+  readonly endsAt: number | null;
+}
+
+const LOOK_UP = `
+  set local statement_timeout = '2s';
+  select * from entitlement_sources(:userId, :tenantId, :now)`;
+
+/** What a look-up that failed gives: nothing, which is the free tier. */
+export const UNKNOWN_ENTITLEMENTS: Entitlements = { all: [], dependsOn: [], failed: true };
+
+export function entitlementsFrom(rows: readonly EntitlementRow[]): Entitlements {
+  const taught = rows.filter(({ source }) => source === "teacher");
+  return {
+    all: rows.flatMap(({ tier, source, startsAt, endsAt }) =>
+      tier ? { tier, source, startsAt: startsAt ?? 0, endsAt: endsAt ?? FOR_GOOD } : [],
+    ),
+    dependsOn: [...new Set(taught.flatMap((row) => [row.orgId ?? [], row.userId ?? []].flat()))],
+    failed: false,
+  };
+}
+
+/** Never throws. A look-up that fails gives the free tier, and leaves an audit row. */
+export async function lookUpEntitlements(
+  call: Call,
+  userId: string,
+  tenantId: string | null,
+): Promise<Entitlements> {
+  try {
+    const parameters = { userId, tenantId: tenantId ?? NIL, now: call.now };
+    return entitlementsFrom(
+      await queryAcrossTenants<EntitlementRow>(call.platform, "entitlements", LOOK_UP, parameters),
+    );
+  } catch (error) {
+    await recordFailedLookUps(call, [{ userId, tenantId }], error);
+    return UNKNOWN_ENTITLEMENTS;
+  }
+}
+
+/** Never throws. */
+export async function recordFailedLookUps(
+  call: Call,
+  users: readonly { userId: string; tenantId: string | null }[],
+  error?: unknown,
+): Promise<void> {
+  const { log } = call.platform;
+  log.error({ failure: describeFailure(error) }, "an entitlement look-up failed");
+  await acrossTenants(call, "entitlements", async (tx) => {
+    for (const { userId, tenantId } of users)
+      await audit(tx, { tenantId, type: "entitlement.lookup_failed", target: ["user", userId] });
+  }).catch((failure: unknown) =>
+    log.error({ failure: describeFailure(failure) }, "so did its audit"),
+  );
+}
+
+export async function getEntitlement(
+  call: SignedInCall,
+  request: pb.GetEntitlementRequest,
+): Promise<pb.GetEntitlementResponse> {
+  const { caller } = call;
+  const self = request.userId === "" || request.userId === caller.userId;
+  const { all, failed } = await lookUpEntitlements(
+    call,
+    self ? caller.userId : await inspectedUser(call, request.userId),
+    caller.tenantId,
+  );
+  const best = bestEntitlement(all, call.now.getTime());
+  return create(pb.GetEntitlementResponseSchema, {
+    tier: tiers.toProto(best?.tier ?? "free"),
+    source: best && sources.toProto(best.source),
+    endsAt: best && timestampAt(best.endsAt),
+    degraded: failed,
+  });
+}
+
+function inspectedUser(call: SignedInCall, askedId: string): Promise<string> {
+  return inCallersTenant(
+    call,
+    async (tx) => {
+      const inspectable = inspectableOrgs(await callersRights(tx));
+      const { id } = await findTenantUser(tx, await survivorOf(tx, askedId));
+      const theirs = [tx.tenantId]
+        .filter((root) => inspectable.includes(root))
+        .concat(orgsGiving(await rightsOf(tx, id)));
+      if ((await overlap(tx, inspectable, theirs)).length === 0)
+        throw new Refusal("PERMISSION_DENIED");
+      return id;
+    },
+    { readOnly: true },
+  );
+}

@@ -1,0 +1,170 @@
+import { create, type JsonObject } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { acrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { invalid, notFound } from "../../platform/refusal.ts";
+import { after, dateOf, timestampOf } from "../../platform/time.ts";
+import {
+  EntitlementGrant,
+  Subscription,
+  type SubscriptionState,
+} from "../../schema/tables/entitlements.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { tiers } from "./entitlements.ts";
+
+const states = mapEnum<SubscriptionState, pb.SubscriptionState>(pb.SubscriptionState);
+
+type Holder = { tenantId: string | null; userId: string | null };
+type Terms = Pick<Subscription, "state" | "tier" | "periodEndsAt" | "accessEndsAt">;
+type SubscriptionReply = Promise<{ subscription: pb.Subscription }>;
+
+/** Runs `work` on a holder that exists. Calls about one holder take turns. */
+function withHolder<T>(
+  call: Call,
+  asked: pb.Holder | undefined,
+  work: (tx: Tx, holder: Holder) => Promise<T>,
+): Promise<T> {
+  const { tenantId = "", userId = "" } = asked ?? {};
+  if ((tenantId === "") === (userId === ""))
+    throw invalid({ field: "holder", message: "must have tenant_id or user_id, and not both" });
+  return acrossTenants(call, "entitlements", async (tx) => {
+    const user = userId ? await tx.em.findOne(User, userId) : null;
+    if (user === null && (!tenantId || (await tx.em.count(Tenant, tenantId)) === 0))
+      throw notFound("holder");
+    const holder = { tenantId: tenantId || null, userId: user && (user.mergedInto ?? user.id) };
+    await tx.em.execute("select pg_advisory_xact_lock(hashtextextended(?, 1))", [
+      holder.tenantId ?? holder.userId,
+    ]);
+    return work(tx, holder);
+  });
+}
+
+function auditHolder(
+  tx: Tx,
+  { tenantId = null, userId = null }: Partial<Holder>,
+  type: `${string}.${string}`,
+  values: { before?: JsonObject; after?: JsonObject },
+): Promise<void> {
+  return audit(tx, {
+    tenantId,
+    type,
+    target: tenantId ? ["tenant", tenantId] : ["user", userId],
+    ...values,
+  });
+}
+
+/** What a new state means, given the subscription so far. A repeated message extends nothing. */
+function termsFor(
+  { now, platform }: Call,
+  request: pb.SetSubscriptionRequest,
+  old: Terms | null,
+): Terms {
+  const { trialLength, paymentGrace } = platform.settings;
+  const state = states.fromProto(request.state) ?? "none";
+  const given = dateOf(request.periodEndsAt);
+  const periodEndsAt = given ?? old?.periodEndsAt ?? null;
+  const same = old?.state === state ? old : undefined;
+  if (state === "none" || state === "expired")
+    return { state, tier: old?.tier ?? "free", periodEndsAt, accessEndsAt: now };
+  if (state === "trialing") {
+    const end = given ?? same?.periodEndsAt ?? after(now, trialLength);
+    return { state, tier: "trial", periodEndsAt: end, accessEndsAt: end };
+  }
+  const tier = tiers.fromProto(request.tier) ?? old?.tier;
+  if (tier === undefined || (state === "active" && (tier === "trial" || tier === "free"))) {
+    throw invalid({ field: "tier", message: "must name a paid tier" });
+  }
+  if (state === "active")
+    return { state, tier, periodEndsAt: given, accessEndsAt: given && after(given, paymentGrace) };
+  if (state === "past_due")
+    return {
+      state,
+      tier,
+      periodEndsAt,
+      accessEndsAt: same?.accessEndsAt ?? after(now, paymentGrace),
+    };
+  if (periodEndsAt === null)
+    throw invalid({ field: "period_ends_at", message: "is required for a cancellation" });
+  return { state, tier, periodEndsAt, accessEndsAt: periodEndsAt };
+}
+
+const valuesOf = ({ state, tier, accessEndsAt }: Terms): JsonObject => ({
+  state,
+  tier,
+  accessEndsAt: accessEndsAt?.toISOString() ?? null,
+});
+
+export function setSubscription(call: Call, request: pb.SetSubscriptionRequest): SubscriptionReply {
+  return withHolder(call, request.holder, async (tx, holder) => {
+    const old = await tx.em.findOne(Subscription, holder);
+    const terms = termsFor(tx, request, old);
+    await auditHolder(tx, holder, "subscription.set", {
+      before: old ? valuesOf(old) : undefined,
+      after: valuesOf(terms),
+    });
+    return reply(
+      tx,
+      old
+        ? tx.em.assign(old, terms)
+        : tx.em.create(Subscription, { id: newId(), ...holder, ...terms }),
+    );
+  });
+}
+
+export function getSubscription(call: Call, request: pb.GetSubscriptionRequest): SubscriptionReply {
+  return withHolder(call, request.holder, async (tx, holder) =>
+    reply(tx, await tx.em.findOne(Subscription, holder)),
+  );
+}
+
+export async function getTenantSubscription(tx: TenantTx): SubscriptionReply {
+  return reply(tx, await tx.em.findOne(Subscription, { tenantId: tx.tenantId }));
+}
+
+function reply({ now }: Call, terms: Terms | null): { subscription: pb.Subscription } {
+  const { state = "none", tier = "free", periodEndsAt, accessEndsAt } = terms ?? {};
+  const over = state !== "none" && accessEndsAt && accessEndsAt <= now;
+  return {
+    subscription: create(pb.SubscriptionSchema, {
+      state: states.toProto(over ? "expired" : state),
+      tier: tiers.toProto(over || state === "none" ? "free" : tier),
+      periodEndsAt: timestampOf(periodEndsAt),
+      accessEndsAt: timestampOf(accessEndsAt),
+    }),
+  };
+}
+
+export function createEntitlementGrant(
+  call: Call,
+  request: pb.CreateEntitlementGrantRequest,
+): Promise<{ entitlementGrantId: string }> {
+  const expiresAt = dateOf(request.expiresAt);
+  if (expiresAt === null || expiresAt <= call.now)
+    throw invalid({ field: "expires_at", message: "must be in the future" });
+  const tier = tiers.fromProto(request.tier) ?? "gifted";
+  return withHolder(call, request.holder, async (tx, holder) => {
+    const id = newId();
+    await tx.em.insert(EntitlementGrant, { id, ...holder, tier, expiresAt });
+    await auditHolder(tx, holder, "entitlement.granted", {
+      after: { id, tier, expiresAt: expiresAt.toISOString(), reason: request.reason },
+    });
+    return { entitlementGrantId: id };
+  });
+}
+
+export function deleteEntitlementGrant(
+  call: Call,
+  { entitlementGrantId: id }: pb.DeleteEntitlementGrantRequest,
+): Promise<object> {
+  return acrossTenants(call, "entitlements", async (tx) => {
+    const grant = await tx.em.findOne(EntitlementGrant, id);
+    if (grant === null) throw notFound("entitlement grant");
+    tx.em.remove(grant);
+    await auditHolder(tx, grant, "entitlement.withdrawn", { before: { id, tier: grant.tier } });
+    return {};
+  });
+}

@@ -1,0 +1,117 @@
+import { create, type JsonObject } from "@bufbuild/protobuf";
+import type { FilterQuery } from "@mikro-orm/postgresql";
+import { v7 as newId } from "uuid";
+import { pathOf } from "../../../access/inheritance.ts";
+import * as pb from "../../../gen/postern/org/v1/config_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { notFound } from "../../platform/refusal.ts";
+import { timestampOf } from "../../platform/time.ts";
+import { maskedFields, notBlank } from "../../platform/update-mask.ts";
+import { Asset, type Visibility } from "../../schema/tables/org-data.ts";
+import { authorize, authorizeMember } from "../permissions/effective-permissions.ts";
+
+const visibilities = mapEnum<Visibility, pb.Visibility>(pb.Visibility);
+
+const valuesOf = ({ orgId, name, reference, visibility }: Asset): JsonObject => ({
+  orgId,
+  name,
+  reference,
+  visibility,
+});
+
+export async function createAsset(
+  tx: TenantTx,
+  { orgId, name, reference, ...request }: pb.CreateAssetRequest,
+): Promise<{ asset: pb.Asset }> {
+  const { tenantId } = tx;
+  const visibility = visibilities.fromProto(request.visibility) ?? "local";
+  const asset = tx.em.create(Asset, {
+    id: newId(),
+    tenantId,
+    orgId,
+    name: name.trim(),
+    reference,
+    visibility,
+    createdAt: tx.now,
+  });
+  await audit(tx, {
+    tenantId,
+    type: "asset.created",
+    target: ["asset", asset.id],
+    after: valuesOf(asset),
+  });
+  return { asset: assetMessage(asset) };
+}
+
+async function findManaged(tx: TenantTx, id: string): Promise<Asset> {
+  const asset = await tx.em.findOne(Asset, id);
+  if (asset === null) throw notFound("asset");
+  await authorize(tx, "library:manage", asset.orgId);
+  return asset;
+}
+
+export async function updateAsset(
+  tx: TenantTx,
+  request: pb.UpdateAssetRequest,
+): Promise<{ asset: pb.Asset }> {
+  const fields = maskedFields(request.updateMask, ["name", "reference", "visibility"]);
+  const asset = await findManaged(tx, request.assetId);
+  const before = valuesOf(asset);
+  if (fields.has("name")) asset.name = notBlank("name", request.name);
+  if (fields.has("reference")) asset.reference = request.reference;
+  if (fields.has("visibility"))
+    asset.visibility = visibilities.fromProto(request.visibility) ?? "local";
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "asset.updated",
+    target: ["asset", asset.id],
+    before,
+    after: valuesOf(asset),
+  });
+  return { asset: assetMessage(asset) };
+}
+
+export async function deleteAsset(
+  tx: TenantTx,
+  { assetId }: pb.DeleteAssetRequest,
+): Promise<object> {
+  const asset = await findManaged(tx, assetId);
+  tx.em.remove(asset);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "asset.deleted",
+    target: ["asset", assetId],
+    before: valuesOf(asset),
+  });
+  return {};
+}
+
+export async function listAvailableAssets(
+  tx: TenantTx,
+  request: pb.ListAvailableAssetsRequest,
+): Promise<{ assets: pb.Asset[]; nextPageToken: string }> {
+  const { org } = await authorizeMember(tx, request.orgId);
+  const available: FilterQuery<Asset> = {
+    $or: [
+      { orgId: org.id },
+      { orgId: pathOf(org), visibility: "descendants" },
+      { visibility: "account" },
+    ],
+  };
+  const { rows, nextPageToken } = await findPage(tx.em, Asset, available, "asc", request);
+  return { assets: rows.map(assetMessage), nextPageToken };
+}
+
+function assetMessage({ id, orgId, name, reference, visibility, createdAt }: Asset): pb.Asset {
+  return create(pb.AssetSchema, {
+    id,
+    orgId,
+    name,
+    reference,
+    visibility: visibilities.toProto(visibility),
+    createdAt: timestampOf(createdAt),
+  });
+}

@@ -1,0 +1,71 @@
+import type * as pb from "../../../gen/postern/org/v1/branding_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { queryAcrossTenants, type TenantTx } from "../../platform/db/transactions.ts";
+import { invalid, notFound } from "../../platform/refusal.ts";
+import { maskedFields } from "../../platform/update-mask.ts";
+import { Branding } from "../../schema/tables/org-data.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { lockTenant } from "../tenant-lock.ts";
+
+type Look = Record<"name" | "color" | "logo", string>;
+
+const FIND = `
+  select name, coalesce(color, '') as color, coalesce(logo, '') as logo
+  from tenants left join brandings on tenant_id = id where slug = :slug and state <> 'attached'`;
+
+/** How each format's bytes begin, in hex. SVG is left out because it can hold script. */
+const SIGNATURES: Readonly<Record<string, RegExp>> = {
+  png: /^89504e470d0a1a0a/,
+  jpeg: /^ffd8ff/,
+  webp: /^52494646.{8}57454250/,
+};
+
+function isImage(url: string): boolean {
+  const [, type = "", data = ""] =
+    /^data:image\/(png|jpeg|webp);base64,([A-Za-z0-9+/]+={0,2})$/.exec(url) ?? [];
+  return SIGNATURES[type]?.test(Buffer.from(data.slice(0, 16), "base64").toString("hex")) === true;
+}
+
+export async function getBranding(
+  call: Call,
+  { tenant }: pb.GetBrandingRequest,
+): Promise<{ branding: Look }> {
+  const [branding] = await queryAcrossTenants<Look>(call.platform, "sign in", FIND, {
+    slug: tenant,
+  });
+  if (branding === undefined) throw notFound("tenant");
+  return { branding };
+}
+
+export async function updateBranding(
+  tx: TenantTx,
+  request: pb.UpdateBrandingRequest,
+): Promise<{ branding: Look }> {
+  const { em, tenantId } = tx;
+  const fields = maskedFields(request.updateMask, ["color", "logo"]);
+  if (fields.has("color") && !/^(#[0-9a-f]{6})?$/i.test(request.color))
+    throw invalid({ field: "color", message: "must be written as #rrggbb" });
+  if (fields.has("logo") && request.logo !== "" && !isImage(request.logo))
+    throw invalid({ field: "logo", message: "must be a PNG, JPEG or WebP image, as a data: URL" });
+
+  await lockTenant(tx, tenantId);
+  const row =
+    (await em.findOne(Branding, tenantId)) ??
+    em.create(Branding, { tenantId, color: "", logo: "" });
+  const summary = (): Record<string, string | boolean> => ({
+    color: row.color,
+    hasLogo: row.logo !== "",
+  });
+  const before = summary();
+  for (const field of fields) row[field] = request[field];
+  await audit(tx, {
+    tenantId,
+    type: "branding.updated",
+    target: ["tenant", tenantId],
+    before,
+    after: summary(),
+  });
+  const { name } = await em.findOneOrFail(Tenant, tenantId);
+  return { branding: { name, color: row.color, logo: row.logo } };
+}

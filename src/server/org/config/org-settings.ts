@@ -1,0 +1,81 @@
+import { pathOf } from "../../../access/inheritance.ts";
+import type * as pb from "../../../gen/postern/org/v1/config_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { fetchPageBy } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { limitReached, notFound } from "../../platform/refusal.ts";
+import { OrgSetting } from "../../schema/tables/org-data.ts";
+import { authorizeMember } from "../permissions/effective-permissions.ts";
+import { findOrg } from "../read-tree.ts";
+import { lockTenant } from "../tenant-lock.ts";
+
+const MAX_SETTINGS_PER_ORG = 1000;
+
+type Setting = { key: string; value: string; sourceOrgId: string };
+
+const RESOLVE = `
+  select distinct on (key) key, value, org_id as "sourceOrgId" from org_settings
+  where tenant_id = :tenantId and org_id in (:path) and key > :last and :key in ('', key)
+  order by key, array_position(array[:path]::uuid[], org_id) limit :limit`;
+
+export async function setSetting(
+  tx: TenantTx,
+  { orgId, key, value }: pb.SetSettingRequest,
+): Promise<{ setting: Setting }> {
+  const { em, tenantId } = tx;
+  await lockTenant(tx, tenantId);
+  await findOrg(tx, orgId);
+  const before = {
+    key,
+    value:
+      (await em.findOne(OrgSetting, { orgId, key }, { disableIdentityMap: true }))?.value ?? null,
+  };
+  if (before.value === null && (await em.count(OrgSetting, { orgId })) >= MAX_SETTINGS_PER_ORG) {
+    throw limitReached(MAX_SETTINGS_PER_ORG, "settings on one org");
+  }
+  await em.upsert(OrgSetting, { tenantId, orgId, key, value });
+  await audit(tx, {
+    tenantId,
+    type: "setting.set",
+    target: ["org", orgId],
+    before,
+    after: { key, value },
+  });
+  return { setting: { key, value, sourceOrgId: orgId } };
+}
+
+export async function deleteSetting(
+  tx: TenantTx,
+  { orgId, key }: pb.DeleteSettingRequest,
+): Promise<object> {
+  const setting = await tx.em.findOne(OrgSetting, { orgId, key });
+  if (setting === null) throw notFound("setting on that org");
+  tx.em.remove(setting);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "setting.deleted",
+    target: ["org", orgId],
+    before: { key, value: setting.value },
+  });
+  return {};
+}
+
+export async function listSettings(
+  tx: TenantTx,
+  request: pb.ListSettingsRequest,
+): Promise<{ settings: Setting[]; nextPageToken: string }> {
+  const path = pathOf((await authorizeMember(tx, request.orgId)).org);
+  const { rows, nextPageToken } = await fetchPageBy<Setting>(
+    request,
+    ({ key }) => key,
+    (last = "", limit) =>
+      tx.em.execute<Setting[]>(RESOLVE, {
+        tenantId: tx.tenantId,
+        path,
+        key: request.key,
+        last,
+        limit,
+      }),
+  );
+  return { settings: rows, nextPageToken };
+}

@@ -1,0 +1,63 @@
+import { holds } from "../../../access/roles.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { User } from "../../schema/tables/users.ts";
+import { type InTenant, loadPaths } from "../read-tree.ts";
+import {
+  assertHolds,
+  assertWithinCeiling,
+  callersRights,
+  FOR_GOOD,
+  grantsOf,
+  rightsOf,
+  standingAt,
+  withinCeiling,
+} from "./effective-permissions.ts";
+import { findTenantUser } from "./memberships.ts";
+
+/**
+ * Finds a user over whom the caller has authority: the action on every org where the user holds
+ * anything, now or later, and all that they hold there. For a user with nothing, the action on the
+ * root. With `takesOver` the caller could come to act as the user, and so must hold it all for as long.
+ */
+export async function findSubordinate(
+  tx: TenantTx,
+  userId: string,
+  action: string,
+  takesOver = false,
+): Promise<User> {
+  const user = await findTenantUser(tx, userId);
+  const mine = await callersRights(tx);
+  const everything = [...(await rightsOf(tx, userId)).held, ...(await grantsOf(tx, userId))];
+  const theirs = everything.filter(({ endsAt }) => endsAt > mine.now);
+  const orgs = await loadPaths(tx, [tx.tenantId, ...theirs.map(({ orgId }) => orgId)]);
+  if (theirs.length === 0) assertHolds(standingAt(mine, orgs.get(tx.tenantId)), action);
+  for (const each of theirs) {
+    const standing = standingAt(mine, orgs.get(each.orgId));
+    assertHolds(standing, action);
+    assertWithinCeiling(
+      standing,
+      "action" in each && each.action ? [each.action] : each.role,
+      takesOver ? each.endsAt : 0,
+    );
+  }
+  return user;
+}
+
+/** An invitation or a code is worth only what its maker could still give today. */
+export async function couldStillGive(
+  tx: InTenant,
+  giverId: string,
+  orgId: string,
+  role: string,
+): Promise<boolean> {
+  const standing = standingAt(
+    await rightsOf(tx, giverId),
+    (await loadPaths(tx, [orgId])).get(orgId),
+  );
+  const active = (await tx.em.count(User, { id: giverId, state: ["active", "paused"] })) > 0;
+  return (
+    active &&
+    holds(standing.roles, "user:add", standing.defined) &&
+    withinCeiling(standing, role, FOR_GOOD)
+  );
+}

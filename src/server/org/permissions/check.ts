@@ -1,0 +1,127 @@
+import { withinScopes } from "../../../access/credential-validity.ts";
+import { decide, type Holdings, type Question } from "../../../access/decide.ts";
+import type { OrgNode } from "../../../access/inheritance.ts";
+import { reasonName } from "../../../access/reasons.ts";
+import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
+import { accessEntry } from "../../platform/audit/access-log.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import type { AccessEntry } from "../../schema/tables/audit.ts";
+import { Grant, Membership } from "../../schema/tables/orgs.ts";
+import { loadPaths } from "../read-tree.ts";
+import {
+  callersRights,
+  type HeldMembership,
+  type HeldResource,
+  heldMembership,
+  heldResource,
+  type Rights,
+} from "./effective-permissions.ts";
+
+/** Either one lets a caller ask about other people. */
+export const INSPECTING_ACTIONS = ["access:read", "user:edit"] as const;
+
+/** A question with its answer, and all that the answer rests on. */
+export interface Answer {
+  readonly question: Question;
+  readonly userId: string;
+  readonly holdings: Holdings<HeldMembership, HeldResource>;
+  readonly rights: Rights;
+  readonly barredBy: "user" | "scopes" | undefined;
+  readonly allowedBy: HeldMembership | HeldResource | undefined;
+}
+
+/** SQL: whether a sidecar would let the user `u` do anything. */
+export const CAN_ACT = `u.state = 'active' and not u.must_change_password
+  and (u.managing_tenant_id is null or not lacks_parental_consent(u.id))`;
+
+/** Row-level security keeps a condition with `coalesce` from using an index, so that is worked out first. */
+const FIND_USERS = `
+  select asked, u.id, ${CAN_ACT} as able
+  from (select id as asked, coalesce(merged_into, id) as id from users where id in (:userIds) offset 0) today
+  join users u on u.id = today.id join tenant_users t on t.user_id = today.id
+  where t.tenant_id = :tenantId and t.left_at is null`;
+
+export function assertMayInspect(rights: Rights, org: OrgNode): void {
+  const may = (action: string): boolean =>
+    withinScopes(rights, action) &&
+    decide(rights, rights.defined, { action, org }, rights.now) !== undefined;
+  if (INSPECTING_ACTIONS.some(may)) return;
+  throw new Refusal("PERMISSION_DENIED", {
+    message: "Asking about others needs access:read or user:edit on the org.",
+  });
+}
+
+/** The same few queries, however many questions there are. */
+export async function answerAll(
+  tx: TenantTx,
+  requests: readonly Pick<pb.CheckRequest, "userId" | "action" | "orgId" | "resource">[],
+): Promise<Answer[]> {
+  const { em, tenantId, caller } = tx;
+  const rights = await callersRights(tx);
+  const orgs = await loadPaths(
+    tx,
+    requests.map(({ orgId }) => orgId || tenantId),
+  );
+  const userIds = requests.map(({ userId }) => userId || caller.userId);
+  const users = await em.execute<{ asked: string; id: string; able: boolean }[]>(FIND_USERS, {
+    tenantId,
+    userIds,
+  });
+  const relevant = { userId: users.map(({ id }) => id), orgId: [...orgs.keys()] };
+  const resourceId = requests.flatMap(({ resource }) => resource?.id ?? []);
+  const memberships = Map.groupBy(await em.find(Membership, relevant), ({ userId }) => userId);
+  const grants = Map.groupBy(
+    resourceId.length > 0 ? await em.find(Grant, { userId: relevant.userId, resourceId }) : [],
+    ({ userId }) => userId,
+  );
+
+  return requests.map(({ action, orgId, resource }, index) => {
+    const org = orgs.get(orgId || tenantId);
+    if (org === undefined) throw notFound("org");
+    const user = users.find(({ asked }) => asked === userIds[index]);
+    const self = user?.id === caller.userId;
+    if (!self) assertMayInspect(rights, org);
+    if (user === undefined) throw notFound("user");
+
+    const question = { action, org, resource };
+    const holdings = {
+      held: (memberships.get(user.id) ?? []).map(heldMembership),
+      grants: (grants.get(user.id) ?? []).map(heldResource),
+    };
+    const outOfScope = self && !withinScopes(rights, action) ? "scopes" : undefined;
+    const barredBy = user.able ? outOfScope : "user";
+    const allowedBy = barredBy ? undefined : decide(holdings, rights.defined, question, rights.now);
+    return { question, userId: user.id, holdings, rights, barredBy, allowedBy };
+  });
+}
+
+/** Under the name of the user who was asked about, so that "who viewed this record" finds that user. */
+function entryFor(tx: TenantTx, { question, userId, allowedBy }: Answer): AccessEntry {
+  const { action, org, resource } = question;
+  const callerId = tx.caller.userId;
+  return accessEntry(tx, {
+    operation: `Check ${action}`,
+    reason: allowedBy === undefined ? reasonName("PERMISSION_DENIED") : "",
+    orgId: org.id,
+    resourceType: resource?.type ?? "",
+    resourceId: resource?.id ?? "",
+    // The address is the caller's, and would be taken for the user's.
+    ...(userId !== callerId && { actorId: userId, askedById: callerId, address: "" }),
+  });
+}
+
+export async function check(tx: TenantTx, request: pb.CheckRequest): Promise<{ allowed: boolean }> {
+  const { results } = await batchCheck(tx, { checks: [request] });
+  return results[0] ?? { allowed: false };
+}
+
+export async function batchCheck(
+  tx: TenantTx,
+  { checks }: Pick<pb.BatchCheckRequest, "checks">,
+): Promise<{ results: { allowed: boolean }[] }> {
+  const answers = await answerAll(tx, checks);
+  const audited = answers.filter((_, index) => checks[index]?.audit);
+  tx.effects.accessEntries.push(...audited.map((answer) => entryFor(tx, answer)));
+  return { results: answers.map(({ allowedBy }) => ({ allowed: allowedBy !== undefined })) };
+}

@@ -1,0 +1,230 @@
+import { isSession, withinScopes } from "../../../access/credential-validity.ts";
+import {
+  decide,
+  type HeldGrant,
+  type Holdings,
+  isAdministrator,
+  isCoveredBy,
+} from "../../../access/decide.ts";
+import { type HeldRole, inEffect, type OrgNode, rolesOn } from "../../../access/inheritance.ts";
+import {
+  ACCOUNT_ADMIN,
+  BUILT_IN_ROLES,
+  holds,
+  type RoleActions,
+  roleHolds,
+} from "../../../access/roles.ts";
+import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
+import type { Caller } from "../../platform/call.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { Grant, Membership, Role } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { type InTenant, loadPaths, loadSubtrees } from "../read-tree.ts";
+
+export const FOR_GOOD = Number.POSITIVE_INFINITY;
+
+export type HeldMembership = HeldRole & { readonly membership?: Membership };
+export type HeldResource = HeldGrant & { readonly grant: Grant };
+
+/** All that one user holds in a tenant, at one time, and the limits of the credential they came with. */
+export interface Rights
+  extends Pick<Caller, "kind" | "scopes">,
+    Holdings<HeldMembership, HeldResource> {
+  readonly defined: RoleActions;
+  readonly now: number;
+}
+
+/** Those rights, seen from one org. */
+export interface Standing extends Rights {
+  readonly org: OrgNode;
+  readonly roles: readonly string[];
+}
+
+const FRESH = { disableIdentityMap: true };
+
+export function roleActions(roles: readonly Pick<Role, "name" | "actions">[]): RoleActions {
+  return new Map(
+    roles.map(({ name, actions }) => [name, new Set(actions ?? BUILT_IN_ROLES.get(name))]),
+  );
+}
+
+export async function loadRoles({ em, tenantId }: InTenant): Promise<RoleActions> {
+  return roleActions(await em.find(Role, { tenantId }, FRESH));
+}
+
+export function heldMembership(membership: Membership): HeldMembership {
+  const { orgId, role, startsAt, endsAt } = membership;
+  return {
+    orgId,
+    role,
+    startsAt: startsAt?.getTime() ?? 0,
+    endsAt: endsAt?.getTime() ?? FOR_GOOD,
+    membership,
+  };
+}
+
+export function heldResource(grant: Grant): HeldResource {
+  const { orgId, resourceType, resourceId, role, action, expiresAt } = grant;
+  return {
+    orgId,
+    resourceType,
+    resourceId,
+    role: role ?? "",
+    action: action ?? "",
+    startsAt: 0,
+    endsAt: expiresAt?.getTime() ?? FOR_GOOD,
+    grant,
+  };
+}
+
+/** A user's roles, as their own session would have them. Grants are left for those who need them. */
+export async function rightsOf(tx: InTenant, userId: string): Promise<Rights> {
+  const memberships = await tx.em.find(Membership, { tenantId: tx.tenantId, userId }, FRESH);
+  const held = memberships.map(heldMembership);
+  return {
+    kind: CredentialKind.SESSION,
+    scopes: [],
+    held,
+    grants: [],
+    defined: await loadRoles(tx),
+    now: tx.now.getTime(),
+  };
+}
+
+export async function grantsOf(
+  { em, tenantId }: InTenant,
+  userId: string,
+): Promise<HeldResource[]> {
+  return (await em.find(Grant, { tenantId, userId }, FRESH)).map(heldResource);
+}
+
+export async function callersRights(tx: TenantTx): Promise<Rights> {
+  const { userId, kind, scopes, makerId } = tx.caller;
+  const rights = { ...(await rightsOf(tx, userId)), kind, scopes };
+  if (
+    kind === CredentialKind.IMPERSONATION &&
+    isAdministrator(rights, rights.defined, rights.now)
+  ) {
+    throw new Refusal("IMPERSONATION_NOT_ALLOWED");
+  }
+  if (kind === CredentialKind.ACTING_PARENT && isAdministrator(rights, rights.defined, rights.now))
+    throw new Refusal("CHILD_CONTEXT_INVALID");
+  if (makerId !== null) await assertWithinMaker(tx, rights, makerId);
+  if (kind !== CredentialKind.STAFF_VISIT) return rights;
+  return {
+    ...rights,
+    held: [{ orgId: tx.tenantId, role: ACCOUNT_ADMIN, startsAt: 0, endsAt: FOR_GOOD }],
+  };
+}
+
+async function assertWithinMaker(
+  tx: TenantTx,
+  { held, defined, now }: Rights,
+  makerId: string,
+): Promise<void> {
+  const account = { held, grants: await grantsOf(tx, tx.caller.userId) };
+  const orgs = await loadPaths(
+    tx,
+    [...held, ...account.grants].map(({ orgId }) => orgId),
+  );
+  const active = (await tx.em.count(User, { id: makerId, state: "active" })) > 0;
+  const maker = active ? (await rightsOf(tx, makerId)).held : [];
+  if (!isCoveredBy(account, maker, orgs, defined, now)) throw new Refusal("API_KEY_ABOVE_MAKER");
+}
+
+export function standingAt(rights: Rights, org: OrgNode | undefined): Standing {
+  if (org === undefined) throw notFound("org");
+  return { ...rights, org, roles: rolesOn(org, rights.held, rights.now) };
+}
+
+export async function standingOn(tx: TenantTx, orgId: string): Promise<Standing> {
+  return standingAt(await callersRights(tx), (await loadPaths(tx, [orgId])).get(orgId));
+}
+
+/** The orgs on which a role is held directly. With an action, only roles that hold it count. */
+export function orgsGiving({ held, defined, now }: Rights, action?: string): string[] {
+  const giving = held.filter(
+    (each) => inEffect(each, now) && (!action || roleHolds(each.role, action, defined)),
+  );
+  return giving.map(({ orgId }) => orgId);
+}
+
+function assertAllowed(rights: Rights, action: string, held: boolean): void {
+  if (!withinScopes(rights, action)) throw new Refusal("SCOPE_MISSING");
+  if (held) return;
+  throw new Refusal("PERMISSION_DENIED", {
+    message: `This needs ${action} on the org. Ask an administrator for a role that holds it.`,
+  });
+}
+
+export function assertHolds(standing: Standing, action: string): void {
+  const { defined, org, now } = standing;
+  assertAllowed(standing, action, decide(standing, defined, { action, org }, now) !== undefined);
+}
+
+/** Refuses unless the caller holds the action on the org, by the function that the sidecar uses. */
+export async function authorize(tx: TenantTx, action: string, orgId: string): Promise<Standing> {
+  const standing = await standingOn(tx, orgId);
+  assertHolds(standing, action);
+  return standing;
+}
+
+export async function authorizeAnywhere(tx: TenantTx, action: string): Promise<void> {
+  const rights = await callersRights(tx);
+  assertAllowed(rights, action, orgsGiving(rights, action).length > 0);
+}
+
+/** Refuses unless the caller holds some role on the org. */
+export async function authorizeMember(tx: TenantTx, orgId: string): Promise<Standing> {
+  const standing = await standingOn(tx, orgId);
+  if (standing.roles.length === 0) throw new Refusal("PERMISSION_DENIED");
+  return standing;
+}
+
+/** A condition on `orgId` that keeps the rows of orgs where the caller holds the action. */
+export async function whereCallerHolds(
+  tx: TenantTx,
+  action: string,
+): Promise<{ orgId?: string[] }> {
+  const orgIds = orgsGiving(await callersRights(tx), action);
+  return orgIds.includes(tx.tenantId) ? {} : { orgId: await loadSubtrees(tx, orgIds) };
+}
+
+/**
+ * The ceiling: whether someone holds, on that org, a role's actions or a list of them. They must
+ * hold them until `until` too, or a role for a day could be turned into one for good.
+ */
+export function withinCeiling(
+  standing: Standing,
+  what: string | readonly string[],
+  until: number,
+): boolean {
+  const { org, held, defined, now } = standing;
+  const lasting = rolesOn(
+    org,
+    held.filter(({ endsAt }) => endsAt >= until),
+    now,
+  );
+  // No list of scopes holds every action.
+  if (what === ACCOUNT_ADMIN) return lasting.includes(ACCOUNT_ADMIN) && isSession(standing.kind);
+  const actions = typeof what === "string" ? defined.get(what) : what;
+  if (actions === undefined) throw notFound("role");
+  return [...actions].every(
+    (action) => holds(lasting, action, defined) && withinScopes(standing, action),
+  );
+}
+
+/** Nobody hands out more than they hold. To take something away, holding it now is enough. */
+export function assertWithinCeiling(
+  standing: Standing,
+  what: string | readonly string[],
+  until: number = FOR_GOOD,
+): void {
+  if (withinCeiling(standing, what, until)) return;
+  const name = typeof what === "string" ? `The role ${what}` : "That";
+  const message = withinCeiling(standing, what, 0)
+    ? `${name} would outlast your own role here. Give it an earlier end, or ask someone else.`
+    : `${name} is more than you hold here. Ask someone who holds all of it.`;
+  throw new Refusal("ABOVE_CEILING", { message });
+}

@@ -1,0 +1,131 @@
+import type { JsonObject } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import { PUPIL } from "../../../access/decide.ts";
+import type * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { invalid, limitReached, notFound } from "../../platform/refusal.ts";
+import { dateOf } from "../../platform/time.ts";
+import { Grant } from "../../schema/tables/orgs.ts";
+import { grantMessage } from "../messages.ts";
+import { namesOf } from "../names.ts";
+import { lockTenant } from "../tenant-lock.ts";
+import {
+  assertWithinCeiling,
+  authorize,
+  FOR_GOOD,
+  whereCallerHolds,
+} from "./effective-permissions.ts";
+import { findTenantUser } from "./memberships.ts";
+
+/** A user's grants travel in each of their snapshots. Beyond this, put the resources in an org. */
+const MAX_GRANTS_PER_USER = 5000;
+
+function valuesOf({
+  orgId,
+  resourceType,
+  resourceId,
+  role = null,
+  action = null,
+  expiresAt,
+}: Grant): JsonObject {
+  return {
+    orgId,
+    resourceType,
+    resourceId,
+    role,
+    action,
+    expiresAt: expiresAt?.toISOString() ?? null,
+  };
+}
+
+export async function createGrant(
+  tx: TenantTx,
+  request: pb.CreateGrantRequest,
+): Promise<{ grant: pb.Grant }> {
+  const { tenantId, em, now } = tx;
+  const { userId, orgId, role, action, resource } = request;
+  const expiresAt = dateOf(request.expiresAt);
+  if ((role === "") === (action === ""))
+    throw invalid({ field: "role", message: "or action must be given, and not both" });
+  if (expiresAt && expiresAt <= now)
+    throw invalid({ field: "expires_at", message: "must be in the future" });
+  if (resource?.type === PUPIL)
+    throw invalid({
+      field: "resource.type",
+      message: "cannot be pupil. Invite a guardian instead",
+    });
+  await lockTenant(tx, tenantId);
+  assertWithinCeiling(
+    await authorize(tx, "user:add", orgId),
+    role || [action],
+    expiresAt?.getTime() ?? FOR_GOOD,
+  );
+  await findTenantUser(tx, userId);
+
+  const what = {
+    tenantId,
+    userId,
+    orgId,
+    resourceType: resource?.type ?? "",
+    resourceId: resource?.id ?? "",
+    role: role || null,
+    action: action || null,
+  };
+  const same = await em.findOne(Grant, { ...what, expiresAt });
+  if (same !== null) return { grant: grantMessage(same) };
+  await em.nativeDelete(Grant, { userId, expiresAt: { $lte: now } });
+  if ((await em.count(Grant, { userId })) >= MAX_GRANTS_PER_USER)
+    throw limitReached(MAX_GRANTS_PER_USER, "grants for one user");
+  const grant: Grant = { ...what, id: newId(), expiresAt, createdAt: now };
+  await em.insert(Grant, { ...grant });
+  await audit(tx, {
+    tenantId,
+    type: "grant.created",
+    target: ["user", userId],
+    after: valuesOf(grant),
+  });
+  return { grant: grantMessage(grant) };
+}
+
+export async function deleteGrant(
+  tx: TenantTx,
+  { grantId }: pb.DeleteGrantRequest,
+): Promise<object> {
+  await lockTenant(tx, tx.tenantId);
+  const grant = await tx.em.findOne(Grant, grantId);
+  if (grant === null) throw notFound("grant");
+  assertWithinCeiling(
+    await authorize(tx, "user:remove", grant.orgId),
+    grant.role ?? [grant.action ?? ""],
+    0,
+  );
+  await tx.em.nativeDelete(Grant, grantId);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "grant.deleted",
+    target: ["user", grant.userId],
+    before: valuesOf(grant),
+  });
+  return {};
+}
+
+export async function listGrants(
+  tx: TenantTx,
+  request: pb.ListGrantsRequest,
+): Promise<{ grants: pb.Grant[]; nextPageToken: string }> {
+  const { userId, resource } = request;
+  if (userId !== "") await findTenantUser(tx, userId);
+  const where = {
+    ...(await whereCallerHolds(tx, "user:edit")),
+    ...(userId && { userId }),
+    ...(resource && { resourceType: resource.type, resourceId: resource.id }),
+  };
+  const { rows, nextPageToken } = await findPage(tx.em, Grant, where, "asc", request);
+  const names = await namesOf(
+    tx,
+    rows.map((row) => row.userId),
+  );
+  return { grants: rows.map((row) => grantMessage(row, names[row.userId])), nextPageToken };
+}

@@ -1,0 +1,181 @@
+import { create } from "@bufbuild/protobuf";
+import { durationMs } from "@bufbuild/protobuf/wkt";
+import { v7 as newId } from "uuid";
+import { inEffect } from "../../../access/inheritance.ts";
+import { isAdministrative } from "../../../access/roles.ts";
+import * as pb from "../../../gen/postern/org/v1/invitation_code_service_pb.ts";
+import type {
+  Membership as MembershipMessage,
+  Tenant as TenantMessage,
+} from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import { findPage } from "../../platform/db/paging.ts";
+import { acrossTenants, inScope, type TenantTx } from "../../platform/db/transactions.ts";
+import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { DAY } from "../../platform/settings.ts";
+import { after, timestampOf } from "../../platform/time.ts";
+import { InvitationCode } from "../../schema/tables/invitations.ts";
+import { Membership, Org, type OrgType, Tenant } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { membershipMessage, tenantMessage } from "../messages.ts";
+import { findOrg, type InTenant, loadSubtrees } from "../read-tree.ts";
+import { lockTenant } from "../tenant-lock.ts";
+import { couldStillGive } from "./authority.ts";
+import {
+  assertWithinCeiling,
+  authorize,
+  heldMembership,
+  loadRoles,
+} from "./effective-permissions.ts";
+import { addMembership, joinTenant } from "./memberships.ts";
+
+const OPEN_TYPES: readonly OrgType[] = ["family", "group", "cohort"];
+const ROSTERED_TYPES: OrgType[] = ["district", "school", "class"];
+const DEFAULT_LIFETIME = 7 * DAY;
+
+function hashOf({ platform }: Call, code: string): string {
+  return platform.secrets.fingerprint(`code ${code.toLowerCase().replace(/[\s\p{Pd}]/gu, "")}`);
+}
+
+/** Asked again at each use, since the org and the role can change after the code is made. */
+async function suitsCode(tx: InTenant, orgId: string, role: string): Promise<boolean> {
+  if (
+    !OPEN_TYPES.includes((await findOrg(tx, orgId)).type) ||
+    isAdministrative(role, await loadRoles(tx))
+  )
+    return false;
+  return (
+    (await tx.em.count(Org, { id: await loadSubtrees(tx, [orgId]), type: ROSTERED_TYPES })) === 0
+  );
+}
+
+export async function createInvitationCode(
+  tx: TenantTx,
+  { orgId, role, maxUses, lifetime }: pb.CreateInvitationCodeRequest,
+): Promise<{ invitationCode: pb.InvitationCode; code: string }> {
+  const { tenantId, now } = tx;
+  await lockTenant(tx, tenantId);
+  assertWithinCeiling(await authorize(tx, "user:add", orgId), role);
+  if (!(await suitsCode(tx, orgId, role))) throw new Refusal("CODE_NOT_ALLOWED");
+  const code = readableSecret(3, 4).toUpperCase();
+  const row = tx.em.create(InvitationCode, {
+    id: newId(),
+    tenantId,
+    orgId,
+    role,
+    creatorId: tx.caller.userId,
+    hash: hashOf(tx, code),
+    hint: code.slice(-3),
+    maxUses: maxUses || 1,
+    uses: 0,
+    expiresAt: after(now, (lifetime && durationMs(lifetime)) || DEFAULT_LIFETIME),
+    createdAt: now,
+  });
+  await audit(tx, {
+    tenantId,
+    type: "invitation_code.created",
+    target: ["invitation_code", row.id],
+    after: { orgId, role, maxUses: row.maxUses },
+  });
+  return { invitationCode: codeMessage(row), code };
+}
+
+export async function listInvitationCodes(
+  { em }: TenantTx,
+  request: pb.ListInvitationCodesRequest,
+): Promise<{ invitationCodes: pb.InvitationCode[]; nextPageToken: string }> {
+  const { rows, nextPageToken } = await findPage(
+    em,
+    InvitationCode,
+    { orgId: request.orgId },
+    "desc",
+    request,
+  );
+  return { invitationCodes: rows.map(codeMessage), nextPageToken };
+}
+
+export async function deleteInvitationCode(
+  tx: TenantTx,
+  { invitationCodeId: id }: pb.DeleteInvitationCodeRequest,
+): Promise<object> {
+  await lockTenant(tx, tx.tenantId);
+  const code = await tx.em.findOne(InvitationCode, id);
+  if (code === null) throw notFound("code");
+  await authorize(tx, "user:add", code.orgId);
+  tx.em.remove(code);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "invitation_code.deleted",
+    target: ["invitation_code", id],
+    before: { orgId: code.orgId, uses: code.uses },
+  });
+  return {};
+}
+
+export async function redeemInvitationCode(
+  call: SignedInCall,
+  request: pb.RedeemInvitationCodeRequest,
+): Promise<{ tenant: TenantMessage; membership: MembershipMessage }> {
+  const { userId } = call.caller;
+  const hash = hashOf(call, request.code);
+  const tenantId = (
+    await acrossTenants(call, "own account", ({ em }) => em.findOne(InvitationCode, { hash }))
+  )?.tenantId;
+  if (tenantId === undefined) throw new Refusal("CODE_INVALID");
+
+  return inScope({ ...call, tenantId }, { tenantId, userId }, async (tx) => {
+    const { em, now } = tx;
+    await lockTenant(tx, tenantId);
+    const user = await em.findOneOrFail(User, userId);
+    const tenant = await em.findOneOrFail(Tenant, tenantId);
+    const code = await em.findOne(InvitationCode, { hash, expiresAt: { $gt: now } });
+    if (
+      code === null ||
+      tenant.state !== "active" ||
+      (user.managingTenantId ?? tenantId) !== tenantId
+    )
+      throw new Refusal("CODE_INVALID");
+    const { orgId, role } = code;
+    let membership = await em.findOne(Membership, { orgId, userId, role });
+    if (membership === null || !inEffect(heldMembership(membership), now.getTime())) {
+      const usable =
+        code.uses < code.maxUses &&
+        (await suitsCode(tx, orgId, role)) &&
+        (await couldStillGive(tx, code.creatorId, orgId, role));
+      if (!usable) throw new Refusal("CODE_INVALID");
+      code.uses += 1;
+      await joinTenant(tx, tenantId, userId);
+      membership = await addMembership(tx, { tenantId, orgId, userId, role });
+      await audit(tx, {
+        tenantId,
+        type: "invitation_code.redeemed",
+        target: ["invitation_code", code.id],
+      });
+    }
+    return { tenant: tenantMessage(tenant), membership: membershipMessage(membership, user) };
+  });
+}
+
+function codeMessage({
+  id,
+  orgId,
+  role,
+  hint,
+  maxUses,
+  uses,
+  expiresAt,
+  createdAt,
+}: InvitationCode): pb.InvitationCode {
+  return create(pb.InvitationCodeSchema, {
+    id,
+    orgId,
+    role,
+    hint,
+    maxUses,
+    uses,
+    expiresAt: timestampOf(expiresAt),
+    createdAt: timestampOf(createdAt),
+  });
+}

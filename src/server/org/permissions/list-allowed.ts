@@ -1,0 +1,101 @@
+import { NIL } from "uuid";
+import { withinScopes } from "../../../access/credential-validity.ts";
+import { PUPIL } from "../../../access/decide.ts";
+import { pathOf } from "../../../access/inheritance.ts";
+import { roleHolds } from "../../../access/roles.ts";
+import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
+import type { Org } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { User } from "../../schema/tables/users.ts";
+import { orgMessage, userMessage } from "../messages.ts";
+import { loadPaths, pageOfSubtrees } from "../read-tree.ts";
+import { assertMayInspect, CAN_ACT, INSPECTING_ACTIONS } from "./check.ts";
+import {
+  callersRights,
+  orgsGiving,
+  type Rights,
+  rightsOf,
+  standingOn,
+} from "./effective-permissions.ts";
+import { findTenantUser } from "./memberships.ts";
+
+export async function listAllowedOrgs(
+  tx: TenantTx,
+  request: pb.ListAllowedOrgsRequest,
+): Promise<{ orgs: Org[]; nextPageToken: string }> {
+  const { action, userId } = request;
+  const mine = await callersRights(tx);
+  const own = withinScopes(mine, action) ? orgsGiving(mine, action) : [];
+  const tops =
+    userId === "" || userId === tx.caller.userId
+      ? own
+      : await inspectedTops(tx, mine, userId, action);
+  const { rows, nextPageToken } = await pageOfSubtrees(tx, tops, request);
+  return { orgs: rows.map((row) => orgMessage(row)), nextPageToken };
+}
+
+/** The orgs where the caller may ask about others. */
+export function inspectableOrgs(rights: Rights): string[] {
+  const orgIds = INSPECTING_ACTIONS.flatMap((action) =>
+    withinScopes(rights, action) ? orgsGiving(rights, action) : [],
+  );
+  if (orgIds.length === 0) throw new Refusal("PERMISSION_DENIED");
+  return orgIds;
+}
+
+/** The tops of the subtrees that lie under both one of `some` and one of `others`. */
+export async function overlap(tx: TenantTx, some: string[], others: string[]): Promise<string[]> {
+  const orgs = await loadPaths(tx, [...some, ...others]);
+  const under = (tops: string[]) => (id: string) =>
+    pathOf(orgs.get(id)).some((above) => tops.includes(above));
+  return [...some.filter(under(others)), ...others.filter(under(some))];
+}
+
+async function inspectedTops(
+  tx: TenantTx,
+  mine: Rights,
+  userId: string,
+  action: string,
+): Promise<string[]> {
+  const inspectable = inspectableOrgs(mine);
+  const { state, mustChangePassword } = await findTenantUser(tx, userId);
+  if (state !== "active" || mustChangePassword) return [];
+  return overlap(tx, inspectable, orgsGiving(await rightsOf(tx, userId), action));
+}
+
+/** Takes a page from each org and role in index order, so its cost does not grow with the members. */
+const ALLOWED_USERS = `
+  select distinct on (id) * from (
+    select found.* from unnest(array[:path]::uuid[]) org, unnest(array[:roles]::text[]) wanted, lateral (
+      select u.* from memberships m join users u on u.id = m.user_id
+      where m.tenant_id = :tenantId and m.org_id = org and m.role = wanted and m.user_id > :lastId
+        and (starts_at is null or starts_at <= :now) and (ends_at is null or ends_at > :now) and ${CAN_ACT}
+      order by m.user_id limit :limit) found
+    union all
+    select u.* from grants g join users u on u.id = g.user_id
+    where g.tenant_id = :tenantId and resource_type = :type and resource_id = :id and (org_id = :orgId or resource_type = '${PUPIL}')
+      and (role in (:roles) or action = :action) and (expires_at is null or expires_at > :now)
+      and g.user_id > :lastId and ${CAN_ACT}
+  ) allowed order by id limit :limit`;
+
+export async function listAllowedUsers(
+  tx: TenantTx,
+  request: pb.ListAllowedUsersRequest,
+): Promise<{ users: UserMessage[]; nextPageToken: string }> {
+  const { em, tenantId, now } = tx;
+  const { action, resource: { type, id } = { type: "", id: "" } } = request;
+  const standing = await standingOn(tx, request.orgId || tenantId);
+  const { org, defined } = standing;
+  assertMayInspect(standing, org);
+  const roles = [...defined.keys()].filter((role) => roleHolds(role, action, defined));
+  const parameters = { tenantId, now, action, type, id, roles, orgId: org.id, path: pathOf(org) };
+  const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) =>
+    (await em.execute(ALLOWED_USERS, { ...parameters, lastId, limit })).map((row) =>
+      em.map(User, row),
+    ),
+  );
+  return { users: rows.map(userMessage), nextPageToken };
+}

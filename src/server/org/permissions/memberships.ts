@@ -1,0 +1,128 @@
+import { isDeepStrictEqual } from "node:util";
+import type { JsonObject } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import { ACCOUNT_ADMIN } from "../../../access/roles.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import { MATCHES_LOGIN, normaliseLogin } from "../../platform/login.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { assertMaySeat, assertRoleFits } from "../enrollment.ts";
+import type { InTenant } from "../read-tree.ts";
+
+/** Makes a user known to a tenant, which gives no access yet. */
+export async function joinTenant(tx: Tx, tenantId: string, userId: string): Promise<void> {
+  await tx.em.upsert(
+    TenantUser,
+    { tenantId, userId, joinedAt: tx.now, leftAt: null },
+    { onConflictMergeFields: ["leftAt"], disableIdentityMap: true },
+  );
+}
+
+type Dates = Pick<Membership, "startsAt" | "endsAt">;
+
+const datesOf = ({ startsAt, endsAt }: Dates): JsonObject => ({
+  startsAt: startsAt?.toISOString() ?? null,
+  endsAt: endsAt?.toISOString() ?? null,
+});
+
+/** Gives a role or, if the user has it there, sets its dates. The caller has applied the ceiling. */
+export async function addMembership(
+  tx: Tx,
+  held: Pick<Membership, "tenantId" | "orgId" | "userId" | "role">,
+  dates: Dates = { startsAt: null, endsAt: null },
+): Promise<Membership> {
+  const { tenantId, orgId, userId, role } = held;
+  const existing = await tx.em.findOne(Membership, held, { disableIdentityMap: true });
+  const membership: Membership = {
+    id: newId(),
+    createdAt: tx.now,
+    source: null,
+    ...existing,
+    ...held,
+    ...dates,
+  };
+  const before = existing ? { orgId, role, ...datesOf(existing) } : undefined;
+  const after = { orgId, role, ...datesOf(dates) };
+  if (isDeepStrictEqual(before, after)) return membership;
+  await assertRoleFits({ ...tx, tenantId }, orgId, role);
+  if (role === "student") await assertMaySeat({ ...tx, tenantId }, userId, orgId);
+  await (existing
+    ? tx.em.nativeUpdate(Membership, existing.id, dates)
+    : tx.em.insert(Membership, { ...membership }));
+  await audit(tx, { tenantId, type: "role.assigned", target: ["user", userId], before, after });
+  return membership;
+}
+
+/**
+ * Hands all of one org's or one user's memberships to another. Where both have the same role, the
+ * one that is in effect, or else the one that ends later, is kept.
+ */
+export async function moveMemberships(
+  { em, tenantId, now }: InTenant,
+  column: "org_id" | "user_id",
+  fromId: string,
+  toId: string,
+): Promise<void> {
+  const parameters = { tenantId, fromId, toId, now };
+  await em.execute(
+    `delete from memberships where id in (select id from (
+       select id, row_number() over (
+         partition by ${column === "org_id" ? "user_id" : "org_id"}, role
+         order by (coalesce(starts_at, :now) <= :now and coalesce(ends_at, 'infinity') > :now) desc, ends_at desc nulls first) as place
+       from memberships where tenant_id = :tenantId and ${column} in (:fromId, :toId)) ranked where place > 1)`,
+    parameters,
+  );
+  await em.execute(
+    `update memberships set ${column} = :toId where tenant_id = :tenantId and ${column} = :fromId`,
+    parameters,
+  );
+}
+
+/** The id that a user has today, which differs after a merge. */
+export async function survivorOf({ em }: Tx, userId: string): Promise<string> {
+  const [row] = await em.execute<{ id: string | null }[]>(
+    "select merged_into as id from users where id = ?",
+    [userId],
+  );
+  return row?.id ?? userId;
+}
+
+/** Whom a login means in this tenant. They may not be one of its users. */
+export async function idOfLogin(
+  { em, tenantId }: InTenant,
+  typed: string,
+): Promise<string | undefined> {
+  const { slug: tenantSlug } = await em.findOneOrFail(Tenant, tenantId);
+  return (
+    await em.execute<{ id: string }[]>(MATCHES_LOGIN, { login: normaliseLogin(typed), tenantSlug })
+  )[0]?.id;
+}
+
+/** A user of the caller's tenant. Anyone else is not found. */
+export async function findTenantUser(tx: InTenant, userId: string): Promise<User> {
+  if ((await tx.em.count(TenantUser, { tenantId: tx.tenantId, userId, leftAt: null })) === 0)
+    throw notFound("user");
+  return tx.em.findOneOrFail(User, userId);
+}
+
+const FIND_OWNERS = `
+  select users.* from memberships join users on users.id = user_id
+  where tenant_id = :tenantId and org_id = :tenantId and role = '${ACCOUNT_ADMIN}'
+    and kind = 'person' and state in ('active', 'paused')
+    and ends_at is null and (starts_at is null or starts_at <= :now)
+  order by users.id limit 20`;
+
+/** Some of the people who own a tenant for good, and can sign in. */
+export async function findOwners(tx: Tx, tenantId: string): Promise<User[]> {
+  await tx.em.flush();
+  return (await tx.em.execute(FIND_OWNERS, { tenantId, now: tx.now })).map((row) =>
+    tx.em.map(User, row),
+  );
+}
+
+/** Call this after a change that could have removed an owner, with the tenant locked. */
+export async function assertHasOwner(tx: TenantTx): Promise<void> {
+  if ((await findOwners(tx, tx.tenantId)).length === 0) throw new Refusal("LAST_OWNER");
+}

@@ -1,0 +1,109 @@
+import { create } from "@bufbuild/protobuf";
+import { BUILT_IN_ROLES } from "../../../access/roles.ts";
+import * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { fetchPageBy } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { limitReached, notFound, Refusal } from "../../platform/refusal.ts";
+import { maskedFields } from "../../platform/update-mask.ts";
+import { Membership, Role } from "../../schema/tables/orgs.ts";
+import { lockTenant } from "../tenant-lock.ts";
+import {
+  assertWithinCeiling,
+  authorize,
+  callersRights,
+  orgsGiving,
+  type Standing,
+} from "./effective-permissions.ts";
+
+/** Every check loads them all. */
+const MAX_ROLES = 500;
+
+export async function listRoles(
+  tx: TenantTx,
+  request: pb.ListRolesRequest,
+): Promise<{ roles: pb.Role[]; nextPageToken: string }> {
+  if (orgsGiving(await callersRights(tx)).length === 0) throw new Refusal("PERMISSION_DENIED");
+  const { rows, nextPageToken } = await fetchPageBy<Role>(
+    request,
+    ({ name }) => name,
+    (last = "", limit) =>
+      tx.em.find(Role, { name: { $gt: last } }, { orderBy: { name: "asc" }, limit }),
+  );
+  return { roles: rows.map(roleMessage), nextPageToken };
+}
+
+async function lockRoles(tx: TenantTx): Promise<Standing> {
+  await lockTenant(tx, tx.tenantId);
+  return authorize(tx, "role:manage", tx.tenantId);
+}
+
+export async function createRole(
+  tx: TenantTx,
+  { name, ...request }: pb.CreateRoleRequest,
+): Promise<{ role: pb.Role }> {
+  const { tenantId } = tx;
+  const actions = [...new Set(request.actions)].sort();
+  const standing = await lockRoles(tx);
+  if (standing.defined.has(name)) throw new Refusal("NAME_TAKEN");
+  if (standing.defined.size >= MAX_ROLES) throw limitReached(MAX_ROLES, "roles");
+  assertWithinCeiling(standing, actions);
+  await tx.em.insert(Role, { tenantId, name, actions });
+  await audit(tx, {
+    tenantId,
+    type: "role.created",
+    target: ["role", null],
+    after: { name, actions },
+  });
+  return { role: roleMessage({ name, actions }) };
+}
+
+/** One of the tenant's own roles, all of which the caller holds. */
+async function findEditable(tx: TenantTx, standing: Standing, name: string): Promise<string[]> {
+  const role = await tx.em.findOne(Role, { name });
+  if (role === null) throw notFound("role");
+  if (!role.actions) throw new Refusal("ROLE_BUILT_IN");
+  assertWithinCeiling(standing, name, 0);
+  return role.actions;
+}
+
+export async function updateRole(
+  tx: TenantTx,
+  { name, ...request }: pb.UpdateRoleRequest,
+): Promise<{ role: pb.Role }> {
+  maskedFields(request.updateMask, ["actions"]);
+  const actions = [...new Set(request.actions)].sort();
+  const standing = await lockRoles(tx);
+  const before = { name, actions: await findEditable(tx, standing, name) };
+  assertWithinCeiling(standing, actions);
+  await tx.em.nativeUpdate(Role, { name }, { actions });
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "role.updated",
+    target: ["role", null],
+    before,
+    after: { name, actions },
+  });
+  return { role: roleMessage({ name, actions }) };
+}
+
+export async function deleteRole(tx: TenantTx, { name }: pb.DeleteRoleRequest): Promise<object> {
+  const actions = await findEditable(tx, await lockRoles(tx), name);
+  const memberships = await tx.em.count(Membership, { role: name });
+  await tx.em.nativeDelete(Role, { name });
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "role.deleted",
+    target: ["role", null],
+    before: { name, actions, memberships },
+  });
+  return {};
+}
+
+function roleMessage({ name, actions }: Pick<Role, "name" | "actions">): pb.Role {
+  return create(pb.RoleSchema, {
+    name,
+    actions: [...(actions ?? BUILT_IN_ROLES.get(name) ?? [])],
+    builtIn: !actions,
+  });
+}

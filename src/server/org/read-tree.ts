@@ -1,0 +1,95 @@
+import { NIL } from "uuid";
+import { linkOrgs, type OrgNode } from "../../access/inheritance.ts";
+import { fetchPage, type PageRequest } from "../platform/db/paging.ts";
+import type { Tx } from "../platform/db/transactions.ts";
+import { notFound } from "../platform/refusal.ts";
+import { Org } from "../schema/tables/orgs.ts";
+
+/** Every check walks to the root. Real trees are under ten deep. */
+export const MAX_DEPTH = 1000;
+
+// Each step is a lateral look-up, which the planner cannot turn into a scan of the whole tenant.
+
+const PATHS_TO_ROOT = `
+  with recursive path as (
+    select id, parent_id from orgs where tenant_id = :tenantId and id in (:orgIds)
+    union
+    select up.* from path, lateral (
+      select id, parent_id from orgs where tenant_id = :tenantId and id = path.parent_id offset 0) up
+  )
+  select id, parent_id as "parentId" from path`;
+
+/** Selects the ids of the orgs `:orgIds` and of all below them. */
+const SUBTREES = `
+  with recursive below as (
+    select id from orgs where tenant_id = :tenantId and id in (:orgIds)
+    union
+    select down.id from below, lateral (
+      select id from orgs where tenant_id = :tenantId and parent_id = below.id offset 0) down
+  )
+  select id from below`;
+
+const HEIGHT = `
+  with recursive below as (
+    select :orgId::uuid as id, 1 as level
+    union all
+    select orgs.id, level + 1 from below join orgs on parent_id = below.id where tenant_id = :tenantId
+  )
+  select max(level) as height from below`;
+
+export type InTenant = Tx & { readonly tenantId: string };
+
+export async function findOrg({ em, tenantId }: InTenant, id: string): Promise<Org> {
+  const org = await em.findOne(Org, { tenantId, id });
+  if (org === null) throw notFound("org");
+  return org;
+}
+
+/** These orgs and all above them, by id. An id that the tenant lacks is left out. */
+export async function loadPaths(
+  { em, tenantId }: InTenant,
+  orgIds: readonly string[],
+): Promise<Map<string, OrgNode>> {
+  if (orgIds.length === 0) return new Map();
+  return linkOrgs(
+    await em.execute<{ id: string; parentId: string | null }[]>(PATHS_TO_ROOT, {
+      tenantId,
+      orgIds,
+    }),
+  );
+}
+
+export async function loadSubtrees(
+  { em, tenantId }: InTenant,
+  orgIds: readonly string[],
+): Promise<string[]> {
+  if (orgIds.length === 0) return [];
+  return (await em.execute<{ id: string }[]>(SUBTREES, { tenantId, orgIds })).map(({ id }) => id);
+}
+
+/** 1 for an org with no children. */
+export async function heightOf({ em, tenantId }: InTenant, orgId: string): Promise<number> {
+  return (await em.execute<{ height: number }[]>(HEIGHT, { tenantId, orgId }))[0]?.height ?? 1;
+}
+
+/** A page of these orgs and all below them. `filter` adds SQL conditions, with their parameters. */
+export function pageOfSubtrees(
+  { em, tenantId }: InTenant,
+  orgIds: readonly string[],
+  request: PageRequest,
+  filter: { conditions: string[]; parameters: object } = { conditions: [], parameters: {} },
+): Promise<{ rows: Org[]; nextPageToken: string }> {
+  const within = orgIds.includes(tenantId) ? [] : [`id in (${SUBTREES})`];
+  const where = ["tenant_id = :tenantId and id > :lastId", ...within, ...filter.conditions].join(
+    " and ",
+  );
+  return fetchPage(request, async (lastId = NIL, limit) => {
+    if (orgIds.length === 0) return [];
+    const parameters = { ...filter.parameters, tenantId, orgIds, lastId, limit };
+    const rows = await em.execute(
+      `select * from orgs where ${where} order by id limit :limit`,
+      parameters,
+    );
+    return rows.map((row) => em.map(Org, row));
+  });
+}

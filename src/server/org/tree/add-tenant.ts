@@ -1,0 +1,39 @@
+import { v7 as newId } from "uuid";
+import { ACCOUNT_ADMIN, BUILT_IN_ROLES } from "../../../access/roles.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { violates } from "../../platform/failures.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { Org, type OrgType, Role, Tenant } from "../../schema/tables/orgs.ts";
+import { addMembership, joinTenant } from "../permissions/memberships.ts";
+
+export interface NewTenant {
+  readonly id?: string;
+  readonly slug: string;
+  readonly name: string;
+  readonly type: OrgType;
+  readonly ownerId: string;
+}
+
+/** Makes a tenant with its root org, the built-in roles and an owner. */
+export async function addTenant(tx: Tx, input: NewTenant): Promise<Tenant> {
+  const { id = newId(), slug, name, type, ownerId } = input;
+  const tenant: Tenant = { id, slug, name, state: "active", attachedTo: null, createdAt: tx.now };
+  await tx.em.insert(Tenant, { ...tenant }).catch((error: unknown) => {
+    throw violates(error, "tenants_slug") ? new Refusal("SLUG_TAKEN") : error;
+  });
+  await tx.em.insert(Org, { id, tenantId: id, slug, name, type, createdAt: tx.now });
+  await tx.em.insertMany(
+    Role,
+    [...BUILT_IN_ROLES.keys()].map((role) => ({ tenantId: id, name: role })),
+  );
+  await audit(tx, {
+    tenantId: id,
+    type: "tenant.created",
+    target: ["tenant", id],
+    after: { slug, name },
+  });
+  await joinTenant(tx, id, ownerId);
+  await addMembership(tx, { tenantId: id, orgId: id, userId: ownerId, role: ACCOUNT_ADMIN });
+  return tenant;
+}

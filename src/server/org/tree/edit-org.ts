@@ -1,0 +1,106 @@
+import type { JsonObject } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import { pathOf } from "../../../access/inheritance.ts";
+import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import { violates } from "../../platform/failures.ts";
+import { invalid, Refusal } from "../../platform/refusal.ts";
+import { maskedFields, notBlank } from "../../platform/update-mask.ts";
+import { Org, type PostalAddress, Tenant } from "../../schema/tables/orgs.ts";
+import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../external-ids.ts";
+import { orgMessage, orgTypes } from "../messages.ts";
+import { standingOn } from "../permissions/effective-permissions.ts";
+import { findOrg, MAX_DEPTH } from "../read-tree.ts";
+import { lockTenant } from "../tenant-lock.ts";
+
+function refuseTakenSlug(error: unknown): never {
+  throw violates(error, "orgs_slug") ? new Refusal("SLUG_TAKEN") : error;
+}
+
+export async function createOrg(
+  tx: TenantTx,
+  request: pb.CreateOrgRequest,
+): Promise<{ org: pb.Org }> {
+  const { tenantId } = tx;
+  const parentId = request.parentId || tenantId;
+  await lockTenant(tx, tenantId);
+  if (pathOf((await standingOn(tx, parentId)).org).length >= MAX_DEPTH)
+    throw new Refusal("TREE_TOO_DEEP");
+  const type = orgTypes.fromProto(request.type) ?? "team";
+  const org = await addOrg(
+    tx,
+    { tenantId, parentId, slug: request.slug, name: request.name.trim(), type },
+    addressOf(request),
+  );
+  await assertMayGiveIds(tx, { orgId: org.id }, request.externalIds);
+  await replaceExternalIds(tx, { orgId: org.id }, request.externalIds);
+  return { org: orgMessage(org, request.externalIds) };
+}
+
+export async function addOrg(
+  tx: Tx,
+  input: Pick<Org, "tenantId" | "slug" | "name" | "type"> & { parentId: string },
+  address: PostalAddress | null = null,
+): Promise<Org> {
+  const org: Org = { ...input, address, id: newId(), createdAt: tx.now };
+  await tx.em.insert(Org, { ...org }).catch(refuseTakenSlug);
+  const { tenantId, ...after } = input;
+  await audit(tx, { tenantId, type: "org.created", target: ["org", org.id], after });
+  return org;
+}
+
+export async function updateOrg(
+  tx: TenantTx,
+  request: pb.UpdateOrgRequest,
+): Promise<{ org: pb.Org }> {
+  const { tenantId, em } = tx;
+  const { orgId } = request;
+  const fields = maskedFields(request.updateMask, [
+    "slug",
+    "name",
+    "type",
+    "address",
+    "external_ids",
+  ]);
+  await lockTenant(tx, tenantId);
+  const org = await findOrg(tx, orgId);
+  const values = async (): Promise<JsonObject> => {
+    const { slug, name, type, address = null } = org;
+    return { slug, name, type, address, externalIds: await externalIdsOf(tx, { orgId }) };
+  };
+  const before = await values();
+  // The tenant's own slug stays, because its users sign in with it.
+  if (fields.has("slug")) org.slug = notBlank("slug", request.slug);
+  if (fields.has("name")) org.name = notBlank("name", request.name);
+  if (fields.has("type")) org.type = orgTypes.fromProto(request.type) ?? "team";
+  if (fields.has("address")) org.address = addressOf(request);
+  await em.flush().catch(refuseTakenSlug);
+  if (fields.has("external_ids")) {
+    await assertMayGiveIds(tx, { orgId }, request.externalIds);
+    await replaceExternalIds(tx, { orgId }, request.externalIds);
+  }
+  if (fields.has("name") && orgId === tenantId)
+    await em.nativeUpdate(Tenant, tenantId, { name: org.name });
+  await audit(tx, {
+    tenantId,
+    type: "org.updated",
+    target: ["org", orgId],
+    before,
+    after: await values(),
+  });
+  return { org: orgMessage(org, await externalIdsOf(tx, { orgId })) };
+}
+
+function addressOf({ address }: { address?: pb.PostalAddress }): PostalAddress | null {
+  if (address === undefined) return null;
+  const { line1, line2, city, region, postalCode, country, timeZone } = address;
+  if (!/^(?:[A-Z]{2})?$/.test(country))
+    throw invalid({ field: "address.country", message: "must be two capital letters, such as GB" });
+  try {
+    if (timeZone !== "") new Intl.DateTimeFormat("en", { timeZone }).format();
+  } catch {
+    throw invalid({ field: "address.time_zone", message: "must be a zone such as Europe/London" });
+  }
+  return { line1, line2, city, region, postalCode, country, timeZone };
+}

@@ -1,0 +1,188 @@
+import { type OrgNode, pathOf } from "../../../access/inheritance.ts";
+import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import { JoinRequest } from "../../schema/tables/invitations.ts";
+import { Asset, ExternalId } from "../../schema/tables/org-data.ts";
+import { Grant, Org } from "../../schema/tables/orgs.ts";
+import { Pupil } from "../../schema/tables/schools.ts";
+import { assertNotArchived, followClass } from "../enrollment.ts";
+import { orgMessage, orgTypes } from "../messages.ts";
+import {
+  assertHolds,
+  assertWithinCeiling,
+  authorize,
+  FOR_GOOD,
+  type Standing,
+  standingAt,
+} from "../permissions/effective-permissions.ts";
+import { moveMemberships } from "../permissions/memberships.ts";
+import { findOrg, heightOf, MAX_DEPTH } from "../read-tree.ts";
+import { lockTenant } from "../tenant-lock.ts";
+import { addOrg } from "./edit-org.ts";
+
+const ACTION = "config:manage";
+
+const HELD_ON = `
+  select distinct role, null as action from memberships
+  where tenant_id = :tenantId and org_id in (:orgIds) and (ends_at is null or ends_at > :now)
+  union
+  select role, action from grants
+  where :withGrants and tenant_id = :tenantId and org_id in (:orgIds) and (expires_at is null or expires_at > :now)`;
+
+const COPY_SETTINGS = `
+  insert into org_settings select tenant_id, :targetId, key, value from org_settings
+  where tenant_id = :tenantId and org_id = :orgId on conflict do nothing`;
+
+/** The caller's standing on an org that they may take from under its parent. */
+async function detachable(tx: TenantTx, orgId: string): Promise<Standing & { parent: OrgNode }> {
+  await lockTenant(tx, tx.tenantId);
+  const standing = await authorize(tx, ACTION, orgId);
+  const { parent } = standing.org;
+  if (parent === undefined) throw new Refusal("ORG_IS_ROOT");
+  assertHolds(standingAt(standing, parent), ACTION);
+  return { ...standing, parent };
+}
+
+/** The ceiling, for a change that makes whatever is held on `orgIds` start or stop holding somewhere. */
+async function assertCoversAllOn(
+  tx: TenantTx,
+  standing: Standing,
+  orgIds: string[],
+  until: number,
+  withGrants = false,
+): Promise<void> {
+  if (orgIds.length === 0) return;
+  const { tenantId, now } = tx;
+  const rows = await tx.em.execute<{ role: string | null; action: string }[]>(HELD_ON, {
+    tenantId,
+    orgIds,
+    now,
+    withGrants,
+  });
+  for (const { role, action } of rows) assertWithinCeiling(standing, role ?? [action], until);
+}
+
+/** Checks that an org's contents may go under `targetId`, where they would take `levels` more levels. */
+async function destination(
+  tx: TenantTx,
+  moved: Standing & { parent: OrgNode },
+  targetId: string,
+  levels: number,
+): Promise<Standing> {
+  const target = await authorize(tx, ACTION, targetId);
+  const [from, to] = [pathOf(moved.parent), pathOf(target.org)];
+  if (to.includes(moved.org.id)) throw new Refusal("TREE_CYCLE");
+  if (to.length + levels > MAX_DEPTH) throw new Refusal("TREE_TOO_DEEP");
+  await assertCoversAllOn(
+    tx,
+    moved,
+    to.filter((id) => !from.includes(id)),
+    FOR_GOOD,
+  );
+  await assertCoversAllOn(
+    tx,
+    moved,
+    from.filter((id) => !to.includes(id)),
+    0,
+  );
+  return target;
+}
+
+export async function moveOrg(
+  tx: TenantTx,
+  { orgId, parentId }: pb.MoveOrgRequest,
+): Promise<{ org: pb.Org }> {
+  const moved = await detachable(tx, orgId);
+  await destination(tx, moved, parentId, await heightOf(tx, orgId));
+  return { org: orgMessage(await reparent(tx, orgId, parentId)) };
+}
+
+async function reparent(tx: TenantTx, orgId: string, parentId: string): Promise<Org> {
+  const org = await findOrg(tx, orgId);
+  const before = { parentId: org.parentId ?? null };
+  org.parentId = parentId;
+  if (org.type === "class") await followClass(tx, orgId, parentId);
+  await audit(tx, {
+    tenantId: tx.tenantId,
+    type: "org.moved",
+    target: ["org", orgId],
+    before,
+    after: { parentId },
+  });
+  return org;
+}
+
+export async function insertOrgAbove(
+  tx: TenantTx,
+  request: pb.InsertOrgAboveRequest,
+): Promise<{ org: pb.Org }> {
+  const { orgId, slug } = request;
+  const { parent } = await detachable(tx, orgId);
+  if (pathOf(parent).length + 1 + (await heightOf(tx, orgId)) > MAX_DEPTH)
+    throw new Refusal("TREE_TOO_DEEP");
+  const type = orgTypes.fromProto(request.type) ?? "team";
+  const org = await addOrg(tx, {
+    tenantId: tx.tenantId,
+    parentId: parent.id,
+    slug,
+    name: request.name.trim(),
+    type,
+  });
+  await reparent(tx, orgId, org.id);
+  return { org: orgMessage(org) };
+}
+
+export async function dissolveOrg(tx: TenantTx, { orgId }: pb.DissolveOrgRequest): Promise<object> {
+  const standing = await detachable(tx, orgId);
+  await assertCoversAllOn(tx, standing, [orgId], 0, true);
+  if ((await tx.em.count(Asset, { orgId })) > 0) throw new Refusal("ORG_NOT_EMPTY");
+  return replaceOrg(tx, orgId, standing.parent.id, "org.dissolved");
+}
+
+export async function mergeOrgs(
+  tx: TenantTx,
+  { orgId, targetOrgId: targetId }: pb.MergeOrgsRequest,
+): Promise<object> {
+  const { em, tenantId } = tx;
+  const target = await destination(
+    tx,
+    await detachable(tx, orgId),
+    targetId,
+    (await heightOf(tx, orgId)) - 1,
+  );
+  await assertCoversAllOn(tx, target, [orgId], FOR_GOOD, true);
+  await assertNotArchived(tx, targetId);
+  await moveMemberships(tx, "org_id", orgId, targetId);
+  if (target.org.parent && (await findOrg(tx, targetId)).type === "class")
+    await followClass(tx, targetId, target.org.parent.id);
+  await em.execute(COPY_SETTINGS, { tenantId, orgId, targetId });
+  await em.nativeUpdate(Grant, { orgId }, { orgId: targetId });
+  await em.nativeUpdate(Asset, { orgId }, { orgId: targetId });
+  await em.nativeUpdate(ExternalId, { orgId }, { orgId: targetId });
+  return replaceOrg(tx, orgId, targetId, "org.merged");
+}
+
+/** Hands an org's children and open requests to another, and deletes it with all that is still on it. */
+async function replaceOrg(
+  tx: TenantTx,
+  orgId: string,
+  heirId: string,
+  type: `org.${string}`,
+): Promise<object> {
+  const { em, tenantId } = tx;
+  const { slug, name, parentId = null } = await findOrg(tx, orgId);
+  await em.nativeUpdate(Org, { parentId: orgId }, { parentId: heirId });
+  await em.nativeUpdate(JoinRequest, { orgId }, { orgId: heirId });
+  await em.nativeUpdate(Pupil, { schoolId: orgId }, { schoolId: heirId });
+  await em.nativeDelete(Org, orgId);
+  await audit(tx, {
+    tenantId,
+    type,
+    target: ["org", orgId],
+    before: { slug, name, parentId },
+    after: { heirId },
+  });
+  return {};
+}

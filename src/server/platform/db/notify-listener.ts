@@ -1,0 +1,93 @@
+import pg from "pg";
+import type { Logger } from "pino";
+import { describeFailure } from "../failures.ts";
+
+const CHANNELS = ["postern_changes", "postern_acknowledgements", "postern_webhooks"] as const;
+export type Channel = (typeof CHANNELS)[number];
+
+const RECONNECT_MS = 1000;
+
+/** Ends waits early, through LISTEN. Every waiter also polls, so a lost wake-up costs only time. */
+export interface WakeUps {
+  /**
+   * Call this before reading the database, and its result afterwards. That resolves at once if a
+   * wake-up came in between, and otherwise at the next one, after `timeoutMs` or when `interrupted` resolves.
+   */
+  watch(channel: Channel): (timeoutMs: number, interrupted?: Promise<void>) => Promise<void>;
+  /** How many have come, for work that looks in from time to time and does not wait. */
+  count(channel: Channel): number;
+  close(): Promise<void>;
+}
+
+export function listenForWakeUps(databaseUrl: string, log: Logger): WakeUps {
+  const channels = new Map<string, { count: number; waiters: Set<() => void> }>();
+  let client: pg.Client;
+  let retry: NodeJS.Timeout | undefined;
+  let closed = false;
+
+  function stateOf(channel: string): { count: number; waiters: Set<() => void> } {
+    const state = channels.get(channel) ?? { count: 0, waiters: new Set() };
+    channels.set(channel, state);
+    return state;
+  }
+
+  async function connect(): Promise<void> {
+    const current = new pg.Client({
+      connectionString: databaseUrl,
+      keepAlive: true,
+      connectionTimeoutMillis: 5000,
+      query_timeout: 5000,
+    });
+    client = current;
+    const lost = (error: unknown): void => {
+      if (closed || retry !== undefined || client !== current) return;
+      log.warn({ failure: describeFailure(error) }, "wake-ups are interrupted; polling meanwhile");
+      void current.end();
+      retry = setTimeout(() => {
+        retry = undefined;
+        connecting = connect();
+      }, RECONNECT_MS);
+    };
+    current.on("error", lost);
+    current.on("notification", ({ channel }) => {
+      const state = stateOf(channel);
+      state.count += 1;
+      for (const wake of state.waiters) wake();
+    });
+    try {
+      await current.connect();
+      await current.query(CHANNELS.map((channel) => `listen ${channel}`).join("; "));
+    } catch (error) {
+      lost(error);
+    }
+  }
+
+  let connecting = connect();
+
+  return {
+    watch(channel) {
+      const state = stateOf(channel);
+      const seen = state.count;
+      return async (timeoutMs, interrupted) => {
+        if (state.count !== seen) return;
+        await new Promise<void>((resolve) => {
+          const wake = (): void => {
+            clearTimeout(timer);
+            state.waiters.delete(wake);
+            resolve();
+          };
+          const timer = setTimeout(wake, timeoutMs);
+          state.waiters.add(wake);
+          void interrupted?.then(wake);
+        });
+      };
+    },
+    count: (channel) => stateOf(channel).count,
+    async close() {
+      closed = true;
+      clearTimeout(retry);
+      await connecting;
+      await client.end();
+    },
+  };
+}

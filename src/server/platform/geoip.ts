@@ -1,0 +1,71 @@
+import { readFile, stat } from "node:fs/promises";
+import { BlockList, isIP } from "node:net";
+import { type CityResponse, Reader } from "maxmind";
+import type { Place } from "../schema/tables/factors.ts";
+import { familyOf } from "./http/client-address.ts";
+import type { Settings } from "./settings.ts";
+
+const MAX_NETWORKS_BYTES = 16 * 1024 * 1024;
+
+/** What local files say of an address. Without them nothing is known, and nothing is listed. */
+export interface Places {
+  locate(address: string): Place | undefined;
+  isListed(address: string): boolean;
+}
+
+/** One address or range to a line. `#` and `;` start comments. */
+async function readNetworks(file: string): Promise<BlockList> {
+  if ((await stat(file)).size > MAX_NETWORKS_BYTES)
+    throw new Error(`${file} is larger than 16 MiB.`);
+  const bytes = await readFile(file);
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
+  const networks = new BlockList();
+  for (const [index, line] of new TextDecoder(encoding)
+    .decode(bytes)
+    .split(/\r\n|\r|\n/)
+    .entries()) {
+    const entry = line.replace(/[#;].*/, "").trim();
+    if (entry === "") continue;
+    const [, address = "", prefix] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(entry) ?? [];
+    const bits = isIP(address) === 6 ? 128 : 32;
+    if (isIP(address) === 0 || Number(prefix ?? 0) > bits)
+      throw new Error(
+        `${file}, line ${index + 1}: give one address or range, such as 192.0.2.0/24.`,
+      );
+    networks.addSubnet(address, Number(prefix ?? bits), familyOf(address));
+  }
+  return networks;
+}
+
+async function readPlaces(file: string): Promise<Reader<CityResponse>> {
+  const bytes = await readFile(file);
+  try {
+    return new Reader<CityResponse>(bytes);
+  } catch (cause) {
+    throw new Error(`${file} is not an MMDB file. If it is packed, unpack it.`, { cause });
+  }
+}
+
+export async function openPlaces({
+  placesFile,
+  networksFile,
+}: Pick<Settings, "placesFile" | "networksFile">): Promise<Places> {
+  const places = placesFile ? await readPlaces(placesFile) : undefined;
+  const networks = networksFile ? await readNetworks(networksFile) : undefined;
+  return {
+    locate(address) {
+      // A file of IPv4 alone would read an IPv6 address's first bits as one.
+      const known = isIP(address) !== 0 && isIP(address) <= (places?.metadata.ipVersion ?? 0);
+      const { country, city, location } = (known && places?.get(address)) || {};
+      if (!country?.iso_code) return undefined;
+      return {
+        country: country.iso_code,
+        city: city?.names?.en ?? "",
+        latitude: location?.latitude,
+        longitude: location?.longitude,
+      };
+    },
+    isListed: (address) =>
+      isIP(address) !== 0 && networks?.check(address, familyOf(address)) === true,
+  };
+}

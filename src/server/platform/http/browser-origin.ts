@@ -1,0 +1,19 @@
+import { hidesOwnOrigin, pagesOriginFor } from "../../../access/origins.ts";
+import type { Call } from "../call.ts";
+
+const originHeader = ({ origin }: Call): string => origin.headers?.get("origin") ?? "";
+
+/** Whether a browser sent this call from one of our own pages, or from a page on an allowed origin. */
+export function isFromTrustedPage(call: Call): boolean {
+  const origin = originHeader(call);
+  return (
+    call.platform.isTrustedOrigin(origin) ||
+    hidesOwnOrigin(origin, call.origin.headers?.get("sec-fetch-site"))
+  );
+}
+
+/** Where the browser that made this call finds our pages. Off loopback, that is always the public URL. */
+export function pagesUrlOf(call: Call): string {
+  const { settings, isTrustedOrigin } = call.platform;
+  return pagesOriginFor(originHeader(call), settings.publicUrl, isTrustedOrigin);
+}

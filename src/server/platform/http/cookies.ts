@@ -1,0 +1,38 @@
+import { cookieValues, SESSION_COOKIE } from "../../../access/presented-credential.ts";
+import type { Call } from "../call.ts";
+import { Refusal } from "../refusal.ts";
+import { SECOND } from "../settings.ts";
+import { isFromTrustedPage } from "./browser-origin.ts";
+
+export const sessionCookiesOf = ({ origin }: Call): string[] =>
+  cookieValues(origin.headers?.get("cookie") ?? "", SESSION_COOKIE);
+
+/** Without a lifetime the cookie ends with the browser. Only the session's goes to a parent domain. */
+export function setCookie(call: Call, name: string, value: string, lifetimeMs?: number): void {
+  const domain = name === SESSION_COOKIE ? call.platform.settings.cookieDomain : "";
+  // A browser that sends several has kept the host's own cookie, from before the operator set the domain.
+  if (domain !== "" && sessionCookiesOf(call).length > 1) addCookie(call, `${name}=`, "", 0);
+  addCookie(call, `${name}=${value}`, domain, lifetimeMs);
+}
+
+function addCookie(call: Call, pair: string, domain: string, lifetimeMs?: number): void {
+  const attributes = [
+    pair,
+    "Path=/",
+    "HttpOnly",
+    "SameSite=Lax",
+    !call.platform.settings.insecureCookies && "Secure",
+    domain && `Domain=${domain}`,
+    lifetimeMs !== undefined && `Max-Age=${Math.floor(lifetimeMs / SECOND)}`,
+  ];
+  call.effects.cookies.push(attributes.filter(Boolean).join("; "));
+}
+
+export function clearSessionCookie(call: Call): void {
+  setCookie(call, SESSION_COOKIE, "", 0);
+}
+
+/** Another site must not sign a browser in to an account of that site's choosing. */
+export function assertMaySetCookies(call: Call): void {
+  if (!isFromTrustedPage(call)) throw new Refusal("ORIGIN_REFUSED");
+}

@@ -1,0 +1,69 @@
+import http from "node:http";
+import http2 from "node:http2";
+import https from "node:https";
+import type { Server } from "node:net";
+import { BEHIND_PROXY } from "../../../net/behind-proxy.ts";
+import { type Address, listen } from "../../../net/listen.ts";
+import { serverTls, type TlsFiles } from "../../../net/tls.ts";
+import type { RequestListener } from "../../api/transport.ts";
+
+const GRPC_OPTIONS = {
+  // In megabytes. Node refuses a connection's new calls past 10, which one large tree on its way can exceed.
+  maxSessionMemory: 128,
+  // Over HTTP/2, Envoy sends each cookie as a header of its own.
+  maxHeaderListPairs: 2000,
+  settings: { maxHeaderListSize: 2 * BEHIND_PROXY.maxHeaderSize },
+};
+const KEEP_ALIVE_MS = 60_000;
+
+export interface Listeners {
+  readonly apiUrl: string;
+  readonly grpcUrl: string;
+  /** Requests that came earlier have waited for this. */
+  serve(listener: RequestListener): void;
+  close(graceMs: number): Promise<void>;
+}
+
+/** Two ports, because without TLS one port cannot offer both HTTP/1.1 and the HTTP/2 of gRPC. */
+export async function openListeners(
+  api: Address,
+  grpc: Address,
+  keepAliveTimeout: number,
+  tls?: TlsFiles,
+): Promise<Listeners> {
+  const ready = Promise.withResolvers<RequestListener>();
+  const handle: RequestListener = (request, response) =>
+    void ready.promise.then((listener) => listener(request, response));
+  // Browsers have no certificates, so the API cannot ask for one. Sidecars must not slip in that way.
+  const handleApi: RequestListener = (request, response) => {
+    if (
+      tls?.ca &&
+      request.url?.startsWith("/postern.snapshot.") &&
+      !request.url.includes("/ListSidecars")
+    )
+      request.url = "/closed";
+    handle(request, response);
+  };
+  const apiOptions = { ...BEHIND_PROXY, keepAliveTimeout };
+  const apiServer = tls
+    ? https.createServer({ ...apiOptions, ...serverTls({ ...tls, ca: undefined }) }, handleApi)
+    : http.createServer(apiOptions, handle);
+  const grpcServer: Server = tls
+    ? http2.createSecureServer({ ...GRPC_OPTIONS, ...serverTls(tls) }, handle)
+    : http2.createServer(GRPC_OPTIONS, handle);
+  // A sidecar whose machine vanished would otherwise leave its stream open for good.
+  grpcServer.on("connection", (socket) => socket.setKeepAlive(true, KEEP_ALIVE_MS));
+  const http1 = await listen(apiServer, api);
+  const h2c = await listen(grpcServer, grpc).catch(async (error: unknown) => {
+    await http1.close(0);
+    throw error;
+  });
+  return {
+    apiUrl: http1.url,
+    grpcUrl: h2c.url,
+    serve: ready.resolve,
+    async close(graceMs: number): Promise<void> {
+      await Promise.all([http1.close(graceMs), h2c.close(graceMs)]);
+    },
+  };
+}

@@ -1,0 +1,147 @@
+import dns from "node:dns";
+import { isIP, type LookupFunction } from "node:net";
+import ipaddr from "ipaddr.js";
+import { Agent, fetch, type RequestInit as UndiciInit } from "undici";
+import { Refusal } from "../refusal.ts";
+import { SECOND, type Settings } from "../settings.ts";
+
+type Allowance = Pick<Settings, "allowPrivateAddresses">;
+type Address = ipaddr.IPv4 | ipaddr.IPv6;
+
+export interface OutsideInit extends RequestInit {
+  /** Of the body, once it is decompressed. 1 MiB by default. */
+  readonly maxBytes?: number;
+  /** For the whole exchange. 10 seconds by default. */
+  readonly timeoutMs?: number;
+}
+
+/** An exchange that gave no answer. Its message may be shown to whoever chose the address. */
+export class OutsideFailure extends Refusal {
+  /** Whether another try could go better. */
+  readonly passing: boolean;
+
+  constructor(message: string, passing: boolean) {
+    super("ADDRESS_REFUSED", { message });
+    this.passing = passing;
+  }
+}
+
+const GLOBAL_IPV6 = ipaddr.parseCIDR("2000::/3");
+const NAT64 = ipaddr.parseCIDR("64:ff9b::/96");
+/** Azure serves its virtual machines' host agent from a public range. */
+const HOST_AGENT = "168.63.129.16";
+const WITHOUT_BODY = [204, 205, 304];
+
+const within = (address: Address, range: [Address, number]): boolean =>
+  address.kind() === range[0].kind() && address.match(range);
+
+/** A mapped or NAT64 address stands for the IPv4 address inside it. */
+function destinationOf(text: string): Address {
+  const address = ipaddr.parse(text);
+  const wraps = address.range() === "ipv4Mapped" || within(address, NAT64);
+  return wraps ? ipaddr.fromByteArray(address.toByteArray().slice(12)) : address;
+}
+
+/** Public addresses are reached over TLS. Those that the operator allows need none. */
+export function mayConnect(settings: Allowance, ip: string, protocol: string): boolean {
+  if (isIP(ip) === 0 || !ipaddr.isValid(ip)) return false;
+  const address = destinationOf(ip);
+  const allowed = settings.allowPrivateAddresses.some((range) =>
+    within(
+      address,
+      ipaddr.parseCIDR(range.includes("/") ? range : `${range}/${isIP(range) === 6 ? 128 : 32}`),
+    ),
+  );
+  if (allowed) return true;
+  if (protocol !== "https:" || address.range() !== "unicast") return false;
+  return address.kind() === "ipv6" ? within(address, GLOBAL_IPV6) : `${address}` !== HOST_AGENT;
+}
+
+/** What is wrong with a URL, as far as can be told without looking up its host. */
+function objectionTo(settings: Allowance, url: URL | null): string | undefined {
+  if (url === null || !["https:", "http:"].includes(url.protocol)) return "must be an https URL";
+  if (url.username !== "" || url.password !== "") return "must not hold a name or a password";
+  const host = url.hostname.replace(/^\[|\]$|\.+$/g, "");
+  const known = /(^|\.)localhost$/.test(host) ? ["127.0.0.1", "::1"] : [host].filter(isIP);
+  const reachable = (protocol: string): boolean =>
+    known.length > 0
+      ? known.some((ip) => mayConnect(settings, ip, protocol))
+      : protocol === "https:" || settings.allowPrivateAddresses.length > 0;
+  if (!reachable("https:")) return "is a private address, which the operator has not allowed";
+  return reachable(url.protocol) ? undefined : "must be an https URL";
+}
+
+/** For saving an address that a tenant gives. Its host is judged at each connection, too. */
+export function assertOutsideAddress(settings: Allowance, field: string, url: string): void {
+  const message = objectionTo(settings, URL.parse(url));
+  if (message === undefined) return;
+  throw new Refusal("ADDRESS_REFUSED", {
+    message: `${field} ${message}.`,
+    violations: [{ field, message }],
+  });
+}
+
+/** The socket gets only addresses that passed, so a second answer from DNS cannot change where it goes. */
+function guardedLookup(settings: Allowance, { protocol }: URL): LookupFunction {
+  return (host, options, answer) =>
+    dns.lookup(host, { ...options, all: true }, (error, found) => {
+      if (error && error.code !== "ENOTFOUND") return answer(error, []);
+      const usable = (found ?? []).filter(({ address }) => mayConnect(settings, address, protocol));
+      const [first] = usable;
+      // One answer for an unknown name and a private one, so that neither maps the network.
+      if (first === undefined)
+        answer(new OutsideFailure(`${host} has no address that may be used.`, false), []);
+      else if (options.all) answer(null, usable);
+      else answer(null, first.address, first.family);
+    });
+}
+
+/**
+ * Calls an address that a tenant chose. It uses no proxy, and a redirect is returned, not followed.
+ * The body has been read in full. Throws an OutsideFailure, or the reason of an aborted `signal`.
+ */
+export async function fetchOutside(
+  { settings }: { readonly settings: Allowance },
+  address: string | URL,
+  { maxBytes = 2 ** 20, timeoutMs = 10 * SECOND, ...init }: OutsideInit = {},
+): Promise<Response> {
+  const objection = objectionTo(settings, URL.parse(`${address}`));
+  if (objection !== undefined) throw new OutsideFailure(`The address ${objection}.`, false);
+  const url = new URL(address);
+  const timeout = AbortSignal.timeout(timeoutMs);
+  const dispatcher = new Agent({ connect: { lookup: guardedLookup(settings, url) } });
+  try {
+    const response = await fetch(url, {
+      ...(init as UndiciInit),
+      headers: [...new Headers(init.headers)],
+      dispatcher,
+      redirect: "manual",
+      signal: init.signal ? AbortSignal.any([init.signal, timeout]) : timeout,
+    });
+    const chunks: Uint8Array[] = [];
+    let bytes = 0;
+    for await (const chunk of response.body ?? []) {
+      bytes += chunk.length;
+      if (bytes > maxBytes)
+        throw new OutsideFailure(`${url.host} sent more than ${maxBytes} bytes.`, false);
+      chunks.push(chunk);
+    }
+    const { status } = response;
+    const headers = [...response.headers].filter(
+      ([name]) => !/^content-(encoding|length)$/.test(name),
+    );
+    return new Response(WITHOUT_BODY.includes(status) ? null : Buffer.concat(chunks), {
+      status,
+      headers,
+    });
+  } catch (error) {
+    init.signal?.throwIfAborted();
+    const cause = (error instanceof Error && error.cause) || error;
+    if (cause instanceof OutsideFailure) throw cause;
+    const code = cause instanceof Error && "code" in cause ? ` (${cause.code})` : "";
+    const what = timeout.aborted ? "did not answer in time" : `could not be reached${code}`;
+    throw new OutsideFailure(`${url.host} ${what}.`, true);
+  } finally {
+    await dispatcher.destroy();
+  }
+}

@@ -1,0 +1,51 @@
+import type { IncomingMessage } from "node:http";
+import { createContextKey, type HandlerContext } from "@connectrpc/connect";
+import { v7 as newId } from "uuid";
+import type { Origin } from "../call.ts";
+import type { Platform } from "../platform.ts";
+
+export const REQUEST_ID_HEADER = "x-request-id";
+
+/** Real ones are under 300 characters. The rest is cut, since each session and event stores it. */
+const MAX_USER_AGENT_LENGTH = 512;
+
+/** What the listener knows of a request before Connect reads it. */
+export const arrival = createContextKey({ requestId: "", peerAddress: "" });
+
+export function originOf(platform: Platform, context: HandlerContext): Origin {
+  const { requestId, peerAddress } = context.values.get(arrival);
+  return {
+    requestId,
+    address: platform.clientAddress(
+      peerAddress,
+      context.requestHeader.get("x-forwarded-for") ?? "",
+    ),
+    userAgent: (context.requestHeader.get("user-agent") ?? "").slice(0, MAX_USER_AGENT_LENGTH),
+    headers: context.requestHeader,
+    signal: context.signal,
+  };
+}
+
+type Request = Pick<IncomingMessage, "headers" | "socket">;
+const requestIds = new WeakMap<Request, string>();
+
+/** We make our own, since it goes into the audit log and a caller could choose any. */
+export function requestIdOf(request: Request): string {
+  const id = requestIds.get(request) ?? newId();
+  requestIds.set(request, id);
+  return id;
+}
+
+/** The origin of a request that is no RPC. */
+export function originOfRequest(platform: Platform, request: Request): Origin {
+  const { headers, socket } = request;
+  return {
+    requestId: requestIdOf(request),
+    address: platform.clientAddress(
+      socket.remoteAddress ?? "",
+      String(headers["x-forwarded-for"] ?? ""),
+    ),
+    userAgent: (headers["user-agent"] ?? "").slice(0, MAX_USER_AGENT_LENGTH),
+    headers: new Headers({ cookie: headers.cookie ?? "" }),
+  };
+}

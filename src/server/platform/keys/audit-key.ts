@@ -1,0 +1,80 @@
+import {
+  createPrivateKey,
+  createPublicKey,
+  generateKeyPairSync,
+  hash,
+  hkdfSync,
+  type KeyObject,
+} from "node:crypto";
+import { calculateJwkThumbprint, type JWK } from "jose";
+import type { Call } from "../call.ts";
+import { queryAcrossTenants } from "../db/transactions.ts";
+import type { Platform } from "../platform.ts";
+import { seal, unseal } from "./sealing.ts";
+
+export const ALGORITHM = "ES256";
+const PURPOSE = "audit key";
+
+/** All of it comes from the sealed key, so no column can be changed to stand in for a part. */
+export interface ChainKey {
+  readonly id: string;
+  readonly privateKey: KeyObject;
+  readonly publicKey: KeyObject;
+  readonly macKey: Buffer;
+  /** Shows the database that whoever prunes holds the master key. */
+  readonly pruningPass: string;
+}
+
+const keys = new WeakMap<Platform, ChainKey>();
+
+async function keyFrom(pem: string): Promise<ChainKey> {
+  const privateKey = createPrivateKey(pem);
+  const publicKey = createPublicKey(pem);
+  const derive = (use: string): Buffer => Buffer.from(hkdfSync("sha256", pem, "", use, 32));
+  return {
+    id: await calculateJwkThumbprint(publicKey),
+    privateKey,
+    publicKey,
+    macKey: derive("links"),
+    pruningPass: derive("pruning").toString("hex"),
+  };
+}
+
+async function addKey(platform: Platform): Promise<void> {
+  const { privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
+  const pem = privateKey.export({ format: "pem", type: "pkcs8" }).toString();
+  const { id, pruningPass } = await keyFrom(pem);
+  await queryAcrossTenants(
+    platform,
+    "audit chain",
+    "insert into audit_keys values (:id, :sealed, :passHash) on conflict do nothing",
+    {
+      id,
+      sealed: await seal(platform.settings.masterKey, PURPOSE, pem),
+      passHash: hash("sha256", pruningPass),
+    },
+  );
+}
+
+/** Makes the key on first use. Not for use inside a transaction. */
+export async function chainKey(call: Call): Promise<ChainKey> {
+  const { platform } = call;
+  const known = keys.get(platform);
+  if (known !== undefined) return known;
+  const [row] = await queryAcrossTenants<{ sealed: string }>(
+    platform,
+    "audit chain",
+    "select sealed_private_key as sealed from audit_keys",
+  );
+  if (row === undefined) await addKey(platform);
+  else
+    keys.set(
+      platform,
+      await keyFrom(await unseal(platform.settings.masterKey, PURPOSE, row.sealed)),
+    );
+  return chainKey(call);
+}
+
+export function publicJwkOf({ id, publicKey }: ChainKey): JWK {
+  return { ...publicKey.export({ format: "jwk" }), kid: id, alg: ALGORITHM, use: "sig" };
+}

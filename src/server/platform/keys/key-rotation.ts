@@ -1,0 +1,84 @@
+import { generateKeyPairSync } from "node:crypto";
+import { v7 as newId } from "uuid";
+import { SigningKey } from "../../schema/tables/installation.ts";
+import { audit } from "../audit/audit.ts";
+import type { Call } from "../call.ts";
+import { acrossTenants, type Tx } from "../db/transactions.ts";
+import { notFound } from "../refusal.ts";
+import { MINUTE } from "../settings.ts";
+import { seal } from "./sealing.ts";
+
+/** Five times as long as the JWKS may be cached, so every verifier has a key before it signs. */
+const PUBLISH_AHEAD_MS = 5 * MINUTE;
+/** For clocks that differ between replicas. */
+const RETIRE_MARGIN_MS = MINUTE;
+
+/** Gives `work` the keys in the order in which they sign. Replicas take turns. */
+export function withSigningKeys<T>(
+  call: Call,
+  work: (tx: Tx, keys: SigningKey[]) => Promise<T>,
+): Promise<T> {
+  return acrossTenants(call, "signing keys", async (tx) => {
+    await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern signing keys'))");
+    return work(tx, await tx.em.find(SigningKey, {}, { orderBy: { signsFrom: "asc", id: "asc" } }));
+  });
+}
+
+async function addKey(tx: Tx, aheadMs: number): Promise<SigningKey> {
+  const id = newId();
+  const { privateKey, publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
+  const { x = "", y = "" } = publicKey.export({ format: "jwk" });
+  const pem = privateKey.export({ format: "pem", type: "pkcs8" }).toString();
+  const sealedPrivateKey = await seal(tx.platform.settings.masterKey, `signing key ${id}`, pem);
+  const signsFrom = new Date(tx.now.getTime() + aheadMs);
+  const key = { id, x, y, sealedPrivateKey, signsFrom, createdAt: tx.now };
+  await tx.em.insert(SigningKey, { ...key });
+  await audit(tx, { tenantId: null, type: "signing_key.published", target: ["signing_key", id] });
+  return key;
+}
+
+async function removeKey(tx: Tx, id: string, how: "retired" | "withdrawn"): Promise<void> {
+  await tx.em.nativeDelete(SigningKey, id);
+  await audit(tx, {
+    tenantId: null,
+    type: `signing_key.${how}`,
+    target: ["signing_key", id],
+    alert: how === "withdrawn",
+  });
+}
+
+/** Makes the first key, publishes the next when it is due, and retires those whose tokens have all expired. */
+export function maintainSigningKeys(call: Call): Promise<void> {
+  const { settings } = call.platform;
+  const lifetimes = [
+    settings.accessTokenLifetime,
+    settings.serviceTokenLifetime,
+    settings.assertionLifetime,
+  ];
+  const overlap = Math.max(...lifetimes) + RETIRE_MARGIN_MS;
+  const signingFor = (key: SigningKey): number => call.now.getTime() - key.signsFrom.getTime();
+  return withSigningKeys(call, async (tx, keys) => {
+    const newest = keys.at(-1);
+    if (newest === undefined) await addKey(tx, 0);
+    else if (signingFor(newest) >= settings.signingKeyRotation) await addKey(tx, PUBLISH_AHEAD_MS);
+    for (const [index, key] of keys.entries()) {
+      const successor = keys[index + 1];
+      if (successor && signingFor(successor) >= overlap) await removeKey(tx, key.id, "retired");
+    }
+  });
+}
+
+/** Publishes a new key now. It starts to sign a few minutes later. */
+export function rotateSigningKey(call: Call): Promise<SigningKey> {
+  return withSigningKeys(call, (tx) => addKey(tx, PUBLISH_AHEAD_MS));
+}
+
+/** Every token that the key signed stops working. Sessions live on, and refresh with a new key. */
+export function withdrawSigningKey(call: Call, id: string): Promise<void> {
+  return withSigningKeys(call, async (tx, keys) => {
+    if (!keys.some((key) => key.id === id)) throw notFound("signing key");
+    const signing = keys.findLast(({ signsFrom }) => signsFrom <= tx.now) ?? keys[0];
+    if (signing?.id === id) await addKey(tx, 0);
+    await removeKey(tx, id, "withdrawn");
+  });
+}

@@ -1,0 +1,104 @@
+import { audit } from "../audit/audit.ts";
+import type { Call } from "../call.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../db/transactions.ts";
+import { reseal, sealedPrefix } from "./sealing.ts";
+
+const BATCH_ROWS = 500;
+/** An import's chunks and an export's parts are megabytes each. */
+const BATCH_BYTES = 16 * 1024 * 1024;
+
+/** SQL for a place where sealed values lie: how to read one, and how to set it to `fresh`. */
+interface Place {
+  readonly table: string;
+  readonly value: string;
+  readonly assignment: string;
+}
+
+const JOB_PAYLOADS: Place = {
+  table: "pgboss.job_common",
+  value: "data ->> 'sealed'",
+  assignment: "data = jsonb_build_object('sealed', fresh)",
+};
+
+const SEALED_COLUMNS = `
+  select attrelid::regclass::text as "table", attname as "column" from pg_attribute join pg_class c on c.oid = attrelid
+  where relnamespace = 'public'::regnamespace and relkind = 'r' and attname like 'sealed%' order by 1, 2`;
+
+/** Runs SQL at the gate. */
+type Read = <Row extends object>(sql: string) => Promise<Row[]>;
+
+async function placesIn(read: Read): Promise<Place[]> {
+  const columns = await read<{ table: string; column: string }>(SEALED_COLUMNS);
+  return [
+    ...columns.map(({ table, column }) => ({
+      table,
+      value: column,
+      assignment: `${column} = fresh`,
+    })),
+    JOB_PAYLOADS,
+  ];
+}
+
+const underNoneOf = ({ value }: Place, keyIds: readonly string[]): string =>
+  [
+    `${value} <> ''`,
+    ...keyIds.map((id) => `not starts_with(${value}, '${sealedPrefix({ id })}')`),
+  ].join(" and ");
+
+/** How many stored secrets none of these keys sealed. */
+export async function countUnderOtherKeys(read: Read, keyIds: readonly string[]): Promise<number> {
+  let total = 0;
+  for (const place of await placesIn(read)) {
+    const [row] = await read<{ count: number }>(
+      `select count(*)::int from ${place.table} where ${underNoneOf(place, keyIds)}`,
+    );
+    total += row?.count ?? 0;
+  }
+  return total;
+}
+
+/** Gives the positions in the table of the rows that it resealed. */
+async function resealBatch({ em, platform }: Tx, place: Place, after: string): Promise<string[]> {
+  const { table, value, assignment } = place;
+  const { masterKey } = platform.settings;
+  const rows = await em.execute<{ at: string; sealed: string }[]>(
+    `with batch as (
+       select ctid, ${value} as sealed from ${table} where ctid > :after and ${underNoneOf(place, [masterKey.id])} limit ${BATCH_ROWS} for no key update)
+     select ctid::text as at, sealed from (
+       select *, sum(octet_length(sealed)) over (order by ctid) - octet_length(sealed) as before from batch) sized
+     where before < ${BATCH_BYTES} order by ctid`,
+    { after },
+  );
+  const fresh = await Promise.all(
+    rows.map(async ({ at, sealed }) => ({ at, fresh: await reseal(masterKey, sealed) })),
+  );
+  await em.execute(
+    `update ${table} t set ${assignment} from json_to_recordset(:fresh) as f (at tid, fresh text) where t.ctid = f.at`,
+    { fresh: JSON.stringify(fresh) },
+  );
+  return rows.map(({ at }) => at);
+}
+
+/** Seals every stored secret anew, in short transactions beside running servers. It can be repeated after any failure. */
+export async function rotateMasterKey(call: Call): Promise<{ resealed: number; left: number }> {
+  const read: Read = (sql) => queryAcrossTenants(call.platform, "operator", sql);
+  let resealed = 0;
+  for (const place of await placesIn(read)) {
+    for (let after: string | undefined = "(0,0)"; after !== undefined; ) {
+      const from: string = after;
+      const done = await acrossTenants(call, "operator", (tx) => resealBatch(tx, place, from));
+      resealed += done.length;
+      after = done.at(-1);
+    }
+  }
+  const left = await countUnderOtherKeys(read, [call.platform.settings.masterKey.id]);
+  await acrossTenants(call, "operator", (tx) =>
+    audit(tx, {
+      tenantId: null,
+      type: "master_key.rotated",
+      target: ["master_key", null],
+      after: { keyId: call.platform.settings.masterKey.id, resealed, left },
+    }),
+  );
+  return { resealed, left };
+}

@@ -1,0 +1,71 @@
+import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
+import type { JSONWebKeySet } from "jose";
+import { ACCESS_TOKEN } from "../../../access/access-token.ts";
+import type { Call } from "../call.ts";
+import { queryAcrossTenants } from "../db/transactions.ts";
+import type { Platform } from "../platform.ts";
+import { unseal } from "./sealing.ts";
+
+/** The newest key whose time has come. If our clock is behind them all, the earliest. */
+const CURRENT_KEY = `
+  select id, sealed_private_key as sealed from signing_keys
+  order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc
+  limit 1`;
+
+/** Parsed keys by id. Whether a key is still in use is asked of the database each time. */
+export interface KeyCache {
+  readonly public: Map<string, KeyObject>;
+  readonly private: Map<string, KeyObject>;
+}
+
+export function createKeyCache(): KeyCache {
+  return { public: new Map(), private: new Map() };
+}
+
+export interface SigningKey {
+  readonly id: string;
+  readonly key: KeyObject;
+}
+
+export async function currentSigningKey(
+  { platform, now }: Call,
+  reason: "signing keys" | "snapshot" = "signing keys",
+): Promise<SigningKey> {
+  const [row] = await queryAcrossTenants<{ id: string; sealed: string }>(
+    platform,
+    reason,
+    CURRENT_KEY,
+    { now },
+  );
+  if (row === undefined) throw new Error("There is no signing key.");
+  const key =
+    platform.keyCache.private.get(row.id) ??
+    createPrivateKey(
+      await unseal(platform.settings.masterKey, `signing key ${row.id}`, row.sealed),
+    );
+  platform.keyCache.private.set(row.id, key);
+  return { id: row.id, key };
+}
+
+export async function findPublicKey(
+  platform: Platform,
+  id: string,
+): Promise<KeyObject | undefined> {
+  const cached = platform.keyCache.public.get(id);
+  if (cached !== undefined) return cached;
+  const jwk = (await publishedKeys(platform)).keys.find(({ kid }) => kid === id);
+  if (jwk === undefined) return undefined;
+  const key = createPublicKey({ format: "jwk", key: { ...jwk } });
+  platform.keyCache.public.set(id, key);
+  return key;
+}
+
+export async function publishedKeys(platform: Platform): Promise<JSONWebKeySet> {
+  const rows = await queryAcrossTenants<{ kid: string; x: string; y: string }>(
+    platform,
+    "signing keys",
+    "select id as kid, x, y from signing_keys order by id",
+  );
+  const alg = ACCESS_TOKEN.algorithm;
+  return { keys: rows.map((row) => ({ kty: "EC", crv: "P-256", alg, use: "sig", ...row })) };
+}

@@ -1,0 +1,144 @@
+import { createTransport } from "nodemailer";
+import { v7 as newId } from "uuid";
+import { Mail } from "../../schema/tables/mail.ts";
+import type { Call } from "../call.ts";
+import { acrossTenants, type Tx } from "../db/transactions.ts";
+import { enqueue, type Job } from "../jobs/queue.ts";
+import { seal, unseal } from "../keys/sealing.ts";
+import { SECOND, type Settings } from "../settings.ts";
+import { after } from "../time.ts";
+import { type Letter, type RenderedMail, renderLetter } from "./email-template.ts";
+
+/** Well within the time after which another replica takes the job over. */
+export const SMTP_TIMEOUTS = {
+  connectionTimeout: 10 * SECOND,
+  greetingTimeout: 10 * SECOND,
+  socketTimeout: 20 * SECOND,
+};
+
+type Addressed = RenderedMail & { readonly to: string };
+
+export interface Envelope {
+  readonly to: string;
+  readonly userId: string | null;
+  readonly tenantId: string | null;
+  /** The address is kept only with the content, and goes with it. */
+  readonly unlogged?: boolean;
+}
+
+/** Queues a mail in this transaction. Nothing about the mail server can fail the call. */
+export async function sendMail(tx: Tx, envelope: Envelope, letter: Letter): Promise<void> {
+  const id = newId();
+  const content = JSON.stringify({ ...renderLetter(letter), to: envelope.to } satisfies Addressed);
+  await tx.em.insert(Mail, {
+    id,
+    tenantId: envelope.tenantId,
+    userId: envelope.userId,
+    template: letter.template,
+    recipient: envelope.unlogged ? "" : envelope.to,
+    sealedContent: await seal(tx.platform.settings.masterKey, `mail ${id}`, content),
+    state: "queued",
+    attempts: 0,
+    lastError: "",
+    createdAt: tx.now,
+  });
+  await enqueue(tx, deliverMail, id);
+}
+
+/**
+ * Whether an address has had all the mails of one kind that others may ask us to send it. Those about
+ * another account at the same address do not count, or its maker could use up the owner's share.
+ */
+export async function hasHadEnough(
+  { em, now, platform }: Tx,
+  envelope: Envelope,
+  template: string,
+): Promise<boolean> {
+  const { count, window } = platform.settings.rateLimits.mail_recipient;
+  const recent = {
+    recipient: envelope.to,
+    userId: envelope.userId,
+    template,
+    createdAt: { $gt: after(now, -window) },
+  };
+  return (await em.count(Mail, recent)) >= count;
+}
+
+/** Mails a user, if they have an address. Only a managing tenant sees it in its delivery log. */
+export async function mailUser(
+  tx: Tx,
+  user: {
+    readonly id: string;
+    readonly email?: string | null;
+    readonly managingTenantId?: string | null;
+  },
+  letter: Letter,
+): Promise<void> {
+  if (!user.email) return;
+  await sendMail(
+    tx,
+    { to: user.email, userId: user.id, tenantId: user.managingTenantId ?? null },
+    letter,
+  );
+}
+
+export const deliverMail: Job<string> = {
+  name: "deliver-mail",
+  async run(call: Call, id: string): Promise<void> {
+    const { settings } = call.platform;
+    const mail = await acrossTenants(call, "mail", ({ em }) => em.findOne(Mail, id));
+    if (!mail?.sealedContent) return;
+    const content: Addressed = JSON.parse(
+      await unseal(settings.masterKey, `mail ${id}`, mail.sealedContent),
+    );
+    const failure = await transmit(settings, mail, content);
+    const state = failure === undefined ? "sent" : failure.final ? "rejected" : "queued";
+    await acrossTenants(call, "mail", ({ em }) =>
+      em.nativeUpdate(Mail, id, {
+        state,
+        attempts: mail.attempts + 1,
+        lastError: failure?.code ?? "",
+        sentAt: state === "sent" ? call.now : null,
+        ...(state !== "queued" && { sealedContent: null }),
+      }),
+    );
+    if (state === "queued")
+      throw new Error(`The mail server did not take mail ${id}: ${failure?.code}.`);
+  },
+};
+
+async function transmit(
+  settings: Settings,
+  mail: Mail,
+  content: Addressed,
+): Promise<{ code: string; final: boolean } | undefined> {
+  const { hostname } = new URL(settings.publicUrl);
+  try {
+    await createTransport({ url: settings.smtpUrl, ...SMTP_TIMEOUTS }).sendMail({
+      ...content,
+      from: settings.mailFrom || { name: "Postern", address: `no-reply@${hostname}` },
+      to: { name: "", address: content.to },
+      // The same on each attempt, so that a mail delivered twice can be shown once.
+      messageId: `<${mail.id}@${hostname}>`,
+      headers: { "auto-submitted": "auto-generated" },
+    });
+    return undefined;
+  } catch (error) {
+    const {
+      code = "unknown",
+      responseCode,
+      command = "",
+    } = error as { code?: string; responseCode?: number; command?: string };
+    // A refused login or sender is the operator's to mend, so that mail waits.
+    const final = (responseCode ?? 0) >= 500 && /^(?:RCPT TO|DATA)/.test(command);
+    return { code: responseCode ? `SMTP ${responseCode}` : code, final };
+  }
+}
+
+/** The delivery log, for the operator. */
+export function recentMail(call: Call, recipient: string | undefined): Promise<object[]> {
+  const options = { orderBy: { id: "desc" }, limit: 100, exclude: ["sealedContent"] } as const;
+  return acrossTenants(call, "operator", ({ em }) =>
+    em.find(Mail, recipient ? { recipient } : {}, options),
+  );
+}

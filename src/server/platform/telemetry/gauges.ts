@@ -1,0 +1,78 @@
+import type { Pool } from "pg";
+import { collectDefaultMetrics, Gauge } from "prom-client";
+import { queryAcrossTenants } from "../db/transactions.ts";
+import type { Platform } from "../platform.ts";
+import { databaseAnswers } from "./health.ts";
+
+export const LEASES = `
+  select count(*) filter (where expires_at > now())::int as live,
+    count(*) filter (where expires_at between now() - interval '5 minutes' and now())::int as lost
+  from leases where not released`;
+
+export const BACKLOG = `
+  select q.name, count(j.id)::int as waiting, coalesce(extract(epoch from now() - min(j.created_on)), 0)::float8 as seconds
+  from pgboss.queue q left join pgboss.job j on j.name = q.name and j.state < 'active'
+  where q.name !~ '^__' group by 1`;
+
+export type Leases = Record<"live" | "lost", number>;
+export interface Backlog {
+  readonly name: string;
+  readonly waiting: number;
+  readonly seconds: number;
+}
+
+/** Returns the function that answers a scrape. Figures from the database are left out while it is away. */
+export function openGauges(platform: Platform): () => Promise<string> {
+  const { registry } = platform.metrics;
+  collectDefaultMetrics({ register: registry });
+  const gauge = (name: string, help: string, ...labelNames: string[]): Gauge =>
+    new Gauge({ name: `postern_${name}`, help, labelNames, registers: [registry] });
+  const running = gauge("calls_running", "Calls in progress.");
+  const hashes = gauge("hashes_waiting", "Password hashes that wait for a thread.");
+  const databaseUp = gauge("database_up", "1 while PostgreSQL answers.");
+  const redisUp = platform.settings.redisUrl
+    ? gauge("redis_up", "1 while Redis is connected.")
+    : undefined;
+  const connections = gauge(
+    "database_connections",
+    "The pool's connections, and the calls that wait for one.",
+    "state",
+  );
+  const leases = gauge(
+    "sidecar_leases",
+    "Leases that are held, or ran out in the last 5 minutes.",
+    "state",
+  );
+  const waiting = gauge("jobs_waiting", "Jobs that are queued or due for another try.", "job_name");
+  const oldest = gauge("oldest_job_seconds", "The age of the oldest of them.", "job_name");
+
+  async function readDatabase(): Promise<void> {
+    const [counts] = await queryAcrossTenants<Leases>(platform, "housekeeping", LEASES);
+    for (const [state, count] of Object.entries(counts ?? {})) leases.set({ state }, count);
+    for (const job of await queryAcrossTenants<Backlog>(platform, "housekeeping", BACKLOG)) {
+      waiting.set({ job_name: job.name }, job.waiting);
+      oldest.set({ job_name: job.name }, job.seconds);
+    }
+  }
+
+  return async () => {
+    const pool: Pool = await platform.orm.em.getConnection().getNativeClient();
+    connections.set({ state: "busy" }, pool.totalCount - pool.idleCount);
+    connections.set({ state: "idle" }, pool.idleCount);
+    connections.set({ state: "waiting" }, pool.waitingCount);
+    running.set(platform.load.calls);
+    hashes.set(platform.hashing.pendingCount);
+    redisUp?.set(Number(platform.rateLimits.areShared()));
+    const up = await databaseAnswers(platform);
+    databaseUp.set(Number(up));
+    if (
+      !up ||
+      !(await readDatabase().then(
+        () => true,
+        () => false,
+      ))
+    )
+      for (const stale of [leases, waiting, oldest]) stale.reset();
+    return registry.metrics();
+  };
+}

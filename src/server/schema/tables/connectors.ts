@@ -1,0 +1,60 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
+import { declareHolding, NOBODYS } from "../holdings.ts";
+
+export type ConnectorKind = "oneroster_v1p1" | "oneroster_v1p2" | "clever";
+
+export const Connector = defineEntity({
+  name: "Connector",
+  tableName: "connectors",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    source: p.text().groups(PLAIN),
+    kind: p.text().$type<ConnectorKind>().groups(PLAIN),
+    baseUrl: p.text().groups(PLAIN),
+    tokenUrl: p.text().groups(PLAIN),
+    clientId: p.text().groups(PLAIN),
+    sealedSecret: p.text().groups(SECRET),
+    districtId: p.text().groups(PLAIN),
+    intervalHours: p.integer().groups(PLAIN),
+    nextSyncAt: time().nullable(),
+    savedBy: reference(),
+    createdAt: time(),
+  },
+});
+export type Connector = InferEntity<typeof Connector>;
+declareHolding(Connector, NOBODYS);
+
+export type SyncState =
+  "queued" | "running" | "succeeded" | "failed" | "held" | "confirmed" | "discarded";
+export type Removals = Record<"orgs" | "classes" | "users" | "enrollments", number>;
+
+export const Sync = defineEntity({
+  name: "Sync",
+  tableName: "syncs",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    connectorId: reference(),
+    state: p.text().$type<SyncState>().groups(PLAIN),
+    dryRun: flag(),
+    scheduled: flag(),
+    needsConfirmation: flag(),
+    /** What was shown to whoever confirmed it. */
+    confirmedRemovals: p.json<Removals>().nullable().groups(PLAIN),
+    /** Rises with each claim, so it tells a worker whether the claim is still its own. */
+    attempts: p.integer().groups(PLAIN),
+    claimedUntil: time().nullable(),
+    /** Findings can quote people, so it is encrypted, and the row is kept for a short time. */
+    sealedReport: p.text().nullable().groups(SECRET),
+    /** Quotes no record. */
+    failure: p.text().groups(PLAIN),
+    createdAt: time(),
+    finishedAt: time().nullable(),
+  },
+});
+export type Sync = InferEntity<typeof Sync>;
+declareHolding(Sync, NOBODYS);

@@ -1,0 +1,147 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
+import { DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+
+/** The operator's processing agreement. The latest is the current one. */
+export const AgreementVersion = defineEntity({
+  name: "AgreementVersion",
+  tableName: "agreement_versions",
+  properties: {
+    id: primaryId(),
+    version: p.text().groups(PLAIN),
+    url: p.text().groups(PLAIN),
+    publishedAt: time(),
+  },
+});
+
+export const Acceptance = defineEntity({
+  name: "Acceptance",
+  tableName: "acceptances",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    version: p.text().groups(PLAIN),
+    url: p.text().groups(PLAIN),
+    userId: reference(),
+    acceptedAt: time(),
+    address: p.text().groups(PERSONAL),
+    userAgent: p.text().groups(PERSONAL),
+  },
+});
+export type Acceptance = InferEntity<typeof Acceptance>;
+declareHolding(Acceptance, { whose: theirs(), erasure: "blanked", outlivesTenant: true });
+
+export type ChildBasis = "school_contract" | "parental_consent";
+
+/** A tenant without a row relies on the school's contract. */
+export const ChildPolicy = defineEntity({
+  name: "ChildPolicy",
+  tableName: "child_policies",
+  properties: {
+    tenantId: primaryId(),
+    basis: p.text().$type<ChildBasis>().groups(PLAIN),
+    openToParents: flag(),
+  },
+});
+
+/** A tenant's own. The built-in ones are in the code. */
+export const Purpose = defineEntity({
+  name: "Purpose",
+  tableName: "purposes",
+  filters: byTenant,
+  properties: {
+    tenantId: primaryId(),
+    name: p.text().primary().groups(PLAIN),
+    description: p.text().groups(PLAIN),
+    retired: flag(),
+  },
+});
+declareHolding(Purpose, { outlivesTenant: true });
+
+/** The latest decision on each purpose, which is what a sidecar sees. */
+export const Consent = defineEntity({
+  name: "Consent",
+  tableName: "consents",
+  filters: byTenant,
+  properties: {
+    tenantId: primaryId(),
+    userId: primaryId(),
+    purpose: p.text().primary().groups(PLAIN),
+    granted: flag(),
+    decidedAt: time(),
+  },
+});
+declareHolding(Consent, DELETED_WITH_USER);
+
+export type ConsentMethod =
+  "self" | "guardian" | "paper_form" | "mailed_link" | "verifier" | "merge" | "transfer" | "tenant";
+
+/** One decision, kept for good. */
+export const ConsentRecord = defineEntity({
+  name: "ConsentRecord",
+  tableName: "consent_records",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    subjectId: reference(),
+    purpose: p.text().groups(PLAIN),
+    granted: flag(),
+    deciderId: reference(),
+    decidedAt: time(),
+    method: p.text().$type<ConsentMethod>().groups(PLAIN),
+    source: p.text().groups(PLAIN),
+  },
+});
+declareHolding(ConsentRecord, {
+  whose: theirs("subject_id"),
+  erasure: "kept",
+  outlivesTenant: true,
+});
+
+/** Where a decision came from. It is the decider's, so a child's export must not hold it. */
+export const ConsentOrigin = defineEntity({
+  name: "ConsentOrigin",
+  tableName: "consent_origins",
+  filters: byTenant,
+  properties: {
+    recordId: primaryId(),
+    tenantId: reference(),
+    userId: reference(),
+    address: p.text().groups(PERSONAL),
+    userAgent: p.text().groups(PERSONAL),
+  },
+});
+declareHolding(ConsentOrigin, { whose: theirs(), erasure: "blanked", outlivesTenant: true });
+
+export type ChildState = "pending" | "active" | "restricted" | "revoked" | "archived" | "deleted";
+
+/** Where a parent's consent to a pupil's account stands. */
+export const ParentalConsent = defineEntity({
+  name: "ParentalConsent",
+  tableName: "parental_consents",
+  filters: byTenant,
+  properties: {
+    userId: primaryId(),
+    tenantId: reference(),
+    state: p.text().$type<ChildState>().groups(PLAIN),
+    /** When the state ends by itself, if it does. */
+    stateEndsAt: time().nullable(),
+    /** Who last asked for the notice. */
+    parentId: reference(),
+    addedByParent: flag(),
+    householdId: reference().nullable(),
+    /** The tenant's restriction, which revoking and consenting again must not lift. */
+    heldByTenant: flag(),
+    /** Of the link in a notice that waits for its answer. */
+    hash: p.text().nullable().groups(SECRET),
+    noticeExpiresAt: time(),
+  },
+});
+export type ParentalConsent = InferEntity<typeof ParentalConsent>;
+declareHolding(ParentalConsent, {
+  whose: theirs(),
+  erasure: "blanked",
+  blanks: { state: "'deleted'", state_ends_at: "null" },
+});

@@ -1,0 +1,81 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
+import { DELETED_WITH_USER, declareHolding, NOBODYS } from "../holdings.ts";
+
+export type RecordKind = "org" | "term" | "course" | "class" | "user" | "enrollment";
+
+/** What a roster source last said of a record, as far as a later import needs it. */
+export const KeptRecord = defineEntity({
+  name: "KeptRecord",
+  tableName: "source_records",
+  filters: byTenant,
+  properties: {
+    tenantId: primaryId(),
+    source: p.text().primary().groups(PLAIN),
+    kind: p.text().$type<RecordKind | "imported_id">().primary().groups(PLAIN),
+    /** Its id in the source. */
+    key: p.text().primary().groups(PERSONAL),
+    userId: reference().nullable(),
+    orgId: reference().nullable(),
+    /** JSON, kept as text so that it compares as it was written. */
+    content: p.text().groups(PERSONAL),
+  },
+});
+declareHolding(KeptRecord, DELETED_WITH_USER);
+
+export type ImportState = "uploading" | "running" | "previewed" | "held" | "applied" | "refused";
+
+export type UserFormat = "keycloak" | "auth0" | "django" | "csv";
+export type LoginField = "username" | "email";
+
+export interface UserOptions {
+  readonly format: UserFormat;
+  readonly role: string;
+  readonly orgId: string;
+  readonly login: LoginField;
+  readonly dropUnusableHashes: boolean;
+  readonly skipTakenLogins: boolean;
+}
+
+/** An upload. It is deleted after a day, and all that could name a person is encrypted. */
+export const Import = defineEntity({
+  name: "Import",
+  tableName: "imports",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    source: p.text().groups(PLAIN),
+    /** Null for a roster. */
+    userOptions: p.json<UserOptions>().nullable().groups(PLAIN),
+    state: p.text().$type<ImportState>().groups(PLAIN),
+    /** Their names and sizes. */
+    sealedFiles: p.text().groups(SECRET),
+    /** Who asked for the latest run, and how. */
+    sealedRun: p.text().nullable().groups(SECRET),
+    sealedReport: p.text().nullable().groups(SECRET),
+    percent: p.integer().groups(PLAIN),
+    attempts: p.integer().groups(PLAIN),
+    /** Of the one worker that may finish the run. */
+    turn: reference().nullable(),
+    /** When that worker last showed that it is alive. */
+    heardAt: time(),
+    createdAt: time(),
+  },
+});
+export type Import = InferEntity<typeof Import>;
+declareHolding(Import, NOBODYS);
+
+export const ImportChunk = defineEntity({
+  name: "ImportChunk",
+  tableName: "import_chunks",
+  filters: byTenant,
+  properties: {
+    tenantId: reference(),
+    importId: primaryId(),
+    file: p.integer().primary().groups(PLAIN),
+    position: p.integer().primary().groups(PLAIN),
+    sealed: p.text().groups(SECRET),
+  },
+});
+declareHolding(ImportChunk, NOBODYS);

@@ -1,0 +1,42 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { PLAIN, primaryId, SECRET, time } from "../columns.ts";
+import { declareHolding, NOBODYS } from "../holdings.ts";
+
+export const SigningKey = defineEntity({
+  name: "SigningKey",
+  tableName: "signing_keys",
+  properties: {
+    id: primaryId(),
+    x: p.text().groups(PLAIN),
+    y: p.text().groups(PLAIN),
+    sealedPrivateKey: p.text().groups(SECRET),
+    /** It is published from its creation, and signs from here until a later key does. */
+    signsFrom: time(),
+    createdAt: time(),
+  },
+});
+export type SigningKey = InferEntity<typeof SigningKey>;
+declareHolding(SigningKey, NOBODYS);
+
+export type OperatorKind = "sidecar" | "billing" | "consent_verifier";
+
+/** A credential that the operator issues to a part of the installation. No tenant can make one. */
+export const OperatorToken = defineEntity({
+  name: "OperatorToken",
+  tableName: "operator_tokens",
+  properties: {
+    id: primaryId(),
+    kind: p.text().$type<OperatorKind>().groups(PLAIN),
+    hash: p.text().groups(SECRET),
+    createdAt: time(),
+  },
+});
+declareHolding(OperatorToken, NOBODYS);
+
+/** Random keys that every replica shares, encrypted under the master key. */
+export const SharedSecret = defineEntity({
+  name: "SharedSecret",
+  tableName: "shared_secrets",
+  properties: { name: p.text().primary().groups(PLAIN), sealed: p.text().groups(SECRET) },
+});
+declareHolding(SharedSecret, NOBODYS);

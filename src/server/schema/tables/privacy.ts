@@ -1,0 +1,84 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
+import { declareHolding, NOBODYS, theirs } from "../holdings.ts";
+
+export type RequestKind = "export" | "erasure" | "tenant_export" | "tenant_deletion";
+export type RequestState = "awaiting_approval" | "running" | "done" | "declined" | "cancelled";
+
+export const PrivacyRequest = defineEntity({
+  name: "PrivacyRequest",
+  tableName: "privacy_requests",
+  properties: {
+    id: primaryId(),
+    /** The controller. Null when a self-owned user asks about their whole account. */
+    tenantId: reference().nullable(),
+    kind: p.text().$type<RequestKind>().groups(PLAIN),
+    state: p.text().$type<RequestState>().groups(PLAIN),
+    subjectId: reference().nullable(),
+    requesterId: reference(),
+    createdAt: time(),
+    finishedAt: time().nullable(),
+    downloadUntil: time().nullable(),
+    alerted: flag(),
+  },
+});
+export type PrivacyRequest = InferEntity<typeof PrivacyRequest>;
+declareHolding(PrivacyRequest, {
+  whose: theirs("subject_id"),
+  erasure: "kept",
+  outlivesTenant: true,
+});
+
+export type StepKind =
+  "end_access" | "anonymise" | "ask_application" | "finish" | "sweep" | "purge";
+
+export const PrivacyStep = defineEntity({
+  name: "PrivacyStep",
+  tableName: "privacy_steps",
+  properties: {
+    id: primaryId(),
+    requestId: reference(),
+    kind: p.text().$type<StepKind>().groups(PLAIN),
+    applicationId: reference().nullable(),
+    applicationName: p.text().groups(PLAIN),
+    attempts: p.integer().groups(PLAIN),
+    nextAttemptAt: time(),
+    lastError: p.text().groups(PLAIN),
+    doneAt: time().nullable(),
+  },
+});
+export type PrivacyStep = InferEntity<typeof PrivacyStep>;
+
+/** A piece of an export's text, encrypted. Erasing its subject deletes it. */
+export const ExportPart = defineEntity({
+  name: "ExportPart",
+  tableName: "export_parts",
+  properties: {
+    requestId: primaryId(),
+    position: p.integer().primary().groups(PLAIN),
+    sealed: p.text().groups(SECRET),
+  },
+});
+declareHolding(ExportPart, NOBODYS);
+
+export type DeletionReason =
+  | "not_using"
+  | "found_alternative"
+  | "too_expensive"
+  | "missing_features"
+  | "privacy_concerns"
+  | "created_by_mistake"
+  | "temporary_account"
+  | "other";
+
+/** Its id is random and its time is a month, so that neither leads back to an account. */
+export const DeletionFeedback = defineEntity({
+  name: "DeletionFeedback",
+  tableName: "deletion_feedback",
+  properties: {
+    id: primaryId(),
+    reason: p.text().$type<DeletionReason>().groups(PLAIN),
+    comment: p.text().groups(PLAIN),
+    month: p.text().groups(PLAIN),
+  },
+});

@@ -1,0 +1,127 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, flag, PLAIN, primaryId, reference, time } from "../columns.ts";
+import { DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+
+/** A rule's period as the newest server has it, and the claim that lets one process run the rule. */
+export const RetentionSchedule = defineEntity({
+  name: "RetentionSchedule",
+  tableName: "retention_rules",
+  properties: {
+    name: p.text().primary().groups(PLAIN),
+    periodSeconds: p.integer().groups(PLAIN),
+    dueAt: time(),
+    runId: reference().nullable(),
+    claimedUntil: time().nullable(),
+    alertedAt: time().nullable(),
+  },
+});
+export type RetentionSchedule = InferEntity<typeof RetentionSchedule>;
+
+export type RunState = "running" | "done" | "failed" | "interrupted";
+
+export const RetentionRun = defineEntity({
+  name: "RetentionRun",
+  tableName: "retention_runs",
+  properties: {
+    id: primaryId(),
+    rule: p.text().groups(PLAIN),
+    dryRun: flag(),
+    state: p.text().$type<RunState>().groups(PLAIN),
+    cutoff: time(),
+    counts: p.json<Record<string, number>>().groups(PLAIN),
+    error: p.text().groups(PLAIN),
+    startedAt: time(),
+    finishedAt: time().nullable(),
+  },
+});
+export type RetentionRun = InferEntity<typeof RetentionRun>;
+
+/** When a managed person was first found without a role. The scrub's grace period counts from it. */
+export const RolelessUser = defineEntity({
+  name: "RolelessUser",
+  tableName: "roleless_users",
+  properties: { userId: primaryId(), since: time() },
+});
+declareHolding(RolelessUser, DELETED_WITH_USER);
+
+export type BreachTrigger =
+  "reported" | "denial_spike" | "mass_export" | "failed_child_sign_ins" | "audit_tampering";
+export type BreachSeverity = "low" | "medium" | "high" | "critical";
+export type BreachState = "unassessed" | "assessed" | "resolved";
+
+export const Breach = defineEntity({
+  name: "Breach",
+  tableName: "breaches",
+  properties: {
+    id: primaryId(),
+    trigger: p.text().$type<BreachTrigger>().groups(PLAIN),
+    /** The keyed fingerprint of what a detector counted by: a tenant or an address. */
+    cause: p.text().nullable().groups(PLAIN),
+    severity: p.text().$type<BreachSeverity>().groups(PLAIN),
+    state: p.text().$type<BreachState>().groups(PLAIN),
+    summary: p.text().groups(PLAIN),
+    detectedAt: time(),
+    lastSeenAt: time().nullable(),
+    peak: p.integer().groups(PLAIN),
+    tenantIds: p.array().groups(PLAIN),
+    personalDataAffected: flag(),
+    highRisk: flag(),
+    estimatedPeople: p.integer().groups(PLAIN),
+    /** The latest reminder that was sent, as hours from detection. */
+    escalatedHours: p.integer().groups(PLAIN),
+    authorityNotifiedAt: time().nullable(),
+    authorityReference: p.text().groups(PLAIN),
+    tenantsNotifiedAt: time().nullable(),
+    subjectsNotifiedAt: time().nullable(),
+    subjectsMailed: p.integer().groups(PLAIN),
+    /** Set while subjects are being mailed: the id at which the next batch starts. */
+    mailingAfter: reference().nullable(),
+    resolvedAt: time().nullable(),
+  },
+});
+export type Breach = InferEntity<typeof Breach>;
+
+export type BreachStepKind =
+  | "detected"
+  | "reported"
+  | "assessed"
+  | "escalated"
+  | "authority_notified"
+  | "tenants_notified"
+  | "subjects_notified"
+  | "resolved";
+
+export const BreachStep = defineEntity({
+  name: "BreachStep",
+  tableName: "breach_steps",
+  properties: {
+    id: primaryId(),
+    breachId: reference(),
+    kind: p.text().$type<BreachStepKind>().groups(PLAIN),
+    actorId: reference(),
+    note: p.text().groups(PLAIN),
+    occurredAt: time(),
+  },
+});
+declareHolding(BreachStep, { whose: theirs("actor_id"), erasure: "kept" });
+
+export const BreachNotice = defineEntity({
+  name: "BreachNotice",
+  tableName: "breach_notices",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    breachId: reference(),
+    message: p.text().groups(PLAIN),
+    detectedAt: time(),
+    createdAt: time(),
+  },
+});
+
+/** How far a detector has looked. Its lock makes replicas take turns. */
+export const BreachScan = defineEntity({
+  name: "BreachScan",
+  tableName: "breach_scans",
+  properties: { trigger: p.text().primary().groups(PLAIN), scannedTo: time() },
+});

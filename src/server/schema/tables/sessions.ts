@@ -1,0 +1,177 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import type { Proofs } from "../../../access/proofs.ts";
+import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
+import { DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+
+export type EndReason =
+  | "signed_out"
+  | "expired_idle"
+  | "expired_absolute"
+  | "refresh_token_reused"
+  | "revoked"
+  | "revoked_by_admin"
+  | "evicted"
+  | "password_changed"
+  | "password_reset"
+  | "user_deactivated"
+  | "left_tenant"
+  | "replaced"
+  | "device_forgotten"
+  | "impersonation_ended"
+  | "parent_session_ended"
+  | "factors_reset"
+  | "anomaly";
+
+export const Session = defineEntity({
+  name: "Session",
+  tableName: "sessions",
+  properties: {
+    id: primaryId(),
+    userId: reference(),
+    tenantId: reference().nullable(),
+    /** Shared by the sessions that come from one sign-in, through switches of tenant. */
+    familyId: reference(),
+    /** The member of staff or the parent who holds the session. On a visit it is the user too. */
+    impersonatorId: reference().nullable(),
+    /** Set while a parent acts for a child: the parent's own session. */
+    parentSessionId: reference().nullable(),
+    activeOrgId: reference().nullable(),
+    deviceId: reference().nullable(),
+    /** Null for a session that is held as tokens. */
+    cookieHash: p.text().nullable().groups(SECRET),
+    provider: p.text().groups(PLAIN),
+    /** The tenant's connection that it came through, which may since have been deleted. */
+    connectionId: reference().nullable(),
+    /** A tenant's provider signed this self-owned user in. */
+    confined: flag(),
+    /** The user asked to be remembered, whether or not the tenant allows it. */
+    remembered: flag(),
+    /** When the user last proved who they are. A switch of tenant carries it over. */
+    authenticatedAt: time(),
+    proofs: p.json<Proofs>().groups(PLAIN),
+    /** Set by an anomaly, until a step-up. */
+    restriction: p.text().$type<"step_up" | "read_only">().nullable().groups(PLAIN),
+    /** Where it was last known to be. Empty if unknown. */
+    country: p.text().groups(PERSONAL),
+    address: p.text().groups(PERSONAL),
+    userAgent: p.text().groups(PERSONAL),
+    createdAt: time(),
+    lastSeenAt: time(),
+    idleSeconds: p.integer().groups(PLAIN),
+    absoluteExpiresAt: time(),
+    endedAt: time().nullable(),
+    endReason: p.text().$type<EndReason>().nullable().groups(PLAIN),
+  },
+});
+export type Session = InferEntity<typeof Session>;
+declareHolding(Session, {
+  whose: `${theirs()} and impersonator_id is null or ${theirs("impersonator_id")}`,
+  erasedWhere: `${theirs()} or ${theirs("impersonator_id")}`,
+  erasure: "deleted",
+});
+
+/** A session's refresh tokens are one family. Used ones stay, so that reuse is recognised. */
+export const RefreshToken = defineEntity({
+  name: "RefreshToken",
+  tableName: "refresh_tokens",
+  properties: {
+    hash: p.text().primary().groups(SECRET),
+    sessionId: reference(),
+    createdAt: time(),
+    usedAt: time().nullable(),
+    /** The token that replaced this one, encrypted, for as long as a repeat is tolerated. */
+    sealedSuccessor: p.text().nullable().groups(SECRET),
+  },
+});
+declareHolding(RefreshToken, {
+  whose: `session_id in (select id from sessions where ${theirs()})`,
+  erasure: "deleted",
+});
+
+export const Device = defineEntity({
+  name: "Device",
+  tableName: "devices",
+  properties: {
+    id: primaryId(),
+    userId: reference(),
+    tokenHash: p.text().groups(SECRET),
+    name: p.text().groups(PERSONAL),
+    userAgent: p.text().groups(PERSONAL),
+    trusted: flag(),
+    firstSeenAt: time(),
+    lastSeenAt: time(),
+  },
+});
+export type Device = InferEntity<typeof Device>;
+declareHolding(Device, DELETED_WITH_USER);
+
+/** A tenant without a row has the operator's defaults, and so has a null limit. */
+export const SessionPolicy = defineEntity({
+  name: "SessionPolicy",
+  tableName: "session_policies",
+  properties: {
+    tenantId: primaryId(),
+    idleSeconds: p.integer().nullable().groups(PLAIN),
+    absoluteSeconds: p.integer().nullable().groups(PLAIN),
+    allowRememberMe: flag(),
+    reuseEndsAllSessions: flag(),
+  },
+});
+export type SessionPolicy = InferEntity<typeof SessionPolicy>;
+
+export const ApiKey = defineEntity({
+  name: "ApiKey",
+  tableName: "api_keys",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    userId: reference(),
+    makerId: reference(),
+    name: p.text().groups(PERSONAL),
+    hash: p.text().groups(SECRET),
+    hint: p.text().groups(PLAIN),
+    scopes: p.array().groups(PLAIN),
+    createdAt: time(),
+    expiresAt: time(),
+    lastUsedAt: time().nullable(),
+    revokedAt: time().nullable(),
+  },
+});
+export type ApiKey = InferEntity<typeof ApiKey>;
+declareHolding(ApiKey, DELETED_WITH_USER);
+
+/** A signed token that was revoked by itself. The row can go once the token has expired. */
+export const RevokedToken = defineEntity({
+  name: "RevokedToken",
+  tableName: "revoked_tokens",
+  properties: { id: primaryId(), credentialId: reference(), expiresAt: time() },
+});
+
+/** It has its session's id, and outlives it. The tenant cannot read staff's accounts, so the name is copied. */
+export const Impersonation = defineEntity({
+  name: "Impersonation",
+  tableName: "impersonations",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    staffId: reference(),
+    staffName: p.text().groups(PERSONAL),
+    staffSessionId: reference(),
+    /** Null for a visit. */
+    userId: reference().nullable(),
+    reason: p.text().groups(PERSONAL),
+    ticket: p.text().groups(PLAIN),
+    startedAt: time(),
+    expiresAt: time(),
+    endedAt: time().nullable(),
+  },
+});
+export type Impersonation = InferEntity<typeof Impersonation>;
+declareHolding(Impersonation, {
+  whose: theirs("staff_id"),
+  erasedWhere: `${theirs("staff_id")} or ${theirs()}`,
+  erasure: "blanked",
+  outlivesTenant: true,
+});

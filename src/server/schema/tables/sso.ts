@@ -1,0 +1,127 @@
+import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
+import { declareHolding, NOBODYS, theirs } from "../holdings.ts";
+
+export type SsoProtocol = "oidc" | "saml";
+
+export interface OidcSettings {
+  readonly preset: "google" | "microsoft" | "";
+  readonly clientId: string;
+  readonly hostedDomain: string;
+  readonly directoryId: string;
+  readonly scopes: string[];
+  readonly groupsClaim: string;
+  /** The provider's discovery document. */
+  readonly discovered: { readonly issuer: string };
+}
+
+/** What a SAML provider's metadata says. */
+export interface SamlMetadata {
+  readonly entityId: string;
+  /** Its single sign-on service, with the redirect binding. */
+  readonly signInUrl: string;
+  /** Any of them may sign, which is how a provider rolls over. */
+  readonly certificates: string[];
+}
+
+/** An attribute's name is empty where the tenant chose none. */
+export interface SamlSettings extends SamlMetadata {
+  readonly metadataUrl: string;
+  readonly emailAttribute: string;
+  readonly nameAttribute: string;
+  readonly groupsAttribute: string;
+  readonly subjectAttribute: string;
+}
+
+export type GroupMapping = Record<"group" | "orgId" | "role", string>;
+
+export const SsoConnection = defineEntity({
+  name: "SsoConnection",
+  tableName: "sso_connections",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    name: p.text().groups(PLAIN),
+    protocol: p.text().$type<SsoProtocol>().groups(PLAIN),
+    issuer: p.text().groups(PLAIN),
+    oidc: p.json<OidcSettings>().nullable().groups(PLAIN),
+    saml: p.json<SamlSettings>().nullable().groups(PLAIN),
+    sealedSecret: p.text().nullable().groups(SECRET),
+    enabled: flag(),
+    invitationOnly: flag(),
+    trustProviderFactors: flag(),
+    groupMappings: p.json<GroupMapping[]>().groups(PLAIN),
+    /** Rises with each edit, which voids the sign-ins that are under way. */
+    revision: p.integer().groups(PLAIN),
+    refreshedAt: time(),
+    refreshFailure: p.text().groups(PLAIN),
+    lastSignInAt: time().nullable(),
+    createdAt: time(),
+  },
+});
+export type SsoConnection = InferEntity<typeof SsoConnection>;
+declareHolding(SsoConnection, NOBODYS);
+
+export const SsoIdentity = defineEntity({
+  name: "SsoIdentity",
+  tableName: "sso_identities",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    connectionId: reference(),
+    userId: reference(),
+    /** A keyed hash of the connection, issuer and subject. It outlasts erasure, or the next sign-in would undo that. */
+    fingerprint: p.text().groups(PLAIN),
+    issuer: p.text().groups(PLAIN),
+    subject: p.text().groups(PERSONAL),
+    email: p.text().groups(PERSONAL),
+    /** From a session, which an intruder may have held. A reset of the password removes it. */
+    linkedByUser: flag(),
+    createdAt: time(),
+    lastSignInAt: time().nullable(),
+  },
+});
+export type SsoIdentity = InferEntity<typeof SsoIdentity>;
+declareHolding(SsoIdentity, { whose: theirs(), erasure: "blanked" });
+
+export const SsoDomain = defineEntity({
+  name: "SsoDomain",
+  tableName: "sso_domains",
+  filters: byTenant,
+  properties: {
+    id: primaryId(),
+    tenantId: reference(),
+    domain: p.text().groups(PLAIN),
+    /** Published in DNS. */
+    token: p.text().groups(PLAIN),
+    verifiedAt: time().nullable(),
+  },
+});
+export type SsoDomain = InferEntity<typeof SsoDomain>;
+
+export const SsoPolicy = defineEntity({
+  name: "SsoPolicy",
+  tableName: "sso_policies",
+  properties: { tenantId: primaryId(), required: flag() },
+});
+
+/** A browser's trip to a provider, under its state on the way out and its ticket on the way back. */
+export const SsoTrip = defineEntity({
+  name: "SsoTrip",
+  tableName: "sso_trips",
+  properties: {
+    hash: p.text().primary().groups(SECRET),
+    sealed: p.text().groups(SECRET),
+    expiresAt: time(),
+  },
+});
+declareHolding(SsoTrip, NOBODYS);
+
+/** A SAML assertion that was accepted, for as long as it would be valid. */
+export const UsedAssertion = defineEntity({
+  name: "UsedAssertion",
+  tableName: "used_assertions",
+  properties: { hash: p.text().primary().groups(PLAIN), expiresAt: time() },
+});

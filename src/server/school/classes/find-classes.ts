@@ -1,0 +1,119 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import type { InTenant } from "../../org/read-tree.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { contains } from "../../org/tree/list-orgs.ts";
+import { fetchPage, type PageRequest } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { milliseconds, timestampAt } from "../../platform/time.ts";
+import type { ClassDetails } from "../../schema/tables/schools.ts";
+import { grades } from "../grades.ts";
+import { reaches, reachOf } from "../scope.ts";
+
+export interface ClassRow {
+  readonly id: string;
+  readonly schoolId: string | null;
+  readonly slug: string;
+  readonly name: string;
+  readonly yearLevel: number | null;
+  readonly details: ClassDetails | null;
+  readonly archivedAt: number | null;
+  readonly teachers: { id: string; name: string }[];
+  readonly pupilCount: number;
+}
+
+const HELD_HERE =
+  "m.tenant_id = o.tenant_id and m.org_id = o.id and (m.ends_at is null or m.ends_at > :now)";
+
+const SELECT_CLASSES = `
+select o.id, o.parent_id as "schoolId", o.slug, o.name, c.year_level as "yearLevel", c.details,
+  ${milliseconds("c.archived_at")} as "archivedAt",
+  (select coalesce(json_agg(json_build_object('id', u.id, 'name', u.display_name) order by m.id), '[]')
+    from memberships m join users u on u.id = m.user_id where ${HELD_HERE} and m.role = 'teacher') as teachers,
+  (select count(*)::int from memberships m where ${HELD_HERE} and m.role = 'student') as "pupilCount"
+from orgs o left join classes c on c.org_id = o.id where o.tenant_id = :tenantId and o.type = 'class'`;
+
+export async function findClass({ em, tenantId, now }: InTenant, id: string): Promise<ClassRow> {
+  const [row] = await em.execute<ClassRow[]>(`${SELECT_CLASSES} and o.id = :id`, {
+    tenantId,
+    now,
+    id,
+  });
+  if (row === undefined) throw notFound("class");
+  return row;
+}
+
+/** A class that can take pupils. The tenant is locked from here on. */
+export async function lockOpenClass(tx: InTenant, id: string): Promise<ClassRow> {
+  await lockTenant(tx, tx.tenantId);
+  const row = await findClass(tx, id);
+  if (row.archivedAt !== null) throw new Refusal("CLASS_ARCHIVED");
+  return row;
+}
+
+function classMessage({ schoolId, yearLevel, details, archivedAt, ...row }: ClassRow): pb.Class {
+  return create(pb.ClassSchema, {
+    ...row,
+    schoolId: schoolId ?? "",
+    yearLevel: yearLevel ?? undefined,
+    details: { ...details, grades: details?.grades?.map(grades.toProto) },
+    archivedAt: timestampAt(archivedAt ?? 0),
+  });
+}
+
+export async function getClass(
+  tx: TenantTx,
+  { classId }: { classId: string },
+): Promise<{ class: pb.Class }> {
+  return { class: classMessage(await findClass(tx, classId)) };
+}
+
+function pageOfClasses(
+  { em, tenantId, now }: TenantTx,
+  request: PageRequest & { query: string },
+  conditions: readonly (string | false)[],
+  parameters: object,
+): Promise<{ rows: ClassRow[]; nextPageToken: string }> {
+  const where = [...conditions, contains("o.name", "o.slug"), "o.id > :lastId"]
+    .filter(Boolean)
+    .join(" and ");
+  return fetchPage(request, (lastId = NIL, limit) =>
+    em.execute<ClassRow[]>(`${SELECT_CLASSES} and ${where} order by o.id limit :limit`, {
+      ...parameters,
+      tenantId,
+      now,
+      query: request.query.trim(),
+      lastId,
+      limit,
+    }),
+  );
+}
+
+export async function listClasses(
+  tx: TenantTx,
+  request: pb.ListClassesRequest,
+): Promise<{ classes: pb.Class[]; nextPageToken: string }> {
+  const { slug, includeArchived } = request;
+  const conditions = [
+    reaches("o.id"),
+    slug && "o.slug = :slug",
+    !includeArchived && "c.archived_at is null",
+  ];
+  const { rows, nextPageToken } = await pageOfClasses(tx, request, conditions, {
+    ...(await reachOf(tx)).parameters,
+    slug,
+  });
+  return { classes: rows.map(classMessage), nextPageToken };
+}
+
+export async function listTransferTargets(
+  tx: TenantTx,
+  request: pb.ListTransferTargetsRequest,
+): Promise<{ classes: { id: string; name: string }[]; nextPageToken: string }> {
+  const { id, schoolId } = await findClass(tx, request.classId);
+  const conditions = ["o.parent_id = :schoolId and o.id <> :id and c.archived_at is null"];
+  const { rows, nextPageToken } = await pageOfClasses(tx, request, conditions, { id, schoolId });
+  return { classes: rows.map((row) => ({ id: row.id, name: row.name })), nextPageToken };
+}

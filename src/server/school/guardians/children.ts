@@ -1,0 +1,230 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import { hashToken } from "../../../access/secret-credential.ts";
+import * as pb from "../../../gen/postern/org/v1/guardian_service_pb.ts";
+import { createVerifiedUser } from "../../identity/accounts/create-user.ts";
+import { assertLive } from "../../identity/accounts/one-time-tokens.ts";
+import { hashPassword } from "../../identity/passwords/hashing.ts";
+import { assertAcceptable } from "../../identity/passwords/password-rules.ts";
+import { unlock } from "../../identity/sign-in/lockout.ts";
+import { notifyTeachers } from "../../notifications/notify.ts";
+import type { InTenant } from "../../org/read-tree.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call, SignedInCall } from "../../platform/call.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { networkOf } from "../../platform/http/client-address.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { after } from "../../platform/time.ts";
+import { Guardian, type GuardianState } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
+import { firstNameOf, spellingsOf } from "../usernames.ts";
+import { assertRoomForLink, linkGuardian, recordFor, setGuardian } from "./links.ts";
+import { guardianStates } from "./manage.ts";
+
+type ChildReply = Promise<{ child?: pb.Child }>;
+
+interface ChildRow {
+  readonly id: string;
+  readonly state: GuardianState;
+  readonly carried: boolean;
+  readonly pupilId: string;
+  readonly name: string;
+  readonly username: string;
+  readonly yearLevel: number | null;
+  readonly schoolName: string;
+  /** All that a stranger is told, since in a district the school would say where the child is. */
+  readonly tenantName: string;
+  readonly tenant: string;
+  readonly tenantId: string;
+}
+
+const CHILD = `u.id as "pupilId", u.display_name as name, u.login as username, p.year_level as "yearLevel",
+  o.name as "schoolName", t.name as "tenantName", t.slug as tenant, t.id as "tenantId"
+from pupils p join users u on u.id = p.user_id
+  join tenants t on t.id = p.tenant_id and t.state = 'active' join orgs o on o.id = coalesce(p.school_id, t.id)`;
+
+const SELECT_CHILDREN = `select g.id, g.state, g.carried, ${CHILD} join guardians g on g.pupil_id = p.user_id`;
+
+function childMessage({
+  id,
+  state,
+  name,
+  username,
+  pupilId,
+  yearLevel,
+  schoolName,
+  tenantName,
+  tenant,
+  carried,
+}: ChildRow): pb.Child {
+  const known =
+    state === "linked"
+      ? { pupilId, name, username, schoolName, tenant, yearLevel: yearLevel ?? undefined }
+      : // A link that a transfer turned into a claim must not tell where the child went.
+        { name: firstNameOf(name), ...(!carried && { username, schoolName: tenantName, tenant }) };
+  return create(pb.ChildSchema, { ...known, guardianId: id, state: guardianStates.toProto(state) });
+}
+
+async function childReply({ em }: Tx, { id }: Guardian): ChildReply {
+  const [row] = await em.execute<ChildRow[]>(`${SELECT_CHILDREN} where g.id = :id`, { id });
+  return { child: row && childMessage(row) };
+}
+
+export async function listMyChildren(
+  { platform, caller }: SignedInCall,
+  request: pb.ListMyChildrenRequest,
+): Promise<{ children: pb.Child[]; nextPageToken: string }> {
+  const sql = `${SELECT_CHILDREN}
+    where g.user_id = :userId and g.state in ('claimed', 'linked') and g.id > :lastId order by g.id limit :limit`;
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    queryAcrossTenants<ChildRow>(platform, "guardian", sql, {
+      userId: caller.userId,
+      lastId,
+      limit,
+    }),
+  );
+  return { children: rows.map(childMessage), nextPageToken };
+}
+
+/** A tenant can give a managed user any address, so only a self-owned user's proves anything. */
+async function guardiansAccount({ em }: Tx, userId: string): Promise<User> {
+  const user = await em.findOneOrFail(User, userId);
+  if (user.managingTenantId || !user.emailVerifiedAt) throw new Refusal("USER_MANAGED");
+  return user;
+}
+
+/** To someone whom the school has turned away, the child is not there. */
+async function withChild<T>(
+  call: SignedInCall,
+  { tenant, username }: { tenant: string; username: string },
+  work: (tx: InTenant, child: ChildRow, user: User) => Promise<T>,
+): Promise<T> {
+  await call.platform.rateLimits.consume("find_child_address", networkOf(call.origin.address));
+  return acrossTenants(call, "guardian", async (tx) => {
+    const user = await guardiansAccount(tx, call.caller.userId);
+    const [child] = await tx.em.execute<ChildRow[]>(
+      `select ${CHILD} where t.slug = :slug and u.login in (:spellings) and u.state <> 'archived' and not is_barred(u.id, :email) and not exists (
+        select from guardians g where g.pupil_id = u.id and (g.user_id = :userId or g.email = :email) and (g.state = 'ended' or g.carried))`,
+      {
+        slug: normaliseLogin(tenant),
+        spellings: spellingsOf(username),
+        userId: user.id,
+        email: user.email,
+      },
+    );
+    if (child === undefined) throw notFound("child at that school");
+    return work({ ...tx, tenantId: child.tenantId }, child, user);
+  });
+}
+
+export function findChild(
+  call: SignedInCall,
+  request: pb.FindChildRequest,
+): Promise<{ firstName: string; schoolName: string }> {
+  return withChild(
+    call,
+    request,
+    async (tx, { name, tenantName: schoolName, pupilId, tenantId }) => {
+      await audit(tx, { tenantId, type: "guardian.looked_up", target: ["user", pupilId] });
+      return { firstName: firstNameOf(name), schoolName };
+    },
+  );
+}
+
+export function claimChild(call: SignedInCall, request: pb.ClaimChildRequest): ChildReply {
+  return withChild(call, request, async (tx, { pupilId }, user) => {
+    const { id: userId, displayName: name, email } = user;
+    await lockTenant(tx, tx.tenantId);
+    const known = await recordFor(tx, pupilId, user);
+    if (known?.state === "ended") throw notFound("child at that school");
+    if (known && known.state !== "claimed" && known.email === email)
+      return childReply(tx, await linkGuardian(tx, known, userId, name));
+    if (known) throw new Refusal("ALREADY_CLAIMED");
+    await assertRoomForLink(tx, pupilId, email);
+    const claim = await setGuardian(tx, null, pupilId, "claimed", { userId, name, email });
+    await notifyTeachers(tx, "guardian_claim", pupilId);
+    return childReply(tx, claim);
+  });
+}
+
+/** Runs `work` on a live invitation, with its tenant locked. */
+function withInvitation<T>(
+  call: Call,
+  token: string,
+  work: (tx: InTenant, child: ChildRow, email: string) => Promise<T>,
+): Promise<T> {
+  const hash = hashToken(token);
+  return acrossTenants(call, "guardian", async (tx) => {
+    const [child] = await tx.em.execute<ChildRow[]>(`${SELECT_CHILDREN} where g.hash = :hash`, {
+      hash,
+    });
+    if (child === undefined) throw new Refusal("LINK_INVALID");
+    await lockTenant(tx, child.tenantId);
+    const found = await tx.em.findOne(Guardian, { hash, state: "invited" });
+    const { email } = assertLive(
+      call,
+      found && {
+        email: found.email,
+        expiresAt: after(found.changedAt, call.platform.settings.invitationLifetime),
+      },
+    );
+    return work({ ...tx, tenantId: child.tenantId }, child, email ?? "");
+  });
+}
+
+export function previewGuardianInvitation(
+  call: Call,
+  { token }: pb.PreviewGuardianInvitationRequest,
+): Promise<pb.PreviewGuardianInvitationResponse> {
+  return withInvitation(call, token, async ({ em }, { name, schoolName }, email) =>
+    create(pb.PreviewGuardianInvitationResponseSchema, {
+      email,
+      schoolName,
+      firstName: firstNameOf(name),
+      hasAccount:
+        (await em.count(User, {
+          login: email,
+          managingTenantId: null,
+          state: { $ne: "pending_verification" },
+        })) > 0,
+    }),
+  );
+}
+
+async function admit(tx: InTenant, { pupilId }: ChildRow, user: User): ChildReply {
+  const invited = await recordFor(tx, pupilId, user);
+  if (invited === null) throw new Refusal("LINK_INVALID");
+  return childReply(tx, await linkGuardian(tx, invited, user.id, user.displayName));
+}
+
+export function acceptGuardianInvitation(
+  call: SignedInCall,
+  { token }: pb.AcceptGuardianInvitationRequest,
+): ChildReply {
+  return withInvitation(call, token, async (tx, child, email) => {
+    const user = await guardiansAccount(tx, call.caller.userId);
+    if (user.email !== email) throw new Refusal("INVITATION_FOR_OTHER_ADDRESS");
+    return admit(tx, child, user);
+  });
+}
+
+export async function signUpAsGuardian(
+  call: Call,
+  { token, password, displayName }: pb.SignUpAsGuardianRequest,
+): ChildReply {
+  assertAcceptable(
+    call,
+    "password",
+    password,
+    await withInvitation(call, token, async (_tx, _child, email) => email),
+  );
+  const passwordHash = await hashPassword(call, password);
+  return withInvitation(call, token, async (tx, child, email) => {
+    const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
+    await unlock(tx, email, undefined);
+    return admit(tx, child, user);
+  });
+}

@@ -1,0 +1,129 @@
+import { v7 as newId } from "uuid";
+import { PUPIL } from "../../../access/decide.ts";
+import { schoolRulesOf } from "../../org/enrollment.ts";
+import { joinTenant } from "../../org/permissions/memberships.ts";
+import type { InTenant } from "../../org/read-tree.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { limitReached, Refusal } from "../../platform/refusal.ts";
+import { Grant } from "../../schema/tables/orgs.ts";
+import { Guardian, type GuardianState, Notification } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
+import { assertNotArchivedPupil } from "../scope.ts";
+
+/** Every way that a guardian's state changes. Each name is also its audit event. */
+const TRANSITIONS = {
+  listed: ["ended"],
+  invited: ["listed", "invited", "claimed", "ended"],
+  claimed: [],
+  linked: ["listed", "invited", "claimed"],
+  ended: ["listed", "invited", "claimed", "linked"],
+} as const satisfies Record<GuardianState, readonly GuardianState[]>;
+
+/** Listed, invited and claimed addresses together. It bounds what strangers can pile on one child. */
+export const MAX_OPEN = 10;
+
+export async function assertRoomForLink(
+  tx: InTenant,
+  pupilId: string,
+  email: string | null | undefined,
+): Promise<void> {
+  const linked = await tx.em.find(Guardian, { pupilId, state: "linked" });
+  const others = linked.filter((each) => each.email !== email);
+  if (others.length >= (await schoolRulesOf(tx)).maxGuardians) throw new Refusal("GUARDIAN_LIMIT");
+}
+
+/** Moves a guardian to a state, or starts one in it. The tenant is locked. */
+export async function setGuardian(
+  tx: InTenant,
+  known: Guardian | null,
+  pupilId: string,
+  state: GuardianState,
+  values: Partial<Pick<Guardian, "email" | "userId" | "name" | "hash">> = {},
+): Promise<Guardian> {
+  const { em, tenantId, now } = tx;
+  const before = known ? { state: known.state } : undefined;
+  if (known && !TRANSITIONS[state].some((from) => from === known.state))
+    throw new Refusal("WRONG_STATE", {
+      message: `A guardian who is ${known.state} cannot be ${state}.`,
+    });
+  if (
+    !known &&
+    (await em.count(Guardian, { pupilId, state: ["listed", "invited", "claimed"] })) >= MAX_OPEN
+  )
+    throw limitReached(MAX_OPEN, "open invitations, claims and addresses for one pupil");
+  const change = { hash: null, ...values, state, changedAt: now, reminded: false, carried: false };
+  const guardian = known
+    ? em.assign(known, change)
+    : em.create(Guardian, { id: newId(), tenantId, pupilId, name: "", ...change });
+  await em.flush();
+  const after = {
+    guardianId: guardian.id,
+    state,
+    userId: guardian.userId ?? null,
+  };
+  await audit(tx, {
+    tenantId,
+    type: `guardian.${state}`,
+    target: ["user", pupilId],
+    before,
+    after,
+  });
+  if (
+    before?.state === "claimed" &&
+    (await em.count(Guardian, { pupilId, state: "claimed" })) === 0
+  )
+    await em.nativeUpdate(
+      Notification,
+      { pupilId, kind: ["guardian_claim", "claim_reminder"] },
+      { read: true },
+    );
+  return guardian;
+}
+
+/** Makes the link, which is one grant on one pupil. */
+export async function linkGuardian(
+  tx: InTenant,
+  guardian: Guardian,
+  userId: string,
+  name: string,
+): Promise<Guardian> {
+  const { em, tenantId, now } = tx;
+  const { id, pupilId, email } = guardian;
+  assertNotArchivedPupil(await em.findOneOrFail(User, pupilId));
+  await assertRoomForLink(tx, pupilId, email);
+  await joinTenant(tx, tenantId, userId);
+  await em.insert(Grant, {
+    id,
+    tenantId,
+    orgId: tenantId,
+    userId,
+    resourceType: PUPIL,
+    resourceId: pupilId,
+    role: "guardian",
+    createdAt: now,
+  });
+  return setGuardian(tx, guardian, pupilId, "linked", { userId, name });
+}
+
+/**
+ * What the school has on record for someone who has proved their address. An import may have linked
+ * an account of the school's own at that address, and the person's own account takes its place.
+ */
+export async function recordFor(
+  tx: InTenant,
+  pupilId: string,
+  user: User,
+): Promise<Guardian | null> {
+  const { em } = tx;
+  const own = await em.findOne(Guardian, { pupilId, userId: user.id });
+  if (own?.state === "linked") throw new Refusal("ALREADY_CLAIMED");
+  const addressed = await em.findOne(Guardian, { pupilId, email: user.email });
+  if (addressed === null || addressed === own) return own;
+  // They ended or claimed under an earlier address. An end still stands, unless the school has since invited them.
+  if (own?.state === "ended" && addressed.state !== "invited") return own;
+  if (own !== null) await em.nativeDelete(Guardian, own.id);
+  if (addressed.state !== "linked") return addressed;
+  if ((await em.count(User, { id: addressed.userId, managingTenantId: tx.tenantId })) === 0)
+    throw new Refusal("ALREADY_CLAIMED");
+  return setGuardian(tx, await setGuardian(tx, addressed, pupilId, "ended"), pupilId, "listed");
+}

@@ -1,0 +1,224 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import { holds } from "../../../access/roles.ts";
+import * as pb from "../../../gen/postern/org/v1/guardian_service_pb.ts";
+import { newLink } from "../../identity/accounts/one-time-tokens.ts";
+import { notifyTeachers } from "../../notifications/notify.ts";
+import { namesOf } from "../../org/names.ts";
+import {
+  assertWithinCeiling,
+  authorize,
+  FOR_GOOD,
+  standingOn,
+  withinCeiling,
+} from "../../org/permissions/effective-permissions.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import type { Call } from "../../platform/call.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import { acrossTenants, type TenantTx } from "../../platform/db/transactions.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { DAY } from "../../platform/settings.ts";
+import { after, inWords, timestampOf } from "../../platform/time.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import { Guardian, type GuardianState } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
+import { IN_CLASS } from "../pupils/find-pupils.ts";
+import {
+  assertNotArchivedPupil,
+  findPupil,
+  lockPupil,
+  MANAGE,
+  PUPIL_IN_REACH,
+  reachOf,
+} from "../scope.ts";
+import { assertRoomForLink, linkGuardian, setGuardian } from "./links.ts";
+
+export const guardianStates = mapEnum<GuardianState, pb.GuardianState>(pb.GuardianState);
+
+const REMIND_AFTER = 7 * DAY;
+
+type Reply = Promise<{ guardian: pb.Guardian }>;
+type Addressed = { readonly pupilId: string; readonly email: string };
+
+function guardianMessage(
+  { id, pupilId, email, userId, name, state, changedAt }: Guardian,
+  pupilName: string | undefined,
+): pb.Guardian {
+  return create(pb.GuardianSchema, {
+    id,
+    pupilId,
+    pupilName,
+    name,
+    email: email ?? "",
+    userId: userId ?? "",
+    state: guardianStates.toProto(state),
+    changedAt: timestampOf(changedAt),
+  });
+}
+
+/** Whoever can bring about a link must hold what it gives, and cannot make one for themselves that outlives their post. */
+async function lockWard(tx: TenantTx, pupilId: string, email?: string | null): Promise<User> {
+  const { user, standings } = await lockPupil(tx, pupilId);
+  const standing = standings.find(({ roles, defined }) => holds(roles, MANAGE, defined));
+  if (standing) assertWithinCeiling(standing, "guardian", 0);
+  const own =
+    email && normaliseLogin(email) === (await tx.em.findOneOrFail(User, tx.caller.userId)).email;
+  if (own && !withinCeiling(await standingOn(tx, tx.tenantId), [MANAGE], FOR_GOOD))
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "You cannot make yourself a guardian. Ask a colleague.",
+    });
+  return user;
+}
+
+export async function addGuardianAddress(tx: TenantTx, request: Addressed): Reply {
+  const { id: pupilId, displayName } = await lockWard(tx, request.pupilId, request.email);
+  const email = normaliseLogin(request.email);
+  const known = await tx.em.findOne(Guardian, { pupilId, email });
+  const guardian =
+    known && known.state !== "ended"
+      ? known
+      : await setGuardian(tx, known, pupilId, "listed", { email });
+  return { guardian: guardianMessage(guardian, displayName) };
+}
+
+export async function inviteGuardian(tx: TenantTx, request: Addressed): Reply {
+  const { em, tenantId, platform } = tx;
+  const pupil = await lockWard(tx, request.pupilId, request.email);
+  const email = normaliseLogin(request.email);
+  assertNotArchivedPupil(pupil);
+  const known = await em.findOne(Guardian, { pupilId: pupil.id, email });
+  if (known?.state === "linked") throw new Refusal("ALREADY_CLAIMED");
+  await assertRoomForLink(tx, pupil.id, email);
+  const envelope = { to: email, userId: null, tenantId };
+  if (await hasHadEnough(tx, envelope, "guardian_invitation"))
+    throw new Refusal("RATE_LIMITED", {
+      retryAfterMs: platform.settings.rateLimits.mail_recipient.window,
+    });
+  const { url, hash } = newLink(tx, "guardian-invitation");
+  const guardian = await setGuardian(tx, known, pupil.id, "invited", { email, hash });
+  const { name } = await em.findOneOrFail(Tenant, tenantId);
+  await sendMail(tx, envelope, {
+    template: "guardian_invitation",
+    subject: `${name} invites you as a guardian`,
+    paragraphs: [
+      `${name} invites you to link an account to your child's, so that you can see how they are doing.`,
+    ],
+    action: { label: "See the invitation", url },
+    footnote: `The link works once, for ${inWords(platform.settings.invitationLifetime)}. If you have no child there, please tell the school.`,
+  });
+  return { guardian: guardianMessage(guardian, pupil.displayName) };
+}
+
+export async function listGuardians(
+  tx: TenantTx,
+  request: pb.ListGuardiansRequest,
+): Promise<{ guardians: pb.Guardian[]; nextPageToken: string }> {
+  const { em } = tx;
+  const { classId } = request;
+  const state = guardianStates.fromProto(request.state);
+  const pupilId = request.pupilId && (await findPupil(tx, request.pupilId)).user.id;
+  if (classId !== "") await authorize(tx, MANAGE, classId);
+  const conditions = [
+    classId ? IN_CLASS : PUPIL_IN_REACH,
+    pupilId && "p.user_id = :pupilId",
+    state ? "g.state = :state" : "g.state <> 'ended'",
+  ];
+  const sql = `select g.* from guardians g join pupils p on p.user_id = g.pupil_id
+    where g.tenant_id = :tenantId and ${conditions.filter(Boolean).join(" and ")} and g.id > :lastId order by g.id limit :limit`;
+  const parameters = { ...(await reachOf(tx)).parameters, classId, pupilId, state };
+  const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) =>
+    (await em.execute(sql, { ...parameters, lastId, limit })).map((row) => em.map(Guardian, row)),
+  );
+  const names = await namesOf(
+    tx,
+    rows.map((row) => row.pupilId),
+  );
+  return { guardians: rows.map((row) => guardianMessage(row, names[row.pupilId])), nextPageToken };
+}
+
+async function lockGuardian(
+  tx: TenantTx,
+  id: string,
+): Promise<{ guardian: Guardian; pupil: User }> {
+  await lockTenant(tx, tx.tenantId);
+  const guardian = await tx.em.findOne(Guardian, id);
+  if (guardian === null) throw notFound("guardian");
+  return { guardian, pupil: await lockWard(tx, guardian.pupilId) };
+}
+
+async function tellGuardian(
+  tx: TenantTx,
+  { email, userId = null }: Guardian,
+  template: string,
+  outcome: string,
+): Promise<void> {
+  const { tenantId } = tx;
+  const { name } = await tx.em.findOneOrFail(Tenant, tenantId);
+  if (!email) return;
+  await sendMail(
+    tx,
+    { to: email, userId, tenantId },
+    {
+      template,
+      subject: `Your link to a child at ${name}`,
+      paragraphs: [`${name} ${outcome}`],
+      action: {
+        label: "See my children",
+        url: `${tx.platform.settings.publicUrl}/account/children`,
+      },
+    },
+  );
+}
+
+export async function approveClaim(tx: TenantTx, { guardianId }: pb.ApproveClaimRequest): Reply {
+  const { guardian, pupil } = await lockGuardian(tx, guardianId);
+  if (guardian.state !== "claimed" || !guardian.userId)
+    throw new Refusal("WRONG_STATE", { message: "There is no open claim from that guardian." });
+  await lockWard(tx, pupil.id, guardian.email);
+  await linkGuardian(tx, guardian, guardian.userId, guardian.name);
+  await tellGuardian(
+    tx,
+    guardian,
+    "claim_approved",
+    "approved your request. You can now see your child.",
+  );
+  return { guardian: guardianMessage(guardian, pupil.displayName) };
+}
+
+export async function endGuardian(
+  tx: TenantTx,
+  { guardianId }: pb.EndGuardianRequest,
+): Promise<object> {
+  const { guardian } = await lockGuardian(tx, guardianId);
+  const { state, pupilId, carried } = guardian;
+  if (state === "ended") return {};
+  await setGuardian(tx, guardian, pupilId, "ended");
+  // The end of a link is the school's to announce, since it may be for the child's safety.
+  if (state === "claimed" && !carried)
+    await tellGuardian(
+      tx,
+      guardian,
+      "claim_declined",
+      "declined your request. Contact the school if that is a mistake.",
+    );
+  return {};
+}
+
+const DUE = `
+update guardians set reminded = true where id in (
+  select id from guardians where state = 'claimed' and not reminded and changed_at <= :before limit 500 for update skip locked)
+returning tenant_id as "tenantId", pupil_id as "pupilId"`;
+
+/** Once for each claim. */
+export function remindOfClaims(call: Call): Promise<void> {
+  return acrossTenants(call, "housekeeping", async (tx) => {
+    const due = await tx.em.execute<{ tenantId: string; pupilId: string }[]>(DUE, {
+      before: after(call.now, -REMIND_AFTER),
+    });
+    for (const { tenantId, pupilId } of due)
+      await notifyTeachers({ ...tx, tenantId }, "claim_reminder", pupilId);
+  });
+}

@@ -1,0 +1,113 @@
+import { NIL } from "uuid";
+import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import { notifyTeachers } from "../../notifications/notify.ts";
+import { withdrawAll } from "../../org/consents.ts";
+import { joinTenant, survivorOf } from "../../org/permissions/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
+import { Org } from "../../schema/tables/orgs.ts";
+import { Guardian, Pupil } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
+import { revokeKeys } from "../../session/api-keys.ts";
+import { endSessions } from "../../session/end-sessions.ts";
+import { lockUser } from "../../session/user-lock.ts";
+import { spellingsOf, usernamesFor } from "../usernames.ts";
+
+/** The pupil's account, and those that were merged into it. */
+const ACCOUNTS = "select id from users where id = :userId or merged_into = :userId";
+
+/** The old school gave every right, and its teachers know every secret. */
+const LEAVE = [
+  ...[
+    "memberships",
+    "grants",
+    "transfers",
+    "pins",
+    "passwords",
+    "factors",
+    "devices",
+    "links",
+    "parental_consents",
+  ].map((table) => `delete from ${table} where user_id in (${ACCOUNTS})`),
+  "delete from notifications where pupil_id = :userId",
+  "delete from guardians where pupil_id = :userId and (state in ('listed', 'invited') or state = 'claimed' and not carried)",
+  // The new school decides who is a guardian there.
+  "update guardians set state = 'claimed', changed_at = :now, reminded = false, carried = true where pupil_id = :userId and state = 'linked'",
+];
+
+const CHANGE_TENANT = [
+  "set constraints all deferred",
+  ...["external_ids", "source_records"].map(
+    (table) => `delete from ${table} where user_id in (${ACCOUNTS})`,
+  ),
+  "delete from guardians where pupil_id = :userId and user_id in (select id from users where managing_tenant_id is not null)",
+  "update tenant_users set left_at = :now where tenant_id = :from and user_id = :userId",
+  "update users set managing_tenant_id = :to, login = id::text where merged_into = :userId",
+  "update users set managing_tenant_id = :to, login = :username where id = :userId",
+  "update pupils set tenant_id = :to, school_id = null where user_id = :userId",
+  "update demographics set tenant_id = :to where user_id = :userId",
+  "update guardians set tenant_id = :to where pupil_id = :userId",
+];
+
+async function idByUsername(
+  { em }: Tx,
+  { tenant, username }: { tenant: string; username: string },
+): Promise<string> {
+  const [row] = await em.execute<{ id: string }[]>(
+    "select u.id from users u join tenants t on t.id = managing_tenant_id where slug = :tenant and login in (:spellings)",
+    { tenant, spellings: spellingsOf(username) },
+  );
+  return row?.id ?? NIL;
+}
+
+export function transferPupilToSchool(
+  call: SignedInCall,
+  { schoolId, reason, ...named }: pb.TransferPupilToSchoolRequest,
+): Promise<{ username: string }> {
+  return acrossTenants(call, "staff", async (tx) => {
+    const { em, now } = tx;
+    const userId = await survivorOf(tx, named.pupilId || (await idByUsername(tx, named)));
+    const from = (await em.findOne(Pupil, { userId }))?.tenantId;
+    const school = await em.findOne(Org, schoolId);
+    if (from === undefined) throw notFound("pupil");
+    if (school === null) throw notFound("school");
+    if (school.type === "class")
+      throw invalid({ field: "school_id", message: "must not be a class" });
+    const to = school.tenantId;
+    for (const id of [from, to].sort()) await lockTenant(tx, id);
+    const { login, displayName, managingTenantId } = await lockUser(tx, userId);
+    if (managingTenantId !== from) throw new Refusal("WRONG_STATE");
+
+    const taken = from !== to && (await em.count(User, { managingTenantId: to, login })) > 0;
+    const username = taken
+      ? (await usernamesFor({ ...tx, tenantId: to }, [displayName]))(displayName)
+      : login;
+    await endSessions(tx, { userId }, "left_tenant");
+    await revokeKeys(tx, { userId });
+    await withdrawAll({ ...tx, tenantId: from }, userId, "transfer");
+    await joinTenant(tx, to, userId);
+    for (const statement of [...LEAVE, ...(from === to ? [] : CHANGE_TENANT)])
+      await em.execute(statement, { userId, from, to, username, now });
+    await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "school_transfer" });
+
+    // Where the child went is not the old school's to know.
+    await audit(tx, {
+      tenantId: from,
+      type: "pupil.transferred_out",
+      target: ["user", userId],
+      alert: true,
+    });
+    await audit(tx, {
+      tenantId: to,
+      type: "pupil.transferred_in",
+      target: ["user", userId],
+      after: { schoolId, reason },
+    });
+    if ((await em.count(Guardian, { pupilId: userId, state: "claimed" })) > 0)
+      await notifyTeachers({ ...tx, tenantId: to }, "guardian_claim", userId);
+    return { username };
+  });
+}

@@ -1,0 +1,107 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import { auditUser } from "../../identity/accounts/user-states.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { mapEnum } from "../../platform/enum-mapping.ts";
+import { assertDate } from "../../platform/time.ts";
+import { maskedFields } from "../../platform/update-mask.ts";
+import { type DemographicFacts, Demographics } from "../../schema/tables/schools.ts";
+import { GRADES, grades, schoolLevels } from "../grades.ts";
+import { findPupil, lockPupil, PUPIL_IN_REACH, reachOf } from "../scope.ts";
+
+const ACTION = "demographics:manage";
+const mealStatuses = mapEnum<NonNullable<DemographicFacts["mealStatus"]>, pb.MealStatus>(
+  pb.MealStatus,
+);
+
+type Stored = { facts: DemographicFacts; researchOptOut: boolean };
+type Reply = Promise<{ demographics: pb.Demographics }>;
+
+function demographicsMessage({
+  facts: { grade, mealStatus, ...facts },
+  researchOptOut,
+}: Stored): pb.Demographics {
+  return create(pb.DemographicsSchema, {
+    ...facts,
+    researchOptOut,
+    grade: grade && grades.toProto(grade),
+    schoolLevel: grade && schoolLevels.toProto(GRADES[grade].level),
+    mealStatus: mealStatus && mealStatuses.toProto(mealStatus),
+  });
+}
+
+async function storedFor({ em }: TenantTx, userId: string): Promise<Stored> {
+  const stored = await em.findOne(Demographics, { userId }, { disableIdentityMap: true });
+  return { facts: stored?.facts ?? {}, researchOptOut: stored?.researchOptOut ?? false };
+}
+
+export async function getDemographics(tx: TenantTx, { pupilId }: pb.GetDemographicsRequest): Reply {
+  const { user } = await findPupil(tx, pupilId, ACTION);
+  return { demographics: demographicsMessage(await storedFor(tx, user.id)) };
+}
+
+const LIST = `
+select p.user_id as id, coalesce(facts, '{}') as facts, coalesce(research_opt_out, false) as "researchOptOut"
+from pupils p left join demographics d on d.user_id = p.user_id
+where p.tenant_id = :tenantId and ${PUPIL_IN_REACH} and (:includeOptedOut or research_opt_out is not true)
+  and p.user_id > :lastId order by p.user_id limit :limit`;
+
+export async function listDemographics(
+  tx: TenantTx,
+  request: pb.ListDemographicsRequest,
+): Promise<{
+  pupils: { pupilId: string; demographics: pb.Demographics }[];
+  nextPageToken: string;
+}> {
+  const { parameters } = await reachOf(tx, ACTION, request.orgId);
+  const { includeOptedOut } = request;
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    tx.em.execute<(Stored & { id: string })[]>(LIST, {
+      ...parameters,
+      includeOptedOut,
+      lastId,
+      limit,
+    }),
+  );
+  return {
+    pupils: rows.map((row) => ({ pupilId: row.id, demographics: demographicsMessage(row) })),
+    nextPageToken,
+  };
+}
+
+export async function updateDemographics(
+  tx: TenantTx,
+  request: pb.UpdateDemographicsRequest,
+): Reply {
+  const given = request.demographics ?? create(pb.DemographicsSchema);
+  const { user } = await lockPupil(tx, request.pupilId, ACTION);
+  const fields = maskedFields(request.updateMask, [
+    "birth_date",
+    "gender",
+    "grade",
+    "hispanic_ethnicity",
+    "race",
+    "meal_status",
+    "iep",
+    "english_learner",
+    "research_opt_out",
+  ]);
+  const stored = await storedFor(tx, user.id);
+  const { facts } = stored;
+  assertDate("demographics.birth_date", given.birthDate);
+  if (fields.has("birth_date")) facts.birthDate = given.birthDate;
+  if (fields.has("gender")) facts.gender = given.gender;
+  if (fields.has("grade")) facts.grade = grades.fromProto(given.grade);
+  if (fields.has("hispanic_ethnicity")) facts.hispanicEthnicity = given.hispanicEthnicity;
+  if (fields.has("race")) facts.race = given.race;
+  if (fields.has("meal_status")) facts.mealStatus = mealStatuses.fromProto(given.mealStatus);
+  if (fields.has("iep")) facts.iep = given.iep;
+  if (fields.has("english_learner")) facts.englishLearner = given.englishLearner;
+  if (fields.has("research_opt_out")) stored.researchOptOut = given.researchOptOut;
+  await tx.em.upsert(Demographics, { userId: user.id, tenantId: tx.tenantId, ...stored });
+  // Without the values, which those who read the audit may have no right to.
+  await auditUser(tx, user, "pupil.demographics_updated", { after: { fields: [...fields] } });
+  return { demographics: demographicsMessage(stored) };
+}

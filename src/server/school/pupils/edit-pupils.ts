@@ -1,0 +1,125 @@
+import type { JsonObject } from "@bufbuild/protobuf";
+import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
+import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import { addUser } from "../../identity/accounts/create-user.ts";
+import { auditUser, transition } from "../../identity/accounts/user-states.ts";
+import {
+  assertHolds,
+  assertWithinCeiling,
+  authorize,
+} from "../../org/permissions/effective-permissions.ts";
+import { addMembership, assertHasOwner, joinTenant } from "../../org/permissions/memberships.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import { invalid, Refusal } from "../../platform/refusal.ts";
+import { maskedFields, notBlank } from "../../platform/update-mask.ts";
+import { Pin, Pupil } from "../../schema/tables/schools.ts";
+import { lockUser } from "../../session/user-lock.ts";
+import { lockOpenClass } from "../classes/find-classes.ts";
+import { addGuardianAddress } from "../guardians/manage.ts";
+import { assertAbovePupils, lockPupil, MANAGE } from "../scope.ts";
+import { usernamesFor } from "../usernames.ts";
+import { IN_CLASS, pupilReply } from "./find-pupils.ts";
+import { unseat } from "./move-pupils.ts";
+import { newPin, storePin } from "./pins.ts";
+
+type PupilReply = Promise<{ pupil?: pb.Pupil }>;
+
+/** One line, in one Unicode composition, so that the same name is always the same text. */
+export function tidyName(name: string): string {
+  return name
+    .normalize("NFC")
+    .replace(/[\s\p{Cc}]+/gu, " ")
+    .trim();
+}
+
+function languageOf(text: string): string {
+  try {
+    return text === "" ? "" : (Intl.getCanonicalLocales(text)[0] ?? "");
+  } catch {
+    throw invalid({ field: "language", message: "must be a tag such as en or pt-BR" });
+  }
+}
+
+export async function addPupil(
+  call: SignedInCall,
+  request: pb.AddPupilRequest,
+): Promise<{ pupil?: pb.Pupil; namesake: boolean }> {
+  const { classId: orgId } = request;
+  const name = notBlank("name", tidyName(request.name));
+  const language = languageOf(request.language);
+  // Only a session can see a PIN, so a key would make one for nobody.
+  const pin = call.caller.kind === CredentialKind.SESSION ? await newPin(call) : undefined;
+  return inCallersTenant(call, async (tx) => {
+    const { em, tenantId, now } = tx;
+    const { schoolId, ...inClass } = await lockOpenClass(tx, orgId);
+    assertWithinCeiling(await authorize(tx, MANAGE, orgId), "student", 0);
+    const namesakes = await em.execute(
+      `select from pupils p join users u on u.id = p.user_id where ${IN_CLASS} and lower(display_name) = lower(:name)`,
+      { tenantId, classId: orgId, now, name },
+    );
+    const login = (await usernamesFor(tx, [name]))(name);
+    const { id: userId } = await addUser(tx, {
+      managingTenantId: tenantId,
+      login,
+      displayName: name,
+      state: "active",
+    });
+    await joinTenant(tx, tenantId, userId);
+    const yearLevel = request.yearLevel ?? inClass.yearLevel;
+    await em.insert(Pupil, { userId, tenantId, schoolId, yearLevel, language });
+    await addMembership(tx, { tenantId, orgId, userId, role: "student" });
+    await audit(tx, {
+      tenantId,
+      type: "pupil.added",
+      target: ["user", userId],
+      after: { classId: orgId },
+    });
+    if (pin) await storePin(tx, userId, pin);
+    if (request.guardianEmail !== "")
+      await addGuardianAddress(tx, { pupilId: userId, email: request.guardianEmail });
+    return { ...(await pupilReply(tx, userId)), namesake: namesakes.length > 0 };
+  });
+}
+
+export async function updatePupil(tx: TenantTx, request: pb.UpdatePupilRequest): PupilReply {
+  const fields = maskedFields(request.updateMask, ["name", "year_level", "language"]);
+  const { user, pupil } = await lockPupil(tx, request.pupilId);
+  const values = (): JsonObject => ({
+    name: user.displayName,
+    yearLevel: pupil.yearLevel ?? null,
+    language: pupil.language,
+  });
+  const before = values();
+  if (fields.has("name")) user.displayName = notBlank("name", tidyName(request.name));
+  if (fields.has("year_level")) pupil.yearLevel = request.yearLevel ?? null;
+  if (fields.has("language")) pupil.language = languageOf(request.language);
+  await auditUser(tx, user, "pupil.updated", { before, after: values() });
+  return pupilReply(tx, user.id);
+}
+
+export async function archivePupil(
+  tx: TenantTx,
+  { pupilId }: pb.ArchivePupilRequest,
+): Promise<object> {
+  const found = await lockPupil(tx, pupilId);
+  const { id: userId } = found.user;
+  for (const standing of found.standings) assertHolds(standing, MANAGE);
+  await assertAbovePupils(tx, [userId]);
+  for (const { id } of found.seats) await unseat(tx, found, id);
+  await tx.em.nativeDelete(Pin, { userId });
+  await transition(tx, await lockUser(tx, userId), "archived");
+  await assertHasOwner(tx);
+  return {};
+}
+
+export async function restorePupil(tx: TenantTx, { pupilId }: pb.RestorePupilRequest): PupilReply {
+  const { user } = await lockPupil(tx, pupilId);
+  // A suspension is an administrator's to lift.
+  if (user.state === "suspended")
+    throw new Refusal("WRONG_STATE", { message: "The pupil is suspended. Ask an administrator." });
+  await assertAbovePupils(tx, [user.id]);
+  await transition(tx, await lockUser(tx, user.id), "reinstated");
+  return pupilReply(tx, user.id);
+}

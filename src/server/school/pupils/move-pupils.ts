@@ -1,0 +1,198 @@
+import { create } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import { rolesOn } from "../../../access/inheritance.ts";
+import { holds } from "../../../access/roles.ts";
+import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import { auditUser } from "../../identity/accounts/user-states.ts";
+import { notifyTeachers } from "../../notifications/notify.ts";
+import { loadSeats, type Seat, schoolRulesOf } from "../../org/enrollment.ts";
+import {
+  assertHolds,
+  assertWithinCeiling,
+  authorize,
+  standingOn,
+} from "../../org/permissions/effective-permissions.ts";
+import { addMembership } from "../../org/permissions/memberships.ts";
+import { lockTenant } from "../../org/tenant-lock.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
+import { Membership } from "../../schema/tables/orgs.ts";
+import { Pupil, Transfer } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
+import { lockOpenClass } from "../classes/find-classes.ts";
+import {
+  assertNotArchivedPupil,
+  lockPupil,
+  MANAGE,
+  type ManagedPupil,
+  reaches,
+  reachOf,
+} from "../scope.ts";
+import { pupilReply } from "./find-pupils.ts";
+
+type PupilReply = Promise<{ pupil?: pb.Pupil }>;
+
+function seatIn({ seats }: ManagedPupil, classId: string): Seat {
+  const seat = seats.find(({ id }) => id === classId);
+  if (seat === undefined) throw notFound("pupil of that class");
+  return seat;
+}
+
+export async function unseat(tx: TenantTx, found: ManagedPupil, classId: string): Promise<void> {
+  const { userId } = found.pupil;
+  await tx.em.nativeDelete(Membership, { userId, orgId: classId, role: "student" });
+  await tx.em.nativeDelete(Transfer, { userId, fromClassId: classId });
+  await tx.em.nativeUpdate(
+    Pupil,
+    { userId },
+    { schoolId: seatIn(found, classId).parent_id, unseatedBy: null },
+  );
+}
+
+/** The caller manages the class that the pupil goes to, and has leave to take them from the other. */
+async function reseat(
+  tx: TenantTx,
+  found: ManagedPupil,
+  fromId: string | undefined,
+  toId: string,
+): PupilReply {
+  const { tenantId } = tx;
+  const { userId } = found.pupil;
+  const { schoolId } = await lockOpenClass(tx, toId);
+  assertNotArchivedPupil(found.user);
+  assertWithinCeiling(await authorize(tx, MANAGE, toId), "student", 0);
+  if (fromId !== undefined) await unseat(tx, found, fromId);
+  await addMembership(tx, { tenantId, orgId: toId, userId, role: "student" });
+  await tx.em.nativeDelete(Transfer, { userId, toClassId: toId });
+  await tx.em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: null });
+  await auditUser(tx, found.user, "pupil.moved", {
+    before: { classId: fromId ?? null },
+    after: { classId: toId },
+  });
+  return pupilReply(tx, userId);
+}
+
+export async function movePupil(tx: TenantTx, request: pb.MovePupilRequest): PupilReply {
+  const found = await lockPupil(tx, request.pupilId);
+  const { oneClassAtATime } = await schoolRulesOf(tx);
+  const fromId = request.fromClassId || (oneClassAtATime ? found.seats[0]?.id : undefined);
+  const target = await standingOn(tx, request.classId);
+  const from = fromId === undefined ? undefined : seatIn(found, fromId);
+  // Or a teacher could keep pupils in sight, in a class of their own making, after losing theirs.
+  if (from === undefined || from.parent_id !== target.org.parent?.id)
+    assertHolds(target, "user:add");
+  if (from !== undefined) {
+    const giving = target.held.filter((each) =>
+      holds(rolesOn(target.org, [each], target.now), MANAGE, target.defined),
+    );
+    assertWithinCeiling(
+      await authorize(tx, MANAGE, from.id),
+      [MANAGE],
+      Math.max(0, ...giving.map(({ endsAt }) => endsAt)),
+    );
+  }
+  return reseat(tx, found, fromId, request.classId);
+}
+
+export async function removePupil(
+  tx: TenantTx,
+  { pupilId, classId }: pb.RemovePupilRequest,
+): Promise<object> {
+  const found = await lockPupil(tx, pupilId);
+  await unseat(tx, found, classId);
+  await auditUser(tx, found.user, "pupil.removed", { before: { classId } });
+  return {};
+}
+
+export async function offerTransfer(
+  tx: TenantTx,
+  { pupilId, classId: fromClassId, toClassId }: pb.OfferTransferRequest,
+): Promise<object> {
+  const found = await lockPupil(tx, pupilId);
+  const { userId, tenantId } = found.pupil;
+  const target = await lockOpenClass(tx, toClassId);
+  if (
+    target.schoolId !== seatIn(found, fromClassId).parent_id ||
+    found.seats.some(({ id }) => id === toClassId)
+  )
+    throw invalid({
+      field: "to_class_id",
+      message: "must be a class of the same school that the pupil is not in",
+    });
+  const open = await tx.em.findOne(Transfer, { userId });
+  if (open?.fromClassId === fromClassId && open.toClassId === toClassId) return {};
+  if (open)
+    throw new Refusal("WRONG_STATE", {
+      message: "The pupil is already offered to a class. Cancel that first.",
+    });
+  await tx.em.insert(Transfer, { userId, tenantId, fromClassId, toClassId });
+  await notifyTeachers(tx, "transfer_offered", userId, [toClassId]);
+  await auditUser(tx, found.user, "pupil.transfer_offered", { after: { fromClassId, toClassId } });
+  return {};
+}
+
+const named = (alias: string, column: string): string =>
+  `json_build_object('id', ${alias}.id, 'name', ${alias}.${column})`;
+
+const SELECT_TRANSFERS = `
+select t.user_id as id, ${named("u", "display_name")} as pupil, ${named("f", "name")} as "fromClass",
+  ${named("o", "name")} as "toClass", ${reaches("o.id")} as incoming
+from transfers t join users u on u.id = t.user_id join orgs f on f.id = from_class_id join orgs o on o.id = to_class_id
+where t.tenant_id = :tenantId and (${reaches("f.id")} or ${reaches("o.id")})`;
+
+type TransferRow = pb.Transfer & { id: string };
+
+export async function listTransfers(
+  tx: TenantTx,
+  request: pb.ListTransfersRequest,
+): Promise<{ transfers: pb.Transfer[]; nextPageToken: string }> {
+  const { parameters } = await reachOf(tx);
+  const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
+    tx.em.execute<TransferRow[]>(
+      `${SELECT_TRANSFERS} and t.user_id > :lastId order by t.user_id limit :limit`,
+      { ...parameters, lastId, limit },
+    ),
+  );
+  return { transfers: rows.map((row) => create(pb.TransferSchema, row)), nextPageToken };
+}
+
+async function lockTransfer(tx: TenantTx, userId: string): Promise<Transfer> {
+  await lockTenant(tx, tx.tenantId);
+  const seen = await tx.em.execute(`${SELECT_TRANSFERS} and t.user_id = :userId`, {
+    ...(await reachOf(tx)).parameters,
+    userId,
+  });
+  if (seen.length === 0) throw notFound("transfer");
+  return tx.em.findOneOrFail(Transfer, { userId });
+}
+
+export async function acceptTransfer(
+  tx: TenantTx,
+  { pupilId: userId }: pb.AcceptTransferRequest,
+): PupilReply {
+  const { fromClassId, toClassId } = await lockTransfer(tx, userId);
+  const found = {
+    user: await tx.em.findOneOrFail(User, userId),
+    pupil: await tx.em.findOneOrFail(Pupil, { userId }),
+    seats: await loadSeats(tx, userId),
+    standings: [],
+  };
+  return reseat(tx, found, fromClassId, toClassId);
+}
+
+export async function cancelTransfer(
+  tx: TenantTx,
+  { pupilId: userId }: pb.CancelTransferRequest,
+): Promise<object> {
+  const { fromClassId, toClassId, tenantId } = await lockTransfer(tx, userId);
+  await tx.em.nativeDelete(Transfer, { userId });
+  await audit(tx, {
+    tenantId,
+    type: "pupil.transfer_cancelled",
+    target: ["user", userId],
+    before: { fromClassId, toClassId },
+  });
+  return {};
+}

@@ -1,0 +1,150 @@
+import { v7 as newId } from "uuid";
+import { hashToken } from "../../../access/secret-credential.ts";
+import type * as pb from "../../../gen/postern/identity/v1/pin_service_pb.ts";
+import { assertRoomToHash } from "../../identity/passwords/hashing.ts";
+import { finishSignIn, type SignedIn } from "../../identity/sign-in/finish-sign-in.ts";
+import { notifyTeachers } from "../../notifications/notify.ts";
+import { audit } from "../../platform/audit/audit.ts";
+import type { Call } from "../../platform/call.ts";
+import { inScope, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { networkOf } from "../../platform/http/client-address.ts";
+import { assertMaySetCookies } from "../../platform/http/cookies.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
+import { Pin, Pupil } from "../../schema/tables/schools.ts";
+import { PIN_PROVIDER } from "../../session/credential-row.ts";
+import { deviceTokenOf } from "../../session/devices.ts";
+import { spellingsOf } from "../usernames.ts";
+import { MAX_PIN_FAILURES } from "./find-pupils.ts";
+import { isRightPin } from "./pins.ts";
+
+interface Found {
+  readonly tenantId: string;
+  readonly userId: string | null;
+  readonly hash: string | null;
+  readonly knownDevice: boolean;
+}
+
+const FIND = `
+select t.id as "tenantId", u.id as "userId", pins.hash,
+  exists (select from devices where user_id = u.id and token_hash = :deviceHash) as "knownDevice"
+from tenants t left join users u on u.managing_tenant_id = t.id and u.login in (:spellings)
+  left join pins on pins.user_id = u.id
+where t.slug = :slug order by pins.hash is null limit 1`;
+
+/** Counted before the PIN is checked, so that guesses sent together still get five tries in all. */
+const TAKE_TRY = `
+update pins set failures = failures + 1 where user_id = :userId and hash = :hash and failures < ${MAX_PIN_FAILURES}
+returning failures`;
+
+/** A username that nobody has locks too, or a lock would show which ones are real. */
+const TAKE_STRANGERS_TRY = `
+insert into failure_counts as f (id, login_hash, tenant_slug, device, failures, updated_at)
+values (:id, :loginHash, :slug, 'pin', 1, :now)
+on conflict (login_hash, tenant_slug, device) do update set failures = f.failures + 1, updated_at = :now
+where f.failures < ${MAX_PIN_FAILURES} returning failures`;
+
+/** The digits of any keyboard that children use. Each script's ten are in order, from a code point ending in 0 or 6. */
+function asciiDigits(typed: string): string {
+  return typed
+    .normalize("NFKC")
+    .replace(/\s/g, "")
+    .replace(/[\u0660-\u0669\u06f0-\u06f9\u0966-\u096f\u09e6-\u09ef]/g, (digit) => {
+      const point = digit.charCodeAt(0);
+      return String((point % 16) - (point > 0x900 ? 6 : 0));
+    });
+}
+
+export async function signInWithPin(
+  call: Call,
+  request: pb.SignInWithPinRequest,
+): Promise<Pick<SignedIn, "tokens" | "session" | "deviceToken">> {
+  const { platform, now } = call;
+  const { rateLimits } = platform;
+  if (request.useCookie) assertMaySetCookies(call);
+  assertRoomToHash(call);
+  const slug = normaliseLogin(request.tenant);
+  const spellings = spellingsOf(request.username);
+  const deviceToken = deviceTokenOf(call, request.deviceToken);
+  const [found] = await queryAcrossTenants<Found>(platform, "sign in", FIND, {
+    slug,
+    spellings,
+    deviceHash: hashToken(deviceToken),
+  });
+  if (found === undefined) throw notFound("school");
+  const { tenantId, hash } = found;
+  const userId = hash === null ? null : found.userId;
+
+  const limits = [
+    ["pin_address", `${tenantId} ${networkOf(call.origin.address)}`],
+    ["pin_tenant", tenantId],
+  ] as const;
+  // A device that the pupil has used is counted but never refused, so that a guesser cannot keep a school out.
+  if (!found.knownDevice)
+    for (const [name, subject] of limits) await rateLimits.check(name, subject);
+
+  const loginHash = platform.secrets.fingerprint(spellings.at(-1) ?? "");
+  const [taken] = await queryAcrossTenants<{ failures: number }>(
+    platform,
+    "sign in",
+    userId ? TAKE_TRY : TAKE_STRANGERS_TRY,
+    { userId, hash, id: newId(), loginHash, slug, now },
+  );
+  if (taken === undefined) throw new Refusal("PIN_LOCKED");
+
+  const right = await isRightPin(call, hash ?? undefined, asciiDigits(request.pin)).catch(
+    async (error: unknown) => {
+      const giveBack =
+        "update pins set failures = failures - 1 where user_id = :userId and hash = :hash and failures > 0";
+      await queryAcrossTenants(platform, "sign in", giveBack, { userId, hash });
+      throw error;
+    },
+  );
+  if (!right || userId === null) {
+    const refusal = await recordFailure(call, tenantId, userId, taken.failures);
+    for (const [name, subject] of limits) await rateLimits.count(name, subject);
+    throw refusal;
+  }
+
+  // Cleared even if the sign-in is then refused, or a suspended pupil's right PINs would lock them.
+  await queryAcrossTenants(
+    platform,
+    "sign in",
+    "update pins set failures = 0 where user_id = :userId and hash = :hash",
+    { userId, hash },
+  );
+  for (const [name, subject] of limits) await rateLimits.refund(name, subject, taken.failures - 1);
+  const entry = {
+    userId,
+    tenantId,
+    tenants: [],
+    proofs: {},
+    provider: PIN_PROVIDER,
+    inCookie: request.useCookie,
+    remembered: false,
+    deviceToken,
+  };
+  const signedIn = await finishSignIn(call, entry, async ({ em }) => {
+    if ((await em.count(Pin, { userId, hash })) === 0) throw new Refusal("PIN_WRONG");
+    await em.nativeUpdate(Pupil, { userId }, { lastSignedInAt: now });
+  });
+  return { tokens: signedIn.tokens, session: signedIn.session, deviceToken: signedIn.deviceToken };
+}
+
+async function recordFailure(
+  call: Call,
+  tenantId: string,
+  userId: string | null,
+  failures: number,
+): Promise<Refusal> {
+  const locks = failures === MAX_PIN_FAILURES;
+  await inScope({ ...call, tenantId }, { tenantId }, async (tx) => {
+    await audit(tx, { tenantId, type: "pin.failed", target: ["user", userId] });
+    if (!locks || userId === null) return;
+    await audit(tx, { tenantId, type: "pin.locked", target: ["user", userId] });
+    await notifyTeachers(tx, "pin_locked", userId);
+  });
+  return new Refusal(locks ? "PIN_LOCKED" : "PIN_WRONG", {
+    lastAttempt: failures === MAX_PIN_FAILURES - 1,
+  });
+}

@@ -1,0 +1,74 @@
+import { create } from "@bufbuild/protobuf";
+import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
+import * as pb from "../../gen/postern/org/v1/roster_service_pb.ts";
+import { freeSlug } from "../identity/accounts/sign-up.ts";
+import { type SchoolRules, schoolRulesOf, seatsOf } from "../org/enrollment.ts";
+import { tenantMessage } from "../org/messages.ts";
+import { lockTenant } from "../org/tenant-lock.ts";
+import { addTenant } from "../org/tree/add-tenant.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { acrossTenants, type TenantTx } from "../platform/db/transactions.ts";
+import { invalid, Refusal } from "../platform/refusal.ts";
+import { maskedFields } from "../platform/update-mask.ts";
+import { SchoolPolicy } from "../schema/tables/schools.ts";
+import { User } from "../schema/tables/users.ts";
+import { slugFor } from "./usernames.ts";
+
+export function createSchool(
+  call: SignedInCall,
+  request: pb.CreateSchoolRequest,
+): Promise<{ tenant: TenantMessage }> {
+  const ownerId = call.caller.userId;
+  return acrossTenants(call, "own account", async (tx) => {
+    const { managingTenantId, displayName } = await tx.em.findOneOrFail(User, ownerId);
+    if (managingTenantId) throw new Refusal("USER_MANAGED");
+    const name = request.name.trim() || `${[...displayName].slice(0, 180).join("")}'s classes`;
+    const slug = request.slug || (await freeSlug(tx, slugFor(name, "school")));
+    return { tenant: tenantMessage(await addTenant(tx, { slug, name, type: "school", ownerId })) };
+  });
+}
+
+export async function getSchoolPolicy(tx: TenantTx): Promise<{ policy: SchoolRules }> {
+  return { policy: await schoolRulesOf(tx) };
+}
+
+const IN_SEVERAL_CLASSES = `
+select count(*)::int as count from pupils p
+where tenant_id = :tenantId and (select count(*) from (${seatsOf("p.user_id")}) seat) > 1`;
+
+/** A lower number of guardians ends no link. It holds for new ones. */
+export async function updateSchoolPolicy(
+  tx: TenantTx,
+  { policy = create(pb.SchoolPolicySchema), updateMask }: pb.UpdateSchoolPolicyRequest,
+): Promise<{ policy: SchoolRules }> {
+  const { em, tenantId, now } = tx;
+  const fields = maskedFields(updateMask, ["one_class_at_a_time", "max_guardians"]);
+  await lockTenant(tx, tenantId);
+  const before = await schoolRulesOf(tx);
+  const after = {
+    oneClassAtATime: (fields.has("one_class_at_a_time") ? policy : before).oneClassAtATime,
+    maxGuardians: (fields.has("max_guardians") ? policy : before).maxGuardians,
+  };
+  if (after.maxGuardians === 0)
+    throw invalid({ field: "policy.max_guardians", message: "must be 1 or 2" });
+  if (after.oneClassAtATime && !before.oneClassAtATime) {
+    const [{ count } = { count: 0 }] = await em.execute<{ count: number }[]>(IN_SEVERAL_CLASSES, {
+      tenantId,
+      now,
+    });
+    if (count > 0)
+      throw new Refusal("ONE_CLASS_AT_A_TIME", {
+        message: `Some pupils are in several classes (${count}). Take them out of all but one first.`,
+      });
+  }
+  await em.upsert(SchoolPolicy, { tenantId, ...after });
+  await audit(tx, {
+    tenantId,
+    type: "school_policy.updated",
+    target: ["tenant", tenantId],
+    before,
+    after,
+  });
+  return { policy: after };
+}

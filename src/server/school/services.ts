@@ -1,0 +1,94 @@
+import { PinService } from "../../gen/postern/identity/v1/pin_service_pb.ts";
+import { GuardianService } from "../../gen/postern/org/v1/guardian_service_pb.ts";
+import { NotificationService } from "../../gen/postern/org/v1/notification_service_pb.ts";
+import { RosterService } from "../../gen/postern/org/v1/roster_service_pb.ts";
+import { listNotifications, markNotificationsRead } from "../notifications/notify.ts";
+import { bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import { archiveClass, createClass, reassignClass, updateClass } from "./classes/edit-classes.ts";
+import { getClass, listClasses, listTransferTargets } from "./classes/find-classes.ts";
+import {
+  acceptGuardianInvitation,
+  claimChild,
+  findChild,
+  listMyChildren,
+  previewGuardianInvitation,
+  signUpAsGuardian,
+} from "./guardians/children.ts";
+import {
+  addGuardianAddress,
+  approveClaim,
+  endGuardian,
+  inviteGuardian,
+  listGuardians,
+} from "./guardians/manage.ts";
+import { transferPupilToSchool } from "./pupils/change-school.ts";
+import { getDemographics, listDemographics, updateDemographics } from "./pupils/demographics.ts";
+import { addPupil, archivePupil, restorePupil, updatePupil } from "./pupils/edit-pupils.ts";
+import { getPupil, listPupils } from "./pupils/find-pupils.ts";
+import { mergePupils } from "./pupils/merge-pupils.ts";
+import {
+  acceptTransfer,
+  cancelTransfer,
+  listTransfers,
+  movePupil,
+  offerTransfer,
+  removePupil,
+} from "./pupils/move-pupils.ts";
+import { signInWithPin } from "./pupils/pin-sign-in.ts";
+import { issuePins, printLoginCards, revealPins } from "./pupils/pins.ts";
+import { createSchool, getSchoolPolicy, updateSchoolPolicy } from "./schools.ts";
+
+export const rosterServices = [
+  ...bind(PinService, {
+    signInWithPin: withoutCaller(signInWithPin),
+    issuePins: withCaller(issuePins),
+    revealPins: inTenant(revealPins),
+    printLoginCards: withCaller(printLoginCards),
+  }),
+  ...bind(GuardianService, {
+    addGuardianAddress: inTenant(addGuardianAddress),
+    inviteGuardian: inTenant(inviteGuardian),
+    listGuardians: inTenant(listGuardians),
+    approveClaim: inTenant(approveClaim),
+    endGuardian: inTenant(endGuardian),
+    previewGuardianInvitation: withoutCaller(previewGuardianInvitation),
+    acceptGuardianInvitation: withCaller(acceptGuardianInvitation),
+    signUpAsGuardian: withoutCaller(signUpAsGuardian),
+    findChild: withCaller(findChild),
+    claimChild: withCaller(claimChild),
+    listMyChildren: withCaller(listMyChildren),
+  }),
+  ...bind(NotificationService, {
+    listNotifications: inTenant(listNotifications),
+    markNotificationsRead: inTenant(markNotificationsRead),
+  }),
+  ...bind(RosterService, {
+    createSchool: withCaller(createSchool),
+    getSchoolPolicy: inTenant(getSchoolPolicy),
+    updateSchoolPolicy: inTenant(updateSchoolPolicy),
+    createClass: inTenant(createClass),
+    getClass: inTenant(getClass),
+    listClasses: inTenant(listClasses),
+    updateClass: inTenant(updateClass),
+    reassignClass: inTenant(reassignClass),
+    archiveClass: inTenant(archiveClass),
+    addPupil: withCaller(addPupil),
+    getPupil: inTenant(getPupil),
+    listPupils: inTenant(listPupils),
+    updatePupil: inTenant(updatePupil),
+    movePupil: inTenant(movePupil),
+    removePupil: inTenant(removePupil),
+    archivePupil: inTenant(archivePupil),
+    restorePupil: inTenant(restorePupil),
+    listTransferTargets: inTenant(listTransferTargets),
+    offerTransfer: inTenant(offerTransfer),
+    listTransfers: inTenant(listTransfers),
+    acceptTransfer: inTenant(acceptTransfer),
+    cancelTransfer: inTenant(cancelTransfer),
+    transferPupilToSchool: withCaller(transferPupilToSchool),
+    mergePupils: inTenant(mergePupils),
+    getDemographics: inTenant(getDemographics),
+    listDemographics: inTenant(listDemographics),
+    updateDemographics: inTenant(updateDemographics),
+  }),
+];

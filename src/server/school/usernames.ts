@@ -1,0 +1,91 @@
+import { randomInt } from "node:crypto";
+import { isSlug } from "../../access/ids.ts";
+import type { InTenant } from "../org/read-tree.ts";
+import { normaliseLogin } from "../platform/login.ts";
+
+const MAX_STEM_LENGTH = 20;
+
+/** Latin letters that have no accent to drop, as a child would type them on any keyboard. */
+const PLAIN_LATIN: Readonly<Record<string, string>> = {
+  ß: "ss",
+  æ: "ae",
+  œ: "oe",
+  ø: "o",
+  ł: "l",
+  đ: "d",
+  ð: "d",
+  þ: "th",
+  ı: "i",
+  ħ: "h",
+};
+
+/** Drops the accents of Latin and Greek. In other scripts a mark is part of the letter, and stays. */
+export function withoutAccents(text: string): string {
+  return text
+    .normalize("NFKD")
+    .toLowerCase()
+    .replace(/([\p{Script=Latin}\p{Script=Greek}])\p{M}+/gu, "$1")
+    .replace(/[ßæœøłđðþıħ]/g, (letter) => PLAIN_LATIN[letter] ?? letter)
+    .normalize("NFC");
+}
+
+/** The first word with a letter in it, or that after the comma of "Chen, Mei". */
+export function firstNameOf(name: string): string {
+  const given = /^[^\s,]+,(.+)$/.exec(name.trim())?.[1] ?? name;
+  return given.split(/[\s,]+/).find((word) => /\p{L}/u.test(word)) ?? "";
+}
+
+export function usernameStem(name: string): string {
+  const letters = withoutAccents(firstNameOf(name)).match(/\p{L}\p{M}*/gu) ?? [];
+  return letters.slice(0, MAX_STEM_LENGTH).join("") || "pupil";
+}
+
+/**
+ * Gives out usernames that are not in `taken`, and adds them to it. The digits are random, so that one
+ * child's username does not tell another's. A first name that has used up three digits gets four.
+ */
+export function usernameMaker(taken: Set<string>): (name: string) => string {
+  const widths = new Map<string, number>();
+  return (name) => {
+    const stem = usernameStem(name);
+    for (let width = widths.get(stem) ?? 3; ; width += 1) {
+      widths.set(stem, width);
+      const [least, count] = [10 ** (width - 1), 9 * 10 ** (width - 1)];
+      const start = randomInt(count);
+      for (let step = 0; step < count; step += 1) {
+        const username = `${stem}${least + ((start + step) % count)}`;
+        if (taken.has(username)) continue;
+        taken.add(username);
+        return username;
+      }
+    }
+  };
+}
+
+/** A maker for these names in a locked tenant. */
+export async function usernamesFor(
+  { em, tenantId }: InTenant,
+  names: readonly string[],
+): Promise<(name: string) => string> {
+  const rows = await em.execute<{ login: string }[]>(
+    `select login from users where managing_tenant_id = :tenantId
+      and rtrim(login, '0123456789') in (select json_array_elements_text(:stems))`,
+    { tenantId, stems: JSON.stringify([...new Set(names.map(usernameStem))]) },
+  );
+  return usernameMaker(new Set(rows.map(({ login }) => login)));
+}
+
+/** A slug for a name in any script. The caller makes it unique. */
+export function slugFor(name: string, fallback: string): string {
+  const slug = withoutAccents(name)
+    .replace(/['’]/g, "")
+    .replace(/[^a-z0-9]+/g, "-")
+    .slice(0, 50)
+    .replace(/^-|-$/g, "");
+  return isSlug(slug) ? slug : fallback;
+}
+
+/** The spellings under which to look for a username that a child typed. */
+export function spellingsOf(typed: string): string[] {
+  return [normaliseLogin(typed), withoutAccents(typed).replace(/\s+/g, "")];
+}

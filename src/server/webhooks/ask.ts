@@ -1,0 +1,87 @@
+import type { JsonObject } from "@bufbuild/protobuf";
+import type { Call } from "../platform/call.ts";
+import { acrossTenants, type Tx } from "../platform/db/transactions.ts";
+import { SECOND } from "../platform/settings.ts";
+import { Application, type WebhookError } from "../schema/tables/webhooks.ts";
+import { signedPost } from "./signed-post.ts";
+
+const LIMITS = { timeoutMs: 50 * SECOND, maxBytes: 50 * 2 ** 20 };
+
+const ERRORS: Record<WebhookError, string> = {
+  rejected: "It refused the request",
+  redirected: "It answered with a redirect, which is not followed",
+  timed_out: "It did not answer in time",
+  unreachable: "It could not be reached",
+  address_refused: "Its host has no address that may be used",
+  answer_too_large: "Its answer was larger than 50 MiB",
+};
+
+export interface Holder {
+  readonly id: string;
+  readonly name: string;
+  /** Null for one of the installation's, which serves every tenant. */
+  readonly tenantId: string | null;
+}
+
+/** The applications that keep personal data for these tenants, and the installation's own. Needs the gate. */
+export async function applicationsHolding(
+  { em }: Tx,
+  tenantIds: readonly string[],
+): Promise<Holder[]> {
+  const applications = await em.find(
+    Application,
+    { holdsPersonalData: true, $or: [{ tenantId: null }, { tenantId: [...tenantIds] }] },
+    { orderBy: { id: "asc" } },
+  );
+  return applications.map(({ id, name, tenantId = null }) => ({ id, name, tenantId }));
+}
+
+export interface Question {
+  /** The same on each attempt. */
+  readonly id: string;
+  readonly type: "export.requested" | "erasure.requested";
+  readonly data: JsonObject;
+}
+
+export type Answer =
+  /** With 200 or 204. The body is empty, or valid JSON. */
+  | { readonly state: "answered"; readonly body: string }
+  | { readonly state: "removed" }
+  /** With 202, or any failure. The error quotes nothing that the application sent. */
+  | { readonly state: "later"; readonly error: string };
+
+/** Sends one signed request, outside any transaction. */
+export async function askApplication(
+  call: Call,
+  applicationId: string,
+  { id, type, data }: Question,
+): Promise<Answer> {
+  const application = await acrossTenants(call, "webhooks", ({ em }) =>
+    em.findOne(Application, applicationId),
+  );
+  if (application === null) return { state: "removed" };
+  const tenantId = application.tenantId ?? data.tenantId ?? null;
+  const message = { id, type, timestamp: call.now.toISOString(), data: { ...data, tenantId } };
+  const outcome = await signedPost(call.platform, application, message, LIMITS);
+  const { status } = outcome;
+  if (outcome.error !== null)
+    return later(`${ERRORS[outcome.error]}${status ? ` (status ${status})` : ""}.`);
+  if (status === 202) return later("It is still working on the request.");
+  if (status !== 200 && status !== 204)
+    return later(`It answered with status ${status}, and only 200 or 204 confirms.`);
+  return type === "erasure.requested"
+    ? { state: "answered", body: "" }
+    : exportIn(await outcome.response.arrayBuffer());
+}
+
+const later = (error: string): Answer => ({ state: "later", error });
+
+function exportIn(bytes: ArrayBuffer): Answer {
+  try {
+    const body = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
+    if (body !== "") JSON.parse(body);
+    return { state: "answered", body };
+  } catch {
+    return later("Its answer was not JSON in UTF-8.");
+  }
+}

@@ -1,0 +1,138 @@
+import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
+import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
+import type { Call } from "../platform/call.ts";
+import { findPage } from "../platform/db/paging.ts";
+import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { mapEnum } from "../platform/enum-mapping.ts";
+import { notFound, Refusal } from "../platform/refusal.ts";
+import { DAY } from "../platform/settings.ts";
+import { after, timestampOf } from "../platform/time.ts";
+import {
+  type Application,
+  type DeliveryState,
+  WebhookDelivery,
+  type WebhookError,
+} from "../schema/tables/webhooks.ts";
+import {
+  auditApplication,
+  type Fields,
+  findApplication,
+  type OwnerTx,
+  wakeSenders,
+} from "./edit-applications.ts";
+import { TEST_EVENT } from "./event-types.ts";
+
+const KEPT_FOR = 30 * DAY;
+
+/** Due at once, but behind a withdrawal of consent, as the triggers queue it. */
+const AFRESH = { state: "pending", attempts: 0, nextAttemptAt: new Date(1000) } as const;
+
+const states = mapEnum<DeliveryState, pb.WebhookDeliveryState>(pb.WebhookDeliveryState);
+const errors = mapEnum<WebhookError, pb.WebhookError>(pb.WebhookError);
+
+function deliveryMessage(delivery: WebhookDelivery): pb.WebhookDelivery {
+  const { id, applicationId, state, attempts, lastStatus, lastError } = delivery;
+  return create(pb.WebhookDeliverySchema, {
+    id,
+    applicationId,
+    attempts,
+    lastStatus,
+    eventType: delivery.type,
+    data: JSON.stringify(delivery.data),
+    state: states.toProto(state),
+    lastError: lastError ? errors.toProto(lastError) : undefined,
+    occurredAt: timestampOf(delivery.occurredAt),
+    lastAttemptAt: timestampOf(delivery.lastAttemptAt),
+    nextAttemptAt:
+      state === "pending" && attempts > 0 ? timestampOf(delivery.nextAttemptAt) : undefined,
+  });
+}
+
+async function findEnabled(tx: OwnerTx, id: string): Promise<Application> {
+  const application = await findApplication(tx, id);
+  if (application.enabled) return application;
+  throw new Refusal("WRONG_STATE", { message: "The application is disabled. Enable it first." });
+}
+
+export async function listWebhookDeliveries(
+  tx: OwnerTx,
+  request: Fields<pb.ListWebhookDeliveriesRequest>,
+): Promise<{ deliveries: pb.WebhookDelivery[]; nextPageToken: string }> {
+  const { id: applicationId } = await findApplication(tx, request.applicationId);
+  const state = states.fromProto(request.state);
+  const { rows, nextPageToken } = await findPage(
+    tx.em,
+    WebhookDelivery,
+    { applicationId, ...(state && { state }) },
+    "desc",
+    request,
+  );
+  return { deliveries: rows.map(deliveryMessage), nextPageToken };
+}
+
+export async function sendTestEvent(
+  tx: OwnerTx,
+  { applicationId }: Fields<pb.SendTestEventRequest>,
+): Promise<{ delivery: pb.WebhookDelivery }> {
+  const { em, tenantId } = tx;
+  const application = await findEnabled(tx, applicationId);
+  const delivery = em.create(WebhookDelivery, {
+    ...AFRESH,
+    id: newId(),
+    tenantId,
+    applicationId,
+    type: TEST_EVENT,
+    data: { tenantId, applicationId },
+    occurredAt: tx.now,
+    lastStatus: 0,
+  });
+  await auditApplication(tx, application, "tested", {});
+  await wakeSenders(tx);
+  return { delivery: deliveryMessage(delivery) };
+}
+
+export async function replayWebhookDelivery(
+  tx: OwnerTx,
+  { applicationId, deliveryId }: Fields<pb.ReplayWebhookDeliveryRequest>,
+): Promise<{ delivery: pb.WebhookDelivery }> {
+  const application = await findEnabled(tx, applicationId);
+  const which = { id: deliveryId, applicationId };
+  if ((await tx.em.nativeUpdate(WebhookDelivery, which, AFRESH)) === 0) throw notFound("delivery");
+  await auditApplication(tx, application, "replayed", { after: { deliveryId } });
+  await wakeSenders(tx);
+  return { delivery: deliveryMessage(await tx.em.findOneOrFail(WebhookDelivery, which)) };
+}
+
+export async function replayFailedWebhookDeliveries(
+  tx: OwnerTx,
+  { applicationId }: Fields<pb.ReplayFailedWebhookDeliveriesRequest>,
+): Promise<{ replayed: number }> {
+  const application = await findEnabled(tx, applicationId);
+  const replayed = await tx.em.nativeUpdate(
+    WebhookDelivery,
+    { applicationId, state: "failed" },
+    AFRESH,
+  );
+  await auditApplication(tx, application, "replayed", { after: { replayed } });
+  await wakeSenders(tx);
+  return { replayed };
+}
+
+const PRUNE = `
+delete from webhook_deliveries where id in (
+  select id from webhook_deliveries where state <> 'pending' and last_attempt_at < :before limit 5000 for update skip locked)
+returning 1`;
+
+const FORGET_SECRETS = `
+update applications set sealed_old_secret = null, old_secret_expires_at = null where old_secret_expires_at <= :now`;
+
+/** Deletes finished deliveries that have left the log, and secrets whose overlap is over. */
+export async function pruneWebhooks({ platform, now }: Call): Promise<void> {
+  const before = after(now, -KEPT_FOR);
+  await queryAcrossTenants(platform, "webhooks", FORGET_SECRETS, { now });
+  let deleted: unknown[];
+  do {
+    deleted = await queryAcrossTenants(platform, "webhooks", PRUNE, { before });
+  } while (deleted.length > 0);
+}

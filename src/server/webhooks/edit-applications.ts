@@ -1,0 +1,201 @@
+import type { JsonObject, Message } from "@bufbuild/protobuf";
+import { create } from "@bufbuild/protobuf";
+import { durationMs } from "@bufbuild/protobuf/wkt";
+import { v7 as newId } from "uuid";
+import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
+import { type AuditEntry, audit } from "../platform/audit/audit.ts";
+import { findPage } from "../platform/db/paging.ts";
+import type { SignedInTx } from "../platform/db/transactions.ts";
+import { assertOutsideAddress } from "../platform/http/outbound.ts";
+import { invalid, limitReached, notFound } from "../platform/refusal.ts";
+import { DAY } from "../platform/settings.ts";
+import { after, timestampOf } from "../platform/time.ts";
+import { maskedFields, notBlank } from "../platform/update-mask.ts";
+import { Application } from "../schema/tables/webhooks.ts";
+import { EVENT_TYPES } from "./event-types.ts";
+import { inOverlap, newSecret } from "./signed-post.ts";
+
+/** Each one multiplies the rows that an import queues. */
+const MAX_APPLICATIONS = 20;
+const DEFAULT_OVERLAP = DAY;
+
+/** A tenant's transaction, or the gate with a null tenant for the shared applications. */
+export type OwnerTx = SignedInTx & { readonly tenantId: string | null };
+/** The RPCs for a tenant's applications and for shared ones have the same fields. */
+export type Fields<Request> = Omit<Request, keyof Message>;
+
+function applicationMessage({ now }: OwnerTx, application: Application): pb.Application {
+  const { id, tenantId, name, url, eventTypes, holdsPersonalData, enabled } = application;
+  return create(pb.ApplicationSchema, {
+    id,
+    tenantId: tenantId ?? "",
+    name,
+    url,
+    eventTypes,
+    holdsPersonalData,
+    enabled,
+    oldSecretExpiresAt: inOverlap(application, now)
+      ? timestampOf(application.oldSecretExpiresAt)
+      : undefined,
+    failingSince: timestampOf(application.failingSince),
+    createdAt: timestampOf(application.createdAt),
+  });
+}
+
+/** A URL's path or query may hold a key, so the audit has only its origin. */
+function factsOf({ name, url, eventTypes, holdsPersonalData, enabled }: Application): JsonObject {
+  return { name, origin: new URL(url).origin, eventTypes, holdsPersonalData, enabled };
+}
+
+export function auditApplication(
+  tx: OwnerTx,
+  { id }: Application,
+  event: string,
+  values: Pick<AuditEntry, "before" | "after">,
+): Promise<void> {
+  return audit(tx, {
+    tenantId: tx.tenantId,
+    type: `application.${event}`,
+    target: ["application", id],
+    ...values,
+  });
+}
+
+function checkedUrl({ platform }: OwnerTx, given: string): string {
+  const url = notBlank("url", given);
+  assertOutsideAddress(platform.settings, "url", url);
+  return url;
+}
+
+function checkedTypes(given: readonly string[]): string[] {
+  const unknown = given.find((type) => !EVENT_TYPES.includes(type));
+  if (unknown !== undefined)
+    throw invalid({
+      field: "event_types",
+      message: `has "${unknown}", which is not a type of event`,
+    });
+  return EVENT_TYPES.filter((type) => given.includes(type));
+}
+
+export async function findApplication({ em, tenantId }: OwnerTx, id: string): Promise<Application> {
+  const application = await em.findOne(Application, { id, tenantId });
+  if (application === null) throw notFound("application");
+  return application;
+}
+
+/** Changes to one owner's applications take turns, without holding up the events that are queued for them. */
+async function takeTurn({ em, tenantId }: OwnerTx): Promise<void> {
+  await em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [
+    `applications of ${tenantId}`,
+  ]);
+}
+
+export async function createApplication(
+  tx: OwnerTx,
+  request: Fields<pb.CreateApplicationRequest>,
+): Promise<{ application: pb.Application; secret: string }> {
+  const { em, tenantId } = tx;
+  const url = checkedUrl(tx, request.url);
+  const eventTypes = checkedTypes(request.eventTypes);
+  await takeTurn(tx);
+  if ((await em.count(Application, { tenantId })) >= MAX_APPLICATIONS)
+    throw limitReached(MAX_APPLICATIONS, "applications");
+  const id = newId();
+  const { secret, sealedSecret } = await newSecret(tx.platform, id);
+  const application = em.create(Application, {
+    id,
+    tenantId,
+    name: request.name.trim(),
+    url,
+    eventTypes,
+    holdsPersonalData: request.holdsPersonalData,
+    enabled: true,
+    sealedSecret,
+    alerted: false,
+    createdAt: tx.now,
+  });
+  await auditApplication(tx, application, "created", { after: factsOf(application) });
+  return { application: applicationMessage(tx, application), secret };
+}
+
+export async function updateApplication(
+  tx: OwnerTx,
+  request: Fields<pb.UpdateApplicationRequest>,
+): Promise<{ application: pb.Application }> {
+  const fields = maskedFields(request.updateMask, [
+    "name",
+    "url",
+    "event_types",
+    "holds_personal_data",
+    "enabled",
+  ]);
+  await takeTurn(tx);
+  const application = await findApplication(tx, request.applicationId);
+  const before = factsOf(application);
+  // An address that is left alone is not judged again, so that an application can always be disabled.
+  const urlChanged = fields.has("url") && request.url !== application.url;
+  if (urlChanged) application.url = checkedUrl(tx, request.url);
+  if (fields.has("name")) application.name = notBlank("name", request.name);
+  if (fields.has("event_types")) application.eventTypes = checkedTypes(request.eventTypes);
+  if (fields.has("holds_personal_data")) application.holdsPersonalData = request.holdsPersonalData;
+  if (fields.has("enabled")) application.enabled = request.enabled;
+  await auditApplication(tx, application, "updated", {
+    before,
+    after: { ...factsOf(application), urlChanged },
+  });
+  await wakeSenders(tx);
+  return { application: applicationMessage(tx, application) };
+}
+
+/** Takes effect at the commit. */
+export async function wakeSenders({ em }: OwnerTx): Promise<void> {
+  await em.execute("notify postern_webhooks");
+}
+
+export async function rotateApplicationSecret(
+  tx: OwnerTx,
+  { applicationId, overlap }: Fields<pb.RotateApplicationSecretRequest>,
+): Promise<{ application: pb.Application; secret: string }> {
+  await takeTurn(tx);
+  const application = await findApplication(tx, applicationId);
+  const overlapMs = overlap ? durationMs(overlap) : DEFAULT_OVERLAP;
+  const { secret, sealedSecret } = await newSecret(tx.platform, applicationId);
+  tx.em.assign(application, {
+    sealedSecret,
+    sealedOldSecret: overlapMs > 0 ? application.sealedSecret : null,
+    oldSecretExpiresAt: overlapMs > 0 ? after(tx.now, overlapMs) : null,
+  });
+  await auditApplication(tx, application, "secret_rotated", {
+    after: { overlapSeconds: overlapMs / 1000 },
+  });
+  return { application: applicationMessage(tx, application), secret };
+}
+
+export async function deleteApplication(
+  tx: OwnerTx,
+  { applicationId }: Fields<pb.DeleteApplicationRequest>,
+): Promise<object> {
+  await takeTurn(tx);
+  const application = await findApplication(tx, applicationId);
+  tx.em.remove(application);
+  await auditApplication(tx, application, "deleted", { before: factsOf(application) });
+  return {};
+}
+
+export async function listApplications(
+  tx: OwnerTx,
+  request: Fields<pb.ListApplicationsRequest>,
+): Promise<{ applications: pb.Application[]; nextPageToken: string; eventTypes: string[] }> {
+  const { rows, nextPageToken } = await findPage(
+    tx.em,
+    Application,
+    { tenantId: tx.tenantId },
+    "asc",
+    request,
+  );
+  return {
+    applications: rows.map((row) => applicationMessage(tx, row)),
+    nextPageToken,
+    eventTypes: [...EVENT_TYPES],
+  };
+}

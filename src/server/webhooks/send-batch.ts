@@ -1,0 +1,147 @@
+import pLimit from "p-limit";
+import { alertStaff } from "../notifications/alert-staff.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { Call } from "../platform/call.ts";
+import { acrossTenants, type Tx } from "../platform/db/transactions.ts";
+import { HOUR, MINUTE, SECOND } from "../platform/settings.ts";
+import { after } from "../platform/time.ts";
+import { Application, type DeliveryState, type WebhookError } from "../schema/tables/webhooks.ts";
+import { MUST_ARRIVE, TEST_EVENT } from "./event-types.ts";
+import { type Message, signedPost } from "./signed-post.ts";
+
+export const BATCH = 16;
+/** To one application, from one replica. */
+const CONNECTIONS = 4;
+const LIMITS = { timeoutMs: 10 * SECOND, maxBytes: 2 ** 20 };
+/** Longer than a batch can take. After it, another replica takes over from one that died. */
+const CLAIMED_FOR = 2 * MINUTE;
+/** The waits between attempts, which add up to about three days. */
+const WAITS = [
+  5 * SECOND,
+  MINUTE,
+  5 * MINUTE,
+  30 * MINUTE,
+  ...[1, 2, 4, 6, 12, 12, 12, 12, 12].map((hours) => hours * HOUR),
+];
+const LONGEST_WAIT_IF_IT_MUST_ARRIVE = HOUR;
+const ALERT_AFTER = HOUR;
+
+interface Claimed extends Message {
+  readonly attempts: number;
+}
+
+interface Result {
+  readonly id: string;
+  readonly state: DeliveryState;
+  readonly status: number;
+  readonly error: WebhookError | null;
+  readonly next: Date;
+}
+
+/** Fine enough to order two changes to one thing. */
+const IN_MICROSECONDS = 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"';
+
+const CLAIM = `
+with due as materialized (
+  select id from webhook_deliveries where application_id = :applicationId and state = 'pending' and next_attempt_at <= :now
+  order by next_attempt_at, id limit ${BATCH} for update skip locked),
+claimed as (update webhook_deliveries set next_attempt_at = :until where id = any(array(table due)) returning *)
+select id, type, data, attempts, to_char(occurred_at at time zone 'UTC', :format) as timestamp
+from claimed order by id`;
+
+/** A delivery that was replayed or taken over meanwhile no longer has this claim's time, and is left alone. */
+const RECORD = `
+update webhook_deliveries d set state = r.state, attempts = attempts + 1, last_status = r.status, last_error = r.error,
+  last_attempt_at = :now, next_attempt_at = r.next
+from json_to_recordset(:results) as r (id uuid, state text, status integer, error text, next timestamptz)
+where d.id = r.id and d.state = 'pending' and next_attempt_at = :until`;
+
+/** Undefined when no attempt is left. */
+function waitAfter({ type, attempts }: Claimed): number | undefined {
+  if (type === TEST_EVENT) return undefined;
+  const wait = WAITS[attempts];
+  return MUST_ARRIVE.includes(type)
+    ? Math.min(wait ?? Infinity, LONGEST_WAIT_IF_IT_MUST_ARRIVE)
+    : wait;
+}
+
+async function attempt(
+  { platform }: Call,
+  application: Application,
+  delivery: Claimed,
+): Promise<Result> {
+  const { status, error } = await signedPost(platform, application, delivery, LIMITS);
+  const wait = waitAfter(delivery);
+  const state = error === null ? "delivered" : wait === undefined ? "failed" : "pending";
+  return { id: delivery.id, state, status, error, next: after(platform.clock(), wait ?? 0) };
+}
+
+/** One alert for each run of failures that lasts. */
+async function noteHealth(
+  tx: Tx,
+  { id, name, tenantId = null }: Application,
+  up: boolean,
+): Promise<void> {
+  const { em, now } = tx;
+  if (up) {
+    await em.nativeUpdate(
+      Application,
+      { id, failingSince: { $ne: null } },
+      { failingSince: null, alerted: false },
+    );
+    return;
+  }
+  await em.nativeUpdate(Application, { id, failingSince: null }, { failingSince: now });
+  const lasting = { id, alerted: false, failingSince: { $lte: after(now, -ALERT_AFTER) } };
+  if ((await em.nativeUpdate(Application, lasting, { alerted: true })) === 0) return;
+  await audit(tx, {
+    tenantId,
+    type: "application.failing",
+    target: ["application", id],
+    alert: true,
+    after: { name },
+  });
+  if (tenantId === null)
+    await alertStaff(
+      tx,
+      "application_failing",
+      "A shared application is not taking its events",
+      `Every delivery to ${name} has failed for an hour or more.`,
+      "/console/shared-applications",
+    );
+}
+
+/** Tries an application's next due deliveries. No database connection is held while it answers. */
+export async function sendBatch(
+  call: Call,
+  applicationId: string,
+): Promise<{ tried: number; delivered: number }> {
+  const { now, platform } = call;
+  const until = after(now, CLAIMED_FOR);
+  const { application, claimed } = await acrossTenants(call, "webhooks", async ({ em }) => {
+    const application = await em.findOne(Application, { id: applicationId, enabled: true });
+    return {
+      application,
+      claimed: application
+        ? await em.execute<Claimed[]>(CLAIM, { applicationId, now, until, format: IN_MICROSECONDS })
+        : [],
+    };
+  });
+  if (application === null || claimed.length === 0) return { tried: 0, delivered: 0 };
+
+  const limit = pLimit(CONNECTIONS);
+  const settled = await Promise.allSettled(
+    claimed.map((each) => limit(() => attempt(call, application, each))),
+  );
+  const results = settled.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
+  const delivered = results.filter(({ error }) => error === null).length;
+  await acrossTenants({ ...call, now: platform.clock() }, "webhooks", async (tx) => {
+    // The application's row first, in the order in which its deletion takes them.
+    await tx.em.execute("select from applications where id = ? for key share", [applicationId]);
+    await tx.em.execute(RECORD, { results: JSON.stringify(results), now: tx.now, until });
+    if (results.length > 0) await noteHealth(tx, application, delivered > 0);
+  });
+  const broken = settled.find((each) => each.status === "rejected");
+  if (broken && !platform.jobs.stopping.aborted) throw broken.reason;
+  return { tried: results.length, delivered };
+}

@@ -1,0 +1,92 @@
+import { randomBytes } from "node:crypto";
+import { Webhook } from "standardwebhooks";
+import { fetchOutside, OutsideFailure } from "../platform/http/outbound.ts";
+import { seal, unseal } from "../platform/keys/sealing.ts";
+import type { Platform } from "../platform/platform.ts";
+import type { Application, WebhookError } from "../schema/tables/webhooks.ts";
+
+export interface Message {
+  readonly id: string;
+  readonly type: string;
+  readonly timestamp: string;
+  readonly data: object;
+}
+
+export type Outcome =
+  | { readonly status: number; readonly error: null; readonly response: Response }
+  /** The status is 0 if there was no answer. */
+  | { readonly status: number; readonly error: WebhookError };
+
+export async function newSecret(
+  { settings }: Platform,
+  applicationId: string,
+): Promise<{ secret: string; sealedSecret: string }> {
+  const secret = `whsec_${randomBytes(32).toString("base64")}`;
+  return {
+    secret,
+    sealedSecret: await seal(settings.masterKey, `application ${applicationId}`, secret),
+  };
+}
+
+export const inOverlap = ({ oldSecretExpiresAt }: Application, now: Date): boolean =>
+  (oldSecretExpiresAt ?? now) > now;
+
+async function signedHeaders(
+  platform: Platform,
+  application: Application,
+  id: string,
+  body: string,
+): Promise<Record<string, string>> {
+  const now = platform.clock();
+  const signatures: string[] = [];
+  for (const sealed of [
+    application.sealedSecret,
+    inOverlap(application, now) && application.sealedOldSecret,
+  ]) {
+    if (!sealed) continue;
+    const secret = await unseal(
+      platform.settings.masterKey,
+      `application ${application.id}`,
+      sealed,
+    );
+    signatures.push(new Webhook(secret).sign(id, now, body));
+  }
+  return {
+    "content-type": "application/json",
+    "user-agent": "Postern",
+    "webhook-id": id,
+    "webhook-timestamp": `${Math.floor(now.getTime() / 1000)}`,
+    "webhook-signature": signatures.join(" "),
+  };
+}
+
+function errorOf({ message, passing }: OutsideFailure): WebhookError {
+  if (passing) return message.endsWith(" in time.") ? "timed_out" : "unreachable";
+  return message.endsWith(" bytes.") ? "answer_too_large" : "address_refused";
+}
+
+/** One request, as Standard Webhooks describes it. Throws if this process stops meanwhile. */
+export async function signedPost(
+  platform: Platform,
+  application: Application,
+  { id, type, timestamp, data }: Message,
+  limits: { timeoutMs: number; maxBytes: number },
+): Promise<Outcome> {
+  const body = JSON.stringify({ type, timestamp, data });
+  const headers = await signedHeaders(platform, application, id, body);
+  try {
+    const response = await fetchOutside(platform, application.url, {
+      method: "POST",
+      headers,
+      body,
+      signal: platform.jobs.stopping,
+      ...limits,
+    });
+    const { ok, status } = response;
+    if (ok) return { status, error: null, response };
+    return { status, error: status >= 300 && status < 400 ? "redirected" : "rejected" };
+  } catch (error) {
+    if (error instanceof OutsideFailure) return { status: 0, error: errorOf(error) };
+    throw error;
+  }
+}

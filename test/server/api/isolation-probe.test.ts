@@ -1,0 +1,333 @@
+import { randomUUID } from "node:crypto";
+import { create, getOption, ScalarType } from "@bufbuild/protobuf";
+import { expect, test, vi } from "vitest";
+import { access, Format, field as fieldRule } from "../../../src/gen/postern/api/v1/options_pb.ts";
+import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
+import { BINDINGS } from "../../../src/server/api/services.ts";
+import { at, mask, outcome, refusal } from "../../support/api.ts";
+import { enrollTotp } from "../../support/factors.ts";
+import { newClient } from "../../support/oauth.ts";
+import { usePostern } from "../../support/postern.ts";
+import { linkIdentity } from "../../support/sso.ts";
+import { CLIENT, startOidcProvider } from "../../support/vendors/oidc-provider.ts";
+
+// Nothing here lists the RPCs. They and their id fields come from the descriptors, and a request is
+// built from the fields' rules, so a new RPC is probed as soon as it exists, or fails these tests.
+
+const postern = await usePostern({ allowPrivateAddresses: ["127.0.0.1"] });
+const provider = await startOidcProvider(postern);
+const staff = await postern.newStaff();
+const billing = await postern.newBilling();
+const METHODS = BINDINGS.map(({ method }) => method);
+const LATER = at(postern.clock.now() + 3_600_000);
+
+/** A tenant with one of everything, and the ids of those things by the name of their field. */
+async function furnish(slug) {
+  const owner = await postern.newUser(slug);
+  const { tenantId } = owner;
+  const makeOrg = async (name) =>
+    (await owner.createOrg({ slug: name, name, type: OrgType.GROUP })).org.id;
+  const [orgId, otherOrgId] = [await makeOrg("one"), await makeOrg("two")];
+  const [user, other] = [
+    await postern.newManagedUser(owner, "viewer", orgId),
+    await postern.newManagedUser(owner, "viewer", orgId),
+  ];
+  await (await postern.newUser()).requestToJoin({ tenant: slug });
+  await owner.createRole({ name: "nothing" });
+  const makeClass = async (name) => (await owner.createClass({ name, yearLevel: 1 })).class.id;
+  const [classId, otherClassId] = [await makeClass("A"), await makeClass("B")];
+  const addPupil = async (name) => (await owner.addPupil({ classId, name })).pupil;
+  const [pupil, otherPupil] = [await addPupil("Ann"), await addPupil("Bo")];
+  await owner.offerTransfer({ pupilId: pupil.id, classId, toClassId: otherClassId });
+  const { child } = await (await postern.newUser()).claimChild({
+    tenant: slug,
+    username: pupil.username,
+  });
+  const { url } = postern.mailbox;
+  const { connector } = await owner.createConnector({
+    source: "sis",
+    kind: 2,
+    baseUrl: url,
+    tokenUrl: url,
+    clientId: "a",
+    secret: "b",
+  });
+  const { sync } = await owner.startSync({ connectorId: connector.id });
+  await vi.waitUntil(
+    async () => (await owner.getSync({ syncId: sync.id })).sync.finishedAt,
+    20_000,
+  );
+  const { application } = await owner.createApplication({ name: "App", url });
+  await owner.sendTestEvent({ applicationId: application.id });
+  const deliveries = async () =>
+    (await owner.listWebhookDeliveries({ applicationId: application.id })).deliveries;
+  await vi.waitUntil(async () => (await deliveries())[0]?.attempts > 0, 20_000);
+  const { connection } = await owner.createSsoConnection({
+    name: "Staff",
+    oidc: { issuer: provider.issuer, ...CLIENT },
+  });
+  await linkIdentity(postern, provider, owner.credentials, connection.id, { sub: slug });
+  const ids = {
+    connection_id: connection.id,
+    identity_id: (await owner.listMyIdentities({})).identities[0].id,
+    domain_id: (await owner.createSsoDomain({ domain: `${slug}.example` })).domain.id,
+    client_id: (await newClient(postern, owner)).clientId,
+    application_id: application.id,
+    delivery_id: (await deliveries())[0].id,
+    privacy_request_id: (await other.requestErasure({})).request.id,
+    parent_user_id: owner.userId,
+    request_id: (await owner.listAuditEvents({})).events[0].requestId,
+    connector_id: connector.id,
+    sync_id: sync.id,
+    import_id: (await owner.createImport({ files: [{ name: "a.zip", size: 1 }] })).importId,
+    class_id: classId,
+    from_class_id: classId,
+    to_class_id: otherClassId,
+    school_id: orgId,
+    teacher_ids: user.userId,
+    pupil_id: pupil.id,
+    pupil_ids: pupil.id,
+    surviving_pupil_id: otherPupil.id,
+    guardian_id: child.guardianId,
+    notification_id: (await owner.listNotifications({})).notifications[0].id,
+    tenant_id: tenantId,
+    org_id: orgId,
+    parent_id: otherOrgId,
+    parent_org_id: otherOrgId,
+    target_org_id: otherOrgId,
+    user_id: user.userId,
+    surviving_user_id: other.userId,
+    session_id: user.sessionId,
+    credential_id: user.sessionId,
+    actor_id: owner.userId,
+    target_id: user.userId,
+    subject_id: user.userId,
+    factor_id: (await enrollTotp(postern, owner)).id,
+    device_id: (await owner.listDevices({})).devices[0].id,
+    service_account_id: (
+      await owner.createServiceAccount({ login: "robot", displayName: "x", role: "viewer" })
+    ).user.id,
+    api_key_id: (await owner.createApiKey({ name: "k", scopes: ["artifact:read"] })).apiKey.id,
+    invitation_id: (await owner.createInvitation({ email: "a@example.com", role: "viewer" }))
+      .invitation.id,
+    join_request_id: (await owner.listJoinRequests({})).joinRequests[0].id,
+    invitation_code_id: (await owner.createInvitationCode({ orgId, role: "viewer" })).invitationCode
+      .id,
+    asset_id: (await owner.createAsset({ orgId, name: "x" })).asset.id,
+    grant_id: (
+      await owner.createGrant({
+        orgId,
+        userId: user.userId,
+        resource: { type: "doc", id: "1" },
+        role: "viewer",
+      })
+    ).grant.id,
+    impersonation_id: (await staff.startImpersonation({ tenantId, reason: "For the probe" }))
+      .impersonation.id,
+    entitlement_grant_id: (
+      await billing.createEntitlementGrant({ holder: { tenantId }, expiresAt: LATER })
+    ).entitlementGrantId,
+    // These name nothing of a tenant's, and only a sidecar or staff may send them.
+    ...Object.fromEntries(
+      [
+        "id",
+        "breach_id",
+        "tenant_ids",
+        "impersonator_id",
+        "lease_id",
+        "epoch",
+        "token_id",
+        "active_credential_ids",
+      ].map((name) => [name, randomUUID()]),
+    ),
+    cached_tenant_id: tenantId,
+    tree_tenant_ids: tenantId,
+  };
+  await owner.getUser({ userId: user.userId });
+  return { owner, ids, powerless: await postern.newManagedUser(owner, "nothing") };
+}
+
+const [ours, theirs] = [await furnish("ours"), await furnish("theirs")];
+await postern.mailTo("a@example.com");
+
+/** Names that another system gave. */
+const FOREIGN_IDS = ["client_id", "district_id", "directory_id", "resource_id"];
+
+const isOurs = (field) => field.message?.typeName.startsWith("postern.");
+
+function idPaths(message, prefix = "") {
+  return message.fields.flatMap((field) => {
+    if (isOurs(field)) return idPaths(field.message, `${prefix}${field.name}.`);
+    const isId = getOption(field, fieldRule).format === Format.ID;
+    // The probe finds ids by their format, so one must not hide without it.
+    if (
+      !isId &&
+      /_ids?$/.test(field.name) &&
+      !FOREIGN_IDS.includes(field.name) &&
+      field.scalar === ScalarType.STRING
+    )
+      throw new Error(`${field} is an id without FORMAT_ID`);
+    return isId ? [prefix + field.name] : [];
+  });
+}
+
+const TEXTS = {
+  [Format.SLUG]: "probe",
+  [Format.EMAIL]: "probe@example.com",
+  [Format.ACTION]: "artifact:read",
+  [Format.NAME]: "viewer",
+};
+const BY_NAME = { role: "viewer", reason: "Probing the isolation" };
+
+/** A valid request with our ids, except for `foreignId` at `path`. */
+function build(message, path, foreignId, prefix = "") {
+  const request = {};
+  for (const field of message.fields) {
+    const { required, format } = getOption(field, fieldRule);
+    const here = prefix + field.name;
+    const wanted =
+      required || path === here || path?.startsWith(`${here}.`) || field.name in BY_NAME;
+    if (!wanted) continue;
+    let value = BY_NAME[field.name] ?? TEXTS[format] ?? "probe";
+    if (format === Format.ID) {
+      value = path === here ? foreignId : ours.ids[field.name];
+      if (value === undefined)
+        throw new Error(`The probe has no real id for ${field}. Add one to furnish().`);
+    } else if (isOurs(field)) value = build(field.message, path, foreignId, `${here}.`);
+    else if (field.message?.name === "FieldMask")
+      value = {
+        paths: [
+          path?.startsWith("settings.")
+            ? path.slice("settings.".length)
+            : (message.fields
+                .flatMap((each) => (each.name === "settings" ? each.message.fields : [each]))
+                .find(({ name }) => /name$|^actions$|^interval_hours$/.test(name))?.name ??
+              "idle_limit"),
+        ],
+      };
+    else if (field.message) value = LATER;
+    else if (field.scalar === ScalarType.BYTES) value = Buffer.from("name\nAnn");
+    else if (field.enum || field.scalar === ScalarType.INT32) value = 1;
+    request[field.localName] = field.fieldKind === "list" ? [value] : value;
+  }
+  if (path === "group_mappings.org_id" && prefix === "")
+    Object.assign(
+      request,
+      message.field.updateMask
+        ? mask("group_mappings")
+        : { oidc: { issuer: provider.issuer, ...CLIENT } },
+    );
+  return create(message, request);
+}
+
+/** Everything in the database but the records that a refusal rightly leaves, and what chores write. */
+async function fingerprint() {
+  const tables = await postern.sql(
+    `select tablename as name from pg_tables where schemaname = 'public' and tablename !~ '^(access_log|audit_(queue|links|chains|checkpoints|keys)|retention_.*|roleless_users|detector_.*)$'`,
+  );
+  const sums = tables.map(
+    ({ name }) =>
+      `select '${name}' as name, md5(string_agg(t::text, '' order by t::text)) from ${name} t`,
+  );
+  return postern.sql(`${sums.join(" union all ")} order by name`);
+}
+
+async function withNothingChanged(work) {
+  const before = await fingerprint();
+  await work();
+  expect(await fingerprint()).toEqual(before);
+}
+
+const ruleOf = (method) => getOption(method, access).who.case;
+
+test("every RPC refuses another tenant's real ids, exactly like ids that do not exist", async () => {
+  // An id in these is a filter on the tenant's own log, which outlives what it names.
+  const LOG_SEARCHES = ["ListAuditEvents", "ListAccessLog"];
+  const EXPECTED = {
+    permission: "NOT_FOUND",
+    signedIn: "NOT_FOUND",
+    staff: "PERMISSION_DENIED",
+    operator: "TOKEN_INVALID",
+  };
+  let probes = 0;
+  await withNothingChanged(async () => {
+    // The one id that public RPCs take is a challenge's, which is its own credential.
+    for (const method of METHODS.filter(
+      (each) => ruleOf(each) !== "public" && each.name !== "ExportAuditEvents",
+    )) {
+      for (const path of idPaths(method.input)) {
+        const id = theirs.ids[path.split(".").at(-1)];
+        const call = (foreignId) =>
+          ours.owner[method.localName](build(method.input, path, foreignId), {
+            headers: { origin: postern.server.apiUrl },
+          });
+        const label = `${method.name} ${path}`;
+        probes += 1;
+        if (LOG_SEARCHES.includes(method.name)) {
+          const found = Object.values(await call(id)).find(Array.isArray);
+          expect(
+            found.filter(({ actorId }) => actorId !== ours.owner.userId),
+            label,
+          ).toEqual([]);
+          continue;
+        }
+        expect(await outcome(call(id)), label).toBe(EXPECTED[ruleOf(method)]);
+        expect(await refusal(call(id)), label).toEqual(await refusal(call(randomUUID())));
+      }
+    }
+  });
+  expect(probes).toBeGreaterThan(190);
+  // An export is audited, so it is tried apart.
+  const exported = async (actorId) =>
+    (await ours.owner.exportAuditEvents({ filter: { actorId }, format: 1 })).content.length > 0;
+  expect([await exported(ours.ids.actor_id), await exported(theirs.ids.actor_id)]).toEqual([
+    true,
+    false,
+  ]);
+});
+
+test("every RPC that is not public refuses a call with no credential", async () => {
+  await withNothingChanged(async () => {
+    for (const method of METHODS.filter((each) => ruleOf(each) !== "public")) {
+      expect(await outcome(postern.api[method.localName](build(method.input))), method.name).toBe(
+        "CREDENTIAL_MISSING",
+      );
+    }
+  });
+});
+
+test("a member who holds no permission can do nothing but see to their own affairs", async () => {
+  // An RPC that is open to anyone signed in must be named here, or be refused below.
+  const OWN_AFFAIRS = `
+    SignOut PeekSession GetCurrentSession ListSessions RevokeSessions ListMyTenants SwitchTenant SetActiveOrg ListDevices
+    ChangePassword ChangeEmail UpdateProfile AcceptInvitation RequestToJoin RedeemInvitationCode CreateTenant
+    StartStepUp StepUpByProxy StartSsoStepUp StartIdentityLink ListMyIdentities ListFactors StartTotpEnrollment ConfirmTotpEnrollment StartPasskeyEnrollment ConfirmPasskeyEnrollment
+    StartCodeEnrollment ConfirmCodeEnrollment CreateBackupCodes ListSignIns
+    CreateSchool ListMyChildren AcceptGuardianInvitation FindChild ClaimChild ListNotifications MarkNotificationsRead
+    AnswerAuthorizationRequest ListAuthorizations GetAgreement GetConsentPolicy AddChild ListHousehold RequestExport RequestErasure ListMyPrivacyRequests PauseMyAccount DeleteMyAccount
+    IssueServiceToken EndImpersonation RecordImpersonationAction
+    ListOrgs GetOrg ListRoles ListSettings ListAvailableAssets`
+    .trim()
+    .split(/\s+/);
+  await withNothingChanged(async () => {
+    for (const method of METHODS.filter(
+      (each) => ruleOf(each) !== "public" && !OWN_AFFAIRS.includes(each.name),
+    )) {
+      // Where a field can name someone else, it does.
+      const path = idPaths(method.input).find((each) => /(user|service_account)_id$/.test(each));
+      const request = build(method.input, path, ours.ids[path?.split(".").at(-1)]);
+      const expected =
+        ruleOf(method) === "operator"
+          ? ["TOKEN_INVALID"]
+          : ["PERMISSION_DENIED", ...(ruleOf(method) === "signedIn" ? ["NOT_FOUND"] : [])];
+      expect
+        .soft(expected, method.name)
+        .toContain(await outcome(ours.powerless[method.localName](request)));
+    }
+  });
+});
+
+test("the probe fails for an id that it cannot fill", () => {
+  const { input } = METHODS.find(({ name }) => name === "DeleteAsset");
+  expect(() => build(input, "asset_id", theirs.ids.unheard_of_id)).toThrow("no real id");
+});
