@@ -1,10 +1,11 @@
 // How fast a sidecar fills its cache, beside how fast PostgreSQL alone gives the same snapshots.
+
 import { setTimeout as sleep } from "node:timers/promises";
 import { decodeJwt } from "jose";
 import pg from "pg";
 import { BATCH_SIZE } from "../../src/authz/loads/snapshot-source.ts";
 import { freePort, LOOPBACK } from "../../src/cli/dev/ports.ts";
-import { GATE_ROLE } from "../../src/server/platform/db/transactions.ts";
+import { CROSS_TENANT_ROLE } from "../../src/server/platform/db/pools.ts";
 import { READ_SNAPSHOTS } from "../../src/server/snapshot/get-snapshots.ts";
 import { type Bench, median, sql } from "../support.ts";
 import { moveToBothCores } from "./cores.ts";
@@ -103,7 +104,7 @@ async function throughPg({ cleanUp }: Bench, installation: Installation): Promis
   for (const client of clients) {
     await client.connect();
     cleanUp.add(() => client.end());
-    await client.query(`set role ${GATE_ROLE}`);
+    await client.query(`set role ${CROSS_TENANT_ROLE}`);
   }
 
   let sent = 0;

@@ -10,7 +10,8 @@ import {
 import { addressIn } from "../net/forwarded-for.ts";
 import { copied } from "./cache/shared-text.ts";
 import type { Principal } from "./cache/snapshots.ts";
-import type { Decision, ProxiedRequest } from "./decision.ts";
+import type { Decision } from "./decision.ts";
+import type { ProxiedRequest } from "./proxied-request.ts";
 import type { ServerClient } from "./server-client.ts";
 
 const FLUSH_EVERY_MS = 1000;

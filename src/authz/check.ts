@@ -9,18 +9,11 @@ import { Hold } from "../gen/postern/api/v1/factor_pb.ts";
 import type { Assertion, AssertionRequest } from "./cache/assertions.ts";
 import { copied } from "./cache/shared-text.ts";
 import { needsReload, type Principal, type Snapshot } from "./cache/snapshots.ts";
-import {
-  type Caller,
-  type Check,
-  type Decision,
-  denial,
-  type Header,
-  kindOf,
-  type ProxiedRequest,
-} from "./decision.ts";
+import { type Caller, type Check, type Decision, denial } from "./decision.ts";
 import { Waiter } from "./loads/demand.ts";
 import type { LoadSnapshot } from "./loads/load-snapshot.ts";
 import { identityHeaders, orgNameOf, outsideOf, permit } from "./permit.ts";
+import { type Header, kindOf, type ProxiedRequest } from "./proxied-request.ts";
 import { hasLostKey, type Replica } from "./replica.ts";
 import { matchRoute, type RouteMatch } from "./routes/match-route.ts";
 import type { Route } from "./routes/route.ts";

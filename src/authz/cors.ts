@@ -2,7 +2,8 @@
 // preflights and adds the headers that let them read a response, so a service keeps no list of origins.
 import type { OriginTest } from "../access/origins.ts";
 import { REASON_HEADER } from "../access/reasons.ts";
-import type { Header, HttpAnswer, ProxiedRequest } from "./decision.ts";
+import type { HttpAnswer } from "./decision.ts";
+import type { Header, ProxiedRequest } from "./proxied-request.ts";
 
 /** Chromium remembers a preflight for no longer. */
 const MAX_AGE_SECONDS = 7200;

@@ -1,33 +1,10 @@
 import type { Resource } from "../access/decide.ts";
-import type { OriginTest, RequestKind } from "../access/origins.ts";
+import type { OriginTest } from "../access/origins.ts";
 import type { Reason } from "../access/reasons.ts";
 import type { Principal } from "./cache/snapshots.ts";
 import type { Permit } from "./permit.ts";
+import type { Header, ProxiedRequest } from "./proxied-request.ts";
 import type { Route } from "./routes/route.ts";
-
-/** The request that a proxy asks about. Strings hold one character for each byte received. */
-export interface ProxiedRequest {
-  readonly method: string;
-  readonly scheme: string;
-  readonly host: string;
-  /** With the query, as sent. */
-  readonly path: string;
-  /** The rule that the proxy chose, or empty. */
-  readonly routeName: string;
-  /** The names in our namespace that the client sent. */
-  readonly forgedHeaders: readonly string[];
-  /** By its name in lower case. Repeats are joined with commas. */
-  header(name: string): string | undefined;
-  /** The address at the other end of the proxy's connection, if the proxy says. */
-  peerAddress(): string;
-}
-
-export const kindOf = (request: ProxiedRequest): RequestKind => ({
-  method: request.method,
-  upgrade: request.header("upgrade") !== undefined,
-});
-
-export type Header = readonly [name: string, value: string];
 
 /** A response that the client gets in place of the service's. Everything in it is ASCII. */
 export interface HttpAnswer {

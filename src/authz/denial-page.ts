@@ -2,7 +2,8 @@
 import { hash } from "node:crypto";
 import { pagesOriginFor } from "../access/origins.ts";
 import { REASONS, type Reason } from "../access/reasons.ts";
-import type { BrowserSettings, HttpAnswer, ProxiedRequest } from "./decision.ts";
+import type { BrowserSettings, HttpAnswer } from "./decision.ts";
+import type { ProxiedRequest } from "./proxied-request.ts";
 import type { Route } from "./routes/route.ts";
 
 /** As in CheckReturnAddress. For a longer address, the person comes back to its path without the query. */

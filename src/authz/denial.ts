@@ -5,8 +5,9 @@ import { LRUCache } from "lru-cache";
 import { REASON_HEADER, REASONS, type Reason, reasonName } from "../access/reasons.ts";
 import { ErrorInfoSchema, ErrorReason } from "../gen/postern/api/v1/error_pb.ts";
 import { corsHeaders } from "./cors.ts";
-import type { BrowserSettings, Header, HttpAnswer, ProxiedRequest } from "./decision.ts";
+import type { BrowserSettings, HttpAnswer } from "./decision.ts";
 import { denialPage } from "./denial-page.ts";
+import type { Header, ProxiedRequest } from "./proxied-request.ts";
 import type { Route } from "./routes/route.ts";
 
 /** One denial in each protocol that a program may speak. */

@@ -2,8 +2,9 @@ import { pino } from "pino";
 import { type AccessReports, clientAddress } from "./access-reports.ts";
 import { STALE_HEADER } from "./check.ts";
 import type { Clocks } from "./clocks.ts";
-import type { Decision, ProxiedRequest } from "./decision.ts";
+import type { Decision } from "./decision.ts";
 import type { Counts } from "./metrics.ts";
+import type { ProxiedRequest } from "./proxied-request.ts";
 
 /** Lines beyond this are dropped, so that a slow reader of the log cannot hold up checks. */
 const MAX_LOG_BUFFER = 4 * 1024 * 1024;

@@ -10,7 +10,7 @@ import { bestEntitlement, rankOf } from "../access/tiers.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
 import { type AllowedOrgs, allowedOrgs, MAX_ORGS_SENT } from "./allowed-orgs.ts";
 import type { Principal, Snapshot } from "./cache/snapshots.ts";
-import type { Header } from "./decision.ts";
+import type { Header } from "./proxied-request.ts";
 import type { RouteMatch } from "./routes/match-route.ts";
 import type { PrincipalKind } from "./routes/route.ts";
 

@@ -1,6 +1,6 @@
 import { isUtf8 } from "node:buffer";
 import { DEVICE_COOKIE, holdsOurToken, SESSION_COOKIE } from "../access/presented-credential.ts";
-import type { Header, ProxiedRequest } from "./decision.ts";
+import type { Header, ProxiedRequest } from "./proxied-request.ts";
 
 const OUR_COOKIES = new RegExp(`(?:^|[;,])\\s*(?:${SESSION_COOKIE}|${DEVICE_COOKIE})=[^;,]*`, "g");
 const NO_AUTHORIZATION: Header = ["authorization", ""];

@@ -1,7 +1,7 @@
 import { Revokes } from "../gen/postern/api/v1/options_pb.ts";
 import { declareJobs } from "../server/background.ts";
 import { type Call, runAsSystem } from "../server/platform/call.ts";
-import { openPlatform } from "../server/platform/platform.ts";
+import { openPlatform } from "../server/platform/open-platform.ts";
 import { HOUR } from "../server/platform/settings.ts";
 import { createLog } from "./options.ts";
 import { type DatabaseFlags, settingsFrom } from "./server-settings.ts";

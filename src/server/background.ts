@@ -1,20 +1,26 @@
 import { patrolChains } from "./compliance/audit-chain/background-verification.ts";
 import { signHeads } from "./compliance/audit-chain/checkpoints.ts";
 import { extendChains } from "./compliance/audit-chain/extend.ts";
-import { OVERSIGHT_CHORES, OVERSIGHT_JOBS } from "./compliance/background.ts";
+import { detectBreaches } from "./compliance/breaches/detect.ts";
+import { escalateBreaches } from "./compliance/breaches/escalate.ts";
+import { mailSubjects } from "./compliance/breaches/notices.ts";
 import { passChildDeadlines } from "./compliance/consent/child-states.ts";
 import { watchRequests } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
+import { runDueRules } from "./compliance/retention/run-rule.ts";
 import { recordPeriods } from "./compliance/retention/schedule.ts";
+import { surveyRoles } from "./compliance/retention/scrub.ts";
 import { refreshMetadata } from "./federation/refresh-metadata.ts";
 import { pruneTrips } from "./federation/sso-state.ts";
 import { answerAccountRequest } from "./identity/accounts/account-requests.ts";
-import { CONNECTOR_CHORES, CONNECTOR_JOBS } from "./imports/connectors/background.ts";
+import { runSync } from "./imports/connectors/run-sync.ts";
+import { pruneSyncs, queueDueSyncs, resumeSyncs } from "./imports/connectors/schedule.ts";
 import { importRoster, tendImports } from "./imports/run-import.ts";
 import { pruneOAuth } from "./oauth/states.ts";
 import { runAsSystem } from "./platform/call.ts";
-import { declareJob, type Job, workOn } from "./platform/jobs/queue.ts";
-import type { Chore } from "./platform/jobs/scheduler.ts";
+import type { Job } from "./platform/jobs/jobs.ts";
+import { declareJob, workOn } from "./platform/jobs/jobs.ts";
+import type { ScheduledTask } from "./platform/jobs/scheduler.ts";
 import { maintainSigningKeys } from "./platform/keys/key-rotation.ts";
 import { deliverMail } from "./platform/messaging/mail.ts";
 import type { Platform } from "./platform/platform.ts";
@@ -24,37 +30,48 @@ import { forgetPins } from "./school/pupils/pins.ts";
 import { forgetSuccessors } from "./session/refresh.ts";
 import { pruneFeed } from "./snapshot/prune-feed.ts";
 import { pruneWebhooks } from "./webhooks/delivery-log.ts";
-import { dispatchWebhooks } from "./webhooks/dispatch.ts";
+import type { WebhookDispatcher } from "./webhooks/dispatch.ts";
 
-export const CHORES: readonly Chore[] = [
-  { everyMs: 5 * SECOND, run: forgetSuccessors },
-  { everyMs: MINUTE, run: maintainSigningKeys },
-  { everyMs: 5 * MINUTE, run: pruneFeed },
-  { everyMs: 5 * SECOND, run: forgetPins },
-  { everyMs: HOUR / 4, run: remindOfClaims },
-  { everyMs: 20 * SECOND, run: advanceRequests },
-  { everyMs: MINUTE, run: watchRequests },
-  { everyMs: 15 * SECOND, run: tendImports },
-  ...CONNECTOR_CHORES,
-  { everyMs: 5 * MINUTE, run: pruneOAuth },
-  { everyMs: MINUTE, run: refreshMetadata },
-  { everyMs: 10 * MINUTE, run: pruneTrips },
-  ...OVERSIGHT_CHORES,
-  { name: "linkEvents", everyMs: 2 * SECOND, run: (call) => extendChains(call, { wait: false }) },
-  { everyMs: 5 * MINUTE, run: signHeads },
-  { everyMs: MINUTE, run: patrolChains },
-  { everyMs: MINUTE, run: passChildDeadlines },
-  { everyMs: SECOND / 4, run: dispatchWebhooks },
-  { everyMs: HOUR / 4, run: pruneWebhooks },
+const task = (name: string, everyMs: number, run: ScheduledTask["run"]): ScheduledTask => ({
+  name,
+  everyMs,
+  run,
+});
+
+export const scheduledTasks = (webhooks: WebhookDispatcher): ScheduledTask[] => [
+  task("dispatchWebhooks", SECOND / 4, webhooks.poll),
+  task("linkEvents", 2 * SECOND, (call) => extendChains(call, { wait: false })),
+  task("forgetSuccessors", 5 * SECOND, forgetSuccessors),
+  task("forgetPins", 5 * SECOND, forgetPins),
+  task("tendImports", 15 * SECOND, tendImports),
+  task("advanceRequests", 20 * SECOND, advanceRequests),
+  task("resumeSyncs", 30 * SECOND, resumeSyncs),
+  task("maintainSigningKeys", MINUTE, maintainSigningKeys),
+  task("watchRequests", MINUTE, watchRequests),
+  task("queueDueSyncs", MINUTE, queueDueSyncs),
+  task("refreshMetadata", MINUTE, refreshMetadata),
+  task("escalateBreaches", MINUTE, escalateBreaches),
+  task("detectBreaches", MINUTE, detectBreaches),
+  task("patrolChains", MINUTE, patrolChains),
+  task("passChildDeadlines", MINUTE, passChildDeadlines),
+  task("pruneFeed", 5 * MINUTE, pruneFeed),
+  task("pruneOAuth", 5 * MINUTE, pruneOAuth),
+  task("runDueRules", 5 * MINUTE, runDueRules),
+  task("signHeads", 5 * MINUTE, signHeads),
+  task("pruneTrips", 10 * MINUTE, pruneTrips),
+  task("remindOfClaims", 15 * MINUTE, remindOfClaims),
+  task("pruneSyncs", 15 * MINUTE, pruneSyncs),
+  task("pruneWebhooks", 15 * MINUTE, pruneWebhooks),
+  task("surveyRoles", HOUR, surveyRoles),
 ];
 
 const JOBS: readonly Job<never>[] = [
   deliverMail,
   answerAccountRequest,
   importRoster,
-  ...CONNECTOR_JOBS,
+  runSync,
   advanceRequest,
-  ...OVERSIGHT_JOBS,
+  mailSubjects,
 ];
 
 export async function declareJobs(platform: Platform): Promise<void> {

@@ -6,29 +6,31 @@ import { type Address, type Listening, listen } from "../net/listen.ts";
 import type { TlsFiles } from "../net/tls.ts";
 import { loadPages } from "./api/pages.ts";
 import { BINDINGS } from "./api/services.ts";
-import { createRpcListener, type RequestListener } from "./api/transport.ts";
+import { createRpcListener } from "./api/transport.ts";
 import { serveDocuments } from "./api/well-known.ts";
-import { CHORES, declareJobs, startJobs } from "./background.ts";
+import { declareJobs, scheduledTasks, startJobs } from "./background.ts";
 import { serveSso } from "./federation/endpoints.ts";
+import { createProxyState } from "./federation/proxy/assertion.ts";
 import { OAUTH_PATHS, serveOAuth } from "./oauth/endpoints.ts";
-import { authorize, authorizeAnywhere } from "./org/permissions/effective-permissions.ts";
-import { survivorOf } from "./org/permissions/memberships.ts";
 import { runAsSystem } from "./platform/call.ts";
 import { byPath } from "./platform/http/by-path.ts";
 import { withCors } from "./platform/http/cors.ts";
+import type { RequestListener } from "./platform/http/listeners.ts";
 import { openListeners } from "./platform/http/listeners.ts";
 import { admitting } from "./platform/http/load-shedding.ts";
-import { keepHouse } from "./platform/jobs/scheduler.ts";
+import { startScheduler } from "./platform/jobs/scheduler.ts";
 import { maintainSigningKeys } from "./platform/keys/key-rotation.ts";
-import { openPlatform, type Platform } from "./platform/platform.ts";
+import { createOperatorAuthenticator } from "./platform/keys/operator-tokens.ts";
+import { openPlatform } from "./platform/open-platform.ts";
+import type { Platform } from "./platform/platform.ts";
 import { SECOND, type Settings } from "./platform/settings.ts";
 import { assertBoundByPolicies } from "./platform/start-up-checks.ts";
 import { openGauges } from "./platform/telemetry/gauges.ts";
-import { databaseAnswers } from "./platform/telemetry/health.ts";
 import { migrate } from "./schema/migrate.ts";
 import { checkCardFonts } from "./school/cards/fonts.ts";
-import { noteNotFound } from "./session/anomalies.ts";
-import { authenticate } from "./session/authenticate.ts";
+import { createSidecarState } from "./snapshot/sidecar-state.ts";
+import type { WebhookDispatcher } from "./webhooks/dispatch.ts";
+import { createWebhookDispatcher } from "./webhooks/dispatch.ts";
 
 export interface ServerOptions {
   /** Without a public URL, the API listener's own is used. */
@@ -38,6 +40,8 @@ export interface ServerOptions {
   readonly adminListen?: Address | undefined;
   readonly tls?: TlsFiles | undefined;
   readonly migrate?: boolean | undefined;
+  /** False for a server that runs no scheduled tasks, as in a test that runs them itself. */
+  readonly scheduler?: boolean;
   readonly log: Logger;
   readonly clock?: () => Date;
 }
@@ -47,6 +51,7 @@ export interface Server {
   readonly grpcUrl: string;
   readonly adminUrl: string | undefined;
   readonly platform: Platform;
+  readonly webhooks: WebhookDispatcher;
   /** Reports that it is not ready and serves on for the drain time, then finishes its calls and closes. */
   stop(): Promise<void>;
 }
@@ -67,7 +72,11 @@ async function routesOf(
       platform,
       createRpcListener({
         platform,
-        guards: { authenticate, authorize, authorizeAnywhere, noteNotFound, survivorOf },
+        state: {
+          ...createSidecarState(platform),
+          ...createProxyState(platform.settings),
+          authenticateOperator: createOperatorAuthenticator(platform),
+        },
         bindings: BINDINGS,
         fallback: serveDocuments(platform, await loadPages()),
         isReady,
@@ -77,7 +86,7 @@ async function routesOf(
 }
 
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const { log, adminListen, clock = () => new Date() } = options;
+  const { log, adminListen, scheduler = true, clock = () => new Date() } = options;
   await checkCardFonts(options.settings.cardFonts);
   await assertBoundByPolicies(options.settings.databaseUrl);
   const { apiListen, grpcListen, tls } = options;
@@ -94,11 +103,12 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const stopping = new AbortController();
 
   let platform: Platform | undefined;
+  let webhooks: WebhookDispatcher;
   let admin: Listening | undefined;
   let scrape = async (): Promise<string> => "";
   let serving = false;
   const isReady = async (): Promise<boolean> =>
-    serving && platform !== undefined && databaseAnswers(platform);
+    serving && ((await platform?.databaseAnswers()) ?? false);
   try {
     // Up first, so that a probe can tell a long migration from a dead process.
     admin =
@@ -108,28 +118,30 @@ export async function startServer(options: ServerOptions): Promise<Server> {
         adminListen,
       ));
     if (options.migrate) log.info({ applied: await migrate(settings.databaseUrl) }, "migrated");
-    platform = await openPlatform({ settings, log, clock, stopping: stopping.signal });
+    platform = await openPlatform({ settings, log, clock, scheduler, stopping: stopping.signal });
     await runAsSystem(platform, "jobs", maintainSigningKeys);
     await declareJobs(platform);
     await startJobs(platform);
+    webhooks = createWebhookDispatcher(platform);
+    if (scheduler) await startScheduler(platform, scheduledTasks(webhooks), stopping.signal);
     if (admin) scrape = openGauges(platform);
     listeners.serve(await routesOf(platform, isReady));
     serving = true;
   } catch (error) {
+    stopping.abort();
     await Promise.all([listeners.close(0), admin?.close(0)]);
     await platform?.close();
     throw error;
   }
 
   let stopped: Promise<void> | undefined;
-  const chores = keepHouse(platform, CHORES, stopping.signal);
   const stop = async (): Promise<void> => {
     serving = false;
     if (settings.drain > 0) await sleep(settings.drain);
     stopping.abort();
     // A revocation in progress needs one lease at most.
     await listeners.close(settings.lease + SECOND);
-    await Promise.all([chores, admin?.close(0)]);
+    await admin?.close(0);
     await platform.close();
   };
   return {
@@ -137,6 +149,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     grpcUrl: listeners.grpcUrl,
     adminUrl: admin?.url,
     platform,
+    webhooks,
     stop: () => (stopped ??= stop()),
   };
 }

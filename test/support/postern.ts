@@ -3,7 +3,10 @@ import { pino } from "pino";
 import { afterAll, afterEach, vi } from "vitest";
 import { startMailbox } from "../../src/cli/dev/mailbox.ts";
 import { settingsFrom } from "../../src/cli/server-settings.ts";
+import { createVerifiedUser } from "../../src/server/identity/accounts/create-user.ts";
 import { setStaff } from "../../src/server/identity/accounts/staff.ts";
+import { hashPassword } from "../../src/server/identity/passwords/hashing.ts";
+import { addTenant } from "../../src/server/org/tree/add-tenant.ts";
 import { runAsSystem } from "../../src/server/platform/call.ts";
 import { acrossTenants } from "../../src/server/platform/db/transactions.ts";
 import { issueOperatorToken } from "../../src/server/platform/keys/operator-tokens.ts";
@@ -37,8 +40,11 @@ function createClock() {
   };
 }
 
-/** A server on a copy of the demo database, for one test file. Call it at the top of the file. */
-export async function usePostern(settings = {}) {
+/**
+ * A server on a copy of the demo database, for one test file. Call it at the top of the file.
+ * It runs no scheduled task unless `scheduler` is set, so nothing happens that the test did not ask for.
+ */
+export async function usePostern({ scheduler = false, ...settings } = {}) {
   const databaseUrl = settings.databaseUrl ?? (await createDatabase());
   const clock = createClock();
   const logLines = [];
@@ -71,6 +77,7 @@ export async function usePostern(settings = {}) {
       apiListen: { ...ANY_PORT, port },
       grpcListen: ANY_PORT,
       adminListen,
+      scheduler,
       clock: () => new Date(clock.now()),
       log,
     });
@@ -104,6 +111,7 @@ export async function usePostern(settings = {}) {
   }
   const read = new Set();
   let made = 0;
+  let passwordHash = null;
 
   const postern = {
     mailbox,
@@ -115,8 +123,17 @@ export async function usePostern(settings = {}) {
     async newUser(slug = undefined) {
       made += 1;
       const email = `user${made}@example.com`;
-      await server.api.signUp({ email, password: PASSWORD, tenant: slug && { slug, name: slug } });
-      await server.api.verifyEmail({ token: await postern.tokenFor(email), password: PASSWORD });
+      await postern.operate(async (call) => {
+        passwordHash ??= await hashPassword(call, PASSWORD);
+        await acrossTenants(call, "operator", async (tx) => {
+          const { id: ownerId } = await createVerifiedUser(tx, {
+            email,
+            displayName: "",
+            passwordHash,
+          });
+          if (slug) await addTenant(tx, { slug, name: slug, type: "account", ownerId });
+        });
+      });
       return postern.signIn(email, { password: PASSWORD });
     },
 

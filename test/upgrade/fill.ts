@@ -2,7 +2,7 @@ import { AuthorizationAnswer } from "../../src/gen/postern/identity/v1/oauth_ser
 import { latestCheckpoints } from "../../src/server/compliance/audit-chain/checkpoints.ts";
 import { extendChains } from "../../src/server/compliance/audit-chain/extend.ts";
 import { runAsSystem } from "../../src/server/platform/call.ts";
-import { chainKey, publicJwkOf } from "../../src/server/platform/keys/audit-key.ts";
+import { publicJwkOf } from "../../src/server/platform/keys/audit-key.ts";
 import { bearer, connectTo } from "../support/api.ts";
 import { createAuthenticator, enrollTotp } from "../support/factors.ts";
 import { newClient, newVisitor } from "../support/oauth.ts";
@@ -91,7 +91,7 @@ export async function fill({ platform }, password) {
       await extendChains(call);
       return {
         checkpoints: await latestCheckpoints(call),
-        publicKey: publicJwkOf(await chainKey(call)),
+        publicKey: publicJwkOf(await call.platform.auditKey()),
       };
     }),
   };

@@ -1,6 +1,6 @@
 // A CheckRequest is mostly headers that no decision reads. A generated decoder makes strings of
 // them all, and throws on one that is not UTF-8, so this walks the bytes and takes what it needs.
-import type { ProxiedRequest } from "../decision.ts";
+import type { ProxiedRequest } from "../proxied-request.ts";
 import { descend, Fields } from "./protobuf-fields.ts";
 
 /** Attributes, source, address, socket address, and there the address. */

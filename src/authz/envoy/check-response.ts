@@ -1,7 +1,8 @@
 import type { Code } from "@connectrpc/connect";
 import { copied } from "../cache/shared-text.ts";
 import { CORS_LISTS } from "../cors.ts";
-import type { Header, HttpAnswer } from "../decision.ts";
+import type { HttpAnswer } from "../decision.ts";
+import type { Header } from "../proxied-request.ts";
 
 // Replies are built as strings with one character for each byte, which is several times faster than
 // a generated encoder. Tests decode them with the generated code.

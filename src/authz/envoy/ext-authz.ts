@@ -9,17 +9,12 @@ import {
 } from "../../gen/grpc/health/v1/health_pb.ts";
 import type { TlsFiles } from "../../net/tls.ts";
 import { corsHeaders, preflightAnswer } from "../cors.ts";
-import {
-  type BrowserSettings,
-  type Check,
-  type Decision,
-  denial,
-  type ProxiedRequest,
-} from "../decision.ts";
+import { type BrowserSettings, type Check, type Decision, denial } from "../decision.ts";
 import { denialFor } from "../denial.ts";
 import { createNodeListener } from "../http2/node-listener.ts";
 import { ConnectionError } from "../http2/protocol.ts";
 import { createSocketListener } from "../http2/socket-listener.ts";
+import type { ProxiedRequest } from "../proxied-request.ts";
 import type { OpenStreams } from "../streams/open-streams.ts";
 import { ticketFor } from "../streams/ticket.ts";
 import { CheckRequest } from "./check-request.ts";

@@ -1,5 +1,7 @@
 // How a forward-auth proxy learns which headers to give the service, and which of the client's to drop.
-import type { Decision, ProxiedRequest } from "../decision.ts";
+
+import type { Decision } from "../decision.ts";
+import type { ProxiedRequest } from "../proxied-request.ts";
 import type { ProxyName } from "./original-request.ts";
 
 export interface Endpoint {

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from "node:http";
-import type { ProxiedRequest } from "../decision.ts";
+import type { ProxiedRequest } from "../proxied-request.ts";
 
 export type ProxyName = "envoy" | "nginx" | "caddy" | "traefik";
 type Target = Pick<ProxiedRequest, "method" | "scheme" | "host" | "path">;

@@ -5,15 +5,9 @@ import { REASON_HEADER, REASONS, type Reason, reasonName } from "../../access/re
 import { BEHIND_PROXY } from "../../net/behind-proxy.ts";
 import { serverTls, type TlsFiles } from "../../net/tls.ts";
 import { corsHeaders, preflightAnswer } from "../cors.ts";
-import {
-  type BrowserSettings,
-  type Check,
-  denial,
-  type Header,
-  type HttpAnswer,
-  type ProxiedRequest,
-} from "../decision.ts";
+import { type BrowserSettings, type Check, denial, type HttpAnswer } from "../decision.ts";
 import { denialFor } from "../denial.ts";
+import type { Header, ProxiedRequest } from "../proxied-request.ts";
 import { matchRoute } from "../routes/match-route.ts";
 import type { Route } from "../routes/route.ts";
 import { allowHeaders, type Endpoint, letsForgeryThrough } from "./allow-headers.ts";

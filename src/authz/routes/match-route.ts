@@ -1,7 +1,7 @@
 import { ACTIVE_ORG, ANY_ORG } from "../../access/assertion.ts";
 import type { Resource } from "../../access/decide.ts";
 import type { Reason } from "../../access/reasons.ts";
-import type { ProxiedRequest } from "../decision.ts";
+import type { ProxiedRequest } from "../proxied-request.ts";
 import { hasOtherReadings, readingsOf } from "./path-readings.ts";
 import { pathSegments, plainSegments } from "./request-path.ts";
 import type { Route, Source, Template } from "./route.ts";

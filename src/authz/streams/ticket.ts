@@ -6,8 +6,9 @@ import { onlyReads } from "../../access/origins.ts";
 import type { AllowedOrgs } from "../allowed-orgs.ts";
 import { copied } from "../cache/shared-text.ts";
 import type { Principal } from "../cache/snapshots.ts";
-import { type Decision, kindOf, type ProxiedRequest } from "../decision.ts";
+import type { Decision } from "../decision.ts";
 import type { Permit } from "../permit.ts";
+import { kindOf, type ProxiedRequest } from "../proxied-request.ts";
 import type { Route } from "../routes/route.ts";
 
 export interface Ticket {

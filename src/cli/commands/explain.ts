@@ -4,8 +4,9 @@ import { ACTIVE_ORG, ANY_ORG } from "../../access/assertion.ts";
 import { isId } from "../../access/ids.ts";
 import { ExplainResponseSchema } from "../../gen/postern/org/v1/access_service_pb.ts";
 import { setting } from "../options.ts";
+import type { RemoteFlags } from "../remote/flags.ts";
 import { print } from "../remote/output.ts";
-import { addRemoteOptions, type RemoteFlags } from "../remote/remote-command.ts";
+import { addRemoteOptions } from "../remote/remote-command.ts";
 import { matchInFile } from "./routes.ts";
 
 interface Flags extends RemoteFlags {

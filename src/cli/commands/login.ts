@@ -1,14 +1,10 @@
 import { Command, Option } from "commander";
 import { GetCurrentSessionResponseSchema } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { setting } from "../options.ts";
+import type { LoginFlags } from "../remote/flags.ts";
 import type { LogInFlags } from "../remote/log-in.ts";
 import { aligned, print, result, timeOf } from "../remote/output.ts";
-import {
-  addLoginOptions,
-  jsonOption,
-  type LoginFlags,
-  savedLoginCommand,
-} from "../remote/remote-command.ts";
+import { addLoginOptions, jsonOption, savedLoginCommand } from "../remote/remote-command.ts";
 
 export function loginCommand(): Command {
   return addLoginOptions(new Command("login"))

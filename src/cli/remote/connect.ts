@@ -4,8 +4,8 @@ import { createKeyClient } from "../../client/key-client.ts";
 import type { Services } from "../../client/services.ts";
 import { createTokenClient, type TokenClient } from "../../client/token-client.ts";
 import type { TokenStore } from "../../client/token-store.ts";
+import type { LoginFlags, RemoteFlags } from "./flags.ts";
 import { printable } from "./output.ts";
-import type { LoginFlags, RemoteFlags } from "./remote-command.ts";
 import { openSavedLogin } from "./saved-login.ts";
 
 /** Names the command in the user's list of sessions. */

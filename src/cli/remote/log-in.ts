@@ -4,10 +4,10 @@ import { createMemoryStore, type StoredTokens } from "../../client/token-store.t
 import type { Tenant } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { GetCurrentSessionResponseSchema } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { withStore } from "./connect.ts";
+import type { LoginFlags } from "./flags.ts";
 import { meetChallenge } from "./meet-challenge.ts";
 import { aligned, type Output, printable, result } from "./output.ts";
 import { openPrompt, type Prompt } from "./prompt.ts";
-import type { LoginFlags } from "./remote-command.ts";
 import { openSavedLogin, type StoreChoice } from "./saved-login.ts";
 
 export interface LogInFlags extends LoginFlags {

@@ -2,17 +2,8 @@ import { Command, Option } from "commander";
 import type { Services } from "../../client/services.ts";
 import type { TokenClient } from "../../client/token-client.ts";
 import { parseHttpUrl, setting } from "../options.ts";
+import type { LoginFlags, RemoteFlags } from "./flags.ts";
 import { type Output, print } from "./output.ts";
-
-export interface LoginFlags {
-  readonly server?: URL | undefined;
-  readonly configDir?: string | undefined;
-  readonly json?: boolean | undefined;
-}
-
-export interface RemoteFlags extends LoginFlags {
-  readonly token?: string | undefined;
-}
 
 export function addLoginOptions(command: Command): Command {
   return command

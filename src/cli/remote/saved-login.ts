@@ -2,10 +2,10 @@ import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import type { StoredTokens, TokenStore } from "../../client/token-store.ts";
 import { normaliseUrl } from "../../client/transport.ts";
+import type { LoginFlags } from "./flags.ts";
 import { withFolderLock } from "./folder-lock.ts";
 import { inKeychain } from "./keychain.ts";
 import { loginsFile, parseJson, readLogins, TokensSchema, writeLogins } from "./logins-file.ts";
-import type { LoginFlags } from "./remote-command.ts";
 
 export type StoreChoice = "auto" | "keychain" | "file";
 

@@ -15,7 +15,7 @@ const CONTEXTS: Record<Who, readonly Binding["handler"]["needs"][]> = {
 };
 
 /** An RPC's access rule. Throws if it has none, or one that its handler cannot be run under. */
-export function accessRuleOf({ method, handler }: Binding): AccessRule {
+export function accessRuleOf({ method, handler }: Binding<never>): AccessRule {
   const rule = getOption(method, access);
   const { who } = rule;
   if (who.case === undefined || !who.value) {

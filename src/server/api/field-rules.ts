@@ -14,18 +14,11 @@ import {
   Format,
   field as ruleOption,
 } from "../../gen/postern/api/v1/options_pb.ts";
+import { isEmail, MAX_EMAIL_LENGTH } from "../platform/login.ts";
 import { invalid, type Violation } from "../platform/refusal.ts";
-
-/** Deliberately loose, and open to any script. Only a delivered mail proves an address. */
-const EMAIL = /^[^\s@<>(),;:"\\\p{Cc}]+@[^\s@<>(),;:"\\[\]\p{Cc}]+\.[^\s@<>(),;:"\\[\].\p{Cc}]+$/u;
-const MAX_EMAIL_LENGTH = 254;
 
 /** Timestamps between 1970 and the year 9999, which PostgreSQL and JSON both carry. */
 const MAX_TIMESTAMP_SECONDS = 253_402_300_799n;
-
-export function isEmail(value: string): boolean {
-  return value.trim().length <= MAX_EMAIL_LENGTH && EMAIL.test(value.trim());
-}
 
 const FORMATS = new Map<Format, readonly [test: (value: string) => boolean, message: string]>([
   [Format.ID, [isId, "must be an id: a UUID in lower case"]],

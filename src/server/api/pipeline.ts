@@ -4,11 +4,7 @@ import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import type { ConnectError, HandlerContext } from "@connectrpc/connect";
 import { isId } from "../../access/ids.ts";
 import { mayBeForged } from "../../access/origins.ts";
-import {
-  bearerToken,
-  type PresentedCredential,
-  presentedCredential,
-} from "../../access/presented-credential.ts";
+import { bearerToken, presentedCredential } from "../../access/presented-credential.ts";
 import {
   type AccessRule,
   CredentialKind,
@@ -16,6 +12,8 @@ import {
   OperatorKindSchema,
   Revokes,
 } from "../../gen/postern/api/v1/options_pb.ts";
+import { authorize, authorizeAnywhere } from "../org/permissions/effective-permissions.ts";
+import { survivorOf } from "../org/permissions/memberships.ts";
 import { withRecords } from "../platform/audit/access-log.ts";
 import {
   type Call,
@@ -32,37 +30,23 @@ import { isFromTrustedPage } from "../platform/http/browser-origin.ts";
 import { networkOf } from "../platform/http/client-address.ts";
 import { type Admitted, admit, type Rank } from "../platform/http/load-shedding.ts";
 import { originOf } from "../platform/http/request-metadata.ts";
-import { authenticateOperator } from "../platform/keys/operator-tokens.ts";
 import type { Platform } from "../platform/platform.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { RateLimitName } from "../platform/settings.ts";
+import { noteNotFound } from "../session/anomalies.ts";
+import { authenticate } from "../session/authenticate.ts";
 import { accessRuleOf, fieldOf, isForSidecars } from "./access-rule.ts";
 import { assertBounded, validate } from "./field-rules.ts";
-
-/** The steps that the folders above this one supply. Each throws a Refusal. */
-export interface Guards {
-  authenticate(
-    call: Call,
-    presented: PresentedCredential,
-    rule: AccessRule,
-    readOnly: boolean,
-  ): Promise<Caller>;
-  authorize(tx: TenantTx, action: string, orgId: string): Promise<unknown>;
-  authorizeAnywhere(tx: TenantTx, action: string): Promise<unknown>;
-  /** A watched caller named these, and they were not found. */
-  noteNotFound(call: SignedInCall, ids: readonly string[]): Promise<void>;
-  /** The id that a user has today, which differs after a merge. */
-  survivorOf(tx: TenantTx, userId: string): Promise<string>;
-}
+import type { ApiState } from "./services.ts";
 
 const AUDITED_AS: Partial<Record<OperatorKind, string>> = {
   [OperatorKind.BILLING]: SYSTEM_USERS.billing,
   [OperatorKind.CONSENT_VERIFIER]: SYSTEM_USERS.consent_verifier,
 };
 
-interface Endpoint extends Binding {
+interface Endpoint extends Binding<ApiState> {
   readonly rule: AccessRule;
-  readonly guards: Guards;
+  readonly state: ApiState;
   readonly rpc: string;
   readonly rank: Rank;
 }
@@ -73,10 +57,10 @@ interface Endpoint extends Binding {
  */
 export function throughPipeline(
   platform: Platform,
-  guards: Guards,
-  binding: Binding,
+  state: ApiState,
+  binding: Binding<ApiState>,
 ): (request: Message, context: HandlerContext) => Promise<object> {
-  const endpoint = endpointOf(binding, guards);
+  const endpoint = endpointOf(binding, state);
   return async (request, context) => {
     const admitted = admitCall(platform, endpoint, context);
     try {
@@ -106,10 +90,10 @@ export function throughPipeline(
  */
 export function streamThroughPipeline(
   platform: Platform,
-  guards: Guards,
-  binding: Binding,
+  state: ApiState,
+  binding: Binding<ApiState>,
 ): (requests: AsyncIterable<Message>, context: HandlerContext) => AsyncIterable<object> {
-  const endpoint = endpointOf(binding, guards);
+  const endpoint = endpointOf(binding, state);
   const { method, rule } = endpoint;
   if (method.methodKind !== "bidi_streaming" || rule.who.case !== "operator")
     throw new Error(`${method} streams. Only operators' RPCs may, and only in both directions.`);
@@ -122,7 +106,7 @@ export function streamThroughPipeline(
     try {
       if (admitted.refusal) throw admitted.refusal;
       // Before any request, so that a stranger cannot hold a place by sending none.
-      await run((call) => identifyOperator(call, rule, context));
+      await run(() => identifyOperator(endpoint, context));
       for await (const request of requests) {
         yield await run((call) => answer(endpoint, call, request, context));
         if (platform.stopping?.aborted) return;
@@ -137,12 +121,12 @@ export function streamThroughPipeline(
   };
 }
 
-function endpointOf(binding: Binding, guards: Guards): Endpoint {
+function endpointOf(binding: Binding<ApiState>, state: ApiState): Endpoint {
   const { method } = binding;
   const rule = accessRuleOf(binding);
   assertBounded(method.input);
   const rpc = `${method.parent.typeName}/${method.name}`;
-  return { ...binding, guards, rule, rpc, rank: rankOf(rule) };
+  return { ...binding, state, rule, rpc, rank: rankOf(rule) };
 }
 
 function rankOf(rule: AccessRule): Rank {
@@ -178,15 +162,14 @@ function admitCall(
 }
 
 async function identifyOperator(
-  call: Call,
-  { who }: AccessRule,
+  { rule: { who }, state }: Endpoint,
   context: HandlerContext,
 ): Promise<void> {
   if (who.case !== "operator") return;
   const kind = OperatorKindSchema.value[who.value]?.localName.toLowerCase() ?? "";
   const token = bearerToken(context.requestHeader.get("authorization") ?? "");
   if (token === undefined) throw new Refusal("CREDENTIAL_MISSING");
-  await authenticateOperator(call, token, kind);
+  await state.authenticateOperator(token, kind);
 }
 
 async function answer(
@@ -195,16 +178,16 @@ async function answer(
   request: Message,
   context: HandlerContext,
 ): Promise<object> {
-  const { method, handler, rule } = endpoint;
+  const { method, handler, rule, state } = endpoint;
   if (rule.notInProxyMode && call.platform.settings.proxyIssuer !== "")
     throw new Refusal("PROXY_MODE");
   if (handler.needs === "call") {
-    await identifyOperator(call, rule, context);
+    await identifyOperator(endpoint, context);
     if (rule.rateLimit !== "") await limitRate(call, rule, networkOf(call.origin.address));
     validate(method.input, request);
     const systemUserId = rule.who.case === "operator" ? AUDITED_AS[rule.who.value] : undefined;
     const origin = { ...call.origin, systemUserId };
-    return handler.run({ ...call, origin }, request);
+    return handler.run({ ...call, origin }, request, state);
   }
 
   const caller = await identify(endpoint, call, context);
@@ -229,13 +212,15 @@ async function answer(
       validate(method.input, request);
       switch (handler.needs) {
         case "tenant transaction":
-          return whenPermitted(endpoint, signedIn, request, (tx) => handler.run(tx, request));
+          return whenPermitted(endpoint, signedIn, request, (tx) =>
+            handler.run(tx, request, state),
+          );
         case "own transaction":
-          return inScope(signedIn, caller, (tx) => handler.run(tx, request), modeOf(method));
+          return inScope(signedIn, caller, (tx) => handler.run(tx, request, state), modeOf(method));
         case "caller":
           if (rule.who.case === "permission")
             await whenPermitted(endpoint, signedIn, request, async () => {});
-          return handler.run(signedIn, request);
+          return handler.run(signedIn, request, state);
       }
     },
   ).catch(async (error: unknown) => {
@@ -248,7 +233,7 @@ async function answer(
       const ids = method.input.fields
         .filter(({ name }) => name.endsWith("_id"))
         .map(({ name }) => textIn(method, request, name));
-      await endpoint.guards.noteNotFound(signedIn, ids.filter(isId));
+      await noteNotFound(signedIn, ids.filter(isId));
     }
     throw error;
   });
@@ -260,20 +245,20 @@ function textIn(method: DescMethod, request: Message, name: string): string {
 }
 
 function whenPermitted<T>(
-  { method, rule, guards }: Endpoint,
+  { method, rule }: Endpoint,
   call: SignedInCall,
   request: Message,
   work: (tx: TenantTx) => Promise<T>,
 ): Promise<T> {
   const permitted = async (tx: TenantTx): Promise<T> => {
     if (rule.who.case === "permission" && rule.who.value.anywhere) {
-      await guards.authorizeAnywhere(tx, rule.who.value.action);
+      await authorizeAnywhere(tx, rule.who.value.action);
     } else if (rule.who.case === "permission") {
       const orgId = textIn(method, request, rule.who.value.orgField);
-      await guards.authorize(tx, rule.who.value.action, orgId || tx.tenantId);
+      await authorize(tx, rule.who.value.action, orgId || tx.tenantId);
     }
     const userId = textIn(method, request, "user_id");
-    if (userId !== "") Object.assign(request, { userId: await guards.survivorOf(tx, userId) });
+    if (userId !== "") Object.assign(request, { userId: await survivorOf(tx, userId) });
     return work(tx);
   };
   return inCallersTenant(call, permitted, modeOf(method));
@@ -284,7 +269,7 @@ function modeOf(method: DescMethod): { readOnly: boolean } {
 }
 
 async function identify(
-  { method, rule, guards }: Endpoint,
+  { method, rule }: Endpoint,
   call: Call,
   context: HandlerContext,
 ): Promise<Caller> {
@@ -295,7 +280,7 @@ async function identify(
   if (presented.inCookie && mayBeForged(request, () => isFromTrustedPage(call))) {
     throw new Refusal("ORIGIN_REFUSED");
   }
-  return guards.authenticate(call, presented, rule, modeOf(method).readOnly);
+  return authenticate(call, presented, rule, modeOf(method).readOnly);
 }
 
 async function limitRate(call: Call, { rateLimit }: AccessRule, subject: string): Promise<void> {

@@ -1,6 +1,6 @@
 import { consentServices } from "../compliance/consent/services.ts";
-import { oversightServices } from "../compliance/oversight-services.ts";
 import { complianceServices } from "../compliance/services.ts";
+import type { ProxyState } from "../federation/proxy/assertion.ts";
 import { proxyServices } from "../federation/proxy/services.ts";
 import { ssoServices } from "../federation/services.ts";
 import { identityServices } from "../identity/services.ts";
@@ -10,13 +10,20 @@ import { importServices } from "../imports/services.ts";
 import { oauthServices } from "../oauth/services.ts";
 import { orgServices } from "../org/services.ts";
 import type { Binding } from "../platform/handlers.ts";
+import type { OperatorAuthenticator } from "../platform/keys/operator-tokens.ts";
 import { rosterServices } from "../school/services.ts";
 import { sessionServices } from "../session/services.ts";
 import { snapshotServices } from "../snapshot/services.ts";
+import type { SidecarState } from "../snapshot/sidecar-state.ts";
 import { applicationServices } from "../webhooks/services.ts";
 
+/** The stateful parts that the pipeline and the handlers need, beyond the platform. */
+export interface ApiState extends SidecarState, ProxyState {
+  readonly authenticateOperator: OperatorAuthenticator;
+}
+
 /** Every RPC that the server answers. */
-export const BINDINGS: readonly Binding[] = [
+export const BINDINGS: readonly Binding<ApiState>[] = [
   ...identityServices,
   ...sessionServices,
   ...orgServices,
@@ -28,7 +35,6 @@ export const BINDINGS: readonly Binding[] = [
   ...ssoServices,
   ...proxyServices,
   ...complianceServices,
-  ...oversightServices,
   ...consentServices,
   ...applicationServices,
   ...snapshotServices,

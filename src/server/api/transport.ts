@@ -14,25 +14,25 @@ import { v7 as newId } from "uuid";
 import { REASON_HEADER } from "../../access/reasons.ts";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
 import type { Binding } from "../platform/handlers.ts";
+import type { RequestListener } from "../platform/http/listeners.ts";
 import { arrival, REQUEST_ID_HEADER } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import { Refusal } from "../platform/refusal.ts";
-import { routeHealth } from "../platform/telemetry/health.ts";
 import { accessRuleOf, isForSidecars } from "./access-rule.ts";
 import { fileBytesOf } from "./field-rules.ts";
+import { routeHealth } from "./grpc-health.ts";
 import { type GrpcStream, isPlainGrpc, serveGrpcStream } from "./grpc-stream.ts";
-import { type Guards, streamThroughPipeline, throughPipeline } from "./pipeline.ts";
+import { streamThroughPipeline, throughPipeline } from "./pipeline.ts";
 import { routeReflection } from "./reflection.ts";
+import type { ApiState } from "./services.ts";
 
 /** After decompression, and apart from files. The largest request, a Sync with 5,000 sessions, is about 200 kB. */
 const MAX_REQUEST_BYTES = 1024 * 1024;
 
-export type RequestListener = ReturnType<typeof connectNodeAdapter>;
-
 interface TransportOptions {
   readonly platform: Platform;
-  readonly guards: Guards;
-  readonly bindings: readonly Binding[];
+  readonly state: ApiState;
+  readonly bindings: readonly Binding<ApiState>[];
   /** Answers every path that is no RPC. */
   readonly fallback: ConnectNodeAdapterOptions["fallback"];
   isReady(): Promise<boolean>;
@@ -40,7 +40,7 @@ interface TransportOptions {
 
 /** Serves the RPCs over Connect, gRPC and gRPC-Web. Throws if one of them is declared unsafely. */
 export function createRpcListener(options: TransportOptions): RequestListener {
-  const { platform, guards, bindings, fallback, isReady } = options;
+  const { platform, state, bindings, fallback, isReady } = options;
   const streams = new Map<string | undefined, GrpcStream>();
   const throughConnect = connectNodeAdapter({
     routes(router: ConnectRouter): void {
@@ -56,7 +56,7 @@ export function createRpcListener(options: TransportOptions): RequestListener {
         const handle =
           method.methodKind === "unary"
             ? undefined
-            : streamThroughPipeline(platform, guards, binding);
+            : streamThroughPipeline(platform, state, binding);
         if (handle !== undefined)
           streams.set(`/${method.parent.typeName}/${method.name}`, {
             method,
@@ -66,7 +66,7 @@ export function createRpcListener(options: TransportOptions): RequestListener {
           });
         router.rpc(
           method,
-          (handle ?? throughPipeline(platform, guards, binding)) as MethodImpl<DescMethod>,
+          (handle ?? throughPipeline(platform, state, binding)) as MethodImpl<DescMethod>,
           {
             // Compression shares its threads with password hashes, and would make sidecars wait for them.
             ...(isForSidecars(accessRuleOf(binding)) && {

@@ -1,5 +1,7 @@
 import { AuditService } from "../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { BreachService } from "../../gen/postern/compliance/v1/breach_service_pb.ts";
 import { ComplianceService } from "../../gen/postern/compliance/v1/compliance_service_pb.ts";
+import { RetentionService } from "../../gen/postern/compliance/v1/retention_service_pb.ts";
 import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { getActivity } from "./activity.ts";
 import { exportAuditEvents } from "./audit-chain/export.ts";
@@ -8,6 +10,14 @@ import {
   listAuditCheckpoints,
   verifyAuditChain,
 } from "./audit-chain/own-chain.ts";
+import { getBreach, listBreaches, listBreachNotices } from "./breaches/list-breaches.ts";
+import { notifyBreachSubjects, notifyBreachTenants } from "./breaches/notices.ts";
+import {
+  assessBreach,
+  recordAuthorityNotice,
+  reportBreach,
+  resolveBreach,
+} from "./breaches/respond.ts";
 import { listAccessLog } from "./list-access-log.ts";
 import { listAuditEvents, listInstallationAuditEvents } from "./list-audit-events.ts";
 import { listMailDeliveries } from "./list-mail-deliveries.ts";
@@ -34,6 +44,7 @@ import {
   listMyPrivacyRequests,
   listPrivacyRequests,
 } from "./requests/list-requests.ts";
+import { dryRunRetentionRule, listRetentionRules, listRetentionRuns } from "./retention/inspect.ts";
 
 export const complianceServices = [
   ...bind(AuditService, {
@@ -64,5 +75,21 @@ export const complianceServices = [
     startAccountRestore: withoutCaller(startAccountRestore),
     finishAccountRestore: withoutCaller(finishAccountRestore),
     listDeletionReasons: withCaller(listDeletionReasons),
+  }),
+  ...bind(RetentionService, {
+    listRetentionRules: withCaller(listRetentionRules),
+    listRetentionRuns: withCaller(listRetentionRuns),
+    dryRunRetentionRule: withCaller(dryRunRetentionRule),
+  }),
+  ...bind(BreachService, {
+    reportBreach: withCaller(reportBreach),
+    listBreaches: withCaller(listBreaches),
+    getBreach: withCaller(getBreach),
+    assessBreach: withCaller(assessBreach),
+    recordAuthorityNotice: withCaller(recordAuthorityNotice),
+    notifyBreachTenants: withCaller(notifyBreachTenants),
+    notifyBreachSubjects: withCaller(notifyBreachSubjects),
+    resolveBreach: withCaller(resolveBreach),
+    listBreachNotices: inTenant(listBreachNotices),
   }),
 ];

@@ -1,8 +1,7 @@
 import { hashToken } from "../../access/secret-credential.ts";
-import { isEmail } from "../api/field-rules.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
-import { normaliseLogin } from "../platform/login.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
+import { isEmail, normaliseLogin } from "../platform/login.ts";
 import { MINUTE } from "../platform/settings.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
 import { type Asserted, BadAnswer } from "./protocol.ts";
@@ -15,7 +14,7 @@ const MAX_SUBJECT_LENGTH = 1000;
 const MAX_NAME_LENGTH = 200;
 
 async function useOnce(
-  { platform }: Call,
+  call: Call,
   connectionId: string,
   { id, expiresAt }: NonNullable<Asserted["once"]>,
 ): Promise<void> {
@@ -25,7 +24,7 @@ async function useOnce(
     hash: hashToken(`${connectionId} ${id}`),
     until: new Date(expiresAt + 10 * CLOCK_TOLERANCE),
   };
-  if ((await queryAcrossTenants(platform, "single sign-on", sql, values)).length === 0)
+  if ((await queryAcrossTenants(call, "authenticate", sql, values)).length === 0)
     throw new BadAnswer("The assertion has been used before.");
 }
 

@@ -1,10 +1,10 @@
 import { isId } from "../../access/ids.ts";
 import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
-import type { RequestListener } from "../api/transport.ts";
 import { type Call, runCall } from "../platform/call.ts";
 import { acrossTenants } from "../platform/db/transactions.ts";
 import { asRefusal } from "../platform/failures.ts";
 import { networkOf } from "../platform/http/client-address.ts";
+import type { RequestListener } from "../platform/http/listeners.ts";
 import { originOfRequest } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import { SsoConnection } from "../schema/tables/sso.ts";
@@ -62,7 +62,7 @@ async function route(call: Call, request: Request): Promise<Reply> {
   const protocol = PROTOCOL_OF.get(`${request.method} ${action}` as "POST acs");
   if (protocol === undefined || !isId(id)) return NOT_FOUND;
   await platform.rateLimits.consume("sso", networkOf(call.origin.address));
-  const connection = await acrossTenants(call, "single sign-on", ({ em }) =>
+  const connection = await acrossTenants(call, "authenticate", ({ em }) =>
     em.findOne(SsoConnection, { id, protocol }),
   );
   if (connection === null) return NOT_FOUND;

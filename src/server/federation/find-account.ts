@@ -9,7 +9,7 @@ import type { InTenant } from "../org/read-tree.ts";
 import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { readableSecret } from "../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Factor } from "../schema/tables/factors.ts";
@@ -107,14 +107,8 @@ const HAS_LEFT = `
   where t.tenant_id = :tenantId and t.left_at is not null and :email in (u.login, u.email) limit 1`;
 
 /** Whether someone at this address has left the tenant, which can then no longer see them. */
-export async function hasLeft(
-  { platform }: Call,
-  tenantId: string,
-  email: string,
-): Promise<boolean> {
-  return (
-    (await queryAcrossTenants(platform, "single sign-on", HAS_LEFT, { tenantId, email })).length > 0
-  );
+export async function hasLeft(call: Call, tenantId: string, email: string): Promise<boolean> {
+  return (await queryAcrossTenants(call, "authenticate", HAS_LEFT, { tenantId, email })).length > 0;
 }
 
 /** The tenant is locked. */

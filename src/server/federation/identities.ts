@@ -69,7 +69,7 @@ export function listMyIdentities(
   call: SignedInCall,
 ): Promise<{ identities: pb.LinkedIdentity[]; linkable: Provider[] }> {
   const { userId } = call.caller;
-  return acrossTenants(call, "own account", async (tx) => ({
+  return acrossTenants(call, "account", async (tx) => ({
     identities: await identitiesOf(tx, userId),
     linkable: await tx.em.execute<Provider[]>(LINKABLE, { userId }),
   }));
@@ -80,7 +80,7 @@ export function unlinkMyIdentity(
   { identityId: id }: pb.UnlinkMyIdentityRequest,
 ): Promise<object> {
   const { userId } = call.caller;
-  return acrossTenants(call, "own account", async (tx) => {
+  return acrossTenants(call, "account", async (tx) => {
     const { em } = tx;
     await holdCredentials(tx, userId);
     const identity = await em.findOne(SsoIdentity, { id, userId });

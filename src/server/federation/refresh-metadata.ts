@@ -1,22 +1,24 @@
 import { isDeepStrictEqual } from "node:util";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../platform/db/transactions.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
+import type { Claims } from "../platform/jobs/claims.ts";
+import { takeClaims } from "../platform/jobs/claims.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { HOUR } from "../platform/settings.ts";
-import { after } from "../platform/time.ts";
 import { SsoConnection } from "../schema/tables/sso.ts";
 import { discover } from "./oidc/oidc.ts";
 import { fetchMetadata } from "./provider-settings.ts";
 
-const REFRESH_EVERY = 4 * HOUR;
-
-/** Setting the time is the claim, so each replica takes other connections. */
-const CLAIM = `
-  update sso_connections set refreshed_at = :now where id in (
-    select id from sso_connections where enabled and refreshed_at <= :due and (oidc is not null or saml ->> 'metadataUrl' <> '')
-    order by refreshed_at limit 20 for no key update skip locked)
-  returning id`;
+/** The claim is never released, so each connection is read again when its claim lapses. */
+const CLAIMS: Claims = {
+  table: "sso_connections",
+  column: "refreshed_at",
+  lastsMs: 4 * HOUR,
+  storesRenewal: true,
+};
+const DUE =
+  "enabled and refreshed_at <= :lapsed and (oidc is not null or saml ->> 'metadataUrl' <> '')";
 
 async function readAgain(
   call: Call,
@@ -42,21 +44,16 @@ async function readAgain(
 }
 
 export async function refreshMetadata(call: Call): Promise<void> {
-  const { platform, now } = call;
-  const claimed = await queryAcrossTenants<{ id: string }>(platform, "single sign-on", CLAIM, {
-    now,
-    due: after(now, -REFRESH_EVERY),
+  const due = await acrossTenants(call, "background", async (tx) => {
+    const claimed = await takeClaims(tx, CLAIMS, { where: DUE, limit: 20 });
+    return tx.em.find(SsoConnection, { id: claimed.map(({ id }) => id) });
   });
-  if (claimed.length === 0) return;
-  const due = await acrossTenants(call, "single sign-on", ({ em }) =>
-    em.find(SsoConnection, { id: claimed.map(({ id }) => id) }),
-  );
   const read = await Promise.all(
     due.map(async (connection) => ({ connection, changes: await readAgain(call, connection) })),
   );
   for (const { connection, changes } of read) {
     const { id, revision, tenantId, saml } = connection;
-    await acrossTenants(call, "single sign-on", async (tx) => {
+    await acrossTenants(call, "authenticate", async (tx) => {
       if ((await tx.em.nativeUpdate(SsoConnection, { id, revision }, { ...changes })) === 0) return;
       const target = ["sso_connection", id] as const;
       if (changes.refreshFailure && !connection.refreshFailure)

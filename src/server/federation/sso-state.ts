@@ -3,7 +3,8 @@ import { cookieValues } from "../../access/presented-credential.ts";
 import { hashToken } from "../../access/secret-credential.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants, inScope, queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
+import { acrossTenants, inScope } from "../platform/db/transactions.ts";
 import { seal, unseal } from "../platform/keys/sealing.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { MINUTE } from "../platform/settings.ts";
@@ -58,20 +59,21 @@ export async function keepTrip<Leg extends keyof Legs>(
     `sso trip ${hash}`,
     JSON.stringify(trip),
   );
-  await acrossTenants(call, "single sign-on", ({ em }) =>
+  await acrossTenants(call, "authenticate", ({ em }) =>
     em.insert(SsoTrip, { hash, sealed, expiresAt: after(call.now, TRIP_LIFETIME) }),
   );
 }
 
 /** Each secret works once. */
 export async function takeTrip<Leg extends keyof Legs>(
-  { platform, now }: Call,
+  call: Call,
   leg: Leg,
   secret: string,
 ): Promise<Legs[Leg] | undefined> {
+  const { platform, now } = call;
   const hash = hashToken(`${leg} ${secret}`);
   const sql = "delete from sso_trips where hash = :hash and expires_at > :now returning sealed";
-  const [row] = await queryAcrossTenants<{ sealed: string }>(platform, "single sign-on", sql, {
+  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "authenticate", sql, {
     hash,
     now,
   });
@@ -98,8 +100,9 @@ export async function auditFailure(
   );
 }
 
-export function pruneTrips({ platform, now }: Call): Promise<unknown> {
+export function pruneTrips(call: Call): Promise<unknown> {
+  const { now } = call;
   const sql =
     "delete from sso_trips where expires_at <= :now; delete from used_assertions where expires_at <= :now";
-  return queryAcrossTenants(platform, "housekeeping", sql, { now });
+  return queryAcrossTenants(call, "background", sql, { now });
 }

@@ -1,7 +1,8 @@
 import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
 import { pagesUrlOf } from "../platform/http/browser-origin.ts";
 import { assertMaySetCookies, setCookie } from "../platform/http/cookies.ts";
 import { normaliseLogin } from "../platform/login.ts";
@@ -33,7 +34,7 @@ export const PROVIDERS = `
   where c.enabled and t.state = 'active'`;
 
 export async function findSsoProviders(
-  { platform }: Call,
+  call: Call,
   request: pb.FindSsoProvidersRequest,
 ): Promise<{ providers: Provider[] }> {
   const slug = normaliseLogin(request.tenant);
@@ -42,7 +43,7 @@ export async function findSsoProviders(
     : "t.id = (select tenant_id from sso_domains where domain = :domain and verified_at is not null)";
   const sql = `${PROVIDERS} and ${which} order by c.id`;
   return {
-    providers: await queryAcrossTenants<Provider>(platform, "single sign-on", sql, {
+    providers: await queryAcrossTenants<Provider>(call, "authenticate", sql, {
       slug,
       domain: domainOf(request.email),
     }),
@@ -55,7 +56,7 @@ async function depart(
   { connectionId, next, fresh }: { connectionId: string; next: string; fresh: boolean },
 ): Promise<{ url: string }> {
   assertMaySetCookies(call);
-  const { connection, tenant } = await acrossTenants(call, "single sign-on", async ({ em }) => {
+  const { connection, tenant } = await acrossTenants(call, "authenticate", async ({ em }) => {
     const connection = await em.findOne(SsoConnection, { id: connectionId, enabled: true });
     if (connection === null) throw notFound("connection");
     const { tenantId } = connection;
@@ -94,9 +95,7 @@ export function startSsoSignIn(
 }
 
 const callersSession = (call: SignedInCall): Promise<Session> =>
-  acrossTenants(call, "own account", ({ em }) =>
-    em.findOneOrFail(Session, call.caller.credentialId),
-  );
+  acrossTenants(call, "account", ({ em }) => em.findOneOrFail(Session, call.caller.credentialId));
 
 /** Only for a session that the provider opened, or a tenant could raise one that reaches beyond it. */
 export async function startSsoStepUp(

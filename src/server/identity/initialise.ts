@@ -1,9 +1,9 @@
 import { isSlug } from "../../access/ids.ts";
-import { isEmail } from "../api/field-rules.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants } from "../platform/db/transactions.ts";
 import { issueOperatorToken } from "../platform/keys/operator-tokens.ts";
+import { isEmail } from "../platform/login.ts";
 import { invalid } from "../platform/refusal.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { createVerifiedUser } from "./accounts/create-user.ts";

@@ -8,7 +8,8 @@ import { contains } from "../org/tree/list-orgs.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { fetchPage } from "../platform/db/paging.ts";
-import { acrossTenants, queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
+import { acrossTenants } from "../platform/db/transactions.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { User } from "../schema/tables/users.ts";
@@ -20,7 +21,7 @@ export function createTenant(
   { slug, name, type }: pb.CreateTenantRequest,
 ): TenantReply {
   const ownerId = call.caller.userId;
-  return acrossTenants(call, "own account", async (tx) => {
+  return acrossTenants(call, "account", async (tx) => {
     if ((await tx.em.findOneOrFail(User, ownerId)).managingTenantId)
       throw new Refusal("USER_MANAGED");
     const tenant = await addTenant(tx, {
@@ -34,12 +35,12 @@ export function createTenant(
 }
 
 export async function listTenants(
-  { platform }: SignedInCall,
+  call: SignedInCall,
   request: pb.ListTenantsRequest,
 ): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
   const sql = `select * from tenants where id > :lastId and ${contains("name", "slug")} order by id limit :limit`;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<Tenant>(platform, "staff", sql, {
+    queryAcrossTenants<Tenant>(call, "staff", sql, {
       query: request.query.trim(),
       lastId,
       limit,

@@ -6,9 +6,13 @@ import type { InTenant } from "../org/read-tree.ts";
 import type { Call, Caller } from "../platform/call.ts";
 import { acrossTenants, inScope, type TenantTx } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import { enqueue, type Job } from "../platform/jobs/queue.ts";
+import type { Claims } from "../platform/jobs/claims.ts";
+import { takeClaims, withHeartbeat } from "../platform/jobs/claims.ts";
+import type { Job } from "../platform/jobs/jobs.ts";
+import { enqueue } from "../platform/jobs/jobs.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
+import { after } from "../platform/time.ts";
 import { Import, ImportChunk, type ImportState } from "../schema/tables/imports.ts";
 import { applyRoster, type RosterOutcome, refused } from "./engine/apply-roster.ts";
 import { WHOLE_ROSTER } from "./engine/findings.ts";
@@ -26,8 +30,12 @@ import { applyUsers } from "./users/apply-users.ts";
 import { readUsers, wholeOf } from "./users/read-users.ts";
 
 const HEARTBEAT_MS = SECOND;
-/** After this long a silence, a run's worker is taken to be dead, and another may start it afresh. */
-const SILENCE_MS = 30 * SECOND;
+const CLAIMS: Claims = {
+  table: "imports",
+  column: "heard_at",
+  lastsMs: 30 * SECOND,
+  storesRenewal: true,
+};
 /** A roster that kills its server must not go on to kill every other. */
 const MAX_ATTEMPTS = 3;
 /** The share of a run's progress that reading the files stands for. */
@@ -85,15 +93,15 @@ export async function getImport(
   return { import: { id, source, state: states.toProto(state), percent, ...report } };
 }
 
-/** The queue hands a long job to a second worker, which finds the first alive and leaves it be. */
-async function takeTurn({ em, now }: InTenant, id: string): Promise<Import | null> {
+/** pg-boss hands a long job to a second worker, which finds the import claimed and leaves it. */
+async function claim(tx: InTenant, id: string): Promise<Import | null> {
   const turn = newId();
-  await em.execute(
-    `update imports set turn = :turn, heard_at = :now, attempts = attempts + 1
-    where id = :id and state = 'running' and (turn is null or heard_at < :silentSince)`,
-    { id, turn, now, silentSince: new Date(now.getTime() - SILENCE_MS) },
-  );
-  return em.findOne(Import, { id, turn });
+  await takeClaims(tx, CLAIMS, {
+    where: "id = :id and state = 'running' and (turn is null or heard_at <= :lapsed)",
+    set: "turn = :turn, attempts = attempts + 1",
+    parameters: { id, turn },
+  });
+  return tx.em.findOne(Import, { id, turn });
 }
 
 /** In the transaction that applies the roster, so that the report and the changes commit together. */
@@ -116,7 +124,7 @@ async function finish(
 async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> {
   const inTenant = <T>(step: (tx: InTenant) => Promise<T>): Promise<T> =>
     inScope({ ...call, tenantId }, { tenantId }, step);
-  const mine = await inTenant((tx) => takeTurn(tx, id));
+  const mine = await inTenant((tx) => claim(tx, id));
   if (!mine?.sealedRun || !mine.turn) return;
   const { caller, dryRun, confirmed } = await openPart<Run>(call, id, "run", mine.sealedRun);
   const { turn, source, userOptions: options } = mine;
@@ -131,19 +139,13 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
       `The server failed ${MAX_ATTEMPTS} times during this import. Ask its operator to look at the log.`,
     );
 
-  const note = (change: Partial<Import>): Promise<unknown> =>
+  const note = (change: Partial<Import>): Promise<number> =>
     inTenant(({ em }) => em.nativeUpdate(Import, { id, turn }, change));
   let percent = 0;
-  let beat: Promise<unknown> | undefined;
-  const heart = setInterval(() => {
-    beat ??= note({ percent: Math.floor(percent), heardAt: call.platform.clock() })
-      // A missed beat at worst lets another worker take over.
-      .catch(() => {})
-      .finally(() => {
-        beat = undefined;
-      });
-  }, HEARTBEAT_MS);
-  try {
+  const renew = async (): Promise<boolean> =>
+    (await note({ percent: Math.floor(percent), heardAt: call.platform.clock() })) > 0;
+
+  const readAndApply = async (): Promise<void> => {
     const run = {
       tenantId,
       actorId: caller.userId,
@@ -164,13 +166,14 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
       const roster = await withTightHeap(() => readOneRoster(files, onRead));
       await applyRoster({ ...call, caller }, { ...run, roster, confirmed });
     }
+  };
+
+  try {
+    await withHeartbeat(HEARTBEAT_MS, renew, readAndApply);
   } catch (error) {
     if (error instanceof Refusal) return await giveUp(error.message);
     await note({ turn: null });
     throw error;
-  } finally {
-    clearInterval(heart);
-    await beat;
   }
 }
 
@@ -178,14 +181,13 @@ export const importRoster: Job<Ids> = { name: "import-roster", run: work };
 
 /** Queues the runs that nobody has worked on lately, and deletes old imports. */
 export function tendImports(call: Call): Promise<void> {
-  return acrossTenants(call, "housekeeping", async (tx) => {
-    const ago = (ms: number): Date => new Date(tx.now.getTime() - ms);
-    await tx.em.nativeDelete(Import, { createdAt: { $lte: ago(IMPORT_LIFETIME) } });
-    const abandoned = await tx.em.execute<Ids[]>(
-      `update imports set turn = null, heard_at = :now where state = 'running' and heard_at < :silentSince
-      returning tenant_id as "tenantId", id as "importId"`,
-      { now: tx.now, silentSince: ago(SILENCE_MS) },
-    );
+  return acrossTenants(call, "background", async (tx) => {
+    await tx.em.nativeDelete(Import, { createdAt: { $lte: after(tx.now, -IMPORT_LIFETIME) } });
+    const abandoned = await takeClaims<Ids>(tx, CLAIMS, {
+      where: "state = 'running' and heard_at <= :lapsed",
+      set: "turn = null",
+      returning: 'tenant_id as "tenantId", id as "importId"',
+    });
     for (const ids of abandoned) await enqueue(tx, importRoster, ids);
   });
 }

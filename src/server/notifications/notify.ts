@@ -1,22 +1,13 @@
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
-import * as pb from "../../gen/postern/org/v1/notification_service_pb.ts";
 import { loadSeats } from "../org/enrollment.ts";
 import { findOwners } from "../org/permissions/memberships.ts";
 import type { InTenant } from "../org/read-tree.ts";
-import { findPage } from "../platform/db/paging.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
-import { mapEnum } from "../platform/enum-mapping.ts";
 import { hasHadEnough, sendMail } from "../platform/messaging/mail.ts";
-import { notFound } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { Notification, type NotificationKind } from "../schema/tables/schools.ts";
 import { User } from "../schema/tables/users.ts";
-import { PUPIL_IN_REACH, reachOf } from "../school/scope.ts";
 
 const MAX_TOLD = 20;
-const kinds = mapEnum<NotificationKind, pb.NotificationKind>(pb.NotificationKind);
 
 /** Mail leaves our hands, so it names no child. */
 const SUBJECTS: Readonly<Record<NotificationKind, string>> = {
@@ -83,42 +74,4 @@ export async function notifyTeachers(
     (row) => em.map(User, row),
   );
   await notify(tx, teachers.length > 0 ? teachers : await findOwners(tx, tenantId), kind, pupilId);
-}
-
-export async function listNotifications(
-  tx: TenantTx,
-  request: pb.ListNotificationsRequest,
-): Promise<{ notifications: pb.Notification[]; nextPageToken: string }> {
-  const where = { userId: tx.caller.userId, ...(request.unreadOnly && { read: false }) };
-  const { rows, nextPageToken } = await findPage(tx.em, Notification, where, "desc", request);
-  const pupils = await tx.em.execute<{ id: string; name: string }[]>(
-    `select u.id, display_name as name from pupils p join users u on u.id = p.user_id
-    where p.user_id = any(:ids::uuid[]) and ${PUPIL_IN_REACH}`,
-    { ...(await reachOf(tx)).parameters, ids: `{${rows.flatMap(({ pupilId }) => pupilId ?? [])}}` },
-  );
-  const notifications = rows.map(({ id, kind, pupilId, createdAt, read }) => {
-    const pupil = pupils.find((each) => each.id === pupilId);
-    return create(pb.NotificationSchema, {
-      id,
-      read,
-      kind: kinds.toProto(kind),
-      pupilId: pupil?.id,
-      pupilName: pupil?.name,
-      createdAt: timestampOf(createdAt),
-    });
-  });
-  return { notifications, nextPageToken };
-}
-
-export async function markNotificationsRead(
-  tx: TenantTx,
-  { notificationId: id }: pb.MarkNotificationsReadRequest,
-): Promise<object> {
-  const marked = await tx.em.nativeUpdate(
-    Notification,
-    { userId: tx.caller.userId, ...(id && { id }) },
-    { read: true },
-  );
-  if (id !== "" && marked === 0) throw notFound("notification");
-  return {};
 }

@@ -32,7 +32,7 @@ async function findPending(
   id: string,
 ): Promise<{ pending: State<Pending>; client: OAuthClient; tenant: Tenant }> {
   const pending = await loadState<Pending>(call, "Interaction", id);
-  return acrossTenants(call, "oauth", async ({ em }) => {
+  return acrossTenants(call, "authenticate", async ({ em }) => {
     const client = pending && (await em.findOne(OAuthClient, pending.params.client_id ?? NIL));
     if (!pending || !client)
       throw new Refusal("LINK_EXPIRED", {

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
-import type { RequestListener } from "../api/transport.ts";
 import { asRefusal } from "../platform/failures.ts";
 import { networkOf } from "../platform/http/client-address.ts";
+import type { RequestListener } from "../platform/http/listeners.ts";
 import { answerUnavailable } from "../platform/http/load-shedding.ts";
 import { originOfRequest, requestIdOf } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";

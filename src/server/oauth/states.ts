@@ -1,6 +1,6 @@
 import { hashToken } from "../../access/secret-credential.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { seal, unseal } from "../platform/keys/sealing.ts";
 import { DAY, MINUTE } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
@@ -15,11 +15,12 @@ export type State<T> = T & { readonly startedAt: number };
 const keyOf = (kind: StateKind, id: string): string => hashToken(`${kind} ${id}`);
 
 export async function saveState(
-  { platform, now }: Call,
+  call: Call,
   kind: StateKind,
   id: string,
   state: object,
 ): Promise<void> {
+  const { platform, now } = call;
   const hash = keyOf(kind, id);
   const sealed = await seal(
     platform.settings.masterKey,
@@ -28,7 +29,7 @@ export async function saveState(
   );
   const sql =
     "insert into oauth_states values (:hash, :sealed, :expiresAt) on conflict (hash) do update set sealed = :sealed, expires_at = :expiresAt";
-  await queryAcrossTenants(platform, "oauth", sql, {
+  await queryAcrossTenants(call, "authenticate", sql, {
     hash,
     sealed,
     expiresAt: after(now, STATE_LIFETIME),
@@ -36,20 +37,24 @@ export async function saveState(
 }
 
 export async function loadState<T>(
-  { platform, now }: Call,
+  call: Call,
   kind: StateKind,
   id: string,
 ): Promise<State<T> | undefined> {
+  const { platform, now } = call;
   const hash = keyOf(kind, id);
   const sql = "select sealed from oauth_states where hash = :hash and expires_at > :now";
-  const [row] = await queryAcrossTenants<{ sealed: string }>(platform, "oauth", sql, { hash, now });
+  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "authenticate", sql, {
+    hash,
+    now,
+  });
   return (
     row && JSON.parse(await unseal(platform.settings.masterKey, `oauth state ${hash}`, row.sealed))
   );
 }
 
-export async function dropState({ platform }: Call, kind: StateKind, id: string): Promise<void> {
-  await queryAcrossTenants(platform, "oauth", "delete from oauth_states where hash = :hash", {
+export async function dropState(call: Call, kind: StateKind, id: string): Promise<void> {
+  await queryAcrossTenants(call, "authenticate", "delete from oauth_states where hash = :hash", {
     hash: keyOf(kind, id),
   });
 }
@@ -67,11 +72,12 @@ const PRUNE = [
 
 const BATCH = 5000;
 
-export async function pruneOAuth({ platform, now }: Call): Promise<void> {
+export async function pruneOAuth(call: Call): Promise<void> {
+  const { now } = call;
   for (const [table, key, old] of PRUNE) {
     const sql = `delete from ${table} where ${key} in (select ${key} from ${table} where ${old} limit ${BATCH} for update skip locked) returning 1`;
     while (
-      (await queryAcrossTenants(platform, "housekeeping", sql, { now, dayAgo: after(now, -DAY) }))
+      (await queryAcrossTenants(call, "background", sql, { now, dayAgo: after(now, -DAY) }))
         .length === BATCH
     );
   }

@@ -3,7 +3,7 @@ import { v7 as newId } from "uuid";
 import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import type { AccessEntry } from "../schema/tables/audit.ts";
-import { waitForSidecars } from "./db/barrier.ts";
+import type { CrossTenantReason } from "./db/pools.ts";
 import type { Platform } from "./platform.ts";
 import { traced } from "./telemetry/tracing.ts";
 
@@ -55,6 +55,8 @@ export interface Caller {
 interface Effects {
   /** A transaction wrote to the change feed. */
   accessChanged: boolean;
+  /** Why the call used the cross-tenant role. The log line of the call lists these. */
+  readonly crossTenantReasons: Set<CrossTenantReason>;
   /** Set-Cookie values for the response. */
   readonly cookies: string[];
   /** For the access log. A signed-in call writes them after its transaction, and answers only if that worked. */
@@ -89,7 +91,13 @@ export function runCall<T>(
     platform,
     origin,
     now: platform.clock(),
-    effects: { accessChanged: false, cookies: [], accessEntries: [], afterwards: [] },
+    effects: {
+      crossTenantReasons: new Set(),
+      accessChanged: false,
+      cookies: [],
+      accessEntries: [],
+      afterwards: [],
+    },
   };
   const running: Promise<T> = runThenWait(call, revokes, work).finally(() =>
     platform.running.delete(running),
@@ -114,7 +122,7 @@ async function runThenWait<T>(
     if (mustWait || call.effects.accessChanged) {
       const { platform } = call;
       const timer = platform.metrics.barrierSeconds.startTimer();
-      await traced(call, "wait for sidecars", () => waitForSidecars(platform)).finally(timer);
+      await traced(call, "wait for sidecars", platform.waitForSidecars).finally(timer);
     }
   }
 }

@@ -42,3 +42,13 @@ export function asRefusal(error: unknown, log: Logger, requestId: string): Refus
     ? new Refusal("UNAVAILABLE", { retryAfterMs: SECOND })
     : new Refusal("INTERNAL");
 }
+
+/** Works on every item even if some fail, so that one item cannot hold up the others. Then throws the first error. */
+export async function attemptEach<Item>(
+  items: readonly Item[],
+  work: (item: Item) => Promise<unknown>,
+): Promise<void> {
+  const failures: unknown[] = [];
+  for (const item of items) await work(item).catch((error: unknown) => failures.push(error));
+  if (failures.length > 0) throw failures[0];
+}

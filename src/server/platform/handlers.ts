@@ -8,12 +8,17 @@ import type {
 import type { Call, SignedInCall } from "./call.ts";
 import type { SignedInTx, TenantTx } from "./db/transactions.ts";
 
-type Run<Context, In, Out> = (context: Context, request: In) => Promise<Out>;
+/** `State` is what the handler needs of the stateful parts that server.ts builds. */
+type Run<Context, In, Out, State = unknown> = (
+  context: Context,
+  request: In,
+  state: State,
+) => Promise<Out>;
 
 /** A function, and the context that it needs. The pipeline checks that the access rule gives it. */
-export type Handler<In, Out> =
-  | { readonly needs: "call"; readonly run: Run<Call, In, Out> }
-  | { readonly needs: "caller"; readonly run: Run<SignedInCall, In, Out> }
+export type Handler<In, Out, State = unknown> =
+  | { readonly needs: "call"; readonly run: Run<Call, In, Out, State> }
+  | { readonly needs: "caller"; readonly run: Run<SignedInCall, In, Out, State> }
   | { readonly needs: "own transaction"; readonly run: Run<SignedInTx, In, Out> }
   | { readonly needs: "tenant transaction"; readonly run: Run<TenantTx, In, Out> };
 
@@ -28,29 +33,37 @@ export function asSelf<In, Out>(run: Run<SignedInTx, In, Out>): Handler<In, Out>
 }
 
 /** Opens its own transactions, because slow work such as hashing lies between them. */
-export function withCaller<In, Out>(run: Run<SignedInCall, In, Out>): Handler<In, Out> {
+export function withCaller<In, Out, State>(
+  run: Run<SignedInCall, In, Out, State>,
+): Handler<In, Out, State> {
   return { needs: "caller", run };
 }
 
 /** For public and operator RPCs, where there is no tenant to open a transaction in. */
-export function withoutCaller<In, Out>(run: Run<Call, In, Out>): Handler<In, Out> {
+export function withoutCaller<In, Out, State>(
+  run: Run<Call, In, Out, State>,
+): Handler<In, Out, State> {
   return { needs: "call", run };
 }
 
-export interface Binding {
+export interface Binding<State = unknown> {
   readonly method: DescMethod;
-  readonly handler: Handler<Message, object>;
+  readonly handler: Handler<Message, object, State>;
 }
 
-type Handlers<S extends DescService> = {
+type Handlers<S extends DescService, State> = {
   [Name in keyof S["method"]]: Handler<
     MessageShape<S["method"][Name]["input"]>,
-    MessageInitShape<S["method"][Name]["output"]>
+    MessageInitShape<S["method"][Name]["output"]>,
+    State
   >;
 };
 
 /** Pairs each RPC of a service with its handler. The compiler reports one that is missing. */
-export function bind<S extends DescService>(service: S, handlers: Handlers<S>): Binding[] {
+export function bind<S extends DescService, State = unknown>(
+  service: S,
+  handlers: Handlers<S, NoInfer<State>>,
+): Binding<State>[] {
   return service.methods.map((method) => ({
     method,
     handler: handlers[method.localName] as unknown as Binding["handler"],

@@ -14,3 +14,12 @@ export const MATCHES_LOGIN = `
       or managing_tenant_id = (select id from tenants where slug = :tenantSlug))
     order by managing_tenant_id nulls last limit 1) named
   join users survivor on survivor.id = named.survivor_id`;
+
+/** Deliberately loose, and open to any script. Only a delivered mail proves an address. */
+const EMAIL = /^[^\s@<>(),;:"\\\p{Cc}]+@[^\s@<>(),;:"\\[\]\p{Cc}]+\.[^\s@<>(),;:"\\[\].\p{Cc}]+$/u;
+
+export const MAX_EMAIL_LENGTH = 254;
+
+export function isEmail(value: string): boolean {
+  return value.trim().length <= MAX_EMAIL_LENGTH && EMAIL.test(value.trim());
+}

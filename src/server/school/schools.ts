@@ -20,7 +20,7 @@ export function createSchool(
   request: pb.CreateSchoolRequest,
 ): Promise<{ tenant: TenantMessage }> {
   const ownerId = call.caller.userId;
-  return acrossTenants(call, "own account", async (tx) => {
+  return acrossTenants(call, "account", async (tx) => {
     const { managingTenantId, displayName } = await tx.em.findOneOrFail(User, ownerId);
     if (managingTenantId) throw new Refusal("USER_MANAGED");
     const name = request.name.trim() || `${[...displayName].slice(0, 180).join("")}'s classes`;

@@ -2,7 +2,6 @@ import { PinService } from "../../gen/postern/identity/v1/pin_service_pb.ts";
 import { GuardianService } from "../../gen/postern/org/v1/guardian_service_pb.ts";
 import { NotificationService } from "../../gen/postern/org/v1/notification_service_pb.ts";
 import { RosterService } from "../../gen/postern/org/v1/roster_service_pb.ts";
-import { listNotifications, markNotificationsRead } from "../notifications/notify.ts";
 import { bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
 import { archiveClass, createClass, reassignClass, updateClass } from "./classes/edit-classes.ts";
 import { getClass, listClasses, listTransferTargets } from "./classes/find-classes.ts";
@@ -21,6 +20,7 @@ import {
   inviteGuardian,
   listGuardians,
 } from "./guardians/manage.ts";
+import { listNotifications, markNotificationsRead } from "./notifications.ts";
 import { transferPupilToSchool } from "./pupils/change-school.ts";
 import { getDemographics, listDemographics, updateDemographics } from "./pupils/demographics.ts";
 import { addPupil, archivePupil, restorePupil, updatePupil } from "./pupils/edit-pupils.ts";

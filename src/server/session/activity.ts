@@ -1,8 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { describeFailure } from "../platform/failures.ts";
-import { perPlatform } from "../platform/per-platform.ts";
 import type { Platform } from "../platform/platform.ts";
 import { IS_LIVE } from "./credential-row.ts";
 
@@ -17,18 +16,16 @@ const TOUCH = `
 
 /** Notes that sessions or keys were used. A session that has expired stays expired. */
 export async function recordActivity(
-  { platform, now }: Pick<Call, "platform" | "now">,
+  call: Pick<Call, "platform" | "now">,
   ids: readonly string[],
 ): Promise<void> {
-  await queryAcrossTenants(platform, "authenticate", TOUCH, { ids, now });
+  await queryAcrossTenants(call, "authenticate", TOUCH, { ids });
 }
 
 const BATCH = 500;
 /** Past this, reports are dropped. A sidecar repeats its report of a session that is in use after a minute. */
 const MAX_QUEUED = 200_000;
 const RETRY_MS = 500;
-
-const queueOf = perPlatform(() => new Set<string>());
 
 async function drain(platform: Platform, queue: Set<string>): Promise<void> {
   while (queue.size > 0) {
@@ -44,15 +41,16 @@ async function drain(platform: Platform, queue: Set<string>): Promise<void> {
   }
 }
 
-/** Records what a sidecar reports in the background, so that its lease waits for none of it. */
-export function queueActivity(platform: Platform, ids: readonly string[]): void {
-  if (ids.length === 0) return;
-  const queue = queueOf(platform);
-  const wasIdle = queue.size === 0;
-  for (const id of ids) if (queue.size < MAX_QUEUED) queue.add(id);
-  if (!wasIdle) return;
-  const draining: Promise<void> = drain(platform, queue).finally(() =>
-    platform.running.delete(draining),
-  );
-  platform.running.add(draining);
+/** Makes the function that records a sidecar's reports in the background, so that its lease does not wait for them. */
+export function createActivityQueue(platform: Platform): (ids: readonly string[]) => void {
+  const queue = new Set<string>();
+  return (ids) => {
+    const wasIdle = queue.size === 0;
+    for (const id of ids) if (queue.size < MAX_QUEUED) queue.add(id);
+    if (!wasIdle || queue.size === 0) return;
+    const draining: Promise<void> = drain(platform, queue).finally(() =>
+      platform.running.delete(draining),
+    );
+    platform.running.add(draining);
+  };
 }

@@ -49,7 +49,7 @@ export async function noteSighting(
 ): Promise<void> {
   const country = call.platform.places.locate(address)?.country;
   if (country === undefined && outside.length === 0) return;
-  await acrossTenants(call, "anomaly", async (tx) => {
+  await acrossTenants(call, "authenticate", async (tx) => {
     const { em } = tx;
     const session = await em.findOne(Session, { id, endedAt: null, impersonatorId: null });
     if (!session?.tenantId) return;

@@ -7,7 +7,7 @@ import { readSecretCredential } from "../../access/secret-credential.ts";
 import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type AccessRule, CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Call, Caller } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { findPublicKey } from "../platform/keys/signing-keys.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { MINUTE, SECOND } from "../platform/settings.ts";
@@ -30,7 +30,7 @@ async function findAlive(call: Call, value: string): Promise<Found | Reason> {
   if (typeof claims === "string") return claims;
   const { keyId } = claims;
   const [row] = await queryAcrossTenants<CredentialRow>(
-    call.platform,
+    call,
     "authenticate",
     `${SELECT_CREDENTIAL} ${keyId === "" ? "" : KEY_STANDS}`,
     { ...credentialParameters(claims), keyId },

@@ -3,12 +3,8 @@ import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import {
-  acrossTenants,
-  inScope,
-  queryAcrossTenants,
-  type Tx,
-} from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
+import { acrossTenants, inScope, type Tx } from "../platform/db/transactions.ts";
 import { seal, unseal } from "../platform/keys/sealing.ts";
 import { mailUser } from "../platform/messaging/mail.ts";
 import { Refusal } from "../platform/refusal.ts";
@@ -37,7 +33,7 @@ const FIND_HOLDER = `
 export async function refresh(call: Call, request: pb.RefreshRequest): ReturnType<typeof handOver> {
   const { rateLimits } = call.platform;
   const hash = hashToken(request.refreshToken);
-  const [holder] = await queryAcrossTenants<Holder>(call.platform, "authenticate", FIND_HOLDER, {
+  const [holder] = await queryAcrossTenants<Holder>(call, "authenticate", FIND_HOLDER, {
     hash,
   });
   if (holder === undefined) throw new Refusal("TOKEN_INVALID");
@@ -113,7 +109,7 @@ async function answerReuse(
 /** Drops the successors that no repeat can ask for any more. */
 export async function forgetSuccessors(call: Call): Promise<void> {
   const usedAt = { $lt: after(call.now, -call.platform.settings.refreshRepeatWindow) };
-  await acrossTenants(call, "housekeeping", ({ em }) =>
+  await acrossTenants(call, "background", ({ em }) =>
     em.nativeUpdate(
       RefreshToken,
       { usedAt, sealedSuccessor: { $ne: null } },

@@ -52,5 +52,5 @@ export async function endBrowsersSessions(call: Call, reason: EndReason): Promis
     .slice(0, MAX_SESSION_COOKIES)
     .flatMap((cookie) => readSecretCredential(admissionKey, cookie) ?? []);
   for (const { credentialId: id, secretHash: cookieHash } of held)
-    await acrossTenants(call, "sign in", (tx) => endSessions(tx, { id, cookieHash }, reason));
+    await acrossTenants(call, "authenticate", (tx) => endSessions(tx, { id, cookieHash }, reason));
 }

@@ -5,7 +5,8 @@ import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { tenantMessage } from "../org/messages.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { fetchPage } from "../platform/db/paging.ts";
-import { inScope, queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
+import { inScope } from "../platform/db/transactions.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
 import type { Tenant } from "../schema/tables/orgs.ts";
 import { RefreshToken } from "../schema/tables/sessions.ts";
@@ -23,12 +24,13 @@ export const tenantsOf = (userId: string): string => `
   where user_id = ${userId} and left_at is null`;
 
 export async function listMyTenants(
-  { platform, caller }: SignedInCall,
+  call: SignedInCall,
   request: pb.ListMyTenantsRequest,
 ): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
+  const { caller } = call;
   const sql = `${tenantsOf(":userId")} and tenant_id > :lastId order by tenant_id limit :limit`;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<TenantName>(platform, "own account", sql, {
+    queryAcrossTenants<TenantName>(call, "account", sql, {
       userId: caller.userId,
       lastId,
       limit,
@@ -43,8 +45,8 @@ export async function switchTenant(
 ): ReturnType<typeof handOver> {
   const { userId, inCookie } = call.caller;
   const [tenant] = await queryAcrossTenants<TenantName>(
-    call.platform,
-    "own account",
+    call,
+    "account",
     `${tenantsOf(":userId")} and slug = :slug`,
     {
       userId,

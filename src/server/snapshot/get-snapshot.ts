@@ -4,23 +4,25 @@ import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Call } from "../platform/call.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { getSnapshots } from "./get-snapshots.ts";
+import type { LoadQueues } from "./load-queue.ts";
 import { getTree } from "./trees.ts";
 
 /** The load of a sidecar of release 0.1.0: one credential, and its tenant's tree unless the sidecar has it. */
 export async function getSnapshot(
   call: Call,
   request: pb.GetSnapshotRequest,
+  queues: LoadQueues,
 ): Promise<pb.GetSnapshotResponse> {
   const { cachedTenantId } = request;
   const batch = { queries: [request], treeTenantIds: [], tenantId: cachedTenantId };
-  const { readAt, results } = await getSnapshots(call, batch);
+  const { readAt, results } = await getSnapshots(call, batch, queues);
   const { credential, assertion } = results[0] ?? {};
   const response = create(pb.GetSnapshotResponseSchema, { readAt, credential, assertion });
   const tenantId = credential?.tenantId;
   if (!tenantId || tenantId === cachedTenantId) return response;
 
   // The tree is read after `readAt`, so it is at least as new as the sidecar takes it to be.
-  const { tree, readAt: treeReadAt } = await getTree(call, { tenantId });
+  const { tree, readAt: treeReadAt } = await getTree(call, { tenantId }, queues);
   if (treeReadAt.epoch !== readAt?.epoch) throw new Refusal("UNAVAILABLE");
   const { roles, tenantSlug } = tree;
   response.tree = create(pb.TreeSnapshotSchema, { orgs: unpackOrgs(tree.orgs), roles, tenantSlug });

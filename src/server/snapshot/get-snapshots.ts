@@ -12,13 +12,13 @@ import {
   UNKNOWN_ENTITLEMENTS,
 } from "../org/billing/entitlements.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { FOR_SNAPSHOTS, queryAcrossTenants } from "../platform/db/pools.ts";
 import { currentSigningKey } from "../platform/keys/signing-keys.ts";
 import { timestampAt } from "../platform/time.ts";
 import type { CredentialRow } from "../session/credential-row.ts";
 import { proofMessages } from "../session/messages.ts";
 import { type AssertionFacts, orgToLookUp, signAssertion } from "./assertion.ts";
-import { inTurn } from "./connections.ts";
+import type { LoadQueues } from "./load-queue.ts";
 import { packedTree, type TreeRow } from "./trees.ts";
 
 /** `read_snapshots` lists one more than this, which shows that the list is incomplete. */
@@ -52,12 +52,16 @@ interface Request extends Pick<pb.GetSnapshotsRequest, "treeTenantIds" | "tenant
   readonly queries: readonly SnapshotQuery[];
 }
 
-export async function getSnapshots(call: Call, request: Request): Promise<pb.GetSnapshotsResponse> {
+export async function getSnapshots(
+  call: Call,
+  request: Request,
+  { snapshotLoads }: LoadQueues,
+): Promise<pb.GetSnapshotsResponse> {
   const { queries } = request;
-  const { batch, key } = await inTurn(call, "snapshots", request.tenantId, async () => ({
+  const { batch, key } = await snapshotLoads(call, request.tenantId, async () => ({
     batch: await readBatch(call, request),
     key: queries.some(({ audience }) => audience !== "")
-      ? await currentSigningKey(call, "snapshot")
+      ? await currentSigningKey(call, FOR_SNAPSHOTS)
       : undefined,
   }));
   if (batch.entitlements === null) await recordFailedLookUps(call, batch.credentials);
@@ -91,11 +95,17 @@ async function readBatch(call: Call, { queries, treeTenantIds }: Request): Promi
     hash: query.secretHash,
     ...orgToLookUp(query),
   }));
-  const [batch] = await queryAcrossTenants<BatchRow>(call.platform, "snapshot", READ_SNAPSHOTS, {
-    queries: JSON.stringify(asked),
-    treeTenantIds: `{${treeTenantIds}}`,
-    now: call.now,
-  });
+  const [batch] = await queryAcrossTenants<BatchRow>(
+    call,
+    "sidecar",
+    READ_SNAPSHOTS,
+    {
+      queries: JSON.stringify(asked),
+      treeTenantIds: `{${treeTenantIds}}`,
+      now: call.now,
+    },
+    FOR_SNAPSHOTS,
+  );
   if (!batch?.epoch) throw new Error("The change feed has no head.");
   return batch;
 }

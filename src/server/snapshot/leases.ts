@@ -10,7 +10,8 @@ import {
 import type { Call, SignedInCall } from "../platform/call.ts";
 import { batched } from "../platform/db/batched.ts";
 import { fetchPage } from "../platform/db/paging.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { FOR_LEASES, queryAcrossTenants } from "../platform/db/pools.ts";
+import type { Platform } from "../platform/platform.ts";
 import { invalid } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 
@@ -38,27 +39,33 @@ const RELEASE = `
   on conflict (id) do update set released = true
   returning pg_notify('postern_acknowledgements', '')`;
 
-const renew = batched(async (platform, requests: SyncRequest[]) => {
-  const renewals = requests.map(({ leaseId: id, name, applied }) => ({
-    id,
-    name,
-    epoch: applied?.epoch || NIL,
-    position: Number(applied?.position ?? 0),
-  }));
-  const parameters = { renewals: JSON.stringify(renewals), lease: platform.settings.lease };
-  const [row] = await queryAcrossTenants<{ ids: string[] }>(platform, "lease", RENEW, parameters);
-  const renewed = new Set(row?.ids);
-  return renewals.map(({ id }) => renewed.has(id));
-});
-
-/** Committed by the time it returns. */
-export async function renewLease(call: Call, request: SyncRequest): Promise<void> {
-  if (!(await renew(call.platform, request)))
-    throw invalid({ field: "lease_id", message: "was released" });
+/** Makes the function that renews a lease. The renewal is committed by the time the function returns. */
+export function createLeaseRenewer(platform: Platform): (request: SyncRequest) => Promise<void> {
+  const renew = batched(async (requests: SyncRequest[]) => {
+    const renewals = requests.map(({ leaseId: id, name, applied }) => ({
+      id,
+      name,
+      epoch: applied?.epoch || NIL,
+      position: Number(applied?.position ?? 0),
+    }));
+    const parameters = { renewals: JSON.stringify(renewals), lease: platform.settings.lease };
+    const [row] = await queryAcrossTenants<{ ids: string[] }>(
+      { platform },
+      "sidecar",
+      RENEW,
+      parameters,
+      FOR_LEASES,
+    );
+    const renewed = new Set(row?.ids);
+    return renewals.map(({ id }) => renewed.has(id));
+  });
+  return async (request) => {
+    if (!(await renew(request))) throw invalid({ field: "lease_id", message: "was released" });
+  };
 }
 
 export async function releaseLease(call: Call, { leaseId }: ReleaseLeaseRequest): Promise<object> {
-  await queryAcrossTenants(call.platform, "lease", RELEASE, { leaseId });
+  await queryAcrossTenants(call, "sidecar", RELEASE, { leaseId }, FOR_LEASES);
   return {};
 }
 
@@ -67,12 +74,12 @@ const LIST = `
   from leases, change_feed where not released and id > :lastId order by id limit :limit`;
 
 export async function listSidecars(
-  { platform }: SignedInCall,
+  call: SignedInCall,
   request: ListSidecarsRequest,
 ): Promise<{ sidecars: Sidecar[]; nextPageToken: string }> {
   type Row = { id: string; name: string; endsAt: string; held: boolean; lag: string };
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<Row>(platform, "staff", LIST, { lastId, limit }),
+    queryAcrossTenants<Row>(call, "staff", LIST, { lastId, limit }),
   );
   const sidecars = rows.map(({ id, name, endsAt, held, lag }) =>
     create(SidecarSchema, {

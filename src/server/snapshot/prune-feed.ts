@@ -1,5 +1,5 @@
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
 
 /** A sidecar that was away for longer than this hour drops its cache, which costs only reloads. */
 const PRUNE = `
@@ -11,6 +11,6 @@ const PRUNE = `
   update change_feed set pruned_through = (select max(position) from old_changes)
   where pruned_through < (select max(position) from old_changes)`;
 
-export async function pruneFeed({ platform }: Call): Promise<void> {
-  await queryAcrossTenants(platform, "housekeeping", PRUNE);
+export async function pruneFeed(call: Call): Promise<void> {
+  await queryAcrossTenants(call, "background", PRUNE);
 }

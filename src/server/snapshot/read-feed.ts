@@ -1,10 +1,9 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
+import { FOR_LEASES, queryAcrossTenants } from "../platform/db/pools.ts";
 import { sharedPoll } from "../platform/db/shared-poll.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import { perPlatform } from "../platform/per-platform.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { ChangeKind } from "../schema/tables/change-feed.ts";
 import { type RoleRow, roleSnapshot } from "./trees.ts";
@@ -100,7 +99,12 @@ function oldestPositions(waits: readonly FeedWait[]): string {
   return JSON.stringify(Object.fromEntries(oldest));
 }
 
-const readerOf = perPlatform((platform) => {
+/**
+ * Makes the function that gives the changes after a position, as soon as there are any. All the sidecars
+ * of a server share each read, and a reply comes only from a read that began after it was asked for.
+ * Several callers may get the same reply object, so they must not change it.
+ */
+export function createFeedReader(platform: Platform): (wait: FeedWait) => Promise<pb.SyncResponse> {
   const { settings, stopping, wakeUps } = platform;
   const everyMs = Math.min(POLL_MS, settings.lease / 10);
   let lastRead: { epoch: string; position: bigint } | undefined;
@@ -118,9 +122,15 @@ const readerOf = perPlatform((platform) => {
     everyMs,
     isUrgent: (wait) => isBehind(wait) || wait.deadline <= performance.now(),
     async read(waits) {
-      const [feed] = await queryAcrossTenants<FeedRow>(platform, "lease", READ_FEED, {
-        oldest: oldestPositions(waits),
-      });
+      const [feed] = await queryAcrossTenants<FeedRow>(
+        { platform },
+        "sidecar",
+        READ_FEED,
+        {
+          oldest: oldestPositions(waits),
+        },
+        FOR_LEASES,
+      );
       if (feed === undefined) throw new Error("The change feed has no head.");
       lastRead = { epoch: feed.epoch, position: BigInt(feed.head) };
       // Sidecars mostly stand at the same position, and then share one reply.
@@ -134,12 +144,4 @@ const readerOf = perPlatform((platform) => {
       };
     },
   });
-});
-
-/**
- * The changes after a position, as soon as there are any. All the sidecars of a server share each read,
- * and a reply comes only from a read that began after this call. The reply is shared, so do not change it.
- */
-export function readFeed(platform: Platform, wait: FeedWait): Promise<pb.SyncResponse> {
-  return readerOf(platform)(wait);
 }

@@ -2,8 +2,8 @@ import { create } from "@bufbuild/protobuf";
 import { BUILT_IN_ROLES } from "../../access/roles.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Call } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
-import { inTurn } from "./connections.ts";
+import { FOR_SNAPSHOTS, queryAcrossTenants } from "../platform/db/pools.ts";
+import type { LoadQueues } from "./load-queue.ts";
 
 export interface RoleRow {
   readonly name: string;
@@ -32,10 +32,11 @@ const READ_TREE = "select epoch, head::float8, read_tree(:tenantId) as tree from
 export async function getTree(
   call: Call,
   { tenantId }: Pick<pb.GetTreeRequest, "tenantId">,
+  { treeLoads }: LoadQueues,
 ): Promise<{ readAt: pb.Cursor; tree: pb.PackedTree }> {
   type Row = { epoch: string; head: number; tree: TreeRow };
-  const [row] = await inTurn(call, "trees", tenantId, () =>
-    queryAcrossTenants<Row>(call.platform, "snapshot", READ_TREE, { tenantId }),
+  const [row] = await treeLoads(call, tenantId, () =>
+    queryAcrossTenants<Row>(call, "sidecar", READ_TREE, { tenantId }, FOR_SNAPSHOTS),
   );
   if (row === undefined) throw new Error("The change feed has no head.");
   const readAt = create(pb.CursorSchema, { epoch: row.epoch, position: BigInt(row.head) });

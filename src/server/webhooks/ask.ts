@@ -56,7 +56,7 @@ export async function askApplication(
   applicationId: string,
   { id, type, data }: Question,
 ): Promise<Answer> {
-  const application = await acrossTenants(call, "webhooks", ({ em }) =>
+  const application = await acrossTenants(call, "background", ({ em }) =>
     em.findOne(Application, applicationId),
   );
   if (application === null) return { state: "removed" };

@@ -3,7 +3,7 @@ import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import type { Call } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
@@ -128,11 +128,12 @@ const FORGET_SECRETS = `
 update applications set sealed_old_secret = null, old_secret_expires_at = null where old_secret_expires_at <= :now`;
 
 /** Deletes finished deliveries that have left the log, and secrets whose overlap is over. */
-export async function pruneWebhooks({ platform, now }: Call): Promise<void> {
+export async function pruneWebhooks(call: Call): Promise<void> {
+  const { now } = call;
   const before = after(now, -KEPT_FOR);
-  await queryAcrossTenants(platform, "webhooks", FORGET_SECRETS, { now });
+  await queryAcrossTenants(call, "background", FORGET_SECRETS, { now });
   let deleted: unknown[];
   do {
-    deleted = await queryAcrossTenants(platform, "webhooks", PRUNE, { before });
+    deleted = await queryAcrossTenants(call, "background", PRUNE, { before });
   } while (deleted.length > 0);
 }

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { type Call, runAsSystem } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { describeFailure } from "../platform/failures.ts";
 import type { Platform } from "../platform/platform.ts";
 import { SECOND } from "../platform/settings.ts";
@@ -14,21 +14,6 @@ const MAX_LANES = 200;
 const TURN = 30 * SECOND;
 /** After a whole batch has failed, so that a long queue does not hammer an endpoint that is down. */
 const REST = 2 * SECOND;
-
-interface Dispatcher {
-  /** Each application is sent to by itself, so a slow one delays only its own events. */
-  readonly lanes: Map<string, Promise<void>>;
-  wakeUps: number;
-  lookAgainAt: number;
-}
-
-const dispatchers = new WeakMap<Platform, Dispatcher>();
-
-function dispatcherOf(platform: Platform): Dispatcher {
-  const dispatcher = dispatchers.get(platform) ?? { lanes: new Map(), wakeUps: 0, lookAgainAt: 0 };
-  dispatchers.set(platform, dispatcher);
-  return dispatcher;
-}
 
 const WAITING = `
 select id from applications a where enabled and exists (
@@ -51,45 +36,51 @@ async function drain(platform: Platform, applicationId: string): Promise<boolean
   return found;
 }
 
-async function openLanes({ platform, now }: Call): Promise<void> {
-  const dispatcher = dispatcherOf(platform);
-  const { lanes } = dispatcher;
-  for (const { id } of await queryAcrossTenants<{ id: string }>(platform, "webhooks", WAITING, {
-    now,
-  })) {
-    if (lanes.has(id) || lanes.size >= MAX_LANES) continue;
-    const wakeUps = platform.wakeUps.count("postern_webhooks");
-    const lane = drain(platform, id)
-      .then((found) => {
-        // A wake-up for this application was passed over while its lane was open.
-        if (found || platform.wakeUps.count("postern_webhooks") !== wakeUps)
-          dispatcher.lookAgainAt = 0;
-      })
-      .catch((error: unknown) =>
-        platform.log.warn(
-          { applicationId: id, failure: describeFailure(error) },
-          "webhooks could not be sent",
-        ),
-      )
-      .finally(() => lanes.delete(id));
-    lanes.set(id, lane);
+export interface WebhookDispatcher {
+  /** Runs often, but reads the database only after a notification or a pause. It waits for no endpoint. */
+  poll(call: Call): Promise<void>;
+  /** Tries every delivery that is due now, and waits for the outcomes. */
+  sendDue(call: Call): Promise<void>;
+}
+
+export function createWebhookDispatcher(platform: Platform): WebhookDispatcher {
+  /** Each application has a sender of its own, so a slow endpoint delays only its own events. */
+  const senders = new Map<string, Promise<void>>();
+  const notifications = (): number => platform.wakeUps.count("postern_webhooks");
+  let notificationsSeen = 0;
+  let lookAgainAt = 0;
+
+  async function startSenders(call: Call): Promise<void> {
+    for (const { id } of await queryAcrossTenants<{ id: string }>(call, "background", WAITING)) {
+      if (senders.has(id) || senders.size >= MAX_LANES) continue;
+      const before = notifications();
+      const sender = drain(platform, id)
+        .then((found) => {
+          // A notification for this application may have been skipped while its sender was busy.
+          if (found || notifications() !== before) lookAgainAt = 0;
+        })
+        .catch((error: unknown) =>
+          platform.log.warn(
+            { applicationId: id, failure: describeFailure(error) },
+            "webhooks could not be sent",
+          ),
+        )
+        .finally(() => senders.delete(id));
+      senders.set(id, sender);
+    }
   }
-}
 
-/** Runs often, but reads the database only after a wake-up or a pause. It does not wait for any endpoint. */
-export async function dispatchWebhooks(call: Call): Promise<void> {
-  const dispatcher = dispatcherOf(call.platform);
-  const wakeUps = call.platform.wakeUps.count("postern_webhooks");
-  if (wakeUps === dispatcher.wakeUps && performance.now() < dispatcher.lookAgainAt) return;
-  dispatcher.wakeUps = wakeUps;
-  dispatcher.lookAgainAt = performance.now() + POLL_EVERY;
-  await openLanes(call);
-}
-
-/** For tests: tries all that is due now, and waits for the outcomes. */
-export async function sendDueWebhooks(call: Call): Promise<void> {
-  const { lanes } = dispatcherOf(call.platform);
-  await Promise.all(lanes.values());
-  await openLanes(call);
-  await Promise.all(lanes.values());
+  return {
+    async poll(call) {
+      if (notifications() === notificationsSeen && performance.now() < lookAgainAt) return;
+      notificationsSeen = notifications();
+      lookAgainAt = performance.now() + POLL_EVERY;
+      await startSenders(call);
+    },
+    async sendDue(call) {
+      await Promise.all(senders.values());
+      await startSenders(call);
+      await Promise.all(senders.values());
+    },
+  };
 }

@@ -3,6 +3,8 @@ import { alertStaff } from "../notifications/alert-staff.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants, type Tx } from "../platform/db/transactions.ts";
+import type { Claims } from "../platform/jobs/claims.ts";
+import { claimedAt, takeClaims } from "../platform/jobs/claims.ts";
 import { HOUR, MINUTE, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 import { Application, type DeliveryState, type WebhookError } from "../schema/tables/webhooks.ts";
@@ -13,8 +15,12 @@ export const BATCH = 16;
 /** To one application, from one replica. */
 const CONNECTIONS = 4;
 const LIMITS = { timeoutMs: 10 * SECOND, maxBytes: 2 ** 20 };
-/** Longer than a batch can take. After it, another replica takes over from one that died. */
-const CLAIMED_FOR = 2 * MINUTE;
+/** A claim lasts longer than a batch can take, so it needs no renewal. */
+const CLAIMS: Claims = {
+  table: "webhook_deliveries",
+  column: "next_attempt_at",
+  lastsMs: 2 * MINUTE,
+};
 /** The waits between attempts, which add up to about three days. */
 const WAITS = [
   5 * SECOND,
@@ -41,13 +47,12 @@ interface Result {
 /** Fine enough to order two changes to one thing. */
 const IN_MICROSECONDS = 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"';
 
-const CLAIM = `
-with due as materialized (
-  select id from webhook_deliveries where application_id = :applicationId and state = 'pending' and next_attempt_at <= :now
-  order by next_attempt_at, id limit ${BATCH} for update skip locked),
-claimed as (update webhook_deliveries set next_attempt_at = :until where id = any(array(table due)) returning *)
-select id, type, data, attempts, to_char(occurred_at at time zone 'UTC', :format) as timestamp
-from claimed order by id`;
+const DUE = {
+  where: "application_id = :applicationId and state = 'pending' and next_attempt_at <= :lapsed",
+  limit: BATCH,
+  returning:
+    "id, type, data, attempts, to_char(occurred_at at time zone 'UTC', :format) as timestamp",
+};
 
 /** A delivery that was replayed or taken over meanwhile no longer has this claim's time, and is left alone. */
 const RECORD = `
@@ -117,13 +122,16 @@ export async function sendBatch(
   applicationId: string,
 ): Promise<{ tried: number; delivered: number }> {
   const { now, platform } = call;
-  const until = after(now, CLAIMED_FOR);
-  const { application, claimed } = await acrossTenants(call, "webhooks", async ({ em }) => {
-    const application = await em.findOne(Application, { id: applicationId, enabled: true });
+  const until = claimedAt(CLAIMS, now);
+  const { application, claimed } = await acrossTenants(call, "background", async (tx) => {
+    const application = await tx.em.findOne(Application, { id: applicationId, enabled: true });
     return {
       application,
       claimed: application
-        ? await em.execute<Claimed[]>(CLAIM, { applicationId, now, until, format: IN_MICROSECONDS })
+        ? await takeClaims<Claimed>(tx, CLAIMS, {
+            ...DUE,
+            parameters: { applicationId, format: IN_MICROSECONDS },
+          })
         : [],
     };
   });
@@ -135,7 +143,7 @@ export async function sendBatch(
   );
   const results = settled.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
   const delivered = results.filter(({ error }) => error === null).length;
-  await acrossTenants({ ...call, now: platform.clock() }, "webhooks", async (tx) => {
+  await acrossTenants({ ...call, now: platform.clock() }, "background", async (tx) => {
     // The application's row first, in the order in which its deletion takes them.
     await tx.em.execute("select from applications where id = ? for key share", [applicationId]);
     await tx.em.execute(RECORD, { results: JSON.stringify(results), now: tx.now, until });

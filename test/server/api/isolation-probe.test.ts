@@ -61,7 +61,7 @@ async function furnish(slug) {
   await owner.sendTestEvent({ applicationId: application.id });
   const deliveries = async () =>
     (await owner.listWebhookDeliveries({ applicationId: application.id })).deliveries;
-  await vi.waitUntil(async () => (await deliveries())[0]?.attempts > 0, 20_000);
+  await postern.operate(postern.server.webhooks.sendDue);
   const { connection } = await owner.createSsoConnection({
     name: "Staff",
     oidc: { issuer: provider.issuer, ...CLIENT },

@@ -10,7 +10,6 @@ import { acrossTenants } from "../../../src/server/platform/db/transactions.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../src/server/platform/settings.ts";
 import { applicationsHolding, askApplication } from "../../../src/server/webhooks/ask.ts";
 import { pruneWebhooks } from "../../../src/server/webhooks/delivery-log.ts";
-import { sendDueWebhooks } from "../../../src/server/webhooks/dispatch.ts";
 import { EVENT_TYPES } from "../../../src/server/webhooks/event-types.ts";
 import { duration, mask, outcome, refusal } from "../../support/api.ts";
 import { useApplication, verifies } from "../../support/application.ts";
@@ -19,6 +18,7 @@ import { PASSWORD, usePostern } from "../../support/postern.ts";
 import { newGuardian } from "../../support/school.ts";
 
 const postern = await usePostern({
+  scheduler: true,
   allowPrivateAddresses: ["127.0.0.1"],
   accessTokenLifetime: 90 * DAY,
   sessionIdle: 90 * DAY,
@@ -32,7 +32,7 @@ const tenantId = orgs.acme;
 
 afterEach(() => sql("delete from applications"));
 
-const send = () => postern.operate(sendDueWebhooks);
+const send = () => postern.operate(postern.server.webhooks.sendDue);
 const later = (ms) => {
   clock.advance(ms);
   return send();

@@ -26,10 +26,8 @@ export function auditCommand(): Command {
         "public-key",
         "print the key that verifies checkpoints, as a JWK",
         async (call) => {
-          const { chainKey, publicJwkOf } = await import(
-            "../../../server/platform/keys/audit-key.ts"
-          );
-          return JSON.stringify(publicJwkOf(await chainKey(call)));
+          const { publicJwkOf } = await import("../../../server/platform/keys/audit-key.ts");
+          return JSON.stringify(publicJwkOf(await call.platform.auditKey()));
         },
       ),
     )

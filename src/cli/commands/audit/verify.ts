@@ -48,12 +48,12 @@ async function keyIn(path: string): Promise<KeyObject> {
 }
 
 /** A tenant's row may be what was removed, so its chain is enough to know an id by. */
-async function tenantIdOf({ platform }: Call, tenant: string): Promise<string> {
-  const { queryAcrossTenants } = await import("../../../server/platform/db/transactions.ts");
+async function tenantIdOf(call: Call, tenant: string): Promise<string> {
+  const { queryAcrossTenants } = await import("../../../server/platform/db/pools.ts");
   const sql = isId(tenant)
     ? "select id from tenants where id = :tenant union select id from audit_chains where id = :tenant"
     : "select id from tenants where slug = :tenant";
-  const [row] = await queryAcrossTenants<{ id: string }>(platform, "operator", sql, { tenant });
+  const [row] = await queryAcrossTenants<{ id: string }>(call, "operator", sql, { tenant });
   if (row === undefined) throw new Error(`There is no tenant ${JSON.stringify(tenant)}.`);
   return row.id;
 }

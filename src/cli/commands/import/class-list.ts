@@ -2,9 +2,10 @@ import { readFile, stat } from "node:fs/promises";
 import { basename } from "node:path";
 import { create } from "@bufbuild/protobuf";
 import { Command } from "commander";
+import type { RemoteFlags } from "../../remote/flags.ts";
 import { findClassId } from "../../remote/look-up.ts";
 import { printable } from "../../remote/output.ts";
-import { addRemoteOptions, jsonOption, type RemoteFlags } from "../../remote/remote-command.ts";
+import { addRemoteOptions, jsonOption } from "../../remote/remote-command.ts";
 import { printReport } from "./report.ts";
 
 /** The server's limit, so that a larger file is not read or sent. */

@@ -9,7 +9,8 @@ import {
   ImportFindingSchema,
   type ImportReport,
 } from "../../../gen/postern/org/v1/import_report_pb.ts";
-import { addRemoteOptions, jsonOption, type RemoteFlags } from "../../remote/remote-command.ts";
+import type { RemoteFlags } from "../../remote/flags.ts";
+import { addRemoteOptions, jsonOption } from "../../remote/remote-command.ts";
 import { printReport } from "./report.ts";
 import { runUpload } from "./run-upload.ts";
 

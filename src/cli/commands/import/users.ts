@@ -4,8 +4,9 @@ import { basename } from "node:path";
 import { Command, Option } from "commander";
 import type { RosterFile } from "../../../client/roster-upload.ts";
 import { LoginField, UserFormat } from "../../../gen/postern/org/v1/import_service_pb.ts";
+import type { RemoteFlags } from "../../remote/flags.ts";
 import { findOrgId } from "../../remote/look-up.ts";
-import { addRemoteOptions, jsonOption, type RemoteFlags } from "../../remote/remote-command.ts";
+import { addRemoteOptions, jsonOption } from "../../remote/remote-command.ts";
 import { printReport } from "./report.ts";
 import { runUpload } from "./run-upload.ts";
 

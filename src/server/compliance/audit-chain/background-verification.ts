@@ -1,6 +1,7 @@
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import type { ChainFault } from "./faults.ts";
 import { tenantOf } from "./links.ts";
 import { isCursor, verifyStep } from "./verify.ts";
@@ -33,13 +34,13 @@ interface Unreported {
 }
 
 async function recordFaults(
-  { platform }: Call,
+  call: Call,
   chainId: string,
   faults: readonly ChainFault[],
 ): Promise<void> {
   if (faults.length === 0) return;
   const values = { chainId, faults: JSON.stringify(faults) };
-  await queryAcrossTenants(platform, "audit chain", RECORD, values);
+  await queryAcrossTenants(call, "audit chain", RECORD, values);
 }
 
 function reportFaults(call: Call): Promise<void> {
@@ -65,7 +66,7 @@ export async function patrolChains(call: Call): Promise<void> {
   // First too, so that no failure below can keep an attempt quiet.
   await reportFaults(call);
   const chains = await queryAcrossTenants<{ id: string; cursor: string }>(
-    platform,
+    call,
     "audit chain",
     LONGEST_UNVISITED,
   );
@@ -81,7 +82,7 @@ export async function patrolChains(call: Call): Promise<void> {
       steps += 1;
     } while (cursor !== "" && steps < end);
     await queryAcrossTenants(
-      platform,
+      call,
       "audit chain",
       "update audit_chains set patrol_cursor = :cursor, patrolled_at = :now where id = :id",
       { id: chain.id, cursor, now },

@@ -1,7 +1,8 @@
 import { errors, jwtVerify, SignJWT } from "jose";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
-import { ALGORITHM, type ChainKey, chainKey } from "../../platform/keys/audit-key.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
+import { ALGORITHM, type ChainKey } from "../../platform/keys/audit-key.ts";
 import { DAY } from "../../platform/settings.ts";
 import { EVENT_TIME, type Head, macOfLink } from "./links.ts";
 
@@ -71,22 +72,22 @@ const STORE = `
 
 /** Signs the head of each chain that has grown, or of one. A link that we did not make is not signed. */
 export async function signHeads(call: Call, chainId: string | null = null): Promise<void> {
-  const { platform, now } = call;
+  const { now } = call;
   const heads = await queryAcrossTenants<Omit<Checkpoint, "anchor"> & { mac: string }>(
-    platform,
+    call,
     "audit chain",
     UNSIGNED_HEADS,
     { chainId },
   );
   if (heads.length === 0) return;
-  const key = await chainKey(call);
+  const key = await call.platform.auditKey();
   const rows = [];
   for (const { mac, ...head } of heads) {
     if (mac !== macOfLink(key.macKey, head.chainId, head)) continue;
     const token = await signCheckpoint(key, now, { ...head, anchor: false });
     rows.push({ chain_id: head.chainId, position: head.position, anchor: false, token });
   }
-  await queryAcrossTenants(platform, "audit chain", STORE, { rows: JSON.stringify(rows) });
+  await queryAcrossTenants(call, "audit chain", STORE, { rows: JSON.stringify(rows) });
 }
 
 /** The newest checkpoint of each chain, or of one, after signing what has been linked since. */
@@ -96,7 +97,7 @@ export async function latestCheckpoints(
 ): Promise<string[]> {
   await signHeads(call, chainId);
   const rows = await queryAcrossTenants<{ token: string }>(
-    call.platform,
+    call,
     "audit chain",
     `select distinct on (chain_id) token from audit_checkpoints
     where :chainId::uuid is null or chain_id = :chainId order by chain_id, position desc`,

@@ -1,9 +1,10 @@
 import { timingSafeEqual } from "node:crypto";
 import { create, toJson } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
-import { type Cell, csvFile, csvLine } from "../../imports/files/decode-text.ts";
 import { audit, contentOf } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
+import type { Cell } from "../../platform/csv.ts";
+import { csvFile, csvLine } from "../../platform/csv.ts";
 import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { AuditLink } from "../../schema/tables/audit-chain.ts";

@@ -1,6 +1,7 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
-import { type ChainKey, chainKey } from "../../platform/keys/audit-key.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { type Head, hashOfLink, macOfLink, START } from "./links.ts";
 
 /** A batch keeps the process busy for some tens of milliseconds. */
@@ -52,12 +53,12 @@ async function linkBatch({ em }: Tx, key: ChainKey): Promise<number> {
 export async function extendChains(call: Call, { wait = true } = {}): Promise<number> {
   const { platform } = call;
   const [newest] = await queryAcrossTenants<{ waiting: number | null }>(
-    platform,
+    call,
     "audit chain",
     "select (max(id) - min(id) + 1)::float8 as waiting from audit_queue",
   );
   if (!newest?.waiting) return 0;
-  const key = await chainKey(call);
+  const key = await call.platform.auditKey();
   const lock = wait
     ? `select pg_advisory_xact_lock(${LOCK})`
     : `select where pg_try_advisory_xact_lock(${LOCK})`;

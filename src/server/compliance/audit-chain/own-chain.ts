@@ -2,8 +2,8 @@ import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { badToken, fetchPageBy } from "../../platform/db/paging.ts";
-import { queryAcrossTenants } from "../../platform/db/transactions.ts";
-import { chainKey, publicJwkOf } from "../../platform/keys/audit-key.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { publicJwkOf } from "../../platform/keys/audit-key.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { checkKept } from "./check-kept.ts";
 import { signHeads } from "./checkpoints.ts";
@@ -30,7 +30,7 @@ function faultMessage(fault: ChainFault): pb.AuditFault {
 }
 
 async function faultsOfKept(call: Call, chainId: string, tokens: string[]): Promise<ChainFault[]> {
-  const { count, faults } = await checkKept(call, await chainKey(call), tokens, chainId);
+  const { count, faults } = await checkKept(call, await call.platform.auditKey(), tokens, chainId);
   if (count < tokens.length)
     throw invalid({ field: "checkpoints", message: "must all be this tenant's" });
   return faults.get(chainId) ?? [];
@@ -77,12 +77,12 @@ export async function listAuditCheckpoints(
     (last, limit) => {
       if (last !== undefined && !/^\d{1,15}$/.test(last)) throw badToken();
       const values = { chainId, last: last ?? null, limit };
-      return queryAcrossTenants(call.platform, "audit chain", CHECKPOINTS, values);
+      return queryAcrossTenants(call, "audit chain", CHECKPOINTS, values);
     },
   );
   return { checkpoints: rows.map(({ token }) => token), nextPageToken };
 }
 
 export async function getAuditPublicKey(call: Call): Promise<{ jwk: string }> {
-  return { jwk: JSON.stringify(publicJwkOf(await chainKey(call))) };
+  return { jwk: JSON.stringify(publicJwkOf(await call.platform.auditKey())) };
 }

@@ -1,6 +1,6 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
-import { chainKey } from "../../platform/keys/audit-key.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { BATCH, checkLinks, type LinkRow } from "./check-links.ts";
 import { MINIMUM_AGE_MS, signCheckpoint } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
@@ -22,7 +22,7 @@ export interface Pruning {
 }
 
 async function pruneChain(call: Call, chainId: string, pruning: Pruning): Promise<number> {
-  const key = await chainKey(call);
+  const key = await call.platform.auditKey();
   let removed = 0;
   let position = 0;
   while (removed < pruning.limit) {
@@ -44,7 +44,7 @@ async function pruneChain(call: Call, chainId: string, pruning: Pruning): Promis
       const anchor = { chainId, position, hash: last.hash, occurredAt: timeOf(last), anchor: true };
       const token = await signCheckpoint(key, call.now, anchor);
       const [row] = await queryAcrossTenants<{ count: number }>(
-        call.platform,
+        call,
         "audit chain",
         "select prune_audit(:pass, :chainId, :position, :token, :now) as count",
         { pass: key.pruningPass, chainId, position, token, now: call.now },
@@ -63,12 +63,9 @@ async function pruneChain(call: Call, chainId: string, pruning: Pruning): Promis
 export async function pruneAudit(call: Call, { before, limit, dryRun }: Pruning): Promise<number> {
   await extendChains(call);
   const edge = new Date(Math.min(before.getTime(), call.now.getTime() - MINIMUM_AGE_MS));
-  const chains = await queryAcrossTenants<{ id: string }>(
-    call.platform,
-    "audit chain",
-    STARTING_BEFORE,
-    { before: edge },
-  );
+  const chains = await queryAcrossTenants<{ id: string }>(call, "audit chain", STARTING_BEFORE, {
+    before: edge,
+  });
   let removed = 0;
   for (const { id } of chains)
     removed += await pruneChain(call, id, { before: edge, limit: limit - removed, dryRun });

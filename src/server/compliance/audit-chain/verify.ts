@@ -1,8 +1,8 @@
 import type { KeyObject } from "node:crypto";
 import { isId } from "../../../access/ids.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
-import { chainKey } from "../../platform/keys/audit-key.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { checkKept, type KeptCheckpoints } from "./check-kept.ts";
 import { BATCH, checkLinks, HOLD_PRUNING } from "./check-links.ts";
 import { anchorOf } from "./checkpoints.ts";
@@ -48,7 +48,7 @@ export const isCursor = (text: string): boolean => /^(?:\d{0,15}|events)$/.test(
 
 /** A bounded piece of one chain's verification. The first cursor is empty. */
 export async function verifyStep(call: Call, chainId: string, cursor: string): Promise<Step> {
-  const key = await chainKey(call);
+  const key = await call.platform.auditKey();
   if (/^\d*$/.test(cursor)) {
     const { links, faults, last, ended } = await acrossTenants(call, "audit chain", (tx) =>
       checkLinks(tx, key, chainId, Number(cursor)),
@@ -87,7 +87,7 @@ export interface Verification {
 export async function verifyAudit(call: Call, options: VerifyOptions = {}): Promise<Verification> {
   const only = options.tenantId === undefined ? undefined : chainOf(options.tenantId);
   await extendChains(call);
-  const key = await chainKey(call);
+  const key = await call.platform.auditKey();
   if (options.pinnedKey?.equals(key.publicKey) === false)
     return {
       chains: 0,
@@ -99,7 +99,7 @@ export async function verifyAudit(call: Call, options: VerifyOptions = {}): Prom
   const shown = await checkKept(call, key, options.kept ?? [], only);
   const stored = only
     ? [{ id: only }]
-    : await queryAcrossTenants<{ id: string }>(call.platform, "audit chain", ALL_CHAINS);
+    : await queryAcrossTenants<{ id: string }>(call, "audit chain", ALL_CHAINS);
   const chains = new Set([...stored.map(({ id }) => id), ...shown.faults.keys()]);
   const all: ChainFault[] = [];
   let events = 0;

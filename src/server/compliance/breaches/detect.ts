@@ -1,10 +1,12 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { attemptEach } from "../../platform/failures.ts";
 import { MINUTE } from "../../platform/settings.ts";
 import { after, milliseconds } from "../../platform/time.ts";
 import { Breach, BreachScan } from "../../schema/tables/retention-and-breaches.ts";
 import type { Detector } from "./detectors.ts";
+import { DETECTORS } from "./detectors.ts";
 import { openBreach } from "./register.ts";
 
 /** Each scan goes back over this much, for events that were committed or reported late. */
@@ -93,7 +95,7 @@ async function findBreaches(
 export function detect(call: Call, detector: Detector): Promise<void> {
   const { trigger, window, delay = 0 } = detector;
   const to = after(call.now, -delay);
-  return acrossTenants(call, "breaches", async (tx) => {
+  return acrossTenants(call, "installation", async (tx) => {
     await tx.em.execute("insert into breach_scans values (:trigger, :to) on conflict do nothing", {
       trigger,
       to,
@@ -110,4 +112,8 @@ export function detect(call: Call, detector: Detector): Promise<void> {
       await register(tx, detector, span, burst);
     scan.scannedTo = to;
   });
+}
+
+export function detectBreaches(call: Call): Promise<void> {
+  return attemptEach(DETECTORS, (detector) => detect(call, detector));
 }

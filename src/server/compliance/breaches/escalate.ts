@@ -37,7 +37,7 @@ const REMINDERS: readonly Reminder[] = [
 
 /** Sends each reminder once. Where several have fallen due together, the latest stands for them. */
 export function escalateBreaches(call: Call): Promise<void> {
-  return acrossTenants(call, "breaches", async (tx) => {
+  return acrossTenants(call, "installation", async (tx) => {
     const open = await tx.em.find(
       Breach,
       { state: { $ne: "resolved" }, escalatedHours: { $lt: AUTHORITY_HOURS } },

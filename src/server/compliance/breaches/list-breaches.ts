@@ -47,7 +47,7 @@ export function listBreaches(
   call: SignedInCall,
   request: pb.ListBreachesRequest,
 ): Promise<{ breaches: pb.Breach[]; nextPageToken: string }> {
-  return acrossTenants(call, "breaches", async ({ em }) => {
+  return acrossTenants(call, "installation", async ({ em }) => {
     const where = request.openOnly ? { resolvedAt: null } : {};
     const { rows, nextPageToken } = await findPage(em, Breach, where, "desc", request);
     return { breaches: rows.map(breachMessage), nextPageToken };
@@ -58,7 +58,7 @@ export function getBreach(
   call: SignedInCall,
   { breachId }: pb.GetBreachRequest,
 ): Promise<pb.GetBreachResponse> {
-  return acrossTenants(call, "breaches", async (tx) => {
+  return acrossTenants(call, "installation", async (tx) => {
     const breach = await tx.em.findOne(Breach, breachId);
     if (breach === null) throw notFound("breach");
     const tenants = await tx.em.find(

@@ -6,7 +6,8 @@ import { findOwners } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
-import { enqueue, type Job } from "../../platform/jobs/queue.ts";
+import type { Job } from "../../platform/jobs/jobs.ts";
+import { enqueue } from "../../platform/jobs/jobs.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
@@ -81,7 +82,7 @@ order by id limit ${MAILS_PER_BATCH}`;
 export const mailSubjects: Job<{ stepId: string; after: string }> = {
   name: "mail-breach-subjects",
   run: (call, { stepId, after }) =>
-    acrossTenants(call, "breaches", async (tx) => {
+    acrossTenants(call, "installation", async (tx) => {
       const { em } = tx;
       const { breachId, note } = await em.findOneOrFail(BreachStep, stepId);
       const breach = await em.findOneOrFail(Breach, breachId, {

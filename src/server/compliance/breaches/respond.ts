@@ -22,7 +22,7 @@ export function changeBreach(
   id: string,
   change: (tx: Tx, breach: Breach) => Promise<unknown>,
 ): Changed {
-  return acrossTenants(call, "breaches", async (tx) => {
+  return acrossTenants(call, "installation", async (tx) => {
     const breach = await lockOpenBreach(tx, id);
     await change(tx, breach);
     return { breach: breachMessage(breach) };
@@ -38,7 +38,7 @@ function pastTime({ now }: Call, field: string, given: Timestamp | undefined): D
 export function reportBreach(call: SignedInCall, request: pb.ReportBreachRequest): Changed {
   const detectedAt = pastTime(call, "detected_at", request.detectedAt);
   const severity = severities.fromProto(request.severity) ?? "critical";
-  return acrossTenants(call, "breaches", async (tx) => ({
+  return acrossTenants(call, "installation", async (tx) => ({
     breach: breachMessage(
       await openBreach(tx, { trigger: "reported", summary: request.summary, severity, detectedAt }),
     ),

@@ -107,7 +107,7 @@ export async function startActingForChild(
 export async function stopActingForChild(call: SignedInCall): Promise<object> {
   const { kind, userId, tenantId, credentialId: id, inCookie } = call.caller;
   if (kind !== CredentialKind.ACTING_PARENT) throw notFound("session that acts for a child");
-  const own = await acrossTenants(call, "consent", async (tx) => {
+  const own = await acrossTenants(call, "find tenant", async (tx) => {
     const { parentSessionId } = await tx.em.findOneOrFail(Session, id);
     if ((await endSessions(tx, { id }, "signed_out")) === 0) return undefined;
     await audit(tx, { tenantId, type: "acting.stopped", target: ["user", userId] });

@@ -27,7 +27,7 @@ async function currentAgreement({ em }: Tx): Promise<typeof BUILT_IN> {
 
 export function getAgreement(call: SignedInCall): Promise<pb.GetAgreementResponse> {
   const { tenantId } = call.caller;
-  return acrossTenants(call, "consent", async (tx) => {
+  return acrossTenants(call, "find tenant", async (tx) => {
     const agreement = await currentAgreement(tx);
     const accepted = tenantId
       ? await tx.em.findOne(Acceptance, { tenantId, version: agreement.version })
@@ -60,7 +60,7 @@ export function acceptAgreement(
   call: SignedInCall,
   request: pb.AcceptAgreementRequest,
 ): Promise<{ acceptance?: pb.Acceptance }> {
-  return acrossTenants(call, "consent", async (gate) => {
+  return acrossTenants(call, "find tenant", async (gate) => {
     const tx = inOwnTenant(gate);
     const { em, tenantId, caller, origin, now } = tx;
     const { version, url } = await currentAgreement(tx);

@@ -123,7 +123,7 @@ const MAX_DUE_AT_ONCE = 500;
 
 /** Each child has a transaction of their own, so that one failure holds up no other. */
 export async function passChildDeadlines(call: Call): Promise<void> {
-  const due = await acrossTenants(call, "consent", ({ em, now }) =>
+  const due = await acrossTenants(call, "find tenant", ({ em, now }) =>
     em.find(
       ParentalConsent,
       { stateEndsAt: { $lte: now } },
@@ -132,8 +132,8 @@ export async function passChildDeadlines(call: Call): Promise<void> {
   );
   const failures: unknown[] = [];
   for (const { tenantId, userId } of due)
-    await acrossTenants({ ...call, tenantId }, "consent", (tx) => passDeadline(tx, userId)).catch(
-      (error: unknown) => failures.push(error),
-    );
+    await acrossTenants({ ...call, tenantId }, "find tenant", (tx) =>
+      passDeadline(tx, userId),
+    ).catch((error: unknown) => failures.push(error));
   if (failures.length > 0) throw failures[0];
 }

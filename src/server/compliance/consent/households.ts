@@ -56,7 +56,7 @@ async function householdOf(tx: InTenant, parentId: string): Promise<string> {
 
 export function addChild(call: SignedInCall, request: pb.AddChildRequest): ChildReply {
   const name = notBlank("name", tidyName(request.name));
-  return acrossTenants(call, "consent", async (gate) => {
+  return acrossTenants(call, "find tenant", async (gate) => {
     const { em } = gate;
     const parent = await verifiedParent(gate);
     const tenantId = (await em.findOne(Tenant, { slug: request.tenant, state: "active" }))?.id;

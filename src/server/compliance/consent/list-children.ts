@@ -3,7 +3,8 @@ import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import { queryAcrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { milliseconds, timestampAt } from "../../platform/time.ts";
 import type { ChildState } from "../../schema/tables/consent.ts";
@@ -49,15 +50,16 @@ export async function householdReply(
 }
 
 export async function listHousehold(
-  { platform, caller }: SignedInCall,
+  call: SignedInCall,
   request: pb.ListHouseholdRequest,
 ): Children {
+  const { caller } = call;
   const sql = `${SELECT} join guardians g on g.pupil_id = u.id and g.user_id = :userId and g.state = 'linked'
     where t.state = 'active' and u.state <> 'erased' and u.id > :lastId
       and (c.added_by_parent or exists (select from child_policies where tenant_id = t.id and basis = 'parental_consent'))
     order by u.id limit :limit`;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<Row>(platform, "consent", sql, { userId: caller.userId, lastId, limit }),
+    queryAcrossTenants<Row>(call, "find tenant", sql, { userId: caller.userId, lastId, limit }),
   );
   return { children: rows.map(childMessage), nextPageToken };
 }

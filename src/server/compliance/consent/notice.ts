@@ -64,7 +64,7 @@ function withNotice<T>(
   missing: Refusal,
   work: (tx: InTenant, child: ParentalConsent) => Promise<T>,
 ): Promise<T> {
-  return acrossTenants(call, "consent", async (gate) => {
+  return acrossTenants(call, "find tenant", async (gate) => {
     const { em } = gate;
     const found = await em.findOne(ParentalConsent, where, { disableIdentityMap: true });
     if (!found?.hash) throw missing;

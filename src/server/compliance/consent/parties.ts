@@ -35,7 +35,7 @@ export function asParty<T>(
   work: (tx: TenantTx, party: Party) => Promise<T>,
   { alsoWith }: { alsoWith?: string } = {},
 ): Promise<T> {
-  return acrossTenants(call, "consent", async (tx) => {
+  return acrossTenants(call, "find tenant", async (tx) => {
     const { em, caller } = tx;
     const subjectId = askedId === "" ? caller.userId : await survivorOf(tx, askedId);
     const self = subjectId === caller.userId;

@@ -127,7 +127,7 @@ export async function deleteMyAccount(
   const { userId, inCookie } = call.caller;
   // Nothing that this call writes may hold the address that it came from.
   const unseen = { ...call, origin: { ...call.origin, address: "", userAgent: "" } };
-  await acrossTenants(unseen, "privacy", async (tx) => {
+  await acrossTenants(unseen, "personal data", async (tx) => {
     const { em, now } = tx;
     const deletedTenants = await leaveTenants(tx);
     const user = await em.findOneOrFail(User, userId, { disableIdentityMap: true });

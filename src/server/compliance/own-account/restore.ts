@@ -39,7 +39,7 @@ export async function startAccountRestore(
     displayName: request.displayName,
   };
   const sealedSignUp = await seal(masterKey, `restore of ${userId}`, JSON.stringify(wanted));
-  await acrossTenants(call, "own account", async (tx) => {
+  await acrossTenants(call, "account", async (tx) => {
     if ((await lockUser(tx, userId)).state !== "deleted") throw new Refusal("LINK_INVALID");
     const lifetime = Math.min(verificationLifetime, expiresAt.getTime() - tx.now.getTime());
     await tx.em.nativeDelete(Link, { userId, purpose: "finish_restore" });

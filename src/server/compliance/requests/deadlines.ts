@@ -19,7 +19,7 @@ delete from export_parts where request_id in (table expired)`;
 
 /** Deletes exports whose time is up, and raises one alert for each request that is late. */
 export function watchRequests(call: Call): Promise<void> {
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const { em, now } = tx;
     await em.execute(DROP_EXPIRED, { now });
     const late = await em.find(

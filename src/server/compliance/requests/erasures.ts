@@ -21,7 +21,7 @@ type Reply = Promise<{ request?: pb.PrivacyRequest }>;
 
 export function requestErasure(call: SignedInCall, asked: pb.RequestErasureRequest): Reply {
   const requesterId = call.caller.userId;
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const { as, subjectId, tenantId } = await entitledTo(tx, asked.subjectId);
     if (tenantId === null)
       throw new Refusal("WRONG_STATE", {
@@ -52,7 +52,7 @@ export function approveErasure(
   call: SignedInCall,
   { privacyRequestId }: pb.ApproveErasureRequest,
 ): Reply {
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const own = inOwnTenant(tx);
     const request = await lockAwaiting(own, privacyRequestId);
     request.subjectId = await survivorOf(tx, request.subjectId ?? NIL);
@@ -71,7 +71,7 @@ export function declineErasure(
   call: SignedInCall,
   { privacyRequestId, reason }: pb.DeclineErasureRequest,
 ): Reply {
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const { em, now } = tx;
     const request = await lockAwaiting(inOwnTenant(tx), privacyRequestId);
     const { id: tenantId, name } = await em.findOneOrFail(Tenant, request.tenantId ?? NIL);
@@ -95,7 +95,7 @@ export function declineErasure(
 }
 
 export function deleteTenant(call: SignedInCall, { slug }: pb.DeleteTenantRequest): Reply {
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const own = inOwnTenant(tx);
     await assertOwner(own);
     if ((await tx.em.count(Tenant, { id: own.tenantId, slug })) === 0)

@@ -25,7 +25,7 @@ export async function replyWith(tx: Tx, request: PrivacyRequest): Reply {
 }
 
 export function requestExport(call: SignedInCall, asked: pb.RequestExportRequest): Reply {
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const { subjectId, tenantId } = await entitledTo(tx, asked.subjectId);
     const request = await openRequest(tx, {
       kind: "export",
@@ -39,7 +39,7 @@ export function requestExport(call: SignedInCall, asked: pb.RequestExportRequest
 }
 
 export function exportTenant(call: SignedInCall): Reply {
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const own = inOwnTenant(tx);
     await assertOwner(own);
     const request = await openRequest(tx, {
@@ -58,7 +58,7 @@ export function downloadExport(
   call: SignedInCall,
   { privacyRequestId: id, part }: pb.DownloadExportRequest,
 ): Promise<{ content: Uint8Array; partCount: number }> {
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const request = await tx.em.findOne(PrivacyRequest, {
       id,
       requesterId: call.caller.userId,
@@ -86,7 +86,7 @@ export function getChildSummary(
   call: SignedInCall,
   { pupilId }: pb.GetChildSummaryRequest,
 ): Promise<pb.GetChildSummaryResponse> {
-  return acrossTenants(call, "guardian", async (tx) => {
+  return acrossTenants(call, "find tenant", async (tx) => {
     const { em } = tx;
     const tenantId = await schoolOfChild(tx, pupilId);
     if (tenantId === undefined) throw notFound("child of yours");

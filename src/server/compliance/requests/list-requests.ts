@@ -92,7 +92,7 @@ export function listMyPrivacyRequests(
   request: pb.ListMyPrivacyRequestsRequest,
 ): Page {
   const { userId } = call.caller;
-  return acrossTenants(call, "privacy", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     const { rows, nextPageToken } = await findPage(
       tx.em,
       PrivacyRequest,

@@ -1,6 +1,6 @@
 import { v7 as newId } from "uuid";
 import type { Tx } from "../../platform/db/transactions.ts";
-import { enqueue } from "../../platform/jobs/queue.ts";
+import { enqueue } from "../../platform/jobs/jobs.ts";
 import { DAY, MINUTE } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { TenantUser } from "../../schema/tables/orgs.ts";

@@ -1,7 +1,8 @@
 import { canBe, transition } from "../../identity/accounts/user-states.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -32,8 +33,8 @@ const LIST = `
     and (r.tenant_id is not null or subject.state in ('deleted', 'erased'))
   order by r.id, u.id`;
 
-export async function listErasures({ platform }: Call): Promise<Erasure[]> {
-  const rows = await queryAcrossTenants<Erasure>(platform, "privacy", LIST);
+export async function listErasures(call: Call): Promise<Erasure[]> {
+  const rows = await queryAcrossTenants<Erasure>(call, "personal data", LIST);
   return rows.map((row) => ({ ...row, requestedAt: new Date(row.requestedAt).toISOString() }));
 }
 
@@ -90,7 +91,7 @@ async function repeatInTenant(
 /** Starts an erasure again, as the operator's, if a restore has undone it. A server does its later steps. */
 export function repeatErasure(call: Call, erasure: Erasure): Promise<Repetition> {
   const { tenantId, userId, requestedAt } = erasure;
-  return acrossTenants(call, "privacy", (tx) => {
+  return acrossTenants(call, "personal data", (tx) => {
     if (tenantId && userId)
       return repeatInTenant(tx, { tenantId, subjectId: userId, since: new Date(requestedAt) });
     if (userId) return repeatForAccount(tx, userId);

@@ -4,9 +4,10 @@ import { NIL } from "uuid";
 import { transition } from "../../identity/accounts/user-states.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
-import type { Job } from "../../platform/jobs/queue.ts";
+import type { Job } from "../../platform/jobs/jobs.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { HOUR, MINUTE } from "../../platform/settings.ts";
 import { after, inWords } from "../../platform/time.ts";
@@ -56,8 +57,8 @@ export async function advanceRequests(call: Call, requestId: string | null = nul
   const tried = new Set<string>();
   for (;;) {
     const due = await queryAcrossTenants<{ id: string; requestId: string }>(
-      platform,
-      "privacy",
+      call,
+      "personal data",
       DUE,
       { now, requestId },
     );
@@ -71,16 +72,16 @@ export async function advanceRequests(call: Call, requestId: string | null = nul
 async function attempt(call: Call, id: string, requestId: string): Promise<void> {
   const { platform, now } = call;
   const [claimed] = await queryAcrossTenants<Pick<PrivacyStep, "kind" | "applicationId">>(
-    platform,
-    "privacy",
+    call,
+    "personal data",
     CLAIM,
     { id, now },
   );
   if (claimed === undefined) return;
   const note = (lastError: string): Promise<unknown> =>
     queryAcrossTenants(
-      platform,
-      "privacy",
+      call,
+      "personal data",
       "update privacy_steps set last_error = :lastError where id = :id",
       { id, lastError },
     );
@@ -89,7 +90,7 @@ async function attempt(call: Call, id: string, requestId: string): Promise<void>
       ? await ask(call, id, claimed.applicationId, requestId)
       : undefined;
     if (answer?.state === "later") await note(answer.error);
-    else await acrossTenants(call, "privacy", (tx) => complete(tx, id, requestId, answer));
+    else await acrossTenants(call, "personal data", (tx) => complete(tx, id, requestId, answer));
   } catch (error) {
     platform.log.error(
       { step: claimed.kind, failure: describeFailure(error) },
@@ -105,7 +106,7 @@ async function ask(
   applicationId: string,
   requestId: string,
 ): Promise<Answer> {
-  const { kind, data } = await acrossTenants(call, "privacy", async ({ em }) => {
+  const { kind, data } = await acrossTenants(call, "personal data", async ({ em }) => {
     const {
       kind,
       subjectId = null,

@@ -19,7 +19,7 @@ export const archivedClasses: Sweep = {
   name: "classes",
   count: (call, cutoff) => countOf(call, EXPIRED, cutoff),
   remove: (call, cutoff) =>
-    acrossTenants(call, "retention", async (tx) => {
+    acrossTenants(call, "installation", async (tx) => {
       const [next] = await tx.em.execute<{ id: string }[]>(`select t.id from ${EXPIRED} limit 1`, {
         cutoff,
       });

@@ -43,7 +43,7 @@ export function findRuns(
   page: PageRequest,
 ): Promise<{ rows: RetentionRun[]; nextPageToken: string }> {
   const where = rule === "" ? {} : { rule: ruleNamed(rule).name };
-  return acrossTenants(call, "retention", ({ em }) =>
+  return acrossTenants(call, "installation", ({ em }) =>
     findPage(em, RetentionRun, where, "desc", page),
   );
 }

@@ -70,7 +70,7 @@ async function work(call: Call, rule: Rule, run: RetentionRun): Promise<"done" |
       const removed = await remove(presently(call), run.cutoff);
       if (removed === 0) break;
       run.counts[name] = (run.counts[name] ?? 0) + removed;
-      if (!(await acrossTenants(presently(call), "retention", (tx) => renew(tx, run))))
+      if (!(await acrossTenants(presently(call), "installation", (tx) => renew(tx, run))))
         return "interrupted";
     }
   }
@@ -112,7 +112,7 @@ async function finish(tx: Tx, rule: Rule, run: RetentionRun): Promise<unknown> {
 
 async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
   const { log, clock } = call.platform;
-  const run = await acrossTenants(presently(call), "retention", (tx) => begin(tx, rule, mode));
+  const run = await acrossTenants(presently(call), "installation", (tx) => begin(tx, rule, mode));
   if (run === null) return null;
   try {
     run.state = await work(call, rule, run);
@@ -124,7 +124,7 @@ async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun
       failure.message ?? `The database answered with the error ${failure.code ?? "unknown"}.`;
   }
   run.finishedAt = clock();
-  await acrossTenants(presently(call), "retention", (tx) => finish(tx, rule, run));
+  await acrossTenants(presently(call), "installation", (tx) => finish(tx, rule, run));
   return run;
 }
 

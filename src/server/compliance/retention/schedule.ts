@@ -1,6 +1,7 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -13,13 +14,20 @@ select * from json_to_recordset(:rules) as rule (name text, seconds integer, "du
 on conflict (name) do update set period_seconds = excluded.period_seconds`;
 
 /** Each server does this as it starts. Runs read only what is recorded, so a command needs no flags. */
-export async function recordPeriods({ platform, now }: Call): Promise<void> {
+export async function recordPeriods(call: Call): Promise<void> {
+  const { platform, now } = call;
   const rules = RULES.map(({ name, period, every }) => ({
     name,
     seconds: Math.ceil(platform.settings[period] / SECOND),
     dueAt: after(now, every),
   }));
-  await queryAcrossTenants(platform, "retention", RECORD, { rules: JSON.stringify(rules) });
+  await queryAcrossTenants(
+    call,
+    "installation",
+    RECORD,
+    { rules: JSON.stringify(rules) },
+    { timeout: "long" },
+  );
 }
 
 export async function scheduleOf(
@@ -38,7 +46,7 @@ export async function scheduleOf(
 }
 
 export function loadSchedules(call: Call): Promise<{ rule: Rule; period: number; dueAt: Date }[]> {
-  return acrossTenants(call, "retention", async (tx) => {
+  return acrossTenants(call, "installation", async (tx) => {
     const schedules = [];
     for (const rule of RULES) {
       const { periodSeconds, dueAt } = await scheduleOf(tx, rule);

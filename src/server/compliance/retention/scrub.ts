@@ -1,6 +1,7 @@
 import { lockTenant } from "../../org/tenant-lock.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { eraseUser } from "../requests/start-erasure.ts";
 import { countOf, type Sweep } from "./sweep.ts";
 
@@ -26,9 +27,10 @@ const SURVEY = [
  * Notes who has no role. A role that is taken away leaves no date behind, so the grace period starts
  * here, which is never before the person was made or lost their last role.
  */
-export async function surveyRoles({ platform, now }: Call): Promise<void> {
+export async function surveyRoles(call: Call): Promise<void> {
+  const { now } = call;
   for (const statement of SURVEY)
-    await queryAcrossTenants(platform, "retention", statement, { now });
+    await queryAcrossTenants(call, "installation", statement, { now }, { timeout: "long" });
 }
 
 const DUE = `
@@ -43,7 +45,7 @@ function scrubOne(
   cutoff: Date,
   who: { tenantId: string; subjectId: string },
 ): Promise<boolean> {
-  return acrossTenants(call, "retention", async (tx) => {
+  return acrossTenants(call, "installation", async (tx) => {
     await lockTenant(tx, who.tenantId);
     const stillDue = await tx.em.execute(
       `select 1 from ${DUE} and u.id = :subjectId and u.managing_tenant_id = :tenantId`,
@@ -59,10 +61,11 @@ export const rolelessPeople: Sweep = {
   count: (call, cutoff) => countOf(call, DUE, cutoff),
   async remove(call, cutoff) {
     const people = await queryAcrossTenants<{ tenantId: string; subjectId: string }>(
-      call.platform,
-      "retention",
+      call,
+      "installation",
       `select u.managing_tenant_id as "tenantId", u.id as "subjectId" from ${DUE} limit 100`,
       { cutoff, now: call.now },
+      { timeout: "long" },
     );
     let erased = 0;
     for (const who of people) if (await scrubOne(call, cutoff, who)) erased += 1;

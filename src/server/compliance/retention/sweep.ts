@@ -1,5 +1,6 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 
 /** Small enough that no batch holds its locks for long. */
 export const BATCH = 2000;
@@ -14,16 +15,14 @@ export interface Sweep {
 }
 
 /** `from` is SQL that may use :cutoff and :now. */
-export async function countOf(
-  { platform, now }: Call,
-  from: string,
-  cutoff: Date,
-): Promise<number> {
+export async function countOf(call: Call, from: string, cutoff: Date): Promise<number> {
+  const { now } = call;
   const [row] = await queryAcrossTenants<{ count: string }>(
-    platform,
-    "retention",
+    call,
+    "installation",
     `select count(*) from ${from}`,
     { cutoff, now },
+    { timeout: "long" },
   );
   return Number(row?.count);
 }
@@ -39,7 +38,7 @@ export function rowsOf(table: string, condition: string, name = table): Sweep {
     remove: (call, cutoff) =>
       acrossTenants(
         call,
-        "retention",
+        "installation",
         async ({ em, now }) => (await em.execute(statement, { cutoff, now })).length,
       ),
   };

@@ -7,11 +7,10 @@ import {
   type JWTVerifyGetKey,
   jwtVerify,
 } from "jose";
-import { isEmail } from "../../api/field-rules.ts";
 import type { Call } from "../../platform/call.ts";
-import { normaliseLogin } from "../../platform/login.ts";
-import type { Platform } from "../../platform/platform.ts";
+import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import type { Settings } from "../../platform/settings.ts";
 import { SECOND } from "../../platform/settings.ts";
 
 const ALGORITHMS = ["RS", "PS", "ES"]
@@ -30,22 +29,28 @@ export interface Asserted {
   readonly name: string;
 }
 
-const remoteKeys = new WeakMap<Platform, JWTVerifyGetKey>();
+export interface ProxyState {
+  readonly proxyKeys: JWTVerifyGetKey;
+}
 
-/** A file is read at each use, so that replacing it changes the keys at once. */
-async function keysOf(platform: Platform): Promise<JWTVerifyGetKey> {
-  const { proxyJwksUrl, proxyJwksFile } = platform.settings;
-  if (proxyJwksFile) return createLocalJWKSet(JSON.parse(await readFile(proxyJwksFile, "utf8")));
-  const keys = remoteKeys.get(platform) ?? createRemoteJWKSet(new URL(proxyJwksUrl));
-  remoteKeys.set(platform, keys);
-  return keys;
+/** Keys from a URL are cached. A file is read at each use, so that replacing it changes the keys at once. */
+export function createProxyState({ proxyJwksUrl, proxyJwksFile }: Settings): ProxyState {
+  let remote: JWTVerifyGetKey | undefined;
+  return {
+    async proxyKeys(header, token) {
+      if (proxyJwksFile)
+        return createLocalJWKSet(JSON.parse(await readFile(proxyJwksFile, "utf8")))(header, token);
+      remote ??= createRemoteJWKSet(new URL(proxyJwksUrl));
+      return remote(header, token);
+    },
+  };
 }
 
 /** Tells keys that cannot be had, which is the operator's trouble, from a key that is not among them. */
-function keyFinder({ platform }: Call): JWTVerifyGetKey {
+function keyFinder({ platform }: Call, { proxyKeys }: ProxyState): JWTVerifyGetKey {
   return async (header, token) => {
     try {
-      return await (await keysOf(platform))(header, token);
+      return await proxyKeys(header, token);
     } catch (error) {
       if (error instanceof errors.JWKSNoMatchingKey) throw refused("is signed by an unknown key");
       if (error instanceof errors.JWKSMultipleMatchingKeys) throw refused("does not name its key");
@@ -70,10 +75,10 @@ function faultOf(error: errors.JOSEError): string {
   return "is not a JWT with a valid signature";
 }
 
-async function verify(call: Call, token: string): Promise<JWTPayload> {
+async function verify(call: Call, token: string, state: ProxyState): Promise<JWTPayload> {
   const { proxyIssuer, proxyAudience, proxyMaxAge } = call.platform.settings;
   try {
-    const { payload } = await jwtVerify(token, keyFinder(call), {
+    const { payload } = await jwtVerify(token, keyFinder(call, state), {
       algorithms: ALGORITHMS,
       issuer: proxyIssuer,
       audience: proxyAudience,
@@ -89,7 +94,7 @@ async function verify(call: Call, token: string): Promise<JWTPayload> {
 }
 
 /** Verifies the assertion that came with the call. It may call the proxy, so use it outside a transaction. */
-export async function readAssertion(call: Call): Promise<Asserted> {
+export async function readAssertion(call: Call, state: ProxyState): Promise<Asserted> {
   const { proxyIssuer: issuer, proxyHeader } = call.platform.settings;
   if (issuer === "")
     throw new Refusal("WRONG_STATE", { message: "Proxy mode is off. Sign in another way." });
@@ -98,7 +103,12 @@ export async function readAssertion(call: Call): Promise<Asserted> {
     throw new Refusal("CREDENTIAL_MISSING", {
       message: "This request did not come through the operator's proxy. Use the proxy's address.",
     });
-  const { sub: subject, email, email_verified: verified = true, name } = await verify(call, token);
+  const {
+    sub: subject,
+    email,
+    email_verified: verified = true,
+    name,
+  } = await verify(call, token, state);
   if (typeof subject !== "string" || !/^\P{C}+$/u.test(subject) || subject.length > MAX_SUBJECT)
     throw refused("has a wrong or missing sub claim");
   if (typeof email !== "string" || !isEmail(normaliseLogin(email)))

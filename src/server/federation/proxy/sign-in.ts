@@ -13,17 +13,19 @@ import { ProxyIdentity } from "../../schema/tables/proxy.ts";
 import { deviceTokenOf } from "../../session/devices.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { accountOf } from "./accounts.ts";
+import type { ProxyState } from "./assertion.ts";
 import { readAssertion } from "./assertion.ts";
 
 export async function signInByProxy(
   call: Call,
   request: SignInByProxyRequest,
+  state: ProxyState,
 ): Promise<SignedIn | { challenge: Challenge }> {
   // The proxy vouches for any request from the user's browser, whichever site caused it.
   if (request.useCookie || call.origin.headers?.has("origin")) assertMaySetCookies(call);
-  const asserted = await readAssertion(call);
+  const asserted = await readAssertion(call, state);
   const deviceToken = deviceTokenOf(call, request.deviceToken);
-  const user = await acrossTenants(call, "sign in", (tx) => accountOf(tx, asserted));
+  const user = await acrossTenants(call, "authenticate", (tx) => accountOf(tx, asserted));
   return enterAs(
     call,
     {
@@ -36,10 +38,14 @@ export async function signInByProxy(
   );
 }
 
-export async function stepUpByProxy(call: SignedInCall): Promise<Pick<SignedIn, "session">> {
-  const { issuer, subject } = await readAssertion(call);
+export async function stepUpByProxy(
+  call: SignedInCall,
+  _request: object,
+  state: ProxyState,
+): Promise<Pick<SignedIn, "session">> {
+  const { issuer, subject } = await readAssertion(call, state);
   const { userId, credentialId } = call.caller;
-  return acrossTenants(call, "own account", async (tx) => {
+  return acrossTenants(call, "account", async (tx) => {
     await lockUser(tx, userId);
     if ((await tx.em.count(ProxyIdentity, { issuer, subject, userId })) === 0)
       throw new Refusal("IDENTITY_NOT_LINKED", {

@@ -1,5 +1,5 @@
 import type { Element } from "@xmldom/xmldom";
-import { isEmail } from "../../api/field-rules.ts";
+import { isEmail } from "../../platform/login.ts";
 import type { SamlSettings } from "../../schema/tables/sso.ts";
 import { type Asserted, BadAnswer } from "../protocol.ts";
 import { ASSERTION, attributeOf, find, textOf } from "./xml.ts";

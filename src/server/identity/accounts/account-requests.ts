@@ -1,7 +1,8 @@
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
-import { enqueue, type Job } from "../../platform/jobs/queue.ts";
+import type { Job } from "../../platform/jobs/jobs.ts";
+import { enqueue } from "../../platform/jobs/jobs.ts";
 import { seal } from "../../platform/keys/sealing.ts";
 import { MATCHES_LOGIN } from "../../platform/login.ts";
 import { hasHadEnough, mailUser, sendMail } from "../../platform/messaging/mail.ts";
@@ -37,12 +38,12 @@ type AccountRequest =
  */
 export const answerAccountRequest: Job<AccountRequest & WayBack> = {
   name: "answer-account-request",
-  run: (call, request) => acrossTenants(call, "own account", (tx) => answer(tx, request)),
+  run: (call, request) => acrossTenants(call, "account", (tx) => answer(tx, request)),
 };
 
 export async function requestMail(call: Call, request: AccountRequest, next = ""): Promise<object> {
   const job = { ...request, pagesUrl: pagesUrlOf(call), next };
-  await acrossTenants(call, "own account", (tx) => enqueue(tx, answerAccountRequest, job));
+  await acrossTenants(call, "account", (tx) => enqueue(tx, answerAccountRequest, job));
   return {};
 }
 

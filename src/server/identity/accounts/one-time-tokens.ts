@@ -57,7 +57,7 @@ export async function findLink(call: Call, purpose: LinkPurpose, token: string):
   const where = { purpose, hash: hashToken(token) };
   return assertLive(
     call,
-    await acrossTenants(call, "own account", ({ em }) => em.findOne(Link, where)),
+    await acrossTenants(call, "account", ({ em }) => em.findOne(Link, where)),
   );
 }
 
@@ -67,7 +67,7 @@ export function useLink<T>(
   link: Link,
   work: (tx: Tx, user: User) => Promise<T>,
 ): Promise<T> {
-  return acrossTenants(call, "own account", async (tx) => {
+  return acrossTenants(call, "account", async (tx) => {
     await holdCredentials(tx, link.userId);
     if ((await tx.em.nativeDelete(Link, link.id)) === 0) throw new Refusal("LINK_INVALID");
     await cancelLinks(tx, link.userId);

@@ -51,7 +51,7 @@ export async function confirmEmailChange(
 ): Promise<{ email: string }> {
   const link = await findLink(call, "change_email", request.token);
   const { email } = link;
-  const stored = await acrossTenants(call, "own account", ({ em }) =>
+  const stored = await acrossTenants(call, "account", ({ em }) =>
     em.findOne(Password, link.userId),
   );
   await confirmPassword(call, link.id, stored?.hash, request.password);

@@ -29,7 +29,7 @@ export async function signUp(call: Call, request: pb.SignUpRequest): Promise<obj
     name: request.tenant.name.trim(),
     type: orgTypes.fromProto(request.tenant.type) ?? "account",
   };
-  if (tenant && (await acrossTenants(call, "own account", (tx) => isTaken(tx, tenant.slug)))) {
+  if (tenant && (await acrossTenants(call, "account", (tx) => isTaken(tx, tenant.slug)))) {
     throw new Refusal("SLUG_TAKEN");
   }
   const passwordHash = await hashPassword(call, request.password);

@@ -42,5 +42,5 @@ export async function deliverCode(
     paragraphs: [sentence],
     footnote: "If you did not ask for it, someone may know your password. Change it.",
   };
-  await acrossTenants(call, "mail", (tx) => mailUser(tx, { ...user, email: to }, letter));
+  await acrossTenants(call, "background", (tx) => mailUser(tx, { ...user, email: to }, letter));
 }

@@ -25,7 +25,7 @@ async function findByToken(call: Call, token: string): Promise<Invitation> {
   const hash = hashToken(token);
   return assertLive(
     call,
-    await acrossTenants(call, "own account", ({ em }) => em.findOne(Invitation, { hash })),
+    await acrossTenants(call, "account", ({ em }) => em.findOne(Invitation, { hash })),
   );
 }
 
@@ -39,7 +39,7 @@ export async function previewInvitation(
     managingTenantId: null,
     state: { $ne: "pending_verification" as const },
   };
-  return acrossTenants(call, "own account", async ({ em }) =>
+  return acrossTenants(call, "account", async ({ em }) =>
     create(pb.PreviewInvitationResponseSchema, {
       tenant: tenantMessage(await em.findOneOrFail(Tenant, tenantId)),
       orgName: (await em.findOneOrFail(Org, orgId)).name,
@@ -76,7 +76,7 @@ export async function signUpByInvitation(
   const { email } = invitation;
   assertAcceptable(call, "password", password, email);
   const passwordHash = await hashPassword(call, password);
-  return acrossTenants(call, "own account", async (tx) => {
+  return acrossTenants(call, "account", async (tx) => {
     await useUp(tx, invitation);
     const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
     await unlock(tx, email, undefined);

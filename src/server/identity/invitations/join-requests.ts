@@ -32,7 +32,7 @@ export async function requestToJoin(
   request: pb.RequestToJoinRequest,
 ): Promise<object> {
   const { userId } = call.caller;
-  const tenant = await acrossTenants(call, "own account", ({ em }) =>
+  const tenant = await acrossTenants(call, "account", ({ em }) =>
     em.findOne(Tenant, { slug: request.tenant, state: "active" }),
   );
   if (tenant === null) throw notFound("tenant");

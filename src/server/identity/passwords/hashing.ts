@@ -50,13 +50,10 @@ export function hashPassword(call: Call, password: string): Promise<string> {
   );
 }
 
-/** How long each server's latest check of one of its own hashes took. */
-const usualMs = new WeakMap<Call["platform"], number>();
-
 async function verifyOwn(call: Call, hash: string, password: string): Promise<boolean> {
   const start = performance.now();
   const right = await argon2.verify(hash, normalisePassword(password));
-  usualMs.set(call.platform, performance.now() - start);
+  call.platform.hashTiming.latestMs = performance.now() - start;
   return right;
 }
 
@@ -64,7 +61,7 @@ async function verifyOwn(call: Call, hash: string, password: string): Promise<bo
 async function verifyAtUsualPace(call: Call, hash: string, password: string): Promise<boolean> {
   const start = performance.now();
   if (await verifyForeignHash(hash, password)) return true;
-  const usual = usualMs.get(call.platform);
+  const usual = call.platform.hashTiming.latestMs;
   if (usual === undefined) await verifyOwn(call, decoyHash(call), password);
   else await sleep(Math.max(0, start + usual - performance.now()));
   return false;

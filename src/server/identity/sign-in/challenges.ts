@@ -129,12 +129,14 @@ export async function startPasskeySignIn(
     options,
     tenantSlug: normaliseLogin(request.tenant),
   } as const;
-  return { challenge: await acrossTenants(call, "sign in", (tx) => issueChallenge(tx, purpose)) };
+  return {
+    challenge: await acrossTenants(call, "authenticate", (tx) => issueChallenge(tx, purpose)),
+  };
 }
 
 export function startStepUp(call: SignedInCall): Promise<{ challenge: ChallengeMessage }> {
   const { userId, credentialId: sessionId } = call.caller;
-  return acrossTenants(call, "own account", async (tx) => ({
+  return acrossTenants(call, "account", async (tx) => ({
     challenge: await issueChallenge(
       tx,
       { to: "step up", sessionId },
@@ -149,7 +151,7 @@ export async function sendChallengeCode(
   { challengeId, kind: asked }: pb.SendChallengeCodeRequest,
 ): Promise<object> {
   const kind = sentKind(asked);
-  const { user, to } = await acrossTenants(call, "sign in", async (tx) => {
+  const { user, to } = await acrossTenants(call, "authenticate", async (tx) => {
     const {
       row: { userId },
       state,
@@ -168,7 +170,7 @@ export async function sendChallengeCode(
   await call.platform.rateLimits.consume("send_code", user.id);
   const code = newCode();
   await deliverCode(call, user, { kind, to }, code);
-  await acrossTenants(call, "sign in", async (tx) => {
+  await acrossTenants(call, "authenticate", async (tx) => {
     const { row, state } = await lockChallenge(tx, challengeId);
     row.sealed = await sealState(tx, row.hash, { ...state, sent: { [kind]: code } });
   });

@@ -1,9 +1,10 @@
 import { hashToken } from "../../../access/secret-credential.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
-import { enqueue } from "../../platform/jobs/queue.ts";
+import { enqueue } from "../../platform/jobs/jobs.ts";
 import { MATCHES_LOGIN } from "../../platform/login.ts";
 import type { Refusal } from "../../platform/refusal.ts";
 import { type TenantName, tenantsOf } from "../../session/switch-tenant.ts";
@@ -64,7 +65,7 @@ export async function checkPassword(call: Call, attempt: Attempt): Promise<Accou
   const { login, tenantSlug } = attempt;
   const { rateLimits } = call.platform;
   assertRoomToHash(call);
-  const [account] = await queryAcrossTenants<Account>(call.platform, "sign in", FIND_ACCOUNT, {
+  const [account] = await queryAcrossTenants<Account>(call, "authenticate", FIND_ACCOUNT, {
     login,
     tenantSlug,
     deviceHash: hashToken(attempt.deviceToken),
@@ -104,7 +105,7 @@ async function recordFailure(
 ): Promise<Refusal> {
   const userId = account?.id ?? null;
   const tenantId = (account && tenantToEnter(account, tenantSlug)?.id) ?? null;
-  const { refusal, counts } = await acrossTenants(call, "sign in", async (tx) => {
+  const { refusal, counts } = await acrossTenants(call, "authenticate", async (tx) => {
     const failure = await countFailure(tx, counters, account?.managed ?? false);
     // The login is left out: people type their password into that field.
     await audit(tx, { tenantId, type: "sign_in.failed", target: ["user", userId] });

@@ -36,7 +36,7 @@ export async function enterAs(
   options: EntryOptions,
 ): Promise<SignedIn | { challenge: Challenge }> {
   const { userId } = proved;
-  const { entry, challenge } = await acrossTenants(call, "sign in", async (tx) => {
+  const { entry, challenge } = await acrossTenants(call, "authenticate", async (tx) => {
     const user = await tx.em.findOneOrFail(User, userId);
     const all = await tx.em.execute<TenantName[]>(firstTenantsOf(":userId"), {
       userId,

@@ -1,6 +1,7 @@
 import { v7 as newId } from "uuid";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -32,10 +33,10 @@ export function strangersCounters({ platform }: Call, login: string, tenantSlug:
 
 const MATCHING = "login_hash = :loginHash and tenant_slug in (:tenantSlugs) and device = :device";
 
-export async function readCounts({ platform }: Call, counters: Counters): Promise<Count[]> {
+export async function readCounts(call: Call, counters: Counters): Promise<Count[]> {
   const rows = await queryAcrossTenants<{ id: string; tenantSlug: string; until: string | null }>(
-    platform,
-    "sign in",
+    call,
+    "authenticate",
     `select id, tenant_slug as "tenantSlug", locked_until as until from failure_counts where ${MATCHING}`,
     { ...counters },
   );
@@ -54,13 +55,11 @@ export function lockRefusal(now: Date, counts: readonly Count[]): Refusal | unde
 }
 
 /** Forgets the failures after a right password. False if a lock came down while it was checked. */
-export async function clearUnlessLocked(
-  { platform, now }: Call,
-  counters: Counters,
-): Promise<boolean> {
+export async function clearUnlessLocked(call: Call, counters: Counters): Promise<boolean> {
+  const { now } = call;
   const locks = await queryAcrossTenants(
-    platform,
-    "sign in",
+    call,
+    "authenticate",
     `with locks as (select from failure_counts where ${MATCHING} and locked_until > :now),
      cleared as (delete from failure_counts where ${MATCHING} and not exists (select from locks))
      select from locks`,

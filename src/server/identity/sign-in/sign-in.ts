@@ -16,7 +16,9 @@ const byPassword: SignInMethod<Attempt, Proved> = {
     const stored = { userId: account.passwordOwnerId, version: account.passwordVersion };
     if (needsRehash(call, account.hash)) {
       const hash = await hashPassword(call, attempt.password);
-      await acrossTenants(call, "sign in", ({ em }) => em.nativeUpdate(Password, stored, { hash }));
+      await acrossTenants(call, "authenticate", ({ em }) =>
+        em.nativeUpdate(Password, stored, { hash }),
+      );
     }
     return {
       userId: account.id,

@@ -134,7 +134,9 @@ export async function stepUp(tx: Tx, id: string, kind: FactorName): Promise<Part
 }
 
 async function isUsersPassword(call: Call, userId: string, password: string): Promise<boolean> {
-  const stored = await acrossTenants(call, "sign in", ({ em }) => em.findOne(Password, userId));
+  const stored = await acrossTenants(call, "authenticate", ({ em }) =>
+    em.findOne(Password, userId),
+  );
   try {
     await confirmPassword(call, userId, stored?.hash, password);
     return true;
@@ -154,7 +156,7 @@ export async function verifyChallenge(
       message: "is required: give one code, passkey response or password",
     });
   const [kind, text] = [KINDS[proof.case], proof.value];
-  const { userId, purpose, instead } = await acrossTenants(call, "sign in", async (tx) => {
+  const { userId, purpose, instead } = await acrossTenants(call, "authenticate", async (tx) => {
     const { row, state } = await lockChallenge(tx, challengeId);
     const passkeyId = state.alone && kind === "passkey" && claimedPasskeyId(text);
     const owner = passkeyId ? await tx.em.findOne(Factor, { passkeyId, active: true }) : row;
@@ -168,7 +170,7 @@ export async function verifyChallenge(
   const isPassword =
     kind === "password" && instead === kind && (await isUsersPassword(call, userId ?? "", text));
 
-  const { factorId, steppedUp } = await acrossTenants(call, "sign in", async (tx) => {
+  const { factorId, steppedUp } = await acrossTenants(call, "authenticate", async (tx) => {
     const user = userId === undefined ? undefined : await lockUser(tx, userId);
     const accepted = await settle(tx, challengeId, user, { kind, text, isPassword });
     return {

@@ -1,7 +1,7 @@
-import { isEmail } from "../../api/field-rules.ts";
-import { normaliseLogin } from "../../platform/login.ts";
+import { unguardCell } from "../../platform/csv.ts";
+import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import { tidyName } from "../../school/pupils/edit-pupils.ts";
-import { SAVE_AS_UTF8, UnreadableFile, unguardCell } from "../files/decode-text.ts";
+import { SAVE_AS_UTF8, UnreadableFile } from "../files/decode-text.ts";
 import { quoted } from "../files/sheet.ts";
 
 /** The first two are AddPupil's. A cell has room for a pupil's every guardian. */

@@ -1,8 +1,8 @@
 import type * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
+import { csvFile } from "../../platform/csv.ts";
 
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { findClass } from "../../school/classes/find-classes.ts";
-import { csvFile } from "../files/decode-text.ts";
 import { EXPORT_HEADINGS } from "./columns.ts";
 import { loadKnownPupils } from "./known-pupils.ts";
 

@@ -4,10 +4,11 @@ import { type InTenant, loadPaths } from "../../org/read-tree.ts";
 import type { Call } from "../../platform/call.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { asRefusal } from "../../platform/failures.ts";
-import type { Job } from "../../platform/jobs/queue.ts";
+import type { Claims } from "../../platform/jobs/claims.ts";
+import { claimedAt, takeClaims, withHeartbeat } from "../../platform/jobs/claims.ts";
+import type { Job } from "../../platform/jobs/jobs.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
 import { HOUR, MINUTE, SECOND } from "../../platform/settings.ts";
-import { after } from "../../platform/time.ts";
 import { Connector, type Removals, Sync } from "../../schema/tables/connectors.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -18,7 +19,7 @@ import { countsOf, finishSync, type Outcome } from "./finish-sync.ts";
 import { fetchOneRoster } from "./oneroster.ts";
 import { SyncFailure, type Vendor } from "./vendor.ts";
 
-const CLAIM_MS = 2 * MINUTE;
+export const SYNC_CLAIMS: Claims = { table: "syncs", column: "claimed_until", lastsMs: 2 * MINUTE };
 const RENEW_EVERY_MS = 20 * SECOND;
 const MAX_FETCH_MS = 2 * HOUR;
 /** A roster that brings its server down must not do so for ever. */
@@ -55,19 +56,17 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
     const sync = await step(call, tenantId, (tx) => claim(tx, id));
     if (sync === null) return;
     const mine = { id, attempts: sync.attempts, state: "running" } as const;
-    const lost = new AbortController();
-    const renew = async (): Promise<void> => {
-      const renewed = await step(call, tenantId, ({ em, now }) =>
-        em.nativeUpdate(Sync, mine, { claimedUntil: after(now, CLAIM_MS) }),
-      );
-      if (renewed === 0) lost.abort();
-    };
-    // A renewal that fails is tried five more times before the claim lapses.
-    const renewing = setInterval(() => renew().catch(() => {}), RENEW_EVERY_MS);
+    const renew = async (): Promise<boolean> =>
+      (await step(call, tenantId, ({ em, now }) =>
+        em.nativeUpdate(Sync, mine, { claimedUntil: claimedAt(SYNC_CLAIMS, now) }),
+      )) > 0;
     const overdue = AbortSignal.timeout(MAX_FETCH_MS);
-    const signal = AbortSignal.any([lost.signal, call.platform.jobs.stopping, overdue]);
+    let signal = AbortSignal.any([call.platform.jobs.stopping, overdue]);
     try {
-      await fetchAndApply(call, sync, signal, renew);
+      await withHeartbeat(RENEW_EVERY_MS, renew, (lost) => {
+        signal = AbortSignal.any([signal, lost]);
+        return fetchAndApply(call, sync, signal, renew);
+      });
     } catch (error) {
       const outcome = overdue.aborted
         ? { failure: "The sync took over 2 hours." }
@@ -76,8 +75,6 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
         if (outcome) await finishSync(tx, sync, outcome);
         else await tx.em.nativeUpdate(Sync, mine, { claimedUntil: tx.now });
       });
-    } finally {
-      clearInterval(renewing);
     }
   },
 };
@@ -95,16 +92,13 @@ function outcomeOf(
   return reason === "UNAVAILABLE" ? undefined : { failure: message };
 }
 
-async function claim({ em, now }: InTenant, id: string): Promise<Sync | null> {
-  const claimed = await em.nativeUpdate(
-    Sync,
-    { id, state: "queued" },
-    { state: "running", claimedUntil: after(now, CLAIM_MS) },
-  );
-  if (claimed === 0) return null;
-  const sync = await em.findOneOrFail(Sync, id);
-  sync.attempts += 1;
-  return sync;
+async function claim(tx: InTenant, id: string): Promise<Sync | null> {
+  const claimed = await takeClaims(tx, SYNC_CLAIMS, {
+    where: "id = :id and state = 'queued'",
+    set: "state = 'running', attempts = attempts + 1",
+    parameters: { id },
+  });
+  return claimed.length === 0 ? null : tx.em.findOneOrFail(Sync, id);
 }
 
 /** The connector as it is now, if it may sync. */
@@ -128,7 +122,7 @@ async function fetchAndApply(
   call: Call,
   sync: Sync,
   signal: AbortSignal,
-  renew: () => Promise<void>,
+  renew: () => Promise<boolean>,
 ): Promise<void> {
   const { platform } = call;
   const { tenantId, connectorId, dryRun, confirmedRemovals } = sync;
@@ -144,7 +138,7 @@ async function fetchAndApply(
   );
   const roster = await FETCHERS[connector.kind]({ platform, connector, secret, signal });
 
-  await renew();
+  if (!(await renew())) return;
   signal.throwIfAborted();
   // Every change of address comes with a newly sealed secret.
   const { sealedSecret, savedBy: actorId, source } = await permitted();

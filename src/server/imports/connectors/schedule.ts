@@ -1,11 +1,13 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, inScope, queryAcrossTenants } from "../../platform/db/transactions.ts";
-import { enqueue } from "../../platform/jobs/queue.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants, inScope } from "../../platform/db/transactions.ts";
+import { takeClaims } from "../../platform/jobs/claims.ts";
+import { enqueue } from "../../platform/jobs/jobs.ts";
 import { DAY, HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { Sync } from "../../schema/tables/connectors.ts";
 import { lockConnector } from "./edit-connectors.ts";
-import { runSync } from "./run-sync.ts";
+import { runSync, SYNC_CLAIMS } from "./run-sync.ts";
 import { isSyncing, queueSync } from "./syncs.ts";
 
 /** A report can quote people, so it is not kept for long. */
@@ -17,13 +19,10 @@ where c.next_sync_at <= :now and t.state = 'active' order by c.next_sync_at limi
 
 /** Replicas take turns at each connector, and the first moves its time on. Missed turns are not made up. */
 export async function queueDueSyncs(call: Call): Promise<void> {
-  const { platform, now } = call;
-  const due = await queryAcrossTenants<{ id: string; tenantId: string }>(
-    platform,
-    "roster sync",
-    DUE,
-    { now },
-  );
+  const { now } = call;
+  const due = await queryAcrossTenants<{ id: string; tenantId: string }>(call, "background", DUE, {
+    now,
+  });
   for (const { id, tenantId } of due) {
     await inScope(call, { tenantId }, async (tx) => {
       const connector = await lockConnector(tx, id);
@@ -38,18 +37,18 @@ export async function queueDueSyncs(call: Call): Promise<void> {
 
 /** Queues again the syncs whose worker has stopped renewing its claim. */
 export function resumeSyncs(call: Call): Promise<void> {
-  return acrossTenants(call, "roster sync", async (tx) => {
-    const lapsed = await tx.em.execute<{ tenantId: string; syncId: string }[]>(
-      `update syncs set state = 'queued', claimed_until = null where state = 'running' and claimed_until <= ?
-      returning tenant_id as "tenantId", id as "syncId"`,
-      [tx.now],
-    );
+  return acrossTenants(call, "background", async (tx) => {
+    const lapsed = await takeClaims<{ tenantId: string; syncId: string }>(tx, SYNC_CLAIMS, {
+      where: "state = 'running' and claimed_until <= :lapsed",
+      set: "state = 'queued'",
+      returning: 'tenant_id as "tenantId", id as "syncId"',
+    });
     for (const payload of lapsed) await enqueue(tx, runSync, payload);
   });
 }
 
 export function pruneSyncs(call: Call): Promise<number> {
-  return acrossTenants(call, "housekeeping", ({ em, now }) =>
+  return acrossTenants(call, "background", ({ em, now }) =>
     em.nativeDelete(Sync, { finishedAt: { $lt: after(now, -KEEP_SYNCS_MS) } }),
   );
 }

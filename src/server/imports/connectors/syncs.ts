@@ -3,7 +3,7 @@ import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
-import { enqueue } from "../../platform/jobs/queue.ts";
+import { enqueue } from "../../platform/jobs/jobs.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { Connector, Sync } from "../../schema/tables/connectors.ts";
 import { lockConnector } from "./edit-connectors.ts";

@@ -1,5 +1,4 @@
-import { isEmail } from "../../api/field-rules.ts";
-import { normaliseLogin } from "../../platform/login.ts";
+import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import type { UserState } from "../../schema/tables/users.ts";
 import { GRADES } from "../../school/grades.ts";
 import { usernameMaker } from "../../school/usernames.ts";

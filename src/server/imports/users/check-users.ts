@@ -1,6 +1,5 @@
 import { isDeepStrictEqual } from "node:util";
-import { isEmail } from "../../api/field-rules.ts";
-import { normaliseLogin } from "../../platform/login.ts";
+import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import type { LoginField } from "../../schema/tables/imports.ts";
 import { MAX_ID_LENGTH, MAX_NAME_LENGTH, tidy } from "../engine/check-roster.ts";
 import { type Findings, quoted } from "../engine/findings.ts";

@@ -2,7 +2,7 @@ import type { Adapter, AdapterPayload } from "oidc-provider";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
 import { isId } from "../../../access/ids.ts";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { OAuthClient } from "../../schema/tables/oauth.ts";
 import { dropState, loadState, saveState } from "../states.ts";
 import { clientOf, exchange } from "./request-context.ts";
@@ -60,8 +60,8 @@ const STORES: Readonly<Record<string, Partial<Adapter>>> = {
       const sql = "select payload from oauth_grants where id = :id";
       return (
         await queryAcrossTenants<{ payload: AdapterPayload }>(
-          exchange().call.platform,
-          "oauth",
+          exchange().call,
+          "authenticate",
           sql,
           { id },
         )

@@ -6,7 +6,7 @@ import {
   type KoaContextWithOIDC,
 } from "oidc-provider";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
-import { queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { STATE_LIFETIME } from "../states.ts";
@@ -35,7 +35,7 @@ async function findAccount({ oidc }: KoaContextWithOIDC, id: string): Promise<Ac
     login: string;
     email: string | null;
     verified: boolean;
-  }>(exchange().call.platform, "oauth", ACCOUNT, { id });
+  }>(exchange().call, "authenticate", ACCOUNT, { id });
   if (user === undefined) return undefined;
   const { name, login, email, verified } = user;
   const tid = (await clientOf(oidc.client?.clientId))?.tenantId;

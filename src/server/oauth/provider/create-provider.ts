@@ -11,7 +11,8 @@ import {
 } from "../../../access/secret-credential.ts";
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
 import { runCall } from "../../platform/call.ts";
-import { inScope, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
 import { originOfRequest } from "../../platform/http/request-metadata.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
@@ -170,8 +171,8 @@ export function providersOf(platform: Platform): () => Promise<ReturnType<Provid
   let made: { keyIds: string; listener: Promise<ReturnType<Provider["callback"]>> } | undefined;
   return async () => {
     const keys = await queryAcrossTenants<{ id: string; sealed: string }>(
-      platform,
-      "signing keys",
+      { platform },
+      "installation",
       KEYS,
       { now: platform.clock() },
     );

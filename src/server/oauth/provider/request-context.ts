@@ -5,7 +5,8 @@ import { presentedCredential } from "../../../access/presented-credential.ts";
 import { SECOND_FACTORS } from "../../../access/proofs.ts";
 import { AccessRuleSchema, CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { Call, Caller } from "../../platform/call.ts";
-import { inScope, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { MINUTE, SECOND } from "../../platform/settings.ts";
 import { OAuthClient } from "../../schema/tables/oauth.ts";
@@ -35,7 +36,7 @@ export async function clientOf(id: string | undefined): Promise<OAuthClient | un
   if (!clients.has(id)) {
     const sql =
       "select c.* from oauth_clients c join tenants t on t.id = tenant_id where c.id = :id and state = 'active'";
-    const [row] = await queryAcrossTenants(call.platform, "oauth", sql, { id });
+    const [row] = await queryAcrossTenants(call, "authenticate", sql, { id });
     clients.set(id, row && call.platform.orm.em.fork().map(OAuthClient, row));
   }
   return clients.get(id);

@@ -4,7 +4,8 @@ import { credentialRefusal } from "../../../access/credential-validity.ts";
 import { hashToken, readSecretCredential } from "../../../access/secret-credential.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -37,10 +38,11 @@ from oauth_clients where id = :clientId and scopes @> :scopes::text[] and (:audi
 for key share returning id`;
 
 /** By the rule that the sidecar applies: the session, the user and the tenant must all be in order. */
-async function stands({ platform, now }: Call, credentialId: string): Promise<boolean> {
+async function stands(call: Call, credentialId: string): Promise<boolean> {
+  const { now } = call;
   const [row] = await queryAcrossTenants<CredentialRow>(
-    platform,
-    "oauth",
+    call,
+    "authenticate",
     SELECT_CREDENTIAL,
     credentialParameters({ credentialId }),
   );
@@ -49,7 +51,7 @@ async function stands({ platform, now }: Call, credentialId: string): Promise<bo
 
 /** Deletes tokens, with an event for the tenant if there were any. */
 function revoke(where: { hash: string } | { grantId: string }, reused = false): Promise<void> {
-  return acrossTenants(exchange().call, "oauth", async (tx) => {
+  return acrossTenants(exchange().call, "authenticate", async (tx) => {
     const token = await tx.em.findOne(OAuthToken, where);
     if (token === null) return;
     const { tenantId, clientId, grantId, id, payload } = token;
@@ -76,10 +78,11 @@ const isReuse = (): boolean => Provider.ctx?.oidc.route === "token";
 export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "findByUserCode"> {
   return {
     async upsert(value, { jti: _, ...payload }, seconds = 0) {
-      const { platform, now } = exchange().call;
+      const { call } = exchange();
+      const { platform, now } = call;
       const claims = readSecretCredential(platform.secrets.admissionKey, value);
       const audience = typeof payload.aud === "string" ? payload.aud : "";
-      const stored = await queryAcrossTenants(platform, "oauth", INSERT, {
+      const stored = await queryAcrossTenants(call, "authenticate", INSERT, {
         kind,
         audience,
         id: claims?.credentialId ?? newId(),
@@ -98,7 +101,7 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
 
     async find(value) {
       const { call } = exchange();
-      const [row] = await queryAcrossTenants<Row>(call.platform, "oauth", FIND, {
+      const [row] = await queryAcrossTenants<Row>(call, "authenticate", FIND, {
         hash: hashToken(value),
         kind,
         now: call.now,
@@ -129,7 +132,7 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
       const hash = hashToken(value);
       const sql = `update oauth_tokens set used = true where hash = :hash and not used
         returning (select session_id from oauth_grants where id = grant_id) as "sessionId"`;
-      const [first] = await queryAcrossTenants<{ sessionId: string }>(call.platform, "oauth", sql, {
+      const [first] = await queryAcrossTenants<{ sessionId: string }>(call, "authenticate", sql, {
         hash,
       });
       if (first !== undefined) return recordActivity(call, [first.sessionId]);

@@ -4,11 +4,8 @@ import { bestEntitlement, type Entitlement, type Tier } from "../../../access/ti
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import {
-  acrossTenants,
-  inCallersTenant,
-  queryAcrossTenants,
-} from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants, inCallersTenant } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { describeFailure } from "../../platform/failures.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -70,7 +67,7 @@ export async function lookUpEntitlements(
   try {
     const parameters = { userId, tenantId: tenantId ?? NIL, now: call.now };
     return entitlementsFrom(
-      await queryAcrossTenants<EntitlementRow>(call.platform, "entitlements", LOOK_UP, parameters),
+      await queryAcrossTenants<EntitlementRow>(call, "operator", LOOK_UP, parameters),
     );
   } catch (error) {
     await recordFailedLookUps(call, [{ userId, tenantId }], error);
@@ -86,7 +83,7 @@ export async function recordFailedLookUps(
 ): Promise<void> {
   const { log } = call.platform;
   log.error({ failure: describeFailure(error) }, "an entitlement look-up failed");
-  await acrossTenants(call, "entitlements", async (tx) => {
+  await acrossTenants(call, "operator", async (tx) => {
     for (const { userId, tenantId } of users)
       await audit(tx, { tenantId, type: "entitlement.lookup_failed", target: ["user", userId] });
   }).catch((failure: unknown) =>

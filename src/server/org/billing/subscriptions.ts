@@ -31,7 +31,7 @@ function withHolder<T>(
   const { tenantId = "", userId = "" } = asked ?? {};
   if ((tenantId === "") === (userId === ""))
     throw invalid({ field: "holder", message: "must have tenant_id or user_id, and not both" });
-  return acrossTenants(call, "entitlements", async (tx) => {
+  return acrossTenants(call, "operator", async (tx) => {
     const user = userId ? await tx.em.findOne(User, userId) : null;
     if (user === null && (!tenantId || (await tx.em.count(Tenant, tenantId)) === 0))
       throw notFound("holder");
@@ -160,7 +160,7 @@ export function deleteEntitlementGrant(
   call: Call,
   { entitlementGrantId: id }: pb.DeleteEntitlementGrantRequest,
 ): Promise<object> {
-  return acrossTenants(call, "entitlements", async (tx) => {
+  return acrossTenants(call, "operator", async (tx) => {
     const grant = await tx.em.findOne(EntitlementGrant, id);
     if (grant === null) throw notFound("entitlement grant");
     tx.em.remove(grant);

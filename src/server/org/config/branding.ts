@@ -1,7 +1,8 @@
 import type * as pb from "../../../gen/postern/org/v1/branding_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants, type TenantTx } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { invalid, notFound } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { Branding } from "../../schema/tables/org-data.ts";
@@ -31,7 +32,7 @@ export async function getBranding(
   call: Call,
   { tenant }: pb.GetBrandingRequest,
 ): Promise<{ branding: Look }> {
-  const [branding] = await queryAcrossTenants<Look>(call.platform, "sign in", FIND, {
+  const [branding] = await queryAcrossTenants<Look>(call, "authenticate", FIND, {
     slug: tenant,
   });
   if (branding === undefined) throw notFound("tenant");

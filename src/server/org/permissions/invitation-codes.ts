@@ -121,7 +121,7 @@ export async function redeemInvitationCode(
   const { userId } = call.caller;
   const hash = hashOf(call, request.code);
   const tenantId = (
-    await acrossTenants(call, "own account", ({ em }) => em.findOne(InvitationCode, { hash }))
+    await acrossTenants(call, "account", ({ em }) => em.findOne(InvitationCode, { hash }))
   )?.tenantId;
   if (tenantId === undefined) throw new Refusal("CODE_INVALID");
 

@@ -3,7 +3,8 @@ import { isId } from "../../../access/ids.ts";
 import { reasonName } from "../../../access/reasons.ts";
 import type { AccessEntry } from "../../schema/tables/audit.ts";
 import type { Call, SignedInCall } from "../call.ts";
-import { inScope, queryAcrossTenants } from "../db/transactions.ts";
+import { queryAcrossTenants } from "../db/pools.ts";
+import { inScope } from "../db/transactions.ts";
 import { Refusal } from "../refusal.ts";
 import { audit } from "./audit.ts";
 
@@ -15,11 +16,8 @@ const INSERT = `
   on conflict do nothing`;
 
 /** One statement for any number of entries. One that is sent again is kept once. */
-export async function writeAccessLog(
-  { platform }: Call,
-  entries: readonly AccessEntry[],
-): Promise<void> {
-  await queryAcrossTenants(platform, "access log", INSERT, { entries: JSON.stringify(entries) });
+export async function writeAccessLog(call: Call, entries: readonly AccessEntry[]): Promise<void> {
+  await queryAcrossTenants(call, "sidecar", INSERT, { entries: JSON.stringify(entries) });
 }
 
 /** An entry for this call's caller, which says no more than `fields` of what they asked for. */

@@ -1,8 +1,8 @@
-import { perPlatform } from "../per-platform.ts";
-import type { Platform } from "../platform.ts";
 import { milliseconds } from "../time.ts";
+import type { WakeUps } from "./notify-listener.ts";
+import type { Pools } from "./pools.ts";
+import { FOR_LEASES, queryAcrossTenants } from "./pools.ts";
 import { sharedPoll } from "./shared-poll.ts";
-import { queryAcrossTenants } from "./transactions.ts";
 
 /** How often to look again when no wake-up comes, as when a lease simply runs out. */
 const POLL_MS = 50;
@@ -47,22 +47,25 @@ function hasPassed(wait: Wait, fleet: Fleet): true | undefined {
   return (applied && fleet.lostLeasesEnded) || undefined;
 }
 
-const barrierOf = perPlatform((platform) =>
-  sharedPoll<Wait, true>({
-    wakeUps: platform.wakeUps,
+/** Makes the function that returns once every sidecar has applied all that is committed, or has lost its lease. */
+export function createBarrier(platform: Pools, wakeUps: WakeUps): () => Promise<unknown> {
+  const { lease } = platform.settings;
+  const poll = sharedPoll<Wait, true>({
+    wakeUps,
     channel: "postern_acknowledgements",
     everyMs: POLL_MS,
     isUrgent: ({ first }) => first === undefined,
     async read() {
-      const { lease } = platform.settings;
-      const [fleet] = await queryAcrossTenants<Fleet>(platform, "lease", READ_FLEET, { lease });
+      const [fleet] = await queryAcrossTenants<Fleet>(
+        { platform },
+        "sidecar",
+        READ_FLEET,
+        { lease },
+        FOR_LEASES,
+      );
       if (fleet === undefined) throw new Error("The change feed has no head.");
       return (wait) => hasPassed(wait, fleet);
     },
-  }),
-);
-
-/** Returns once every sidecar has applied all that is committed, or has lost its lease. */
-export async function waitForSidecars(platform: Platform): Promise<void> {
-  await barrierOf(platform)({});
+  });
+  return () => poll({});
 }

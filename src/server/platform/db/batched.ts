@@ -1,5 +1,3 @@
-import type { Platform } from "../platform.ts";
-
 interface Waiting<Item, Result> extends PromiseWithResolvers<Result> {
   readonly item: Item;
 }
@@ -11,36 +9,31 @@ const MAX_BATCH = 2000;
  * is never older than its call. `run` gives one result for each item, in order.
  */
 export function batched<Item, Result>(
-  run: (platform: Platform, items: Item[]) => Promise<Result[]>,
-): (platform: Platform, item: Item) => Promise<Result> {
-  const queues = new WeakMap<Platform, Waiting<Item, Result>[]>();
+  run: (items: Item[]) => Promise<Result[]>,
+): (item: Item) => Promise<Result> {
+  let queue: Waiting<Item, Result>[] | undefined;
 
-  async function drain(platform: Platform, queue: Waiting<Item, Result>[]): Promise<void> {
-    // One wake-up reaches many callers in the same turn of the event loop.
+  async function drain(waiting: Waiting<Item, Result>[]): Promise<void> {
+    // One notification reaches many callers in the same turn of the event loop.
     await new Promise(setImmediate);
-    while (queue.length > 0) {
-      const batch = queue.splice(0, MAX_BATCH);
+    while (waiting.length > 0) {
+      const batch = waiting.splice(0, MAX_BATCH);
       try {
-        const results = await run(
-          platform,
-          batch.map(({ item }) => item),
-        );
+        const results = await run(batch.map(({ item }) => item));
         for (const [index, { resolve }] of batch.entries()) resolve(results[index] as Result);
       } catch (error) {
         for (const { reject } of batch) reject(error);
       }
     }
-    queues.delete(platform);
+    queue = undefined;
   }
 
-  return (platform, item) => {
+  return (item) => {
     const waiting = { ...Promise.withResolvers<Result>(), item };
-    const queue = queues.get(platform);
     if (queue !== undefined) queue.push(waiting);
     else {
-      const fresh = [waiting];
-      queues.set(platform, fresh);
-      void drain(platform, fresh);
+      queue = [waiting];
+      void drain(queue);
     }
     return waiting.promise;
   };

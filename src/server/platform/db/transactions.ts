@@ -1,17 +1,10 @@
-import { type EntityManager, raw } from "@mikro-orm/postgresql";
-import type { Pool, QueryResult, QueryResultRow } from "pg";
+import type { EntityManager } from "@mikro-orm/postgresql";
 import { withPatience } from "../../schema/query-timeout.ts";
 import type { Call, SignedInCall } from "../call.ts";
-import type { Platform } from "../platform.ts";
 import { Refusal } from "../refusal.ts";
-import { MINUTE, SECOND } from "../settings.ts";
 import { traced } from "../telemetry/tracing.ts";
-
-/** Whose rows a transaction can reach. PostgreSQL hides all others. */
-export interface Scope {
-  readonly tenantId: string | null;
-  readonly userId?: string;
-}
+import type { CrossTenantReason, Scope } from "./pools.ts";
+import { APP_ROLE, CROSS_TENANT_ROLE, timeoutMsOf } from "./pools.ts";
 
 /**
  * A call inside a transaction. It holds one pooled connection, so it must not open another, hash a
@@ -21,50 +14,8 @@ export type Tx<C extends Call = Call> = C & { readonly em: EntityManager };
 export type SignedInTx = Tx<SignedInCall>;
 export type TenantTx = SignedInTx & { readonly tenantId: string };
 
-/** Every reason for which the server looks past a single tenant. */
-export type GateReason =
-  | "authenticate"
-  | "sign in"
-  | "own account"
-  | "guardian"
-  | "privacy"
-  | "oauth"
-  | "single sign-on"
-  | "consent"
-  | "webhooks"
-  | "audit chain"
-  | "retention"
-  | "breaches"
-  | "roster sync"
-  | "anomaly"
-  | "mail"
-  | "staff"
-  | "entitlements"
-  | "access log"
-  | "snapshot"
-  | "lease"
-  | "signing keys"
-  | "operator"
-  | "housekeeping";
-
-// Sidecars are served on connections that no other work can use up. The reason picks the pool.
-
-/** Token look-ups, renewals, reads of the feed and the barrier each run one statement at a time. */
-export const LEASE_CONNECTIONS = 3;
-export const SNAPSHOT_CONNECTIONS = 4;
-
-/** A whole fleet waits behind one such statement, so a connection that died silently must be given up soon. */
-const SIDECAR_QUERY_TIMEOUT = 5 * SECOND;
-
-export type Pools = Pick<Platform, "orm" | "settings" | "leasePool" | "snapshotPool">;
-
-const APP_ROLE = "postern_app";
-export const GATE_ROLE = "postern_gate";
-/** One statement of a job may write a whole district, or delete a whole tenant. */
-const JOB_QUERY_TIMEOUT = 15 * MINUTE;
-
 function queryTimeoutOf({ origin, platform: { settings } }: Call): number {
-  return Math.max(settings.queryTimeout, origin.unattended ? JOB_QUERY_TIMEOUT : 0);
+  return timeoutMsOf(settings, { timeout: origin.unattended ? "long" : undefined });
 }
 
 /** Set for each transaction and not each connection, which a pooler may share. */
@@ -104,39 +55,14 @@ export function inCallersTenant<T>(
 /** The gate: a transaction that sees every tenant. PostgreSQL's activity view shows the reason. */
 export function acrossTenants<C extends Call, T>(
   call: C,
-  reason: GateReason,
+  reason: CrossTenantReason,
   work: (tx: Tx<C>) => Promise<T>,
 ): Promise<T> {
+  call.effects.crossTenantReasons.add(reason);
   const variables = { ...timeoutsOf(call), application_name: `postern: ${reason}` };
-  const em = call.platform.orm.em.fork({ session: { role: GATE_ROLE, variables } });
+  const em = call.platform.orm.em.fork({ session: { role: CROSS_TENANT_ROLE, variables } });
   em.setFilterParams("tenant", {});
   return transact(call, em, false, work);
-}
-
-/**
- * The gate for one statement that changes no access, committed in one round trip. The statement
- * reads from a single database snapshot. Parameters are written `:name`.
- */
-export async function queryAcrossTenants<Row extends QueryResultRow>(
-  { orm, settings, leasePool, snapshotPool }: Pools,
-  reason: GateReason,
-  sql: string,
-  parameters: Record<string, unknown> = {},
-): Promise<Row[]> {
-  const query = raw(sql, parameters);
-  const formatted = orm.em.getPlatform().formatQuery(query.sql, query.params);
-  const reserved = reason === "lease" ? leasePool : reason === "snapshot" && snapshotPool;
-  const pool: Pool = reserved || (await orm.em.getConnection().getNativeClient());
-  const timeout = reserved
-    ? Math.min(settings.queryTimeout, SIDECAR_QUERY_TIMEOUT)
-    : Math.max(settings.queryTimeout, reason === "retention" ? JOB_QUERY_TIMEOUT : 0);
-  // Statements sent together are one transaction, and answer with one result each.
-  const results = (await withPatience(timeout, () =>
-    pool.query(
-      `set local role ${GATE_ROLE}; set local application_name = 'postern: ${reason}'; set local statement_timeout = ${timeout}; ${formatted}`,
-    ),
-  )) as unknown as QueryResult<Row>[];
-  return results.at(-1)?.rows ?? [];
 }
 
 function transact<C extends Call, T>(

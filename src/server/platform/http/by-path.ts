@@ -1,4 +1,4 @@
-import type { RequestListener } from "../../api/transport.ts";
+import type { RequestListener } from "./listeners.ts";
 
 /** Hands a request whose path starts with one of the prefixes to its listener, and any other to `otherwise`. */
 export function byPath(

@@ -1,7 +1,7 @@
 import { cors } from "@connectrpc/connect";
 import { REASON_HEADER } from "../../../access/reasons.ts";
-import type { RequestListener } from "../../api/transport.ts";
 import type { Platform } from "../platform.ts";
+import type { RequestListener } from "./listeners.ts";
 import { REQUEST_ID_HEADER } from "./request-metadata.ts";
 
 const PREFLIGHT = {

@@ -2,10 +2,12 @@ import http from "node:http";
 import http2 from "node:http2";
 import https from "node:https";
 import type { Server } from "node:net";
+import type { connectNodeAdapter } from "@connectrpc/connect-node";
 import { BEHIND_PROXY } from "../../../net/behind-proxy.ts";
 import { type Address, listen } from "../../../net/listen.ts";
 import { serverTls, type TlsFiles } from "../../../net/tls.ts";
-import type { RequestListener } from "../../api/transport.ts";
+
+export type RequestListener = ReturnType<typeof connectNodeAdapter>;
 
 const GRPC_OPTIONS = {
   // In megabytes. Node refuses a connection's new calls past 10, which one large tree on its way can exceed.

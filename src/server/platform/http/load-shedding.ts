@@ -1,9 +1,9 @@
 import type { EventEmitter } from "node:events";
 import { type Span, SpanKind, SpanStatusCode } from "@opentelemetry/api";
-import type { RequestListener } from "../../api/transport.ts";
 import type { Platform } from "../platform.ts";
 import { Refusal } from "../refusal.ts";
 import { SECOND } from "../settings.ts";
+import type { RequestListener } from "./listeners.ts";
 import { REQUEST_ID_HEADER, requestIdOf } from "./request-metadata.ts";
 
 /**

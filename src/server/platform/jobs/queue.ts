@@ -1,32 +1,7 @@
-import { fromKysely, PgBoss } from "pg-boss";
+import { PgBoss, type SendOptions } from "pg-boss";
 import type { Logger } from "pino";
-import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
-import { type Call, type Origin, runCall, SYSTEM_USERS } from "../call.ts";
-import type { Tx } from "../db/transactions.ts";
 import { describeFailure } from "../failures.ts";
-import { seal, unseal } from "../keys/sealing.ts";
-import type { Platform } from "../platform.ts";
 import { SECOND, type Settings } from "../settings.ts";
-import { expectRunsOf } from "../telemetry/metrics.ts";
-import { endWith } from "../telemetry/tracing.ts";
-
-/** Retries start after 5 seconds and slow to one every 15 minutes, for as good as ever. */
-const QUEUE = {
-  retryLimit: 100_000,
-  retryDelay: 5,
-  retryBackoff: true,
-  retryDelayMax: 900,
-  retentionSeconds: 10 * 365 * 86_400,
-  deleteAfterSeconds: 60,
-  // How soon a job is taken over from a replica that died with it.
-  expireInSeconds: 120,
-};
-
-/** Work that is done after a commit, at least once. The payload must survive JSON. */
-export interface Job<Payload> {
-  readonly name: string;
-  run(call: Call, payload: Payload): Promise<void>;
-}
 
 export interface JobQueue {
   readonly boss: PgBoss;
@@ -34,11 +9,19 @@ export interface JobQueue {
   readonly workers: Map<string, string>;
   /** Aborted when this process stops working, so that a long job can give up. */
   readonly stopping: AbortSignal;
+  /** Adds a job through the connection of an open transaction. */
+  add(name: string, data: object, db: SendOptions["db"]): Promise<void>;
+  /** Makes this process's worker look for jobs now, without waiting for its next poll. */
+  wake(name: string): void;
   stopWorking(): Promise<void>;
   close(): Promise<void>;
 }
 
-export async function openJobQueue(settings: Settings, log: Logger): Promise<JobQueue> {
+export async function openJobQueue(
+  settings: Settings,
+  log: Logger,
+  schedule: boolean,
+): Promise<JobQueue> {
   const pool = {
     connectionString: settings.databaseUrl,
     connectionTimeoutMillis: 10 * SECOND,
@@ -48,7 +31,7 @@ export async function openJobQueue(settings: Settings, log: Logger): Promise<Job
     ...pool,
     max: 2,
     migrate: false,
-    schedule: false,
+    schedule,
     registerInstance: false,
     reindex: false,
     maintenanceIntervalSeconds: 300,
@@ -63,70 +46,15 @@ export async function openJobQueue(settings: Settings, log: Logger): Promise<Job
     boss,
     workers,
     stopping: stopping.signal,
+    async add(name, data, db): Promise<void> {
+      if ((await boss.send(name, data, { db })) === null)
+        throw new Error(`The job ${name} was not queued.`);
+    },
+    wake: (name) => boss.notifyWorker(workers.get(name) ?? ""),
     async stopWorking(): Promise<void> {
       stopping.abort();
       await Promise.all([...workers.keys()].map((name) => boss.offWork(name, { wait: true })));
     },
     close: () => boss.stop(),
   };
-}
-
-/** Commits with the transaction. The payload is encrypted, and the job keeps the call's origin. */
-export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Payload): Promise<void> {
-  const { jobs, settings } = tx.platform;
-  const { requestId, address, userAgent } = tx.origin;
-  const content = JSON.stringify({
-    payload,
-    origin: { requestId, address, userAgent, systemUserId: SYSTEM_USERS.jobs },
-  });
-  const sealed = await seal(settings.masterKey, `job ${job.name}`, content);
-  const db = fromKysely(tx.em.getKysely());
-  if ((await jobs.boss.send(job.name, { sealed }, { db })) === null) {
-    throw new Error(`The job ${job.name} was not queued.`);
-  }
-  tx.effects.afterwards.push(() => jobs.boss.notifyWorker(jobs.workers.get(job.name) ?? ""));
-}
-
-/** Makes a job's queue if it is new. Jobs can then be added, whether or not anyone works on them. */
-export function declareJob({ jobs }: Platform, job: Job<never>): Promise<void> {
-  return jobs.boss.createQueue(job.name, QUEUE);
-}
-
-export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Promise<void> {
-  const { jobs, settings, log, metrics } = platform;
-  expectRunsOf(metrics, job.name);
-  const options = { pollingIntervalSeconds: 2, batchSize: 1 };
-  const worker = await jobs.boss.work<{ sealed: string }>(job.name, options, async (batch) => {
-    let requestId = "";
-    try {
-      for (const { id, data } of batch) {
-        const content = await unseal(settings.masterKey, `job ${job.name}`, data.sealed);
-        const { payload, origin }: { payload: Payload; origin: Origin } = JSON.parse(content);
-        requestId = origin.requestId;
-        const attributes = { "postern.request_id": requestId };
-        const span = platform.tracing?.start(`job ${job.name}`, "", { attributes });
-        await endWith(
-          span,
-          runCall(platform, { ...origin, span, unattended: true }, Revokes.UNSPECIFIED, (call) =>
-            job.run(call, payload),
-          ),
-        );
-        metrics.jobRuns.inc({ job_name: job.name, outcome: "ok" });
-        // The payload may name someone who is about to be erased.
-        await jobs.boss.deleteJob(job.name, id);
-      }
-    } catch (error) {
-      metrics.jobRuns.inc({ job_name: job.name, outcome: "failed" });
-      log.warn(
-        { job: job.name, requestId, failure: describeFailure(error) },
-        "a job failed, and will be retried",
-      );
-      // pg-boss stores what is thrown, and the real error may quote personal values.
-      throw new Error("See the log.");
-    } finally {
-      // There may be more waiting, so look again without the pause.
-      jobs.boss.notifyWorker(jobs.workers.get(job.name) ?? "");
-    }
-  });
-  jobs.workers.set(job.name, worker);
 }

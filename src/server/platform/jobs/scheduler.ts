@@ -1,35 +1,69 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { type Call, runAsSystem } from "../call.ts";
+import type { Call } from "../call.ts";
+import { runAsSystem } from "../call.ts";
 import { describeFailure } from "../failures.ts";
 import type { Platform } from "../platform.ts";
+import { HOUR, MINUTE } from "../settings.ts";
 import { expectRunsOf } from "../telemetry/metrics.ts";
 
-/** Small, repeatable work that every replica may do at once. */
-export interface Chore {
-  /** In logs and metrics. By default, that of its function. */
-  readonly name?: string;
+/** Work that recurs. It must be safe to repeat, and to run on several servers at once. */
+export interface ScheduledTask {
+  /** The `job_name` in metrics, so a released name must stay. */
+  readonly name: string;
+  /** From a minute upwards, this must be a number of minutes that divides an hour. */
   readonly everyMs: number;
   run(call: Call): Promise<unknown>;
 }
 
-/** Resolves after `signal` is aborted, once no chore is running. */
-export async function keepHouse(
+const QUEUE = "scheduled-task";
+/** With the policy "short", a task waits in the queue at most once, however long no server has taken it. */
+const QUEUE_OPTIONS = { policy: "short", retryLimit: 0, deleteAfterSeconds: 60 };
+
+const cronOf = ({ everyMs }: ScheduledTask): string =>
+  everyMs === HOUR ? "0 * * * *" : `*/${everyMs / MINUTE} * * * *`;
+
+/** Runs a task once, and counts the outcome. It never rejects. */
+export async function runTask(platform: Platform, { name, run }: ScheduledTask): Promise<void> {
+  let outcome = "ok";
+  await runAsSystem(platform, "jobs", run).catch((error: unknown) => {
+    platform.log.warn({ job: name, failure: describeFailure(error) }, "a scheduled task failed");
+    outcome = "failed";
+  });
+  platform.metrics.jobRuns.inc({ job_name: name, outcome });
+}
+
+/**
+ * Runs the tasks until `signal` is aborted. pg-boss hands each task with a period of a minute or more
+ * to one server of the installation. Every server runs the more frequent tasks on timers of its own.
+ */
+export async function startScheduler(
   platform: Platform,
-  chores: readonly Chore[],
+  tasks: readonly ScheduledTask[],
   signal: AbortSignal,
 ): Promise<void> {
-  const repeat = async ({ everyMs, run, name = run.name }: Chore): Promise<void> => {
+  const { boss, workers } = platform.jobs;
+  async function repeat(task: ScheduledTask): Promise<void> {
+    while (await sleep(task.everyMs, true, { signal }).catch(() => false))
+      await runTask(platform, task);
+  }
+
+  await boss.createQueue(QUEUE, QUEUE_OPTIONS);
+  for (const task of tasks) {
+    const { name } = task;
     expectRunsOf(platform.metrics, name);
-    while (await sleep(everyMs, true, { signal }).catch(() => false)) {
-      const outcome = await runAsSystem(platform, "jobs", run).then(
-        () => "ok",
-        (error: unknown) => {
-          platform.log.warn({ chore: name, failure: describeFailure(error) }, "chore failed");
-          return "failed";
-        },
-      );
-      platform.metrics.jobRuns.inc({ job_name: name, outcome });
+    if (task.everyMs < MINUTE) void repeat(task);
+    else await boss.schedule(QUEUE, cronOf(task), { name }, { key: name, singletonKey: name });
+  }
+
+  const running = new Set<ScheduledTask>();
+  const options = { pollingIntervalSeconds: 5, batchSize: tasks.length };
+  const worker = await boss.work<{ name: string }>(QUEUE, options, async (due) => {
+    for (const task of tasks.filter(({ name }) => due.some(({ data }) => data.name === name))) {
+      if (running.has(task) || signal.aborted) continue;
+      running.add(task);
+      // The worker does not wait, because one task that takes hours must not delay the others.
+      void runTask(platform, task).then(() => running.delete(task));
     }
-  };
-  await Promise.all(chores.map(repeat));
+  });
+  workers.set(QUEUE, worker);
 }

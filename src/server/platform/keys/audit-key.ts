@@ -7,9 +7,8 @@ import {
   type KeyObject,
 } from "node:crypto";
 import { calculateJwkThumbprint, type JWK } from "jose";
-import type { Call } from "../call.ts";
-import { queryAcrossTenants } from "../db/transactions.ts";
-import type { Platform } from "../platform.ts";
+import type { Pools } from "../db/pools.ts";
+import { queryAcrossTenants } from "../db/pools.ts";
 import { seal, unseal } from "./sealing.ts";
 
 export const ALGORITHM = "ES256";
@@ -25,8 +24,6 @@ export interface ChainKey {
   readonly pruningPass: string;
 }
 
-const keys = new WeakMap<Platform, ChainKey>();
-
 async function keyFrom(pem: string): Promise<ChainKey> {
   const privateKey = createPrivateKey(pem);
   const publicKey = createPublicKey(pem);
@@ -40,12 +37,12 @@ async function keyFrom(pem: string): Promise<ChainKey> {
   };
 }
 
-async function addKey(platform: Platform): Promise<void> {
+async function addKey(platform: Pools): Promise<void> {
   const { privateKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   const pem = privateKey.export({ format: "pem", type: "pkcs8" }).toString();
   const { id, pruningPass } = await keyFrom(pem);
   await queryAcrossTenants(
-    platform,
+    { platform },
     "audit chain",
     "insert into audit_keys values (:id, :sealed, :passHash) on conflict do nothing",
     {
@@ -56,23 +53,18 @@ async function addKey(platform: Platform): Promise<void> {
   );
 }
 
-/** Makes the key on first use. Not for use inside a transaction. */
-export async function chainKey(call: Call): Promise<ChainKey> {
-  const { platform } = call;
-  const known = keys.get(platform);
-  if (known !== undefined) return known;
-  const [row] = await queryAcrossTenants<{ sealed: string }>(
-    platform,
-    "audit chain",
-    "select sealed_private_key as sealed from audit_keys",
-  );
-  if (row === undefined) await addKey(platform);
-  else
-    keys.set(
-      platform,
-      await keyFrom(await unseal(platform.settings.masterKey, PURPOSE, row.sealed)),
-    );
-  return chainKey(call);
+/** Makes the function that gives the audit chain's key. The key is created on first use, and then kept in memory. */
+export function createAuditKeyLoader(platform: Pools): () => Promise<ChainKey> {
+  let known: ChainKey | undefined;
+  return async () => {
+    while (known === undefined) {
+      const sql = "select sealed_private_key as sealed from audit_keys";
+      const [row] = await queryAcrossTenants<{ sealed: string }>({ platform }, "installation", sql);
+      if (row === undefined) await addKey(platform);
+      else known = await keyFrom(await unseal(platform.settings.masterKey, PURPOSE, row.sealed));
+    }
+    return known;
+  };
 }
 
 export function publicJwkOf({ id, publicKey }: ChainKey): JWK {

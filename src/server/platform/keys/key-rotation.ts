@@ -18,7 +18,7 @@ export function withSigningKeys<T>(
   call: Call,
   work: (tx: Tx, keys: SigningKey[]) => Promise<T>,
 ): Promise<T> {
-  return acrossTenants(call, "signing keys", async (tx) => {
+  return acrossTenants(call, "installation", async (tx) => {
     await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern signing keys'))");
     return work(tx, await tx.em.find(SigningKey, {}, { orderBy: { signsFrom: "asc", id: "asc" } }));
   });

@@ -1,6 +1,7 @@
 import { audit } from "../audit/audit.ts";
 import type { Call } from "../call.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../db/transactions.ts";
+import { queryAcrossTenants } from "../db/pools.ts";
+import { acrossTenants, type Tx } from "../db/transactions.ts";
 import { reseal, sealedPrefix } from "./sealing.ts";
 
 const BATCH_ROWS = 500;
@@ -81,7 +82,7 @@ async function resealBatch({ em, platform }: Tx, place: Place, after: string): P
 
 /** Seals every stored secret anew, in short transactions beside running servers. It can be repeated after any failure. */
 export async function rotateMasterKey(call: Call): Promise<{ resealed: number; left: number }> {
-  const read: Read = (sql) => queryAcrossTenants(call.platform, "operator", sql);
+  const read: Read = (sql) => queryAcrossTenants(call, "operator", sql);
   let resealed = 0;
   for (const place of await placesIn(read)) {
     for (let after: string | undefined = "(0,0)"; after !== undefined; ) {

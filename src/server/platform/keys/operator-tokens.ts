@@ -3,9 +3,10 @@ import { isId } from "../../../access/ids.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import { type OperatorKind, OperatorToken } from "../../schema/tables/installation.ts";
 import { audit } from "../audit/audit.ts";
-import type { Call } from "../call.ts";
 import { batched } from "../db/batched.ts";
-import { queryAcrossTenants, type Tx } from "../db/transactions.ts";
+import type { Pools } from "../db/pools.ts";
+import { FOR_LEASES, queryAcrossTenants } from "../db/pools.ts";
+import type { Tx } from "../db/transactions.ts";
 import { notFound, Refusal } from "../refusal.ts";
 import { newOpaqueToken } from "./opaque-tokens.ts";
 
@@ -25,20 +26,29 @@ export async function issueOperatorToken(
   return token;
 }
 
-const kindOfToken = batched(async (platform, hashes: string[]) => {
-  const sql = "select hash, kind from operator_tokens where hash in (:hashes)";
-  const rows = await queryAcrossTenants<{ hash: string; kind: string }>(platform, "lease", sql, {
-    hashes: [...new Set(hashes)],
-  });
-  return hashes.map((hash) => rows.find((row) => row.hash === hash)?.kind);
-});
+/** Throws a Refusal unless the token is one of this kind. */
+export type OperatorAuthenticator = (token: string, kind: string) => Promise<void>;
 
-export async function authenticateOperator(call: Call, token: string, kind: string): Promise<void> {
-  if ((await kindOfToken(call.platform, hashToken(token))) !== kind) {
+/** A fleet of sidecars presents the same token many times a second, so concurrent calls share one query. */
+export function createOperatorAuthenticator(platform: Pools): OperatorAuthenticator {
+  const kindOf = batched(async (hashes: string[]) => {
+    const sql = "select hash, kind from operator_tokens where hash in (:hashes)";
+    const rows = await queryAcrossTenants<{ hash: string; kind: string }>(
+      { platform },
+      "authenticate",
+      sql,
+      { hashes: [...new Set(hashes)] },
+      FOR_LEASES,
+    );
+    return hashes.map((hash) => rows.find((row) => row.hash === hash)?.kind);
+  });
+  return async (token, kind) => {
+    const actual = await kindOf(hashToken(token));
+    if (actual === kind) return;
     throw new Refusal("TOKEN_INVALID", {
       message: `This needs a ${kind} token of this installation. Ask the operator for one.`,
     });
-  }
+  };
 }
 
 /** Needs the gate. A sidecar that used the token loses its lease, and then denies. */

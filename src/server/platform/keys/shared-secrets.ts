@@ -1,5 +1,6 @@
 import { createHmac, randomBytes } from "node:crypto";
-import { type Pools, queryAcrossTenants } from "../db/transactions.ts";
+import type { Pools } from "../db/pools.ts";
+import { queryAcrossTenants } from "../db/pools.ts";
 import { seal, unseal } from "./sealing.ts";
 
 export interface SharedSecrets {
@@ -16,14 +17,14 @@ const READ_OR_CREATE = `
   on conflict (name) do update set name = excluded.name returning sealed`;
 
 /** They are random and stored, not derived, so that they outlast a change of master key. */
-export async function loadSharedSecrets(database: Pools): Promise<SharedSecrets> {
-  const { masterKey } = database.settings;
+export async function loadSharedSecrets(platform: Pools): Promise<SharedSecrets> {
+  const { masterKey } = platform.settings;
   async function load(name: string): Promise<Buffer> {
     const purpose = `shared secret ${name}`;
     const sealed = await seal(masterKey, purpose, randomBytes(32).toString("base64"));
     const [row] = await queryAcrossTenants<{ sealed: string }>(
-      database,
-      "signing keys",
+      { platform },
+      "installation",
       READ_OR_CREATE,
       { name, sealed },
     );

@@ -2,7 +2,8 @@ import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 import type { JSONWebKeySet } from "jose";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
 import type { Call } from "../call.ts";
-import { queryAcrossTenants } from "../db/transactions.ts";
+import type { StatementOptions } from "../db/pools.ts";
+import { queryAcrossTenants } from "../db/pools.ts";
 import type { Platform } from "../platform.ts";
 import { unseal } from "./sealing.ts";
 
@@ -12,30 +13,22 @@ const CURRENT_KEY = `
   order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc
   limit 1`;
 
-/** Parsed keys by id. Whether a key is still in use is asked of the database each time. */
-export interface KeyCache {
-  readonly public: Map<string, KeyObject>;
-  readonly private: Map<string, KeyObject>;
-}
-
-export function createKeyCache(): KeyCache {
-  return { public: new Map(), private: new Map() };
-}
-
 export interface SigningKey {
   readonly id: string;
   readonly key: KeyObject;
 }
 
 export async function currentSigningKey(
-  { platform, now }: Call,
-  reason: "signing keys" | "snapshot" = "signing keys",
+  call: Call,
+  options?: StatementOptions,
 ): Promise<SigningKey> {
+  const { platform } = call;
   const [row] = await queryAcrossTenants<{ id: string; sealed: string }>(
-    platform,
-    reason,
+    call,
+    "installation",
     CURRENT_KEY,
-    { now },
+    {},
+    options,
   );
   if (row === undefined) throw new Error("There is no signing key.");
   const key =
@@ -62,8 +55,8 @@ export async function findPublicKey(
 
 export async function publishedKeys(platform: Platform): Promise<JSONWebKeySet> {
   const rows = await queryAcrossTenants<{ kid: string; x: string; y: string }>(
-    platform,
-    "signing keys",
+    { platform },
+    "installation",
     "select id as kid, x, y from signing_keys order by id",
   );
   const alg = ACCESS_TOKEN.algorithm;

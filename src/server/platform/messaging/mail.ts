@@ -3,7 +3,8 @@ import { v7 as newId } from "uuid";
 import { Mail } from "../../schema/tables/mail.ts";
 import type { Call } from "../call.ts";
 import { acrossTenants, type Tx } from "../db/transactions.ts";
-import { enqueue, type Job } from "../jobs/queue.ts";
+import type { Job } from "../jobs/jobs.ts";
+import { enqueue } from "../jobs/jobs.ts";
 import { seal, unseal } from "../keys/sealing.ts";
 import { SECOND, type Settings } from "../settings.ts";
 import { after } from "../time.ts";
@@ -86,14 +87,14 @@ export const deliverMail: Job<string> = {
   name: "deliver-mail",
   async run(call: Call, id: string): Promise<void> {
     const { settings } = call.platform;
-    const mail = await acrossTenants(call, "mail", ({ em }) => em.findOne(Mail, id));
+    const mail = await acrossTenants(call, "background", ({ em }) => em.findOne(Mail, id));
     if (!mail?.sealedContent) return;
     const content: Addressed = JSON.parse(
       await unseal(settings.masterKey, `mail ${id}`, mail.sealedContent),
     );
     const failure = await transmit(settings, mail, content);
     const state = failure === undefined ? "sent" : failure.final ? "rejected" : "queued";
-    await acrossTenants(call, "mail", ({ em }) =>
+    await acrossTenants(call, "background", ({ em }) =>
       em.nativeUpdate(Mail, id, {
         state,
         attempts: mail.attempts + 1,

@@ -1,8 +1,7 @@
 import type { Pool } from "pg";
 import { collectDefaultMetrics, Gauge } from "prom-client";
-import { queryAcrossTenants } from "../db/transactions.ts";
+import { queryAcrossTenants } from "../db/pools.ts";
 import type { Platform } from "../platform.ts";
-import { databaseAnswers } from "./health.ts";
 
 export const LEASES = `
   select count(*) filter (where expires_at > now())::int as live,
@@ -47,9 +46,9 @@ export function openGauges(platform: Platform): () => Promise<string> {
   const oldest = gauge("oldest_job_seconds", "The age of the oldest of them.", "job_name");
 
   async function readDatabase(): Promise<void> {
-    const [counts] = await queryAcrossTenants<Leases>(platform, "housekeeping", LEASES);
+    const [counts] = await queryAcrossTenants<Leases>({ platform }, "background", LEASES);
     for (const [state, count] of Object.entries(counts ?? {})) leases.set({ state }, count);
-    for (const job of await queryAcrossTenants<Backlog>(platform, "housekeeping", BACKLOG)) {
+    for (const job of await queryAcrossTenants<Backlog>({ platform }, "background", BACKLOG)) {
       waiting.set({ job_name: job.name }, job.waiting);
       oldest.set({ job_name: job.name }, job.seconds);
     }
@@ -63,7 +62,7 @@ export function openGauges(platform: Platform): () => Promise<string> {
     running.set(platform.load.calls);
     hashes.set(platform.hashing.pendingCount);
     redisUp?.set(Number(platform.rateLimits.areShared()));
-    const up = await databaseAnswers(platform);
+    const up = await platform.databaseAnswers();
     databaseUp.set(Number(up));
     if (
       !up ||

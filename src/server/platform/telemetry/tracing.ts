@@ -1,5 +1,4 @@
 import { type Span, type SpanOptions, SpanStatusCode } from "@opentelemetry/api";
-import type { Call } from "../call.ts";
 import { Refusal } from "../refusal.ts";
 import type { Settings } from "../settings.ts";
 
@@ -17,7 +16,10 @@ export async function openTracing(settings: Settings): Promise<Tracing | undefin
 
 /** Runs a step of a call in a span of its own, if the call has one. */
 export function traced<T>(
-  { platform, origin }: Call,
+  {
+    platform,
+    origin,
+  }: { platform: { tracing: Tracing | undefined }; origin: { span?: Span | undefined } },
   name: string,
   work: () => Promise<T>,
 ): Promise<T> {

@@ -13,7 +13,8 @@ import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import { acrossTenants, queryAcrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
@@ -74,13 +75,14 @@ async function childReply({ em }: Tx, { id }: Guardian): ChildReply {
 }
 
 export async function listMyChildren(
-  { platform, caller }: SignedInCall,
+  call: SignedInCall,
   request: pb.ListMyChildrenRequest,
 ): Promise<{ children: pb.Child[]; nextPageToken: string }> {
+  const { caller } = call;
   const sql = `${SELECT_CHILDREN}
     where g.user_id = :userId and g.state in ('claimed', 'linked') and g.id > :lastId order by g.id limit :limit`;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<ChildRow>(platform, "guardian", sql, {
+    queryAcrossTenants<ChildRow>(call, "find tenant", sql, {
       userId: caller.userId,
       lastId,
       limit,
@@ -103,7 +105,7 @@ async function withChild<T>(
   work: (tx: InTenant, child: ChildRow, user: User) => Promise<T>,
 ): Promise<T> {
   await call.platform.rateLimits.consume("find_child_address", networkOf(call.origin.address));
-  return acrossTenants(call, "guardian", async (tx) => {
+  return acrossTenants(call, "find tenant", async (tx) => {
     const user = await guardiansAccount(tx, call.caller.userId);
     const [child] = await tx.em.execute<ChildRow[]>(
       `select ${CHILD} where t.slug = :slug and u.login in (:spellings) and u.state <> 'archived' and not is_barred(u.id, :email) and not exists (
@@ -157,7 +159,7 @@ function withInvitation<T>(
   work: (tx: InTenant, child: ChildRow, email: string) => Promise<T>,
 ): Promise<T> {
   const hash = hashToken(token);
-  return acrossTenants(call, "guardian", async (tx) => {
+  return acrossTenants(call, "find tenant", async (tx) => {
     const [child] = await tx.em.execute<ChildRow[]>(`${SELECT_CHILDREN} where g.hash = :hash`, {
       hash,
     });

@@ -214,7 +214,7 @@ returning tenant_id as "tenantId", pupil_id as "pupilId"`;
 
 /** Once for each claim. */
 export function remindOfClaims(call: Call): Promise<void> {
-  return acrossTenants(call, "housekeeping", async (tx) => {
+  return acrossTenants(call, "background", async (tx) => {
     const due = await tx.em.execute<{ tenantId: string; pupilId: string }[]>(DUE, {
       before: after(call.now, -REMIND_AFTER),
     });

@@ -6,7 +6,8 @@ import { finishSignIn, type SignedIn } from "../../identity/sign-in/finish-sign-
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { inScope, queryAcrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
 import { normaliseLogin } from "../../platform/login.ts";
@@ -66,7 +67,7 @@ export async function signInWithPin(
   const slug = normaliseLogin(request.tenant);
   const spellings = spellingsOf(request.username);
   const deviceToken = deviceTokenOf(call, request.deviceToken);
-  const [found] = await queryAcrossTenants<Found>(platform, "sign in", FIND, {
+  const [found] = await queryAcrossTenants<Found>(call, "authenticate", FIND, {
     slug,
     spellings,
     deviceHash: hashToken(deviceToken),
@@ -85,8 +86,8 @@ export async function signInWithPin(
 
   const loginHash = platform.secrets.fingerprint(spellings.at(-1) ?? "");
   const [taken] = await queryAcrossTenants<{ failures: number }>(
-    platform,
-    "sign in",
+    call,
+    "authenticate",
     userId ? TAKE_TRY : TAKE_STRANGERS_TRY,
     { userId, hash, id: newId(), loginHash, slug, now },
   );
@@ -96,7 +97,7 @@ export async function signInWithPin(
     async (error: unknown) => {
       const giveBack =
         "update pins set failures = failures - 1 where user_id = :userId and hash = :hash and failures > 0";
-      await queryAcrossTenants(platform, "sign in", giveBack, { userId, hash });
+      await queryAcrossTenants(call, "authenticate", giveBack, { userId, hash });
       throw error;
     },
   );
@@ -108,8 +109,8 @@ export async function signInWithPin(
 
   // Cleared even if the sign-in is then refused, or a suspended pupil's right PINs would lock them.
   await queryAcrossTenants(
-    platform,
-    "sign in",
+    call,
+    "authenticate",
     "update pins set failures = 0 where user_id = :userId and hash = :hash",
     { userId, hash },
   );

@@ -8,11 +8,8 @@ import { authorize } from "../../org/permissions/effective-permissions.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import {
-  inCallersTenant,
-  queryAcrossTenants,
-  type TenantTx,
-} from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { MINUTE } from "../../platform/settings.ts";
@@ -212,7 +209,8 @@ export async function printLoginCards(
 }
 
 /** Leaves only the hash of each PIN whose time is up. */
-export async function forgetPins({ platform, now }: Call): Promise<void> {
+export async function forgetPins(call: Call): Promise<void> {
+  const { now } = call;
   const sql = "update pins set sealed = null where sealed is not null and revealable_until <= :now";
-  await queryAcrossTenants(platform, "housekeeping", sql, { now });
+  await queryAcrossTenants(call, "background", sql, { now });
 }

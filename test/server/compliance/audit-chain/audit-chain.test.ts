@@ -22,7 +22,6 @@ import { verifyAudit } from "../../../../src/server/compliance/audit-chain/verif
 import { eraseTenant } from "../../../../src/server/compliance/personal-data/erase.ts";
 import { audit } from "../../../../src/server/platform/audit/audit.ts";
 import { acrossTenants } from "../../../../src/server/platform/db/transactions.ts";
-import { chainKey } from "../../../../src/server/platform/keys/audit-key.ts";
 import { DAY } from "../../../../src/server/platform/settings.ts";
 import { bearer, connectTo, outcome } from "../../../support/api.ts";
 import { describeInBrowser, useBrowser } from "../../../support/browser.ts";
@@ -534,7 +533,9 @@ describe("over the years", () => {
   const count = async () => (await sql("select from audit_events")).length;
 
   test("a deleted tenant's chain still verifies", async () => {
-    await operate((call) => acrossTenants(call, "privacy", (tx) => eraseTenant(tx, orgs.globex)));
+    await operate((call) =>
+      acrossTenants(call, "personal data", (tx) => eraseTenant(tx, orgs.globex)),
+    );
     expect(await verify({ tenantId: orgs.globex })).toEqual([]);
     expect(
       (await sql("select from audit_links where chain_id = $1", [orgs.globex])).length,
@@ -544,7 +545,7 @@ describe("over the years", () => {
   test("nothing under 30 days old is pruned, even with the pass", async () => {
     clock.advance(29 * DAY);
     expect(await prune({})).toBe(0);
-    const { pruningPass } = await operate(chainKey);
+    const { pruningPass } = await postern.server.platform.auditKey();
     await expect(
       sql("select prune_audit($1, $2, 1, '', now())", [pruningPass, ACME]),
     ).rejects.toThrow("at least 30 days");

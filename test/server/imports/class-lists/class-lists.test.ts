@@ -7,7 +7,7 @@ import { describe, expect, onTestFinished, test } from "vitest";
 import { GuardianState } from "../../../../src/gen/postern/org/v1/guardian_service_pb.ts";
 import { PinState } from "../../../../src/gen/postern/org/v1/roster_service_pb.ts";
 import { readClassList } from "../../../../src/server/imports/class-lists/read-list.ts";
-import { csvFile, csvLine, unguardCell } from "../../../../src/server/imports/files/decode-text.ts";
+import { csvFile, csvLine, unguardCell } from "../../../../src/server/platform/csv.ts";
 import { mask, outcome } from "../../../support/api.ts";
 import { POSTERN, run } from "../../../support/cli.ts";
 import { bareWorkbookOf, workbookOf, zipOfParts } from "../../../support/files/workbook.ts";

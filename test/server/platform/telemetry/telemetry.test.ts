@@ -5,7 +5,7 @@ import { packageFile } from "../../../../src/cli/package-file.ts";
 import { Health } from "../../../../src/gen/grpc/health/v1/health_pb.ts";
 import { listen } from "../../../../src/net/listen.ts";
 import { BINDINGS } from "../../../../src/server/api/services.ts";
-import { keepHouse } from "../../../../src/server/platform/jobs/scheduler.ts";
+import { runTask } from "../../../../src/server/platform/jobs/scheduler.ts";
 import { bearer, connectTo, outcome } from "../../../support/api.ts";
 import { run } from "../../../support/cli.ts";
 import { grpcClient } from "../../../support/network/grpc.ts";
@@ -76,12 +76,8 @@ test("metrics count calls, barriers, leases and failing work, and name nobody", 
   const { tokens } = await server.api.signIn(OWNER);
   await connectTo(server.apiUrl, bearer(tokens.accessToken)).signOut({});
   await outcome(server.api.signOut({}));
-  const once = new AbortController();
-  const broken = async () => {
-    once.abort();
-    throw new Error("broken");
-  };
-  await keepHouse(server.platform, [{ everyMs: 1, run: broken }], once.signal);
+  const run = () => Promise.reject(new Error("broken"));
+  await runTask(server.platform, { name: "broken", run });
 
   const { text } = await request(server.adminUrl, "GET /metrics");
   expect(text.split("\n")).toEqual(

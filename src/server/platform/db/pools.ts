@@ -1,0 +1,140 @@
+import { type MikroORM, raw } from "@mikro-orm/postgresql";
+import pg, { type Pool, type QueryResult, type QueryResultRow } from "pg";
+import { withPatience } from "../../schema/query-timeout.ts";
+import type { Settings } from "../settings.ts";
+import { MINUTE, SECOND } from "../settings.ts";
+
+/** Row-level security limits this role to one tenant and one user. */
+export const APP_ROLE = "postern_app";
+/** This role's policies let it see the rows of every tenant. */
+export const CROSS_TENANT_ROLE = "postern_gate";
+
+/** Token look-ups, renewals, reads of the feed and the barrier each run one statement at a time. */
+export const LEASE_CONNECTIONS = 3;
+export const SNAPSHOT_CONNECTIONS = 4;
+
+/** A whole fleet of sidecars waits behind one statement, so a dead connection must be given up soon. */
+const SHORT_TIMEOUT = 5 * SECOND;
+/** One statement of a job may write a whole district, or delete a whole tenant. */
+const LONG_TIMEOUT = 15 * MINUTE;
+
+/** The connections to PostgreSQL. Only the files in this folder use them directly. */
+export interface Pools {
+  readonly settings: Settings;
+  readonly orm: MikroORM;
+  /** Kept apart, so that neither slow calls nor snapshot loads can cost sidecars their leases. */
+  readonly leasePool: Pool;
+  /** Kept apart, so that slow calls cannot fail a sidecar's loads, nor those loads other calls. */
+  readonly snapshotPool: Pool;
+}
+
+/** Every reason for which the server uses the cross-tenant role. docs/security.md explains each one. */
+export type CrossTenantReason =
+  | "authenticate"
+  | "find tenant"
+  | "installation"
+  | "account"
+  | "personal data"
+  | "audit chain"
+  | "staff"
+  | "operator"
+  | "sidecar"
+  | "background";
+
+export interface StatementOptions {
+  /** Without this option, the statement uses the pool that ordinary calls share. */
+  readonly pool?: "leasePool" | "snapshotPool";
+  /** Without this option, the statement may take as long as `--query-timeout` allows. */
+  readonly timeout?: "short" | "long" | undefined;
+}
+
+export const FOR_LEASES: StatementOptions = { pool: "leasePool", timeout: "short" };
+export const FOR_SNAPSHOTS: StatementOptions = { pool: "snapshotPool", timeout: "short" };
+
+export function timeoutMsOf({ queryTimeout }: Settings, { timeout }: StatementOptions): number {
+  if (timeout === "short") return Math.min(queryTimeout, SHORT_TIMEOUT);
+  return timeout === "long" ? Math.max(queryTimeout, LONG_TIMEOUT) : queryTimeout;
+}
+
+/** A database role and the settings that its policies read. Both last until the transaction ends. */
+export interface RoleContext {
+  readonly role: string;
+  readonly variables: Readonly<Record<string, string>>;
+}
+
+/** Whose rows a query can reach. PostgreSQL hides all other rows. */
+export interface Scope {
+  readonly tenantId: string | null;
+  readonly userId?: string | undefined;
+}
+
+export const scopedTo = ({ tenantId, userId }: Scope): RoleContext => ({
+  role: APP_ROLE,
+  variables: { "postern.tenant_id": tenantId ?? "", "postern.user_id": userId ?? "" },
+});
+
+/** PostgreSQL's activity view shows the reason. */
+export const crossingFor = (reason: CrossTenantReason): RoleContext => ({
+  role: CROSS_TENANT_ROLE,
+  variables: { application_name: `postern: ${reason}` },
+});
+
+export function sqlToEnter({ role, variables }: RoleContext): string {
+  const settings = Object.entries(variables).map(
+    ([name, value]) => `set local ${name} = ${pg.escapeLiteral(value)}`,
+  );
+  return [`set local role ${role}`, ...settings].join("; ");
+}
+
+/** A call, or the pools alone for work that no single call owns. */
+interface Source {
+  readonly platform: Pools;
+  readonly now?: Date;
+  readonly effects?: { readonly crossTenantReasons: Set<CrossTenantReason> };
+}
+
+async function runStatement<Row extends QueryResultRow>(
+  { platform, now }: Source,
+  context: RoleContext,
+  sql: string,
+  parameters: object,
+  options: StatementOptions,
+): Promise<Row[]> {
+  const { em } = platform.orm;
+  const query = raw(sql, { now, ...parameters });
+  const formatted = em.getPlatform().formatQuery(query.sql, query.params);
+  const pool: Pool = options.pool
+    ? platform[options.pool]
+    : await em.getConnection().getNativeClient();
+  const timeout = timeoutMsOf(platform.settings, options);
+  // Statements that are sent together form one transaction, and answer with one result each.
+  const results = (await withPatience(timeout, () =>
+    pool.query(`${sqlToEnter(context)}; set local statement_timeout = ${timeout}; ${formatted}`),
+  )) as unknown as QueryResult<Row>[];
+  return results.at(-1)?.rows ?? [];
+}
+
+/**
+ * Runs one statement within a scope, and commits it in the same round trip. Parameters are written
+ * `:name`, and `:now` is the call's time. The statement must not change access, since nothing waits for the sidecars.
+ */
+export function queryInScope<Row extends QueryResultRow>(
+  source: Source,
+  scope: Scope,
+  sql: string,
+  parameters: object = {},
+): Promise<Row[]> {
+  return runStatement(source, scopedTo(scope), sql, parameters, {});
+}
+
+/** Like `queryInScope`, but the statement sees the rows of every tenant. */
+export function queryAcrossTenants<Row extends QueryResultRow>(
+  source: Source,
+  reason: CrossTenantReason,
+  sql: string,
+  parameters: object = {},
+  options: StatementOptions = {},
+): Promise<Row[]> {
+  source.effects?.crossTenantReasons.add(reason);
+  return runStatement(source, crossingFor(reason), sql, parameters, options);
+}

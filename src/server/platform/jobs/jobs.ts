@@ -1,0 +1,85 @@
+import { fromKysely } from "pg-boss";
+import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
+import type { Call, Origin } from "../call.ts";
+import { runCall, SYSTEM_USERS } from "../call.ts";
+import type { Tx } from "../db/transactions.ts";
+import { describeFailure } from "../failures.ts";
+import { seal, unseal } from "../keys/sealing.ts";
+import type { Platform } from "../platform.ts";
+import { expectRunsOf } from "../telemetry/metrics.ts";
+import { endWith } from "../telemetry/tracing.ts";
+
+/** Retries start after 5 seconds and slow to one every 15 minutes, for as good as ever. */
+const QUEUE = {
+  retryLimit: 100_000,
+  retryDelay: 5,
+  retryBackoff: true,
+  retryDelayMax: 900,
+  retentionSeconds: 10 * 365 * 86_400,
+  deleteAfterSeconds: 60,
+  // How soon a job is taken over from a replica that died with it.
+  expireInSeconds: 120,
+};
+
+/** Work that is done after a commit, at least once. The payload must survive JSON. */
+export interface Job<Payload> {
+  readonly name: string;
+  run(call: Call, payload: Payload): Promise<void>;
+}
+
+/** Commits with the transaction. The payload is encrypted, and the job keeps the call's origin. */
+export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Payload): Promise<void> {
+  const { jobs, settings } = tx.platform;
+  const { requestId, address, userAgent } = tx.origin;
+  const content = JSON.stringify({
+    payload,
+    origin: { requestId, address, userAgent, systemUserId: SYSTEM_USERS.jobs },
+  });
+  const sealed = await seal(settings.masterKey, `job ${job.name}`, content);
+  await jobs.add(job.name, { sealed }, fromKysely(tx.em.getKysely()));
+  tx.effects.afterwards.push(() => jobs.wake(job.name));
+}
+
+/** Makes a job's queue if it is new. Jobs can then be added, whether or not anyone works on them. */
+export function declareJob({ jobs }: Platform, job: Job<never>): Promise<void> {
+  return jobs.boss.createQueue(job.name, QUEUE);
+}
+
+export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Promise<void> {
+  const { jobs, settings, log, metrics } = platform;
+  expectRunsOf(metrics, job.name);
+  const options = { pollingIntervalSeconds: 2, batchSize: 1 };
+  const worker = await jobs.boss.work<{ sealed: string }>(job.name, options, async (batch) => {
+    let requestId = "";
+    try {
+      for (const { id, data } of batch) {
+        const content = await unseal(settings.masterKey, `job ${job.name}`, data.sealed);
+        const { payload, origin }: { payload: Payload; origin: Origin } = JSON.parse(content);
+        requestId = origin.requestId;
+        const attributes = { "postern.request_id": requestId };
+        const span = platform.tracing?.start(`job ${job.name}`, "", { attributes });
+        await endWith(
+          span,
+          runCall(platform, { ...origin, span, unattended: true }, Revokes.UNSPECIFIED, (call) =>
+            job.run(call, payload),
+          ),
+        );
+        metrics.jobRuns.inc({ job_name: job.name, outcome: "ok" });
+        // The payload may name someone who is about to be erased.
+        await jobs.boss.deleteJob(job.name, id);
+      }
+    } catch (error) {
+      metrics.jobRuns.inc({ job_name: job.name, outcome: "failed" });
+      log.warn(
+        { job: job.name, requestId, failure: describeFailure(error) },
+        "a job failed, and will be retried",
+      );
+      // pg-boss stores what is thrown, and the real error may quote personal values.
+      throw new Error("See the log.");
+    } finally {
+      // There may be more waiting, so look again without the pause.
+      jobs.wake(job.name);
+    }
+  });
+  jobs.workers.set(job.name, worker);
+}

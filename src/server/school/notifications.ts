@@ -1,0 +1,50 @@
+import { create } from "@bufbuild/protobuf";
+import * as pb from "../../gen/postern/org/v1/notification_service_pb.ts";
+import { findPage } from "../platform/db/paging.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
+import { mapEnum } from "../platform/enum-mapping.ts";
+import { notFound } from "../platform/refusal.ts";
+import { timestampOf } from "../platform/time.ts";
+import type { NotificationKind } from "../schema/tables/schools.ts";
+import { Notification } from "../schema/tables/schools.ts";
+import { PUPIL_IN_REACH, reachOf } from "./scope.ts";
+
+const kinds = mapEnum<NotificationKind, pb.NotificationKind>(pb.NotificationKind);
+
+export async function listNotifications(
+  tx: TenantTx,
+  request: pb.ListNotificationsRequest,
+): Promise<{ notifications: pb.Notification[]; nextPageToken: string }> {
+  const where = { userId: tx.caller.userId, ...(request.unreadOnly && { read: false }) };
+  const { rows, nextPageToken } = await findPage(tx.em, Notification, where, "desc", request);
+  const pupils = await tx.em.execute<{ id: string; name: string }[]>(
+    `select u.id, display_name as name from pupils p join users u on u.id = p.user_id
+    where p.user_id = any(:ids::uuid[]) and ${PUPIL_IN_REACH}`,
+    { ...(await reachOf(tx)).parameters, ids: `{${rows.flatMap(({ pupilId }) => pupilId ?? [])}}` },
+  );
+  const notifications = rows.map(({ id, kind, pupilId, createdAt, read }) => {
+    const pupil = pupils.find((each) => each.id === pupilId);
+    return create(pb.NotificationSchema, {
+      id,
+      read,
+      kind: kinds.toProto(kind),
+      pupilId: pupil?.id,
+      pupilName: pupil?.name,
+      createdAt: timestampOf(createdAt),
+    });
+  });
+  return { notifications, nextPageToken };
+}
+
+export async function markNotificationsRead(
+  tx: TenantTx,
+  { notificationId: id }: pb.MarkNotificationsReadRequest,
+): Promise<object> {
+  const marked = await tx.em.nativeUpdate(
+    Notification,
+    { userId: tx.caller.userId, ...(id && { id }) },
+    { read: true },
+  );
+  if (id !== "" && marked === 0) throw notFound("notification");
+  return {};
+}

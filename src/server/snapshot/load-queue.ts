@@ -1,0 +1,29 @@
+import { fairLimiter } from "../../net/fair-queue.ts";
+import type { Call } from "../platform/call.ts";
+import { SNAPSHOT_CONNECTIONS } from "../platform/db/pools.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { SECOND } from "../platform/settings.ts";
+
+/**
+ * A sidecar waits 1.5 seconds for snapshots. Work that starts later than this would mostly finish
+ * after its caller has left, and a server under a long backlog would then get nothing done.
+ */
+const MAX_QUEUED_MS = { snapshots: SECOND, trees: 20 * SECOND };
+
+/** Runs a sidecar's load when a connection is free and it is the tenant's turn, unless the caller has gone. */
+export type LoadQueue = <T>(call: Call, tenantId: string, work: () => Promise<T>) => Promise<T>;
+
+/** Trees and snapshots each get half of the connections, so that no session's load waits behind a large tree. */
+export function createLoadQueue(kind: keyof typeof MAX_QUEUED_MS): LoadQueue {
+  const inTurn = fairLimiter(SNAPSHOT_CONNECTIONS / 2);
+  return ({ origin }, tenantId, work) => {
+    const queuedAt = performance.now();
+    return inTurn(tenantId, () => {
+      if (origin.signal?.aborted || performance.now() - queuedAt > MAX_QUEUED_MS[kind])
+        throw new Refusal("OVERLOADED", { retryAfterMs: SECOND });
+      return work();
+    });
+  };
+}
+
+export type LoadQueues = Readonly<Record<"snapshotLoads" | "treeLoads", LoadQueue>>;
