@@ -87,12 +87,11 @@ export async function identityFor(
       await firstAccount(tx, connection, asserted, left),
     );
   const { userId } = identity;
-  if ((await em.count(TenantUser, { tenantId, userId, leftAt: null })) === 0)
+  if (!(await em.exists(TenantUser, { tenantId, userId, leftAt: null })))
     throw new Refusal("NOT_A_MEMBER");
-  if ((await em.count(User, { id: userId, state: ["active", "paused"] })) === 0)
+  if (!(await em.exists(User, { id: userId, state: ["active", "paused"] })))
     throw new Refusal("USER_INACTIVE");
-  identity.email = asserted.email;
-  return identity;
+  return em.update(SsoIdentity, identity, { email: asserted.email });
 }
 
 const AT_ADDRESS = `
@@ -122,8 +121,7 @@ async function firstAccount(
   const { email } = asserted;
   const vouched =
     asserted.emailVerified !== false &&
-    (await em.count(SsoDomain, { tenantId, domain: domainOf(email), verifiedAt: { $ne: null } })) >
-      0;
+    (await em.exists(SsoDomain, { tenantId, domain: domainOf(email), verifiedAt: { $ne: null } }));
   const namesakes: User[] = [];
   for (const row of await em.execute(AT_ADDRESS, { tenantId, email })) {
     const user = em.map(User, row);
@@ -193,15 +191,15 @@ async function takeUp(
   userId: string,
   email: string,
 ): Promise<string> {
-  const user = await lockUser(tx, userId);
-  if ((await tx.em.count(SsoIdentity, { userId, connectionId, issuer })) > 0)
+  let user = await lockUser(tx, userId);
+  if (await tx.em.exists(SsoIdentity, { userId, connectionId, issuer }))
     throw notLinked("The account with the address is linked to someone else at this provider.");
-  if (user.state === "invited") await transition(tx, user, "activated");
+  if (user.state === "invited") user = await transition(tx, user, "activated");
   if (user.state !== "active") throw new Refusal("USER_INACTIVE");
   await cancelLinks(tx, userId);
   if (
     user.emailVerifiedAt &&
-    (await tx.em.count(SsoIdentity, { userId, email, linkedByUser: false })) > 0
+    (await tx.em.exists(SsoIdentity, { userId, email, linkedByUser: false }))
   )
     return userId;
   // Whoever made the account may have a way into it, and it is about to get this person's roles.
@@ -210,6 +208,6 @@ async function takeUp(
   await tx.em.nativeDelete(SsoIdentity, { userId });
   await endSessions(tx, { userId }, "password_reset");
   await revokeKeys(tx, { userId });
-  tx.em.assign(user, { email, emailVerifiedAt: tx.now, mustChangePassword: false });
+  await tx.em.update(User, user, { email, emailVerifiedAt: tx.now, mustChangePassword: false });
   return userId;
 }

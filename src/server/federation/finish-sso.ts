@@ -45,7 +45,7 @@ function withConnection<T>(
   const scope = errand.to === "sign in" ? { tenantId } : { tenantId, userId: errand.userId };
   return inScope({ ...call, tenantId }, scope, async (tx) => {
     await holdSso(tx, tenantId, "enter");
-    if ((await tx.em.count(Tenant, { id: tenantId, state: "active" })) === 0)
+    if (!(await tx.em.exists(Tenant, { id: tenantId, state: "active" })))
       throw new Refusal("TENANT_SUSPENDED");
     const connection = await tx.em.findOne(SsoConnection, { id, revision, enabled: true });
     if (connection === null) throw new BadAnswer("The connection was changed meanwhile.");
@@ -98,15 +98,18 @@ async function stepUp(
   const { userId, sessionId } = owner;
   const session = await lockLiveSession(tx, owner);
   if (
-    (await em.count(SsoIdentity, {
+    !(await em.exists(SsoIdentity, {
       userId,
       fingerprint: fingerprintOf(tx, connection, asserted),
-    })) === 0
+    }))
   )
     throw new BadAnswer("Someone other than the session's user signed in at the provider.");
-  session.proofs = { ...session.proofs, ...proofsFrom(tx, connection, asserted) };
-  if (connection.trustProviderFactors || (await em.count(Factor, { userId, active: true })) === 0)
-    session.restriction = null;
+  const suffices =
+    connection.trustProviderFactors || !(await em.exists(Factor, { userId, active: true }));
+  await em.update(Session, session, {
+    proofs: { ...session.proofs, ...proofsFrom(tx, connection, asserted) },
+    ...(suffices && { restriction: null }),
+  });
   await audit(tx, {
     tenantId,
     type: "session.stepped_up",
@@ -126,7 +129,7 @@ async function link(
   const { userId } = owner;
   await lockTenant(tx, tenantId);
   await lockLiveSession(tx, owner);
-  if ((await em.count(TenantUser, { tenantId, userId, leftAt: null })) === 0)
+  if (!(await em.exists(TenantUser, { tenantId, userId, leftAt: null })))
     throw new Refusal("NOT_A_MEMBER");
   if (await isPupil(tx, userId)) throw new BadAnswer("A pupil cannot link an identity.");
   const linked = await em.findOne(SsoIdentity, {
@@ -139,11 +142,11 @@ async function link(
         "That identity is linked to another account. Ask an owner of the tenant to unlink it.",
     });
   if (
-    (await em.count(SsoIdentity, {
+    await em.exists(SsoIdentity, {
       userId,
       connectionId: connection.id,
       issuer: connection.issuer,
-    })) > 0
+    })
   )
     throw new Refusal("WRONG_STATE", {
       message: "You have an identity at this provider. Unlink it first.",

@@ -86,7 +86,7 @@ export function unlinkMyIdentity(
     const identity = await em.findOne(SsoIdentity, { id, userId });
     if (identity === null) throw notFound("identity");
     // Unlinked, it would be a stranger to the tenant, and be given a new account.
-    if ((await em.count(TenantUser, { tenantId: identity.tenantId, userId, leftAt: null })) === 0)
+    if (!(await em.exists(TenantUser, { tenantId: identity.tenantId, userId, leftAt: null })))
       throw new Refusal("NOT_A_MEMBER", {
         message:
           "You have left that tenant, so the identity opens nothing. Only its owner can unlink it.",

@@ -26,8 +26,7 @@ export async function mapGroups(
   const wanted = connection.groupMappings.filter(
     ({ group }) => group === "" || groups.includes(group),
   );
-  const load = (): Promise<Membership[]> =>
-    em.find(Membership, { tenantId, userId }, { disableIdentityMap: true });
+  const load = (): Promise<Membership[]> => em.find(Membership, { tenantId, userId });
   const isSurplus = (each: Membership): boolean => each.source === source && !among(wanted, each);
   const seen = await load();
   if (!seen.some(isSurplus) && wanted.every((each) => among(seen, each))) return;
@@ -57,8 +56,8 @@ export async function mapGroups(
   }
   for (const { orgId, role } of wanted.filter((each) => !among(held, each))) {
     if (
-      (await em.count(Org, { tenantId, id: orgId })) === 0 ||
-      (await em.count(Role, { tenantId, name: role })) === 0
+      !(await em.exists(Org, { tenantId, id: orgId })) ||
+      !(await em.exists(Role, { tenantId, name: role }))
     ) {
       await skip({ orgId, role }, "The org or the role no longer exists.");
       continue;

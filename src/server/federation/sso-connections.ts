@@ -11,6 +11,7 @@ import { findPage } from "../platform/db/paging.ts";
 import { inCallersTenant, type TenantTx } from "../platform/db/transactions.ts";
 import { invalid, limitReached, notFound } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
+import type { Draft } from "../schema/define-table.ts";
 import { Membership } from "../schema/tables/orgs.ts";
 import { type GroupMapping, SsoConnection } from "../schema/tables/sso.ts";
 import { closeSessions } from "../session/end-sessions.ts";
@@ -25,7 +26,7 @@ const MAX_CONNECTIONS = 20;
 type Answer = Promise<{ connection: pb.SsoConnection }>;
 
 async function findConnection({ em }: TenantTx, id: string): Promise<SsoConnection> {
-  const connection = await em.findOne(SsoConnection, id, { disableIdentityMap: true });
+  const connection = await em.findOne(SsoConnection, id);
   if (connection === null) throw notFound("connection");
   return connection;
 }
@@ -137,7 +138,7 @@ export async function updateSsoConnection(
     "group_mappings",
     saved.protocol,
   ]);
-  const changes: Partial<SsoConnection> = {};
+  const changes: Draft<SsoConnection> = {};
   if (fields.has(saved.protocol)) {
     const reading = saved.oidc
       ? oidc && readOidcSettings(call, id, oidc, saved)

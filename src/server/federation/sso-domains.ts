@@ -40,7 +40,7 @@ function domainMessage({ id, domain, token, verifiedAt }: SsoDomain): pb.SsoDoma
 
 async function lockDomain(tx: TenantTx, id: string): Promise<SsoDomain> {
   await actAsOwner(tx);
-  const row = await tx.em.findOne(SsoDomain, id, { disableIdentityMap: true });
+  const row = await tx.em.findOne(SsoDomain, id);
   if (row === null) throw notFound("domain");
   return row;
 }

@@ -18,7 +18,7 @@ export async function actAsOwner(tx: TenantTx): Promise<void> {
 }
 
 export async function getSsoPolicy({ em, tenantId }: TenantTx): Promise<{ required: boolean }> {
-  return { required: (await em.count(SsoPolicy, { tenantId, required: true })) > 0 };
+  return { required: await em.exists(SsoPolicy, { tenantId, required: true }) };
 }
 
 const OTHER_SESSIONS = `
@@ -34,10 +34,7 @@ export async function setSsoPolicy(
   await actAsOwner(tx);
   const before = await getSsoPolicy(tx);
   if (before.required === required) return { endedSessionCount: 0 };
-  if (
-    required &&
-    (await em.count(SsoConnection, { enabled: true, lastSignInAt: { $ne: null } })) === 0
-  )
+  if (required && !(await em.exists(SsoConnection, { enabled: true, lastSignInAt: { $ne: null } })))
     throw new Refusal("WRONG_STATE", {
       message: "Nobody has signed in through an enabled connection yet. Do that first.",
     });

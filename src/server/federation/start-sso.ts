@@ -62,7 +62,7 @@ async function depart(
     const { tenantId } = connection;
     if (
       errand.to === "link" &&
-      (await em.count(TenantUser, { tenantId, userId: errand.userId, leftAt: null })) === 0
+      !(await em.exists(TenantUser, { tenantId, userId: errand.userId, leftAt: null }))
     )
       throw notFound("connection");
     return { connection, tenant: await em.findOneOrFail(Tenant, tenantId) };

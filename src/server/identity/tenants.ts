@@ -88,8 +88,7 @@ function setState(
         before: { state: tenant.state },
         after: { state, reason },
       });
-      tenant.state = state;
     }
-    return { tenant: tenantMessage(tenant) };
+    return { tenant: tenantMessage(await tx.em.update(Tenant, tenant, { state })) };
   });
 }

@@ -62,7 +62,7 @@ export async function runImport(
     dryRun,
     confirmed,
   } satisfies Run);
-  em.assign(found, {
+  await em.update(Import, found, {
     state: "running",
     sealedRun,
     sealedReport: null,

@@ -175,6 +175,7 @@ export async function deleteImport(
   tx: TenantTx,
   { importId }: pb.DeleteImportRequest,
 ): Promise<object> {
-  tx.em.remove(await findImport(tx, importId, true));
+  await findImport(tx, importId, true);
+  await tx.em.nativeDelete(Import, importId);
   return {};
 }

@@ -41,10 +41,10 @@ export async function authorizeClient(
     caller: { userId },
   } = tx;
   await holdCredentials(tx, userId);
-  const known = await em.findOne(OAuthAuthorization, { clientId, userId }, { refresh: true });
+  const known = await em.findOne(OAuthAuthorization, { clientId, userId });
   const given =
     known ??
-    em.create(OAuthAuthorization, {
+    (await em.add(OAuthAuthorization, {
       id: newId(),
       tenantId,
       clientId,
@@ -52,10 +52,12 @@ export async function authorizeClient(
       scopes: [],
       createdAt: now,
       lastUsedAt: now,
-    });
+    }));
   const added = scopes.filter((scope) => !given.scopes.includes(scope));
-  em.assign(given, { scopes: [...given.scopes, ...added], lastUsedAt: now });
-  await em.flush();
+  await em.update(OAuthAuthorization, given, {
+    scopes: [...given.scopes, ...added],
+    lastUsedAt: now,
+  });
   if (added.length > 0)
     await audit(tx, {
       tenantId,

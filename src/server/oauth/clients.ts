@@ -149,7 +149,7 @@ async function lockClient(tx: TenantTx, id: string): Promise<OAuthClient> {
 async function takeOver({ em, caller }: TenantTx, client: OAuthClient): Promise<void> {
   if (client.savedBy !== caller.userId)
     await em.nativeDelete(OAuthToken, { clientId: client.id, grantId: null });
-  client.savedBy = caller.userId;
+  await em.update(OAuthClient, client, { savedBy: caller.userId });
 }
 
 export async function createClient(
@@ -162,7 +162,7 @@ export async function createClient(
   await assertValid(tx, values, request.public);
   if ((await em.count(OAuthClient)) >= MAX_CLIENTS) throw limitReached(MAX_CLIENTS, "clients");
   const secret = request.public ? "" : newOpaqueToken("client");
-  const client = em.create(OAuthClient, {
+  const client = await em.add(OAuthClient, {
     ...values,
     id: newId(),
     tenantId,
@@ -192,13 +192,14 @@ export async function updateClient(
   request: pb.UpdateClientRequest,
 ): Promise<{ client: pb.OAuthClient }> {
   const { em, tenantId } = tx;
-  const client = await lockClient(tx, request.clientId);
+  const old = await lockClient(tx, request.clientId);
   const fields = maskedFields(request.updateMask, Object.keys(FIELDS) as (keyof typeof FIELDS)[]);
-  const [before, given] = [valuesIn(client), valuesOf(request.settings)];
-  em.assign(client, {
-    ...Object.fromEntries([...fields].map((field) => [FIELDS[field], given[FIELDS[field]]])),
-  });
-  await assertValid(tx, client, !client.secretHash);
+  const [before, given] = [valuesIn(old), valuesOf(request.settings)];
+  const changes = Object.fromEntries(
+    [...fields].map((field) => [FIELDS[field], given[FIELDS[field]]]),
+  );
+  await assertValid(tx, { ...old, ...changes }, !old.secretHash);
+  const client = await em.update(OAuthClient, old, changes);
   await takeOver(tx, client);
   const after = valuesIn(client);
   const changed = (key: keyof Values): boolean => !isDeepStrictEqual(before[key], after[key]);
@@ -234,7 +235,7 @@ export async function rotateClientSecret(
   await takeOver(tx, client);
   const secret = newOpaqueToken("client");
   const oldSecretEndsAt = after(tx.now, overlap ? durationMs(overlap) : 0);
-  tx.em.assign(client, {
+  await tx.em.update(OAuthClient, client, {
     secretHash: hashToken(secret),
     oldSecretHash: client.secretHash,
     oldSecretEndsAt,
@@ -253,7 +254,7 @@ export async function deleteClient(
   { clientId }: pb.DeleteClientRequest,
 ): Promise<object> {
   const client = await lockClient(tx, clientId);
-  tx.em.remove(client);
+  await tx.em.nativeDelete(OAuthClient, clientId);
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "client.deleted",

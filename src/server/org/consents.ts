@@ -11,8 +11,6 @@ import {
 } from "../schema/tables/consent.ts";
 import type { InTenant } from "./read-tree.ts";
 
-const FRESH = { disableIdentityMap: true };
-
 export interface ConsentDecision {
   readonly subjectId: string;
   readonly purpose: string;
@@ -56,9 +54,9 @@ export async function recordDecision(tx: InTenant, decision: ConsentDecision): P
 export async function setConsent(tx: InTenant, decision: ConsentDecision): Promise<boolean> {
   const { em, tenantId, now } = tx;
   const { subjectId: userId, purpose, granted } = decision;
-  const before = await em.findOne(Consent, { tenantId, userId, purpose }, FRESH);
+  const before = await em.findOne(Consent, { tenantId, userId, purpose });
   if (before?.granted !== granted) {
-    await em.upsert(Consent, { tenantId, userId, purpose, granted, decidedAt: now }, FRESH);
+    await em.upsert(Consent, { tenantId, userId, purpose, granted, decidedAt: now });
     await recordDecision(tx, decision);
   }
   return before?.granted ?? false;
@@ -70,7 +68,7 @@ export async function withdrawAll(
   method: ConsentMethod,
 ): Promise<void> {
   const standing = { tenantId: tx.tenantId, userId: subjectId, granted: true };
-  for (const { purpose } of await tx.em.find(Consent, standing, FRESH))
+  for (const { purpose } of await tx.em.find(Consent, standing))
     await setConsent(tx, { subjectId, purpose, granted: false, method });
 }
 
@@ -81,17 +79,12 @@ export async function mergeConsents(
   survivorId: string,
 ): Promise<void> {
   const { em, tenantId } = tx;
-  if ((await em.count(ParentalConsent, { userId: oldId, state: { $ne: "active" } })) > 0)
+  if (await em.exists(ParentalConsent, { userId: oldId, state: { $ne: "active" } }))
     throw new Refusal("WRONG_STATE", {
       message:
         "A parent's consent for the duplicate is not active. Keep that account, and merge the other into it.",
     });
-  for (const { purpose } of await em.find(
-    Consent,
-    { tenantId, userId: oldId, granted: false },
-    FRESH,
-  ))
+  for (const { purpose } of await em.find(Consent, { tenantId, userId: oldId, granted: false }))
     await setConsent(tx, { subjectId: survivorId, purpose, granted: false, method: "merge" });
   await em.nativeDelete(Consent, { tenantId, userId: oldId });
-  await em.nativeDelete(ParentalConsent, { userId: oldId });
 }

@@ -5,7 +5,7 @@ import { findOrg, type InTenant } from "./read-tree.ts";
 export type SchoolRules = { oneClassAtATime: boolean; maxGuardians: number };
 
 export async function schoolRulesOf({ em, tenantId }: InTenant): Promise<SchoolRules> {
-  const stored = await em.findOne(SchoolPolicy, { tenantId }, { disableIdentityMap: true });
+  const stored = await em.findOne(SchoolPolicy, { tenantId });
   return {
     oneClassAtATime: stored?.oneClassAtATime ?? false,
     maxGuardians: stored?.maxGuardians ?? 2,
@@ -29,7 +29,7 @@ export function loadSeats({ em, tenantId, now }: InTenant, userId: string): Prom
 }
 
 export async function assertNotArchived({ em }: InTenant, orgId: string): Promise<void> {
-  if ((await em.count(Class, { orgId, archivedAt: { $ne: null } })) > 0)
+  if (await em.exists(Class, { orgId, archivedAt: { $ne: null } }))
     throw new Refusal("CLASS_ARCHIVED");
 }
 
@@ -56,7 +56,7 @@ export async function assertRoleFits(tx: InTenant, orgId: string, role: string):
 }
 
 export async function isPupil({ em }: InTenant, userId: string): Promise<boolean> {
-  return (await em.count(Pupil, { userId })) > 0;
+  return await em.exists(Pupil, { userId });
 }
 
 /** After a class has moved, its pupils belong to its new school. */

@@ -16,7 +16,6 @@ export const ownerOfExternalId = (column: "org_id" | "user_id"): string =>
 export async function externalIdsOf({ em }: InTenant, owner: Owner): Promise<ExternalIdPair[]> {
   const rows = await em.find(ExternalId, owner, {
     orderBy: { id: "asc" },
-    disableIdentityMap: true,
   });
   return rows.map(({ source, value }) => ({ source, value }));
 }

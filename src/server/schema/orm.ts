@@ -1,5 +1,5 @@
 import { Migrator } from "@mikro-orm/migrations";
-import { type EntitySchema, MikroORM } from "@mikro-orm/postgresql";
+import { MikroORM } from "@mikro-orm/postgresql";
 import pg, { type Pool, type PoolClient, type PoolConfig } from "pg";
 import { Foundation } from "./migrations/0001-foundation.ts";
 import { Accounts } from "./migrations/0002-accounts.ts";
@@ -19,54 +19,9 @@ import { ProxyTables } from "./migrations/0015-proxy.ts";
 import { ChangeFeedAtScale } from "./migrations/0016-change-feed.ts";
 import { SnapshotFunctions } from "./migrations/0017-snapshot-functions.ts";
 import { RecordsAndReturnAddresses } from "./migrations/0018-records-and-return-addresses.ts";
+import { Queries } from "./queries.ts";
 import { cutWhenSilent } from "./query-timeout.ts";
-import * as audit from "./tables/audit.ts";
-import * as auditChain from "./tables/audit-chain.ts";
-import * as changeFeed from "./tables/change-feed.ts";
-import * as connectors from "./tables/connectors.ts";
-import * as consent from "./tables/consent.ts";
-import * as entitlements from "./tables/entitlements.ts";
-import * as factors from "./tables/factors.ts";
-import * as imports from "./tables/imports.ts";
-import * as installation from "./tables/installation.ts";
-import * as invitations from "./tables/invitations.ts";
-import * as mail from "./tables/mail.ts";
-import * as oauth from "./tables/oauth.ts";
-import * as orgData from "./tables/org-data.ts";
-import * as orgs from "./tables/orgs.ts";
-import * as privacy from "./tables/privacy.ts";
-import * as proxy from "./tables/proxy.ts";
-import * as oversight from "./tables/retention-and-breaches.ts";
-import * as schools from "./tables/schools.ts";
-import * as sessions from "./tables/sessions.ts";
-import * as sso from "./tables/sso.ts";
-import * as users from "./tables/users.ts";
-import * as applications from "./tables/webhooks.ts";
-
-export const ENTITIES = [
-  audit,
-  changeFeed,
-  entitlements,
-  factors,
-  orgData,
-  installation,
-  invitations,
-  mail,
-  orgs,
-  schools,
-  imports,
-  connectors,
-  privacy,
-  applications,
-  consent,
-  auditChain,
-  oversight,
-  oauth,
-  sso,
-  proxy,
-  sessions,
-  users,
-].flatMap((module): EntitySchema[] => Object.values(module));
+import { ENTITIES } from "./tables.ts";
 
 /**
  * Migrations are written in SQL and entities only map the columns, because MikroORM cannot declare
@@ -121,6 +76,8 @@ export function openOrm(
 ): Promise<MikroORM> {
   return MikroORM.init({
     entities: ENTITIES,
+    entityManager: Queries,
+    disableIdentityMap: true,
     extensions: [Migrator],
     clientUrl: databaseUrl,
     // MikroORM drops the URL's query, which holds settings such as sslmode.

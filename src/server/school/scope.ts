@@ -59,7 +59,7 @@ export async function findPupil(
   action = MANAGE,
 ): Promise<ManagedPupil> {
   const userId = await survivorOf(tx, askedId);
-  const pupil = await tx.em.findOne(Pupil, { userId }, { refresh: true });
+  const pupil = await tx.em.findOne(Pupil, { userId });
   if (pupil === null) throw notFound("pupil");
   const seats = await loadSeats(tx, userId);
   const orgIds = seats.length > 0 ? seats.map(({ id }) => id) : [pupil.schoolId ?? tx.tenantId];

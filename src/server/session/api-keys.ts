@@ -124,7 +124,7 @@ export async function revokeApiKey(
 /** Revokes a user's keys, in every tenant that the transaction reaches. */
 export async function revokeKeys(tx: Tx, which: { userId: string; id?: string }): Promise<void> {
   for (const key of await tx.em.find(ApiKey, { ...which, revokedAt: null })) {
-    key.revokedAt = tx.now;
+    await tx.em.update(ApiKey, key, { revokedAt: tx.now });
     await audit(tx, {
       tenantId: key.tenantId,
       type: "api_key.revoked",

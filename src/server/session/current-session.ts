@@ -40,8 +40,8 @@ export async function setActiveOrg(
   { orgId }: pb.SetActiveOrgRequest,
 ): Promise<{ session: pb.Session }> {
   if (orgId !== "") await authorizeMember(tx, orgId);
-  const session = await tx.em.findOneOrFail(Session, tx.caller.credentialId);
-  session.activeOrgId = orgId || null;
+  const old = await tx.em.findOneOrFail(Session, tx.caller.credentialId);
+  const session = await tx.em.update(Session, old, { activeOrgId: orgId || null });
   return { session: sessionMessage(session, tx.now, session.id) };
 }
 

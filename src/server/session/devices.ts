@@ -73,10 +73,12 @@ export async function updateDevice(
   request: pb.UpdateDeviceRequest,
 ): Promise<{ device: pb.Device }> {
   const fields = maskedFields(request.updateMask, ["name", "trusted"]);
-  const device = await findOwnDevice(tx, request.deviceId);
-  const before = { name: device.name, trusted: device.trusted };
-  if (fields.has("name")) device.name = notBlank("name", request.name);
-  if (fields.has("trusted")) device.trusted = request.trusted;
+  const old = await findOwnDevice(tx, request.deviceId);
+  const before = { name: old.name, trusted: old.trusted };
+  const device = await tx.em.update(Device, old, {
+    ...(fields.has("name") && { name: notBlank("name", request.name) }),
+    ...(fields.has("trusted") && { trusted: request.trusted }),
+  });
   const after = { name: device.name, trusted: device.trusted };
   await audit(tx, {
     tenantId: null,
@@ -98,7 +100,7 @@ export async function forgetDevice(
   await holdCredentials(tx, userId);
   const device = await findOwnDevice(tx, deviceId);
   await endSessions(tx, { userId, deviceId }, "device_forgotten");
-  tx.em.remove(device);
+  await tx.em.nativeDelete(Device, deviceId);
   await audit(tx, {
     tenantId: null,
     type: "device.forgotten",

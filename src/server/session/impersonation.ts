@@ -41,7 +41,7 @@ export async function startImpersonation(
   const { grant, row } = await acrossTenants({ ...call, tenantId }, "staff", async (tx) => {
     const { em, now } = tx;
     const own = await lockCallersSession(tx);
-    if ((await em.count(Tenant, { id: tenantId, state: ["active", "suspended"] })) === 0)
+    if (!(await em.exists(Tenant, { id: tenantId, state: ["active", "suspended"] })))
       throw notFound("tenant");
     if (
       (await em.count(Impersonation, { staffId, endedAt: null, expiresAt: { $gt: now } })) >=
@@ -74,7 +74,7 @@ export async function startImpersonation(
     );
     const { id, absoluteExpiresAt: expiresAt } = grant.session;
     const staffName = (await em.findOneOrFail(User, staffId)).displayName;
-    const row = em.create(Impersonation, {
+    const row = await em.add(Impersonation, {
       id,
       tenantId,
       staffId,
@@ -113,7 +113,7 @@ async function findTarget(
     administers ||
     kind !== "person" ||
     state !== "active" ||
-    (await tx.em.count(Staff, { userId: id })) > 0
+    (await tx.em.exists(Staff, { userId: id }))
   ) {
     throw new Refusal("IMPERSONATION_NOT_ALLOWED");
   }

@@ -123,9 +123,9 @@ export async function addSession(
 }
 
 async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Promise<void> {
-  if ((await em.count(TenantUser, { tenantId, userId, leftAt: null })) === 0)
+  if (!(await em.exists(TenantUser, { tenantId, userId, leftAt: null })))
     throw new Refusal("NOT_A_MEMBER");
-  if ((await em.count(Tenant, { id: tenantId, state: "active" })) === 0)
+  if (!(await em.exists(Tenant, { id: tenantId, state: "active" })))
     throw new Refusal("TENANT_SUSPENDED");
   if ((await em.execute("select 1 where lacks_parental_consent(?)", [userId])).length > 0)
     throw new Refusal("PARENTAL_CONSENT_REQUIRED");

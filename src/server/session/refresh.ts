@@ -64,10 +64,13 @@ async function rotate(
   const purpose = `successor in session ${sessionId}`;
   if (!token.usedAt) {
     const secret = await addRefreshToken(tx, sessionId);
-    token.usedAt = tx.now;
-    token.sealedSuccessor = await seal(masterKey, purpose, secret);
-    session.lastSeenAt = tx.now;
-    return { session, secret, rotated: true };
+    const sealedSuccessor = await seal(masterKey, purpose, secret);
+    await tx.em.update(RefreshToken, token, { usedAt: tx.now, sealedSuccessor });
+    return {
+      session: await tx.em.update(Session, session, { lastSeenAt: tx.now }),
+      secret,
+      rotated: true,
+    };
   }
   if (token.sealedSuccessor && tx.now <= after(token.usedAt, refreshRepeatWindow)) {
     return {

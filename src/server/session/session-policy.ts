@@ -20,8 +20,7 @@ type PolicyReply = { policy: pb.SessionPolicy; effective: pb.SessionPolicy };
 
 /** Outside any tenant there is nobody to forbid being remembered. */
 export async function policyOf({ em }: Tx, tenantId: string | null): Promise<Policy> {
-  const stored =
-    tenantId && (await em.findOne(SessionPolicy, tenantId, { disableIdentityMap: true }));
+  const stored = tenantId && (await em.findOne(SessionPolicy, tenantId));
   const {
     idleSeconds = null,
     absoluteSeconds = null,

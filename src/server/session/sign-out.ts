@@ -29,7 +29,7 @@ export async function revokeSession(
 ): Promise<object> {
   const { userId, credentialId } = tx.caller;
   if (id === credentialId) return endOwnSession(tx);
-  if ((await tx.em.count(Session, { id, userId })) === 0) throw notFound("session");
+  if (!(await tx.em.exists(Session, { id, userId }))) throw notFound("session");
   await endSessions(tx, { userId, id }, "revoked");
   return {};
 }

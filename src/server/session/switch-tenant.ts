@@ -64,7 +64,7 @@ export async function switchTenant(
     const { familyId, deviceId, provider, remembered, authenticatedAt, proofs, country } = from;
     const presented = { sessionId: id, hash: hashToken(request.refreshToken), usedAt: null };
     if (inCookie) await endSessions(tx, { userId, id }, "replaced");
-    else if ((await tx.em.count(RefreshToken, presented)) === 0)
+    else if (!(await tx.em.exists(RefreshToken, presented)))
       throw invalid({ field: "refresh_token", message: "must be the session's present one" });
     return openSession(
       tx,

@@ -85,6 +85,6 @@ export async function revokeUserSessions(
   await findSubordinate(tx, userId, "user:edit");
   await holdCredentials(tx, userId);
   const selector = { userId, tenantId: tx.tenantId, ...(sessionId && { id: sessionId }) };
-  if (sessionId && (await tx.em.count(Session, selector)) === 0) throw notFound("session");
+  if (sessionId && !(await tx.em.exists(Session, selector))) throw notFound("session");
   return { revokedCount: await endSessions(tx, selector, "revoked_by_admin") };
 }

@@ -39,8 +39,10 @@ export async function renewCookie(tx: Tx, id: string): Promise<SessionGrant | un
     SESSION_SECRET_PREFIX,
     session,
   );
-  session.cookieHash = hashToken(secret);
-  return { session, secret };
+  return {
+    session: await tx.em.update(Session, session, { cookieHash: hashToken(secret) }),
+    secret,
+  };
 }
 
 /** Call this after the commit. It sets the cookie, or signs an access token. */

@@ -10,7 +10,7 @@ import { User } from "../schema/tables/users.ts";
  */
 export async function lockUser(tx: Tx, userId: string): Promise<User> {
   await holdCredentials(tx, userId);
-  return tx.em.findOneOrFail(User, userId, { refresh: true });
+  return tx.em.findOneOrFail(User, userId);
 }
 
 /** An advisory lock, because a tenant may not lock the row of a self-owned user. */

@@ -77,7 +77,7 @@ export async function sendTestEvent(
 ): Promise<{ delivery: pb.WebhookDelivery }> {
   const { em, tenantId } = tx;
   const application = await findEnabled(tx, applicationId);
-  const delivery = em.create(WebhookDelivery, {
+  const delivery = await em.add(WebhookDelivery, {
     ...AFRESH,
     id: newId(),
     tenantId,

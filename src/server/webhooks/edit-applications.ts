@@ -102,7 +102,7 @@ export async function createApplication(
     throw limitReached(MAX_APPLICATIONS, "applications");
   const id = newId();
   const { secret, sealedSecret } = await newSecret(tx.platform, id);
-  const application = em.create(Application, {
+  const application = await em.add(Application, {
     id,
     tenantId,
     name: request.name.trim(),
@@ -130,15 +130,17 @@ export async function updateApplication(
     "enabled",
   ]);
   await takeTurn(tx);
-  const application = await findApplication(tx, request.applicationId);
-  const before = factsOf(application);
+  const old = await findApplication(tx, request.applicationId);
+  const before = factsOf(old);
   // An address that is left alone is not judged again, so that an application can always be disabled.
-  const urlChanged = fields.has("url") && request.url !== application.url;
-  if (urlChanged) application.url = checkedUrl(tx, request.url);
-  if (fields.has("name")) application.name = notBlank("name", request.name);
-  if (fields.has("event_types")) application.eventTypes = checkedTypes(request.eventTypes);
-  if (fields.has("holds_personal_data")) application.holdsPersonalData = request.holdsPersonalData;
-  if (fields.has("enabled")) application.enabled = request.enabled;
+  const urlChanged = fields.has("url") && request.url !== old.url;
+  const application = await tx.em.update(Application, old, {
+    ...(urlChanged && { url: checkedUrl(tx, request.url) }),
+    ...(fields.has("name") && { name: notBlank("name", request.name) }),
+    ...(fields.has("event_types") && { eventTypes: checkedTypes(request.eventTypes) }),
+    ...(fields.has("holds_personal_data") && { holdsPersonalData: request.holdsPersonalData }),
+    ...(fields.has("enabled") && { enabled: request.enabled }),
+  });
   await auditApplication(tx, application, "updated", {
     before,
     after: { ...factsOf(application), urlChanged },
@@ -157,12 +159,12 @@ export async function rotateApplicationSecret(
   { applicationId, overlap }: Fields<pb.RotateApplicationSecretRequest>,
 ): Promise<{ application: pb.Application; secret: string }> {
   await takeTurn(tx);
-  const application = await findApplication(tx, applicationId);
+  const old = await findApplication(tx, applicationId);
   const overlapMs = overlap ? durationMs(overlap) : DEFAULT_OVERLAP;
   const { secret, sealedSecret } = await newSecret(tx.platform, applicationId);
-  tx.em.assign(application, {
+  const application = await tx.em.update(Application, old, {
     sealedSecret,
-    sealedOldSecret: overlapMs > 0 ? application.sealedSecret : null,
+    sealedOldSecret: overlapMs > 0 ? old.sealedSecret : null,
     oldSecretExpiresAt: overlapMs > 0 ? after(tx.now, overlapMs) : null,
   });
   await auditApplication(tx, application, "secret_rotated", {
@@ -177,7 +179,7 @@ export async function deleteApplication(
 ): Promise<object> {
   await takeTurn(tx);
   const application = await findApplication(tx, applicationId);
-  tx.em.remove(application);
+  await tx.em.nativeDelete(Application, applicationId);
   await auditApplication(tx, application, "deleted", { before: factsOf(application) });
   return {};
 }

@@ -1,7 +1,7 @@
 import { expect, test } from "vitest";
 import { Visibility } from "../../../src/gen/postern/org/v1/config_service_pb.ts";
 import { TenantState } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
-import { MOVED_TABLES } from "../../../src/server/identity/attach-tenant.ts";
+import { ENTITIES } from "../../../src/server/schema/tables.ts";
 import { mask, outcome, refusal } from "../../support/api.ts";
 import { usePostern } from "../../support/postern.ts";
 import { useSidecar } from "../../support/sidecar.ts";
@@ -83,13 +83,16 @@ test("a tenant is brought under another with its tree, people and roles, once no
 
 test("attaching accounts for every table that has a tenant", async () => {
   const handledApart =
-    "oauth_authorizations oauth_clients oauth_grants oauth_tokens acceptances child_policies consent_origins consent_records consents purposes applications webhook_deliveries privacy_requests imports import_chunks access_log api_keys audit_details audit_events brandings connectors syncs entitlement_grants impersonations mails orgs roles school_policies security_policies session_policies sessions sign_ins sso_policies subscriptions tenant_users".split(
+    "oauth_authorizations oauth_clients oauth_grants oauth_tokens acceptances child_policies consent_origins consent_records consents purposes applications webhook_deliveries privacy_requests imports import_chunks access_log api_keys audit_details audit_events brandings connectors syncs entitlement_grants impersonations mails roles school_policies security_policies session_policies sessions sign_ins sso_policies subscriptions tenant_users".split(
       " ",
     );
+  const moved = ENTITIES.filter(({ lifecycle }) => [lifecycle.attach].flat().includes("moved")).map(
+    ({ tableName }) => tableName,
+  );
   const tables = await postern.sql(
     "select table_name from information_schema.columns where table_schema = 'public' and column_name = 'tenant_id'",
   );
   expect(tables.map(({ table_name }) => table_name).sort()).toEqual(
-    [...MOVED_TABLES, ...handledApart].sort(),
+    [...moved, ...handledApart].sort(),
   );
 });

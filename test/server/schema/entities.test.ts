@@ -1,8 +1,8 @@
 import { expect, test } from "vitest";
 import { PERSONAL, PLAIN, SECRET } from "../../../src/server/schema/columns.ts";
-import { HOLDINGS } from "../../../src/server/schema/holdings.ts";
 import { migrate } from "../../../src/server/schema/migrate.ts";
-import { ENTITIES, MIGRATIONS } from "../../../src/server/schema/orm.ts";
+import { MIGRATIONS } from "../../../src/server/schema/orm.ts";
+import { ENTITIES } from "../../../src/server/schema/tables.ts";
 import { createDatabase } from "../../support/database.ts";
 import { usePostern } from "../../support/postern.ts";
 
@@ -31,10 +31,9 @@ test("every table that is about people says whose its rows are, and what an eras
   const faults = ENTITIES.flatMap((entity) => {
     const { tableName, props } = postern.server.platform.orm.getMetadata(entity);
     const has = (group) => props.some(({ groups }) => groups.includes(group));
-    const { whose, erasure } = HOLDINGS.get(entity) ?? {};
-    const needsOne = has(PERSONAL) || has(SECRET) || props.some(({ name }) => name === "userId");
-    const erased = whose && ["deleted", "blanked"].includes(erasure);
-    const undeclared = needsOne && !HOLDINGS.has(entity);
+    const { whose, action } = entity.lifecycle.erasure;
+    const erased = whose && ["deleted", "blanked"].includes(action);
+    const undeclared = !whose && props.some(({ name }) => name === "userId");
     return undeclared || (has(PERSONAL) && !erased) ? tableName : [];
   });
   // Its two parts belong to two people, and have code of their own.

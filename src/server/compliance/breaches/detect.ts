@@ -71,10 +71,11 @@ async function register(
     });
     return;
   }
-  open.peak = Math.max(open.peak, peak);
-  if (open.lastSeenAt && lastSeenAt <= open.lastSeenAt) return;
-  open.lastSeenAt = lastSeenAt;
-  open.tenantIds = [...new Set([...open.tenantIds, ...tenantIds])];
+  const isNewer = !open.lastSeenAt || lastSeenAt > open.lastSeenAt;
+  await tx.em.update(Breach, open, {
+    peak: Math.max(open.peak, peak),
+    ...(isNewer && { lastSeenAt, tenantIds: [...new Set([...open.tenantIds, ...tenantIds])] }),
+  });
 }
 
 async function findBreaches(
@@ -110,7 +111,7 @@ export function detect(call: Call, detector: Detector): Promise<void> {
     const span = { since: new Date(from - OVERLAP - window), to };
     for (const burst of await findBursts(tx, detector, span))
       await register(tx, detector, span, burst);
-    scan.scannedTo = to;
+    await tx.em.update(BreachScan, scan, { scannedTo: to });
   });
 }
 

@@ -49,7 +49,7 @@ export function escalateBreaches(call: Call): Promise<void> {
         ({ hours, applies }) => at(hours) <= tx.now && applies(breach),
       );
       if (due === undefined || due.hours <= breach.escalatedHours) continue;
-      breach.escalatedHours = due.hours;
+      await tx.em.update(Breach, breach, { escalatedHours: due.hours });
       await recordStep(tx, breach, "escalated", `${due.subject}.`);
       const text = `${due.subject}. If personal data is affected, the deadline for notice is ${at(AUTHORITY_HOURS).toUTCString()}.`;
       await alertOfBreach(tx, breach, due.subject, text);

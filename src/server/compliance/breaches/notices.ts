@@ -48,7 +48,7 @@ export function notifyBreachTenants(
         alert: true,
       });
     }
-    breach.tenantsNotifiedAt ??= now;
+    await em.update(Breach, breach, { tenantsNotifiedAt: breach.tenantsNotifiedAt ?? now });
     await recordStep(tx, breach, "tenants_notified", message);
   });
 }
@@ -64,11 +64,12 @@ export function notifyBreachSubjects(
     if (sendMail && breach.tenantIds.length === 0) throw wrongState(NO_TENANTS);
     if (sendMail && breach.mailingAfter)
       throw wrongState("An earlier mail is still being queued. Wait for it.");
-    breach.subjectsNotifiedAt ??= tx.now;
+    await tx.em.update(Breach, breach, {
+      subjectsNotifiedAt: breach.subjectsNotifiedAt ?? tx.now,
+      ...(sendMail && { mailingAfter: NIL }),
+    });
     const stepId = await recordStep(tx, breach, "subjects_notified", message);
-    if (!sendMail) return;
-    breach.mailingAfter = NIL;
-    await enqueue(tx, mailSubjects, { stepId, after: NIL });
+    if (sendMail) await enqueue(tx, mailSubjects, { stepId, after: NIL });
   });
 }
 
@@ -97,9 +98,11 @@ export const mailSubjects: Job<{ stepId: string; after: string }> = {
         paragraphs: note.split(/\s*\n\s*/),
       };
       for (const user of users) await mailUser(tx, user, letter);
-      breach.subjectsMailed += users.length;
-      breach.mailingAfter = users[MAILS_PER_BATCH - 1]?.id ?? null;
-      if (breach.mailingAfter)
-        await enqueue(tx, mailSubjects, { stepId, after: breach.mailingAfter });
+      const mailingAfter = users[MAILS_PER_BATCH - 1]?.id ?? null;
+      await em.update(Breach, breach, {
+        subjectsMailed: breach.subjectsMailed + users.length,
+        mailingAfter,
+      });
+      if (mailingAfter) await enqueue(tx, mailSubjects, { stepId, after: mailingAfter });
     }),
 };

@@ -61,7 +61,7 @@ type Opening = Pick<Breach, "trigger" | "severity" | "summary" | "detectedAt"> &
   Partial<Pick<Breach, "cause" | "lastSeenAt" | "peak" | "tenantIds">>;
 
 export async function openBreach(tx: Tx, opening: Opening): Promise<Breach> {
-  const breach = tx.em.create(Breach, {
+  const breach = await tx.em.add(Breach, {
     id: newId(),
     state: "unassessed",
     peak: 0,
@@ -74,7 +74,6 @@ export async function openBreach(tx: Tx, opening: Opening): Promise<Breach> {
     subjectsMailed: 0,
     ...opening,
   });
-  await tx.em.flush();
   const byHand = breach.trigger === "reported";
   await recordStep(tx, breach, byHand ? "reported" : "detected", breach.summary);
   // Mail leaves our hands, so it quotes nothing that a person wrote.

@@ -5,7 +5,7 @@ import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { dateOf } from "../../platform/time.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
-import type { Breach } from "../../schema/tables/retention-and-breaches.ts";
+import { Breach } from "../../schema/tables/retention-and-breaches.ts";
 import { breachMessage, severities } from "./list-breaches.ts";
 import {
   assertAssessed,
@@ -23,9 +23,8 @@ export function changeBreach(
   change: (tx: Tx, breach: Breach) => Promise<unknown>,
 ): Changed {
   return acrossTenants(call, "installation", async (tx) => {
-    const breach = await lockOpenBreach(tx, id);
-    await change(tx, breach);
-    return { breach: breachMessage(breach) };
+    await change(tx, await lockOpenBreach(tx, id));
+    return { breach: breachMessage(await tx.em.findOneOrFail(Breach, id)) };
   });
 }
 
@@ -63,11 +62,11 @@ export function assessBreach(call: SignedInCall, request: pb.AssessBreachRequest
   const { personalDataAffected = true, highRisk, estimatedPeople, notes } = request;
   if (highRisk && !personalDataAffected)
     throw invalid({ field: "high_risk", message: "needs personal data to be affected" });
-  return changeBreach(call, request.breachId, async (tx, breach) => {
-    if (request.allTenants || request.tenants.length > 0)
-      breach.tenantIds = await tenantsNamed(tx, request);
-    const severity = severities.fromProto(request.severity) ?? breach.severity;
-    Object.assign(breach, {
+  return changeBreach(call, request.breachId, async (tx, old) => {
+    const namesTenants = request.allTenants || request.tenants.length > 0;
+    const severity = severities.fromProto(request.severity) ?? old.severity;
+    const breach = await tx.em.update(Breach, old, {
+      ...(namesTenants && { tenantIds: await tenantsNamed(tx, request) }),
       state: "assessed",
       personalDataAffected,
       highRisk,
@@ -95,7 +94,10 @@ export function recordAuthorityNotice(
         message: "must not be before the breach was detected",
       });
     if (!breach.authorityNotifiedAt || time <= breach.authorityNotifiedAt)
-      Object.assign(breach, { authorityNotifiedAt: time, authorityReference: reference });
+      await tx.em.update(Breach, breach, {
+        authorityNotifiedAt: time,
+        authorityReference: reference,
+      });
     await recordStep(tx, breach, "authority_notified", `${reference} (${time.toUTCString()})`);
   });
 }
@@ -122,7 +124,7 @@ export function resolveBreach(
         field: "reason_not_notified",
         message: `is required, since no notice went to ${parties}`,
       });
-    Object.assign(breach, { state: "resolved", resolvedAt: tx.now });
+    await tx.em.update(Breach, breach, { state: "resolved", resolvedAt: tx.now });
     await recordStep(
       tx,
       breach,

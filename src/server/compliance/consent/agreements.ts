@@ -72,7 +72,7 @@ export function acceptAgreement(
     let row = await em.findOne(Acceptance, { tenantId, version });
     if (row === null) {
       const { address, userAgent } = origin;
-      row = em.create(Acceptance, {
+      row = await em.add(Acceptance, {
         id: newId(),
         tenantId,
         version,

@@ -42,7 +42,7 @@ export function assertCanBe({ state, addedByParent }: ParentalConsent, name: Tra
 /** Reads a child's row afresh, with their tenant locked. */
 export async function lockChild(tx: InTenant, userId: string): Promise<ParentalConsent | null> {
   await lockTenant(tx, tx.tenantId);
-  return tx.em.findOne(ParentalConsent, { tenantId: tx.tenantId, userId }, { refresh: true });
+  return tx.em.findOne(ParentalConsent, { tenantId: tx.tenantId, userId });
 }
 
 export async function beginPending(
@@ -51,7 +51,7 @@ export async function beginPending(
 ): Promise<ParentalConsent> {
   const { em, tenantId, now } = tx;
   const ends = after(now, PENDING_FOR);
-  const row = em.create(ParentalConsent, {
+  const row = await em.add(ParentalConsent, {
     ...child,
     tenantId,
     state: "pending",
@@ -69,23 +69,24 @@ export async function beginPending(
   return row;
 }
 
-/** Moves a locked child, and says whether that was a change. Deleting needs the gate. */
+/** Moves a locked child, and returns the new row unless the child was in that state already. Deleting needs the gate. */
 export async function moveChild(
   tx: InTenant,
   child: ParentalConsent,
   name: Transition,
   actorId?: string,
-): Promise<boolean> {
+): Promise<ParentalConsent | undefined> {
   const { em, tenantId, now } = tx;
   const { userId, state } = child;
   const step = TRANSITIONS[name];
-  if (state === step.to) return false;
+  if (state === step.to) return undefined;
   assertCanBe(child, name);
-  child.state = step.to;
-  child.stateEndsAt = "lasts" in step ? after(now, step.lasts) : null;
-  child.hash = null;
-  if (name === "restricted" || name === "resumed") child.heldByTenant = name === "restricted";
-  await em.flush();
+  const moved = await em.update(ParentalConsent, child, {
+    state: step.to,
+    stateEndsAt: "lasts" in step ? after(now, step.lasts) : null,
+    hash: null,
+    ...((name === "restricted" || name === "resumed") && { heldByTenant: name === "restricted" }),
+  });
   await audit(tx, {
     tenantId,
     type: `child.${step.to}`,
@@ -100,7 +101,7 @@ export async function moveChild(
       subjectId: userId,
       requesterId: tx.caller?.userId ?? SYSTEM_USERS.jobs,
     });
-  return true;
+  return moved;
 }
 
 async function passDeadline(tx: InTenant, userId: string): Promise<void> {
@@ -110,7 +111,7 @@ async function passDeadline(tx: InTenant, userId: string): Promise<void> {
   else if (child.addedByParent) await moveChild(tx, child, "deleted");
   else {
     // A parent's silence must not erase what the school entered, so only the request goes.
-    tx.em.remove(child);
+    await tx.em.nativeDelete(ParentalConsent, { userId });
     await audit(tx, {
       tenantId: tx.tenantId,
       type: "child.request_lapsed",

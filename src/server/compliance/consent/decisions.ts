@@ -31,7 +31,7 @@ async function methodOf(
   { subjectId, self, guardian, controller }: Party,
 ): Promise<ConsentMethod | undefined> {
   if (tx.caller.kind !== CredentialKind.SESSION) return undefined;
-  if ((await tx.em.count(Pupil, { tenantId: tx.tenantId, userId: subjectId })) === 0)
+  if (!(await tx.em.exists(Pupil, { tenantId: tx.tenantId, userId: subjectId })))
     return self ? "self" : undefined;
   if (self) return undefined;
   if (guardian) return "guardian";
@@ -51,7 +51,7 @@ async function assertMayGrant(
 ): Promise<void> {
   if (retired)
     throw new Refusal("WRONG_STATE", { message: "That purpose is retired. Choose another." });
-  if ((await tx.em.count(User, { id: userId, state: ["merged", "deleted", "erased"] })) > 0)
+  if (await tx.em.exists(User, { id: userId, state: ["merged", "deleted", "erased"] }))
     throw notFound("person");
   const ended = await tx.em.count(ParentalConsent, { userId, state: ["revoked", "archived"] });
   if (
@@ -104,7 +104,7 @@ export async function checkConsent(
   async function check(tx: TenantTx, { subjectId }: Party): Promise<{ granted: boolean }> {
     await findPurpose(tx, purpose);
     const standing = { tenantId: tx.tenantId, userId: subjectId, purpose, granted: true };
-    return { granted: (await tx.em.count(Consent, standing)) > 0 };
+    return { granted: await tx.em.exists(Consent, standing) };
   }
   return asParty(call, askedId, check, { alsoWith: "access:read" });
 }

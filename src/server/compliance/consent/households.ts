@@ -64,7 +64,7 @@ export function addChild(call: SignedInCall, request: pb.AddChildRequest): Child
     if (tenantId === undefined) throw closed;
     const tx = { ...gate, tenantId };
     await lockTenant(tx, tenantId);
-    const member = (await em.count(TenantUser, { tenantId, userId: parent.id, leftAt: null })) > 0;
+    const member = await em.exists(TenantUser, { tenantId, userId: parent.id, leftAt: null });
     if (!member && !(await childPolicyOf(tx)).openToParents) throw closed;
     await assertParentalBasis(tx);
 
@@ -123,7 +123,7 @@ export function revokeParentalConsent(
     if (self) throw new Refusal("NOT_YOURS_TO_DECIDE");
     const child = await lockKnownChild(tx, subjectId);
     // A notice that was asked for since must not outlast a second revocation.
-    child.hash = null;
+    await tx.em.update(ParentalConsent, child, { hash: null });
     if (!(await moveChild(tx, child, "revoked"))) return {};
     const method = guardian ? "guardian" : "tenant";
     await recordDecision(tx, { subjectId, purpose: PARENTAL_CONSENT, granted: false, method });

@@ -40,18 +40,21 @@ export async function sendNotice(
 ): Promise<void> {
   const { name } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
   const { url, hash } = newLink(tx, "parental-consent");
-  child.hash = hash;
-  child.parentId = parent.id;
-  if (child.state !== "pending") child.noticeExpiresAt = after(tx.now, PENDING_FOR);
-  if (child.noticeExpiresAt <= tx.now)
+  const noticeExpiresAt =
+    child.state === "pending" ? child.noticeExpiresAt : after(tx.now, PENDING_FOR);
+  const asked = await tx.em.update(ParentalConsent, child, {
+    hash,
+    parentId: parent.id,
+    noticeExpiresAt,
+  });
+  if (noticeExpiresAt <= tx.now)
     throw new Refusal("WRONG_STATE", {
       message: "The time to consent has run out. Start again in a few minutes.",
     });
-  await tx.em.flush();
   await mailUser(tx, parent, {
     template: "parental_consent",
     subject: "Your consent is needed for your child's account",
-    paragraphs: noticeOf(name, child),
+    paragraphs: noticeOf(name, asked),
     action: { label: "Read and decide", url },
     footnote: "If you did not ask for this, ignore it and change your password.",
   });
@@ -66,18 +69,18 @@ function withNotice<T>(
 ): Promise<T> {
   return acrossTenants(call, "find tenant", async (gate) => {
     const { em } = gate;
-    const found = await em.findOne(ParentalConsent, where, { disableIdentityMap: true });
+    const found = await em.findOne(ParentalConsent, where);
     if (!found?.hash) throw missing;
     const { tenantId, userId, parentId } = found;
     const tx = { ...gate, tenantId };
     const child = await lockChild(tx, userId);
     if (
       child?.hash !== found.hash ||
-      (await em.count(Guardian, { pupilId: userId, userId: parentId, state: "linked" })) === 0 ||
+      !(await em.exists(Guardian, { pupilId: userId, userId: parentId, state: "linked" })) ||
       (await em.count(User, { id: [parentId, userId], state: "active" })) < 2
     )
       throw missing;
-    if ((await em.count(Tenant, { id: tenantId, state: "active" })) === 0)
+    if (!(await em.exists(Tenant, { id: tenantId, state: "active" })))
       throw new Refusal("TENANT_SUSPENDED");
     assertLive(call, { expiresAt: child.noticeExpiresAt });
     return work(tx, child);
@@ -90,7 +93,12 @@ async function confirm(
   how: Pick<ConsentDecision, "method" | "source">,
 ): Promise<object> {
   const { userId: subjectId, parentId: deciderId } = child;
-  await moveChild(tx, child, "confirmed", how.method === "mailed_link" ? deciderId : undefined);
+  const active = await moveChild(
+    tx,
+    child,
+    "confirmed",
+    how.method === "mailed_link" ? deciderId : undefined,
+  );
   await recordDecision(tx, {
     ...how,
     subjectId,
@@ -98,7 +106,7 @@ async function confirm(
     purpose: PARENTAL_CONSENT,
     granted: true,
   });
-  if (child.heldByTenant) await moveChild(tx, child, "restricted");
+  if (child.heldByTenant) await moveChild(tx, active ?? child, "restricted");
   return {};
 }
 

@@ -46,7 +46,7 @@ export function asParty<T>(
       throw notFound("person");
     const known =
       tenantId === caller.tenantId &&
-      (await em.count(TenantUser, { tenantId, userId: subjectId })) > 0;
+      (await em.exists(TenantUser, { tenantId, userId: subjectId }));
     const controller = known && (await callerHolds(tx, "privacy:manage"));
     const guardian = school !== undefined;
     if (

@@ -27,14 +27,13 @@ const BUILT_IN_PURPOSES: Readonly<Record<string, string>> = {
 /** Each consent travels in its holder's snapshot. */
 const MAX_PURPOSES = 100;
 
-const FRESH = { disableIdentityMap: true };
 const bases = mapEnum<ChildBasis, pb.ChildBasis>(pb.ChildBasis);
 
 export async function childPolicyOf({
   em,
   tenantId,
 }: InTenant): Promise<{ basis: ChildBasis; openToParents: boolean }> {
-  const stored = await em.findOne(ChildPolicy, { tenantId }, FRESH);
+  const stored = await em.findOne(ChildPolicy, { tenantId });
   return {
     basis: stored?.basis ?? "school_contract",
     openToParents: stored?.openToParents ?? false,
@@ -47,7 +46,7 @@ export async function assertParentalBasis(tx: InTenant): Promise<void> {
 }
 
 export async function purposesOf({ em, tenantId }: InTenant): Promise<pb.Purpose[]> {
-  const own = await em.find(Purpose, { tenantId }, { ...FRESH, orderBy: { name: "asc" } });
+  const own = await em.find(Purpose, { tenantId }, { orderBy: { name: "asc" } });
   const builtIn = Object.entries(BUILT_IN_PURPOSES).map(([name, description]) => ({
     name,
     description,
@@ -98,7 +97,7 @@ export async function setPurpose(
   if (name === PARENTAL_CONSENT || Object.hasOwn(BUILT_IN_PURPOSES, name))
     throw new Refusal("NAME_TAKEN", { message: "That purpose is built in. Choose another name." });
   await lockTenant(tx, tenantId);
-  const known = await em.findOne(Purpose, { name }, FRESH);
+  const known = await em.findOne(Purpose, { name });
   if (known === null && (await em.count(Purpose)) >= MAX_PURPOSES)
     throw new Refusal("LIMIT_REACHED", {
       message: `A tenant can define at most ${MAX_PURPOSES} purposes. Use one that it has.`,

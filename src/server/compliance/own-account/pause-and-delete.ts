@@ -56,7 +56,7 @@ async function proveItIsThem(call: SignedInCall, password: string): Promise<void
       user: await em.findOneOrFail(User, userId),
       stored: await em.findOne(Password, userId),
       session: await em.findOneOrFail(Session, credentialId),
-      enrolled: (await em.count(Factor, { userId, active: true })) > 0,
+      enrolled: await em.exists(Factor, { userId, active: true }),
     }),
     { readOnly: true },
   );
@@ -130,7 +130,7 @@ export async function deleteMyAccount(
   await acrossTenants(unseen, "personal data", async (tx) => {
     const { em, now } = tx;
     const deletedTenants = await leaveTenants(tx);
-    const user = await em.findOneOrFail(User, userId, { disableIdentityMap: true });
+    const user = await em.findOneOrFail(User, userId);
     await em.insert(DeletionFeedback, {
       id: randomUUID(),
       reason,

@@ -82,13 +82,10 @@ export async function finishAccountRestore(
   await useLink(call, link, async (tx, user) => {
     const { em, now } = tx;
     await dropUnverifiedClaim(tx, email);
-    em.assign(user, {
-      login: email,
-      email,
-      emailVerifiedAt: now,
-      displayName: nameOrMailbox(wanted.displayName, email),
-    });
-    await em.flush().catch(refuseTakenLogin);
+    const displayName = nameOrMailbox(wanted.displayName, email);
+    await em
+      .update(User, user, { login: email, email, emailVerifiedAt: now, displayName })
+      .catch(refuseTakenLogin);
     await transition(tx, user, "restored");
     await storePassword(tx, userId, wanted.passwordHash);
     await unlock(tx, email, undefined);

@@ -1,4 +1,4 @@
-import { theirs } from "../../schema/holdings.ts";
+import { theirs } from "../../schema/lifecycle.ts";
 
 /** SQL on audit_events. During an impersonation the address is that of the member of staff. */
 export const MADE_BY_THEM = `(${theirs("actor_id")} and impersonator_id is null or ${theirs("impersonator_id")})`;

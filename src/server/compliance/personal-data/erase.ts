@@ -1,6 +1,6 @@
 import { PREFER_INDEXES } from "../../imports/engine/write-changes.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
-import { HOLDINGS, theirs } from "../../schema/holdings.ts";
+import { theirs } from "../../schema/lifecycle.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { EVENTS_ABOUT_THEM, MADE_BY_THEM } from "./audit-trail.ts";
@@ -23,7 +23,7 @@ async function eraseAudit({ em }: Tx, subject: Subject): Promise<void> {
       union all select id from (${EVENTS_ABOUT_THEM}) about where actor_id is null or actor_id in (select id from users where kind = 'system'))`,
     `update audit_details set content = null, mentions = '{}' where content is not null ${reach} and event_id in (
       select id from (${EVENTS_ABOUT_THEM}) about
-      union all select id from audit_events where target_id = any(array(select id from orgs where ${HOLDINGS.get(Org)?.erasedWhere}))
+      union all select id from audit_events where target_id = any(array(select id from orgs where ${Org.lifecycle.erasure.erasedWhere}))
       union all select event_id from audit_details where ${mentioned})`,
   ];
   for (const statement of statements) await em.execute(statement, subject);
@@ -36,7 +36,7 @@ async function eraseTables(
   purge: boolean,
 ): Promise<void> {
   for (const erasure of ORDER.slice(0, purge ? undefined : -1)) {
-    for (const table of tables.filter((each) => each.erasure === erasure)) {
+    for (const table of tables.filter((each) => each.action === erasure)) {
       const where = within(subject, table, table.erasedWhere ?? table.whose);
       if (where === undefined) continue;
       const change =
@@ -58,9 +58,8 @@ const forErasure = (subject: Subject): Subject =>
  */
 export async function eraseSubject(tx: Tx, given: Subject, purge: boolean): Promise<void> {
   const subject = forErasure(given);
-  await tx.em.flush();
   await eraseAudit(tx, subject);
-  await eraseTables(tx, subject, tablesOf(tx.platform), purge);
+  await eraseTables(tx, subject, tablesOf(tx), purge);
   if (purge) {
     const reach = subject.account ? "" : "and tenant_id = :tenantId";
     await tx.em.execute(
@@ -68,7 +67,6 @@ export async function eraseSubject(tx: Tx, given: Subject, purge: boolean): Prom
       { ...subject, now: tx.now },
     );
   }
-  tx.em.clear();
 }
 
 /** Sidecars report a second or so late, and calls that were under way finish. */
@@ -78,7 +76,7 @@ export async function sweepLogs(tx: Tx, given: Subject): Promise<void> {
   await eraseTables(
     tx,
     subject,
-    tablesOf(tx.platform).filter(({ name }) => LOGS.includes(name)),
+    tablesOf(tx).filter(({ name }) => LOGS.includes(name)),
     false,
   );
 }
@@ -97,7 +95,7 @@ export async function eraseTenant(tx: Tx, tenantId: string): Promise<void> {
     "delete from failure_counts where tenant_slug = (select slug from tenants where id = ?)",
     [tenantId],
   );
-  for (const { name, hasTenant, outlivesTenant, blanking } of tablesOf(tx.platform)) {
+  for (const { name, hasTenant, outlivesTenant, blanking } of tablesOf(tx)) {
     if (!hasTenant || name === APPLICATIONS) continue;
     if (!outlivesTenant) await em.execute(`delete from ${name} where tenant_id = ?`, [tenantId]);
     else if (blanking !== "")

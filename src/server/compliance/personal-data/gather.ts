@@ -1,8 +1,7 @@
 import { idsIn } from "../../platform/audit/audit.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
-import type { Platform } from "../../platform/platform.ts";
-import { theirs } from "../../schema/holdings.ts";
+import { theirs } from "../../schema/lifecycle.ts";
 import { Factor } from "../../schema/tables/factors.ts";
 import { THEIR_EVENTS } from "./audit-trail.ts";
 import { managedBy, OF_TENANT, type Subject, within } from "./subject.ts";
@@ -25,8 +24,8 @@ const rowsOf = ({ name, secrets }: Table, where: string): string =>
   `select to_jsonb(${name}) - '{${secrets}}'::text[] as row from ${name} where ${where}`;
 
 /** The SQL that selects each kind of record about a person, by the name that it has in their export. */
-export function queriesAbout(platform: Platform, subject: Subject): [kind: string, sql: string][] {
-  return tablesOf(platform).flatMap((table): [string, string][] => {
+export function queriesAbout(tx: Tx, subject: Subject): [kind: string, sql: string][] {
+  return tablesOf(tx).flatMap((table): [string, string][] => {
     const { name } = table;
     if (name === "audit_events")
       return [
@@ -46,13 +45,13 @@ const TENANTS_EVENTS = `
 select to_jsonb(e) || jsonb_build_object('origin', origin::jsonb - 'salt', 'content', content::jsonb - 'salt') as row
 from audit_events e left join audit_details on event_id = id where e.${OF_TENANT} order by id`;
 
-function queriesOfTenant(platform: Platform): [kind: string, sql: string][] {
+function queriesOfTenant(tx: Tx): [kind: string, sql: string][] {
   const special: Readonly<Record<string, string>> = {
     tenants: "id = :tenantId",
     users:
       "id in (select user_id from tenant_users where tenant_id = :tenantId and left_at is null)",
   };
-  return tablesOf(platform).flatMap((table): [string, string][] => {
+  return tablesOf(tx).flatMap((table): [string, string][] => {
     const where = special[table.name] ?? (table.hasTenant ? OF_TENANT : table.whose);
     if (where === undefined || LEFT_OUT.includes(table.name)) return [];
     return [[table.name, table.name === "audit_events" ? TENANTS_EVENTS : rowsOf(table, where)]];
@@ -106,16 +105,9 @@ async function* stream(
 }
 
 export function gatherSubject(tx: Tx, subject: Subject): AsyncGenerator<string> {
-  return stream(tx, queriesAbout(tx.platform, subject), subject, (text) =>
-    withoutOthers(tx, subject, text),
-  );
+  return stream(tx, queriesAbout(tx, subject), subject, (text) => withoutOthers(tx, subject, text));
 }
 
 export async function* gatherTenant(tx: Tx, tenantId: string): AsyncGenerator<string> {
-  yield* stream(
-    tx,
-    queriesOfTenant(tx.platform),
-    await managedBy(tx, tenantId),
-    async (text) => text,
-  );
+  yield* stream(tx, queriesOfTenant(tx), await managedBy(tx, tenantId), async (text) => text);
 }

@@ -32,11 +32,7 @@ where address is not null and not exists (
 
 /** A tenant's request reaches the account only if the tenant manages it. Needs the gate. */
 export async function subjectOf(tx: Tx, userId: string, tenantId: string | null): Promise<Subject> {
-  const users = await tx.em.find(
-    User,
-    { $or: [{ id: userId }, { mergedInto: userId }] },
-    { disableIdentityMap: true },
-  );
+  const users = await tx.em.find(User, { $or: [{ id: userId }, { mergedInto: userId }] });
   const homeId = users.find(({ id }) => id === userId)?.managingTenantId ?? null;
   const ids = `{${users.map(({ id }) => id)}}`;
   const earlier = await tx.em.execute<{ address: string }[]>(EARLIER_ADDRESSES, { ids, homeId });

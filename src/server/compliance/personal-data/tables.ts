@@ -1,20 +1,19 @@
-import type { EntitySchema } from "@mikro-orm/postgresql";
-import type { Platform } from "../../platform/platform.ts";
+import type { Tx } from "../../platform/db/transactions.ts";
 import { PLAIN, SECRET } from "../../schema/columns.ts";
-import { HOLDINGS, type Holding } from "../../schema/holdings.ts";
-import { ENTITIES } from "../../schema/orm.ts";
+import type { ErasurePolicy } from "../../schema/lifecycle.ts";
+import { ENTITIES } from "../../schema/tables.ts";
 
-export interface Table extends Holding {
+export type Table = ErasurePolicy & {
   readonly name: string;
   readonly hasTenant: boolean;
   readonly secrets: readonly string[];
   /** The SQL assignments that clear each column that is not plain. Empty if there is none. */
   readonly blanking: string;
-}
+};
 
-function describe({ orm }: Platform, entity: EntitySchema): Table {
-  const { tableName: name, props } = orm.getMetadata(entity);
-  const holding = HOLDINGS.get(entity) ?? {};
+function describe({ em }: Tx, entity: (typeof ENTITIES)[number]): Table {
+  const { tableName: name, props } = em.getMetadata(entity);
+  const policy = entity.lifecycle.erasure;
   const columns = props.map(
     ({ fieldNames: [column = ""], groups = [], nullable, columnTypes: [type] }) => ({
       column,
@@ -26,10 +25,10 @@ function describe({ orm }: Platform, entity: EntitySchema): Table {
     ...Object.fromEntries(
       columns.filter(({ kind }) => kind !== PLAIN).map(({ column, blank }) => [column, blank]),
     ),
-    ...holding.blanks,
+    ...policy.blanks,
   };
   return {
-    ...holding,
+    ...policy,
     name,
     hasTenant: columns.some(({ column }) => column === "tenant_id"),
     secrets: columns.filter(({ kind }) => kind === SECRET).map(({ column }) => column),
@@ -40,6 +39,6 @@ function describe({ orm }: Platform, entity: EntitySchema): Table {
 }
 
 /** Every table, as its columns' classes and its holding describe it. */
-export function tablesOf(platform: Platform): Table[] {
-  return ENTITIES.map((entity) => describe(platform, entity));
+export function tablesOf(tx: Tx): Table[] {
+  return ENTITIES.map((entity) => describe(tx, entity));
 }

@@ -29,7 +29,7 @@ export function watchRequests(call: Call): Promise<void> {
     );
     for (const request of late) {
       const { tenantId } = request;
-      request.alerted = true;
+      await em.update(PrivacyRequest, request, { alerted: true });
       await auditRequest(tx, request, "late", true);
       if (tenantId)
         await notify({ ...tx, tenantId }, await findOwners(tx, tenantId), "request_late");

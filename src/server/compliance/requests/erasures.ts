@@ -54,13 +54,14 @@ export function approveErasure(
 ): Reply {
   return acrossTenants(call, "personal data", async (tx) => {
     const own = inOwnTenant(tx);
-    const request = await lockAwaiting(own, privacyRequestId);
-    request.subjectId = await survivorOf(tx, request.subjectId ?? NIL);
-    if ((await tx.em.count(User, { id: request.subjectId, managingTenantId: own.tenantId })) === 0)
+    const awaiting = await lockAwaiting(own, privacyRequestId);
+    const subjectId = await survivorOf(tx, awaiting.subjectId ?? NIL);
+    const request = await tx.em.update(PrivacyRequest, awaiting, { subjectId });
+    if (!(await tx.em.exists(User, { id: subjectId, managingTenantId: own.tenantId })))
       throw new Refusal("WRONG_STATE", {
         message: "The pupil has changed school. Decline this, and tell the requester to ask there.",
       });
-    await assertMayErase(own, request.subjectId);
+    await assertMayErase(own, subjectId);
     await auditRequest(tx, request, "approved");
     await startErasure(tx, request);
     return replyWith(tx, request);
@@ -75,7 +76,7 @@ export function declineErasure(
     const { em, now } = tx;
     const request = await lockAwaiting(inOwnTenant(tx), privacyRequestId);
     const { id: tenantId, name } = await em.findOneOrFail(Tenant, request.tenantId ?? NIL);
-    em.assign(request, { state: "declined", finishedAt: now });
+    await em.update(PrivacyRequest, request, { state: "declined", finishedAt: now });
     await audit(tx, {
       tenantId,
       type: "erasure.declined",
@@ -98,7 +99,7 @@ export function deleteTenant(call: SignedInCall, { slug }: pb.DeleteTenantReques
   return acrossTenants(call, "personal data", async (tx) => {
     const own = inOwnTenant(tx);
     await assertOwner(own);
-    if ((await tx.em.count(Tenant, { id: own.tenantId, slug })) === 0)
+    if (!(await tx.em.exists(Tenant, { id: own.tenantId, slug })))
       throw invalid({
         field: "slug",
         message: "must be the slug of the tenant that you are signed in to",

@@ -44,7 +44,7 @@ async function opening(
   { em }: Tx,
   { id, subjectId, tenantId, createdAt }: PrivacyRequest,
 ): Promise<string | undefined> {
-  if ((await em.count(ExportPart, { requestId: id })) > 0) return undefined;
+  if (await em.exists(ExportPart, { requestId: id })) return undefined;
   const heading = JSON.stringify({
     format: 1,
     subject_id: subjectId,

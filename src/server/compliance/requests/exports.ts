@@ -20,8 +20,9 @@ import { assertOwner, entitledTo, inOwnTenant, schoolOfChild } from "./requester
 
 type Reply = Promise<{ request?: pb.PrivacyRequest }>;
 
-export async function replyWith(tx: Tx, request: PrivacyRequest): Reply {
-  return { request: (await requestMessages(tx, [request]))[0] };
+/** Reads the request again, since starting it changes its state. */
+export async function replyWith(tx: Tx, { id }: PrivacyRequest): Reply {
+  return { request: (await requestMessages(tx, await tx.em.find(PrivacyRequest, { id })))[0] };
 }
 
 export function requestExport(call: SignedInCall, asked: pb.RequestExportRequest): Reply {
@@ -92,7 +93,7 @@ export function getChildSummary(
     if (tenantId === undefined) throw notFound("child of yours");
     await audit(tx, { tenantId, type: "pupil.summary_viewed", target: ["user", pupilId] });
     const subject = await subjectOf(tx, pupilId, tenantId);
-    const counts = queriesAbout(tx.platform, subject).map(
+    const counts = queriesAbout(tx, subject).map(
       ([kind, sql]) => `select '${kind}' as kind, count(*)::int from (${sql}) found`,
     );
     const records = await em.execute<{ kind: string; count: number }[]>(
@@ -107,7 +108,7 @@ export function getChildSummary(
       yearLevel: yearLevel ?? undefined,
       lastSignedInAt: timestampOf(lastSignedInAt),
       classNames: (await loadSeats({ ...tx, tenantId }, pupilId)).map((seat) => seat.name),
-      researchOptOut: (await em.count(Demographics, { userId: pupilId, researchOptOut: true })) > 0,
+      researchOptOut: await em.exists(Demographics, { userId: pupilId, researchOptOut: true }),
       consents: (
         await em.execute<{ purpose: string }[]>(
           "select purpose from consents where tenant_id = ? and user_id = ? and granted order by 1",

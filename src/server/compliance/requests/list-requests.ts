@@ -30,7 +30,7 @@ export async function requestMessages(
   const all = await tx.em.find(
     PrivacyStep,
     { requestId: requests.map(({ id }) => id) },
-    { orderBy: { id: "asc" }, disableIdentityMap: true },
+    { orderBy: { id: "asc" } },
   );
   const steps = Map.groupBy(all, ({ requestId }) => requestId);
   return requests.map(

@@ -24,14 +24,13 @@ export async function openRequest(tx: Tx, opening: Opening): Promise<PrivacyRequ
   await holdCredentials(tx, opening.subjectId ?? opening.requesterId);
   const open = await tx.em.findOne(PrivacyRequest, { ...opening, finishedAt: null });
   if (open !== null) return open;
-  const request = tx.em.create(PrivacyRequest, {
+  const request = await tx.em.add(PrivacyRequest, {
     ...opening,
     id: newId(),
     state: "awaiting_approval",
     createdAt: tx.now,
     alerted: false,
   });
-  await tx.em.flush();
   await auditRequest(tx, request, "requested");
   return request;
 }
@@ -43,7 +42,7 @@ async function tenantsReached(
   const managed =
     subjectId &&
     kind === "erasure" &&
-    (await em.count(User, { id: subjectId, managingTenantId: tenantId })) > 0;
+    (await em.exists(User, { id: subjectId, managingTenantId: tenantId }));
   if (tenantId && !managed) return [tenantId];
   return (await em.find(TenantUser, { userId: subjectId })).map((each) => each.tenantId);
 }
@@ -77,7 +76,6 @@ export async function startRequest(
     ...(erases ? [step("sweep", SWEEP_AFTER)] : []),
     ...(restorable ? [step("purge", RESTORABLE_FOR)] : []),
   ]);
-  request.state = "running";
-  await em.flush();
+  await em.update(PrivacyRequest, request, { state: "running" });
   await enqueue(tx, advanceRequest, request.id);
 }

@@ -49,7 +49,7 @@ async function repeatForTenant(tx: Tx, tenantId: string): Promise<Repetition> {
 }
 
 async function repeatForAccount(tx: Tx, subjectId: string): Promise<Repetition> {
-  const found = await tx.em.findOne(User, subjectId, { disableIdentityMap: true });
+  const found = await tx.em.findOne(User, subjectId);
   if (found === null) return "not in this database";
   if (["deleted", "erased", "merged"].includes(found.state)) return "done already";
   if (found.managingTenantId) {
@@ -71,7 +71,7 @@ async function repeatInTenant(
   { tenantId, subjectId, since }: { tenantId: string; subjectId: string; since: Date },
 ): Promise<Repetition> {
   const { em } = tx;
-  if ((await em.count(TenantUser, { tenantId, userId: subjectId })) === 0)
+  if (!(await em.exists(TenantUser, { tenantId, userId: subjectId })))
     return "not in this database";
   await lockTenant(tx, tenantId);
   const { mergedInto, managingTenantId } = await em.findOneOrFail(User, subjectId);

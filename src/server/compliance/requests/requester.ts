@@ -29,7 +29,7 @@ export async function schoolOfChild(
   pupilId: string,
 ): Promise<string | undefined> {
   const link = await em.findOne(Guardian, { pupilId, userId: caller.userId, state: "linked" });
-  return link && (await em.count(Tenant, { id: link.tenantId, state: "active" })) > 0
+  return link && (await em.exists(Tenant, { id: link.tenantId, state: "active" }))
     ? link.tenantId
     : undefined;
 }
@@ -75,7 +75,7 @@ export async function assertOwner(tx: TenantTx): Promise<void> {
 export async function assertMayErase(tx: TenantTx, userId: string): Promise<void> {
   const { em, tenantId } = tx;
   await lockTenant(tx, tenantId);
-  if ((await em.count(TenantUser, { tenantId, userId, leftAt: null })) > 0)
+  if (await em.exists(TenantUser, { tenantId, userId, leftAt: null }))
     await findSubordinate(tx, userId, ACTION);
   if ((await findOwners(tx, tenantId)).every(({ id }) => id === userId))
     throw new Refusal("LAST_OWNER");

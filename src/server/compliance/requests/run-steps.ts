@@ -145,11 +145,7 @@ async function complete(
   answer: Answer | undefined,
 ): Promise<void> {
   const { em, now } = tx;
-  const {
-    tenantId = null,
-    subjectId,
-    kind,
-  } = await em.findOneOrFail(PrivacyRequest, requestId, { disableIdentityMap: true });
+  const { tenantId = null, subjectId, kind } = await em.findOneOrFail(PrivacyRequest, requestId);
   // In the order in which every other transaction takes them.
   if (tenantId && !kind.endsWith("export") && answer === undefined) await lockTenant(tx, tenantId);
   if (subjectId) await holdCredentials(tx, subjectId);
@@ -162,11 +158,10 @@ async function complete(
     { lockMode: LockMode.PESSIMISTIC_WRITE },
   );
   if (step === null) return;
-  em.assign(step, {
+  await em.update(PrivacyStep, step, {
     doneAt: now,
     lastError: answer?.state === "removed" ? "The application was removed before it answered." : "",
   });
-  await em.flush();
 
   if (answer?.state === "answered" && kind.endsWith("export"))
     await addAnswer(tx, request, step.applicationName, answer.body);
@@ -183,7 +178,7 @@ async function finish(tx: Tx, request: PrivacyRequest): Promise<void> {
   const exports = request.kind.endsWith("export");
   if (exports) await addOwnData(tx, request);
   if (request.kind === "tenant_deletion") await removeApplications(tx, request.tenantId ?? NIL);
-  em.assign(request, {
+  await em.update(PrivacyRequest, request, {
     state: "done",
     finishedAt: now,
     downloadUntil: exports ? after(now, DOWNLOADABLE_FOR) : null,

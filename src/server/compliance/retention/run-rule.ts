@@ -41,7 +41,11 @@ async function begin(tx: Tx, rule: Rule, mode: Mode): Promise<RetentionRun | nul
   if (mode === "when due" && schedule.dueAt > now) return null;
   if (schedule.runId)
     await em.nativeUpdate(RetentionRun, schedule.runId, { state: "interrupted", finishedAt: now });
-  Object.assign(schedule, { runId: run.id, claimedUntil: after(now, CLAIM), dueAt: now });
+  await em.update(RetentionSchedule, schedule, {
+    runId: run.id,
+    claimedUntil: after(now, CLAIM),
+    dueAt: now,
+  });
   await em.insert(RetentionRun, { ...run });
   return run;
 }
@@ -92,40 +96,45 @@ async function alertOfFailure(
   // A command knows no address to link to, and its operator sees the failure.
   if (tx.platform.settings.publicUrl === "") return;
   if (schedule.alertedAt && after(schedule.alertedAt, DAY) > tx.now) return;
-  schedule.alertedAt = tx.now;
+  await tx.em.update(RetentionSchedule, schedule, { alertedAt: tx.now });
   const text = `The retention rule ${rule} failed, so records may outstay their period. It is tried again each hour. ${error}`;
   await alertStaff(tx, "retention_failed", "A retention job failed", text, "/console/retention");
 }
 
-async function finish(tx: Tx, rule: Rule, run: RetentionRun): Promise<unknown> {
-  if (run.dryRun) return tx.em.insert(RetentionRun, { ...run });
+async function finish(tx: Tx, rule: Rule, run: RetentionRun): Promise<void> {
+  if (run.dryRun) return void (await tx.em.add(RetentionRun, run));
   const schedule = await scheduleOf(tx, rule, true);
   if (schedule.runId !== run.id) return;
   const { id, state, counts, error, finishedAt = null } = run;
   await tx.em.nativeUpdate(RetentionRun, id, { state, counts, error, finishedAt });
-  Object.assign(schedule, { runId: null, claimedUntil: null });
-  if (state === "done") schedule.dueAt = after(run.startedAt, rule.every);
-  if (state !== "failed") return;
-  schedule.dueAt = after(tx.now, RETRY_AFTER);
-  return alertOfFailure(tx, schedule, run);
+  await tx.em.update(RetentionSchedule, schedule, {
+    runId: null,
+    claimedUntil: null,
+    ...(state === "done" && { dueAt: after(run.startedAt, rule.every) }),
+    ...(state === "failed" && { dueAt: after(tx.now, RETRY_AFTER) }),
+  });
+  if (state === "failed") await alertOfFailure(tx, schedule, run);
 }
 
 async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
   const { log, clock } = call.platform;
   const run = await acrossTenants(presently(call), "installation", (tx) => begin(tx, rule, mode));
   if (run === null) return null;
-  try {
-    run.state = await work(call, rule, run);
-  } catch (error) {
-    const failure: { message?: string; code?: string } = describeFailure(error);
-    log.error({ rule: rule.name, failure }, "retention failed");
-    run.state = "failed";
-    run.error =
-      failure.message ?? `The database answered with the error ${failure.code ?? "unknown"}.`;
-  }
-  run.finishedAt = clock();
-  await acrossTenants(presently(call), "installation", (tx) => finish(tx, rule, run));
-  return run;
+  const outcome = await work(call, rule, run).then(
+    (state) => ({ state }),
+    (error: unknown) => {
+      const failure: { message?: string; code?: string } = describeFailure(error);
+      log.error({ rule: rule.name, failure }, "retention failed");
+      const code = failure.code ?? "unknown";
+      return {
+        state: "failed" as const,
+        error: failure.message ?? `The database answered with the error ${code}.`,
+      };
+    },
+  );
+  const finished = { ...run, ...outcome, finishedAt: clock() };
+  await acrossTenants(presently(call), "installation", (tx) => finish(tx, rule, finished));
+  return finished;
 }
 
 /** Runs a rule at once. Its next run is then counted from this one. */

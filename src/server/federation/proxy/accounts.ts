@@ -39,7 +39,7 @@ export async function accountOf(tx: Tx, asserted: Asserted): Promise<User> {
       state: "active",
     }));
   const userId = user.id;
-  if ((await tx.em.count(ProxyIdentity, { issuer, userId })) > 0) {
+  if (await tx.em.exists(ProxyIdentity, { issuer, userId })) {
     await auditUser(tx, user, "user.proxy_link_refused", { after: { issuer } });
     throw new Refusal("IDENTITY_NOT_LINKED", {
       message: "The account with your address belongs to another identity. Ask the operator.",
@@ -61,10 +61,9 @@ async function followAddress(tx: Tx, userId: string, email: string): Promise<Use
     before: { email: user.login },
     after: { email },
   });
-  await tx.em
-    .nativeUpdate(User, userId, { login: email, email, emailVerifiedAt: tx.now })
+  return tx.em
+    .update(User, user, { login: email, email, emailVerifiedAt: tx.now })
     .catch(refuseTakenLogin);
-  return tx.em.findOneOrFail(User, userId, { refresh: true });
 }
 
 /** For the operator. The next subject that the proxy gives this address takes the account. */

@@ -47,7 +47,7 @@ export async function stepUpByProxy(
   const { userId, credentialId } = call.caller;
   return acrossTenants(call, "account", async (tx) => {
     await lockUser(tx, userId);
-    if ((await tx.em.count(ProxyIdentity, { issuer, subject, userId })) === 0)
+    if (!(await tx.em.exists(ProxyIdentity, { issuer, subject, userId })))
       throw new Refusal("IDENTITY_NOT_LINKED", {
         message: "The proxy has signed in someone other than this session's user. Sign in again.",
       });

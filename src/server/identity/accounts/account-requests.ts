@@ -157,7 +157,7 @@ async function sendConfirmation(
   const { verificationLifetime } = tx.platform.settings;
   // A new password cancels links, and so must cancel one that is not made yet.
   await holdCredentials(tx, userId);
-  if ((await tx.em.count(Password, { userId, version })) === 0) return;
+  if (!(await tx.em.exists(Password, { userId, version }))) return;
   // Whatever follows, or the fate of the earlier link would tell whether this address is taken.
   await tx.em.nativeDelete(Link, { userId, purpose: "change_email" });
   const holder = await findSelfOwned(tx, email);

@@ -15,20 +15,21 @@ export async function addUser(
   tx: Tx,
   input: Pick<User, "login" | "displayName" | "state"> & Partial<User>,
 ): Promise<User> {
-  const user: User = {
-    id: newId(),
-    managingTenantId: null,
-    kind: "person",
-    email: null,
-    emailVerifiedAt: null,
-    mustChangePassword: false,
-    mergedInto: null,
-    createdAt: tx.now,
-    // Left to PostgreSQL.
-    insertedAt: undefined,
-    ...input,
-  };
-  await tx.em.insert(User, { ...user }).catch(refuseTakenLogin);
+  const user = await tx.em
+    .add(User, {
+      id: newId(),
+      managingTenantId: null,
+      kind: "person",
+      email: null,
+      emailVerifiedAt: null,
+      mustChangePassword: false,
+      mergedInto: null,
+      createdAt: tx.now,
+      // Left to PostgreSQL.
+      insertedAt: undefined,
+      ...input,
+    })
+    .catch(refuseTakenLogin);
   await auditUser(tx, user, "user.created", { after: { login: user.login, state: user.state } });
   return user;
 }

@@ -16,7 +16,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
 import { Grant, Membership, TenantUser } from "../../schema/tables/orgs.ts";
-import type { User } from "../../schema/tables/users.ts";
+import { User } from "../../schema/tables/users.ts";
 import { revokeKeys } from "../../session/api-keys.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
@@ -65,9 +65,9 @@ export async function lockManaged(
 }
 
 async function move(tx: TenantTx, user: User, name: Transition, note?: JsonObject): UserReply {
-  await transition(tx, user, name, note);
+  const moved = await transition(tx, user, name, note);
   await assertHasOwner(tx);
-  return { user: userMessage(user) };
+  return { user: userMessage(moved) };
 }
 
 export async function suspendUser(
@@ -102,17 +102,21 @@ export async function updateUser(tx: TenantTx, request: pb.UpdateUserRequest): U
   });
   const before = valuesOf(user);
   const email = normaliseLogin(request.email) || null;
-  if (fields.has("display_name")) user.displayName = notBlank("display_name", request.displayName);
-  if (fields.has("login")) user.login = normaliseLogin(notBlank("login", request.login));
-  if (fields.has("email") && email !== before.email) {
-    if (user.emailVerifiedAt) await mailUser(tx, user, letters.emailChanged(email ?? ""));
-    await cancelLinks(tx, user.id);
-    user.email = email;
-    user.emailVerifiedAt = null;
-  }
-  await tx.em.flush().catch(refuseTakenLogin);
-  await auditUser(tx, user, "user.updated", { before, after: valuesOf(user) });
-  return { user: userMessage(user) };
+  const readdressed = fields.has("email") && email !== before.email;
+  if (readdressed && user.emailVerifiedAt)
+    await mailUser(tx, user, letters.emailChanged(email ?? ""));
+  if (readdressed) await cancelLinks(tx, user.id);
+  const updated = await tx.em
+    .update(User, user, {
+      ...(fields.has("display_name") && {
+        displayName: notBlank("display_name", request.displayName),
+      }),
+      ...(fields.has("login") && { login: normaliseLogin(notBlank("login", request.login)) }),
+      ...(readdressed && { email, emailVerifiedAt: null }),
+    })
+    .catch(refuseTakenLogin);
+  await auditUser(tx, user, "user.updated", { before, after: valuesOf(updated) });
+  return { user: userMessage(updated) };
 }
 
 export async function resetUserPassword(

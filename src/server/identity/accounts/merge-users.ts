@@ -3,19 +3,14 @@ import type { MergeUsersRequest } from "../../../gen/postern/identity/v1/user_se
 import { mergeConsents } from "../../org/consents.ts";
 import { userMessage } from "../../org/messages.ts";
 import { assertHasOwner, moveMemberships, survivorOf } from "../../org/permissions/memberships.ts";
+import { applyLifecycle } from "../../platform/db/lifecycle.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { Factor } from "../../schema/tables/factors.ts";
-import { ExternalId } from "../../schema/tables/org-data.ts";
-import { Grant, TenantUser } from "../../schema/tables/orgs.ts";
-import { Guardian } from "../../schema/tables/schools.ts";
-import { Session } from "../../schema/tables/sessions.ts";
-import { SsoIdentity } from "../../schema/tables/sso.ts";
-import { Password, User } from "../../schema/tables/users.ts";
+import type { User } from "../../schema/tables/users.ts";
 import { revokeKeys } from "../../session/api-keys.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockManaged } from "./manage-users.ts";
-import { cancelLinks } from "./one-time-tokens.ts";
 import { transition } from "./user-states.ts";
 
 /**
@@ -53,42 +48,14 @@ export async function mergeAccounts(
 
   await mergeConsents(tx, userId, survivorId);
   await moveMemberships(tx, "user_id", userId, survivorId);
-  await em.execute(
-    `delete from guardians where user_id = :userId
-    and pupil_id in (select pupil_id from guardians where user_id = :survivorId)`,
-    { userId, survivorId },
-  );
-  await em.nativeUpdate(Guardian, { userId }, { userId: survivorId });
-  await em.nativeUpdate(Grant, { userId }, { userId: survivorId });
-  await em.nativeUpdate(ExternalId, { userId }, { userId: survivorId });
-  // As with a password: an identity that could do nothing before must not start to work now.
-  if (old.state === "active")
-    await em.nativeUpdate(SsoIdentity, { userId }, { userId: survivorId });
-  await em.execute("select move_entitlements(?, ?)", [userId, survivorId]);
-  // Or the merged login's password would open the survivor's account with no second factor.
-  if ((await em.count(Factor, { userId: survivorId, active: true })) === 0)
-    await em.nativeUpdate(Factor, { userId, active: true }, { userId: survivorId });
-  // Nor may a session pass to the survivor that never met their challenge.
-  else await endSessions(tx, { userId }, "replaced");
-  await em.nativeDelete(Factor, { userId });
+  // A session that never met the survivor's second factor must not pass to the survivor.
+  if (await em.exists(Factor, { userId: survivorId, active: true }))
+    await endSessions(tx, { userId }, "replaced");
   await revokeKeys(tx, { userId });
-  await cancelLinks(tx, userId);
-  // A password or a session that could do nothing before must not start to work now.
-  if (old.state === "active" && !old.mustChangePassword) {
-    await em.nativeUpdate(
-      Session,
-      { userId, endedAt: null, impersonatorId: null },
-      { userId: survivorId, deviceId: null, proofs: {} },
-    );
-  } else {
-    await em.nativeDelete(Password, { userId });
-  }
-  await em.nativeUpdate(
-    User,
-    { $or: [{ id: userId }, { mergedInto: userId }] },
-    { mergedInto: survivorId },
-  );
-  await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });
+  // A password, a session or an identity that could do nothing before the merge must not start to work now.
+  const wasActive = old.state === "active";
+  const couldSignIn = wasActive && !old.mustChangePassword;
+  await applyLifecycle(tx, "merge", { oldId: userId, survivorId, wasActive, couldSignIn });
   await transition(tx, old, "merged", { survivorId, justification });
   await assertHasOwner(tx);
 }

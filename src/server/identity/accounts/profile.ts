@@ -25,9 +25,9 @@ export async function updateProfile(
   const user = await tx.em.findOneOrFail(User, tx.caller.userId);
   if (user.managingTenantId) throw new Refusal("USER_MANAGED");
   const before = { displayName: user.displayName };
-  user.displayName = notBlank("display_name", request.displayName);
-  await auditUser(tx, user, "user.updated", { before, after: { displayName: user.displayName } });
-  return { user: userMessage(user) };
+  const after = { displayName: notBlank("display_name", request.displayName) };
+  await auditUser(tx, user, "user.updated", { before, after });
+  return { user: userMessage(await tx.em.update(User, user, after)) };
 }
 
 export async function changeEmail(

@@ -10,6 +10,7 @@ import { unseal } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
 import { confirmPassword, hashPassword, storePassword } from "../passwords/hashing.ts";
 import { assertAcceptable } from "../passwords/password-rules.ts";
 import { unlock } from "../sign-in/lockout.ts";
@@ -56,12 +57,14 @@ export async function verifyEmail(
   );
   await confirmPassword(call, link.id, details.passwordHash, request.password, NOT_THIS_SIGN_UP);
 
-  return useLink(call, link, async (tx, user) => {
-    if (user.state !== "pending_verification") throw new Refusal("LINK_INVALID");
-    user.displayName = nameOrMailbox(details.displayName, link.email);
-    user.emailVerifiedAt = tx.now;
-    await storePassword(tx, user.id, details.passwordHash);
-    await transition(tx, user, "activated");
+  return useLink(call, link, async (tx, pending) => {
+    if (pending.state !== "pending_verification") throw new Refusal("LINK_INVALID");
+    const verified = {
+      displayName: nameOrMailbox(details.displayName, link.email),
+      emailVerifiedAt: tx.now,
+    };
+    await storePassword(tx, pending.id, details.passwordHash);
+    const user = await transition(tx, await tx.em.update(User, pending, verified), "activated");
     await unlock(tx, user.login, undefined);
     if (details.tenant === undefined) return { user: userMessage(user), next: link.next };
     const slug = await freeSlug(tx, details.tenant.slug);
@@ -71,7 +74,7 @@ export async function verifyEmail(
 }
 
 async function isTaken({ em }: Tx, slug: string): Promise<boolean> {
-  return (await em.count(Tenant, { slug })) > 0;
+  return await em.exists(Tenant, { slug });
 }
 
 /** A sign-up reserves nothing, or anyone could hold slugs with addresses that they do not own. */

@@ -17,7 +17,7 @@ export function setStaff(call: Call, email: string, staff: boolean): Promise<voi
     if (user === null)
       throw new Error(`No verified account has the address ${login}. Sign up with it first.`);
     const userId = user.id;
-    if (staff === (await tx.em.count(Staff, { userId })) > 0) return;
+    if (staff === (await tx.em.exists(Staff, { userId }))) return;
     await (staff
       ? tx.em.insert(Staff, { userId, createdAt: tx.now })
       : tx.em.nativeDelete(Staff, { userId }));
@@ -35,7 +35,7 @@ export function listStaff(call: Call): Promise<User[]> {
   return acrossTenants(call, "operator", async ({ em }) =>
     em.find(
       User,
-      { id: (await em.findAll(Staff)).map(({ userId }) => userId) },
+      { id: (await em.find(Staff, {})).map(({ userId }) => userId) },
       { orderBy: { login: "asc" } },
     ),
   );

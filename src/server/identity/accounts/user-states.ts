@@ -2,7 +2,7 @@ import type { JsonObject } from "@bufbuild/protobuf";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { User, UserState } from "../../schema/tables/users.ts";
+import { User, type UserState } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 
 /** Every way that a user's state changes. Each name is also its audit event. */
@@ -34,16 +34,17 @@ export async function transition(
   user: User,
   name: Transition,
   note: JsonObject = {},
-): Promise<void> {
+): Promise<User> {
   const { to } = TRANSITIONS[name];
   const before = { state: user.state };
-  if (user.state === to) return;
+  if (user.state === to) return user;
   if (!canBe(user, name)) {
     throw new Refusal("WRONG_STATE", { message: `A user who is ${user.state} cannot be ${name}.` });
   }
-  user.state = to;
+  const moved = await tx.em.update(User, user, { state: to });
   if (to !== "active") await endSessions(tx, { userId: user.id }, "user_deactivated");
   await auditUser(tx, user, `user.${name}`, { before, after: { state: to, ...note } });
+  return moved;
 }
 
 /** An event about an account belongs to the tenant that manages it, and otherwise to none. */

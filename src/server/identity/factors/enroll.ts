@@ -95,27 +95,28 @@ async function confirm(
   const confirmed = await prove((await openFactor(tx, factor)).secret);
   if (confirmed === undefined) {
     // Whoever enrols an app knows its secret, so only a code that was sent can be guessed.
-    if (kind === "email" || kind === "sms") factor.counter += 1;
+    if (kind === "email" || kind === "sms")
+      await em.update(Factor, factor, { counter: factor.counter + 1 });
     throw new Refusal("PROOF_WRONG", { commit: true });
   }
   const { secret, counter = 0, passkeyId = null } = confirmed;
   if (kind !== "passkey") await em.nativeDelete(Factor, { userId, kind, active: true });
   const name = givenName.trim() || KIND_NAMES[kind];
-  Object.assign(factor, {
+  const values = {
     active: true,
     name,
     counter,
     passkeyId,
     sealed: await sealFor(tx, factor.id, secret),
-  });
-  await em.flush().catch((error: unknown) => {
+  };
+  await em.update(Factor, factor, values).catch((error: unknown) => {
     throw violates(error, "factors_passkey_id_key")
       ? new Refusal("NAME_TAKEN", { message: "That passkey is enrolled already. Make a new one." })
       : error;
   });
-  if (kind !== "backup_code") noteProof(tx, session, kind);
+  if (kind !== "backup_code") await noteProof(tx, session, kind);
   await announce(tx, user, "added", KIND_NAMES[kind]);
-  return { factor: factorMessage({ ...factor, secret }) };
+  return { factor: factorMessage({ ...factor, ...values, secret }) };
 }
 
 export async function startTotpEnrollment(
@@ -187,7 +188,7 @@ export function confirmCodeEnrollment(
 export async function createBackupCodes(tx: SignedInTx): Promise<{ codes: string[] }> {
   const { codes, secret } = newBackupCodes(tx);
   const { id: userId } = await begin(tx, "backup_code", secret);
-  if ((await tx.em.count(Factor, { userId, active: true })) === 0)
+  if (!(await tx.em.exists(Factor, { userId, active: true })))
     throw new Refusal("FACTOR_UNAVAILABLE", {
       message: "Backup codes stand in for another factor. Enroll one first.",
     });

@@ -36,9 +36,7 @@ const locked = ({ options: { retryAfterMs } }: Refusal): Refusal =>
   });
 
 export async function assertFactorsUnlocked(tx: Tx, prover: Prover): Promise<void> {
-  const counts = await tx.em.find(FailureCount, await countOf(tx, prover), {
-    disableIdentityMap: true,
-  });
+  const counts = await tx.em.find(FailureCount, await countOf(tx, prover));
   const refusal = lockRefusal(tx.now, counts);
   if (refusal !== undefined) throw locked(refusal);
 }

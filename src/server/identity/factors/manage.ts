@@ -52,18 +52,18 @@ export async function updateFactor(
 ): Promise<{ factor: pb.Factor }> {
   const fields = maskedFields(request.updateMask, ["name", "preferred"]);
   const { user, factor } = await lockOwnFactor(tx, request.factorId);
-  if (fields.has("name")) factor.name = notBlank("name", request.name);
-  if (fields.has("preferred")) {
-    if (request.preferred)
-      await tx.em.nativeUpdate(
-        Factor,
-        { userId: user.id, id: { $ne: factor.id } },
-        { preferred: false },
-      );
-    factor.preferred = request.preferred;
-  }
+  if (fields.has("preferred") && request.preferred)
+    await tx.em.nativeUpdate(
+      Factor,
+      { userId: user.id, id: { $ne: factor.id } },
+      { preferred: false },
+    );
+  const updated = await tx.em.update(Factor, factor, {
+    ...(fields.has("name") && { name: notBlank("name", request.name) }),
+    ...(fields.has("preferred") && { preferred: request.preferred }),
+  });
   await announce(tx, user, "updated", KIND_NAMES[factor.kind]);
-  return { factor: factorMessage(await openFactor(tx, factor)) };
+  return { factor: factorMessage(await openFactor(tx, updated)) };
 }
 
 export async function deleteFactor(
@@ -73,7 +73,7 @@ export async function deleteFactor(
   const { user, factor } = await lockOwnFactor(tx, factorId);
   const userId = user.id;
   await tx.em.nativeDelete(Factor, factorId);
-  if ((await tx.em.count(Factor, { userId, active: true, kind: { $ne: "backup_code" } })) === 0)
+  if (!(await tx.em.exists(Factor, { userId, active: true, kind: { $ne: "backup_code" } })))
     await tx.em.nativeDelete(Factor, { userId });
   await tx.em.execute(FORGET_PROOFS, { userId });
   await announce(tx, user, "removed", KIND_NAMES[factor.kind]);

@@ -7,7 +7,7 @@ import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { timestampOf } from "../../platform/time.ts";
 import { Factor } from "../../schema/tables/factors.ts";
-import type { Session } from "../../schema/tables/sessions.ts";
+import { Session } from "../../schema/tables/sessions.ts";
 import type { User } from "../../schema/tables/users.ts";
 import { factorKinds } from "../../session/messages.ts";
 import { hashesIn } from "./backup-codes.ts";
@@ -37,13 +37,13 @@ export async function factorsOf(tx: Tx, userId: string): Promise<OpenFactor[]> {
   const rows = await tx.em.find(
     Factor,
     { userId, active: true },
-    { orderBy: [{ preferred: "desc" }, { id: "asc" }], disableIdentityMap: true },
+    { orderBy: [{ preferred: "desc" }, { id: "asc" }] },
   );
   return Promise.all(rows.map((row) => openFactor(tx, row)));
 }
 
-export function noteProof({ now }: Tx, session: Session, kind: FactorName): void {
-  session.proofs = { ...session.proofs, [kind]: now.getTime() };
+export function noteProof({ em, now }: Tx, session: Session, kind: FactorName): Promise<Session> {
+  return em.update(Session, session, { proofs: { ...session.proofs, [kind]: now.getTime() } });
 }
 
 /** Audits a change to a user's factors, and tells them of it. */

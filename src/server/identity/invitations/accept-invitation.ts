@@ -47,7 +47,7 @@ export async function previewInvitation(
       role,
       email,
       expiresAt: timestampOf(expiresAt),
-      hasAccount: (await em.count(User, account)) > 0,
+      hasAccount: await em.exists(User, account),
     }),
   );
 }

@@ -58,8 +58,8 @@ async function invite(
   const renewal = { hash, inviterId: tx.caller.userId, expiresAt: after(now, lifetime) };
   const open = await em.findOne(Invitation, offer);
   const invitation = open
-    ? em.assign(open, renewal)
-    : em.create(Invitation, { ...offer, ...renewal, id: newId(), tenantId, createdAt: now });
+    ? await em.update(Invitation, open, renewal)
+    : await em.add(Invitation, { ...offer, ...renewal, id: newId(), tenantId, createdAt: now });
 
   const names = {
     inviter: (await em.findOneOrFail(User, tx.caller.userId)).displayName,

@@ -41,9 +41,9 @@ export async function requestToJoin(
     const { em } = tx;
     const { managingTenantId, displayName, login: email } = await em.findOneOrFail(User, userId);
     if (managingTenantId) throw new Refusal("USER_MANAGED");
-    if ((await em.count(Membership, { userId })) > 0) throw new Refusal("ALREADY_A_MEMBER");
+    if (await em.exists(Membership, { userId })) throw new Refusal("ALREADY_A_MEMBER");
     await lockTenant(tx, tenantId);
-    if ((await em.count(JoinRequest, { userId })) > 0) return {};
+    if (await em.exists(JoinRequest, { userId })) return {};
 
     // An unknown slug is no error, or a stranger could map the tenant's orgs.
     const orgId = (await em.findOne(Org, { slug: request.org }))?.id ?? tenantId;

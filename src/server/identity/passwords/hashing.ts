@@ -107,11 +107,7 @@ export async function storePassword({ em, now }: Tx, userId: string, hash: strin
     "delete from passwords where user_id in (select id from users where merged_into = ?)",
     [userId],
   );
-  await em.upsert(
-    Password,
-    { userId, hash, version: randomUUID(), changedAt: now },
-    { disableIdentityMap: true },
-  );
+  await em.upsert(Password, { userId, hash, version: randomUUID(), changedAt: now });
 }
 
 /** About 120 random bits. It can be read aloud, and needs no quoting in a shell, a URL or JSON. */

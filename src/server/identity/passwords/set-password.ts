@@ -37,8 +37,10 @@ export async function resetPassword(
     if (user.email !== link.email) throw new Refusal("LINK_INVALID");
     if (canBe(user, "reinstated")) throw new Refusal("USER_INACTIVE");
     assertAcceptable(tx, "new_password", request.newPassword, user.login);
-    user.displayName = nameOrMailbox(user.displayName, link.email);
-    user.emailVerifiedAt ??= tx.now;
+    await tx.em.update(User, user, {
+      displayName: nameOrMailbox(user.displayName, link.email),
+      emailVerifiedAt: user.emailVerifiedAt ?? tx.now,
+    });
     await replacePassword(tx, user, hash, false);
     return { login: user.login, tenant: await managingSlug(tx, user), next: link.next };
   });
@@ -60,7 +62,7 @@ export async function replacePassword(
 ): Promise<void> {
   const userId = user.id;
   await storePassword(tx, userId, hash);
-  user.mustChangePassword = temporary;
+  await tx.em.update(User, user, { mustChangePassword: temporary });
   await endSessions(tx, { userId }, "password_reset");
   await revokeKeys(tx, { userId });
   await tx.em.nativeDelete(Device, { userId });

@@ -60,7 +60,7 @@ export async function assessSignIn(
     history: await em.find(
       SignInRecord,
       { userId, outcome: "signed_in" },
-      { orderBy: { id: "desc" }, limit: HISTORY, disableIdentityMap: true },
+      { orderBy: { id: "desc" }, limit: HISTORY },
     ),
   });
   const { level, signals } = assessment;

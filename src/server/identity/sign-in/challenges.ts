@@ -99,7 +99,7 @@ export async function lockChallenge(
   const row = await tx.em.findOne(
     Challenge,
     { hash, expiresAt: { $gt: tx.now } },
-    { lockMode: LockMode.PESSIMISTIC_WRITE, refresh: true },
+    { lockMode: LockMode.PESSIMISTIC_WRITE },
   );
   if (row === null) throw new Refusal("CHALLENGE_INVALID");
   return {
@@ -172,7 +172,8 @@ export async function sendChallengeCode(
   await deliverCode(call, user, { kind, to }, code);
   await acrossTenants(call, "authenticate", async (tx) => {
     const { row, state } = await lockChallenge(tx, challengeId);
-    row.sealed = await sealState(tx, row.hash, { ...state, sent: { [kind]: code } });
+    const sealed = await sealState(tx, row.hash, { ...state, sent: { [kind]: code } });
+    await tx.em.update(Challenge, row, { sealed });
   });
   return {};
 }

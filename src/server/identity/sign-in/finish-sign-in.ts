@@ -61,11 +61,11 @@ async function stillStands(
 ): Promise<boolean> {
   if (connection) {
     const { id, revision, identityId } = connection;
-    if ((await em.count(SsoConnection, { id, revision, enabled: true })) === 0) return false;
-    if ((await em.count(SsoIdentity, { id: identityId, userId })) === 0) return false;
+    if (!(await em.exists(SsoConnection, { id, revision, enabled: true }))) return false;
+    if (!(await em.exists(SsoIdentity, { id: identityId, userId }))) return false;
   }
-  if (password && (await em.count(Password, password)) === 0) return false;
-  return factorId === undefined || (await em.count(Factor, { id: factorId })) > 0;
+  if (password && !(await em.exists(Password, password))) return false;
+  return factorId === undefined || (await em.exists(Factor, { id: factorId }));
 }
 
 async function noteUse(
@@ -101,11 +101,11 @@ export async function finishSignIn(
   const cap = await sessionCapOf(call, userId, tenantId);
   const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
     if (tenantId !== null) await holdSso(tx, tenantId, "enter");
-    const user = await lockUser(tx, userId);
+    let user = await lockUser(tx, userId);
     if (!(await stillStands(tx, entry))) throw new Refusal("SIGN_IN_FAILED");
     await whileLocked?.(tx);
     const confined = connection !== undefined && user.managingTenantId !== tenantId;
-    if (!confined && canBe(user, "resumed")) await transition(tx, user, "resumed");
+    if (!confined && canBe(user, "resumed")) user = await transition(tx, user, "resumed");
     if (user.state !== "active") throw new Refusal("USER_INACTIVE");
     const deviceId = await recordDevice(tx, userId, deviceToken);
     const grant = await openSession(

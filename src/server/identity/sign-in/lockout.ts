@@ -102,14 +102,18 @@ export async function countFailure(
       now,
     });
     const count = em.map(FailureCount, row);
-    counts.push(count);
-    if (lockRefusal(now, [count]) !== undefined) continue;
-    count.failures += 1;
-    // No reset lifts a second factor's lock, so it must end by itself.
-    const step = lockAt(count.failures);
+    if (lockRefusal(now, [count]) !== undefined) {
+      counts.push(count);
+      continue;
+    }
+    const failures = count.failures + 1;
+    // No password reset lifts the lock of a second factor, so that lock must end by itself.
+    const step = lockAt(failures);
     const lock = device === SECOND_FACTOR && step === Number.POSITIVE_INFINITY ? DAY : step;
-    if (lock !== undefined)
-      count.lockedUntil = Number.isFinite(lock) ? after(now, lock) : UNTIL_RESET;
+    const locked = lock !== undefined && {
+      lockedUntil: Number.isFinite(lock) ? after(now, lock) : UNTIL_RESET,
+    };
+    counts.push(await em.update(FailureCount, count, { failures, ...locked }));
     // Only a managed user's own count can lock them, so only that is worth telling them of.
     if (!managed || tenantSlug === tenantSlugs[0]) newLock ??= lock;
   }
@@ -146,10 +150,8 @@ export async function unlock(
 }
 
 export async function isLocked(tx: Tx, login: string, managingSlug: string): Promise<boolean> {
-  return (
-    (await tx.em.count(FailureCount, {
-      ...countsOf(tx, login, managingSlug),
-      lockedUntil: { $gt: tx.now },
-    })) > 0
-  );
+  return await tx.em.exists(FailureCount, {
+    ...countsOf(tx, login, managingSlug),
+    lockedUntil: { $gt: tx.now },
+  });
 }

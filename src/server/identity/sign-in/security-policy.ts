@@ -15,7 +15,7 @@ const modes = mapEnum<Policy["riskMode"], pb.RiskMode>(pb.RiskMode);
 const responses = mapEnum<Policy["onAnomaly"], pb.AnomalyResponse>(pb.AnomalyResponse);
 
 async function policyOf({ em, tenantId }: TenantTx): Promise<Policy> {
-  const stored = await em.findOne(SecurityPolicy, tenantId, { disableIdentityMap: true });
+  const stored = await em.findOne(SecurityPolicy, tenantId);
   const { secondFactor = "nobody", riskMode = "observe", onAnomaly = "nothing" } = stored ?? {};
   return { secondFactor, riskMode, onAnomaly };
 }

@@ -5,7 +5,7 @@ import type { Call } from "../../platform/call.ts";
 import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
-import { Factor } from "../../schema/tables/factors.ts";
+import { Challenge, Factor } from "../../schema/tables/factors.ts";
 import { Session } from "../../schema/tables/sessions.ts";
 import { Password, type User } from "../../schema/tables/users.ts";
 import { sessionMessage } from "../../session/messages.ts";
@@ -94,15 +94,16 @@ async function settle(
   const { purpose } = state;
   const confined =
     purpose.to === "step up"
-      ? (await tx.em.count(Session, { id: purpose.sessionId, confined: true })) > 0
+      ? await tx.em.exists(Session, { id: purpose.sessionId, confined: true })
       : purpose.to === "sign in" &&
         purpose.entry.connection !== undefined &&
         !user?.managingTenantId;
   const counted = state.alone || !user ? undefined : { user, confined };
   if (counted) await assertFactorsUnlocked(tx, counted);
   const accepted = user && (await accept(tx, user.id, state, answer));
-  row.tries += 1;
-  if (accepted || row.tries >= MAX_TRIES) tx.em.remove(row);
+  const tries = row.tries + 1;
+  if (accepted || tries >= MAX_TRIES) await tx.em.nativeDelete(Challenge, { hash: row.hash });
+  else await tx.em.update(Challenge, row, { tries });
   if (accepted) {
     if (counted) await forgetWrongProofs(tx, counted);
     return accepted;
@@ -118,10 +119,11 @@ async function settle(
 }
 
 export async function stepUp(tx: Tx, id: string, kind: FactorName): Promise<Partial<SignedIn>> {
-  const session = await tx.em.findOne(Session, { id, endedAt: null });
-  if (session === null) throw new Refusal("SESSION_ENDED");
-  noteProof(tx, session, kind);
-  session.restriction = null;
+  const found = await tx.em.findOne(Session, { id, endedAt: null });
+  if (found === null) throw new Refusal("SESSION_ENDED");
+  const session = await tx.em.update(Session, await noteProof(tx, found, kind), {
+    restriction: null,
+  });
   const { userId, tenantId = null } = session;
   await audit(tx, {
     tenantId,

@@ -24,7 +24,7 @@ const TARGET = {
   client_id: "clientId",
   district_id: "districtId",
 } as const;
-type Target = Pick<Connector, (typeof TARGET)[keyof typeof TARGET]>;
+type Target = Record<(typeof TARGET)[keyof typeof TARGET], string>;
 
 function checkedTarget({ platform }: Tx, kind: ConnectorKind, given: Target): Target {
   const clever = kind === "clever";
@@ -89,11 +89,11 @@ export async function createConnector(
   if (kind === undefined) throw invalid({ field: "kind", message: "is required" });
   const target = checkedTarget(tx, kind, request);
   await lockTenant(tx, tenantId);
-  if ((await em.count(Connector, { source })) > 0) throw new Refusal("NAME_TAKEN");
+  if (await em.exists(Connector, { source })) throw new Refusal("NAME_TAKEN");
   if ((await em.count(Connector)) >= MAX_CONNECTORS)
     throw limitReached(MAX_CONNECTORS, "connectors");
   const id = newId();
-  const connector = em.create(Connector, {
+  const connector = await em.add(Connector, {
     id,
     tenantId,
     source,
@@ -132,9 +132,7 @@ export async function updateConnector(
     Object.values(TARGET).some((key) => target[key] !== connector[key]);
   // An address that is left alone is not judged again, so that a schedule can always be stopped.
   const target = moved(given) ? checkedTarget(tx, connector.kind, given) : undefined;
-  if (fields.has("secret"))
-    connector.sealedSecret = await sealSecret(tx, connector.id, request.secret);
-  else if (target && moved(target))
+  if (!fields.has("secret") && target && moved(target))
     throw invalid({
       field: "secret",
       message: "must be given again when an address, the client or the district changes",
@@ -146,17 +144,24 @@ export async function updateConnector(
       { connectorId: connector.id, state: "held" },
       { state: "discarded" },
     );
-  Object.assign(connector, target, { savedBy: tx.caller.userId });
-  if (fields.has("interval_hours") && request.intervalHours !== connector.intervalHours)
-    Object.assign(connector, scheduleOf(tx, request.intervalHours));
+  const rescheduled =
+    fields.has("interval_hours") && request.intervalHours !== connector.intervalHours;
+  const updated = await tx.em.update(Connector, connector, {
+    ...target,
+    ...(fields.has("secret") && {
+      sealedSecret: await sealSecret(tx, connector.id, request.secret),
+    }),
+    ...(rescheduled && scheduleOf(tx, request.intervalHours)),
+    savedBy: tx.caller.userId,
+  });
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "connector.updated",
     target: ["connector", connector.id],
     before,
-    after: { ...factsOf(connector), secretReplaced: fields.has("secret") },
+    after: { ...factsOf(updated), secretReplaced: fields.has("secret") },
   });
-  return { connector: await connectorMessage(tx, connector) };
+  return { connector: await connectorMessage(tx, updated) };
 }
 
 export async function deleteConnector(
@@ -165,7 +170,7 @@ export async function deleteConnector(
 ): Promise<object> {
   const connector = await lockConnector(tx, connectorId);
   if (connector === null) throw notFound("connector");
-  tx.em.remove(connector);
+  await tx.em.nativeDelete(Connector, connectorId);
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "connector.deleted",

@@ -110,7 +110,7 @@ async function permittedConnector(tx: InTenant, id: string): Promise<Connector> 
     throw new SyncFailure("The tenant is not active.");
   const root = (await loadPaths(tx, [tenantId])).get(tenantId);
   const { roles, defined } = standingAt(await rightsOf(tx, connector.savedBy), root);
-  const active = (await em.count(User, { id: connector.savedBy, state: "active" })) > 0;
+  const active = await em.exists(User, { id: connector.savedBy, state: "active" });
   if (!active || !holds(roles, "roster:import", defined))
     throw new SyncFailure(
       "Whoever last saved this connector may no longer import rosters. Save it again as someone who may.",

@@ -5,7 +5,7 @@ import { takeClaims } from "../../platform/jobs/claims.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { DAY, HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
-import { Sync } from "../../schema/tables/connectors.ts";
+import { Connector, Sync } from "../../schema/tables/connectors.ts";
 import { lockConnector } from "./edit-connectors.ts";
 import { runSync, SYNC_CLAIMS } from "./run-sync.ts";
 import { isSyncing, queueSync } from "./syncs.ts";
@@ -29,7 +29,9 @@ export async function queueDueSyncs(call: Call): Promise<void> {
       if (!connector?.nextSyncAt || connector.nextSyncAt > now || (await isSyncing(tx, id))) return;
       const interval = connector.intervalHours * HOUR;
       const late = now.getTime() - connector.nextSyncAt.getTime();
-      connector.nextSyncAt = after(now, interval - (late % interval));
+      await tx.em.update(Connector, connector, {
+        nextSyncAt: after(now, interval - (late % interval)),
+      });
       await queueSync(tx, connector, { dryRun: false, scheduled: true });
     });
   }

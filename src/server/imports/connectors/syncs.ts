@@ -12,7 +12,7 @@ import { reportOf, syncMessage } from "./messages.ts";
 import { runSync } from "./run-sync.ts";
 
 export async function isSyncing({ em }: Tx, connectorId: string): Promise<boolean> {
-  return (await em.count(Sync, { connectorId, state: ["queued", "running"] })) > 0;
+  return await em.exists(Sync, { connectorId, state: ["queued", "running"] });
 }
 
 async function assertIdle(tx: Tx, connectorId: string): Promise<void> {
@@ -28,7 +28,7 @@ export async function queueSync(
   { id: connectorId, tenantId }: Connector,
   how: Pick<Sync, "dryRun" | "scheduled"> & Partial<Pick<Sync, "confirmedRemovals">>,
 ): Promise<Sync> {
-  const sync = tx.em.create(Sync, {
+  const sync = await tx.em.add(Sync, {
     id: newId(),
     tenantId,
     connectorId,
@@ -66,7 +66,7 @@ async function lockHeldSync(
 ): Promise<{ sync: Sync; connector: Connector }> {
   const found = await tx.em.findOne(Sync, id);
   const connector = found && (await lockConnector(tx, found.connectorId));
-  const sync = found && (await tx.em.refresh(found));
+  const sync = found && (await tx.em.findOne(Sync, id));
   if (sync === null || connector === null) throw notFound("sync");
   if (sync.state !== "held")
     throw new Refusal("WRONG_STATE", { message: "That sync is not waiting for confirmation." });
@@ -80,7 +80,7 @@ export async function confirmSync(
 ): Promise<{ sync: pb.Sync }> {
   const { sync: held, connector } = await lockHeldSync(tx, syncId);
   await assertIdle(tx, connector.id);
-  held.state = "confirmed";
+  await tx.em.update(Sync, held, { state: "confirmed" });
   const confirmedRemovals = countsOf((await reportOf(tx, held))?.removed);
   const sync = await queueSync(tx, connector, {
     dryRun: false,
@@ -100,8 +100,8 @@ export async function discardSync(
   tx: TenantTx,
   { syncId }: pb.DiscardSyncRequest,
 ): Promise<{ sync: pb.Sync }> {
-  const { sync } = await lockHeldSync(tx, syncId);
-  sync.state = "discarded";
+  const { sync: held } = await lockHeldSync(tx, syncId);
+  const sync = await tx.em.update(Sync, held, { state: "discarded" });
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "sync.discarded",
@@ -125,7 +125,7 @@ export async function listSyncs(
   request: pb.ListSyncsRequest,
 ): Promise<{ syncs: pb.Sync[]; nextPageToken: string }> {
   const { connectorId } = request;
-  if ((await tx.em.count(Connector, connectorId)) === 0) throw notFound("connector");
+  if (!(await tx.em.exists(Connector, connectorId))) throw notFound("connector");
   const { rows, nextPageToken } = await findPage(tx.em, Sync, { connectorId }, "desc", request);
   const syncs: pb.Sync[] = [];
   for (const row of rows) {

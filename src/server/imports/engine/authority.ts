@@ -38,8 +38,8 @@ export async function importersStanding(
   actorId: string,
 ): Promise<Standing | undefined> {
   const { em, tenantId, caller } = tx;
-  if ((await em.count(User, { id: actorId, state: "active" })) === 0) return undefined;
-  if ((await em.count(Tenant, { id: tenantId, state: "active" })) === 0) return undefined;
+  if (!(await em.exists(User, { id: actorId, state: "active" }))) return undefined;
+  if (!(await em.exists(Tenant, { id: tenantId, state: "active" }))) return undefined;
   const rights =
     caller?.userId === actorId
       ? await callersRights({ ...tx, caller })

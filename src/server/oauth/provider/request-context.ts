@@ -37,7 +37,7 @@ export async function clientOf(id: string | undefined): Promise<OAuthClient | un
     const sql =
       "select c.* from oauth_clients c join tenants t on t.id = tenant_id where c.id = :id and state = 'active'";
     const [row] = await queryAcrossTenants(call, "authenticate", sql, { id });
-    clients.set(id, row && call.platform.orm.em.fork().map(OAuthClient, row));
+    clients.set(id, row && call.platform.orm.em.map(OAuthClient, row));
   }
   return clients.get(id);
 }

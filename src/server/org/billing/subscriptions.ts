@@ -33,7 +33,7 @@ function withHolder<T>(
     throw invalid({ field: "holder", message: "must have tenant_id or user_id, and not both" });
   return acrossTenants(call, "operator", async (tx) => {
     const user = userId ? await tx.em.findOne(User, userId) : null;
-    if (user === null && (!tenantId || (await tx.em.count(Tenant, tenantId)) === 0))
+    if (user === null && (!tenantId || !(await tx.em.exists(Tenant, tenantId))))
       throw notFound("holder");
     const holder = { tenantId: tenantId || null, userId: user && (user.mergedInto ?? user.id) };
     await tx.em.execute("select pg_advisory_xact_lock(hashtextextended(?, 1))", [
@@ -106,12 +106,9 @@ export function setSubscription(call: Call, request: pb.SetSubscriptionRequest):
       before: old ? valuesOf(old) : undefined,
       after: valuesOf(terms),
     });
-    return reply(
-      tx,
-      old
-        ? tx.em.assign(old, terms)
-        : tx.em.create(Subscription, { id: newId(), ...holder, ...terms }),
-    );
+    if (old) await tx.em.update(Subscription, old, terms);
+    else await tx.em.add(Subscription, { id: newId(), ...holder, ...terms });
+    return reply(tx, terms);
   });
 }
 
@@ -163,7 +160,7 @@ export function deleteEntitlementGrant(
   return acrossTenants(call, "operator", async (tx) => {
     const grant = await tx.em.findOne(EntitlementGrant, id);
     if (grant === null) throw notFound("entitlement grant");
-    tx.em.remove(grant);
+    await tx.em.nativeDelete(EntitlementGrant, id);
     await auditHolder(tx, grant, "entitlement.withdrawn", { before: { id, tier: grant.tier } });
     return {};
   });

@@ -28,7 +28,7 @@ export async function createAsset(
 ): Promise<{ asset: pb.Asset }> {
   const { tenantId } = tx;
   const visibility = visibilities.fromProto(request.visibility) ?? "local";
-  const asset = tx.em.create(Asset, {
+  const asset = await tx.em.add(Asset, {
     id: newId(),
     tenantId,
     orgId,
@@ -58,12 +58,15 @@ export async function updateAsset(
   request: pb.UpdateAssetRequest,
 ): Promise<{ asset: pb.Asset }> {
   const fields = maskedFields(request.updateMask, ["name", "reference", "visibility"]);
-  const asset = await findManaged(tx, request.assetId);
-  const before = valuesOf(asset);
-  if (fields.has("name")) asset.name = notBlank("name", request.name);
-  if (fields.has("reference")) asset.reference = request.reference;
-  if (fields.has("visibility"))
-    asset.visibility = visibilities.fromProto(request.visibility) ?? "local";
+  const old = await findManaged(tx, request.assetId);
+  const before = valuesOf(old);
+  const asset = await tx.em.update(Asset, old, {
+    ...(fields.has("name") && { name: notBlank("name", request.name) }),
+    ...(fields.has("reference") && { reference: request.reference }),
+    ...(fields.has("visibility") && {
+      visibility: visibilities.fromProto(request.visibility) ?? "local",
+    }),
+  });
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "asset.updated",
@@ -79,7 +82,7 @@ export async function deleteAsset(
   { assetId }: pb.DeleteAssetRequest,
 ): Promise<object> {
   const asset = await findManaged(tx, assetId);
-  tx.em.remove(asset);
+  await tx.em.nativeDelete(Asset, assetId);
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "asset.deleted",

@@ -51,22 +51,17 @@ export async function updateBranding(
     throw invalid({ field: "logo", message: "must be a PNG, JPEG or WebP image, as a data: URL" });
 
   await lockTenant(tx, tenantId);
-  const row =
-    (await em.findOne(Branding, tenantId)) ??
-    em.create(Branding, { tenantId, color: "", logo: "" });
-  const summary = (): Record<string, string | boolean> => ({
-    color: row.color,
-    hasLogo: row.logo !== "",
-  });
-  const before = summary();
-  for (const field of fields) row[field] = request[field];
+  const old = (await em.findOne(Branding, tenantId)) ?? { color: "", logo: "" };
+  const { color } = fields.has("color") ? request : old;
+  const { logo } = fields.has("logo") ? request : old;
+  await em.upsert(Branding, { tenantId, color, logo });
   await audit(tx, {
     tenantId,
     type: "branding.updated",
     target: ["tenant", tenantId],
-    before,
-    after: summary(),
+    before: { color: old.color, hasLogo: old.logo !== "" },
+    after: { color, hasLogo: logo !== "" },
   });
   const { name } = await em.findOneOrFail(Tenant, tenantId);
-  return { branding: { name, color: row.color, logo: row.logo } };
+  return { branding: { name, color, logo } };
 }

@@ -27,8 +27,7 @@ export async function setSetting(
   await findOrg(tx, orgId);
   const before = {
     key,
-    value:
-      (await em.findOne(OrgSetting, { orgId, key }, { disableIdentityMap: true }))?.value ?? null,
+    value: (await em.findOne(OrgSetting, { orgId, key }))?.value ?? null,
   };
   if (before.value === null && (await em.count(OrgSetting, { orgId })) >= MAX_SETTINGS_PER_ORG) {
     throw limitReached(MAX_SETTINGS_PER_ORG, "settings on one org");
@@ -50,7 +49,7 @@ export async function deleteSetting(
 ): Promise<object> {
   const setting = await tx.em.findOne(OrgSetting, { orgId, key });
   if (setting === null) throw notFound("setting on that org");
-  tx.em.remove(setting);
+  await tx.em.nativeDelete(OrgSetting, { orgId, key });
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "setting.deleted",

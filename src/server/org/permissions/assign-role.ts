@@ -28,8 +28,7 @@ export async function assignRole(
     ? await findSubordinate(tx, userId, "user:add")
     : await findTenantUser(tx, userId);
   // Giving dates to a role that is already held can take it away.
-  const narrows =
-    (startsAt || endsAt) && (await tx.em.count(Membership, { orgId, userId, role })) > 0;
+  const narrows = (startsAt || endsAt) && (await tx.em.exists(Membership, { orgId, userId, role }));
   if (narrows) assertHolds(standing, "user:remove");
   const membership = await addMembership(
     tx,

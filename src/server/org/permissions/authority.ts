@@ -54,7 +54,7 @@ export async function couldStillGive(
     await rightsOf(tx, giverId),
     (await loadPaths(tx, [orgId])).get(orgId),
   );
-  const active = (await tx.em.count(User, { id: giverId, state: ["active", "paused"] })) > 0;
+  const active = await tx.em.exists(User, { id: giverId, state: ["active", "paused"] });
   return (
     active &&
     holds(standing.roles, "user:add", standing.defined) &&

@@ -41,8 +41,6 @@ export interface Standing extends Rights {
   readonly roles: readonly string[];
 }
 
-const FRESH = { disableIdentityMap: true };
-
 export function roleActions(roles: readonly Pick<Role, "name" | "actions">[]): RoleActions {
   return new Map(
     roles.map(({ name, actions }) => [name, new Set(actions ?? BUILT_IN_ROLES.get(name))]),
@@ -50,7 +48,7 @@ export function roleActions(roles: readonly Pick<Role, "name" | "actions">[]): R
 }
 
 export async function loadRoles({ em, tenantId }: InTenant): Promise<RoleActions> {
-  return roleActions(await em.find(Role, { tenantId }, FRESH));
+  return roleActions(await em.find(Role, { tenantId }));
 }
 
 export function heldMembership(membership: Membership): HeldMembership {
@@ -80,7 +78,7 @@ export function heldResource(grant: Grant): HeldResource {
 
 /** A user's roles, as their own session would have them. Grants are left for those who need them. */
 export async function rightsOf(tx: InTenant, userId: string): Promise<Rights> {
-  const memberships = await tx.em.find(Membership, { tenantId: tx.tenantId, userId }, FRESH);
+  const memberships = await tx.em.find(Membership, { tenantId: tx.tenantId, userId });
   const held = memberships.map(heldMembership);
   return {
     kind: CredentialKind.SESSION,
@@ -96,7 +94,7 @@ export async function grantsOf(
   { em, tenantId }: InTenant,
   userId: string,
 ): Promise<HeldResource[]> {
-  return (await em.find(Grant, { tenantId, userId }, FRESH)).map(heldResource);
+  return (await em.find(Grant, { tenantId, userId })).map(heldResource);
 }
 
 export async function callersRights(tx: TenantTx): Promise<Rights> {
@@ -128,7 +126,7 @@ async function assertWithinMaker(
     tx,
     [...held, ...account.grants].map(({ orgId }) => orgId),
   );
-  const active = (await tx.em.count(User, { id: makerId, state: "active" })) > 0;
+  const active = await tx.em.exists(User, { id: makerId, state: "active" });
   const maker = active ? (await rightsOf(tx, makerId)).held : [];
   if (!isCoveredBy(account, maker, orgs, defined, now)) throw new Refusal("API_KEY_ABOVE_MAKER");
 }

@@ -46,9 +46,7 @@ async function suitsCode(tx: InTenant, orgId: string, role: string): Promise<boo
     isAdministrative(role, await loadRoles(tx))
   )
     return false;
-  return (
-    (await tx.em.count(Org, { id: await loadSubtrees(tx, [orgId]), type: ROSTERED_TYPES })) === 0
-  );
+  return !(await tx.em.exists(Org, { id: await loadSubtrees(tx, [orgId]), type: ROSTERED_TYPES }));
 }
 
 export async function createInvitationCode(
@@ -60,7 +58,7 @@ export async function createInvitationCode(
   assertWithinCeiling(await authorize(tx, "user:add", orgId), role);
   if (!(await suitsCode(tx, orgId, role))) throw new Refusal("CODE_NOT_ALLOWED");
   const code = readableSecret(3, 4).toUpperCase();
-  const row = tx.em.create(InvitationCode, {
+  const row = await tx.em.add(InvitationCode, {
     id: newId(),
     tenantId,
     orgId,
@@ -104,7 +102,7 @@ export async function deleteInvitationCode(
   const code = await tx.em.findOne(InvitationCode, id);
   if (code === null) throw notFound("code");
   await authorize(tx, "user:add", code.orgId);
-  tx.em.remove(code);
+  await tx.em.nativeDelete(InvitationCode, id);
   await audit(tx, {
     tenantId: tx.tenantId,
     type: "invitation_code.deleted",
@@ -145,7 +143,7 @@ export async function redeemInvitationCode(
         (await suitsCode(tx, orgId, role)) &&
         (await couldStillGive(tx, code.creatorId, orgId, role));
       if (!usable) throw new Refusal("CODE_INVALID");
-      code.uses += 1;
+      await em.update(InvitationCode, code, { uses: code.uses + 1 });
       await joinTenant(tx, tenantId, userId);
       membership = await addMembership(tx, { tenantId, orgId, userId, role });
       await audit(tx, {

@@ -16,7 +16,7 @@ export async function joinTenant(tx: Tx, tenantId: string, userId: string): Prom
   await tx.em.upsert(
     TenantUser,
     { tenantId, userId, joinedAt: tx.now, leftAt: null },
-    { onConflictMergeFields: ["leftAt"], disableIdentityMap: true },
+    { onConflictMergeFields: ["leftAt"] },
   );
 }
 
@@ -34,7 +34,7 @@ export async function addMembership(
   dates: Dates = { startsAt: null, endsAt: null },
 ): Promise<Membership> {
   const { tenantId, orgId, userId, role } = held;
-  const existing = await tx.em.findOne(Membership, held, { disableIdentityMap: true });
+  const existing = await tx.em.findOne(Membership, held);
   const membership: Membership = {
     id: newId(),
     createdAt: tx.now,
@@ -102,7 +102,7 @@ export async function idOfLogin(
 
 /** A user of the caller's tenant. Anyone else is not found. */
 export async function findTenantUser(tx: InTenant, userId: string): Promise<User> {
-  if ((await tx.em.count(TenantUser, { tenantId: tx.tenantId, userId, leftAt: null })) === 0)
+  if (!(await tx.em.exists(TenantUser, { tenantId: tx.tenantId, userId, leftAt: null })))
     throw notFound("user");
   return tx.em.findOneOrFail(User, userId);
 }
@@ -116,7 +116,6 @@ const FIND_OWNERS = `
 
 /** Some of the people who own a tenant for good, and can sign in. */
 export async function findOwners(tx: Tx, tenantId: string): Promise<User[]> {
-  await tx.em.flush();
   return (await tx.em.execute(FIND_OWNERS, { tenantId, now: tx.now })).map((row) =>
     tx.em.map(User, row),
   );

@@ -43,8 +43,9 @@ export async function addOrg(
   input: Pick<Org, "tenantId" | "slug" | "name" | "type"> & { parentId: string },
   address: PostalAddress | null = null,
 ): Promise<Org> {
-  const org: Org = { ...input, address, id: newId(), createdAt: tx.now };
-  await tx.em.insert(Org, { ...org }).catch(refuseTakenSlug);
+  const org = await tx.em
+    .add(Org, { ...input, address, id: newId(), createdAt: tx.now })
+    .catch(refuseTakenSlug);
   const { tenantId, ...after } = input;
   await audit(tx, { tenantId, type: "org.created", target: ["org", org.id], after });
   return org;
@@ -64,18 +65,25 @@ export async function updateOrg(
     "external_ids",
   ]);
   await lockTenant(tx, tenantId);
-  const org = await findOrg(tx, orgId);
-  const values = async (): Promise<JsonObject> => {
-    const { slug, name, type, address = null } = org;
-    return { slug, name, type, address, externalIds: await externalIdsOf(tx, { orgId }) };
-  };
-  const before = await values();
-  // The tenant's own slug stays, because its users sign in with it.
-  if (fields.has("slug")) org.slug = notBlank("slug", request.slug);
-  if (fields.has("name")) org.name = notBlank("name", request.name);
-  if (fields.has("type")) org.type = orgTypes.fromProto(request.type) ?? "team";
-  if (fields.has("address")) org.address = addressOf(request);
-  await em.flush().catch(refuseTakenSlug);
+  const old = await findOrg(tx, orgId);
+  const valuesOf = async ({ slug, name, type, address = null }: Org): Promise<JsonObject> => ({
+    slug,
+    name,
+    type,
+    address,
+    externalIds: await externalIdsOf(tx, { orgId }),
+  });
+  const before = await valuesOf(old);
+
+  const org = await em
+    .update(Org, old, {
+      // The tenant's own slug stays, because its users sign in with it.
+      ...(fields.has("slug") && { slug: notBlank("slug", request.slug) }),
+      ...(fields.has("name") && { name: notBlank("name", request.name) }),
+      ...(fields.has("type") && { type: orgTypes.fromProto(request.type) ?? "team" }),
+      ...(fields.has("address") && { address: addressOf(request) }),
+    })
+    .catch(refuseTakenSlug);
   if (fields.has("external_ids")) {
     await assertMayGiveIds(tx, { orgId }, request.externalIds);
     await replaceExternalIds(tx, { orgId }, request.externalIds);
@@ -87,7 +95,7 @@ export async function updateOrg(
     type: "org.updated",
     target: ["org", orgId],
     before,
-    after: await values(),
+    after: await valuesOf(org),
   });
   return { org: orgMessage(org, await externalIdsOf(tx, { orgId })) };
 }

@@ -100,9 +100,9 @@ export async function moveOrg(
 }
 
 async function reparent(tx: TenantTx, orgId: string, parentId: string): Promise<Org> {
-  const org = await findOrg(tx, orgId);
-  const before = { parentId: org.parentId ?? null };
-  org.parentId = parentId;
+  const old = await findOrg(tx, orgId);
+  const before = { parentId: old.parentId ?? null };
+  const org = await tx.em.update(Org, old, { parentId });
   if (org.type === "class") await followClass(tx, orgId, parentId);
   await audit(tx, {
     tenantId: tx.tenantId,
@@ -137,7 +137,7 @@ export async function insertOrgAbove(
 export async function dissolveOrg(tx: TenantTx, { orgId }: pb.DissolveOrgRequest): Promise<object> {
   const standing = await detachable(tx, orgId);
   await assertCoversAllOn(tx, standing, [orgId], 0, true);
-  if ((await tx.em.count(Asset, { orgId })) > 0) throw new Refusal("ORG_NOT_EMPTY");
+  if (await tx.em.exists(Asset, { orgId })) throw new Refusal("ORG_NOT_EMPTY");
   return replaceOrg(tx, orgId, standing.parent.id, "org.dissolved");
 }
 

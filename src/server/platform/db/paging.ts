@@ -1,11 +1,7 @@
-import type {
-  EntityManager,
-  EntityName,
-  FilterQuery,
-  OrderDefinition,
-} from "@mikro-orm/postgresql";
+import type { EntityName, FilterQuery, OrderDefinition } from "@mikro-orm/postgresql";
 import { isId } from "../../../access/ids.ts";
 import { invalid } from "../refusal.ts";
+import type { Em } from "./transactions.ts";
 
 const DEFAULT_PAGE_SIZE = 50;
 
@@ -49,7 +45,7 @@ export async function fetchPageBy<Row>(
 
 /** One page of an entity's rows, oldest or newest first. */
 export function findPage<Row extends { id: string }>(
-  em: EntityManager,
+  em: Em,
   entity: EntityName<Row>,
   where: FilterQuery<NoInfer<Row>>,
   order: "asc" | "desc",

@@ -1,4 +1,5 @@
 import type { EntityManager } from "@mikro-orm/postgresql";
+import type { Queries } from "../../schema/queries.ts";
 import { withPatience } from "../../schema/query-timeout.ts";
 import type { Call, SignedInCall } from "../call.ts";
 import { Refusal } from "../refusal.ts";
@@ -6,11 +7,28 @@ import { traced } from "../telemetry/tracing.ts";
 import type { CrossTenantReason, Scope } from "./pools.ts";
 import { APP_ROLE, CROSS_TENANT_ROLE, timeoutMsOf } from "./pools.ts";
 
+/** Every write happens at once, and no row is tracked. The methods of MikroORM's unit of work are left out. */
+export type Em = Pick<
+  Queries,
+  | `find${"" | "One" | "OneOrFail"}`
+  | `native${"Update" | "Delete"}`
+  | `insert${"" | "Many"}`
+  | "count"
+  | "exists"
+  | "add"
+  | "update"
+  | "upsert"
+  | "joins"
+  | "execute"
+  | "map"
+  | "getMetadata"
+>;
+
 /**
  * A call inside a transaction. It holds one pooled connection, so it must not open another, hash a
  * password or call another system.
  */
-export type Tx<C extends Call = Call> = C & { readonly em: EntityManager };
+export type Tx<C extends Call = Call> = C & { readonly em: Em };
 export type SignedInTx = Tx<SignedInCall>;
 export type TenantTx = SignedInTx & { readonly tenantId: string };
 
@@ -84,14 +102,14 @@ async function commitOrRefuse<C extends Call, T>(
 ): Promise<T> {
   const outcome = await fork.transactional(
     async (em) => {
-      const result = await work({ ...call, em }).then(
+      const result = await work({ ...call, em: em as Queries }).then(
         (value) => ({ value }),
         (error: unknown) => {
           if (error instanceof Refusal && error.options.commit) return error;
           throw error;
         },
       );
-      if (!readOnly && (await flushChangesAccess(em))) call.effects.accessChanged = true;
+      if (!readOnly && (await changedAccess(em))) call.effects.accessChanged = true;
       return result;
     },
     { readOnly },
@@ -101,8 +119,7 @@ async function commitOrRefuse<C extends Call, T>(
 }
 
 /** The feed's triggers count their rows in a setting, so no handler has to say what it changed. */
-async function flushChangesAccess(em: EntityManager): Promise<boolean> {
-  await em.flush();
+async function changedAccess(em: EntityManager): Promise<boolean> {
   const rows = await em.execute("select 1 where current_setting('postern.changes', true) <> ''");
   return rows.length > 0;
 }

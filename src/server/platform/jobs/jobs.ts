@@ -36,7 +36,7 @@ export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Paylo
     origin: { requestId, address, userAgent, systemUserId: SYSTEM_USERS.jobs },
   });
   const sealed = await seal(settings.masterKey, `job ${job.name}`, content);
-  await jobs.add(job.name, { sealed }, fromKysely(tx.em.getKysely()));
+  await jobs.add(job.name, { sealed }, fromKysely(tx.em.joins.withoutPlugins()));
   tx.effects.afterwards.push(() => jobs.wake(job.name));
 }
 

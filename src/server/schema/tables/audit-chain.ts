@@ -1,12 +1,13 @@
-import { defineEntity, p } from "@mikro-orm/postgresql";
+import { p } from "@mikro-orm/postgresql";
 import { flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { declareHolding, NOBODYS } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { UNAFFECTED } from "../lifecycle.ts";
 
 const text = () => p.text().groups(PLAIN);
 const position = () => p.bigint("number").groups(PLAIN);
 
 /** The installation's one key for checkpoints. It is never retired, since old ones must still verify. */
-export const AuditKey = defineEntity({
+export const AuditKey = defineTable({
   name: "AuditKey",
   tableName: "audit_keys",
   properties: {
@@ -15,11 +16,11 @@ export const AuditKey = defineEntity({
     sealedPrivateKey: p.text().groups(SECRET),
     pruningPassHash: p.text().groups(SECRET),
   },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(AuditKey, NOBODYS);
 
 /** An event that waits for its link, with the digest that it had when it was written. */
-export const QueuedAuditEvent = defineEntity({
+export const QueuedAuditEvent = defineTable({
   name: "QueuedAuditEvent",
   tableName: "audit_queue",
   properties: {
@@ -28,9 +29,10 @@ export const QueuedAuditEvent = defineEntity({
     eventId: reference(),
     digest: text(),
   },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
-export const AuditLink = defineEntity({
+export const AuditLink = defineTable({
   name: "AuditLink",
   tableName: "audit_links",
   properties: {
@@ -42,9 +44,10 @@ export const AuditLink = defineEntity({
     /** Keyed, so that a chain that was recomputed without the master key fails at its first new link. */
     mac: text(),
   },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
-export const AuditCheckpoint = defineEntity({
+export const AuditCheckpoint = defineTable({
   name: "AuditCheckpoint",
   tableName: "audit_checkpoints",
   properties: {
@@ -54,10 +57,11 @@ export const AuditCheckpoint = defineEntity({
     position: position().primary(),
     token: text(),
   },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
 /** A chain's last link, and how far the patrol has come. */
-export const AuditChain = defineEntity({
+export const AuditChain = defineTable({
   name: "AuditChain",
   tableName: "audit_chains",
   properties: {
@@ -67,10 +71,11 @@ export const AuditChain = defineEntity({
     patrolCursor: text(),
     patrolledAt: time().nullable(),
   },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
 /** What the patrol found or a trigger stopped, kept so that each is reported once. */
-export const AuditFault = defineEntity({
+export const AuditFault = defineTable({
   name: "AuditFault",
   tableName: "audit_faults",
   properties: {
@@ -83,7 +88,5 @@ export const AuditFault = defineEntity({
     statement: text().nullable(),
     reported: flag(),
   },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
-
-for (const entity of [QueuedAuditEvent, AuditLink, AuditCheckpoint, AuditChain, AuditFault])
-  declareHolding(entity, { outlivesTenant: true });

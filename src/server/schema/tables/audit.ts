@@ -1,9 +1,10 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
-import { declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { theirs, UNAFFECTED } from "../lifecycle.ts";
 
 /** Never changed, and without foreign keys: an event outlives what it names. */
-export const AuditEvent = defineEntity({
+export const AuditEvent = defineTable({
   name: "AuditEvent",
   tableName: "audit_events",
   properties: {
@@ -22,12 +23,12 @@ export const AuditEvent = defineEntity({
     /** The SHA-256 of the detail's origin, a dot, and that of its content. One that never was is empty. */
     commitment: p.text().groups(PLAIN),
   },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 export type AuditEvent = InferEntity<typeof AuditEvent>;
-declareHolding(AuditEvent, { outlivesTenant: true });
 
 /** The erasable part of an event. */
-export const AuditDetail = defineEntity({
+export const AuditDetail = defineTable({
   name: "AuditDetail",
   tableName: "audit_details",
   properties: {
@@ -39,13 +40,13 @@ export const AuditDetail = defineEntity({
     /** The ids in the content, and the fingerprints of its addresses, so that an erasure can find it. */
     mentions: p.array().groups(PERSONAL),
   },
+  // Two people share an event, so compliance/personal/audit-trail.ts says which part is whose.
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
 export type AuditDetail = InferEntity<typeof AuditDetail>;
-// Two people share an event, so compliance/personal/audit-trail.ts says which part is whose.
-declareHolding(AuditDetail, { outlivesTenant: true });
 
-export const AccessEntry = defineEntity({
+export const AccessEntry = defineTable({
   name: "AccessEntry",
   tableName: "access_log",
   properties: {
@@ -69,11 +70,16 @@ export const AccessEntry = defineEntity({
     resourceType: p.text().groups(PLAIN),
     resourceId: p.text().groups(PLAIN),
   },
+  lifecycle: {
+    erasure: {
+      whose: `${theirs("actor_id")} and impersonator_id is null or ${theirs("impersonator_id")}`,
+      erasedWhere: `${theirs("actor_id")} or ${theirs("impersonator_id")}`,
+      action: "blanked",
+      outlivesTenant: true,
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 export type AccessEntry = InferEntity<typeof AccessEntry>;
-declareHolding(AccessEntry, {
-  whose: `${theirs("actor_id")} and impersonator_id is null or ${theirs("impersonator_id")}`,
-  erasedWhere: `${theirs("actor_id")} or ${theirs("impersonator_id")}`,
-  erasure: "blanked",
-  outlivesTenant: true,
-});

@@ -1,10 +1,12 @@
-import { defineEntity, p } from "@mikro-orm/postgresql";
+import { p } from "@mikro-orm/postgresql";
 import { flag, PLAIN, primaryId, reference, time } from "../columns.ts";
+import { defineTable } from "../define-table.ts";
+import { UNAFFECTED } from "../lifecycle.ts";
 
 const position = () => p.bigint("number").groups(PLAIN);
 
 /** One row. Its lock, taken as a transaction commits, puts positions in commit order. */
-export const ChangeFeed = defineEntity({
+export const ChangeFeed = defineTable({
   name: "ChangeFeed",
   tableName: "change_feed",
   properties: {
@@ -13,10 +15,11 @@ export const ChangeFeed = defineEntity({
     /** Changes up to here are deleted. */
     prunedThrough: position(),
   },
+  lifecycle: UNAFFECTED,
 });
 
 /** One row, in an unlogged table. A crash or a failover empties it, which is how the servers learn of one. */
-export const FeedRecovery = defineEntity({
+export const FeedRecovery = defineTable({
   name: "FeedRecovery",
   tableName: "feed_recovery",
   properties: {
@@ -24,12 +27,13 @@ export const FeedRecovery = defineEntity({
     /** The id of the transaction that wrote the row. It differs from `xmin` in a row from a dump. */
     writtenBy: p.text().nullable().groups(PLAIN),
   },
+  lifecycle: UNAFFECTED,
 });
 
 export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key" | "teachers";
 
 /** Written only by triggers. */
-export const Change = defineEntity({
+export const Change = defineTable({
   name: "Change",
   tableName: "changes",
   properties: {
@@ -43,10 +47,11 @@ export const Change = defineEntity({
     role: p.text().nullable().groups(PLAIN),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 
 /** Times here are PostgreSQL's, so that replicas need not agree on the time. */
-export const Lease = defineEntity({
+export const Lease = defineTable({
   name: "Lease",
   tableName: "leases",
   properties: {
@@ -58,4 +63,5 @@ export const Lease = defineEntity({
     /** 0 if only a server of release 0.1.0 has renewed it. */
     durationMs: p.integer().groups(PLAIN),
   },
+  lifecycle: UNAFFECTED,
 });

@@ -1,10 +1,11 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { declareHolding, NOBODYS } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { UNAFFECTED } from "../lifecycle.ts";
 
 export type ConnectorKind = "oneroster_v1p1" | "oneroster_v1p2" | "clever";
 
-export const Connector = defineEntity({
+export const Connector = defineTable({
   name: "Connector",
   tableName: "connectors",
   filters: byTenant,
@@ -23,15 +24,15 @@ export const Connector = defineEntity({
     savedBy: reference(),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type Connector = InferEntity<typeof Connector>;
-declareHolding(Connector, NOBODYS);
 
 export type SyncState =
   "queued" | "running" | "succeeded" | "failed" | "held" | "confirmed" | "discarded";
 export type Removals = Record<"orgs" | "classes" | "users" | "enrollments", number>;
 
-export const Sync = defineEntity({
+export const Sync = defineTable({
   name: "Sync",
   tableName: "syncs",
   filters: byTenant,
@@ -55,6 +56,6 @@ export const Sync = defineEntity({
     createdAt: time(),
     finishedAt: time().nullable(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type Sync = InferEntity<typeof Sync>;
-declareHolding(Sync, NOBODYS);

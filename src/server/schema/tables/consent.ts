@@ -1,9 +1,10 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { DELETED_WITH_USER, theirs, UNAFFECTED } from "../lifecycle.ts";
 
 /** The operator's processing agreement. The latest is the current one. */
-export const AgreementVersion = defineEntity({
+export const AgreementVersion = defineTable({
   name: "AgreementVersion",
   tableName: "agreement_versions",
   properties: {
@@ -12,9 +13,10 @@ export const AgreementVersion = defineEntity({
     url: p.text().groups(PLAIN),
     publishedAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 
-export const Acceptance = defineEntity({
+export const Acceptance = defineTable({
   name: "Acceptance",
   tableName: "acceptances",
   filters: byTenant,
@@ -28,14 +30,19 @@ export const Acceptance = defineEntity({
     address: p.text().groups(PERSONAL),
     userAgent: p.text().groups(PERSONAL),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "blanked", outlivesTenant: true },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 export type Acceptance = InferEntity<typeof Acceptance>;
-declareHolding(Acceptance, { whose: theirs(), erasure: "blanked", outlivesTenant: true });
 
 export type ChildBasis = "school_contract" | "parental_consent";
 
 /** A tenant without a row relies on the school's contract. */
-export const ChildPolicy = defineEntity({
+export const ChildPolicy = defineTable({
   name: "ChildPolicy",
   tableName: "child_policies",
   properties: {
@@ -43,10 +50,11 @@ export const ChildPolicy = defineEntity({
     basis: p.text().$type<ChildBasis>().groups(PLAIN),
     openToParents: flag(),
   },
+  lifecycle: UNAFFECTED,
 });
 
 /** A tenant's own. The built-in ones are in the code. */
-export const Purpose = defineEntity({
+export const Purpose = defineTable({
   name: "Purpose",
   tableName: "purposes",
   filters: byTenant,
@@ -56,11 +64,11 @@ export const Purpose = defineEntity({
     description: p.text().groups(PLAIN),
     retired: flag(),
   },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
-declareHolding(Purpose, { outlivesTenant: true });
 
 /** The latest decision on each purpose, which is what a sidecar sees. */
-export const Consent = defineEntity({
+export const Consent = defineTable({
   name: "Consent",
   tableName: "consents",
   filters: byTenant,
@@ -71,14 +79,19 @@ export const Consent = defineEntity({
     granted: flag(),
     decidedAt: time(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: "handled in code",
+    transfer: "handled in code",
+    attach: "kept",
+  },
 });
-declareHolding(Consent, DELETED_WITH_USER);
 
 export type ConsentMethod =
   "self" | "guardian" | "paper_form" | "mailed_link" | "verifier" | "merge" | "transfer" | "tenant";
 
 /** One decision, kept for good. */
-export const ConsentRecord = defineEntity({
+export const ConsentRecord = defineTable({
   name: "ConsentRecord",
   tableName: "consent_records",
   filters: byTenant,
@@ -93,15 +106,20 @@ export const ConsentRecord = defineEntity({
     method: p.text().$type<ConsentMethod>().groups(PLAIN),
     source: p.text().groups(PLAIN),
   },
-});
-declareHolding(ConsentRecord, {
-  whose: theirs("subject_id"),
-  erasure: "kept",
-  outlivesTenant: true,
+  lifecycle: {
+    erasure: {
+      whose: theirs("subject_id"),
+      action: "kept",
+      outlivesTenant: true,
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 
 /** Where a decision came from. It is the decider's, so a child's export must not hold it. */
-export const ConsentOrigin = defineEntity({
+export const ConsentOrigin = defineTable({
   name: "ConsentOrigin",
   tableName: "consent_origins",
   filters: byTenant,
@@ -112,13 +130,18 @@ export const ConsentOrigin = defineEntity({
     address: p.text().groups(PERSONAL),
     userAgent: p.text().groups(PERSONAL),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "blanked", outlivesTenant: true },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
-declareHolding(ConsentOrigin, { whose: theirs(), erasure: "blanked", outlivesTenant: true });
 
 export type ChildState = "pending" | "active" | "restricted" | "revoked" | "archived" | "deleted";
 
 /** Where a parent's consent to a pupil's account stands. */
-export const ParentalConsent = defineEntity({
+export const ParentalConsent = defineTable({
   name: "ParentalConsent",
   tableName: "parental_consents",
   filters: byTenant,
@@ -138,10 +161,15 @@ export const ParentalConsent = defineEntity({
     hash: p.text().nullable().groups(SECRET),
     noticeExpiresAt: time(),
   },
+  lifecycle: {
+    erasure: {
+      whose: theirs(),
+      action: "blanked",
+      blanks: { state: "'deleted'", state_ends_at: "null" },
+    },
+    merge: "deleted",
+    transfer: "deleted",
+    attach: "moved",
+  },
 });
 export type ParentalConsent = InferEntity<typeof ParentalConsent>;
-declareHolding(ParentalConsent, {
-  whose: theirs(),
-  erasure: "blanked",
-  blanks: { state: "'deleted'", state_ends_at: "null" },
-});

@@ -1,14 +1,15 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import type { Tier } from "../../../access/tiers.ts";
 import { PLAIN, primaryId, reference, time } from "../columns.ts";
-import { declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { theirs } from "../lifecycle.ts";
 
 // Each row is held by a tenant or by a user, never both.
 
 export type SubscriptionState =
   "none" | "trialing" | "active" | "past_due" | "cancelled" | "expired";
 
-export const Subscription = defineEntity({
+export const Subscription = defineTable({
   name: "Subscription",
   tableName: "subscriptions",
   properties: {
@@ -21,11 +22,16 @@ export const Subscription = defineEntity({
     /** Worked out from the state when it is set, so that no job has to end it. Null is never. */
     accessEndsAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "kept", outlivesTenant: true },
+    merge: "select move_entitlements(:oldId, :survivorId)",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 export type Subscription = InferEntity<typeof Subscription>;
-declareHolding(Subscription, { whose: theirs(), erasure: "kept", outlivesTenant: true });
 
-export const EntitlementGrant = defineEntity({
+export const EntitlementGrant = defineTable({
   name: "EntitlementGrant",
   tableName: "entitlement_grants",
   properties: {
@@ -35,5 +41,10 @@ export const EntitlementGrant = defineEntity({
     tier: p.text().$type<Tier>().groups(PLAIN),
     expiresAt: time(),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "kept", outlivesTenant: true },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
-declareHolding(EntitlementGrant, { whose: theirs(), erasure: "kept", outlivesTenant: true });

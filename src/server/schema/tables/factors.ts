@@ -1,9 +1,10 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import type { SecondFactor } from "../../../access/proofs.ts";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { DELETED_WITH_USER, UNAFFECTED } from "../lifecycle.ts";
 
-export const Factor = defineEntity({
+export const Factor = defineTable({
   name: "Factor",
   tableName: "factors",
   properties: {
@@ -22,11 +23,21 @@ export const Factor = defineEntity({
     createdAt: time(),
     lastUsedAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: [
+      // Otherwise the merged login's password would open the survivor's account with no second factor.
+      `update factors set user_id = :survivorId where user_id = :oldId and active
+        and not exists (select from factors where user_id = :survivorId and active)`,
+      "deleted",
+    ],
+    transfer: "deleted",
+    attach: "kept",
+  },
 });
 export type Factor = InferEntity<typeof Factor>;
-declareHolding(Factor, DELETED_WITH_USER);
 
-export const Challenge = defineEntity({
+export const Challenge = defineTable({
   name: "Challenge",
   tableName: "challenges",
   properties: {
@@ -37,11 +48,11 @@ export const Challenge = defineEntity({
     tries: p.integer().groups(PLAIN),
     expiresAt: time(),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
 export type Challenge = InferEntity<typeof Challenge>;
-declareHolding(Challenge, DELETED_WITH_USER);
 
-export const SecurityPolicy = defineEntity({
+export const SecurityPolicy = defineTable({
   name: "SecurityPolicy",
   tableName: "security_policies",
   properties: {
@@ -50,6 +61,7 @@ export const SecurityPolicy = defineEntity({
     riskMode: p.text().$type<"off" | "observe" | "enforce">().groups(PLAIN),
     onAnomaly: p.text().$type<"nothing" | "step_up" | "read_only" | "sign_out">().groups(PLAIN),
   },
+  lifecycle: UNAFFECTED,
 });
 export type SecurityPolicy = InferEntity<typeof SecurityPolicy>;
 
@@ -71,7 +83,7 @@ export type RiskSignal =
   | "trusted_device";
 
 /** A sign-in whose first factor was right, with its assessment. */
-export const SignInRecord = defineEntity({
+export const SignInRecord = defineTable({
   name: "SignInRecord",
   tableName: "sign_ins",
   properties: {
@@ -87,6 +99,6 @@ export const SignInRecord = defineEntity({
     signals: p.array().$type<RiskSignal[]>().groups(PLAIN),
     outcome: p.text().$type<"signed_in" | "unfinished" | "blocked">().groups(PLAIN),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
 export type SignInRecord = InferEntity<typeof SignInRecord>;
-declareHolding(SignInRecord, DELETED_WITH_USER);

@@ -1,11 +1,17 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding, NOBODYS } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import {
+  DELETED_WITH_USER,
+  dropIfTenantChanges,
+  renameSharedSources,
+  UNAFFECTED,
+} from "../lifecycle.ts";
 
 export type RecordKind = "org" | "term" | "course" | "class" | "user" | "enrollment";
 
 /** What a roster source last said of a record, as far as a later import needs it. */
-export const KeptRecord = defineEntity({
+export const KeptRecord = defineTable({
   name: "KeptRecord",
   tableName: "source_records",
   filters: byTenant,
@@ -20,8 +26,13 @@ export const KeptRecord = defineEntity({
     /** JSON, kept as text so that it compares as it was written. */
     content: p.text().groups(PERSONAL),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: "kept",
+    transfer: dropIfTenantChanges("source_records"),
+    attach: [renameSharedSources("source_records"), "moved"],
+  },
 });
-declareHolding(KeptRecord, DELETED_WITH_USER);
 
 export type ImportState = "uploading" | "running" | "previewed" | "held" | "applied" | "refused";
 
@@ -38,7 +49,7 @@ export interface UserOptions {
 }
 
 /** An upload. It is deleted after a day, and all that could name a person is encrypted. */
-export const Import = defineEntity({
+export const Import = defineTable({
   name: "Import",
   tableName: "imports",
   filters: byTenant,
@@ -62,11 +73,11 @@ export const Import = defineEntity({
     heardAt: time(),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type Import = InferEntity<typeof Import>;
-declareHolding(Import, NOBODYS);
 
-export const ImportChunk = defineEntity({
+export const ImportChunk = defineTable({
   name: "ImportChunk",
   tableName: "import_chunks",
   filters: byTenant,
@@ -77,5 +88,5 @@ export const ImportChunk = defineEntity({
     position: p.integer().primary().groups(PLAIN),
     sealed: p.text().groups(SECRET),
   },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(ImportChunk, NOBODYS);

@@ -1,8 +1,9 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { PLAIN, primaryId, SECRET, time } from "../columns.ts";
-import { declareHolding, NOBODYS } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { UNAFFECTED } from "../lifecycle.ts";
 
-export const SigningKey = defineEntity({
+export const SigningKey = defineTable({
   name: "SigningKey",
   tableName: "signing_keys",
   properties: {
@@ -14,14 +15,14 @@ export const SigningKey = defineEntity({
     signsFrom: time(),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type SigningKey = InferEntity<typeof SigningKey>;
-declareHolding(SigningKey, NOBODYS);
 
 export type OperatorKind = "sidecar" | "billing" | "consent_verifier";
 
 /** A credential that the operator issues to a part of the installation. No tenant can make one. */
-export const OperatorToken = defineEntity({
+export const OperatorToken = defineTable({
   name: "OperatorToken",
   tableName: "operator_tokens",
   properties: {
@@ -30,13 +31,13 @@ export const OperatorToken = defineEntity({
     hash: p.text().groups(SECRET),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(OperatorToken, NOBODYS);
 
 /** Random keys that every replica shares, encrypted under the master key. */
-export const SharedSecret = defineEntity({
+export const SharedSecret = defineTable({
   name: "SharedSecret",
   tableName: "shared_secrets",
   properties: { name: p.text().primary().groups(PLAIN), sealed: p.text().groups(SECRET) },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(SharedSecret, NOBODYS);

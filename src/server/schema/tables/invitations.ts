@@ -1,10 +1,11 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { atTheirAddress, DELETED_WITH_USER, declareHolding, NOBODYS } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { atTheirAddress, DELETED_WITH_USER, NOBODYS } from "../lifecycle.ts";
 
 // An invitation or a request exists only while it is open. The audit keeps what became of it.
 
-export const Invitation = defineEntity({
+export const Invitation = defineTable({
   name: "Invitation",
   tableName: "invitations",
   filters: byTenant,
@@ -19,12 +20,17 @@ export const Invitation = defineEntity({
     createdAt: time(),
     expiresAt: time(),
   },
+  lifecycle: {
+    erasure: { whose: atTheirAddress("email"), action: "deleted" },
+    merge: "kept",
+    transfer: "kept",
+    attach: "moved",
+  },
 });
 export type Invitation = InferEntity<typeof Invitation>;
-declareHolding(Invitation, { whose: atTheirAddress("email"), erasure: "deleted" });
 
 /** It copies the name and the address, because the tenant cannot read a stranger's account. */
-export const JoinRequest = defineEntity({
+export const JoinRequest = defineTable({
   name: "JoinRequest",
   tableName: "join_requests",
   filters: byTenant,
@@ -38,11 +44,20 @@ export const JoinRequest = defineEntity({
     message: p.text().groups(PERSONAL),
     createdAt: time(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: "kept",
+    transfer: "kept",
+    attach: [
+      `delete from join_requests where tenant_id = :from
+      and user_id in (select user_id from join_requests where tenant_id = :to)`,
+      "moved",
+    ],
+  },
 });
 export type JoinRequest = InferEntity<typeof JoinRequest>;
-declareHolding(JoinRequest, DELETED_WITH_USER);
 
-export const InvitationCode = defineEntity({
+export const InvitationCode = defineTable({
   name: "InvitationCode",
   tableName: "invitation_codes",
   filters: byTenant,
@@ -60,6 +75,6 @@ export const InvitationCode = defineEntity({
     expiresAt: time(),
     createdAt: time(),
   },
+  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
 });
 export type InvitationCode = InferEntity<typeof InvitationCode>;
-declareHolding(InvitationCode, NOBODYS);

@@ -1,11 +1,12 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { atTheirAddress, declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { atTheirAddress, theirs } from "../lifecycle.ts";
 
 export type MailState = "queued" | "sent" | "rejected";
 
 /** The outbox and the delivery log. */
-export const Mail = defineEntity({
+export const Mail = defineTable({
   name: "Mail",
   tableName: "mails",
   properties: {
@@ -24,9 +25,14 @@ export const Mail = defineEntity({
     createdAt: time(),
     sentAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: {
+      whose: `${theirs()} or user_id is null and ${atTheirAddress("recipient")}`,
+      action: "deleted",
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 export type Mail = InferEntity<typeof Mail>;
-declareHolding(Mail, {
-  whose: `${theirs()} or user_id is null and ${atTheirAddress("recipient")}`,
-  erasure: "deleted",
-});

@@ -1,8 +1,9 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding, NOBODYS } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { DELETED_WITH_USER, UNAFFECTED } from "../lifecycle.ts";
 
-export const OAuthClient = defineEntity({
+export const OAuthClient = defineTable({
   name: "OAuthClient",
   tableName: "oauth_clients",
   filters: byTenant,
@@ -26,12 +27,12 @@ export const OAuthClient = defineEntity({
     oldSecretEndsAt: time().nullable(),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type OAuthClient = InferEntity<typeof OAuthClient>;
-declareHolding(OAuthClient, NOBODYS);
 
 /** What a user has let a client have. It outlasts their sessions. */
-export const OAuthAuthorization = defineEntity({
+export const OAuthAuthorization = defineTable({
   name: "OAuthAuthorization",
   tableName: "oauth_authorizations",
   filters: byTenant,
@@ -44,11 +45,11 @@ export const OAuthAuthorization = defineEntity({
     createdAt: time(),
     lastUsedAt: time(),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
-declareHolding(OAuthAuthorization, DELETED_WITH_USER);
 
 /** One use of an authorization, in one session: a code, and all the tokens that come of it. */
-export const OAuthGrant = defineEntity({
+export const OAuthGrant = defineTable({
   name: "OAuthGrant",
   tableName: "oauth_grants",
   filters: byTenant,
@@ -60,13 +61,14 @@ export const OAuthGrant = defineEntity({
     payload: p.json<object>().groups(PLAIN),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 
 export type OAuthTokenKind =
   "AuthorizationCode" | "AccessToken" | "RefreshToken" | "ClientCredentials";
 
 /** It goes with its grant or its client. */
-export const OAuthToken = defineEntity({
+export const OAuthToken = defineTable({
   name: "OAuthToken",
   tableName: "oauth_tokens",
   filters: byTenant,
@@ -84,11 +86,11 @@ export const OAuthToken = defineEntity({
     used: flag(),
     expiresAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(OAuthToken, NOBODYS);
 
 /** An authorization or a sign-out that is under way. It is encrypted, and lasts half an hour. */
-export const OAuthState = defineEntity({
+export const OAuthState = defineTable({
   name: "OAuthState",
   tableName: "oauth_states",
   properties: {
@@ -96,5 +98,5 @@ export const OAuthState = defineEntity({
     sealed: p.text().groups(SECRET),
     expiresAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(OAuthState, NOBODYS);

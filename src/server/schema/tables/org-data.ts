@@ -1,9 +1,16 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import {
+  DELETED_WITH_USER,
+  dropIfTenantChanges,
+  NOBODYS,
+  renameSharedSources,
+  UNAFFECTED,
+} from "../lifecycle.ts";
 
 /** Of an org or of a user. */
-export const ExternalId = defineEntity({
+export const ExternalId = defineTable({
   name: "ExternalId",
   tableName: "external_ids",
   filters: byTenant,
@@ -15,10 +22,15 @@ export const ExternalId = defineEntity({
     source: p.text().groups(PLAIN),
     value: p.text().groups(PERSONAL),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: "moved",
+    transfer: dropIfTenantChanges("external_ids"),
+    attach: [renameSharedSources("external_ids"), "moved"],
+  },
 });
-declareHolding(ExternalId, DELETED_WITH_USER);
 
-export const OrgSetting = defineEntity({
+export const OrgSetting = defineTable({
   name: "OrgSetting",
   tableName: "org_settings",
   filters: byTenant,
@@ -28,11 +40,12 @@ export const OrgSetting = defineEntity({
     key: p.text().primary().groups(PLAIN),
     value: p.text().groups(PLAIN),
   },
+  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
 export type Visibility = "local" | "descendants" | "account";
 
-export const Asset = defineEntity({
+export const Asset = defineTable({
   name: "Asset",
   tableName: "assets",
   filters: byTenant,
@@ -45,10 +58,20 @@ export const Asset = defineEntity({
     visibility: p.text().$type<Visibility>().groups(PLAIN),
     createdAt: time(),
   },
+  lifecycle: {
+    erasure: NOBODYS,
+    merge: "kept",
+    transfer: "kept",
+    attach: [
+      // What was shared with one tenant must not spread to the other.
+      "update assets set visibility = 'descendants' where tenant_id = :from and visibility = 'account'",
+      "moved",
+    ],
+  },
 });
 export type Asset = InferEntity<typeof Asset>;
 
-export const Branding = defineEntity({
+export const Branding = defineTable({
   name: "Branding",
   tableName: "brandings",
   filters: byTenant,
@@ -57,4 +80,5 @@ export const Branding = defineEntity({
     color: p.text().groups(PLAIN),
     logo: p.text().groups(PLAIN),
   },
+  lifecycle: UNAFFECTED,
 });

@@ -1,11 +1,13 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
+import { PUPIL } from "../../../access/decide.ts";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
-import { declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { NOBODYS, renameSharedSources, theirs } from "../lifecycle.ts";
 
 export type TenantState = "active" | "suspended" | "attached" | "deleted";
 
 /** A tenant has the id of its root org. */
-export const Tenant = defineEntity({
+export const Tenant = defineTable({
   name: "Tenant",
   tableName: "tenants",
   properties: {
@@ -17,6 +19,7 @@ export const Tenant = defineEntity({
     attachedTo: reference().nullable(),
     createdAt: time(),
   },
+  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "handled in code" },
 });
 export type Tenant = InferEntity<typeof Tenant>;
 
@@ -38,7 +41,7 @@ export type PostalAddress = Record<
   string
 >;
 
-export const Org = defineEntity({
+export const Org = defineTable({
   name: "Org",
   tableName: "orgs",
   filters: byTenant,
@@ -53,17 +56,22 @@ export const Org = defineEntity({
     address: p.json<PostalAddress>().nullable().groups(PERSONAL),
     createdAt: time(),
   },
+  lifecycle: {
+    erasure: {
+      whose: `type = 'family' and id in (select org_id from memberships where ${theirs()})`,
+      // The address goes with the last of those who live there.
+      erasedWhere: `type = 'family' and id in (select org_id from memberships where ${theirs()}) and not exists (
+    select from memberships m join users u on u.id = m.user_id where org_id = orgs.id and not ${theirs()} and u.state <> 'deleted')`,
+      action: "blanked",
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: ["update orgs set tenant_id = :to, parent_id = :parentId where id = :from", "moved"],
+  },
 });
 export type Org = InferEntity<typeof Org>;
-declareHolding(Org, {
-  whose: `type = 'family' and id in (select org_id from memberships where ${theirs()})`,
-  // The address goes with the last of those who live there.
-  erasedWhere: `type = 'family' and id in (select org_id from memberships where ${theirs()}) and not exists (
-    select from memberships m join users u on u.id = m.user_id where org_id = orgs.id and not ${theirs()} and u.state <> 'deleted')`,
-  erasure: "blanked",
-});
 
-export const Role = defineEntity({
+export const Role = defineTable({
   name: "Role",
   tableName: "roles",
   filters: byTenant,
@@ -73,11 +81,18 @@ export const Role = defineEntity({
     /** Null for a built-in role, whose actions are in the code. */
     actions: p.array().nullable().groups(PLAIN),
   },
+  lifecycle: {
+    erasure: NOBODYS,
+    merge: "kept",
+    transfer: "kept",
+    attach:
+      "insert into roles select :to, name, actions from roles where tenant_id = :from on conflict do nothing",
+  },
 });
 export type Role = InferEntity<typeof Role>;
 
 /** A user whom a tenant knows. Memberships and sessions point here, so they cannot name a stranger. */
-export const TenantUser = defineEntity({
+export const TenantUser = defineTable({
   name: "TenantUser",
   tableName: "tenant_users",
   filters: byTenant,
@@ -87,10 +102,20 @@ export const TenantUser = defineEntity({
     joinedAt: time(),
     leftAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "kept" },
+    merge: "update tenant_users set left_at = :now where user_id = :oldId",
+    transfer:
+      "update tenant_users set left_at = :now where :from <> :to and tenant_id = :from and user_id = :userId",
+    attach: [
+      `insert into tenant_users select :to, user_id, joined_at, left_at from tenant_users where tenant_id = :from
+        on conflict (tenant_id, user_id) do update set left_at = null where excluded.left_at is null`,
+      "update tenant_users set left_at = :now where tenant_id = :from and left_at is null",
+    ],
+  },
 });
-declareHolding(TenantUser, { whose: theirs(), erasure: "kept" });
 
-export const Membership = defineEntity({
+export const Membership = defineTable({
   name: "Membership",
   tableName: "memberships",
   filters: byTenant,
@@ -106,12 +131,17 @@ export const Membership = defineEntity({
     source: p.text().nullable().groups(PLAIN),
     createdAt: time(),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "purged" },
+    merge: "handled in code",
+    transfer: "deleted",
+    attach: [renameSharedSources("memberships"), "moved"],
+  },
 });
 export type Membership = InferEntity<typeof Membership>;
-declareHolding(Membership, { whose: theirs(), erasure: "purged" });
 
 /** A role or one action, on one resource of the org. */
-export const Grant = defineEntity({
+export const Grant = defineTable({
   name: "Grant",
   tableName: "grants",
   filters: byTenant,
@@ -127,6 +157,14 @@ export const Grant = defineEntity({
     expiresAt: time().nullable(),
     createdAt: time(),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "purged" },
+    merge: [
+      `update grants set resource_id = :survivorId where resource_type = '${PUPIL}' and resource_id = :oldId`,
+      "moved",
+    ],
+    transfer: "deleted",
+    attach: "moved",
+  },
 });
 export type Grant = InferEntity<typeof Grant>;
-declareHolding(Grant, { whose: theirs(), erasure: "purged" });

@@ -1,11 +1,12 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { declareHolding, NOBODYS, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { theirs, UNAFFECTED } from "../lifecycle.ts";
 
 export type RequestKind = "export" | "erasure" | "tenant_export" | "tenant_deletion";
 export type RequestState = "awaiting_approval" | "running" | "done" | "declined" | "cancelled";
 
-export const PrivacyRequest = defineEntity({
+export const PrivacyRequest = defineTable({
   name: "PrivacyRequest",
   tableName: "privacy_requests",
   properties: {
@@ -21,18 +22,23 @@ export const PrivacyRequest = defineEntity({
     downloadUntil: time().nullable(),
     alerted: flag(),
   },
+  lifecycle: {
+    erasure: {
+      whose: theirs("subject_id"),
+      action: "kept",
+      outlivesTenant: true,
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 export type PrivacyRequest = InferEntity<typeof PrivacyRequest>;
-declareHolding(PrivacyRequest, {
-  whose: theirs("subject_id"),
-  erasure: "kept",
-  outlivesTenant: true,
-});
 
 export type StepKind =
   "end_access" | "anonymise" | "ask_application" | "finish" | "sweep" | "purge";
 
-export const PrivacyStep = defineEntity({
+export const PrivacyStep = defineTable({
   name: "PrivacyStep",
   tableName: "privacy_steps",
   properties: {
@@ -46,11 +52,12 @@ export const PrivacyStep = defineEntity({
     lastError: p.text().groups(PLAIN),
     doneAt: time().nullable(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type PrivacyStep = InferEntity<typeof PrivacyStep>;
 
 /** A piece of an export's text, encrypted. Erasing its subject deletes it. */
-export const ExportPart = defineEntity({
+export const ExportPart = defineTable({
   name: "ExportPart",
   tableName: "export_parts",
   properties: {
@@ -58,8 +65,8 @@ export const ExportPart = defineEntity({
     position: p.integer().primary().groups(PLAIN),
     sealed: p.text().groups(SECRET),
   },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(ExportPart, NOBODYS);
 
 export type DeletionReason =
   | "not_using"
@@ -72,7 +79,7 @@ export type DeletionReason =
   | "other";
 
 /** Its id is random and its time is a month, so that neither leads back to an account. */
-export const DeletionFeedback = defineEntity({
+export const DeletionFeedback = defineTable({
   name: "DeletionFeedback",
   tableName: "deletion_feedback",
   properties: {
@@ -81,4 +88,5 @@ export const DeletionFeedback = defineEntity({
     comment: p.text().groups(PLAIN),
     month: p.text().groups(PLAIN),
   },
+  lifecycle: UNAFFECTED,
 });

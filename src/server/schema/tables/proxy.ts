@@ -1,9 +1,10 @@
-import { defineEntity, p } from "@mikro-orm/postgresql";
+import { p } from "@mikro-orm/postgresql";
 import { PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { DELETED_WITH_USER } from "../lifecycle.ts";
 
 /** Who a self-owned user is to the operator's proxy. A user has at most one for each issuer. */
-export const ProxyIdentity = defineEntity({
+export const ProxyIdentity = defineTable({
   name: "ProxyIdentity",
   tableName: "proxy_identities",
   properties: {
@@ -13,5 +14,5 @@ export const ProxyIdentity = defineEntity({
     subject: p.text().groups(PERSONAL),
     createdAt: time(),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
-declareHolding(ProxyIdentity, DELETED_WITH_USER);

@@ -1,9 +1,10 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PLAIN, primaryId, reference, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { DELETED_WITH_USER, NOBODYS, theirs, UNAFFECTED } from "../lifecycle.ts";
 
 /** A rule's period as the newest server has it, and the claim that lets one process run the rule. */
-export const RetentionSchedule = defineEntity({
+export const RetentionSchedule = defineTable({
   name: "RetentionSchedule",
   tableName: "retention_rules",
   properties: {
@@ -14,12 +15,13 @@ export const RetentionSchedule = defineEntity({
     claimedUntil: time().nullable(),
     alertedAt: time().nullable(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type RetentionSchedule = InferEntity<typeof RetentionSchedule>;
 
 export type RunState = "running" | "done" | "failed" | "interrupted";
 
-export const RetentionRun = defineEntity({
+export const RetentionRun = defineTable({
   name: "RetentionRun",
   tableName: "retention_runs",
   properties: {
@@ -33,23 +35,24 @@ export const RetentionRun = defineEntity({
     startedAt: time(),
     finishedAt: time().nullable(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type RetentionRun = InferEntity<typeof RetentionRun>;
 
 /** When a managed person was first found without a role. The scrub's grace period counts from it. */
-export const RolelessUser = defineEntity({
+export const RolelessUser = defineTable({
   name: "RolelessUser",
   tableName: "roleless_users",
   properties: { userId: primaryId(), since: time() },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
-declareHolding(RolelessUser, DELETED_WITH_USER);
 
 export type BreachTrigger =
   "reported" | "denial_spike" | "mass_export" | "failed_child_sign_ins" | "audit_tampering";
 export type BreachSeverity = "low" | "medium" | "high" | "critical";
 export type BreachState = "unassessed" | "assessed" | "resolved";
 
-export const Breach = defineEntity({
+export const Breach = defineTable({
   name: "Breach",
   tableName: "breaches",
   properties: {
@@ -78,6 +81,7 @@ export const Breach = defineEntity({
     mailingAfter: reference().nullable(),
     resolvedAt: time().nullable(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type Breach = InferEntity<typeof Breach>;
 
@@ -91,7 +95,7 @@ export type BreachStepKind =
   | "subjects_notified"
   | "resolved";
 
-export const BreachStep = defineEntity({
+export const BreachStep = defineTable({
   name: "BreachStep",
   tableName: "breach_steps",
   properties: {
@@ -102,10 +106,15 @@ export const BreachStep = defineEntity({
     note: p.text().groups(PLAIN),
     occurredAt: time(),
   },
+  lifecycle: {
+    erasure: { whose: theirs("actor_id"), action: "kept" },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
-declareHolding(BreachStep, { whose: theirs("actor_id"), erasure: "kept" });
 
-export const BreachNotice = defineEntity({
+export const BreachNotice = defineTable({
   name: "BreachNotice",
   tableName: "breach_notices",
   filters: byTenant,
@@ -117,11 +126,13 @@ export const BreachNotice = defineEntity({
     detectedAt: time(),
     createdAt: time(),
   },
+  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
 /** How far a detector has looked. Its lock makes replicas take turns. */
-export const BreachScan = defineEntity({
+export const BreachScan = defineTable({
   name: "BreachScan",
   tableName: "breach_scans",
   properties: { trigger: p.text().primary().groups(PLAIN), scannedTo: time() },
+  lifecycle: UNAFFECTED,
 });

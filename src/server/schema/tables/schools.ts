@@ -1,6 +1,14 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { atTheirAddress, DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import {
+  atTheirAddress,
+  DELETED_WITH_USER,
+  NOBODYS,
+  renameSharedSources,
+  theirs,
+  UNAFFECTED,
+} from "../lifecycle.ts";
 
 export type Grade =
   | "infant_toddler"
@@ -25,7 +33,7 @@ export type Grade =
   | "ungraded"
   | "other";
 
-export const SchoolPolicy = defineEntity({
+export const SchoolPolicy = defineTable({
   name: "SchoolPolicy",
   tableName: "school_policies",
   properties: {
@@ -33,6 +41,7 @@ export const SchoolPolicy = defineEntity({
     oneClassAtATime: flag().fieldName("one_class_at_a_time"),
     maxGuardians: p.integer().groups(PLAIN),
   },
+  lifecycle: UNAFFECTED,
 });
 
 export type ClassDetails = {
@@ -46,7 +55,7 @@ export type ClassDetails = {
 };
 
 /** Beside an org of the type class. One that OrgService made has no row until it is edited. */
-export const Class = defineEntity({
+export const Class = defineTable({
   name: "Class",
   tableName: "classes",
   filters: byTenant,
@@ -57,10 +66,11 @@ export const Class = defineEntity({
     details: p.json<ClassDetails>().groups(PLAIN),
     archivedAt: time().nullable(),
   },
+  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
 /** A pupil's classes are their memberships with the role student. Their name and username are the user's. */
-export const Pupil = defineEntity({
+export const Pupil = defineTable({
   name: "Pupil",
   tableName: "pupils",
   filters: byTenant,
@@ -75,11 +85,25 @@ export const Pupil = defineEntity({
     unseatedBy: p.text().$type<"archived_class" | "school_transfer">().nullable().groups(PLAIN),
     lastSignedInAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: [
+      `update pupils p set year_level = coalesce(p.year_level, old.year_level),
+        last_signed_in_at = greatest(p.last_signed_in_at, old.last_signed_in_at)
+      from pupils old where p.user_id = :survivorId and old.user_id = :oldId`,
+      "deleted",
+    ],
+    transfer:
+      "update pupils set tenant_id = :to, school_id = null where :from <> :to and user_id = :userId",
+    attach: [
+      "update pupils set school_id = :from where tenant_id = :from and school_id is null",
+      "moved",
+    ],
+  },
 });
 export type Pupil = InferEntity<typeof Pupil>;
-declareHolding(Pupil, DELETED_WITH_USER);
 
-export const Pin = defineEntity({
+export const Pin = defineTable({
   name: "Pin",
   tableName: "pins",
   filters: byTenant,
@@ -94,8 +118,8 @@ export const Pin = defineEntity({
     sealed: p.text().nullable().groups(SECRET),
     revealableUntil: time(),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "deleted", transfer: "deleted", attach: "moved" },
 });
-declareHolding(Pin, DELETED_WITH_USER);
 
 export type DemographicFacts = {
   birthDate?: string;
@@ -108,7 +132,7 @@ export type DemographicFacts = {
   englishLearner?: boolean;
 };
 
-export const Demographics = defineEntity({
+export const Demographics = defineTable({
   name: "Demographics",
   tableName: "demographics",
   filters: byTenant,
@@ -118,11 +142,18 @@ export const Demographics = defineEntity({
     facts: p.json<DemographicFacts>().groups(PERSONAL),
     researchOptOut: flag(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: `insert into demographics select :survivorId, tenant_id, facts, research_opt_out from demographics where user_id = :oldId
+      on conflict (user_id) do update set facts = excluded.facts || demographics.facts,
+        research_opt_out = excluded.research_opt_out or demographics.research_opt_out`,
+    transfer: "update demographics set tenant_id = :to where :from <> :to and user_id = :userId",
+    attach: "moved",
+  },
 });
-declareHolding(Demographics, DELETED_WITH_USER);
 
 /** An open offer of a pupil to another teacher. */
-export const Transfer = defineEntity({
+export const Transfer = defineTable({
   name: "Transfer",
   tableName: "transfers",
   filters: byTenant,
@@ -132,14 +163,14 @@ export const Transfer = defineEntity({
     fromClassId: reference(),
     toClassId: reference(),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "deleted", transfer: "deleted", attach: "moved" },
 });
 export type Transfer = InferEntity<typeof Transfer>;
-declareHolding(Transfer, DELETED_WITH_USER);
 
 export type GuardianState = "listed" | "invited" | "claimed" | "linked" | "ended";
 
 /** An ended row stays, so that no import can bring back what a school has ended. */
-export const Guardian = defineEntity({
+export const Guardian = defineTable({
   name: "Guardian",
   tableName: "guardians",
   filters: byTenant,
@@ -165,16 +196,36 @@ export const Guardian = defineEntity({
     /** The roster source that made the link, and may take it away. */
     source: p.text().nullable().groups(PLAIN),
   },
-});
-export type Guardian = InferEntity<typeof Guardian>;
-declareHolding(Guardian, {
-  whose: `${theirs()} or user_id is null and ${atTheirAddress("email")}`,
-  erasure: "blanked",
-  blanks: {
-    state: "'ended'",
-    barred: "coalesce(case when state = 'ended' then bar_of(pupil_id, email) end, barred)",
+  lifecycle: {
+    erasure: {
+      whose: `${theirs()} or user_id is null and ${atTheirAddress("email")}`,
+      action: "blanked",
+      blanks: {
+        state: "'ended'",
+        barred: "coalesce(case when state = 'ended' then bar_of(pupil_id, email) end, barred)",
+      },
+    },
+    merge: [
+      "delete from guardians where user_id = :oldId and pupil_id in (select pupil_id from guardians where user_id = :survivorId)",
+      // Where two merged pupils have the same guardian, an ended link outweighs any other, and a live link outweighs the rest.
+      `delete from guardians where id in (
+        select a.id from guardians a join guardians b on a.pupil_id <> b.pupil_id and (a.email = b.email or a.user_id = b.user_id)
+        where a.pupil_id in (:oldId, :survivorId) and b.pupil_id in (:oldId, :survivorId)
+          and (a.state = 'ended', a.state = 'linked', a.id) < (b.state = 'ended', b.state = 'linked', b.id))`,
+      "update guardians set pupil_id = :survivorId where pupil_id = :oldId",
+      "moved",
+    ],
+    transfer: [
+      "delete from guardians where pupil_id = :userId and (state in ('listed', 'invited') or state = 'claimed' and not carried)",
+      // The new school decides who is a guardian there.
+      "update guardians set state = 'claimed', changed_at = :now, reminded = false, carried = true where pupil_id = :userId and state = 'linked'",
+      "delete from guardians where :from <> :to and pupil_id = :userId and user_id in (select id from users where managing_tenant_id is not null)",
+      "update guardians set tenant_id = :to where :from <> :to and pupil_id = :userId",
+    ],
+    attach: [renameSharedSources("guardians"), "moved"],
   },
 });
+export type Guardian = InferEntity<typeof Guardian>;
 
 export type NotificationKind =
   | "pin_locked"
@@ -188,7 +239,7 @@ export type NotificationKind =
   | "request_late"
   | "breach_notice";
 
-export const Notification = defineEntity({
+export const Notification = defineTable({
   name: "Notification",
   tableName: "notifications",
   filters: byTenant,
@@ -201,5 +252,10 @@ export const Notification = defineEntity({
     createdAt: time(),
     read: flag(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: "kept",
+    transfer: "delete from notifications where pupil_id = :userId",
+    attach: "moved",
+  },
 });
-declareHolding(Notification, DELETED_WITH_USER);

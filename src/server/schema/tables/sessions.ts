@@ -1,7 +1,8 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import type { Proofs } from "../../../access/proofs.ts";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { DELETED_WITH_USER, theirs, UNAFFECTED } from "../lifecycle.ts";
 
 export type EndReason =
   | "signed_out"
@@ -22,7 +23,7 @@ export type EndReason =
   | "factors_reset"
   | "anomaly";
 
-export const Session = defineEntity({
+export const Session = defineTable({
   name: "Session",
   tableName: "sessions",
   properties: {
@@ -62,16 +63,23 @@ export const Session = defineEntity({
     endedAt: time().nullable(),
     endReason: p.text().$type<EndReason>().nullable().groups(PLAIN),
   },
+  lifecycle: {
+    erasure: {
+      whose: `${theirs()} and impersonator_id is null or ${theirs("impersonator_id")}`,
+      erasedWhere: `${theirs()} or ${theirs("impersonator_id")}`,
+      action: "deleted",
+    },
+    merge: `update sessions set user_id = :survivorId, device_id = null, proofs = '{}'
+      where :couldSignIn and user_id = :oldId and ended_at is null and impersonator_id is null`,
+    transfer: "handled in code",
+    attach:
+      "update sessions set active_org_id = null where tenant_id = :from and active_org_id is not null",
+  },
 });
 export type Session = InferEntity<typeof Session>;
-declareHolding(Session, {
-  whose: `${theirs()} and impersonator_id is null or ${theirs("impersonator_id")}`,
-  erasedWhere: `${theirs()} or ${theirs("impersonator_id")}`,
-  erasure: "deleted",
-});
 
 /** A session's refresh tokens are one family. Used ones stay, so that reuse is recognised. */
-export const RefreshToken = defineEntity({
+export const RefreshToken = defineTable({
   name: "RefreshToken",
   tableName: "refresh_tokens",
   properties: {
@@ -82,13 +90,18 @@ export const RefreshToken = defineEntity({
     /** The token that replaced this one, encrypted, for as long as a repeat is tolerated. */
     sealedSuccessor: p.text().nullable().groups(SECRET),
   },
-});
-declareHolding(RefreshToken, {
-  whose: `session_id in (select id from sessions where ${theirs()})`,
-  erasure: "deleted",
+  lifecycle: {
+    erasure: {
+      whose: `session_id in (select id from sessions where ${theirs()})`,
+      action: "deleted",
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 
-export const Device = defineEntity({
+export const Device = defineTable({
   name: "Device",
   tableName: "devices",
   properties: {
@@ -101,12 +114,12 @@ export const Device = defineEntity({
     firstSeenAt: time(),
     lastSeenAt: time(),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "deleted", attach: "kept" },
 });
 export type Device = InferEntity<typeof Device>;
-declareHolding(Device, DELETED_WITH_USER);
 
 /** A tenant without a row has the operator's defaults, and so has a null limit. */
-export const SessionPolicy = defineEntity({
+export const SessionPolicy = defineTable({
   name: "SessionPolicy",
   tableName: "session_policies",
   properties: {
@@ -116,10 +129,11 @@ export const SessionPolicy = defineEntity({
     allowRememberMe: flag(),
     reuseEndsAllSessions: flag(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type SessionPolicy = InferEntity<typeof SessionPolicy>;
 
-export const ApiKey = defineEntity({
+export const ApiKey = defineTable({
   name: "ApiKey",
   tableName: "api_keys",
   filters: byTenant,
@@ -137,19 +151,25 @@ export const ApiKey = defineEntity({
     lastUsedAt: time().nullable(),
     revokedAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: "handled in code",
+    transfer: "handled in code",
+    attach: "update api_keys set revoked_at = :now where tenant_id = :from and revoked_at is null",
+  },
 });
 export type ApiKey = InferEntity<typeof ApiKey>;
-declareHolding(ApiKey, DELETED_WITH_USER);
 
 /** A signed token that was revoked by itself. The row can go once the token has expired. */
-export const RevokedToken = defineEntity({
+export const RevokedToken = defineTable({
   name: "RevokedToken",
   tableName: "revoked_tokens",
   properties: { id: primaryId(), credentialId: reference(), expiresAt: time() },
+  lifecycle: UNAFFECTED,
 });
 
 /** It has its session's id, and outlives it. The tenant cannot read staff's accounts, so the name is copied. */
-export const Impersonation = defineEntity({
+export const Impersonation = defineTable({
   name: "Impersonation",
   tableName: "impersonations",
   filters: byTenant,
@@ -167,11 +187,16 @@ export const Impersonation = defineEntity({
     expiresAt: time(),
     endedAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: {
+      whose: theirs("staff_id"),
+      erasedWhere: `${theirs("staff_id")} or ${theirs()}`,
+      action: "blanked",
+      outlivesTenant: true,
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 export type Impersonation = InferEntity<typeof Impersonation>;
-declareHolding(Impersonation, {
-  whose: theirs("staff_id"),
-  erasedWhere: `${theirs("staff_id")} or ${theirs()}`,
-  erasure: "blanked",
-  outlivesTenant: true,
-});

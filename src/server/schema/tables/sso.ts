@@ -1,6 +1,7 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { declareHolding, NOBODYS, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { NOBODYS, theirs, UNAFFECTED } from "../lifecycle.ts";
 
 export type SsoProtocol = "oidc" | "saml";
 
@@ -35,7 +36,7 @@ export interface SamlSettings extends SamlMetadata {
 
 export type GroupMapping = Record<"group" | "orgId" | "role", string>;
 
-export const SsoConnection = defineEntity({
+export const SsoConnection = defineTable({
   name: "SsoConnection",
   tableName: "sso_connections",
   filters: byTenant,
@@ -59,11 +60,20 @@ export const SsoConnection = defineEntity({
     lastSignInAt: time().nullable(),
     createdAt: time(),
   },
+  lifecycle: {
+    erasure: NOBODYS,
+    merge: "kept",
+    transfer: "kept",
+    attach: [
+      // A connection will reach the other tenant's people, so an owner there must first enable it.
+      "update sso_connections set enabled = false, revision = revision + 1 where tenant_id = :from",
+      "moved",
+    ],
+  },
 });
 export type SsoConnection = InferEntity<typeof SsoConnection>;
-declareHolding(SsoConnection, NOBODYS);
 
-export const SsoIdentity = defineEntity({
+export const SsoIdentity = defineTable({
   name: "SsoIdentity",
   tableName: "sso_identities",
   filters: byTenant,
@@ -82,11 +92,16 @@ export const SsoIdentity = defineEntity({
     createdAt: time(),
     lastSignInAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: { whose: theirs(), action: "blanked" },
+    merge: "update sso_identities set user_id = :survivorId where :wasActive and user_id = :oldId",
+    transfer: "kept",
+    attach: "moved",
+  },
 });
 export type SsoIdentity = InferEntity<typeof SsoIdentity>;
-declareHolding(SsoIdentity, { whose: theirs(), erasure: "blanked" });
 
-export const SsoDomain = defineEntity({
+export const SsoDomain = defineTable({
   name: "SsoDomain",
   tableName: "sso_domains",
   filters: byTenant,
@@ -98,17 +113,29 @@ export const SsoDomain = defineEntity({
     token: p.text().groups(PLAIN),
     verifiedAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: NOBODYS,
+    merge: "kept",
+    transfer: "kept",
+    attach: [
+      `delete from sso_domains claim where tenant_id in (:from, :to) and verified_at is null and exists (
+        select from sso_domains other where other.tenant_id in (:from, :to) and other.domain = claim.domain
+          and other.id <> claim.id and (other.verified_at is not null or other.tenant_id = :to))`,
+      "moved",
+    ],
+  },
 });
 export type SsoDomain = InferEntity<typeof SsoDomain>;
 
-export const SsoPolicy = defineEntity({
+export const SsoPolicy = defineTable({
   name: "SsoPolicy",
   tableName: "sso_policies",
   properties: { tenantId: primaryId(), required: flag() },
+  lifecycle: UNAFFECTED,
 });
 
 /** A browser's trip to a provider, under its state on the way out and its ticket on the way back. */
-export const SsoTrip = defineEntity({
+export const SsoTrip = defineTable({
   name: "SsoTrip",
   tableName: "sso_trips",
   properties: {
@@ -116,12 +143,13 @@ export const SsoTrip = defineEntity({
     sealed: p.text().groups(SECRET),
     expiresAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
-declareHolding(SsoTrip, NOBODYS);
 
 /** A SAML assertion that was accepted, for as long as it would be valid. */
-export const UsedAssertion = defineEntity({
+export const UsedAssertion = defineTable({
   name: "UsedAssertion",
   tableName: "used_assertions",
   properties: { hash: p.text().primary().groups(PLAIN), expiresAt: time() },
+  lifecycle: UNAFFECTED,
 });

@@ -1,6 +1,7 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { DELETED_WITH_USER, declareHolding, theirs } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { DELETED_WITH_USER, theirs } from "../lifecycle.ts";
 
 export type UserState =
   | "invited"
@@ -14,7 +15,7 @@ export type UserState =
   | "erased";
 export type UserKind = "person" | "service" | "system";
 
-export const User = defineEntity({
+export const User = defineTable({
   name: "User",
   tableName: "users",
   properties: {
@@ -34,16 +35,28 @@ export const User = defineEntity({
     /** Set by PostgreSQL. The feed's trigger tells by it that a user is new, and so in no sidecar's cache. */
     insertedAt: time().nullable(),
   },
+  lifecycle: {
+    erasure: {
+      whose: theirs("id"),
+      action: "blanked",
+      blanks: {
+        login: "'erased:' || id",
+        display_name: "'Deleted user'",
+        email_verified_at: "null",
+      },
+    },
+    merge: "update users set merged_into = :survivorId where id = :oldId or merged_into = :oldId",
+    transfer: [
+      "update users set managing_tenant_id = :to, login = id::text where :from <> :to and merged_into = :userId",
+      "update users set managing_tenant_id = :to, login = :username where :from <> :to and id = :userId",
+    ],
+    attach: "update users set managing_tenant_id = :to where managing_tenant_id = :from",
+  },
 });
 export type User = InferEntity<typeof User>;
-declareHolding(User, {
-  whose: theirs("id"),
-  erasure: "blanked",
-  blanks: { login: "'erased:' || id", display_name: "'Deleted user'", email_verified_at: "null" },
-});
 
 /** Apart from the user's row, which every tenant that the user joins can read. */
-export const Password = defineEntity({
+export const Password = defineTable({
   name: "Password",
   tableName: "passwords",
   properties: {
@@ -53,22 +66,27 @@ export const Password = defineEntity({
     version: reference(),
     changedAt: time(),
   },
+  lifecycle: {
+    erasure: DELETED_WITH_USER,
+    merge: "delete from passwords where not :couldSignIn and user_id = :oldId",
+    transfer: "deleted",
+    attach: "kept",
+  },
 });
-declareHolding(Password, DELETED_WITH_USER);
 
 /** Platform staff. Only the gate writes here, and only the command line asks it to. */
-export const Staff = defineEntity({
+export const Staff = defineTable({
   name: "Staff",
   tableName: "staff",
   properties: { userId: primaryId(), createdAt: time() },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
-declareHolding(Staff, DELETED_WITH_USER);
 
 export type LinkPurpose =
   "verify_email" | "reset_password" | "change_email" | "restore_account" | "finish_restore";
 
 /** A single-use link that was mailed to a user. */
-export const Link = defineEntity({
+export const Link = defineTable({
   name: "Link",
   tableName: "links",
   properties: {
@@ -84,12 +102,12 @@ export const Link = defineEntity({
     next: p.text().groups(PERSONAL),
     expiresAt: time(),
   },
+  lifecycle: { erasure: DELETED_WITH_USER, merge: "deleted", transfer: "deleted", attach: "kept" },
 });
 export type Link = InferEntity<typeof Link>;
-declareHolding(Link, DELETED_WITH_USER);
 
 /** Failed sign-ins for a login, which need not exist. */
-export const FailureCount = defineEntity({
+export const FailureCount = defineTable({
   name: "FailureCount",
   tableName: "failure_counts",
   properties: {
@@ -104,10 +122,15 @@ export const FailureCount = defineEntity({
     lockedUntil: time().nullable(),
     updatedAt: time(),
   },
+  lifecycle: {
+    erasure: {
+      whose: `login_hash in (select json_array_elements_text(:loginHashes))
+    and tenant_slug = coalesce((select slug from tenants where id = :homeId), tenant_slug)`,
+      action: "deleted",
+    },
+    merge: "kept",
+    transfer: "kept",
+    attach: "kept",
+  },
 });
 export type FailureCount = InferEntity<typeof FailureCount>;
-declareHolding(FailureCount, {
-  whose: `login_hash in (select json_array_elements_text(:loginHashes))
-    and tenant_slug = coalesce((select slug from tenants where id = :homeId), tenant_slug)`,
-  erasure: "deleted",
-});

@@ -1,8 +1,9 @@
-import { defineEntity, type InferEntity, p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
-import { declareHolding, NOBODYS } from "../holdings.ts";
+import { defineTable } from "../define-table.ts";
+import { UNAFFECTED } from "../lifecycle.ts";
 
-export const Application = defineEntity({
+export const Application = defineTable({
   name: "Application",
   tableName: "applications",
   filters: byTenant,
@@ -23,16 +24,16 @@ export const Application = defineEntity({
     alerted: flag(),
     createdAt: time(),
   },
+  lifecycle: UNAFFECTED,
 });
 export type Application = InferEntity<typeof Application>;
-declareHolding(Application, NOBODYS);
 
 export type DeliveryState = "pending" | "delivered" | "failed";
 export type WebhookError =
   "rejected" | "redirected" | "timed_out" | "unreachable" | "address_refused" | "answer_too_large";
 
 /** One event for one application: the queue and the log. Triggers write most of them. */
-export const WebhookDelivery = defineEntity({
+export const WebhookDelivery = defineTable({
   name: "WebhookDelivery",
   tableName: "webhook_deliveries",
   filters: byTenant,
@@ -53,7 +54,7 @@ export const WebhookDelivery = defineEntity({
     lastStatus: p.integer().groups(PLAIN),
     lastError: p.text().$type<WebhookError>().nullable().groups(PLAIN),
   },
+  // The news of a tenant's deletion must still go out. The rows go when their application does.
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 export type WebhookDelivery = InferEntity<typeof WebhookDelivery>;
-// The news of a tenant's deletion must still go out. The rows go when their application does.
-declareHolding(WebhookDelivery, { outlivesTenant: true });

@@ -100,7 +100,7 @@ async function addTeachers(
 ): Promise<void> {
   for (const askedId of askedIds) {
     const { id: userId } = await findTenantUser(tx, await survivorOf(tx, askedId));
-    if ((await tx.em.count(Pupil, { userId })) > 0)
+    if (await tx.em.exists(Pupil, { userId }))
       throw invalid({ field: "teacher_ids", message: "must not name a pupil" });
     await addMembership(
       tx,

@@ -186,12 +186,11 @@ export function previewGuardianInvitation(
       email,
       schoolName,
       firstName: firstNameOf(name),
-      hasAccount:
-        (await em.count(User, {
-          login: email,
-          managingTenantId: null,
-          state: { $ne: "pending_verification" },
-        })) > 0,
+      hasAccount: await em.exists(User, {
+        login: email,
+        managingTenantId: null,
+        state: { $ne: "pending_verification" },
+      }),
     }),
   );
 }

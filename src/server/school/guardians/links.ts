@@ -53,9 +53,8 @@ export async function setGuardian(
     throw limitReached(MAX_OPEN, "open invitations, claims and addresses for one pupil");
   const change = { hash: null, ...values, state, changedAt: now, reminded: false, carried: false };
   const guardian = known
-    ? em.assign(known, change)
-    : em.create(Guardian, { id: newId(), tenantId, pupilId, name: "", ...change });
-  await em.flush();
+    ? await em.update(Guardian, known, change)
+    : await em.add(Guardian, { id: newId(), tenantId, pupilId, name: "", ...change });
   const after = {
     guardianId: guardian.id,
     state,
@@ -68,10 +67,7 @@ export async function setGuardian(
     before,
     after,
   });
-  if (
-    before?.state === "claimed" &&
-    (await em.count(Guardian, { pupilId, state: "claimed" })) === 0
-  )
+  if (before?.state === "claimed" && !(await em.exists(Guardian, { pupilId, state: "claimed" })))
     await em.nativeUpdate(
       Notification,
       { pupilId, kind: ["guardian_claim", "claim_reminder"] },
@@ -123,7 +119,7 @@ export async function recordFor(
   if (own?.state === "ended" && addressed.state !== "invited") return own;
   if (own !== null) await em.nativeDelete(Guardian, own.id);
   if (addressed.state !== "linked") return addressed;
-  if ((await em.count(User, { id: addressed.userId, managingTenantId: tx.tenantId })) === 0)
+  if (!(await em.exists(User, { id: addressed.userId, managingTenantId: tx.tenantId })))
     throw new Refusal("ALREADY_CLAIMED");
   return setGuardian(tx, await setGuardian(tx, addressed, pupilId, "ended"), pupilId, "listed");
 }

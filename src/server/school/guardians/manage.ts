@@ -178,14 +178,14 @@ export async function approveClaim(tx: TenantTx, { guardianId }: pb.ApproveClaim
   if (guardian.state !== "claimed" || !guardian.userId)
     throw new Refusal("WRONG_STATE", { message: "There is no open claim from that guardian." });
   await lockWard(tx, pupil.id, guardian.email);
-  await linkGuardian(tx, guardian, guardian.userId, guardian.name);
+  const linked = await linkGuardian(tx, guardian, guardian.userId, guardian.name);
   await tellGuardian(
     tx,
     guardian,
     "claim_approved",
     "approved your request. You can now see your child.",
   );
-  return { guardian: guardianMessage(guardian, pupil.displayName) };
+  return { guardian: guardianMessage(linked, pupil.displayName) };
 }
 
 export async function endGuardian(

@@ -6,6 +6,7 @@ import { joinTenant, survivorOf } from "../../org/permissions/memberships.ts";
 import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
+import { applyLifecycle } from "../../platform/db/lifecycle.ts";
 import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { Org } from "../../schema/tables/orgs.ts";
@@ -15,42 +16,6 @@ import { revokeKeys } from "../../session/api-keys.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { spellingsOf, usernamesFor } from "../usernames.ts";
-
-/** The pupil's account, and those that were merged into it. */
-const ACCOUNTS = "select id from users where id = :userId or merged_into = :userId";
-
-/** The old school gave every right, and its teachers know every secret. */
-const LEAVE = [
-  ...[
-    "memberships",
-    "grants",
-    "transfers",
-    "pins",
-    "passwords",
-    "factors",
-    "devices",
-    "links",
-    "parental_consents",
-  ].map((table) => `delete from ${table} where user_id in (${ACCOUNTS})`),
-  "delete from notifications where pupil_id = :userId",
-  "delete from guardians where pupil_id = :userId and (state in ('listed', 'invited') or state = 'claimed' and not carried)",
-  // The new school decides who is a guardian there.
-  "update guardians set state = 'claimed', changed_at = :now, reminded = false, carried = true where pupil_id = :userId and state = 'linked'",
-];
-
-const CHANGE_TENANT = [
-  "set constraints all deferred",
-  ...["external_ids", "source_records"].map(
-    (table) => `delete from ${table} where user_id in (${ACCOUNTS})`,
-  ),
-  "delete from guardians where pupil_id = :userId and user_id in (select id from users where managing_tenant_id is not null)",
-  "update tenant_users set left_at = :now where tenant_id = :from and user_id = :userId",
-  "update users set managing_tenant_id = :to, login = id::text where merged_into = :userId",
-  "update users set managing_tenant_id = :to, login = :username where id = :userId",
-  "update pupils set tenant_id = :to, school_id = null where user_id = :userId",
-  "update demographics set tenant_id = :to where user_id = :userId",
-  "update guardians set tenant_id = :to where pupil_id = :userId",
-];
 
 async function idByUsername(
   { em }: Tx,
@@ -68,7 +33,7 @@ export function transferPupilToSchool(
   { schoolId, reason, ...named }: pb.TransferPupilToSchoolRequest,
 ): Promise<{ username: string }> {
   return acrossTenants(call, "staff", async (tx) => {
-    const { em, now } = tx;
+    const { em } = tx;
     const userId = await survivorOf(tx, named.pupilId || (await idByUsername(tx, named)));
     const from = (await em.findOne(Pupil, { userId }))?.tenantId;
     const school = await em.findOne(Org, schoolId);
@@ -81,7 +46,7 @@ export function transferPupilToSchool(
     const { login, displayName, managingTenantId } = await lockUser(tx, userId);
     if (managingTenantId !== from) throw new Refusal("WRONG_STATE");
 
-    const taken = from !== to && (await em.count(User, { managingTenantId: to, login })) > 0;
+    const taken = from !== to && (await em.exists(User, { managingTenantId: to, login }));
     const username = taken
       ? (await usernamesFor({ ...tx, tenantId: to }, [displayName]))(displayName)
       : login;
@@ -89,8 +54,9 @@ export function transferPupilToSchool(
     await revokeKeys(tx, { userId });
     await withdrawAll({ ...tx, tenantId: from }, userId, "transfer");
     await joinTenant(tx, to, userId);
-    for (const statement of [...LEAVE, ...(from === to ? [] : CHANGE_TENANT)])
-      await em.execute(statement, { userId, from, to, username, now });
+    // The old school gave the pupil every right, and its teachers know every secret, so none of those move.
+    await em.execute("set constraints all deferred");
+    await applyLifecycle(tx, "transfer", { userId, from, to, username });
     await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "school_transfer" });
 
     // Where the child went is not the old school's to know.
@@ -106,7 +72,7 @@ export function transferPupilToSchool(
       target: ["user", userId],
       after: { schoolId, reason },
     });
-    if ((await em.count(Guardian, { pupilId: userId, state: "claimed" })) > 0)
+    if (await em.exists(Guardian, { pupilId: userId, state: "claimed" }))
       await notifyTeachers({ ...tx, tenantId: to }, "guardian_claim", userId);
     return { username };
   });

@@ -33,7 +33,7 @@ function demographicsMessage({
 }
 
 async function storedFor({ em }: TenantTx, userId: string): Promise<Stored> {
-  const stored = await em.findOne(Demographics, { userId }, { disableIdentityMap: true });
+  const stored = await em.findOne(Demographics, { userId });
   return { facts: stored?.facts ?? {}, researchOptOut: stored?.researchOptOut ?? false };
 }
 

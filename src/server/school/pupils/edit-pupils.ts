@@ -1,4 +1,3 @@
-import type { JsonObject } from "@bufbuild/protobuf";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { addUser } from "../../identity/accounts/create-user.ts";
@@ -15,6 +14,7 @@ import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.t
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Pin, Pupil } from "../../schema/tables/schools.ts";
+import { User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { lockOpenClass } from "../classes/find-classes.ts";
 import { addGuardianAddress } from "../guardians/manage.ts";
@@ -86,16 +86,18 @@ export async function addPupil(
 export async function updatePupil(tx: TenantTx, request: pb.UpdatePupilRequest): PupilReply {
   const fields = maskedFields(request.updateMask, ["name", "year_level", "language"]);
   const { user, pupil } = await lockPupil(tx, request.pupilId);
-  const values = (): JsonObject => ({
+  const before = {
     name: user.displayName,
     yearLevel: pupil.yearLevel ?? null,
     language: pupil.language,
-  });
-  const before = values();
-  if (fields.has("name")) user.displayName = notBlank("name", tidyName(request.name));
-  if (fields.has("year_level")) pupil.yearLevel = request.yearLevel ?? null;
-  if (fields.has("language")) pupil.language = languageOf(request.language);
-  await auditUser(tx, user, "pupil.updated", { before, after: values() });
+  };
+  const after = { ...before };
+  if (fields.has("name")) after.name = notBlank("name", tidyName(request.name));
+  if (fields.has("year_level")) after.yearLevel = request.yearLevel ?? null;
+  if (fields.has("language")) after.language = languageOf(request.language);
+  await tx.em.update(User, user, { displayName: after.name });
+  await tx.em.update(Pupil, pupil, { yearLevel: after.yearLevel, language: after.language });
+  await auditUser(tx, user, "pupil.updated", { before, after });
   return pupilReply(tx, user.id);
 }
 

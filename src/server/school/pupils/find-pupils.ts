@@ -70,7 +70,6 @@ function pupilMessage({ yearLevel, state, pinState, revealable, ...row }: Row): 
 
 /** For a pupil whom the caller is known to manage. */
 export async function pupilReply(tx: TenantTx, id: string): Promise<{ pupil?: pb.Pupil }> {
-  await tx.em.flush();
   const parameters = { ...(await reachOf(tx)).parameters, callerId: tx.caller.userId, id };
   const [row] = await tx.em.execute<Row[]>(`${SELECT_PUPILS} and p.user_id = :id`, parameters);
   return { pupil: row && pupilMessage(row) };

@@ -126,7 +126,7 @@ export async function signInWithPin(
     deviceToken,
   };
   const signedIn = await finishSignIn(call, entry, async ({ em }) => {
-    if ((await em.count(Pin, { userId, hash })) === 0) throw new Refusal("PIN_WRONG");
+    if (!(await em.exists(Pin, { userId, hash }))) throw new Refusal("PIN_WRONG");
     await em.nativeUpdate(Pupil, { userId }, { lastSignedInAt: now });
   });
   return { tokens: signedIn.tokens, session: signedIn.session, deviceToken: signedIn.deviceToken };

@@ -64,11 +64,15 @@ export async function storePin(tx: TenantTx, userId: string, { pin, hash }: NewP
   await holdCredentials(tx, userId);
   const sealed = await seal(platform.settings.masterKey, `pin of ${userId}`, pin);
   const revealableUntil = after(now, REVEALABLE_FOR);
-  await em.upsert(
-    Pin,
-    { userId, tenantId, hash, sealed, revealableUntil, failures: 0, issuerId: caller.userId },
-    { disableIdentityMap: true },
-  );
+  await em.upsert(Pin, {
+    userId,
+    tenantId,
+    hash,
+    sealed,
+    revealableUntil,
+    failures: 0,
+    issuerId: caller.userId,
+  });
   await endSessions(tx, { userId }, "password_reset");
   await em.nativeDelete(Device, { userId });
   await em.nativeUpdate(Notification, { pupilId: userId, kind: "pin_locked" }, { read: true });

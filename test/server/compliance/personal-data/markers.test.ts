@@ -8,7 +8,7 @@ import { extendChains } from "../../../../src/server/compliance/audit-chain/exte
 import { verifyAudit } from "../../../../src/server/compliance/audit-chain/verify.ts";
 import { setStaff } from "../../../../src/server/identity/accounts/staff.ts";
 import { PERSONAL } from "../../../../src/server/schema/columns.ts";
-import { ENTITIES } from "../../../../src/server/schema/orm.ts";
+import { ENTITIES } from "../../../../src/server/schema/tables.ts";
 import { bearer, connectTo, mask, outcome } from "../../../support/api.ts";
 import { dump, rowsHolding } from "../../../support/dump.ts";
 import { codeSentTo } from "../../../support/factors.ts";

@@ -1,0 +1,57 @@
+import { isDeepStrictEqual } from "node:util";
+import {
+  type EntityData,
+  EntityManager,
+  type EntityName,
+  type FilterQuery,
+  type InferKyselyDB,
+  type RequiredEntityData,
+} from "@mikro-orm/postgresql";
+import type { Kysely } from "kysely";
+import type { AnyTable } from "./tables.ts";
+
+const JOIN_OPTIONS = { columnNamingStrategy: "property", convertValues: true } as const;
+export type Tables = InferKyselyDB<AnyTable, typeof JOIN_OPTIONS>;
+
+/** MikroORM's entity manager, with the few operations that replace its unit of work. */
+export class Queries extends EntityManager {
+  async exists<Row extends object>(
+    table: EntityName<Row>,
+    where: FilterQuery<NoInfer<Row>>,
+  ): Promise<boolean> {
+    return (await this.count(table, where)) > 0;
+  }
+
+  /** Inserts a row now, and returns it. */
+  async add<Row extends object>(
+    table: EntityName<Row>,
+    row: RequiredEntityData<NoInfer<Row>>,
+  ): Promise<Row> {
+    await this.insert(table, { ...row } as Row);
+    return row as Row;
+  }
+
+  /** Writes the values that differ from the row's now, and returns the row as it then is. */
+  async update<Row extends object>(
+    table: EntityName<Row>,
+    row: NoInfer<Row>,
+    values: Partial<NoInfer<Row>>,
+  ): Promise<Row> {
+    const changes = Object.fromEntries(
+      Object.entries(values).filter(
+        ([name, value]) => !isDeepStrictEqual(value ?? null, row[name as keyof Row] ?? null),
+      ),
+    );
+    const key = Object.fromEntries(
+      this.getMetadata(table).primaryKeys.map((name) => [name, row[name]]),
+    );
+    if (Object.keys(changes).length > 0)
+      await this.nativeUpdate(table, key as FilterQuery<NoInfer<Row>>, changes as EntityData<Row>);
+    return { ...row, ...changes };
+  }
+
+  /** Typed queries over several tables. Unlike the other methods, they add no filter by tenant of their own. */
+  get joins(): Kysely<Tables> {
+    return this.getKysely<Tables>(JOIN_OPTIONS);
+  }
+}
