@@ -1,5 +1,5 @@
 import { existsSync } from "node:fs";
-import { mkdtemp, rm } from "node:fs/promises";
+import { mkdtemp, readFile, rm, writeFile } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { delimiter, join } from "node:path";
 import { addDemoData } from "../../src/cli/dev/demo-data.ts";
@@ -7,6 +7,7 @@ import { findEnvoy, HOW_TO_GET_ENVOY } from "../../src/cli/dev/find-envoy.ts";
 import { freePort } from "../../src/cli/dev/ports.ts";
 import { ensureDatabase, startPostgres } from "../../src/cli/dev/postgres.ts";
 import { operate } from "../../src/cli/operator.ts";
+import { BINDINGS } from "../../src/server/api/services.ts";
 import { migrate } from "../../src/server/schema/migrate.ts";
 import { cacheFolder } from "./cache-folder.ts";
 import { CHEAP_HASHING, SECRETS } from "./secrets.ts";
@@ -27,8 +28,17 @@ function onPath(name) {
     .find(existsSync);
 }
 
+/** An RPC counts as tested only if some test made it succeed. The probes that expect refusals call every RPC. */
+async function failForUntestedRpcs(answeredRpcsFile) {
+  const answered = new Set((await readFile(answeredRpcsFile, "utf8")).split("\n"));
+  const untested = BINDINGS.map(({ method }) => method.name).filter((name) => !answered.has(name));
+  if (untested.length === 0) return;
+  console.error(`FAIL No test made these RPCs succeed: ${untested.join(", ")}`);
+  process.exitCode = 1;
+}
+
 /** One PostgreSQL for the whole run. Each test file copies its database, demo data included. */
-export default async function setUp({ provide }) {
+export default async function setUp({ provide, name: suite, vitest }) {
   provide("envoy", need(await findEnvoy(), 'Envoy ("through Envoy")', HOW_TO_GET_ENVOY));
   provide(
     "redis",
@@ -83,9 +93,15 @@ export default async function setUp({ provide }) {
   );
   provide("superuserUrl", postgres.superuserUrl);
   provide("templateUrl", databaseUrl);
+  const answeredRpcsFile = join(folder, "answered-rpcs");
+  await writeFile(answeredRpcsFile, "");
+  provide("answeredRpcsFile", answeredRpcsFile);
 
   return async () => {
     await postgres.stop();
+    const isWholeRun =
+      !vitest.filenamePattern?.length && !vitest.config.testNamePattern && !vitest.config.shard;
+    if (suite === "product" && isWholeRun) await failForUntestedRpcs(answeredRpcsFile);
     await rm(folder, { recursive: true, force: true });
   };
 }

@@ -1,5 +1,6 @@
 import pg from "pg";
 import { pino } from "pino";
+import { v7 as newId } from "uuid";
 import { afterAll, afterEach, vi } from "vitest";
 import { startMailbox } from "../../src/cli/dev/mailbox.ts";
 import { settingsFrom } from "../../src/cli/server-settings.ts";
@@ -8,11 +9,12 @@ import { setStaff } from "../../src/server/identity/accounts/staff.ts";
 import { hashPassword } from "../../src/server/identity/passwords/hashing.ts";
 import { addTenant } from "../../src/server/org/tree/add-tenant.ts";
 import { runAsSystem } from "../../src/server/platform/call.ts";
-import { acrossTenants } from "../../src/server/platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../../src/server/platform/db/transactions.ts";
 import { issueOperatorToken } from "../../src/server/platform/keys/operator-tokens.ts";
 import { DEFAULT_SETTINGS } from "../../src/server/platform/settings.ts";
 import { startServer } from "../../src/server/server.ts";
 import { bearer, connectTo, connectToAll } from "./api.ts";
+import { recordAnsweredRpcs, undocumentedCrossings } from "./call-log.ts";
 import { createDatabase } from "./database.ts";
 import { CHEAP_HASHING, SECRETS } from "./secrets.ts";
 
@@ -59,6 +61,10 @@ export async function usePostern({ scheduler = false, ...settings } = {}) {
   });
   afterAll(async () => {
     for (const stop of stops.reverse()) await stop();
+    recordAnsweredRpcs(logLines);
+    const crossings = undocumentedCrossings(logLines);
+    if (crossings.length > 0)
+      throw new Error(`These calls used the cross-tenant role: ${crossings.join(", ")}`);
   });
 
   async function startReplica({ adminListen, ...overrides } = {}, port = 0) {
@@ -131,7 +137,10 @@ export async function usePostern({ scheduler = false, ...settings } = {}) {
             displayName: "",
             passwordHash,
           });
-          if (slug) await addTenant(tx, { slug, name: slug, type: "account", ownerId });
+          if (slug)
+            await narrow(tx, { tenantId: newId() }, (inTenant) =>
+              addTenant(inTenant, { slug, name: slug, type: "account", ownerId }),
+            );
         });
       });
       return postern.signIn(email, { password: PASSWORD });

@@ -1,10 +1,12 @@
+import { v7 as newId } from "uuid";
 import { createVerifiedUser } from "../../server/identity/accounts/create-user.ts";
 import { hashPassword } from "../../server/identity/passwords/hashing.ts";
 import { addMembership, joinTenant } from "../../server/org/permissions/memberships.ts";
 import { addTenant } from "../../server/org/tree/add-tenant.ts";
 import { addOrg } from "../../server/org/tree/edit-org.ts";
 import type { Call } from "../../server/platform/call.ts";
-import { acrossTenants, type Tx } from "../../server/platform/db/transactions.ts";
+import type { CrossTenantTx, TenantTx } from "../../server/platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../../server/platform/db/transactions.ts";
 import { issueOperatorToken } from "../../server/platform/keys/operator-tokens.ts";
 import { type OrgType, Tenant } from "../../server/schema/tables/orgs.ts";
 import { Class } from "../../server/schema/tables/schools.ts";
@@ -70,32 +72,39 @@ export async function addDemoData(
   });
 }
 
-async function addDemoTenant(tx: Tx, demo: DemoTenant, passwordHash: string): Promise<void> {
-  const addUser = async (mailbox: string, displayName: string): Promise<string> =>
-    (
-      await createVerifiedUser(tx, {
-        email: `${mailbox}@${demo.slug}.example`,
-        displayName,
-        passwordHash,
-      })
-    ).id;
-  const { id: tenantId } = await addTenant(tx, {
-    ...demo,
-    ownerId: await addUser(...demo.owner),
-  });
+async function addDemoTenant(
+  tx: CrossTenantTx,
+  demo: DemoTenant,
+  passwordHash: string,
+): Promise<void> {
+  const userIds = new Map<string, string>();
+  for (const [mailbox, displayName] of [demo.owner, ...demo.users]) {
+    const email = `${mailbox}@${demo.slug}.example`;
+    userIds.set(mailbox, (await createVerifiedUser(tx, { email, displayName, passwordHash })).id);
+  }
+  await narrow(tx, { tenantId: newId() }, (inTenant) =>
+    fillTenant(inTenant, demo, (mailbox) => userIds.get(mailbox) ?? ""),
+  );
+}
 
+async function fillTenant(
+  tx: TenantTx,
+  demo: DemoTenant,
+  userAt: (mailbox: string) => string,
+): Promise<void> {
+  const { id: tenantId } = await addTenant(tx, { ...demo, ownerId: userAt(demo.owner[0]) });
   const orgIds = new Map<string, string>();
   const idOf = (slug: string): string => orgIds.get(slug) ?? tenantId;
   for (const [slug, name, parent, type = "team"] of demo.orgs) {
-    const { id: orgId } = await addOrg(tx, { tenantId, parentId: idOf(parent), slug, name, type });
+    const { id: orgId } = await addOrg(tx, { parentId: idOf(parent), slug, name, type });
     orgIds.set(slug, orgId);
     if (type === "class") await tx.em.insert(Class, { orgId, tenantId, yearLevel: 3, details: {} });
   }
-  for (const [mailbox, name, roles] of demo.users) {
-    const userId = await addUser(mailbox, name);
-    await joinTenant(tx, tenantId, userId);
+  for (const [mailbox, , roles] of demo.users) {
+    const userId = userAt(mailbox);
+    await joinTenant(tx, userId);
     for (const [slug, role] of Object.entries(roles)) {
-      await addMembership(tx, { tenantId, orgId: idOf(slug), userId, role });
+      await addMembership(tx, { orgId: idOf(slug), userId, role });
     }
   }
 }

@@ -1,6 +1,11 @@
 import { type DescField, type DescMethod, getOption } from "@bufbuild/protobuf";
 import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
-import { type AccessRule, access, OperatorKind } from "../../gen/postern/api/v1/options_pb.ts";
+import {
+  type AccessRule,
+  access,
+  Lock,
+  OperatorKind,
+} from "../../gen/postern/api/v1/options_pb.ts";
 import type { Binding } from "../platform/handlers.ts";
 import { DEFAULT_SETTINGS } from "../platform/settings.ts";
 
@@ -9,9 +14,9 @@ type Who = NonNullable<AccessRule["who"]["case"]>;
 const CONTEXTS: Record<Who, readonly Binding["handler"]["needs"][]> = {
   public: ["call"],
   operator: ["call"],
-  signedIn: ["caller", "own transaction", "tenant transaction"],
+  signedIn: ["caller", "own transaction", "tenant transaction", "locked transaction"],
   staff: ["caller"],
-  permission: ["caller", "tenant transaction"],
+  permission: ["caller", "tenant transaction", "locked transaction"],
 };
 
 /** An RPC's access rule. Throws if it has none, or one that its handler cannot be run under. */
@@ -23,6 +28,9 @@ export function accessRuleOf({ method, handler }: Binding<never>): AccessRule {
   }
   if (!CONTEXTS[who.case].includes(handler.needs)) {
     throw new Error(`${method} is ${who.case}, which gives its handler no ${handler.needs}.`);
+  }
+  if (rule.lock !== ("lock" in handler ? handler.lock : Lock.UNSPECIFIED)) {
+    throw new Error(`${method} and its handler name different locks.`);
   }
   if (rule.rateLimit !== "" && !Object.hasOwn(DEFAULT_SETTINGS.rateLimits, rule.rateLimit)) {
     throw new Error(`${method} names the rate limit "${rule.rateLimit}", which does not exist.`);
@@ -48,4 +56,17 @@ export function isForSidecars({ who }: AccessRule): boolean {
 
 export function fieldOf(method: DescMethod, name: string): DescField | undefined {
   return method.input.fields.find((field) => field.name === name);
+}
+
+/** A session that a tenant's identity provider opened may make the calls that stay within that tenant. */
+export function acceptsTenantRestricted(
+  rule: AccessRule,
+  { needs }: Binding<never>["handler"],
+): boolean {
+  return (
+    rule.openToConfined ||
+    rule.who.case === "permission" ||
+    needs === "tenant transaction" ||
+    needs === "locked transaction"
+  );
 }

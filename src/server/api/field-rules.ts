@@ -142,3 +142,6 @@ function problemWithText(rule: FieldRule, text: string): string | undefined {
   const fits = text.length <= rule.maxLength || [...text].length <= rule.maxLength;
   return fits ? undefined : `must be at most ${rule.maxLength} characters`;
 }
+
+export const userFieldsOf = (message: DescMessage): DescField[] =>
+  message.fields.filter((field) => ruleOf(field).user);

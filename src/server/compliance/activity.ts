@@ -1,7 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs, timestampMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { DAY } from "../platform/settings.ts";
 
 const IN_RANGE = `tenant_id = :tenantId and occurred_at >= :since
@@ -15,7 +15,7 @@ const COUNTS = `
   group by 1, 2`;
 
 export async function getActivity(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.GetActivityRequest,
 ): Promise<{ days: pb.DayOfActivity[] }> {
   const { days } = request;

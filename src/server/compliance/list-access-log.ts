@@ -2,12 +2,12 @@ import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
 import { findPage } from "../platform/db/paging.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { timestampOf } from "../platform/time.ts";
 import { AccessEntry } from "../schema/tables/audit.ts";
 
 export async function listAccessLog(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListAccessLogRequest,
 ): Promise<{ entries: pb.AccessEntry[]; nextPageToken: string; names: Record<string, string> }> {
   const { actorId, subjectId, credentialId, deniedOnly, orgId, resourceType, resourceId } = request;

@@ -4,7 +4,7 @@ import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
 import { contentOf, idsIn } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type TenantTx } from "../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx } from "../platform/db/transactions.ts";
 import { User } from "../schema/tables/users.ts";
 import { type FoundEvent, searchEvents } from "./audit-chain/search.ts";
 
@@ -20,7 +20,7 @@ const namedIn = (rows: readonly FoundEvent[]): string[] =>
     .filter((id) => typeof id === "string");
 
 export async function listAuditEvents(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListAuditEventsRequest,
 ): Promise<EventPage> {
   const { rows, nextPageToken } = await searchEvents(tx, tx.tenantId, request, request);

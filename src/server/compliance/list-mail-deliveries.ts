@@ -1,7 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { findPage } from "../platform/db/paging.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { timestampOf } from "../platform/time.ts";
 import { Mail, type MailState } from "../schema/tables/mail.ts";
@@ -9,7 +9,7 @@ import { Mail, type MailState } from "../schema/tables/mail.ts";
 const mailStates = mapEnum<MailState, pb.MailState>(pb.MailState);
 
 export async function listMailDeliveries(
-  { em, tenantId }: TenantTx,
+  { em, tenantId }: CallerTx,
   request: pb.ListMailDeliveriesRequest,
 ): Promise<{ deliveries: pb.MailDelivery[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(em, Mail, { tenantId }, "desc", request);

@@ -2,7 +2,14 @@ import { AuditService } from "../../gen/postern/compliance/v1/audit_service_pb.t
 import { BreachService } from "../../gen/postern/compliance/v1/breach_service_pb.ts";
 import { ComplianceService } from "../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { RetentionService } from "../../gen/postern/compliance/v1/retention_service_pb.ts";
-import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import {
+  asSelf,
+  bind,
+  inTenant,
+  withCaller,
+  withoutCaller,
+  withTenantLock,
+} from "../platform/handlers.ts";
 import { getActivity } from "./activity.ts";
 import { exportAuditEvents } from "./audit-chain/export.ts";
 import {
@@ -63,13 +70,13 @@ export const complianceServices = [
     downloadExport: withCaller(downloadExport),
     requestErasure: withCaller(requestErasure),
     approveErasure: withCaller(approveErasure),
-    declineErasure: withCaller(declineErasure),
+    declineErasure: withTenantLock(declineErasure),
     listPrivacyRequests: inTenant(listPrivacyRequests),
     listMyPrivacyRequests: withCaller(listMyPrivacyRequests),
     listAllPrivacyRequests: withCaller(listAllPrivacyRequests),
     getChildSummary: withCaller(getChildSummary),
-    exportTenant: withCaller(exportTenant),
-    deleteTenant: withCaller(deleteTenant),
+    exportTenant: inTenant(exportTenant),
+    deleteTenant: inTenant(deleteTenant),
     pauseMyAccount: asSelf(pauseMyAccount),
     deleteMyAccount: withCaller(deleteMyAccount),
     startAccountRestore: withoutCaller(startAccountRestore),

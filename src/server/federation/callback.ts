@@ -24,7 +24,7 @@ async function useOnce(
     hash: hashToken(`${connectionId} ${id}`),
     until: new Date(expiresAt + 10 * CLOCK_TOLERANCE),
   };
-  if ((await queryAcrossTenants(call, "authenticate", sql, values)).length === 0)
+  if ((await queryAcrossTenants(call, "installation", sql, values)).length === 0)
     throw new BadAnswer("The assertion has been used before.");
 }
 

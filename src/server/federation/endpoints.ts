@@ -1,7 +1,7 @@
 import { isId } from "../../access/ids.ts";
 import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import { type Call, runCall } from "../platform/call.ts";
-import { acrossTenants } from "../platform/db/transactions.ts";
+import { inTenantOf } from "../platform/db/transactions.ts";
 import { asRefusal } from "../platform/failures.ts";
 import { networkOf } from "../platform/http/client-address.ts";
 import type { RequestListener } from "../platform/http/listeners.ts";
@@ -62,7 +62,7 @@ async function route(call: Call, request: Request): Promise<Reply> {
   const protocol = PROTOCOL_OF.get(`${request.method} ${action}` as "POST acs");
   if (protocol === undefined || !isId(id)) return NOT_FOUND;
   await platform.rateLimits.consume("sso", networkOf(call.origin.address));
-  const connection = await acrossTenants(call, "authenticate", ({ em }) =>
+  const connection = await inTenantOf(call, SsoConnection, { id }, ({ em }) =>
     em.findOne(SsoConnection, { id, protocol }),
   );
   if (connection === null) return NOT_FOUND;

@@ -3,13 +3,13 @@ import { addUser, nameOrMailbox } from "../identity/accounts/create-user.ts";
 import { cancelLinks } from "../identity/accounts/one-time-tokens.ts";
 import { transition } from "../identity/accounts/user-states.ts";
 import { isPupil } from "../org/enrollment.ts";
+import { lockTenant } from "../org/locks.ts";
 import { couldStillGive } from "../org/permissions/authority.ts";
 import { addMembership, joinTenant } from "../org/permissions/memberships.ts";
-import type { InTenant } from "../org/read-tree.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { Call } from "../platform/call.ts";
+import type { Call, Context } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { readableSecret } from "../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Factor } from "../schema/tables/factors.ts";
@@ -24,7 +24,7 @@ import { type Asserted, BadAnswer } from "./protocol.ts";
 import { domainOf } from "./sso-domains.ts";
 
 export const fingerprintOf = (
-  { platform }: Call,
+  { platform }: Context,
   { id }: SsoConnection,
   { issuer, subject }: Asserted,
 ): string => platform.secrets.fingerprint(JSON.stringify(["sso identity", id, issuer, subject]));
@@ -32,7 +32,7 @@ export const fingerprintOf = (
 const notLinked = (why: string): BadAnswer => new BadAnswer(why, "IDENTITY_NOT_LINKED");
 
 export async function addIdentity(
-  tx: InTenant,
+  tx: TenantTx,
   connection: SsoConnection,
   asserted: Asserted,
   userId: string,
@@ -67,7 +67,7 @@ export async function addIdentity(
 
 /** The identity's row, made on its first sign-in. Throws unless its user may come in. */
 export async function identityFor(
-  tx: InTenant,
+  tx: TenantTx,
   connection: SsoConnection,
   asserted: Asserted,
   left: boolean,
@@ -94,12 +94,27 @@ export async function identityFor(
   return em.update(SsoIdentity, identity, { email: asserted.email });
 }
 
-const AT_ADDRESS = `
-  select u.* from tenant_users t join users u on u.id = t.user_id
-  where t.tenant_id = :tenantId and t.left_at is null and u.kind = 'person' and :email in (u.login, u.email)
-    -- An address that only some provider claimed does not make the account the address's.
-    and (u.email_verified_at is not null or not exists (select from sso_identities i where i.user_id = u.id))
-  order by u.id limit 20`;
+function membersAt({ em, tenantId }: TenantTx, email: string): Promise<User[]> {
+  const identities = em.joins
+    .selectFrom("sso_identities")
+    .select("userId")
+    .where("tenantId", "=", tenantId);
+  return (
+    em.joins
+      .selectFrom("tenant_users as t")
+      .innerJoin("users as u", "u.id", "t.userId")
+      .selectAll("u")
+      .where("t.tenantId", "=", tenantId)
+      .where("t.leftAt", "is", null)
+      .where("u.kind", "=", "person")
+      .where((eb) => eb("u.login", "=", email).or("u.email", "=", email))
+      // An address that only some provider claimed does not make the account the address's.
+      .where((eb) => eb("u.emailVerifiedAt", "is not", null).or("u.id", "not in", identities))
+      .orderBy("u.id")
+      .limit(20)
+      .execute()
+  );
+}
 
 const HAS_LEFT = `
   select 1 from tenant_users t join users u on u.id = t.user_id
@@ -112,7 +127,7 @@ export async function hasLeft(call: Call, tenantId: string, email: string): Prom
 
 /** The tenant is locked. */
 async function firstAccount(
-  tx: InTenant,
+  tx: TenantTx,
   connection: SsoConnection,
   asserted: Asserted,
   left: boolean,
@@ -123,10 +138,8 @@ async function firstAccount(
     asserted.emailVerified !== false &&
     (await em.exists(SsoDomain, { tenantId, domain: domainOf(email), verifiedAt: { $ne: null } }));
   const namesakes: User[] = [];
-  for (const row of await em.execute(AT_ADDRESS, { tenantId, email })) {
-    const user = em.map(User, row);
+  for (const user of await membersAt(tx, email))
     if (!(await isPupil(tx, user.id))) namesakes.push(user);
-  }
   const [prepared, ...more] = namesakes.filter(
     ({ managingTenantId }) => managingTenantId === tenantId,
   );
@@ -170,10 +183,10 @@ async function firstAccount(
     emailVerifiedAt: vouched ? now : null,
     state: "active",
   });
-  await joinTenant(tx, tenantId, userId);
+  await joinTenant(tx, userId);
   for (const { id, orgId, role } of invitations) {
     await em.nativeDelete(Invitation, id);
-    await addMembership(tx, { tenantId, orgId, userId, role });
+    await addMembership(tx, { orgId, userId, role });
     await audit(tx, {
       tenantId,
       type: "invitation.accepted",
@@ -186,7 +199,7 @@ async function firstAccount(
 
 /** Gives an imported or administrator-made account to the person whose address it has. */
 async function takeUp(
-  tx: InTenant,
+  tx: TenantTx,
   { id: connectionId, issuer }: SsoConnection,
   userId: string,
   email: string,

@@ -4,10 +4,10 @@ import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { enterAs } from "../identity/sign-in/continue-sign-in.ts";
 import { isPupil } from "../org/enrollment.ts";
-import type { InTenant } from "../org/read-tree.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
+import { holdSso, lockTenant } from "../org/locks.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { Call } from "../platform/call.ts";
+import type { Call, Context } from "../platform/call.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { inScope } from "../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../platform/http/cookies.ts";
 import { mailUser } from "../platform/messaging/mail.ts";
@@ -17,9 +17,7 @@ import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { SsoConnection, SsoIdentity } from "../schema/tables/sso.ts";
 import { User } from "../schema/tables/users.ts";
-import { IS_LIVE } from "../session/credential-row.ts";
 import { deviceTokenOf } from "../session/devices.ts";
-import { holdSso } from "../session/sso-rule.ts";
 import { holdCredentials } from "../session/user-lock.ts";
 import { addIdentity, fingerprintOf, hasLeft, identityFor } from "./find-account.ts";
 import { mapGroups } from "./map-groups.ts";
@@ -31,7 +29,7 @@ type Finished = MessageInitShape<typeof pb.FinishSsoResponseSchema>;
 type Owner = Readonly<Record<"userId" | "sessionId", string>>;
 
 /** Dated when the provider says that it last saw the person, so that an old session there is no step-up here. */
-function proofsFrom({ now }: Call, connection: SsoConnection, asserted: Asserted): Proofs {
+function proofsFrom({ now }: Context, connection: SsoConnection, asserted: Asserted): Proofs {
   const at = Math.max(1, Math.min(asserted.authenticatedAt ?? now.getTime(), now.getTime()));
   return connection.trustProviderFactors ? { sso: at, sso_mfa: at } : { sso: at };
 }
@@ -39,11 +37,11 @@ function proofsFrom({ now }: Call, connection: SsoConnection, asserted: Asserted
 function withConnection<T>(
   call: Call,
   trip: Trip,
-  work: (tx: InTenant, connection: SsoConnection) => Promise<T>,
+  work: (tx: TenantTx, connection: SsoConnection) => Promise<T>,
 ): Promise<T> {
   const { tenantId, connectionId: id, revision, errand } = trip;
   const scope = errand.to === "sign in" ? { tenantId } : { tenantId, userId: errand.userId };
-  return inScope({ ...call, tenantId }, scope, async (tx) => {
+  return inScope(call, scope, async (tx) => {
     await holdSso(tx, tenantId, "enter");
     if (!(await tx.em.exists(Tenant, { id: tenantId, state: "active" })))
       throw new Refusal("TENANT_SUSPENDED");
@@ -80,16 +78,17 @@ async function signIn(
   return "challenge" in entered ? entered : { signedIn: entered };
 }
 
-async function lockLiveSession(tx: InTenant, { userId, sessionId }: Owner): Promise<Session> {
+async function lockLiveSession(tx: TenantTx, { userId, sessionId }: Owner): Promise<Session> {
   await holdCredentials(tx, userId);
-  const sql = `select 1 from sessions where id = :sessionId and user_id = :userId and ${IS_LIVE} for update`;
+  const sql =
+    "select 1 from sessions where id = :sessionId and user_id = :userId and is_live(sessions, :now) for update";
   if ((await tx.em.execute(sql, { sessionId, userId, now: tx.now })).length === 0)
     throw new Refusal("SESSION_ENDED");
   return tx.em.findOneOrFail(Session, sessionId);
 }
 
 async function stepUp(
-  tx: InTenant,
+  tx: TenantTx,
   connection: SsoConnection,
   asserted: Asserted,
   owner: Owner,
@@ -120,7 +119,7 @@ async function stepUp(
 }
 
 async function link(
-  tx: InTenant,
+  tx: TenantTx,
   connection: SsoConnection,
   asserted: Asserted,
   owner: Owner,
@@ -169,7 +168,8 @@ async function link(
 export async function finishSso(call: Call, { ticket }: pb.FinishSsoRequest): Promise<Finished> {
   assertMaySetCookies(call);
   const trip = await takeTrip(call, "ticket", ticket);
-  if (trip === undefined) throw new Refusal("SSO_FAILED");
+  if (trip === undefined)
+    throw new Refusal("SSO_FAILED", { cause: "the ticket is unknown, used or expired" });
   const { errand, asserted, next, tenantSlug: tenant } = trip;
   try {
     if (hashToken(browserSecretOf(call) ?? "") !== trip.browserHash)

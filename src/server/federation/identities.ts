@@ -3,50 +3,56 @@ import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { findTenantUser } from "../org/permissions/memberships.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../platform/db/transactions.ts";
+import type { SignedInTx, TenantTx, UserTx } from "../platform/db/transactions.ts";
+import { type CallerTx, inTenantOf, type Tx } from "../platform/db/transactions.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 import { Factor } from "../schema/tables/factors.ts";
-import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
+import { TenantUser } from "../schema/tables/orgs.ts";
 import type { EndReason } from "../schema/tables/sessions.ts";
-import { SsoConnection, SsoIdentity } from "../schema/tables/sso.ts";
+import { SsoIdentity } from "../schema/tables/sso.ts";
 import { Password } from "../schema/tables/users.ts";
 import { endSessions } from "../session/end-sessions.ts";
 import { holdCredentials } from "../session/user-lock.ts";
+import type { SsoTx } from "./sso-policy.ts";
 import { actAsOwner } from "./sso-policy.ts";
-import { PROVIDERS, type Provider } from "./start-sso.ts";
+import { type Provider, providersIn } from "./start-sso.ts";
 
-/** SQL: the user's identities that could be signed in with, as `i`. */
-const USABLE = `
-  select i.id from sso_identities i join sso_connections used on used.id = i.connection_id and used.issuer = i.issuer
-  where i.user_id = :userId and used.enabled`;
+/** Selects the user's identities that could be signed in with, as `i`. */
+const usableIdentities = ({ em }: Tx, userId: string) =>
+  em.joins
+    .selectFrom("sso_identities as i")
+    .innerJoin("sso_connections as used", (join) =>
+      join.onRef("used.id", "=", "i.connectionId").onRef("used.issuer", "=", "i.issuer"),
+    )
+    .select("i.connectionId")
+    .where("i.userId", "=", userId)
+    .where("used.enabled", "=", true);
 
-const LINKABLE = `${PROVIDERS}
-  and t.id in (select tenant_id from tenant_users where user_id = :userId and left_at is null)
-  and not exists (${USABLE} and used.id = c.id) order by c.id limit 1000`;
-
-async function identitiesOf({ em }: Tx, userId: string): Promise<pb.LinkedIdentity[]> {
-  const messages: pb.LinkedIdentity[] = [];
-  for (const row of await em.find(
-    SsoIdentity,
-    { userId },
-    { orderBy: { id: "asc" }, limit: 1000 },
-  )) {
-    const { id, connectionId, subject, email } = row;
-    const { name } = await em.findOneOrFail(SsoConnection, connectionId);
-    const { slug: tenant } = await em.findOneOrFail(Tenant, row.tenantId);
-    messages.push(
-      create(pb.LinkedIdentitySchema, {
-        id,
-        subject,
-        email,
-        provider: { connectionId, name, tenant },
-        createdAt: timestampOf(row.createdAt),
-        lastSignInAt: timestampOf(row.lastSignInAt),
-      }),
-    );
-  }
-  return messages;
+async function identitiesOf(
+  { em }: TenantTx | UserTx,
+  userId: string,
+): Promise<pb.LinkedIdentity[]> {
+  const rows = await em.joins
+    .selectFrom("sso_identities as i")
+    .innerJoin("sso_connections as c", "c.id", "i.connectionId")
+    .innerJoin("tenants as t", "t.id", "i.tenantId")
+    .selectAll("i")
+    .select(["c.name", "t.slug"])
+    .where("i.userId", "=", userId)
+    .orderBy("i.id")
+    .limit(1000)
+    .execute();
+  return rows.map(({ id, subject, email, connectionId, name, slug, createdAt, lastSignInAt }) =>
+    create(pb.LinkedIdentitySchema, {
+      id,
+      subject,
+      email,
+      provider: { connectionId, name, tenant: slug },
+      createdAt: timestampOf(createdAt),
+      lastSignInAt: timestampOf(lastSignInAt),
+    }),
+  );
 }
 
 async function unlink(
@@ -65,14 +71,18 @@ async function unlink(
   return {};
 }
 
-export function listMyIdentities(
-  call: SignedInCall,
+export async function listMyIdentities(
+  tx: SignedInTx,
 ): Promise<{ identities: pb.LinkedIdentity[]; linkable: Provider[] }> {
-  const { userId } = call.caller;
-  return acrossTenants(call, "account", async (tx) => ({
-    identities: await identitiesOf(tx, userId),
-    linkable: await tx.em.execute<Provider[]>(LINKABLE, { userId }),
-  }));
+  const { userId } = tx;
+  const linkable = await providersIn(tx)
+    .innerJoin("tenant_users as m", "m.tenantId", "t.id")
+    .where("m.userId", "=", userId)
+    .where("m.leftAt", "is", null)
+    .where("c.id", "not in", usableIdentities(tx, userId))
+    .limit(1000)
+    .execute();
+  return { identities: await identitiesOf(tx, userId), linkable };
 }
 
 export function unlinkMyIdentity(
@@ -80,7 +90,7 @@ export function unlinkMyIdentity(
   { identityId: id }: pb.UnlinkMyIdentityRequest,
 ): Promise<object> {
   const { userId } = call.caller;
-  return acrossTenants(call, "account", async (tx) => {
+  return inTenantOf(call, SsoIdentity, { id, userId }, async (tx) => {
     const { em } = tx;
     await holdCredentials(tx, userId);
     const identity = await em.findOne(SsoIdentity, { id, userId });
@@ -94,7 +104,7 @@ export function unlinkMyIdentity(
     const otherWays =
       (await em.count(Password, { userId })) +
       (await em.count(Factor, { userId, kind: "passkey", active: true })) +
-      (await em.execute(`${USABLE} and i.id <> :id`, { userId, id })).length;
+      (await usableIdentities(tx, userId).where("i.id", "<>", id).execute()).length;
     if (otherWays === 0) throw new Refusal("LAST_SIGN_IN_METHOD");
     return unlink(tx, identity, "revoked");
   });
@@ -102,7 +112,7 @@ export function unlinkMyIdentity(
 
 /** Also for a user who was removed or erased, since their identity is what keeps them out. */
 export async function listUserIdentities(
-  tx: TenantTx,
+  tx: CallerTx,
   { userId }: pb.ListUserIdentitiesRequest,
 ): Promise<{ identities: pb.LinkedIdentity[] }> {
   const identities = await identitiesOf(tx, userId);
@@ -111,7 +121,7 @@ export async function listUserIdentities(
 }
 
 export async function unlinkUserIdentity(
-  tx: TenantTx,
+  tx: SsoTx,
   { identityId }: pb.UnlinkUserIdentityRequest,
 ): Promise<object> {
   await actAsOwner(tx);

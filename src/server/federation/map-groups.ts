@@ -1,8 +1,8 @@
 import { ACCOUNT_ADMIN } from "../../access/roles.ts";
+import { lockTenant } from "../org/locks.ts";
 import { addMembership, findOwners } from "../org/permissions/memberships.ts";
-import type { InTenant } from "../org/read-tree.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit/audit.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Membership, Org, Role } from "../schema/tables/orgs.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
@@ -16,7 +16,7 @@ const among = (seats: readonly Seat[], { orgId, role }: Seat): boolean =>
 
 /** Brings the roles that the connection gave into line with the person's groups, and touches no others. */
 export async function mapGroups(
-  tx: InTenant,
+  tx: TenantTx,
   connection: SsoConnection,
   userId: string,
   groups: readonly string[],
@@ -42,7 +42,7 @@ export async function mapGroups(
     });
   for (const { id, orgId, role } of held.filter(isSurplus)) {
     const owns = orgId === tenantId && role === ACCOUNT_ADMIN;
-    if (owns && (await findOwners(tx, tenantId)).every((owner) => owner.id === userId)) {
+    if (owns && (await findOwners(tx)).every((owner) => owner.id === userId)) {
       await skip({ orgId, role }, "They are the last owner.");
       continue;
     }
@@ -63,7 +63,7 @@ export async function mapGroups(
       continue;
     }
     try {
-      const { id } = await addMembership(tx, { tenantId, orgId, userId, role });
+      const { id } = await addMembership(tx, { orgId, userId, role });
       await em.nativeUpdate(Membership, id, { source });
     } catch (error) {
       // A school's rule, such as one class at a time, costs the role and not the sign-in.

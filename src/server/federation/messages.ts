@@ -1,12 +1,12 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
-import type { Call } from "../platform/call.ts";
+import type { Context } from "../platform/call.ts";
 import { timestampOf } from "../platform/time.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
 import { ourAddresses } from "./protocol.ts";
 import { PRESETS } from "./provider-settings.ts";
 
-export function connectionMessage(call: Call, connection: SsoConnection): pb.SsoConnection {
+export function connectionMessage(call: Context, connection: SsoConnection): pb.SsoConnection {
   const {
     id,
     name,

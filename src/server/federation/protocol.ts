@@ -1,5 +1,5 @@
 import type { SignInMethod } from "../identity/sign-in/continue-sign-in.ts";
-import type { Call } from "../platform/call.ts";
+import type { Call, Context } from "../platform/call.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
 
@@ -44,11 +44,8 @@ export interface Protocol
 
 /** The user is told only that it failed. `why` goes to the tenant's audit, so it must not quote a person's data. */
 export class BadAnswer extends Refusal {
-  readonly why: string;
-
   constructor(why: string, reason: "SSO_FAILED" | "IDENTITY_NOT_LINKED" = "SSO_FAILED") {
-    super(reason);
-    this.why = why;
+    super(reason, { cause: why });
   }
 }
 
@@ -61,7 +58,7 @@ export interface OurAddresses {
 
 /** Each connection has its own, so that one provider's answer cannot pass for another's. */
 export function ourAddresses(
-  { platform }: Pick<Call, "platform">,
+  { platform }: Context,
   { id, protocol }: Pick<SsoConnection, "id" | "protocol">,
 ): OurAddresses {
   const base = `${platform.settings.publicUrl}/sso/${id}`;

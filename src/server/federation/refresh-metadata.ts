@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants } from "../platform/db/transactions.ts";
+import { acrossTenants, inScope } from "../platform/db/transactions.ts";
 import type { Claims } from "../platform/jobs/claims.ts";
 import { takeClaims } from "../platform/jobs/claims.ts";
 import { Refusal } from "../platform/refusal.ts";
@@ -53,7 +53,7 @@ export async function refreshMetadata(call: Call): Promise<void> {
   );
   for (const { connection, changes } of read) {
     const { id, revision, tenantId, saml } = connection;
-    await acrossTenants(call, "authenticate", async (tx) => {
+    await inScope(call, { tenantId }, async (tx) => {
       if ((await tx.em.nativeUpdate(SsoConnection, { id, revision }, { ...changes })) === 0) return;
       const target = ["sso_connection", id] as const;
       if (changes.refreshFailure && !connection.refreshFailure)

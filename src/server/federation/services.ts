@@ -1,5 +1,13 @@
 import { SsoService } from "../../gen/postern/identity/v1/sso_service_pb.ts";
-import { type Binding, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import {
+  asSelf,
+  type Binding,
+  bind,
+  inTenant,
+  withCaller,
+  withoutCaller,
+  withSsoLock,
+} from "../platform/handlers.ts";
 import { finishSso } from "./finish-sso.ts";
 import * as identities from "./identities.ts";
 import * as connections from "./sso-connections.ts";
@@ -12,20 +20,20 @@ export const ssoServices: readonly Binding[] = bind(SsoService, {
   getSsoConnection: inTenant(connections.getSsoConnection),
   listSsoConnections: inTenant(connections.listSsoConnections),
   updateSsoConnection: withCaller(connections.updateSsoConnection),
-  deleteSsoConnection: inTenant(connections.deleteSsoConnection),
-  createSsoDomain: inTenant(domains.createSsoDomain),
+  deleteSsoConnection: withSsoLock(connections.deleteSsoConnection),
+  createSsoDomain: withSsoLock(domains.createSsoDomain),
   listSsoDomains: inTenant(domains.listSsoDomains),
   verifySsoDomain: withCaller(domains.verifySsoDomain),
-  deleteSsoDomain: inTenant(domains.deleteSsoDomain),
+  deleteSsoDomain: withSsoLock(domains.deleteSsoDomain),
   getSsoPolicy: inTenant(getSsoPolicy),
-  setSsoPolicy: inTenant(setSsoPolicy),
+  setSsoPolicy: withSsoLock(setSsoPolicy),
   listUserIdentities: inTenant(identities.listUserIdentities),
-  unlinkUserIdentity: inTenant(identities.unlinkUserIdentity),
+  unlinkUserIdentity: withSsoLock(identities.unlinkUserIdentity),
   findSsoProviders: withoutCaller(start.findSsoProviders),
   startSsoSignIn: withoutCaller(start.startSsoSignIn),
   startSsoStepUp: withCaller(start.startSsoStepUp),
   startIdentityLink: withCaller(start.startIdentityLink),
   finishSso: withoutCaller(finishSso),
-  listMyIdentities: withCaller(identities.listMyIdentities),
+  listMyIdentities: asSelf(identities.listMyIdentities),
   unlinkMyIdentity: withCaller(identities.unlinkMyIdentity),
 });

@@ -1,14 +1,16 @@
 import { hash } from "node:crypto";
 import { type JsonObject, toJson } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
+import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { assertRoleFits } from "../org/enrollment.ts";
+import { underLock } from "../org/permissions/caller-transaction.ts";
 import { loadRoles } from "../org/permissions/effective-permissions.ts";
 import { loadPaths } from "../org/read-tree.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
-import { inCallersTenant, type TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { invalid, limitReached, notFound } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import type { Draft } from "../schema/define-table.ts";
@@ -18,6 +20,7 @@ import { closeSessions } from "../session/end-sessions.ts";
 import { sourceOf } from "./map-groups.ts";
 import { connectionMessage } from "./messages.ts";
 import { type ProviderSettings, readOidcSettings, readSamlSettings } from "./provider-settings.ts";
+import type { SsoTx } from "./sso-policy.ts";
 import { actAsOwner } from "./sso-policy.ts";
 
 /** Each is a button on the sign-in page. */
@@ -25,13 +28,13 @@ const MAX_CONNECTIONS = 20;
 
 type Answer = Promise<{ connection: pb.SsoConnection }>;
 
-async function findConnection({ em }: TenantTx, id: string): Promise<SsoConnection> {
+async function findConnection({ em }: CallerTx, id: string): Promise<SsoConnection> {
   const connection = await em.findOne(SsoConnection, id);
   if (connection === null) throw notFound("connection");
   return connection;
 }
 
-const summary = (tx: TenantTx, connection: SsoConnection): JsonObject => ({
+const summary = (tx: CallerTx, connection: SsoConnection): JsonObject => ({
   ...(toJson(pb.SsoConnectionSchema, connectionMessage(tx, connection)) as JsonObject),
   ...(connection.saml && {
     certificates: connection.saml.certificates.map((each) => hash("sha256", each)),
@@ -39,7 +42,7 @@ const summary = (tx: TenantTx, connection: SsoConnection): JsonObject => ({
 });
 
 async function checkedMappings(
-  tx: TenantTx,
+  tx: CallerTx,
   given: readonly pb.GroupMapping[],
 ): Promise<GroupMapping[]> {
   const mappings = given.map(({ group, orgId, role }) => ({
@@ -63,14 +66,14 @@ export async function createSsoConnection(
 ): Answer {
   const { oidc, saml, invitationOnly, trustProviderFactors } = request;
   const name = notBlank("name", request.name);
-  await inCallersTenant(call, actAsOwner);
+  await underLock(call, Lock.SINGLE_SIGN_ON, actAsOwner);
   const id = newId();
   let settings: ProviderSettings;
   if (oidc && !saml) settings = await readOidcSettings(call, id, oidc);
   else if (saml && !oidc) settings = await readSamlSettings(call, saml);
   else throw invalid({ field: "oidc", message: "or saml is required, and not both" });
 
-  return inCallersTenant(call, async (tx) => {
+  return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
     const { em, tenantId, now } = tx;
     await actAsOwner(tx);
     if ((await em.count(SsoConnection)) >= MAX_CONNECTIONS)
@@ -103,21 +106,21 @@ export async function createSsoConnection(
 }
 
 export async function getSsoConnection(
-  tx: TenantTx,
+  tx: CallerTx,
   { connectionId }: pb.GetSsoConnectionRequest,
 ): Answer {
   return { connection: connectionMessage(tx, await findConnection(tx, connectionId)) };
 }
 
 export async function listSsoConnections(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListSsoConnectionsRequest,
 ): Promise<{ connections: pb.SsoConnection[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(tx.em, SsoConnection, {}, "asc", request);
   return { connections: rows.map((row) => connectionMessage(tx, row)), nextPageToken };
 }
 
-async function endItsSessions(tx: TenantTx, connectionId: string): Promise<number> {
+async function endItsSessions(tx: CallerTx, connectionId: string): Promise<number> {
   return (await closeSessions(tx, { tenantId: tx.tenantId, connectionId }, "revoked_by_admin"))
     .length;
 }
@@ -127,7 +130,7 @@ export async function updateSsoConnection(
   request: pb.UpdateSsoConnectionRequest,
 ): Answer {
   const { connectionId: id, oidc, saml } = request;
-  const saved = await inCallersTenant(call, (tx) =>
+  const saved = await underLock(call, Lock.SINGLE_SIGN_ON, (tx) =>
     actAsOwner(tx).then(() => findConnection(tx, id)),
   );
   const fields = maskedFields(request.updateMask, [
@@ -152,7 +155,7 @@ export async function updateSsoConnection(
   if (fields.has("trust_provider_factors"))
     changes.trustProviderFactors = request.trustProviderFactors;
 
-  return inCallersTenant(call, async (tx) => {
+  return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
     await actAsOwner(tx);
     const old = await findConnection(tx, id);
     if (fields.has("group_mappings"))
@@ -178,7 +181,7 @@ export async function updateSsoConnection(
 }
 
 export async function deleteSsoConnection(
-  tx: TenantTx,
+  tx: SsoTx,
   { connectionId: id }: pb.DeleteSsoConnectionRequest,
 ): Promise<object> {
   await actAsOwner(tx);

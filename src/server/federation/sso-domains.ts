@@ -3,15 +3,18 @@ import dns from "node:dns/promises";
 import { domainToASCII } from "node:url";
 import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
+import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import { underLock } from "../org/permissions/caller-transaction.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
-import { inCallersTenant, type TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { violates } from "../platform/failures.ts";
 import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 import { SsoDomain } from "../schema/tables/sso.ts";
+import type { SsoTx } from "./sso-policy.ts";
 import { actAsOwner } from "./sso-policy.ts";
 
 /** A district can have one for each school. */
@@ -38,14 +41,14 @@ function domainMessage({ id, domain, token, verifiedAt }: SsoDomain): pb.SsoDoma
   });
 }
 
-async function lockDomain(tx: TenantTx, id: string): Promise<SsoDomain> {
+async function lockDomain(tx: SsoTx, id: string): Promise<SsoDomain> {
   await actAsOwner(tx);
   const row = await tx.em.findOne(SsoDomain, id);
   if (row === null) throw notFound("domain");
   return row;
 }
 
-const auditDomain = (tx: TenantTx, event: string, { id, domain }: SsoDomain): Promise<void> =>
+const auditDomain = (tx: CallerTx, event: string, { id, domain }: SsoDomain): Promise<void> =>
   audit(tx, {
     tenantId: tx.tenantId,
     type: `sso_domain.${event}`,
@@ -53,7 +56,7 @@ const auditDomain = (tx: TenantTx, event: string, { id, domain }: SsoDomain): Pr
     after: { domain },
   });
 
-export async function createSsoDomain(tx: TenantTx, request: pb.CreateSsoDomainRequest): Answer {
+export async function createSsoDomain(tx: SsoTx, request: pb.CreateSsoDomainRequest): Answer {
   const domain = request.domain.includes("@") ? "" : domainOf(request.domain);
   if (domain === "")
     throw invalid({ field: "domain", message: "must be a domain name, such as example.org" });
@@ -74,7 +77,7 @@ export async function createSsoDomain(tx: TenantTx, request: pb.CreateSsoDomainR
 }
 
 export async function listSsoDomains(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListSsoDomainsRequest,
 ): Promise<{ domains: pb.SsoDomain[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(tx.em, SsoDomain, {}, "asc", request);
@@ -85,13 +88,15 @@ export async function verifySsoDomain(
   call: SignedInCall,
   { domainId }: pb.VerifySsoDomainRequest,
 ): Answer {
-  const claim = domainMessage(await inCallersTenant(call, (tx) => lockDomain(tx, domainId)));
+  const claim = domainMessage(
+    await underLock(call, Lock.SINGLE_SIGN_ON, (tx) => lockDomain(tx, domainId)),
+  );
   if (claim.verifiedAt) return { domain: claim };
   const resolver = new dns.Resolver({ timeout: 3000, tries: 2 });
   const records = await resolver.resolveTxt(claim.recordName).catch(() => []);
   if (!records.some((parts) => parts.join("") === claim.recordValue))
     throw new Refusal("DOMAIN_NOT_VERIFIED");
-  return inCallersTenant(call, async (tx) => {
+  return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
     const row = { ...(await lockDomain(tx, domainId)), verifiedAt: tx.now };
     await tx.em
       .nativeUpdate(SsoDomain, domainId, { verifiedAt: tx.now })
@@ -107,7 +112,7 @@ export async function verifySsoDomain(
 }
 
 export async function deleteSsoDomain(
-  tx: TenantTx,
+  tx: SsoTx,
   { domainId }: pb.DeleteSsoDomainRequest,
 ): Promise<object> {
   const row = await lockDomain(tx, domainId);

@@ -1,33 +1,32 @@
 import { ACCOUNT_ADMIN } from "../../access/roles.ts";
+import type { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { assertWithinCeiling, authorize } from "../org/permissions/effective-permissions.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SsoConnection, SsoPolicy } from "../schema/tables/sso.ts";
 import { PIN_PROVIDER } from "../session/credential-row.ts";
 import { closeSessions } from "../session/end-sessions.ts";
-import { holdSso, isOnlyGuardian } from "../session/sso-rule.ts";
+
+export type SsoTx = LockedTx<typeof Lock.SINGLE_SIGN_ON>;
 
 /** A connection can reach anyone in the tenant and give any role, so the ceiling is all that there is. */
-export async function actAsOwner(tx: TenantTx): Promise<void> {
-  await holdSso(tx, tx.tenantId, "change");
-  await lockTenant(tx, tx.tenantId);
+export async function actAsOwner(tx: SsoTx): Promise<void> {
   assertWithinCeiling(await authorize(tx, "sso:manage", tx.tenantId), ACCOUNT_ADMIN);
 }
 
-export async function getSsoPolicy({ em, tenantId }: TenantTx): Promise<{ required: boolean }> {
+export async function getSsoPolicy({ em, tenantId }: CallerTx): Promise<{ required: boolean }> {
   return { required: await em.exists(SsoPolicy, { tenantId, required: true }) };
 }
 
 const OTHER_SESSIONS = `
   select id from sessions where tenant_id = :tenantId and ended_at is null and id <> :callers
     and connection_id is null and impersonator_id is null and provider <> '${PIN_PROVIDER}'
-    and not ${isOnlyGuardian("sessions.user_id")}`;
+    and not is_only_guardian(:tenantId, sessions.user_id)`;
 
 export async function setSsoPolicy(
-  tx: TenantTx,
+  tx: SsoTx,
   { required }: pb.SetSsoPolicyRequest,
 ): Promise<{ endedSessionCount: number }> {
   const { em, tenantId } = tx;

@@ -59,7 +59,7 @@ export async function keepTrip<Leg extends keyof Legs>(
     `sso trip ${hash}`,
     JSON.stringify(trip),
   );
-  await acrossTenants(call, "authenticate", ({ em }) =>
+  await acrossTenants(call, "installation", ({ em }) =>
     em.insert(SsoTrip, { hash, sealed, expiresAt: after(call.now, TRIP_LIFETIME) }),
   );
 }
@@ -73,7 +73,7 @@ export async function takeTrip<Leg extends keyof Legs>(
   const { platform, now } = call;
   const hash = hashToken(`${leg} ${secret}`);
   const sql = "delete from sso_trips where hash = :hash and expires_at > :now returning sealed";
-  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "authenticate", sql, {
+  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "installation", sql, {
     hash,
     now,
   });
@@ -89,7 +89,7 @@ export async function auditFailure(
   error: unknown,
 ): Promise<void> {
   if (!(error instanceof Refusal)) return;
-  const why = (error instanceof BadAnswer ? error.why : error.message).slice(0, 500);
+  const why = ((error instanceof BadAnswer && error.options.cause) || error.message).slice(0, 500);
   await inScope(call, { tenantId }, (tx) =>
     audit(tx, {
       tenantId,

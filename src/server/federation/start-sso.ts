@@ -1,15 +1,15 @@
 import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { queryAcrossTenants } from "../platform/db/pools.ts";
-import { acrossTenants } from "../platform/db/transactions.ts";
+import type { TenantTx, Tx } from "../platform/db/transactions.ts";
+import { inScope, inTenantOf } from "../platform/db/transactions.ts";
 import { pagesUrlOf } from "../platform/http/browser-origin.ts";
 import { assertMaySetCookies, setCookie } from "../platform/http/cookies.ts";
 import { normaliseLogin } from "../platform/login.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
 import { Session } from "../schema/tables/sessions.ts";
-import { SsoConnection, type SsoProtocol } from "../schema/tables/sso.ts";
+import { SsoConnection, SsoDomain, type SsoProtocol } from "../schema/tables/sso.ts";
 import { PIN_PROVIDER } from "../session/credential-row.ts";
 import { oidc } from "./oidc/oidc.ts";
 import type { Protocol } from "./protocol.ts";
@@ -29,25 +29,30 @@ export const PROTOCOLS: Readonly<Record<SsoProtocol, Protocol>> = { oidc, saml }
 export type Provider = Pick<pb.SsoProvider, "connectionId" | "name" | "tenant">;
 
 /** Selects the Provider of each connection in use, as `c`, with its tenant as `t`. */
-export const PROVIDERS = `
-  select c.id as "connectionId", c.name, t.slug as tenant from sso_connections c join tenants t on t.id = c.tenant_id
-  where c.enabled and t.state = 'active'`;
+export const providersIn = ({ em }: Tx) =>
+  em.joins
+    .selectFrom("sso_connections as c")
+    .innerJoin("tenants as t", "t.id", "c.tenantId")
+    .select(["c.id as connectionId", "c.name", "t.slug as tenant"])
+    .where("c.enabled", "=", true)
+    .where("t.state", "=", "active")
+    .orderBy("c.id");
 
 export async function findSsoProviders(
   call: Call,
   request: pb.FindSsoProvidersRequest,
 ): Promise<{ providers: Provider[] }> {
   const slug = normaliseLogin(request.tenant);
-  const which = slug
-    ? "t.slug = :slug"
-    : "t.id = (select tenant_id from sso_domains where domain = :domain and verified_at is not null)";
-  const sql = `${PROVIDERS} and ${which} order by c.id`;
-  return {
-    providers: await queryAcrossTenants<Provider>(call, "authenticate", sql, {
-      slug,
-      domain: domainOf(request.email),
-    }),
-  };
+  const list = async (tx: TenantTx): Promise<{ providers: Provider[] }> => ({
+    providers: await providersIn(tx).where("t.id", "=", tx.tenantId).execute(),
+  });
+  if (slug) return inTenantOf(call, Tenant, { slug }, list);
+  return inTenantOf(
+    call,
+    SsoDomain,
+    { domain: domainOf(request.email), verifiedAt: { $ne: null } },
+    list,
+  );
 }
 
 async function depart(
@@ -56,17 +61,22 @@ async function depart(
   { connectionId, next, fresh }: { connectionId: string; next: string; fresh: boolean },
 ): Promise<{ url: string }> {
   assertMaySetCookies(call);
-  const { connection, tenant } = await acrossTenants(call, "authenticate", async ({ em }) => {
-    const connection = await em.findOne(SsoConnection, { id: connectionId, enabled: true });
-    if (connection === null) throw notFound("connection");
-    const { tenantId } = connection;
-    if (
-      errand.to === "link" &&
-      !(await em.exists(TenantUser, { tenantId, userId: errand.userId, leftAt: null }))
-    )
-      throw notFound("connection");
-    return { connection, tenant: await em.findOneOrFail(Tenant, tenantId) };
-  });
+  const { connection, tenant } = await inTenantOf(
+    call,
+    SsoConnection,
+    { id: connectionId },
+    async ({ em }) => {
+      const connection = await em.findOne(SsoConnection, { id: connectionId, enabled: true });
+      if (connection === null) throw notFound("connection");
+      const { tenantId } = connection;
+      if (
+        errand.to === "link" &&
+        !(await em.exists(TenantUser, { tenantId, userId: errand.userId, leftAt: null }))
+      )
+        throw notFound("connection");
+      return { connection, tenant: await em.findOneOrFail(Tenant, tenantId) };
+    },
+  );
   if (tenant.state !== "active") throw new Refusal("TENANT_SUSPENDED");
   // Tabs share the cookie, so one that is there is kept.
   const browser = browserSecretOf(call) ?? newSecret();
@@ -95,7 +105,7 @@ export function startSsoSignIn(
 }
 
 const callersSession = (call: SignedInCall): Promise<Session> =>
-  acrossTenants(call, "account", ({ em }) => em.findOneOrFail(Session, call.caller.credentialId));
+  inScope(call, call.caller, ({ em }) => em.findOneOrFail(Session, call.caller.credentialId));
 
 /** Only for a session that the provider opened, or a tenant could raise one that reaches beyond it. */
 export async function startSsoStepUp(

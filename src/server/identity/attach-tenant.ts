@@ -1,11 +1,11 @@
 import { pathOf } from "../../access/inheritance.ts";
 import type { AttachTenantRequest } from "../../gen/postern/org/v1/tenant_service_pb.ts";
+import { lockTenant } from "../org/locks.ts";
 import { heightOf, loadPaths, MAX_DEPTH } from "../org/read-tree.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { applyLifecycle } from "../platform/db/lifecycle.ts";
-import { acrossTenants } from "../platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../platform/db/transactions.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { Org, Tenant } from "../schema/tables/orgs.ts";
 import { closeSessions } from "../session/end-sessions.ts";
@@ -31,13 +31,19 @@ export function attachTenant(
     if (to === undefined) throw notFound("org");
     if (to === from) throw new Refusal("TREE_CYCLE");
     for (const id of [from, to].sort()) await lockTenant(tx, id);
-    const parent = (await loadPaths({ ...tx, tenantId: to }, [parentId])).get(parentId);
+    const parent = (
+      await narrow(tx, { tenantId: to }, (inTenant) => loadPaths(inTenant, [parentId]))
+    ).get(parentId);
     if (
       parent === undefined ||
       !(await em.exists(Tenant, { id: from, state: ["active", "suspended"] }))
     )
       throw notFound("tenant");
-    if (pathOf(parent).length + (await heightOf({ ...tx, tenantId: from }, from)) > MAX_DEPTH)
+    if (
+      pathOf(parent).length +
+        (await narrow(tx, { tenantId: from }, (inTenant) => heightOf(inTenant, from))) >
+      MAX_DEPTH
+    )
       throw new Refusal("TREE_TOO_DEEP");
     const clashes = (await em.execute<{ clash: string }[]>(CLASHES, { from, to })).map(
       ({ clash }) => clash,

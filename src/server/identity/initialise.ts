@@ -1,7 +1,8 @@
+import { v7 as newId } from "uuid";
 import { isSlug } from "../../access/ids.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants } from "../platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../platform/db/transactions.ts";
 import { issueOperatorToken } from "../platform/keys/operator-tokens.ts";
 import { isEmail } from "../platform/login.ts";
 import { invalid } from "../platform/refusal.ts";
@@ -44,7 +45,9 @@ export async function initialise(call: Call, input: FirstTenant): Promise<Initia
       throw new Error("This database already has a tenant, so nothing was changed.");
     }
     const { id: ownerId } = await createVerifiedUser(tx, { email, displayName: "", passwordHash });
-    const tenant = await addTenant(tx, { slug, name, type: "account", ownerId });
+    const tenant = await narrow(tx, { tenantId: newId() }, (inTenant) =>
+      addTenant(inTenant, { slug, name, type: "account", ownerId }),
+    );
     return {
       tenantId: tenant.id,
       ownerId,

@@ -4,7 +4,14 @@ import { MfaService } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { SecurityService } from "../../gen/postern/identity/v1/security_service_pb.ts";
 import { UserService } from "../../gen/postern/identity/v1/user_service_pb.ts";
 import { TenantService } from "../../gen/postern/org/v1/tenant_service_pb.ts";
-import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import {
+  asSelf,
+  bind,
+  inTenant,
+  withCaller,
+  withoutCaller,
+  withTenantLock,
+} from "../platform/handlers.ts";
 import { createServiceAccount, createUser } from "./accounts/create-managed-user.ts";
 import { getUser, listUsers } from "./accounts/find-users.ts";
 import {
@@ -72,17 +79,17 @@ export const identityServices = [
     checkReturnAddress: withoutCaller(checkReturnAddress),
   }),
   ...bind(InvitationService, {
-    createInvitation: inTenant(createInvitation),
+    createInvitation: withTenantLock(createInvitation),
     listInvitations: inTenant(listInvitations),
-    resendInvitation: inTenant(resendInvitation),
+    resendInvitation: withTenantLock(resendInvitation),
     withdrawInvitation: inTenant(withdrawInvitation),
     previewInvitation: withoutCaller(previewInvitation),
     acceptInvitation: withCaller(acceptInvitation),
     signUpByInvitation: withoutCaller(signUpByInvitation),
     requestToJoin: withCaller(requestToJoin),
     listJoinRequests: inTenant(listJoinRequests),
-    approveJoinRequest: inTenant(approveJoinRequest),
-    declineJoinRequest: inTenant(declineJoinRequest),
+    approveJoinRequest: withTenantLock(approveJoinRequest),
+    declineJoinRequest: withTenantLock(declineJoinRequest),
   }),
   ...bind(MfaService, {
     verifyChallenge: withoutCaller(verifyChallenge),
@@ -102,25 +109,25 @@ export const identityServices = [
   }),
   ...bind(SecurityService, {
     getSecurityPolicy: inTenant(getSecurityPolicy),
-    updateSecurityPolicy: inTenant(updateSecurityPolicy),
+    updateSecurityPolicy: withTenantLock(updateSecurityPolicy),
     listSignIns: asSelf(listSignIns),
     listUserSignIns: inTenant(listUserSignIns),
-    resetUserFactors: inTenant(resetUserFactors),
+    resetUserFactors: withTenantLock(resetUserFactors),
   }),
   ...bind(UserService, {
     createUser: withCaller(createUser),
-    createServiceAccount: inTenant(createServiceAccount),
+    createServiceAccount: withTenantLock(createServiceAccount),
     getUser: inTenant(getUser),
     listUsers: inTenant(listUsers),
-    updateUser: inTenant(updateUser),
-    suspendUser: inTenant(suspendUser),
-    archiveUser: inTenant(archiveUser),
-    reinstateUser: inTenant(reinstateUser),
-    unlockUser: inTenant(unlockUser),
+    updateUser: withTenantLock(updateUser),
+    suspendUser: withTenantLock(suspendUser),
+    archiveUser: withTenantLock(archiveUser),
+    reinstateUser: withTenantLock(reinstateUser),
+    unlockUser: withTenantLock(unlockUser),
     resetUserPassword: withCaller(resetUserPassword),
-    removeUser: inTenant(removeUser),
-    mergeUsers: inTenant(mergeUsers),
-    setUserExternalIds: inTenant(setUserExternalIds),
+    removeUser: withTenantLock(removeUser),
+    mergeUsers: withTenantLock(mergeUsers),
+    setUserExternalIds: withTenantLock(setUserExternalIds),
   }),
   ...bind(TenantService, {
     createTenant: withCaller(createTenant),

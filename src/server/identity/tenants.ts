@@ -1,15 +1,14 @@
-import { NIL } from "uuid";
+import { NIL, v7 as newId } from "uuid";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type * as pb from "../../gen/postern/org/v1/tenant_service_pb.ts";
+import { lockTenant } from "../org/locks.ts";
 import { orgTypes, tenantMessage } from "../org/messages.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
-import { contains } from "../org/tree/list-orgs.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { fetchPage } from "../platform/db/paging.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
-import { acrossTenants } from "../platform/db/transactions.ts";
+import { acrossTenants, inScope } from "../platform/db/transactions.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { User } from "../schema/tables/users.ts";
@@ -21,7 +20,7 @@ export function createTenant(
   { slug, name, type }: pb.CreateTenantRequest,
 ): TenantReply {
   const ownerId = call.caller.userId;
-  return acrossTenants(call, "account", async (tx) => {
+  return inScope(call, { tenantId: newId(), userId: ownerId }, async (tx) => {
     if ((await tx.em.findOneOrFail(User, ownerId)).managingTenantId)
       throw new Refusal("USER_MANAGED");
     const tenant = await addTenant(tx, {
@@ -38,7 +37,8 @@ export async function listTenants(
   call: SignedInCall,
   request: pb.ListTenantsRequest,
 ): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
-  const sql = `select * from tenants where id > :lastId and ${contains("name", "slug")} order by id limit :limit`;
+  const sql =
+    "select * from tenants where id > :lastId and contains_text(concat_ws(' ', name, slug), :query) order by id limit :limit";
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
     queryAcrossTenants<Tenant>(call, "staff", sql, {
       query: request.query.trim(),

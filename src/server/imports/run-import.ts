@@ -2,9 +2,11 @@ import { fromJson, type JsonValue, type MessageInitShape, toJson } from "@bufbui
 import { v7 as newId } from "uuid";
 import { ImportReportSchema } from "../../gen/postern/org/v1/import_report_pb.ts";
 import * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
-import type { InTenant } from "../org/read-tree.ts";
-import type { Call, Caller } from "../platform/call.ts";
-import { acrossTenants, inScope, type TenantTx } from "../platform/db/transactions.ts";
+import type { Call } from "../platform/call.ts";
+import type { Caller } from "../platform/caller.ts";
+import { impersonatorOf } from "../platform/caller.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx, inScope } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import type { Claims } from "../platform/jobs/claims.ts";
 import { takeClaims, withHeartbeat } from "../platform/jobs/claims.ts";
@@ -43,11 +45,20 @@ const READING_PERCENT = 20;
 
 const states = mapEnum<ImportState, pb.ImportState>(pb.ImportState);
 
-type Run = { caller: Caller; dryRun: boolean; confirmed: boolean };
+/** Release 0.1.0 stored `impersonatorId` where a caller now has `staffId`. */
+type Run = {
+  caller: Caller & {
+    impersonatorId?: string | null;
+    scopes?: readonly string[];
+    makerId?: string | null;
+  };
+  dryRun: boolean;
+  confirmed: boolean;
+};
 type Ids = { tenantId: string; importId: string };
 
 export async function runImport(
-  tx: TenantTx,
+  tx: CallerTx,
   { importId, dryRun, confirmed }: pb.RunImportRequest,
 ): Promise<object> {
   const { em, tenantId, caller, now } = tx;
@@ -58,7 +69,8 @@ export async function runImport(
     });
   await assertUploaded(tx, found);
   const sealedRun = await sealPart(tx, importId, "run", {
-    caller,
+    // A server of release 0.1.0 may be the one that runs the import.
+    caller: { scopes: [], makerId: null, ...caller, impersonatorId: impersonatorOf(caller) },
     dryRun,
     confirmed,
   } satisfies Run);
@@ -76,7 +88,7 @@ export async function runImport(
 }
 
 export async function getImport(
-  tx: TenantTx,
+  tx: CallerTx,
   { importId }: pb.GetImportRequest,
 ): Promise<{ import: MessageInitShape<typeof pb.ImportSchema> }> {
   const { id, source, state, percent, sealedReport } = await findImport(tx, importId);
@@ -94,7 +106,7 @@ export async function getImport(
 }
 
 /** pg-boss hands a long job to a second worker, which finds the import claimed and leaves it. */
-async function claim(tx: InTenant, id: string): Promise<Import | null> {
+async function claim(tx: TenantTx, id: string): Promise<Import | null> {
   const turn = newId();
   await takeClaims(tx, CLAIMS, {
     where: "id = :id and state = 'running' and (turn is null or heard_at <= :lapsed)",
@@ -106,7 +118,7 @@ async function claim(tx: InTenant, id: string): Promise<Import | null> {
 
 /** In the transaction that applies the roster, so that the report and the changes commit together. */
 async function finish(
-  tx: InTenant,
+  tx: TenantTx,
   { id, turn }: Import,
   dryRun: boolean,
   { report, held }: RosterOutcome,
@@ -122,11 +134,16 @@ async function finish(
 }
 
 async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> {
-  const inTenant = <T>(step: (tx: InTenant) => Promise<T>): Promise<T> =>
-    inScope({ ...call, tenantId }, { tenantId }, step);
+  const inTenant = <T>(step: (tx: TenantTx) => Promise<T>): Promise<T> =>
+    inScope(call, { tenantId }, step);
   const mine = await inTenant((tx) => claim(tx, id));
   if (!mine?.sealedRun || !mine.turn) return;
-  const { caller, dryRun, confirmed } = await openPart<Run>(call, id, "run", mine.sealedRun);
+  const {
+    caller: stored,
+    dryRun,
+    confirmed,
+  } = await openPart<Run>(call, id, "run", mine.sealedRun);
+  const caller = stored.impersonatorId ? { ...stored, staffId: stored.impersonatorId } : stored;
   const { turn, source, userOptions: options } = mine;
   const files = await uploadedFiles(call, mine);
   const whole = options ? wholeOf(files) : WHOLE_ROSTER;
@@ -154,7 +171,7 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
       onProgress(fraction: number): void {
         percent = READING_PERCENT + fraction * (99 - READING_PERCENT);
       },
-      beforeCommit: (tx: InTenant, outcome: RosterOutcome) => finish(tx, mine, dryRun, outcome),
+      beforeCommit: (tx: TenantTx, outcome: RosterOutcome) => finish(tx, mine, dryRun, outcome),
     };
     const onRead = (fraction: number): void => {
       percent = fraction * READING_PERCENT;

@@ -1,10 +1,11 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import type * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
-import type { InTenant } from "../org/read-tree.ts";
+import { inCallersTenant } from "../org/permissions/caller-transaction.ts";
 import { findOrg } from "../org/read-tree.ts";
-import type { Call, SignedInCall } from "../platform/call.ts";
-import { inCallersTenant, inScope, type TenantTx } from "../platform/db/transactions.ts";
+import type { Call, Context, SignedInCall } from "../platform/call.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
+import { type CallerTx, inScope } from "../platform/db/transactions.ts";
 import { seal, unseal, unsealBytes } from "../platform/keys/sealing.ts";
 import { invalid, notFound, Refusal } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
@@ -30,7 +31,7 @@ type Declared = { name: string; size: number };
 type Part = "files" | "run" | "report";
 
 export function sealPart(
-  { platform }: Call,
+  { platform }: Context,
   importId: string,
   part: Part,
   value: unknown,
@@ -39,7 +40,7 @@ export function sealPart(
 }
 
 export async function openPart<Value>(
-  { platform }: Call,
+  { platform }: Context,
   importId: string,
   part: Part,
   sealed: string,
@@ -49,13 +50,13 @@ export async function openPart<Value>(
   );
 }
 
-const filesOf = (call: Call, { id, sealedFiles }: Import): Promise<Declared[]> =>
+const filesOf = (call: Context, { id, sealedFiles }: Import): Promise<Declared[]> =>
   openPart(call, id, "files", sealedFiles);
 const purposeOf = (importId: string, file: number, position: number): string =>
   `import ${importId} chunk ${file} ${position}`;
 const chunksIn = ({ size }: Declared): number => Math.ceil(size / CHUNK_BYTES);
 
-export async function findImport({ em, now }: InTenant, id: string, lock = false): Promise<Import> {
+export async function findImport({ em, now }: TenantTx, id: string, lock = false): Promise<Import> {
   const found = await em.findOne(
     Import,
     { id, createdAt: { $gt: new Date(now.getTime() - IMPORT_LIFETIME) } },
@@ -66,7 +67,7 @@ export async function findImport({ em, now }: InTenant, id: string, lock = false
 }
 
 export async function createImport(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.CreateImportRequest,
 ): Promise<{ importId: string; chunkBytes: number }> {
   const { em, tenantId, now } = tx;
@@ -139,7 +140,7 @@ export async function uploadImportChunk(
   });
 }
 
-export async function assertUploaded(tx: InTenant, found: Import): Promise<void> {
+export async function assertUploaded(tx: TenantTx, found: Import): Promise<void> {
   const wanted = (await filesOf(tx, found)).reduce((sum, file) => sum + chunksIn(file), 0);
   const count = await tx.em.count(ImportChunk, { importId: found.id });
   if (count < wanted)
@@ -172,7 +173,7 @@ export async function uploadedFiles(call: Call, found: Import): Promise<PackageF
 }
 
 export async function deleteImport(
-  tx: TenantTx,
+  tx: CallerTx,
   { importId }: pb.DeleteImportRequest,
 ): Promise<object> {
   await findImport(tx, importId, true);

@@ -1,12 +1,12 @@
-import type { Tx } from "../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../platform/db/transactions.ts";
 import { mailUser } from "../platform/messaging/mail.ts";
 import { Staff, User } from "../schema/tables/users.ts";
 
 const MAX_TOLD = 50;
 
-/** Mails the platform's staff, with a link to a page of the console. Needs the gate. */
+/** Mails the platform's staff, with a link to a page of the console. */
 export async function alertStaff(
-  tx: Tx,
+  tx: CrossTenantTx,
   template: string,
   subject: string,
   text: string,

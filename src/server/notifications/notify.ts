@@ -1,11 +1,12 @@
-import { v7 as newId } from "uuid";
+import { sql } from "kysely";
+import { NIL, v7 as newId } from "uuid";
 import { loadSeats } from "../org/enrollment.ts";
 import { findOwners } from "../org/permissions/memberships.ts";
-import type { InTenant } from "../org/read-tree.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { hasHadEnough, sendMail } from "../platform/messaging/mail.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { Notification, type NotificationKind } from "../schema/tables/schools.ts";
-import { User } from "../schema/tables/users.ts";
+import type { User } from "../schema/tables/users.ts";
 
 const MAX_TOLD = 20;
 
@@ -24,7 +25,7 @@ const SUBJECTS: Readonly<Record<NotificationKind, string>> = {
 };
 
 export async function notify(
-  tx: InTenant,
+  tx: TenantTx,
   users: readonly User[],
   kind: NotificationKind,
   pupilId: string | null = null,
@@ -55,23 +56,30 @@ export async function notify(
   }
 }
 
-const TEACHERS = `
-select distinct u.* from memberships m join users u on u.id = m.user_id
-where m.tenant_id = :tenantId and org_id = any(:classIds::uuid[]) and role = 'teacher' and u.state in ('active', 'paused')
-  and (starts_at is null or starts_at <= :now) and (ends_at is null or ends_at > :now)
-limit ${MAX_TOLD}`;
-
 /** Tells the teachers of the pupil's classes, or of the ones given. Where there are none, the owners hear. */
 export async function notifyTeachers(
-  tx: InTenant,
+  tx: TenantTx,
   kind: NotificationKind,
   pupilId: string,
   classIds?: readonly string[],
 ): Promise<void> {
   const { em, tenantId, now } = tx;
   const ids = classIds ?? (await loadSeats(tx, pupilId)).map(({ id }) => id);
-  const teachers = (await em.execute(TEACHERS, { tenantId, now, classIds: `{${ids}}` })).map(
-    (row) => em.map(User, row),
-  );
-  await notify(tx, teachers.length > 0 ? teachers : await findOwners(tx, tenantId), kind, pupilId);
+  const teachers = await em.joins
+    .selectFrom("memberships as m")
+    .innerJoin("users as u", "u.id", "m.userId")
+    .selectAll("u")
+    .distinct()
+    .where("m.tenantId", "=", tenantId)
+    .where("m.orgId", "in", [NIL, ...ids])
+    .where("m.role", "=", "teacher")
+    .where("u.state", "in", ["active", "paused"])
+    .where(sql<boolean>`in_effect(m, ${now})`)
+    .limit(MAX_TOLD)
+    .execute();
+  await notify(tx, teachers.length > 0 ? teachers : await findOwners(tx), kind, pupilId);
+}
+
+export async function notifyOwners(tx: TenantTx, kind: NotificationKind): Promise<void> {
+  await notify(tx, await findOwners(tx), kind);
 }

@@ -3,7 +3,7 @@ import { decodeJwt } from "jose";
 import { NIL } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { acrossTenants, inCallersTenant } from "../platform/db/transactions.ts";
+import { inScope, inTenantOf } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 import { OAuthClient } from "../schema/tables/oauth.ts";
@@ -32,8 +32,9 @@ async function findPending(
   id: string,
 ): Promise<{ pending: State<Pending>; client: OAuthClient; tenant: Tenant }> {
   const pending = await loadState<Pending>(call, "Interaction", id);
-  return acrossTenants(call, "authenticate", async ({ em }) => {
-    const client = pending && (await em.findOne(OAuthClient, pending.params.client_id ?? NIL));
+  const clientId = pending?.params.client_id ?? NIL;
+  return inTenantOf(call, OAuthClient, { id: clientId }, async ({ em }) => {
+    const client = pending && (await em.findOne(OAuthClient, clientId));
     if (!pending || !client)
       throw new Refusal("LINK_EXPIRED", {
         message: "This request has expired. Go back to the application, and start again.",
@@ -83,8 +84,9 @@ export async function answerAuthorizationRequest(
   if (answer === pb.AuthorizationAnswer.DENY) return deny("the user declined");
   if (tenantId !== client.tenantId) return { need: pb.AuthorizationNeed.TENANT };
 
-  const { session, authorized } = await inCallersTenant(
+  const { session, authorized } = await inScope(
     call,
+    { tenantId },
     async (tx) => ({
       session: await tx.em.findOneOrFail(Session, sessionId),
       authorized: await isAuthorized(tx, client, userId, grantable(client, pending.params.scope)),

@@ -2,8 +2,9 @@ import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
+import type { WithCaller } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
-import type { SignedInTx, TenantTx, Tx } from "../platform/db/transactions.ts";
+import type { CallerTx, TenantTx, Tx } from "../platform/db/transactions.ts";
 import { notFound } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 import { OAuthAuthorization, OAuthClient } from "../schema/tables/oauth.ts";
@@ -31,7 +32,7 @@ export async function isAuthorized(
 
 /** Adds scopes to what a user has let a client have, and returns the authorization's id. */
 export async function authorizeClient(
-  tx: SignedInTx,
+  tx: WithCaller<TenantTx>,
   { id: clientId, tenantId }: OAuthClient,
   scopes: readonly string[],
 ): Promise<string> {
@@ -69,7 +70,7 @@ export async function authorizeClient(
 }
 
 export async function listAuthorizations(
-  { em, caller }: TenantTx,
+  { em, caller }: CallerTx,
   request: pb.ListAuthorizationsRequest,
 ): Promise<{ authorizations: pb.ClientAuthorization[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(
@@ -93,7 +94,7 @@ export async function listAuthorizations(
 }
 
 export async function revokeAuthorization(
-  tx: TenantTx,
+  tx: CallerTx,
   { clientId }: pb.RevokeAuthorizationRequest,
 ): Promise<object> {
   const {

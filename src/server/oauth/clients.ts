@@ -7,11 +7,10 @@ import { hashToken } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { findSubordinate } from "../org/permissions/authority.ts";
 import { assertWithinCeiling, standingOn } from "../org/permissions/effective-permissions.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { Call } from "../platform/call.ts";
+import type { Context } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../platform/db/transactions.ts";
 import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
 import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
 import { DAY, MINUTE, SECOND } from "../platform/settings.ts";
@@ -92,7 +91,7 @@ function mistakeIn(
 }
 
 /** Whoever controls a client can get a token from anyone who opens a link, so they must hold what it may ask for. */
-async function assertMayControl(tx: TenantTx, { scopes, serviceAccountId }: Values): Promise<void> {
+async function assertMayControl(tx: CallerTx, { scopes, serviceAccountId }: Values): Promise<void> {
   assertWithinCeiling(await standingOn(tx, tx.tenantId), scopes);
   if (
     serviceAccountId &&
@@ -101,13 +100,13 @@ async function assertMayControl(tx: TenantTx, { scopes, serviceAccountId }: Valu
     throw notFound("service account");
 }
 
-async function assertValid(tx: TenantTx, values: Values, isPublic: boolean): Promise<void> {
+async function assertValid(tx: CallerTx, values: Values, isPublic: boolean): Promise<void> {
   await assertMayControl(tx, values);
   const [field, message = ""] = mistakeIn(values, isPublic) ?? [];
   if (field) throw invalid({ field: `settings.${field}`, message });
 }
 
-function clientMessage({ now }: Call, client: OAuthClient): pb.OAuthClient {
+function clientMessage({ now }: Context, client: OAuthClient): pb.OAuthClient {
   const {
     id,
     name,
@@ -137,8 +136,7 @@ function clientMessage({ now }: Call, client: OAuthClient): pb.OAuthClient {
   });
 }
 
-async function lockClient(tx: TenantTx, id: string): Promise<OAuthClient> {
-  await lockTenant(tx, tx.tenantId);
+async function lockClient(tx: LockedTx, id: string): Promise<OAuthClient> {
   // This waits for a token that is being stored, and makes the next one wait.
   const client = await tx.em.findOne(OAuthClient, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
   if (client === null) throw notFound("client");
@@ -146,19 +144,18 @@ async function lockClient(tx: TenantTx, id: string): Promise<OAuthClient> {
 }
 
 /** Sidecars hold a client's own tokens against whoever last changed it, so those of an earlier person's go. */
-async function takeOver({ em, caller }: TenantTx, client: OAuthClient): Promise<void> {
+async function takeOver({ em, caller }: CallerTx, client: OAuthClient): Promise<void> {
   if (client.savedBy !== caller.userId)
     await em.nativeDelete(OAuthToken, { clientId: client.id, grantId: null });
   await em.update(OAuthClient, client, { savedBy: caller.userId });
 }
 
 export async function createClient(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.CreateClientRequest,
 ): Promise<{ client: pb.OAuthClient; secret: string }> {
   const { em, tenantId, now, caller } = tx;
   const values = valuesOf(request.settings);
-  await lockTenant(tx, tenantId);
   await assertValid(tx, values, request.public);
   if ((await em.count(OAuthClient)) >= MAX_CLIENTS) throw limitReached(MAX_CLIENTS, "clients");
   const secret = request.public ? "" : newOpaqueToken("client");
@@ -180,7 +177,7 @@ export async function createClient(
 }
 
 export async function listClients(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListClientsRequest,
 ): Promise<{ clients: pb.OAuthClient[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(tx.em, OAuthClient, {}, "asc", request);
@@ -188,7 +185,7 @@ export async function listClients(
 }
 
 export async function updateClient(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.UpdateClientRequest,
 ): Promise<{ client: pb.OAuthClient }> {
   const { em, tenantId } = tx;
@@ -225,7 +222,7 @@ export async function updateClient(
 }
 
 export async function rotateClientSecret(
-  tx: TenantTx,
+  tx: LockedTx,
   { clientId, overlap }: pb.RotateClientSecretRequest,
 ): Promise<{ secret: string }> {
   const client = await lockClient(tx, clientId);
@@ -250,7 +247,7 @@ export async function rotateClientSecret(
 }
 
 export async function deleteClient(
-  tx: TenantTx,
+  tx: LockedTx,
   { clientId }: pb.DeleteClientRequest,
 ): Promise<object> {
   const client = await lockClient(tx, clientId);

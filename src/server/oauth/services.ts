@@ -1,5 +1,5 @@
 import { OAuthService } from "../../gen/postern/identity/v1/oauth_service_pb.ts";
-import { bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import { bind, inTenant, withCaller, withoutCaller, withTenantLock } from "../platform/handlers.ts";
 import { answerAuthorizationRequest, getAuthorizationRequest } from "./answer-request.ts";
 import { listAuthorizations, revokeAuthorization } from "./authorizations.ts";
 import {
@@ -11,11 +11,11 @@ import {
 } from "./clients.ts";
 
 export const oauthServices = bind(OAuthService, {
-  createClient: inTenant(createClient),
+  createClient: withTenantLock(createClient),
   listClients: inTenant(listClients),
-  updateClient: inTenant(updateClient),
-  rotateClientSecret: inTenant(rotateClientSecret),
-  deleteClient: inTenant(deleteClient),
+  updateClient: withTenantLock(updateClient),
+  rotateClientSecret: withTenantLock(rotateClientSecret),
+  deleteClient: withTenantLock(deleteClient),
   getAuthorizationRequest: withoutCaller(getAuthorizationRequest),
   answerAuthorizationRequest: withCaller(answerAuthorizationRequest),
   listAuthorizations: inTenant(listAuthorizations),

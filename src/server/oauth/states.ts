@@ -29,7 +29,7 @@ export async function saveState(
   );
   const sql =
     "insert into oauth_states values (:hash, :sealed, :expiresAt) on conflict (hash) do update set sealed = :sealed, expires_at = :expiresAt";
-  await queryAcrossTenants(call, "authenticate", sql, {
+  await queryAcrossTenants(call, "installation", sql, {
     hash,
     sealed,
     expiresAt: after(now, STATE_LIFETIME),
@@ -44,7 +44,7 @@ export async function loadState<T>(
   const { platform, now } = call;
   const hash = keyOf(kind, id);
   const sql = "select sealed from oauth_states where hash = :hash and expires_at > :now";
-  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "authenticate", sql, {
+  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "installation", sql, {
     hash,
     now,
   });
@@ -54,7 +54,7 @@ export async function loadState<T>(
 }
 
 export async function dropState(call: Call, kind: StateKind, id: string): Promise<void> {
-  await queryAcrossTenants(call, "authenticate", "delete from oauth_states where hash = :hash", {
+  await queryAcrossTenants(call, "installation", "delete from oauth_states where hash = :hash", {
     hash: keyOf(kind, id),
   });
 }

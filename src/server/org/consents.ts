@@ -1,6 +1,7 @@
 import { v7 as newId } from "uuid";
 import { audit } from "../platform/audit/audit.ts";
 import { SYSTEM_USERS } from "../platform/call.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import {
   Consent,
@@ -9,7 +10,6 @@ import {
   ConsentRecord,
   ParentalConsent,
 } from "../schema/tables/consent.ts";
-import type { InTenant } from "./read-tree.ts";
 
 export interface ConsentDecision {
   readonly subjectId: string;
@@ -22,7 +22,7 @@ export interface ConsentDecision {
 }
 
 /** Adds a decision to the record that is kept for good, and to the audit. */
-export async function recordDecision(tx: InTenant, decision: ConsentDecision): Promise<void> {
+export async function recordDecision(tx: TenantTx, decision: ConsentDecision): Promise<void> {
   const { em, tenantId, now, origin } = tx;
   const { subjectId, purpose, granted, method } = decision;
   const deciderId = decision.deciderId ?? tx.caller?.userId ?? SYSTEM_USERS.jobs;
@@ -51,7 +51,7 @@ export async function recordDecision(tx: InTenant, decision: ConsentDecision): P
 }
 
 /** Makes a decision the one in force, and says whether consent stood before. A repeat changes nothing. The tenant is locked. */
-export async function setConsent(tx: InTenant, decision: ConsentDecision): Promise<boolean> {
+export async function setConsent(tx: TenantTx, decision: ConsentDecision): Promise<boolean> {
   const { em, tenantId, now } = tx;
   const { subjectId: userId, purpose, granted } = decision;
   const before = await em.findOne(Consent, { tenantId, userId, purpose });
@@ -63,7 +63,7 @@ export async function setConsent(tx: InTenant, decision: ConsentDecision): Promi
 }
 
 export async function withdrawAll(
-  tx: InTenant,
+  tx: TenantTx,
   subjectId: string,
   method: ConsentMethod,
 ): Promise<void> {
@@ -74,7 +74,7 @@ export async function withdrawAll(
 
 /** A duplicate's withdrawals pass to the survivor. Its consents do not, since it may have been a namesake's. */
 export async function mergeConsents(
-  tx: InTenant,
+  tx: TenantTx,
   oldId: string,
   survivorId: string,
 ): Promise<void> {

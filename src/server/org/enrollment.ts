@@ -1,10 +1,11 @@
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
 import { Class, Pupil, SchoolPolicy } from "../schema/tables/schools.ts";
-import { findOrg, type InTenant } from "./read-tree.ts";
+import { findOrg } from "./read-tree.ts";
 
 export type SchoolRules = { oneClassAtATime: boolean; maxGuardians: number };
 
-export async function schoolRulesOf({ em, tenantId }: InTenant): Promise<SchoolRules> {
+export async function schoolRulesOf({ em, tenantId }: TenantTx): Promise<SchoolRules> {
   const stored = await em.findOne(SchoolPolicy, { tenantId });
   return {
     oneClassAtATime: stored?.oneClassAtATime ?? false,
@@ -12,29 +13,23 @@ export async function schoolRulesOf({ em, tenantId }: InTenant): Promise<SchoolR
   };
 }
 
-/** SQL: selects the classes that a user has a seat in, now or later. The argument is SQL, and `:now` is needed. */
-export const seatsOf = (userId: string): string => `
-select o.id, o.name, o.parent_id from memberships m join orgs o on o.id = m.org_id
-where m.tenant_id = :tenantId and m.user_id = ${userId} and m.role = 'student' and o.type = 'class'
-  and (m.ends_at is null or m.ends_at > :now)`;
-
 export interface Seat {
   readonly id: string;
   readonly name: string;
   readonly parent_id: string;
 }
 
-export function loadSeats({ em, tenantId, now }: InTenant, userId: string): Promise<Seat[]> {
-  return em.execute<Seat[]>(seatsOf(":userId"), { tenantId, userId, now });
+export function loadSeats({ em, tenantId, now }: TenantTx, userId: string): Promise<Seat[]> {
+  return em.execute<Seat[]>("select * from classes_of(?, ?, ?)", [tenantId, userId, now]);
 }
 
-export async function assertNotArchived({ em }: InTenant, orgId: string): Promise<void> {
+export async function assertNotArchived({ em }: TenantTx, orgId: string): Promise<void> {
   if (await em.exists(Class, { orgId, archivedAt: { $ne: null } }))
     throw new Refusal("CLASS_ARCHIVED");
 }
 
 /** However the role student is given, the school's rules hold. The tenant is locked. */
-export async function assertMaySeat(tx: InTenant, userId: string, orgId: string): Promise<void> {
+export async function assertMaySeat(tx: TenantTx, userId: string, orgId: string): Promise<void> {
   await assertNotArchived(tx, orgId);
   if (!(await schoolRulesOf(tx)).oneClassAtATime || (await findOrg(tx, orgId)).type !== "class")
     return;
@@ -43,7 +38,7 @@ export async function assertMaySeat(tx: InTenant, userId: string, orgId: string)
 }
 
 /** A role holds on every child below it, and a guardian must see only their own. */
-export async function assertRoleFits(tx: InTenant, orgId: string, role: string): Promise<void> {
+export async function assertRoleFits(tx: TenantTx, orgId: string, role: string): Promise<void> {
   if (
     role === "guardian" &&
     ["class", "school", "district"].includes((await findOrg(tx, orgId)).type)
@@ -55,13 +50,13 @@ export async function assertRoleFits(tx: InTenant, orgId: string, role: string):
     });
 }
 
-export async function isPupil({ em }: InTenant, userId: string): Promise<boolean> {
+export async function isPupil({ em }: TenantTx, userId: string): Promise<boolean> {
   return await em.exists(Pupil, { userId });
 }
 
 /** After a class has moved, its pupils belong to its new school. */
 export async function followClass(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   classId: string,
   schoolId: string,
 ): Promise<void> {

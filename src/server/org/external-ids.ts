@@ -1,10 +1,9 @@
 import { v7 as newId } from "uuid";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx, TenantTx } from "../platform/db/transactions.ts";
 import { violates } from "../platform/failures.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { ExternalId } from "../schema/tables/org-data.ts";
 import { authorize } from "./permissions/effective-permissions.ts";
-import type { InTenant } from "./read-tree.ts";
 
 export type ExternalIdPair = { source: string; value: string };
 type Owner = { orgId: string } | { userId: string };
@@ -13,7 +12,7 @@ type Owner = { orgId: string } | { userId: string };
 export const ownerOfExternalId = (column: "org_id" | "user_id"): string =>
   `select ${column} from external_ids where tenant_id = :tenantId and source = :source and value = :value`;
 
-export async function externalIdsOf({ em }: InTenant, owner: Owner): Promise<ExternalIdPair[]> {
+export async function externalIdsOf({ em }: TenantTx, owner: Owner): Promise<ExternalIdPair[]> {
   const rows = await em.find(ExternalId, owner, {
     orderBy: { id: "asc" },
   });
@@ -21,7 +20,7 @@ export async function externalIdsOf({ em }: InTenant, owner: Owner): Promise<Ext
 }
 
 export async function replaceExternalIds(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   owner: Owner,
   ids: readonly ExternalIdPair[],
 ): Promise<void> {
@@ -40,7 +39,7 @@ select where :source = 'oneroster' or exists (select from connectors where tenan
 
 /** The next import gives a record's roles to whoever has its id, so only an importer may hand one out. */
 export async function assertMayGiveIds(
-  tx: TenantTx,
+  tx: CallerTx,
   owner: Owner,
   ids: readonly ExternalIdPair[],
 ): Promise<void> {

@@ -1,7 +1,7 @@
 import { NIL } from "uuid";
 import { linkOrgs, type OrgNode } from "../../access/inheritance.ts";
 import { fetchPage, type PageRequest } from "../platform/db/paging.ts";
-import type { Tx } from "../platform/db/transactions.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { notFound } from "../platform/refusal.ts";
 import { Org } from "../schema/tables/orgs.ts";
 
@@ -37,9 +37,7 @@ const HEIGHT = `
   )
   select max(level) as height from below`;
 
-export type InTenant = Tx & { readonly tenantId: string };
-
-export async function findOrg({ em, tenantId }: InTenant, id: string): Promise<Org> {
+export async function findOrg({ em, tenantId }: TenantTx, id: string): Promise<Org> {
   const org = await em.findOne(Org, { tenantId, id });
   if (org === null) throw notFound("org");
   return org;
@@ -47,7 +45,7 @@ export async function findOrg({ em, tenantId }: InTenant, id: string): Promise<O
 
 /** These orgs and all above them, by id. An id that the tenant lacks is left out. */
 export async function loadPaths(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   orgIds: readonly string[],
 ): Promise<Map<string, OrgNode>> {
   if (orgIds.length === 0) return new Map();
@@ -60,7 +58,7 @@ export async function loadPaths(
 }
 
 export async function loadSubtrees(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   orgIds: readonly string[],
 ): Promise<string[]> {
   if (orgIds.length === 0) return [];
@@ -68,13 +66,13 @@ export async function loadSubtrees(
 }
 
 /** 1 for an org with no children. */
-export async function heightOf({ em, tenantId }: InTenant, orgId: string): Promise<number> {
+export async function heightOf({ em, tenantId }: TenantTx, orgId: string): Promise<number> {
   return (await em.execute<{ height: number }[]>(HEIGHT, { tenantId, orgId }))[0]?.height ?? 1;
 }
 
 /** A page of these orgs and all below them. `filter` adds SQL conditions, with their parameters. */
 export function pageOfSubtrees(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   orgIds: readonly string[],
   request: PageRequest,
   filter: { conditions: string[]; parameters: object } = { conditions: [], parameters: {} },

@@ -5,7 +5,7 @@ import { EntitlementService } from "../../gen/postern/org/v1/entitlement_service
 import { InvitationCodeService } from "../../gen/postern/org/v1/invitation_code_service_pb.ts";
 import { OrgService } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { RoleService } from "../../gen/postern/org/v1/role_service_pb.ts";
-import { bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import { bind, inTenant, withCaller, withoutCaller, withTenantLock } from "../platform/handlers.ts";
 import { getEntitlement } from "./billing/entitlements.ts";
 import {
   createEntitlementGrant,
@@ -44,10 +44,10 @@ export const orgServices = [
   }),
   ...bind(BrandingService, {
     getBranding: withoutCaller(getBranding),
-    updateBranding: inTenant(updateBranding),
+    updateBranding: withTenantLock(updateBranding),
   }),
   ...bind(ConfigService, {
-    setSetting: inTenant(setSetting),
+    setSetting: withTenantLock(setSetting),
     deleteSetting: inTenant(deleteSetting),
     listSettings: inTenant(listSettings),
     createAsset: inTenant(createAsset),
@@ -64,31 +64,31 @@ export const orgServices = [
     deleteEntitlementGrant: withoutCaller(deleteEntitlementGrant),
   }),
   ...bind(InvitationCodeService, {
-    createInvitationCode: inTenant(createInvitationCode),
+    createInvitationCode: withTenantLock(createInvitationCode),
     listInvitationCodes: inTenant(listInvitationCodes),
-    deleteInvitationCode: inTenant(deleteInvitationCode),
+    deleteInvitationCode: withTenantLock(deleteInvitationCode),
     redeemInvitationCode: withCaller(redeemInvitationCode),
   }),
   ...bind(OrgService, {
-    createOrg: inTenant(createOrg),
+    createOrg: withTenantLock(createOrg),
     listOrgs: inTenant(listOrgs),
     getOrg: inTenant(getOrg),
-    updateOrg: inTenant(updateOrg),
-    moveOrg: inTenant(moveOrg),
-    insertOrgAbove: inTenant(insertOrgAbove),
-    dissolveOrg: inTenant(dissolveOrg),
-    mergeOrgs: inTenant(mergeOrgs),
-    assignRole: inTenant(assignRole),
-    removeRole: inTenant(removeRole),
+    updateOrg: withTenantLock(updateOrg),
+    moveOrg: withTenantLock(moveOrg),
+    insertOrgAbove: withTenantLock(insertOrgAbove),
+    dissolveOrg: withTenantLock(dissolveOrg),
+    mergeOrgs: withTenantLock(mergeOrgs),
+    assignRole: withTenantLock(assignRole),
+    removeRole: withTenantLock(removeRole),
     listMemberships: inTenant(listMemberships),
   }),
   ...bind(RoleService, {
     listRoles: inTenant(listRoles),
-    createRole: inTenant(createRole),
-    updateRole: inTenant(updateRole),
-    deleteRole: inTenant(deleteRole),
-    createGrant: inTenant(createGrant),
-    deleteGrant: inTenant(deleteGrant),
+    createRole: withTenantLock(createRole),
+    updateRole: withTenantLock(updateRole),
+    deleteRole: withTenantLock(deleteRole),
+    createGrant: withTenantLock(createGrant),
+    deleteGrant: withTenantLock(deleteGrant),
     listGrants: inTenant(listGrants),
   }),
 ];

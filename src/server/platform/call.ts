@@ -1,10 +1,10 @@
 import type { Span } from "@opentelemetry/api";
 import { v7 as newId } from "uuid";
-import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
-import { type CredentialKind, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import type { AccessEntry } from "../schema/tables/audit.ts";
+import type { Caller } from "./caller.ts";
 import type { CrossTenantReason } from "./db/pools.ts";
-import type { Platform } from "./platform.ts";
+import type { Environment, Platform } from "./platform.ts";
 import { traced } from "./telemetry/tracing.ts";
 
 /** The users that stand for automated changes. A migration makes their rows. */
@@ -30,27 +30,6 @@ export interface Origin {
   readonly span?: Span | undefined;
 }
 
-/** The authenticated user behind a call. */
-export interface Caller {
-  readonly userId: string;
-  /** A session or an API key. */
-  readonly credentialId: string;
-  readonly tenantId: string | null;
-  readonly kind: CredentialKind;
-  readonly scopes: readonly string[];
-  readonly inCookie: boolean;
-  readonly staff: boolean;
-  /** The member of staff behind an impersonation or a visit, or the parent who is acting for a child. */
-  readonly impersonatorId: string | null;
-  /** Who made the key, if it is a service account's. */
-  readonly makerId: string | null;
-  readonly hold: Hold;
-  /** Its tenant answers anomalies. */
-  readonly watched: boolean;
-  /** A tenant's provider signed this self-owned user in, so the session reaches only that tenant. */
-  readonly confined: boolean;
-}
-
 /** What a call leaves to be done when it ends. */
 interface Effects {
   /** A transaction wrote to the change feed. */
@@ -65,9 +44,9 @@ interface Effects {
   readonly afterwards: (() => void)[];
 }
 
-/** One RPC, command or job. */
-export interface Call {
-  readonly platform: Platform;
+/** What a call and its transactions have in common. */
+export interface Context {
+  readonly platform: Environment;
   readonly origin: Origin;
   /** The one instant at which the whole call is taken to happen. */
   readonly now: Date;
@@ -76,9 +55,13 @@ export interface Call {
   readonly effects: Effects;
 }
 
-export interface SignedInCall extends Call {
-  readonly caller: Caller;
+/** One RPC, command or job, outside any transaction. */
+export interface Call extends Context {
+  readonly platform: Platform;
 }
+
+export type WithCaller<C extends Context> = C & { readonly caller: Caller };
+export type SignedInCall = WithCaller<Call>;
 
 /** Runs `work`, and before any outcome is known outside, waits for the sidecars where it must. */
 export function runCall<T>(

@@ -5,8 +5,9 @@ import type {
   MessageInitShape,
   MessageShape,
 } from "@bufbuild/protobuf";
+import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Call, SignedInCall } from "./call.ts";
-import type { SignedInTx, TenantTx } from "./db/transactions.ts";
+import type { CallerTx, LockedTx, SignedInTx } from "./db/transactions.ts";
 
 /** `State` is what the handler needs of the stateful parts that server.ts builds. */
 type Run<Context, In, Out, State = unknown> = (
@@ -20,11 +21,29 @@ export type Handler<In, Out, State = unknown> =
   | { readonly needs: "call"; readonly run: Run<Call, In, Out, State> }
   | { readonly needs: "caller"; readonly run: Run<SignedInCall, In, Out, State> }
   | { readonly needs: "own transaction"; readonly run: Run<SignedInTx, In, Out> }
-  | { readonly needs: "tenant transaction"; readonly run: Run<TenantTx, In, Out> };
+  | { readonly needs: "tenant transaction"; readonly run: Run<CallerTx, In, Out> }
+  | {
+      readonly needs: "locked transaction";
+      readonly lock: Lock;
+      readonly run: Run<LockedTx<never>, In, Out>;
+    };
 
 /** Runs in one transaction that reaches the caller's tenant, and only that. */
-export function inTenant<In, Out>(run: Run<TenantTx, In, Out>): Handler<In, Out> {
+export function inTenant<In, Out>(run: Run<CallerTx, In, Out>): Handler<In, Out> {
   return { needs: "tenant transaction", run };
+}
+
+/** Like `inTenant`, with the tenant locked first. The RPC's access rule must name the same lock. */
+export function withTenantLock<In, Out>(
+  run: Run<LockedTx<typeof Lock.TENANT>, In, Out>,
+): Handler<In, Out> {
+  return { needs: "locked transaction", lock: Lock.TENANT, run };
+}
+
+export function withSsoLock<In, Out>(
+  run: Run<LockedTx<typeof Lock.SINGLE_SIGN_ON>, In, Out>,
+): Handler<In, Out> {
+  return { needs: "locked transaction", lock: Lock.SINGLE_SIGN_ON, run };
 }
 
 /** Runs in one transaction that also reaches the caller's own rows, in any tenant or none. */

@@ -11,6 +11,8 @@ export interface Violation {
 export interface RefusalOptions {
   /** Replaces the reason's usual sentence. The caller reads it. */
   readonly message?: string;
+  /** Says exactly why, where the caller is told little. Only the log shows it, and it must quote nothing personal. */
+  readonly cause?: string;
   readonly violations?: readonly Violation[];
   readonly retryAfterMs?: number;
   readonly lastAttempt?: boolean;
@@ -61,3 +63,5 @@ export function limitReached(limit: number, things: string): Refusal {
     message: `There can be at most ${limit} ${things}. Remove one first.`,
   });
 }
+
+export const invalidToken = (cause: string): Refusal => new Refusal("TOKEN_INVALID", { cause });

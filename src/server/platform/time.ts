@@ -20,10 +20,6 @@ export function timestampAt(ms: number): Timestamp | undefined {
   return ms > 0 && Number.isFinite(ms) ? timestampFromDate(new Date(ms)) : undefined;
 }
 
-/** SQL for a time as whole milliseconds since 1970. */
-export const milliseconds = (time: string): string =>
-  `floor(extract(epoch from ${time}) * 1000)::float8`;
-
 /** Such as "48 hours" or "7 days". */
 export function inWords(ms: number): string {
   const units = [

@@ -19,6 +19,8 @@ import { ProxyTables } from "./migrations/0015-proxy.ts";
 import { ChangeFeedAtScale } from "./migrations/0016-change-feed.ts";
 import { SnapshotFunctions } from "./migrations/0017-snapshot-functions.ts";
 import { RecordsAndReturnAddresses } from "./migrations/0018-records-and-return-addresses.ts";
+import { CredentialFacts } from "./migrations/0019-credential-facts.ts";
+import { PredicatesAndOwnRows } from "./migrations/0020-predicates-and-own-rows.ts";
 import { Queries } from "./queries.ts";
 import { cutWhenSilent } from "./query-timeout.ts";
 import { ENTITIES } from "./tables.ts";
@@ -46,6 +48,8 @@ export const MIGRATIONS = [
   { name: "0016-change-feed", class: ChangeFeedAtScale },
   { name: "0017-snapshot-functions", class: SnapshotFunctions },
   { name: "0018-records-and-return-addresses", class: RecordsAndReturnAddresses },
+  { name: "0019-credential-facts", class: CredentialFacts },
+  { name: "0020-predicates-and-own-rows", class: PredicatesAndOwnRows },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

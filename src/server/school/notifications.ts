@@ -1,7 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/org/v1/notification_service_pb.ts";
 import { findPage } from "../platform/db/paging.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import { notFound } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
@@ -12,7 +12,7 @@ import { PUPIL_IN_REACH, reachOf } from "./scope.ts";
 const kinds = mapEnum<NotificationKind, pb.NotificationKind>(pb.NotificationKind);
 
 export async function listNotifications(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListNotificationsRequest,
 ): Promise<{ notifications: pb.Notification[]; nextPageToken: string }> {
   const where = { userId: tx.caller.userId, ...(request.unreadOnly && { read: false }) };
@@ -37,7 +37,7 @@ export async function listNotifications(
 }
 
 export async function markNotificationsRead(
-  tx: TenantTx,
+  tx: CallerTx,
   { notificationId: id }: pb.MarkNotificationsReadRequest,
 ): Promise<object> {
   const marked = await tx.em.nativeUpdate(

@@ -1,50 +1,53 @@
 import { create } from "@bufbuild/protobuf";
+import { v7 as newId } from "uuid";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import * as pb from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { freeSlug } from "../identity/accounts/sign-up.ts";
-import { type SchoolRules, schoolRulesOf, seatsOf } from "../org/enrollment.ts";
+import { type SchoolRules, schoolRulesOf } from "../org/enrollment.ts";
 import { tenantMessage } from "../org/messages.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type TenantTx } from "../platform/db/transactions.ts";
+import type { LockedTx } from "../platform/db/transactions.ts";
+import { type CallerTx, inScope } from "../platform/db/transactions.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
 import { maskedFields } from "../platform/update-mask.ts";
 import { SchoolPolicy } from "../schema/tables/schools.ts";
 import { User } from "../schema/tables/users.ts";
 import { slugFor } from "./usernames.ts";
 
-export function createSchool(
+export async function createSchool(
   call: SignedInCall,
   request: pb.CreateSchoolRequest,
 ): Promise<{ tenant: TenantMessage }> {
   const ownerId = call.caller.userId;
-  return acrossTenants(call, "account", async (tx) => {
-    const { managingTenantId, displayName } = await tx.em.findOneOrFail(User, ownerId);
-    if (managingTenantId) throw new Refusal("USER_MANAGED");
-    const name = request.name.trim() || `${[...displayName].slice(0, 180).join("")}'s classes`;
-    const slug = request.slug || (await freeSlug(tx, slugFor(name, "school")));
-    return { tenant: tenantMessage(await addTenant(tx, { slug, name, type: "school", ownerId })) };
-  });
+  const { managingTenantId, displayName } = await inScope(call, call.caller, ({ em }) =>
+    em.findOneOrFail(User, ownerId),
+  );
+  if (managingTenantId) throw new Refusal("USER_MANAGED");
+  const name = request.name.trim() || `${[...displayName].slice(0, 180).join("")}'s classes`;
+  const slug = request.slug || (await freeSlug(call, slugFor(name, "school")));
+  const tenant = await inScope(call, { tenantId: newId() }, (tx) =>
+    addTenant(tx, { slug, name, type: "school", ownerId }),
+  );
+  return { tenant: tenantMessage(tenant) };
 }
 
-export async function getSchoolPolicy(tx: TenantTx): Promise<{ policy: SchoolRules }> {
+export async function getSchoolPolicy(tx: CallerTx): Promise<{ policy: SchoolRules }> {
   return { policy: await schoolRulesOf(tx) };
 }
 
 const IN_SEVERAL_CLASSES = `
 select count(*)::int as count from pupils p
-where tenant_id = :tenantId and (select count(*) from (${seatsOf("p.user_id")}) seat) > 1`;
+where tenant_id = :tenantId and (select count(*) from classes_of(:tenantId, p.user_id, :now) seat) > 1`;
 
 /** A lower number of guardians ends no link. It holds for new ones. */
 export async function updateSchoolPolicy(
-  tx: TenantTx,
+  tx: LockedTx,
   { policy = create(pb.SchoolPolicySchema), updateMask }: pb.UpdateSchoolPolicyRequest,
 ): Promise<{ policy: SchoolRules }> {
   const { em, tenantId, now } = tx;
   const fields = maskedFields(updateMask, ["one_class_at_a_time", "max_guardians"]);
-  await lockTenant(tx, tenantId);
   const before = await schoolRulesOf(tx);
   const after = {
     oneClassAtATime: (fields.has("one_class_at_a_time") ? policy : before).oneClassAtATime,

@@ -1,8 +1,7 @@
 import { holds } from "../../access/roles.ts";
-import { loadSeats, type Seat, seatsOf } from "../org/enrollment.ts";
+import { loadSeats, type Seat } from "../org/enrollment.ts";
 import {
   assertWithinCeiling,
-  callersRights,
   grantsOf,
   rightsOf,
   type Standing,
@@ -12,8 +11,7 @@ import {
 } from "../org/permissions/effective-permissions.ts";
 import { survivorOf } from "../org/permissions/memberships.ts";
 import { loadPaths, loadSubtrees } from "../org/read-tree.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { notFound, Refusal } from "../platform/refusal.ts";
 import { Pupil } from "../schema/tables/schools.ts";
 import { User } from "../schema/tables/users.ts";
@@ -25,7 +23,7 @@ export interface Reach {
   readonly parameters: { tenantId: string; now: Date; everywhere: boolean; reached: string };
 }
 
-export async function reachOf(tx: TenantTx, action = MANAGE, withinId?: string): Promise<Reach> {
+export async function reachOf(tx: CallerTx, action = MANAGE, withinId?: string): Promise<Reach> {
   const { tenantId, now } = tx;
   const { orgId: reached } =
     withinId && withinId !== tenantId
@@ -42,7 +40,7 @@ export const reaches = (orgId: string): string =>
 
 /** SQL: whether the pupil `p` is in reach, through one of their classes or, if they have none, their school. */
 export const PUPIL_IN_REACH = `(:everywhere or coalesce(
-  (select bool_or(${reaches("seat.id")}) from (${seatsOf("p.user_id")}) seat), ${reaches("p.school_id")}, false))`;
+  (select bool_or(${reaches("seat.id")}) from classes_of(:tenantId, p.user_id, :now) seat), ${reaches("p.school_id")}, false))`;
 
 export interface ManagedPupil {
   readonly user: User;
@@ -54,7 +52,7 @@ export interface ManagedPupil {
 
 /** Another teacher's pupil is not found, like one of another school. */
 export async function findPupil(
-  tx: TenantTx,
+  tx: CallerTx,
   askedId: string,
   action = MANAGE,
 ): Promise<ManagedPupil> {
@@ -63,21 +61,11 @@ export async function findPupil(
   if (pupil === null) throw notFound("pupil");
   const seats = await loadSeats(tx, userId);
   const orgIds = seats.length > 0 ? seats.map(({ id }) => id) : [pupil.schoolId ?? tx.tenantId];
-  const [rights, orgs] = [await callersRights(tx), await loadPaths(tx, orgIds)];
+  const [rights, orgs] = [tx.rights, await loadPaths(tx, orgIds)];
   const standings = orgIds.map((id) => standingAt(rights, orgs.get(id)));
   if (!standings.some(({ roles, defined }) => holds(roles, action, defined)))
     throw notFound("pupil");
   return { user: await tx.em.findOneOrFail(User, userId), pupil, seats, standings };
-}
-
-/** The same, for a change. The tenant's lock keeps the pupil's classes as they were found. */
-export async function lockPupil(
-  tx: TenantTx,
-  askedId: string,
-  action = MANAGE,
-): Promise<ManagedPupil> {
-  await lockTenant(tx, tx.tenantId);
-  return findPupil(tx, askedId, action);
 }
 
 export function assertNotArchivedPupil({ state }: User): void {
@@ -85,21 +73,28 @@ export function assertNotArchivedPupil({ state }: User): void {
     throw new Refusal("WRONG_STATE", { message: "The pupil is archived. Restore them first." });
 }
 
-const HOLDS_MORE_THAN_SEATS = `
-select user_id as id from memberships m join orgs o on o.id = org_id
-where m.tenant_id = :tenantId and user_id in (:userIds) and (role <> 'student' or type <> 'class')
-union select user_id from grants where tenant_id = :tenantId and user_id in (:userIds)`;
-
 /**
  * The ceiling, for a teacher who could come to act as these pupils. Seats in colleagues' classes are
  * let pass, or nobody could print a card for a synced class. Anything else the caller must hold too.
  */
-export async function assertAbovePupils(tx: TenantTx, userIds: readonly string[]): Promise<void> {
+export async function assertAbovePupils(tx: CallerTx, userIds: readonly string[]): Promise<void> {
   if (userIds.length === 0) return;
-  const rows = await tx.em.execute<{ id: string }[]>(HOLDS_MORE_THAN_SEATS, {
-    tenantId: tx.tenantId,
-    userIds,
-  });
+  const { em, tenantId } = tx;
+  const rows = await em.joins
+    .selectFrom("memberships as m")
+    .innerJoin("orgs as o", "o.id", "m.orgId")
+    .select("m.userId as id")
+    .where("m.tenantId", "=", tenantId)
+    .where("m.userId", "in", userIds)
+    .where((eb) => eb("m.role", "<>", "student").or("o.type", "<>", "class"))
+    .union(
+      em.joins
+        .selectFrom("grants")
+        .select("userId as id")
+        .where("tenantId", "=", tenantId)
+        .where("userId", "in", userIds),
+    )
+    .execute();
   for (const { id } of rows) {
     const seats = await loadSeats(tx, id);
     const roles = (await rightsOf(tx, id)).held.filter(

@@ -2,7 +2,7 @@ import { PinService } from "../../gen/postern/identity/v1/pin_service_pb.ts";
 import { GuardianService } from "../../gen/postern/org/v1/guardian_service_pb.ts";
 import { NotificationService } from "../../gen/postern/org/v1/notification_service_pb.ts";
 import { RosterService } from "../../gen/postern/org/v1/roster_service_pb.ts";
-import { bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import { bind, inTenant, withCaller, withoutCaller, withTenantLock } from "../platform/handlers.ts";
 import { archiveClass, createClass, reassignClass, updateClass } from "./classes/edit-classes.ts";
 import { getClass, listClasses, listTransferTargets } from "./classes/find-classes.ts";
 import {
@@ -46,11 +46,11 @@ export const rosterServices = [
     printLoginCards: withCaller(printLoginCards),
   }),
   ...bind(GuardianService, {
-    addGuardianAddress: inTenant(addGuardianAddress),
-    inviteGuardian: inTenant(inviteGuardian),
+    addGuardianAddress: withTenantLock(addGuardianAddress),
+    inviteGuardian: withTenantLock(inviteGuardian),
     listGuardians: inTenant(listGuardians),
-    approveClaim: inTenant(approveClaim),
-    endGuardian: inTenant(endGuardian),
+    approveClaim: withTenantLock(approveClaim),
+    endGuardian: withTenantLock(endGuardian),
     previewGuardianInvitation: withoutCaller(previewGuardianInvitation),
     acceptGuardianInvitation: withCaller(acceptGuardianInvitation),
     signUpAsGuardian: withoutCaller(signUpAsGuardian),
@@ -65,30 +65,30 @@ export const rosterServices = [
   ...bind(RosterService, {
     createSchool: withCaller(createSchool),
     getSchoolPolicy: inTenant(getSchoolPolicy),
-    updateSchoolPolicy: inTenant(updateSchoolPolicy),
-    createClass: inTenant(createClass),
+    updateSchoolPolicy: withTenantLock(updateSchoolPolicy),
+    createClass: withTenantLock(createClass),
     getClass: inTenant(getClass),
     listClasses: inTenant(listClasses),
-    updateClass: inTenant(updateClass),
-    reassignClass: inTenant(reassignClass),
-    archiveClass: inTenant(archiveClass),
+    updateClass: withTenantLock(updateClass),
+    reassignClass: withTenantLock(reassignClass),
+    archiveClass: withTenantLock(archiveClass),
     addPupil: withCaller(addPupil),
     getPupil: inTenant(getPupil),
     listPupils: inTenant(listPupils),
-    updatePupil: inTenant(updatePupil),
-    movePupil: inTenant(movePupil),
-    removePupil: inTenant(removePupil),
-    archivePupil: inTenant(archivePupil),
-    restorePupil: inTenant(restorePupil),
+    updatePupil: withTenantLock(updatePupil),
+    movePupil: withTenantLock(movePupil),
+    removePupil: withTenantLock(removePupil),
+    archivePupil: withTenantLock(archivePupil),
+    restorePupil: withTenantLock(restorePupil),
     listTransferTargets: inTenant(listTransferTargets),
-    offerTransfer: inTenant(offerTransfer),
+    offerTransfer: withTenantLock(offerTransfer),
     listTransfers: inTenant(listTransfers),
-    acceptTransfer: inTenant(acceptTransfer),
-    cancelTransfer: inTenant(cancelTransfer),
+    acceptTransfer: withTenantLock(acceptTransfer),
+    cancelTransfer: withTenantLock(cancelTransfer),
     transferPupilToSchool: withCaller(transferPupilToSchool),
-    mergePupils: inTenant(mergePupils),
+    mergePupils: withTenantLock(mergePupils),
     getDemographics: inTenant(getDemographics),
     listDemographics: inTenant(listDemographics),
-    updateDemographics: inTenant(updateDemographics),
+    updateDemographics: withTenantLock(updateDemographics),
   }),
 ];

@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
 import { isSlug } from "../../access/ids.ts";
-import type { InTenant } from "../org/read-tree.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
 import { normaliseLogin } from "../platform/login.ts";
 
 const MAX_STEM_LENGTH = 20;
@@ -64,7 +64,7 @@ export function usernameMaker(taken: Set<string>): (name: string) => string {
 
 /** A maker for these names in a locked tenant. */
 export async function usernamesFor(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   names: readonly string[],
 ): Promise<(name: string) => string> {
   const rows = await em.execute<{ login: string }[]>(

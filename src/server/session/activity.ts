@@ -3,7 +3,6 @@ import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { describeFailure } from "../platform/failures.ts";
 import type { Platform } from "../platform/platform.ts";
-import { IS_LIVE } from "./credential-row.ts";
 
 /** Locked rows are skipped: one session that is in someone else's transaction must not hold up the rest. */
 const TOUCH = `
@@ -11,7 +10,7 @@ const TOUCH = `
     update api_keys set last_used_at = :now where id in (
       select id from api_keys where id in (:ids) for no key update skip locked))
   update sessions set last_seen_at = :now where id in (
-    select id from sessions where id in (:ids) and ${IS_LIVE} and last_seen_at < :now
+    select id from sessions where id in (:ids) and is_live(sessions, :now) and last_seen_at < :now
     for no key update skip locked)`;
 
 /** Notes that sessions or keys were used. A session that has expired stays expired. */

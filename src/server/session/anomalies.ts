@@ -1,7 +1,8 @@
 import { isId } from "../../access/ids.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { Call, SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type Tx } from "../platform/db/transactions.ts";
+import type { Call } from "../platform/call.ts";
+import { queryAcrossTenants } from "../platform/db/pools.ts";
+import { inScope } from "../platform/db/transactions.ts";
 import { SecurityPolicy } from "../schema/tables/factors.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
@@ -14,32 +15,18 @@ export interface Sighting {
   readonly outside: readonly string[];
 }
 
-/** A tenant that the user also belongs to is no stranger: they may just have an old tab open. */
-const STRANGE_TENANT = `
-  select from (
-    select tenant_id as id from orgs where id = any(:ids::uuid[])
-    union all select managing_tenant_id from users where id = any(:ids::uuid[]) and managing_tenant_id is not null
-    union all select id from tenants where slug in (:outside)) named
-  where not exists (select from tenant_users where tenant_id = named.id and user_id = :userId) limit 1`;
+/** A tenant that the user also belongs to is no stranger, since the user may just have an old tab open. */
+const FIND_SESSION = `
+  select user_id as "userId", tenant_id as "tenantId", exists (
+    select from (
+      select tenant_id as id from orgs where id = any(:ids::uuid[])
+      union all select managing_tenant_id from users where id = any(:ids::uuid[]) and managing_tenant_id is not null
+      union all select id from tenants where slug in (:outside)) named
+    where not exists (select from tenant_users where tenant_id = named.id and user_id = s.user_id)) as "namesStranger"
+  from sessions s where id = :id and tenant_id is not null`;
 
 export function hasJumped({ platform }: Call, country: string, address: string): boolean {
   return (platform.places.locate(address)?.country ?? country) !== country;
-}
-
-async function namesStranger(
-  { em }: Tx,
-  userId: string,
-  outside: readonly string[],
-): Promise<boolean> {
-  if (outside.length === 0) return false;
-  return (
-    (await em.execute(STRANGE_TENANT, { ids: `{${outside.filter(isId)}}`, outside, userId }))
-      .length > 0
-  );
-}
-
-export async function noteNotFound(call: SignedInCall, ids: readonly string[]): Promise<void> {
-  await noteSighting(call, { credentialId: call.caller.credentialId, address: "", outside: ids });
 }
 
 /** Answers a jump of country, or an attempt on another tenant, as the session's tenant wants. */
@@ -49,13 +36,17 @@ export async function noteSighting(
 ): Promise<void> {
   const country = call.platform.places.locate(address)?.country;
   if (country === undefined && outside.length === 0) return;
-  await acrossTenants(call, "authenticate", async (tx) => {
-    const { em } = tx;
+  const parameters = { id, ids: `{${outside.filter(isId)}}`, outside: ["", ...outside] };
+  type Found = { userId: string; tenantId: string; namesStranger: boolean };
+  const [found] = await queryAcrossTenants<Found>(call, "authenticate", FIND_SESSION, parameters);
+  if (found === undefined) return;
+  await inScope(call, found, async (tx) => {
+    const { em, userId, tenantId } = tx;
     const session = await em.findOne(Session, { id, endedAt: null, impersonatorId: null });
-    if (!session?.tenantId) return;
-    const { userId, tenantId, familyId, country: before } = session;
+    if (session === null) return;
+    const { familyId, country: before } = session;
     const jumped = country !== undefined && before !== "" && country !== before;
-    const anomalous = jumped || (await namesStranger(tx, userId, outside));
+    const anomalous = jumped || found.namesStranger;
     if (anomalous) await holdCredentials(tx, userId);
     if (country !== undefined && country !== before)
       await em.nativeUpdate(Session, id, { country });

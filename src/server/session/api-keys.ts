@@ -8,8 +8,9 @@ import { findSubordinate } from "../org/permissions/authority.ts";
 import { grantsOf, orgsGiving, rightsOf } from "../org/permissions/effective-permissions.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
+import { isTenantRestricted } from "../platform/caller.ts";
 import { findPage } from "../platform/db/paging.ts";
-import { inCallersTenant, type TenantTx, type Tx } from "../platform/db/transactions.ts";
+import { type CallerTx, inScope, type Tx } from "../platform/db/transactions.ts";
 import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
 import { DAY, MINUTE } from "../platform/settings.ts";
 import { after, inWords, timestampOf } from "../platform/time.ts";
@@ -23,14 +24,14 @@ const DEFAULT_LIFETIME = 90 * DAY;
 const MAX_LIVE_KEYS = 100;
 
 export async function createApiKey(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.CreateApiKeyRequest,
 ): Promise<{ apiKey: pb.ApiKey; secret: string }> {
   const { tenantId, now } = tx;
   const userId = request.serviceAccountId || tx.caller.userId;
   const scopes = [...new Set(request.scopes)];
   const expiresAt = after(now, lifetimeOf(tx, request));
-  if (tx.caller.confined) throw new Refusal("SESSION_CONFINED");
+  if (isTenantRestricted(tx.caller)) throw new Refusal("SESSION_CONFINED");
   if ((await lockCallersSession(tx)).provider === PIN_PROVIDER)
     throw new Refusal("CREDENTIAL_NOT_ACCEPTED", { message: "A pupil cannot make API keys." });
   if (
@@ -85,7 +86,7 @@ function lifetimeOf({ platform }: Tx, { lifetime }: pb.CreateApiKeyRequest): num
 }
 
 async function assertScopesHeld(
-  tx: TenantTx,
+  tx: CallerTx,
   userId: string,
   scopes: readonly string[],
 ): Promise<void> {
@@ -101,7 +102,7 @@ async function assertScopesHeld(
 }
 
 export async function listApiKeys(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListApiKeysRequest,
 ): Promise<{ apiKeys: pb.ApiKey[]; nextPageToken: string }> {
   const userId = request.userId || tx.caller.userId;
@@ -111,7 +112,7 @@ export async function listApiKeys(
 }
 
 export async function revokeApiKey(
-  tx: TenantTx,
+  tx: CallerTx,
   { apiKeyId: id }: pb.RevokeApiKeyRequest,
 ): Promise<object> {
   const key = await tx.em.findOne(ApiKey, id);
@@ -135,7 +136,7 @@ export async function revokeKeys(tx: Tx, which: { userId: string; id?: string })
 
 export async function issueServiceToken(call: SignedInCall): ReturnType<typeof signToken> {
   const { caller, platform } = call;
-  const { kind } = await inCallersTenant(call, ({ em }) => em.findOneOrFail(User, caller.userId), {
+  const { kind } = await inScope(call, caller, ({ em }) => em.findOneOrFail(User, caller.userId), {
     readOnly: true,
   });
   if (kind !== "service") {

@@ -1,19 +1,27 @@
+import { NIL } from "uuid";
 import { type Claims, claimedKeyId, verifyAccessToken } from "../../access/access-token.ts";
 import { credentialRefusal, lastingRefusal } from "../../access/credential-validity.ts";
 import type { PresentedCredential } from "../../access/presented-credential.ts";
 import { FACTORS, provedWithin, STRONG_PROOFS } from "../../access/proofs.ts";
 import type { Reason } from "../../access/reasons.ts";
-import { readSecretCredential } from "../../access/secret-credential.ts";
+import {
+  API_KEY_PREFIX,
+  OAUTH_TOKEN_PREFIX,
+  readSecretCredential,
+  SESSION_SECRET_PREFIX,
+} from "../../access/secret-credential.ts";
 import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type AccessRule, CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
-import type { Call, Caller } from "../platform/call.ts";
+import type { Call, Context } from "../platform/call.ts";
+import type { Caller } from "../platform/caller.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { findPublicKey } from "../platform/keys/signing-keys.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { invalidToken, Refusal } from "../platform/refusal.ts";
 import { MINUTE, SECOND } from "../platform/settings.ts";
 import { recordActivity } from "./activity.ts";
 import { hasJumped, noteSighting } from "./anomalies.ts";
-import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./credential-row.ts";
+import type { CredentialTable } from "./credential-row.ts";
+import { type CredentialRow, credentialParameters, selectFacts } from "./credential-row.ts";
 
 const KEY_STANDS = "where exists (select from signing_keys where id = :keyId)";
 
@@ -22,37 +30,63 @@ interface Found {
   readonly row: CredentialRow;
 }
 
+/** A signed token names either a session or, as a service token, an API key. */
+function kindsOf(value: string): CredentialTable[] {
+  if (value.startsWith(SESSION_SECRET_PREFIX)) return ["session"];
+  if (value.startsWith(API_KEY_PREFIX)) return ["API key"];
+  return value.startsWith(OAUTH_TOKEN_PREFIX) ? ["OAuth token"] : ["session", "API key"];
+}
+
 /** The server caches nothing about sessions or keys: each call reads its own. */
-async function findAlive(call: Call, value: string): Promise<Found | Reason> {
+async function findAlive(call: Call, value: string): Promise<Found | Refusal> {
   const claims =
     readSecretCredential(call.platform.secrets.admissionKey, value) ??
     (await verifyToken(call, value));
-  if (typeof claims === "string") return claims;
+  if (claims instanceof Refusal) return claims;
   const { keyId } = claims;
-  const [row] = await queryAcrossTenants<CredentialRow>(
-    call,
-    "authenticate",
-    `${SELECT_CREDENTIAL} ${keyId === "" ? "" : KEY_STANDS}`,
-    { ...credentialParameters(claims), keyId },
-  );
-  if (row === undefined) return "TOKEN_INVALID";
-  return lastingRefusal(row, call.now.getTime()) ?? { claims, row };
+  for (const kind of kindsOf(value)) {
+    const sql = `${selectFacts(kind)} ${keyId === "" ? "" : KEY_STANDS}`;
+    const [row] = await queryAcrossTenants<CredentialRow>(call, "authenticate", sql, {
+      ...credentialParameters(claims),
+      keyId,
+    });
+    if (row === undefined) continue;
+    const reason = lastingRefusal(row, call.now.getTime());
+    return reason === undefined ? { claims, row } : new Refusal(reason);
+  }
+  return invalidToken("no stored credential matches, or the signing key was withdrawn");
 }
 
-/** Of several cookies, the one whose session is alive. */
+/** Of several cookies, finds the one whose session is alive. */
 async function findPresented(
   call: Call,
   { value, cookies = [value] }: PresentedCredential,
   rule: AccessRule,
 ): Promise<Found> {
   const results = await Promise.all(cookies.map((each) => findAlive(call, each)));
-  const [found, another] = results.filter((result) => typeof result !== "string");
-  const reasons = results.filter((result) => typeof result === "string");
+  const [found, another] = results.filter((result) => "row" in result);
+  const refusals = results.filter((result) => result instanceof Refusal);
   if (found === undefined)
-    throw new Refusal(reasons.findLast((reason) => reason !== "TOKEN_INVALID") ?? "TOKEN_INVALID");
+    throw refusals.findLast(({ reason }) => reason !== "TOKEN_INVALID") ?? refusals[0];
   if (another !== undefined && !rule.despiteSeveralCookies)
     throw new Refusal("CREDENTIAL_AMBIGUOUS");
   return found;
+}
+
+function callerOf(credentialId: string, row: CredentialRow, inCookie: boolean): Caller {
+  const { kind, userId, tenantId, staff, hold, impersonatorId } = row;
+  const session = { userId, credentialId, tenantId, inCookie, staff, hold };
+  switch (kind) {
+    case CredentialKind.SESSION:
+      return { ...session, kind, anomalyDetection: row.watched, tenantRestricted: row.confined };
+    case CredentialKind.IMPERSONATION:
+    case CredentialKind.STAFF_VISIT:
+      return { ...session, kind, staffId: impersonatorId ?? NIL };
+    case CredentialKind.ACTING_PARENT:
+      return { ...session, kind, parentId: impersonatorId ?? NIL };
+    default:
+      return { userId, credentialId, tenantId, kind, scopes: row.scopes, makerId: row.makerId };
+  }
 }
 
 export async function authenticate(
@@ -61,7 +95,6 @@ export async function authenticate(
   rule: AccessRule,
   readOnly: boolean,
 ): Promise<Caller> {
-  const { inCookie } = presented;
   let { claims, row } = await findPresented(call, presented, rule);
   const { credentialId } = claims;
   if (row.watched && hasJumped(call, row.country, call.origin.address)) {
@@ -73,25 +106,11 @@ export async function authenticate(
 
   if (!rule.passive && call.now.getTime() - row.lastSeenAt >= MINUTE)
     await recordActivity(call, [credentialId]);
-  const { userId, tenantId, kind, scopes, staff, impersonatorId, makerId, hold, watched } = row;
-  return {
-    userId,
-    credentialId,
-    tenantId,
-    kind,
-    scopes,
-    inCookie,
-    staff,
-    impersonatorId,
-    makerId,
-    hold,
-    watched,
-    confined: row.confined,
-  };
+  return callerOf(credentialId, row, presented.inCookie);
 }
 
 /** Throws unless the credential works, or would once its user has done what they owe. */
-export function assertAlive(call: Call, row: CredentialRow): void {
+export function assertAlive(call: Context, row: CredentialRow): void {
   const reason = lastingRefusal(row, call.now.getTime());
   if (reason !== undefined) throw new Refusal(reason);
 }
@@ -118,8 +137,13 @@ function refusalUnder(
     : "STEP_UP_REQUIRED";
 }
 
-export async function verifyToken(call: Call, token: string): Promise<Claims | Reason> {
+export async function verifyToken(call: Call, token: string): Promise<Claims | Refusal> {
   const keyId = claimedKeyId(token);
-  const key = keyId && (await findPublicKey(call.platform, keyId));
-  return key ? verifyAccessToken(token, key, call.now.getTime()) : "TOKEN_INVALID";
+  if (keyId === undefined)
+    return invalidToken("it is neither a signed token nor a secret with our tag");
+  const key = await findPublicKey(call, keyId);
+  if (key === undefined) return invalidToken("its signing key is unknown");
+  const claims = await verifyAccessToken(token, key, call.now.getTime());
+  if (claims === "TOKEN_INVALID") return invalidToken("its signature, type or audience is wrong");
+  return typeof claims === "string" ? new Refusal(claims) : claims;
 }

@@ -2,11 +2,14 @@ import { NIL } from "uuid";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
 import type { Proofs } from "../../access/proofs.ts";
+import type { Caller } from "../platform/caller.ts";
+import type { Tx } from "../platform/db/transactions.ts";
 
 /** The provider of a pupil's session. The SQL function `credential_facts` names it too. */
 export const PIN_PROVIDER = "pin";
 
 export interface CredentialRow extends CredentialFacts {
+  readonly kind: Caller["kind"];
   readonly userId: string;
   readonly tenantId: string | null;
   readonly lastSeenAt: number;
@@ -30,18 +33,28 @@ export interface CredentialRow extends CredentialFacts {
   readonly audience: string;
 }
 
-/** When a session's idle limit is reached, in a query on `sessions`. */
-export const IDLE_END = "last_seen_at + idle_seconds * interval '1 second'";
+const FUNCTIONS = {
+  session: "session_facts",
+  "API key": "api_key_facts",
+  "OAuth token": "oauth_token_facts",
+};
+export type CredentialTable = keyof typeof FUNCTIONS;
 
-/** Whether a session is alive at `:now`, in a query on `sessions`. */
-export const IS_LIVE = `ended_at is null and least(${IDLE_END}, absolute_expires_at) > :now`;
+/** SQL that selects the CredentialRow of one kind of credential. `credentialParameters` gives its parameters. */
+export const selectFacts = (kind: CredentialTable): string =>
+  `select * from ${FUNCTIONS[kind]}(:credentialId, :tokenId, :secretHash)`;
 
-/**
- * Selects the CredentialRow of a session, an API key or an OAuth token. The sidecars' snapshots read
- * through the same SQL function, so they and the server's own checks cannot disagree.
- */
-export const SELECT_CREDENTIAL =
-  "select * from credential_facts(:credentialId, :tokenId, :secretHash)";
+export async function factsOfSession(
+  { em }: Tx,
+  credentialId: string,
+): Promise<CredentialRow | undefined> {
+  return (
+    await em.execute<CredentialRow[]>(
+      selectFacts("session"),
+      credentialParameters({ credentialId }),
+    )
+  )[0];
+}
 
 /** With no hash, the caller has verified the credential in some other way. */
 export function credentialParameters(

@@ -9,7 +9,9 @@ import {
   callersRights,
   orgsGiving,
 } from "../org/permissions/effective-permissions.ts";
-import type { SignedInTx, TenantTx } from "../platform/db/transactions.ts";
+import type { WithCaller } from "../platform/call.ts";
+import { impersonatorOf, isStaff } from "../platform/caller.ts";
+import type { CallerTx, SignedInTx, TenantTx } from "../platform/db/transactions.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
@@ -22,9 +24,9 @@ export async function getCurrentSession(tx: SignedInTx): Promise<pb.GetCurrentSe
     session: sessionMessage(await em.findOneOrFail(Session, credentialId), now, credentialId),
     user: userMessage(await em.findOneOrFail(User, userId)),
     tenant: tenantId ? tenantMessage(await em.findOneOrFail(Tenant, tenantId)) : undefined,
-    staff: caller.staff,
-    hold: caller.hold,
-    impersonatorId: caller.impersonatorId ?? "",
+    staff: isStaff(caller),
+    hold: "hold" in caller ? caller.hold : undefined,
+    impersonatorId: impersonatorOf(caller) ?? "",
     ...(tenantId && (await administrativeActions({ ...tx, tenantId }))),
   });
 }
@@ -36,7 +38,7 @@ export async function peekSession(tx: SignedInTx): Promise<{ session: pb.Session
 }
 
 export async function setActiveOrg(
-  tx: TenantTx,
+  tx: CallerTx,
   { orgId }: pb.SetActiveOrgRequest,
 ): Promise<{ session: pb.Session }> {
   if (orgId !== "") await authorizeMember(tx, orgId);
@@ -46,7 +48,7 @@ export async function setActiveOrg(
 }
 
 async function administrativeActions(
-  tx: TenantTx,
+  tx: WithCaller<TenantTx>,
 ): Promise<{ actionsAnywhere?: string[]; actionsOnRoot?: string[]; teaches?: boolean }> {
   const { kind } = tx.caller;
   if (kind === CredentialKind.IMPERSONATION || kind === CredentialKind.ACTING_PARENT) return {};

@@ -1,7 +1,6 @@
 import { audit } from "../platform/audit/audit.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import type { EndReason } from "../schema/tables/sessions.ts";
-import { IDLE_END } from "./credential-row.ts";
 
 const CONDITIONS = {
   id: "id = :id",
@@ -25,10 +24,10 @@ export type SessionSelector = Partial<Record<keyof typeof CONDITIONS, string>> &
 /** An expired session is closed too, under its own reason, so that no late activity can revive it. */
 const END = `
   update sessions set
-    ended_at = least(:now, ${IDLE_END}, absolute_expires_at),
+    ended_at = least(:now, idle_end(sessions), absolute_expires_at),
     end_reason = case
-      when absolute_expires_at <= least(:now, ${IDLE_END}) then 'expired_absolute'
-      when ${IDLE_END} <= :now then 'expired_idle'
+      when absolute_expires_at <= least(:now, idle_end(sessions)) then 'expired_absolute'
+      when idle_end(sessions) <= :now then 'expired_idle'
       else :reason end
   where ended_at is null`;
 

@@ -4,9 +4,9 @@ import * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { namesOf } from "../org/names.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage, type PageRequest } from "../platform/db/paging.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx, type Tx } from "../platform/db/transactions.ts";
 import { DAY } from "../platform/settings.ts";
-import { after, milliseconds, timestampOf } from "../platform/time.ts";
+import { after, timestampOf } from "../platform/time.ts";
 import { Impersonation } from "../schema/tables/sessions.ts";
 
 type Page = Promise<{ impersonations: pb.Impersonation[]; nextPageToken: string }>;
@@ -14,7 +14,7 @@ type Page = Promise<{ impersonations: pb.Impersonation[]; nextPageToken: string 
 const BY_STAFF = `
   select staff_id as "staffId", max(staff_name) as "staffName", count(*)::int as started,
     count(*) filter (where ended_at is null and expires_at > :now)::int as active,
-    sum(${milliseconds("least(ended_at, expires_at, :now) - started_at")}) as spent
+    sum(unix_ms(least(ended_at, expires_at, :now)) - unix_ms(started_at)) as spent
   from impersonations where started_at > :since group by staff_id order by started desc, staff_id`;
 
 export function impersonationMessage(
@@ -52,7 +52,7 @@ async function pageOf(tx: Tx, request: PageRequest): Page {
   };
 }
 
-export function listImpersonations(tx: TenantTx, request: pb.ListImpersonationsRequest): Page {
+export function listImpersonations(tx: CallerTx, request: pb.ListImpersonationsRequest): Page {
   return pageOf(tx, request);
 }
 

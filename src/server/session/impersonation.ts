@@ -3,11 +3,12 @@ import { isAdministrative } from "../../access/roles.ts";
 import type * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { rightsOf } from "../org/permissions/effective-permissions.ts";
 import { findTenantUser, idOfLogin, survivorOf } from "../org/permissions/memberships.ts";
-import type { InTenant } from "../org/read-tree.ts";
 import { logAccess } from "../platform/audit/access-log.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { acrossTenants, type Tx } from "../platform/db/transactions.ts";
+import { impersonatorOf, usesCookie } from "../platform/caller.ts";
+import type { TenantTx } from "../platform/db/transactions.ts";
+import { acrossTenants, inScope, narrow, type Tx } from "../platform/db/transactions.ts";
 import { clearSessionCookie } from "../platform/http/cookies.ts";
 import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
 import { HOUR, MINUTE } from "../platform/settings.ts";
@@ -30,7 +31,8 @@ export async function startImpersonation(
   request: pb.StartImpersonationRequest,
 ): Promise<Awaited<ReturnType<typeof handOver>> & { impersonation: pb.Impersonation }> {
   const { tenantId, ticket } = request;
-  const { userId: staffId, inCookie } = call.caller;
+  const { userId: staffId } = call.caller;
+  const inCookie = usesCookie(call.caller);
   const reason = request.reason.trim();
   const wanted = request.lifetime ? durationMs(request.lifetime) : DEFAULT_LIFETIME;
   if ([...reason].length < MIN_REASON_LENGTH)
@@ -38,7 +40,7 @@ export async function startImpersonation(
   if (wanted < MINUTE || wanted > MAX_LIFETIME)
     throw invalid({ field: "lifetime", message: "must be from 1 minute to 4 hours" });
 
-  const { grant, row } = await acrossTenants({ ...call, tenantId }, "staff", async (tx) => {
+  const { grant, row } = await acrossTenants(call, "staff", async (tx) => {
     const { em, now } = tx;
     const own = await lockCallersSession(tx);
     if (!(await em.exists(Tenant, { id: tenantId, state: ["active", "suspended"] })))
@@ -49,7 +51,12 @@ export async function startImpersonation(
     ) {
       throw limitReached(MAX_AT_ONCE, "impersonations at once");
     }
-    const userId = request.userId || request.userLogin ? await findTarget(tx, request) : null;
+    const userId =
+      request.userId || request.userLogin
+        ? await narrow(tx, { tenantId }, (inTenant) => findTarget(inTenant, request))
+        : null;
+    if (userId !== null && (await em.exists(Staff, { userId })))
+      throw new Refusal("IMPERSONATION_NOT_ALLOWED");
     // A session must point at a user whom its tenant knows. A visitor is known as one who has left.
     if (userId === null)
       await em.upsert(
@@ -99,7 +106,7 @@ export async function startImpersonation(
 }
 
 async function findTarget(
-  tx: InTenant,
+  tx: TenantTx,
   { userId, userLogin }: pb.StartImpersonationRequest,
 ): Promise<string> {
   const id = userId ? await survivorOf(tx, userId) : await idOfLogin(tx, userLogin);
@@ -109,12 +116,7 @@ async function findTarget(
   const administers = held.some(
     ({ role, endsAt }) => endsAt > now && isAdministrative(role, defined),
   );
-  if (
-    administers ||
-    kind !== "person" ||
-    state !== "active" ||
-    (await tx.em.exists(Staff, { userId: id }))
-  ) {
+  if (administers || kind !== "person" || state !== "active") {
     throw new Refusal("IMPERSONATION_NOT_ALLOWED");
   }
   return id;
@@ -134,8 +136,14 @@ async function end(tx: Tx, id: string): Promise<Impersonation> {
 }
 
 export async function endImpersonation(call: SignedInCall): Promise<object> {
-  const { credentialId, inCookie } = call.caller;
-  const own = await acrossTenants(call, "staff", async (tx) => {
+  const { credentialId } = call.caller;
+  const inCookie = usesCookie(call.caller);
+  // The staff member's own session may be in another tenant, so their rows are in scope too.
+  const scope = {
+    tenantId: call.caller.tenantId,
+    userId: impersonatorOf(call.caller) ?? undefined,
+  };
+  const own = await inScope(call, scope, async (tx) => {
     const { staffSessionId } = await end(tx, credentialId);
     return inCookie ? renewCookie(tx, staffSessionId) : undefined;
   });
@@ -156,7 +164,7 @@ export async function recordImpersonationAction(
   call: SignedInCall,
   { action }: pb.RecordImpersonationActionRequest,
 ): Promise<object> {
-  if (call.caller.impersonatorId === null) throw notFound("impersonation");
+  if (impersonatorOf(call.caller) === null) throw notFound("impersonation");
   await logAccess(call, "Noted", "", "", action);
   return {};
 }

@@ -1,10 +1,10 @@
 import { raw } from "@mikro-orm/postgresql";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
+import type { WithCaller } from "../platform/call.ts";
 import { findPage, type PageRequest } from "../platform/db/paging.ts";
-import type { SignedInTx } from "../platform/db/transactions.ts";
+import type { SignedInTx, Tx } from "../platform/db/transactions.ts";
 import { after } from "../platform/time.ts";
 import { Session } from "../schema/tables/sessions.ts";
-import { IDLE_END } from "./credential-row.ts";
 import { sessionMessage } from "./messages.ts";
 
 export interface SessionPage {
@@ -13,7 +13,8 @@ export interface SessionPage {
 }
 
 /** When a session ended, or will unless it is used. */
-export const SESSION_END = `least(ended_at, ${IDLE_END}, absolute_expires_at)`;
+export const sessionEnd = (alias: string): string =>
+  `least(ended_at, idle_end(${alias}), absolute_expires_at)`;
 
 export function listSessions(
   tx: SignedInTx,
@@ -23,14 +24,14 @@ export function listSessions(
 }
 
 export async function findSessions(
-  { em, now, caller, platform }: SignedInTx,
+  { em, now, caller, platform }: WithCaller<Tx>,
   whose: { userId: string; tenantId?: string },
   request: PageRequest & { includeEnded: boolean },
 ): Promise<SessionPage> {
   const since = request.includeEnded ? after(now, -platform.settings.sessionHistory) : now;
   const where = {
     ...whose,
-    [raw(SESSION_END)]: { $gt: since },
+    [raw(sessionEnd)]: { $gt: since },
     ...(!request.includeEnded && { endedAt: null }),
   };
   const { rows, nextPageToken } = await findPage(em, Session, where, "desc", request);

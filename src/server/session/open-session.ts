@@ -14,7 +14,7 @@ import { HOUR, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
 import { Session } from "../schema/tables/sessions.ts";
-import { IS_LIVE, PIN_PROVIDER } from "./credential-row.ts";
+import { PIN_PROVIDER } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
 import { limitsOf, policyOf } from "./session-policy.ts";
 import { applySsoRule } from "./sso-rule.ts";
@@ -39,7 +39,7 @@ const PUPIL_IDLE = 24 * HOUR;
 
 /** A confined session pushes out its own kind first, so that a provider cannot sign someone out elsewhere. */
 const LEAST_RECENTLY_USED = `
-  select id from sessions where user_id = :userId and impersonator_id is null and ${IS_LIVE}
+  select id from sessions where user_id = :userId and impersonator_id is null and is_live(sessions, :now)
   order by :confined and confined and tenant_id = :tenantId, last_seen_at desc, id desc offset :keep`;
 
 /** How many sessions a user may have. Ask before the transaction, since the look-up may fail. */

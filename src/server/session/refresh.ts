@@ -7,12 +7,12 @@ import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { acrossTenants, inScope, type Tx } from "../platform/db/transactions.ts";
 import { seal, unseal } from "../platform/keys/sealing.ts";
 import { mailUser } from "../platform/messaging/mail.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { invalidToken, Refusal } from "../platform/refusal.ts";
 import { after } from "../platform/time.ts";
 import { RefreshToken, Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { assertAlive } from "./authenticate.ts";
-import { type CredentialRow, credentialParameters, SELECT_CREDENTIAL } from "./credential-row.ts";
+import { factsOfSession } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
 import { describeClient } from "./messages.ts";
 import { policyOf } from "./session-policy.ts";
@@ -36,7 +36,7 @@ export async function refresh(call: Call, request: pb.RefreshRequest): ReturnTyp
   const [holder] = await queryAcrossTenants<Holder>(call, "authenticate", FIND_HOLDER, {
     hash,
   });
-  if (holder === undefined) throw new Refusal("TOKEN_INVALID");
+  if (holder === undefined) throw invalidToken("the refresh token is unknown");
   // Only rotations are limited. A thief who used up the limit must not keep reuse from being seen.
   if (!holder.used) await rateLimits.check("refresh", holder.userId);
   const { rotated, ...grant } = await inScope(call, holder, (tx) => rotate(tx, holder, hash));
@@ -55,8 +55,7 @@ async function rotate(
   const session = await tx.em.findOneOrFail(Session, sessionId, {
     lockMode: LockMode.PESSIMISTIC_WRITE,
   });
-  const parameters = credentialParameters({ credentialId: sessionId });
-  const [facts] = await tx.em.execute<CredentialRow[]>(SELECT_CREDENTIAL, parameters);
+  const facts = await factsOfSession(tx, sessionId);
   if (facts === undefined) throw new Refusal("TOKEN_INVALID");
   assertAlive(tx, facts);
 

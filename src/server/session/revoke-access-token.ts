@@ -14,8 +14,8 @@ export async function revokeAccessToken(
   request: RevokeAccessTokenRequest,
 ): Promise<object> {
   const claims = await verifyToken(call, request.accessToken);
-  if (claims === "TOKEN_EXPIRED") return {};
-  if (typeof claims === "string") throw new Refusal(claims);
+  if (claims instanceof Refusal && claims.reason === "TOKEN_EXPIRED") return {};
+  if (claims instanceof Refusal) throw claims;
   const { tokenId, credentialId } = claims;
   await acrossTenants(call, "authenticate", async (tx) => {
     const added = await tx.em.execute(REVOKE, {

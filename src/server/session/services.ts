@@ -3,7 +3,14 @@ import { DeviceService } from "../../gen/postern/session/v1/device_service_pb.ts
 import { ImpersonationService } from "../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { TenantSessionService } from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
-import { asSelf, bind, inTenant, withCaller, withoutCaller } from "../platform/handlers.ts";
+import {
+  asSelf,
+  bind,
+  inTenant,
+  withCaller,
+  withoutCaller,
+  withTenantLock,
+} from "../platform/handlers.ts";
 import { createApiKey, issueServiceToken, listApiKeys, revokeApiKey } from "./api-keys.ts";
 import { getCurrentSession, peekSession, setActiveOrg } from "./current-session.ts";
 import { forgetDevice, listDevices, updateDevice } from "./devices.ts";
@@ -61,13 +68,13 @@ export const sessionServices = [
     revokeSession: asSelf(revokeSession),
     revokeSessions: asSelf(revokeSessions),
     revokeAccessToken: withoutCaller(revokeAccessToken),
-    listMyTenants: withCaller(listMyTenants),
+    listMyTenants: asSelf(listMyTenants),
     switchTenant: withCaller(switchTenant),
     setActiveOrg: inTenant(setActiveOrg),
   }),
   ...bind(TenantSessionService, {
     getSessionPolicy: inTenant(getSessionPolicy),
-    updateSessionPolicy: inTenant(updateSessionPolicy),
+    updateSessionPolicy: withTenantLock(updateSessionPolicy),
     listSignedInUsers: inTenant(listSignedInUsers),
     signOutEveryone: inTenant(signOutEveryone),
     listUserSessions: inTenant(listUserSessions),

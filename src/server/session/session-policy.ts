@@ -1,9 +1,8 @@
 import { create } from "@bufbuild/protobuf";
 import { type Duration, durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
-import { lockTenant } from "../org/tenant-lock.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { TenantTx, Tx } from "../platform/db/transactions.ts";
+import type { CallerTx, LockedTx, Tx } from "../platform/db/transactions.ts";
 import { invalid } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 import { inWords } from "../platform/time.ts";
@@ -47,12 +46,12 @@ export function limitsOf(
   };
 }
 
-export async function getSessionPolicy(tx: TenantTx): Promise<PolicyReply> {
+export async function getSessionPolicy(tx: CallerTx): Promise<PolicyReply> {
   return reply(tx, await policyOf(tx, tx.tenantId));
 }
 
 export async function updateSessionPolicy(
-  tx: TenantTx,
+  tx: LockedTx,
   { policy: wanted = create(pb.SessionPolicySchema), updateMask }: pb.UpdateSessionPolicyRequest,
 ): Promise<PolicyReply> {
   const { tenantId } = tx;
@@ -63,7 +62,6 @@ export async function updateSessionPolicy(
     "allow_remember_me",
     "reuse_ends_all_sessions",
   ]);
-  await lockTenant(tx, tenantId);
   const before = await policyOf(tx, tenantId);
   const policy = { ...before };
   if (fields.has("idle_limit")) {

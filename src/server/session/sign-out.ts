@@ -2,6 +2,7 @@ import { MAX_SESSION_COOKIES } from "../../access/presented-credential.ts";
 import { readSecretCredential } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
+import { usesCookie } from "../platform/caller.ts";
 import { acrossTenants, inScope, type SignedInTx } from "../platform/db/transactions.ts";
 import { clearSessionCookie, sessionCookiesOf } from "../platform/http/cookies.ts";
 import { notFound } from "../platform/refusal.ts";
@@ -10,7 +11,8 @@ import { endSessions } from "./end-sessions.ts";
 import { holdCredentials } from "./user-lock.ts";
 
 async function endOwnSession(tx: SignedInTx): Promise<object> {
-  const { userId, credentialId, inCookie } = tx.caller;
+  const { userId, credentialId } = tx.caller;
+  const inCookie = usesCookie(tx.caller);
   await endSessions(tx, { userId, id: credentialId }, "signed_out");
   if (inCookie) clearSessionCookie(tx);
   return {};

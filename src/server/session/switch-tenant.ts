@@ -2,39 +2,37 @@ import { NIL } from "uuid";
 import { hashToken } from "../../access/secret-credential.ts";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
+import { holdSso } from "../org/locks.ts";
 import { tenantMessage } from "../org/messages.ts";
 import type { SignedInCall } from "../platform/call.ts";
+import { usesCookie } from "../platform/caller.ts";
 import { fetchPage } from "../platform/db/paging.ts";
-import { queryAcrossTenants } from "../platform/db/pools.ts";
+import type { SignedInTx, UserTx } from "../platform/db/transactions.ts";
 import { inScope } from "../platform/db/transactions.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
 import type { Tenant } from "../schema/tables/orgs.ts";
 import { RefreshToken } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { openSession, sessionCapOf } from "./open-session.ts";
-import { holdSso } from "./sso-rule.ts";
 import { handOver } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
 export type TenantName = Omit<Tenant, "createdAt" | "attachedTo">;
 
-/** Selects the TenantName of each tenant that a user belongs to. The argument is SQL. */
-export const tenantsOf = (userId: string): string => `
-  select tenants.id, slug, name, tenants.state from tenant_users join tenants on tenants.id = tenant_id
-  where user_id = ${userId} and left_at is null`;
+const tenantsOf = ({ em, userId }: UserTx) =>
+  em.joins
+    .selectFrom("tenant_users as m")
+    .innerJoin("tenants as t", "t.id", "m.tenantId")
+    .selectAll("t")
+    .where("m.userId", "=", userId)
+    .where("m.leftAt", "is", null);
 
 export async function listMyTenants(
-  call: SignedInCall,
+  tx: SignedInTx,
   request: pb.ListMyTenantsRequest,
 ): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
-  const { caller } = call;
-  const sql = `${tenantsOf(":userId")} and tenant_id > :lastId order by tenant_id limit :limit`;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<TenantName>(call, "account", sql, {
-      userId: caller.userId,
-      lastId,
-      limit,
-    }),
+    tenantsOf(tx).where("t.id", ">", lastId).orderBy("t.id").limit(limit).execute(),
   );
   return { tenants: rows.map(tenantMessage), nextPageToken };
 }
@@ -43,15 +41,10 @@ export async function switchTenant(
   call: SignedInCall,
   request: pb.SwitchTenantRequest,
 ): ReturnType<typeof handOver> {
-  const { userId, inCookie } = call.caller;
-  const [tenant] = await queryAcrossTenants<TenantName>(
-    call,
-    "account",
-    `${tenantsOf(":userId")} and slug = :slug`,
-    {
-      userId,
-      slug: request.tenant,
-    },
+  const { userId } = call.caller;
+  const inCookie = usesCookie(call.caller);
+  const tenant = await inScope(call, call.caller, (tx) =>
+    tenantsOf(tx).where("t.slug", "=", request.tenant).executeTakeFirst(),
   );
   if (tenant === undefined) throw new Refusal("NOT_A_MEMBER");
   const tenantId = tenant.id;

@@ -4,14 +4,14 @@ import * as pb from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
 import { userMessage } from "../org/messages.ts";
 import { findSubordinate } from "../org/permissions/authority.ts";
 import { audit } from "../platform/audit/audit.ts";
+import { usesCookie } from "../platform/caller.ts";
 import { fetchPage } from "../platform/db/paging.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
 import { clearSessionCookie } from "../platform/http/cookies.ts";
 import { notFound } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
-import { IS_LIVE } from "./credential-row.ts";
 import { closeSessions, endSessions } from "./end-sessions.ts";
 import { findSessions, type SessionPage } from "./list-sessions.ts";
 import { holdCredentials } from "./user-lock.ts";
@@ -21,11 +21,11 @@ const MAX_PASSES = 10;
 
 const SIGNED_IN = `
   select user_id as id, count(*)::int as count, max(last_seen_at) as seen from sessions
-  where tenant_id = :tenantId and user_id > :lastId and ${IS_LIVE}
+  where tenant_id = :tenantId and user_id > :lastId and is_live(sessions, :now)
   group by user_id order by user_id limit :limit`;
 
 export async function listSignedInUsers(
-  { em, tenantId, now }: TenantTx,
+  { em, tenantId, now }: CallerTx,
   request: pb.ListSignedInUsersRequest,
 ): Promise<{ users: pb.SignedInUser[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
@@ -49,7 +49,7 @@ export async function listSignedInUsers(
 }
 
 export async function signOutEveryone(
-  tx: TenantTx,
+  tx: CallerTx,
   { includeMe }: pb.SignOutEveryoneRequest,
 ): Promise<{ revokedCount: number }> {
   const { tenantId, caller } = tx;
@@ -66,12 +66,12 @@ export async function signOutEveryone(
     target: ["tenant", tenantId],
     after: { includeMe, revokedCount },
   });
-  if (includeMe && caller.inCookie) clearSessionCookie(tx);
+  if (includeMe && usesCookie(caller)) clearSessionCookie(tx);
   return { revokedCount };
 }
 
 export async function listUserSessions(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListUserSessionsRequest,
 ): Promise<SessionPage> {
   const user = await findSubordinate(tx, request.userId, "user:edit");
@@ -79,7 +79,7 @@ export async function listUserSessions(
 }
 
 export async function revokeUserSessions(
-  tx: TenantTx,
+  tx: CallerTx,
   { userId, sessionId }: pb.RevokeUserSessionsRequest,
 ): Promise<{ revokedCount: number }> {
   await findSubordinate(tx, userId, "user:edit");

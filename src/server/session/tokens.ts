@@ -10,7 +10,8 @@ import {
   SESSION_SECRET_PREFIX,
 } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
-import type { Call, Caller } from "../platform/call.ts";
+import type { Call } from "../platform/call.ts";
+import type { Caller } from "../platform/caller.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { setCookie } from "../platform/http/cookies.ts";
 import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";

@@ -1,5 +1,6 @@
 import { LockMode } from "@mikro-orm/postgresql";
-import type { SignedInTx, Tx } from "../platform/db/transactions.ts";
+import type { WithCaller } from "../platform/call.ts";
+import type { Tx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
@@ -19,7 +20,7 @@ export async function holdCredentials({ em }: Tx, userId: string): Promise<void>
 }
 
 /** Takes that turn for the caller, and makes sure that their session did not end while they waited. */
-export async function lockCallersSession(tx: SignedInTx): Promise<Session> {
+export async function lockCallersSession(tx: WithCaller<Tx>): Promise<Session> {
   await holdCredentials(tx, tx.caller.userId);
   const session = await tx.em.findOne(
     Session,

@@ -1,5 +1,5 @@
 import type { ReportAccessRequest } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { writeAccessLog } from "../platform/audit/access-log.ts";
+import { writeReportedEntries } from "../platform/audit/access-log.ts";
 import { type Call, SYSTEM_USERS } from "../platform/call.ts";
 import { dateOf } from "../platform/time.ts";
 import { noteSighting } from "../session/anomalies.ts";
@@ -26,7 +26,7 @@ export async function reportAccess(
     resourceType: report.resourceType,
     resourceId: report.resourceId,
   }));
-  await writeAccessLog(call, entries);
+  await writeReportedEntries(call, entries);
   for (const { credentialId, address, outside } of sightings) {
     const origin = { ...call.origin, address, userAgent: "", systemUserId: SYSTEM_USERS.jobs };
     await noteSighting(

@@ -23,17 +23,9 @@ export interface Holder {
   readonly tenantId: string | null;
 }
 
-/** The applications that keep personal data for these tenants, and the installation's own. Needs the gate. */
-export async function applicationsHolding(
-  { em }: Tx,
-  tenantIds: readonly string[],
-): Promise<Holder[]> {
-  const applications = await em.find(
-    Application,
-    { holdsPersonalData: true, $or: [{ tenantId: null }, { tenantId: [...tenantIds] }] },
-    { orderBy: { id: "asc" } },
-  );
-  return applications.map(({ id, name, tenantId = null }) => ({ id, name, tenantId }));
+/** The applications that keep personal data for these tenants, and the shared ones that do. */
+export function applicationsHolding({ em }: Tx, tenantIds: readonly string[]): Promise<Holder[]> {
+  return em.execute<Holder[]>("select * from applications_holding(?)", [`{${tenantIds}}`]);
 }
 
 export interface Question {

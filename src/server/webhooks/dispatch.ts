@@ -4,6 +4,7 @@ import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { describeFailure } from "../platform/failures.ts";
 import type { Platform } from "../platform/platform.ts";
 import { SECOND } from "../platform/settings.ts";
+import type { Recipient } from "./send-batch.ts";
 import { BATCH, sendBatch } from "./send-batch.ts";
 
 /** For retries, and in case a wake-up is lost. */
@@ -16,18 +17,18 @@ const TURN = 30 * SECOND;
 const REST = 2 * SECOND;
 
 const WAITING = `
-select id from applications a where enabled and exists (
+select id, tenant_id as "tenantId" from applications a where enabled and exists (
   select from webhook_deliveries where application_id = a.id and state = 'pending' and next_attempt_at <= :now offset 0)
 order by random() limit ${2 * MAX_LANES}`;
 
 /** Resolves to whether it found anything to send. */
-async function drain(platform: Platform, applicationId: string): Promise<boolean> {
+async function drain(platform: Platform, application: Recipient): Promise<boolean> {
   const { stopping: signal } = platform.jobs;
   const endOfTurn = performance.now() + TURN;
   let found = false;
   while (!signal.aborted && performance.now() < endOfTurn) {
     const { tried, delivered } = await runAsSystem(platform, "jobs", (call) =>
-      sendBatch(call, applicationId),
+      sendBatch(call, application),
     );
     found ||= tried > 0;
     if (tried < BATCH) break;
@@ -51,10 +52,11 @@ export function createWebhookDispatcher(platform: Platform): WebhookDispatcher {
   let lookAgainAt = 0;
 
   async function startSenders(call: Call): Promise<void> {
-    for (const { id } of await queryAcrossTenants<{ id: string }>(call, "background", WAITING)) {
+    for (const application of await queryAcrossTenants<Recipient>(call, "background", WAITING)) {
+      const { id } = application;
       if (senders.has(id) || senders.size >= MAX_LANES) continue;
       const before = notifications();
-      const sender = drain(platform, id)
+      const sender = drain(platform, application)
         .then((found) => {
           // A notification for this application may have been skipped while its sender was busy.
           if (found || notifications() !== before) lookAgainAt = 0;

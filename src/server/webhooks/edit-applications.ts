@@ -5,7 +5,7 @@ import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import { type AuditEntry, audit } from "../platform/audit/audit.ts";
 import { findPage } from "../platform/db/paging.ts";
-import type { SignedInTx } from "../platform/db/transactions.ts";
+import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
 import { assertOutsideAddress } from "../platform/http/outbound.ts";
 import { invalid, limitReached, notFound } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
@@ -19,8 +19,8 @@ import { inOverlap, newSecret } from "./signed-post.ts";
 const MAX_APPLICATIONS = 20;
 const DEFAULT_OVERLAP = DAY;
 
-/** A tenant's transaction, or the gate with a null tenant for the shared applications. */
-export type OwnerTx = SignedInTx & { readonly tenantId: string | null };
+/** A tenant's transaction, or for the shared applications a cross-tenant one with a null tenant. */
+export type OwnerTx = TenantTx | (CrossTenantTx & { readonly tenantId: null });
 /** The RPCs for a tenant's applications and for shared ones have the same fields. */
 export type Fields<Request> = Omit<Request, keyof Message>;
 

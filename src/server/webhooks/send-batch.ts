@@ -2,7 +2,8 @@ import pLimit from "p-limit";
 import { alertStaff } from "../notifications/alert-staff.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
-import { acrossTenants, type Tx } from "../platform/db/transactions.ts";
+import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
+import { acrossTenants, inScope } from "../platform/db/transactions.ts";
 import type { Claims } from "../platform/jobs/claims.ts";
 import { claimedAt, takeClaims } from "../platform/jobs/claims.ts";
 import { HOUR, MINUTE, SECOND } from "../platform/settings.ts";
@@ -83,7 +84,7 @@ async function attempt(
 
 /** One alert for each run of failures that lasts. */
 async function noteHealth(
-  tx: Tx,
+  tx: TenantTx | CrossTenantTx,
   { id, name, tenantId = null }: Application,
   up: boolean,
 ): Promise<void> {
@@ -106,7 +107,7 @@ async function noteHealth(
     alert: true,
     after: { name },
   });
-  if (tenantId === null)
+  if (tx.crossTenant)
     await alertStaff(
       tx,
       "application_failing",
@@ -116,14 +117,21 @@ async function noteHealth(
     );
 }
 
+/** The tenant is null for a shared application. */
+export type Recipient = { readonly id: string; readonly tenantId: string | null };
+
 /** Tries an application's next due deliveries. No database connection is held while it answers. */
 export async function sendBatch(
   call: Call,
-  applicationId: string,
+  { id: applicationId, tenantId }: Recipient,
 ): Promise<{ tried: number; delivered: number }> {
   const { now, platform } = call;
+  const asOwner = <T>(at: Date, work: (tx: TenantTx | CrossTenantTx) => Promise<T>): Promise<T> =>
+    tenantId === null
+      ? acrossTenants({ ...call, now: at }, "installation", work)
+      : inScope({ ...call, now: at }, { tenantId }, work);
   const until = claimedAt(CLAIMS, now);
-  const { application, claimed } = await acrossTenants(call, "background", async (tx) => {
+  const { application, claimed } = await asOwner(now, async (tx) => {
     const application = await tx.em.findOne(Application, { id: applicationId, enabled: true });
     return {
       application,
@@ -143,7 +151,7 @@ export async function sendBatch(
   );
   const results = settled.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
   const delivered = results.filter(({ error }) => error === null).length;
-  await acrossTenants({ ...call, now: platform.clock() }, "background", async (tx) => {
+  await asOwner(platform.clock(), async (tx) => {
     // The application's row first, in the order in which its deletion takes them.
     await tx.em.execute("select from applications where id = ? for key share", [applicationId]);
     await tx.em.execute(RECORD, { results: JSON.stringify(results), now: tx.now, until });

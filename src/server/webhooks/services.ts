@@ -18,7 +18,7 @@ import {
 
 function shared<In, Out>(run: (tx: OwnerTx, request: In) => Promise<Out>): Handler<In, Out> {
   return withCaller((call, request) =>
-    acrossTenants({ ...call, tenantId: null }, "staff", (tx) => run(tx, request)),
+    acrossTenants(call, "staff", (tx) => run({ ...tx, tenantId: null }, request)),
   );
 }
 

@@ -2,7 +2,7 @@ import { randomBytes } from "node:crypto";
 import { Webhook } from "standardwebhooks";
 import { fetchOutside, OutsideFailure } from "../platform/http/outbound.ts";
 import { seal, unseal } from "../platform/keys/sealing.ts";
-import type { Platform } from "../platform/platform.ts";
+import type { Environment, Platform } from "../platform/platform.ts";
 import type { Application, WebhookError } from "../schema/tables/webhooks.ts";
 
 export interface Message {
@@ -18,7 +18,7 @@ export type Outcome =
   | { readonly status: number; readonly error: WebhookError };
 
 export async function newSecret(
-  { settings }: Platform,
+  { settings }: Environment,
   applicationId: string,
 ): Promise<{ secret: string; sealedSecret: string }> {
   const secret = `whsec_${randomBytes(32).toString("base64")}`;

@@ -1,11 +1,11 @@
 import { Command } from "commander";
 import type { Call } from "../../../server/platform/call.ts";
-import type { Tx } from "../../../server/platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../../server/platform/db/transactions.ts";
 import { operatorCommand } from "../../operator-command.ts";
 
 const tokens = () => import("../../../server/platform/keys/operator-tokens.ts");
 
-async function asOperator<T>(call: Call, work: (tx: Tx) => Promise<T>): Promise<T> {
+async function asOperator<T>(call: Call, work: (tx: CrossTenantTx) => Promise<T>): Promise<T> {
   const { acrossTenants } = await import("../../../server/platform/db/transactions.ts");
   return acrossTenants(call, "operator", work);
 }

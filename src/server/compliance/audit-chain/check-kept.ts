@@ -1,5 +1,6 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { BATCH, HOLD_PRUNING, isTooYoung } from "./check-links.ts";
 import { anchorOf, type Checkpoint, openCheckpoint } from "./checkpoints.ts";
@@ -72,7 +73,7 @@ export async function checkKept(
     faults.set(fault.kind, earlier === (fault.kind === "cut_off") ? known : fault);
   }
 
-  async function compare(tx: Tx, batch: readonly Checkpoint[]): Promise<void> {
+  async function compare(tx: CrossTenantTx, batch: readonly Checkpoint[]): Promise<void> {
     await tx.em.execute(HOLD_PRUNING);
     const kept = JSON.stringify(batch.map((each, index) => ({ ...each, index })));
     const states = await tx.em.execute<State[]>(STATE_AT, { kept });

@@ -1,5 +1,5 @@
 import { commitmentTo } from "../../platform/audit/audit.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { anchorOf, type Checkpoint, MINIMUM_AGE_MS, openCheckpoint } from "./checkpoints.ts";
 import { type ChainFault, faultAt, inOrder } from "./faults.ts";
@@ -113,7 +113,7 @@ export interface CheckedLinks {
 
 /** Checks the links after a position, the stored checkpoints among them, and at the end the tail. */
 export async function checkLinks(
-  tx: Tx,
+  tx: CrossTenantTx,
   key: ChainKey,
   chainId: string,
   position: number,

@@ -1,7 +1,7 @@
 import { errors, jwtVerify, SignJWT } from "jose";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { ALGORITHM, type ChainKey } from "../../platform/keys/audit-key.ts";
 import { DAY } from "../../platform/settings.ts";
 import { EVENT_TIME, type Head, macOfLink } from "./links.ts";
@@ -43,7 +43,7 @@ export async function openCheckpoint(
 
 /** Where a pruned chain now starts. Only what was signed as this chain's anchor counts. */
 export async function anchorOf(
-  { em }: Tx,
+  { em }: CrossTenantTx,
   key: ChainKey,
   chainId: string,
 ): Promise<Checkpoint | undefined> {

@@ -1,11 +1,12 @@
 import { timingSafeEqual } from "node:crypto";
 import { create, toJson } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { inCallersTenant } from "../../org/permissions/caller-transaction.ts";
 import { audit, contentOf } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import type { Cell } from "../../platform/csv.ts";
 import { csvFile, csvLine } from "../../platform/csv.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { AuditLink } from "../../schema/tables/audit-chain.ts";
 import { extendChains } from "./extend.ts";
@@ -43,7 +44,7 @@ function asCsv(events: readonly FoundEvent[], first: boolean): Uint8Array {
   return first ? csvFile([HEADINGS, ...rows]) : Buffer.from(rows.map(csvLine).join(""));
 }
 
-async function asJsonLines(tx: TenantTx, events: readonly FoundEvent[]): Promise<Uint8Array> {
+async function asJsonLines(tx: CallerTx, events: readonly FoundEvent[]): Promise<Uint8Array> {
   const found = await tx.em.find(AuditLink, {
     chainId: tx.tenantId,
     eventId: events.map(({ id }) => id),

@@ -1,6 +1,7 @@
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { type Head, hashOfLink, macOfLink, START } from "./links.ts";
 
@@ -29,7 +30,7 @@ const ADD = `
   select distinct on (chain_id) chain_id, position, hash from added order by chain_id, position desc
   on conflict (id) do update set position = excluded.position, hash = excluded.hash`;
 
-async function linkBatch({ em }: Tx, key: ChainKey): Promise<number> {
+async function linkBatch({ em }: CrossTenantTx, key: ChainKey): Promise<number> {
   const queued = await em.execute<{ chainId: string; eventId: string; digest: string }[]>(TAKE);
   if (queued.length === 0) return 0;
   const ids = `{${[...new Set(queued.map(({ chainId }) => chainId))]}}`;

@@ -35,7 +35,7 @@ export const EVENT_FIELDS = [
 export type EventFields = readonly (string | null)[];
 
 /** The time of the event `e` as text, since a `Date` would drop its microseconds. */
-export const EVENT_TIME = `(to_json(e.occurred_at at time zone 'UTC') #>> '{}') || 'Z'`;
+export const EVENT_TIME = "(to_json(e.occurred_at at time zone 'UTC') #>> '{}') || 'Z'";
 
 /** SQL for the `EventFields` of the event `e`. */
 export const FIELDS_OF_EVENT = `json_build_array(e.id, e.tenant_id, ${EVENT_TIME}, e.type,

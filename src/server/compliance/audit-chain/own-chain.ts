@@ -1,10 +1,11 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
+import { requireTenant } from "../../platform/caller.ts";
 import { badToken, fetchPageBy } from "../../platform/db/paging.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { queryInScope } from "../../platform/db/pools.ts";
 import { publicJwkOf } from "../../platform/keys/audit-key.ts";
-import { invalid, Refusal } from "../../platform/refusal.ts";
+import { invalid } from "../../platform/refusal.ts";
 import { checkKept } from "./check-kept.ts";
 import { signHeads } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
@@ -13,11 +14,6 @@ import { isCursor, verifyStep } from "./verify.ts";
 
 /** Up to 20,000 links, or about a second. */
 const STEPS_IN_CALL = 20;
-
-function callersChain({ caller }: SignedInCall): string {
-  if (caller.tenantId === null) throw new Refusal("TENANT_REQUIRED");
-  return caller.tenantId;
-}
 
 function faultMessage(fault: ChainFault): pb.AuditFault {
   return create(pb.AuditFaultSchema, {
@@ -40,7 +36,7 @@ export async function verifyAuditChain(
   call: SignedInCall,
   request: pb.VerifyAuditChainRequest,
 ): Promise<{ faults: pb.AuditFault[]; nextPageToken: string; eventCount: number }> {
-  const chainId = callersChain(call);
+  const chainId = requireTenant(call.caller);
   let cursor = request.pageToken;
   if (!isCursor(cursor)) throw badToken();
   if (cursor === "") await extendChains(call);
@@ -66,7 +62,7 @@ export async function listAuditCheckpoints(
   call: SignedInCall,
   request: pb.ListAuditCheckpointsRequest,
 ): Promise<{ checkpoints: string[]; nextPageToken: string }> {
-  const chainId = callersChain(call);
+  const chainId = requireTenant(call.caller);
   if (request.pageToken === "") {
     await extendChains(call);
     await signHeads(call, chainId);
@@ -77,7 +73,7 @@ export async function listAuditCheckpoints(
     (last, limit) => {
       if (last !== undefined && !/^\d{1,15}$/.test(last)) throw badToken();
       const values = { chainId, last: last ?? null, limit };
-      return queryAcrossTenants(call, "audit chain", CHECKPOINTS, values);
+      return queryInScope(call, { tenantId: chainId }, CHECKPOINTS, values);
     },
   );
   return { checkpoints: rows.map(({ token }) => token), nextPageToken };

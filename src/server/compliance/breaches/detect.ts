@@ -1,9 +1,10 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { attemptEach } from "../../platform/failures.ts";
 import { MINUTE } from "../../platform/settings.ts";
-import { after, milliseconds } from "../../platform/time.ts";
+import { after } from "../../platform/time.ts";
 import { Breach, BreachScan } from "../../schema/tables/retention-and-breaches.ts";
 import type { Detector } from "./detectors.ts";
 import { DETECTORS } from "./detectors.ts";
@@ -21,7 +22,7 @@ interface Burst {
 
 /** A window ends at every event, so no burst is split by an edge. Without `cause`, it looks at all. */
 function findBursts(
-  tx: Tx,
+  tx: CrossTenantTx,
   detector: Detector,
   span: { since: Date; to: Date },
   cause: string | null = null,
@@ -34,7 +35,7 @@ function findBursts(
       where occurred_at > :since and occurred_at <= :to and cause <> '' and (:cause::text is null or cause = :cause)),
     marked as (
       select *, max(events) over (partition by cause order by occurred_at desc range ${frame} preceding) as most from counted)
-    select cause, max(events)::integer as peak, ${milliseconds("max(occurred_at)")} as "lastSeen",
+    select cause, max(events)::integer as peak, unix_ms(max(occurred_at)) as "lastSeen",
       array_remove(array_agg(distinct tenant_id::text), null) as "tenantIds"
     from marked where most > :threshold group by cause`,
     { ...span, cause, threshold: detector.threshold(tx.platform.settings) },
@@ -43,7 +44,7 @@ function findBursts(
 
 /** A cause that goes on adds to its open breach. After that is resolved, only newer events count. */
 async function register(
-  tx: Tx,
+  tx: CrossTenantTx,
   detector: Detector,
   span: { since: Date; to: Date },
   found: Burst,
@@ -79,7 +80,7 @@ async function register(
 }
 
 async function findBreaches(
-  { em }: Tx,
+  { em }: CrossTenantTx,
   where: Pick<Breach, "trigger"> & { cause: string },
 ): Promise<[open: Breach | null, resolved: Breach | null]> {
   return [
@@ -96,7 +97,7 @@ async function findBreaches(
 export function detect(call: Call, detector: Detector): Promise<void> {
   const { trigger, window, delay = 0 } = detector;
   const to = after(call.now, -delay);
-  return acrossTenants(call, "installation", async (tx) => {
+  return acrossTenants(call, "background", async (tx) => {
     await tx.em.execute("insert into breach_scans values (:trigger, :to) on conflict do nothing", {
       trigger,
       to,

@@ -3,7 +3,7 @@ import * as pb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
 import { namesOf } from "../../org/names.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import { acrossTenants, type TenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";
@@ -47,7 +47,7 @@ export function listBreaches(
   call: SignedInCall,
   request: pb.ListBreachesRequest,
 ): Promise<{ breaches: pb.Breach[]; nextPageToken: string }> {
-  return acrossTenants(call, "installation", async ({ em }) => {
+  return acrossTenants(call, "staff", async ({ em }) => {
     const where = request.openOnly ? { resolvedAt: null } : {};
     const { rows, nextPageToken } = await findPage(em, Breach, where, "desc", request);
     return { breaches: rows.map(breachMessage), nextPageToken };
@@ -58,7 +58,7 @@ export function getBreach(
   call: SignedInCall,
   { breachId }: pb.GetBreachRequest,
 ): Promise<pb.GetBreachResponse> {
-  return acrossTenants(call, "installation", async (tx) => {
+  return acrossTenants(call, "staff", async (tx) => {
     const breach = await tx.em.findOne(Breach, breachId);
     if (breach === null) throw notFound("breach");
     const tenants = await tx.em.find(
@@ -87,7 +87,7 @@ export function getBreach(
 }
 
 export async function listBreachNotices(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListBreachNoticesRequest,
 ): Promise<{ notices: pb.BreachNotice[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(tx.em, BreachNotice, {}, "desc", request);

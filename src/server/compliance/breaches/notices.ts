@@ -1,18 +1,18 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import { NIL, v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
-import { notify } from "../../notifications/notify.ts";
-import { findOwners } from "../../org/permissions/memberships.ts";
+import { notifyOwners } from "../../notifications/notify.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
 import type { Job } from "../../platform/jobs/jobs.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { Breach, BreachNotice, BreachStep } from "../../schema/tables/retention-and-breaches.ts";
-import { User } from "../../schema/tables/users.ts";
+import type { User } from "../../schema/tables/users.ts";
 import { assertAssessed, recordStep } from "./register.ts";
 import { type Changed, changeBreach } from "./respond.ts";
 
@@ -40,7 +40,7 @@ export function notifyBreachTenants(
         detectedAt,
         createdAt: now,
       });
-      await notify({ ...tx, tenantId }, await findOwners(tx, tenantId), "breach_notice");
+      await narrow(tx, { tenantId }, (inTenant) => notifyOwners(inTenant, "breach_notice"));
       await audit(tx, {
         tenantId,
         type: "breach.notice_received",
@@ -73,25 +73,40 @@ export function notifyBreachSubjects(
   });
 }
 
-const SUBJECTS = `
-select * from users u where id > :after and kind = 'person' and email is not null
-  and state in ('invited', 'active', 'paused', 'suspended', 'archived')
-  and exists (select from tenant_users where user_id = u.id and tenant_id = any(:tenantIds::uuid[]))
-order by id limit ${MAILS_PER_BATCH}`;
+function subjectsAfter(
+  { em }: CrossTenantTx,
+  tenantIds: string[],
+  lastId: string,
+): Promise<User[]> {
+  const members = em.joins
+    .selectFrom("tenant_users")
+    .select("userId")
+    .where("tenantId", "=", (eb) => eb.fn.any(eb.val(tenantIds)));
+  return em.joins
+    .selectFrom("users")
+    .selectAll()
+    .where("id", ">", lastId)
+    .where("id", "in", members)
+    .where("kind", "=", "person")
+    .where("email", "is not", null)
+    .where("state", "in", ["invited", "active", "paused", "suspended", "archived"])
+    .orderBy("id")
+    .limit(MAILS_PER_BATCH)
+    .execute();
+}
 
 /** Queues one batch and then itself. The breach keeps the place, so a repeated job mails nobody twice. */
 export const mailSubjects: Job<{ stepId: string; after: string }> = {
   name: "mail-breach-subjects",
   run: (call, { stepId, after }) =>
-    acrossTenants(call, "installation", async (tx) => {
+    acrossTenants(call, "background", async (tx) => {
       const { em } = tx;
       const { breachId, note } = await em.findOneOrFail(BreachStep, stepId);
       const breach = await em.findOneOrFail(Breach, breachId, {
         lockMode: LockMode.PESSIMISTIC_WRITE,
       });
       if (breach.mailingAfter !== after) return;
-      const rows = await em.execute(SUBJECTS, { after, tenantIds: `{${breach.tenantIds}}` });
-      const users = rows.map((row) => em.map(User, row));
+      const users = await subjectsAfter(tx, breach.tenantIds, after);
       const letter = {
         template: "breach_subject",
         subject: "Your personal data may have been exposed",

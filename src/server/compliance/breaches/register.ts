@@ -3,7 +3,7 @@ import { v7 as newId } from "uuid";
 import { alertStaff } from "../../notifications/alert-staff.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { SYSTEM_USERS } from "../../platform/call.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import {
   Breach,
@@ -21,9 +21,9 @@ export const owesAuthority = (breach: Breach): boolean =>
   !breach.authorityNotifiedAt &&
   (breach.state === "unassessed" || (breach.state === "assessed" && breach.personalDataAffected));
 
-/** Adds to a breach's history and to the audit. Everything here needs the gate. */
+/** Adds to a breach's history and to the audit. */
 export async function recordStep(
-  tx: Tx,
+  tx: CrossTenantTx,
   { id, trigger, severity }: Breach,
   kind: BreachStepKind,
   note: string,
@@ -49,7 +49,7 @@ export async function recordStep(
 }
 
 export function alertOfBreach(
-  tx: Tx,
+  tx: CrossTenantTx,
   { id }: Breach,
   subject: string,
   text: string,
@@ -60,7 +60,7 @@ export function alertOfBreach(
 type Opening = Pick<Breach, "trigger" | "severity" | "summary" | "detectedAt"> &
   Partial<Pick<Breach, "cause" | "lastSeenAt" | "peak" | "tenantIds">>;
 
-export async function openBreach(tx: Tx, opening: Opening): Promise<Breach> {
+export async function openBreach(tx: CrossTenantTx, opening: Opening): Promise<Breach> {
   const breach = await tx.em.add(Breach, {
     id: newId(),
     state: "unassessed",
@@ -87,7 +87,7 @@ export async function openBreach(tx: Tx, opening: Opening): Promise<Breach> {
   return breach;
 }
 
-export async function lockOpenBreach({ em }: Tx, id: string): Promise<Breach> {
+export async function lockOpenBreach({ em }: CrossTenantTx, id: string): Promise<Breach> {
   const breach = await em.findOne(Breach, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
   if (breach === null) throw notFound("breach");
   if (breach.state !== "resolved") return breach;

@@ -1,7 +1,8 @@
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import type * as pb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { dateOf } from "../../platform/time.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
@@ -20,9 +21,9 @@ export type Changed = Promise<{ breach: pb.Breach }>;
 export function changeBreach(
   call: SignedInCall,
   id: string,
-  change: (tx: Tx, breach: Breach) => Promise<unknown>,
+  change: (tx: CrossTenantTx, breach: Breach) => Promise<unknown>,
 ): Changed {
-  return acrossTenants(call, "installation", async (tx) => {
+  return acrossTenants(call, "staff", async (tx) => {
     await change(tx, await lockOpenBreach(tx, id));
     return { breach: breachMessage(await tx.em.findOneOrFail(Breach, id)) };
   });
@@ -37,7 +38,7 @@ function pastTime({ now }: Call, field: string, given: Timestamp | undefined): D
 export function reportBreach(call: SignedInCall, request: pb.ReportBreachRequest): Changed {
   const detectedAt = pastTime(call, "detected_at", request.detectedAt);
   const severity = severities.fromProto(request.severity) ?? "critical";
-  return acrossTenants(call, "installation", async (tx) => ({
+  return acrossTenants(call, "staff", async (tx) => ({
     breach: breachMessage(
       await openBreach(tx, { trigger: "reported", summary: request.summary, severity, detectedAt }),
     ),
@@ -45,7 +46,7 @@ export function reportBreach(call: SignedInCall, request: pb.ReportBreachRequest
 }
 
 async function tenantsNamed(
-  { em }: Tx,
+  { em }: CrossTenantTx,
   { tenants: slugs, allTenants }: pb.AssessBreachRequest,
 ): Promise<string[]> {
   const tenants = await em.find(

@@ -4,7 +4,9 @@ import type * as pb from "../../../gen/postern/compliance/v1/household_service_p
 import { rightsOf } from "../../org/permissions/effective-permissions.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type TenantTx } from "../../platform/db/transactions.ts";
+import { usesCookie } from "../../platform/caller.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { inScope, withRowsOf } from "../../platform/db/transactions.ts";
 import { clearSessionCookie } from "../../platform/http/cookies.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { HOUR, SECOND } from "../../platform/settings.ts";
@@ -77,21 +79,23 @@ export async function startActingForChild(
       own.lastSeenAt.getTime() + own.idleSeconds * SECOND,
     );
     const lifetime = ends - now.getTime();
-    const grant = await addSession(
-      tx,
-      {
-        userId,
-        tenantId,
-        impersonatorId: caller.userId,
-        parentSessionId: own.id,
-        deviceId: null,
-        remembered: false,
-        inCookie: caller.inCookie,
-        provider: "acting_parent",
-        authenticatedAt: now,
-        proofs: own.proofs,
-      },
-      { idle: lifetime, absolute: lifetime },
+    const grant = await withRowsOf(tx, userId, (asChild) =>
+      addSession(
+        asChild,
+        {
+          userId,
+          tenantId,
+          impersonatorId: caller.userId,
+          parentSessionId: own.id,
+          deviceId: null,
+          remembered: false,
+          inCookie: usesCookie(caller),
+          provider: "acting_parent",
+          authenticatedAt: now,
+          proofs: own.proofs,
+        },
+        { idle: lifetime, absolute: lifetime },
+      ),
     );
     await audit(tx, {
       tenantId,
@@ -105,9 +109,10 @@ export async function startActingForChild(
 }
 
 export async function stopActingForChild(call: SignedInCall): Promise<object> {
-  const { kind, userId, tenantId, credentialId: id, inCookie } = call.caller;
+  const { kind, userId, tenantId, credentialId: id } = call.caller;
+  const inCookie = usesCookie(call.caller);
   if (kind !== CredentialKind.ACTING_PARENT) throw notFound("session that acts for a child");
-  const own = await acrossTenants(call, "find tenant", async (tx) => {
+  const own = await inScope(call, call.caller, async (tx) => {
     const { parentSessionId } = await tx.em.findOneOrFail(Session, id);
     if ((await endSessions(tx, { id }, "signed_out")) === 0) return undefined;
     await audit(tx, { tenantId, type: "acting.stopped", target: ["user", userId] });

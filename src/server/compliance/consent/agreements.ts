@@ -1,17 +1,16 @@
 import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
+import type { LockedTx, SignedInTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx, type Tx } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
 import { notBlank } from "../../platform/update-mask.ts";
 import { Acceptance, AgreementVersion } from "../../schema/tables/consent.ts";
-import { inOwnTenant } from "../requests/requester.ts";
 import { namesInTenant } from "./parties.ts";
 
 const BUILT_IN = {
@@ -25,22 +24,20 @@ async function currentAgreement({ em }: Tx): Promise<typeof BUILT_IN> {
   return latest ? { version: latest.version, url: latest.url, text: "" } : BUILT_IN;
 }
 
-export function getAgreement(call: SignedInCall): Promise<pb.GetAgreementResponse> {
-  const { tenantId } = call.caller;
-  return acrossTenants(call, "find tenant", async (tx) => {
-    const agreement = await currentAgreement(tx);
-    const accepted = tenantId
-      ? await tx.em.findOne(Acceptance, { tenantId, version: agreement.version })
-      : null;
-    return create(pb.GetAgreementResponseSchema, {
-      agreement,
-      acceptedAt: timestampOf(accepted?.acceptedAt),
-    });
+export async function getAgreement(tx: SignedInTx): Promise<pb.GetAgreementResponse> {
+  const { tenantId } = tx;
+  const agreement = await currentAgreement(tx);
+  const accepted = tenantId
+    ? await tx.em.findOne(Acceptance, { tenantId, version: agreement.version })
+    : null;
+  return create(pb.GetAgreementResponseSchema, {
+    agreement,
+    acceptedAt: timestampOf(accepted?.acceptedAt),
   });
 }
 
 async function acceptanceMessages(
-  tx: TenantTx,
+  tx: CallerTx,
   rows: readonly Acceptance[],
 ): Promise<pb.Acceptance[]> {
   const names = await namesInTenant(
@@ -56,46 +53,42 @@ async function acceptanceMessages(
   );
 }
 
-export function acceptAgreement(
-  call: SignedInCall,
+export async function acceptAgreement(
+  tx: LockedTx,
   request: pb.AcceptAgreementRequest,
 ): Promise<{ acceptance?: pb.Acceptance }> {
-  return acrossTenants(call, "find tenant", async (gate) => {
-    const tx = inOwnTenant(gate);
-    const { em, tenantId, caller, origin, now } = tx;
-    const { version, url } = await currentAgreement(tx);
-    if (request.version !== version)
-      throw new Refusal("WRONG_STATE", {
-        message: `The current agreement is version ${version}. Read and accept that one.`,
-      });
-    await lockTenant(tx, tenantId);
-    let row = await em.findOne(Acceptance, { tenantId, version });
-    if (row === null) {
-      const { address, userAgent } = origin;
-      row = await em.add(Acceptance, {
-        id: newId(),
-        tenantId,
-        version,
-        url,
-        userId: caller.userId,
-        acceptedAt: now,
-        address,
-        userAgent,
-      });
-      await audit(tx, {
-        tenantId,
-        type: "agreement.accepted",
-        target: ["tenant", tenantId],
-        after: { version },
-      });
-    }
-    const [acceptance] = await acceptanceMessages(tx, [row]);
-    return { acceptance };
-  });
+  const { em, tenantId, caller, origin, now } = tx;
+  const { version, url } = await currentAgreement(tx);
+  if (request.version !== version)
+    throw new Refusal("WRONG_STATE", {
+      message: `The current agreement is version ${version}. Read and accept that one.`,
+    });
+  let row = await em.findOne(Acceptance, { tenantId, version });
+  if (row === null) {
+    const { address, userAgent } = origin;
+    row = await em.add(Acceptance, {
+      id: newId(),
+      tenantId,
+      version,
+      url,
+      userId: caller.userId,
+      acceptedAt: now,
+      address,
+      userAgent,
+    });
+    await audit(tx, {
+      tenantId,
+      type: "agreement.accepted",
+      target: ["tenant", tenantId],
+      after: { version },
+    });
+  }
+  const [acceptance] = await acceptanceMessages(tx, [row]);
+  return { acceptance };
 }
 
 export async function listAcceptances(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListAcceptancesRequest,
 ): Promise<{ acceptances: pb.Acceptance[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(tx.em, Acceptance, {}, "desc", request);

@@ -1,8 +1,9 @@
-import type { InTenant } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
+import { attemptEach } from "../../platform/failures.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -40,13 +41,13 @@ export function assertCanBe({ state, addedByParent }: ParentalConsent, name: Tra
 }
 
 /** Reads a child's row afresh, with their tenant locked. */
-export async function lockChild(tx: InTenant, userId: string): Promise<ParentalConsent | null> {
+export async function lockChild(tx: TenantTx, userId: string): Promise<ParentalConsent | null> {
   await lockTenant(tx, tx.tenantId);
   return tx.em.findOne(ParentalConsent, { tenantId: tx.tenantId, userId });
 }
 
 export async function beginPending(
-  tx: InTenant,
+  tx: TenantTx,
   child: Pick<ParentalConsent, "userId" | "parentId" | "householdId">,
 ): Promise<ParentalConsent> {
   const { em, tenantId, now } = tx;
@@ -69,9 +70,10 @@ export async function beginPending(
   return row;
 }
 
-/** Moves a locked child, and returns the new row unless the child was in that state already. Deleting needs the gate. */
+/** Moves a locked child. After "deleted", the caller must call `eraseUser` in the same transaction.
+ * It writes the audit event, and returns the new row unless the child was in that state already. */
 export async function moveChild(
-  tx: InTenant,
+  tx: TenantTx,
   child: ParentalConsent,
   name: Transition,
   actorId?: string,
@@ -95,20 +97,15 @@ export async function moveChild(
     ...(actorId && { actor: { userId: actorId } }),
   });
   if (name === "archived" && child.addedByParent) await em.nativeDelete(Pin, { userId });
-  if (name === "deleted")
-    await eraseUser(tx, {
-      tenantId,
-      subjectId: userId,
-      requesterId: tx.caller?.userId ?? SYSTEM_USERS.jobs,
-    });
   return moved;
 }
 
-async function passDeadline(tx: InTenant, userId: string): Promise<void> {
+/** Says whether the child's account must now be erased. */
+async function passDeadline(tx: TenantTx, userId: string): Promise<boolean> {
   const child = await lockChild(tx, userId);
-  if (!child?.stateEndsAt || child.stateEndsAt > tx.now) return;
+  if (!child?.stateEndsAt || child.stateEndsAt > tx.now) return false;
   if (child.state !== "pending") await moveChild(tx, child, "archived");
-  else if (child.addedByParent) await moveChild(tx, child, "deleted");
+  else if (child.addedByParent) return (await moveChild(tx, child, "deleted")) !== undefined;
   else {
     // A parent's silence must not erase what the school entered, so only the request goes.
     await tx.em.nativeDelete(ParentalConsent, { userId });
@@ -118,23 +115,24 @@ async function passDeadline(tx: InTenant, userId: string): Promise<void> {
       target: ["user", userId],
     });
   }
+  return false;
 }
 
 const MAX_DUE_AT_ONCE = 500;
 
 /** Each child has a transaction of their own, so that one failure holds up no other. */
 export async function passChildDeadlines(call: Call): Promise<void> {
-  const due = await acrossTenants(call, "find tenant", ({ em, now }) =>
+  const due = await acrossTenants(call, "background", ({ em, now }) =>
     em.find(
       ParentalConsent,
       { stateEndsAt: { $lte: now } },
       { orderBy: { stateEndsAt: "asc" }, limit: MAX_DUE_AT_ONCE },
     ),
   );
-  const failures: unknown[] = [];
-  for (const { tenantId, userId } of due)
-    await acrossTenants({ ...call, tenantId }, "find tenant", (tx) =>
-      passDeadline(tx, userId),
-    ).catch((error: unknown) => failures.push(error));
-  if (failures.length > 0) throw failures[0];
+  await attemptEach(due, ({ tenantId, userId }) =>
+    acrossTenants(call, "personal data", async (tx) => {
+      if (await narrow(tx, { tenantId }, (inTenant) => passDeadline(inTenant, userId)))
+        await eraseUser(tx, { tenantId, subjectId: userId, requesterId: SYSTEM_USERS.jobs });
+    }),
+  );
 }

@@ -3,11 +3,13 @@ import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { setConsent } from "../../org/consents.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { idOfLogin } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
-import type { SignedInCall } from "../../platform/call.ts";
+import type { SignedInCall, WithCaller } from "../../platform/call.ts";
+import { requireTenant } from "../../platform/caller.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
@@ -27,7 +29,7 @@ const methods = mapEnum<ConsentMethod, pb.ConsentMethod>(pb.ConsentMethod);
 
 /** Undefined if the decision is not the caller's to make. */
 async function methodOf(
-  tx: TenantTx,
+  tx: WithCaller<TenantTx>,
   { subjectId, self, guardian, controller }: Party,
 ): Promise<ConsentMethod | undefined> {
   if (tx.caller.kind !== CredentialKind.SESSION) return undefined;
@@ -38,14 +40,14 @@ async function methodOf(
   return controller ? "paper_form" : undefined;
 }
 
-async function findPurpose(tx: TenantTx, name: string): Promise<pb.Purpose> {
+async function findPurpose(tx: WithCaller<TenantTx>, name: string): Promise<pb.Purpose> {
   const purpose = (await purposesOf(tx)).find((each) => each.name === name);
   if (purpose === undefined) throw notFound("purpose");
   return purpose;
 }
 
 async function assertMayGrant(
-  tx: TenantTx,
+  tx: WithCaller<TenantTx>,
   userId: string,
   { retired }: pb.Purpose,
 ): Promise<void> {
@@ -98,10 +100,18 @@ export async function checkConsent(
   { userId, userLogin, purpose }: pb.CheckConsentRequest,
 ): Promise<{ granted: boolean }> {
   const askedId = userLogin
-    ? await inCallersTenant(call, (tx) => idOfLogin(tx, userLogin), { readOnly: true })
+    ? await inScope(
+        call,
+        { tenantId: requireTenant(call.caller) },
+        (tx) => idOfLogin(tx, userLogin),
+        { readOnly: true },
+      )
     : userId;
   if (askedId === undefined) throw notFound("person");
-  async function check(tx: TenantTx, { subjectId }: Party): Promise<{ granted: boolean }> {
+  async function check(
+    tx: WithCaller<TenantTx>,
+    { subjectId }: Party,
+  ): Promise<{ granted: boolean }> {
     await findPurpose(tx, purpose);
     const standing = { tenantId: tx.tenantId, userId: subjectId, purpose, granted: true };
     return { granted: await tx.em.exists(Consent, standing) };

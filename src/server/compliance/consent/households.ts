@@ -1,14 +1,21 @@
 import { v7 as newId } from "uuid";
+import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
 import { addUser } from "../../identity/accounts/create-user.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { recordDecision, withdrawAll } from "../../org/consents.ts";
+import { lockTenant } from "../../org/locks.ts";
+import { lockAsCaller } from "../../org/permissions/caller-transaction.ts";
 import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
-import type { InTenant } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { addOrg } from "../../org/tree/edit-org.ts";
-import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type SignedInTx, type TenantTx } from "../../platform/db/transactions.ts";
+import type { SignedInCall, WithCaller } from "../../platform/call.ts";
+import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import {
+  acrossTenants,
+  type CallerTx,
+  inTenantOf,
+  narrow,
+} from "../../platform/db/transactions.ts";
 import { limitReached, notFound, Refusal } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
 import { ParentalConsent } from "../../schema/tables/consent.ts";
@@ -19,10 +26,11 @@ import { linkGuardian, setGuardian } from "../../school/guardians/links.ts";
 import { tidyName } from "../../school/pupils/edit-pupils.ts";
 import { usernamesFor } from "../../school/usernames.ts";
 import { assertMayErase } from "../requests/requester.ts";
+import { eraseUser } from "../requests/start-erasure.ts";
 import { assertCanBe, beginPending, lockChild, moveChild } from "./child-states.ts";
 import { householdReply } from "./list-children.ts";
 import { sendNotice } from "./notice.ts";
-import { asParty } from "./parties.ts";
+import { asParty, findPerson, partyTo } from "./parties.ts";
 import { assertParentalBasis, childPolicyOf, PARENTAL_CONSENT } from "./policy.ts";
 
 type ChildReply = Promise<{ child?: pb.HouseholdChild }>;
@@ -31,7 +39,7 @@ type ChildReply = Promise<{ child?: pb.HouseholdChild }>;
 const MAX_CHILDREN = 20;
 
 /** A tenant can give a managed user any address, so only a self-owned user's proves anything. */
-async function verifiedParent({ em, caller }: SignedInTx): Promise<User> {
+async function verifiedParent({ em, caller }: WithCaller<Tx>): Promise<User> {
   const user = await em.findOneOrFail(User, caller.userId);
   if (user.managingTenantId || !user.emailVerifiedAt)
     throw new Refusal("USER_MANAGED", {
@@ -41,7 +49,7 @@ async function verifiedParent({ em, caller }: SignedInTx): Promise<User> {
 }
 
 /** An org's name is never erased, so a household's names nobody. */
-async function householdOf(tx: InTenant, parentId: string): Promise<string> {
+async function householdOf(tx: TenantTx, parentId: string): Promise<string> {
   const { em, tenantId } = tx;
   const children = await em.find(ParentalConsent, { tenantId, parentId, addedByParent: true });
   if (children.filter(({ state }) => state !== "deleted").length >= MAX_CHILDREN)
@@ -49,23 +57,19 @@ async function householdOf(tx: InTenant, parentId: string): Promise<string> {
   const known = children.find(({ householdId }) => householdId)?.householdId;
   const slug = `household-${newId().slice(-12)}`;
   return (
-    known ??
-    (await addOrg(tx, { tenantId, parentId: tenantId, slug, name: "Household", type: "family" })).id
+    known ?? (await addOrg(tx, { parentId: tenantId, slug, name: "Household", type: "family" })).id
   );
 }
 
 export function addChild(call: SignedInCall, request: pb.AddChildRequest): ChildReply {
   const name = notBlank("name", tidyName(request.name));
-  return acrossTenants(call, "find tenant", async (gate) => {
-    const { em } = gate;
-    const parent = await verifiedParent(gate);
-    const tenantId = (await em.findOne(Tenant, { slug: request.tenant, state: "active" }))?.id;
-    const closed = notFound("tenant where you may add a child");
-    if (tenantId === undefined) throw closed;
-    const tx = { ...gate, tenantId };
+  return inTenantOf(call, Tenant, { slug: request.tenant, state: "active" }, async (tx) => {
+    const { em, tenantId } = tx;
+    const parent = await verifiedParent(tx);
     await lockTenant(tx, tenantId);
     const member = await em.exists(TenantUser, { tenantId, userId: parent.id, leftAt: null });
-    if (!member && !(await childPolicyOf(tx)).openToParents) throw closed;
+    if (!member && !(await childPolicyOf(tx)).openToParents)
+      throw notFound("tenant where you may add a child");
     await assertParentalBasis(tx);
 
     const householdId = await householdOf(tx, parent.id);
@@ -76,9 +80,9 @@ export function addChild(call: SignedInCall, request: pb.AddChildRequest): Child
       displayName: name,
       state: "active",
     });
-    await joinTenant(tx, tenantId, userId);
+    await joinTenant(tx, userId);
     await em.insert(Pupil, { userId, tenantId, language: "" });
-    await addMembership(tx, { tenantId, orgId: householdId, userId, role: "student" });
+    await addMembership(tx, { orgId: householdId, userId, role: "student" });
     const listed = await setGuardian(tx, null, userId, "listed", { email: parent.email });
     await linkGuardian(tx, listed, parent.id, parent.displayName);
     await sendNotice(
@@ -109,7 +113,7 @@ export function requestParentalConsent(
   });
 }
 
-async function lockKnownChild(tx: InTenant, userId: string): Promise<ParentalConsent> {
+async function lockKnownChild(tx: TenantTx, userId: string): Promise<ParentalConsent> {
   const child = await lockChild(tx, userId);
   if (child === null) throw notFound("child for whom consent was asked");
   return child;
@@ -134,7 +138,7 @@ export function revokeParentalConsent(
 }
 
 export async function restrictChild(
-  tx: TenantTx,
+  tx: CallerTx,
   { pupilId }: pb.RestrictChildRequest,
 ): Promise<object> {
   await moveChild(tx, await lockKnownChild(tx, pupilId), "restricted");
@@ -142,28 +146,35 @@ export async function restrictChild(
 }
 
 export async function resumeChild(
-  tx: TenantTx,
+  tx: CallerTx,
   { pupilId }: pb.ResumeChildRequest,
 ): Promise<object> {
   await moveChild(tx, await lockKnownChild(tx, pupilId), "resumed");
   return {};
 }
 
-export function deleteChild(
+export async function deleteChild(
   call: SignedInCall,
   { pupilId }: pb.DeleteChildRequest,
 ): Promise<object> {
-  return asParty(call, pupilId, async (tx, { subjectId, self, guardian, controller }) => {
+  const found = await findPerson(call, pupilId);
+  const { tenantId, subjectId } = found;
+  async function markDeleted(tx: WithCaller<TenantTx>): Promise<boolean> {
+    const { self, guardian, controller } = await partyTo(tx, found);
     const child = await lockKnownChild(tx, subjectId);
-    if (child.state === "deleted") return {};
+    if (child.state === "deleted") return false;
     if (self || !(guardian && child.addedByParent)) {
       if (self || !controller)
         throw new Refusal("PERMISSION_DENIED", {
           message: "The school added this pupil. Ask it to erase them, with a request for erasure.",
         });
-      await assertMayErase(tx, subjectId);
+      await assertMayErase(await lockAsCaller(tx, Lock.TENANT), subjectId);
     }
-    await moveChild(tx, child, "deleted");
-    return {};
+    return (await moveChild(tx, child, "deleted")) !== undefined;
+  }
+  await acrossTenants(call, "personal data", async (tx) => {
+    if (await narrow(tx, { tenantId }, markDeleted))
+      await eraseUser(tx, { tenantId, subjectId, requesterId: call.caller.userId });
   });
+  return {};
 }

@@ -3,11 +3,11 @@ import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import type { CallerTx, Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { milliseconds, timestampAt } from "../../platform/time.ts";
+import { timestampAt } from "../../platform/time.ts";
 import type { ChildState } from "../../schema/tables/consent.ts";
+import { queryInChildrensTenants } from "../../school/guardians/children.ts";
 
 type Children = Promise<{ children: pb.HouseholdChild[]; nextPageToken: string }>;
 
@@ -28,7 +28,7 @@ const states = mapEnum<ChildState, pb.ChildState>(pb.ChildState);
 
 const SELECT = `
 select u.id, u.display_name as name, u.login as username, t.slug as tenant, t.name as "tenantName",
-  c.state, ${milliseconds("c.state_ends_at")} as "endsAt", coalesce(c.added_by_parent, false) as "addedByParent",
+  c.state, unix_ms(c.state_ends_at) as "endsAt", coalesce(c.added_by_parent, false) as "addedByParent",
   coalesce(c.household_id::text, '') as "householdId", coalesce(c.parent_id::text, '') as "parentUserId"
 from users u join tenants t on t.id = u.managing_tenant_id left join parental_consents c on c.user_id = u.id`;
 
@@ -53,19 +53,18 @@ export async function listHousehold(
   call: SignedInCall,
   request: pb.ListHouseholdRequest,
 ): Children {
-  const { caller } = call;
   const sql = `${SELECT} join guardians g on g.pupil_id = u.id and g.user_id = :userId and g.state = 'linked'
     where t.state = 'active' and u.state <> 'erased' and u.id > :lastId
       and (c.added_by_parent or exists (select from child_policies where tenant_id = t.id and basis = 'parental_consent'))
     order by u.id limit :limit`;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<Row>(call, "find tenant", sql, { userId: caller.userId, lastId, limit }),
+    queryInChildrensTenants<Row>(call, sql, { lastId, limit }),
   );
   return { children: rows.map(childMessage), nextPageToken };
 }
 
 export async function listParentalConsents(
-  { em, tenantId }: TenantTx,
+  { em, tenantId }: CallerTx,
   request: pb.ListParentalConsentsRequest,
 ): Children {
   const sql = `${SELECT} where c.tenant_id = :tenantId and c.user_id > :lastId and :state in ('', c.state)

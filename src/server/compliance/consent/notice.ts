@@ -2,9 +2,9 @@ import { hashToken } from "../../../access/secret-credential.ts";
 import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
 import { assertLive, newLink } from "../../identity/accounts/one-time-tokens.ts";
 import { type ConsentDecision, recordDecision } from "../../org/consents.ts";
-import type { InTenant } from "../../org/read-tree.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { inTenantOf, withRowsOf } from "../../platform/db/transactions.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
@@ -34,7 +34,7 @@ function noticeOf(
 
 /** A second notice to a pending child's parent keeps the first one's deadline. */
 export async function sendNotice(
-  tx: InTenant,
+  tx: TenantTx,
   child: ParentalConsent,
   parent: User,
 ): Promise<void> {
@@ -65,19 +65,20 @@ function withNotice<T>(
   call: Call,
   where: { hash: string } | { userId: string; parentId: string },
   missing: Refusal,
-  work: (tx: InTenant, child: ParentalConsent) => Promise<T>,
+  work: (tx: TenantTx, child: ParentalConsent) => Promise<T>,
 ): Promise<T> {
-  return acrossTenants(call, "find tenant", async (gate) => {
-    const { em } = gate;
+  return inTenantOf(call, ParentalConsent, where, async (tx) => {
+    const { em, tenantId } = tx;
     const found = await em.findOne(ParentalConsent, where);
     if (!found?.hash) throw missing;
-    const { tenantId, userId, parentId } = found;
-    const tx = { ...gate, tenantId };
+    const { userId, parentId } = found;
     const child = await lockChild(tx, userId);
     if (
       child?.hash !== found.hash ||
       !(await em.exists(Guardian, { pupilId: userId, userId: parentId, state: "linked" })) ||
-      (await em.count(User, { id: [parentId, userId], state: "active" })) < 2
+      (await withRowsOf(tx, parentId, (both) =>
+        both.em.count(User, { id: [parentId, userId], state: "active" }),
+      )) < 2
     )
       throw missing;
     if (!(await em.exists(Tenant, { id: tenantId, state: "active" })))
@@ -88,7 +89,7 @@ function withNotice<T>(
 }
 
 async function confirm(
-  tx: InTenant,
+  tx: TenantTx,
   child: ParentalConsent,
   how: Pick<ConsentDecision, "method" | "source">,
 ): Promise<object> {

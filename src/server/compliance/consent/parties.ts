@@ -1,14 +1,14 @@
-import { withinScopes } from "../../../access/credential-validity.ts";
-import { holds } from "../../../access/roles.ts";
+import { NIL } from "uuid";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
-import { standingOn } from "../../org/permissions/effective-permissions.ts";
-import { survivorOf } from "../../org/permissions/memberships.ts";
-import type { InTenant } from "../../org/read-tree.ts";
-import type { SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type SignedInTx, type TenantTx } from "../../platform/db/transactions.ts";
+import { withRights } from "../../org/permissions/caller-transaction.ts";
+import { may, standingOn } from "../../org/permissions/effective-permissions.ts";
+import type { SignedInCall, WithCaller } from "../../platform/call.ts";
+import { isTenantRestricted, requireTenant } from "../../platform/caller.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { TenantUser } from "../../schema/tables/orgs.ts";
-import { inOwnTenant, schoolOfChild } from "../requests/requester.ts";
+import { lookUpSubject } from "../requests/requester.ts";
 
 /** How the caller stands to the person whose consent they ask about. More than one can be true. */
 export interface Party {
@@ -19,53 +19,65 @@ export interface Party {
   readonly controller: boolean;
 }
 
-async function callerHolds(tx: SignedInTx, action: string): Promise<boolean> {
-  if (tx.caller.tenantId === null) return false;
-  const standing = await standingOn(inOwnTenant(tx), tx.caller.tenantId);
-  return holds(standing.roles, action, standing.defined) && withinScopes(standing, action);
+interface Person {
+  readonly subjectId: string;
+  /** The tenant that holds the person's consents. For a guardian it is the child's, from whichever tenant they ask. */
+  readonly tenantId: string;
+  readonly guardian: boolean;
 }
 
-/**
- * Runs `work` in the tenant that holds a person's consents. For a guardian that is the child's, from
- * whichever tenant they ask. To anyone with no standing, the person is not there.
- */
-export function asParty<T>(
+export async function findPerson(call: SignedInCall, askedId: string): Promise<Person> {
+  const { caller } = call;
+  const { subjectId, schoolId } = await lookUpSubject(call, askedId);
+  const school = caller.kind === CredentialKind.SESSION ? schoolId : null;
+  const tenantId =
+    school ?? (subjectId === caller.userId ? requireTenant(caller) : caller.tenantId);
+  if (tenantId === null || (isTenantRestricted(caller) && tenantId !== caller.tenantId))
+    throw notFound("person");
+  return { subjectId, tenantId, guardian: school !== null };
+}
+
+/** A caller who is no party, and lacks the action `alsoWith`, is told that the person does not exist. */
+export async function partyTo(
+  tx: WithCaller<TenantTx>,
+  { subjectId, guardian }: Person,
+  alsoWith?: string,
+): Promise<Party> {
+  const { em, caller, tenantId } = tx;
+  const self = subjectId === caller.userId;
+  const known =
+    tenantId === caller.tenantId && (await em.exists(TenantUser, { userId: subjectId }));
+  const standing = known && (await standingOn(await withRights(tx), tenantId));
+  const controller = standing && may(standing, "privacy:manage");
+  if (!(self || guardian || controller || (standing && alsoWith && may(standing, alsoWith))))
+    throw notFound("person");
+  return { subjectId, self, guardian, controller };
+}
+
+/** Runs `work` in the tenant that holds a person's consents. */
+export async function asParty<T>(
   call: SignedInCall,
   askedId: string,
-  work: (tx: TenantTx, party: Party) => Promise<T>,
+  work: (tx: WithCaller<TenantTx>, party: Party) => Promise<T>,
   { alsoWith }: { alsoWith?: string } = {},
 ): Promise<T> {
-  return acrossTenants(call, "find tenant", async (tx) => {
-    const { em, caller } = tx;
-    const subjectId = askedId === "" ? caller.userId : await survivorOf(tx, askedId);
-    const self = subjectId === caller.userId;
-    const school =
-      caller.kind === CredentialKind.SESSION ? await schoolOfChild(tx, subjectId) : undefined;
-    const tenantId = school ?? (self ? inOwnTenant(tx).tenantId : caller.tenantId);
-    if (tenantId === null || (caller.confined && tenantId !== caller.tenantId))
-      throw notFound("person");
-    const known =
-      tenantId === caller.tenantId &&
-      (await em.exists(TenantUser, { tenantId, userId: subjectId }));
-    const controller = known && (await callerHolds(tx, "privacy:manage"));
-    const guardian = school !== undefined;
-    if (
-      !(self || guardian || controller || (known && alsoWith && (await callerHolds(tx, alsoWith))))
-    )
-      throw notFound("person");
-    return work({ ...tx, tenantId }, { subjectId, self, guardian, controller });
-  });
+  const person = await findPerson(call, askedId);
+  const scope = { tenantId: person.tenantId, userId: call.caller.userId };
+  return inScope(call, scope, async (tx) => work(tx, await partyTo(tx, person, alsoWith)));
 }
 
 /** The names of those who are still in the tenant. */
 export async function namesInTenant(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   userIds: readonly string[],
 ): Promise<Map<string, string>> {
-  const rows = await em.execute<{ id: string; name: string }[]>(
-    `select u.id, display_name as name from users u join tenant_users t on t.user_id = u.id
-    where t.tenant_id = :tenantId and left_at is null and u.id = any(:ids::uuid[])`,
-    { tenantId, ids: `{${userIds}}` },
-  );
+  const rows = await em.joins
+    .selectFrom("users as u")
+    .innerJoin("tenant_users as t", "t.userId", "u.id")
+    .select(["u.id", "u.displayName as name"])
+    .where("t.tenantId", "=", tenantId)
+    .where("t.leftAt", "is", null)
+    .where("u.id", "in", [NIL, ...userIds])
+    .execute();
   return new Map(rows.map(({ id, name }) => [id, name]));
 }

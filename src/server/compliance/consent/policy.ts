@@ -1,9 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
-import type { InTenant } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
@@ -32,7 +30,7 @@ const bases = mapEnum<ChildBasis, pb.ChildBasis>(pb.ChildBasis);
 export async function childPolicyOf({
   em,
   tenantId,
-}: InTenant): Promise<{ basis: ChildBasis; openToParents: boolean }> {
+}: TenantTx): Promise<{ basis: ChildBasis; openToParents: boolean }> {
   const stored = await em.findOne(ChildPolicy, { tenantId });
   return {
     basis: stored?.basis ?? "school_contract",
@@ -40,12 +38,12 @@ export async function childPolicyOf({
   };
 }
 
-export async function assertParentalBasis(tx: InTenant): Promise<void> {
+export async function assertParentalBasis(tx: TenantTx): Promise<void> {
   if ((await childPolicyOf(tx)).basis !== "parental_consent")
     throw new Refusal("BASIS_NOT_PARENTAL");
 }
 
-export async function purposesOf({ em, tenantId }: InTenant): Promise<pb.Purpose[]> {
+export async function purposesOf({ em, tenantId }: TenantTx): Promise<pb.Purpose[]> {
   const own = await em.find(Purpose, { tenantId }, { orderBy: { name: "asc" } });
   const builtIn = Object.entries(BUILT_IN_PURPOSES).map(([name, description]) => ({
     name,
@@ -55,7 +53,7 @@ export async function purposesOf({ em, tenantId }: InTenant): Promise<pb.Purpose
   return [...builtIn, ...own].map((each) => create(pb.PurposeSchema, each));
 }
 
-export async function getConsentPolicy(tx: TenantTx): Promise<pb.GetConsentPolicyResponse> {
+export async function getConsentPolicy(tx: CallerTx): Promise<pb.GetConsentPolicyResponse> {
   const { basis, openToParents } = await childPolicyOf(tx);
   return create(pb.GetConsentPolicyResponseSchema, {
     basis: bases.toProto(basis),
@@ -65,13 +63,12 @@ export async function getConsentPolicy(tx: TenantTx): Promise<pb.GetConsentPolic
 }
 
 export async function setChildBasis(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.SetChildBasisRequest,
 ): Promise<object> {
   const { em, tenantId } = tx;
   const basis = bases.fromProto(request.basis);
   if (basis === undefined) throw invalid({ field: "basis", message: "is required" });
-  await lockTenant(tx, tenantId);
   const before = await childPolicyOf(tx);
   const after = { basis, openToParents: basis === "parental_consent" && request.openToParents };
   if (before.basis === basis && before.openToParents === after.openToParents) return {};
@@ -88,7 +85,7 @@ export async function setChildBasis(
 }
 
 export async function setPurpose(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.SetPurposeRequest,
 ): Promise<{ purpose: pb.Purpose }> {
   const { em, tenantId } = tx;
@@ -96,7 +93,6 @@ export async function setPurpose(
   const description = notBlank("description", request.description.trim());
   if (name === PARENTAL_CONSENT || Object.hasOwn(BUILT_IN_PURPOSES, name))
     throw new Refusal("NAME_TAKEN", { message: "That purpose is built in. Choose another name." });
-  await lockTenant(tx, tenantId);
   const known = await em.findOne(Purpose, { name });
   if (known === null && (await em.count(Purpose)) >= MAX_PURPOSES)
     throw new Refusal("LIMIT_REACHED", {

@@ -1,11 +1,13 @@
 import { ConsentService } from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { HouseholdService } from "../../../gen/postern/compliance/v1/household_service_pb.ts";
 import {
+  asSelf,
   type Binding,
   bind,
   inTenant,
   withCaller,
   withoutCaller,
+  withTenantLock,
 } from "../../platform/handlers.ts";
 import { issueChildPin, startActingForChild, stopActingForChild } from "./act-for-child.ts";
 import { acceptAgreement, getAgreement, listAcceptances, publishAgreement } from "./agreements.ts";
@@ -30,13 +32,13 @@ import { getConsentPolicy, setChildBasis, setPurpose } from "./policy.ts";
 
 export const consentServices: readonly Binding[] = [
   ...bind(ConsentService, {
-    getAgreement: withCaller(getAgreement),
-    acceptAgreement: withCaller(acceptAgreement),
+    getAgreement: asSelf(getAgreement),
+    acceptAgreement: withTenantLock(acceptAgreement),
     listAcceptances: inTenant(listAcceptances),
     publishAgreement: withCaller(publishAgreement),
     getConsentPolicy: inTenant(getConsentPolicy),
-    setChildBasis: inTenant(setChildBasis),
-    setPurpose: inTenant(setPurpose),
+    setChildBasis: withTenantLock(setChildBasis),
+    setPurpose: withTenantLock(setPurpose),
     grantConsent: withCaller(grantConsent),
     withdrawConsent: withCaller(withdrawConsent),
     checkConsent: withCaller(checkConsent),

@@ -6,12 +6,15 @@ import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts
 import { issueLink } from "../../identity/accounts/one-time-tokens.ts";
 import { transition } from "../../identity/accounts/user-states.ts";
 import { confirmPassword } from "../../identity/passwords/hashing.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { findOwners } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import type { WithCaller } from "../../platform/call.ts";
 import { type SignedInCall, SYSTEM_USERS } from "../../platform/call.ts";
+import { usesCookie } from "../../platform/caller.ts";
 import { fetchPageBy } from "../../platform/db/paging.ts";
-import { acrossTenants, inScope, type SignedInTx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx, TenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, inScope, narrow, type SignedInTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { clearSessionCookie } from "../../platform/http/cookies.ts";
 import { sendMail } from "../../platform/messaging/mail.ts";
@@ -42,7 +45,7 @@ export async function pauseMyAccount(tx: SignedInTx): Promise<object> {
   const user = await lockUser(tx, tx.caller.userId);
   if (user.managingTenantId) throw new Refusal("USER_MANAGED");
   await transition(tx, user, "paused");
-  if (tx.caller.inCookie) clearSessionCookie(tx);
+  if (usesCookie(tx.caller)) clearSessionCookie(tx);
   return {};
 }
 
@@ -69,8 +72,36 @@ async function proveItIsThem(call: SignedInCall, password: string): Promise<void
     throw new Refusal("SIGN_IN_REQUIRED");
 }
 
-/** A tenant that nobody else is in goes with its owner. Any other needs an owner who stays. */
-async function leaveTenants(tx: SignedInTx): Promise<string[]> {
+/** A tenant that nobody else is in is deleted with its owner, and then this returns true. Any other tenant needs an owner who stays. */
+async function leaveTenant(tx: WithCaller<TenantTx>): Promise<boolean> {
+  const { em, tenantId } = tx;
+  const { userId } = tx.caller;
+  await audit(tx, { tenantId, type: "user.deleted", target: ["user", userId] });
+  const owners = await findOwners(tx);
+  if (owners.length !== 1 || owners[0]?.id !== userId) return false;
+  const someoneElse = await em.joins
+    .selectFrom("tenant_users as t")
+    .innerJoin("users as u", "u.id", "t.userId")
+    .select("u.id")
+    .where("t.tenantId", "=", tenantId)
+    .where("t.leftAt", "is", null)
+    .where("u.id", "<>", userId)
+    .where("u.kind", "=", "person")
+    .where("u.state", "<>", "deleted")
+    .limit(1)
+    .executeTakeFirst();
+  if (someoneElse) {
+    const { name } = await em.findOneOrFail(Tenant, tenantId);
+    throw new Refusal("LAST_OWNER", {
+      message: `You are the last owner of ${name}. Make someone else an owner, or delete it, first.`,
+    });
+  }
+  await startTenantDeletion(tx, userId);
+  return true;
+}
+
+/** Returns the ids of the tenants that are deleted with the account. */
+async function leaveTenants(tx: WithCaller<CrossTenantTx>): Promise<string[]> {
   const {
     em,
     caller: { userId },
@@ -83,24 +114,8 @@ async function leaveTenants(tx: SignedInTx): Promise<string[]> {
   );
   for (const { tenantId } of joined) await lockTenant(tx, tenantId);
   await lockCallersSession(tx);
-  for (const { tenantId } of joined) {
-    await audit(tx, { tenantId, type: "user.deleted", target: ["user", userId] });
-    const owners = await findOwners(tx, tenantId);
-    if (owners.length !== 1 || owners[0]?.id !== userId) continue;
-    const others = await em.execute(
-      `select from tenant_users join users on id = user_id
-      where tenant_id = ? and left_at is null and id <> ? and kind = 'person' and state <> 'deleted' limit 1`,
-      [tenantId, userId],
-    );
-    if (others.length > 0) {
-      const { name } = await em.findOneOrFail(Tenant, tenantId);
-      throw new Refusal("LAST_OWNER", {
-        message: `You are the last owner of ${name}. Make someone else an owner, or delete it, first.`,
-      });
-    }
-    await startTenantDeletion(tx, tenantId, userId);
-    deleted.push(tenantId);
-  }
+  for (const { tenantId } of joined)
+    if (await narrow(tx, { tenantId }, leaveTenant)) deleted.push(tenantId);
   return deleted;
 }
 
@@ -124,7 +139,8 @@ export async function deleteMyAccount(
   const reason = reasons.fromProto(request.reason) ?? "other";
   if (reason === "other") notBlank("comment", request.comment);
   await proveItIsThem(call, request.password);
-  const { userId, inCookie } = call.caller;
+  const { userId } = call.caller;
+  const inCookie = usesCookie(call.caller);
   // Nothing that this call writes may hold the address that it came from.
   const unseen = { ...call, origin: { ...call.origin, address: "", userAgent: "" } };
   await acrossTenants(unseen, "personal data", async (tx) => {

@@ -1,5 +1,5 @@
 import { PREFER_INDEXES } from "../../imports/engine/write-changes.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { theirs } from "../../schema/lifecycle.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -13,7 +13,7 @@ const ORDER = ["blanked", "deleted", "purged"] as const;
 const LOGS = ["access_log"];
 
 /** An event loses where it came from with its actor, and what it changed with whomever that was about. */
-async function eraseAudit({ em }: Tx, subject: Subject): Promise<void> {
+async function eraseAudit({ em }: CrossTenantTx, subject: Subject): Promise<void> {
   const reach = subject.tenantId === null ? "" : `and ${OF_TENANT}`;
   const mentioned = `mentions <> '{}' and (mentions && :ids::text[]
     or mentions && array(select json_array_elements_text(:fingerprints)) and (:homeId::uuid is null or tenant_id = :homeId))`;
@@ -30,7 +30,7 @@ async function eraseAudit({ em }: Tx, subject: Subject): Promise<void> {
 }
 
 async function eraseTables(
-  { em }: Tx,
+  { em }: CrossTenantTx,
   subject: Subject,
   tables: readonly Table[],
   purge: boolean,
@@ -54,9 +54,13 @@ const forErasure = (subject: Subject): Subject =>
 
 /**
  * Removes all that is personal, in one transaction. Without `purge`, roles and grants stay for a
- * restore. Needs the gate.
+ * restore.
  */
-export async function eraseSubject(tx: Tx, given: Subject, purge: boolean): Promise<void> {
+export async function eraseSubject(
+  tx: CrossTenantTx,
+  given: Subject,
+  purge: boolean,
+): Promise<void> {
   const subject = forErasure(given);
   await eraseAudit(tx, subject);
   await eraseTables(tx, subject, tablesOf(tx), purge);
@@ -70,7 +74,7 @@ export async function eraseSubject(tx: Tx, given: Subject, purge: boolean): Prom
 }
 
 /** Sidecars report a second or so late, and calls that were under way finish. */
-export async function sweepLogs(tx: Tx, given: Subject): Promise<void> {
+export async function sweepLogs(tx: CrossTenantTx, given: Subject): Promise<void> {
   const subject = forErasure(given);
   await eraseAudit(tx, subject);
   await eraseTables(
@@ -84,8 +88,8 @@ export async function sweepLogs(tx: Tx, given: Subject): Promise<void> {
 /** They are asked to erase too, so they go last. */
 const APPLICATIONS = "applications";
 
-/** Erases a tenant's managed users, and deletes every row of it but the records that must stay. Needs the gate. */
-export async function eraseTenant(tx: Tx, tenantId: string): Promise<void> {
+/** Erases a tenant's managed users, and deletes every row of it but the records that must stay. */
+export async function eraseTenant(tx: CrossTenantTx, tenantId: string): Promise<void> {
   const { em } = tx;
   await em.execute(PREFER_INDEXES);
   await em.execute("set constraints all deferred");
@@ -105,6 +109,6 @@ export async function eraseTenant(tx: Tx, tenantId: string): Promise<void> {
   for (const { id } of await em.find(Tenant, { attachedTo: tenantId })) await eraseTenant(tx, id);
 }
 
-export async function removeApplications({ em }: Tx, tenantId: string): Promise<void> {
+export async function removeApplications({ em }: CrossTenantTx, tenantId: string): Promise<void> {
   await em.execute(`delete from ${APPLICATIONS} where ${OF_TENANT}`, { tenantId });
 }

@@ -1,5 +1,5 @@
 import { idsIn } from "../../platform/audit/audit.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
 import { theirs } from "../../schema/lifecycle.ts";
 import { Factor } from "../../schema/tables/factors.ts";
@@ -24,7 +24,7 @@ const rowsOf = ({ name, secrets }: Table, where: string): string =>
   `select to_jsonb(${name}) - '{${secrets}}'::text[] as row from ${name} where ${where}`;
 
 /** The SQL that selects each kind of record about a person, by the name that it has in their export. */
-export function queriesAbout(tx: Tx, subject: Subject): [kind: string, sql: string][] {
+export function queriesAbout(tx: CrossTenantTx, subject: Subject): [kind: string, sql: string][] {
   return tablesOf(tx).flatMap((table): [string, string][] => {
     const { name } = table;
     if (name === "audit_events")
@@ -45,7 +45,7 @@ const TENANTS_EVENTS = `
 select to_jsonb(e) || jsonb_build_object('origin', origin::jsonb - 'salt', 'content', content::jsonb - 'salt') as row
 from audit_events e left join audit_details on event_id = id where e.${OF_TENANT} order by id`;
 
-function queriesOfTenant(tx: Tx): [kind: string, sql: string][] {
+function queriesOfTenant(tx: CrossTenantTx): [kind: string, sql: string][] {
   const special: Readonly<Record<string, string>> = {
     tenants: "id = :tenantId",
     users:
@@ -59,7 +59,11 @@ function queriesOfTenant(tx: Tx): [kind: string, sql: string][] {
 }
 
 /** Who else acted on an account is their data, even as a bare id. */
-async function withoutOthers({ em }: Tx, { ids }: Subject, text: string): Promise<string> {
+async function withoutOthers(
+  { em }: CrossTenantTx,
+  { ids }: Subject,
+  text: string,
+): Promise<string> {
   const others = await em.execute<{ id: string }[]>(
     "select id from users where id = any(:found::uuid[]) and id <> all(:ids::uuid[]) and kind = 'person'",
     { ids, found: `{${[...new Set(idsIn(text))]}}` },
@@ -68,7 +72,7 @@ async function withoutOthers({ em }: Tx, { ids }: Subject, text: string): Promis
 }
 
 /** A phone number is kept as a secret, and is the one secret that is also personal. */
-async function addPhone(tx: Tx, row: Row): Promise<void> {
+async function addPhone(tx: CrossTenantTx, row: Row): Promise<void> {
   if (row.kind !== "sms") return;
   const { id, sealed } = await tx.em.findOneOrFail(Factor, String(row.id));
   row.phone = await unseal(tx.platform.settings.masterKey, `factor ${id}`, sealed);
@@ -76,7 +80,7 @@ async function addPhone(tx: Tx, row: Row): Promise<void> {
 
 /** Yields the members of a JSON object, one for each kind of record, in pieces of bounded size. */
 async function* stream(
-  tx: Tx,
+  tx: CrossTenantTx,
   queries: [string, string][],
   subject: Subject,
   clean: (text: string) => Promise<string>,
@@ -104,10 +108,10 @@ async function* stream(
   }
 }
 
-export function gatherSubject(tx: Tx, subject: Subject): AsyncGenerator<string> {
+export function gatherSubject(tx: CrossTenantTx, subject: Subject): AsyncGenerator<string> {
   return stream(tx, queriesAbout(tx, subject), subject, (text) => withoutOthers(tx, subject, text));
 }
 
-export async function* gatherTenant(tx: Tx, tenantId: string): AsyncGenerator<string> {
+export async function* gatherTenant(tx: CrossTenantTx, tenantId: string): AsyncGenerator<string> {
   yield* stream(tx, queriesOfTenant(tx), await managedBy(tx, tenantId), async (text) => text);
 }

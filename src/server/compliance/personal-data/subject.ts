@@ -1,4 +1,4 @@
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { User } from "../../schema/tables/users.ts";
 import type { Table } from "./tables.ts";
 
@@ -30,8 +30,12 @@ select address from (
 where address is not null and not exists (
   select from users where login = address and managing_tenant_id is not distinct from :homeId and id <> all(:ids::uuid[]))`;
 
-/** A tenant's request reaches the account only if the tenant manages it. Needs the gate. */
-export async function subjectOf(tx: Tx, userId: string, tenantId: string | null): Promise<Subject> {
+/** A tenant's request reaches the account only if the tenant manages it. */
+export async function subjectOf(
+  tx: CrossTenantTx,
+  userId: string,
+  tenantId: string | null,
+): Promise<Subject> {
   const users = await tx.em.find(User, { $or: [{ id: userId }, { mergedInto: userId }] });
   const homeId = users.find(({ id }) => id === userId)?.managingTenantId ?? null;
   const ids = `{${users.map(({ id }) => id)}}`;
@@ -66,7 +70,7 @@ export function within(
 }
 
 /** All the users that a tenant manages. */
-export async function managedBy({ em }: Tx, tenantId: string): Promise<Subject> {
+export async function managedBy({ em }: CrossTenantTx, tenantId: string): Promise<Subject> {
   const managed = await em.execute<{ id: string }[]>(
     "select id from users where managing_tenant_id = ?",
     [tenantId],

@@ -1,4 +1,4 @@
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { PLAIN, SECRET } from "../../schema/columns.ts";
 import type { ErasurePolicy } from "../../schema/lifecycle.ts";
 import { ENTITIES } from "../../schema/tables.ts";
@@ -11,7 +11,7 @@ export type Table = ErasurePolicy & {
   readonly blanking: string;
 };
 
-function describe({ em }: Tx, entity: (typeof ENTITIES)[number]): Table {
+function describe({ em }: CrossTenantTx, entity: (typeof ENTITIES)[number]): Table {
   const { tableName: name, props } = em.getMetadata(entity);
   const policy = entity.lifecycle.erasure;
   const columns = props.map(
@@ -39,6 +39,6 @@ function describe({ em }: Tx, entity: (typeof ENTITIES)[number]): Table {
 }
 
 /** Every table, as its columns' classes and its holding describe it. */
-export function tablesOf(tx: Tx): Table[] {
+export function tablesOf(tx: CrossTenantTx): Table[] {
   return ENTITIES.map((entity) => describe(tx, entity));
 }

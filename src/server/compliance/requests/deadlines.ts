@@ -1,9 +1,8 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import { alertStaff } from "../../notifications/alert-staff.ts";
-import { notify } from "../../notifications/notify.ts";
-import { findOwners } from "../../org/permissions/memberships.ts";
+import { notifyOwners } from "../../notifications/notify.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
@@ -19,7 +18,7 @@ delete from export_parts where request_id in (table expired)`;
 
 /** Deletes exports whose time is up, and raises one alert for each request that is late. */
 export function watchRequests(call: Call): Promise<void> {
-  return acrossTenants(call, "personal data", async (tx) => {
+  return acrossTenants(call, "background", async (tx) => {
     const { em, now } = tx;
     await em.execute(DROP_EXPIRED, { now });
     const late = await em.find(
@@ -32,7 +31,7 @@ export function watchRequests(call: Call): Promise<void> {
       await em.update(PrivacyRequest, request, { alerted: true });
       await auditRequest(tx, request, "late", true);
       if (tenantId)
-        await notify({ ...tx, tenantId }, await findOwners(tx, tenantId), "request_late");
+        await narrow(tx, { tenantId }, (inTenant) => notifyOwners(inTenant, "request_late"));
     }
     if (late.length > 0)
       await alertStaff(

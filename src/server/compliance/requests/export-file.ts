@@ -1,5 +1,5 @@
 import { NIL } from "uuid";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx, Tx } from "../../platform/db/transactions.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";
@@ -17,7 +17,7 @@ const purposeOf = (requestId: string, position: number): string =>
 
 /** Adds text to the end of an export. The request is locked. */
 async function append(
-  tx: Tx,
+  tx: CrossTenantTx,
   requestId: string,
   pieces: AsyncIterable<string> | Iterable<string>,
 ): Promise<void> {
@@ -41,7 +41,7 @@ async function append(
 
 /** The applications' answers come first, in the order in which they arrive. */
 async function opening(
-  { em }: Tx,
+  { em }: CrossTenantTx,
   { id, subjectId, tenantId, createdAt }: PrivacyRequest,
 ): Promise<string | undefined> {
   if (await em.exists(ExportPart, { requestId: id })) return undefined;
@@ -55,7 +55,7 @@ async function opening(
 }
 
 export async function addAnswer(
-  tx: Tx,
+  tx: CrossTenantTx,
   request: PrivacyRequest,
   name: string,
   json: string,
@@ -65,7 +65,7 @@ export async function addAnswer(
   ]);
 }
 
-export async function addOwnData(tx: Tx, request: PrivacyRequest): Promise<void> {
+export async function addOwnData(tx: CrossTenantTx, request: PrivacyRequest): Promise<void> {
   const { id, subjectId, tenantId = null } = request;
   const start = (await opening(tx, request)) ?? "";
   async function* pieces(): AsyncGenerator<string> {

@@ -3,7 +3,7 @@ import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts
 import { namesOf } from "../../org/names.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx, inScope, type Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { after, timestampOf } from "../../platform/time.ts";
 import {
@@ -13,7 +13,7 @@ import {
   type RequestState,
   type StepKind,
 } from "../../schema/tables/privacy.ts";
-import { Guardian } from "../../schema/tables/schools.ts";
+import { queryInChildrensTenants } from "../../school/guardians/children.ts";
 import { DEADLINE, LATE_AFTER } from "./deadlines.ts";
 
 const kinds = mapEnum<RequestKind, pb.PrivacyRequestKind>(pb.PrivacyRequestKind);
@@ -69,7 +69,7 @@ const openIf = ({ openOnly }: { openOnly: boolean }): object =>
   openOnly ? { finishedAt: null } : {};
 
 export async function listPrivacyRequests(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListPrivacyRequestsRequest,
 ): Page {
   const { rows, nextPageToken } = await findPage(
@@ -87,12 +87,16 @@ export async function listPrivacyRequests(
 }
 
 /** Names the caller's children, and nobody whom they may since have lost sight of. */
-export function listMyPrivacyRequests(
+export async function listMyPrivacyRequests(
   call: SignedInCall,
   request: pb.ListMyPrivacyRequestsRequest,
 ): Page {
   const { userId } = call.caller;
-  return acrossTenants(call, "personal data", async (tx) => {
+  const children = await queryInChildrensTenants<{ id: string; name: string }>(
+    call,
+    "select u.id, u.display_name as name from guardians g join users u on u.id = g.pupil_id where g.user_id = :userId and g.state = 'linked'",
+  );
+  return inScope(call, call.caller, async (tx) => {
     const { rows, nextPageToken } = await findPage(
       tx.em,
       PrivacyRequest,
@@ -100,15 +104,11 @@ export function listMyPrivacyRequests(
       "desc",
       request,
     );
-    const children = await tx.em.find(Guardian, { userId, state: "linked" });
-    return {
-      requests: await requestMessages(
-        tx,
-        rows,
-        await namesOf(tx, [userId, ...children.map(({ pupilId }) => pupilId)]),
-      ),
-      nextPageToken,
+    const names = {
+      ...Object.fromEntries(children.map(({ id, name }) => [id, name])),
+      ...(await namesOf(tx, [userId])),
     };
+    return { requests: await requestMessages(tx, rows, names), nextPageToken };
   });
 }
 

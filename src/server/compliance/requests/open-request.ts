@@ -19,7 +19,7 @@ type Opening = Pick<PrivacyRequest, "kind" | "requesterId"> & {
   subjectId: string | null;
 };
 
-/** Everything here needs the gate. An open request of the same kind, from the same person, is returned as it is. */
+/** An open request of the same kind, from the same person, is returned as it is. */
 export async function openRequest(tx: Tx, opening: Opening): Promise<PrivacyRequest> {
   await holdCredentials(tx, opening.subjectId ?? opening.requesterId);
   const open = await tx.em.findOne(PrivacyRequest, { ...opening, finishedAt: null });
@@ -44,7 +44,9 @@ async function tenantsReached(
     kind === "erasure" &&
     (await em.exists(User, { id: subjectId, managingTenantId: tenantId }));
   if (tenantId && !managed) return [tenantId];
-  return (await em.find(TenantUser, { userId: subjectId })).map((each) => each.tenantId);
+  return (await em.find(TenantUser, { userId: subjectId }, { filters: false })).map(
+    (each) => each.tenantId,
+  );
 }
 
 /** Lays out a request's steps, and sets it going. `done` are those that this transaction does itself. */

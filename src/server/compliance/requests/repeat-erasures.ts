@@ -1,8 +1,9 @@
 import { canBe, transition } from "../../identity/accounts/user-states.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
 import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -40,15 +41,15 @@ export async function listErasures(call: Call): Promise<Erasure[]> {
 
 const requesterId = SYSTEM_USERS.operator;
 
-async function repeatForTenant(tx: Tx, tenantId: string): Promise<Repetition> {
+async function repeatForTenant(tx: CrossTenantTx, tenantId: string): Promise<Repetition> {
   const tenant = await tx.em.findOne(Tenant, tenantId);
   if (tenant === null) return "not in this database";
   if (tenant.state === "deleted") return "done already";
-  await startTenantDeletion(tx, tenantId, requesterId);
+  await narrow(tx, { tenantId }, (inTenant) => startTenantDeletion(inTenant, requesterId));
   return "repeated";
 }
 
-async function repeatForAccount(tx: Tx, subjectId: string): Promise<Repetition> {
+async function repeatForAccount(tx: CrossTenantTx, subjectId: string): Promise<Repetition> {
   const found = await tx.em.findOne(User, subjectId);
   if (found === null) return "not in this database";
   if (["deleted", "erased", "merged"].includes(found.state)) return "done already";
@@ -67,7 +68,7 @@ async function repeatForAccount(tx: Tx, subjectId: string): Promise<Repetition> 
 }
 
 async function repeatInTenant(
-  tx: Tx,
+  tx: CrossTenantTx,
   { tenantId, subjectId, since }: { tenantId: string; subjectId: string; since: Date },
 ): Promise<Repetition> {
   const { em } = tx;

@@ -1,12 +1,15 @@
 import { ACCOUNT_ADMIN, holds } from "../../../access/roles.ts";
 import { findSubordinate } from "../../org/permissions/authority.ts";
+import { inCallersTenant } from "../../org/permissions/caller-transaction.ts";
 import { standingOn } from "../../org/permissions/effective-permissions.ts";
-import { findOwners, survivorOf } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
-import type { SignedInTx, TenantTx } from "../../platform/db/transactions.ts";
+import { findOwners } from "../../org/permissions/memberships.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { isTenantRestricted } from "../../platform/caller.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
-import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
-import { Guardian } from "../../schema/tables/schools.ts";
+import { TenantUser } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 
 const ACTION = "privacy:manage";
@@ -23,60 +26,61 @@ export interface Entitled {
   readonly tenantId: string | null;
 }
 
-/** The school of a pupil to whom the caller is linked, if it is active. Needs the gate. */
-export async function schoolOfChild(
-  { em, caller }: SignedInTx,
-  pupilId: string,
-): Promise<string | undefined> {
-  const link = await em.findOne(Guardian, { pupilId, userId: caller.userId, state: "linked" });
-  return link && (await em.exists(Tenant, { id: link.tenantId, state: "active" }))
-    ? link.tenantId
-    : undefined;
+const LOOK_UP = `
+  select id as "subjectId", (
+    select g.tenant_id from guardians g join tenants t on t.id = g.tenant_id and t.state = 'active'
+    where g.pupil_id = subject.id and g.user_id = :userId and g.state = 'linked') as "schoolId"
+  from coalesce((select merged_into from users where id = :askedId), :askedId) subject (id)`;
+
+/** Whom an id means today, and their active school if the caller is their guardian. An empty id means the caller. */
+export async function lookUpSubject(
+  call: SignedInCall,
+  askedId: string,
+): Promise<{ subjectId: string; schoolId: string | null }> {
+  const { userId } = call.caller;
+  const self = { subjectId: userId, schoolId: null };
+  if (askedId === "" || askedId === userId) return self;
+  const [found = self] = await queryAcrossTenants<typeof self>(call, "find tenant", LOOK_UP, {
+    askedId,
+    userId,
+  });
+  return found;
 }
 
-/** The caller's tenant, for the checks that are written for one, inside the gate. */
-export function inOwnTenant(tx: SignedInTx): TenantTx {
-  const { tenantId } = tx.caller;
-  if (tenantId === null) throw new Refusal("TENANT_REQUIRED");
-  return { ...tx, tenantId };
-}
-
-/** People who have left keep their rights, so a controller can name them too. Needs the gate. */
-export async function entitledTo(tx: SignedInTx, askedId: string): Promise<Entitled> {
-  const { em, caller } = tx;
-  const subjectId = askedId === "" ? caller.userId : await survivorOf(tx, askedId);
-  if (subjectId === caller.userId && caller.confined) throw new Refusal("SESSION_CONFINED");
-  if (subjectId === caller.userId)
-    return {
-      as: "subject",
-      subjectId,
-      tenantId: (await em.findOneOrFail(User, subjectId)).managingTenantId ?? null,
-    };
-  const own =
-    caller.tenantId === null ? undefined : await standingOn(inOwnTenant(tx), caller.tenantId);
-  const controls = own && holds(own.roles, ACTION, own.defined);
-  if (
-    controls &&
-    (await em.execute(EVER_JOINED, { tenantId: caller.tenantId, subjectId })).length > 0
-  )
+/** People who have left keep their rights, so a controller can name them too. */
+export async function entitledTo(call: SignedInCall, askedId: string): Promise<Entitled> {
+  const { caller } = call;
+  const { subjectId, schoolId } = await lookUpSubject(call, askedId);
+  if (subjectId === caller.userId) {
+    if (isTenantRestricted(caller)) throw new Refusal("SESSION_CONFINED");
+    const { managingTenantId = null } = await inScope(call, caller, ({ em }) =>
+      em.findOneOrFail(User, subjectId),
+    );
+    return { as: "subject", subjectId, tenantId: managingTenantId };
+  }
+  const controls = async (tx: CallerTx): Promise<boolean> => {
+    const { roles, defined } = await standingOn(tx, tx.tenantId);
+    return (
+      holds(roles, ACTION, defined) &&
+      (await tx.em.execute(EVER_JOINED, { tenantId: tx.tenantId, subjectId })).length > 0
+    );
+  };
+  if (caller.tenantId !== null && (await inCallersTenant(call, controls)))
     return { as: "controller", subjectId, tenantId: caller.tenantId };
-  const tenantId = await schoolOfChild(tx, subjectId);
-  if (tenantId === undefined || (caller.confined && tenantId !== caller.tenantId))
+  if (schoolId === null || (isTenantRestricted(caller) && schoolId !== caller.tenantId))
     throw notFound("person whose data you may ask about");
-  return { as: "guardian", subjectId, tenantId };
+  return { as: "guardian", subjectId, tenantId: schoolId };
 }
 
-export async function assertOwner(tx: TenantTx): Promise<void> {
+export async function assertOwner(tx: CallerTx): Promise<void> {
   if (!(await standingOn(tx, tx.tenantId)).roles.includes(ACCOUNT_ADMIN))
     throw new Refusal("PERMISSION_DENIED", { message: "This is for an owner of the tenant." });
 }
 
 /** Erasing someone takes all that they hold, so the caller must hold it too. */
-export async function assertMayErase(tx: TenantTx, userId: string): Promise<void> {
+export async function assertMayErase(tx: LockedTx, userId: string): Promise<void> {
   const { em, tenantId } = tx;
-  await lockTenant(tx, tenantId);
   if (await em.exists(TenantUser, { tenantId, userId, leftAt: null }))
     await findSubordinate(tx, userId, ACTION);
-  if ((await findOwners(tx, tenantId)).every(({ id }) => id === userId))
-    throw new Refusal("LAST_OWNER");
+  if ((await findOwners(tx)).every(({ id }) => id === userId)) throw new Refusal("LAST_OWNER");
 }

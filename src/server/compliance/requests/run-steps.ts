@@ -2,10 +2,11 @@ import { LockMode } from "@mikro-orm/postgresql";
 import pLimit from "p-limit";
 import { NIL } from "uuid";
 import { transition } from "../../identity/accounts/user-states.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { lockTenant } from "../../org/locks.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
 import type { Job } from "../../platform/jobs/jobs.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
@@ -139,7 +140,7 @@ async function ask(
 
 /** A step's work and its mark commit together. */
 async function complete(
-  tx: Tx,
+  tx: CrossTenantTx,
   id: string,
   requestId: string,
   answer: Answer | undefined,
@@ -173,7 +174,7 @@ async function complete(
   await (step.kind === "sweep" ? sweepLogs(tx, subject) : eraseSubject(tx, subject, true));
 }
 
-async function finish(tx: Tx, request: PrivacyRequest): Promise<void> {
+async function finish(tx: CrossTenantTx, request: PrivacyRequest): Promise<void> {
   const { em, now, platform } = tx;
   const exports = request.kind.endsWith("export");
   if (exports) await addOwnData(tx, request);

@@ -1,7 +1,7 @@
 import { NIL } from "uuid";
 import { transition } from "../../identity/accounts/user-states.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import { lockTenant } from "../../org/locks.ts";
+import type { CrossTenantTx, TenantTx, Tx } from "../../platform/db/transactions.ts";
 import { Grant, Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { ApiKey } from "../../schema/tables/sessions.ts";
@@ -38,7 +38,7 @@ async function dropExports(
 }
 
 /** Ends the subject's access in this transaction, so that it holds once the call returns. The rest is a job. */
-export async function startErasure(tx: Tx, request: PrivacyRequest): Promise<void> {
+export async function startErasure(tx: CrossTenantTx, request: PrivacyRequest): Promise<void> {
   const { em, now } = tx;
   const { tenantId = null } = request;
   const userId = request.subjectId ?? NIL;
@@ -66,10 +66,10 @@ export async function startErasure(tx: Tx, request: PrivacyRequest): Promise<voi
 
 /**
  * Erases what a tenant holds about someone, and their account too if the tenant manages it. The
- * caller has decided that this is allowed, and has the gate.
+ * caller has decided that this is allowed.
  */
 export async function eraseUser(
-  tx: Tx,
+  tx: CrossTenantTx,
   who: { tenantId: string; subjectId: string; requesterId: string },
 ): Promise<PrivacyRequest> {
   await lockTenant(tx, who.tenantId);
@@ -79,10 +79,10 @@ export async function eraseUser(
 }
 
 export async function startTenantDeletion(
-  tx: Tx,
-  tenantId: string,
+  tx: TenantTx,
   requesterId: string,
 ): Promise<PrivacyRequest> {
+  const { tenantId } = tx;
   await lockTenant(tx, tenantId);
   const request = await openRequest(tx, {
     kind: "tenant_deletion",

@@ -1,6 +1,7 @@
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { countOf, type Sweep } from "./sweep.ts";
 
 /** Assets and the orgs beneath a class are the tenant's own work, so a class that has any stays. */
@@ -18,13 +19,18 @@ delete from orgs where id in (select id from old) returning id, slug`;
 export const archivedClasses: Sweep = {
   name: "classes",
   count: (call, cutoff) => countOf(call, EXPIRED, cutoff),
-  remove: (call, cutoff) =>
-    acrossTenants(call, "installation", async (tx) => {
-      const [next] = await tx.em.execute<{ id: string }[]>(`select t.id from ${EXPIRED} limit 1`, {
-        cutoff,
-      });
-      if (next === undefined) return 0;
-      const tenantId = next.id;
+  async remove(call, cutoff) {
+    const findTenant = `select t.id from ${EXPIRED} limit 1`;
+    const [next] = await queryAcrossTenants<{ id: string }>(
+      call,
+      "background",
+      findTenant,
+      { cutoff },
+      { timeout: "long" },
+    );
+    if (next === undefined) return 0;
+    const tenantId = next.id;
+    return inScope(call, { tenantId }, async (tx) => {
       await lockTenant(tx, tenantId);
       const deleted = await tx.em.execute<{ id: string; slug: string }[]>(DELETE, {
         cutoff,
@@ -33,5 +39,6 @@ export const archivedClasses: Sweep = {
       for (const { id, slug } of deleted)
         await audit(tx, { tenantId, type: "class.expired", target: ["org", id], before: { slug } });
       return deleted.length;
-    }),
+    });
+  },
 };

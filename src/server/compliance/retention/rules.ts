@@ -1,6 +1,6 @@
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY, HOUR, type Settings } from "../../platform/settings.ts";
-import { SESSION_END } from "../../session/list-sessions.ts";
+import { sessionEnd } from "../../session/list-sessions.ts";
 import { pruneAudit } from "../audit-chain/prune.ts";
 import { archivedClasses } from "./archived-classes.ts";
 import { rolelessPeople } from "./scrub.ts";
@@ -28,7 +28,7 @@ export const RULES: readonly Rule[] = [
     description: "Ended sessions, with their refresh tokens",
     period: "sessionHistory",
     every: HOUR,
-    sweeps: [rowsOf("sessions", `${SESSION_END} < :cutoff`)],
+    sweeps: [rowsOf("sessions", `${sessionEnd("old")} < :cutoff`)],
   },
   {
     name: "tokens",

@@ -2,7 +2,8 @@ import { v7 as newId } from "uuid";
 import { alertStaff } from "../../notifications/alert-staff.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../platform/settings.ts";
@@ -21,7 +22,7 @@ type Mode = "when due" | "now" | "dry run";
 const presently = (call: Call): Call => ({ ...call, now: call.platform.clock() });
 
 /** Null if the rule is not due, or another process has it. A dry run needs no claim, and is logged when it ends. */
-async function begin(tx: Tx, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
+async function begin(tx: CrossTenantTx, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
   const { em, now } = tx;
   const dryRun = mode === "dry run";
   const schedule = await scheduleOf(tx, rule, !dryRun);
@@ -52,7 +53,7 @@ async function begin(tx: Tx, rule: Rule, mode: Mode): Promise<RetentionRun | nul
 
 /** Saves the counts so far. False if the run must stop, because it was taken over or its server is stopping. */
 async function renew(
-  { em, now, platform }: Tx,
+  { em, now, platform }: CrossTenantTx,
   { id, rule, counts }: RetentionRun,
 ): Promise<boolean> {
   const stopping = platform.jobs.stopping.aborted;
@@ -82,7 +83,7 @@ async function work(call: Call, rule: Rule, run: RetentionRun): Promise<"done" |
 }
 
 async function alertOfFailure(
-  tx: Tx,
+  tx: CrossTenantTx,
   schedule: RetentionSchedule,
   { id, rule, error }: RetentionRun,
 ): Promise<void> {
@@ -101,7 +102,7 @@ async function alertOfFailure(
   await alertStaff(tx, "retention_failed", "A retention job failed", text, "/console/retention");
 }
 
-async function finish(tx: Tx, rule: Rule, run: RetentionRun): Promise<void> {
+async function finish(tx: CrossTenantTx, rule: Rule, run: RetentionRun): Promise<void> {
   if (run.dryRun) return void (await tx.em.add(RetentionRun, run));
   const schedule = await scheduleOf(tx, rule, true);
   if (schedule.runId !== run.id) return;

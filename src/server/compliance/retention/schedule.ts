@@ -1,7 +1,8 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -31,7 +32,7 @@ export async function recordPeriods(call: Call): Promise<void> {
 }
 
 export async function scheduleOf(
-  { em }: Tx,
+  { em }: CrossTenantTx,
   { name }: Rule,
   lock = false,
 ): Promise<RetentionSchedule> {

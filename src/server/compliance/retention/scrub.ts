@@ -1,4 +1,4 @@
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
@@ -10,9 +10,9 @@ const ROLELESS = `
 u.kind = 'person' and u.state in ('invited', 'active', 'paused', 'suspended', 'archived')
 and exists (select from tenants where id = u.managing_tenant_id and state = 'active')
 and not exists (select from tenant_users t join memberships using (tenant_id, user_id)
-  where t.user_id = u.id and (ends_at is null or ends_at > :now))
+  where t.user_id = u.id and not_ended(ends_at, :now))
 and not exists (select from tenant_users t join grants using (tenant_id, user_id)
-  where t.user_id = u.id and (expires_at is null or expires_at > :now))
+  where t.user_id = u.id and not_ended(expires_at, :now))
 and not exists (select from guardians where user_id = u.id and state in ('claimed', 'linked'))
 and not exists (select from transfers where user_id = u.id)
 and not exists (select from staff where user_id = u.id)`;
@@ -30,7 +30,7 @@ const SURVEY = [
 export async function surveyRoles(call: Call): Promise<void> {
   const { now } = call;
   for (const statement of SURVEY)
-    await queryAcrossTenants(call, "installation", statement, { now }, { timeout: "long" });
+    await queryAcrossTenants(call, "background", statement, { now }, { timeout: "long" });
 }
 
 const DUE = `
@@ -45,7 +45,7 @@ function scrubOne(
   cutoff: Date,
   who: { tenantId: string; subjectId: string },
 ): Promise<boolean> {
-  return acrossTenants(call, "installation", async (tx) => {
+  return acrossTenants(call, "personal data", async (tx) => {
     await lockTenant(tx, who.tenantId);
     const stillDue = await tx.em.execute(
       `select 1 from ${DUE} and u.id = :subjectId and u.managing_tenant_id = :tenantId`,
@@ -62,7 +62,7 @@ export const rolelessPeople: Sweep = {
   async remove(call, cutoff) {
     const people = await queryAcrossTenants<{ tenantId: string; subjectId: string }>(
       call,
-      "installation",
+      "background",
       `select u.managing_tenant_id as "tenantId", u.id as "subjectId" from ${DUE} limit 100`,
       { cutoff, now: call.now },
       { timeout: "long" },

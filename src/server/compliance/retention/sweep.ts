@@ -19,7 +19,7 @@ export async function countOf(call: Call, from: string, cutoff: Date): Promise<n
   const { now } = call;
   const [row] = await queryAcrossTenants<{ count: string }>(
     call,
-    "installation",
+    "background",
     `select count(*) from ${from}`,
     { cutoff, now },
     { timeout: "long" },
@@ -38,7 +38,7 @@ export function rowsOf(table: string, condition: string, name = table): Sweep {
     remove: (call, cutoff) =>
       acrossTenants(
         call,
-        "installation",
+        "background",
         async ({ em, now }) => (await em.execute(statement, { cutoff, now })).length,
       ),
   };

@@ -7,7 +7,8 @@ import {
 } from "../../identity/accounts/create-user.ts";
 import { auditUser } from "../../identity/accounts/user-states.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { ProxyIdentity } from "../../schema/tables/proxy.ts";
@@ -16,11 +17,11 @@ import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import type { Asserted } from "./assertion.ts";
 
-const ownerOf = ({ em }: Tx, login: string): Promise<User | null> =>
+const ownerOf = ({ em }: CrossTenantTx, login: string): Promise<User | null> =>
   em.findOne(User, { login, managingTenantId: null, kind: "person" });
 
-/** The self-owned user that an assertion means, who is made or joined the first time. Needs the gate. */
-export async function accountOf(tx: Tx, asserted: Asserted): Promise<User> {
+/** The self-owned user that an assertion means, who is made or joined the first time. */
+export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<User> {
   const { issuer, subject, email } = asserted;
   // First sign-ins that come together take turns.
   for (const key of [`subject ${subject}`, `address ${email}`])
@@ -52,7 +53,7 @@ export async function accountOf(tx: Tx, asserted: Asserted): Promise<User> {
 }
 
 /** Invitations go by address, and in proxy mode users cannot change their own. A taken one is left alone. */
-async function followAddress(tx: Tx, userId: string, email: string): Promise<User> {
+async function followAddress(tx: CrossTenantTx, userId: string, email: string): Promise<User> {
   const user = await lockUser(tx, userId);
   if (user.login === email || user.state !== "active") return user;
   await dropUnverifiedClaim(tx, email);

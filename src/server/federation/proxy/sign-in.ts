@@ -5,7 +5,7 @@ import { enterAs } from "../../identity/sign-in/continue-sign-in.ts";
 import type { SignedIn } from "../../identity/sign-in/finish-sign-in.ts";
 import { stepUp } from "../../identity/sign-in/verify-challenge.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, inScope } from "../../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -45,7 +45,7 @@ export async function stepUpByProxy(
 ): Promise<Pick<SignedIn, "session">> {
   const { issuer, subject } = await readAssertion(call, state);
   const { userId, credentialId } = call.caller;
-  return acrossTenants(call, "account", async (tx) => {
+  return inScope(call, call.caller, async (tx) => {
     await lockUser(tx, userId);
     if (!(await tx.em.exists(ProxyIdentity, { issuer, subject, userId })))
       throw new Refusal("IDENTITY_NOT_LINKED", {

@@ -1,5 +1,6 @@
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, inScope } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import type { Job } from "../../platform/jobs/jobs.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
@@ -43,11 +44,11 @@ export const answerAccountRequest: Job<AccountRequest & WayBack> = {
 
 export async function requestMail(call: Call, request: AccountRequest, next = ""): Promise<object> {
   const job = { ...request, pagesUrl: pagesUrlOf(call), next };
-  await acrossTenants(call, "account", (tx) => enqueue(tx, answerAccountRequest, job));
+  await inScope(call, { tenantId: null }, (tx) => enqueue(tx, answerAccountRequest, job));
   return {};
 }
 
-function answer(tx: Tx, request: AccountRequest & WayBack): Promise<void> {
+function answer(tx: CrossTenantTx, request: AccountRequest & WayBack): Promise<void> {
   switch (request.kind) {
     case "sign up":
       return startSignUp(tx, request.email, request.details, request);
@@ -63,22 +64,27 @@ function answer(tx: Tx, request: AccountRequest & WayBack): Promise<void> {
 }
 
 /** Past the limit a request is dropped unsaid, since a refusal would show that there is an account. */
-async function mayMail(tx: Tx, userId: string, to: string, template: string): Promise<boolean> {
+async function mayMail(
+  tx: CrossTenantTx,
+  userId: string,
+  to: string,
+  template: string,
+): Promise<boolean> {
   await holdCredentials(tx, userId);
   return !(await hasHadEnough(tx, { to, userId, tenantId: null }, template));
 }
 
-async function tellOfOtherAttempt(tx: Tx, user: User): Promise<void> {
+async function tellOfOtherAttempt(tx: CrossTenantTx, user: User): Promise<void> {
   const letter = letters.alreadyRegistered(tx.platform.settings.publicUrl);
   if (await mayMail(tx, user.id, user.login, letter.template)) await mailUser(tx, user, letter);
 }
 
-function findSelfOwned({ em }: Tx, email: string): Promise<User | null> {
+function findSelfOwned({ em }: CrossTenantTx, email: string): Promise<User | null> {
   return em.findOne(User, { login: email, managingTenantId: null });
 }
 
 async function startSignUp(
-  tx: Tx,
+  tx: CrossTenantTx,
   email: string,
   details: SignUpDetails,
   wayBack: WayBack,
@@ -97,7 +103,7 @@ async function startSignUp(
   );
 }
 
-async function resend(tx: Tx, email: string, { pagesUrl }: WayBack): Promise<void> {
+async function resend(tx: CrossTenantTx, email: string, { pagesUrl }: WayBack): Promise<void> {
   const user = await findSelfOwned(tx, email);
   if (user?.state !== "pending_verification") return;
   const latest = await tx.em.findOne(
@@ -110,7 +116,7 @@ async function resend(tx: Tx, email: string, { pagesUrl }: WayBack): Promise<voi
 }
 
 async function sendVerification(
-  tx: Tx,
+  tx: CrossTenantTx,
   user: User,
   sealedSignUp: string,
   wayBack: WayBack,
@@ -127,7 +133,7 @@ async function sendVerification(
 }
 
 async function sendReset(
-  tx: Tx,
+  tx: CrossTenantTx,
   login: string,
   tenantSlug: string,
   wayBack: WayBack,
@@ -148,7 +154,7 @@ async function sendReset(
 }
 
 async function sendConfirmation(
-  tx: Tx,
+  tx: CrossTenantTx,
   userId: string,
   email: string,
   version: string,
@@ -178,7 +184,11 @@ async function sendConfirmation(
   );
 }
 
-async function tellOfLock(tx: Tx, userId: string | null, lockMs: number | null): Promise<void> {
+async function tellOfLock(
+  tx: CrossTenantTx,
+  userId: string | null,
+  lockMs: number | null,
+): Promise<void> {
   const user = userId && (await tx.em.findOne(User, userId));
   if (user) await mailUser(tx, user, letters.locked(tx.platform.settings.publicUrl, lockMs));
 }

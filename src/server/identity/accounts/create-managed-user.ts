@@ -1,11 +1,12 @@
+import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/user_service_pb.ts";
 import { userMessage } from "../../org/messages.ts";
+import { underLock } from "../../org/permissions/caller-transaction.ts";
 import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
 import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { invalid } from "../../platform/refusal.ts";
@@ -24,7 +25,7 @@ export async function createUser(
   if (!request.sendLink) {
     const temporaryPassword = generatePassword();
     const hash = await hashPassword(call, temporaryPassword);
-    return inCallersTenant(call, async (tx) => {
+    return underLock(call, Lock.TENANT, async (tx) => {
       const user = await addManagedUser(tx, request, {
         email: email || null,
         mustChangePassword: true,
@@ -34,7 +35,7 @@ export async function createUser(
     });
   }
   if (email === "") throw invalid({ field: "email", message: "is required with send_link" });
-  return inCallersTenant(call, async (tx) => {
+  return underLock(call, Lock.TENANT, async (tx) => {
     const user = await addManagedUser(tx, request, { email, state: "invited" });
     const lifetime = tx.platform.settings.invitationLifetime;
     const url = await issueLink(
@@ -49,20 +50,19 @@ export async function createUser(
 }
 
 export async function createServiceAccount(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.CreateServiceAccountRequest,
 ): Promise<{ user: UserMessage }> {
   return { user: userMessage(await addManagedUser(tx, request, { kind: "service" })) };
 }
 
 async function addManagedUser(
-  tx: TenantTx,
+  tx: LockedTx,
   request: { login: string; displayName: string; orgId: string; role: string },
   more: Partial<User>,
 ): Promise<User> {
   const { tenantId } = tx;
   const orgId = request.orgId || tenantId;
-  await lockTenant(tx, tenantId);
   assertWithinCeiling(await authorize(tx, "user:add", orgId), request.role);
   const user = await addUser(tx, {
     managingTenantId: tenantId,
@@ -71,7 +71,7 @@ async function addManagedUser(
     state: "active",
     ...more,
   });
-  await joinTenant(tx, tenantId, user.id);
-  await addMembership(tx, { tenantId, orgId, userId: user.id, role: request.role });
+  await joinTenant(tx, user.id);
+  await addMembership(tx, { orgId, userId: user.id, role: request.role });
   return user;
 }

@@ -1,5 +1,7 @@
 import { v7 as newId } from "uuid";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { Call } from "../../platform/call.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import type { CrossTenantTx, Tx } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -39,8 +41,8 @@ export function nameOrMailbox(displayName: string, email: string): string {
   return displayName.trim() || email.slice(0, email.lastIndexOf("@"));
 }
 
-/** Someone has proved the address, so a sign-up that never did gives way. Needs the gate. */
-export async function dropUnverifiedClaim({ em }: Tx, email: string): Promise<void> {
+/** Someone has proved the address, so a sign-up that never did gives way. */
+export async function dropUnverifiedClaim({ em }: CrossTenantTx, email: string): Promise<void> {
   await em.nativeDelete(User, {
     login: email,
     managingTenantId: null,
@@ -48,9 +50,9 @@ export async function dropUnverifiedClaim({ em }: Tx, email: string): Promise<vo
   });
 }
 
-/** Makes a self-owned user whose address is proved, or vouched for by the operator. Needs the gate. */
+/** Makes a self-owned user whose address is proved, or vouched for by the operator. */
 export async function createVerifiedUser(
-  tx: Tx,
+  tx: CrossTenantTx,
   input: { readonly email: string; readonly displayName: string; readonly passwordHash: string },
 ): Promise<User> {
   const email = normaliseLogin(input.email);
@@ -65,4 +67,11 @@ export async function createVerifiedUser(
   });
   await storePassword(tx, user.id, input.passwordHash);
   return user;
+}
+
+/** Whether a self-owned account has this address. Tell it only to someone who holds a link that was mailed there. */
+export async function hasAccount(call: Call, email: string): Promise<boolean> {
+  const sql =
+    "select from users where login = :email and managing_tenant_id is null and state <> 'pending_verification'";
+  return (await queryAcrossTenants(call, "authenticate", sql, { email })).length > 0;
 }

@@ -7,9 +7,8 @@ import { membershipMessage, userKinds, userMessage, userStates } from "../../org
 import { whereCallerHolds } from "../../org/permissions/effective-permissions.ts";
 import { findTenantUser } from "../../org/permissions/memberships.ts";
 import { loadSubtrees } from "../../org/read-tree.ts";
-import { contains } from "../../org/tree/list-orgs.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -21,10 +20,11 @@ const LARGE_SUBTREE = 100;
 const PROBE_EACH_USER = `exists (
   select from (select org_id from memberships where tenant_id = :tenantId and user_id = t.user_id offset 0) m
   where m.org_id = any(:subtree::uuid[]) offset 0)`;
-const GATHER_MEMBERS = `u.id in (select user_id from memberships where tenant_id = :tenantId and org_id = any(:subtree::uuid[]))`;
+const GATHER_MEMBERS =
+  "u.id in (select user_id from memberships where tenant_id = :tenantId and org_id = any(:subtree::uuid[]))";
 
 export async function getUser(
-  tx: TenantTx,
+  tx: CallerTx,
   { userId }: pb.GetUserRequest,
 ): Promise<{
   user: UserMessage;
@@ -50,7 +50,7 @@ export async function getUser(
 }
 
 export async function listUsers(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListUsersRequest,
 ): Promise<{ users: UserMessage[]; nextPageToken: string }> {
   const { tenantId } = tx;
@@ -64,7 +64,7 @@ export async function listUsers(
     "t.tenant_id = :tenantId and t.left_at is null and t.user_id > :lastId",
     state ? "state = :state" : "state <> 'archived'",
     kind && "kind = :kind",
-    query && contains("display_name", "login", "email"),
+    query && "contains_text(concat_ws(' ', display_name, login, email), :query)",
     request.externalId && `u.id in (${ownerOfExternalId("user_id")})`,
     orgIds && (orgIds.length > LARGE_SUBTREE ? PROBE_EACH_USER : GATHER_MEMBERS),
   ];

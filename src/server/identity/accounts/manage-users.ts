@@ -1,15 +1,16 @@
 import type { JsonObject } from "@bufbuild/protobuf";
+import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/user_service_pb.ts";
 import { isPupil } from "../../org/enrollment.ts";
 import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../../org/external-ids.ts";
 import { userMessage } from "../../org/messages.ts";
 import { findSubordinate } from "../../org/permissions/authority.ts";
+import { underLock } from "../../org/permissions/caller-transaction.ts";
 import { assertHasOwner } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -32,18 +33,17 @@ type UserReply = Promise<{ user: UserMessage }>;
 
 /** The tenant is locked first, so that the user cannot be given more while the caller acts. */
 async function lockSubordinate(
-  tx: TenantTx,
+  tx: LockedTx,
   userId: string,
   action: string,
   takesOver = false,
 ): Promise<User> {
-  await lockTenant(tx, tx.tenantId);
   await findSubordinate(tx, userId, action, takesOver);
   return lockUser(tx, userId);
 }
 
 export async function lockManaged(
-  tx: TenantTx,
+  tx: LockedTx,
   userId: string,
   action = "user:edit",
   takesOver = false,
@@ -64,35 +64,35 @@ export async function lockManaged(
   return user;
 }
 
-async function move(tx: TenantTx, user: User, name: Transition, note?: JsonObject): UserReply {
+async function move(tx: CallerTx, user: User, name: Transition, note?: JsonObject): UserReply {
   const moved = await transition(tx, user, name, note);
   await assertHasOwner(tx);
   return { user: userMessage(moved) };
 }
 
 export async function suspendUser(
-  tx: TenantTx,
+  tx: LockedTx,
   { userId, reason }: pb.SuspendUserRequest,
 ): UserReply {
   return move(tx, await lockManaged(tx, userId), "suspended", { reason });
 }
 
-export async function archiveUser(tx: TenantTx, { userId }: pb.ArchiveUserRequest): UserReply {
+export async function archiveUser(tx: LockedTx, { userId }: pb.ArchiveUserRequest): UserReply {
   return move(tx, await lockManaged(tx, userId, "user:remove"), "archived");
 }
 
-export async function reinstateUser(tx: TenantTx, { userId }: pb.ReinstateUserRequest): UserReply {
+export async function reinstateUser(tx: LockedTx, { userId }: pb.ReinstateUserRequest): UserReply {
   return move(tx, await lockManaged(tx, userId), "reinstated");
 }
 
-export async function unlockUser(tx: TenantTx, { userId }: pb.UnlockUserRequest): Promise<object> {
+export async function unlockUser(tx: LockedTx, { userId }: pb.UnlockUserRequest): Promise<object> {
   const user = await lockManaged(tx, userId);
   await unlock(tx, user.login, await managingSlug(tx, user));
   await auditUser(tx, user, "user.unlocked");
   return {};
 }
 
-export async function updateUser(tx: TenantTx, request: pb.UpdateUserRequest): UserReply {
+export async function updateUser(tx: LockedTx, request: pb.UpdateUserRequest): UserReply {
   const fields = maskedFields(request.updateMask, ["display_name", "login", "email"]);
   const user = await lockManaged(tx, request.userId, "user:edit", fields.has("email"));
   const valuesOf = ({ displayName, login, email = null }: User): JsonObject => ({
@@ -125,7 +125,7 @@ export async function resetUserPassword(
 ): Promise<{ temporaryPassword: string }> {
   const temporaryPassword = generatePassword();
   const hash = await hashPassword(call, temporaryPassword);
-  await inCallersTenant(call, async (tx) => {
+  await underLock(call, Lock.TENANT, async (tx) => {
     const user = await lockManaged(tx, userId, "user:edit", true);
     if (user.kind !== "person") {
       throw new Refusal("WRONG_STATE", {
@@ -137,7 +137,7 @@ export async function resetUserPassword(
   return { temporaryPassword };
 }
 
-export async function removeUser(tx: TenantTx, { userId }: pb.RemoveUserRequest): Promise<object> {
+export async function removeUser(tx: LockedTx, { userId }: pb.RemoveUserRequest): Promise<object> {
   const { tenantId, em } = tx;
   const user = await lockSubordinate(tx, userId, "user:remove");
   if (user.managingTenantId) {
@@ -159,7 +159,7 @@ export async function removeUser(tx: TenantTx, { userId }: pb.RemoveUserRequest)
 }
 
 export async function setUserExternalIds(
-  tx: TenantTx,
+  tx: LockedTx,
   { userId, externalIds }: pb.SetUserExternalIdsRequest,
 ): Promise<object> {
   await lockSubordinate(tx, userId, "user:edit");

@@ -2,9 +2,9 @@ import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts
 import type { MergeUsersRequest } from "../../../gen/postern/identity/v1/user_service_pb.ts";
 import { mergeConsents } from "../../org/consents.ts";
 import { userMessage } from "../../org/messages.ts";
-import { assertHasOwner, moveMemberships, survivorOf } from "../../org/permissions/memberships.ts";
+import { assertHasOwner, moveMemberships } from "../../org/permissions/memberships.ts";
 import { applyLifecycle } from "../../platform/db/lifecycle.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { Factor } from "../../schema/tables/factors.ts";
 import type { User } from "../../schema/tables/users.ts";
@@ -18,11 +18,10 @@ import { transition } from "./user-states.ts";
  * self-owned users, whose accounts no tenant controls.
  */
 export async function mergeUsers(
-  tx: TenantTx,
+  tx: LockedTx,
   request: MergeUsersRequest,
 ): Promise<{ user: UserMessage }> {
-  const survivorId = await survivorOf(tx, request.survivingUserId);
-  const { userId, justification } = request;
+  const { userId, survivingUserId: survivorId, justification } = request;
   const old = await lockManaged(tx, userId, "user:edit", true);
   const survivor = await lockManaged(tx, survivorId, "user:edit", true);
   await mergeAccounts(tx, old, survivor, justification);
@@ -31,7 +30,7 @@ export async function mergeUsers(
 
 /** Both are locked, and the caller has authority over them. */
 export async function mergeAccounts(
-  tx: TenantTx,
+  tx: CallerTx,
   old: User,
   survivor: User,
   justification: string,

@@ -1,6 +1,7 @@
 import { v7 as newId } from "uuid";
 import { hashToken } from "../../../access/secret-credential.ts";
-import type { Call } from "../../platform/call.ts";
+import type { Call, Context } from "../../platform/call.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import { newOpaqueToken } from "../../platform/keys/opaque-tokens.ts";
@@ -19,7 +20,7 @@ const PAGES: Record<LinkPurpose, string> = {
 
 /** The token is in the fragment, which browsers send to no server and so to no log. */
 export function newLink(
-  call: Call,
+  call: Context,
   page: string,
   pagesUrl = pagesUrlOf(call),
 ): { url: string; hash: string } {
@@ -46,7 +47,7 @@ export async function issueLink(
   return url;
 }
 
-export function assertLive<T extends { expiresAt: Date }>({ now }: Call, link: T | null): T {
+export function assertLive<T extends { expiresAt: Date }>({ now }: Context, link: T | null): T {
   if (link === null) throw new Refusal("LINK_INVALID");
   if (link.expiresAt <= now) throw new Refusal("LINK_EXPIRED");
   return link;
@@ -57,7 +58,7 @@ export async function findLink(call: Call, purpose: LinkPurpose, token: string):
   const where = { purpose, hash: hashToken(token) };
   return assertLive(
     call,
-    await acrossTenants(call, "account", ({ em }) => em.findOne(Link, where)),
+    await acrossTenants(call, "authenticate", ({ em }) => em.findOne(Link, where)),
   );
 }
 
@@ -65,7 +66,7 @@ export async function findLink(call: Call, purpose: LinkPurpose, token: string):
 export function useLink<T>(
   call: Call,
   link: Link,
-  work: (tx: Tx, user: User) => Promise<T>,
+  work: (tx: CrossTenantTx, user: User) => Promise<T>,
 ): Promise<T> {
   return acrossTenants(call, "account", async (tx) => {
     await holdCredentials(tx, link.userId);

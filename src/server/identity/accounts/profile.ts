@@ -2,14 +2,14 @@ import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts
 import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
 import { userMessage } from "../../org/messages.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type SignedInTx } from "../../platform/db/transactions.ts";
+import type { SignedInTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
-import { Password, User } from "../../schema/tables/users.ts";
+import { User } from "../../schema/tables/users.ts";
 import * as letters from "../email-templates.ts";
-import { confirmPassword } from "../passwords/hashing.ts";
+import { confirmPassword, storedHashOf } from "../passwords/hashing.ts";
 import { confirmCallersPassword } from "../passwords/set-password.ts";
 import { unlock } from "../sign-in/lockout.ts";
 import { requestMail } from "./account-requests.ts";
@@ -51,10 +51,7 @@ export async function confirmEmailChange(
 ): Promise<{ email: string }> {
   const link = await findLink(call, "change_email", request.token);
   const { email } = link;
-  const stored = await acrossTenants(call, "account", ({ em }) =>
-    em.findOne(Password, link.userId),
-  );
-  await confirmPassword(call, link.id, stored?.hash, request.password);
+  await confirmPassword(call, link.id, await storedHashOf(call, link.userId), request.password);
   await useLink(call, link, async (tx, user) => {
     await mailUser(tx, user, letters.emailChanged(email));
     await auditUser(tx, user, "user.email_changed", {

@@ -1,11 +1,12 @@
 import { randomInt } from "node:crypto";
+import { v7 as newId } from "uuid";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { orgTypes, tenantMessage, userMessage } from "../../org/messages.ts";
 import { addTenant } from "../../org/tree/add-tenant.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { findTenantOf, narrow } from "../../platform/db/transactions.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -30,7 +31,7 @@ export async function signUp(call: Call, request: pb.SignUpRequest): Promise<obj
     name: request.tenant.name.trim(),
     type: orgTypes.fromProto(request.tenant.type) ?? "account",
   };
-  if (tenant && (await acrossTenants(call, "account", (tx) => isTaken(tx, tenant.slug)))) {
+  if (tenant && (await findTenantOf(call, Tenant, { slug: tenant.slug }))) {
     throw new Refusal("SLUG_TAKEN");
   }
   const passwordHash = await hashPassword(call, request.password);
@@ -57,6 +58,10 @@ export async function verifyEmail(
   );
   await confirmPassword(call, link.id, details.passwordHash, request.password, NOT_THIS_SIGN_UP);
 
+  const wanted = details.tenant && {
+    ...details.tenant,
+    slug: await freeSlug(call, details.tenant.slug),
+  };
   return useLink(call, link, async (tx, pending) => {
     if (pending.state !== "pending_verification") throw new Refusal("LINK_INVALID");
     const verified = {
@@ -66,20 +71,17 @@ export async function verifyEmail(
     await storePassword(tx, pending.id, details.passwordHash);
     const user = await transition(tx, await tx.em.update(User, pending, verified), "activated");
     await unlock(tx, user.login, undefined);
-    if (details.tenant === undefined) return { user: userMessage(user), next: link.next };
-    const slug = await freeSlug(tx, details.tenant.slug);
-    const tenant = await addTenant(tx, { ...details.tenant, slug, ownerId: user.id });
+    if (wanted === undefined) return { user: userMessage(user), next: link.next };
+    const tenant = await narrow(tx, { tenantId: newId() }, (inTenant) =>
+      addTenant(inTenant, { ...wanted, ownerId: user.id }),
+    );
     return { user: userMessage(user), tenant: tenantMessage(tenant), next: link.next };
   });
 }
 
-async function isTaken({ em }: Tx, slug: string): Promise<boolean> {
-  return await em.exists(Tenant, { slug });
-}
-
 /** A sign-up reserves nothing, or anyone could hold slugs with addresses that they do not own. */
-export async function freeSlug(tx: Tx, wanted: string): Promise<string> {
-  return (await isTaken(tx, wanted))
+export async function freeSlug(call: Call, wanted: string): Promise<string> {
+  return (await findTenantOf(call, Tenant, { slug: wanted }))
     ? `${wanted.slice(0, 56)}-${randomInt(100_000, 1_000_000)}`
     : wanted;
 }

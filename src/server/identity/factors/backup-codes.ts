@@ -1,15 +1,15 @@
-import type { Call } from "../../platform/call.ts";
+import type { Context } from "../../platform/call.ts";
 import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
 import { type CheckAnswer, plainCode } from "./contract.ts";
 
 const COUNT = 10;
 
-const hashOf = ({ platform }: Call, code: string): string =>
+const hashOf = ({ platform }: Context, code: string): string =>
   platform.secrets.fingerprint(`backup code ${plainCode(code)}`);
 
 export const hashesIn = (secret: string): string[] => secret.split(" ").filter(Boolean);
 
-export function newBackupCodes(call: Call): { codes: string[]; secret: string } {
+export function newBackupCodes(call: Context): { codes: string[]; secret: string } {
   const codes = Array.from({ length: COUNT }, () => readableSecret(2, 5));
   return { codes, secret: codes.map((code) => hashOf(call, code)).join(" ") };
 }

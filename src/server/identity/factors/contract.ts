@@ -1,4 +1,4 @@
-import type { Call } from "../../platform/call.ts";
+import type { Context } from "../../platform/call.ts";
 import type { Factor } from "../../schema/tables/factors.ts";
 
 /** A stored factor with its secret decrypted. */
@@ -22,7 +22,7 @@ export type Spent = Partial<Pick<OpenFactor, "counter" | "secret">>;
  * is locked meanwhile, so two answers are never checked at once.
  */
 export type CheckAnswer = (
-  call: Call,
+  call: Context,
   factor: OpenFactor,
   answer: string,
   question: Question,

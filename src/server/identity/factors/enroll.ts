@@ -2,7 +2,7 @@ import { v7 as newId } from "uuid";
 import type { SecondFactor } from "../../../access/proofs.ts";
 import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
-import type { Call, SignedInCall } from "../../platform/call.ts";
+import type { Context, SignedInCall } from "../../platform/call.ts";
 import { inScope, type SignedInTx } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { canSendSms, phoneNumberOf } from "../../platform/messaging/sms.ts";
@@ -35,7 +35,7 @@ const MAX_PASSKEYS = 20;
 type Confirmed = Pick<OpenFactor, "secret"> & Partial<Pick<OpenFactor, "counter" | "passkeyId">>;
 type Reply = Promise<{ factor: pb.Factor }>;
 
-export function availableKinds(call: Call, { email }: User): SecondFactor[] {
+export function availableKinds(call: Context, { email }: User): SecondFactor[] {
   const { settings } = call.platform;
   const offered = {
     totp: true,

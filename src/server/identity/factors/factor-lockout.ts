@@ -1,5 +1,5 @@
 import { audit } from "../../platform/audit/audit.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { inWords } from "../../platform/time.ts";
@@ -15,10 +15,10 @@ export interface Prover {
 
 /**
  * A count of its own, because a right password clears the others. A confined attempt has another, or
- * one tenant could lock someone out of the rest. These all need the gate.
+ * one tenant could lock someone out of the rest.
  */
 async function countOf(
-  tx: Tx,
+  tx: CrossTenantTx,
   { user, confined }: Prover,
 ): Promise<Pick<FailureCount, "loginHash" | "tenantSlug" | "device">> {
   return {
@@ -35,19 +35,19 @@ const locked = ({ options: { retryAfterMs } }: Refusal): Refusal =>
     commit: true,
   });
 
-export async function assertFactorsUnlocked(tx: Tx, prover: Prover): Promise<void> {
+export async function assertFactorsUnlocked(tx: CrossTenantTx, prover: Prover): Promise<void> {
   const counts = await tx.em.find(FailureCount, await countOf(tx, prover));
   const refusal = lockRefusal(tx.now, counts);
   if (refusal !== undefined) throw locked(refusal);
 }
 
-export async function forgetWrongProofs(tx: Tx, prover: Prover): Promise<void> {
+export async function forgetWrongProofs(tx: CrossTenantTx, prover: Prover): Promise<void> {
   await tx.em.nativeDelete(FailureCount, await countOf(tx, prover));
 }
 
 /** Gives the refusal to throw, which keeps the count. */
 export async function countWrongProof(
-  tx: Tx,
+  tx: CrossTenantTx,
   prover: Prover,
   tenantId: string | null,
 ): Promise<Refusal> {

@@ -2,12 +2,8 @@ import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { ResetUserFactorsRequest } from "../../../gen/postern/identity/v1/security_service_pb.ts";
 import type { Call } from "../../platform/call.ts";
-import {
-  acrossTenants,
-  type SignedInTx,
-  type TenantTx,
-  type Tx,
-} from "../../platform/db/transactions.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type SignedInTx, type Tx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
@@ -81,7 +77,7 @@ export async function deleteFactor(
 }
 
 export async function resetUserFactors(
-  tx: TenantTx,
+  tx: LockedTx,
   { userId }: ResetUserFactorsRequest,
 ): Promise<object> {
   await removeAllFactors(tx, await lockManaged(tx, userId, "user:edit", true));

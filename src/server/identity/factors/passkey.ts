@@ -7,7 +7,7 @@ import {
   verifyRegistrationResponse,
 } from "@simplewebauthn/server";
 import { decodeClientDataJSON } from "@simplewebauthn/server/helpers";
-import type { Call } from "../../platform/call.ts";
+import type { Context } from "../../platform/call.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import type { Factor } from "../../schema/tables/factors.ts";
 import type { User } from "../../schema/tables/users.ts";
@@ -22,18 +22,18 @@ interface StoredKey {
   readonly handle: string;
 }
 
-const domainOf = (call: Call): string =>
+const domainOf = (call: Context): string =>
   call.platform.settings.passkeyDomain.replace(/^\./, "") || new URL(pagesUrlOf(call)).hostname;
 
 /** Browsers make no passkey for a bare address. */
-export const canUsePasskeys = (call: Call): boolean =>
+export const canUsePasskeys = (call: Context): boolean =>
   isIP(domainOf(call).replace(/[[\]]/g, "")) === 0;
 
 const listed = (factors: readonly Factor[]): { id: string }[] =>
   factors.flatMap(({ passkeyId }) => (passkeyId ? [{ id: passkeyId }] : []));
 
 function expectations(
-  call: Call,
+  call: Context,
   clientData: string,
   nonce: string,
 ): { expectedChallenge: string; expectedOrigin: string; expectedRPID: string } {
@@ -46,7 +46,7 @@ function expectations(
 }
 
 export async function requestOptions(
-  call: Call,
+  call: Context,
   factors: readonly Factor[],
   { nonce, alone }: Question,
 ): Promise<string> {
@@ -60,7 +60,7 @@ export async function requestOptions(
 }
 
 export async function creationOptions(
-  call: Call,
+  call: Context,
   user: User,
   factors: readonly Factor[],
 ): Promise<{ options: string; nonce: string }> {
@@ -79,7 +79,7 @@ export async function creationOptions(
 
 /** Undefined for anything but a true answer to `nonce`, from our own origin. */
 export async function readNewPasskey(
-  call: Call,
+  call: Context,
   userId: string,
   answer: string,
   nonce: string,

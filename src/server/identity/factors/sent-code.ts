@@ -1,6 +1,6 @@
 import { randomInt } from "node:crypto";
-import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import type { Call, Context } from "../../platform/call.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { sendSms } from "../../platform/messaging/sms.ts";
 import type { User } from "../../schema/tables/users.ts";
@@ -10,7 +10,7 @@ export const newCode = (): string => String(randomInt(1_000_000)).padStart(6, "0
 
 /** By keyed hashes, so that the time taken says nothing of the code. */
 export function isCode(
-  { platform: { secrets } }: Call,
+  { platform: { secrets } }: Context,
   code: string | undefined,
   answer: string,
 ): boolean {
@@ -42,5 +42,7 @@ export async function deliverCode(
     paragraphs: [sentence],
     footnote: "If you did not ask for it, someone may know your password. Change it.",
   };
-  await acrossTenants(call, "background", (tx) => mailUser(tx, { ...user, email: to }, letter));
+  await inScope(call, { tenantId: user.managingTenantId ?? null, userId: user.id }, (tx) =>
+    mailUser(tx, { ...user, email: to }, letter),
+  );
 }

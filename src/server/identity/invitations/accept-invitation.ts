@@ -3,62 +3,60 @@ import { hashToken } from "../../../access/secret-credential.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { tenantMessage, userMessage } from "../../org/messages.ts";
 import { couldStillGive } from "../../org/permissions/authority.ts";
 import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { findOrg } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, inScope, type Tx } from "../../platform/db/transactions.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, inTenantOf, narrow, withRowsOf } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
-import { Org, Tenant } from "../../schema/tables/orgs.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { createVerifiedUser } from "../accounts/create-user.ts";
+import { createVerifiedUser, hasAccount } from "../accounts/create-user.ts";
 import { assertLive } from "../accounts/one-time-tokens.ts";
 import { hashPassword } from "../passwords/hashing.ts";
 import { assertAcceptable } from "../passwords/password-rules.ts";
 import { unlock } from "../sign-in/lockout.ts";
 
-async function findByToken(call: Call, token: string): Promise<Invitation> {
-  const hash = hashToken(token);
-  return assertLive(
-    call,
-    await acrossTenants(call, "account", ({ em }) => em.findOne(Invitation, { hash })),
-  );
+async function findByToken(tx: TenantTx, token: string): Promise<Invitation> {
+  return assertLive(tx, await tx.em.findOne(Invitation, { hash: hashToken(token) }));
 }
 
 export async function previewInvitation(
   call: Call,
   { token }: pb.PreviewInvitationRequest,
 ): Promise<pb.PreviewInvitationResponse> {
-  const { tenantId, orgId, inviterId, role, email, expiresAt } = await findByToken(call, token);
-  const account = {
-    login: email,
-    managingTenantId: null,
-    state: { $ne: "pending_verification" as const },
-  };
-  return acrossTenants(call, "account", async ({ em }) =>
-    create(pb.PreviewInvitationResponseSchema, {
-      tenant: tenantMessage(await em.findOneOrFail(Tenant, tenantId)),
-      orgName: (await em.findOneOrFail(Org, orgId)).name,
-      inviterName: (await em.findOneOrFail(User, inviterId)).displayName,
+  const preview = await inTenantOf(call, Invitation, { hash: hashToken(token) }, async (tx) => {
+    const { orgId, inviterId, role, email, expiresAt } = await findByToken(tx, token);
+    // The inviter may have left the tenant since.
+    const inviter = await withRowsOf(tx, inviterId, ({ em }) => em.findOneOrFail(User, inviterId));
+    return {
+      tenant: tenantMessage(await tx.em.findOneOrFail(Tenant, tx.tenantId)),
+      orgName: (await findOrg(tx, orgId)).name,
+      inviterName: inviter.displayName,
       role,
       email,
       expiresAt: timestampOf(expiresAt),
-      hasAccount: await em.exists(User, account),
-    }),
-  );
+    };
+  });
+  return create(pb.PreviewInvitationResponseSchema, {
+    ...preview,
+    hasAccount: await hasAccount(call, preview.email),
+  });
 }
 
 export async function acceptInvitation(
   call: SignedInCall,
   { token }: pb.AcceptInvitationRequest,
 ): Promise<{ tenant: TenantMessage }> {
-  const invitation = await findByToken(call, token);
   const { userId } = call.caller;
-  return inScope(call, { tenantId: invitation.tenantId, userId }, async (tx) => {
+  return inTenantOf(call, Invitation, { hash: hashToken(token) }, async (tx) => {
+    const invitation = await findByToken(tx, token);
     const user = await tx.em.findOneOrFail(User, userId);
     // A tenant can give a managed user any address, so theirs proves nothing.
     if (user.managingTenantId) throw new Refusal("USER_MANAGED");
@@ -72,39 +70,44 @@ export async function signUpByInvitation(
   call: Call,
   { token, password, displayName }: pb.SignUpByInvitationRequest,
 ): Promise<{ user: UserMessage; tenant: TenantMessage }> {
-  const invitation = await findByToken(call, token);
-  const { email } = invitation;
+  const invitation = await inTenantOf(call, Invitation, { hash: hashToken(token) }, (tx) =>
+    findByToken(tx, token),
+  );
+  const { email, tenantId } = invitation;
   assertAcceptable(call, "password", password, email);
   const passwordHash = await hashPassword(call, password);
   return acrossTenants(call, "account", async (tx) => {
-    await useUp(tx, invitation);
+    await narrow(tx, { tenantId }, (inTenant) => useUp(inTenant, invitation));
     const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
     await unlock(tx, email, undefined);
-    return { user: userMessage(user), tenant: await admit(tx, invitation, user.id) };
+    const tenant = await narrow(tx, { tenantId }, (inTenant) =>
+      admit(inTenant, invitation, user.id),
+    );
+    return { user: userMessage(user), tenant };
   });
 }
 
 async function useUp(
-  tx: Tx,
+  tx: TenantTx,
   { id, hash, tenantId, orgId, role, inviterId }: Invitation,
 ): Promise<void> {
   await lockTenant(tx, tenantId);
   if ((await tx.em.nativeDelete(Invitation, { id, hash })) === 0) throw new Refusal("LINK_INVALID");
-  if (await couldStillGive({ ...tx, tenantId }, inviterId, orgId, role)) return;
+  if (await couldStillGive(tx, inviterId, orgId, role)) return;
   throw new Refusal("LINK_INVALID", {
     message: "Its sender can no longer give this role. Ask for a new invitation.",
   });
 }
 
 async function admit(
-  tx: Tx,
+  tx: TenantTx,
   { id, tenantId, orgId, role }: Invitation,
   userId: string,
 ): Promise<TenantMessage> {
   const tenant = await tx.em.findOneOrFail(Tenant, tenantId);
   if (tenant.state !== "active") throw new Refusal("TENANT_SUSPENDED");
-  await joinTenant(tx, tenantId, userId);
-  await addMembership(tx, { tenantId, orgId, userId, role });
+  await joinTenant(tx, userId);
+  await addMembership(tx, { orgId, userId, role });
   await audit(tx, {
     tenantId,
     type: "invitation.accepted",

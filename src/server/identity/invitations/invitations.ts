@@ -7,10 +7,9 @@ import {
   authorize,
   whereCallerHolds,
 } from "../../org/permissions/effective-permissions.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
@@ -24,14 +23,14 @@ import * as letters from "../email-templates.ts";
 type InvitationReply = Promise<{ invitation: pb.Invitation }>;
 
 export function createInvitation(
-  tx: TenantTx,
+  tx: LockedTx,
   { orgId, role, email }: pb.CreateInvitationRequest,
 ): InvitationReply {
   return invite(tx, { orgId: orgId || tx.tenantId, role, email: normaliseLogin(email) });
 }
 
 export async function resendInvitation(
-  tx: TenantTx,
+  tx: LockedTx,
   { invitationId }: pb.ResendInvitationRequest,
 ): InvitationReply {
   const { orgId, role, email } = await findInvitation(tx, invitationId);
@@ -40,11 +39,10 @@ export async function resendInvitation(
 
 /** It never looks for an account, so the inviter cannot learn whether the address has one. */
 async function invite(
-  tx: TenantTx,
+  tx: LockedTx,
   offer: Pick<Invitation, "orgId" | "role" | "email">,
 ): InvitationReply {
   const { em, tenantId, now } = tx;
-  await lockTenant(tx, tenantId);
   assertWithinCeiling(await authorize(tx, "user:add", offer.orgId), offer.role);
   await assertRoleFits(tx, offer.orgId, offer.role);
   const envelope = { to: offer.email, userId: null, tenantId };
@@ -78,7 +76,7 @@ async function invite(
 }
 
 export async function withdrawInvitation(
-  tx: TenantTx,
+  tx: CallerTx,
   { invitationId }: pb.WithdrawInvitationRequest,
 ): Promise<object> {
   const { id, orgId, role, email } = await findInvitation(tx, invitationId);
@@ -94,7 +92,7 @@ export async function withdrawInvitation(
 }
 
 export async function listInvitations(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListInvitationsRequest,
 ): Promise<{ invitations: pb.Invitation[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(
@@ -107,7 +105,7 @@ export async function listInvitations(
   return { invitations: rows.map(invitationMessage), nextPageToken };
 }
 
-async function findInvitation({ em }: TenantTx, id: string): Promise<Invitation> {
+async function findInvitation({ em }: CallerTx, id: string): Promise<Invitation> {
   const invitation = await em.findOne(Invitation, id);
   if (invitation === null) throw notFound("invitation");
   return invitation;

@@ -2,6 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import type { Membership as MembershipMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { membershipMessage } from "../../org/messages.ts";
 import {
   assertWithinCeiling,
@@ -14,11 +15,11 @@ import {
   findTenantUser,
   joinTenant,
 } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import { acrossTenants, inScope, type TenantTx } from "../../platform/db/transactions.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
+import { type CallerTx, inTenantOf } from "../../platform/db/transactions.ts";
 import { sendMail } from "../../platform/messaging/mail.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
@@ -32,13 +33,10 @@ export async function requestToJoin(
   request: pb.RequestToJoinRequest,
 ): Promise<object> {
   const { userId } = call.caller;
-  const tenant = await acrossTenants(call, "account", ({ em }) =>
-    em.findOne(Tenant, { slug: request.tenant, state: "active" }),
-  );
-  if (tenant === null) throw notFound("tenant");
-  const tenantId = tenant.id;
-  return inScope(call, { tenantId, userId }, async (tx) => {
-    const { em } = tx;
+  return inTenantOf(call, Tenant, { slug: request.tenant }, async (tx) => {
+    const { em, tenantId } = tx;
+    const tenant = await em.findOne(Tenant, { id: tenantId, state: "active" });
+    if (tenant === null) throw notFound("tenant");
     const { managingTenantId, displayName, login: email } = await em.findOneOrFail(User, userId);
     if (managingTenantId) throw new Refusal("USER_MANAGED");
     if (await em.exists(Membership, { userId })) throw new Refusal("ALREADY_A_MEMBER");
@@ -70,7 +68,7 @@ export async function requestToJoin(
       `${displayName} (${email})`,
       tenant.name,
     );
-    for (const owner of await findOwners(tx, tenantId)) {
+    for (const owner of await findOwners(tx)) {
       if (owner.email) await sendMail(tx, { to: owner.email, userId: owner.id, tenantId }, letter);
     }
     return {};
@@ -78,7 +76,7 @@ export async function requestToJoin(
 }
 
 export async function listJoinRequests(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListJoinRequestsRequest,
 ): Promise<{ joinRequests: pb.JoinRequest[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(
@@ -95,30 +93,28 @@ export async function listJoinRequests(
 }
 
 export async function approveJoinRequest(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.ApproveJoinRequestRequest,
 ): Promise<{ membership: MembershipMessage }> {
-  const { tenantId } = tx;
   const { role } = request;
   const { userId, ...asked } = await decide(tx, request.joinRequestId, true);
   const orgId = request.orgId || asked.orgId;
   assertWithinCeiling(await authorize(tx, "user:add", orgId), role);
-  await joinTenant(tx, tenantId, userId);
-  const membership = await addMembership(tx, { tenantId, orgId, userId, role });
+  await joinTenant(tx, userId);
+  const membership = await addMembership(tx, { orgId, userId, role });
   return { membership: membershipMessage(membership, await findTenantUser(tx, userId)) };
 }
 
 export async function declineJoinRequest(
-  tx: TenantTx,
+  tx: LockedTx,
   { joinRequestId }: pb.DeclineJoinRequestRequest,
 ): Promise<object> {
   await decide(tx, joinRequestId, false);
   return {};
 }
 
-async function decide(tx: TenantTx, id: string, approved: boolean): Promise<JoinRequest> {
+async function decide(tx: LockedTx, id: string, approved: boolean): Promise<JoinRequest> {
   const { em, tenantId } = tx;
-  await lockTenant(tx, tenantId);
   const request = await em.findOne(JoinRequest, id);
   if (request === null) throw notFound("join request");
   await authorize(tx, "user:add", request.orgId);

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import argon2 from "argon2";
 import type { Call } from "../../platform/call.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
@@ -113,4 +114,9 @@ export async function storePassword({ em, now }: Tx, userId: string, hash: strin
 /** About 120 random bits. It can be read aloud, and needs no quoting in a shell, a URL or JSON. */
 export function generatePassword(): string {
   return readableSecret(4, 6);
+}
+
+export async function storedHashOf(call: Call, userId: string): Promise<string | undefined> {
+  return (await inScope(call, { tenantId: null, userId }, ({ em }) => em.findOne(Password, userId)))
+    ?.hash;
 }

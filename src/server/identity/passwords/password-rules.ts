@@ -1,5 +1,5 @@
 import { dictionary } from "@zxcvbn-ts/language-common";
-import type { Call } from "../../platform/call.ts";
+import type { Context } from "../../platform/call.ts";
 import { Refusal } from "../../platform/refusal.ts";
 
 const MAX_LENGTH = 256;
@@ -29,7 +29,7 @@ function isCommon(password: string): boolean {
 
 /** Length and commonness are the only rules. `field` is the one to blame. */
 export function assertAcceptable(
-  { platform }: Call,
+  { platform }: Context,
   field: string,
   password: string,
   login: string,

@@ -2,14 +2,14 @@ import { v7 as newId } from "uuid";
 import { ACCOUNT_ADMIN } from "../../../access/roles.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import type { Letter } from "../../platform/messaging/email-template.ts";
 import { hasHadEnough, mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { AuditEvent } from "../../schema/tables/audit.ts";
-import { type SecurityPolicy, SignInRecord } from "../../schema/tables/factors.ts";
+import { SignInRecord } from "../../schema/tables/factors.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { Device } from "../../schema/tables/sessions.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -20,26 +20,26 @@ import { scoreRisk } from "./risk-score.ts";
 const HISTORY = 200;
 const MAX_OWNERS_TOLD = 20;
 
-/** All of the user's tenants have a say, or a switch of tenant would get round one's policy. */
-const MODES = `
-  select tenant_id as id, coalesce(risk_mode, 'observe') as mode
-  from tenant_users left join security_policies using (tenant_id) where user_id = ? and left_at is null`;
-
 /**
  * Records a sign-in with its risk, and throws if that blocks it. `hasFactor` says that one was proved
- * or will be asked for anyway. Needs the gate.
+ * or will be asked for anyway.
  */
 export async function assessSignIn(
-  tx: Tx,
+  tx: CrossTenantTx,
   user: User,
   { tenantId, deviceToken }: Entry,
   hasFactor: boolean,
 ): Promise<{ recordId?: string; needsFactor: boolean }> {
   const { em, now, origin, platform } = tx;
   const userId = user.id;
-  const modes = await em.execute<{ id: string; mode: SecurityPolicy["riskMode"] }[]>(MODES, [
-    userId,
-  ]);
+  // All of the user's tenants have a say, or a switch of tenant would get round one tenant's policy.
+  const modes = await em.joins
+    .selectFrom("tenant_users as m")
+    .leftJoin("security_policies as p", "p.tenantId", "m.tenantId")
+    .select(["m.tenantId as id", "p.riskMode as mode"])
+    .where("m.userId", "=", userId)
+    .where("m.leftAt", "is", null)
+    .execute();
   if (modes.length > 0 && modes.every(({ mode }) => mode === "off")) return { needsFactor: false };
 
   const seen = {
@@ -106,12 +106,16 @@ export async function assessSignIn(
 }
 
 /** Whoever has the password can cause these at will, so they are limited. */
-async function warn(tx: Tx, user: User, letter: Letter): Promise<void> {
+async function warn(tx: CrossTenantTx, user: User, letter: Letter): Promise<void> {
   const envelope = { to: user.email ?? "", userId: user.id, tenantId: null };
   if (!(await hasHadEnough(tx, envelope, letter.template))) await mailUser(tx, user, letter);
 }
 
-async function warnOwners(tx: Tx, tenantId: string, { id, displayName }: User): Promise<void> {
+async function warnOwners(
+  tx: CrossTenantTx,
+  tenantId: string,
+  { id, displayName }: User,
+): Promise<void> {
   const owners = await tx.em.find(
     Membership,
     { orgId: tenantId, role: ACCOUNT_ADMIN },

@@ -9,7 +9,8 @@ import {
 } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, inScope, type Tx } from "../../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
@@ -48,7 +49,7 @@ export interface ChallengeState extends Question {
 const sealState = ({ platform }: Tx, hash: string, state: ChallengeState): Promise<string> =>
   seal(platform.settings.masterKey, `challenge ${hash}`, JSON.stringify(state));
 
-/** Needs the gate. Without a user, any passkey may answer. */
+/** Without a user, any passkey may answer. */
 export async function issueChallenge(
   tx: Tx,
   purpose: Purpose,
@@ -90,9 +91,9 @@ export async function issueChallenge(
   });
 }
 
-/** Needs the gate. Take the user's lock first, where one is needed. */
+/** Take the user's lock first, where one is needed. */
 export async function lockChallenge(
-  tx: Tx,
+  tx: CrossTenantTx,
   id: string,
 ): Promise<{ row: Challenge; state: ChallengeState }> {
   const hash = hashToken(id);
@@ -136,7 +137,7 @@ export async function startPasskeySignIn(
 
 export function startStepUp(call: SignedInCall): Promise<{ challenge: ChallengeMessage }> {
   const { userId, credentialId: sessionId } = call.caller;
-  return acrossTenants(call, "account", async (tx) => ({
+  return inScope(call, call.caller, async (tx) => ({
     challenge: await issueChallenge(
       tx,
       { to: "step up", sessionId },

@@ -6,8 +6,8 @@ import { acrossTenants } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { MATCHES_LOGIN } from "../../platform/login.ts";
-import type { Refusal } from "../../platform/refusal.ts";
-import { type TenantName, tenantsOf } from "../../session/switch-tenant.ts";
+import { Refusal } from "../../platform/refusal.ts";
+import type { TenantName } from "../../session/switch-tenant.ts";
 import { answerAccountRequest } from "../accounts/account-requests.ts";
 import { assertRoomToHash, verifyPassword } from "../passwords/hashing.ts";
 import {
@@ -41,7 +41,8 @@ export interface Account {
 
 /** Selects up to 100 of a user's tenants, the one named `:tenantSlug` first. The argument is SQL. */
 export const firstTenantsOf = (userId: string): string =>
-  `${tenantsOf(userId)} order by slug = :tenantSlug desc, slug limit 100`;
+  `select tenants.id, slug, name, tenants.state from tenant_users join tenants on tenants.id = tenant_id
+  where user_id = ${userId} and left_at is null order by slug = :tenantSlug desc, slug limit 100`;
 
 /** One statement whether the login exists or not. */
 const FIND_ACCOUNT = `
@@ -94,7 +95,14 @@ export async function checkPassword(call: Call, attempt: Attempt): Promise<Accou
   const barred = !account?.managed && lockRefusal(call.now, counts) !== undefined;
   const right = await verifyPassword(call, barred ? undefined : account?.hash, attempt.password);
   if (account !== undefined && right && (await clearUnlessLocked(call, own))) return account;
-  throw await recordFailure(call, counters, account, tenantSlug);
+  const { reason, options } = await recordFailure(call, counters, account, tenantSlug);
+  const cause =
+    account === undefined
+      ? "no password is stored for the login"
+      : barred || right
+        ? "the account is locked"
+        : "the password is wrong";
+  throw new Refusal(reason, { ...options, cause });
 }
 
 async function recordFailure(

@@ -2,6 +2,7 @@ import { DEVICE_COOKIE } from "../../../access/presented-credential.ts";
 import type { Proofs } from "../../../access/proofs.ts";
 import { Hold } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type { VerifyChallengeResponse } from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
+import { holdSso } from "../../org/locks.ts";
 import { tenantMessage } from "../../org/messages.ts";
 import type { Call } from "../../platform/call.ts";
 import { inScope, type Tx } from "../../platform/db/transactions.ts";
@@ -11,15 +12,10 @@ import { DAY } from "../../platform/settings.ts";
 import { Factor, SignInRecord } from "../../schema/tables/factors.ts";
 import { SsoConnection, SsoIdentity } from "../../schema/tables/sso.ts";
 import { Password } from "../../schema/tables/users.ts";
-import {
-  type CredentialRow,
-  credentialParameters,
-  SELECT_CREDENTIAL,
-} from "../../session/credential-row.ts";
+import { factsOfSession } from "../../session/credential-row.ts";
 import { recordDevice } from "../../session/devices.ts";
 import { openSession, sessionCapOf } from "../../session/open-session.ts";
 import { endBrowsersSessions } from "../../session/sign-out.ts";
-import { holdSso } from "../../session/sso-rule.ts";
 import type { TenantName } from "../../session/switch-tenant.ts";
 import { handOver } from "../../session/tokens.ts";
 import { lockUser } from "../../session/user-lock.ts";
@@ -102,7 +98,10 @@ export async function finishSignIn(
   const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
     if (tenantId !== null) await holdSso(tx, tenantId, "enter");
     let user = await lockUser(tx, userId);
-    if (!(await stillStands(tx, entry))) throw new Refusal("SIGN_IN_FAILED");
+    if (!(await stillStands(tx, entry)))
+      throw new Refusal("SIGN_IN_FAILED", {
+        cause: "the credential was changed during the sign-in",
+      });
     await whileLocked?.(tx);
     const confined = connection !== undefined && user.managingTenantId !== tenantId;
     if (!confined && canBe(user, "resumed")) user = await transition(tx, user, "resumed");
@@ -126,10 +125,7 @@ export async function finishSignIn(
     );
     if (connection) await noteUse(tx, connection);
     if (recordId) await tx.em.nativeUpdate(SignInRecord, recordId, { outcome: "signed_in" });
-    const [row] = await tx.em.execute<CredentialRow[]>(
-      SELECT_CREDENTIAL,
-      credentialParameters({ credentialId: grant.session.id }),
-    );
+    const row = await factsOfSession(tx, grant.session.id);
     return {
       grant,
       mustChangePassword: user.mustChangePassword,

@@ -1,7 +1,7 @@
 import { v7 as newId } from "uuid";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx, Tx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -76,10 +76,10 @@ const LOCK_COUNT = `
 
 /**
  * Counts a failure. Attempts that were checked together take turns here, and those that find a lock
- * learn nothing of their password, so sending many at once gives no more tries. Needs the gate.
+ * learn nothing of their password, so sending many at once gives no more tries.
  */
 export async function countFailure(
-  tx: Tx,
+  tx: CrossTenantTx,
   { loginHash, tenantSlugs, device }: Counters,
   managed: boolean,
 ): Promise<{ refusal: Refusal; counts: Count[]; newLock: number | undefined }> {

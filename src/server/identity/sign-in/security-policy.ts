@@ -1,8 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/identity/v1/security_service_pb.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
@@ -14,7 +13,7 @@ const requirements = mapEnum<Policy["secondFactor"], pb.FactorRequirement>(pb.Fa
 const modes = mapEnum<Policy["riskMode"], pb.RiskMode>(pb.RiskMode);
 const responses = mapEnum<Policy["onAnomaly"], pb.AnomalyResponse>(pb.AnomalyResponse);
 
-async function policyOf({ em, tenantId }: TenantTx): Promise<Policy> {
+async function policyOf({ em, tenantId }: CallerTx): Promise<Policy> {
   const stored = await em.findOne(SecurityPolicy, tenantId);
   const { secondFactor = "nobody", riskMode = "observe", onAnomaly = "nothing" } = stored ?? {};
   return { secondFactor, riskMode, onAnomaly };
@@ -29,12 +28,12 @@ function reply({ secondFactor, riskMode, onAnomaly }: Policy): { policy: pb.Secu
   return { policy: create(pb.SecurityPolicySchema, values) };
 }
 
-export async function getSecurityPolicy(tx: TenantTx): Promise<{ policy: pb.SecurityPolicy }> {
+export async function getSecurityPolicy(tx: CallerTx): Promise<{ policy: pb.SecurityPolicy }> {
   return reply(await policyOf(tx));
 }
 
 export async function updateSecurityPolicy(
-  tx: TenantTx,
+  tx: LockedTx,
   { policy = create(pb.SecurityPolicySchema), updateMask }: pb.UpdateSecurityPolicyRequest,
 ): Promise<{ policy: pb.SecurityPolicy }> {
   const { tenantId } = tx;
@@ -44,7 +43,6 @@ export async function updateSecurityPolicy(
     if (wanted === undefined) throw invalid({ field: `policy.${field}`, message: "is required" });
     return wanted;
   }
-  await lockTenant(tx, tenantId);
   const before = await policyOf(tx);
   const after = {
     secondFactor: pick(

@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/identity/v1/security_service_pb.ts";
 import { findSubordinate } from "../../org/permissions/authority.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { SignedInTx, TenantTx, Tx } from "../../platform/db/transactions.ts";
+import type { CallerTx, SignedInTx, Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { timestampOf } from "../../platform/time.ts";
 import { type RiskLevel, type RiskSignal, SignInRecord } from "../../schema/tables/factors.ts";
@@ -41,7 +41,7 @@ export function listSignIns(tx: SignedInTx, request: pb.ListSignInsRequest): Rep
   return list(tx, { userId: tx.caller.userId }, request);
 }
 
-export async function listUserSignIns(tx: TenantTx, request: pb.ListUserSignInsRequest): Reply {
+export async function listUserSignIns(tx: CallerTx, request: pb.ListUserSignInsRequest): Reply {
   await findSubordinate(tx, request.userId, "user:edit");
   return list(tx, { userId: request.userId, tenantId: tx.tenantId }, request);
 }

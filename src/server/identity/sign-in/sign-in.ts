@@ -1,6 +1,6 @@
 import type { SignInRequest } from "../../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { Call } from "../../platform/call.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Password } from "../../schema/tables/users.ts";
@@ -16,7 +16,7 @@ const byPassword: SignInMethod<Attempt, Proved> = {
     const stored = { userId: account.passwordOwnerId, version: account.passwordVersion };
     if (needsRehash(call, account.hash)) {
       const hash = await hashPassword(call, attempt.password);
-      await acrossTenants(call, "authenticate", ({ em }) =>
+      await inScope(call, { tenantId: null, userId: stored.userId }, ({ em }) =>
         em.nativeUpdate(Password, stored, { hash }),
       );
     }

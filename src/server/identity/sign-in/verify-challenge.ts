@@ -2,12 +2,13 @@ import type { FactorName, SecondFactor } from "../../../access/proofs.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { Challenge, Factor } from "../../schema/tables/factors.ts";
 import { Session } from "../../schema/tables/sessions.ts";
-import { Password, type User } from "../../schema/tables/users.ts";
+import type { User } from "../../schema/tables/users.ts";
 import { sessionMessage } from "../../session/messages.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { checkBackupCode } from "../factors/backup-codes.ts";
@@ -21,7 +22,7 @@ import { checkPasskey, claimedPasskeyId } from "../factors/passkey.ts";
 import { checkSentCode, isCode } from "../factors/sent-code.ts";
 import { factorsOf, noteProof, sealFor } from "../factors/store.ts";
 import { checkTotp } from "../factors/totp.ts";
-import { confirmPassword } from "../passwords/hashing.ts";
+import { confirmPassword, storedHashOf } from "../passwords/hashing.ts";
 import { type ChallengeState, lockChallenge } from "./challenges.ts";
 import { enterAs } from "./continue-sign-in.ts";
 import { finishSignIn, type SignedIn } from "./finish-sign-in.ts";
@@ -58,7 +59,7 @@ interface Accepted {
 }
 
 async function accept(
-  tx: Tx,
+  tx: CrossTenantTx,
   userId: string,
   state: ChallengeState,
   answer: Answer,
@@ -85,7 +86,7 @@ async function accept(
 
 /** Uses up a try, or the challenge. A passkey cannot be guessed, so alone it answers to no lockout. */
 async function settle(
-  tx: Tx,
+  tx: CrossTenantTx,
   challengeId: string,
   user: User | undefined,
   answer: Answer,
@@ -136,11 +137,9 @@ export async function stepUp(tx: Tx, id: string, kind: FactorName): Promise<Part
 }
 
 async function isUsersPassword(call: Call, userId: string, password: string): Promise<boolean> {
-  const stored = await acrossTenants(call, "authenticate", ({ em }) =>
-    em.findOne(Password, userId),
-  );
+  const hash = await storedHashOf(call, userId);
   try {
-    await confirmPassword(call, userId, stored?.hash, password);
+    await confirmPassword(call, userId, hash, password);
     return true;
   } catch (error) {
     if (error instanceof Refusal && error.reason === "PASSWORD_WRONG") return false;

@@ -1,6 +1,6 @@
 import { v7 as newId } from "uuid";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { usernamesFor } from "../../school/usernames.ts";
 import { ID_SOURCE } from "./known-pupils.ts";
 import { isEdited, type Plan } from "./plan.ts";
@@ -44,7 +44,7 @@ select id, :tenantId, "userId", '${ID_SOURCE}.' || "userId", value from ${ITEMS}
 
 /** The tenant is locked, and the plan has been checked against the ceiling and the school's rules. */
 export async function applyPlan(
-  tx: TenantTx,
+  tx: CallerTx,
   { newcomers, changes }: Plan,
   place: { readonly classId: string; readonly schoolId: string | null },
 ): Promise<void> {

@@ -1,13 +1,13 @@
 import type * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
 import { csvFile } from "../../platform/csv.ts";
 
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { findClass } from "../../school/classes/find-classes.ts";
 import { EXPORT_HEADINGS } from "./columns.ts";
 import { loadKnownPupils } from "./known-pupils.ts";
 
 export async function exportClassList(
-  tx: TenantTx,
+  tx: CallerTx,
   { classId }: pb.ExportClassListRequest,
 ): Promise<{ fileName: string; content: Uint8Array }> {
   const { slug } = await findClass(tx, classId);

@@ -1,10 +1,11 @@
 import { create } from "@bufbuild/protobuf";
 import { holds } from "../../../access/roles.ts";
+import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
 import { schoolRulesOf } from "../../org/enrollment.ts";
+import { underLock } from "../../org/permissions/caller-transaction.ts";
 import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { inCallersTenant } from "../../platform/db/transactions.ts";
 import { lockOpenClass } from "../../school/classes/find-classes.ts";
 import { MANAGE } from "../../school/scope.ts";
 import type { Finding } from "../files/sheet.ts";
@@ -20,7 +21,7 @@ export async function importClassList(
   { classId, fileName: file, content, dryRun }: pb.ImportClassListRequest,
 ): Promise<pb.ImportClassListResponse> {
   const { entries, ...findings } = await readClassList(content);
-  const { newcomers, changes } = await inCallersTenant(call, async (tx): Promise<Plan> => {
+  const { newcomers, changes } = await underLock(call, Lock.TENANT, async (tx): Promise<Plan> => {
     const { schoolId, yearLevel } = await lockOpenClass(tx, classId);
     const standing = await authorize(tx, MANAGE, classId);
     assertWithinCeiling(standing, "student", 0);

@@ -1,5 +1,4 @@
-import { seatsOf } from "../../org/enrollment.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import type { GuardianState } from "../../schema/tables/schools.ts";
 import { IN_CLASS } from "../../school/pupils/find-pupils.ts";
 import { PUPIL_IN_REACH, reachOf } from "../../school/scope.ts";
@@ -30,7 +29,7 @@ export interface KnownPupil {
 const SELECT = `
 select u.id as "userId", u.display_name as name, u.login as username, p.year_level as "yearLevel",
   u.state = 'archived' as archived, ${IN_CLASS} as "inClass",
-  ${IN_CLASS} or exists (${seatsOf("p.user_id")}) as seated
+  ${IN_CLASS} or exists (select from classes_of(:tenantId, p.user_id, :now)) as seated
 from pupils p join users u on u.id = p.user_id
 where p.tenant_id = :tenantId and (${IN_CLASS} or (
   u.login in (:usernames) or p.user_id in (
@@ -51,7 +50,7 @@ export const withoutZeros = (id: string): string => id.replace(/^0+/, "");
 
 /** The class's pupils, and any others that the entries point to and the caller manages. */
 export async function loadKnownPupils(
-  tx: TenantTx,
+  tx: CallerTx,
   classId: string,
   entries: readonly Entry[] = [],
 ): Promise<KnownPupil[]> {

@@ -1,10 +1,9 @@
 import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx, Tx } from "../../platform/db/transactions.ts";
 import { assertOutsideAddress } from "../../platform/http/outbound.ts";
 import { seal } from "../../platform/keys/sealing.ts";
 import { invalid, limitReached, notFound, Refusal } from "../../platform/refusal.ts";
@@ -80,7 +79,7 @@ export function lockConnector({ em }: Tx, id: string): Promise<Connector | null>
 }
 
 export async function createConnector(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.CreateConnectorRequest,
 ): Promise<{ connector: pb.Connector }> {
   const { em, tenantId } = tx;
@@ -88,7 +87,6 @@ export async function createConnector(
   const kind = connectorKinds.fromProto(request.kind);
   if (kind === undefined) throw invalid({ field: "kind", message: "is required" });
   const target = checkedTarget(tx, kind, request);
-  await lockTenant(tx, tenantId);
   if (await em.exists(Connector, { source })) throw new Refusal("NAME_TAKEN");
   if ((await em.count(Connector)) >= MAX_CONNECTORS)
     throw limitReached(MAX_CONNECTORS, "connectors");
@@ -114,7 +112,7 @@ export async function createConnector(
 }
 
 export async function updateConnector(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.UpdateConnectorRequest,
 ): Promise<{ connector: pb.Connector }> {
   const fields: Set<string> = maskedFields(request.updateMask, [
@@ -165,7 +163,7 @@ export async function updateConnector(
 }
 
 export async function deleteConnector(
-  tx: TenantTx,
+  tx: CallerTx,
   { connectorId }: pb.DeleteConnectorRequest,
 ): Promise<object> {
   const connector = await lockConnector(tx, connectorId);
@@ -181,7 +179,7 @@ export async function deleteConnector(
 }
 
 export async function getConnector(
-  tx: TenantTx,
+  tx: CallerTx,
   { connectorId }: pb.GetConnectorRequest,
 ): Promise<{ connector: pb.Connector }> {
   const connector = await tx.em.findOne(Connector, connectorId);
@@ -190,7 +188,7 @@ export async function getConnector(
 }
 
 export async function listConnectors(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListConnectorsRequest,
 ): Promise<{ connectors: pb.Connector[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(tx.em, Connector, {}, "asc", request);

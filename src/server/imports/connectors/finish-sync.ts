@@ -3,10 +3,9 @@ import {
   type ImportReport,
   ImportReportSchema,
 } from "../../../gen/postern/org/v1/import_report_pb.ts";
-import { notify } from "../../notifications/notify.ts";
-import { findOwners } from "../../org/permissions/memberships.ts";
-import type { InTenant } from "../../org/read-tree.ts";
+import { notifyOwners } from "../../notifications/notify.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { seal } from "../../platform/keys/sealing.ts";
 import { type Removals, Sync } from "../../schema/tables/connectors.ts";
 import { lockConnector } from "./edit-connectors.ts";
@@ -27,7 +26,7 @@ export function countsOf({
 }
 
 /** Records how a sync ended. False if its claim has passed to another worker. */
-export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome): Promise<boolean> {
+export async function finishSync(tx: TenantTx, claimed: Sync, outcome: Outcome): Promise<boolean> {
   const { em, tenantId, now, platform } = tx;
   const { id, connectorId, attempts, dryRun, scheduled } = claimed;
   const { report, held = false } = outcome;
@@ -79,7 +78,6 @@ export async function finishSync(tx: InTenant, claimed: Sync, outcome: Outcome):
   if (state !== "failed")
     await em.nativeUpdate(Sync, { ...earlier, state: "held" }, { state: "discarded" });
   // An hourly sync that keeps failing is news only once.
-  if (state !== "succeeded" && previous?.state !== state)
-    await notify(tx, await findOwners(tx, tenantId), `sync_${state}`);
+  if (state !== "succeeded" && previous?.state !== state) await notifyOwners(tx, `sync_${state}`);
   return true;
 }

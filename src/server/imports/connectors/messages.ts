@@ -4,7 +4,7 @@ import {
   type ImportReport,
   ImportReportSchema,
 } from "../../../gen/postern/org/v1/import_report_pb.ts";
-import type { Call } from "../../platform/call.ts";
+import type { Context } from "../../platform/call.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
@@ -55,7 +55,7 @@ export function syncMessage(sync: Sync, report?: ImportReport): pb.Sync {
 }
 
 export async function reportOf(
-  { platform }: Call,
+  { platform }: Context,
   { id, sealedReport }: Sync,
 ): Promise<ImportReport | undefined> {
   if (!sealedReport) return undefined;

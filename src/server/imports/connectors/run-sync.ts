@@ -1,7 +1,8 @@
 import { holds } from "../../../access/roles.ts";
 import { rightsOf, standingAt } from "../../org/permissions/effective-permissions.ts";
-import { type InTenant, loadPaths } from "../../org/read-tree.ts";
+import { loadPaths } from "../../org/read-tree.ts";
 import type { Call } from "../../platform/call.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { asRefusal } from "../../platform/failures.ts";
 import type { Claims } from "../../platform/jobs/claims.ts";
@@ -42,8 +43,8 @@ class RolledBack extends Error {
 }
 
 /** A sync is long, so each of its steps reads the clock again. */
-function step<T>(call: Call, tenantId: string, work: (tx: InTenant) => Promise<T>): Promise<T> {
-  return inScope({ ...call, tenantId, now: call.platform.clock() }, { tenantId }, work);
+function step<T>(call: Call, tenantId: string, work: (tx: TenantTx) => Promise<T>): Promise<T> {
+  return inScope({ ...call, now: call.platform.clock() }, { tenantId }, work);
 }
 
 /**
@@ -92,7 +93,7 @@ function outcomeOf(
   return reason === "UNAVAILABLE" ? undefined : { failure: message };
 }
 
-async function claim(tx: InTenant, id: string): Promise<Sync | null> {
+async function claim(tx: TenantTx, id: string): Promise<Sync | null> {
   const claimed = await takeClaims(tx, SYNC_CLAIMS, {
     where: "id = :id and state = 'queued'",
     set: "state = 'running', attempts = attempts + 1",
@@ -102,7 +103,7 @@ async function claim(tx: InTenant, id: string): Promise<Sync | null> {
 }
 
 /** The connector as it is now, if it may sync. */
-async function permittedConnector(tx: InTenant, id: string): Promise<Connector> {
+async function permittedConnector(tx: TenantTx, id: string): Promise<Connector> {
   const { em, tenantId } = tx;
   const connector = await em.findOne(Connector, id);
   if (connector === null) throw new SyncFailure("The connector was deleted.");

@@ -1,5 +1,5 @@
 import { ConnectorService } from "../../../gen/postern/org/v1/connector_service_pb.ts";
-import { type Binding, bind, inTenant } from "../../platform/handlers.ts";
+import { type Binding, bind, inTenant, withTenantLock } from "../../platform/handlers.ts";
 import {
   createConnector,
   deleteConnector,
@@ -10,7 +10,7 @@ import {
 import { confirmSync, discardSync, getSync, listSyncs, startSync } from "./syncs.ts";
 
 export const connectorServices: readonly Binding[] = bind(ConnectorService, {
-  createConnector: inTenant(createConnector),
+  createConnector: withTenantLock(createConnector),
   getConnector: inTenant(getConnector),
   listConnectors: inTenant(listConnectors),
   updateConnector: inTenant(updateConnector),

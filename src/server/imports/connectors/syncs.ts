@@ -2,7 +2,7 @@ import { v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import type { CallerTx, Tx } from "../../platform/db/transactions.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { Connector, Sync } from "../../schema/tables/connectors.ts";
@@ -44,7 +44,7 @@ export async function queueSync(
 }
 
 export async function startSync(
-  tx: TenantTx,
+  tx: CallerTx,
   { connectorId, dryRun }: pb.StartSyncRequest,
 ): Promise<{ sync: pb.Sync }> {
   const connector = await lockConnector(tx, connectorId);
@@ -61,7 +61,7 @@ export async function startSync(
 }
 
 async function lockHeldSync(
-  tx: TenantTx,
+  tx: CallerTx,
   id: string,
 ): Promise<{ sync: Sync; connector: Connector }> {
   const found = await tx.em.findOne(Sync, id);
@@ -75,7 +75,7 @@ async function lockHeldSync(
 
 /** The work goes to a new sync, so that an id always stands for the one report that was shown. */
 export async function confirmSync(
-  tx: TenantTx,
+  tx: CallerTx,
   { syncId }: pb.ConfirmSyncRequest,
 ): Promise<{ sync: pb.Sync }> {
   const { sync: held, connector } = await lockHeldSync(tx, syncId);
@@ -97,7 +97,7 @@ export async function confirmSync(
 }
 
 export async function discardSync(
-  tx: TenantTx,
+  tx: CallerTx,
   { syncId }: pb.DiscardSyncRequest,
 ): Promise<{ sync: pb.Sync }> {
   const { sync: held } = await lockHeldSync(tx, syncId);
@@ -112,7 +112,7 @@ export async function discardSync(
 }
 
 export async function getSync(
-  tx: TenantTx,
+  tx: CallerTx,
   { syncId }: pb.GetSyncRequest,
 ): Promise<{ sync: pb.Sync }> {
   const sync = await tx.em.findOne(Sync, syncId);
@@ -121,7 +121,7 @@ export async function getSync(
 }
 
 export async function listSyncs(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListSyncsRequest,
 ): Promise<{ syncs: pb.Sync[]; nextPageToken: string }> {
   const { connectorId } = request;

@@ -3,13 +3,14 @@ import {
   type ImportReport,
   ImportReportSchema,
 } from "../../../gen/postern/org/v1/import_report_pb.ts";
-import type { InTenant } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { lockTenant } from "../../org/locks.ts";
+import { may } from "../../org/permissions/effective-permissions.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { KeptRecord } from "../../schema/tables/imports.ts";
-import { checkCeiling, importersStanding, may } from "./authority.ts";
+import { checkCeiling, importersStanding } from "./authority.ts";
 import { checkRoster } from "./check-roster.ts";
 import { type Findings, newFindings, quoted, WHOLE_ROSTER } from "./findings.ts";
 import { gatherPeople } from "./gather-people.ts";
@@ -43,7 +44,7 @@ export interface RosterImport {
   /** Hears how much of the writing is done, from 0 to 1. */
   readonly onProgress?: (fraction: number) => void;
   /** Runs last in the transaction, whatever the outcome. If it throws, nothing is applied. */
-  readonly beforeCommit?: (tx: InTenant, outcome: RosterOutcome) => Promise<void>;
+  readonly beforeCommit?: (tx: TenantTx, outcome: RosterOutcome) => Promise<void>;
 }
 
 export const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollments: 0 });
@@ -51,7 +52,7 @@ export const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollme
 /** Applies all of a roster or none of it. Faults, a lack of rights among them, are the report's errors. */
 export function applyRoster(call: Call, request: RosterImport): Promise<RosterOutcome> {
   const { tenantId } = request;
-  return inScope({ ...call, tenantId }, { tenantId }, async (tx) => {
+  return inScope(call, { tenantId }, async (tx) => {
     await lockTenant(tx, tenantId);
     await tx.em.execute(PREFER_INDEXES);
     // The wait for the lock may have been long.
@@ -71,7 +72,7 @@ export function refused({
   return { report: create(ImportReportSchema, { ...counts, warnings, errors }), held: false };
 }
 
-async function planAndWrite(tx: InTenant, request: RosterImport): Promise<RosterOutcome> {
+async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<RosterOutcome> {
   const { tenantId, actorId, source, roster, confirmed, onProgress = (): void => {} } = request;
   const findings = newFindings(roster);
   const each = pacedIn(tx);

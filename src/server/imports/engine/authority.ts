@@ -1,16 +1,16 @@
-import { withinScopes } from "../../../access/credential-validity.ts";
 import { linkOrgs } from "../../../access/inheritance.ts";
-import { holds } from "../../../access/roles.ts";
 import {
   callersRights,
   FOR_GOOD,
+  may,
   rightsOf,
   type Standing,
   standingAt,
   withinCeiling,
 } from "../../org/permissions/effective-permissions.ts";
 import { findOwners } from "../../org/permissions/memberships.ts";
-import { type InTenant, loadPaths } from "../../org/read-tree.ts";
+import { loadPaths } from "../../org/read-tree.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
@@ -28,13 +28,9 @@ type Holding = {
   endsAt: number | null;
 };
 
-export function may({ roles, defined, ...credential }: Standing, action: string): boolean {
-  return holds(roles, action, defined) && withinScopes(credential, action);
-}
-
 /** The actor's standing on the root today, if it lets them import. A key that they call with narrows it. */
 export async function importersStanding(
-  tx: InTenant,
+  tx: TenantTx,
   actorId: string,
 ): Promise<Standing | undefined> {
   const { em, tenantId, caller } = tx;
@@ -50,7 +46,7 @@ export async function importersStanding(
 
 /** A file does nothing that its importer could not do by hand. */
 export async function checkCeiling(
-  tx: InTenant,
+  tx: TenantTx,
   plan: Plan,
   actorId: string,
   root: Standing,
@@ -92,7 +88,7 @@ export async function checkCeiling(
   });
 
   const closed = new Set(plan.overruled.filter(({ closed }) => closed).map(({ userId }) => userId));
-  const owners = await findOwners(tx, tenantId);
+  const owners = await findOwners(tx);
   if (owners.length > 0 && owners.every(({ id }) => closed.has(id)))
     plan.fail(WHOLE_ROSTER, "This would leave the tenant without an active owner.");
 }

@@ -1,5 +1,5 @@
 import { type SchoolRules, schoolRulesOf } from "../../org/enrollment.ts";
-import type { InTenant } from "../../org/read-tree.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import type { RecordKind } from "../../schema/tables/imports.ts";
 import type { OrgType } from "../../schema/tables/orgs.ts";
 import type { ClassDetails, DemographicFacts, GuardianState } from "../../schema/tables/schools.ts";
@@ -109,7 +109,7 @@ from guardians where tenant_id = :tenantId`;
 
 const DEMOGRAPHICS = "select user_id as id, facts from demographics where tenant_id = :tenantId";
 
-export async function loadStored(tx: InTenant, source: string): Promise<Stored> {
+export async function loadStored(tx: TenantTx, source: string): Promise<Stored> {
   const select = <Row extends object>(sql: string, more: object = {}): Promise<Row[]> =>
     tx.em.execute<Row[]>(sql, { tenantId: tx.tenantId, source, ...more }) as Promise<Row[]>;
   async function byId<Row extends { id: string }>(sql: string): Promise<Map<string, Row>> {

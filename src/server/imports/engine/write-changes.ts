@@ -1,6 +1,6 @@
 import { PUPIL } from "../../../access/decide.ts";
-import type { InTenant } from "../../org/read-tree.ts";
 import { type AuditEntry, audit } from "../../platform/audit/audit.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 
 /** Few enough that building one statement never holds up other calls. */
 export const BATCH_ROWS = 2000;
@@ -170,7 +170,7 @@ function withGiven(columns: string, sql: string): string {
 }
 
 export async function writeChanges(
-  tx: InTenant,
+  tx: TenantTx,
   { changes, source, actorId }: { changes: Changes; source: string; actorId: string },
   onProgress: (fraction: number) => void,
 ): Promise<void> {

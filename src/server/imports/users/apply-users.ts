@@ -1,15 +1,16 @@
 import { create } from "@bufbuild/protobuf";
 import { ImportReportSchema } from "../../../gen/postern/org/v1/import_report_pb.ts";
 import { assertNotArchived, assertRoleFits } from "../../org/enrollment.ts";
+import { lockTenant } from "../../org/locks.ts";
 import {
   assertHolds,
   assertWithinCeiling,
   standingAt,
 } from "../../org/permissions/effective-permissions.ts";
-import { type InTenant, loadPaths } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { loadPaths } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { UserOptions } from "../../schema/tables/imports.ts";
@@ -49,7 +50,7 @@ select where :source = 'oneroster' or exists (select from connectors where tenan
 
 /** A file does nothing that its importer could not do by hand. */
 async function assertAllowed(
-  tx: InTenant,
+  tx: TenantTx,
   { tenantId, actorId, source, options }: UserImport,
 ): Promise<void> {
   const { orgId, role } = options;
@@ -69,7 +70,7 @@ async function assertAllowed(
     });
 }
 
-async function planAndWrite(tx: InTenant, request: UserImport): Promise<RosterOutcome> {
+async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOutcome> {
   const { tenantId, actorId, source, options, list, onProgress = (): void => {} } = request;
   await assertAllowed(tx, request);
   const plan: AccountPlan = {
@@ -106,7 +107,7 @@ async function planAndWrite(tx: InTenant, request: UserImport): Promise<RosterOu
 /** Creates all of the new users or none. Faults in the files are the report's errors, and a lack of rights is a refusal. */
 export function applyUsers(call: Call, request: UserImport): Promise<void> {
   const { tenantId } = request;
-  return inScope({ ...call, tenantId }, { tenantId }, async (tx) => {
+  return inScope(call, { tenantId }, async (tx) => {
     await lockTenant(tx, tenantId);
     await tx.em.execute(PREFER_INDEXES);
     // The wait for the lock may have been long.

@@ -1,4 +1,4 @@
-import type { InTenant } from "../../org/read-tree.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import type { UserOptions } from "../../schema/tables/imports.ts";
 import type { UserState } from "../../schema/tables/users.ts";
 import { type Findings, quoted } from "../engine/findings.ts";
@@ -108,7 +108,7 @@ function create(
 
 /** Plans an account for each user who never had one here. It plans no change to any that exists. */
 export async function planAccounts(
-  tx: InTenant,
+  tx: TenantTx,
   plan: AccountPlan,
   candidates: readonly Candidate[],
 ): Promise<void> {

@@ -6,7 +6,7 @@ import {
   type KoaContextWithOIDC,
 } from "oidc-provider";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { queryInScope } from "../../platform/db/pools.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { STATE_LIFETIME } from "../states.ts";
@@ -30,12 +30,12 @@ select display_name as name, login, email, email_verified_at is not null and man
 from users where id = :id and state = 'active'`;
 
 async function findAccount({ oidc }: KoaContextWithOIDC, id: string): Promise<Account | undefined> {
-  const [user] = await queryAcrossTenants<{
+  const [user] = await queryInScope<{
     name: string;
     login: string;
     email: string | null;
     verified: boolean;
-  }>(exchange().call, "authenticate", ACCOUNT, { id });
+  }>(exchange().call, { tenantId: null, userId: id }, ACCOUNT, { id });
   if (user === undefined) return undefined;
   const { name, login, email, verified } = user;
   const tid = (await clientOf(oidc.client?.clientId))?.tenantId;

@@ -12,7 +12,6 @@ import {
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
 import { runCall } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { inScope } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
 import { originOfRequest } from "../../platform/http/request-metadata.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
@@ -93,7 +92,7 @@ async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
     !(oidc.session as { destroyed?: boolean } | undefined)?.destroyed
   )
     return;
-  if (visitor) await inScope({ ...call, caller: visitor.caller }, visitor.caller, signOut);
+  if (visitor) await signOut({ ...call, caller: visitor.caller });
 }
 
 type Request = Parameters<Parameters<Provider["use"]>[0]>[0];

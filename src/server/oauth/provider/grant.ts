@@ -1,6 +1,6 @@
 import { errors, type Grant, type KoaContextWithOIDC } from "oidc-provider";
 import { v7 as newId } from "uuid";
-import { inCallersTenant } from "../../platform/db/transactions.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { OAuthGrant } from "../../schema/tables/oauth.ts";
 import { PIN_PROVIDER } from "../../session/credential-row.ts";
@@ -36,7 +36,7 @@ export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | und
   const scopes = grantable(client, params?.scope);
   const allowed = (result?.answered as Answered | undefined)?.allowed;
 
-  return inCallersTenant({ ...exchange().call, caller }, async (tx) => {
+  return inScope({ ...exchange().call, caller }, { tenantId: client.tenantId }, async (tx) => {
     await holdCredentials(tx, caller.userId);
     // A change to the client waits for this, or has come first and is seen.
     const same = await tx.em.execute(

@@ -4,8 +4,8 @@ import { credentialRefusal } from "../../../access/credential-validity.ts";
 import { hashToken, readSecretCredential } from "../../../access/secret-credential.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { queryAcrossTenants, queryInScope } from "../../platform/db/pools.ts";
+import { inTenantOf } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -14,9 +14,9 @@ import { recordActivity } from "../../session/activity.ts";
 import {
   type CredentialRow,
   credentialParameters,
-  SELECT_CREDENTIAL,
+  selectFacts,
 } from "../../session/credential-row.ts";
-import { exchange } from "./request-context.ts";
+import { clientOf, exchange } from "./request-context.ts";
 
 interface Row {
   readonly id: string;
@@ -38,20 +38,20 @@ from oauth_clients where id = :clientId and scopes @> :scopes::text[] and (:audi
 for key share returning id`;
 
 /** By the rule that the sidecar applies: the session, the user and the tenant must all be in order. */
-async function stands(call: Call, credentialId: string): Promise<boolean> {
+async function stands(call: Call, { id, sessionId }: Row): Promise<boolean> {
   const { now } = call;
   const [row] = await queryAcrossTenants<CredentialRow>(
     call,
     "authenticate",
-    SELECT_CREDENTIAL,
-    credentialParameters({ credentialId }),
+    selectFacts(sessionId ? "session" : "OAuth token"),
+    credentialParameters({ credentialId: sessionId ?? id }),
   );
   return row !== undefined && credentialRefusal(row, now.getTime()) === undefined;
 }
 
 /** Deletes tokens, with an event for the tenant if there were any. */
 function revoke(where: { hash: string } | { grantId: string }, reused = false): Promise<void> {
-  return acrossTenants(exchange().call, "authenticate", async (tx) => {
+  return inTenantOf(exchange().call, OAuthToken, where, async (tx) => {
     const token = await tx.em.findOne(OAuthToken, where);
     if (token === null) return;
     const { tenantId, clientId, grantId, id, payload } = token;
@@ -82,7 +82,8 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
       const { platform, now } = call;
       const claims = readSecretCredential(platform.secrets.admissionKey, value);
       const audience = typeof payload.aud === "string" ? payload.aud : "";
-      const stored = await queryAcrossTenants(call, "authenticate", INSERT, {
+      const tenantId = (await clientOf(payload.clientId))?.tenantId ?? null;
+      const stored = await queryInScope(call, { tenantId }, INSERT, {
         kind,
         audience,
         id: claims?.credentialId ?? newId(),
@@ -120,7 +121,7 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
         await revoke({ hash: hashToken(value) }, true);
         return undefined;
       }
-      if (!row.live || !(await stands(call, row.sessionId ?? row.id))) return undefined;
+      if (!row.live || !(await stands(call, row))) return undefined;
       // The provider wants a second token for userinfo, and most clients know of only one.
       return route === "userinfo"
         ? { ...payload, aud: undefined, scope: row.identityScope ?? "" }

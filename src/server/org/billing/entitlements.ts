@@ -4,18 +4,14 @@ import { bestEntitlement, type Entitlement, type Tier } from "../../../access/ti
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { acrossTenants, inCallersTenant } from "../../platform/db/transactions.ts";
+import { queryInScope } from "../../platform/db/pools.ts";
+import { inScope } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { describeFailure } from "../../platform/failures.ts";
+import { attemptEach, describeFailure } from "../../platform/failures.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { timestampAt } from "../../platform/time.ts";
-import {
-  callersRights,
-  FOR_GOOD,
-  orgsGiving,
-  rightsOf,
-} from "../permissions/effective-permissions.ts";
+import { inCallersTenant } from "../permissions/caller-transaction.ts";
+import { FOR_GOOD, orgsGiving, rightsOf } from "../permissions/effective-permissions.ts";
 import { inspectableOrgs, overlap } from "../permissions/list-allowed.ts";
 import { findTenantUser, survivorOf } from "../permissions/memberships.ts";
 
@@ -67,7 +63,7 @@ export async function lookUpEntitlements(
   try {
     const parameters = { userId, tenantId: tenantId ?? NIL, now: call.now };
     return entitlementsFrom(
-      await queryAcrossTenants<EntitlementRow>(call, "operator", LOOK_UP, parameters),
+      await queryInScope<EntitlementRow>(call, { userId, tenantId }, LOOK_UP, parameters),
     );
   } catch (error) {
     await recordFailedLookUps(call, [{ userId, tenantId }], error);
@@ -83,10 +79,11 @@ export async function recordFailedLookUps(
 ): Promise<void> {
   const { log } = call.platform;
   log.error({ failure: describeFailure(error) }, "an entitlement look-up failed");
-  await acrossTenants(call, "operator", async (tx) => {
-    for (const { userId, tenantId } of users)
-      await audit(tx, { tenantId, type: "entitlement.lookup_failed", target: ["user", userId] });
-  }).catch((failure: unknown) =>
+  await attemptEach(users, ({ userId, tenantId }) =>
+    inScope(call, { userId, tenantId }, (tx) =>
+      audit(tx, { tenantId, type: "entitlement.lookup_failed", target: ["user", userId] }),
+    ),
+  ).catch((failure: unknown) =>
     log.error({ failure: describeFailure(failure) }, "so did its audit"),
   );
 }
@@ -115,7 +112,7 @@ function inspectedUser(call: SignedInCall, askedId: string): Promise<string> {
   return inCallersTenant(
     call,
     async (tx) => {
-      const inspectable = inspectableOrgs(await callersRights(tx));
+      const inspectable = inspectableOrgs(tx.rights);
       const { id } = await findTenantUser(tx, await survivorOf(tx, askedId));
       const theirs = [tx.tenantId]
         .filter((root) => inspectable.includes(root))

@@ -2,8 +2,9 @@ import { create, type JsonObject } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { Call } from "../../platform/call.ts";
-import { acrossTenants, type TenantTx, type Tx } from "../../platform/db/transactions.ts";
+import type { Call, Context } from "../../platform/call.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { invalid, notFound } from "../../platform/refusal.ts";
 import { after, dateOf, timestampOf } from "../../platform/time.ts";
@@ -26,7 +27,7 @@ type SubscriptionReply = Promise<{ subscription: pb.Subscription }>;
 function withHolder<T>(
   call: Call,
   asked: pb.Holder | undefined,
-  work: (tx: Tx, holder: Holder) => Promise<T>,
+  work: (tx: CrossTenantTx, holder: Holder) => Promise<T>,
 ): Promise<T> {
   const { tenantId = "", userId = "" } = asked ?? {};
   if ((tenantId === "") === (userId === ""))
@@ -44,7 +45,7 @@ function withHolder<T>(
 }
 
 function auditHolder(
-  tx: Tx,
+  tx: CrossTenantTx,
   { tenantId = null, userId = null }: Partial<Holder>,
   type: `${string}.${string}`,
   values: { before?: JsonObject; after?: JsonObject },
@@ -59,7 +60,7 @@ function auditHolder(
 
 /** What a new state means, given the subscription so far. A repeated message extends nothing. */
 function termsFor(
-  { now, platform }: Call,
+  { now, platform }: Context,
   request: pb.SetSubscriptionRequest,
   old: Terms | null,
 ): Terms {
@@ -118,11 +119,11 @@ export function getSubscription(call: Call, request: pb.GetSubscriptionRequest):
   );
 }
 
-export async function getTenantSubscription(tx: TenantTx): SubscriptionReply {
+export async function getTenantSubscription(tx: CallerTx): SubscriptionReply {
   return reply(tx, await tx.em.findOne(Subscription, { tenantId: tx.tenantId }));
 }
 
-function reply({ now }: Call, terms: Terms | null): { subscription: pb.Subscription } {
+function reply({ now }: Context, terms: Terms | null): { subscription: pb.Subscription } {
   const { state = "none", tier = "free", periodEndsAt, accessEndsAt } = terms ?? {};
   const over = state !== "none" && accessEndsAt && accessEndsAt <= now;
   return {

@@ -5,7 +5,7 @@ import { pathOf } from "../../../access/inheritance.ts";
 import * as pb from "../../../gen/postern/org/v1/config_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
@@ -23,7 +23,7 @@ const valuesOf = ({ orgId, name, reference, visibility }: Asset): JsonObject => 
 });
 
 export async function createAsset(
-  tx: TenantTx,
+  tx: CallerTx,
   { orgId, name, reference, ...request }: pb.CreateAssetRequest,
 ): Promise<{ asset: pb.Asset }> {
   const { tenantId } = tx;
@@ -46,7 +46,7 @@ export async function createAsset(
   return { asset: assetMessage(asset) };
 }
 
-async function findManaged(tx: TenantTx, id: string): Promise<Asset> {
+async function findManaged(tx: CallerTx, id: string): Promise<Asset> {
   const asset = await tx.em.findOne(Asset, id);
   if (asset === null) throw notFound("asset");
   await authorize(tx, "library:manage", asset.orgId);
@@ -54,7 +54,7 @@ async function findManaged(tx: TenantTx, id: string): Promise<Asset> {
 }
 
 export async function updateAsset(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.UpdateAssetRequest,
 ): Promise<{ asset: pb.Asset }> {
   const fields = maskedFields(request.updateMask, ["name", "reference", "visibility"]);
@@ -78,7 +78,7 @@ export async function updateAsset(
 }
 
 export async function deleteAsset(
-  tx: TenantTx,
+  tx: CallerTx,
   { assetId }: pb.DeleteAssetRequest,
 ): Promise<object> {
   const asset = await findManaged(tx, assetId);
@@ -93,7 +93,7 @@ export async function deleteAsset(
 }
 
 export async function listAvailableAssets(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListAvailableAssetsRequest,
 ): Promise<{ assets: pb.Asset[]; nextPageToken: string }> {
   const { org } = await authorizeMember(tx, request.orgId);

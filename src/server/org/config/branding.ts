@@ -1,19 +1,20 @@
+import { NIL } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/branding_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import { queryInScope } from "../../platform/db/pools.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
+import { findTenantOf } from "../../platform/db/transactions.ts";
 import { invalid, notFound } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { Branding } from "../../schema/tables/org-data.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
-import { lockTenant } from "../tenant-lock.ts";
 
 type Look = Record<"name" | "color" | "logo", string>;
 
 const FIND = `
   select name, coalesce(color, '') as color, coalesce(logo, '') as logo
-  from tenants left join brandings on tenant_id = id where slug = :slug and state <> 'attached'`;
+  from tenants left join brandings on tenant_id = id where id = :tenantId and state <> 'attached'`;
 
 /** How each format's bytes begin, in hex. SVG is left out because it can hold script. */
 const SIGNATURES: Readonly<Record<string, RegExp>> = {
@@ -32,15 +33,14 @@ export async function getBranding(
   call: Call,
   { tenant }: pb.GetBrandingRequest,
 ): Promise<{ branding: Look }> {
-  const [branding] = await queryAcrossTenants<Look>(call, "authenticate", FIND, {
-    slug: tenant,
-  });
+  const tenantId = (await findTenantOf(call, Tenant, { slug: tenant })) ?? NIL;
+  const [branding] = await queryInScope<Look>(call, { tenantId }, FIND, { tenantId });
   if (branding === undefined) throw notFound("tenant");
   return { branding };
 }
 
 export async function updateBranding(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.UpdateBrandingRequest,
 ): Promise<{ branding: Look }> {
   const { em, tenantId } = tx;
@@ -50,7 +50,6 @@ export async function updateBranding(
   if (fields.has("logo") && request.logo !== "" && !isImage(request.logo))
     throw invalid({ field: "logo", message: "must be a PNG, JPEG or WebP image, as a data: URL" });
 
-  await lockTenant(tx, tenantId);
   const old = (await em.findOne(Branding, tenantId)) ?? { color: "", logo: "" };
   const { color } = fields.has("color") ? request : old;
   const { logo } = fields.has("logo") ? request : old;

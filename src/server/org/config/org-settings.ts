@@ -2,12 +2,11 @@ import { pathOf } from "../../../access/inheritance.ts";
 import type * as pb from "../../../gen/postern/org/v1/config_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { fetchPageBy } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { limitReached, notFound } from "../../platform/refusal.ts";
 import { OrgSetting } from "../../schema/tables/org-data.ts";
 import { authorizeMember } from "../permissions/effective-permissions.ts";
 import { findOrg } from "../read-tree.ts";
-import { lockTenant } from "../tenant-lock.ts";
 
 const MAX_SETTINGS_PER_ORG = 1000;
 
@@ -19,11 +18,10 @@ const RESOLVE = `
   order by key, array_position(array[:path]::uuid[], org_id) limit :limit`;
 
 export async function setSetting(
-  tx: TenantTx,
+  tx: LockedTx,
   { orgId, key, value }: pb.SetSettingRequest,
 ): Promise<{ setting: Setting }> {
   const { em, tenantId } = tx;
-  await lockTenant(tx, tenantId);
   await findOrg(tx, orgId);
   const before = {
     key,
@@ -44,7 +42,7 @@ export async function setSetting(
 }
 
 export async function deleteSetting(
-  tx: TenantTx,
+  tx: CallerTx,
   { orgId, key }: pb.DeleteSettingRequest,
 ): Promise<object> {
   const setting = await tx.em.findOne(OrgSetting, { orgId, key });
@@ -60,7 +58,7 @@ export async function deleteSetting(
 }
 
 export async function listSettings(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListSettingsRequest,
 ): Promise<{ settings: Setting[]; nextPageToken: string }> {
   const path = pathOf((await authorizeMember(tx, request.orgId)).org);

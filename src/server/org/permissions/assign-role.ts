@@ -1,18 +1,17 @@
 import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, notFound } from "../../platform/refusal.ts";
 import { dateOf } from "../../platform/time.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { isPupil } from "../enrollment.ts";
 import { membershipMessage } from "../messages.ts";
-import { lockTenant } from "../tenant-lock.ts";
 import { findSubordinate } from "./authority.ts";
 import { assertHolds, assertWithinCeiling, authorize, FOR_GOOD } from "./effective-permissions.ts";
 import { addMembership, assertHasOwner, findTenantUser } from "./memberships.ts";
 
 export async function assignRole(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.AssignRoleRequest,
 ): Promise<{ membership: pb.Membership }> {
   const { orgId, userId, role } = request;
@@ -20,7 +19,6 @@ export async function assignRole(
   if (endsAt && (endsAt <= tx.now || (startsAt && endsAt <= startsAt))) {
     throw invalid({ field: "ends_at", message: "must be in the future, and after starts_at" });
   }
-  await lockTenant(tx, tx.tenantId);
   const standing = await authorize(tx, "user:add", orgId);
   assertWithinCeiling(standing, role, endsAt?.getTime() ?? FOR_GOOD);
   // A seat in a class puts a pupil in its teachers' hands, so it takes authority over the pupil too.
@@ -30,21 +28,16 @@ export async function assignRole(
   // Giving dates to a role that is already held can take it away.
   const narrows = (startsAt || endsAt) && (await tx.em.exists(Membership, { orgId, userId, role }));
   if (narrows) assertHolds(standing, "user:remove");
-  const membership = await addMembership(
-    tx,
-    { tenantId: tx.tenantId, orgId, userId, role },
-    { startsAt, endsAt },
-  );
+  const membership = await addMembership(tx, { orgId, userId, role }, { startsAt, endsAt });
   if (narrows) await assertHasOwner(tx);
   return { membership: membershipMessage(membership, user) };
 }
 
 export async function removeRole(
-  tx: TenantTx,
+  tx: LockedTx,
   { orgId, userId, role }: pb.RemoveRoleRequest,
 ): Promise<object> {
   const { tenantId } = tx;
-  await lockTenant(tx, tenantId);
   assertWithinCeiling(await authorize(tx, "user:remove", orgId), role, 0);
   if ((await tx.em.nativeDelete(Membership, { orgId, userId, role })) === 0)
     throw notFound("membership");

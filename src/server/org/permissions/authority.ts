@@ -1,11 +1,10 @@
 import { holds } from "../../../access/roles.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
 import { User } from "../../schema/tables/users.ts";
-import { type InTenant, loadPaths } from "../read-tree.ts";
+import { loadPaths } from "../read-tree.ts";
 import {
   assertHolds,
   assertWithinCeiling,
-  callersRights,
   FOR_GOOD,
   grantsOf,
   rightsOf,
@@ -20,13 +19,13 @@ import { findTenantUser } from "./memberships.ts";
  * root. With `takesOver` the caller could come to act as the user, and so must hold it all for as long.
  */
 export async function findSubordinate(
-  tx: TenantTx,
+  tx: CallerTx,
   userId: string,
   action: string,
   takesOver = false,
 ): Promise<User> {
   const user = await findTenantUser(tx, userId);
-  const mine = await callersRights(tx);
+  const mine = tx.rights;
   const everything = [...(await rightsOf(tx, userId)).held, ...(await grantsOf(tx, userId))];
   const theirs = everything.filter(({ endsAt }) => endsAt > mine.now);
   const orgs = await loadPaths(tx, [tx.tenantId, ...theirs.map(({ orgId }) => orgId)]);
@@ -45,7 +44,7 @@ export async function findSubordinate(
 
 /** An invitation or a code is worth only what its maker could still give today. */
 export async function couldStillGive(
-  tx: InTenant,
+  tx: TenantTx,
   giverId: string,
   orgId: string,
   role: string,

@@ -4,19 +4,13 @@ import type { OrgNode } from "../../../access/inheritance.ts";
 import { reasonName } from "../../../access/reasons.ts";
 import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
 import { accessEntry } from "../../platform/audit/access-log.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { HeldMembership, HeldResource, Rights } from "../../platform/caller.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import type { AccessEntry } from "../../schema/tables/audit.ts";
 import { Grant, Membership } from "../../schema/tables/orgs.ts";
 import { loadPaths } from "../read-tree.ts";
-import {
-  callersRights,
-  type HeldMembership,
-  type HeldResource,
-  heldMembership,
-  heldResource,
-  type Rights,
-} from "./effective-permissions.ts";
+import { heldMembership, heldResource } from "./effective-permissions.ts";
 
 /** Either one lets a caller ask about other people. */
 export const INSPECTING_ACTIONS = ["access:read", "user:edit"] as const;
@@ -31,13 +25,9 @@ export interface Answer {
   readonly allowedBy: HeldMembership | HeldResource | undefined;
 }
 
-/** SQL: whether a sidecar would let the user `u` do anything. */
-export const CAN_ACT = `u.state = 'active' and not u.must_change_password
-  and (u.managing_tenant_id is null or not lacks_parental_consent(u.id))`;
-
 /** Row-level security keeps a condition with `coalesce` from using an index, so that is worked out first. */
 const FIND_USERS = `
-  select asked, u.id, ${CAN_ACT} as able
+  select asked, u.id, can_act(u) as able
   from (select id as asked, coalesce(merged_into, id) as id from users where id in (:userIds) offset 0) today
   join users u on u.id = today.id join tenant_users t on t.user_id = today.id
   where t.tenant_id = :tenantId and t.left_at is null`;
@@ -54,11 +44,11 @@ export function assertMayInspect(rights: Rights, org: OrgNode): void {
 
 /** The same few queries, however many questions there are. */
 export async function answerAll(
-  tx: TenantTx,
+  tx: CallerTx,
   requests: readonly Pick<pb.CheckRequest, "userId" | "action" | "orgId" | "resource">[],
 ): Promise<Answer[]> {
   const { em, tenantId, caller } = tx;
-  const rights = await callersRights(tx);
+  const rights = tx.rights;
   const orgs = await loadPaths(
     tx,
     requests.map(({ orgId }) => orgId || tenantId),
@@ -97,7 +87,7 @@ export async function answerAll(
 }
 
 /** Under the name of the user who was asked about, so that "who viewed this record" finds that user. */
-function entryFor(tx: TenantTx, { question, userId, allowedBy }: Answer): AccessEntry {
+function entryFor(tx: CallerTx, { question, userId, allowedBy }: Answer): AccessEntry {
   const { action, org, resource } = question;
   const callerId = tx.caller.userId;
   return accessEntry(tx, {
@@ -111,13 +101,13 @@ function entryFor(tx: TenantTx, { question, userId, allowedBy }: Answer): Access
   });
 }
 
-export async function check(tx: TenantTx, request: pb.CheckRequest): Promise<{ allowed: boolean }> {
+export async function check(tx: CallerTx, request: pb.CheckRequest): Promise<{ allowed: boolean }> {
   const { results } = await batchCheck(tx, { checks: [request] });
   return results[0] ?? { allowed: false };
 }
 
 export async function batchCheck(
-  tx: TenantTx,
+  tx: CallerTx,
   { checks }: Pick<pb.BatchCheckRequest, "checks">,
 ): Promise<{ results: { allowed: boolean }[] }> {
   const answers = await answerAll(tx, checks);

@@ -1,12 +1,6 @@
 import { isSession, withinScopes } from "../../../access/credential-validity.ts";
-import {
-  decide,
-  type HeldGrant,
-  type Holdings,
-  isAdministrator,
-  isCoveredBy,
-} from "../../../access/decide.ts";
-import { type HeldRole, inEffect, type OrgNode, rolesOn } from "../../../access/inheritance.ts";
+import { decide, isAdministrator, isCoveredBy } from "../../../access/decide.ts";
+import { inEffect, type OrgNode, rolesOn } from "../../../access/inheritance.ts";
 import {
   ACCOUNT_ADMIN,
   BUILT_IN_ROLES,
@@ -15,25 +9,15 @@ import {
   roleHolds,
 } from "../../../access/roles.ts";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
-import type { Caller } from "../../platform/call.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { WithCaller } from "../../platform/call.ts";
+import type { HeldMembership, HeldResource, Rights } from "../../platform/caller.ts";
+import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { Grant, Membership, Role } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { type InTenant, loadPaths, loadSubtrees } from "../read-tree.ts";
+import { loadPaths, loadSubtrees } from "../read-tree.ts";
 
 export const FOR_GOOD = Number.POSITIVE_INFINITY;
-
-export type HeldMembership = HeldRole & { readonly membership?: Membership };
-export type HeldResource = HeldGrant & { readonly grant: Grant };
-
-/** All that one user holds in a tenant, at one time, and the limits of the credential they came with. */
-export interface Rights
-  extends Pick<Caller, "kind" | "scopes">,
-    Holdings<HeldMembership, HeldResource> {
-  readonly defined: RoleActions;
-  readonly now: number;
-}
 
 /** Those rights, seen from one org. */
 export interface Standing extends Rights {
@@ -47,7 +31,7 @@ export function roleActions(roles: readonly Pick<Role, "name" | "actions">[]): R
   );
 }
 
-export async function loadRoles({ em, tenantId }: InTenant): Promise<RoleActions> {
+export async function loadRoles({ em, tenantId }: TenantTx): Promise<RoleActions> {
   return roleActions(await em.find(Role, { tenantId }));
 }
 
@@ -77,7 +61,7 @@ export function heldResource(grant: Grant): HeldResource {
 }
 
 /** A user's roles, as their own session would have them. Grants are left for those who need them. */
-export async function rightsOf(tx: InTenant, userId: string): Promise<Rights> {
+export async function rightsOf(tx: TenantTx, userId: string): Promise<Rights> {
   const memberships = await tx.em.find(Membership, { tenantId: tx.tenantId, userId });
   const held = memberships.map(heldMembership);
   return {
@@ -91,14 +75,15 @@ export async function rightsOf(tx: InTenant, userId: string): Promise<Rights> {
 }
 
 export async function grantsOf(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   userId: string,
 ): Promise<HeldResource[]> {
   return (await em.find(Grant, { tenantId, userId })).map(heldResource);
 }
 
-export async function callersRights(tx: TenantTx): Promise<Rights> {
-  const { userId, kind, scopes, makerId } = tx.caller;
+export async function callersRights(tx: WithCaller<TenantTx>): Promise<Rights> {
+  const { userId, kind } = tx.caller;
+  const { scopes = [], makerId = null } = "scopes" in tx.caller ? tx.caller : {};
   const rights = { ...(await rightsOf(tx, userId)), kind, scopes };
   if (
     kind === CredentialKind.IMPERSONATION &&
@@ -117,7 +102,7 @@ export async function callersRights(tx: TenantTx): Promise<Rights> {
 }
 
 async function assertWithinMaker(
-  tx: TenantTx,
+  tx: WithCaller<TenantTx>,
   { held, defined, now }: Rights,
   makerId: string,
 ): Promise<void> {
@@ -136,8 +121,8 @@ export function standingAt(rights: Rights, org: OrgNode | undefined): Standing {
   return { ...rights, org, roles: rolesOn(org, rights.held, rights.now) };
 }
 
-export async function standingOn(tx: TenantTx, orgId: string): Promise<Standing> {
-  return standingAt(await callersRights(tx), (await loadPaths(tx, [orgId])).get(orgId));
+export async function standingOn(tx: CallerTx, orgId: string): Promise<Standing> {
+  return standingAt(tx.rights, (await loadPaths(tx, [orgId])).get(orgId));
 }
 
 /** The orgs on which a role is held directly. With an action, only roles that hold it count. */
@@ -162,19 +147,18 @@ export function assertHolds(standing: Standing, action: string): void {
 }
 
 /** Refuses unless the caller holds the action on the org, by the function that the sidecar uses. */
-export async function authorize(tx: TenantTx, action: string, orgId: string): Promise<Standing> {
+export async function authorize(tx: CallerTx, action: string, orgId: string): Promise<Standing> {
   const standing = await standingOn(tx, orgId);
   assertHolds(standing, action);
   return standing;
 }
 
-export async function authorizeAnywhere(tx: TenantTx, action: string): Promise<void> {
-  const rights = await callersRights(tx);
+export function authorizeAnywhere({ rights }: CallerTx, action: string): void {
   assertAllowed(rights, action, orgsGiving(rights, action).length > 0);
 }
 
 /** Refuses unless the caller holds some role on the org. */
-export async function authorizeMember(tx: TenantTx, orgId: string): Promise<Standing> {
+export async function authorizeMember(tx: CallerTx, orgId: string): Promise<Standing> {
   const standing = await standingOn(tx, orgId);
   if (standing.roles.length === 0) throw new Refusal("PERMISSION_DENIED");
   return standing;
@@ -182,10 +166,10 @@ export async function authorizeMember(tx: TenantTx, orgId: string): Promise<Stan
 
 /** A condition on `orgId` that keeps the rows of orgs where the caller holds the action. */
 export async function whereCallerHolds(
-  tx: TenantTx,
+  tx: CallerTx,
   action: string,
 ): Promise<{ orgId?: string[] }> {
-  const orgIds = orgsGiving(await callersRights(tx), action);
+  const orgIds = orgsGiving(tx.rights, action);
   return orgIds.includes(tx.tenantId) ? {} : { orgId: await loadSubtrees(tx, orgIds) };
 }
 
@@ -225,4 +209,9 @@ export function assertWithinCeiling(
     ? `${name} would outlast your own role here. Give it an earlier end, or ask someone else.`
     : `${name} is more than you hold here. Ask someone who holds all of it.`;
   throw new Refusal("ABOVE_CEILING", { message });
+}
+
+/** Whether the roles on the org hold the action, and the credential's scopes allow it. */
+export function may({ roles, defined, ...credential }: Standing, action: string): boolean {
+  return holds(roles, action, defined) && withinScopes(credential, action);
 }

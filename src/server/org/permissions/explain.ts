@@ -3,7 +3,7 @@ import { decide } from "../../../access/decide.ts";
 import { inEffect, pathOf } from "../../../access/inheritance.ts";
 import { roleHolds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { Org } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { grantMessage, membershipMessage, orgMessage } from "../messages.ts";
@@ -14,7 +14,7 @@ import { idOfLogin } from "./memberships.ts";
 const UNKNOWN = "ffffffff-ffff-ffff-ffff-ffffffffffff";
 
 export async function explain(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ExplainRequest,
 ): Promise<pb.ExplainResponse> {
   const { em } = tx;

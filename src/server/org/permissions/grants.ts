@@ -4,13 +4,12 @@ import { PUPIL } from "../../../access/decide.ts";
 import type * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, limitReached, notFound } from "../../platform/refusal.ts";
 import { dateOf } from "../../platform/time.ts";
 import { Grant } from "../../schema/tables/orgs.ts";
 import { grantMessage } from "../messages.ts";
 import { namesOf } from "../names.ts";
-import { lockTenant } from "../tenant-lock.ts";
 import {
   assertWithinCeiling,
   authorize,
@@ -41,7 +40,7 @@ function valuesOf({
 }
 
 export async function createGrant(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.CreateGrantRequest,
 ): Promise<{ grant: pb.Grant }> {
   const { tenantId, em, now } = tx;
@@ -56,7 +55,6 @@ export async function createGrant(
       field: "resource.type",
       message: "cannot be pupil. Invite a guardian instead",
     });
-  await lockTenant(tx, tenantId);
   assertWithinCeiling(
     await authorize(tx, "user:add", orgId),
     role || [action],
@@ -90,10 +88,9 @@ export async function createGrant(
 }
 
 export async function deleteGrant(
-  tx: TenantTx,
+  tx: LockedTx,
   { grantId }: pb.DeleteGrantRequest,
 ): Promise<object> {
-  await lockTenant(tx, tx.tenantId);
   const grant = await tx.em.findOne(Grant, grantId);
   if (grant === null) throw notFound("grant");
   assertWithinCeiling(
@@ -112,7 +109,7 @@ export async function deleteGrant(
 }
 
 export async function listGrants(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListGrantsRequest,
 ): Promise<{ grants: pb.Grant[]; nextPageToken: string }> {
   const { userId, resource } = request;

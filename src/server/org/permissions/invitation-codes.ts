@@ -9,9 +9,10 @@ import type {
   Tenant as TenantMessage,
 } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { Call, SignedInCall } from "../../platform/call.ts";
+import type { Context, SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import { acrossTenants, inScope, type TenantTx } from "../../platform/db/transactions.ts";
+import type { LockedTx, TenantTx } from "../../platform/db/transactions.ts";
+import { type CallerTx, inTenantOf } from "../../platform/db/transactions.ts";
 import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
@@ -19,9 +20,9 @@ import { after, timestampOf } from "../../platform/time.ts";
 import { InvitationCode } from "../../schema/tables/invitations.ts";
 import { Membership, Org, type OrgType, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
+import { lockTenant } from "../locks.ts";
 import { membershipMessage, tenantMessage } from "../messages.ts";
-import { findOrg, type InTenant, loadSubtrees } from "../read-tree.ts";
-import { lockTenant } from "../tenant-lock.ts";
+import { findOrg, loadSubtrees } from "../read-tree.ts";
 import { couldStillGive } from "./authority.ts";
 import {
   assertWithinCeiling,
@@ -35,12 +36,12 @@ const OPEN_TYPES: readonly OrgType[] = ["family", "group", "cohort"];
 const ROSTERED_TYPES: OrgType[] = ["district", "school", "class"];
 const DEFAULT_LIFETIME = 7 * DAY;
 
-function hashOf({ platform }: Call, code: string): string {
+function hashOf({ platform }: Context, code: string): string {
   return platform.secrets.fingerprint(`code ${code.toLowerCase().replace(/[\s\p{Pd}]/gu, "")}`);
 }
 
 /** Asked again at each use, since the org and the role can change after the code is made. */
-async function suitsCode(tx: InTenant, orgId: string, role: string): Promise<boolean> {
+async function suitsCode(tx: TenantTx, orgId: string, role: string): Promise<boolean> {
   if (
     !OPEN_TYPES.includes((await findOrg(tx, orgId)).type) ||
     isAdministrative(role, await loadRoles(tx))
@@ -50,11 +51,10 @@ async function suitsCode(tx: InTenant, orgId: string, role: string): Promise<boo
 }
 
 export async function createInvitationCode(
-  tx: TenantTx,
+  tx: LockedTx,
   { orgId, role, maxUses, lifetime }: pb.CreateInvitationCodeRequest,
 ): Promise<{ invitationCode: pb.InvitationCode; code: string }> {
   const { tenantId, now } = tx;
-  await lockTenant(tx, tenantId);
   assertWithinCeiling(await authorize(tx, "user:add", orgId), role);
   if (!(await suitsCode(tx, orgId, role))) throw new Refusal("CODE_NOT_ALLOWED");
   const code = readableSecret(3, 4).toUpperCase();
@@ -81,7 +81,7 @@ export async function createInvitationCode(
 }
 
 export async function listInvitationCodes(
-  { em }: TenantTx,
+  { em }: CallerTx,
   request: pb.ListInvitationCodesRequest,
 ): Promise<{ invitationCodes: pb.InvitationCode[]; nextPageToken: string }> {
   const { rows, nextPageToken } = await findPage(
@@ -95,10 +95,9 @@ export async function listInvitationCodes(
 }
 
 export async function deleteInvitationCode(
-  tx: TenantTx,
+  tx: LockedTx,
   { invitationCodeId: id }: pb.DeleteInvitationCodeRequest,
 ): Promise<object> {
-  await lockTenant(tx, tx.tenantId);
   const code = await tx.em.findOne(InvitationCode, id);
   if (code === null) throw notFound("code");
   await authorize(tx, "user:add", code.orgId);
@@ -118,20 +117,15 @@ export async function redeemInvitationCode(
 ): Promise<{ tenant: TenantMessage; membership: MembershipMessage }> {
   const { userId } = call.caller;
   const hash = hashOf(call, request.code);
-  const tenantId = (
-    await acrossTenants(call, "account", ({ em }) => em.findOne(InvitationCode, { hash }))
-  )?.tenantId;
-  if (tenantId === undefined) throw new Refusal("CODE_INVALID");
-
-  return inScope({ ...call, tenantId }, { tenantId, userId }, async (tx) => {
-    const { em, now } = tx;
+  return inTenantOf(call, InvitationCode, { hash }, async (tx) => {
+    const { em, now, tenantId } = tx;
     await lockTenant(tx, tenantId);
     const user = await em.findOneOrFail(User, userId);
-    const tenant = await em.findOneOrFail(Tenant, tenantId);
+    const tenant = await em.findOne(Tenant, tenantId);
     const code = await em.findOne(InvitationCode, { hash, expiresAt: { $gt: now } });
     if (
       code === null ||
-      tenant.state !== "active" ||
+      tenant?.state !== "active" ||
       (user.managingTenantId ?? tenantId) !== tenantId
     )
       throw new Refusal("CODE_INVALID");
@@ -144,8 +138,8 @@ export async function redeemInvitationCode(
         (await couldStillGive(tx, code.creatorId, orgId, role));
       if (!usable) throw new Refusal("CODE_INVALID");
       await em.update(InvitationCode, code, { uses: code.uses + 1 });
-      await joinTenant(tx, tenantId, userId);
-      membership = await addMembership(tx, { tenantId, orgId, userId, role });
+      await joinTenant(tx, userId);
+      membership = await addMembership(tx, { orgId, userId, role });
       await audit(tx, {
         tenantId,
         type: "invitation_code.redeemed",

@@ -6,28 +6,23 @@ import { roleHolds } from "../../../access/roles.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
 import type { Org } from "../../../gen/postern/org/v1/org_service_pb.ts";
+import type { Rights } from "../../platform/caller.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { User } from "../../schema/tables/users.ts";
 import { orgMessage, userMessage } from "../messages.ts";
 import { loadPaths, pageOfSubtrees } from "../read-tree.ts";
-import { assertMayInspect, CAN_ACT, INSPECTING_ACTIONS } from "./check.ts";
-import {
-  callersRights,
-  orgsGiving,
-  type Rights,
-  rightsOf,
-  standingOn,
-} from "./effective-permissions.ts";
+import { assertMayInspect, INSPECTING_ACTIONS } from "./check.ts";
+import { orgsGiving, rightsOf, standingOn } from "./effective-permissions.ts";
 import { findTenantUser } from "./memberships.ts";
 
 export async function listAllowedOrgs(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListAllowedOrgsRequest,
 ): Promise<{ orgs: Org[]; nextPageToken: string }> {
   const { action, userId } = request;
-  const mine = await callersRights(tx);
+  const mine = tx.rights;
   const own = withinScopes(mine, action) ? orgsGiving(mine, action) : [];
   const tops =
     userId === "" || userId === tx.caller.userId
@@ -47,7 +42,7 @@ export function inspectableOrgs(rights: Rights): string[] {
 }
 
 /** The tops of the subtrees that lie under both one of `some` and one of `others`. */
-export async function overlap(tx: TenantTx, some: string[], others: string[]): Promise<string[]> {
+export async function overlap(tx: CallerTx, some: string[], others: string[]): Promise<string[]> {
   const orgs = await loadPaths(tx, [...some, ...others]);
   const under = (tops: string[]) => (id: string) =>
     pathOf(orgs.get(id)).some((above) => tops.includes(above));
@@ -55,7 +50,7 @@ export async function overlap(tx: TenantTx, some: string[], others: string[]): P
 }
 
 async function inspectedTops(
-  tx: TenantTx,
+  tx: CallerTx,
   mine: Rights,
   userId: string,
   action: string,
@@ -72,17 +67,17 @@ const ALLOWED_USERS = `
     select found.* from unnest(array[:path]::uuid[]) org, unnest(array[:roles]::text[]) wanted, lateral (
       select u.* from memberships m join users u on u.id = m.user_id
       where m.tenant_id = :tenantId and m.org_id = org and m.role = wanted and m.user_id > :lastId
-        and (starts_at is null or starts_at <= :now) and (ends_at is null or ends_at > :now) and ${CAN_ACT}
+        and in_effect(m, :now) and can_act(u)
       order by m.user_id limit :limit) found
     union all
     select u.* from grants g join users u on u.id = g.user_id
     where g.tenant_id = :tenantId and resource_type = :type and resource_id = :id and (org_id = :orgId or resource_type = '${PUPIL}')
-      and (role in (:roles) or action = :action) and (expires_at is null or expires_at > :now)
-      and g.user_id > :lastId and ${CAN_ACT}
+      and (role in (:roles) or action = :action) and not_ended(expires_at, :now)
+      and g.user_id > :lastId and can_act(u)
   ) allowed order by id limit :limit`;
 
 export async function listAllowedUsers(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListAllowedUsersRequest,
 ): Promise<{ users: UserMessage[]; nextPageToken: string }> {
   const { em, tenantId, now } = tx;

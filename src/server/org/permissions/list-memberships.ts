@@ -3,13 +3,13 @@ import type {
   Membership as MembershipMessage,
 } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { membershipMessage } from "../messages.ts";
 
 export async function listMemberships(
-  tx: TenantTx,
+  tx: CallerTx,
   request: ListMembershipsRequest,
 ): Promise<{ memberships: MembershipMessage[]; nextPageToken: string }> {
   const orgId = request.orgId || tx.tenantId;

@@ -1,21 +1,21 @@
 import { isDeepStrictEqual } from "node:util";
 import type { JsonObject } from "@bufbuild/protobuf";
+import { sql } from "kysely";
 import { v7 as newId } from "uuid";
 import { ACCOUNT_ADMIN } from "../../../access/roles.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import type { CallerTx, TenantTx, Tx } from "../../platform/db/transactions.ts";
 import { MATCHES_LOGIN, normaliseLogin } from "../../platform/login.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { assertMaySeat, assertRoleFits } from "../enrollment.ts";
-import type { InTenant } from "../read-tree.ts";
 
 /** Makes a user known to a tenant, which gives no access yet. */
-export async function joinTenant(tx: Tx, tenantId: string, userId: string): Promise<void> {
+export async function joinTenant(tx: TenantTx, userId: string): Promise<void> {
   await tx.em.upsert(
     TenantUser,
-    { tenantId, userId, joinedAt: tx.now, leftAt: null },
+    { tenantId: tx.tenantId, userId, joinedAt: tx.now, leftAt: null },
     { onConflictMergeFields: ["leftAt"] },
   );
 }
@@ -29,16 +29,18 @@ const datesOf = ({ startsAt, endsAt }: Dates): JsonObject => ({
 
 /** Gives a role or, if the user has it there, sets its dates. The caller has applied the ceiling. */
 export async function addMembership(
-  tx: Tx,
-  held: Pick<Membership, "tenantId" | "orgId" | "userId" | "role">,
+  tx: TenantTx,
+  held: Pick<Membership, "orgId" | "userId" | "role">,
   dates: Dates = { startsAt: null, endsAt: null },
 ): Promise<Membership> {
-  const { tenantId, orgId, userId, role } = held;
+  const { tenantId } = tx;
+  const { orgId, userId, role } = held;
   const existing = await tx.em.findOne(Membership, held);
   const membership: Membership = {
     id: newId(),
     createdAt: tx.now,
     source: null,
+    tenantId,
     ...existing,
     ...held,
     ...dates,
@@ -46,8 +48,8 @@ export async function addMembership(
   const before = existing ? { orgId, role, ...datesOf(existing) } : undefined;
   const after = { orgId, role, ...datesOf(dates) };
   if (isDeepStrictEqual(before, after)) return membership;
-  await assertRoleFits({ ...tx, tenantId }, orgId, role);
-  if (role === "student") await assertMaySeat({ ...tx, tenantId }, userId, orgId);
+  await assertRoleFits(tx, orgId, role);
+  if (role === "student") await assertMaySeat(tx, userId, orgId);
   await (existing
     ? tx.em.nativeUpdate(Membership, existing.id, dates)
     : tx.em.insert(Membership, { ...membership }));
@@ -60,7 +62,7 @@ export async function addMembership(
  * one that is in effect, or else the one that ends later, is kept.
  */
 export async function moveMemberships(
-  { em, tenantId, now }: InTenant,
+  { em, tenantId, now }: TenantTx,
   column: "org_id" | "user_id",
   fromId: string,
   toId: string,
@@ -70,7 +72,7 @@ export async function moveMemberships(
     `delete from memberships where id in (select id from (
        select id, row_number() over (
          partition by ${column === "org_id" ? "user_id" : "org_id"}, role
-         order by (coalesce(starts_at, :now) <= :now and coalesce(ends_at, 'infinity') > :now) desc, ends_at desc nulls first) as place
+         order by in_effect(memberships, :now) desc, ends_at desc nulls first) as place
        from memberships where tenant_id = :tenantId and ${column} in (:fromId, :toId)) ranked where place > 1)`,
     parameters,
   );
@@ -91,7 +93,7 @@ export async function survivorOf({ em }: Tx, userId: string): Promise<string> {
 
 /** Whom a login means in this tenant. They may not be one of its users. */
 export async function idOfLogin(
-  { em, tenantId }: InTenant,
+  { em, tenantId }: TenantTx,
   typed: string,
 ): Promise<string | undefined> {
   const { slug: tenantSlug } = await em.findOneOrFail(Tenant, tenantId);
@@ -101,27 +103,35 @@ export async function idOfLogin(
 }
 
 /** A user of the caller's tenant. Anyone else is not found. */
-export async function findTenantUser(tx: InTenant, userId: string): Promise<User> {
+export async function findTenantUser(tx: TenantTx, userId: string): Promise<User> {
   if (!(await tx.em.exists(TenantUser, { tenantId: tx.tenantId, userId, leftAt: null })))
     throw notFound("user");
   return tx.em.findOneOrFail(User, userId);
 }
 
-const FIND_OWNERS = `
-  select users.* from memberships join users on users.id = user_id
-  where tenant_id = :tenantId and org_id = :tenantId and role = '${ACCOUNT_ADMIN}'
-    and kind = 'person' and state in ('active', 'paused')
-    and ends_at is null and (starts_at is null or starts_at <= :now)
-  order by users.id limit 20`;
-
-/** Some of the people who own a tenant for good, and can sign in. */
-export async function findOwners(tx: Tx, tenantId: string): Promise<User[]> {
-  return (await tx.em.execute(FIND_OWNERS, { tenantId, now: tx.now })).map((row) =>
-    tx.em.map(User, row),
-  );
+/** Up to 20 of the people who own the tenant with no end date, and who can sign in. */
+export function findOwners({ em, tenantId, now }: TenantTx): Promise<User[]> {
+  return em.joins
+    .selectFrom("memberships as m")
+    .innerJoin("users as u", "u.id", "m.userId")
+    .selectAll("u")
+    .where((eb) =>
+      eb.and({
+        "m.tenantId": tenantId,
+        "m.orgId": tenantId,
+        "m.role": ACCOUNT_ADMIN,
+        "u.kind": "person",
+      }),
+    )
+    .where("u.state", "in", ["active", "paused"])
+    .where("m.endsAt", "is", null)
+    .where(sql<boolean>`in_effect(m, ${now})`)
+    .orderBy("u.id")
+    .limit(20)
+    .execute();
 }
 
 /** Call this after a change that could have removed an owner, with the tenant locked. */
-export async function assertHasOwner(tx: TenantTx): Promise<void> {
-  if ((await findOwners(tx, tx.tenantId)).length === 0) throw new Refusal("LAST_OWNER");
+export async function assertHasOwner(tx: CallerTx): Promise<void> {
+  if ((await findOwners(tx)).length === 0) throw new Refusal("LAST_OWNER");
 }

@@ -3,15 +3,13 @@ import { BUILT_IN_ROLES } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { fetchPageBy } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { limitReached, notFound, Refusal } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { Membership, Role } from "../../schema/tables/orgs.ts";
-import { lockTenant } from "../tenant-lock.ts";
 import {
   assertWithinCeiling,
   authorize,
-  callersRights,
   orgsGiving,
   type Standing,
 } from "./effective-permissions.ts";
@@ -20,10 +18,10 @@ import {
 const MAX_ROLES = 500;
 
 export async function listRoles(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListRolesRequest,
 ): Promise<{ roles: pb.Role[]; nextPageToken: string }> {
-  if (orgsGiving(await callersRights(tx)).length === 0) throw new Refusal("PERMISSION_DENIED");
+  if (orgsGiving(tx.rights).length === 0) throw new Refusal("PERMISSION_DENIED");
   const { rows, nextPageToken } = await fetchPageBy<Role>(
     request,
     ({ name }) => name,
@@ -33,13 +31,12 @@ export async function listRoles(
   return { roles: rows.map(roleMessage), nextPageToken };
 }
 
-async function lockRoles(tx: TenantTx): Promise<Standing> {
-  await lockTenant(tx, tx.tenantId);
+async function lockRoles(tx: LockedTx): Promise<Standing> {
   return authorize(tx, "role:manage", tx.tenantId);
 }
 
 export async function createRole(
-  tx: TenantTx,
+  tx: LockedTx,
   { name, ...request }: pb.CreateRoleRequest,
 ): Promise<{ role: pb.Role }> {
   const { tenantId } = tx;
@@ -59,7 +56,7 @@ export async function createRole(
 }
 
 /** One of the tenant's own roles, all of which the caller holds. */
-async function findEditable(tx: TenantTx, standing: Standing, name: string): Promise<string[]> {
+async function findEditable(tx: CallerTx, standing: Standing, name: string): Promise<string[]> {
   const role = await tx.em.findOne(Role, { name });
   if (role === null) throw notFound("role");
   if (!role.actions) throw new Refusal("ROLE_BUILT_IN");
@@ -68,7 +65,7 @@ async function findEditable(tx: TenantTx, standing: Standing, name: string): Pro
 }
 
 export async function updateRole(
-  tx: TenantTx,
+  tx: LockedTx,
   { name, ...request }: pb.UpdateRoleRequest,
 ): Promise<{ role: pb.Role }> {
   maskedFields(request.updateMask, ["actions"]);
@@ -87,7 +84,7 @@ export async function updateRole(
   return { role: roleMessage({ name, actions }) };
 }
 
-export async function deleteRole(tx: TenantTx, { name }: pb.DeleteRoleRequest): Promise<object> {
+export async function deleteRole(tx: LockedTx, { name }: pb.DeleteRoleRequest): Promise<object> {
   const actions = await findEditable(tx, await lockRoles(tx), name);
   const memberships = await tx.em.count(Membership, { role: name });
   await tx.em.nativeDelete(Role, { name });

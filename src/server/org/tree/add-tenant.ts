@@ -1,23 +1,22 @@
-import { v7 as newId } from "uuid";
 import { ACCOUNT_ADMIN, BUILT_IN_ROLES } from "../../../access/roles.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { Tx } from "../../platform/db/transactions.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Org, type OrgType, Role, Tenant } from "../../schema/tables/orgs.ts";
 import { addMembership, joinTenant } from "../permissions/memberships.ts";
 
 export interface NewTenant {
-  readonly id?: string;
   readonly slug: string;
   readonly name: string;
   readonly type: OrgType;
   readonly ownerId: string;
 }
 
-/** Makes a tenant with its root org, the built-in roles and an owner. */
-export async function addTenant(tx: Tx, input: NewTenant): Promise<Tenant> {
-  const { id = newId(), slug, name, type, ownerId } = input;
+/** Makes the tenant whose new id is the transaction's scope, with its root org, the built-in roles and an owner. */
+export async function addTenant(tx: TenantTx, input: NewTenant): Promise<Tenant> {
+  const { slug, name, type, ownerId } = input;
+  const id = tx.tenantId;
   const tenant: Tenant = { id, slug, name, state: "active", attachedTo: null, createdAt: tx.now };
   await tx.em.insert(Tenant, { ...tenant }).catch((error: unknown) => {
     throw violates(error, "tenants_slug") ? new Refusal("SLUG_TAKEN") : error;
@@ -33,7 +32,7 @@ export async function addTenant(tx: Tx, input: NewTenant): Promise<Tenant> {
     target: ["tenant", id],
     after: { slug, name },
   });
-  await joinTenant(tx, id, ownerId);
-  await addMembership(tx, { tenantId: id, orgId: id, userId: ownerId, role: ACCOUNT_ADMIN });
+  await joinTenant(tx, ownerId);
+  await addMembership(tx, { orgId: id, userId: ownerId, role: ACCOUNT_ADMIN });
   return tenant;
 }

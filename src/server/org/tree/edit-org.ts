@@ -3,7 +3,7 @@ import { v7 as newId } from "uuid";
 import { pathOf } from "../../../access/inheritance.ts";
 import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
+import type { LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
@@ -12,25 +12,23 @@ import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../external
 import { orgMessage, orgTypes } from "../messages.ts";
 import { standingOn } from "../permissions/effective-permissions.ts";
 import { findOrg, MAX_DEPTH } from "../read-tree.ts";
-import { lockTenant } from "../tenant-lock.ts";
 
 function refuseTakenSlug(error: unknown): never {
   throw violates(error, "orgs_slug") ? new Refusal("SLUG_TAKEN") : error;
 }
 
 export async function createOrg(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.CreateOrgRequest,
 ): Promise<{ org: pb.Org }> {
   const { tenantId } = tx;
   const parentId = request.parentId || tenantId;
-  await lockTenant(tx, tenantId);
   if (pathOf((await standingOn(tx, parentId)).org).length >= MAX_DEPTH)
     throw new Refusal("TREE_TOO_DEEP");
   const type = orgTypes.fromProto(request.type) ?? "team";
   const org = await addOrg(
     tx,
-    { tenantId, parentId, slug: request.slug, name: request.name.trim(), type },
+    { parentId, slug: request.slug, name: request.name.trim(), type },
     addressOf(request),
   );
   await assertMayGiveIds(tx, { orgId: org.id }, request.externalIds);
@@ -39,20 +37,20 @@ export async function createOrg(
 }
 
 export async function addOrg(
-  tx: Tx,
-  input: Pick<Org, "tenantId" | "slug" | "name" | "type"> & { parentId: string },
+  tx: TenantTx,
+  input: Pick<Org, "slug" | "name" | "type"> & { parentId: string },
   address: PostalAddress | null = null,
 ): Promise<Org> {
+  const { tenantId } = tx;
   const org = await tx.em
-    .add(Org, { ...input, address, id: newId(), createdAt: tx.now })
+    .add(Org, { ...input, tenantId, address, id: newId(), createdAt: tx.now })
     .catch(refuseTakenSlug);
-  const { tenantId, ...after } = input;
-  await audit(tx, { tenantId, type: "org.created", target: ["org", org.id], after });
+  await audit(tx, { tenantId, type: "org.created", target: ["org", org.id], after: input });
   return org;
 }
 
 export async function updateOrg(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.UpdateOrgRequest,
 ): Promise<{ org: pb.Org }> {
   const { tenantId, em } = tx;
@@ -64,7 +62,6 @@ export async function updateOrg(
     "address",
     "external_ids",
   ]);
-  await lockTenant(tx, tenantId);
   const old = await findOrg(tx, orgId);
   const valuesOf = async ({ slug, name, type, address = null }: Org): Promise<JsonObject> => ({
     slug,

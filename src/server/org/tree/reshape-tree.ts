@@ -1,7 +1,7 @@
 import { type OrgNode, pathOf } from "../../../access/inheritance.ts";
 import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { JoinRequest } from "../../schema/tables/invitations.ts";
 import { Asset, ExternalId } from "../../schema/tables/org-data.ts";
@@ -19,25 +19,23 @@ import {
 } from "../permissions/effective-permissions.ts";
 import { moveMemberships } from "../permissions/memberships.ts";
 import { findOrg, heightOf, MAX_DEPTH } from "../read-tree.ts";
-import { lockTenant } from "../tenant-lock.ts";
 import { addOrg } from "./edit-org.ts";
 
 const ACTION = "config:manage";
 
 const HELD_ON = `
   select distinct role, null as action from memberships
-  where tenant_id = :tenantId and org_id in (:orgIds) and (ends_at is null or ends_at > :now)
+  where tenant_id = :tenantId and org_id in (:orgIds) and not_ended(ends_at, :now)
   union
   select role, action from grants
-  where :withGrants and tenant_id = :tenantId and org_id in (:orgIds) and (expires_at is null or expires_at > :now)`;
+  where :withGrants and tenant_id = :tenantId and org_id in (:orgIds) and not_ended(expires_at, :now)`;
 
 const COPY_SETTINGS = `
   insert into org_settings select tenant_id, :targetId, key, value from org_settings
   where tenant_id = :tenantId and org_id = :orgId on conflict do nothing`;
 
 /** The caller's standing on an org that they may take from under its parent. */
-async function detachable(tx: TenantTx, orgId: string): Promise<Standing & { parent: OrgNode }> {
-  await lockTenant(tx, tx.tenantId);
+async function detachable(tx: LockedTx, orgId: string): Promise<Standing & { parent: OrgNode }> {
   const standing = await authorize(tx, ACTION, orgId);
   const { parent } = standing.org;
   if (parent === undefined) throw new Refusal("ORG_IS_ROOT");
@@ -47,7 +45,7 @@ async function detachable(tx: TenantTx, orgId: string): Promise<Standing & { par
 
 /** The ceiling, for a change that makes whatever is held on `orgIds` start or stop holding somewhere. */
 async function assertCoversAllOn(
-  tx: TenantTx,
+  tx: CallerTx,
   standing: Standing,
   orgIds: string[],
   until: number,
@@ -66,7 +64,7 @@ async function assertCoversAllOn(
 
 /** Checks that an org's contents may go under `targetId`, where they would take `levels` more levels. */
 async function destination(
-  tx: TenantTx,
+  tx: CallerTx,
   moved: Standing & { parent: OrgNode },
   targetId: string,
   levels: number,
@@ -91,7 +89,7 @@ async function destination(
 }
 
 export async function moveOrg(
-  tx: TenantTx,
+  tx: LockedTx,
   { orgId, parentId }: pb.MoveOrgRequest,
 ): Promise<{ org: pb.Org }> {
   const moved = await detachable(tx, orgId);
@@ -99,7 +97,7 @@ export async function moveOrg(
   return { org: orgMessage(await reparent(tx, orgId, parentId)) };
 }
 
-async function reparent(tx: TenantTx, orgId: string, parentId: string): Promise<Org> {
+async function reparent(tx: CallerTx, orgId: string, parentId: string): Promise<Org> {
   const old = await findOrg(tx, orgId);
   const before = { parentId: old.parentId ?? null };
   const org = await tx.em.update(Org, old, { parentId });
@@ -115,7 +113,7 @@ async function reparent(tx: TenantTx, orgId: string, parentId: string): Promise<
 }
 
 export async function insertOrgAbove(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.InsertOrgAboveRequest,
 ): Promise<{ org: pb.Org }> {
   const { orgId, slug } = request;
@@ -124,7 +122,6 @@ export async function insertOrgAbove(
     throw new Refusal("TREE_TOO_DEEP");
   const type = orgTypes.fromProto(request.type) ?? "team";
   const org = await addOrg(tx, {
-    tenantId: tx.tenantId,
     parentId: parent.id,
     slug,
     name: request.name.trim(),
@@ -134,7 +131,7 @@ export async function insertOrgAbove(
   return { org: orgMessage(org) };
 }
 
-export async function dissolveOrg(tx: TenantTx, { orgId }: pb.DissolveOrgRequest): Promise<object> {
+export async function dissolveOrg(tx: LockedTx, { orgId }: pb.DissolveOrgRequest): Promise<object> {
   const standing = await detachable(tx, orgId);
   await assertCoversAllOn(tx, standing, [orgId], 0, true);
   if (await tx.em.exists(Asset, { orgId })) throw new Refusal("ORG_NOT_EMPTY");
@@ -142,7 +139,7 @@ export async function dissolveOrg(tx: TenantTx, { orgId }: pb.DissolveOrgRequest
 }
 
 export async function mergeOrgs(
-  tx: TenantTx,
+  tx: LockedTx,
   { orgId, targetOrgId: targetId }: pb.MergeOrgsRequest,
 ): Promise<object> {
   const { em, tenantId } = tx;
@@ -166,7 +163,7 @@ export async function mergeOrgs(
 
 /** Hands an org's children and open requests to another, and deletes it with all that is still on it. */
 async function replaceOrg(
-  tx: TenantTx,
+  tx: CallerTx,
   orgId: string,
   heirId: string,
   type: `org.${string}`,

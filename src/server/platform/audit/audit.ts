@@ -2,6 +2,7 @@ import { hash, randomBytes } from "node:crypto";
 import type { JsonObject } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import { AuditDetail, AuditEvent } from "../../schema/tables/audit.ts";
+import { impersonatorOf } from "../caller.ts";
 import type { Tx } from "../db/transactions.ts";
 import { normaliseLogin } from "../login.ts";
 
@@ -56,7 +57,7 @@ function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditD
     requestId,
     occurredAt: tx.now,
     actorId: actor?.userId ?? tx.origin.systemUserId ?? null,
-    impersonatorId: tx.caller?.impersonatorId ?? null,
+    impersonatorId: impersonatorOf(tx.caller),
     credentialId: actor?.credentialId ?? null,
     targetType: entry.target[0],
     targetId: entry.target[1],

@@ -1,4 +1,3 @@
-import { milliseconds } from "../time.ts";
 import type { WakeUps } from "./notify-listener.ts";
 import type { Pools } from "./pools.ts";
 import { FOR_LEASES, queryAcrossTenants } from "./pools.ts";
@@ -22,9 +21,9 @@ interface Fleet {
 
 const READ_FLEET = `
   select notice_recovery();
-  select epoch, head::float8, ${milliseconds("now")} as now,
+  select epoch, head::float8, unix_ms(now) as now,
     coalesce(acknowledged, head)::float8 as acknowledged,
-    coalesce(${milliseconds("lagging_until")} + 1, 0) as "laggingUntil",
+    coalesce(unix_ms(lagging_until) + 1, 0) as "laggingUntil",
     recovered_at + greatest(longest_ms, :lease) * interval '1 millisecond' <= now as "lostLeasesEnded"
   from change_feed, feed_recovery, statement_timestamp() now, lateral (
     select min(acknowledged) filter (where expires_at > now and not released) as acknowledged,

@@ -1,11 +1,23 @@
-import type { EntityManager } from "@mikro-orm/postgresql";
+import type { EntityManager, EntityName, FilterQuery } from "@mikro-orm/postgresql";
+import { raw } from "@mikro-orm/postgresql";
+import { NIL } from "uuid";
+import type { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { Queries } from "../../schema/queries.ts";
 import { withPatience } from "../../schema/query-timeout.ts";
-import type { Call, SignedInCall } from "../call.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
+import type { Call, Context, WithCaller } from "../call.ts";
+import type { Rights } from "../caller.ts";
 import { Refusal } from "../refusal.ts";
 import { traced } from "../telemetry/tracing.ts";
-import type { CrossTenantReason, Scope } from "./pools.ts";
-import { APP_ROLE, CROSS_TENANT_ROLE, timeoutMsOf } from "./pools.ts";
+import type { CrossTenantReason, RoleContext, Scope } from "./pools.ts";
+import {
+  CROSS_TENANT_ROLE,
+  crossingFor,
+  queryAcrossTenants,
+  scopedTo,
+  sqlToEnter,
+  timeoutMsOf,
+} from "./pools.ts";
 
 /** Every write happens at once, and no row is tracked. The methods of MikroORM's unit of work are left out. */
 export type Em = Pick<
@@ -25,84 +37,178 @@ export type Em = Pick<
 >;
 
 /**
- * A call inside a transaction. It holds one pooled connection, so it must not open another, hash a
- * password or call another system.
+ * A call inside a transaction of any kind. It holds one pooled connection, so it must not open another,
+ * hash a password or call another system. Its type leaves out everything that could.
  */
-export type Tx<C extends Call = Call> = C & { readonly em: Em };
-export type SignedInTx = Tx<SignedInCall>;
-export type TenantTx = SignedInTx & { readonly tenantId: string };
-
-function queryTimeoutOf({ origin, platform: { settings } }: Call): number {
-  return timeoutMsOf(settings, { timeout: origin.unattended ? "long" : undefined });
+export interface Tx extends Context {
+  readonly em: Em;
+  readonly crossTenant: boolean;
 }
 
-/** Set for each transaction and not each connection, which a pooler may share. */
-const timeoutsOf = (call: Call): Record<string, string> => ({
-  statement_timeout: `${queryTimeoutOf(call)}`,
-  // A server that freezes or is cut off in a transaction must not keep its locks from the others.
-  idle_in_transaction_session_timeout: "30s",
-});
+/** Row-level security limits this transaction to the rows of one tenant. */
+export interface TenantTx extends Tx {
+  readonly crossTenant: false;
+  readonly tenantId: string;
+}
 
-export function inScope<C extends Call, T>(
+/** This transaction reaches one user's own rows, and those of the tenant if there is one. */
+export interface UserTx extends Tx {
+  readonly crossTenant: false;
+  readonly tenantId: string | null;
+  readonly userId: string;
+}
+
+/** This transaction sees every tenant. Use `narrow` for each part that is about one tenant. */
+export interface CrossTenantTx extends Tx {
+  readonly crossTenant: true;
+}
+
+export type SignedInTx = WithCaller<UserTx>;
+
+/** The caller's tenant, with the caller's rights in it. */
+export type CallerTx = WithCaller<TenantTx> & { readonly rights: Rights };
+
+/** The tenant was locked before the rights were read, so a rule that is checked now still holds at commit. */
+export type LockedTx<L extends Lock = Lock> = CallerTx & { readonly lock: L };
+
+type Scoped<C extends Context, S extends Scope> = Tx &
+  Pick<C, "caller"> &
+  Pick<S, keyof Scope & keyof S> & { readonly crossTenant: false };
+
+function scoped<C extends Context, S extends Scope>(
+  { platform, origin, now, effects, caller }: C,
+  { tenantId, userId }: S,
+  em: EntityManager,
+): Scoped<C, S> {
+  em.setFilterParams("tenant", { tenantId });
+  const tx = { platform, origin, now, effects, caller, em, crossTenant: false, tenantId, userId };
+  return tx as unknown as Scoped<C, S>;
+}
+
+/** Runs `work` in a transaction that reaches only the rows of the scope's tenant and user. */
+export function inScope<C extends Call, S extends Scope, T>(
   call: C,
-  scope: Scope,
-  work: (tx: Tx<C>) => Promise<T>,
+  scope: S,
+  work: (tx: Scoped<C, S>) => Promise<T>,
   { readOnly = false }: { readOnly?: boolean } = {},
 ): Promise<T> {
-  const variables = {
-    ...timeoutsOf(call),
-    "postern.tenant_id": scope.tenantId ?? "",
-    "postern.user_id": scope.userId ?? "",
-  };
-  const em = call.platform.orm.em.fork({ session: { role: APP_ROLE, variables } });
-  em.setFilterParams("tenant", { tenantId: scope.tenantId });
-  return transact(call, em, readOnly, work);
+  return transact(call, scopedTo(scope), readOnly, (em) => work(scoped(call, scope, em)));
 }
 
-/** A transaction that reaches the caller's tenant, and only that. */
-export function inCallersTenant<T>(
-  call: SignedInCall,
-  work: (tx: TenantTx) => Promise<T>,
-  mode: { readOnly?: boolean } = {},
-): Promise<T> {
-  const { tenantId } = call.caller;
-  if (tenantId === null) throw new Refusal("TENANT_REQUIRED");
-  return inScope({ ...call, tenantId }, { tenantId }, work, mode);
-}
-
-/** The gate: a transaction that sees every tenant. PostgreSQL's activity view shows the reason. */
 export function acrossTenants<C extends Call, T>(
   call: C,
   reason: CrossTenantReason,
-  work: (tx: Tx<C>) => Promise<T>,
+  work: (tx: CrossTenantTx & Pick<C, "caller">) => Promise<T>,
 ): Promise<T> {
   call.effects.crossTenantReasons.add(reason);
-  const variables = { ...timeoutsOf(call), application_name: `postern: ${reason}` };
-  const em = call.platform.orm.em.fork({ session: { role: CROSS_TENANT_ROLE, variables } });
-  em.setFilterParams("tenant", {});
-  return transact(call, em, false, work);
+  return transact(call, crossingFor(reason), false, (em) => {
+    em.setFilterParams("tenant", {});
+    return work({ ...call, em: em as Queries, crossTenant: true });
+  });
 }
 
-function transact<C extends Call, T>(
-  call: C,
-  fork: EntityManager,
-  readOnly: boolean,
-  work: (tx: Tx<C>) => Promise<T>,
+/** Changes the role for part of an open transaction, and changes it back. Nothing else may use `tx` meanwhile. */
+async function withScope<X extends Tx, S extends Scope, T>(
+  tx: X,
+  scope: S,
+  back: string,
+  work: (tx: Scoped<X, S>) => Promise<T>,
 ): Promise<T> {
-  return traced(call, "transaction", () =>
-    withPatience(queryTimeoutOf(call), () => commitOrRefuse(call, fork, readOnly, work)),
+  await tx.em.execute(sqlToEnter(scopedTo(scope)));
+  const em = (tx.em as Queries).fork({ keepTransactionContext: true });
+  const result = await work(scoped(tx, scope, em)).catch(async (error: unknown) => {
+    // Any other error may have aborted the transaction, which then runs no more statements.
+    if (error instanceof Refusal && error.options.commit) await tx.em.execute(back);
+    throw error;
+  });
+  await tx.em.execute(back);
+  return result;
+}
+
+/** Runs part of a cross-tenant transaction under row-level security, within one scope. */
+export function narrow<X extends CrossTenantTx, S extends Scope, T>(
+  tx: X,
+  scope: S,
+  work: (tx: Scoped<X, S>) => Promise<T>,
+): Promise<T> {
+  return withScope(
+    tx,
+    scope,
+    sqlToEnter({ ...scopedTo({ tenantId: null }), role: CROSS_TENANT_ROLE }),
+    work,
   );
 }
 
-async function commitOrRefuse<C extends Call, T>(
+/** Runs part of a tenant's transaction with one user's own rows in reach too, as when the tenant writes to that user. */
+export function withRowsOf<T>(
+  tx: TenantTx & Scope,
+  userId: string,
+  work: (tx: TenantTx) => Promise<T>,
+): Promise<T> {
+  return withScope(tx, { tenantId: tx.tenantId, userId }, sqlToEnter(scopedTo(tx)), work);
+}
+
+/** The only cross-tenant step of a request that names its tenant by a slug, an id or a token. */
+export async function findTenantOf<Row extends object>(
+  call: Call,
+  table: EntityName<Row>,
+  where: FilterQuery<NoInfer<Row>>,
+): Promise<string | undefined> {
+  const column = Object.is(table, Tenant) ? "id" : "tenant_id";
+  const query = call.platform.orm.em
+    .fork()
+    .qb(table)
+    .select(raw(`${column} as id`))
+    .where(where as never)
+    .limit(1)
+    .toRaw();
+  return (await queryAcrossTenants<{ id: string }>(call, "find tenant", ":query", { query }))[0]
+    ?.id;
+}
+
+/**
+ * Finds the tenant that has a row, and runs `work` there, with the caller's own rows in reach.
+ * If no tenant has the row, `work` runs in an empty tenant, so it must read the row again and refuse.
+ */
+export async function inTenantOf<C extends Call, Row extends object, T>(
   call: C,
+  table: EntityName<Row>,
+  where: FilterQuery<NoInfer<Row>>,
+  work: (tx: TenantTx & Pick<C, "caller">) => Promise<T>,
+): Promise<T> {
+  const tenantId = (await findTenantOf(call, table, where)) ?? NIL;
+  return inScope(call, { tenantId, userId: call.caller?.userId }, work);
+}
+
+function transact<T>(
+  call: Call,
+  { role, variables }: RoleContext,
+  readOnly: boolean,
+  work: (em: EntityManager) => Promise<T>,
+): Promise<T> {
+  const { orm, settings } = call.platform;
+  const timeout = timeoutMsOf(settings, { timeout: call.origin.unattended ? "long" : undefined });
+  // These are set for each transaction and not for each connection, which a pooler may share.
+  const timeouts = {
+    statement_timeout: `${timeout}`,
+    // A server that freezes or is cut off in a transaction must not keep its locks from the other servers.
+    idle_in_transaction_session_timeout: "30s",
+  };
+  const fork = orm.em.fork({ session: { role, variables: { ...timeouts, ...variables } } });
+  return traced(call, "transaction", () =>
+    withPatience(timeout, () => commitOrRefuse(call, fork, readOnly, work)),
+  );
+}
+
+async function commitOrRefuse<T>(
+  call: Call,
   fork: EntityManager,
   readOnly: boolean,
-  work: (tx: Tx<C>) => Promise<T>,
+  work: (em: EntityManager) => Promise<T>,
 ): Promise<T> {
   const outcome = await fork.transactional(
     async (em) => {
-      const result = await work({ ...call, em: em as Queries }).then(
+      const result = await work(em).then(
         (value) => ({ value }),
         (error: unknown) => {
           if (error instanceof Refusal && error.options.commit) return error;

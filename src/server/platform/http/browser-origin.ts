@@ -1,10 +1,10 @@
 import { hidesOwnOrigin, pagesOriginFor } from "../../../access/origins.ts";
-import type { Call } from "../call.ts";
+import type { Context } from "../call.ts";
 
-const originHeader = ({ origin }: Call): string => origin.headers?.get("origin") ?? "";
+const originHeader = ({ origin }: Context): string => origin.headers?.get("origin") ?? "";
 
 /** Whether a browser sent this call from one of our own pages, or from a page on an allowed origin. */
-export function isFromTrustedPage(call: Call): boolean {
+export function isFromTrustedPage(call: Context): boolean {
   const origin = originHeader(call);
   return (
     call.platform.isTrustedOrigin(origin) ||
@@ -13,7 +13,7 @@ export function isFromTrustedPage(call: Call): boolean {
 }
 
 /** Where the browser that made this call finds our pages. Off loopback, that is always the public URL. */
-export function pagesUrlOf(call: Call): string {
+export function pagesUrlOf(call: Context): string {
   const { settings, isTrustedOrigin } = call.platform;
   return pagesOriginFor(originHeader(call), settings.publicUrl, isTrustedOrigin);
 }

@@ -1,21 +1,21 @@
 import { cookieValues, SESSION_COOKIE } from "../../../access/presented-credential.ts";
-import type { Call } from "../call.ts";
+import type { Context } from "../call.ts";
 import { Refusal } from "../refusal.ts";
 import { SECOND } from "../settings.ts";
 import { isFromTrustedPage } from "./browser-origin.ts";
 
-export const sessionCookiesOf = ({ origin }: Call): string[] =>
+export const sessionCookiesOf = ({ origin }: Context): string[] =>
   cookieValues(origin.headers?.get("cookie") ?? "", SESSION_COOKIE);
 
 /** Without a lifetime the cookie ends with the browser. Only the session's goes to a parent domain. */
-export function setCookie(call: Call, name: string, value: string, lifetimeMs?: number): void {
+export function setCookie(call: Context, name: string, value: string, lifetimeMs?: number): void {
   const domain = name === SESSION_COOKIE ? call.platform.settings.cookieDomain : "";
   // A browser that sends several has kept the host's own cookie, from before the operator set the domain.
   if (domain !== "" && sessionCookiesOf(call).length > 1) addCookie(call, `${name}=`, "", 0);
   addCookie(call, `${name}=${value}`, domain, lifetimeMs);
 }
 
-function addCookie(call: Call, pair: string, domain: string, lifetimeMs?: number): void {
+function addCookie(call: Context, pair: string, domain: string, lifetimeMs?: number): void {
   const attributes = [
     pair,
     "Path=/",
@@ -28,11 +28,11 @@ function addCookie(call: Call, pair: string, domain: string, lifetimeMs?: number
   call.effects.cookies.push(attributes.filter(Boolean).join("; "));
 }
 
-export function clearSessionCookie(call: Call): void {
+export function clearSessionCookie(call: Context): void {
   setCookie(call, SESSION_COOKIE, "", 0);
 }
 
 /** Another site must not sign a browser in to an account of that site's choosing. */
-export function assertMaySetCookies(call: Call): void {
+export function assertMaySetCookies(call: Context): void {
   if (!isFromTrustedPage(call)) throw new Refusal("ORIGIN_REFUSED");
 }

@@ -31,7 +31,7 @@ export interface Admitted {
   readonly refusal: Refusal | undefined;
   readonly span: Span | undefined;
   /** Counts, logs and traces the outcome: OK, or a reason. */
-  finish(reason: string): void;
+  finish(reason: string, details?: { cause?: string | undefined; crossTenant?: string[] }): void;
 }
 
 export function admit(
@@ -55,13 +55,13 @@ export function admit(
       ? new Refusal("OVERLOADED", { retryAfterMs: Math.round(SECOND * (1 + 2 * Math.random())) })
       : undefined,
     span,
-    finish(reason: string): void {
+    finish(reason, details): void {
       if (!shed) load.calls -= 1;
       const ms = performance.now() - startedAt;
       metrics.calls.inc({ rpc, reason });
       metrics.callSeconds.observe({ rpc }, ms / SECOND);
       const traceId = span?.isRecording() ? span.spanContext().traceId : undefined;
-      const line = { rpc, requestId, traceId, ms: Math.round(ms) };
+      const line = { rpc, requestId, traceId, ms: Math.round(ms), ...details };
       if (reason === "OK") log[rank === "sidecar" ? "trace" : "debug"](line, "call answered");
       else log.info({ ...line, reason }, "call refused");
       span?.setAttributes({ "postern.request_id": requestId, "postern.reason": reason });

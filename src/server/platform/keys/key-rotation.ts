@@ -3,7 +3,8 @@ import { v7 as newId } from "uuid";
 import { SigningKey } from "../../schema/tables/installation.ts";
 import { audit } from "../audit/audit.ts";
 import type { Call } from "../call.ts";
-import { acrossTenants, type Tx } from "../db/transactions.ts";
+import type { CrossTenantTx } from "../db/transactions.ts";
+import { acrossTenants } from "../db/transactions.ts";
 import { notFound } from "../refusal.ts";
 import { MINUTE } from "../settings.ts";
 import { seal } from "./sealing.ts";
@@ -16,7 +17,7 @@ const RETIRE_MARGIN_MS = MINUTE;
 /** Gives `work` the keys in the order in which they sign. Replicas take turns. */
 export function withSigningKeys<T>(
   call: Call,
-  work: (tx: Tx, keys: SigningKey[]) => Promise<T>,
+  work: (tx: CrossTenantTx, keys: SigningKey[]) => Promise<T>,
 ): Promise<T> {
   return acrossTenants(call, "installation", async (tx) => {
     await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern signing keys'))");
@@ -24,7 +25,7 @@ export function withSigningKeys<T>(
   });
 }
 
-async function addKey(tx: Tx, aheadMs: number): Promise<SigningKey> {
+async function addKey(tx: CrossTenantTx, aheadMs: number): Promise<SigningKey> {
   const id = newId();
   const { privateKey, publicKey } = generateKeyPairSync("ec", { namedCurve: "P-256" });
   const { x = "", y = "" } = publicKey.export({ format: "jwk" });
@@ -37,7 +38,11 @@ async function addKey(tx: Tx, aheadMs: number): Promise<SigningKey> {
   return key;
 }
 
-async function removeKey(tx: Tx, id: string, how: "retired" | "withdrawn"): Promise<void> {
+async function removeKey(
+  tx: CrossTenantTx,
+  id: string,
+  how: "retired" | "withdrawn",
+): Promise<void> {
   await tx.em.nativeDelete(SigningKey, id);
   await audit(tx, {
     tenantId: null,

@@ -1,7 +1,8 @@
 import { audit } from "../audit/audit.ts";
 import type { Call } from "../call.ts";
 import { queryAcrossTenants } from "../db/pools.ts";
-import { acrossTenants, type Tx } from "../db/transactions.ts";
+import type { CrossTenantTx } from "../db/transactions.ts";
+import { acrossTenants } from "../db/transactions.ts";
 import { reseal, sealedPrefix } from "./sealing.ts";
 
 const BATCH_ROWS = 500;
@@ -59,7 +60,11 @@ export async function countUnderOtherKeys(read: Read, keyIds: readonly string[])
 }
 
 /** Gives the positions in the table of the rows that it resealed. */
-async function resealBatch({ em, platform }: Tx, place: Place, after: string): Promise<string[]> {
+async function resealBatch(
+  { em, platform }: CrossTenantTx,
+  place: Place,
+  after: string,
+): Promise<string[]> {
   const { table, value, assignment } = place;
   const { masterKey } = platform.settings;
   const rows = await em.execute<{ at: string; sealed: string }[]>(

@@ -6,13 +6,13 @@ import { audit } from "../audit/audit.ts";
 import { batched } from "../db/batched.ts";
 import type { Pools } from "../db/pools.ts";
 import { FOR_LEASES, queryAcrossTenants } from "../db/pools.ts";
-import type { Tx } from "../db/transactions.ts";
+import type { CrossTenantTx } from "../db/transactions.ts";
 import { notFound, Refusal } from "../refusal.ts";
 import { newOpaqueToken } from "./opaque-tokens.ts";
 
-/** Needs the gate. The token is returned once, and only its hash is kept. */
+/** The token is returned once, and only its hash is kept. */
 export async function issueOperatorToken(
-  tx: Tx,
+  tx: CrossTenantTx,
   kind: OperatorKind,
   token: string = newOpaqueToken(kind),
 ): Promise<string> {
@@ -47,12 +47,13 @@ export function createOperatorAuthenticator(platform: Pools): OperatorAuthentica
     if (actual === kind) return;
     throw new Refusal("TOKEN_INVALID", {
       message: `This needs a ${kind} token of this installation. Ask the operator for one.`,
+      cause: actual === undefined ? "the token is unknown" : `it is a ${actual} token`,
     });
   };
 }
 
-/** Needs the gate. A sidecar that used the token loses its lease, and then denies. */
-export async function revokeOperatorToken(tx: Tx, id: string): Promise<void> {
+/** A sidecar that used the token loses its lease, and then denies. */
+export async function revokeOperatorToken(tx: CrossTenantTx, id: string): Promise<void> {
   if (!isId(id) || (await tx.em.nativeDelete(OperatorToken, id)) === 0) throw notFound("token");
   await audit(tx, {
     tenantId: null,

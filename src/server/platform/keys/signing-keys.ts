@@ -41,7 +41,7 @@ export async function currentSigningKey(
 }
 
 export async function findPublicKey(
-  platform: Platform,
+  { platform }: Call,
   id: string,
 ): Promise<KeyObject | undefined> {
   const cached = platform.keyCache.public.get(id);

@@ -1,6 +1,4 @@
 import { Migration } from "@mikro-orm/migrations";
-import { Hold } from "../../../gen/postern/api/v1/factor_pb.ts";
-import { CredentialKind as Kind } from "../../../gen/postern/api/v1/options_pb.ts";
 
 // Every function here runs with its caller's rights, so row-level security applies inside it.
 
@@ -27,81 +25,7 @@ create or replace trigger note_admins after update of actions on roles for each 
   execute function note_change('tenant', 'tenant_id');
 `;
 
-/**
- * Worked out on each read and not at sign-in, so that no switch of tenant, new role or new policy
- * gets round it. A role's dates are ignored, since a sidecar would not see them pass. A pupil
- * can have no second factor, and is excused unless they administer something.
- */
-const OWES_FACTOR = `(
-  c.kind in (${Kind.SESSION}, ${Kind.ACTING_PARENT}, ${Kind.OAUTH_TOKEN}) and c.maker_id is null
-  and not jsonb_exists_any(c.proofs, strong_proofs()) and (
-    policy.second_factor = 'everyone' and c.provider <> 'pin'
-    or policy.second_factor <> 'nobody' and exists (
-      select from memberships m join roles r on r.tenant_id = m.tenant_id and r.name = m.role
-      where m.tenant_id = c.tenant_id and m.user_id = c.user_id
-        and (r.name = any(administrative_roles()) or r.actions && administrative_actions()) offset 0)))`;
-
-const CREDENTIALS = `
--- The facts of a session, an API key or an OAuth token. The server's own checks and the sidecars'
--- snapshots both read them here, so the two cannot disagree. The planner inlines this function.
--- Its numbers are those of the enums CredentialKind and Hold in the protos.
-create function credential_facts(asked_id uuid, asked_token_id uuid, asked_hash text) returns table (
-  "userId" uuid, "tenantId" uuid, kind integer, open boolean, scopes text[], "impersonatorId" uuid,
-  "activeOrgId" uuid, service boolean, "makerId" uuid, staff boolean, confined boolean, "sessionId" uuid,
-  "clientId" uuid, audience text, "tokenStands" boolean, "userActive" boolean, "tenantActive" boolean,
-  "parentSessionId" uuid, "consentSettled" boolean, "childContextStands" boolean, "passwordSettled" boolean,
-  hold integer, proofs jsonb, country text, enrolled boolean, watched boolean,
-  "lastSeenAt" float8, "idleExpiresAt" float8, "absoluteExpiresAt" float8
-) language sql stable as $$
-  select c.user_id, c.tenant_id, c.kind, c.open, c.scopes, c.impersonator_id,
-    c.active_org_id, u.kind = 'service', nullif(c.maker_id, c.user_id),
-    not c.confined and exists (select from staff where user_id = u.id offset 0), c.confined, c.session_id,
-    c.client_id, c.audience,
-    not exists (select from revoked_tokens where id = asked_token_id offset 0),
-    u.state = 'active',
-    c.tenant_id is null or t.state = 'active' or c.kind = ${Kind.STAFF_VISIT},
-    c.parent_session_id,
-    u.managing_tenant_id is null or not lacks_parental_consent(u.id),
-    c.parent_session_id is null or may_act_for_child(c.parent_session_id, u.id),
-    not u.must_change_password,
-    case when c.restriction = 'step_up' or c.restriction is not null and ${OWES_FACTOR} then ${Hold.IN_DOUBT}
-      when ${OWES_FACTOR} then ${Hold.SECOND_FACTOR}
-      when c.restriction = 'read_only' then ${Hold.READ_ONLY}
-      else 0 end,
-    c.proofs, c.country,
-    exists (select from factors where user_id = u.id and active offset 0),
-    c.kind = ${Kind.SESSION} and coalesce(policy.on_anomaly, 'nothing') <> 'nothing',
-    unix_ms(c.seen), unix_ms(c.idle_end), unix_ms(c.absolute_end)
-  from (
-    select user_id, tenant_id, impersonator_id, parent_session_id, active_org_id, null::uuid as maker_id,
-      proofs, restriction, country, provider, confined,
-      case when impersonator_id is null then ${Kind.SESSION}
-        when parent_session_id is not null then ${Kind.ACTING_PARENT}
-        when impersonator_id = user_id then ${Kind.STAFF_VISIT}
-        else ${Kind.IMPERSONATION} end as kind,
-      ended_at is null as open, '{}'::text[] as scopes, cookie_hash as hash, last_seen_at as seen,
-      last_seen_at + idle_seconds * interval '1 second' as idle_end, absolute_expires_at as absolute_end,
-      null::uuid as session_id, null::uuid as client_id, '' as audience
-    from sessions where id = asked_id
-    union all
-    select user_id, tenant_id, null, null, null, maker_id, '{}', null, '', '', false,
-      case when asked_hash = '' then ${Kind.SERVICE_TOKEN} else ${Kind.API_KEY} end,
-      revoked_at is null, scopes, hash, coalesce(last_used_at, 'epoch'), expires_at, expires_at, null, null, ''
-    from api_keys where id = asked_id
-    union all
-    select coalesce(s.user_id, service_account_id), t.tenant_id, null, null, s.active_org_id,
-      case when t.grant_id is null then saved_by end, coalesce(s.proofs, '{}'), s.restriction, '',
-      coalesce(s.provider, ''), false, ${Kind.OAUTH_TOKEN}, s.ended_at is null, t.scopes, t.hash, t.expires_at,
-      coalesce(s.last_seen_at + s.idle_seconds * interval '1 second', t.expires_at),
-      least(t.expires_at, s.absolute_expires_at), s.id, t.client_id, t.audience
-    from oauth_tokens t join oauth_clients on oauth_clients.id = t.client_id
-      left join oauth_grants g on g.id = t.grant_id left join sessions s on s.id = g.session_id
-    where t.id = asked_id
-  ) c join users u on u.id = c.user_id left join tenants t on t.id = c.tenant_id
-  left join security_policies policy on policy.tenant_id = c.tenant_id
-  where asked_hash in ('', c.hash)
-$$;
-
+const ENTITLEMENTS = `
 -- One row for each holder that could entitle a user, joined to what that holder has, if anything.
 create function entitlement_sources(asked_user uuid, asked_tenant uuid, moment timestamptz)
 returns table (source text, "userId" uuid, "orgId" uuid, tier text, "startsAt" float8, "endsAt" float8)
@@ -223,6 +147,6 @@ end $$;
 
 export class SnapshotFunctions extends Migration {
   override up(): void {
-    for (const sql of [CONSTANTS, CREDENTIALS, SNAPSHOTS]) this.addSql(sql);
+    for (const sql of [CONSTANTS, ENTITLEMENTS, SNAPSHOTS]) this.addSql(sql);
   }
 }

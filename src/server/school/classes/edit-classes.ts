@@ -7,17 +7,15 @@ import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import {
   assertHolds,
   assertWithinCeiling,
-  callersRights,
   orgsGiving,
-  type Rights,
   standingOn,
 } from "../../org/permissions/effective-permissions.ts";
 import { addMembership, findTenantUser, survivorOf } from "../../org/permissions/memberships.ts";
 import { findOrg, MAX_DEPTH } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { addOrg } from "../../org/tree/edit-org.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { Rights } from "../../platform/caller.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { assertDate } from "../../platform/time.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
@@ -30,7 +28,7 @@ import { getClass, lockOpenClass } from "./find-classes.ts";
 type ClassReply = Promise<{ class: pb.Class }>;
 
 /** The schools where the caller may start a class by being a teacher there. */
-async function ownSchools(tx: TenantTx, rights: Rights): Promise<string[]> {
+async function ownSchools(tx: CallerTx, rights: Rights): Promise<string[]> {
   const taught = await tx.em.find(Org, { id: orgsGiving(rights, "class:manage"), type: "class" });
   return [
     ...new Set([
@@ -40,11 +38,10 @@ async function ownSchools(tx: TenantTx, rights: Rights): Promise<string[]> {
   ];
 }
 
-export async function createClass(tx: TenantTx, request: pb.CreateClassRequest): ClassReply {
+export async function createClass(tx: LockedTx, request: pb.CreateClassRequest): ClassReply {
   const { em, tenantId, caller } = tx;
   const details = detailsOf(request.details);
-  await lockTenant(tx, tenantId);
-  const schools = await ownSchools(tx, await callersRights(tx));
+  const schools = await ownSchools(tx, tx.rights);
   const parentId = request.schoolId || (schools.length === 1 && schools[0]) || tenantId;
   const standing = await standingOn(tx, parentId);
   if (!schools.includes(parentId) || !withinScopes(standing, "class:create"))
@@ -61,7 +58,7 @@ export async function createClass(tx: TenantTx, request: pb.CreateClassRequest):
   }
   const name = request.name.trim();
   const slug = request.slug || (await freeOrgSlug(tx, slugFor(name, "class")));
-  const { id: orgId } = await addOrg(tx, { tenantId, parentId, slug, name, type: "class" });
+  const { id: orgId } = await addOrg(tx, { parentId, slug, name, type: "class" });
   const { yearLevel = null } = request;
   await em.insert(Class, { orgId, tenantId, yearLevel, details });
   await audit(tx, {
@@ -83,7 +80,7 @@ export async function createClass(tx: TenantTx, request: pb.CreateClassRequest):
   return getClass(tx, { classId: orgId });
 }
 
-async function freeOrgSlug({ em }: TenantTx, wanted: string): Promise<string> {
+async function freeOrgSlug({ em }: CallerTx, wanted: string): Promise<string> {
   const taken = new Set(
     (await em.find(Org, { slug: { $like: `${wanted}%` } })).map(({ slug }) => slug),
   );
@@ -93,7 +90,7 @@ async function freeOrgSlug({ em }: TenantTx, wanted: string): Promise<string> {
 }
 
 async function addTeachers(
-  tx: TenantTx,
+  tx: CallerTx,
   orgId: string,
   askedIds: readonly string[],
   endsAt: Date | null = null,
@@ -102,11 +99,7 @@ async function addTeachers(
     const { id: userId } = await findTenantUser(tx, await survivorOf(tx, askedId));
     if (await tx.em.exists(Pupil, { userId }))
       throw invalid({ field: "teacher_ids", message: "must not name a pupil" });
-    await addMembership(
-      tx,
-      { tenantId: tx.tenantId, orgId, userId, role: "teacher" },
-      { startsAt: null, endsAt },
-    );
+    await addMembership(tx, { orgId, userId, role: "teacher" }, { startsAt: null, endsAt });
   }
 }
 
@@ -130,7 +123,7 @@ function detailsOf(details = create(pb.ClassDetailsSchema)): ClassDetails {
   };
 }
 
-export async function updateClass(tx: TenantTx, request: pb.UpdateClassRequest): ClassReply {
+export async function updateClass(tx: LockedTx, request: pb.UpdateClassRequest): ClassReply {
   const { em, tenantId } = tx;
   const fields = maskedFields(request.updateMask, ["name", "year_level", "details"]);
   const { id: orgId, name, yearLevel, details } = await lockOpenClass(tx, request.classId);
@@ -145,7 +138,7 @@ export async function updateClass(tx: TenantTx, request: pb.UpdateClassRequest):
   return getClass(tx, request);
 }
 
-export async function reassignClass(tx: TenantTx, request: pb.ReassignClassRequest): ClassReply {
+export async function reassignClass(tx: LockedTx, request: pb.ReassignClassRequest): ClassReply {
   const { em, tenantId } = tx;
   const { id: orgId, teachers } = await lockOpenClass(tx, request.classId);
   const standing = await standingOn(tx, orgId);
@@ -170,7 +163,7 @@ export async function reassignClass(tx: TenantTx, request: pb.ReassignClassReque
 }
 
 export async function archiveClass(
-  tx: TenantTx,
+  tx: LockedTx,
   { classId }: pb.ArchiveClassRequest,
 ): Promise<{ pupilsRemoved: number }> {
   const { em, tenantId, now } = tx;

@@ -1,13 +1,10 @@
 import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
-import type { InTenant } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
-import { contains } from "../../org/tree/list-orgs.ts";
 import { fetchPage, type PageRequest } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
-import { milliseconds, timestampAt } from "../../platform/time.ts";
+import { timestampAt } from "../../platform/time.ts";
 import type { ClassDetails } from "../../schema/tables/schools.ts";
 import { grades } from "../grades.ts";
 import { reaches, reachOf } from "../scope.ts";
@@ -24,18 +21,17 @@ export interface ClassRow {
   readonly pupilCount: number;
 }
 
-const HELD_HERE =
-  "m.tenant_id = o.tenant_id and m.org_id = o.id and (m.ends_at is null or m.ends_at > :now)";
+const HELD_HERE = "m.tenant_id = o.tenant_id and m.org_id = o.id and not_ended(m.ends_at, :now)";
 
 const SELECT_CLASSES = `
 select o.id, o.parent_id as "schoolId", o.slug, o.name, c.year_level as "yearLevel", c.details,
-  ${milliseconds("c.archived_at")} as "archivedAt",
+  unix_ms(c.archived_at) as "archivedAt",
   (select coalesce(json_agg(json_build_object('id', u.id, 'name', u.display_name) order by m.id), '[]')
     from memberships m join users u on u.id = m.user_id where ${HELD_HERE} and m.role = 'teacher') as teachers,
   (select count(*)::int from memberships m where ${HELD_HERE} and m.role = 'student') as "pupilCount"
 from orgs o left join classes c on c.org_id = o.id where o.tenant_id = :tenantId and o.type = 'class'`;
 
-export async function findClass({ em, tenantId, now }: InTenant, id: string): Promise<ClassRow> {
+export async function findClass({ em, tenantId, now }: TenantTx, id: string): Promise<ClassRow> {
   const [row] = await em.execute<ClassRow[]>(`${SELECT_CLASSES} and o.id = :id`, {
     tenantId,
     now,
@@ -46,8 +42,7 @@ export async function findClass({ em, tenantId, now }: InTenant, id: string): Pr
 }
 
 /** A class that can take pupils. The tenant is locked from here on. */
-export async function lockOpenClass(tx: InTenant, id: string): Promise<ClassRow> {
-  await lockTenant(tx, tx.tenantId);
+export async function lockOpenClass(tx: LockedTx, id: string): Promise<ClassRow> {
   const row = await findClass(tx, id);
   if (row.archivedAt !== null) throw new Refusal("CLASS_ARCHIVED");
   return row;
@@ -64,19 +59,23 @@ function classMessage({ schoolId, yearLevel, details, archivedAt, ...row }: Clas
 }
 
 export async function getClass(
-  tx: TenantTx,
+  tx: CallerTx,
   { classId }: { classId: string },
 ): Promise<{ class: pb.Class }> {
   return { class: classMessage(await findClass(tx, classId)) };
 }
 
 function pageOfClasses(
-  { em, tenantId, now }: TenantTx,
+  { em, tenantId, now }: CallerTx,
   request: PageRequest & { query: string },
   conditions: readonly (string | false)[],
   parameters: object,
 ): Promise<{ rows: ClassRow[]; nextPageToken: string }> {
-  const where = [...conditions, contains("o.name", "o.slug"), "o.id > :lastId"]
+  const where = [
+    ...conditions,
+    "contains_text(concat_ws(' ', o.name, o.slug), :query)",
+    "o.id > :lastId",
+  ]
     .filter(Boolean)
     .join(" and ");
   return fetchPage(request, (lastId = NIL, limit) =>
@@ -92,7 +91,7 @@ function pageOfClasses(
 }
 
 export async function listClasses(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListClassesRequest,
 ): Promise<{ classes: pb.Class[]; nextPageToken: string }> {
   const { slug, includeArchived } = request;
@@ -109,7 +108,7 @@ export async function listClasses(
 }
 
 export async function listTransferTargets(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListTransferTargetsRequest,
 ): Promise<{ classes: { id: string; name: string }[]; nextPageToken: string }> {
   const { id, schoolId } = await findClass(tx, request.classId);

@@ -2,23 +2,25 @@ import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import { hashToken } from "../../../access/secret-credential.ts";
 import * as pb from "../../../gen/postern/org/v1/guardian_service_pb.ts";
-import { createVerifiedUser } from "../../identity/accounts/create-user.ts";
+import { createVerifiedUser, hasAccount } from "../../identity/accounts/create-user.ts";
 import { assertLive } from "../../identity/accounts/one-time-tokens.ts";
 import { hashPassword } from "../../identity/passwords/hashing.ts";
 import { assertAcceptable } from "../../identity/passwords/password-rules.ts";
 import { unlock } from "../../identity/sign-in/lockout.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
-import type { InTenant } from "../../org/read-tree.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { Scope } from "../../platform/db/pools.ts";
+import { queryAcrossTenants, queryInScope } from "../../platform/db/pools.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, inTenantOf, narrow, type Tx } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
+import { Tenant } from "../../schema/tables/orgs.ts";
 import { Guardian, type GuardianState } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
 import { firstNameOf, spellingsOf } from "../usernames.ts";
@@ -74,19 +76,28 @@ async function childReply({ em }: Tx, { id }: Guardian): ChildReply {
   return { child: row && childMessage(row) };
 }
 
+/** Runs a query in each tenant where the caller is a guardian, with `:userId` as the caller. Returns all rows in the order of their ids. */
+export async function queryInChildrensTenants<Row extends { id: string }>(
+  call: SignedInCall,
+  sql: string,
+  parameters: object = {},
+): Promise<Row[]> {
+  const { userId } = call.caller;
+  const findTenants = `select distinct tenant_id as "tenantId" from guardians where user_id = :userId and state in ('claimed', 'linked')`;
+  const rows: Row[] = [];
+  for (const scope of await queryAcrossTenants<Scope>(call, "find tenant", findTenants, { userId }))
+    rows.push(...(await queryInScope<Row>(call, scope, sql, { ...parameters, userId })));
+  return rows.sort((a, b) => (a.id < b.id ? -1 : 1));
+}
+
 export async function listMyChildren(
   call: SignedInCall,
   request: pb.ListMyChildrenRequest,
 ): Promise<{ children: pb.Child[]; nextPageToken: string }> {
-  const { caller } = call;
   const sql = `${SELECT_CHILDREN}
     where g.user_id = :userId and g.state in ('claimed', 'linked') and g.id > :lastId order by g.id limit :limit`;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
-    queryAcrossTenants<ChildRow>(call, "find tenant", sql, {
-      userId: caller.userId,
-      lastId,
-      limit,
-    }),
+    queryInChildrensTenants<ChildRow>(call, sql, { lastId, limit }),
   );
   return { children: rows.map(childMessage), nextPageToken };
 }
@@ -102,23 +113,23 @@ async function guardiansAccount({ em }: Tx, userId: string): Promise<User> {
 async function withChild<T>(
   call: SignedInCall,
   { tenant, username }: { tenant: string; username: string },
-  work: (tx: InTenant, child: ChildRow, user: User) => Promise<T>,
+  work: (tx: TenantTx, child: ChildRow, user: User) => Promise<T>,
 ): Promise<T> {
   await call.platform.rateLimits.consume("find_child_address", networkOf(call.origin.address));
-  return acrossTenants(call, "find tenant", async (tx) => {
+  return inTenantOf(call, Tenant, { slug: normaliseLogin(tenant) }, async (tx) => {
     const user = await guardiansAccount(tx, call.caller.userId);
     const [child] = await tx.em.execute<ChildRow[]>(
-      `select ${CHILD} where t.slug = :slug and u.login in (:spellings) and u.state <> 'archived' and not is_barred(u.id, :email) and not exists (
+      `select ${CHILD} where t.id = :tenantId and u.login in (:spellings) and u.state <> 'archived' and not is_barred(u.id, :email) and not exists (
         select from guardians g where g.pupil_id = u.id and (g.user_id = :userId or g.email = :email) and (g.state = 'ended' or g.carried))`,
       {
-        slug: normaliseLogin(tenant),
+        tenantId: tx.tenantId,
         spellings: spellingsOf(username),
         userId: user.id,
         email: user.email,
       },
     );
     if (child === undefined) throw notFound("child at that school");
-    return work({ ...tx, tenantId: child.tenantId }, child, user);
+    return work(tx, child, user);
   });
 }
 
@@ -152,50 +163,41 @@ export function claimChild(call: SignedInCall, request: pb.ClaimChildRequest): C
   });
 }
 
-/** Runs `work` on a live invitation, with its tenant locked. */
-function withInvitation<T>(
-  call: Call,
-  token: string,
-  work: (tx: InTenant, child: ChildRow, email: string) => Promise<T>,
-): Promise<T> {
-  const hash = hashToken(token);
-  return acrossTenants(call, "find tenant", async (tx) => {
-    const [child] = await tx.em.execute<ChildRow[]>(`${SELECT_CHILDREN} where g.hash = :hash`, {
-      hash,
-    });
-    if (child === undefined) throw new Refusal("LINK_INVALID");
-    await lockTenant(tx, child.tenantId);
-    const found = await tx.em.findOne(Guardian, { hash, state: "invited" });
-    const { email } = assertLive(
-      call,
-      found && {
-        email: found.email,
-        expiresAt: after(found.changedAt, call.platform.settings.invitationLifetime),
-      },
-    );
-    return work({ ...tx, tenantId: child.tenantId }, child, email ?? "");
+/** Finds a live invitation, and locks its tenant. */
+async function lockInvitation(
+  tx: TenantTx,
+  hash: string,
+): Promise<{ child: ChildRow; email: string }> {
+  const [child] = await tx.em.execute<ChildRow[]>(`${SELECT_CHILDREN} where g.hash = :hash`, {
+    hash,
   });
+  if (child === undefined) throw new Refusal("LINK_INVALID");
+  await lockTenant(tx, tx.tenantId);
+  const found = await tx.em.findOne(Guardian, { hash, state: "invited" });
+  assertLive(
+    tx,
+    found && { expiresAt: after(found.changedAt, tx.platform.settings.invitationLifetime) },
+  );
+  return { child, email: found?.email ?? "" };
 }
 
-export function previewGuardianInvitation(
+export async function previewGuardianInvitation(
   call: Call,
   { token }: pb.PreviewGuardianInvitationRequest,
 ): Promise<pb.PreviewGuardianInvitationResponse> {
-  return withInvitation(call, token, async ({ em }, { name, schoolName }, email) =>
-    create(pb.PreviewGuardianInvitationResponseSchema, {
-      email,
-      schoolName,
-      firstName: firstNameOf(name),
-      hasAccount: await em.exists(User, {
-        login: email,
-        managingTenantId: null,
-        state: { $ne: "pending_verification" },
-      }),
-    }),
+  const hash = hashToken(token);
+  const { child, email } = await inTenantOf(call, Guardian, { hash }, (tx) =>
+    lockInvitation(tx, hash),
   );
+  return create(pb.PreviewGuardianInvitationResponseSchema, {
+    email,
+    schoolName: child.schoolName,
+    firstName: firstNameOf(child.name),
+    hasAccount: await hasAccount(call, email),
+  });
 }
 
-async function admit(tx: InTenant, { pupilId }: ChildRow, user: User): ChildReply {
+async function admit(tx: TenantTx, { pupilId }: ChildRow, user: User): ChildReply {
   const invited = await recordFor(tx, pupilId, user);
   if (invited === null) throw new Refusal("LINK_INVALID");
   return childReply(tx, await linkGuardian(tx, invited, user.id, user.displayName));
@@ -205,7 +207,9 @@ export function acceptGuardianInvitation(
   call: SignedInCall,
   { token }: pb.AcceptGuardianInvitationRequest,
 ): ChildReply {
-  return withInvitation(call, token, async (tx, child, email) => {
+  const hash = hashToken(token);
+  return inTenantOf(call, Guardian, { hash }, async (tx) => {
+    const { child, email } = await lockInvitation(tx, hash);
     const user = await guardiansAccount(tx, call.caller.userId);
     if (user.email !== email) throw new Refusal("INVITATION_FOR_OTHER_ADDRESS");
     return admit(tx, child, user);
@@ -216,16 +220,17 @@ export async function signUpAsGuardian(
   call: Call,
   { token, password, displayName }: pb.SignUpAsGuardianRequest,
 ): ChildReply {
-  assertAcceptable(
-    call,
-    "password",
-    password,
-    await withInvitation(call, token, async (_tx, _child, email) => email),
+  const hash = hashToken(token);
+  const { child, email } = await inTenantOf(call, Guardian, { hash }, (tx) =>
+    lockInvitation(tx, hash),
   );
+  assertAcceptable(call, "password", password, email);
   const passwordHash = await hashPassword(call, password);
-  return withInvitation(call, token, async (tx, child, email) => {
+  const { tenantId } = child;
+  return acrossTenants(call, "account", async (tx) => {
+    await narrow(tx, { tenantId }, (inSchool) => lockInvitation(inSchool, hash));
     const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
     await unlock(tx, email, undefined);
-    return admit(tx, child, user);
+    return narrow(tx, { tenantId }, (inSchool) => admit(inSchool, child, user));
   });
 }

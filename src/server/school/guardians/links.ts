@@ -2,8 +2,8 @@ import { v7 as newId } from "uuid";
 import { PUPIL } from "../../../access/decide.ts";
 import { schoolRulesOf } from "../../org/enrollment.ts";
 import { joinTenant } from "../../org/permissions/memberships.ts";
-import type { InTenant } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
 import { limitReached, Refusal } from "../../platform/refusal.ts";
 import { Grant } from "../../schema/tables/orgs.ts";
 import { Guardian, type GuardianState, Notification } from "../../schema/tables/schools.ts";
@@ -23,7 +23,7 @@ const TRANSITIONS = {
 export const MAX_OPEN = 10;
 
 export async function assertRoomForLink(
-  tx: InTenant,
+  tx: TenantTx,
   pupilId: string,
   email: string | null | undefined,
 ): Promise<void> {
@@ -34,7 +34,7 @@ export async function assertRoomForLink(
 
 /** Moves a guardian to a state, or starts one in it. The tenant is locked. */
 export async function setGuardian(
-  tx: InTenant,
+  tx: TenantTx,
   known: Guardian | null,
   pupilId: string,
   state: GuardianState,
@@ -78,7 +78,7 @@ export async function setGuardian(
 
 /** Makes the link, which is one grant on one pupil. */
 export async function linkGuardian(
-  tx: InTenant,
+  tx: TenantTx,
   guardian: Guardian,
   userId: string,
   name: string,
@@ -87,7 +87,7 @@ export async function linkGuardian(
   const { id, pupilId, email } = guardian;
   assertNotArchivedPupil(await em.findOneOrFail(User, pupilId));
   await assertRoomForLink(tx, pupilId, email);
-  await joinTenant(tx, tenantId, userId);
+  await joinTenant(tx, userId);
   await em.insert(Grant, {
     id,
     tenantId,
@@ -106,7 +106,7 @@ export async function linkGuardian(
  * an account of the school's own at that address, and the person's own account takes its place.
  */
 export async function recordFor(
-  tx: InTenant,
+  tx: TenantTx,
   pupilId: string,
   user: User,
 ): Promise<Guardian | null> {

@@ -12,10 +12,10 @@ import {
   standingOn,
   withinCeiling,
 } from "../../org/permissions/effective-permissions.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import type { Call } from "../../platform/call.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import { acrossTenants, type TenantTx } from "../../platform/db/transactions.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CallerTx, narrow } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
@@ -26,14 +26,7 @@ import { Tenant } from "../../schema/tables/orgs.ts";
 import { Guardian, type GuardianState } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
 import { IN_CLASS } from "../pupils/find-pupils.ts";
-import {
-  assertNotArchivedPupil,
-  findPupil,
-  lockPupil,
-  MANAGE,
-  PUPIL_IN_REACH,
-  reachOf,
-} from "../scope.ts";
+import { assertNotArchivedPupil, findPupil, MANAGE, PUPIL_IN_REACH, reachOf } from "../scope.ts";
 import { assertRoomForLink, linkGuardian, setGuardian } from "./links.ts";
 
 export const guardianStates = mapEnum<GuardianState, pb.GuardianState>(pb.GuardianState);
@@ -60,8 +53,8 @@ function guardianMessage(
 }
 
 /** Whoever can bring about a link must hold what it gives, and cannot make one for themselves that outlives their post. */
-async function lockWard(tx: TenantTx, pupilId: string, email?: string | null): Promise<User> {
-  const { user, standings } = await lockPupil(tx, pupilId);
+async function lockWard(tx: LockedTx, pupilId: string, email?: string | null): Promise<User> {
+  const { user, standings } = await findPupil(tx, pupilId);
   const standing = standings.find(({ roles, defined }) => holds(roles, MANAGE, defined));
   if (standing) assertWithinCeiling(standing, "guardian", 0);
   const own =
@@ -73,7 +66,7 @@ async function lockWard(tx: TenantTx, pupilId: string, email?: string | null): P
   return user;
 }
 
-export async function addGuardianAddress(tx: TenantTx, request: Addressed): Reply {
+export async function addGuardianAddress(tx: LockedTx, request: Addressed): Reply {
   const { id: pupilId, displayName } = await lockWard(tx, request.pupilId, request.email);
   const email = normaliseLogin(request.email);
   const known = await tx.em.findOne(Guardian, { pupilId, email });
@@ -84,7 +77,7 @@ export async function addGuardianAddress(tx: TenantTx, request: Addressed): Repl
   return { guardian: guardianMessage(guardian, displayName) };
 }
 
-export async function inviteGuardian(tx: TenantTx, request: Addressed): Reply {
+export async function inviteGuardian(tx: LockedTx, request: Addressed): Reply {
   const { em, tenantId, platform } = tx;
   const pupil = await lockWard(tx, request.pupilId, request.email);
   const email = normaliseLogin(request.email);
@@ -113,7 +106,7 @@ export async function inviteGuardian(tx: TenantTx, request: Addressed): Reply {
 }
 
 export async function listGuardians(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListGuardiansRequest,
 ): Promise<{ guardians: pb.Guardian[]; nextPageToken: string }> {
   const { em } = tx;
@@ -140,17 +133,16 @@ export async function listGuardians(
 }
 
 async function lockGuardian(
-  tx: TenantTx,
+  tx: LockedTx,
   id: string,
 ): Promise<{ guardian: Guardian; pupil: User }> {
-  await lockTenant(tx, tx.tenantId);
   const guardian = await tx.em.findOne(Guardian, id);
   if (guardian === null) throw notFound("guardian");
   return { guardian, pupil: await lockWard(tx, guardian.pupilId) };
 }
 
 async function tellGuardian(
-  tx: TenantTx,
+  tx: CallerTx,
   { email, userId = null }: Guardian,
   template: string,
   outcome: string,
@@ -173,7 +165,7 @@ async function tellGuardian(
   );
 }
 
-export async function approveClaim(tx: TenantTx, { guardianId }: pb.ApproveClaimRequest): Reply {
+export async function approveClaim(tx: LockedTx, { guardianId }: pb.ApproveClaimRequest): Reply {
   const { guardian, pupil } = await lockGuardian(tx, guardianId);
   if (guardian.state !== "claimed" || !guardian.userId)
     throw new Refusal("WRONG_STATE", { message: "There is no open claim from that guardian." });
@@ -189,7 +181,7 @@ export async function approveClaim(tx: TenantTx, { guardianId }: pb.ApproveClaim
 }
 
 export async function endGuardian(
-  tx: TenantTx,
+  tx: LockedTx,
   { guardianId }: pb.EndGuardianRequest,
 ): Promise<object> {
   const { guardian } = await lockGuardian(tx, guardianId);
@@ -219,6 +211,8 @@ export function remindOfClaims(call: Call): Promise<void> {
       before: after(call.now, -REMIND_AFTER),
     });
     for (const { tenantId, pupilId } of due)
-      await notifyTeachers({ ...tx, tenantId }, "claim_reminder", pupilId);
+      await narrow(tx, { tenantId }, (inSchool) =>
+        notifyTeachers(inSchool, "claim_reminder", pupilId),
+      );
   });
 }

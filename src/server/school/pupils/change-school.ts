@@ -2,12 +2,13 @@ import { NIL } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { withdrawAll } from "../../org/consents.ts";
+import { lockTenant } from "../../org/locks.ts";
 import { joinTenant, survivorOf } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { applyLifecycle } from "../../platform/db/lifecycle.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
 import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { Org } from "../../schema/tables/orgs.ts";
 import { Guardian, Pupil } from "../../schema/tables/schools.ts";
@@ -18,13 +19,16 @@ import { lockUser } from "../../session/user-lock.ts";
 import { spellingsOf, usernamesFor } from "../usernames.ts";
 
 async function idByUsername(
-  { em }: Tx,
+  { em }: CrossTenantTx,
   { tenant, username }: { tenant: string; username: string },
 ): Promise<string> {
-  const [row] = await em.execute<{ id: string }[]>(
-    "select u.id from users u join tenants t on t.id = managing_tenant_id where slug = :tenant and login in (:spellings)",
-    { tenant, spellings: spellingsOf(username) },
-  );
+  const row = await em.joins
+    .selectFrom("users as u")
+    .innerJoin("tenants as t", "t.id", "u.managingTenantId")
+    .select("u.id")
+    .where("t.slug", "=", tenant)
+    .where("u.login", "in", spellingsOf(username))
+    .executeTakeFirst();
   return row?.id ?? NIL;
 }
 
@@ -48,12 +52,14 @@ export function transferPupilToSchool(
 
     const taken = from !== to && (await em.exists(User, { managingTenantId: to, login }));
     const username = taken
-      ? (await usernamesFor({ ...tx, tenantId: to }, [displayName]))(displayName)
+      ? (await narrow(tx, { tenantId: to }, (there) => usernamesFor(there, [displayName])))(
+          displayName,
+        )
       : login;
     await endSessions(tx, { userId }, "left_tenant");
     await revokeKeys(tx, { userId });
-    await withdrawAll({ ...tx, tenantId: from }, userId, "transfer");
-    await joinTenant(tx, to, userId);
+    await narrow(tx, { tenantId: from }, (here) => withdrawAll(here, userId, "transfer"));
+    await narrow(tx, { tenantId: to }, (there) => joinTenant(there, userId));
     // The old school gave the pupil every right, and its teachers know every secret, so none of those move.
     await em.execute("set constraints all deferred");
     await applyLifecycle(tx, "transfer", { userId, from, to, username });
@@ -73,7 +79,9 @@ export function transferPupilToSchool(
       after: { schoolId, reason },
     });
     if (await em.exists(Guardian, { pupilId: userId, state: "claimed" }))
-      await notifyTeachers({ ...tx, tenantId: to }, "guardian_claim", userId);
+      await narrow(tx, { tenantId: to }, (there) =>
+        notifyTeachers(there, "guardian_claim", userId),
+      );
     return { username };
   });
 }

@@ -3,13 +3,13 @@ import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { auditUser } from "../../identity/accounts/user-states.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { assertDate } from "../../platform/time.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { type DemographicFacts, Demographics } from "../../schema/tables/schools.ts";
 import { GRADES, grades, schoolLevels } from "../grades.ts";
-import { findPupil, lockPupil, PUPIL_IN_REACH, reachOf } from "../scope.ts";
+import { findPupil, PUPIL_IN_REACH, reachOf } from "../scope.ts";
 
 const ACTION = "demographics:manage";
 const mealStatuses = mapEnum<NonNullable<DemographicFacts["mealStatus"]>, pb.MealStatus>(
@@ -32,12 +32,12 @@ function demographicsMessage({
   });
 }
 
-async function storedFor({ em }: TenantTx, userId: string): Promise<Stored> {
+async function storedFor({ em }: CallerTx, userId: string): Promise<Stored> {
   const stored = await em.findOne(Demographics, { userId });
   return { facts: stored?.facts ?? {}, researchOptOut: stored?.researchOptOut ?? false };
 }
 
-export async function getDemographics(tx: TenantTx, { pupilId }: pb.GetDemographicsRequest): Reply {
+export async function getDemographics(tx: CallerTx, { pupilId }: pb.GetDemographicsRequest): Reply {
   const { user } = await findPupil(tx, pupilId, ACTION);
   return { demographics: demographicsMessage(await storedFor(tx, user.id)) };
 }
@@ -49,7 +49,7 @@ where p.tenant_id = :tenantId and ${PUPIL_IN_REACH} and (:includeOptedOut or res
   and p.user_id > :lastId order by p.user_id limit :limit`;
 
 export async function listDemographics(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListDemographicsRequest,
 ): Promise<{
   pupils: { pupilId: string; demographics: pb.Demographics }[];
@@ -72,11 +72,11 @@ export async function listDemographics(
 }
 
 export async function updateDemographics(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.UpdateDemographicsRequest,
 ): Reply {
   const given = request.demographics ?? create(pb.DemographicsSchema);
-  const { user } = await lockPupil(tx, request.pupilId, ACTION);
+  const { user } = await findPupil(tx, request.pupilId, ACTION);
   const fields = maskedFields(request.updateMask, [
     "birth_date",
     "gender",

@@ -1,7 +1,8 @@
-import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
+import { CredentialKind, Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { addUser } from "../../identity/accounts/create-user.ts";
 import { auditUser, transition } from "../../identity/accounts/user-states.ts";
+import { underLock } from "../../org/permissions/caller-transaction.ts";
 import {
   assertHolds,
   assertWithinCeiling,
@@ -10,7 +11,7 @@ import {
 import { addMembership, assertHasOwner, joinTenant } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Pin, Pupil } from "../../schema/tables/schools.ts";
@@ -18,7 +19,7 @@ import { User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { lockOpenClass } from "../classes/find-classes.ts";
 import { addGuardianAddress } from "../guardians/manage.ts";
-import { assertAbovePupils, lockPupil, MANAGE } from "../scope.ts";
+import { assertAbovePupils, findPupil, MANAGE } from "../scope.ts";
 import { usernamesFor } from "../usernames.ts";
 import { IN_CLASS, pupilReply } from "./find-pupils.ts";
 import { unseat } from "./move-pupils.ts";
@@ -51,7 +52,7 @@ export async function addPupil(
   const language = languageOf(request.language);
   // Only a session can see a PIN, so a key would make one for nobody.
   const pin = call.caller.kind === CredentialKind.SESSION ? await newPin(call) : undefined;
-  return inCallersTenant(call, async (tx) => {
+  return underLock(call, Lock.TENANT, async (tx) => {
     const { em, tenantId, now } = tx;
     const { schoolId, ...inClass } = await lockOpenClass(tx, orgId);
     assertWithinCeiling(await authorize(tx, MANAGE, orgId), "student", 0);
@@ -66,10 +67,10 @@ export async function addPupil(
       displayName: name,
       state: "active",
     });
-    await joinTenant(tx, tenantId, userId);
+    await joinTenant(tx, userId);
     const yearLevel = request.yearLevel ?? inClass.yearLevel;
     await em.insert(Pupil, { userId, tenantId, schoolId, yearLevel, language });
-    await addMembership(tx, { tenantId, orgId, userId, role: "student" });
+    await addMembership(tx, { orgId, userId, role: "student" });
     await audit(tx, {
       tenantId,
       type: "pupil.added",
@@ -83,9 +84,9 @@ export async function addPupil(
   });
 }
 
-export async function updatePupil(tx: TenantTx, request: pb.UpdatePupilRequest): PupilReply {
+export async function updatePupil(tx: LockedTx, request: pb.UpdatePupilRequest): PupilReply {
   const fields = maskedFields(request.updateMask, ["name", "year_level", "language"]);
-  const { user, pupil } = await lockPupil(tx, request.pupilId);
+  const { user, pupil } = await findPupil(tx, request.pupilId);
   const before = {
     name: user.displayName,
     yearLevel: pupil.yearLevel ?? null,
@@ -102,10 +103,10 @@ export async function updatePupil(tx: TenantTx, request: pb.UpdatePupilRequest):
 }
 
 export async function archivePupil(
-  tx: TenantTx,
+  tx: LockedTx,
   { pupilId }: pb.ArchivePupilRequest,
 ): Promise<object> {
-  const found = await lockPupil(tx, pupilId);
+  const found = await findPupil(tx, pupilId);
   const { id: userId } = found.user;
   for (const standing of found.standings) assertHolds(standing, MANAGE);
   await assertAbovePupils(tx, [userId]);
@@ -116,8 +117,8 @@ export async function archivePupil(
   return {};
 }
 
-export async function restorePupil(tx: TenantTx, { pupilId }: pb.RestorePupilRequest): PupilReply {
-  const { user } = await lockPupil(tx, pupilId);
+export async function restorePupil(tx: LockedTx, { pupilId }: pb.RestorePupilRequest): PupilReply {
+  const { user } = await findPupil(tx, pupilId);
   // A suspension is an administrator's to lift.
   if (user.state === "suspended")
     throw new Refusal("WRONG_STATE", { message: "The pupil is suspended. Ask an administrator." });

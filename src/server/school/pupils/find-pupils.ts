@@ -1,13 +1,11 @@
 import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
-import { seatsOf } from "../../org/enrollment.ts";
 import { authorize } from "../../org/permissions/effective-permissions.ts";
-import { contains } from "../../org/tree/list-orgs.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { milliseconds, timestampAt } from "../../platform/time.ts";
+import { timestampAt } from "../../platform/time.ts";
 import { findPupil, MANAGE, PUPIL_IN_REACH, reaches, reachOf } from "../scope.ts";
 
 export const MAX_PIN_FAILURES = 5;
@@ -35,18 +33,18 @@ select u.id, u.display_name as name, u.login as username, u.state = 'suspended' 
   p.year_level as "yearLevel", p.language, ${STATE} as state, coalesce(seats.classes, '[]') as classes,
   coalesce(seats.school_id, p.school_id, p.tenant_id) as "schoolId",
   case when pin.hash is null then 'none' when pin.failures >= ${MAX_PIN_FAILURES} then 'locked' else 'set' end as "pinState",
-  case when pin.issuer_id = :callerId and pin.revealable_until > :now then ${milliseconds("pin.revealable_until")} else 0 end as "revealable",
+  case when pin.issuer_id = :callerId and pin.revealable_until > :now then unix_ms(pin.revealable_until) else 0 end as "revealable",
   (select count(*)::int from guardians where pupil_id = p.user_id and state = 'linked') as "guardianCount"
 from pupils p join users u on u.id = p.user_id left join pins pin on pin.user_id = p.user_id, lateral (
   select count(*), min(parent_id::text)::uuid as school_id,
     json_agg(json_build_object('id', id, 'name', name) order by name) filter (where ${reaches("id")}) as classes
-  from (${seatsOf("p.user_id")}) seat) seats
+  from classes_of(:tenantId, p.user_id, :now) seat) seats
 where p.tenant_id = :tenantId`;
 
 /** SQL: whether the pupil `p` has a seat in `:classId`. */
 export const IN_CLASS = `p.user_id in (
   select user_id from memberships where tenant_id = :tenantId and org_id = :classId and role = 'student'
-    and (ends_at is null or ends_at > :now))`;
+    and not_ended(ends_at, :now))`;
 
 type Row = Pick<
   pb.Pupil,
@@ -69,21 +67,21 @@ function pupilMessage({ yearLevel, state, pinState, revealable, ...row }: Row): 
 }
 
 /** For a pupil whom the caller is known to manage. */
-export async function pupilReply(tx: TenantTx, id: string): Promise<{ pupil?: pb.Pupil }> {
+export async function pupilReply(tx: CallerTx, id: string): Promise<{ pupil?: pb.Pupil }> {
   const parameters = { ...(await reachOf(tx)).parameters, callerId: tx.caller.userId, id };
   const [row] = await tx.em.execute<Row[]>(`${SELECT_PUPILS} and p.user_id = :id`, parameters);
   return { pupil: row && pupilMessage(row) };
 }
 
 export async function getPupil(
-  tx: TenantTx,
+  tx: CallerTx,
   { pupilId }: pb.GetPupilRequest,
 ): Promise<{ pupil?: pb.Pupil }> {
   return pupilReply(tx, (await findPupil(tx, pupilId)).user.id);
 }
 
 export async function listPupils(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListPupilsRequest,
 ): Promise<{ pupils: pb.Pupil[]; nextPageToken: string }> {
   const { classId, withoutClass } = request;
@@ -93,7 +91,7 @@ export async function listPupils(
   const conditions = [
     classId ? IN_CLASS : PUPIL_IN_REACH,
     state ? `${STATE} = :state` : "u.state <> 'archived'",
-    query && contains("u.display_name", "u.login"),
+    query && "contains_text(concat_ws(' ', u.display_name, u.login), :query)",
     withoutClass && "seats.count = 0",
   ];
   const sql = `${SELECT_PUPILS} and ${conditions.filter(Boolean).join(" and ")} and p.user_id > :lastId order by p.user_id limit :limit`;

@@ -2,21 +2,21 @@ import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { mergeAccounts } from "../../identity/accounts/merge-users.ts";
 import { schoolRulesOf } from "../../org/enrollment.ts";
 import { assertHolds } from "../../org/permissions/effective-permissions.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { Guardian } from "../../schema/tables/schools.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
-import { assertAbovePupils, lockPupil, MANAGE } from "../scope.ts";
+import { assertAbovePupils, findPupil, MANAGE } from "../scope.ts";
 import { pupilReply } from "./find-pupils.ts";
 import { unseat } from "./move-pupils.ts";
 
 export async function mergePupils(
-  tx: TenantTx,
+  tx: LockedTx,
   request: pb.MergePupilsRequest,
 ): Promise<{ pupil?: pb.Pupil }> {
-  const old = await lockPupil(tx, request.pupilId, "user:edit");
-  const survivor = await lockPupil(tx, request.survivingPupilId, "user:edit");
+  const old = await findPupil(tx, request.pupilId, "user:edit");
+  const survivor = await findPupil(tx, request.survivingPupilId, "user:edit");
   const [oldId, survivorId] = [old.user.id, survivor.user.id];
   if (oldId === survivorId)
     throw invalid({ field: "surviving_pupil_id", message: "must be another pupil" });

@@ -13,10 +13,9 @@ import {
   standingOn,
 } from "../../org/permissions/effective-permissions.ts";
 import { addMembership } from "../../org/permissions/memberships.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { Pupil, Transfer } from "../../schema/tables/schools.ts";
@@ -24,7 +23,7 @@ import { User } from "../../schema/tables/users.ts";
 import { lockOpenClass } from "../classes/find-classes.ts";
 import {
   assertNotArchivedPupil,
-  lockPupil,
+  findPupil,
   MANAGE,
   type ManagedPupil,
   reaches,
@@ -40,7 +39,7 @@ function seatIn({ seats }: ManagedPupil, classId: string): Seat {
   return seat;
 }
 
-export async function unseat(tx: TenantTx, found: ManagedPupil, classId: string): Promise<void> {
+export async function unseat(tx: CallerTx, found: ManagedPupil, classId: string): Promise<void> {
   const { userId } = found.pupil;
   await tx.em.nativeDelete(Membership, { userId, orgId: classId, role: "student" });
   await tx.em.nativeDelete(Transfer, { userId, fromClassId: classId });
@@ -53,18 +52,17 @@ export async function unseat(tx: TenantTx, found: ManagedPupil, classId: string)
 
 /** The caller manages the class that the pupil goes to, and has leave to take them from the other. */
 async function reseat(
-  tx: TenantTx,
+  tx: LockedTx,
   found: ManagedPupil,
   fromId: string | undefined,
   toId: string,
 ): PupilReply {
-  const { tenantId } = tx;
   const { userId } = found.pupil;
   const { schoolId } = await lockOpenClass(tx, toId);
   assertNotArchivedPupil(found.user);
   assertWithinCeiling(await authorize(tx, MANAGE, toId), "student", 0);
   if (fromId !== undefined) await unseat(tx, found, fromId);
-  await addMembership(tx, { tenantId, orgId: toId, userId, role: "student" });
+  await addMembership(tx, { orgId: toId, userId, role: "student" });
   await tx.em.nativeDelete(Transfer, { userId, toClassId: toId });
   await tx.em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: null });
   await auditUser(tx, found.user, "pupil.moved", {
@@ -74,8 +72,8 @@ async function reseat(
   return pupilReply(tx, userId);
 }
 
-export async function movePupil(tx: TenantTx, request: pb.MovePupilRequest): PupilReply {
-  const found = await lockPupil(tx, request.pupilId);
+export async function movePupil(tx: LockedTx, request: pb.MovePupilRequest): PupilReply {
+  const found = await findPupil(tx, request.pupilId);
   const { oneClassAtATime } = await schoolRulesOf(tx);
   const fromId = request.fromClassId || (oneClassAtATime ? found.seats[0]?.id : undefined);
   const target = await standingOn(tx, request.classId);
@@ -97,20 +95,20 @@ export async function movePupil(tx: TenantTx, request: pb.MovePupilRequest): Pup
 }
 
 export async function removePupil(
-  tx: TenantTx,
+  tx: LockedTx,
   { pupilId, classId }: pb.RemovePupilRequest,
 ): Promise<object> {
-  const found = await lockPupil(tx, pupilId);
+  const found = await findPupil(tx, pupilId);
   await unseat(tx, found, classId);
   await auditUser(tx, found.user, "pupil.removed", { before: { classId } });
   return {};
 }
 
 export async function offerTransfer(
-  tx: TenantTx,
+  tx: LockedTx,
   { pupilId, classId: fromClassId, toClassId }: pb.OfferTransferRequest,
 ): Promise<object> {
-  const found = await lockPupil(tx, pupilId);
+  const found = await findPupil(tx, pupilId);
   const { userId, tenantId } = found.pupil;
   const target = await lockOpenClass(tx, toClassId);
   if (
@@ -145,7 +143,7 @@ where t.tenant_id = :tenantId and (${reaches("f.id")} or ${reaches("o.id")})`;
 type TransferRow = pb.Transfer & { id: string };
 
 export async function listTransfers(
-  tx: TenantTx,
+  tx: CallerTx,
   request: pb.ListTransfersRequest,
 ): Promise<{ transfers: pb.Transfer[]; nextPageToken: string }> {
   const { parameters } = await reachOf(tx);
@@ -158,8 +156,7 @@ export async function listTransfers(
   return { transfers: rows.map((row) => create(pb.TransferSchema, row)), nextPageToken };
 }
 
-async function lockTransfer(tx: TenantTx, userId: string): Promise<Transfer> {
-  await lockTenant(tx, tx.tenantId);
+async function lockTransfer(tx: LockedTx, userId: string): Promise<Transfer> {
   const seen = await tx.em.execute(`${SELECT_TRANSFERS} and t.user_id = :userId`, {
     ...(await reachOf(tx)).parameters,
     userId,
@@ -169,7 +166,7 @@ async function lockTransfer(tx: TenantTx, userId: string): Promise<Transfer> {
 }
 
 export async function acceptTransfer(
-  tx: TenantTx,
+  tx: LockedTx,
   { pupilId: userId }: pb.AcceptTransferRequest,
 ): PupilReply {
   const { fromClassId, toClassId } = await lockTransfer(tx, userId);
@@ -183,7 +180,7 @@ export async function acceptTransfer(
 }
 
 export async function cancelTransfer(
-  tx: TenantTx,
+  tx: LockedTx,
   { pupilId: userId }: pb.CancelTransferRequest,
 ): Promise<object> {
   const { fromClassId, toClassId, tenantId } = await lockTransfer(tx, userId);

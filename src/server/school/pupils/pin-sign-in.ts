@@ -6,7 +6,7 @@ import { finishSignIn, type SignedIn } from "../../identity/sign-in/finish-sign-
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { queryAcrossTenants, queryInScope } from "../../platform/db/pools.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
@@ -85,9 +85,9 @@ export async function signInWithPin(
     for (const [name, subject] of limits) await rateLimits.check(name, subject);
 
   const loginHash = platform.secrets.fingerprint(spellings.at(-1) ?? "");
-  const [taken] = await queryAcrossTenants<{ failures: number }>(
+  const [taken] = await queryInScope<{ failures: number }>(
     call,
-    "authenticate",
+    { tenantId },
     userId ? TAKE_TRY : TAKE_STRANGERS_TRY,
     { userId, hash, id: newId(), loginHash, slug, now },
   );
@@ -97,7 +97,7 @@ export async function signInWithPin(
     async (error: unknown) => {
       const giveBack =
         "update pins set failures = failures - 1 where user_id = :userId and hash = :hash and failures > 0";
-      await queryAcrossTenants(call, "authenticate", giveBack, { userId, hash });
+      await queryInScope(call, { tenantId }, giveBack, { userId, hash });
       throw error;
     },
   );
@@ -108,9 +108,9 @@ export async function signInWithPin(
   }
 
   // Cleared even if the sign-in is then refused, or a suspended pupil's right PINs would lock them.
-  await queryAcrossTenants(
+  await queryInScope(
     call,
-    "authenticate",
+    { tenantId },
     "update pins set failures = 0 where user_id = :userId and hash = :hash",
     { userId, hash },
   );
@@ -139,13 +139,14 @@ async function recordFailure(
   failures: number,
 ): Promise<Refusal> {
   const locks = failures === MAX_PIN_FAILURES;
-  await inScope({ ...call, tenantId }, { tenantId }, async (tx) => {
+  await inScope(call, { tenantId }, async (tx) => {
     await audit(tx, { tenantId, type: "pin.failed", target: ["user", userId] });
     if (!locks || userId === null) return;
     await audit(tx, { tenantId, type: "pin.locked", target: ["user", userId] });
     await notifyTeachers(tx, "pin_locked", userId);
   });
   return new Refusal(locks ? "PIN_LOCKED" : "PIN_WRONG", {
+    cause: userId === null ? "no PIN is stored for the username" : "the PIN is wrong",
     lastAttempt: failures === MAX_PIN_FAILURES - 1,
   });
 }

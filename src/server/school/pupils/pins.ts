@@ -1,19 +1,20 @@
 import { randomInt } from "node:crypto";
 import { create } from "@bufbuild/protobuf";
 import argon2 from "argon2";
+import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../../gen/postern/identity/v1/pin_service_pb.ts";
 import { queued } from "../../identity/passwords/hashing.ts";
 import { namesOf } from "../../org/names.ts";
+import { inCallersTenant, underLock } from "../../org/permissions/caller-transaction.ts";
 import { authorize } from "../../org/permissions/effective-permissions.ts";
-import { lockTenant } from "../../org/tenant-lock.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { Call, SignedInCall } from "../../platform/call.ts";
+import type { Call, SignedInCall, WithCaller } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { inCallersTenant, type TenantTx } from "../../platform/db/transactions.ts";
+import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { MINUTE } from "../../platform/settings.ts";
-import { after, milliseconds, timestampAt } from "../../platform/time.ts";
+import { after, timestampAt } from "../../platform/time.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { Notification, Pin } from "../../schema/tables/schools.ts";
 import { Device } from "../../schema/tables/sessions.ts";
@@ -59,7 +60,11 @@ export async function isRightPin(
   return queued(call, () => argon2.verify(hash, pin, { secret: call.platform.secrets.pinKey }));
 }
 
-export async function storePin(tx: TenantTx, userId: string, { pin, hash }: NewPin): Promise<void> {
+export async function storePin(
+  tx: WithCaller<TenantTx>,
+  userId: string,
+  { pin, hash }: NewPin,
+): Promise<void> {
   const { em, tenantId, caller, now, platform } = tx;
   await holdCredentials(tx, userId);
   const sealed = await seal(platform.settings.masterKey, `pin of ${userId}`, pin);
@@ -92,13 +97,13 @@ interface Selected {
 
 const SELECT = `
 select u.id, u.display_name as name, u.login as username, coalesce(p.school_id, p.tenant_id) as "schoolId",
-  coalesce(failures < ${MAX_PIN_FAILURES}, false) as usable, ${milliseconds("revealable_until")} as until,
+  coalesce(failures < ${MAX_PIN_FAILURES}, false) as usable, unix_ms(revealable_until) as until,
   case when issuer_id = :callerId and revealable_until > :now then sealed end as sealed
 from pupils p join users u on u.id = p.user_id left join pins on pins.user_id = p.user_id
 where p.tenant_id = :tenantId and u.state <> 'archived' and ${PUPIL_IN_REACH}`;
 
 async function select(
-  tx: TenantTx,
+  tx: CallerTx,
   { classId, pupilIds } = create(pb.PupilSelectionSchema),
 ): Promise<Selected[]> {
   if ((classId === "") === (pupilIds.length === 0))
@@ -121,14 +126,13 @@ export async function issuePins(
   call: SignedInCall,
   { pupils, onlyMissing }: pb.IssuePinsRequest,
 ): Promise<{ issuedCount: number }> {
-  const wanted = async (tx: TenantTx): Promise<string[]> =>
+  const wanted = async (tx: CallerTx): Promise<string[]> =>
     (await select(tx, pupils)).filter(({ usable }) => !(onlyMissing && usable)).map(({ id }) => id);
   const pins = new Map<string, NewPin>();
   // One at a time, which leaves the hashing queue to those who are signing in.
   for (const id of await inCallersTenant(call, wanted, { readOnly: true }))
     pins.set(id, await newPin(call));
-  return inCallersTenant(call, async (tx) => {
-    await lockTenant(tx, tx.tenantId);
+  return underLock(call, Lock.TENANT, async (tx) => {
     const still = new Set(await wanted(tx));
     const issued = [...pins].filter(([id]) => still.has(id));
     await assertAbovePupils(
@@ -143,7 +147,7 @@ export async function issuePins(
 type Revealed = Selected & { readonly pin: string };
 
 async function reveal(
-  tx: TenantTx,
+  tx: CallerTx,
   selection: pb.PupilSelection | undefined,
   type: `pin.${string}`,
 ): Promise<{ shown: Revealed[]; leftOut: string[] }> {
@@ -166,7 +170,7 @@ async function reveal(
 }
 
 export async function revealPins(
-  tx: TenantTx,
+  tx: CallerTx,
   { pupils }: pb.RevealPinsRequest,
 ): Promise<{ pins: pb.RevealedPin[] }> {
   const { shown } = await reveal(tx, pupils, "pin.revealed");

@@ -12,7 +12,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/api/v1/options.proto.
  */
 export const file_postern_api_v1_options: GenFile = /*@__PURE__*/
-  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSL2AwoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASDwoFc3RhZmYYCSABKAhIABIoCgdyZXZva2VzGAUgASgOMhcucG9zdGVybi5hcGkudjEuUmV2b2tlcxI0CgxhbHNvX2FjY2VwdHMYBiADKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBISCgpyYXRlX2xpbWl0GAcgASgJEh4KFmJlZm9yZV9wYXNzd29yZF9jaGFuZ2UYCCABKAgSGwoTcmVhZHNfcGVyc29uYWxfZGF0YRgKIAEoCBIPCgdwYXNzaXZlGAsgASgIEhcKD3N0ZXBfdXBfc2Vjb25kcxgMIAEoDRIUCgxkZXNwaXRlX2hvbGQYDSABKAgSGAoQb3Blbl90b19jb25maW5lZBgOIAEoCBIZChFub3RfaW5fcHJveHlfbW9kZRgPIAEoCBIfChdkZXNwaXRlX3NldmVyYWxfY29va2llcxgQIAEoCEIFCgN3aG8iQQoKUGVybWlzc2lvbhIOCgZhY3Rpb24YASABKAkSEQoJb3JnX2ZpZWxkGAIgASgJEhAKCGFueXdoZXJlGAMgASgIInkKCUZpZWxkUnVsZRIQCghyZXF1aXJlZBgBIAEoCBISCgptYXhfbGVuZ3RoGAIgASgNEiYKBmZvcm1hdBgDIAEoDjIWLnBvc3Rlcm4uYXBpLnYxLkZvcm1hdBILCgNtYXgYBCABKAQSEQoJbWF4X2l0ZW1zGAUgASgNKpYCCg5DcmVkZW50aWFsS2luZBIfChtDUkVERU5USUFMX0tJTkRfVU5TUEVDSUZJRUQQABIbChdDUkVERU5USUFMX0tJTkRfU0VTU0lPThABEhsKF0NSRURFTlRJQUxfS0lORF9BUElfS0VZEAISIQodQ1JFREVOVElBTF9LSU5EX1NFUlZJQ0VfVE9LRU4QAxIhCh1DUkVERU5USUFMX0tJTkRfSU1QRVJTT05BVElPThAEEh8KG0NSRURFTlRJQUxfS0lORF9TVEFGRl9WSVNJVBAFEiEKHUNSRURFTlRJQUxfS0lORF9BQ1RJTkdfUEFSRU5UEAYSHwobQ1JFREVOVElBTF9LSU5EX09BVVRIX1RPS0VOEAcqhwEKDE9wZXJhdG9yS2luZBIdChlPUEVSQVRPUl9LSU5EX1VOU1BFQ0lGSUVEEAASGQoVT1BFUkFUT1JfS0lORF9TSURFQ0FSEAESGQoVT1BFUkFUT1JfS0lORF9CSUxMSU5HEAISIgoeT1BFUkFUT1JfS0lORF9DT05TRU5UX1ZFUklGSUVSEAMqTgoHUmV2b2tlcxIXChNSRVZPS0VTX1VOU1BFQ0lGSUVEEAASEgoOUkVWT0tFU19BTFdBWVMQARIWChJSRVZPS0VTX09OX1JFRlVTQUwQAip2CgZGb3JtYXQSFgoSRk9STUFUX1VOU1BFQ0lGSUVEEAASDQoJRk9STUFUX0lEEAESDwoLRk9STUFUX1NMVUcQAhIQCgxGT1JNQVRfRU1BSUwQAxIRCg1GT1JNQVRfQUNUSU9OEAQSDwoLRk9STUFUX05BTUUQBTpUCgZhY2Nlc3MSHi5nb29nbGUucHJvdG9idWYuTWV0aG9kT3B0aW9ucxiAkAMgASgLMhoucG9zdGVybi5hcGkudjEuQWNjZXNzUnVsZVIGYWNjZXNzOlAKBWZpZWxkEh0uZ29vZ2xlLnByb3RvYnVmLkZpZWxkT3B0aW9ucxiAkAMgASgLMhkucG9zdGVybi5hcGkudjEuRmllbGRSdWxlUgVmaWVsZGIGcHJvdG8z", [file_google_protobuf_descriptor]);
+  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSKaBAoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASDwoFc3RhZmYYCSABKAhIABIoCgdyZXZva2VzGAUgASgOMhcucG9zdGVybi5hcGkudjEuUmV2b2tlcxI0CgxhbHNvX2FjY2VwdHMYBiADKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBISCgpyYXRlX2xpbWl0GAcgASgJEh4KFmJlZm9yZV9wYXNzd29yZF9jaGFuZ2UYCCABKAgSGwoTcmVhZHNfcGVyc29uYWxfZGF0YRgKIAEoCBIPCgdwYXNzaXZlGAsgASgIEhcKD3N0ZXBfdXBfc2Vjb25kcxgMIAEoDRIUCgxkZXNwaXRlX2hvbGQYDSABKAgSGAoQb3Blbl90b19jb25maW5lZBgOIAEoCBIZChFub3RfaW5fcHJveHlfbW9kZRgPIAEoCBIfChdkZXNwaXRlX3NldmVyYWxfY29va2llcxgQIAEoCBIiCgRsb2NrGBEgASgOMhQucG9zdGVybi5hcGkudjEuTG9ja0IFCgN3aG8iQQoKUGVybWlzc2lvbhIOCgZhY3Rpb24YASABKAkSEQoJb3JnX2ZpZWxkGAIgASgJEhAKCGFueXdoZXJlGAMgASgIIocBCglGaWVsZFJ1bGUSEAoIcmVxdWlyZWQYASABKAgSEgoKbWF4X2xlbmd0aBgCIAEoDRImCgZmb3JtYXQYAyABKA4yFi5wb3N0ZXJuLmFwaS52MS5Gb3JtYXQSCwoDbWF4GAQgASgEEhEKCW1heF9pdGVtcxgFIAEoDRIMCgR1c2VyGAYgASgIKkYKBExvY2sSFAoQTE9DS19VTlNQRUNJRklFRBAAEg8KC0xPQ0tfVEVOQU5UEAESFwoTTE9DS19TSU5HTEVfU0lHTl9PThACKpYCCg5DcmVkZW50aWFsS2luZBIfChtDUkVERU5USUFMX0tJTkRfVU5TUEVDSUZJRUQQABIbChdDUkVERU5USUFMX0tJTkRfU0VTU0lPThABEhsKF0NSRURFTlRJQUxfS0lORF9BUElfS0VZEAISIQodQ1JFREVOVElBTF9LSU5EX1NFUlZJQ0VfVE9LRU4QAxIhCh1DUkVERU5USUFMX0tJTkRfSU1QRVJTT05BVElPThAEEh8KG0NSRURFTlRJQUxfS0lORF9TVEFGRl9WSVNJVBAFEiEKHUNSRURFTlRJQUxfS0lORF9BQ1RJTkdfUEFSRU5UEAYSHwobQ1JFREVOVElBTF9LSU5EX09BVVRIX1RPS0VOEAcqhwEKDE9wZXJhdG9yS2luZBIdChlPUEVSQVRPUl9LSU5EX1VOU1BFQ0lGSUVEEAASGQoVT1BFUkFUT1JfS0lORF9TSURFQ0FSEAESGQoVT1BFUkFUT1JfS0lORF9CSUxMSU5HEAISIgoeT1BFUkFUT1JfS0lORF9DT05TRU5UX1ZFUklGSUVSEAMqTgoHUmV2b2tlcxIXChNSRVZPS0VTX1VOU1BFQ0lGSUVEEAASEgoOUkVWT0tFU19BTFdBWVMQARIWChJSRVZPS0VTX09OX1JFRlVTQUwQAip2CgZGb3JtYXQSFgoSRk9STUFUX1VOU1BFQ0lGSUVEEAASDQoJRk9STUFUX0lEEAESDwoLRk9STUFUX1NMVUcQAhIQCgxGT1JNQVRfRU1BSUwQAxIRCg1GT1JNQVRfQUNUSU9OEAQSDwoLRk9STUFUX05BTUUQBTpUCgZhY2Nlc3MSHi5nb29nbGUucHJvdG9idWYuTWV0aG9kT3B0aW9ucxiAkAMgASgLMhoucG9zdGVybi5hcGkudjEuQWNjZXNzUnVsZVIGYWNjZXNzOlAKBWZpZWxkEh0uZ29vZ2xlLnByb3RvYnVmLkZpZWxkT3B0aW9ucxiAkAMgASgLMhkucG9zdGVybi5hcGkudjEuRmllbGRSdWxlUgVmaWVsZGIGcHJvdG8z", [file_google_protobuf_descriptor]);
 
 /**
  * Who may call an RPC, and whether its answer waits for the sidecars.
@@ -143,6 +143,13 @@ export type AccessRule = Message<"postern.api.v1.AccessRule"> & {
    * @generated from field: bool despite_several_cookies = 16;
    */
   despiteSeveralCookies: boolean;
+
+  /**
+   * The server takes this lock before it reads the caller's rights, and holds it until the call commits.
+   *
+   * @generated from field: postern.api.v1.Lock lock = 17;
+   */
+  lock: Lock;
 };
 
 /**
@@ -221,6 +228,14 @@ export type FieldRule = Message<"postern.api.v1.FieldRule"> & {
    * @generated from field: uint32 max_items = 5;
    */
   maxItems: number;
+
+  /**
+   * The field is a user's id. In a call within the caller's tenant, a merged user's id stands for the
+   * survivor's. The first such field of a request is the subject of its entry in the access log.
+   *
+   * @generated from field: bool user = 6;
+   */
+  user: boolean;
 };
 
 /**
@@ -229,6 +244,41 @@ export type FieldRule = Message<"postern.api.v1.FieldRule"> & {
  */
 export const FieldRuleSchema: GenMessage<FieldRule> = /*@__PURE__*/
   messageDesc(file_postern_api_v1_options, 2);
+
+/**
+ * @generated from enum postern.api.v1.Lock
+ */
+export const Lock = {
+  /**
+   * @generated from enum value: LOCK_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * Changes to the roles and the tree of the caller's tenant take turns.
+   *
+   * @generated from enum value: LOCK_TENANT = 1;
+   */
+  TENANT: 1,
+
+  /**
+   * The tenant's lock, and sign-ins to the tenant wait too.
+   *
+   * @generated from enum value: LOCK_SINGLE_SIGN_ON = 2;
+   */
+  SINGLE_SIGN_ON: 2,
+} as const;
+
+/**
+ * @generated from enum postern.api.v1.Lock
+ */
+export type Lock = (typeof Lock)[keyof typeof Lock] | UnknownEnum;
+
+/**
+ * Describes the enum postern.api.v1.Lock.
+ */
+export const LockSchema: GenEnum<Lock> = /*@__PURE__*/
+  enumDesc(file_postern_api_v1_options, 0);
 
 /**
  * @generated from enum postern.api.v1.CredentialKind
@@ -294,7 +344,7 @@ export type CredentialKind = (typeof CredentialKind)[keyof typeof CredentialKind
  * Describes the enum postern.api.v1.CredentialKind.
  */
 export const CredentialKindSchema: GenEnum<CredentialKind> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 0);
+  enumDesc(file_postern_api_v1_options, 1);
 
 /**
  * @generated from enum postern.api.v1.OperatorKind
@@ -330,7 +380,7 @@ export type OperatorKind = (typeof OperatorKind)[keyof typeof OperatorKind] | Un
  * Describes the enum postern.api.v1.OperatorKind.
  */
 export const OperatorKindSchema: GenEnum<OperatorKind> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 1);
+  enumDesc(file_postern_api_v1_options, 2);
 
 /**
  * @generated from enum postern.api.v1.Revokes
@@ -365,7 +415,7 @@ export type Revokes = (typeof Revokes)[keyof typeof Revokes] | UnknownEnum;
  * Describes the enum postern.api.v1.Revokes.
  */
 export const RevokesSchema: GenEnum<Revokes> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 2);
+  enumDesc(file_postern_api_v1_options, 3);
 
 /**
  * @generated from enum postern.api.v1.Format
@@ -421,7 +471,7 @@ export type Format = (typeof Format)[keyof typeof Format] | UnknownEnum;
  * Describes the enum postern.api.v1.Format.
  */
 export const FormatSchema: GenEnum<Format> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 3);
+  enumDesc(file_postern_api_v1_options, 4);
 
 /**
  * The server refuses to start with an RPC that lacks this option.

@@ -1,0 +1,218 @@
+import type { DescField, DescMethod, Message } from "@bufbuild/protobuf";
+import { reflect } from "@bufbuild/protobuf/reflect";
+import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
+import type { HandlerContext } from "@connectrpc/connect";
+import { isId } from "../../access/ids.ts";
+import { mayBeForged } from "../../access/origins.ts";
+import { bearerToken, presentedCredential } from "../../access/presented-credential.ts";
+import { reasonName } from "../../access/reasons.ts";
+import {
+  type AccessRule,
+  CredentialKind,
+  OperatorKind,
+  OperatorKindSchema,
+} from "../../gen/postern/api/v1/options_pb.ts";
+import { inCallersTenant, underLock } from "../org/permissions/caller-transaction.ts";
+import { authorize, authorizeAnywhere } from "../org/permissions/effective-permissions.ts";
+import { survivorOf } from "../org/permissions/memberships.ts";
+import { logAccess, writeCallersEntries } from "../platform/audit/access-log.ts";
+import { audit } from "../platform/audit/audit.ts";
+import type { Call, SignedInCall } from "../platform/call.ts";
+import { SYSTEM_USERS } from "../platform/call.ts";
+import type { Caller } from "../platform/caller.ts";
+import { impersonatorOf, isStaff, isTenantRestricted } from "../platform/caller.ts";
+import type { CallerTx } from "../platform/db/transactions.ts";
+import { inScope } from "../platform/db/transactions.ts";
+import type { Binding } from "../platform/handlers.ts";
+import { isFromTrustedPage } from "../platform/http/browser-origin.ts";
+import { networkOf } from "../platform/http/client-address.ts";
+import type { Rank } from "../platform/http/load-shedding.ts";
+import { Refusal } from "../platform/refusal.ts";
+import type { RateLimitName } from "../platform/settings.ts";
+import { noteSighting } from "../session/anomalies.ts";
+import { authenticate } from "../session/authenticate.ts";
+import { acceptsTenantRestricted, fieldOf } from "./access-rule.ts";
+import { validate } from "./field-rules.ts";
+import type { ApiState } from "./services.ts";
+export interface Endpoint extends Binding<ApiState> {
+  readonly rule: AccessRule;
+  readonly state: ApiState;
+  /** The fields of the request that name a user. */
+  readonly userFields: readonly DescField[];
+  readonly rpc: string;
+  readonly rank: Rank;
+}
+
+/** The system user whom the audit names for a call with an operator token. */
+const AUDITED_AS: Partial<Record<OperatorKind, string>> = {
+  [OperatorKind.BILLING]: SYSTEM_USERS.billing,
+  [OperatorKind.CONSENT_VERIFIER]: SYSTEM_USERS.consent_verifier,
+};
+
+/** Authenticates a request, applies its access rule and runs its handler. */
+export async function answer(
+  endpoint: Endpoint,
+  call: Call,
+  request: Message,
+  context: HandlerContext,
+): Promise<object> {
+  const { method, handler, rule, state, userFields } = endpoint;
+  if (rule.notInProxyMode && call.platform.settings.proxyIssuer !== "")
+    throw new Refusal("PROXY_MODE");
+  if (handler.needs === "call") {
+    await identifyOperator(endpoint, context);
+    await limitRate(call, rule, networkOf(call.origin.address));
+    validate(method.input, request);
+    const systemUserId = rule.who.case === "operator" ? AUDITED_AS[rule.who.value] : undefined;
+    return handler.run({ ...call, origin: { ...call.origin, systemUserId } }, request, state);
+  }
+
+  const caller = await identify(endpoint, call, context);
+  const signedIn = { ...call, caller };
+  const subjectId = textIn(method, request, userFields[0]?.name ?? "");
+  let reason = "";
+  try {
+    assertAccepted(endpoint, caller);
+    await limitRate(call, rule, caller.userId);
+    validate(method.input, request);
+    const response = await runHandler(endpoint, handler, signedIn, request);
+    await writeCallersEntries(signedIn, call.effects.accessEntries);
+    return response;
+  } catch (error) {
+    reason = reasonName(error instanceof Refusal ? error.reason : "INTERNAL");
+    if (error instanceof Refusal) await recordRefusal(endpoint, signedIn, request, error);
+    throw error;
+  } finally {
+    // If this write fails, the call fails, so data whose read cannot be logged is not returned.
+    if (rule.readsPersonalData || impersonatorOf(caller) !== null)
+      await logAccess(signedIn, method.name, subjectId, reason);
+  }
+}
+
+export async function identifyOperator(
+  { rule: { who }, state }: Endpoint,
+  context: HandlerContext,
+): Promise<void> {
+  if (who.case !== "operator") return;
+  const kind = OperatorKindSchema.value[who.value]?.localName.toLowerCase() ?? "";
+  const token = bearerToken(context.requestHeader.get("authorization") ?? "");
+  if (token === undefined) throw new Refusal("CREDENTIAL_MISSING");
+  await state.authenticateOperator(token, kind);
+}
+
+async function identify(
+  { method, rule }: Endpoint,
+  call: Call,
+  context: HandlerContext,
+): Promise<Caller> {
+  const header = (name: string): string => context.requestHeader.get(name) ?? "";
+  const presented = presentedCredential(header("authorization"), header("cookie"));
+  if (typeof presented === "string") throw new Refusal(presented);
+  const request = { method: context.requestMethod, upgrade: false };
+  if (presented.inCookie && mayBeForged(request, () => isFromTrustedPage(call)))
+    throw new Refusal("ORIGIN_REFUSED");
+  return authenticate(call, presented, rule, modeOf(method).readOnly);
+}
+
+function assertAccepted({ rule, handler }: Endpoint, caller: Caller): void {
+  if (caller.kind !== CredentialKind.SESSION && !rule.alsoAccepts.includes(caller.kind))
+    throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
+  if (isTenantRestricted(caller) && !acceptsTenantRestricted(rule, handler))
+    throw new Refusal("SESSION_CONFINED");
+  if (rule.who.case === "staff" && !isStaff(caller))
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "This is for platform staff. Ask the operator.",
+    });
+}
+
+async function runHandler(
+  endpoint: Endpoint,
+  handler: Exclude<Endpoint["handler"], { needs: "call" }>,
+  call: SignedInCall,
+  request: Message,
+): Promise<object> {
+  const { method, rule, state } = endpoint;
+  const permit = <X extends CallerTx>(tx: X): Promise<X> =>
+    applyRule(endpoint, tx, request).then(() => tx);
+  switch (handler.needs) {
+    case "locked transaction":
+      return underLock(call, handler.lock as never, async (tx) =>
+        handler.run(await permit(tx), request, state),
+      );
+    case "tenant transaction":
+      return inCallersTenant(
+        call,
+        async (tx) => handler.run(await permit(tx), request, state),
+        modeOf(method),
+      );
+    case "own transaction":
+      return inScope(call, call.caller, (tx) => handler.run(tx, request, state), modeOf(method));
+    case "caller":
+      if (rule.who.case === "permission") await inCallersTenant(call, permit, { readOnly: true });
+      return handler.run(call, request, state);
+  }
+}
+
+/** Checks the permission that the RPC declares, and replaces the id of each merged user with the survivor's. */
+async function applyRule(
+  { method, rule: { who }, userFields }: Endpoint,
+  tx: CallerTx,
+  request: Message,
+): Promise<void> {
+  if (who.case === "permission" && who.value.anywhere) authorizeAnywhere(tx, who.value.action);
+  else if (who.case === "permission")
+    await authorize(
+      tx,
+      who.value.action,
+      textIn(method, request, who.value.orgField) || tx.tenantId,
+    );
+  for (const { name, localName } of userFields) {
+    const userId = textIn(method, request, name);
+    if (userId !== "") Object.assign(request, { [localName]: await survivorOf(tx, userId) });
+  }
+}
+
+/** Keeps the records that must outlast the refused transaction. */
+async function recordRefusal(
+  { method, rule }: Endpoint,
+  call: SignedInCall,
+  request: Message,
+  { reason, message }: Refusal,
+): Promise<void> {
+  const { caller } = call;
+  if (reason === "ABOVE_CEILING") {
+    const after = { operation: method.name, message };
+    await inScope(call, caller, (tx) =>
+      audit(tx, {
+        tenantId: tx.tenantId,
+        type: "escalation.refused",
+        target: ["user", caller.userId],
+        after,
+        alert: true,
+      }),
+    );
+  }
+  const detects = caller.kind === CredentialKind.SESSION && caller.anomalyDetection;
+  if (reason !== "NOT_FOUND" || !detects || rule.who.case === "staff") return;
+  const ids = method.input.fields
+    .filter(({ name }) => name.endsWith("_id"))
+    .map(({ name }) => textIn(method, request, name));
+  await noteSighting(call, {
+    credentialId: caller.credentialId,
+    address: "",
+    outside: ids.filter(isId),
+  });
+}
+
+function textIn(method: DescMethod, request: Message, name: string): string {
+  const field = fieldOf(method, name);
+  return field ? String(reflect(method.input, request).get(field)) : "";
+}
+
+function modeOf(method: DescMethod): { readOnly: boolean } {
+  return { readOnly: method.idempotency === MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS };
+}
+
+async function limitRate(call: Call, { rateLimit }: AccessRule, subject: string): Promise<void> {
+  if (rateLimit !== "") await call.platform.rateLimits.consume(rateLimit as RateLimitName, subject);
+}

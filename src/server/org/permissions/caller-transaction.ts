@@ -1,0 +1,45 @@
+import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
+import type { SignedInCall, WithCaller } from "../../platform/call.ts";
+import { requireTenant } from "../../platform/caller.ts";
+import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
+import { inScope } from "../../platform/db/transactions.ts";
+import { holdSso, lockTenant } from "../locks.ts";
+import { callersRights } from "./effective-permissions.ts";
+export async function withRights(tx: WithCaller<TenantTx>): Promise<CallerTx> {
+  return { ...tx, rights: await callersRights(tx) };
+}
+
+/** Takes the lock, and only then reads the caller's rights. */
+export async function lockAsCaller<L extends Lock>(
+  tx: WithCaller<TenantTx>,
+  lock: L,
+): Promise<LockedTx<L>> {
+  if (lock === Lock.SINGLE_SIGN_ON) await holdSso(tx, tx.tenantId, "change");
+  await lockTenant(tx, tx.tenantId);
+  return { ...(await withRights(tx)), lock };
+}
+
+/** A transaction that reaches the caller's tenant, and nothing else. */
+export function inCallersTenant<T>(
+  call: SignedInCall,
+  work: (tx: CallerTx) => Promise<T>,
+  mode: { readOnly?: boolean } = {},
+): Promise<T> {
+  return inScope(
+    call,
+    { tenantId: requireTenant(call.caller) },
+    async (tx) => work(await withRights(tx)),
+    mode,
+  );
+}
+
+/** Like `inCallersTenant`, for a change that needs a lock. */
+export function underLock<L extends Lock, T>(
+  call: SignedInCall,
+  lock: L,
+  work: (tx: LockedTx<L>) => Promise<T>,
+): Promise<T> {
+  return inScope(call, { tenantId: requireTenant(call.caller) }, async (tx) =>
+    work(await lockAsCaller(tx, lock)),
+  );
+}
