@@ -1,55 +1,14 @@
-// Writes the reference pages from their sources: the protos, the table of reasons and the commands.
-import { execFileSync } from "node:child_process";
+// Writes the reference pages from their sources: the protos, the tables of reasons and audit events, and the commands.
 import { writeFileSync } from "node:fs";
-import { type DescMethod, fromBinary, getOption } from "@bufbuild/protobuf";
-import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { codeToHttpStatus, codeToString } from "@connectrpc/connect/protocol-connect";
 import type { Command } from "commander";
 import { z } from "zod";
 import { REASONS } from "../src/access/reasons.ts";
 import { RouteFileSchema } from "../src/authz/routes/route-schema.ts";
 import { createProgram } from "../src/cli/program.ts";
-import { access, OperatorKindSchema } from "../src/gen/postern/api/v1/options_pb.ts";
-import { BINDINGS } from "../src/server/api/services.ts";
-
-const code = (text: string): string => `\`${text}\``;
-
-function table(header: string[], rows: string[][]): string {
-  return [header, header.map(() => "---"), ...rows]
-    .map((cells) => `| ${cells.map((cell) => cell.replaceAll("|", "\\|")).join(" | ")} |`)
-    .join("\n");
-}
-
-function write(name: string, ...parts: string[]): void {
-  const notice = "<!-- Written by `npm run generate`. -->";
-  writeFileSync(`docs/reference/${name}.md`, `${[notice, ...parts].join("\n\n")}\n`);
-}
-
-const image = fromBinary(
-  FileDescriptorSetSchema,
-  execFileSync("buf", ["build", "--as-file-descriptor-set", "-o", "-"], { maxBuffer: 2 ** 26 }),
-);
-
-/** In a file's descriptor, field 6 holds the services, and in each, field 2 holds the methods. */
-function commentOn(method: DescMethod): string {
-  const { parent } = method;
-  const path = [6, parent.file.services.indexOf(parent), 2, parent.methods.indexOf(method)].join();
-  const file = image.file.find(({ name }) => name === parent.file.proto.name);
-  const location = file?.sourceCodeInfo?.location.find((other) => other.path.join() === path);
-  return location?.leadingComments.replace(/\s+/g, " ").trim() ?? "";
-}
-
-function whoMayCall(method: DescMethod): string {
-  const { who } = getOption(method, access);
-  if (who.case === "permission") {
-    return `${code(who.value.action)} on ${who.value.orgField ? code(who.value.orgField) : who.value.anywhere ? "the target's orgs" : "the root"}`;
-  }
-  if (who.case === "operator") {
-    return `a ${OperatorKindSchema.value[who.value]?.localName.toLowerCase()} token`;
-  }
-  if (who.case === "staff") return "platform staff";
-  return who.case === "public" ? "anyone" : "a session";
-}
+import { AUDIT_TYPES } from "../src/server/platform/audit/event-types.ts";
+import { code, table, writePage } from "./reference/markdown.ts";
+import { writeRpcPages } from "./reference/rpc-pages.ts";
 
 function commandSections(command: Command, prefix: string): string[] {
   const name = `${prefix}${command.name()}`;
@@ -76,21 +35,33 @@ function commandSections(command: Command, prefix: string): string[] {
   ];
 }
 
-const services = new Set(BINDINGS.map(({ method }) => method.parent));
-write(
-  "api",
-  "# RPCs",
-  "Each service's proto file has the fields and their bounds. [Calling the API](../api.md) has the conventions.",
-  ...[...services].flatMap((service) => [
-    `## [${service.typeName}](../../proto/${service.file.proto.name})`,
-    table(
-      ["RPC", "Needs", "Notes"],
-      service.methods.map((method) => [method.name, whoMayCall(method), commentOn(method)]),
-    ),
-  ]),
+writeRpcPages();
+
+const auditTypes = Object.entries(AUDIT_TYPES).toSorted(([a], [b]) => (a < b ? -1 : 1));
+writePage(
+  "audit-events",
+  "# Audit events",
+  "These are the types of event in the [audit log](../audit.md). An event's target is the thing that it happened to. The server also logs each alert as a warning.",
+  table(
+    ["Type", "Target", "Alert", "Meaning"],
+    auditTypes.map(([type, { target, alert, meaning }]) => [
+      code(type),
+      target,
+      alert ? "yes" : "",
+      meaning,
+    ]),
+  ),
 );
 
-write(
+// The console filters one tenant's log, which never holds the events of the installation itself.
+const OUTSIDE_TENANTS = /^(installation|master_key|operator_token|signing_key|staff)\./;
+const tenantTypes = auditTypes.map(([type]) => type).filter((type) => !OUTSIDE_TENANTS.test(type));
+writeFileSync(
+  "src/gen/audit-types.ts",
+  `// Written by \`npm run generate\`.\nexport const EVENT_TYPES: readonly string[] = ${JSON.stringify(tenantTypes, null, 2)};\n`,
+);
+
+writePage(
   "errors",
   "# Error reasons",
   "On the wire each name starts with `ERROR_REASON_`. Depend on the reason: a message may change.",
@@ -105,7 +76,7 @@ write(
   ),
 );
 
-write(
+writePage(
   "commands",
   "# Commands and settings",
   "A flag wins over its variable. A variable that is empty or `false` counts as unset. Durations take `ms`, `s`, `m`, `h` or `d`.",

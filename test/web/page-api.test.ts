@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { EVENT_TYPES } from "../../src/web/console/audit/event-types.ts";
+import { EVENT_TYPES } from "../../src/gen/audit-types.ts";
 import { at, mask, outcome } from "../support/api.ts";
 import { request } from "../support/network/http.ts";
 import { usePostern } from "../support/postern.ts";
@@ -100,12 +100,14 @@ test("activity is counted by day, for one tenant", async () => {
 });
 
 test("the audit filter offers each documented event that a tenant can have", () => {
-  const rows = readFileSync("docs/audit.md", "utf8").matchAll(/^\| `(\w+)` \| (.*) \|$/gm);
+  const rows = readFileSync("docs/reference/audit-events.md", "utf8").matchAll(
+    /^\| `(\w+)\.(\w+)` \|/gm,
+  );
   const documented = [...rows]
     .filter(
       ([, subject]) =>
         !["installation", "master_key", "operator_token", "signing_key", "staff"].includes(subject),
     )
-    .flatMap(([, subject, events]) => events.match(/\w+/g).map((event) => `${subject}.${event}`));
+    .map(([, subject, event]) => `${subject}.${event}`);
   expect(EVENT_TYPES.toSorted()).toEqual(documented.sort());
 });

@@ -1,6 +1,7 @@
 import { readFile, stat } from "node:fs/promises";
 import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
 import type { z } from "zod";
+import { unicodeEncodingOf } from "../../net/text-encoding.ts";
 import { compileRule, hides, type Mistake } from "./compile-rule.ts";
 import type { Route } from "./route.ts";
 import { RouteFileSchema } from "./route-schema.ts";
@@ -23,8 +24,7 @@ export async function readRouteFile(file: string): Promise<Route[]> {
 
 /** UTF-8, or UTF-16 with its mark, as Windows tools save it. */
 function decode(bytes: Buffer, file: string): string {
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  const text = new TextDecoder(encoding).decode(bytes);
+  const text = new TextDecoder(unicodeEncodingOf(bytes)).decode(bytes);
   const bad = text.search(/[\0\ufffd]/);
   if (bad === -1) return text;
   const line = text.slice(0, bad).split("\n").length;

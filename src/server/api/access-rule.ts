@@ -3,6 +3,7 @@ import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
 import {
   type AccessRule,
   access,
+  CredentialKind,
   Lock,
   OperatorKind,
 } from "../../gen/postern/api/v1/options_pb.ts";
@@ -58,15 +59,17 @@ export function fieldOf(method: DescMethod, name: string): DescField | undefined
   return method.input.fields.find((field) => field.name === name);
 }
 
+export function acceptedKinds({ closedToSessions, alsoAccepts }: AccessRule): CredentialKind[] {
+  return closedToSessions ? alsoAccepts : [CredentialKind.SESSION, ...alsoAccepts];
+}
+
 /** A session that a tenant's identity provider opened may make the calls that stay within that tenant. */
 export function acceptsTenantRestricted(
   rule: AccessRule,
   { needs }: Binding<never>["handler"],
 ): boolean {
+  const inTenant = needs === "tenant transaction" || needs === "locked transaction";
   return (
-    rule.openToConfined ||
-    rule.who.case === "permission" ||
-    needs === "tenant transaction" ||
-    needs === "locked transaction"
+    !rule.closedToConfined && (rule.openToConfined || rule.who.case === "permission" || inTenant)
   );
 }

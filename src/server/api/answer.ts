@@ -31,7 +31,7 @@ import { Refusal } from "../platform/refusal.ts";
 import type { RateLimitName } from "../platform/settings.ts";
 import { noteSighting } from "../session/anomalies.ts";
 import { authenticate } from "../session/authenticate.ts";
-import { acceptsTenantRestricted, fieldOf } from "./access-rule.ts";
+import { acceptedKinds, acceptsTenantRestricted, fieldOf } from "./access-rule.ts";
 import { validate } from "./field-rules.ts";
 import type { ApiState } from "./services.ts";
 export interface Endpoint extends Binding<ApiState> {
@@ -115,8 +115,13 @@ async function identify(
 }
 
 function assertAccepted({ rule, handler }: Endpoint, caller: Caller): void {
-  if (caller.kind !== CredentialKind.SESSION && !rule.alsoAccepts.includes(caller.kind))
-    throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
+  if (!acceptedKinds(rule).includes(caller.kind))
+    throw new Refusal(
+      "CREDENTIAL_NOT_ACCEPTED",
+      rule.closedToSessions
+        ? { message: "Only a service account's key can make this call. Send one." }
+        : {},
+    );
   if (isTenantRestricted(caller) && !acceptsTenantRestricted(rule, handler))
     throw new Refusal("SESSION_CONFINED");
   if (rule.who.case === "staff" && !isStaff(caller))
@@ -183,13 +188,7 @@ async function recordRefusal(
   if (reason === "ABOVE_CEILING") {
     const after = { operation: method.name, message };
     await inScope(call, caller, (tx) =>
-      audit(tx, {
-        tenantId: tx.tenantId,
-        type: "escalation.refused",
-        target: ["user", caller.userId],
-        after,
-        alert: true,
-      }),
+      audit(tx, "escalation.refused", caller.userId, { tenantId: tx.tenantId, after }),
     );
   }
   const detects = caller.kind === CredentialKind.SESSION && caller.anomalyDetection;

@@ -55,10 +55,7 @@ export async function addIdentity(
     lastSignInAt: null,
   };
   await tx.em.insert(SsoIdentity, { ...identity });
-  await audit(tx, {
-    tenantId,
-    type: "identity.linked",
-    target: ["user", userId],
+  await audit(tx, "identity.linked", userId, {
     actor: { userId },
     after: { connectionId, subject },
   });
@@ -187,12 +184,7 @@ async function firstAccount(
   for (const { id, orgId, role } of invitations) {
     await em.nativeDelete(Invitation, id);
     await addMembership(tx, { orgId, userId, role });
-    await audit(tx, {
-      tenantId,
-      type: "invitation.accepted",
-      target: ["invitation", id],
-      actor: { userId },
-    });
+    await audit(tx, "invitation.accepted", id, { actor: { userId } });
   }
   return userId;
 }

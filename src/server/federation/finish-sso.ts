@@ -93,7 +93,7 @@ async function stepUp(
   asserted: Asserted,
   owner: Owner,
 ): Promise<void> {
-  const { em, tenantId } = tx;
+  const { em } = tx;
   const { userId, sessionId } = owner;
   const session = await lockLiveSession(tx, owner);
   if (
@@ -109,10 +109,7 @@ async function stepUp(
     proofs: { ...session.proofs, ...proofsFrom(tx, connection, asserted) },
     ...(suffices && { restriction: null }),
   });
-  await audit(tx, {
-    tenantId,
-    type: "session.stepped_up",
-    target: ["session", sessionId],
+  await audit(tx, "session.stepped_up", sessionId, {
     actor: { userId, credentialId: sessionId },
     after: { factor: "sso" },
   });

@@ -62,12 +62,7 @@ async function unlink(
 ): Promise<object> {
   await tx.em.nativeDelete(SsoIdentity, id);
   await endSessions(tx, { userId, connectionId }, reason);
-  await audit(tx, {
-    tenantId,
-    type: "identity.unlinked",
-    target: ["user", userId],
-    before: { connectionId, subject },
-  });
+  await audit(tx, "identity.unlinked", userId, { tenantId, before: { connectionId, subject } });
   return {};
 }
 

@@ -34,10 +34,7 @@ export async function mapGroups(
   await lockTenant(tx, tenantId);
   const held = await load();
   const skip = (seat: Seat, why: string): Promise<void> =>
-    audit(tx, {
-      tenantId,
-      type: "sso.mapping_skipped",
-      target: ["user", userId],
+    audit(tx, "sso.mapping_skipped", userId, {
       after: { connectionId: connection.id, orgId: seat.orgId, role: seat.role, why },
     });
   for (const { id, orgId, role } of held.filter(isSurplus)) {
@@ -47,12 +44,7 @@ export async function mapGroups(
       continue;
     }
     await em.nativeDelete(Membership, id);
-    await audit(tx, {
-      tenantId,
-      type: "role.removed",
-      target: ["user", userId],
-      before: { orgId, role },
-    });
+    await audit(tx, "role.removed", userId, { before: { orgId, role } });
   }
   for (const { orgId, role } of wanted.filter((each) => !among(held, each))) {
     if (

@@ -1,6 +1,7 @@
 import { domainToASCII } from "node:url";
 import { isId } from "../../access/ids.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
+import { unicodeEncodingOf } from "../../net/text-encoding.ts";
 import type { Call } from "../platform/call.ts";
 import { assertOutsideAddress, fetchOutside } from "../platform/http/outbound.ts";
 import { invalid } from "../platform/refusal.ts";
@@ -82,8 +83,7 @@ export async function fetchMetadata(call: Call, url: string): Promise<SamlMetada
   if (response.status !== 200)
     throw invalid({ field, message: `answered with status ${response.status}` });
   const bytes = Buffer.from(await response.arrayBuffer());
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-  return usable(call, new TextDecoder(encoding).decode(bytes), field);
+  return usable(call, new TextDecoder(unicodeEncodingOf(bytes)).decode(bytes), field);
 }
 
 export async function readSamlSettings(

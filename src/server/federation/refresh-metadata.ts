@@ -55,20 +55,14 @@ export async function refreshMetadata(call: Call): Promise<void> {
     const { id, revision, tenantId, saml } = connection;
     await inScope(call, { tenantId }, async (tx) => {
       if ((await tx.em.nativeUpdate(SsoConnection, { id, revision }, { ...changes })) === 0) return;
-      const target = ["sso_connection", id] as const;
       if (changes.refreshFailure && !connection.refreshFailure)
-        await audit(tx, {
+        await audit(tx, "sso_connection.refresh_failed", id, {
           tenantId,
-          type: "sso_connection.refresh_failed",
-          target,
           after: { why: changes.refreshFailure },
-          alert: true,
         });
       if (changes.saml && !isDeepStrictEqual(changes.saml, saml))
-        await audit(tx, {
+        await audit(tx, "sso_connection.refreshed", id, {
           tenantId,
-          type: "sso_connection.refreshed",
-          target,
           after: { certificateCount: changes.saml.certificates.length },
         });
     });

@@ -94,13 +94,7 @@ export async function createSsoConnection(
       createdAt: now,
     };
     await em.insert(SsoConnection, { ...connection });
-    await audit(tx, {
-      tenantId,
-      type: "sso_connection.created",
-      target: ["sso_connection", id],
-      after: summary(tx, connection),
-      alert: true,
-    });
+    await audit(tx, "sso_connection.created", id, { tenantId, after: summary(tx, connection) });
     return { connection: connectionMessage(tx, connection) };
   });
 }
@@ -168,10 +162,7 @@ export async function updateSsoConnection(
     const distrusted = old.trustProviderFactors && !connection.trustProviderFactors;
     const endedSessionCount =
       newIssuer || distrusted || !connection.enabled ? await endItsSessions(tx, id) : 0;
-    await audit(tx, {
-      tenantId: tx.tenantId,
-      type: "sso_connection.updated",
-      target: ["sso_connection", id],
+    await audit(tx, "sso_connection.updated", id, {
       before: summary(tx, old),
       after: { ...summary(tx, connection), endedSessionCount },
       alert: fields.has(saved.protocol),
@@ -189,10 +180,7 @@ export async function deleteSsoConnection(
   const endedSessionCount = await endItsSessions(tx, id);
   await tx.em.nativeUpdate(Membership, { source: sourceOf(connection) }, { source: null });
   await tx.em.nativeDelete(SsoConnection, id);
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "sso_connection.deleted",
-    target: ["sso_connection", id],
+  await audit(tx, "sso_connection.deleted", id, {
     before: summary(tx, connection),
     after: { endedSessionCount },
   });

@@ -7,6 +7,7 @@ import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { underLock } from "../org/permissions/caller-transaction.ts";
 import { audit } from "../platform/audit/audit.ts";
+import type { EventOf } from "../platform/audit/event-types.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
@@ -48,13 +49,11 @@ async function lockDomain(tx: SsoTx, id: string): Promise<SsoDomain> {
   return row;
 }
 
-const auditDomain = (tx: CallerTx, event: string, { id, domain }: SsoDomain): Promise<void> =>
-  audit(tx, {
-    tenantId: tx.tenantId,
-    type: `sso_domain.${event}`,
-    target: ["sso_domain", id],
-    after: { domain },
-  });
+const auditDomain = (
+  tx: CallerTx,
+  event: EventOf<"sso_domain">,
+  { id, domain }: SsoDomain,
+): Promise<void> => audit(tx, `sso_domain.${event}`, id, { after: { domain } });
 
 export async function createSsoDomain(tx: SsoTx, request: pb.CreateSsoDomainRequest): Answer {
   const domain = request.domain.includes("@") ? "" : domainOf(request.domain);

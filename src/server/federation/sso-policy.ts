@@ -46,10 +46,7 @@ export async function setSsoPolicy(
     : [];
   const ids = `{${others.map(({ id }) => id)}}`;
   const endedSessionCount = (await closeSessions(tx, { tenantId, ids }, "revoked_by_admin")).length;
-  await audit(tx, {
-    tenantId,
-    type: "sso_policy.updated",
-    target: ["tenant", tenantId],
+  await audit(tx, "sso_policy.updated", tenantId, {
     before,
     after: { required, endedSessionCount },
     alert: !required,

@@ -91,12 +91,7 @@ export async function auditFailure(
   if (!(error instanceof Refusal)) return;
   const why = ((error instanceof BadAnswer && error.options.cause) || error.message).slice(0, 500);
   await inScope(call, { tenantId }, (tx) =>
-    audit(tx, {
-      tenantId,
-      type: "sso.failed",
-      target: ["sso_connection", connectionId],
-      after: { reason: error.reason, why },
-    }),
+    audit(tx, "sso.failed", connectionId, { tenantId, after: { reason: error.reason, why } }),
   );
 }
 

@@ -70,13 +70,7 @@ export function attachTenant(
       { state: "attached", attachedTo: to },
     );
     for (const tenantId of [from, to]) {
-      await audit(tx, {
-        tenantId,
-        type: "tenant.attached",
-        target: ["tenant", from],
-        after: { tenantId: to, parentId },
-        alert: true,
-      });
+      await audit(tx, "tenant.attached", from, { tenantId, after: { tenantId: to, parentId } });
     }
     return {};
   });

@@ -81,10 +81,8 @@ function setState(
     if (tenant.state === "attached" || tenant.state === "deleted") throw new Refusal("WRONG_STATE");
     if (tenant.state !== state) {
       const type = state === "active" ? "tenant.reinstated" : "tenant.suspended";
-      await audit(tx, {
+      await audit(tx, type, tenantId, {
         tenantId,
-        type,
-        target: ["tenant", tenantId],
         before: { state: tenant.state },
         after: { state, reason },
       });

@@ -60,12 +60,7 @@ export async function authorizeClient(
     lastUsedAt: now,
   });
   if (added.length > 0)
-    await audit(tx, {
-      tenantId,
-      type: "authorization.given",
-      target: ["user", userId],
-      after: { clientId, scopes: added },
-    });
+    await audit(tx, "authorization.given", userId, { after: { clientId, scopes: added } });
   return given.id;
 }
 
@@ -99,17 +94,12 @@ export async function revokeAuthorization(
 ): Promise<object> {
   const {
     em,
-    tenantId,
+
     caller: { userId },
   } = tx;
   await holdCredentials(tx, userId);
   if ((await em.nativeDelete(OAuthAuthorization, { clientId, userId })) === 0)
     throw notFound("authorization");
-  await audit(tx, {
-    tenantId,
-    type: "authorization.revoked",
-    target: ["user", userId],
-    before: { clientId },
-  });
+  await audit(tx, "authorization.revoked", userId, { before: { clientId } });
   return {};
 }

@@ -167,12 +167,7 @@ export async function createClient(
     secretHash: secret ? hashToken(secret) : null,
     createdAt: now,
   });
-  await audit(tx, {
-    tenantId,
-    type: "client.created",
-    target: ["client", client.id],
-    after: valuesIn(values),
-  });
+  await audit(tx, "client.created", client.id, { after: valuesIn(values) });
   return { client: clientMessage(tx, client), secret };
 }
 
@@ -188,7 +183,7 @@ export async function updateClient(
   tx: LockedTx,
   request: pb.UpdateClientRequest,
 ): Promise<{ client: pb.OAuthClient }> {
-  const { em, tenantId } = tx;
+  const { em } = tx;
   const old = await lockClient(tx, request.clientId);
   const fields = maskedFields(request.updateMask, Object.keys(FIELDS) as (keyof typeof FIELDS)[]);
   const [before, given] = [valuesIn(old), valuesOf(request.settings)];
@@ -211,13 +206,7 @@ export async function updateClient(
     else await em.nativeDelete(OAuthGrant, { authorizationId: authorizations.map(({ id }) => id) });
     await em.nativeDelete(OAuthToken, { clientId: client.id });
   }
-  await audit(tx, {
-    tenantId,
-    type: "client.updated",
-    target: ["client", client.id],
-    before,
-    after,
-  });
+  await audit(tx, "client.updated", client.id, { before, after });
   return { client: clientMessage(tx, client) };
 }
 
@@ -237,10 +226,7 @@ export async function rotateClientSecret(
     oldSecretHash: client.secretHash,
     oldSecretEndsAt,
   });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "client.secret_rotated",
-    target: ["client", clientId],
+  await audit(tx, "client.secret_rotated", clientId, {
     after: { oldSecretEndsAt: oldSecretEndsAt.toISOString() },
   });
   return { secret };
@@ -252,11 +238,6 @@ export async function deleteClient(
 ): Promise<object> {
   const client = await lockClient(tx, clientId);
   await tx.em.nativeDelete(OAuthClient, clientId);
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "client.deleted",
-    target: ["client", clientId],
-    before: valuesIn(client),
-  });
+  await audit(tx, "client.deleted", clientId, { before: valuesIn(client) });
   return {};
 }

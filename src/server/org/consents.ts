@@ -41,10 +41,7 @@ export async function recordDecision(tx: TenantTx, decision: ConsentDecision): P
   });
   const { address, userAgent } = origin;
   await em.insert(ConsentOrigin, { recordId: id, tenantId, userId: deciderId, address, userAgent });
-  await audit(tx, {
-    tenantId,
-    type: granted ? "consent.granted" : "consent.withdrawn",
-    target: ["user", subjectId],
+  await audit(tx, granted ? "consent.granted" : "consent.withdrawn", subjectId, {
     after: { purpose },
     ...(method === "mailed_link" && { actor: { userId: deciderId } }),
   });

@@ -1,6 +1,7 @@
 import { readFile, stat } from "node:fs/promises";
 import { BlockList, isIP } from "node:net";
 import { type CityResponse, Reader } from "maxmind";
+import { unicodeEncodingOf } from "../../net/text-encoding.ts";
 import type { Place } from "../schema/tables/factors.ts";
 import { familyOf } from "./http/client-address.ts";
 import type { Settings } from "./settings.ts";
@@ -18,9 +19,8 @@ async function readNetworks(file: string): Promise<BlockList> {
   if ((await stat(file)).size > MAX_NETWORKS_BYTES)
     throw new Error(`${file} is larger than 16 MiB.`);
   const bytes = await readFile(file);
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
   const networks = new BlockList();
-  for (const [index, line] of new TextDecoder(encoding)
+  for (const [index, line] of new TextDecoder(unicodeEncodingOf(bytes))
     .decode(bytes)
     .split(/\r\n|\r|\n/)
     .entries()) {

@@ -66,12 +66,6 @@ export async function updateSchoolPolicy(
       });
   }
   await em.upsert(SchoolPolicy, { tenantId, ...after });
-  await audit(tx, {
-    tenantId,
-    type: "school_policy.updated",
-    target: ["tenant", tenantId],
-    before,
-    after,
-  });
+  await audit(tx, "school_policy.updated", tenantId, { before, after });
   return { policy: after };
 }

@@ -69,14 +69,11 @@ export async function noteSighting(
             { restriction: response },
           );
     if (affected === 0) return;
-    await audit(tx, {
+    await audit(tx, jumped ? "anomaly.country_jump" : "anomaly.other_tenant", userId, {
       tenantId,
-      type: jumped ? "anomaly.country_jump" : "anomaly.other_tenant",
-      target: ["user", userId],
       actor: { userId, credentialId: id },
       ...(jumped && { before: { country: before } }),
       after: { response, ...(jumped && { country }) },
-      alert: true,
     });
   });
 }

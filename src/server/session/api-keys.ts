@@ -8,7 +8,6 @@ import { findSubordinate } from "../org/permissions/authority.ts";
 import { grantsOf, orgsGiving, rightsOf } from "../org/permissions/effective-permissions.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { isTenantRestricted } from "../platform/caller.ts";
 import { findPage } from "../platform/db/paging.ts";
 import { type CallerTx, inScope, type Tx } from "../platform/db/transactions.ts";
 import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
@@ -31,7 +30,6 @@ export async function createApiKey(
   const userId = request.serviceAccountId || tx.caller.userId;
   const scopes = [...new Set(request.scopes)];
   const expiresAt = after(now, lifetimeOf(tx, request));
-  if (isTenantRestricted(tx.caller)) throw new Refusal("SESSION_CONFINED");
   if ((await lockCallersSession(tx)).provider === PIN_PROVIDER)
     throw new Refusal("CREDENTIAL_NOT_ACCEPTED", { message: "A pupil cannot make API keys." });
   if (
@@ -69,10 +67,7 @@ export async function createApiKey(
     revokedAt: null,
   };
   await tx.em.insert(ApiKey, { ...key });
-  await audit(tx, {
-    tenantId,
-    type: "api_key.created",
-    target: ["api_key", id],
+  await audit(tx, "api_key.created", id, {
     after: { userId, name, scopes, expiresAt: expiresAt.toISOString() },
   });
   return { apiKey: apiKeyMessage(key), secret };
@@ -126,11 +121,7 @@ export async function revokeApiKey(
 export async function revokeKeys(tx: Tx, which: { userId: string; id?: string }): Promise<void> {
   for (const key of await tx.em.find(ApiKey, { ...which, revokedAt: null })) {
     await tx.em.update(ApiKey, key, { revokedAt: tx.now });
-    await audit(tx, {
-      tenantId: key.tenantId,
-      type: "api_key.revoked",
-      target: ["api_key", key.id],
-    });
+    await audit(tx, "api_key.revoked", key.id, { tenantId: key.tenantId });
   }
 }
 

@@ -80,13 +80,7 @@ export async function updateDevice(
     ...(fields.has("trusted") && { trusted: request.trusted }),
   });
   const after = { name: device.name, trusted: device.trusted };
-  await audit(tx, {
-    tenantId: null,
-    type: "device.updated",
-    target: ["device", device.id],
-    before,
-    after,
-  });
+  await audit(tx, "device.updated", device.id, { tenantId: null, before, after });
   return {
     device: deviceMessage(device, await tx.em.findOneOrFail(Session, tx.caller.credentialId)),
   };
@@ -101,12 +95,7 @@ export async function forgetDevice(
   const device = await findOwnDevice(tx, deviceId);
   await endSessions(tx, { userId, deviceId }, "device_forgotten");
   await tx.em.nativeDelete(Device, deviceId);
-  await audit(tx, {
-    tenantId: null,
-    type: "device.forgotten",
-    target: ["device", deviceId],
-    before: { name: device.name },
-  });
+  await audit(tx, "device.forgotten", deviceId, { tenantId: null, before: { name: device.name } });
   return {};
 }
 

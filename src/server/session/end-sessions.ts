@@ -55,12 +55,7 @@ export async function endSessions(
 ): Promise<number> {
   const ended = await closeSessions(tx, selector, reason);
   for (const { id, tenantId } of ended) {
-    await audit(tx, {
-      tenantId,
-      type: "session.ended",
-      target: ["session", id],
-      after: { reason },
-    });
+    await audit(tx, "session.ended", id, { tenantId, after: { reason } });
   }
   return ended.length;
 }

@@ -93,12 +93,9 @@ export async function startImpersonation(
       startedAt: now,
       expiresAt,
     });
-    await audit(tx, {
+    await audit(tx, "impersonation.started", id, {
       tenantId,
-      type: "impersonation.started",
-      target: ["impersonation", id],
       after: { staffName, userId, reason, ticket },
-      alert: true,
     });
     return { grant, row };
   });
@@ -126,11 +123,7 @@ async function end(tx: Tx, id: string): Promise<Impersonation> {
   const impersonation = await tx.em.findOne(Impersonation, id);
   if (impersonation === null) throw notFound("impersonation");
   if ((await closeSessions(tx, { id }, "impersonation_ended")).length > 0) {
-    await audit(tx, {
-      tenantId: impersonation.tenantId,
-      type: "impersonation.ended",
-      target: ["impersonation", id],
-    });
+    await audit(tx, "impersonation.ended", id, { tenantId: impersonation.tenantId });
   }
   return impersonation;
 }

@@ -70,10 +70,8 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
   if (input.provider === PIN_PROVIDER) limits.idle = Math.min(limits.idle, PUPIL_IDLE);
   const grant = await addSession(tx, input, limits);
   const { id } = grant.session;
-  await audit(tx, {
+  await audit(tx, "session.opened", id, {
     tenantId,
-    type: "session.opened",
-    target: ["session", id],
     actor: { userId, credentialId: id },
     after: {
       provider: input.provider,

@@ -91,13 +91,7 @@ async function answerReuse(
   await endSessions(tx, { userId, familyId }, "refresh_token_reused");
   if (reuseEndsAllSessions && tenantId)
     await endSessions(tx, { userId, tenantId }, "refresh_token_reused");
-  await audit(tx, {
-    tenantId,
-    type: "refresh_token.reused",
-    target: ["user", userId],
-    before: { sessionId: id },
-    alert: true,
-  });
+  await audit(tx, "refresh_token.reused", userId, { tenantId, before: { sessionId: id } });
   await mailUser(tx, await tx.em.findOneOrFail(User, userId), {
     template: "refresh_token_reused",
     subject: "We signed one of your sessions out",

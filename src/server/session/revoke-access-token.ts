@@ -24,10 +24,8 @@ export async function revokeAccessToken(
       expiresAt: new Date(claims.expiresAt),
     });
     if (added.length === 0) return;
-    await audit(tx, {
+    await audit(tx, "access_token.revoked", tokenId, {
       tenantId: claims.tenantId || null,
-      type: "access_token.revoked",
-      target: ["access_token", tokenId],
       before: { credentialId },
     });
   });

@@ -90,13 +90,7 @@ export async function updateSessionPolicy(
     throw invalid({ field: "policy.idle_limit", message });
   }
   await tx.em.upsert(SessionPolicy, { tenantId, ...policy });
-  await audit(tx, {
-    tenantId,
-    type: "session_policy.updated",
-    target: ["tenant", tenantId],
-    before,
-    after: policy,
-  });
+  await audit(tx, "session_policy.updated", tenantId, { before, after: policy });
   return reply(tx, policy);
 }
 

@@ -37,12 +37,5 @@ export async function applySsoRule(tx: Tx, tenantId: string, arrival: Arrival): 
   if (standing === "barred") throw new Refusal("SSO_REQUIRED");
   if (standing === "free") return;
   const { userId, provider = "" } = arrival;
-  await audit(tx, {
-    tenantId,
-    type: "sso.bypassed",
-    target: ["user", userId],
-    actor: { userId },
-    after: { provider },
-    alert: true,
-  });
+  await audit(tx, "sso.bypassed", userId, { tenantId, actor: { userId }, after: { provider } });
 }

@@ -60,12 +60,7 @@ export async function signOutEveryone(
     ended = (await closeSessions(tx, { tenantId, exceptUserId }, "revoked_by_admin")).length;
     revokedCount += ended;
   }
-  await audit(tx, {
-    tenantId,
-    type: "tenant.signed_out",
-    target: ["tenant", tenantId],
-    after: { includeMe, revokedCount },
-  });
+  await audit(tx, "tenant.signed_out", tenantId, { after: { includeMe, revokedCount } });
   if (includeMe && usesCookie(caller)) clearSessionCookie(tx);
   return { revokedCount };
 }

@@ -39,12 +39,7 @@ export async function recoverFromRestore(call: Call, leaseMs: number): Promise<n
   const ended = await inBatches(call, END_SESSIONS);
   await inBatches(call, DROP_OAUTH_TOKENS);
   await acrossTenants(call, "operator", async (tx) => {
-    await audit(tx, {
-      tenantId: null,
-      type: "installation.restored",
-      target: ["installation", null],
-      alert: true,
-    });
+    await audit(tx, "installation.restored", null, { tenantId: null });
     await tx.em.execute(
       "update leases set acknowledged = -1; update change_feed set epoch = gen_random_uuid()",
     );

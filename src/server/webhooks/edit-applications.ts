@@ -4,6 +4,7 @@ import { durationMs } from "@bufbuild/protobuf/wkt";
 import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import { type AuditEntry, audit } from "../platform/audit/audit.ts";
+import type { EventOf } from "../platform/audit/event-types.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
 import { assertOutsideAddress } from "../platform/http/outbound.ts";
@@ -50,15 +51,10 @@ function factsOf({ name, url, eventTypes, holdsPersonalData, enabled }: Applicat
 export function auditApplication(
   tx: OwnerTx,
   { id }: Application,
-  event: string,
+  event: EventOf<"application">,
   values: Pick<AuditEntry, "before" | "after">,
 ): Promise<void> {
-  return audit(tx, {
-    tenantId: tx.tenantId,
-    type: `application.${event}`,
-    target: ["application", id],
-    ...values,
-  });
+  return audit(tx, `application.${event}`, id, { tenantId: tx.tenantId, ...values });
 }
 
 function checkedUrl({ platform }: OwnerTx, given: string): string {

@@ -100,13 +100,7 @@ async function noteHealth(
   await em.nativeUpdate(Application, { id, failingSince: null }, { failingSince: now });
   const lasting = { id, alerted: false, failingSince: { $lte: after(now, -ALERT_AFTER) } };
   if ((await em.nativeUpdate(Application, lasting, { alerted: true })) === 0) return;
-  await audit(tx, {
-    tenantId,
-    type: "application.failing",
-    target: ["application", id],
-    alert: true,
-    after: { name },
-  });
+  await audit(tx, "application.failing", id, { tenantId, after: { name } });
   if (tx.crossTenant)
     await alertStaff(
       tx,

@@ -40,7 +40,7 @@ const later = (ms) => {
 const inGate = (work) => postern.operate((call) => acrossTenants(call, "operator", work));
 const rename = (name = randomUUID()) => owner.updateOrg({ orgId: orgs.sf, name, ...mask("name") });
 const record = (type, after = {}) =>
-  inGate((tx) => audit(tx, { tenantId, type, target: ["user", owner.userId], after }));
+  inGate((tx) => audit(tx, type, owner.userId, { tenantId, after }));
 
 async function registered(fields = {}, by = owner) {
   const app = await useApplication(postern);

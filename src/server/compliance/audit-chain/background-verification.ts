@@ -1,4 +1,4 @@
-import { audit } from "../../platform/audit/audit.ts";
+import { auditAll } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
@@ -47,13 +47,12 @@ function reportFaults(call: Call): Promise<void> {
   return acrossTenants(call, "audit chain", async (tx) => {
     const faults = await tx.em.execute<Unreported[]>(TAKE_UNREPORTED);
     if (faults.length === 0) return;
-    await audit(
+    await auditAll(
       tx,
-      ...faults.map(({ chainId, eventId, ...after }) => ({
+      faults.map(({ chainId, eventId, ...after }) => ({
         tenantId: tenantOf(chainId),
-        type: "audit.tampered" as const,
-        target: ["audit_event", eventId] as const,
-        alert: true,
+        type: "audit.tampered",
+        targetId: eventId,
         after,
       })),
     );

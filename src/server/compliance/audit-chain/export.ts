@@ -93,11 +93,8 @@ export async function exportAuditEvents(
     const { rows, nextPageToken } = await searchEvents(tx, tenantId, filter, page);
     const csv = format === pb.AuditExportFormat.CSV;
     if (first) {
-      await audit(tx, {
+      await audit(tx, "audit.exported", tenantId, {
         tenantId,
-        type: "audit.exported",
-        target: ["tenant", tenantId],
-        // Only the filters' names: what was sought may be personal, and no erasure could find it here.
         after: { format: csv ? "csv" : "jsonl", filters: Object.keys(filters) },
       });
     }

@@ -41,12 +41,7 @@ export function notifyBreachTenants(
         createdAt: now,
       });
       await narrow(tx, { tenantId }, (inTenant) => notifyOwners(inTenant, "breach_notice"));
-      await audit(tx, {
-        tenantId,
-        type: "breach.notice_received",
-        target: ["breach", breachId],
-        alert: true,
-      });
+      await audit(tx, "breach.notice_received", breachId, { tenantId });
     }
     await em.update(Breach, breach, { tenantsNotifiedAt: breach.tenantsNotifiedAt ?? now });
     await recordStep(tx, breach, "tenants_notified", message);

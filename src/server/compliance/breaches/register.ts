@@ -14,8 +14,6 @@ import {
 /** GDPR, Article 33. */
 export const AUTHORITY_HOURS = 72;
 
-const ALERTS: readonly BreachStepKind[] = ["detected", "reported", "escalated"];
-
 /** Until someone has looked, personal data is taken to be affected. */
 export const owesAuthority = (breach: Breach): boolean =>
   !breach.authorityNotifiedAt &&
@@ -38,13 +36,7 @@ export async function recordStep(
     note,
     occurredAt: tx.now,
   });
-  await audit(tx, {
-    tenantId: null,
-    type: `breach.${kind}`,
-    target: ["breach", id],
-    after: { trigger, severity, stepId },
-    alert: ALERTS.includes(kind),
-  });
+  await audit(tx, `breach.${kind}`, id, { tenantId: null, after: { trigger, severity, stepId } });
   return stepId;
 }
 

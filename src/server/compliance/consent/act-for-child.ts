@@ -97,12 +97,7 @@ export async function startActingForChild(
         { idle: lifetime, absolute: lifetime },
       ),
     );
-    await audit(tx, {
-      tenantId,
-      type: "acting.started",
-      target: ["user", userId],
-      after: { sessionId: grant.session.id },
-    });
+    await audit(tx, "acting.started", userId, { tenantId, after: { sessionId: grant.session.id } });
     return grant;
   });
   return handOver(call, grant);
@@ -115,7 +110,7 @@ export async function stopActingForChild(call: SignedInCall): Promise<object> {
   const own = await inScope(call, call.caller, async (tx) => {
     const { parentSessionId } = await tx.em.findOneOrFail(Session, id);
     if ((await endSessions(tx, { id }, "signed_out")) === 0) return undefined;
-    await audit(tx, { tenantId, type: "acting.stopped", target: ["user", userId] });
+    await audit(tx, "acting.stopped", userId, { tenantId });
     return inCookie && parentSessionId ? renewCookie(tx, parentSessionId) : undefined;
   });
   if (own !== undefined) await handOver(call, own);

@@ -76,12 +76,7 @@ export async function acceptAgreement(
       address,
       userAgent,
     });
-    await audit(tx, {
-      tenantId,
-      type: "agreement.accepted",
-      target: ["tenant", tenantId],
-      after: { version },
-    });
+    await audit(tx, "agreement.accepted", tenantId, { after: { version } });
   }
   const [acceptance] = await acceptanceMessages(tx, [row]);
   return { acceptance };
@@ -116,12 +111,7 @@ export function publishAgreement(
       .catch((error: unknown) => {
         throw violates(error, "agreement_versions_version_key") ? taken() : error;
       });
-    await audit(tx, {
-      tenantId: null,
-      type: "agreement.published",
-      target: ["agreement", id],
-      after: agreement,
-    });
+    await audit(tx, "agreement.published", id, { tenantId: null, after: agreement });
     return { agreement };
   });
 }

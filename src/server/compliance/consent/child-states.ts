@@ -61,12 +61,7 @@ export async function beginPending(
     addedByParent: Boolean(child.householdId),
     heldByTenant: false,
   });
-  await audit(tx, {
-    tenantId,
-    type: "child.pending",
-    target: ["user", child.userId],
-    after: { parentId: child.parentId },
-  });
+  await audit(tx, "child.pending", child.userId, { after: { parentId: child.parentId } });
   return row;
 }
 
@@ -78,7 +73,7 @@ export async function moveChild(
   name: Transition,
   actorId?: string,
 ): Promise<ParentalConsent | undefined> {
-  const { em, tenantId, now } = tx;
+  const { em, now } = tx;
   const { userId, state } = child;
   const step = TRANSITIONS[name];
   if (state === step.to) return undefined;
@@ -89,10 +84,7 @@ export async function moveChild(
     hash: null,
     ...((name === "restricted" || name === "resumed") && { heldByTenant: name === "restricted" }),
   });
-  await audit(tx, {
-    tenantId,
-    type: `child.${step.to}`,
-    target: ["user", userId],
+  await audit(tx, `child.${step.to}`, userId, {
     before: { state },
     ...(actorId && { actor: { userId: actorId } }),
   });
@@ -109,11 +101,7 @@ async function passDeadline(tx: TenantTx, userId: string): Promise<boolean> {
   else {
     // A parent's silence must not erase what the school entered, so only the request goes.
     await tx.em.nativeDelete(ParentalConsent, { userId });
-    await audit(tx, {
-      tenantId: tx.tenantId,
-      type: "child.request_lapsed",
-      target: ["user", userId],
-    });
+    await audit(tx, "child.request_lapsed", userId);
   }
   return false;
 }

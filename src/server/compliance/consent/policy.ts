@@ -73,10 +73,7 @@ export async function setChildBasis(
   const after = { basis, openToParents: basis === "parental_consent" && request.openToParents };
   if (before.basis === basis && before.openToParents === after.openToParents) return {};
   await em.upsert(ChildPolicy, { tenantId, ...after });
-  await audit(tx, {
-    tenantId,
-    type: "child_basis.set",
-    target: ["tenant", tenantId],
+  await audit(tx, "child_basis.set", tenantId, {
     before,
     after,
     alert: before.basis === "parental_consent" && basis !== before.basis,
@@ -108,6 +105,6 @@ export async function setPurpose(
     });
   const after = { name, description, retired };
   await em.upsert(Purpose, { tenantId, ...after });
-  await audit(tx, { tenantId, type: "purpose.set", target: ["tenant", tenantId], after });
+  await audit(tx, "purpose.set", tenantId, { after });
   return { purpose: create(pb.PurposeSchema, after) };
 }

@@ -76,7 +76,7 @@ async function proveItIsThem(call: SignedInCall, password: string): Promise<void
 async function leaveTenant(tx: WithCaller<TenantTx>): Promise<boolean> {
   const { em, tenantId } = tx;
   const { userId } = tx.caller;
-  await audit(tx, { tenantId, type: "user.deleted", target: ["user", userId] });
+  await audit(tx, "user.deleted", userId);
   const owners = await findOwners(tx);
   if (owners.length !== 1 || owners[0]?.id !== userId) return false;
   const someoneElse = await em.joins

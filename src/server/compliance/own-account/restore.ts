@@ -100,12 +100,7 @@ export async function finishAccountRestore(
       doneAt: null,
     });
     for (const { tenantId } of await em.find(TenantUser, { userId, leftAt: null }))
-      await audit(tx, {
-        tenantId,
-        type: "user.restored",
-        target: ["user", userId],
-        actor: { userId },
-      });
+      await audit(tx, "user.restored", userId, { tenantId, actor: { userId } });
   });
   return { login: email };
 }

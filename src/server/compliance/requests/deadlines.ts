@@ -29,7 +29,7 @@ export function watchRequests(call: Call): Promise<void> {
     for (const request of late) {
       const { tenantId } = request;
       await em.update(PrivacyRequest, request, { alerted: true });
-      await auditRequest(tx, request, "late", true);
+      await auditRequest(tx, request, "late");
       if (tenantId)
         await narrow(tx, { tenantId }, (inTenant) => notifyOwners(inTenant, "request_late"));
     }

@@ -92,10 +92,7 @@ export async function declineErasure(
   const request = await findAwaiting(tx, privacyRequestId);
   const { name } = await em.findOneOrFail(Tenant, tenantId);
   await em.update(PrivacyRequest, request, { state: "declined", finishedAt: now });
-  await audit(tx, {
-    tenantId,
-    type: "erasure.declined",
-    target: ["user", request.subjectId ?? null],
+  await audit(tx, "erasure.declined", request.subjectId ?? null, {
     after: { requestId: request.id, reason },
   });
   await withRowsOf(tx, request.requesterId, async (forRequester) =>

@@ -92,7 +92,7 @@ export async function getChildSummary(
   if (tenantId === null || subjectId !== pupilId) throw notFound("child of yours");
   // The counts are those of the child's export, which includes rows that belong to no tenant.
   const records = await acrossTenants(call, "personal data", async (tx) => {
-    await audit(tx, { tenantId, type: "pupil.summary_viewed", target: ["user", pupilId] });
+    await audit(tx, "pupil.summary_viewed", pupilId, { tenantId });
     const subject = await subjectOf(tx, pupilId, tenantId);
     const counts = queriesAbout(tx, subject).map(
       ([kind, sql]) => `select '${kind}' as kind, count(*)::int from (${sql}) found`,

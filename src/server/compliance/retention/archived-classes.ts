@@ -37,7 +37,7 @@ export const archivedClasses: Sweep = {
         tenantId,
       });
       for (const { id, slug } of deleted)
-        await audit(tx, { tenantId, type: "class.expired", target: ["org", id], before: { slug } });
+        await audit(tx, "class.expired", id, { tenantId, before: { slug } });
       return deleted.length;
     });
   },

@@ -87,13 +87,7 @@ async function alertOfFailure(
   schedule: RetentionSchedule,
   { id, rule, error }: RetentionRun,
 ): Promise<void> {
-  await audit(tx, {
-    tenantId: null,
-    type: "retention.failed",
-    target: ["retention_run", id],
-    after: { rule, error },
-    alert: true,
-  });
+  await audit(tx, "retention.failed", id, { tenantId: null, after: { rule, error } });
   // A command knows no address to link to, and its operator sees the failure.
   if (tx.platform.settings.publicUrl === "") return;
   if (schedule.alertedAt && after(schedule.alertedAt, DAY) > tx.now) return;

@@ -154,7 +154,7 @@ export async function removeUser(tx: LockedTx, { userId }: pb.RemoveUserRequest)
   await endSessions(tx, { userId, tenantId }, "left_tenant");
   await revokeKeys(tx, { userId });
   await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });
-  await audit(tx, { tenantId, type: "user.removed", target: ["user", userId], before: { roles } });
+  await audit(tx, "user.removed", userId, { before: { roles } });
   return {};
 }
 
@@ -167,12 +167,6 @@ export async function setUserExternalIds(
   await assertMayGiveIds(tx, { userId }, externalIds);
   await replaceExternalIds(tx, { userId }, externalIds);
   const after = { externalIds: await externalIdsOf(tx, { userId }) };
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "user.updated",
-    target: ["user", userId],
-    before,
-    after,
-  });
+  await audit(tx, "user.updated", userId, { before, after });
   return {};
 }

@@ -22,12 +22,7 @@ export function setStaff(call: Call, email: string, staff: boolean): Promise<voi
       ? tx.em.insert(Staff, { userId, createdAt: tx.now })
       : tx.em.nativeDelete(Staff, { userId }));
     if (!staff) await endSessions(tx, { impersonatorId: userId }, "impersonation_ended");
-    await audit(tx, {
-      tenantId: null,
-      type: staff ? "staff.added" : "staff.removed",
-      target: ["user", userId],
-      alert: true,
-    });
+    await audit(tx, staff ? "staff.added" : "staff.removed", userId, { tenantId: null });
   });
 }
 

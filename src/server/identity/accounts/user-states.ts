@@ -1,5 +1,6 @@
 import type { JsonObject } from "@bufbuild/protobuf";
 import { audit } from "../../platform/audit/audit.ts";
+import type { AuditType } from "../../platform/audit/event-types.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { User, type UserState } from "../../schema/tables/users.ts";
@@ -51,13 +52,8 @@ export async function transition(
 export function auditUser(
   tx: Tx,
   user: Pick<User, "id" | "managingTenantId">,
-  type: `${string}.${string}`,
+  type: AuditType,
   values: { before?: JsonObject; after?: JsonObject } = {},
 ): Promise<void> {
-  return audit(tx, {
-    tenantId: user.managingTenantId ?? null,
-    type,
-    target: ["user", user.id],
-    ...values,
-  });
+  return audit(tx, type, user.id, { tenantId: user.managingTenantId ?? null, ...values });
 }

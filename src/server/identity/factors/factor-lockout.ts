@@ -58,14 +58,9 @@ export async function countWrongProof(
     { ...count, tenantSlugs: [tenantSlug] },
     false,
   );
-  await audit(tx, {
-    tenantId,
-    type: "sign_in.failed",
-    target: ["user", user.id],
-    after: { step: "second factor" },
-  });
+  await audit(tx, "sign_in.failed", user.id, { tenantId, after: { step: "second factor" } });
   if (newLock !== undefined) {
-    await audit(tx, { tenantId, type: "user.locked", target: ["user", user.id], alert: true });
+    await audit(tx, "user.locked", user.id, { tenantId });
     await mailUser(tx, user, {
       template: "factors_locked",
       subject: "Too many wrong codes for your account",

@@ -53,12 +53,9 @@ export async function announce(
   event: "added" | "updated" | "removed" | "reset",
   what: string,
 ): Promise<void> {
-  await audit(tx, {
+  await audit(tx, `factor.${event}`, user.id, {
     tenantId: user.managingTenantId ?? null,
-    type: `factor.${event}`,
-    target: ["user", user.id],
     after: { factor: what },
-    alert: event === "reset",
   });
   await mailUser(tx, user, {
     template: "factors_changed",

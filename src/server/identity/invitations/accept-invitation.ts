@@ -108,11 +108,6 @@ async function admit(
   if (tenant.state !== "active") throw new Refusal("TENANT_SUSPENDED");
   await joinTenant(tx, userId);
   await addMembership(tx, { orgId, userId, role });
-  await audit(tx, {
-    tenantId,
-    type: "invitation.accepted",
-    target: ["invitation", id],
-    actor: { userId },
-  });
+  await audit(tx, "invitation.accepted", id, { actor: { userId } });
   return tenantMessage(tenant);
 }

@@ -66,12 +66,7 @@ async function invite(
     role: offer.role,
   };
   await sendMail(tx, envelope, letters.invitation(names, url, lifetime));
-  await audit(tx, {
-    tenantId,
-    type: "invitation.sent",
-    target: ["invitation", invitation.id],
-    after: offer,
-  });
+  await audit(tx, "invitation.sent", invitation.id, { after: offer });
   return { invitation: invitationMessage(invitation) };
 }
 
@@ -82,12 +77,7 @@ export async function withdrawInvitation(
   const { id, orgId, role, email } = await findInvitation(tx, invitationId);
   assertWithinCeiling(await authorize(tx, "user:add", orgId), role, 0);
   if ((await tx.em.nativeDelete(Invitation, id)) === 0) throw notFound("invitation");
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "invitation.withdrawn",
-    target: ["invitation", id],
-    before: { orgId, role, email },
-  });
+  await audit(tx, "invitation.withdrawn", id, { before: { orgId, role, email } });
   return {};
 }
 

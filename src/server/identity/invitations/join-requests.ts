@@ -57,12 +57,7 @@ export async function requestToJoin(
       message,
       createdAt: tx.now,
     });
-    await audit(tx, {
-      tenantId,
-      type: "join_request.made",
-      target: ["join_request", id],
-      after: { orgId, email },
-    });
+    await audit(tx, "join_request.made", id, { tenantId, after: { orgId, email } });
     const letter = letters.joinRequested(
       tx.platform.settings.publicUrl,
       `${displayName} (${email})`,
@@ -122,11 +117,6 @@ async function decide(tx: LockedTx, id: string, approved: boolean): Promise<Join
   const { email, userId } = request;
   const { name } = await em.findOneOrFail(Tenant, tenantId);
   await sendMail(tx, { to: email, userId, tenantId }, letters.joinDecided(name, approved));
-  await audit(tx, {
-    tenantId,
-    type: `join_request.${approved ? "approved" : "declined"}`,
-    target: ["join_request", id],
-    before: { userId },
-  });
+  await audit(tx, `join_request.${approved ? "approved" : "declined"}`, id, { before: { userId } });
   return request;
 }

@@ -92,12 +92,9 @@ export async function assessSignIn(
     action: { label: "See my sign-ins", url: `${platform.settings.publicUrl}/account/sessions` },
   });
   for (const enforcer of enforcers) {
-    await audit(tx, {
+    await audit(tx, blocked ? "sign_in.blocked" : "sign_in.unusual", userId, {
       tenantId: enforcer,
-      type: blocked ? "sign_in.blocked" : "sign_in.unusual",
-      target: ["user", userId],
       after: { level, signals },
-      alert: blocked,
     });
     if (blocked) await warnOwners(tx, enforcer, user);
   }

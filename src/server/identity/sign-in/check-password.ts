@@ -116,9 +116,9 @@ async function recordFailure(
   const { refusal, counts } = await acrossTenants(call, "authenticate", async (tx) => {
     const failure = await countFailure(tx, counters, account?.managed ?? false);
     // The login is left out: people type their password into that field.
-    await audit(tx, { tenantId, type: "sign_in.failed", target: ["user", userId] });
+    await audit(tx, "sign_in.failed", userId, { tenantId });
     if (failure.newLock !== undefined) {
-      await audit(tx, { tenantId, type: "user.locked", target: ["user", userId], alert: true });
+      await audit(tx, "user.locked", userId, { tenantId });
       const lockMs = Number.isFinite(failure.newLock) ? failure.newLock : null;
       await enqueue(tx, answerAccountRequest, { kind: "locked", userId, lockMs });
     }

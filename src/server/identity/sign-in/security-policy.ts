@@ -54,12 +54,6 @@ export async function updateSecurityPolicy(
     onAnomaly: pick("on_anomaly", responses.fromProto(policy.onAnomaly), before.onAnomaly),
   };
   await tx.em.upsert(SecurityPolicy, { tenantId, ...after });
-  await audit(tx, {
-    tenantId,
-    type: "security_policy.updated",
-    target: ["tenant", tenantId],
-    before,
-    after,
-  });
+  await audit(tx, "security_policy.updated", tenantId, { before, after });
   return reply(after);
 }

@@ -126,10 +126,8 @@ export async function stepUp(tx: Tx, id: string, kind: FactorName): Promise<Part
     restriction: null,
   });
   const { userId, tenantId = null } = session;
-  await audit(tx, {
+  await audit(tx, "session.stepped_up", id, {
     tenantId,
-    type: "session.stepped_up",
-    target: ["session", id],
     actor: { userId, credentialId: id },
     after: { factor: kind },
   });

@@ -88,33 +88,18 @@ export async function applyPlan(
 
   // One event names the newcomers, by id only. What changed for any other pupil is in their own history.
   const newIds = new Set(created.map(({ userId }) => userId));
-  await audit(tx, {
-    tenantId,
-    type: "class_list.imported",
-    target: ["org", classId],
+  await audit(tx, "class_list.imported", classId, {
     after: { addedPupilIds: [...newIds], guardiansListed: guardians.length, idsKept: ids.length },
   });
   for (const { userId, pupil, name, yearLevel } of edited)
-    await audit(tx, {
-      tenantId,
-      type: "pupil.updated",
-      target: ["user", userId],
+    await audit(tx, "pupil.updated", userId, {
       before: { name: pupil.name, yearLevel: pupil.yearLevel },
       after: { name, yearLevel },
     });
   for (const { userId } of seated)
-    await audit(tx, {
-      tenantId,
-      type: "pupil.moved",
-      target: ["user", userId],
-      before: { classId: null },
-      after: { classId },
-    });
+    await audit(tx, "pupil.moved", userId, { before: { classId: null }, after: { classId } });
   for (const { id, userId } of guardians.filter(({ userId }) => !newIds.has(userId)))
-    await audit(tx, {
-      tenantId,
-      type: "guardian.listed",
-      target: ["user", userId],
+    await audit(tx, "guardian.listed", userId, {
       after: { guardianId: id, state: "listed", userId: null },
     });
 }

@@ -2,7 +2,7 @@ import { unguardCell } from "../../platform/csv.ts";
 import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import { tidyName } from "../../school/pupils/edit-pupils.ts";
 import { SAVE_AS_UTF8, UnreadableFile } from "../files/decode-text.ts";
-import { quoted } from "../files/sheet.ts";
+import { quoted } from "../files/quote.ts";
 
 /** The first two are AddPupil's. A cell has room for a pupil's every guardian. */
 const MAX_NAME_LENGTH = 200;

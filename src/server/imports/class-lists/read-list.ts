@@ -3,11 +3,11 @@ import { isDeepStrictEqual } from "node:util";
 import { normaliseLogin } from "../../platform/login.ts";
 import { UnreadableFile } from "../files/decode-text.ts";
 import { openFile } from "../files/open-file.ts";
+import { quoted } from "../files/quote.ts";
 import {
   type Findings,
   MAX_CELLS,
   MAX_PUPILS,
-  quoted,
   type Sheet,
   type SheetRow,
   tooMany,

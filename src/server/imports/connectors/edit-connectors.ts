@@ -102,12 +102,7 @@ export async function createConnector(
     savedBy: tx.caller.userId,
     createdAt: tx.now,
   });
-  await audit(tx, {
-    tenantId,
-    type: "connector.created",
-    target: ["connector", id],
-    after: factsOf(connector),
-  });
+  await audit(tx, "connector.created", id, { after: factsOf(connector) });
   return { connector: await connectorMessage(tx, connector) };
 }
 
@@ -152,10 +147,7 @@ export async function updateConnector(
     ...(rescheduled && scheduleOf(tx, request.intervalHours)),
     savedBy: tx.caller.userId,
   });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "connector.updated",
-    target: ["connector", connector.id],
+  await audit(tx, "connector.updated", connector.id, {
     before,
     after: { ...factsOf(updated), secretReplaced: fields.has("secret") },
   });
@@ -169,12 +161,7 @@ export async function deleteConnector(
   const connector = await lockConnector(tx, connectorId);
   if (connector === null) throw notFound("connector");
   await tx.em.nativeDelete(Connector, connectorId);
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "connector.deleted",
-    target: ["connector", connectorId],
-    before: factsOf(connector),
-  });
+  await audit(tx, "connector.deleted", connectorId, { before: factsOf(connector) });
   return {};
 }
 

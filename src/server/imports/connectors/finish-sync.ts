@@ -27,7 +27,7 @@ export function countsOf({
 
 /** Records how a sync ended. False if its claim has passed to another worker. */
 export async function finishSync(tx: TenantTx, claimed: Sync, outcome: Outcome): Promise<boolean> {
-  const { em, tenantId, now, platform } = tx;
+  const { em, now, platform } = tx;
   const { id, connectorId, attempts, dryRun, scheduled } = claimed;
   const { report, held = false } = outcome;
   const failure =
@@ -54,10 +54,7 @@ export async function finishSync(tx: TenantTx, claimed: Sync, outcome: Outcome):
     },
   );
   if (finished === 0) return false;
-  await audit(tx, {
-    tenantId,
-    type: `sync.${state}`,
-    target: ["sync", id],
+  await audit(tx, `sync.${state}`, id, {
     after: {
       connectorId,
       dryRun,

@@ -51,12 +51,7 @@ export async function startSync(
   if (connector === null) throw notFound("connector");
   await assertIdle(tx, connectorId);
   const sync = await queueSync(tx, connector, { dryRun, scheduled: false });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "sync.requested",
-    target: ["sync", sync.id],
-    after: { connectorId, dryRun },
-  });
+  await audit(tx, "sync.requested", sync.id, { after: { connectorId, dryRun } });
   return { sync: syncMessage(sync) };
 }
 
@@ -87,10 +82,7 @@ export async function confirmSync(
     scheduled: false,
     confirmedRemovals,
   });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "sync.confirmed",
-    target: ["sync", syncId],
+  await audit(tx, "sync.confirmed", syncId, {
     after: { connectorId: connector.id, nextSyncId: sync.id, removed: confirmedRemovals },
   });
   return { sync: syncMessage(sync) };
@@ -102,12 +94,7 @@ export async function discardSync(
 ): Promise<{ sync: pb.Sync }> {
   const { sync: held } = await lockHeldSync(tx, syncId);
   const sync = await tx.em.update(Sync, held, { state: "discarded" });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "sync.discarded",
-    target: ["sync", syncId],
-    after: { connectorId: sync.connectorId },
-  });
+  await audit(tx, "sync.discarded", syncId, { after: { connectorId: sync.connectorId } });
   return { sync: syncMessage(sync) };
 }
 

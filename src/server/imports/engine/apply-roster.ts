@@ -10,9 +10,10 @@ import type { Call } from "../../platform/call.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { KeptRecord } from "../../schema/tables/imports.ts";
+import { quoted } from "../files/quote.ts";
 import { checkCeiling, importersStanding } from "./authority.ts";
 import { checkRoster } from "./check-roster.ts";
-import { type Findings, newFindings, quoted, WHOLE_ROSTER } from "./findings.ts";
+import { type Findings, newFindings, WHOLE_ROSTER } from "./findings.ts";
 import { gatherPeople } from "./gather-people.ts";
 import { withTightHeap } from "./heap.ts";
 import { type Counts, type Plan, pacedIn, remember } from "./plan.ts";
@@ -118,10 +119,7 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
   const { warnings } = newFindings({ warnings: [...doubts, ...findings.warnings] });
   if (!held && !request.dryRun) {
     await writeChanges(tx, { changes, source, actorId }, onProgress);
-    await audit(tx, {
-      tenantId,
-      type: "roster.imported",
-      target: ["tenant", tenantId],
+    await audit(tx, "roster.imported", tenantId, {
       actor: tx.caller?.userId === actorId ? tx.caller : { userId: actorId },
       after: { source, created, updated, removed, confirmed },
     });

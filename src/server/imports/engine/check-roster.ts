@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { isDate } from "../../platform/time.ts";
-import { type Findings, quoted } from "./findings.ts";
+import { quoted } from "../files/quote.ts";
+import type { Findings } from "./findings.ts";
 import type { Each } from "./plan.ts";
 import type { Collection, Dated, Roster, SourceRecord } from "./roster.ts";
 

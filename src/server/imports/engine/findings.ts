@@ -25,8 +25,3 @@ export function newFindings(
     };
   return { warnings, errors, warn: addTo(warnings), fail: addTo(errors) };
 }
-
-/** A value from a file, short enough for a message. */
-export function quoted(value: string): string {
-  return JSON.stringify(value.length > 80 ? `${value.slice(0, 80).toWellFormed()}…` : value);
-}

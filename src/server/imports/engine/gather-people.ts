@@ -1,5 +1,5 @@
 import type { UserState } from "../../schema/tables/users.ts";
-import { quoted } from "./findings.ts";
+import { quoted } from "../files/quote.ts";
 import {
   bulkId,
   forget,

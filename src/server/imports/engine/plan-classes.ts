@@ -1,8 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { ClassDetails, Grade } from "../../schema/tables/schools.ts";
 import { GRADES } from "../../school/grades.ts";
+import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
-import { quoted } from "./findings.ts";
 import {
   bulkId,
   forget,

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
+import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
-import { quoted, WHOLE_ROSTER } from "./findings.ts";
+import { WHOLE_ROSTER } from "./findings.ts";
 import type { People, Person } from "./gather-people.ts";
 import { bulkId, isOmitted, listingOf, type Plan } from "./plan.ts";
 import { spanOf } from "./plan-memberships.ts";

@@ -1,7 +1,8 @@
 import { MAX_DEPTH } from "../../org/read-tree.ts";
 import { slugFor } from "../../school/usernames.ts";
+import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
-import { quoted, WHOLE_ROSTER } from "./findings.ts";
+import { WHOLE_ROSTER } from "./findings.ts";
 import { bulkId, isOmitted, type Listing, listingOf, type Plan, recall, remember } from "./plan.ts";
 import type { Where } from "./roster.ts";
 

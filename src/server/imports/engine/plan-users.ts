@@ -2,8 +2,9 @@ import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import type { UserState } from "../../schema/tables/users.ts";
 import { GRADES } from "../../school/grades.ts";
 import { usernameMaker } from "../../school/usernames.ts";
+import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
-import { quoted, WHOLE_ROSTER } from "./findings.ts";
+import { WHOLE_ROSTER } from "./findings.ts";
 import type { People, Person, UserRecord } from "./gather-people.ts";
 import { bulkId, type Plan, tally } from "./plan.ts";
 import type { Tree } from "./plan-orgs.ts";
@@ -112,7 +113,7 @@ function planState(plan: Plan, person: Person, account: StoredUser): UserState {
 
   plan.changes.setStates.push([id, state]);
   plan.overruled.push({ where: record ?? WHOLE_ROSTER, userId: id, readdressed: false, closed });
-  const event = strictness(state) > 0 ? state : "reinstated";
+  const event = state === "suspended" || state === "archived" ? state : "reinstated";
   plan.changes.events.push({
     type: `user.${event}`,
     userId: id,

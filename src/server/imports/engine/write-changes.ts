@@ -1,5 +1,5 @@
 import { PUPIL } from "../../../access/decide.ts";
-import { type AuditEntry, audit } from "../../platform/audit/audit.ts";
+import { type AuditEntry, auditAll } from "../../platform/audit/audit.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 
 /** Few enough that building one statement never holds up other calls. */
@@ -179,16 +179,11 @@ export async function writeChanges(
   const actor = { userId: actorId, credentialId: tx.caller?.credentialId };
   let written = 0;
   for (let start = 0; start < changes.events.length; start += BATCH_ROWS)
-    await audit(
+    await auditAll(
       tx,
-      ...changes.events.slice(start, start + BATCH_ROWS).map(
-        ({ userId, ...event }): AuditEntry => ({
-          ...event,
-          tenantId,
-          actor,
-          target: ["user", userId],
-        }),
-      ),
+      changes.events
+        .slice(start, start + BATCH_ROWS)
+        .map(({ userId, ...event }) => ({ ...event, tenantId, actor, targetId: userId })),
     );
   await em.execute("set local enable_nestloop = off");
   for (const name of NAMES) {

@@ -1,8 +1,8 @@
 import { buffer } from "node:stream/consumers";
 import { crc32 } from "node:zlib";
 import yauzl, { type Entry, type ZipFile } from "yauzl";
-import { quoted } from "../engine/findings.ts";
 import type { Where } from "../engine/roster.ts";
+import { quoted } from "./quote.ts";
 
 export const MIB = 1024 * 1024;
 /** A district of 50,000 pupils unpacks to about 30 MiB, and zips to a fifth of that. */

@@ -37,9 +37,3 @@ export function tooMany(limit: number, things: string): UnreadableFile {
     `The file has more than ${limit.toLocaleString("en")} ${things}. Save one class in a file of its own.`,
   );
 }
-
-/** A cell's text in a message. */
-export function quoted(text: string): string {
-  const short = text.length > 60 ? `${text.slice(0, 60)}…` : text;
-  return `"${short.replace(/\p{Cc}/gu, " ")}"`.toWellFormed();
-}

@@ -1,6 +1,7 @@
-import { type Findings, newFindings, quoted } from "../engine/findings.ts";
+import { type Findings, newFindings } from "../engine/findings.ts";
 import type { Collection, Roster, SourceRecord } from "../engine/roster.ts";
 import { openPackage, type PackageFile, Unreadable } from "../files/package.ts";
+import { quoted } from "../files/quote.ts";
 import { type Row, readTable } from "./read-table.ts";
 import { type CollectionName, TABLES, type Table } from "./records.ts";
 

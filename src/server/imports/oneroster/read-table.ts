@@ -1,8 +1,10 @@
 import { pipeline } from "node:stream/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { CsvError, parse } from "csv-parse";
-import { type Findings, quoted } from "../engine/findings.ts";
+import { unicodeEncodingOf } from "../../../net/text-encoding.ts";
+import type { Findings } from "../engine/findings.ts";
 import { type PackageFile, Unreadable } from "../files/package.ts";
+import { quoted } from "../files/quote.ts";
 
 /** Far above any real row, and small enough that an unclosed quote is soon found. */
 const MAX_ROW_BYTES = 64 * 1024;
@@ -40,11 +42,6 @@ export interface TableReader extends Pick<Findings, "fail"> {
   onBytes(count: number): void;
 }
 
-function encodingOf(start: Buffer): string {
-  if (start[0] === 0xff && start[1] === 0xfe) return "utf-16le";
-  return start[0] === 0xfe && start[1] === 0xff ? "utf-16be" : "utf-8";
-}
-
 async function* textOf(
   file: PackageFile,
   onBytes: (count: number) => void,
@@ -68,7 +65,7 @@ async function* textOf(
     }
   }
   for await (const chunk of file.read()) {
-    decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true });
+    decoder ??= new TextDecoder(unicodeEncodingOf(chunk), { fatal: true });
     for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
       yield decode(chunk.subarray(start, start + SLICE_BYTES));
       await nextTurn();

@@ -2,8 +2,9 @@ import { isDate } from "../../platform/time.ts";
 import type { OrgType } from "../../schema/tables/orgs.ts";
 import type { DemographicFacts, Grade } from "../../schema/tables/schools.ts";
 import { gradeNamed } from "../../school/grades.ts";
-import { type Findings, quoted } from "../engine/findings.ts";
+import type { Findings } from "../engine/findings.ts";
 import type { Collection, Roster, SourceRole } from "../engine/roster.ts";
+import { quoted } from "../files/quote.ts";
 import type { Row } from "./read-table.ts";
 
 export type CollectionName = Exclude<keyof Roster, "warnings" | "errors">;

@@ -21,11 +21,12 @@ import {
   refused,
 } from "../engine/apply-roster.ts";
 import { importersStanding } from "../engine/authority.ts";
-import { newFindings, quoted } from "../engine/findings.ts";
+import { newFindings } from "../engine/findings.ts";
 import { withTightHeap } from "../engine/heap.ts";
 import { pacedIn } from "../engine/plan.ts";
 import { IMPORTED_ID } from "../engine/stored.ts";
 import { noChanges, PREFER_INDEXES, writeChanges } from "../engine/write-changes.ts";
+import { quoted } from "../files/quote.ts";
 import { checkUsers } from "./check-users.ts";
 import { type AccountPlan, planAccounts, type Totals } from "./plan-accounts.ts";
 import type { UserList } from "./read-users.ts";
@@ -89,10 +90,7 @@ async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOu
   if (users > 0 && !request.dryRun) {
     await writeChanges(tx, { changes, source, actorId }, onProgress);
     const { format, role, orgId } = options;
-    await audit(tx, {
-      tenantId,
-      type: "users.imported",
-      target: ["tenant", tenantId],
+    await audit(tx, "users.imported", tenantId, {
       after: { source, format, role, orgId, users, passwords: changes.addPasswords.length },
     });
   }

@@ -2,10 +2,11 @@ import { isDeepStrictEqual } from "node:util";
 import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import type { LoginField } from "../../schema/tables/imports.ts";
 import { MAX_ID_LENGTH, MAX_NAME_LENGTH, tidy } from "../engine/check-roster.ts";
-import { type Findings, quoted } from "../engine/findings.ts";
+import type { Findings } from "../engine/findings.ts";
 import type { Each } from "../engine/plan.ts";
 import { MAX_LOGIN_LENGTH } from "../engine/plan-users.ts";
 import type { Where } from "../engine/roster.ts";
+import { quoted } from "../files/quote.ts";
 import type { SourceUser } from "./source-user.ts";
 
 /** A user who could have an account here. */

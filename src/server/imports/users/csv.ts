@@ -2,10 +2,10 @@ import { buffer } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { CsvError, parse } from "csv-parse";
-import { quoted } from "../engine/findings.ts";
 import type { Where } from "../engine/roster.ts";
 import { decodeText, SAVE_AS_UTF8, UnreadableFile } from "../files/decode-text.ts";
 import { type PackageFile, Unreadable } from "../files/package.ts";
+import { quoted } from "../files/quote.ts";
 import { parseOptionalHash } from "./hash-layouts.ts";
 import {
   flagOf,

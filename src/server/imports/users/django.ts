@@ -1,5 +1,5 @@
-import { quoted } from "../engine/findings.ts";
 import { Unreadable } from "../files/package.ts";
+import { quoted } from "../files/quote.ts";
 import { parseOptionalHash } from "./hash-layouts.ts";
 import { readJson } from "./read-json.ts";
 import {

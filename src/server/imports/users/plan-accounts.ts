@@ -1,10 +1,11 @@
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import type { UserOptions } from "../../schema/tables/imports.ts";
 import type { UserState } from "../../schema/tables/users.ts";
-import { type Findings, quoted } from "../engine/findings.ts";
+import type { Findings } from "../engine/findings.ts";
 import { bulkId, type Each } from "../engine/plan.ts";
 import { IMPORTED_ID } from "../engine/stored.ts";
 import { BATCH_ROWS, type Changes } from "../engine/write-changes.ts";
+import { quoted } from "../files/quote.ts";
 import type { Candidate } from "./check-users.ts";
 
 const LISTED = "any (array(select json_array_elements_text(:values)))";

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { Assembler } from "stream-json/core/assembler.js";
 import { jsonParser, type Token } from "stream-json/core/parser.js";
+import { unicodeEncodingOf } from "../../../net/text-encoding.ts";
 import type { Where } from "../engine/roster.ts";
 import { type PackageFile, Unreadable } from "../files/package.ts";
 import type { Fields } from "./source-user.ts";
@@ -22,12 +23,6 @@ export interface JsonReader {
   onText?(path: string, text: string): void;
 }
 
-/** PowerShell saves what a command prints as UTF-16. */
-function encodingOf([first, second]: Buffer): string {
-  if (first === 0xff || second === 0) return "utf-16le";
-  return first === 0xfe || first === 0 ? "utf-16be" : "utf-8";
-}
-
 async function* slicesOf(file: PackageFile): AsyncGenerator<string> {
   let decoder: InstanceType<typeof TextDecoder> | undefined;
   function decode(bytes?: Buffer): string {
@@ -42,7 +37,7 @@ async function* slicesOf(file: PackageFile): AsyncGenerator<string> {
     }
   }
   for await (const chunk of file.read()) {
-    decoder ??= new TextDecoder(encodingOf(chunk), { fatal: true });
+    decoder ??= new TextDecoder(unicodeEncodingOf(chunk, { guess: true }), { fatal: true });
     for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
       yield decode(chunk.subarray(start, start + SLICE_BYTES));
       await nextTurn();

@@ -1,14 +1,8 @@
-import { createPrivateKey, timingSafeEqual } from "node:crypto";
+import { createPrivateKey } from "node:crypto";
 import { text } from "node:stream/consumers";
 import { decodeJwt, decodeProtectedHeader } from "jose";
 import { type JWK, type KoaContextWithOIDC, Provider } from "oidc-provider";
-import { v7 as newId } from "uuid";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
-import {
-  hashToken,
-  newSecretCredential,
-  OAUTH_TOKEN_PREFIX,
-} from "../../../access/secret-credential.ts";
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
 import { runCall } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
@@ -17,73 +11,14 @@ import { originOfRequest } from "../../platform/http/request-metadata.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { signOut } from "../../session/sign-out.ts";
-import { loadState } from "../states.ts";
 import { configuration, ROUTES } from "./configuration.ts";
-import { exchange, exchanges, findVisitor, loginOf } from "./request-context.ts";
+import { patchProvider } from "./patches.ts";
+import { exchange, exchanges } from "./request-context.ts";
 
 /** The one that signs comes first. The others verify the hints that clients send back. */
 const KEYS = `
 select id, sealed_private_key as sealed from signing_keys
 order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc`;
-
-/** oidc-provider offers no settings for these, so its models are given our ways. */
-function bindToPostern(provider: Provider, { secrets }: Platform): void {
-  Object.assign(provider.Client.prototype, {
-    compareClientSecret(this: { clientSecret: string }, given: string): boolean {
-      const hash = Buffer.from(hashToken(given));
-      return this.clientSecret
-        .split(" ")
-        .some((known) => timingSafeEqual(Buffer.from(known), hash));
-    },
-    redirectUriAllowed(this: { redirectUris: string[] }, uri: string): boolean {
-      return this.redirectUris.includes(uri);
-    },
-  });
-
-  // It cannot revoke or introspect a JWT. These are opaque, with the tag that lets a sidecar refuse a forgery unasked.
-  for (const { prototype } of [provider.AccessToken, provider.ClientCredentials]) {
-    const generateOwn: () => string = Reflect.get(prototype, "generateTokenId");
-    Object.assign(prototype, {
-      generateTokenId(this: { clientId: string }): string {
-        // It also settles the token's format.
-        generateOwn.call(this);
-        const tenantId = exchange().clients.get(this.clientId)?.tenantId;
-        return newSecretCredential(secrets.admissionKey, OAUTH_TOKEN_PREFIX, {
-          id: newId(),
-          tenantId,
-        });
-      },
-    });
-  }
-
-  // Its session is a view of ours, made anew for each request, so nothing of it can outlive a sign-out.
-  Object.assign(provider.Session, {
-    async get({ oidc, cookies }: KoaContextWithOIDC): Promise<object> {
-      const current = exchange();
-      current.visitor = await findVisitor(current.call, oidc.route.startsWith("end_session"));
-      const { call, visitor } = current;
-      const jti = cookies.get(provider.cookieName("session"), { signed: true });
-      const { state } =
-        (await loadState<{ state: object }>(
-          call,
-          "Session",
-          visitor?.session.id ?? `anonymous ${jti}`,
-        )) ?? {};
-      const login = visitor && loginOf(call, visitor.session);
-      const known = visitor && {
-        uid: visitor.session.id,
-        accountId: visitor.caller.userId,
-        loginTs: login?.ts,
-        amr: login?.amr,
-      };
-      const session = Reflect.construct(provider.Session, [
-        { jti, ...known, ...(oidc.route === "end_session_confirm" && { state }) },
-      ]);
-      oidc.entity("Session", session);
-      return session;
-    },
-  });
-}
 
 async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
   const { call, visitor } = exchange();
@@ -139,7 +74,7 @@ async function createProvider(
   });
   provider.proxy = true;
   provider.silent = true;
-  bindToPostern(provider, platform);
+  patchProvider(provider, platform);
   provider.on("server_error", (_context, error) =>
     log.error({ failure: describeFailure(error) }, "the OAuth provider failed"),
   );

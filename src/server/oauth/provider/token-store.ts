@@ -60,14 +60,7 @@ function revoke(where: { hash: string } | { grantId: string }, reused = false): 
       : tx.em.nativeDelete(OAuthToken, id));
     const userId = (payload as AdapterPayload).accountId ?? null;
     const type = reused ? "oauth_token.reused" : "oauth_token.revoked";
-    if (deleted > 0)
-      await audit(tx, {
-        tenantId,
-        type,
-        target: ["client", clientId],
-        alert: reused,
-        after: { userId },
-      });
+    if (deleted > 0) await audit(tx, type, clientId, { tenantId, after: { userId } });
   });
 }
 

@@ -81,7 +81,7 @@ export async function recordFailedLookUps(
   log.error({ failure: describeFailure(error) }, "an entitlement look-up failed");
   await attemptEach(users, ({ userId, tenantId }) =>
     inScope(call, { userId, tenantId }, (tx) =>
-      audit(tx, { tenantId, type: "entitlement.lookup_failed", target: ["user", userId] }),
+      audit(tx, "entitlement.lookup_failed", userId, { tenantId }),
     ),
   ).catch((failure: unknown) =>
     log.error({ failure: describeFailure(failure) }, "so did its audit"),

@@ -2,6 +2,7 @@ import { create, type JsonObject } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import type { AuditType } from "../../platform/audit/event-types.ts";
 import type { Call, Context } from "../../platform/call.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx } from "../../platform/db/transactions.ts";
@@ -47,13 +48,12 @@ function withHolder<T>(
 function auditHolder(
   tx: CrossTenantTx,
   { tenantId = null, userId = null }: Partial<Holder>,
-  type: `${string}.${string}`,
+  type: AuditType,
   values: { before?: JsonObject; after?: JsonObject },
 ): Promise<void> {
-  return audit(tx, {
+  return audit(tx, type, tenantId ?? userId, {
     tenantId,
-    type,
-    target: tenantId ? ["tenant", tenantId] : ["user", userId],
+    targetType: tenantId ? "tenant" : "user",
     ...values,
   });
 }

@@ -37,12 +37,7 @@ export async function createAsset(
     visibility,
     createdAt: tx.now,
   });
-  await audit(tx, {
-    tenantId,
-    type: "asset.created",
-    target: ["asset", asset.id],
-    after: valuesOf(asset),
-  });
+  await audit(tx, "asset.created", asset.id, { after: valuesOf(asset) });
   return { asset: assetMessage(asset) };
 }
 
@@ -67,13 +62,7 @@ export async function updateAsset(
       visibility: visibilities.fromProto(request.visibility) ?? "local",
     }),
   });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "asset.updated",
-    target: ["asset", asset.id],
-    before,
-    after: valuesOf(asset),
-  });
+  await audit(tx, "asset.updated", asset.id, { before, after: valuesOf(asset) });
   return { asset: assetMessage(asset) };
 }
 
@@ -83,12 +72,7 @@ export async function deleteAsset(
 ): Promise<object> {
   const asset = await findManaged(tx, assetId);
   await tx.em.nativeDelete(Asset, assetId);
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "asset.deleted",
-    target: ["asset", assetId],
-    before: valuesOf(asset),
-  });
+  await audit(tx, "asset.deleted", assetId, { before: valuesOf(asset) });
   return {};
 }
 

@@ -54,10 +54,7 @@ export async function updateBranding(
   const { color } = fields.has("color") ? request : old;
   const { logo } = fields.has("logo") ? request : old;
   await em.upsert(Branding, { tenantId, color, logo });
-  await audit(tx, {
-    tenantId,
-    type: "branding.updated",
-    target: ["tenant", tenantId],
+  await audit(tx, "branding.updated", tenantId, {
     before: { color: old.color, hasLogo: old.logo !== "" },
     after: { color, hasLogo: logo !== "" },
   });

@@ -31,13 +31,7 @@ export async function setSetting(
     throw limitReached(MAX_SETTINGS_PER_ORG, "settings on one org");
   }
   await em.upsert(OrgSetting, { tenantId, orgId, key, value });
-  await audit(tx, {
-    tenantId,
-    type: "setting.set",
-    target: ["org", orgId],
-    before,
-    after: { key, value },
-  });
+  await audit(tx, "setting.set", orgId, { before, after: { key, value } });
   return { setting: { key, value, sourceOrgId: orgId } };
 }
 
@@ -48,12 +42,7 @@ export async function deleteSetting(
   const setting = await tx.em.findOne(OrgSetting, { orgId, key });
   if (setting === null) throw notFound("setting on that org");
   await tx.em.nativeDelete(OrgSetting, { orgId, key });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "setting.deleted",
-    target: ["org", orgId],
-    before: { key, value: setting.value },
-  });
+  await audit(tx, "setting.deleted", orgId, { before: { key, value: setting.value } });
   return {};
 }
 

@@ -37,16 +37,10 @@ export async function removeRole(
   tx: LockedTx,
   { orgId, userId, role }: pb.RemoveRoleRequest,
 ): Promise<object> {
-  const { tenantId } = tx;
   assertWithinCeiling(await authorize(tx, "user:remove", orgId), role, 0);
   if ((await tx.em.nativeDelete(Membership, { orgId, userId, role })) === 0)
     throw notFound("membership");
   await assertHasOwner(tx);
-  await audit(tx, {
-    tenantId,
-    type: "role.removed",
-    target: ["user", userId],
-    before: { orgId, role },
-  });
+  await audit(tx, "role.removed", userId, { before: { orgId, role } });
   return {};
 }

@@ -78,12 +78,7 @@ export async function createGrant(
     throw limitReached(MAX_GRANTS_PER_USER, "grants for one user");
   const grant: Grant = { ...what, id: newId(), expiresAt, createdAt: now };
   await em.insert(Grant, { ...grant });
-  await audit(tx, {
-    tenantId,
-    type: "grant.created",
-    target: ["user", userId],
-    after: valuesOf(grant),
-  });
+  await audit(tx, "grant.created", userId, { after: valuesOf(grant) });
   return { grant: grantMessage(grant) };
 }
 
@@ -99,12 +94,7 @@ export async function deleteGrant(
     0,
   );
   await tx.em.nativeDelete(Grant, grantId);
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "grant.deleted",
-    target: ["user", grant.userId],
-    before: valuesOf(grant),
-  });
+  await audit(tx, "grant.deleted", grant.userId, { before: valuesOf(grant) });
   return {};
 }
 

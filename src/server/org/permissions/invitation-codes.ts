@@ -71,10 +71,7 @@ export async function createInvitationCode(
     expiresAt: after(now, (lifetime && durationMs(lifetime)) || DEFAULT_LIFETIME),
     createdAt: now,
   });
-  await audit(tx, {
-    tenantId,
-    type: "invitation_code.created",
-    target: ["invitation_code", row.id],
+  await audit(tx, "invitation_code.created", row.id, {
     after: { orgId, role, maxUses: row.maxUses },
   });
   return { invitationCode: codeMessage(row), code };
@@ -102,10 +99,7 @@ export async function deleteInvitationCode(
   if (code === null) throw notFound("code");
   await authorize(tx, "user:add", code.orgId);
   await tx.em.nativeDelete(InvitationCode, id);
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "invitation_code.deleted",
-    target: ["invitation_code", id],
+  await audit(tx, "invitation_code.deleted", id, {
     before: { orgId: code.orgId, uses: code.uses },
   });
   return {};
@@ -140,11 +134,7 @@ export async function redeemInvitationCode(
       await em.update(InvitationCode, code, { uses: code.uses + 1 });
       await joinTenant(tx, userId);
       membership = await addMembership(tx, { orgId, userId, role });
-      await audit(tx, {
-        tenantId,
-        type: "invitation_code.redeemed",
-        target: ["invitation_code", code.id],
-      });
+      await audit(tx, "invitation_code.redeemed", code.id, { tenantId });
     }
     return { tenant: tenantMessage(tenant), membership: membershipMessage(membership, user) };
   });

@@ -53,7 +53,7 @@ export async function addMembership(
   await (existing
     ? tx.em.nativeUpdate(Membership, existing.id, dates)
     : tx.em.insert(Membership, { ...membership }));
-  await audit(tx, { tenantId, type: "role.assigned", target: ["user", userId], before, after });
+  await audit(tx, "role.assigned", userId, { before, after });
   return membership;
 }
 

@@ -46,12 +46,7 @@ export async function createRole(
   if (standing.defined.size >= MAX_ROLES) throw limitReached(MAX_ROLES, "roles");
   assertWithinCeiling(standing, actions);
   await tx.em.insert(Role, { tenantId, name, actions });
-  await audit(tx, {
-    tenantId,
-    type: "role.created",
-    target: ["role", null],
-    after: { name, actions },
-  });
+  await audit(tx, "role.created", null, { after: { name, actions } });
   return { role: roleMessage({ name, actions }) };
 }
 
@@ -74,13 +69,7 @@ export async function updateRole(
   const before = { name, actions: await findEditable(tx, standing, name) };
   assertWithinCeiling(standing, actions);
   await tx.em.nativeUpdate(Role, { name }, { actions });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "role.updated",
-    target: ["role", null],
-    before,
-    after: { name, actions },
-  });
+  await audit(tx, "role.updated", null, { before, after: { name, actions } });
   return { role: roleMessage({ name, actions }) };
 }
 
@@ -88,12 +77,7 @@ export async function deleteRole(tx: LockedTx, { name }: pb.DeleteRoleRequest): 
   const actions = await findEditable(tx, await lockRoles(tx), name);
   const memberships = await tx.em.count(Membership, { role: name });
   await tx.em.nativeDelete(Role, { name });
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "role.deleted",
-    target: ["role", null],
-    before: { name, actions, memberships },
-  });
+  await audit(tx, "role.deleted", null, { before: { name, actions, memberships } });
   return {};
 }
 

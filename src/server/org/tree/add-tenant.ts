@@ -26,12 +26,7 @@ export async function addTenant(tx: TenantTx, input: NewTenant): Promise<Tenant>
     Role,
     [...BUILT_IN_ROLES.keys()].map((role) => ({ tenantId: id, name: role })),
   );
-  await audit(tx, {
-    tenantId: id,
-    type: "tenant.created",
-    target: ["tenant", id],
-    after: { slug, name },
-  });
+  await audit(tx, "tenant.created", id, { tenantId: id, after: { slug, name } });
   await joinTenant(tx, ownerId);
   await addMembership(tx, { orgId: id, userId: ownerId, role: ACCOUNT_ADMIN });
   return tenant;

@@ -45,7 +45,7 @@ export async function addOrg(
   const org = await tx.em
     .add(Org, { ...input, tenantId, address, id: newId(), createdAt: tx.now })
     .catch(refuseTakenSlug);
-  await audit(tx, { tenantId, type: "org.created", target: ["org", org.id], after: input });
+  await audit(tx, "org.created", org.id, { after: input });
   return org;
 }
 
@@ -87,13 +87,7 @@ export async function updateOrg(
   }
   if (fields.has("name") && orgId === tenantId)
     await em.nativeUpdate(Tenant, tenantId, { name: org.name });
-  await audit(tx, {
-    tenantId,
-    type: "org.updated",
-    target: ["org", orgId],
-    before,
-    after: await valuesOf(org),
-  });
+  await audit(tx, "org.updated", orgId, { before, after: await valuesOf(org) });
   return { org: orgMessage(org, await externalIdsOf(tx, { orgId })) };
 }
 

@@ -102,13 +102,7 @@ async function reparent(tx: CallerTx, orgId: string, parentId: string): Promise<
   const before = { parentId: old.parentId ?? null };
   const org = await tx.em.update(Org, old, { parentId });
   if (org.type === "class") await followClass(tx, orgId, parentId);
-  await audit(tx, {
-    tenantId: tx.tenantId,
-    type: "org.moved",
-    target: ["org", orgId],
-    before,
-    after: { parentId },
-  });
+  await audit(tx, "org.moved", orgId, { before, after: { parentId } });
   return org;
 }
 
@@ -166,20 +160,14 @@ async function replaceOrg(
   tx: CallerTx,
   orgId: string,
   heirId: string,
-  type: `org.${string}`,
+  type: "org.dissolved" | "org.merged",
 ): Promise<object> {
-  const { em, tenantId } = tx;
+  const { em } = tx;
   const { slug, name, parentId = null } = await findOrg(tx, orgId);
   await em.nativeUpdate(Org, { parentId: orgId }, { parentId: heirId });
   await em.nativeUpdate(JoinRequest, { orgId }, { orgId: heirId });
   await em.nativeUpdate(Pupil, { schoolId: orgId }, { schoolId: heirId });
   await em.nativeDelete(Org, orgId);
-  await audit(tx, {
-    tenantId,
-    type,
-    target: ["org", orgId],
-    before: { slug, name, parentId },
-    after: { heirId },
-  });
+  await audit(tx, type, orgId, { before: { slug, name, parentId }, after: { heirId } });
   return {};
 }

@@ -3,20 +3,27 @@ import type { JsonObject } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import { AuditDetail, AuditEvent } from "../../schema/tables/audit.ts";
 import { impersonatorOf } from "../caller.ts";
-import type { Tx } from "../db/transactions.ts";
+import type { Scope } from "../db/pools.ts";
+import type { TenantTx, Tx } from "../db/transactions.ts";
 import { normaliseLogin } from "../login.ts";
+import type { AuditType } from "./event-types.ts";
+import { AUDIT_TYPES } from "./event-types.ts";
 
-export interface AuditEntry {
-  readonly tenantId: string | null;
-  /** A subject and what happened to it. docs/audit.md lists them. */
-  readonly type: `${string}.${string}`;
-  readonly target: readonly [type: string, id: string | null];
-  /** The caller by default. */
+export interface AuditDetails {
+  /** By default, the caller. */
   readonly actor?: { readonly userId: string; readonly credentialId?: string | undefined };
-  /** Someone should look at it: it is logged as a warning, and listed among the alerts. */
+  /** For the few types whose target or alert is not always the catalogue's. */
+  readonly targetType?: string;
   readonly alert?: boolean;
   readonly before?: JsonObject;
   readonly after?: JsonObject;
+}
+
+export interface AuditEntry extends AuditDetails {
+  /** Null for an event outside any tenant. */
+  readonly tenantId: string | null;
+  readonly type: AuditType;
+  readonly targetId: string | null;
 }
 
 /** The erasable parts of an event. Where it came from is the actor's, and what changed is the target's. */
@@ -40,7 +47,8 @@ const salted = (values: object): string =>
   JSON.stringify({ salt: randomBytes(16).toString("base64url"), ...values });
 
 function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditDetail } {
-  const { tenantId, type, before, after, alert = false, actor = tx.caller } = entry;
+  const { tenantId, type, targetId, before, after, actor = tx.caller } = entry;
+  const { alert = AUDIT_TYPES[type].alert, targetType = AUDIT_TYPES[type].target } = entry;
   const { requestId, address, userAgent } = tx.origin;
   const id = newId();
   const origin = address || userAgent ? salted({ address, userAgent }) : null;
@@ -59,8 +67,8 @@ function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditD
     actorId: actor?.userId ?? tx.origin.systemUserId ?? null,
     impersonatorId: impersonatorOf(tx.caller),
     credentialId: actor?.credentialId ?? null,
-    targetType: entry.target[0],
-    targetId: entry.target[1],
+    targetType,
+    targetId,
     commitment: `${commitmentTo(origin)}.${commitmentTo(content)}`,
   };
   return {
@@ -76,7 +84,7 @@ function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditD
 }
 
 /** Records events in the transaction that caused them, so all commit or none does. */
-export async function audit(tx: Tx, ...entries: readonly AuditEntry[]): Promise<void> {
+export async function auditAll(tx: Tx, entries: readonly AuditEntry[]): Promise<void> {
   const rows = entries.map((entry) => rowsFor(tx, entry));
   await tx.em.insertMany(
     AuditEvent,
@@ -86,6 +94,28 @@ export async function audit(tx: Tx, ...entries: readonly AuditEntry[]): Promise<
     AuditDetail,
     rows.map(({ detail }) => detail),
   );
+}
+
+/** Records one event. In a tenant's transaction the event is that tenant's, and any other transaction must name the tenant. */
+export function audit(
+  tx: TenantTx,
+  type: AuditType,
+  targetId: string | null,
+  details?: AuditDetails,
+): Promise<void>;
+export function audit(
+  tx: Tx,
+  type: AuditType,
+  targetId: string | null,
+  details: AuditDetails & Pick<AuditEntry, "tenantId">,
+): Promise<void>;
+export function audit(
+  tx: Tx & Partial<Scope>,
+  type: AuditType,
+  targetId: string | null,
+  details?: AuditDetails,
+): Promise<void> {
+  return auditAll(tx, [{ tenantId: tx.tenantId ?? null, type, targetId, ...details }]);
 }
 
 /** What is left of an event's erasable parts. */

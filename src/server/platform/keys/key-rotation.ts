@@ -34,7 +34,7 @@ async function addKey(tx: CrossTenantTx, aheadMs: number): Promise<SigningKey> {
   const signsFrom = new Date(tx.now.getTime() + aheadMs);
   const key = { id, x, y, sealedPrivateKey, signsFrom, createdAt: tx.now };
   await tx.em.insert(SigningKey, { ...key });
-  await audit(tx, { tenantId: null, type: "signing_key.published", target: ["signing_key", id] });
+  await audit(tx, "signing_key.published", id, { tenantId: null });
   return key;
 }
 
@@ -44,12 +44,7 @@ async function removeKey(
   how: "retired" | "withdrawn",
 ): Promise<void> {
   await tx.em.nativeDelete(SigningKey, id);
-  await audit(tx, {
-    tenantId: null,
-    type: `signing_key.${how}`,
-    target: ["signing_key", id],
-    alert: how === "withdrawn",
-  });
+  await audit(tx, `signing_key.${how}`, id, { tenantId: null });
 }
 
 /** Makes the first key, publishes the next when it is due, and retires those whose tokens have all expired. */

@@ -99,10 +99,8 @@ export async function rotateMasterKey(call: Call): Promise<{ resealed: number; l
   }
   const left = await countUnderOtherKeys(read, [call.platform.settings.masterKey.id]);
   await acrossTenants(call, "operator", (tx) =>
-    audit(tx, {
+    audit(tx, "master_key.rotated", null, {
       tenantId: null,
-      type: "master_key.rotated",
-      target: ["master_key", null],
       after: { keyId: call.platform.settings.masterKey.id, resealed, left },
     }),
   );

@@ -18,11 +18,7 @@ export async function issueOperatorToken(
 ): Promise<string> {
   const id = newId();
   await tx.em.insert(OperatorToken, { id, kind, hash: hashToken(token), createdAt: tx.now });
-  await audit(tx, {
-    tenantId: null,
-    type: "operator_token.issued",
-    target: ["operator_token", id],
-  });
+  await audit(tx, "operator_token.issued", id, { tenantId: null });
   return token;
 }
 
@@ -55,9 +51,5 @@ export function createOperatorAuthenticator(platform: Pools): OperatorAuthentica
 /** A sidecar that used the token loses its lease, and then denies. */
 export async function revokeOperatorToken(tx: CrossTenantTx, id: string): Promise<void> {
   if (!isId(id) || (await tx.em.nativeDelete(OperatorToken, id)) === 0) throw notFound("token");
-  await audit(tx, {
-    tenantId: null,
-    type: "operator_token.revoked",
-    target: ["operator_token", id],
-  });
+  await audit(tx, "operator_token.revoked", id, { tenantId: null });
 }

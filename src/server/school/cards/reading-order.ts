@@ -1,31 +1,23 @@
-const RIGHT_TO_LEFT =
-  /[\p{sc=Arabic}\p{sc=Hebrew}\p{sc=Syriac}\p{sc=Thaana}\p{sc=Nko}\p{sc=Adlam}\p{sc=Mandaic}\u0640]/u;
+import bidiModule from "bidi-js";
 
-const BRACKETS = "()[]{}<>«»";
+// The package is CommonJS, and its types describe it as an ES module.
+const bidi = (bidiModule as unknown as typeof bidiModule.default)();
 
-type Kind = "left" | "right" | "digit" | "neutral";
+/** Graphemes that the font's shaper lays out together. They are in the order in which they are read. */
+export interface Piece {
+  readonly letters: string[];
+  readonly reversed: boolean;
+}
 
-function kindOf(letter: string): Kind {
-  if (/^\p{Nd}/u.test(letter)) return "digit";
-  if (!/^\p{L}/u.test(letter)) return "neutral";
-  return RIGHT_TO_LEFT.test(letter) ? "right" : "left";
+/** The library reads UTF-16 code units, so each grapheme is given to it as one unit of the same direction. */
+function unitFor(letter: string): string {
+  if ((letter.codePointAt(0) ?? 0) <= 0xffff) return letter.charAt(0);
+  const type = bidi.getBidiCharTypeName(letter);
+  return type === "L" ? "a" : type === "R" || type === "AL" ? "\u05d0" : "*";
 }
 
 export function startsFromRight(text: string): boolean {
-  return kindOf(/\p{L}/u.exec(text)?.[0] ?? "") === "right";
-}
-
-/** Unicode's embedding levels, as far as names need them. An odd level reads from the right. */
-function levelsOf(kinds: readonly Kind[], base: Kind): number[] {
-  const sides: Kind[] = [];
-  for (const kind of kinds)
-    sides.push(kind === "digit" ? (sides.findLast((side) => side !== "neutral") ?? base) : kind);
-  return kinds.map((kind, at) => {
-    const before = sides.slice(0, at + 1).findLast((side) => side !== "neutral") ?? base;
-    const after = sides.slice(at).find((side) => side !== "neutral") ?? base;
-    if ((before === after ? before : base) === "right") return kind === "digit" ? 2 : 1;
-    return base === "right" ? 2 : 0;
-  });
+  return bidi.getEmbeddingLevels([...text].map(unitFor).join("")).paragraphs[0]?.level === 1;
 }
 
 /**
@@ -33,33 +25,24 @@ function levelsOf(kinds: readonly Kind[], base: Kind): number[] {
  * reads from the right stays one piece, since the font's shaper joins and reverses its letters.
  */
 export function fromTheLeft(letters: readonly string[], fromRight: boolean): Piece[] {
-  if (!fromRight && !letters.some((letter) => RIGHT_TO_LEFT.test(letter)))
-    return [{ letters: [...letters], reversed: false }];
-  const kinds = letters.map(kindOf);
-  const levels = levelsOf(kinds, fromRight ? "right" : "left");
-  const pieces: (Piece & { level: number })[] = [];
-  for (const [at, letter] of letters.entries()) {
-    const [kind, level = 0] = [kinds[at], levels[at]];
-    const bracket = level === 1 ? BRACKETS.indexOf(letter) : -1;
-    if (kind === kinds[at - 1] && (kind === "left" || kind === "right"))
-      pieces.at(-1)?.letters.push(letter);
-    else {
-      const shown = bracket < 0 ? letter : BRACKETS.charAt(bracket ^ 1);
-      pieces.push({ letters: [shown], level, reversed: level === 1 });
-    }
-  }
-  for (const least of [2, 1]) {
-    for (let start = 0; start < pieces.length; start += 1) {
-      let end = start;
-      while ((pieces[end]?.level ?? 0) >= least) end += 1;
-      pieces.splice(start, end - start, ...pieces.slice(start, end).reverse());
-      start = end;
-    }
+  const units = letters.map(unitFor).join("");
+  const embedding = bidi.getEmbeddingLevels(units, fromRight ? "rtl" : "ltr");
+  const { levels } = embedding;
+  if (levels.every((level) => level === 0)) return [{ letters: [...letters], reversed: false }];
+  const isLetter = (at: number): boolean => /^\p{L}/u.test(letters[at] ?? "");
+  const pieces: Piece[] = [];
+  let previous = -1;
+  for (const at of bidi.getReorderedIndices(units, embedding)) {
+    const reversed = (levels[at] ?? 0) % 2 === 1;
+    const letter = letters[at] ?? "";
+    if (isLetter(at) && isLetter(previous) && levels[at] === levels[previous])
+      pieces.at(-1)?.letters[reversed ? "unshift" : "push"](letter);
+    else
+      pieces.push({
+        letters: [(reversed && bidi.getMirroredCharacter(letter)) || letter],
+        reversed,
+      });
+    previous = at;
   }
   return pieces;
-}
-
-export interface Piece {
-  readonly letters: string[];
-  readonly reversed: boolean;
 }

@@ -61,12 +61,7 @@ export async function createClass(tx: LockedTx, request: pb.CreateClassRequest):
   const { id: orgId } = await addOrg(tx, { parentId, slug, name, type: "class" });
   const { yearLevel = null } = request;
   await em.insert(Class, { orgId, tenantId, yearLevel, details });
-  await audit(tx, {
-    tenantId,
-    type: "class.created",
-    target: ["org", orgId],
-    after: { name, yearLevel, details },
-  });
+  await audit(tx, "class.created", orgId, { after: { name, yearLevel, details } });
   // A class of one's own lasts no longer than the role that allowed it.
   const ends = standing.held.filter(
     (each) =>
@@ -134,12 +129,12 @@ export async function updateClass(tx: LockedTx, request: pb.UpdateClassRequest):
   if (fields.has("details")) after.details = detailsOf(request.details);
   await em.nativeUpdate(Org, orgId, { name: after.name });
   await em.upsert(Class, { orgId, tenantId, yearLevel: after.yearLevel, details: after.details });
-  await audit(tx, { tenantId, type: "class.updated", target: ["org", orgId], before, after });
+  await audit(tx, "class.updated", orgId, { before, after });
   return getClass(tx, request);
 }
 
 export async function reassignClass(tx: LockedTx, request: pb.ReassignClassRequest): ClassReply {
-  const { em, tenantId } = tx;
+  const { em } = tx;
   const { id: orgId, teachers } = await lockOpenClass(tx, request.classId);
   const standing = await standingOn(tx, orgId);
   assertWithinCeiling(standing, "teacher");
@@ -152,10 +147,7 @@ export async function reassignClass(tx: LockedTx, request: pb.ReassignClassReque
     orgId,
     request.teacherIds.filter((id) => !before.includes(id)),
   );
-  await audit(tx, {
-    tenantId,
-    type: "class.reassigned",
-    target: ["org", orgId],
+  await audit(tx, "class.reassigned", orgId, {
     before: { teacherIds: before },
     after: { teacherIds: request.teacherIds },
   });
@@ -173,11 +165,6 @@ export async function archiveClass(
   await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "archived_class" });
   await em.nativeDelete(Transfer, { $or: [{ fromClassId: orgId }, { toClassId: orgId }] });
   await em.upsert(Class, { orgId, tenantId, yearLevel, details: details ?? {}, archivedAt: now });
-  await audit(tx, {
-    tenantId,
-    type: "class.archived",
-    target: ["org", orgId],
-    after: { pupilCount },
-  });
+  await audit(tx, "class.archived", orgId, { after: { pupilCount } });
   return { pupilsRemoved: pupilCount };
 }

@@ -141,7 +141,7 @@ export function findChild(
     call,
     request,
     async (tx, { name, tenantName: schoolName, pupilId, tenantId }) => {
-      await audit(tx, { tenantId, type: "guardian.looked_up", target: ["user", pupilId] });
+      await audit(tx, "guardian.looked_up", pupilId, { tenantId });
       return { firstName: firstNameOf(name), schoolName };
     },
   );

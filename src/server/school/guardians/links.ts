@@ -60,13 +60,7 @@ export async function setGuardian(
     state,
     userId: guardian.userId ?? null,
   };
-  await audit(tx, {
-    tenantId,
-    type: `guardian.${state}`,
-    target: ["user", pupilId],
-    before,
-    after,
-  });
+  await audit(tx, `guardian.${state}`, pupilId, { before, after });
   if (before?.state === "claimed" && !(await em.exists(Guardian, { pupilId, state: "claimed" })))
     await em.nativeUpdate(
       Notification,

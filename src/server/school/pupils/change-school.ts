@@ -66,18 +66,8 @@ export function transferPupilToSchool(
     await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "school_transfer" });
 
     // Where the child went is not the old school's to know.
-    await audit(tx, {
-      tenantId: from,
-      type: "pupil.transferred_out",
-      target: ["user", userId],
-      alert: true,
-    });
-    await audit(tx, {
-      tenantId: to,
-      type: "pupil.transferred_in",
-      target: ["user", userId],
-      after: { schoolId, reason },
-    });
+    await audit(tx, "pupil.transferred_out", userId, { tenantId: from });
+    await audit(tx, "pupil.transferred_in", userId, { tenantId: to, after: { schoolId, reason } });
     if (await em.exists(Guardian, { pupilId: userId, state: "claimed" }))
       await narrow(tx, { tenantId: to }, (there) =>
         notifyTeachers(there, "guardian_claim", userId),

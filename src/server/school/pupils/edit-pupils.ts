@@ -71,12 +71,7 @@ export async function addPupil(
     const yearLevel = request.yearLevel ?? inClass.yearLevel;
     await em.insert(Pupil, { userId, tenantId, schoolId, yearLevel, language });
     await addMembership(tx, { orgId, userId, role: "student" });
-    await audit(tx, {
-      tenantId,
-      type: "pupil.added",
-      target: ["user", userId],
-      after: { classId: orgId },
-    });
+    await audit(tx, "pupil.added", userId, { tenantId, after: { classId: orgId } });
     if (pin) await storePin(tx, userId, pin);
     if (request.guardianEmail !== "")
       await addGuardianAddress(tx, { pupilId: userId, email: request.guardianEmail });

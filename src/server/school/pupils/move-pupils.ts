@@ -183,13 +183,8 @@ export async function cancelTransfer(
   tx: LockedTx,
   { pupilId: userId }: pb.CancelTransferRequest,
 ): Promise<object> {
-  const { fromClassId, toClassId, tenantId } = await lockTransfer(tx, userId);
+  const { fromClassId, toClassId } = await lockTransfer(tx, userId);
   await tx.em.nativeDelete(Transfer, { userId });
-  await audit(tx, {
-    tenantId,
-    type: "pupil.transfer_cancelled",
-    target: ["user", userId],
-    before: { fromClassId, toClassId },
-  });
+  await audit(tx, "pupil.transfer_cancelled", userId, { before: { fromClassId, toClassId } });
   return {};
 }

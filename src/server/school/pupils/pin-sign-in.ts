@@ -140,9 +140,9 @@ async function recordFailure(
 ): Promise<Refusal> {
   const locks = failures === MAX_PIN_FAILURES;
   await inScope(call, { tenantId }, async (tx) => {
-    await audit(tx, { tenantId, type: "pin.failed", target: ["user", userId] });
+    await audit(tx, "pin.failed", userId, { tenantId });
     if (!locks || userId === null) return;
-    await audit(tx, { tenantId, type: "pin.locked", target: ["user", userId] });
+    await audit(tx, "pin.locked", userId, { tenantId });
     await notifyTeachers(tx, "pin_locked", userId);
   });
   return new Refusal(locks ? "PIN_LOCKED" : "PIN_WRONG", {

@@ -81,7 +81,7 @@ export async function storePin(
   await endSessions(tx, { userId }, "password_reset");
   await em.nativeDelete(Device, { userId });
   await em.nativeUpdate(Notification, { pupilId: userId, kind: "pin_locked" }, { read: true });
-  await audit(tx, { tenantId, type: "pin.issued", target: ["user", userId] });
+  await audit(tx, "pin.issued", userId);
 }
 
 interface Selected {
@@ -149,9 +149,9 @@ type Revealed = Selected & { readonly pin: string };
 async function reveal(
   tx: CallerTx,
   selection: pb.PupilSelection | undefined,
-  type: `pin.${string}`,
+  type: "pin.revealed" | "pin.printed",
 ): Promise<{ shown: Revealed[]; leftOut: string[] }> {
-  const { tenantId, platform } = tx;
+  const { platform } = tx;
   const selected = await select(tx, selection);
   const shown: Revealed[] = [];
   for (const each of selected) {
@@ -160,7 +160,7 @@ async function reveal(
       ...each,
       pin: await unseal(platform.settings.masterKey, `pin of ${each.id}`, each.sealed),
     });
-    await audit(tx, { tenantId, type, target: ["user", each.id] });
+    await audit(tx, type, each.id);
   }
   if (shown.length === 0) throw new Refusal("PIN_EXPIRED");
   return {

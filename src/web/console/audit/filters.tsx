@@ -1,5 +1,6 @@
 import type { MessageInitShape } from "@bufbuild/protobuf";
 import { type ReactNode, useState } from "react";
+import { EVENT_TYPES } from "../../../gen/audit-types.ts";
 import type { AuditFilterSchema } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { PersonPicker } from "../../pickers/person-picker.tsx";
 import { maySomewhere, useViewer } from "../../shell/viewer.ts";
@@ -8,7 +9,6 @@ import { SearchField } from "../../ui/search.tsx";
 import { dayEdge } from "../../ui/time.tsx";
 import { useSettled } from "../../ui/use-settled.ts";
 import { inWords } from "../../ui/words.ts";
-import { EVENT_TYPES } from "./event-types.ts";
 
 export type Filter = Exclude<MessageInitShape<typeof AuditFilterSchema>, { $typeName: string }>;
 

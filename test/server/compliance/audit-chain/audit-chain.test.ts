@@ -20,7 +20,7 @@ import {
 import { pruneAudit } from "../../../../src/server/compliance/audit-chain/prune.ts";
 import { verifyAudit } from "../../../../src/server/compliance/audit-chain/verify.ts";
 import { eraseTenant } from "../../../../src/server/compliance/personal-data/erase.ts";
-import { audit } from "../../../../src/server/platform/audit/audit.ts";
+import { auditAll } from "../../../../src/server/platform/audit/audit.ts";
 import { acrossTenants } from "../../../../src/server/platform/db/transactions.ts";
 import { DAY } from "../../../../src/server/platform/settings.ts";
 import { bearer, connectTo, outcome } from "../../../support/api.ts";
@@ -41,11 +41,13 @@ const { CSV, JSONL } = AuditExportFormat;
 const entry = (after = { n: 1 }, tenantId = ACME) => ({
   tenantId,
   type: "test.noted",
-  target: ["test", null],
+  targetType: "test",
+  targetId: null,
+  alert: false,
   after,
 });
 const record = (...entries) =>
-  operate((call) => acrossTenants(call, "operator", (tx) => audit(tx, ...entries)));
+  operate((call) => acrossTenants(call, "operator", (tx) => auditAll(tx, entries)));
 const verify = (options = {}) =>
   operate((call) => verifyAudit(call, { tenantId: ACME, ...options }).then(({ faults }) => faults));
 const keep = async () => (await owner.listAuditCheckpoints({})).checkpoints;
@@ -93,7 +95,7 @@ describe("chaining", () => {
     const [written, release] = [Promise.withResolvers(), Promise.withResolvers()];
     const late = operate((call) =>
       acrossTenants(call, "operator", async (tx) => {
-        await audit(tx, { ...entry(), type: "test.late" });
+        await auditAll(tx, [{ ...entry(), type: "test.late" }]);
         written.resolve();
         await release.promise;
       }),

@@ -8,7 +8,7 @@ import {
 import { detect } from "../../../../src/server/compliance/breaches/detect.ts";
 import { DETECTORS } from "../../../../src/server/compliance/breaches/detectors.ts";
 import { escalateBreaches } from "../../../../src/server/compliance/breaches/escalate.ts";
-import { audit } from "../../../../src/server/platform/audit/audit.ts";
+import { audit, auditAll } from "../../../../src/server/platform/audit/audit.ts";
 import { acrossTenants } from "../../../../src/server/platform/db/transactions.ts";
 import { HOUR, MINUTE } from "../../../../src/server/platform/settings.ts";
 import { at, outcome, refusal } from "../../../support/api.ts";
@@ -99,9 +99,9 @@ test("51 failed child sign-ins in a minute open a breach, leaving out children w
   clock.advance(MINUTE);
   await operate((call) =>
     acrossTenants(call, "operator", (tx) =>
-      audit(
+      auditAll(
         tx,
-        ...Array(49).fill({ tenantId: orgs.greenwood, type: "pin.failed", target: ["user", null] }),
+        Array(49).fill({ tenantId: orgs.greenwood, type: "pin.failed", targetId: null }),
       ),
     ),
   );
@@ -122,9 +122,7 @@ test("51 failed child sign-ins in a minute open a breach, leaving out children w
 test("one finding of tampering opens a breach", async () => {
   expect(await scan("audit_tampering")).toEqual([]);
   await operate((call) =>
-    acrossTenants(call, "operator", (tx) =>
-      audit(tx, { tenantId: null, type: "audit.tampered", target: ["tenant", null] }),
-    ),
+    acrossTenants(call, "operator", (tx) => audit(tx, "audit.tampered", null, { tenantId: null })),
   );
   const [breach] = await scan("audit_tampering");
   expect(breach).toMatchObject({ severity: BreachSeverity.CRITICAL, tenantCount: 0 });

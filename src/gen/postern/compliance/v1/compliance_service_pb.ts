@@ -1111,7 +1111,8 @@ export const DeletionReasonSchema: GenEnum<DeletionReason> = /*@__PURE__*/
  */
 export const ComplianceService: GenService<{
   /**
-   * For the subject, a linked guardian, or a holder of privacy:manage. The requester is mailed when it is ready.
+   * Starts an export of a user's personal data, and mails the caller when the export is ready. The caller is the
+   * user, a linked guardian, or a holder of privacy:manage. A confined session cannot export its own user's data.
    *
    * @generated from rpc postern.compliance.v1.ComplianceService.RequestExport
    */
@@ -1131,7 +1132,8 @@ export const ComplianceService: GenService<{
     output: typeof DownloadExportResponseSchema;
   },
   /**
-   * A holder of privacy:manage starts it. A guardian's or a managed user's waits for one to approve.
+   * Asks for a user's personal data to be erased. A request from a holder of privacy:manage starts at once. A request
+   * from a guardian or a managed user waits for such a holder's approval. A confined session cannot ask about its own user.
    *
    * @generated from rpc postern.compliance.v1.ComplianceService.RequestErasure
    */

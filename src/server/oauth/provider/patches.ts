@@ -1,0 +1,73 @@
+import { timingSafeEqual } from "node:crypto";
+import type Provider from "oidc-provider";
+import type { KoaContextWithOIDC } from "oidc-provider";
+import { v7 as newId } from "uuid";
+import {
+  hashToken,
+  newSecretCredential,
+  OAUTH_TOKEN_PREFIX,
+} from "../../../access/secret-credential.ts";
+import type { Environment } from "../../platform/platform.ts";
+import { loadState } from "../states.ts";
+import { exchange, findVisitor, loginOf } from "./request-context.ts";
+/**
+ * Replaces the methods of oidc-provider for which it offers no setting. patches.test.ts fails when a new
+ * version of the library changes one of these methods, or calls one from somewhere else.
+ */
+export function patchProvider(provider: Provider, { secrets }: Environment): void {
+  Object.assign(provider.Client.prototype, {
+    compareClientSecret(this: { clientSecret: string }, given: string): boolean {
+      const hash = Buffer.from(hashToken(given));
+      return this.clientSecret
+        .split(" ")
+        .some((known) => timingSafeEqual(Buffer.from(known), hash));
+    },
+    redirectUriAllowed(this: { redirectUris: string[] }, uri: string): boolean {
+      return this.redirectUris.includes(uri);
+    },
+  });
+
+  // It cannot revoke or introspect a JWT. These are opaque, with the tag that lets a sidecar refuse a forgery unasked.
+  for (const { prototype } of [provider.AccessToken, provider.ClientCredentials]) {
+    const generateOwn: () => string = Reflect.get(prototype, "generateTokenId");
+    Object.assign(prototype, {
+      generateTokenId(this: { clientId: string }): string {
+        // It also settles the token's format.
+        generateOwn.call(this);
+        const tenantId = exchange().clients.get(this.clientId)?.tenantId;
+        return newSecretCredential(secrets.admissionKey, OAUTH_TOKEN_PREFIX, {
+          id: newId(),
+          tenantId,
+        });
+      },
+    });
+  }
+
+  // Its session is a view of ours, made anew for each request, so nothing of it can outlive a sign-out.
+  Object.assign(provider.Session, {
+    async get({ oidc, cookies }: KoaContextWithOIDC): Promise<object> {
+      const current = exchange();
+      current.visitor = await findVisitor(current.call, oidc.route.startsWith("end_session"));
+      const { call, visitor } = current;
+      const jti = cookies.get(provider.cookieName("session"), { signed: true });
+      const { state } =
+        (await loadState<{ state: object }>(
+          call,
+          "Session",
+          visitor?.session.id ?? `anonymous ${jti}`,
+        )) ?? {};
+      const login = visitor && loginOf(call, visitor.session);
+      const known = visitor && {
+        uid: visitor.session.id,
+        accountId: visitor.caller.userId,
+        loginTs: login?.ts,
+        amr: login?.amr,
+      };
+      const session = Reflect.construct(provider.Session, [
+        { jti, ...known, ...(oidc.route === "end_session_confirm" && { state }) },
+      ]);
+      oidc.entity("Session", session);
+      return session;
+    },
+  });
+}
