@@ -18,7 +18,7 @@ export interface HeldGrant extends Period {
   readonly action: string;
 }
 
-export interface Holdings<R extends HeldRole = HeldRole, G extends HeldGrant = HeldGrant> {
+export interface RoleAssignments<R extends HeldRole = HeldRole, G extends HeldGrant = HeldGrant> {
   readonly held: readonly R[];
   readonly grants: readonly G[];
 }
@@ -35,7 +35,7 @@ export interface Question {
  * dates are ignored.
  */
 export function decide<R extends HeldRole, G extends HeldGrant>(
-  { held, grants }: Holdings<R, G>,
+  { held, grants }: RoleAssignments<R, G>,
   defined: RoleActions,
   { action, org, resource }: Question,
   now?: number,
@@ -57,17 +57,21 @@ export function decide<R extends HeldRole, G extends HeldGrant>(
   );
 }
 
-export function holdsAnything({ held, grants }: Holdings, now: number): boolean {
+export function holdsAnything({ held, grants }: RoleAssignments, now: number): boolean {
   return held.some((each) => inEffect(each, now)) || grants.some((each) => inEffect(each, now));
 }
 
-export function isAdministrator({ held }: Holdings, defined: RoleActions, now: number): boolean {
+export function isAdministrator(
+  { held }: RoleAssignments,
+  defined: RoleActions,
+  now: number,
+): boolean {
   return held.some((each) => inEffect(each, now) && isAdministrative(each.role, defined));
 }
 
 /** Whether `maker` holds, on each org, all that a service account does. If not, their keys for it stop. */
 export function isCoveredBy(
-  account: Holdings,
+  account: RoleAssignments,
   maker: readonly HeldRole[],
   orgs: ReadonlyMap<string, OrgNode>,
   defined: RoleActions,

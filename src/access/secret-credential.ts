@@ -14,8 +14,8 @@ const SHAPE = /^(postern_(?:session|key|oauth)_)([\w-]{100})$/;
 const SECRET_BYTES = 32;
 const TAG_BYTES = 11;
 
-function tagOf(admissionKey: Uint8Array, prefix: string, body: Uint8Array): Buffer {
-  return createHmac("sha256", admissionKey)
+function tagOf(tokenMacKey: Uint8Array, prefix: string, body: Uint8Array): Buffer {
+  return createHmac("sha256", tokenMacKey)
     .update(prefix)
     .update(body)
     .digest()
@@ -28,21 +28,21 @@ export function hashToken(token: string): string {
 }
 
 export function newSecretCredential(
-  admissionKey: Uint8Array,
+  tokenMacKey: Uint8Array,
   prefix: typeof SESSION_SECRET_PREFIX | typeof API_KEY_PREFIX | typeof OAUTH_TOKEN_PREFIX,
   { id, tenantId }: { readonly id: string; readonly tenantId?: string | null },
 ): string {
   const body = Buffer.concat([parse(id), parse(tenantId ?? NIL), randomBytes(SECRET_BYTES)]);
-  return prefix + Buffer.concat([body, tagOf(admissionKey, prefix, body)]).toString("base64url");
+  return prefix + Buffer.concat([body, tagOf(tokenMacKey, prefix, body)]).toString("base64url");
 }
 
 /** Undefined for anything that this installation did not make. */
-export function readSecretCredential(admissionKey: Uint8Array, value: string): Claims | undefined {
+export function readSecretCredential(tokenMacKey: Uint8Array, value: string): Claims | undefined {
   const [, prefix, encoded] = SHAPE.exec(value) ?? [];
   if (prefix === undefined || encoded === undefined) return undefined;
   const bytes = Buffer.from(encoded, "base64url");
   const body = bytes.subarray(0, -TAG_BYTES);
-  if (!timingSafeEqual(bytes.subarray(-TAG_BYTES), tagOf(admissionKey, prefix, body)))
+  if (!timingSafeEqual(bytes.subarray(-TAG_BYTES), tagOf(tokenMacKey, prefix, body)))
     return undefined;
   const tenantId = stringify(body, 16);
   return {

@@ -17,7 +17,7 @@ export interface Replica {
   readonly assertions: Assertions;
   readonly recent: RecentChanges;
   readonly keys: Map<string, KeyObject>;
-  admissionKey: Uint8Array;
+  tokenMacKey: Uint8Array;
   isAllowedOrigin: OriginTest;
   signInUrl: string;
   /** Sessions and keys to report as active with the next Sync. */
@@ -41,7 +41,7 @@ export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
     assertions,
     recent,
     keys: new Map(),
-    admissionKey: new Uint8Array(),
+    tokenMacKey: new Uint8Array(),
     isAllowedOrigin: () => false,
     signInUrl: "",
     activeCredentialIds: new Set(),
@@ -56,7 +56,7 @@ export const hasLostKey = ({ keys }: Replica, { keyId }: { readonly keyId: strin
 export function applyReply(replica: Replica, reply: SyncResponse): void {
   const { principals, trees, keys, recent } = replica;
   if (reply.settings !== undefined) {
-    replica.admissionKey = reply.settings.admissionKey;
+    replica.tokenMacKey = reply.settings.admissionKey;
     replica.signInUrl = reply.settings.signInUrl;
     replica.isAllowedOrigin = allowOrigins(reply.settings.allowedOrigins);
   }

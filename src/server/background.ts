@@ -1,21 +1,21 @@
-import { patrolChains } from "./compliance/audit-chain/background-verification.ts";
+import { verifyChainsInBackground } from "./compliance/audit-chain/background-verification.ts";
 import { signHeads } from "./compliance/audit-chain/checkpoints.ts";
 import { extendChains } from "./compliance/audit-chain/extend.ts";
 import { detectBreaches } from "./compliance/breaches/detect.ts";
 import { escalateBreaches } from "./compliance/breaches/escalate.ts";
 import { mailSubjects } from "./compliance/breaches/notices.ts";
 import { passChildDeadlines } from "./compliance/consent/child-states.ts";
-import { watchRequests } from "./compliance/requests/deadlines.ts";
+import { checkRequestDeadlines } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { runDueRules } from "./compliance/retention/run-rule.ts";
 import { recordPeriods } from "./compliance/retention/schedule.ts";
-import { surveyRoles } from "./compliance/retention/scrub.ts";
+import { recordRolelessUsers } from "./compliance/retention/scrub.ts";
 import { refreshMetadata } from "./federation/refresh-metadata.ts";
-import { pruneTrips } from "./federation/sso-state.ts";
+import { pruneSsoStates } from "./federation/sso-state.ts";
 import { answerAccountRequest } from "./identity/accounts/account-requests.ts";
 import { runSync } from "./imports/connectors/run-sync.ts";
 import { pruneSyncs, queueDueSyncs, resumeSyncs } from "./imports/connectors/schedule.ts";
-import { importRoster, tendImports } from "./imports/run-import.ts";
+import { importRoster, resumeAndPruneImports } from "./imports/run-import.ts";
 import { pruneOAuth } from "./oauth/states.ts";
 import { runAsSystem } from "./platform/call.ts";
 import type { Job } from "./platform/jobs/jobs.ts";
@@ -43,26 +43,26 @@ export const scheduledTasks = (webhooks: WebhookDispatcher): ScheduledTask[] => 
   task("linkEvents", 2 * SECOND, (call) => extendChains(call, { wait: false })),
   task("forgetSuccessors", 5 * SECOND, forgetSuccessors),
   task("forgetPins", 5 * SECOND, forgetPins),
-  task("tendImports", 15 * SECOND, tendImports),
+  task("tendImports", 15 * SECOND, resumeAndPruneImports),
   task("advanceRequests", 20 * SECOND, advanceRequests),
   task("resumeSyncs", 30 * SECOND, resumeSyncs),
   task("maintainSigningKeys", MINUTE, maintainSigningKeys),
-  task("watchRequests", MINUTE, watchRequests),
+  task("watchRequests", MINUTE, checkRequestDeadlines),
   task("queueDueSyncs", MINUTE, queueDueSyncs),
   task("refreshMetadata", MINUTE, refreshMetadata),
   task("escalateBreaches", MINUTE, escalateBreaches),
   task("detectBreaches", MINUTE, detectBreaches),
-  task("patrolChains", MINUTE, patrolChains),
+  task("patrolChains", MINUTE, verifyChainsInBackground),
   task("passChildDeadlines", MINUTE, passChildDeadlines),
   task("pruneFeed", 5 * MINUTE, pruneFeed),
   task("pruneOAuth", 5 * MINUTE, pruneOAuth),
   task("runDueRules", 5 * MINUTE, runDueRules),
   task("signHeads", 5 * MINUTE, signHeads),
-  task("pruneTrips", 10 * MINUTE, pruneTrips),
+  task("pruneTrips", 10 * MINUTE, pruneSsoStates),
   task("remindOfClaims", 15 * MINUTE, remindOfClaims),
   task("pruneSyncs", 15 * MINUTE, pruneSyncs),
   task("pruneWebhooks", 15 * MINUTE, pruneWebhooks),
-  task("surveyRoles", HOUR, surveyRoles),
+  task("surveyRoles", HOUR, recordRolelessUsers),
 ];
 
 const JOBS: readonly Job<never>[] = [

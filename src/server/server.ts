@@ -7,7 +7,7 @@ import type { TlsFiles } from "../net/tls.ts";
 import { loadPages } from "./api/pages.ts";
 import { BINDINGS } from "./api/services.ts";
 import { createRpcListener } from "./api/transport.ts";
-import { serveDocuments } from "./api/well-known.ts";
+import { serveWellKnown } from "./api/well-known.ts";
 import { declareJobs, scheduledTasks, startJobs } from "./background.ts";
 import { serveSso } from "./federation/endpoints.ts";
 import { createProxyState } from "./federation/proxy/assertion.ts";
@@ -17,7 +17,7 @@ import { byPath } from "./platform/http/by-path.ts";
 import { withCors } from "./platform/http/cors.ts";
 import type { RequestListener } from "./platform/http/listeners.ts";
 import { openListeners } from "./platform/http/listeners.ts";
-import { admitting } from "./platform/http/load-shedding.ts";
+import { withLoadShedding } from "./platform/http/load-shedding.ts";
 import { startScheduler } from "./platform/jobs/scheduler.ts";
 import { maintainSigningKeys } from "./platform/keys/key-rotation.ts";
 import { createOperatorAuthenticator } from "./platform/keys/operator-tokens.ts";
@@ -60,11 +60,11 @@ async function routesOf(
   platform: Platform,
   isReady: () => Promise<boolean>,
 ): Promise<RequestListener> {
-  const oauth = admitting(platform, "oauth", serveOAuth(platform));
+  const oauth = withLoadShedding(platform, "oauth", serveOAuth(platform));
   const probes = adminListener({ isReady });
   return byPath(
     {
-      "/sso/": admitting(platform, "sso", serveSso(platform)),
+      "/sso/": withLoadShedding(platform, "sso", serveSso(platform)),
       ...Object.fromEntries(OAUTH_PATHS.map((path) => [path, oauth])),
       ...Object.fromEntries(PROBE_PATHS.map((path) => [path, probes])),
     },
@@ -78,7 +78,7 @@ async function routesOf(
           authenticateOperator: createOperatorAuthenticator(platform),
         },
         bindings: BINDINGS,
-        fallback: serveDocuments(platform, await loadPages()),
+        fallback: serveWellKnown(platform, await loadPages()),
         isReady,
       }),
     ),

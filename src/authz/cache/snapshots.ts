@@ -2,7 +2,7 @@ import { type Timestamp, timestampMs } from "@bufbuild/protobuf/wkt";
 import { LRUCache } from "lru-cache";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
-import type { Holdings } from "../../access/decide.ts";
+import type { RoleAssignments } from "../../access/decide.ts";
 import type { HeldRole, Period } from "../../access/inheritance.ts";
 import type { Proofs } from "../../access/proofs.ts";
 import type { Entitlement } from "../../access/tiers.ts";
@@ -15,7 +15,7 @@ import { shared } from "./shared-text.ts";
 import type { Tree } from "./tree.ts";
 
 /** A verified credential, with its user's roles in its tenant. */
-export interface Principal extends CredentialFacts, Holdings {
+export interface Principal extends CredentialFacts, RoleAssignments {
   /** The access token, cookie or key that was presented. Empty if it was loaded for an open stream. */
   readonly token: string;
   readonly credentialId: string;
@@ -77,15 +77,15 @@ function listOf<From, To>(items: readonly From[], convert: (item: From) => To): 
 }
 
 /** Most people hold one role with no dates, and the same one as many others, so they share the list. */
-const commonHoldings = new LRUCache<string, readonly HeldRole[]>({ max: 2000 });
+const commonAssignments = new LRUCache<string, readonly HeldRole[]>({ max: 2000 });
 
 function heldRoles(memberships: readonly MembershipSnapshot[]): readonly HeldRole[] {
   const [only] = memberships;
   if (only === undefined || memberships.length > 1 || only.startsAt || only.endsAt)
     return listOf(memberships, heldRole);
   const key = `${only.orgId} ${only.role}`;
-  const held = commonHoldings.get(key) ?? [heldRole(only)];
-  commonHoldings.set(key, held);
+  const held = commonAssignments.get(key) ?? [heldRole(only)];
+  commonAssignments.set(key, held);
   return held;
 }
 

@@ -40,7 +40,7 @@ export function createTokenReader(replica: Replica): (token: string) => Candidat
     const claimed = unverifiedClaims(presented);
     const key = claimed && keys.get(claimed.keyId);
     if (claimed === undefined || key === undefined) {
-      const claims = readSecretCredential(replica.admissionKey, presented);
+      const claims = readSecretCredential(replica.tokenMacKey, presented);
       return claims ? verified(copied(presented), claims) : "TOKEN_INVALID";
     }
     // Anyone can claim any tenant. Those that we do not know share a turn, so inventing many gains nothing.

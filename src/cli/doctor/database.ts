@@ -144,7 +144,7 @@ const clock: Check = async (client) => {
   };
 };
 
-const wakeUps: Check = async (client, { databaseUrl, databaseListenUrl }) => {
+const notifyListener: Check = async (client, { databaseUrl, databaseListenUrl }) => {
   const listener = clientOf(databaseListenUrl || databaseUrl);
   try {
     await listener.connect();
@@ -193,7 +193,7 @@ const CHECKS = Object.entries({
   durability,
   standbys,
   clock,
-  "wake-ups": wakeUps,
+  "wake-ups": notifyListener,
   sidecars,
   jobs,
 });

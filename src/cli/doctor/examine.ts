@@ -1,7 +1,7 @@
 import { Redis } from "ioredis";
 import { createTransport } from "nodemailer";
 import { isLoopback } from "../../net/listen.ts";
-import { openPlaces } from "../../server/platform/geoip.ts";
+import { openGeoIp } from "../../server/platform/geoip.ts";
 import { SMTP_TIMEOUTS } from "../../server/platform/messaging/mail.ts";
 import { SECOND } from "../../server/platform/settings.ts";
 import { assertSafeCookies } from "../../server/platform/start-up-checks.ts";
@@ -20,7 +20,7 @@ async function checkSettings(flags: ServeFlags): Promise<Outcome> {
   assertSafeCookies(settings, flags.apiListen);
   listenerTls(flags);
   await checkCardFonts(settings.cardFonts);
-  await openPlaces({ publicUrl: "", ...settings });
+  await openGeoIp({ publicUrl: "", ...settings });
   return "serve accepts them, and their files can be read.";
 }
 

@@ -26,10 +26,10 @@ import { inScope } from "../platform/db/transactions.ts";
 import type { Binding } from "../platform/handlers.ts";
 import { isFromTrustedPage } from "../platform/http/browser-origin.ts";
 import { networkOf } from "../platform/http/client-address.ts";
-import type { Rank } from "../platform/http/load-shedding.ts";
+import type { Priority } from "../platform/http/load-shedding.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { RateLimitName } from "../platform/settings.ts";
-import { noteSighting } from "../session/anomalies.ts";
+import { handleAnomaly } from "../session/anomalies.ts";
 import { authenticate } from "../session/authenticate.ts";
 import { acceptedKinds, acceptsTenantRestricted, fieldOf } from "./access-rule.ts";
 import { validate } from "./field-rules.ts";
@@ -40,7 +40,7 @@ export interface Endpoint extends Binding<ApiState> {
   /** The fields of the request that name a user. */
   readonly userFields: readonly DescField[];
   readonly rpc: string;
-  readonly rank: Rank;
+  readonly rank: Priority;
 }
 
 /** The system user whom the audit names for a call with an operator token. */
@@ -61,10 +61,10 @@ export async function answer(
     throw new Refusal("PROXY_MODE");
   if (handler.needs === "call") {
     await identifyOperator(endpoint, context);
-    await limitRate(call, rule, networkOf(call.origin.address));
+    await limitRate(call, rule, networkOf(call.metadata.address));
     validate(method.input, request);
     const systemUserId = rule.who.case === "operator" ? AUDITED_AS[rule.who.value] : undefined;
-    return handler.run({ ...call, origin: { ...call.origin, systemUserId } }, request, state);
+    return handler.run({ ...call, metadata: { ...call.metadata, systemUserId } }, request, state);
   }
 
   const caller = await identify(endpoint, call, context);
@@ -196,7 +196,7 @@ async function recordRefusal(
   const ids = method.input.fields
     .filter(({ name }) => name.endsWith("_id"))
     .map(({ name }) => textIn(method, request, name));
-  await noteSighting(call, {
+  await handleAnomaly(call, {
     credentialId: caller.credentialId,
     address: "",
     outside: ids.filter(isId),

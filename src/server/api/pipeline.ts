@@ -4,8 +4,8 @@ import { type AccessRule, Revokes } from "../../gen/postern/api/v1/options_pb.ts
 import { type Call, runCall } from "../platform/call.ts";
 import { asRefusal } from "../platform/failures.ts";
 import type { Binding } from "../platform/handlers.ts";
-import { admit, type Rank } from "../platform/http/load-shedding.ts";
-import { originOf } from "../platform/http/request-metadata.ts";
+import { type Priority, takeLoadSlot } from "../platform/http/load-shedding.ts";
+import { metadataOfRpc } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import { accessRuleOf, isForSidecars } from "./access-rule.ts";
 import type { Endpoint } from "./answer.ts";
@@ -24,18 +24,18 @@ export function throughPipeline(
 ): (request: Message, context: HandlerContext) => Promise<object> {
   const endpoint = endpointOf(binding, state);
   return async (request, context) => {
-    const admitted = admitCall(platform, endpoint, context);
+    const started = startCall(platform, endpoint, context);
     try {
-      const response = await admitted.run(async (call) => {
+      const response = await started.run(async (call) => {
         const answered = await answer(endpoint, call, request, context);
         for (const cookie of call.effects.cookies)
           context.responseHeader.append("set-cookie", cookie);
         return answered;
       });
-      admitted.succeed();
+      started.succeed();
       return response;
     } catch (error) {
-      throw admitted.fail(error);
+      throw started.fail(error);
     }
   };
 }
@@ -55,21 +55,21 @@ export function streamThroughPipeline(
     throw new Error(`${method} streams. Only operators' RPCs may, and only in both directions.`);
 
   return async function* (requests, context) {
-    const admitted = admitCall(platform, endpoint, context);
+    const started = startCall(platform, endpoint, context);
     let failed = false;
     try {
       // Before any request, so that a stranger cannot hold a place by sending none.
-      await admitted.run(() => identifyOperator(endpoint, context));
+      await started.run(() => identifyOperator(endpoint, context));
       for await (const request of requests) {
-        yield await admitted.run((call) => answer(endpoint, call, request, context));
+        yield await started.run((call) => answer(endpoint, call, request, context));
         if (platform.stopping?.aborted) return;
       }
     } catch (error) {
       // Leaving is how a client ends a stream, and no failure.
       failed = !context.signal.aborted;
-      if (failed) throw admitted.fail(error);
+      if (failed) throw started.fail(error);
     } finally {
-      if (!failed) admitted.succeed();
+      if (!failed) started.succeed();
     }
   };
 }
@@ -84,17 +84,17 @@ function endpointOf(binding: Binding<ApiState>, state: ApiState): Endpoint {
     state,
     rule,
     rpc,
-    rank: rankOf(rule),
+    rank: priorityOf(rule),
     userFields: userFieldsOf(method.input),
   };
 }
 
-function rankOf(rule: AccessRule): Rank {
+function priorityOf(rule: AccessRule): Priority {
   if (isForSidecars(rule)) return "sidecar";
   return rule.revokes === Revokes.ALWAYS && rule.who.case !== "public" ? "revoking" : "ordinary";
 }
 
-interface AdmittedCall {
+interface StartedCall {
   /** Runs the call, or one request of a stream. Throws at once if the server is too busy. */
   run<T>(work: (call: Call) => Promise<T>): Promise<T>;
   succeed(): void;
@@ -102,20 +102,20 @@ interface AdmittedCall {
   fail(error: unknown): ConnectError;
 }
 
-function admitCall(
+function startCall(
   platform: Platform,
   { rpc, rank, rule }: Endpoint,
   context: HandlerContext,
-): AdmittedCall {
-  const origin = originOf(platform, context);
-  const { requestId } = origin;
+): StartedCall {
+  const metadata = metadataOfRpc(platform, context);
+  const { requestId } = metadata;
   const traceparent = context.requestHeader.get("traceparent") ?? "";
-  const { span, finish, refusal } = admit(platform, { rpc, rank, requestId, traceparent });
+  const { span, finish, refusal } = takeLoadSlot(platform, { rpc, rank, requestId, traceparent });
   let crossTenant: Iterable<string> = [];
   return {
     async run(work) {
       if (refusal) throw refusal;
-      return runCall(platform, { ...origin, span }, rule.revokes, (call) => {
+      return runCall(platform, { ...metadata, span }, rule.revokes, (call) => {
         crossTenant = call.effects.crossTenantReasons;
         return work(call);
       });

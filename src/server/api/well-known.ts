@@ -8,7 +8,7 @@ import { notFound } from "../platform/refusal.ts";
 import type { Pages } from "./pages.ts";
 
 /** Answers the paths that are no RPC: the pages, the JWKS, and an error in Connect's form for the rest. */
-export function serveDocuments(
+export function serveWellKnown(
   platform: Platform,
   pages: Pages,
 ): ConnectNodeAdapterOptions["fallback"] {

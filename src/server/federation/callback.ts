@@ -4,8 +4,8 @@ import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { isEmail, normaliseLogin } from "../platform/login.ts";
 import { MINUTE } from "../platform/settings.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
-import { type Asserted, BadAnswer } from "./protocol.ts";
-import { keepTrip, newSecret, type Trip } from "./sso-state.ts";
+import { type Asserted, InvalidSsoResponse } from "./protocol.ts";
+import { newSecret, type SsoState, saveSsoState } from "./sso-state.ts";
 import { PROTOCOLS } from "./start-sso.ts";
 
 const CLOCK_TOLERANCE = MINUTE;
@@ -25,38 +25,43 @@ async function useOnce(
     until: new Date(expiresAt + 10 * CLOCK_TOLERANCE),
   };
   if ((await queryAcrossTenants(call, "installation", sql, values)).length === 0)
-    throw new BadAnswer("The assertion has been used before.");
+    throw new InvalidSsoResponse("The assertion has been used before.");
 }
 
 /** Checks a provider's answer, and gives the ticket with which the browser finishes. */
-export async function takeAnswer(
+export async function handleCallback(
   call: Call,
   connection: SsoConnection,
-  trip: Trip,
+  ssoState: SsoState,
   answer: URLSearchParams,
 ): Promise<string> {
-  if (trip.connectionId !== connection.id)
-    throw new BadAnswer("The state belongs to another connection.");
-  if (trip.revision !== connection.revision)
-    throw new BadAnswer("The connection was changed meanwhile.");
-  const { question } = trip;
+  if (ssoState.connectionId !== connection.id)
+    throw new InvalidSsoResponse("The state belongs to another connection.");
+  if (ssoState.revision !== connection.revision)
+    throw new InvalidSsoResponse("The connection was changed meanwhile.");
+  const { question } = ssoState;
   const asserted = await PROTOCOLS[connection.protocol].verify(call, {
     connection,
     question,
     answer,
   });
   const { issuer, subject, once, authenticatedAt = Number.POSITIVE_INFINITY } = asserted;
-  if (issuer !== connection.issuer) throw new BadAnswer("The answer is from another issuer.");
+  if (issuer !== connection.issuer)
+    throw new InvalidSsoResponse("The answer is from another issuer.");
   if (subject === "" || subject.length > MAX_SUBJECT_LENGTH || /[\p{Cc}\p{Cs}]/u.test(subject))
-    throw new BadAnswer(`The subject must be 1 to ${MAX_SUBJECT_LENGTH} printable characters.`);
+    throw new InvalidSsoResponse(
+      `The subject must be 1 to ${MAX_SUBJECT_LENGTH} printable characters.`,
+    );
   if (once) await useOnce(call, connection.id, once);
-  if (question.fresh && authenticatedAt < trip.startedAt - CLOCK_TOLERANCE)
-    throw new BadAnswer("The provider was asked to authenticate the person anew, and did not.");
+  if (question.fresh && authenticatedAt < ssoState.startedAt - CLOCK_TOLERANCE)
+    throw new InvalidSsoResponse(
+      "The provider was asked to authenticate the person anew, and did not.",
+    );
 
   const mapped = new Set(connection.groupMappings.map(({ group }) => group));
   const ticket = newSecret();
-  await keepTrip(call, "ticket", ticket, {
-    ...trip,
+  await saveSsoState(call, "ticket", ticket, {
+    ...ssoState,
     asserted: {
       ...asserted,
       email: isEmail(asserted.email) ? normaliseLogin(asserted.email).toWellFormed() : "",

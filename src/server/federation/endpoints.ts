@@ -5,13 +5,13 @@ import { inTenantOf } from "../platform/db/transactions.ts";
 import { asRefusal } from "../platform/failures.ts";
 import { networkOf } from "../platform/http/client-address.ts";
 import type { RequestListener } from "../platform/http/listeners.ts";
-import { originOfRequest } from "../platform/http/request-metadata.ts";
+import { metadataOfRequest } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import { SsoConnection } from "../schema/tables/sso.ts";
-import { takeAnswer } from "./callback.ts";
-import { BadAnswer, ourAddresses } from "./protocol.ts";
+import { handleCallback } from "./callback.ts";
+import { InvalidSsoResponse, ourAddresses } from "./protocol.ts";
 import { writeMetadata } from "./saml/provider.ts";
-import { auditFailure, takeTrip } from "./sso-state.ts";
+import { auditFailure, takeSsoState } from "./sso-state.ts";
 
 /** A SAML response with a thousand groups is about 200 kB. */
 const MAX_FORM_BYTES = 1024 * 1024;
@@ -45,7 +45,7 @@ async function readForm(request: Request): Promise<URLSearchParams> {
   for await (const chunk of request.iterator({ destroyOnReturn: false })) {
     bytes += chunk.length;
     if (bytes > MAX_FORM_BYTES)
-      throw new BadAnswer(`The response is over ${MAX_FORM_BYTES} bytes.`);
+      throw new InvalidSsoResponse(`The response is over ${MAX_FORM_BYTES} bytes.`);
     chunks.push(chunk);
   }
   return new URLSearchParams(Buffer.concat(chunks).toString());
@@ -61,7 +61,7 @@ async function route(call: Call, request: Request): Promise<Reply> {
     /^\/sso\/([^/]+)\/(\w+)(?:\?(.*))?$/.exec(request.url ?? "") ?? [];
   const protocol = PROTOCOL_OF.get(`${request.method} ${action}` as "POST acs");
   if (protocol === undefined || !isId(id)) return NOT_FOUND;
-  await platform.rateLimits.consume("sso", networkOf(call.origin.address));
+  await platform.rateLimits.consume("sso", networkOf(call.metadata.address));
   const connection = await inTenantOf(call, SsoConnection, { id }, ({ em }) =>
     em.findOne(SsoConnection, { id, protocol }),
   );
@@ -77,23 +77,26 @@ async function route(call: Call, request: Request): Promise<Reply> {
   let pagesUrl = platform.settings.publicUrl;
   try {
     const answer = protocol === "saml" ? await readForm(request) : new URLSearchParams(query);
-    const trip = await takeTrip(
+    const ssoState = await takeSsoState(
       call,
       "state",
       answer.get(protocol === "saml" ? "RelayState" : "state") ?? "",
     );
-    if (trip === undefined)
-      throw new BadAnswer(
+    if (ssoState === undefined)
+      throw new InvalidSsoResponse(
         "The state is unknown, used or expired. A sign-in must start at Postern.",
       );
-    pagesUrl = trip.pagesUrl ?? pagesUrl;
+    pagesUrl = ssoState.pagesUrl ?? pagesUrl;
     back = {
-      tenant: trip.tenantSlug,
-      next: trip.next.length <= MAX_NEXT_IN_HEADER ? trip.next : "",
+      tenant: ssoState.tenantSlug,
+      next: ssoState.next.length <= MAX_NEXT_IN_HEADER ? ssoState.next : "",
     };
-    return toPage(pagesUrl, { ticket: await takeAnswer(call, connection, trip, answer), ...back });
+    return toPage(pagesUrl, {
+      ticket: await handleCallback(call, connection, ssoState, answer),
+      ...back,
+    });
   } catch (error) {
-    if (!(error instanceof BadAnswer)) throw error;
+    if (!(error instanceof InvalidSsoResponse)) throw error;
     await auditFailure(call, { tenantId: connection.tenantId, connectionId: id }, error);
     return toPage(pagesUrl, { failed: error.reason, ...back });
   }
@@ -102,16 +105,17 @@ async function route(call: Call, request: Request): Promise<Reply> {
 /** Answers the paths under /sso/, to which providers send browsers back. */
 export function serveSso(platform: Platform): RequestListener {
   return async (request, response) => {
-    const origin = originOfRequest(platform, request);
+    const metadata = metadataOfRequest(platform, request);
     const {
       status,
       headers,
       body = "",
-    } = await runCall(platform, origin, Revokes.UNSPECIFIED, (call) => route(call, request)).catch(
-      (error: unknown) =>
-        toPage(platform.settings.publicUrl, {
-          failed: asRefusal(error, platform.log, origin.requestId).reason,
-        }),
+    } = await runCall(platform, metadata, Revokes.UNSPECIFIED, (call) =>
+      route(call, request),
+    ).catch((error: unknown) =>
+      toPage(platform.settings.publicUrl, {
+        failed: asRefusal(error, platform.log, metadata.requestId).reason,
+      }),
     );
     request.resume();
     response.writeHead(status, {

@@ -1,6 +1,6 @@
 import { v7 as newId } from "uuid";
 import { addUser, nameOrMailbox } from "../identity/accounts/create-user.ts";
-import { cancelLinks } from "../identity/accounts/one-time-tokens.ts";
+import { cancelOneTimeTokens } from "../identity/accounts/one-time-tokens.ts";
 import { transition } from "../identity/accounts/user-states.ts";
 import { isPupil } from "../org/enrollment.ts";
 import { lockTenant } from "../org/locks.ts";
@@ -20,7 +20,7 @@ import { Password, User } from "../schema/tables/users.ts";
 import { revokeKeys } from "../session/api-keys.ts";
 import { endSessions } from "../session/end-sessions.ts";
 import { lockUser } from "../session/user-lock.ts";
-import { type Asserted, BadAnswer } from "./protocol.ts";
+import { type Asserted, InvalidSsoResponse } from "./protocol.ts";
 import { domainOf } from "./sso-domains.ts";
 
 export const fingerprintOf = (
@@ -29,7 +29,8 @@ export const fingerprintOf = (
   { issuer, subject }: Asserted,
 ): string => platform.secrets.fingerprint(JSON.stringify(["sso identity", id, issuer, subject]));
 
-const notLinked = (why: string): BadAnswer => new BadAnswer(why, "IDENTITY_NOT_LINKED");
+const notLinked = (why: string): InvalidSsoResponse =>
+  new InvalidSsoResponse(why, "IDENTITY_NOT_LINKED");
 
 export async function addIdentity(
   tx: TenantTx,
@@ -140,7 +141,8 @@ async function firstAccount(
   const [prepared, ...more] = namesakes.filter(
     ({ managingTenantId }) => managingTenantId === tenantId,
   );
-  if (prepared && vouched && more.length === 0) return takeUp(tx, connection, prepared.id, email);
+  if (prepared && vouched && more.length === 0)
+    return claimAccount(tx, connection, prepared.id, email);
   // A second account would use up the identity, and let a suspended person back in.
   if (prepared)
     throw notLinked(
@@ -190,7 +192,7 @@ async function firstAccount(
 }
 
 /** Gives an imported or administrator-made account to the person whose address it has. */
-async function takeUp(
+async function claimAccount(
   tx: TenantTx,
   { id: connectionId, issuer }: SsoConnection,
   userId: string,
@@ -201,7 +203,7 @@ async function takeUp(
     throw notLinked("The account with the address is linked to someone else at this provider.");
   if (user.state === "invited") user = await transition(tx, user, "activated");
   if (user.state !== "active") throw new Refusal("USER_INACTIVE");
-  await cancelLinks(tx, userId);
+  await cancelOneTimeTokens(tx, userId);
   if (
     user.emailVerifiedAt &&
     (await tx.em.exists(SsoIdentity, { userId, email, linkedByUser: false }))

@@ -2,9 +2,9 @@ import type { MessageInitShape } from "@bufbuild/protobuf";
 import type { Proofs } from "../../access/proofs.ts";
 import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
-import { enterAs } from "../identity/sign-in/continue-sign-in.ts";
+import { continueSignIn } from "../identity/sign-in/continue-sign-in.ts";
 import { isPupil } from "../org/enrollment.ts";
-import { holdSso, lockTenant } from "../org/locks.ts";
+import { lockSso, lockTenant } from "../org/locks.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call, Context } from "../platform/call.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
@@ -18,11 +18,11 @@ import { Session } from "../schema/tables/sessions.ts";
 import { SsoConnection, SsoIdentity } from "../schema/tables/sso.ts";
 import { User } from "../schema/tables/users.ts";
 import { deviceTokenOf } from "../session/devices.ts";
-import { holdCredentials } from "../session/user-lock.ts";
+import { lockUserCredentials } from "../session/user-lock.ts";
 import { addIdentity, fingerprintOf, hasLeft, identityFor } from "./find-account.ts";
 import { mapGroups } from "./map-groups.ts";
-import { type Asserted, BadAnswer } from "./protocol.ts";
-import { auditFailure, browserSecretOf, type Trip, takeTrip } from "./sso-state.ts";
+import { type Asserted, InvalidSsoResponse } from "./protocol.ts";
+import { auditFailure, browserSecretOf, type SsoState, takeSsoState } from "./sso-state.ts";
 import { PROTOCOLS } from "./start-sso.ts";
 
 type Finished = MessageInitShape<typeof pb.FinishSsoResponseSchema>;
@@ -36,41 +36,41 @@ function proofsFrom({ now }: Context, connection: SsoConnection, asserted: Asser
 
 function withConnection<T>(
   call: Call,
-  trip: Trip,
+  ssoState: SsoState,
   work: (tx: TenantTx, connection: SsoConnection) => Promise<T>,
 ): Promise<T> {
-  const { tenantId, connectionId: id, revision, errand } = trip;
-  const scope = errand.to === "sign in" ? { tenantId } : { tenantId, userId: errand.userId };
+  const { tenantId, connectionId: id, revision, intent } = ssoState;
+  const scope = intent.to === "sign in" ? { tenantId } : { tenantId, userId: intent.userId };
   return inScope(call, scope, async (tx) => {
-    await holdSso(tx, tenantId, "enter");
+    await lockSso(tx, tenantId, "enter");
     if (!(await tx.em.exists(Tenant, { id: tenantId, state: "active" })))
       throw new Refusal("TENANT_SUSPENDED");
     const connection = await tx.em.findOne(SsoConnection, { id, revision, enabled: true });
-    if (connection === null) throw new BadAnswer("The connection was changed meanwhile.");
+    if (connection === null) throw new InvalidSsoResponse("The connection was changed meanwhile.");
     return work(tx, connection);
   });
 }
 
 async function signIn(
   call: Call,
-  trip: Trip,
+  ssoState: SsoState,
   asserted: Asserted,
   remembered: boolean,
 ): Promise<Finished> {
-  const left = await hasLeft(call, trip.tenantId, asserted.email);
-  const proved = await withConnection(call, trip, async (tx, connection) => {
+  const left = await hasLeft(call, ssoState.tenantId, asserted.email);
+  const proved = await withConnection(call, ssoState, async (tx, connection) => {
     const { id: identityId, userId } = await identityFor(tx, connection, asserted, left);
     await mapGroups(tx, connection, userId, asserted.groups);
     return {
       userId,
-      tenantSlug: trip.tenantSlug,
+      tenantSlug: ssoState.tenantSlug,
       provider: PROTOCOLS[connection.protocol].name,
       proofs: proofsFrom(call, connection, asserted),
       multiFactor: connection.trustProviderFactors,
       connection: { id: connection.id, revision: connection.revision, identityId },
     };
   });
-  const entered = await enterAs(call, proved, {
+  const entered = await continueSignIn(call, proved, {
     inCookie: true,
     remembered,
     deviceToken: deviceTokenOf(call, ""),
@@ -79,7 +79,7 @@ async function signIn(
 }
 
 async function lockLiveSession(tx: TenantTx, { userId, sessionId }: Owner): Promise<Session> {
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   const sql =
     "select 1 from sessions where id = :sessionId and user_id = :userId and is_live(sessions, :now) for update";
   if ((await tx.em.execute(sql, { sessionId, userId, now: tx.now })).length === 0)
@@ -102,7 +102,9 @@ async function stepUp(
       fingerprint: fingerprintOf(tx, connection, asserted),
     }))
   )
-    throw new BadAnswer("Someone other than the session's user signed in at the provider.");
+    throw new InvalidSsoResponse(
+      "Someone other than the session's user signed in at the provider.",
+    );
   const suffices =
     connection.trustProviderFactors || !(await em.exists(Factor, { userId, active: true }));
   await em.update(Session, session, {
@@ -127,7 +129,7 @@ async function link(
   await lockLiveSession(tx, owner);
   if (!(await em.exists(TenantUser, { tenantId, userId, leftAt: null })))
     throw new Refusal("NOT_A_MEMBER");
-  if (await isPupil(tx, userId)) throw new BadAnswer("A pupil cannot link an identity.");
+  if (await isPupil(tx, userId)) throw new InvalidSsoResponse("A pupil cannot link an identity.");
   const linked = await em.findOne(SsoIdentity, {
     fingerprint: fingerprintOf(tx, connection, asserted),
   });
@@ -164,21 +166,21 @@ async function link(
 
 export async function finishSso(call: Call, { ticket }: pb.FinishSsoRequest): Promise<Finished> {
   assertMaySetCookies(call);
-  const trip = await takeTrip(call, "ticket", ticket);
-  if (trip === undefined)
+  const ssoState = await takeSsoState(call, "ticket", ticket);
+  if (ssoState === undefined)
     throw new Refusal("SSO_FAILED", { cause: "the ticket is unknown, used or expired" });
-  const { errand, asserted, next, tenantSlug: tenant } = trip;
+  const { intent, asserted, next, tenantSlug: tenant } = ssoState;
   try {
-    if (hashToken(browserSecretOf(call) ?? "") !== trip.browserHash)
-      throw new BadAnswer("The answer came to another browser than the one that started.");
-    if (errand.to === "sign in")
-      return { ...(await signIn(call, trip, asserted, errand.remembered)), next, tenant };
-    await withConnection(call, trip, (tx, connection) =>
-      (errand.to === "link" ? link : stepUp)(tx, connection, asserted, errand),
+    if (hashToken(browserSecretOf(call) ?? "") !== ssoState.browserHash)
+      throw new InvalidSsoResponse("The answer came to another browser than the one that started.");
+    if (intent.to === "sign in")
+      return { ...(await signIn(call, ssoState, asserted, intent.remembered)), next, tenant };
+    await withConnection(call, ssoState, (tx, connection) =>
+      (intent.to === "link" ? link : stepUp)(tx, connection, asserted, intent),
     );
     return { next, tenant };
   } catch (error) {
-    await auditFailure(call, trip, error);
+    await auditFailure(call, ssoState, error);
     throw error;
   }
 }

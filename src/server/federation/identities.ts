@@ -13,9 +13,9 @@ import type { EndReason } from "../schema/tables/sessions.ts";
 import { SsoIdentity } from "../schema/tables/sso.ts";
 import { Password } from "../schema/tables/users.ts";
 import { endSessions } from "../session/end-sessions.ts";
-import { holdCredentials } from "../session/user-lock.ts";
+import { lockUserCredentials } from "../session/user-lock.ts";
 import type { SsoTx } from "./sso-policy.ts";
-import { actAsOwner } from "./sso-policy.ts";
+import { assertMayConfigureSso } from "./sso-policy.ts";
 import { type Provider, providersIn } from "./start-sso.ts";
 
 /** Selects the user's identities that could be signed in with, as `i`. */
@@ -87,7 +87,7 @@ export function unlinkMyIdentity(
   const { userId } = call.caller;
   return inTenantOf(call, SsoIdentity, { id, userId }, async (tx) => {
     const { em } = tx;
-    await holdCredentials(tx, userId);
+    await lockUserCredentials(tx, userId);
     const identity = await em.findOne(SsoIdentity, { id, userId });
     if (identity === null) throw notFound("identity");
     // Unlinked, it would be a stranger to the tenant, and be given a new account.
@@ -119,7 +119,7 @@ export async function unlinkUserIdentity(
   tx: SsoTx,
   { identityId }: pb.UnlinkUserIdentityRequest,
 ): Promise<object> {
-  await actAsOwner(tx);
+  await assertMayConfigureSso(tx);
   const identity = await tx.em.findOne(SsoIdentity, identityId);
   if (identity === null) throw notFound("identity");
   return unlink(tx, identity, "revoked_by_admin");

@@ -10,9 +10,9 @@ import type { SsoConnection } from "../schema/tables/sso.ts";
 /** Marks the memberships that a connection gave. No roster source's name has a colon. */
 export const sourceOf = ({ id }: SsoConnection): string => `sso:${id}`;
 
-type Seat = Pick<Membership, "orgId" | "role">;
-const among = (seats: readonly Seat[], { orgId, role }: Seat): boolean =>
-  seats.some((each) => each.orgId === orgId && each.role === role);
+type Enrollment = Pick<Membership, "orgId" | "role">;
+const among = (enrollments: readonly Enrollment[], { orgId, role }: Enrollment): boolean =>
+  enrollments.some((each) => each.orgId === orgId && each.role === role);
 
 /** Brings the roles that the connection gave into line with the person's groups, and touches no others. */
 export async function mapGroups(
@@ -33,9 +33,9 @@ export async function mapGroups(
 
   await lockTenant(tx, tenantId);
   const held = await load();
-  const skip = (seat: Seat, why: string): Promise<void> =>
+  const skip = (enrollment: Enrollment, why: string): Promise<void> =>
     audit(tx, "sso.mapping_skipped", userId, {
-      after: { connectionId: connection.id, orgId: seat.orgId, role: seat.role, why },
+      after: { connectionId: connection.id, orgId: enrollment.orgId, role: enrollment.role, why },
     });
   for (const { id, orgId, role } of held.filter(isSurplus)) {
     const owns = orgId === tenantId && role === ACCOUNT_ADMIN;

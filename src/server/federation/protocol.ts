@@ -4,7 +4,7 @@ import { Refusal } from "../platform/refusal.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
 
 /** What we ask of a provider, kept until it answers. The three random values are in base64url. */
-export interface Question {
+export interface AuthRequest {
   /** OIDC's state, and SAML's RelayState. */
   readonly state: string;
   /** The answer must repeat it: as OIDC's nonce, or within the id of the SAML request. */
@@ -15,9 +15,9 @@ export interface Question {
   readonly fresh: boolean;
 }
 
-export interface Exchange {
+export interface ProviderExchange {
   readonly connection: SsoConnection;
-  readonly question: Question;
+  readonly question: AuthRequest;
 }
 
 /** Whom a provider vouches for. Text that it did not give is empty. */
@@ -37,13 +37,13 @@ export interface Asserted {
 
 /** A method in which the browser goes to a provider. `answer` is the query or the form that it brings back. */
 export interface Protocol
-  extends SignInMethod<Exchange & { readonly answer: URLSearchParams }, Asserted> {
+  extends SignInMethod<ProviderExchange & { readonly answer: URLSearchParams }, Asserted> {
   /** Where to send the browser. */
-  begin(call: Call, exchange: Exchange): Promise<string>;
+  begin(call: Call, exchange: ProviderExchange): Promise<string>;
 }
 
 /** The user is told only that it failed. `why` goes to the tenant's audit, so it must not quote a person's data. */
-export class BadAnswer extends Refusal {
+export class InvalidSsoResponse extends Refusal {
   constructor(why: string, reason: "SSO_FAILED" | "IDENTITY_NOT_LINKED" = "SSO_FAILED") {
     super(reason, { cause: why });
   }

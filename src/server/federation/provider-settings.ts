@@ -3,7 +3,7 @@ import { isId } from "../../access/ids.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { unicodeEncodingOf } from "../../net/text-encoding.ts";
 import type { Call } from "../platform/call.ts";
-import { assertOutsideAddress, fetchOutside } from "../platform/http/outbound.ts";
+import { assertOutboundAddress, fetchOutbound } from "../platform/http/outbound.ts";
 import { invalid } from "../platform/refusal.ts";
 import type { SamlMetadata, SsoConnection } from "../schema/tables/sso.ts";
 import { discover, sealSecret } from "./oidc/oidc.ts";
@@ -71,15 +71,15 @@ export async function readOidcSettings(
 
 async function usable({ platform }: Call, xml: string, field: string): Promise<SamlMetadata> {
   const metadata = await readMetadata(xml, field);
-  assertOutsideAddress(platform.settings, field, metadata.signInUrl);
+  assertOutboundAddress(platform.settings, field, metadata.signInUrl);
   return metadata;
 }
 
 export async function fetchMetadata(call: Call, url: string): Promise<SamlMetadata> {
   const { platform } = call;
   const field = "saml.metadata_url";
-  assertOutsideAddress(platform.settings, field, url);
-  const response = await fetchOutside(platform, url);
+  assertOutboundAddress(platform.settings, field, url);
+  const response = await fetchOutbound(platform, url);
   if (response.status !== 200)
     throw invalid({ field, message: `answered with status ${response.status}` });
   const bytes = Buffer.from(await response.arrayBuffer());

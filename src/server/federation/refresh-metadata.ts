@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from "node:util";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants, inScope } from "../platform/db/transactions.ts";
-import type { Claims } from "../platform/jobs/claims.ts";
+import type { ClaimColumn } from "../platform/jobs/claims.ts";
 import { takeClaims } from "../platform/jobs/claims.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { HOUR } from "../platform/settings.ts";
@@ -11,7 +11,7 @@ import { discover } from "./oidc/oidc.ts";
 import { fetchMetadata } from "./provider-settings.ts";
 
 /** The claim is never released, so each connection is read again when its claim lapses. */
-const CLAIMS: Claims = {
+const CLAIMS: ClaimColumn = {
   table: "sso_connections",
   column: "refreshed_at",
   lastsMs: 4 * HOUR,

@@ -21,7 +21,7 @@ import { sourceOf } from "./map-groups.ts";
 import { connectionMessage } from "./messages.ts";
 import { type ProviderSettings, readOidcSettings, readSamlSettings } from "./provider-settings.ts";
 import type { SsoTx } from "./sso-policy.ts";
-import { actAsOwner } from "./sso-policy.ts";
+import { assertMayConfigureSso } from "./sso-policy.ts";
 
 /** Each is a button on the sign-in page. */
 const MAX_CONNECTIONS = 20;
@@ -66,7 +66,7 @@ export async function createSsoConnection(
 ): Answer {
   const { oidc, saml, invitationOnly, trustProviderFactors } = request;
   const name = notBlank("name", request.name);
-  await underLock(call, Lock.SINGLE_SIGN_ON, actAsOwner);
+  await underLock(call, Lock.SINGLE_SIGN_ON, assertMayConfigureSso);
   const id = newId();
   let settings: ProviderSettings;
   if (oidc && !saml) settings = await readOidcSettings(call, id, oidc);
@@ -75,7 +75,7 @@ export async function createSsoConnection(
 
   return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
     const { em, tenantId, now } = tx;
-    await actAsOwner(tx);
+    await assertMayConfigureSso(tx);
     if ((await em.count(SsoConnection)) >= MAX_CONNECTIONS)
       throw limitReached(MAX_CONNECTIONS, "connections");
     const connection: SsoConnection = {
@@ -125,7 +125,7 @@ export async function updateSsoConnection(
 ): Answer {
   const { connectionId: id, oidc, saml } = request;
   const saved = await underLock(call, Lock.SINGLE_SIGN_ON, (tx) =>
-    actAsOwner(tx).then(() => findConnection(tx, id)),
+    assertMayConfigureSso(tx).then(() => findConnection(tx, id)),
   );
   const fields = maskedFields(request.updateMask, [
     "name",
@@ -150,7 +150,7 @@ export async function updateSsoConnection(
     changes.trustProviderFactors = request.trustProviderFactors;
 
   return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
-    await actAsOwner(tx);
+    await assertMayConfigureSso(tx);
     const old = await findConnection(tx, id);
     if (fields.has("group_mappings"))
       changes.groupMappings = await checkedMappings(tx, request.groupMappings);
@@ -175,7 +175,7 @@ export async function deleteSsoConnection(
   tx: SsoTx,
   { connectionId: id }: pb.DeleteSsoConnectionRequest,
 ): Promise<object> {
-  await actAsOwner(tx);
+  await assertMayConfigureSso(tx);
   const connection = await findConnection(tx, id);
   const endedSessionCount = await endItsSessions(tx, id);
   await tx.em.nativeUpdate(Membership, { source: sourceOf(connection) }, { source: null });

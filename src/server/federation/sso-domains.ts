@@ -16,7 +16,7 @@ import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts
 import { timestampOf } from "../platform/time.ts";
 import { SsoDomain } from "../schema/tables/sso.ts";
 import type { SsoTx } from "./sso-policy.ts";
-import { actAsOwner } from "./sso-policy.ts";
+import { assertMayConfigureSso } from "./sso-policy.ts";
 
 /** A district can have one for each school. */
 const MAX_DOMAINS = 500;
@@ -42,8 +42,8 @@ function domainMessage({ id, domain, token, verifiedAt }: SsoDomain): pb.SsoDoma
   });
 }
 
-async function lockDomain(tx: SsoTx, id: string): Promise<SsoDomain> {
-  await actAsOwner(tx);
+async function findDomain(tx: SsoTx, id: string): Promise<SsoDomain> {
+  await assertMayConfigureSso(tx);
   const row = await tx.em.findOne(SsoDomain, id);
   if (row === null) throw notFound("domain");
   return row;
@@ -59,7 +59,7 @@ export async function createSsoDomain(tx: SsoTx, request: pb.CreateSsoDomainRequ
   const domain = request.domain.includes("@") ? "" : domainOf(request.domain);
   if (domain === "")
     throw invalid({ field: "domain", message: "must be a domain name, such as example.org" });
-  await actAsOwner(tx);
+  await assertMayConfigureSso(tx);
   const claimed = await tx.em.findOne(SsoDomain, { domain });
   if (claimed) return { domain: domainMessage(claimed) };
   if ((await tx.em.count(SsoDomain)) >= MAX_DOMAINS) throw limitReached(MAX_DOMAINS, "domains");
@@ -88,7 +88,7 @@ export async function verifySsoDomain(
   { domainId }: pb.VerifySsoDomainRequest,
 ): Answer {
   const claim = domainMessage(
-    await underLock(call, Lock.SINGLE_SIGN_ON, (tx) => lockDomain(tx, domainId)),
+    await underLock(call, Lock.SINGLE_SIGN_ON, (tx) => findDomain(tx, domainId)),
   );
   if (claim.verifiedAt) return { domain: claim };
   const resolver = new dns.Resolver({ timeout: 3000, tries: 2 });
@@ -96,7 +96,7 @@ export async function verifySsoDomain(
   if (!records.some((parts) => parts.join("") === claim.recordValue))
     throw new Refusal("DOMAIN_NOT_VERIFIED");
   return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
-    const row = { ...(await lockDomain(tx, domainId)), verifiedAt: tx.now };
+    const row = { ...(await findDomain(tx, domainId)), verifiedAt: tx.now };
     await tx.em
       .nativeUpdate(SsoDomain, domainId, { verifiedAt: tx.now })
       .catch((error: unknown) => {
@@ -114,7 +114,7 @@ export async function deleteSsoDomain(
   tx: SsoTx,
   { domainId }: pb.DeleteSsoDomainRequest,
 ): Promise<object> {
-  const row = await lockDomain(tx, domainId);
+  const row = await findDomain(tx, domainId);
   await tx.em.nativeDelete(SsoDomain, domainId);
   await auditDomain(tx, "deleted", row);
   return {};

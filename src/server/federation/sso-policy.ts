@@ -12,7 +12,7 @@ import { closeSessions } from "../session/end-sessions.ts";
 export type SsoTx = LockedTx<typeof Lock.SINGLE_SIGN_ON>;
 
 /** A connection can reach anyone in the tenant and give any role, so the ceiling is all that there is. */
-export async function actAsOwner(tx: SsoTx): Promise<void> {
+export async function assertMayConfigureSso(tx: SsoTx): Promise<void> {
   assertWithinCeiling(await authorize(tx, "sso:manage", tx.tenantId), ACCOUNT_ADMIN);
 }
 
@@ -30,7 +30,7 @@ export async function setSsoPolicy(
   { required }: pb.SetSsoPolicyRequest,
 ): Promise<{ endedSessionCount: number }> {
   const { em, tenantId } = tx;
-  await actAsOwner(tx);
+  await assertMayConfigureSso(tx);
   const before = await getSsoPolicy(tx);
   if (before.required === required) return { endedSessionCount: 0 };
   if (required && !(await em.exists(SsoConnection, { enabled: true, lastSignInAt: { $ne: null } })))

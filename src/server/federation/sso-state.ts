@@ -9,24 +9,24 @@ import { seal, unseal } from "../platform/keys/sealing.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { MINUTE } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
-import { SsoTrip } from "../schema/tables/sso.ts";
-import { type Asserted, BadAnswer, type Question } from "./protocol.ts";
+import { StoredSsoState } from "../schema/tables/sso.ts";
+import { type Asserted, type AuthRequest, InvalidSsoResponse } from "./protocol.ts";
 
 export const BROWSER_COOKIE = "postern_sso";
-export const TRIP_LIFETIME = 10 * MINUTE;
+export const SSO_STATE_LIFETIME = 10 * MINUTE;
 
-export type Errand =
+export type Intent =
   | { readonly to: "sign in"; readonly remembered: boolean }
   | { readonly to: "step up" | "link"; readonly userId: string; readonly sessionId: string };
 
 /** A browser's way to a provider and back. */
-export interface Trip {
-  readonly errand: Errand;
+export interface SsoState {
+  readonly intent: Intent;
   readonly tenantId: string;
   readonly tenantSlug: string;
   readonly connectionId: string;
   readonly revision: number;
-  readonly question: Question;
+  readonly question: AuthRequest;
   readonly next: string;
   /** Where the browser started, and so holds its cookie. A trip that release 0.1.0 began has none. */
   readonly pagesUrl?: string;
@@ -36,36 +36,37 @@ export interface Trip {
 
 /** What is kept under each of a trip's two secrets. */
 interface Legs {
-  readonly state: Trip;
-  readonly ticket: Trip & { readonly asserted: Asserted };
+  readonly state: SsoState;
+  readonly ticket: SsoState & { readonly asserted: Asserted };
 }
 
 export const newSecret = (): string => randomBytes(32).toString("base64url");
 
-export function browserSecretOf({ origin }: Call): string | undefined {
-  const [value = "", ...others] = cookieValues(origin.headers?.get("cookie") ?? "", BROWSER_COOKIE);
+export function browserSecretOf({ metadata }: Call): string | undefined {
+  const [value = "", ...others] = cookieValues(
+    metadata.headers?.get("cookie") ?? "",
+    BROWSER_COOKIE,
+  );
   return others.length === 0 && /^[\w-]{43}$/.test(value) ? value : undefined;
 }
 
-export async function keepTrip<Leg extends keyof Legs>(
+export async function saveSsoState<Leg extends keyof Legs>(
   call: Call,
   leg: Leg,
   secret: string,
-  trip: Legs[Leg],
+  { intent, ...rest }: Legs[Leg],
 ): Promise<void> {
   const hash = hashToken(`${leg} ${secret}`);
-  const sealed = await seal(
-    call.platform.settings.masterKey,
-    `sso trip ${hash}`,
-    JSON.stringify(trip),
-  );
+  // Replicas of release 0.1.0 read the same rows during an upgrade, and know the intent as "errand".
+  const content = JSON.stringify({ ...rest, errand: intent });
+  const sealed = await seal(call.platform.settings.masterKey, `sso trip ${hash}`, content);
   await acrossTenants(call, "installation", ({ em }) =>
-    em.insert(SsoTrip, { hash, sealed, expiresAt: after(call.now, TRIP_LIFETIME) }),
+    em.insert(StoredSsoState, { hash, sealed, expiresAt: after(call.now, SSO_STATE_LIFETIME) }),
   );
 }
 
 /** Each secret works once. */
-export async function takeTrip<Leg extends keyof Legs>(
+export async function takeSsoState<Leg extends keyof Legs>(
   call: Call,
   leg: Leg,
   secret: string,
@@ -77,25 +78,29 @@ export async function takeTrip<Leg extends keyof Legs>(
     hash,
     now,
   });
-  return (
-    row && JSON.parse(await unseal(platform.settings.masterKey, `sso trip ${hash}`, row.sealed))
-  );
+  if (row === undefined) return undefined;
+  const content = await unseal(platform.settings.masterKey, `sso trip ${hash}`, row.sealed);
+  const { errand: intent, ...rest } = JSON.parse(content);
+  return { ...rest, intent };
 }
 
 /** Tells the tenant exactly why, where the user is told little. */
 export async function auditFailure(
   call: Call,
-  { tenantId, connectionId }: Pick<Trip, "tenantId" | "connectionId">,
+  { tenantId, connectionId }: Pick<SsoState, "tenantId" | "connectionId">,
   error: unknown,
 ): Promise<void> {
   if (!(error instanceof Refusal)) return;
-  const why = ((error instanceof BadAnswer && error.options.cause) || error.message).slice(0, 500);
+  const why = ((error instanceof InvalidSsoResponse && error.options.cause) || error.message).slice(
+    0,
+    500,
+  );
   await inScope(call, { tenantId }, (tx) =>
     audit(tx, "sso.failed", connectionId, { tenantId, after: { reason: error.reason, why } }),
   );
 }
 
-export function pruneTrips(call: Call): Promise<unknown> {
+export function pruneSsoStates(call: Call): Promise<unknown> {
   const { now } = call;
   const sql =
     "delete from sso_trips where expires_at <= :now; delete from used_assertions where expires_at <= :now";

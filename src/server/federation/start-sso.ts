@@ -18,10 +18,10 @@ import { domainOf } from "./sso-domains.ts";
 import {
   BROWSER_COOKIE,
   browserSecretOf,
-  type Errand,
-  keepTrip,
+  type Intent,
   newSecret,
-  TRIP_LIFETIME,
+  SSO_STATE_LIFETIME,
+  saveSsoState,
 } from "./sso-state.ts";
 
 export const PROTOCOLS: Readonly<Record<SsoProtocol, Protocol>> = { oidc, saml };
@@ -55,9 +55,9 @@ export async function findSsoProviders(
   );
 }
 
-async function depart(
+async function redirectToProvider(
   call: Call,
-  errand: Errand,
+  intent: Intent,
   { connectionId, next, fresh }: { connectionId: string; next: string; fresh: boolean },
 ): Promise<{ url: string }> {
   assertMaySetCookies(call);
@@ -70,8 +70,8 @@ async function depart(
       if (connection === null) throw notFound("connection");
       const { tenantId } = connection;
       if (
-        errand.to === "link" &&
-        !(await em.exists(TenantUser, { tenantId, userId: errand.userId, leftAt: null }))
+        intent.to === "link" &&
+        !(await em.exists(TenantUser, { tenantId, userId: intent.userId, leftAt: null }))
       )
         throw notFound("connection");
       return { connection, tenant: await em.findOneOrFail(Tenant, tenantId) };
@@ -80,10 +80,10 @@ async function depart(
   if (tenant.state !== "active") throw new Refusal("TENANT_SUSPENDED");
   // Tabs share the cookie, so one that is there is kept.
   const browser = browserSecretOf(call) ?? newSecret();
-  setCookie(call, BROWSER_COOKIE, browser, 2 * TRIP_LIFETIME);
+  setCookie(call, BROWSER_COOKIE, browser, 2 * SSO_STATE_LIFETIME);
   const question = { state: newSecret(), nonce: newSecret(), verifier: newSecret(), fresh };
-  await keepTrip(call, "state", question.state, {
-    errand,
+  await saveSsoState(call, "state", question.state, {
+    intent,
     connectionId,
     question,
     next,
@@ -101,7 +101,7 @@ export function startSsoSignIn(
   call: Call,
   request: pb.StartSsoSignInRequest,
 ): Promise<{ url: string }> {
-  return depart(call, { to: "sign in", remembered: request.rememberMe }, request);
+  return redirectToProvider(call, { to: "sign in", remembered: request.rememberMe }, request);
 }
 
 const callersSession = (call: SignedInCall): Promise<Session> =>
@@ -118,7 +118,11 @@ export async function startSsoStepUp(
       message:
         "This session did not come through a provider. Use your password or a second factor.",
     });
-  return depart(call, { to: "step up", userId, sessionId }, { connectionId, next, fresh: true });
+  return redirectToProvider(
+    call,
+    { to: "step up", userId, sessionId },
+    { connectionId, next, fresh: true },
+  );
 }
 
 export async function startIdentityLink(
@@ -128,5 +132,9 @@ export async function startIdentityLink(
   const { id: sessionId, userId, provider } = await callersSession(call);
   if (provider === PIN_PROVIDER) throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
   // Anew, since a shared computer may hold someone else's session at the provider.
-  return depart(call, { to: "link", userId, sessionId }, { connectionId, next, fresh: true });
+  return redirectToProvider(
+    call,
+    { to: "link", userId, sessionId },
+    { connectionId, next, fresh: true },
+  );
 }

@@ -1,4 +1,4 @@
-import type { Letter } from "../platform/messaging/email-template.ts";
+import type { EmailTemplate } from "../platform/messaging/email-template.ts";
 import { inWords } from "../platform/time.ts";
 
 const lasts = (lifetime: number): string => `The link works once, for ${inWords(lifetime)}.`;
@@ -6,7 +6,7 @@ const IF_NOT_YOU = "If this was not you, you can ignore this mail.";
 
 // Mail to an address that nobody has verified holds no text that its sender chose.
 
-export const verifyEmail = (url: string, lifetime: number): Letter => ({
+export const verifyEmail = (url: string, lifetime: number): EmailTemplate => ({
   template: "verify_email",
   subject: "Verify your email address",
   paragraphs: ["To finish signing up, open this link and enter the password that you chose."],
@@ -14,7 +14,7 @@ export const verifyEmail = (url: string, lifetime: number): Letter => ({
   footnote: `${lasts(lifetime)} ${IF_NOT_YOU}`,
 });
 
-export const alreadyRegistered = (publicUrl: string): Letter => ({
+export const alreadyRegistered = (publicUrl: string): EmailTemplate => ({
   template: "already_registered",
   subject: "You already have an account",
   paragraphs: [
@@ -25,7 +25,7 @@ export const alreadyRegistered = (publicUrl: string): Letter => ({
   footnote: IF_NOT_YOU,
 });
 
-export const resetPassword = (url: string, lifetime: number): Letter => ({
+export const resetPassword = (url: string, lifetime: number): EmailTemplate => ({
   template: "reset_password",
   subject: "Reset your password",
   paragraphs: [
@@ -35,7 +35,7 @@ export const resetPassword = (url: string, lifetime: number): Letter => ({
   footnote: `${lasts(lifetime)} ${IF_NOT_YOU}`,
 });
 
-export const passwordChanged = (publicUrl: string): Letter => ({
+export const passwordChanged = (publicUrl: string): EmailTemplate => ({
   template: "password_changed",
   subject: "Your password was changed",
   paragraphs: [
@@ -44,7 +44,7 @@ export const passwordChanged = (publicUrl: string): Letter => ({
   action: { label: "Reset my password", url: `${publicUrl}/forgot` },
 });
 
-export const confirmEmail = (url: string, lifetime: number): Letter => ({
+export const confirmEmail = (url: string, lifetime: number): EmailTemplate => ({
   template: "confirm_email",
   subject: "Confirm your new email address",
   paragraphs: ["To use this address for your account, open this link and enter your password."],
@@ -52,7 +52,7 @@ export const confirmEmail = (url: string, lifetime: number): Letter => ({
   footnote: `${lasts(lifetime)} ${IF_NOT_YOU}`,
 });
 
-export const emailChanged = (newEmail: string): Letter => ({
+export const emailChanged = (newEmail: string): EmailTemplate => ({
   template: "email_changed",
   subject: "Your email address was changed",
   paragraphs: [
@@ -61,7 +61,7 @@ export const emailChanged = (newEmail: string): Letter => ({
   ],
 });
 
-export const locked = (publicUrl: string, lockMs: number | null): Letter => ({
+export const locked = (publicUrl: string, lockMs: number | null): EmailTemplate => ({
   template: "account_locked",
   subject: "Your account was locked",
   paragraphs: [
@@ -76,7 +76,7 @@ export const accountCreated = (
   login: string,
   url: string,
   lifetime: number,
-): Letter => ({
+): EmailTemplate => ({
   template: "account_created",
   subject: `Your account at ${tenant}`,
   paragraphs: [`${tenant} has made an account for you, with the login ${login}.`],
@@ -88,7 +88,7 @@ export const invitation = (
   to: { inviter: string; tenant: string; org: string; role: string },
   url: string,
   lifetime: number,
-): Letter => ({
+): EmailTemplate => ({
   template: "invitation",
   subject: `You are invited to ${to.tenant}`,
   paragraphs: [
@@ -98,14 +98,14 @@ export const invitation = (
   footnote: `${lasts(lifetime)} If you do not know the sender, you can ignore this mail.`,
 });
 
-export const joinRequested = (publicUrl: string, who: string, tenant: string): Letter => ({
+export const joinRequested = (publicUrl: string, who: string, tenant: string): EmailTemplate => ({
   template: "join_requested",
   subject: `A request to join ${tenant}`,
   paragraphs: [`${who} asks to join ${tenant}.`],
   action: { label: "Review the request", url: `${publicUrl}/console/people/requests` },
 });
 
-export const joinDecided = (tenant: string, approved: boolean): Letter => ({
+export const joinDecided = (tenant: string, approved: boolean): EmailTemplate => ({
   template: approved ? "join_approved" : "join_declined",
   subject: `Your request to join ${tenant}`,
   paragraphs: [

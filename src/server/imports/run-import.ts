@@ -8,7 +8,7 @@ import { impersonatorOf } from "../platform/caller.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx, inScope } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import type { Claims } from "../platform/jobs/claims.ts";
+import type { ClaimColumn } from "../platform/jobs/claims.ts";
 import { takeClaims, withHeartbeat } from "../platform/jobs/claims.ts";
 import type { Job } from "../platform/jobs/jobs.ts";
 import { enqueue } from "../platform/jobs/jobs.ts";
@@ -32,7 +32,7 @@ import { applyUsers } from "./users/apply-users.ts";
 import { readUsers, wholeOf } from "./users/read-users.ts";
 
 const HEARTBEAT_MS = SECOND;
-const CLAIMS: Claims = {
+const CLAIMS: ClaimColumn = {
   table: "imports",
   column: "heard_at",
   lastsMs: 30 * SECOND,
@@ -197,7 +197,7 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
 export const importRoster: Job<Ids> = { name: "import-roster", run: work };
 
 /** Queues the runs that nobody has worked on lately, and deletes old imports. */
-export function tendImports(call: Call): Promise<void> {
+export function resumeAndPruneImports(call: Call): Promise<void> {
   return acrossTenants(call, "background", async (tx) => {
     await tx.em.nativeDelete(Import, { createdAt: { $lte: after(tx.now, -IMPORT_LIFETIME) } });
     const abandoned = await takeClaims<Ids>(tx, CLAIMS, {

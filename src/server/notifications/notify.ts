@@ -1,9 +1,9 @@
 import { sql } from "kysely";
 import { NIL, v7 as newId } from "uuid";
-import { loadSeats } from "../org/enrollment.ts";
+import { loadEnrollments } from "../org/enrollment.ts";
 import { findOwners } from "../org/permissions/memberships.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
-import { hasHadEnough, sendMail } from "../platform/messaging/mail.ts";
+import { isOverMailLimit, sendMail } from "../platform/messaging/mail.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { Notification, type NotificationKind } from "../schema/tables/schools.ts";
 import type { User } from "../schema/tables/users.ts";
@@ -32,7 +32,7 @@ export async function notify(
 ): Promise<void> {
   const { em, tenantId, now, platform } = tx;
   const { name } = await em.findOneOrFail(Tenant, tenantId);
-  const letter = {
+  const message = {
     template: kind,
     subject: SUBJECTS[kind],
     paragraphs: [`${SUBJECTS[kind]}, at ${name}.`],
@@ -52,7 +52,8 @@ export async function notify(
       read: false,
     });
     const envelope = { to: email ?? "", userId, tenantId };
-    if (email && !(await hasHadEnough(tx, envelope, kind))) await sendMail(tx, envelope, letter);
+    if (email && !(await isOverMailLimit(tx, envelope, kind)))
+      await sendMail(tx, envelope, message);
   }
 }
 
@@ -64,7 +65,7 @@ export async function notifyTeachers(
   classIds?: readonly string[],
 ): Promise<void> {
   const { em, tenantId, now } = tx;
-  const ids = classIds ?? (await loadSeats(tx, pupilId)).map(({ id }) => id);
+  const ids = classIds ?? (await loadEnrollments(tx, pupilId)).map(({ id }) => id);
   const teachers = await em.joins
     .selectFrom("memberships as m")
     .innerJoin("users as u", "u.id", "m.userId")

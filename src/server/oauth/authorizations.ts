@@ -8,7 +8,7 @@ import type { CallerTx, TenantTx, Tx } from "../platform/db/transactions.ts";
 import { notFound } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 import { OAuthAuthorization, OAuthClient } from "../schema/tables/oauth.ts";
-import { holdCredentials } from "../session/user-lock.ts";
+import { lockUserCredentials } from "../session/user-lock.ts";
 
 export const IDENTITY_SCOPES = ["openid", "profile", "email"];
 
@@ -41,7 +41,7 @@ export async function authorizeClient(
     now,
     caller: { userId },
   } = tx;
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   const known = await em.findOne(OAuthAuthorization, { clientId, userId });
   const given =
     known ??
@@ -97,7 +97,7 @@ export async function revokeAuthorization(
 
     caller: { userId },
   } = tx;
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   if ((await em.nativeDelete(OAuthAuthorization, { clientId, userId })) === 0)
     throw notFound("authorization");
   await audit(tx, "authorization.revoked", userId, { before: { clientId } });

@@ -6,7 +6,7 @@ import { v7 as newId } from "uuid";
 import { hashToken } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { findSubordinate } from "../org/permissions/authority.ts";
-import { assertWithinCeiling, standingOn } from "../org/permissions/effective-permissions.ts";
+import { assertWithinCeiling, permissionsOn } from "../org/permissions/effective-permissions.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Context } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
@@ -92,7 +92,7 @@ function mistakeIn(
 
 /** Whoever controls a client can get a token from anyone who opens a link, so they must hold what it may ask for. */
 async function assertMayControl(tx: CallerTx, { scopes, serviceAccountId }: Values): Promise<void> {
-  assertWithinCeiling(await standingOn(tx, tx.tenantId), scopes);
+  assertWithinCeiling(await permissionsOn(tx, tx.tenantId), scopes);
   if (
     serviceAccountId &&
     (await findSubordinate(tx, serviceAccountId, "user:edit", true)).kind !== "service"

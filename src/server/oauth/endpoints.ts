@@ -3,7 +3,7 @@ import { asRefusal } from "../platform/failures.ts";
 import { networkOf } from "../platform/http/client-address.ts";
 import type { RequestListener } from "../platform/http/listeners.ts";
 import { answerUnavailable } from "../platform/http/load-shedding.ts";
-import { originOfRequest, requestIdOf } from "../platform/http/request-metadata.ts";
+import { metadataOfRequest, requestIdOf } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { RateLimitName } from "../platform/settings.ts";
 
@@ -33,7 +33,7 @@ export function serveOAuth(platform: Platform): RequestListener {
     if (limit)
       await platform.rateLimits.consume(
         limit,
-        networkOf(originOfRequest(platform, request).address),
+        networkOf(metadataOfRequest(platform, request).address),
       );
     // The provider builds its addresses from these, and they must not be the caller's to choose.
     Object.assign(request.headers, {

@@ -23,7 +23,7 @@ export interface ConsentDecision {
 
 /** Adds a decision to the record that is kept for good, and to the audit. */
 export async function recordDecision(tx: TenantTx, decision: ConsentDecision): Promise<void> {
-  const { em, tenantId, now, origin } = tx;
+  const { em, tenantId, now, metadata } = tx;
   const { subjectId, purpose, granted, method } = decision;
   const deciderId = decision.deciderId ?? tx.caller?.userId ?? SYSTEM_USERS.jobs;
   const id = newId();
@@ -39,7 +39,7 @@ export async function recordDecision(tx: TenantTx, decision: ConsentDecision): P
     deciderId,
     decidedAt: now,
   });
-  const { address, userAgent } = origin;
+  const { address, userAgent } = metadata;
   await em.insert(ConsentOrigin, { recordId: id, tenantId, userId: deciderId, address, userAgent });
   await audit(tx, granted ? "consent.granted" : "consent.withdrawn", subjectId, {
     after: { purpose },
@@ -64,8 +64,8 @@ export async function withdrawAll(
   subjectId: string,
   method: ConsentMethod,
 ): Promise<void> {
-  const standing = { tenantId: tx.tenantId, userId: subjectId, granted: true };
-  for (const { purpose } of await tx.em.find(Consent, standing))
+  const inForce = { tenantId: tx.tenantId, userId: subjectId, granted: true };
+  for (const { purpose } of await tx.em.find(Consent, inForce))
     await setConsent(tx, { subjectId, purpose, granted: false, method });
 }
 

@@ -13,14 +13,17 @@ export async function schoolRulesOf({ em, tenantId }: TenantTx): Promise<SchoolR
   };
 }
 
-export interface Seat {
+export interface Enrollment {
   readonly id: string;
   readonly name: string;
   readonly parent_id: string;
 }
 
-export function loadSeats({ em, tenantId, now }: TenantTx, userId: string): Promise<Seat[]> {
-  return em.execute<Seat[]>("select * from classes_of(?, ?, ?)", [tenantId, userId, now]);
+export function loadEnrollments(
+  { em, tenantId, now }: TenantTx,
+  userId: string,
+): Promise<Enrollment[]> {
+  return em.execute<Enrollment[]>("select * from classes_of(?, ?, ?)", [tenantId, userId, now]);
 }
 
 export async function assertNotArchived({ em }: TenantTx, orgId: string): Promise<void> {
@@ -29,11 +32,11 @@ export async function assertNotArchived({ em }: TenantTx, orgId: string): Promis
 }
 
 /** However the role student is given, the school's rules hold. The tenant is locked. */
-export async function assertMaySeat(tx: TenantTx, userId: string, orgId: string): Promise<void> {
+export async function assertMayEnroll(tx: TenantTx, userId: string, orgId: string): Promise<void> {
   await assertNotArchived(tx, orgId);
   if (!(await schoolRulesOf(tx)).oneClassAtATime || (await findOrg(tx, orgId)).type !== "class")
     return;
-  if ((await loadSeats(tx, userId)).some(({ id }) => id !== orgId))
+  if ((await loadEnrollments(tx, userId)).some(({ id }) => id !== orgId))
     throw new Refusal("ONE_CLASS_AT_A_TIME");
 }
 

@@ -16,7 +16,7 @@ export async function lockTenant(
  * Sessions open under the shared lock, and a tenant's connections and policy change under the other,
  * so that no sign-in slips past a change that ends sessions. Take it before any lock on a tenant or a user.
  */
-export async function holdSso({ em }: Tx, tenantId: string, to: "enter" | "change"): Promise<void> {
+export async function lockSso({ em }: Tx, tenantId: string, to: "enter" | "change"): Promise<void> {
   const lock = to === "enter" ? "pg_advisory_xact_lock_shared" : "pg_advisory_xact_lock";
   await em.execute(`select ${lock}(hashtextextended(?, 0))`, [`sso ${tenantId}`]);
 }

@@ -16,7 +16,7 @@ export const SYSTEM_USERS = {
 } as const;
 
 /** Where a call came from. The strings are empty for the operator and for jobs. */
-export interface Origin {
+export interface RequestMetadata {
   readonly requestId: string;
   readonly address: string;
   readonly userAgent: string;
@@ -47,7 +47,7 @@ interface Effects {
 /** What a call and its transactions have in common. */
 export interface Context {
   readonly platform: Environment;
-  readonly origin: Origin;
+  readonly metadata: RequestMetadata;
   /** The one instant at which the whole call is taken to happen. */
   readonly now: Date;
   readonly caller?: Caller;
@@ -66,13 +66,13 @@ export type SignedInCall = WithCaller<Call>;
 /** Runs `work`, and before any outcome is known outside, waits for the sidecars where it must. */
 export function runCall<T>(
   platform: Platform,
-  origin: Origin,
+  metadata: RequestMetadata,
   revokes: Revokes,
   work: (call: Call) => Promise<T>,
 ): Promise<T> {
   const call: Call = {
     platform,
-    origin,
+    metadata,
     now: platform.clock(),
     effects: {
       crossTenantReasons: new Set(),
@@ -117,12 +117,12 @@ export function runAsSystem<T>(
   work: (call: Call) => Promise<T>,
   revokes: Revokes = Revokes.UNSPECIFIED,
 ): Promise<T> {
-  const origin = {
+  const metadata = {
     requestId: newId(),
     address: "",
     userAgent: "",
     systemUserId: SYSTEM_USERS[user],
     unattended: true,
   };
-  return runCall(platform, origin, revokes, work);
+  return runCall(platform, metadata, revokes, work);
 }

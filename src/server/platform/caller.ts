@@ -1,5 +1,5 @@
 import type { CredentialFacts } from "../../access/credential-validity.ts";
-import type { HeldGrant, Holdings } from "../../access/decide.ts";
+import type { HeldGrant, RoleAssignments } from "../../access/decide.ts";
 import type { HeldRole } from "../../access/inheritance.ts";
 import type { RoleActions } from "../../access/roles.ts";
 import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
@@ -75,7 +75,7 @@ export type HeldResource = HeldGrant & { readonly grant: Grant };
 /** All that one user holds in a tenant, at one time, and the limits of the credential they came with. */
 export interface Rights
   extends Pick<CredentialFacts, "kind" | "scopes">,
-    Holdings<HeldMembership, HeldResource> {
+    RoleAssignments<HeldMembership, HeldResource> {
   readonly defined: RoleActions;
   readonly now: number;
 }

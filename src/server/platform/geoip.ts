@@ -9,7 +9,7 @@ import type { Settings } from "./settings.ts";
 const MAX_NETWORKS_BYTES = 16 * 1024 * 1024;
 
 /** What local files say of an address. Without them nothing is known, and nothing is listed. */
-export interface Places {
+export interface GeoIp {
   locate(address: string): Place | undefined;
   isListed(address: string): boolean;
 }
@@ -37,7 +37,7 @@ async function readNetworks(file: string): Promise<BlockList> {
   return networks;
 }
 
-async function readPlaces(file: string): Promise<Reader<CityResponse>> {
+async function readLocations(file: string): Promise<Reader<CityResponse>> {
   const bytes = await readFile(file);
   try {
     return new Reader<CityResponse>(bytes);
@@ -46,17 +46,17 @@ async function readPlaces(file: string): Promise<Reader<CityResponse>> {
   }
 }
 
-export async function openPlaces({
+export async function openGeoIp({
   placesFile,
   networksFile,
-}: Pick<Settings, "placesFile" | "networksFile">): Promise<Places> {
-  const places = placesFile ? await readPlaces(placesFile) : undefined;
+}: Pick<Settings, "placesFile" | "networksFile">): Promise<GeoIp> {
+  const geoIp = placesFile ? await readLocations(placesFile) : undefined;
   const networks = networksFile ? await readNetworks(networksFile) : undefined;
   return {
     locate(address) {
       // A file of IPv4 alone would read an IPv6 address's first bits as one.
-      const known = isIP(address) !== 0 && isIP(address) <= (places?.metadata.ipVersion ?? 0);
-      const { country, city, location } = (known && places?.get(address)) || {};
+      const known = isIP(address) !== 0 && isIP(address) <= (geoIp?.metadata.ipVersion ?? 0);
+      const { country, city, location } = (known && geoIp?.get(address)) || {};
       if (!country?.iso_code) return undefined;
       return {
         country: country.iso_code,

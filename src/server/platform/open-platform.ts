@@ -3,9 +3,9 @@ import { allowOrigins } from "../../access/origins.ts";
 import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm, openPool } from "../schema/orm.ts";
 import { createBarrier } from "./db/barrier.ts";
-import { listenForWakeUps } from "./db/notify-listener.ts";
+import { openNotifyListener } from "./db/notify-listener.ts";
 import { LEASE_CONNECTIONS, SNAPSHOT_CONNECTIONS } from "./db/pools.ts";
-import { openPlaces } from "./geoip.ts";
+import { openGeoIp } from "./geoip.ts";
 import { resolveAddressesBehind } from "./http/client-address.ts";
 import { openJobQueue } from "./jobs/queue.ts";
 import { createAuditKeyLoader } from "./keys/audit-key.ts";
@@ -18,7 +18,7 @@ import { openTracing } from "./telemetry/tracing.ts";
 /** Throws unless the database is migrated and the master key is its own. */
 export async function openPlatform(options: PlatformOptions): Promise<Platform> {
   const { settings, log } = options;
-  const places = await openPlaces(settings);
+  const geoIp = await openGeoIp(settings);
   const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize, settings.queryTimeout);
   const leasePool = openPool(settings.databaseUrl, LEASE_CONNECTIONS, settings.queryTimeout);
   const snapshotPool = openPool(settings.databaseUrl, SNAPSHOT_CONNECTIONS, settings.queryTimeout);
@@ -27,7 +27,10 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
     const pools = { orm, settings, leasePool, snapshotPool };
     const secrets = await loadSharedSecrets(pools);
     const jobs = await openJobQueue(settings, log, options.scheduler ?? false);
-    const wakeUps = listenForWakeUps(settings.databaseListenUrl || settings.databaseUrl, log);
+    const notifyListener = openNotifyListener(
+      settings.databaseListenUrl || settings.databaseUrl,
+      log,
+    );
     const rateLimits = await openRateLimits(settings, secrets.fingerprint, log);
     const tracing = await openTracing(settings);
     const running = new Set<Promise<unknown>>();
@@ -35,10 +38,10 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       ...options,
       ...pools,
       secrets,
-      wakeUps,
+      notifyListener,
       keyCache: { public: new Map(), private: new Map() },
       auditKey: createAuditKeyLoader(pools),
-      waitForSidecars: createBarrier(pools, wakeUps),
+      waitForSidecars: createBarrier(pools, notifyListener),
       databaseAnswers: createDatabaseProbe(jobs),
       hashTiming: {},
       jobs,
@@ -46,7 +49,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       hashing: pLimit(settings.hashingConcurrency),
       isTrustedOrigin: allowOrigins([settings.publicUrl, ...settings.allowedOrigins]),
       clientAddress: resolveAddressesBehind(settings.trustedProxies),
-      places,
+      geoIp,
       running,
       metrics: createMetrics(),
       tracing,
@@ -58,7 +61,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
         rateLimits.close();
         await Promise.all([
           jobs.close(),
-          wakeUps.close(),
+          notifyListener.close(),
           orm.close(),
           leasePool.end(),
           snapshotPool.end(),

@@ -2,9 +2,9 @@ import type { KeyObject } from "node:crypto";
 import type { LimitFunction } from "p-limit";
 import type { Logger } from "pino";
 import type { OriginTest } from "../../access/origins.ts";
-import type { WakeUps } from "./db/notify-listener.ts";
+import type { NotifyListener } from "./db/notify-listener.ts";
 import type { Pools } from "./db/pools.ts";
-import type { Places } from "./geoip.ts";
+import type { GeoIp } from "./geoip.ts";
 import type { AddressResolver } from "./http/client-address.ts";
 import type { JobQueue } from "./jobs/queue.ts";
 import type { ChainKey } from "./keys/audit-key.ts";
@@ -31,13 +31,13 @@ export interface Environment extends PlatformOptions {
   readonly jobs: Pick<JobQueue, "add" | "wake" | "stopping">;
   /** Accepts our own origin, and the origins that the operator allows. */
   readonly isTrustedOrigin: OriginTest;
-  readonly places: Places;
+  readonly geoIp: GeoIp;
 }
 
 /** Everything that one process shares among its calls. */
 export interface Platform extends Environment, Pools {
   readonly jobs: JobQueue;
-  readonly wakeUps: WakeUps;
+  readonly notifyListener: NotifyListener;
   /** Parsed signing keys by id. The database is still asked each time whether a key is in use. */
   readonly keyCache: Record<"public" | "private", Map<string, KeyObject>>;
   auditKey(): Promise<ChainKey>;

@@ -50,11 +50,11 @@ export const atTheirAddress = (column: string): string =>
 export const DELETED_WITH_USER: ErasurePolicy = { whose: theirs(), action: "deleted" };
 
 /** For rows that are about no user, and for rows that are encrypted and deleted within days. */
-export const NOBODYS: ErasurePolicy = {};
+export const NOT_PERSONAL: ErasurePolicy = {};
 
 /** For a table that none of the four operations changes. Its rows go when their tenant is deleted. */
 export const UNAFFECTED: Lifecycle = {
-  erasure: NOBODYS,
+  erasure: NOT_PERSONAL,
   merge: "kept",
   transfer: "kept",
   attach: "kept",

@@ -22,7 +22,7 @@ import { RecordsAndReturnAddresses } from "./migrations/0018-records-and-return-
 import { CredentialFacts } from "./migrations/0019-credential-facts.ts";
 import { PredicatesAndOwnRows } from "./migrations/0020-predicates-and-own-rows.ts";
 import { Queries } from "./queries.ts";
-import { cutWhenSilent } from "./query-timeout.ts";
+import { closeWhenUnresponsive } from "./query-timeout.ts";
 import { ENTITIES } from "./tables.ts";
 
 /**
@@ -68,7 +68,7 @@ const KEEP_IDLE_MS = 5 * 60_000;
 /** For single statements. A connection that is lost while idle is simply replaced. */
 export function openPool(databaseUrl: string, max: number, queryTimeoutMs: number): Pool {
   return new pg.Pool({ ...connectingTo(databaseUrl), max, idleTimeoutMillis: KEEP_IDLE_MS })
-    .on("connect", (client) => cutWhenSilent(client, queryTimeoutMs))
+    .on("connect", (client) => closeWhenUnresponsive(client, queryTimeoutMs))
     .on("error", () => {});
 }
 
@@ -89,7 +89,8 @@ export function openOrm(
       ...connectingTo(databaseUrl),
       onPoolCreated(pool: Pool): void {
         reclaimLostConnections(pool);
-        if (queryTimeoutMs) pool.on("connect", (client) => cutWhenSilent(client, queryTimeoutMs));
+        if (queryTimeoutMs)
+          pool.on("connect", (client) => closeWhenUnresponsive(client, queryTimeoutMs));
       },
     },
     pool: { max: poolSize },

@@ -8,12 +8,12 @@ const MARGIN_MS = 2000;
 const allowed = new AsyncLocalStorage<number>();
 
 /** Lets each statement of `work` take this long, whatever the pool's own limit. */
-export function withPatience<T>(ms: number, work: () => Promise<T>): Promise<T> {
+export function withQueryTimeout<T>(ms: number, work: () => Promise<T>): Promise<T> {
   return allowed.run(ms, work);
 }
 
 /** Cuts a connection on which an answer is overdue. A frozen or unreachable database cannot time a statement out itself. */
-export function cutWhenSilent(client: PoolClient, limitMs: number): void {
+export function closeWhenUnresponsive(client: PoolClient, limitMs: number): void {
   const socket = client.connection.stream as Socket;
   socket.on("timeout", () => socket.destroy(new Error("timeout exceeded waiting for PostgreSQL")));
   client.on("drain", () => socket.setTimeout(0));

@@ -16,7 +16,7 @@ import * as orgData from "./tables/org-data.ts";
 import * as orgs from "./tables/orgs.ts";
 import * as privacy from "./tables/privacy.ts";
 import * as proxy from "./tables/proxy.ts";
-import * as oversight from "./tables/retention-and-breaches.ts";
+import * as retentionAndBreaches from "./tables/retention-and-breaches.ts";
 import * as schools from "./tables/schools.ts";
 import * as sessions from "./tables/sessions.ts";
 import * as sso from "./tables/sso.ts";
@@ -44,7 +44,7 @@ const MODULES = [
   mail,
   audit,
   auditChain,
-  oversight,
+  retentionAndBreaches,
   changeFeed,
   installation,
 ] as const;

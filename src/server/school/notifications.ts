@@ -7,7 +7,7 @@ import { notFound } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 import type { NotificationKind } from "../schema/tables/schools.ts";
 import { Notification } from "../schema/tables/schools.ts";
-import { PUPIL_IN_REACH, reachOf } from "./scope.ts";
+import { PUPIL_IN_SCOPE, schoolScopeOf } from "./scope.ts";
 
 const kinds = mapEnum<NotificationKind, pb.NotificationKind>(pb.NotificationKind);
 
@@ -19,8 +19,11 @@ export async function listNotifications(
   const { rows, nextPageToken } = await findPage(tx.em, Notification, where, "desc", request);
   const pupils = await tx.em.execute<{ id: string; name: string }[]>(
     `select u.id, display_name as name from pupils p join users u on u.id = p.user_id
-    where p.user_id = any(:ids::uuid[]) and ${PUPIL_IN_REACH}`,
-    { ...(await reachOf(tx)).parameters, ids: `{${rows.flatMap(({ pupilId }) => pupilId ?? [])}}` },
+    where p.user_id = any(:ids::uuid[]) and ${PUPIL_IN_SCOPE}`,
+    {
+      ...(await schoolScopeOf(tx)).parameters,
+      ids: `{${rows.flatMap(({ pupilId }) => pupilId ?? [])}}`,
+    },
   );
   const notifications = rows.map(({ id, kind, pupilId, createdAt, read }) => {
     const pupil = pupils.find((each) => each.id === pupilId);

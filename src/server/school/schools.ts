@@ -39,7 +39,7 @@ export async function getSchoolPolicy(tx: CallerTx): Promise<{ policy: SchoolRul
 
 const IN_SEVERAL_CLASSES = `
 select count(*)::int as count from pupils p
-where tenant_id = :tenantId and (select count(*) from classes_of(:tenantId, p.user_id, :now) seat) > 1`;
+where tenant_id = :tenantId and (select count(*) from classes_of(:tenantId, p.user_id, :now) enrollment) > 1`;
 
 /** A lower number of guardians ends no link. It holds for new ones. */
 export async function updateSchoolPolicy(

@@ -1,12 +1,12 @@
 import { holds } from "../../access/roles.ts";
-import { loadSeats, type Seat } from "../org/enrollment.ts";
+import { type Enrollment, loadEnrollments } from "../org/enrollment.ts";
 import {
   assertWithinCeiling,
+  type EffectivePermissions,
   grantsOf,
+  permissionsAt,
+  permissionsOn,
   rightsOf,
-  type Standing,
-  standingAt,
-  standingOn,
   whereCallerHolds,
 } from "../org/permissions/effective-permissions.ts";
 import { survivorOf } from "../org/permissions/memberships.ts";
@@ -19,35 +19,39 @@ import { User } from "../schema/tables/users.ts";
 export const MANAGE = "pupil:manage";
 
 /** The orgs where the caller holds an action, as SQL conditions and the parameters that they need. */
-export interface Reach {
-  readonly parameters: { tenantId: string; now: Date; everywhere: boolean; reached: string };
+export interface SchoolScope {
+  readonly parameters: { tenantId: string; now: Date; everywhere: boolean; inScope: string };
 }
 
-export async function reachOf(tx: CallerTx, action = MANAGE, withinId?: string): Promise<Reach> {
+export async function schoolScopeOf(
+  tx: CallerTx,
+  action = MANAGE,
+  withinId?: string,
+): Promise<SchoolScope> {
   const { tenantId, now } = tx;
-  const { orgId: reached } =
+  const { orgId: inScope } =
     withinId && withinId !== tenantId
       ? { orgId: await loadSubtrees(tx, [withinId]) }
       : await whereCallerHolds(tx, action);
   return {
-    parameters: { tenantId, now, everywhere: reached === undefined, reached: `{${reached ?? []}}` },
+    parameters: { tenantId, now, everywhere: inScope === undefined, inScope: `{${inScope ?? []}}` },
   };
 }
 
 /** SQL: whether the org is in reach. */
-export const reaches = (orgId: string): string =>
-  `(:everywhere or ${orgId} = any(:reached::uuid[]))`;
+export const isInScope = (orgId: string): string =>
+  `(:everywhere or ${orgId} = any(:inScope::uuid[]))`;
 
 /** SQL: whether the pupil `p` is in reach, through one of their classes or, if they have none, their school. */
-export const PUPIL_IN_REACH = `(:everywhere or coalesce(
-  (select bool_or(${reaches("seat.id")}) from classes_of(:tenantId, p.user_id, :now) seat), ${reaches("p.school_id")}, false))`;
+export const PUPIL_IN_SCOPE = `(:everywhere or coalesce(
+  (select bool_or(${isInScope("enrollment.id")}) from classes_of(:tenantId, p.user_id, :now) enrollment), ${isInScope("p.school_id")}, false))`;
 
 export interface ManagedPupil {
   readonly user: User;
   readonly pupil: Pupil;
-  readonly seats: readonly Seat[];
+  readonly enrollments: readonly Enrollment[];
   /** The caller's, on each class of the pupil's, or else on their school. */
-  readonly standings: readonly Standing[];
+  readonly permissionsPerClass: readonly EffectivePermissions[];
 }
 
 /** Another teacher's pupil is not found, like one of another school. */
@@ -59,13 +63,14 @@ export async function findPupil(
   const userId = await survivorOf(tx, askedId);
   const pupil = await tx.em.findOne(Pupil, { userId });
   if (pupil === null) throw notFound("pupil");
-  const seats = await loadSeats(tx, userId);
-  const orgIds = seats.length > 0 ? seats.map(({ id }) => id) : [pupil.schoolId ?? tx.tenantId];
+  const enrollments = await loadEnrollments(tx, userId);
+  const orgIds =
+    enrollments.length > 0 ? enrollments.map(({ id }) => id) : [pupil.schoolId ?? tx.tenantId];
   const [rights, orgs] = [tx.rights, await loadPaths(tx, orgIds)];
-  const standings = orgIds.map((id) => standingAt(rights, orgs.get(id)));
-  if (!standings.some(({ roles, defined }) => holds(roles, action, defined)))
+  const permissionsPerClass = orgIds.map((id) => permissionsAt(rights, orgs.get(id)));
+  if (!permissionsPerClass.some(({ roles, defined }) => holds(roles, action, defined)))
     throw notFound("pupil");
-  return { user: await tx.em.findOneOrFail(User, userId), pupil, seats, standings };
+  return { user: await tx.em.findOneOrFail(User, userId), pupil, enrollments, permissionsPerClass };
 }
 
 export function assertNotArchivedPupil({ state }: User): void {
@@ -96,15 +101,16 @@ export async function assertAbovePupils(tx: CallerTx, userIds: readonly string[]
     )
     .execute();
   for (const { id } of rows) {
-    const seats = await loadSeats(tx, id);
+    const enrollments = await loadEnrollments(tx, id);
     const roles = (await rightsOf(tx, id)).held.filter(
-      ({ role, orgId }) => role !== "student" || !seats.some((seat) => seat.id === orgId),
+      ({ role, orgId }) =>
+        role !== "student" || !enrollments.some((enrollment) => enrollment.id === orgId),
     );
     for (const each of [...roles, ...(await grantsOf(tx, id))].filter(
       ({ endsAt }) => endsAt > tx.now.getTime(),
     )) {
       const what = "action" in each && each.action ? [each.action] : each.role;
-      assertWithinCeiling(await standingOn(tx, each.orgId), what, each.endsAt);
+      assertWithinCeiling(await permissionsOn(tx, each.orgId), what, each.endsAt);
     }
   }
 }

@@ -6,7 +6,7 @@ import { inScope } from "../platform/db/transactions.ts";
 import { SecurityPolicy } from "../schema/tables/factors.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
-import { holdCredentials } from "./user-lock.ts";
+import { lockUserCredentials } from "./user-lock.ts";
 
 export interface Sighting {
   readonly credentialId: string;
@@ -25,16 +25,16 @@ const FIND_SESSION = `
     where not exists (select from tenant_users where tenant_id = named.id and user_id = s.user_id)) as "namesStranger"
   from sessions s where id = :id and tenant_id is not null`;
 
-export function hasJumped({ platform }: Call, country: string, address: string): boolean {
-  return (platform.places.locate(address)?.country ?? country) !== country;
+export function hasChangedCountry({ platform }: Call, country: string, address: string): boolean {
+  return (platform.geoIp.locate(address)?.country ?? country) !== country;
 }
 
 /** Answers a jump of country, or an attempt on another tenant, as the session's tenant wants. */
-export async function noteSighting(
+export async function handleAnomaly(
   call: Call,
   { credentialId: id, address, outside }: Sighting,
 ): Promise<void> {
-  const country = call.platform.places.locate(address)?.country;
+  const country = call.platform.geoIp.locate(address)?.country;
   if (country === undefined && outside.length === 0) return;
   const parameters = { id, ids: `{${outside.filter(isId)}}`, outside: ["", ...outside] };
   type Found = { userId: string; tenantId: string; namesStranger: boolean };
@@ -47,7 +47,7 @@ export async function noteSighting(
     const { familyId, country: before } = session;
     const jumped = country !== undefined && before !== "" && country !== before;
     const anomalous = jumped || found.namesStranger;
-    if (anomalous) await holdCredentials(tx, userId);
+    if (anomalous) await lockUserCredentials(tx, userId);
     if (country !== undefined && country !== before)
       await em.nativeUpdate(Session, id, { country });
     const response =

@@ -48,7 +48,7 @@ export async function createApiKey(
 
   const id = newId();
   const name = request.name.trim();
-  const secret = newSecretCredential(tx.platform.secrets.admissionKey, API_KEY_PREFIX, {
+  const secret = newSecretCredential(tx.platform.secrets.tokenMacKey, API_KEY_PREFIX, {
     id,
     tenantId,
   });

@@ -19,11 +19,11 @@ import { findPublicKey } from "../platform/keys/signing-keys.ts";
 import { invalidToken, Refusal } from "../platform/refusal.ts";
 import { MINUTE, SECOND } from "../platform/settings.ts";
 import { recordActivity } from "./activity.ts";
-import { hasJumped, noteSighting } from "./anomalies.ts";
+import { handleAnomaly, hasChangedCountry } from "./anomalies.ts";
 import type { CredentialTable } from "./credential-row.ts";
 import { type CredentialRow, credentialParameters, selectFacts } from "./credential-row.ts";
 
-const KEY_STANDS = "where exists (select from signing_keys where id = :keyId)";
+const KEY_NOT_WITHDRAWN = "where exists (select from signing_keys where id = :keyId)";
 
 interface Found {
   readonly claims: Claims;
@@ -40,12 +40,12 @@ function kindsOf(value: string): CredentialTable[] {
 /** The server caches nothing about sessions or keys: each call reads its own. */
 async function findAlive(call: Call, value: string): Promise<Found | Refusal> {
   const claims =
-    readSecretCredential(call.platform.secrets.admissionKey, value) ??
+    readSecretCredential(call.platform.secrets.tokenMacKey, value) ??
     (await verifyToken(call, value));
   if (claims instanceof Refusal) return claims;
   const { keyId } = claims;
   for (const kind of kindsOf(value)) {
-    const sql = `${selectFacts(kind)} ${keyId === "" ? "" : KEY_STANDS}`;
+    const sql = `${selectFacts(kind)} ${keyId === "" ? "" : KEY_NOT_WITHDRAWN}`;
     const [row] = await queryAcrossTenants<CredentialRow>(call, "authenticate", sql, {
       ...credentialParameters(claims),
       keyId,
@@ -78,7 +78,12 @@ function callerOf(credentialId: string, row: CredentialRow, inCookie: boolean): 
   const session = { userId, credentialId, tenantId, inCookie, staff, hold };
   switch (kind) {
     case CredentialKind.SESSION:
-      return { ...session, kind, anomalyDetection: row.watched, tenantRestricted: row.confined };
+      return {
+        ...session,
+        kind,
+        anomalyDetection: row.anomalyDetection,
+        tenantRestricted: row.tenantRestricted,
+      };
     case CredentialKind.IMPERSONATION:
     case CredentialKind.STAFF_VISIT:
       return { ...session, kind, staffId: impersonatorId ?? NIL };
@@ -97,8 +102,8 @@ export async function authenticate(
 ): Promise<Caller> {
   let { claims, row } = await findPresented(call, presented, rule);
   const { credentialId } = claims;
-  if (row.watched && hasJumped(call, row.country, call.origin.address)) {
-    await noteSighting(call, { credentialId, address: call.origin.address, outside: [] });
+  if (row.anomalyDetection && hasChangedCountry(call, row.country, call.metadata.address)) {
+    await handleAnomaly(call, { credentialId, address: call.metadata.address, outside: [] });
     ({ row } = await findPresented(call, presented, rule));
   }
   const refusal = refusalUnder(rule, row, call.now.getTime(), readOnly);

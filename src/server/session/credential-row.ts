@@ -24,9 +24,9 @@ export interface CredentialRow extends CredentialFacts {
   readonly country: string;
   /** The user has a second factor. */
   readonly enrolled: boolean;
-  /** It is a user's own session, in a tenant that answers anomalies. */
-  readonly watched: boolean;
-  readonly confined: boolean;
+  /** True for a user's own session in a tenant that has turned on anomaly detection. */
+  readonly anomalyDetection: boolean;
+  readonly tenantRestricted: boolean;
   /** Of an OAuth token. One that a client holds for itself has no session. */
   readonly sessionId: string | null;
   readonly clientId: string | null;

@@ -14,7 +14,7 @@ import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import { Device, Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { clientMessage, describeClient } from "./messages.ts";
-import { holdCredentials } from "./user-lock.ts";
+import { lockUserCredentials } from "./user-lock.ts";
 
 /** A script that keeps no token is a new device each time, so the least recently seen are dropped. */
 const MAX_DEVICES = 50;
@@ -30,18 +30,19 @@ const RECORD = `
   returning id`;
 
 /** The token that a device presented, or a new one. Users who share a computer share its token. */
-export function deviceTokenOf({ origin }: Call, given: string): string {
-  const token = given || cookieValues(origin.headers?.get("cookie") ?? "", DEVICE_COOKIE)[0] || "";
+export function deviceTokenOf({ metadata }: Call, given: string): string {
+  const token =
+    given || cookieValues(metadata.headers?.get("cookie") ?? "", DEVICE_COOKIE)[0] || "";
   return /^postern_device_[\w-]{43}$/.test(token) ? token : newOpaqueToken("device");
 }
 
 /** Notes a successful sign-in from a device, and returns the device's id. */
 export async function recordDevice(
-  { em, now, origin }: Tx,
+  { em, now, metadata }: Tx,
   userId: string,
   token: string,
 ): Promise<string | undefined> {
-  const { userAgent } = origin;
+  const { userAgent } = metadata;
   const values = {
     id: newId(),
     userId,
@@ -91,7 +92,7 @@ export async function forgetDevice(
   { deviceId }: pb.ForgetDeviceRequest,
 ): Promise<object> {
   const { userId } = tx.caller;
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   const device = await findOwnDevice(tx, deviceId);
   await endSessions(tx, { userId, deviceId }, "device_forgotten");
   await tx.em.nativeDelete(Device, deviceId);

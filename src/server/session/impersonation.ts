@@ -18,7 +18,7 @@ import { Staff, User } from "../schema/tables/users.ts";
 import { closeSessions } from "./end-sessions.ts";
 import { impersonationMessage } from "./impersonation-history.ts";
 import { addSession } from "./open-session.ts";
-import { handOver, renewCookie } from "./tokens.ts";
+import { issueTokens, renewCookie } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
 const MIN_REASON_LENGTH = 10;
@@ -29,7 +29,7 @@ const MAX_AT_ONCE = 3;
 export async function startImpersonation(
   call: SignedInCall,
   request: pb.StartImpersonationRequest,
-): Promise<Awaited<ReturnType<typeof handOver>> & { impersonation: pb.Impersonation }> {
+): Promise<Awaited<ReturnType<typeof issueTokens>> & { impersonation: pb.Impersonation }> {
   const { tenantId, ticket } = request;
   const { userId: staffId } = call.caller;
   const inCookie = usesCookie(call.caller);
@@ -99,7 +99,10 @@ export async function startImpersonation(
     });
     return { grant, row };
   });
-  return { ...(await handOver(call, grant)), impersonation: impersonationMessage(row, call.now) };
+  return {
+    ...(await issueTokens(call, grant)),
+    impersonation: impersonationMessage(row, call.now),
+  };
 }
 
 async function findTarget(
@@ -140,7 +143,7 @@ export async function endImpersonation(call: SignedInCall): Promise<object> {
     const { staffSessionId } = await end(tx, credentialId);
     return inCookie ? renewCookie(tx, staffSessionId) : undefined;
   });
-  if (own !== undefined) await handOver(call, own);
+  if (own !== undefined) await issueTokens(call, own);
   else if (inCookie) clearSessionCookie(call);
   return {};
 }

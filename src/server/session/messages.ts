@@ -49,7 +49,7 @@ export function sessionMessage(session: Session, now: Date, currentId: string): 
     deviceId: session.deviceId ?? "",
     provider: session.provider,
     connectionId: session.connectionId ?? "",
-    confined: session.confined,
+    confined: session.tenantRestricted,
     proofs: proofMessages(session.proofs, FACTORS),
     current: session.id === currentId,
     endedAt: endReason && timestampOf(session.endedAt ?? deadline),

@@ -28,7 +28,7 @@ export interface NewSession
   readonly tenantId: string | null;
   readonly inCookie: boolean;
   readonly familyId?: string;
-  readonly confined?: boolean;
+  readonly tenantRestricted?: boolean;
   readonly connectionId?: string | null;
   /** Carried over by a switch of tenant, which must not hide a jump. */
   readonly country?: string;
@@ -40,7 +40,7 @@ const PUPIL_IDLE = 24 * HOUR;
 /** A confined session pushes out its own kind first, so that a provider cannot sign someone out elsewhere. */
 const LEAST_RECENTLY_USED = `
   select id from sessions where user_id = :userId and impersonator_id is null and is_live(sessions, :now)
-  order by :confined and confined and tenant_id = :tenantId, last_seen_at desc, id desc offset :keep`;
+  order by :tenantRestricted and confined and tenant_id = :tenantId, last_seen_at desc, id desc offset :keep`;
 
 /** How many sessions a user may have. Ask before the transaction, since the look-up may fail. */
 export async function sessionCapOf(
@@ -91,13 +91,13 @@ export async function addSession(
 ): Promise<SessionGrant> {
   const { tenantId } = input;
   const id = newId();
-  const { admissionKey } = tx.platform.secrets;
+  const { tokenMacKey } = tx.platform.secrets;
   const cookie = inCookie
-    ? newSecretCredential(admissionKey, SESSION_SECRET_PREFIX, { id, tenantId })
+    ? newSecretCredential(tokenMacKey, SESSION_SECRET_PREFIX, { id, tenantId })
     : undefined;
   const session: Session = {
     familyId: id,
-    confined: false,
+    tenantRestricted: false,
     connectionId: null,
     impersonatorId: null,
     parentSessionId: null,
@@ -105,10 +105,10 @@ export async function addSession(
     id,
     activeOrgId: null,
     restriction: null,
-    country: input.country || (tx.platform.places.locate(tx.origin.address)?.country ?? ""),
+    country: input.country || (tx.platform.geoIp.locate(tx.metadata.address)?.country ?? ""),
     cookieHash: cookie ? hashToken(cookie) : null,
-    address: tx.origin.address,
-    userAgent: tx.origin.userAgent,
+    address: tx.metadata.address,
+    userAgent: tx.metadata.userAgent,
     createdAt: tx.now,
     lastSeenAt: tx.now,
     idleSeconds: Math.ceil(limits.idle / SECOND),
@@ -131,13 +131,13 @@ async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Pro
 
 async function makeRoom(
   tx: Tx,
-  { userId, tenantId, confined = false }: NewSession,
+  { userId, tenantId, tenantRestricted = false }: NewSession,
   keep: number,
 ): Promise<void> {
   const surplus = await tx.em.execute<{ id: string }[]>(LEAST_RECENTLY_USED, {
     userId,
     tenantId,
-    confined,
+    tenantRestricted,
     now: tx.now,
     keep,
   });

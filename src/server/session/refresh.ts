@@ -16,8 +16,8 @@ import { factsOfSession } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
 import { describeClient } from "./messages.ts";
 import { policyOf } from "./session-policy.ts";
-import { addRefreshToken, handOver, type SessionGrant } from "./tokens.ts";
-import { holdCredentials } from "./user-lock.ts";
+import { addRefreshToken, issueTokens, type SessionGrant } from "./tokens.ts";
+import { lockUserCredentials } from "./user-lock.ts";
 
 interface Holder {
   readonly sessionId: string;
@@ -30,7 +30,10 @@ const FIND_HOLDER = `
   select s.id as "sessionId", s.user_id as "userId", s.tenant_id as "tenantId", used_at is not null as used
   from refresh_tokens r join sessions s on s.id = r.session_id where r.hash = :hash`;
 
-export async function refresh(call: Call, request: pb.RefreshRequest): ReturnType<typeof handOver> {
+export async function refresh(
+  call: Call,
+  request: pb.RefreshRequest,
+): ReturnType<typeof issueTokens> {
   const { rateLimits } = call.platform;
   const hash = hashToken(request.refreshToken);
   const [holder] = await queryAcrossTenants<Holder>(call, "authenticate", FIND_HOLDER, {
@@ -41,7 +44,7 @@ export async function refresh(call: Call, request: pb.RefreshRequest): ReturnTyp
   if (!holder.used) await rateLimits.check("refresh", holder.userId);
   const { rotated, ...grant } = await inScope(call, holder, (tx) => rotate(tx, holder, hash));
   if (rotated) await rateLimits.count("refresh", holder.userId);
-  return handOver(call, grant);
+  return issueTokens(call, grant);
 }
 
 async function rotate(
@@ -51,7 +54,7 @@ async function rotate(
 ): Promise<SessionGrant & { rotated: boolean }> {
   const { masterKey, refreshRepeatWindow } = tx.platform.settings;
   // Refreshes take turns, so a token has one successor.
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   const session = await tx.em.findOneOrFail(Session, sessionId, {
     lockMode: LockMode.PESSIMISTIC_WRITE,
   });

@@ -8,7 +8,7 @@ import { clearSessionCookie, sessionCookiesOf } from "../platform/http/cookies.t
 import { notFound } from "../platform/refusal.ts";
 import { type EndReason, Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
-import { holdCredentials } from "./user-lock.ts";
+import { lockUserCredentials } from "./user-lock.ts";
 
 async function endOwnSession(tx: SignedInTx): Promise<object> {
   const { userId, credentialId } = tx.caller;
@@ -41,7 +41,7 @@ export async function revokeSessions(
   { includeCurrent }: pb.RevokeSessionsRequest,
 ): Promise<{ revokedCount: number }> {
   const { userId, credentialId } = tx.caller;
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   const others = await endSessions(tx, { userId, exceptId: credentialId }, "revoked");
   if (includeCurrent) await endOwnSession(tx);
   return { revokedCount: includeCurrent ? others + 1 : others };
@@ -49,10 +49,10 @@ export async function revokeSessions(
 
 /** Ends the session of each cookie that the browser sent, whoever's it is. */
 export async function endBrowsersSessions(call: Call, reason: EndReason): Promise<void> {
-  const { admissionKey } = call.platform.secrets;
+  const { tokenMacKey } = call.platform.secrets;
   const held = sessionCookiesOf(call)
     .slice(0, MAX_SESSION_COOKIES)
-    .flatMap((cookie) => readSecretCredential(admissionKey, cookie) ?? []);
+    .flatMap((cookie) => readSecretCredential(tokenMacKey, cookie) ?? []);
   for (const { credentialId: id, secretHash: cookieHash } of held)
     await acrossTenants(call, "authenticate", (tx) => endSessions(tx, { id, cookieHash }, reason));
 }

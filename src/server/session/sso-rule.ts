@@ -17,7 +17,7 @@ const RULE = `
   from sso_policies where tenant_id = :tenantId and required`;
 
 /** How a tenant that may require single sign-on takes someone who arrives in this way. */
-export async function standingUnderSsoRule(
+export async function checkSsoRule(
   { em, now }: Tx,
   tenantId: string,
   { userId, provider = "", connectionId }: Arrival,
@@ -33,9 +33,9 @@ export async function standingUnderSsoRule(
 }
 
 export async function applySsoRule(tx: Tx, tenantId: string, arrival: Arrival): Promise<void> {
-  const standing = await standingUnderSsoRule(tx, tenantId, arrival);
-  if (standing === "barred") throw new Refusal("SSO_REQUIRED");
-  if (standing === "free") return;
+  const status = await checkSsoRule(tx, tenantId, arrival);
+  if (status === "barred") throw new Refusal("SSO_REQUIRED");
+  if (status === "free") return;
   const { userId, provider = "" } = arrival;
   await audit(tx, "sso.bypassed", userId, { tenantId, actor: { userId }, after: { provider } });
 }

@@ -2,7 +2,7 @@ import { NIL } from "uuid";
 import { hashToken } from "../../access/secret-credential.ts";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
-import { holdSso } from "../org/locks.ts";
+import { lockSso } from "../org/locks.ts";
 import { tenantMessage } from "../org/messages.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { usesCookie } from "../platform/caller.ts";
@@ -14,7 +14,7 @@ import type { Tenant } from "../schema/tables/orgs.ts";
 import { RefreshToken } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { openSession, sessionCapOf } from "./open-session.ts";
-import { handOver } from "./tokens.ts";
+import { issueTokens } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
 export type TenantName = Omit<Tenant, "createdAt" | "attachedTo">;
@@ -40,7 +40,7 @@ export async function listMyTenants(
 export async function switchTenant(
   call: SignedInCall,
   request: pb.SwitchTenantRequest,
-): ReturnType<typeof handOver> {
+): ReturnType<typeof issueTokens> {
   const { userId } = call.caller;
   const inCookie = usesCookie(call.caller);
   const tenant = await inScope(call, call.caller, (tx) =>
@@ -50,7 +50,7 @@ export async function switchTenant(
   const tenantId = tenant.id;
   const cap = await sessionCapOf(call, userId, tenantId);
   const grant = await inScope(call, { tenantId, userId }, async (tx) => {
-    await holdSso(tx, tenantId, "enter");
+    await lockSso(tx, tenantId, "enter");
     const { id, restriction, ...from } = await lockCallersSession(tx);
     if (from.connectionId) throw new Refusal("SESSION_CONFINED");
     if (restriction) throw new Refusal("SESSION_IN_DOUBT");
@@ -76,5 +76,5 @@ export async function switchTenant(
       cap,
     );
   });
-  return handOver(call, grant);
+  return issueTokens(call, grant);
 }

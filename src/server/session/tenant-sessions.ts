@@ -14,7 +14,7 @@ import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { closeSessions, endSessions } from "./end-sessions.ts";
 import { findSessions, type SessionPage } from "./list-sessions.ts";
-import { holdCredentials } from "./user-lock.ts";
+import { lockUserCredentials } from "./user-lock.ts";
 
 /** People who keep signing in with their passwords must not keep the call from returning. */
 const MAX_PASSES = 10;
@@ -78,7 +78,7 @@ export async function revokeUserSessions(
   { userId, sessionId }: pb.RevokeUserSessionsRequest,
 ): Promise<{ revokedCount: number }> {
   await findSubordinate(tx, userId, "user:edit");
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   const selector = { userId, tenantId: tx.tenantId, ...(sessionId && { id: sessionId }) };
   if (sessionId && !(await tx.em.exists(Session, selector))) throw notFound("session");
   return { revokedCount: await endSessions(tx, selector, "revoked_by_admin") };

@@ -36,7 +36,7 @@ export async function renewCookie(tx: Tx, id: string): Promise<SessionGrant | un
   const session = await tx.em.findOne(Session, { id, endedAt: null });
   if (session === null) return undefined;
   const secret = newSecretCredential(
-    tx.platform.secrets.admissionKey,
+    tx.platform.secrets.tokenMacKey,
     SESSION_SECRET_PREFIX,
     session,
   );
@@ -47,7 +47,7 @@ export async function renewCookie(tx: Tx, id: string): Promise<SessionGrant | un
 }
 
 /** Call this after the commit. It sets the cookie, or signs an access token. */
-export async function handOver(
+export async function issueTokens(
   call: Call,
   { session, secret }: SessionGrant,
 ): Promise<{ tokens?: pb.Tokens; session: pb.Session }> {

@@ -118,6 +118,7 @@ function credentialSnapshot(row: SnapshotRow, entitlements: Entitlements): pb.Cr
   const listsRevokedTokens = row.revokedTokenIds.length <= MAX_REVOKED_TOKENS;
   return create(pb.CredentialSnapshotSchema, {
     ...row,
+    watched: row.anomalyDetection,
     tenantId: row.tenantId ?? "",
     impersonatorId: row.impersonatorId ?? "",
     activeOrgId: row.activeOrgId ?? "",

@@ -16,10 +16,10 @@ export type LoadQueue = <T>(call: Call, tenantId: string, work: () => Promise<T>
 /** Trees and snapshots each get half of the connections, so that no session's load waits behind a large tree. */
 export function createLoadQueue(kind: keyof typeof MAX_QUEUED_MS): LoadQueue {
   const inTurn = fairLimiter(SNAPSHOT_CONNECTIONS / 2);
-  return ({ origin }, tenantId, work) => {
+  return ({ metadata }, tenantId, work) => {
     const queuedAt = performance.now();
     return inTurn(tenantId, () => {
-      if (origin.signal?.aborted || performance.now() - queuedAt > MAX_QUEUED_MS[kind])
+      if (metadata.signal?.aborted || performance.now() - queuedAt > MAX_QUEUED_MS[kind])
         throw new Refusal("OVERLOADED", { retryAfterMs: SECOND });
       return work();
     });

@@ -105,7 +105,7 @@ function oldestPositions(waits: readonly FeedWait[]): string {
  * Several callers may get the same reply object, so they must not change it.
  */
 export function createFeedReader(platform: Platform): (wait: FeedWait) => Promise<pb.SyncResponse> {
-  const { settings, stopping, wakeUps } = platform;
+  const { settings, stopping, notifyListener } = platform;
   const everyMs = Math.min(POLL_MS, settings.lease / 10);
   let lastRead: { epoch: string; position: bigint } | undefined;
 
@@ -117,7 +117,7 @@ export function createFeedReader(platform: Platform): (wait: FeedWait) => Promis
     deadline - performance.now() < everyMs || Boolean(signal?.aborted || stopping?.aborted);
 
   return sharedPoll<FeedWait, pb.SyncResponse>({
-    wakeUps,
+    notifyListener,
     channel: "postern_changes",
     everyMs,
     isUrgent: (wait) => isBehind(wait) || wait.deadline <= performance.now(),

@@ -2,7 +2,7 @@ import type { ReportAccessRequest } from "../../gen/postern/snapshot/v1/snapshot
 import { writeReportedEntries } from "../platform/audit/access-log.ts";
 import { type Call, SYSTEM_USERS } from "../platform/call.ts";
 import { dateOf } from "../platform/time.ts";
-import { noteSighting } from "../session/anomalies.ts";
+import { handleAnomaly } from "../session/anomalies.ts";
 
 export async function reportAccess(
   call: Call,
@@ -28,9 +28,9 @@ export async function reportAccess(
   }));
   await writeReportedEntries(call, entries);
   for (const { credentialId, address, outside } of sightings) {
-    const origin = { ...call.origin, address, userAgent: "", systemUserId: SYSTEM_USERS.jobs };
-    await noteSighting(
-      { ...call, origin },
+    const metadata = { ...call.metadata, address, userAgent: "", systemUserId: SYSTEM_USERS.jobs };
+    await handleAnomaly(
+      { ...call, metadata },
       { credentialId, address, outside: outside ? [outside] : [] },
     );
   }

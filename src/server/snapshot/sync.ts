@@ -10,7 +10,7 @@ async function renewThenRead(
   request: pb.SyncRequest,
   state: SidecarState,
 ): Promise<pb.SyncResponse> {
-  const { platform, origin } = call;
+  const { platform, metadata } = call;
   const wait = Math.min(request.wait ? durationMs(request.wait) : 0, platform.settings.lease / 2);
   const deadline = performance.now() + wait;
   state.queueActivity(request.activeCredentialIds);
@@ -18,7 +18,7 @@ async function renewThenRead(
   // The lease commits before the feed is read. A revocation commits before it reads the leases.
   // So either it sees this lease and waits for it, or this reply carries its change.
   await state.renewLease(request);
-  return state.readFeed({ applied: request.applied, deadline, signal: origin.signal });
+  return state.readFeed({ applied: request.applied, deadline, signal: metadata.signal });
 }
 
 export async function sync(
@@ -30,7 +30,7 @@ export async function sync(
   const settings = create(pb.SidecarSettingsSchema, {
     allowedOrigins: [publicUrl, ...allowedOrigins],
     signInUrl: `${publicUrl}/sign-in`,
-    admissionKey: call.platform.secrets.admissionKey,
+    admissionKey: call.platform.secrets.tokenMacKey,
   });
   return { ...(await renewThenRead(call, request, state)), settings };
 }

@@ -10,7 +10,7 @@ import { BATCH, sendBatch } from "./send-batch.ts";
 /** For retries, and in case a wake-up is lost. */
 const POLL_EVERY = 5 * SECOND;
 /** Applications that one replica sends to at once. */
-const MAX_LANES = 200;
+const MAX_CONCURRENT_APPLICATIONS = 200;
 /** Then a lane is given up, so that a long queue cannot keep it from others. */
 const TURN = 30 * SECOND;
 /** After a whole batch has failed, so that a long queue does not hammer an endpoint that is down. */
@@ -19,7 +19,7 @@ const REST = 2 * SECOND;
 const WAITING = `
 select id, tenant_id as "tenantId" from applications a where enabled and exists (
   select from webhook_deliveries where application_id = a.id and state = 'pending' and next_attempt_at <= :now offset 0)
-order by random() limit ${2 * MAX_LANES}`;
+order by random() limit ${2 * MAX_CONCURRENT_APPLICATIONS}`;
 
 /** Resolves to whether it found anything to send. */
 async function drain(platform: Platform, application: Recipient): Promise<boolean> {
@@ -47,14 +47,14 @@ export interface WebhookDispatcher {
 export function createWebhookDispatcher(platform: Platform): WebhookDispatcher {
   /** Each application has a sender of its own, so a slow endpoint delays only its own events. */
   const senders = new Map<string, Promise<void>>();
-  const notifications = (): number => platform.wakeUps.count("postern_webhooks");
+  const notifications = (): number => platform.notifyListener.count("postern_webhooks");
   let notificationsSeen = 0;
   let lookAgainAt = 0;
 
   async function startSenders(call: Call): Promise<void> {
     for (const application of await queryAcrossTenants<Recipient>(call, "background", WAITING)) {
       const { id } = application;
-      if (senders.has(id) || senders.size >= MAX_LANES) continue;
+      if (senders.has(id) || senders.size >= MAX_CONCURRENT_APPLICATIONS) continue;
       const before = notifications();
       const sender = drain(platform, application)
         .then((found) => {

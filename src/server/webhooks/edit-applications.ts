@@ -7,7 +7,7 @@ import { type AuditEntry, audit } from "../platform/audit/audit.ts";
 import type { EventOf } from "../platform/audit/event-types.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
-import { assertOutsideAddress } from "../platform/http/outbound.ts";
+import { assertOutboundAddress } from "../platform/http/outbound.ts";
 import { invalid, limitReached, notFound } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
 import { after, timestampOf } from "../platform/time.ts";
@@ -59,7 +59,7 @@ export function auditApplication(
 
 function checkedUrl({ platform }: OwnerTx, given: string): string {
   const url = notBlank("url", given);
-  assertOutsideAddress(platform.settings, "url", url);
+  assertOutboundAddress(platform.settings, "url", url);
   return url;
 }
 

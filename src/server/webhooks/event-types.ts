@@ -21,6 +21,9 @@ export const EVENT_TYPES: readonly string[] = Object.entries({
 }).flatMap(([family, events]) => events.map((event) => `${family}.${event}`));
 
 /** Retried for as long as it takes. */
-export const MUST_ARRIVE: readonly string[] = ["consent.withdrawn", "consent.child_state_changed"];
+export const RETRIED_FOREVER: readonly string[] = [
+  "consent.withdrawn",
+  "consent.child_state_changed",
+];
 
 export const TEST_EVENT = "application.test";

@@ -4,12 +4,12 @@ import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
 import { acrossTenants, inScope } from "../platform/db/transactions.ts";
-import type { Claims } from "../platform/jobs/claims.ts";
+import type { ClaimColumn } from "../platform/jobs/claims.ts";
 import { claimedAt, takeClaims } from "../platform/jobs/claims.ts";
 import { HOUR, MINUTE, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 import { Application, type DeliveryState, type WebhookError } from "../schema/tables/webhooks.ts";
-import { MUST_ARRIVE, TEST_EVENT } from "./event-types.ts";
+import { RETRIED_FOREVER, TEST_EVENT } from "./event-types.ts";
 import { type Message, signedPost } from "./signed-post.ts";
 
 export const BATCH = 16;
@@ -17,7 +17,7 @@ export const BATCH = 16;
 const CONNECTIONS = 4;
 const LIMITS = { timeoutMs: 10 * SECOND, maxBytes: 2 ** 20 };
 /** A claim lasts longer than a batch can take, so it needs no renewal. */
-const CLAIMS: Claims = {
+const CLAIMS: ClaimColumn = {
   table: "webhook_deliveries",
   column: "next_attempt_at",
   lastsMs: 2 * MINUTE,
@@ -30,7 +30,7 @@ const WAITS = [
   30 * MINUTE,
   ...[1, 2, 4, 6, 12, 12, 12, 12, 12].map((hours) => hours * HOUR),
 ];
-const LONGEST_WAIT_IF_IT_MUST_ARRIVE = HOUR;
+const LONGEST_ENDLESS_RETRY = HOUR;
 const ALERT_AFTER = HOUR;
 
 interface Claimed extends Message {
@@ -66,9 +66,7 @@ where d.id = r.id and d.state = 'pending' and next_attempt_at = :until`;
 function waitAfter({ type, attempts }: Claimed): number | undefined {
   if (type === TEST_EVENT) return undefined;
   const wait = WAITS[attempts];
-  return MUST_ARRIVE.includes(type)
-    ? Math.min(wait ?? Infinity, LONGEST_WAIT_IF_IT_MUST_ARRIVE)
-    : wait;
+  return RETRIED_FOREVER.includes(type) ? Math.min(wait ?? Infinity, LONGEST_ENDLESS_RETRY) : wait;
 }
 
 async function attempt(

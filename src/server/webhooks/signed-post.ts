@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { Webhook } from "standardwebhooks";
-import { fetchOutside, OutsideFailure } from "../platform/http/outbound.ts";
+import { fetchOutbound, OutboundFailure } from "../platform/http/outbound.ts";
 import { seal, unseal } from "../platform/keys/sealing.ts";
 import type { Environment, Platform } from "../platform/platform.ts";
 import type { Application, WebhookError } from "../schema/tables/webhooks.ts";
@@ -60,7 +60,7 @@ async function signedHeaders(
   };
 }
 
-function errorOf({ message, passing }: OutsideFailure): WebhookError {
+function errorOf({ message, passing }: OutboundFailure): WebhookError {
   if (passing) return message.endsWith(" in time.") ? "timed_out" : "unreachable";
   return message.endsWith(" bytes.") ? "answer_too_large" : "address_refused";
 }
@@ -75,7 +75,7 @@ export async function signedPost(
   const body = JSON.stringify({ type, timestamp, data });
   const headers = await signedHeaders(platform, application, id, body);
   try {
-    const response = await fetchOutside(platform, application.url, {
+    const response = await fetchOutbound(platform, application.url, {
       method: "POST",
       headers,
       body,
@@ -86,7 +86,7 @@ export async function signedPost(
     if (ok) return { status, error: null, response };
     return { status, error: status >= 300 && status < 400 ? "redirected" : "rejected" };
   } catch (error) {
-    if (error instanceof OutsideFailure) return { status: 0, error: errorOf(error) };
+    if (error instanceof OutboundFailure) return { status: 0, error: errorOf(error) };
     throw error;
   }
 }

@@ -6,7 +6,7 @@ import { FactorKind, Hold } from "../../../src/gen/postern/api/v1/factor_pb.ts";
 import { FactorRequirement } from "../../../src/gen/postern/identity/v1/security_service_pb.ts";
 import { OidcPreset } from "../../../src/gen/postern/identity/v1/sso_service_pb.ts";
 import { refreshMetadata } from "../../../src/server/federation/refresh-metadata.ts";
-import { pruneTrips } from "../../../src/server/federation/sso-state.ts";
+import { pruneSsoStates } from "../../../src/server/federation/sso-state.ts";
 import { HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { connectTo, mask, outcome, refusal } from "../../support/api.ts";
 import { describeInBrowser, useBrowser } from "../../support/browser.ts";
@@ -550,6 +550,6 @@ test("in time a trip lapses, and metadata is read again but cannot change the is
     keys,
     refresh_failure: expect.stringContaining("issuer"),
   });
-  await postern.operate(pruneTrips);
+  await postern.operate(pruneSsoStates);
   expect(await sql("select from sso_trips")).toEqual([]);
 });

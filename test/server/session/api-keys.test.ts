@@ -78,7 +78,7 @@ test("the key that sidecars hold cannot make a credential that works", async () 
   const { apiKey } = await makeKey(owner, ["artifact:read"]);
   for (const id of [apiKey.id, owner.sessionId]) {
     const forged = newSecretCredential(
-      postern.server.platform.secrets.admissionKey,
+      postern.server.platform.secrets.tokenMacKey,
       API_KEY_PREFIX,
       { id, tenantId: orgs.acme },
     );

@@ -37,10 +37,10 @@ const later = (ms) => {
   clock.advance(ms);
   return send();
 };
-const inGate = (work) => postern.operate((call) => acrossTenants(call, "operator", work));
+const asOperator = (work) => postern.operate((call) => acrossTenants(call, "operator", work));
 const rename = (name = randomUUID()) => owner.updateOrg({ orgId: orgs.sf, name, ...mask("name") });
 const record = (type, after = {}) =>
-  inGate((tx) => audit(tx, type, owner.userId, { tenantId, after }));
+  asOperator((tx) => audit(tx, type, owner.userId, { tenantId, after }));
 
 async function registered(fields = {}, by = owner) {
   const app = await useApplication(postern);
@@ -118,7 +118,7 @@ describe("registering", () => {
 describe("events", () => {
   test("a commit is delivered unprompted, signed, and a rollback sends nothing", async () => {
     const app = await registered();
-    const undone = inGate(async ({ em }) => {
+    const undone = asOperator(async ({ em }) => {
       await em.execute("update orgs set name = 'Never' where id = ?", [orgs.nyc]);
       throw new Error("undone");
     });
@@ -326,7 +326,7 @@ describe("questions", () => {
     await registered();
     await registered({ holdsPersonalData: true }, globex);
     await owner.updateApplication({ ...app.named, enabled: false, ...mask("enabled") });
-    expect(await inGate((tx) => applicationsHolding(tx, [tenantId]))).toEqual([
+    expect(await asOperator((tx) => applicationsHolding(tx, [tenantId]))).toEqual([
       { id: app.id, name: "Reading app", tenantId },
     ]);
     const ask = (kind, answer) => {

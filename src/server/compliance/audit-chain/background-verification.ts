@@ -60,7 +60,7 @@ function reportFaults(call: Call): Promise<void> {
 }
 
 /** Verifies the chains in turn, a piece at a time and over and over, and raises an alert for each new fault. */
-export async function patrolChains(call: Call): Promise<void> {
+export async function verifyChainsInBackground(call: Call): Promise<void> {
   const { platform, now } = call;
   // First too, so that no failure below can keep an attempt quiet.
   await reportFaults(call);

@@ -2,12 +2,12 @@ import type { Call } from "../../platform/call.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
-import { BATCH, HOLD_PRUNING, isTooYoung } from "./check-links.ts";
+import { BATCH, isTooYoung, LOCK_PRUNING } from "./check-links.ts";
 import { anchorOf, type Checkpoint, openCheckpoint } from "./checkpoints.ts";
 import { type ChainFault, faultAt } from "./faults.ts";
 import { OUTSIDE_TENANTS } from "./links.ts";
 
-export type KeptCheckpoints = Iterable<string> | AsyncIterable<string>;
+export type SavedCheckpoints = Iterable<string> | AsyncIterable<string>;
 
 const STATE_AT = `
   select (select hash from audit_links where chain_id = k."chainId" and position = k.position),
@@ -50,10 +50,10 @@ function judge(
  * Compares the database with checkpoints that were kept elsewhere, in any order. With `only`, those
  * of other chains are passed over. Returns how many were read, and the faults by chain.
  */
-export async function checkKept(
+export async function checkSavedCheckpoints(
   call: Call,
   key: ChainKey,
-  tokens: KeptCheckpoints,
+  tokens: SavedCheckpoints,
   only?: string,
 ): Promise<{ count: number; faults: Map<string, ChainFault[]> }> {
   let count = 0;
@@ -74,7 +74,7 @@ export async function checkKept(
   }
 
   async function compare(tx: CrossTenantTx, batch: readonly Checkpoint[]): Promise<void> {
-    await tx.em.execute(HOLD_PRUNING);
+    await tx.em.execute(LOCK_PRUNING);
     const kept = JSON.stringify(batch.map((each, index) => ({ ...each, index })));
     const states = await tx.em.execute<State[]>(STATE_AT, { kept });
     const anchors = new Map<string, Checkpoint | undefined>();

@@ -17,7 +17,7 @@ import {
 export const BATCH = 1000;
 
 /** Pruning takes it exclusively, so no batch sees a chain's start move. */
-export const HOLD_PRUNING =
+export const LOCK_PRUNING =
   "select pg_advisory_xact_lock_shared(hashtext('postern audit pruning'))";
 
 /** A link, with what is stored of its event. */
@@ -120,7 +120,7 @@ export async function checkLinks(
   size: number = BATCH,
 ): Promise<CheckedLinks> {
   const { em } = tx;
-  await em.execute(HOLD_PRUNING);
+  await em.execute(LOCK_PRUNING);
   const anchor = await anchorOf(tx, key, chainId);
   // Read before the links, so that a chain that grows meanwhile does not seem cut off.
   const [{ reached = 0 } = {}] = await em.execute<{ reached?: number }[]>(REACHED, { chainId });

@@ -6,7 +6,7 @@ import { badToken, fetchPageBy } from "../../platform/db/paging.ts";
 import { queryInScope } from "../../platform/db/pools.ts";
 import { publicJwkOf } from "../../platform/keys/audit-key.ts";
 import { invalid } from "../../platform/refusal.ts";
-import { checkKept } from "./check-kept.ts";
+import { checkSavedCheckpoints } from "./check-kept.ts";
 import { signHeads } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
 import { type ChainFault, describeFault, inOrder } from "./faults.ts";
@@ -25,8 +25,13 @@ function faultMessage(fault: ChainFault): pb.AuditFault {
   });
 }
 
-async function faultsOfKept(call: Call, chainId: string, tokens: string[]): Promise<ChainFault[]> {
-  const { count, faults } = await checkKept(call, await call.platform.auditKey(), tokens, chainId);
+async function faultsOfSaved(call: Call, chainId: string, tokens: string[]): Promise<ChainFault[]> {
+  const { count, faults } = await checkSavedCheckpoints(
+    call,
+    await call.platform.auditKey(),
+    tokens,
+    chainId,
+  );
   if (count < tokens.length)
     throw invalid({ field: "checkpoints", message: "must all be this tenant's" });
   return faults.get(chainId) ?? [];
@@ -40,7 +45,7 @@ export async function verifyAuditChain(
   let cursor = request.pageToken;
   if (!isCursor(cursor)) throw badToken();
   if (cursor === "") await extendChains(call);
-  const faults = cursor === "" ? await faultsOfKept(call, chainId, request.checkpoints) : [];
+  const faults = cursor === "" ? await faultsOfSaved(call, chainId, request.checkpoints) : [];
   let eventCount = 0;
   for (let steps = 0; steps < STEPS_IN_CALL; steps += 1) {
     const step = await verifyStep(call, chainId, cursor);

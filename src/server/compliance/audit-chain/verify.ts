@@ -3,8 +3,8 @@ import { isId } from "../../../access/ids.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
-import { checkKept, type KeptCheckpoints } from "./check-kept.ts";
-import { BATCH, checkLinks, HOLD_PRUNING } from "./check-links.ts";
+import { checkSavedCheckpoints, type SavedCheckpoints } from "./check-kept.ts";
+import { BATCH, checkLinks, LOCK_PRUNING } from "./check-links.ts";
 import { anchorOf } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
 import { type ChainFault, faultAt, inOrder } from "./faults.ts";
@@ -58,7 +58,7 @@ export async function verifyStep(call: Call, chainId: string, cursor: string): P
   const tenantId = tenantOf(chainId);
   const after = isId(cursor) ? cursor : undefined;
   const [found] = await acrossTenants(call, "audit chain", async (tx) => {
-    await tx.em.execute(HOLD_PRUNING);
+    await tx.em.execute(LOCK_PRUNING);
     const pruned = (await anchorOf(tx, key, chainId))?.position ?? 0;
     const values = { chainId, tenantId, after, pruned };
     return tx.em.execute<{ last: string | null; ids: string[] }[]>(strays(tenantId, after), values);
@@ -73,7 +73,7 @@ export async function verifyStep(call: Call, chainId: string, cursor: string): P
 export interface VerifyOptions {
   /** Null for the events outside any tenant. Every chain by default. */
   readonly tenantId?: string | null | undefined;
-  readonly kept?: KeptCheckpoints | undefined;
+  readonly kept?: SavedCheckpoints | undefined;
   readonly pinnedKey?: KeyObject | undefined;
 }
 
@@ -96,7 +96,7 @@ export async function verifyAudit(call: Call, options: VerifyOptions = {}): Prom
       faults: [faultAt(only ?? OUTSIDE_TENANTS, "key_changed", 0)],
     };
 
-  const shown = await checkKept(call, key, options.kept ?? [], only);
+  const shown = await checkSavedCheckpoints(call, key, options.kept ?? [], only);
   const stored = only
     ? [{ id: only }]
     : await queryAcrossTenants<{ id: string }>(call, "audit chain", ALL_CHAINS);

@@ -102,12 +102,12 @@ export const mailSubjects: Job<{ stepId: string; after: string }> = {
       });
       if (breach.mailingAfter !== after) return;
       const users = await subjectsAfter(tx, breach.tenantIds, after);
-      const letter = {
+      const template = {
         template: "breach_subject",
         subject: "Your personal data may have been exposed",
         paragraphs: note.split(/\s*\n\s*/),
       };
-      for (const user of users) await mailUser(tx, user, letter);
+      for (const user of users) await mailUser(tx, user, template);
       const mailingAfter = users[MAILS_PER_BATCH - 1]?.id ?? null;
       await em.update(Breach, breach, {
         subjectsMailed: breach.subjectsMailed + users.length,

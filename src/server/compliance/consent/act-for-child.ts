@@ -15,7 +15,7 @@ import { Session } from "../../schema/tables/sessions.ts";
 import { newPin, storePin } from "../../school/pupils/pins.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { addSession } from "../../session/open-session.ts";
-import { handOver, renewCookie } from "../../session/tokens.ts";
+import { issueTokens, renewCookie } from "../../session/tokens.ts";
 import { lockCallersSession, lockUser } from "../../session/user-lock.ts";
 import { lockChild } from "./child-states.ts";
 import { asParty, type Party } from "./parties.ts";
@@ -61,7 +61,7 @@ export async function issueChildPin(
 export async function startActingForChild(
   call: SignedInCall,
   { pupilId }: pb.StartActingForChildRequest,
-): ReturnType<typeof handOver> {
+): ReturnType<typeof issueTokens> {
   const grant = await asParty(call, pupilId, async (tx, party) => {
     const { tenantId, caller, now } = tx;
     const { userId } = await lockOwnActiveChild(tx, party);
@@ -100,7 +100,7 @@ export async function startActingForChild(
     await audit(tx, "acting.started", userId, { tenantId, after: { sessionId: grant.session.id } });
     return grant;
   });
-  return handOver(call, grant);
+  return issueTokens(call, grant);
 }
 
 export async function stopActingForChild(call: SignedInCall): Promise<object> {
@@ -113,7 +113,7 @@ export async function stopActingForChild(call: SignedInCall): Promise<object> {
     await audit(tx, "acting.stopped", userId, { tenantId });
     return inCookie && parentSessionId ? renewCookie(tx, parentSessionId) : undefined;
   });
-  if (own !== undefined) await handOver(call, own);
+  if (own !== undefined) await issueTokens(call, own);
   else if (inCookie) clearSessionCookie(call);
   return {};
 }

@@ -57,7 +57,7 @@ export async function acceptAgreement(
   tx: LockedTx,
   request: pb.AcceptAgreementRequest,
 ): Promise<{ acceptance?: pb.Acceptance }> {
-  const { em, tenantId, caller, origin, now } = tx;
+  const { em, tenantId, caller, metadata, now } = tx;
   const { version, url } = await currentAgreement(tx);
   if (request.version !== version)
     throw new Refusal("WRONG_STATE", {
@@ -65,7 +65,7 @@ export async function acceptAgreement(
     });
   let row = await em.findOne(Acceptance, { tenantId, version });
   if (row === null) {
-    const { address, userAgent } = origin;
+    const { address, userAgent } = metadata;
     row = await em.add(Acceptance, {
       id: newId(),
       tenantId,

@@ -113,8 +113,8 @@ export async function checkConsent(
     { subjectId }: Party,
   ): Promise<{ granted: boolean }> {
     await findPurpose(tx, purpose);
-    const standing = { tenantId: tx.tenantId, userId: subjectId, purpose, granted: true };
-    return { granted: await tx.em.exists(Consent, standing) };
+    const inForce = { tenantId: tx.tenantId, userId: subjectId, purpose, granted: true };
+    return { granted: await tx.em.exists(Consent, inForce) };
   }
   return asParty(call, askedId, check, { alsoWith: "access:read" });
 }

@@ -1,6 +1,6 @@
 import { hashToken } from "../../../access/secret-credential.ts";
 import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
-import { assertLive, newLink } from "../../identity/accounts/one-time-tokens.ts";
+import { assertLive, newTokenLink } from "../../identity/accounts/one-time-tokens.ts";
 import { type ConsentDecision, recordDecision } from "../../org/consents.ts";
 import type { Call } from "../../platform/call.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
@@ -39,7 +39,7 @@ export async function sendNotice(
   parent: User,
 ): Promise<void> {
   const { name } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
-  const { url, hash } = newLink(tx, "parental-consent");
+  const { url, hash } = newTokenLink(tx, "parental-consent");
   const noticeExpiresAt =
     child.state === "pending" ? child.noticeExpiresAt : after(tx.now, PENDING_FOR);
   const asked = await tx.em.update(ParentalConsent, child, {

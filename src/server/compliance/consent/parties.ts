@@ -1,7 +1,7 @@
 import { NIL } from "uuid";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import { withRights } from "../../org/permissions/caller-transaction.ts";
-import { may, standingOn } from "../../org/permissions/effective-permissions.ts";
+import { may, permissionsOn } from "../../org/permissions/effective-permissions.ts";
 import type { SignedInCall, WithCaller } from "../../platform/call.ts";
 import { isTenantRestricted, requireTenant } from "../../platform/caller.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
@@ -47,9 +47,9 @@ export async function partyTo(
   const self = subjectId === caller.userId;
   const known =
     tenantId === caller.tenantId && (await em.exists(TenantUser, { userId: subjectId }));
-  const standing = known && (await standingOn(await withRights(tx), tenantId));
-  const controller = standing && may(standing, "privacy:manage");
-  if (!(self || guardian || controller || (standing && alsoWith && may(standing, alsoWith))))
+  const inForce = known && (await permissionsOn(await withRights(tx), tenantId));
+  const controller = inForce && may(inForce, "privacy:manage");
+  if (!(self || guardian || controller || (inForce && alsoWith && may(inForce, alsoWith))))
     throw notFound("person");
   return { subjectId, self, guardian, controller };
 }

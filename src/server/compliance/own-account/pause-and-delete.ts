@@ -3,7 +3,7 @@ import { create } from "@bufbuild/protobuf";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
 import { provedWithin, SECOND_FACTORS } from "../../../access/proofs.ts";
 import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
-import { issueLink } from "../../identity/accounts/one-time-tokens.ts";
+import { issueOneTimeToken } from "../../identity/accounts/one-time-tokens.ts";
 import { transition } from "../../identity/accounts/user-states.ts";
 import { confirmPassword } from "../../identity/passwords/hashing.ts";
 import { lockTenant } from "../../org/locks.ts";
@@ -50,7 +50,7 @@ export async function pauseMyAccount(tx: SignedInTx): Promise<object> {
 }
 
 /** The password now, and a recent second factor too. Someone with neither must have just signed in. */
-async function proveItIsThem(call: SignedInCall, password: string): Promise<void> {
+async function confirmIdentity(call: SignedInCall, password: string): Promise<void> {
   const { userId, credentialId } = call.caller;
   const { user, stored, session, enrolled } = await inScope(
     call,
@@ -138,11 +138,11 @@ export async function deleteMyAccount(
 ): Promise<{ restorableUntil?: Timestamp }> {
   const reason = reasons.fromProto(request.reason) ?? "other";
   if (reason === "other") notBlank("comment", request.comment);
-  await proveItIsThem(call, request.password);
+  await confirmIdentity(call, request.password);
   const { userId } = call.caller;
   const inCookie = usesCookie(call.caller);
   // Nothing that this call writes may hold the address that it came from.
-  const unseen = { ...call, origin: { ...call.origin, address: "", userAgent: "" } };
+  const unseen = { ...call, origin: { ...call.metadata, address: "", userAgent: "" } };
   await acrossTenants(unseen, "personal data", async (tx) => {
     const { em, now } = tx;
     const deletedTenants = await leaveTenants(tx);
@@ -170,7 +170,7 @@ export async function deleteMyAccount(
     );
     await eraseSubject(tx, await subjectOf(tx, userId, null), false);
     for (const tenantId of deletedTenants) await eraseTenant(tx, tenantId);
-    const url = await issueLink(
+    const url = await issueOneTimeToken(
       tx,
       { userId, purpose: "restore_account", email: "" },
       RESTORABLE_FOR,

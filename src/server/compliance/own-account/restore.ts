@@ -5,7 +5,11 @@ import {
   nameOrMailbox,
   refuseTakenLogin,
 } from "../../identity/accounts/create-user.ts";
-import { findLink, issueLink, useLink } from "../../identity/accounts/one-time-tokens.ts";
+import {
+  findOneTimeToken,
+  issueOneTimeToken,
+  useOneTimeToken,
+} from "../../identity/accounts/one-time-tokens.ts";
 import { transition } from "../../identity/accounts/user-states.ts";
 import { alreadyRegistered } from "../../identity/email-templates.ts";
 import { confirmPassword, hashPassword, storePassword } from "../../identity/passwords/hashing.ts";
@@ -16,11 +20,11 @@ import type { Call } from "../../platform/call.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
-import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
+import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest, PrivacyStep } from "../../schema/tables/privacy.ts";
-import { Link, User } from "../../schema/tables/users.ts";
+import { OneTimeToken, User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
 
 type Wanted = Pick<SignUpDetails, "passwordHash" | "displayName">;
@@ -31,7 +35,7 @@ export async function startAccountRestore(
   request: pb.StartAccountRestoreRequest,
 ): Promise<object> {
   const { masterKey, verificationLifetime, publicUrl } = call.platform.settings;
-  const { userId, expiresAt } = await findLink(call, "restore_account", request.token);
+  const { userId, expiresAt } = await findOneTimeToken(call, "restore_account", request.token);
   const email = normaliseLogin(request.email);
   assertAcceptable(call, "password", request.password, email);
   const wanted: Wanted = {
@@ -42,8 +46,8 @@ export async function startAccountRestore(
   await acrossTenants(call, "account", async (tx) => {
     if ((await lockUser(tx, userId)).state !== "deleted") throw new Refusal("LINK_INVALID");
     const lifetime = Math.min(verificationLifetime, expiresAt.getTime() - tx.now.getTime());
-    await tx.em.nativeDelete(Link, { userId, purpose: "finish_restore" });
-    const url = await issueLink(
+    await tx.em.nativeDelete(OneTimeToken, { userId, purpose: "finish_restore" });
+    const url = await issueOneTimeToken(
       tx,
       { userId, purpose: "finish_restore", email, sealedSignUp },
       lifetime,
@@ -53,7 +57,7 @@ export async function startAccountRestore(
       managingTenantId: null,
       state: { $ne: "pending_verification" },
     });
-    const letter =
+    const message =
       taken > 0
         ? alreadyRegistered(publicUrl)
         : {
@@ -64,7 +68,8 @@ export async function startAccountRestore(
             footnote: "If this was not you, you can ignore this mail.",
           };
     const envelope = { to: email, userId, tenantId: null };
-    if (!(await hasHadEnough(tx, envelope, letter.template))) await sendMail(tx, envelope, letter);
+    if (!(await isOverMailLimit(tx, envelope, message.template)))
+      await sendMail(tx, envelope, message);
   });
   return {};
 }
@@ -73,13 +78,13 @@ export async function finishAccountRestore(
   call: Call,
   request: pb.FinishAccountRestoreRequest,
 ): Promise<{ login: string }> {
-  const link = await findLink(call, "finish_restore", request.token);
+  const link = await findOneTimeToken(call, "finish_restore", request.token);
   const { userId, email } = link;
   const wanted: Wanted = JSON.parse(
     await unseal(call.platform.settings.masterKey, `restore of ${userId}`, link.sealedSignUp ?? ""),
   );
   await confirmPassword(call, link.id, wanted.passwordHash, request.password);
-  await useLink(call, link, async (tx, user) => {
+  await useOneTimeToken(call, link, async (tx, user) => {
     const { em, now } = tx;
     await dropUnverifiedClaim(tx, email);
     const displayName = nameOrMailbox(wanted.displayName, email);

@@ -14,14 +14,14 @@ const LOGS = ["access_log"];
 
 /** An event loses where it came from with its actor, and what it changed with whomever that was about. */
 async function eraseAudit({ em }: CrossTenantTx, subject: Subject): Promise<void> {
-  const reach = subject.tenantId === null ? "" : `and ${OF_TENANT}`;
+  const scope = subject.tenantId === null ? "" : `and ${OF_TENANT}`;
   const mentioned = `mentions <> '{}' and (mentions && :ids::text[]
     or mentions && array(select json_array_elements_text(:fingerprints)) and (:homeId::uuid is null or tenant_id = :homeId))`;
   const statements = [
-    `update audit_details set origin = null where origin is not null ${reach} and event_id in (
+    `update audit_details set origin = null where origin is not null ${scope} and event_id in (
       select id from audit_events where ${MADE_BY_THEM}
       union all select id from (${EVENTS_ABOUT_THEM}) about where actor_id is null or actor_id in (select id from users where kind = 'system'))`,
-    `update audit_details set content = null, mentions = '{}' where content is not null ${reach} and event_id in (
+    `update audit_details set content = null, mentions = '{}' where content is not null ${scope} and event_id in (
       select id from (${EVENTS_ABOUT_THEM}) about
       union all select id from audit_events where target_id = any(array(select id from orgs where ${Org.lifecycle.erasure.erasedWhere}))
       union all select event_id from audit_details where ${mentioned})`,
@@ -65,9 +65,9 @@ export async function eraseSubject(
   await eraseAudit(tx, subject);
   await eraseTables(tx, subject, tablesOf(tx), purge);
   if (purge) {
-    const reach = subject.account ? "" : "and tenant_id = :tenantId";
+    const scope = subject.account ? "" : "and tenant_id = :tenantId";
     await tx.em.execute(
-      `update tenant_users set left_at = :now where ${theirs()} and left_at is null ${reach}`,
+      `update tenant_users set left_at = :now where ${theirs()} and left_at is null ${scope}`,
       { ...subject, now: tx.now },
     );
   }

@@ -17,7 +17,7 @@ with expired as (update privacy_requests set download_until = null where downloa
 delete from export_parts where request_id in (table expired)`;
 
 /** Deletes exports whose time is up, and raises one alert for each request that is late. */
-export function watchRequests(call: Call): Promise<void> {
+export function checkRequestDeadlines(call: Call): Promise<void> {
   return acrossTenants(call, "background", async (tx) => {
     const { em, now } = tx;
     await em.execute(DROP_EXPIRED, { now });

@@ -23,13 +23,13 @@ import { User } from "../../schema/tables/users.ts";
 import { auditRequest } from "./audit-request.ts";
 import { replyWith } from "./exports.ts";
 import { openRequest } from "./open-request.ts";
-import { assertMayErase, assertOwner, entitledTo } from "./requester.ts";
+import { assertMayErase, assertOwner, findRequester } from "./requester.ts";
 import { eraseUser, startErasure, startTenantDeletion } from "./start-erasure.ts";
 
 type Reply = Promise<{ request?: pb.PrivacyRequest }>;
 
 export async function requestErasure(call: SignedInCall, asked: pb.RequestErasureRequest): Reply {
-  const { as, subjectId, tenantId } = await entitledTo(call, asked.subjectId);
+  const { as, subjectId, tenantId } = await findRequester(call, asked.subjectId);
   if (tenantId === null)
     throw new Refusal("WRONG_STATE", {
       message: "Your account is your own. Delete it with DeleteMyAccount.",

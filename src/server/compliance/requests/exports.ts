@@ -1,6 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
-import { loadSeats } from "../../org/enrollment.ts";
+import { loadEnrollments } from "../../org/enrollment.ts";
 import { inCallersTenant } from "../../org/permissions/caller-transaction.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
@@ -19,7 +19,7 @@ import { auditRequest } from "./audit-request.ts";
 import { readPart } from "./export-file.ts";
 import { requestMessages } from "./list-requests.ts";
 import { openRequest, startRequest } from "./open-request.ts";
-import { assertOwner, entitledTo, lookUpSubject } from "./requester.ts";
+import { assertOwner, findRequester, lookUpSubject } from "./requester.ts";
 
 type Reply = Promise<{ request?: pb.PrivacyRequest }>;
 
@@ -29,7 +29,7 @@ export async function replyWith(tx: Tx, { id }: PrivacyRequest): Reply {
 }
 
 export async function requestExport(call: SignedInCall, asked: pb.RequestExportRequest): Reply {
-  const { subjectId, tenantId } = await entitledTo(call, asked.subjectId);
+  const { subjectId, tenantId } = await findRequester(call, asked.subjectId);
   const { userId } = call.caller;
   return inScope(call, { tenantId, userId }, async (tx) => {
     const request = await openRequest(tx, {
@@ -68,7 +68,7 @@ export async function downloadExport(
   if (request === null) throw notFound("export");
   const { subjectId, tenantId = null, downloadUntil, finishedAt } = request;
   if (!subjectId) await inCallersTenant(call, assertOwner);
-  if ((subjectId ? await entitledTo(call, subjectId) : call.caller).tenantId !== tenantId)
+  if ((subjectId ? await findRequester(call, subjectId) : call.caller).tenantId !== tenantId)
     throw notFound("export");
   return inScope(call, { tenantId, userId }, async (tx) => {
     if (!finishedAt)
@@ -113,7 +113,7 @@ export async function getChildSummary(
       username,
       yearLevel: yearLevel ?? undefined,
       lastSignedInAt: timestampOf(lastSignedInAt),
-      classNames: (await loadSeats(tx, pupilId)).map((seat) => seat.name),
+      classNames: (await loadEnrollments(tx, pupilId)).map((enrollment) => enrollment.name),
       researchOptOut: await em.exists(Demographics, { userId: pupilId, researchOptOut: true }),
       consents: consents.map(({ purpose }) => purpose),
       records: records.filter(({ count }) => count > 0),

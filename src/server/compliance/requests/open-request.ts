@@ -6,7 +6,7 @@ import { after } from "../../platform/time.ts";
 import { TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest, PrivacyStep, type StepKind } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
-import { holdCredentials } from "../../session/user-lock.ts";
+import { lockUserCredentials } from "../../session/user-lock.ts";
 import { applicationsHolding, type Holder } from "../../webhooks/ask.ts";
 import { auditRequest } from "./audit-request.ts";
 import { advanceRequest } from "./run-steps.ts";
@@ -21,7 +21,7 @@ type Opening = Pick<PrivacyRequest, "kind" | "requesterId"> & {
 
 /** An open request of the same kind, from the same person, is returned as it is. */
 export async function openRequest(tx: Tx, opening: Opening): Promise<PrivacyRequest> {
-  await holdCredentials(tx, opening.subjectId ?? opening.requesterId);
+  await lockUserCredentials(tx, opening.subjectId ?? opening.requesterId);
   const open = await tx.em.findOne(PrivacyRequest, { ...opening, finishedAt: null });
   if (open !== null) return open;
   const request = await tx.em.add(PrivacyRequest, {

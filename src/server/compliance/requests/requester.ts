@@ -1,7 +1,7 @@
 import { ACCOUNT_ADMIN, holds } from "../../../access/roles.ts";
 import { findSubordinate } from "../../org/permissions/authority.ts";
 import { inCallersTenant } from "../../org/permissions/caller-transaction.ts";
-import { standingOn } from "../../org/permissions/effective-permissions.ts";
+import { permissionsOn } from "../../org/permissions/effective-permissions.ts";
 import { findOwners } from "../../org/permissions/memberships.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { isTenantRestricted } from "../../platform/caller.ts";
@@ -20,7 +20,7 @@ select from tenant_users where tenant_id = :tenantId and user_id = :subjectId an
   left_at is not distinct from joined_at and exists (select from impersonations where tenant_id = :tenantId and staff_id = :subjectId))`;
 
 /** How the caller stands to the person that they ask about, and the tenant that answers for the request. */
-export interface Entitled {
+export interface Requester {
   readonly as: "subject" | "guardian" | "controller";
   readonly subjectId: string;
   readonly tenantId: string | null;
@@ -48,7 +48,7 @@ export async function lookUpSubject(
 }
 
 /** People who have left keep their rights, so a controller can name them too. */
-export async function entitledTo(call: SignedInCall, askedId: string): Promise<Entitled> {
+export async function findRequester(call: SignedInCall, askedId: string): Promise<Requester> {
   const { caller } = call;
   const { subjectId, schoolId } = await lookUpSubject(call, askedId);
   if (subjectId === caller.userId) {
@@ -59,7 +59,7 @@ export async function entitledTo(call: SignedInCall, askedId: string): Promise<E
     return { as: "subject", subjectId, tenantId: managingTenantId };
   }
   const controls = async (tx: CallerTx): Promise<boolean> => {
-    const { roles, defined } = await standingOn(tx, tx.tenantId);
+    const { roles, defined } = await permissionsOn(tx, tx.tenantId);
     return (
       holds(roles, ACTION, defined) &&
       (await tx.em.execute(EVER_JOINED, { tenantId: tx.tenantId, subjectId })).length > 0
@@ -73,7 +73,7 @@ export async function entitledTo(call: SignedInCall, askedId: string): Promise<E
 }
 
 export async function assertOwner(tx: CallerTx): Promise<void> {
-  if (!(await standingOn(tx, tx.tenantId)).roles.includes(ACCOUNT_ADMIN))
+  if (!(await permissionsOn(tx, tx.tenantId)).roles.includes(ACCOUNT_ADMIN))
     throw new Refusal("PERMISSION_DENIED", { message: "This is for an owner of the tenant." });
 }
 

@@ -14,7 +14,7 @@ import { HOUR, MINUTE } from "../../platform/settings.ts";
 import { after, inWords } from "../../platform/time.ts";
 import { PrivacyRequest, PrivacyStep } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
-import { holdCredentials, lockUser } from "../../session/user-lock.ts";
+import { lockUser, lockUserCredentials } from "../../session/user-lock.ts";
 import { type Answer, askApplication } from "../../webhooks/ask.ts";
 import {
   eraseSubject,
@@ -149,7 +149,7 @@ async function complete(
   const { tenantId = null, subjectId, kind } = await em.findOneOrFail(PrivacyRequest, requestId);
   // In the order in which every other transaction takes them.
   if (tenantId && !kind.endsWith("export") && answer === undefined) await lockTenant(tx, tenantId);
-  if (subjectId) await holdCredentials(tx, subjectId);
+  if (subjectId) await lockUserCredentials(tx, subjectId);
   const request = await em.findOneOrFail(PrivacyRequest, requestId, {
     lockMode: LockMode.PESSIMISTIC_WRITE,
   });
@@ -185,7 +185,7 @@ async function finish(tx: CrossTenantTx, request: PrivacyRequest): Promise<void>
     downloadUntil: exports ? after(now, DOWNLOADABLE_FOR) : null,
   });
   await auditRequest(
-    { ...tx, origin: { ...tx.origin, address: "", userAgent: "" } },
+    { ...tx, metadata: { ...tx.metadata, address: "", userAgent: "" } },
     request,
     "completed",
   );

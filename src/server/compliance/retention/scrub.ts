@@ -27,7 +27,7 @@ const SURVEY = [
  * Notes who has no role. A role that is taken away leaves no date behind, so the grace period starts
  * here, which is never before the person was made or lost their last role.
  */
-export async function surveyRoles(call: Call): Promise<void> {
+export async function recordRolelessUsers(call: Call): Promise<void> {
   const { now } = call;
   for (const statement of SURVEY)
     await queryAcrossTenants(call, "background", statement, { now }, { timeout: "long" });

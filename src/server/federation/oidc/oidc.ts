@@ -1,15 +1,15 @@
 import * as client from "openid-client";
 import type { Call } from "../../platform/call.ts";
 import {
-  assertOutsideAddress,
-  fetchOutside,
-  OutsideFailure,
+  assertOutboundAddress,
+  fetchOutbound,
+  OutboundFailure,
 } from "../../platform/http/outbound.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
 import type { OidcSettings, SsoConnection } from "../../schema/tables/sso.ts";
-import { type Asserted, BadAnswer, ourAddresses, type Protocol } from "../protocol.ts";
+import { type Asserted, InvalidSsoResponse, ourAddresses, type Protocol } from "../protocol.ts";
 
 const ENDPOINTS = ["authorization_endpoint", "token_endpoint", "jwks_uri"] as const;
 const KEPT = [
@@ -26,7 +26,7 @@ export const sealSecret = ({ platform }: Call, id: string, secret: string): Prom
 const fetcherFor =
   ({ platform }: Call): client.CustomFetch =>
   (url, init) =>
-    fetchOutside(platform, url, init as RequestInit);
+    fetchOutbound(platform, url, init as RequestInit);
 
 /** The library wraps the error that names the cause. Messages only, since its details hold claims. */
 function causeOf(error: unknown): string {
@@ -42,7 +42,7 @@ function causeOf(error: unknown): string {
 
 export async function discover(call: Call, issuer: string): Promise<OidcSettings["discovered"]> {
   const { settings } = call.platform;
-  assertOutsideAddress(settings, "oidc.issuer", issuer);
+  assertOutboundAddress(settings, "oidc.issuer", issuer);
   // fetchOutside decides where plain HTTP may be used.
   const options = {
     [client.customFetch]: fetcherFor(call),
@@ -51,7 +51,7 @@ export async function discover(call: Call, issuer: string): Promise<OidcSettings
   const found = await client
     .discovery(new URL(issuer), "postern", undefined, undefined, options)
     .catch((error: Error) => {
-      if (error.cause instanceof OutsideFailure) throw error.cause;
+      if (error.cause instanceof OutboundFailure) throw error.cause;
       throw invalid({
         field: "oidc.issuer",
         message: `has no usable discovery document: ${causeOf(error)}`,
@@ -65,7 +65,7 @@ export async function discover(call: Call, issuer: string): Promise<OidcSettings
       message: "must be the issuer that its discovery document names",
     });
   for (const name of ENDPOINTS)
-    assertOutsideAddress(settings, `The provider's ${name}`, `${document[name]}`);
+    assertOutboundAddress(settings, `The provider's ${name}`, `${document[name]}`);
   return {
     ...Object.fromEntries(KEPT.map((name) => [name, document[name]])),
     issuer: document.issuer,
@@ -102,16 +102,16 @@ function readClaims({ oidc, groupMappings }: SsoConnection, claims: client.IDTok
   const { preset, hostedDomain, directoryId, groupsClaim } = oidc as OidcSettings;
   // The hd parameter of the request is only a hint, and an address at the domain proves nothing.
   if (hostedDomain !== "" && text(claims.hd).toLowerCase() !== hostedDomain)
-    throw new BadAnswer(`The account is not in the hosted domain ${hostedDomain}.`);
+    throw new InvalidSsoResponse(`The account is not in the hosted domain ${hostedDomain}.`);
   const microsoft = preset === "microsoft";
   if (microsoft && claims.tid !== directoryId)
-    throw new BadAnswer("The account is in another directory.");
+    throw new InvalidSsoResponse("The account is in another directory.");
   const groupsName = groupsClaim || "groups";
   if (
     groupMappings.some(({ group }) => group !== "") &&
     Object.hasOwn(Object(claims._claim_names), groupsName)
   )
-    throw new BadAnswer(
+    throw new InvalidSsoResponse(
       "The person has too many groups for a token. Have the provider send only those that are assigned to the application.",
     );
   // Another directory chooses a guest's address.
@@ -151,7 +151,7 @@ export const oidc: Protocol = {
   async verify(call, { connection, question, answer }) {
     const configuration = await configurationOf(call, connection);
     const refuse = (error: unknown): never => {
-      throw new BadAnswer(causeOf(error));
+      throw new InvalidSsoResponse(causeOf(error));
     };
     const tokens = await client
       .authorizationCodeGrant(
@@ -166,7 +166,7 @@ export const oidc: Protocol = {
       .catch(refuse);
     const claims = tokens.claims() as client.IDToken;
     if (question.fresh && connection.oidc?.preset !== "google" && claims.auth_time === undefined)
-      throw new BadAnswer(
+      throw new InvalidSsoResponse(
         "The provider was asked for max_age, and did not say when it authenticated the person.",
       );
     // Some providers keep the profile out of the ID token.

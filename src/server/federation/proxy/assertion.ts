@@ -98,7 +98,7 @@ export async function readAssertion(call: Call, state: ProxyState): Promise<Asse
   const { proxyIssuer: issuer, proxyHeader } = call.platform.settings;
   if (issuer === "")
     throw new Refusal("WRONG_STATE", { message: "Proxy mode is off. Sign in another way." });
-  const token = call.origin.headers?.get(proxyHeader)?.replace(/^Bearer +/i, "");
+  const token = call.metadata.headers?.get(proxyHeader)?.replace(/^Bearer +/i, "");
   if (!token)
     throw new Refusal("CREDENTIAL_MISSING", {
       message: "This request did not come through the operator's proxy. Use the proxy's address.",

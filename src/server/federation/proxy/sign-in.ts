@@ -1,7 +1,7 @@
 import type { Challenge } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type { SignInByProxyRequest } from "../../../gen/postern/identity/v1/proxy_service_pb.ts";
 import { factorsOf } from "../../identity/factors/store.ts";
-import { enterAs } from "../../identity/sign-in/continue-sign-in.ts";
+import { continueSignIn } from "../../identity/sign-in/continue-sign-in.ts";
 import type { SignedIn } from "../../identity/sign-in/finish-sign-in.ts";
 import { stepUp } from "../../identity/sign-in/verify-challenge.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
@@ -22,11 +22,11 @@ export async function signInByProxy(
   state: ProxyState,
 ): Promise<SignedIn | { challenge: Challenge }> {
   // The proxy vouches for any request from the user's browser, whichever site caused it.
-  if (request.useCookie || call.origin.headers?.has("origin")) assertMaySetCookies(call);
+  if (request.useCookie || call.metadata.headers?.has("origin")) assertMaySetCookies(call);
   const asserted = await readAssertion(call, state);
   const deviceToken = deviceTokenOf(call, request.deviceToken);
   const user = await acrossTenants(call, "authenticate", (tx) => accountOf(tx, asserted));
-  return enterAs(
+  return continueSignIn(
     call,
     {
       userId: user.id,

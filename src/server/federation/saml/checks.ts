@@ -1,6 +1,6 @@
 import type { Element } from "@xmldom/xmldom";
 import { MINUTE } from "../../platform/settings.ts";
-import { type Asserted, BadAnswer } from "../protocol.ts";
+import { type Asserted, InvalidSsoResponse } from "../protocol.ts";
 import { ASSERTION, attributeOf, find, isNamed, PROTOCOL, SIGNATURE, textOf } from "./xml.ts";
 
 const CLOCK_TOLERANCE = 2 * MINUTE;
@@ -19,30 +19,34 @@ export interface Expected {
 /** The envelope may be unsigned, so it can only be a reason to refuse. */
 export function checkEnvelope(response: Element, expected: Expected): void {
   if (!isNamed(response, PROTOCOL, "Response"))
-    throw new BadAnswer("The answer is not a SAML response.");
+    throw new InvalidSsoResponse("The answer is not a SAML response.");
   const [status] = find(response, PROTOCOL, "Status", "StatusCode");
   if (attributeOf(status, "Value") !== `${STATUS}Success`) {
     const [detail = status] = status ? find(status, PROTOCOL, "StatusCode") : [];
     const code = /:status:([A-Za-z]{1,40})$/.exec(attributeOf(detail, "Value"))?.[1];
-    throw new BadAnswer(`The provider refused the sign-in, with the status ${code ?? "unknown"}.`);
+    throw new InvalidSsoResponse(
+      `The provider refused the sign-in, with the status ${code ?? "unknown"}.`,
+    );
   }
   if (find(response, ASSERTION, "EncryptedAssertion").length > 0)
-    throw new BadAnswer("The assertion is encrypted. Turn encryption off at the provider.");
+    throw new InvalidSsoResponse(
+      "The assertion is encrypted. Turn encryption off at the provider.",
+    );
   if (response.getElementsByTagNameNS("*", "Assertion").length !== 1)
-    throw new BadAnswer("The response must hold exactly one assertion.");
+    throw new InvalidSsoResponse("The response must hold exactly one assertion.");
   if (find(response, ASSERTION, "Issuer").some((issuer) => textOf(issuer) !== expected.issuer))
-    throw new BadAnswer("The response is from another issuer.");
+    throw new InvalidSsoResponse("The response is from another issuer.");
   if (!["", expected.returnUrl].includes(attributeOf(response, "Destination")))
-    throw new BadAnswer("The response is for another destination.");
+    throw new InvalidSsoResponse("The response is for another destination.");
   if (!["", expected.requestId].includes(attributeOf(response, "InResponseTo")))
-    throw new BadAnswer("The response answers another request.");
+    throw new InvalidSsoResponse("The response answers another request.");
   for (const name of ["SignatureMethod", "DigestMethod"]) {
     const methods = [...response.getElementsByTagNameNS("*", name)];
     if (methods.some((method) => /sha1/i.test(attributeOf(method, "Algorithm"))))
-      throw new BadAnswer("The signature uses SHA-1. Choose SHA-256 at the provider.");
+      throw new InvalidSsoResponse("The signature uses SHA-1. Choose SHA-256 at the provider.");
   }
   if (response.getElementsByTagNameNS(SIGNATURE, "Signature").length === 0)
-    throw new BadAnswer("Neither the response nor its assertion is signed.");
+    throw new InvalidSsoResponse("Neither the response nor its assertion is signed.");
 }
 
 /** SAML's times are in UTC, whether or not they say so. */
@@ -51,7 +55,8 @@ function timeOf(element: Element | undefined, name: string, fallback?: number): 
   if (text === "" && fallback !== undefined) return fallback;
   const [, local, zone = "Z"] = /^(\d{4}-\d\d-\d\dT[\d:.]+)(Z|[+-]\d\d:\d\d)?$/.exec(text) ?? [];
   const time = Date.parse(`${local}${zone}`);
-  if (Number.isNaN(time)) throw new BadAnswer(`The assertion's ${name} is missing or unreadable.`);
+  if (Number.isNaN(time))
+    throw new InvalidSsoResponse(`The assertion's ${name} is missing or unreadable.`);
   return time;
 }
 
@@ -61,9 +66,9 @@ function confirmationOf(assertion: Element, { returnUrl, requestId }: Expected):
     .filter((each) => attributeOf(each, "Method") === BEARER)
     .flatMap((each) => find(each, ASSERTION, "SubjectConfirmationData"))
     .filter((data) => attributeOf(data, "Recipient") === returnUrl);
-  if (ours.length === 0) throw new BadAnswer("The assertion is for another recipient.");
+  if (ours.length === 0) throw new InvalidSsoResponse("The assertion is for another recipient.");
   const answer = ours.find((data) => attributeOf(data, "InResponseTo") === requestId);
-  if (!answer) throw new BadAnswer("The assertion answers another request.");
+  if (!answer) throw new InvalidSsoResponse("The assertion answers another request.");
   return answer;
 }
 
@@ -75,7 +80,7 @@ export function checkAssertion(
   const { issuer, now } = expected;
   const issuers = find(assertion, ASSERTION, "Issuer").map(textOf);
   if (issuers.length !== 1 || issuers[0] !== issuer)
-    throw new BadAnswer("The assertion is from another issuer.");
+    throw new InvalidSsoResponse("The assertion is from another issuer.");
   const confirmation = confirmationOf(assertion, expected);
   const [conditions] = find(assertion, ASSERTION, "Conditions");
   const issuedAt = timeOf(assertion, "IssueInstant");
@@ -92,11 +97,12 @@ export function checkAssertion(
       timeOf(conditions, "NotOnOrAfter", Number.POSITIVE_INFINITY),
     );
   if (now + CLOCK_TOLERANCE < start)
-    throw new BadAnswer("The assertion is not valid yet. Check the provider's clock.");
-  if (now >= expiresAt) throw new BadAnswer("The assertion has expired.");
+    throw new InvalidSsoResponse("The assertion is not valid yet. Check the provider's clock.");
+  if (now >= expiresAt) throw new InvalidSsoResponse("The assertion has expired.");
   const [statement] = find(assertion, ASSERTION, "AuthnStatement");
-  if (!statement) throw new BadAnswer("The assertion does not say that anyone authenticated.");
+  if (!statement)
+    throw new InvalidSsoResponse("The assertion does not say that anyone authenticated.");
   const id = attributeOf(assertion, "ID");
-  if (id === "") throw new BadAnswer("The assertion has no ID.");
+  if (id === "") throw new InvalidSsoResponse("The assertion has no ID.");
   return { issuer, authenticatedAt: timeOf(statement, "AuthnInstant"), once: { id, expiresAt } };
 }

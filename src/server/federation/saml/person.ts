@@ -1,7 +1,7 @@
 import type { Element } from "@xmldom/xmldom";
 import { isEmail } from "../../platform/login.ts";
 import type { SamlSettings } from "../../schema/tables/sso.ts";
-import { type Asserted, BadAnswer } from "../protocol.ts";
+import { type Asserted, InvalidSsoResponse } from "../protocol.ts";
 import { ASSERTION, attributeOf, find, textOf } from "./xml.ts";
 
 const WS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
@@ -51,11 +51,11 @@ function subjectOf(assertion: Element, nameId: Element | undefined, attribute: s
   if (attribute !== "") {
     const [subject, ...others] = valuesOf(assertion, [attribute]);
     if (subject !== undefined && others.length === 0) return subject;
-    throw new BadAnswer("The subject attribute must have exactly one value.");
+    throw new InvalidSsoResponse("The subject attribute must have exactly one value.");
   }
-  if (textOf(nameId) === "") throw new BadAnswer("The assertion has no NameID.");
+  if (textOf(nameId) === "") throw new InvalidSsoResponse("The assertion has no NameID.");
   if (attributeOf(nameId, "Format") === TRANSIENT)
-    throw new BadAnswer(
+    throw new InvalidSsoResponse(
       "The NameID is transient. Send a persistent one, or choose a subject attribute.",
     );
   return textOf(nameId);
@@ -64,7 +64,7 @@ function subjectOf(assertion: Element, nameId: Element | undefined, attribute: s
 /** Entra sends a link in place of more than 150 groups, which must not be read as no groups. */
 export function assertGroupsAreListed(assertion: Element): void {
   if (valuesOf(assertion, ["http://schemas.microsoft.com/claims/groups.link"]).length > 0)
-    throw new BadAnswer(
+    throw new InvalidSsoResponse(
       "The person has too many groups for an assertion. Have the provider send only those that are assigned to the application.",
     );
 }

@@ -1,7 +1,12 @@
 import { SAML } from "@node-saml/node-saml";
 import type { Call } from "../../platform/call.ts";
 import type { SamlSettings } from "../../schema/tables/sso.ts";
-import { BadAnswer, type Exchange, ourAddresses, type Protocol } from "../protocol.ts";
+import {
+  InvalidSsoResponse,
+  ourAddresses,
+  type Protocol,
+  type ProviderExchange,
+} from "../protocol.ts";
 import { checkAssertion, checkEnvelope } from "./checks.ts";
 import { assertGroupsAreListed, personIn } from "./person.ts";
 import { signedAssertion } from "./signature.ts";
@@ -12,17 +17,17 @@ export { readMetadata, writeMetadata } from "./metadata.ts";
 /** Room for a thousand groups. Anyone can send a response, and checking its signature costs more with each tag. */
 const LIMITS = { characters: 400_000, tags: 5000 };
 
-const unreadable = (fault: string): Error => new BadAnswer(`The response ${fault}.`);
+const unreadable = (fault: string): Error => new InvalidSsoResponse(`The response ${fault}.`);
 
 /** An XML id cannot start with a digit or a hyphen. */
-const requestIdOf = ({ question }: Exchange): string => `_${question.nonce}`;
+const requestIdOf = ({ question }: ProviderExchange): string => `_${question.nonce}`;
 
-function settingsOf({ connection }: Exchange): SamlSettings {
+function settingsOf({ connection }: ProviderExchange): SamlSettings {
   if (!connection.saml) throw new Error("The connection has no SAML settings.");
   return connection.saml;
 }
 
-function serviceProvider(call: Call, exchange: Exchange): SAML {
+function serviceProvider(call: Call, exchange: ProviderExchange): SAML {
   const { signInUrl, certificates } = settingsOf(exchange);
   const { metadataUrl, returnUrl } = ourAddresses(call, exchange.connection);
   return new SAML({

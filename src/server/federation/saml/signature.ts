@@ -4,7 +4,7 @@ import { Worker } from "node:worker_threads";
 import pLimit from "p-limit";
 import { Refusal } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
-import { BadAnswer } from "../protocol.ts";
+import { InvalidSsoResponse } from "../protocol.ts";
 import type { SignatureCheck, Verdict } from "./signature-worker.ts";
 
 const SCRIPT = new URL(`./signature-worker${extname(import.meta.url)}`, import.meta.url);
@@ -26,7 +26,7 @@ async function ask(check: SignatureCheck): Promise<Verdict> {
   } catch (error) {
     thread = undefined;
     await asked.terminate();
-    throw signal.aborted ? new BadAnswer("The signature took too long to check.") : error;
+    throw signal.aborted ? new InvalidSsoResponse("The signature took too long to check.") : error;
   } finally {
     asked.unref();
   }
@@ -39,6 +39,6 @@ async function ask(check: SignatureCheck): Promise<Verdict> {
 export async function signedAssertion(check: SignatureCheck): Promise<string> {
   if (inTurn.pendingCount >= MAX_WAITING) throw new Refusal("UNAVAILABLE");
   const verdict = await inTurn(ask, check);
-  if ("fault" in verdict) throw new BadAnswer(verdict.fault);
+  if ("fault" in verdict) throw new InvalidSsoResponse(verdict.fault);
   return verdict.assertion;
 }

@@ -6,13 +6,13 @@ import type { Job } from "../../platform/jobs/jobs.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { seal } from "../../platform/keys/sealing.ts";
 import { MATCHES_LOGIN } from "../../platform/login.ts";
-import { hasHadEnough, mailUser, sendMail } from "../../platform/messaging/mail.ts";
+import { isOverMailLimit, mailUser, sendMail } from "../../platform/messaging/mail.ts";
 import type { OrgType } from "../../schema/tables/orgs.ts";
-import { Link, Password, User } from "../../schema/tables/users.ts";
-import { holdCredentials } from "../../session/user-lock.ts";
-import * as letters from "../email-templates.ts";
+import { OneTimeToken, Password, User } from "../../schema/tables/users.ts";
+import { lockUserCredentials } from "../../session/user-lock.ts";
+import * as templates from "../email-templates.ts";
 import { addUser } from "./create-user.ts";
-import { issueLink, type WayBack } from "./one-time-tokens.ts";
+import { issueOneTimeToken, type ReturnAddress } from "./one-time-tokens.ts";
 import { auditUser } from "./user-states.ts";
 
 export interface SignUpDetails {
@@ -37,7 +37,7 @@ type AccountRequest =
  * Whatever depends on whether an address has an account happens in this job, after the call has
  * returned. The call does the same work either way, so neither its answer nor its timing can tell.
  */
-export const answerAccountRequest: Job<AccountRequest & WayBack> = {
+export const answerAccountRequest: Job<AccountRequest & ReturnAddress> = {
   name: "answer-account-request",
   run: (call, request) => acrossTenants(call, "account", (tx) => answer(tx, request)),
 };
@@ -48,7 +48,7 @@ export async function requestMail(call: Call, request: AccountRequest, next = ""
   return {};
 }
 
-function answer(tx: CrossTenantTx, request: AccountRequest & WayBack): Promise<void> {
+function answer(tx: CrossTenantTx, request: AccountRequest & ReturnAddress): Promise<void> {
   switch (request.kind) {
     case "sign up":
       return startSignUp(tx, request.email, request.details, request);
@@ -70,13 +70,13 @@ async function mayMail(
   to: string,
   template: string,
 ): Promise<boolean> {
-  await holdCredentials(tx, userId);
-  return !(await hasHadEnough(tx, { to, userId, tenantId: null }, template));
+  await lockUserCredentials(tx, userId);
+  return !(await isOverMailLimit(tx, { to, userId, tenantId: null }, template));
 }
 
 async function tellOfOtherAttempt(tx: CrossTenantTx, user: User): Promise<void> {
-  const letter = letters.alreadyRegistered(tx.platform.settings.publicUrl);
-  if (await mayMail(tx, user.id, user.login, letter.template)) await mailUser(tx, user, letter);
+  const message = templates.alreadyRegistered(tx.platform.settings.publicUrl);
+  if (await mayMail(tx, user.id, user.login, message.template)) await mailUser(tx, user, message);
 }
 
 function findSelfOwned({ em }: CrossTenantTx, email: string): Promise<User | null> {
@@ -87,7 +87,7 @@ async function startSignUp(
   tx: CrossTenantTx,
   email: string,
   details: SignUpDetails,
-  wayBack: WayBack,
+  returnAddress: ReturnAddress,
 ): Promise<void> {
   const { masterKey } = tx.platform.settings;
   // The row gets no password and no name: it keeps nothing that an impostor chose.
@@ -99,15 +99,19 @@ async function startSignUp(
     tx,
     user,
     await seal(masterKey, `sign-up of ${user.id}`, JSON.stringify(details)),
-    wayBack,
+    returnAddress,
   );
 }
 
-async function resend(tx: CrossTenantTx, email: string, { pagesUrl }: WayBack): Promise<void> {
+async function resend(
+  tx: CrossTenantTx,
+  email: string,
+  { pagesUrl }: ReturnAddress,
+): Promise<void> {
   const user = await findSelfOwned(tx, email);
   if (user?.state !== "pending_verification") return;
   const latest = await tx.em.findOne(
-    Link,
+    OneTimeToken,
     { userId: user.id, purpose: "verify_email" },
     { orderBy: { id: "desc" } },
   );
@@ -119,37 +123,37 @@ async function sendVerification(
   tx: CrossTenantTx,
   user: User,
   sealedSignUp: string,
-  wayBack: WayBack,
+  returnAddress: ReturnAddress,
 ): Promise<void> {
   if (!(await mayMail(tx, user.id, user.login, "verify_email"))) return;
   const lifetime = tx.platform.settings.verificationLifetime;
-  const url = await issueLink(
+  const url = await issueOneTimeToken(
     tx,
     { userId: user.id, purpose: "verify_email", email: user.login, sealedSignUp },
     lifetime,
-    wayBack,
+    returnAddress,
   );
-  await mailUser(tx, user, letters.verifyEmail(url, lifetime));
+  await mailUser(tx, user, templates.verifyEmail(url, lifetime));
 }
 
 async function sendReset(
   tx: CrossTenantTx,
   login: string,
   tenantSlug: string,
-  wayBack: WayBack,
+  returnAddress: ReturnAddress,
 ): Promise<void> {
   const [row] = await tx.em.execute<{ id: string }[]>(MATCHES_LOGIN, { login, tenantSlug });
   const user = row && (await tx.em.findOne(User, row.id));
   if (!user?.email || user.state === "suspended" || user.state === "archived") return;
   if (!(await mayMail(tx, user.id, user.email, "reset_password"))) return;
   const lifetime = tx.platform.settings.resetLifetime;
-  const url = await issueLink(
+  const url = await issueOneTimeToken(
     tx,
     { userId: user.id, purpose: "reset_password", email: user.email },
     lifetime,
-    wayBack,
+    returnAddress,
   );
-  await mailUser(tx, user, letters.resetPassword(url, lifetime));
+  await mailUser(tx, user, templates.resetPassword(url, lifetime));
   await auditUser(tx, user, "password.reset_requested");
 }
 
@@ -158,29 +162,29 @@ async function sendConfirmation(
   userId: string,
   email: string,
   version: string,
-  wayBack: WayBack,
+  returnAddress: ReturnAddress,
 ): Promise<void> {
   const { verificationLifetime } = tx.platform.settings;
   // A new password cancels links, and so must cancel one that is not made yet.
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   if (!(await tx.em.exists(Password, { userId, version }))) return;
   // Whatever follows, or the fate of the earlier link would tell whether this address is taken.
-  await tx.em.nativeDelete(Link, { userId, purpose: "change_email" });
+  await tx.em.nativeDelete(OneTimeToken, { userId, purpose: "change_email" });
   const holder = await findSelfOwned(tx, email);
   if (holder !== null && holder.state !== "pending_verification") {
     return tellOfOtherAttempt(tx, holder);
   }
   if (!(await mayMail(tx, userId, email, "confirm_email"))) return;
-  const url = await issueLink(
+  const url = await issueOneTimeToken(
     tx,
     { userId, purpose: "change_email", email },
     verificationLifetime,
-    wayBack,
+    returnAddress,
   );
   return sendMail(
     tx,
     { to: email, userId, tenantId: null },
-    letters.confirmEmail(url, verificationLifetime),
+    templates.confirmEmail(url, verificationLifetime),
   );
 }
 
@@ -190,5 +194,5 @@ async function tellOfLock(
   lockMs: number | null,
 ): Promise<void> {
   const user = userId && (await tx.em.findOne(User, userId));
-  if (user) await mailUser(tx, user, letters.locked(tx.platform.settings.publicUrl, lockMs));
+  if (user) await mailUser(tx, user, templates.locked(tx.platform.settings.publicUrl, lockMs));
 }

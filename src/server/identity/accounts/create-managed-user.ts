@@ -12,10 +12,10 @@ import { mailUser } from "../../platform/messaging/mail.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import type { User } from "../../schema/tables/users.ts";
-import * as letters from "../email-templates.ts";
+import * as templates from "../email-templates.ts";
 import { generatePassword, hashPassword, storePassword } from "../passwords/hashing.ts";
 import { addUser } from "./create-user.ts";
-import { issueLink } from "./one-time-tokens.ts";
+import { issueOneTimeToken } from "./one-time-tokens.ts";
 
 export async function createUser(
   call: SignedInCall,
@@ -38,13 +38,13 @@ export async function createUser(
   return underLock(call, Lock.TENANT, async (tx) => {
     const user = await addManagedUser(tx, request, { email, state: "invited" });
     const lifetime = tx.platform.settings.invitationLifetime;
-    const url = await issueLink(
+    const url = await issueOneTimeToken(
       tx,
       { userId: user.id, purpose: "reset_password", email },
       lifetime,
     );
     const { name } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
-    await mailUser(tx, user, letters.accountCreated(name, user.login, url, lifetime));
+    await mailUser(tx, user, templates.accountCreated(name, user.login, url, lifetime));
     return { user: userMessage(user) };
   });
 }

@@ -33,13 +33,13 @@ export async function getUser(
   externalIds: ExternalIdPair[];
 }> {
   const user = await findTenantUser(tx, userId);
-  const reach = await whereCallerHolds(tx, "user:edit");
+  const scope = await whereCallerHolds(tx, "user:edit");
   const held = await tx.em.find(
     Membership,
-    { userId, ...reach },
+    { userId, ...scope },
     { orderBy: { id: "asc" }, limit: 1000 },
   );
-  if (held.length === 0 && reach.orgId !== undefined) throw new Refusal("PERMISSION_DENIED");
+  if (held.length === 0 && scope.orgId !== undefined) throw new Refusal("PERMISSION_DENIED");
   const slug = await managingSlug(tx, user);
   return {
     user: userMessage(user),

@@ -21,12 +21,12 @@ import { User } from "../../schema/tables/users.ts";
 import { revokeKeys } from "../../session/api-keys.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
-import * as letters from "../email-templates.ts";
+import * as templates from "../email-templates.ts";
 import { generatePassword, hashPassword } from "../passwords/hashing.ts";
 import { managingSlug, replacePassword } from "../passwords/set-password.ts";
 import { unlock } from "../sign-in/lockout.ts";
 import { refuseTakenLogin } from "./create-user.ts";
-import { cancelLinks } from "./one-time-tokens.ts";
+import { cancelOneTimeTokens } from "./one-time-tokens.ts";
 import { auditUser, type Transition, transition } from "./user-states.ts";
 
 type UserReply = Promise<{ user: UserMessage }>;
@@ -104,8 +104,8 @@ export async function updateUser(tx: LockedTx, request: pb.UpdateUserRequest): U
   const email = normaliseLogin(request.email) || null;
   const readdressed = fields.has("email") && email !== before.email;
   if (readdressed && user.emailVerifiedAt)
-    await mailUser(tx, user, letters.emailChanged(email ?? ""));
-  if (readdressed) await cancelLinks(tx, user.id);
+    await mailUser(tx, user, templates.emailChanged(email ?? ""));
+  if (readdressed) await cancelOneTimeTokens(tx, user.id);
   const updated = await tx.em
     .update(User, user, {
       ...(fields.has("display_name") && {

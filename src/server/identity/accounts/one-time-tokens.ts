@@ -7,10 +7,10 @@ import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import { newOpaqueToken } from "../../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
-import { Link, type LinkPurpose, User } from "../../schema/tables/users.ts";
-import { holdCredentials } from "../../session/user-lock.ts";
+import { OneTimeToken, type TokenPurpose, User } from "../../schema/tables/users.ts";
+import { lockUserCredentials } from "../../session/user-lock.ts";
 
-const PAGES: Record<LinkPurpose, string> = {
+const PAGES: Record<TokenPurpose, string> = {
   verify_email: "verify",
   reset_password: "reset",
   change_email: "confirm-email",
@@ -19,7 +19,7 @@ const PAGES: Record<LinkPurpose, string> = {
 };
 
 /** The token is in the fragment, which browsers send to no server and so to no log. */
-export function newLink(
+export function newTokenLink(
   call: Context,
   page: string,
   pagesUrl = pagesUrlOf(call),
@@ -29,21 +29,22 @@ export function newLink(
 }
 
 /** What a job that mails a link knows of the browser that asked for it. A job queued by release 0.1.0 has neither. */
-export interface WayBack {
+export interface ReturnAddress {
   readonly pagesUrl?: string | undefined;
   readonly next?: string | undefined;
 }
 
 /** Stores a link, and returns the URL to mail. */
-export async function issueLink(
+export async function issueOneTimeToken(
   tx: Tx,
-  link: Pick<Link, "userId" | "purpose" | "email"> & Partial<Pick<Link, "sealedSignUp">>,
+  link: Pick<OneTimeToken, "userId" | "purpose" | "email"> &
+    Partial<Pick<OneTimeToken, "sealedSignUp">>,
   lifetimeMs: number,
-  { pagesUrl, next = "" }: WayBack = {},
+  { pagesUrl, next = "" }: ReturnAddress = {},
 ): Promise<string> {
-  const { url, hash } = newLink(tx, PAGES[link.purpose], pagesUrl);
+  const { url, hash } = newTokenLink(tx, PAGES[link.purpose], pagesUrl);
   const expiresAt = after(tx.now, lifetimeMs);
-  await tx.em.insert(Link, { ...link, id: newId(), hash, next, expiresAt });
+  await tx.em.insert(OneTimeToken, { ...link, id: newId(), hash, next, expiresAt });
   return url;
 }
 
@@ -54,28 +55,32 @@ export function assertLive<T extends { expiresAt: Date }>({ now }: Context, link
 }
 
 /** Looks a link up without using it. */
-export async function findLink(call: Call, purpose: LinkPurpose, token: string): Promise<Link> {
+export async function findOneTimeToken(
+  call: Call,
+  purpose: TokenPurpose,
+  token: string,
+): Promise<OneTimeToken> {
   const where = { purpose, hash: hashToken(token) };
   return assertLive(
     call,
-    await acrossTenants(call, "authenticate", ({ em }) => em.findOne(Link, where)),
+    await acrossTenants(call, "authenticate", ({ em }) => em.findOne(OneTimeToken, where)),
   );
 }
 
 /** Runs `work` on the link's locked user, at most once for each link. All their other links end too. */
-export function useLink<T>(
+export function useOneTimeToken<T>(
   call: Call,
-  link: Link,
+  link: OneTimeToken,
   work: (tx: CrossTenantTx, user: User) => Promise<T>,
 ): Promise<T> {
   return acrossTenants(call, "account", async (tx) => {
-    await holdCredentials(tx, link.userId);
-    if ((await tx.em.nativeDelete(Link, link.id)) === 0) throw new Refusal("LINK_INVALID");
-    await cancelLinks(tx, link.userId);
+    await lockUserCredentials(tx, link.userId);
+    if ((await tx.em.nativeDelete(OneTimeToken, link.id)) === 0) throw new Refusal("LINK_INVALID");
+    await cancelOneTimeTokens(tx, link.userId);
     return work(tx, await tx.em.findOneOrFail(User, link.userId));
   });
 }
 
-export async function cancelLinks({ em }: Tx, userId: string): Promise<void> {
-  await em.nativeDelete(Link, { userId });
+export async function cancelOneTimeTokens({ em }: Tx, userId: string): Promise<void> {
+  await em.nativeDelete(OneTimeToken, { userId });
 }

@@ -8,13 +8,13 @@ import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { User } from "../../schema/tables/users.ts";
-import * as letters from "../email-templates.ts";
+import * as templates from "../email-templates.ts";
 import { confirmPassword, storedHashOf } from "../passwords/hashing.ts";
 import { confirmCallersPassword } from "../passwords/set-password.ts";
 import { unlock } from "../sign-in/lockout.ts";
 import { requestMail } from "./account-requests.ts";
 import { dropUnverifiedClaim, refuseTakenLogin } from "./create-user.ts";
-import { findLink, useLink } from "./one-time-tokens.ts";
+import { findOneTimeToken, useOneTimeToken } from "./one-time-tokens.ts";
 import { auditUser } from "./user-states.ts";
 
 export async function updateProfile(
@@ -49,11 +49,11 @@ export async function confirmEmailChange(
   call: Call,
   request: pb.ConfirmEmailChangeRequest,
 ): Promise<{ email: string }> {
-  const link = await findLink(call, "change_email", request.token);
+  const link = await findOneTimeToken(call, "change_email", request.token);
   const { email } = link;
   await confirmPassword(call, link.id, await storedHashOf(call, link.userId), request.password);
-  await useLink(call, link, async (tx, user) => {
-    await mailUser(tx, user, letters.emailChanged(email));
+  await useOneTimeToken(call, link, async (tx, user) => {
+    await mailUser(tx, user, templates.emailChanged(email));
     await auditUser(tx, user, "user.email_changed", {
       before: { email: user.login },
       after: { email },

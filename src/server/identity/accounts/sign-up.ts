@@ -17,7 +17,7 @@ import { assertAcceptable } from "../passwords/password-rules.ts";
 import { unlock } from "../sign-in/lockout.ts";
 import { requestMail, type SignUpDetails } from "./account-requests.ts";
 import { nameOrMailbox } from "./create-user.ts";
-import { findLink, useLink } from "./one-time-tokens.ts";
+import { findOneTimeToken, useOneTimeToken } from "./one-time-tokens.ts";
 import { transition } from "./user-states.ts";
 
 const NOT_THIS_SIGN_UP =
@@ -51,7 +51,7 @@ export async function verifyEmail(
   call: Call,
   request: pb.VerifyEmailRequest,
 ): Promise<{ user: UserMessage; tenant?: TenantMessage; next: string }> {
-  const link = await findLink(call, "verify_email", request.token);
+  const link = await findOneTimeToken(call, "verify_email", request.token);
   const { masterKey } = call.platform.settings;
   const details: SignUpDetails = JSON.parse(
     await unseal(masterKey, `sign-up of ${link.userId}`, link.sealedSignUp ?? ""),
@@ -62,7 +62,7 @@ export async function verifyEmail(
     ...details.tenant,
     slug: await freeSlug(call, details.tenant.slug),
   };
-  return useLink(call, link, async (tx, pending) => {
+  return useOneTimeToken(call, link, async (tx, pending) => {
     if (pending.state !== "pending_verification") throw new Refusal("LINK_INVALID");
     const verified = {
       displayName: nameOrMailbox(details.displayName, link.email),

@@ -18,7 +18,7 @@ import type { OpenFactor } from "./contract.ts";
 import { canUsePasskeys, creationOptions, readNewPasskey } from "./passkey.ts";
 import { deliverCode, isCode, newCode } from "./sent-code.ts";
 import {
-  announce,
+  auditAndNotify,
   factorMessage,
   factorsOf,
   KIND_NAMES,
@@ -115,7 +115,7 @@ async function confirm(
       : error;
   });
   if (kind !== "backup_code") await noteProof(tx, session, kind);
-  await announce(tx, user, "added", KIND_NAMES[kind]);
+  await auditAndNotify(tx, user, "added", KIND_NAMES[kind]);
   return { factor: factorMessage({ ...factor, ...values, secret }) };
 }
 

@@ -8,9 +8,9 @@ import { managingSlug } from "../passwords/set-password.ts";
 import { countFailure, lockRefusal, SECOND_FACTOR } from "../sign-in/lockout.ts";
 
 /** Whose codes are being tried. `confined` is true when a tenant's provider vouched for a self-owned user. */
-export interface Prover {
+export interface FactorUser {
   readonly user: User;
-  readonly confined: boolean;
+  readonly tenantRestricted: boolean;
 }
 
 /**
@@ -19,12 +19,12 @@ export interface Prover {
  */
 async function countOf(
   tx: CrossTenantTx,
-  { user, confined }: Prover,
+  { user, tenantRestricted }: FactorUser,
 ): Promise<Pick<FailureCount, "loginHash" | "tenantSlug" | "device">> {
   return {
     loginHash: tx.platform.secrets.fingerprint(user.login),
     tenantSlug: (await managingSlug(tx, user)) ?? "",
-    device: confined ? `${SECOND_FACTOR} after a provider` : SECOND_FACTOR,
+    device: tenantRestricted ? `${SECOND_FACTOR} after a provider` : SECOND_FACTOR,
   };
 }
 
@@ -35,20 +35,20 @@ const locked = ({ options: { retryAfterMs } }: Refusal): Refusal =>
     commit: true,
   });
 
-export async function assertFactorsUnlocked(tx: CrossTenantTx, prover: Prover): Promise<void> {
+export async function assertFactorsUnlocked(tx: CrossTenantTx, prover: FactorUser): Promise<void> {
   const counts = await tx.em.find(FailureCount, await countOf(tx, prover));
   const refusal = lockRefusal(tx.now, counts);
   if (refusal !== undefined) throw locked(refusal);
 }
 
-export async function forgetWrongProofs(tx: CrossTenantTx, prover: Prover): Promise<void> {
+export async function forgetWrongProofs(tx: CrossTenantTx, prover: FactorUser): Promise<void> {
   await tx.em.nativeDelete(FailureCount, await countOf(tx, prover));
 }
 
 /** Gives the refusal to throw, which keeps the count. */
 export async function countWrongProof(
   tx: CrossTenantTx,
-  prover: Prover,
+  prover: FactorUser,
   tenantId: string | null,
 ): Promise<Refusal> {
   const { user } = prover;

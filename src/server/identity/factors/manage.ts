@@ -16,7 +16,7 @@ import { lockManaged } from "../accounts/manage-users.ts";
 import { managingSlug } from "../passwords/set-password.ts";
 import { unlock } from "../sign-in/lockout.ts";
 import { availableKinds } from "./enroll.ts";
-import { announce, factorMessage, factorsOf, KIND_NAMES, openFactor } from "./store.ts";
+import { auditAndNotify, factorMessage, factorsOf, KIND_NAMES, openFactor } from "./store.ts";
 
 /** A proof goes with the last factor of its kind, so a tenant that requires one asks for another. */
 const FORGET_PROOFS = `
@@ -58,7 +58,7 @@ export async function updateFactor(
     ...(fields.has("name") && { name: notBlank("name", request.name) }),
     ...(fields.has("preferred") && { preferred: request.preferred }),
   });
-  await announce(tx, user, "updated", KIND_NAMES[factor.kind]);
+  await auditAndNotify(tx, user, "updated", KIND_NAMES[factor.kind]);
   return { factor: factorMessage(await openFactor(tx, updated)) };
 }
 
@@ -72,7 +72,7 @@ export async function deleteFactor(
   if (!(await tx.em.exists(Factor, { userId, active: true, kind: { $ne: "backup_code" } })))
     await tx.em.nativeDelete(Factor, { userId });
   await tx.em.execute(FORGET_PROOFS, { userId });
-  await announce(tx, user, "removed", KIND_NAMES[factor.kind]);
+  await auditAndNotify(tx, user, "removed", KIND_NAMES[factor.kind]);
   return {};
 }
 
@@ -101,5 +101,5 @@ async function removeAllFactors(tx: Tx, user: User): Promise<void> {
   await tx.em.nativeDelete(Factor, { userId });
   await endSessions(tx, { userId }, "factors_reset");
   await unlock(tx, user.login, await managingSlug(tx, user));
-  await announce(tx, user, "reset", "All");
+  await auditAndNotify(tx, user, "reset", "All");
 }

@@ -36,13 +36,13 @@ export async function deliverCode(
   const site = new URL(call.platform.settings.publicUrl).hostname;
   const sentence = `${code} is your code for ${site}. Give it to nobody.`;
   if (kind === "sms") return sendSms(call, to, sentence);
-  const letter = {
+  const message = {
     template: "code",
     subject: "Your code",
     paragraphs: [sentence],
     footnote: "If you did not ask for it, someone may know your password. Change it.",
   };
   await inScope(call, { tenantId: user.managingTenantId ?? null, userId: user.id }, (tx) =>
-    mailUser(tx, { ...user, email: to }, letter),
+    mailUser(tx, { ...user, email: to }, message),
   );
 }

@@ -47,7 +47,7 @@ export function noteProof({ em, now }: Tx, session: Session, kind: FactorName): 
 }
 
 /** Audits a change to a user's factors, and tells them of it. */
-export async function announce(
+export async function auditAndNotify(
   tx: Tx,
   user: User,
   event: "added" | "updated" | "removed" | "reset",

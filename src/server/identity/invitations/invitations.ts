@@ -11,14 +11,14 @@ import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
-import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
+import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { after, timestampOf } from "../../platform/time.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { newLink } from "../accounts/one-time-tokens.ts";
-import * as letters from "../email-templates.ts";
+import { newTokenLink } from "../accounts/one-time-tokens.ts";
+import * as templates from "../email-templates.ts";
 
 type InvitationReply = Promise<{ invitation: pb.Invitation }>;
 
@@ -46,13 +46,13 @@ async function invite(
   assertWithinCeiling(await authorize(tx, "user:add", offer.orgId), offer.role);
   await assertRoleFits(tx, offer.orgId, offer.role);
   const envelope = { to: offer.email, userId: null, tenantId };
-  if (await hasHadEnough(tx, envelope, "invitation")) {
+  if (await isOverMailLimit(tx, envelope, "invitation")) {
     throw new Refusal("RATE_LIMITED", {
       retryAfterMs: tx.platform.settings.rateLimits.mail_recipient.window,
     });
   }
   const lifetime = tx.platform.settings.invitationLifetime;
-  const { url, hash } = newLink(tx, "invitation");
+  const { url, hash } = newTokenLink(tx, "invitation");
   const renewal = { hash, inviterId: tx.caller.userId, expiresAt: after(now, lifetime) };
   const open = await em.findOne(Invitation, offer);
   const invitation = open
@@ -65,7 +65,7 @@ async function invite(
     org: (await em.findOneOrFail(Org, offer.orgId)).name,
     role: offer.role,
   };
-  await sendMail(tx, envelope, letters.invitation(names, url, lifetime));
+  await sendMail(tx, envelope, templates.invitation(names, url, lifetime));
   await audit(tx, "invitation.sent", invitation.id, { after: offer });
   return { invitation: invitationMessage(invitation) };
 }

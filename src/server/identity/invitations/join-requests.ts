@@ -26,7 +26,7 @@ import { timestampOf } from "../../platform/time.ts";
 import { JoinRequest } from "../../schema/tables/invitations.ts";
 import { Membership, Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import * as letters from "../email-templates.ts";
+import * as templates from "../email-templates.ts";
 
 export async function requestToJoin(
   call: SignedInCall,
@@ -58,13 +58,14 @@ export async function requestToJoin(
       createdAt: tx.now,
     });
     await audit(tx, "join_request.made", id, { tenantId, after: { orgId, email } });
-    const letter = letters.joinRequested(
+    const template = templates.joinRequested(
       tx.platform.settings.publicUrl,
       `${displayName} (${email})`,
       tenant.name,
     );
     for (const owner of await findOwners(tx)) {
-      if (owner.email) await sendMail(tx, { to: owner.email, userId: owner.id, tenantId }, letter);
+      if (owner.email)
+        await sendMail(tx, { to: owner.email, userId: owner.id, tenantId }, template);
     }
     return {};
   });
@@ -116,7 +117,7 @@ async function decide(tx: LockedTx, id: string, approved: boolean): Promise<Join
   await em.nativeDelete(JoinRequest, id);
   const { email, userId } = request;
   const { name } = await em.findOneOrFail(Tenant, tenantId);
-  await sendMail(tx, { to: email, userId, tenantId }, letters.joinDecided(name, approved));
+  await sendMail(tx, { to: email, userId, tenantId }, templates.joinDecided(name, approved));
   await audit(tx, `join_request.${approved ? "approved" : "declined"}`, id, { before: { userId } });
   return request;
 }

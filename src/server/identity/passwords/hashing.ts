@@ -9,7 +9,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { traced } from "../../platform/telemetry/tracing.ts";
 import { Password } from "../../schema/tables/users.ts";
-import { isForeignHash, verifyForeignHash } from "./imported-hashes.ts";
+import { isImportedHash, verifyImportedHash } from "./imported-hashes.ts";
 import { normalisePassword } from "./password-rules.ts";
 
 function costOf({ platform }: Call): { memoryCost: number; timeCost: number; parallelism: number } {
@@ -31,16 +31,16 @@ function decoyHash(call: Call): string {
 }
 
 /** Refuses at once when the queue is full, so that a flood of sign-ins costs next to nothing. */
-export function assertRoomToHash({ platform }: Call): void {
+export function assertHashQueueHasRoom({ platform }: Call): void {
   if (platform.hashing.pendingCount >= platform.settings.hashingQueue) {
     throw new Refusal("OVERLOADED", { retryAfterMs: 2 * SECOND });
   }
 }
 
 export function queued<T>(call: Call, work: () => Promise<T>): Promise<T> {
-  assertRoomToHash(call);
+  assertHashQueueHasRoom(call);
   return call.platform.hashing(() => {
-    if (call.origin.signal?.aborted) throw new Refusal("UNAVAILABLE");
+    if (call.metadata.signal?.aborted) throw new Refusal("UNAVAILABLE");
     return traced(call, "hash", work);
   });
 }
@@ -61,7 +61,7 @@ async function verifyOwn(call: Call, hash: string, password: string): Promise<bo
 /** A failure against a cheap hash is drawn out to the usual time. Nothing can hide a dearer one. */
 async function verifyAtUsualPace(call: Call, hash: string, password: string): Promise<boolean> {
   const start = performance.now();
-  if (await verifyForeignHash(hash, password)) return true;
+  if (await verifyImportedHash(hash, password)) return true;
   const usual = call.platform.hashTiming.latestMs;
   if (usual === undefined) await verifyOwn(call, decoyHash(call), password);
   else await sleep(Math.max(0, start + usual - performance.now()));
@@ -75,14 +75,14 @@ export function verifyPassword(
   password: string,
 ): Promise<boolean> {
   return queued(call, () =>
-    hash && isForeignHash(hash)
+    hash && isImportedHash(hash)
       ? verifyAtUsualPace(call, hash, password)
       : verifyOwn(call, hash ?? decoyHash(call), password),
   );
 }
 
 export function needsRehash(call: Call, hash: string): boolean {
-  return isForeignHash(hash) || argon2.needsRehash(hash, costOf(call));
+  return isImportedHash(hash) || argon2.needsRehash(hash, costOf(call));
 }
 
 /** For someone who already holds a session or a link. Their guesses are limited too. */

@@ -16,7 +16,7 @@ type Derived = Salted &
   );
 
 /** Another system's password hash, whatever layout it came in. */
-export type ForeignHash = Derived | { kind: "bcrypt" | "bcrypt_sha256"; text: string };
+export type ImportedHash = Derived | { kind: "bcrypt" | "bcrypt_sha256"; text: string };
 
 /** Says why a hash cannot be kept. The message never holds any of the hash. */
 export class UnusableHash extends Error {
@@ -49,7 +49,7 @@ function bound(what: string, value: number, least: number, most: number): void {
     throw new UnusableHash(`Its ${what} must be from ${least} to ${Math.floor(most)}.`);
 }
 
-function assertCheckable(hash: ForeignHash): void {
+function assertCheckable(hash: ImportedHash): void {
   if ("text" in hash) {
     const cost = BCRYPT.exec(hash.text)?.[1];
     if (!cost) throw new UnusableHash("It is not a whole bcrypt hash of version 2a, 2b or 2y.");
@@ -95,12 +95,12 @@ function argon2TypeOf(name: string): 0 | 1 | 2 | undefined {
 }
 
 /** The form to store. Throws `UnusableHash` for all that a sign-in could not check, or could not afford to. */
-export function storedFormOf(hash: ForeignHash): string {
+export function storedFormOf(hash: ImportedHash): string {
   assertCheckable(hash);
   return MARK + JSON.stringify(hash);
 }
 
-export function isForeignHash(stored: string): boolean {
+export function isImportedHash(stored: string): boolean {
   return stored.startsWith(MARK);
 }
 
@@ -132,8 +132,8 @@ function derive(hash: Derived, password: string, length: number): Promise<Buffer
 }
 
 /** Runs on a worker thread. The password is not normalised, since the other system's was not. */
-export async function verifyForeignHash(stored: string, password: string): Promise<boolean> {
-  const hash: ForeignHash = JSON.parse(stored.slice(MARK.length));
+export async function verifyImportedHash(stored: string, password: string): Promise<boolean> {
+  const hash: ImportedHash = JSON.parse(stored.slice(MARK.length));
   if ("text" in hash)
     return verifyBcrypt(
       hash.kind === "bcrypt" ? password : digestOf("sha256", password),

@@ -13,9 +13,13 @@ import { endSessions } from "../../session/end-sessions.ts";
 import { lockCallersSession } from "../../session/user-lock.ts";
 import { requestMail } from "../accounts/account-requests.ts";
 import { nameOrMailbox } from "../accounts/create-user.ts";
-import { cancelLinks, findLink, useLink } from "../accounts/one-time-tokens.ts";
+import {
+  cancelOneTimeTokens,
+  findOneTimeToken,
+  useOneTimeToken,
+} from "../accounts/one-time-tokens.ts";
 import { auditUser, canBe, transition } from "../accounts/user-states.ts";
-import * as letters from "../email-templates.ts";
+import * as templates from "../email-templates.ts";
 import { unlock } from "../sign-in/lockout.ts";
 import { confirmPassword, hashPassword, storePassword } from "./hashing.ts";
 import { assertAcceptable, normalisePassword } from "./password-rules.ts";
@@ -30,10 +34,10 @@ export async function resetPassword(
   call: Call,
   request: pb.ResetPasswordRequest,
 ): Promise<{ login: string; tenant?: string; next: string }> {
-  const link = await findLink(call, "reset_password", request.token);
+  const link = await findOneTimeToken(call, "reset_password", request.token);
   assertAcceptable(call, "new_password", request.newPassword, link.email);
   const hash = await hashPassword(call, request.newPassword);
-  return useLink(call, link, async (tx, user) => {
+  return useOneTimeToken(call, link, async (tx, user) => {
     if (user.email !== link.email) throw new Refusal("LINK_INVALID");
     if (canBe(user, "reinstated")) throw new Refusal("USER_INACTIVE");
     assertAcceptable(tx, "new_password", request.newPassword, user.login);
@@ -67,12 +71,12 @@ export async function replacePassword(
   await revokeKeys(tx, { userId });
   await tx.em.nativeDelete(Device, { userId });
   await tx.em.nativeDelete(SsoIdentity, { userId, linkedByUser: true });
-  await cancelLinks(tx, userId);
+  await cancelOneTimeTokens(tx, userId);
   // Or whoever reads the mailbox could guess at the second factor without end.
   await unlock(tx, user.login, await managingSlug(tx, user), temporary ? "all" : "password");
   await auditUser(tx, user, "password.reset");
   if (canBe(user, "activated")) await transition(tx, user, "activated");
-  else await mailUser(tx, user, letters.passwordChanged(tx.platform.settings.publicUrl));
+  else await mailUser(tx, user, templates.passwordChanged(tx.platform.settings.publicUrl));
 }
 
 /** Proves that the caller knows their password, and returns their account. */
@@ -113,9 +117,9 @@ export async function changePassword(
     if (user.mustChangePassword)
       await tx.em.nativeUpdate(User, userId, { mustChangePassword: false });
     await endSessions(tx, { userId, exceptId: credentialId }, "password_changed");
-    await cancelLinks(tx, userId);
+    await cancelOneTimeTokens(tx, userId);
     await auditUser(tx, user, "password.changed");
-    await mailUser(tx, user, letters.passwordChanged(tx.platform.settings.publicUrl));
+    await mailUser(tx, user, templates.passwordChanged(tx.platform.settings.publicUrl));
   });
   return {};
 }

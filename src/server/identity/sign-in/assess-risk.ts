@@ -3,8 +3,8 @@ import { ACCOUNT_ADMIN } from "../../../access/roles.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import type { Letter } from "../../platform/messaging/email-template.ts";
-import { hasHadEnough, mailUser } from "../../platform/messaging/mail.ts";
+import type { EmailTemplate } from "../../platform/messaging/email-template.ts";
+import { isOverMailLimit, mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
@@ -14,7 +14,7 @@ import { Membership } from "../../schema/tables/orgs.ts";
 import { Device } from "../../schema/tables/sessions.ts";
 import { User } from "../../schema/tables/users.ts";
 import { describeClient } from "../../session/messages.ts";
-import type { Entry } from "./finish-sign-in.ts";
+import type { PendingSignIn } from "./finish-sign-in.ts";
 import { scoreRisk } from "./risk-score.ts";
 
 const HISTORY = 200;
@@ -27,10 +27,10 @@ const MAX_OWNERS_TOLD = 20;
 export async function assessSignIn(
   tx: CrossTenantTx,
   user: User,
-  { tenantId, deviceToken }: Entry,
+  { tenantId, deviceToken }: PendingSignIn,
   hasFactor: boolean,
 ): Promise<{ recordId?: string; needsFactor: boolean }> {
-  const { em, now, origin, platform } = tx;
+  const { em, now, metadata, platform } = tx;
   const userId = user.id;
   // All of the user's tenants have a say, or a switch of tenant would get round one tenant's policy.
   const modes = await em.joins
@@ -44,14 +44,14 @@ export async function assessSignIn(
 
   const seen = {
     occurredAt: now,
-    address: origin.address,
-    place: platform.places.locate(origin.address) ?? null,
+    address: metadata.address,
+    place: platform.geoIp.locate(metadata.address) ?? null,
   };
   const device = await em.findOne(Device, { userId, tokenHash: hashToken(deviceToken) });
   const assessment = scoreRisk({
     ...seen,
     device: device === null ? "new" : device.trusted ? "trusted" : "known",
-    listed: platform.places.isListed(origin.address),
+    listed: platform.geoIp.isListed(metadata.address),
     recentFailures: await em.count(AuditEvent, {
       targetId: userId,
       type: "sign_in.failed",
@@ -76,17 +76,19 @@ export async function assessSignIn(
     tenantId: tenantId ?? (risky ? enforcers[0] : null),
     ...seen,
     ...assessment,
-    userAgent: origin.userAgent,
+    userAgent: metadata.userAgent,
     outcome: blocked ? "blocked" : "unfinished",
   });
   if (!risky) return { recordId, needsFactor: false };
 
-  const where = [seen.place?.city, seen.place?.country, origin.address].filter(Boolean).join(", ");
+  const where = [seen.place?.city, seen.place?.country, metadata.address]
+    .filter(Boolean)
+    .join(", ");
   await warn(tx, user, {
     template: "unusual_sign_in",
     subject: blocked ? "We blocked an unusual sign-in" : "An unusual sign-in to your account",
     paragraphs: [
-      `Someone used your password or passkey from ${describeClient(origin.userAgent)} (${where}).`,
+      `Someone used your password or passkey from ${describeClient(metadata.userAgent)} (${where}).`,
       "If that was not you, change your password now.",
     ],
     action: { label: "See my sign-ins", url: `${platform.settings.publicUrl}/account/sessions` },
@@ -103,9 +105,9 @@ export async function assessSignIn(
 }
 
 /** Whoever has the password can cause these at will, so they are limited. */
-async function warn(tx: CrossTenantTx, user: User, letter: Letter): Promise<void> {
+async function warn(tx: CrossTenantTx, user: User, message: EmailTemplate): Promise<void> {
   const envelope = { to: user.email ?? "", userId: user.id, tenantId: null };
-  if (!(await hasHadEnough(tx, envelope, letter.template))) await mailUser(tx, user, letter);
+  if (!(await isOverMailLimit(tx, envelope, message.template))) await mailUser(tx, user, message);
 }
 
 async function warnOwners(

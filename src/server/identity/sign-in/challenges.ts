@@ -26,16 +26,16 @@ import { sentKind } from "../factors/enroll.ts";
 import { canUsePasskeys, requestOptions } from "../factors/passkey.ts";
 import { deliverCode, maskedDestination, newCode } from "../factors/sent-code.ts";
 import { factorsOf } from "../factors/store.ts";
-import type { Entry, EntryOptions } from "./finish-sign-in.ts";
+import type { PendingSignIn, SignInOptions } from "./finish-sign-in.ts";
 
 const LIFETIME = 5 * MINUTE;
 
 /** What a right answer leads to. */
 export type Purpose =
-  | { readonly to: "sign in"; readonly entry: Entry }
+  | { readonly to: "sign in"; readonly entry: PendingSignIn }
   | {
       readonly to: "sign in by passkey";
-      readonly options: EntryOptions;
+      readonly options: SignInOptions;
       readonly tenantSlug: string;
     }
   | { readonly to: "step up"; readonly sessionId: string };

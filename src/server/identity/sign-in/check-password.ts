@@ -9,14 +9,14 @@ import { MATCHES_LOGIN } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { TenantName } from "../../session/switch-tenant.ts";
 import { answerAccountRequest } from "../accounts/account-requests.ts";
-import { assertRoomToHash, verifyPassword } from "../passwords/hashing.ts";
+import { assertHashQueueHasRoom, verifyPassword } from "../passwords/hashing.ts";
 import {
   type Counters,
   clearUnlessLocked,
   countFailure,
   lockRefusal,
   readCounts,
-  strangersCounters,
+  unknownLoginCounters,
 } from "./lockout.ts";
 
 export interface Attempt {
@@ -65,14 +65,14 @@ export function tenantToEnter(
 export async function checkPassword(call: Call, attempt: Attempt): Promise<Account> {
   const { login, tenantSlug } = attempt;
   const { rateLimits } = call.platform;
-  assertRoomToHash(call);
+  assertHashQueueHasRoom(call);
   const [account] = await queryAcrossTenants<Account>(call, "authenticate", FIND_ACCOUNT, {
     login,
     tenantSlug,
     deviceHash: hashToken(attempt.deviceToken),
   });
 
-  let counters = strangersCounters(call, login, tenantSlug);
+  let counters = unknownLoginCounters(call, login, tenantSlug);
   if (account?.deviceId) {
     counters = {
       ...counters,
@@ -80,7 +80,7 @@ export async function checkPassword(call: Call, attempt: Attempt): Promise<Accou
       device: account.deviceId,
     };
   } else {
-    await rateLimits.check("sign_in_address", networkOf(call.origin.address));
+    await rateLimits.check("sign_in_address", networkOf(call.metadata.address));
   }
   const counts = await readCounts(call, counters);
   const narrowest = counts.find((count) => count.tenantSlug === counters.tenantSlugs[0]);
@@ -126,6 +126,6 @@ async function recordFailure(
   });
   // The count's id is the subject, so whatever clears the count lifts this limit too.
   await call.platform.rateLimits.count("sign_in", counts[0]?.id ?? "");
-  await call.platform.rateLimits.count("sign_in_address", networkOf(call.origin.address));
+  await call.platform.rateLimits.count("sign_in_address", networkOf(call.metadata.address));
   return refusal;
 }

@@ -3,14 +3,19 @@ import type { Call } from "../../platform/call.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { User } from "../../schema/tables/users.ts";
-import { standingUnderSsoRule } from "../../session/sso-rule.ts";
+import { checkSsoRule } from "../../session/sso-rule.ts";
 import type { TenantName } from "../../session/switch-tenant.ts";
 import { assertFactorsUnlocked } from "../factors/factor-lockout.ts";
 import { factorsOf } from "../factors/store.ts";
 import { assessSignIn } from "./assess-risk.ts";
 import { issueChallenge } from "./challenges.ts";
 import { firstTenantsOf, tenantToEnter } from "./check-password.ts";
-import { type Entry, type EntryOptions, finishSignIn, type SignedIn } from "./finish-sign-in.ts";
+import {
+  finishSignIn,
+  type PendingSignIn,
+  type SignedIn,
+  type SignInOptions,
+} from "./finish-sign-in.ts";
 
 /** A way to find out who is there. Passwords, OpenID Connect and SAML are each one. */
 export interface SignInMethod<Evidence, Who> {
@@ -21,8 +26,11 @@ export interface SignInMethod<Evidence, Who> {
 }
 
 /** A user whom some method has vouched for. */
-export interface Proved
-  extends Pick<Entry, "userId" | "provider" | "proofs" | "password" | "factorId" | "connection"> {
+export interface AuthenticatedUser
+  extends Pick<
+    PendingSignIn,
+    "userId" | "provider" | "proofs" | "password" | "factorId" | "connection"
+  > {
   /** The tenant that they asked for, or empty. */
   readonly tenantSlug: string;
   /** The method has seen to the second factor, so none is asked for. */
@@ -30,10 +38,10 @@ export interface Proved
 }
 
 /** What follows every method: the choice of tenant, risk, the second factor, and the session. */
-export async function enterAs(
+export async function continueSignIn(
   call: Call,
-  { tenantSlug, multiFactor = false, ...proved }: Proved,
-  options: EntryOptions,
+  { tenantSlug, multiFactor = false, ...proved }: AuthenticatedUser,
+  options: SignInOptions,
 ): Promise<SignedIn | { challenge: Challenge }> {
   const { userId } = proved;
   const { entry, challenge } = await acrossTenants(call, "authenticate", async (tx) => {
@@ -46,7 +54,7 @@ export async function enterAs(
     if (tenantSlug !== "" && tenantId === null) throw new Refusal("NOT_A_MEMBER");
     if (
       tenantId !== null &&
-      (await standingUnderSsoRule(tx, tenantId, {
+      (await checkSsoRule(tx, tenantId, {
         ...proved,
         connectionId: proved.connection?.id,
       })) === "barred"
@@ -69,7 +77,7 @@ export async function enterAs(
     if (multiFactor || (factors.length === 0 && !needsFactor)) return { entry };
     await assertFactorsUnlocked(tx, {
       user,
-      confined: started.connection !== undefined && !user.managingTenantId,
+      tenantRestricted: started.connection !== undefined && !user.managingTenantId,
     });
     return { entry, challenge: await issueChallenge(tx, { to: "sign in", entry }, user, factors) };
   });

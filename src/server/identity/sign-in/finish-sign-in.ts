@@ -2,7 +2,7 @@ import { DEVICE_COOKIE } from "../../../access/presented-credential.ts";
 import type { Proofs } from "../../../access/proofs.ts";
 import { Hold } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type { VerifyChallengeResponse } from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
-import { holdSso } from "../../org/locks.ts";
+import { lockSso } from "../../org/locks.ts";
 import { tenantMessage } from "../../org/messages.ts";
 import type { Call } from "../../platform/call.ts";
 import { inScope, type Tx } from "../../platform/db/transactions.ts";
@@ -17,21 +17,21 @@ import { recordDevice } from "../../session/devices.ts";
 import { openSession, sessionCapOf } from "../../session/open-session.ts";
 import { endBrowsersSessions } from "../../session/sign-out.ts";
 import type { TenantName } from "../../session/switch-tenant.ts";
-import { handOver } from "../../session/tokens.ts";
+import { issueTokens } from "../../session/tokens.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { canBe, transition } from "../accounts/user-states.ts";
 
 /** The longest that browsers keep a cookie. */
 const DEVICE_COOKIE_LIFETIME = 400 * DAY;
 
-export interface EntryOptions {
+export interface SignInOptions {
   readonly inCookie: boolean;
   readonly remembered: boolean;
   readonly deviceToken: string;
 }
 
 /** A sign-in under way. It survives JSON, since it waits in a challenge. */
-export interface Entry extends EntryOptions {
+export interface PendingSignIn extends SignInOptions {
   readonly userId: string;
   readonly tenantId: string | null;
   readonly tenants: readonly TenantName[];
@@ -51,9 +51,9 @@ export interface Entry extends EntryOptions {
 
 export type SignedIn = Omit<VerifyChallengeResponse, "$typeName" | "$unknown">;
 
-async function stillStands(
+async function isStillValid(
   { em }: Tx,
-  { password, factorId, connection, userId }: Entry,
+  { password, factorId, connection, userId }: PendingSignIn,
 ): Promise<boolean> {
   if (connection) {
     const { id, revision, identityId } = connection;
@@ -66,7 +66,7 @@ async function stillStands(
 
 async function noteUse(
   { em, now }: Tx,
-  { id, identityId }: NonNullable<Entry["connection"]>,
+  { id, identityId }: NonNullable<PendingSignIn["connection"]>,
 ): Promise<void> {
   await em.nativeUpdate(SsoIdentity, identityId, { lastSignInAt: now });
   // A school signs in all at once, and must not queue for this row.
@@ -80,7 +80,7 @@ async function noteUse(
 /** For someone who has proved all that was asked of them. `whileLocked` may still refuse. */
 export async function finishSignIn(
   call: Call,
-  entry: Entry,
+  entry: PendingSignIn,
   whileLocked?: (tx: Tx) => Promise<void>,
 ): Promise<SignedIn> {
   const {
@@ -96,15 +96,15 @@ export async function finishSignIn(
   } = entry;
   const cap = await sessionCapOf(call, userId, tenantId);
   const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
-    if (tenantId !== null) await holdSso(tx, tenantId, "enter");
+    if (tenantId !== null) await lockSso(tx, tenantId, "enter");
     let user = await lockUser(tx, userId);
-    if (!(await stillStands(tx, entry)))
+    if (!(await isStillValid(tx, entry)))
       throw new Refusal("SIGN_IN_FAILED", {
         cause: "the credential was changed during the sign-in",
       });
     await whileLocked?.(tx);
-    const confined = connection !== undefined && user.managingTenantId !== tenantId;
-    if (!confined && canBe(user, "resumed")) user = await transition(tx, user, "resumed");
+    const tenantRestricted = connection !== undefined && user.managingTenantId !== tenantId;
+    if (!tenantRestricted && canBe(user, "resumed")) user = await transition(tx, user, "resumed");
     if (user.state !== "active") throw new Refusal("USER_INACTIVE");
     const deviceId = await recordDevice(tx, userId, deviceToken);
     const grant = await openSession(
@@ -118,7 +118,7 @@ export async function finishSignIn(
         provider,
         proofs,
         connectionId: connection?.id ?? null,
-        confined,
+        tenantRestricted,
         authenticatedAt: tx.now,
       },
       cap,
@@ -139,7 +139,7 @@ export async function finishSignIn(
     setCookie(call, DEVICE_COOKIE, deviceToken, DEVICE_COOKIE_LIFETIME);
   }
   return {
-    ...(await handOver(call, grant)),
+    ...(await issueTokens(call, grant)),
     ...owed,
     tenants: entry.tenants.map(tenantMessage),
     deviceToken: inCookie ? "" : deviceToken,

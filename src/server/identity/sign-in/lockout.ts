@@ -26,7 +26,11 @@ export interface Counters {
 
 export type Count = Pick<FailureCount, "id" | "tenantSlug" | "lockedUntil">;
 
-export function strangersCounters({ platform }: Call, login: string, tenantSlug: string): Counters {
+export function unknownLoginCounters(
+  { platform }: Call,
+  login: string,
+  tenantSlug: string,
+): Counters {
   const tenantSlugs = tenantSlug !== "" && login.includes("@") ? [tenantSlug, ""] : [tenantSlug];
   return { loginHash: platform.secrets.fingerprint(login), tenantSlugs, device: "" };
 }

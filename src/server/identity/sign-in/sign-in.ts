@@ -7,9 +7,9 @@ import { Password } from "../../schema/tables/users.ts";
 import { deviceTokenOf } from "../../session/devices.ts";
 import { hashPassword, needsRehash } from "../passwords/hashing.ts";
 import { type Attempt, checkPassword } from "./check-password.ts";
-import { enterAs, type Proved, type SignInMethod } from "./continue-sign-in.ts";
+import { type AuthenticatedUser, continueSignIn, type SignInMethod } from "./continue-sign-in.ts";
 
-const byPassword: SignInMethod<Attempt, Proved> = {
+const byPassword: SignInMethod<Attempt, AuthenticatedUser> = {
   name: "password",
   async verify(call, attempt) {
     const account = await checkPassword(call, attempt);
@@ -30,7 +30,10 @@ const byPassword: SignInMethod<Attempt, Proved> = {
   },
 };
 
-export async function signIn(call: Call, request: SignInRequest): ReturnType<typeof enterAs> {
+export async function signIn(
+  call: Call,
+  request: SignInRequest,
+): ReturnType<typeof continueSignIn> {
   const { password, useCookie: inCookie, rememberMe: remembered } = request;
   if (inCookie) assertMaySetCookies(call);
   const deviceToken = deviceTokenOf(call, request.deviceToken);
@@ -40,5 +43,5 @@ export async function signIn(call: Call, request: SignInRequest): ReturnType<typ
     password,
     deviceToken,
   });
-  return enterAs(call, proved, { inCookie, remembered, deviceToken });
+  return continueSignIn(call, proved, { inCookie, remembered, deviceToken });
 }

@@ -24,7 +24,7 @@ import { factorsOf, noteProof, sealFor } from "../factors/store.ts";
 import { checkTotp } from "../factors/totp.ts";
 import { confirmPassword, storedHashOf } from "../passwords/hashing.ts";
 import { type ChallengeState, lockChallenge } from "./challenges.ts";
-import { enterAs } from "./continue-sign-in.ts";
+import { continueSignIn } from "./continue-sign-in.ts";
 import { finishSignIn, type SignedIn } from "./finish-sign-in.ts";
 
 const MAX_TRIES = 3;
@@ -93,13 +93,13 @@ async function settle(
 ): Promise<Accepted> {
   const { row, state } = await lockChallenge(tx, challengeId);
   const { purpose } = state;
-  const confined =
+  const tenantRestricted =
     purpose.to === "step up"
-      ? await tx.em.exists(Session, { id: purpose.sessionId, confined: true })
+      ? await tx.em.exists(Session, { id: purpose.sessionId, tenantRestricted: true })
       : purpose.to === "sign in" &&
         purpose.entry.connection !== undefined &&
         !user?.managingTenantId;
-  const counted = state.alone || !user ? undefined : { user, confined };
+  const counted = state.alone || !user ? undefined : { user, tenantRestricted };
   if (counted) await assertFactorsUnlocked(tx, counted);
   const accepted = user && (await accept(tx, user.id, state, answer));
   const tries = row.tries + 1;
@@ -188,7 +188,7 @@ export async function verifyChallenge(
       proofs: { passkey: call.now.getTime() },
       tenantSlug: purpose.tenantSlug,
     };
-    return (await enterAs(call, proved, purpose.options)) as SignedIn;
+    return (await continueSignIn(call, proved, purpose.options)) as SignedIn;
   }
   const { entry } = purpose;
   // A code that was mailed for want of a factor does not count as one.

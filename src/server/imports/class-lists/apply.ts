@@ -21,7 +21,7 @@ const EDIT = [
   `update pupils set year_level = "yearLevel" from ${PEOPLE} where user_id = "userId"`,
 ];
 
-const SEAT = `
+const ENROLL = `
 insert into memberships (id, tenant_id, org_id, user_id, role, created_at)
 select id, :tenantId, :classId, "userId", 'student', :now from ${ITEMS}
 on conflict (tenant_id, user_id, org_id, role) do update set starts_at = null, ends_at = null`;
@@ -67,22 +67,22 @@ export async function applyPlan(
   }));
   const existing = changes.map((change) => ({ ...change, userId: change.pupil.userId }));
   const edited = existing.filter(isEdited);
-  const seated = existing.filter(({ pupil }) => !pupil.inClass);
+  const enrolled = existing.filter(({ pupil }) => !pupil.inClass);
   const everyone = [...created, ...existing];
   const item = (userId: string, value = ""): Item => ({ id: newId(), userId, value });
   const guardians = everyone.flatMap(({ userId, guardians }) =>
     guardians.map((email) => item(userId, email)),
   );
   const ids = everyone.flatMap(({ userId, id }) => (id ? item(userId, id) : []));
-  if ([created, edited, seated, guardians, ids].every(({ length }) => length === 0)) return;
+  if ([created, edited, enrolled, guardians, ids].every(({ length }) => length === 0)) return;
 
   await run(CREATE, created);
   await run(EDIT, edited);
   await run(
-    [SEAT],
-    [...created, ...seated].map(({ userId }) => item(userId)),
+    [ENROLL],
+    [...created, ...enrolled].map(({ userId }) => item(userId)),
   );
-  await run(SETTLE, seated);
+  await run(SETTLE, enrolled);
   await run([LIST_GUARDIANS], guardians);
   await run([KEEP_IDS], ids);
 
@@ -96,7 +96,7 @@ export async function applyPlan(
       before: { name: pupil.name, yearLevel: pupil.yearLevel },
       after: { name, yearLevel },
     });
-  for (const { userId } of seated)
+  for (const { userId } of enrolled)
     await audit(tx, "pupil.moved", userId, { before: { classId: null }, after: { classId } });
   for (const { id, userId } of guardians.filter(({ userId }) => !newIds.has(userId)))
     await audit(tx, "guardian.listed", userId, {

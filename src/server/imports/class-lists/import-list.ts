@@ -6,7 +6,7 @@ import { schoolRulesOf } from "../../org/enrollment.ts";
 import { underLock } from "../../org/permissions/caller-transaction.ts";
 import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import { lockOpenClass } from "../../school/classes/find-classes.ts";
+import { findOpenClass } from "../../school/classes/find-classes.ts";
 import { MANAGE } from "../../school/scope.ts";
 import type { Finding } from "../files/sheet.ts";
 import { applyPlan } from "./apply.ts";
@@ -22,15 +22,16 @@ export async function importClassList(
 ): Promise<pb.ImportClassListResponse> {
   const { entries, ...findings } = await readClassList(content);
   const { newcomers, changes } = await underLock(call, Lock.TENANT, async (tx): Promise<Plan> => {
-    const { schoolId, yearLevel } = await lockOpenClass(tx, classId);
-    const standing = await authorize(tx, MANAGE, classId);
-    assertWithinCeiling(standing, "student", 0);
+    const { schoolId, yearLevel } = await findOpenClass(tx, classId);
+    const permissions = await authorize(tx, MANAGE, classId);
+    assertWithinCeiling(permissions, "student", 0);
     const known = await loadKnownPupils(tx, classId, entries);
     const { oneClassAtATime } = await schoolRulesOf(tx);
-    const maySeatTwice = !oneClassAtATime && holds(standing.roles, "user:add", standing.defined);
-    const { newcomers, changes } = planImport(entries, known, maySeatTwice, findings);
+    const mayEnrollTwice =
+      !oneClassAtATime && holds(permissions.roles, "user:add", permissions.defined);
+    const { newcomers, changes } = planImport(entries, known, mayEnrollTwice, findings);
     if ([...newcomers, ...changes].some(({ guardians }) => guardians.length > 0))
-      assertWithinCeiling(standing, "guardian", 0);
+      assertWithinCeiling(permissions, "guardian", 0);
     if (findings.errors.length > 0) return { newcomers: [], changes: [] };
     const plan = {
       newcomers: newcomers.map((each) => ({
@@ -47,10 +48,10 @@ export async function importClassList(
       .toSorted((a, b) => a.row - b.row)
       .slice(0, MAX_FINDINGS)
       .map((each) => ({ ...each, file }));
-  const seated = changes.filter(({ pupil }) => !pupil.inClass);
+  const enrolled = changes.filter(({ pupil }) => !pupil.inClass);
   return create(pb.ImportClassListResponseSchema, {
     report: {
-      created: { users: newcomers.length, enrollments: newcomers.length + seated.length },
+      created: { users: newcomers.length, enrollments: newcomers.length + enrolled.length },
       updated: { users: changes.filter(isUpdated).length },
       removed: {},
       warnings: listed(findings.warnings),

@@ -1,7 +1,7 @@
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import type { GuardianState } from "../../schema/tables/schools.ts";
 import { IN_CLASS } from "../../school/pupils/find-pupils.ts";
-import { PUPIL_IN_REACH, reachOf } from "../../school/scope.ts";
+import { PUPIL_IN_SCOPE, schoolScopeOf } from "../../school/scope.ts";
 import type { Entry } from "./read-list.ts";
 
 /**
@@ -20,7 +20,7 @@ export interface KnownPupil {
   readonly yearLevel: number | null;
   readonly archived: boolean;
   readonly inClass: boolean;
-  readonly seated: boolean;
+  readonly enrolled: boolean;
   /** More than one only after a merge. */
   readonly ids: readonly string[];
   readonly guardians: readonly { email: string | null; state: GuardianState }[];
@@ -29,12 +29,12 @@ export interface KnownPupil {
 const SELECT = `
 select u.id as "userId", u.display_name as name, u.login as username, p.year_level as "yearLevel",
   u.state = 'archived' as archived, ${IN_CLASS} as "inClass",
-  ${IN_CLASS} or exists (select from classes_of(:tenantId, p.user_id, :now)) as seated
+  ${IN_CLASS} or exists (select from classes_of(:tenantId, p.user_id, :now)) as enrolled
 from pupils p join users u on u.id = p.user_id
 where p.tenant_id = :tenantId and (${IN_CLASS} or (
   u.login in (:usernames) or p.user_id in (
     select user_id from ${LISTED_IDS} and ltrim(value, '0') in (:ids))
-  ) and ${PUPIL_IN_REACH})
+  ) and ${PUPIL_IN_SCOPE})
 order by u.id`;
 
 // Apart, because a subquery for each pupil is planned badly just after an import, before the tables are analysed.
@@ -55,7 +55,7 @@ export async function loadKnownPupils(
   entries: readonly Entry[] = [],
 ): Promise<KnownPupil[]> {
   const pupils = await tx.em.execute<Omit<KnownPupil, "ids" | "guardians">[]>(SELECT, {
-    ...(await reachOf(tx)).parameters,
+    ...(await schoolScopeOf(tx)).parameters,
     classId,
     // SQL has no empty list, so each starts with a value that nothing has.
     usernames: ["", ...entries.flatMap(({ username }) => username || [])],

@@ -32,7 +32,7 @@ export const isUpdated = (change: Change): boolean =>
 export function planImport(
   entries: readonly Entry[],
   known: readonly KnownPupil[],
-  maySeatTwice: boolean,
+  mayEnrollTwice: boolean,
   findings: Findings,
 ): Plan {
   const { warnings, errors } = findings;
@@ -74,7 +74,7 @@ export function planImport(
       });
       continue;
     }
-    if (pupil?.seated && !pupil.inClass && !maySeatTwice)
+    if (pupil?.enrolled && !pupil.inClass && !mayEnrollTwice)
       errors.push({
         row,
         message: `${pupil.name} is in another class. Move them first. Where the school allows two classes, an administrator can add them to both.`,

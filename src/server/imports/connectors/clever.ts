@@ -124,7 +124,7 @@ function enrollmentsOf(
   warnings: Finding[],
 ): Records<"enrollments"> {
   return sections.flatMap(({ id: classId, file, row, teacher, teachers, students }) => {
-    const seats = (role: SourceRole, ids: string[]): Records<"enrollments"> =>
+    const members = (role: SourceRole, ids: string[]): Records<"enrollments"> =>
       [...new Set(ids)].filter(Boolean).map((userId) => ({
         id: `${classId}/${role}/${userId}`,
         file,
@@ -133,7 +133,7 @@ function enrollmentsOf(
         userId,
         role,
       }));
-    const all = [...seats("teacher", [teacher, ...teachers]), ...seats("student", students)];
+    const all = [...members("teacher", [teacher, ...teachers]), ...members("student", students)];
     const shared = all.filter(({ userId }) => userIds.has(userId));
     if (shared.length < all.length)
       warnings.push({

@@ -4,7 +4,7 @@ import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx, Tx } from "../../platform/db/transactions.ts";
-import { assertOutsideAddress } from "../../platform/http/outbound.ts";
+import { assertOutboundAddress } from "../../platform/http/outbound.ts";
 import { seal } from "../../platform/keys/sealing.ts";
 import { invalid, limitReached, notFound, Refusal } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";
@@ -32,11 +32,11 @@ function checkedTarget({ platform }: Tx, kind: ConnectorKind, given: Target): Ta
   const baseUrl = given.baseUrl.trim().replace(/\/+$/, "") || (clever ? CLEVER.baseUrl : "");
   const tokenUrl =
     given.tokenUrl.trim() || (baseUrl === CLEVER.baseUrl && clientId ? CLEVER.tokenUrl : "");
-  assertOutsideAddress(platform.settings, "base_url", notBlank("base_url", baseUrl));
+  assertOutboundAddress(platform.settings, "base_url", notBlank("base_url", baseUrl));
   if (/[?#]/.test(baseUrl))
     throw invalid({ field: "base_url", message: "must have no query or fragment" });
   if (tokenUrl !== "" || kind === "oneroster_v1p2" || (clever && clientId !== ""))
-    assertOutsideAddress(platform.settings, "token_url", notBlank("token_url", tokenUrl));
+    assertOutboundAddress(platform.settings, "token_url", notBlank("token_url", tokenUrl));
   if (!clever) notBlank("client_id", clientId);
   if (!clever && districtId !== "")
     throw invalid({ field: "district_id", message: "is only for Clever" });

@@ -1,11 +1,11 @@
 import { holds } from "../../../access/roles.ts";
-import { rightsOf, standingAt } from "../../org/permissions/effective-permissions.ts";
+import { permissionsAt, rightsOf } from "../../org/permissions/effective-permissions.ts";
 import { loadPaths } from "../../org/read-tree.ts";
 import type { Call } from "../../platform/call.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { asRefusal } from "../../platform/failures.ts";
-import type { Claims } from "../../platform/jobs/claims.ts";
+import type { ClaimColumn } from "../../platform/jobs/claims.ts";
 import { claimedAt, takeClaims, withHeartbeat } from "../../platform/jobs/claims.ts";
 import type { Job } from "../../platform/jobs/jobs.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
@@ -20,7 +20,11 @@ import { countsOf, finishSync, type Outcome } from "./finish-sync.ts";
 import { fetchOneRoster } from "./oneroster.ts";
 import { SyncFailure, type Vendor } from "./vendor.ts";
 
-export const SYNC_CLAIMS: Claims = { table: "syncs", column: "claimed_until", lastsMs: 2 * MINUTE };
+export const SYNC_CLAIMS: ClaimColumn = {
+  table: "syncs",
+  column: "claimed_until",
+  lastsMs: 2 * MINUTE,
+};
 const RENEW_EVERY_MS = 20 * SECOND;
 const MAX_FETCH_MS = 2 * HOUR;
 /** A roster that brings its server down must not do so for ever. */
@@ -82,14 +86,14 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
 
 /** Undefined for a sync that was only interrupted, and is left for another worker. */
 function outcomeOf(
-  { platform, origin }: Call,
+  { platform, metadata }: Call,
   error: unknown,
   signal: AbortSignal,
 ): Outcome | undefined {
   if (error instanceof RolledBack) return error.outcome;
   if (error instanceof SyncFailure) return { failure: error.message };
   if (signal.aborted) return undefined;
-  const { reason, message } = asRefusal(error, platform.log, origin.requestId);
+  const { reason, message } = asRefusal(error, platform.log, metadata.requestId);
   return reason === "UNAVAILABLE" ? undefined : { failure: message };
 }
 
@@ -110,7 +114,7 @@ async function permittedConnector(tx: TenantTx, id: string): Promise<Connector> 
   if ((await em.findOneOrFail(Tenant, tenantId)).state !== "active")
     throw new SyncFailure("The tenant is not active.");
   const root = (await loadPaths(tx, [tenantId])).get(tenantId);
-  const { roles, defined } = standingAt(await rightsOf(tx, connector.savedBy), root);
+  const { roles, defined } = permissionsAt(await rightsOf(tx, connector.savedBy), root);
   const active = await em.exists(User, { id: connector.savedBy, state: "active" });
   if (!active || !holds(roles, "roster:import", defined))
     throw new SyncFailure(

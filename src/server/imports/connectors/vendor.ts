@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { z } from "zod";
-import { fetchOutside, OutsideFailure } from "../../platform/http/outbound.ts";
+import { fetchOutbound, OutboundFailure } from "../../platform/http/outbound.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { MINUTE, SECOND } from "../../platform/settings.ts";
 import type { Connector } from "../../schema/tables/connectors.ts";
@@ -54,14 +54,14 @@ export async function ask(
     const headers = { accept: "application/json", authorization: await credentials.headerFor(url) };
     if (/[^ -~]/.test(headers.authorization))
       throw new SyncFailure("The token has characters that a header cannot carry.");
-    const answer = await fetchOutside(platform, url, {
+    const answer = await fetchOutbound(platform, url, {
       headers,
       signal,
       maxBytes: MAX_PAGE_BYTES,
       timeoutMs: TIMEOUT_MS,
       ...(form && { method: "POST", body: form }),
     }).catch((error: unknown) => {
-      if (error instanceof OutsideFailure) return error;
+      if (error instanceof OutboundFailure) return error;
       throw error;
     });
     const answered = answer instanceof Response;

@@ -11,7 +11,7 @@ import type { TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { KeptRecord } from "../../schema/tables/imports.ts";
 import { quoted } from "../files/quote.ts";
-import { checkCeiling, importersStanding } from "./authority.ts";
+import { checkCeiling, importersPermissions } from "./authority.ts";
 import { checkRoster } from "./check-roster.ts";
 import { type Findings, newFindings, WHOLE_ROSTER } from "./findings.ts";
 import { gatherPeople } from "./gather-people.ts";
@@ -77,8 +77,8 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
   const { tenantId, actorId, source, roster, confirmed, onProgress = (): void => {} } = request;
   const findings = newFindings(roster);
   const each = pacedIn(tx);
-  const standing = await importersStanding(tx, actorId);
-  if (standing === undefined)
+  const permissions = await importersPermissions(tx, actorId);
+  if (permissions === undefined)
     findings.fail(
       WHOLE_ROSTER,
       "The importer must be active, and hold roster:import on the top org.",
@@ -89,7 +89,7 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
       `Users were imported from the source ${quoted(source)}. Give the roster another source.`,
     );
   else await checkRoster(roster, findings, each);
-  if (standing === undefined || findings.errors.length > 0) return refused(findings);
+  if (permissions === undefined || findings.errors.length > 0) return refused(findings);
 
   const plan: Plan = {
     ...findings,
@@ -109,8 +109,8 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
     losses: { people: new Map(), enrollments: new Map() },
     doubts: new Map(),
   };
-  await drawUp(plan, may(standing, "demographics:manage"));
-  await checkCeiling(tx, plan, actorId, standing);
+  await buildPlan(plan, may(permissions, "demographics:manage"));
+  await checkCeiling(tx, plan, actorId, permissions);
   if (findings.errors.length > 0) return refused(findings);
 
   const { created, updated, removed, changes } = plan;
@@ -127,7 +127,7 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
   return { report: create(ImportReportSchema, { created, updated, removed, warnings }), held };
 }
 
-async function drawUp(plan: Plan, withDemographics: boolean): Promise<void> {
+async function buildPlan(plan: Plan, withDemographics: boolean): Promise<void> {
   const tree = await planOrgs(plan);
   const classes = await planClasses(plan, tree);
   await settleTree(plan, tree);

@@ -1,11 +1,11 @@
 import { linkOrgs } from "../../../access/inheritance.ts";
 import {
   callersRights,
-  FOR_GOOD,
+  type EffectivePermissions,
   may,
+  NO_EXPIRY,
+  permissionsAt,
   rightsOf,
-  type Standing,
-  standingAt,
   withinCeiling,
 } from "../../org/permissions/effective-permissions.ts";
 import { findOwners } from "../../org/permissions/memberships.ts";
@@ -20,7 +20,7 @@ const GRANTS = `
 select user_id as "userId", org_id as "orgId", role, action, date_part('epoch', expires_at) * 1000 as "endsAt"
 from grants where tenant_id = :tenantId`;
 
-type Holding = {
+type Assignment = {
   userId: string;
   orgId: string;
   role: string | null;
@@ -29,10 +29,10 @@ type Holding = {
 };
 
 /** The actor's standing on the root today, if it lets them import. A key that they call with narrows it. */
-export async function importersStanding(
+export async function importersPermissions(
   tx: TenantTx,
   actorId: string,
-): Promise<Standing | undefined> {
+): Promise<EffectivePermissions | undefined> {
   const { em, tenantId, caller } = tx;
   if (!(await em.exists(User, { id: actorId, state: "active" }))) return undefined;
   if (!(await em.exists(Tenant, { id: tenantId, state: "active" }))) return undefined;
@@ -40,8 +40,8 @@ export async function importersStanding(
     caller?.userId === actorId
       ? await callersRights({ ...tx, caller })
       : await rightsOf(tx, actorId);
-  const standing = standingAt(rights, (await loadPaths(tx, [tenantId])).get(tenantId));
-  return may(standing, "roster:import") ? standing : undefined;
+  const permissions = permissionsAt(rights, (await loadPaths(tx, [tenantId])).get(tenantId));
+  return may(permissions, "roster:import") ? permissions : undefined;
 }
 
 /** A file does nothing that its importer could not do by hand. */
@@ -49,10 +49,10 @@ export async function checkCeiling(
   tx: TenantTx,
   plan: Plan,
   actorId: string,
-  root: Standing,
+  root: EffectivePermissions,
 ): Promise<void> {
   for (const role of plan.roles) {
-    if (!withinCeiling(root, role, FOR_GOOD))
+    if (!withinCeiling(root, role, NO_EXPIRY))
       plan.fail(
         WHOLE_ROSTER,
         `This gives or takes the role ${role}. The importer must hold all of its actions on the top org with no end date, and a key needs them as scopes.`,
@@ -61,18 +61,21 @@ export async function checkCeiling(
   if (plan.overruled.length === 0) return;
 
   const { tenantId } = tx;
-  const holdings = new Map<string, Holding[]>();
-  await plan.each(plan.overruled, ({ userId }) => holdings.set(userId, []));
-  for (const all of [plan.stored.memberships, await tx.em.execute<Holding[]>(GRANTS, { tenantId })])
-    await plan.each<Holding>(all, (each) => holdings.get(each.userId)?.push(each));
+  const assignments = new Map<string, Assignment[]>();
+  await plan.each(plan.overruled, ({ userId }) => assignments.set(userId, []));
+  for (const all of [
+    plan.stored.memberships,
+    await tx.em.execute<Assignment[]>(GRANTS, { tenantId }),
+  ])
+    await plan.each<Assignment>(all, (each) => assignments.get(each.userId)?.push(each));
   const orgs = linkOrgs([...plan.stored.orgs.values()]);
   await plan.each(plan.overruled, ({ where, userId, readdressed }) => {
-    const covered = ({ orgId, role, action, endsAt }: Holding): boolean =>
-      (endsAt ?? FOR_GOOD) <= plan.now ||
+    const covered = ({ orgId, role, action, endsAt }: Assignment): boolean =>
+      (endsAt ?? NO_EXPIRY) <= plan.now ||
       withinCeiling(
-        standingAt(root, orgs.get(orgId)),
+        permissionsAt(root, orgs.get(orgId)),
         role ?? [action ?? ""],
-        readdressed ? (endsAt ?? FOR_GOOD) : 0,
+        readdressed ? (endsAt ?? NO_EXPIRY) : 0,
       );
     const name = plan.stored.users.get(userId)?.name;
     if (readdressed && userId === actorId)
@@ -80,7 +83,7 @@ export async function checkCeiling(
         where,
         "This would change the importer's own email. Ask another administrator to change it.",
       );
-    else if (!holdings.get(userId)?.every(covered))
+    else if (!assignments.get(userId)?.every(covered))
       plan.fail(
         where,
         `${name} holds more than the importer does, who therefore cannot change their ${readdressed ? "email" : "state"}.`,

@@ -132,33 +132,34 @@ export async function planMemberships(
 
   await plan.each(new Set([...held.keys(), ...wishes.keys()]), (userId) => {
     const wanted = Map.groupBy(wishes.get(userId) ?? [], slotOf);
-    let seats = 0;
-    let seatedAt: Where | undefined;
+    let enrollments = 0;
+    let enrolledAt: Where | undefined;
     for (const membership of held.get(userId) ?? []) {
       const { id, orgId, role, ours } = membership;
       const [org, spans] = [stored.orgs.get(orgId), wanted.get(slotOf(membership))];
       const enrolled = org?.type === "class";
-      const seat = enrolled && role === "student";
+      const enrollment = enrolled && role === "student";
       wanted.delete(slotOf(membership));
       // An archived class and an archived pupil have no seats, whoever gave them.
       const goes =
-        (ours && !spans) || (seat && (classes.closed.has(orgId) || archivedPupils.has(userId)));
+        (ours && !spans) ||
+        (enrollment && (classes.closed.has(orgId) || archivedPupils.has(userId)));
       const span = ours && spans ? oneSpan(spans, now) : membership;
       const cutShort = endOf(span) <= now && endOf(membership) > now;
       if (enrolled && ours)
         tally(plan.losses.enrollments, org.parentId ?? plan.tenantId, goes || cutShort);
       if (goes) {
         changes.dropMemberships.push([id]);
-        if (seat && classes.closed.has(orgId)) changes.unseatPupils.push([userId]);
+        if (enrollment && classes.closed.has(orgId)) changes.unenrollPupils.push([userId]);
         if (enrolled) plan.removed.enrollments += 1;
         else plan.changedUsers.add(userId);
         plan.roles.add(role);
         continue;
       }
-      if (seat && endOf(span) > now) seats += 1;
+      if (enrollment && endOf(span) > now) enrollments += 1;
       if (span.startsAt === membership.startsAt && span.endsAt === membership.endsAt) continue;
       changes.redateMemberships.push([id, span.startsAt, span.endsAt]);
-      if (seat) seatedAt ??= spans?.[0]?.where ?? WHOLE_ROSTER;
+      if (enrollment) enrolledAt ??= spans?.[0]?.where ?? WHOLE_ROSTER;
       if (enrolled) plan.updated.enrollments += 1;
       else plan.changedUsers.add(userId);
       plan.roles.add(role);
@@ -173,13 +174,13 @@ export async function planMemberships(
       else if (stored.users.has(userId)) plan.changedUsers.add(userId);
       plan.roles.add(role);
       if (role !== "student" || endOf(span) <= now) continue;
-      seats += 1;
-      seatedAt = asked.where;
+      enrollments += 1;
+      enrolledAt = asked.where;
     }
-    if (stored.rules.oneClassAtATime && seats > 1 && seatedAt)
+    if (stored.rules.oneClassAtATime && enrollments > 1 && enrolledAt)
       plan.fail(
-        seatedAt,
-        `The pupil would be in ${seats} classes, and the school's policy is one class at a time. Turn that off to import this roster.`,
+        enrolledAt,
+        `The pupil would be in ${enrollments} classes, and the school's policy is one class at a time. Turn that off to import this roster.`,
       );
   });
 }

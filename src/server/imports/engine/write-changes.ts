@@ -133,7 +133,7 @@ const STATEMENTS = {
     "id uuid, school_id uuid, year_level int",
     `update pupils set school_id = given.school_id, year_level = given.year_level ${fromGiven("user_id")}`,
   ],
-  unseatPupils: [
+  unenrollPupils: [
     "id uuid",
     "update pupils set unseated_by = 'archived_class' where user_id = any (array(table given))",
   ],

@@ -5,7 +5,7 @@ import { lockTenant } from "../../org/locks.ts";
 import {
   assertHolds,
   assertWithinCeiling,
-  standingAt,
+  permissionsAt,
 } from "../../org/permissions/effective-permissions.ts";
 import { loadPaths } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -20,7 +20,7 @@ import {
   type RosterOutcome,
   refused,
 } from "../engine/apply-roster.ts";
-import { importersStanding } from "../engine/authority.ts";
+import { importersPermissions } from "../engine/authority.ts";
 import { newFindings } from "../engine/findings.ts";
 import { withTightHeap } from "../engine/heap.ts";
 import { pacedIn } from "../engine/plan.ts";
@@ -55,14 +55,14 @@ async function assertAllowed(
   { tenantId, actorId, source, options }: UserImport,
 ): Promise<void> {
   const { orgId, role } = options;
-  const root = await importersStanding(tx, actorId);
+  const root = await importersPermissions(tx, actorId);
   if (root === undefined)
     throw new Refusal("PERMISSION_DENIED", {
       message: "The importer must be active, and hold roster:import on the top org.",
     });
-  const standing = standingAt(root, (await loadPaths(tx, [orgId])).get(orgId));
-  assertHolds(standing, "user:add");
-  assertWithinCeiling(standing, role);
+  const permissions = permissionsAt(root, (await loadPaths(tx, [orgId])).get(orgId));
+  assertHolds(permissions, "user:add");
+  assertWithinCeiling(permissions, role);
   await assertRoleFits(tx, orgId, role);
   await assertNotArchived(tx, orgId);
   if ((await tx.em.execute(ROSTER_SOURCE, { tenantId, source })).length > 0)

@@ -1,4 +1,4 @@
-import { type ForeignHash, UnusableHash } from "../../identity/passwords/imported-hashes.ts";
+import { type ImportedHash, UnusableHash } from "../../identity/passwords/imported-hashes.ts";
 import type { Where } from "../engine/roster.ts";
 import { bytesOf, parseHash, parseOptionalHash, unsupported } from "./hash-layouts.ts";
 import { readJson } from "./read-json.ts";
@@ -16,7 +16,7 @@ import {
   textOf,
 } from "./source-user.ts";
 
-function customHashOf(custom: Fields): ForeignHash {
+function customHashOf(custom: Fields): ImportedHash {
   const [algorithm, hash, salt] = [
     textOf(custom.algorithm),
     fieldsOf(custom.hash),
@@ -43,7 +43,7 @@ function customHashOf(custom: Fields): ForeignHash {
   };
 }
 
-function hashOf({ passwordhash, custompasswordhash }: Fields): ForeignHash | undefined {
+function hashOf({ passwordhash, custompasswordhash }: Fields): ImportedHash | undefined {
   if (!custompasswordhash) return parseOptionalHash(textOf(passwordhash));
   if (passwordhash)
     throw new UnusableHash("There is both a password_hash and a custom_password_hash.");

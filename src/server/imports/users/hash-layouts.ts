@@ -1,4 +1,4 @@
-import { type ForeignHash, UnusableHash } from "../../identity/passwords/imported-hashes.ts";
+import { type ImportedHash, UnusableHash } from "../../identity/passwords/imported-hashes.ts";
 
 const MAX_HASH_LENGTH = 2048;
 const DAMAGED = "It is damaged or cut short.";
@@ -43,7 +43,7 @@ function parametersOf<Name extends string>(
 const phcBytes = (text: string, length?: number): string =>
   bytesOf(text.replaceAll(".", "+"), "base64", length);
 
-const LAYOUTS: readonly (readonly [RegExp, (...parts: string[]) => ForeignHash])[] = [
+const LAYOUTS: readonly (readonly [RegExp, (...parts: string[]) => ImportedHash])[] = [
   [/^(?:bcrypt\$)?(\$2.*)$/, (text) => ({ kind: "bcrypt", text })],
   [/^bcrypt_sha256\$(.*)$/, (text) => ({ kind: "bcrypt_sha256", text })],
   // PHC strings. Django puts its own name for argon2 first.
@@ -104,7 +104,7 @@ const LAYOUTS: readonly (readonly [RegExp, (...parts: string[]) => ForeignHash])
 ];
 
 /** Reads a hash that is written as one string. Throws `UnusableHash`. */
-export function parseHash(text: string): ForeignHash {
+export function parseHash(text: string): ImportedHash {
   if (text.length > MAX_HASH_LENGTH)
     throw new UnusableHash(`It is over ${MAX_HASH_LENGTH} characters.`);
   for (const [layout, read] of LAYOUTS) {
@@ -116,6 +116,6 @@ export function parseHash(text: string): ForeignHash {
 }
 
 /** The same for a field that may be empty, or start with Django's mark for no password. */
-export function parseOptionalHash(text: string): ForeignHash | undefined {
+export function parseOptionalHash(text: string): ImportedHash | undefined {
   return text === "" || text.startsWith("!") ? undefined : parseHash(text);
 }

@@ -1,4 +1,4 @@
-import { type ForeignHash, UnusableHash } from "../../identity/passwords/imported-hashes.ts";
+import { type ImportedHash, UnusableHash } from "../../identity/passwords/imported-hashes.ts";
 import type { Where } from "../engine/roster.ts";
 import { Unreadable } from "../files/package.ts";
 import { bytesOf, parseHash, unsupported } from "./hash-layouts.ts";
@@ -27,7 +27,7 @@ function embedded(value: unknown): Fields {
   }
 }
 
-function hashOf(credential: Fields): ForeignHash {
+function hashOf(credential: Fields): ImportedHash {
   if (!credential.secretData && !credential.hashedSaltedValue)
     throw new UnusableHash("The credential has no hash. A password in plain text is not imported.");
   const secret = credential.secretData

@@ -1,5 +1,5 @@
 import {
-  type ForeignHash,
+  type ImportedHash,
   storedFormOf,
   UnusableHash,
 } from "../../identity/passwords/imported-hashes.ts";
@@ -32,7 +32,7 @@ export interface Reading extends Pick<Findings, "warn" | "fail"> {
 /** Reads all the files of one export. Throws `Unreadable`. */
 export type Reader = (files: readonly PackageFile[], reading: Reading) => Promise<void>;
 
-export function passwordOf(read: () => ForeignHash | undefined): SourceUser["password"] {
+export function passwordOf(read: () => ImportedHash | undefined): SourceUser["password"] {
   try {
     const hash = read();
     return hash ? { hash: storedFormOf(hash) } : {};

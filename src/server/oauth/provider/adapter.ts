@@ -5,7 +5,7 @@ import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { OAuthClient } from "../../schema/tables/oauth.ts";
 import { dropState, loadState, saveState } from "../states.ts";
-import { clientOf, exchange } from "./request-context.ts";
+import { clientOf, requestContext } from "./request-context.ts";
 import { tokenStore } from "./token-store.ts";
 
 function clientMetadata({ now }: Call, client: OAuthClient): AdapterPayload {
@@ -49,7 +49,7 @@ const STORES: Readonly<Record<string, Partial<Adapter>>> = {
   Client: {
     async find(id) {
       const client = await clientOf(id);
-      return client && clientMetadata(exchange().call, client);
+      return client && clientMetadata(requestContext().call, client);
     },
   },
 
@@ -60,7 +60,7 @@ const STORES: Readonly<Record<string, Partial<Adapter>>> = {
       const sql = "select payload from oauth_grants where id = :id";
       return (
         await queryAcrossTenants<{ payload: AdapterPayload }>(
-          exchange().call,
+          requestContext().call,
           "authenticate",
           sql,
           { id },
@@ -70,15 +70,15 @@ const STORES: Readonly<Record<string, Partial<Adapter>>> = {
   },
 
   Interaction: {
-    upsert: (id, payload) => saveState(exchange().call, "Interaction", id, payload),
-    find: (id) => loadState<AdapterPayload>(exchange().call, "Interaction", id),
-    destroy: (id) => dropState(exchange().call, "Interaction", id),
+    upsert: (id, payload) => saveState(requestContext().call, "Interaction", id, payload),
+    find: (id) => loadState<AdapterPayload>(requestContext().call, "Interaction", id),
+    destroy: (id) => dropState(requestContext().call, "Interaction", id),
   },
 
   // Only a sign-out that is under way is kept. Who is signed in is read from our own cookie each time.
   Session: {
     async upsert(id, { state }) {
-      const { call, visitor } = exchange();
+      const { call, visitor } = requestContext();
       if (state !== undefined)
         await saveState(call, "Session", visitor?.session.id ?? `anonymous ${id}`, { state });
     },

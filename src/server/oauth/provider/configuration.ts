@@ -13,7 +13,7 @@ import { STATE_LIFETIME } from "../states.ts";
 import { adapterFor } from "./adapter.ts";
 import { FAR_SECONDS, newGrant, visitorFor } from "./grant.ts";
 import { showPlainPage } from "./plain-page.ts";
-import { clientOf, exchange } from "./request-context.ts";
+import { clientOf, requestContext } from "./request-context.ts";
 
 export const ROUTES = {
   authorization: "/oauth/authorize",
@@ -35,7 +35,7 @@ async function findAccount({ oidc }: KoaContextWithOIDC, id: string): Promise<Ac
     login: string;
     email: string | null;
     verified: boolean;
-  }>(exchange().call, { tenantId: null, userId: id }, ACCOUNT, { id });
+  }>(requestContext().call, { tenantId: null, userId: id }, ACCOUNT, { id });
   if (user === undefined) return undefined;
   const { name, login, email, verified } = user;
   const tid = (await clientOf(oidc.client?.clientId))?.tenantId;
@@ -74,7 +74,7 @@ function policy(): interactionPolicy.DefaultPolicy {
 const lifetime =
   (key: "accessTokenSeconds" | "refreshTokenSeconds") =>
   (_context: unknown, _token: unknown, client: { clientId: string }): number =>
-    exchange().clients.get(client.clientId)?.[key] ?? 1;
+    requestContext().clients.get(client.clientId)?.[key] ?? 1;
 
 const resourceIndicators: NonNullable<Configuration["features"]>["resourceIndicators"] = {
   enabled: true,

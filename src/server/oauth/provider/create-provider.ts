@@ -7,13 +7,13 @@ import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
 import { runCall } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { describeFailure } from "../../platform/failures.ts";
-import { originOfRequest } from "../../platform/http/request-metadata.ts";
+import { metadataOfRequest } from "../../platform/http/request-metadata.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { signOut } from "../../session/sign-out.ts";
 import { configuration, ROUTES } from "./configuration.ts";
 import { patchProvider } from "./patches.ts";
-import { exchange, exchanges } from "./request-context.ts";
+import { requestContext, requestContexts } from "./request-context.ts";
 
 /** The one that signs comes first. The others verify the hints that clients send back. */
 const KEYS = `
@@ -21,7 +21,7 @@ select id, sealed_private_key as sealed from signing_keys
 order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc`;
 
 async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
-  const { call, visitor } = exchange();
+  const { call, visitor } = requestContext();
   if (
     oidc?.route !== "end_session_confirm" ||
     !(oidc.session as { destroyed?: boolean } | undefined)?.destroyed
@@ -89,8 +89,8 @@ async function createProvider(
       ? Revokes.ALWAYS
       : Revokes.UNSPECIFIED;
     // Koa answers only after this, so a revocation has reached every sidecar by then.
-    await runCall(platform, originOfRequest(platform, context.req), revokes, (call) =>
-      exchanges.run({ call, clients: new Map() }, async () => {
+    await runCall(platform, metadataOfRequest(platform, context.req), revokes, (call) =>
+      requestContexts.run({ call, clients: new Map() }, async () => {
         await next();
         await endSessionIfAsked(context as KoaContextWithOIDC);
         for (const cookie of call.effects.cookies) context.append("set-cookie", cookie);

@@ -4,17 +4,17 @@ import { inScope } from "../../platform/db/transactions.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { OAuthGrant } from "../../schema/tables/oauth.ts";
 import { PIN_PROVIDER } from "../../session/credential-row.ts";
-import { holdCredentials } from "../../session/user-lock.ts";
+import { lockUserCredentials } from "../../session/user-lock.ts";
 import type { Answered } from "../answer-request.ts";
 import { authorizeClient, grantable, IDENTITY_SCOPES, isAuthorized } from "../authorizations.ts";
-import { clientOf, type Exchange, exchange } from "./request-context.ts";
+import { clientOf, type RequestContext, requestContext } from "./request-context.ts";
 
 /** Our sessions end long before this. */
 export const FAR_SECONDS = 400 * 86_400;
 
 /** The browser's session, if it is in the client's tenant. */
-export async function visitorFor({ oidc }: KoaContextWithOIDC): Promise<Exchange["visitor"]> {
-  const { visitor } = exchange();
+export async function visitorFor({ oidc }: KoaContextWithOIDC): Promise<RequestContext["visitor"]> {
+  const { visitor } = requestContext();
   const answered = oidc.result?.answered as Answered | undefined;
   // Or someone could begin a request, have another person answer it, and collect the code.
   if (answered && answered.sessionId !== visitor?.session.id)
@@ -36,37 +36,41 @@ export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | und
   const scopes = grantable(client, params?.scope);
   const allowed = (result?.answered as Answered | undefined)?.allowed;
 
-  return inScope({ ...exchange().call, caller }, { tenantId: client.tenantId }, async (tx) => {
-    await holdCredentials(tx, caller.userId);
-    // A change to the client waits for this, or has come first and is seen.
-    const same = await tx.em.execute(
-      "select from oauth_clients where id = ? and trusted = ? for key share",
-      [client.id, client.trusted],
-    );
-    if (same.length === 0) return undefined;
-    if (!allowed && !(await isAuthorized(tx, client, caller.userId, scopes))) return undefined;
-    const grant = Object.assign(
-      new provider.Grant({ accountId: caller.userId, clientId: client.id }),
-      {
-        jti: newId(),
-        exp: Math.floor(Date.now() / SECOND) + FAR_SECONDS,
-      },
-    );
-    grant.addOIDCScope(
-      [...scopes.filter((scope) => IDENTITY_SCOPES.includes(scope)), "offline_access"].join(" "),
-    );
-    const actions = scopes.filter((scope) => client.scopes.includes(scope)).join(" ");
-    for (const resource of actions ? Object.keys(resourceServers) : [])
-      grant.addResourceScope(resource, actions);
-    const authorizationId = await authorizeClient(tx, client, scopes);
-    await tx.em.insert(OAuthGrant, {
-      id: grant.jti,
-      tenantId: client.tenantId,
-      authorizationId,
-      sessionId: session.id,
-      payload: { ...grant },
-      createdAt: tx.now,
-    });
-    return grant;
-  });
+  return inScope(
+    { ...requestContext().call, caller },
+    { tenantId: client.tenantId },
+    async (tx) => {
+      await lockUserCredentials(tx, caller.userId);
+      // A change to the client waits for this, or has come first and is seen.
+      const same = await tx.em.execute(
+        "select from oauth_clients where id = ? and trusted = ? for key share",
+        [client.id, client.trusted],
+      );
+      if (same.length === 0) return undefined;
+      if (!allowed && !(await isAuthorized(tx, client, caller.userId, scopes))) return undefined;
+      const grant = Object.assign(
+        new provider.Grant({ accountId: caller.userId, clientId: client.id }),
+        {
+          jti: newId(),
+          exp: Math.floor(Date.now() / SECOND) + FAR_SECONDS,
+        },
+      );
+      grant.addOIDCScope(
+        [...scopes.filter((scope) => IDENTITY_SCOPES.includes(scope)), "offline_access"].join(" "),
+      );
+      const actions = scopes.filter((scope) => client.scopes.includes(scope)).join(" ");
+      for (const resource of actions ? Object.keys(resourceServers) : [])
+        grant.addResourceScope(resource, actions);
+      const authorizationId = await authorizeClient(tx, client, scopes);
+      await tx.em.insert(OAuthGrant, {
+        id: grant.jti,
+        tenantId: client.tenantId,
+        authorizationId,
+        sessionId: session.id,
+        payload: { ...grant },
+        createdAt: tx.now,
+      });
+      return grant;
+    },
+  );
 }

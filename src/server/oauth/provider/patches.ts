@@ -9,7 +9,7 @@ import {
 } from "../../../access/secret-credential.ts";
 import type { Environment } from "../../platform/platform.ts";
 import { loadState } from "../states.ts";
-import { exchange, findVisitor, loginOf } from "./request-context.ts";
+import { findVisitor, loginOf, requestContext } from "./request-context.ts";
 /**
  * Replaces the methods of oidc-provider for which it offers no setting. patches.test.ts fails when a new
  * version of the library changes one of these methods, or calls one from somewhere else.
@@ -34,8 +34,8 @@ export function patchProvider(provider: Provider, { secrets }: Environment): voi
       generateTokenId(this: { clientId: string }): string {
         // It also settles the token's format.
         generateOwn.call(this);
-        const tenantId = exchange().clients.get(this.clientId)?.tenantId;
-        return newSecretCredential(secrets.admissionKey, OAUTH_TOKEN_PREFIX, {
+        const tenantId = requestContext().clients.get(this.clientId)?.tenantId;
+        return newSecretCredential(secrets.tokenMacKey, OAUTH_TOKEN_PREFIX, {
           id: newId(),
           tenantId,
         });
@@ -46,7 +46,7 @@ export function patchProvider(provider: Provider, { secrets }: Environment): voi
   // Its session is a view of ours, made anew for each request, so nothing of it can outlive a sign-out.
   Object.assign(provider.Session, {
     async get({ oidc, cookies }: KoaContextWithOIDC): Promise<object> {
-      const current = exchange();
+      const current = requestContext();
       current.visitor = await findVisitor(current.call, oidc.route.startsWith("end_session"));
       const { call, visitor } = current;
       const jti = cookies.get(provider.cookieName("session"), { signed: true });

@@ -15,24 +15,24 @@ import { Session } from "../../schema/tables/sessions.ts";
 import { authenticate } from "../../session/authenticate.ts";
 
 /** One HTTP request to the provider, whose hooks have no other way to reach it. */
-export interface Exchange {
+export interface RequestContext {
   readonly call: Call;
   /** Whom the browser's cookie names, if that session may be used in full. */
   visitor?: { readonly caller: Caller; readonly session: Session } | undefined;
   readonly clients: Map<string, OAuthClient | undefined>;
 }
 
-export const exchanges = new AsyncLocalStorage<Exchange>();
+export const requestContexts = new AsyncLocalStorage<RequestContext>();
 
-export function exchange(): Exchange {
-  const current = exchanges.getStore();
+export function requestContext(): RequestContext {
+  const current = requestContexts.getStore();
   if (current === undefined) throw new Error("The provider was called outside a request.");
   return current;
 }
 
 /** A client of an active tenant, read once for each request. */
 export async function clientOf(id: string | undefined): Promise<OAuthClient | undefined> {
-  const { call, clients } = exchange();
+  const { call, clients } = requestContext();
   if (!isId(id)) return undefined;
   if (!clients.has(id)) {
     const sql =
@@ -47,8 +47,11 @@ const IN_FULL = create(AccessRuleSchema);
 const TO_SIGN_OUT = create(AccessRuleSchema, { despiteHold: true, beforePasswordChange: true });
 
 /** Staff and parents who act as someone else cannot hand that on to an application. Any session can sign out. */
-export async function findVisitor(call: Call, signingOut: boolean): Promise<Exchange["visitor"]> {
-  const presented = presentedCredential("", call.origin.headers?.get("cookie") ?? "");
+export async function findVisitor(
+  call: Call,
+  signingOut: boolean,
+): Promise<RequestContext["visitor"]> {
+  const presented = presentedCredential("", call.metadata.headers?.get("cookie") ?? "");
   if (typeof presented === "string") return undefined;
   const caller = await authenticate(
     call,

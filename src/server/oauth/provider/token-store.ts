@@ -16,7 +16,7 @@ import {
   credentialParameters,
   selectFacts,
 } from "../../session/credential-row.ts";
-import { clientOf, exchange } from "./request-context.ts";
+import { clientOf, requestContext } from "./request-context.ts";
 
 interface Row {
   readonly id: string;
@@ -51,7 +51,7 @@ async function stands(call: Call, { id, sessionId }: Row): Promise<boolean> {
 
 /** Deletes tokens, with an event for the tenant if there were any. */
 function revoke(where: { hash: string } | { grantId: string }, reused = false): Promise<void> {
-  return inTenantOf(exchange().call, OAuthToken, where, async (tx) => {
+  return inTenantOf(requestContext().call, OAuthToken, where, async (tx) => {
     const token = await tx.em.findOne(OAuthToken, where);
     if (token === null) return;
     const { tenantId, clientId, grantId, id, payload } = token;
@@ -71,9 +71,9 @@ const isReuse = (): boolean => Provider.ctx?.oidc.route === "token";
 export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "findByUserCode"> {
   return {
     async upsert(value, { jti: _, ...payload }, seconds = 0) {
-      const { call } = exchange();
+      const { call } = requestContext();
       const { platform, now } = call;
-      const claims = readSecretCredential(platform.secrets.admissionKey, value);
+      const claims = readSecretCredential(platform.secrets.tokenMacKey, value);
       const audience = typeof payload.aud === "string" ? payload.aud : "";
       const tenantId = (await clientOf(payload.clientId))?.tenantId ?? null;
       const stored = await queryInScope(call, { tenantId }, INSERT, {
@@ -94,7 +94,7 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
     },
 
     async find(value) {
-      const { call } = exchange();
+      const { call } = requestContext();
       const [row] = await queryAcrossTenants<Row>(call, "authenticate", FIND, {
         hash: hashToken(value),
         kind,
@@ -122,7 +122,7 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
     },
 
     async consume(value) {
-      const { call } = exchange();
+      const { call } = requestContext();
       const hash = hashToken(value);
       const sql = `update oauth_tokens set used = true where hash = :hash and not used
         returning (select session_id from oauth_grants where id = grant_id) as "sessionId"`;

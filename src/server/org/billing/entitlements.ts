@@ -11,7 +11,7 @@ import { attemptEach, describeFailure } from "../../platform/failures.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { timestampAt } from "../../platform/time.ts";
 import { inCallersTenant } from "../permissions/caller-transaction.ts";
-import { FOR_GOOD, orgsGiving, rightsOf } from "../permissions/effective-permissions.ts";
+import { NO_EXPIRY, orgsGiving, rightsOf } from "../permissions/effective-permissions.ts";
 import { inspectableOrgs, overlap } from "../permissions/list-allowed.ts";
 import { findTenantUser, survivorOf } from "../permissions/memberships.ts";
 
@@ -47,7 +47,7 @@ export function entitlementsFrom(rows: readonly EntitlementRow[]): Entitlements 
   const taught = rows.filter(({ source }) => source === "teacher");
   return {
     all: rows.flatMap(({ tier, source, startsAt, endsAt }) =>
-      tier ? { tier, source, startsAt: startsAt ?? 0, endsAt: endsAt ?? FOR_GOOD } : [],
+      tier ? { tier, source, startsAt: startsAt ?? 0, endsAt: endsAt ?? NO_EXPIRY } : [],
     ),
     dependsOn: [...new Set(taught.flatMap((row) => [row.orgId ?? [], row.userId ?? []].flat()))],
     failed: false,

@@ -7,7 +7,7 @@ import { Membership } from "../../schema/tables/orgs.ts";
 import { isPupil } from "../enrollment.ts";
 import { membershipMessage } from "../messages.ts";
 import { findSubordinate } from "./authority.ts";
-import { assertHolds, assertWithinCeiling, authorize, FOR_GOOD } from "./effective-permissions.ts";
+import { assertHolds, assertWithinCeiling, authorize, NO_EXPIRY } from "./effective-permissions.ts";
 import { addMembership, assertHasOwner, findTenantUser } from "./memberships.ts";
 
 export async function assignRole(
@@ -19,15 +19,15 @@ export async function assignRole(
   if (endsAt && (endsAt <= tx.now || (startsAt && endsAt <= startsAt))) {
     throw invalid({ field: "ends_at", message: "must be in the future, and after starts_at" });
   }
-  const standing = await authorize(tx, "user:add", orgId);
-  assertWithinCeiling(standing, role, endsAt?.getTime() ?? FOR_GOOD);
+  const permissions = await authorize(tx, "user:add", orgId);
+  assertWithinCeiling(permissions, role, endsAt?.getTime() ?? NO_EXPIRY);
   // A seat in a class puts a pupil in its teachers' hands, so it takes authority over the pupil too.
   const user = (await isPupil(tx, userId))
     ? await findSubordinate(tx, userId, "user:add")
     : await findTenantUser(tx, userId);
   // Giving dates to a role that is already held can take it away.
   const narrows = (startsAt || endsAt) && (await tx.em.exists(Membership, { orgId, userId, role }));
-  if (narrows) assertHolds(standing, "user:remove");
+  if (narrows) assertHolds(permissions, "user:remove");
   const membership = await addMembership(tx, { orgId, userId, role }, { startsAt, endsAt });
   if (narrows) await assertHasOwner(tx);
   return { membership: membershipMessage(membership, user) };

@@ -5,10 +5,10 @@ import { loadPaths } from "../read-tree.ts";
 import {
   assertHolds,
   assertWithinCeiling,
-  FOR_GOOD,
   grantsOf,
+  NO_EXPIRY,
+  permissionsAt,
   rightsOf,
-  standingAt,
   withinCeiling,
 } from "./effective-permissions.ts";
 import { findTenantUser } from "./memberships.ts";
@@ -29,12 +29,12 @@ export async function findSubordinate(
   const everything = [...(await rightsOf(tx, userId)).held, ...(await grantsOf(tx, userId))];
   const theirs = everything.filter(({ endsAt }) => endsAt > mine.now);
   const orgs = await loadPaths(tx, [tx.tenantId, ...theirs.map(({ orgId }) => orgId)]);
-  if (theirs.length === 0) assertHolds(standingAt(mine, orgs.get(tx.tenantId)), action);
+  if (theirs.length === 0) assertHolds(permissionsAt(mine, orgs.get(tx.tenantId)), action);
   for (const each of theirs) {
-    const standing = standingAt(mine, orgs.get(each.orgId));
-    assertHolds(standing, action);
+    const permissions = permissionsAt(mine, orgs.get(each.orgId));
+    assertHolds(permissions, action);
     assertWithinCeiling(
-      standing,
+      permissions,
       "action" in each && each.action ? [each.action] : each.role,
       takesOver ? each.endsAt : 0,
     );
@@ -49,14 +49,14 @@ export async function couldStillGive(
   orgId: string,
   role: string,
 ): Promise<boolean> {
-  const standing = standingAt(
+  const permissions = permissionsAt(
     await rightsOf(tx, giverId),
     (await loadPaths(tx, [orgId])).get(orgId),
   );
   const active = await tx.em.exists(User, { id: giverId, state: ["active", "paused"] });
   return (
     active &&
-    holds(standing.roles, "user:add", standing.defined) &&
-    withinCeiling(standing, role, FOR_GOOD)
+    holds(permissions.roles, "user:add", permissions.defined) &&
+    withinCeiling(permissions, role, NO_EXPIRY)
   );
 }

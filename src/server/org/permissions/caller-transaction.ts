@@ -3,7 +3,7 @@ import type { SignedInCall, WithCaller } from "../../platform/call.ts";
 import { requireTenant } from "../../platform/caller.ts";
 import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
-import { holdSso, lockTenant } from "../locks.ts";
+import { lockSso, lockTenant } from "../locks.ts";
 import { callersRights } from "./effective-permissions.ts";
 export async function withRights(tx: WithCaller<TenantTx>): Promise<CallerTx> {
   return { ...tx, rights: await callersRights(tx) };
@@ -14,7 +14,7 @@ export async function lockAsCaller<L extends Lock>(
   tx: WithCaller<TenantTx>,
   lock: L,
 ): Promise<LockedTx<L>> {
-  if (lock === Lock.SINGLE_SIGN_ON) await holdSso(tx, tx.tenantId, "change");
+  if (lock === Lock.SINGLE_SIGN_ON) await lockSso(tx, tx.tenantId, "change");
   await lockTenant(tx, tx.tenantId);
   return { ...(await withRights(tx)), lock };
 }

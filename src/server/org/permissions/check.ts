@@ -1,5 +1,5 @@
 import { withinScopes } from "../../../access/credential-validity.ts";
-import { decide, type Holdings, type Question } from "../../../access/decide.ts";
+import { decide, type Question, type RoleAssignments } from "../../../access/decide.ts";
 import type { OrgNode } from "../../../access/inheritance.ts";
 import { reasonName } from "../../../access/reasons.ts";
 import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
@@ -19,7 +19,7 @@ export const INSPECTING_ACTIONS = ["access:read", "user:edit"] as const;
 export interface Answer {
   readonly question: Question;
   readonly userId: string;
-  readonly holdings: Holdings<HeldMembership, HeldResource>;
+  readonly assignments: RoleAssignments<HeldMembership, HeldResource>;
   readonly rights: Rights;
   readonly barredBy: "user" | "scopes" | undefined;
   readonly allowedBy: HeldMembership | HeldResource | undefined;
@@ -75,14 +75,16 @@ export async function answerAll(
     if (user === undefined) throw notFound("user");
 
     const question = { action, org, resource };
-    const holdings = {
+    const assignments = {
       held: (memberships.get(user.id) ?? []).map(heldMembership),
       grants: (grants.get(user.id) ?? []).map(heldResource),
     };
     const outOfScope = self && !withinScopes(rights, action) ? "scopes" : undefined;
     const barredBy = user.able ? outOfScope : "user";
-    const allowedBy = barredBy ? undefined : decide(holdings, rights.defined, question, rights.now);
-    return { question, userId: user.id, holdings, rights, barredBy, allowedBy };
+    const allowedBy = barredBy
+      ? undefined
+      : decide(assignments, rights.defined, question, rights.now);
+    return { question, userId: user.id, assignments, rights, barredBy, allowedBy };
   });
 }
 

@@ -17,10 +17,10 @@ import { Grant, Membership, Role } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { loadPaths, loadSubtrees } from "../read-tree.ts";
 
-export const FOR_GOOD = Number.POSITIVE_INFINITY;
+export const NO_EXPIRY = Number.POSITIVE_INFINITY;
 
 /** Those rights, seen from one org. */
-export interface Standing extends Rights {
+export interface EffectivePermissions extends Rights {
   readonly org: OrgNode;
   readonly roles: readonly string[];
 }
@@ -41,7 +41,7 @@ export function heldMembership(membership: Membership): HeldMembership {
     orgId,
     role,
     startsAt: startsAt?.getTime() ?? 0,
-    endsAt: endsAt?.getTime() ?? FOR_GOOD,
+    endsAt: endsAt?.getTime() ?? NO_EXPIRY,
     membership,
   };
 }
@@ -55,7 +55,7 @@ export function heldResource(grant: Grant): HeldResource {
     role: role ?? "",
     action: action ?? "",
     startsAt: 0,
-    endsAt: expiresAt?.getTime() ?? FOR_GOOD,
+    endsAt: expiresAt?.getTime() ?? NO_EXPIRY,
     grant,
   };
 }
@@ -97,7 +97,7 @@ export async function callersRights(tx: WithCaller<TenantTx>): Promise<Rights> {
   if (kind !== CredentialKind.STAFF_VISIT) return rights;
   return {
     ...rights,
-    held: [{ orgId: tx.tenantId, role: ACCOUNT_ADMIN, startsAt: 0, endsAt: FOR_GOOD }],
+    held: [{ orgId: tx.tenantId, role: ACCOUNT_ADMIN, startsAt: 0, endsAt: NO_EXPIRY }],
   };
 }
 
@@ -116,13 +116,13 @@ async function assertWithinMaker(
   if (!isCoveredBy(account, maker, orgs, defined, now)) throw new Refusal("API_KEY_ABOVE_MAKER");
 }
 
-export function standingAt(rights: Rights, org: OrgNode | undefined): Standing {
+export function permissionsAt(rights: Rights, org: OrgNode | undefined): EffectivePermissions {
   if (org === undefined) throw notFound("org");
   return { ...rights, org, roles: rolesOn(org, rights.held, rights.now) };
 }
 
-export async function standingOn(tx: CallerTx, orgId: string): Promise<Standing> {
-  return standingAt(tx.rights, (await loadPaths(tx, [orgId])).get(orgId));
+export async function permissionsOn(tx: CallerTx, orgId: string): Promise<EffectivePermissions> {
+  return permissionsAt(tx.rights, (await loadPaths(tx, [orgId])).get(orgId));
 }
 
 /** The orgs on which a role is held directly. With an action, only roles that hold it count. */
@@ -141,16 +141,24 @@ function assertAllowed(rights: Rights, action: string, held: boolean): void {
   });
 }
 
-export function assertHolds(standing: Standing, action: string): void {
-  const { defined, org, now } = standing;
-  assertAllowed(standing, action, decide(standing, defined, { action, org }, now) !== undefined);
+export function assertHolds(permissions: EffectivePermissions, action: string): void {
+  const { defined, org, now } = permissions;
+  assertAllowed(
+    permissions,
+    action,
+    decide(permissions, defined, { action, org }, now) !== undefined,
+  );
 }
 
 /** Refuses unless the caller holds the action on the org, by the function that the sidecar uses. */
-export async function authorize(tx: CallerTx, action: string, orgId: string): Promise<Standing> {
-  const standing = await standingOn(tx, orgId);
-  assertHolds(standing, action);
-  return standing;
+export async function authorize(
+  tx: CallerTx,
+  action: string,
+  orgId: string,
+): Promise<EffectivePermissions> {
+  const permissions = await permissionsOn(tx, orgId);
+  assertHolds(permissions, action);
+  return permissions;
 }
 
 export function authorizeAnywhere({ rights }: CallerTx, action: string): void {
@@ -158,10 +166,10 @@ export function authorizeAnywhere({ rights }: CallerTx, action: string): void {
 }
 
 /** Refuses unless the caller holds some role on the org. */
-export async function authorizeMember(tx: CallerTx, orgId: string): Promise<Standing> {
-  const standing = await standingOn(tx, orgId);
-  if (standing.roles.length === 0) throw new Refusal("PERMISSION_DENIED");
-  return standing;
+export async function authorizeMember(tx: CallerTx, orgId: string): Promise<EffectivePermissions> {
+  const permissions = await permissionsOn(tx, orgId);
+  if (permissions.roles.length === 0) throw new Refusal("PERMISSION_DENIED");
+  return permissions;
 }
 
 /** A condition on `orgId` that keeps the rows of orgs where the caller holds the action. */
@@ -178,40 +186,43 @@ export async function whereCallerHolds(
  * hold them until `until` too, or a role for a day could be turned into one for good.
  */
 export function withinCeiling(
-  standing: Standing,
+  permissions: EffectivePermissions,
   what: string | readonly string[],
   until: number,
 ): boolean {
-  const { org, held, defined, now } = standing;
+  const { org, held, defined, now } = permissions;
   const lasting = rolesOn(
     org,
     held.filter(({ endsAt }) => endsAt >= until),
     now,
   );
   // No list of scopes holds every action.
-  if (what === ACCOUNT_ADMIN) return lasting.includes(ACCOUNT_ADMIN) && isSession(standing.kind);
+  if (what === ACCOUNT_ADMIN) return lasting.includes(ACCOUNT_ADMIN) && isSession(permissions.kind);
   const actions = typeof what === "string" ? defined.get(what) : what;
   if (actions === undefined) throw notFound("role");
   return [...actions].every(
-    (action) => holds(lasting, action, defined) && withinScopes(standing, action),
+    (action) => holds(lasting, action, defined) && withinScopes(permissions, action),
   );
 }
 
 /** Nobody hands out more than they hold. To take something away, holding it now is enough. */
 export function assertWithinCeiling(
-  standing: Standing,
+  permissions: EffectivePermissions,
   what: string | readonly string[],
-  until: number = FOR_GOOD,
+  until: number = NO_EXPIRY,
 ): void {
-  if (withinCeiling(standing, what, until)) return;
+  if (withinCeiling(permissions, what, until)) return;
   const name = typeof what === "string" ? `The role ${what}` : "That";
-  const message = withinCeiling(standing, what, 0)
+  const message = withinCeiling(permissions, what, 0)
     ? `${name} would outlast your own role here. Give it an earlier end, or ask someone else.`
     : `${name} is more than you hold here. Ask someone who holds all of it.`;
   throw new Refusal("ABOVE_CEILING", { message });
 }
 
 /** Whether the roles on the org hold the action, and the credential's scopes allow it. */
-export function may({ roles, defined, ...credential }: Standing, action: string): boolean {
+export function may(
+  { roles, defined, ...credential }: EffectivePermissions,
+  action: string,
+): boolean {
   return holds(roles, action, defined) && withinScopes(credential, action);
 }

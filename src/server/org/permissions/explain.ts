@@ -24,7 +24,7 @@ export async function explain(
     ? ((await em.findOne(Org, { slug: orgSlug }))?.id ?? UNKNOWN)
     : request.orgId;
   const [answer] = (await answerAll(tx, [{ ...request, userId, orgId }])) as [Answer];
-  const { allowedBy, question, holdings, rights } = answer;
+  const { allowedBy, question, assignments, rights } = answer;
 
   const ids = pathOf(question.org);
   const orgs = new Map((await em.find(Org, { id: ids })).map((org) => [org.id, org]));
@@ -59,7 +59,7 @@ export async function explain(
     ...common,
     denial,
     summary: `${who} may not do ${what}: ${why}.`,
-    held: holdings.held.flatMap(({ membership }) =>
+    held: assignments.held.flatMap(({ membership }) =>
       membership ? membershipMessage(membership, undefined) : [],
     ),
     rolesWithAction: [...rights.defined.keys()]
@@ -68,18 +68,18 @@ export async function explain(
   });
 }
 
-function denialOf({ barredBy, holdings, question, rights }: Answer): [pb.Denial, string] {
+function denialOf({ barredBy, assignments, question, rights }: Answer): [pb.Denial, string] {
   if (barredBy === "user")
     return [
       pb.Denial.USER_INACTIVE,
       "the account is not active, must change its password, or lacks a parent's consent",
     ];
   if (barredBy === "scopes") return [pb.Denial.SCOPE_MISSING, "the key's scopes do not include it"];
-  if (decide(holdings, rights.defined, question) !== undefined) {
+  if (decide(assignments, rights.defined, question) !== undefined) {
     return [pb.Denial.OUT_OF_DATE, "what would allow it has ended, or has not begun"];
   }
   const roles = new Set(
-    holdings.held.filter((each) => inEffect(each, rights.now)).map(({ role }) => role),
+    assignments.held.filter((each) => inEffect(each, rights.now)).map(({ role }) => role),
   );
   return roles.size === 0
     ? [pb.Denial.NO_ROLE, "they hold no role there or above"]

@@ -13,7 +13,7 @@ import { namesOf } from "../names.ts";
 import {
   assertWithinCeiling,
   authorize,
-  FOR_GOOD,
+  NO_EXPIRY,
   whereCallerHolds,
 } from "./effective-permissions.ts";
 import { findTenantUser } from "./memberships.ts";
@@ -58,7 +58,7 @@ export async function createGrant(
   assertWithinCeiling(
     await authorize(tx, "user:add", orgId),
     role || [action],
-    expiresAt?.getTime() ?? FOR_GOOD,
+    expiresAt?.getTime() ?? NO_EXPIRY,
   );
   await findTenantUser(tx, userId);
 

@@ -14,7 +14,7 @@ import { User } from "../../schema/tables/users.ts";
 import { orgMessage, userMessage } from "../messages.ts";
 import { loadPaths, pageOfSubtrees } from "../read-tree.ts";
 import { assertMayInspect, INSPECTING_ACTIONS } from "./check.ts";
-import { orgsGiving, rightsOf, standingOn } from "./effective-permissions.ts";
+import { orgsGiving, permissionsOn, rightsOf } from "./effective-permissions.ts";
 import { findTenantUser } from "./memberships.ts";
 
 export async function listAllowedOrgs(
@@ -82,9 +82,9 @@ export async function listAllowedUsers(
 ): Promise<{ users: UserMessage[]; nextPageToken: string }> {
   const { em, tenantId, now } = tx;
   const { action, resource: { type, id } = { type: "", id: "" } } = request;
-  const standing = await standingOn(tx, request.orgId || tenantId);
-  const { org, defined } = standing;
-  assertMayInspect(standing, org);
+  const permissions = await permissionsOn(tx, request.orgId || tenantId);
+  const { org, defined } = permissions;
+  assertMayInspect(permissions, org);
   const roles = [...defined.keys()].filter((role) => roleHolds(role, action, defined));
   const parameters = { tenantId, now, action, type, id, roles, orgId: org.id, path: pathOf(org) };
   const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) =>

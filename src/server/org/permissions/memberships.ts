@@ -9,7 +9,7 @@ import { MATCHES_LOGIN, normaliseLogin } from "../../platform/login.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { assertMaySeat, assertRoleFits } from "../enrollment.ts";
+import { assertMayEnroll, assertRoleFits } from "../enrollment.ts";
 
 /** Makes a user known to a tenant, which gives no access yet. */
 export async function joinTenant(tx: TenantTx, userId: string): Promise<void> {
@@ -49,7 +49,7 @@ export async function addMembership(
   const after = { orgId, role, ...datesOf(dates) };
   if (isDeepStrictEqual(before, after)) return membership;
   await assertRoleFits(tx, orgId, role);
-  if (role === "student") await assertMaySeat(tx, userId, orgId);
+  if (role === "student") await assertMayEnroll(tx, userId, orgId);
   await (existing
     ? tx.em.nativeUpdate(Membership, existing.id, dates)
     : tx.em.insert(Membership, { ...membership }));

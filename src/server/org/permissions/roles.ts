@@ -10,8 +10,8 @@ import { Membership, Role } from "../../schema/tables/orgs.ts";
 import {
   assertWithinCeiling,
   authorize,
+  type EffectivePermissions,
   orgsGiving,
-  type Standing,
 } from "./effective-permissions.ts";
 
 /** Every check loads them all. */
@@ -31,7 +31,7 @@ export async function listRoles(
   return { roles: rows.map(roleMessage), nextPageToken };
 }
 
-async function lockRoles(tx: LockedTx): Promise<Standing> {
+async function authorizeRoleEdit(tx: LockedTx): Promise<EffectivePermissions> {
   return authorize(tx, "role:manage", tx.tenantId);
 }
 
@@ -41,21 +41,25 @@ export async function createRole(
 ): Promise<{ role: pb.Role }> {
   const { tenantId } = tx;
   const actions = [...new Set(request.actions)].sort();
-  const standing = await lockRoles(tx);
-  if (standing.defined.has(name)) throw new Refusal("NAME_TAKEN");
-  if (standing.defined.size >= MAX_ROLES) throw limitReached(MAX_ROLES, "roles");
-  assertWithinCeiling(standing, actions);
+  const permissions = await authorizeRoleEdit(tx);
+  if (permissions.defined.has(name)) throw new Refusal("NAME_TAKEN");
+  if (permissions.defined.size >= MAX_ROLES) throw limitReached(MAX_ROLES, "roles");
+  assertWithinCeiling(permissions, actions);
   await tx.em.insert(Role, { tenantId, name, actions });
   await audit(tx, "role.created", null, { after: { name, actions } });
   return { role: roleMessage({ name, actions }) };
 }
 
 /** One of the tenant's own roles, all of which the caller holds. */
-async function findEditable(tx: CallerTx, standing: Standing, name: string): Promise<string[]> {
+async function findEditable(
+  tx: CallerTx,
+  permissions: EffectivePermissions,
+  name: string,
+): Promise<string[]> {
   const role = await tx.em.findOne(Role, { name });
   if (role === null) throw notFound("role");
   if (!role.actions) throw new Refusal("ROLE_BUILT_IN");
-  assertWithinCeiling(standing, name, 0);
+  assertWithinCeiling(permissions, name, 0);
   return role.actions;
 }
 
@@ -65,16 +69,16 @@ export async function updateRole(
 ): Promise<{ role: pb.Role }> {
   maskedFields(request.updateMask, ["actions"]);
   const actions = [...new Set(request.actions)].sort();
-  const standing = await lockRoles(tx);
-  const before = { name, actions: await findEditable(tx, standing, name) };
-  assertWithinCeiling(standing, actions);
+  const permissions = await authorizeRoleEdit(tx);
+  const before = { name, actions: await findEditable(tx, permissions, name) };
+  assertWithinCeiling(permissions, actions);
   await tx.em.nativeUpdate(Role, { name }, { actions });
   await audit(tx, "role.updated", null, { before, after: { name, actions } });
   return { role: roleMessage({ name, actions }) };
 }
 
 export async function deleteRole(tx: LockedTx, { name }: pb.DeleteRoleRequest): Promise<object> {
-  const actions = await findEditable(tx, await lockRoles(tx), name);
+  const actions = await findEditable(tx, await authorizeRoleEdit(tx), name);
   const memberships = await tx.em.count(Membership, { role: name });
   await tx.em.nativeDelete(Role, { name });
   await audit(tx, "role.deleted", null, { before: { name, actions, memberships } });

@@ -10,7 +10,7 @@ import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Org, type PostalAddress, Tenant } from "../../schema/tables/orgs.ts";
 import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../external-ids.ts";
 import { orgMessage, orgTypes } from "../messages.ts";
-import { standingOn } from "../permissions/effective-permissions.ts";
+import { permissionsOn } from "../permissions/effective-permissions.ts";
 import { findOrg, MAX_DEPTH } from "../read-tree.ts";
 
 function refuseTakenSlug(error: unknown): never {
@@ -23,7 +23,7 @@ export async function createOrg(
 ): Promise<{ org: pb.Org }> {
   const { tenantId } = tx;
   const parentId = request.parentId || tenantId;
-  if (pathOf((await standingOn(tx, parentId)).org).length >= MAX_DEPTH)
+  if (pathOf((await permissionsOn(tx, parentId)).org).length >= MAX_DEPTH)
     throw new Refusal("TREE_TOO_DEEP");
   const type = orgTypes.fromProto(request.type) ?? "team";
   const org = await addOrg(

@@ -13,9 +13,9 @@ import {
   assertHolds,
   assertWithinCeiling,
   authorize,
-  FOR_GOOD,
-  type Standing,
-  standingAt,
+  type EffectivePermissions,
+  NO_EXPIRY,
+  permissionsAt,
 } from "../permissions/effective-permissions.ts";
 import { moveMemberships } from "../permissions/memberships.ts";
 import { findOrg, heightOf, MAX_DEPTH } from "../read-tree.ts";
@@ -35,18 +35,21 @@ const COPY_SETTINGS = `
   where tenant_id = :tenantId and org_id = :orgId on conflict do nothing`;
 
 /** The caller's standing on an org that they may take from under its parent. */
-async function detachable(tx: LockedTx, orgId: string): Promise<Standing & { parent: OrgNode }> {
-  const standing = await authorize(tx, ACTION, orgId);
-  const { parent } = standing.org;
+async function detachable(
+  tx: LockedTx,
+  orgId: string,
+): Promise<EffectivePermissions & { parent: OrgNode }> {
+  const permissions = await authorize(tx, ACTION, orgId);
+  const { parent } = permissions.org;
   if (parent === undefined) throw new Refusal("ORG_IS_ROOT");
-  assertHolds(standingAt(standing, parent), ACTION);
-  return { ...standing, parent };
+  assertHolds(permissionsAt(permissions, parent), ACTION);
+  return { ...permissions, parent };
 }
 
 /** The ceiling, for a change that makes whatever is held on `orgIds` start or stop holding somewhere. */
 async function assertCoversAllOn(
   tx: CallerTx,
-  standing: Standing,
+  permissions: EffectivePermissions,
   orgIds: string[],
   until: number,
   withGrants = false,
@@ -59,16 +62,16 @@ async function assertCoversAllOn(
     now,
     withGrants,
   });
-  for (const { role, action } of rows) assertWithinCeiling(standing, role ?? [action], until);
+  for (const { role, action } of rows) assertWithinCeiling(permissions, role ?? [action], until);
 }
 
 /** Checks that an org's contents may go under `targetId`, where they would take `levels` more levels. */
 async function destination(
   tx: CallerTx,
-  moved: Standing & { parent: OrgNode },
+  moved: EffectivePermissions & { parent: OrgNode },
   targetId: string,
   levels: number,
-): Promise<Standing> {
+): Promise<EffectivePermissions> {
   const target = await authorize(tx, ACTION, targetId);
   const [from, to] = [pathOf(moved.parent), pathOf(target.org)];
   if (to.includes(moved.org.id)) throw new Refusal("TREE_CYCLE");
@@ -77,7 +80,7 @@ async function destination(
     tx,
     moved,
     to.filter((id) => !from.includes(id)),
-    FOR_GOOD,
+    NO_EXPIRY,
   );
   await assertCoversAllOn(
     tx,
@@ -126,10 +129,10 @@ export async function insertOrgAbove(
 }
 
 export async function dissolveOrg(tx: LockedTx, { orgId }: pb.DissolveOrgRequest): Promise<object> {
-  const standing = await detachable(tx, orgId);
-  await assertCoversAllOn(tx, standing, [orgId], 0, true);
+  const permissions = await detachable(tx, orgId);
+  await assertCoversAllOn(tx, permissions, [orgId], 0, true);
   if (await tx.em.exists(Asset, { orgId })) throw new Refusal("ORG_NOT_EMPTY");
-  return replaceOrg(tx, orgId, standing.parent.id, "org.dissolved");
+  return replaceOrg(tx, orgId, permissions.parent.id, "org.dissolved");
 }
 
 export async function mergeOrgs(
@@ -143,7 +146,7 @@ export async function mergeOrgs(
     targetId,
     (await heightOf(tx, orgId)) - 1,
   );
-  await assertCoversAllOn(tx, target, [orgId], FOR_GOOD, true);
+  await assertCoversAllOn(tx, target, [orgId], NO_EXPIRY, true);
   await assertNotArchived(tx, targetId);
   await moveMemberships(tx, "org_id", orgId, targetId);
   if (target.org.parent && (await findOrg(tx, targetId)).type === "class")

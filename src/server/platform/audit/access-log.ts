@@ -34,7 +34,7 @@ export function accessEntry(
   fields: Pick<AccessEntry, "operation"> & Partial<AccessEntry>,
 ): AccessEntry {
   const { userId: actorId, tenantId, credentialId } = call.caller;
-  const { requestId, address } = call.origin;
+  const { requestId, address } = call.metadata;
   return {
     id: newId(),
     tenantId,

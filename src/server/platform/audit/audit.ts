@@ -49,7 +49,7 @@ const salted = (values: object): string =>
 function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditDetail } {
   const { tenantId, type, targetId, before, after, actor = tx.caller } = entry;
   const { alert = AUDIT_TYPES[type].alert, targetType = AUDIT_TYPES[type].target } = entry;
-  const { requestId, address, userAgent } = tx.origin;
+  const { requestId, address, userAgent } = tx.metadata;
   const id = newId();
   const origin = address || userAgent ? salted({ address, userAgent }) : null;
   const content = before || after ? salted({ before, after }) : null;
@@ -64,7 +64,7 @@ function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditD
     alert,
     requestId,
     occurredAt: tx.now,
-    actorId: actor?.userId ?? tx.origin.systemUserId ?? null,
+    actorId: actor?.userId ?? tx.metadata.systemUserId ?? null,
     impersonatorId: impersonatorOf(tx.caller),
     credentialId: actor?.credentialId ?? null,
     targetType,

@@ -1,4 +1,4 @@
-import type { WakeUps } from "./notify-listener.ts";
+import type { NotifyListener } from "./notify-listener.ts";
 import type { Pools } from "./pools.ts";
 import { FOR_LEASES, queryAcrossTenants } from "./pools.ts";
 import { sharedPoll } from "./shared-poll.ts";
@@ -47,10 +47,13 @@ function hasPassed(wait: Wait, fleet: Fleet): true | undefined {
 }
 
 /** Makes the function that returns once every sidecar has applied all that is committed, or has lost its lease. */
-export function createBarrier(platform: Pools, wakeUps: WakeUps): () => Promise<unknown> {
+export function createBarrier(
+  platform: Pools,
+  notifyListener: NotifyListener,
+): () => Promise<unknown> {
   const { lease } = platform.settings;
   const poll = sharedPoll<Wait, true>({
-    wakeUps,
+    notifyListener,
     channel: "postern_acknowledgements",
     everyMs: POLL_MS,
     isUrgent: ({ first }) => first === undefined,

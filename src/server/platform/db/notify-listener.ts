@@ -8,7 +8,7 @@ export type Channel = (typeof CHANNELS)[number];
 const RECONNECT_MS = 1000;
 
 /** Ends waits early, through LISTEN. Every waiter also polls, so a lost wake-up costs only time. */
-export interface WakeUps {
+export interface NotifyListener {
   /**
    * Call this before reading the database, and its result afterwards. That resolves at once if a
    * wake-up came in between, and otherwise at the next one, after `timeoutMs` or when `interrupted` resolves.
@@ -19,7 +19,7 @@ export interface WakeUps {
   close(): Promise<void>;
 }
 
-export function listenForWakeUps(databaseUrl: string, log: Logger): WakeUps {
+export function openNotifyListener(databaseUrl: string, log: Logger): NotifyListener {
   const channels = new Map<string, { count: number; waiters: Set<() => void> }>();
   let client: pg.Client;
   let retry: NodeJS.Timeout | undefined;

@@ -1,6 +1,6 @@
 import { type MikroORM, raw } from "@mikro-orm/postgresql";
 import pg, { type Pool, type QueryResult, type QueryResultRow } from "pg";
-import { withPatience } from "../../schema/query-timeout.ts";
+import { withQueryTimeout } from "../../schema/query-timeout.ts";
 import type { Settings } from "../settings.ts";
 import { MINUTE, SECOND } from "../settings.ts";
 
@@ -108,7 +108,7 @@ async function runStatement<Row extends QueryResultRow>(
     : await em.getConnection().getNativeClient();
   const timeout = timeoutMsOf(platform.settings, options);
   // Statements that are sent together form one transaction, and answer with one result each.
-  const results = (await withPatience(timeout, () =>
+  const results = (await withQueryTimeout(timeout, () =>
     pool.query(`${sqlToEnter(context)}; set local statement_timeout = ${timeout}; ${formatted}`),
   )) as unknown as QueryResult<Row>[];
   return results.at(-1)?.rows ?? [];

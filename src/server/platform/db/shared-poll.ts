@@ -1,7 +1,7 @@
-import type { Channel, WakeUps } from "./notify-listener.ts";
+import type { Channel, NotifyListener } from "./notify-listener.ts";
 
 export interface SharedPollOptions<Question, Answer> {
-  readonly wakeUps: WakeUps;
+  readonly notifyListener: NotifyListener;
   /** A notification here brings the next read forward. */
   readonly channel: Channel;
   readonly everyMs: number;
@@ -18,7 +18,7 @@ export interface SharedPollOptions<Question, Answer> {
 export function sharedPoll<Question, Answer>(
   options: SharedPollOptions<Question, Answer>,
 ): (question: Question) => Promise<Answer> {
-  const { wakeUps, channel, everyMs, read, isUrgent } = options;
+  const { notifyListener, channel, everyMs, read, isUrgent } = options;
   const waiting = new Map<Question, PromiseWithResolvers<Answer>>();
   let polling = false;
   let interrupt = (): void => {};
@@ -46,7 +46,7 @@ export function sharedPoll<Question, Answer>(
     while (waiting.size > 0) {
       // Questions often come many in one turn of the event loop.
       await new Promise(setImmediate);
-      const wakeUp = wakeUps.watch(channel);
+      const wakeUp = notifyListener.watch(channel);
       await readOnce();
       if (waiting.size === 0 || waiting.keys().some(isUrgent)) continue;
       const interrupted = Promise.withResolvers<void>();

@@ -3,7 +3,7 @@ import { raw } from "@mikro-orm/postgresql";
 import { NIL } from "uuid";
 import type { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { Queries } from "../../schema/queries.ts";
-import { withPatience } from "../../schema/query-timeout.ts";
+import { withQueryTimeout } from "../../schema/query-timeout.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import type { Call, Context, WithCaller } from "../call.ts";
 import type { Rights } from "../caller.ts";
@@ -76,12 +76,12 @@ type Scoped<C extends Context, S extends Scope> = Tx &
   Pick<S, keyof Scope & keyof S> & { readonly crossTenant: false };
 
 function scoped<C extends Context, S extends Scope>(
-  { platform, origin, now, effects, caller }: C,
+  { platform, metadata, now, effects, caller }: C,
   { tenantId, userId }: S,
   em: EntityManager,
 ): Scoped<C, S> {
   em.setFilterParams("tenant", { tenantId });
-  const tx = { platform, origin, now, effects, caller, em, crossTenant: false, tenantId, userId };
+  const tx = { platform, metadata, now, effects, caller, em, crossTenant: false, tenantId, userId };
   return tx as unknown as Scoped<C, S>;
 }
 
@@ -187,7 +187,7 @@ function transact<T>(
   work: (em: EntityManager) => Promise<T>,
 ): Promise<T> {
   const { orm, settings } = call.platform;
-  const timeout = timeoutMsOf(settings, { timeout: call.origin.unattended ? "long" : undefined });
+  const timeout = timeoutMsOf(settings, { timeout: call.metadata.unattended ? "long" : undefined });
   // These are set for each transaction and not for each connection, which a pooler may share.
   const timeouts = {
     statement_timeout: `${timeout}`,
@@ -196,7 +196,7 @@ function transact<T>(
   };
   const fork = orm.em.fork({ session: { role, variables: { ...timeouts, ...variables } } });
   return traced(call, "transaction", () =>
-    withPatience(timeout, () => commitOrRefuse(call, fork, readOnly, work)),
+    withQueryTimeout(timeout, () => commitOrRefuse(call, fork, readOnly, work)),
   );
 }
 

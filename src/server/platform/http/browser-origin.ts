@@ -1,14 +1,14 @@
 import { hidesOwnOrigin, pagesOriginFor } from "../../../access/origins.ts";
 import type { Context } from "../call.ts";
 
-const originHeader = ({ origin }: Context): string => origin.headers?.get("origin") ?? "";
+const originHeader = ({ metadata }: Context): string => metadata.headers?.get("origin") ?? "";
 
 /** Whether a browser sent this call from one of our own pages, or from a page on an allowed origin. */
 export function isFromTrustedPage(call: Context): boolean {
   const origin = originHeader(call);
   return (
     call.platform.isTrustedOrigin(origin) ||
-    hidesOwnOrigin(origin, call.origin.headers?.get("sec-fetch-site"))
+    hidesOwnOrigin(origin, call.metadata.headers?.get("sec-fetch-site"))
   );
 }
 

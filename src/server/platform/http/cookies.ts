@@ -4,8 +4,8 @@ import { Refusal } from "../refusal.ts";
 import { SECOND } from "../settings.ts";
 import { isFromTrustedPage } from "./browser-origin.ts";
 
-export const sessionCookiesOf = ({ origin }: Context): string[] =>
-  cookieValues(origin.headers?.get("cookie") ?? "", SESSION_COOKIE);
+export const sessionCookiesOf = ({ metadata }: Context): string[] =>
+  cookieValues(metadata.headers?.get("cookie") ?? "", SESSION_COOKIE);
 
 /** Without a lifetime the cookie ends with the browser. Only the session's goes to a parent domain. */
 export function setCookie(call: Context, name: string, value: string, lifetimeMs?: number): void {

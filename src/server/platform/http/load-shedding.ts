@@ -12,7 +12,7 @@ import { REQUEST_ID_HEADER, requestIdOf } from "./request-metadata.ts";
  * take no room from people's calls, and a storm of loads none from the leases.
  */
 const HEADROOM = { ordinary: 1, revoking: 2, sidecar: 8 };
-export type Rank = keyof typeof HEADROOM;
+export type Priority = keyof typeof HEADROOM;
 
 /** These requests hold a place while their body arrives. */
 const BODY_DEADLINE = 10 * SECOND;
@@ -21,12 +21,12 @@ const OUR_FAULTS = ["INTERNAL", "UNAVAILABLE", "OVERLOADED"];
 
 export interface Arrival {
   readonly rpc: string;
-  readonly rank: Rank;
+  readonly rank: Priority;
   readonly requestId: string;
   readonly traceparent: string;
 }
 
-export interface Admitted {
+export interface LoadSlot {
   /** Set if the server is too busy. The call must be answered with it at once. */
   readonly refusal: Refusal | undefined;
   readonly span: Span | undefined;
@@ -34,10 +34,10 @@ export interface Admitted {
   finish(reason: string, details?: { cause?: string | undefined; crossTenant?: string[] }): void;
 }
 
-export function admit(
+export function takeLoadSlot(
   platform: Platform,
   { rpc, rank, requestId, traceparent }: Arrival,
-): Admitted {
+): LoadSlot {
   const { log, metrics, settings, sidecarLoad } = platform;
   const load = rank === "sidecar" ? (sidecarLoad.get(rpc) ?? { calls: 0 }) : platform.load;
   if (rank === "sidecar") sidecarLoad.set(rpc, load);
@@ -72,7 +72,7 @@ export function admit(
 }
 
 /** The same for paths that are no RPC, which are all counted under `name`. */
-export function admitting(
+export function withLoadShedding(
   platform: Platform,
   name: string,
   listener: RequestListener,
@@ -80,7 +80,7 @@ export function admitting(
   return (request, response) => {
     const requestId = requestIdOf(request);
     const traceparent = `${request.headers.traceparent ?? ""}`;
-    const { refusal, finish } = admit(platform, {
+    const { refusal, finish } = takeLoadSlot(platform, {
       rpc: name,
       rank: "ordinary",
       requestId,

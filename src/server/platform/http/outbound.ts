@@ -8,7 +8,7 @@ import { SECOND, type Settings } from "../settings.ts";
 type Allowance = Pick<Settings, "allowPrivateAddresses">;
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
-export interface OutsideInit extends RequestInit {
+export interface OutboundInit extends RequestInit {
   /** Of the body, once it is decompressed. 1 MiB by default. */
   readonly maxBytes?: number;
   /** For the whole exchange. 10 seconds by default. */
@@ -16,7 +16,7 @@ export interface OutsideInit extends RequestInit {
 }
 
 /** An exchange that gave no answer. Its message may be shown to whoever chose the address. */
-export class OutsideFailure extends Refusal {
+export class OutboundFailure extends Refusal {
   /** Whether another try could go better. */
   readonly passing: boolean;
 
@@ -58,7 +58,7 @@ export function mayConnect(settings: Allowance, ip: string, protocol: string): b
 }
 
 /** What is wrong with a URL, as far as can be told without looking up its host. */
-function objectionTo(settings: Allowance, url: URL | null): string | undefined {
+function reasonToRefuse(settings: Allowance, url: URL | null): string | undefined {
   if (url === null || !["https:", "http:"].includes(url.protocol)) return "must be an https URL";
   if (url.username !== "" || url.password !== "") return "must not hold a name or a password";
   const host = url.hostname.replace(/^\[|\]$|\.+$/g, "");
@@ -72,8 +72,8 @@ function objectionTo(settings: Allowance, url: URL | null): string | undefined {
 }
 
 /** For saving an address that a tenant gives. Its host is judged at each connection, too. */
-export function assertOutsideAddress(settings: Allowance, field: string, url: string): void {
-  const message = objectionTo(settings, URL.parse(url));
+export function assertOutboundAddress(settings: Allowance, field: string, url: string): void {
+  const message = reasonToRefuse(settings, URL.parse(url));
   if (message === undefined) return;
   throw new Refusal("ADDRESS_REFUSED", {
     message: `${field} ${message}.`,
@@ -90,7 +90,7 @@ function guardedLookup(settings: Allowance, { protocol }: URL): LookupFunction {
       const [first] = usable;
       // One answer for an unknown name and a private one, so that neither maps the network.
       if (first === undefined)
-        answer(new OutsideFailure(`${host} has no address that may be used.`, false), []);
+        answer(new OutboundFailure(`${host} has no address that may be used.`, false), []);
       else if (options.all) answer(null, usable);
       else answer(null, first.address, first.family);
     });
@@ -100,13 +100,13 @@ function guardedLookup(settings: Allowance, { protocol }: URL): LookupFunction {
  * Calls an address that a tenant chose. It uses no proxy, and a redirect is returned, not followed.
  * The body has been read in full. Throws an OutsideFailure, or the reason of an aborted `signal`.
  */
-export async function fetchOutside(
+export async function fetchOutbound(
   { settings }: { readonly settings: Allowance },
   address: string | URL,
-  { maxBytes = 2 ** 20, timeoutMs = 10 * SECOND, ...init }: OutsideInit = {},
+  { maxBytes = 2 ** 20, timeoutMs = 10 * SECOND, ...init }: OutboundInit = {},
 ): Promise<Response> {
-  const objection = objectionTo(settings, URL.parse(`${address}`));
-  if (objection !== undefined) throw new OutsideFailure(`The address ${objection}.`, false);
+  const objection = reasonToRefuse(settings, URL.parse(`${address}`));
+  if (objection !== undefined) throw new OutboundFailure(`The address ${objection}.`, false);
   const url = new URL(address);
   const timeout = AbortSignal.timeout(timeoutMs);
   const dispatcher = new Agent({ connect: { lookup: guardedLookup(settings, url) } });
@@ -123,7 +123,7 @@ export async function fetchOutside(
     for await (const chunk of response.body ?? []) {
       bytes += chunk.length;
       if (bytes > maxBytes)
-        throw new OutsideFailure(`${url.host} sent more than ${maxBytes} bytes.`, false);
+        throw new OutboundFailure(`${url.host} sent more than ${maxBytes} bytes.`, false);
       chunks.push(chunk);
     }
     const { status } = response;
@@ -137,10 +137,10 @@ export async function fetchOutside(
   } catch (error) {
     init.signal?.throwIfAborted();
     const cause = (error instanceof Error && error.cause) || error;
-    if (cause instanceof OutsideFailure) throw cause;
+    if (cause instanceof OutboundFailure) throw cause;
     const code = cause instanceof Error && "code" in cause ? ` (${cause.code})` : "";
     const what = timeout.aborted ? "did not answer in time" : `could not be reached${code}`;
-    throw new OutsideFailure(`${url.host} ${what}.`, true);
+    throw new OutboundFailure(`${url.host} ${what}.`, true);
   } finally {
     await dispatcher.destroy();
   }

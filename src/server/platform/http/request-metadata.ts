@@ -1,7 +1,7 @@
 import type { IncomingMessage } from "node:http";
 import { createContextKey, type HandlerContext } from "@connectrpc/connect";
 import { v7 as newId } from "uuid";
-import type { Origin } from "../call.ts";
+import type { RequestMetadata } from "../call.ts";
 import type { Platform } from "../platform.ts";
 
 export const REQUEST_ID_HEADER = "x-request-id";
@@ -12,7 +12,7 @@ const MAX_USER_AGENT_LENGTH = 512;
 /** What the listener knows of a request before Connect reads it. */
 export const arrival = createContextKey({ requestId: "", peerAddress: "" });
 
-export function originOf(platform: Platform, context: HandlerContext): Origin {
+export function metadataOfRpc(platform: Platform, context: HandlerContext): RequestMetadata {
   const { requestId, peerAddress } = context.values.get(arrival);
   return {
     requestId,
@@ -37,7 +37,7 @@ export function requestIdOf(request: Request): string {
 }
 
 /** The origin of a request that is no RPC. */
-export function originOfRequest(platform: Platform, request: Request): Origin {
+export function metadataOfRequest(platform: Platform, request: Request): RequestMetadata {
   const { headers, socket } = request;
   return {
     requestId: requestIdOf(request),

@@ -4,7 +4,7 @@ import { after } from "../time.ts";
 // worker dies, the claim lapses, and another server takes the row over.
 
 /** Where a table records its claims. */
-export interface Claims {
+export interface ClaimColumn {
   readonly table: string;
   readonly column: string;
   /** A claim that is not renewed lapses after this long. */
@@ -14,7 +14,7 @@ export interface Claims {
 }
 
 /** The value of the claim's column for a claim that is taken or renewed at `now`. */
-export const claimedAt = ({ lastsMs, storesRenewal }: Claims, now: Date): Date =>
+export const claimedAt = ({ lastsMs, storesRenewal }: ClaimColumn, now: Date): Date =>
   storesRenewal ? now : after(now, lastsMs);
 
 interface Wanted {
@@ -31,7 +31,7 @@ interface Wanted {
 /** Claims rows, the longest waiting first. Rows that another server is claiming at this moment are skipped. */
 export function takeClaims<Row extends object = { id: string }>(
   { em, now }: Tx,
-  claims: Claims,
+  claims: ClaimColumn,
   { where, set, limit = 500, returning = "id", parameters }: Wanted,
 ): Promise<Row[]> {
   const { table, column, lastsMs, storesRenewal } = claims;

@@ -1,6 +1,6 @@
 import { fromKysely } from "pg-boss";
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
-import type { Call, Origin } from "../call.ts";
+import type { Call, RequestMetadata } from "../call.ts";
 import { runCall, SYSTEM_USERS } from "../call.ts";
 import type { Tx } from "../db/transactions.ts";
 import { describeFailure } from "../failures.ts";
@@ -27,14 +27,17 @@ export interface Job<Payload> {
   run(call: Call, payload: Payload): Promise<void>;
 }
 
-/** Commits with the transaction. The payload is encrypted, and the job keeps the call's origin. */
+/** A queued job outlives an upgrade, so these keys cannot change. */
+type StoredJob<Payload> = { payload: Payload; origin: RequestMetadata };
+
+/** Queues a job that commits with the transaction. The payload and the request's metadata are encrypted. */
 export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Payload): Promise<void> {
   const { jobs, settings } = tx.platform;
-  const { requestId, address, userAgent } = tx.origin;
+  const { requestId, address, userAgent } = tx.metadata;
   const content = JSON.stringify({
     payload,
     origin: { requestId, address, userAgent, systemUserId: SYSTEM_USERS.jobs },
-  });
+  } satisfies StoredJob<Payload>);
   const sealed = await seal(settings.masterKey, `job ${job.name}`, content);
   await jobs.add(job.name, { sealed }, fromKysely(tx.em.joins.withoutPlugins()));
   tx.effects.afterwards.push(() => jobs.wake(job.name));
@@ -54,13 +57,13 @@ export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Pr
     try {
       for (const { id, data } of batch) {
         const content = await unseal(settings.masterKey, `job ${job.name}`, data.sealed);
-        const { payload, origin }: { payload: Payload; origin: Origin } = JSON.parse(content);
-        requestId = origin.requestId;
+        const { payload, origin: metadata }: StoredJob<Payload> = JSON.parse(content);
+        requestId = metadata.requestId;
         const attributes = { "postern.request_id": requestId };
         const span = platform.tracing?.start(`job ${job.name}`, "", { attributes });
         await endWith(
           span,
-          runCall(platform, { ...origin, span, unattended: true }, Revokes.UNSPECIFIED, (call) =>
+          runCall(platform, { ...metadata, span, unattended: true }, Revokes.UNSPECIFIED, (call) =>
             job.run(call, payload),
           ),
         );

@@ -5,7 +5,7 @@ import { seal, unseal } from "./sealing.ts";
 
 export interface SharedSecrets {
   /** Tags cookies and API keys. Sidecars get it. */
-  readonly admissionKey: Buffer;
+  readonly tokenMacKey: Buffer;
   /** Goes into each PIN's hash, since four digits could be tried in seconds against a stolen database. */
   readonly pinKey: Buffer;
   /** A keyed hash, for counting things by a value that must not be stored. */
@@ -30,10 +30,10 @@ export async function loadSharedSecrets(platform: Pools): Promise<SharedSecrets>
     );
     return Buffer.from(await unseal(masterKey, purpose, row?.sealed ?? ""), "base64");
   }
-  const admissionKey = await load("admission");
+  const tokenMacKey = await load("admission");
   const fingerprintKey = await load("fingerprint");
   return {
-    admissionKey,
+    tokenMacKey,
     pinKey: await load("pin"),
     fingerprint: (value) => createHmac("sha256", fingerprintKey).update(value).digest("base64url"),
   };

@@ -1,5 +1,5 @@
 /** A mail as plain sentences. Nothing in it is markup, so users' text needs no care from its writer. */
-export interface Letter {
+export interface EmailTemplate {
   /** Its name in the delivery log. */
   readonly template: string;
   readonly subject: string;
@@ -28,7 +28,12 @@ const PAGE =
 const BUTTON =
   "display:inline-block;padding:.6em 1.2em;border-radius:6px;background:#1f5fbf;color:#fff;text-decoration:none";
 
-export function renderLetter({ subject, paragraphs, action, footnote }: Letter): RenderedMail {
+export function renderEmail({
+  subject,
+  paragraphs,
+  action,
+  footnote,
+}: EmailTemplate): RenderedMail {
   const body = paragraphs.map(oneLine);
   const footer = footnote === undefined ? [] : [oneLine(footnote)];
   const html = [

@@ -8,7 +8,7 @@ import { enqueue } from "../jobs/jobs.ts";
 import { seal, unseal } from "../keys/sealing.ts";
 import { SECOND, type Settings } from "../settings.ts";
 import { after } from "../time.ts";
-import { type Letter, type RenderedMail, renderLetter } from "./email-template.ts";
+import { type EmailTemplate, type RenderedMail, renderEmail } from "./email-template.ts";
 
 /** Well within the time after which another replica takes the job over. */
 export const SMTP_TIMEOUTS = {
@@ -28,14 +28,14 @@ export interface Envelope {
 }
 
 /** Queues a mail in this transaction. Nothing about the mail server can fail the call. */
-export async function sendMail(tx: Tx, envelope: Envelope, letter: Letter): Promise<void> {
+export async function sendMail(tx: Tx, envelope: Envelope, message: EmailTemplate): Promise<void> {
   const id = newId();
-  const content = JSON.stringify({ ...renderLetter(letter), to: envelope.to } satisfies Addressed);
+  const content = JSON.stringify({ ...renderEmail(message), to: envelope.to } satisfies Addressed);
   await tx.em.insert(Mail, {
     id,
     tenantId: envelope.tenantId,
     userId: envelope.userId,
-    template: letter.template,
+    template: message.template,
     recipient: envelope.unlogged ? "" : envelope.to,
     sealedContent: await seal(tx.platform.settings.masterKey, `mail ${id}`, content),
     state: "queued",
@@ -50,7 +50,7 @@ export async function sendMail(tx: Tx, envelope: Envelope, letter: Letter): Prom
  * Whether an address has had all the mails of one kind that others may ask us to send it. Those about
  * another account at the same address do not count, or its maker could use up the owner's share.
  */
-export async function hasHadEnough(
+export async function isOverMailLimit(
   { em, now, platform }: Tx,
   envelope: Envelope,
   template: string,
@@ -73,13 +73,13 @@ export async function mailUser(
     readonly email?: string | null;
     readonly managingTenantId?: string | null;
   },
-  letter: Letter,
+  message: EmailTemplate,
 ): Promise<void> {
   if (!user.email) return;
   await sendMail(
     tx,
     { to: user.email, userId: user.id, tenantId: user.managingTenantId ?? null },
-    letter,
+    message,
   );
 }
 

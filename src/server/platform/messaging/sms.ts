@@ -50,10 +50,14 @@ function requestFor(
 }
 
 /** Sent at once and never retried: a late code is useless, and the user should hear of a failure. */
-export async function sendSms({ platform, origin }: Call, to: string, text: string): Promise<void> {
+export async function sendSms(
+  { platform, metadata }: Call,
+  to: string,
+  text: string,
+): Promise<void> {
   const { settings, rateLimits, log } = platform;
   if (!canSendSms(settings)) throw new Refusal("FACTOR_UNAVAILABLE");
-  await rateLimits.consume("sms_address", networkOf(origin.address));
+  await rateLimits.consume("sms_address", networkOf(metadata.address));
   const [url, init] = requestFor(settings, to, text);
   const response = await fetch(url, {
     ...init,

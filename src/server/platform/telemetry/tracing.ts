@@ -18,12 +18,12 @@ export async function openTracing(settings: Settings): Promise<Tracing | undefin
 export function traced<T>(
   {
     platform,
-    origin,
-  }: { platform: { tracing: Tracing | undefined }; origin: { span?: Span | undefined } },
+    metadata,
+  }: { platform: { tracing: Tracing | undefined }; metadata: { span?: Span | undefined } },
   name: string,
   work: () => Promise<T>,
 ): Promise<T> {
-  const span = origin.span && platform.tracing?.start(name, origin.span);
+  const span = metadata.span && platform.tracing?.start(name, metadata.span);
   return span ? endWith(span, work()) : work();
 }
 

@@ -1,7 +1,7 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { atTheirAddress, DELETED_WITH_USER, NOBODYS } from "../lifecycle.ts";
+import { atTheirAddress, DELETED_WITH_USER, NOT_PERSONAL } from "../lifecycle.ts";
 
 // An invitation or a request exists only while it is open. The audit keeps what became of it.
 
@@ -75,6 +75,6 @@ export const InvitationCode = defineTable({
     expiresAt: time(),
     createdAt: time(),
   },
-  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
+  lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "moved" },
 });
 export type InvitationCode = InferEntity<typeof InvitationCode>;

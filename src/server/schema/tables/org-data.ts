@@ -4,7 +4,7 @@ import { defineTable } from "../define-table.ts";
 import {
   DELETED_WITH_USER,
   dropIfTenantChanges,
-  NOBODYS,
+  NOT_PERSONAL,
   renameSharedSources,
   UNAFFECTED,
 } from "../lifecycle.ts";
@@ -40,7 +40,7 @@ export const OrgSetting = defineTable({
     key: p.text().primary().groups(PLAIN),
     value: p.text().groups(PLAIN),
   },
-  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
+  lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
 export type Visibility = "local" | "descendants" | "account";
@@ -59,7 +59,7 @@ export const Asset = defineTable({
     createdAt: time(),
   },
   lifecycle: {
-    erasure: NOBODYS,
+    erasure: NOT_PERSONAL,
     merge: "kept",
     transfer: "kept",
     attach: [

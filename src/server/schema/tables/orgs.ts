@@ -2,7 +2,7 @@ import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { PUPIL } from "../../../access/decide.ts";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { NOBODYS, renameSharedSources, theirs } from "../lifecycle.ts";
+import { NOT_PERSONAL, renameSharedSources, theirs } from "../lifecycle.ts";
 
 export type TenantState = "active" | "suspended" | "attached" | "deleted";
 
@@ -19,7 +19,7 @@ export const Tenant = defineTable({
     attachedTo: reference().nullable(),
     createdAt: time(),
   },
-  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "handled in code" },
+  lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "handled in code" },
 });
 export type Tenant = InferEntity<typeof Tenant>;
 
@@ -82,7 +82,7 @@ export const Role = defineTable({
     actions: p.array().nullable().groups(PLAIN),
   },
   lifecycle: {
-    erasure: NOBODYS,
+    erasure: NOT_PERSONAL,
     merge: "kept",
     transfer: "kept",
     attach:

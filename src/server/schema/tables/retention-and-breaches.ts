@@ -1,7 +1,7 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { DELETED_WITH_USER, NOBODYS, theirs, UNAFFECTED } from "../lifecycle.ts";
+import { DELETED_WITH_USER, NOT_PERSONAL, theirs, UNAFFECTED } from "../lifecycle.ts";
 
 /** A rule's period as the newest server has it, and the claim that lets one process run the rule. */
 export const RetentionSchedule = defineTable({
@@ -126,7 +126,7 @@ export const BreachNotice = defineTable({
     detectedAt: time(),
     createdAt: time(),
   },
-  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
+  lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
 /** How far a detector has looked. Its lock makes replicas take turns. */

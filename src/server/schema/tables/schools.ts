@@ -4,7 +4,7 @@ import { defineTable } from "../define-table.ts";
 import {
   atTheirAddress,
   DELETED_WITH_USER,
-  NOBODYS,
+  NOT_PERSONAL,
   renameSharedSources,
   theirs,
   UNAFFECTED,
@@ -66,7 +66,7 @@ export const Class = defineTable({
     details: p.json<ClassDetails>().groups(PLAIN),
     archivedAt: time().nullable(),
   },
-  lifecycle: { erasure: NOBODYS, merge: "kept", transfer: "kept", attach: "moved" },
+  lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
 /** A pupil's classes are their memberships with the role student. Their name and username are the user's. */

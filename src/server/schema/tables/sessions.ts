@@ -44,7 +44,7 @@ export const Session = defineTable({
     /** The tenant's connection that it came through, which may since have been deleted. */
     connectionId: reference().nullable(),
     /** A tenant's provider signed this self-owned user in. */
-    confined: flag(),
+    tenantRestricted: flag().fieldName("confined"),
     /** The user asked to be remembered, whether or not the tenant allows it. */
     remembered: flag(),
     /** When the user last proved who they are. A switch of tenant carries it over. */

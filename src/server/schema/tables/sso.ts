@@ -1,7 +1,7 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { NOBODYS, theirs, UNAFFECTED } from "../lifecycle.ts";
+import { NOT_PERSONAL, theirs, UNAFFECTED } from "../lifecycle.ts";
 
 export type SsoProtocol = "oidc" | "saml";
 
@@ -61,7 +61,7 @@ export const SsoConnection = defineTable({
     createdAt: time(),
   },
   lifecycle: {
-    erasure: NOBODYS,
+    erasure: NOT_PERSONAL,
     merge: "kept",
     transfer: "kept",
     attach: [
@@ -114,7 +114,7 @@ export const SsoDomain = defineTable({
     verifiedAt: time().nullable(),
   },
   lifecycle: {
-    erasure: NOBODYS,
+    erasure: NOT_PERSONAL,
     merge: "kept",
     transfer: "kept",
     attach: [
@@ -135,7 +135,7 @@ export const SsoPolicy = defineTable({
 });
 
 /** A browser's trip to a provider, under its state on the way out and its ticket on the way back. */
-export const SsoTrip = defineTable({
+export const StoredSsoState = defineTable({
   name: "SsoTrip",
   tableName: "sso_trips",
   properties: {

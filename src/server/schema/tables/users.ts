@@ -82,17 +82,17 @@ export const Staff = defineTable({
   lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
 
-export type LinkPurpose =
+export type TokenPurpose =
   "verify_email" | "reset_password" | "change_email" | "restore_account" | "finish_restore";
 
 /** A single-use link that was mailed to a user. */
-export const Link = defineTable({
+export const OneTimeToken = defineTable({
   name: "Link",
   tableName: "links",
   properties: {
     id: primaryId(),
     userId: reference(),
-    purpose: p.text().$type<LinkPurpose>().groups(PLAIN),
+    purpose: p.text().$type<TokenPurpose>().groups(PLAIN),
     hash: p.text().groups(SECRET),
     /** The address that using the link proves. */
     email: p.text().groups(PERSONAL),
@@ -104,7 +104,7 @@ export const Link = defineTable({
   },
   lifecycle: { erasure: DELETED_WITH_USER, merge: "deleted", transfer: "deleted", attach: "kept" },
 });
-export type Link = InferEntity<typeof Link>;
+export type OneTimeToken = InferEntity<typeof OneTimeToken>;
 
 /** Failed sign-ins for a login, which need not exist. */
 export const FailureCount = defineTable({

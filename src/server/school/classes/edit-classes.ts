@@ -8,7 +8,7 @@ import {
   assertHolds,
   assertWithinCeiling,
   orgsGiving,
-  standingOn,
+  permissionsOn,
 } from "../../org/permissions/effective-permissions.ts";
 import { addMembership, findTenantUser, survivorOf } from "../../org/permissions/memberships.ts";
 import { findOrg, MAX_DEPTH } from "../../org/read-tree.ts";
@@ -23,7 +23,7 @@ import { Membership, Org } from "../../schema/tables/orgs.ts";
 import { Class, type ClassDetails, Pupil, Transfer } from "../../schema/tables/schools.ts";
 import { grades } from "../grades.ts";
 import { slugFor } from "../usernames.ts";
-import { getClass, lockOpenClass } from "./find-classes.ts";
+import { findOpenClass, getClass } from "./find-classes.ts";
 
 type ClassReply = Promise<{ class: pb.Class }>;
 
@@ -43,18 +43,18 @@ export async function createClass(tx: LockedTx, request: pb.CreateClassRequest):
   const details = detailsOf(request.details);
   const schools = await ownSchools(tx, tx.rights);
   const parentId = request.schoolId || (schools.length === 1 && schools[0]) || tenantId;
-  const standing = await standingOn(tx, parentId);
-  if (!schools.includes(parentId) || !withinScopes(standing, "class:create"))
-    assertHolds(standing, "class:create");
+  const permissions = await permissionsOn(tx, parentId);
+  if (!schools.includes(parentId) || !withinScopes(permissions, "class:create"))
+    assertHolds(permissions, "class:create");
   if ((await findOrg(tx, parentId)).type === "class")
     throw invalid({ field: "school_id", message: "must not be a class" });
-  if (pathOf(standing.org).length >= MAX_DEPTH) throw new Refusal("TREE_TOO_DEEP");
+  if (pathOf(permissions.org).length >= MAX_DEPTH) throw new Refusal("TREE_TOO_DEEP");
 
   const own = caller.kind === CredentialKind.SESSION ? [caller.userId] : [];
   const teacherIds = request.teacherIds.length > 0 ? request.teacherIds : own;
   if (teacherIds.some((id) => !own.includes(id))) {
-    assertHolds(standing, "user:add");
-    assertWithinCeiling(standing, "teacher");
+    assertHolds(permissions, "user:add");
+    assertWithinCeiling(permissions, "teacher");
   }
   const name = request.name.trim();
   const slug = request.slug || (await freeOrgSlug(tx, slugFor(name, "class")));
@@ -63,11 +63,11 @@ export async function createClass(tx: LockedTx, request: pb.CreateClassRequest):
   await em.insert(Class, { orgId, tenantId, yearLevel, details });
   await audit(tx, "class.created", orgId, { after: { name, yearLevel, details } });
   // A class of one's own lasts no longer than the role that allowed it.
-  const ends = standing.held.filter(
+  const ends = permissions.held.filter(
     (each) =>
-      inEffect(each, standing.now) &&
+      inEffect(each, permissions.now) &&
       ["class:create", "class:manage"].some((action) =>
-        roleHolds(each.role, action, standing.defined),
+        roleHolds(each.role, action, permissions.defined),
       ),
   );
   const until = Math.max(...ends.map(({ endsAt }) => endsAt));
@@ -121,7 +121,7 @@ function detailsOf(details = create(pb.ClassDetailsSchema)): ClassDetails {
 export async function updateClass(tx: LockedTx, request: pb.UpdateClassRequest): ClassReply {
   const { em, tenantId } = tx;
   const fields = maskedFields(request.updateMask, ["name", "year_level", "details"]);
-  const { id: orgId, name, yearLevel, details } = await lockOpenClass(tx, request.classId);
+  const { id: orgId, name, yearLevel, details } = await findOpenClass(tx, request.classId);
   const before = { name, yearLevel, details: details ?? {} };
   const after = { ...before };
   if (fields.has("name")) after.name = notBlank("name", request.name);
@@ -135,12 +135,12 @@ export async function updateClass(tx: LockedTx, request: pb.UpdateClassRequest):
 
 export async function reassignClass(tx: LockedTx, request: pb.ReassignClassRequest): ClassReply {
   const { em } = tx;
-  const { id: orgId, teachers } = await lockOpenClass(tx, request.classId);
-  const standing = await standingOn(tx, orgId);
-  assertWithinCeiling(standing, "teacher");
+  const { id: orgId, teachers } = await findOpenClass(tx, request.classId);
+  const permissions = await permissionsOn(tx, orgId);
+  assertWithinCeiling(permissions, "teacher");
   const before = teachers.map(({ id }) => id);
   const leaving = before.filter((id) => !request.teacherIds.includes(id));
-  if (leaving.length > 0) assertHolds(standing, "user:remove");
+  if (leaving.length > 0) assertHolds(permissions, "user:remove");
   await em.nativeDelete(Membership, { orgId, role: "teacher", userId: leaving });
   await addTeachers(
     tx,
@@ -159,8 +159,10 @@ export async function archiveClass(
   { classId }: pb.ArchiveClassRequest,
 ): Promise<{ pupilsRemoved: number }> {
   const { em, tenantId, now } = tx;
-  const { id: orgId, schoolId, yearLevel, details, pupilCount } = await lockOpenClass(tx, classId);
-  const userId = (await em.find(Membership, { orgId, role: "student" })).map((seat) => seat.userId);
+  const { id: orgId, schoolId, yearLevel, details, pupilCount } = await findOpenClass(tx, classId);
+  const userId = (await em.find(Membership, { orgId, role: "student" })).map(
+    (enrollment) => enrollment.userId,
+  );
   await em.nativeDelete(Membership, { orgId, role: "student" });
   await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "archived_class" });
   await em.nativeDelete(Transfer, { $or: [{ fromClassId: orgId }, { toClassId: orgId }] });

@@ -7,7 +7,7 @@ import { notFound, Refusal } from "../../platform/refusal.ts";
 import { timestampAt } from "../../platform/time.ts";
 import type { ClassDetails } from "../../schema/tables/schools.ts";
 import { grades } from "../grades.ts";
-import { reaches, reachOf } from "../scope.ts";
+import { isInScope, schoolScopeOf } from "../scope.ts";
 
 export interface ClassRow {
   readonly id: string;
@@ -42,7 +42,7 @@ export async function findClass({ em, tenantId, now }: TenantTx, id: string): Pr
 }
 
 /** A class that can take pupils. The tenant is locked from here on. */
-export async function lockOpenClass(tx: LockedTx, id: string): Promise<ClassRow> {
+export async function findOpenClass(tx: LockedTx, id: string): Promise<ClassRow> {
   const row = await findClass(tx, id);
   if (row.archivedAt !== null) throw new Refusal("CLASS_ARCHIVED");
   return row;
@@ -96,12 +96,12 @@ export async function listClasses(
 ): Promise<{ classes: pb.Class[]; nextPageToken: string }> {
   const { slug, includeArchived } = request;
   const conditions = [
-    reaches("o.id"),
+    isInScope("o.id"),
     slug && "o.slug = :slug",
     !includeArchived && "c.archived_at is null",
   ];
   const { rows, nextPageToken } = await pageOfClasses(tx, request, conditions, {
-    ...(await reachOf(tx)).parameters,
+    ...(await schoolScopeOf(tx)).parameters,
     slug,
   });
   return { classes: rows.map(classMessage), nextPageToken };

@@ -115,7 +115,7 @@ async function withChild<T>(
   { tenant, username }: { tenant: string; username: string },
   work: (tx: TenantTx, child: ChildRow, user: User) => Promise<T>,
 ): Promise<T> {
-  await call.platform.rateLimits.consume("find_child_address", networkOf(call.origin.address));
+  await call.platform.rateLimits.consume("find_child_address", networkOf(call.metadata.address));
   return inTenantOf(call, Tenant, { slug: normaliseLogin(tenant) }, async (tx) => {
     const user = await guardiansAccount(tx, call.caller.userId);
     const [child] = await tx.em.execute<ChildRow[]>(

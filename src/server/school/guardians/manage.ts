@@ -2,14 +2,14 @@ import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import { holds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/guardian_service_pb.ts";
-import { newLink } from "../../identity/accounts/one-time-tokens.ts";
+import { newTokenLink } from "../../identity/accounts/one-time-tokens.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { namesOf } from "../../org/names.ts";
 import {
   assertWithinCeiling,
   authorize,
-  FOR_GOOD,
-  standingOn,
+  NO_EXPIRY,
+  permissionsOn,
   withinCeiling,
 } from "../../org/permissions/effective-permissions.ts";
 import type { Call } from "../../platform/call.ts";
@@ -18,7 +18,7 @@ import type { LockedTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx, narrow } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { normaliseLogin } from "../../platform/login.ts";
-import { hasHadEnough, sendMail } from "../../platform/messaging/mail.ts";
+import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after, inWords, timestampOf } from "../../platform/time.ts";
@@ -26,7 +26,13 @@ import { Tenant } from "../../schema/tables/orgs.ts";
 import { Guardian, type GuardianState } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
 import { IN_CLASS } from "../pupils/find-pupils.ts";
-import { assertNotArchivedPupil, findPupil, MANAGE, PUPIL_IN_REACH, reachOf } from "../scope.ts";
+import {
+  assertNotArchivedPupil,
+  findPupil,
+  MANAGE,
+  PUPIL_IN_SCOPE,
+  schoolScopeOf,
+} from "../scope.ts";
 import { assertRoomForLink, linkGuardian, setGuardian } from "./links.ts";
 
 export const guardianStates = mapEnum<GuardianState, pb.GuardianState>(pb.GuardianState);
@@ -53,13 +59,19 @@ function guardianMessage(
 }
 
 /** Whoever can bring about a link must hold what it gives, and cannot make one for themselves that outlives their post. */
-async function lockWard(tx: LockedTx, pupilId: string, email?: string | null): Promise<User> {
-  const { user, standings } = await findPupil(tx, pupilId);
-  const standing = standings.find(({ roles, defined }) => holds(roles, MANAGE, defined));
-  if (standing) assertWithinCeiling(standing, "guardian", 0);
+async function findPupilToLink(
+  tx: LockedTx,
+  pupilId: string,
+  email?: string | null,
+): Promise<User> {
+  const { user, permissionsPerClass } = await findPupil(tx, pupilId);
+  const permissions = permissionsPerClass.find(({ roles, defined }) =>
+    holds(roles, MANAGE, defined),
+  );
+  if (permissions) assertWithinCeiling(permissions, "guardian", 0);
   const own =
     email && normaliseLogin(email) === (await tx.em.findOneOrFail(User, tx.caller.userId)).email;
-  if (own && !withinCeiling(await standingOn(tx, tx.tenantId), [MANAGE], FOR_GOOD))
+  if (own && !withinCeiling(await permissionsOn(tx, tx.tenantId), [MANAGE], NO_EXPIRY))
     throw new Refusal("PERMISSION_DENIED", {
       message: "You cannot make yourself a guardian. Ask a colleague.",
     });
@@ -67,7 +79,7 @@ async function lockWard(tx: LockedTx, pupilId: string, email?: string | null): P
 }
 
 export async function addGuardianAddress(tx: LockedTx, request: Addressed): Reply {
-  const { id: pupilId, displayName } = await lockWard(tx, request.pupilId, request.email);
+  const { id: pupilId, displayName } = await findPupilToLink(tx, request.pupilId, request.email);
   const email = normaliseLogin(request.email);
   const known = await tx.em.findOne(Guardian, { pupilId, email });
   const guardian =
@@ -79,18 +91,18 @@ export async function addGuardianAddress(tx: LockedTx, request: Addressed): Repl
 
 export async function inviteGuardian(tx: LockedTx, request: Addressed): Reply {
   const { em, tenantId, platform } = tx;
-  const pupil = await lockWard(tx, request.pupilId, request.email);
+  const pupil = await findPupilToLink(tx, request.pupilId, request.email);
   const email = normaliseLogin(request.email);
   assertNotArchivedPupil(pupil);
   const known = await em.findOne(Guardian, { pupilId: pupil.id, email });
   if (known?.state === "linked") throw new Refusal("ALREADY_CLAIMED");
   await assertRoomForLink(tx, pupil.id, email);
   const envelope = { to: email, userId: null, tenantId };
-  if (await hasHadEnough(tx, envelope, "guardian_invitation"))
+  if (await isOverMailLimit(tx, envelope, "guardian_invitation"))
     throw new Refusal("RATE_LIMITED", {
       retryAfterMs: platform.settings.rateLimits.mail_recipient.window,
     });
-  const { url, hash } = newLink(tx, "guardian-invitation");
+  const { url, hash } = newTokenLink(tx, "guardian-invitation");
   const guardian = await setGuardian(tx, known, pupil.id, "invited", { email, hash });
   const { name } = await em.findOneOrFail(Tenant, tenantId);
   await sendMail(tx, envelope, {
@@ -115,13 +127,13 @@ export async function listGuardians(
   const pupilId = request.pupilId && (await findPupil(tx, request.pupilId)).user.id;
   if (classId !== "") await authorize(tx, MANAGE, classId);
   const conditions = [
-    classId ? IN_CLASS : PUPIL_IN_REACH,
+    classId ? IN_CLASS : PUPIL_IN_SCOPE,
     pupilId && "p.user_id = :pupilId",
     state ? "g.state = :state" : "g.state <> 'ended'",
   ];
   const sql = `select g.* from guardians g join pupils p on p.user_id = g.pupil_id
     where g.tenant_id = :tenantId and ${conditions.filter(Boolean).join(" and ")} and g.id > :lastId order by g.id limit :limit`;
-  const parameters = { ...(await reachOf(tx)).parameters, classId, pupilId, state };
+  const parameters = { ...(await schoolScopeOf(tx)).parameters, classId, pupilId, state };
   const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) =>
     (await em.execute(sql, { ...parameters, lastId, limit })).map((row) => em.map(Guardian, row)),
   );
@@ -132,13 +144,13 @@ export async function listGuardians(
   return { guardians: rows.map((row) => guardianMessage(row, names[row.pupilId])), nextPageToken };
 }
 
-async function lockGuardian(
+async function findGuardian(
   tx: LockedTx,
   id: string,
 ): Promise<{ guardian: Guardian; pupil: User }> {
   const guardian = await tx.em.findOne(Guardian, id);
   if (guardian === null) throw notFound("guardian");
-  return { guardian, pupil: await lockWard(tx, guardian.pupilId) };
+  return { guardian, pupil: await findPupilToLink(tx, guardian.pupilId) };
 }
 
 async function tellGuardian(
@@ -166,10 +178,10 @@ async function tellGuardian(
 }
 
 export async function approveClaim(tx: LockedTx, { guardianId }: pb.ApproveClaimRequest): Reply {
-  const { guardian, pupil } = await lockGuardian(tx, guardianId);
+  const { guardian, pupil } = await findGuardian(tx, guardianId);
   if (guardian.state !== "claimed" || !guardian.userId)
     throw new Refusal("WRONG_STATE", { message: "There is no open claim from that guardian." });
-  await lockWard(tx, pupil.id, guardian.email);
+  await findPupilToLink(tx, pupil.id, guardian.email);
   const linked = await linkGuardian(tx, guardian, guardian.userId, guardian.name);
   await tellGuardian(
     tx,
@@ -184,7 +196,7 @@ export async function endGuardian(
   tx: LockedTx,
   { guardianId }: pb.EndGuardianRequest,
 ): Promise<object> {
-  const { guardian } = await lockGuardian(tx, guardianId);
+  const { guardian } = await findGuardian(tx, guardianId);
   const { state, pupilId, carried } = guardian;
   if (state === "ended") return {};
   await setGuardian(tx, guardian, pupilId, "ended");

@@ -9,7 +9,7 @@ import { assertDate } from "../../platform/time.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { type DemographicFacts, Demographics } from "../../schema/tables/schools.ts";
 import { GRADES, grades, schoolLevels } from "../grades.ts";
-import { findPupil, PUPIL_IN_REACH, reachOf } from "../scope.ts";
+import { findPupil, PUPIL_IN_SCOPE, schoolScopeOf } from "../scope.ts";
 
 const ACTION = "demographics:manage";
 const mealStatuses = mapEnum<NonNullable<DemographicFacts["mealStatus"]>, pb.MealStatus>(
@@ -45,7 +45,7 @@ export async function getDemographics(tx: CallerTx, { pupilId }: pb.GetDemograph
 const LIST = `
 select p.user_id as id, coalesce(facts, '{}') as facts, coalesce(research_opt_out, false) as "researchOptOut"
 from pupils p left join demographics d on d.user_id = p.user_id
-where p.tenant_id = :tenantId and ${PUPIL_IN_REACH} and (:includeOptedOut or research_opt_out is not true)
+where p.tenant_id = :tenantId and ${PUPIL_IN_SCOPE} and (:includeOptedOut or research_opt_out is not true)
   and p.user_id > :lastId order by p.user_id limit :limit`;
 
 export async function listDemographics(
@@ -55,7 +55,7 @@ export async function listDemographics(
   pupils: { pupilId: string; demographics: pb.Demographics }[];
   nextPageToken: string;
 }> {
-  const { parameters } = await reachOf(tx, ACTION, request.orgId);
+  const { parameters } = await schoolScopeOf(tx, ACTION, request.orgId);
   const { includeOptedOut } = request;
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
     tx.em.execute<(Stored & { id: string })[]>(LIST, {

@@ -17,12 +17,12 @@ import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Pin, Pupil } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
-import { lockOpenClass } from "../classes/find-classes.ts";
+import { findOpenClass } from "../classes/find-classes.ts";
 import { addGuardianAddress } from "../guardians/manage.ts";
 import { assertAbovePupils, findPupil, MANAGE } from "../scope.ts";
 import { usernamesFor } from "../usernames.ts";
 import { IN_CLASS, pupilReply } from "./find-pupils.ts";
-import { unseat } from "./move-pupils.ts";
+import { unenroll } from "./move-pupils.ts";
 import { newPin, storePin } from "./pins.ts";
 
 type PupilReply = Promise<{ pupil?: pb.Pupil }>;
@@ -54,7 +54,7 @@ export async function addPupil(
   const pin = call.caller.kind === CredentialKind.SESSION ? await newPin(call) : undefined;
   return underLock(call, Lock.TENANT, async (tx) => {
     const { em, tenantId, now } = tx;
-    const { schoolId, ...inClass } = await lockOpenClass(tx, orgId);
+    const { schoolId, ...inClass } = await findOpenClass(tx, orgId);
     assertWithinCeiling(await authorize(tx, MANAGE, orgId), "student", 0);
     const namesakes = await em.execute(
       `select from pupils p join users u on u.id = p.user_id where ${IN_CLASS} and lower(display_name) = lower(:name)`,
@@ -103,9 +103,9 @@ export async function archivePupil(
 ): Promise<object> {
   const found = await findPupil(tx, pupilId);
   const { id: userId } = found.user;
-  for (const standing of found.standings) assertHolds(standing, MANAGE);
+  for (const permissions of found.permissionsPerClass) assertHolds(permissions, MANAGE);
   await assertAbovePupils(tx, [userId]);
-  for (const { id } of found.seats) await unseat(tx, found, id);
+  for (const { id } of found.enrollments) await unenroll(tx, found, id);
   await tx.em.nativeDelete(Pin, { userId });
   await transition(tx, await lockUser(tx, userId), "archived");
   await assertHasOwner(tx);

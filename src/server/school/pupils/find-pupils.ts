@@ -6,7 +6,7 @@ import { fetchPage } from "../../platform/db/paging.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { timestampAt } from "../../platform/time.ts";
-import { findPupil, MANAGE, PUPIL_IN_REACH, reaches, reachOf } from "../scope.ts";
+import { findPupil, isInScope, MANAGE, PUPIL_IN_SCOPE, schoolScopeOf } from "../scope.ts";
 
 export const MAX_PIN_FAILURES = 5;
 
@@ -20,25 +20,25 @@ const pinStates = mapEnum<PinState, pb.PinState>(pb.PinState);
 const STATE = `case
   when u.state = 'archived' then 'archived'
   when exists (select from transfers where user_id = p.user_id)
-    or seats.count = 0 and p.unseated_by = 'school_transfer' then 'transferred'
-  when seats.count = 0 and p.unseated_by = 'archived_class' then 'inactive'
+    or enrollments.count = 0 and p.unseated_by = 'school_transfer' then 'transferred'
+  when enrollments.count = 0 and p.unseated_by = 'archived_class' then 'inactive'
   when p.last_signed_in_at is null then 'created'
   when greatest(p.last_signed_in_at, (select max(last_seen_at) from sessions where user_id = p.user_id))
     <= :now::timestamptz - interval '30 days' then 'inactive'
-  when seats.count > 0 then 'in_class'
+  when enrollments.count > 0 then 'in_class'
   else 'activated' end`;
 
 const SELECT_PUPILS = `
 select u.id, u.display_name as name, u.login as username, u.state = 'suspended' as suspended,
-  p.year_level as "yearLevel", p.language, ${STATE} as state, coalesce(seats.classes, '[]') as classes,
-  coalesce(seats.school_id, p.school_id, p.tenant_id) as "schoolId",
+  p.year_level as "yearLevel", p.language, ${STATE} as state, coalesce(enrollments.classes, '[]') as classes,
+  coalesce(enrollments.school_id, p.school_id, p.tenant_id) as "schoolId",
   case when pin.hash is null then 'none' when pin.failures >= ${MAX_PIN_FAILURES} then 'locked' else 'set' end as "pinState",
   case when pin.issuer_id = :callerId and pin.revealable_until > :now then unix_ms(pin.revealable_until) else 0 end as "revealable",
   (select count(*)::int from guardians where pupil_id = p.user_id and state = 'linked') as "guardianCount"
 from pupils p join users u on u.id = p.user_id left join pins pin on pin.user_id = p.user_id, lateral (
   select count(*), min(parent_id::text)::uuid as school_id,
-    json_agg(json_build_object('id', id, 'name', name) order by name) filter (where ${reaches("id")}) as classes
-  from classes_of(:tenantId, p.user_id, :now) seat) seats
+    json_agg(json_build_object('id', id, 'name', name) order by name) filter (where ${isInScope("id")}) as classes
+  from classes_of(:tenantId, p.user_id, :now) enrollment) enrollments
 where p.tenant_id = :tenantId`;
 
 /** SQL: whether the pupil `p` has a seat in `:classId`. */
@@ -68,7 +68,7 @@ function pupilMessage({ yearLevel, state, pinState, revealable, ...row }: Row): 
 
 /** For a pupil whom the caller is known to manage. */
 export async function pupilReply(tx: CallerTx, id: string): Promise<{ pupil?: pb.Pupil }> {
-  const parameters = { ...(await reachOf(tx)).parameters, callerId: tx.caller.userId, id };
+  const parameters = { ...(await schoolScopeOf(tx)).parameters, callerId: tx.caller.userId, id };
   const [row] = await tx.em.execute<Row[]>(`${SELECT_PUPILS} and p.user_id = :id`, parameters);
   return { pupil: row && pupilMessage(row) };
 }
@@ -89,14 +89,14 @@ export async function listPupils(
   const state = pupilStates.fromProto(request.state);
   if (classId !== "") await authorize(tx, MANAGE, classId);
   const conditions = [
-    classId ? IN_CLASS : PUPIL_IN_REACH,
+    classId ? IN_CLASS : PUPIL_IN_SCOPE,
     state ? `${STATE} = :state` : "u.state <> 'archived'",
     query && "contains_text(concat_ws(' ', u.display_name, u.login), :query)",
-    withoutClass && "seats.count = 0",
+    withoutClass && "enrollments.count = 0",
   ];
   const sql = `${SELECT_PUPILS} and ${conditions.filter(Boolean).join(" and ")} and p.user_id > :lastId order by p.user_id limit :limit`;
   const parameters = {
-    ...(await reachOf(tx)).parameters,
+    ...(await schoolScopeOf(tx)).parameters,
     callerId: tx.caller.userId,
     classId,
     query,

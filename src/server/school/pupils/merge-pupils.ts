@@ -9,7 +9,7 @@ import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { assertAbovePupils, findPupil, MANAGE } from "../scope.ts";
 import { pupilReply } from "./find-pupils.ts";
-import { unseat } from "./move-pupils.ts";
+import { unenroll } from "./move-pupils.ts";
 
 export async function mergePupils(
   tx: LockedTx,
@@ -20,15 +20,15 @@ export async function mergePupils(
   const [oldId, survivorId] = [old.user.id, survivor.user.id];
   if (oldId === survivorId)
     throw invalid({ field: "surviving_pupil_id", message: "must be another pupil" });
-  for (const standing of [...old.standings, ...survivor.standings]) {
-    assertHolds(standing, "user:edit");
-    assertHolds(standing, MANAGE);
+  for (const permissions of [...old.permissionsPerClass, ...survivor.permissionsPerClass]) {
+    assertHolds(permissions, "user:edit");
+    assertHolds(permissions, MANAGE);
   }
   await assertAbovePupils(tx, [oldId, survivorId]);
 
   const { oneClassAtATime, maxGuardians } = await schoolRulesOf(tx);
-  if (oneClassAtATime && survivor.seats.length > 0)
-    for (const { id } of old.seats) await unseat(tx, old, id);
+  if (oneClassAtATime && survivor.enrollments.length > 0)
+    for (const { id } of old.enrollments) await unenroll(tx, old, id);
   const accounts = [await lockUser(tx, oldId), await lockUser(tx, survivorId)] as const;
   // The duplicate's card may be in the hands of a namesake.
   await endSessions(tx, { userId: oldId }, "replaced");

@@ -5,12 +5,12 @@ import { holds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { auditUser } from "../../identity/accounts/user-states.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
-import { loadSeats, type Seat, schoolRulesOf } from "../../org/enrollment.ts";
+import { type Enrollment, loadEnrollments, schoolRulesOf } from "../../org/enrollment.ts";
 import {
   assertHolds,
   assertWithinCeiling,
   authorize,
-  standingOn,
+  permissionsOn,
 } from "../../org/permissions/effective-permissions.ts";
 import { addMembership } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -20,48 +20,48 @@ import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { Pupil, Transfer } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
-import { lockOpenClass } from "../classes/find-classes.ts";
+import { findOpenClass } from "../classes/find-classes.ts";
 import {
   assertNotArchivedPupil,
   findPupil,
+  isInScope,
   MANAGE,
   type ManagedPupil,
-  reaches,
-  reachOf,
+  schoolScopeOf,
 } from "../scope.ts";
 import { pupilReply } from "./find-pupils.ts";
 
 type PupilReply = Promise<{ pupil?: pb.Pupil }>;
 
-function seatIn({ seats }: ManagedPupil, classId: string): Seat {
-  const seat = seats.find(({ id }) => id === classId);
-  if (seat === undefined) throw notFound("pupil of that class");
-  return seat;
+function enrollmentIn({ enrollments }: ManagedPupil, classId: string): Enrollment {
+  const enrollment = enrollments.find(({ id }) => id === classId);
+  if (enrollment === undefined) throw notFound("pupil of that class");
+  return enrollment;
 }
 
-export async function unseat(tx: CallerTx, found: ManagedPupil, classId: string): Promise<void> {
+export async function unenroll(tx: CallerTx, found: ManagedPupil, classId: string): Promise<void> {
   const { userId } = found.pupil;
   await tx.em.nativeDelete(Membership, { userId, orgId: classId, role: "student" });
   await tx.em.nativeDelete(Transfer, { userId, fromClassId: classId });
   await tx.em.nativeUpdate(
     Pupil,
     { userId },
-    { schoolId: seatIn(found, classId).parent_id, unseatedBy: null },
+    { schoolId: enrollmentIn(found, classId).parent_id, unseatedBy: null },
   );
 }
 
 /** The caller manages the class that the pupil goes to, and has leave to take them from the other. */
-async function reseat(
+async function reenroll(
   tx: LockedTx,
   found: ManagedPupil,
   fromId: string | undefined,
   toId: string,
 ): PupilReply {
   const { userId } = found.pupil;
-  const { schoolId } = await lockOpenClass(tx, toId);
+  const { schoolId } = await findOpenClass(tx, toId);
   assertNotArchivedPupil(found.user);
   assertWithinCeiling(await authorize(tx, MANAGE, toId), "student", 0);
-  if (fromId !== undefined) await unseat(tx, found, fromId);
+  if (fromId !== undefined) await unenroll(tx, found, fromId);
   await addMembership(tx, { orgId: toId, userId, role: "student" });
   await tx.em.nativeDelete(Transfer, { userId, toClassId: toId });
   await tx.em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: null });
@@ -75,9 +75,9 @@ async function reseat(
 export async function movePupil(tx: LockedTx, request: pb.MovePupilRequest): PupilReply {
   const found = await findPupil(tx, request.pupilId);
   const { oneClassAtATime } = await schoolRulesOf(tx);
-  const fromId = request.fromClassId || (oneClassAtATime ? found.seats[0]?.id : undefined);
-  const target = await standingOn(tx, request.classId);
-  const from = fromId === undefined ? undefined : seatIn(found, fromId);
+  const fromId = request.fromClassId || (oneClassAtATime ? found.enrollments[0]?.id : undefined);
+  const target = await permissionsOn(tx, request.classId);
+  const from = fromId === undefined ? undefined : enrollmentIn(found, fromId);
   // Or a teacher could keep pupils in sight, in a class of their own making, after losing theirs.
   if (from === undefined || from.parent_id !== target.org.parent?.id)
     assertHolds(target, "user:add");
@@ -91,7 +91,7 @@ export async function movePupil(tx: LockedTx, request: pb.MovePupilRequest): Pup
       Math.max(0, ...giving.map(({ endsAt }) => endsAt)),
     );
   }
-  return reseat(tx, found, fromId, request.classId);
+  return reenroll(tx, found, fromId, request.classId);
 }
 
 export async function removePupil(
@@ -99,7 +99,7 @@ export async function removePupil(
   { pupilId, classId }: pb.RemovePupilRequest,
 ): Promise<object> {
   const found = await findPupil(tx, pupilId);
-  await unseat(tx, found, classId);
+  await unenroll(tx, found, classId);
   await auditUser(tx, found.user, "pupil.removed", { before: { classId } });
   return {};
 }
@@ -110,10 +110,10 @@ export async function offerTransfer(
 ): Promise<object> {
   const found = await findPupil(tx, pupilId);
   const { userId, tenantId } = found.pupil;
-  const target = await lockOpenClass(tx, toClassId);
+  const target = await findOpenClass(tx, toClassId);
   if (
-    target.schoolId !== seatIn(found, fromClassId).parent_id ||
-    found.seats.some(({ id }) => id === toClassId)
+    target.schoolId !== enrollmentIn(found, fromClassId).parent_id ||
+    found.enrollments.some(({ id }) => id === toClassId)
   )
     throw invalid({
       field: "to_class_id",
@@ -136,9 +136,9 @@ const named = (alias: string, column: string): string =>
 
 const SELECT_TRANSFERS = `
 select t.user_id as id, ${named("u", "display_name")} as pupil, ${named("f", "name")} as "fromClass",
-  ${named("o", "name")} as "toClass", ${reaches("o.id")} as incoming
+  ${named("o", "name")} as "toClass", ${isInScope("o.id")} as incoming
 from transfers t join users u on u.id = t.user_id join orgs f on f.id = from_class_id join orgs o on o.id = to_class_id
-where t.tenant_id = :tenantId and (${reaches("f.id")} or ${reaches("o.id")})`;
+where t.tenant_id = :tenantId and (${isInScope("f.id")} or ${isInScope("o.id")})`;
 
 type TransferRow = pb.Transfer & { id: string };
 
@@ -146,7 +146,7 @@ export async function listTransfers(
   tx: CallerTx,
   request: pb.ListTransfersRequest,
 ): Promise<{ transfers: pb.Transfer[]; nextPageToken: string }> {
-  const { parameters } = await reachOf(tx);
+  const { parameters } = await schoolScopeOf(tx);
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
     tx.em.execute<TransferRow[]>(
       `${SELECT_TRANSFERS} and t.user_id > :lastId order by t.user_id limit :limit`,
@@ -156,9 +156,9 @@ export async function listTransfers(
   return { transfers: rows.map((row) => create(pb.TransferSchema, row)), nextPageToken };
 }
 
-async function lockTransfer(tx: LockedTx, userId: string): Promise<Transfer> {
+async function findTransfer(tx: LockedTx, userId: string): Promise<Transfer> {
   const seen = await tx.em.execute(`${SELECT_TRANSFERS} and t.user_id = :userId`, {
-    ...(await reachOf(tx)).parameters,
+    ...(await schoolScopeOf(tx)).parameters,
     userId,
   });
   if (seen.length === 0) throw notFound("transfer");
@@ -169,21 +169,21 @@ export async function acceptTransfer(
   tx: LockedTx,
   { pupilId: userId }: pb.AcceptTransferRequest,
 ): PupilReply {
-  const { fromClassId, toClassId } = await lockTransfer(tx, userId);
+  const { fromClassId, toClassId } = await findTransfer(tx, userId);
   const found = {
     user: await tx.em.findOneOrFail(User, userId),
     pupil: await tx.em.findOneOrFail(Pupil, { userId }),
-    seats: await loadSeats(tx, userId),
-    standings: [],
+    enrollments: await loadEnrollments(tx, userId),
+    permissionsPerClass: [],
   };
-  return reseat(tx, found, fromClassId, toClassId);
+  return reenroll(tx, found, fromClassId, toClassId);
 }
 
 export async function cancelTransfer(
   tx: LockedTx,
   { pupilId: userId }: pb.CancelTransferRequest,
 ): Promise<object> {
-  const { fromClassId, toClassId } = await lockTransfer(tx, userId);
+  const { fromClassId, toClassId } = await findTransfer(tx, userId);
   await tx.em.nativeDelete(Transfer, { userId });
   await audit(tx, "pupil.transfer_cancelled", userId, { before: { fromClassId, toClassId } });
   return {};

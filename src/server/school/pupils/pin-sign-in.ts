@@ -1,7 +1,7 @@
 import { v7 as newId } from "uuid";
 import { hashToken } from "../../../access/secret-credential.ts";
 import type * as pb from "../../../gen/postern/identity/v1/pin_service_pb.ts";
-import { assertRoomToHash } from "../../identity/passwords/hashing.ts";
+import { assertHashQueueHasRoom } from "../../identity/passwords/hashing.ts";
 import { finishSignIn, type SignedIn } from "../../identity/sign-in/finish-sign-in.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -34,12 +34,12 @@ from tenants t left join users u on u.managing_tenant_id = t.id and u.login in (
 where t.slug = :slug order by pins.hash is null limit 1`;
 
 /** Counted before the PIN is checked, so that guesses sent together still get five tries in all. */
-const TAKE_TRY = `
+const COUNT_ATTEMPT = `
 update pins set failures = failures + 1 where user_id = :userId and hash = :hash and failures < ${MAX_PIN_FAILURES}
 returning failures`;
 
 /** A username that nobody has locks too, or a lock would show which ones are real. */
-const TAKE_STRANGERS_TRY = `
+const COUNT_UNKNOWN_LOGIN = `
 insert into failure_counts as f (id, login_hash, tenant_slug, device, failures, updated_at)
 values (:id, :loginHash, :slug, 'pin', 1, :now)
 on conflict (login_hash, tenant_slug, device) do update set failures = f.failures + 1, updated_at = :now
@@ -63,7 +63,7 @@ export async function signInWithPin(
   const { platform, now } = call;
   const { rateLimits } = platform;
   if (request.useCookie) assertMaySetCookies(call);
-  assertRoomToHash(call);
+  assertHashQueueHasRoom(call);
   const slug = normaliseLogin(request.tenant);
   const spellings = spellingsOf(request.username);
   const deviceToken = deviceTokenOf(call, request.deviceToken);
@@ -77,7 +77,7 @@ export async function signInWithPin(
   const userId = hash === null ? null : found.userId;
 
   const limits = [
-    ["pin_address", `${tenantId} ${networkOf(call.origin.address)}`],
+    ["pin_address", `${tenantId} ${networkOf(call.metadata.address)}`],
     ["pin_tenant", tenantId],
   ] as const;
   // A device that the pupil has used is counted but never refused, so that a guesser cannot keep a school out.
@@ -88,7 +88,7 @@ export async function signInWithPin(
   const [taken] = await queryInScope<{ failures: number }>(
     call,
     { tenantId },
-    userId ? TAKE_TRY : TAKE_STRANGERS_TRY,
+    userId ? COUNT_ATTEMPT : COUNT_UNKNOWN_LOGIN,
     { userId, hash, id: newId(), loginHash, slug, now },
   );
   if (taken === undefined) throw new Refusal("PIN_LOCKED");

@@ -19,9 +19,9 @@ import { Tenant } from "../../schema/tables/orgs.ts";
 import { Notification, Pin } from "../../schema/tables/schools.ts";
 import { Device } from "../../schema/tables/sessions.ts";
 import { endSessions } from "../../session/end-sessions.ts";
-import { holdCredentials } from "../../session/user-lock.ts";
+import { lockUserCredentials } from "../../session/user-lock.ts";
 import { type LoginCard, renderLoginCards } from "../cards/login-cards.ts";
-import { assertAbovePupils, MANAGE, PUPIL_IN_REACH, reachOf } from "../scope.ts";
+import { assertAbovePupils, MANAGE, PUPIL_IN_SCOPE, schoolScopeOf } from "../scope.ts";
 import { IN_CLASS, MAX_PIN_FAILURES } from "./find-pupils.ts";
 
 const REVEALABLE_FOR = 10 * MINUTE;
@@ -66,7 +66,7 @@ export async function storePin(
   { pin, hash }: NewPin,
 ): Promise<void> {
   const { em, tenantId, caller, now, platform } = tx;
-  await holdCredentials(tx, userId);
+  await lockUserCredentials(tx, userId);
   const sealed = await seal(platform.settings.masterKey, `pin of ${userId}`, pin);
   const revealableUntil = after(now, REVEALABLE_FOR);
   await em.upsert(Pin, {
@@ -100,7 +100,7 @@ select u.id, u.display_name as name, u.login as username, coalesce(p.school_id, 
   coalesce(failures < ${MAX_PIN_FAILURES}, false) as usable, unix_ms(revealable_until) as until,
   case when issuer_id = :callerId and revealable_until > :now then sealed end as sealed
 from pupils p join users u on u.id = p.user_id left join pins on pins.user_id = p.user_id
-where p.tenant_id = :tenantId and u.state <> 'archived' and ${PUPIL_IN_REACH}`;
+where p.tenant_id = :tenantId and u.state <> 'archived' and ${PUPIL_IN_SCOPE}`;
 
 async function select(
   tx: CallerTx,
@@ -111,7 +111,7 @@ async function select(
   if (classId !== "") await authorize(tx, MANAGE, classId);
   const rows = await tx.em.execute<Selected[]>(
     `${SELECT} and ${classId ? IN_CLASS : "p.user_id in (:pupilIds)"} order by name, u.id limit ${MAX_SELECTED + 1}`,
-    { ...(await reachOf(tx)).parameters, callerId: tx.caller.userId, classId, pupilIds },
+    { ...(await schoolScopeOf(tx)).parameters, callerId: tx.caller.userId, classId, pupilIds },
   );
   if (rows.length < new Set(pupilIds).size) throw notFound("pupil");
   if (rows.length > MAX_SELECTED)

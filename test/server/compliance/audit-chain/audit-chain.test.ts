@@ -9,7 +9,7 @@ import {
   AuditExportFormat,
   AuditFaultKind,
 } from "../../../../src/gen/postern/compliance/v1/audit_service_pb.ts";
-import { patrolChains } from "../../../../src/server/compliance/audit-chain/background-verification.ts";
+import { verifyChainsInBackground } from "../../../../src/server/compliance/audit-chain/background-verification.ts";
 import { extendChains } from "../../../../src/server/compliance/audit-chain/extend.ts";
 import {
   digestOf,
@@ -303,8 +303,8 @@ describe("tampering", () => {
 
   test("the patrol raises one alert for a fault, however often it passes", async () => {
     await tamper(`update audit_events set alert = true where id = '${ids[2]}'`);
-    await operate(patrolChains);
-    await operate(patrolChains);
+    await operate(verifyChainsInBackground);
+    await operate(verifyChainsInBackground);
     expect((await owner.listAuditEvents({ type: "audit.tampered" })).events).toMatchObject([
       { alert: true, targetId: ids[2], after: { kind: "edited", position: 3 } },
     ]);
@@ -386,7 +386,7 @@ describe("the database's guards", () => {
     for (const statement of attempts) await sql(statement);
     await expect(sql("truncate audit_events cascade")).rejects.toThrow("cannot be truncated");
     expect(await verify({ tenantId: undefined })).toEqual([]);
-    await operate(patrolChains);
+    await operate(verifyChainsInBackground);
     const { events } = await owner.listAuditEvents({ type: "audit.tampered", alertsOnly: true });
     expect(events.map(({ after }) => after.statement).sort()).toEqual(
       attempts.map((statement) => statement.replace("from ", "").split(" ", 2).join(" ")).sort(),

@@ -3,7 +3,7 @@ import {
   DeletionReason,
   PrivacyRequestState,
 } from "../../../../src/gen/postern/compliance/v1/compliance_service_pb.ts";
-import { watchRequests } from "../../../../src/server/compliance/requests/deadlines.ts";
+import { checkRequestDeadlines } from "../../../../src/server/compliance/requests/deadlines.ts";
 import { advanceRequests } from "../../../../src/server/compliance/requests/run-steps.ts";
 import { runAsSystem } from "../../../../src/server/platform/call.ts";
 import { DAY, HOUR, MINUTE } from "../../../../src/server/platform/settings.ts";
@@ -297,7 +297,7 @@ describe("as time passes", () => {
     expect(await fetch()).toBe("OK");
     clock.advance(1);
     expect(await fetch()).toBe("LINK_EXPIRED");
-    await postern.operate(watchRequests);
+    await postern.operate(checkRequestDeadlines);
     expect(await sql("select from export_parts")).toEqual([]);
     expect(
       await tally([user.requestExport({}), user.deleteMyAccount({ password: PASSWORD, reason })]),
@@ -325,7 +325,7 @@ describe("as time passes", () => {
     expect(await nameOf(eve.pupilId)).toBe("Deleted user");
     const alertsAfter = async (ms) => {
       clock.advance(ms);
-      await postern.operate(watchRequests);
+      await postern.operate(checkRequestDeadlines);
       return (await postern.mailTo(staff.login)).length;
     };
     expect([await alertsAfter(7 * DAY - 1), await alertsAfter(1), await alertsAfter(1)]).toEqual([

@@ -2,7 +2,7 @@ import { expect, test, vi } from "vitest";
 import { retentionCommand } from "../../../../src/cli/commands/operator/retention.ts";
 import { RetentionRunState } from "../../../../src/gen/postern/compliance/v1/retention_service_pb.ts";
 import { runDueRules, runRetention } from "../../../../src/server/compliance/retention/run-rule.ts";
-import { surveyRoles } from "../../../../src/server/compliance/retention/scrub.ts";
+import { recordRolelessUsers } from "../../../../src/server/compliance/retention/scrub.ts";
 import { DAY, HOUR, MINUTE } from "../../../../src/server/platform/settings.ts";
 import { outcome } from "../../../support/api.ts";
 import { PASSWORD, usePostern } from "../../../support/postern.ts";
@@ -181,9 +181,9 @@ test("the scrub erases only managed people who have had no role for the whole gr
       })
     ).user.id;
   }
-  const unseat = (...who) =>
+  const unenroll = (...who) =>
     sql("delete from memberships where user_id = any($1)", [who.map((name) => id[name])]);
-  await unseat("leaver", "granted", "returned", "service", "guardian", "suspended");
+  await unenroll("leaver", "granted", "returned", "service", "guardian", "suspended");
   await sql("update memberships set ends_at = $2 where user_id = $1", [id.ended, now()]);
   await sql("update memberships set starts_at = '2999-01-01' where user_id = $1", [id.future]);
   await sql("update users set kind = 'service' where id = $1", [id.service]);
@@ -196,10 +196,10 @@ test("the scrub erases only managed people who have had no role for the whole gr
     "insert into guardians (id, tenant_id, pupil_id, state, user_id, changed_at) values (gen_random_uuid(), $1, $2, 'linked', $3, $4)",
     [tenantId, pupil.id, id.guardian, now()],
   );
-  await operate(surveyRoles);
+  await operate(recordRolelessUsers);
   await sql("update tenants set state = 'suspended' where slug = 'globex'");
   await head.assignRole({ userId: id.returned, orgId: tenantId, role: "viewer" });
-  await unseat("returned");
+  await unenroll("returned");
 
   const counts = await expectRemovedAfter(
     180 * DAY,

@@ -11,7 +11,7 @@ import {
   SignInOutcome,
 } from "../../../../src/gen/postern/identity/v1/security_service_pb.ts";
 import { scoreRisk } from "../../../../src/server/identity/sign-in/risk-score.ts";
-import { openPlaces } from "../../../../src/server/platform/geoip.ts";
+import { openGeoIp } from "../../../../src/server/platform/geoip.ts";
 import { bearer, connectTo, mask, outcome } from "../../../support/api.ts";
 import { answer, codeSentTo, enrollTotp, stepUp } from "../../../support/factors.ts";
 import { buildMmdb } from "../../../support/files/mmdb.ts";
@@ -263,10 +263,10 @@ describe("during a session", async () => {
 
 test("a bad file stops the server with its cause, and an IPv4 file places no IPv6 address", async () => {
   await expect(
-    openPlaces({ networksFile: file("bad.txt", "192.0.2.1\n192.0.2.0/33") }),
+    openGeoIp({ networksFile: file("bad.txt", "192.0.2.1\n192.0.2.0/33") }),
   ).rejects.toThrow("bad.txt, line 2");
-  await expect(openPlaces({ placesFile: file("bad.mmdb", "text") })).rejects.toThrow(
+  await expect(openGeoIp({ placesFile: file("bad.mmdb", "text") })).rejects.toThrow(
     "not an MMDB file",
   );
-  expect((await openPlaces({ placesFile })).locate("c000:201::1")).toBeUndefined();
+  expect((await openGeoIp({ placesFile })).locate("c000:201::1")).toBeUndefined();
 });

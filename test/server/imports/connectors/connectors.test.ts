@@ -285,7 +285,7 @@ describeInBrowser("the connectors page", () => {
 
 // These move the clock past the life of the sessions above.
 
-const chore = (run, { platform } = postern.server) => runAsSystem(platform, "jobs", run);
+const task = (run, { platform } = postern.server) => runAsSystem(platform, "jobs", run);
 const statesOf = async ({ connectorId }) =>
   (await sql("select state from syncs where connector_id = $1 order by id", [connectorId])).map(
     ({ state }) => state,
@@ -298,20 +298,20 @@ test("the schedule syncs once for each interval among replicas, and passes over 
   const suspended = await connect(ONEROSTER_V1P2, { intervalHours: 2 });
   await (await postern.newStaff()).suspendTenant({ tenantId: suspended.head.tenantId });
   clock.advance(2 * HOUR - 1);
-  await chore(queueDueSyncs);
+  await task(queueDueSyncs);
   expect(await statesOf(school)).toEqual([]);
   clock.advance(5 * HOUR);
-  await Promise.all([chore(queueDueSyncs), chore(queueDueSyncs), chore(queueDueSyncs)]);
+  await Promise.all([task(queueDueSyncs), task(queueDueSyncs), task(queueDueSyncs)]);
   await settles(school, ["succeeded"]);
-  await chore(queueDueSyncs);
+  await task(queueDueSyncs);
   expect(await statesOf(school)).toEqual(["succeeded"]);
   clock.advance(HOUR + 1);
-  await chore(queueDueSyncs);
+  await task(queueDueSyncs);
   await settles(school, ["succeeded", "succeeded"]);
   expect(await statesOf(suspended)).toEqual([]);
   clock.advance(15 * DAY);
   await sql("update connectors set next_sync_at = null");
-  await chore(pruneSyncs);
+  await task(pruneSyncs);
   expect(await statesOf(school)).toEqual([]);
 });
 
@@ -324,13 +324,13 @@ test("a job that is handed out twice runs once, and another replica takes up a l
   await vi.waitUntil(() => vendor.faults.length === 0, { timeout: 20_000 });
   expect(await outcome(head.startSync({ connectorId }))).toBe("WRONG_STATE");
   const asked = vendor.requests.length;
-  await chore(resumeSyncs);
-  await chore((call) => runSync.run(call, { tenantId: head.tenantId, syncId: sync.id }));
+  await task(resumeSyncs);
+  await task((call) => runSync.run(call, { tenantId: head.tenantId, syncId: sync.id }));
   expect([await statesOf(school), vendor.requests.length]).toEqual([["running"], asked]);
 
   const replica = await postern.startReplica();
   clock.advance(2 * MINUTE);
-  await chore(resumeSyncs, replica);
+  await task(resumeSyncs, replica);
   await settles(school, ["succeeded"]);
   // The first worker wakes to find another roster, and must not apply it.
   vendor.pupils.push("late");

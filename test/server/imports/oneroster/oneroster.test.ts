@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, test, vi } from "vitest";
-import { tendImports } from "../../../../src/server/imports/run-import.ts";
+import { resumeAndPruneImports } from "../../../../src/server/imports/run-import.ts";
 import { mask, outcome } from "../../../support/api.ts";
 import { POSTERN, run, start } from "../../../support/cli.ts";
 import {
@@ -503,7 +503,7 @@ describe("files as systems really write them", async () => {
     const chunks = () => sql("select sealed from import_chunks where import_id = $1", [importId]);
     expect((await chunks())[0].sealed).not.toMatch(/secret|c2VjcmV0/);
     postern.clock.advance(86_400_000);
-    await postern.operate(tendImports);
+    await postern.operate(resumeAndPruneImports);
     postern.clock.advance(-86_400_000);
     expect(await chunks()).toEqual([]);
   });
@@ -582,7 +582,7 @@ test("a server killed during an import leaves nothing, and another finishes it",
   await sql("update imports set heard_at = heard_at - interval '10 minutes' where id = $1", [
     importId,
   ]);
-  await postern.operate(tendImports);
+  await postern.operate(resumeAndPruneImports);
   await postern.startReplica();
   expect(await ended(head, importId)).toEqual({ ...UNCHANGED, created: ALL });
   expect(await size()).toBe(9);

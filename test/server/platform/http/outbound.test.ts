@@ -4,8 +4,8 @@ import http from "node:http";
 import { gzipSync } from "node:zlib";
 import { afterAll, beforeEach, expect, test, vi } from "vitest";
 import {
-  assertOutsideAddress,
-  fetchOutside,
+  assertOutboundAddress,
+  fetchOutbound,
   mayConnect,
 } from "../../../../src/server/platform/http/outbound.ts";
 
@@ -65,35 +65,35 @@ test.each([
   ["ftp://sis.example/", "must be an https URL"],
   ["sis.example", "must be an https URL"],
 ])("%s cannot be saved", (url, cause) => {
-  expect(() => assertOutsideAddress(allowing(), "url", url)).toThrow(`url ${cause}`);
+  expect(() => assertOutboundAddress(allowing(), "url", url)).toThrow(`url ${cause}`);
 });
 
 test("a name that resolves to a private address can be saved, and is refused before it connects", async () => {
   const url = `https://sis.example:${port}/`;
-  assertOutsideAddress(allowing(), "url", url);
+  assertOutboundAddress(allowing(), "url", url);
   const before = connections;
-  await expect(fetchOutside({ settings: allowing() }, url)).rejects.toMatchObject({
+  await expect(fetchOutbound({ settings: allowing() }, url)).rejects.toMatchObject({
     reason: "ADDRESS_REFUSED",
     message: "sis.example has no address that may be used.",
     passing: false,
   });
-  await expect(fetchOutside({ settings: allowing("10.0.0.0/8") }, here)).rejects.toThrow(
+  await expect(fetchOutbound({ settings: allowing("10.0.0.0/8") }, here)).rejects.toThrow(
     "is a private address",
   );
   expect(connections).toBe(before);
-  expect(await (await fetchOutside(allowed, `http://sis.example:${port}/`)).text()).toBe("hello");
+  expect(await (await fetchOutbound(allowed, `http://sis.example:${port}/`)).text()).toBe("hello");
 });
 
 test("a redirect is not followed, and the body and the time are bounded", async () => {
-  expect((await fetchOutside(allowed, `${here}/moved`)).status).toBe(302);
-  expect((await fetchOutside(allowed, `${here}/none`)).status).toBe(204);
+  expect((await fetchOutbound(allowed, `${here}/moved`)).status).toBe(302);
+  expect((await fetchOutbound(allowed, `${here}/none`)).status).toBe(204);
   expect(
-    await (await fetchOutside(allowed, `${here}/packed`, { maxBytes: 5000 })).text(),
+    await (await fetchOutbound(allowed, `${here}/packed`, { maxBytes: 5000 })).text(),
   ).toHaveLength(5000);
-  await expect(fetchOutside(allowed, `${here}/packed`, { maxBytes: 4999 })).rejects.toThrow(
+  await expect(fetchOutbound(allowed, `${here}/packed`, { maxBytes: 4999 })).rejects.toThrow(
     "sent more than 4999 bytes",
   );
-  await expect(fetchOutside(allowed, `${here}/slow`, { timeoutMs: 50 })).rejects.toMatchObject({
+  await expect(fetchOutbound(allowed, `${here}/slow`, { timeoutMs: 50 })).rejects.toMatchObject({
     message: `127.0.0.1:${port} did not answer in time.`,
     passing: true,
   });

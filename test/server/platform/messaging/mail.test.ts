@@ -97,7 +97,7 @@ test("no secret is in the logs or in the database, waiting jobs and mail include
     everything += JSON.stringify(await postern.sql(`select t::text from ${name} t`));
 
   expect(everything).toContain("waiting@example.com");
-  const { admissionKey } = postern.server.platform.secrets;
+  const { tokenMacKey } = postern.server.platform.secrets;
   for (const hidden of [
     PASSWORD,
     "a near miss",
@@ -111,7 +111,7 @@ test("no secret is in the logs or in the database, waiting jobs and mail include
     owner.deviceToken,
     SECRETS.sidecarToken,
     SECRETS.masterKey,
-    admissionKey.toString("base64"),
+    tokenMacKey.toString("base64"),
     "postern_link_",
     "PRIVATE KEY",
   ]) {
