@@ -4,7 +4,8 @@ import { inWords } from "../platform/time.ts";
 const lasts = (lifetime: number): string => `The link works once, for ${inWords(lifetime)}.`;
 const IF_NOT_YOU = "If this was not you, you can ignore this mail.";
 
-// Mail to an address that nobody has verified holds no text that its sender chose.
+// The emails for sign-up, password reset and change of address can go to an unverified address, so they contain no text
+// that the requester chose.
 
 export const verifyEmail = (url: string, lifetime: number): EmailTemplate => ({
   template: "verify_email",

@@ -21,12 +21,12 @@ interface FirstTenant {
 interface Initialised {
   readonly tenantId: string;
   readonly ownerId: string;
-  /** Only when it was generated. */
+  /** Set only when the password was generated. */
   readonly ownerPassword: string | undefined;
   readonly sidecarToken: string;
 }
 
-/** Makes the first tenant, its owner and a sidecar token, or nothing. */
+/** Creates the first tenant, its owner and a sidecar token, all in one transaction. */
 export async function initialise(call: Call, input: FirstTenant): Promise<Initialised> {
   const { slug, name, email, password = generatePassword() } = input;
   if (!isSlug(slug)) {

@@ -53,7 +53,7 @@ export function suspendTenant(
   call: SignedInCall,
   { tenantId, reason }: pb.SuspendTenantRequest,
 ): TenantReply {
-  // Staff in a suspended tenant could not call to reinstate it.
+  // A staff member whose session is in a suspended tenant could not make the call that reinstates the tenant.
   if (tenantId === call.caller.tenantId)
     throw new Refusal("WRONG_STATE", {
       message: "Your session is in that tenant. Switch to another first.",

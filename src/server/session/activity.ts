@@ -4,7 +4,7 @@ import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { describeFailure } from "../platform/failures.ts";
 import type { Platform } from "../platform/platform.ts";
 
-/** Locked rows are skipped: one session that is in someone else's transaction must not hold up the rest. */
+/** Locked rows are skipped, so that a session that another transaction has locked does not delay the other updates. */
 const TOUCH = `
   with keys as (
     update api_keys set last_used_at = :now where id in (
@@ -13,7 +13,7 @@ const TOUCH = `
     select id from sessions where id in (:ids) and is_live(sessions, :now) and last_seen_at < :now
     for no key update skip locked)`;
 
-/** Notes that sessions or keys were used. A session that has expired stays expired. */
+/** Records that sessions or API keys were used. A session that has expired stays expired. */
 export async function recordActivity(
   call: Pick<Call, "platform" | "now">,
   ids: readonly string[],
@@ -22,7 +22,10 @@ export async function recordActivity(
 }
 
 const BATCH = 500;
-/** Past this, reports are dropped. A sidecar repeats its report of a session that is in use after a minute. */
+/**
+ * When this many ids are queued, further reports are dropped. A sidecar reports a session again after a minute if the
+ * session is still in use.
+ */
 const MAX_QUEUED = 200_000;
 const RETRY_MS = 500;
 
@@ -40,7 +43,10 @@ async function drain(platform: Platform, queue: Set<string>): Promise<void> {
   }
 }
 
-/** Makes the function that records a sidecar's reports in the background, so that its lease does not wait for them. */
+/**
+ * Returns a function that queues the credential ids that a sidecar reports as active. They are written in the
+ * background, so that renewing the sidecar's lease does not wait for the writes.
+ */
 export function createActivityQueue(platform: Platform): (ids: readonly string[]) => void {
   const queue = new Set<string>();
   return (ids) => {

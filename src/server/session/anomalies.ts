@@ -11,11 +11,14 @@ import { lockUserCredentials } from "./user-lock.ts";
 export interface Sighting {
   readonly credentialId: string;
   readonly address: string;
-  /** What was asked for and is not in the session's tenant: ids of orgs or users, or a tenant's slug. */
+  /** What the request named outside the session's tenant: ids of orgs or users, or a tenant's slug. */
   readonly outside: readonly string[];
 }
 
-/** A tenant that the user also belongs to is no stranger, since the user may just have an old tab open. */
+/**
+ * Finds the session, and whether the request named a tenant that the user has never joined. Naming another of the
+ * user's own tenants is not an anomaly, because the user may just have an old tab open.
+ */
 const FIND_SESSION = `
   select user_id as "userId", tenant_id as "tenantId", exists (
     select from (
@@ -29,7 +32,10 @@ export function hasChangedCountry({ platform }: Call, country: string, address: 
   return (platform.geoIp.locate(address)?.country ?? country) !== country;
 }
 
-/** Answers a jump of country, or an attempt on another tenant, as the session's tenant wants. */
+/**
+ * Responds to a session's change of country, or to its attempt to access another tenant, as the security policy of the
+ * session's tenant prescribes.
+ */
 export async function handleAnomaly(
   call: Call,
   { credentialId: id, address, outside }: Sighting,
@@ -54,7 +60,7 @@ export async function handleAnomaly(
       (anomalous && (await em.findOne(SecurityPolicy, tenantId))?.onAnomaly) || "nothing";
     if (response === "nothing") return;
 
-    // Whoever has this session may also have those that it was switched to.
+    // The response covers the session's family, since its holder may also hold the sessions opened by switching tenant.
     const family = { userId, familyId };
     const affected =
       response === "sign_out"

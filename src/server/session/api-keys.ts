@@ -117,7 +117,7 @@ export async function revokeApiKey(
   return {};
 }
 
-/** Revokes a user's keys, in every tenant that the transaction reaches. */
+/** Revokes a user's API keys, or only the key with `id`, in every tenant that is in the transaction's scope. */
 export async function revokeKeys(tx: Tx, which: { userId: string; id?: string }): Promise<void> {
   for (const key of await tx.em.find(ApiKey, { ...which, revokedAt: null })) {
     await tx.em.update(ApiKey, key, { revokedAt: tx.now });

@@ -30,14 +30,17 @@ interface Found {
   readonly row: CredentialRow;
 }
 
-/** A signed token names either a session or, as a service token, an API key. */
+/**
+ * Returns the kinds of credential that a value may be. A signed token has no prefix, and names either a session or, if
+ * it is a service token, an API key.
+ */
 function kindsOf(value: string): CredentialTable[] {
   if (value.startsWith(SESSION_SECRET_PREFIX)) return ["session"];
   if (value.startsWith(API_KEY_PREFIX)) return ["API key"];
   return value.startsWith(OAUTH_TOKEN_PREFIX) ? ["OAuth token"] : ["session", "API key"];
 }
 
-/** The server caches nothing about sessions or keys: each call reads its own. */
+/** Finds a live credential. The server caches nothing about sessions or keys, so every call reads the database. */
 async function findAlive(call: Call, value: string): Promise<Found | Refusal> {
   const claims =
     readSecretCredential(call.platform.secrets.tokenMacKey, value) ??
@@ -57,7 +60,7 @@ async function findAlive(call: Call, value: string): Promise<Found | Refusal> {
   return invalidToken("no stored credential matches, or the signing key was withdrawn");
 }
 
-/** Of several cookies, finds the one whose session is alive. */
+/** Finds the presented credential. If the browser sent several cookies, picks the cookie whose session is live. */
 async function findPresented(
   call: Call,
   { value, cookies = [value] }: PresentedCredential,
@@ -114,13 +117,16 @@ export async function authenticate(
   return callerOf(credentialId, row, presented.inCookie);
 }
 
-/** Throws unless the credential works, or would once its user has done what they owe. */
+/**
+ * Throws unless the credential is valid. A problem that the user can fix, such as a required password change or a
+ * missing second factor, is ignored.
+ */
 export function assertAlive(call: Context, row: CredentialRow): void {
   const reason = lastingRefusal(row, call.now.getTime());
   if (reason !== undefined) throw new Refusal(reason);
 }
 
-/** What a live credential owes before it may make this call. */
+/** Returns the reason why a live credential may not make this call yet, or undefined if it may. */
 function refusalUnder(
   rule: AccessRule,
   row: CredentialRow,
@@ -128,13 +134,14 @@ function refusalUnder(
   readOnly: boolean,
 ): Reason | undefined {
   if (rule.beforePasswordChange && !row.passwordSettled) return undefined;
-  // A session in doubt may step up, but not by a factor that it has just enrolled.
+  // A session that is on hold after an anomaly may step up, but may not enroll a new factor to step up with. The
+  // enrollment RPCs set `stepUpSeconds`, so they excuse only the hold for a missing second factor.
   const excused = rule.despiteHold && (rule.stepUpSeconds === 0 || row.hold === Hold.SECOND_FACTOR);
   const hold = excused ? Hold.UNSPECIFIED : row.hold;
   const refusal = credentialRefusal({ ...row, hold }, now);
   if (refusal !== undefined) return refusal;
   if (hold === Hold.READ_ONLY && !readOnly) return "SESSION_READ_ONLY";
-  // Other kinds of credential are refused as such.
+  // Step-up applies only to a user's own session. The pipeline accepts or refuses other credentials by their kind.
   if (rule.stepUpSeconds === 0 || row.kind !== CredentialKind.SESSION) return undefined;
   const kinds = row.enrolled ? STRONG_PROOFS : FACTORS;
   return provedWithin(row.proofs, kinds, rule.stepUpSeconds * SECOND, now)

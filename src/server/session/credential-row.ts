@@ -5,7 +5,7 @@ import type { Proofs } from "../../access/proofs.ts";
 import type { Caller } from "../platform/caller.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 
-/** The provider of a pupil's session. The SQL function `credential_facts` names it too. */
+/** The provider of a pupil's session. The SQL behind `credential_facts` contains the same string. */
 export const PIN_PROVIDER = "pin";
 
 export interface CredentialRow extends CredentialFacts {
@@ -17,7 +17,7 @@ export interface CredentialRow extends CredentialFacts {
   readonly parentSessionId: string | null;
   readonly activeOrgId: string | null;
   readonly service: boolean;
-  /** For a service account's key. */
+  /** For a service account's API key, the user who created the key. */
   readonly makerId: string | null;
   readonly staff: boolean;
   readonly proofs: Proofs;
@@ -27,7 +27,7 @@ export interface CredentialRow extends CredentialFacts {
   /** True for a user's own session in a tenant that has turned on anomaly detection. */
   readonly anomalyDetection: boolean;
   readonly tenantRestricted: boolean;
-  /** Of an OAuth token. One that a client holds for itself has no session. */
+  /** The session behind an OAuth token. A client-credentials token has no session. */
   readonly sessionId: string | null;
   readonly clientId: string | null;
   readonly audience: string;
@@ -40,7 +40,10 @@ const FUNCTIONS = {
 };
 export type CredentialTable = keyof typeof FUNCTIONS;
 
-/** SQL that selects the CredentialRow of one kind of credential. `credentialParameters` gives its parameters. */
+/**
+ * Returns SQL that selects the CredentialRow of one kind of credential. Its parameters come from
+ * `credentialParameters`.
+ */
 export const selectFacts = (kind: CredentialTable): string =>
   `select * from ${FUNCTIONS[kind]}(:credentialId, :tokenId, :secretHash)`;
 
@@ -56,7 +59,7 @@ export async function factsOfSession(
   )[0];
 }
 
-/** With no hash, the caller has verified the credential in some other way. */
+/** Omit `secretHash` only for a credential that was verified in another way, because the SQL then checks no secret. */
 export function credentialParameters(
   claims: Pick<Claims, "credentialId"> & Partial<Pick<Claims, "tokenId" | "secretHash">>,
 ): Record<string, string> {

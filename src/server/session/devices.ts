@@ -16,7 +16,10 @@ import { endSessions } from "./end-sessions.ts";
 import { clientMessage, describeClient } from "./messages.ts";
 import { lockUserCredentials } from "./user-lock.ts";
 
-/** A script that keeps no token is a new device each time, so the least recently seen are dropped. */
+/**
+ * A script that does not keep its device token is a new device at each sign-in, so a user's devices are capped.
+ * Untrusted devices are dropped first, starting with the least recently seen.
+ */
 const MAX_DEVICES = 50;
 
 const RECORD = `
@@ -29,14 +32,14 @@ const RECORD = `
   on conflict (user_id, token_hash) do update set last_seen_at = :now, user_agent = :userAgent
   returning id`;
 
-/** The token that a device presented, or a new one. Users who share a computer share its token. */
+/** Returns the token that the device presented, or a new token. Users who share a computer share its token. */
 export function deviceTokenOf({ metadata }: Call, given: string): string {
   const token =
     given || cookieValues(metadata.headers?.get("cookie") ?? "", DEVICE_COOKIE)[0] || "";
   return /^postern_device_[\w-]{43}$/.test(token) ? token : newOpaqueToken("device");
 }
 
-/** Notes a successful sign-in from a device, and returns the device's id. */
+/** Records a successful sign-in from a device, and returns the device's id. */
 export async function recordDevice(
   { em, now, metadata }: Tx,
   userId: string,

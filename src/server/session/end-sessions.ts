@@ -4,7 +4,7 @@ import type { EndReason } from "../schema/tables/sessions.ts";
 
 const CONDITIONS = {
   id: "id = :id",
-  /** As a PostgreSQL array. */
+  /** The value is a PostgreSQL array literal, such as `{a,b}`. */
   ids: "id = any(:ids::uuid[])",
   userId: "user_id = :userId",
   tenantId: "tenant_id = :tenantId",
@@ -17,11 +17,14 @@ const CONDITIONS = {
   exceptUserId: "user_id <> :exceptUserId",
 };
 
-/** Every part that is given must match. An id, a user, a tenant or an impersonator is needed. */
+/** Selects the sessions that match every given field. An id, a user, a tenant or an impersonator is required. */
 export type SessionSelector = Partial<Record<keyof typeof CONDITIONS, string>> &
   ({ id: string } | { userId: string } | { tenantId: string } | { impersonatorId: string });
 
-/** An expired session is closed too, under its own reason, so that no late activity can revive it. */
+/**
+ * A session that has already expired is closed too, with the expiry as its reason, so that a late report of activity
+ * cannot revive it.
+ */
 const END = `
   update sessions set
     ended_at = least(:now, idle_end(sessions), absolute_expires_at),
@@ -31,7 +34,7 @@ const END = `
       else :reason end
   where ended_at is null`;
 
-/** The one way that sessions end. It returns those that were alive, and leaves the audit to its caller. */
+/** Ends the selected sessions, and returns those that were still live. The caller writes the audit events. */
 export async function closeSessions(
   tx: Tx,
   selector: SessionSelector,
@@ -47,7 +50,7 @@ export async function closeSessions(
   );
 }
 
-/** Ends sessions, each with an event in its own tenant, and counts them. */
+/** Ends the selected sessions, audits each in its own tenant, and returns how many were still live. */
 export async function endSessions(
   tx: Tx,
   selector: SessionSelector,

@@ -57,7 +57,8 @@ export async function startImpersonation(
         : null;
     if (userId !== null && (await em.exists(Staff, { userId })))
       throw new Refusal("IMPERSONATION_NOT_ALLOWED");
-    // A session must point at a user whom its tenant knows. A visitor is known as one who has left.
+    // A session's user must have a `tenant_users` row in the session's tenant. A staff member who visits as themselves
+    // gets a row that marks them as having left.
     if (userId === null)
       await em.upsert(
         TenantUser,
@@ -134,7 +135,7 @@ async function end(tx: Tx, id: string): Promise<Impersonation> {
 export async function endImpersonation(call: SignedInCall): Promise<object> {
   const { credentialId } = call.caller;
   const inCookie = usesCookie(call.caller);
-  // The staff member's own session may be in another tenant, so their rows are in scope too.
+  // The staff member's own session may be in another tenant, so the staff member's rows are put in scope too.
   const scope = {
     tenantId: call.caller.tenantId,
     userId: impersonatorOf(call.caller) ?? undefined,

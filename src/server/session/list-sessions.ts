@@ -12,7 +12,7 @@ export interface SessionPage {
   readonly nextPageToken: string;
 }
 
-/** When a session ended, or will unless it is used. */
+/** Returns SQL for the time at which a session ended, or at which it will end unless it is used again. */
 export const sessionEnd = (alias: string): string =>
   `least(ended_at, idle_end(${alias}), absolute_expires_at)`;
 

@@ -14,7 +14,7 @@ const endReasons = mapEnum<EndReason, pb.EndReason>(pb.EndReason);
 export function clientMessage(userAgent: string): pb.Client {
   if (userAgent.trim() === "") return create(pb.ClientSchema);
   const { browser, os, platform } = Bowser.parse(userAgent);
-  // A program such as curl is known by the first word of its header.
+  // A program such as curl is named by the first word of its User-Agent header.
   const name = browser.name || (userAgent.split(/[ /]/, 1)[0] ?? "");
   return create(pb.ClientSchema, {
     deviceType: platform.type,
@@ -23,7 +23,7 @@ export function clientMessage(userAgent: string): pb.Client {
   });
 }
 
-/** Such as "Firefox 140 on Linux". */
+/** Describes a user agent in words, such as "Firefox 140 on Linux". */
 export function describeClient(userAgent: string): string {
   const { browser, operatingSystem } = clientMessage(userAgent);
   return [browser, operatingSystem].filter(Boolean).join(" on ") || "an unknown device";

@@ -30,19 +30,25 @@ export interface NewSession
   readonly familyId?: string;
   readonly tenantRestricted?: boolean;
   readonly connectionId?: string | null;
-  /** Carried over by a switch of tenant, which must not hide a jump. */
+  /** A tenant switch copies the old session's country, so that switching cannot hide a change of country. */
   readonly country?: string;
 }
 
-/** Or the tenant's idle limit, if that is shorter. */
+/** The idle limit of a pupil's session. The tenant's idle limit applies instead if it is shorter. */
 const PUPIL_IDLE = 24 * HOUR;
 
-/** A confined session pushes out its own kind first, so that a provider cannot sign someone out elsewhere. */
+/**
+ * Selects the sessions to evict: all but the `:keep` most recently used. A new tenant-restricted session first evicts
+ * the tenant-restricted sessions of the same tenant, so that a tenant's identity provider cannot sign the user out
+ * elsewhere.
+ */
 const LEAST_RECENTLY_USED = `
   select id from sessions where user_id = :userId and impersonator_id is null and is_live(sessions, :now)
   order by :tenantRestricted and confined and tenant_id = :tenantId, last_seen_at desc, id desc offset :keep`;
 
-/** How many sessions a user may have. Ask before the transaction, since the look-up may fail. */
+/**
+ * Returns how many sessions a user may have. Call this before the transaction, because the entitlement lookup may fail.
+ */
 export async function sessionCapOf(
   call: Call,
   userId: string,
@@ -56,7 +62,10 @@ export async function sessionCapOf(
   );
 }
 
-/** For a user who has proved who they are, and is locked. The session's limits are fixed here, for life. */
+/**
+ * Opens a session for an authenticated user. Lock the user's credentials first. The session's idle and absolute limits
+ * are fixed here, and later changes of policy do not affect them.
+ */
 export async function openSession(tx: Tx, input: NewSession, cap: number): Promise<SessionGrant> {
   const { userId, tenantId } = input;
   if (tenantId !== null) {

@@ -40,7 +40,7 @@ export async function refresh(
     hash,
   });
   if (holder === undefined) throw invalidToken("the refresh token is unknown");
-  // Only rotations are limited. A thief who used up the limit must not keep reuse from being seen.
+  // Only unused tokens are rate-limited. Otherwise a thief could use up the limit to keep reuse from being detected.
   if (!holder.used) await rateLimits.check("refresh", holder.userId);
   const { rotated, ...grant } = await inScope(call, holder, (tx) => rotate(tx, holder, hash));
   if (rotated) await rateLimits.count("refresh", holder.userId);
@@ -53,7 +53,7 @@ async function rotate(
   hash: string,
 ): Promise<SessionGrant & { rotated: boolean }> {
   const { masterKey, refreshRepeatWindow } = tx.platform.settings;
-  // Refreshes take turns, so a token has one successor.
+  // The lock serialises refreshes, so that each refresh token has only one successor.
   await lockUserCredentials(tx, userId);
   const session = await tx.em.findOneOrFail(Session, sessionId, {
     lockMode: LockMode.PESSIMISTIC_WRITE,
@@ -85,7 +85,10 @@ async function rotate(
   throw new Refusal("REFRESH_TOKEN_REUSED", { commit: true });
 }
 
-/** Two parties hold the session, and we cannot tell which is the thief. */
+/**
+ * Handles a reused refresh token. Two parties hold the session and we cannot tell which is the thief, so the session's
+ * whole family ends.
+ */
 async function answerReuse(
   tx: Tx,
   { id, familyId, userId, tenantId = null, userAgent }: Session,
@@ -105,7 +108,7 @@ async function answerReuse(
   });
 }
 
-/** Drops the successors that no repeat can ask for any more. */
+/** Deletes the encrypted successor of each used refresh token once the window for repeating the refresh has passed. */
 export async function forgetSuccessors(call: Call): Promise<void> {
   const usedAt = { $lt: after(call.now, -call.platform.settings.refreshRepeatWindow) };
   await acrossTenants(call, "background", ({ em }) =>

@@ -17,7 +17,7 @@ type Policy = {
 };
 type PolicyReply = { policy: pb.SessionPolicy; effective: pb.SessionPolicy };
 
-/** Outside any tenant there is nobody to forbid being remembered. */
+/** Returns a tenant's session policy. A session without a tenant may use "remember me", as no tenant can forbid it. */
 export async function policyOf({ em }: Tx, tenantId: string | null): Promise<Policy> {
   const stored = tenantId && (await em.findOne(SessionPolicy, tenantId));
   const {
@@ -29,7 +29,7 @@ export async function policyOf({ em }: Tx, tenantId: string | null): Promise<Pol
   return { idleSeconds, absoluteSeconds, allowRememberMe, reuseEndsAllSessions };
 }
 
-/** In milliseconds, with the operator's defaults filled in. */
+/** Returns a session's idle and absolute limits in milliseconds, with the operator's defaults filled in. */
 export function limitsOf(
   { platform }: Tx,
   policy: Policy,

@@ -20,7 +20,7 @@ async function endOwnSession(tx: SignedInTx): Promise<object> {
 
 export async function signOut(call: SignedInCall): Promise<object> {
   await inScope(call, call.caller, endOwnSession);
-  // Or the browser would be signed in still, by another of its cookies.
+  // Otherwise the browser would still be signed in through another of its session cookies.
   if (sessionCookiesOf(call).length > 1) await endBrowsersSessions(call, "signed_out");
   return {};
 }
@@ -47,7 +47,7 @@ export async function revokeSessions(
   return { revokedCount: includeCurrent ? others + 1 : others };
 }
 
-/** Ends the session of each cookie that the browser sent, whoever's it is. */
+/** Ends the session of each cookie that the browser sent, whichever user the session belongs to. */
 export async function endBrowsersSessions(call: Call, reason: EndReason): Promise<void> {
   const { tokenMacKey } = call.platform.secrets;
   const held = sessionCookiesOf(call)

@@ -16,7 +16,10 @@ const RULE = `
       and in_effect(memberships, :now)) as owner
   from sso_policies where tenant_id = :tenantId and required`;
 
-/** How a tenant that may require single sign-on takes someone who arrives in this way. */
+/**
+ * Decides whether a sign-in may enter a tenant that may require single sign-on. "free" means that the rule is met or
+ * does not apply, "owner" that an owner is bypassing the rule, and "barred" that the user must use single sign-on.
+ */
 export async function checkSsoRule(
   { em, now }: Tx,
   tenantId: string,

@@ -16,7 +16,7 @@ import { closeSessions, endSessions } from "./end-sessions.ts";
 import { findSessions, type SessionPage } from "./list-sessions.ts";
 import { lockUserCredentials } from "./user-lock.ts";
 
-/** People who keep signing in with their passwords must not keep the call from returning. */
+/** Limits the passes of `signOutEveryone`, so that it returns even if users keep signing in again. */
 const MAX_PASSES = 10;
 
 const SIGNED_IN = `
@@ -55,7 +55,7 @@ export async function signOutEveryone(
   const { tenantId, caller } = tx;
   const exceptUserId = includeMe ? undefined : caller.userId;
   let revokedCount = 0;
-  // A session may be opening another while we wait for its row. The next pass sees that one.
+  // While the update waits for a session's row, that session may open a new session. The next pass ends the new one.
   for (let pass = 0, ended = 1; pass < MAX_PASSES && ended > 0; pass += 1) {
     ended = (await closeSessions(tx, { tenantId, exceptUserId }, "revoked_by_admin")).length;
     revokedCount += ended;

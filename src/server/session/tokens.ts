@@ -31,7 +31,10 @@ export async function addRefreshToken(tx: Tx, sessionId: string): Promise<string
   return token;
 }
 
-/** For a browser whose own cookie was overwritten, since we kept only its hash. Undefined if the session has ended. */
+/**
+ * Gives a session a new cookie secret, for a browser whose cookie was overwritten, as by an impersonation. The old
+ * secret cannot be sent again, because only its hash is stored. Returns undefined if the session has ended.
+ */
 export async function renewCookie(tx: Tx, id: string): Promise<SessionGrant | undefined> {
   const session = await tx.em.findOne(Session, { id, endedAt: null });
   if (session === null) return undefined;
@@ -46,7 +49,7 @@ export async function renewCookie(tx: Tx, id: string): Promise<SessionGrant | un
   };
 }
 
-/** Call this after the commit. It sets the cookie, or signs an access token. */
+/** Sets the session cookie, or signs an access token. Call this after the transaction has committed. */
 export async function issueTokens(
   call: Call,
   { session, secret }: SessionGrant,
@@ -72,7 +75,7 @@ export async function issueTokens(
   return { tokens, session: message };
 }
 
-/** The token names its session or key, and carries no roles. */
+/** Signs an access token. The token names its session or API key, and carries no roles. */
 export async function signToken(
   call: Call,
   { credentialId, userId, tenantId }: Pick<Caller, "credentialId" | "userId" | "tenantId">,

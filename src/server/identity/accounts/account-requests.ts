@@ -34,8 +34,8 @@ type AccountRequest =
   | { readonly kind: "locked"; readonly userId: string | null; readonly lockMs: number | null };
 
 /**
- * Whatever depends on whether an address has an account happens in this job, after the call has
- * returned. The call does the same work either way, so neither its answer nor its timing can tell.
+ * All work that depends on whether an address has an account happens in this job, after the call has returned. The call
+ * does the same work either way, so neither its response nor its timing reveals whether the account exists.
  */
 export const answerAccountRequest: Job<AccountRequest & ReturnAddress> = {
   name: "answer-account-request",
@@ -63,7 +63,10 @@ function answer(tx: CrossTenantTx, request: AccountRequest & ReturnAddress): Pro
   }
 }
 
-/** Past the limit a request is dropped unsaid, since a refusal would show that there is an account. */
+/**
+ * Locks the user's credentials and checks the mail limit. A request over the limit is dropped silently, because a
+ * refusal would reveal that the account exists.
+ */
 async function mayMail(
   tx: CrossTenantTx,
   userId: string,
@@ -90,7 +93,7 @@ async function startSignUp(
   returnAddress: ReturnAddress,
 ): Promise<void> {
   const { masterKey } = tx.platform.settings;
-  // The row gets no password and no name: it keeps nothing that an impostor chose.
+  // The user row gets no password and no name until the address is verified, since an impostor may have chosen them.
   const user =
     (await findSelfOwned(tx, email)) ??
     (await addUser(tx, { login: email, email, displayName: "", state: "pending_verification" }));
@@ -165,10 +168,11 @@ async function sendConfirmation(
   returnAddress: ReturnAddress,
 ): Promise<void> {
   const { verificationLifetime } = tx.platform.settings;
-  // A new password cancels links, and so must cancel one that is not made yet.
+  // A password change cancels the user's one-time tokens, so it must also stop this token from being issued.
   await lockUserCredentials(tx, userId);
   if (!(await tx.em.exists(Password, { userId, version }))) return;
-  // Whatever follows, or the fate of the earlier link would tell whether this address is taken.
+  // The earlier token is deleted in every case. Otherwise the user could tell whether the new address is taken by
+  // testing whether that token still works.
   await tx.em.nativeDelete(OneTimeToken, { userId, purpose: "change_email" });
   const holder = await findSelfOwned(tx, email);
   if (holder !== null && holder.state !== "pending_verification") {

@@ -27,7 +27,7 @@ export async function addUser(
       mustChangePassword: false,
       mergedInto: null,
       createdAt: tx.now,
-      // Left to PostgreSQL.
+      // PostgreSQL fills in this column.
       insertedAt: undefined,
       ...input,
     })
@@ -36,12 +36,14 @@ export async function addUser(
   return user;
 }
 
-/** A name for someone who gave none. */
+/** Returns the display name or, if it is blank, the part of the email address before the "@". */
 export function nameOrMailbox(displayName: string, email: string): string {
   return displayName.trim() || email.slice(0, email.lastIndexOf("@"));
 }
 
-/** Someone has proved the address, so a sign-up that never did gives way. */
+/**
+ * Deletes the unverified sign-up for an address, if any. Call this when someone has proved that they own the address.
+ */
 export async function dropUnverifiedClaim({ em }: CrossTenantTx, email: string): Promise<void> {
   await em.nativeDelete(User, {
     login: email,
@@ -50,7 +52,7 @@ export async function dropUnverifiedClaim({ em }: CrossTenantTx, email: string):
   });
 }
 
-/** Makes a self-owned user whose address is proved, or vouched for by the operator. */
+/** Creates a self-owned user whose email address has been verified, or was given by the operator. */
 export async function createVerifiedUser(
   tx: CrossTenantTx,
   input: { readonly email: string; readonly displayName: string; readonly passwordHash: string },
@@ -69,7 +71,10 @@ export async function createVerifiedUser(
   return user;
 }
 
-/** Whether a self-owned account has this address. Tell it only to someone who holds a link that was mailed there. */
+/**
+ * Returns whether a self-owned account has this address. Reveal the result only to someone who holds a token that was
+ * emailed to the address.
+ */
 export async function hasAccount(call: Call, email: string): Promise<boolean> {
   const sql =
     "select from users where login = :email and managing_tenant_id is null and state <> 'pending_verification'";

@@ -15,7 +15,10 @@ import { User } from "../../schema/tables/users.ts";
 import { managingSlug } from "../passwords/set-password.ts";
 import { isLocked } from "../sign-in/lockout.ts";
 
-/** A large subtree's members are met soon when users are walked in order. A small one's are quicker to gather. */
+/**
+ * The number of orgs above which `listUsers` changes its query. For a large subtree, testing each user in id order soon
+ * fills a page. For a small subtree, collecting its members first is quicker.
+ */
 const LARGE_SUBTREE = 100;
 const PROBE_EACH_USER = `exists (
   select from (select org_id from memberships where tenant_id = :tenantId and user_id = t.user_id offset 0) m

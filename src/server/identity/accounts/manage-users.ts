@@ -31,7 +31,10 @@ import { auditUser, type Transition, transition } from "./user-states.ts";
 
 type UserReply = Promise<{ user: UserMessage }>;
 
-/** The tenant is locked first, so that the user cannot be given more while the caller acts. */
+/**
+ * Checks that the caller has authority over a user, and locks the user's credentials. It requires a `LockedTx` so that
+ * the user cannot be given more permissions while the caller acts.
+ */
 async function lockSubordinate(
   tx: LockedTx,
   userId: string,
@@ -55,7 +58,7 @@ export async function lockManaged(
       message: "A pupil has a PIN, and no password or address. See to them among the pupils.",
     });
   }
-  // Or a stolen session could take over its own account without the password.
+  // Otherwise someone with a stolen session could take over that session's account without knowing the password.
   if (takesOver && userId === tx.caller.userId) {
     throw new Refusal("PERMISSION_DENIED", {
       message: "You cannot do this to your own account. Ask another administrator.",

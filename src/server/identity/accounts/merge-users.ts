@@ -14,8 +14,8 @@ import { lockManaged } from "./manage-users.ts";
 import { transition } from "./user-states.ts";
 
 /**
- * The caller must be able to reset both accounts, so a merge gives them nothing new. That rules out
- * self-owned users, whose accounts no tenant controls.
+ * The caller must be allowed to reset the passwords of both accounts, so a merge gives the caller no new access. This
+ * rules out self-owned users, whose accounts no tenant controls.
  */
 export async function mergeUsers(
   tx: LockedTx,
@@ -28,7 +28,7 @@ export async function mergeUsers(
   return { user: userMessage(survivor) };
 }
 
-/** Both are locked, and the caller has authority over them. */
+/** Merges `old` into `survivor`. Lock both users' credentials and check the caller's authority over them first. */
 export async function mergeAccounts(
   tx: CallerTx,
   old: User,
@@ -47,11 +47,11 @@ export async function mergeAccounts(
 
   await mergeConsents(tx, userId, survivorId);
   await moveMemberships(tx, "user_id", userId, survivorId);
-  // A session that never met the survivor's second factor must not pass to the survivor.
+  // If the survivor has a second factor, the old user's sessions never proved it and must not move to the survivor.
   if (await em.exists(Factor, { userId: survivorId, active: true }))
     await endSessions(tx, { userId }, "replaced");
   await revokeKeys(tx, { userId });
-  // A password, a session or an identity that could do nothing before the merge must not start to work now.
+  // A password, a session or an SSO identity that was unusable before the merge must not start to work after it.
   const wasActive = old.state === "active";
   const couldSignIn = wasActive && !old.mustChangePassword;
   await applyLifecycle(tx, "merge", { oldId: userId, survivorId, wasActive, couldSignIn });

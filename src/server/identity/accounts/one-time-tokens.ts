@@ -18,7 +18,10 @@ const PAGES: Record<TokenPurpose, string> = {
   finish_restore: "finish-restore",
 };
 
-/** The token is in the fragment, which browsers send to no server and so to no log. */
+/**
+ * Creates a token, and returns its URL and its hash. The token is in the URL's fragment, which browsers do not send to
+ * servers, so it appears in no server's log.
+ */
 export function newTokenLink(
   call: Context,
   page: string,
@@ -28,13 +31,16 @@ export function newTokenLink(
   return { url: `${pagesUrl}/${page}#token=${token}`, hash: hashToken(token) };
 }
 
-/** What a job that mails a link knows of the browser that asked for it. A job queued by release 0.1.0 has neither. */
+/**
+ * The base URL of the pages that the browser was using, and where to send the browser afterwards. A job needs these to
+ * email a link. A job queued by release 0.1.0 has neither field.
+ */
 export interface ReturnAddress {
   readonly pagesUrl?: string | undefined;
   readonly next?: string | undefined;
 }
 
-/** Stores a link, and returns the URL to mail. */
+/** Stores a one-time token, and returns the URL to email. */
 export async function issueOneTimeToken(
   tx: Tx,
   link: Pick<OneTimeToken, "userId" | "purpose" | "email"> &
@@ -54,7 +60,7 @@ export function assertLive<T extends { expiresAt: Date }>({ now }: Context, link
   return link;
 }
 
-/** Looks a link up without using it. */
+/** Finds a one-time token without using it up. Throws if the token is unknown or has expired. */
 export async function findOneTimeToken(
   call: Call,
   purpose: TokenPurpose,
@@ -67,7 +73,10 @@ export async function findOneTimeToken(
   );
 }
 
-/** Runs `work` on the link's locked user, at most once for each link. All their other links end too. */
+/**
+ * Uses up a one-time token, and runs `work` while the credentials of the token's user are locked. `work` runs at most
+ * once for each token. The user's other one-time tokens are cancelled too.
+ */
 export function useOneTimeToken<T>(
   call: Call,
   link: OneTimeToken,

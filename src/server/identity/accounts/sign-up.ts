@@ -79,7 +79,10 @@ export async function verifyEmail(
   });
 }
 
-/** A sign-up reserves nothing, or anyone could hold slugs with addresses that they do not own. */
+/**
+ * Returns the wanted slug, with a random suffix if the slug is taken. A pending sign-up does not reserve its slug, or
+ * anyone could hold slugs by signing up with addresses that they do not own.
+ */
 export async function freeSlug(call: Call, wanted: string): Promise<string> {
   return (await findTenantOf(call, Tenant, { slug: wanted }))
     ? `${wanted.slice(0, 56)}-${randomInt(100_000, 1_000_000)}`

@@ -5,7 +5,10 @@ import { normaliseLogin } from "../../platform/login.ts";
 import { Staff, User } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 
-/** No RPC leads here. Staff must be self-owned, or a tenant's administrator could reset their password. */
+/**
+ * Adds or removes a staff member. Only the operator's command line calls this; there is no RPC for it. Staff must be
+ * self-owned, or a tenant's administrator could reset their password.
+ */
 export function setStaff(call: Call, email: string, staff: boolean): Promise<void> {
   return acrossTenants(call, "operator", async (tx) => {
     const login = normaliseLogin(email);

@@ -6,7 +6,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import { User, type UserState } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 
-/** Every way that a user's state changes. Each name is also its audit event. */
+/** The allowed changes of a user's state. Each change is audited as the event `user.<name>`. */
 const TRANSITIONS = {
   activated: { from: ["invited", "pending_verification"], to: "active" },
   suspended: { from: ["invited", "active", "paused"], to: "suspended" },
@@ -29,7 +29,10 @@ export function canBe(user: Pick<User, "state">, transition: Transition): boolea
   return TRANSITIONS[transition].from.some((state) => state === user.state);
 }
 
-/** Moves a locked user to another state. Repeating a move changes nothing. */
+/**
+ * Moves a user to another state, or does nothing if the user is in that state already. Lock the user's credentials
+ * first.
+ */
 export async function transition(
   tx: Tx,
   user: User,
@@ -48,7 +51,7 @@ export async function transition(
   return moved;
 }
 
-/** An event about an account belongs to the tenant that manages it, and otherwise to none. */
+/** Audits an event about an account, under the tenant that manages it. A self-owned user's event has no tenant. */
 export function auditUser(
   tx: Tx,
   user: Pick<User, "id" | "managingTenantId">,

@@ -4,22 +4,22 @@ import type { Factor } from "../../schema/tables/factors.ts";
 /** A stored factor with its secret decrypted. */
 export type OpenFactor = Factor & { readonly secret: string };
 
-/** What the user was asked, beyond the kind of factor. */
+/** The details of a challenge that are needed to check an answer, apart from the kind of factor. */
 export interface Question {
-  /** What a passkey must sign. */
+  /** The random value that a passkey must sign. */
   readonly nonce: string;
-  /** The passkey is the only factor, so it must have verified the user. */
+  /** True when a passkey is the only factor of the sign-in. WebAuthn user verification is then required. */
   readonly alone?: boolean;
-  /** The code that was last sent, by the kind that it was sent by. */
+  /** The code that was last sent, keyed by how it was sent ("email" or "sms"). */
   readonly sent?: Readonly<Record<string, string>>;
 }
 
-/** What to store after a right answer, so that it cannot be given again. */
+/** The fields of a factor to update after a correct answer, so that the answer cannot be replayed. */
 export type Spent = Partial<Pick<OpenFactor, "counter" | "secret">>;
 
 /**
- * All that a kind of factor must do for a challenge. It gives undefined for a wrong answer. The user
- * is locked meanwhile, so two answers are never checked at once.
+ * Checks an answer to a challenge, and returns undefined if the answer is wrong. Each kind of factor implements this
+ * type. The caller holds the lock on the user's credentials, so two answers are never checked at once.
  */
 export type CheckAnswer = (
   call: Context,
@@ -28,7 +28,7 @@ export type CheckAnswer = (
   question: Question,
 ) => Promise<Spent | undefined>;
 
-/** A code as it was made, from the ways that people type or paste one. */
+/** Normalises a typed or pasted code, so that case, spaces, dashes and invisible characters do not matter. */
 export const plainCode = (typed: string): string =>
   typed
     .normalize("NFKC")

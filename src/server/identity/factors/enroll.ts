@@ -54,7 +54,7 @@ export function sentKind(kind: FactorKind): "email" | "sms" {
   return name;
 }
 
-/** Stores a factor that is not active yet, in place of any other of its kind. */
+/** Stores a pending (inactive) factor, replacing the user's other pending factor of that kind, if any. */
 async function begin(tx: SignedInTx, kind: SecondFactor, secret: string): Promise<User> {
   const user = await lockUser(tx, tx.caller.userId);
   if (!availableKinds(tx, user).includes(kind)) throw new Refusal("FACTOR_UNAVAILABLE");
@@ -73,7 +73,10 @@ async function begin(tx: SignedInTx, kind: SecondFactor, secret: string): Promis
   return user;
 }
 
-/** Activates the pending factor if `prove` accepts it. Only passkeys come in numbers. */
+/**
+ * Activates the pending factor if `prove` accepts it. The new factor replaces the user's active factor of the same
+ * kind, unless it is a passkey: a user may have several passkeys.
+ */
 async function confirm(
   tx: SignedInTx,
   kind: SecondFactor,
@@ -94,7 +97,8 @@ async function confirm(
   if (factor === null) throw new Refusal("CHALLENGE_INVALID");
   const confirmed = await prove((await openFactor(tx, factor)).secret);
   if (confirmed === undefined) {
-    // Whoever enrols an app knows its secret, so only a code that was sent can be guessed.
+    // Wrong answers are counted only for codes that were sent. A user who enrolls an authenticator app already knows
+    // its secret, and so has nothing to guess.
     if (kind === "email" || kind === "sms")
       await em.update(Factor, factor, { counter: factor.counter + 1 });
     throw new Refusal("PROOF_WRONG", { commit: true });
@@ -164,7 +168,8 @@ export async function startCodeEnrollment(
   const kind = sentKind(request.kind);
   const phone = kind === "sms" ? phoneNumberOf(request.phone, settings) : "";
   await rateLimits.consume("send_code", call.caller.userId);
-  // Only here, or strangers could use up the codes that a number's owner needs to sign in.
+  // The limit per phone number applies only to enrollment. If it also applied to sign-in, strangers could use it up and
+  // keep the number's owner from getting a sign-in code.
   if (kind === "sms") await rateLimits.consume("send_code", phone);
   const code = newCode();
   const { user, to } = await inScope(call, call.caller, async (tx) => {

@@ -7,15 +7,19 @@ import { FailureCount, type User } from "../../schema/tables/users.ts";
 import { managingSlug } from "../passwords/set-password.ts";
 import { countFailure, lockRefusal, SECOND_FACTOR } from "../sign-in/lockout.ts";
 
-/** Whose codes are being tried. `confined` is true when a tenant's provider vouched for a self-owned user. */
+/**
+ * The user whose second factor is being tried. `tenantRestricted` is true when a self-owned user came through a
+ * tenant's identity provider.
+ */
 export interface FactorUser {
   readonly user: User;
   readonly tenantRestricted: boolean;
 }
 
 /**
- * A count of its own, because a right password clears the others. A confined attempt has another, or
- * one tenant could lock someone out of the rest.
+ * Returns the key of the user's count of wrong second factors. This count is separate from the password counts, because
+ * a correct password clears those. Tenant-restricted attempts have a separate count again, so that one tenant cannot
+ * lock a user out of other tenants.
  */
 async function countOf(
   tx: CrossTenantTx,
@@ -45,7 +49,7 @@ export async function forgetWrongProofs(tx: CrossTenantTx, prover: FactorUser): 
   await tx.em.nativeDelete(FailureCount, await countOf(tx, prover));
 }
 
-/** Gives the refusal to throw, which keeps the count. */
+/** Counts a wrong second factor, and returns the refusal to throw. Throwing it still commits the count. */
 export async function countWrongProof(
   tx: CrossTenantTx,
   prover: FactorUser,

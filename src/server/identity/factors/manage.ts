@@ -18,7 +18,10 @@ import { unlock } from "../sign-in/lockout.ts";
 import { availableKinds } from "./enroll.ts";
 import { auditAndNotify, factorMessage, factorsOf, KIND_NAMES, openFactor } from "./store.ts";
 
-/** A proof goes with the last factor of its kind, so a tenant that requires one asks for another. */
+/**
+ * Removes from the user's sessions every proof, except the password, for which the user has no active factor of that
+ * kind. A tenant that requires a second factor then asks those sessions for another proof.
+ */
 const FORGET_PROOFS = `
   update sessions set proofs = (
     select coalesce(jsonb_object_agg(key, value), '{}') from jsonb_each(proofs)
@@ -84,7 +87,10 @@ export async function resetUserFactors(
   return {};
 }
 
-/** For the operator: nobody else can let a self-owned user back in. */
+/**
+ * Removes all factors of a self-owned user. This is an operator's command, because no tenant's administrator can let
+ * such a user back in.
+ */
 export function resetSelfOwnedFactors(call: Call, email: string): Promise<void> {
   return acrossTenants(call, "operator", async (tx) => {
     const user = await tx.em.findOne(User, {

@@ -13,19 +13,19 @@ import type { Factor } from "../../schema/tables/factors.ts";
 import type { User } from "../../schema/tables/users.ts";
 import type { CheckAnswer, Question } from "./contract.ts";
 
-/** WebAuthn's limit of 1,023 bytes, in base64. */
+/** WebAuthn limits a credential id to 1,023 bytes. This is that length in base64. */
 const MAX_ID_LENGTH = 1364;
 
 interface StoredKey {
   readonly publicKey: string;
-  /** The id of the user who made it, which outlasts a merge. */
+  /** The WebAuthn user handle: the id of the user who created the passkey. A merge does not change it. */
   readonly handle: string;
 }
 
 const domainOf = (call: Context): string =>
   call.platform.settings.passkeyDomain.replace(/^\./, "") || new URL(pagesUrlOf(call)).hostname;
 
-/** Browsers make no passkey for a bare address. */
+/** Browsers do not create passkeys for an IP address, so the site needs a host name. */
 export const canUsePasskeys = (call: Context): boolean =>
   isIP(domainOf(call).replace(/[[\]]/g, "")) === 0;
 
@@ -77,7 +77,7 @@ export async function creationOptions(
   return { options: JSON.stringify(options), nonce: options.challenge };
 }
 
-/** Undefined for anything but a true answer to `nonce`, from our own origin. */
+/** Verifies a passkey registration. Returns undefined unless it is a valid response to `nonce` from our own origin. */
 export async function readNewPasskey(
   call: Context,
   userId: string,
@@ -104,7 +104,7 @@ export async function readNewPasskey(
   }
 }
 
-/** Which passkey an answer claims to be from. */
+/** Reads the passkey id from an answer, without verifying the answer. */
 export function claimedPasskeyId(answer: string): string | undefined {
   try {
     const { id } = JSON.parse(answer);
@@ -114,7 +114,7 @@ export function claimedPasskeyId(answer: string): string | undefined {
   }
 }
 
-/** The library also refuses a counter that has not gone up, which is how a cloned key shows. */
+/** The WebAuthn library also refuses a signature counter that has not increased, which is the sign of a cloned key. */
 export const checkPasskey: CheckAnswer = async (
   call,
   { passkeyId, secret, counter },

@@ -8,7 +8,7 @@ import { type CheckAnswer, plainCode } from "./contract.ts";
 
 export const newCode = (): string => String(randomInt(1_000_000)).padStart(6, "0");
 
-/** By keyed hashes, so that the time taken says nothing of the code. */
+/** Compares keyed hashes of the code and the answer, so that the time taken reveals nothing about the code. */
 export function isCode(
   { platform: { secrets } }: Context,
   code: string | undefined,
@@ -20,13 +20,16 @@ export function isCode(
 export const checkSentCode: CheckAnswer = async (call, { kind }, answer, { sent }) =>
   isCode(call, sent?.[kind], answer) ? {} : undefined;
 
-/** The secret of either kind is where its codes go. A change of the account's address leaves it. */
+/**
+ * Returns the masked address or phone number of an email or SMS factor. The factor stores its destination as its
+ * secret, so changing the account's email address does not change where codes go.
+ */
 export function maskedDestination({ kind, secret }: { kind: string; secret: string }): string {
   if (kind === "sms") return `•••${secret.slice(-3)}`;
   return kind === "email" ? `${[...secret][0]}•••${secret.slice(secret.lastIndexOf("@"))}` : "";
 }
 
-/** Not for use inside a transaction. */
+/** Sends a code by email or SMS. Do not call this inside a transaction. */
 export async function deliverCode(
   call: Call,
   user: User,

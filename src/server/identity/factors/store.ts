@@ -32,7 +32,7 @@ export async function openFactor({ platform }: Tx, factor: Factor): Promise<Open
   };
 }
 
-/** A user's active factors: the preferred one, then the rest by age. */
+/** Returns a user's active factors, decrypted: the preferred factor first, then the rest from oldest to newest. */
 export async function factorsOf(tx: Tx, userId: string): Promise<OpenFactor[]> {
   const rows = await tx.em.find(
     Factor,
@@ -46,7 +46,7 @@ export function noteProof({ em, now }: Tx, session: Session, kind: FactorName): 
   return em.update(Session, session, { proofs: { ...session.proofs, [kind]: now.getTime() } });
 }
 
-/** Audits a change to a user's factors, and tells them of it. */
+/** Audits a change to a user's factors, and emails the user about the change. */
 export async function auditAndNotify(
   tx: Tx,
   user: User,

@@ -8,7 +8,7 @@ export function newTotp(issuer: string, label: string): { secret: string; uri: s
   return { secret: totp.secret.base32, uri: totp.toString() };
 }
 
-/** The step whose code this is: the present one, or the one before or after. */
+/** Returns the time step that the code belongs to. Only the current step and its two neighbours are accepted. */
 export function stepOf(secret: string, code: string, now: number): number | undefined {
   const token = plainCode(code);
   if (!/^\d{6}$/.test(token)) return undefined;

@@ -58,7 +58,7 @@ export async function acceptInvitation(
   return inTenantOf(call, Invitation, { hash: hashToken(token) }, async (tx) => {
     const invitation = await findByToken(tx, token);
     const user = await tx.em.findOneOrFail(User, userId);
-    // A tenant can give a managed user any address, so theirs proves nothing.
+    // A tenant can give a managed user any address, so a managed user's address does not prove who they are.
     if (user.managingTenantId) throw new Refusal("USER_MANAGED");
     if (user.login !== invitation.email) throw new Refusal("INVITATION_FOR_OTHER_ADDRESS");
     await useUp(tx, invitation);

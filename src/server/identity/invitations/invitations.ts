@@ -37,7 +37,7 @@ export async function resendInvitation(
   return invite(tx, { orgId, role, email });
 }
 
-/** It never looks for an account, so the inviter cannot learn whether the address has one. */
+/** Sends or renews an invitation. It never looks up the address, so the inviter cannot learn if it has an account. */
 async function invite(
   tx: LockedTx,
   offer: Pick<Invitation, "orgId" | "role" | "email">,

@@ -43,7 +43,7 @@ export async function requestToJoin(
     await lockTenant(tx, tenantId);
     if (await em.exists(JoinRequest, { userId })) return {};
 
-    // An unknown slug is no error, or a stranger could map the tenant's orgs.
+    // An unknown slug falls back to the root org. An error would let a stranger discover the tenant's orgs.
     const orgId = (await em.findOne(Org, { slug: request.org }))?.id ?? tenantId;
     const id = newId();
     const { message } = request;

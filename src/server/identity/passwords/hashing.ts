@@ -21,7 +21,7 @@ function costOf({ platform }: Call): { memoryCost: number; timeCost: number; par
   };
 }
 
-/** No password matches it, and checking one against it costs what a real check does. */
+/** Returns a random hash that no password matches. Checking a password against it takes as long as a real check. */
 function decoyHash(call: Call): string {
   const { memoryCost, timeCost, parallelism } = costOf(call);
   const [salt, tag] = [16, 32].map((size) =>
@@ -30,7 +30,7 @@ function decoyHash(call: Call): string {
   return `$argon2id$v=19$m=${memoryCost},t=${timeCost},p=${parallelism}$${salt}$${tag}`;
 }
 
-/** Refuses at once when the queue is full, so that a flood of sign-ins costs next to nothing. */
+/** Refuses at once when the hashing queue is full, so that a flood of sign-ins costs next to nothing. */
 export function assertHashQueueHasRoom({ platform }: Call): void {
   if (platform.hashing.pendingCount >= platform.settings.hashingQueue) {
     throw new Refusal("OVERLOADED", { retryAfterMs: 2 * SECOND });
@@ -58,7 +58,10 @@ async function verifyOwn(call: Call, hash: string, password: string): Promise<bo
   return right;
 }
 
-/** A failure against a cheap hash is drawn out to the usual time. Nothing can hide a dearer one. */
+/**
+ * Checks a password against an imported hash. If that hash is cheaper than ours, a failed check is padded to the usual
+ * duration. The extra time that a more expensive hash takes cannot be hidden.
+ */
 async function verifyAtUsualPace(call: Call, hash: string, password: string): Promise<boolean> {
   const start = performance.now();
   if (await verifyImportedHash(hash, password)) return true;
@@ -68,7 +71,7 @@ async function verifyAtUsualPace(call: Call, hash: string, password: string): Pr
   return false;
 }
 
-/** Does the same work whether or not there is a hash, so that its time reveals no account. */
+/** Does the same work whether or not there is a hash, so that the timing does not reveal whether an account exists. */
 export function verifyPassword(
   call: Call,
   hash: string | null | undefined,
@@ -85,7 +88,10 @@ export function needsRehash(call: Call, hash: string): boolean {
   return isImportedHash(hash) || argon2.needsRehash(hash, costOf(call));
 }
 
-/** For someone who already holds a session or a link. Their guesses are limited too. */
+/**
+ * Checks the password of someone who already holds a session or a one-time token, and throws if it is wrong. Wrong
+ * guesses are rate-limited by `userId`, for which the holder of a token passes the token's id.
+ */
 export async function confirmPassword(
   call: Call,
   userId: string,
@@ -96,7 +102,7 @@ export async function confirmPassword(
   const { rateLimits } = call.platform;
   await rateLimits.check("password_check", userId);
   const right = await verifyPassword(call, hash, password);
-  // Checked again, or guesses sent together would all be answered.
+  // The limit is checked again after hashing. Otherwise guesses that were sent together would all be answered.
   await (right
     ? rateLimits.check("password_check", userId)
     : rateLimits.consume("password_check", userId));
@@ -111,7 +117,9 @@ export async function storePassword({ em, now }: Tx, userId: string, hash: strin
   await em.upsert(Password, { userId, hash, version: randomUUID(), changedAt: now });
 }
 
-/** About 120 random bits. It can be read aloud, and needs no quoting in a shell, a URL or JSON. */
+/**
+ * Generates a password of about 120 random bits that can be read aloud and needs no quoting in a shell, a URL or JSON.
+ */
 export function generatePassword(): string {
   return readableSecret(4, 6);
 }

@@ -3,10 +3,10 @@ import { promisify } from "node:util";
 import { verify as verifyBcrypt } from "@node-rs/bcrypt";
 import argon2 from "argon2";
 
-/** Marks a stored hash as another system's, so that the password is checked as typed and then rehashed. */
+/** The prefix of a stored hash that came from another system. The password is checked as typed, and then rehashed. */
 const MARK = "imported:";
 
-/** Both in base64. */
+/** The salt and the derived key, both in base64. */
 type Salted = { salt: string; key: string };
 type Derived = Salted &
   (
@@ -15,17 +15,17 @@ type Derived = Salted &
     | { kind: "argon2"; type: string; version: number; m: number; t: number; p: number }
   );
 
-/** Another system's password hash, whatever layout it came in. */
+/** A password hash from another system, parsed from whichever format it came in. */
 export type ImportedHash = Derived | { kind: "bcrypt" | "bcrypt_sha256"; text: string };
 
-/** Says why a hash cannot be kept. The message never holds any of the hash. */
+/** Explains why a hash cannot be imported. The message never contains any part of the hash. */
 export class UnusableHash extends Error {
   override readonly name = "UnusableHash";
 }
 
 const MIB = 1024 * 1024;
-// Anyone who knows a login can make the server pay a hash's cost. These bounds are well above what
-// the systems use by default, and keep one check to a few seconds.
+// Anyone who knows a login can make the server compute that account's hash. These limits are well above other systems'
+// defaults, and keep one check to a few seconds.
 const MAX_MEMORY_MIB = 256;
 const MAX_TRAFFIC_MIB = 1024;
 const MAX_BCRYPT_COST = 15;
@@ -57,7 +57,7 @@ function assertCheckable(hash: ImportedHash): void {
     return;
   }
   const keyBytes = Buffer.byteLength(hash.key, "base64");
-  // A wrong password could match a shorter one by chance.
+  // A wrong password could match a key of under 16 bytes by chance.
   bound("length in bytes", keyBytes, 16, 256);
   bound(
     "salt's length in bytes",
@@ -94,7 +94,10 @@ function argon2TypeOf(name: string): 0 | 1 | 2 | undefined {
   return ARGON2_TYPES.get(name as "id");
 }
 
-/** The form to store. Throws `UnusableHash` for all that a sign-in could not check, or could not afford to. */
+/**
+ * Returns the string to store for a hash. Throws `UnusableHash` if a sign-in could not check the hash, or if the check
+ * would be too expensive.
+ */
 export function storedFormOf(hash: ImportedHash): string {
   assertCheckable(hash);
   return MARK + JSON.stringify(hash);
@@ -131,7 +134,9 @@ function derive(hash: Derived, password: string, length: number): Promise<Buffer
   }
 }
 
-/** Runs on a worker thread. The password is not normalised, since the other system's was not. */
+/**
+ * The hashing runs on a worker thread. The password is not normalised, because the other system did not normalise it.
+ */
 export async function verifyImportedHash(stored: string, password: string): Promise<boolean> {
   const hash: ImportedHash = JSON.parse(stored.slice(MARK.length));
   if ("text" in hash)

@@ -14,7 +14,10 @@ export function normalisePassword(password: string): string {
   return password.normalize("NFKC");
 }
 
-/** Few of the listed passwords are 12 characters long, so this also knows how people pad them. */
+/**
+ * Few passwords in the common list are 12 characters long, so this also detects the usual ways of padding a password:
+ * repetition, keyboard runs, and trailing digits or punctuation.
+ */
 function isCommon(password: string): boolean {
   const isRun = (text: string): boolean => RUNS.some((run) => run.includes(text));
   const repeated = /^(.+?)\1+$/su.exec(password)?.[1];
@@ -27,7 +30,10 @@ function isCommon(password: string): boolean {
   );
 }
 
-/** Length and commonness are the only rules. `field` is the one to blame. */
+/**
+ * Throws if a password is too short, too long, common, or equal to the login. There are no other rules. `field` is the
+ * request field that the error names.
+ */
 export function assertAcceptable(
   { platform }: Context,
   field: string,

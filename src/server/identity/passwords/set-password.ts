@@ -57,7 +57,10 @@ export async function managingSlug(
   return managingTenantId ? (await em.findOneOrFail(Tenant, managingTenantId)).slug : undefined;
 }
 
-/** A reset, by link or by an administrator. Whoever had the old password keeps nothing. */
+/**
+ * Resets a password, for a one-time token or an administrator. Also removes all that someone with the old password
+ * could have gained: sessions, API keys, known devices, SSO identities that the user linked, and one-time tokens.
+ */
 export async function replacePassword(
   tx: Tx,
   user: User,
@@ -72,14 +75,15 @@ export async function replacePassword(
   await tx.em.nativeDelete(Device, { userId });
   await tx.em.nativeDelete(SsoIdentity, { userId, linkedByUser: true });
   await cancelOneTimeTokens(tx, userId);
-  // Or whoever reads the mailbox could guess at the second factor without end.
+  // A reset by email keeps the count of wrong second factors. Otherwise anyone with access to the mailbox could guess
+  // at the second factor without limit.
   await unlock(tx, user.login, await managingSlug(tx, user), temporary ? "all" : "password");
   await auditUser(tx, user, "password.reset");
   if (canBe(user, "activated")) await transition(tx, user, "activated");
   else await mailUser(tx, user, templates.passwordChanged(tx.platform.settings.publicUrl));
 }
 
-/** Proves that the caller knows their password, and returns their account. */
+/** Checks the caller's password, and returns their account. */
 export async function confirmCallersPassword(
   call: SignedInCall,
   password: string,

@@ -21,8 +21,8 @@ const HISTORY = 200;
 const MAX_OWNERS_TOLD = 20;
 
 /**
- * Records a sign-in with its risk, and throws if that blocks it. `hasFactor` says that one was proved
- * or will be asked for anyway.
+ * Scores the risk of a sign-in, records the sign-in, and throws if the risk blocks it. `hasFactor` is true when the
+ * user has already proved a second factor or will be asked for one anyway.
  */
 export async function assessSignIn(
   tx: CrossTenantTx,
@@ -32,7 +32,8 @@ export async function assessSignIn(
 ): Promise<{ recordId?: string; needsFactor: boolean }> {
   const { em, now, metadata, platform } = tx;
   const userId = user.id;
-  // All of the user's tenants have a say, or a switch of tenant would get round one tenant's policy.
+  // The policies of all of the user's tenants apply. Otherwise a user could avoid one tenant's policy by signing in to
+  // another tenant and then switching.
   const modes = await em.joins
     .selectFrom("tenant_users as m")
     .leftJoin("security_policies as p", "p.tenantId", "m.tenantId")
@@ -72,7 +73,7 @@ export async function assessSignIn(
   await em.insert(SignInRecord, {
     id: recordId,
     userId,
-    // Those who are alerted must be able to see it.
+    // A risky sign-in without a tenant is recorded under an enforcing tenant, so that its alerted owners can see it.
     tenantId: tenantId ?? (risky ? enforcers[0] : null),
     ...seen,
     ...assessment,
@@ -104,7 +105,7 @@ export async function assessSignIn(
   return { recordId, needsFactor: true };
 }
 
-/** Whoever has the password can cause these at will, so they are limited. */
+/** Sends a warning email, within the mail limit, because anyone who has the password can trigger warnings at will. */
 async function warn(tx: CrossTenantTx, user: User, message: EmailTemplate): Promise<void> {
   const envelope = { to: user.email ?? "", userId: user.id, tenantId: null };
   if (!(await isOverMailLimit(tx, envelope, message.template))) await mailUser(tx, user, message);

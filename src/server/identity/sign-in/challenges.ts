@@ -30,7 +30,7 @@ import type { PendingSignIn, SignInOptions } from "./finish-sign-in.ts";
 
 const LIFETIME = 5 * MINUTE;
 
-/** What a right answer leads to. */
+/** What happens once the challenge is answered correctly. */
 export type Purpose =
   | { readonly to: "sign in"; readonly entry: PendingSignIn }
   | {
@@ -42,14 +42,17 @@ export type Purpose =
 
 export interface ChallengeState extends Question {
   readonly purpose: Purpose;
-  /** What is asked of a user who has no factor: their password or the proxy's word, or a code mailed to their account. */
+  /**
+   * What a user without a second factor must give instead: their password, a confirmation from the authenticating
+   * proxy, or a code sent to their account's email address.
+   */
   readonly instead?: "password" | "proxy" | "email" | undefined;
 }
 
 const sealState = ({ platform }: Tx, hash: string, state: ChallengeState): Promise<string> =>
   seal(platform.settings.masterKey, `challenge ${hash}`, JSON.stringify(state));
 
-/** Without a user, any passkey may answer. */
+/** Stores a new challenge and returns it for the client. If no user is given, any user's passkey may answer it. */
 export async function issueChallenge(
   tx: Tx,
   purpose: Purpose,
@@ -91,7 +94,7 @@ export async function issueChallenge(
   });
 }
 
-/** Take the user's lock first, where one is needed. */
+/** Locks and decrypts a challenge. A caller that also locks the user's credentials must take that lock first. */
 export async function lockChallenge(
   tx: CrossTenantTx,
   id: string,
@@ -167,7 +170,7 @@ export async function sendChallengeCode(
     if (!to) throw new Refusal("FACTOR_UNAVAILABLE");
     return { user, to };
   });
-  // Before the code is replaced, so that a refusal leaves the last one working.
+  // The limit is applied before the code is replaced, so that the previous code still works after a refusal.
   await call.platform.rateLimits.consume("send_code", user.id);
   const code = newCode();
   await deliverCode(call, user, { kind, to }, code);

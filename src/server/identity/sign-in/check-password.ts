@@ -31,20 +31,26 @@ export interface Account {
   readonly managed: boolean;
   readonly hash: string;
   readonly passwordVersion: string;
-  /** The login of a merged user keeps its own password, until the survivor sets a new one. */
+  /**
+   * The user whose password is checked. A merged user's login keeps its own password until the surviving user sets a
+   * new password.
+   */
   readonly passwordOwnerId: string;
   /** Set if the user has signed in from this device before. */
   readonly deviceId: string | null;
-  /** The one that was asked for comes first. */
+  /** The user's tenants. The tenant that the sign-in named comes first. */
   readonly tenants: readonly TenantName[];
 }
 
-/** Selects up to 100 of a user's tenants, the one named `:tenantSlug` first. The argument is SQL. */
+/**
+ * Returns SQL that selects up to 100 of a user's tenants, with the tenant named `:tenantSlug` first. `userId` is an SQL
+ * expression, not a value.
+ */
 export const firstTenantsOf = (userId: string): string =>
   `select tenants.id, slug, name, tenants.state from tenant_users join tenants on tenants.id = tenant_id
   where user_id = ${userId} and left_at is null order by slug = :tenantSlug desc, slug limit 100`;
 
-/** One statement whether the login exists or not. */
+/** The lookup is a single statement, so it takes one round trip whether or not the login exists. */
 const FIND_ACCOUNT = `
   select u.id, u.managing_tenant_id is not null as managed, p.hash, p.version as "passwordVersion",
     p.user_id as "passwordOwnerId",
@@ -61,7 +67,7 @@ export function tenantToEnter(
   return tenants.length === 1 ? tenants[0] : undefined;
 }
 
-/** Returns the account if the password is right and no lock or limit stands in the way. */
+/** Returns the account if the password is correct and no lockout or rate limit applies. Throws otherwise. */
 export async function checkPassword(call: Call, attempt: Attempt): Promise<Account> {
   const { login, tenantSlug } = attempt;
   const { rateLimits } = call.platform;
@@ -90,7 +96,8 @@ export async function checkPassword(call: Call, attempt: Attempt): Promise<Accou
     await rateLimits.check("sign_in", narrowest.id);
   }
 
-  // A managed user answers only to their tenant's count, and their success clears no other.
+  // Only the failure count under their own tenant can lock a managed user out, and a correct password clears only that
+  // count.
   const own = account?.managed ? { ...counters, tenantSlugs: [tenantSlug] } : counters;
   const barred = !account?.managed && lockRefusal(call.now, counts) !== undefined;
   const right = await verifyPassword(call, barred ? undefined : account?.hash, attempt.password);
@@ -115,7 +122,7 @@ async function recordFailure(
   const tenantId = (account && tenantToEnter(account, tenantSlug)?.id) ?? null;
   const { refusal, counts } = await acrossTenants(call, "authenticate", async (tx) => {
     const failure = await countFailure(tx, counters, account?.managed ?? false);
-    // The login is left out: people type their password into that field.
+    // The login is left out of the audit event, because people sometimes type their password into the login field.
     await audit(tx, "sign_in.failed", userId, { tenantId });
     if (failure.newLock !== undefined) {
       await audit(tx, "user.locked", userId, { tenantId });
@@ -124,7 +131,7 @@ async function recordFailure(
     }
     return failure;
   });
-  // The count's id is the subject, so whatever clears the count lifts this limit too.
+  // The rate limit is keyed by the failure count's id, so deleting the count also lifts this limit.
   await call.platform.rateLimits.count("sign_in", counts[0]?.id ?? "");
   await call.platform.rateLimits.count("sign_in_address", networkOf(call.metadata.address));
   return refusal;

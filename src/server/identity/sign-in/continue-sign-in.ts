@@ -17,27 +17,30 @@ import {
   type SignInOptions,
 } from "./finish-sign-in.ts";
 
-/** A way to find out who is there. Passwords, OpenID Connect and SAML are each one. */
+/** A way to authenticate a user, such as a password, OpenID Connect or SAML. */
 export interface SignInMethod<Evidence, Who> {
-  /** What sessions and the audit record as the provider. */
+  /** The name that sessions and audit events record as the provider. */
   readonly name: string;
-  /** Runs outside any transaction. Throws a Refusal unless the evidence is good. */
+  /** Runs outside any transaction. Throws a Refusal unless the evidence is valid. */
   verify(call: Call, evidence: Evidence): Promise<Who>;
 }
 
-/** A user whom some method has vouched for. */
+/** A user whom a sign-in method has authenticated. */
 export interface AuthenticatedUser
   extends Pick<
     PendingSignIn,
     "userId" | "provider" | "proofs" | "password" | "factorId" | "connection"
   > {
-  /** The tenant that they asked for, or empty. */
+  /** The slug of the tenant that the user asked to enter, or an empty string. */
   readonly tenantSlug: string;
-  /** The method has seen to the second factor, so none is asked for. */
+  /** True when the sign-in method already counts as multi-factor, so no second factor is asked for. */
   readonly multiFactor?: boolean;
 }
 
-/** What follows every method: the choice of tenant, risk, the second factor, and the session. */
+/**
+ * Runs the steps that follow authentication: chooses the tenant, assesses the risk, and then either issues a
+ * second-factor challenge or opens the session.
+ */
 export async function continueSignIn(
   call: Call,
   { tenantSlug, multiFactor = false, ...proved }: AuthenticatedUser,
@@ -60,10 +63,10 @@ export async function continueSignIn(
       })) === "barred"
     ) {
       if (tenantSlug !== "" || user.managingTenantId) throw new Refusal("SSO_REQUIRED");
-      // Their account is their own, and they need it to link an identity.
+      // A self-owned user still signs in, but to no tenant. They need a session in order to link an SSO identity.
       tenantId = null;
     }
-    // A tenant's provider must not learn where else its users belong.
+    // A tenant's identity provider must not learn which other tenants its users belong to.
     const tenants = proved.connection ? all.filter(({ id }) => id === tenantId) : all;
     const started = { ...options, ...proved, tenants, tenantId };
     const factors = multiFactor ? [] : await factorsOf(tx, userId);

@@ -30,14 +30,17 @@ export interface SignInOptions {
   readonly deviceToken: string;
 }
 
-/** A sign-in under way. It survives JSON, since it waits in a challenge. */
+/** A sign-in in progress. It must be serialisable as JSON, because it is stored in a challenge. */
 export interface PendingSignIn extends SignInOptions {
   readonly userId: string;
   readonly tenantId: string | null;
   readonly tenants: readonly TenantName[];
   readonly proofs: Proofs;
   readonly provider: string;
-  /** What was proved, which must still stand when the session opens. */
+  /**
+   * This field and the next two name the credentials that the user proved. Each must still be valid when the session
+   * opens.
+   */
   readonly password?: { readonly userId: string; readonly version: string };
   readonly factorId?: string | undefined;
   readonly connection?: {
@@ -45,7 +48,7 @@ export interface PendingSignIn extends SignInOptions {
     readonly revision: number;
     readonly identityId: string;
   };
-  /** Its row in the history, unless risk is off. */
+  /** The id of the sign-in's row in the sign-in history. It is absent when risk was not assessed. */
   readonly recordId?: string | undefined;
 }
 
@@ -69,7 +72,7 @@ async function noteUse(
   { id, identityId }: NonNullable<PendingSignIn["connection"]>,
 ): Promise<void> {
   await em.nativeUpdate(SsoIdentity, identityId, { lastSignInAt: now });
-  // A school signs in all at once, and must not queue for this row.
+  // A whole school may sign in at once. A locked row is skipped, so that those sign-ins do not queue for it.
   await em.execute(
     `update sso_connections set last_sign_in_at = :now
      where id = (select id from sso_connections where id = :id for no key update skip locked)`,
@@ -77,7 +80,10 @@ async function noteUse(
   );
 }
 
-/** For someone who has proved all that was asked of them. `whileLocked` may still refuse. */
+/**
+ * Opens a session for a user who has passed every check, and issues its tokens. `whileLocked` runs while the user's
+ * credentials are locked, and may throw to refuse the sign-in.
+ */
 export async function finishSignIn(
   call: Call,
   entry: PendingSignIn,
@@ -134,7 +140,7 @@ export async function finishSignIn(
   });
 
   if (inCookie) {
-    // A browser that is given a new cookie could never sign out of the old one.
+    // The new cookie overwrites the old cookie, after which the browser could never sign out of the old session.
     await endBrowsersSessions(call, "replaced");
     setCookie(call, DEVICE_COOKIE, deviceToken, DEVICE_COOKIE_LIFETIME);
   }

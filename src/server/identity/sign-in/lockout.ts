@@ -7,16 +7,16 @@ import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { FailureCount } from "../../schema/tables/users.ts";
 
-/** Stands for a lock that only a reset ends. */
+/** The end date that is stored for a lockout which never expires and needs a reset. */
 const UNTIL_RESET = new Date("9999-01-01T00:00:00Z");
 
-/** In place of a device, it marks the count of wrong second factors. */
+/** Stored in the `device` column to mark the count of wrong second factors. */
 export const SECOND_FACTOR = "second factor";
 
 /**
- * The counts that an attempt goes against, the narrowest first. For a stranger they depend only on
- * what was typed, so they behave the same whether or not the account exists. An address given with a
- * tenant may be a managed user's or a self-owned one's, so it goes against both.
+ * Identifies the failure counts that an attempt is charged to, the most specific first. For an unknown device they
+ * depend only on what was typed, so they behave the same whether or not the account exists. An email address given with
+ * a tenant may belong to a managed user or to a self-owned user, so it is charged to both counts.
  */
 export interface Counters {
   readonly loginHash: string;
@@ -47,7 +47,7 @@ export async function readCounts(call: Call, counters: Counters): Promise<Count[
   return rows.map(({ until, ...row }) => ({ ...row, lockedUntil: until ? new Date(until) : null }));
 }
 
-/** The refusal for the longest of the locks that are in force, if any is. */
+/** Returns the refusal for the lockout that ends last, or undefined if no lockout is in force. */
 export function lockRefusal(now: Date, counts: readonly Count[]): Refusal | undefined {
   const end = Math.max(0, ...counts.map(({ lockedUntil }) => lockedUntil?.getTime() ?? 0));
   if (end <= now.getTime()) return undefined;
@@ -58,7 +58,10 @@ export function lockRefusal(now: Date, counts: readonly Count[]): Refusal | unde
     : new Refusal("ACCOUNT_LOCKED", { retryAfterMs: end - now.getTime() });
 }
 
-/** Forgets the failures after a right password. False if a lock came down while it was checked. */
+/**
+ * Clears the failure counts after a correct password. If a lockout began while the password was being checked, it
+ * clears nothing and returns false.
+ */
 export async function clearUnlessLocked(call: Call, counters: Counters): Promise<boolean> {
   const { now } = call;
   const locks = await queryAcrossTenants(
@@ -79,8 +82,8 @@ const LOCK_COUNT = `
   returning *`;
 
 /**
- * Counts a failure. Attempts that were checked together take turns here, and those that find a lock
- * learn nothing of their password, so sending many at once gives no more tries.
+ * Counts a failed attempt. Concurrent attempts are serialised here by a row lock. An attempt that finds a lockout
+ * learns nothing about its password, so sending many guesses at once gains no extra tries.
  */
 export async function countFailure(
   tx: CrossTenantTx,
@@ -111,14 +114,14 @@ export async function countFailure(
       continue;
     }
     const failures = count.failures + 1;
-    // No password reset lifts the lock of a second factor, so that lock must end by itself.
+    // A password reset by email does not lift a second-factor lockout, so that lockout must expire by itself.
     const step = lockAt(failures);
     const lock = device === SECOND_FACTOR && step === Number.POSITIVE_INFINITY ? DAY : step;
     const locked = lock !== undefined && {
       lockedUntil: Number.isFinite(lock) ? after(now, lock) : UNTIL_RESET,
     };
     counts.push(await em.update(FailureCount, count, { failures, ...locked }));
-    // Only a managed user's own count can lock them, so only that is worth telling them of.
+    // Only the count under their own tenant can lock a managed user out, so only that count's lockout is reported.
     if (!managed || tenantSlug === tenantSlugs[0]) newLock ??= lock;
   }
 
@@ -131,7 +134,10 @@ export async function countFailure(
   return { refusal: lockRefusal(now, counts) ?? failed, counts, newLock };
 }
 
-/** Where a user's failures are counted: under their tenant's slug if managed, and otherwise anywhere. */
+/**
+ * Returns the filter for a user's failure counts: those under the managing tenant's slug for a managed user, and those
+ * under any slug for a self-owned user.
+ */
 function countsOf(
   { platform }: Tx,
   login: string,

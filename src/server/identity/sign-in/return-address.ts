@@ -6,7 +6,7 @@ export async function checkReturnAddress(
   request: CheckReturnAddressRequest,
 ): Promise<{ allowed: boolean }> {
   const url = URL.parse(request.url);
-  // A blob: URL has the origin of the address inside it.
+  // The protocol is checked too, because a blob: URL reports the origin of the URL that it wraps.
   const plain =
     url !== null && /^https?:$/.test(url.protocol) && url.username === "" && url.password === "";
   return { allowed: plain && call.platform.isTrustedOrigin(url.origin) };

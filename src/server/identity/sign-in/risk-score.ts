@@ -24,7 +24,7 @@ const LEVELS = [
   [30, "medium"],
 ] as const;
 
-/** Places are rough, so a nearer one is never a journey. The speed is an airliner's. */
+/** GeoIP locations are rough, so a distance up to NEAR_KM never counts as travel. The speed limit is an airliner's. */
 const NEAR_KM = 500;
 const FASTEST_KM_AN_HOUR = 1000;
 const EARTH_RADIUS_KM = 6371;
@@ -54,7 +54,10 @@ function hoursOnTheClockBetween(a: Date, b: Date): number {
   return Math.min(hours, 24 - hours);
 }
 
-/** docs/factors.md has these weights as a table. A first sign-in has nothing to differ from. */
+/**
+ * Scores a sign-in from 0 to 100. A user's first sign-in scores 0, because there is no history to compare it with. The
+ * weights are also listed in docs/factors.md.
+ */
 export function scoreRisk({
   occurredAt,
   address,

@@ -49,11 +49,11 @@ const KINDS = {
 interface Answer {
   readonly kind: FactorName;
   readonly text: string;
-  /** A password is checked beforehand, since no transaction may hash one. */
+  /** True if `text` is the user's correct password. It is checked beforehand, since no transaction may hash. */
   readonly isPassword: boolean;
 }
 
-/** A right answer. It has no factor if it stood in for one. */
+/** A correct answer. `factorId` is absent when a user without factors gave a password or an emailed code instead. */
 interface Accepted {
   readonly factorId?: string;
 }
@@ -84,7 +84,10 @@ async function accept(
   return undefined;
 }
 
-/** Uses up a try, or the challenge. A passkey cannot be guessed, so alone it answers to no lockout. */
+/**
+ * Checks an answer, and throws if it is wrong. A correct answer or the last try deletes the challenge. The lockout does
+ * not apply to a sign-in by passkey alone, because a passkey cannot be guessed.
+ */
 async function settle(
   tx: CrossTenantTx,
   challengeId: string,
@@ -179,7 +182,7 @@ export async function verifyChallenge(
   });
   if (purpose.to === "step up") return steppedUp;
   if (purpose.to === "sign in by passkey") {
-    // A passkey that verified its user is two factors in one.
+    // A passkey with user verification (a PIN or a biometric) counts as two factors.
     const proved = {
       userId: userId ?? "",
       factorId,
@@ -191,7 +194,7 @@ export async function verifyChallenge(
     return (await continueSignIn(call, proved, purpose.options)) as SignedIn;
   }
   const { entry } = purpose;
-  // A code that was mailed for want of a factor does not count as one.
+  // A code that was emailed to a user without factors is not recorded as proof of a second factor.
   return finishSignIn(call, {
     ...entry,
     factorId,
