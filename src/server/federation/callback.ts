@@ -28,7 +28,7 @@ async function useOnce(
     throw new InvalidSsoResponse("The assertion has been used before.");
 }
 
-/** Checks a provider's answer, and gives the ticket with which the browser finishes. */
+/** Verifies an identity provider's response. Returns a single-use ticket that the browser passes to `finishSso`. */
 export async function handleCallback(
   call: Call,
   connection: SsoConnection,

@@ -15,7 +15,10 @@ import { auditFailure, takeSsoState } from "./sso-state.ts";
 
 /** A SAML response with a thousand groups is about 200 kB. */
 const MAX_FORM_BYTES = 1024 * 1024;
-/** Proxies limit a response's headers. Only a second attempt reads it from there. */
+/**
+ * Proxies limit the size of response headers, so a longer `next` is left out of the redirect. The page needs that copy
+ * only to retry a failed sign-in.
+ */
 const MAX_NEXT_IN_HEADER = 500;
 const PROTOCOL_OF = new Map([
   ["GET callback", "oidc"],
@@ -33,7 +36,7 @@ interface Reply {
 
 const NOT_FOUND: Reply = { status: 404, body: "No such connection was found." };
 
-/** In the fragment, so that the ticket reaches no log. */
+/** Redirects to the SSO page. The values go in the URL fragment, so that the ticket appears in no log. */
 const toPage = (pagesUrl: string, values: Record<string, string>): Reply => ({
   status: 303,
   headers: { location: `${pagesUrl}/single-sign-on#${new URLSearchParams(values)}` },
@@ -52,8 +55,8 @@ async function readForm(request: Request): Promise<URLSearchParams> {
 }
 
 /**
- * A SAML provider's POST is cross-site and brings no cookie. So nobody is signed in here: the browser
- * goes on to our own page, whose call shows both the ticket and the cookie that it started with.
+ * A SAML provider's POST is cross-site and carries no cookies, so this endpoint signs nobody in. It redirects to our
+ * own page, which calls `finishSso` with both the ticket and the cookie that was set when the flow started.
  */
 async function route(call: Call, request: Request): Promise<Reply> {
   const { platform } = call;
@@ -102,7 +105,7 @@ async function route(call: Call, request: Request): Promise<Reply> {
   }
 }
 
-/** Answers the paths under /sso/, to which providers send browsers back. */
+/** Serves the paths under /sso/: the callbacks that providers send browsers back to, and our SAML metadata. */
 export function serveSso(platform: Platform): RequestListener {
   return async (request, response) => {
     const metadata = metadataOfRequest(platform, request);

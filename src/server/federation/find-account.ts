@@ -63,7 +63,7 @@ export async function addIdentity(
   return identity;
 }
 
-/** The identity's row, made on its first sign-in. Throws unless its user may come in. */
+/** Finds the SSO identity, or creates it on its first sign-in. Throws if its user may not sign in to the tenant. */
 export async function identityFor(
   tx: TenantTx,
   connection: SsoConnection,
@@ -106,7 +106,8 @@ function membersAt({ em, tenantId }: TenantTx, email: string): Promise<User[]> {
       .where("t.leftAt", "is", null)
       .where("u.kind", "=", "person")
       .where((eb) => eb("u.login", "=", email).or("u.email", "=", email))
-      // An address that only some provider claimed does not make the account the address's.
+      // Skip accounts whose address is unverified and that have an SSO identity. A provider's claim alone does not show
+      // that the account belongs to the owner of the address.
       .where((eb) => eb("u.emailVerifiedAt", "is not", null).or("u.id", "not in", identities))
       .orderBy("u.id")
       .limit(20)
@@ -118,12 +119,15 @@ const HAS_LEFT = `
   select 1 from tenant_users t join users u on u.id = t.user_id
   where t.tenant_id = :tenantId and t.left_at is not null and :email in (u.login, u.email) limit 1`;
 
-/** Whether someone at this address has left the tenant, which can then no longer see them. */
+/**
+ * Whether a user with this address has left the tenant. The query uses the cross-tenant role, because a tenant cannot
+ * see users who have left.
+ */
 export async function hasLeft(call: Call, tenantId: string, email: string): Promise<boolean> {
   return (await queryAcrossTenants(call, "authenticate", HAS_LEFT, { tenantId, email })).length > 0;
 }
 
-/** The tenant is locked. */
+/** Finds or creates the account for an identity's first sign-in, and returns its id. The tenant must be locked. */
 async function firstAccount(
   tx: TenantTx,
   connection: SsoConnection,
@@ -143,7 +147,8 @@ async function firstAccount(
   );
   if (prepared && vouched && more.length === 0)
     return claimAccount(tx, connection, prepared.id, email);
-  // A second account would use up the identity, and let a suspended person back in.
+  // Refuse rather than create a second account. The identity would be tied to that new account, and a suspended person
+  // could use it to get back in.
   if (prepared)
     throw notLinked(
       vouched
@@ -169,7 +174,7 @@ async function firstAccount(
     );
 
   const displayName = nameOrMailbox(asserted.name, email) || "New user";
-  // Never an address: within the tenant, that login would hide the address's self-owned account.
+  // The login is never an email address. Within this tenant, it would hide the self-owned account with that login.
   const stem =
     nameOrMailbox("", email)
       .replace(/[^a-z\d._-]/g, "")
@@ -209,7 +214,8 @@ async function claimAccount(
     (await tx.em.exists(SsoIdentity, { userId, email, linkedByUser: false }))
   )
     return userId;
-  // Whoever made the account may have a way into it, and it is about to get this person's roles.
+  // Whoever created the account may still be able to sign in to it, and it is about to get this person's roles. So its
+  // existing credentials are removed.
   await tx.em.nativeDelete(Password, { userId });
   await tx.em.nativeDelete(Factor, { userId, kind: "passkey" });
   await tx.em.nativeDelete(SsoIdentity, { userId });

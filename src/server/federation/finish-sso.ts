@@ -28,7 +28,10 @@ import { PROTOCOLS } from "./start-sso.ts";
 type Finished = MessageInitShape<typeof pb.FinishSsoResponseSchema>;
 type Owner = Readonly<Record<"userId" | "sessionId", string>>;
 
-/** Dated when the provider says that it last saw the person, so that an old session there is no step-up here. */
+/**
+ * The proofs carry the time at which the provider says it authenticated the person, so that an old session at the
+ * provider does not count as a step-up here.
+ */
 function proofsFrom({ now }: Context, connection: SsoConnection, asserted: Asserted): Proofs {
   const at = Math.max(1, Math.min(asserted.authenticatedAt ?? now.getTime(), now.getTime()));
   return connection.trustProviderFactors ? { sso: at, sso_mfa: at } : { sso: at };

@@ -18,7 +18,7 @@ import type { SsoTx } from "./sso-policy.ts";
 import { assertMayConfigureSso } from "./sso-policy.ts";
 import { type Provider, providersIn } from "./start-sso.ts";
 
-/** Selects the user's identities that could be signed in with, as `i`. */
+/** Selects the identities that the user can currently sign in with, under the alias `i`. */
 const usableIdentities = ({ em }: Tx, userId: string) =>
   em.joins
     .selectFrom("sso_identities as i")
@@ -90,7 +90,7 @@ export function unlinkMyIdentity(
     await lockUserCredentials(tx, userId);
     const identity = await em.findOne(SsoIdentity, { id, userId });
     if (identity === null) throw notFound("identity");
-    // Unlinked, it would be a stranger to the tenant, and be given a new account.
+    // Once unlinked, the identity would be unknown to the tenant, and its next sign-in would create a new account.
     if (!(await em.exists(TenantUser, { tenantId: identity.tenantId, userId, leftAt: null })))
       throw new Refusal("NOT_A_MEMBER", {
         message:
@@ -105,7 +105,7 @@ export function unlinkMyIdentity(
   });
 }
 
-/** Also for a user who was removed or erased, since their identity is what keeps them out. */
+/** Also works for a user who was removed or erased, because the stored identity is what blocks their sign-in. */
 export async function listUserIdentities(
   tx: CallerTx,
   { userId }: pb.ListUserIdentitiesRequest,

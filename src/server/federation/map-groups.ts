@@ -7,14 +7,17 @@ import { Refusal } from "../platform/refusal.ts";
 import { Membership, Org, Role } from "../schema/tables/orgs.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
 
-/** Marks the memberships that a connection gave. No roster source's name has a colon. */
+/**
+ * The `source` of the memberships that a connection assigned. It cannot clash with a roster source, because those names
+ * have no colon.
+ */
 export const sourceOf = ({ id }: SsoConnection): string => `sso:${id}`;
 
 type Enrollment = Pick<Membership, "orgId" | "role">;
 const among = (enrollments: readonly Enrollment[], { orgId, role }: Enrollment): boolean =>
   enrollments.some((each) => each.orgId === orgId && each.role === role);
 
-/** Brings the roles that the connection gave into line with the person's groups, and touches no others. */
+/** Updates the roles that the connection assigned so that they match the user's groups. Other roles are left alone. */
 export async function mapGroups(
   tx: TenantTx,
   connection: SsoConnection,
@@ -58,7 +61,7 @@ export async function mapGroups(
       const { id } = await addMembership(tx, { orgId, userId, role });
       await em.nativeUpdate(Membership, id, { source });
     } catch (error) {
-      // A school's rule, such as one class at a time, costs the role and not the sign-in.
+      // If a school's rule refuses the role (one class at a time, for example), skip the role and let the user sign in.
       if (!(error instanceof Refusal)) throw error;
       await skip({ orgId, role }, error.message);
     }

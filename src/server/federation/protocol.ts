@@ -3,15 +3,15 @@ import type { Call, Context } from "../platform/call.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
 
-/** What we ask of a provider, kept until it answers. The three random values are in base64url. */
+/** Our request to an identity provider, stored until it responds. The three random values are in base64url. */
 export interface AuthRequest {
   /** OIDC's state, and SAML's RelayState. */
   readonly state: string;
-  /** The answer must repeat it: as OIDC's nonce, or within the id of the SAML request. */
+  /** The response must repeat this value, as OIDC's nonce or within the id of the SAML request. */
   readonly nonce: string;
-  /** For PKCE. */
+  /** The PKCE code verifier. */
   readonly verifier: string;
-  /** The person must authenticate anew. */
+  /** Whether the provider must authenticate the person again, even if they have a session there. */
   readonly fresh: boolean;
 }
 
@@ -20,7 +20,7 @@ export interface ProviderExchange {
   readonly question: AuthRequest;
 }
 
-/** Whom a provider vouches for. Text that it did not give is empty. */
+/** The person whom a provider vouches for. A string that the provider did not send is empty. */
 export interface Asserted {
   readonly issuer: string;
   readonly subject: string;
@@ -29,20 +29,26 @@ export interface Asserted {
   readonly emailVerified?: boolean | undefined;
   readonly name: string;
   readonly groups: readonly string[];
-  /** When the person last authenticated there, in milliseconds since 1970. */
+  /** When the person last authenticated at the provider, in milliseconds since 1970. */
   readonly authenticatedAt?: number | undefined;
-  /** For an answer that could be presented again: its id, and when it lapses, in milliseconds. */
+  /** Set for a response that could be replayed: its id, and its expiry in milliseconds since 1970. */
   readonly once?: { readonly id: string; readonly expiresAt: number };
 }
 
-/** A method in which the browser goes to a provider. `answer` is the query or the form that it brings back. */
+/**
+ * A sign-in method that redirects the browser to an identity provider. `answer` is the query string or form that the
+ * browser brings back.
+ */
 export interface Protocol
   extends SignInMethod<ProviderExchange & { readonly answer: URLSearchParams }, Asserted> {
-  /** Where to send the browser. */
+  /** Returns the provider's URL to which the browser is sent. */
   begin(call: Call, exchange: ProviderExchange): Promise<string>;
 }
 
-/** The user is told only that it failed. `why` goes to the tenant's audit, so it must not quote a person's data. */
+/**
+ * The user is told only that the sign-in failed. `why` goes to the tenant's audit log, so it must not quote personal
+ * data.
+ */
 export class InvalidSsoResponse extends Refusal {
   constructor(why: string, reason: "SSO_FAILED" | "IDENTITY_NOT_LINKED" = "SSO_FAILED") {
     super(reason, { cause: why });
@@ -56,7 +62,7 @@ export interface OurAddresses {
   readonly metadataUrl: string;
 }
 
-/** Each connection has its own, so that one provider's answer cannot pass for another's. */
+/** Each connection has its own URLs, so that one provider's response cannot be passed off as another's. */
 export function ourAddresses(
   { platform }: Context,
   { id, protocol }: Pick<SsoConnection, "id" | "protocol">,

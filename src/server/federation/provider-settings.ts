@@ -46,7 +46,7 @@ export async function readOidcSettings(
   };
   const discovered = await discover(call, issuers[preset]);
   const { issuer } = discovered;
-  // Or a new issuer would be handed the old one's secret.
+  // Without this check, the old issuer's client secret would be sent to the new issuer.
   if (given.clientSecret === "" && saved?.issuer !== issuer)
     throw invalid({ field: "oidc.client_secret", message: "is required for a new issuer" });
   const { clientId, scopes, groupsClaim } = given;

@@ -10,7 +10,7 @@ import { SsoConnection } from "../schema/tables/sso.ts";
 import { discover } from "./oidc/oidc.ts";
 import { fetchMetadata } from "./provider-settings.ts";
 
-/** The claim is never released, so each connection is read again when its claim lapses. */
+/** The claim is never released, so each connection's metadata is fetched again when its claim expires. */
 const CLAIMS: ClaimColumn = {
   table: "sso_connections",
   column: "refreshed_at",

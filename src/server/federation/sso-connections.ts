@@ -23,7 +23,7 @@ import { type ProviderSettings, readOidcSettings, readSamlSettings } from "./pro
 import type { SsoTx } from "./sso-policy.ts";
 import { assertMayConfigureSso } from "./sso-policy.ts";
 
-/** Each is a button on the sign-in page. */
+/** The limit is low because each connection is a button on the sign-in page. */
 const MAX_CONNECTIONS = 20;
 
 type Answer = Promise<{ connection: pb.SsoConnection }>;

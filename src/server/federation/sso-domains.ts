@@ -18,16 +18,19 @@ import { SsoDomain } from "../schema/tables/sso.ts";
 import type { SsoTx } from "./sso-policy.ts";
 import { assertMayConfigureSso } from "./sso-policy.ts";
 
-/** A district can have one for each school. */
+/** A district may have a domain for each school. */
 const MAX_DOMAINS = 500;
 const DOMAIN = /^(?=.{1,240}$)(?:[a-z\d](?:[a-z\d-]{0,61}[a-z\d])?\.)+[a-z][a-z\d-]{1,62}$/;
 
 type Answer = Promise<{ domain: pb.SsoDomain }>;
 
-/** The domain of an address, or a bare domain, in its one ASCII spelling. Empty if it is none. */
+/**
+ * Returns the domain of an email address, or a bare domain, in its canonical ASCII form. Returns an empty string if the
+ * domain is not valid.
+ */
 export function domainOf(text: string): string {
   const typed = text.slice(text.lastIndexOf("@") + 1).trim();
-  // The URL parser would stop at a slash, and decode a percent sign.
+  // These characters are refused first, because the URL parser would stop at a slash and decode a percent sign.
   const domain = /[/\\?#%:]/.test(typed) ? "" : domainToASCII(typed);
   return DOMAIN.test(domain) ? domain : "";
 }

@@ -11,7 +11,9 @@ import { closeSessions } from "../session/end-sessions.ts";
 
 export type SsoTx = LockedTx<typeof Lock.SINGLE_SIGN_ON>;
 
-/** A connection can reach anyone in the tenant and give any role, so the ceiling is all that there is. */
+/**
+ * A connection can sign in as anyone in the tenant and assign any role, so the caller must be an account administrator.
+ */
 export async function assertMayConfigureSso(tx: SsoTx): Promise<void> {
   assertWithinCeiling(await authorize(tx, "sso:manage", tx.tenantId), ACCOUNT_ADMIN);
 }

@@ -19,7 +19,7 @@ export type Intent =
   | { readonly to: "sign in"; readonly remembered: boolean }
   | { readonly to: "step up" | "link"; readonly userId: string; readonly sessionId: string };
 
-/** A browser's way to a provider and back. */
+/** The state of one SSO flow, kept while the browser goes to the identity provider and back. */
 export interface SsoState {
   readonly intent: Intent;
   readonly tenantId: string;
@@ -28,13 +28,16 @@ export interface SsoState {
   readonly revision: number;
   readonly question: AuthRequest;
   readonly next: string;
-  /** Where the browser started, and so holds its cookie. A trip that release 0.1.0 began has none. */
+  /**
+   * The base URL of the pages where the flow started, which is where the browser holds its cookie. It is missing from
+   * state that release 0.1.0 saved.
+   */
   readonly pagesUrl?: string;
   readonly browserHash: string;
   readonly startedAt: number;
 }
 
-/** What is kept under each of a trip's two secrets. */
+/** What is stored under each of a flow's two secrets: `state` until the provider responds, and `ticket` after that. */
 interface Legs {
   readonly state: SsoState;
   readonly ticket: SsoState & { readonly asserted: Asserted };
@@ -65,7 +68,7 @@ export async function saveSsoState<Leg extends keyof Legs>(
   );
 }
 
-/** Each secret works once. */
+/** Loads and deletes the state that is stored under a secret, so that each secret works only once. */
 export async function takeSsoState<Leg extends keyof Legs>(
   call: Call,
   leg: Leg,
@@ -84,7 +87,7 @@ export async function takeSsoState<Leg extends keyof Legs>(
   return { ...rest, intent };
 }
 
-/** Tells the tenant exactly why, where the user is told little. */
+/** Records the exact reason for a failure in the tenant's audit log. The user is told much less. */
 export async function auditFailure(
   call: Call,
   { tenantId, connectionId }: Pick<SsoState, "tenantId" | "connectionId">,

@@ -28,7 +28,7 @@ export const PROTOCOLS: Readonly<Record<SsoProtocol, Protocol>> = { oidc, saml }
 
 export type Provider = Pick<pb.SsoProvider, "connectionId" | "name" | "tenant">;
 
-/** Selects the Provider of each connection in use, as `c`, with its tenant as `t`. */
+/** Selects a `Provider` for each enabled connection (alias `c`) of an active tenant (alias `t`). */
 export const providersIn = ({ em }: Tx) =>
   em.joins
     .selectFrom("sso_connections as c")
@@ -78,7 +78,7 @@ async function redirectToProvider(
     },
   );
   if (tenant.state !== "active") throw new Refusal("TENANT_SUSPENDED");
-  // Tabs share the cookie, so one that is there is kept.
+  // An existing cookie is reused, because another tab may have an SSO flow in progress that depends on it.
   const browser = browserSecretOf(call) ?? newSecret();
   setCookie(call, BROWSER_COOKIE, browser, 2 * SSO_STATE_LIFETIME);
   const question = { state: newSecret(), nonce: newSecret(), verifier: newSecret(), fresh };
@@ -107,7 +107,10 @@ export function startSsoSignIn(
 const callersSession = (call: SignedInCall): Promise<Session> =>
   inScope(call, call.caller, ({ em }) => em.findOneOrFail(Session, call.caller.credentialId));
 
-/** Only for a session that the provider opened, or a tenant could raise one that reaches beyond it. */
+/**
+ * Only a session that was opened through the provider can step up there. Otherwise a tenant's provider could step up a
+ * session that also has access outside that tenant.
+ */
 export async function startSsoStepUp(
   call: SignedInCall,
   { next }: pb.StartSsoStepUpRequest,
@@ -131,7 +134,7 @@ export async function startIdentityLink(
 ): Promise<{ url: string }> {
   const { id: sessionId, userId, provider } = await callersSession(call);
   if (provider === PIN_PROVIDER) throw new Refusal("CREDENTIAL_NOT_ACCEPTED");
-  // Anew, since a shared computer may hold someone else's session at the provider.
+  // Ask for fresh authentication, because a shared computer may hold someone else's session at the provider.
   return redirectToProvider(
     call,
     { to: "link", userId, sessionId },

@@ -14,14 +14,14 @@ import { grantable, isAuthorized } from "./authorizations.ts";
 import { lastAuthenticated, loginOf } from "./provider/request-context.ts";
 import { loadState, type State, saveState } from "./states.ts";
 
-/** As much of oidc-provider's record of a request as is read here. */
+/** The fields of oidc-provider's Interaction (a pending authorization request) that this file reads. */
 interface Pending {
   readonly returnTo: string;
   readonly params: Readonly<Record<string, string | undefined>>;
   readonly session?: { readonly uid: string };
 }
 
-/** What the page hands back to the provider. It counts only in the session that gave it. */
+/** The user's answer, which is passed back to oidc-provider. It is valid only in the session that gave it. */
 export interface Answered {
   readonly sessionId: string;
   readonly allowed: boolean;
@@ -75,7 +75,7 @@ export async function answerAuthorizationRequest(
   const { userId, tenantId, credentialId: sessionId } = call.caller;
   const { pending, client } = await findPending(call, request);
   const finish = async (result: object): Promise<{ continueUrl: string }> => {
-    // The request may have begun in another session, which is no longer of interest.
+    // The request may have started in a different session, so its record of that session is dropped.
     await saveState(call, "Interaction", request, { ...pending, session: undefined, result });
     return { continueUrl: pending.returnTo };
   };
@@ -93,7 +93,7 @@ export async function answerAuthorizationRequest(
     }),
     { readOnly: true },
   );
-  // The provider has verified the hint.
+  // oidc-provider has already verified the hint, so decoding it is enough.
   const { id_token_hint: hint } = pending.params;
   if (!isRecentEnough(pending, session) || (hint && decodeJwt(hint).sub !== userId))
     return { need: pb.AuthorizationNeed.SIGN_IN };

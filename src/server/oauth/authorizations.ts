@@ -12,7 +12,7 @@ import { lockUserCredentials } from "../session/user-lock.ts";
 
 export const IDENTITY_SCOPES = ["openid", "profile", "email"];
 
-/** Those of a request's scopes that the client can be given. */
+/** Returns the requested scopes that the client can be granted. */
 export function grantable({ scopes }: OAuthClient, asked: unknown): string[] {
   return [...new Set(String(asked ?? "").split(" "))].filter(
     (scope) => IDENTITY_SCOPES.includes(scope) || scopes.includes(scope),
@@ -30,7 +30,7 @@ export async function isAuthorized(
   return given !== null && scopes.every((scope) => given.scopes.includes(scope));
 }
 
-/** Adds scopes to what a user has let a client have, and returns the authorization's id. */
+/** Adds scopes to the user's authorization of a client, creating it if needed. Returns the authorization's id. */
 export async function authorizeClient(
   tx: WithCaller<TenantTx>,
   { id: clientId, tenantId }: OAuthClient,

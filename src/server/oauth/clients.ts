@@ -57,7 +57,7 @@ function valuesOf(settings = create(pb.ClientSettingsSchema)): Values {
 const isPlainUri = (text: string): boolean =>
   URL.canParse(text) && /^[\x21-\x7e]+$/.test(text) && !/[#*]/.test(text);
 
-/** An app's own scheme is a reversed domain (RFC 8252), which also rules out javascript: and its kin. */
+/** A native app's custom scheme must be a reversed domain (RFC 8252), which also rules out schemes like javascript:. */
 function isRedirectUri(text: string): boolean {
   if (!isPlainUri(text)) return false;
   const { protocol, hostname, username } = new URL(text);
@@ -90,7 +90,10 @@ function mistakeIn(
     : undefined;
 }
 
-/** Whoever controls a client can get a token from anyone who opens a link, so they must hold what it may ask for. */
+/**
+ * Whoever controls a client can get a token from any user who opens a link. So the caller must hold every scope that
+ * the client can request.
+ */
 async function assertMayControl(tx: CallerTx, { scopes, serviceAccountId }: Values): Promise<void> {
   assertWithinCeiling(await permissionsOn(tx, tx.tenantId), scopes);
   if (
@@ -137,13 +140,16 @@ function clientMessage({ now }: Context, client: OAuthClient): pb.OAuthClient {
 }
 
 async function lockClient(tx: LockedTx, id: string): Promise<OAuthClient> {
-  // This waits for a token that is being stored, and makes the next one wait.
+  // The row lock waits for any token that is being stored for this client, and blocks new tokens until commit.
   const client = await tx.em.findOne(OAuthClient, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
   if (client === null) throw notFound("client");
   return client;
 }
 
-/** Sidecars hold a client's own tokens against whoever last changed it, so those of an earlier person's go. */
+/**
+ * Records the caller as the administrator who last saved the client. Sidecars let a client-credentials token do no more
+ * than that administrator can, so those tokens are revoked when a different administrator saves the client.
+ */
 async function takeOver({ em, caller }: CallerTx, client: OAuthClient): Promise<void> {
   if (client.savedBy !== caller.userId)
     await em.nativeDelete(OAuthToken, { clientId: client.id, grantId: null });
@@ -201,7 +207,7 @@ export async function updateClient(
       { clientId: client.id },
       { fields: ["id"] },
     );
-    // What a trusted client was given, nobody agreed to.
+    // Users never consented to a trusted client's authorizations, so all are deleted when `trusted` changes.
     if (changed("trusted")) await em.nativeDelete(OAuthAuthorization, { clientId: client.id });
     else await em.nativeDelete(OAuthGrant, { authorizationId: authorizations.map(({ id }) => id) });
     await em.nativeDelete(OAuthToken, { clientId: client.id });

@@ -13,14 +13,17 @@ export const OAUTH_PATHS = [
   "/.well-known/oauth-authorization-server",
 ];
 
-/** Introspection, userinfo and revocation write nothing for a stranger, and are not limited. */
+/**
+ * Introspection, userinfo and revocation are not rate-limited, because they write nothing for an unauthenticated
+ * caller.
+ */
 const LIMITS: readonly [prefix: string, name: RateLimitName][] = [
   ["/oauth/token", "oauth_token"],
   ["/oauth/authorize", "authorize"],
   ["/oauth/sign-out", "authorize"],
 ];
 
-/** Serves OAuth and OpenID Connect. The library is loaded with the first request. */
+/** Serves OAuth and OpenID Connect. The oidc-provider library is loaded on the first request. */
 export function serveOAuth(platform: Platform): RequestListener {
   const { host, protocol } = new URL(platform.settings.publicUrl);
   let provider:
@@ -35,7 +38,7 @@ export function serveOAuth(platform: Platform): RequestListener {
         limit,
         networkOf(metadataOfRequest(platform, request).address),
       );
-    // The provider builds its addresses from these, and they must not be the caller's to choose.
+    // oidc-provider builds its URLs from these headers, so the caller must not be able to choose their values.
     Object.assign(request.headers, {
       "x-forwarded-host": host,
       "x-forwarded-proto": protocol.slice(0, -1),

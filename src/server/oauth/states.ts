@@ -9,7 +9,7 @@ export const STATE_LIFETIME = 30 * MINUTE;
 
 type StateKind = "Interaction" | "Session";
 
-/** With the time at which it was first saved, on our clock. */
+/** Stored state, with the time at which it was first saved according to the platform's clock. */
 export type State<T> = T & { readonly startedAt: number };
 
 const keyOf = (kind: StateKind, id: string): string => hashToken(`${kind} ${id}`);
@@ -59,7 +59,7 @@ export async function dropState(call: Call, kind: StateKind, id: string): Promis
   });
 }
 
-/** A used code or refresh token stays for a day past its end, so that its reuse is still recognised. */
+/** A used code or refresh token is kept for a day after it expires, so that its reuse is still detected. */
 const PRUNE = [
   ["oauth_states", "hash", "expires_at <= :now"],
   ["oauth_tokens", "id", "expires_at < :dayAgo"],

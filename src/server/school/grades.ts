@@ -10,10 +10,10 @@ export const schoolLevels = mapEnum<SchoolLevel, pb.SchoolLevel>(pb.SchoolLevel)
 
 interface GradeFacts {
   readonly level: SchoolLevel;
-  /** What it is called when sent to OneRoster. */
+  /** The grade's name in OneRoster. */
   readonly oneRoster: string;
   readonly yearLevel?: number;
-  /** Its other names in OneRoster and Clever. */
+  /** Other names that OneRoster and Clever use for the grade. */
   readonly also?: readonly string[];
 }
 
@@ -24,7 +24,7 @@ const numbered = (yearLevel: number, level: SchoolLevel): GradeFacts => ({
   also: [String(yearLevel)],
 });
 
-/** Youngest first. */
+/** Every grade, youngest first. */
 export const GRADES: Readonly<Record<Grade, GradeFacts>> = {
   infant_toddler: { level: "early", oneRoster: "Other", also: ["IT", "InfantToddler"] },
   preschool: { level: "early", oneRoster: "Other", also: ["PR", "Preschool"] },
@@ -53,7 +53,7 @@ export const GRADES: Readonly<Record<Grade, GradeFacts>> = {
   other: { level: "other", oneRoster: "Other" },
 };
 
-// Several grades are "Other" in OneRoster, and the last of them is the one that it means.
+// Several grades are "Other" in OneRoster. The last entry wins, so that name maps to the grade `other`.
 const BY_NAME = new Map(
   Object.entries(GRADES).flatMap(([grade, { oneRoster, also = [] }]) =>
     [oneRoster, ...also].map((name) => [name.toLowerCase(), grade as Grade] as const),

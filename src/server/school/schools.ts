@@ -41,7 +41,7 @@ const IN_SEVERAL_CLASSES = `
 select count(*)::int as count from pupils p
 where tenant_id = :tenantId and (select count(*) from classes_of(:tenantId, p.user_id, :now) enrollment) > 1`;
 
-/** A lower number of guardians ends no link. It holds for new ones. */
+/** Lowering `maxGuardians` does not end existing guardian links. The new limit applies only to new links. */
 export async function updateSchoolPolicy(
   tx: LockedTx,
   { policy = create(pb.SchoolPolicySchema), updateMask }: pb.UpdateSchoolPolicyRequest,

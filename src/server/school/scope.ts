@@ -18,11 +18,15 @@ import { User } from "../schema/tables/users.ts";
 
 export const MANAGE = "pupil:manage";
 
-/** The orgs where the caller holds an action, as SQL conditions and the parameters that they need. */
+/** The orgs where the caller holds an action, as SQL parameters for `isInScope` and `PUPIL_IN_SCOPE`. */
 export interface SchoolScope {
   readonly parameters: { tenantId: string; now: Date; everywhere: boolean; inScope: string };
 }
 
+/**
+ * With `withinId` below the tenant's root, the scope is that org's whole subtree, and the caller's permission on that
+ * org must already have been checked.
+ */
 export async function schoolScopeOf(
   tx: CallerTx,
   action = MANAGE,
@@ -38,11 +42,14 @@ export async function schoolScopeOf(
   };
 }
 
-/** SQL: whether the org is in reach. */
+/** SQL condition: the org is in the caller's scope. */
 export const isInScope = (orgId: string): string =>
   `(:everywhere or ${orgId} = any(:inScope::uuid[]))`;
 
-/** SQL: whether the pupil `p` is in reach, through one of their classes or, if they have none, their school. */
+/**
+ * SQL condition: one of the classes of pupil `p` is in the caller's scope. For a pupil with no class, the school must
+ * be in scope instead.
+ */
 export const PUPIL_IN_SCOPE = `(:everywhere or coalesce(
   (select bool_or(${isInScope("enrollment.id")}) from classes_of(:tenantId, p.user_id, :now) enrollment), ${isInScope("p.school_id")}, false))`;
 
@@ -50,11 +57,14 @@ export interface ManagedPupil {
   readonly user: User;
   readonly pupil: Pupil;
   readonly enrollments: readonly Enrollment[];
-  /** The caller's, on each class of the pupil's, or else on their school. */
+  /** The caller's effective permissions on each of the pupil's classes, or on the school if there is no class. */
   readonly permissionsPerClass: readonly EffectivePermissions[];
 }
 
-/** Another teacher's pupil is not found, like one of another school. */
+/**
+ * Finds a pupil on whom the caller holds `action`. Any other pupil, such as another teacher's, is reported as not
+ * found, just like a pupil of another school.
+ */
 export async function findPupil(
   tx: CallerTx,
   askedId: string,
@@ -79,8 +89,9 @@ export function assertNotArchivedPupil({ state }: User): void {
 }
 
 /**
- * The ceiling, for a teacher who could come to act as these pupils. Seats in colleagues' classes are
- * let pass, or nobody could print a card for a synced class. Anything else the caller must hold too.
+ * Checks that the caller holds every role and grant that these pupils hold, because the caller could come to act as
+ * them. Enrollments as a student are exempt, even in colleagues' classes. Otherwise nobody could print login cards for
+ * a synced class.
  */
 export async function assertAbovePupils(tx: CallerTx, userIds: readonly string[]): Promise<void> {
   if (userIds.length === 0) return;

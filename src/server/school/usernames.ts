@@ -5,7 +5,7 @@ import { normaliseLogin } from "../platform/login.ts";
 
 const MAX_STEM_LENGTH = 20;
 
-/** Latin letters that have no accent to drop, as a child would type them on any keyboard. */
+/** ASCII spellings, which a child can type on any keyboard, for Latin letters that have no accent to remove. */
 const PLAIN_LATIN: Readonly<Record<string, string>> = {
   ß: "ss",
   æ: "ae",
@@ -19,7 +19,10 @@ const PLAIN_LATIN: Readonly<Record<string, string>> = {
   ħ: "h",
 };
 
-/** Drops the accents of Latin and Greek. In other scripts a mark is part of the letter, and stays. */
+/**
+ * Lowercases the text and removes Latin and Greek accents. Marks in other scripts are part of the letter, so they are
+ * kept.
+ */
 export function withoutAccents(text: string): string {
   return text
     .normalize("NFKD")
@@ -29,7 +32,7 @@ export function withoutAccents(text: string): string {
     .normalize("NFC");
 }
 
-/** The first word with a letter in it, or that after the comma of "Chen, Mei". */
+/** Returns the first word that contains a letter. In a name like "Chen, Mei", it starts after the comma. */
 export function firstNameOf(name: string): string {
   const given = /^[^\s,]+,(.+)$/.exec(name.trim())?.[1] ?? name;
   return given.split(/[\s,]+/).find((word) => /\p{L}/u.test(word)) ?? "";
@@ -41,8 +44,9 @@ export function usernameStem(name: string): string {
 }
 
 /**
- * Gives out usernames that are not in `taken`, and adds them to it. The digits are random, so that one
- * child's username does not tell another's. A first name that has used up three digits gets four.
+ * Returns a function that generates a username that is not in `taken`, and adds it to that set. The digits are random,
+ * so that one child's username does not reveal another's. When all three-digit numbers are taken for a first name, four
+ * digits are used.
  */
 export function usernameMaker(taken: Set<string>): (name: string) => string {
   const widths = new Map<string, number>();
@@ -62,7 +66,7 @@ export function usernameMaker(taken: Set<string>): (name: string) => string {
   };
 }
 
-/** A maker for these names in a locked tenant. */
+/** Returns a username generator for these names that avoids the tenant's existing logins. The tenant must be locked. */
 export async function usernamesFor(
   { em, tenantId }: TenantTx,
   names: readonly string[],
@@ -75,7 +79,7 @@ export async function usernamesFor(
   return usernameMaker(new Set(rows.map(({ login }) => login)));
 }
 
-/** A slug for a name in any script. The caller makes it unique. */
+/** Makes a slug from a name in any script, or returns `fallback`. The slug is not checked for uniqueness. */
 export function slugFor(name: string, fallback: string): string {
   const slug = withoutAccents(name)
     .replace(/['’]/g, "")

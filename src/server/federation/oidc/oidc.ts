@@ -28,7 +28,10 @@ const fetcherFor =
   (url, init) =>
     fetchOutbound(platform, url, init as RequestInit);
 
-/** The library wraps the error that names the cause. Messages only, since its details hold claims. */
+/**
+ * Describes the innermost cause of an openid-client error. Only messages are used, because the error's details contain
+ * the person's claims.
+ */
 function causeOf(error: unknown): string {
   if (
     error instanceof client.AuthorizationResponseError ||
@@ -43,7 +46,7 @@ function causeOf(error: unknown): string {
 export async function discover(call: Call, issuer: string): Promise<OidcSettings["discovered"]> {
   const { settings } = call.platform;
   assertOutboundAddress(settings, "oidc.issuer", issuer);
-  // fetchOutside decides where plain HTTP may be used.
+  // The library's own HTTPS check is off, because `fetchOutbound` decides where plain HTTP is allowed.
   const options = {
     [client.customFetch]: fetcherFor(call),
     execute: [client.allowInsecureRequests],
@@ -58,7 +61,7 @@ export async function discover(call: Call, issuer: string): Promise<OidcSettings
       });
     });
   const document = found.serverMetadata();
-  // The library lets Microsoft's shared issuers through, which vouch for every directory.
+  // openid-client accepts Microsoft's multi-tenant issuers, which vouch for users of every directory.
   if (URL.parse(document.issuer)?.href !== new URL(issuer).href)
     throw invalid({
       field: "oidc.issuer",
@@ -100,7 +103,7 @@ const text = (value: unknown): string => (typeof value === "string" ? value : ""
 
 function readClaims({ oidc, groupMappings }: SsoConnection, claims: client.IDToken): Asserted {
   const { preset, hostedDomain, directoryId, groupsClaim } = oidc as OidcSettings;
-  // The hd parameter of the request is only a hint, and an address at the domain proves nothing.
+  // Check the `hd` claim: the request's `hd` parameter is only a hint, and an address at the domain proves nothing.
   if (hostedDomain !== "" && text(claims.hd).toLowerCase() !== hostedDomain)
     throw new InvalidSsoResponse(`The account is not in the hosted domain ${hostedDomain}.`);
   const microsoft = preset === "microsoft";
@@ -114,7 +117,7 @@ function readClaims({ oidc, groupMappings }: SsoConnection, claims: client.IDTok
     throw new InvalidSsoResponse(
       "The person has too many groups for a token. Have the provider send only those that are assigned to the application.",
     );
-  // Another directory chooses a guest's address.
+  // A guest's email address is set by another directory, so it is not trusted by default.
   const guest = microsoft && claims.idp !== undefined && claims.idp !== claims.iss;
   const verified = claims.email_verified ?? claims.xms_edov ?? !guest;
   return {

@@ -20,10 +20,13 @@ import type { Asserted } from "./assertion.ts";
 const ownerOf = ({ em }: CrossTenantTx, login: string): Promise<User | null> =>
   em.findOne(User, { login, managingTenantId: null, kind: "person" });
 
-/** The self-owned user that an assertion means, who is made or joined the first time. */
+/**
+ * Returns the self-owned user for an assertion. The first sign-in links the identity to the account with the same
+ * address, or creates an account.
+ */
 export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<User> {
   const { issuer, subject, email } = asserted;
-  // First sign-ins that come together take turns.
+  // These locks serialise concurrent first sign-ins with the same subject or address.
   for (const key of [`subject ${subject}`, `address ${email}`])
     await tx.em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [`proxy ${key}`]);
   const known = await tx.em.findOne(ProxyIdentity, { issuer, subject });
@@ -52,7 +55,10 @@ export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<
   return user;
 }
 
-/** Invitations go by address, and in proxy mode users cannot change their own. A taken one is left alone. */
+/**
+ * Updates the user's email address to the one that the proxy asserts, unless another account has that address. This is
+ * needed because invitations go by address, and in proxy mode users cannot change their own address.
+ */
 async function followAddress(tx: CrossTenantTx, userId: string, email: string): Promise<User> {
   const user = await lockUser(tx, userId);
   if (user.login === email || user.state !== "active") return user;
@@ -67,7 +73,10 @@ async function followAddress(tx: CrossTenantTx, userId: string, email: string): 
     .catch(refuseTakenLogin);
 }
 
-/** For the operator. The next subject that the proxy gives this address takes the account. */
+/**
+ * An operator command that unlinks an account from its proxy identity. The next subject that the proxy asserts with
+ * this address is linked to the account.
+ */
 export function unlinkFromProxy(call: Call, email: string): Promise<void> {
   return acrossTenants(call, "operator", async (tx) => {
     const login = normaliseLogin(email);

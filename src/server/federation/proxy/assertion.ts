@@ -17,7 +17,7 @@ const ALGORITHMS = ["RS", "PS", "ES"]
   .flatMap((family) => [256, 384, 512].map((bits) => `${family}${bits}`))
   .concat("EdDSA", "Ed25519");
 const CLOCK_TOLERANCE_SECONDS = 30;
-/** OpenID Connect's limit. */
+/** OpenID Connect's limit on the length of a subject. */
 const MAX_SUBJECT = 255;
 const MAX_NAME = 300;
 
@@ -46,7 +46,10 @@ export function createProxyState({ proxyJwksUrl, proxyJwksFile }: Settings): Pro
   };
 }
 
-/** Tells keys that cannot be had, which is the operator's trouble, from a key that is not among them. */
+/**
+ * Finds a token's key. It distinguishes a key set that cannot be read, which the operator must fix, from a token whose
+ * key is not in the set.
+ */
 function keyFinder({ platform }: Call, { proxyKeys }: ProxyState): JWTVerifyGetKey {
   return async (header, token) => {
     try {
@@ -93,7 +96,7 @@ async function verify(call: Call, token: string, state: ProxyState): Promise<JWT
   }
 }
 
-/** Verifies the assertion that came with the call. It may call the proxy, so use it outside a transaction. */
+/** Verifies the assertion that came with the call. It may fetch the proxy's keys, so call it outside a transaction. */
 export async function readAssertion(call: Call, state: ProxyState): Promise<Asserted> {
   const { proxyIssuer: issuer, proxyHeader } = call.platform.settings;
   if (issuer === "")

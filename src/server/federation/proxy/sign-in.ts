@@ -21,7 +21,7 @@ export async function signInByProxy(
   request: SignInByProxyRequest,
   state: ProxyState,
 ): Promise<SignedIn | { challenge: Challenge }> {
-  // The proxy vouches for any request from the user's browser, whichever site caused it.
+  // Guard against CSRF: the proxy vouches for any request from the user's browser, whichever site caused it.
   if (request.useCookie || call.metadata.headers?.has("origin")) assertMaySetCookies(call);
   const asserted = await readAssertion(call, state);
   const deviceToken = deviceTokenOf(call, request.deviceToken);

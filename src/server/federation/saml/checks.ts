@@ -4,7 +4,7 @@ import { type Asserted, InvalidSsoResponse } from "../protocol.ts";
 import { ASSERTION, attributeOf, find, isNamed, PROTOCOL, SIGNATURE, textOf } from "./xml.ts";
 
 const CLOCK_TOLERANCE = 2 * MINUTE;
-/** A browser carries an assertion over at once, however long its provider lets it last. */
+/** A browser delivers an assertion immediately, so its age is capped whatever lifetime the provider gave it. */
 const MAX_AGE = 10 * MINUTE;
 const STATUS = "urn:oasis:names:tc:SAML:2.0:status:";
 const BEARER = "urn:oasis:names:tc:SAML:2.0:cm:bearer";
@@ -16,7 +16,10 @@ export interface Expected {
   readonly now: number;
 }
 
-/** The envelope may be unsigned, so it can only be a reason to refuse. */
+/**
+ * Checks the Response element around the assertion. That element may be unsigned, so its contents can justify refusing
+ * a response but never accepting one.
+ */
 export function checkEnvelope(response: Element, expected: Expected): void {
   if (!isNamed(response, PROTOCOL, "Response"))
     throw new InvalidSsoResponse("The answer is not a SAML response.");
@@ -60,7 +63,7 @@ function timeOf(element: Element | undefined, name: string, fallback?: number): 
   return time;
 }
 
-/** This is what binds a signed assertion to one address of ours, and to one request. */
+/** Finds the bearer confirmation, which binds a signed assertion to our return URL and to one request. */
 function confirmationOf(assertion: Element, { returnUrl, requestId }: Expected): Element {
   const ours = find(assertion, ASSERTION, "Subject", "SubjectConfirmation")
     .filter((each) => attributeOf(each, "Method") === BEARER)
@@ -72,7 +75,10 @@ function confirmationOf(assertion: Element, { returnUrl, requestId }: Expected):
   return answer;
 }
 
-/** For an assertion that a signature covers. The library leaves these out, or reads the wrong clock for them. */
+/**
+ * Checks an assertion whose signature has been verified. node-saml either omits these checks or makes them against the
+ * system clock rather than ours.
+ */
 export function checkAssertion(
   assertion: Element,
   expected: Expected,

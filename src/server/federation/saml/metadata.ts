@@ -15,12 +15,12 @@ import {
   textOf,
 } from "./xml.ts";
 
-/** ADFS writes the longest, at about 70,000 characters. */
+/** ADFS writes the longest metadata, at about 70,000 characters. */
 const LIMITS = { characters: 2 ** 20, tags: 20_000 };
-/** Entra lists up to about 8. Each is tried in turn on a response. */
+/** Entra lists up to about 8 certificates. Each one is tried in turn when a response is verified. */
 const MAX_CERTIFICATES = 16;
 const MIN_KEY_BITS = 2048;
-/** SAML's own limit. */
+/** SAML's own limit on the length of an entity id. */
 const MAX_ENTITY_ID = 1024;
 const MAX_URL = 2000;
 const REDIRECT_BINDING = "urn:oasis:names:tc:SAML:2.0:bindings:HTTP-Redirect";
@@ -34,7 +34,7 @@ function entitiesIn(element: Element): Element[] {
     : [];
 }
 
-/** Only this role counts. ADFS and Entra describe others beside it, with keys of their own. */
+/** Finds the SAML 2.0 identity provider role. ADFS and Entra also describe other roles, whose keys must not be used. */
 const providerRoleOf = (entity: Element): Element | undefined =>
   find(entity, METADATA, "IDPSSODescriptor").find((role) =>
     attributeOf(role, "protocolSupportEnumeration").split(/\s+/).includes(PROTOCOL),
@@ -62,11 +62,11 @@ function readCertificate(element: Element, fail: Fail): X509Certificate {
   }
 }
 
-/** A certificate only carries a key here, so its dates and its issuer mean nothing. */
+/** A certificate serves only to carry a public key here, so its validity dates and issuer are ignored. */
 function certificatesOf(role: Element, fail: Fail): string[] {
   const usable = find(role, METADATA, "KeyDescriptor")
     .filter((key) => ["", "signing"].includes(attributeOf(key, "use")))
-    // Any after the first are its chain.
+    // Any certificates after the first are that certificate's chain.
     .flatMap((key) => find(key, SIGNATURE, "KeyInfo", "X509Data", "X509Certificate").slice(0, 1))
     .map((element) => readCertificate(element, fail))
     .filter(

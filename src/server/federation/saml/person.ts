@@ -6,7 +6,7 @@ import { ASSERTION, attributeOf, find, textOf } from "./xml.ts";
 
 const WS = "http://schemas.xmlsoap.org/ws/2005/05/identity/claims";
 
-/** What Okta, Keycloak, Entra, ADFS and Shibboleth call things, the best first. Case is ignored. */
+/** The attribute names that Okta, Keycloak, Entra, ADFS and Shibboleth use, in order of preference. Case is ignored. */
 const USUAL = {
   email: [
     "email",
@@ -36,7 +36,9 @@ const USUAL = {
 
 const TRANSIENT = "urn:oasis:names:tc:SAML:2.0:nameid-format:transient";
 
-/** The values of the first of these attributes that has any. Some providers repeat an attribute for each value. */
+/**
+ * Returns the values of the first of these attributes that has any. Some providers repeat the attribute for each value.
+ */
 function valuesOf(assertion: Element, names: readonly string[]): string[] {
   const attributes = find(assertion, ASSERTION, "AttributeStatement", "Attribute");
   const under = (name: string): string[] =>
@@ -61,7 +63,7 @@ function subjectOf(assertion: Element, nameId: Element | undefined, attribute: s
   return textOf(nameId);
 }
 
-/** Entra sends a link in place of more than 150 groups, which must not be read as no groups. */
+/** For a person with more than 150 groups, Entra sends a URL instead. That must not be read as having no groups. */
 export function assertGroupsAreListed(assertion: Element): void {
   if (valuesOf(assertion, ["http://schemas.microsoft.com/claims/groups.link"]).length > 0)
     throw new InvalidSsoResponse(
@@ -69,7 +71,7 @@ export function assertGroupsAreListed(assertion: Element): void {
     );
 }
 
-/** Reads whom a verified assertion is about. */
+/** Reads the person's subject, email address, name and groups from a verified assertion. */
 export function personIn(
   assertion: Element,
   settings: SamlSettings,
@@ -78,7 +80,7 @@ export function personIn(
   const read = (usual: readonly string[], chosen = ""): string[] =>
     valuesOf(assertion, chosen === "" ? usual : [chosen]);
   const [nameId] = find(assertion, ASSERTION, "Subject", "NameID");
-  // Shibboleth's scoped ids look like addresses, and are not.
+  // Shibboleth's scoped ids look like email addresses but are not, so the NameID's format is checked too.
   const mayBeAddress = /^$|:(emailAddress|unspecified)$/.test(attributeOf(nameId, "Format"));
   const fromNameId =
     emailAttribute === "" && mayBeAddress && isEmail(textOf(nameId)) ? textOf(nameId) : "";

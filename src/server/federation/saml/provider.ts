@@ -14,7 +14,10 @@ import { parseXml } from "./xml.ts";
 
 export { readMetadata, writeMetadata } from "./metadata.ts";
 
-/** Room for a thousand groups. Anyone can send a response, and checking its signature costs more with each tag. */
+/**
+ * These limits allow about a thousand groups. They are needed because anyone can send a response, and each tag makes
+ * the signature check slower.
+ */
 const LIMITS = { characters: 400_000, tags: 5000 };
 
 const unreadable = (fault: string): Error => new InvalidSsoResponse(`The response ${fault}.`);
@@ -37,7 +40,7 @@ function serviceProvider(call: Call, exchange: ProviderExchange): SAML {
     idpCert: certificates,
     generateUniqueId: () => requestIdOf(exchange),
     forceAuthn: exchange.question.fresh,
-    // Asking for a format or a way to authenticate makes providers refuse people whom they would admit.
+    // Requesting a NameID format or an authentication method makes providers refuse people they would otherwise admit.
     identifierFormat: null,
     disableRequestedAuthnContext: true,
   });

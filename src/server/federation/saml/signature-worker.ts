@@ -10,7 +10,7 @@ export interface SignatureCheck {
 
 export type Verdict = { readonly assertion: string } | { readonly fault: string };
 
-/** The library's messages quote the response, which the audit must not. */
+/** Replaces node-saml's error messages, which quote the response and so must not reach the audit log. */
 function faultOf(error: unknown): string {
   const message = error instanceof Error ? error.message : "";
   if (/^SAML assertion (has no )?audience/i.test(message))
@@ -27,10 +27,10 @@ async function judge({ xml, certificates, audience, returnUrl }: SignatureCheck)
       audience,
       callbackUrl: returnUrl,
       idpCert: certificates,
-      // With both off, it demands a signature on one or the other.
+      // With both options off, node-saml requires a signature on either the assertion or the response.
       wantAssertionsSigned: false,
       wantAuthnResponseSigned: false,
-      // checks.ts does both, with our clock and our record of the request.
+      // checks.ts checks the times and InResponseTo, using our clock and our record of the request.
       acceptedClockSkewMs: -1,
       validateInResponseTo: ValidateInResponseTo.never,
     }).validatePostResponseAsync({ SAMLResponse: Buffer.from(xml).toString("base64") });

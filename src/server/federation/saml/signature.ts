@@ -8,7 +8,7 @@ import { InvalidSsoResponse } from "../protocol.ts";
 import type { SignatureCheck, Verdict } from "./signature-worker.ts";
 
 const SCRIPT = new URL(`./signature-worker${extname(import.meta.url)}`, import.meta.url);
-/** Room for a school that signs in together. */
+/** The queue is long enough for a school whose users all sign in at once. */
 const MAX_WAITING = 200;
 const TIME_LIMIT = 20 * SECOND;
 
@@ -33,8 +33,8 @@ async function ask(check: SignatureCheck): Promise<Verdict> {
 }
 
 /**
- * Returns the assertion as a signature covers it. Anyone can send a response, and a large one takes
- * seconds to check, so the work is done in a thread where it holds up no other kind of call.
+ * Verifies the signature and returns the XML of the assertion that it covers. Anyone can send a response, and a large
+ * one takes seconds to check, so the work runs in a worker thread where it cannot block other kinds of call.
  */
 export async function signedAssertion(check: SignatureCheck): Promise<string> {
   if (inTurn.pendingCount >= MAX_WAITING) throw new Refusal("UNAVAILABLE");

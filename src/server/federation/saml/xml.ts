@@ -5,7 +5,7 @@ export const PROTOCOL = "urn:oasis:names:tc:SAML:2.0:protocol";
 export const ASSERTION = "urn:oasis:names:tc:SAML:2.0:assertion";
 export const SIGNATURE = "http://www.w3.org/2000/09/xmldsig#";
 
-/** Real documents nest about 10 deep, and the libraries recurse. */
+/** Real documents nest about 10 deep. The depth is limited because the XML libraries use recursion. */
 const MAX_DEPTH = 40;
 
 export interface XmlLimits {
@@ -17,7 +17,10 @@ function isTooDeep(element: Element, depth: number): boolean {
   return depth > MAX_DEPTH || [...element.children].some((child) => isTooDeep(child, depth + 1));
 }
 
-/** Returns the root. `fail` gets what is wrong, as the end of a sentence that quotes nothing. */
+/**
+ * Parses XML and returns the root element. `fail` receives the problem as the end of a sentence, such as "is empty",
+ * which never quotes the document.
+ */
 export function parseXml(text: string, limits: XmlLimits, fail: (fault: string) => Error): Element {
   if (text.length > limits.characters) throw fail(`is longer than ${limits.characters} characters`);
   if (text.trim() === "") throw fail("is empty");
@@ -44,7 +47,7 @@ export function parseXml(text: string, limits: XmlLimits, fail: (fault: string) 
 export const isNamed = (element: Element, namespace: string, name: string): boolean =>
   element.namespaceURI === namespace && element.localName === name;
 
-/** Follows a path of direct children, whatever their prefixes. */
+/** Returns the elements at a path of direct children, whatever namespace prefixes they use. */
 export function find(from: Element, namespace: string, ...path: string[]): Element[] {
   return path.reduce(
     (parents, name) =>
@@ -55,7 +58,7 @@ export function find(from: Element, namespace: string, ...path: string[]): Eleme
   );
 }
 
-/** All of the text, so that a comment in the middle of a name cannot cut it short. */
+/** Returns all of an element's text, so that an XML comment in the middle of a name cannot cut the name short. */
 export const textOf = (element: Element | undefined): string => element?.textContent?.trim() ?? "";
 
 export const attributeOf = (element: Element | undefined, name: string): string =>

@@ -25,7 +25,7 @@ function clientMetadata({ now }: Call, client: OAuthClient): AdapterPayload {
   return {
     client_id: id,
     client_name: name,
-    // configuration.ts compares a secret with these.
+    // These are hashes. `compareClientSecret` in patches.ts checks a presented secret against each of them.
     client_secret: hashes.join(" ") || undefined,
     token_endpoint_auth_method: secretHash ? "client_secret_basic" : "none",
     application_type: [...redirectUris, ...postLogoutRedirectUris].every((uri) =>
@@ -75,7 +75,8 @@ const STORES: Readonly<Record<string, Partial<Adapter>>> = {
     destroy: (id) => dropState(requestContext().call, "Interaction", id),
   },
 
-  // Only a sign-out that is under way is kept. Who is signed in is read from our own cookie each time.
+  // Only the state of a sign-out in progress is stored. The signed-in user is read from Postern's own session cookie on
+  // each request.
   Session: {
     async upsert(id, { state }) {
       const { call, visitor } = requestContext();

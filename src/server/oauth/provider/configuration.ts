@@ -39,7 +39,7 @@ async function findAccount({ oidc }: KoaContextWithOIDC, id: string): Promise<Ac
   if (user === undefined) return undefined;
   const { name, login, email, verified } = user;
   const tid = (await clientOf(oidc.client?.clientId))?.tenantId;
-  // A self-owned user's login is their address, which the scope profile must not give away.
+  // A self-owned user's login is their email address, which the `profile` scope must not reveal.
   const username = login === email ? {} : { preferred_username: login };
   return {
     accountId: id,
@@ -70,7 +70,7 @@ function policy(): interactionPolicy.DefaultPolicy {
   return prompts;
 }
 
-/** The client was read, and so is at hand, before any of its lifetimes is asked for. */
+/** This hook can be synchronous because the client is already cached by the time oidc-provider asks for a lifetime. */
 const lifetime =
   (key: "accessTokenSeconds" | "refreshTokenSeconds") =>
   (_context: unknown, _token: unknown, client: { clientId: string }): number =>
@@ -120,7 +120,7 @@ export function configuration({ secrets }: Platform): Configuration {
     clockTolerance: 0,
     rotateRefreshToken: true,
     issueRefreshToken: (_context, client) => client.grantTypeAllowed("refresh_token"),
-    // The token store ties each token to a session of ours instead.
+    // The token store ties each token to a Postern session instead of to oidc-provider's session.
     expiresWithSession: () => false,
     extraTokenClaims: async (_context, { clientId, kind }) => {
       const client = await clientOf(clientId);

@@ -15,7 +15,7 @@ import { configuration, ROUTES } from "./configuration.ts";
 import { patchProvider } from "./patches.ts";
 import { requestContext, requestContexts } from "./request-context.ts";
 
-/** The one that signs comes first. The others verify the hints that clients send back. */
+/** The current signing key comes first. The other keys verify the `id_token_hint` values that clients send back. */
 const KEYS = `
 select id, sealed_private_key as sealed from signing_keys
 order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc`;
@@ -32,24 +32,30 @@ async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
 
 type Request = Parameters<Parameters<Provider["use"]>[0]>[0];
 
-/** What fits in an address. */
+/** The form must fit in a URL, because it is repeated as a GET. */
 const MAX_FORM_BYTES = 8000;
 
-/** A form that another site posts comes without our cookie, and the GET that it is turned into has it. */
+/**
+ * Redirects a POST to the equivalent GET. A cross-site POST arrives without our session cookie, but the browser does
+ * send the cookie with the GET.
+ */
 async function repeatAsGet(context: Request): Promise<void> {
   if (!(context.request.length <= MAX_FORM_BYTES)) context.throw(413);
   context.status = 303;
   context.redirect(`${context.path}?${new URLSearchParams(await text(context.req))}`);
 }
 
-/** An ID token can outlive its key. The user is asked before any sign-out, so its client's id is enough. */
+/**
+ * Replaces an `id_token_hint` whose signing key no longer exists with the id of the token's client. That is enough,
+ * because the user is asked to confirm every sign-out.
+ */
 function dropOutdatedHint(context: Request, keys: readonly { id: string }[]): void {
   const { id_token_hint: hint, ...rest } = context.query;
   try {
     if (keys.some(({ id }) => id === decodeProtectedHeader(String(hint)).kid)) return;
     context.query = { client_id: decodeJwt(String(hint)).aud, ...rest };
   } catch {
-    // There is no hint, or the provider will say what is wrong with it.
+    // Either there is no hint, or it is malformed and oidc-provider will report that.
   }
 }
 
@@ -88,7 +94,7 @@ async function createProvider(
     const revokes = [ROUTES.revocation, `${ROUTES.end_session}/confirm`].includes(context.path)
       ? Revokes.ALWAYS
       : Revokes.UNSPECIFIED;
-    // Koa answers only after this, so a revocation has reached every sidecar by then.
+    // Koa sends the response only after `runCall` returns, so a revocation has reached every sidecar by then.
     await runCall(platform, metadataOfRequest(platform, context.req), revokes, (call) =>
       requestContexts.run({ call, clients: new Map() }, async () => {
         await next();
@@ -100,7 +106,10 @@ async function createProvider(
   return provider;
 }
 
-/** Gives the provider for the present signing keys. It takes them only when it is made, so each change makes a new one. */
+/**
+ * Returns a function that gives the request handler for the current signing keys. oidc-provider accepts keys only in
+ * its constructor, so a new instance is created whenever the keys change.
+ */
 export function providersOf(platform: Platform): () => Promise<ReturnType<Provider["callback"]>> {
   let made: { keyIds: string; listener: Promise<ReturnType<Provider["callback"]>> } | undefined;
   return async () => {

@@ -9,21 +9,21 @@ import type { Answered } from "../answer-request.ts";
 import { authorizeClient, grantable, IDENTITY_SCOPES, isAuthorized } from "../authorizations.ts";
 import { clientOf, type RequestContext, requestContext } from "./request-context.ts";
 
-/** Our sessions end long before this. */
+/** A grant's lifetime, which in effect is unlimited because Postern's sessions end long before it. */
 export const FAR_SECONDS = 400 * 86_400;
 
 /** The browser's session, if it is in the client's tenant. */
 export async function visitorFor({ oidc }: KoaContextWithOIDC): Promise<RequestContext["visitor"]> {
   const { visitor } = requestContext();
   const answered = oidc.result?.answered as Answered | undefined;
-  // Or someone could begin a request, have another person answer it, and collect the code.
+  // Without this check, an attacker could start a request, have another person answer it, and collect the code.
   if (answered && answered.sessionId !== visitor?.session.id)
     throw new errors.AccessDenied("the request was answered in another session");
   const client = await clientOf(oidc.client?.clientId);
   return client && visitor?.caller.tenantId === client.tenantId ? visitor : undefined;
 }
 
-/** Each authorization gets a grant of its own, so that a replayed code ends only the tokens that came of it. */
+/** Each authorization request gets its own grant, so that a replayed code revokes only the tokens issued from it. */
 export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | undefined> {
   const { provider, params, result, resourceServers = {} } = context.oidc;
   const [visitor, client] = [
@@ -41,7 +41,7 @@ export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | und
     { tenantId: client.tenantId },
     async (tx) => {
       await lockUserCredentials(tx, caller.userId);
-      // A change to the client waits for this, or has come first and is seen.
+      // With this row lock, a concurrent change to the client either waits for this transaction or is seen here.
       const same = await tx.em.execute(
         "select from oauth_clients where id = ? and trusted = ? for key share",
         [client.id, client.trusted],

@@ -27,12 +27,13 @@ export function patchProvider(provider: Provider, { secrets }: Environment): voi
     },
   });
 
-  // It cannot revoke or introspect a JWT. These are opaque, with the tag that lets a sidecar refuse a forgery unasked.
+  // oidc-provider cannot revoke or introspect a JWT, so access tokens are opaque. They carry a MAC, which lets a
+  // sidecar reject a forged token without asking the server.
   for (const { prototype } of [provider.AccessToken, provider.ClientCredentials]) {
     const generateOwn: () => string = Reflect.get(prototype, "generateTokenId");
     Object.assign(prototype, {
       generateTokenId(this: { clientId: string }): string {
-        // It also settles the token's format.
+        // The original method is still called, because it also sets the token's format.
         generateOwn.call(this);
         const tenantId = requestContext().clients.get(this.clientId)?.tenantId;
         return newSecretCredential(secrets.tokenMacKey, OAUTH_TOKEN_PREFIX, {
@@ -43,7 +44,7 @@ export function patchProvider(provider: Provider, { secrets }: Environment): voi
     });
   }
 
-  // Its session is a view of ours, made anew for each request, so nothing of it can outlive a sign-out.
+  // oidc-provider's session is rebuilt from the Postern session on each request, so it cannot outlive a sign-out.
   Object.assign(provider.Session, {
     async get({ oidc, cookies }: KoaContextWithOIDC): Promise<object> {
       const current = requestContext();

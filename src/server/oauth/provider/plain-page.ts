@@ -4,7 +4,10 @@ import { escapeHtml } from "../../platform/messaging/email-template.ts";
 const STYLE =
   "font-family:system-ui,sans-serif;line-height:1.5;max-width:28rem;margin:20vh auto;padding:1rem;color-scheme:light dark";
 
-/** For the few answers that cannot lead to the pages. `html` is ours, and `title` and `text` are escaped. */
+/**
+ * Renders a minimal page for the few responses that cannot redirect to the web app. `title` and `text` are escaped.
+ * `html` is not, so it must be trusted.
+ */
 export function showPlainPage(
   context: KoaContextWithOIDC,
   title: string,

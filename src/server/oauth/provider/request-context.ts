@@ -14,10 +14,13 @@ import { OAuthClient } from "../../schema/tables/oauth.ts";
 import { Session } from "../../schema/tables/sessions.ts";
 import { authenticate } from "../../session/authenticate.ts";
 
-/** One HTTP request to the provider, whose hooks have no other way to reach it. */
+/**
+ * The context of one HTTP request to oidc-provider. It is kept in AsyncLocalStorage, because the library's hooks have
+ * no other way to reach it.
+ */
 export interface RequestContext {
   readonly call: Call;
-  /** Whom the browser's cookie names, if that session may be used in full. */
+  /** The user and session that the browser's cookie identifies, if `findVisitor` accepts that session. */
   visitor?: { readonly caller: Caller; readonly session: Session } | undefined;
   readonly clients: Map<string, OAuthClient | undefined>;
 }
@@ -30,7 +33,7 @@ export function requestContext(): RequestContext {
   return current;
 }
 
-/** A client of an active tenant, read once for each request. */
+/** Finds a client of an active tenant. The result is cached for the rest of the request. */
 export async function clientOf(id: string | undefined): Promise<OAuthClient | undefined> {
   const { call, clients } = requestContext();
   if (!isId(id)) return undefined;
@@ -46,7 +49,10 @@ export async function clientOf(id: string | undefined): Promise<OAuthClient | un
 const IN_FULL = create(AccessRuleSchema);
 const TO_SIGN_OUT = create(AccessRuleSchema, { despiteHold: true, beforePasswordChange: true });
 
-/** Staff and parents who act as someone else cannot hand that on to an application. Any session can sign out. */
+/**
+ * Authenticates the browser's session cookie. Only an ordinary session is accepted, so that staff and acting parents
+ * cannot pass their access on to an application. Any session is accepted for signing out.
+ */
 export async function findVisitor(
   call: Call,
   signingOut: boolean,
@@ -73,7 +79,7 @@ export async function findVisitor(
   };
 }
 
-/** RFC 8176's names. */
+/** The `amr` value (RFC 8176) for each way of authenticating. */
 const METHODS: Readonly<Record<string, string>> = {
   password: "pwd",
   pin: "pin",
@@ -84,13 +90,19 @@ const METHODS: Readonly<Record<string, string>> = {
   passkey: "pop",
 };
 
-/** A provider may have let the person through on an old session of its own. Its clock may be a minute behind. */
+/**
+ * Returns when the user last authenticated. An SSO provider may have reused an old session of its own, and then its
+ * earlier time counts. A difference of up to a minute is ignored as clock skew.
+ */
 export function lastAuthenticated({ authenticatedAt, proofs }: Session): number {
   const here = authenticatedAt.getTime();
   return proofs.sso !== undefined && proofs.sso < here - MINUTE ? proofs.sso : here;
 }
 
-/** oidc-provider reads the system's clock, so it is told the session's age on that one. */
+/**
+ * Returns the session's login time and methods. oidc-provider uses the system clock rather than the platform's, so the
+ * time is shifted to give the same age on that clock.
+ */
 export function loginOf({ now }: Call, session: Session): { ts: number; amr: string[] } {
   const { proofs, provider } = session;
   const methods = [provider, ...Object.keys(proofs)].flatMap((name) => METHODS[name] ?? []);

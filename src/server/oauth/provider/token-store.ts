@@ -31,13 +31,16 @@ const FIND = `
 select t.id, t.payload, used, expires_at > :now as live, session_id as "sessionId", g.payload #>> '{openid,scope}' as "identityScope"
 from oauth_tokens t left join oauth_grants g on g.id = grant_id where hash = :hash and kind = :kind`;
 
-/** The lock makes a change to the client either come first, and refuse this token, or come later, and delete it. */
+/**
+ * The row lock orders this insert against a change to the client. If the change comes first, a token that the client no
+ * longer allows is refused. If it comes later, it deletes the token.
+ */
 const INSERT = `
 insert into oauth_tokens select :id, tenant_id, id, :grantId, :kind, :hash, :scopes::text[], :audience, :payload, false, :expiresAt
 from oauth_clients where id = :clientId and scopes @> :scopes::text[] and (:audience = '' or :audience = any(audiences))
 for key share returning id`;
 
-/** By the rule that the sidecar applies: the session, the user and the tenant must all be in order. */
+/** Whether a token is still valid by the sidecar's rule: its session, user and tenant must all be usable. */
 async function stands(call: Call, { id, sessionId }: Row): Promise<boolean> {
   const { now } = call;
   const [row] = await queryAcrossTenants<CredentialRow>(
@@ -49,7 +52,7 @@ async function stands(call: Call, { id, sessionId }: Row): Promise<boolean> {
   return row !== undefined && credentialRefusal(row, now.getTime()) === undefined;
 }
 
-/** Deletes tokens, with an event for the tenant if there were any. */
+/** Deletes a token, or its grant with all of the grant's tokens. Writes an audit event if anything was deleted. */
 function revoke(where: { hash: string } | { grantId: string }, reused = false): Promise<void> {
   return inTenantOf(requestContext().call, OAuthToken, where, async (tx) => {
     const token = await tx.em.findOne(OAuthToken, where);
@@ -64,10 +67,13 @@ function revoke(where: { hash: string } | { grantId: string }, reused = false): 
   });
 }
 
-/** The provider destroys a token at the token endpoint only when it was used twice. */
+/** At the token endpoint, oidc-provider destroys a token only when it has been used twice. */
 const isReuse = (): boolean => Provider.ctx?.oidc.route === "token";
 
-/** Only a hash of each token is kept, and none is found once its session has ended. */
+/**
+ * The oidc-provider adapter for one kind of token. Only a hash of each token is stored, and a token stops working when
+ * its session ends.
+ */
 export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "findByUserCode"> {
   return {
     async upsert(value, { jti: _, ...payload }, seconds = 0) {
@@ -103,9 +109,10 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
       if (row === undefined) return undefined;
       const route = Provider.ctx?.oidc.route;
       const payload = { ...row.payload, jti: value, consumed: row.used || undefined };
-      // One that is merely on hold must not escape being revoked.
+      // Skip the validity checks, so that a token which is only temporarily unusable can still be revoked.
       if (route === "revocation") return payload;
-      // The provider would call it expired, and leave what came of it.
+      // Reuse is handled here, because oidc-provider would report an expired token as just expired, and would not
+      // revoke the tokens that were issued from it.
       if (
         route === "token" &&
         row.used &&
@@ -115,7 +122,7 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
         return undefined;
       }
       if (!row.live || !(await stands(call, row))) return undefined;
-      // The provider wants a second token for userinfo, and most clients know of only one.
+      // oidc-provider expects a separate token with no audience for userinfo, but most clients keep only one token.
       return route === "userinfo"
         ? { ...payload, aud: undefined, scope: row.identityScope ?? "" }
         : payload;

@@ -4,13 +4,13 @@ import type { Font } from "fontkit";
 
 const BUILT_IN = { plain: "DejaVuSans", bold: "DejaVuSans-Bold", typed: "DejaVuSansMono-Bold" };
 
-/** `typed` is for what a child copies, in which 1, l and I, or 0 and O, must differ. */
+/** The `typed` style is for text that a child must type in, where 1, l and I, or 0 and O, must look different. */
 export type Style = keyof typeof BUILT_IN;
 
 /** For each style, the fonts to try in order. */
 export type Fonts = Readonly<Record<Style, readonly [Font, ...Font[]]>>;
 
-/** Of a collection, the first font. */
+/** Opens a font file. If the file is a collection, returns its first font. */
 async function openFont(file: string): Promise<Font> {
   const { create } = await import("fontkit");
   const opened = create(await readFile(file));
@@ -23,7 +23,7 @@ async function openFont(file: string): Promise<Font> {
 async function openCardFont(file: string): Promise<Font> {
   try {
     const font = await openFont(file);
-    // A font is read as it is used, so damage would otherwise show only when a card needs it.
+    // fontkit parses lazily. Without this trial use, a damaged file would fail only when a card is printed.
     const subset = font.createSubset();
     for (const glyph of font.layout(String.fromCodePoint(font.characterSet.at(-1) ?? 0)).glyphs)
       subset.includeGlyph(glyph);
@@ -37,12 +37,15 @@ async function openCardFont(file: string): Promise<Font> {
   }
 }
 
-/** Throws an error that names the first file which cards could not be printed with. */
+/** Checks the font files, and throws an error that names the first one that cannot be used for cards. */
 export async function checkCardFonts(files: readonly string[]): Promise<void> {
   for (const file of files) await openCardFont(file);
 }
 
-/** For one document only: a font remembers which text each glyph stood for, and embedding alters that. */
+/**
+ * Loads the fonts for a single PDF. They must not be reused, because a font object caches the text behind each glyph,
+ * and embedding the font changes that cache.
+ */
 export async function loadFonts(files: readonly string[]): Promise<Fonts> {
   const { resolve } = createRequire(import.meta.url);
   const builtIn = (style: Style): Promise<Font> =>

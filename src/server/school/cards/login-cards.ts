@@ -9,7 +9,7 @@ export interface LoginCard {
   readonly username: string;
   readonly pin: string;
   readonly school: string;
-  /** The slug that is typed where the QR code cannot be scanned. */
+  /** The tenant's slug, which the pupil types if the QR code cannot be scanned. */
   readonly tenant: string;
   readonly url: string;
 }
@@ -17,7 +17,7 @@ export interface LoginCard {
 const COLUMNS = 2;
 const ROWS = 4;
 
-/** Lengths are in points. A card has one size on A4 and Letter, and leaves any printer its margin. */
+/** Lengths are in points. Cards are the same size on A4 and Letter paper, and leave a margin for any printer. */
 const CARD = { width: 264, height: 182 };
 const PADDING = 14;
 const QR_SIDE = 100;
@@ -58,7 +58,7 @@ export async function renderLoginCards(
   return { pdf: await pdf, warnings: [...warnings] };
 }
 
-/** Returns the things that it could not print in full. */
+/** Draws one card. Returns a description of each text that had characters which no font could print. */
 function drawCard(document: PDFKit.PDFDocument, write: Write, card: LoginCard): string[] {
   const inner = CARD.width - 2 * PADDING;
   const across = (y: number, height: number): Box => ({ x: PADDING, y, width: inner, height });
@@ -92,7 +92,7 @@ function drawCard(document: PDFKit.PDFDocument, write: Write, card: LoginCard): 
   ];
 }
 
-/** One path, so that no viewer shows seams between the modules. */
+/** Draws the QR code as a single path, so that PDF viewers show no seams between its squares. */
 function drawQrCode(document: PDFKit.PDFDocument, url: string, x: number, y: number): void {
   const { data, size } = encode(url, { ecc: "M", border: 4 });
   let path = "";

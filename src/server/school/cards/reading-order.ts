@@ -3,13 +3,13 @@ import bidiModule from "bidi-js";
 // The package is CommonJS, and its types describe it as an ES module.
 const bidi = (bidiModule as unknown as typeof bidiModule.default)();
 
-/** Graphemes that the font's shaper lays out together. They are in the order in which they are read. */
+/** Graphemes that the font's shaper lays out together, in reading order. */
 export interface Piece {
   readonly letters: string[];
   readonly reversed: boolean;
 }
 
-/** The library reads UTF-16 code units, so each grapheme is given to it as one unit of the same direction. */
+/** bidi-js works on UTF-16 code units, so each grapheme is represented by one code unit of the same direction. */
 function unitFor(letter: string): string {
   if ((letter.codePointAt(0) ?? 0) <= 0xffff) return letter.charAt(0);
   const type = bidi.getBidiCharTypeName(letter);
@@ -21,8 +21,8 @@ export function startsFromRight(text: string): boolean {
 }
 
 /**
- * Cuts a line of graphemes into pieces, in the order in which they stand from the left. A word that
- * reads from the right stays one piece, since the font's shaper joins and reverses its letters.
+ * Splits a line of graphemes into pieces, in visual order from left to right. A right-to-left word stays in one piece,
+ * because the font's shaper joins and reverses its letters.
  */
 export function fromTheLeft(letters: readonly string[], fromRight: boolean): Piece[] {
   const units = letters.map(unitFor).join("");

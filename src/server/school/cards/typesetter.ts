@@ -2,7 +2,7 @@ import type { Font } from "fontkit";
 import { canPrint, type Fonts, type Style } from "./fonts.ts";
 import { fromTheLeft, startsFromRight } from "./reading-order.ts";
 
-/** Stands for a character that no font has. */
+/** Printed in place of a character that no font has. */
 export const MISSING = "\ufffd";
 
 const LINE_HEIGHT = 1.25;
@@ -15,7 +15,7 @@ export interface Box {
   readonly height: number;
 }
 
-/** Text in one font. Widths are at a size of 1. */
+/** A stretch of text in one font. The width is measured at font size 1. */
 interface Run {
   readonly font: Font;
   readonly text: string;
@@ -28,7 +28,7 @@ interface Fitted {
   readonly complete: boolean;
 }
 
-/** Writes text in a box, at `size` or as much smaller as it takes. False if a character had no font. */
+/** Writes text in a box at `size`, or smaller if needed to fit. Returns false if no font has some character. */
 export type Write = (text: string, style: Style, size: number, box: Box) => boolean;
 
 export function typesetter(document: PDFKit.PDFDocument, fonts: Fonts): Write {
@@ -36,7 +36,7 @@ export function typesetter(document: PDFKit.PDFDocument, fonts: Fonts): Write {
   const lettersOf = (text: string): string[] =>
     Array.from(graphemes.segment(text), ({ segment }) => segment);
   const all = [...new Set(Object.values(fonts).flat())];
-  // PDFKit takes an open font as well as a file, which its types leave out.
+  // PDFKit accepts a fontkit font as well as a file, although its types do not say so.
   for (const [at, font] of all.entries()) document.registerFont(`${at}`, font as unknown as Buffer);
   const using = (font: Font): PDFKit.PDFDocument => document.font(`${all.indexOf(font)}`);
 
@@ -71,7 +71,7 @@ export function typesetter(document: PDFKit.PDFDocument, fonts: Fonts): Write {
     };
     const words = text.split(/(?<=[ -])/);
     for (let size = largest; ; size *= 0.92) {
-      // A word is shrunk before it is broken.
+      // A long word is broken across lines only after the text has shrunk to less than half its size.
       const parts = words.flatMap((word) =>
         size < largest / 2 && measure(word) * size > width ? lettersOf(word) : word,
       );
@@ -83,7 +83,7 @@ export function typesetter(document: PDFKit.PDFDocument, fonts: Fonts): Write {
     }
   }
 
-  // Most of a card is the same on each.
+  // Layouts are cached, because most of the text is the same on every card.
   const fitted = new Map<string, Fitted>();
   return (text, style, largest, box) => {
     const key = [style, largest, box.width.toFixed(), box.height, text].join();

@@ -27,7 +27,10 @@ import { findOpenClass, getClass } from "./find-classes.ts";
 
 type ClassReply = Promise<{ class: pb.Class }>;
 
-/** The schools where the caller may start a class by being a teacher there. */
+/**
+ * Returns the orgs where the caller may create a class: those where they hold `class:create`, and the schools of the
+ * classes that they manage.
+ */
 async function ownSchools(tx: CallerTx, rights: Rights): Promise<string[]> {
   const taught = await tx.em.find(Org, { id: orgsGiving(rights, "class:manage"), type: "class" });
   return [
@@ -62,7 +65,7 @@ export async function createClass(tx: LockedTx, request: pb.CreateClassRequest):
   const { yearLevel = null } = request;
   await em.insert(Class, { orgId, tenantId, yearLevel, details });
   await audit(tx, "class.created", orgId, { after: { name, yearLevel, details } });
-  // A class of one's own lasts no longer than the role that allowed it.
+  // The teacher role in the new class lasts no longer than the role that let the caller create the class.
   const ends = permissions.held.filter(
     (each) =>
       inEffect(each, permissions.now) &&

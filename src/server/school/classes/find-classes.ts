@@ -41,7 +41,7 @@ export async function findClass({ em, tenantId, now }: TenantTx, id: string): Pr
   return row;
 }
 
-/** A class that can take pupils. The tenant is locked from here on. */
+/** Finds a class that can take pupils, and refuses an archived one. */
 export async function findOpenClass(tx: LockedTx, id: string): Promise<ClassRow> {
   const row = await findClass(tx, id);
   if (row.archivedAt !== null) throw new Refusal("CLASS_ARCHIVED");

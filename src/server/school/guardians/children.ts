@@ -38,7 +38,7 @@ interface ChildRow {
   readonly username: string;
   readonly yearLevel: number | null;
   readonly schoolName: string;
-  /** All that a stranger is told, since in a district the school would say where the child is. */
+  /** The only name shown to someone who is not linked. In a district, the school's name would locate the child. */
   readonly tenantName: string;
   readonly tenant: string;
   readonly tenantId: string;
@@ -66,7 +66,7 @@ function childMessage({
   const known =
     state === "linked"
       ? { pupilId, name, username, schoolName, tenant, yearLevel: yearLevel ?? undefined }
-      : // A link that a transfer turned into a claim must not tell where the child went.
+      : // If a school transfer turned the link into a claim, the reply must not reveal the child's new school.
         { name: firstNameOf(name), ...(!carried && { username, schoolName: tenantName, tenant }) };
   return create(pb.ChildSchema, { ...known, guardianId: id, state: guardianStates.toProto(state) });
 }
@@ -76,7 +76,10 @@ async function childReply({ em }: Tx, { id }: Guardian): ChildReply {
   return { child: row && childMessage(row) };
 }
 
-/** Runs a query in each tenant where the caller is a guardian, with `:userId` as the caller. Returns all rows in the order of their ids. */
+/**
+ * Runs a query in each tenant where the caller is a linked guardian or has an open claim, with `:userId` set to the
+ * caller. Returns all the rows, sorted by id.
+ */
 export async function queryInChildrensTenants<Row extends { id: string }>(
   call: SignedInCall,
   sql: string,
@@ -102,14 +105,20 @@ export async function listMyChildren(
   return { children: rows.map(childMessage), nextPageToken };
 }
 
-/** A tenant can give a managed user any address, so only a self-owned user's proves anything. */
+/**
+ * Loads the user, who must be self-owned and have a verified email address. A managed user's address proves nothing,
+ * because the tenant can set it to anything.
+ */
 async function guardiansAccount({ em }: Tx, userId: string): Promise<User> {
   const user = await em.findOneOrFail(User, userId);
   if (user.managingTenantId || !user.emailVerifiedAt) throw new Refusal("USER_MANAGED");
   return user;
 }
 
-/** To someone whom the school has turned away, the child is not there. */
+/**
+ * Finds a child by tenant and username, and runs `work` in that tenant. The child is reported as not found if the
+ * school has declined the caller's claim or ended their link, or if a school transfer turned their link into a claim.
+ */
 async function withChild<T>(
   call: SignedInCall,
   { tenant, username }: { tenant: string; username: string },
@@ -163,7 +172,7 @@ export function claimChild(call: SignedInCall, request: pb.ClaimChildRequest): C
   });
 }
 
-/** Finds a live invitation, and locks its tenant. */
+/** Finds a guardian invitation that is still valid, and locks its tenant. */
 async function lockInvitation(
   tx: TenantTx,
   hash: string,

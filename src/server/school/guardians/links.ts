@@ -10,7 +10,7 @@ import { Guardian, type GuardianState, Notification } from "../../schema/tables/
 import { User } from "../../schema/tables/users.ts";
 import { assertNotArchivedPupil } from "../scope.ts";
 
-/** Every way that a guardian's state changes. Each name is also its audit event. */
+/** For each guardian state, the states from which it can be entered. Each state also names an audit event. */
 const TRANSITIONS = {
   listed: ["ended"],
   invited: ["listed", "invited", "claimed", "ended"],
@@ -19,7 +19,10 @@ const TRANSITIONS = {
   ended: ["listed", "invited", "claimed", "linked"],
 } as const satisfies Record<GuardianState, readonly GuardianState[]>;
 
-/** Listed, invited and claimed addresses together. It bounds what strangers can pile on one child. */
+/**
+ * The most listed, invited and claimed guardians that one pupil can have in total. It limits how many claims strangers
+ * can make on one child.
+ */
 export const MAX_OPEN = 10;
 
 export async function assertRoomForLink(
@@ -32,7 +35,7 @@ export async function assertRoomForLink(
   if (others.length >= (await schoolRulesOf(tx)).maxGuardians) throw new Refusal("GUARDIAN_LIMIT");
 }
 
-/** Moves a guardian to a state, or starts one in it. The tenant is locked. */
+/** Changes a guardian's state, or creates the guardian in that state if `known` is null. The tenant must be locked. */
 export async function setGuardian(
   tx: TenantTx,
   known: Guardian | null,
@@ -70,7 +73,7 @@ export async function setGuardian(
   return guardian;
 }
 
-/** Makes the link, which is one grant on one pupil. */
+/** Links a guardian to a pupil, by granting the user the guardian role on that one pupil. */
 export async function linkGuardian(
   tx: TenantTx,
   guardian: Guardian,
@@ -96,8 +99,8 @@ export async function linkGuardian(
 }
 
 /**
- * What the school has on record for someone who has proved their address. An import may have linked
- * an account of the school's own at that address, and the person's own account takes its place.
+ * Returns the pupil's guardian record for a user with a verified email address. If an import linked a school-managed
+ * account with the same address, that link is ended so that the user's own account can replace it.
  */
 export async function recordFor(
   tx: TenantTx,
@@ -109,7 +112,8 @@ export async function recordFor(
   if (own?.state === "linked") throw new Refusal("ALREADY_CLAIMED");
   const addressed = await em.findOne(Guardian, { pupilId, email: user.email });
   if (addressed === null || addressed === own) return own;
-  // They ended or claimed under an earlier address. An end still stands, unless the school has since invited them.
+  // The user may also have a claimed or ended record under an earlier address. An ended record still applies, unless
+  // the school has since invited the current address.
   if (own?.state === "ended" && addressed.state !== "invited") return own;
   if (own !== null) await em.nativeDelete(Guardian, own.id);
   if (addressed.state !== "linked") return addressed;

@@ -58,7 +58,11 @@ function guardianMessage(
   });
 }
 
-/** Whoever can bring about a link must hold what it gives, and cannot make one for themselves that outlives their post. */
+/**
+ * Finds a pupil whose guardians the caller may change. The caller must hold every action of the guardian role. To name
+ * their own address, the caller must also manage pupils across the tenant with no end date, so that the link cannot
+ * outlast their role.
+ */
 async function findPupilToLink(
   tx: LockedTx,
   pupilId: string,
@@ -200,7 +204,8 @@ export async function endGuardian(
   const { state, pupilId, carried } = guardian;
   if (state === "ended") return {};
   await setGuardian(tx, guardian, pupilId, "ended");
-  // The end of a link is the school's to announce, since it may be for the child's safety.
+  // Only a declined claim is emailed. The school decides how to announce the end of a link, because the reason may be
+  // the child's safety.
   if (state === "claimed" && !carried)
     await tellGuardian(
       tx,
@@ -216,7 +221,7 @@ update guardians set reminded = true where id in (
   select id from guardians where state = 'claimed' and not reminded and changed_at <= :before limit 500 for update skip locked)
 returning tenant_id as "tenantId", pupil_id as "pupilId"`;
 
-/** Once for each claim. */
+/** Reminds teachers of guardian claims that have been waiting for a week. Each claim gets one reminder. */
 export function remindOfClaims(call: Call): Promise<void> {
   return acrossTenants(call, "background", async (tx) => {
     const due = await tx.em.execute<{ tenantId: string; pupilId: string }[]>(DUE, {

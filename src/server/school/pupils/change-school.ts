@@ -60,12 +60,13 @@ export function transferPupilToSchool(
     await revokeKeys(tx, { userId });
     await narrow(tx, { tenantId: from }, (here) => withdrawAll(here, userId, "transfer"));
     await narrow(tx, { tenantId: to }, (there) => joinTenant(there, userId));
-    // The old school gave the pupil every right, and its teachers know every secret, so none of those move.
+    // Roles and credentials do not move with the pupil: the old school gave the roles, and its teachers know the
+    // secrets.
     await em.execute("set constraints all deferred");
     await applyLifecycle(tx, "transfer", { userId, from, to, username });
     await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "school_transfer" });
 
-    // Where the child went is not the old school's to know.
+    // The old school's audit event must not reveal where the child went.
     await audit(tx, "pupil.transferred_out", userId, { tenantId: from });
     await audit(tx, "pupil.transferred_in", userId, { tenantId: to, after: { schoolId, reason } });
     if (await em.exists(Guardian, { pupilId: userId, state: "claimed" }))

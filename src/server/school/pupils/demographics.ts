@@ -101,7 +101,7 @@ export async function updateDemographics(
   if (fields.has("english_learner")) facts.englishLearner = given.englishLearner;
   if (fields.has("research_opt_out")) stored.researchOptOut = given.researchOptOut;
   await tx.em.upsert(Demographics, { userId: user.id, tenantId: tx.tenantId, ...stored });
-  // Without the values, which those who read the audit may have no right to.
+  // Only the field names are recorded, because readers of the audit log may have no right to see the values.
   await auditUser(tx, user, "pupil.demographics_updated", { after: { fields: [...fields] } });
   return { demographics: demographicsMessage(stored) };
 }

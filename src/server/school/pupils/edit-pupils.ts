@@ -27,7 +27,7 @@ import { newPin, storePin } from "./pins.ts";
 
 type PupilReply = Promise<{ pupil?: pb.Pupil }>;
 
-/** One line, in one Unicode composition, so that the same name is always the same text. */
+/** Normalises a name to a single line in Unicode NFC, so that the same name is always the same string. */
 export function tidyName(name: string): string {
   return name
     .normalize("NFC")
@@ -50,7 +50,7 @@ export async function addPupil(
   const { classId: orgId } = request;
   const name = notBlank("name", tidyName(request.name));
   const language = languageOf(request.language);
-  // Only a session can see a PIN, so a key would make one for nobody.
+  // Only a session can reveal a PIN, so nobody could read a PIN that was created with an API key.
   const pin = call.caller.kind === CredentialKind.SESSION ? await newPin(call) : undefined;
   return underLock(call, Lock.TENANT, async (tx) => {
     const { em, tenantId, now } = tx;
@@ -114,7 +114,7 @@ export async function archivePupil(
 
 export async function restorePupil(tx: LockedTx, { pupilId }: pb.RestorePupilRequest): PupilReply {
   const { user } = await findPupil(tx, pupilId);
-  // A suspension is an administrator's to lift.
+  // Only an administrator may lift a suspension.
   if (user.state === "suspended")
     throw new Refusal("WRONG_STATE", { message: "The pupil is suspended. Ask an administrator." });
   await assertAbovePupils(tx, [user.id]);

@@ -16,7 +16,10 @@ type PinState = "none" | "set" | "locked";
 const pupilStates = mapEnum<PupilState, pb.PupilState>(pb.PupilState);
 const pinStates = mapEnum<PinState, pb.PinState>(pb.PinState);
 
-/** Worked out on each read, so that it is right whatever changed a role, and no job has to age it. */
+/**
+ * SQL for a pupil's state. It is computed on each read, so it stays correct however a role was changed, and no
+ * scheduled task has to mark pupils as inactive.
+ */
 const STATE = `case
   when u.state = 'archived' then 'archived'
   when exists (select from transfers where user_id = p.user_id)
@@ -41,7 +44,7 @@ from pupils p join users u on u.id = p.user_id left join pins pin on pin.user_id
   from classes_of(:tenantId, p.user_id, :now) enrollment) enrollments
 where p.tenant_id = :tenantId`;
 
-/** SQL: whether the pupil `p` has a seat in `:classId`. */
+/** SQL condition: pupil `p` is enrolled in the class `:classId`. */
 export const IN_CLASS = `p.user_id in (
   select user_id from memberships where tenant_id = :tenantId and org_id = :classId and role = 'student'
     and not_ended(ends_at, :now))`;
@@ -66,7 +69,9 @@ function pupilMessage({ yearLevel, state, pinState, revealable, ...row }: Row): 
   });
 }
 
-/** For a pupil whom the caller is known to manage. */
+/**
+ * Builds the reply for one pupil. It does not check access, so the caller must already be known to manage the pupil.
+ */
 export async function pupilReply(tx: CallerTx, id: string): Promise<{ pupil?: pb.Pupil }> {
   const parameters = { ...(await schoolScopeOf(tx)).parameters, callerId: tx.caller.userId, id };
   const [row] = await tx.em.execute<Row[]>(`${SELECT_PUPILS} and p.user_id = :id`, parameters);

@@ -30,7 +30,7 @@ export async function mergePupils(
   if (oneClassAtATime && survivor.enrollments.length > 0)
     for (const { id } of old.enrollments) await unenroll(tx, old, id);
   const accounts = [await lockUser(tx, oldId), await lockUser(tx, survivorId)] as const;
-  // The duplicate's card may be in the hands of a namesake.
+  // The duplicate account's login card may have been given to another child with the same name.
   await endSessions(tx, { userId: oldId }, "replaced");
   await mergeAccounts(tx, ...accounts, request.justification);
   if ((await tx.em.count(Guardian, { pupilId: survivorId, state: "linked" })) > maxGuardians)

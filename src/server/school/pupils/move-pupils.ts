@@ -50,7 +50,10 @@ export async function unenroll(tx: CallerTx, found: ManagedPupil, classId: strin
   );
 }
 
-/** The caller manages the class that the pupil goes to, and has leave to take them from the other. */
+/**
+ * Enrolls a pupil in the class `toId`, which the caller must manage, and unenrolls them from `fromId` if it is given.
+ * Permission to take the pupil out of `fromId` must already have been checked.
+ */
 async function reenroll(
   tx: LockedTx,
   found: ManagedPupil,
@@ -78,7 +81,8 @@ export async function movePupil(tx: LockedTx, request: pb.MovePupilRequest): Pup
   const fromId = request.fromClassId || (oneClassAtATime ? found.enrollments[0]?.id : undefined);
   const target = await permissionsOn(tx, request.classId);
   const from = fromId === undefined ? undefined : enrollmentIn(found, fromId);
-  // Or a teacher could keep pupils in sight, in a class of their own making, after losing theirs.
+  // Anything but a move within one school needs `user:add`. Otherwise a teacher could add pupils to a class that they
+  // created, and keep access to them after losing the original class.
   if (from === undefined || from.parent_id !== target.org.parent?.id)
     assertHolds(target, "user:add");
   if (from !== undefined) {

@@ -33,19 +33,22 @@ from tenants t left join users u on u.managing_tenant_id = t.id and u.login in (
   left join pins on pins.user_id = u.id
 where t.slug = :slug order by pins.hash is null limit 1`;
 
-/** Counted before the PIN is checked, so that guesses sent together still get five tries in all. */
+/** An attempt is counted before the PIN is checked, so that concurrent guesses still get only five tries in total. */
 const COUNT_ATTEMPT = `
 update pins set failures = failures + 1 where user_id = :userId and hash = :hash and failures < ${MAX_PIN_FAILURES}
 returning failures`;
 
-/** A username that nobody has locks too, or a lock would show which ones are real. */
+/** Unknown usernames are locked out too. Otherwise a lockout would reveal which usernames exist. */
 const COUNT_UNKNOWN_LOGIN = `
 insert into failure_counts as f (id, login_hash, tenant_slug, device, failures, updated_at)
 values (:id, :loginHash, :slug, 'pin', 1, :now)
 on conflict (login_hash, tenant_slug, device) do update set failures = f.failures + 1, updated_at = :now
 where f.failures < ${MAX_PIN_FAILURES} returning failures`;
 
-/** The digits of any keyboard that children use. Each script's ten are in order, from a code point ending in 0 or 6. */
+/**
+ * Converts Arabic, Persian, Devanagari and Bengali digits to ASCII. Each script's ten digits are consecutive, starting
+ * at a code point whose last hex digit is 0 or 6.
+ */
 function asciiDigits(typed: string): string {
   return typed
     .normalize("NFKC")
@@ -80,7 +83,8 @@ export async function signInWithPin(
     ["pin_address", `${tenantId} ${networkOf(call.metadata.address)}`],
     ["pin_tenant", tenantId],
   ] as const;
-  // A device that the pupil has used is counted but never refused, so that a guesser cannot keep a school out.
+  // Failures from a device that the pupil has used before count towards these rate limits, but the device is never
+  // refused by them. Otherwise someone guessing PINs could lock a whole school out.
   if (!found.knownDevice)
     for (const [name, subject] of limits) await rateLimits.check(name, subject);
 
@@ -107,7 +111,8 @@ export async function signInWithPin(
     throw refusal;
   }
 
-  // Cleared even if the sign-in is then refused, or a suspended pupil's right PINs would lock them.
+  // The failure count is reset even if the sign-in is then refused. Otherwise a suspended pupil would be locked out by
+  // entering the correct PIN.
   await queryInScope(
     call,
     { tenantId },

@@ -27,7 +27,10 @@ import { IN_CLASS, MAX_PIN_FAILURES } from "./find-pupils.ts";
 const REVEALABLE_FOR = 10 * MINUTE;
 const MAX_SELECTED = 1000;
 
-/** The server's key protects a PIN, where no cost could. So it takes OWASP's least, and a class signs in at once. */
+/**
+ * No hashing cost could protect a four-digit PIN, so a secret server key does that. The cost is therefore OWASP's
+ * minimum, which lets a whole class sign in at once.
+ */
 const COST = { memoryMib: 19, passes: 2 };
 
 export interface NewPin {
@@ -50,7 +53,10 @@ export async function newPin(call: Call): Promise<NewPin> {
   return { pin, hash };
 }
 
-/** Without a hash it does the same work, so that its time reveals no pupil. */
+/**
+ * Verifies a PIN. With no stored hash it does the same amount of work, so that the response time does not reveal
+ * whether the pupil exists.
+ */
 export async function isRightPin(
   call: Call,
   hash: string | undefined,
@@ -90,7 +96,7 @@ interface Selected {
   readonly username: string;
   readonly schoolId: string;
   readonly usable: boolean;
-  /** Set if the caller may see it. */
+  /** The encrypted PIN, or null if the caller may not see it. */
   readonly sealed: string | null;
   readonly until: number;
 }
@@ -129,7 +135,7 @@ export async function issuePins(
   const wanted = async (tx: CallerTx): Promise<string[]> =>
     (await select(tx, pupils)).filter(({ usable }) => !(onlyMissing && usable)).map(({ id }) => id);
   const pins = new Map<string, NewPin>();
-  // One at a time, which leaves the hashing queue to those who are signing in.
+  // PINs are hashed one at a time, to leave room in the hashing queue for people who are signing in.
   for (const id of await inCallersTenant(call, wanted, { readOnly: true }))
     pins.set(id, await newPin(call));
   return underLock(call, Lock.TENANT, async (tx) => {
@@ -206,7 +212,7 @@ export async function printLoginCards(
         pin,
         school: schools[schoolId] ?? "",
         tenant: slug,
-        // In the fragment, so that no server logs a child's name.
+        // The username goes in the URL fragment, so that no server logs a child's name.
         url: `${settings.publicUrl}/pupil#${new URLSearchParams({ school: slug, username })}`,
       }),
     );
@@ -216,7 +222,7 @@ export async function printLoginCards(
   return create(pb.PrintLoginCardsResponseSchema, { ...printed, leftOut, cardCount: cards.length });
 }
 
-/** Leaves only the hash of each PIN whose time is up. */
+/** Deletes the encrypted copy of each PIN that can no longer be revealed, which leaves only its hash. */
 export async function forgetPins(call: Call): Promise<void> {
   const { now } = call;
   const sql = "update pins set sealed = null where sealed is not null and revealable_until <= :now";
