@@ -17,11 +17,11 @@ export interface ConsentDecision {
   readonly granted: boolean;
   readonly method: ConsentMethod;
   readonly source?: string;
-  /** The caller by default. */
+  /** The user who made the decision. By default, the caller. */
   readonly deciderId?: string;
 }
 
-/** Adds a decision to the record that is kept for good, and to the audit. */
+/** Adds a decision to the permanent consent records, and to the audit log. */
 export async function recordDecision(tx: TenantTx, decision: ConsentDecision): Promise<void> {
   const { em, tenantId, now, metadata } = tx;
   const { subjectId, purpose, granted, method } = decision;
@@ -47,7 +47,10 @@ export async function recordDecision(tx: TenantTx, decision: ConsentDecision): P
   });
 }
 
-/** Makes a decision the one in force, and says whether consent stood before. A repeat changes nothing. The tenant is locked. */
+/**
+ * Puts a consent decision into force, and returns whether consent was granted before. Repeating the current decision
+ * changes nothing. The tenant must already be locked.
+ */
 export async function setConsent(tx: TenantTx, decision: ConsentDecision): Promise<boolean> {
   const { em, tenantId, now } = tx;
   const { subjectId: userId, purpose, granted } = decision;
@@ -69,7 +72,10 @@ export async function withdrawAll(
     await setConsent(tx, { subjectId, purpose, granted: false, method });
 }
 
-/** A duplicate's withdrawals pass to the survivor. Its consents do not, since it may have been a namesake's. */
+/**
+ * When two users are merged, copies the duplicate's withdrawals of consent to the surviving user. Granted consents are
+ * not copied, because the duplicate may have been a different person with the same name.
+ */
 export async function mergeConsents(
   tx: TenantTx,
   oldId: string,

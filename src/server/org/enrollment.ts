@@ -31,7 +31,9 @@ export async function assertNotArchived({ em }: TenantTx, orgId: string): Promis
     throw new Refusal("CLASS_ARCHIVED");
 }
 
-/** However the role student is given, the school's rules hold. The tenant is locked. */
+/**
+ * Enforces the school's enrollment rules, however the student role is being given. The tenant must already be locked.
+ */
 export async function assertMayEnroll(tx: TenantTx, userId: string, orgId: string): Promise<void> {
   await assertNotArchived(tx, orgId);
   if (!(await schoolRulesOf(tx)).oneClassAtATime || (await findOrg(tx, orgId)).type !== "class")
@@ -40,7 +42,10 @@ export async function assertMayEnroll(tx: TenantTx, userId: string, orgId: strin
     throw new Refusal("ONE_CLASS_AT_A_TIME");
 }
 
-/** A role holds on every child below it, and a guardian must see only their own. */
+/**
+ * Refuses the guardian role on a class, a school or a district. A role on an org applies to every pupil below that org,
+ * and a guardian must see only their own children.
+ */
 export async function assertRoleFits(tx: TenantTx, orgId: string, role: string): Promise<void> {
   if (
     role === "guardian" &&
@@ -57,7 +62,7 @@ export async function isPupil({ em }: TenantTx, userId: string): Promise<boolean
   return await em.exists(Pupil, { userId });
 }
 
-/** After a class has moved, its pupils belong to its new school. */
+/** Assigns a class's pupils to the school `schoolId`. Call this after the class has moved. */
 export async function followClass(
   { em, tenantId }: TenantTx,
   classId: string,

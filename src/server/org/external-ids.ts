@@ -8,7 +8,7 @@ import { authorize } from "./permissions/effective-permissions.ts";
 export type ExternalIdPair = { source: string; value: string };
 type Owner = { orgId: string } | { userId: string };
 
-/** Selects the owner of the external id `:source` and `:value`. */
+/** SQL: selects the org or user that has the external id given by `:source` and `:value`. */
 export const ownerOfExternalId = (column: "org_id" | "user_id"): string =>
   `select ${column} from external_ids where tenant_id = :tenantId and source = :source and value = :value`;
 
@@ -32,12 +32,15 @@ export async function replaceExternalIds(
   });
 }
 
-/** A source that a roster or a file of users has used. */
+/** Returns a row if `:source` is "oneroster", or has been used by a roster connector or an import. */
 const IMPORTED_SOURCE = `
 select where :source = 'oneroster' or exists (select from connectors where tenant_id = :tenantId and source = :source)
   or exists (select from source_records where tenant_id = :tenantId and source = :source)`;
 
-/** The next import gives a record's roles to whoever has its id, so only an importer may hand one out. */
+/**
+ * Requires roster:import for adding an external id from a source that imports use. The next import gives a record's
+ * roles to whoever has the record's id, so assigning such an id amounts to assigning those roles.
+ */
 export async function assertMayGiveIds(
   tx: CallerTx,
   owner: Owner,

@@ -1,9 +1,9 @@
 import type { Tx } from "../platform/db/transactions.ts";
 
 /**
- * Makes changes to one tenant's roles and tree take turns, so that a rule checked after this call
- * still holds at commit. Sign-ins and reads do not wait for it. Rights that were read before
- * the lock may be stale, so an RPC declares its lock in its proto, and cannot call this function itself.
+ * Locks the tenant, so that changes to its roles and org tree run one at a time, and a rule checked after this call
+ * still holds at commit. Sign-ins and reads do not wait for this lock. Rights that were read before the lock may be
+ * stale, so the type of `tx` rejects a transaction that has them. Such an RPC declares the lock in its proto instead.
  */
 export async function lockTenant(
   tx: Tx & { readonly rights?: never },
@@ -13,8 +13,9 @@ export async function lockTenant(
 }
 
 /**
- * Sessions open under the shared lock, and a tenant's connections and policy change under the other,
- * so that no sign-in slips past a change that ends sessions. Take it before any lock on a tenant or a user.
+ * Takes a tenant's SSO lock: shared to open a session ("enter"), and exclusive to change SSO connections or policy
+ * ("change"). This stops a sign-in from slipping past a change that ends sessions. Take this lock before any lock on a
+ * tenant or a user.
  */
 export async function lockSso({ em }: Tx, tenantId: string, to: "enter" | "change"): Promise<void> {
   const lock = to === "enter" ? "pg_advisory_xact_lock_shared" : "pg_advisory_xact_lock";

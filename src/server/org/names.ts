@@ -4,7 +4,7 @@ const NAMES = `
   select id, display_name as name from users where id in (:ids)
   union all select id, name from orgs where id in (:ids)`;
 
-/** The present names of users and orgs, by id, as far as the transaction can see them. */
+/** Returns the current names of users and orgs, by id. Rows that the transaction cannot see are omitted. */
 export async function namesOf(
   { em }: Tx,
   some: readonly (string | null | undefined)[],

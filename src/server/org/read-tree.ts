@@ -5,10 +5,11 @@ import type { TenantTx } from "../platform/db/transactions.ts";
 import { notFound } from "../platform/refusal.ts";
 import { Org } from "../schema/tables/orgs.ts";
 
-/** Every check walks to the root. Real trees are under ten deep. */
+/** The depth is limited because every permission check walks up to the root. Real trees have under ten levels. */
 export const MAX_DEPTH = 1000;
 
-// Each step is a lateral look-up, which the planner cannot turn into a scan of the whole tenant.
+// In the next two queries, each recursive step is a lateral subquery, which the planner cannot turn into a scan of the
+// whole tenant.
 
 const PATHS_TO_ROOT = `
   with recursive path as (
@@ -19,7 +20,7 @@ const PATHS_TO_ROOT = `
   )
   select id, parent_id as "parentId" from path`;
 
-/** Selects the ids of the orgs `:orgIds` and of all below them. */
+/** Selects the ids of the orgs `:orgIds` and of all their descendants. */
 const SUBTREES = `
   with recursive below as (
     select id from orgs where tenant_id = :tenantId and id in (:orgIds)
@@ -43,7 +44,7 @@ export async function findOrg({ em, tenantId }: TenantTx, id: string): Promise<O
   return org;
 }
 
-/** These orgs and all above them, by id. An id that the tenant lacks is left out. */
+/** Loads the given orgs and all their ancestors, by id. An id that is not in the tenant is left out. */
 export async function loadPaths(
   { em, tenantId }: TenantTx,
   orgIds: readonly string[],
@@ -65,12 +66,12 @@ export async function loadSubtrees(
   return (await em.execute<{ id: string }[]>(SUBTREES, { tenantId, orgIds })).map(({ id }) => id);
 }
 
-/** 1 for an org with no children. */
+/** Returns the number of levels in an org's subtree, which is 1 for an org with no children. */
 export async function heightOf({ em, tenantId }: TenantTx, orgId: string): Promise<number> {
   return (await em.execute<{ height: number }[]>(HEIGHT, { tenantId, orgId }))[0]?.height ?? 1;
 }
 
-/** A page of these orgs and all below them. `filter` adds SQL conditions, with their parameters. */
+/** Returns a page of the given orgs and their descendants. `filter` adds SQL conditions, with their parameters. */
 export function pageOfSubtrees(
   { em, tenantId }: TenantTx,
   orgIds: readonly string[],

@@ -6,7 +6,7 @@ import type { ChainFault } from "./faults.ts";
 import { tenantOf } from "./links.ts";
 import { isCursor, verifyStep } from "./verify.ts";
 
-/** A round is a second or two of work: up to 50,000 links, and no chain has more than a fifth of it. */
+/** One run is a second or two of work: up to 50,000 links. A single chain gets at most a fifth of the steps. */
 const STEPS_IN_ROUND = 50;
 const STEPS_IN_TURN = 10;
 
@@ -59,10 +59,13 @@ function reportFaults(call: Call): Promise<void> {
   });
 }
 
-/** Verifies the chains in turn, a piece at a time and over and over, and raises an alert for each new fault. */
+/**
+ * Verifies a part of the audit chains, starting with the least recently checked, and raises an alert for each new
+ * fault. Each chain's cursor is saved, so repeated runs cover every chain and then start again.
+ */
 export async function verifyChainsInBackground(call: Call): Promise<void> {
   const { platform, now } = call;
-  // First too, so that no failure below can keep an attempt quiet.
+  // Faults are reported before verifying too, so that a failure below cannot hide a recorded attempt at tampering.
   await reportFaults(call);
   const chains = await queryAcrossTenants<{ id: string; cursor: string }>(
     call,

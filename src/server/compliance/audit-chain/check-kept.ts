@@ -21,7 +21,7 @@ interface State {
   readonly stored: boolean;
 }
 
-/** What one chain's checkpoints have shown: the last that agrees, and one fault of each kind. */
+/** The results for one chain: the highest position at which a saved checkpoint matches, and one fault of each kind. */
 interface Findings {
   agreed: number;
   readonly faults: Map<ChainFault["kind"], ChainFault>;
@@ -47,8 +47,9 @@ function judge(
 }
 
 /**
- * Compares the database with checkpoints that were kept elsewhere, in any order. With `only`, those
- * of other chains are passed over. Returns how many were read, and the faults by chain.
+ * Compares the database with checkpoints that were saved outside it, which may come in any order. If `only` names a
+ * chain, the checkpoints of other chains are skipped. Returns how many checkpoints were checked, and the faults by
+ * chain.
  */
 export async function checkSavedCheckpoints(
   call: Call,
@@ -68,7 +69,7 @@ export async function checkSavedCheckpoints(
   function note(chainId: string, fault: ChainFault): void {
     const { faults } = findingsOf(chainId);
     const known = faults.get(fault.kind) ?? fault;
-    // The earliest says most, except that the latest says how much was cut off.
+    // Keep the earliest fault of each kind. For "cut_off" keep the latest, which shows how much of the chain is gone.
     const earlier = fault.through <= known.through;
     faults.set(fault.kind, earlier === (fault.kind === "cut_off") ? known : fault);
   }
@@ -103,7 +104,7 @@ export async function checkSavedCheckpoints(
   }
   if (batch.length > 0) await flush();
 
-  // A rewrite lies between the last checkpoint that agrees and the first that does not.
+  // A rewrite lies between the last checkpoint that matches and the first that does not, so report that whole range.
   const widen = (fault: ChainFault, agreed: number): ChainFault =>
     fault.kind === "rewritten" && agreed < fault.through
       ? { ...fault, position: agreed + 1 }

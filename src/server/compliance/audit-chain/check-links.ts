@@ -16,11 +16,14 @@ import {
 /** How many rows are in memory at once. */
 export const BATCH = 1000;
 
-/** Pruning takes it exclusively, so no batch sees a chain's start move. */
+/**
+ * Takes the pruning lock in shared mode. Pruning takes the same lock exclusively, so the start of a chain cannot move
+ * while a batch is being checked.
+ */
 export const LOCK_PRUNING =
   "select pg_advisory_xact_lock_shared(hashtext('postern audit pruning'))";
 
-/** A link, with what is stored of its event. */
+/** A link of the hash chain, with the stored columns and details of its audit event. */
 export interface LinkRow extends Head {
   readonly eventId: string;
   readonly previous: string;
@@ -29,7 +32,7 @@ export interface LinkRow extends Head {
   readonly parts: readonly [origin: string | null, content: string | null] | null;
 }
 
-// The subqueries keep the plan to index lookups, whatever the statistics say.
+// The subqueries force index lookups, whatever the planner's statistics say.
 const LINKS = `
   select l.position::float8, l.event_id as "eventId", l.previous, l.hash, l.mac,
     (select ${FIELDS_OF_EVENT} from audit_events e where e.id = l.event_id) as fields,
@@ -38,7 +41,7 @@ const LINKS = `
     order by position limit :limit) l
   order by l.position`;
 
-/** Those in a batch's reach, each with the position of the one before it. */
+/** Selects the stored checkpoints in a batch's range, each with the position of the checkpoint before it. */
 const CHECKPOINTS = `
   select position::float8, token, (select coalesce(max(position), 0)::float8 from audit_checkpoints p
     where p.chain_id = c.chain_id and not p.anchor and p.position < c.position) as earlier
@@ -53,14 +56,20 @@ const REACHED = `
 const fits = (link: LinkRow, fields: EventFields | null): boolean =>
   fields !== null && hashOfLink(link.previous, digestOf(fields)) === link.hash;
 
-/** Erasure sets a part to null, and leaves the row. */
+/**
+ * Checks an event's details (`origin` and `content`) against the hashes in its commitment. A null part is valid,
+ * because erasure sets a part to null and leaves the row.
+ */
 function partsFit({ fields, parts }: LinkRow): boolean {
   const commitments = (fields?.at(-1) ?? "").split(".");
   if (parts === null) return commitments.join("") === "";
   return parts.every((part, at) => part === null || commitmentTo(part) === commitments[at]);
 }
 
-/** Why a link is bad. What was moved further than the links `near` it counts as edited or rewritten. */
+/**
+ * Works out what kind of fault a bad link has. Reordering is recognised only among the links in `near`, so an event
+ * that was moved further away is reported as edited or rewritten.
+ */
 function diagnose(link: LinkRow, prior: Head, near: readonly LinkRow[]): ChainFault["kind"] {
   if (link.fields === null) return "removed";
   if (!fits(link, link.fields))
@@ -69,7 +78,7 @@ function diagnose(link: LinkRow, prior: Head, near: readonly LinkRow[]): ChainFa
   return displaced ? "reordered" : "rewritten";
 }
 
-/** A run of bad links is one fault, named at its first. */
+/** Checks a batch of links. Consecutive bad links are reported as one fault, at the first bad link. */
 function faultsOfLinks(
   key: ChainKey,
   chainId: string,
@@ -106,12 +115,15 @@ export const isTooYoung = ({ occurredAt }: Checkpoint, now: Date): boolean =>
 export interface CheckedLinks {
   readonly links: readonly LinkRow[];
   readonly faults: readonly ChainFault[];
-  /** The position to go on after. */
+  /** The last position checked. The next batch starts after it. */
   readonly last: number;
   readonly ended: boolean;
 }
 
-/** Checks the links after a position, the stored checkpoints among them, and at the end the tail. */
+/**
+ * Checks one batch of links after `position`, and the stored checkpoints in that range. At the end of the chain, it
+ * also checks that no links were cut off.
+ */
 export async function checkLinks(
   tx: CrossTenantTx,
   key: ChainKey,
@@ -122,7 +134,7 @@ export async function checkLinks(
   const { em } = tx;
   await em.execute(LOCK_PRUNING);
   const anchor = await anchorOf(tx, key, chainId);
-  // Read before the links, so that a chain that grows meanwhile does not seem cut off.
+  // The head's position is read before the links, so that a chain that grows meanwhile does not seem cut off.
   const [{ reached = 0 } = {}] = await em.execute<{ reached?: number }[]>(REACHED, { chainId });
   const origin = anchor ?? START;
   const resumed = position > origin.position;

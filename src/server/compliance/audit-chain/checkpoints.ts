@@ -8,7 +8,9 @@ import { EVENT_TIME, type Head, macOfLink } from "./links.ts";
 
 const TYPE = "postern-audit-checkpoint+jwt";
 
-/** Whatever the retention period. `prune_audit` has the same bound. */
+/**
+ * Younger events are never pruned, whatever the retention period. The SQL function `prune_audit` has the same limit.
+ */
 export const MINIMUM_AGE_MS = 30 * DAY;
 
 /** A signed statement of what a chain's hash was at a position. */
@@ -16,7 +18,7 @@ export interface Checkpoint extends Head {
   readonly chainId: string;
   /** When the event at that position happened. */
   readonly occurredAt: string;
-  /** Retention has removed everything up to here. */
+  /** True if retention has pruned the chain up to and including this position. */
   readonly anchor: boolean;
 }
 
@@ -27,7 +29,7 @@ export function signCheckpoint(key: ChainKey, now: Date, checkpoint: Checkpoint)
     .sign(key.privateKey);
 }
 
-/** Undefined unless this key signed it. */
+/** Verifies a checkpoint token and returns its content, or undefined if this key did not sign it. */
 export async function openCheckpoint(
   key: ChainKey,
   token: string,
@@ -41,7 +43,10 @@ export async function openCheckpoint(
   }
 }
 
-/** Where a pruned chain now starts. Only what was signed as this chain's anchor counts. */
+/**
+ * Returns the anchor after which a pruned chain starts. A stored row counts only if its token was signed as an anchor
+ * of this chain.
+ */
 export async function anchorOf(
   { em }: CrossTenantTx,
   key: ChainKey,
@@ -70,7 +75,10 @@ const STORE = `
   insert into audit_checkpoints select * from json_populate_recordset(null::audit_checkpoints, :rows)
   on conflict do nothing`;
 
-/** Signs the head of each chain that has grown, or of one. A link that we did not make is not signed. */
+/**
+ * Signs a checkpoint for the last link of each chain that has grown, or only of the chain `chainId`. A link with a
+ * wrong MAC was not made by Postern, and is not signed.
+ */
 export async function signHeads(call: Call, chainId: string | null = null): Promise<void> {
   const { now } = call;
   const heads = await queryAcrossTenants<Omit<Checkpoint, "anchor"> & { mac: string }>(
@@ -90,7 +98,7 @@ export async function signHeads(call: Call, chainId: string | null = null): Prom
   await queryAcrossTenants(call, "audit chain", STORE, { rows: JSON.stringify(rows) });
 }
 
-/** The newest checkpoint of each chain, or of one, after signing what has been linked since. */
+/** Signs any new chain heads, and returns the newest checkpoint of each chain, or only of the chain `chainId`. */
 export async function latestCheckpoints(
   call: Call,
   chainId: string | null = null,

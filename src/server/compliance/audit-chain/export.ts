@@ -66,7 +66,7 @@ export async function exportAuditEvents(
   const { filter = create(pb.AuditFilterSchema), format } = request;
   const filters = toJson(pb.AuditFilterSchema, filter) as object;
   const first = request.pageToken === "";
-  // Only the first page is audited, so a later one must prove that it follows from a first.
+  // Only the first page is audited. Page tokens are signed, so that nobody can skip that page and export unnoticed.
   const signed = (token: string): string => {
     const terms = [
       "audit export",

@@ -15,7 +15,10 @@ const TAKE = `
     returning *)
   select chain_id as "chainId", event_id as "eventId", digest from taken order by id`;
 
-/** The further of the noted head and the last link, so that a gap stays a gap and no place is used twice. */
+/**
+ * Selects each chain's head: the head recorded in `audit_chains` or the last link, whichever is further on. That way,
+ * deleted links leave a visible gap, and no position is used twice.
+ */
 const HEADS = `
   select chain.id, head.position::float8, head.hash from unnest(:ids::uuid[]) chain(id), lateral (
     select position, hash from audit_chains where id = chain.id
@@ -48,8 +51,8 @@ async function linkBatch({ em }: CrossTenantTx, key: ChainKey): Promise<number> 
 }
 
 /**
- * Links the events that have committed, and returns how many. Replicas take turns: without `wait`,
- * this one leaves the work to another that is already at it.
+ * Appends the queued audit events to their hash chains, and returns how many it appended. A lock lets only one replica
+ * do this at a time. If `wait` is false and another replica holds the lock, the work is left to that replica.
  */
 export async function extendChains(call: Call, { wait = true } = {}): Promise<number> {
   const { platform } = call;

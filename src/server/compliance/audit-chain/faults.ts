@@ -1,6 +1,6 @@
 import { tenantOf } from "./links.ts";
 
-/** Each kind of fault, and what it says of its place. */
+/** Each kind of fault, with the sentence that describes it in a report. */
 const FAULTS = {
   edited: "The event was edited.",
   removed: "What was here has been removed.",
@@ -18,13 +18,13 @@ const FAULTS = {
 export interface ChainFault {
   readonly tenantId: string | null;
   readonly kind: keyof typeof FAULTS;
-  /** The first and last of the positions in question. Both are 0 for a fault that has none. */
+  /** The first and last affected positions in the chain. Both are 0 for a fault that has no position. */
   readonly position: number;
   readonly through: number;
   readonly eventId: string | null;
 }
 
-/** A chain with more is beyond repair, and a longer list would say nothing new. */
+/** A chain with more faults than this is beyond repair, and a longer list would say nothing new. */
 const MAX_FAULTS = 100;
 
 export function faultAt(
@@ -36,7 +36,10 @@ export function faultAt(
   return { tenantId: tenantOf(chainId), kind, position, through, eventId };
 }
 
-/** One chain's faults in order. What a checkpoint shows is left out where another fault explains it. */
+/**
+ * Sorts one chain's faults by position, drops duplicates, and keeps at most `MAX_FAULTS`. A "rewritten" fault that
+ * names no event, as from a checkpoint, is dropped if an earlier fault explains it.
+ */
 export function inOrder(faults: readonly ChainFault[]): ChainFault[] {
   const place = ({ through }: ChainFault): number => through || Number.MAX_SAFE_INTEGER;
   const sorted = faults.toSorted(
@@ -56,7 +59,7 @@ export function inOrder(faults: readonly ChainFault[]): ChainFault[] {
   return kept;
 }
 
-/** Such as "Positions 4 to 9: The end of the chain was cut off." */
+/** Describes a fault in words, such as "Positions 4 to 9: The end of the chain was cut off." */
 export function describeFault({ kind, position, through, eventId }: ChainFault): string {
   const range = through > position ? `Positions ${position} to ${through}` : `Position ${position}`;
   const place =

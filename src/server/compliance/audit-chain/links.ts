@@ -1,14 +1,14 @@
 import { createHmac, hash } from "node:crypto";
 import { NIL } from "uuid";
 
-/** A chain has its tenant's id. The events outside any tenant have this one. */
+/** A chain's id is its tenant's id. This is the id of the chain for events that belong to no tenant. */
 export const OUTSIDE_TENANTS: string = NIL;
 
 export const chainOf = (tenantId: string | null): string => tenantId ?? OUTSIDE_TENANTS;
 export const tenantOf = (chainId: string): string | null =>
   chainId === OUTSIDE_TENANTS ? null : chainId;
 
-/** A place in a chain. Positions count from 1. */
+/** A position in a chain, and the chain's hash at that position. Positions count from 1. */
 export interface Head {
   readonly position: number;
   readonly hash: string;
@@ -34,7 +34,7 @@ export const EVENT_FIELDS = [
 
 export type EventFields = readonly (string | null)[];
 
-/** The time of the event `e` as text, since a `Date` would drop its microseconds. */
+/** SQL for the time of the event `e`. It is text, because a `Date` would drop the microseconds. */
 export const EVENT_TIME = "(to_json(e.occurred_at at time zone 'UTC') #>> '{}') || 'Z'";
 
 /** SQL for the `EventFields` of the event `e`. */

@@ -12,7 +12,7 @@ import { extendChains } from "./extend.ts";
 import { type ChainFault, describeFault, inOrder } from "./faults.ts";
 import { isCursor, verifyStep } from "./verify.ts";
 
-/** Up to 20,000 links, or about a second. */
+/** One call verifies up to 20,000 links, which takes about a second. */
 const STEPS_IN_CALL = 20;
 
 function faultMessage(fault: ChainFault): pb.AuditFault {
@@ -57,7 +57,7 @@ export async function verifyAuditChain(
   return { faults: inOrder(faults).map(faultMessage), nextPageToken: cursor, eventCount };
 }
 
-/** An anchor and a checkpoint can share a position, and then either will do. */
+/** An anchor and an ordinary checkpoint can share a position. Either will do, so only one is listed. */
 const CHECKPOINTS = `
   select distinct on (c.position) c.position::text, token from audit_checkpoints c
   where chain_id = :chainId and (:last::bigint is null or position < :last)

@@ -15,7 +15,7 @@ const STARTING_BEFORE = `
 const timeOf = ({ fields }: LinkRow): string => fields?.[EVENT_FIELDS.indexOf("occurredAt")] ?? "";
 
 export interface Pruning {
-  /** Taken as 30 days ago if it is later than that. */
+  /** Events before this time are pruned. A time less than 30 days ago is treated as 30 days ago. */
   readonly before: Date;
   readonly limit: number;
   readonly dryRun: boolean;
@@ -30,7 +30,7 @@ async function pruneChain(call: Call, chainId: string, pruning: Pruning): Promis
     const { links, faults } = await acrossTenants(call, "audit chain", (tx) =>
       checkLinks(tx, key, chainId, position, size),
     );
-    // What was tampered with stays as evidence, with all that follows it.
+    // Pruning stops at the first fault. The tampered link and all later links stay as evidence.
     const firstFault = Math.min(...faults.map((fault) => fault.position));
     const stop = links.findIndex(
       (link) => link.position >= firstFault || !(new Date(timeOf(link)) < pruning.before),
@@ -57,8 +57,8 @@ async function pruneChain(call: Call, chainId: string, pruning: Pruning): Promis
 }
 
 /**
- * Removes up to `limit` old events from the starts of the chains, and returns how many. Each chain
- * gets a signed anchor in their place. Not for use inside a transaction.
+ * Removes up to `limit` old events from the starts of the chains, and returns how many. Each pruned chain gets a signed
+ * anchor in place of the removed events. Do not call this inside a transaction.
  */
 export async function pruneAudit(call: Call, { before, limit, dryRun }: Pruning): Promise<number> {
   await extendChains(call);

@@ -6,7 +6,10 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { AuditDetail, AuditEvent } from "../../schema/tables/audit.ts";
 import { EVENT_TIME } from "./links.ts";
 
-/** The details have no index, since it would be one more copy to erase. A page reads those of this many events. */
+/**
+ * The most events whose details are searched for one page. The details have no search index, because an index would be
+ * one more copy of personal data to erase.
+ */
 const REACH = 20_000;
 const TIME_LIMIT_SECONDS = 10;
 const QUERY_CANCELED = "57014";
@@ -16,7 +19,7 @@ export type Filter = Partial<Omit<AuditFilter, "$typeName">>;
 export type FoundEvent = Omit<Required<AuditEvent>, "occurredAt"> &
   Pick<AuditDetail, "origin" | "content"> & { readonly occurredAt: string };
 
-/** A part's first member is its salt, which must not match. */
+/** SQL: the JSON column `part` contains `:text`. The first member is the salt, which is skipped so it cannot match. */
 const holdsText = (part: string): string =>
   `strpos(lower(substr(${part}, strpos(${part}, ','))), lower(:text)) > 0`;
 
@@ -46,7 +49,7 @@ function onDetail({ address, text }: Filter): string {
   ]);
 }
 
-// Sorting by the tenant too lets the index serve the events that have none.
+// Sorting by `tenant_id` too lets Postgres use the index for events whose tenant is null.
 const NEWEST_FIRST = "order by tenant_id desc, id desc";
 
 const found = (events: string, details: string): string => `
@@ -68,7 +71,7 @@ function explainTimeout(error: unknown): never {
   });
 }
 
-/** One page of a tenant's events, or of those outside any, newest first. */
+/** Returns one page of a tenant's events, newest first. A null `tenantId` means the events outside any tenant. */
 export async function searchEvents(
   { em }: Tx,
   tenantId: string | null,
@@ -81,7 +84,7 @@ export async function searchEvents(
     tenantId,
     since: since && timestampDate(since),
     until: until && timestampDate(until),
-    // The parts are JSON, so what is sought is escaped in the same way.
+    // The details are stored as JSON text, so the search terms are escaped as JSON too.
     address: `"address":${JSON.stringify(address)}`,
     text: JSON.stringify(text).slice(1, -1),
   };
@@ -90,7 +93,7 @@ export async function searchEvents(
   await em.execute(`set local statement_timeout = '${TIME_LIMIT_SECONDS}s'`);
   const page = await fetchPage(request, async (lastId, limit) => {
     const events = onEvent(tenantId, filter, lastId);
-    // Found first, so that an event written meanwhile cannot leave a gap between the pages.
+    // The oldest event to search is fixed first, so that an event written meanwhile cannot leave a gap between pages.
     if (details)
       edge = (await em.execute<{ id: string }[]>(edgeOfReach(events), { ...values, lastId }))[0]
         ?.id;

@@ -12,12 +12,12 @@ import { chainOf, OUTSIDE_TENANTS, tenantOf } from "./links.ts";
 
 export type { ChainFault };
 
-/** These rows are only ids, so a batch can be larger. */
+/** The search for unchained events reads only ids, so its batches can be larger. */
 const STRAY_BATCH = 10 * BATCH;
 
 /**
- * The first event that the walk of the links did not reach. It is one statement, so an event that
- * is being linked is seen in the queue or in the chain.
+ * SQL: finds the first event of a batch that is neither in the chain nor queued for it. It is a single statement, so an
+ * event that is being appended at that moment is seen either in the queue or in the chain.
  */
 const strays = (tenantId: string | null, after: string | undefined): string => `
   with batch as (
@@ -43,10 +43,13 @@ export interface Step {
   readonly cursor: string;
 }
 
-/** A cursor is a position while the links are walked, and then an event's id. */
+/**
+ * Verification has two phases. While the links are checked, the cursor is a position. While unchained events are
+ * sought, the cursor is "events" at first, and then the id of the last event checked.
+ */
 export const isCursor = (text: string): boolean => /^(?:\d{0,15}|events)$/.test(text) || isId(text);
 
-/** A bounded piece of one chain's verification. The first cursor is empty. */
+/** Verifies one batch of a chain. Pass an empty cursor to start, and then the cursor that the last step returned. */
 export async function verifyStep(call: Call, chainId: string, cursor: string): Promise<Step> {
   const key = await call.platform.auditKey();
   if (/^\d*$/.test(cursor)) {
@@ -71,7 +74,7 @@ export async function verifyStep(call: Call, chainId: string, cursor: string): P
 }
 
 export interface VerifyOptions {
-  /** Null for the events outside any tenant. Every chain by default. */
+  /** The tenant whose chain to verify, or null for the events outside any tenant. By default, every chain. */
   readonly tenantId?: string | null | undefined;
   readonly kept?: SavedCheckpoints | undefined;
   readonly pinnedKey?: KeyObject | undefined;

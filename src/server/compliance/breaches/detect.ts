@@ -10,7 +10,7 @@ import type { Detector } from "./detectors.ts";
 import { DETECTORS } from "./detectors.ts";
 import { openBreach } from "./register.ts";
 
-/** Each scan goes back over this much, for events that were committed or reported late. */
+/** Each scan overlaps the previous scan by this much, to catch events that were committed or reported late. */
 const OVERLAP = 5 * MINUTE;
 
 interface Burst {
@@ -20,7 +20,10 @@ interface Burst {
   readonly tenantIds: string[];
 }
 
-/** A window ends at every event, so no burst is split by an edge. Without `cause`, it looks at all. */
+/**
+ * Finds each cause that had more events in one window than the detector's threshold. The window slides, ending at each
+ * event, so no burst is split by a fixed boundary. If `cause` is given, only that cause is examined.
+ */
 function findBursts(
   tx: CrossTenantTx,
   detector: Detector,
@@ -42,7 +45,10 @@ function findBursts(
   );
 }
 
-/** A cause that goes on adds to its open breach. After that is resolved, only newer events count. */
+/**
+ * Opens a breach for a burst, or updates the open breach that has the same cause. Once a breach is resolved, only
+ * events newer than its last event count towards another.
+ */
 async function register(
   tx: CrossTenantTx,
   detector: Detector,
@@ -93,7 +99,7 @@ async function findBreaches(
   ];
 }
 
-/** Looks at all that has happened since the last scan, however long ago that was. */
+/** Runs one detector over all events since its last scan, however long ago that scan was. */
 export function detect(call: Call, detector: Detector): Promise<void> {
   const { trigger, window, delay = 0 } = detector;
   const to = after(call.now, -delay);

@@ -5,17 +5,20 @@ import type { BreachSeverity, BreachTrigger } from "../../schema/tables/retentio
 export interface Detector {
   readonly trigger: BreachTrigger;
   readonly severity: BreachSeverity;
-  /** SQL for the events to count, as `cause`, `tenant_id` and `occurred_at`. Each cause is counted apart. */
+  /**
+   * SQL that selects the events to count, with the columns `cause`, `tenant_id` and `occurred_at`. Each cause, such as
+   * a tenant or an IP address, is counted separately.
+   */
   readonly events: string;
   readonly window: number;
-  /** How long an event waits before it is judged. */
+  /** How old an event must be before it is counted, in milliseconds. */
   readonly delay?: number;
-  /** The most events in a window that are no breach. */
+  /** The most events that one window may hold without counting as a breach. */
   threshold(settings: Settings): number;
   summary(threshold: number): string;
 }
 
-/** Faults, typing mistakes and credentials that ran out are not attempts on someone's data. */
+/** Denials that do not suggest an attack: server faults, malformed requests and expired credentials. */
 const EVERYDAY_REASONS: readonly Reason[] = [
   "INTERNAL",
   "UNAVAILABLE",
@@ -25,7 +28,7 @@ const EVERYDAY_REASONS: readonly Reason[] = [
   "SESSION_EXPIRED_ABSOLUTE",
 ];
 
-/** Migration 0012 indexes the audit types that these name. */
+/** These queries rely on an index in migration 0012, which lists the audit event types that they use. */
 export const DETECTORS: readonly Detector[] = [
   {
     trigger: "denial_spike",
@@ -50,7 +53,7 @@ export const DETECTORS: readonly Detector[] = [
   {
     trigger: "failed_child_sign_ins",
     severity: "medium",
-    // A class that mistypes gets in soon afterwards, and its failures then count for nothing.
+    // Pupils who mistype their PIN usually sign in soon afterwards, so a failure followed by a sign-in is ignored.
     events: `select tenant_id::text as cause, tenant_id, occurred_at from audit_events where type = 'pin.failed'
       and not exists (select from pupils where user_id = target_id and last_signed_in_at >= occurred_at)`,
     window: MINUTE,

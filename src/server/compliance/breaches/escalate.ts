@@ -35,7 +35,7 @@ const REMINDERS: readonly Reminder[] = [
   },
 ];
 
-/** Sends each reminder once. Where several have fallen due together, the latest stands for them. */
+/** Reminds staff of open breaches. Each reminder is sent once, and if several are due, only the latest is sent. */
 export function escalateBreaches(call: Call): Promise<void> {
   return acrossTenants(call, "installation", async (tx) => {
     const open = await tx.em.find(

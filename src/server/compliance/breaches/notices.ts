@@ -90,7 +90,10 @@ function subjectsAfter(
     .execute();
 }
 
-/** Queues one batch and then itself. The breach keeps the place, so a repeated job mails nobody twice. */
+/**
+ * Queues one batch of emails to the people affected by a breach, and then queues itself for the next batch. The
+ * breach's `mailingAfter` records the progress, so a repeated job emails nobody twice.
+ */
 export const mailSubjects: Job<{ stepId: string; after: string }> = {
   name: "mail-breach-subjects",
   run: (call, { stepId, after }) =>

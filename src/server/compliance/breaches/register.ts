@@ -11,15 +11,15 @@ import {
   type BreachStepKind,
 } from "../../schema/tables/retention-and-breaches.ts";
 
-/** GDPR, Article 33. */
+/** The time allowed for notifying the supervisory authority of a breach (GDPR, Article 33). */
 export const AUTHORITY_HOURS = 72;
 
-/** Until someone has looked, personal data is taken to be affected. */
+/** Whether the authority must still be notified. An unassessed breach is assumed to affect personal data. */
 export const owesAuthority = (breach: Breach): boolean =>
   !breach.authorityNotifiedAt &&
   (breach.state === "unassessed" || (breach.state === "assessed" && breach.personalDataAffected));
 
-/** Adds to a breach's history and to the audit. */
+/** Adds a step to a breach's history and to the audit log, and returns the step's id. */
 export async function recordStep(
   tx: CrossTenantTx,
   { id, trigger, severity }: Breach,
@@ -68,7 +68,7 @@ export async function openBreach(tx: CrossTenantTx, opening: Opening): Promise<B
   });
   const byHand = breach.trigger === "reported";
   await recordStep(tx, breach, byHand ? "reported" : "detected", breach.summary);
-  // Mail leaves our hands, so it quotes nothing that a person wrote.
+  // Email leaves Postern's control, so the alert never quotes a summary that a person wrote.
   const what = byHand ? "A member of staff reported it." : breach.summary;
   await alertOfBreach(
     tx,

@@ -82,7 +82,10 @@ export function assessBreach(call: SignedInCall, request: pb.AssessBreachRequest
   });
 }
 
-/** The deadline is met by the first notice, so a later one adds only to the history. */
+/**
+ * Records that the authority was notified. The earliest notice is the one that counts for the deadline, so a later
+ * notice is only added to the breach's history.
+ */
 export function recordAuthorityNotice(
   call: SignedInCall,
   { breachId, reference, notifiedAt }: pb.RecordAuthorityNoticeRequest,

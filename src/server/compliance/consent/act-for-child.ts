@@ -23,7 +23,10 @@ import { assertParentalBasis } from "./policy.ts";
 
 const ACTING_LASTS = HOUR;
 
-/** For what lets a parent pass as the child. */
+/**
+ * Locks the child, and makes the checks needed before a parent may act as the child or get the child's PIN. The caller
+ * must be a guardian, and the child must be active and hold no administrative role.
+ */
 async function lockOwnActiveChild(
   tx: TenantTx,
   { subjectId, guardian }: Party,
@@ -65,14 +68,14 @@ export async function startActingForChild(
   const grant = await asParty(call, pupilId, async (tx, party) => {
     const { tenantId, caller, now } = tx;
     const { userId } = await lockOwnActiveChild(tx, party);
-    // So that the parent has met the tenant's own rules for signing in.
+    // A session in the child's tenant proves that the parent has met that tenant's sign-in rules.
     if (caller.tenantId !== tenantId)
       throw new Refusal("TENANT_REQUIRED", {
         message: "This session is not in the child's tenant. Switch to it first.",
       });
     const own = await lockCallersSession(tx);
     await endSessions(tx, { userId, impersonatorId: caller.userId }, "replaced");
-    // It cannot outlast the parent's session, even if that is now left idle.
+    // The new session must not outlast the parent's session, even if the parent's session stays idle from here on.
     const ends = Math.min(
       now.getTime() + ACTING_LASTS,
       own.absoluteExpiresAt.getTime(),

@@ -14,7 +14,10 @@ import { eraseUser } from "../requests/start-erasure.ts";
 export const PENDING_FOR = 14 * DAY;
 const ARCHIVED_AFTER = 90 * DAY;
 
-/** Every way that a child's state changes, once it has begun as pending. The audit event is the state reached. */
+/**
+ * Every allowed change to a child's consent state, which starts as pending. The audit event is named after the new
+ * state.
+ */
 const TRANSITIONS = {
   confirmed: { from: ["pending", "revoked", "archived"], to: "active" },
   restricted: { from: ["active"], to: "restricted", lasts: ARCHIVED_AFTER },
@@ -34,13 +37,13 @@ const TRANSITIONS = {
 type Transition = keyof typeof TRANSITIONS;
 
 export function assertCanBe({ state, addedByParent }: ParentalConsent, name: Transition): void {
-  // A school's pupil is still at the school, so only a household's archive is final.
+  // A pupil whom the school added is still at the school, so archiving is final only for a child whom a parent added.
   const final = state === "archived" && addedByParent && name !== "deleted";
   if (final || !TRANSITIONS[name].from.some((each) => each === state))
     throw new Refusal("WRONG_STATE", { message: `A child who is ${state} cannot be ${name}.` });
 }
 
-/** Reads a child's row afresh, with their tenant locked. */
+/** Locks the tenant, and then reads the child's current parental consent row. */
 export async function lockChild(tx: TenantTx, userId: string): Promise<ParentalConsent | null> {
   await lockTenant(tx, tx.tenantId);
   return tx.em.findOne(ParentalConsent, { tenantId: tx.tenantId, userId });
@@ -65,8 +68,10 @@ export async function beginPending(
   return row;
 }
 
-/** Moves a locked child. After "deleted", the caller must call `eraseUser` in the same transaction.
- * It writes the audit event, and returns the new row unless the child was in that state already. */
+/**
+ * Changes a child's consent state, and writes the audit event. Returns the updated row, or undefined if the child was
+ * in that state already. Get `child` from `lockChild`. After "deleted", call `eraseUser` in the same transaction.
+ */
 export async function moveChild(
   tx: TenantTx,
   child: ParentalConsent,
@@ -92,14 +97,14 @@ export async function moveChild(
   return moved;
 }
 
-/** Says whether the child's account must now be erased. */
+/** Handles a child whose consent state has expired. Returns true if the child's account must be erased. */
 async function passDeadline(tx: TenantTx, userId: string): Promise<boolean> {
   const child = await lockChild(tx, userId);
   if (!child?.stateEndsAt || child.stateEndsAt > tx.now) return false;
   if (child.state !== "pending") await moveChild(tx, child, "archived");
   else if (child.addedByParent) return (await moveChild(tx, child, "deleted")) !== undefined;
   else {
-    // A parent's silence must not erase what the school entered, so only the request goes.
+    // The school added this pupil, so a parent's failure to answer deletes only the request, and not the account.
     await tx.em.nativeDelete(ParentalConsent, { userId });
     await audit(tx, "child.request_lapsed", userId);
   }
@@ -108,7 +113,10 @@ async function passDeadline(tx: TenantTx, userId: string): Promise<boolean> {
 
 const MAX_DUE_AT_ONCE = 500;
 
-/** Each child has a transaction of their own, so that one failure holds up no other. */
+/**
+ * Handles the children whose consent state has expired. Each child gets a separate transaction, so that one failure
+ * does not block the others.
+ */
 export async function passChildDeadlines(call: Call): Promise<void> {
   const due = await acrossTenants(call, "background", ({ em, now }) =>
     em.find(

@@ -27,7 +27,7 @@ import { purposesOf } from "./policy.ts";
 
 const methods = mapEnum<ConsentMethod, pb.ConsentMethod>(pb.ConsentMethod);
 
-/** Undefined if the decision is not the caller's to make. */
+/** Returns the method to record for a consent decision by the caller, or undefined if the caller may not decide. */
 async function methodOf(
   tx: WithCaller<TenantTx>,
   { subjectId, self, guardian, controller }: Party,

@@ -35,10 +35,13 @@ import { assertParentalBasis, childPolicyOf, PARENTAL_CONSENT } from "./policy.t
 
 type ChildReply = Promise<{ child?: pb.HouseholdChild }>;
 
-/** For one parent in one tenant. It bounds what a stranger can add to a tenant that is open to parents. */
+/** The limit for one parent in one tenant. It bounds what a stranger can add to a tenant that is open to parents. */
 const MAX_CHILDREN = 20;
 
-/** A tenant can give a managed user any address, so only a self-owned user's proves anything. */
+/**
+ * Returns the caller, who must own their account and have a verified email address. A tenant can give a managed user
+ * any address, so a managed user's address proves nothing.
+ */
 async function verifiedParent({ em, caller }: WithCaller<Tx>): Promise<User> {
   const user = await em.findOneOrFail(User, caller.userId);
   if (user.managingTenantId || !user.emailVerifiedAt)
@@ -48,7 +51,10 @@ async function verifiedParent({ em, caller }: WithCaller<Tx>): Promise<User> {
   return user;
 }
 
-/** An org's name is never erased, so a household's names nobody. */
+/**
+ * Returns the id of the parent's household org, and creates the org if there is none. An org's name is never erased, so
+ * the household is not named after anyone.
+ */
 async function householdOf(tx: TenantTx, parentId: string): Promise<string> {
   const { em, tenantId } = tx;
   const children = await em.find(ParentalConsent, { tenantId, parentId, addedByParent: true });
@@ -126,7 +132,7 @@ export function revokeParentalConsent(
   return asParty(call, pupilId, async (tx, { subjectId, self, guardian }) => {
     if (self) throw new Refusal("NOT_YOURS_TO_DECIDE");
     const child = await lockKnownChild(tx, subjectId);
-    // A notice that was asked for since must not outlast a second revocation.
+    // Cancel any open notice, even if consent is already revoked. A notice may have been sent since that revocation.
     await tx.em.update(ParentalConsent, child, { hash: null });
     if (!(await moveChild(tx, child, "revoked"))) return {};
     const method = guardian ? "guardian" : "tenant";

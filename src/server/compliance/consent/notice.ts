@@ -16,7 +16,7 @@ import { firstNameOf } from "../../school/usernames.ts";
 import { lockChild, moveChild, PENDING_FOR } from "./child-states.ts";
 import { PARENTAL_CONSENT } from "./policy.ts";
 
-/** Mail leaves our hands, so the notice names no child. */
+/** Returns the paragraphs of the consent notice. Email leaves Postern's control, so the child is not named. */
 function noticeOf(
   tenantName: string,
   { state, addedByParent, noticeExpiresAt }: ParentalConsent,
@@ -32,7 +32,10 @@ function noticeOf(
   ];
 }
 
-/** A second notice to a pending child's parent keeps the first one's deadline. */
+/**
+ * Emails a parent the notice that asks for consent. While the child is pending, a repeated notice keeps the deadline of
+ * the first.
+ */
 export async function sendNotice(
   tx: TenantTx,
   child: ParentalConsent,
@@ -60,7 +63,10 @@ export async function sendNotice(
   });
 }
 
-/** Runs `work` on a locked child whose notice waits for an answer, from a parent who may still give one. */
+/**
+ * Finds a notice that awaits an answer, locks the child, and runs `work`. Throws `missing` unless the notice's parent
+ * is still a linked guardian, and both the parent's and the child's accounts are active.
+ */
 function withNotice<T>(
   call: Call,
   where: { hash: string } | { userId: string; parentId: string },

@@ -10,18 +10,21 @@ import { notFound } from "../../platform/refusal.ts";
 import { TenantUser } from "../../schema/tables/orgs.ts";
 import { lookUpSubject } from "../requests/requester.ts";
 
-/** How the caller stands to the person whose consent they ask about. More than one can be true. */
+/** The caller's relationship to the person whose consent is in question. More than one flag can be true. */
 export interface Party {
   readonly subjectId: string;
   readonly self: boolean;
   readonly guardian: boolean;
-  /** Holds privacy:manage in the person's tenant. */
+  /** The caller holds privacy:manage in the person's tenant. */
   readonly controller: boolean;
 }
 
 interface Person {
   readonly subjectId: string;
-  /** The tenant that holds the person's consents. For a guardian it is the child's, from whichever tenant they ask. */
+  /**
+   * The tenant that holds the person's consents. If a guardian asks, this is the child's tenant, whichever tenant the
+   * guardian is signed in to.
+   */
   readonly tenantId: string;
   readonly guardian: boolean;
 }
@@ -37,7 +40,10 @@ export async function findPerson(call: SignedInCall, askedId: string): Promise<P
   return { subjectId, tenantId, guardian: school !== null };
 }
 
-/** A caller who is no party, and lacks the action `alsoWith`, is told that the person does not exist. */
+/**
+ * Works out the caller's relationship to the person. A caller who has no relationship, and does not hold the action
+ * `alsoWith`, is told that the person does not exist.
+ */
 export async function partyTo(
   tx: WithCaller<TenantTx>,
   { subjectId, guardian }: Person,
@@ -66,7 +72,7 @@ export async function asParty<T>(
   return inScope(call, scope, async (tx) => work(tx, await partyTo(tx, person, alsoWith)));
 }
 
-/** The names of those who are still in the tenant. */
+/** Returns display names by user id. Users who have left the tenant are omitted. */
 export async function namesInTenant(
   { em, tenantId }: TenantTx,
   userIds: readonly string[],

@@ -22,7 +22,7 @@ const BUILT_IN_PURPOSES: Readonly<Record<string, string>> = {
   touch_telemetry: "Recording how the screen is touched.",
 };
 
-/** Each consent travels in its holder's snapshot. */
+/** Purposes are limited because every consent that a user has given is sent to the sidecars in the user's snapshot. */
 const MAX_PURPOSES = 100;
 
 const bases = mapEnum<ChildBasis, pb.ChildBasis>(pb.ChildBasis);

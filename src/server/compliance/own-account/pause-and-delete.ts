@@ -49,7 +49,10 @@ export async function pauseMyAccount(tx: SignedInTx): Promise<object> {
   return {};
 }
 
-/** The password now, and a recent second factor too. Someone with neither must have just signed in. */
+/**
+ * Re-authenticates the caller. A user with a password must enter it, unless sign-in goes through a proxy. A user with a
+ * second factor must have used one recently. If neither check applies, the user must have signed in recently.
+ */
 async function confirmIdentity(call: SignedInCall, password: string): Promise<void> {
   const { userId, credentialId } = call.caller;
   const { user, stored, session, enrolled } = await inScope(
@@ -72,7 +75,10 @@ async function confirmIdentity(call: SignedInCall, password: string): Promise<vo
     throw new Refusal("SIGN_IN_REQUIRED");
 }
 
-/** A tenant that nobody else is in is deleted with its owner, and then this returns true. Any other tenant needs an owner who stays. */
+/**
+ * Handles one tenant of a user who is deleting their account. If the user is the last owner and nobody else is in the
+ * tenant, this starts the tenant's deletion and returns true. If other people remain, the last owner is refused.
+ */
 async function leaveTenant(tx: WithCaller<TenantTx>): Promise<boolean> {
   const { em, tenantId } = tx;
   const { userId } = tx.caller;
@@ -119,6 +125,7 @@ async function leaveTenants(tx: WithCaller<CrossTenantTx>): Promise<string[]> {
   return deleted;
 }
 
+/** Removes the writer's name, and any email addresses and phone numbers, from a feedback comment. */
 function withoutWriter(comment: string, { displayName }: User): string {
   const names = displayName
     .split(/\s+/)
@@ -141,7 +148,7 @@ export async function deleteMyAccount(
   await confirmIdentity(call, request.password);
   const { userId } = call.caller;
   const inCookie = usesCookie(call.caller);
-  // Nothing that this call writes may hold the address that it came from.
+  // Nothing that this call writes may hold the caller's IP address or user agent.
   const unseen = { ...call, origin: { ...call.metadata, address: "", userAgent: "" } };
   await acrossTenants(unseen, "personal data", async (tx) => {
     const { em, now } = tx;
@@ -153,7 +160,8 @@ export async function deleteMyAccount(
       comment: withoutWriter(request.comment, user),
       month: now.toISOString().slice(0, 7),
     });
-    // An erasure from before a restore may still wait for an application, and must not stand in for this one.
+    // If the account was deleted and restored before, that erasure may still be waiting for an application. Changing
+    // its requester stops `openRequest` from returning it in place of a new request.
     await em.nativeUpdate(
       PrivacyRequest,
       { subjectId: userId, tenantId: null, kind: "erasure", finishedAt: null },

@@ -29,7 +29,10 @@ import { lockUser } from "../../session/user-lock.ts";
 
 type Wanted = Pick<SignUpDetails, "passwordHash" | "displayName">;
 
-/** The answer is the same whether or not the new address has an account. Only its owner learns which. */
+/**
+ * Starts restoring a deleted account under a new email address. The response is the same whether or not that address
+ * already has an account. Only the email sent to the address says which.
+ */
 export async function startAccountRestore(
   call: Call,
   request: pb.StartAccountRestoreRequest,

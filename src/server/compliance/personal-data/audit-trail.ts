@@ -1,19 +1,28 @@
 import { theirs } from "../../schema/lifecycle.ts";
 
-/** SQL on audit_events. During an impersonation the address is that of the member of staff. */
+/**
+ * SQL condition on `audit_events`: the subject performed the event. An event during an impersonation counts as the
+ * impersonator's, because it records the impersonator's IP address.
+ */
 export const MADE_BY_THEM = `(${theirs("actor_id")} and impersonator_id is null or ${theirs("impersonator_id")})`;
 
-/** Things that are part of an account. Their rows may be long gone, so they are found through its events. */
+/**
+ * SQL: selects the ids of the subject's sessions, devices, API keys, join requests and impersonations. Their rows may
+ * have been deleted long ago, so the ids come from the subject's audit events.
+ */
 const THEIR_THINGS = `
 select target_id from audit_events
 where ${theirs("actor_id")} and target_type in ('session', 'device', 'api_key', 'join_request', 'impersonation')
   and type in ('session.opened', 'device.updated', 'device.forgotten', 'api_key.created', 'join_request.made', 'impersonation.started')`;
 
-/** SQL: selects the events whose target is the person, or a thing of theirs. */
+/** SQL: selects the events whose target is the subject, or something that belongs to the subject's account. */
 export const EVENTS_ABOUT_THEM = `
 select * from audit_events where target_id = any(:ids::uuid[] || array(${THEIR_THINGS}))`;
 
-/** SQL: selects a person's events for their export, each with only the parts that are theirs. */
+/**
+ * SQL: selects a subject's events for an export. `origin` (IP address and user agent) is included only if the subject
+ * performed the event, and `content` (what changed) only if the event is about the subject.
+ */
 export const THEIR_EVENTS = `
 select id, tenant_id, occurred_at, type, actor_id, target_type, target_id,
   case when bool_or(made) then min(origin)::jsonb - 'salt' end as origin,

@@ -7,12 +7,16 @@ import { EVENTS_ABOUT_THEM, MADE_BY_THEM } from "./audit-trail.ts";
 import { managedBy, OF_TENANT, type Subject, within } from "./subject.ts";
 import { type Table, tablesOf } from "./tables.ts";
 
-/** Blanking goes first, since some of it finds its rows through those that are then deleted. */
+/** Blanking goes first, because some blanking statements find their rows through rows that are then deleted. */
 const ORDER = ["blanked", "deleted", "purged"] as const;
 
 const LOGS = ["access_log"];
 
-/** An event loses where it came from with its actor, and what it changed with whomever that was about. */
+/**
+ * Erases the subject's data from the audit log. `origin` (IP address and user agent) is cleared where the subject was
+ * the actor, or was the target of an event with no actor or a system actor. `content` (what changed) is cleared where
+ * the event is about the subject or mentions them.
+ */
 async function eraseAudit({ em }: CrossTenantTx, subject: Subject): Promise<void> {
   const scope = subject.tenantId === null ? "" : `and ${OF_TENANT}`;
   const mentioned = `mentions <> '{}' and (mentions && :ids::text[]
@@ -48,13 +52,13 @@ async function eraseTables(
   }
 }
 
-/** An erasure of the account follows it into every tenant that it was ever in. */
+/** Widens the scope: erasing an account erases its rows in every tenant that it was ever in. */
 const forErasure = (subject: Subject): Subject =>
   subject.account ? { ...subject, tenantId: null } : subject;
 
 /**
- * Removes all that is personal, in one transaction. Without `purge`, roles and grants stay for a
- * restore.
+ * Erases all of a subject's personal data, in one transaction. If `purge` is false, memberships and grants are kept, so
+ * that the account can be restored.
  */
 export async function eraseSubject(
   tx: CrossTenantTx,
@@ -73,7 +77,10 @@ export async function eraseSubject(
   }
 }
 
-/** Sidecars report a second or so late, and calls that were under way finish. */
+/**
+ * Erases the subject from the audit log and the access log again, some time after the main erasure. Entries can arrive
+ * late, because sidecars report with a delay of a second or so, and calls that were under way still finish.
+ */
 export async function sweepLogs(tx: CrossTenantTx, given: Subject): Promise<void> {
   const subject = forErasure(given);
   await eraseAudit(tx, subject);
@@ -85,10 +92,13 @@ export async function sweepLogs(tx: CrossTenantTx, given: Subject): Promise<void
   );
 }
 
-/** They are asked to erase too, so they go last. */
+/** A tenant's applications are asked to erase their data too, so `removeApplications` deletes their rows last. */
 const APPLICATIONS = "applications";
 
-/** Erases a tenant's managed users, and deletes every row of it but the records that must stay. */
+/**
+ * Erases a tenant's managed users, and deletes the tenant's rows, except for its applications and the tables marked
+ * `outlivesTenant`. Tenants that were attached to it are erased too.
+ */
 export async function eraseTenant(tx: CrossTenantTx, tenantId: string): Promise<void> {
   const { em } = tx;
   await em.execute(PREFER_INDEXES);

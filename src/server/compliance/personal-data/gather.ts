@@ -11,7 +11,7 @@ const BATCH_ROWS = 500;
 
 type Row = Record<string, unknown>;
 
-/** Exported with their events, or of no use to anyone. */
+/** Tables that are not exported directly. Audit details go with their events, and the rest are of no use to anyone. */
 const LEFT_OUT = [
   "audit_details",
   "import_chunks",
@@ -23,7 +23,7 @@ const LEFT_OUT = [
 const rowsOf = ({ name, secrets }: Table, where: string): string =>
   `select to_jsonb(${name}) - '{${secrets}}'::text[] as row from ${name} where ${where}`;
 
-/** The SQL that selects each kind of record about a person, by the name that it has in their export. */
+/** Returns the SQL that selects each kind of record about a person, paired with that kind's name in the export. */
 export function queriesAbout(tx: CrossTenantTx, subject: Subject): [kind: string, sql: string][] {
   return tablesOf(tx).flatMap((table): [string, string][] => {
     const { name } = table;
@@ -34,7 +34,7 @@ export function queriesAbout(tx: CrossTenantTx, subject: Subject): [kind: string
           `select to_jsonb(e) as row from (${THEIR_EVENTS}) e where ${within(subject, table, "true")} order by id`,
         ],
       ];
-    // A tenant sees the accounts of its present members, and cannot follow one who has left.
+    // A tenant's request covers the `users` row of an account that it does not manage only while the user is a member.
     const asMember = `id in (select user_id from tenant_users where ${theirs()} and tenant_id = :tenantId and left_at is null)`;
     const where = within(subject, table, table.whose) ?? (name === "users" ? asMember : undefined);
     return where === undefined || LEFT_OUT.includes(name) ? [] : [[name, rowsOf(table, where)]];
@@ -58,7 +58,10 @@ function queriesOfTenant(tx: CrossTenantTx): [kind: string, sql: string][] {
   });
 }
 
-/** Who else acted on an account is their data, even as a bare id. */
+/**
+ * Replaces other people's ids in exported text. Who else acted on an account is that other person's data, even as a
+ * bare id.
+ */
 async function withoutOthers(
   { em }: CrossTenantTx,
   { ids }: Subject,
@@ -71,7 +74,10 @@ async function withoutOthers(
   return others.reduce((rest, { id }) => rest.replaceAll(id, "someone else"), text);
 }
 
-/** A phone number is kept as a secret, and is the one secret that is also personal. */
+/**
+ * Adds the decrypted phone number to an SMS factor's row. Exports omit secret columns, but this is the one secret that
+ * is also personal data.
+ */
 async function addPhone(tx: CrossTenantTx, row: Row): Promise<void> {
   if (row.kind !== "sms") return;
   const { id, sealed } = await tx.em.findOneOrFail(Factor, String(row.id));

@@ -2,27 +2,27 @@ import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { User } from "../../schema/tables/users.ts";
 import type { Table } from "./tables.ts";
 
-/** The people that a request is about, and how far it reaches. Its fields are SQL parameters. */
+/** The people whom an export or erasure is about, and its scope. The fields are passed to SQL as parameters. */
 export interface Subject {
-  /** With the accounts that were merged into theirs. */
+  /** A Postgres array literal of user ids, including the accounts that were merged into the subject's account. */
   readonly ids: string;
-  /** JSON lists. Only an address that they have verified is taken to be theirs. */
+  /** This field and the next two are JSON arrays. An email address counts as the subject's only if it was verified. */
   readonly addresses: string;
   readonly fingerprints: string;
   readonly loginHashes: string;
-  /** The tenant that manages them. */
+  /** The tenant that manages the subject's account, if any. */
   readonly homeId: string | null;
-  /** Set if the request stops at one tenant's rows. */
+  /** Set if the request is limited to one tenant's rows. */
   readonly tenantId: string | null;
-  /** Whether it reaches the account itself, and what belongs to no tenant. */
+  /** Whether the request also covers the account itself, and rows that belong to no tenant. */
   readonly account: boolean;
 }
 
-/** SQL: the row is the tenant's, or was left behind by one that was attached to it. */
+/** SQL: the row belongs to the tenant `:tenantId`, or was left behind by a tenant that was attached to it. */
 export const OF_TENANT =
   "tenant_id = any(:tenantId::uuid || array(select id from tenants where attached_to = :tenantId))";
 
-/** An address that someone else has since taken is theirs now. */
+/** Selects the subject's former email addresses, except any that another user has since taken as a login. */
 const EARLIER_ADDRESSES = `
 select address from (
   select content::json #>> '{before,email}' as address from audit_events join audit_details on event_id = id
@@ -30,7 +30,7 @@ select address from (
 where address is not null and not exists (
   select from users where login = address and managing_tenant_id is not distinct from :homeId and id <> all(:ids::uuid[]))`;
 
-/** A tenant's request reaches the account only if the tenant manages it. */
+/** Builds the `Subject` for one user. A tenant's request covers the account itself only if that tenant manages it. */
 export async function subjectOf(
   tx: CrossTenantTx,
   userId: string,
@@ -58,7 +58,10 @@ export async function subjectOf(
   };
 }
 
-/** SQL: the rows of a table that match and that the request reaches. Undefined if it reaches none. */
+/**
+ * Limits the SQL condition `whose` to the rows of a table that are in the request's scope. Returns undefined if no row
+ * of the table can be in scope.
+ */
 export function within(
   { tenantId, account }: Subject,
   { hasTenant }: Table,
@@ -69,7 +72,7 @@ export function within(
   return `(${whose}) and (${OF_TENANT}${account ? " or tenant_id is null" : ""})`;
 }
 
-/** All the users that a tenant manages. */
+/** Builds a `Subject` that stands for all the users whom a tenant manages. */
 export async function managedBy({ em }: CrossTenantTx, tenantId: string): Promise<Subject> {
   const managed = await em.execute<{ id: string }[]>(
     "select id from users where managing_tenant_id = ?",

@@ -7,7 +7,7 @@ export type Table = ErasurePolicy & {
   readonly name: string;
   readonly hasTenant: boolean;
   readonly secrets: readonly string[];
-  /** The SQL assignments that clear each column that is not plain. Empty if there is none. */
+  /** The SQL assignments that clear each column that is not marked `PLAIN`. Empty if there is no such column. */
   readonly blanking: string;
 };
 
@@ -38,7 +38,7 @@ function describe({ em }: CrossTenantTx, entity: (typeof ENTITIES)[number]): Tab
   };
 }
 
-/** Every table, as its columns' classes and its holding describe it. */
+/** Describes every table for export and erasure, from its erasure policy and the privacy classes of its columns. */
 export function tablesOf(tx: CrossTenantTx): Table[] {
   return ENTITIES.map((entity) => describe(tx, entity));
 }

@@ -2,7 +2,7 @@ import { audit } from "../../platform/audit/audit.ts";
 import type { AuditType, EventOf } from "../../platform/audit/event-types.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import type { PrivacyRequest, RequestKind } from "../../schema/tables/privacy.ts";
-/** The target is the person whom the request is about, or else the tenant. */
+/** Audits an event of a privacy request. The target is the request's subject, or the tenant if there is no subject. */
 export function auditRequest<Kind extends RequestKind>(
   tx: Tx,
   { id, kind, tenantId = null, subjectId }: PrivacyRequest & { readonly kind: Kind },

@@ -8,7 +8,7 @@ import { after } from "../../platform/time.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { auditRequest } from "./audit-request.ts";
 
-/** GDPR, Article 12. */
+/** The time allowed for answering a privacy request (GDPR, Article 12). */
 export const DEADLINE = 30 * DAY;
 export const LATE_AFTER = 7 * DAY;
 
@@ -16,7 +16,7 @@ const DROP_EXPIRED = `
 with expired as (update privacy_requests set download_until = null where download_until <= :now returning id)
 delete from export_parts where request_id in (table expired)`;
 
-/** Deletes exports whose time is up, and raises one alert for each request that is late. */
+/** Deletes exports whose download period has ended, and raises an alert, only once, about each late request. */
 export function checkRequestDeadlines(call: Call): Promise<void> {
   return acrossTenants(call, "background", async (tx) => {
     const { em, now } = tx;

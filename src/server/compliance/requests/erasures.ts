@@ -42,7 +42,7 @@ export async function requestErasure(call: SignedInCall, asked: pb.RequestErasur
       );
       return replyWith(tx, await eraseUser(tx, who));
     });
-  // The school may be bound to keep some records, so the decision is the school's.
+  // The school may be obliged to keep some records, so a request by a subject or a guardian waits for its approval.
   return inScope(call, { tenantId }, async (tx) => {
     const request = await openRequest(tx, { kind: "erasure", ...who });
     if (request.createdAt === tx.now) await notifyOwners(tx, "erasure_requested");

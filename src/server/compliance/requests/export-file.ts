@@ -9,13 +9,13 @@ import { subjectOf } from "../personal-data/subject.ts";
 
 export const DOWNLOADABLE_FOR = 24 * HOUR;
 
-/** It keeps each download's reply to a few megabytes. */
+/** Exports are stored in parts of about this size, which keeps each download response to a few megabytes. */
 const PART_BYTES = 2 ** 20;
 
 const purposeOf = (requestId: string, position: number): string =>
   `export ${requestId} ${position}`;
 
-/** Adds text to the end of an export. The request is locked. */
+/** Appends text to an export, in encrypted parts. The request's row must already be locked. */
 async function append(
   tx: CrossTenantTx,
   requestId: string,
@@ -39,7 +39,10 @@ async function append(
   if (waiting !== "") await write();
 }
 
-/** The applications' answers come first, in the order in which they arrive. */
+/**
+ * Returns the text that starts the export's JSON, or undefined if it has been written already. It opens the list of the
+ * applications' answers, which come first in the file, in order of arrival.
+ */
 async function opening(
   { em }: CrossTenantTx,
   { id, subjectId, tenantId, createdAt }: PrivacyRequest,

@@ -23,7 +23,7 @@ import { assertOwner, findRequester, lookUpSubject } from "./requester.ts";
 
 type Reply = Promise<{ request?: pb.PrivacyRequest }>;
 
-/** Reads the request again, since starting it changes its state. */
+/** Builds the response for a privacy request. The row is read again, because starting a request changes its state. */
 export async function replyWith(tx: Tx, { id }: PrivacyRequest): Reply {
   return { request: (await requestMessages(tx, await tx.em.find(PrivacyRequest, { id })))[0] };
 }
@@ -56,7 +56,7 @@ export async function exportTenant(tx: CallerTx): Reply {
   return replyWith(tx, request);
 }
 
-/** The requester must still have the right that they asked with. */
+/** Returns one part of an export. Only the requester may download it, and only while still entitled to request it. */
 export async function downloadExport(
   call: SignedInCall,
   { privacyRequestId: id, part }: pb.DownloadExportRequest,
@@ -90,7 +90,7 @@ export async function getChildSummary(
 ): Promise<pb.GetChildSummaryResponse> {
   const { subjectId, schoolId: tenantId } = await lookUpSubject(call, pupilId);
   if (tenantId === null || subjectId !== pupilId) throw notFound("child of yours");
-  // The counts are those of the child's export, which includes rows that belong to no tenant.
+  // The counts must match the child's export, which includes rows of no tenant, so they need the cross-tenant role.
   const records = await acrossTenants(call, "personal data", async (tx) => {
     await audit(tx, "pupil.summary_viewed", pupilId, { tenantId });
     const subject = await subjectOf(tx, pupilId, tenantId);

@@ -86,7 +86,10 @@ export async function listPrivacyRequests(
   return { requests: await requestMessages(tx, rows, names), nextPageToken };
 }
 
-/** Names the caller's children, and nobody whom they may since have lost sight of. */
+/**
+ * Lists the caller's own requests. Only the caller and their current children are named, because the caller may have
+ * lost access to any other subject since making the request.
+ */
 export async function listMyPrivacyRequests(
   call: SignedInCall,
   request: pb.ListMyPrivacyRequestsRequest,

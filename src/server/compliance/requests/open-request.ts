@@ -19,7 +19,10 @@ type Opening = Pick<PrivacyRequest, "kind" | "requesterId"> & {
   subjectId: string | null;
 };
 
-/** An open request of the same kind, from the same person, is returned as it is. */
+/**
+ * Creates a privacy request that awaits approval. If an unfinished request has the same kind, requester, subject and
+ * tenant, that request is returned unchanged.
+ */
 export async function openRequest(tx: Tx, opening: Opening): Promise<PrivacyRequest> {
   await lockUserCredentials(tx, opening.subjectId ?? opening.requesterId);
   const open = await tx.em.findOne(PrivacyRequest, { ...opening, finishedAt: null });
@@ -49,7 +52,10 @@ async function tenantsReached(
   );
 }
 
-/** Lays out a request's steps, and sets it going. `done` are those that this transaction does itself. */
+/**
+ * Creates a request's steps, and queues the job that runs them. `done` lists the steps that the current transaction
+ * performs itself. Does nothing unless the request is awaiting approval.
+ */
 export async function startRequest(
   tx: Tx,
   request: PrivacyRequest,

@@ -13,17 +13,26 @@ import { subjectOf } from "../personal-data/subject.ts";
 import { openRequest } from "./open-request.ts";
 import { eraseUser, startErasure, startTenantDeletion } from "./start-erasure.ts";
 
-/** A whole account with no `tenantId`, a whole tenant with no `userId`, or what one holds about the other. */
+/**
+ * An erasure to repeat after a backup is restored. It covers a whole account if `tenantId` is null, a whole tenant if
+ * `userId` is null, and otherwise what that tenant holds about that user.
+ */
 export interface Erasure {
   readonly requestedAt: string;
   readonly tenantId: string | null;
   readonly userId: string | null;
 }
 
-/** For review: the tenant that erased its records of someone manages their account in this database. */
+/**
+ * The outcome of repeating an erasure. "for review" means that the tenant erased only its own records of the user, but
+ * manages the user's account in the restored database, so repeating the erasure would erase the whole account.
+ */
 export type Repetition = "repeated" | "done already" | "not in this database" | "for review";
 
-/** A backup may hold apart the accounts that were merged since. Whoever restored their own is left out. */
+/**
+ * Selects the erasures to repeat. Accounts that were merged into a subject are listed too, because a backup may predate
+ * the merge. Users who restored their deleted account are left out.
+ */
 const LIST = `
   select r.created_at as "requestedAt", u.id as "userId",
     case when r.tenant_id is distinct from subject.managing_tenant_id then r.tenant_id end as "tenantId"
@@ -57,7 +66,8 @@ async function repeatForAccount(tx: CrossTenantTx, subjectId: string): Promise<R
     await eraseUser(tx, { tenantId: found.managingTenantId, subjectId, requesterId });
     return "repeated";
   }
-  // They were active when they deleted it, whatever they were in the backup.
+  // Only an active user can be deleted. The user was active when they deleted the account, so undo any other state that
+  // the backup holds.
   const user = await lockUser(tx, subjectId);
   const wayBack = (["activated", "resumed", "reinstated"] as const).find((way) => canBe(user, way));
   if (wayBack) await transition(tx, user, wayBack);
@@ -89,7 +99,10 @@ async function repeatInTenant(
   return "repeated";
 }
 
-/** Starts an erasure again, as the operator's, if a restore has undone it. A server does its later steps. */
+/**
+ * Starts an erasure again, in the operator's name, if restoring a backup has undone it. A running server performs the
+ * remaining steps.
+ */
 export function repeatErasure(call: Call, erasure: Erasure): Promise<Repetition> {
   const { tenantId, userId, requestedAt } = erasure;
   return acrossTenants(call, "personal data", (tx) => {

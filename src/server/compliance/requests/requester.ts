@@ -14,12 +14,15 @@ import { User } from "../../schema/tables/users.ts";
 
 const ACTION = "privacy:manage";
 
-/** A visit by staff leaves a row too, and the record of that is not the tenant's to erase. */
+/**
+ * Finds whether the subject was ever a member of the tenant. A staff visit also leaves a `tenant_users` row, but does
+ * not count, because the tenant must not be able to erase the record of the visit.
+ */
 const EVER_JOINED = `
 select from tenant_users where tenant_id = :tenantId and user_id = :subjectId and not (
   left_at is not distinct from joined_at and exists (select from impersonations where tenant_id = :tenantId and staff_id = :subjectId))`;
 
-/** How the caller stands to the person that they ask about, and the tenant that answers for the request. */
+/** The caller's relationship to the subject of a request, and the tenant that is responsible for the request. */
 export interface Requester {
   readonly as: "subject" | "guardian" | "controller";
   readonly subjectId: string;
@@ -32,7 +35,10 @@ const LOOK_UP = `
     where g.pupil_id = subject.id and g.user_id = :userId and g.state = 'linked') as "schoolId"
   from coalesce((select merged_into from users where id = :askedId), :askedId) subject (id)`;
 
-/** Whom an id means today, and their active school if the caller is their guardian. An empty id means the caller. */
+/**
+ * Resolves a user id, following any merge. An empty id means the caller. `schoolId` is the subject's tenant, and is set
+ * only if the caller is the subject's guardian and that tenant is active.
+ */
 export async function lookUpSubject(
   call: SignedInCall,
   askedId: string,
@@ -47,7 +53,10 @@ export async function lookUpSubject(
   return found;
 }
 
-/** People who have left keep their rights, so a controller can name them too. */
+/**
+ * Works out whether the caller asks as the subject, as a controller (who holds privacy:manage) or as a guardian, and
+ * refuses anyone else. People who have left a tenant keep their privacy rights, so a controller can name them too.
+ */
 export async function findRequester(call: SignedInCall, askedId: string): Promise<Requester> {
   const { caller } = call;
   const { subjectId, schoolId } = await lookUpSubject(call, askedId);
@@ -77,7 +86,10 @@ export async function assertOwner(tx: CallerTx): Promise<void> {
     throw new Refusal("PERMISSION_DENIED", { message: "This is for an owner of the tenant." });
 }
 
-/** Erasing someone takes all that they hold, so the caller must hold it too. */
+/**
+ * Erasure takes away all of a user's permissions, so the caller must hold those permissions too. The tenant's last
+ * owner cannot be erased.
+ */
 export async function assertMayErase(tx: LockedTx, userId: string): Promise<void> {
   const { em, tenantId } = tx;
   if (await em.exists(TenantUser, { tenantId, userId, leftAt: null }))

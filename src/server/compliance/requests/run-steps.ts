@@ -30,7 +30,10 @@ const FIRST_RETRY = MINUTE;
 const LONGEST_RETRY = 6 * HOUR;
 const AT_ONCE = 4;
 
-/** Our own steps wait for one another, and only the finish waits for applications. */
+/**
+ * Selects the steps that can run. An "ask_application" step waits for no other step. "finish" waits for all earlier
+ * steps, including the applications' answers. Every other step waits only for an earlier "anonymise".
+ */
 const DUE = `
 select s.id, s.request_id as "requestId" from privacy_steps s
 where done_at is null and next_attempt_at <= :now and (:requestId::uuid is null or request_id = :requestId)
@@ -39,7 +42,7 @@ where done_at is null and next_attempt_at <= :now and (:requestId::uuid is null 
       and (s.kind = 'finish' or earlier.kind = 'anonymise')))
 order by kind = 'ask_application', id limit 50`;
 
-/** The next attempt is booked before this one starts, so a crash costs nothing but the wait. */
+/** Claims a step. The retry is scheduled before the attempt starts, so a crash only delays the step. */
 const CLAIM = `
 update privacy_steps set attempts = attempts + 1,
   next_attempt_at = :now::timestamptz + least(${FIRST_RETRY} * 2 ^ least(attempts, 20), ${LONGEST_RETRY}) * interval '1 millisecond'
@@ -51,7 +54,7 @@ export const advanceRequest: Job<string> = {
   run: (call, requestId) => advanceRequests(call, requestId),
 };
 
-/** Does every step that is due, of one request or of all. */
+/** Runs every step that is due, for one request or, if `requestId` is null, for all requests. */
 export async function advanceRequests(call: Call, requestId: string | null = null): Promise<void> {
   const { platform, now } = call;
   const limit = pLimit(AT_ONCE);
@@ -138,7 +141,7 @@ async function ask(
   });
 }
 
-/** A step's work and its mark commit together. */
+/** Performs a step and marks it as done, in the same transaction. */
 async function complete(
   tx: CrossTenantTx,
   id: string,
@@ -147,7 +150,7 @@ async function complete(
 ): Promise<void> {
   const { em, now } = tx;
   const { tenantId = null, subjectId, kind } = await em.findOneOrFail(PrivacyRequest, requestId);
-  // In the order in which every other transaction takes them.
+  // To avoid deadlocks, lock the tenant and then the user, in the same order as every other transaction.
   if (tenantId && !kind.endsWith("export") && answer === undefined) await lockTenant(tx, tenantId);
   if (subjectId) await lockUserCredentials(tx, subjectId);
   const request = await em.findOneOrFail(PrivacyRequest, requestId, {

@@ -9,7 +9,10 @@ import { closeSessions, endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { openRequest, startRequest } from "./open-request.ts";
 
-/** The exports that may hold what is to be erased. With no `:tenantId` that is in every tenant, and with no `:subjectId` it is everyone. */
+/**
+ * Selects the exports that may contain the data to be erased. A null `:tenantId` means every tenant, and a null
+ * `:subjectId` means every person.
+ */
 const AFFECTED = `
 select id from privacy_requests where (finished_at is null or download_until is not null)
   and (:tenantId::uuid is null or tenant_id = :tenantId)
@@ -18,7 +21,10 @@ select id from privacy_requests where (finished_at is null or download_until is 
 
 const RESTARTS = "kind = 'tenant_export' and finished_at is null and :subjectId::uuid is not null";
 
-/** No copy waits for download. A tenant's export that is under way starts again, and the others end. */
+/**
+ * Deletes the affected exports, so that no copy of the erased data can be downloaded. When one person is erased, an
+ * unfinished export of a whole tenant starts again. Any other unfinished export is cancelled.
+ */
 const DROP_EXPORTS = [
   `${AFFECTED} for update`,
   `delete from export_parts where request_id in (${AFFECTED})`,
@@ -37,7 +43,10 @@ async function dropExports(
   for (const statement of DROP_EXPORTS) await em.execute(statement, { subjectId, tenantId, now });
 }
 
-/** Ends the subject's access in this transaction, so that it holds once the call returns. The rest is a job. */
+/**
+ * Starts erasing a user. The user's access ends in this transaction, so it is gone by the time the call returns. A
+ * background job does the remaining steps.
+ */
 export async function startErasure(tx: CrossTenantTx, request: PrivacyRequest): Promise<void> {
   const { em, now } = tx;
   const { tenantId = null } = request;
@@ -49,7 +58,7 @@ export async function startErasure(tx: CrossTenantTx, request: PrivacyRequest): 
     await transition(tx, user, tenantId === null ? "deleted" : "erased");
   } else {
     await endSessions(tx, { userId, tenantId }, "left_tenant");
-    // Ended and not deleted, since the next step finds a family's address through them.
+    // Memberships are ended rather than deleted, because the "anonymise" step uses them to find a family's address.
     await em.nativeUpdate(Membership, { userId, tenantId }, { endsAt: new Date(0) });
     await em.nativeDelete(Grant, { userId, tenantId });
     await em.nativeDelete(ApiKey, { userId, tenantId });
@@ -65,8 +74,8 @@ export async function startErasure(tx: CrossTenantTx, request: PrivacyRequest): 
 }
 
 /**
- * Erases what a tenant holds about someone, and their account too if the tenant manages it. The
- * caller has decided that this is allowed.
+ * Starts erasing what a tenant holds about a user, and the account too if the tenant manages it. This function checks
+ * no permissions, so check them first.
  */
 export async function eraseUser(
   tx: CrossTenantTx,

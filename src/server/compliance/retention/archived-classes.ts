@@ -4,7 +4,10 @@ import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { countOf, type Sweep } from "./sweep.ts";
 
-/** Assets and the orgs beneath a class are the tenant's own work, so a class that has any stays. */
+/**
+ * Matches the classes that were archived before the cutoff. A class with assets or child orgs is kept, because those
+ * are the tenant's own work.
+ */
 const EXPIRED = `
 classes c join orgs o on o.id = c.org_id join tenants t on t.id = c.tenant_id
 where archived_at < :cutoff and t.state = 'active' and o.parent_id is not null

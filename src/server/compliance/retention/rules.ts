@@ -10,7 +10,7 @@ export interface Rule {
   readonly name: string;
   readonly description: string;
   readonly period: Extract<keyof Settings, `${string}History` | "scrubGrace">;
-  /** The time from one run to the next, and from the installation's start to the first. */
+  /** The time between runs, in milliseconds. A new installation waits this long for the first run too. */
   readonly every: number;
   readonly sweeps: readonly Sweep[];
 }
@@ -21,7 +21,7 @@ const auditEvents: Sweep = {
   remove: (call, before) => pruneAudit(call, { before, limit: BATCH, dryRun: false }),
 };
 
-/** No rule reaches consents, agreements or the register of breaches. */
+/** The retention rules. No rule deletes consents, agreements or breach records. */
 export const RULES: readonly Rule[] = [
   {
     name: "sessions",
@@ -42,7 +42,7 @@ export const RULES: readonly Rule[] = [
       rowsOf("invitation_codes", "expires_at < :cutoff"),
       rowsOf("api_keys", "least(expires_at, revoked_at) < :cutoff"),
       rowsOf("challenges", "expires_at < :now"),
-      // The margin is for a sidecar whose clock is behind ours.
+      // The extra 10 minutes allow for a sidecar whose clock is behind the server's.
       rowsOf("revoked_tokens", "expires_at < :now::timestamptz - interval '10 minutes'"),
       rowsOf("factors", "not active and created_at < :now::timestamptz - interval '1 hour'"),
       rowsOf(
@@ -63,7 +63,7 @@ export const RULES: readonly Rule[] = [
     period: "signInHistory",
     every: DAY,
     sweeps: [
-      // Without the newest, a dormant account's next sign-in would pass as its first.
+      // The newest successful sign-in is kept, or a dormant account's next sign-in would look like its first.
       rowsOf(
         "sign_ins",
         `occurred_at < :cutoff and (outcome <> 'signed_in'

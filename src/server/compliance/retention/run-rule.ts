@@ -12,16 +12,22 @@ import { RetentionRun, RetentionSchedule } from "../../schema/tables/retention-a
 import { type Rule, ruleNamed } from "./rules.ts";
 import { loadSchedules, scheduleOf } from "./schedule.ts";
 
-/** Each batch renews a claim. One that lapses belonged to a process that died. */
+/**
+ * How long a process's claim on a rule lasts. Each batch renews the claim, so an expired claim means that the process
+ * died.
+ */
 const CLAIM = 10 * MINUTE;
 const RETRY_AFTER = HOUR;
 
 type Mode = "when due" | "now" | "dry run";
 
-/** A run can outlast its call's one instant by hours. */
+/** Copies the call with the current time. `call.now` is fixed when the call starts, and a run can take hours. */
 const presently = (call: Call): Call => ({ ...call, now: call.platform.clock() });
 
-/** Null if the rule is not due, or another process has it. A dry run needs no claim, and is logged when it ends. */
+/**
+ * Claims a rule and records a new run. Returns null if the rule is not due, or another process has claimed it. A dry
+ * run needs no claim, and is recorded only when it ends.
+ */
 async function begin(tx: CrossTenantTx, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
   const { em, now } = tx;
   const dryRun = mode === "dry run";
@@ -51,7 +57,10 @@ async function begin(tx: CrossTenantTx, rule: Rule, mode: Mode): Promise<Retenti
   return run;
 }
 
-/** Saves the counts so far. False if the run must stop, because it was taken over or its server is stopping. */
+/**
+ * Saves the counts so far, and renews the claim. Returns false if the run must stop, because another process has taken
+ * over the rule or this server is shutting down.
+ */
 async function renew(
   { em, now, platform }: CrossTenantTx,
   { id, rule, counts }: RetentionRun,
@@ -88,7 +97,7 @@ async function alertOfFailure(
   { id, rule, error }: RetentionRun,
 ): Promise<void> {
   await audit(tx, "retention.failed", id, { tenantId: null, after: { rule, error } });
-  // A command knows no address to link to, and its operator sees the failure.
+  // A CLI command has no public URL for the alert to link to, and its operator sees the failure anyway.
   if (tx.platform.settings.publicUrl === "") return;
   if (schedule.alertedAt && after(schedule.alertedAt, DAY) > tx.now) return;
   await tx.em.update(RetentionSchedule, schedule, { alertedAt: tx.now });
@@ -132,7 +141,7 @@ async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun
   return finished;
 }
 
-/** Runs a rule at once. Its next run is then counted from this one. */
+/** Runs a rule at once, even if it is not due. Unless this is a dry run, the next run is scheduled from this one. */
 export async function runRetention(
   call: Call,
   name: string,

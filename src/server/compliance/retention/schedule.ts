@@ -14,7 +14,10 @@ insert into retention_rules (name, period_seconds, due_at)
 select * from json_to_recordset(:rules) as rule (name text, seconds integer, "dueAt" timestamptz)
 on conflict (name) do update set period_seconds = excluded.period_seconds`;
 
-/** Each server does this as it starts. Runs read only what is recorded, so a command needs no flags. */
+/**
+ * Stores the configured retention periods in the database. Each server does this at start-up. Runs read only the stored
+ * periods, so a CLI command does not need the server's flags.
+ */
 export async function recordPeriods(call: Call): Promise<void> {
   const { platform, now } = call;
   const rules = RULES.map(({ name, period, every }) => ({

@@ -5,7 +5,10 @@ import { acrossTenants } from "../../platform/db/transactions.ts";
 import { eraseUser } from "../requests/start-erasure.ts";
 import { countOf, type Sweep } from "./sweep.ts";
 
-/** A managed person of an active tenant, with nothing now or to come in any tenant. */
+/**
+ * SQL: the user `u` is a person managed by an active tenant, who has no current or future role or grant in any tenant.
+ * Guardians, staff and pupils with a pending transfer are excluded.
+ */
 const ROLELESS = `
 u.kind = 'person' and u.state in ('invited', 'active', 'paused', 'suspended', 'archived')
 and exists (select from tenants where id = u.managing_tenant_id and state = 'active')
@@ -24,8 +27,8 @@ const SURVEY = [
 ];
 
 /**
- * Notes who has no role. A role that is taken away leaves no date behind, so the grace period starts
- * here, which is never before the person was made or lost their last role.
+ * Records which users have no role. Removing a role leaves no date behind, so the grace period starts when this task
+ * first notices the user. That is never before the user was created or lost their last role.
  */
 export async function recordRolelessUsers(call: Call): Promise<void> {
   const { now } = call;
@@ -39,7 +42,7 @@ and not exists (select from sessions where user_id = u.id and last_seen_at >= :c
 and not exists (select from sign_ins where user_id = u.id and outcome = 'signed_in' and occurred_at >= :cutoff)
 and not exists (select from pupils where user_id = u.id and last_signed_in_at >= :cutoff)`;
 
-/** Erasure cannot be undone, so each person is looked at again once their tenant's roles are locked. */
+/** Erases one user who has no role. Erasure cannot be undone, so the user is checked again under the tenant lock. */
 function scrubOne(
   call: Call,
   cutoff: Date,

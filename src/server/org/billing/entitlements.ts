@@ -21,12 +21,15 @@ const sources = mapEnum<Source, pb.EntitlementSource>(pb.EntitlementSource);
 
 export interface Entitlements {
   readonly all: readonly (Entitlement & { readonly tier: Tier; readonly source: Source })[];
-  /** The classes and teachers that were looked at. */
+  /** The ids of the classes and teachers that the result depends on. A sidecar's cached copy depends on them too. */
   readonly dependsOn: readonly string[];
   readonly failed: boolean;
 }
 
-/** A row of the SQL function `entitlement_sources`: a holder that could entitle a user, and what it has. */
+/**
+ * A row of the SQL function `entitlement_sources`: a user, tenant or teacher that could give the user an entitlement,
+ * and its tier, if it has one.
+ */
 export interface EntitlementRow {
   readonly source: Source;
   readonly tier: Tier | null;
@@ -40,7 +43,7 @@ const LOOK_UP = `
   set local statement_timeout = '2s';
   select * from entitlement_sources(:userId, :tenantId, :now)`;
 
-/** What a look-up that failed gives: nothing, which is the free tier. */
+/** The result of a failed look-up: no entitlements, which means the free tier. */
 export const UNKNOWN_ENTITLEMENTS: Entitlements = { all: [], dependsOn: [], failed: true };
 
 export function entitlementsFrom(rows: readonly EntitlementRow[]): Entitlements {
@@ -54,7 +57,7 @@ export function entitlementsFrom(rows: readonly EntitlementRow[]): Entitlements 
   };
 }
 
-/** Never throws. A look-up that fails gives the free tier, and leaves an audit row. */
+/** Looks up a user's entitlements, and never throws. A failed look-up is audited, and gives the free tier. */
 export async function lookUpEntitlements(
   call: Call,
   userId: string,
@@ -71,7 +74,7 @@ export async function lookUpEntitlements(
   }
 }
 
-/** Never throws. */
+/** Logs a failed entitlement look-up, and writes an audit event for each affected user. Never throws. */
 export async function recordFailedLookUps(
   call: Call,
   users: readonly { userId: string; tenantId: string | null }[],

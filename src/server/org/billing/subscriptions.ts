@@ -24,7 +24,7 @@ type Holder = { tenantId: string | null; userId: string | null };
 type Terms = Pick<Subscription, "state" | "tier" | "periodEndsAt" | "accessEndsAt">;
 type SubscriptionReply = Promise<{ subscription: pb.Subscription }>;
 
-/** Runs `work` on a holder that exists. Calls about one holder take turns. */
+/** Checks that the holder (a tenant or a user) exists, and runs `work` under a lock on that holder. */
 function withHolder<T>(
   call: Call,
   asked: pb.Holder | undefined,
@@ -58,7 +58,10 @@ function auditHolder(
   });
 }
 
-/** What a new state means, given the subscription so far. A repeated message extends nothing. */
+/**
+ * Works out a subscription's tier and end dates from the requested state and the previous terms. Repeating a request
+ * does not extend a trial or a grace period.
+ */
 function termsFor(
   { now, platform }: Context,
   request: pb.SetSubscriptionRequest,

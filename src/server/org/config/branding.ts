@@ -16,7 +16,7 @@ const FIND = `
   select name, coalesce(color, '') as color, coalesce(logo, '') as logo
   from tenants left join brandings on tenant_id = id where id = :tenantId and state <> 'attached'`;
 
-/** How each format's bytes begin, in hex. SVG is left out because it can hold script. */
+/** The first bytes of each image format, in hex. SVG is not accepted, because it can contain scripts. */
 const SIGNATURES: Readonly<Record<string, RegExp>> = {
   png: /^89504e470d0a1a0a/,
   jpeg: /^ffd8ff/,

@@ -21,11 +21,11 @@ export async function assignRole(
   }
   const permissions = await authorize(tx, "user:add", orgId);
   assertWithinCeiling(permissions, role, endsAt?.getTime() ?? NO_EXPIRY);
-  // A seat in a class puts a pupil in its teachers' hands, so it takes authority over the pupil too.
+  // Enrolling a pupil gives the class's teachers control of the pupil, so the caller needs authority over the pupil.
   const user = (await isPupil(tx, userId))
     ? await findSubordinate(tx, userId, "user:add")
     : await findTenantUser(tx, userId);
-  // Giving dates to a role that is already held can take it away.
+  // Setting dates on a role that the user already holds can take the role away, so it needs user:remove too.
   const narrows = (startsAt || endsAt) && (await tx.em.exists(Membership, { orgId, userId, role }));
   if (narrows) assertHolds(permissions, "user:remove");
   const membership = await addMembership(tx, { orgId, userId, role }, { startsAt, endsAt });

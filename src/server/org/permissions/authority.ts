@@ -14,9 +14,10 @@ import {
 import { findTenantUser } from "./memberships.ts";
 
 /**
- * Finds a user over whom the caller has authority: the action on every org where the user holds
- * anything, now or later, and all that they hold there. For a user with nothing, the action on the
- * root. With `takesOver` the caller could come to act as the user, and so must hold it all for as long.
+ * Finds a user, and refuses unless the caller has authority over that user. On every org where the user has a current
+ * or future role or grant, the caller must hold `action` and everything that the user holds there. If the user has
+ * none, the caller must hold `action` on the root org. Set `takesOver` if the operation could let the caller act as the
+ * user. The caller's permissions must then last at least as long as the user's.
  */
 export async function findSubordinate(
   tx: CallerTx,
@@ -42,7 +43,10 @@ export async function findSubordinate(
   return user;
 }
 
-/** An invitation or a code is worth only what its maker could still give today. */
+/**
+ * Whether the creator of an invitation or an invitation code could still assign its role today. If not, the invitation
+ * or code must not be honoured.
+ */
 export async function couldStillGive(
   tx: TenantTx,
   giverId: string,

@@ -9,7 +9,7 @@ export async function withRights(tx: WithCaller<TenantTx>): Promise<CallerTx> {
   return { ...tx, rights: await callersRights(tx) };
 }
 
-/** Takes the lock, and only then reads the caller's rights. */
+/** Takes the lock before reading the caller's rights, so that the rights cannot be stale. */
 export async function lockAsCaller<L extends Lock>(
   tx: WithCaller<TenantTx>,
   lock: L,
@@ -19,7 +19,7 @@ export async function lockAsCaller<L extends Lock>(
   return { ...(await withRights(tx)), lock };
 }
 
-/** A transaction that reaches the caller's tenant, and nothing else. */
+/** Runs `work` in a transaction that is scoped to the caller's tenant, with the caller's rights loaded. */
 export function inCallersTenant<T>(
   call: SignedInCall,
   work: (tx: CallerTx) => Promise<T>,

@@ -12,10 +12,10 @@ import { Grant, Membership } from "../../schema/tables/orgs.ts";
 import { loadPaths } from "../read-tree.ts";
 import { heldMembership, heldResource } from "./effective-permissions.ts";
 
-/** Either one lets a caller ask about other people. */
+/** A caller who holds either of these actions may check other users' permissions. */
 export const INSPECTING_ACTIONS = ["access:read", "user:edit"] as const;
 
-/** A question with its answer, and all that the answer rests on. */
+/** A permission question with its answer, and the data that the answer was based on. */
 export interface Answer {
   readonly question: Question;
   readonly userId: string;
@@ -25,7 +25,10 @@ export interface Answer {
   readonly allowedBy: HeldMembership | HeldResource | undefined;
 }
 
-/** Row-level security keeps a condition with `coalesce` from using an index, so that is worked out first. */
+/**
+ * Under row-level security, a join condition with `coalesce` cannot use an index. So a subquery resolves the ids of
+ * merged users first.
+ */
 const FIND_USERS = `
   select asked, u.id, can_act(u) as able
   from (select id as asked, coalesce(merged_into, id) as id from users where id in (:userIds) offset 0) today
@@ -42,7 +45,7 @@ export function assertMayInspect(rights: Rights, org: OrgNode): void {
   });
 }
 
-/** The same few queries, however many questions there are. */
+/** Answers a batch of permission questions. The number of queries does not grow with the number of questions. */
 export async function answerAll(
   tx: CallerTx,
   requests: readonly Pick<pb.CheckRequest, "userId" | "action" | "orgId" | "resource">[],
@@ -88,7 +91,10 @@ export async function answerAll(
   });
 }
 
-/** Under the name of the user who was asked about, so that "who viewed this record" finds that user. */
+/**
+ * Builds the access log entry for a check. The actor is the user who was asked about, rather than the caller, so that a
+ * search for who viewed a record finds that user.
+ */
 function entryFor(tx: CallerTx, { question, userId, allowedBy }: Answer): AccessEntry {
   const { action, org, resource } = question;
   const callerId = tx.caller.userId;
@@ -98,7 +104,7 @@ function entryFor(tx: CallerTx, { question, userId, allowedBy }: Answer): Access
     orgId: org.id,
     resourceType: resource?.type ?? "",
     resourceId: resource?.id ?? "",
-    // The address is the caller's, and would be taken for the user's.
+    // The IP address is left out, because it is the caller's and would be mistaken for the user's.
     ...(userId !== callerId && { actorId: userId, askedById: callerId, address: "" }),
   });
 }

@@ -19,7 +19,7 @@ import { loadPaths, loadSubtrees } from "../read-tree.ts";
 
 export const NO_EXPIRY = Number.POSITIVE_INFINITY;
 
-/** Those rights, seen from one org. */
+/** A user's rights as they apply to one org. `roles` includes the roles inherited from the orgs above. */
 export interface EffectivePermissions extends Rights {
   readonly org: OrgNode;
   readonly roles: readonly string[];
@@ -60,7 +60,7 @@ export function heldResource(grant: Grant): HeldResource {
   };
 }
 
-/** A user's roles, as their own session would have them. Grants are left for those who need them. */
+/** Loads a user's rights as the user's own session would have them. Grants are not loaded: use `grantsOf` for those. */
 export async function rightsOf(tx: TenantTx, userId: string): Promise<Rights> {
   const memberships = await tx.em.find(Membership, { tenantId: tx.tenantId, userId });
   const held = memberships.map(heldMembership);
@@ -101,6 +101,7 @@ export async function callersRights(tx: WithCaller<TenantTx>): Promise<Rights> {
   };
 }
 
+/** Refuses a service account's credential if the account holds more than the user who made the credential. */
 async function assertWithinMaker(
   tx: WithCaller<TenantTx>,
   { held, defined, now }: Rights,
@@ -125,7 +126,7 @@ export async function permissionsOn(tx: CallerTx, orgId: string): Promise<Effect
   return permissionsAt(tx.rights, (await loadPaths(tx, [orgId])).get(orgId));
 }
 
-/** The orgs on which a role is held directly. With an action, only roles that hold it count. */
+/** Returns the orgs on which the user directly holds a role. With `action`, only roles that include it count. */
 export function orgsGiving({ held, defined, now }: Rights, action?: string): string[] {
   const giving = held.filter(
     (each) => inEffect(each, now) && (!action || roleHolds(each.role, action, defined)),
@@ -150,7 +151,7 @@ export function assertHolds(permissions: EffectivePermissions, action: string): 
   );
 }
 
-/** Refuses unless the caller holds the action on the org, by the function that the sidecar uses. */
+/** Refuses unless the caller holds the action on the org. It decides with `decide`, as the sidecar does. */
 export async function authorize(
   tx: CallerTx,
   action: string,
@@ -172,7 +173,7 @@ export async function authorizeMember(tx: CallerTx, orgId: string): Promise<Effe
   return permissions;
 }
 
-/** A condition on `orgId` that keeps the rows of orgs where the caller holds the action. */
+/** Returns a filter on `orgId` that matches the orgs where the caller holds the action. */
 export async function whereCallerHolds(
   tx: CallerTx,
   action: string,
@@ -182,8 +183,8 @@ export async function whereCallerHolds(
 }
 
 /**
- * The ceiling: whether someone holds, on that org, a role's actions or a list of them. They must
- * hold them until `until` too, or a role for a day could be turned into one for good.
+ * Checks the permission ceiling: whether the user holds, on the org, every action of a role or of a list. The user must
+ * hold the actions until the time `until`, or a role held for a day could be used to assign a permanent role.
  */
 export function withinCeiling(
   permissions: EffectivePermissions,
@@ -196,7 +197,7 @@ export function withinCeiling(
     held.filter(({ endsAt }) => endsAt >= until),
     now,
   );
-  // No list of scopes holds every action.
+  // The owner role holds every action, which no list of scopes can cover, so only a session can assign it.
   if (what === ACCOUNT_ADMIN) return lasting.includes(ACCOUNT_ADMIN) && isSession(permissions.kind);
   const actions = typeof what === "string" ? defined.get(what) : what;
   if (actions === undefined) throw notFound("role");
@@ -205,7 +206,10 @@ export function withinCeiling(
   );
 }
 
-/** Nobody hands out more than they hold. To take something away, holding it now is enough. */
+/**
+ * Refuses to let the caller hand out more than they hold. To take a role or grant away, holding it at present is
+ * enough, so pass 0 as `until`.
+ */
 export function assertWithinCeiling(
   permissions: EffectivePermissions,
   what: string | readonly string[],
@@ -219,7 +223,7 @@ export function assertWithinCeiling(
   throw new Refusal("ABOVE_CEILING", { message });
 }
 
-/** Whether the roles on the org hold the action, and the credential's scopes allow it. */
+/** Whether the user's roles on the org include the action, and the credential's scopes allow it. */
 export function may(
   { roles, defined, ...credential }: EffectivePermissions,
   action: string,

@@ -10,7 +10,7 @@ import { grantMessage, membershipMessage, orgMessage } from "../messages.ts";
 import { type Answer, answerAll } from "./check.ts";
 import { idOfLogin } from "./memberships.ts";
 
-/** Stands for a login or a slug that names nothing, so that it is refused like an unknown id. */
+/** A placeholder id for a login or a slug that matches nothing, so that the request is refused as for an unknown id. */
 const UNKNOWN = "ffffffff-ffff-ffff-ffff-ffffffffffff";
 
 export async function explain(

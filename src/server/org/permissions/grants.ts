@@ -18,7 +18,10 @@ import {
 } from "./effective-permissions.ts";
 import { findTenantUser } from "./memberships.ts";
 
-/** A user's grants travel in each of their snapshots. Beyond this, put the resources in an org. */
+/**
+ * All of a user's grants are sent to the sidecars in each of the user's snapshots. A user who needs more should get a
+ * role on an org that contains the resources.
+ */
 const MAX_GRANTS_PER_USER = 5000;
 
 function valuesOf({

@@ -40,7 +40,10 @@ function hashOf({ platform }: Context, code: string): string {
   return platform.secrets.fingerprint(`code ${code.toLowerCase().replace(/[\s\p{Pd}]/gu, "")}`);
 }
 
-/** Asked again at each use, since the org and the role can change after the code is made. */
+/**
+ * Whether an invitation code may give this role on this org. It is checked again at each use, because the org and the
+ * role can change after the code is made.
+ */
 async function suitsCode(tx: TenantTx, orgId: string, role: string): Promise<boolean> {
   if (
     !OPEN_TYPES.includes((await findOrg(tx, orgId)).type) ||

@@ -32,7 +32,7 @@ export async function listAllowedOrgs(
   return { orgs: rows.map((row) => orgMessage(row)), nextPageToken };
 }
 
-/** The orgs where the caller may ask about others. */
+/** Returns the orgs where the caller may check other users' permissions, and refuses if there are none. */
 export function inspectableOrgs(rights: Rights): string[] {
   const orgIds = INSPECTING_ACTIONS.flatMap((action) =>
     withinScopes(rights, action) ? orgsGiving(rights, action) : [],
@@ -41,7 +41,7 @@ export function inspectableOrgs(rights: Rights): string[] {
   return orgIds;
 }
 
-/** The tops of the subtrees that lie under both one of `some` and one of `others`. */
+/** Intersects two sets of subtrees, each given by its root orgs, and returns the roots of the intersection. */
 export async function overlap(tx: CallerTx, some: string[], others: string[]): Promise<string[]> {
   const orgs = await loadPaths(tx, [...some, ...others]);
   const under = (tops: string[]) => (id: string) =>
@@ -61,7 +61,7 @@ async function inspectedTops(
   return overlap(tx, inspectable, orgsGiving(await rightsOf(tx, userId), action));
 }
 
-/** Takes a page from each org and role in index order, so its cost does not grow with the members. */
+/** Reads at most one page for each org and role, in index order, so the cost does not grow with the member count. */
 const ALLOWED_USERS = `
   select distinct on (id) * from (
     select found.* from unnest(array[:path]::uuid[]) org, unnest(array[:roles]::text[]) wanted, lateral (

@@ -11,7 +11,7 @@ import { Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { assertMayEnroll, assertRoleFits } from "../enrollment.ts";
 
-/** Makes a user known to a tenant, which gives no access yet. */
+/** Adds a user to a tenant. This alone gives the user no access. */
 export async function joinTenant(tx: TenantTx, userId: string): Promise<void> {
   await tx.em.upsert(
     TenantUser,
@@ -27,7 +27,10 @@ const datesOf = ({ startsAt, endsAt }: Dates): JsonObject => ({
   endsAt: endsAt?.toISOString() ?? null,
 });
 
-/** Gives a role or, if the user has it there, sets its dates. The caller has applied the ceiling. */
+/**
+ * Assigns a role, or sets its dates if the user already has it on that org. This function does not check the permission
+ * ceiling (`assertWithinCeiling`), so check it first.
+ */
 export async function addMembership(
   tx: TenantTx,
   held: Pick<Membership, "orgId" | "userId" | "role">,
@@ -58,8 +61,8 @@ export async function addMembership(
 }
 
 /**
- * Hands all of one org's or one user's memberships to another. Where both have the same role, the
- * one that is in effect, or else the one that ends later, is kept.
+ * Moves all memberships from one org to another, or from one user to another. Where that would duplicate a role, the
+ * membership that is in effect is kept, or else the membership that ends later.
  */
 export async function moveMemberships(
   { em, tenantId, now }: TenantTx,
@@ -82,7 +85,7 @@ export async function moveMemberships(
   );
 }
 
-/** The id that a user has today, which differs after a merge. */
+/** Returns the id of the account that the user was merged into, or the same id if the user was not merged. */
 export async function survivorOf({ em }: Tx, userId: string): Promise<string> {
   const [row] = await em.execute<{ id: string | null }[]>(
     "select merged_into as id from users where id = ?",
@@ -91,7 +94,7 @@ export async function survivorOf({ em }: Tx, userId: string): Promise<string> {
   return row?.id ?? userId;
 }
 
-/** Whom a login means in this tenant. They may not be one of its users. */
+/** Returns the id of the user whom a login identifies in this tenant. That user is not necessarily a member. */
 export async function idOfLogin(
   { em, tenantId }: TenantTx,
   typed: string,
@@ -102,14 +105,14 @@ export async function idOfLogin(
   )[0]?.id;
 }
 
-/** A user of the caller's tenant. Anyone else is not found. */
+/** Finds a current member of the tenant. Any other user is reported as not found. */
 export async function findTenantUser(tx: TenantTx, userId: string): Promise<User> {
   if (!(await tx.em.exists(TenantUser, { tenantId: tx.tenantId, userId, leftAt: null })))
     throw notFound("user");
   return tx.em.findOneOrFail(User, userId);
 }
 
-/** Up to 20 of the people who own the tenant with no end date, and who can sign in. */
+/** Returns up to 20 of the tenant's owners: people who can sign in, and whose owner role has no end date. */
 export function findOwners({ em, tenantId, now }: TenantTx): Promise<User[]> {
   return em.joins
     .selectFrom("memberships as m")
@@ -131,7 +134,7 @@ export function findOwners({ em, tenantId, now }: TenantTx): Promise<User[]> {
     .execute();
 }
 
-/** Call this after a change that could have removed an owner, with the tenant locked. */
+/** Refuses if the tenant has no owner left. Call it under the tenant lock, after a change that could remove one. */
 export async function assertHasOwner(tx: CallerTx): Promise<void> {
   if ((await findOwners(tx)).length === 0) throw new Refusal("LAST_OWNER");
 }

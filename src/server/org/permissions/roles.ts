@@ -14,7 +14,7 @@ import {
   orgsGiving,
 } from "./effective-permissions.ts";
 
-/** Every check loads them all. */
+/** Roles are limited because every permission check loads all of the tenant's roles. */
 const MAX_ROLES = 500;
 
 export async function listRoles(
@@ -50,7 +50,7 @@ export async function createRole(
   return { role: roleMessage({ name, actions }) };
 }
 
-/** One of the tenant's own roles, all of which the caller holds. */
+/** Returns the actions of a custom role. Refuses if the role is built in, or the caller lacks any of its actions. */
 async function findEditable(
   tx: CallerTx,
   permissions: EffectivePermissions,

@@ -13,7 +13,10 @@ export interface NewTenant {
   readonly ownerId: string;
 }
 
-/** Makes the tenant whose new id is the transaction's scope, with its root org, the built-in roles and an owner. */
+/**
+ * Creates a tenant, with its root org, the built-in roles and an owner. The transaction must already be scoped to the
+ * new tenant's id.
+ */
 export async function addTenant(tx: TenantTx, input: NewTenant): Promise<Tenant> {
   const { slug, name, type, ownerId } = input;
   const id = tx.tenantId;

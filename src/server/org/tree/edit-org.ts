@@ -74,7 +74,7 @@ export async function updateOrg(
 
   const org = await em
     .update(Org, old, {
-      // The tenant's own slug stays, because its users sign in with it.
+      // Changing the root org's slug leaves the tenant's slug as it is, because users sign in with the tenant's slug.
       ...(fields.has("slug") && { slug: notBlank("slug", request.slug) }),
       ...(fields.has("name") && { name: notBlank("name", request.name) }),
       ...(fields.has("type") && { type: orgTypes.fromProto(request.type) ?? "team" }),

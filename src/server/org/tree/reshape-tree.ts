@@ -34,7 +34,10 @@ const COPY_SETTINGS = `
   insert into org_settings select tenant_id, :targetId, key, value from org_settings
   where tenant_id = :tenantId and org_id = :orgId on conflict do nothing`;
 
-/** The caller's standing on an org that they may take from under its parent. */
+/**
+ * Checks that the caller may detach an org from its parent, which needs config:manage on both. Returns the caller's
+ * effective permissions on the org, and the parent.
+ */
 async function detachable(
   tx: LockedTx,
   orgId: string,
@@ -46,7 +49,10 @@ async function detachable(
   return { ...permissions, parent };
 }
 
-/** The ceiling, for a change that makes whatever is held on `orgIds` start or stop holding somewhere. */
+/**
+ * Applies the permission ceiling to every role held on `orgIds`, and to every grant too if `withGrants` is set. It is
+ * for changes to the tree that make those roles start or stop applying to some org.
+ */
 async function assertCoversAllOn(
   tx: CallerTx,
   permissions: EffectivePermissions,
@@ -65,7 +71,10 @@ async function assertCoversAllOn(
   for (const { role, action } of rows) assertWithinCeiling(permissions, role ?? [action], until);
 }
 
-/** Checks that an org's contents may go under `targetId`, where they would take `levels` more levels. */
+/**
+ * Checks that an org or its contents may move under `targetId`, where they would add `levels` levels to the tree.
+ * Returns the caller's effective permissions on the target.
+ */
 async function destination(
   tx: CallerTx,
   moved: EffectivePermissions & { parent: OrgNode },
@@ -158,7 +167,10 @@ export async function mergeOrgs(
   return replaceOrg(tx, orgId, targetId, "org.merged");
 }
 
-/** Hands an org's children and open requests to another, and deletes it with all that is still on it. */
+/**
+ * Moves an org's child orgs, join requests and pupils to the org `heirId`. Then deletes the org, along with everything
+ * that is still attached to it.
+ */
 async function replaceOrg(
   tx: CallerTx,
   orgId: string,
