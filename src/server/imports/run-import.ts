@@ -38,9 +38,9 @@ const CLAIMS: ClaimColumn = {
   lastsMs: 30 * SECOND,
   storesRenewal: true,
 };
-/** A roster that kills its server must not go on to kill every other. */
+/** A roster that crashes one server must not be retried until it has crashed all the others. */
 const MAX_ATTEMPTS = 3;
-/** The share of a run's progress that reading the files stands for. */
+/** The part of the progress percentage that is given to reading the files. */
 const READING_PERCENT = 20;
 
 const states = mapEnum<ImportState, pb.ImportState>(pb.ImportState);
@@ -92,7 +92,8 @@ export async function getImport(
   { importId }: pb.GetImportRequest,
 ): Promise<{ import: MessageInitShape<typeof pb.ImportSchema> }> {
   const { id, source, state, percent, sealedReport } = await findImport(tx, importId);
-  // This answer is how the caller learns of the change, so it is the one that waits for the sidecars.
+  // The caller learns from this response that the import was applied, so this call waits until the sidecars have the
+  // changes.
   if (state === "applied") tx.effects.accessChanged = true;
   const report = sealedReport
     ? {
@@ -105,7 +106,10 @@ export async function getImport(
   return { import: { id, source, state: states.toProto(state), percent, ...report } };
 }
 
-/** pg-boss hands a long job to a second worker, which finds the import claimed and leaves it. */
+/**
+ * Claims the import for this worker, or returns null. pg-boss hands a long job to a second worker, which must find
+ * the import claimed and leave it alone.
+ */
 async function claim(tx: TenantTx, id: string): Promise<Import | null> {
   const turn = newId();
   await takeClaims(tx, CLAIMS, {
@@ -116,7 +120,10 @@ async function claim(tx: TenantTx, id: string): Promise<Import | null> {
   return tx.em.findOne(Import, { id, turn });
 }
 
-/** In the transaction that applies the roster, so that the report and the changes commit together. */
+/**
+ * Stores the outcome of a run. It is called in the transaction that applies the import, so that the report and the
+ * changes commit together.
+ */
 async function finish(
   tx: TenantTx,
   { id, turn }: Import,
@@ -196,7 +203,7 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
 
 export const importRoster: Job<Ids> = { name: "import-roster", run: work };
 
-/** Queues the runs that nobody has worked on lately, and deletes old imports. */
+/** Queues again the running imports whose claim has lapsed, and deletes expired imports. */
 export function resumeAndPruneImports(call: Call): Promise<void> {
   return acrossTenants(call, "background", async (tx) => {
     await tx.em.nativeDelete(Import, { createdAt: { $lte: after(tx.now, -IMPORT_LIFETIME) } });

@@ -22,9 +22,9 @@ import { maxBytesOf, userOptionsOf } from "./users/options.ts";
 
 const CHUNK_BYTES = 4 * MIB;
 export const IMPORT_LIFETIME = DAY;
-/** For each tenant. It bounds the space that uploads take. */
+/** The most imports that one tenant keeps, which bounds the space that uploads take. */
 const MAX_IMPORTS = 10;
-/** So that the source of its classes' external ids is a name too. */
+/** Leaves room for `CLASS_SUFFIX`, so that the source of the classes' external ids is a valid name too. */
 const MAX_SOURCE_LENGTH = 40;
 
 type Declared = { name: string; size: number };
@@ -149,7 +149,7 @@ export async function assertUploaded(tx: TenantTx, found: Import): Promise<void>
     });
 }
 
-/** The files of an import, each fetched and opened a chunk at a time. */
+/** Returns the files of an import. Reading a file fetches and decrypts one chunk at a time. */
 export async function uploadedFiles(call: Call, found: Import): Promise<PackageFile[]> {
   const { id: importId, tenantId } = found;
   return (await filesOf(call, found)).map((declared, file) => ({

@@ -19,30 +19,30 @@ const ERRORS: Record<WebhookError, string> = {
 export interface Holder {
   readonly id: string;
   readonly name: string;
-  /** Null for one of the installation's, which serves every tenant. */
+  /** Null for a shared application, which belongs to the installation and serves every tenant. */
   readonly tenantId: string | null;
 }
 
-/** The applications that keep personal data for these tenants, and the shared ones that do. */
+/** Returns the applications that hold personal data: those of the given tenants, and the shared ones. */
 export function applicationsHolding({ em }: Tx, tenantIds: readonly string[]): Promise<Holder[]> {
   return em.execute<Holder[]>("select * from applications_holding(?)", [`{${tenantIds}}`]);
 }
 
 export interface Question {
-  /** The same on each attempt. */
+  /** The request's id, which is the same on every attempt. */
   readonly id: string;
   readonly type: "export.requested" | "erasure.requested";
   readonly data: JsonObject;
 }
 
 export type Answer =
-  /** With 200 or 204. The body is empty, or valid JSON. */
+  /** The application answered 200 or 204. The body is empty, or valid JSON. */
   | { readonly state: "answered"; readonly body: string }
   | { readonly state: "removed" }
-  /** With 202, or any failure. The error quotes nothing that the application sent. */
+  /** The application answered 202, or the request failed. The error quotes nothing that the application sent. */
   | { readonly state: "later"; readonly error: string };
 
-/** Sends one signed request, outside any transaction. */
+/** Sends one signed export or erasure request to an application. Call it outside any transaction. */
 export async function askApplication(
   call: Call,
   applicationId: string,

@@ -25,7 +25,10 @@ import { TEST_EVENT } from "./event-types.ts";
 
 const KEPT_FOR = 30 * DAY;
 
-/** Due at once, but behind a withdrawal of consent, as the triggers queue it. */
+/**
+ * The state of a newly queued delivery. Its time is the one that the database triggers give to ordinary events: due
+ * at once, but after consent withdrawals, which the triggers queue at time 0.
+ */
 const AFRESH = { state: "pending", attempts: 0, nextAttemptAt: new Date(1000) } as const;
 
 const states = mapEnum<DeliveryState, pb.WebhookDeliveryState>(pb.WebhookDeliveryState);
@@ -127,7 +130,7 @@ returning 1`;
 const FORGET_SECRETS = `
 update applications set sealed_old_secret = null, old_secret_expires_at = null where old_secret_expires_at <= :now`;
 
-/** Deletes finished deliveries that have left the log, and secrets whose overlap is over. */
+/** Deletes the finished deliveries that are older than `KEPT_FOR`, and old secrets whose rotation overlap has ended. */
 export async function pruneWebhooks(call: Call): Promise<void> {
   const { now } = call;
   const before = after(now, -KEPT_FOR);

@@ -7,13 +7,13 @@ import { SECOND } from "../platform/settings.ts";
 import type { Recipient } from "./send-batch.ts";
 import { BATCH, sendBatch } from "./send-batch.ts";
 
-/** For retries, and in case a wake-up is lost. */
+/** How often to poll without a notification. Polling finds retries that are due, and covers lost notifications. */
 const POLL_EVERY = 5 * SECOND;
-/** Applications that one replica sends to at once. */
+/** The most applications that one replica sends to at once. */
 const MAX_CONCURRENT_APPLICATIONS = 200;
-/** Then a lane is given up, so that a long queue cannot keep it from others. */
+/** A sender starts no new batch after this long, so that a long queue cannot keep other applications waiting. */
 const TURN = 30 * SECOND;
-/** After a whole batch has failed, so that a long queue does not hammer an endpoint that is down. */
+/** The pause after a whole batch has failed, so that a long queue does not hammer an endpoint that is down. */
 const REST = 2 * SECOND;
 
 const WAITING = `
@@ -21,7 +21,7 @@ select id, tenant_id as "tenantId" from applications a where enabled and exists 
   select from webhook_deliveries where application_id = a.id and state = 'pending' and next_attempt_at <= :now offset 0)
 order by random() limit ${2 * MAX_CONCURRENT_APPLICATIONS}`;
 
-/** Resolves to whether it found anything to send. */
+/** Sends an application's due deliveries, batch by batch, for up to `TURN`. Returns whether there were any. */
 async function drain(platform: Platform, application: Recipient): Promise<boolean> {
   const { stopping: signal } = platform.jobs;
   const endOfTurn = performance.now() + TURN;
@@ -38,7 +38,10 @@ async function drain(platform: Platform, application: Recipient): Promise<boolea
 }
 
 export interface WebhookDispatcher {
-  /** Runs often, but reads the database only after a notification or a pause. It waits for no endpoint. */
+  /**
+   * Starts senders for the applications that have due deliveries, and does not wait for them. It can be called often:
+   * it reads the database only after a notification, after `POLL_EVERY`, or when a sender may have left work.
+   */
   poll(call: Call): Promise<void>;
   /** Tries every delivery that is due now, and waits for the outcomes. */
   sendDue(call: Call): Promise<void>;

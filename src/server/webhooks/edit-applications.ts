@@ -16,13 +16,16 @@ import { Application } from "../schema/tables/webhooks.ts";
 import { EVENT_TYPES } from "./event-types.ts";
 import { inOverlap, newSecret } from "./signed-post.ts";
 
-/** Each one multiplies the rows that an import queues. */
+/** The limit is low, because every application multiplies the deliveries that an import queues. */
 const MAX_APPLICATIONS = 20;
 const DEFAULT_OVERLAP = DAY;
 
-/** A tenant's transaction, or for the shared applications a cross-tenant one with a null tenant. */
+/** The transaction of an application's owner. For shared applications, it is cross-tenant and has a null `tenantId`. */
 export type OwnerTx = TenantTx | (CrossTenantTx & { readonly tenantId: null });
-/** The RPCs for a tenant's applications and for shared ones have the same fields. */
+/**
+ * A request's fields without its message type. The RPCs for a tenant's applications and for shared applications have
+ * the same fields, so one handler serves both.
+ */
 export type Fields<Request> = Omit<Request, keyof Message>;
 
 function applicationMessage({ now }: OwnerTx, application: Application): pb.Application {
@@ -43,7 +46,7 @@ function applicationMessage({ now }: OwnerTx, application: Application): pb.Appl
   });
 }
 
-/** A URL's path or query may hold a key, so the audit has only its origin. */
+/** The application's fields for the audit log. Only the URL's origin is logged, as its path or query may hold a key. */
 function factsOf({ name, url, eventTypes, holdsPersonalData, enabled }: Application): JsonObject {
   return { name, origin: new URL(url).origin, eventTypes, holdsPersonalData, enabled };
 }
@@ -79,7 +82,10 @@ export async function findApplication({ em, tenantId }: OwnerTx, id: string): Pr
   return application;
 }
 
-/** Changes to one owner's applications take turns, without holding up the events that are queued for them. */
+/**
+ * Serialises changes to one owner's applications. It takes an advisory lock and not a row lock, so that events can
+ * still be queued for the applications meanwhile.
+ */
 async function takeTurn({ em, tenantId }: OwnerTx): Promise<void> {
   await em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [
     `applications of ${tenantId}`,
@@ -128,7 +134,7 @@ export async function updateApplication(
   await takeTurn(tx);
   const old = await findApplication(tx, request.applicationId);
   const before = factsOf(old);
-  // An address that is left alone is not judged again, so that an application can always be disabled.
+  // An unchanged URL is not validated again, so that an application can always be disabled.
   const urlChanged = fields.has("url") && request.url !== old.url;
   const application = await tx.em.update(Application, old, {
     ...(urlChanged && { url: checkedUrl(tx, request.url) }),
@@ -145,7 +151,7 @@ export async function updateApplication(
   return { application: applicationMessage(tx, application) };
 }
 
-/** Takes effect at the commit. */
+/** Notifies the webhook dispatchers that deliveries may be due. PostgreSQL sends the notification at commit. */
 export async function wakeSenders({ em }: OwnerTx): Promise<void> {
   await em.execute("notify postern_webhooks");
 }

@@ -1,4 +1,4 @@
-/** What an application can subscribe to. The triggers of the applications' migration queue them. */
+/** The event types that an application can subscribe to. Database triggers queue them (see `0009-applications.ts`). */
 export const EVENT_TYPES: readonly string[] = Object.entries({
   user: [
     "created",
@@ -20,7 +20,7 @@ export const EVENT_TYPES: readonly string[] = Object.entries({
   erasure: ["started", "completed"],
 }).flatMap(([family, events]) => events.map((event) => `${family}.${event}`));
 
-/** Retried for as long as it takes. */
+/** The event types that are retried until they are delivered. */
 export const RETRIED_FOREVER: readonly string[] = [
   "consent.withdrawn",
   "consent.child_state_changed",

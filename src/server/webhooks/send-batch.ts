@@ -13,7 +13,7 @@ import { RETRIED_FOREVER, TEST_EVENT } from "./event-types.ts";
 import { type Message, signedPost } from "./signed-post.ts";
 
 export const BATCH = 16;
-/** To one application, from one replica. */
+/** The most concurrent requests from one replica to one application. */
 const CONNECTIONS = 4;
 const LIMITS = { timeoutMs: 10 * SECOND, maxBytes: 2 ** 20 };
 /** A claim lasts longer than a batch can take, so it needs no renewal. */
@@ -45,7 +45,7 @@ interface Result {
   readonly next: Date;
 }
 
-/** Fine enough to order two changes to one thing. */
+/** Timestamps have microseconds, so that a receiver can order two changes to the same object. */
 const IN_MICROSECONDS = 'YYYY-MM-DD"T"HH24:MI:SS.US"Z"';
 
 const DUE = {
@@ -55,14 +55,17 @@ const DUE = {
     "id, type, data, attempts, to_char(occurred_at at time zone 'UTC', :format) as timestamp",
 };
 
-/** A delivery that was replayed or taken over meanwhile no longer has this claim's time, and is left alone. */
+/**
+ * Records the results of a batch. A delivery that was replayed or claimed by another worker meanwhile has a different
+ * `next_attempt_at`, and is left alone.
+ */
 const RECORD = `
 update webhook_deliveries d set state = r.state, attempts = attempts + 1, last_status = r.status, last_error = r.error,
   last_attempt_at = :now, next_attempt_at = r.next
 from json_to_recordset(:results) as r (id uuid, state text, status integer, error text, next timestamptz)
 where d.id = r.id and d.state = 'pending' and next_attempt_at = :until`;
 
-/** Undefined when no attempt is left. */
+/** Returns how long to wait before the next attempt, or undefined if no attempt is left. */
 function waitAfter({ type, attempts }: Claimed): number | undefined {
   if (type === TEST_EVENT) return undefined;
   const wait = WAITS[attempts];
@@ -80,7 +83,10 @@ async function attempt(
   return { id: delivery.id, state, status, error, next: after(platform.clock(), wait ?? 0) };
 }
 
-/** One alert for each run of failures that lasts. */
+/**
+ * Tracks since when an application has been failing. After an hour of failures it writes one audit event and, for a
+ * shared application, alerts the staff. A successful delivery resets this.
+ */
 async function noteHealth(
   tx: TenantTx | CrossTenantTx,
   { id, name, tenantId = null }: Application,
@@ -112,7 +118,7 @@ async function noteHealth(
 /** The tenant is null for a shared application. */
 export type Recipient = { readonly id: string; readonly tenantId: string | null };
 
-/** Tries an application's next due deliveries. No database connection is held while it answers. */
+/** Sends the next batch of an application's due deliveries. No database connection is held during the requests. */
 export async function sendBatch(
   call: Call,
   { id: applicationId, tenantId }: Recipient,
@@ -144,7 +150,8 @@ export async function sendBatch(
   const results = settled.flatMap((each) => (each.status === "fulfilled" ? [each.value] : []));
   const delivered = results.filter(({ error }) => error === null).length;
   await asOwner(platform.clock(), async (tx) => {
-    // The application's row first, in the order in which its deletion takes them.
+    // The application's row is locked before its deliveries. Deleting the application locks them in the same order,
+    // so the two cannot deadlock.
     await tx.em.execute("select from applications where id = ? for key share", [applicationId]);
     await tx.em.execute(RECORD, { results: JSON.stringify(results), now: tx.now, until });
     if (results.length > 0) await noteHealth(tx, application, delivered > 0);

@@ -28,6 +28,7 @@ export async function newSecret(
   };
 }
 
+/** Whether the secret from before the last rotation is still used to sign requests, beside the new one. */
 export const inOverlap = ({ oldSecretExpiresAt }: Application, now: Date): boolean =>
   (oldSecretExpiresAt ?? now) > now;
 
@@ -65,7 +66,10 @@ function errorOf({ message, passing }: OutboundFailure): WebhookError {
   return message.endsWith(" bytes.") ? "answer_too_large" : "address_refused";
 }
 
-/** One request, as Standard Webhooks describes it. Throws if this process stops meanwhile. */
+/**
+ * Sends one request, signed as the Standard Webhooks specification describes. Throws if the server shuts down
+ * meanwhile.
+ */
 export async function signedPost(
   platform: Platform,
   application: Application,

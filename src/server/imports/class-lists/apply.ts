@@ -42,7 +42,10 @@ with kept as (
 insert into external_ids (id, tenant_id, user_id, source, value)
 select id, :tenantId, "userId", '${ID_SOURCE}.' || "userId", value from ${ITEMS} where id not in (select id from kept)`;
 
-/** The tenant is locked, and the plan has been checked against the ceiling and the school's rules. */
+/**
+ * Writes a plan. The tenant must be locked, and the plan must have been checked against the importer's permissions
+ * and the school's rules.
+ */
 export async function applyPlan(
   tx: CallerTx,
   { newcomers, changes }: Plan,
@@ -86,7 +89,7 @@ export async function applyPlan(
   await run([LIST_GUARDIANS], guardians);
   await run([KEEP_IDS], ids);
 
-  // One event names the newcomers, by id only. What changed for any other pupil is in their own history.
+  // One audit event lists the new pupils, by id only. Each change to an existing pupil gets an event of its own.
   const newIds = new Set(created.map(({ userId }) => userId));
   await audit(tx, "class_list.imported", classId, {
     after: { addedPupilIds: [...newIds], guardiansListed: guardians.length, idsKept: ids.length },

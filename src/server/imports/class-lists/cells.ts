@@ -4,13 +4,18 @@ import { tidyName } from "../../school/pupils/edit-pupils.ts";
 import { SAVE_AS_UTF8, UnreadableFile } from "../files/decode-text.ts";
 import { quoted } from "../files/quote.ts";
 
-/** The first two are AddPupil's. A cell has room for a pupil's every guardian. */
+/**
+ * The limits on the name and the year level match those of AddPupil. A cell has room for all of a pupil's guardians.
+ */
 const MAX_NAME_LENGTH = 200;
 const MAX_YEAR_LEVEL = 13;
 const MAX_ID_LENGTH = 100;
 const MAX_CELL_LENGTH = 4000;
 
-/** Comes along when text is pasted. The joiners are not here, since some scripts spell with them. */
+/**
+ * Invisible characters that come with pasted text. The zero-width joiner and non-joiner are not listed, because some
+ * scripts need them for spelling.
+ */
 const INVISIBLE = /[\u00ad\u200b\u2060\ufeff\p{Bidi_Control}]/gu;
 const FORMULA_ERROR = /^#(N\/A|NAME\?|[A-Z/0]+!)$/;
 const NOTHING = /^(|[-–—?]+|n\/?a|none|null|unknown|tb[acd])$/i;
@@ -28,14 +33,14 @@ export function checkCell(cell: string): void {
     throw new UnreadableFile(`${quoted(cell)} holds a control character. Type it again.`);
 }
 
-/** "Chen, Mei" is Mei Chen, and "Sam Lee, Jr." stays. */
+/** Turns "Chen, Mei" into "Mei Chen", and leaves "Sam Lee, Jr." as it is. */
 export function givenNameFirst(name: string): string {
   const suffix = /, ?(?:[js]n?r|ii|iii|iv)\.?$/i.exec(name)?.[0] ?? "";
   const parts = /^(\p{L}[^,]*), ?(\p{L}[^,]*)$/u.exec(name.slice(0, name.length - suffix.length));
   return parts ? `${parts[2]?.trim()} ${parts[1]?.trim()}${suffix}` : name;
 }
 
-/** The same for two spellings that differ in case, apostrophes, dashes or "Last, First". */
+/** Returns a key that is equal for spellings that differ only in case, apostrophes, dashes or "Last, First" order. */
 export function nameKey(name: string): string {
   return givenNameFirst(tidyName(name.replace(INVISIBLE, "")))
     .toLowerCase()
@@ -102,7 +107,7 @@ export function yearOf(text: string): number | undefined {
   return year;
 }
 
-/** One cell may hold several, and each may have a name before it, as a mail program copies it. */
+/** Reads the email addresses in a cell. Each may have the form `Name <address>`, as copied from a mail program. */
 export function addressesOf(text: string): string[] {
   if (NOTHING.test(text)) return [];
   const bare = text.replace(/(^|[;,])[^<>@;]*<([^<>]*)>/g, "$1$2 ").replace(/mailto:/gi, "");
@@ -120,6 +125,6 @@ export function idOf(text: string): string {
     );
   if (text.length > MAX_ID_LENGTH)
     throw new UnreadableFile(`The id has more than ${MAX_ID_LENGTH} characters.`);
-  // The ways in which people and programs keep a number's zeros, or add some.
+  // Unwraps ="007" and '007, which keep leading zeros in a spreadsheet, and drops the ".0" that some programs add.
   return text.replace(/^="(.*)"$|^'(\d+)$|^(\d+)\.0$/, "$1$2$3");
 }

@@ -14,7 +14,10 @@ const NOT_A_GUARDIAN = new RegExp(`^${PUPIL}(?:contact|home)?e?mail|${STAFF.sour
 
 const whole = (pattern: string): RegExp => new RegExp(`^(?:${pattern})$`);
 
-/** Headings as `keyOf` spells them. A vague one counts only where its field has no plain one. */
+/**
+ * The headings of each field, as `keyOf` normalises them. A vague heading could mean something else, so it is used
+ * only if the field has no clearer heading.
+ */
 const HEADINGS: readonly (readonly [Field, RegExp, vague?: true])[] = [
   [
     "name",
@@ -48,7 +51,7 @@ function keyOf(heading: string): string {
     .replace(/\((?:optional|required|s)\)|[^\p{L}\d]/gu, "");
 }
 
-/** The lower the rank, the plainer the heading. */
+/** Returns the field that a heading names. Rank 0 is an unambiguous heading, and a higher rank is a vaguer one. */
 function meaningOf(heading: string): { field: Field; rank: number } | undefined {
   if (heading.length > 60 || heading.includes("@")) return undefined;
   const key = keyOf(heading);
@@ -60,16 +63,16 @@ function meaningOf(heading: string): { field: Field; rank: number } | undefined 
 }
 
 export interface Header extends SheetRow {
-  /** Each field's columns. */
+  /** The indexes of each field's columns. */
   readonly columns: Readonly<Partial<Record<Field, readonly number[]>>>;
   /** The fields whose heading could mean something else. */
   readonly vague: ReadonlySet<Field>;
-  /** How many of its headings have a meaning. */
+  /** How many of the row's headings are recognised. */
   readonly known: number;
   readonly width: number;
 }
 
-/** The row as a header, if it has a heading for the pupil's name. */
+/** Reads the row as a header. Returns undefined if it has no heading for the pupil's name. */
 export function asHeader(row: SheetRow): Header | undefined {
   const columns: Partial<Record<Field, number[]>> = {};
   const ranks = new Map<Field, number>();
@@ -89,10 +92,13 @@ export function asHeader(row: SheetRow): Header | undefined {
   return { ...row, columns, vague, known, width: row.cells.length };
 }
 
-/** The rows with text in them that may stand above the header. */
+/** The most non-empty rows that may come before the header. */
 const MAX_TITLE_ROWS = 50;
 
-/** A title such as "Pupils" looks like a header too, so a fuller or plainer one below it wins. */
+/**
+ * Finds the header row. A title such as "Pupils" looks like a header too, so a row with several recognised headings
+ * is preferred, and then a row with no vague heading.
+ */
 export function findHeader(rows: readonly SheetRow[]): Header | undefined {
   const headers = rows
     .filter(({ cells }) => cells.some((cell) => cell !== ""))

@@ -16,7 +16,8 @@ export async function exportClassList(
   const rows = pupils
     .sort((a, b) => compare(a.name, b.name))
     .map(({ name, yearLevel, guardians, ids, username }) => {
-      // The school has not vouched for a claim, and importing its address would.
+      // A claimed guardian is left out, because the school has not approved the claim, and importing the exported
+      // address would vouch for it.
       const vouched = guardians.filter(({ state }) => state !== "claimed" && state !== "ended");
       return [
         name,

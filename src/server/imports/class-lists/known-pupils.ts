@@ -5,8 +5,8 @@ import { PUPIL_IN_SCOPE, schoolScopeOf } from "../../school/scope.ts";
 import type { Entry } from "./read-list.ts";
 
 /**
- * The source of a list's ids. Where another pupil has the same id, the user's id is added to the source,
- * so that nothing tells a teacher which ids their colleagues use.
+ * The source of the external ids that come from class lists. If another pupil already has the same id, the user's id
+ * is appended to the source. So no conflict tells a teacher which ids their colleagues use.
  */
 export const ID_SOURCE = "class-list";
 
@@ -21,7 +21,7 @@ export interface KnownPupil {
   readonly archived: boolean;
   readonly inClass: boolean;
   readonly enrolled: boolean;
-  /** More than one only after a merge. */
+  /** The pupil's ids from class lists. There are several only after a merge. */
   readonly ids: readonly string[];
   readonly guardians: readonly { email: string | null; state: GuardianState }[];
 }
@@ -37,7 +37,8 @@ where p.tenant_id = :tenantId and (${IN_CLASS} or (
   ) and ${PUPIL_IN_SCOPE})
 order by u.id`;
 
-// Apart, because a subquery for each pupil is planned badly just after an import, before the tables are analysed.
+// Ids and guardians have their own queries, because a subquery for each pupil gets a bad plan just after an import,
+// before the tables are analysed.
 const SELECT_IDS = `
 select user_id as key, json_agg(value order by id) as value
 from ${LISTED_IDS} and user_id = any(:userIds::uuid[]) group by user_id`;
@@ -48,7 +49,7 @@ from guardians where tenant_id = :tenantId and pupil_id = any(:userIds::uuid[]) 
 
 export const withoutZeros = (id: string): string => id.replace(/^0+/, "");
 
-/** The class's pupils, and any others that the entries point to and the caller manages. */
+/** Loads the class's pupils, and any other pupils in the caller's scope whose username or id is in an entry. */
 export async function loadKnownPupils(
   tx: CallerTx,
   classId: string,
@@ -57,7 +58,7 @@ export async function loadKnownPupils(
   const pupils = await tx.em.execute<Omit<KnownPupil, "ids" | "guardians">[]>(SELECT, {
     ...(await schoolScopeOf(tx)).parameters,
     classId,
-    // SQL has no empty list, so each starts with a value that nothing has.
+    // SQL does not allow an empty `in` list, so each list starts with a value that matches nothing.
     usernames: ["", ...entries.flatMap(({ username }) => username || [])],
     ids: ["0", ...entries.flatMap(({ id }) => (id ? withoutZeros(id) : []))],
   });

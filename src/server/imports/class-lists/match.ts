@@ -4,7 +4,7 @@ import { nameKey } from "./cells.ts";
 import { type KnownPupil, withoutZeros } from "./known-pupils.ts";
 import type { Entry } from "./read-list.ts";
 
-/** Whom each entry means. One that is not here is a newcomer, or has an error. */
+/** The existing pupil that each entry refers to. An entry that is not in the map is a new pupil, or has an error. */
 export type Matches = Map<Entry, KnownPupil>;
 
 /** Whether one name could be a correction of the other: a new surname, or "Jon" for "Jonathan". */
@@ -44,7 +44,10 @@ export function matchEntries(
     open.delete(entry);
   }
 
-  /** A key counts only with a name that fits it, or a slip would give one child another's guardians. */
+  /**
+   * Matches an entry by username or id, but only if the name fits too. Otherwise a typing mistake would give one
+   * child the guardians of another.
+   */
   function matchByKey(
     entry: Entry,
     key: string,
@@ -109,7 +112,7 @@ const addsNothing: Test = (entry, pupil) =>
   (entry.yearLevel === undefined || sameYear(entry, pupil)) &&
   entry.guardians.every((each) => hasGuardian(pupil, each));
 
-/** Pairs the rows and the pupils of one name. Returns the rows whose pupil could only be guessed. */
+/** Pairs the rows and the pupils that share one name. Returns the rows that are too ambiguous to pair. */
 function matchNamesakes(
   entries: readonly Entry[],
   namesakes: readonly KnownPupil[],
@@ -124,7 +127,8 @@ function matchNamesakes(
     pupils.delete(pupil);
   };
 
-  // A row that changes nothing may take any pupil whom it fits. Those that say the most choose first.
+  // An idle row, which changes nothing, may be paired with any pupil that it fits. The rows with the most detail are
+  // paired first.
   const detail = ({ guardians, yearLevel }: Entry): number =>
     2 * guardians.length + Number(yearLevel !== undefined);
   const idle: Entry[] = [];
@@ -138,7 +142,8 @@ function matchNamesakes(
       idle.push(entry);
     }
   };
-  // Any other needs a pupil who fits it alone, and whom no idle row could as well have meant.
+  // Any other row is paired only if it fits exactly one pupil, no other unpaired row fits that pupil, and no idle row
+  // could have meant that pupil.
   const pairSure = (test: Test): void => {
     for (const entry of rows) {
       const [pupil, other] = fitting(entry, test);

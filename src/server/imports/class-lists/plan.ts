@@ -5,15 +5,15 @@ import type { KnownPupil } from "./known-pupils.ts";
 import { matchEntries } from "./match.ts";
 import type { Entry } from "./read-list.ts";
 
-/** Telling namesakes apart compares each with every other. */
+/** Limits the rows that share a name, because matching them compares each row with every other. */
 const MAX_NAMESAKES = 100;
 
-/** What a row does to a pupil who exists. */
+/** What a row changes about an existing pupil. */
 export interface Change {
   readonly pupil: KnownPupil;
   readonly name: string;
   readonly yearLevel: number | null;
-  /** The addresses, and the id, that the pupil lacks. */
+  /** The guardians' addresses that the pupil does not have yet. Likewise, `id` is "" if the pupil already has an id. */
   readonly guardians: readonly string[];
   readonly id: string;
 }

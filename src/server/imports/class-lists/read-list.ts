@@ -25,7 +25,7 @@ import {
 } from "./cells.ts";
 import { asHeader, EXPORT_HEADINGS, type Field, findHeader, type Header } from "./columns.ts";
 
-/** A pupil as the list has them. What it leaves out is empty. */
+/** A pupil as the list describes them. A field that the list leaves out is empty or undefined. */
 export interface Entry {
   readonly row: number;
   readonly name: string;
@@ -39,7 +39,7 @@ export interface ClassList extends Findings {
   readonly entries: readonly Entry[];
 }
 
-/** Totals, page footers and the titles of sections, which stand where a name would. */
+/** Matches totals, page footers and section titles, which appear where a pupil's name would. */
 const REMARK =
   /^(?:(?:total|count|printed|generated|exported)\b|number of |(?:page|class|year|grade|room|group) \d|\d+ (?:pupils|students|children|rows|records)|(?:boys|girls)$|(?:notes?|teacher|class):|# |[-=_*]{3,}$)/i;
 
@@ -133,7 +133,8 @@ async function readEntries(sheet: Sheet, first: Header, findings: Findings): Pro
     }
     if (entries.length > MAX_PUPILS) throw tooMany(MAX_PUPILS, "pupils");
   }
-  // Such "ids" change whenever the list is sorted.
+  // A vaguely headed id column that counts 1, 2, 3 holds row numbers. They change whenever the list is sorted, so
+  // they are not kept as ids.
   const numbered = header.vague.has("id") && entries.every(({ id }, at) => id === `${at + 1}`);
   return numbered ? entries.map((entry) => ({ ...entry, id: "" })) : entries;
 }
@@ -148,7 +149,7 @@ function entryOf({ row, cells }: SheetRow, header: Header, encoding?: string): E
     throw new UnreadableFile(
       "The row has more cells than there are headings. Put quotation marks around a cell that holds the separator.",
     );
-  // Our export has each name as it is stored, however odd.
+  // Postern's own export has each name exactly as it is stored, however odd, so its names skip the checks.
   const verbatim = isOurs(header) && Boolean(cells[EXPORT_HEADINGS.indexOf("Username")]);
   if (!verbatim) for (const at of Object.values(header.columns).flat()) checkCell(cells[at] ?? "");
   const all = (field: Field): string[] =>
@@ -170,7 +171,7 @@ function entryOf({ row, cells }: SheetRow, header: Header, encoding?: string): E
   };
   const name = verbatim ? full : nameFrom(full, first, last);
   if (name === "") {
-    // A form's spare rows are often numbered.
+    // The unused rows of a form are often numbered, so a row that has only a vaguely headed id is skipped.
     const spare = rest.yearLevel === undefined && rest.guardians.length === 0 && !rest.username;
     if (spare && (rest.id === "" || header.vague.has("id"))) return undefined;
     throw new UnreadableFile("The row has no name.");
@@ -180,7 +181,10 @@ function entryOf({ row, cells }: SheetRow, header: Header, encoding?: string): E
   return { row, name, ...rest };
 }
 
-/** Beside "Surname" or "First name" alone, "Name" is the other half, unless it holds both. */
+/**
+ * Builds the pupil's name. If there is a "Name" and only one of "First name" and "Surname", then "Name" is the other
+ * half, unless it already holds the whole name.
+ */
 function nameFrom(full: string, first: string, last: string): string {
   if (full === "" || (first && last)) return `${first} ${last}`.trim();
   const whole = givenNameFirst(full);
@@ -189,7 +193,10 @@ function nameFrom(full: string, first: string, last: string): string {
   return half === "" || holdsBoth ? whole : `${first} ${full} ${last}`.trim();
 }
 
-/** School systems write a row for each guardian. Those rows have one id, and one name. */
+/**
+ * School systems write one row for each guardian. This merges the rows that share a username or id, and reports an
+ * error if their names or year levels differ.
+ */
 function joinRepeats(entries: readonly Entry[], { errors }: Findings): Entry[] {
   const joined = new Map<number, Entry>();
   const firstRows = new Map<string, number>();

@@ -21,7 +21,7 @@ const LINKS = listOf(z.object({ rel: text, uri: text }));
 
 export interface CleverApi {
   read<T extends { id: string }>(name: string, shape: z.ZodType<T>): Promise<(T & Where)[]>;
-  /** The collections in which a page was announced, and was empty. */
+  /** The collections that may be incomplete, because the server returned an empty page where it had announced more. */
   readonly cutShort: ReadonlySet<string>;
 }
 

@@ -52,7 +52,10 @@ const USER = z.object({
 
 type Records<Name extends "users" | "enrollments"> = NonNullable<Roster[Name]>["records"][number][];
 
-/** An emergency contact, or a neighbour who is listed first, has no right to see a child. */
+/**
+ * Only parents and guardians count. An emergency contact, or a neighbour who is the primary contact, has no right to
+ * see a child's data.
+ */
 function isGuardian({ type, relationship }: z.infer<typeof RELATIONSHIP>): boolean {
   return (
     type === "Parent/Guardian" ||
@@ -60,7 +63,7 @@ function isGuardian({ type, relationship }: z.infer<typeof RELATIONSHIP>): boole
   );
 }
 
-/** While a district is in any other state, its data may be stale or half loaded. */
+/** Reads the token's district. Fails if it is paused, pending or in error, as its data may be stale or half loaded. */
 async function readDistrict(
   api: CleverApi,
   wantedId: string,

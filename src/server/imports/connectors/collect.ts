@@ -11,7 +11,9 @@ const MAX_PAGES = 20_000;
 /** Bounds the memory that one collection can take, however long its values are. */
 const MAX_CHARACTERS = 400_000_000;
 
-/** Servers leave a value out, send null or send a number, where the text says a string. */
+/**
+ * A string field. Where the specification says a string, real servers also omit the value, or send null or a number.
+ */
 export const text = z
   .union([z.string(), z.number()])
   .nullish()
@@ -73,5 +75,5 @@ export function gradesNamed(names: readonly string[]): Grade[] {
 
 export const fullName = (...parts: string[]): string => parts.filter(Boolean).join(" ");
 
-/** Some servers send a time where a date is meant. */
+/** A date field. Some servers send a full timestamp, whose time is dropped. */
 export const day = text.transform((value) => value.replace(/^(\d{4}-\d\d-\d\d)T.*/, "$1"));

@@ -16,7 +16,7 @@ import { connectorKinds, connectorMessage } from "./messages.ts";
 
 const MAX_CONNECTORS = 100;
 
-/** Where the secret is sent, and whose data it opens. */
+/** The fields that decide where the secret is sent, and whose data it gives access to. */
 const TARGET = {
   base_url: "baseUrl",
   token_url: "tokenUrl",
@@ -54,7 +54,7 @@ function scheduleOf(
   return { intervalHours, nextSyncAt: intervalHours > 0 ? after(now, intervalHours * HOUR) : null };
 }
 
-/** A token URL's query may hold a key, so the audit leaves it out. */
+/** The connector's fields for the audit log. The token URL's query is left out, because it may hold a key. */
 function factsOf({
   source,
   kind,
@@ -73,7 +73,7 @@ function factsOf({
   };
 }
 
-/** Changes to a connector and to the states of its syncs take turns. */
+/** Locks the connector's row, which serialises changes to the connector and to the states of its syncs. */
 export function lockConnector({ em }: Tx, id: string): Promise<Connector | null> {
   return em.findOne(Connector, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
 }
@@ -123,14 +123,14 @@ export async function updateConnector(
     if (fields.has(field)) given[key] = request[key];
   const moved = (target: Target): boolean =>
     Object.values(TARGET).some((key) => target[key] !== connector[key]);
-  // An address that is left alone is not judged again, so that a schedule can always be stopped.
+  // Unchanged addresses are not validated again, so that a schedule can always be stopped.
   const target = moved(given) ? checkedTarget(tx, connector.kind, given) : undefined;
   if (!fields.has("secret") && target && moved(target))
     throw invalid({
       field: "secret",
       message: "must be given again when an address, the client or the district changes",
     });
-  // What was shown came from somewhere else, so it can no longer be confirmed.
+  // A held sync's report came from the previous target, so that sync can no longer be confirmed.
   if (target && moved(target))
     await tx.em.nativeUpdate(
       Sync,

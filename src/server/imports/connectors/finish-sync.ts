@@ -25,7 +25,7 @@ export function countsOf({
   return { orgs, classes, users, enrollments };
 }
 
-/** Records how a sync ended. False if its claim has passed to another worker. */
+/** Records how a sync ended. Returns false, and records nothing, if this worker has lost its claim on the sync. */
 export async function finishSync(tx: TenantTx, claimed: Sync, outcome: Outcome): Promise<boolean> {
   const { em, now, platform } = tx;
   const { id, connectorId, attempts, dryRun, scheduled } = claimed;
@@ -74,7 +74,7 @@ export async function finishSync(tx: TenantTx, claimed: Sync, outcome: Outcome):
   const previous = await em.findOne(Sync, earlier, { orderBy: { id: "desc" } });
   if (state !== "failed")
     await em.nativeUpdate(Sync, { ...earlier, state: "held" }, { state: "discarded" });
-  // An hourly sync that keeps failing is news only once.
+  // The owners are notified only when the state changes, so an hourly sync that keeps failing notifies them once.
   if (state !== "succeeded" && previous?.state !== state) await notifyOwners(tx, `sync_${state}`);
   return true;
 }

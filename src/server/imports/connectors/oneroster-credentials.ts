@@ -5,7 +5,7 @@ import { ask, basic, bearer, bodyOf, type Credentials, type Vendor } from "./ven
 
 const TOKEN = z.object({ access_token: z.string().min(1) });
 
-/** RFC 3986, which is stricter than encodeURIComponent. */
+/** Percent-encodes as RFC 3986 requires, which is stricter than `encodeURIComponent`. */
 const encode = (value: string): string =>
   encodeURIComponent(value).replace(
     /[!'()*]/g,

@@ -64,7 +64,9 @@ const ENROLLMENT = BASE.extend({
   endDate: day,
 });
 
-/** Counts its own way through the pages, so that no link can lead it to another server. */
+/**
+ * Yields a collection's pages. It computes each offset itself, so that no "next" link can lead it to another server.
+ */
 async function* pagesOf<T extends z.infer<typeof BASE>>(
   vendor: Vendor,
   credentials: Credentials,
@@ -80,7 +82,8 @@ async function* pagesOf<T extends z.infer<typeof BASE>>(
     const url = new URL(`${base}/${name}?limit=${PAGE_SIZE}&offset=${offset}`);
     const response = await ask(vendor, name, url, credentials);
     const records = (await bodyOf(response, name, wrapper))[name] ?? [];
-    // A total that falls means that records moved up, past our place.
+    // The highest total is kept. If the total falls, records have shifted to pages that were already read, and may
+    // have been missed.
     total = Math.max(total, Number(response.headers.get("x-total-count")) || 0);
     if (records.length === 0) break;
     for (const { sourcedId } of records) seen.add(sourcedId);

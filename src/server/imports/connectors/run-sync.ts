@@ -27,7 +27,7 @@ export const SYNC_CLAIMS: ClaimColumn = {
 };
 const RENEW_EVERY_MS = 20 * SECOND;
 const MAX_FETCH_MS = 2 * HOUR;
-/** A roster that brings its server down must not do so for ever. */
+/** A roster that crashes the server must not be retried for ever. */
 const MAX_ATTEMPTS = 3;
 
 const FETCHERS: Record<Connector["kind"], (vendor: Vendor) => Promise<Roster>> = {
@@ -36,7 +36,7 @@ const FETCHERS: Record<Connector["kind"], (vendor: Vendor) => Promise<Roster>> =
   clever: fetchClever,
 };
 
-/** Undoes a roster that was written and must not stay. */
+/** Thrown to roll back the transaction of a roster that has been written but must not be committed. */
 class RolledBack extends Error {
   readonly outcome: Outcome;
 
@@ -46,14 +46,14 @@ class RolledBack extends Error {
   }
 }
 
-/** A sync is long, so each of its steps reads the clock again. */
+/** Runs one step of a sync in its own transaction. A sync takes long, so each step reads the clock again. */
 function step<T>(call: Call, tenantId: string, work: (tx: TenantTx) => Promise<T>): Promise<T> {
   return inScope({ ...call, now: call.platform.clock() }, { tenantId }, work);
 }
 
 /**
- * The queue hands a long job to a second worker, which finds the sync claimed and leaves it. If the
- * first worker dies, its claim lapses and the schedule queues the sync again.
+ * The job queue hands a long job to a second worker, which finds the sync claimed and leaves it alone. If the first
+ * worker dies, its claim lapses and `resumeSyncs` queues the sync again.
  */
 export const runSync: Job<{ tenantId: string; syncId: string }> = {
   name: "run-sync",
@@ -84,7 +84,7 @@ export const runSync: Job<{ tenantId: string; syncId: string }> = {
   },
 };
 
-/** Undefined for a sync that was only interrupted, and is left for another worker. */
+/** Turns an error into the sync's outcome. Returns undefined if the sync was only interrupted and should be retried. */
 function outcomeOf(
   { platform, metadata }: Call,
   error: unknown,
@@ -106,7 +106,7 @@ async function claim(tx: TenantTx, id: string): Promise<Sync | null> {
   return claimed.length === 0 ? null : tx.em.findOneOrFail(Sync, id);
 }
 
-/** The connector as it is now, if it may sync. */
+/** Loads the connector's current row. Throws `SyncFailure` if the connector may not sync. */
 async function permittedConnector(tx: TenantTx, id: string): Promise<Connector> {
   const { em, tenantId } = tx;
   const connector = await em.findOne(Connector, id);
@@ -145,7 +145,7 @@ async function fetchAndApply(
 
   if (!(await renew())) return;
   signal.throwIfAborted();
-  // Every change of address comes with a newly sealed secret.
+  // Changing a connector's address always seals its secret anew, so comparing the secrets detects that change too.
   const { sealedSecret, savedBy: actorId, source } = await permitted();
   if (sealedSecret !== connector.sealedSecret)
     throw new SyncFailure("The connector was changed during the sync. Sync again.");
@@ -156,7 +156,7 @@ async function fetchAndApply(
     roster,
     dryRun,
     confirmed: Boolean(confirmedRemovals),
-    // The roster and the sync's end commit together, and only under a claim that still holds.
+    // The roster and the sync's outcome commit together, and only if this worker still holds the claim.
     async beforeCommit(tx, outcome) {
       const removed = countsOf(outcome.report.removed);
       const grew = Object.entries(confirmedRemovals ?? {}).some(

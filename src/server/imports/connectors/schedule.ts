@@ -10,14 +10,17 @@ import { lockConnector } from "./edit-connectors.ts";
 import { runSync, SYNC_CLAIMS } from "./run-sync.ts";
 import { isSyncing, queueSync } from "./syncs.ts";
 
-/** A report can quote people, so it is not kept for long. */
+/** A sync's report can contain personal data, so syncs are not kept for long. */
 const KEEP_SYNCS_MS = 14 * DAY;
 
 const DUE = `
 select c.id, c.tenant_id as "tenantId" from connectors c join tenants t on t.id = c.tenant_id
 where c.next_sync_at <= :now and t.state = 'active' order by c.next_sync_at limit 500`;
 
-/** Replicas take turns at each connector, and the first moves its time on. Missed turns are not made up. */
+/**
+ * Queues a sync for each connector that is due. Each connector is locked, so only the first replica queues the sync
+ * and advances `nextSyncAt`. Missed intervals are not made up.
+ */
 export async function queueDueSyncs(call: Call): Promise<void> {
   const { now } = call;
   const due = await queryAcrossTenants<{ id: string; tenantId: string }>(call, "background", DUE, {

@@ -68,7 +68,7 @@ async function lockHeldSync(
   return { sync, connector };
 }
 
-/** The work goes to a new sync, so that an id always stands for the one report that was shown. */
+/** Confirms a held sync by queuing a new one, so that a sync's id always refers to the one report that was shown. */
 export async function confirmSync(
   tx: CallerTx,
   { syncId }: pb.ConfirmSyncRequest,

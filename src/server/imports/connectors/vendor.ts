@@ -5,10 +5,10 @@ import type { Platform } from "../../platform/platform.ts";
 import { MINUTE, SECOND } from "../../platform/settings.ts";
 import type { Connector } from "../../schema/tables/connectors.ts";
 
-/** Why a sync cannot go on. Its message is kept and shown, so it quotes no record and no secret. */
+/** The reason why a sync cannot go on. The message is stored and shown, so it must quote no record and no secret. */
 export class SyncFailure extends Error {}
 
-/** One sync's conversation with a connector's server. */
+/** What one sync needs to send requests to the connector's server. */
 export interface Vendor {
   readonly platform: Pick<Platform, "settings" | "clock">;
   readonly connector: Pick<Connector, "kind" | "baseUrl" | "tokenUrl" | "clientId" | "districtId">;
@@ -16,11 +16,11 @@ export interface Vendor {
   readonly signal: AbortSignal;
 }
 
-/** How requests prove who is asking. */
+/** How requests to the server are authenticated. */
 export interface Credentials {
-  /** The Authorization header. */
+  /** Returns the value of the Authorization header. */
   headerFor(url: URL): Promise<string>;
-  /** Drops a token that was refused. Absent where there is no other to get. */
+  /** Drops a token that the server refused. Undefined if there is no way to get another token. */
   forget?(): void;
 }
 
@@ -31,17 +31,20 @@ const BACKOFF_MS = [250, SECOND, 4 * SECOND, 15 * SECOND, MINUTE];
 const MAX_WAIT_MS = 10 * MINUTE;
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
 
-/** How long the server asked us to wait, if it did. */
+/** How many milliseconds the server asked us to wait, or undefined if it did not ask. */
 export function waitAskedBy({ status, headers }: Response, now: number): number | undefined {
   const retryAfter = headers.get("retry-after") ?? "";
   if (/^\d+$/.test(retryAfter)) return Number(retryAfter) * SECOND;
-  // The reset comes with every answer, and matters only once the limit is reached.
+  // The reset header comes with every response, and matters only once the rate limit is reached.
   const reset = status === 429 ? Number(headers.get("x-ratelimit-reset")) * SECOND : 0;
   const until = Date.parse(retryAfter) || reset;
   return until > now ? until - now : undefined;
 }
 
-/** Asks until the answer is a success, or is not worth asking for again. `what` names it in a failure. */
+/**
+ * Sends a request, and retries temporary failures. Returns a successful response, or throws `SyncFailure`. `what`
+ * names the request in the failure's message.
+ */
 export async function ask(
   { platform, signal }: Vendor,
   what: string,
@@ -91,7 +94,7 @@ function explain({ status }: Response): string {
     : said;
 }
 
-/** The body, which must be JSON of this shape. */
+/** Parses the response's body. Throws `SyncFailure` unless it is JSON of this shape. */
 export async function bodyOf<T>(response: Response, what: string, shape: z.ZodType<T>): Promise<T> {
   const json: unknown = await response.json().catch(() => {
     throw new SyncFailure(`The answer for ${what} is not JSON. Check the address.`);

@@ -28,21 +28,21 @@ import { noChanges, PREFER_INDEXES, writeChanges } from "./write-changes.ts";
 
 export interface RosterOutcome {
   readonly report: ImportReport;
-  /** Nothing was applied, because it removes too much. The first warnings say what. */
+  /** True if nothing was applied because the removals need confirmation. The report's first warnings say why. */
   readonly held: boolean;
 }
 
 export interface RosterImport {
   readonly tenantId: string;
-  /** It acts with this user's present rights. */
+  /** The import acts with this user's current permissions. */
   readonly actorId: string;
-  /** Records are keyed by this and their id, and it removes only what the same source made. */
+  /** Records are keyed by the source and their id. An import removes only what the same source created. */
   readonly source: string;
   readonly roster: Roster;
   readonly dryRun: boolean;
-  /** Applies what would otherwise be held. */
+  /** Applies the roster even if its removals would otherwise be held for confirmation. */
   readonly confirmed: boolean;
-  /** Hears how much of the writing is done, from 0 to 1. */
+  /** Called with the fraction of the writing that is done, from 0 to 1. */
   readonly onProgress?: (fraction: number) => void;
   /** Runs last in the transaction, whatever the outcome. If it throws, nothing is applied. */
   readonly beforeCommit?: (tx: TenantTx, outcome: RosterOutcome) => Promise<void>;
@@ -50,13 +50,13 @@ export interface RosterImport {
 
 export const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollments: 0 });
 
-/** Applies all of a roster or none of it. Faults, a lack of rights among them, are the report's errors. */
+/** Applies all of a roster, or none of it. Faults, including missing permissions, become errors in the report. */
 export function applyRoster(call: Call, request: RosterImport): Promise<RosterOutcome> {
   const { tenantId } = request;
   return inScope(call, { tenantId }, async (tx) => {
     await lockTenant(tx, tenantId);
     await tx.em.execute(PREFER_INDEXES);
-    // The wait for the lock may have been long.
+    // The clock is read again, because the wait for the lock may have been long.
     const outcome = await withTightHeap(() =>
       planAndWrite({ ...tx, now: tx.platform.clock() }, request),
     );

@@ -28,7 +28,10 @@ type Assignment = {
   endsAt: number | null;
 };
 
-/** The actor's standing on the root today, if it lets them import. A key that they call with narrows it. */
+/**
+ * Returns the actor's current effective permissions on the root org, or undefined if the actor may not import. If the
+ * actor calls with an API key, the key's scopes narrow the permissions.
+ */
 export async function importersPermissions(
   tx: TenantTx,
   actorId: string,
@@ -44,7 +47,7 @@ export async function importersPermissions(
   return may(permissions, "roster:import") ? permissions : undefined;
 }
 
-/** A file does nothing that its importer could not do by hand. */
+/** Reports an error for each planned change that the importer could not make by hand. */
 export async function checkCeiling(
   tx: TenantTx,
   plan: Plan,

@@ -6,11 +6,11 @@ import type { Each } from "./plan.ts";
 import type { Collection, Dated, Roster, SourceRecord } from "./roster.ts";
 
 export const MAX_ID_LENGTH = 255;
-/** The same as for a name, and for a class's lists, that are given through the API. */
+/** These two limits match the API's limits on a name and on a class's lists. */
 export const MAX_NAME_LENGTH = 200;
 const MAX_LIST_ITEMS = 50;
 
-/** One line of text that PostgreSQL can store. */
+/** Normalises text to a single line that PostgreSQL can store. */
 export function tidy(text: string): string {
   return text
     .toWellFormed()
@@ -38,7 +38,7 @@ function listFault(...lists: (readonly string[])[]): string | undefined {
     : `A list has over ${MAX_LIST_ITEMS} items, or an item of over ${MAX_NAME_LENGTH} characters.`;
 }
 
-/** Reports the faults that a record has by itself, whatever its source and whatever is stored. */
+/** Reports the faults that can be found without reading the database. The checks are the same for every source. */
 export async function checkRoster(roster: Roster, { fail }: Findings, each: Each): Promise<void> {
   async function check<R>(
     collection: Collection<R> | undefined,

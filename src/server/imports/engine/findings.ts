@@ -1,9 +1,9 @@
 import type { Finding, Where } from "./roster.ts";
 
-/** Of warnings, and of errors. More would not be read. */
+/** The limit on warnings, and separately on errors. Nobody would read more. */
 const MAX_FINDINGS = 1000;
 
-/** For what concerns no file in particular. */
+/** The location given to findings that concern no particular file. */
 export const WHOLE_ROSTER: Where = { file: "roster", row: 0 };
 
 export interface Findings {

@@ -17,20 +17,24 @@ import type { StoredUser } from "./stored.ts";
 export type UserRecord = NonNullable<Roster["users"]>["records"][number];
 
 export interface KeptRole extends Dated {
-  /** Of a role that came as a record of its own. */
+  /** The role's id in the source, if the role came as a record of its own. */
   readonly id?: string;
   readonly primary?: boolean;
   readonly role: SourceRole;
   readonly orgId?: string | undefined;
 }
 
+/** What is stored about a user in `source_records`, for later imports. */
 export interface KeptUser {
-  /** Someone gave the account the source's id, by hand or by a merge. It gets roles, and is never changed. */
+  /**
+   * The account got the source's id by hand or by a merge, and not from an import. Imports give it roles, but never
+   * change the account itself.
+   */
   linked?: true;
   gone?: true;
-  /** The state that the import put the account in, and the one that it had before. */
+  /** The state that an import put the account in, and the state that the account had before. */
   imposed?: readonly [state: UserState, before: UserState];
-  /** The main one first. */
+  /** The main role comes first. */
   roles: readonly KeptRole[];
   /** Postern's ids of related users. */
   agents: readonly string[];
@@ -46,7 +50,7 @@ export interface Person {
   readonly account: StoredUser | undefined;
   readonly earlier: Readonly<KeptUser> | undefined;
   readonly kept: KeptUser;
-  /** This import says something of them. */
+  /** This import lists the user, or one of their roles. */
   mentioned: boolean;
   /** Neither removed nor archived. */
   alive: boolean;
@@ -122,7 +126,7 @@ async function gatherRoles(plan: Plan, { listing, byKey }: People): Promise<void
     const staying = person.kept.roles.filter(
       ({ id = "" }) => !roles.has(id) && !isOmitted(plan, plan.roster.roles),
     );
-    // In an order that does not depend on which of them this file lists.
+    // The roles are sorted, so that their order does not depend on which of them this file lists.
     person.kept.roles = [...staying, ...(given.get(person) ?? [])].sort(
       (a, b) =>
         Number(b.primary ?? true) - Number(a.primary ?? true) ||
@@ -145,7 +149,7 @@ async function gatherAgents(plan: Plan, { listing, byKey }: People): Promise<voi
     for (const agentId of kept.agents) if (!named.has(agentId)) dropped.add(agentId + id);
     kept.agents = [...named];
   });
-  // When a delta drops a link on one side, what the other side once said must not keep it.
+  // When a delta drops a relationship from one user's record, the other user's stored record must not keep it.
   await plan.each(byKey.values(), ({ id, record, kept, alive }) => {
     if (!alive) kept.agents = [];
     else if (!record) kept.agents = kept.agents.filter((agentId) => !dropped.has(id + agentId));

@@ -1,11 +1,14 @@
 import { setFlagsFromString } from "node:v8";
 
-/** Left to itself, V8 lets a large heap grow to four times what is alive before it collects. */
+/** By default, V8 lets a large heap grow to four times its live size before it collects garbage. */
 const GROWTH_PERCENT = 30;
 
 let running = 0;
 
-/** Runs work that holds a whole roster, trading some speed for a peak near what it really needs. */
+/**
+ * Runs work that holds a whole roster in memory. Garbage is collected more often meanwhile, which is slower but keeps
+ * peak memory close to what the work needs.
+ */
 export async function withTightHeap<T>(work: () => Promise<T>): Promise<T> {
   running += 1;
   setFlagsFromString(`--heap-growing-percent=${GROWTH_PERCENT}`);

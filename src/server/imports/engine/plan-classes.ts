@@ -21,7 +21,7 @@ import { CLASS_SUFFIX } from "./stored.ts";
 interface KeptClass {
   readonly linked?: true | undefined;
   readonly gone?: true;
-  /** The import archived it, and so may restore it. */
+  /** An import archived the class, so a later import may restore it. */
   readonly archived?: boolean;
   readonly courseId?: string | undefined;
   readonly termIds: readonly string[];
@@ -29,13 +29,13 @@ interface KeptClass {
 
 export interface Classes {
   readonly listing: Listing<unknown>;
-  /** Postern's ids of the source's living classes. */
+  /** Maps the source's id of each class that is not removed to Postern's id. */
   readonly alive: ReadonlyMap<string, string>;
-  /** Those that will be archived, and so have no pupils. */
+  /** Postern's ids of the classes that will be archived after the import, and so can have no pupils. */
   readonly closed: ReadonlySet<string>;
 }
 
-/** Brings the kept terms or courses up to date, and returns them. */
+/** Plans the updates to the stored terms or courses, and returns them as they will be after the import. */
 async function catalogue<R, Entry extends object>(
   plan: Plan,
   kind: "term" | "course",

@@ -19,7 +19,10 @@ function isGuardian({ pupil, kept }: Person, now: number): boolean {
   );
 }
 
-/** By address too, because a guardian's own account may have taken the imported one's place. */
+/**
+ * Whether the guardian row is about this person. The email address is compared too, because the guardian's own
+ * account may have replaced the imported account in the row.
+ */
 function isAbout(row: StoredGuardian, { id, email }: Person): boolean {
   return row.userId === id || (email !== null && row.email === email);
 }
@@ -59,7 +62,7 @@ export async function planGuardians(plan: Plan, { byKey }: People): Promise<void
         wanted.some(({ guardian }) => isAbout(row, guardian))
       )
         return true;
-      // Deleted and not ended, so that the source can bring it back.
+      // The row is deleted and not marked as ended, so that a later import can link the guardian again.
       changes.dropGuardians.push([row.id]);
       changes.events.push({
         type: "guardian.ended",
@@ -100,7 +103,7 @@ export async function planGuardians(plan: Plan, { byKey }: People): Promise<void
   });
 }
 
-/** A source sets and clears only the facts that it gives. The research opt-out is never one of them. */
+/** A source sets and clears only the demographic facts that it supplies. It never changes the research opt-out. */
 export async function planDemographics(
   plan: Plan,
   people: People,

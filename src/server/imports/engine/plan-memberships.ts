@@ -24,7 +24,10 @@ export interface Span {
 interface Wish extends Span {
   readonly orgId: string;
   readonly role: string;
-  /** Where this import asks for it. What it does not mention is kept as it is, and not put back. */
+  /**
+   * The record of this import that asks for the role. Undefined if only an earlier import asked for it, in which case
+   * an existing membership is kept, but one that someone deleted is not created again.
+   */
   readonly where: Where | undefined;
 }
 
@@ -39,7 +42,10 @@ export function spanOf({ beginDate, endDate }: Dated): Span {
 const startOf = ({ startsAt }: Span): number => startsAt ?? Number.MIN_SAFE_INTEGER;
 const endOf = ({ endsAt }: Span): number => endsAt ?? Number.POSITIVE_INFINITY;
 
-/** A membership has one span. Those that touch are joined, and of the rest the first that is not over wins. */
+/**
+ * Reduces several spans to the single span that a membership can have. Spans that touch or overlap are joined, and
+ * then the earliest span that has not ended is chosen. If all have ended, the last is chosen.
+ */
 function oneSpan(spans: readonly Span[], now: number): Span {
   return spans
     .toSorted((a, b) => startOf(a) - startOf(b))
@@ -140,7 +146,7 @@ export async function planMemberships(
       const enrolled = org?.type === "class";
       const enrollment = enrolled && role === "student";
       wanted.delete(slotOf(membership));
-      // An archived class and an archived pupil have no seats, whoever gave them.
+      // An archived class or pupil loses every student enrollment, even those that this source did not create.
       const goes =
         (ours && !spans) ||
         (enrollment && (classes.closed.has(orgId) || archivedPupils.has(userId)));

@@ -6,14 +6,17 @@ import { WHOLE_ROSTER } from "./findings.ts";
 import { bulkId, isOmitted, type Listing, listingOf, type Plan, recall, remember } from "./plan.ts";
 import type { Where } from "./roster.ts";
 
-/** `linked` is an org that someone gave the source's id by hand. It is used, and never changed. */
+/**
+ * What is stored about an org for later imports. `linked`: someone gave the org the source's id by hand, so imports
+ * use the org but never change it. `gone`: it has left the roster. `nested`: the source gave it a parent.
+ */
 type KeptOrg = { linked?: true; gone?: true; nested?: true };
 
 export interface Tree {
   readonly listing: Listing<unknown>;
-  /** Postern's ids of the source's living orgs. */
+  /** Maps the source's id of each org that is not removed to Postern's id. */
   readonly alive: ReadonlyMap<string, string>;
-  /** Each org that is made or moved, and its new parent. */
+  /** The new parent of each org that the import creates or moves. */
   readonly placed: Map<string, { parentId: string; where: Where }>;
   newSlug(name: string, fallback: string): string;
 }
@@ -34,7 +37,7 @@ function slugMaker({ stored }: Plan): Tree["newSlug"] {
   };
 }
 
-/** Whether the import made the org that has this key today. */
+/** Whether the org that has this id in the source was created by an import, or will be created by this one. */
 export function madeOrg(plan: Plan, kind: "org" | "class", key: string): boolean {
   const id = plan.stored.ids[kind].get(key);
   if (id === undefined) return true;
@@ -77,7 +80,7 @@ export async function planOrgs(plan: Plan): Promise<Tree> {
         record,
         `There is no parent org ${quoted(record.parentId)}, so this one is at the top.`,
       );
-    // An org that is at the top of the source stays wherever an administrator has put it.
+    // An org that has no parent in the source stays wherever an administrator has put it.
     const parentId = named ?? ((!kept?.nested && before?.parentId) || tenantId);
     const [name, { type }] = [tidy(record.name), record];
     remember(plan, "org", key, named ? { nested: true } : {}, null, id);
@@ -121,6 +124,6 @@ export async function settleTree(plan: Plan, { placed }: Tree): Promise<void> {
   for (const [id, { parentId }] of placed)
     if (stored.orgs.has(id)) changes.moveOrgs.push([id, parentId]);
   changes.addOrgs.sort(byDepth);
-  // From the top down, no step on the way has a cycle either.
+  // Orgs are moved from the top down, so that the tree has no cycle between two moves either.
   changes.moveOrgs.sort(byDepth);
 }

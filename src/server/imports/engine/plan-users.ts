@@ -14,7 +14,10 @@ export const MAX_LOGIN_LENGTH = 254;
 const STRICTNESS: Partial<Record<UserState, number>> = { suspended: 1, archived: 2 };
 const strictness = (state: UserState): number => STRICTNESS[state] ?? 0;
 
-/** The stricter of what the source wants, and of the state that the account would have without it. */
+/**
+ * Returns the stricter of two states: the one that the source wants, and the one that the account would have if no
+ * import had changed it. Updates `kept.imposed`, so that a later import can undo the change.
+ */
 function nextState({ kept }: Person, present: UserState, wanted: UserState): UserState {
   const own = kept.imposed?.[0] === present ? kept.imposed[1] : present;
   delete kept.imposed;
@@ -41,7 +44,8 @@ function yearLevelOf(record: UserRecord | undefined): number | undefined {
 
 export async function planUsers(plan: Plan, tree: Tree, { byKey }: People): Promise<void> {
   const { stored, changes } = plan;
-  // Self-owned members' logins are taken too: an account of the tenant's would hide theirs at sign-in.
+  // The logins of self-owned members count as taken too, because a managed account with the same login would hide
+  // them at sign-in.
   const taken = new Set(stored.users.values().map(({ login }) => login));
   const generate = usernameMaker(taken);
 

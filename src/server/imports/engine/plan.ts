@@ -11,13 +11,13 @@ import type { Changes } from "./write-changes.ts";
 
 export type Counts = { orgs: number; classes: number; users: number; enrollments: number };
 
-/** A loop that lets the process answer other calls meanwhile. */
+/** A for-each loop that pauses regularly, so that the process can answer other calls. */
 export type Each = <Item>(items: Iterable<Item>, visit: (item: Item) => unknown) => Promise<void>;
 
-/** How many of a school's people or enrollments there were, and how many would go. */
+/** For each school's id, how many people or enrollments it had, and how many of them the import would remove. */
 export type Losses = Map<string, { before: number; lost: number }>;
 
-/** What an import would do. Each step reads the roster and what is stored, and adds to the rest. */
+/** What an import would do. Each planning step reads `roster` and `stored`, and adds to the other fields. */
 export interface Plan extends Findings {
   readonly tenantId: string;
   readonly source: string;
@@ -29,11 +29,14 @@ export interface Plan extends Findings {
   readonly created: Counts;
   readonly updated: Counts;
   readonly removed: Counts;
-  /** Users who were there before and are changed, in whatever way. */
+  /** The ids of existing users whom the import changes in any way. */
   readonly changedUsers: Set<string>;
-  /** Every role that is given or taken. */
+  /** Every role that the import gives or takes away. `checkCeiling` checks that the importer holds each one. */
   readonly roles: Set<string>;
-  /** Users who are re-addressed, or whose state changes. */
+  /**
+   * Users whose email address (`readdressed`) or state changes. `closed` means that the new state is stricter.
+   * `checkCeiling` checks that the importer may make each change.
+   */
   readonly overruled: { where: Where; userId: string; readdressed: boolean; closed: boolean }[];
   readonly losses: { readonly people: Losses; readonly enrollments: Losses };
   /** How many records each doubtful file removes by leaving them out. */
@@ -44,6 +47,9 @@ const TURN_MS = 5;
 /** Well within the time after which PostgreSQL ends an idle transaction. */
 const KEEP_ALIVE_MS = 5000;
 
+/**
+ * Makes an `Each` for use in a transaction. It also sends an empty query now and then, to keep the transaction open.
+ */
 export function pacedIn({ em }: Tx): Each {
   let [rested, spoke] = [performance.now(), performance.now()];
   return async (items, visit) => {
@@ -64,7 +70,10 @@ export function pacedIn({ em }: Tx): Each {
 const randomness = Buffer.alloc(16 * 256);
 let used = randomness.length;
 
-/** An id like any other, in a form that is cheap to make and to hold by the hundred thousand. */
+/**
+ * Makes an ordinary UUIDv7. Random bytes are fetched in batches, because an import can need hundreds of thousands of
+ * ids.
+ */
 export function bulkId(): string {
   if (used === randomness.length) {
     randomFillSync(randomness);
@@ -74,6 +83,7 @@ export function bulkId(): string {
   return v7({ random: randomness.subarray(used - 16, used) });
 }
 
+/** The records that this import lists in one collection, by their ids in the source. */
 export type Listing<R> = ReadonlyMap<string, R & SourceRecord>;
 
 export async function listingOf<R>(plan: Plan, collection?: Collection<R>): Promise<Listing<R>> {
@@ -82,7 +92,10 @@ export async function listingOf<R>(plan: Plan, collection?: Collection<R>): Prom
   return listing;
 }
 
-/** Whether a known record that the collection does not list is gone. Ask once for each. */
+/**
+ * Whether a record that was imported before, and that the collection does not list, counts as removed. Call it once
+ * for each such record, because it also counts the removals of a doubtful collection.
+ */
 export function isOmitted(plan: Plan, collection: Collection<unknown> | undefined): boolean {
   if (collection?.mode !== "bulk") return false;
   const file = collection.records[0]?.file ?? "";
@@ -91,8 +104,9 @@ export function isOmitted(plan: Plan, collection: Collection<unknown> | undefine
 }
 
 /**
- * Reports a needed reference to something that is not alive. A source may go on naming what it has
- * removed. One that its own full list lacks is more likely a file that was cut short.
+ * Reports a required reference to an org, class or user that is removed or unknown. A removed target is only a
+ * warning, because a source may go on referring to what it has removed. An unknown target is an error. So is one that
+ * the source's own bulk list lacks, because the file was probably cut short.
  */
 export function reportMissing(
   plan: Plan,
@@ -108,11 +122,13 @@ export function reportMissing(
   else plan.fail(where, `There is no ${what} with the id ${quoted(key)}.`);
 }
 
+/** Returns what an earlier import stored about a record in `source_records`. */
 export function recall<Content>(plan: Plan, kind: RecordKind, key: string): Content | undefined {
   const kept = plan.stored.records[kind].get(key);
   return kept && JSON.parse(kept.content);
 }
 
+/** Plans to store `value` in `source_records` for later imports, unless the row is unchanged. */
 export function remember(
   plan: Plan,
   kind: RecordKind,
@@ -139,6 +155,7 @@ export function tally(losses: Losses, schoolId: string, lost: boolean): void {
   losses.set(schoolId, counts);
 }
 
+/** The id of the account that the user was merged into, or else the user's own id. */
 export function survivorIn({ stored }: Plan, userId: string): string {
   return stored.users.get(userId)?.mergedInto ?? userId;
 }

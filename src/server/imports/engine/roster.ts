@@ -11,16 +11,21 @@ export interface Finding extends Where {
 }
 
 export interface SourceRecord extends Where {
-  /** Unique in its source and collection. Other records refer to it by this. */
+  /** Unique within its source and collection. Other records refer to the record by this id. */
   readonly id: string;
-  /** The source says that it is gone. */
+  /** The source has marked the record as deleted. */
   readonly removed?: boolean;
 }
 
-/** In bulk, a known record that is not listed is gone. A delta changes only what it lists. */
+/**
+ * The records of one kind. In bulk mode, a record that was imported before and is not listed counts as removed. In
+ * delta mode, only the listed records change.
+ */
 export interface Collection<R> {
   readonly mode: "bulk" | "delta";
-  /** It is declared bulk and looks like a delta, so removing what it omits needs confirmation. */
+  /**
+   * The collection is declared bulk but looks like a delta, so removing the records that it omits needs confirmation.
+   */
   readonly doubtful?: boolean;
   readonly records: readonly (R & SourceRecord)[];
 }
@@ -29,11 +34,11 @@ export type SourceRole = "student" | "teacher" | "guardian" | "administrator" | 
 
 export interface Dated {
   readonly beginDate?: string | undefined;
-  /** The first day without it. */
+  /** Exclusive: the first day on which it no longer applies. */
   readonly endDate?: string | undefined;
 }
 
-/** A roster from any source. A collection that is left out was not sent, so nothing of it is removed. */
+/** A roster from any source. An undefined collection was not sent, so none of its records are removed. */
 export interface Roster {
   readonly orgs?: Collection<{ name: string; type: OrgType; parentId?: string }>;
   readonly terms?: Collection<{ name: string; startDate: string; endDate: string }>;
@@ -51,12 +56,12 @@ export interface Roster {
     name: string;
     username?: string;
     email?: string;
-    /** False keeps the account and blocks it. */
+    /** False keeps the account but suspends it. */
     enabled: boolean;
-    /** The first is the main one. Undefined where a delta does not say. */
+    /** The first role is the main one. Undefined if the user's record gives no roles. */
     roles?: readonly ({ role: SourceRole; orgId?: string } & Dated)[];
     grades: readonly Grade[];
-    /** Related users, from either side. Only a pupil and a guardian make a link. */
+    /** The ids of related users. Either user may name the other. Only a pupil and a guardian are linked as a result. */
     agentIds: readonly string[];
   }>;
   /** For a source that sends roles as records of their own, and not with their users. */
@@ -68,10 +73,10 @@ export interface Roster {
     userId: string;
     role: SourceRole;
     beginDate?: string;
-    /** The first day without it. */
+    /** Exclusive: the first day on which it no longer applies. */
     endDate?: string;
   }>;
-  /** Each has its user's id. */
+  /** The id of each record is the id of its user. */
   readonly demographics?: Collection<{ facts: DemographicFacts }>;
   readonly warnings: readonly Finding[];
   readonly errors: readonly Finding[];

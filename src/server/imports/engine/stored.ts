@@ -5,10 +5,13 @@ import type { OrgType } from "../../schema/tables/orgs.ts";
 import type { ClassDetails, DemographicFacts, GuardianState } from "../../schema/tables/schools.ts";
 import type { UserState } from "../../schema/tables/users.ts";
 
-/** OneRoster lets a class and a school share an id, so classes' external ids have a source of their own. */
+/** OneRoster lets a class and a school share an id, so the external ids of classes add this suffix to the source. */
 export const CLASS_SUFFIX = ".class";
 
-/** The kind of record that says only that an id was imported. Its key is a keyed hash, and it names no user. */
+/**
+ * The kind of `source_records` row that says only that a user import has seen an id. The row's key is a keyed hash of
+ * the id, and the row refers to no user.
+ */
 export const IMPORTED_ID = "imported_id";
 
 export interface StoredRecord {
@@ -49,7 +52,7 @@ export interface StoredMembership {
   readonly role: string;
   readonly startsAt: number | null;
   readonly endsAt: number | null;
-  /** This source made it. */
+  /** The source that is being imported created the membership. */
   readonly ours: boolean;
 }
 
@@ -67,7 +70,7 @@ export interface StoredGuardian {
 export interface Stored {
   readonly rules: SchoolRules;
   readonly records: Readonly<Record<RecordKind, ReadonlyMap<string, StoredRecord>>>;
-  /** Postern's ids, by the source's. */
+  /** Maps the source's ids to Postern's ids. */
   readonly ids: Readonly<Record<"org" | "class" | "user", ReadonlyMap<string, string>>>;
   readonly orgs: ReadonlyMap<string, StoredOrg>;
   readonly users: ReadonlyMap<string, StoredUser>;

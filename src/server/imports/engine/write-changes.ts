@@ -2,19 +2,21 @@ import { PUPIL } from "../../../access/decide.ts";
 import { type AuditEntry, auditAll } from "../../platform/audit/audit.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 
-/** Few enough that building one statement never holds up other calls. */
+/** The rows in one statement. The number is small enough that building a statement never holds up other calls. */
 export const BATCH_ROWS = 2000;
 
 /**
- * A foreign key's check keeps the plan that it first made, perhaps for a table that was empty then
- * or for a tenant that the statistics do not know. Each row would then scan all those before it.
+ * Makes PostgreSQL use indexes for the rest of the transaction. A foreign key check keeps its first query plan, which
+ * may have been made for an empty table, or for a tenant that is not in the statistics yet. With a sequential scan in
+ * that plan, each inserted row would scan all the rows before it.
  */
 export const PREFER_INDEXES =
   "set local enable_seqscan = off; set local jit = off; set local plan_cache_mode = force_generic_plan";
 
 /**
- * Statistics that do not know a tenant yet promise one row, for which the planner would read all of
- * `given` once for each of the tenant's rows. So writes forbid such loops, and list their keys for the index.
+ * Joins an update to `given`. For a tenant that is not in the statistics yet, the planner expects one row, and would
+ * read all of `given` once for each of the tenant's rows. So `writeChanges` turns nested loops off, and this clause
+ * also lists the keys, so that the index can be used.
  */
 const fromGiven = (key: string): string =>
   `from given where ${key} = given.id and ${key} = any (array(select id from given))`;
@@ -22,8 +24,8 @@ const fromGiven = (key: string): string =>
 const time = (column: string): string => `to_timestamp(${column} / 1000)`;
 
 /**
- * Each statement and the columns of its rows, which it reads as `given`. They run in this order.
- * Changes to people who may be signing in come last, so that their rows are locked the least time.
+ * For each kind of change, the columns of its rows and the statement that reads those rows as `given`. The statements
+ * run in this order. Changes to users who may be signing in come last, so that their rows are locked only briefly.
  */
 const STATEMENTS = {
   addOrgs: [
@@ -142,7 +144,7 @@ const STATEMENTS = {
     `, cancelled as (delete from transfers where user_id = any (array(table given)))
     delete from pins where user_id = any (array(table given))`,
   ],
-  // Sessions end at a return too, in case a sign-in slipped in while the account was being closed.
+  // Sessions are also ended when a user is reinstated, in case a sign-in raced with the earlier deactivation.
   setStates: [
     "id uuid, state text",
     `, ended as (update sessions set ended_at = :now, end_reason = 'user_deactivated'

@@ -2,7 +2,7 @@ import { isUtf8 } from "node:buffer";
 import type { UnicodeEncoding } from "../../../net/text-encoding.ts";
 import { unicodeEncodingOf } from "../../../net/text-encoding.ts";
 
-/** A fault in someone's file. The message is for them, and row 0 is the file as a whole. */
+/** A fault in an uploaded file. The message is shown to the uploader. Row 0 means the file as a whole. */
 export class UnreadableFile extends Error {
   override readonly name = "UnreadableFile";
   readonly row: number;
@@ -17,7 +17,7 @@ export const SAVE_AS_UTF8 = 'Save it as "CSV UTF-8".';
 
 export interface DecodedText {
   readonly text: string;
-  /** Windows-1252 is what is left when no other fits, so the text may really be in another code page. */
+  /** Windows-1252 is the fallback when no other encoding fits, so such text may really be in another code page. */
   readonly encoding: UnicodeEncoding | "windows-1252";
 }
 
@@ -50,7 +50,7 @@ export function decodeText(content: Uint8Array): DecodedText {
       `The file starts as ${encoding.toUpperCase()}, but is damaged or cut short. ${SAVE_AS_UTF8}`,
     );
   }
-  // Old programs end a file with Ctrl-Z, or pad it.
+  // Old programs end a file with Ctrl-Z, or pad it with zero bytes.
   let end = text.length;
   while (text[end - 1] === "\0" || text[end - 1] === "\x1a") end -= 1;
   text = text.slice(0, end);

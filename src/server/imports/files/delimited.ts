@@ -6,7 +6,7 @@ import { findHeader } from "../class-lists/columns.ts";
 import { decodeText, UnreadableFile } from "./decode-text.ts";
 import { MAX_COLUMNS, MAX_ROWS, type Sheet, type SheetRow, tooMany } from "./sheet.ts";
 
-/** Tab is first for the list with one column, whose commas are then part of its names. */
+/** Tab comes first so that it wins a tie. In a list with one column, commas are then read as part of the names. */
 const DELIMITERS = ["\t", ",", ";", "|"];
 const CHUNK = 16 * 1024;
 const MAX_LINE = 64 * 1024;
@@ -18,7 +18,7 @@ const LENIENT: Options = {
   ltrim: true,
 };
 
-/** The one that shows the most headings. */
+/** Picks the delimiter that yields the most recognised headings. */
 function delimiterOf(text: string): string {
   const start = text.slice(0, 2 * CHUNK);
   const scores = DELIMITERS.map((delimiter) => {
@@ -36,7 +36,7 @@ function unclosedQuote(row: number): UnreadableFile {
 export async function readDelimited(content: Uint8Array): Promise<Sheet> {
   const { text: whole, encoding } = decodeText(content);
   const [declaration = "", declared] = /^"?sep=([^\r\n"])"?[,;\t]*(?:\r\n?|\n)/i.exec(whole) ?? [];
-  // A sheet that was formatted to its last row is saved with a million empty ones.
+  // A sheet that is formatted down to its last row is saved with a million empty rows, which are cut off here.
   let end = whole.length;
   while (end > 0 && ",;\t\r\n ".includes(whole.charAt(end - 1))) end -= 1;
   const text = whole.slice(declaration.length, end);
@@ -52,7 +52,8 @@ export async function readDelimited(content: Uint8Array): Promise<Sheet> {
     on_record(cells: string[]): null {
       row += 1;
       if (row > MAX_ROWS) throw tooMany(MAX_ROWS, "rows");
-      // The parser takes a later cell's opening mark as this one's end, with the rows between.
+      // After an unclosed quote, the parser reads on to the opening quote of a later cell, and swallows the rows in
+      // between.
       if (cells.some((cell) => cell.startsWith('"') && /[\r\n]/.test(cell)))
         throw unclosedQuote(row);
       const last = cells.findLastIndex((cell) => cell.trim() !== "");

@@ -6,7 +6,7 @@ import { openZippedXml } from "./zipped-xml.ts";
 
 type Formats = readonly (readonly [sign: RegExp, what: string])[];
 
-/** By how they start, read as Latin-1. */
+/** Unsupported formats, recognised by their first bytes read as Latin-1. */
 const OTHER_FILES: Formats = [
   [/^%PDF-/, "a PDF"],
   [/^\xd0\xcf.\xe0\xa1\xb1/, "an old Excel workbook (.xls), or one with a password"],
@@ -15,7 +15,7 @@ const OTHER_FILES: Formats = [
   [/^(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table|meta)/i, "a web page or XML"],
 ];
 
-/** By a part that they hold. */
+/** Unsupported zip-based formats, recognised by the path of an entry. */
 const OTHER_ZIPS: Formats = [
   [/^content\.xml$/, "an OpenDocument file (.ods)"],
   [/\.iwa$|(^|\/)index\.zip$/, "an Apple Numbers file (.numbers)"],
@@ -28,7 +28,7 @@ function refuseAny(formats: Formats, texts: readonly string[]): void {
   if (what) throw new UnreadableFile(`The file is ${what}. Save the list as XLSX or CSV.`);
 }
 
-/** Goes by the content, because files are often misnamed. */
+/** Reads the sheets of an XLSX or delimited text file. The content decides the format, as files are often misnamed. */
 export async function openFile(content: Uint8Array): Promise<Sheet[]> {
   const bytes = Buffer.from(content.buffer, content.byteOffset, content.length);
   const start = bytes.toString("latin1", 0, 100);

@@ -9,7 +9,7 @@ export const MIB = 1024 * 1024;
 export const MAX_UNPACKED_BYTES = 512 * MIB;
 /** A zip is held in memory, since its index is at its end. */
 export const MAX_ZIP_BYTES = 128 * MIB;
-/** OneRoster has 22 files, and macOS adds a shadow of each. */
+/** OneRoster has 22 files, and macOS adds a metadata entry for each file to a zip. */
 const MAX_ENTRIES = 1000;
 
 export interface PackageFile {
@@ -18,7 +18,7 @@ export interface PackageFile {
   read(): AsyncIterable<Buffer>;
 }
 
-/** A fault after which there is no point in reading on. */
+/** A fault that makes the rest of a file unreadable. */
 export class Unreadable extends Error {
   readonly where: Where;
 
@@ -39,7 +39,7 @@ async function* unpack(zip: ZipFile, entry: Entry): AsyncIterable<Buffer> {
     throw new Unreadable(name, 0, "The zip has a password. Make one without.");
   let checksum = 0;
   try {
-    // This fails as soon as there is more than the size that the entry declares.
+    // The stream fails as soon as it yields more bytes than the entry declares.
     for await (const chunk of await zip.openReadStreamPromise(entry)) {
       checksum = crc32(chunk, checksum);
       yield chunk;
@@ -78,7 +78,7 @@ async function filesInZip(file: PackageFile): Promise<PackageFile[]> {
   return files;
 }
 
-/** The CSV files of an upload, in whatever folder, by their names in lower case and without `.csv`. */
+/** Returns the CSV files of an upload, from any folder. The keys are the file names in lower case, without `.csv`. */
 export async function openPackage(
   uploaded: readonly PackageFile[],
 ): Promise<Map<string, PackageFile>> {

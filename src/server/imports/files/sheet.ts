@@ -1,24 +1,26 @@
 import { UnreadableFile } from "./decode-text.ts";
 
-/** A whole school fits in one list. The others leave room for titles, gaps and unused columns. */
+/**
+ * `MAX_PUPILS` lets a whole school fit in one list. The other limits leave room for titles, gaps and unused columns.
+ */
 export const MAX_PUPILS = 5000;
 export const MAX_ROWS = 20_000;
 export const MAX_COLUMNS = 500;
 export const MAX_CELLS = 500_000;
 
 export interface SheetRow {
-  /** As a spreadsheet numbers it. */
+  /** The row's number as a spreadsheet shows it, from 1. */
   readonly row: number;
-  /** A workbook's empty cells are holes. */
+  /** For a workbook, the array is sparse: an empty cell is a hole. */
   readonly cells: readonly string[];
   readonly hidden?: boolean;
 }
 
-/** Without its empty rows. */
+/** A worksheet or a text file, without its empty rows. */
 export interface Sheet {
   readonly name: string;
   readonly rows: readonly SheetRow[];
-  /** Of a text file. */
+  /** The encoding of a text file. Undefined for a workbook. */
   readonly encoding?: string;
 }
 

@@ -3,16 +3,16 @@ import { UnreadableFile } from "./decode-text.ts";
 import { MAX_COLUMNS, MAX_ROWS, type Sheet, type SheetRow, tooMany } from "./sheet.ts";
 import type { ZippedXml } from "./zipped-xml.ts";
 
-/** Stands for a formula that was saved without its result, in the form of a spreadsheet's own errors. */
+/** The text given to a formula that was saved without its result. It looks like a spreadsheet's own error values. */
 const NOT_CALCULATED = "#UNCALCULATED!";
 
 interface Lookups {
   readonly strings: readonly string[];
-  /** By style, the digits to which a number is padded with zeros. */
+  /** For each style index, the number of digits to which a number is padded with leading zeros. */
   readonly paddings: readonly number[];
 }
 
-/** `rPh` holds a reading aid, which is not part of the text. */
+/** `rPh` holds a phonetic guide, which is not part of the cell's text. */
 const isText = (name: string, parent: string): boolean => name === "t" && parent !== "rPh";
 
 const unescaped = (text: string): string =>

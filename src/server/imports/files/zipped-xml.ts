@@ -4,12 +4,12 @@ import { type Entry, fromBufferPromise } from "yauzl";
 import { UnreadableFile } from "./decode-text.ts";
 import { tooMany } from "./sheet.ts";
 
-/** Of the parts that are read. A list of 5,000 pupils in 30 columns unpacks to about 8 MiB. */
+/** The limit on the total size of the entries that are read. A list of 5,000 pupils in 30 columns is about 8 MiB. */
 const MAX_UNPACKED_MIB = 50;
 const MAX_PARTS = 2000;
 const MAX_DEPTH = 50;
 
-/** Names come without their prefixes, which differ from one program to the next. */
+/** Element names are passed without their namespace prefixes, which differ from one program to the next. */
 export interface XmlListener {
   open?(name: string, attributes: Readonly<Record<string, string>>, parent: string): void;
   text?(text: string, name: string, parent: string): void;
@@ -41,7 +41,7 @@ function parserFor(listener: XmlListener): SaxesParser {
   return parser;
 }
 
-/** Paths are in lower case. */
+/** Opens a zip of XML files. The paths of its entries are converted to lower case. */
 export async function openZippedXml(content: Buffer): Promise<ZippedXml> {
   const zip = await fromBufferPromise(content, { lazyEntries: true });
   if (zip.entryCount > MAX_PARTS) throw tooMany(MAX_PARTS, "parts");
@@ -60,7 +60,7 @@ export async function openZippedXml(content: Buffer): Promise<ZippedXml> {
     async read(path: string, listener: XmlListener): Promise<void> {
       const entry = entries.get(path);
       if (entry === undefined) throw new Error(`${path} is missing.`);
-      // yauzl stops an entry that outgrows the size which it declares.
+      // The declared size can be trusted, because yauzl fails an entry that unpacks to more.
       unpacked += entry.uncompressedSize;
       if (unpacked > MAX_UNPACKED_MIB * 1024 * 1024)
         throw new UnreadableFile(

@@ -5,7 +5,7 @@ import { quoted } from "../files/quote.ts";
 import { type Row, readTable } from "./read-table.ts";
 import { type CollectionName, TABLES, type Table } from "./records.ts";
 
-/** In all files together. A district of 50,000 pupils has about 400,000. */
+/** The limit on the rows of all files together. A district of 50,000 pupils has about 400,000 rows. */
 const MAX_ROWS = 2_000_000;
 
 const MANIFEST = "manifest.csv";
@@ -15,7 +15,7 @@ const GONE = new Map([
   ["tobedeleted", true],
   ["inactive", true],
 ]);
-/** A row that is to be deleted needs only its id. */
+/** Discards the findings about a row that is marked as deleted, because such a row needs only its id. */
 const UNHEARD = { warn: (): void => {}, fail: (): void => {} };
 
 type Read = (
@@ -120,7 +120,9 @@ async function readCollection(
   return { mode: declared === "bulk" ? "bulk" : "delta", doubtful: withStatus > 0, records };
 }
 
-/** Reads a zip or a folder's files. What is wrong with them is in the roster's errors. */
+/**
+ * Reads a roster from a zip, or from the files of a folder. Faults in the files are returned in the roster's errors.
+ */
 export async function readOneRoster(
   uploaded: readonly PackageFile[],
   onProgress: (fraction: number) => void,

@@ -8,12 +8,12 @@ import { quoted } from "../files/quote.ts";
 
 /** Far above any real row, and small enough that an unclosed quote is soon found. */
 const MAX_ROW_BYTES = 64 * 1024;
-/** Parsed in one go, between the turns of other calls. */
+/** How much is parsed before the event loop is given back to other calls. */
 const SLICE_BYTES = 16 * 1024;
 
 const MAX_SHARED = 500_000;
 
-/** REST's names for references, which some systems write in files too. */
+/** The REST API's names for references, which some systems also use as column names in CSV files. */
 const ALIASES: Readonly<Record<string, string>> = {
   user: "usersourcedid",
   class: "classsourcedid",
@@ -29,7 +29,7 @@ const ALIASES: Readonly<Record<string, string>> = {
 export interface Row {
   readonly file: string;
   readonly row: number;
-  /** A cell without the space around it, or "" if there is no such column. */
+  /** Returns the trimmed cell, or "" if there is no such column. */
   cell(column: string): string;
   has(column: string): boolean;
 }
@@ -37,7 +37,7 @@ export interface Row {
 export interface TableReader extends Pick<Findings, "fail"> {
   readonly required: readonly string[];
   onRow(row: Row): void;
-  /** Hears of every row, blank or faulty too, and may throw. */
+  /** Called for every row, even a blank or faulty one. It may throw to stop the reading. */
   onCount(file: string): void;
   onBytes(count: number): void;
 }
@@ -75,7 +75,10 @@ async function* textOf(
   yield decode();
 }
 
-/** OneRoster says commas, but a spreadsheet saves what its region uses. No header has any of them in it. */
+/**
+ * OneRoster requires commas, but a spreadsheet saves with its locale's delimiter. No column name contains a
+ * delimiter, so the character after a known column name shows which one the file uses.
+ */
 function delimiterIn(start: string): string {
   return /(?:sourcedId|propertyName)"?\s*?([,;\t|])/i.exec(start)?.[1] ?? ",";
 }
@@ -106,7 +109,7 @@ function columnsOf(
   return columns;
 }
 
-/** Reads a file by its header's names. No message quotes a row, which may hold a password. */
+/** Reads a CSV file, finding its columns by name. No message quotes a row, because a row may hold a password. */
 export async function readTable(source: PackageFile, reader: TableReader): Promise<void> {
   const file = source.name;
   const text = textOf(source, reader.onBytes);
@@ -121,7 +124,7 @@ export async function readTable(source: PackageFile, reader: TableReader): Promi
     return place;
   }
 
-  // Ids, roles and dates repeat by the thousand, and one copy of each is enough.
+  // Ids, roles and dates repeat thousands of times, so equal strings share one copy to save memory.
   const seen = new Map<string, string>();
   function shared(text: string): string {
     if (!seen.has(text) && seen.size < MAX_SHARED) seen.set(text, text);
@@ -178,7 +181,7 @@ export async function readTable(source: PackageFile, reader: TableReader): Promi
       ) {
         const before = row;
         if (slice !== "") yield slice;
-        // The parser's own limit does not count empty cells.
+        // The parser's `max_record_size` does not count empty cells, so the row's length is limited here too.
         unbroken = row === before ? unbroken + slice.length : 0;
         if (unbroken > 16 * MAX_ROW_BYTES) throw new CsvError("CSV_MAX_RECORD_SIZE", "");
       }

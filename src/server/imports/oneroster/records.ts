@@ -14,9 +14,12 @@ type Fields<Name extends CollectionName> = Roster[Name] extends Collection<infer
 
 export interface Table<Name extends CollectionName> {
   readonly file: string;
-  /** The header must have these. */
+  /** The columns that the header must have, besides `sourcedId`. */
   readonly columns: readonly string[];
-  /** Without any rows, it would remove everyone. */
+  /**
+   * It is an error, and not just a warning, if the manifest lists the file and it is missing, or if it is bulk and
+   * has no rows. Taken literally, such a file would remove everyone.
+   */
   readonly vital?: true;
   read(row: Row, findings: Pick<Findings, "warn" | "fail">): Fields<Name>;
 }
@@ -95,7 +98,7 @@ function gradesIn(row: Row, { warn }: Reporter): Grade[] {
   });
 }
 
-/** A date in another order is taken only if it can mean just one day. */
+/** Reads a date. A format other than YYYY-MM-DD is accepted only if it can mean just one day. */
 function dateIn(row: Row, column: string, { fail }: Reporter): string {
   const written = row.cell(column);
   if (written === "" || isDate(written)) return written;

@@ -44,12 +44,15 @@ const SUMMARIES: Readonly<Record<keyof Totals, string>> = {
   secondFactor: "Users who must set up their second factor again",
 };
 
-/** A roster removes the roles that its source gave and no longer lists. */
+/**
+ * Returns a row if the source is used for rosters. Users must not be imported under such a source, because a roster
+ * import removes the roles that its source gave and that the roster does not list.
+ */
 const ROSTER_SOURCE = `
 select where :source = 'oneroster' or exists (select from connectors where tenant_id = :tenantId and source = :source)
   or exists (select from source_records where tenant_id = :tenantId and source = :source and kind <> '${IMPORTED_ID}')`;
 
-/** A file does nothing that its importer could not do by hand. */
+/** Refuses an import that would do anything that the importer could not do by hand. */
 async function assertAllowed(
   tx: TenantTx,
   { tenantId, actorId, source, options }: UserImport,
@@ -102,13 +105,16 @@ async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOu
   return { report: create(ImportReportSchema, { ...counts, warnings }), held: false };
 }
 
-/** Creates all of the new users or none. Faults in the files are the report's errors, and a lack of rights is a refusal. */
+/**
+ * Creates all of the new users, or none. Faults in the files become errors in the report, but missing permissions
+ * throw a `Refusal`.
+ */
 export function applyUsers(call: Call, request: UserImport): Promise<void> {
   const { tenantId } = request;
   return inScope(call, { tenantId }, async (tx) => {
     await lockTenant(tx, tenantId);
     await tx.em.execute(PREFER_INDEXES);
-    // The wait for the lock may have been long.
+    // The clock is read again, because the wait for the lock may have been long.
     const outcome = await withTightHeap(() =>
       planAndWrite({ ...tx, now: tx.platform.clock() }, request),
     );

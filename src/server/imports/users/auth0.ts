@@ -51,7 +51,7 @@ function hashOf({ passwordhash, custompasswordhash }: Fields): ImportedHash | un
 }
 
 function userOf(record: Fields, where: Where): SourceUser {
-  // The dashboard's export names its fields in words.
+  // The export from Auth0's dashboard writes field names as words, such as "Given Name".
   const fields = Object.fromEntries(
     Object.entries(record).map(([name, value]) => [plainName(name), value]),
   );
@@ -59,7 +59,7 @@ function userOf(record: Fields, where: Where): SourceUser {
     [fields.userid, fields.altid, fieldsOf(record._id).$oid, fields.id].map(textOf).find(Boolean) ??
     "";
   const email = textOf(fields.email);
-  // Auth0 fills in a missing name with the address.
+  // Auth0 uses the email address as the name of a user who has no name.
   const name = textOf(fields.name) === email ? "" : textOf(fields.name);
   const password = passwordOf(() => hashOf(fields));
   return {
@@ -77,7 +77,10 @@ function userOf(record: Fields, where: Where): SourceUser {
 
 const hasPassword = ({ password }: SourceUser): boolean => Boolean(password.hash ?? password.fault);
 
-/** It is found where its hash is, since most faults are there. */
+/**
+ * Merges a user's profile record with the record that holds their password hash. The result has the file and row of
+ * the hash, because most faults are found there.
+ */
 function joined(profile: SourceUser, secret: SourceUser): SourceUser {
   return {
     ...secret,
@@ -90,7 +93,10 @@ function joined(profile: SourceUser, secret: SourceUser): SourceUser {
 }
 
 export const readAuth0: Reader = async (files, { add, users }) => {
-  /** Where in `users` each record is that may yet meet its other half. */
+  /**
+   * A user's profile and password hash can come as two records. This maps the id of each record that is still
+   * unpaired to its index in `users`.
+   */
   const halves = new Map<string, number>();
   for (const file of files) {
     await readJson(file, {

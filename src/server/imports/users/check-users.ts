@@ -9,10 +9,10 @@ import type { Where } from "../engine/roster.ts";
 import { quoted } from "../files/quote.ts";
 import type { SourceUser } from "./source-user.ts";
 
-/** A user who could have an account here. */
+/** A user from the file who is valid enough to be given an account. */
 export interface Candidate {
   readonly user: SourceUser;
-  /** Their id in the source or, if it gives none, their username or email. */
+  /** The user's id in the source or, if the source gives none, their username or email. */
   readonly key: string;
   readonly login: string;
   readonly email: string | null;
@@ -20,14 +20,15 @@ export interface Candidate {
 }
 
 const UNPRINTABLE = /[\p{Cc}\p{Cs}]/u;
-/** In a file whose columns are mixed up, a hash would otherwise be shown as a login or a name. */
+/** Catches a file whose columns are mixed up, where a password hash would otherwise be shown as a login or a name. */
 const LIKE_A_HASH = /\$.*\$.*[\w./+]{16}/;
 
 function candidateOf(user: SourceUser, field: LoginField): Candidate | string {
   const [username, address] = [normaliseLogin(user.username), normaliseLogin(user.email)];
   const email = isEmail(address) && !UNPRINTABLE.test(address) ? address : null;
   const login = (field === "email" && email) || username || (email ?? "");
-  // Not the login, or a repeat with the other field would make each account again.
+  // The key does not depend on `field`. Otherwise, importing the file again with the other login field would create
+  // every account a second time.
   const key = user.id || username || login;
   const name = tidy(user.name);
   if (login === "") return "The user has no username, and no valid email.";
@@ -51,7 +52,7 @@ function candidateOf(user: SourceUser, field: LoginField): Candidate | string {
 const placeOf = ({ file, row }: Where, from: Where): string =>
   file === from.file ? `Row ${row}` : `Row ${row} of ${quoted(file)}`;
 
-/** Reports the faults that the users have whatever is stored, and returns the others. */
+/** Reports the faults that can be found without reading the database, and returns the users who have none. */
 export async function checkUsers(
   users: readonly SourceUser[],
   field: LoginField,

@@ -21,7 +21,7 @@ import {
 /** Far above any real row, and small enough that an unclosed quote is soon found. */
 const MAX_ROW_LENGTH = 64 * 1024;
 const SLICE_BYTES = 16 * 1024;
-/** A title may stand above the header. */
+/** The header must be within this many lines of the top. Title lines may come before it. */
 const HEADER_WITHIN = 20;
 
 const COLUMNS = {
@@ -90,7 +90,7 @@ function userOf(cell: (column: Column) => string | undefined, where: Where): Sou
   const enabled = cell("enabled") === undefined || flagOf(cell("enabled"), undefined);
   return {
     ...where,
-    // Some tools save 12 as 12.0, and it is still the same user.
+    // Some tools save the id 12 as 12.0, and both must mean the same user.
     id: cell("id")?.replace(/^(\d+)\.0$/, "$1") ?? "",
     username: cell("username") ?? "",
     email: cell("email") ?? "",
@@ -170,14 +170,14 @@ async function readFile(file: PackageFile, reading: Reading): Promise<void> {
         const before = row;
         yield bytes.subarray(start, start + SLICE_BYTES);
         await nextTurn();
-        // The parser's own limit does not count empty cells.
+        // The parser's `max_record_size` does not count empty cells, so the row's length is limited here too.
         unbroken = row === before ? unbroken + SLICE_BYTES : 0;
         if (unbroken > 16 * MAX_ROW_LENGTH) throw new CsvError("CSV_MAX_RECORD_SIZE", "");
       }
     }, parser);
   } catch (error) {
     if (!(error instanceof CsvError)) throw error;
-    // The parser's message quotes the row.
+    // The parser's message is not passed on, because it quotes the row, which may hold a hash or a password.
     throw new Unreadable(
       file.name,
       parser.info.records + 1,

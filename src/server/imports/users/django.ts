@@ -12,11 +12,14 @@ import {
   textOf,
 } from "./source-user.ts";
 
-/** The models of django-otp, django-two-factor-auth and allauth. */
+/** The second-factor models of django-otp, django-two-factor-auth and allauth. */
 const SECOND_FACTOR =
   /^(?:otp_\w+\.\w*device|(?:two_factor|phonenumber)\w*\.\w*device|mfa\.authenticator)$/;
 
-/** Every user model has `password` and `last_login`. So do the copies that django-simple-history keeps. */
+/**
+ * Recognises a user record by `password` and `last_login`, which every user model has. The copies that
+ * django-simple-history keeps have them too, and are excluded by their `history_date`.
+ */
 function isUser(model: string, fields: Fields): boolean {
   return (
     "password" in fields &&

@@ -4,7 +4,7 @@ const MAX_HASH_LENGTH = 2048;
 const DAMAGED = "It is damaged or cut short.";
 const ALPHABETS = { base64: /^[\w+/-]*={0,2}$/, hex: /^(?:[\da-f]{2})*$/i, utf8: /^/ } as const;
 
-/** Only names from this list are repeated, since any other text may be a password. */
+/** An error message quotes an algorithm's name only if it is on this list, because other text may be a password. */
 const KNOWN_UNSUPPORTED = /^(?:md[45]|sha(?:1|256|512)|hmac|ldap|crypt|unsalted_(?:md5|sha1))$/;
 
 export function unsupported(algorithm: string): UnusableHash {
@@ -12,7 +12,10 @@ export function unsupported(algorithm: string): UnusableHash {
   return new UnusableHash(`${what} not a bcrypt, PBKDF2, scrypt or argon2 hash in a known layout.`);
 }
 
-/** Bytes in base64. Node would pass over what it cannot decode, and leave a hash that nothing matches. */
+/**
+ * Converts encoded text to base64. The text is validated, because Node skips characters that it cannot decode, which
+ * would leave a hash that no password matches.
+ */
 export function bytesOf(text: string, encoding: string, length?: number): string {
   if (encoding !== "base64" && encoding !== "hex" && encoding !== "utf8")
     throw new UnusableHash("Its encoding must be base64, hex or utf8.");
@@ -22,7 +25,7 @@ export function bytesOf(text: string, encoding: string, length?: number): string
   return bytes.toString("base64");
 }
 
-/** Reads `a=1,b=2`, in any order. One that is not expected would change the result. */
+/** Parses `a=1,b=2`, in any order. An unknown parameter is refused, because it could change the hash. */
 function parametersOf<Name extends string>(
   text: string,
   defaults: Record<Name, number>,
@@ -39,14 +42,14 @@ function parametersOf<Name extends string>(
   };
 }
 
-/** Passlib writes a full stop for a plus. */
+/** Decodes the base64 of a PHC string. Passlib writes "." in place of "+". */
 const phcBytes = (text: string, length?: number): string =>
   bytesOf(text.replaceAll(".", "+"), "base64", length);
 
 const LAYOUTS: readonly (readonly [RegExp, (...parts: string[]) => ImportedHash])[] = [
   [/^(?:bcrypt\$)?(\$2.*)$/, (text) => ({ kind: "bcrypt", text })],
   [/^bcrypt_sha256\$(.*)$/, (text) => ({ kind: "bcrypt_sha256", text })],
-  // PHC strings. Django puts its own name for argon2 first.
+  // The next three layouts are PHC strings. Django prefixes an argon2 string with "argon2".
   [
     /^(?:argon2)?\$argon2(\w+)\$(?:v=(\d+)\$)?([^$]+)\$([^$]+)\$([^$]+)$/,
     (type, version, costs, salt, key) => ({
@@ -61,7 +64,7 @@ const LAYOUTS: readonly (readonly [RegExp, (...parts: string[]) => ImportedHash]
   [
     /^\$pbkdf2(?:-(\w+))?\$(?:([^$]*)\$)?([^$]+)\$([^$]+)$/,
     (digest, costs, salt, key) => {
-      // The default is Auth0's. Passlib gives the iterations alone.
+      // The default iteration count is Auth0's. Passlib writes the count without "i=".
       const { i, l } = parametersOf(costs.replace(/^(?=\d+$)/, "i="), { i: 100_000, l: 0 });
       return {
         kind: "pbkdf2",
@@ -79,7 +82,7 @@ const LAYOUTS: readonly (readonly [RegExp, (...parts: string[]) => ImportedHash]
       return { kind: "scrypt", N: 2 ** ln, r, p, salt: phcBytes(salt), key: phcBytes(key) };
     },
   ],
-  // Django's, whose salt is text.
+  // The next two layouts are Django's, in which the salt is plain text.
   [
     /^pbkdf2_(\w+)\$(\d+)\$([^$]+)\$([^$]+)$/,
     (digest, iterations, salt, key) => ({
@@ -115,7 +118,7 @@ export function parseHash(text: string): ImportedHash {
   throw unsupported(text.includes("$") ? text.slice(0, text.indexOf("$")) : "");
 }
 
-/** The same for a field that may be empty, or start with Django's mark for no password. */
+/** Like `parseHash`, but returns undefined if the text is empty or starts with "!", Django's mark for no password. */
 export function parseOptionalHash(text: string): ImportedHash | undefined {
   return text === "" || text.startsWith("!") ? undefined : parseHash(text);
 }

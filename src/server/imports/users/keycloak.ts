@@ -18,7 +18,7 @@ import {
 const SECOND_FACTOR = /^(?:[th]?otp|webauthn|recovery)/;
 const ARGON2_VERSIONS: Readonly<Record<string, number>> = { "1.0": 0x10, "1.3": 0x13 };
 
-/** Keycloak keeps JSON inside strings. */
+/** Parses a field in which Keycloak stores JSON as a string. */
 function embedded(value: unknown): Fields {
   try {
     return fieldsOf(typeof value === "string" ? JSON.parse(value) : value);
@@ -38,7 +38,7 @@ function hashOf(credential: Fields): ImportedHash {
     textOf(data.algorithm),
     Number(textOrNumber(data.hashIterations)),
   ];
-  // From an extension, which stores the usual string.
+  // Keycloak gets bcrypt from an extension, which stores the standard bcrypt string.
   if (algorithm === "bcrypt") return parseHash(textOf(secret.value));
   const pbkdf2 = /^pbkdf2(?:-(\w+))?$/.exec(algorithm);
   if (!pbkdf2 && algorithm !== "argon2") throw unsupported(algorithm);
@@ -76,7 +76,7 @@ function userOf(record: Fields, where: Where): SourceUser {
     username: textOf(record.username),
     email: textOf(record.email),
     name: fullName(record.firstName, record.lastName),
-    // Keycloak too takes a user to be disabled unless the file says otherwise.
+    // A user is disabled unless the file says otherwise, which is Keycloak's own default.
     enabled: flagOf(record.enabled, false),
     password: passwordOf(() => password && hashOf(password)),
     mustChangePassword:

@@ -7,7 +7,7 @@ import { MAX_UNPACKED_BYTES, MIB } from "../files/package.ts";
 const formats = mapEnum<UserFormat, pb.UserFormat>(pb.UserFormat);
 const loginFields = mapEnum<LoginField, pb.LoginField>(pb.LoginField);
 
-/** JSON is streamed. CSV is held whole, since only all of it tells its encoding. */
+/** JSON is streamed. CSV has a lower limit because the whole file is held in memory to detect its encoding. */
 export const maxBytesOf = (format: UserFormat): number =>
   format === "csv" ? 128 * MIB : MAX_UNPACKED_BYTES;
 

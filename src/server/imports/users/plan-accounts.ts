@@ -19,12 +19,15 @@ const MARKS = `
 select key from source_records
 where tenant_id = :tenantId and source = :source and kind = '${IMPORTED_ID}' and key = ${LISTED}`;
 
-/** Row-level security adds the self-owned members, whom a new account would hide at sign-in. */
+/**
+ * Finds the logins that are taken. Row-level security also shows the tenant's self-owned members. Their logins count
+ * as taken, because a new account with the same login would hide them at sign-in.
+ */
 const LOGINS = `select login as key from users where kind <> 'system' and login = ${LISTED}`;
 
 type Holder = { login: string; state: UserState; hasPassword: boolean };
 
-/** How many users each thing is true of. A report lists only so many rows, and these it always has. */
+/** How many users fall into each case. A report lists a limited number of warnings, but always has these totals. */
 export type Totals = Record<
   "known" | "taken" | "passwordless" | "suspended" | "secondFactor",
   number
@@ -38,7 +41,10 @@ export interface AccountPlan extends Findings {
   readonly totals: Totals;
 }
 
-/** An account is the tenant's from its first import on, so a later file can only be told apart from it. */
+/**
+ * Handles a user who was imported before. From the first import on, the tenant manages the account, so a later file
+ * changes nothing, and only causes a warning where it differs.
+ */
 function compare(
   { warn, totals }: AccountPlan,
   { user, login }: Candidate,
@@ -107,7 +113,7 @@ function create(
   if (hash && user.mustChangePassword) changes.expirePasswords.push([id]);
 }
 
-/** Plans an account for each user who never had one here. It plans no change to any that exists. */
+/** Plans an account for each user who has never had one in this tenant. Existing accounts are not changed. */
 export async function planAccounts(
   tx: TenantTx,
   plan: AccountPlan,
@@ -127,7 +133,8 @@ export async function planAccounts(
   }
   for (let start = 0; start < candidates.length; start += BATCH_ROWS) {
     const batch = candidates.slice(start, start + BATCH_ROWS);
-    // Erasure takes the external id with it. The mark stays, or the same file would bring the person back.
+    // A mark is a keyed hash of an imported id. Erasure deletes a user's external id but keeps the mark, so that
+    // importing the same file again does not bring the person back.
     const marks = new Map<Candidate, string>();
     await plan.each(batch, (each) =>
       marks.set(each, tx.platform.secrets.fingerprint(`${IMPORTED_ID} ${each.key}`)),

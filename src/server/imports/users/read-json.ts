@@ -6,20 +6,23 @@ import type { Where } from "../engine/roster.ts";
 import { type PackageFile, Unreadable } from "../files/package.ts";
 import type { Fields } from "./source-user.ts";
 
-/** Tells the parser that there is no more. */
+/** Tells the parser that the input has ended. */
 const END = Symbol.for("object-stream.none") as never;
-/** Parsed in one go, between the turns of other calls. */
+/** How much is parsed before the event loop is given back to other calls. */
 const SLICE_BYTES = 32 * 1024;
-/** Of one record, which is all that is held at a time. A user has about a hundred. */
+/** The most JSON tokens in one record. Only one record is held at a time, and a user has about a hundred tokens. */
 const MAX_TOKENS = 1_000_000;
 const MAX_DEPTH = 100;
 
 export interface JsonReader {
-  /** Where the records are: "" is the top, "[]" an item of it, and ".users[]" an item of its `users`. */
+  /**
+   * The paths of the records: "" is the top-level value, "[]" is an item of a top-level array, and ".users[]" is an
+   * item of the top-level `users` array.
+   */
   readonly paths: readonly string[];
-  /** Numbers come as text, so that a long id keeps its digits. The row counts records. */
+  /** Numbers arrive as strings, so that a long id keeps its digits. `where.row` is the record's number in the file. */
   onRecord(record: Fields, where: Where): void;
-  /** Hears of each string outside the records. */
+  /** Called for each string value outside the records. */
   onText?(path: string, text: string): void;
 }
 
@@ -46,7 +49,7 @@ async function* slicesOf(file: PackageFile): AsyncGenerator<string> {
   yield decode();
 }
 
-/** Streams the records of a JSON document, or of one document to a line. */
+/** Streams the records of a file that holds one JSON document, or one document on each line. */
 export async function readJson(file: PackageFile, reader: JsonReader): Promise<void> {
   const parents: string[] = [];
   let [path, row, tokens] = ["", 0, 0];

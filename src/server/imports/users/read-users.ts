@@ -8,7 +8,7 @@ import { readDjango } from "./django.ts";
 import { readKeycloak } from "./keycloak.ts";
 import type { Reader, SourceUser } from "./source-user.ts";
 
-/** All are held in memory, and written in one transaction. */
+/** The limit exists because all the users are held in memory and written in one transaction. */
 const MAX_USERS = 500_000;
 
 const READERS: Readonly<Record<UserFormat, readonly [Reader, advice: string]>> = {
@@ -21,12 +21,12 @@ const READERS: Readonly<Record<UserFormat, readonly [Reader, advice: string]>> =
   csv: [readCsv, "Each needs a row below the header."],
 };
 
-/** The signatures of gzip, and of zip, which a workbook is too. */
+/** The first bytes, in hex, of a gzip or zip file. An XLSX workbook is a zip too. */
 const PACKED = /^(?:1f8b|504b0304)/;
 
 export interface UserList extends Pick<Findings, "warnings" | "errors"> {
   readonly users: readonly SourceUser[];
-  /** For what concerns no row in particular. */
+  /** The location given to findings that concern no particular row. */
   readonly whole: Where;
 }
 

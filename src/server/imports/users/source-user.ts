@@ -7,25 +7,27 @@ import type { Findings } from "../engine/findings.ts";
 import type { Where } from "../engine/roster.ts";
 import type { PackageFile } from "../files/package.ts";
 
-/** A user as their old system describes them. Text that it does not give is empty. */
+/** A user as their old system describes them. A text field that the system does not give is "". */
 export interface SourceUser extends Where {
   readonly id: string;
   readonly username: string;
   readonly email: string;
   readonly name: string;
-  /** Undefined if the file says so in a way that cannot be read. */
+  /** Undefined if the file's value cannot be read as true or false. */
   readonly enabled: boolean | undefined;
-  /** The hash as it would be stored, or why it cannot be. */
+  /**
+   * The hash in the form that Postern stores, or the reason why it is unusable. Both are absent if there is no hash.
+   */
   readonly password: { readonly hash?: string; readonly fault?: string };
   readonly mustChangePassword?: boolean;
   readonly secondFactor?: boolean;
-  /** They signed in through another provider, and may also have an account with a password. */
+  /** The user signed in through another provider, and may have a second account that has a password. */
   readonly social?: boolean;
 }
 
 export interface Reading extends Pick<Findings, "warn" | "fail"> {
   readonly users: SourceUser[];
-  /** Throws once there are too many. */
+  /** Adds a user to `users`. Throws `Unreadable` when there are too many. */
   add(user: SourceUser): void;
 }
 
@@ -54,7 +56,7 @@ export const textOf = (value: unknown): string => (typeof value === "string" ? v
 export const fullName = (given: unknown, family: unknown): string =>
   `${textOf(given)} ${textOf(family)}`.trim();
 
-/** A yes or a no, however it is spelled. Undefined if it is neither. */
+/** Reads a yes or a no in any common spelling. Returns `absent` for an empty value, and undefined for anything else. */
 export function flagOf(value: unknown, absent: boolean | undefined): boolean | undefined {
   if (typeof value === "boolean") return value;
   if (value === undefined || value === null || value === "") return absent;
@@ -65,5 +67,5 @@ export function flagOf(value: unknown, absent: boolean | undefined): boolean | u
 export const not = (flag: boolean | undefined): boolean | undefined =>
   flag === undefined ? undefined : !flag;
 
-/** One spelling for `Given Name`, `given_name` and `givenName`. */
+/** Normalises a field name, so that `Given Name`, `given_name` and `givenName` are equal. */
 export const plainName = (name: string): string => name.toLowerCase().replace(/[\s_-]/g, "");
