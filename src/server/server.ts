@@ -33,7 +33,7 @@ import type { WebhookDispatcher } from "./webhooks/dispatch.ts";
 import { createWebhookDispatcher } from "./webhooks/dispatch.ts";
 
 export interface ServerOptions {
-  /** Without a public URL, the API listener's own is used. */
+  /** Without a public URL, the server uses the URL of the API listener. */
   readonly settings: Omit<Settings, "publicUrl"> & { readonly publicUrl?: string };
   readonly apiListen: Address;
   readonly grpcListen: Address;
@@ -52,7 +52,10 @@ export interface Server {
   readonly adminUrl: string | undefined;
   readonly platform: Platform;
   readonly webhooks: WebhookDispatcher;
-  /** Reports that it is not ready and serves on for the drain time, then finishes its calls and closes. */
+  /**
+   * Reports that the server is not ready, and keeps serving for the drain time. Then finishes the calls in progress and
+   * closes.
+   */
   stop(): Promise<void>;
 }
 
@@ -110,7 +113,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   const isReady = async (): Promise<boolean> =>
     serving && ((await platform?.databaseAnswers()) ?? false);
   try {
-    // Up first, so that a probe can tell a long migration from a dead process.
+    // The admin listener starts before the migration, so that a probe can tell a long migration from a dead process.
     admin =
       adminListen &&
       (await listen(
@@ -139,7 +142,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
     serving = false;
     if (settings.drain > 0) await sleep(settings.drain);
     stopping.abort();
-    // A revocation in progress needs one lease at most.
+    // The grace period lets a revocation in progress finish, since a revocation waits for one lease period at most.
     await listeners.close(settings.lease + SECOND);
     await admin?.close(0);
     await platform.close();

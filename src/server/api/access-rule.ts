@@ -20,7 +20,7 @@ const CONTEXTS: Record<Who, readonly Binding["handler"]["needs"][]> = {
   permission: ["caller", "tenant transaction", "locked transaction"],
 };
 
-/** An RPC's access rule. Throws if it has none, or one that its handler cannot be run under. */
+/** Returns an RPC's access rule. Throws if the rule is missing, is invalid, or does not fit the RPC's handler. */
 export function accessRuleOf({ method, handler }: Binding<never>): AccessRule {
   const rule = getOption(method, access);
   const { who } = rule;
@@ -63,7 +63,10 @@ export function acceptedKinds({ closedToSessions, alsoAccepts }: AccessRule): Cr
   return closedToSessions ? alsoAccepts : [CredentialKind.SESSION, ...alsoAccepts];
 }
 
-/** A session that a tenant's identity provider opened may make the calls that stay within that tenant. */
+/**
+ * Whether a tenant-restricted session, which a tenant's identity provider opened, may call this RPC. By default, such a
+ * session may make only the calls that stay within that tenant.
+ */
 export function acceptsTenantRestricted(
   rule: AccessRule,
   { needs }: Binding<never>["handler"],

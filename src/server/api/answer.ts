@@ -43,7 +43,7 @@ export interface Endpoint extends Binding<ApiState> {
   readonly rank: Priority;
 }
 
-/** The system user whom the audit names for a call with an operator token. */
+/** The system user whom audit events name as the actor, for each kind of operator token. */
 const AUDITED_AS: Partial<Record<OperatorKind, string>> = {
   [OperatorKind.BILLING]: SYSTEM_USERS.billing,
   [OperatorKind.CONSENT_VERIFIER]: SYSTEM_USERS.consent_verifier,
@@ -177,7 +177,10 @@ async function applyRule(
   }
 }
 
-/** Keeps the records that must outlast the refused transaction. */
+/**
+ * Records an attempted escalation or a possible anomaly. This happens outside the refused transaction, so that the
+ * records survive its rollback.
+ */
 async function recordRefusal(
   { method, rule }: Endpoint,
   call: SignedInCall,

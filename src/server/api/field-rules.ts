@@ -17,7 +17,7 @@ import {
 import { isEmail, MAX_EMAIL_LENGTH } from "../platform/login.ts";
 import { invalid, type Violation } from "../platform/refusal.ts";
 
-/** Timestamps between 1970 and the year 9999, which PostgreSQL and JSON both carry. */
+/** Timestamps must lie between 1970 and the year 9999, a range that both PostgreSQL and JSON can represent. */
 const MAX_TIMESTAMP_SECONDS = 253_402_300_799n;
 
 const FORMATS = new Map<Format, readonly [test: (value: string) => boolean, message: string]>([
@@ -51,7 +51,7 @@ function ruleOf(field: DescField): FieldRule {
   return rule;
 }
 
-/** Throws for a field, at any depth, that a caller could fill without limit. */
+/** Throws if any field of the message, at any depth, declares no limit on its size or value. */
 export function assertBounded(message: DescMessage): void {
   for (const field of message.fields) {
     if (!isBounded(field))
@@ -79,7 +79,7 @@ export function fileBytesOf(message: DescMessage): number {
   );
 }
 
-/** Refuses a request that breaks its fields' rules, naming every such field. */
+/** Refuses a request that breaks its fields' rules. The refusal lists up to 20 violations. */
 export function validate(schema: DescMessage, request: Message): void {
   const violations = [...messageViolations(reflect(schema, request), "")];
   if (violations.length > 0) throw invalid(...violations.slice(0, 20));
@@ -134,7 +134,7 @@ function problemWith(field: DescField, value: unknown): string | undefined {
 }
 
 function problemWithText(rule: FieldRule, text: string): string | undefined {
-  // PostgreSQL cannot store either, and would answer with an error of its own.
+  // PostgreSQL cannot store a NUL or a lone surrogate, and would fail with an error of its own.
   if (text.includes("\0") || !text.isWellFormed()) return "must be Unicode text without NUL";
   if (rule.required && text.trim() === "") return "must not be blank";
   const format = FORMATS.get(rule.format);

@@ -3,7 +3,7 @@ import {
   Health,
   HealthCheckResponse_ServingStatus as Serving,
 } from "../../gen/grpc/health/v1/health_pb.ts";
-/** grpc.health, for the whole server or for one of its services. */
+/** Serves the gRPC health check, for the whole server or for one of its services. */
 export function routeHealth(
   router: ConnectRouter,
   serviceNames: readonly string[],

@@ -1,6 +1,6 @@
-// Connect passes each message of a stream through a dozen async generators, which is half of what a
-// change costs a server with a large fleet. This serves the one form that sidecars send, plain gRPC,
-// straight on the HTTP/2 stream. Every other form goes through Connect, to the same handler.
+// Connect passes each message of a stream through a dozen async generators. On a server with many sidecars, that is
+// half the cost of each change. So this file serves plain gRPC, the only protocol that sidecars use, directly on the
+// HTTP/2 stream. Every other protocol goes through Connect to the same handler.
 import { once } from "node:events";
 import { Http2ServerRequest, type Http2ServerResponse } from "node:http2";
 import { create, type DescMethod, fromBinary, type Message, toBinary } from "@bufbuild/protobuf";
@@ -14,7 +14,7 @@ import { encodeEnvelope } from "@connectrpc/connect/protocol";
 import { setTrailerStatus } from "@connectrpc/connect/protocol-grpc";
 import { Refusal } from "../platform/refusal.ts";
 
-/** One flag byte, then the message's length in four. */
+/** Each gRPC message starts with one flag byte, and then four bytes that hold the message's length. */
 const PREFIX_BYTES = 5;
 
 export interface GrpcStream {
@@ -56,12 +56,12 @@ function decode(method: DescMethod, frame: Buffer): Message {
   try {
     if (frame[0] === 0) return fromBinary(method.input, frame.subarray(PREFIX_BYTES));
   } catch {
-    // Refused below, like a compressed message.
+    // A message that cannot be parsed is refused below, as a compressed message is.
   }
   throw new Refusal("INVALID_REQUEST");
 }
 
-/** Never rejects. */
+/** Serves one gRPC stream until it ends. Errors are sent in the trailers, so the promise never rejects. */
 export async function serveGrpcStream(
   stream: GrpcStream,
   request: Http2ServerRequest,
@@ -97,7 +97,7 @@ export async function serveGrpcStream(
     setTrailerStatus(trailers, ConnectError.from(error));
   }
   if (closed.signal.aborted) return;
-  // Node sends no trailers after headers that end() has sent.
+  // The headers are sent first, because Node sends no trailers if end() has to send the headers itself.
   if (!response.headersSent) response.writeHead(200);
   response.addTrailers(Object.fromEntries(trailers));
   response.end();

@@ -3,10 +3,10 @@ import { extname } from "node:path";
 import { promisify } from "node:util";
 import { gzip } from "node:zlib";
 
-/** The same folder from src and from dist. */
+/** This path resolves to the same folder whether the server runs from src or from dist. */
 const FOLDER = new URL("../../../dist/web/", import.meta.url);
 
-/** The pages share one document, whose script picks the page. */
+/** All these paths get the same HTML document, whose script chooses the page to show. */
 const PAGE_PATH =
   /^\/(?:|sign-in|sign-out|sign-up|choose-tenant|verify|forgot|reset|confirm-email|invitation|change-password|step-up|pupil|single-sign-on|authorize\/[\w-]+|restore|finish-restore|parental-consent|guardian-invitation|(?:account|console)(?:\/[\w/-]*)?)$/;
 
@@ -35,7 +35,10 @@ interface Document {
 
 export type Pages = (path: string, acceptsGzip: boolean) => Promise<Document | undefined>;
 
-/** Reads the built pages once. A request picks among them by name, and never reaches the disk. */
+/**
+ * Reads the built pages into memory once. A request's path is only looked up among their names, and is never used to
+ * read the disk.
+ */
 export async function loadPages(): Promise<Pages> {
   const assets = (await readdir(new URL("assets", FOLDER))).map((name) => `assets/${name}`);
   const files = new Map<string, { plain: Buffer; packed?: Promise<Buffer> }>();
@@ -51,7 +54,7 @@ export async function loadPages(): Promise<Pages> {
     const headers = {
       ...PROTECTIONS,
       "content-type": TYPES[extname(name)] ?? "application/octet-stream",
-      // An asset's name holds a hash of its content.
+      // An asset's file name contains a hash of its content, so assets can be cached for ever.
       "cache-control": name === "index.html" ? "no-store" : "public, max-age=31536000, immutable",
       vary: "origin, accept-encoding",
       ...(packed && { "content-encoding": "gzip" }),

@@ -14,8 +14,9 @@ import { assertBounded, userFieldsOf } from "./field-rules.ts";
 import type { ApiState } from "./services.ts";
 
 /**
- * The one path of every RPC: admit, authenticate, rate-limit, check the fields, open the transaction, apply the access
- * rule, run the handler, commit, and wait for the sidecars. The transport has limited the size.
+ * Wraps a handler in the steps that every RPC goes through: shed load, authenticate, rate-limit, check the fields, open
+ * the transaction, apply the access rule, run the handler, commit, and wait for the sidecars. The transport has already
+ * limited the request's size.
  */
 export function throughPipeline(
   platform: Platform,
@@ -41,8 +42,8 @@ export function throughPipeline(
 }
 
 /**
- * The same path for a stream on which each request gets one reply. The stream is admitted once. Each
- * request is authenticated anew, so that a token which is revoked stops working on an open stream too.
+ * Like `throughPipeline`, for a stream on which each request gets one reply. Load shedding applies once, when the
+ * stream opens. Each request is authenticated again, so that a revoked token stops working on an open stream too.
  */
 export function streamThroughPipeline(
   platform: Platform,
@@ -58,14 +59,15 @@ export function streamThroughPipeline(
     const started = startCall(platform, endpoint, context);
     let failed = false;
     try {
-      // Before any request, so that a stranger cannot hold a place by sending none.
+      // The token is checked before the first request, so that an unauthenticated client cannot hold a load slot by
+      // sending nothing.
       await started.run(() => identifyOperator(endpoint, context));
       for await (const request of requests) {
         yield await started.run((call) => answer(endpoint, call, request, context));
         if (platform.stopping?.aborted) return;
       }
     } catch (error) {
-      // Leaving is how a client ends a stream, and no failure.
+      // A client ends a stream by disconnecting, so that does not count as a failure.
       failed = !context.signal.aborted;
       if (failed) throw started.fail(error);
     } finally {
@@ -98,7 +100,7 @@ interface StartedCall {
   /** Runs the call, or one request of a stream. Throws at once if the server is too busy. */
   run<T>(work: (call: Call) => Promise<T>): Promise<T>;
   succeed(): void;
-  /** Finishes the call with an error, and gives what the caller may know of it. */
+  /** Records that the call failed, and returns the error that the caller may see. */
   fail(error: unknown): ConnectError;
 }
 

@@ -11,7 +11,10 @@ import * as pb from "../../gen/grpc/reflection/v1/reflection_pb.ts";
 
 type Answer = MessageInitShape<typeof pb.ServerReflectionResponseSchema>["messageResponse"];
 
-/** A tool asks once for each service, and perhaps for each file. */
+/**
+ * The most requests that one reflection stream may send. A tool asks once for each service, and perhaps once for each
+ * file.
+ */
 const MAX_QUESTIONS = 1000;
 
 function withImports(files: Iterable<DescFile>): DescFile[] {
@@ -52,7 +55,7 @@ function answer(
   return { case: "fileDescriptorResponse", value: { fileDescriptorProto } };
 }
 
-/** gRPC reflection. It needs no credential, since the protos are published anyway. */
+/** Serves gRPC reflection. It needs no credential, since the protos are published anyway. */
 export function routeReflection(router: ConnectRouter, services: readonly DescService[]): void {
   const { serverReflectionInfo: method } = pb.ServerReflection.method;
   // Older tools know the same protocol under another name.

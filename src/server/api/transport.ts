@@ -26,19 +26,25 @@ import { streamThroughPipeline, throughPipeline } from "./pipeline.ts";
 import { routeReflection } from "./reflection.ts";
 import type { ApiState } from "./services.ts";
 
-/** After decompression, and apart from files. The largest request, a Sync with 5,000 sessions, is about 200 kB. */
+/**
+ * The size limit of a request after decompression, not counting the files in it. The largest request, a Sync with 5,000
+ * sessions, is about 200 kB.
+ */
 const MAX_REQUEST_BYTES = 1024 * 1024;
 
 interface TransportOptions {
   readonly platform: Platform;
   readonly state: ApiState;
   readonly bindings: readonly Binding<ApiState>[];
-  /** Answers every path that is no RPC. */
+  /** Answers every path that is not an RPC. */
   readonly fallback: ConnectNodeAdapterOptions["fallback"];
   isReady(): Promise<boolean>;
 }
 
-/** Serves the RPCs over Connect, gRPC and gRPC-Web. Throws if one of them is declared unsafely. */
+/**
+ * Serves the RPCs over Connect, gRPC and gRPC-Web. Throws if an RPC is declared unsafely, for example with no access
+ * rule or with an unbounded field.
+ */
 export function createRpcListener(options: TransportOptions): RequestListener {
   const { platform, state, bindings, fallback, isReady } = options;
   const streams = new Map<string | undefined, GrpcStream>();
@@ -113,14 +119,15 @@ function setResponseHeaders({ responseHeader, values }: HandlerContext): void {
 }
 
 /**
- * Connect refuses an oversized or unreadable message before the pipeline sees it. It aborts the
- * call with that error and then sends it, which is our one chance to add a reason.
+ * Adds Postern's error reason to an error that Connect raised. Connect refuses an oversized or unreadable message
+ * before the pipeline sees it. Connect aborts the call's signal with the error just before sending it, which is the
+ * only chance to change the error.
  */
 function giveReason(error: unknown): void {
   if (!(error instanceof ConnectError) || error.metadata.has(REASON_HEADER)) return;
   if ([Code.Canceled, Code.DeadlineExceeded, Code.NotFound].includes(error.code)) return;
   const reason = error.code === Code.ResourceExhausted ? "REQUEST_TOO_LARGE" : "INVALID_REQUEST";
   const { code, details, metadata } = new Refusal(reason).toConnectError();
-  // gRPC asks for "unimplemented" when the compression is unknown.
+  // Only the code "internal" is replaced, because gRPC requires "unimplemented" when the compression is unknown.
   Object.assign(error, { details, metadata }, error.code === Code.Internal && { code });
 }

@@ -7,7 +7,7 @@ import type { Platform } from "../platform/platform.ts";
 import { notFound } from "../platform/refusal.ts";
 import type { Pages } from "./pages.ts";
 
-/** Answers the paths that are no RPC: the pages, the JWKS, and an error in Connect's form for the rest. */
+/** Serves the paths that are not RPCs: the web pages and the JWKS. Any other path gets an error in Connect's format. */
 export function serveWellKnown(
   platform: Platform,
   pages: Pages,

@@ -10,7 +10,7 @@ import type { User } from "../schema/tables/users.ts";
 
 const MAX_TOLD = 20;
 
-/** Mail leaves our hands, so it names no child. */
+/** Postern cannot control an email once it is sent, so these subjects name no child. */
 const SUBJECTS: Readonly<Record<NotificationKind, string>> = {
   pin_locked: "A pupil is locked out and needs a new PIN",
   guardian_claim: "A guardian asks to be linked to a pupil",
@@ -24,6 +24,10 @@ const SUBJECTS: Readonly<Record<NotificationKind, string>> = {
   sync_failed: "A roster sync failed",
 };
 
+/**
+ * Gives each user a notification in the console, and also emails those who have an address and are under the mail
+ * limit.
+ */
 export async function notify(
   tx: TenantTx,
   users: readonly User[],
@@ -57,7 +61,10 @@ export async function notify(
   }
 }
 
-/** Tells the teachers of the pupil's classes, or of the ones given. Where there are none, the owners hear. */
+/**
+ * Notifies the teachers of `classIds`, which are by default the pupil's classes. If there are no teachers, notifies the
+ * tenant's owners.
+ */
 export async function notifyTeachers(
   tx: TenantTx,
   kind: NotificationKind,

@@ -7,7 +7,7 @@ import type { CrossTenantReason } from "./db/pools.ts";
 import type { Environment, Platform } from "./platform.ts";
 import { traced } from "./telemetry/tracing.ts";
 
-/** The users that stand for automated changes. A migration makes their rows. */
+/** The users to whom automated changes are attributed. A migration creates their rows. */
 export const SYSTEM_USERS = {
   operator: "00000000-0000-7000-8000-000000000001",
   jobs: "00000000-0000-7000-8000-000000000002",
@@ -15,32 +15,38 @@ export const SYSTEM_USERS = {
   consent_verifier: "00000000-0000-7000-8000-000000000004",
 } as const;
 
-/** Where a call came from. The strings are empty for the operator and for jobs. */
+/** Where a call came from. The address and the user agent are empty for operator commands and scheduled tasks. */
 export interface RequestMetadata {
   readonly requestId: string;
   readonly address: string;
   readonly userAgent: string;
   readonly headers?: Headers;
-  /** Whom the audit names when no user is calling. */
+  /** The user whom audit events name as the actor when no user is calling. */
   readonly systemUserId?: string;
   /** Aborted when the caller goes away. */
   readonly signal?: AbortSignal;
-  /** No request waits for it, so its queries may take longer. */
+  /** True if no client is waiting for the call, so its queries get a longer timeout. */
   readonly unattended?: boolean;
   readonly span?: Span | undefined;
 }
 
-/** What a call leaves to be done when it ends. */
+/** What a call collects as it runs, to be acted on when the call ends. */
 interface Effects {
-  /** A transaction wrote to the change feed. */
+  /** True once a transaction of the call has written to the change feed. The call must then wait for the sidecars. */
   accessChanged: boolean;
   /** Why the call used the cross-tenant role. The log line of the call lists these. */
   readonly crossTenantReasons: Set<CrossTenantReason>;
   /** Set-Cookie values for the response. */
   readonly cookies: string[];
-  /** For the access log. A signed-in call writes them after its transaction, and answers only if that worked. */
+  /**
+   * Entries for the access log. A signed-in call writes them after its transaction, and returns its response only if
+   * that write succeeds.
+   */
   readonly accessEntries: AccessEntry[];
-  /** Hints to this process, harmless if the transaction rolled back. */
+  /**
+   * Callbacks that run when the call ends, such as waking a job worker. They run even if the transaction rolled back,
+   * so they must be harmless in that case.
+   */
   readonly afterwards: (() => void)[];
 }
 
@@ -48,10 +54,10 @@ interface Effects {
 export interface Context {
   readonly platform: Environment;
   readonly metadata: RequestMetadata;
-  /** The one instant at which the whole call is taken to happen. */
+  /** The time of the call. It is read once, so every step of the call uses the same instant. */
   readonly now: Date;
   readonly caller?: Caller;
-  /** Shared by every copy of the call. */
+  /** Every copy of the call, including its transactions, shares this one object. */
   readonly effects: Effects;
 }
 
@@ -63,7 +69,10 @@ export interface Call extends Context {
 export type WithCaller<C extends Context> = C & { readonly caller: Caller };
 export type SignedInCall = WithCaller<Call>;
 
-/** Runs `work`, and before any outcome is known outside, waits for the sidecars where it must. */
+/**
+ * Runs `work` as one call. If the call changed access, or `revokes` requires it, the result or the error is held back
+ * until every sidecar has applied the change or has lost its lease.
+ */
 export function runCall<T>(
   platform: Platform,
   metadata: RequestMetadata,
@@ -110,7 +119,7 @@ async function runThenWait<T>(
   }
 }
 
-/** Runs a command or a chore, under the same promise as an RPC. */
+/** Runs a command or a scheduled task as a system user. Like an RPC, it waits for the sidecars if it changed access. */
 export function runAsSystem<T>(
   platform: Platform,
   user: keyof typeof SYSTEM_USERS,

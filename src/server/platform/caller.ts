@@ -20,12 +20,12 @@ interface Session extends Credential {
   readonly staff: boolean;
 }
 
-/** A session that its own user holds. */
+/** An ordinary session, used by the user whom it belongs to. */
 interface OwnSession extends Session {
   readonly kind: typeof CredentialKind.SESSION;
   /** The tenant has turned on anomaly detection. */
   readonly anomalyDetection: boolean;
-  /** A tenant's identity provider signed this self-owned user in, so the session reaches only that tenant. */
+  /** A tenant's identity provider signed this self-owned user in, so the session is restricted to that tenant. */
   readonly tenantRestricted: boolean;
 }
 
@@ -35,24 +35,30 @@ interface StaffSession extends Session {
   readonly staffId: string;
 }
 
-/** A child's session that a parent holds. */
+/** A session in which a parent acts for their child. */
 interface ActingParent extends Session {
   readonly kind: typeof CredentialKind.ACTING_PARENT;
   readonly parentId: string;
 }
 
-/** A key or a token, which can do no more than its scopes. */
+/** An API key or a token, which can do no more than its scopes allow. */
 interface ScopedCredential extends Credential {
   readonly kind: (typeof CredentialKind)["API_KEY" | "SERVICE_TOKEN" | "OAUTH_TOKEN"];
   readonly scopes: readonly string[];
-  /** Who made the key, if it is a service account's. */
+  /**
+   * For a service account's credential, the user who created the key or last saved the OAuth client. The credential is
+   * refused if the service account has permissions that this user lacks.
+   */
   readonly makerId: string | null;
 }
 
 /** The authenticated user behind a call. The kind of credential decides what else is known. */
 export type Caller = OwnSession | StaffSession | ActingParent | ScopedCredential;
 
-/** The member of staff or the parent who holds someone else's session. The logs record both as the impersonator. */
+/**
+ * Returns the member of staff or the parent who is using someone else's session. The logs record either one as the
+ * impersonator.
+ */
 export function impersonatorOf(caller: Caller | undefined): string | null {
   if (caller === undefined) return null;
   return "staffId" in caller ? caller.staffId : "parentId" in caller ? caller.parentId : null;
@@ -72,7 +78,10 @@ export type HeldMembership = HeldRole & { readonly membership?: Membership };
 
 export type HeldResource = HeldGrant & { readonly grant: Grant };
 
-/** All that one user holds in a tenant, at one time, and the limits of the credential they came with. */
+/**
+ * One user's role assignments and grants in a tenant at one instant, with the limits of the credential that the user
+ * presented.
+ */
 export interface Rights
   extends Pick<CredentialFacts, "kind" | "scopes">,
     RoleAssignments<HeldMembership, HeldResource> {

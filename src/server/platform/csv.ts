@@ -1,4 +1,4 @@
-/** Where a cell could start, since a spreadsheet may be set to split on semicolons or tabs. */
+/** Matches each position where a cell could start, since a spreadsheet may be set to split on semicolons or tabs. */
 const CELL_START = "(?<=^|[;\\t\\r\\n])";
 const FORMULA = `(?=['"\\s]*[-=+@＝＋－＠])`;
 const UNGUARDED = new RegExp(`${CELL_START}${FORMULA}`, "g");
@@ -6,7 +6,7 @@ const GUARDED = new RegExp(`${CELL_START}'${FORMULA}`, "g");
 
 export type Cell = string | number | null | undefined;
 
-/** One line of CSV. An apostrophe goes before any text that a spreadsheet would run. */
+/** Writes one line of CSV. An apostrophe goes before any text that a spreadsheet would run as a formula. */
 export function csvLine(cells: readonly Cell[]): string {
   const written = cells.map((cell) => {
     if (typeof cell !== "string") return String(cell ?? "");
@@ -16,7 +16,7 @@ export function csvLine(cells: readonly Cell[]): string {
   return `${written.join(",")}\r\n`;
 }
 
-/** With the byte-order mark, without which Excel misreads accents. */
+/** Writes a CSV file. It starts with a byte-order mark, without which Excel misreads accented letters. */
 export function csvFile(rows: readonly (readonly Cell[])[]): Uint8Array {
   return Buffer.from(`\ufeff${rows.map(csvLine).join("")}`);
 }

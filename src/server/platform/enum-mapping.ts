@@ -1,11 +1,11 @@
-/** Between a column's lower-case words and the proto enum whose values have the same names. */
+/** Converts between the lower-case words in a database column and the proto enum whose values have the same names. */
 export interface EnumMapping<Word extends string, Value> {
   toProto(word: Word): Value;
-  /** Undefined for the enum's zero value. */
+  /** Returns undefined for the enum's zero value. */
   fromProto(value: Value): Word | undefined;
 }
 
-/** The compiler reports a word that the enum lacks. */
+/** Builds the mapping for a proto enum. The compiler reports a word that the enum lacks. */
 export function mapEnum<Word extends string, Value>(
   values: Readonly<Record<Uppercase<Word>, Value>>,
 ): EnumMapping<Word, Value> {

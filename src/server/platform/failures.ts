@@ -18,7 +18,7 @@ export function violates(error: unknown, constraint: string): boolean {
   return property(error, "constraint") === constraint;
 }
 
-/** What may be logged of an error. A database's messages quote values, so they are left out. */
+/** Picks the parts of an error that are safe to log. Database error messages quote values, so they are left out. */
 export function describeFailure(error: unknown): object {
   const fromDatabase = error instanceof DriverException || error instanceof pg.DatabaseError;
   return {
@@ -31,7 +31,10 @@ export function describeFailure(error: unknown): object {
   };
 }
 
-/** Turns whatever was thrown into what the caller may know, and logs the rest. */
+/**
+ * Turns any thrown value into a Refusal that the caller may see. An unexpected error is logged, and its details are not
+ * passed on.
+ */
 export function asRefusal(error: unknown, log: Logger, requestId: string): Refusal {
   if (error instanceof Refusal) return error;
   log.error({ requestId, failure: describeFailure(error) }, "call failed");
@@ -43,7 +46,10 @@ export function asRefusal(error: unknown, log: Logger, requestId: string): Refus
     : new Refusal("INTERNAL");
 }
 
-/** Works on every item even if some fail, so that one item cannot hold up the others. Then throws the first error. */
+/**
+ * Runs `work` on every item even if some fail, so that one item cannot hold up the others. Then throws the first error,
+ * if there was one.
+ */
 export async function attemptEach<Item>(
   items: readonly Item[],
   work: (item: Item) => Promise<unknown>,

@@ -8,13 +8,16 @@ import type { Settings } from "./settings.ts";
 
 const MAX_NETWORKS_BYTES = 16 * 1024 * 1024;
 
-/** What local files say of an address. Without them nothing is known, and nothing is listed. */
+/**
+ * Looks up IP addresses in the operator's local files: a GeoIP database and a list of risky networks. Without those
+ * files, no address has a location and no address is listed.
+ */
 export interface GeoIp {
   locate(address: string): Place | undefined;
   isListed(address: string): boolean;
 }
 
-/** One address or range to a line. `#` and `;` start comments. */
+/** Reads a file that has one IP address or CIDR range on each line. `#` and `;` start comments. */
 async function readNetworks(file: string): Promise<BlockList> {
   if ((await stat(file)).size > MAX_NETWORKS_BYTES)
     throw new Error(`${file} is larger than 16 MiB.`);
@@ -54,7 +57,7 @@ export async function openGeoIp({
   const networks = networksFile ? await readNetworks(networksFile) : undefined;
   return {
     locate(address) {
-      // A file of IPv4 alone would read an IPv6 address's first bits as one.
+      // An IPv4-only database would misread the first bits of an IPv6 address as an IPv4 address.
       const known = isIP(address) !== 0 && isIP(address) <= (geoIp?.metadata.ipVersion ?? 0);
       const { country, city, location } = (known && geoIp?.get(address)) || {};
       if (!country?.iso_code) return undefined;

@@ -16,7 +16,10 @@ type Run<Context, In, Out, State = unknown> = (
   state: State,
 ) => Promise<Out>;
 
-/** A function, and the context that it needs. The pipeline checks that the access rule gives it. */
+/**
+ * An RPC's function, and the kind of context that the function needs. At start-up, the pipeline checks that the RPC's
+ * access rule provides that context.
+ */
 export type Handler<In, Out, State = unknown> =
   | { readonly needs: "call"; readonly run: Run<Call, In, Out, State> }
   | { readonly needs: "caller"; readonly run: Run<SignedInCall, In, Out, State> }
@@ -28,7 +31,7 @@ export type Handler<In, Out, State = unknown> =
       readonly run: Run<LockedTx<never>, In, Out>;
     };
 
-/** Runs in one transaction that reaches the caller's tenant, and only that. */
+/** Makes a handler that runs in one transaction, which sees only the caller's tenant. */
 export function inTenant<In, Out>(run: Run<CallerTx, In, Out>): Handler<In, Out> {
   return { needs: "tenant transaction", run };
 }
@@ -46,19 +49,22 @@ export function withSsoLock<In, Out>(
   return { needs: "locked transaction", lock: Lock.SINGLE_SIGN_ON, run };
 }
 
-/** Runs in one transaction that also reaches the caller's own rows, in any tenant or none. */
+/**
+ * Makes a handler that runs in one transaction, which sees the caller's own rows, and the rows of the caller's tenant
+ * if there is one.
+ */
 export function asSelf<In, Out>(run: Run<SignedInTx, In, Out>): Handler<In, Out> {
   return { needs: "own transaction", run };
 }
 
-/** Opens its own transactions, because slow work such as hashing lies between them. */
+/** Makes a handler that opens its own transactions, because slow work such as hashing happens between them. */
 export function withCaller<In, Out, State>(
   run: Run<SignedInCall, In, Out, State>,
 ): Handler<In, Out, State> {
   return { needs: "caller", run };
 }
 
-/** For public and operator RPCs, where there is no tenant to open a transaction in. */
+/** Makes a handler for a public or operator RPC, which has no tenant to open a transaction in. */
 export function withoutCaller<In, Out, State>(
   run: Run<Call, In, Out, State>,
 ): Handler<In, Out, State> {
@@ -78,7 +84,7 @@ type Handlers<S extends DescService, State> = {
   >;
 };
 
-/** Pairs each RPC of a service with its handler. The compiler reports one that is missing. */
+/** Pairs each RPC of a service with its handler. The compiler reports a missing handler. */
 export function bind<S extends DescService, State = unknown>(
   service: S,
   handlers: Handlers<S, NoInfer<State>>,

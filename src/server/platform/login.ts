@@ -1,11 +1,14 @@
-/** One spelling for each login, so that case, space and Unicode composition never make two accounts. */
+/**
+ * Gives each login one spelling, so that differences in case, surrounding space or Unicode composition never make two
+ * accounts.
+ */
 export function normaliseLogin(login: string): string {
   return login.trim().toLowerCase().normalize("NFC");
 }
 
 /**
- * Selects the user that `:login` and `:tenantSlug` mean: the tenant's own, or else the self-owned one.
- * After a merge that is the survivor, and `login_owner_id` is the user who had the login.
+ * Selects the user whom `:login` and `:tenantSlug` identify: the user whom that tenant manages, or else the self-owned
+ * user. If that user was merged, the row is the survivor's, and `login_owner_id` is the user who had the login.
  */
 export const MATCHES_LOGIN = `
   select survivor.*, named.id as login_owner_id from (
@@ -15,7 +18,10 @@ export const MATCHES_LOGIN = `
     order by managing_tenant_id nulls last limit 1) named
   join users survivor on survivor.id = named.survivor_id`;
 
-/** Deliberately loose, and open to any script. Only a delivered mail proves an address. */
+/**
+ * This pattern is deliberately loose, and accepts any writing system. Only a delivered email proves that an address is
+ * valid.
+ */
 const EMAIL = /^[^\s@<>(),;:"\\\p{Cc}]+@[^\s@<>(),;:"\\[\]\p{Cc}]+\.[^\s@<>(),;:"\\[\].\p{Cc}]+$/u;
 
 export const MAX_EMAIL_LENGTH = 254;

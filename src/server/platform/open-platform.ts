@@ -15,7 +15,10 @@ import { openRateLimits } from "./rate-limits.ts";
 import { createDatabaseProbe } from "./telemetry/health.ts";
 import { createMetrics } from "./telemetry/metrics.ts";
 import { openTracing } from "./telemetry/tracing.ts";
-/** Throws unless the database is migrated and the master key is its own. */
+/**
+ * Opens the connections and services that a process shares among its calls. Throws unless the database is migrated and
+ * the master key decrypts the database's secrets.
+ */
 export async function openPlatform(options: PlatformOptions): Promise<Platform> {
   const { settings, log } = options;
   const geoIp = await openGeoIp(settings);

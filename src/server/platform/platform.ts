@@ -17,7 +17,7 @@ import type { Tracing } from "./telemetry/tracing.ts";
 export interface PlatformOptions {
   readonly settings: Settings;
   readonly log: Logger;
-  /** The only source of the time of day, so that tests can move it. */
+  /** The only source of the current time, so that tests can change the time. */
   readonly clock: () => Date;
   /** Whether this process helps to queue the scheduled tasks when they fall due. */
   readonly scheduler?: boolean;
@@ -25,7 +25,7 @@ export interface PlatformOptions {
   readonly stopping?: AbortSignal;
 }
 
-/** The parts of a process that code inside a transaction may use. None of them opens a connection. */
+/** The parts of the platform that code inside a transaction may use. None of them opens a connection. */
 export interface Environment extends PlatformOptions {
   readonly secrets: SharedSecrets;
   readonly jobs: Pick<JobQueue, "add" | "wake" | "stopping">;
@@ -38,10 +38,13 @@ export interface Environment extends PlatformOptions {
 export interface Platform extends Environment, Pools {
   readonly jobs: JobQueue;
   readonly notifyListener: NotifyListener;
-  /** Parsed signing keys by id. The database is still asked each time whether a key is in use. */
+  /**
+   * Parsed signing keys by id. The cache only saves parsing: the database is still asked each time whether a key is in
+   * use.
+   */
   readonly keyCache: Record<"public" | "private", Map<string, KeyObject>>;
   auditKey(): Promise<ChainKey>;
-  /** Returns once every sidecar has applied all that is committed, or has lost its lease. */
+  /** Resolves once every sidecar has applied all committed changes, or has lost its lease. */
   waitForSidecars(): Promise<unknown>;
   databaseAnswers(): Promise<boolean>;
   readonly rateLimits: RateLimits;
@@ -51,11 +54,14 @@ export interface Platform extends Environment, Pools {
   readonly clientAddress: AddressResolver;
   readonly metrics: Metrics;
   readonly tracing: Tracing | undefined;
-  /** How many requests have been let in and not yet answered. */
+  /** How many requests have passed load shedding and are not yet answered. */
   readonly load: { calls: number };
-  /** The same for each of the sidecars' RPCs, which are limited apart from all else. */
+  /** The same count for each RPC that sidecars call. Each of these RPCs has a limit of its own. */
   readonly sidecarLoad: Map<string, { calls: number }>;
-  /** The calls in progress. One can outlive its connection, and still needs the database. */
+  /**
+   * The calls in progress. `close` waits for them, because a call can outlive its client's connection and still need
+   * the database.
+   */
   readonly running: Set<Promise<unknown>>;
   close(): Promise<void>;
 }

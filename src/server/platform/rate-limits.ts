@@ -9,17 +9,20 @@ import {
 import { Refusal } from "./refusal.ts";
 import { type RateLimitName, SECOND, type Settings } from "./settings.ts";
 
-/** A slow Redis must not make calls slow. After this the replica counts by itself. */
+/** A slow Redis must not make calls slow. After this timeout, the replica uses its own in-memory count. */
 const REDIS_TIMEOUT_MS = 250;
 
-/** None of these may be called inside a transaction, since each may call Redis. */
+/** Do not call these methods inside a transaction, because they may call Redis. */
 export interface RateLimits {
   /** Counts one use, and refuses it if it is over the limit. */
   consume(name: RateLimitName, subject: string): Promise<void>;
-  /** For limits on one outcome only, such as failure: `check` before the work, and `count` after. */
+  /**
+   * Refuses if the limit is used up, without counting a use. To limit only one outcome, such as failure, call `check`
+   * before the work and `count` after it.
+   */
   check(name: RateLimitName, subject: string): Promise<void>;
   count(name: RateLimitName, subject: string): Promise<void>;
-  /** Takes back uses that turned out to be honest. */
+  /** Subtracts uses that turned out to be legitimate, such as mistyped PINs that the right PIN followed. */
   refund(name: RateLimitName, subject: string, uses: number): Promise<void>;
   areShared(): boolean;
   close(): void;
@@ -30,7 +33,10 @@ interface Limiters {
   readonly shared: RateLimiterRedis | undefined;
 }
 
-/** Shared through Redis if there is one. Without it, or while it is away, each replica counts alone. */
+/**
+ * Replicas share their counts through Redis if it is configured. Without Redis, or while Redis is unreachable, each
+ * replica counts on its own.
+ */
 export async function openRateLimits(
   settings: Settings,
   fingerprint: (value: string) => string,
@@ -52,7 +58,10 @@ export async function openRateLimits(
     return both;
   }
 
-  /** The replica remembers each count that Redis gave it, so that losing Redis resets none. */
+  /**
+   * Runs an operation on the count in Redis, or on the in-memory count if that fails. The replica copies each count
+   * from Redis into memory, so that losing Redis does not reset any count.
+   */
   async function use<Used extends RateLimiterRes | null>(
     name: RateLimitName,
     subject: string,
@@ -63,7 +72,8 @@ export async function openRateLimits(
     const used = shared && (await operation(shared, key).catch(() => undefined));
     if (used === undefined) return operation(own, key);
     const known = await own.get(key);
-    // A window that is missing or began later than the one we know: Redis came back empty.
+    // If Redis has no window for the key, or one that began later than the window in memory, Redis has lost its data.
+    // The in-memory count is then added back.
     const forgotten =
       known &&
       known.msBeforeNext > SECOND &&

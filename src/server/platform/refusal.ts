@@ -9,18 +9,23 @@ export interface Violation {
 }
 
 export interface RefusalOptions {
-  /** Replaces the reason's usual sentence. The caller reads it. */
+  /** Replaces the reason's default message. The caller sees this text. */
   readonly message?: string;
-  /** Says exactly why, where the caller is told little. Only the log shows it, and it must quote nothing personal. */
+  /**
+   * The exact cause, for refusals that tell the caller little. It appears only in the log, and must contain no personal
+   * data.
+   */
   readonly cause?: string;
   readonly violations?: readonly Violation[];
   readonly retryAfterMs?: number;
   readonly lastAttempt?: boolean;
-  /** Keeps what the transaction did, as when a reused token has ended its session. */
+  /** Commits the transaction despite the refusal, as when the reuse of a token has ended its session. */
   readonly commit?: boolean;
 }
 
-/** The one error that reaches a caller. Anything else thrown is logged and answered as internal. */
+/**
+ * The only kind of error that a caller sees. Any other error is logged, and the caller gets INTERNAL or UNAVAILABLE.
+ */
 export class Refusal extends Error {
   override readonly name = "Refusal";
   readonly reason: Reason;
@@ -53,7 +58,7 @@ export function invalid(...violations: Violation[]): Refusal {
   return new Refusal("INVALID_REQUEST", { message, violations });
 }
 
-/** The same answer whether the thing does not exist or belongs to another tenant. */
+/** The caller gets the same refusal whether the thing does not exist or belongs to another tenant. */
 export function notFound(thing: string): Refusal {
   return new Refusal("NOT_FOUND", { message: `No such ${thing} was found. Check the request.` });
 }

@@ -12,10 +12,10 @@ export interface RateLimit {
   readonly window: number;
 }
 
-/** docs/accounts.md says what each one counts. */
+/** docs/accounts.md says what each rate limit counts. */
 const RATE_LIMITS = {
   sign_in: { count: 5, window: 5 * MINUTE },
-  // Room for a whole school that mistypes behind one address.
+  // This is high enough for a whole school whose users mistype their passwords behind one IP address.
   sign_in_address: { count: 300, window: 5 * MINUTE },
   sign_up: { count: 10, window: HOUR },
   refresh: { count: 30, window: 5 * MINUTE },
@@ -33,7 +33,8 @@ const RATE_LIMITS = {
   join_request: { count: 10, window: HOUR },
   redeem_code: { count: 20, window: HOUR },
   create_tenant: { count: 20, window: HOUR },
-  // Wrong PINs that no right one followed, so a class that mistypes and then gets in counts for nothing.
+  // These two count only wrong PINs that no right PIN followed, so a class that mistypes and then signs in uses up
+  // nothing.
   pin_address: { count: 100, window: HOUR },
   pin_tenant: { count: 1000, window: HOUR },
   find_child: { count: 10, window: HOUR },
@@ -48,7 +49,7 @@ const RATE_LIMITS = {
 
 export type RateLimitName = keyof typeof RATE_LIMITS;
 
-/** At this many failures the account locks. An infinite lock lasts until a reset. */
+/** The account locks for `lock` milliseconds at this many failures. An infinite lock lasts until a reset. */
 export interface LockoutStep {
   readonly failures: number;
   readonly lock: number;
@@ -89,13 +90,14 @@ export const DEFAULT_SETTINGS = {
   trustedProxies: [] as readonly string[],
 
   passwordMinLength: 12,
-  // RFC 9106's second recommended setting.
+  // These three are the second of the Argon2 settings that RFC 9106 recommends.
   passwordMemoryMib: 64,
   passwordPasses: 3,
   passwordLanes: 4,
-  // Half of Node's four worker threads, so that signatures and DNS never wait behind hashes.
+  // Hashing gets half of Node's four worker threads, so that signatures and DNS look-ups never wait behind hashes.
   hashingConcurrency: 2,
-  // A class signing in together fits, and nobody waits more than a few seconds.
+  // The queue holds a whole class that signs in together, and is short enough that nobody waits more than a few
+  // seconds.
   hashingQueue: 64,
   lockout: [
     { failures: 5, lock: 30 * MINUTE },
@@ -124,7 +126,7 @@ export const DEFAULT_SETTINGS = {
   networksFile: "",
 
   sessionHistory: 30 * DAY,
-  // Long enough to tell someone that their link has expired, and to send it again.
+  // Expired one-time tokens are kept long enough to tell a user that a link has expired, and to send a new link.
   tokenHistory: 30 * DAY,
   signInHistory: 90 * DAY,
   mailHistory: 90 * DAY,
@@ -134,7 +136,7 @@ export const DEFAULT_SETTINGS = {
   auditHistory: 2557 * DAY,
   requestHistory: 2557 * DAY,
   archivedClassHistory: 365 * DAY,
-  // Well over a summer between two classes.
+  // This is much longer than the summer holiday, during which a pupil may have no class and so no role.
   scrubGrace: 180 * DAY,
   denialSpike: 300,
 
@@ -143,7 +145,7 @@ export const DEFAULT_SETTINGS = {
   proxyHeader: "",
   proxyJwksUrl: "",
   proxyJwksFile: "",
-  // The lifetime of Google IAP's assertions, and twice that of Pomerium's.
+  // This equals the lifetime of Google IAP's assertions, and is twice the lifetime of Pomerium's.
   proxyMaxAge: 10 * MINUTE,
 
   cardFonts: [] as readonly string[],
@@ -152,9 +154,9 @@ export const DEFAULT_SETTINGS = {
 
 export interface Settings extends Readonly<typeof DEFAULT_SETTINGS> {
   readonly databaseUrl: string;
-  /** It encrypts the secrets that must be read back, and is never in the database. */
+  /** Encrypts the secrets that must be read back. The master key is never stored in the database. */
   readonly masterKey: MasterKey;
-  /** Where browsers and clients reach the API, with no trailing slash. It is the issuer of tokens. */
+  /** The URL at which browsers and clients reach the API, with no trailing slash. Tokens name it as their issuer. */
   readonly publicUrl: string;
 }
 

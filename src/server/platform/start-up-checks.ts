@@ -6,7 +6,7 @@ const UNBOUND_ROLES = `
   select rolname as name, rolname = session_user as "isLogin" from pg_roles
   where (rolsuper or rolbypassrls) and rolname in (session_user, 'postern_app', 'postern_gate') order by 2 desc`;
 
-/** Throws if PostgreSQL would not hold this login, or the roles that it takes on, to row-level security. */
+/** Throws if the database login, or a role that the server switches to, bypasses row-level security. */
 export async function assertBoundByPolicies(databaseUrl: string): Promise<void> {
   const client = new pg.Client({
     connectionString: databaseUrl,

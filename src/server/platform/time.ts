@@ -15,12 +15,12 @@ export function dateOf(time: Timestamp | undefined): Date | null {
   return time ? timestampDate(time) : null;
 }
 
-/** For the bounds of a Period, where 0 and Infinity mean none. */
+/** Converts the start or the end of a `Period`. There, 0 and Infinity mean "no bound", and give undefined. */
 export function timestampAt(ms: number): Timestamp | undefined {
   return ms > 0 && Number.isFinite(ms) ? timestampFromDate(new Date(ms)) : undefined;
 }
 
-/** Such as "48 hours" or "7 days". */
+/** Writes a duration in words, such as "48 hours" or "7 days". */
 export function inWords(ms: number): string {
   const units = [
     ["day", ms > 2 * DAY ? DAY : Number.NaN],
@@ -31,7 +31,7 @@ export function inWords(ms: number): string {
   return `${ms / size} ${unit}${ms === size ? "" : "s"}`;
 }
 
-/** Whether text is a day of the calendar, written 2026-09-01. */
+/** Whether the text is a real calendar date in the form 2026-09-01. */
 export function isDate(text: string): boolean {
   const time = /^\d{4}-\d\d-\d\d$/.test(text) ? Date.parse(text) : Number.NaN;
   return !Number.isNaN(time) && new Date(time).toISOString().startsWith(text);

@@ -1,7 +1,7 @@
 import type { FieldMask } from "@bufbuild/protobuf/wkt";
 import { invalid } from "./refusal.ts";
 
-/** The fields that an Update call names. It must name some, and only those that it can change. */
+/** Returns the fields in an Update call's mask. Refuses a mask that is empty or names a field outside `updatable`. */
 export function maskedFields<const Field extends string>(
   mask: FieldMask | undefined,
   updatable: readonly Field[],
@@ -13,7 +13,10 @@ export function maskedFields<const Field extends string>(
   throw invalid({ field: "update_mask", message: `must name some of: ${updatable.join(", ")}` });
 }
 
-/** For a field that an Update call may leave out, but not empty. */
+/**
+ * Trims a value, and refuses it if it is blank. This is for a field that an Update call may leave out but may not
+ * clear.
+ */
 export function notBlank(field: string, value: string): string {
   if (value.trim() === "") throw invalid({ field, message: "must not be blank" });
   return value.trim();

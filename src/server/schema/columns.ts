@@ -1,12 +1,12 @@
 import { p } from "@mikro-orm/postgresql";
 
-// Every column names one of these as its group, and a test fails for one that does not.
+// Every column must name one of these three groups. A test fails for a column that does not.
 
-/** Says nothing about a person once the personal columns are gone. */
+/** The column says nothing about a person once the personal columns are erased. */
 export const PLAIN = "plain";
-/** About a person: exported to them, and erased with them. */
+/** The column is personal data. It is included in the person's export, and erased when the person is erased. */
 export const PERSONAL = "personal";
-/** A credential, hashed or encrypted: never shown or exported, and erased with its holder. */
+/** The column holds a hashed or encrypted secret. It is never shown or exported, and is erased with its owner. */
 export const SECRET = "secret";
 
 export const primaryId = () => p.uuid().primary().groups(PLAIN);
@@ -15,8 +15,8 @@ export const flag = () => p.boolean().groups(PLAIN);
 export const time = () => p.datetime().groups(PLAIN);
 
 /**
- * The first layer of isolation, for a table whose rows each belong to one tenant: in a tenant's
- * transaction every query is filtered by it. Row-level security is the second.
+ * The ORM filter for a table whose rows each belong to one tenant. In a tenant's transaction, it limits every ORM query
+ * to that tenant. This is the first layer of tenant isolation, and row-level security is the second.
  */
 export const byTenant = {
   tenant: {

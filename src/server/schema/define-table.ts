@@ -19,7 +19,7 @@ type Table<
   Columns
 > & { readonly lifecycle: Lifecycle };
 
-/** Maps a table that a migration has made. A definition without a lifecycle does not compile. */
+/** Maps a table that a migration has created. A definition without a lifecycle does not compile. */
 export function defineTable<
   const Name extends string,
   const TableName extends string,

@@ -2,7 +2,10 @@ import type { EntityManager, MikroORM } from "@mikro-orm/postgresql";
 import { PgBoss } from "pg-boss";
 import { MIGRATIONS, openOrm } from "./orm.ts";
 
-/** The lock ends with a migrator that is killed, and after two minutes of silence with one that froze or vanished. */
+/**
+ * Takes the lock that lets one migrator run at a time. The lock is released at once if its holder is killed, and after
+ * two minutes of silence if its holder freezes or loses its network.
+ */
 const TAKE_TURN = `
   set local idle_in_transaction_session_timeout = '2min';
   select pg_advisory_xact_lock(hashtext('postern migrate'))`;
@@ -28,7 +31,7 @@ export async function migrate(databaseUrl: string): Promise<string[]> {
   }
 }
 
-/** The application's role adds jobs in its own transactions, and cannot read any. */
+/** The application's role can add jobs inside its own transactions, but cannot read their contents. */
 const JOB_QUEUE_GRANTS = `
   grant usage on schema pgboss to postern_app, postern_gate;
   grant all on all tables in schema pgboss to postern_gate;

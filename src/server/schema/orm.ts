@@ -62,17 +62,19 @@ const connectingTo = (connectionString: string): PoolConfig => ({
   keepAliveInitialDelayMillis: 10_000,
 });
 
-/** A connection holds the plans that PostgreSQL made for it, so an idle one is worth keeping. */
+/** PostgreSQL caches query plans for each connection, so an idle connection is worth keeping. */
 const KEEP_IDLE_MS = 5 * 60_000;
 
-/** For single statements. A connection that is lost while idle is simply replaced. */
+/** Opens a pool for single statements. A connection that is lost while idle is simply replaced. */
 export function openPool(databaseUrl: string, max: number, queryTimeoutMs: number): Pool {
   return new pg.Pool({ ...connectingTo(databaseUrl), max, idleTimeoutMillis: KEEP_IDLE_MS })
     .on("connect", (client) => closeWhenUnresponsive(client, queryTimeoutMs))
     .on("error", () => {});
 }
 
-/** Without a limit a statement may take any time, as a migration's must. */
+/**
+ * Opens the ORM and its pool. Without `queryTimeoutMs`, a statement may take any length of time, as migrations require.
+ */
 export function openOrm(
   databaseUrl: string,
   poolSize: number,
@@ -84,7 +86,8 @@ export function openOrm(
     disableIdentityMap: true,
     extensions: [Migrator],
     clientUrl: databaseUrl,
-    // MikroORM drops the URL's query, which holds settings such as sslmode.
+    // The URL is also passed to the driver, because MikroORM drops its query string, which holds settings such as
+    // sslmode.
     driverOptions: {
       ...connectingTo(databaseUrl),
       onPoolCreated(pool: Pool): void {
@@ -95,7 +98,7 @@ export function openOrm(
     },
     pool: { max: poolSize },
     ensureDatabase: false,
-    // Its messages quote SQL with the values filled in.
+    // MikroORM's log is turned off, because its messages quote SQL with the values filled in.
     logger: () => {},
     migrations: {
       migrationsList: MIGRATIONS,
@@ -107,8 +110,9 @@ export function openOrm(
 }
 
 /**
- * Kysely gives a transaction's connection back only after a COMMIT or ROLLBACK has succeeded, which
- * on a lost connection neither can. Each would keep its place in the pool until none was left.
+ * Releases connections that are lost while in use. Kysely releases a transaction's connection only after a COMMIT or
+ * ROLLBACK succeeds, and neither can succeed on a lost connection. Without this function, lost connections would
+ * eventually fill the pool.
  */
 function reclaimLostConnections(pool: Pool): void {
   const inUse = new WeakSet<PoolClient>();
@@ -118,7 +122,7 @@ function reclaimLostConnections(pool: Pool): void {
     client.on("error", (error) => {
       if (!inUse.has(client)) return;
       client.release(error);
-      // Its holder may release it too, and the pool throws at a second release.
+      // The code that holds the connection may release it too, and the pool throws on a second release.
       client.release = (): void => {};
     });
   });

@@ -22,7 +22,7 @@ export class Queries extends EntityManager {
     return (await this.count(table, where)) > 0;
   }
 
-  /** Inserts a row now, and returns it. */
+  /** Inserts a row immediately, and returns it. */
   async add<Row extends object>(
     table: EntityName<Row>,
     row: RequiredEntityData<NoInfer<Row>>,
@@ -31,7 +31,7 @@ export class Queries extends EntityManager {
     return row as Row;
   }
 
-  /** Writes the values that differ from the row's now, and returns the row as it then is. */
+  /** Immediately writes those `values` that differ from `row`, and returns a copy of the row with the changes. */
   async update<Row extends object>(
     table: EntityName<Row>,
     row: NoInfer<Row>,
@@ -50,7 +50,10 @@ export class Queries extends EntityManager {
     return { ...row, ...changes };
   }
 
-  /** Typed queries over several tables. Unlike the other methods, they add no filter by tenant of their own. */
+  /**
+   * A Kysely builder for typed queries over several tables. Unlike the other methods, it does not apply the ORM's
+   * tenant filter.
+   */
   get joins(): Kysely<Tables> {
     return this.getKysely<Tables>(JOIN_OPTIONS);
   }

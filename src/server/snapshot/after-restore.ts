@@ -4,17 +4,22 @@ import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants } from "../platform/db/transactions.ts";
 
-/** A transaction compares each change with those that it has noted already, so none may be long. */
+/**
+ * The feed's trigger compares each change with those that the transaction has already recorded, so each transaction
+ * must stay small.
+ */
 const BATCH = "id > :lastId order by id limit 500";
 
 const END_SESSIONS = `
   update sessions set ended_at = :now, end_reason = 'revoked_by_admin'
   where ended_at is null and id = any(array(select id from sessions where ended_at is null and ${BATCH}))`;
 
-/** A client's own tokens have no session to end with. */
+/** OAuth tokens are deleted separately, because a client-credentials token has no session whose end would revoke it. */
 const DROP_OAUTH_TOKENS = `delete from oauth_tokens where id = any(array(select id from oauth_tokens where ${BATCH}))`;
 
-/** Each works once, and the record that it was used may be lost. */
+/**
+ * These one-time tokens and challenges work only once, and the restore may have lost the record that they were used.
+ */
 const DROP_SINGLE_USE = `
   delete from links where purpose in ('reset_password', 'change_email');
   delete from challenges`;
@@ -33,7 +38,10 @@ async function inBatches(call: Call, statement: string): Promise<number> {
   }
 }
 
-/** Sessions that were ended in the lost commits are open again, and nothing tells which they are. */
+/**
+ * Ends every session after a restore from a backup, and returns how many it ended. Sessions that were ended after the
+ * backup was taken are open again, and there is no way to tell which they are.
+ */
 export async function recoverFromRestore(call: Call, leaseMs: number): Promise<number> {
   await acrossTenants(call, "operator", ({ em }) => em.execute(DROP_SINGLE_USE));
   const ended = await inBatches(call, END_SESSIONS);
@@ -44,7 +52,8 @@ export async function recoverFromRestore(call: Call, leaseMs: number): Promise<n
       "update leases set acknowledged = -1; update change_feed set epoch = gen_random_uuid()",
     );
   });
-  // The restore may have lost leases too, so the barrier cannot know of every sidecar.
+  // The restore may have lost leases too, so the barrier may not know of every sidecar. Waiting for one lease period
+  // lets any such lease expire.
   await sleep(leaseMs);
   return ended;
 }

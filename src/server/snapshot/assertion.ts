@@ -18,12 +18,12 @@ import type { CredentialRow } from "../session/credential-row.ts";
 
 type Request = Pick<SnapshotQuery, "credentialId" | "audience" | "assertionOrg">;
 
-/** What `read_snapshots` adds to a credential for its assertion. */
+/** The extra facts that the SQL function `read_snapshots` returns with a credential, for building its assertion. */
 export interface AssertionFacts {
   readonly memberships:
     | { orgId: string; role: string; startsAt: number | null; endsAt: number | null }[]
     | null;
-  /** The org that was asked about and all above it. Null if the tenant has no such org. */
+  /** The requested org and all its ancestors. Null if the tenant has no such org. */
   readonly orgPath: { id: string; parentId: string | null }[] | null;
 }
 
@@ -48,7 +48,10 @@ function orgOf(
   return [...linkOrgs(orgPath ?? []).values()].at(-1);
 }
 
-/** Signs the caller's context for one upstream. Empty if the credential or the org is no good. */
+/**
+ * Signs a JWT that describes the caller to one upstream service. Returns an empty string if the credential is not valid
+ * or the requested org is not found.
+ */
 export async function signAssertion(
   call: Call,
   { id: kid, key }: SigningKey,

@@ -7,7 +7,10 @@ import { getSnapshots } from "./get-snapshots.ts";
 import type { LoadQueues } from "./load-queue.ts";
 import { getTree } from "./trees.ts";
 
-/** The load of a sidecar of release 0.1.0: one credential, and its tenant's tree unless the sidecar has it. */
+/**
+ * Serves sidecars of release 0.1.0, which load one credential at a time. The reply includes the tenant's tree unless
+ * the sidecar already has that tree.
+ */
 export async function getSnapshot(
   call: Call,
   request: pb.GetSnapshotRequest,
@@ -21,7 +24,7 @@ export async function getSnapshot(
   const tenantId = credential?.tenantId;
   if (!tenantId || tenantId === cachedTenantId) return response;
 
-  // The tree is read after `readAt`, so it is at least as new as the sidecar takes it to be.
+  // The tree is read after `readAt`, so it is at least as new as the sidecar assumes.
   const { tree, readAt: treeReadAt } = await getTree(call, { tenantId }, queues);
   if (treeReadAt.epoch !== readAt?.epoch) throw new Refusal("UNAVAILABLE");
   const { roles, tenantSlug } = tree;

@@ -21,13 +21,13 @@ import { type AssertionFacts, orgToLookUp, signAssertion } from "./assertion.ts"
 import type { LoadQueues } from "./load-queue.ts";
 import { packedTree, type TreeRow } from "./trees.ts";
 
-/** `read_snapshots` lists one more than this, which shows that the list is incomplete. */
+/** `read_snapshots` returns at most one id more than this. The extra id shows that the list is incomplete. */
 const MAX_REVOKED_TOKENS = 50;
 
 type Dates = { startsAt?: number | null; endsAt: number | null };
 
 interface SnapshotRow extends CredentialRow, AssertionFacts {
-  /** The index of the query that found it. */
+  /** The index of the query that found this row. */
   readonly n: number;
   readonly makerMemberships: AssertionFacts["memberships"];
   readonly grants: (Omit<HeldGrant, "startsAt" | "endsAt"> & Dates)[] | null;
@@ -39,7 +39,7 @@ interface BatchRow {
   readonly epoch: string;
   readonly head: number;
   readonly credentials: SnapshotRow[];
-  /** Null if they could not be read. */
+  /** Null if the entitlements could not be read. */
   readonly entitlements: (EntitlementRow & { n: number })[] | null;
   readonly trees: TreeRow[];
 }

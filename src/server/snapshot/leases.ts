@@ -15,7 +15,10 @@ import type { Platform } from "../platform/platform.ts";
 import { invalid } from "../platform/refusal.ts";
 import { timestampOf } from "../platform/time.ts";
 
-/** A position from another epoch, or past the head, acknowledges nothing. */
+/**
+ * Renews a batch of leases. A position from another epoch, or past the head of the feed, is stored as -1, which
+ * acknowledges nothing.
+ */
 const RENEW = `
   select notice_recovery();
   with renewed as (
@@ -32,7 +35,10 @@ const RENEW = `
     returning id)
   select array(select id from renewed) as ids, pg_notify('postern_acknowledgements', '')`;
 
-/** The row stays for a while, so that a Sync still on its way cannot bring the lease back. */
+/**
+ * The row is marked as released and kept for a while, so that a Sync call that is still in flight cannot bring the
+ * lease back.
+ */
 const RELEASE = `
   insert into leases (id, acknowledged, expires_at, released)
   values (:leaseId, -1, clock_timestamp(), true)

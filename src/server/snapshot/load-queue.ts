@@ -5,12 +5,16 @@ import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 
 /**
- * A sidecar waits 1.5 seconds for snapshots. Work that starts later than this would mostly finish
- * after its caller has left, and a server under a long backlog would then get nothing done.
+ * How long a load may wait in the queue. A sidecar waits 1.5 seconds for snapshots. A load that starts later than this
+ * limit would usually finish after the sidecar has given up, so a server with a long backlog would get nothing useful
+ * done.
  */
 const MAX_QUEUED_MS = { snapshots: SECOND, trees: 20 * SECOND };
 
-/** Runs a sidecar's load when a connection is free and it is the tenant's turn, unless the caller has gone. */
+/**
+ * Runs a sidecar's load when a connection is free, sharing the connections fairly among tenants. Refuses the load if
+ * the sidecar has disconnected or the load has waited too long.
+ */
 export type LoadQueue = <T>(call: Call, tenantId: string, work: () => Promise<T>) => Promise<T>;
 
 /** Trees and snapshots each get half of the connections, so that no session's load waits behind a large tree. */

@@ -1,7 +1,10 @@
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 
-/** A sidecar that was away for longer than this hour drops its cache, which costs only reloads. */
+/**
+ * Deletes changes older than an hour, and leases that expired over an hour ago. A sidecar that was disconnected for
+ * longer drops its cache, which only means that it loads the data again.
+ */
 const PRUNE = `
   with old_leases as (delete from leases where expires_at < now() - interval '1 hour'),
   old_changes as (

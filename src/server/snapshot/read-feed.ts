@@ -8,10 +8,13 @@ import type { Platform } from "../platform/platform.ts";
 import type { ChangeKind } from "../schema/tables/change-feed.ts";
 import { type RoleRow, roleSnapshot } from "./trees.ts";
 
-/** A sidecar further behind than this drops its cache, so that every reply reaches the head. */
+/**
+ * A sidecar that is more changes behind than this is told to drop its cache, so that every reply brings a sidecar up to
+ * the head of the feed.
+ */
 const MAX_CHANGES = 10_000;
 
-/** How often to look again in case a wake-up was lost. A short lease shortens it. */
+/** How often to read the feed again in case a notification was lost. The interval is shorter if the lease is short. */
 const POLL_MS = 250;
 
 const changeKinds = mapEnum<ChangeKind, pb.ChangeKind>(pb.ChangeKind);
@@ -20,7 +23,10 @@ interface ChangeRow {
   readonly position: number;
   readonly kind: ChangeKind;
   readonly subjectId: string;
-  /** What a change of the tree edited, and below it how that stands now. The latter is null once it is gone. */
+  /**
+   * For a change to the tree, `orgId` or `roleName` names what was edited. `org` or `role` holds its current state, and
+   * is null if it has been deleted.
+   */
   readonly orgId: string | null;
   readonly roleName: string | null;
   readonly org: { id: string; parentId: string; slug: string } | null;
@@ -31,7 +37,7 @@ interface FeedRow {
   readonly epoch: string;
   readonly head: number;
   readonly prunedThrough: number;
-  /** The newest, if there are too many. Oldest first. */
+  /** The changes, oldest first. If there are too many, only the newest are listed. */
   readonly changes: ChangeRow[];
   readonly keys: { id: string; x: string; y: string }[];
 }
@@ -58,7 +64,7 @@ function editOf(row: ChangeRow): MessageInitShape<typeof pb.ChangeSchema>["edit"
   return roleName === null ? undefined : { case: "removedRole", value: roleName };
 }
 
-/** Everything after `applied`, without the settings. */
+/** Builds the reply that lists every change after `applied`. The caller adds the sidecar's settings. */
 function replyAfter(feed: FeedRow, applied: pb.Cursor | undefined, lease: number): pb.SyncResponse {
   const position = Number(applied?.position);
   const cutAt = feed.changes.length > MAX_CHANGES ? feed.changes[0]?.position : undefined;
@@ -84,7 +90,7 @@ function replyAfter(feed: FeedRow, applied: pb.Cursor | undefined, lease: number
 
 export interface FeedWait {
   readonly applied: pb.Cursor | undefined;
-  /** By `performance.now()`. With no change, the reply comes a little before this. */
+  /** A time on the `performance.now()` clock. If nothing changes, the reply comes a little before this time. */
   readonly deadline: number;
   readonly signal: AbortSignal | undefined;
 }
@@ -100,9 +106,9 @@ function oldestPositions(waits: readonly FeedWait[]): string {
 }
 
 /**
- * Makes the function that gives the changes after a position, as soon as there are any. All the sidecars
- * of a server share each read, and a reply comes only from a read that began after it was asked for.
- * Several callers may get the same reply object, so they must not change it.
+ * Makes the function that returns the changes after a position, as soon as there are any. All the sidecars of a server
+ * share each read, and a reply comes only from a read that began after the reply was requested. Several callers may get
+ * the same reply object, so they must not change it.
  */
 export function createFeedReader(platform: Platform): (wait: FeedWait) => Promise<pb.SyncResponse> {
   const { settings, stopping, notifyListener } = platform;
@@ -133,7 +139,7 @@ export function createFeedReader(platform: Platform): (wait: FeedWait) => Promis
       );
       if (feed === undefined) throw new Error("The change feed has no head.");
       lastRead = { epoch: feed.epoch, position: BigInt(feed.head) };
-      // Sidecars mostly stand at the same position, and then share one reply.
+      // Most sidecars are at the same position, and those share one reply.
       const replies = new Map<bigint | undefined, pb.SyncResponse>();
       return (wait) => {
         if (!isBehind(wait) && !isOver(wait)) return undefined;

@@ -15,8 +15,8 @@ async function renewThenRead(
   const deadline = performance.now() + wait;
   state.queueActivity(request.activeCredentialIds);
 
-  // The lease commits before the feed is read. A revocation commits before it reads the leases.
-  // So either it sees this lease and waits for it, or this reply carries its change.
+  // The lease commits before the feed is read, and a revocation commits before it reads the leases. So either the
+  // revocation sees this lease and waits for the sidecar, or this reply carries the revocation.
   await state.renewLease(request);
   return state.readFeed({ applied: request.applied, deadline, signal: metadata.signal });
 }

@@ -12,7 +12,9 @@ const INSERT = `
     "askedById" uuid, "orgId" uuid, "resourceType" text, "resourceId" text)
   on conflict do nothing`;
 
-/** Writes what sidecars report, which may be from any tenant. An entry that is sent again is kept once. */
+/**
+ * Writes the entries that sidecars report, which may be from any tenant. An entry that is sent twice is stored once.
+ */
 export async function writeReportedEntries(
   call: Call,
   entries: readonly AccessEntry[],
@@ -28,7 +30,10 @@ export async function writeCallersEntries(
     await queryInScope(call, call.caller, INSERT, { entries: JSON.stringify(entries) });
 }
 
-/** An entry for this call's caller, which says no more than `fields` of what they asked for. */
+/**
+ * Builds an access log entry for this call's caller. The entry records nothing about what was requested beyond
+ * `fields`.
+ */
 export function accessEntry(
   call: WithCaller<Context>,
   fields: Pick<AccessEntry, "operation"> & Partial<AccessEntry>,

@@ -10,9 +10,9 @@ import type { AuditType } from "./event-types.ts";
 import { AUDIT_TYPES } from "./event-types.ts";
 
 export interface AuditDetails {
-  /** By default, the caller. */
+  /** Who caused the event. The default is the caller. */
   readonly actor?: { readonly userId: string; readonly credentialId?: string | undefined };
-  /** For the few types whose target or alert is not always the catalogue's. */
+  /** `targetType` and `alert` override the catalogue in event-types.ts, for the few types of event where they vary. */
   readonly targetType?: string;
   readonly alert?: boolean;
   readonly before?: JsonObject;
@@ -26,7 +26,10 @@ export interface AuditEntry extends AuditDetails {
   readonly targetId: string | null;
 }
 
-/** The erasable parts of an event. Where it came from is the actor's, and what changed is the target's. */
+/**
+ * The erasable parts of an event. The address and the user agent are the actor's personal data, and `before` and
+ * `after` are the target's.
+ */
 export interface AuditContent {
   readonly address: string;
   readonly userAgent: string;
@@ -39,7 +42,10 @@ const ADDRESS = /(?<=^|[\s"<(,;])[^\s"<>(),;@]+@[^\s"<>(),;@\\]+/g;
 
 export const idsIn = (text: string): string[] => text.match(ID) ?? [];
 
-/** Proves a part, and hides it once it is erased, since its salt goes with it. */
+/**
+ * Hashes an erasable part of an event. The hash proves that the part is unchanged. Once the part is erased, the hash
+ * reveals nothing, because the salt is erased with the part.
+ */
 export const commitmentTo = (part: string | null): string =>
   part === null ? "" : hash("sha256", part, "base64url");
 
@@ -83,7 +89,7 @@ function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditD
   };
 }
 
-/** Records events in the transaction that caused them, so all commit or none does. */
+/** Records events in the transaction that caused them, so the events and the change commit together or not at all. */
 export async function auditAll(tx: Tx, entries: readonly AuditEntry[]): Promise<void> {
   const rows = entries.map((entry) => rowsFor(tx, entry));
   await tx.em.insertMany(
@@ -96,7 +102,10 @@ export async function auditAll(tx: Tx, entries: readonly AuditEntry[]): Promise<
   );
 }
 
-/** Records one event. In a tenant's transaction the event is that tenant's, and any other transaction must name the tenant. */
+/**
+ * Records one event. In a tenant's transaction, the event belongs to that tenant. In any other transaction, `details`
+ * must name the tenant.
+ */
 export function audit(
   tx: TenantTx,
   type: AuditType,
@@ -118,7 +127,7 @@ export function audit(
   return auditAll(tx, [{ tenantId: tx.tenantId ?? null, type, targetId, ...details }]);
 }
 
-/** What is left of an event's erasable parts. */
+/** Parses the erasable parts of an event, leaving out any that have been erased. */
 export function contentOf({
   origin,
   content,

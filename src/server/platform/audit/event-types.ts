@@ -1,8 +1,11 @@
-// The catalogue of audit events. `npm run generate` writes the manual's list and the console's from it.
+// The catalogue of audit events. `npm run generate` builds the lists of events in the manual and the console from this
+// file.
 
 type Entry = string | { readonly alert: string };
 
-/** Someone should look at this event: it is also logged as a warning, and listed among the alerts. */
+/**
+ * Marks an event that someone should look at. Such an event is also logged as a warning, and listed among the alerts.
+ */
 const alert = (meaning: string): Entry => ({ alert: meaning });
 
 /** What each type of event means, grouped by the kind of thing that is its target. */
@@ -268,7 +271,7 @@ const BY_TARGET = {
 type KeysOf<Group> = Group extends object ? keyof Group : never;
 export type AuditType = KeysOf<(typeof BY_TARGET)[keyof typeof BY_TARGET]>;
 
-/** The events that a subject has, such as "created" for "org". */
+/** The second halves of the event types that start with `Subject`, such as "created" for "org". */
 export type EventOf<
   Subject extends string,
   Type = AuditType,

@@ -3,19 +3,25 @@ import type { Pools } from "./pools.ts";
 import { FOR_LEASES, queryAcrossTenants } from "./pools.ts";
 import { sharedPoll } from "./shared-poll.ts";
 
-/** How often to look again when no wake-up comes, as when a lease simply runs out. */
+/** How often to read the leases again when no notification comes, as when a lease simply expires. */
 const POLL_MS = 50;
 
-/** Times are PostgreSQL's, in milliseconds since 1970. */
+/**
+ * The state of the change feed and of all sidecars' leases. Times come from PostgreSQL's clock, in milliseconds since
+ * 1970.
+ */
 interface Fleet {
   readonly epoch: string;
   readonly head: number;
   readonly now: number;
   /** Every sidecar that holds a lease has applied the feed up to here. */
   readonly acknowledged: number;
-  /** The latest end among the leases that have not acknowledged the head. */
+  /** The latest expiry among the leases whose sidecars have not acknowledged the head of the feed. */
   readonly laggingUntil: number;
-  /** A crash or a failover may have lost leases from the table. All of those have ended by now. */
+  /**
+   * A database crash or failover may have lost rows of the leases table. This is true once any such lease must have
+   * expired.
+   */
   readonly lostLeasesEnded: boolean;
 }
 
@@ -37,16 +43,17 @@ interface Wait {
 }
 
 function hasPassed(wait: Wait, fleet: Fleet): true | undefined {
-  // Positions compare only within an epoch.
+  // Feed positions can be compared only within one epoch, so a new epoch starts the wait again.
   if (wait.first?.epoch !== fleet.epoch) wait.first = fleet;
   const { head, laggingUntil } = wait.first;
-  // It compares with the lease ends first read, not with the current ones. A renewal after that read
-  // carries the change in its reply, and a sidecar that renews but never hears back would hold us for ever.
+  // The deadline is the lease expiry from the first read, not the current one. A renewal after that read carries the
+  // change in its reply. With the current expiry, a sidecar that keeps renewing but never gets the replies would block
+  // this call for ever.
   const applied = fleet.acknowledged >= head || fleet.now >= laggingUntil;
   return (applied && fleet.lostLeasesEnded) || undefined;
 }
 
-/** Makes the function that returns once every sidecar has applied all that is committed, or has lost its lease. */
+/** Makes the function that resolves once every sidecar has applied all committed changes, or has lost its lease. */
 export function createBarrier(
   platform: Pools,
   notifyListener: NotifyListener,

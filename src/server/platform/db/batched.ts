@@ -5,8 +5,8 @@ interface Waiting<Item, Result> extends PromiseWithResolvers<Result> {
 const MAX_BATCH = 2000;
 
 /**
- * Lets calls share a query. Those that arrive while one runs go together into the next, so a result
- * is never older than its call. `run` gives one result for each item, in order.
+ * Lets concurrent calls share one query. Calls that arrive while a query is running go together into the next query, so
+ * no call gets a result that was read before the call began. `run` must return one result for each item, in order.
  */
 export function batched<Item, Result>(
   run: (items: Item[]) => Promise<Result[]>,
@@ -14,7 +14,8 @@ export function batched<Item, Result>(
   let queue: Waiting<Item, Result>[] | undefined;
 
   async function drain(waiting: Waiting<Item, Result>[]): Promise<void> {
-    // One notification reaches many callers in the same turn of the event loop.
+    // One notification wakes many callers in the same turn of the event loop, so this waits for them all to join the
+    // batch.
     await new Promise(setImmediate);
     while (waiting.length > 0) {
       const batch = waiting.splice(0, MAX_BATCH);

@@ -3,7 +3,7 @@ import { PUPILS_ACCOUNTS } from "../../schema/lifecycle.ts";
 import { ENTITIES } from "../../schema/tables.ts";
 import type { Tx } from "./transactions.ts";
 
-/** The statements that "moved" and "deleted" stand for, and the order in which the kinds of step run. */
+/** For each operation, the SQL behind the steps "moved" and "deleted", and the order in which the kinds of step run. */
 const OPERATIONS = {
   merge: {
     order: ["statement", "moved", "deleted"],
@@ -25,7 +25,7 @@ const OPERATIONS = {
 const kindOf = (step: Step): string =>
   /^(select|insert|update|delete) /.test(step) ? "statement" : step;
 
-/** Does to every table what its definition says for this operation. schema/lifecycle.ts lists the parameters. */
+/** Runs the steps that each table's definition lists for this operation. schema/lifecycle.ts lists the parameters. */
 export async function applyLifecycle(
   { em, now }: Tx,
   operation: keyof typeof OPERATIONS,

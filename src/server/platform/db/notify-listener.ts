@@ -7,14 +7,20 @@ export type Channel = (typeof CHANNELS)[number];
 
 const RECONNECT_MS = 1000;
 
-/** Ends waits early, through LISTEN. Every waiter also polls, so a lost wake-up costs only time. */
+/**
+ * Ends waits early through PostgreSQL's LISTEN/NOTIFY. Every waiter also polls, so a lost notification only causes a
+ * delay.
+ */
 export interface NotifyListener {
   /**
-   * Call this before reading the database, and its result afterwards. That resolves at once if a
-   * wake-up came in between, and otherwise at the next one, after `timeoutMs` or when `interrupted` resolves.
+   * Call `watch` before reading the database, and call the function that it returns afterwards. That function resolves
+   * at once if a notification came in between. Otherwise it resolves at the next notification, after `timeoutMs`, or
+   * when `interrupted` resolves.
    */
   watch(channel: Channel): (timeoutMs: number, interrupted?: Promise<void>) => Promise<void>;
-  /** How many have come, for work that looks in from time to time and does not wait. */
+  /**
+   * How many notifications have arrived on the channel. This is for work that checks periodically instead of waiting.
+   */
   count(channel: Channel): number;
   close(): Promise<void>;
 }

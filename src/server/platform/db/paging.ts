@@ -11,8 +11,8 @@ export interface PageRequest {
 }
 
 /**
- * Fetches one page of rows ordered by id. Ids are UUIDv7: they sort by age and never tie, so each
- * row shows once whatever is inserted meanwhile. `fetch` starts after `lastId`, if there is one.
+ * Fetches one page of rows ordered by id. Ids are UUIDv7, which sort by age and never tie, so each row appears once
+ * even if rows are inserted between pages. `fetch` must start after `lastId`, if there is one.
  */
 export function fetchPage<Row extends { id: string }>(
   request: PageRequest,
@@ -28,7 +28,7 @@ export function fetchPage<Row extends { id: string }>(
   );
 }
 
-/** The same for rows ordered by some other unique text. */
+/** Like `fetchPage`, for rows that are ordered by some other unique text key. */
 export async function fetchPageBy<Row>(
   { pageSize, pageToken }: PageRequest,
   keyOf: (row: Row) => string,
@@ -43,7 +43,7 @@ export async function fetchPageBy<Row>(
   return { rows, nextPageToken: last ? tokenFor(keyOf(last)) : "" };
 }
 
-/** One page of an entity's rows, oldest or newest first. */
+/** Fetches one page of a table's rows, oldest first or newest first. */
 export function findPage<Row extends { id: string }>(
   em: Em,
   entity: EntityName<Row>,

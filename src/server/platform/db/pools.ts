@@ -9,22 +9,25 @@ export const APP_ROLE = "postern_app";
 /** This role's policies let it see the rows of every tenant. */
 export const CROSS_TENANT_ROLE = "postern_gate";
 
-/** Token look-ups, renewals, reads of the feed and the barrier each run one statement at a time. */
+/**
+ * Operator token look-ups, lease renewals, feed reads and the barrier share the lease pool. Each of them runs only one
+ * statement at a time, so a few connections are enough.
+ */
 export const LEASE_CONNECTIONS = 3;
 export const SNAPSHOT_CONNECTIONS = 4;
 
-/** A whole fleet of sidecars waits behind one statement, so a dead connection must be given up soon. */
+/** All of a server's sidecars can be waiting for one statement, so a dead connection must be given up quickly. */
 const SHORT_TIMEOUT = 5 * SECOND;
 /** One statement of a job may write a whole district, or delete a whole tenant. */
 const LONG_TIMEOUT = 15 * MINUTE;
 
-/** The connections to PostgreSQL. Only the files in this folder use them directly. */
+/** The connection pools for PostgreSQL. Other code queries them through the functions in this folder. */
 export interface Pools {
   readonly settings: Settings;
   readonly orm: MikroORM;
-  /** Kept apart, so that neither slow calls nor snapshot loads can cost sidecars their leases. */
+  /** A separate pool, so that neither slow calls nor snapshot loads can make sidecars lose their leases. */
   readonly leasePool: Pool;
-  /** Kept apart, so that slow calls cannot fail a sidecar's loads, nor those loads other calls. */
+  /** A separate pool, so that slow calls and sidecars' snapshot loads cannot use up each other's connections. */
   readonly snapshotPool: Pool;
 }
 
@@ -62,7 +65,7 @@ export interface RoleContext {
   readonly variables: Readonly<Record<string, string>>;
 }
 
-/** Whose rows a query can reach. PostgreSQL hides all other rows. */
+/** The tenant and the user whose rows a query can see. Row-level security hides all other rows. */
 export interface Scope {
   readonly tenantId: string | null;
   readonly userId?: string | undefined;
@@ -73,7 +76,7 @@ export const scopedTo = ({ tenantId, userId }: Scope): RoleContext => ({
   variables: { "postern.tenant_id": tenantId ?? "", "postern.user_id": userId ?? "" },
 });
 
-/** PostgreSQL's activity view shows the reason. */
+/** Selects the cross-tenant role. The reason appears as the application name in `pg_stat_activity`. */
 export const crossingFor = (reason: CrossTenantReason): RoleContext => ({
   role: CROSS_TENANT_ROLE,
   variables: { application_name: `postern: ${reason}` },
@@ -86,7 +89,7 @@ export function sqlToEnter({ role, variables }: RoleContext): string {
   return [`set local role ${role}`, ...settings].join("; ");
 }
 
-/** A call, or the pools alone for work that no single call owns. */
+/** Who runs a statement: a call, or just the platform for work that belongs to no single call. */
 interface Source {
   readonly platform: Pools;
   readonly now?: Date;
@@ -107,7 +110,7 @@ async function runStatement<Row extends QueryResultRow>(
     ? platform[options.pool]
     : await em.getConnection().getNativeClient();
   const timeout = timeoutMsOf(platform.settings, options);
-  // Statements that are sent together form one transaction, and answer with one result each.
+  // PostgreSQL runs statements that are sent together as one transaction, and returns one result for each.
   const results = (await withQueryTimeout(timeout, () =>
     pool.query(`${sqlToEnter(context)}; set local statement_timeout = ${timeout}; ${formatted}`),
   )) as unknown as QueryResult<Row>[];

@@ -2,18 +2,24 @@ import type { Channel, NotifyListener } from "./notify-listener.ts";
 
 export interface SharedPollOptions<Question, Answer> {
   readonly notifyListener: NotifyListener;
-  /** A notification here brings the next read forward. */
+  /** A notification on this channel starts the next read early. */
   readonly channel: Channel;
   readonly everyMs: number;
-  /** Reads the database once for all these questions. Its result answers one, or leaves it waiting with undefined. */
+  /**
+   * Reads the database once for all these questions. Returns a function that gives the answer to one question, or
+   * undefined if that question must keep waiting.
+   */
   read(questions: readonly Question[]): Promise<(question: Question) => Answer | undefined>;
-  /** Whether a question should not wait for the next notification or poll. A read must end that state. */
+  /**
+   * Whether a question needs a read at once, without waiting for a notification or the next poll. A read must answer
+   * the question or make this false, or else the poll would never pause.
+   */
   isUrgent(question: Question): boolean;
 }
 
 /**
- * Lets any number of callers wait for something in the database, with one query at a time among them.
- * A question is answered only by a read that began after it was asked. The lease protocol rests on that.
+ * Lets any number of callers wait for something in the database, while only one query runs at a time. A question is
+ * answered only by a read that began after the question was asked. The lease protocol depends on this guarantee.
  */
 export function sharedPoll<Question, Answer>(
   options: SharedPollOptions<Question, Answer>,
@@ -44,7 +50,7 @@ export function sharedPoll<Question, Answer>(
   async function poll(): Promise<void> {
     polling = true;
     while (waiting.size > 0) {
-      // Questions often come many in one turn of the event loop.
+      // Many questions often arrive in one turn of the event loop, so this waits for them all before reading.
       await new Promise(setImmediate);
       const wakeUp = notifyListener.watch(channel);
       await readOnce();

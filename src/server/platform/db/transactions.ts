@@ -19,7 +19,10 @@ import {
   timeoutMsOf,
 } from "./pools.ts";
 
-/** Every write happens at once, and no row is tracked. The methods of MikroORM's unit of work are left out. */
+/**
+ * The query methods that a transaction may use. MikroORM's unit of work is left out, so every write happens at once and
+ * no row is tracked.
+ */
 export type Em = Pick<
   Queries,
   | `find${"" | "One" | "OneOrFail"}`
@@ -37,8 +40,9 @@ export type Em = Pick<
 >;
 
 /**
- * A call inside a transaction of any kind. It holds one pooled connection, so it must not open another,
- * hash a password or call another system. Its type leaves out everything that could.
+ * A call inside a transaction of any kind. The transaction holds one pooled connection, so code in it must not open
+ * another connection, hash a password or call another system. This type leaves out the parts of the platform that do
+ * those things.
  */
 export interface Tx extends Context {
   readonly em: Em;
@@ -51,7 +55,7 @@ export interface TenantTx extends Tx {
   readonly tenantId: string;
 }
 
-/** This transaction reaches one user's own rows, and those of the tenant if there is one. */
+/** This transaction sees one user's own rows, and also the tenant's rows if there is a tenant. */
 export interface UserTx extends Tx {
   readonly crossTenant: false;
   readonly tenantId: string | null;
@@ -65,10 +69,13 @@ export interface CrossTenantTx extends Tx {
 
 export type SignedInTx = WithCaller<UserTx>;
 
-/** The caller's tenant, with the caller's rights in it. */
+/** A transaction in the caller's tenant, with the caller's effective permissions in that tenant. */
 export type CallerTx = WithCaller<TenantTx> & { readonly rights: Rights };
 
-/** The tenant was locked before the rights were read, so a rule that is checked now still holds at commit. */
+/**
+ * A transaction that took its lock on the tenant before it read the caller's rights, so a rule that is checked in the
+ * transaction still holds at commit.
+ */
 export type LockedTx<L extends Lock = Lock> = CallerTx & { readonly lock: L };
 
 type Scoped<C extends Context, S extends Scope> = Tx &
@@ -85,7 +92,7 @@ function scoped<C extends Context, S extends Scope>(
   return tx as unknown as Scoped<C, S>;
 }
 
-/** Runs `work` in a transaction that reaches only the rows of the scope's tenant and user. */
+/** Runs `work` in a transaction that sees only the rows of the scope's tenant and user. */
 export function inScope<C extends Call, S extends Scope, T>(
   call: C,
   scope: S,
@@ -95,6 +102,7 @@ export function inScope<C extends Call, S extends Scope, T>(
   return transact(call, scopedTo(scope), readOnly, (em) => work(scoped(call, scope, em)));
 }
 
+/** Runs `work` in a transaction under the cross-tenant role, and records the reason for the call's log line. */
 export function acrossTenants<C extends Call, T>(
   call: C,
   reason: CrossTenantReason,
@@ -107,7 +115,10 @@ export function acrossTenants<C extends Call, T>(
   });
 }
 
-/** Changes the role for part of an open transaction, and changes it back. Nothing else may use `tx` meanwhile. */
+/**
+ * Switches an open transaction to a scope while `work` runs, and then runs the SQL in `back` to switch back. Nothing
+ * else may use `tx` meanwhile.
+ */
 async function withScope<X extends Tx, S extends Scope, T>(
   tx: X,
   scope: S,
@@ -117,7 +128,8 @@ async function withScope<X extends Tx, S extends Scope, T>(
   await tx.em.execute(sqlToEnter(scopedTo(scope)));
   const em = (tx.em as Queries).fork({ keepTransactionContext: true });
   const result = await work(scoped(tx, scope, em)).catch(async (error: unknown) => {
-    // Any other error may have aborted the transaction, which then runs no more statements.
+    // Only a refusal that commits needs the switch back. Any other error may have aborted the transaction, which then
+    // accepts no more statements.
     if (error instanceof Refusal && error.options.commit) await tx.em.execute(back);
     throw error;
   });
@@ -139,7 +151,7 @@ export function narrow<X extends CrossTenantTx, S extends Scope, T>(
   );
 }
 
-/** Runs part of a tenant's transaction with one user's own rows in reach too, as when the tenant writes to that user. */
+/** Runs part of a tenant's transaction with one user's own rows visible too, as when the tenant emails that user. */
 export function withRowsOf<T>(
   tx: TenantTx & Scope,
   userId: string,
@@ -148,7 +160,10 @@ export function withRowsOf<T>(
   return withScope(tx, { tenantId: tx.tenantId, userId }, sqlToEnter(scopedTo(tx)), work);
 }
 
-/** The only cross-tenant step of a request that names its tenant by a slug, an id or a token. */
+/**
+ * Returns the id of the tenant that owns a matching row. For a request that names its tenant by a slug, an id or a
+ * token, this is the only cross-tenant step.
+ */
 export async function findTenantOf<Row extends object>(
   call: Call,
   table: EntityName<Row>,
@@ -167,8 +182,8 @@ export async function findTenantOf<Row extends object>(
 }
 
 /**
- * Finds the tenant that has a row, and runs `work` there, with the caller's own rows in reach.
- * If no tenant has the row, `work` runs in an empty tenant, so it must read the row again and refuse.
+ * Finds the tenant that owns a matching row, and runs `work` in that tenant, with the caller's own rows visible too. If
+ * no row matches, `work` runs in an empty tenant, so `work` must read the row again and refuse if it is missing.
  */
 export async function inTenantOf<C extends Call, Row extends object, T>(
   call: C,
@@ -188,10 +203,11 @@ function transact<T>(
 ): Promise<T> {
   const { orm, settings } = call.platform;
   const timeout = timeoutMsOf(settings, { timeout: call.metadata.unattended ? "long" : undefined });
-  // These are set for each transaction and not for each connection, which a pooler may share.
+  // These timeouts are set for each transaction and not for each connection, because a pooler may share connections.
   const timeouts = {
     statement_timeout: `${timeout}`,
-    // A server that freezes or is cut off in a transaction must not keep its locks from the other servers.
+    // A server that freezes or loses its network during a transaction must not keep holding locks that other servers
+    // need.
     idle_in_transaction_session_timeout: "30s",
   };
   const fork = orm.em.fork({ session: { role, variables: { ...timeouts, ...variables } } });
@@ -224,7 +240,10 @@ async function commitOrRefuse<T>(
   return outcome.value;
 }
 
-/** The feed's triggers count their rows in a setting, so no handler has to say what it changed. */
+/**
+ * Whether the transaction wrote to the change feed. The feed's triggers count their rows in a PostgreSQL setting, so no
+ * handler has to report what it changed.
+ */
 async function changedAccess(em: EntityManager): Promise<boolean> {
   const rows = await em.execute("select 1 where current_setting('postern.changes', true) <> ''");
   return rows.length > 0;

@@ -12,7 +12,10 @@ export function isFromTrustedPage(call: Context): boolean {
   );
 }
 
-/** Where the browser that made this call finds our pages. Off loopback, that is always the public URL. */
+/**
+ * Returns the base URL of our pages for the browser that made this call. Except on loopback, this is always the public
+ * URL.
+ */
 export function pagesUrlOf(call: Context): string {
   const { settings, isTrustedOrigin } = call.platform;
   return pagesOriginFor(originHeader(call), settings.publicUrl, isTrustedOrigin);

@@ -1,6 +1,6 @@
 import type { RequestListener } from "./listeners.ts";
 
-/** Hands a request whose path starts with one of the prefixes to its listener, and any other to `otherwise`. */
+/** Routes a request to the first listener whose prefix its path starts with, or to `otherwise` if none matches. */
 export function byPath(
   listeners: Readonly<Record<string, RequestListener>>,
   otherwise: RequestListener,

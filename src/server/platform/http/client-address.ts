@@ -1,15 +1,15 @@
 import { BlockList, isIP } from "node:net";
 import { addressIn } from "../../../net/forwarded-for.ts";
 
-/** Takes the connection's peer and the X-Forwarded-For header. */
+/** Returns the client's IP address, given the connection's peer address and the X-Forwarded-For header. */
 export type AddressResolver = (peer: string, forwardedFor: string) => string;
 
 export const familyOf = (address: string): "ipv4" | "ipv6" =>
   isIP(address) === 6 ? "ipv6" : "ipv4";
 
 /**
- * Believes X-Forwarded-For only as far as trusted proxies wrote it, reading from the right. Each
- * proxy is an address or a CIDR range; anything else throws.
+ * Makes a resolver that reads X-Forwarded-For from the right, and believes only the entries that trusted proxies added.
+ * Throws unless each proxy is an IP address or a CIDR range.
  */
 export function resolveAddressesBehind(proxies: readonly string[]): AddressResolver {
   const trusted = new BlockList();
@@ -29,7 +29,10 @@ export function resolveAddressesBehind(proxies: readonly string[]): AddressResol
   };
 }
 
-/** What a limit counts an address as. One IPv6 subscriber has a whole /64 to choose from. */
+/**
+ * Returns the key under which rate limits count an IP address. An IPv6 address counts as its /64 network, because one
+ * subscriber can use any address in that network.
+ */
 export function networkOf(address: string): string {
   const host = isIP(address) === 6 ? URL.parse(`http://[${address}]`)?.hostname : undefined;
   if (host === undefined) return address;

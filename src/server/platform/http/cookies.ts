@@ -7,10 +7,14 @@ import { isFromTrustedPage } from "./browser-origin.ts";
 export const sessionCookiesOf = ({ metadata }: Context): string[] =>
   cookieValues(metadata.headers?.get("cookie") ?? "", SESSION_COOKIE);
 
-/** Without a lifetime the cookie ends with the browser. Only the session's goes to a parent domain. */
+/**
+ * Sets a cookie, which lasts until the browser closes if no lifetime is given. Only the session cookie is set on the
+ * operator's cookie domain.
+ */
 export function setCookie(call: Context, name: string, value: string, lifetimeMs?: number): void {
   const domain = name === SESSION_COOKIE ? call.platform.settings.cookieDomain : "";
-  // A browser that sends several has kept the host's own cookie, from before the operator set the domain.
+  // A browser that sends several session cookies still has a host-only cookie from before the operator set the cookie
+  // domain. That cookie is cleared here.
   if (domain !== "" && sessionCookiesOf(call).length > 1) addCookie(call, `${name}=`, "", 0);
   addCookie(call, `${name}=${value}`, domain, lifetimeMs);
 }
@@ -32,7 +36,10 @@ export function clearSessionCookie(call: Context): void {
   setCookie(call, SESSION_COOKIE, "", 0);
 }
 
-/** Another site must not sign a browser in to an account of that site's choosing. */
+/**
+ * Refuses a call that does not come from a trusted page. Otherwise another site could sign a browser in to an account
+ * of that site's choosing.
+ */
 export function assertMaySetCookies(call: Context): void {
   if (!isFromTrustedPage(call)) throw new Refusal("ORIGIN_REFUSED");
 }

@@ -10,7 +10,8 @@ import { serverTls, type TlsFiles } from "../../../net/tls.ts";
 export type RequestListener = ReturnType<typeof connectNodeAdapter>;
 
 const GRPC_OPTIONS = {
-  // In megabytes. Node refuses a connection's new calls past 10, which one large tree on its way can exceed.
+  // This is in megabytes. Above the default of 10, Node refuses new calls on a connection, and one large org tree that
+  // is being sent can exceed that.
   maxSessionMemory: 128,
   // Over HTTP/2, Envoy sends each cookie as a header of its own.
   maxHeaderListPairs: 2000,
@@ -21,12 +22,15 @@ const KEEP_ALIVE_MS = 60_000;
 export interface Listeners {
   readonly apiUrl: string;
   readonly grpcUrl: string;
-  /** Requests that came earlier have waited for this. */
+  /** Starts handling requests. Requests that arrive before this is called wait until then. */
   serve(listener: RequestListener): void;
   close(graceMs: number): Promise<void>;
 }
 
-/** Two ports, because without TLS one port cannot offer both HTTP/1.1 and the HTTP/2 of gRPC. */
+/**
+ * Opens the API port and the gRPC port. There are two because, without TLS, one port cannot offer both HTTP/1.1 and the
+ * HTTP/2 that gRPC needs.
+ */
 export async function openListeners(
   api: Address,
   grpc: Address,
@@ -36,7 +40,8 @@ export async function openListeners(
   const ready = Promise.withResolvers<RequestListener>();
   const handle: RequestListener = (request, response) =>
     void ready.promise.then((listener) => listener(request, response));
-  // Browsers have no certificates, so the API cannot ask for one. Sidecars must not slip in that way.
+  // The API port cannot require client certificates, because browsers have none. When the gRPC port requires them, the
+  // sidecars' RPCs are closed on the API port, so that nobody can avoid the certificate check there.
   const handleApi: RequestListener = (request, response) => {
     if (
       tls?.ca &&
@@ -53,7 +58,7 @@ export async function openListeners(
   const grpcServer: Server = tls
     ? http2.createSecureServer({ ...GRPC_OPTIONS, ...serverTls(tls) }, handle)
     : http2.createServer(GRPC_OPTIONS, handle);
-  // A sidecar whose machine vanished would otherwise leave its stream open for good.
+  // Without TCP keep-alive, the stream of a sidecar whose machine has vanished would stay open for ever.
   grpcServer.on("connection", (socket) => socket.setKeepAlive(true, KEEP_ALIVE_MS));
   const http1 = await listen(apiServer, api);
   const h2c = await listen(grpcServer, grpc).catch(async (error: unknown) => {

@@ -7,14 +7,16 @@ import type { RequestListener } from "./listeners.ts";
 import { REQUEST_ID_HEADER, requestIdOf } from "./request-metadata.ts";
 
 /**
- * How many times `--max-calls` may be running when a call of each rank is still let in. Under load,
- * people can still be signed out. Each RPC of the sidecars is counted by itself, so a fleet's streams
- * take no room from people's calls, and a storm of loads none from the leases.
+ * For each priority, the multiple of `--max-calls` at which new calls are shed. Calls that revoke access get a higher
+ * limit, so that users can still be signed out under load. Each sidecar RPC has its own count, so that the sidecars'
+ * streams cannot crowd out users' calls, and a burst of snapshot loads cannot crowd out lease renewals.
  */
 const HEADROOM = { ordinary: 1, revoking: 2, sidecar: 8 };
 export type Priority = keyof typeof HEADROOM;
 
-/** These requests hold a place while their body arrives. */
+/**
+ * A request that is not an RPC holds its load slot while its body arrives, so the body must arrive within this time.
+ */
 const BODY_DEADLINE = 10 * SECOND;
 
 const OUR_FAULTS = ["INTERNAL", "UNAVAILABLE", "OVERLOADED"];
@@ -27,13 +29,17 @@ export interface Arrival {
 }
 
 export interface LoadSlot {
-  /** Set if the server is too busy. The call must be answered with it at once. */
+  /** Set if the server is too busy. The call must then be answered with this refusal at once. */
   readonly refusal: Refusal | undefined;
   readonly span: Span | undefined;
-  /** Counts, logs and traces the outcome: OK, or a reason. */
+  /**
+   * Frees the slot, and records the outcome in the metrics, the log and the trace. `reason` is "OK" or a refusal's
+   * reason.
+   */
   finish(reason: string, details?: { cause?: string | undefined; crossTenant?: string[] }): void;
 }
 
+/** Counts a call as running, or sheds it if the server is too busy. Either way, call `finish` exactly once. */
 export function takeLoadSlot(
   platform: Platform,
   { rpc, rank, requestId, traceparent }: Arrival,
@@ -44,13 +50,13 @@ export function takeLoadSlot(
   const startedAt = performance.now();
   const shed = load.calls >= settings.maxCalls * HEADROOM[rank];
   if (!shed) load.calls += 1;
-  // A sidecar asks several times a second, whether or not anyone is using it.
+  // Sidecars call several times a second even when idle, so their calls are traced only if they send a `traceparent`.
   const span =
     rank === "sidecar" && traceparent === ""
       ? undefined
       : platform.tracing?.start(rpc, traceparent, { kind: SpanKind.SERVER });
   return {
-    // Spread, so that those who were turned away together do not come back together.
+    // The delay is random, so that clients that were refused together do not all retry together.
     refusal: shed
       ? new Refusal("OVERLOADED", { retryAfterMs: Math.round(SECOND * (1 + 2 * Math.random())) })
       : undefined,
@@ -71,7 +77,9 @@ export function takeLoadSlot(
   };
 }
 
-/** The same for paths that are no RPC, which are all counted under `name`. */
+/**
+ * Applies load shedding to a listener whose paths are not RPCs. Metrics and logs list all its requests under `name`.
+ */
 export function withLoadShedding(
   platform: Platform,
   name: string,
@@ -88,10 +96,11 @@ export function withLoadShedding(
     });
     response.setHeader(REQUEST_ID_HEADER, requestId);
     const deadline = setTimeout(() => request.complete || request.destroy(), BODY_DEADLINE);
-    // A pipelined response that is still queued when its connection goes never closes.
+    // With HTTP/1.1 pipelining, a response that is still queued when its connection drops never emits "close", so the
+    // socket's "close" counts too.
     const gone: EventEmitter[] = "stream" in request ? [response] : [response, request.socket];
     const done = (): void => {
-      // One close can bring on the other.
+      // Closing the socket can close the response as well, so this function may be called twice.
       if (gone.length === 0) return;
       clearTimeout(deadline);
       for (const each of gone.splice(0)) each.off("close", done);
@@ -106,7 +115,7 @@ export function withLoadShedding(
   };
 }
 
-/** In the form that OAuth clients read. */
+/** Answers with 429 or 503, in the error format that OAuth clients understand. */
 export function answerUnavailable(
   response: Parameters<RequestListener>[1],
   { reason, message, options }: Refusal,

@@ -9,15 +9,15 @@ type Allowance = Pick<Settings, "allowPrivateAddresses">;
 type Address = ipaddr.IPv4 | ipaddr.IPv6;
 
 export interface OutboundInit extends RequestInit {
-  /** Of the body, once it is decompressed. 1 MiB by default. */
+  /** The largest response body to accept, measured after decompression. The default is 1 MiB. */
   readonly maxBytes?: number;
-  /** For the whole exchange. 10 seconds by default. */
+  /** The time limit for the whole request and response. The default is 10 seconds. */
   readonly timeoutMs?: number;
 }
 
-/** An exchange that gave no answer. Its message may be shown to whoever chose the address. */
+/** An outbound request that got no usable response. The message is safe to show to whoever chose the URL. */
 export class OutboundFailure extends Refusal {
-  /** Whether another try could go better. */
+  /** Whether the failure may be temporary, so that a retry could succeed. */
   readonly passing: boolean;
 
   constructor(message: string, passing: boolean) {
@@ -35,14 +35,17 @@ const WITHOUT_BODY = [204, 205, 304];
 const within = (address: Address, range: [Address, number]): boolean =>
   address.kind() === range[0].kind() && address.match(range);
 
-/** A mapped or NAT64 address stands for the IPv4 address inside it. */
+/** Parses an IP address. For an IPv4-mapped or NAT64 address, returns the IPv4 address inside it. */
 function destinationOf(text: string): Address {
   const address = ipaddr.parse(text);
   const wraps = address.range() === "ipv4Mapped" || within(address, NAT64);
   return wraps ? ipaddr.fromByteArray(address.toByteArray().slice(12)) : address;
 }
 
-/** Public addresses are reached over TLS. Those that the operator allows need none. */
+/**
+ * Whether the server may connect to an IP address. A public address needs https. An address that the operator has
+ * allowed may also use plain http.
+ */
 export function mayConnect(settings: Allowance, ip: string, protocol: string): boolean {
   if (isIP(ip) === 0 || !ipaddr.isValid(ip)) return false;
   const address = destinationOf(ip);
@@ -57,7 +60,7 @@ export function mayConnect(settings: Allowance, ip: string, protocol: string): b
   return address.kind() === "ipv6" ? within(address, GLOBAL_IPV6) : `${address}` !== HOST_AGENT;
 }
 
-/** What is wrong with a URL, as far as can be told without looking up its host. */
+/** Returns what is wrong with a URL, as far as that can be told without a DNS look-up. */
 function reasonToRefuse(settings: Allowance, url: URL | null): string | undefined {
   if (url === null || !["https:", "http:"].includes(url.protocol)) return "must be an https URL";
   if (url.username !== "" || url.password !== "") return "must not hold a name or a password";
@@ -71,7 +74,7 @@ function reasonToRefuse(settings: Allowance, url: URL | null): string | undefine
   return reachable(url.protocol) ? undefined : "must be an https URL";
 }
 
-/** For saving an address that a tenant gives. Its host is judged at each connection, too. */
+/** Checks a URL that a tenant wants to save. The host's IP addresses are also checked at each connection. */
 export function assertOutboundAddress(settings: Allowance, field: string, url: string): void {
   const message = reasonToRefuse(settings, URL.parse(url));
   if (message === undefined) return;
@@ -81,14 +84,18 @@ export function assertOutboundAddress(settings: Allowance, field: string, url: s
   });
 }
 
-/** The socket gets only addresses that passed, so a second answer from DNS cannot change where it goes. */
+/**
+ * Makes a DNS look-up that gives the socket only addresses that passed `mayConnect`. The socket does no look-up of its
+ * own, so DNS rebinding cannot change where it connects.
+ */
 function guardedLookup(settings: Allowance, { protocol }: URL): LookupFunction {
   return (host, options, answer) =>
     dns.lookup(host, { ...options, all: true }, (error, found) => {
       if (error && error.code !== "ENOTFOUND") return answer(error, []);
       const usable = (found ?? []).filter(({ address }) => mayConnect(settings, address, protocol));
       const [first] = usable;
-      // One answer for an unknown name and a private one, so that neither maps the network.
+      // An unknown name and a private name get the same error, so that a tenant cannot use the errors to map the
+      // internal network.
       if (first === undefined)
         answer(new OutboundFailure(`${host} has no address that may be used.`, false), []);
       else if (options.all) answer(null, usable);
@@ -97,8 +104,8 @@ function guardedLookup(settings: Allowance, { protocol }: URL): LookupFunction {
 }
 
 /**
- * Calls an address that a tenant chose. It uses no proxy, and a redirect is returned, not followed.
- * The body has been read in full. Throws an OutsideFailure, or the reason of an aborted `signal`.
+ * Fetches a URL that a tenant chose. No proxy is used, and a redirect is returned, not followed. The response's body
+ * has already been read in full. Throws an OutboundFailure, or the abort reason if `signal` is aborted.
  */
 export async function fetchOutbound(
   { settings }: { readonly settings: Allowance },

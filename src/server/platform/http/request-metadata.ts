@@ -6,7 +6,10 @@ import type { Platform } from "../platform.ts";
 
 export const REQUEST_ID_HEADER = "x-request-id";
 
-/** Real ones are under 300 characters. The rest is cut, since each session and event stores it. */
+/**
+ * Real user agents are under 300 characters. Longer ones are cut, because every session and audit event stores the
+ * value.
+ */
 const MAX_USER_AGENT_LENGTH = 512;
 
 /** What the listener knows of a request before Connect reads it. */
@@ -29,14 +32,17 @@ export function metadataOfRpc(platform: Platform, context: HandlerContext): Requ
 type Request = Pick<IncomingMessage, "headers" | "socket">;
 const requestIds = new WeakMap<Request, string>();
 
-/** We make our own, since it goes into the audit log and a caller could choose any. */
+/**
+ * Returns the request's id. The server generates the id and ignores any that the caller sent, because the id goes into
+ * the audit log.
+ */
 export function requestIdOf(request: Request): string {
   const id = requestIds.get(request) ?? newId();
   requestIds.set(request, id);
   return id;
 }
 
-/** The origin of a request that is no RPC. */
+/** Builds the request metadata for an HTTP request that is not an RPC. */
 export function metadataOfRequest(platform: Platform, request: Request): RequestMetadata {
   const { headers, socket } = request;
   return {

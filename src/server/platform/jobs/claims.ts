@@ -28,7 +28,9 @@ interface Wanted {
   readonly parameters?: object;
 }
 
-/** Claims rows, the longest waiting first. Rows that another server is claiming at this moment are skipped. */
+/**
+ * Claims rows, starting with those that have waited longest. Skips rows that another server is claiming at this moment.
+ */
 export function takeClaims<Row extends object = { id: string }>(
   { em, now }: Tx,
   claims: ClaimColumn,
@@ -50,8 +52,9 @@ export function takeClaims<Row extends object = { id: string }>(
 }
 
 /**
- * Runs `work`, and calls `renew` at each interval until the work ends. `renew` says whether the claim
- * is still this worker's, and the signal is aborted when it is not. A renewal that fails is tried again.
+ * Runs `work`, and calls `renew` at each interval until the work ends. `renew` returns whether this worker still holds
+ * the claim. If it does not, the signal passed to `work` is aborted. A renewal that throws is tried again at the next
+ * interval.
  */
 export async function withHeartbeat<T>(
   everyMs: number,

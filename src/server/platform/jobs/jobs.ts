@@ -9,7 +9,7 @@ import type { Platform } from "../platform.ts";
 import { expectRunsOf } from "../telemetry/metrics.ts";
 import { endWith } from "../telemetry/tracing.ts";
 
-/** Retries start after 5 seconds and slow to one every 15 minutes, for as good as ever. */
+/** Retries start after 5 seconds and slow to one every 15 minutes. In practice they never stop. */
 const QUEUE = {
   retryLimit: 100_000,
   retryDelay: 5,
@@ -17,17 +17,17 @@ const QUEUE = {
   retryDelayMax: 900,
   retentionSeconds: 10 * 365 * 86_400,
   deleteAfterSeconds: 60,
-  // How soon a job is taken over from a replica that died with it.
+  // If a replica dies while it runs a job, another replica can take the job over after this long.
   expireInSeconds: 120,
 };
 
-/** Work that is done after a commit, at least once. The payload must survive JSON. */
+/** Work that runs at least once, after the transaction that queued it commits. The payload is stored as JSON. */
 export interface Job<Payload> {
   readonly name: string;
   run(call: Call, payload: Payload): Promise<void>;
 }
 
-/** A queued job outlives an upgrade, so these keys cannot change. */
+/** A job that was queued before an upgrade is read after it, so these property names cannot change. */
 type StoredJob<Payload> = { payload: Payload; origin: RequestMetadata };
 
 /** Queues a job that commits with the transaction. The payload and the request's metadata are encrypted. */
@@ -43,7 +43,7 @@ export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Paylo
   tx.effects.afterwards.push(() => jobs.wake(job.name));
 }
 
-/** Makes a job's queue if it is new. Jobs can then be added, whether or not anyone works on them. */
+/** Creates a job's queue if it does not exist. Jobs can then be added, whether or not a worker is running. */
 export function declareJob({ jobs }: Platform, job: Job<never>): Promise<void> {
   return jobs.boss.createQueue(job.name, QUEUE);
 }
@@ -68,7 +68,7 @@ export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Pr
           ),
         );
         metrics.jobRuns.inc({ job_name: job.name, outcome: "ok" });
-        // The payload may name someone who is about to be erased.
+        // The job is deleted at once, because its payload may name someone who is about to be erased.
         await jobs.boss.deleteJob(job.name, id);
       }
     } catch (error) {
@@ -80,7 +80,7 @@ export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Pr
       // pg-boss stores what is thrown, and the real error may quote personal values.
       throw new Error("See the log.");
     } finally {
-      // There may be more waiting, so look again without the pause.
+      // More jobs may be waiting, so the worker looks again without waiting for its next poll.
       jobs.wake(job.name);
     }
   });

@@ -5,9 +5,9 @@ import { SECOND, type Settings } from "../settings.ts";
 
 export interface JobQueue {
   readonly boss: PgBoss;
-  /** This process's workers, by job name. */
+  /** The ids of this process's pg-boss workers, by job name. */
   readonly workers: Map<string, string>;
-  /** Aborted when this process stops working, so that a long job can give up. */
+  /** Aborted when this process stops running jobs, so that a long job can give up. */
   readonly stopping: AbortSignal;
   /** Adds a job through the connection of an open transaction. */
   add(name: string, data: object, db: SendOptions["db"]): Promise<void>;

@@ -8,15 +8,18 @@ import { expectRunsOf } from "../telemetry/metrics.ts";
 
 /** Work that recurs. It must be safe to repeat, and to run on several servers at once. */
 export interface ScheduledTask {
-  /** The `job_name` in metrics, so a released name must stay. */
+  /** The `job_name` label in metrics, so a name must not change once it has been released. */
   readonly name: string;
-  /** From a minute upwards, this must be a number of minutes that divides an hour. */
+  /** An interval of a minute or more must be a whole number of minutes that divides an hour. */
   readonly everyMs: number;
   run(call: Call): Promise<unknown>;
 }
 
 const QUEUE = "scheduled-task";
-/** With the policy "short", a task waits in the queue at most once, however long no server has taken it. */
+/**
+ * With the policy "short", the queue holds at most one waiting run of each task, however long the run waits for a
+ * server.
+ */
 const QUEUE_OPTIONS = { policy: "short", retryLimit: 0, deleteAfterSeconds: 60 };
 
 const cronOf = ({ everyMs }: ScheduledTask): string =>

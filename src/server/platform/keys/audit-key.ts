@@ -14,13 +14,16 @@ import { seal, unseal } from "./sealing.ts";
 export const ALGORITHM = "ES256";
 const PURPOSE = "audit key";
 
-/** All of it comes from the sealed key, so no column can be changed to stand in for a part. */
+/**
+ * The audit chain's keys. Every field is derived from the encrypted private key, so nobody can substitute a field by
+ * editing a database column.
+ */
 export interface ChainKey {
   readonly id: string;
   readonly privateKey: KeyObject;
   readonly publicKey: KeyObject;
   readonly macKey: Buffer;
-  /** Shows the database that whoever prunes holds the master key. */
+  /** A password that proves to the database that whoever prunes the audit log holds the master key. */
   readonly pruningPass: string;
 }
 

@@ -9,12 +9,18 @@ import { notFound } from "../refusal.ts";
 import { MINUTE } from "../settings.ts";
 import { seal } from "./sealing.ts";
 
-/** Five times as long as the JWKS may be cached, so every verifier has a key before it signs. */
+/**
+ * A new key is published this long before it signs. That is five times as long as the JWKS may be cached, so every
+ * verifier has the key in time.
+ */
 const PUBLISH_AHEAD_MS = 5 * MINUTE;
-/** For clocks that differ between replicas. */
+/** An old key is kept this much longer, because the replicas' clocks may differ. */
 const RETIRE_MARGIN_MS = MINUTE;
 
-/** Gives `work` the keys in the order in which they sign. Replicas take turns. */
+/**
+ * Runs `work` with the signing keys, ordered by when they start to sign. A lock lets only one replica do this at a
+ * time.
+ */
 export function withSigningKeys<T>(
   call: Call,
   work: (tx: CrossTenantTx, keys: SigningKey[]) => Promise<T>,
@@ -47,7 +53,9 @@ async function removeKey(
   await audit(tx, `signing_key.${how}`, id, { tenantId: null });
 }
 
-/** Makes the first key, publishes the next when it is due, and retires those whose tokens have all expired. */
+/**
+ * Creates the first key, publishes the next key when a rotation is due, and retires keys whose tokens have all expired.
+ */
 export function maintainSigningKeys(call: Call): Promise<void> {
   const { settings } = call.platform;
   const lifetimes = [
@@ -73,7 +81,10 @@ export function rotateSigningKey(call: Call): Promise<SigningKey> {
   return withSigningKeys(call, (tx) => addKey(tx, PUBLISH_AHEAD_MS));
 }
 
-/** Every token that the key signed stops working. Sessions live on, and refresh with a new key. */
+/**
+ * Deletes a signing key, so every token that it signed stops working. Sessions stay open, and their next refresh uses
+ * another key.
+ */
 export function withdrawSigningKey(call: Call, id: string): Promise<void> {
   return withSigningKeys(call, async (tx, keys) => {
     if (!keys.some((key) => key.id === id)) throw notFound("signing key");

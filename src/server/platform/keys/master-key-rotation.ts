@@ -6,10 +6,13 @@ import { acrossTenants } from "../db/transactions.ts";
 import { reseal, sealedPrefix } from "./sealing.ts";
 
 const BATCH_ROWS = 500;
-/** An import's chunks and an export's parts are megabytes each. */
+/** A batch is also limited by size, because import chunks and export parts are megabytes each. */
 const BATCH_BYTES = 16 * 1024 * 1024;
 
-/** SQL for a place where sealed values lie: how to read one, and how to set it to `fresh`. */
+/**
+ * A column or JSON field that holds sealed values. `value` is SQL that reads it, and `assignment` is SQL that sets it
+ * to `fresh`.
+ */
 interface Place {
   readonly table: string;
   readonly value: string;
@@ -26,7 +29,7 @@ const SEALED_COLUMNS = `
   select attrelid::regclass::text as "table", attname as "column" from pg_attribute join pg_class c on c.oid = attrelid
   where relnamespace = 'public'::regnamespace and relkind = 'r' and attname like 'sealed%' order by 1, 2`;
 
-/** Runs SQL at the gate. */
+/** Runs SQL under the cross-tenant role. */
 type Read = <Row extends object>(sql: string) => Promise<Row[]>;
 
 async function placesIn(read: Read): Promise<Place[]> {
@@ -47,7 +50,7 @@ const underNoneOf = ({ value }: Place, keyIds: readonly string[]): string =>
     ...keyIds.map((id) => `not starts_with(${value}, '${sealedPrefix({ id })}')`),
   ].join(" and ");
 
-/** How many stored secrets none of these keys sealed. */
+/** Counts the stored secrets that are sealed under a key other than the given keys. */
 export async function countUnderOtherKeys(read: Read, keyIds: readonly string[]): Promise<number> {
   let total = 0;
   for (const place of await placesIn(read)) {
@@ -59,7 +62,7 @@ export async function countUnderOtherKeys(read: Read, keyIds: readonly string[])
   return total;
 }
 
-/** Gives the positions in the table of the rows that it resealed. */
+/** Reseals one batch of rows under the current master key, and returns the `ctid` of each of those rows. */
 async function resealBatch(
   { em, platform }: CrossTenantTx,
   place: Place,
@@ -85,7 +88,10 @@ async function resealBatch(
   return rows.map(({ at }) => at);
 }
 
-/** Seals every stored secret anew, in short transactions beside running servers. It can be repeated after any failure. */
+/**
+ * Reseals every stored secret under the current master key. The transactions are short, so servers can keep running. It
+ * is safe to run again after any failure.
+ */
 export async function rotateMasterKey(call: Call): Promise<{ resealed: number; left: number }> {
   const read: Read = (sql) => queryAcrossTenants(call, "operator", sql);
   let resealed = 0;

@@ -1,13 +1,18 @@
 import { randomBytes, randomInt } from "node:crypto";
 
-/** The prefix says what a token is for, to people and to secret scanners. Store only its hash. */
+/**
+ * Makes a random token. Its prefix tells people and secret scanners what the token is for. Store only the token's hash.
+ */
 export function newOpaqueToken(
   kind: "refresh" | "sidecar" | "billing" | "consent_verifier" | "device" | "link" | "client",
 ): string {
   return `postern_${kind}_${randomBytes(32).toString("base64url")}`;
 }
 
-/** Groups of characters that cannot be mistaken for one another, about five bits each. */
+/**
+ * Makes a random secret from groups of characters that cannot be mistaken for one another. Each character carries about
+ * five bits.
+ */
 export function readableSecret(groups: number, groupLength: number): string {
   const alphabet = "abcdefghjkmnpqrstuvwxyz23456789";
   const group = (): string =>

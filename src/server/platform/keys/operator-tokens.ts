@@ -10,7 +10,7 @@ import type { CrossTenantTx } from "../db/transactions.ts";
 import { notFound, Refusal } from "../refusal.ts";
 import { newOpaqueToken } from "./opaque-tokens.ts";
 
-/** The token is returned once, and only its hash is kept. */
+/** Issues a token and returns it. Only the hash is stored, so the token cannot be shown again. */
 export async function issueOperatorToken(
   tx: CrossTenantTx,
   kind: OperatorKind,
@@ -22,7 +22,7 @@ export async function issueOperatorToken(
   return token;
 }
 
-/** Throws a Refusal unless the token is one of this kind. */
+/** Throws a Refusal unless the token is an operator token of the given kind. */
 export type OperatorAuthenticator = (token: string, kind: string) => Promise<void>;
 
 /** A fleet of sidecars presents the same token many times a second, so concurrent calls share one query. */
@@ -48,7 +48,7 @@ export function createOperatorAuthenticator(platform: Pools): OperatorAuthentica
   };
 }
 
-/** A sidecar that used the token loses its lease, and then denies. */
+/** Deletes a token. A sidecar that used the token loses its lease, and then denies requests. */
 export async function revokeOperatorToken(tx: CrossTenantTx, id: string): Promise<void> {
   if (!isId(id) || (await tx.em.nativeDelete(OperatorToken, id)) === 0) throw notFound("token");
   await audit(tx, "operator_token.revoked", id, { tenantId: null });

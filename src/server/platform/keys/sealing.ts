@@ -1,7 +1,10 @@
 import { createHmac } from "node:crypto";
 import { CompactEncrypt, compactDecrypt, decodeProtectedHeader } from "jose";
 
-/** The key that seals, and by id every key that may open. More than one is known during a rotation. */
+/**
+ * `id` names the key that encrypts new secrets, and `byId` holds every key that may decrypt. There is more than one key
+ * during a rotation.
+ */
 export interface MasterKey {
   readonly id: string;
   readonly byId: ReadonlyMap<string, Buffer>;
@@ -14,15 +17,18 @@ export function masterKeyOf(current: Buffer, others: readonly Buffer[] = []): Ma
   return { id: idOf(current), byId: new Map([current, ...others].map((key) => [idOf(key), key])) };
 }
 
-/** How everything that this key seals begins, so that SQL can find the rest. The id ends on a base64 boundary. */
+/**
+ * Returns the prefix of every value that this key seals, so that SQL can find the values that other keys sealed. The id
+ * ends on a base64 boundary, so the text after it cannot change the prefix.
+ */
 export function sealedPrefix({ id }: Pick<MasterKey, "id">): string {
   return Buffer.from(`{"kid":"${id}`).toString("base64url");
 }
 
 /**
- * Encrypts a secret that must be read back, as a JWE under the master key. `purpose` names the row
- * that holds it, so that it cannot be copied to another and opened there. Keep the result in a column
- * whose name starts with "sealed", which is how a rotation finds it.
+ * Encrypts a secret that must be read back, as a JWE under the master key. `purpose` names the row that holds the
+ * secret, so that the value cannot be copied to another row and decrypted there. Store the result in a column whose
+ * name starts with "sealed", because that is how a master key rotation finds it.
  */
 export function seal(
   { id, byId }: MasterKey,
@@ -59,7 +65,7 @@ export async function unsealBytes(
   return Buffer.from(opened.plaintext);
 }
 
-/** The same secret for the same purpose, under the current key. */
+/** Encrypts a sealed secret again under the current key, with the same purpose. */
 export async function reseal(masterKey: MasterKey, sealed: string): Promise<string> {
   const purpose = String(decodeProtectedHeader(sealed).purpose);
   return seal(masterKey, purpose, await unsealBytes(masterKey, purpose, sealed));

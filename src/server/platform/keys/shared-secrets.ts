@@ -4,11 +4,14 @@ import { queryAcrossTenants } from "../db/pools.ts";
 import { seal, unseal } from "./sealing.ts";
 
 export interface SharedSecrets {
-  /** Tags cookies and API keys. Sidecars get it. */
+  /** The key for the MAC in session cookies, API keys and OAuth tokens. Sidecars receive this key too. */
   readonly tokenMacKey: Buffer;
-  /** Goes into each PIN's hash, since four digits could be tried in seconds against a stolen database. */
+  /**
+   * This key goes into each PIN's hash. Without it, someone with a stolen database could try all four-digit PINs in
+   * seconds.
+   */
   readonly pinKey: Buffer;
-  /** A keyed hash, for counting things by a value that must not be stored. */
+  /** Returns a keyed hash, for counting or finding things by a value that must not be stored. */
   fingerprint(value: string): string;
 }
 
@@ -16,7 +19,10 @@ const READ_OR_CREATE = `
   insert into shared_secrets (name, sealed) values (:name, :sealed)
   on conflict (name) do update set name = excluded.name returning sealed`;
 
-/** They are random and stored, not derived, so that they outlast a change of master key. */
+/**
+ * Loads the secrets that all replicas share, and creates any that are missing. They are random and stored, not derived
+ * from the master key, so that they survive a master key rotation.
+ */
 export async function loadSharedSecrets(platform: Pools): Promise<SharedSecrets> {
   const { masterKey } = platform.settings;
   async function load(name: string): Promise<Buffer> {

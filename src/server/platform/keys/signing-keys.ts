@@ -7,7 +7,10 @@ import { queryAcrossTenants } from "../db/pools.ts";
 import type { Platform } from "../platform.ts";
 import { unseal } from "./sealing.ts";
 
-/** The newest key whose time has come. If our clock is behind them all, the earliest. */
+/**
+ * Selects the newest key whose `signs_from` has passed. If this server's clock is behind all the keys, selects the
+ * earliest key.
+ */
 const CURRENT_KEY = `
   select id, sealed_private_key as sealed from signing_keys
   order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc

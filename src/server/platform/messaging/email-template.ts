@@ -1,6 +1,8 @@
-/** A mail as plain sentences. Nothing in it is markup, so users' text needs no care from its writer. */
+/**
+ * An email, written as plain text. No field is treated as markup, so text from users can be included without escaping.
+ */
 export interface EmailTemplate {
-  /** Its name in the delivery log. */
+  /** The name of this kind of email in the delivery log. */
   readonly template: string;
   readonly subject: string;
   readonly paragraphs: readonly string[];
@@ -18,7 +20,10 @@ export function escapeHtml(text: string): string {
   return text.replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-/** A line break in a name must start neither a header nor what looks like a paragraph of ours. */
+/**
+ * Replaces line breaks and control characters with spaces, so that a name from a user cannot start a new header or fake
+ * a paragraph of our own.
+ */
 function oneLine(text: string): string {
   return text.replace(/[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]+/gu, " ");
 }

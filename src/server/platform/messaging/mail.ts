@@ -10,7 +10,7 @@ import { SECOND, type Settings } from "../settings.ts";
 import { after } from "../time.ts";
 import { type EmailTemplate, type RenderedMail, renderEmail } from "./email-template.ts";
 
-/** Well within the time after which another replica takes the job over. */
+/** These timeouts are much shorter than the time after which another replica takes the job over. */
 export const SMTP_TIMEOUTS = {
   connectionTimeout: 10 * SECOND,
   greetingTimeout: 10 * SECOND,
@@ -23,11 +23,16 @@ export interface Envelope {
   readonly to: string;
   readonly userId: string | null;
   readonly tenantId: string | null;
-  /** The address is kept only with the content, and goes with it. */
+  /**
+   * Keeps the address out of the delivery log. The address is then stored only in the encrypted content, and is deleted
+   * with that content.
+   */
   readonly unlogged?: boolean;
 }
 
-/** Queues a mail in this transaction. Nothing about the mail server can fail the call. */
+/**
+ * Queues an email in this transaction. A job sends it later, so a problem with the mail server cannot fail the call.
+ */
 export async function sendMail(tx: Tx, envelope: Envelope, message: EmailTemplate): Promise<void> {
   const id = newId();
   const content = JSON.stringify({ ...renderEmail(message), to: envelope.to } satisfies Addressed);
@@ -47,8 +52,9 @@ export async function sendMail(tx: Tx, envelope: Envelope, message: EmailTemplat
 }
 
 /**
- * Whether an address has had all the mails of one kind that others may ask us to send it. Those about
- * another account at the same address do not count, or its maker could use up the owner's share.
+ * Whether an address has reached its limit for one kind of email that other people can trigger. Emails about another
+ * account with the same address do not count. Otherwise whoever created that account could use up the real owner's
+ * allowance.
  */
 export async function isOverMailLimit(
   { em, now, platform }: Tx,
@@ -65,7 +71,9 @@ export async function isOverMailLimit(
   return (await em.count(Mail, recent)) >= count;
 }
 
-/** Mails a user, if they have an address. Only a managing tenant sees it in its delivery log. */
+/**
+ * Emails a user, if the user has an address. Only the tenant that manages the user sees the email in its delivery log.
+ */
 export async function mailUser(
   tx: Tx,
   user: {
@@ -119,7 +127,8 @@ async function transmit(
       ...content,
       from: settings.mailFrom || { name: "Postern", address: `no-reply@${hostname}` },
       to: { name: "", address: content.to },
-      // The same on each attempt, so that a mail delivered twice can be shown once.
+      // The id is the same on each attempt, so that a mail client can show an email once even if it was delivered
+      // twice.
       messageId: `<${mail.id}@${hostname}>`,
       headers: { "auto-submitted": "auto-generated" },
     });
@@ -130,13 +139,14 @@ async function transmit(
       responseCode,
       command = "",
     } = error as { code?: string; responseCode?: number; command?: string };
-    // A refused login or sender is the operator's to mend, so that mail waits.
+    // Only a permanent rejection of the recipient or the content is final. The operator can fix a rejected SMTP login
+    // or sender, so in those cases the email stays queued.
     const final = (responseCode ?? 0) >= 500 && /^(?:RCPT TO|DATA)/.test(command);
     return { code: responseCode ? `SMTP ${responseCode}` : code, final };
   }
 }
 
-/** The delivery log, for the operator. */
+/** Returns the latest entries of the delivery log, for the operator. */
 export function recentMail(call: Call, recipient: string | undefined): Promise<object[]> {
   const options = { orderBy: { id: "desc" }, limit: 100, exclude: ["sealedContent"] } as const;
   return acrossTenants(call, "operator", ({ em }) =>

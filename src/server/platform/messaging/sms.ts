@@ -5,13 +5,19 @@ import { SECOND, type Settings } from "../settings.ts";
 
 const TIMEOUT_MS = 10 * SECOND;
 
-/** Twilio's errors that are about the number: invalid, in a region that is off, opted out, unreachable, not mobile. */
+/**
+ * Twilio's error codes that blame the phone number: invalid, in a disabled region, opted out, unreachable, and not a
+ * mobile number.
+ */
 const BAD_NUMBER = new Set([21211, 21408, 21610, 21612, 21614]);
 
 export const canSendSms = ({ twilioUrl, smsWebhookUrl }: Settings): boolean =>
   twilioUrl !== "" || smsWebhookUrl !== "";
 
-/** A number in E.164 form, from the ways that people write one. */
+/**
+ * Converts a phone number, as people commonly write it, to E.164 form. Refuses a number that is malformed or outside
+ * the operator's allowed prefixes.
+ */
 export function phoneNumberOf(given: string, { smsPrefixes }: Settings): string {
   const phone = given.normalize("NFKC").replace(/\(0\)|[\s().\p{Pd}\p{Cf}]/gu, "");
   if (!/^\+[1-9]\d{6,14}$/.test(phone))
@@ -49,7 +55,10 @@ function requestFor(
   ];
 }
 
-/** Sent at once and never retried: a late code is useless, and the user should hear of a failure. */
+/**
+ * Sends a text message at once and never retries, because a late code is useless and the user should be told of a
+ * failure.
+ */
 export async function sendSms(
   { platform, metadata }: Call,
   to: string,

@@ -20,7 +20,10 @@ export interface Backlog {
   readonly seconds: number;
 }
 
-/** Returns the function that answers a scrape. Figures from the database are left out while it is away. */
+/**
+ * Returns the function that answers a Prometheus scrape. Figures that come from the database are left out while the
+ * database is unreachable.
+ */
 export function openGauges(platform: Platform): () => Promise<string> {
   const { registry } = platform.metrics;
   collectDefaultMetrics({ register: registry });

@@ -5,8 +5,8 @@ import { SECOND } from "../settings.ts";
 const PROBE_LIMIT = 2 * SECOND;
 
 /**
- * Makes the function that says whether PostgreSQL answers. It asks through the job queue's connections,
- * so that a busy server is not taken for a broken one. Concurrent callers share one query.
+ * Makes the function that says whether PostgreSQL answers. The query uses the job queue's connections, so that a server
+ * whose main pool is busy is not mistaken for a broken server. Concurrent callers share one query.
  */
 export function createDatabaseProbe({ boss }: JobQueue): () => Promise<boolean> {
   let probe: Promise<boolean> | undefined;

@@ -1,6 +1,9 @@
 import { Counter, Histogram, Registry } from "prom-client";
 
-/** What a server counts as it works. gauges.ts adds what is read at each scrape. No label names a tenant or a person. */
+/**
+ * The metrics that a server updates as it works. gauges.ts adds the metrics that are read at each scrape. No label
+ * names a tenant or a person.
+ */
 export interface Metrics {
   readonly registry: Registry;
   readonly calls: Counter<"rpc" | "reason">;
@@ -44,7 +47,7 @@ export function createMetrics(): Metrics {
   };
 }
 
-/** Gives a job's series their zeros, without which Prometheus would miss its first failure. */
+/** Starts a job's counters at zero. Otherwise Prometheus would not see the job's first failure as an increase. */
 export function expectRunsOf({ jobRuns }: Metrics, name: string): void {
   for (const outcome of ["ok", "failed"]) jobRuns.inc({ job_name: name, outcome }, 0);
 }

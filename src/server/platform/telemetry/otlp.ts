@@ -10,7 +10,7 @@ import {
 } from "@opentelemetry/sdk-trace";
 import { SECOND, type Settings } from "../settings.ts";
 
-/** Sends spans to a collector, in batches. While it is away they are dropped, and no call waits. */
+/** Sends spans to a collector in batches. While the collector is unreachable, spans are dropped and no call waits. */
 export function exportSpans({ otlpUrl, tracePercent }: Settings): {
   start(name: string, parent: Span | string, options?: SpanOptions): Span;
   close(): Promise<void>;

@@ -14,7 +14,7 @@ export async function openTracing(settings: Settings): Promise<Tracing | undefin
   return (await import("./otlp.ts")).exportSpans(settings);
 }
 
-/** Runs a step of a call in a span of its own, if the call has one. */
+/** Runs a step of a call in a child span, if the call is being traced. */
 export function traced<T>(
   {
     platform,

@@ -6,7 +6,9 @@ import { UNAFFECTED } from "../lifecycle.ts";
 const text = () => p.text().groups(PLAIN);
 const position = () => p.bigint("number").groups(PLAIN);
 
-/** The installation's one key for checkpoints. It is never retired, since old ones must still verify. */
+/**
+ * The installation's only key for signing checkpoints. It is never retired, because old checkpoints must still verify.
+ */
 export const AuditKey = defineTable({
   name: "AuditKey",
   tableName: "audit_keys",
@@ -19,7 +21,9 @@ export const AuditKey = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-/** An event that waits for its link, with the digest that it had when it was written. */
+/**
+ * An audit event that has not yet been added to its hash chain, with the digest that the event had when it was written.
+ */
 export const QueuedAuditEvent = defineTable({
   name: "QueuedAuditEvent",
   tableName: "audit_queue",
@@ -41,7 +45,10 @@ export const AuditLink = defineTable({
     eventId: reference(),
     previous: text(),
     hash: text(),
-    /** Keyed, so that a chain that was recomputed without the master key fails at its first new link. */
+    /**
+     * A keyed hash, so that a chain that was recomputed without the master key fails verification at its first
+     * rewritten link.
+     */
     mac: text(),
   },
   lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
@@ -52,7 +59,7 @@ export const AuditCheckpoint = defineTable({
   tableName: "audit_checkpoints",
   properties: {
     chainId: primaryId(),
-    /** Retention has removed everything up to here. */
+    /** True if retention has removed the chain up to this position. */
     anchor: flag().primary(),
     position: position().primary(),
     token: text(),
@@ -60,7 +67,7 @@ export const AuditCheckpoint = defineTable({
   lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
-/** A chain's last link, and how far the patrol has come. */
+/** The last link of a chain, and how far background verification has checked the chain. */
 export const AuditChain = defineTable({
   name: "AuditChain",
   tableName: "audit_chains",
@@ -74,7 +81,10 @@ export const AuditChain = defineTable({
   lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
-/** What the patrol found or a trigger stopped, kept so that each is reported once. */
+/**
+ * A fault that background verification found, or an attempt at tampering that a trigger blocked. The row is kept so
+ * that each fault is reported only once.
+ */
 export const AuditFault = defineTable({
   name: "AuditFault",
   tableName: "audit_faults",
@@ -84,7 +94,7 @@ export const AuditFault = defineTable({
     kind: text(),
     position: position().nullable(),
     eventId: reference().nullable(),
-    /** An attempt's verb and table. */
+    /** For a blocked attempt, the SQL verb and the table. */
     statement: text().nullable(),
     reported: flag(),
   },

@@ -3,13 +3,15 @@ import { flag, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts
 import { defineTable } from "../define-table.ts";
 import { theirs, UNAFFECTED } from "../lifecycle.ts";
 
-/** Never changed, and without foreign keys: an event outlives what it names. */
+/**
+ * An audit event is never changed. The table has no foreign keys, because an event outlives the things that it names.
+ */
 export const AuditEvent = defineTable({
   name: "AuditEvent",
   tableName: "audit_events",
   properties: {
     id: primaryId(),
-    /** Null for what happens outside any tenant. */
+    /** Null for an event outside any tenant. */
     tenantId: reference().nullable(),
     occurredAt: time(),
     type: p.text().groups(PLAIN),
@@ -20,7 +22,10 @@ export const AuditEvent = defineTable({
     targetType: p.text().groups(PLAIN),
     targetId: reference().nullable(),
     requestId: reference(),
-    /** The SHA-256 of the detail's origin, a dot, and that of its content. One that never was is empty. */
+    /**
+     * The SHA-256 of the AuditDetail's `origin`, then a dot, then the SHA-256 of its `content`. The hash of a part that
+     * the event never had is empty.
+     */
     commitment: p.text().groups(PLAIN),
   },
   lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
@@ -34,13 +39,17 @@ export const AuditDetail = defineTable({
   properties: {
     eventId: primaryId(),
     tenantId: reference().nullable(),
-    // Each is salted JSON, kept as text because the commitment covers its exact bytes. Null once erased.
+    // `origin` (the request metadata) and `content` are salted JSON, kept as text because the commitment covers their
+    // exact bytes. Each is null once it is erased.
     origin: p.text().nullable().groups(PERSONAL),
     content: p.text().nullable().groups(PERSONAL),
-    /** The ids in the content, and the fingerprints of its addresses, so that an erasure can find it. */
+    /**
+     * The ids in the content, and the fingerprints of the email addresses in it, so that an erasure can find this row.
+     */
     mentions: p.array().groups(PERSONAL),
   },
-  // Two people share an event, so compliance/personal/audit-trail.ts says which part is whose.
+  // An event holds data of both its actor and its target, so compliance/personal-data/audit-trail.ts decides which part
+  // belongs to whom.
   lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
@@ -57,14 +66,14 @@ export const AccessEntry = defineTable({
     impersonatorId: reference().nullable(),
     credentialId: reference().nullable(),
     operation: p.text().groups(PLAIN),
-    /** What a member of staff wrote by hand. */
+    /** Free text that a member of staff entered. */
     note: p.text().groups(PERSONAL),
     subjectId: reference().nullable(),
-    /** Empty if it was allowed. */
+    /** Why access was refused. Empty if access was allowed. */
     reason: p.text().groups(PLAIN),
     requestId: p.text().groups(PLAIN),
     address: p.text().groups(PERSONAL),
-    /** Who called Check about the actor, if that was someone else. */
+    /** The user who called the Check RPC about the actor, if that was not the actor. */
     askedById: reference().nullable(),
     orgId: reference().nullable(),
     resourceType: p.text().groups(PLAIN),

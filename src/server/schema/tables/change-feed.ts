@@ -5,26 +5,34 @@ import { UNAFFECTED } from "../lifecycle.ts";
 
 const position = () => p.bigint("number").groups(PLAIN);
 
-/** One row. Its lock, taken as a transaction commits, puts positions in commit order. */
+/**
+ * This table has one row. Each transaction that records changes locks the row as it commits, which puts feed positions
+ * in commit order.
+ */
 export const ChangeFeed = defineTable({
   name: "ChangeFeed",
   tableName: "change_feed",
   properties: {
     epoch: primaryId(),
     head: position(),
-    /** Changes up to here are deleted. */
+    /** The changes up to this position have been deleted. */
     prunedThrough: position(),
   },
   lifecycle: UNAFFECTED,
 });
 
-/** One row, in an unlogged table. A crash or a failover empties it, which is how the servers learn of one. */
+/**
+ * This unlogged table has one row. A database crash or failover empties the table, which is how the servers detect
+ * either event.
+ */
 export const FeedRecovery = defineTable({
   name: "FeedRecovery",
   tableName: "feed_recovery",
   properties: {
     recoveredAt: time().primary(),
-    /** The id of the transaction that wrote the row. It differs from `xmin` in a row from a dump. */
+    /**
+     * The id of the transaction that wrote the row. In a row that was restored from a dump, this differs from `xmin`.
+     */
     writtenBy: p.text().nullable().groups(PLAIN),
   },
   lifecycle: UNAFFECTED,
@@ -32,7 +40,7 @@ export const FeedRecovery = defineTable({
 
 export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key" | "teachers";
 
-/** Written only by triggers. */
+/** One entry of the change feed. Only triggers write these rows. */
 export const Change = defineTable({
   name: "Change",
   tableName: "changes",
@@ -42,7 +50,10 @@ export const Change = defineTable({
     position: position().nullable(),
     kind: p.text().$type<ChangeKind>().groups(PLAIN),
     subjectId: reference(),
-    /** The org or the role that a change of the tree edited. With neither, all of the tree may differ. */
+    /**
+     * `orgId` or `role` names what a change to the tree edited. If both are null, any part of the tree may have
+     * changed.
+     */
     orgId: reference().nullable(),
     role: p.text().nullable().groups(PLAIN),
     createdAt: time(),
@@ -50,7 +61,7 @@ export const Change = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-/** Times here are PostgreSQL's, so that replicas need not agree on the time. */
+/** A sidecar's lease. Its times come from PostgreSQL's clock, so the replicas' clocks need not agree. */
 export const Lease = defineTable({
   name: "Lease",
   tableName: "leases",
@@ -60,7 +71,7 @@ export const Lease = defineTable({
     acknowledged: position(),
     expiresAt: time(),
     released: flag(),
-    /** 0 if only a server of release 0.1.0 has renewed it. */
+    /** The length of the lease. It is 0 if only servers of release 0.1.0 have renewed the lease. */
     durationMs: p.integer().groups(PLAIN),
   },
   lifecycle: UNAFFECTED,

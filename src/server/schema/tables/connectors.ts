@@ -44,14 +44,14 @@ export const Sync = defineTable({
     dryRun: flag(),
     scheduled: flag(),
     needsConfirmation: flag(),
-    /** What was shown to whoever confirmed it. */
+    /** The counts of removals that were shown to the user who confirmed the sync. */
     confirmedRemovals: p.json<Removals>().nullable().groups(PLAIN),
-    /** Rises with each claim, so it tells a worker whether the claim is still its own. */
+    /** Increases with each claim, so a worker can tell whether it still holds the claim. */
     attempts: p.integer().groups(PLAIN),
     claimedUntil: time().nullable(),
-    /** Findings can quote people, so it is encrypted, and the row is kept for a short time. */
+    /** The report can quote personal data, so it is encrypted and the row is kept only for a short time. */
     sealedReport: p.text().nullable().groups(SECRET),
-    /** Quotes no record. */
+    /** Why the sync failed. The text never quotes a roster record. */
     failure: p.text().groups(PLAIN),
     createdAt: time(),
     finishedAt: time().nullable(),

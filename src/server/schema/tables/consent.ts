@@ -3,7 +3,7 @@ import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } f
 import { defineTable } from "../define-table.ts";
 import { DELETED_WITH_USER, theirs, UNAFFECTED } from "../lifecycle.ts";
 
-/** The operator's processing agreement. The latest is the current one. */
+/** A version of the operator's data processing agreement. The latest version is the current one. */
 export const AgreementVersion = defineTable({
   name: "AgreementVersion",
   tableName: "agreement_versions",
@@ -41,7 +41,7 @@ export type Acceptance = InferEntity<typeof Acceptance>;
 
 export type ChildBasis = "school_contract" | "parental_consent";
 
-/** A tenant without a row relies on the school's contract. */
+/** A tenant's legal basis for children's data. A tenant without a row has the basis "school_contract". */
 export const ChildPolicy = defineTable({
   name: "ChildPolicy",
   tableName: "child_policies",
@@ -53,7 +53,7 @@ export const ChildPolicy = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-/** A tenant's own. The built-in ones are in the code. */
+/** A consent purpose that a tenant defined. The built-in purposes are defined in code. */
 export const Purpose = defineTable({
   name: "Purpose",
   tableName: "purposes",
@@ -67,7 +67,7 @@ export const Purpose = defineTable({
   lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 
-/** The latest decision on each purpose, which is what a sidecar sees. */
+/** A user's latest decision on each purpose. Sidecars see only this decision. */
 export const Consent = defineTable({
   name: "Consent",
   tableName: "consents",
@@ -90,7 +90,7 @@ export const Consent = defineTable({
 export type ConsentMethod =
   "self" | "guardian" | "paper_form" | "mailed_link" | "verifier" | "merge" | "transfer" | "tenant";
 
-/** One decision, kept for good. */
+/** The permanent record of one consent decision. */
 export const ConsentRecord = defineTable({
   name: "ConsentRecord",
   tableName: "consent_records",
@@ -118,7 +118,10 @@ export const ConsentRecord = defineTable({
   },
 });
 
-/** Where a decision came from. It is the decider's, so a child's export must not hold it. */
+/**
+ * The IP address and user agent behind a consent decision. They are the decider's personal data, so a child's export
+ * must not include them.
+ */
 export const ConsentOrigin = defineTable({
   name: "ConsentOrigin",
   tableName: "consent_origins",
@@ -140,7 +143,7 @@ export const ConsentOrigin = defineTable({
 
 export type ChildState = "pending" | "active" | "restricted" | "revoked" | "archived" | "deleted";
 
-/** Where a parent's consent to a pupil's account stands. */
+/** The state of a parent's consent to a pupil's account. */
 export const ParentalConsent = defineTable({
   name: "ParentalConsent",
   tableName: "parental_consents",
@@ -149,15 +152,18 @@ export const ParentalConsent = defineTable({
     userId: primaryId(),
     tenantId: reference(),
     state: p.text().$type<ChildState>().groups(PLAIN),
-    /** When the state ends by itself, if it does. */
+    /** When the current state expires. Null if it does not expire. */
     stateEndsAt: time().nullable(),
-    /** Who last asked for the notice. */
+    /** The parent for whom the consent notice was last requested. */
     parentId: reference(),
     addedByParent: flag(),
     householdId: reference().nullable(),
-    /** The tenant's restriction, which revoking and consenting again must not lift. */
+    /**
+     * The tenant has restricted the account. A parent who revokes consent and then consents again must not lift that
+     * restriction.
+     */
     heldByTenant: flag(),
-    /** Of the link in a notice that waits for its answer. */
+    /** The hash of the one-time token in a consent notice that has not been answered yet. */
     hash: p.text().nullable().groups(SECRET),
     noticeExpiresAt: time(),
   },

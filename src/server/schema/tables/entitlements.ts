@@ -4,7 +4,7 @@ import { PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
 import { theirs } from "../lifecycle.ts";
 
-// Each row is held by a tenant or by a user, never both.
+// Each row in these tables belongs to a tenant or to a user, never both.
 
 export type SubscriptionState =
   "none" | "trialing" | "active" | "past_due" | "cancelled" | "expired";
@@ -19,7 +19,10 @@ export const Subscription = defineTable({
     state: p.text().$type<SubscriptionState>().groups(PLAIN),
     tier: p.text().$type<Tier>().groups(PLAIN),
     periodEndsAt: time().nullable(),
-    /** Worked out from the state when it is set, so that no job has to end it. Null is never. */
+    /**
+     * When access ends, or null if it never does. This is calculated when the state is set, so that no job has to end
+     * the access.
+     */
     accessEndsAt: time().nullable(),
   },
   lifecycle: {

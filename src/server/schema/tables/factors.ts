@@ -11,13 +11,16 @@ export const Factor = defineTable({
     id: primaryId(),
     userId: reference(),
     kind: p.text().$type<SecondFactor>().groups(PLAIN),
-    /** False from the start of an enrolment until its first proof. */
+    /** False from the start of enrollment until the user first proves the factor. */
     active: flag(),
     name: p.text().groups(PERSONAL),
     /** A TOTP secret, a public key, a phone number or backup codes' hashes, encrypted. */
     sealed: p.text().groups(SECRET),
     passkeyId: p.text().nullable().groups(SECRET),
-    /** The last TOTP step used, a passkey's counter, or an enrolment's wrong tries. */
+    /**
+     * The last TOTP time step that was used, a passkey's signature counter, or the number of wrong tries during
+     * enrollment.
+     */
     counter: p.double().$type<number>().groups(PLAIN),
     preferred: flag(),
     createdAt: time(),
@@ -26,7 +29,8 @@ export const Factor = defineTable({
   lifecycle: {
     erasure: DELETED_WITH_USER,
     merge: [
-      // Otherwise the merged login's password would open the survivor's account with no second factor.
+      // A survivor with no second factor takes over the duplicate's factors. Otherwise the duplicate's password would
+      // open the survivor's account with no second factor.
       `update factors set user_id = :survivorId where user_id = :oldId and active
         and not exists (select from factors where user_id = :survivorId and active)`,
       "deleted",
@@ -42,7 +46,7 @@ export const Challenge = defineTable({
   tableName: "challenges",
   properties: {
     hash: p.text().primary().groups(SECRET),
-    /** Null while a passkey has yet to say who is signing in. */
+    /** Null in a passkey sign-in, until the passkey identifies the user. */
     userId: reference().nullable(),
     sealed: p.text().groups(SECRET),
     tries: p.integer().groups(PLAIN),
@@ -82,7 +86,7 @@ export type RiskSignal =
   | "listed_network"
   | "trusted_device";
 
-/** A sign-in whose first factor was right, with its assessment. */
+/** A sign-in whose first factor was right, with its risk assessment. */
 export const SignInRecord = defineTable({
   name: "SignInRecord",
   tableName: "sign_ins",

@@ -10,7 +10,7 @@ import {
 
 export type RecordKind = "org" | "term" | "course" | "class" | "user" | "enrollment";
 
-/** What a roster source last said of a record, as far as a later import needs it. */
+/** The last imported version of a roster record, reduced to the fields that a later import needs. */
 export const KeptRecord = defineTable({
   name: "KeptRecord",
   tableName: "source_records",
@@ -19,11 +19,11 @@ export const KeptRecord = defineTable({
     tenantId: primaryId(),
     source: p.text().primary().groups(PLAIN),
     kind: p.text().$type<RecordKind | "imported_id">().primary().groups(PLAIN),
-    /** Its id in the source. */
+    /** The record's id in the source. */
     key: p.text().primary().groups(PERSONAL),
     userId: reference().nullable(),
     orgId: reference().nullable(),
-    /** JSON, kept as text so that it compares as it was written. */
+    /** The JSON is kept as text, so that it can be compared exactly as it was written. */
     content: p.text().groups(PERSONAL),
   },
   lifecycle: {
@@ -48,7 +48,7 @@ export interface UserOptions {
   readonly skipTakenLogins: boolean;
 }
 
-/** An upload. It is deleted after a day, and all that could name a person is encrypted. */
+/** An uploaded import. The row is deleted after a day, and every column that could name a person is encrypted. */
 export const Import = defineTable({
   name: "Import",
   tableName: "imports",
@@ -57,19 +57,19 @@ export const Import = defineTable({
     id: primaryId(),
     tenantId: reference(),
     source: p.text().groups(PLAIN),
-    /** Null for a roster. */
+    /** The options for an import of users. Null for a roster import. */
     userOptions: p.json<UserOptions>().nullable().groups(PLAIN),
     state: p.text().$type<ImportState>().groups(PLAIN),
-    /** Their names and sizes. */
+    /** The names and sizes of the uploaded files. */
     sealedFiles: p.text().groups(SECRET),
-    /** Who asked for the latest run, and how. */
+    /** Who requested the latest run, and with which options. */
     sealedRun: p.text().nullable().groups(SECRET),
     sealedReport: p.text().nullable().groups(SECRET),
     percent: p.integer().groups(PLAIN),
     attempts: p.integer().groups(PLAIN),
-    /** Of the one worker that may finish the run. */
+    /** Identifies the claim of the only worker that may finish the run. */
     turn: reference().nullable(),
-    /** When that worker last showed that it is alive. */
+    /** The time of that worker's last heartbeat. */
     heardAt: time(),
     createdAt: time(),
   },

@@ -11,7 +11,7 @@ export const SigningKey = defineTable({
     x: p.text().groups(PLAIN),
     y: p.text().groups(PLAIN),
     sealedPrivateKey: p.text().groups(SECRET),
-    /** It is published from its creation, and signs from here until a later key does. */
+    /** The key is published as soon as it is created. It signs from this time until a later key takes over. */
     signsFrom: time(),
     createdAt: time(),
   },
@@ -21,7 +21,10 @@ export type SigningKey = InferEntity<typeof SigningKey>;
 
 export type OperatorKind = "sidecar" | "billing" | "consent_verifier";
 
-/** A credential that the operator issues to a part of the installation. No tenant can make one. */
+/**
+ * A credential that the operator issues to a component of the installation, such as a sidecar. Tenants cannot create
+ * these.
+ */
 export const OperatorToken = defineTable({
   name: "OperatorToken",
   tableName: "operator_tokens",

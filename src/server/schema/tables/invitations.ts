@@ -3,7 +3,7 @@ import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from ".
 import { defineTable } from "../define-table.ts";
 import { atTheirAddress, DELETED_WITH_USER, NOT_PERSONAL } from "../lifecycle.ts";
 
-// An invitation or a request exists only while it is open. The audit keeps what became of it.
+// The row of an invitation or a join request exists only while it is open. The audit log records the outcome.
 
 export const Invitation = defineTable({
   name: "Invitation",
@@ -29,7 +29,10 @@ export const Invitation = defineTable({
 });
 export type Invitation = InferEntity<typeof Invitation>;
 
-/** It copies the name and the address, because the tenant cannot read a stranger's account. */
+/**
+ * The row copies the user's name and email address, because a tenant cannot read the account of a user who has not
+ * joined it.
+ */
 export const JoinRequest = defineTable({
   name: "JoinRequest",
   tableName: "join_requests",
@@ -67,7 +70,7 @@ export const InvitationCode = defineTable({
     orgId: reference(),
     role: p.text().groups(PLAIN),
     creatorId: reference(),
-    /** Keyed, because a code is short enough to type. */
+    /** The hash is keyed, because a code that is short enough to type could be brute-forced from a plain hash. */
     hash: p.text().groups(SECRET),
     hint: p.text().groups(PLAIN),
     maxUses: p.integer().groups(PLAIN),

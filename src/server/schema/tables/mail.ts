@@ -11,13 +11,16 @@ export const Mail = defineTable({
   tableName: "mails",
   properties: {
     id: primaryId(),
-    /** The tenant on whose behalf it is sent, which may see that it was. */
+    /** The tenant on whose behalf the email is sent. That tenant can see the email in its delivery log. */
     tenantId: reference().nullable(),
     /** The recipient's account, if there is one. */
     userId: reference().nullable(),
     template: p.text().groups(PLAIN),
     recipient: p.text().groups(PERSONAL),
-    /** Encrypted because it holds links, and dropped once the mail has left. */
+    /**
+     * The content is encrypted because its links hold one-time tokens. It is cleared once the email is sent or
+     * rejected.
+     */
     sealedContent: p.text().nullable().groups(SECRET),
     state: p.text().$type<MailState>().groups(PLAIN),
     attempts: p.integer().groups(PLAIN),

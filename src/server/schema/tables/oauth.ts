@@ -19,7 +19,10 @@ export const OAuthClient = defineTable({
     refreshTokenSeconds: p.integer().groups(PLAIN),
     trusted: flag(),
     serviceAccountId: reference().nullable(),
-    /** As with a key's maker, the service account's tokens stop if it comes to hold more than they do. */
+    /**
+     * The administrator who last saved the client. As with the creator of an API key, the service account's tokens stop
+     * working if the service account gains permissions that this administrator lacks.
+     */
     savedBy: reference(),
     /** Null for a public client. */
     secretHash: p.text().nullable().groups(SECRET),
@@ -31,7 +34,7 @@ export const OAuthClient = defineTable({
 });
 export type OAuthClient = InferEntity<typeof OAuthClient>;
 
-/** What a user has let a client have. It outlasts their sessions. */
+/** The scopes that a user has granted to a client. The authorization outlasts the user's sessions. */
 export const OAuthAuthorization = defineTable({
   name: "OAuthAuthorization",
   tableName: "oauth_authorizations",
@@ -48,7 +51,10 @@ export const OAuthAuthorization = defineTable({
   lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
 
-/** One use of an authorization, in one session: a code, and all the tokens that come of it. */
+/**
+ * One use of an authorization in one session. It covers an authorization code and all the tokens that are issued from
+ * that code.
+ */
 export const OAuthGrant = defineTable({
   name: "OAuthGrant",
   tableName: "oauth_grants",
@@ -67,7 +73,7 @@ export const OAuthGrant = defineTable({
 export type OAuthTokenKind =
   "AuthorizationCode" | "AccessToken" | "RefreshToken" | "ClientCredentials";
 
-/** It goes with its grant or its client. */
+/** An authorization code or a token. The row is deleted when its grant or its client is deleted. */
 export const OAuthToken = defineTable({
   name: "OAuthToken",
   tableName: "oauth_tokens",
@@ -80,7 +86,7 @@ export const OAuthToken = defineTable({
     kind: p.text().$type<OAuthTokenKind>().groups(PLAIN),
     hash: p.text().groups(SECRET),
     scopes: p.array().groups(PLAIN),
-    /** Empty for all but the access tokens that a sidecar can accept. */
+    /** Set only on the access tokens that a sidecar can accept, and otherwise empty. */
     audience: p.text().groups(PLAIN),
     payload: p.json<object>().groups(SECRET),
     used: flag(),
@@ -89,7 +95,7 @@ export const OAuthToken = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-/** An authorization or a sign-out that is under way. It is encrypted, and lasts half an hour. */
+/** The state of an authorization or a sign-out that is in progress. The state is encrypted, and lasts half an hour. */
 export const OAuthState = defineTable({
   name: "OAuthState",
   tableName: "oauth_states",

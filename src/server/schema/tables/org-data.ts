@@ -9,7 +9,7 @@ import {
   UNAFFECTED,
 } from "../lifecycle.ts";
 
-/** Of an org or of a user. */
+/** The id that an external system uses for an org or for a user. */
 export const ExternalId = defineTable({
   name: "ExternalId",
   tableName: "external_ids",
@@ -63,7 +63,8 @@ export const Asset = defineTable({
     merge: "kept",
     transfer: "kept",
     attach: [
-      // What was shared with one tenant must not spread to the other.
+      // An asset that was shared with the whole attached tenant must not become visible throughout the receiving
+      // tenant.
       "update assets set visibility = 'descendants' where tenant_id = :from and visibility = 'account'",
       "moved",
     ],

@@ -6,7 +6,7 @@ import { NOT_PERSONAL, renameSharedSources, theirs } from "../lifecycle.ts";
 
 export type TenantState = "active" | "suspended" | "attached" | "deleted";
 
-/** A tenant has the id of its root org. */
+/** A tenant has the same id as its root org. */
 export const Tenant = defineTable({
   name: "Tenant",
   tableName: "tenants",
@@ -15,7 +15,10 @@ export const Tenant = defineTable({
     slug: p.text().groups(PLAIN),
     name: p.text().groups(PLAIN),
     state: p.text().$type<TenantState>().groups(PLAIN),
-    /** The tenant that now answers for the logs that it left behind. */
+    /**
+     * The tenant to which this tenant was attached. That tenant is responsible for the logs that this tenant left
+     * behind.
+     */
     attachedTo: reference().nullable(),
     createdAt: time(),
   },
@@ -52,14 +55,14 @@ export const Org = defineTable({
     slug: p.text().groups(PLAIN),
     name: p.text().groups(PLAIN),
     type: p.text().$type<OrgType>().groups(PLAIN),
-    /** A family's is where people live. */
+    /** The address is personal data, because a family's address is where its members live. */
     address: p.json<PostalAddress>().nullable().groups(PERSONAL),
     createdAt: time(),
   },
   lifecycle: {
     erasure: {
       whose: `type = 'family' and id in (select org_id from memberships where ${theirs()})`,
-      // The address goes with the last of those who live there.
+      // A family's address is erased only when its last member is erased.
       erasedWhere: `type = 'family' and id in (select org_id from memberships where ${theirs()}) and not exists (
     select from memberships m join users u on u.id = m.user_id where org_id = orgs.id and not ${theirs()} and u.state <> 'deleted')`,
       action: "blanked",
@@ -91,7 +94,10 @@ export const Role = defineTable({
 });
 export type Role = InferEntity<typeof Role>;
 
-/** A user whom a tenant knows. Memberships and sessions point here, so they cannot name a stranger. */
+/**
+ * A user who belongs or once belonged to a tenant. Memberships and sessions reference this table, so they cannot name a
+ * user who never joined the tenant.
+ */
 export const TenantUser = defineTable({
   name: "TenantUser",
   tableName: "tenant_users",
@@ -127,7 +133,7 @@ export const Membership = defineTable({
     role: p.text().groups(PLAIN),
     startsAt: time().nullable(),
     endsAt: time().nullable(),
-    /** The roster source that made it, and may take it away. */
+    /** The roster source that created the membership, and may remove it. */
     source: p.text().nullable().groups(PLAIN),
     createdAt: time(),
   },
@@ -140,7 +146,7 @@ export const Membership = defineTable({
 });
 export type Membership = InferEntity<typeof Membership>;
 
-/** A role or one action, on one resource of the org. */
+/** Gives a user a role, or one action, on a single resource of an org. */
 export const Grant = defineTable({
   name: "Grant",
   tableName: "grants",

@@ -11,7 +11,7 @@ export const PrivacyRequest = defineTable({
   tableName: "privacy_requests",
   properties: {
     id: primaryId(),
-    /** The controller. Null when a self-owned user asks about their whole account. */
+    /** The tenant that is the data controller. Null when a self-owned user asks about their whole account. */
     tenantId: reference().nullable(),
     kind: p.text().$type<RequestKind>().groups(PLAIN),
     state: p.text().$type<RequestState>().groups(PLAIN),
@@ -56,7 +56,7 @@ export const PrivacyStep = defineTable({
 });
 export type PrivacyStep = InferEntity<typeof PrivacyStep>;
 
-/** A piece of an export's text, encrypted. Erasing its subject deletes it. */
+/** An encrypted piece of an export's text. Erasing the export's subject deletes the piece. */
 export const ExportPart = defineTable({
   name: "ExportPart",
   tableName: "export_parts",
@@ -78,7 +78,10 @@ export type DeletionReason =
   | "temporary_account"
   | "other";
 
-/** Its id is random and its time is a month, so that neither leads back to an account. */
+/**
+ * The reason that a user gave for deleting their account. The id is random and only the month is stored, so that
+ * neither can be traced to the account.
+ */
 export const DeletionFeedback = defineTable({
   name: "DeletionFeedback",
   tableName: "deletion_feedback",

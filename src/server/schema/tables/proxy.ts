@@ -3,7 +3,7 @@ import { PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
 import { DELETED_WITH_USER } from "../lifecycle.ts";
 
-/** Who a self-owned user is to the operator's proxy. A user has at most one for each issuer. */
+/** A self-owned user's identity at the operator's authenticating proxy. A user has at most one for each issuer. */
 export const ProxyIdentity = defineTable({
   name: "ProxyIdentity",
   tableName: "proxy_identities",

@@ -3,7 +3,10 @@ import { byTenant, flag, PLAIN, primaryId, reference, time } from "../columns.ts
 import { defineTable } from "../define-table.ts";
 import { DELETED_WITH_USER, NOT_PERSONAL, theirs, UNAFFECTED } from "../lifecycle.ts";
 
-/** A rule's period as the newest server has it, and the claim that lets one process run the rule. */
+/**
+ * A retention rule's period, as recorded by the server that started last, and the claim that lets only one process run
+ * the rule.
+ */
 export const RetentionSchedule = defineTable({
   name: "RetentionSchedule",
   tableName: "retention_rules",
@@ -39,7 +42,10 @@ export const RetentionRun = defineTable({
 });
 export type RetentionRun = InferEntity<typeof RetentionRun>;
 
-/** When a managed person was first found without a role. The scrub's grace period counts from it. */
+/**
+ * Records when a managed user was first found to have no role. The grace period before the user's data is scrubbed
+ * starts then.
+ */
 export const RolelessUser = defineTable({
   name: "RolelessUser",
   tableName: "roleless_users",
@@ -58,7 +64,7 @@ export const Breach = defineTable({
   properties: {
     id: primaryId(),
     trigger: p.text().$type<BreachTrigger>().groups(PLAIN),
-    /** The keyed fingerprint of what a detector counted by: a tenant or an address. */
+    /** The keyed hash of the tenant or the IP address by which a detector grouped its counts. */
     cause: p.text().nullable().groups(PLAIN),
     severity: p.text().$type<BreachSeverity>().groups(PLAIN),
     state: p.text().$type<BreachState>().groups(PLAIN),
@@ -70,14 +76,14 @@ export const Breach = defineTable({
     personalDataAffected: flag(),
     highRisk: flag(),
     estimatedPeople: p.integer().groups(PLAIN),
-    /** The latest reminder that was sent, as hours from detection. */
+    /** The latest reminder that was sent, identified by its number of hours after detection. */
     escalatedHours: p.integer().groups(PLAIN),
     authorityNotifiedAt: time().nullable(),
     authorityReference: p.text().groups(PLAIN),
     tenantsNotifiedAt: time().nullable(),
     subjectsNotifiedAt: time().nullable(),
     subjectsMailed: p.integer().groups(PLAIN),
-    /** Set while subjects are being mailed: the id at which the next batch starts. */
+    /** Set while the affected users are being emailed. The next batch starts after this user id. */
     mailingAfter: reference().nullable(),
     resolvedAt: time().nullable(),
   },
@@ -129,7 +135,9 @@ export const BreachNotice = defineTable({
   lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
-/** How far a detector has looked. Its lock makes replicas take turns. */
+/**
+ * The time up to which a breach detector has scanned. Replicas lock the row, so only one runs the detector at a time.
+ */
 export const BreachScan = defineTable({
   name: "BreachScan",
   tableName: "breach_scans",

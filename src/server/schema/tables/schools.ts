@@ -47,14 +47,17 @@ export const SchoolPolicy = defineTable({
 export type ClassDetails = {
   course?: string;
   courseCode?: string;
-  /** Dates are written 2026-09-01, or empty. */
+  /** Each date has the form 2026-09-01, or is empty. */
   terms?: { name: string; startDate: string; endDate: string }[];
   periods?: string[];
   subjects?: string[];
   grades?: Grade[];
 };
 
-/** Beside an org of the type class. One that OrgService made has no row until it is edited. */
+/**
+ * The extra fields of an org whose type is "class". A class that was created through OrgService has no row here until
+ * it is edited.
+ */
 export const Class = defineTable({
   name: "Class",
   tableName: "classes",
@@ -69,7 +72,10 @@ export const Class = defineTable({
   lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "moved" },
 });
 
-/** A pupil's classes are their memberships with the role student. Their name and username are the user's. */
+/**
+ * A pupil's classes are the pupil's memberships with the role "student". The name and the username are in the pupil's
+ * User row.
+ */
 export const Pupil = defineTable({
   name: "Pupil",
   tableName: "pupils",
@@ -77,11 +83,11 @@ export const Pupil = defineTable({
   properties: {
     userId: primaryId(),
     tenantId: reference(),
-    /** Who looks after them while they have no class. Null is the tenant's root. */
+    /** The school that is responsible for the pupil while the pupil has no class. Null means the tenant's root org. */
     schoolId: reference().nullable(),
     yearLevel: p.integer().nullable().groups(PERSONAL),
     language: p.text().groups(PERSONAL),
-    /** Why they last lost their class, where that shows in their state. */
+    /** Why the pupil was last unenrolled, for the two causes that show in the pupil's state. Otherwise null. */
     unseatedBy: p.text().$type<"archived_class" | "school_transfer">().nullable().groups(PLAIN),
     lastSignedInAt: time().nullable(),
   },
@@ -111,10 +117,10 @@ export const Pin = defineTable({
     userId: primaryId(),
     tenantId: reference(),
     hash: p.text().groups(SECRET),
-    /** Since the last right PIN. A try is counted before it is checked. */
+    /** The number of wrong PINs since the last right PIN. Each try is counted before it is checked. */
     failures: p.integer().groups(PLAIN),
     issuerId: reference(),
-    /** The PIN, encrypted, for as long as its issuer may see it. */
+    /** The encrypted PIN, kept only for as long as its issuer may see it. */
     sealed: p.text().nullable().groups(SECRET),
     revealableUntil: time(),
   },
@@ -152,7 +158,7 @@ export const Demographics = defineTable({
   },
 });
 
-/** An open offer of a pupil to another teacher. */
+/** A pending offer to move a pupil to another teacher's class. */
 export const Transfer = defineTable({
   name: "Transfer",
   tableName: "transfers",
@@ -169,31 +175,37 @@ export type Transfer = InferEntity<typeof Transfer>;
 
 export type GuardianState = "listed" | "invited" | "claimed" | "linked" | "ended";
 
-/** An ended row stays, so that no import can bring back what a school has ended. */
+/**
+ * A guardian's relationship to a pupil. An ended row is kept, so that no import can bring back a relationship that the
+ * school has ended.
+ */
 export const Guardian = defineTable({
   name: "Guardian",
   tableName: "guardians",
   filters: byTenant,
   properties: {
-    /** Also the id of its grant, while it is linked. */
+    /** While the guardian is linked, the guardian's Grant has this same id. */
     id: primaryId(),
     tenantId: reference(),
     pupilId: reference(),
     state: p.text().$type<GuardianState>().groups(PLAIN),
-    /** Null for an imported guardian without one. */
+    /** Null for an imported guardian who has no email address. */
     email: p.text().nullable().groups(PERSONAL),
     userId: reference().nullable(),
-    /** Copied, because the school cannot read a stranger's account. */
+    /** The name is copied here, because a school cannot read the account of a user who has not joined it. */
     name: p.text().groups(PERSONAL),
-    /** Of an invitation's link. */
+    /** The hash of the one-time token in the guardian's invitation. */
     hash: p.text().nullable().groups(SECRET),
     changedAt: time(),
-    /** The claim was a link at the pupil's last school. */
+    /** The guardian was linked at the pupil's previous school, and the transfer turned that link into this claim. */
     carried: flag(),
     reminded: flag(),
-    /** A digest of the pupil and the address, once an ended guardian has been erased. */
+    /**
+     * A hash of the pupil's id and the guardian's address. It is set when an ended guardian is erased, so that the
+     * address is still recognised as ended.
+     */
     barred: p.text().nullable().groups(PLAIN),
-    /** The roster source that made the link, and may take it away. */
+    /** The roster source that linked the guardian, and may remove the link. */
     source: p.text().nullable().groups(PLAIN),
   },
   lifecycle: {
@@ -207,7 +219,8 @@ export const Guardian = defineTable({
     },
     merge: [
       "delete from guardians where user_id = :oldId and pupil_id in (select pupil_id from guardians where user_id = :survivorId)",
-      // Where two merged pupils have the same guardian, an ended link outweighs any other, and a live link outweighs the rest.
+      // If two merged pupils have the same guardian, only one row is kept. An ended row wins over any other, and a
+      // linked row wins over the rest.
       `delete from guardians where id in (
         select a.id from guardians a join guardians b on a.pupil_id <> b.pupil_id and (a.email = b.email or a.user_id = b.user_id)
         where a.pupil_id in (:oldId, :survivorId) and b.pupil_id in (:oldId, :survivorId)
@@ -217,7 +230,7 @@ export const Guardian = defineTable({
     ],
     transfer: [
       "delete from guardians where pupil_id = :userId and (state in ('listed', 'invited') or state = 'claimed' and not carried)",
-      // The new school decides who is a guardian there.
+      // Linked guardians become claims, because the new school decides whom it accepts as a guardian.
       "update guardians set state = 'claimed', changed_at = :now, reminded = false, carried = true where pupil_id = :userId and state = 'linked'",
       "delete from guardians where :from <> :to and pupil_id = :userId and user_id in (select id from users where managing_tenant_id is not null)",
       "update guardians set tenant_id = :to where :from <> :to and pupil_id = :userId",

@@ -30,29 +30,29 @@ export const Session = defineTable({
     id: primaryId(),
     userId: reference(),
     tenantId: reference().nullable(),
-    /** Shared by the sessions that come from one sign-in, through switches of tenant. */
+    /** The sessions that come from one sign-in, by switching tenant, share this id. */
     familyId: reference(),
-    /** The member of staff or the parent who holds the session. On a visit it is the user too. */
+    /** The member of staff or the parent who is using the session. On a staff visit, this equals `userId`. */
     impersonatorId: reference().nullable(),
     /** Set while a parent acts for a child: the parent's own session. */
     parentSessionId: reference().nullable(),
     activeOrgId: reference().nullable(),
     deviceId: reference().nullable(),
-    /** Null for a session that is held as tokens. */
+    /** Null for a session that uses tokens instead of a cookie. */
     cookieHash: p.text().nullable().groups(SECRET),
     provider: p.text().groups(PLAIN),
-    /** The tenant's connection that it came through, which may since have been deleted. */
+    /** The SSO connection through which the user signed in. The connection may have been deleted since. */
     connectionId: reference().nullable(),
-    /** A tenant's provider signed this self-owned user in. */
+    /** A tenant's identity provider signed this self-owned user in, so the session is restricted to that tenant. */
     tenantRestricted: flag().fieldName("confined"),
     /** The user asked to be remembered, whether or not the tenant allows it. */
     remembered: flag(),
-    /** When the user last proved who they are. A switch of tenant carries it over. */
+    /** When the user last proved who they are. Switching tenant copies this time to the new session. */
     authenticatedAt: time(),
     proofs: p.json<Proofs>().groups(PLAIN),
-    /** Set by an anomaly, until a step-up. */
+    /** Anomaly detection sets this restriction, and a step-up clears it. */
     restriction: p.text().$type<"step_up" | "read_only">().nullable().groups(PLAIN),
-    /** Where it was last known to be. Empty if unknown. */
+    /** The country in which the session was last seen. Empty if unknown. */
     country: p.text().groups(PERSONAL),
     address: p.text().groups(PERSONAL),
     userAgent: p.text().groups(PERSONAL),
@@ -78,7 +78,7 @@ export const Session = defineTable({
 });
 export type Session = InferEntity<typeof Session>;
 
-/** A session's refresh tokens are one family. Used ones stay, so that reuse is recognised. */
+/** A session's refresh tokens form one family. Used tokens are kept, so that reuse can be detected. */
 export const RefreshToken = defineTable({
   name: "RefreshToken",
   tableName: "refresh_tokens",
@@ -87,7 +87,7 @@ export const RefreshToken = defineTable({
     sessionId: reference(),
     createdAt: time(),
     usedAt: time().nullable(),
-    /** The token that replaced this one, encrypted, for as long as a repeat is tolerated. */
+    /** The encrypted token that replaced this one. It is kept only while a repeat of the same refresh is tolerated. */
     sealedSuccessor: p.text().nullable().groups(SECRET),
   },
   lifecycle: {
@@ -118,7 +118,7 @@ export const Device = defineTable({
 });
 export type Device = InferEntity<typeof Device>;
 
-/** A tenant without a row has the operator's defaults, and so has a null limit. */
+/** A tenant without a row gets the operator's defaults. A limit that is null also uses the operator's default. */
 export const SessionPolicy = defineTable({
   name: "SessionPolicy",
   tableName: "session_policies",
@@ -160,7 +160,7 @@ export const ApiKey = defineTable({
 });
 export type ApiKey = InferEntity<typeof ApiKey>;
 
-/** A signed token that was revoked by itself. The row can go once the token has expired. */
+/** A signed token that was revoked individually. The row can be deleted once the token has expired. */
 export const RevokedToken = defineTable({
   name: "RevokedToken",
   tableName: "revoked_tokens",
@@ -168,7 +168,10 @@ export const RevokedToken = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-/** It has its session's id, and outlives it. The tenant cannot read staff's accounts, so the name is copied. */
+/**
+ * The record of an impersonation or a staff visit. It has the same id as its session, and outlives the session. The
+ * staff member's name is copied, because the tenant cannot read staff accounts.
+ */
 export const Impersonation = defineTable({
   name: "Impersonation",
   tableName: "impersonations",
@@ -179,7 +182,7 @@ export const Impersonation = defineTable({
     staffId: reference(),
     staffName: p.text().groups(PERSONAL),
     staffSessionId: reference(),
-    /** Null for a visit. */
+    /** The impersonated user. Null for a staff visit. */
     userId: reference().nullable(),
     reason: p.text().groups(PERSONAL),
     ticket: p.text().groups(PLAIN),

@@ -19,9 +19,9 @@ export interface OidcSettings {
 /** What a SAML provider's metadata says. */
 export interface SamlMetadata {
   readonly entityId: string;
-  /** Its single sign-on service, with the redirect binding. */
+  /** The URL of the provider's single sign-on service, for the redirect binding. */
   readonly signInUrl: string;
-  /** Any of them may sign, which is how a provider rolls over. */
+  /** A signature from any of these certificates is accepted, which lets a provider rotate its keys. */
   readonly certificates: string[];
 }
 
@@ -53,7 +53,7 @@ export const SsoConnection = defineTable({
     invitationOnly: flag(),
     trustProviderFactors: flag(),
     groupMappings: p.json<GroupMapping[]>().groups(PLAIN),
-    /** Rises with each edit, which voids the sign-ins that are under way. */
+    /** Increases with each edit, which invalidates the sign-ins that are in progress. */
     revision: p.integer().groups(PLAIN),
     refreshedAt: time(),
     refreshFailure: p.text().groups(PLAIN),
@@ -65,7 +65,8 @@ export const SsoConnection = defineTable({
     merge: "kept",
     transfer: "kept",
     attach: [
-      // A connection will reach the other tenant's people, so an owner there must first enable it.
+      // After the attach, a connection could sign in the receiving tenant's users, so an owner of that tenant must
+      // enable it first.
       "update sso_connections set enabled = false, revision = revision + 1 where tenant_id = :from",
       "moved",
     ],
@@ -82,12 +83,18 @@ export const SsoIdentity = defineTable({
     tenantId: reference(),
     connectionId: reference(),
     userId: reference(),
-    /** A keyed hash of the connection, issuer and subject. It outlasts erasure, or the next sign-in would undo that. */
+    /**
+     * A keyed hash of the connection, the issuer and the subject. It is kept after an erasure, because otherwise the
+     * next sign-in would recreate the erased user.
+     */
     fingerprint: p.text().groups(PLAIN),
     issuer: p.text().groups(PLAIN),
     subject: p.text().groups(PERSONAL),
     email: p.text().groups(PERSONAL),
-    /** From a session, which an intruder may have held. A reset of the password removes it. */
+    /**
+     * The identity was linked from a signed-in session, which an intruder may have held. So a password reset removes
+     * the identity.
+     */
     linkedByUser: flag(),
     createdAt: time(),
     lastSignInAt: time().nullable(),
@@ -109,7 +116,7 @@ export const SsoDomain = defineTable({
     id: primaryId(),
     tenantId: reference(),
     domain: p.text().groups(PLAIN),
-    /** Published in DNS. */
+    /** The value that the tenant publishes in DNS to prove that it controls the domain. */
     token: p.text().groups(PLAIN),
     verifiedAt: time().nullable(),
   },
@@ -134,7 +141,10 @@ export const SsoPolicy = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-/** A browser's trip to a provider, under its state on the way out and its ticket on the way back. */
+/**
+ * The state of an SSO sign-in in progress. The key is the hash of the `state` parameter on the way to the provider, and
+ * the hash of the ticket on the way back.
+ */
 export const StoredSsoState = defineTable({
   name: "SsoTrip",
   tableName: "sso_trips",
@@ -146,7 +156,10 @@ export const StoredSsoState = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-/** A SAML assertion that was accepted, for as long as it would be valid. */
+/**
+ * A SAML assertion that was accepted. The row is kept until the assertion expires, so that the assertion cannot be
+ * replayed.
+ */
 export const UsedAssertion = defineTable({
   name: "UsedAssertion",
   tableName: "used_assertions",

@@ -29,10 +29,13 @@ export const User = defineTable({
     displayName: p.text().groups(PERSONAL),
     state: p.text().$type<UserState>().groups(PLAIN),
     mustChangePassword: flag(),
-    /** The user that survived a merge. It is never itself a merged one. */
+    /** The user into whom this user was merged. That survivor is never itself a merged user. */
     mergedInto: reference().nullable(),
     createdAt: time(),
-    /** Set by PostgreSQL. The feed's trigger tells by it that a user is new, and so in no sidecar's cache. */
+    /**
+     * PostgreSQL sets this time. The change feed's trigger uses it to recognise a new user, whom no sidecar can have
+     * cached.
+     */
     insertedAt: time().nullable(),
   },
   lifecycle: {
@@ -55,14 +58,14 @@ export const User = defineTable({
 });
 export type User = InferEntity<typeof User>;
 
-/** Apart from the user's row, which every tenant that the user joins can read. */
+/** Passwords have their own table, because every tenant that a user joins can read the user's row. */
 export const Password = defineTable({
   name: "Password",
   tableName: "passwords",
   properties: {
     userId: primaryId(),
     hash: p.text().groups(SECRET),
-    /** New with each password. A rehash keeps it. */
+    /** A new id for each new password. Rehashing the same password keeps the id. */
     version: reference(),
     changedAt: time(),
   },
@@ -74,7 +77,10 @@ export const Password = defineTable({
   },
 });
 
-/** Platform staff. Only the gate writes here, and only the command line asks it to. */
+/**
+ * The platform's staff. Only the cross-tenant role can write to this table, and only the command line uses that role to
+ * add or remove staff.
+ */
 export const Staff = defineTable({
   name: "Staff",
   tableName: "staff",
@@ -85,7 +91,7 @@ export const Staff = defineTable({
 export type TokenPurpose =
   "verify_email" | "reset_password" | "change_email" | "restore_account" | "finish_restore";
 
-/** A single-use link that was mailed to a user. */
+/** A one-time token that was emailed to a user in a link. */
 export const OneTimeToken = defineTable({
   name: "Link",
   tableName: "links",
@@ -94,11 +100,17 @@ export const OneTimeToken = defineTable({
     userId: reference(),
     purpose: p.text().$type<TokenPurpose>().groups(PLAIN),
     hash: p.text().groups(SECRET),
-    /** The address that using the link proves. */
+    /** The email address that is verified when the token is used. */
     email: p.text().groups(PERSONAL),
-    /** What a sign-up asked for, held here so that it takes effect only with its own link. */
+    /**
+     * The details that a sign-up submitted. They are stored with the token, so that they take effect only when that
+     * sign-up's own token is used.
+     */
     sealedSignUp: p.text().nullable().groups(SECRET),
-    /** Where the person was going when they asked for the link. It stays out of the mail. */
+    /**
+     * The page that the user was going to when they requested the email. It is stored here so that it stays out of the
+     * email.
+     */
     next: p.text().groups(PERSONAL),
     expiresAt: time(),
   },
@@ -106,17 +118,19 @@ export const OneTimeToken = defineTable({
 });
 export type OneTimeToken = InferEntity<typeof OneTimeToken>;
 
-/** Failed sign-ins for a login, which need not exist. */
+/** The count of failed sign-ins for a login, whether or not an account has that login. */
 export const FailureCount = defineTable({
   name: "FailureCount",
   tableName: "failure_counts",
   properties: {
     id: primaryId(),
-    /** A keyed hash, because people type their password into the login field. */
+    /** The login is stored as a keyed hash, because people sometimes type their password into the login field. */
     loginHash: p.text().groups(SECRET),
     /** The slug that was given with the login, or empty. */
     tenantSlug: p.text().groups(PLAIN),
-    /** The id of a device that the user has signed in from, or empty for all strangers. */
+    /**
+     * The id of a device from which the user has signed in before. Empty for the count that all unknown devices share.
+     */
     device: p.text().groups(PLAIN),
     failures: p.integer().groups(PLAIN),
     lockedUntil: time().nullable(),

@@ -9,7 +9,7 @@ export const Application = defineTable({
   filters: byTenant,
   properties: {
     id: primaryId(),
-    /** Null for a shared one, which serves every tenant. */
+    /** Null for a shared application, which serves every tenant. */
     tenantId: reference().nullable(),
     name: p.text().groups(PLAIN),
     url: p.text().groups(PLAIN),
@@ -20,7 +20,7 @@ export const Application = defineTable({
     sealedOldSecret: p.text().nullable().groups(SECRET),
     oldSecretExpiresAt: time().nullable(),
     failingSince: time().nullable(),
-    /** The present run of failures has had its alert. */
+    /** An alert has been raised for the current run of failures. */
     alerted: flag(),
     createdAt: time(),
   },
@@ -32,29 +32,32 @@ export type DeliveryState = "pending" | "delivered" | "failed";
 export type WebhookError =
   "rejected" | "redirected" | "timed_out" | "unreachable" | "address_refused" | "answer_too_large";
 
-/** One event for one application: the queue and the log. Triggers write most of them. */
+/**
+ * The delivery of one event to one application. The table is both the queue and the log. Triggers write most of its
+ * rows.
+ */
 export const WebhookDelivery = defineTable({
   name: "WebhookDelivery",
   tableName: "webhook_deliveries",
   filters: byTenant,
   properties: {
     id: primaryId(),
-    /** The application's, which need not be the event's. */
+    /** The application's tenant, which may differ from the event's tenant. */
     tenantId: reference().nullable(),
     applicationId: reference(),
     type: p.text().groups(PLAIN),
-    /** Only ids, role names, purposes and states. */
+    /** The payload holds only ids, role names, purposes and states. */
     data: p.json<Record<string, unknown>>().groups(PLAIN),
     occurredAt: time(),
     state: p.text().$type<DeliveryState>().groups(PLAIN),
     attempts: p.integer().groups(PLAIN),
-    /** In 1970 before the first attempt, so that it is due whatever a replica's clock says. */
+    /** Before the first attempt this is a time in 1970, so that the delivery is due whatever a replica's clock says. */
     nextAttemptAt: time(),
     lastAttemptAt: time().nullable(),
     lastStatus: p.integer().groups(PLAIN),
     lastError: p.text().$type<WebhookError>().nullable().groups(PLAIN),
   },
-  // The news of a tenant's deletion must still go out. The rows go when their application does.
+  // The event that announces a tenant's deletion must still be delivered. The rows are deleted with their application.
   lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
 });
 export type WebhookDelivery = InferEntity<typeof WebhookDelivery>;
