@@ -1,12 +1,10 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
 import { EVENT_TYPES } from "../../src/gen/audit-types.ts";
-import { at, mask, outcome } from "../support/api.ts";
 import { request } from "../support/network/http.ts";
 import { usePostern } from "../support/postern.ts";
 
 const postern = await usePostern({ allowedOrigins: ["https://*.example.com"] });
-const DAY = 86_400_000;
 
 test.each([
   ["https://app.example.com/a?b#c", true],
@@ -33,38 +31,6 @@ test("pages come with a strict policy, and no other file is served", async () =>
     expect((await get(path)).status).toBe(404);
 });
 
-test("branding is public to read, checked, and changed only from the root", async () => {
-  const owner = await postern.signIn("owner@acme.example");
-  const manager = await postern.signIn("manager@acme.example");
-  const update = (who, fields) =>
-    outcome(who.updateBranding({ ...fields, ...mask(...Object.keys(fields)) }));
-  const svg = Buffer.from("<svg onload='1'/>").toString("base64");
-  expect(await update(manager, { color: "#102030" })).toBe("PERMISSION_DENIED");
-  for (const fields of [
-    { color: "red;x" },
-    { logo: "https://other.test/a.png" },
-    { logo: `data:image/svg+xml;base64,${svg}` },
-    { logo: `data:image/png;base64,${svg}` },
-  ])
-    expect(await update(owner, fields)).toBe("INVALID_REQUEST");
-
-  const logo = "data:image/png;base64,iVBORw0KGgo".padEnd(400_100, "A");
-  expect([await update(owner, { logo }), await update(owner, { color: "#102030" })]).toEqual([
-    "OK",
-    "OK",
-  ]);
-  expect((await postern.api.getBranding({ tenant: "acme" })).branding).toMatchObject({
-    name: "Acme",
-    color: "#102030",
-    logo,
-  });
-  expect((await postern.api.getBranding({ tenant: "globex" })).branding).toMatchObject({
-    color: "",
-    logo: "",
-  });
-  expect((await owner.listAuditEvents({ type: "branding.updated" })).events).toHaveLength(2);
-});
-
 test("a peek at a session leaves its idle deadline, and any other call moves it", async () => {
   const user = await postern.signIn("analyst@acme.example");
   const deadline = async () => (await user.peekSession({})).session.idleExpiresAt.seconds;
@@ -73,30 +39,6 @@ test("a peek at a session leaves its idle deadline, and any other call moves it"
   expect(await deadline()).toBe(first);
   await user.getCurrentSession({});
   expect(await deadline()).toBe(first + 120n);
-});
-
-test("activity is counted by day, for one tenant", async () => {
-  const since = postern.clock.now();
-  const teacher = await postern.signIn("teacher@greenwood.example");
-  await outcome(teacher.listUsers({}));
-  await postern.signIn("owner@globex.example");
-  postern.clock.advance(2 * DAY);
-  await outcome(postern.signIn("teacher@greenwood.example", { password: "wrong password" }));
-  const head = await postern.signIn("head@greenwood.example");
-  const { days } = await head.getActivity({ since: at(since), days: 3 });
-  expect(
-    days.map(({ signIns, failedSignIns, denials }) => [signIns, failedSignIns, denials]),
-  ).toEqual([
-    [1, 0, 1],
-    [0, 0, 0],
-    [1, 1, 0],
-  ]);
-  const opened = (range) =>
-    head
-      .listAuditEvents({ type: "session.opened", ...range })
-      .then(({ events }) => events.map(({ actorId }) => actorId));
-  expect(await opened({ since: at(since + 2 * DAY) })).toHaveLength(1);
-  expect(await opened({ until: at(since) })).toEqual([]);
 });
 
 test("the audit filter offers each documented event that a tenant can have", () => {

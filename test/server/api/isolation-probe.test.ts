@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
-import { create, getOption, ScalarType } from "@bufbuild/protobuf";
-import { expect, test, vi } from "vitest";
+import { create, getOption, ScalarType, toJsonString } from "@bufbuild/protobuf";
+import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
+import { describe, expect, test, vi } from "vitest";
 import { access, Format, field as fieldRule } from "../../../src/gen/postern/api/v1/options_pb.ts";
 import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
 import { BINDINGS } from "../../../src/server/api/services.ts";
@@ -179,8 +180,8 @@ const TEXTS = {
 };
 const BY_NAME = { role: "viewer", reason: "Probing the isolation" };
 
-/** A valid request with our ids, except for `foreignId` at `path`. */
-function build(message, path, foreignId, prefix = "") {
+/** A valid request with the caller's own ids, except for `foreignId` at `path`. */
+function build(message, path, foreignId, ownIds = ours.ids, prefix = "") {
   const request = {};
   for (const field of message.fields) {
     const { required, format } = getOption(field, fieldRule);
@@ -190,10 +191,10 @@ function build(message, path, foreignId, prefix = "") {
     if (!wanted) continue;
     let value = BY_NAME[field.name] ?? TEXTS[format] ?? "probe";
     if (format === Format.ID) {
-      value = path === here ? foreignId : ours.ids[field.name];
+      value = path === here ? foreignId : ownIds[field.name];
       if (value === undefined)
         throw new Error(`The probe has no real id for ${field}. Add one to furnish().`);
-    } else if (isOurs(field)) value = build(field.message, path, foreignId, `${here}.`);
+    } else if (isOurs(field)) value = build(field.message, path, foreignId, ownIds, `${here}.`);
     else if (field.message?.name === "FieldMask")
       value = {
         paths: [
@@ -220,7 +221,7 @@ function build(message, path, foreignId, prefix = "") {
   return create(message, request);
 }
 
-/** Everything in the database but the records that a refusal rightly leaves, and what chores write. */
+/** Everything in the database but the records that a refusal rightly leaves, and what scheduled tasks write. */
 async function fingerprint() {
   const tables = await postern.sql(
     `select tablename as name from pg_tables where schemaname = 'public' and tablename !~ '^(access_log|audit_(queue|links|chains|checkpoints|keys)|retention_.*|roleless_users|detector_.*)$'`,
@@ -324,6 +325,144 @@ test("a member who holds no permission can do nothing but see to their own affai
         .soft(expected, method.name)
         .toContain(await outcome(ours.powerless[method.localName](request)));
     }
+  });
+});
+
+/** An administrator of a school beside our other orgs, and the ids of what that school holds. */
+async function furnishSibling() {
+  const { owner } = ours;
+  const school = await owner.createOrg({ slug: "sibling", name: "x", type: OrgType.SCHOOL });
+  const schoolId = school.org.id;
+  const admin = await postern.newManagedUser(owner, "account_admin", schoolId);
+  const makeOrg = async (slug) =>
+    (await admin.createOrg({ parentId: schoolId, slug, name: slug, type: OrgType.GROUP })).org.id;
+  const [orgId, otherOrgId] = [await makeOrg("three"), await makeOrg("four")];
+  const [user, other] = [
+    await postern.newManagedUser(owner, "viewer", orgId),
+    await postern.newManagedUser(owner, "viewer", orgId),
+  ];
+  const makeClass = async (name) =>
+    (await admin.createClass({ schoolId, name, yearLevel: 1 })).class.id;
+  const [classId, otherClassId] = [await makeClass("C"), await makeClass("D")];
+  const addPupil = async (name) => (await admin.addPupil({ classId, name })).pupil.id;
+  const [pupilId, otherPupilId] = [await addPupil("Cy"), await addPupil("Di")];
+  const ids = {
+    school_id: schoolId,
+    org_id: orgId,
+    parent_id: otherOrgId,
+    parent_org_id: otherOrgId,
+    target_org_id: otherOrgId,
+    user_id: user.userId,
+    teacher_ids: user.userId,
+    subject_id: user.userId,
+    surviving_user_id: other.userId,
+    class_id: classId,
+    from_class_id: classId,
+    to_class_id: otherClassId,
+    pupil_id: pupilId,
+    pupil_ids: pupilId,
+    surviving_pupil_id: otherPupilId,
+  };
+  return { admin, ids: { ...ours.ids, ...ids } };
+}
+
+const sibling = await furnishSibling();
+
+describe("an administrator of a sibling org", () => {
+  const { admin, ids } = sibling;
+  const FOR_MEMBERS = METHODS.filter((each) => ["permission", "signedIn"].includes(ruleOf(each)));
+  const call = (method, request) =>
+    admin[method.localName](request, { headers: { origin: postern.server.apiUrl } });
+
+  /** The ids outside the org that a call may name, and why. These calls are left out, or checked below. */
+  const ALLOWED = {
+    "An administrator may give any member of the tenant a role in their own org": [
+      "AssignRole user_id",
+      "RemoveRole user_id",
+      "CreateGrant user_id",
+      "CreateClass teacher_ids",
+      "ReassignClass teacher_ids",
+    ],
+    "The reply covers only the administrator's own org": [
+      "ListAllowedOrgs user_id",
+      "ListGrants user_id",
+    ],
+    "A connection is the whole tenant's, and any member may link to it": [
+      "StartIdentityLink connection_id",
+    ],
+  };
+
+  test("is refused each id outside that org, in every field of every RPC", async () => {
+    const allowed = Object.values(ALLOWED).flat();
+    let probes = 0;
+    await withNothingChanged(async () => {
+      for (const method of FOR_MEMBERS) {
+        for (const path of idPaths(method.input)) {
+          const label = `${method.name} ${path}`;
+          if (allowed.includes(label)) continue;
+          // Only one id at a time lies outside the org, so each field needs a check of its own.
+          const request = build(method.input, path, ours.ids[path.split(".").at(-1)], ids);
+          // With no user named, a check is about the caller, who may ask it of any org.
+          for (const check of request.checks ?? [request])
+            if (check.userId === "") check.userId = ids.user_id;
+          const expected =
+            label === "OfferTransfer to_class_id"
+              ? ["INVALID_REQUEST"]
+              : ["PERMISSION_DENIED", "NOT_FOUND"];
+          expect.soft(expected, label).toContain(await outcome(call(method, request)));
+          probes += 1;
+        }
+      }
+    });
+    expect(probes).toBeGreaterThan(150);
+  });
+
+  test("is refused every RPC that needs a permission on the tenant's root", async () => {
+    const onRoot = METHODS.filter((each) => {
+      const { orgField, anywhere } = getOption(each, access).who.value;
+      return orgField === "" && !anywhere;
+    });
+    await withNothingChanged(async () => {
+      for (const method of onRoot) {
+        const answer = await outcome(call(method, build(method.input, undefined, undefined, ids)));
+        expect.soft(answer, method.name).toBe("PERMISSION_DENIED");
+      }
+    });
+    expect(onRoot.length).toBeGreaterThan(50);
+  });
+
+  test("reads no id of the other orgs, or of their classes, pupils and grants", async () => {
+    const hidden = [
+      "org_id",
+      "parent_id",
+      "class_id",
+      "pupil_id",
+      "guardian_id",
+      "grant_id",
+      "asset_id",
+    ];
+    const reads = FOR_MEMBERS.filter(
+      ({ idempotency }) => idempotency === Idempotency.NO_SIDE_EFFECTS,
+    );
+    let answered = 0;
+    for (const method of reads) {
+      const aboutOutsider = method.input.field.userId && "user_id";
+      for (const path of [undefined, aboutOutsider]) {
+        const reply = await call(method, build(method.input, path, ours.ids.user_id, ids)).catch(
+          () => {},
+        );
+        if (reply === undefined) continue;
+        answered += 1;
+        const text = toJsonString(method.output, reply);
+        expect
+          .soft(
+            hidden.filter((name) => text.includes(ours.ids[name])),
+            method.name,
+          )
+          .toEqual([]);
+      }
+    }
+    expect(answered).toBeGreaterThan(40);
   });
 });
 

@@ -7,6 +7,7 @@ import { FactorRequirement } from "../../../src/gen/postern/identity/v1/security
 import { OidcPreset } from "../../../src/gen/postern/identity/v1/sso_service_pb.ts";
 import { refreshMetadata } from "../../../src/server/federation/refresh-metadata.ts";
 import { pruneSsoStates } from "../../../src/server/federation/sso-state.ts";
+import { unseal } from "../../../src/server/platform/keys/sealing.ts";
 import { HOUR, MINUTE } from "../../../src/server/platform/settings.ts";
 import { connectTo, mask, outcome, refusal } from "../../support/api.ts";
 import { describeInBrowser, useBrowser } from "../../support/browser.ts";
@@ -324,6 +325,16 @@ describe("accounts", () => {
     expect(await outcome(through.listUsers({}))).toBe("SESSION_ENDED");
   });
 
+  test("an owner unlinks a user's identity, which ends the sessions that came through it", async () => {
+    const user = await elm.signIn({ sub: "unlinked" });
+    const identitiesOf = async () => (await elm.owner.listUserIdentities(user)).identities;
+    const [{ id: identityId }] = await identitiesOf();
+    await elm.owner.unlinkUserIdentity({ identityId });
+    expect(await identitiesOf()).toEqual([]);
+    expect(await outcome(user.getCurrentSession({}))).toBe("SESSION_ENDED");
+    expect(await outcome(elm.owner.unlinkUserIdentity({ identityId }))).toBe("NOT_FOUND");
+  });
+
   test("groups add and remove only their own roles, and never the last owner", async () => {
     const groupMappings = [
       { group: "", role: "viewer" },
@@ -415,6 +426,20 @@ describe("a tenant's settings", () => {
     });
     expect(await rolesOf({ userId })).toEqual(["viewer"]);
     expect(await cli("sso domains list")).toContain("xn--bcher-kva.example");
+  });
+
+  test("a deleted domain routes nobody, and another tenant can then verify it", async () => {
+    const [larch, pine] = [await newTenant("larch"), await newTenant("pine")];
+    const found = async () =>
+      (await api.findSsoProviders({ email: "a@sold.example" })).providers.map(
+        ({ tenant }) => tenant,
+      );
+    const { domain } = await verify(larch.owner, "sold.example");
+    expect(await found()).toEqual(["larch"]);
+    await larch.owner.deleteSsoDomain({ domainId: domain.id });
+    expect(await found()).toEqual([]);
+    await verify(pine.owner, "sold.example");
+    expect(await found()).toEqual(["pine"]);
   });
 
   test("requiring it shuts other ways in, but for guardians and, with an alert, owners", async () => {
@@ -529,7 +554,22 @@ describeInBrowser("in a browser", () => {
   });
 });
 
-test("in time a trip lapses, and metadata is read again but cannot change the issuer", async () => {
+test("the SSO state is stored with the keys that replicas of release 0.1.0 read", async () => {
+  await sql("delete from sso_trips");
+  await newBrowser().startSsoSignIn({ connectionId: elm.connectionId });
+  const [{ hash, sealed }] = await sql("select hash, sealed from sso_trips");
+  const content = await unseal(
+    postern.server.platform.settings.masterKey,
+    `sso trip ${hash}`,
+    sealed,
+  );
+  expect(JSON.parse(content)).toMatchObject({
+    errand: { to: "sign in" },
+    question: { nonce: expect.any(String) },
+  });
+});
+
+test("in time the SSO state expires, and metadata is read again but cannot change the issuer", async () => {
   const callback = await follow((await newBrowser().startSsoSignIn(elm)).url);
   clock.advance(10 * MINUTE);
   expect(fragmentOf(await follow(callback))).toEqual({ failed: "SSO_FAILED" });

@@ -421,7 +421,7 @@ describeInBrowser("in a browser", () => {
     expect(await reads(tokens)).toBe("OK");
     await user.press("Sign out");
     await user.page.waitForURL(after);
-    expect(await reads(tokens)).not.toBe("OK");
+    expect(await reads(tokens)).toBe("SESSION_ENDED");
     await user.go("/account/apps");
     await user.isOn("Sign in");
   });

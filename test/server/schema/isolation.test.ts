@@ -1,13 +1,19 @@
 import { randomUUID } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { inScope } from "../../../src/server/platform/db/transactions.ts";
+import {
+  acrossTenants,
+  inScope,
+  narrow,
+  withRowsOf,
+} from "../../../src/server/platform/db/transactions.ts";
 import { Org } from "../../../src/server/schema/tables/orgs.ts";
 import { usePostern } from "../../support/postern.ts";
+import { download } from "../../support/privacy.ts";
 
-const postern = await usePostern({ databasePoolSize: 2 });
+const postern = await usePostern({ databasePoolSize: 2, allowPrivateAddresses: ["127.0.0.1"] });
 const { orgs, users, sql } = postern;
 await postern.signIn("owner@acme.example");
-await postern.signIn("owner@globex.example");
+const stranger = await postern.signIn("owner@globex.example");
 
 /** Runs SQL as the application's role, and rolls it back. */
 async function asApp(tenantId, statement, parameters = []) {
@@ -121,9 +127,8 @@ describe("raw SQL as the application's role", () => {
     await expect(asApp(orgs.acme, addOrg, [randomUUID(), orgs.acme, orgs.paris])).rejects.toThrow(
       "foreign key",
     );
-    const stranger = users["owner@globex.example"];
     await expect(
-      asApp(orgs.acme, "update memberships set user_id = $1", [stranger]),
+      asApp(orgs.acme, "update memberships set user_id = $1", [stranger.userId]),
     ).rejects.toThrow("foreign key");
   });
 
@@ -142,6 +147,68 @@ describe("raw SQL as the application's role", () => {
   ])("may not %s", async (statement) => {
     await expect(asApp(orgs.acme, statement)).rejects.toThrow("permission denied");
   });
+});
+
+describe("a user's own rows", () => {
+  const [ownerId, strangerId] = [users["owner@acme.example"], users["owner@globex.example"]];
+  const selectAs = (userId, statement) =>
+    postern.operate((call) =>
+      inScope(call, { tenantId: null, userId }, ({ em }) => em.execute(statement)),
+    );
+
+  test("include the tenants that the user has joined, and nobody else who is in them", async () => {
+    expect(await selectAs(ownerId, "select slug from tenants")).toEqual([{ slug: "acme" }]);
+    expect(await selectAs(ownerId, "select user_id from tenant_users")).toEqual([
+      { user_id: ownerId },
+    ]);
+    expect(await selectAs(ownerId, "select id from users where kind <> 'system'")).toEqual([
+      { id: ownerId },
+    ]);
+  });
+
+  test("include no privacy request or export of another user", async () => {
+    await download(postern, stranger, await stranger.requestExport({}));
+    for (const table of ["privacy_requests", "export_parts"]) {
+      expect(await selectAs(strangerId, `select 1 from ${table}`), table).not.toEqual([]);
+      expect(await selectAs(ownerId, `select 1 from ${table}`), table).toEqual([]);
+    }
+  });
+
+  test("name the applications of no tenant that the user is not in", async () => {
+    const application = { name: "Notes", url: postern.mailbox.url, holdsPersonalData: true };
+    await stranger.createApplication(application);
+    const ask = `select name from applications_holding('{${orgs.globex}}')`;
+    expect([await selectAs(strangerId, ask), await selectAs(ownerId, ask)]).toEqual([
+      [{ name: "Notes" }],
+      [],
+    ]);
+  });
+
+  test("are in a tenant's scope only inside withRowsOf", async () => {
+    const count = async ({ em }) => (await em.execute("select 1 from passwords")).length;
+    const counts = await postern.operate((call) =>
+      inScope(call, { tenantId: orgs.globex }, async (tx) => [
+        await count(tx),
+        await withRowsOf(tx, strangerId, count),
+        await count(tx),
+      ]),
+    );
+    expect(counts).toEqual([0, 1, 0]);
+  });
+});
+
+test("a cross-tenant transaction sees one tenant inside narrow, and all of them again after it", async () => {
+  const slugs = async ({ em }) =>
+    (await em.execute("select slug from tenants order by slug")).map(({ slug }) => slug);
+  const [before, inside, after] = await postern.operate((call) =>
+    acrossTenants(call, "operator", async (tx) => [
+      await slugs(tx),
+      await narrow(tx, { tenantId: orgs.globex }, slugs),
+      await slugs(tx),
+    ]),
+  );
+  expect(before).toEqual(expect.arrayContaining(["acme", "globex"]));
+  expect([inside, after]).toEqual([["globex"], before]);
 });
 
 test("a pooled connection carries no tenant over, after a commit or a failure", async () => {

@@ -62,6 +62,9 @@ test("both identities reach the upstream and the logs, and the tenant sees it al
   expect(
     (await (await postern.signIn("owner@globex.example")).listImpersonations({})).impersonations,
   ).toEqual([]);
+  expect((await staff.listAllImpersonations({})).impersonations).toMatchObject([
+    { id: as.id, staffId: staff.userId, tenantId: owner.tenantId },
+  ]);
 });
 
 test("it needs a reason, lasts 30 minutes and 4 hours at most, and there are three at once", async () => {

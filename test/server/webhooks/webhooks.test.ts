@@ -104,6 +104,32 @@ describe("registering", () => {
     expect(JSON.stringify(stored)).not.toContain(app.secret.slice(6));
   });
 
+  test("staff edit, test, replay, rotate and delete a shared application", async () => {
+    const app = await registered({ shared: true }, staff);
+    const states = async () =>
+      (await staff.listSharedWebhookDeliveries(app.named)).deliveries.map(({ state }) => state);
+    const renamed = { ...app.named, name: "Billing", ...mask("name") };
+    expect((await staff.updateSharedApplication(renamed)).application.name).toBe("Billing");
+
+    const { secret } = await staff.rotateSharedApplicationSecret(app.named);
+    expect(secret).not.toBe(app.secret);
+    app.secret = secret;
+    await staff.sendSharedTestEvent(app.named);
+    expect(await typesOf(app)).toEqual(["application.test"]);
+    expect(await states()).toEqual([State.DELIVERED]);
+
+    const [{ id: deliveryId }] = (await staff.listSharedWebhookDeliveries(app.named)).deliveries;
+    await staff.replaySharedWebhookDelivery({ ...app.named, deliveryId });
+    expect(await typesOf(app)).toEqual(["application.test"]);
+    await sql("update webhook_deliveries set state = 'failed'");
+    expect((await staff.replayFailedSharedWebhookDeliveries(app.named)).replayed).toBe(1);
+    expect(await typesOf(app)).toEqual(["application.test"]);
+
+    await staff.deleteSharedApplication(app.named);
+    expect((await staff.listSharedApplications({})).applications).toEqual([]);
+    expect(await outcome(staff.listSharedWebhookDeliveries(app.named))).toBe("NOT_FOUND");
+  });
+
   test("a tenant has at most 20", async () => {
     const { url } = await registered();
     await sql(`insert into applications select (jsonb_populate_record(a, jsonb_build_object('id', gen_random_uuid()))).*

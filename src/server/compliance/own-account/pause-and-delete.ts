@@ -149,8 +149,11 @@ export async function deleteMyAccount(
   const { userId } = call.caller;
   const inCookie = usesCookie(call.caller);
   // Nothing that this call writes may hold the caller's IP address or user agent.
-  const unseen = { ...call, origin: { ...call.metadata, address: "", userAgent: "" } };
-  await acrossTenants(unseen, "personal data", async (tx) => {
+  const anonymous: SignedInCall = {
+    ...call,
+    metadata: { ...call.metadata, address: "", userAgent: "" },
+  };
+  await acrossTenants(anonymous, "personal data", async (tx) => {
     const { em, now } = tx;
     const deletedTenants = await leaveTenants(tx);
     const user = await em.findOneOrFail(User, userId);

@@ -1,4 +1,4 @@
-import { describe, expect, test } from "vitest";
+import { describe, expect, test, vi } from "vitest";
 import {
   DeletionReason,
   PrivacyRequestState,
@@ -6,6 +6,7 @@ import {
 import { checkRequestDeadlines } from "../../../../src/server/compliance/requests/deadlines.ts";
 import { advanceRequests } from "../../../../src/server/compliance/requests/run-steps.ts";
 import { runAsSystem } from "../../../../src/server/platform/call.ts";
+import { unseal } from "../../../../src/server/platform/keys/sealing.ts";
 import { DAY, HOUR, MINUTE } from "../../../../src/server/platform/settings.ts";
 import { at, outcome, refusal, tally } from "../../../support/api.ts";
 import { useApplication } from "../../../support/application.ts";
@@ -116,7 +117,7 @@ describe("erasure", () => {
     await download(postern, guardian, copy);
     expect(await sidecar.outcome("GET /me", session.token)).toBe("OK");
     await oak.head.approveErasure({ privacyRequestId: (await ask()).id });
-    expect(await sidecar.outcome("GET /me", session.token)).not.toBe("OK");
+    expect(await sidecar.outcome("GET /me", session.token)).toBe("SESSION_ENDED");
     await settle(postern);
     expect([(await latest(guardian)).state, await nameOf(ben.pupilId)]).toEqual([
       DONE,
@@ -213,7 +214,7 @@ describe("erasure", () => {
 
     expect((await refusal(ash.head.deleteTenant({ slug: "oak" }))).fields).toEqual(["slug"]);
     await ash.head.deleteTenant({ slug: "zq-ash" });
-    expect(await sidecar.outcome("GET /me", session.token)).not.toBe("OK");
+    expect(await sidecar.outcome("GET /me", session.token)).toBe("SESSION_ENDED");
     await settle(postern);
     expect(await rowsHolding(postern, /zq-ash|zqcyril|\bMarsh\b|mill\.example/i)).toEqual([]);
     expect((await latest(await again(ash.head))).state).toBe(DONE);
@@ -239,6 +240,18 @@ describe("one's own account", () => {
     expect(
       await tally([blue.pauseMyAccount({}), blue.deleteMyAccount({ password: PASSWORD, reason })]),
     ).toEqual({ USER_MANAGED: 2 });
+  });
+
+  test("the jobs that a deletion queues hold neither the user's IP address nor their browser", async () => {
+    const user = await postern.newUser();
+    const { jobs, settings } = postern.server.platform;
+    const add = vi.spyOn(jobs, "add");
+    await user.deleteMyAccount({ password: PASSWORD, reason });
+    expect(add).toHaveBeenCalled();
+    for (const [name, { sealed }] of add.mock.calls) {
+      const { origin } = JSON.parse(await unseal(settings.masterKey, `job ${name}`, sealed));
+      expect(origin).toMatchObject({ address: "", userAgent: "" });
+    }
   });
 
   test("deleting needs the password, a reason, and another owner where others remain", async () => {
@@ -406,4 +419,22 @@ describe("as time passes", () => {
       await outcome(postern.signIn("back@example.com", { password: "a wholly new passphrase" })),
     ).toBe("OK");
   });
+});
+
+test("staff see every tenant's requests, without names", async () => {
+  const owner = await postern.newUser("birch");
+  const member = await postern.newManagedUser(owner, "viewer");
+  const { request } = await member.requestErasure({});
+  const listed = async (openOnly) =>
+    (await (await again(staff)).listAllPrivacyRequests({ openOnly })).requests.find(
+      ({ id }) => id === request.id,
+    );
+  expect(await listed(true)).toMatchObject({
+    tenantId: owner.tenantId,
+    subjectId: member.userId,
+    subjectName: "",
+    requesterName: "",
+  });
+  await owner.declineErasure({ privacyRequestId: request.id, reason: "Under audit" });
+  expect([await listed(true), (await listed(false)).state]).toEqual([undefined, DECLINED]);
 });

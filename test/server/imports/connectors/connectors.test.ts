@@ -46,7 +46,7 @@ async function connect(kind, more = {}) {
     settings,
     connectorId,
     sync: async (how = {}) => ended(head, await head.startSync({ connectorId, ...how })),
-    seated: async () =>
+    enrolled: async () =>
       (
         await sql("select from memberships where tenant_id = $1 and role = 'student'", [
           head.tenantId,
@@ -57,9 +57,9 @@ async function connect(kind, more = {}) {
 }
 
 test("a OneRoster server that pages, throttles, fails and ends its token is synced, with no PINs", async () => {
-  const { head, vendor, sync, seated } = await connect(ONEROSTER_V1P2);
+  const { head, vendor, sync, enrolled } = await connect(ONEROSTER_V1P2);
   expect((await sync({ dryRun: true })).report.created).toMatchObject({ classes: 1, users: 11 });
-  expect(await seated()).toBe(0);
+  expect(await enrolled()).toBe(0);
   vendor.faults.push(
     { on: /users.*offset=4/, status: 429, headers: AT_ONCE },
     { on: /users.*offset=8/, status: 502 },
@@ -70,7 +70,7 @@ test("a OneRoster server that pages, throttles, fails and ends its token is sync
     report: { created: { orgs: 2, classes: 1, users: 11, enrollments: 11 } },
   });
   expect(vendor.faults).toEqual([]);
-  expect(await seated()).toBe(10);
+  expect(await enrolled()).toBe(10);
   expect((await head.listPupils({})).pupils.map(({ name }) => name)).toContain("Zoëp10 Ng");
   expect(await sql("select from pins where tenant_id = $1", [head.tenantId])).toEqual([]);
   vendor.statesTotal = false;
@@ -82,7 +82,7 @@ test("a OneRoster server that pages, throttles, fails and ends its token is sync
 });
 
 test("a failed, short, repeated or empty page removes nobody, and the owners hear once", async () => {
-  const { vendor, sync, seated, told } = await connect(ONEROSTER_V1P1, { tokenUrl: "" });
+  const { vendor, sync, enrolled, told } = await connect(ONEROSTER_V1P1, { tokenUrl: "" });
   expect((await sync()).state).toBe(SUCCEEDED);
   const on = /users.*offset=8/;
   for (const [faults, cause] of [
@@ -106,7 +106,7 @@ test("a failed, short, repeated or empty page removes nobody, and the owners hea
     removed: NOTHING,
     warnings: [{ file: "enrollments" }],
   });
-  expect(await seated()).toBe(10);
+  expect(await enrolled()).toBe(10);
 });
 
 test("the wait is what Retry-After or the rate limit's reset says", () => {
@@ -120,7 +120,7 @@ test("the wait is what Retry-After or the rate limit's reset says", () => {
 });
 
 test("Clever is synced through its links, with guardians and no other contacts", async () => {
-  const { head, vendor, connectorId, sync, seated } = await connect(CLEVER);
+  const { head, vendor, connectorId, sync, enrolled } = await connect(CLEVER);
   const on = /users\?starting_after/;
   vendor.faults.push(
     { on, status: 429, headers: { "x-ratelimit-reset": `${(clock.now() + 50) / 1000}` } },
@@ -159,11 +159,11 @@ test("Clever is synced through its links, with guardians and no other contacts",
     ...mask("district_id", "secret"),
   });
   expect((await sync()).failure).toContain("not for this one district");
-  expect(await seated()).toBe(10);
+  expect(await enrolled()).toBe(10);
 });
 
 test("a sync that removes over a fifth waits, and waits again if it grows before it is confirmed", async () => {
-  const { head, vendor, sync, seated, told } = await connect(ONEROSTER_V1P2);
+  const { head, vendor, sync, enrolled, told } = await connect(ONEROSTER_V1P2);
   await sync();
   vendor.pupils.length = 6;
   expect(await sync({ dryRun: true })).toMatchObject({ state: SUCCEEDED, needsConfirmation: true });
@@ -179,9 +179,9 @@ test("a sync that removes over a fifth waits, and waits again if it grows before
   vendor.pupils.length = 5;
   const again = await ended(head, await head.confirmSync({ syncId: held.id }));
   expect(again).toMatchObject({ state: HELD, report: { removed: { users: 5 } } });
-  expect(await seated()).toBe(10);
+  expect(await enrolled()).toBe(10);
   expect((await ended(head, await head.confirmSync({ syncId: again.id }))).state).toBe(SUCCEEDED);
-  expect(await seated()).toBe(5);
+  expect(await enrolled()).toBe(5);
   const events = await sql("select type from audit_events where target_id = $1 order by id", [
     again.id,
   ]);
@@ -222,6 +222,14 @@ test("a connector keeps its secret, refuses private addresses, and has only its 
     postern.logLines,
   ];
   expect(JSON.stringify(kept)).not.toMatch(/s3cret|token-1/);
+});
+
+test("a connector is read back with its settings, and without its secret", async () => {
+  const { head, settings, connectorId } = await connect(CLEVER);
+  const { connector } = await head.getConnector({ connectorId });
+  const { secret, ...shown } = settings;
+  expect(connector).toMatchObject({ id: connectorId, ...shown });
+  expect(Object.values(connector)).not.toContain(secret);
 });
 
 test("the CLI makes a connector, syncs it, and fails at a hold until that is confirmed", async () => {
@@ -336,5 +344,5 @@ test("a job that is handed out twice runs once, and another replica takes up a l
   vendor.pupils.push("late");
   stuck.resolve();
   await postern.mailTo(head.login);
-  expect(await school.seated()).toBe(10);
+  expect(await school.enrolled()).toBe(10);
 });

@@ -68,17 +68,15 @@ const KINDS = [
   "edit",
   "wait",
 ];
-const steps = fc.array(
-  fc.record({
-    kind: fc.constantFrom(...KINDS),
-    picks: fc.array(fc.nat(1000), { minLength: 5, maxLength: 5 }),
-  }),
-  {
-    minLength: 24,
-    maxLength: 24,
-  },
-);
+const anyStep = fc.record({
+  kind: fc.constantFrom(...KINDS),
+  picks: fc.array(fc.nat(1000), { minLength: 5, maxLength: 5 }),
+});
+// A script has no minimum length here, so that shrinking can drop steps from one.
+const steps = fc.array(anyStep, { maxLength: 24 });
+const fullScripts = fc.array(anyStep, { minLength: 24, maxLength: 24 });
 
+const kindsTaken = new Set();
 let made = 0;
 async function takeStep({ kind, picks }, owner, people, model) {
   const pick = (list, i) => list[picks[i] % list.length];
@@ -138,7 +136,8 @@ async function takeStep({ kind, picks }, owner, people, model) {
     await owner.updateRole({ name: "custom", actions: model.roles.custom, ...mask("actions") });
   } else if (kind === "wait") {
     clock.advance(MINUTE);
-  }
+  } else return;
+  kindsTaken.add(kind);
 }
 
 function questionsFor(people, model) {
@@ -155,67 +154,93 @@ function questionsFor(people, model) {
   );
 }
 
-test("Check, Explain, both lists and a warm sidecar agree with a naive model", async () => {
-  const seen = { true: 0, false: 0 };
-  for (const [run, script] of [...(await fc.sample(steps, { seed: 4, numRuns: 3 }))].entries()) {
-    const owner = await postern.newUser(`model-${run}`);
-    const model = createModel(owner.tenantId);
-    await owner.createRole({ name: "custom" });
-    const people = [
-      await postern.newManagedUser(owner, "custom"),
-      await postern.newManagedUser(owner, "custom"),
-    ];
-    model.memberships = people.map(({ userId }) => ({
-      userId,
-      orgId: owner.tenantId,
-      role: "custom",
-      start: 0,
-      end: Infinity,
-    }));
+/** Runs a script in a new tenant, and compares the product with the model. Returns each answer. */
+async function compare(script, makeModel = createModel) {
+  made += 1;
+  const owner = await postern.newUser(`model-${made}`);
+  const model = makeModel(owner.tenantId);
+  await owner.createRole({ name: "custom" });
+  const people = [
+    await postern.newManagedUser(owner, "custom"),
+    await postern.newManagedUser(owner, "custom"),
+  ];
+  model.memberships = people.map(({ userId }) => ({
+    userId,
+    orgId: owner.tenantId,
+    role: "custom",
+    start: 0,
+    end: Infinity,
+  }));
 
-    for (const step of script) {
-      await takeStep(step, owner, people, model);
-      const questions = questionsFor(people, model);
-      const expected = questions.map(({ allowed }) => allowed);
-      expect(
-        await Promise.all(questions.map(async ({ ask }) => (await ask()) === "OK")),
-        step.kind,
-      ).toEqual(expected);
-      const { results } = await owner.batchCheck({
-        checks: questions.slice(0, 200).map(({ request }) => request),
-      });
-      expect(
-        results.map(({ allowed }) => allowed),
-        step.kind,
-      ).toEqual(expected.slice(0, 200));
-    }
-
+  for (const step of script) {
+    await takeStep(step, owner, people, model);
     const questions = questionsFor(people, model);
-    for (const { request, allowed } of questions) {
-      const { userId, ...about } = request;
-      seen[allowed] += 1;
-      const [checked, explained, users] = await Promise.all([
-        owner.check(request),
-        owner.explain(request),
-        everyPage(owner.listAllowedUsers, about, 2),
-      ]);
-      expect([checked.allowed, explained.allowed, users.some(({ id }) => id === userId)]).toEqual([
-        allowed,
-        allowed,
-        allowed,
-      ]);
-      if (explained.membership) expect(explained.path.at(-1).id).toBe(explained.membership.orgId);
-    }
-    for (const { userId } of people) {
-      for (const action of ACTIONS) {
-        const listed = (await everyPage(owner.listAllowedOrgs, { userId, action })).map(
-          ({ id }) => id,
-        );
-        expect(listed).toEqual(
-          [...model.parents.keys()].filter((orgId) => model.may(userId, action, orgId)).sort(),
-        );
-      }
+    const expected = questions.map(({ allowed }) => allowed);
+    expect(await Promise.all(questions.map(({ ask }) => ask())), step.kind).toEqual(
+      expected.map((allowed) => (allowed ? "OK" : "PERMISSION_DENIED")),
+    );
+    const { results } = await owner.batchCheck({
+      checks: questions.slice(0, 200).map(({ request }) => request),
+    });
+    expect(
+      results.map(({ allowed }) => allowed),
+      step.kind,
+    ).toEqual(expected.slice(0, 200));
+  }
+
+  const questions = questionsFor(people, model);
+  for (const { request, allowed } of questions) {
+    const { userId, ...about } = request;
+    const [checked, explained, users] = await Promise.all([
+      owner.check(request),
+      owner.explain(request),
+      everyPage(owner.listAllowedUsers, about, 2),
+    ]);
+    expect([checked.allowed, explained.allowed, users.some(({ id }) => id === userId)]).toEqual([
+      allowed,
+      allowed,
+      allowed,
+    ]);
+    if (explained.membership) expect(explained.path.at(-1).id).toBe(explained.membership.orgId);
+  }
+  for (const { userId } of people) {
+    for (const action of ACTIONS) {
+      const listed = (await everyPage(owner.listAllowedOrgs, { userId, action })).map(
+        ({ id }) => id,
+      );
+      expect(listed).toEqual(
+        [...model.parents.keys()].filter((orgId) => model.may(userId, action, orgId)).sort(),
+      );
     }
   }
-  expect(Math.min(seen.true, seen.false)).toBeGreaterThan(30);
+  return questions.map(({ allowed }) => allowed);
+}
+
+// A failure is shrunk to the shortest script that still fails, for at most two minutes.
+const SHRINKING = { plugins: [fc.interruptAfterTimeLimit(120_000, { failOnInterrupt: true })] };
+
+test("Check, Explain, both lists and a warm sidecar agree with a naive model", async () => {
+  const answers = [];
+  const property = fc.asyncProperty(steps, async (script) => {
+    answers.push(...(await compare(script)));
+  });
+  const scripts = await fc.sample(fullScripts, { seed: 4, numRuns: 3 });
+  const examples = [...scripts].map((script) => [script]);
+  await fc.assert(property, { examples, numRuns: examples.length, ...SHRINKING });
+  expect(kindsTaken).toEqual(new Set(KINDS));
+  for (const answer of [true, false])
+    expect(answers.filter((each) => each === answer).length).toBeGreaterThan(30);
+}, 180_000);
+
+test("a disagreement is shrunk to the one step that causes it", async () => {
+  const ignoringGrants = (root) =>
+    Object.defineProperty(createModel(root), "grants", { get: () => [], set() {} });
+  const step = (kind) => ({ kind, picks: [0, 0, 0, 0, 0] });
+  const property = fc.asyncProperty(steps, async (script) => {
+    await compare(script, ignoringGrants);
+  });
+  const examples = [[["create", "edit", "wait", "grant", "create"].map(step)]];
+  await expect(
+    fc.assert(property, { seed: 4, numRuns: 1, examples, ...SHRINKING }),
+  ).rejects.toThrow('Counterexample: [[{"kind":"grant","picks":[0,0,0,0,0]}]]');
 }, 180_000);

@@ -196,6 +196,15 @@ describe("reshaping the tree", () => {
     expect(await outcome(move("desk", "denver-mtg", manager))).toBe("OK");
   });
 
+  test("a new org can be put between an org and its parent, but not above the root", async () => {
+    await make("shop");
+    const { org } = await owner.insertOrgAbove({ orgId: orgs.shop, slug: "mall", name: "Mall" });
+    expect(org.parentId).toBe(orgs.acme);
+    expect((await owner.getOrg({ orgId: orgs.shop })).org.parentId).toBe(org.id);
+    const aboveRoot = owner.insertOrgAbove({ orgId: orgs.acme, slug: "top", name: "Top" });
+    expect(await outcome(aboveRoot)).toBe("ORG_IS_ROOT");
+  });
+
   test("dissolving moves the children up and widens nobody's access", async () => {
     await make("region");
     await make("branch", "region");
