@@ -4,7 +4,7 @@ import { extendChains } from "./compliance/audit-chain/extend.ts";
 import { detectBreaches } from "./compliance/breaches/detect.ts";
 import { escalateBreaches } from "./compliance/breaches/escalate.ts";
 import { mailSubjects } from "./compliance/breaches/notices.ts";
-import { passChildDeadlines } from "./compliance/consent/child-states.ts";
+import { expireChildStates } from "./compliance/consent/child-states.ts";
 import { checkRequestDeadlines } from "./compliance/requests/deadlines.ts";
 import { advanceRequest, advanceRequests } from "./compliance/requests/run-steps.ts";
 import { runDueRules } from "./compliance/retention/run-rule.ts";
@@ -26,8 +26,8 @@ import { deliverMail } from "./platform/messaging/mail.ts";
 import type { Platform } from "./platform/platform.ts";
 import { HOUR, MINUTE, SECOND } from "./platform/settings.ts";
 import { remindOfClaims } from "./school/guardians/manage.ts";
-import { forgetPins } from "./school/pupils/pins.ts";
-import { forgetSuccessors } from "./session/refresh.ts";
+import { clearRevealablePins } from "./school/pupils/pins.ts";
+import { clearRefreshSuccessors } from "./session/refresh.ts";
 import { pruneFeed } from "./snapshot/prune-feed.ts";
 import { pruneWebhooks } from "./webhooks/delivery-log.ts";
 import type { WebhookDispatcher } from "./webhooks/dispatch.ts";
@@ -41,8 +41,8 @@ const task = (name: string, everyMs: number, run: ScheduledTask["run"]): Schedul
 export const scheduledTasks = (webhooks: WebhookDispatcher): ScheduledTask[] => [
   task("dispatchWebhooks", SECOND / 4, webhooks.poll),
   task("linkEvents", 2 * SECOND, (call) => extendChains(call, { wait: false })),
-  task("forgetSuccessors", 5 * SECOND, forgetSuccessors),
-  task("forgetPins", 5 * SECOND, forgetPins),
+  task("forgetSuccessors", 5 * SECOND, clearRefreshSuccessors),
+  task("forgetPins", 5 * SECOND, clearRevealablePins),
   task("tendImports", 15 * SECOND, resumeAndPruneImports),
   task("advanceRequests", 20 * SECOND, advanceRequests),
   task("resumeSyncs", 30 * SECOND, resumeSyncs),
@@ -53,7 +53,7 @@ export const scheduledTasks = (webhooks: WebhookDispatcher): ScheduledTask[] => 
   task("escalateBreaches", MINUTE, escalateBreaches),
   task("detectBreaches", MINUTE, detectBreaches),
   task("patrolChains", MINUTE, verifyChainsInBackground),
-  task("passChildDeadlines", MINUTE, passChildDeadlines),
+  task("passChildDeadlines", MINUTE, expireChildStates),
   task("pruneFeed", 5 * MINUTE, pruneFeed),
   task("pruneOAuth", 5 * MINUTE, pruneOAuth),
   task("runDueRules", 5 * MINUTE, runDueRules),

@@ -24,7 +24,7 @@ import { createOperatorAuthenticator } from "./platform/keys/operator-tokens.ts"
 import { openPlatform } from "./platform/open-platform.ts";
 import type { Platform } from "./platform/platform.ts";
 import { SECOND, type Settings } from "./platform/settings.ts";
-import { assertBoundByPolicies } from "./platform/start-up-checks.ts";
+import { assertRowLevelSecurityApplies } from "./platform/start-up-checks.ts";
 import { openGauges } from "./platform/telemetry/gauges.ts";
 import { migrate } from "./schema/migrate.ts";
 import { checkCardFonts } from "./school/cards/fonts.ts";
@@ -91,7 +91,7 @@ async function routesOf(
 export async function startServer(options: ServerOptions): Promise<Server> {
   const { log, adminListen, scheduler = true, clock = () => new Date() } = options;
   await checkCardFonts(options.settings.cardFonts);
-  await assertBoundByPolicies(options.settings.databaseUrl);
+  await assertRowLevelSecurityApplies(options.settings.databaseUrl);
   const { apiListen, grpcListen, tls } = options;
   const listeners = await openListeners(
     apiListen,
@@ -111,7 +111,7 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   let scrape = async (): Promise<string> => "";
   let serving = false;
   const isReady = async (): Promise<boolean> =>
-    serving && ((await platform?.databaseAnswers()) ?? false);
+    serving && ((await platform?.isDatabaseUp()) ?? false);
   try {
     // The admin listener starts before the migration, so that a probe can tell a long migration from a dead process.
     admin =

@@ -3,7 +3,7 @@ import pg from "pg";
 import { countUnderOtherKeys } from "../../server/platform/keys/master-key-rotation.ts";
 import { unseal } from "../../server/platform/keys/sealing.ts";
 import { HOUR, SECOND } from "../../server/platform/settings.ts";
-import { assertBoundByPolicies } from "../../server/platform/start-up-checks.ts";
+import { assertRowLevelSecurityApplies } from "../../server/platform/start-up-checks.ts";
 import {
   BACKLOG,
   type Backlog,
@@ -64,7 +64,7 @@ const schema: Check = async (client) => {
 };
 
 const isolation: Check = async (client, { databaseUrl }) => {
-  await assertBoundByPolicies(databaseUrl);
+  await assertRowLevelSecurityApplies(databaseUrl);
   const open = await read<{ name: string }>(
     client,
     `select relname as name from pg_class where relnamespace = 'public'::regnamespace and relkind = 'r'

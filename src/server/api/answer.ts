@@ -40,7 +40,7 @@ export interface Endpoint extends Binding<ApiState> {
   /** The fields of the request that name a user. */
   readonly userFields: readonly DescField[];
   readonly rpc: string;
-  readonly rank: Priority;
+  readonly priority: Priority;
 }
 
 /** The system user whom audit events name as the actor, for each kind of operator token. */

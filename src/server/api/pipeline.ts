@@ -86,7 +86,7 @@ function endpointOf(binding: Binding<ApiState>, state: ApiState): Endpoint {
     state,
     rule,
     rpc,
-    rank: priorityOf(rule),
+    priority: priorityOf(rule),
     userFields: userFieldsOf(method.input),
   };
 }
@@ -106,13 +106,18 @@ interface StartedCall {
 
 function startCall(
   platform: Platform,
-  { rpc, rank, rule }: Endpoint,
+  { rpc, priority, rule }: Endpoint,
   context: HandlerContext,
 ): StartedCall {
   const metadata = metadataOfRpc(platform, context);
   const { requestId } = metadata;
   const traceparent = context.requestHeader.get("traceparent") ?? "";
-  const { span, finish, refusal } = takeLoadSlot(platform, { rpc, rank, requestId, traceparent });
+  const { span, finish, refusal } = takeLoadSlot(platform, {
+    rpc,
+    priority,
+    requestId,
+    traceparent,
+  });
   let crossTenant: Iterable<string> = [];
   return {
     async run(work) {

@@ -11,7 +11,7 @@ import { oauthServices } from "../oauth/services.ts";
 import { orgServices } from "../org/services.ts";
 import type { Binding } from "../platform/handlers.ts";
 import type { OperatorAuthenticator } from "../platform/keys/operator-tokens.ts";
-import { rosterServices } from "../school/services.ts";
+import { schoolServices } from "../school/services.ts";
 import { sessionServices } from "../session/services.ts";
 import { snapshotServices } from "../snapshot/services.ts";
 import type { SidecarState } from "../snapshot/sidecar-state.ts";
@@ -27,7 +27,7 @@ export const BINDINGS: readonly Binding<ApiState>[] = [
   ...identityServices,
   ...sessionServices,
   ...orgServices,
-  ...rosterServices,
+  ...schoolServices,
   ...importServices,
   ...connectorServices,
   ...classListServices,

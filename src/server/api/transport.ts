@@ -15,7 +15,7 @@ import { REASON_HEADER } from "../../access/reasons.ts";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
 import type { Binding } from "../platform/handlers.ts";
 import type { RequestListener } from "../platform/http/listeners.ts";
-import { arrival, REQUEST_ID_HEADER } from "../platform/http/request-metadata.ts";
+import { connectionInfoKey, REQUEST_ID_HEADER } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { accessRuleOf, isForSidecars } from "./access-rule.ts";
@@ -110,11 +110,11 @@ export function createRpcListener(options: TransportOptions): RequestListener {
 
 function contextValuesOf({ socket }: Parameters<RequestListener>[0]): ContextValues {
   const peerAddress = socket.remoteAddress ?? "";
-  return createContextValues().set(arrival, { requestId: newId(), peerAddress });
+  return createContextValues().set(connectionInfoKey, { requestId: newId(), peerAddress });
 }
 
 function setResponseHeaders({ responseHeader, values }: HandlerContext): void {
-  responseHeader.set(REQUEST_ID_HEADER, values.get(arrival).requestId);
+  responseHeader.set(REQUEST_ID_HEADER, values.get(connectionInfoKey).requestId);
   responseHeader.set("cache-control", "no-store");
 }
 

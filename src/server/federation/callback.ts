@@ -13,7 +13,7 @@ const CLOCK_TOLERANCE = MINUTE;
 const MAX_SUBJECT_LENGTH = 1000;
 const MAX_NAME_LENGTH = 200;
 
-async function useOnce(
+async function rejectReplay(
   call: Call,
   connectionId: string,
   { id, expiresAt }: NonNullable<Asserted["once"]>,
@@ -52,7 +52,7 @@ export async function handleCallback(
     throw new InvalidSsoResponse(
       `The subject must be 1 to ${MAX_SUBJECT_LENGTH} printable characters.`,
     );
-  if (once) await useOnce(call, connection.id, once);
+  if (once) await rejectReplay(call, connection.id, once);
   if (question.fresh && authenticatedAt < ssoState.startedAt - CLOCK_TOLERANCE)
     throw new InvalidSsoResponse(
       "The provider was asked to authenticate the person anew, and did not.",

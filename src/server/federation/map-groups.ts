@@ -13,9 +13,9 @@ import type { SsoConnection } from "../schema/tables/sso.ts";
  */
 export const sourceOf = ({ id }: SsoConnection): string => `sso:${id}`;
 
-type Enrollment = Pick<Membership, "orgId" | "role">;
-const among = (enrollments: readonly Enrollment[], { orgId, role }: Enrollment): boolean =>
-  enrollments.some((each) => each.orgId === orgId && each.role === role);
+type RoleAssignment = Pick<Membership, "orgId" | "role">;
+const among = (assignments: readonly RoleAssignment[], { orgId, role }: RoleAssignment): boolean =>
+  assignments.some((each) => each.orgId === orgId && each.role === role);
 
 /** Updates the roles that the connection assigned so that they match the user's groups. Other roles are left alone. */
 export async function mapGroups(
@@ -36,9 +36,9 @@ export async function mapGroups(
 
   await lockTenant(tx, tenantId);
   const held = await load();
-  const skip = (enrollment: Enrollment, why: string): Promise<void> =>
+  const skip = (assignment: RoleAssignment, why: string): Promise<void> =>
     audit(tx, "sso.mapping_skipped", userId, {
-      after: { connectionId: connection.id, orgId: enrollment.orgId, role: enrollment.role, why },
+      after: { connectionId: connection.id, orgId: assignment.orgId, role: assignment.role, why },
     });
   for (const { id, orgId, role } of held.filter(isSurplus)) {
     const owns = orgId === tenantId && role === ACCOUNT_ADMIN;

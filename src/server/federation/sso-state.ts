@@ -38,7 +38,7 @@ export interface SsoState {
 }
 
 /** What is stored under each of a flow's two secrets: `state` until the provider responds, and `ticket` after that. */
-interface Legs {
+interface StoredStates {
   readonly state: SsoState;
   readonly ticket: SsoState & { readonly asserted: Asserted };
 }
@@ -53,13 +53,13 @@ export function browserSecretOf({ metadata }: Call): string | undefined {
   return others.length === 0 && /^[\w-]{43}$/.test(value) ? value : undefined;
 }
 
-export async function saveSsoState<Leg extends keyof Legs>(
+export async function saveSsoState<Key extends keyof StoredStates>(
   call: Call,
-  leg: Leg,
+  key: Key,
   secret: string,
-  { intent, ...rest }: Legs[Leg],
+  { intent, ...rest }: StoredStates[Key],
 ): Promise<void> {
-  const hash = hashToken(`${leg} ${secret}`);
+  const hash = hashToken(`${key} ${secret}`);
   // Replicas of release 0.1.0 read the same rows during an upgrade, and know the intent as "errand".
   const content = JSON.stringify({ ...rest, errand: intent });
   const sealed = await seal(call.platform.settings.masterKey, `sso trip ${hash}`, content);
@@ -69,13 +69,13 @@ export async function saveSsoState<Leg extends keyof Legs>(
 }
 
 /** Loads and deletes the state that is stored under a secret, so that each secret works only once. */
-export async function takeSsoState<Leg extends keyof Legs>(
+export async function takeSsoState<Key extends keyof StoredStates>(
   call: Call,
-  leg: Leg,
+  key: Key,
   secret: string,
-): Promise<Legs[Leg] | undefined> {
+): Promise<StoredStates[Key] | undefined> {
   const { platform, now } = call;
-  const hash = hashToken(`${leg} ${secret}`);
+  const hash = hashToken(`${key} ${secret}`);
   const sql = "delete from sso_trips where hash = :hash and expires_at > :now returning sealed";
   const [row] = await queryAcrossTenants<{ sealed: string }>(call, "installation", sql, {
     hash,

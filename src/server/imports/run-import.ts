@@ -80,8 +80,8 @@ export async function runImport(
     sealedReport: null,
     percent: 0,
     attempts: 0,
-    turn: null,
-    heardAt: now,
+    claimId: null,
+    heartbeatAt: now,
   });
   await enqueue(tx, importRoster, { tenantId, importId });
   return {};
@@ -111,13 +111,13 @@ export async function getImport(
  * the import claimed and leave it alone.
  */
 async function claim(tx: TenantTx, id: string): Promise<Import | null> {
-  const turn = newId();
+  const claimId = newId();
   await takeClaims(tx, CLAIMS, {
     where: "id = :id and state = 'running' and (turn is null or heard_at <= :lapsed)",
-    set: "turn = :turn, attempts = attempts + 1",
-    parameters: { id, turn },
+    set: "turn = :claimId, attempts = attempts + 1",
+    parameters: { id, claimId },
   });
-  return tx.em.findOne(Import, { id, turn });
+  return tx.em.findOne(Import, { id, claimId });
 }
 
 /**
@@ -126,15 +126,15 @@ async function claim(tx: TenantTx, id: string): Promise<Import | null> {
  */
 async function finish(
   tx: TenantTx,
-  { id, turn }: Import,
+  { id, claimId }: Import,
   dryRun: boolean,
   { report, held }: RosterOutcome,
 ): Promise<void> {
   const passed = dryRun ? "previewed" : "applied";
   const state = report.errors.length > 0 ? "refused" : held ? "held" : passed;
   const sealedReport = await sealPart(tx, id, "report", toJson(ImportReportSchema, report));
-  const change = { state, sealedReport, sealedRun: null, percent: 100, turn: null } as const;
-  if ((await tx.em.nativeUpdate(Import, { id, turn: turn ?? id }, change)) === 0)
+  const change = { state, sealedReport, sealedRun: null, percent: 100, claimId: null } as const;
+  if ((await tx.em.nativeUpdate(Import, { id, claimId: claimId ?? id }, change)) === 0)
     throw new Error("The import was deleted, or another worker took it over.");
   if (state === "applied" || state === "refused")
     await tx.em.nativeDelete(ImportChunk, { importId: id });
@@ -144,14 +144,14 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
   const inTenant = <T>(step: (tx: TenantTx) => Promise<T>): Promise<T> =>
     inScope(call, { tenantId }, step);
   const mine = await inTenant((tx) => claim(tx, id));
-  if (!mine?.sealedRun || !mine.turn) return;
+  if (!mine?.sealedRun || !mine.claimId) return;
   const {
     caller: stored,
     dryRun,
     confirmed,
   } = await openPart<Run>(call, id, "run", mine.sealedRun);
   const caller = stored.impersonatorId ? { ...stored, staffId: stored.impersonatorId } : stored;
-  const { turn, source, userOptions: options } = mine;
+  const { claimId, source, userOptions: options } = mine;
   const files = await uploadedFiles(call, mine);
   const whole = options ? wholeOf(files) : WHOLE_ROSTER;
   const giveUp = (message: string): Promise<void> =>
@@ -164,10 +164,10 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
     );
 
   const note = (change: Partial<Import>): Promise<number> =>
-    inTenant(({ em }) => em.nativeUpdate(Import, { id, turn }, change));
+    inTenant(({ em }) => em.nativeUpdate(Import, { id, claimId }, change));
   let percent = 0;
   const renew = async (): Promise<boolean> =>
-    (await note({ percent: Math.floor(percent), heardAt: call.platform.clock() })) > 0;
+    (await note({ percent: Math.floor(percent), heartbeatAt: call.platform.clock() })) > 0;
 
   const readAndApply = async (): Promise<void> => {
     const run = {
@@ -196,7 +196,7 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
     await withHeartbeat(HEARTBEAT_MS, renew, readAndApply);
   } catch (error) {
     if (error instanceof Refusal) return await giveUp(error.message);
-    await note({ turn: null });
+    await note({ claimId: null });
     throw error;
   }
 }

@@ -107,7 +107,7 @@ export async function createImport(
     sealedFiles,
     percent: 0,
     attempts: 0,
-    heardAt: now,
+    heartbeatAt: now,
     createdAt: now,
   });
   return { importId: id, chunkBytes: CHUNK_BYTES };

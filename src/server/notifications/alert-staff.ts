@@ -2,7 +2,7 @@ import type { CrossTenantTx } from "../platform/db/transactions.ts";
 import { mailUser } from "../platform/messaging/mail.ts";
 import { Staff, User } from "../schema/tables/users.ts";
 
-const MAX_TOLD = 50;
+const MAX_RECIPIENTS = 50;
 
 /** Mails the platform's staff, with a link to a page of the console. */
 export async function alertStaff(
@@ -12,7 +12,7 @@ export async function alertStaff(
   text: string,
   page: string,
 ): Promise<void> {
-  const staff = await tx.em.find(Staff, {}, { limit: MAX_TOLD });
+  const staff = await tx.em.find(Staff, {}, { limit: MAX_RECIPIENTS });
   const action = { label: "Open the console", url: `${tx.platform.settings.publicUrl}${page}` };
   for (const user of await tx.em.find(User, {
     id: staff.map(({ userId }) => userId),

@@ -8,7 +8,7 @@ import { Tenant } from "../schema/tables/orgs.ts";
 import { Notification, type NotificationKind } from "../schema/tables/schools.ts";
 import type { User } from "../schema/tables/users.ts";
 
-const MAX_TOLD = 20;
+const MAX_RECIPIENTS = 20;
 
 /** Postern cannot control an email once it is sent, so these subjects name no child. */
 const SUBJECTS: Readonly<Record<NotificationKind, string>> = {
@@ -83,7 +83,7 @@ export async function notifyTeachers(
     .where("m.role", "=", "teacher")
     .where("u.state", "in", ["active", "paused"])
     .where(sql<boolean>`in_effect(m, ${now})`)
-    .limit(MAX_TOLD)
+    .limit(MAX_RECIPIENTS)
     .execute();
   await notify(tx, teachers.length > 0 ? teachers : await findOwners(tx), kind, pupilId);
 }

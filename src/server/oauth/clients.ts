@@ -65,7 +65,7 @@ function isRedirectUri(text: string): boolean {
   return protocol === "https:" ? username === "" : protocol.includes(".");
 }
 
-function mistakeIn(
+function invalidSettingIn(
   values: Values,
   isPublic: boolean,
 ): [field: keyof typeof FIELDS, message: string] | undefined {
@@ -105,7 +105,7 @@ async function assertMayControl(tx: CallerTx, { scopes, serviceAccountId }: Valu
 
 async function assertValid(tx: CallerTx, values: Values, isPublic: boolean): Promise<void> {
   await assertMayControl(tx, values);
-  const [field, message = ""] = mistakeIn(values, isPublic) ?? [];
+  const [field, message = ""] = invalidSettingIn(values, isPublic) ?? [];
   if (field) throw invalid({ field: `settings.${field}`, message });
 }
 
@@ -150,7 +150,7 @@ async function lockClient(tx: LockedTx, id: string): Promise<OAuthClient> {
  * Records the caller as the administrator who last saved the client. Sidecars let a client-credentials token do no more
  * than that administrator can, so those tokens are revoked when a different administrator saves the client.
  */
-async function takeOver({ em, caller }: CallerTx, client: OAuthClient): Promise<void> {
+async function recordSavedBy({ em, caller }: CallerTx, client: OAuthClient): Promise<void> {
   if (client.savedBy !== caller.userId)
     await em.nativeDelete(OAuthToken, { clientId: client.id, grantId: null });
   await em.update(OAuthClient, client, { savedBy: caller.userId });
@@ -198,7 +198,7 @@ export async function updateClient(
   );
   await assertValid(tx, { ...old, ...changes }, !old.secretHash);
   const client = await em.update(OAuthClient, old, changes);
-  await takeOver(tx, client);
+  await recordSavedBy(tx, client);
   const after = valuesIn(client);
   const changed = (key: keyof Values): boolean => !isDeepStrictEqual(before[key], after[key]);
   if ((["scopes", "audiences", "serviceAccountId", "trusted"] as const).some(changed)) {
@@ -224,7 +224,7 @@ export async function rotateClientSecret(
   if (!client.secretHash)
     throw new Refusal("WRONG_STATE", { message: "A public client has no secret." });
   await assertMayControl(tx, client);
-  await takeOver(tx, client);
+  await recordSavedBy(tx, client);
   const secret = newOpaqueToken("client");
   const oldSecretEndsAt = after(tx.now, overlap ? durationMs(overlap) : 0);
   await tx.em.update(OAuthClient, client, {

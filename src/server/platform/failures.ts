@@ -5,7 +5,7 @@ import { Refusal } from "./refusal.ts";
 import { SECOND } from "./settings.ts";
 
 /** Network errors, and the SQLSTATEs for lost connections, exhaustion, shutdown and deadlock. */
-const PASSING_CODES = /^(?:E[A-Z_]+|(?:08|40|53|57)[0-9A-Z]{3})$/;
+const TRANSIENT_CODES = /^(?:E[A-Z_]+|(?:08|40|53|57)[0-9A-Z]{3})$/;
 const LOST_CONNECTION = /^(?:Connection terminated|timeout exceeded|Client .* not queryable)/;
 
 function property(error: unknown, name: string): string | undefined {
@@ -38,10 +38,10 @@ export function describeFailure(error: unknown): object {
 export function asRefusal(error: unknown, log: Logger, requestId: string): Refusal {
   if (error instanceof Refusal) return error;
   log.error({ requestId, failure: describeFailure(error) }, "call failed");
-  const passing =
-    PASSING_CODES.test(property(error, "code") ?? "") &&
+  const transient =
+    TRANSIENT_CODES.test(property(error, "code") ?? "") &&
     !property(error, "code")?.startsWith("ERR_");
-  return passing || LOST_CONNECTION.test(property(error, "message") ?? "")
+  return transient || LOST_CONNECTION.test(property(error, "message") ?? "")
     ? new Refusal("UNAVAILABLE", { retryAfterMs: SECOND })
     : new Refusal("INTERNAL");
 }

@@ -45,7 +45,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       keyCache: { public: new Map(), private: new Map() },
       auditKey: createAuditKeyLoader(pools),
       waitForSidecars: createBarrier(pools, notifyListener),
-      databaseAnswers: createDatabaseProbe(jobs),
+      isDatabaseUp: createDatabaseProbe(jobs),
       hashTiming: {},
       jobs,
       rateLimits,

@@ -46,7 +46,7 @@ export interface Platform extends Environment, Pools {
   auditKey(): Promise<ChainKey>;
   /** Resolves once every sidecar has applied all committed changes, or has lost its lease. */
   waitForSidecars(): Promise<unknown>;
-  databaseAnswers(): Promise<boolean>;
+  isDatabaseUp(): Promise<boolean>;
   readonly rateLimits: RateLimits;
   readonly hashing: LimitFunction;
   /** How long the latest check of one of our own password hashes took. */

@@ -7,7 +7,7 @@ const UNBOUND_ROLES = `
   where (rolsuper or rolbypassrls) and rolname in (session_user, 'postern_app', 'postern_gate') order by 2 desc`;
 
 /** Throws if the database login, or a role that the server switches to, bypasses row-level security. */
-export async function assertBoundByPolicies(databaseUrl: string): Promise<void> {
+export async function assertRowLevelSecurityApplies(databaseUrl: string): Promise<void> {
   const client = new pg.Client({
     connectionString: databaseUrl,
     connectionTimeoutMillis: 10 * SECOND,

@@ -17,7 +17,7 @@ export type ErasurePolicy = {
 } & (
   | { readonly whose?: undefined; readonly action?: undefined }
   | {
-      /** An SQL condition that selects the user's rows. Build it with `theirs` and `atTheirAddress`. */
+      /** An SQL condition that selects the user's rows. Build it with `isSubject` and `isSubjectsEmail`. */
       readonly whose: string;
       /**
        * "kept" is for a table with no personal columns. "purged" rows are deleted only once the account can no longer
@@ -53,16 +53,16 @@ export interface Lifecycle {
 }
 
 /** SQL: the column holds the id of one of the users who are being exported or erased. */
-export const theirs = (column = "user_id"): string => `${column} = any(:ids::uuid[])`;
+export const isSubject = (column = "user_id"): string => `${column} = any(:ids::uuid[])`;
 
 /**
  * SQL: the column holds an email address of the user who is being exported or erased. A tenant can give a managed user
  * any address, so a managed user's address matches only that tenant's rows.
  */
-export const atTheirAddress = (column: string): string =>
+export const isSubjectsEmail = (column: string): string =>
   `(${column} in (select json_array_elements_text(:addresses)) and (:homeId::uuid is null or tenant_id = :homeId))`;
 
-export const DELETED_WITH_USER: ErasurePolicy = { whose: theirs(), action: "deleted" };
+export const DELETED_WITH_USER: ErasurePolicy = { whose: isSubject(), action: "deleted" };
 
 /** For rows that are about no user, and for rows that are encrypted and deleted within days. */
 export const NOT_PERSONAL: ErasurePolicy = {};

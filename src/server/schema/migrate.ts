@@ -6,13 +6,13 @@ import { MIGRATIONS, openOrm } from "./orm.ts";
  * Takes the lock that lets one migrator run at a time. The lock is released at once if its holder is killed, and after
  * two minutes of silence if its holder freezes or loses its network.
  */
-const TAKE_TURN = `
+const LOCK_MIGRATIONS = `
   set local idle_in_transaction_session_timeout = '2min';
   select pg_advisory_xact_lock(hashtext('postern migrate'))`;
 
-function inTurn<T>(orm: MikroORM, work: (em: EntityManager) => Promise<T>): Promise<T> {
+function withMigrationLock<T>(orm: MikroORM, work: (em: EntityManager) => Promise<T>): Promise<T> {
   return orm.em.transactional(async (em) => {
-    await em.execute(TAKE_TURN);
+    await em.execute(LOCK_MIGRATIONS);
     return work(em);
   });
 }
@@ -21,10 +21,10 @@ function inTurn<T>(orm: MikroORM, work: (em: EntityManager) => Promise<T>): Prom
 export async function migrate(databaseUrl: string): Promise<string[]> {
   const orm = await openOrm(databaseUrl, 2);
   try {
-    const applied = await inTurn(orm, (em) =>
+    const applied = await withMigrationLock(orm, (em) =>
       orm.migrator.up({ transaction: em.getTransactionContext() }),
     );
-    await inTurn(orm, () => migrateJobQueue(databaseUrl, orm));
+    await withMigrationLock(orm, () => migrateJobQueue(databaseUrl, orm));
     return applied.map(({ name }) => name);
   } finally {
     await orm.close();

@@ -93,7 +93,10 @@ export function assertNotArchivedPupil({ state }: User): void {
  * them. Enrollments as a student are exempt, even in colleagues' classes. Otherwise nobody could print login cards for
  * a synced class.
  */
-export async function assertAbovePupils(tx: CallerTx, userIds: readonly string[]): Promise<void> {
+export async function assertAuthorityOverPupils(
+  tx: CallerTx,
+  userIds: readonly string[],
+): Promise<void> {
   if (userIds.length === 0) return;
   const { em, tenantId } = tx;
   const rows = await em.joins

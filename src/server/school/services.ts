@@ -38,7 +38,7 @@ import { signInWithPin } from "./pupils/pin-sign-in.ts";
 import { issuePins, printLoginCards, revealPins } from "./pupils/pins.ts";
 import { createSchool, getSchoolPolicy, updateSchoolPolicy } from "./schools.ts";
 
-export const rosterServices = [
+export const schoolServices = [
   ...bind(PinService, {
     signInWithPin: withoutCaller(signInWithPin),
     issuePins: withCaller(issuePins),

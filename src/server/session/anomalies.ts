@@ -8,7 +8,7 @@ import { Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { lockUserCredentials } from "./user-lock.ts";
 
-export interface Sighting {
+export interface AnomalyReport {
   readonly credentialId: string;
   readonly address: string;
   /** What the request named outside the session's tenant: ids of orgs or users, or a tenant's slug. */
@@ -38,7 +38,7 @@ export function hasChangedCountry({ platform }: Call, country: string, address: 
  */
 export async function handleAnomaly(
   call: Call,
-  { credentialId: id, address, outside }: Sighting,
+  { credentialId: id, address, outside }: AnomalyReport,
 ): Promise<void> {
   const country = call.platform.geoIp.locate(address)?.country;
   if (country === undefined && outside.length === 0) return;

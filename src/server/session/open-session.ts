@@ -75,7 +75,7 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
   const limits = limitsOf(tx, await policyOf(tx, tenantId), input.remembered);
   if (after(input.authenticatedAt, limits.absolute) <= tx.now)
     throw new Refusal("SIGN_IN_REQUIRED");
-  await makeRoom(tx, input, cap - 1);
+  await evictSurplusSessions(tx, input, cap - 1);
   if (input.provider === PIN_PROVIDER) limits.idle = Math.min(limits.idle, PUPIL_IDLE);
   const grant = await addSession(tx, input, limits);
   const { id } = grant.session;
@@ -138,7 +138,7 @@ async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Pro
     throw new Refusal("PARENTAL_CONSENT_REQUIRED");
 }
 
-async function makeRoom(
+async function evictSurplusSessions(
   tx: Tx,
   { userId, tenantId, tenantRestricted = false }: NewSession,
   keep: number,

@@ -109,7 +109,7 @@ async function answerReuse(
 }
 
 /** Deletes the encrypted successor of each used refresh token once the window for repeating the refresh has passed. */
-export async function forgetSuccessors(call: Call): Promise<void> {
+export async function clearRefreshSuccessors(call: Call): Promise<void> {
   const usedAt = { $lt: after(call.now, -call.platform.settings.refreshRepeatWindow) };
   await acrossTenants(call, "background", ({ em }) =>
     em.nativeUpdate(

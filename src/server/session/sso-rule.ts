@@ -4,7 +4,7 @@ import type { Tx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { PIN_PROVIDER } from "./credential-row.ts";
 
-interface Arrival {
+interface SignInSource {
   readonly userId: string;
   readonly provider?: string | undefined;
   readonly connectionId?: string | null | undefined;
@@ -23,7 +23,7 @@ const RULE = `
 export async function checkSsoRule(
   { em, now }: Tx,
   tenantId: string,
-  { userId, provider = "", connectionId }: Arrival,
+  { userId, provider = "", connectionId }: SignInSource,
 ): Promise<"free" | "owner" | "barred"> {
   if (connectionId || provider === PIN_PROVIDER) return "free";
   const [rule] = await em.execute<{ guardian: boolean; owner: boolean }[]>(RULE, {
@@ -35,10 +35,10 @@ export async function checkSsoRule(
   return rule.owner && ["password", "passkey", "proxy"].includes(provider) ? "owner" : "barred";
 }
 
-export async function applySsoRule(tx: Tx, tenantId: string, arrival: Arrival): Promise<void> {
-  const status = await checkSsoRule(tx, tenantId, arrival);
+export async function applySsoRule(tx: Tx, tenantId: string, source: SignInSource): Promise<void> {
+  const status = await checkSsoRule(tx, tenantId, source);
   if (status === "barred") throw new Refusal("SSO_REQUIRED");
   if (status === "free") return;
-  const { userId, provider = "" } = arrival;
+  const { userId, provider = "" } = source;
   await audit(tx, "sso.bypassed", userId, { tenantId, actor: { userId }, after: { provider } });
 }

@@ -19,10 +19,10 @@ export type LoadQueue = <T>(call: Call, tenantId: string, work: () => Promise<T>
 
 /** Trees and snapshots each get half of the connections, so that no session's load waits behind a large tree. */
 export function createLoadQueue(kind: keyof typeof MAX_QUEUED_MS): LoadQueue {
-  const inTurn = fairLimiter(SNAPSHOT_CONNECTIONS / 2);
+  const limitPerTenant = fairLimiter(SNAPSHOT_CONNECTIONS / 2);
   return ({ metadata }, tenantId, work) => {
     const queuedAt = performance.now();
-    return inTurn(tenantId, () => {
+    return limitPerTenant(tenantId, () => {
       if (metadata.signal?.aborted || performance.now() - queuedAt > MAX_QUEUED_MS[kind])
         throw new Refusal("OVERLOADED", { retryAfterMs: SECOND });
       return work();

@@ -18,8 +18,8 @@ import {
   auditApplication,
   type Fields,
   findApplication,
+  notifyDispatchers,
   type OwnerTx,
-  wakeSenders,
 } from "./edit-applications.ts";
 import { TEST_EVENT } from "./event-types.ts";
 
@@ -29,7 +29,7 @@ const KEPT_FOR = 30 * DAY;
  * The state of a newly queued delivery. Its time is the one that the database triggers give to ordinary events: due
  * at once, but after consent withdrawals, which the triggers queue at time 0.
  */
-const AFRESH = { state: "pending", attempts: 0, nextAttemptAt: new Date(1000) } as const;
+const NEWLY_QUEUED = { state: "pending", attempts: 0, nextAttemptAt: new Date(1000) } as const;
 
 const states = mapEnum<DeliveryState, pb.WebhookDeliveryState>(pb.WebhookDeliveryState);
 const errors = mapEnum<WebhookError, pb.WebhookError>(pb.WebhookError);
@@ -81,7 +81,7 @@ export async function sendTestEvent(
   const { em, tenantId } = tx;
   const application = await findEnabled(tx, applicationId);
   const delivery = await em.add(WebhookDelivery, {
-    ...AFRESH,
+    ...NEWLY_QUEUED,
     id: newId(),
     tenantId,
     applicationId,
@@ -91,7 +91,7 @@ export async function sendTestEvent(
     lastStatus: 0,
   });
   await auditApplication(tx, application, "tested", {});
-  await wakeSenders(tx);
+  await notifyDispatchers(tx);
   return { delivery: deliveryMessage(delivery) };
 }
 
@@ -101,9 +101,10 @@ export async function replayWebhookDelivery(
 ): Promise<{ delivery: pb.WebhookDelivery }> {
   const application = await findEnabled(tx, applicationId);
   const which = { id: deliveryId, applicationId };
-  if ((await tx.em.nativeUpdate(WebhookDelivery, which, AFRESH)) === 0) throw notFound("delivery");
+  if ((await tx.em.nativeUpdate(WebhookDelivery, which, NEWLY_QUEUED)) === 0)
+    throw notFound("delivery");
   await auditApplication(tx, application, "replayed", { after: { deliveryId } });
-  await wakeSenders(tx);
+  await notifyDispatchers(tx);
   return { delivery: deliveryMessage(await tx.em.findOneOrFail(WebhookDelivery, which)) };
 }
 
@@ -115,10 +116,10 @@ export async function replayFailedWebhookDeliveries(
   const replayed = await tx.em.nativeUpdate(
     WebhookDelivery,
     { applicationId, state: "failed" },
-    AFRESH,
+    NEWLY_QUEUED,
   );
   await auditApplication(tx, application, "replayed", { after: { replayed } });
-  await wakeSenders(tx);
+  await notifyDispatchers(tx);
   return { replayed };
 }
 

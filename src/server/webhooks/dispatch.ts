@@ -12,27 +12,27 @@ const POLL_EVERY = 5 * SECOND;
 /** The most applications that one replica sends to at once. */
 const MAX_CONCURRENT_APPLICATIONS = 200;
 /** A sender starts no new batch after this long, so that a long queue cannot keep other applications waiting. */
-const TURN = 30 * SECOND;
+const MAX_SENDING_TIME = 30 * SECOND;
 /** The pause after a whole batch has failed, so that a long queue does not hammer an endpoint that is down. */
-const REST = 2 * SECOND;
+const PAUSE_AFTER_FAILURE = 2 * SECOND;
 
 const WAITING = `
 select id, tenant_id as "tenantId" from applications a where enabled and exists (
   select from webhook_deliveries where application_id = a.id and state = 'pending' and next_attempt_at <= :now offset 0)
 order by random() limit ${2 * MAX_CONCURRENT_APPLICATIONS}`;
 
-/** Sends an application's due deliveries, batch by batch, for up to `TURN`. Returns whether there were any. */
+/** Sends an application's due deliveries, batch by batch, for up to `MAX_SENDING_TIME`. Returns whether there were any. */
 async function drain(platform: Platform, application: Recipient): Promise<boolean> {
   const { stopping: signal } = platform.jobs;
-  const endOfTurn = performance.now() + TURN;
+  const deadline = performance.now() + MAX_SENDING_TIME;
   let found = false;
-  while (!signal.aborted && performance.now() < endOfTurn) {
+  while (!signal.aborted && performance.now() < deadline) {
     const { tried, delivered } = await runAsSystem(platform, "jobs", (call) =>
       sendBatch(call, application),
     );
     found ||= tried > 0;
     if (tried < BATCH) break;
-    if (delivered === 0) await sleep(REST, undefined, { signal }).catch(() => {});
+    if (delivered === 0) await sleep(PAUSE_AFTER_FAILURE, undefined, { signal }).catch(() => {});
   }
   return found;
 }

@@ -86,7 +86,7 @@ export async function findApplication({ em, tenantId }: OwnerTx, id: string): Pr
  * Serialises changes to one owner's applications. It takes an advisory lock and not a row lock, so that events can
  * still be queued for the applications meanwhile.
  */
-async function takeTurn({ em, tenantId }: OwnerTx): Promise<void> {
+async function lockApplications({ em, tenantId }: OwnerTx): Promise<void> {
   await em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [
     `applications of ${tenantId}`,
   ]);
@@ -99,7 +99,7 @@ export async function createApplication(
   const { em, tenantId } = tx;
   const url = checkedUrl(tx, request.url);
   const eventTypes = checkedTypes(request.eventTypes);
-  await takeTurn(tx);
+  await lockApplications(tx);
   if ((await em.count(Application, { tenantId })) >= MAX_APPLICATIONS)
     throw limitReached(MAX_APPLICATIONS, "applications");
   const id = newId();
@@ -131,7 +131,7 @@ export async function updateApplication(
     "holds_personal_data",
     "enabled",
   ]);
-  await takeTurn(tx);
+  await lockApplications(tx);
   const old = await findApplication(tx, request.applicationId);
   const before = factsOf(old);
   // An unchanged URL is not validated again, so that an application can always be disabled.
@@ -147,12 +147,12 @@ export async function updateApplication(
     before,
     after: { ...factsOf(application), urlChanged },
   });
-  await wakeSenders(tx);
+  await notifyDispatchers(tx);
   return { application: applicationMessage(tx, application) };
 }
 
 /** Notifies the webhook dispatchers that deliveries may be due. PostgreSQL sends the notification at commit. */
-export async function wakeSenders({ em }: OwnerTx): Promise<void> {
+export async function notifyDispatchers({ em }: OwnerTx): Promise<void> {
   await em.execute("notify postern_webhooks");
 }
 
@@ -160,7 +160,7 @@ export async function rotateApplicationSecret(
   tx: OwnerTx,
   { applicationId, overlap }: Fields<pb.RotateApplicationSecretRequest>,
 ): Promise<{ application: pb.Application; secret: string }> {
-  await takeTurn(tx);
+  await lockApplications(tx);
   const old = await findApplication(tx, applicationId);
   const overlapMs = overlap ? durationMs(overlap) : DEFAULT_OVERLAP;
   const { secret, sealedSecret } = await newSecret(tx.platform, applicationId);
@@ -179,7 +179,7 @@ export async function deleteApplication(
   tx: OwnerTx,
   { applicationId }: Fields<pb.DeleteApplicationRequest>,
 ): Promise<object> {
-  await takeTurn(tx);
+  await lockApplications(tx);
   const application = await findApplication(tx, applicationId);
   await tx.em.nativeDelete(Application, applicationId);
   await auditApplication(tx, application, "deleted", { before: factsOf(application) });

@@ -61,8 +61,8 @@ async function signedHeaders(
   };
 }
 
-function errorOf({ message, passing }: OutboundFailure): WebhookError {
-  if (passing) return message.endsWith(" in time.") ? "timed_out" : "unreachable";
+function errorOf({ message, transient }: OutboundFailure): WebhookError {
+  if (transient) return message.endsWith(" in time.") ? "timed_out" : "unreachable";
   return message.endsWith(" bytes.") ? "answer_too_large" : "address_refused";
 }
 

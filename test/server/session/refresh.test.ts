@@ -1,7 +1,7 @@
 import { timestampMs } from "@bufbuild/protobuf/wkt";
 import { expect, test } from "vitest";
 import { DAY, SECOND } from "../../../src/server/platform/settings.ts";
-import { forgetSuccessors } from "../../../src/server/session/refresh.ts";
+import { clearRefreshSuccessors } from "../../../src/server/session/refresh.ts";
 import { outcome } from "../../support/api.ts";
 import { usePostern } from "../../support/postern.ts";
 
@@ -50,7 +50,7 @@ test("a repeat after 10 seconds ends the session, and that is kept and audited",
 test("a successor is kept only while a repeat may ask for it", async () => {
   await refresh(await signIn());
   const kept = async () => {
-    await postern.operate(forgetSuccessors);
+    await postern.operate(clearRefreshSuccessors);
     return (await postern.sql("select from refresh_tokens where sealed_successor is not null"))
       .length;
   };

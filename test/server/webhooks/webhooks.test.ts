@@ -8,9 +8,12 @@ import { DeletionReason } from "../../../src/gen/postern/compliance/v1/complianc
 import { audit } from "../../../src/server/platform/audit/audit.ts";
 import { acrossTenants } from "../../../src/server/platform/db/transactions.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../../src/server/platform/settings.ts";
-import { applicationsHolding, askApplication } from "../../../src/server/webhooks/ask.ts";
 import { pruneWebhooks } from "../../../src/server/webhooks/delivery-log.ts";
 import { EVENT_TYPES } from "../../../src/server/webhooks/event-types.ts";
+import {
+  applicationsHolding,
+  askApplication,
+} from "../../../src/server/webhooks/privacy-requests.ts";
 import { duration, mask, outcome, refusal } from "../../support/api.ts";
 import { useApplication, verifies } from "../../support/application.ts";
 import { describeInBrowser, useBrowser } from "../../support/browser.ts";

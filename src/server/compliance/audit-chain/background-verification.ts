@@ -7,12 +7,12 @@ import { tenantOf } from "./links.ts";
 import { isCursor, verifyStep } from "./verify.ts";
 
 /** One run is a second or two of work: up to 50,000 links. A single chain gets at most a fifth of the steps. */
-const STEPS_IN_ROUND = 50;
-const STEPS_IN_TURN = 10;
+const MAX_STEPS_PER_RUN = 50;
+const MAX_STEPS_PER_CHAIN = 10;
 
-const LONGEST_UNVISITED = `
+const LEAST_RECENTLY_VERIFIED = `
   select id, patrol_cursor as cursor from audit_chains
-  order by patrolled_at nulls first, id limit ${STEPS_IN_ROUND}`;
+  order by patrolled_at nulls first, id limit ${MAX_STEPS_PER_RUN}`;
 
 const RECORD = `
   insert into audit_faults (id, chain_id, kind, position, event_id)
@@ -70,12 +70,12 @@ export async function verifyChainsInBackground(call: Call): Promise<void> {
   const chains = await queryAcrossTenants<{ id: string; cursor: string }>(
     call,
     "audit chain",
-    LONGEST_UNVISITED,
+    LEAST_RECENTLY_VERIFIED,
   );
   let steps = 0;
   for (const chain of chains) {
-    if (steps >= STEPS_IN_ROUND || platform.jobs.stopping.aborted) break;
-    const end = Math.min(steps + STEPS_IN_TURN, STEPS_IN_ROUND);
+    if (steps >= MAX_STEPS_PER_RUN || platform.jobs.stopping.aborted) break;
+    const end = Math.min(steps + MAX_STEPS_PER_CHAIN, MAX_STEPS_PER_RUN);
     let cursor = isCursor(chain.cursor) ? chain.cursor : "";
     do {
       const step = await verifyStep(call, chain.id, cursor);

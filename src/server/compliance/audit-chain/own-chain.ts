@@ -6,7 +6,7 @@ import { badToken, fetchPageBy } from "../../platform/db/paging.ts";
 import { queryInScope } from "../../platform/db/pools.ts";
 import { publicJwkOf } from "../../platform/keys/audit-key.ts";
 import { invalid } from "../../platform/refusal.ts";
-import { checkSavedCheckpoints } from "./check-kept.ts";
+import { checkSavedCheckpoints } from "./check-saved-checkpoints.ts";
 import { signHeads } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
 import { type ChainFault, describeFault, inOrder } from "./faults.ts";

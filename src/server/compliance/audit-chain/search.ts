@@ -10,7 +10,7 @@ import { EVENT_TIME } from "./links.ts";
  * The most events whose details are searched for one page. The details have no search index, because an index would be
  * one more copy of personal data to erase.
  */
-const REACH = 20_000;
+const MAX_SEARCHED_EVENTS = 20_000;
 const TIME_LIMIT_SECONDS = 10;
 const QUERY_CANCELED = "57014";
 
@@ -61,8 +61,8 @@ const found = (events: string, details: string): string => `
   left join lateral (select origin, content from audit_details where event_id = e.id offset 0) d on true
   where ${details || "true"} order by e.tenant_id desc, e.id desc limit :limit`;
 
-const edgeOfReach = (events: string): string =>
-  `select id from audit_events where ${events} ${NEWEST_FIRST} offset ${REACH - 1} limit 1`;
+const oldestSearchedEvent = (events: string): string =>
+  `select id from audit_events where ${events} ${NEWEST_FIRST} offset ${MAX_SEARCHED_EVENTS - 1} limit 1`;
 
 function explainTimeout(error: unknown): never {
   if (!(error instanceof Error) || Reflect.get(error, "code") !== QUERY_CANCELED) throw error;
@@ -95,8 +95,9 @@ export async function searchEvents(
     const events = onEvent(tenantId, filter, lastId);
     // The oldest event to search is fixed first, so that an event written meanwhile cannot leave a gap between pages.
     if (details)
-      edge = (await em.execute<{ id: string }[]>(edgeOfReach(events), { ...values, lastId }))[0]
-        ?.id;
+      edge = (
+        await em.execute<{ id: string }[]>(oldestSearchedEvent(events), { ...values, lastId })
+      )[0]?.id;
     const within = edge ? `${events} and id >= :edge` : events;
     return em.execute<FoundEvent[]>(found(within, details), { ...values, lastId, limit, edge });
   }).catch(explainTimeout);

@@ -3,8 +3,8 @@ import { isId } from "../../../access/ids.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
-import { checkSavedCheckpoints, type SavedCheckpoints } from "./check-kept.ts";
 import { BATCH, checkLinks, LOCK_PRUNING } from "./check-links.ts";
+import { checkSavedCheckpoints, type SavedCheckpoints } from "./check-saved-checkpoints.ts";
 import { anchorOf } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
 import { type ChainFault, faultAt, inOrder } from "./faults.ts";
@@ -13,17 +13,17 @@ import { chainOf, OUTSIDE_TENANTS, tenantOf } from "./links.ts";
 export type { ChainFault };
 
 /** The search for unchained events reads only ids, so its batches can be larger. */
-const STRAY_BATCH = 10 * BATCH;
+const UNCHAINED_BATCH = 10 * BATCH;
 
 /**
  * SQL: finds the first event of a batch that is neither in the chain nor queued for it. It is a single statement, so an
  * event that is being appended at that moment is seen either in the queue or in the chain.
  */
-const strays = (tenantId: string | null, after: string | undefined): string => `
+const findUnchainedEvent = (tenantId: string | null, after: string | undefined): string => `
   with batch as (
     select id from audit_events where tenant_id ${tenantId === null ? "is null" : "= :tenantId"}
-    ${after ? "and id > :after" : ""} order by tenant_id, id limit ${STRAY_BATCH})
-  select (select id from batch order by id offset ${STRAY_BATCH - 1}) as last, array(
+    ${after ? "and id > :after" : ""} order by tenant_id, id limit ${UNCHAINED_BATCH})
+  select (select id from batch order by id offset ${UNCHAINED_BATCH - 1}) as last, array(
     select id::text from batch
     where not exists (select from audit_links where event_id = batch.id and chain_id = :chainId
         and position > :pruned offset 0)
@@ -64,7 +64,10 @@ export async function verifyStep(call: Call, chainId: string, cursor: string): P
     await tx.em.execute(LOCK_PRUNING);
     const pruned = (await anchorOf(tx, key, chainId))?.position ?? 0;
     const values = { chainId, tenantId, after, pruned };
-    return tx.em.execute<{ last: string | null; ids: string[] }[]>(strays(tenantId, after), values);
+    return tx.em.execute<{ last: string | null; ids: string[] }[]>(
+      findUnchainedEvent(tenantId, after),
+      values,
+    );
   });
   return {
     faults: (found?.ids ?? []).map((eventId) => faultAt(chainId, "inserted", 0, { eventId })),

@@ -106,7 +106,7 @@ export function recordAuthorityNotice(
   });
 }
 
-function untold(breach: Breach): string[] {
+function partiesNotNotified(breach: Breach): string[] {
   const { personalDataAffected, highRisk, tenantIds, tenantsNotifiedAt, subjectsNotifiedAt } =
     breach;
   return [
@@ -122,7 +122,7 @@ export function resolveBreach(
 ): Changed {
   return changeBreach(call, breachId, async (tx, breach) => {
     assertAssessed(breach);
-    const parties = untold(breach).join(" or ");
+    const parties = partiesNotNotified(breach).join(" or ");
     if (parties !== "" && reasonNotNotified.trim() === "")
       throw invalid({
         field: "reason_not_notified",

@@ -98,7 +98,7 @@ export async function moveChild(
 }
 
 /** Handles a child whose consent state has expired. Returns true if the child's account must be erased. */
-async function passDeadline(tx: TenantTx, userId: string): Promise<boolean> {
+async function expireChildState(tx: TenantTx, userId: string): Promise<boolean> {
   const child = await lockChild(tx, userId);
   if (!child?.stateEndsAt || child.stateEndsAt > tx.now) return false;
   if (child.state !== "pending") await moveChild(tx, child, "archived");
@@ -117,7 +117,7 @@ const MAX_DUE_AT_ONCE = 500;
  * Handles the children whose consent state has expired. Each child gets a separate transaction, so that one failure
  * does not block the others.
  */
-export async function passChildDeadlines(call: Call): Promise<void> {
+export async function expireChildStates(call: Call): Promise<void> {
   const due = await acrossTenants(call, "background", ({ em, now }) =>
     em.find(
       ParentalConsent,
@@ -127,7 +127,7 @@ export async function passChildDeadlines(call: Call): Promise<void> {
   );
   await attemptEach(due, ({ tenantId, userId }) =>
     acrossTenants(call, "personal data", async (tx) => {
-      if (await narrow(tx, { tenantId }, (inTenant) => passDeadline(inTenant, userId)))
+      if (await narrow(tx, { tenantId }, (inTenant) => expireChildState(inTenant, userId)))
         await eraseUser(tx, { tenantId, subjectId: userId, requesterId: SYSTEM_USERS.jobs });
     }),
   );

@@ -126,7 +126,7 @@ async function leaveTenants(tx: WithCaller<CrossTenantTx>): Promise<string[]> {
 }
 
 /** Removes the writer's name, and any email addresses and phone numbers, from a feedback comment. */
-function withoutWriter(comment: string, { displayName }: User): string {
+function anonymiseComment(comment: string, { displayName }: User): string {
   const names = displayName
     .split(/\s+/)
     .filter(({ length }) => length > 1)
@@ -160,7 +160,7 @@ export async function deleteMyAccount(
     await em.insert(DeletionFeedback, {
       id: randomUUID(),
       reason,
-      comment: withoutWriter(request.comment, user),
+      comment: anonymiseComment(request.comment, user),
       month: now.toISOString().slice(0, 7),
     });
     // If the account was deleted and restored before, that erasure may still be waiting for an application. Changing

@@ -1,9 +1,9 @@
 import { PREFER_INDEXES } from "../../imports/engine/write-changes.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { theirs } from "../../schema/lifecycle.ts";
+import { isSubject } from "../../schema/lifecycle.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { EVENTS_ABOUT_THEM, MADE_BY_THEM } from "./audit-trail.ts";
+import { EVENTS_ABOUT_SUBJECT, MADE_BY_SUBJECT } from "./audit-trail.ts";
 import { managedBy, OF_TENANT, type Subject, within } from "./subject.ts";
 import { type Table, tablesOf } from "./tables.ts";
 
@@ -23,10 +23,10 @@ async function eraseAudit({ em }: CrossTenantTx, subject: Subject): Promise<void
     or mentions && array(select json_array_elements_text(:fingerprints)) and (:homeId::uuid is null or tenant_id = :homeId))`;
   const statements = [
     `update audit_details set origin = null where origin is not null ${scope} and event_id in (
-      select id from audit_events where ${MADE_BY_THEM}
-      union all select id from (${EVENTS_ABOUT_THEM}) about where actor_id is null or actor_id in (select id from users where kind = 'system'))`,
+      select id from audit_events where ${MADE_BY_SUBJECT}
+      union all select id from (${EVENTS_ABOUT_SUBJECT}) about where actor_id is null or actor_id in (select id from users where kind = 'system'))`,
     `update audit_details set content = null, mentions = '{}' where content is not null ${scope} and event_id in (
-      select id from (${EVENTS_ABOUT_THEM}) about
+      select id from (${EVENTS_ABOUT_SUBJECT}) about
       union all select id from audit_events where target_id = any(array(select id from orgs where ${Org.lifecycle.erasure.erasedWhere}))
       union all select event_id from audit_details where ${mentioned})`,
   ];
@@ -71,7 +71,7 @@ export async function eraseSubject(
   if (purge) {
     const scope = subject.account ? "" : "and tenant_id = :tenantId";
     await tx.em.execute(
-      `update tenant_users set left_at = :now where ${theirs()} and left_at is null ${scope}`,
+      `update tenant_users set left_at = :now where ${isSubject()} and left_at is null ${scope}`,
       { ...subject, now: tx.now },
     );
   }

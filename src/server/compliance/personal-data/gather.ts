@@ -1,9 +1,9 @@
 import { idsIn } from "../../platform/audit/audit.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
-import { theirs } from "../../schema/lifecycle.ts";
+import { isSubject } from "../../schema/lifecycle.ts";
 import { Factor } from "../../schema/tables/factors.ts";
-import { THEIR_EVENTS } from "./audit-trail.ts";
+import { SUBJECTS_EVENTS } from "./audit-trail.ts";
 import { managedBy, OF_TENANT, type Subject, within } from "./subject.ts";
 import { type Table, tablesOf } from "./tables.ts";
 
@@ -31,11 +31,11 @@ export function queriesAbout(tx: CrossTenantTx, subject: Subject): [kind: string
       return [
         [
           name,
-          `select to_jsonb(e) as row from (${THEIR_EVENTS}) e where ${within(subject, table, "true")} order by id`,
+          `select to_jsonb(e) as row from (${SUBJECTS_EVENTS}) e where ${within(subject, table, "true")} order by id`,
         ],
       ];
     // A tenant's request covers the `users` row of an account that it does not manage only while the user is a member.
-    const asMember = `id in (select user_id from tenant_users where ${theirs()} and tenant_id = :tenantId and left_at is null)`;
+    const asMember = `id in (select user_id from tenant_users where ${isSubject()} and tenant_id = :tenantId and left_at is null)`;
     const where = within(subject, table, table.whose) ?? (name === "users" ? asMember : undefined);
     return where === undefined || LEFT_OUT.includes(name) ? [] : [[name, rowsOf(table, where)]];
   });

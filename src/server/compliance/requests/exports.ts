@@ -12,7 +12,7 @@ import { Consent } from "../../schema/tables/consent.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { Demographics, Pupil } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
-import { applicationsHolding } from "../../webhooks/ask.ts";
+import { applicationsHolding } from "../../webhooks/privacy-requests.ts";
 import { queriesAbout } from "../personal-data/gather.ts";
 import { subjectOf } from "../personal-data/subject.ts";
 import { auditRequest } from "./audit-request.ts";

@@ -7,7 +7,7 @@ import { TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest, PrivacyStep, type StepKind } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
 import { lockUserCredentials } from "../../session/user-lock.ts";
-import { applicationsHolding, type Holder } from "../../webhooks/ask.ts";
+import { applicationsHolding, type DataHolder } from "../../webhooks/privacy-requests.ts";
 import { auditRequest } from "./audit-request.ts";
 import { advanceRequest } from "./run-steps.ts";
 
@@ -38,7 +38,7 @@ export async function openRequest(tx: Tx, opening: Opening): Promise<PrivacyRequ
   return request;
 }
 
-async function tenantsReached(
+async function affectedTenants(
   { em }: Tx,
   { tenantId, subjectId, kind }: PrivacyRequest,
 ): Promise<string[]> {
@@ -65,7 +65,7 @@ export async function startRequest(
   if (request.state !== "awaiting_approval") return;
   const { em, now } = tx;
   const erases = request.kind === "erasure" || request.kind === "tenant_deletion";
-  const step = (kind: StepKind, wait = 0, application?: Holder): PrivacyStep => ({
+  const step = (kind: StepKind, wait = 0, application?: DataHolder): PrivacyStep => ({
     id: newId(),
     requestId: request.id,
     kind,
@@ -76,7 +76,7 @@ export async function startRequest(
     nextAttemptAt: after(now, wait),
     doneAt: done.includes(kind) ? now : null,
   });
-  const applications = await applicationsHolding(tx, await tenantsReached(tx, request));
+  const applications = await applicationsHolding(tx, await affectedTenants(tx, request));
   await em.insertMany(PrivacyStep, [
     ...(erases ? [step("end_access"), step("anonymise")] : []),
     ...applications.map((each) => step("ask_application", 0, each)),

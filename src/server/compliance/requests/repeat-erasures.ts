@@ -69,8 +69,10 @@ async function repeatForAccount(tx: CrossTenantTx, subjectId: string): Promise<R
   // Only an active user can be deleted. The user was active when they deleted the account, so undo any other state that
   // the backup holds.
   const user = await lockUser(tx, subjectId);
-  const wayBack = (["activated", "resumed", "reinstated"] as const).find((way) => canBe(user, way));
-  if (wayBack) await transition(tx, user, wayBack);
+  const reactivation = (["activated", "resumed", "reinstated"] as const).find((way) =>
+    canBe(user, way),
+  );
+  if (reactivation) await transition(tx, user, reactivation);
   const opening = { kind: "erasure", tenantId: null, subjectId, requesterId } as const;
   await startErasure(tx, await openRequest(tx, opening));
   await eraseSubject(tx, await subjectOf(tx, subjectId, null), false);

@@ -15,7 +15,7 @@ import { after, inWords } from "../../platform/time.ts";
 import { PrivacyRequest, PrivacyStep } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
 import { lockUser, lockUserCredentials } from "../../session/user-lock.ts";
-import { type Answer, askApplication } from "../../webhooks/ask.ts";
+import { type ApplicationReply, askApplication } from "../../webhooks/privacy-requests.ts";
 import {
   eraseSubject,
   eraseTenant,
@@ -109,7 +109,7 @@ async function ask(
   id: string,
   applicationId: string,
   requestId: string,
-): Promise<Answer> {
+): Promise<ApplicationReply> {
   const { kind, data } = await acrossTenants(call, "personal data", async ({ em }) => {
     const {
       kind,
@@ -146,7 +146,7 @@ async function complete(
   tx: CrossTenantTx,
   id: string,
   requestId: string,
-  answer: Answer | undefined,
+  answer: ApplicationReply | undefined,
 ): Promise<void> {
   const { em, now } = tx;
   const { tenantId = null, subjectId, kind } = await em.findOneOrFail(PrivacyRequest, requestId);

@@ -22,7 +22,7 @@ const RETRY_AFTER = HOUR;
 type Mode = "when due" | "now" | "dry run";
 
 /** Copies the call with the current time. `call.now` is fixed when the call starts, and a run can take hours. */
-const presently = (call: Call): Call => ({ ...call, now: call.platform.clock() });
+const withCurrentTime = (call: Call): Call => ({ ...call, now: call.platform.clock() });
 
 /**
  * Claims a rule and records a new run. Returns null if the rule is not due, or another process has claimed it. A dry
@@ -81,10 +81,10 @@ async function work(call: Call, rule: Rule, run: RetentionRun): Promise<"done" |
       continue;
     }
     for (;;) {
-      const removed = await remove(presently(call), run.cutoff);
+      const removed = await remove(withCurrentTime(call), run.cutoff);
       if (removed === 0) break;
       run.counts[name] = (run.counts[name] ?? 0) + removed;
-      if (!(await acrossTenants(presently(call), "installation", (tx) => renew(tx, run))))
+      if (!(await acrossTenants(withCurrentTime(call), "installation", (tx) => renew(tx, run))))
         return "interrupted";
     }
   }
@@ -122,7 +122,9 @@ async function finish(tx: CrossTenantTx, rule: Rule, run: RetentionRun): Promise
 
 async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun | null> {
   const { log, clock } = call.platform;
-  const run = await acrossTenants(presently(call), "installation", (tx) => begin(tx, rule, mode));
+  const run = await acrossTenants(withCurrentTime(call), "installation", (tx) =>
+    begin(tx, rule, mode),
+  );
   if (run === null) return null;
   const outcome = await work(call, rule, run).then(
     (state) => ({ state }),
@@ -137,7 +139,7 @@ async function runRule(call: Call, rule: Rule, mode: Mode): Promise<RetentionRun
     },
   );
   const finished = { ...run, ...outcome, finishedAt: clock() };
-  await acrossTenants(presently(call), "installation", (tx) => finish(tx, rule, finished));
+  await acrossTenants(withCurrentTime(call), "installation", (tx) => finish(tx, rule, finished));
   return finished;
 }
 

@@ -20,7 +20,7 @@ and not exists (select from guardians where user_id = u.id and state in ('claime
 and not exists (select from transfers where user_id = u.id)
 and not exists (select from staff where user_id = u.id)`;
 
-const SURVEY = [
+const UPDATE_ROLELESS_USERS = [
   `delete from roleless_users where not exists (select from users u where u.id = roleless_users.user_id and ${ROLELESS})`,
   `insert into roleless_users select id, :now from users u
    where not exists (select from roleless_users where user_id = u.id) and ${ROLELESS} order by id on conflict do nothing`,
@@ -32,7 +32,7 @@ const SURVEY = [
  */
 export async function recordRolelessUsers(call: Call): Promise<void> {
   const { now } = call;
-  for (const statement of SURVEY)
+  for (const statement of UPDATE_ROLELESS_USERS)
     await queryAcrossTenants(call, "background", statement, { now }, { timeout: "long" });
 }
 

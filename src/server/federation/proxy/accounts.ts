@@ -30,7 +30,7 @@ export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<
   for (const key of [`subject ${subject}`, `address ${email}`])
     await tx.em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [`proxy ${key}`]);
   const known = await tx.em.findOne(ProxyIdentity, { issuer, subject });
-  if (known) return followAddress(tx, known.userId, email);
+  if (known) return syncEmail(tx, known.userId, email);
 
   await dropUnverifiedClaim(tx, email);
   const user =
@@ -59,7 +59,7 @@ export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<
  * Updates the user's email address to the one that the proxy asserts, unless another account has that address. This is
  * needed because invitations go by address, and in proxy mode users cannot change their own address.
  */
-async function followAddress(tx: CrossTenantTx, userId: string, email: string): Promise<User> {
+async function syncEmail(tx: CrossTenantTx, userId: string, email: string): Promise<User> {
   const user = await lockUser(tx, userId);
   if (user.login === email || user.state !== "active") return user;
   await dropUnverifiedClaim(tx, email);

@@ -8,7 +8,7 @@ export interface SignatureCheck {
   readonly returnUrl: string;
 }
 
-export type Verdict = { readonly assertion: string } | { readonly fault: string };
+export type SignatureResult = { readonly assertion: string } | { readonly fault: string };
 
 /** Replaces node-saml's error messages, which quote the response and so must not reach the audit log. */
 function faultOf(error: unknown): string {
@@ -20,7 +20,12 @@ function faultOf(error: unknown): string {
   return "The assertion lacks a part that SAML requires.";
 }
 
-async function judge({ xml, certificates, audience, returnUrl }: SignatureCheck): Promise<Verdict> {
+async function verifySignature({
+  xml,
+  certificates,
+  audience,
+  returnUrl,
+}: SignatureCheck): Promise<SignatureResult> {
   try {
     const { profile } = await new SAML({
       issuer: audience,
@@ -41,5 +46,5 @@ async function judge({ xml, certificates, audience, returnUrl }: SignatureCheck)
 }
 
 parentPort?.on("message", async (check: SignatureCheck) =>
-  parentPort?.postMessage(await judge(check)),
+  parentPort?.postMessage(await verifySignature(check)),
 );

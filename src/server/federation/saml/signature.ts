@@ -5,24 +5,24 @@ import pLimit from "p-limit";
 import { Refusal } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { InvalidSsoResponse } from "../protocol.ts";
-import type { SignatureCheck, Verdict } from "./signature-worker.ts";
+import type { SignatureCheck, SignatureResult } from "./signature-worker.ts";
 
 const SCRIPT = new URL(`./signature-worker${extname(import.meta.url)}`, import.meta.url);
 /** The queue is long enough for a school whose users all sign in at once. */
 const MAX_WAITING = 200;
 const TIME_LIMIT = 20 * SECOND;
 
-const inTurn = pLimit(1);
+const oneAtATime = pLimit(1);
 let thread: Worker | undefined;
 
-async function ask(check: SignatureCheck): Promise<Verdict> {
+async function verifyInWorker(check: SignatureCheck): Promise<SignatureResult> {
   thread ??= new Worker(SCRIPT, { execArgv: [] });
   const asked = thread;
   const signal = AbortSignal.timeout(TIME_LIMIT);
   try {
     asked.postMessage(check);
-    const [verdict] = await once(asked, "message", { signal });
-    return verdict;
+    const [result] = await once(asked, "message", { signal });
+    return result;
   } catch (error) {
     thread = undefined;
     await asked.terminate();
@@ -37,8 +37,8 @@ async function ask(check: SignatureCheck): Promise<Verdict> {
  * one takes seconds to check, so the work runs in a worker thread where it cannot block other kinds of call.
  */
 export async function signedAssertion(check: SignatureCheck): Promise<string> {
-  if (inTurn.pendingCount >= MAX_WAITING) throw new Refusal("UNAVAILABLE");
-  const verdict = await inTurn(ask, check);
-  if ("fault" in verdict) throw new InvalidSsoResponse(verdict.fault);
-  return verdict.assertion;
+  if (oneAtATime.pendingCount >= MAX_WAITING) throw new Refusal("UNAVAILABLE");
+  const result = await oneAtATime(verifyInWorker, check);
+  if ("fault" in result) throw new InvalidSsoResponse(result.fault);
+  return result.assertion;
 }

@@ -59,7 +59,7 @@ function answer(tx: CrossTenantTx, request: AccountRequest & ReturnAddress): Pro
     case "change email":
       return sendConfirmation(tx, request.userId, request.email, request.passwordVersion, request);
     case "locked":
-      return tellOfLock(tx, request.userId, request.lockMs);
+      return mailLockoutNotice(tx, request.userId, request.lockMs);
   }
 }
 
@@ -77,7 +77,7 @@ async function mayMail(
   return !(await isOverMailLimit(tx, { to, userId, tenantId: null }, template));
 }
 
-async function tellOfOtherAttempt(tx: CrossTenantTx, user: User): Promise<void> {
+async function mailAlreadyRegistered(tx: CrossTenantTx, user: User): Promise<void> {
   const message = templates.alreadyRegistered(tx.platform.settings.publicUrl);
   if (await mayMail(tx, user.id, user.login, message.template)) await mailUser(tx, user, message);
 }
@@ -97,7 +97,7 @@ async function startSignUp(
   const user =
     (await findSelfOwned(tx, email)) ??
     (await addUser(tx, { login: email, email, displayName: "", state: "pending_verification" }));
-  if (user.state !== "pending_verification") return tellOfOtherAttempt(tx, user);
+  if (user.state !== "pending_verification") return mailAlreadyRegistered(tx, user);
   return sendVerification(
     tx,
     user,
@@ -176,7 +176,7 @@ async function sendConfirmation(
   await tx.em.nativeDelete(OneTimeToken, { userId, purpose: "change_email" });
   const holder = await findSelfOwned(tx, email);
   if (holder !== null && holder.state !== "pending_verification") {
-    return tellOfOtherAttempt(tx, holder);
+    return mailAlreadyRegistered(tx, holder);
   }
   if (!(await mayMail(tx, userId, email, "confirm_email"))) return;
   const url = await issueOneTimeToken(
@@ -192,7 +192,7 @@ async function sendConfirmation(
   );
 }
 
-async function tellOfLock(
+async function mailLockoutNotice(
   tx: CrossTenantTx,
   userId: string | null,
   lockMs: number | null,

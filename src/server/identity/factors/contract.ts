@@ -2,10 +2,10 @@ import type { Context } from "../../platform/call.ts";
 import type { Factor } from "../../schema/tables/factors.ts";
 
 /** A stored factor with its secret decrypted. */
-export type OpenFactor = Factor & { readonly secret: string };
+export type DecryptedFactor = Factor & { readonly secret: string };
 
 /** The details of a challenge that are needed to check an answer, apart from the kind of factor. */
-export interface Question {
+export interface ChallengeContext {
   /** The random value that a passkey must sign. */
   readonly nonce: string;
   /** True when a passkey is the only factor of the sign-in. WebAuthn user verification is then required. */
@@ -15,7 +15,7 @@ export interface Question {
 }
 
 /** The fields of a factor to update after a correct answer, so that the answer cannot be replayed. */
-export type Spent = Partial<Pick<OpenFactor, "counter" | "secret">>;
+export type FactorUpdate = Partial<Pick<DecryptedFactor, "counter" | "secret">>;
 
 /**
  * Checks an answer to a challenge, and returns undefined if the answer is wrong. Each kind of factor implements this
@@ -23,10 +23,10 @@ export type Spent = Partial<Pick<OpenFactor, "counter" | "secret">>;
  */
 export type CheckAnswer = (
   call: Context,
-  factor: OpenFactor,
+  factor: DecryptedFactor,
   answer: string,
-  question: Question,
-) => Promise<Spent | undefined>;
+  challenge: ChallengeContext,
+) => Promise<FactorUpdate | undefined>;
 
 /** Normalises a typed or pasted code, so that case, spaces, dashes and invisible characters do not matter. */
 export const plainCode = (typed: string): string =>

@@ -14,16 +14,16 @@ import { User } from "../../schema/tables/users.ts";
 import { factorKinds } from "../../session/messages.ts";
 import { lockCallersSession, lockUser } from "../../session/user-lock.ts";
 import { newBackupCodes } from "./backup-codes.ts";
-import type { OpenFactor } from "./contract.ts";
+import type { DecryptedFactor } from "./contract.ts";
 import { canUsePasskeys, creationOptions, readNewPasskey } from "./passkey.ts";
 import { deliverCode, isCode, newCode } from "./sent-code.ts";
 import {
   auditAndNotify,
+  decryptFactor,
   factorMessage,
   factorsOf,
   KIND_NAMES,
   noteProof,
-  openFactor,
   sealFor,
 } from "./store.ts";
 import { newTotp, stepOf } from "./totp.ts";
@@ -32,7 +32,8 @@ const LIFETIME = 15 * MINUTE;
 const MAX_WRONG_CODES = 3;
 const MAX_PASSKEYS = 20;
 
-type Confirmed = Pick<OpenFactor, "secret"> & Partial<Pick<OpenFactor, "counter" | "passkeyId">>;
+type Confirmed = Pick<DecryptedFactor, "secret"> &
+  Partial<Pick<DecryptedFactor, "counter" | "passkeyId">>;
 type Reply = Promise<{ factor: pb.Factor }>;
 
 export function availableKinds(call: Context, { email }: User): SecondFactor[] {
@@ -95,7 +96,7 @@ async function confirm(
     counter: { $lt: MAX_WRONG_CODES },
   });
   if (factor === null) throw new Refusal("CHALLENGE_INVALID");
-  const confirmed = await prove((await openFactor(tx, factor)).secret);
+  const confirmed = await prove((await decryptFactor(tx, factor)).secret);
   if (confirmed === undefined) {
     // Wrong answers are counted only for codes that were sent. A user who enrolls an authenticator app already knows
     // its secret, and so has nothing to guess.

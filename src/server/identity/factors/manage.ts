@@ -16,7 +16,7 @@ import { lockManaged } from "../accounts/manage-users.ts";
 import { managingSlug } from "../passwords/set-password.ts";
 import { unlock } from "../sign-in/lockout.ts";
 import { availableKinds } from "./enroll.ts";
-import { auditAndNotify, factorMessage, factorsOf, KIND_NAMES, openFactor } from "./store.ts";
+import { auditAndNotify, decryptFactor, factorMessage, factorsOf, KIND_NAMES } from "./store.ts";
 
 /**
  * Removes from the user's sessions every proof, except the password, for which the user has no active factor of that
@@ -62,7 +62,7 @@ export async function updateFactor(
     ...(fields.has("preferred") && { preferred: request.preferred }),
   });
   await auditAndNotify(tx, user, "updated", KIND_NAMES[factor.kind]);
-  return { factor: factorMessage(await openFactor(tx, updated)) };
+  return { factor: factorMessage(await decryptFactor(tx, updated)) };
 }
 
 export async function deleteFactor(

@@ -11,7 +11,7 @@ import type { Context } from "../../platform/call.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import type { Factor } from "../../schema/tables/factors.ts";
 import type { User } from "../../schema/tables/users.ts";
-import type { CheckAnswer, Question } from "./contract.ts";
+import type { ChallengeContext, CheckAnswer } from "./contract.ts";
 
 /** WebAuthn limits a credential id to 1,023 bytes. This is that length in base64. */
 const MAX_ID_LENGTH = 1364;
@@ -48,7 +48,7 @@ function expectations(
 export async function requestOptions(
   call: Context,
   factors: readonly Factor[],
-  { nonce, alone }: Question,
+  { nonce, alone }: ChallengeContext,
 ): Promise<string> {
   const options = await generateAuthenticationOptions({
     rpID: domainOf(call),

@@ -11,7 +11,7 @@ import { Session } from "../../schema/tables/sessions.ts";
 import type { User } from "../../schema/tables/users.ts";
 import { factorKinds } from "../../session/messages.ts";
 import { hashesIn } from "./backup-codes.ts";
-import type { OpenFactor } from "./contract.ts";
+import type { DecryptedFactor } from "./contract.ts";
 import { maskedDestination } from "./sent-code.ts";
 
 export const KIND_NAMES: Readonly<Record<SecondFactor, string>> = {
@@ -25,7 +25,7 @@ export const KIND_NAMES: Readonly<Record<SecondFactor, string>> = {
 export const sealFor = ({ platform }: Tx, id: string, secret: string): Promise<string> =>
   seal(platform.settings.masterKey, `factor ${id}`, secret);
 
-export async function openFactor({ platform }: Tx, factor: Factor): Promise<OpenFactor> {
+export async function decryptFactor({ platform }: Tx, factor: Factor): Promise<DecryptedFactor> {
   return {
     ...factor,
     secret: await unseal(platform.settings.masterKey, `factor ${factor.id}`, factor.sealed),
@@ -33,13 +33,13 @@ export async function openFactor({ platform }: Tx, factor: Factor): Promise<Open
 }
 
 /** Returns a user's active factors, decrypted: the preferred factor first, then the rest from oldest to newest. */
-export async function factorsOf(tx: Tx, userId: string): Promise<OpenFactor[]> {
+export async function factorsOf(tx: Tx, userId: string): Promise<DecryptedFactor[]> {
   const rows = await tx.em.find(
     Factor,
     { userId, active: true },
     { orderBy: [{ preferred: "desc" }, { id: "asc" }] },
   );
-  return Promise.all(rows.map((row) => openFactor(tx, row)));
+  return Promise.all(rows.map((row) => decryptFactor(tx, row)));
 }
 
 export function noteProof({ em, now }: Tx, session: Session, kind: FactorName): Promise<Session> {
@@ -70,7 +70,7 @@ export async function auditAndNotify(
   });
 }
 
-export function factorMessage(factor: OpenFactor): pb.Factor {
+export function factorMessage(factor: DecryptedFactor): pb.Factor {
   const { id, kind, name, preferred } = factor;
   return create(pb.FactorSchema, {
     id,

@@ -61,8 +61,8 @@ export async function acceptInvitation(
     // A tenant can give a managed user any address, so a managed user's address does not prove who they are.
     if (user.managingTenantId) throw new Refusal("USER_MANAGED");
     if (user.login !== invitation.email) throw new Refusal("INVITATION_FOR_OTHER_ADDRESS");
-    await useUp(tx, invitation);
-    return { tenant: await admit(tx, invitation, userId) };
+    await consumeInvitation(tx, invitation);
+    return { tenant: await addInvitee(tx, invitation, userId) };
   });
 }
 
@@ -77,17 +77,17 @@ export async function signUpByInvitation(
   assertAcceptable(call, "password", password, email);
   const passwordHash = await hashPassword(call, password);
   return acrossTenants(call, "account", async (tx) => {
-    await narrow(tx, { tenantId }, (inTenant) => useUp(inTenant, invitation));
+    await narrow(tx, { tenantId }, (inTenant) => consumeInvitation(inTenant, invitation));
     const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
     await unlock(tx, email, undefined);
     const tenant = await narrow(tx, { tenantId }, (inTenant) =>
-      admit(inTenant, invitation, user.id),
+      addInvitee(inTenant, invitation, user.id),
     );
     return { user: userMessage(user), tenant };
   });
 }
 
-async function useUp(
+async function consumeInvitation(
   tx: TenantTx,
   { id, hash, tenantId, orgId, role, inviterId }: Invitation,
 ): Promise<void> {
@@ -99,7 +99,7 @@ async function useUp(
   });
 }
 
-async function admit(
+async function addInvitee(
   tx: TenantTx,
   { id, tenantId, orgId, role }: Invitation,
   userId: string,

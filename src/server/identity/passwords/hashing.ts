@@ -62,7 +62,11 @@ async function verifyOwn(call: Call, hash: string, password: string): Promise<bo
  * Checks a password against an imported hash. If that hash is cheaper than ours, a failed check is padded to the usual
  * duration. The extra time that a more expensive hash takes cannot be hidden.
  */
-async function verifyAtUsualPace(call: Call, hash: string, password: string): Promise<boolean> {
+async function verifyImportedInUsualTime(
+  call: Call,
+  hash: string,
+  password: string,
+): Promise<boolean> {
   const start = performance.now();
   if (await verifyImportedHash(hash, password)) return true;
   const usual = call.platform.hashTiming.latestMs;
@@ -79,7 +83,7 @@ export function verifyPassword(
 ): Promise<boolean> {
   return queued(call, () =>
     hash && isImportedHash(hash)
-      ? verifyAtUsualPace(call, hash, password)
+      ? verifyImportedInUsualTime(call, hash, password)
       : verifyOwn(call, hash ?? decoyHash(call), password),
   );
 }

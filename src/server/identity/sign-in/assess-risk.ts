@@ -18,7 +18,7 @@ import type { PendingSignIn } from "./finish-sign-in.ts";
 import { scoreRisk } from "./risk-score.ts";
 
 const HISTORY = 200;
-const MAX_OWNERS_TOLD = 20;
+const MAX_OWNERS_NOTIFIED = 20;
 
 /**
  * Scores the risk of a sign-in, records the sign-in, and throws if the risk blocks it. `hasFactor` is true when the
@@ -119,7 +119,7 @@ async function warnOwners(
   const owners = await tx.em.find(
     Membership,
     { orgId: tenantId, role: ACCOUNT_ADMIN },
-    { limit: MAX_OWNERS_TOLD },
+    { limit: MAX_OWNERS_NOTIFIED },
   );
   for (const owner of await tx.em.find(User, {
     id: owners.map(({ userId }) => userId),

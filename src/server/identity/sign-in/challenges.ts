@@ -21,7 +21,7 @@ import { Challenge } from "../../schema/tables/factors.ts";
 import { User } from "../../schema/tables/users.ts";
 import { deviceTokenOf } from "../../session/devices.ts";
 import { factorKinds } from "../../session/messages.ts";
-import type { OpenFactor, Question } from "../factors/contract.ts";
+import type { ChallengeContext, DecryptedFactor } from "../factors/contract.ts";
 import { sentKind } from "../factors/enroll.ts";
 import { canUsePasskeys, requestOptions } from "../factors/passkey.ts";
 import { deliverCode, maskedDestination, newCode } from "../factors/sent-code.ts";
@@ -40,7 +40,7 @@ export type Purpose =
     }
   | { readonly to: "step up"; readonly sessionId: string };
 
-export interface ChallengeState extends Question {
+export interface ChallengeState extends ChallengeContext {
   readonly purpose: Purpose;
   /**
    * What a user without a second factor must give instead: their password, a confirmation from the authenticating
@@ -57,7 +57,7 @@ export async function issueChallenge(
   tx: Tx,
   purpose: Purpose,
   user?: User,
-  factors: readonly OpenFactor[] = [],
+  factors: readonly DecryptedFactor[] = [],
 ): Promise<ChallengeMessage> {
   const id = randomUUID();
   const hash = hashToken(id);

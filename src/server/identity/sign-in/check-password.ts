@@ -16,7 +16,7 @@ import {
   countFailure,
   lockRefusal,
   readCounts,
-  unknownLoginCounters,
+  unknownDeviceCounters,
 } from "./lockout.ts";
 
 export interface Attempt {
@@ -78,7 +78,7 @@ export async function checkPassword(call: Call, attempt: Attempt): Promise<Accou
     deviceHash: hashToken(attempt.deviceToken),
   });
 
-  let counters = unknownLoginCounters(call, login, tenantSlug);
+  let counters = unknownDeviceCounters(call, login, tenantSlug);
   if (account?.deviceId) {
     counters = {
       ...counters,

@@ -26,7 +26,7 @@ export interface Counters {
 
 export type Count = Pick<FailureCount, "id" | "tenantSlug" | "lockedUntil">;
 
-export function unknownLoginCounters(
+export function unknownDeviceCounters(
   { platform }: Call,
   login: string,
   tenantSlug: string,

@@ -2,14 +2,14 @@ import { networkOf } from "../../platform/http/client-address.ts";
 import { HOUR } from "../../platform/settings.ts";
 import type { Place, RiskLevel, RiskSignal, SignInRecord } from "../../schema/tables/factors.ts";
 
-type Sighting = Pick<SignInRecord, "occurredAt" | "address" | "place">;
+type PastSignIn = Pick<SignInRecord, "occurredAt" | "address" | "place">;
 
-export interface Circumstances extends Sighting {
+export interface RiskInputs extends PastSignIn {
   readonly device: "trusted" | "known" | "new";
   readonly listed: boolean;
   readonly recentFailures: number;
   /** The user's completed sign-ins, newest first. */
-  readonly history: readonly Sighting[];
+  readonly history: readonly PastSignIn[];
 }
 
 export interface Assessment {
@@ -66,7 +66,7 @@ export function scoreRisk({
   listed,
   recentFailures,
   history,
-}: Circumstances): Assessment {
+}: RiskInputs): Assessment {
   if (history.length === 0) return { score: 0, level: "low", signals: [] };
   const newDevice = device === "new";
   const newAddress = !history.some((earlier) => networkOf(earlier.address) === networkOf(address));

@@ -71,9 +71,9 @@ async function accept(
       ? {}
       : undefined;
   for (const factor of factors.filter((each) => each.kind === kind)) {
-    const spent = await CHECKS[factor.kind](tx, factor, text, state);
-    if (spent === undefined) continue;
-    const { counter = factor.counter, secret = factor.secret } = spent;
+    const update = await CHECKS[factor.kind](tx, factor, text, state);
+    if (update === undefined) continue;
+    const { counter = factor.counter, secret = factor.secret } = update;
     await tx.em.nativeUpdate(Factor, factor.id, {
       counter,
       sealed: await sealFor(tx, factor.id, secret),
@@ -88,7 +88,7 @@ async function accept(
  * Checks an answer, and throws if it is wrong. A correct answer or the last try deletes the challenge. The lockout does
  * not apply to a sign-in by passkey alone, because a passkey cannot be guessed.
  */
-async function settle(
+async function checkChallengeAnswer(
   tx: CrossTenantTx,
   challengeId: string,
   user: User | undefined,
@@ -174,7 +174,7 @@ export async function verifyChallenge(
 
   const { factorId, steppedUp } = await acrossTenants(call, "authenticate", async (tx) => {
     const user = userId === undefined ? undefined : await lockUser(tx, userId);
-    const accepted = await settle(tx, challengeId, user, { kind, text, isPassword });
+    const accepted = await checkChallengeAnswer(tx, challengeId, user, { kind, text, isPassword });
     return {
       ...accepted,
       steppedUp: purpose.to === "step up" ? await stepUp(tx, purpose.sessionId, kind) : {},

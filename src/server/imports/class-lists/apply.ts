@@ -26,7 +26,7 @@ insert into memberships (id, tenant_id, org_id, user_id, role, created_at)
 select id, :tenantId, :classId, "userId", 'student', :now from ${ITEMS}
 on conflict (tenant_id, user_id, org_id, role) do update set starts_at = null, ends_at = null`;
 
-const SETTLE = [
+const ASSIGN_SCHOOL = [
   `update pupils set school_id = :schoolId, unseated_by = null from ${PEOPLE} where user_id = "userId"`,
   `delete from transfers using ${PEOPLE} where user_id = "userId" and to_class_id = :classId`,
 ];
@@ -85,7 +85,7 @@ export async function applyPlan(
     [ENROLL],
     [...created, ...enrolled].map(({ userId }) => item(userId)),
   );
-  await run(SETTLE, enrolled);
+  await run(ASSIGN_SCHOOL, enrolled);
   await run([LIST_GUARDIANS], guardians);
   await run([KEEP_IDS], ids);
 

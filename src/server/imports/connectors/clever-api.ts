@@ -2,11 +2,11 @@ import { z } from "zod";
 import type { Where } from "../engine/roster.ts";
 import { collect, listOf, PAGE_SIZE, text } from "./collect.ts";
 import {
-  ask,
   basic,
   bearer,
   bodyOf,
   type Credentials,
+  fetchWithRetries,
   SyncFailure,
   type Vendor,
 } from "./vendor.ts";
@@ -32,7 +32,7 @@ function credentialsFor(vendor: Vendor): Credentials {
     const url = new URL(tokenUrl);
     url.searchParams.set("owner_type", "district");
     if (districtId !== "") url.searchParams.set("district", districtId);
-    const response = await ask(vendor, "a token", url, basic(clientId, vendor.secret));
+    const response = await fetchWithRetries(vendor, "a token", url, basic(clientId, vendor.secret));
     const [token, another] = (await bodyOf(response, "a token", TOKENS)).data;
     if (token === undefined)
       throw new SyncFailure("The district shares no data with this Clever client.");
@@ -54,7 +54,11 @@ export function openClever(vendor: Vendor): CleverApi {
     const envelope = z.object({ data: z.array(z.object({ data: shape })), links: LINKS });
     const first = new URL(`${base}/${name}?limit=${PAGE_SIZE}`);
     for (let url: URL | null = first; ; ) {
-      const page = await bodyOf(await ask(vendor, name, url, credentials), name, envelope);
+      const page = await bodyOf(
+        await fetchWithRetries(vendor, name, url, credentials),
+        name,
+        envelope,
+      );
       const next = page.links.find(({ rel }) => rel === "next");
       if (page.data.length === 0) {
         if (url !== first || next) cutShort.add(name);

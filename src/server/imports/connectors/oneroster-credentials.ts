@@ -1,7 +1,14 @@
 import { createHmac, randomUUID } from "node:crypto";
 import { z } from "zod";
 import { SECOND } from "../../platform/settings.ts";
-import { ask, basic, bearer, bodyOf, type Credentials, type Vendor } from "./vendor.ts";
+import {
+  basic,
+  bearer,
+  bodyOf,
+  type Credentials,
+  fetchWithRetries,
+  type Vendor,
+} from "./vendor.ts";
 
 const TOKEN = z.object({ access_token: z.string().min(1) });
 
@@ -42,7 +49,7 @@ export function oneRosterCredentials(vendor: Vendor, version: "v1p1" | "v1p2"): 
     scope: `https://purl.imsglobal.org/spec/or/${version}/scope/roster-core.readonly`,
   });
   return bearer(async () => {
-    const response = await ask(
+    const response = await fetchWithRetries(
       vendor,
       "a token",
       new URL(tokenUrl),

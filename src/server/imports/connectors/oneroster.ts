@@ -14,7 +14,7 @@ import {
   unlessEmpty,
 } from "./collect.ts";
 import { oneRosterCredentials } from "./oneroster-credentials.ts";
-import { ask, bodyOf, type Credentials, SyncFailure, type Vendor } from "./vendor.ts";
+import { bodyOf, type Credentials, fetchWithRetries, SyncFailure, type Vendor } from "./vendor.ts";
 
 const PATHS = { v1p1: "/ims/oneroster/v1p1", v1p2: "/ims/oneroster/rostering/v1p2" };
 
@@ -80,7 +80,7 @@ async function* pagesOf<T extends z.infer<typeof BASE>>(
   let offset = 0;
   do {
     const url = new URL(`${base}/${name}?limit=${PAGE_SIZE}&offset=${offset}`);
-    const response = await ask(vendor, name, url, credentials);
+    const response = await fetchWithRetries(vendor, name, url, credentials);
     const records = (await bodyOf(response, name, wrapper))[name] ?? [];
     // The highest total is kept. If the total falls, records have shifted to pages that were already read, and may
     // have been missed.

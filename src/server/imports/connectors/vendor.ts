@@ -29,7 +29,7 @@ const MAX_PAGE_BYTES = 64 * 2 ** 20;
 const TIMEOUT_MS = 2 * MINUTE;
 const BACKOFF_MS = [250, SECOND, 4 * SECOND, 15 * SECOND, MINUTE];
 const MAX_WAIT_MS = 10 * MINUTE;
-const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
+const TRANSIENT_STATUSES = [408, 429, 500, 502, 503, 504];
 
 /** How many milliseconds the server asked us to wait, or undefined if it did not ask. */
 export function waitAskedBy({ status, headers }: Response, now: number): number | undefined {
@@ -45,7 +45,7 @@ export function waitAskedBy({ status, headers }: Response, now: number): number 
  * Sends a request, and retries temporary failures. Returns a successful response, or throws `SyncFailure`. `what`
  * names the request in the failure's message.
  */
-export async function ask(
+export async function fetchWithRetries(
   { platform, signal }: Vendor,
   what: string,
   url: URL,
@@ -76,8 +76,8 @@ export async function ask(
     }
     const backoff = BACKOFF_MS[retries];
     const cause = `The request for ${what} failed. ${answered ? explain(answer) : answer.message}`;
-    const passing = answered ? PASSING_STATUSES.includes(answer.status) : answer.passing;
-    if (!passing || backoff === undefined) throw new SyncFailure(cause);
+    const transient = answered ? TRANSIENT_STATUSES.includes(answer.status) : answer.transient;
+    if (!transient || backoff === undefined) throw new SyncFailure(cause);
     const wait =
       (answered ? waitAskedBy(answer, platform.clock().getTime()) : undefined) ?? backoff;
     if (wait > MAX_WAIT_MS)

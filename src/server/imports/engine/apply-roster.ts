@@ -9,14 +9,14 @@ import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
-import { KeptRecord } from "../../schema/tables/imports.ts";
+import { StoredSourceRecord } from "../../schema/tables/imports.ts";
 import { quoted } from "../files/quote.ts";
 import { checkCeiling, importersPermissions } from "./authority.ts";
 import { checkRoster } from "./check-roster.ts";
 import { type Findings, newFindings, WHOLE_ROSTER } from "./findings.ts";
 import { gatherPeople } from "./gather-people.ts";
 import { withTightHeap } from "./heap.ts";
-import { type Counts, type Plan, pacedIn, remember } from "./plan.ts";
+import { type Counts, type Plan, storeRecord, yieldingLoopFor } from "./plan.ts";
 import { planClasses } from "./plan-classes.ts";
 import { planDemographics, planGuardians } from "./plan-families.ts";
 import { planMemberships } from "./plan-memberships.ts";
@@ -76,14 +76,14 @@ export function refused({
 async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<RosterOutcome> {
   const { tenantId, actorId, source, roster, confirmed, onProgress = (): void => {} } = request;
   const findings = newFindings(roster);
-  const each = pacedIn(tx);
+  const each = yieldingLoopFor(tx);
   const permissions = await importersPermissions(tx, actorId);
   if (permissions === undefined)
     findings.fail(
       WHOLE_ROSTER,
       "The importer must be active, and hold roster:import on the top org.",
     );
-  else if (await tx.em.findOne(KeptRecord, { tenantId, source, kind: IMPORTED_ID }))
+  else if (await tx.em.findOne(StoredSourceRecord, { tenantId, source, kind: IMPORTED_ID }))
     findings.fail(
       WHOLE_ROSTER,
       `Users were imported from the source ${quoted(source)}. Give the roster another source.`,
@@ -137,7 +137,7 @@ async function buildPlan(plan: Plan, withDemographics: boolean): Promise<void> {
   await planGuardians(plan, people);
   await planDemographics(plan, people, withDemographics);
   await plan.each(people.byKey.values(), ({ key, id, kept, record, earlier }) => {
-    if (record ?? earlier) remember(plan, "user", key, kept, id);
+    if (record ?? earlier) storeRecord(plan, "user", key, kept, id);
   });
   await plan.each(
     plan.changes.setStates,

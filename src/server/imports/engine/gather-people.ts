@@ -2,13 +2,13 @@ import type { UserState } from "../../schema/tables/users.ts";
 import { quoted } from "../files/quote.ts";
 import {
   bulkId,
-  forget,
+  dropRecord,
   isOmitted,
   type Listing,
   listingOf,
   type Plan,
-  recall,
   reportMissing,
+  storedRecordOf,
   survivorIn,
 } from "./plan.ts";
 import type { Dated, Roster, SourceRole } from "./roster.ts";
@@ -71,7 +71,7 @@ export async function gatherPeople(plan: Plan): Promise<People> {
 
   function add(key: string, id: string): void {
     const [record, account] = [listing.get(key), stored.users.get(id)];
-    const earlier = account && recall<KeptUser>(plan, "user", key);
+    const earlier = account && storedRecordOf<KeptUser>(plan, "user", key);
     const kept: KeptUser = { roles: [], agents: [], ...earlier };
     if (account && stored.records.user.get(key)?.userId !== id) kept.linked = true;
     if (record && account && !earlier)
@@ -99,7 +99,10 @@ export async function gatherPeople(plan: Plan): Promise<People> {
   }
   await plan.each(stored.ids.user, ([key, id]) => add(key, survivorIn(plan, id)));
   await plan.each(listing, ([key, { removed }]) => removed || byKey.has(key) || add(key, bulkId()));
-  await plan.each(stored.records.user.keys(), (key) => byKey.has(key) || forget(plan, "user", key));
+  await plan.each(
+    stored.records.user.keys(),
+    (key) => byKey.has(key) || dropRecord(plan, "user", key),
+  );
 
   const people = { listing, byKey };
   await gatherRoles(plan, people);

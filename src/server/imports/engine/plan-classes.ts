@@ -5,14 +5,14 @@ import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
 import {
   bulkId,
-  forget,
+  dropRecord,
   isOmitted,
   type Listing,
   listingOf,
   type Plan,
-  recall,
-  remember,
   reportMissing,
+  storedRecordOf,
+  storeRecord,
 } from "./plan.ts";
 import { madeOrg, type Tree } from "./plan-orgs.ts";
 import type { Collection } from "./roster.ts";
@@ -46,14 +46,14 @@ async function catalogue<R, Entry extends object>(
   const entries = new Map<string, Entry>();
   await plan.each(plan.stored.records[kind], ([key, { content }]) => {
     if (listing.has(key)) return;
-    if (isOmitted(plan, collection)) forget(plan, kind, key);
+    if (isOmitted(plan, collection)) dropRecord(plan, kind, key);
     else entries.set(key, JSON.parse(content));
   });
   await plan.each(listing, ([key, record]) => {
-    if (record.removed) return forget(plan, kind, key);
+    if (record.removed) return dropRecord(plan, kind, key);
     const entry = entryOf(record);
     entries.set(key, entry);
-    remember(plan, kind, key, entry);
+    storeRecord(plan, kind, key, entry);
   });
   return entries;
 }
@@ -81,10 +81,10 @@ export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
   const [alive, closed] = [new Map<string, string>(), new Set<string>()];
 
   function remove(key: string): void {
-    const [id, kept] = [stored.ids.class.get(key), recall<KeptClass>(plan, "class", key)];
+    const [id, kept] = [stored.ids.class.get(key), storedRecordOf<KeptClass>(plan, "class", key)];
     if (id === undefined || kept === undefined || kept.gone) return;
     const archived = madeOrg(plan, "class", key) && !stored.orgs.get(id)?.archived;
-    remember(
+    storeRecord(
       plan,
       "class",
       key,
@@ -99,7 +99,7 @@ export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
   }
 
   await plan.each(stored.ids.class, ([key, id]) => {
-    const [before, kept] = [stored.orgs.get(id), recall<KeptClass>(plan, "class", key)];
+    const [before, kept] = [stored.orgs.get(id), storedRecordOf<KeptClass>(plan, "class", key)];
     if (listing.has(key) || before === undefined || kept?.gone) return;
     if (kept && isOmitted(plan, roster.classes)) return remove(key);
     alive.set(key, id);
@@ -118,7 +118,7 @@ export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
     if (record.removed || !parentId) return remove(key);
     const id = stored.ids.class.get(key) ?? bulkId();
     const before = stored.orgs.get(id);
-    const restored = before?.archived && recall<KeptClass>(plan, "class", key)?.archived;
+    const restored = before?.archived && storedRecordOf<KeptClass>(plan, "class", key)?.archived;
     const { courseId, termIds, grades } = record;
     const kept: KeptClass = {
       linked: !madeOrg(plan, "class", key) || undefined,
@@ -126,7 +126,7 @@ export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
       termIds,
     };
     alive.set(key, id);
-    remember(plan, "class", key, kept, null, id);
+    storeRecord(plan, "class", key, kept, null, id);
     if (before?.archived && !restored) {
       closed.add(id);
       plan.warn(record, "Someone archived this class here. It stays archived, without pupils.");

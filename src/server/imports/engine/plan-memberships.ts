@@ -2,12 +2,12 @@ import { WHOLE_ROSTER } from "./findings.ts";
 import type { People } from "./gather-people.ts";
 import {
   bulkId,
-  forget,
+  dropRecord,
   isOmitted,
   listingOf,
   type Plan,
-  remember,
   reportMissing,
+  storeRecord,
   survivorIn,
   tally,
 } from "./plan.ts";
@@ -21,7 +21,7 @@ export interface Span {
 }
 
 /** A role that the source wants someone to have. */
-interface Wish extends Span {
+interface WantedRole extends Span {
   readonly orgId: string;
   readonly role: string;
   /**
@@ -63,19 +63,19 @@ function addTo<Item>(lists: Map<string, Item[]>, key: string, item: Item): void 
   else lists.set(key, [item]);
 }
 
-async function gatherWishes(
+async function gatherWantedRoles(
   plan: Plan,
   tree: Tree,
   classes: Classes,
   people: People,
-): Promise<Map<string, Wish[]>> {
-  const wishes = new Map<string, Wish[]>();
+): Promise<Map<string, WantedRole[]>> {
+  const wantedRoles = new Map<string, WantedRole[]>();
   const living = new Set<string>();
-  const wish = (userId: string, orgId: string, role: string, dates: Dated, where?: Where): void => {
+  const want = (userId: string, orgId: string, role: string, dates: Dated, where?: Where): void => {
     if (role === "student" && classes.closed.has(orgId)) return;
     const { startsAt, endsAt } = spanOf(dates);
     const each = { orgId, role, where, startsAt, endsAt };
-    if (startOf(each) < endOf(each)) addTo(wishes, userId, each);
+    if (startOf(each) < endOf(each)) addTo(wantedRoles, userId, each);
     else if (where) plan.warn(where, "It ends no later than it begins, so it is left out.");
   };
 
@@ -85,7 +85,7 @@ async function gatherWishes(
     for (const { role, orgId: key = "", ...dates } of kept.roles) {
       const orgId = tree.alive.get(key);
       if (orgId && (role === "teacher" || role === "administrator"))
-        wish(id, orgId, "faculty", dates, mentioned ? (record ?? WHOLE_ROSTER) : undefined);
+        want(id, orgId, "faculty", dates, mentioned ? (record ?? WHOLE_ROSTER) : undefined);
     }
   });
 
@@ -100,14 +100,14 @@ async function gatherWishes(
       !livingClasses.has(orgId) ||
       isOmitted(plan, plan.roster.enrollments)
     )
-      return forget(plan, "enrollment", key);
+      return dropRecord(plan, "enrollment", key);
     const kept: Dated & { role: string } = JSON.parse(content);
-    wish(id, orgId, kept.role, kept);
+    want(id, orgId, kept.role, kept);
   });
   await plan.each(listing.values(), (record) => {
     const { id: key, role, beginDate, endDate } = record;
     const [person, orgId] = [people.byKey.get(record.userId), classes.alive.get(record.classId)];
-    if (record.removed) return forget(plan, "enrollment", key);
+    if (record.removed) return dropRecord(plan, "enrollment", key);
     if (!orgId) reportMissing(plan, record, "class", record.classId, classes.listing);
     else if (!person?.alive) reportMissing(plan, record, "user", record.userId, people.listing);
     else if (role !== "student" && role !== "teacher")
@@ -115,12 +115,12 @@ async function gatherWishes(
     else if (role === "teacher" && person.pupil)
       plan.warn(record, "A pupil cannot teach a class, so this is left out.");
     else {
-      remember(plan, "enrollment", key, { role, beginDate, endDate }, person.id, orgId);
-      return wish(person.id, orgId, role, record, record);
+      storeRecord(plan, "enrollment", key, { role, beginDate, endDate }, person.id, orgId);
+      return want(person.id, orgId, role, record, record);
     }
-    forget(plan, "enrollment", key);
+    dropRecord(plan, "enrollment", key);
   });
-  return wishes;
+  return wantedRoles;
 }
 
 export async function planMemberships(
@@ -130,14 +130,14 @@ export async function planMemberships(
   people: People,
 ): Promise<void> {
   const { stored, changes, now } = plan;
-  const wishes = await gatherWishes(plan, tree, classes, people);
+  const wantedRoles = await gatherWantedRoles(plan, tree, classes, people);
   const held = new Map<string, (typeof stored.memberships)[number][]>();
   await plan.each(stored.memberships, (membership) => addTo(held, membership.userId, membership));
   const archivedPupils = new Set(changes.archivePupils.map(([id]) => id));
   const slotOf = ({ orgId, role }: { orgId: string; role: string }): string => orgId + role;
 
-  await plan.each(new Set([...held.keys(), ...wishes.keys()]), (userId) => {
-    const wanted = Map.groupBy(wishes.get(userId) ?? [], slotOf);
+  await plan.each(new Set([...held.keys(), ...wantedRoles.keys()]), (userId) => {
+    const wanted = Map.groupBy(wantedRoles.get(userId) ?? [], slotOf);
     let enrollments = 0;
     let enrolledAt: Where | undefined;
     for (const membership of held.get(userId) ?? []) {

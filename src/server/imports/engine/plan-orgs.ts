@@ -3,7 +3,15 @@ import { slugFor } from "../../school/usernames.ts";
 import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
-import { bulkId, isOmitted, type Listing, listingOf, type Plan, recall, remember } from "./plan.ts";
+import {
+  bulkId,
+  isOmitted,
+  type Listing,
+  listingOf,
+  type Plan,
+  storedRecordOf,
+  storeRecord,
+} from "./plan.ts";
 import type { Where } from "./roster.ts";
 
 /**
@@ -42,7 +50,8 @@ export function madeOrg(plan: Plan, kind: "org" | "class", key: string): boolean
   const id = plan.stored.ids[kind].get(key);
   if (id === undefined) return true;
   return (
-    plan.stored.records[kind].get(key)?.orgId === id && !recall<KeptOrg>(plan, kind, key)?.linked
+    plan.stored.records[kind].get(key)?.orgId === id &&
+    !storedRecordOf<KeptOrg>(plan, kind, key)?.linked
   );
 }
 
@@ -53,11 +62,18 @@ export async function planOrgs(plan: Plan): Promise<Tree> {
   const tree: Tree = { listing, alive, placed: new Map(), newSlug: slugMaker(plan) };
 
   await plan.each(stored.ids.org, ([key, id]) => {
-    const [kept, record] = [recall<KeptOrg>(plan, "org", key), listing.get(key)];
+    const [kept, record] = [storedRecordOf<KeptOrg>(plan, "org", key), listing.get(key)];
     if (record ? !record.removed : !kept?.gone && !(kept && isOmitted(plan, roster.orgs)))
       return alive.set(key, id);
     if (kept === undefined || kept.gone) return;
-    remember(plan, "org", key, { ...kept, gone: true }, null, stored.records.org.get(key)?.orgId);
+    storeRecord(
+      plan,
+      "org",
+      key,
+      { ...kept, gone: true },
+      null,
+      stored.records.org.get(key)?.orgId,
+    );
     plan.removed.orgs += 1;
     return plan.warn(
       record ?? WHOLE_ROSTER,
@@ -72,8 +88,9 @@ export async function planOrgs(plan: Plan): Promise<Tree> {
   await plan.each(listing, ([key, record]) => {
     const id = alive.get(key);
     if (id === undefined) return;
-    if (!madeOrg(plan, "org", key)) return remember(plan, "org", key, { linked: true }, null, id);
-    const [before, kept] = [stored.orgs.get(id), recall<KeptOrg>(plan, "org", key)];
+    if (!madeOrg(plan, "org", key))
+      return storeRecord(plan, "org", key, { linked: true }, null, id);
+    const [before, kept] = [stored.orgs.get(id), storedRecordOf<KeptOrg>(plan, "org", key)];
     const named = record.parentId ? alive.get(record.parentId) : undefined;
     if (record.parentId && !named)
       plan.warn(
@@ -83,7 +100,7 @@ export async function planOrgs(plan: Plan): Promise<Tree> {
     // An org that has no parent in the source stays wherever an administrator has put it.
     const parentId = named ?? ((!kept?.nested && before?.parentId) || tenantId);
     const [name, { type }] = [tidy(record.name), record];
-    remember(plan, "org", key, named ? { nested: true } : {}, null, id);
+    storeRecord(plan, "org", key, named ? { nested: true } : {}, null, id);
     if (parentId !== before?.parentId) tree.placed.set(id, { parentId, where: record });
     if (before === undefined) {
       changes.addOrgs.push([id, parentId, tree.newSlug(name, "org"), name, type]);

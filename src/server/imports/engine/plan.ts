@@ -50,7 +50,7 @@ const KEEP_ALIVE_MS = 5000;
 /**
  * Makes an `Each` for use in a transaction. It also sends an empty query now and then, to keep the transaction open.
  */
-export function pacedIn({ em }: Tx): Each {
+export function yieldingLoopFor({ em }: Tx): Each {
   let [rested, spoke] = [performance.now(), performance.now()];
   return async (items, visit) => {
     let count = 0;
@@ -123,13 +123,17 @@ export function reportMissing(
 }
 
 /** Returns what an earlier import stored about a record in `source_records`. */
-export function recall<Content>(plan: Plan, kind: RecordKind, key: string): Content | undefined {
+export function storedRecordOf<Content>(
+  plan: Plan,
+  kind: RecordKind,
+  key: string,
+): Content | undefined {
   const kept = plan.stored.records[kind].get(key);
   return kept && JSON.parse(kept.content);
 }
 
 /** Plans to store `value` in `source_records` for later imports, unless the row is unchanged. */
-export function remember(
+export function storeRecord(
   plan: Plan,
   kind: RecordKind,
   key: string,
@@ -140,11 +144,11 @@ export function remember(
   const kept = plan.stored.records[kind].get(key);
   const content = JSON.stringify(value);
   if (kept?.content === content && kept.userId === userId && kept.orgId === orgId) return;
-  if (kept) forget(plan, kind, key);
+  if (kept) dropRecord(plan, kind, key);
   plan.changes.addRecords.push([kind, key, userId, orgId, content]);
 }
 
-export function forget(plan: Plan, kind: RecordKind, key: string): void {
+export function dropRecord(plan: Plan, kind: RecordKind, key: string): void {
   if (plan.stored.records[kind].has(key)) plan.changes.dropRecords.push([kind, key]);
 }
 

@@ -16,7 +16,7 @@ const GONE = new Map([
   ["inactive", true],
 ]);
 /** Discards the findings about a row that is marked as deleted, because such a row needs only its id. */
-const UNHEARD = { warn: (): void => {}, fail: (): void => {} };
+const IGNORE_FINDINGS = { warn: (): void => {}, fail: (): void => {} };
 
 type Read = (
   file: PackageFile,
@@ -97,7 +97,7 @@ async function readCollection(
     if (removed === undefined)
       return findings.fail(row, "status must be active, tobedeleted or empty.");
     if (status !== "") withStatus += 1;
-    const fields = table.read(row, removed ? UNHEARD : findings);
+    const fields = table.read(row, removed ? IGNORE_FINDINGS : findings);
     records.push(
       Object.assign({ id: row.cell("sourcedId"), file: row.file, row: row.row, removed }, fields),
     );

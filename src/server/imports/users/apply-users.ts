@@ -23,7 +23,7 @@ import {
 import { importersPermissions } from "../engine/authority.ts";
 import { newFindings } from "../engine/findings.ts";
 import { withTightHeap } from "../engine/heap.ts";
-import { pacedIn } from "../engine/plan.ts";
+import { yieldingLoopFor } from "../engine/plan.ts";
 import { IMPORTED_ID } from "../engine/stored.ts";
 import { noChanges, PREFER_INDEXES, writeChanges } from "../engine/write-changes.ts";
 import { quoted } from "../files/quote.ts";
@@ -81,7 +81,7 @@ async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOu
     ...newFindings(list),
     source,
     options,
-    each: pacedIn(tx),
+    each: yieldingLoopFor(tx),
     changes: noChanges(),
     totals: { known: 0, taken: 0, passwordless: 0, suspended: 0, secondFactor: 0 },
   };

@@ -42,7 +42,7 @@ export async function readUsers(
 ): Promise<UserList> {
   const total = files.reduce((sum, { size }) => sum + size, 0);
   let bytes = 0;
-  const watched = files.map((file) => ({
+  const metered = files.map((file) => ({
     ...file,
     async *read(): AsyncIterable<Buffer> {
       const start = bytes;
@@ -73,7 +73,7 @@ export async function readUsers(
   const [read, advice] = READERS[format];
   const whole = wholeOf(files);
   try {
-    await read(watched, { users, add, warn, fail });
+    await read(metered, { users, add, warn, fail });
   } catch (error) {
     if (!(error instanceof Unreadable)) throw error;
     return { users: [], whole, warnings, errors: [{ ...error.where, message: error.message }] };

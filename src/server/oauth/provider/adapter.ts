@@ -79,9 +79,11 @@ const STORES: Readonly<Record<string, Partial<Adapter>>> = {
   // each request.
   Session: {
     async upsert(id, { state }) {
-      const { call, visitor } = requestContext();
+      const { call, browserSession } = requestContext();
       if (state !== undefined)
-        await saveState(call, "Session", visitor?.session.id ?? `anonymous ${id}`, { state });
+        await saveState(call, "Session", browserSession?.session.id ?? `anonymous ${id}`, {
+          state,
+        });
     },
   },
 

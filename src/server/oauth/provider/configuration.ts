@@ -11,7 +11,7 @@ import type { Platform } from "../../platform/platform.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { STATE_LIFETIME } from "../states.ts";
 import { adapterFor } from "./adapter.ts";
-import { FAR_SECONDS, newGrant, visitorFor } from "./grant.ts";
+import { browserSessionFor, GRANT_LIFETIME_SECONDS, newGrant } from "./grant.ts";
 import { showPlainPage } from "./plain-page.ts";
 import { clientOf, requestContext } from "./request-context.ts";
 
@@ -56,7 +56,7 @@ async function findAccount({ oidc }: KoaContextWithOIDC, id: string): Promise<Ac
 function policy(): interactionPolicy.DefaultPolicy {
   const prompts = interactionPolicy.base();
   const inOtherTenant = async (context: KoaContextWithOIDC): Promise<boolean> =>
-    (await visitorFor(context)) === undefined;
+    (await browserSessionFor(context)) === undefined;
   prompts
     .get("login")
     ?.checks.add(
@@ -146,7 +146,7 @@ export function configuration({ secrets }: Platform): Configuration {
       IdToken: lifetime("accessTokenSeconds"),
       RefreshToken: lifetime("refreshTokenSeconds"),
       AuthorizationCode: 60,
-      Grant: FAR_SECONDS,
+      Grant: GRANT_LIFETIME_SECONDS,
       Interaction: stateSeconds,
       Session: stateSeconds,
     },

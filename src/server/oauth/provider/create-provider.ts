@@ -21,13 +21,13 @@ select id, sealed_private_key as sealed from signing_keys
 order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc`;
 
 async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
-  const { call, visitor } = requestContext();
+  const { call, browserSession } = requestContext();
   if (
     oidc?.route !== "end_session_confirm" ||
     !(oidc.session as { destroyed?: boolean } | undefined)?.destroyed
   )
     return;
-  if (visitor) await signOut({ ...call, caller: visitor.caller });
+  if (browserSession) await signOut({ ...call, caller: browserSession.caller });
 }
 
 type Request = Parameters<Parameters<Provider["use"]>[0]>[0];

@@ -10,28 +10,30 @@ import { authorizeClient, grantable, IDENTITY_SCOPES, isAuthorized } from "../au
 import { clientOf, type RequestContext, requestContext } from "./request-context.ts";
 
 /** A grant's lifetime, which in effect is unlimited because Postern's sessions end long before it. */
-export const FAR_SECONDS = 400 * 86_400;
+export const GRANT_LIFETIME_SECONDS = 400 * 86_400;
 
 /** The browser's session, if it is in the client's tenant. */
-export async function visitorFor({ oidc }: KoaContextWithOIDC): Promise<RequestContext["visitor"]> {
-  const { visitor } = requestContext();
+export async function browserSessionFor({
+  oidc,
+}: KoaContextWithOIDC): Promise<RequestContext["browserSession"]> {
+  const { browserSession } = requestContext();
   const answered = oidc.result?.answered as Answered | undefined;
   // Without this check, an attacker could start a request, have another person answer it, and collect the code.
-  if (answered && answered.sessionId !== visitor?.session.id)
+  if (answered && answered.sessionId !== browserSession?.session.id)
     throw new errors.AccessDenied("the request was answered in another session");
   const client = await clientOf(oidc.client?.clientId);
-  return client && visitor?.caller.tenantId === client.tenantId ? visitor : undefined;
+  return client && browserSession?.caller.tenantId === client.tenantId ? browserSession : undefined;
 }
 
 /** Each authorization request gets its own grant, so that a replayed code revokes only the tokens issued from it. */
 export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | undefined> {
   const { provider, params, result, resourceServers = {} } = context.oidc;
-  const [visitor, client] = [
-    await visitorFor(context),
+  const [browserSession, client] = [
+    await browserSessionFor(context),
     await clientOf(context.oidc.client?.clientId),
   ];
-  if (visitor === undefined || client === undefined) return undefined;
-  const { caller, session } = visitor;
+  if (browserSession === undefined || client === undefined) return undefined;
+  const { caller, session } = browserSession;
   if (session.provider === PIN_PROVIDER && !client.trusted) return undefined;
   const scopes = grantable(client, params?.scope);
   const allowed = (result?.answered as Answered | undefined)?.allowed;
@@ -52,7 +54,7 @@ export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | und
         new provider.Grant({ accountId: caller.userId, clientId: client.id }),
         {
           jti: newId(),
-          exp: Math.floor(Date.now() / SECOND) + FAR_SECONDS,
+          exp: Math.floor(Date.now() / SECOND) + GRANT_LIFETIME_SECONDS,
         },
       );
       grant.addOIDCScope(

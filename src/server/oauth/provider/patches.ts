@@ -9,7 +9,7 @@ import {
 } from "../../../access/secret-credential.ts";
 import type { Environment } from "../../platform/platform.ts";
 import { loadState } from "../states.ts";
-import { findVisitor, loginOf, requestContext } from "./request-context.ts";
+import { findBrowserSession, loginOf, requestContext } from "./request-context.ts";
 /**
  * Replaces the methods of oidc-provider for which it offers no setting. patches.test.ts fails when a new
  * version of the library changes one of these methods, or calls one from somewhere else.
@@ -48,19 +48,22 @@ export function patchProvider(provider: Provider, { secrets }: Environment): voi
   Object.assign(provider.Session, {
     async get({ oidc, cookies }: KoaContextWithOIDC): Promise<object> {
       const current = requestContext();
-      current.visitor = await findVisitor(current.call, oidc.route.startsWith("end_session"));
-      const { call, visitor } = current;
+      current.browserSession = await findBrowserSession(
+        current.call,
+        oidc.route.startsWith("end_session"),
+      );
+      const { call, browserSession } = current;
       const jti = cookies.get(provider.cookieName("session"), { signed: true });
       const { state } =
         (await loadState<{ state: object }>(
           call,
           "Session",
-          visitor?.session.id ?? `anonymous ${jti}`,
+          browserSession?.session.id ?? `anonymous ${jti}`,
         )) ?? {};
-      const login = visitor && loginOf(call, visitor.session);
-      const known = visitor && {
-        uid: visitor.session.id,
-        accountId: visitor.caller.userId,
+      const login = browserSession && loginOf(call, browserSession.session);
+      const known = browserSession && {
+        uid: browserSession.session.id,
+        accountId: browserSession.caller.userId,
         loginTs: login?.ts,
         amr: login?.amr,
       };

@@ -20,8 +20,8 @@ import { authenticate } from "../../session/authenticate.ts";
  */
 export interface RequestContext {
   readonly call: Call;
-  /** The user and session that the browser's cookie identifies, if `findVisitor` accepts that session. */
-  visitor?: { readonly caller: Caller; readonly session: Session } | undefined;
+  /** The user and session that the browser's cookie identifies, if `findBrowserSession` accepts that session. */
+  browserSession?: { readonly caller: Caller; readonly session: Session } | undefined;
   readonly clients: Map<string, OAuthClient | undefined>;
 }
 
@@ -53,10 +53,10 @@ const TO_SIGN_OUT = create(AccessRuleSchema, { despiteHold: true, beforePassword
  * Authenticates the browser's session cookie. Only an ordinary session is accepted, so that staff and acting parents
  * cannot pass their access on to an application. Any session is accepted for signing out.
  */
-export async function findVisitor(
+export async function findBrowserSession(
   call: Call,
   signingOut: boolean,
-): Promise<RequestContext["visitor"]> {
+): Promise<RequestContext["browserSession"]> {
   const presented = presentedCredential("", call.metadata.headers?.get("cookie") ?? "");
   if (typeof presented === "string") return undefined;
   const caller = await authenticate(

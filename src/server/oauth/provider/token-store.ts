@@ -41,7 +41,7 @@ from oauth_clients where id = :clientId and scopes @> :scopes::text[] and (:audi
 for key share returning id`;
 
 /** Whether a token is still valid by the sidecar's rule: its session, user and tenant must all be usable. */
-async function stands(call: Call, { id, sessionId }: Row): Promise<boolean> {
+async function isStillValid(call: Call, { id, sessionId }: Row): Promise<boolean> {
   const { now } = call;
   const [row] = await queryAcrossTenants<CredentialRow>(
     call,
@@ -121,7 +121,7 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
         await revoke({ hash: hashToken(value) }, true);
         return undefined;
       }
-      if (!row.live || !(await stands(call, row))) return undefined;
+      if (!row.live || !(await isStillValid(call, row))) return undefined;
       // oidc-provider expects a separate token with no audience for userinfo, but most clients keep only one token.
       return route === "userinfo"
         ? { ...payload, aud: undefined, scope: row.identityScope ?? "" }

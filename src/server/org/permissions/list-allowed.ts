@@ -27,7 +27,7 @@ export async function listAllowedOrgs(
   const tops =
     userId === "" || userId === tx.caller.userId
       ? own
-      : await inspectedTops(tx, mine, userId, action);
+      : await inspectableRootsFor(tx, mine, userId, action);
   const { rows, nextPageToken } = await pageOfSubtrees(tx, tops, request);
   return { orgs: rows.map((row) => orgMessage(row)), nextPageToken };
 }
@@ -49,7 +49,7 @@ export async function overlap(tx: CallerTx, some: string[], others: string[]): P
   return [...some.filter(under(others)), ...others.filter(under(some))];
 }
 
-async function inspectedTops(
+async function inspectableRootsFor(
   tx: CallerTx,
   mine: Rights,
   userId: string,

@@ -38,7 +38,7 @@ const COPY_SETTINGS = `
  * Checks that the caller may detach an org from its parent, which needs config:manage on both. Returns the caller's
  * effective permissions on the org, and the parent.
  */
-async function detachable(
+async function authorizeDetach(
   tx: LockedTx,
   orgId: string,
 ): Promise<EffectivePermissions & { parent: OrgNode }> {
@@ -75,7 +75,7 @@ async function assertCoversAllOn(
  * Checks that an org or its contents may move under `targetId`, where they would add `levels` levels to the tree.
  * Returns the caller's effective permissions on the target.
  */
-async function destination(
+async function authorizeMoveTo(
   tx: CallerTx,
   moved: EffectivePermissions & { parent: OrgNode },
   targetId: string,
@@ -104,8 +104,8 @@ export async function moveOrg(
   tx: LockedTx,
   { orgId, parentId }: pb.MoveOrgRequest,
 ): Promise<{ org: pb.Org }> {
-  const moved = await detachable(tx, orgId);
-  await destination(tx, moved, parentId, await heightOf(tx, orgId));
+  const moved = await authorizeDetach(tx, orgId);
+  await authorizeMoveTo(tx, moved, parentId, await heightOf(tx, orgId));
   return { org: orgMessage(await reparent(tx, orgId, parentId)) };
 }
 
@@ -123,7 +123,7 @@ export async function insertOrgAbove(
   request: pb.InsertOrgAboveRequest,
 ): Promise<{ org: pb.Org }> {
   const { orgId, slug } = request;
-  const { parent } = await detachable(tx, orgId);
+  const { parent } = await authorizeDetach(tx, orgId);
   if (pathOf(parent).length + 1 + (await heightOf(tx, orgId)) > MAX_DEPTH)
     throw new Refusal("TREE_TOO_DEEP");
   const type = orgTypes.fromProto(request.type) ?? "team";
@@ -138,7 +138,7 @@ export async function insertOrgAbove(
 }
 
 export async function dissolveOrg(tx: LockedTx, { orgId }: pb.DissolveOrgRequest): Promise<object> {
-  const permissions = await detachable(tx, orgId);
+  const permissions = await authorizeDetach(tx, orgId);
   await assertCoversAllOn(tx, permissions, [orgId], 0, true);
   if (await tx.em.exists(Asset, { orgId })) throw new Refusal("ORG_NOT_EMPTY");
   return replaceOrg(tx, orgId, permissions.parent.id, "org.dissolved");
@@ -149,9 +149,9 @@ export async function mergeOrgs(
   { orgId, targetOrgId: targetId }: pb.MergeOrgsRequest,
 ): Promise<object> {
   const { em, tenantId } = tx;
-  const target = await destination(
+  const target = await authorizeMoveTo(
     tx,
-    await detachable(tx, orgId),
+    await authorizeDetach(tx, orgId),
     targetId,
     (await heightOf(tx, orgId)) - 1,
   );

@@ -47,7 +47,10 @@ export function openNotifyListener(databaseUrl: string, log: Logger): NotifyList
     client = current;
     const lost = (error: unknown): void => {
       if (closed || retry !== undefined || client !== current) return;
-      log.warn({ failure: describeFailure(error) }, "wake-ups are interrupted; polling meanwhile");
+      log.warn(
+        { failure: describeFailure(error) },
+        "the LISTEN connection was lost; polling until it is back",
+      );
       void current.end();
       retry = setTimeout(() => {
         retry = undefined;

@@ -77,7 +77,7 @@ export const scopedTo = ({ tenantId, userId }: Scope): RoleContext => ({
 });
 
 /** Selects the cross-tenant role. The reason appears as the application name in `pg_stat_activity`. */
-export const crossingFor = (reason: CrossTenantReason): RoleContext => ({
+export const crossTenantRoleFor = (reason: CrossTenantReason): RoleContext => ({
   role: CROSS_TENANT_ROLE,
   variables: { application_name: `postern: ${reason}` },
 });
@@ -139,5 +139,5 @@ export function queryAcrossTenants<Row extends QueryResultRow>(
   options: StatementOptions = {},
 ): Promise<Row[]> {
   source.effects?.crossTenantReasons.add(reason);
-  return runStatement(source, crossingFor(reason), sql, parameters, options);
+  return runStatement(source, crossTenantRoleFor(reason), sql, parameters, options);
 }

@@ -52,12 +52,12 @@ export function sharedPoll<Question, Answer>(
     while (waiting.size > 0) {
       // Many questions often arrive in one turn of the event loop, so this waits for them all before reading.
       await new Promise(setImmediate);
-      const wakeUp = notifyListener.watch(channel);
+      const nextNotification = notifyListener.watch(channel);
       await readOnce();
       if (waiting.size === 0 || waiting.keys().some(isUrgent)) continue;
       const interrupted = Promise.withResolvers<void>();
       interrupt = interrupted.resolve;
-      await wakeUp(everyMs, interrupted.promise);
+      await nextNotification(everyMs, interrupted.promise);
     }
     polling = false;
   }

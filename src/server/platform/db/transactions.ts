@@ -12,7 +12,7 @@ import { traced } from "../telemetry/tracing.ts";
 import type { CrossTenantReason, RoleContext, Scope } from "./pools.ts";
 import {
   CROSS_TENANT_ROLE,
-  crossingFor,
+  crossTenantRoleFor,
   queryAcrossTenants,
   scopedTo,
   sqlToEnter,
@@ -109,7 +109,7 @@ export function acrossTenants<C extends Call, T>(
   work: (tx: CrossTenantTx & Pick<C, "caller">) => Promise<T>,
 ): Promise<T> {
   call.effects.crossTenantReasons.add(reason);
-  return transact(call, crossingFor(reason), false, (em) => {
+  return transact(call, crossTenantRoleFor(reason), false, (em) => {
     em.setFilterParams("tenant", {});
     return work({ ...call, em: em as Queries, crossTenant: true });
   });

@@ -21,9 +21,9 @@ const BODY_DEADLINE = 10 * SECOND;
 
 const OUR_FAULTS = ["INTERNAL", "UNAVAILABLE", "OVERLOADED"];
 
-export interface Arrival {
+export interface IncomingCall {
   readonly rpc: string;
-  readonly rank: Priority;
+  readonly priority: Priority;
   readonly requestId: string;
   readonly traceparent: string;
 }
@@ -42,17 +42,17 @@ export interface LoadSlot {
 /** Counts a call as running, or sheds it if the server is too busy. Either way, call `finish` exactly once. */
 export function takeLoadSlot(
   platform: Platform,
-  { rpc, rank, requestId, traceparent }: Arrival,
+  { rpc, priority, requestId, traceparent }: IncomingCall,
 ): LoadSlot {
   const { log, metrics, settings, sidecarLoad } = platform;
-  const load = rank === "sidecar" ? (sidecarLoad.get(rpc) ?? { calls: 0 }) : platform.load;
-  if (rank === "sidecar") sidecarLoad.set(rpc, load);
+  const load = priority === "sidecar" ? (sidecarLoad.get(rpc) ?? { calls: 0 }) : platform.load;
+  if (priority === "sidecar") sidecarLoad.set(rpc, load);
   const startedAt = performance.now();
-  const shed = load.calls >= settings.maxCalls * HEADROOM[rank];
+  const shed = load.calls >= settings.maxCalls * HEADROOM[priority];
   if (!shed) load.calls += 1;
   // Sidecars call several times a second even when idle, so their calls are traced only if they send a `traceparent`.
   const span =
-    rank === "sidecar" && traceparent === ""
+    priority === "sidecar" && traceparent === ""
       ? undefined
       : platform.tracing?.start(rpc, traceparent, { kind: SpanKind.SERVER });
   return {
@@ -68,7 +68,7 @@ export function takeLoadSlot(
       metrics.callSeconds.observe({ rpc }, ms / SECOND);
       const traceId = span?.isRecording() ? span.spanContext().traceId : undefined;
       const line = { rpc, requestId, traceId, ms: Math.round(ms), ...details };
-      if (reason === "OK") log[rank === "sidecar" ? "trace" : "debug"](line, "call answered");
+      if (reason === "OK") log[priority === "sidecar" ? "trace" : "debug"](line, "call answered");
       else log.info({ ...line, reason }, "call refused");
       span?.setAttributes({ "postern.request_id": requestId, "postern.reason": reason });
       if (OUR_FAULTS.includes(reason)) span?.setStatus({ code: SpanStatusCode.ERROR });
@@ -90,7 +90,7 @@ export function withLoadShedding(
     const traceparent = `${request.headers.traceparent ?? ""}`;
     const { refusal, finish } = takeLoadSlot(platform, {
       rpc: name,
-      rank: "ordinary",
+      priority: "ordinary",
       requestId,
       traceparent,
     });

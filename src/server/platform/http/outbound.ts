@@ -18,11 +18,11 @@ export interface OutboundInit extends RequestInit {
 /** An outbound request that got no usable response. The message is safe to show to whoever chose the URL. */
 export class OutboundFailure extends Refusal {
   /** Whether the failure may be temporary, so that a retry could succeed. */
-  readonly passing: boolean;
+  readonly transient: boolean;
 
-  constructor(message: string, passing: boolean) {
+  constructor(message: string, transient: boolean) {
     super("ADDRESS_REFUSED", { message });
-    this.passing = passing;
+    this.transient = transient;
   }
 }
 

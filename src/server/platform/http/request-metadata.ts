@@ -13,10 +13,10 @@ export const REQUEST_ID_HEADER = "x-request-id";
 const MAX_USER_AGENT_LENGTH = 512;
 
 /** What the listener knows of a request before Connect reads it. */
-export const arrival = createContextKey({ requestId: "", peerAddress: "" });
+export const connectionInfoKey = createContextKey({ requestId: "", peerAddress: "" });
 
 export function metadataOfRpc(platform: Platform, context: HandlerContext): RequestMetadata {
-  const { requestId, peerAddress } = context.values.get(arrival);
+  const { requestId, peerAddress } = context.values.get(connectionInfoKey);
   return {
     requestId,
     address: platform.clientAddress(

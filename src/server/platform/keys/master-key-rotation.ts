@@ -13,13 +13,13 @@ const BATCH_BYTES = 16 * 1024 * 1024;
  * A column or JSON field that holds sealed values. `value` is SQL that reads it, and `assignment` is SQL that sets it
  * to `fresh`.
  */
-interface Place {
+interface SealedColumn {
   readonly table: string;
   readonly value: string;
   readonly assignment: string;
 }
 
-const JOB_PAYLOADS: Place = {
+const JOB_PAYLOADS: SealedColumn = {
   table: "pgboss.job_common",
   value: "data ->> 'sealed'",
   assignment: "data = jsonb_build_object('sealed', fresh)",
@@ -32,7 +32,7 @@ const SEALED_COLUMNS = `
 /** Runs SQL under the cross-tenant role. */
 type Read = <Row extends object>(sql: string) => Promise<Row[]>;
 
-async function placesIn(read: Read): Promise<Place[]> {
+async function findSealedColumns(read: Read): Promise<SealedColumn[]> {
   const columns = await read<{ table: string; column: string }>(SEALED_COLUMNS);
   return [
     ...columns.map(({ table, column }) => ({
@@ -44,7 +44,7 @@ async function placesIn(read: Read): Promise<Place[]> {
   ];
 }
 
-const underNoneOf = ({ value }: Place, keyIds: readonly string[]): string =>
+const underNoneOf = ({ value }: SealedColumn, keyIds: readonly string[]): string =>
   [
     `${value} <> ''`,
     ...keyIds.map((id) => `not starts_with(${value}, '${sealedPrefix({ id })}')`),
@@ -53,9 +53,9 @@ const underNoneOf = ({ value }: Place, keyIds: readonly string[]): string =>
 /** Counts the stored secrets that are sealed under a key other than the given keys. */
 export async function countUnderOtherKeys(read: Read, keyIds: readonly string[]): Promise<number> {
   let total = 0;
-  for (const place of await placesIn(read)) {
+  for (const sealedColumn of await findSealedColumns(read)) {
     const [row] = await read<{ count: number }>(
-      `select count(*)::int from ${place.table} where ${underNoneOf(place, keyIds)}`,
+      `select count(*)::int from ${sealedColumn.table} where ${underNoneOf(sealedColumn, keyIds)}`,
     );
     total += row?.count ?? 0;
   }
@@ -65,14 +65,14 @@ export async function countUnderOtherKeys(read: Read, keyIds: readonly string[])
 /** Reseals one batch of rows under the current master key, and returns the `ctid` of each of those rows. */
 async function resealBatch(
   { em, platform }: CrossTenantTx,
-  place: Place,
+  sealedColumn: SealedColumn,
   after: string,
 ): Promise<string[]> {
-  const { table, value, assignment } = place;
+  const { table, value, assignment } = sealedColumn;
   const { masterKey } = platform.settings;
   const rows = await em.execute<{ at: string; sealed: string }[]>(
     `with batch as (
-       select ctid, ${value} as sealed from ${table} where ctid > :after and ${underNoneOf(place, [masterKey.id])} limit ${BATCH_ROWS} for no key update)
+       select ctid, ${value} as sealed from ${table} where ctid > :after and ${underNoneOf(sealedColumn, [masterKey.id])} limit ${BATCH_ROWS} for no key update)
      select ctid::text as at, sealed from (
        select *, sum(octet_length(sealed)) over (order by ctid) - octet_length(sealed) as before from batch) sized
      where before < ${BATCH_BYTES} order by ctid`,
@@ -95,10 +95,12 @@ async function resealBatch(
 export async function rotateMasterKey(call: Call): Promise<{ resealed: number; left: number }> {
   const read: Read = (sql) => queryAcrossTenants(call, "operator", sql);
   let resealed = 0;
-  for (const place of await placesIn(read)) {
+  for (const sealedColumn of await findSealedColumns(read)) {
     for (let after: string | undefined = "(0,0)"; after !== undefined; ) {
       const from: string = after;
-      const done = await acrossTenants(call, "operator", (tx) => resealBatch(tx, place, from));
+      const done = await acrossTenants(call, "operator", (tx) =>
+        resealBatch(tx, sealedColumn, from),
+      );
       resealed += done.length;
       after = done.at(-1);
     }

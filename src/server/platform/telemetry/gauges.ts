@@ -65,7 +65,7 @@ export function openGauges(platform: Platform): () => Promise<string> {
     running.set(platform.load.calls);
     hashes.set(platform.hashing.pendingCount);
     redisUp?.set(Number(platform.rateLimits.areShared()));
-    const up = await platform.databaseAnswers();
+    const up = await platform.isDatabaseUp();
     databaseUp.set(Number(up));
     if (
       !up ||

@@ -40,7 +40,7 @@ export function createMetrics(): Metrics {
     }),
     jobRuns: new Counter({
       name: "postern_job_runs_total",
-      help: "Runs of jobs and chores.",
+      help: "Runs of jobs and scheduled tasks.",
       labelNames: ["job_name", "outcome"],
       registers,
     }),

@@ -1,13 +1,12 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { theirs, UNAFFECTED } from "../lifecycle.ts";
+import { isSubject, UNAFFECTED } from "../lifecycle.ts";
 
 /**
  * An audit event is never changed. The table has no foreign keys, because an event outlives the things that it names.
  */
 export const AuditEvent = defineTable({
-  name: "AuditEvent",
   tableName: "audit_events",
   properties: {
     id: primaryId(),
@@ -34,7 +33,6 @@ export type AuditEvent = InferEntity<typeof AuditEvent>;
 
 /** The erasable part of an event. */
 export const AuditDetail = defineTable({
-  name: "AuditDetail",
   tableName: "audit_details",
   properties: {
     eventId: primaryId(),
@@ -56,7 +54,6 @@ export const AuditDetail = defineTable({
 export type AuditDetail = InferEntity<typeof AuditDetail>;
 
 export const AccessEntry = defineTable({
-  name: "AccessEntry",
   tableName: "access_log",
   properties: {
     id: primaryId(),
@@ -81,8 +78,8 @@ export const AccessEntry = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: `${theirs("actor_id")} and impersonator_id is null or ${theirs("impersonator_id")}`,
-      erasedWhere: `${theirs("actor_id")} or ${theirs("impersonator_id")}`,
+      whose: `${isSubject("actor_id")} and impersonator_id is null or ${isSubject("impersonator_id")}`,
+      erasedWhere: `${isSubject("actor_id")} or ${isSubject("impersonator_id")}`,
       action: "blanked",
       outlivesTenant: true,
     },

@@ -10,7 +10,6 @@ const position = () => p.bigint("number").groups(PLAIN);
  * in commit order.
  */
 export const ChangeFeed = defineTable({
-  name: "ChangeFeed",
   tableName: "change_feed",
   properties: {
     epoch: primaryId(),
@@ -26,7 +25,6 @@ export const ChangeFeed = defineTable({
  * either event.
  */
 export const FeedRecovery = defineTable({
-  name: "FeedRecovery",
   tableName: "feed_recovery",
   properties: {
     recoveredAt: time().primary(),
@@ -42,7 +40,6 @@ export type ChangeKind = "credential" | "user" | "tenant" | "tree" | "key" | "te
 
 /** One entry of the change feed. Only triggers write these rows. */
 export const Change = defineTable({
-  name: "Change",
   tableName: "changes",
   properties: {
     id: position().primary(),
@@ -63,7 +60,6 @@ export const Change = defineTable({
 
 /** A sidecar's lease. Its times come from PostgreSQL's clock, so the replicas' clocks need not agree. */
 export const Lease = defineTable({
-  name: "Lease",
   tableName: "leases",
   properties: {
     id: primaryId(),

@@ -6,7 +6,6 @@ import { UNAFFECTED } from "../lifecycle.ts";
 export type ConnectorKind = "oneroster_v1p1" | "oneroster_v1p2" | "clever";
 
 export const Connector = defineTable({
-  name: "Connector",
   tableName: "connectors",
   filters: byTenant,
   properties: {
@@ -33,7 +32,6 @@ export type SyncState =
 export type Removals = Record<"orgs" | "classes" | "users" | "enrollments", number>;
 
 export const Sync = defineTable({
-  name: "Sync",
   tableName: "syncs",
   filters: byTenant,
   properties: {

@@ -1,11 +1,10 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { DELETED_WITH_USER, theirs, UNAFFECTED } from "../lifecycle.ts";
+import { DELETED_WITH_USER, isSubject, UNAFFECTED } from "../lifecycle.ts";
 
 /** A version of the operator's data processing agreement. The latest version is the current one. */
 export const AgreementVersion = defineTable({
-  name: "AgreementVersion",
   tableName: "agreement_versions",
   properties: {
     id: primaryId(),
@@ -17,7 +16,6 @@ export const AgreementVersion = defineTable({
 });
 
 export const Acceptance = defineTable({
-  name: "Acceptance",
   tableName: "acceptances",
   filters: byTenant,
   properties: {
@@ -31,7 +29,7 @@ export const Acceptance = defineTable({
     userAgent: p.text().groups(PERSONAL),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "blanked", outlivesTenant: true },
+    erasure: { whose: isSubject(), action: "blanked", outlivesTenant: true },
     merge: "kept",
     transfer: "kept",
     attach: "kept",
@@ -43,7 +41,6 @@ export type ChildBasis = "school_contract" | "parental_consent";
 
 /** A tenant's legal basis for children's data. A tenant without a row has the basis "school_contract". */
 export const ChildPolicy = defineTable({
-  name: "ChildPolicy",
   tableName: "child_policies",
   properties: {
     tenantId: primaryId(),
@@ -55,7 +52,6 @@ export const ChildPolicy = defineTable({
 
 /** A consent purpose that a tenant defined. The built-in purposes are defined in code. */
 export const Purpose = defineTable({
-  name: "Purpose",
   tableName: "purposes",
   filters: byTenant,
   properties: {
@@ -69,7 +65,6 @@ export const Purpose = defineTable({
 
 /** A user's latest decision on each purpose. Sidecars see only this decision. */
 export const Consent = defineTable({
-  name: "Consent",
   tableName: "consents",
   filters: byTenant,
   properties: {
@@ -92,7 +87,6 @@ export type ConsentMethod =
 
 /** The permanent record of one consent decision. */
 export const ConsentRecord = defineTable({
-  name: "ConsentRecord",
   tableName: "consent_records",
   filters: byTenant,
   properties: {
@@ -108,7 +102,7 @@ export const ConsentRecord = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: theirs("subject_id"),
+      whose: isSubject("subject_id"),
       action: "kept",
       outlivesTenant: true,
     },
@@ -123,7 +117,6 @@ export const ConsentRecord = defineTable({
  * must not include them.
  */
 export const ConsentOrigin = defineTable({
-  name: "ConsentOrigin",
   tableName: "consent_origins",
   filters: byTenant,
   properties: {
@@ -134,7 +127,7 @@ export const ConsentOrigin = defineTable({
     userAgent: p.text().groups(PERSONAL),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "blanked", outlivesTenant: true },
+    erasure: { whose: isSubject(), action: "blanked", outlivesTenant: true },
     merge: "kept",
     transfer: "kept",
     attach: "kept",
@@ -145,7 +138,6 @@ export type ChildState = "pending" | "active" | "restricted" | "revoked" | "arch
 
 /** The state of a parent's consent to a pupil's account. */
 export const ParentalConsent = defineTable({
-  name: "ParentalConsent",
   tableName: "parental_consents",
   filters: byTenant,
   properties: {
@@ -169,7 +161,7 @@ export const ParentalConsent = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: theirs(),
+      whose: isSubject(),
       action: "blanked",
       blanks: { state: "'deleted'", state_ends_at: "null" },
     },

@@ -1,8 +1,9 @@
-import { type InferEntity, p } from "@mikro-orm/postgresql";
+import type { InferEntity } from "@mikro-orm/postgresql";
+import { p } from "@mikro-orm/postgresql";
 import type { Tier } from "../../../access/tiers.ts";
 import { PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { theirs } from "../lifecycle.ts";
+import { isSubject } from "../lifecycle.ts";
 
 // Each row in these tables belongs to a tenant or to a user, never both.
 
@@ -10,7 +11,6 @@ export type SubscriptionState =
   "none" | "trialing" | "active" | "past_due" | "cancelled" | "expired";
 
 export const Subscription = defineTable({
-  name: "Subscription",
   tableName: "subscriptions",
   properties: {
     id: primaryId(),
@@ -26,7 +26,7 @@ export const Subscription = defineTable({
     accessEndsAt: time().nullable(),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "kept", outlivesTenant: true },
+    erasure: { whose: isSubject(), action: "kept", outlivesTenant: true },
     merge: "select move_entitlements(:oldId, :survivorId)",
     transfer: "kept",
     attach: "kept",
@@ -35,7 +35,6 @@ export const Subscription = defineTable({
 export type Subscription = InferEntity<typeof Subscription>;
 
 export const EntitlementGrant = defineTable({
-  name: "EntitlementGrant",
   tableName: "entitlement_grants",
   properties: {
     id: primaryId(),
@@ -45,7 +44,7 @@ export const EntitlementGrant = defineTable({
     expiresAt: time(),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "kept", outlivesTenant: true },
+    erasure: { whose: isSubject(), action: "kept", outlivesTenant: true },
     merge: "kept",
     transfer: "kept",
     attach: "kept",

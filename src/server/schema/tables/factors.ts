@@ -5,7 +5,6 @@ import { defineTable } from "../define-table.ts";
 import { DELETED_WITH_USER, UNAFFECTED } from "../lifecycle.ts";
 
 export const Factor = defineTable({
-  name: "Factor",
   tableName: "factors",
   properties: {
     id: primaryId(),
@@ -42,7 +41,6 @@ export const Factor = defineTable({
 export type Factor = InferEntity<typeof Factor>;
 
 export const Challenge = defineTable({
-  name: "Challenge",
   tableName: "challenges",
   properties: {
     hash: p.text().primary().groups(SECRET),
@@ -57,7 +55,6 @@ export const Challenge = defineTable({
 export type Challenge = InferEntity<typeof Challenge>;
 
 export const SecurityPolicy = defineTable({
-  name: "SecurityPolicy",
   tableName: "security_policies",
   properties: {
     tenantId: primaryId(),
@@ -88,7 +85,6 @@ export type RiskSignal =
 
 /** A sign-in whose first factor was right, with its risk assessment. */
 export const SignInRecord = defineTable({
-  name: "SignInRecord",
   tableName: "sign_ins",
   properties: {
     id: primaryId(),

@@ -11,8 +11,7 @@ import {
 export type RecordKind = "org" | "term" | "course" | "class" | "user" | "enrollment";
 
 /** The last imported version of a roster record, reduced to the fields that a later import needs. */
-export const KeptRecord = defineTable({
-  name: "KeptRecord",
+export const StoredSourceRecord = defineTable({
   tableName: "source_records",
   filters: byTenant,
   properties: {
@@ -50,7 +49,6 @@ export interface UserOptions {
 
 /** An uploaded import. The row is deleted after a day, and every column that could name a person is encrypted. */
 export const Import = defineTable({
-  name: "Import",
   tableName: "imports",
   filters: byTenant,
   properties: {
@@ -68,9 +66,9 @@ export const Import = defineTable({
     percent: p.integer().groups(PLAIN),
     attempts: p.integer().groups(PLAIN),
     /** Identifies the claim of the only worker that may finish the run. */
-    turn: reference().nullable(),
+    claimId: reference().nullable().fieldName("turn"),
     /** The time of that worker's last heartbeat. */
-    heardAt: time(),
+    heartbeatAt: time().fieldName("heard_at"),
     createdAt: time(),
   },
   lifecycle: UNAFFECTED,
@@ -78,7 +76,6 @@ export const Import = defineTable({
 export type Import = InferEntity<typeof Import>;
 
 export const ImportChunk = defineTable({
-  name: "ImportChunk",
   tableName: "import_chunks",
   filters: byTenant,
   properties: {

@@ -4,7 +4,6 @@ import { defineTable } from "../define-table.ts";
 import { UNAFFECTED } from "../lifecycle.ts";
 
 export const SigningKey = defineTable({
-  name: "SigningKey",
   tableName: "signing_keys",
   properties: {
     id: primaryId(),
@@ -26,7 +25,6 @@ export type OperatorKind = "sidecar" | "billing" | "consent_verifier";
  * these.
  */
 export const OperatorToken = defineTable({
-  name: "OperatorToken",
   tableName: "operator_tokens",
   properties: {
     id: primaryId(),
@@ -39,7 +37,6 @@ export const OperatorToken = defineTable({
 
 /** Random keys that every replica shares, encrypted under the master key. */
 export const SharedSecret = defineTable({
-  name: "SharedSecret",
   tableName: "shared_secrets",
   properties: { name: p.text().primary().groups(PLAIN), sealed: p.text().groups(SECRET) },
   lifecycle: UNAFFECTED,

@@ -1,12 +1,11 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { atTheirAddress, DELETED_WITH_USER, NOT_PERSONAL } from "../lifecycle.ts";
+import { DELETED_WITH_USER, isSubjectsEmail, NOT_PERSONAL } from "../lifecycle.ts";
 
 // The row of an invitation or a join request exists only while it is open. The audit log records the outcome.
 
 export const Invitation = defineTable({
-  name: "Invitation",
   tableName: "invitations",
   filters: byTenant,
   properties: {
@@ -21,7 +20,7 @@ export const Invitation = defineTable({
     expiresAt: time(),
   },
   lifecycle: {
-    erasure: { whose: atTheirAddress("email"), action: "deleted" },
+    erasure: { whose: isSubjectsEmail("email"), action: "deleted" },
     merge: "kept",
     transfer: "kept",
     attach: "moved",
@@ -34,7 +33,6 @@ export type Invitation = InferEntity<typeof Invitation>;
  * joined it.
  */
 export const JoinRequest = defineTable({
-  name: "JoinRequest",
   tableName: "join_requests",
   filters: byTenant,
   properties: {
@@ -61,7 +59,6 @@ export const JoinRequest = defineTable({
 export type JoinRequest = InferEntity<typeof JoinRequest>;
 
 export const InvitationCode = defineTable({
-  name: "InvitationCode",
   tableName: "invitation_codes",
   filters: byTenant,
   properties: {

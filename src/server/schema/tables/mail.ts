@@ -1,13 +1,12 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { atTheirAddress, theirs } from "../lifecycle.ts";
+import { isSubject, isSubjectsEmail } from "../lifecycle.ts";
 
 export type MailState = "queued" | "sent" | "rejected";
 
 /** The outbox and the delivery log. */
 export const Mail = defineTable({
-  name: "Mail",
   tableName: "mails",
   properties: {
     id: primaryId(),
@@ -30,7 +29,7 @@ export const Mail = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: `${theirs()} or user_id is null and ${atTheirAddress("recipient")}`,
+      whose: `${isSubject()} or user_id is null and ${isSubjectsEmail("recipient")}`,
       action: "deleted",
     },
     merge: "kept",

@@ -4,7 +4,6 @@ import { defineTable } from "../define-table.ts";
 import { DELETED_WITH_USER, UNAFFECTED } from "../lifecycle.ts";
 
 export const OAuthClient = defineTable({
-  name: "OAuthClient",
   tableName: "oauth_clients",
   filters: byTenant,
   properties: {
@@ -36,7 +35,6 @@ export type OAuthClient = InferEntity<typeof OAuthClient>;
 
 /** The scopes that a user has granted to a client. The authorization outlasts the user's sessions. */
 export const OAuthAuthorization = defineTable({
-  name: "OAuthAuthorization",
   tableName: "oauth_authorizations",
   filters: byTenant,
   properties: {
@@ -56,7 +54,6 @@ export const OAuthAuthorization = defineTable({
  * that code.
  */
 export const OAuthGrant = defineTable({
-  name: "OAuthGrant",
   tableName: "oauth_grants",
   filters: byTenant,
   properties: {
@@ -75,7 +72,6 @@ export type OAuthTokenKind =
 
 /** An authorization code or a token. The row is deleted when its grant or its client is deleted. */
 export const OAuthToken = defineTable({
-  name: "OAuthToken",
   tableName: "oauth_tokens",
   filters: byTenant,
   properties: {
@@ -97,7 +93,6 @@ export const OAuthToken = defineTable({
 
 /** The state of an authorization or a sign-out that is in progress. The state is encrypted, and lasts half an hour. */
 export const OAuthState = defineTable({
-  name: "OAuthState",
   tableName: "oauth_states",
   properties: {
     hash: p.text().primary().groups(SECRET),

@@ -11,7 +11,6 @@ import {
 
 /** The id that an external system uses for an org or for a user. */
 export const ExternalId = defineTable({
-  name: "ExternalId",
   tableName: "external_ids",
   filters: byTenant,
   properties: {
@@ -31,7 +30,6 @@ export const ExternalId = defineTable({
 });
 
 export const OrgSetting = defineTable({
-  name: "OrgSetting",
   tableName: "org_settings",
   filters: byTenant,
   properties: {
@@ -46,7 +44,6 @@ export const OrgSetting = defineTable({
 export type Visibility = "local" | "descendants" | "account";
 
 export const Asset = defineTable({
-  name: "Asset",
   tableName: "assets",
   filters: byTenant,
   properties: {
@@ -73,7 +70,6 @@ export const Asset = defineTable({
 export type Asset = InferEntity<typeof Asset>;
 
 export const Branding = defineTable({
-  name: "Branding",
   tableName: "brandings",
   filters: byTenant,
   properties: {

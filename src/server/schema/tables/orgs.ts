@@ -2,13 +2,12 @@ import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { PUPIL } from "../../../access/decide.ts";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { NOT_PERSONAL, renameSharedSources, theirs } from "../lifecycle.ts";
+import { isSubject, NOT_PERSONAL, renameSharedSources } from "../lifecycle.ts";
 
 export type TenantState = "active" | "suspended" | "attached" | "deleted";
 
 /** A tenant has the same id as its root org. */
 export const Tenant = defineTable({
-  name: "Tenant",
   tableName: "tenants",
   properties: {
     id: primaryId(),
@@ -45,7 +44,6 @@ export type PostalAddress = Record<
 >;
 
 export const Org = defineTable({
-  name: "Org",
   tableName: "orgs",
   filters: byTenant,
   properties: {
@@ -61,10 +59,10 @@ export const Org = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: `type = 'family' and id in (select org_id from memberships where ${theirs()})`,
+      whose: `type = 'family' and id in (select org_id from memberships where ${isSubject()})`,
       // A family's address is erased only when its last member is erased.
-      erasedWhere: `type = 'family' and id in (select org_id from memberships where ${theirs()}) and not exists (
-    select from memberships m join users u on u.id = m.user_id where org_id = orgs.id and not ${theirs()} and u.state <> 'deleted')`,
+      erasedWhere: `type = 'family' and id in (select org_id from memberships where ${isSubject()}) and not exists (
+    select from memberships m join users u on u.id = m.user_id where org_id = orgs.id and not ${isSubject()} and u.state <> 'deleted')`,
       action: "blanked",
     },
     merge: "kept",
@@ -75,7 +73,6 @@ export const Org = defineTable({
 export type Org = InferEntity<typeof Org>;
 
 export const Role = defineTable({
-  name: "Role",
   tableName: "roles",
   filters: byTenant,
   properties: {
@@ -99,7 +96,6 @@ export type Role = InferEntity<typeof Role>;
  * user who never joined the tenant.
  */
 export const TenantUser = defineTable({
-  name: "TenantUser",
   tableName: "tenant_users",
   filters: byTenant,
   properties: {
@@ -109,7 +105,7 @@ export const TenantUser = defineTable({
     leftAt: time().nullable(),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "kept" },
+    erasure: { whose: isSubject(), action: "kept" },
     merge: "update tenant_users set left_at = :now where user_id = :oldId",
     transfer:
       "update tenant_users set left_at = :now where :from <> :to and tenant_id = :from and user_id = :userId",
@@ -122,7 +118,6 @@ export const TenantUser = defineTable({
 });
 
 export const Membership = defineTable({
-  name: "Membership",
   tableName: "memberships",
   filters: byTenant,
   properties: {
@@ -138,7 +133,7 @@ export const Membership = defineTable({
     createdAt: time(),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "purged" },
+    erasure: { whose: isSubject(), action: "purged" },
     merge: "handled in code",
     transfer: "deleted",
     attach: [renameSharedSources("memberships"), "moved"],
@@ -148,7 +143,6 @@ export type Membership = InferEntity<typeof Membership>;
 
 /** Gives a user a role, or one action, on a single resource of an org. */
 export const Grant = defineTable({
-  name: "Grant",
   tableName: "grants",
   filters: byTenant,
   properties: {
@@ -164,7 +158,7 @@ export const Grant = defineTable({
     createdAt: time(),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "purged" },
+    erasure: { whose: isSubject(), action: "purged" },
     merge: [
       `update grants set resource_id = :survivorId where resource_type = '${PUPIL}' and resource_id = :oldId`,
       "moved",

@@ -1,13 +1,12 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { theirs, UNAFFECTED } from "../lifecycle.ts";
+import { isSubject, UNAFFECTED } from "../lifecycle.ts";
 
 export type RequestKind = "export" | "erasure" | "tenant_export" | "tenant_deletion";
 export type RequestState = "awaiting_approval" | "running" | "done" | "declined" | "cancelled";
 
 export const PrivacyRequest = defineTable({
-  name: "PrivacyRequest",
   tableName: "privacy_requests",
   properties: {
     id: primaryId(),
@@ -24,7 +23,7 @@ export const PrivacyRequest = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: theirs("subject_id"),
+      whose: isSubject("subject_id"),
       action: "kept",
       outlivesTenant: true,
     },
@@ -39,7 +38,6 @@ export type StepKind =
   "end_access" | "anonymise" | "ask_application" | "finish" | "sweep" | "purge";
 
 export const PrivacyStep = defineTable({
-  name: "PrivacyStep",
   tableName: "privacy_steps",
   properties: {
     id: primaryId(),
@@ -58,7 +56,6 @@ export type PrivacyStep = InferEntity<typeof PrivacyStep>;
 
 /** An encrypted piece of an export's text. Erasing the export's subject deletes the piece. */
 export const ExportPart = defineTable({
-  name: "ExportPart",
   tableName: "export_parts",
   properties: {
     requestId: primaryId(),
@@ -83,7 +80,6 @@ export type DeletionReason =
  * neither can be traced to the account.
  */
 export const DeletionFeedback = defineTable({
-  name: "DeletionFeedback",
   tableName: "deletion_feedback",
   properties: {
     id: primaryId(),

@@ -5,7 +5,6 @@ import { DELETED_WITH_USER } from "../lifecycle.ts";
 
 /** A self-owned user's identity at the operator's authenticating proxy. A user has at most one for each issuer. */
 export const ProxyIdentity = defineTable({
-  name: "ProxyIdentity",
   tableName: "proxy_identities",
   properties: {
     id: primaryId(),

@@ -1,14 +1,13 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { DELETED_WITH_USER, NOT_PERSONAL, theirs, UNAFFECTED } from "../lifecycle.ts";
+import { DELETED_WITH_USER, isSubject, NOT_PERSONAL, UNAFFECTED } from "../lifecycle.ts";
 
 /**
  * A retention rule's period, as recorded by the server that started last, and the claim that lets only one process run
  * the rule.
  */
 export const RetentionSchedule = defineTable({
-  name: "RetentionSchedule",
   tableName: "retention_rules",
   properties: {
     name: p.text().primary().groups(PLAIN),
@@ -25,7 +24,6 @@ export type RetentionSchedule = InferEntity<typeof RetentionSchedule>;
 export type RunState = "running" | "done" | "failed" | "interrupted";
 
 export const RetentionRun = defineTable({
-  name: "RetentionRun",
   tableName: "retention_runs",
   properties: {
     id: primaryId(),
@@ -47,7 +45,6 @@ export type RetentionRun = InferEntity<typeof RetentionRun>;
  * starts then.
  */
 export const RolelessUser = defineTable({
-  name: "RolelessUser",
   tableName: "roleless_users",
   properties: { userId: primaryId(), since: time() },
   lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
@@ -59,7 +56,6 @@ export type BreachSeverity = "low" | "medium" | "high" | "critical";
 export type BreachState = "unassessed" | "assessed" | "resolved";
 
 export const Breach = defineTable({
-  name: "Breach",
   tableName: "breaches",
   properties: {
     id: primaryId(),
@@ -102,7 +98,6 @@ export type BreachStepKind =
   | "resolved";
 
 export const BreachStep = defineTable({
-  name: "BreachStep",
   tableName: "breach_steps",
   properties: {
     id: primaryId(),
@@ -113,7 +108,7 @@ export const BreachStep = defineTable({
     occurredAt: time(),
   },
   lifecycle: {
-    erasure: { whose: theirs("actor_id"), action: "kept" },
+    erasure: { whose: isSubject("actor_id"), action: "kept" },
     merge: "kept",
     transfer: "kept",
     attach: "kept",
@@ -121,7 +116,6 @@ export const BreachStep = defineTable({
 });
 
 export const BreachNotice = defineTable({
-  name: "BreachNotice",
   tableName: "breach_notices",
   filters: byTenant,
   properties: {
@@ -139,7 +133,6 @@ export const BreachNotice = defineTable({
  * The time up to which a breach detector has scanned. Replicas lock the row, so only one runs the detector at a time.
  */
 export const BreachScan = defineTable({
-  name: "BreachScan",
   tableName: "breach_scans",
   properties: { trigger: p.text().primary().groups(PLAIN), scannedTo: time() },
   lifecycle: UNAFFECTED,

@@ -2,11 +2,11 @@ import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
 import {
-  atTheirAddress,
   DELETED_WITH_USER,
+  isSubject,
+  isSubjectsEmail,
   NOT_PERSONAL,
   renameSharedSources,
-  theirs,
   UNAFFECTED,
 } from "../lifecycle.ts";
 
@@ -34,7 +34,6 @@ export type Grade =
   | "other";
 
 export const SchoolPolicy = defineTable({
-  name: "SchoolPolicy",
   tableName: "school_policies",
   properties: {
     tenantId: primaryId(),
@@ -59,7 +58,6 @@ export type ClassDetails = {
  * it is edited.
  */
 export const Class = defineTable({
-  name: "Class",
   tableName: "classes",
   filters: byTenant,
   properties: {
@@ -77,7 +75,6 @@ export const Class = defineTable({
  * User row.
  */
 export const Pupil = defineTable({
-  name: "Pupil",
   tableName: "pupils",
   filters: byTenant,
   properties: {
@@ -88,7 +85,12 @@ export const Pupil = defineTable({
     yearLevel: p.integer().nullable().groups(PERSONAL),
     language: p.text().groups(PERSONAL),
     /** Why the pupil was last unenrolled, for the two causes that show in the pupil's state. Otherwise null. */
-    unseatedBy: p.text().$type<"archived_class" | "school_transfer">().nullable().groups(PLAIN),
+    unenrolledBy: p
+      .text()
+      .$type<"archived_class" | "school_transfer">()
+      .nullable()
+      .groups(PLAIN)
+      .fieldName("unseated_by"),
     lastSignedInAt: time().nullable(),
   },
   lifecycle: {
@@ -110,7 +112,6 @@ export const Pupil = defineTable({
 export type Pupil = InferEntity<typeof Pupil>;
 
 export const Pin = defineTable({
-  name: "Pin",
   tableName: "pins",
   filters: byTenant,
   properties: {
@@ -139,7 +140,6 @@ export type DemographicFacts = {
 };
 
 export const Demographics = defineTable({
-  name: "Demographics",
   tableName: "demographics",
   filters: byTenant,
   properties: {
@@ -160,7 +160,6 @@ export const Demographics = defineTable({
 
 /** A pending offer to move a pupil to another teacher's class. */
 export const Transfer = defineTable({
-  name: "Transfer",
   tableName: "transfers",
   filters: byTenant,
   properties: {
@@ -180,7 +179,6 @@ export type GuardianState = "listed" | "invited" | "claimed" | "linked" | "ended
  * school has ended.
  */
 export const Guardian = defineTable({
-  name: "Guardian",
   tableName: "guardians",
   filters: byTenant,
   properties: {
@@ -210,7 +208,7 @@ export const Guardian = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: `${theirs()} or user_id is null and ${atTheirAddress("email")}`,
+      whose: `${isSubject()} or user_id is null and ${isSubjectsEmail("email")}`,
       action: "blanked",
       blanks: {
         state: "'ended'",
@@ -253,7 +251,6 @@ export type NotificationKind =
   | "breach_notice";
 
 export const Notification = defineTable({
-  name: "Notification",
   tableName: "notifications",
   filters: byTenant,
   properties: {

@@ -2,7 +2,7 @@ import { type InferEntity, p } from "@mikro-orm/postgresql";
 import type { Proofs } from "../../../access/proofs.ts";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { DELETED_WITH_USER, theirs, UNAFFECTED } from "../lifecycle.ts";
+import { DELETED_WITH_USER, isSubject, UNAFFECTED } from "../lifecycle.ts";
 
 export type EndReason =
   | "signed_out"
@@ -24,7 +24,6 @@ export type EndReason =
   | "anomaly";
 
 export const Session = defineTable({
-  name: "Session",
   tableName: "sessions",
   properties: {
     id: primaryId(),
@@ -65,8 +64,8 @@ export const Session = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: `${theirs()} and impersonator_id is null or ${theirs("impersonator_id")}`,
-      erasedWhere: `${theirs()} or ${theirs("impersonator_id")}`,
+      whose: `${isSubject()} and impersonator_id is null or ${isSubject("impersonator_id")}`,
+      erasedWhere: `${isSubject()} or ${isSubject("impersonator_id")}`,
       action: "deleted",
     },
     merge: `update sessions set user_id = :survivorId, device_id = null, proofs = '{}'
@@ -80,7 +79,6 @@ export type Session = InferEntity<typeof Session>;
 
 /** A session's refresh tokens form one family. Used tokens are kept, so that reuse can be detected. */
 export const RefreshToken = defineTable({
-  name: "RefreshToken",
   tableName: "refresh_tokens",
   properties: {
     hash: p.text().primary().groups(SECRET),
@@ -92,7 +90,7 @@ export const RefreshToken = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: `session_id in (select id from sessions where ${theirs()})`,
+      whose: `session_id in (select id from sessions where ${isSubject()})`,
       action: "deleted",
     },
     merge: "kept",
@@ -102,7 +100,6 @@ export const RefreshToken = defineTable({
 });
 
 export const Device = defineTable({
-  name: "Device",
   tableName: "devices",
   properties: {
     id: primaryId(),
@@ -120,7 +117,6 @@ export type Device = InferEntity<typeof Device>;
 
 /** A tenant without a row gets the operator's defaults. A limit that is null also uses the operator's default. */
 export const SessionPolicy = defineTable({
-  name: "SessionPolicy",
   tableName: "session_policies",
   properties: {
     tenantId: primaryId(),
@@ -134,7 +130,6 @@ export const SessionPolicy = defineTable({
 export type SessionPolicy = InferEntity<typeof SessionPolicy>;
 
 export const ApiKey = defineTable({
-  name: "ApiKey",
   tableName: "api_keys",
   filters: byTenant,
   properties: {
@@ -162,7 +157,6 @@ export type ApiKey = InferEntity<typeof ApiKey>;
 
 /** A signed token that was revoked individually. The row can be deleted once the token has expired. */
 export const RevokedToken = defineTable({
-  name: "RevokedToken",
   tableName: "revoked_tokens",
   properties: { id: primaryId(), credentialId: reference(), expiresAt: time() },
   lifecycle: UNAFFECTED,
@@ -173,7 +167,6 @@ export const RevokedToken = defineTable({
  * staff member's name is copied, because the tenant cannot read staff accounts.
  */
 export const Impersonation = defineTable({
-  name: "Impersonation",
   tableName: "impersonations",
   filters: byTenant,
   properties: {
@@ -192,8 +185,8 @@ export const Impersonation = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: theirs("staff_id"),
-      erasedWhere: `${theirs("staff_id")} or ${theirs()}`,
+      whose: isSubject("staff_id"),
+      erasedWhere: `${isSubject("staff_id")} or ${isSubject()}`,
       action: "blanked",
       outlivesTenant: true,
     },

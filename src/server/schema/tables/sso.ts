@@ -1,7 +1,7 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { NOT_PERSONAL, theirs, UNAFFECTED } from "../lifecycle.ts";
+import { isSubject, NOT_PERSONAL, UNAFFECTED } from "../lifecycle.ts";
 
 export type SsoProtocol = "oidc" | "saml";
 
@@ -37,7 +37,6 @@ export interface SamlSettings extends SamlMetadata {
 export type GroupMapping = Record<"group" | "orgId" | "role", string>;
 
 export const SsoConnection = defineTable({
-  name: "SsoConnection",
   tableName: "sso_connections",
   filters: byTenant,
   properties: {
@@ -75,7 +74,6 @@ export const SsoConnection = defineTable({
 export type SsoConnection = InferEntity<typeof SsoConnection>;
 
 export const SsoIdentity = defineTable({
-  name: "SsoIdentity",
   tableName: "sso_identities",
   filters: byTenant,
   properties: {
@@ -100,7 +98,7 @@ export const SsoIdentity = defineTable({
     lastSignInAt: time().nullable(),
   },
   lifecycle: {
-    erasure: { whose: theirs(), action: "blanked" },
+    erasure: { whose: isSubject(), action: "blanked" },
     merge: "update sso_identities set user_id = :survivorId where :wasActive and user_id = :oldId",
     transfer: "kept",
     attach: "moved",
@@ -109,7 +107,6 @@ export const SsoIdentity = defineTable({
 export type SsoIdentity = InferEntity<typeof SsoIdentity>;
 
 export const SsoDomain = defineTable({
-  name: "SsoDomain",
   tableName: "sso_domains",
   filters: byTenant,
   properties: {
@@ -135,7 +132,6 @@ export const SsoDomain = defineTable({
 export type SsoDomain = InferEntity<typeof SsoDomain>;
 
 export const SsoPolicy = defineTable({
-  name: "SsoPolicy",
   tableName: "sso_policies",
   properties: { tenantId: primaryId(), required: flag() },
   lifecycle: UNAFFECTED,
@@ -146,7 +142,6 @@ export const SsoPolicy = defineTable({
  * the hash of the ticket on the way back.
  */
 export const StoredSsoState = defineTable({
-  name: "SsoTrip",
   tableName: "sso_trips",
   properties: {
     hash: p.text().primary().groups(SECRET),
@@ -161,7 +156,6 @@ export const StoredSsoState = defineTable({
  * replayed.
  */
 export const UsedAssertion = defineTable({
-  name: "UsedAssertion",
   tableName: "used_assertions",
   properties: { hash: p.text().primary().groups(PLAIN), expiresAt: time() },
   lifecycle: UNAFFECTED,

@@ -1,7 +1,7 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { DELETED_WITH_USER, theirs } from "../lifecycle.ts";
+import { DELETED_WITH_USER, isSubject } from "../lifecycle.ts";
 
 export type UserState =
   | "invited"
@@ -16,7 +16,6 @@ export type UserState =
 export type UserKind = "person" | "service" | "system";
 
 export const User = defineTable({
-  name: "User",
   tableName: "users",
   properties: {
     id: primaryId(),
@@ -40,7 +39,7 @@ export const User = defineTable({
   },
   lifecycle: {
     erasure: {
-      whose: theirs("id"),
+      whose: isSubject("id"),
       action: "blanked",
       blanks: {
         login: "'erased:' || id",
@@ -60,7 +59,6 @@ export type User = InferEntity<typeof User>;
 
 /** Passwords have their own table, because every tenant that a user joins can read the user's row. */
 export const Password = defineTable({
-  name: "Password",
   tableName: "passwords",
   properties: {
     userId: primaryId(),
@@ -82,7 +80,6 @@ export const Password = defineTable({
  * add or remove staff.
  */
 export const Staff = defineTable({
-  name: "Staff",
   tableName: "staff",
   properties: { userId: primaryId(), createdAt: time() },
   lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
@@ -93,7 +90,6 @@ export type TokenPurpose =
 
 /** A one-time token that was emailed to a user in a link. */
 export const OneTimeToken = defineTable({
-  name: "Link",
   tableName: "links",
   properties: {
     id: primaryId(),
@@ -120,7 +116,6 @@ export type OneTimeToken = InferEntity<typeof OneTimeToken>;
 
 /** The count of failed sign-ins for a login, whether or not an account has that login. */
 export const FailureCount = defineTable({
-  name: "FailureCount",
   tableName: "failure_counts",
   properties: {
     id: primaryId(),

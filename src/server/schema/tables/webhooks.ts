@@ -4,7 +4,6 @@ import { defineTable } from "../define-table.ts";
 import { UNAFFECTED } from "../lifecycle.ts";
 
 export const Application = defineTable({
-  name: "Application",
   tableName: "applications",
   filters: byTenant,
   properties: {
@@ -37,7 +36,6 @@ export type WebhookError =
  * rows.
  */
 export const WebhookDelivery = defineTable({
-  name: "WebhookDelivery",
   tableName: "webhook_deliveries",
   filters: byTenant,
   properties: {

@@ -24,7 +24,7 @@ export function startsFromRight(text: string): boolean {
  * Splits a line of graphemes into pieces, in visual order from left to right. A right-to-left word stays in one piece,
  * because the font's shaper joins and reverses its letters.
  */
-export function fromTheLeft(letters: readonly string[], fromRight: boolean): Piece[] {
+export function inVisualOrder(letters: readonly string[], fromRight: boolean): Piece[] {
   const units = letters.map(unitFor).join("");
   const embedding = bidi.getEmbeddingLevels(units, fromRight ? "rtl" : "ltr");
   const { levels } = embedding;

@@ -1,6 +1,6 @@
 import type { Font } from "fontkit";
 import { canPrint, type Fonts, type Style } from "./fonts.ts";
-import { fromTheLeft, startsFromRight } from "./reading-order.ts";
+import { inVisualOrder, startsFromRight } from "./reading-order.ts";
 
 /** Printed in place of a character that no font has. */
 export const MISSING = "\ufffd";
@@ -42,7 +42,7 @@ export function typesetter(document: PDFKit.PDFDocument, fonts: Fonts): Write {
 
   function runsOf(line: string, style: Style, fromRight: boolean): Run[] {
     const choices = fonts[style];
-    return fromTheLeft(lettersOf(line), fromRight).flatMap(({ letters, reversed }) => {
+    return inVisualOrder(lettersOf(line), fromRight).flatMap(({ letters, reversed }) => {
       const whole = choices.find((font) => canPrint(font, letters.join("")));
       const runs: { font: Font; text: string }[] = [];
       for (const text of letters) {

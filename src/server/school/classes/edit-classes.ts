@@ -167,7 +167,7 @@ export async function archiveClass(
     (enrollment) => enrollment.userId,
   );
   await em.nativeDelete(Membership, { orgId, role: "student" });
-  await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "archived_class" });
+  await em.nativeUpdate(Pupil, { userId }, { schoolId, unenrolledBy: "archived_class" });
   await em.nativeDelete(Transfer, { $or: [{ fromClassId: orgId }, { toClassId: orgId }] });
   await em.upsert(Class, { orgId, tenantId, yearLevel, details: details ?? {}, archivedAt: now });
   await audit(tx, "class.archived", orgId, { after: { pupilCount } });

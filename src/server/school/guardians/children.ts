@@ -206,7 +206,7 @@ export async function previewGuardianInvitation(
   });
 }
 
-async function admit(tx: TenantTx, { pupilId }: ChildRow, user: User): ChildReply {
+async function linkInvitedGuardian(tx: TenantTx, { pupilId }: ChildRow, user: User): ChildReply {
   const invited = await recordFor(tx, pupilId, user);
   if (invited === null) throw new Refusal("LINK_INVALID");
   return childReply(tx, await linkGuardian(tx, invited, user.id, user.displayName));
@@ -221,7 +221,7 @@ export function acceptGuardianInvitation(
     const { child, email } = await lockInvitation(tx, hash);
     const user = await guardiansAccount(tx, call.caller.userId);
     if (user.email !== email) throw new Refusal("INVITATION_FOR_OTHER_ADDRESS");
-    return admit(tx, child, user);
+    return linkInvitedGuardian(tx, child, user);
   });
 }
 
@@ -240,6 +240,6 @@ export async function signUpAsGuardian(
     await narrow(tx, { tenantId }, (inSchool) => lockInvitation(inSchool, hash));
     const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
     await unlock(tx, email, undefined);
-    return narrow(tx, { tenantId }, (inSchool) => admit(inSchool, child, user));
+    return narrow(tx, { tenantId }, (inSchool) => linkInvitedGuardian(inSchool, child, user));
   });
 }

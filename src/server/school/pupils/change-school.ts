@@ -64,7 +64,7 @@ export function transferPupilToSchool(
     // secrets.
     await em.execute("set constraints all deferred");
     await applyLifecycle(tx, "transfer", { userId, from, to, username });
-    await em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: "school_transfer" });
+    await em.nativeUpdate(Pupil, { userId }, { schoolId, unenrolledBy: "school_transfer" });
 
     // The old school's audit event must not reveal where the child went.
     await audit(tx, "pupil.transferred_out", userId, { tenantId: from });

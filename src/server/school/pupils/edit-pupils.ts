@@ -19,7 +19,7 @@ import { User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { findOpenClass } from "../classes/find-classes.ts";
 import { addGuardianAddress } from "../guardians/manage.ts";
-import { assertAbovePupils, findPupil, MANAGE } from "../scope.ts";
+import { assertAuthorityOverPupils, findPupil, MANAGE } from "../scope.ts";
 import { usernamesFor } from "../usernames.ts";
 import { IN_CLASS, pupilReply } from "./find-pupils.ts";
 import { unenroll } from "./move-pupils.ts";
@@ -104,7 +104,7 @@ export async function archivePupil(
   const found = await findPupil(tx, pupilId);
   const { id: userId } = found.user;
   for (const permissions of found.permissionsPerClass) assertHolds(permissions, MANAGE);
-  await assertAbovePupils(tx, [userId]);
+  await assertAuthorityOverPupils(tx, [userId]);
   for (const { id } of found.enrollments) await unenroll(tx, found, id);
   await tx.em.nativeDelete(Pin, { userId });
   await transition(tx, await lockUser(tx, userId), "archived");
@@ -117,7 +117,7 @@ export async function restorePupil(tx: LockedTx, { pupilId }: pb.RestorePupilReq
   // Only an administrator may lift a suspension.
   if (user.state === "suspended")
     throw new Refusal("WRONG_STATE", { message: "The pupil is suspended. Ask an administrator." });
-  await assertAbovePupils(tx, [user.id]);
+  await assertAuthorityOverPupils(tx, [user.id]);
   await transition(tx, await lockUser(tx, user.id), "reinstated");
   return pupilReply(tx, user.id);
 }

@@ -7,7 +7,7 @@ import { invalid, Refusal } from "../../platform/refusal.ts";
 import { Guardian } from "../../schema/tables/schools.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
-import { assertAbovePupils, findPupil, MANAGE } from "../scope.ts";
+import { assertAuthorityOverPupils, findPupil, MANAGE } from "../scope.ts";
 import { pupilReply } from "./find-pupils.ts";
 import { unenroll } from "./move-pupils.ts";
 
@@ -24,7 +24,7 @@ export async function mergePupils(
     assertHolds(permissions, "user:edit");
     assertHolds(permissions, MANAGE);
   }
-  await assertAbovePupils(tx, [oldId, survivorId]);
+  await assertAuthorityOverPupils(tx, [oldId, survivorId]);
 
   const { oneClassAtATime, maxGuardians } = await schoolRulesOf(tx);
   if (oneClassAtATime && survivor.enrollments.length > 0)

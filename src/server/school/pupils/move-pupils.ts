@@ -46,7 +46,7 @@ export async function unenroll(tx: CallerTx, found: ManagedPupil, classId: strin
   await tx.em.nativeUpdate(
     Pupil,
     { userId },
-    { schoolId: enrollmentIn(found, classId).parent_id, unseatedBy: null },
+    { schoolId: enrollmentIn(found, classId).parent_id, unenrolledBy: null },
   );
 }
 
@@ -67,7 +67,7 @@ async function reenroll(
   if (fromId !== undefined) await unenroll(tx, found, fromId);
   await addMembership(tx, { orgId: toId, userId, role: "student" });
   await tx.em.nativeDelete(Transfer, { userId, toClassId: toId });
-  await tx.em.nativeUpdate(Pupil, { userId }, { schoolId, unseatedBy: null });
+  await tx.em.nativeUpdate(Pupil, { userId }, { schoolId, unenrolledBy: null });
   await auditUser(tx, found.user, "pupil.moved", {
     before: { classId: fromId ?? null },
     after: { classId: toId },

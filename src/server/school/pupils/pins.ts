@@ -21,7 +21,7 @@ import { Device } from "../../schema/tables/sessions.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUserCredentials } from "../../session/user-lock.ts";
 import { type LoginCard, renderLoginCards } from "../cards/login-cards.ts";
-import { assertAbovePupils, MANAGE, PUPIL_IN_SCOPE, schoolScopeOf } from "../scope.ts";
+import { assertAuthorityOverPupils, MANAGE, PUPIL_IN_SCOPE, schoolScopeOf } from "../scope.ts";
 import { IN_CLASS, MAX_PIN_FAILURES } from "./find-pupils.ts";
 
 const REVEALABLE_FOR = 10 * MINUTE;
@@ -141,7 +141,7 @@ export async function issuePins(
   return underLock(call, Lock.TENANT, async (tx) => {
     const still = new Set(await wanted(tx));
     const issued = [...pins].filter(([id]) => still.has(id));
-    await assertAbovePupils(
+    await assertAuthorityOverPupils(
       tx,
       issued.map(([id]) => id),
     );
@@ -223,7 +223,7 @@ export async function printLoginCards(
 }
 
 /** Deletes the encrypted copy of each PIN that can no longer be revealed, which leaves only its hash. */
-export async function forgetPins(call: Call): Promise<void> {
+export async function clearRevealablePins(call: Call): Promise<void> {
   const { now } = call;
   const sql = "update pins set sealed = null where sealed is not null and revealable_until <= :now";
   await queryAcrossTenants(call, "background", sql, { now });

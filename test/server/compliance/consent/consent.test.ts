@@ -7,7 +7,7 @@ import {
 } from "../../../../src/gen/postern/compliance/v1/consent_service_pb.ts";
 import { ChildState } from "../../../../src/gen/postern/compliance/v1/household_service_pb.ts";
 import { NotificationKind } from "../../../../src/gen/postern/org/v1/notification_service_pb.ts";
-import { passChildDeadlines } from "../../../../src/server/compliance/consent/child-states.ts";
+import { expireChildStates } from "../../../../src/server/compliance/consent/child-states.ts";
 import { acrossTenants } from "../../../../src/server/platform/db/transactions.ts";
 import { issueOperatorToken } from "../../../../src/server/platform/keys/operator-tokens.ts";
 import { DAY, HOUR } from "../../../../src/server/platform/settings.ts";
@@ -239,7 +239,7 @@ describe("parental consent", () => {
   const both = (reason) => [reason, reason];
   async function wait(ms) {
     clock.advance(ms);
-    await postern.operate(passChildDeadlines);
+    await postern.operate(expireChildStates);
     head = await postern.signIn(head.login, head.credentials);
     parent = await postern.signIn(parent.login, parent.credentials);
   }

@@ -75,7 +75,7 @@ test("a name that resolves to a private address can be saved, and is refused bef
   await expect(fetchOutbound({ settings: allowing() }, url)).rejects.toMatchObject({
     reason: "ADDRESS_REFUSED",
     message: "sis.example has no address that may be used.",
-    passing: false,
+    transient: false,
   });
   await expect(fetchOutbound({ settings: allowing("10.0.0.0/8") }, here)).rejects.toThrow(
     "is a private address",
@@ -95,6 +95,6 @@ test("a redirect is not followed, and the body and the time are bounded", async 
   );
   await expect(fetchOutbound(allowed, `${here}/slow`, { timeoutMs: 50 })).rejects.toMatchObject({
     message: `127.0.0.1:${port} did not answer in time.`,
-    passing: true,
+    transient: true,
   });
 });

@@ -1,8 +1,11 @@
 import { expect, test } from "vitest";
-import { fromTheLeft, startsFromRight } from "../../../../src/server/school/cards/reading-order.ts";
+import {
+  inVisualOrder,
+  startsFromRight,
+} from "../../../../src/server/school/cards/reading-order.ts";
 
 const piecesOf = (text) =>
-  fromTheLeft([...text], startsFromRight(text)).map(({ letters }) => letters.join(""));
+  inVisualOrder([...text], startsFromRight(text)).map(({ letters }) => letters.join(""));
 
 test.each([
   ["a Latin name stays whole", "Ann (3b)", ["Ann (3b)"]],

@@ -3,7 +3,7 @@ import { FactorRequirement } from "../../../../src/gen/postern/identity/v1/secur
 import { NotificationKind } from "../../../../src/gen/postern/org/v1/notification_service_pb.ts";
 import { PinState } from "../../../../src/gen/postern/org/v1/roster_service_pb.ts";
 import { DEFAULT_SETTINGS, HOUR, MINUTE } from "../../../../src/server/platform/settings.ts";
-import { forgetPins } from "../../../../src/server/school/pupils/pins.ts";
+import { clearRevealablePins } from "../../../../src/server/school/pupils/pins.ts";
 import { at, mask, outcome, refusal, tally } from "../../../support/api.ts";
 import { enrollTotp } from "../../../support/factors.ts";
 import { usePostern } from "../../../support/postern.ts";
@@ -147,7 +147,7 @@ test("only its issuer sees a PIN, and for 10 minutes, after which nothing but it
   clock.advance(1);
   expect(await outcome(blue.revealPins(only(fay)))).toBe("PIN_EXPIRED");
   expect(await outcome(blue.printLoginCards(only(fay)))).toBe("PIN_EXPIRED");
-  await postern.operate(forgetPins);
+  await postern.operate(clearRevealablePins);
   expect(await sql("select from pins where sealed is not null")).toEqual([]);
   expect(await outcome(fay.signIn())).toBe("OK");
 });

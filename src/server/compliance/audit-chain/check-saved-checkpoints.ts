@@ -27,7 +27,7 @@ interface Findings {
   readonly faults: Map<ChainFault["kind"], ChainFault>;
 }
 
-function judge(
+function faultOfCheckpoint(
   kept: Checkpoint,
   state: State,
   anchor: Checkpoint | undefined,
@@ -85,7 +85,7 @@ export async function checkSavedCheckpoints(
       const state = states[index] as State;
       const findings = findingsOf(chainId);
       if (state.hash === hash) findings.agreed = Math.max(findings.agreed, position);
-      const fault = judge(checkpoint, state, anchors.get(chainId), tx.now);
+      const fault = faultOfCheckpoint(checkpoint, state, anchors.get(chainId), tx.now);
       if (fault) note(chainId, fault);
     }
   }

@@ -16,7 +16,7 @@ const ERRORS: Record<WebhookError, string> = {
   answer_too_large: "Its answer was larger than 50 MiB",
 };
 
-export interface Holder {
+export interface DataHolder {
   readonly id: string;
   readonly name: string;
   /** Null for a shared application, which belongs to the installation and serves every tenant. */
@@ -24,18 +24,21 @@ export interface Holder {
 }
 
 /** Returns the applications that hold personal data: those of the given tenants, and the shared ones. */
-export function applicationsHolding({ em }: Tx, tenantIds: readonly string[]): Promise<Holder[]> {
-  return em.execute<Holder[]>("select * from applications_holding(?)", [`{${tenantIds}}`]);
+export function applicationsHolding(
+  { em }: Tx,
+  tenantIds: readonly string[],
+): Promise<DataHolder[]> {
+  return em.execute<DataHolder[]>("select * from applications_holding(?)", [`{${tenantIds}}`]);
 }
 
-export interface Question {
+export interface ApplicationRequest {
   /** The request's id, which is the same on every attempt. */
   readonly id: string;
   readonly type: "export.requested" | "erasure.requested";
   readonly data: JsonObject;
 }
 
-export type Answer =
+export type ApplicationReply =
   /** The application answered 200 or 204. The body is empty, or valid JSON. */
   | { readonly state: "answered"; readonly body: string }
   | { readonly state: "removed" }
@@ -46,8 +49,8 @@ export type Answer =
 export async function askApplication(
   call: Call,
   applicationId: string,
-  { id, type, data }: Question,
-): Promise<Answer> {
+  { id, type, data }: ApplicationRequest,
+): Promise<ApplicationReply> {
   const application = await acrossTenants(call, "background", ({ em }) =>
     em.findOne(Application, applicationId),
   );
@@ -66,9 +69,9 @@ export async function askApplication(
     : exportIn(await outcome.response.arrayBuffer());
 }
 
-const later = (error: string): Answer => ({ state: "later", error });
+const later = (error: string): ApplicationReply => ({ state: "later", error });
 
-function exportIn(bytes: ArrayBuffer): Answer {
+function exportIn(bytes: ArrayBuffer): ApplicationReply {
   try {
     const body = new TextDecoder("utf-8", { fatal: true }).decode(bytes);
     if (body !== "") JSON.parse(body);
