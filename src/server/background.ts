@@ -18,8 +18,7 @@ import { pruneSyncs, queueDueSyncs, resumeSyncs } from "./imports/connectors/sch
 import { importRoster, resumeAndPruneImports } from "./imports/run-import.ts";
 import { pruneOAuth } from "./oauth/states.ts";
 import { runAsSystem } from "./platform/call.ts";
-import type { Job } from "./platform/jobs/jobs.ts";
-import { declareJob, workOn } from "./platform/jobs/jobs.ts";
+import { declareJob, type Job, workOn } from "./platform/jobs/jobs.ts";
 import type { ScheduledTask } from "./platform/jobs/scheduler.ts";
 import { maintainSigningKeys } from "./platform/keys/key-rotation.ts";
 import { deliverMail } from "./platform/messaging/mail.ts";

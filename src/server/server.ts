@@ -15,8 +15,7 @@ import { OAUTH_PATHS, serveOAuth } from "./oauth/endpoints.ts";
 import { runAsSystem } from "./platform/call.ts";
 import { byPath } from "./platform/http/by-path.ts";
 import { withCors } from "./platform/http/cors.ts";
-import type { RequestListener } from "./platform/http/listeners.ts";
-import { openListeners } from "./platform/http/listeners.ts";
+import { openListeners, type RequestListener } from "./platform/http/listeners.ts";
 import { withLoadShedding } from "./platform/http/load-shedding.ts";
 import { startScheduler } from "./platform/jobs/scheduler.ts";
 import { maintainSigningKeys } from "./platform/keys/key-rotation.ts";
@@ -29,8 +28,7 @@ import { openGauges } from "./platform/telemetry/gauges.ts";
 import { migrate } from "./schema/migrate.ts";
 import { checkCardFonts } from "./school/cards/fonts.ts";
 import { createSidecarState } from "./snapshot/sidecar-state.ts";
-import type { WebhookDispatcher } from "./webhooks/dispatch.ts";
-import { createWebhookDispatcher } from "./webhooks/dispatch.ts";
+import { createWebhookDispatcher, type WebhookDispatcher } from "./webhooks/dispatch.ts";
 
 export interface ServerOptions {
   /** Without a public URL, the server uses the URL of the API listener. */
@@ -93,12 +91,8 @@ export async function startServer(options: ServerOptions): Promise<Server> {
   await checkCardFonts(options.settings.cardFonts);
   await assertRowLevelSecurityApplies(options.settings.databaseUrl);
   const { apiListen, grpcListen, tls } = options;
-  const listeners = await openListeners(
-    apiListen,
-    grpcListen,
-    options.settings.keepAliveTimeout,
-    tls,
-  );
+  const { keepAliveTimeout } = options.settings;
+  const listeners = await openListeners(apiListen, grpcListen, keepAliveTimeout, tls);
   const settings = {
     ...options.settings,
     publicUrl: options.settings.publicUrl ?? listeners.apiUrl,

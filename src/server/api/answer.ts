@@ -17,12 +17,9 @@ import { authorize, authorizeAnywhere } from "../org/permissions/effective-permi
 import { survivorOf } from "../org/permissions/memberships.ts";
 import { logAccess, writeCallersEntries } from "../platform/audit/access-log.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { Call, SignedInCall } from "../platform/call.ts";
-import { SYSTEM_USERS } from "../platform/call.ts";
-import type { Caller } from "../platform/caller.ts";
-import { impersonatorOf, isStaff, isTenantRestricted } from "../platform/caller.ts";
-import type { CallerTx } from "../platform/db/transactions.ts";
-import { inScope } from "../platform/db/transactions.ts";
+import { type Call, type SignedInCall, SYSTEM_USERS } from "../platform/call.ts";
+import { type Caller, impersonatorOf, isStaff, isTenantRestricted } from "../platform/caller.ts";
+import { type CallerTx, inScope } from "../platform/db/transactions.ts";
 import type { Binding } from "../platform/handlers.ts";
 import { isFromTrustedPage } from "../platform/http/browser-origin.ts";
 import { networkOf } from "../platform/http/client-address.ts";
@@ -55,7 +52,7 @@ export async function answer(
   call: Call,
   request: Message,
   context: HandlerContext,
-): Promise<object> {
+): Promise<object | undefined> {
   const { method, handler, rule, state, userFields } = endpoint;
   if (rule.notInProxyMode && call.platform.settings.proxyIssuer !== "")
     throw new Refusal("PROXY_MODE");
@@ -135,7 +132,7 @@ async function runHandler(
   handler: Exclude<Endpoint["handler"], { needs: "call" }>,
   call: SignedInCall,
   request: Message,
-): Promise<object> {
+): Promise<object | undefined> {
   const { method, rule, state } = endpoint;
   const permit = <X extends CallerTx>(tx: X): Promise<X> =>
     applyRule(endpoint, tx, request).then(() => tx);

@@ -15,7 +15,7 @@ import {
   field as ruleOption,
 } from "../../gen/postern/api/v1/options_pb.ts";
 import { isEmail, MAX_EMAIL_LENGTH } from "../platform/login.ts";
-import { invalid, type Violation } from "../platform/refusal.ts";
+import { invalidFields, type Violation } from "../platform/refusal.ts";
 
 /** Timestamps must lie between 1970 and the year 9999, a range that both PostgreSQL and JSON can represent. */
 const MAX_TIMESTAMP_SECONDS = 253_402_300_799n;
@@ -82,7 +82,7 @@ export function fileBytesOf(message: DescMessage): number {
 /** Refuses a request that breaks its fields' rules. The refusal lists up to 20 violations. */
 export function validate(schema: DescMessage, request: Message): void {
   const violations = [...messageViolations(reflect(schema, request), "")];
-  if (violations.length > 0) throw invalid(...violations.slice(0, 20));
+  if (violations.length > 0) throw invalidFields(violations.slice(0, 20));
 }
 
 function* messageViolations(message: ReflectMessage, prefix: string): Generator<Violation> {

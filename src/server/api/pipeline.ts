@@ -8,8 +8,7 @@ import { type Priority, takeLoadSlot } from "../platform/http/load-shedding.ts";
 import { metadataOfRpc } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import { accessRuleOf, isForSidecars } from "./access-rule.ts";
-import type { Endpoint } from "./answer.ts";
-import { answer, identifyOperator } from "./answer.ts";
+import { answer, type Endpoint, identifyOperator } from "./answer.ts";
 import { assertBounded, userFieldsOf } from "./field-rules.ts";
 import type { ApiState } from "./services.ts";
 
@@ -31,7 +30,7 @@ export function throughPipeline(
         const answered = await answer(endpoint, call, request, context);
         for (const cookie of call.effects.cookies)
           context.responseHeader.append("set-cookie", cookie);
-        return answered;
+        return answered ?? {};
       });
       started.succeed();
       return response;
@@ -63,7 +62,7 @@ export function streamThroughPipeline(
       // sending nothing.
       await started.run(() => identifyOperator(endpoint, context));
       for await (const request of requests) {
-        yield await started.run((call) => answer(endpoint, call, request, context));
+        yield (await started.run((call) => answer(endpoint, call, request, context))) ?? {};
         if (platform.stopping?.aborted) return;
       }
     } catch (error) {

@@ -1,9 +1,8 @@
-import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
-import { timestampOf } from "../platform/time.ts";
+import { messageOf } from "../platform/message.ts";
 import { AccessEntry } from "../schema/tables/audit.ts";
 
 export async function listAccessLog(
@@ -22,36 +21,11 @@ export async function listAccessLog(
     ...(deniedOnly && { reason: { $ne: "" } }),
   };
   const { rows, nextPageToken } = await findPage(tx.em, AccessEntry, filter, "desc", request);
-  const names = await namesOf(
-    tx,
-    rows.flatMap((row) => [row.actorId, row.subjectId, row.askedById, row.orgId]),
-  );
+  const names = await namesOf(tx, rows, "actorId", "subjectId", "askedById", "orgId");
   return { entries: rows.map(entryMessage), nextPageToken, names };
 }
 
-function entryMessage({
-  id,
-  operation,
-  reason,
-  requestId,
-  address,
-  ...entry
-}: AccessEntry): pb.AccessEntry {
-  return create(pb.AccessEntrySchema, {
-    id,
-    operation: entry.note ? `${operation}: ${entry.note}` : operation,
-    reason,
-    requestId,
-    address,
-    allowed: reason === "",
-    occurredAt: timestampOf(entry.occurredAt),
-    actorId: entry.actorId ?? "",
-    impersonatorId: entry.impersonatorId ?? "",
-    credentialId: entry.credentialId ?? "",
-    subjectId: entry.subjectId ?? "",
-    askedById: entry.askedById ?? "",
-    orgId: entry.orgId ?? "",
-    resourceType: entry.resourceType,
-    resourceId: entry.resourceId,
-  });
+function entryMessage(entry: AccessEntry): pb.AccessEntry {
+  const operation = entry.note ? `${entry.operation}: ${entry.note}` : entry.operation;
+  return messageOf(pb.AccessEntrySchema, { ...entry, operation, allowed: entry.reason === "" });
 }

@@ -1,10 +1,9 @@
-import { create } from "@bufbuild/protobuf";
-import { timestampFromDate } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { namesOf } from "../org/names.ts";
 import { contentOf, idsIn } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { acrossTenants, type CallerTx } from "../platform/db/transactions.ts";
+import { messageOf } from "../platform/message.ts";
 import { User } from "../schema/tables/users.ts";
 import { type FoundEvent, searchEvents } from "./audit-chain/search.ts";
 
@@ -24,7 +23,8 @@ export async function listAuditEvents(
   request: pb.ListAuditEventsRequest,
 ): Promise<EventPage> {
   const { rows, nextPageToken } = await searchEvents(tx, tx.tenantId, request, request);
-  return { events: rows.map(eventMessage), nextPageToken, names: await namesOf(tx, namedIn(rows)) };
+  const named = namedIn(rows).map((id) => ({ id }));
+  return { events: rows.map(eventMessage), nextPageToken, names: await namesOf(tx, named, "id") };
 }
 
 export function listInstallationAuditEvents(
@@ -40,17 +40,9 @@ export function listInstallationAuditEvents(
 }
 
 function eventMessage(event: FoundEvent): pb.AuditEvent {
-  return create(pb.AuditEventSchema, {
+  return messageOf(pb.AuditEventSchema, {
+    ...event,
     ...contentOf(event),
-    id: event.id,
-    occurredAt: timestampFromDate(new Date(event.occurredAt)),
-    type: event.type,
-    actorId: event.actorId ?? "",
-    credentialId: event.credentialId ?? "",
-    impersonatorId: event.impersonatorId ?? "",
-    alert: event.alert,
-    targetType: event.targetType,
-    targetId: event.targetId ?? "",
-    requestId: event.requestId,
+    occurredAt: new Date(event.occurredAt),
   });
 }

@@ -12,45 +12,18 @@ import {
 } from "../platform/handlers.ts";
 import { getActivity } from "./activity.ts";
 import { exportAuditEvents } from "./audit-chain/export.ts";
-import {
-  getAuditPublicKey,
-  listAuditCheckpoints,
-  verifyAuditChain,
-} from "./audit-chain/own-chain.ts";
+import * as ownChain from "./audit-chain/own-chain.ts";
 import { getBreach, listBreaches, listBreachNotices } from "./breaches/list-breaches.ts";
 import { notifyBreachSubjects, notifyBreachTenants } from "./breaches/notices.ts";
-import {
-  assessBreach,
-  recordAuthorityNotice,
-  reportBreach,
-  resolveBreach,
-} from "./breaches/respond.ts";
+import * as respond from "./breaches/respond.ts";
 import { listAccessLog } from "./list-access-log.ts";
 import { listAuditEvents, listInstallationAuditEvents } from "./list-audit-events.ts";
 import { listMailDeliveries } from "./list-mail-deliveries.ts";
-import {
-  deleteMyAccount,
-  listDeletionReasons,
-  pauseMyAccount,
-} from "./own-account/pause-and-delete.ts";
+import * as pauseAndDelete from "./own-account/pause-and-delete.ts";
 import { finishAccountRestore, startAccountRestore } from "./own-account/restore.ts";
-import {
-  approveErasure,
-  declineErasure,
-  deleteTenant,
-  requestErasure,
-} from "./requests/erasures.ts";
-import {
-  downloadExport,
-  exportTenant,
-  getChildSummary,
-  requestExport,
-} from "./requests/exports.ts";
-import {
-  listAllPrivacyRequests,
-  listMyPrivacyRequests,
-  listPrivacyRequests,
-} from "./requests/list-requests.ts";
+import * as erasures from "./requests/erasures.ts";
+import * as exports from "./requests/exports.ts";
+import * as listRequests from "./requests/list-requests.ts";
 import { dryRunRetentionRule, listRetentionRules, listRetentionRuns } from "./retention/inspect.ts";
 
 export const complianceServices = [
@@ -58,30 +31,30 @@ export const complianceServices = [
     listAuditEvents: inTenant(listAuditEvents),
     listInstallationAuditEvents: withCaller(listInstallationAuditEvents),
     exportAuditEvents: withCaller(exportAuditEvents),
-    verifyAuditChain: withCaller(verifyAuditChain),
-    listAuditCheckpoints: withCaller(listAuditCheckpoints),
-    getAuditPublicKey: withoutCaller(getAuditPublicKey),
+    verifyAuditChain: withCaller(ownChain.verifyAuditChain),
+    listAuditCheckpoints: withCaller(ownChain.listAuditCheckpoints),
+    getAuditPublicKey: withoutCaller(ownChain.getAuditPublicKey),
     listMailDeliveries: inTenant(listMailDeliveries),
     listAccessLog: inTenant(listAccessLog),
     getActivity: inTenant(getActivity),
   }),
   ...bind(ComplianceService, {
-    requestExport: withCaller(requestExport),
-    downloadExport: withCaller(downloadExport),
-    requestErasure: withCaller(requestErasure),
-    approveErasure: withCaller(approveErasure),
-    declineErasure: withTenantLock(declineErasure),
-    listPrivacyRequests: inTenant(listPrivacyRequests),
-    listMyPrivacyRequests: withCaller(listMyPrivacyRequests),
-    listAllPrivacyRequests: withCaller(listAllPrivacyRequests),
-    getChildSummary: withCaller(getChildSummary),
-    exportTenant: inTenant(exportTenant),
-    deleteTenant: inTenant(deleteTenant),
-    pauseMyAccount: asSelf(pauseMyAccount),
-    deleteMyAccount: withCaller(deleteMyAccount),
+    requestExport: withCaller(exports.requestExport),
+    downloadExport: withCaller(exports.downloadExport),
+    requestErasure: withCaller(erasures.requestErasure),
+    approveErasure: withCaller(erasures.approveErasure),
+    declineErasure: withTenantLock(erasures.declineErasure),
+    listPrivacyRequests: inTenant(listRequests.listPrivacyRequests),
+    listMyPrivacyRequests: withCaller(listRequests.listMyPrivacyRequests),
+    listAllPrivacyRequests: withCaller(listRequests.listAllPrivacyRequests),
+    getChildSummary: withCaller(exports.getChildSummary),
+    exportTenant: inTenant(exports.exportTenant),
+    deleteTenant: inTenant(erasures.deleteTenant),
+    pauseMyAccount: asSelf(pauseAndDelete.pauseMyAccount),
+    deleteMyAccount: withCaller(pauseAndDelete.deleteMyAccount),
     startAccountRestore: withoutCaller(startAccountRestore),
     finishAccountRestore: withoutCaller(finishAccountRestore),
-    listDeletionReasons: withCaller(listDeletionReasons),
+    listDeletionReasons: withCaller(pauseAndDelete.listDeletionReasons),
   }),
   ...bind(RetentionService, {
     listRetentionRules: withCaller(listRetentionRules),
@@ -89,14 +62,14 @@ export const complianceServices = [
     dryRunRetentionRule: withCaller(dryRunRetentionRule),
   }),
   ...bind(BreachService, {
-    reportBreach: withCaller(reportBreach),
+    reportBreach: withCaller(respond.reportBreach),
     listBreaches: withCaller(listBreaches),
     getBreach: withCaller(getBreach),
-    assessBreach: withCaller(assessBreach),
-    recordAuthorityNotice: withCaller(recordAuthorityNotice),
+    assessBreach: withCaller(respond.assessBreach),
+    recordAuthorityNotice: withCaller(respond.recordAuthorityNotice),
     notifyBreachTenants: withCaller(notifyBreachTenants),
     notifyBreachSubjects: withCaller(notifyBreachSubjects),
-    resolveBreach: withCaller(resolveBreach),
+    resolveBreach: withCaller(respond.resolveBreach),
     listBreachNotices: inTenant(listBreachNotices),
   }),
 ];

@@ -77,13 +77,10 @@ export async function identityFor(
     await lockTenant(tx, tenantId);
     identity = await em.findOne(SsoIdentity, { fingerprint });
   }
-  if (identity === null)
-    return addIdentity(
-      tx,
-      connection,
-      asserted,
-      await firstAccount(tx, connection, asserted, left),
-    );
+  if (identity === null) {
+    const userId = await firstAccount(tx, connection, asserted, left);
+    return addIdentity(tx, connection, asserted, userId);
+  }
   const { userId } = identity;
   if (!(await em.exists(TenantUser, { tenantId, userId, leftAt: null })))
     throw new Refusal("NOT_A_MEMBER");

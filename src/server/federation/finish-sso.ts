@@ -7,11 +7,10 @@ import { isPupil } from "../org/enrollment.ts";
 import { lockSso, lockTenant } from "../org/locks.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call, Context } from "../platform/call.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
-import { inScope } from "../platform/db/transactions.ts";
+import { inScope, type TenantTx } from "../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../platform/http/cookies.ts";
 import { mailUser } from "../platform/messaging/mail.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { Refusal, wrongState } from "../platform/refusal.ts";
 import { Factor } from "../schema/tables/factors.ts";
 import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
 import { Session } from "../schema/tables/sessions.ts";
@@ -138,10 +137,9 @@ async function link(
   });
   if (linked?.userId === userId) return;
   if (linked)
-    throw new Refusal("WRONG_STATE", {
-      message:
-        "That identity is linked to another account. Ask an owner of the tenant to unlink it.",
-    });
+    throw wrongState(
+      "That identity is linked to another account. Ask an owner of the tenant to unlink it.",
+    );
   if (
     await em.exists(SsoIdentity, {
       userId,
@@ -149,9 +147,7 @@ async function link(
       issuer: connection.issuer,
     })
   )
-    throw new Refusal("WRONG_STATE", {
-      message: "You have an identity at this provider. Unlink it first.",
-    });
+    throw wrongState("You have an identity at this provider. Unlink it first.");
   await addIdentity(tx, connection, asserted, userId, true);
   await mailUser(tx, await em.findOneOrFail(User, userId), {
     template: "identity_linked",

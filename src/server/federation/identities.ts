@@ -1,12 +1,11 @@
-import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { findTenantUser } from "../org/permissions/memberships.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import type { SignedInTx, TenantTx, UserTx } from "../platform/db/transactions.ts";
 import { type CallerTx, inTenantOf, type Tx } from "../platform/db/transactions.ts";
-import { notFound, Refusal } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
+import { messageOf } from "../platform/message.ts";
+import { orNotFound, Refusal } from "../platform/refusal.ts";
 import { Factor } from "../schema/tables/factors.ts";
 import { TenantUser } from "../schema/tables/orgs.ts";
 import type { EndReason } from "../schema/tables/sessions.ts";
@@ -14,8 +13,7 @@ import { SsoIdentity } from "../schema/tables/sso.ts";
 import { Password } from "../schema/tables/users.ts";
 import { endSessions } from "../session/end-sessions.ts";
 import { lockUserCredentials } from "../session/user-lock.ts";
-import type { SsoTx } from "./sso-policy.ts";
-import { assertMayConfigureSso } from "./sso-policy.ts";
+import { assertMayConfigureSso, type SsoTx } from "./sso-policy.ts";
 import { type Provider, providersIn } from "./start-sso.ts";
 
 /** Selects the identities that the user can currently sign in with, under the alias `i`. */
@@ -43,15 +41,8 @@ async function identitiesOf(
     .orderBy("i.id")
     .limit(1000)
     .execute();
-  return rows.map(({ id, subject, email, connectionId, name, slug, createdAt, lastSignInAt }) =>
-    create(pb.LinkedIdentitySchema, {
-      id,
-      subject,
-      email,
-      provider: { connectionId, name, tenant: slug },
-      createdAt: timestampOf(createdAt),
-      lastSignInAt: timestampOf(lastSignInAt),
-    }),
+  return rows.map(({ connectionId, name, slug: tenant, ...row }) =>
+    messageOf(pb.LinkedIdentitySchema, { ...row, provider: { connectionId, name, tenant } }),
   );
 }
 
@@ -59,11 +50,10 @@ async function unlink(
   tx: Tx,
   { id, tenantId, userId, connectionId, subject }: SsoIdentity,
   reason: EndReason,
-): Promise<object> {
+): Promise<void> {
   await tx.em.nativeDelete(SsoIdentity, id);
   await endSessions(tx, { userId, connectionId }, reason);
   await audit(tx, "identity.unlinked", userId, { tenantId, before: { connectionId, subject } });
-  return {};
 }
 
 export async function listMyIdentities(
@@ -83,13 +73,12 @@ export async function listMyIdentities(
 export function unlinkMyIdentity(
   call: SignedInCall,
   { identityId: id }: pb.UnlinkMyIdentityRequest,
-): Promise<object> {
+): Promise<void> {
   const { userId } = call.caller;
   return inTenantOf(call, SsoIdentity, { id, userId }, async (tx) => {
     const { em } = tx;
     await lockUserCredentials(tx, userId);
-    const identity = await em.findOne(SsoIdentity, { id, userId });
-    if (identity === null) throw notFound("identity");
+    const identity = orNotFound(await em.findOne(SsoIdentity, { id, userId }), "identity");
     // Once unlinked, the identity would be unknown to the tenant, and its next sign-in would create a new account.
     if (!(await em.exists(TenantUser, { tenantId: identity.tenantId, userId, leftAt: null })))
       throw new Refusal("NOT_A_MEMBER", {
@@ -118,9 +107,8 @@ export async function listUserIdentities(
 export async function unlinkUserIdentity(
   tx: SsoTx,
   { identityId }: pb.UnlinkUserIdentityRequest,
-): Promise<object> {
+): Promise<void> {
   await assertMayConfigureSso(tx);
-  const identity = await tx.em.findOne(SsoIdentity, identityId);
-  if (identity === null) throw notFound("identity");
+  const identity = orNotFound(await tx.em.findOne(SsoIdentity, identityId), "identity");
   return unlink(tx, identity, "revoked_by_admin");
 }

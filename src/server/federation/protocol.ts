@@ -1,4 +1,3 @@
-import type { SignInMethod } from "../identity/sign-in/continue-sign-in.ts";
 import type { Call, Context } from "../platform/call.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { SsoConnection } from "../schema/tables/sso.ts";
@@ -39,8 +38,14 @@ export interface Asserted {
  * A sign-in method that redirects the browser to an identity provider. `answer` is the query string or form that the
  * browser brings back.
  */
-export interface Protocol
-  extends SignInMethod<ProviderExchange & { readonly answer: URLSearchParams }, Asserted> {
+export interface Protocol {
+  /** The name that sessions and audit events record as the provider. */
+  readonly name: string;
+  /** Runs outside any transaction. Throws a Refusal unless the provider's response is valid. */
+  verify(
+    call: Call,
+    exchange: ProviderExchange & { readonly answer: URLSearchParams },
+  ): Promise<Asserted>;
   /** Returns the provider's URL to which the browser is sent. */
   begin(call: Call, exchange: ProviderExchange): Promise<string>;
 }

@@ -30,15 +30,12 @@ export async function readOidcSettings(
   const hostedDomain = domainToASCII(given.hostedDomain.trim());
   const directoryId = given.directoryId.toLowerCase();
   if (hostedDomain === "" && (preset === "google" || given.hostedDomain !== ""))
-    throw invalid({
-      field: "oidc.hosted_domain",
-      message: "must be your Google Workspace domain, or any Google account could sign in",
-    });
+    throw invalid(
+      "oidc.hosted_domain",
+      "must be your Google Workspace domain, or any Google account could sign in",
+    );
   if (preset === "microsoft" && !isId(directoryId))
-    throw invalid({
-      field: "oidc.directory_id",
-      message: "must be the id of your own directory, a UUID",
-    });
+    throw invalid("oidc.directory_id", "must be the id of your own directory, a UUID");
   const issuers = {
     "": given.issuer.trim(),
     google: GOOGLE,
@@ -48,7 +45,7 @@ export async function readOidcSettings(
   const { issuer } = discovered;
   // Without this check, the old issuer's client secret would be sent to the new issuer.
   if (given.clientSecret === "" && saved?.issuer !== issuer)
-    throw invalid({ field: "oidc.client_secret", message: "is required for a new issuer" });
+    throw invalid("oidc.client_secret", "is required for a new issuer");
   const { clientId, scopes, groupsClaim } = given;
   return {
     protocol: "oidc",
@@ -80,8 +77,7 @@ export async function fetchMetadata(call: Call, url: string): Promise<SamlMetada
   const field = "saml.metadata_url";
   assertOutboundAddress(platform.settings, field, url);
   const response = await fetchOutbound(platform, url);
-  if (response.status !== 200)
-    throw invalid({ field, message: `answered with status ${response.status}` });
+  if (response.status !== 200) throw invalid(field, `answered with status ${response.status}`);
   const bytes = Buffer.from(await response.arrayBuffer());
   return usable(call, new TextDecoder(unicodeEncodingOf(bytes)).decode(bytes), field);
 }
@@ -91,35 +87,22 @@ export async function readSamlSettings(
   given: pb.SamlSettings,
   saved?: SsoConnection,
 ): Promise<ProviderSettings> {
-  const {
-    metadataXml,
-    metadataUrl,
-    emailAttribute,
-    nameAttribute,
-    groupsAttribute,
-    subjectAttribute,
-  } = given;
+  const { $typeName, $unknown, metadataXml, ...names } = given;
+  const { metadataUrl } = names;
   const field = "saml.metadata_xml";
   if (metadataXml && metadataUrl)
-    throw invalid({ field, message: "cannot be given together with metadata_url" });
+    throw invalid(field, "cannot be given together with metadata_url");
   const metadata = metadataXml
     ? await usable(call, metadataXml, field)
     : metadataUrl
       ? await fetchMetadata(call, metadataUrl)
       : saved?.saml;
-  if (!metadata) throw invalid({ field, message: "or metadata_url is required" });
+  if (!metadata) throw invalid(field, "or metadata_url is required");
   return {
     protocol: "saml",
     issuer: metadata.entityId,
     oidc: null,
-    saml: {
-      ...metadata,
-      metadataUrl,
-      emailAttribute,
-      nameAttribute,
-      groupsAttribute,
-      subjectAttribute,
-    },
+    saml: { ...metadata, ...names },
     sealedSecret: null,
   };
 }

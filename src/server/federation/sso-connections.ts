@@ -11,7 +11,7 @@ import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
-import { invalid, limitReached, notFound } from "../platform/refusal.ts";
+import { invalid, limitReached, notFound, orNotFound } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import type { Draft } from "../schema/define-table.ts";
 import { Membership } from "../schema/tables/orgs.ts";
@@ -20,8 +20,7 @@ import { closeSessions } from "../session/end-sessions.ts";
 import { sourceOf } from "./map-groups.ts";
 import { connectionMessage } from "./messages.ts";
 import { type ProviderSettings, readOidcSettings, readSamlSettings } from "./provider-settings.ts";
-import type { SsoTx } from "./sso-policy.ts";
-import { assertMayConfigureSso } from "./sso-policy.ts";
+import { assertMayConfigureSso, type SsoTx } from "./sso-policy.ts";
 
 /** The limit is low because each connection is a button on the sign-in page. */
 const MAX_CONNECTIONS = 20;
@@ -29,9 +28,7 @@ const MAX_CONNECTIONS = 20;
 type Answer = Promise<{ connection: pb.SsoConnection }>;
 
 async function findConnection({ em }: CallerTx, id: string): Promise<SsoConnection> {
-  const connection = await em.findOne(SsoConnection, id);
-  if (connection === null) throw notFound("connection");
-  return connection;
+  return orNotFound(await em.findOne(SsoConnection, id), "connection");
 }
 
 const summary = (tx: CallerTx, connection: SsoConnection): JsonObject => ({
@@ -71,7 +68,7 @@ export async function createSsoConnection(
   let settings: ProviderSettings;
   if (oidc && !saml) settings = await readOidcSettings(call, id, oidc);
   else if (saml && !oidc) settings = await readSamlSettings(call, saml);
-  else throw invalid({ field: "oidc", message: "or saml is required, and not both" });
+  else throw invalid("oidc", "or saml is required, and not both");
 
   return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
     const { em, tenantId, now } = tx;
@@ -140,7 +137,7 @@ export async function updateSsoConnection(
     const reading = saved.oidc
       ? oidc && readOidcSettings(call, id, oidc, saved)
       : saml && readSamlSettings(call, saml, saved);
-    if (reading === undefined) throw invalid({ field: saved.protocol, message: "is required" });
+    if (reading === undefined) throw invalid(saved.protocol, "is required");
     Object.assign(changes, await reading, { refreshedAt: call.now, refreshFailure: "" });
   }
   if (fields.has("name")) changes.name = notBlank("name", request.name);
@@ -174,7 +171,7 @@ export async function updateSsoConnection(
 export async function deleteSsoConnection(
   tx: SsoTx,
   { connectionId: id }: pb.DeleteSsoConnectionRequest,
-): Promise<object> {
+): Promise<void> {
   await assertMayConfigureSso(tx);
   const connection = await findConnection(tx, id);
   const endedSessionCount = await endItsSessions(tx, id);
@@ -184,5 +181,4 @@ export async function deleteSsoConnection(
     before: summary(tx, connection),
     after: { endedSessionCount },
   });
-  return {};
 }

@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import dns from "node:dns/promises";
 import { domainToASCII } from "node:url";
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
@@ -11,12 +10,11 @@ import type { EventOf } from "../platform/audit/event-types.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
-import { violates } from "../platform/failures.ts";
-import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
+import { refuseIfViolates } from "../platform/failures.ts";
+import { messageOf } from "../platform/message.ts";
+import { invalid, limitReached, orNotFound, Refusal } from "../platform/refusal.ts";
 import { SsoDomain } from "../schema/tables/sso.ts";
-import type { SsoTx } from "./sso-policy.ts";
-import { assertMayConfigureSso } from "./sso-policy.ts";
+import { assertMayConfigureSso, type SsoTx } from "./sso-policy.ts";
 
 /** A district may have a domain for each school. */
 const MAX_DOMAINS = 500;
@@ -35,21 +33,17 @@ export function domainOf(text: string): string {
   return DOMAIN.test(domain) ? domain : "";
 }
 
-function domainMessage({ id, domain, token, verifiedAt }: SsoDomain): pb.SsoDomain {
-  return create(pb.SsoDomainSchema, {
-    id,
-    domain,
-    recordName: `_postern.${domain}`,
-    recordValue: `postern-verification=${token}`,
-    verifiedAt: timestampOf(verifiedAt),
+function domainMessage(row: SsoDomain): pb.SsoDomain {
+  return messageOf(pb.SsoDomainSchema, {
+    ...row,
+    recordName: `_postern.${row.domain}`,
+    recordValue: `postern-verification=${row.token}`,
   });
 }
 
 async function findDomain(tx: SsoTx, id: string): Promise<SsoDomain> {
   await assertMayConfigureSso(tx);
-  const row = await tx.em.findOne(SsoDomain, id);
-  if (row === null) throw notFound("domain");
-  return row;
+  return orNotFound(await tx.em.findOne(SsoDomain, id), "domain");
 }
 
 const auditDomain = (
@@ -60,8 +54,7 @@ const auditDomain = (
 
 export async function createSsoDomain(tx: SsoTx, request: pb.CreateSsoDomainRequest): Answer {
   const domain = request.domain.includes("@") ? "" : domainOf(request.domain);
-  if (domain === "")
-    throw invalid({ field: "domain", message: "must be a domain name, such as example.org" });
+  if (domain === "") throw invalid("domain", "must be a domain name, such as example.org");
   await assertMayConfigureSso(tx);
   const claimed = await tx.em.findOne(SsoDomain, { domain });
   if (claimed) return { domain: domainMessage(claimed) };
@@ -100,14 +93,10 @@ export async function verifySsoDomain(
     throw new Refusal("DOMAIN_NOT_VERIFIED");
   return underLock(call, Lock.SINGLE_SIGN_ON, async (tx) => {
     const row = { ...(await findDomain(tx, domainId)), verifiedAt: tx.now };
+    const taken = "Another tenant has verified this domain. It must remove it first.";
     await tx.em
       .nativeUpdate(SsoDomain, domainId, { verifiedAt: tx.now })
-      .catch((error: unknown) => {
-        if (!violates(error, "sso_domains_verified")) throw error;
-        throw new Refusal("NAME_TAKEN", {
-          message: "Another tenant has verified this domain. It must remove it first.",
-        });
-      });
+      .catch(refuseIfViolates("sso_domains_verified", "NAME_TAKEN", taken));
     await auditDomain(tx, "verified", row);
     return { domain: domainMessage(row) };
   });
@@ -116,9 +105,8 @@ export async function verifySsoDomain(
 export async function deleteSsoDomain(
   tx: SsoTx,
   { domainId }: pb.DeleteSsoDomainRequest,
-): Promise<object> {
+): Promise<void> {
   const row = await findDomain(tx, domainId);
   await tx.em.nativeDelete(SsoDomain, domainId);
   await auditDomain(tx, "deleted", row);
-  return {};
 }

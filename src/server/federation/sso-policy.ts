@@ -4,7 +4,7 @@ import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { assertWithinCeiling, authorize } from "../org/permissions/effective-permissions.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { CallerTx, LockedTx } from "../platform/db/transactions.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { wrongState } from "../platform/refusal.ts";
 import { SsoConnection, SsoPolicy } from "../schema/tables/sso.ts";
 import { PIN_PROVIDER } from "../session/credential-row.ts";
 import { closeSessions } from "../session/end-sessions.ts";
@@ -36,9 +36,7 @@ export async function setSsoPolicy(
   const before = await getSsoPolicy(tx);
   if (before.required === required) return { endedSessionCount: 0 };
   if (required && !(await em.exists(SsoConnection, { enabled: true, lastSignInAt: { $ne: null } })))
-    throw new Refusal("WRONG_STATE", {
-      message: "Nobody has signed in through an enabled connection yet. Do that first.",
-    });
+    throw wrongState("Nobody has signed in through an enabled connection yet. Do that first.");
   await em.upsert(SsoPolicy, { tenantId, required });
   const others = required
     ? await em.execute<{ id: string }[]>(OTHER_SESSIONS, {

@@ -5,7 +5,7 @@ import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { acrossTenants, inScope } from "../platform/db/transactions.ts";
-import { seal, unseal } from "../platform/keys/sealing.ts";
+import { sealJson, unseal } from "../platform/keys/sealing.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { MINUTE } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
@@ -61,8 +61,7 @@ export async function saveSsoState<Key extends keyof StoredStates>(
 ): Promise<void> {
   const hash = hashToken(`${key} ${secret}`);
   // Replicas of release 0.1.0 read the same rows during an upgrade, and know the intent as "errand".
-  const content = JSON.stringify({ ...rest, errand: intent });
-  const sealed = await seal(call.platform.settings.masterKey, `sso trip ${hash}`, content);
+  const sealed = await sealJson(call, `sso trip ${hash}`, { ...rest, errand: intent });
   await acrossTenants(call, "installation", ({ em }) =>
     em.insert(StoredSsoState, { hash, sealed, expiresAt: after(call.now, SSO_STATE_LIFETIME) }),
   );
@@ -74,13 +73,10 @@ export async function takeSsoState<Key extends keyof StoredStates>(
   key: Key,
   secret: string,
 ): Promise<StoredStates[Key] | undefined> {
-  const { platform, now } = call;
+  const { platform } = call;
   const hash = hashToken(`${key} ${secret}`);
   const sql = "delete from sso_trips where hash = :hash and expires_at > :now returning sealed";
-  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "installation", sql, {
-    hash,
-    now,
-  });
+  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "installation", sql, { hash });
   if (row === undefined) return undefined;
   const content = await unseal(platform.settings.masterKey, `sso trip ${hash}`, row.sealed);
   const { errand: intent, ...rest } = JSON.parse(content);
@@ -94,18 +90,15 @@ export async function auditFailure(
   error: unknown,
 ): Promise<void> {
   if (!(error instanceof Refusal)) return;
-  const why = ((error instanceof InvalidSsoResponse && error.options.cause) || error.message).slice(
-    0,
-    500,
-  );
+  const cause = (error instanceof InvalidSsoResponse && error.options.cause) || error.message;
+  const why = cause.slice(0, 500);
   await inScope(call, { tenantId }, (tx) =>
     audit(tx, "sso.failed", connectionId, { tenantId, after: { reason: error.reason, why } }),
   );
 }
 
 export function pruneSsoStates(call: Call): Promise<unknown> {
-  const { now } = call;
   const sql =
     "delete from sso_trips where expires_at <= :now; delete from used_assertions where expires_at <= :now";
-  return queryAcrossTenants(call, "background", sql, { now });
+  return queryAcrossTenants(call, "background", sql);
 }

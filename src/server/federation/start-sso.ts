@@ -1,8 +1,7 @@
 import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import type { TenantTx, Tx } from "../platform/db/transactions.ts";
-import { inScope, inTenantOf } from "../platform/db/transactions.ts";
+import { inScope, inTenantOf, type TenantTx, type Tx } from "../platform/db/transactions.ts";
 import { pagesUrlOf } from "../platform/http/browser-origin.ts";
 import { assertMaySetCookies, setCookie } from "../platform/http/cookies.ts";
 import { normaliseLogin } from "../platform/login.ts";
@@ -47,12 +46,8 @@ export async function findSsoProviders(
     providers: await providersIn(tx).where("t.id", "=", tx.tenantId).execute(),
   });
   if (slug) return inTenantOf(call, Tenant, { slug }, list);
-  return inTenantOf(
-    call,
-    SsoDomain,
-    { domain: domainOf(request.email), verifiedAt: { $ne: null } },
-    list,
-  );
+  const verified = { domain: domainOf(request.email), verifiedAt: { $ne: null } };
+  return inTenantOf(call, SsoDomain, verified, list);
 }
 
 async function redirectToProvider(

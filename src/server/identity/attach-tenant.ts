@@ -6,7 +6,7 @@ import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { applyLifecycle } from "../platform/db/lifecycle.ts";
 import { acrossTenants, narrow } from "../platform/db/transactions.ts";
-import { notFound, Refusal } from "../platform/refusal.ts";
+import { notFound, orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { Org, Tenant } from "../schema/tables/orgs.ts";
 import { closeSessions } from "../session/end-sessions.ts";
 
@@ -24,11 +24,10 @@ const CLASHES = `
 export function attachTenant(
   call: SignedInCall,
   { tenantId: from, parentOrgId: parentId }: AttachTenantRequest,
-): Promise<object> {
+): Promise<void> {
   return acrossTenants(call, "staff", async (tx) => {
     const { em } = tx;
-    const to = (await em.findOne(Org, parentId))?.tenantId;
-    if (to === undefined) throw notFound("org");
+    const to = orNotFound((await em.findOne(Org, parentId))?.tenantId, "org");
     if (to === from) throw new Refusal("TREE_CYCLE");
     for (const id of [from, to].sort()) await lockTenant(tx, id);
     const parent = (
@@ -58,9 +57,9 @@ export function attachTenant(
       [from, to],
     );
     if (bases.length === 1)
-      throw new Refusal("WRONG_STATE", {
-        message: "Only one of the tenants needs parental consent. Give both the same basis first.",
-      });
+      throw wrongState(
+        "Only one of the tenants needs parental consent. Give both the same basis first.",
+      );
     await closeSessions(tx, { tenantId: from }, "left_tenant");
     await em.execute("set constraints all deferred");
     await applyLifecycle(tx, "attach", { from, to, parentId });
@@ -72,6 +71,5 @@ export function attachTenant(
     for (const tenantId of [from, to]) {
       await audit(tx, "tenant.attached", from, { tenantId, after: { tenantId: to, parentId } });
     }
-    return {};
   });
 }

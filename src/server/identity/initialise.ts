@@ -30,12 +30,12 @@ interface Initialised {
 export async function initialise(call: Call, input: FirstTenant): Promise<Initialised> {
   const { slug, name, email, password = generatePassword() } = input;
   if (!isSlug(slug)) {
-    throw invalid({ field: "tenant", message: "must be lower-case letters, digits and hyphens" });
+    throw invalid("tenant", "must be lower-case letters, digits and hyphens");
   }
   if (name.trim() === "" || name.length > 300) {
-    throw invalid({ field: "tenant name", message: "must be 1 to 300 characters" });
+    throw invalid("tenant name", "must be 1 to 300 characters");
   }
-  if (!isEmail(email)) throw invalid({ field: "owner", message: "must be an email address" });
+  if (!isEmail(email)) throw invalid("owner", "must be an email address");
   assertAcceptable(call, "password", password, email);
   const passwordHash = await hashPassword(call, password);
 

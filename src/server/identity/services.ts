@@ -14,47 +14,16 @@ import {
 } from "../platform/handlers.ts";
 import { createServiceAccount, createUser } from "./accounts/create-managed-user.ts";
 import { getUser, listUsers } from "./accounts/find-users.ts";
-import {
-  archiveUser,
-  reinstateUser,
-  removeUser,
-  resetUserPassword,
-  setUserExternalIds,
-  suspendUser,
-  unlockUser,
-  updateUser,
-} from "./accounts/manage-users.ts";
+import * as manageUsers from "./accounts/manage-users.ts";
 import { mergeUsers } from "./accounts/merge-users.ts";
 import { changeEmail, confirmEmailChange, updateProfile } from "./accounts/profile.ts";
 import { resendVerification, signUp, verifyEmail } from "./accounts/sign-up.ts";
 import { attachTenant } from "./attach-tenant.ts";
-import {
-  confirmCodeEnrollment,
-  confirmPasskeyEnrollment,
-  confirmTotpEnrollment,
-  createBackupCodes,
-  startCodeEnrollment,
-  startPasskeyEnrollment,
-  startTotpEnrollment,
-} from "./factors/enroll.ts";
+import * as enroll from "./factors/enroll.ts";
 import { deleteFactor, listFactors, resetUserFactors, updateFactor } from "./factors/manage.ts";
-import {
-  acceptInvitation,
-  previewInvitation,
-  signUpByInvitation,
-} from "./invitations/accept-invitation.ts";
-import {
-  createInvitation,
-  listInvitations,
-  resendInvitation,
-  withdrawInvitation,
-} from "./invitations/invitations.ts";
-import {
-  approveJoinRequest,
-  declineJoinRequest,
-  listJoinRequests,
-  requestToJoin,
-} from "./invitations/join-requests.ts";
+import * as acceptInvitation from "./invitations/accept-invitation.ts";
+import * as invitations from "./invitations/invitations.ts";
+import * as joinRequests from "./invitations/join-requests.ts";
 import { changePassword, forgotPassword, resetPassword } from "./passwords/set-password.ts";
 import { sendChallengeCode, startPasskeySignIn, startStepUp } from "./sign-in/challenges.ts";
 import { checkReturnAddress } from "./sign-in/return-address.ts";
@@ -79,17 +48,17 @@ export const identityServices = [
     checkReturnAddress: withoutCaller(checkReturnAddress),
   }),
   ...bind(InvitationService, {
-    createInvitation: withTenantLock(createInvitation),
-    listInvitations: inTenant(listInvitations),
-    resendInvitation: withTenantLock(resendInvitation),
-    withdrawInvitation: inTenant(withdrawInvitation),
-    previewInvitation: withoutCaller(previewInvitation),
-    acceptInvitation: withCaller(acceptInvitation),
-    signUpByInvitation: withoutCaller(signUpByInvitation),
-    requestToJoin: withCaller(requestToJoin),
-    listJoinRequests: inTenant(listJoinRequests),
-    approveJoinRequest: withTenantLock(approveJoinRequest),
-    declineJoinRequest: withTenantLock(declineJoinRequest),
+    createInvitation: withTenantLock(invitations.createInvitation),
+    listInvitations: inTenant(invitations.listInvitations),
+    resendInvitation: withTenantLock(invitations.resendInvitation),
+    withdrawInvitation: inTenant(invitations.withdrawInvitation),
+    previewInvitation: withoutCaller(acceptInvitation.previewInvitation),
+    acceptInvitation: withCaller(acceptInvitation.acceptInvitation),
+    signUpByInvitation: withoutCaller(acceptInvitation.signUpByInvitation),
+    requestToJoin: withCaller(joinRequests.requestToJoin),
+    listJoinRequests: inTenant(joinRequests.listJoinRequests),
+    approveJoinRequest: withTenantLock(joinRequests.approveJoinRequest),
+    declineJoinRequest: withTenantLock(joinRequests.declineJoinRequest),
   }),
   ...bind(MfaService, {
     verifyChallenge: withoutCaller(verifyChallenge),
@@ -97,13 +66,13 @@ export const identityServices = [
     startPasskeySignIn: withoutCaller(startPasskeySignIn),
     startStepUp: withCaller(startStepUp),
     listFactors: asSelf(listFactors),
-    startTotpEnrollment: asSelf(startTotpEnrollment),
-    confirmTotpEnrollment: asSelf(confirmTotpEnrollment),
-    startPasskeyEnrollment: asSelf(startPasskeyEnrollment),
-    confirmPasskeyEnrollment: asSelf(confirmPasskeyEnrollment),
-    startCodeEnrollment: withCaller(startCodeEnrollment),
-    confirmCodeEnrollment: asSelf(confirmCodeEnrollment),
-    createBackupCodes: asSelf(createBackupCodes),
+    startTotpEnrollment: asSelf(enroll.startTotpEnrollment),
+    confirmTotpEnrollment: asSelf(enroll.confirmTotpEnrollment),
+    startPasskeyEnrollment: asSelf(enroll.startPasskeyEnrollment),
+    confirmPasskeyEnrollment: asSelf(enroll.confirmPasskeyEnrollment),
+    startCodeEnrollment: withCaller(enroll.startCodeEnrollment),
+    confirmCodeEnrollment: asSelf(enroll.confirmCodeEnrollment),
+    createBackupCodes: asSelf(enroll.createBackupCodes),
     updateFactor: asSelf(updateFactor),
     deleteFactor: asSelf(deleteFactor),
   }),
@@ -119,15 +88,15 @@ export const identityServices = [
     createServiceAccount: withTenantLock(createServiceAccount),
     getUser: inTenant(getUser),
     listUsers: inTenant(listUsers),
-    updateUser: withTenantLock(updateUser),
-    suspendUser: withTenantLock(suspendUser),
-    archiveUser: withTenantLock(archiveUser),
-    reinstateUser: withTenantLock(reinstateUser),
-    unlockUser: withTenantLock(unlockUser),
-    resetUserPassword: withCaller(resetUserPassword),
-    removeUser: withTenantLock(removeUser),
+    updateUser: withTenantLock(manageUsers.updateUser),
+    suspendUser: withTenantLock(manageUsers.suspendUser),
+    archiveUser: withTenantLock(manageUsers.archiveUser),
+    reinstateUser: withTenantLock(manageUsers.reinstateUser),
+    unlockUser: withTenantLock(manageUsers.unlockUser),
+    resetUserPassword: withCaller(manageUsers.resetUserPassword),
+    removeUser: withTenantLock(manageUsers.removeUser),
     mergeUsers: withTenantLock(mergeUsers),
-    setUserExternalIds: withTenantLock(setUserExternalIds),
+    setUserExternalIds: withTenantLock(manageUsers.setUserExternalIds),
   }),
   ...bind(TenantService, {
     createTenant: withCaller(createTenant),

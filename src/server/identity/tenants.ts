@@ -9,7 +9,7 @@ import type { SignedInCall } from "../platform/call.ts";
 import { fetchPage } from "../platform/db/paging.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { acrossTenants, inScope } from "../platform/db/transactions.ts";
-import { notFound, Refusal } from "../platform/refusal.ts";
+import { orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { User } from "../schema/tables/users.ts";
 
@@ -55,9 +55,7 @@ export function suspendTenant(
 ): TenantReply {
   // A staff member whose session is in a suspended tenant could not make the call that reinstates the tenant.
   if (tenantId === call.caller.tenantId)
-    throw new Refusal("WRONG_STATE", {
-      message: "Your session is in that tenant. Switch to another first.",
-    });
+    throw wrongState("Your session is in that tenant. Switch to another first.");
   return setState(call, tenantId, "suspended", reason);
 }
 
@@ -76,8 +74,7 @@ function setState(
 ): TenantReply {
   return acrossTenants(call, "staff", async (tx) => {
     await lockTenant(tx, tenantId);
-    const tenant = await tx.em.findOne(Tenant, tenantId);
-    if (tenant === null) throw notFound("tenant");
+    const tenant = orNotFound(await tx.em.findOne(Tenant, tenantId), "tenant");
     if (tenant.state === "attached" || tenant.state === "deleted") throw new Refusal("WRONG_STATE");
     if (tenant.state !== state) {
       const type = state === "active" ? "tenant.reinstated" : "tenant.suspended";

@@ -3,16 +3,14 @@ import { v7 as newId } from "uuid";
 import { ImportReportSchema } from "../../gen/postern/org/v1/import_report_pb.ts";
 import * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
 import type { Call } from "../platform/call.ts";
-import type { Caller } from "../platform/caller.ts";
-import { impersonatorOf } from "../platform/caller.ts";
+import { type Caller, impersonatorOf } from "../platform/caller.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx, inScope } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import type { ClaimColumn } from "../platform/jobs/claims.ts";
-import { takeClaims, withHeartbeat } from "../platform/jobs/claims.ts";
-import type { Job } from "../platform/jobs/jobs.ts";
-import { enqueue } from "../platform/jobs/jobs.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { type ClaimColumn, takeClaims, withHeartbeat } from "../platform/jobs/claims.ts";
+import { enqueue, type Job } from "../platform/jobs/jobs.ts";
+import { sealJson, unsealJson } from "../platform/keys/sealing.ts";
+import { Refusal, wrongState } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 import { Import, ImportChunk, type ImportState } from "../schema/tables/imports.ts";
@@ -20,14 +18,7 @@ import { applyRoster, type RosterOutcome, refused } from "./engine/apply-roster.
 import { WHOLE_ROSTER } from "./engine/findings.ts";
 import { withTightHeap } from "./engine/heap.ts";
 import { readOneRoster } from "./oneroster/read-oneroster.ts";
-import {
-  assertUploaded,
-  findImport,
-  IMPORT_LIFETIME,
-  openPart,
-  sealPart,
-  uploadedFiles,
-} from "./uploads.ts";
+import { assertUploaded, findImport, IMPORT_LIFETIME, uploadedFiles } from "./uploads.ts";
 import { applyUsers } from "./users/apply-users.ts";
 import { readUsers, wholeOf } from "./users/read-users.ts";
 
@@ -60,15 +51,13 @@ type Ids = { tenantId: string; importId: string };
 export async function runImport(
   tx: CallerTx,
   { importId, dryRun, confirmed }: pb.RunImportRequest,
-): Promise<object> {
+): Promise<void> {
   const { em, tenantId, caller, now } = tx;
   const found = await findImport(tx, importId, true);
   if (!["uploading", "previewed", "held"].includes(found.state))
-    throw new Refusal("WRONG_STATE", {
-      message: `The import is ${found.state}, and cannot be run again.`,
-    });
+    throw wrongState(`The import is ${found.state}, and cannot be run again.`);
   await assertUploaded(tx, found);
-  const sealedRun = await sealPart(tx, importId, "run", {
+  const sealedRun = await sealJson(tx, `import ${importId} run`, {
     // A server of release 0.1.0 may be the one that runs the import.
     caller: { scopes: [], makerId: null, ...caller, impersonatorId: impersonatorOf(caller) },
     dryRun,
@@ -84,7 +73,6 @@ export async function runImport(
     heartbeatAt: now,
   });
   await enqueue(tx, importRoster, { tenantId, importId });
-  return {};
 }
 
 export async function getImport(
@@ -95,15 +83,10 @@ export async function getImport(
   // The caller learns from this response that the import was applied, so this call waits until the sidecars have the
   // changes.
   if (state === "applied") tx.effects.accessChanged = true;
-  const report = sealedReport
-    ? {
-        report: fromJson(
-          ImportReportSchema,
-          await openPart<JsonValue>(tx, id, "report", sealedReport),
-        ),
-      }
-    : {};
-  return { import: { id, source, state: states.toProto(state), percent, ...report } };
+  const json =
+    sealedReport && (await unsealJson<JsonValue>(tx, `import ${id} report`, sealedReport));
+  const report = json ? fromJson(ImportReportSchema, json) : undefined;
+  return { import: { id, source, state: states.toProto(state), percent, report } };
 }
 
 /**
@@ -132,7 +115,11 @@ async function finish(
 ): Promise<void> {
   const passed = dryRun ? "previewed" : "applied";
   const state = report.errors.length > 0 ? "refused" : held ? "held" : passed;
-  const sealedReport = await sealPart(tx, id, "report", toJson(ImportReportSchema, report));
+  const sealedReport = await sealJson(
+    tx,
+    `import ${id} report`,
+    toJson(ImportReportSchema, report),
+  );
   const change = { state, sealedReport, sealedRun: null, percent: 100, claimId: null } as const;
   if ((await tx.em.nativeUpdate(Import, { id, claimId: claimId ?? id }, change)) === 0)
     throw new Error("The import was deleted, or another worker took it over.");
@@ -145,11 +132,8 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
     inScope(call, { tenantId }, step);
   const mine = await inTenant((tx) => claim(tx, id));
   if (!mine?.sealedRun || !mine.claimId) return;
-  const {
-    caller: stored,
-    dryRun,
-    confirmed,
-  } = await openPart<Run>(call, id, "run", mine.sealedRun);
+  const asked = await unsealJson<Run>(call, `import ${id} run`, mine.sealedRun);
+  const { caller: stored, dryRun, confirmed } = asked;
   const caller = stored.impersonatorId ? { ...stored, staffId: stored.impersonatorId } : stored;
   const { claimId, source, userOptions: options } = mine;
   const files = await uploadedFiles(call, mine);

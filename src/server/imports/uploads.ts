@@ -1,14 +1,14 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import type * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
 import { inCallersTenant } from "../org/permissions/caller-transaction.ts";
 import { findOrg } from "../org/read-tree.ts";
 import type { Call, Context, SignedInCall } from "../platform/call.ts";
-import type { TenantTx } from "../platform/db/transactions.ts";
-import { type CallerTx, inScope } from "../platform/db/transactions.ts";
-import { seal, unseal, unsealBytes } from "../platform/keys/sealing.ts";
-import { invalid, notFound, Refusal } from "../platform/refusal.ts";
+import { type CallerTx, readInScope, type TenantTx } from "../platform/db/transactions.ts";
+import { seal, sealJson, unsealBytes, unsealJson } from "../platform/keys/sealing.ts";
+import { invalid, orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
+import { after } from "../platform/time.ts";
+import { FOR_UPDATE } from "../schema/queries.ts";
 import { Import, ImportChunk } from "../schema/tables/imports.ts";
 import { CLASS_SUFFIX } from "./engine/stored.ts";
 import {
@@ -28,42 +28,16 @@ const MAX_IMPORTS = 10;
 const MAX_SOURCE_LENGTH = 40;
 
 type Declared = { name: string; size: number };
-type Part = "files" | "run" | "report";
-
-export function sealPart(
-  { platform }: Context,
-  importId: string,
-  part: Part,
-  value: unknown,
-): Promise<string> {
-  return seal(platform.settings.masterKey, `import ${importId} ${part}`, JSON.stringify(value));
-}
-
-export async function openPart<Value>(
-  { platform }: Context,
-  importId: string,
-  part: Part,
-  sealed: string,
-): Promise<Value> {
-  return JSON.parse(
-    await unseal(platform.settings.masterKey, `import ${importId} ${part}`, sealed),
-  );
-}
 
 const filesOf = (call: Context, { id, sealedFiles }: Import): Promise<Declared[]> =>
-  openPart(call, id, "files", sealedFiles);
+  unsealJson(call, `import ${id} files`, sealedFiles);
 const purposeOf = (importId: string, file: number, position: number): string =>
   `import ${importId} chunk ${file} ${position}`;
 const chunksIn = ({ size }: Declared): number => Math.ceil(size / CHUNK_BYTES);
 
 export async function findImport({ em, now }: TenantTx, id: string, lock = false): Promise<Import> {
-  const found = await em.findOne(
-    Import,
-    { id, createdAt: { $gt: new Date(now.getTime() - IMPORT_LIFETIME) } },
-    lock ? { lockMode: LockMode.PESSIMISTIC_WRITE } : {},
-  );
-  if (found === null) throw notFound("import");
-  return found;
+  const where = { id, createdAt: { $gt: after(now, -IMPORT_LIFETIME) } };
+  return orNotFound(await em.findOne(Import, where, lock ? FOR_UPDATE : {}), "import");
 }
 
 export async function createImport(
@@ -75,10 +49,10 @@ export async function createImport(
   if (userOptions) await findOrg(tx, userOptions.orgId);
   const source = request.source || (userOptions?.format ?? "oneroster");
   if (source.length > MAX_SOURCE_LENGTH || source.endsWith(CLASS_SUFFIX))
-    throw invalid({
-      field: "source",
-      message: `must be at most ${MAX_SOURCE_LENGTH} characters, and not end in ${CLASS_SUFFIX}`,
-    });
+    throw invalid(
+      "source",
+      `must be at most ${MAX_SOURCE_LENGTH} characters, and not end in ${CLASS_SUFFIX}`,
+    );
   const files = request.files.map(({ name, size }) => ({ name, size: Number(size) }));
   const [limit, what] = userOptions
     ? [maxBytesOf(userOptions.format), "The files of users"]
@@ -97,7 +71,7 @@ export async function createImport(
     });
   await em.nativeDelete(Import, { id: older.map(({ id }) => id) });
   const id = newId();
-  const sealedFiles = await sealPart(tx, id, "files", files);
+  const sealedFiles = await sealJson(tx, `import ${id} files`, files);
   await em.insert(Import, {
     id,
     tenantId,
@@ -116,27 +90,18 @@ export async function createImport(
 export async function uploadImportChunk(
   call: SignedInCall,
   { importId, file, position, content }: pb.UploadImportChunkRequest,
-): Promise<object> {
-  const sealed = await seal(
-    call.platform.settings.masterKey,
-    purposeOf(importId, file, position),
-    content,
-  );
+): Promise<void> {
+  const { masterKey } = call.platform.settings;
+  const sealed = await seal(masterKey, purposeOf(importId, file, position), content);
   return inCallersTenant(call, async (tx) => {
     const found = await findImport(tx, importId, true);
     if (found.state !== "uploading")
-      throw new Refusal("WRONG_STATE", {
-        message: "The import has been run, so its files cannot change. Create another.",
-      });
+      throw wrongState("The import has been run, so its files cannot change. Create another.");
     const { size = 0 } = (await filesOf(tx, found))[file] ?? {};
     if (content.length !== Math.min(CHUNK_BYTES, size - position * CHUNK_BYTES))
-      throw invalid({
-        field: "content",
-        message: "must be a whole chunk of a declared file, or its end",
-      });
+      throw invalid("content", "must be a whole chunk of a declared file, or its end");
     await tx.em.nativeDelete(ImportChunk, { importId, file, position });
     await tx.em.insert(ImportChunk, { tenantId: tx.tenantId, importId, file, position, sealed });
-    return {};
   });
 }
 
@@ -144,29 +109,21 @@ export async function assertUploaded(tx: TenantTx, found: Import): Promise<void>
   const wanted = (await filesOf(tx, found)).reduce((sum, file) => sum + chunksIn(file), 0);
   const count = await tx.em.count(ImportChunk, { importId: found.id });
   if (count < wanted)
-    throw new Refusal("WRONG_STATE", {
-      message: `Only ${count} of the ${wanted} chunks are uploaded. Send the rest first.`,
-    });
+    throw wrongState(`Only ${count} of the ${wanted} chunks are uploaded. Send the rest first.`);
 }
 
 /** Returns the files of an import. Reading a file fetches and decrypts one chunk at a time. */
 export async function uploadedFiles(call: Call, found: Import): Promise<PackageFile[]> {
   const { id: importId, tenantId } = found;
+  const { masterKey } = call.platform.settings;
   return (await filesOf(call, found)).map((declared, file) => ({
     ...declared,
     async *read(): AsyncIterable<Buffer> {
       for (let position = 0; position < chunksIn(declared); position += 1) {
-        const { sealed } = await inScope(
-          call,
-          { tenantId },
-          ({ em }) => em.findOneOrFail(ImportChunk, { importId, file, position }),
-          { readOnly: true },
+        const { sealed } = await readInScope(call, { tenantId }, ({ em }) =>
+          em.findOneOrFail(ImportChunk, { importId, file, position }),
         );
-        yield await unsealBytes(
-          call.platform.settings.masterKey,
-          purposeOf(importId, file, position),
-          sealed,
-        );
+        yield await unsealBytes(masterKey, purposeOf(importId, file, position), sealed);
       }
     },
   }));
@@ -175,8 +132,7 @@ export async function uploadedFiles(call: Call, found: Import): Promise<PackageF
 export async function deleteImport(
   tx: CallerTx,
   { importId }: pb.DeleteImportRequest,
-): Promise<object> {
+): Promise<void> {
   await findImport(tx, importId, true);
   await tx.em.nativeDelete(Import, importId);
-  return {};
 }

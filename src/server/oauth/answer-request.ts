@@ -3,7 +3,7 @@ import { decodeJwt } from "jose";
 import { NIL } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
-import { inScope, inTenantOf } from "../platform/db/transactions.ts";
+import { inTenantOf, readInScope } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { SECOND } from "../platform/settings.ts";
 import { OAuthClient } from "../schema/tables/oauth.ts";
@@ -84,15 +84,10 @@ export async function answerAuthorizationRequest(
   if (answer === pb.AuthorizationAnswer.DENY) return deny("the user declined");
   if (tenantId !== client.tenantId) return { need: pb.AuthorizationNeed.TENANT };
 
-  const { session, authorized } = await inScope(
-    call,
-    { tenantId },
-    async (tx) => ({
-      session: await tx.em.findOneOrFail(Session, sessionId),
-      authorized: await isAuthorized(tx, client, userId, grantable(client, pending.params.scope)),
-    }),
-    { readOnly: true },
-  );
+  const { session, authorized } = await readInScope(call, { tenantId }, async (tx) => ({
+    session: await tx.em.findOneOrFail(Session, sessionId),
+    authorized: await isAuthorized(tx, client, userId, grantable(client, pending.params.scope)),
+  }));
   // oidc-provider has already verified the hint, so decoding it is enough.
   const { id_token_hint: hint } = pending.params;
   if (!isRecentEnough(pending, session) || (hint && decodeJwt(hint).sub !== userId))

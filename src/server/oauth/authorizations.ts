@@ -1,12 +1,11 @@
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { WithCaller } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx, TenantTx, Tx } from "../platform/db/transactions.ts";
+import { messageOf } from "../platform/message.ts";
 import { notFound } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
 import { OAuthAuthorization, OAuthClient } from "../schema/tables/oauth.ts";
 import { lockUserCredentials } from "../session/user-lock.ts";
 
@@ -36,11 +35,8 @@ export async function authorizeClient(
   { id: clientId, tenantId }: OAuthClient,
   scopes: readonly string[],
 ): Promise<string> {
-  const {
-    em,
-    now,
-    caller: { userId },
-  } = tx;
+  const { em, now } = tx;
+  const { userId } = tx.caller;
   await lockUserCredentials(tx, userId);
   const known = await em.findOne(OAuthAuthorization, { clientId, userId });
   const given =
@@ -68,38 +64,23 @@ export async function listAuthorizations(
   { em, caller }: CallerTx,
   request: pb.ListAuthorizationsRequest,
 ): Promise<{ authorizations: pb.ClientAuthorization[]; nextPageToken: string }> {
-  const { rows, nextPageToken } = await findPage(
-    em,
-    OAuthAuthorization,
-    { userId: caller.userId },
-    "desc",
-    request,
-  );
+  const where = { userId: caller.userId };
+  const { rows, nextPageToken } = await findPage(em, OAuthAuthorization, where, "desc", request);
   const clients = await em.find(OAuthClient, { id: rows.map(({ clientId }) => clientId) });
-  const authorizations = rows.map(({ clientId, scopes, createdAt, lastUsedAt }) =>
-    create(pb.ClientAuthorizationSchema, {
-      clientId,
-      scopes,
-      clientName: clients.find(({ id }) => id === clientId)?.name,
-      createdAt: timestampOf(createdAt),
-      lastUsedAt: timestampOf(lastUsedAt),
-    }),
-  );
+  const authorizations = rows.map((row) => {
+    const clientName = clients.find(({ id }) => id === row.clientId)?.name;
+    return messageOf(pb.ClientAuthorizationSchema, { ...row, clientName });
+  });
   return { authorizations, nextPageToken };
 }
 
 export async function revokeAuthorization(
   tx: CallerTx,
   { clientId }: pb.RevokeAuthorizationRequest,
-): Promise<object> {
-  const {
-    em,
-
-    caller: { userId },
-  } = tx;
+): Promise<void> {
+  const { userId } = tx.caller;
   await lockUserCredentials(tx, userId);
-  if ((await em.nativeDelete(OAuthAuthorization, { clientId, userId })) === 0)
+  if ((await tx.em.nativeDelete(OAuthAuthorization, { clientId, userId })) === 0)
     throw notFound("authorization");
   await audit(tx, "authorization.revoked", userId, { before: { clientId } });
-  return {};
 }

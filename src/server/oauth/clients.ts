@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { create, type JsonObject } from "@bufbuild/protobuf";
 import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
-import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import { hashToken } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
@@ -12,10 +11,12 @@ import type { Context } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../platform/db/transactions.ts";
 import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
-import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
+import { messageOf } from "../platform/message.ts";
+import { invalid, limitReached, notFound, orNotFound, wrongState } from "../platform/refusal.ts";
 import { DAY, MINUTE, SECOND } from "../platform/settings.ts";
-import { after, timestampOf } from "../platform/time.ts";
+import { after } from "../platform/time.ts";
 import { maskedFields } from "../platform/update-mask.ts";
+import { FOR_UPDATE } from "../schema/queries.ts";
 import { OAuthAuthorization, OAuthClient, OAuthGrant, OAuthToken } from "../schema/tables/oauth.ts";
 
 const MAX_CLIENTS = 200;
@@ -106,44 +107,26 @@ async function assertMayControl(tx: CallerTx, { scopes, serviceAccountId }: Valu
 async function assertValid(tx: CallerTx, values: Values, isPublic: boolean): Promise<void> {
   await assertMayControl(tx, values);
   const [field, message = ""] = invalidSettingIn(values, isPublic) ?? [];
-  if (field) throw invalid({ field: `settings.${field}`, message });
+  if (field) throw invalid(`settings.${field}`, message);
 }
 
 function clientMessage({ now }: Context, client: OAuthClient): pb.OAuthClient {
-  const {
-    id,
-    name,
-    redirectUris,
-    postLogoutRedirectUris,
-    scopes,
-    audiences,
-    trusted,
-    oldSecretEndsAt,
-  } = client;
-  return create(pb.OAuthClientSchema, {
-    id,
+  const { oldSecretEndsAt } = client;
+  return messageOf(pb.OAuthClientSchema, {
+    ...client,
     public: !client.secretHash,
-    createdAt: timestampOf(client.createdAt),
-    oldSecretEndsAt: timestampOf(oldSecretEndsAt && oldSecretEndsAt > now ? oldSecretEndsAt : null),
-    settings: {
-      name,
-      redirectUris,
-      postLogoutRedirectUris,
-      scopes,
-      audiences,
-      trusted,
-      serviceAccountId: client.serviceAccountId ?? "",
+    oldSecretEndsAt: oldSecretEndsAt && oldSecretEndsAt > now ? oldSecretEndsAt : null,
+    settings: messageOf(pb.ClientSettingsSchema, {
+      ...client,
       accessTokenLifetime: durationFromMs(client.accessTokenSeconds * SECOND),
       refreshTokenLifetime: durationFromMs(client.refreshTokenSeconds * SECOND),
-    },
+    }),
   });
 }
 
 async function lockClient(tx: LockedTx, id: string): Promise<OAuthClient> {
   // The row lock waits for any token that is being stored for this client, and blocks new tokens until commit.
-  const client = await tx.em.findOne(OAuthClient, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
-  if (client === null) throw notFound("client");
-  return client;
+  return orNotFound(await tx.em.findOne(OAuthClient, id, FOR_UPDATE), "client");
 }
 
 /**
@@ -221,8 +204,7 @@ export async function rotateClientSecret(
   { clientId, overlap }: pb.RotateClientSecretRequest,
 ): Promise<{ secret: string }> {
   const client = await lockClient(tx, clientId);
-  if (!client.secretHash)
-    throw new Refusal("WRONG_STATE", { message: "A public client has no secret." });
+  if (!client.secretHash) throw wrongState("A public client has no secret.");
   await assertMayControl(tx, client);
   await recordSavedBy(tx, client);
   const secret = newOpaqueToken("client");
@@ -241,9 +223,8 @@ export async function rotateClientSecret(
 export async function deleteClient(
   tx: LockedTx,
   { clientId }: pb.DeleteClientRequest,
-): Promise<object> {
+): Promise<void> {
   const client = await lockClient(tx, clientId);
   await tx.em.nativeDelete(OAuthClient, clientId);
   await audit(tx, "client.deleted", clientId, { before: valuesIn(client) });
-  return {};
 }

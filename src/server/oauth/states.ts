@@ -1,7 +1,7 @@
 import { hashToken } from "../../access/secret-credential.ts";
 import type { Call } from "../platform/call.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
-import { seal, unseal } from "../platform/keys/sealing.ts";
+import { sealJson, unsealJson } from "../platform/keys/sealing.ts";
 import { DAY, MINUTE } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 
@@ -20,20 +20,16 @@ export async function saveState(
   id: string,
   state: object,
 ): Promise<void> {
-  const { platform, now } = call;
+  const { now } = call;
   const hash = keyOf(kind, id);
-  const sealed = await seal(
-    platform.settings.masterKey,
-    `oauth state ${hash}`,
-    JSON.stringify({ startedAt: now.getTime(), ...state }),
-  );
+  const sealed = await sealJson(call, `oauth state ${hash}`, {
+    startedAt: now.getTime(),
+    ...state,
+  });
   const sql =
     "insert into oauth_states values (:hash, :sealed, :expiresAt) on conflict (hash) do update set sealed = :sealed, expires_at = :expiresAt";
-  await queryAcrossTenants(call, "installation", sql, {
-    hash,
-    sealed,
-    expiresAt: after(now, STATE_LIFETIME),
-  });
+  const expiresAt = after(now, STATE_LIFETIME);
+  await queryAcrossTenants(call, "installation", sql, { hash, sealed, expiresAt });
 }
 
 export async function loadState<T>(
@@ -41,16 +37,10 @@ export async function loadState<T>(
   kind: StateKind,
   id: string,
 ): Promise<State<T> | undefined> {
-  const { platform, now } = call;
   const hash = keyOf(kind, id);
   const sql = "select sealed from oauth_states where hash = :hash and expires_at > :now";
-  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "installation", sql, {
-    hash,
-    now,
-  });
-  return (
-    row && JSON.parse(await unseal(platform.settings.masterKey, `oauth state ${hash}`, row.sealed))
-  );
+  const [row] = await queryAcrossTenants<{ sealed: string }>(call, "installation", sql, { hash });
+  return row && unsealJson(call, `oauth state ${hash}`, row.sealed);
 }
 
 export async function dropState(call: Call, kind: StateKind, id: string): Promise<void> {
@@ -77,8 +67,8 @@ export async function pruneOAuth(call: Call): Promise<void> {
   for (const [table, key, old] of PRUNE) {
     const sql = `delete from ${table} where ${key} in (select ${key} from ${table} where ${old} limit ${BATCH} for update skip locked) returning 1`;
     while (
-      (await queryAcrossTenants(call, "background", sql, { now, dayAgo: after(now, -DAY) }))
-        .length === BATCH
+      (await queryAcrossTenants(call, "background", sql, { dayAgo: after(now, -DAY) })).length ===
+      BATCH
     );
   }
 }

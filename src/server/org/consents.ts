@@ -2,7 +2,7 @@ import { v7 as newId } from "uuid";
 import { audit } from "../platform/audit/audit.ts";
 import { SYSTEM_USERS } from "../platform/call.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { wrongState } from "../platform/refusal.ts";
 import {
   Consent,
   type ConsentMethod,
@@ -83,10 +83,9 @@ export async function mergeConsents(
 ): Promise<void> {
   const { em, tenantId } = tx;
   if (await em.exists(ParentalConsent, { userId: oldId, state: { $ne: "active" } }))
-    throw new Refusal("WRONG_STATE", {
-      message:
-        "A parent's consent for the duplicate is not active. Keep that account, and merge the other into it.",
-    });
+    throw wrongState(
+      "A parent's consent for the duplicate is not active. Keep that account, and merge the other into it.",
+    );
   for (const { purpose } of await em.find(Consent, { tenantId, userId: oldId, granted: false }))
     await setConsent(tx, { subjectId: survivorId, purpose, granted: false, method: "merge" });
   await em.nativeDelete(Consent, { tenantId, userId: oldId });

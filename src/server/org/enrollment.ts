@@ -51,11 +51,10 @@ export async function assertRoleFits(tx: TenantTx, orgId: string, role: string):
     role === "guardian" &&
     ["class", "school", "district"].includes((await findOrg(tx, orgId)).type)
   )
-    throw invalid({
-      field: "role",
-      message:
-        "cannot be guardian on a class, a school or a district. Invite a guardian of one pupil instead",
-    });
+    throw invalid(
+      "role",
+      "cannot be guardian on a class, a school or a district. Invite a guardian of one pupil instead",
+    );
 }
 
 export async function isPupil({ em }: TenantTx, userId: string): Promise<boolean> {

@@ -1,7 +1,6 @@
 import { v7 as newId } from "uuid";
 import type { CallerTx, TenantTx } from "../platform/db/transactions.ts";
-import { violates } from "../platform/failures.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { refuseIfViolates } from "../platform/failures.ts";
 import { ExternalId } from "../schema/tables/org-data.ts";
 import { authorize } from "./permissions/effective-permissions.ts";
 
@@ -27,9 +26,9 @@ export async function replaceExternalIds(
   await em.nativeDelete(ExternalId, owner);
   if (ids.length === 0) return;
   const rows = ids.map(({ source, value }) => ({ id: newId(), tenantId, ...owner, source, value }));
-  await em.insertMany(ExternalId, rows).catch((error: unknown) => {
-    throw violates(error, "external_ids_unique") ? new Refusal("NAME_TAKEN") : error;
-  });
+  await em
+    .insertMany(ExternalId, rows)
+    .catch(refuseIfViolates("external_ids_unique", "NAME_TAKEN"));
 }
 
 /** Returns a row if `:source` is "oneroster", or has been used by a roster connector or an import. */

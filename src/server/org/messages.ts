@@ -1,5 +1,4 @@
 import { create } from "@bufbuild/protobuf";
-import { timestampFromDate } from "@bufbuild/protobuf/wkt";
 import * as api from "../../gen/postern/api/v1/user_pb.ts";
 import * as pb from "../../gen/postern/org/v1/org_service_pb.ts";
 import {
@@ -7,7 +6,7 @@ import {
   GrantSchema,
 } from "../../gen/postern/org/v1/role_service_pb.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import { timestampOf } from "../platform/time.ts";
+import { messageOf } from "../platform/message.ts";
 import type {
   Grant,
   Membership,
@@ -24,12 +23,9 @@ export const userKinds = mapEnum<UserKind, api.UserKind>(api.UserKind);
 
 const tenantStates = mapEnum<TenantState, pb.TenantState>(pb.TenantState);
 
-export function tenantMessage({
-  id,
-  slug,
-  name,
-  state,
-}: Omit<Tenant, "createdAt" | "attachedTo">): pb.Tenant {
+export type TenantName = Omit<Tenant, "createdAt" | "attachedTo">;
+
+export function tenantMessage({ id, slug, name, state }: TenantName): pb.Tenant {
   return create(pb.TenantSchema, { id, slug, name, state: tenantStates.toProto(state) });
 }
 
@@ -37,56 +33,26 @@ export function orgMessage(
   org: Org,
   externalIds: { source: string; value: string }[] = [],
 ): pb.Org {
-  return create(pb.OrgSchema, {
-    id: org.id,
-    tenantId: org.tenantId,
-    parentId: org.parentId ?? "",
-    slug: org.slug,
-    name: org.name,
-    type: orgTypes.toProto(org.type),
-    createdAt: timestampFromDate(org.createdAt),
-    address: org.address ?? undefined,
-    externalIds,
-  });
+  return messageOf(pb.OrgSchema, { ...org, type: orgTypes.toProto(org.type), externalIds });
 }
 
 export function userMessage(user: User): api.User {
-  return create(api.UserSchema, {
-    id: user.id,
-    login: user.login,
-    email: user.email ?? "",
+  return messageOf(api.UserSchema, {
+    ...user,
     emailVerified: Boolean(user.emailVerifiedAt),
-    displayName: user.displayName,
     state: userStates.toProto(user.state),
     kind: userKinds.toProto(user.kind),
-    mustChangePassword: user.mustChangePassword,
-    managingTenantId: user.managingTenantId ?? "",
-    createdAt: timestampFromDate(user.createdAt),
   });
 }
 
 export function membershipMessage(membership: Membership, user: User | undefined): pb.Membership {
-  return create(pb.MembershipSchema, {
-    id: membership.id,
-    orgId: membership.orgId,
-    user: user && userMessage(user),
-    role: membership.role,
-    createdAt: timestampFromDate(membership.createdAt),
-    startsAt: timestampOf(membership.startsAt),
-    endsAt: timestampOf(membership.endsAt),
-  });
+  return messageOf(pb.MembershipSchema, { ...membership, user: user && userMessage(user) });
 }
 
 export function grantMessage(grant: Grant, userName = ""): GrantMessage {
-  return create(GrantSchema, {
-    id: grant.id,
-    userId: grant.userId,
+  return messageOf(GrantSchema, {
+    ...grant,
     userName,
-    orgId: grant.orgId,
     resource: { type: grant.resourceType, id: grant.resourceId },
-    role: grant.role ?? "",
-    action: grant.action ?? "",
-    expiresAt: timestampOf(grant.expiresAt),
-    createdAt: timestampOf(grant.createdAt),
   });
 }

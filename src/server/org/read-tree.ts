@@ -2,7 +2,7 @@ import { NIL } from "uuid";
 import { linkOrgs, type OrgNode } from "../../access/inheritance.ts";
 import { fetchPage, type PageRequest } from "../platform/db/paging.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
-import { notFound } from "../platform/refusal.ts";
+import { orNotFound } from "../platform/refusal.ts";
 import { Org } from "../schema/tables/orgs.ts";
 
 /** The depth is limited because every permission check walks up to the root. Real trees have under ten levels. */
@@ -39,9 +39,7 @@ const HEIGHT = `
   select max(level) as height from below`;
 
 export async function findOrg({ em, tenantId }: TenantTx, id: string): Promise<Org> {
-  const org = await em.findOne(Org, { tenantId, id });
-  if (org === null) throw notFound("org");
-  return org;
+  return orNotFound(await em.findOne(Org, { tenantId, id }), "org");
 }
 
 /** Loads the given orgs and all their ancestors, by id. An id that is not in the tenant is left out. */

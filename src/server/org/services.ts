@@ -7,13 +7,7 @@ import { OrgService } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { RoleService } from "../../gen/postern/org/v1/role_service_pb.ts";
 import { bind, inTenant, withCaller, withoutCaller, withTenantLock } from "../platform/handlers.ts";
 import { getEntitlement } from "./billing/entitlements.ts";
-import {
-  createEntitlementGrant,
-  deleteEntitlementGrant,
-  getSubscription,
-  getTenantSubscription,
-  setSubscription,
-} from "./billing/subscriptions.ts";
+import * as subscriptions from "./billing/subscriptions.ts";
 import { createAsset, deleteAsset, listAvailableAssets, updateAsset } from "./config/assets.ts";
 import { getBranding, updateBranding } from "./config/branding.ts";
 import { deleteSetting, listSettings, setSetting } from "./config/org-settings.ts";
@@ -21,12 +15,7 @@ import { assignRole, removeRole } from "./permissions/assign-role.ts";
 import { batchCheck, check } from "./permissions/check.ts";
 import { explain } from "./permissions/explain.ts";
 import { createGrant, deleteGrant, listGrants } from "./permissions/grants.ts";
-import {
-  createInvitationCode,
-  deleteInvitationCode,
-  listInvitationCodes,
-  redeemInvitationCode,
-} from "./permissions/invitation-codes.ts";
+import * as invitationCodes from "./permissions/invitation-codes.ts";
 import { listAllowedOrgs, listAllowedUsers } from "./permissions/list-allowed.ts";
 import { listMemberships } from "./permissions/list-memberships.ts";
 import { createRole, deleteRole, listRoles, updateRole } from "./permissions/roles.ts";
@@ -57,17 +46,17 @@ export const orgServices = [
   }),
   ...bind(EntitlementService, {
     getEntitlement: withCaller(getEntitlement),
-    getTenantSubscription: inTenant(getTenantSubscription),
-    setSubscription: withoutCaller(setSubscription),
-    getSubscription: withoutCaller(getSubscription),
-    createEntitlementGrant: withoutCaller(createEntitlementGrant),
-    deleteEntitlementGrant: withoutCaller(deleteEntitlementGrant),
+    getTenantSubscription: inTenant(subscriptions.getTenantSubscription),
+    setSubscription: withoutCaller(subscriptions.setSubscription),
+    getSubscription: withoutCaller(subscriptions.getSubscription),
+    createEntitlementGrant: withoutCaller(subscriptions.createEntitlementGrant),
+    deleteEntitlementGrant: withoutCaller(subscriptions.deleteEntitlementGrant),
   }),
   ...bind(InvitationCodeService, {
-    createInvitationCode: withTenantLock(createInvitationCode),
-    listInvitationCodes: inTenant(listInvitationCodes),
-    deleteInvitationCode: withTenantLock(deleteInvitationCode),
-    redeemInvitationCode: withCaller(redeemInvitationCode),
+    createInvitationCode: withTenantLock(invitationCodes.createInvitationCode),
+    listInvitationCodes: inTenant(invitationCodes.listInvitationCodes),
+    deleteInvitationCode: withTenantLock(invitationCodes.deleteInvitationCode),
+    redeemInvitationCode: withCaller(invitationCodes.redeemInvitationCode),
   }),
   ...bind(OrgService, {
     createOrg: withTenantLock(createOrg),

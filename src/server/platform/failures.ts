@@ -1,6 +1,7 @@
 import { DriverException } from "@mikro-orm/postgresql";
 import pg from "pg";
 import type { Logger } from "pino";
+import type { Reason } from "../../access/reasons.ts";
 import { Refusal } from "./refusal.ts";
 import { SECOND } from "./settings.ts";
 
@@ -16,6 +17,17 @@ function property(error: unknown, name: string): string | undefined {
 /** Whether a database error names this constraint. */
 export function violates(error: unknown, constraint: string): boolean {
   return property(error, "constraint") === constraint;
+}
+
+/** Makes a `catch` callback that turns the violation of a constraint into a refusal, and rethrows any other error. */
+export function refuseIfViolates(
+  constraint: string,
+  reason: Reason,
+  message?: string,
+): (error: unknown) => never {
+  return (error) => {
+    throw violates(error, constraint) ? new Refusal(reason, { message }) : error;
+  };
 }
 
 /** Picks the parts of an error that are safe to log. Database error messages quote values, so they are left out. */

@@ -1,4 +1,5 @@
 import type {
+  DescMessage,
   DescMethod,
   DescService,
   Message,
@@ -73,13 +74,18 @@ export function withoutCaller<In, Out, State>(
 
 export interface Binding<State = unknown> {
   readonly method: DescMethod;
-  readonly handler: Handler<Message, object, State>;
+  readonly handler: Handler<Message, object | undefined, State>;
 }
+
+/** A handler returns nothing if, and only if, its RPC's reply has no fields. */
+type Reply<Output extends DescMessage> = keyof MessageShape<Output> extends keyof Message
+  ? Awaited<Promise<void>>
+  : MessageInitShape<Output>;
 
 type Handlers<S extends DescService, State> = {
   [Name in keyof S["method"]]: Handler<
     MessageShape<S["method"][Name]["input"]>,
-    MessageInitShape<S["method"][Name]["output"]>,
+    Reply<S["method"][Name]["output"]>,
     State
   >;
 };

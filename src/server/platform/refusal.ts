@@ -53,14 +53,26 @@ export class Refusal extends Error {
   }
 }
 
-export function invalid(...violations: Violation[]): Refusal {
+export function invalidFields(violations: readonly Violation[]): Refusal {
   const message = violations.map(({ field, message }) => `${field} ${message}.`).join(" ");
   return new Refusal("INVALID_REQUEST", { message, violations });
 }
 
+/** Refuses one field of a request. `message` continues a sentence that starts with the field's name. */
+export const invalid = (field: string, message: string): Refusal =>
+  invalidFields([{ field, message }]);
+
+export const wrongState = (message: string): Refusal => new Refusal("WRONG_STATE", { message });
+
 /** The caller gets the same refusal whether the thing does not exist or belongs to another tenant. */
 export function notFound(thing: string): Refusal {
   return new Refusal("NOT_FOUND", { message: `No such ${thing} was found. Check the request.` });
+}
+
+/** Returns the row that a query found, or refuses with NOT_FOUND. */
+export function orNotFound<Row>(row: Row | null | undefined, thing: string): Row {
+  if (row === null || row === undefined) throw notFound(thing);
+  return row;
 }
 
 export function limitReached(limit: number, things: string): Refusal {

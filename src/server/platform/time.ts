@@ -38,6 +38,5 @@ export function isDate(text: string): boolean {
 }
 
 export function assertDate(field: string, text: string): void {
-  if (text !== "" && !isDate(text))
-    throw invalid({ field, message: "must be a date such as 2026-09-01" });
+  if (text !== "" && !isDate(text)) throw invalid(field, "must be a date such as 2026-09-01");
 }

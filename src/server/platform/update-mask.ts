@@ -10,7 +10,7 @@ export function maskedFields<const Field extends string>(
   if (paths.length > 0 && paths.every((path) => updatable.includes(path as Field))) {
     return new Set(paths as Field[]);
   }
-  throw invalid({ field: "update_mask", message: `must name some of: ${updatable.join(", ")}` });
+  throw invalid("update_mask", `must name some of: ${updatable.join(", ")}`);
 }
 
 /**
@@ -18,6 +18,6 @@ export function maskedFields<const Field extends string>(
  * clear.
  */
 export function notBlank(field: string, value: string): string {
-  if (value.trim() === "") throw invalid({ field, message: "must not be blank" });
+  if (value.trim() === "") throw invalid(field, "must not be blank");
   return value.trim();
 }

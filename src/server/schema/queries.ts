@@ -5,10 +5,17 @@ import {
   type EntityName,
   type FilterQuery,
   type InferKyselyDB,
+  LockMode,
   type RequiredEntityData,
 } from "@mikro-orm/postgresql";
 import type { Kysely } from "kysely";
 import type { AnyTable } from "./tables.ts";
+
+/** Query options that lock the rows found until the transaction ends. */
+export const FOR_UPDATE = { lockMode: LockMode.PESSIMISTIC_WRITE } as const;
+
+/** Like `FOR_UPDATE`, but leaves out the rows that another transaction has locked. */
+export const SKIP_LOCKED = { lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE } as const;
 
 const JOIN_OPTIONS = { columnNamingStrategy: "property", convertValues: true } as const;
 export type Tables = InferKyselyDB<AnyTable, typeof JOIN_OPTIONS>;

@@ -1,12 +1,10 @@
-import { create } from "@bufbuild/protobuf";
 import * as pb from "../../gen/postern/org/v1/notification_service_pb.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
+import { messageOf } from "../platform/message.ts";
 import { notFound } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
-import type { NotificationKind } from "../schema/tables/schools.ts";
-import { Notification } from "../schema/tables/schools.ts";
+import { Notification, type NotificationKind } from "../schema/tables/schools.ts";
 import { PUPIL_IN_SCOPE, schoolScopeOf } from "./scope.ts";
 
 const kinds = mapEnum<NotificationKind, pb.NotificationKind>(pb.NotificationKind);
@@ -25,15 +23,13 @@ export async function listNotifications(
       ids: `{${rows.flatMap(({ pupilId }) => pupilId ?? [])}}`,
     },
   );
-  const notifications = rows.map(({ id, kind, pupilId, createdAt, read }) => {
+  const notifications = rows.map(({ kind, pupilId, ...row }) => {
     const pupil = pupils.find((each) => each.id === pupilId);
-    return create(pb.NotificationSchema, {
-      id,
-      read,
+    return messageOf(pb.NotificationSchema, {
+      ...row,
       kind: kinds.toProto(kind),
       pupilId: pupil?.id,
       pupilName: pupil?.name,
-      createdAt: timestampOf(createdAt),
     });
   });
   return { notifications, nextPageToken };
@@ -42,12 +38,11 @@ export async function listNotifications(
 export async function markNotificationsRead(
   tx: CallerTx,
   { notificationId: id }: pb.MarkNotificationsReadRequest,
-): Promise<object> {
+): Promise<void> {
   const marked = await tx.em.nativeUpdate(
     Notification,
     { userId: tx.caller.userId, ...(id && { id }) },
     { read: true },
   );
   if (id !== "" && marked === 0) throw notFound("notification");
-  return {};
 }

@@ -8,8 +8,7 @@ import { tenantMessage } from "../org/messages.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import type { LockedTx } from "../platform/db/transactions.ts";
-import { type CallerTx, inScope } from "../platform/db/transactions.ts";
+import { type CallerTx, inScope, type LockedTx } from "../platform/db/transactions.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
 import { maskedFields } from "../platform/update-mask.ts";
 import { SchoolPolicy } from "../schema/tables/schools.ts";
@@ -53,8 +52,7 @@ export async function updateSchoolPolicy(
     oneClassAtATime: (fields.has("one_class_at_a_time") ? policy : before).oneClassAtATime,
     maxGuardians: (fields.has("max_guardians") ? policy : before).maxGuardians,
   };
-  if (after.maxGuardians === 0)
-    throw invalid({ field: "policy.max_guardians", message: "must be 1 or 2" });
+  if (after.maxGuardians === 0) throw invalid("policy.max_guardians", "must be 1 or 2");
   if (after.oneClassAtATime && !before.oneClassAtATime) {
     const [{ count } = { count: 0 }] = await em.execute<{ count: number }[]>(IN_SEVERAL_CLASSES, {
       tenantId,

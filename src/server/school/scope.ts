@@ -12,7 +12,7 @@ import {
 import { survivorOf } from "../org/permissions/memberships.ts";
 import { loadPaths, loadSubtrees } from "../org/read-tree.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
-import { notFound, Refusal } from "../platform/refusal.ts";
+import { notFound, orNotFound, wrongState } from "../platform/refusal.ts";
 import { Pupil } from "../schema/tables/schools.ts";
 import { User } from "../schema/tables/users.ts";
 
@@ -71,8 +71,7 @@ export async function findPupil(
   action = MANAGE,
 ): Promise<ManagedPupil> {
   const userId = await survivorOf(tx, askedId);
-  const pupil = await tx.em.findOne(Pupil, { userId });
-  if (pupil === null) throw notFound("pupil");
+  const pupil = orNotFound(await tx.em.findOne(Pupil, { userId }), "pupil");
   const enrollments = await loadEnrollments(tx, userId);
   const orgIds =
     enrollments.length > 0 ? enrollments.map(({ id }) => id) : [pupil.schoolId ?? tx.tenantId];
@@ -84,8 +83,7 @@ export async function findPupil(
 }
 
 export function assertNotArchivedPupil({ state }: User): void {
-  if (state === "archived")
-    throw new Refusal("WRONG_STATE", { message: "The pupil is archived. Restore them first." });
+  if (state === "archived") throw wrongState("The pupil is archived. Restore them first.");
 }
 
 /**

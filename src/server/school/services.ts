@@ -5,35 +5,15 @@ import { RosterService } from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { bind, inTenant, withCaller, withoutCaller, withTenantLock } from "../platform/handlers.ts";
 import { archiveClass, createClass, reassignClass, updateClass } from "./classes/edit-classes.ts";
 import { getClass, listClasses, listTransferTargets } from "./classes/find-classes.ts";
-import {
-  acceptGuardianInvitation,
-  claimChild,
-  findChild,
-  listMyChildren,
-  previewGuardianInvitation,
-  signUpAsGuardian,
-} from "./guardians/children.ts";
-import {
-  addGuardianAddress,
-  approveClaim,
-  endGuardian,
-  inviteGuardian,
-  listGuardians,
-} from "./guardians/manage.ts";
+import * as children from "./guardians/children.ts";
+import * as manage from "./guardians/manage.ts";
 import { listNotifications, markNotificationsRead } from "./notifications.ts";
 import { transferPupilToSchool } from "./pupils/change-school.ts";
 import { getDemographics, listDemographics, updateDemographics } from "./pupils/demographics.ts";
 import { addPupil, archivePupil, restorePupil, updatePupil } from "./pupils/edit-pupils.ts";
 import { getPupil, listPupils } from "./pupils/find-pupils.ts";
 import { mergePupils } from "./pupils/merge-pupils.ts";
-import {
-  acceptTransfer,
-  cancelTransfer,
-  listTransfers,
-  movePupil,
-  offerTransfer,
-  removePupil,
-} from "./pupils/move-pupils.ts";
+import * as movePupils from "./pupils/move-pupils.ts";
 import { signInWithPin } from "./pupils/pin-sign-in.ts";
 import { issuePins, printLoginCards, revealPins } from "./pupils/pins.ts";
 import { createSchool, getSchoolPolicy, updateSchoolPolicy } from "./schools.ts";
@@ -46,17 +26,17 @@ export const schoolServices = [
     printLoginCards: withCaller(printLoginCards),
   }),
   ...bind(GuardianService, {
-    addGuardianAddress: withTenantLock(addGuardianAddress),
-    inviteGuardian: withTenantLock(inviteGuardian),
-    listGuardians: inTenant(listGuardians),
-    approveClaim: withTenantLock(approveClaim),
-    endGuardian: withTenantLock(endGuardian),
-    previewGuardianInvitation: withoutCaller(previewGuardianInvitation),
-    acceptGuardianInvitation: withCaller(acceptGuardianInvitation),
-    signUpAsGuardian: withoutCaller(signUpAsGuardian),
-    findChild: withCaller(findChild),
-    claimChild: withCaller(claimChild),
-    listMyChildren: withCaller(listMyChildren),
+    addGuardianAddress: withTenantLock(manage.addGuardianAddress),
+    inviteGuardian: withTenantLock(manage.inviteGuardian),
+    listGuardians: inTenant(manage.listGuardians),
+    approveClaim: withTenantLock(manage.approveClaim),
+    endGuardian: withTenantLock(manage.endGuardian),
+    previewGuardianInvitation: withoutCaller(children.previewGuardianInvitation),
+    acceptGuardianInvitation: withCaller(children.acceptGuardianInvitation),
+    signUpAsGuardian: withoutCaller(children.signUpAsGuardian),
+    findChild: withCaller(children.findChild),
+    claimChild: withCaller(children.claimChild),
+    listMyChildren: withCaller(children.listMyChildren),
   }),
   ...bind(NotificationService, {
     listNotifications: inTenant(listNotifications),
@@ -76,15 +56,15 @@ export const schoolServices = [
     getPupil: inTenant(getPupil),
     listPupils: inTenant(listPupils),
     updatePupil: withTenantLock(updatePupil),
-    movePupil: withTenantLock(movePupil),
-    removePupil: withTenantLock(removePupil),
+    movePupil: withTenantLock(movePupils.movePupil),
+    removePupil: withTenantLock(movePupils.removePupil),
     archivePupil: withTenantLock(archivePupil),
     restorePupil: withTenantLock(restorePupil),
     listTransferTargets: inTenant(listTransferTargets),
-    offerTransfer: withTenantLock(offerTransfer),
-    listTransfers: inTenant(listTransfers),
-    acceptTransfer: withTenantLock(acceptTransfer),
-    cancelTransfer: withTenantLock(cancelTransfer),
+    offerTransfer: withTenantLock(movePupils.offerTransfer),
+    listTransfers: inTenant(movePupils.listTransfers),
+    acceptTransfer: withTenantLock(movePupils.acceptTransfer),
+    cancelTransfer: withTenantLock(movePupils.cancelTransfer),
     transferPupilToSchool: withCaller(transferPupilToSchool),
     mergePupils: withTenantLock(mergePupils),
     getDemographics: inTenant(getDemographics),

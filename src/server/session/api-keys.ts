@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import { v7 as newId } from "uuid";
 import { roleHolds } from "../../access/roles.ts";
@@ -9,10 +8,11 @@ import { grantsOf, orgsGiving, rightsOf } from "../org/permissions/effective-per
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
-import { type CallerTx, inScope, type Tx } from "../platform/db/transactions.ts";
-import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
+import { type CallerTx, readInScope, type Tx } from "../platform/db/transactions.ts";
+import { messageOf } from "../platform/message.ts";
+import { invalid, limitReached, notFound, orNotFound, Refusal } from "../platform/refusal.ts";
 import { DAY, MINUTE } from "../platform/settings.ts";
-import { after, inWords, timestampOf } from "../platform/time.ts";
+import { after, inWords } from "../platform/time.ts";
 import { ApiKey } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { PIN_PROVIDER } from "./credential-row.ts";
@@ -77,7 +77,7 @@ function lifetimeOf({ platform }: Tx, { lifetime }: pb.CreateApiKeyRequest): num
   const max = platform.settings.apiKeyMaxLifetime;
   const ms = lifetime ? durationMs(lifetime) : Math.min(DEFAULT_LIFETIME, max);
   if (ms >= MINUTE && ms <= max) return ms;
-  throw invalid({ field: "lifetime", message: `must be from 1 minute to ${inWords(max)}` });
+  throw invalid("lifetime", `must be from 1 minute to ${inWords(max)}`);
 }
 
 async function assertScopesHeld(
@@ -109,12 +109,10 @@ export async function listApiKeys(
 export async function revokeApiKey(
   tx: CallerTx,
   { apiKeyId: id }: pb.RevokeApiKeyRequest,
-): Promise<object> {
-  const key = await tx.em.findOne(ApiKey, id);
-  if (key === null) throw notFound("API key");
+): Promise<void> {
+  const key = orNotFound(await tx.em.findOne(ApiKey, id), "API key");
   if (key.userId !== tx.caller.userId) await findSubordinate(tx, key.userId, "user:edit");
   await revokeKeys(tx, { userId: key.userId, id });
-  return {};
 }
 
 /** Revokes a user's API keys, or only the key with `id`, in every tenant that is in the transaction's scope. */
@@ -127,9 +125,9 @@ export async function revokeKeys(tx: Tx, which: { userId: string; id?: string })
 
 export async function issueServiceToken(call: SignedInCall): ReturnType<typeof signToken> {
   const { caller, platform } = call;
-  const { kind } = await inScope(call, caller, ({ em }) => em.findOneOrFail(User, caller.userId), {
-    readOnly: true,
-  });
+  const { kind } = await readInScope(call, caller, ({ em }) =>
+    em.findOneOrFail(User, caller.userId),
+  );
   if (kind !== "service") {
     throw new Refusal("CREDENTIAL_NOT_ACCEPTED", {
       message: "Only a service account's key gets a service token. Send one.",
@@ -138,16 +136,6 @@ export async function issueServiceToken(call: SignedInCall): ReturnType<typeof s
   return signToken(call, caller, platform.settings.serviceTokenLifetime);
 }
 
-function apiKeyMessage({ id, userId, name, hint, scopes, ...key }: ApiKey): pb.ApiKey {
-  return create(pb.ApiKeySchema, {
-    id,
-    userId,
-    name,
-    hint,
-    scopes,
-    createdAt: timestampOf(key.createdAt),
-    expiresAt: timestampOf(key.expiresAt),
-    lastUsedAt: timestampOf(key.lastUsedAt),
-    revokedAt: timestampOf(key.revokedAt),
-  });
+function apiKeyMessage(key: ApiKey): pb.ApiKey {
+  return messageOf(pb.ApiKeySchema, key);
 }

@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { inEffect } from "../../access/inheritance.ts";
 import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
@@ -12,6 +11,7 @@ import {
 import type { WithCaller } from "../platform/call.ts";
 import { impersonatorOf, isStaff } from "../platform/caller.ts";
 import type { CallerTx, SignedInTx, TenantTx } from "../platform/db/transactions.ts";
+import { messageOf } from "../platform/message.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
@@ -20,13 +20,13 @@ import { sessionMessage } from "./messages.ts";
 export async function getCurrentSession(tx: SignedInTx): Promise<pb.GetCurrentSessionResponse> {
   const { em, caller, now } = tx;
   const { userId, credentialId, tenantId } = caller;
-  return create(pb.GetCurrentSessionResponseSchema, {
+  return messageOf(pb.GetCurrentSessionResponseSchema, {
     session: sessionMessage(await em.findOneOrFail(Session, credentialId), now, credentialId),
     user: userMessage(await em.findOneOrFail(User, userId)),
     tenant: tenantId ? tenantMessage(await em.findOneOrFail(Tenant, tenantId)) : undefined,
     staff: isStaff(caller),
     hold: "hold" in caller ? caller.hold : undefined,
-    impersonatorId: impersonatorOf(caller) ?? "",
+    impersonatorId: impersonatorOf(caller),
     ...(tenantId && (await administrativeActions({ ...tx, tenantId }))),
   });
 }

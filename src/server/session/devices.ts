@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import { cookieValues, DEVICE_COOKIE } from "../../access/presented-credential.ts";
 import { hashToken } from "../../access/secret-credential.ts";
@@ -8,8 +7,8 @@ import type { Call } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { SignedInTx, Tx } from "../platform/db/transactions.ts";
 import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
-import { notFound } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
+import { messageOf } from "../platform/message.ts";
+import { orNotFound } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import { Device, Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
@@ -61,13 +60,8 @@ export async function listDevices(
   tx: SignedInTx,
   request: pb.ListDevicesRequest,
 ): Promise<{ devices: pb.Device[]; nextPageToken: string }> {
-  const { rows, nextPageToken } = await findPage(
-    tx.em,
-    Device,
-    { userId: tx.caller.userId },
-    "desc",
-    request,
-  );
+  const where = { userId: tx.caller.userId };
+  const { rows, nextPageToken } = await findPage(tx.em, Device, where, "desc", request);
   const session = await tx.em.findOneOrFail(Session, tx.caller.credentialId);
   return { devices: rows.map((row) => deviceMessage(row, session)), nextPageToken };
 }
@@ -93,30 +87,23 @@ export async function updateDevice(
 export async function forgetDevice(
   tx: SignedInTx,
   { deviceId }: pb.ForgetDeviceRequest,
-): Promise<object> {
+): Promise<void> {
   const { userId } = tx.caller;
   await lockUserCredentials(tx, userId);
   const device = await findOwnDevice(tx, deviceId);
   await endSessions(tx, { userId, deviceId }, "device_forgotten");
   await tx.em.nativeDelete(Device, deviceId);
   await audit(tx, "device.forgotten", deviceId, { tenantId: null, before: { name: device.name } });
-  return {};
 }
 
 async function findOwnDevice({ em, caller }: SignedInTx, id: string): Promise<Device> {
-  const device = await em.findOne(Device, { id, userId: caller.userId });
-  if (device === null) throw notFound("device");
-  return device;
+  return orNotFound(await em.findOne(Device, { id, userId: caller.userId }), "device");
 }
 
 function deviceMessage(device: Device, current: Session): pb.Device {
-  return create(pb.DeviceSchema, {
-    id: device.id,
-    name: device.name,
+  return messageOf(pb.DeviceSchema, {
+    ...device,
     client: clientMessage(device.userAgent),
-    trusted: device.trusted,
-    firstSeenAt: timestampOf(device.firstSeenAt),
-    lastSeenAt: timestampOf(device.lastSeenAt),
     current: device.id === current.deviceId,
   });
 }

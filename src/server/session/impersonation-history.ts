@@ -5,8 +5,9 @@ import { namesOf } from "../org/names.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage, type PageRequest } from "../platform/db/paging.ts";
 import { acrossTenants, type CallerTx, type Tx } from "../platform/db/transactions.ts";
+import { messageOf } from "../platform/message.ts";
 import { DAY } from "../platform/settings.ts";
-import { after, timestampOf } from "../platform/time.ts";
+import { after } from "../platform/time.ts";
 import { Impersonation } from "../schema/tables/sessions.ts";
 
 type Page = Promise<{ impersonations: pb.Impersonation[]; nextPageToken: string }>;
@@ -22,30 +23,17 @@ export function impersonationMessage(
   now: Date,
   names: Record<string, string> = {},
 ): pb.Impersonation {
-  const { id, tenantId, staffId, staffName, reason, ticket, expiresAt } = row;
-  const userId = row.userId ?? "";
-  return create(pb.ImpersonationSchema, {
-    id,
-    tenantId,
-    staffId,
-    staffName,
-    userId,
-    reason,
-    ticket,
-    userName: names[userId],
-    tenantName: names[tenantId],
-    startedAt: timestampOf(row.startedAt),
-    expiresAt: timestampOf(expiresAt),
-    endedAt: timestampOf(row.endedAt ?? (expiresAt <= now ? expiresAt : null)),
+  return messageOf(pb.ImpersonationSchema, {
+    ...row,
+    userName: names[row.userId ?? ""],
+    tenantName: names[row.tenantId],
+    endedAt: row.endedAt ?? (row.expiresAt <= now ? row.expiresAt : null),
   });
 }
 
 async function pageOf(tx: Tx, request: PageRequest): Page {
   const { rows, nextPageToken } = await findPage(tx.em, Impersonation, {}, "desc", request);
-  const names = await namesOf(
-    tx,
-    rows.flatMap(({ userId, tenantId }) => [userId, tenantId]),
-  );
+  const names = await namesOf(tx, rows, "userId", "tenantId");
   return {
     impersonations: rows.map((row) => impersonationMessage(row, tx.now, names)),
     nextPageToken,

@@ -10,7 +10,7 @@ import { impersonatorOf, usesCookie } from "../platform/caller.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
 import { acrossTenants, inScope, narrow, type Tx } from "../platform/db/transactions.ts";
 import { clearSessionCookie } from "../platform/http/cookies.ts";
-import { invalid, limitReached, notFound, Refusal } from "../platform/refusal.ts";
+import { invalid, limitReached, notFound, orNotFound, Refusal } from "../platform/refusal.ts";
 import { HOUR, MINUTE } from "../platform/settings.ts";
 import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
 import { Impersonation } from "../schema/tables/sessions.ts";
@@ -36,9 +36,9 @@ export async function startImpersonation(
   const reason = request.reason.trim();
   const wanted = request.lifetime ? durationMs(request.lifetime) : DEFAULT_LIFETIME;
   if ([...reason].length < MIN_REASON_LENGTH)
-    throw invalid({ field: "reason", message: `must be ${MIN_REASON_LENGTH} characters or more` });
+    throw invalid("reason", `must be ${MIN_REASON_LENGTH} characters or more`);
   if (wanted < MINUTE || wanted > MAX_LIFETIME)
-    throw invalid({ field: "lifetime", message: "must be from 1 minute to 4 hours" });
+    throw invalid("lifetime", "must be from 1 minute to 4 hours");
 
   const { grant, row } = await acrossTenants(call, "staff", async (tx) => {
     const { em, now } = tx;
@@ -124,15 +124,14 @@ async function findTarget(
 }
 
 async function end(tx: Tx, id: string): Promise<Impersonation> {
-  const impersonation = await tx.em.findOne(Impersonation, id);
-  if (impersonation === null) throw notFound("impersonation");
+  const impersonation = orNotFound(await tx.em.findOne(Impersonation, id), "impersonation");
   if ((await closeSessions(tx, { id }, "impersonation_ended")).length > 0) {
     await audit(tx, "impersonation.ended", id, { tenantId: impersonation.tenantId });
   }
   return impersonation;
 }
 
-export async function endImpersonation(call: SignedInCall): Promise<object> {
+export async function endImpersonation(call: SignedInCall): Promise<void> {
   const { credentialId } = call.caller;
   const inCookie = usesCookie(call.caller);
   // The staff member's own session may be in another tenant, so the staff member's rows are put in scope too.
@@ -146,22 +145,19 @@ export async function endImpersonation(call: SignedInCall): Promise<object> {
   });
   if (own !== undefined) await issueTokens(call, own);
   else if (inCookie) clearSessionCookie(call);
-  return {};
 }
 
 export async function forceEndImpersonation(
   call: SignedInCall,
   request: pb.ForceEndImpersonationRequest,
-): Promise<object> {
+): Promise<void> {
   await acrossTenants(call, "staff", (tx) => end(tx, request.impersonationId));
-  return {};
 }
 
 export async function recordImpersonationAction(
   call: SignedInCall,
   { action }: pb.RecordImpersonationActionRequest,
-): Promise<object> {
+): Promise<void> {
   if (impersonatorOf(call.caller) === null) throw notFound("impersonation");
   await logAccess(call, "Noted", "", "", action);
-  return {};
 }

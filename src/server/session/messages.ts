@@ -5,8 +5,9 @@ import { FACTORS, type FactorName, type Proofs } from "../../access/proofs.ts";
 import { FactorKind, type Proof, ProofSchema } from "../../gen/postern/api/v1/factor_pb.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
+import { messageOf } from "../platform/message.ts";
 import { SECOND } from "../platform/settings.ts";
-import { after, timestampOf } from "../platform/time.ts";
+import { after } from "../platform/time.ts";
 import type { EndReason, Session } from "../schema/tables/sessions.ts";
 
 const endReasons = mapEnum<EndReason, pb.EndReason>(pb.EndReason);
@@ -35,24 +36,14 @@ export function sessionMessage(session: Session, now: Date, currentId: string): 
   const deadline = new Date(Math.min(idleEnd.getTime(), absoluteExpiresAt.getTime()));
   const expiry = idleEnd < absoluteExpiresAt ? "expired_idle" : "expired_absolute";
   const endReason = session.endReason ?? (deadline <= now ? expiry : undefined);
-  return create(pb.SessionSchema, {
-    id: session.id,
-    userId: session.userId,
-    tenantId: session.tenantId ?? "",
-    createdAt: timestampOf(session.createdAt),
-    lastSeenAt: timestampOf(session.lastSeenAt),
-    idleExpiresAt: timestampOf(deadline),
-    absoluteExpiresAt: timestampOf(absoluteExpiresAt),
-    activeOrgId: session.activeOrgId ?? "",
-    address: session.address,
+  return messageOf(pb.SessionSchema, {
+    ...session,
+    idleExpiresAt: deadline,
     client: clientMessage(session.userAgent),
-    deviceId: session.deviceId ?? "",
-    provider: session.provider,
-    connectionId: session.connectionId ?? "",
     confined: session.tenantRestricted,
     proofs: proofMessages(session.proofs, FACTORS),
     current: session.id === currentId,
-    endedAt: endReason && timestampOf(session.endedAt ?? deadline),
+    endedAt: endReason && (session.endedAt ?? deadline),
     endReason: endReason && endReasons.toProto(endReason),
   });
 }

@@ -1,4 +1,3 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
@@ -9,6 +8,7 @@ import { seal, unseal } from "../platform/keys/sealing.ts";
 import { mailUser } from "../platform/messaging/mail.ts";
 import { invalidToken, Refusal } from "../platform/refusal.ts";
 import { after } from "../platform/time.ts";
+import { FOR_UPDATE } from "../schema/queries.ts";
 import { RefreshToken, Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { assertAlive } from "./authenticate.ts";
@@ -55,9 +55,7 @@ async function rotate(
   const { masterKey, refreshRepeatWindow } = tx.platform.settings;
   // The lock serialises refreshes, so that each refresh token has only one successor.
   await lockUserCredentials(tx, userId);
-  const session = await tx.em.findOneOrFail(Session, sessionId, {
-    lockMode: LockMode.PESSIMISTIC_WRITE,
-  });
+  const session = await tx.em.findOneOrFail(Session, sessionId, FOR_UPDATE);
   const facts = await factsOfSession(tx, sessionId);
   if (facts === undefined) throw new Refusal("TOKEN_INVALID");
   assertAlive(tx, facts);

@@ -12,9 +12,9 @@ const REVOKE = `
 export async function revokeAccessToken(
   call: Call,
   request: RevokeAccessTokenRequest,
-): Promise<object> {
+): Promise<void> {
   const claims = await verifyToken(call, request.accessToken);
-  if (claims instanceof Refusal && claims.reason === "TOKEN_EXPIRED") return {};
+  if (claims instanceof Refusal && claims.reason === "TOKEN_EXPIRED") return;
   if (claims instanceof Refusal) throw claims;
   const { tokenId, credentialId } = claims;
   await acrossTenants(call, "authenticate", async (tx) => {
@@ -29,5 +29,4 @@ export async function revokeAccessToken(
       before: { credentialId },
     });
   });
-  return {};
 }

@@ -14,29 +14,15 @@ import {
 import { createApiKey, issueServiceToken, listApiKeys, revokeApiKey } from "./api-keys.ts";
 import { getCurrentSession, peekSession, setActiveOrg } from "./current-session.ts";
 import { forgetDevice, listDevices, updateDevice } from "./devices.ts";
-import {
-  endImpersonation,
-  forceEndImpersonation,
-  recordImpersonationAction,
-  startImpersonation,
-} from "./impersonation.ts";
-import {
-  getImpersonationStatistics,
-  listAllImpersonations,
-  listImpersonations,
-} from "./impersonation-history.ts";
+import * as impersonation from "./impersonation.ts";
+import * as impersonationHistory from "./impersonation-history.ts";
 import { listSessions } from "./list-sessions.ts";
 import { refresh } from "./refresh.ts";
 import { revokeAccessToken } from "./revoke-access-token.ts";
 import { getSessionPolicy, updateSessionPolicy } from "./session-policy.ts";
 import { revokeSession, revokeSessions, signOut } from "./sign-out.ts";
 import { listMyTenants, switchTenant } from "./switch-tenant.ts";
-import {
-  listSignedInUsers,
-  listUserSessions,
-  revokeUserSessions,
-  signOutEveryone,
-} from "./tenant-sessions.ts";
+import * as tenantSessions from "./tenant-sessions.ts";
 
 export const sessionServices = [
   ...bind(ApiKeyService, {
@@ -51,13 +37,13 @@ export const sessionServices = [
     forgetDevice: asSelf(forgetDevice),
   }),
   ...bind(ImpersonationService, {
-    startImpersonation: withCaller(startImpersonation),
-    endImpersonation: withCaller(endImpersonation),
-    forceEndImpersonation: withCaller(forceEndImpersonation),
-    recordImpersonationAction: withCaller(recordImpersonationAction),
-    listImpersonations: inTenant(listImpersonations),
-    listAllImpersonations: withCaller(listAllImpersonations),
-    getImpersonationStatistics: withCaller(getImpersonationStatistics),
+    startImpersonation: withCaller(impersonation.startImpersonation),
+    endImpersonation: withCaller(impersonation.endImpersonation),
+    forceEndImpersonation: withCaller(impersonation.forceEndImpersonation),
+    recordImpersonationAction: withCaller(impersonation.recordImpersonationAction),
+    listImpersonations: inTenant(impersonationHistory.listImpersonations),
+    listAllImpersonations: withCaller(impersonationHistory.listAllImpersonations),
+    getImpersonationStatistics: withCaller(impersonationHistory.getImpersonationStatistics),
   }),
   ...bind(SessionService, {
     refresh: withoutCaller(refresh),
@@ -75,9 +61,9 @@ export const sessionServices = [
   ...bind(TenantSessionService, {
     getSessionPolicy: inTenant(getSessionPolicy),
     updateSessionPolicy: withTenantLock(updateSessionPolicy),
-    listSignedInUsers: inTenant(listSignedInUsers),
-    signOutEveryone: inTenant(signOutEveryone),
-    listUserSessions: inTenant(listUserSessions),
-    revokeUserSessions: inTenant(revokeUserSessions),
+    listSignedInUsers: inTenant(tenantSessions.listSignedInUsers),
+    signOutEveryone: inTenant(tenantSessions.signOutEveryone),
+    listUserSessions: inTenant(tenantSessions.listUserSessions),
+    revokeUserSessions: inTenant(tenantSessions.revokeUserSessions),
   }),
 ];

@@ -55,7 +55,7 @@ export async function updateSessionPolicy(
   { policy: wanted = create(pb.SessionPolicySchema), updateMask }: pb.UpdateSessionPolicyRequest,
 ): Promise<PolicyReply> {
   const { tenantId } = tx;
-  const { settings } = tx.platform;
+
   const fields = maskedFields(updateMask, [
     "idle_limit",
     "absolute_limit",
@@ -64,22 +64,18 @@ export async function updateSessionPolicy(
   ]);
   const before = await policyOf(tx, tenantId);
   const policy = { ...before };
-  if (fields.has("idle_limit")) {
-    policy.idleSeconds = bounded(
-      "idle_limit",
-      wanted.idleLimit,
-      settings.sessionIdleMin,
-      settings.sessionIdleMax,
-    );
-  }
-  if (fields.has("absolute_limit")) {
+  const { sessionIdleMin, sessionIdleMax, sessionAbsoluteMin, sessionAbsoluteMax } =
+    tx.platform.settings;
+  const { idleLimit, absoluteLimit } = wanted;
+  if (fields.has("idle_limit"))
+    policy.idleSeconds = bounded("idle_limit", idleLimit, sessionIdleMin, sessionIdleMax);
+  if (fields.has("absolute_limit"))
     policy.absoluteSeconds = bounded(
       "absolute_limit",
-      wanted.absoluteLimit,
-      settings.sessionAbsoluteMin,
-      settings.sessionAbsoluteMax,
+      absoluteLimit,
+      sessionAbsoluteMin,
+      sessionAbsoluteMax,
     );
-  }
   if (fields.has("allow_remember_me")) policy.allowRememberMe = wanted.allowRememberMe;
   if (fields.has("reuse_ends_all_sessions"))
     policy.reuseEndsAllSessions = wanted.reuseEndsAllSessions;
@@ -87,7 +83,7 @@ export async function updateSessionPolicy(
   const { idle, absolute } = limitsOf(tx, policy);
   if (idle > absolute) {
     const message = `(${inWords(idle)}) must not be longer than the absolute limit (${inWords(absolute)})`;
-    throw invalid({ field: "policy.idle_limit", message });
+    throw invalid("policy.idle_limit", message);
   }
   await tx.em.upsert(SessionPolicy, { tenantId, ...policy });
   await audit(tx, "session_policy.updated", tenantId, { before, after: policy });
@@ -103,10 +99,7 @@ function bounded(
   if (limit === undefined) return null;
   const ms = durationMs(limit);
   if (ms >= min && ms <= max) return Math.floor(ms / SECOND);
-  throw invalid({
-    field: `policy.${name}`,
-    message: `must be from ${inWords(min)} to ${inWords(max)}`,
-  });
+  throw invalid(`policy.${name}`, `must be from ${inWords(min)} to ${inWords(max)}`);
 }
 
 function reply(tx: Tx, policy: Policy): PolicyReply {

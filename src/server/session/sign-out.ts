@@ -10,30 +10,27 @@ import { type EndReason, Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { lockUserCredentials } from "./user-lock.ts";
 
-async function endOwnSession(tx: SignedInTx): Promise<object> {
+async function endOwnSession(tx: SignedInTx): Promise<void> {
   const { userId, credentialId } = tx.caller;
   const inCookie = usesCookie(tx.caller);
   await endSessions(tx, { userId, id: credentialId }, "signed_out");
   if (inCookie) clearSessionCookie(tx);
-  return {};
 }
 
-export async function signOut(call: SignedInCall): Promise<object> {
+export async function signOut(call: SignedInCall): Promise<void> {
   await inScope(call, call.caller, endOwnSession);
   // Otherwise the browser would still be signed in through another of its session cookies.
   if (sessionCookiesOf(call).length > 1) await endBrowsersSessions(call, "signed_out");
-  return {};
 }
 
 export async function revokeSession(
   tx: SignedInTx,
   { sessionId: id }: pb.RevokeSessionRequest,
-): Promise<object> {
+): Promise<void> {
   const { userId, credentialId } = tx.caller;
   if (id === credentialId) return endOwnSession(tx);
   if (!(await tx.em.exists(Session, { id, userId }))) throw notFound("session");
   await endSessions(tx, { userId, id }, "revoked");
-  return {};
 }
 
 export async function revokeSessions(

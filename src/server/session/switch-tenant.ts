@@ -7,17 +7,13 @@ import { tenantMessage } from "../org/messages.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { usesCookie } from "../platform/caller.ts";
 import { fetchPage } from "../platform/db/paging.ts";
-import type { SignedInTx, UserTx } from "../platform/db/transactions.ts";
-import { inScope } from "../platform/db/transactions.ts";
+import { inScope, type SignedInTx, type UserTx } from "../platform/db/transactions.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
-import type { Tenant } from "../schema/tables/orgs.ts";
 import { RefreshToken } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { openSession, sessionCapOf } from "./open-session.ts";
 import { issueTokens } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
-
-export type TenantName = Omit<Tenant, "createdAt" | "attachedTo">;
 
 const tenantsOf = ({ em, userId }: UserTx) =>
   em.joins
@@ -58,23 +54,9 @@ export async function switchTenant(
     const presented = { sessionId: id, hash: hashToken(request.refreshToken), usedAt: null };
     if (inCookie) await endSessions(tx, { userId, id }, "replaced");
     else if (!(await tx.em.exists(RefreshToken, presented)))
-      throw invalid({ field: "refresh_token", message: "must be the session's present one" });
-    return openSession(
-      tx,
-      {
-        userId,
-        tenantId,
-        familyId,
-        deviceId,
-        provider,
-        remembered,
-        authenticatedAt,
-        proofs,
-        country,
-        inCookie,
-      },
-      cap,
-    );
+      throw invalid("refresh_token", "must be the session's present one");
+    const carried = { familyId, deviceId, provider, remembered, authenticatedAt, proofs, country };
+    return openSession(tx, { ...carried, userId, tenantId, inCookie }, cap);
   });
   return issueTokens(call, grant);
 }

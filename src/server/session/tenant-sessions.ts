@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import * as pb from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
 import { userMessage } from "../org/messages.ts";
@@ -8,8 +7,8 @@ import { usesCookie } from "../platform/caller.ts";
 import { fetchPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
 import { clearSessionCookie } from "../platform/http/cookies.ts";
+import { messageOf } from "../platform/message.ts";
 import { notFound } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { closeSessions, endSessions } from "./end-sessions.ts";
@@ -39,10 +38,10 @@ export async function listSignedInUsers(
   const people = await em.find(User, { id: rows.map(({ id }) => id) });
   const byId = new Map(people.map((user) => [user.id, userMessage(user)]));
   const users = rows.map(({ id, count, seen }) =>
-    create(pb.SignedInUserSchema, {
+    messageOf(pb.SignedInUserSchema, {
       user: byId.get(id),
       sessionCount: count,
-      lastSeenAt: timestampOf(new Date(seen)),
+      lastSeenAt: new Date(seen),
     }),
   );
   return { users, nextPageToken };

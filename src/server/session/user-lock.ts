@@ -1,7 +1,7 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import type { WithCaller } from "../platform/call.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
+import { FOR_UPDATE } from "../schema/queries.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 
@@ -25,7 +25,7 @@ export async function lockCallersSession(tx: WithCaller<Tx>): Promise<Session> {
   const session = await tx.em.findOne(
     Session,
     { id: tx.caller.credentialId, endedAt: null },
-    { lockMode: LockMode.PESSIMISTIC_WRITE },
+    FOR_UPDATE,
   );
   if (session === null) throw new Refusal("SESSION_ENDED");
   return session;

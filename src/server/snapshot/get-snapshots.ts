@@ -12,7 +12,7 @@ import {
   UNKNOWN_ENTITLEMENTS,
 } from "../org/billing/entitlements.ts";
 import type { Call } from "../platform/call.ts";
-import { FOR_SNAPSHOTS, queryAcrossTenants } from "../platform/db/pools.ts";
+import { FOR_SNAPSHOTS, queryFeed } from "../platform/db/pools.ts";
 import { currentSigningKey } from "../platform/keys/signing-keys.ts";
 import { timestampAt } from "../platform/time.ts";
 import type { CredentialRow } from "../session/credential-row.ts";
@@ -87,7 +87,7 @@ export async function getSnapshots(
   });
 }
 
-async function readBatch(call: Call, { queries, treeTenantIds }: Request): Promise<BatchRow> {
+function readBatch(call: Call, { queries, treeTenantIds }: Request): Promise<BatchRow> {
   const asked = queries.map((query, n) => ({
     n,
     id: query.credentialId,
@@ -95,19 +95,8 @@ async function readBatch(call: Call, { queries, treeTenantIds }: Request): Promi
     hash: query.secretHash,
     ...orgToLookUp(query),
   }));
-  const [batch] = await queryAcrossTenants<BatchRow>(
-    call,
-    "sidecar",
-    READ_SNAPSHOTS,
-    {
-      queries: JSON.stringify(asked),
-      treeTenantIds: `{${treeTenantIds}}`,
-      now: call.now,
-    },
-    FOR_SNAPSHOTS,
-  );
-  if (!batch?.epoch) throw new Error("The change feed has no head.");
-  return batch;
+  const parameters = { queries: JSON.stringify(asked), treeTenantIds: `{${treeTenantIds}}` };
+  return queryFeed(call, READ_SNAPSHOTS, parameters, FOR_SNAPSHOTS);
 }
 
 function withTimestamps<T extends Dates>({ startsAt, endsAt, ...rest }: T) {

@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import {
   type ListSidecarsRequest,
@@ -11,9 +10,9 @@ import type { Call, SignedInCall } from "../platform/call.ts";
 import { batched } from "../platform/db/batched.ts";
 import { fetchPage } from "../platform/db/paging.ts";
 import { FOR_LEASES, queryAcrossTenants } from "../platform/db/pools.ts";
+import { messageOf } from "../platform/message.ts";
 import type { Platform } from "../platform/platform.ts";
 import { invalid } from "../platform/refusal.ts";
-import { timestampOf } from "../platform/time.ts";
 
 /**
  * Renews a batch of leases. A position from another epoch, or past the head of the feed, is stored as -1, which
@@ -66,13 +65,12 @@ export function createLeaseRenewer(platform: Platform): (request: SyncRequest) =
     return renewals.map(({ id }) => renewed.has(id));
   });
   return async (request) => {
-    if (!(await renew(request))) throw invalid({ field: "lease_id", message: "was released" });
+    if (!(await renew(request))) throw invalid("lease_id", "was released");
   };
 }
 
-export async function releaseLease(call: Call, { leaseId }: ReleaseLeaseRequest): Promise<object> {
+export async function releaseLease(call: Call, { leaseId }: ReleaseLeaseRequest): Promise<void> {
   await queryAcrossTenants(call, "sidecar", RELEASE, { leaseId }, FOR_LEASES);
-  return {};
 }
 
 const LIST = `
@@ -88,11 +86,11 @@ export async function listSidecars(
     queryAcrossTenants<Row>(call, "staff", LIST, { lastId, limit }),
   );
   const sidecars = rows.map(({ id, name, endsAt, held, lag }) =>
-    create(SidecarSchema, {
+    messageOf(SidecarSchema, {
       leaseId: id,
       name,
       holdsLease: held,
-      leaseEndsAt: timestampOf(new Date(endsAt)),
+      leaseEndsAt: new Date(endsAt),
       lag: BigInt(lag),
     }),
   );

@@ -1,7 +1,7 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
-import { FOR_LEASES, queryAcrossTenants } from "../platform/db/pools.ts";
+import { FOR_LEASES, queryFeed } from "../platform/db/pools.ts";
 import { sharedPoll } from "../platform/db/shared-poll.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -128,16 +128,8 @@ export function createFeedReader(platform: Platform): (wait: FeedWait) => Promis
     everyMs,
     isUrgent: (wait) => isBehind(wait) || wait.deadline <= performance.now(),
     async read(waits) {
-      const [feed] = await queryAcrossTenants<FeedRow>(
-        { platform },
-        "sidecar",
-        READ_FEED,
-        {
-          oldest: oldestPositions(waits),
-        },
-        FOR_LEASES,
-      );
-      if (feed === undefined) throw new Error("The change feed has no head.");
+      const oldest = oldestPositions(waits);
+      const feed = await queryFeed<FeedRow>({ platform }, READ_FEED, { oldest }, FOR_LEASES);
       lastRead = { epoch: feed.epoch, position: BigInt(feed.head) };
       // Most sidecars are at the same position, and those share one reply.
       const replies = new Map<bigint | undefined, pb.SyncResponse>();

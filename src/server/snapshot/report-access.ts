@@ -7,12 +7,12 @@ import { handleAnomaly } from "../session/anomalies.ts";
 export async function reportAccess(
   call: Call,
   { reports, sightings }: ReportAccessRequest,
-): Promise<object> {
-  const entries = reports.map(({ id, operation, reason, address, ...report }) => ({
-    id,
-    operation,
-    reason,
-    address,
+): Promise<void> {
+  const entries = reports.map((report) => ({
+    id: report.id,
+    operation: report.operation,
+    reason: report.reason,
+    address: report.address,
     occurredAt: dateOf(report.occurredAt) ?? call.now,
     tenantId: report.tenantId || null,
     actorId: report.userId || null,
@@ -34,5 +34,4 @@ export async function reportAccess(
       { credentialId, address, outside: outside ? [outside] : [] },
     );
   }
-  return {};
 }

@@ -1,8 +1,7 @@
 import type { Platform } from "../platform/platform.ts";
 import { createActivityQueue } from "../session/activity.ts";
 import { createLeaseRenewer } from "./leases.ts";
-import type { LoadQueues } from "./load-queue.ts";
-import { createLoadQueue } from "./load-queue.ts";
+import { createLoadQueue, type LoadQueues } from "./load-queue.ts";
 import { createFeedReader } from "./read-feed.ts";
 /** The queues and shared queries through which one server answers all of its sidecars. */
 export interface SidecarState extends LoadQueues {

@@ -41,6 +41,6 @@ export async function followFeed(
   request: pb.FollowFeedRequest,
   state: SidecarState,
 ): Promise<{ sync: pb.SyncResponse }> {
-  if (request.sync === undefined) throw invalid({ field: "sync", message: "is required" });
+  if (request.sync === undefined) throw invalid("sync", "is required");
   return { sync: await (request.hasSettings ? renewThenRead : sync)(call, request.sync, state) };
 }

@@ -2,7 +2,7 @@ import { create } from "@bufbuild/protobuf";
 import { BUILT_IN_ROLES } from "../../access/roles.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Call } from "../platform/call.ts";
-import { FOR_SNAPSHOTS, queryAcrossTenants } from "../platform/db/pools.ts";
+import { FOR_SNAPSHOTS, queryFeed } from "../platform/db/pools.ts";
 import type { LoadQueues } from "./load-queue.ts";
 
 export interface RoleRow {
@@ -35,10 +35,9 @@ export async function getTree(
   { treeLoads }: LoadQueues,
 ): Promise<{ readAt: pb.Cursor; tree: pb.PackedTree }> {
   type Row = { epoch: string; head: number; tree: TreeRow };
-  const [row] = await treeLoads(call, tenantId, () =>
-    queryAcrossTenants<Row>(call, "sidecar", READ_TREE, { tenantId }, FOR_SNAPSHOTS),
+  const row = await treeLoads(call, tenantId, () =>
+    queryFeed<Row>(call, READ_TREE, { tenantId }, FOR_SNAPSHOTS),
   );
-  if (row === undefined) throw new Error("The change feed has no head.");
   const readAt = create(pb.CursorSchema, { epoch: row.epoch, position: BigInt(row.head) });
   return { readAt, tree: packedTree(row.tree) };
 }

@@ -1,13 +1,13 @@
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import type { Call } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
-import { notFound, Refusal } from "../platform/refusal.ts";
+import { messageOf } from "../platform/message.ts";
+import { notFound, wrongState } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
-import { after, timestampOf } from "../platform/time.ts";
+import { after } from "../platform/time.ts";
 import {
   type Application,
   type DeliveryState,
@@ -35,27 +35,21 @@ const states = mapEnum<DeliveryState, pb.WebhookDeliveryState>(pb.WebhookDeliver
 const errors = mapEnum<WebhookError, pb.WebhookError>(pb.WebhookError);
 
 function deliveryMessage(delivery: WebhookDelivery): pb.WebhookDelivery {
-  const { id, applicationId, state, attempts, lastStatus, lastError } = delivery;
-  return create(pb.WebhookDeliverySchema, {
-    id,
-    applicationId,
-    attempts,
-    lastStatus,
+  const { state, attempts, lastError } = delivery;
+  return messageOf(pb.WebhookDeliverySchema, {
+    ...delivery,
     eventType: delivery.type,
     data: JSON.stringify(delivery.data),
     state: states.toProto(state),
     lastError: lastError ? errors.toProto(lastError) : undefined,
-    occurredAt: timestampOf(delivery.occurredAt),
-    lastAttemptAt: timestampOf(delivery.lastAttemptAt),
-    nextAttemptAt:
-      state === "pending" && attempts > 0 ? timestampOf(delivery.nextAttemptAt) : undefined,
+    nextAttemptAt: state === "pending" && attempts > 0 ? delivery.nextAttemptAt : null,
   });
 }
 
 async function findEnabled(tx: OwnerTx, id: string): Promise<Application> {
   const application = await findApplication(tx, id);
   if (application.enabled) return application;
-  throw new Refusal("WRONG_STATE", { message: "The application is disabled. Enable it first." });
+  throw wrongState("The application is disabled. Enable it first.");
 }
 
 export async function listWebhookDeliveries(
@@ -64,13 +58,8 @@ export async function listWebhookDeliveries(
 ): Promise<{ deliveries: pb.WebhookDelivery[]; nextPageToken: string }> {
   const { id: applicationId } = await findApplication(tx, request.applicationId);
   const state = states.fromProto(request.state);
-  const { rows, nextPageToken } = await findPage(
-    tx.em,
-    WebhookDelivery,
-    { applicationId, ...(state && { state }) },
-    "desc",
-    request,
-  );
+  const where = { applicationId, ...(state && { state }) };
+  const { rows, nextPageToken } = await findPage(tx.em, WebhookDelivery, where, "desc", request);
   return { deliveries: rows.map(deliveryMessage), nextPageToken };
 }
 
@@ -135,7 +124,7 @@ update applications set sealed_old_secret = null, old_secret_expires_at = null w
 export async function pruneWebhooks(call: Call): Promise<void> {
   const { now } = call;
   const before = after(now, -KEPT_FOR);
-  await queryAcrossTenants(call, "background", FORGET_SECRETS, { now });
+  await queryAcrossTenants(call, "background", FORGET_SECRETS);
   let deleted: unknown[];
   do {
     deleted = await queryAcrossTenants(call, "background", PRUNE, { before });

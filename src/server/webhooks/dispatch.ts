@@ -4,8 +4,7 @@ import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { describeFailure } from "../platform/failures.ts";
 import type { Platform } from "../platform/platform.ts";
 import { SECOND } from "../platform/settings.ts";
-import type { Recipient } from "./send-batch.ts";
-import { BATCH, sendBatch } from "./send-batch.ts";
+import { BATCH, type Recipient, sendBatch } from "./send-batch.ts";
 
 /** How often to poll without a notification. Polling finds retries that are due, and covers lost notifications. */
 const POLL_EVERY = 5 * SECOND;

@@ -1,5 +1,4 @@
 import type { JsonObject, Message } from "@bufbuild/protobuf";
-import { create } from "@bufbuild/protobuf";
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
@@ -8,9 +7,10 @@ import type { EventOf } from "../platform/audit/event-types.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
 import { assertOutboundAddress } from "../platform/http/outbound.ts";
-import { invalid, limitReached, notFound } from "../platform/refusal.ts";
+import { messageOf } from "../platform/message.ts";
+import { invalid, limitReached, orNotFound } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
-import { after, timestampOf } from "../platform/time.ts";
+import { after } from "../platform/time.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import { Application } from "../schema/tables/webhooks.ts";
 import { EVENT_TYPES } from "./event-types.ts";
@@ -29,21 +29,8 @@ export type OwnerTx = TenantTx | (CrossTenantTx & { readonly tenantId: null });
 export type Fields<Request> = Omit<Request, keyof Message>;
 
 function applicationMessage({ now }: OwnerTx, application: Application): pb.Application {
-  const { id, tenantId, name, url, eventTypes, holdsPersonalData, enabled } = application;
-  return create(pb.ApplicationSchema, {
-    id,
-    tenantId: tenantId ?? "",
-    name,
-    url,
-    eventTypes,
-    holdsPersonalData,
-    enabled,
-    oldSecretExpiresAt: inOverlap(application, now)
-      ? timestampOf(application.oldSecretExpiresAt)
-      : undefined,
-    failingSince: timestampOf(application.failingSince),
-    createdAt: timestampOf(application.createdAt),
-  });
+  const oldSecretExpiresAt = inOverlap(application, now) ? application.oldSecretExpiresAt : null;
+  return messageOf(pb.ApplicationSchema, { ...application, oldSecretExpiresAt });
 }
 
 /** The application's fields for the audit log. Only the URL's origin is logged, as its path or query may hold a key. */
@@ -69,17 +56,12 @@ function checkedUrl({ platform }: OwnerTx, given: string): string {
 function checkedTypes(given: readonly string[]): string[] {
   const unknown = given.find((type) => !EVENT_TYPES.includes(type));
   if (unknown !== undefined)
-    throw invalid({
-      field: "event_types",
-      message: `has "${unknown}", which is not a type of event`,
-    });
+    throw invalid("event_types", `has "${unknown}", which is not a type of event`);
   return EVENT_TYPES.filter((type) => given.includes(type));
 }
 
 export async function findApplication({ em, tenantId }: OwnerTx, id: string): Promise<Application> {
-  const application = await em.findOne(Application, { id, tenantId });
-  if (application === null) throw notFound("application");
-  return application;
+  return orNotFound(await em.findOne(Application, { id, tenantId }), "application");
 }
 
 /**
@@ -178,25 +160,19 @@ export async function rotateApplicationSecret(
 export async function deleteApplication(
   tx: OwnerTx,
   { applicationId }: Fields<pb.DeleteApplicationRequest>,
-): Promise<object> {
+): Promise<void> {
   await lockApplications(tx);
   const application = await findApplication(tx, applicationId);
   await tx.em.nativeDelete(Application, applicationId);
   await auditApplication(tx, application, "deleted", { before: factsOf(application) });
-  return {};
 }
 
 export async function listApplications(
   tx: OwnerTx,
   request: Fields<pb.ListApplicationsRequest>,
 ): Promise<{ applications: pb.Application[]; nextPageToken: string; eventTypes: string[] }> {
-  const { rows, nextPageToken } = await findPage(
-    tx.em,
-    Application,
-    { tenantId: tx.tenantId },
-    "asc",
-    request,
-  );
+  const where = { tenantId: tx.tenantId };
+  const { rows, nextPageToken } = await findPage(tx.em, Application, where, "asc", request);
   return {
     applications: rows.map((row) => applicationMessage(tx, row)),
     nextPageToken,

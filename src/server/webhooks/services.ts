@@ -1,44 +1,34 @@
 import { ApplicationService } from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import { acrossTenants } from "../platform/db/transactions.ts";
 import { type Binding, bind, type Handler, inTenant, withCaller } from "../platform/handlers.ts";
-import {
-  listWebhookDeliveries,
-  replayFailedWebhookDeliveries,
-  replayWebhookDelivery,
-  sendTestEvent,
-} from "./delivery-log.ts";
-import {
-  createApplication,
-  deleteApplication,
-  listApplications,
-  type OwnerTx,
-  rotateApplicationSecret,
-  updateApplication,
-} from "./edit-applications.ts";
+import * as deliveryLog from "./delivery-log.ts";
+import * as applications from "./edit-applications.ts";
 
-function shared<In, Out>(run: (tx: OwnerTx, request: In) => Promise<Out>): Handler<In, Out> {
+function shared<In, Out>(
+  run: (tx: applications.OwnerTx, request: In) => Promise<Out>,
+): Handler<In, Out> {
   return withCaller((call, request) =>
     acrossTenants(call, "staff", (tx) => run({ ...tx, tenantId: null }, request)),
   );
 }
 
 export const applicationServices: readonly Binding[] = bind(ApplicationService, {
-  createApplication: inTenant(createApplication),
-  listApplications: inTenant(listApplications),
-  updateApplication: inTenant(updateApplication),
-  deleteApplication: inTenant(deleteApplication),
-  rotateApplicationSecret: inTenant(rotateApplicationSecret),
-  sendTestEvent: inTenant(sendTestEvent),
-  listWebhookDeliveries: inTenant(listWebhookDeliveries),
-  replayWebhookDelivery: inTenant(replayWebhookDelivery),
-  replayFailedWebhookDeliveries: inTenant(replayFailedWebhookDeliveries),
-  createSharedApplication: shared(createApplication),
-  listSharedApplications: shared(listApplications),
-  updateSharedApplication: shared(updateApplication),
-  deleteSharedApplication: shared(deleteApplication),
-  rotateSharedApplicationSecret: shared(rotateApplicationSecret),
-  sendSharedTestEvent: shared(sendTestEvent),
-  listSharedWebhookDeliveries: shared(listWebhookDeliveries),
-  replaySharedWebhookDelivery: shared(replayWebhookDelivery),
-  replayFailedSharedWebhookDeliveries: shared(replayFailedWebhookDeliveries),
+  createApplication: inTenant(applications.createApplication),
+  listApplications: inTenant(applications.listApplications),
+  updateApplication: inTenant(applications.updateApplication),
+  deleteApplication: inTenant(applications.deleteApplication),
+  rotateApplicationSecret: inTenant(applications.rotateApplicationSecret),
+  sendTestEvent: inTenant(deliveryLog.sendTestEvent),
+  listWebhookDeliveries: inTenant(deliveryLog.listWebhookDeliveries),
+  replayWebhookDelivery: inTenant(deliveryLog.replayWebhookDelivery),
+  replayFailedWebhookDeliveries: inTenant(deliveryLog.replayFailedWebhookDeliveries),
+  createSharedApplication: shared(applications.createApplication),
+  listSharedApplications: shared(applications.listApplications),
+  updateSharedApplication: shared(applications.updateApplication),
+  deleteSharedApplication: shared(applications.deleteApplication),
+  rotateSharedApplicationSecret: shared(applications.rotateApplicationSecret),
+  sendSharedTestEvent: shared(deliveryLog.sendTestEvent),
+  listSharedWebhookDeliveries: shared(deliveryLog.listWebhookDeliveries),
+  replaySharedWebhookDelivery: shared(deliveryLog.replayWebhookDelivery),
+  replayFailedSharedWebhookDeliveries: shared(deliveryLog.replayFailedWebhookDeliveries),
 });

@@ -2,8 +2,8 @@ import { useQueryClient } from "@tanstack/react-query";
 import type { ReactNode } from "react";
 import { Link } from "wouter";
 import { GuardianService, GuardianState } from "../../gen/postern/org/v1/guardian_service_pb.ts";
-import type { Notification } from "../../gen/postern/org/v1/notification_service_pb.ts";
 import {
+  type Notification,
   NotificationKind,
   NotificationService,
 } from "../../gen/postern/org/v1/notification_service_pb.ts";

@@ -20,6 +20,9 @@ const RECORD = `
   from json_to_recordset(:faults) fault(kind text, position bigint, "eventId" uuid)
   on conflict do nothing`;
 
+const SAVE_CURSOR =
+  "update audit_chains set patrol_cursor = :cursor, patrolled_at = :now where id = :id";
+
 const TAKE_UNREPORTED = `
   update audit_faults set reported = true
   where id in (select id from audit_faults where not reported limit 1000 for update skip locked)
@@ -64,7 +67,7 @@ function reportFaults(call: Call): Promise<void> {
  * fault. Each chain's cursor is saved, so repeated runs cover every chain and then start again.
  */
 export async function verifyChainsInBackground(call: Call): Promise<void> {
-  const { platform, now } = call;
+  const { platform } = call;
   // Faults are reported before verifying too, so that a failure below cannot hide a recorded attempt at tampering.
   await reportFaults(call);
   const chains = await queryAcrossTenants<{ id: string; cursor: string }>(
@@ -83,12 +86,7 @@ export async function verifyChainsInBackground(call: Call): Promise<void> {
       cursor = step.cursor;
       steps += 1;
     } while (cursor !== "" && steps < end);
-    await queryAcrossTenants(
-      call,
-      "audit chain",
-      "update audit_chains set patrol_cursor = :cursor, patrolled_at = :now where id = :id",
-      { id: chain.id, cursor, now },
-    );
+    await queryAcrossTenants(call, "audit chain", SAVE_CURSOR, { id: chain.id, cursor });
   }
   await reportFaults(call);
 }

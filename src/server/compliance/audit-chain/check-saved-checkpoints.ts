@@ -1,6 +1,5 @@
 import type { Call } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { BATCH, isTooYoung, LOCK_PRUNING } from "./check-links.ts";
 import { anchorOf, type Checkpoint, openCheckpoint } from "./checkpoints.ts";

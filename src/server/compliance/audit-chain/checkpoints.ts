@@ -81,12 +81,10 @@ const STORE = `
  */
 export async function signHeads(call: Call, chainId: string | null = null): Promise<void> {
   const { now } = call;
-  const heads = await queryAcrossTenants<Omit<Checkpoint, "anchor"> & { mac: string }>(
-    call,
-    "audit chain",
-    UNSIGNED_HEADS,
-    { chainId },
-  );
+  type Unsigned = Omit<Checkpoint, "anchor"> & { mac: string };
+  const heads = await queryAcrossTenants<Unsigned>(call, "audit chain", UNSIGNED_HEADS, {
+    chainId,
+  });
   if (heads.length === 0) return;
   const key = await call.platform.auditKey();
   const rows = [];
@@ -104,12 +102,8 @@ export async function latestCheckpoints(
   chainId: string | null = null,
 ): Promise<string[]> {
   await signHeads(call, chainId);
-  const rows = await queryAcrossTenants<{ token: string }>(
-    call,
-    "audit chain",
-    `select distinct on (chain_id) token from audit_checkpoints
-    where :chainId::uuid is null or chain_id = :chainId order by chain_id, position desc`,
-    { chainId },
-  );
+  const sql = `select distinct on (chain_id) token from audit_checkpoints
+    where :chainId::uuid is null or chain_id = :chainId order by chain_id, position desc`;
+  const rows = await queryAcrossTenants<{ token: string }>(call, "audit chain", sql, { chainId });
   return rows.map(({ token }) => token);
 }

@@ -4,8 +4,7 @@ import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { inCallersTenant } from "../../org/permissions/caller-transaction.ts";
 import { audit, contentOf } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import type { Cell } from "../../platform/csv.ts";
-import { csvFile, csvLine } from "../../platform/csv.ts";
+import { type Cell, csvFile, csvLine } from "../../platform/csv.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { AuditLink } from "../../schema/tables/audit-chain.ts";
@@ -81,10 +80,10 @@ export async function exportAuditEvents(
   const [pageToken = ""] = request.pageToken.split(".");
   const [given, expected] = [Buffer.from(request.pageToken), Buffer.from(signed(pageToken))];
   if (!first && !(given.length === expected.length && timingSafeEqual(given, expected))) {
-    throw invalid({
-      field: "page_token",
-      message: "must be the next_page_token of an earlier page of the same export",
-    });
+    throw invalid(
+      "page_token",
+      "must be the next_page_token of an earlier page of the same export",
+    );
   }
   if (first) await extendChains(call);
   return inCallersTenant(call, async (tx) => {

@@ -1,7 +1,6 @@
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { type Head, hashOfLink, macOfLink, START } from "./links.ts";
 

@@ -1,10 +1,10 @@
-import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { requireTenant } from "../../platform/caller.ts";
 import { badToken, fetchPageBy } from "../../platform/db/paging.ts";
 import { queryInScope } from "../../platform/db/pools.ts";
 import { publicJwkOf } from "../../platform/keys/audit-key.ts";
+import { messageOf } from "../../platform/message.ts";
 import { invalid } from "../../platform/refusal.ts";
 import { checkSavedCheckpoints } from "./check-saved-checkpoints.ts";
 import { signHeads } from "./checkpoints.ts";
@@ -16,24 +16,19 @@ import { isCursor, verifyStep } from "./verify.ts";
 const STEPS_IN_CALL = 20;
 
 function faultMessage(fault: ChainFault): pb.AuditFault {
-  return create(pb.AuditFaultSchema, {
+  return messageOf(pb.AuditFaultSchema, {
     kind: pb.AuditFaultKind[fault.kind.toUpperCase() as keyof typeof pb.AuditFaultKind],
     position: BigInt(fault.position),
     through: BigInt(fault.through),
-    eventId: fault.eventId ?? "",
+    eventId: fault.eventId,
     message: describeFault(fault),
   });
 }
 
 async function faultsOfSaved(call: Call, chainId: string, tokens: string[]): Promise<ChainFault[]> {
-  const { count, faults } = await checkSavedCheckpoints(
-    call,
-    await call.platform.auditKey(),
-    tokens,
-    chainId,
-  );
-  if (count < tokens.length)
-    throw invalid({ field: "checkpoints", message: "must all be this tenant's" });
+  const key = await call.platform.auditKey();
+  const { count, faults } = await checkSavedCheckpoints(call, key, tokens, chainId);
+  if (count < tokens.length) throw invalid("checkpoints", "must all be this tenant's");
   return faults.get(chainId) ?? [];
 }
 

@@ -47,7 +47,7 @@ async function pruneChain(call: Call, chainId: string, pruning: Pruning): Promis
         call,
         "audit chain",
         "select prune_audit(:pass, :chainId, :position, :token, :now) as count",
-        { pass: key.pruningPass, chainId, position, token, now: call.now },
+        { pass: key.pruningPass, chainId, position, token },
       );
       removed += row?.count ?? 0;
     }

@@ -1,13 +1,11 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import type { Call } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import { attemptEach } from "../../platform/failures.ts";
 import { MINUTE } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
+import { FOR_UPDATE, SKIP_LOCKED } from "../../schema/queries.ts";
 import { Breach, BreachScan } from "../../schema/tables/retention-and-breaches.ts";
-import type { Detector } from "./detectors.ts";
-import { DETECTORS } from "./detectors.ts";
+import { DETECTORS, type Detector } from "./detectors.ts";
 import { openBreach } from "./register.ts";
 
 /** Each scan overlaps the previous scan by this much, to catch events that were committed or reported late. */
@@ -90,11 +88,7 @@ async function findBreaches(
   where: Pick<Breach, "trigger"> & { cause: string },
 ): Promise<[open: Breach | null, resolved: Breach | null]> {
   return [
-    await em.findOne(
-      Breach,
-      { ...where, state: { $ne: "resolved" } },
-      { lockMode: LockMode.PESSIMISTIC_WRITE },
-    ),
+    await em.findOne(Breach, { ...where, state: { $ne: "resolved" } }, FOR_UPDATE),
     await em.findOne(Breach, { ...where, state: "resolved" }, { orderBy: { lastSeenAt: "desc" } }),
   ];
 }
@@ -108,11 +102,7 @@ export function detect(call: Call, detector: Detector): Promise<void> {
       trigger,
       to,
     });
-    const scan = await tx.em.findOne(
-      BreachScan,
-      { trigger },
-      { lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE },
-    );
+    const scan = await tx.em.findOne(BreachScan, { trigger }, SKIP_LOCKED);
     if (scan === null) return;
     const from = Math.min(scan.scannedTo.getTime(), to.getTime());
     const span = { since: new Date(from - OVERLAP - window), to };

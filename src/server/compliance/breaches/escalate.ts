@@ -1,8 +1,8 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
+import { SKIP_LOCKED } from "../../schema/queries.ts";
 import { Breach } from "../../schema/tables/retention-and-breaches.ts";
 import { AUTHORITY_HOURS, alertOfBreach, owesAuthority, recordStep } from "./register.ts";
 
@@ -41,7 +41,7 @@ export function escalateBreaches(call: Call): Promise<void> {
     const open = await tx.em.find(
       Breach,
       { state: { $ne: "resolved" }, escalatedHours: { $lt: AUTHORITY_HOURS } },
-      { lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE },
+      SKIP_LOCKED,
     );
     for (const breach of open) {
       const at = (hours: number): Date => after(breach.detectedAt, hours * HOUR);

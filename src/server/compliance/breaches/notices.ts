@@ -1,15 +1,13 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import { NIL, v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
 import { notifyOwners } from "../../notifications/notify.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
-import type { Job } from "../../platform/jobs/jobs.ts";
-import { enqueue } from "../../platform/jobs/jobs.ts";
+import { acrossTenants, type CrossTenantTx, narrow } from "../../platform/db/transactions.ts";
+import { enqueue, type Job } from "../../platform/jobs/jobs.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { wrongState } from "../../platform/refusal.ts";
+import { FOR_UPDATE } from "../../schema/queries.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { Breach, BreachNotice, BreachStep } from "../../schema/tables/retention-and-breaches.ts";
 import type { User } from "../../schema/tables/users.ts";
@@ -18,7 +16,6 @@ import { type Changed, changeBreach } from "./respond.ts";
 
 const MAILS_PER_BATCH = 200;
 
-const wrongState = (message: string): Refusal => new Refusal("WRONG_STATE", { message });
 const NO_TENANTS = "The breach names no tenant that still exists. Assess it again, and name them.";
 
 export function notifyBreachTenants(
@@ -100,9 +97,7 @@ export const mailSubjects: Job<{ stepId: string; after: string }> = {
     acrossTenants(call, "background", async (tx) => {
       const { em } = tx;
       const { breachId, note } = await em.findOneOrFail(BreachStep, stepId);
-      const breach = await em.findOneOrFail(Breach, breachId, {
-        lockMode: LockMode.PESSIMISTIC_WRITE,
-      });
+      const breach = await em.findOneOrFail(Breach, breachId, FOR_UPDATE);
       if (breach.mailingAfter !== after) return;
       const users = await subjectsAfter(tx, breach.tenantIds, after);
       const template = {

@@ -1,10 +1,10 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import { alertStaff } from "../../notifications/alert-staff.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { SYSTEM_USERS } from "../../platform/call.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { notFound, wrongState } from "../../platform/refusal.ts";
+import { FOR_UPDATE } from "../../schema/queries.ts";
 import {
   Breach,
   BreachStep,
@@ -70,23 +70,18 @@ export async function openBreach(tx: CrossTenantTx, opening: Opening): Promise<B
   await recordStep(tx, breach, byHand ? "reported" : "detected", breach.summary);
   // Email leaves Postern's control, so the alert never quotes a summary that a person wrote.
   const what = byHand ? "A member of staff reported it." : breach.summary;
-  await alertOfBreach(
-    tx,
-    breach,
-    `A possible breach, of ${breach.severity} severity`,
-    `${what} Assess it within the hour.`,
-  );
+  const subject = `A possible breach, of ${breach.severity} severity`;
+  await alertOfBreach(tx, breach, subject, `${what} Assess it within the hour.`);
   return breach;
 }
 
 export async function lockOpenBreach({ em }: CrossTenantTx, id: string): Promise<Breach> {
-  const breach = await em.findOne(Breach, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
+  const breach = await em.findOne(Breach, id, FOR_UPDATE);
   if (breach === null) throw notFound("breach");
   if (breach.state !== "resolved") return breach;
-  throw new Refusal("WRONG_STATE", { message: "This breach is resolved. Report a new one." });
+  throw wrongState("This breach is resolved. Report a new one.");
 }
 
 export function assertAssessed({ state }: Breach): void {
-  if (state === "unassessed")
-    throw new Refusal("WRONG_STATE", { message: "Assess the breach first." });
+  if (state === "unassessed") throw wrongState("Assess the breach first.");
 }

@@ -5,10 +5,9 @@ import { rightsOf } from "../../org/permissions/effective-permissions.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { usesCookie } from "../../platform/caller.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
-import { inScope, withRowsOf } from "../../platform/db/transactions.ts";
+import { inScope, type TenantTx, withRowsOf } from "../../platform/db/transactions.ts";
 import { clearSessionCookie } from "../../platform/http/cookies.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { notFound, Refusal, wrongState } from "../../platform/refusal.ts";
 import { HOUR, SECOND } from "../../platform/settings.ts";
 import type { ParentalConsent } from "../../schema/tables/consent.ts";
 import { Session } from "../../schema/tables/sessions.ts";
@@ -35,9 +34,7 @@ async function lockOwnActiveChild(
   const child = await lockChild(tx, subjectId);
   await assertParentalBasis(tx);
   if (child?.state !== "active" || (await lockUser(tx, subjectId)).state !== "active")
-    throw new Refusal("WRONG_STATE", {
-      message: "The child's account is not active. Look at its consent first.",
-    });
+    throw wrongState("The child's account is not active. Look at its consent first.");
   const rights = await rightsOf(tx, subjectId);
   if (isAdministrator(rights, rights.defined, rights.now))
     throw new Refusal("ABOVE_CEILING", {
@@ -106,7 +103,7 @@ export async function startActingForChild(
   return issueTokens(call, grant);
 }
 
-export async function stopActingForChild(call: SignedInCall): Promise<object> {
+export async function stopActingForChild(call: SignedInCall): Promise<void> {
   const { kind, userId, tenantId, credentialId: id } = call.caller;
   const inCookie = usesCookie(call.caller);
   if (kind !== CredentialKind.ACTING_PARENT) throw notFound("session that acts for a child");
@@ -118,5 +115,4 @@ export async function stopActingForChild(call: SignedInCall): Promise<object> {
   });
   if (own !== undefined) await issueTokens(call, own);
   else if (inCookie) clearSessionCookie(call);
-  return {};
 }

@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -6,9 +5,9 @@ import type { SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { LockedTx, SignedInTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx, type Tx } from "../../platform/db/transactions.ts";
-import { violates } from "../../platform/failures.ts";
-import { invalid, Refusal } from "../../platform/refusal.ts";
-import { timestampOf } from "../../platform/time.ts";
+import { refuseIfViolates } from "../../platform/failures.ts";
+import { messageOf } from "../../platform/message.ts";
+import { invalid, Refusal, wrongState } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
 import { Acceptance, AgreementVersion } from "../../schema/tables/consent.ts";
 import { namesInTenant } from "./parties.ts";
@@ -30,10 +29,7 @@ export async function getAgreement(tx: SignedInTx): Promise<pb.GetAgreementRespo
   const accepted = tenantId
     ? await tx.em.findOne(Acceptance, { tenantId, version: agreement.version })
     : null;
-  return create(pb.GetAgreementResponseSchema, {
-    agreement,
-    acceptedAt: timestampOf(accepted?.acceptedAt),
-  });
+  return messageOf(pb.GetAgreementResponseSchema, { agreement, acceptedAt: accepted?.acceptedAt });
 }
 
 async function acceptanceMessages(
@@ -45,11 +41,7 @@ async function acceptanceMessages(
     rows.map(({ userId }) => userId),
   );
   return rows.map((row) =>
-    create(pb.AcceptanceSchema, {
-      ...row,
-      userName: names.get(row.userId),
-      acceptedAt: timestampOf(row.acceptedAt),
-    }),
+    messageOf(pb.AcceptanceSchema, { ...row, userName: names.get(row.userId) }),
   );
 }
 
@@ -60,9 +52,7 @@ export async function acceptAgreement(
   const { em, tenantId, caller, metadata, now } = tx;
   const { version, url } = await currentAgreement(tx);
   if (request.version !== version)
-    throw new Refusal("WRONG_STATE", {
-      message: `The current agreement is version ${version}. Read and accept that one.`,
-    });
+    throw wrongState(`The current agreement is version ${version}. Read and accept that one.`);
   let row = await em.findOne(Acceptance, { tenantId, version });
   if (row === null) {
     const { address, userAgent } = metadata;
@@ -96,21 +86,15 @@ export function publishAgreement(
 ): Promise<{ agreement: { version: string; url: string } }> {
   const version = notBlank("version", request.version.trim());
   const address = URL.parse(request.url);
-  if (address?.protocol !== "https:")
-    throw invalid({ field: "url", message: "must be an https address" });
+  if (address?.protocol !== "https:") throw invalid("url", "must be an https address");
   const agreement = { version, url: address.href };
-  const taken = (): Refusal =>
-    new Refusal("NAME_TAKEN", {
-      message: "That version was published before. Give this one a new name.",
-    });
-  if (version === BUILT_IN.version) throw taken();
+  const message = "That version was published before. Give this one a new name.";
+  if (version === BUILT_IN.version) throw new Refusal("NAME_TAKEN", { message });
   return acrossTenants(call, "staff", async (tx) => {
     const id = newId();
     await tx.em
       .insert(AgreementVersion, { id, ...agreement, publishedAt: tx.now })
-      .catch((error: unknown) => {
-        throw violates(error, "agreement_versions_version_key") ? taken() : error;
-      });
+      .catch(refuseIfViolates("agreement_versions_version_key", "NAME_TAKEN", message));
     await audit(tx, "agreement.published", id, { tenantId: null, after: agreement });
     return { agreement };
   });

@@ -1,10 +1,9 @@
 import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
+import { acrossTenants, narrow, type TenantTx } from "../../platform/db/transactions.ts";
 import { attemptEach } from "../../platform/failures.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { wrongState } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { type ChildState, ParentalConsent } from "../../schema/tables/consent.ts";
@@ -40,7 +39,7 @@ export function assertCanBe({ state, addedByParent }: ParentalConsent, name: Tra
   // A pupil whom the school added is still at the school, so archiving is final only for a child whom a parent added.
   const final = state === "archived" && addedByParent && name !== "deleted";
   if (final || !TRANSITIONS[name].from.some((each) => each === state))
-    throw new Refusal("WRONG_STATE", { message: `A child who is ${state} cannot be ${name}.` });
+    throw wrongState(`A child who is ${state} cannot be ${name}.`);
 }
 
 /** Locks the tenant, and then reads the child's current parental consent row. */

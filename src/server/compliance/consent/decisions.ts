@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
@@ -8,11 +7,10 @@ import { idOfLogin } from "../../org/permissions/memberships.ts";
 import type { SignedInCall, WithCaller } from "../../platform/call.ts";
 import { requireTenant } from "../../platform/caller.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
-import { inScope } from "../../platform/db/transactions.ts";
+import { readInScope, type TenantTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
-import { timestampOf } from "../../platform/time.ts";
+import { messageOf } from "../../platform/message.ts";
+import { notFound, orNotFound, Refusal, wrongState } from "../../platform/refusal.ts";
 import {
   Consent,
   type ConsentMethod,
@@ -41,9 +39,10 @@ async function methodOf(
 }
 
 async function findPurpose(tx: WithCaller<TenantTx>, name: string): Promise<pb.Purpose> {
-  const purpose = (await purposesOf(tx)).find((each) => each.name === name);
-  if (purpose === undefined) throw notFound("purpose");
-  return purpose;
+  return orNotFound(
+    (await purposesOf(tx)).find((each) => each.name === name),
+    "purpose",
+  );
 }
 
 async function assertMayGrant(
@@ -51,8 +50,7 @@ async function assertMayGrant(
   userId: string,
   { retired }: pb.Purpose,
 ): Promise<void> {
-  if (retired)
-    throw new Refusal("WRONG_STATE", { message: "That purpose is retired. Choose another." });
+  if (retired) throw wrongState("That purpose is retired. Choose another.");
   if (await tx.em.exists(User, { id: userId, state: ["merged", "deleted", "erased"] }))
     throw notFound("person");
   const ended = await tx.em.count(ParentalConsent, { userId, state: ["revoked", "archived"] });
@@ -60,16 +58,14 @@ async function assertMayGrant(
     ended > 0 &&
     (await tx.em.execute("select 1 where lacks_parental_consent(?)", [userId])).length > 0
   )
-    throw new Refusal("WRONG_STATE", {
-      message: "Consent to the child's account was revoked. A parent must give that first.",
-    });
+    throw wrongState("Consent to the child's account was revoked. A parent must give that first.");
 }
 
 function decideConsent(
   call: SignedInCall,
   { userId, purpose, source }: pb.GrantConsentRequest | pb.WithdrawConsentRequest,
   granted: boolean,
-): Promise<object> {
+): Promise<void> {
   return asParty(call, userId, async (tx, party) => {
     const { subjectId } = party;
     await lockTenant(tx, tx.tenantId);
@@ -80,18 +76,17 @@ function decideConsent(
     const stood = await setConsent(tx, { subjectId, purpose, granted, method, source });
     if (stood && !granted && method !== "self")
       await notifyTeachers(tx, "consent_withdrawn", subjectId);
-    return {};
   });
 }
 
-export function grantConsent(call: SignedInCall, request: pb.GrantConsentRequest): Promise<object> {
+export function grantConsent(call: SignedInCall, request: pb.GrantConsentRequest): Promise<void> {
   return decideConsent(call, request, true);
 }
 
 export function withdrawConsent(
   call: SignedInCall,
   request: pb.WithdrawConsentRequest,
-): Promise<object> {
+): Promise<void> {
   return decideConsent(call, request, false);
 }
 
@@ -100,11 +95,8 @@ export async function checkConsent(
   { userId, userLogin, purpose }: pb.CheckConsentRequest,
 ): Promise<{ granted: boolean }> {
   const askedId = userLogin
-    ? await inScope(
-        call,
-        { tenantId: requireTenant(call.caller) },
-        (tx) => idOfLogin(tx, userLogin),
-        { readOnly: true },
+    ? await readInScope(call, { tenantId: requireTenant(call.caller) }, (tx) =>
+        idOfLogin(tx, userLogin),
       )
     : userId;
   if (askedId === undefined) throw notFound("person");
@@ -128,10 +120,10 @@ export function getConsents(
     const consents = (await purposesOf(tx)).flatMap((purpose) => {
       const latest = decided.find((each) => each.purpose === purpose.name);
       if (purpose.retired && latest === undefined) return [];
-      return create(pb.ConsentSchema, {
+      return messageOf(pb.ConsentSchema, {
         purpose,
         granted: latest?.granted,
-        decidedAt: timestampOf(latest?.decidedAt),
+        decidedAt: latest?.decidedAt,
       });
     });
     return { consents, mayDecide: (await methodOf(tx, party)) !== undefined };
@@ -156,11 +148,10 @@ export function listConsentRecords(
       ...(!controller && { userId: caller.userId }),
     });
     const records = rows.map((row) =>
-      create(pb.ConsentRecordSchema, {
+      messageOf(pb.ConsentRecordSchema, {
         ...origins.find(({ recordId }) => recordId === row.id),
         ...row,
         deciderName: names.get(row.deciderId),
-        decidedAt: timestampOf(row.decidedAt),
         method: methods.toProto(row.method),
       }),
     );

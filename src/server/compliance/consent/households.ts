@@ -9,14 +9,15 @@ import { lockAsCaller } from "../../org/permissions/caller-transaction.ts";
 import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
 import { addOrg } from "../../org/tree/edit-org.ts";
 import type { SignedInCall, WithCaller } from "../../platform/call.ts";
-import type { TenantTx, Tx } from "../../platform/db/transactions.ts";
 import {
   acrossTenants,
   type CallerTx,
   inTenantOf,
   narrow,
+  type TenantTx,
+  type Tx,
 } from "../../platform/db/transactions.ts";
-import { limitReached, notFound, Refusal } from "../../platform/refusal.ts";
+import { limitReached, notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
 import { ParentalConsent } from "../../schema/tables/consent.ts";
 import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
@@ -120,49 +121,41 @@ export function requestParentalConsent(
 }
 
 async function lockKnownChild(tx: TenantTx, userId: string): Promise<ParentalConsent> {
-  const child = await lockChild(tx, userId);
-  if (child === null) throw notFound("child for whom consent was asked");
-  return child;
+  return orNotFound(await lockChild(tx, userId), "child for whom consent was asked");
 }
 
 export function revokeParentalConsent(
   call: SignedInCall,
   { pupilId }: pb.RevokeParentalConsentRequest,
-): Promise<object> {
+): Promise<void> {
   return asParty(call, pupilId, async (tx, { subjectId, self, guardian }) => {
     if (self) throw new Refusal("NOT_YOURS_TO_DECIDE");
     const child = await lockKnownChild(tx, subjectId);
     // Cancel any open notice, even if consent is already revoked. A notice may have been sent since that revocation.
     await tx.em.update(ParentalConsent, child, { hash: null });
-    if (!(await moveChild(tx, child, "revoked"))) return {};
+    if (!(await moveChild(tx, child, "revoked"))) return;
     const method = guardian ? "guardian" : "tenant";
     await recordDecision(tx, { subjectId, purpose: PARENTAL_CONSENT, granted: false, method });
     await withdrawAll(tx, subjectId, method);
     await notifyTeachers(tx, "consent_withdrawn", subjectId);
-    return {};
   });
 }
 
 export async function restrictChild(
   tx: CallerTx,
   { pupilId }: pb.RestrictChildRequest,
-): Promise<object> {
+): Promise<void> {
   await moveChild(tx, await lockKnownChild(tx, pupilId), "restricted");
-  return {};
 }
 
-export async function resumeChild(
-  tx: CallerTx,
-  { pupilId }: pb.ResumeChildRequest,
-): Promise<object> {
+export async function resumeChild(tx: CallerTx, { pupilId }: pb.ResumeChildRequest): Promise<void> {
   await moveChild(tx, await lockKnownChild(tx, pupilId), "resumed");
-  return {};
 }
 
 export async function deleteChild(
   call: SignedInCall,
   { pupilId }: pb.DeleteChildRequest,
-): Promise<object> {
+): Promise<void> {
   const found = await findPerson(call, pupilId);
   const { tenantId, subjectId } = found;
   async function markDeleted(tx: WithCaller<TenantTx>): Promise<boolean> {
@@ -182,5 +175,4 @@ export async function deleteChild(
     if (await narrow(tx, { tenantId }, markDeleted))
       await eraseUser(tx, { tenantId, subjectId, requesterId: call.caller.userId });
   });
-  return {};
 }

@@ -3,10 +3,9 @@ import type * as pb from "../../../gen/postern/compliance/v1/household_service_p
 import { assertLive, newTokenLink } from "../../identity/accounts/one-time-tokens.ts";
 import { type ConsentDecision, recordDecision } from "../../org/consents.ts";
 import type { Call } from "../../platform/call.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
-import { inTenantOf, withRowsOf } from "../../platform/db/transactions.ts";
+import { inTenantOf, type TenantTx, withRowsOf } from "../../platform/db/transactions.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { notFound, Refusal, wrongState } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
 import { ParentalConsent } from "../../schema/tables/consent.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
@@ -51,9 +50,7 @@ export async function sendNotice(
     noticeExpiresAt,
   });
   if (noticeExpiresAt <= tx.now)
-    throw new Refusal("WRONG_STATE", {
-      message: "The time to consent has run out. Start again in a few minutes.",
-    });
+    throw wrongState("The time to consent has run out. Start again in a few minutes.");
   await mailUser(tx, parent, {
     template: "parental_consent",
     subject: "Your consent is needed for your child's account",
@@ -98,14 +95,10 @@ async function confirm(
   tx: TenantTx,
   child: ParentalConsent,
   how: Pick<ConsentDecision, "method" | "source">,
-): Promise<object> {
+): Promise<void> {
   const { userId: subjectId, parentId: deciderId } = child;
-  const active = await moveChild(
-    tx,
-    child,
-    "confirmed",
-    how.method === "mailed_link" ? deciderId : undefined,
-  );
+  const actorId = how.method === "mailed_link" ? deciderId : undefined;
+  const active = await moveChild(tx, child, "confirmed", actorId);
   await recordDecision(tx, {
     ...how,
     subjectId,
@@ -114,7 +107,6 @@ async function confirm(
     granted: true,
   });
   if (child.heldByTenant) await moveChild(tx, active ?? child, "restricted");
-  return {};
 }
 
 export function previewParentalConsent(
@@ -140,7 +132,7 @@ export function previewParentalConsent(
 export function confirmParentalConsent(
   call: Call,
   { token }: pb.ConfirmParentalConsentRequest,
-): Promise<object> {
+): Promise<void> {
   return withNotice(call, { hash: hashToken(token) }, new Refusal("LINK_INVALID"), (tx, child) =>
     confirm(tx, child, { method: "mailed_link", source: "notice" }),
   );
@@ -149,7 +141,7 @@ export function confirmParentalConsent(
 export function verifyParentalConsent(
   call: Call,
   { pupilId, parentUserId, method }: pb.VerifyParentalConsentRequest,
-): Promise<object> {
+): Promise<void> {
   return withNotice(
     call,
     { userId: pupilId, parentId: parentUserId },

@@ -3,7 +3,7 @@ import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { invalid, Refusal } from "../../platform/refusal.ts";
+import { invalid, Refusal, wrongState } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
 import {
   type ChildBasis,
@@ -62,23 +62,19 @@ export async function getConsentPolicy(tx: CallerTx): Promise<pb.GetConsentPolic
   });
 }
 
-export async function setChildBasis(
-  tx: LockedTx,
-  request: pb.SetChildBasisRequest,
-): Promise<object> {
+export async function setChildBasis(tx: LockedTx, request: pb.SetChildBasisRequest): Promise<void> {
   const { em, tenantId } = tx;
   const basis = bases.fromProto(request.basis);
-  if (basis === undefined) throw invalid({ field: "basis", message: "is required" });
+  if (basis === undefined) throw invalid("basis", "is required");
   const before = await childPolicyOf(tx);
   const after = { basis, openToParents: basis === "parental_consent" && request.openToParents };
-  if (before.basis === basis && before.openToParents === after.openToParents) return {};
+  if (before.basis === basis && before.openToParents === after.openToParents) return;
   await em.upsert(ChildPolicy, { tenantId, ...after });
   await audit(tx, "child_basis.set", tenantId, {
     before,
     after,
     alert: before.basis === "parental_consent" && basis !== before.basis,
   });
-  return {};
 }
 
 export async function setPurpose(
@@ -100,9 +96,9 @@ export async function setPurpose(
     known.description !== description &&
     (await em.findOne(ConsentRecord, { purpose: name }))
   )
-    throw new Refusal("WRONG_STATE", {
-      message: "People have decided on this wording. Retire the purpose, and define a new one.",
-    });
+    throw wrongState(
+      "People have decided on this wording. Retire the purpose, and define a new one.",
+    );
   const after = { name, description, retired };
   await em.upsert(Purpose, { tenantId, ...after });
   await audit(tx, "purpose.set", tenantId, { after });

@@ -11,21 +11,8 @@ import {
 } from "../../platform/handlers.ts";
 import { issueChildPin, startActingForChild, stopActingForChild } from "./act-for-child.ts";
 import { acceptAgreement, getAgreement, listAcceptances, publishAgreement } from "./agreements.ts";
-import {
-  checkConsent,
-  getConsents,
-  grantConsent,
-  listConsentRecords,
-  withdrawConsent,
-} from "./decisions.ts";
-import {
-  addChild,
-  deleteChild,
-  requestParentalConsent,
-  restrictChild,
-  resumeChild,
-  revokeParentalConsent,
-} from "./households.ts";
+import * as decisions from "./decisions.ts";
+import * as households from "./households.ts";
 import { listHousehold, listParentalConsents } from "./list-children.ts";
 import { confirmParentalConsent, previewParentalConsent, verifyParentalConsent } from "./notice.ts";
 import { getConsentPolicy, setChildBasis, setPurpose } from "./policy.ts";
@@ -39,24 +26,24 @@ export const consentServices: readonly Binding[] = [
     getConsentPolicy: inTenant(getConsentPolicy),
     setChildBasis: withTenantLock(setChildBasis),
     setPurpose: withTenantLock(setPurpose),
-    grantConsent: withCaller(grantConsent),
-    withdrawConsent: withCaller(withdrawConsent),
-    checkConsent: withCaller(checkConsent),
-    getConsents: withCaller(getConsents),
-    listConsentRecords: withCaller(listConsentRecords),
+    grantConsent: withCaller(decisions.grantConsent),
+    withdrawConsent: withCaller(decisions.withdrawConsent),
+    checkConsent: withCaller(decisions.checkConsent),
+    getConsents: withCaller(decisions.getConsents),
+    listConsentRecords: withCaller(decisions.listConsentRecords),
   }),
   ...bind(HouseholdService, {
-    addChild: withCaller(addChild),
+    addChild: withCaller(households.addChild),
     listHousehold: withCaller(listHousehold),
     listParentalConsents: inTenant(listParentalConsents),
-    requestParentalConsent: withCaller(requestParentalConsent),
+    requestParentalConsent: withCaller(households.requestParentalConsent),
     previewParentalConsent: withoutCaller(previewParentalConsent),
     confirmParentalConsent: withoutCaller(confirmParentalConsent),
     verifyParentalConsent: withoutCaller(verifyParentalConsent),
-    revokeParentalConsent: withCaller(revokeParentalConsent),
-    restrictChild: inTenant(restrictChild),
-    resumeChild: inTenant(resumeChild),
-    deleteChild: withCaller(deleteChild),
+    revokeParentalConsent: withCaller(households.revokeParentalConsent),
+    restrictChild: inTenant(households.restrictChild),
+    resumeChild: inTenant(households.resumeChild),
+    deleteChild: withCaller(households.deleteChild),
     issueChildPin: withCaller(issueChildPin),
     startActingForChild: withCaller(startActingForChild),
     stopActingForChild: withCaller(stopActingForChild),

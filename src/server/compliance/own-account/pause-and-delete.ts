@@ -1,6 +1,7 @@
 import { randomUUID } from "node:crypto";
 import { create } from "@bufbuild/protobuf";
 import type { Timestamp } from "@bufbuild/protobuf/wkt";
+import type { InferEntity } from "@mikro-orm/postgresql";
 import { provedWithin, SECOND_FACTORS } from "../../../access/proofs.ts";
 import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { issueOneTimeToken } from "../../identity/accounts/one-time-tokens.ts";
@@ -9,12 +10,17 @@ import { confirmPassword } from "../../identity/passwords/hashing.ts";
 import { lockTenant } from "../../org/locks.ts";
 import { findOwners } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import type { WithCaller } from "../../platform/call.ts";
-import { type SignedInCall, SYSTEM_USERS } from "../../platform/call.ts";
+import { type SignedInCall, SYSTEM_USERS, type WithCaller } from "../../platform/call.ts";
 import { usesCookie } from "../../platform/caller.ts";
 import { fetchPageBy } from "../../platform/db/paging.ts";
-import type { CrossTenantTx, TenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, inScope, narrow, type SignedInTx } from "../../platform/db/transactions.ts";
+import {
+  acrossTenants,
+  type CrossTenantTx,
+  narrow,
+  readInScope,
+  type SignedInTx,
+  type TenantTx,
+} from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { clearSessionCookie } from "../../platform/http/cookies.ts";
 import { sendMail } from "../../platform/messaging/mail.ts";
@@ -41,12 +47,11 @@ const FRESH = 15 * MINUTE;
 
 const reasons = mapEnum<DeletionReason, pb.DeletionReason>(pb.DeletionReason);
 
-export async function pauseMyAccount(tx: SignedInTx): Promise<object> {
+export async function pauseMyAccount(tx: SignedInTx): Promise<void> {
   const user = await lockUser(tx, tx.caller.userId);
   if (user.managingTenantId) throw new Refusal("USER_MANAGED");
   await transition(tx, user, "paused");
   if (usesCookie(tx.caller)) clearSessionCookie(tx);
-  return {};
 }
 
 /**
@@ -55,7 +60,7 @@ export async function pauseMyAccount(tx: SignedInTx): Promise<object> {
  */
 async function confirmIdentity(call: SignedInCall, password: string): Promise<void> {
   const { userId, credentialId } = call.caller;
-  const { user, stored, session, enrolled } = await inScope(
+  const { user, stored, session, enrolled } = await readInScope(
     call,
     call.caller,
     async ({ em }) => ({
@@ -64,7 +69,6 @@ async function confirmIdentity(call: SignedInCall, password: string): Promise<vo
       session: await em.findOneOrFail(Session, credentialId),
       enrolled: await em.exists(Factor, { userId, active: true }),
     }),
-    { readOnly: true },
   );
   if (user.managingTenantId) throw new Refusal("USER_MANAGED");
   if (enrolled && !provedWithin(session.proofs, SECOND_FACTORS, FRESH, call.now.getTime()))
@@ -108,10 +112,8 @@ async function leaveTenant(tx: WithCaller<TenantTx>): Promise<boolean> {
 
 /** Returns the ids of the tenants that are deleted with the account. */
 async function leaveTenants(tx: WithCaller<CrossTenantTx>): Promise<string[]> {
-  const {
-    em,
-    caller: { userId },
-  } = tx;
+  const { em } = tx;
+  const { userId } = tx.caller;
   const deleted: string[] = [];
   const joined = await em.find(
     TenantUser,
@@ -209,12 +211,7 @@ export function listDeletionReasons(
   request: pb.ListDeletionReasonsRequest,
 ): Promise<{ reasons: pb.DeletionFeedback[]; nextPageToken: string }> {
   return acrossTenants(call, "staff", async ({ em }) => {
-    const { rows, nextPageToken } = await fetchPageBy<{
-      id: string;
-      reason: DeletionReason;
-      comment: string;
-      month: string;
-    }>(
+    const { rows, nextPageToken } = await fetchPageBy<InferEntity<typeof DeletionFeedback>>(
       request,
       ({ month, id }) => `${month} ${id}`,
       (last = "9999", limit) =>

@@ -18,7 +18,7 @@ import { unlock } from "../../identity/sign-in/lockout.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
-import { seal, unseal } from "../../platform/keys/sealing.ts";
+import { sealJson, unsealJson } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -36,8 +36,8 @@ type Wanted = Pick<SignUpDetails, "passwordHash" | "displayName">;
 export async function startAccountRestore(
   call: Call,
   request: pb.StartAccountRestoreRequest,
-): Promise<object> {
-  const { masterKey, verificationLifetime, publicUrl } = call.platform.settings;
+): Promise<void> {
+  const { verificationLifetime, publicUrl } = call.platform.settings;
   const { userId, expiresAt } = await findOneTimeToken(call, "restore_account", request.token);
   const email = normaliseLogin(request.email);
   assertAcceptable(call, "password", request.password, email);
@@ -45,7 +45,7 @@ export async function startAccountRestore(
     passwordHash: await hashPassword(call, request.password),
     displayName: request.displayName,
   };
-  const sealedSignUp = await seal(masterKey, `restore of ${userId}`, JSON.stringify(wanted));
+  const sealedSignUp = await sealJson(call, `restore of ${userId}`, wanted);
   await acrossTenants(call, "account", async (tx) => {
     if ((await lockUser(tx, userId)).state !== "deleted") throw new Refusal("LINK_INVALID");
     const lifetime = Math.min(verificationLifetime, expiresAt.getTime() - tx.now.getTime());
@@ -74,7 +74,6 @@ export async function startAccountRestore(
     if (!(await isOverMailLimit(tx, envelope, message.template)))
       await sendMail(tx, envelope, message);
   });
-  return {};
 }
 
 export async function finishAccountRestore(
@@ -83,9 +82,7 @@ export async function finishAccountRestore(
 ): Promise<{ login: string }> {
   const link = await findOneTimeToken(call, "finish_restore", request.token);
   const { userId, email } = link;
-  const wanted: Wanted = JSON.parse(
-    await unseal(call.platform.settings.masterKey, `restore of ${userId}`, link.sealedSignUp ?? ""),
-  );
+  const wanted = await unsealJson<Wanted>(call, `restore of ${userId}`, link.sealedSignUp ?? "");
   await confirmPassword(call, link.id, wanted.passwordHash, request.password);
   await useOneTimeToken(call, link, async (tx, user) => {
     const { em, now } = tx;

@@ -84,12 +84,8 @@ export async function eraseSubject(
 export async function sweepLogs(tx: CrossTenantTx, given: Subject): Promise<void> {
   const subject = forErasure(given);
   await eraseAudit(tx, subject);
-  await eraseTables(
-    tx,
-    subject,
-    tablesOf(tx).filter(({ name }) => LOGS.includes(name)),
-    false,
-  );
+  const logs = tablesOf(tx).filter(({ name }) => LOGS.includes(name));
+  await eraseTables(tx, subject, logs, false);
 }
 
 /** A tenant's applications are asked to erase their data too, so `removeApplications` deletes their rows last. */

@@ -1,10 +1,10 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import { alertStaff } from "../../notifications/alert-staff.ts";
 import { notifyOwners } from "../../notifications/notify.ts";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
+import { SKIP_LOCKED } from "../../schema/queries.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { auditRequest } from "./audit-request.ts";
 
@@ -24,7 +24,7 @@ export function checkRequestDeadlines(call: Call): Promise<void> {
     const late = await em.find(
       PrivacyRequest,
       { finishedAt: null, alerted: false, createdAt: { $lte: after(now, -LATE_AFTER) } },
-      { limit: 200, lockMode: LockMode.PESSIMISTIC_PARTIAL_WRITE },
+      { limit: 200, ...SKIP_LOCKED },
     );
     for (const request of late) {
       const { tenantId } = request;

@@ -7,16 +7,16 @@ import { survivorOf } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { requireTenant } from "../../platform/caller.ts";
-import type { LockedTx } from "../../platform/db/transactions.ts";
 import {
   acrossTenants,
   type CallerTx,
   inScope,
+  type LockedTx,
   narrow,
   withRowsOf,
 } from "../../platform/db/transactions.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
-import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
+import { invalid, notFound, wrongState } from "../../platform/refusal.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -31,9 +31,7 @@ type Reply = Promise<{ request?: pb.PrivacyRequest }>;
 export async function requestErasure(call: SignedInCall, asked: pb.RequestErasureRequest): Reply {
   const { as, subjectId, tenantId } = await findRequester(call, asked.subjectId);
   if (tenantId === null)
-    throw new Refusal("WRONG_STATE", {
-      message: "Your account is your own. Delete it with DeleteMyAccount.",
-    });
+    throw wrongState("Your account is your own. Delete it with DeleteMyAccount.");
   const who = { tenantId, subjectId, requesterId: call.caller.userId };
   if (as === "controller")
     return acrossTenants(call, "personal data", async (tx) => {
@@ -54,7 +52,7 @@ async function findAwaiting(tx: LockedTx, id: string): Promise<PrivacyRequest> {
   const request = await tx.em.findOne(PrivacyRequest, { id, tenantId: tx.tenantId });
   if (request === null) throw notFound("request");
   if (request.state !== "awaiting_approval")
-    throw new Refusal("WRONG_STATE", { message: "The request has been decided already." });
+    throw wrongState("The request has been decided already.");
   return request;
 }
 
@@ -66,9 +64,9 @@ export function approveErasure(
     const awaiting = await findAwaiting(tx, privacyRequestId);
     const subjectId = await survivorOf(tx, awaiting.subjectId ?? NIL);
     if (!(await tx.em.exists(User, { id: subjectId, managingTenantId: tx.tenantId })))
-      throw new Refusal("WRONG_STATE", {
-        message: "The pupil has changed school. Decline this, and tell the requester to ask there.",
-      });
+      throw wrongState(
+        "The pupil has changed school. Decline this, and tell the requester to ask there.",
+      );
     await assertMayErase(tx, subjectId);
     const request = await tx.em.update(PrivacyRequest, awaiting, { subjectId });
     await auditRequest(tx, request, "approved");
@@ -111,9 +109,6 @@ export async function declineErasure(
 export async function deleteTenant(tx: CallerTx, { slug }: pb.DeleteTenantRequest): Reply {
   await assertOwner(tx);
   if (!(await tx.em.exists(Tenant, { id: tx.tenantId, slug })))
-    throw invalid({
-      field: "slug",
-      message: "must be the slug of the tenant that you are signed in to",
-    });
+    throw invalid("slug", "must be the slug of the tenant that you are signed in to");
   return replyWith(tx, await startTenantDeletion(tx, tx.caller.userId));
 }

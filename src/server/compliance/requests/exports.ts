@@ -1,13 +1,11 @@
-import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { loadEnrollments } from "../../org/enrollment.ts";
 import { inCallersTenant } from "../../org/permissions/caller-transaction.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
-import type { CallerTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, inScope, type Tx } from "../../platform/db/transactions.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
-import { timestampOf } from "../../platform/time.ts";
+import { acrossTenants, type CallerTx, inScope, type Tx } from "../../platform/db/transactions.ts";
+import { messageOf } from "../../platform/message.ts";
+import { notFound, Refusal, wrongState } from "../../platform/refusal.ts";
 import { Consent } from "../../schema/tables/consent.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";
 import { Demographics, Pupil } from "../../schema/tables/schools.ts";
@@ -71,10 +69,7 @@ export async function downloadExport(
   if ((subjectId ? await findRequester(call, subjectId) : call.caller).tenantId !== tenantId)
     throw notFound("export");
   return inScope(call, { tenantId, userId }, async (tx) => {
-    if (!finishedAt)
-      throw new Refusal("WRONG_STATE", {
-        message: "The export is not ready. You will be mailed when it is.",
-      });
+    if (!finishedAt) throw wrongState("The export is not ready. You will be mailed when it is.");
     if (!downloadUntil || downloadUntil <= tx.now)
       throw new Refusal("LINK_EXPIRED", {
         message: "The export has been deleted. Ask for a new one.",
@@ -108,11 +103,11 @@ export async function getChildSummary(
     );
     const { displayName: name, login: username } = await em.findOneOrFail(User, pupilId);
     const { yearLevel, lastSignedInAt } = await em.findOneOrFail(Pupil, { userId: pupilId });
-    return create(pb.GetChildSummaryResponseSchema, {
+    return messageOf(pb.GetChildSummaryResponseSchema, {
       name,
       username,
-      yearLevel: yearLevel ?? undefined,
-      lastSignedInAt: timestampOf(lastSignedInAt),
+      yearLevel,
+      lastSignedInAt,
       classNames: (await loadEnrollments(tx, pupilId)).map((enrollment) => enrollment.name),
       researchOptOut: await em.exists(Demographics, { userId: pupilId, researchOptOut: true }),
       consents: consents.map(({ purpose }) => purpose),

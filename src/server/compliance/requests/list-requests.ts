@@ -1,11 +1,11 @@
-import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { namesOf } from "../../org/names.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import { acrossTenants, type CallerTx, inScope, type Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { after, timestampOf } from "../../platform/time.ts";
+import { messageOf } from "../../platform/message.ts";
+import { after } from "../../platform/time.ts";
 import {
   PrivacyRequest,
   PrivacyStep,
@@ -22,6 +22,13 @@ const stepKinds = mapEnum<StepKind, pb.PrivacyStepKind>(pb.PrivacyStepKind);
 
 type Page = Promise<{ requests: pb.PrivacyRequest[]; nextPageToken: string }>;
 
+const stepMessage = (step: PrivacyStep): pb.PrivacyStep =>
+  messageOf(pb.PrivacyStepSchema, {
+    ...step,
+    kind: stepKinds.toProto(step.kind),
+    nextAttemptAt: step.doneAt ? null : step.nextAttemptAt,
+  });
+
 export async function requestMessages(
   tx: Tx,
   requests: readonly PrivacyRequest[],
@@ -33,35 +40,18 @@ export async function requestMessages(
     { orderBy: { id: "asc" } },
   );
   const steps = Map.groupBy(all, ({ requestId }) => requestId);
-  return requests.map(
-    ({ id, kind, state, tenantId, subjectId, requesterId, createdAt, finishedAt, downloadUntil }) =>
-      create(pb.PrivacyRequestSchema, {
-        id,
-        requesterId,
-        kind: kinds.toProto(kind),
-        state: states.toProto(state),
-        tenantId: tenantId ?? "",
-        subjectId: subjectId ?? "",
-        subjectName: names[subjectId ?? ""],
-        requesterName: names[requesterId],
-        createdAt: timestampOf(createdAt),
-        dueAt: timestampOf(after(createdAt, DEADLINE)),
-        finishedAt: timestampOf(finishedAt),
-        downloadUntil: timestampOf(downloadUntil && downloadUntil > tx.now ? downloadUntil : null),
-        late: !finishedAt && after(createdAt, LATE_AFTER) <= tx.now,
-        steps: steps
-          .get(id)
-          ?.map(
-            ({ kind: stepKind, applicationName, attempts, lastError, doneAt, nextAttemptAt }) => ({
-              kind: stepKinds.toProto(stepKind),
-              applicationName,
-              attempts,
-              lastError,
-              doneAt: timestampOf(doneAt),
-              nextAttemptAt: timestampOf(doneAt ? null : nextAttemptAt),
-            }),
-          ),
-      }),
+  return requests.map(({ downloadUntil, ...request }) =>
+    messageOf(pb.PrivacyRequestSchema, {
+      ...request,
+      kind: kinds.toProto(request.kind),
+      state: states.toProto(request.state),
+      subjectName: names[request.subjectId ?? ""],
+      requesterName: names[request.requesterId],
+      dueAt: after(request.createdAt, DEADLINE),
+      downloadUntil: downloadUntil && downloadUntil > tx.now ? downloadUntil : null,
+      late: !request.finishedAt && after(request.createdAt, LATE_AFTER) <= tx.now,
+      steps: steps.get(request.id)?.map(stepMessage),
+    }),
   );
 }
 
@@ -72,17 +62,9 @@ export async function listPrivacyRequests(
   tx: CallerTx,
   request: pb.ListPrivacyRequestsRequest,
 ): Page {
-  const { rows, nextPageToken } = await findPage(
-    tx.em,
-    PrivacyRequest,
-    { tenantId: tx.tenantId, ...openIf(request) },
-    "desc",
-    request,
-  );
-  const names = await namesOf(
-    tx,
-    rows.flatMap(({ subjectId, requesterId }) => [subjectId, requesterId]),
-  );
+  const where = { tenantId: tx.tenantId, ...openIf(request) };
+  const { rows, nextPageToken } = await findPage(tx.em, PrivacyRequest, where, "desc", request);
+  const names = await namesOf(tx, rows, "subjectId", "requesterId");
   return { requests: await requestMessages(tx, rows, names), nextPageToken };
 }
 
@@ -100,16 +82,11 @@ export async function listMyPrivacyRequests(
     "select u.id, u.display_name as name from guardians g join users u on u.id = g.pupil_id where g.user_id = :userId and g.state = 'linked'",
   );
   return inScope(call, call.caller, async (tx) => {
-    const { rows, nextPageToken } = await findPage(
-      tx.em,
-      PrivacyRequest,
-      { requesterId: userId },
-      "desc",
-      request,
-    );
+    const where = { requesterId: userId };
+    const { rows, nextPageToken } = await findPage(tx.em, PrivacyRequest, where, "desc", request);
     const names = {
       ...Object.fromEntries(children.map(({ id, name }) => [id, name])),
-      ...(await namesOf(tx, [userId])),
+      ...(await namesOf(tx, [{ userId }], "userId")),
     };
     return { requests: await requestMessages(tx, rows, names), nextPageToken };
   });
@@ -120,13 +97,8 @@ export function listAllPrivacyRequests(
   request: pb.ListAllPrivacyRequestsRequest,
 ): Page {
   return acrossTenants(call, "staff", async (tx) => {
-    const { rows, nextPageToken } = await findPage(
-      tx.em,
-      PrivacyRequest,
-      openIf(request),
-      "desc",
-      request,
-    );
+    const where = openIf(request);
+    const { rows, nextPageToken } = await findPage(tx.em, PrivacyRequest, where, "desc", request);
     return { requests: await requestMessages(tx, rows), nextPageToken };
   });
 }

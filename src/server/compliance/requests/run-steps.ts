@@ -1,17 +1,16 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import pLimit from "p-limit";
 import { NIL } from "uuid";
 import { transition } from "../../identity/accounts/user-states.ts";
 import { lockTenant } from "../../org/locks.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
 import type { Job } from "../../platform/jobs/jobs.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { HOUR, MINUTE } from "../../platform/settings.ts";
 import { after, inWords } from "../../platform/time.ts";
+import { FOR_UPDATE } from "../../schema/queries.ts";
 import { PrivacyRequest, PrivacyStep } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
 import { lockUser, lockUserCredentials } from "../../session/user-lock.ts";
@@ -49,6 +48,10 @@ update privacy_steps set attempts = attempts + 1,
 where id = (select id from privacy_steps where id = :id and done_at is null and next_attempt_at <= :now for update skip locked)
 returning kind, application_id as "applicationId"`;
 
+const NOTE_ERROR = "update privacy_steps set last_error = :lastError where id = :id";
+
+type DueStep = Pick<PrivacyStep, "id" | "requestId">;
+
 export const advanceRequest: Job<string> = {
   name: "advance-privacy-request",
   run: (call, requestId) => advanceRequests(call, requestId),
@@ -56,16 +59,11 @@ export const advanceRequest: Job<string> = {
 
 /** Runs every step that is due, for one request or, if `requestId` is null, for all requests. */
 export async function advanceRequests(call: Call, requestId: string | null = null): Promise<void> {
-  const { platform, now } = call;
+  const { platform } = call;
   const limit = pLimit(AT_ONCE);
   const tried = new Set<string>();
   for (;;) {
-    const due = await queryAcrossTenants<{ id: string; requestId: string }>(
-      call,
-      "personal data",
-      DUE,
-      { now, requestId },
-    );
+    const due = await queryAcrossTenants<DueStep>(call, "personal data", DUE, { requestId });
     const fresh = due.filter(({ id }) => !tried.has(id));
     if (fresh.length === 0 || platform.jobs.stopping.aborted) return;
     for (const { id } of fresh) tried.add(id);
@@ -74,21 +72,12 @@ export async function advanceRequests(call: Call, requestId: string | null = nul
 }
 
 async function attempt(call: Call, id: string, requestId: string): Promise<void> {
-  const { platform, now } = call;
-  const [claimed] = await queryAcrossTenants<Pick<PrivacyStep, "kind" | "applicationId">>(
-    call,
-    "personal data",
-    CLAIM,
-    { id, now },
-  );
+  const { platform } = call;
+  type Claimed = Pick<PrivacyStep, "kind" | "applicationId">;
+  const [claimed] = await queryAcrossTenants<Claimed>(call, "personal data", CLAIM, { id });
   if (claimed === undefined) return;
   const note = (lastError: string): Promise<unknown> =>
-    queryAcrossTenants(
-      call,
-      "personal data",
-      "update privacy_steps set last_error = :lastError where id = :id",
-      { id, lastError },
-    );
+    queryAcrossTenants(call, "personal data", NOTE_ERROR, { id, lastError });
   try {
     const answer = claimed.applicationId
       ? await ask(call, id, claimed.applicationId, requestId)
@@ -111,12 +100,8 @@ async function ask(
   requestId: string,
 ): Promise<ApplicationReply> {
   const { kind, data } = await acrossTenants(call, "personal data", async ({ em }) => {
-    const {
-      kind,
-      subjectId = null,
-      tenantId = null,
-      createdAt,
-    } = await em.findOneOrFail(PrivacyRequest, requestId);
+    const request = await em.findOneOrFail(PrivacyRequest, requestId);
+    const { kind, subjectId = null, tenantId = null, createdAt } = request;
     const accounts = subjectId
       ? await em.find(User, { $or: [{ id: subjectId }, { mergedInto: subjectId }] })
       : [];
@@ -153,14 +138,8 @@ async function complete(
   // To avoid deadlocks, lock the tenant and then the user, in the same order as every other transaction.
   if (tenantId && !kind.endsWith("export") && answer === undefined) await lockTenant(tx, tenantId);
   if (subjectId) await lockUserCredentials(tx, subjectId);
-  const request = await em.findOneOrFail(PrivacyRequest, requestId, {
-    lockMode: LockMode.PESSIMISTIC_WRITE,
-  });
-  const step = await em.findOne(
-    PrivacyStep,
-    { id, doneAt: null },
-    { lockMode: LockMode.PESSIMISTIC_WRITE },
-  );
+  const request = await em.findOneOrFail(PrivacyRequest, requestId, FOR_UPDATE);
+  const step = await em.findOne(PrivacyStep, { id, doneAt: null }, FOR_UPDATE);
   if (step === null) return;
   await em.update(PrivacyStep, step, {
     doneAt: now,

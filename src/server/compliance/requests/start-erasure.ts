@@ -65,12 +65,8 @@ export async function startErasure(tx: CrossTenantTx, request: PrivacyRequest): 
     await em.nativeUpdate(TenantUser, { userId, tenantId, leftAt: null }, { leftAt: now });
   }
   await dropExports(tx, userId, whole ? null : tenantId);
-  await startRequest(
-    tx,
-    request,
-    tenantId === null ? ["end_access", "anonymise"] : ["end_access"],
-    tenantId === null,
-  );
+  if (tenantId === null) await startRequest(tx, request, ["end_access", "anonymise"], true);
+  else await startRequest(tx, request, ["end_access"]);
 }
 
 /**

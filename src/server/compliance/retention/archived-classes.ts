@@ -1,8 +1,7 @@
 import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { inScope } from "../../platform/db/transactions.ts";
-import { countOf, type Sweep } from "./sweep.ts";
+import { countOf, queryForRetention, type Sweep } from "./sweep.ts";
 
 /**
  * Matches the classes that were archived before the cutoff. A class with assets or child orgs is kept, because those
@@ -24,13 +23,7 @@ export const archivedClasses: Sweep = {
   count: (call, cutoff) => countOf(call, EXPIRED, cutoff),
   async remove(call, cutoff) {
     const findTenant = `select t.id from ${EXPIRED} limit 1`;
-    const [next] = await queryAcrossTenants<{ id: string }>(
-      call,
-      "background",
-      findTenant,
-      { cutoff },
-      { timeout: "long" },
-    );
+    const [next] = await queryForRetention<{ id: string }>(call, findTenant, { cutoff });
     if (next === undefined) return 0;
     const tenantId = next.id;
     return inScope(call, { tenantId }, async (tx) => {

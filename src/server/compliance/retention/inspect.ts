@@ -1,12 +1,11 @@
-import { create } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
 import * as pb from "../../../gen/postern/compliance/v1/retention_service_pb.ts";
 import type { Call } from "../../platform/call.ts";
 import { findPage, type PageRequest } from "../../platform/db/paging.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
+import { messageOf } from "../../platform/message.ts";
 import { flagOf } from "../../platform/settings.ts";
-import { timestampOf } from "../../platform/time.ts";
 import { RetentionRun, type RunState } from "../../schema/tables/retention-and-breaches.ts";
 import { ruleNamed } from "./rules.ts";
 import { runRetention } from "./run-rule.ts";
@@ -15,23 +14,16 @@ import { loadSchedules } from "./schedule.ts";
 const states = mapEnum<RunState, pb.RetentionRunState>(pb.RetentionRunState);
 
 function runMessage(run: RetentionRun): pb.RetentionRun {
-  return create(pb.RetentionRunSchema, {
-    ...run,
-    state: states.toProto(run.state),
-    cutoff: timestampOf(run.cutoff),
-    startedAt: timestampOf(run.startedAt),
-    finishedAt: timestampOf(run.finishedAt),
-  });
+  return messageOf(pb.RetentionRunSchema, { ...run, state: states.toProto(run.state) });
 }
 
 export async function listRetentionRules(call: Call): Promise<{ rules: pb.RetentionRule[] }> {
   const rules = (await loadSchedules(call)).map(({ rule, period, dueAt }) =>
-    create(pb.RetentionRuleSchema, {
-      name: rule.name,
-      description: rule.description,
+    messageOf(pb.RetentionRuleSchema, {
+      ...rule,
       flag: flagOf(rule.period),
       period: durationFromMs(period),
-      nextRunAt: timestampOf(dueAt),
+      nextRunAt: dueAt,
     }),
   );
   return { rules };

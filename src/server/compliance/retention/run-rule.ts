@@ -2,10 +2,9 @@ import { v7 as newId } from "uuid";
 import { alertStaff } from "../../notifications/alert-staff.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { wrongState } from "../../platform/refusal.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { RetentionRun, RetentionSchedule } from "../../schema/tables/retention-and-breaches.ts";
@@ -151,9 +150,7 @@ export async function runRetention(
 ): Promise<RetentionRun> {
   const run = await runRule(call, ruleNamed(name), dryRun ? "dry run" : "now");
   if (run !== null) return run;
-  throw new Refusal("WRONG_STATE", {
-    message: `The rule ${name} is running already. Wait for it to finish.`,
-  });
+  throw wrongState(`The rule ${name} is running already. Wait for it to finish.`);
 }
 
 export async function runDueRules(call: Call): Promise<void> {

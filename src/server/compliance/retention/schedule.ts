@@ -1,11 +1,10 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
+import { wrongState } from "../../platform/refusal.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
+import { FOR_UPDATE } from "../../schema/queries.ts";
 import { RetentionSchedule } from "../../schema/tables/retention-and-breaches.ts";
 import { RULES, type Rule } from "./rules.ts";
 
@@ -25,13 +24,8 @@ export async function recordPeriods(call: Call): Promise<void> {
     seconds: Math.ceil(platform.settings[period] / SECOND),
     dueAt: after(now, every),
   }));
-  await queryAcrossTenants(
-    call,
-    "installation",
-    RECORD,
-    { rules: JSON.stringify(rules) },
-    { timeout: "long" },
-  );
+  const values = { rules: JSON.stringify(rules) };
+  await queryAcrossTenants(call, "installation", RECORD, values, { timeout: "long" });
 }
 
 export async function scheduleOf(
@@ -39,14 +33,10 @@ export async function scheduleOf(
   { name }: Rule,
   lock = false,
 ): Promise<RetentionSchedule> {
-  const schedule = await em.findOne(
-    RetentionSchedule,
-    { name },
-    lock ? { lockMode: LockMode.PESSIMISTIC_WRITE } : {},
-  );
+  const schedule = await em.findOne(RetentionSchedule, { name }, lock ? FOR_UPDATE : {});
   if (schedule !== null) return schedule;
   const message = "No server has recorded its retention periods yet. Start one first.";
-  throw new Refusal("WRONG_STATE", { message });
+  throw wrongState(message);
 }
 
 export function loadSchedules(call: Call): Promise<{ rule: Rule; period: number; dueAt: Date }[]> {

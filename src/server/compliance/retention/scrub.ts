@@ -1,9 +1,8 @@
 import { lockTenant } from "../../org/locks.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { eraseUser } from "../requests/start-erasure.ts";
-import { countOf, type Sweep } from "./sweep.ts";
+import { countOf, queryForRetention, type Sweep } from "./sweep.ts";
 
 /**
  * SQL: the user `u` is a person managed by an active tenant, who has no current or future role or grant in any tenant.
@@ -31,9 +30,7 @@ const UPDATE_ROLELESS_USERS = [
  * first notices the user. That is never before the user was created or lost their last role.
  */
 export async function recordRolelessUsers(call: Call): Promise<void> {
-  const { now } = call;
-  for (const statement of UPDATE_ROLELESS_USERS)
-    await queryAcrossTenants(call, "background", statement, { now }, { timeout: "long" });
+  for (const statement of UPDATE_ROLELESS_USERS) await queryForRetention(call, statement);
 }
 
 const DUE = `
@@ -42,12 +39,10 @@ and not exists (select from sessions where user_id = u.id and last_seen_at >= :c
 and not exists (select from sign_ins where user_id = u.id and outcome = 'signed_in' and occurred_at >= :cutoff)
 and not exists (select from pupils where user_id = u.id and last_signed_in_at >= :cutoff)`;
 
+type Person = { tenantId: string; subjectId: string };
+
 /** Erases one user who has no role. Erasure cannot be undone, so the user is checked again under the tenant lock. */
-function scrubOne(
-  call: Call,
-  cutoff: Date,
-  who: { tenantId: string; subjectId: string },
-): Promise<boolean> {
+function scrubOne(call: Call, cutoff: Date, who: Person): Promise<boolean> {
   return acrossTenants(call, "personal data", async (tx) => {
     await lockTenant(tx, who.tenantId);
     const stillDue = await tx.em.execute(
@@ -63,13 +58,8 @@ export const rolelessPeople: Sweep = {
   name: "people",
   count: (call, cutoff) => countOf(call, DUE, cutoff),
   async remove(call, cutoff) {
-    const people = await queryAcrossTenants<{ tenantId: string; subjectId: string }>(
-      call,
-      "background",
-      `select u.managing_tenant_id as "tenantId", u.id as "subjectId" from ${DUE} limit 100`,
-      { cutoff, now: call.now },
-      { timeout: "long" },
-    );
+    const sql = `select u.managing_tenant_id as "tenantId", u.id as "subjectId" from ${DUE} limit 100`;
+    const people = await queryForRetention<Person>(call, sql, { cutoff });
     let erased = 0;
     for (const who of people) if (await scrubOne(call, cutoff, who)) erased += 1;
     return erased;

@@ -1,3 +1,4 @@
+import type { QueryResultRow } from "pg";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
@@ -14,16 +15,18 @@ export interface Sweep {
   remove(call: Call, cutoff: Date): Promise<number>;
 }
 
+/** Runs a statement that may scan a whole table, for every tenant. */
+export function queryForRetention<Row extends QueryResultRow>(
+  call: Call,
+  sql: string,
+  parameters: object = {},
+): Promise<Row[]> {
+  return queryAcrossTenants(call, "background", sql, parameters, { timeout: "long" });
+}
+
 /** Counts rows. `from` is the SQL that follows the keyword FROM, and may use `:cutoff` and `:now`. */
 export async function countOf(call: Call, from: string, cutoff: Date): Promise<number> {
-  const { now } = call;
-  const [row] = await queryAcrossTenants<{ count: string }>(
-    call,
-    "background",
-    `select count(*) from ${from}`,
-    { cutoff, now },
-    { timeout: "long" },
-  );
+  const [row] = await queryForRetention(call, `select count(*) from ${from}`, { cutoff });
   return Number(row?.count);
 }
 

@@ -55,18 +55,12 @@ export async function discover(call: Call, issuer: string): Promise<OidcSettings
     .discovery(new URL(issuer), "postern", undefined, undefined, options)
     .catch((error: Error) => {
       if (error.cause instanceof OutboundFailure) throw error.cause;
-      throw invalid({
-        field: "oidc.issuer",
-        message: `has no usable discovery document: ${causeOf(error)}`,
-      });
+      throw invalid("oidc.issuer", `has no usable discovery document: ${causeOf(error)}`);
     });
   const document = found.serverMetadata();
   // openid-client accepts Microsoft's multi-tenant issuers, which vouch for users of every directory.
   if (URL.parse(document.issuer)?.href !== new URL(issuer).href)
-    throw invalid({
-      field: "oidc.issuer",
-      message: "must be the issuer that its discovery document names",
-    });
+    throw invalid("oidc.issuer", "must be the issuer that its discovery document names");
   for (const name of ENDPOINTS)
     assertOutboundAddress(settings, `The provider's ${name}`, `${document[name]}`);
   return {

@@ -7,8 +7,7 @@ import {
 } from "../../identity/accounts/create-user.ts";
 import { auditUser } from "../../identity/accounts/user-states.ts";
 import type { Call } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { ProxyIdentity } from "../../schema/tables/proxy.ts";

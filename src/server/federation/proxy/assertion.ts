@@ -9,9 +9,8 @@ import {
 } from "jose";
 import type { Call } from "../../platform/call.ts";
 import { isEmail, normaliseLogin } from "../../platform/login.ts";
-import { Refusal } from "../../platform/refusal.ts";
-import type { Settings } from "../../platform/settings.ts";
-import { SECOND } from "../../platform/settings.ts";
+import { Refusal, wrongState } from "../../platform/refusal.ts";
+import { SECOND, type Settings } from "../../platform/settings.ts";
 
 const ALGORITHMS = ["RS", "PS", "ES"]
   .flatMap((family) => [256, 384, 512].map((bits) => `${family}${bits}`))
@@ -99,8 +98,7 @@ async function verify(call: Call, token: string, state: ProxyState): Promise<JWT
 /** Verifies the assertion that came with the call. It may fetch the proxy's keys, so call it outside a transaction. */
 export async function readAssertion(call: Call, state: ProxyState): Promise<Asserted> {
   const { proxyIssuer: issuer, proxyHeader } = call.platform.settings;
-  if (issuer === "")
-    throw new Refusal("WRONG_STATE", { message: "Proxy mode is off. Sign in another way." });
+  if (issuer === "") throw wrongState("Proxy mode is off. Sign in another way.");
   const token = call.metadata.headers?.get(proxyHeader)?.replace(/^Bearer +/i, "");
   if (!token)
     throw new Refusal("CREDENTIAL_MISSING", {

@@ -13,8 +13,7 @@ import { ProxyIdentity } from "../../schema/tables/proxy.ts";
 import { deviceTokenOf } from "../../session/devices.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { accountOf } from "./accounts.ts";
-import type { ProxyState } from "./assertion.ts";
-import { readAssertion } from "./assertion.ts";
+import { type ProxyState, readAssertion } from "./assertion.ts";
 
 export async function signInByProxy(
   call: Call,

@@ -84,7 +84,7 @@ function certificatesOf(role: Element, fail: Fail): string[] {
 
 /** Reads a provider's metadata. Throws `invalid`, naming `field`, if it cannot be used. */
 export async function readMetadata(xml: string, field: string): Promise<SamlMetadata> {
-  const fail: Fail = (message) => invalid({ field, message });
+  const fail: Fail = (message) => invalid(field, message);
   const entities = entitiesIn(parseXml(xml, LIMITS, fail));
   if (entities.length === 0) throw fail("is not SAML metadata: it has no EntityDescriptor");
   const providers = entities.filter(providerRoleOf);

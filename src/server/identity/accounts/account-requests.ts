@@ -1,10 +1,8 @@
 import type { Call } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, inScope } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx, inScope } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
-import type { Job } from "../../platform/jobs/jobs.ts";
-import { enqueue } from "../../platform/jobs/jobs.ts";
-import { seal } from "../../platform/keys/sealing.ts";
+import { enqueue, type Job } from "../../platform/jobs/jobs.ts";
+import { sealJson } from "../../platform/keys/sealing.ts";
 import { MATCHES_LOGIN } from "../../platform/login.ts";
 import { isOverMailLimit, mailUser, sendMail } from "../../platform/messaging/mail.ts";
 import type { OrgType } from "../../schema/tables/orgs.ts";
@@ -42,10 +40,9 @@ export const answerAccountRequest: Job<AccountRequest & ReturnAddress> = {
   run: (call, request) => acrossTenants(call, "account", (tx) => answer(tx, request)),
 };
 
-export async function requestMail(call: Call, request: AccountRequest, next = ""): Promise<object> {
+export async function requestMail(call: Call, request: AccountRequest, next = ""): Promise<void> {
   const job = { ...request, pagesUrl: pagesUrlOf(call), next };
   await inScope(call, { tenantId: null }, (tx) => enqueue(tx, answerAccountRequest, job));
-  return {};
 }
 
 function answer(tx: CrossTenantTx, request: AccountRequest & ReturnAddress): Promise<void> {
@@ -92,18 +89,13 @@ async function startSignUp(
   details: SignUpDetails,
   returnAddress: ReturnAddress,
 ): Promise<void> {
-  const { masterKey } = tx.platform.settings;
   // The user row gets no password and no name until the address is verified, since an impostor may have chosen them.
   const user =
     (await findSelfOwned(tx, email)) ??
     (await addUser(tx, { login: email, email, displayName: "", state: "pending_verification" }));
   if (user.state !== "pending_verification") return mailAlreadyRegistered(tx, user);
-  return sendVerification(
-    tx,
-    user,
-    await seal(masterKey, `sign-up of ${user.id}`, JSON.stringify(details)),
-    returnAddress,
-  );
+  const sealedSignUp = await sealJson(tx, `sign-up of ${user.id}`, details);
+  return sendVerification(tx, user, sealedSignUp, returnAddress);
 }
 
 async function resend(
@@ -130,12 +122,8 @@ async function sendVerification(
 ): Promise<void> {
   if (!(await mayMail(tx, user.id, user.login, "verify_email"))) return;
   const lifetime = tx.platform.settings.verificationLifetime;
-  const url = await issueOneTimeToken(
-    tx,
-    { userId: user.id, purpose: "verify_email", email: user.login, sealedSignUp },
-    lifetime,
-    returnAddress,
-  );
+  const token = { userId: user.id, purpose: "verify_email", email: user.login } as const;
+  const url = await issueOneTimeToken(tx, { ...token, sealedSignUp }, lifetime, returnAddress);
   await mailUser(tx, user, templates.verifyEmail(url, lifetime));
 }
 
@@ -150,12 +138,8 @@ async function sendReset(
   if (!user?.email || user.state === "suspended" || user.state === "archived") return;
   if (!(await mayMail(tx, user.id, user.email, "reset_password"))) return;
   const lifetime = tx.platform.settings.resetLifetime;
-  const url = await issueOneTimeToken(
-    tx,
-    { userId: user.id, purpose: "reset_password", email: user.email },
-    lifetime,
-    returnAddress,
-  );
+  const token = { userId: user.id, purpose: "reset_password", email: user.email } as const;
+  const url = await issueOneTimeToken(tx, token, lifetime, returnAddress);
   await mailUser(tx, user, templates.resetPassword(url, lifetime));
   await auditUser(tx, user, "password.reset_requested");
 }
@@ -179,17 +163,10 @@ async function sendConfirmation(
     return mailAlreadyRegistered(tx, holder);
   }
   if (!(await mayMail(tx, userId, email, "confirm_email"))) return;
-  const url = await issueOneTimeToken(
-    tx,
-    { userId, purpose: "change_email", email },
-    verificationLifetime,
-    returnAddress,
-  );
-  return sendMail(
-    tx,
-    { to: email, userId, tenantId: null },
-    templates.confirmEmail(url, verificationLifetime),
-  );
+  const token = { userId, purpose: "change_email", email } as const;
+  const url = await issueOneTimeToken(tx, token, verificationLifetime, returnAddress);
+  const message = templates.confirmEmail(url, verificationLifetime);
+  return sendMail(tx, { to: email, userId, tenantId: null }, message);
 }
 
 async function mailLockoutNotice(

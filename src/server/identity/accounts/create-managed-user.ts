@@ -34,7 +34,7 @@ export async function createUser(
       return { user: userMessage(user), temporaryPassword };
     });
   }
-  if (email === "") throw invalid({ field: "email", message: "is required with send_link" });
+  if (email === "") throw invalid("email", "is required with send_link");
   return underLock(call, Lock.TENANT, async (tx) => {
     const user = await addManagedUser(tx, request, { email, state: "invited" });
     const lifetime = tx.platform.settings.invitationLifetime;

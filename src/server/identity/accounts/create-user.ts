@@ -2,16 +2,13 @@ import { v7 as newId } from "uuid";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { CrossTenantTx, Tx } from "../../platform/db/transactions.ts";
-import { violates } from "../../platform/failures.ts";
+import { refuseIfViolates } from "../../platform/failures.ts";
 import { normaliseLogin } from "../../platform/login.ts";
-import { Refusal } from "../../platform/refusal.ts";
 import { User } from "../../schema/tables/users.ts";
 import { storePassword } from "../passwords/hashing.ts";
 import { auditUser } from "./user-states.ts";
 
-export function refuseTakenLogin(error: unknown): never {
-  throw violates(error, "users_login") ? new Refusal("LOGIN_TAKEN") : error;
-}
+export const refuseTakenLogin = refuseIfViolates("users_login", "LOGIN_TAKEN");
 
 export async function addUser(
   tx: Tx,

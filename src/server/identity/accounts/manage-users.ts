@@ -13,7 +13,7 @@ import type { SignedInCall } from "../../platform/call.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { Refusal, wrongState } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
 import { Grant, Membership, TenantUser } from "../../schema/tables/orgs.ts";
@@ -54,9 +54,9 @@ export async function lockManaged(
   const user = await lockSubordinate(tx, userId, action, takesOver);
   if (user.managingTenantId !== tx.tenantId) throw new Refusal("USER_NOT_MANAGED");
   if (takesOver && (await isPupil(tx, userId))) {
-    throw new Refusal("WRONG_STATE", {
-      message: "A pupil has a PIN, and no password or address. See to them among the pupils.",
-    });
+    throw wrongState(
+      "A pupil has a PIN, and no password or address. See to them among the pupils.",
+    );
   }
   // Otherwise someone with a stolen session could take over that session's account without knowing the password.
   if (takesOver && userId === tx.caller.userId) {
@@ -88,11 +88,10 @@ export async function reinstateUser(tx: LockedTx, { userId }: pb.ReinstateUserRe
   return move(tx, await lockManaged(tx, userId), "reinstated");
 }
 
-export async function unlockUser(tx: LockedTx, { userId }: pb.UnlockUserRequest): Promise<object> {
+export async function unlockUser(tx: LockedTx, { userId }: pb.UnlockUserRequest): Promise<void> {
   const user = await lockManaged(tx, userId);
   await unlock(tx, user.login, await managingSlug(tx, user));
   await auditUser(tx, user, "user.unlocked");
-  return {};
 }
 
 export async function updateUser(tx: LockedTx, request: pb.UpdateUserRequest): UserReply {
@@ -131,16 +130,14 @@ export async function resetUserPassword(
   await underLock(call, Lock.TENANT, async (tx) => {
     const user = await lockManaged(tx, userId, "user:edit", true);
     if (user.kind !== "person") {
-      throw new Refusal("WRONG_STATE", {
-        message: "A service account has no password. Revoke its keys instead.",
-      });
+      throw wrongState("A service account has no password. Revoke its keys instead.");
     }
     await replacePassword(tx, user, hash, true);
   });
   return { temporaryPassword };
 }
 
-export async function removeUser(tx: LockedTx, { userId }: pb.RemoveUserRequest): Promise<object> {
+export async function removeUser(tx: LockedTx, { userId }: pb.RemoveUserRequest): Promise<void> {
   const { tenantId, em } = tx;
   const user = await lockSubordinate(tx, userId, "user:remove");
   if (user.managingTenantId) {
@@ -158,18 +155,16 @@ export async function removeUser(tx: LockedTx, { userId }: pb.RemoveUserRequest)
   await revokeKeys(tx, { userId });
   await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });
   await audit(tx, "user.removed", userId, { before: { roles } });
-  return {};
 }
 
 export async function setUserExternalIds(
   tx: LockedTx,
   { userId, externalIds }: pb.SetUserExternalIdsRequest,
-): Promise<object> {
+): Promise<void> {
   await lockSubordinate(tx, userId, "user:edit");
   const before = { externalIds: await externalIdsOf(tx, { userId }) };
   await assertMayGiveIds(tx, { userId }, externalIds);
   await replaceExternalIds(tx, { userId }, externalIds);
   const after = { externalIds: await externalIdsOf(tx, { userId }) };
   await audit(tx, "user.updated", userId, { before, after });
-  return {};
 }

@@ -5,7 +5,7 @@ import { userMessage } from "../../org/messages.ts";
 import { assertHasOwner, moveMemberships } from "../../org/permissions/memberships.ts";
 import { applyLifecycle } from "../../platform/db/lifecycle.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
-import { invalid, Refusal } from "../../platform/refusal.ts";
+import { invalid, wrongState } from "../../platform/refusal.ts";
 import { Factor } from "../../schema/tables/factors.ts";
 import type { User } from "../../schema/tables/users.ts";
 import { revokeKeys } from "../../session/api-keys.ts";
@@ -37,12 +37,9 @@ export async function mergeAccounts(
 ): Promise<void> {
   const { em } = tx;
   const [userId, survivorId] = [old.id, survivor.id];
-  if (userId === survivorId)
-    throw invalid({ field: "surviving_user_id", message: "must be another user" });
+  if (userId === survivorId) throw invalid("surviving_user_id", "must be another user");
   if (old.kind !== "person" || survivor.kind !== "person" || survivor.state !== "active") {
-    throw new Refusal("WRONG_STATE", {
-      message: "Only people can be merged, and the survivor must be active.",
-    });
+    throw wrongState("Only people can be merged, and the survivor must be active.");
   }
 
   await mergeConsents(tx, userId, survivorId);

@@ -1,8 +1,7 @@
 import { v7 as newId } from "uuid";
 import { hashToken } from "../../../access/secret-credential.ts";
 import type { Call, Context } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx, type Tx } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import { newOpaqueToken } from "../../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../../platform/refusal.ts";

@@ -33,7 +33,7 @@ export async function updateProfile(
 export async function changeEmail(
   call: SignedInCall,
   request: pb.ChangeEmailRequest,
-): Promise<object> {
+): Promise<void> {
   const { user, passwordVersion } = await confirmCallersPassword(call, request.password);
   if (user.managingTenantId) throw new Refusal("USER_MANAGED");
   const email = normaliseLogin(request.newEmail);

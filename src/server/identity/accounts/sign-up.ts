@@ -7,7 +7,7 @@ import { orgTypes, tenantMessage, userMessage } from "../../org/messages.ts";
 import { addTenant } from "../../org/tree/add-tenant.ts";
 import type { Call } from "../../platform/call.ts";
 import { findTenantOf, narrow } from "../../platform/db/transactions.ts";
-import { unseal } from "../../platform/keys/sealing.ts";
+import { unsealJson } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
@@ -23,7 +23,7 @@ import { transition } from "./user-states.ts";
 const NOT_THIS_SIGN_UP =
   "That is not the password of this sign-up. Check it, or sign up again for a new link.";
 
-export async function signUp(call: Call, request: pb.SignUpRequest): Promise<object> {
+export async function signUp(call: Call, request: pb.SignUpRequest): Promise<void> {
   const email = normaliseLogin(request.email);
   assertAcceptable(call, "password", request.password, email);
   const tenant = request.tenant && {
@@ -42,7 +42,7 @@ export async function signUp(call: Call, request: pb.SignUpRequest): Promise<obj
 export function resendVerification(
   call: Call,
   request: pb.ResendVerificationRequest,
-): Promise<object> {
+): Promise<void> {
   const email = normaliseLogin(request.email);
   return requestMail(call, { kind: "resend", email });
 }
@@ -52,10 +52,8 @@ export async function verifyEmail(
   request: pb.VerifyEmailRequest,
 ): Promise<{ user: UserMessage; tenant?: TenantMessage; next: string }> {
   const link = await findOneTimeToken(call, "verify_email", request.token);
-  const { masterKey } = call.platform.settings;
-  const details: SignUpDetails = JSON.parse(
-    await unseal(masterKey, `sign-up of ${link.userId}`, link.sealedSignUp ?? ""),
-  );
+  const purpose = `sign-up of ${link.userId}`;
+  const details = await unsealJson<SignUpDetails>(call, purpose, link.sealedSignUp ?? "");
   await confirmPassword(call, link.id, details.passwordHash, request.password, NOT_THIS_SIGN_UP);
 
   const wanted = details.tenant && {

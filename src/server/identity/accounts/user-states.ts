@@ -2,7 +2,7 @@ import type { JsonObject } from "@bufbuild/protobuf";
 import { audit } from "../../platform/audit/audit.ts";
 import type { AuditType } from "../../platform/audit/event-types.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { wrongState } from "../../platform/refusal.ts";
 import { User, type UserState } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 
@@ -43,7 +43,7 @@ export async function transition(
   const before = { state: user.state };
   if (user.state === to) return user;
   if (!canBe(user, name)) {
-    throw new Refusal("WRONG_STATE", { message: `A user who is ${user.state} cannot be ${name}.` });
+    throw wrongState(`A user who is ${user.state} cannot be ${name}.`);
   }
   const moved = await tx.em.update(User, user, { state: to });
   if (to !== "active") await endSessions(tx, { userId: user.id }, "user_deactivated");

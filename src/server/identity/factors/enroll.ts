@@ -4,7 +4,7 @@ import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { Context, SignedInCall } from "../../platform/call.ts";
 import { inScope, type SignedInTx } from "../../platform/db/transactions.ts";
-import { violates } from "../../platform/failures.ts";
+import { refuseIfViolates } from "../../platform/failures.ts";
 import { canSendSms, phoneNumberOf } from "../../platform/messaging/sms.ts";
 import { invalid, limitReached, Refusal } from "../../platform/refusal.ts";
 import { MINUTE } from "../../platform/settings.ts";
@@ -50,8 +50,7 @@ export function availableKinds(call: Context, { email }: User): SecondFactor[] {
 
 export function sentKind(kind: FactorKind): "email" | "sms" {
   const name = factorKinds.fromProto(kind);
-  if (name !== "email" && name !== "sms")
-    throw invalid({ field: "kind", message: "must be email or SMS" });
+  if (name !== "email" && name !== "sms") throw invalid("kind", "must be email or SMS");
   return name;
 }
 
@@ -114,11 +113,10 @@ async function confirm(
     passkeyId,
     sealed: await sealFor(tx, factor.id, secret),
   };
-  await em.update(Factor, factor, values).catch((error: unknown) => {
-    throw violates(error, "factors_passkey_id_key")
-      ? new Refusal("NAME_TAKEN", { message: "That passkey is enrolled already. Make a new one." })
-      : error;
-  });
+  const taken = "That passkey is enrolled already. Make a new one.";
+  await em
+    .update(Factor, factor, values)
+    .catch(refuseIfViolates("factors_passkey_id_key", "NAME_TAKEN", taken));
   if (kind !== "backup_code") await noteProof(tx, session, kind);
   await auditAndNotify(tx, user, "added", KIND_NAMES[kind]);
   return { factor: factorMessage({ ...factor, ...values, secret }) };
@@ -164,7 +162,7 @@ export function confirmPasskeyEnrollment(
 export async function startCodeEnrollment(
   call: SignedInCall,
   request: pb.StartCodeEnrollmentRequest,
-): Promise<object> {
+): Promise<void> {
   const { settings, rateLimits } = call.platform;
   const kind = sentKind(request.kind);
   const phone = kind === "sms" ? phoneNumberOf(request.phone, settings) : "";
@@ -178,7 +176,6 @@ export async function startCodeEnrollment(
     return { to, user: await begin(tx, kind, `${code} ${to}`) };
   });
   await deliverCode(call, user, { kind, to }, code);
-  return {};
 }
 
 export function confirmCodeEnrollment(

@@ -68,7 +68,7 @@ export async function updateFactor(
 export async function deleteFactor(
   tx: SignedInTx,
   { factorId }: pb.DeleteFactorRequest,
-): Promise<object> {
+): Promise<void> {
   const { user, factor } = await lockOwnFactor(tx, factorId);
   const userId = user.id;
   await tx.em.nativeDelete(Factor, factorId);
@@ -76,15 +76,13 @@ export async function deleteFactor(
     await tx.em.nativeDelete(Factor, { userId });
   await tx.em.execute(FORGET_PROOFS, { userId });
   await auditAndNotify(tx, user, "removed", KIND_NAMES[factor.kind]);
-  return {};
 }
 
 export async function resetUserFactors(
   tx: LockedTx,
   { userId }: ResetUserFactorsRequest,
-): Promise<object> {
+): Promise<void> {
   await removeAllFactors(tx, await lockManaged(tx, userId, "user:edit", true));
-  return {};
 }
 
 /**

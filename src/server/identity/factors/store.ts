@@ -1,11 +1,10 @@
-import { create } from "@bufbuild/protobuf";
 import type { FactorName, SecondFactor } from "../../../access/proofs.ts";
 import * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
+import { messageOf } from "../../platform/message.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
-import { timestampOf } from "../../platform/time.ts";
 import { Factor } from "../../schema/tables/factors.ts";
 import { Session } from "../../schema/tables/sessions.ts";
 import type { User } from "../../schema/tables/users.ts";
@@ -71,15 +70,11 @@ export async function auditAndNotify(
 }
 
 export function factorMessage(factor: DecryptedFactor): pb.Factor {
-  const { id, kind, name, preferred } = factor;
-  return create(pb.FactorSchema, {
-    id,
+  const { kind } = factor;
+  return messageOf(pb.FactorSchema, {
+    ...factor,
     kind: factorKinds.toProto(kind),
-    name,
-    preferred,
     destination: maskedDestination(factor),
     codesLeft: kind === "backup_code" ? hashesIn(factor.secret).length : 0,
-    createdAt: timestampOf(factor.createdAt),
-    lastUsedAt: timestampOf(factor.lastUsedAt),
   });
 }

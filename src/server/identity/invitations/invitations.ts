@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { assertRoleFits } from "../../org/enrollment.ts";
@@ -11,9 +10,10 @@ import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
+import { messageOf } from "../../platform/message.ts";
 import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
-import { after, timestampOf } from "../../platform/time.ts";
+import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
+import { after } from "../../platform/time.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -73,50 +73,26 @@ async function invite(
 export async function withdrawInvitation(
   tx: CallerTx,
   { invitationId }: pb.WithdrawInvitationRequest,
-): Promise<object> {
+): Promise<void> {
   const { id, orgId, role, email } = await findInvitation(tx, invitationId);
   assertWithinCeiling(await authorize(tx, "user:add", orgId), role, 0);
   if ((await tx.em.nativeDelete(Invitation, id)) === 0) throw notFound("invitation");
   await audit(tx, "invitation.withdrawn", id, { before: { orgId, role, email } });
-  return {};
 }
 
 export async function listInvitations(
   tx: CallerTx,
   request: pb.ListInvitationsRequest,
 ): Promise<{ invitations: pb.Invitation[]; nextPageToken: string }> {
-  const { rows, nextPageToken } = await findPage(
-    tx.em,
-    Invitation,
-    await whereCallerHolds(tx, "user:add"),
-    "desc",
-    request,
-  );
+  const where = await whereCallerHolds(tx, "user:add");
+  const { rows, nextPageToken } = await findPage(tx.em, Invitation, where, "desc", request);
   return { invitations: rows.map(invitationMessage), nextPageToken };
 }
 
 async function findInvitation({ em }: CallerTx, id: string): Promise<Invitation> {
-  const invitation = await em.findOne(Invitation, id);
-  if (invitation === null) throw notFound("invitation");
-  return invitation;
+  return orNotFound(await em.findOne(Invitation, id), "invitation");
 }
 
-function invitationMessage({
-  id,
-  orgId,
-  role,
-  email,
-  inviterId,
-  createdAt,
-  expiresAt,
-}: Invitation): pb.Invitation {
-  return create(pb.InvitationSchema, {
-    id,
-    orgId,
-    role,
-    email,
-    inviterId,
-    createdAt: timestampOf(createdAt),
-    expiresAt: timestampOf(expiresAt),
-  });
+function invitationMessage(invitation: Invitation): pb.Invitation {
+  return messageOf(pb.InvitationSchema, invitation);
 }

@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import type { Membership as MembershipMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
@@ -18,11 +17,10 @@ import {
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { findPage } from "../../platform/db/paging.ts";
-import type { LockedTx } from "../../platform/db/transactions.ts";
-import { type CallerTx, inTenantOf } from "../../platform/db/transactions.ts";
+import { type CallerTx, inTenantOf, type LockedTx } from "../../platform/db/transactions.ts";
+import { messageOf } from "../../platform/message.ts";
 import { sendMail } from "../../platform/messaging/mail.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
-import { timestampOf } from "../../platform/time.ts";
+import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { JoinRequest } from "../../schema/tables/invitations.ts";
 import { Membership, Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -31,7 +29,7 @@ import * as templates from "../email-templates.ts";
 export async function requestToJoin(
   call: SignedInCall,
   request: pb.RequestToJoinRequest,
-): Promise<object> {
+): Promise<void> {
   const { userId } = call.caller;
   return inTenantOf(call, Tenant, { slug: request.tenant }, async (tx) => {
     const { em, tenantId } = tx;
@@ -41,7 +39,7 @@ export async function requestToJoin(
     if (managingTenantId) throw new Refusal("USER_MANAGED");
     if (await em.exists(Membership, { userId })) throw new Refusal("ALREADY_A_MEMBER");
     await lockTenant(tx, tenantId);
-    if (await em.exists(JoinRequest, { userId })) return {};
+    if (await em.exists(JoinRequest, { userId })) return;
 
     // An unknown slug falls back to the root org. An error would let a stranger discover the tenant's orgs.
     const orgId = (await em.findOne(Org, { slug: request.org }))?.id ?? tenantId;
@@ -67,7 +65,6 @@ export async function requestToJoin(
       if (owner.email)
         await sendMail(tx, { to: owner.email, userId: owner.id, tenantId }, template);
     }
-    return {};
   });
 }
 
@@ -75,17 +72,9 @@ export async function listJoinRequests(
   tx: CallerTx,
   request: pb.ListJoinRequestsRequest,
 ): Promise<{ joinRequests: pb.JoinRequest[]; nextPageToken: string }> {
-  const { rows, nextPageToken } = await findPage(
-    tx.em,
-    JoinRequest,
-    await whereCallerHolds(tx, "user:add"),
-    "desc",
-    request,
-  );
-  const joinRequests = rows.map((row) =>
-    create(pb.JoinRequestSchema, { ...row, createdAt: timestampOf(row.createdAt) }),
-  );
-  return { joinRequests, nextPageToken };
+  const where = await whereCallerHolds(tx, "user:add");
+  const { rows, nextPageToken } = await findPage(tx.em, JoinRequest, where, "desc", request);
+  return { joinRequests: rows.map((row) => messageOf(pb.JoinRequestSchema, row)), nextPageToken };
 }
 
 export async function approveJoinRequest(
@@ -104,15 +93,13 @@ export async function approveJoinRequest(
 export async function declineJoinRequest(
   tx: LockedTx,
   { joinRequestId }: pb.DeclineJoinRequestRequest,
-): Promise<object> {
+): Promise<void> {
   await decide(tx, joinRequestId, false);
-  return {};
 }
 
 async function decide(tx: LockedTx, id: string, approved: boolean): Promise<JoinRequest> {
   const { em, tenantId } = tx;
-  const request = await em.findOne(JoinRequest, id);
-  if (request === null) throw notFound("join request");
+  const request = orNotFound(await em.findOne(JoinRequest, id), "join request");
   await authorize(tx, "user:add", request.orgId);
   await em.nativeDelete(JoinRequest, id);
   const { email, userId } = request;

@@ -59,21 +59,13 @@ function assertCheckable(hash: ImportedHash): void {
   const keyBytes = Buffer.byteLength(hash.key, "base64");
   // A wrong password could match a key of under 16 bytes by chance.
   bound("length in bytes", keyBytes, 16, 256);
-  bound(
-    "salt's length in bytes",
-    Buffer.byteLength(hash.salt, "base64"),
-    hash.kind === "argon2" ? 8 : 1,
-    256,
-  );
+  const saltBytes = Buffer.byteLength(hash.salt, "base64");
+  bound("salt's length in bytes", saltBytes, hash.kind === "argon2" ? 8 : 1, 256);
   if (hash.kind === "pbkdf2") {
     const digest = DIGESTS.get(hash.digest);
     if (!digest) throw new UnusableHash("Its PBKDF2 digest must be SHA-1, SHA-256 or SHA-512.");
-    bound(
-      "PBKDF2 iterations",
-      hash.iterations,
-      1,
-      digest.maxRounds / Math.ceil(keyBytes / digest.blockBytes),
-    );
+    const blocks = Math.ceil(keyBytes / digest.blockBytes);
+    bound("PBKDF2 iterations", hash.iterations, 1, digest.maxRounds / blocks);
   } else if (hash.kind === "scrypt") {
     const { N, r, p } = hash;
     bound("scrypt block size", r, 1, 64);

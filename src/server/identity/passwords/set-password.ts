@@ -1,6 +1,6 @@
 import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
-import { inScope, type Tx } from "../../platform/db/transactions.ts";
+import { inScope, readInScope, type Tx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -24,7 +24,7 @@ import { unlock } from "../sign-in/lockout.ts";
 import { confirmPassword, hashPassword, storePassword } from "./hashing.ts";
 import { assertAcceptable, normalisePassword } from "./password-rules.ts";
 
-export function forgotPassword(call: Call, request: pb.ForgotPasswordRequest): Promise<object> {
+export function forgotPassword(call: Call, request: pb.ForgotPasswordRequest): Promise<void> {
   const login = normaliseLogin(request.login);
   const tenantSlug = normaliseLogin(request.tenant);
   return requestMail(call, { kind: "forgot", login, tenantSlug }, request.next);
@@ -89,15 +89,10 @@ export async function confirmCallersPassword(
   password: string,
 ): Promise<{ user: User; passwordVersion: string }> {
   const { userId } = call.caller;
-  const { user, stored } = await inScope(
-    call,
-    call.caller,
-    async ({ em }) => ({
-      user: await em.findOneOrFail(User, userId),
-      stored: await em.findOne(Password, userId),
-    }),
-    { readOnly: true },
-  );
+  const { user, stored } = await readInScope(call, call.caller, async ({ em }) => ({
+    user: await em.findOneOrFail(User, userId),
+    stored: await em.findOne(Password, userId),
+  }));
   await confirmPassword(call, userId, stored?.hash, password);
   return { user, passwordVersion: stored?.version ?? "" };
 }
@@ -105,7 +100,7 @@ export async function confirmCallersPassword(
 export async function changePassword(
   call: SignedInCall,
   request: pb.ChangePasswordRequest,
-): Promise<object> {
+): Promise<void> {
   const { userId, credentialId } = call.caller;
   const { user } = await confirmCallersPassword(call, request.currentPassword);
   assertAcceptable(call, "new_password", request.newPassword, user.login);
@@ -125,5 +120,4 @@ export async function changePassword(
     await auditUser(tx, user, "password.changed");
     await mailUser(tx, user, templates.passwordChanged(tx.platform.settings.publicUrl));
   });
-  return {};
 }

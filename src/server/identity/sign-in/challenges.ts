@@ -1,6 +1,4 @@
 import { randomBytes, randomUUID } from "node:crypto";
-import { create } from "@bufbuild/protobuf";
-import { LockMode } from "@mikro-orm/postgresql";
 import type { FactorName } from "../../../access/proofs.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import {
@@ -12,11 +10,13 @@ import type { Call, SignedInCall } from "../../platform/call.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, inScope, type Tx } from "../../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
-import { seal, unseal } from "../../platform/keys/sealing.ts";
+import { sealJson, unsealJson } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
+import { messageOf } from "../../platform/message.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { MINUTE } from "../../platform/settings.ts";
-import { after, timestampOf } from "../../platform/time.ts";
+import { after } from "../../platform/time.ts";
+import { FOR_UPDATE } from "../../schema/queries.ts";
 import { Challenge } from "../../schema/tables/factors.ts";
 import { User } from "../../schema/tables/users.ts";
 import { deviceTokenOf } from "../../session/devices.ts";
@@ -49,9 +49,6 @@ export interface ChallengeState extends ChallengeContext {
   readonly instead?: "password" | "proxy" | "email" | undefined;
 }
 
-const sealState = ({ platform }: Tx, hash: string, state: ChallengeState): Promise<string> =>
-  seal(platform.settings.masterKey, `challenge ${hash}`, JSON.stringify(state));
-
 /** Stores a new challenge and returns it for the client. If no user is given, any user's passkey may answer it. */
 export async function issueChallenge(
   tx: Tx,
@@ -74,7 +71,7 @@ export async function issueChallenge(
   await tx.em.insert(Challenge, {
     hash,
     userId: user?.id ?? null,
-    sealed: await sealState(tx, hash, state),
+    sealed: await sealJson(tx, `challenge ${hash}`, state),
     tries: 0,
     expiresAt,
   });
@@ -83,9 +80,9 @@ export async function issueChallenge(
   const offered: readonly { kind: FactorName; secret: string }[] =
     factors.length > 0 ? usable : [{ kind: instead ?? "passkey", secret: user?.email ?? "" }];
   const destinations = new Map(offered.map((factor) => [factor.kind, maskedDestination(factor)]));
-  return create(ChallengeSchema, {
+  return messageOf(ChallengeSchema, {
     id,
-    expiresAt: timestampOf(expiresAt),
+    expiresAt,
     methods: [...destinations].map(([kind, destination]) => ({
       kind: factorKinds.toProto(kind),
       destination,
@@ -100,18 +97,9 @@ export async function lockChallenge(
   id: string,
 ): Promise<{ row: Challenge; state: ChallengeState }> {
   const hash = hashToken(id);
-  const row = await tx.em.findOne(
-    Challenge,
-    { hash, expiresAt: { $gt: tx.now } },
-    { lockMode: LockMode.PESSIMISTIC_WRITE },
-  );
+  const row = await tx.em.findOne(Challenge, { hash, expiresAt: { $gt: tx.now } }, FOR_UPDATE);
   if (row === null) throw new Refusal("CHALLENGE_INVALID");
-  return {
-    row,
-    state: JSON.parse(
-      await unseal(tx.platform.settings.masterKey, `challenge ${hash}`, row.sealed),
-    ),
-  };
+  return { row, state: await unsealJson(tx, `challenge ${hash}`, row.sealed) };
 }
 
 export async function startPasskeySignIn(
@@ -153,13 +141,11 @@ export function startStepUp(call: SignedInCall): Promise<{ challenge: ChallengeM
 export async function sendChallengeCode(
   call: Call,
   { challengeId, kind: asked }: pb.SendChallengeCodeRequest,
-): Promise<object> {
+): Promise<void> {
   const kind = sentKind(asked);
   const { user, to } = await acrossTenants(call, "authenticate", async (tx) => {
-    const {
-      row: { userId },
-      state,
-    } = await lockChallenge(tx, challengeId);
+    const { row, state } = await lockChallenge(tx, challengeId);
+    const { userId } = row;
     const factor = userId
       ? (await factorsOf(tx, userId)).find((each) => each.kind === kind)
       : undefined;
@@ -176,8 +162,10 @@ export async function sendChallengeCode(
   await deliverCode(call, user, { kind, to }, code);
   await acrossTenants(call, "authenticate", async (tx) => {
     const { row, state } = await lockChallenge(tx, challengeId);
-    const sealed = await sealState(tx, row.hash, { ...state, sent: { [kind]: code } });
+    const sealed = await sealJson(tx, `challenge ${row.hash}`, {
+      ...state,
+      sent: { [kind]: code },
+    });
     await tx.em.update(Challenge, row, { sealed });
   });
-  return {};
 }

@@ -1,4 +1,5 @@
 import { hashToken } from "../../../access/secret-credential.ts";
+import type { TenantName } from "../../org/messages.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
@@ -7,7 +8,6 @@ import { networkOf } from "../../platform/http/client-address.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { MATCHES_LOGIN } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
-import type { TenantName } from "../../session/switch-tenant.ts";
 import { answerAccountRequest } from "../accounts/account-requests.ts";
 import { assertHashQueueHasRoom, verifyPassword } from "../passwords/hashing.ts";
 import {

@@ -1,10 +1,10 @@
 import type { Challenge } from "../../../gen/postern/api/v1/factor_pb.ts";
+import type { TenantName } from "../../org/messages.ts";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { User } from "../../schema/tables/users.ts";
 import { checkSsoRule } from "../../session/sso-rule.ts";
-import type { TenantName } from "../../session/switch-tenant.ts";
 import { assertFactorsUnlocked } from "../factors/factor-lockout.ts";
 import { factorsOf } from "../factors/store.ts";
 import { assessSignIn } from "./assess-risk.ts";
@@ -16,14 +16,6 @@ import {
   type SignedIn,
   type SignInOptions,
 } from "./finish-sign-in.ts";
-
-/** A way to authenticate a user, such as a password, OpenID Connect or SAML. */
-export interface SignInMethod<Evidence, Who> {
-  /** The name that sessions and audit events record as the provider. */
-  readonly name: string;
-  /** Runs outside any transaction. Throws a Refusal unless the evidence is valid. */
-  verify(call: Call, evidence: Evidence): Promise<Who>;
-}
 
 /** A user whom a sign-in method has authenticated. */
 export interface AuthenticatedUser
@@ -70,12 +62,8 @@ export async function continueSignIn(
     const tenants = proved.connection ? all.filter(({ id }) => id === tenantId) : all;
     const started = { ...options, ...proved, tenants, tenantId };
     const factors = multiFactor ? [] : await factorsOf(tx, userId);
-    const { recordId, needsFactor } = await assessSignIn(
-      tx,
-      user,
-      started,
-      multiFactor || factors.length > 0,
-    );
+    const hasFactor = multiFactor || factors.length > 0;
+    const { recordId, needsFactor } = await assessSignIn(tx, user, started, hasFactor);
     const entry = { ...started, recordId };
     if (multiFactor || (factors.length === 0 && !needsFactor)) return { entry };
     await assertFactorsUnlocked(tx, {

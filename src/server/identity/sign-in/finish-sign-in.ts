@@ -3,7 +3,7 @@ import type { Proofs } from "../../../access/proofs.ts";
 import { Hold } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type { VerifyChallengeResponse } from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { lockSso } from "../../org/locks.ts";
-import { tenantMessage } from "../../org/messages.ts";
+import { type TenantName, tenantMessage } from "../../org/messages.ts";
 import type { Call } from "../../platform/call.ts";
 import { inScope, type Tx } from "../../platform/db/transactions.ts";
 import { setCookie } from "../../platform/http/cookies.ts";
@@ -16,7 +16,6 @@ import { factsOfSession } from "../../session/credential-row.ts";
 import { recordDevice } from "../../session/devices.ts";
 import { openSession, sessionCapOf } from "../../session/open-session.ts";
 import { endBrowsersSessions } from "../../session/sign-out.ts";
-import type { TenantName } from "../../session/switch-tenant.ts";
 import { issueTokens } from "../../session/tokens.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { canBe, transition } from "../accounts/user-states.ts";
@@ -89,17 +88,7 @@ export async function finishSignIn(
   entry: PendingSignIn,
   whileLocked?: (tx: Tx) => Promise<void>,
 ): Promise<SignedIn> {
-  const {
-    userId,
-    tenantId,
-    inCookie,
-    remembered,
-    deviceToken,
-    proofs,
-    recordId,
-    provider,
-    connection,
-  } = entry;
+  const { userId, tenantId, inCookie, deviceToken, recordId, connection } = entry;
   const cap = await sessionCapOf(call, userId, tenantId);
   const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
     if (tenantId !== null) await lockSso(tx, tenantId, "enter");
@@ -119,10 +108,10 @@ export async function finishSignIn(
         userId,
         tenantId,
         deviceId,
-        remembered,
+        remembered: entry.remembered,
         inCookie,
-        provider,
-        proofs,
+        provider: entry.provider,
+        proofs: entry.proofs,
         connectionId: connection?.id ?? null,
         tenantRestricted,
         authenticatedAt: tx.now,

@@ -63,14 +63,13 @@ export function lockRefusal(now: Date, counts: readonly Count[]): Refusal | unde
  * clears nothing and returns false.
  */
 export async function clearUnlessLocked(call: Call, counters: Counters): Promise<boolean> {
-  const { now } = call;
   const locks = await queryAcrossTenants(
     call,
     "authenticate",
     `with locks as (select from failure_counts where ${MATCHING} and locked_until > :now),
      cleared as (delete from failure_counts where ${MATCHING} and not exists (select from locks))
      select from locks`,
-    { ...counters, now },
+    { ...counters },
   );
   return locks.length === 0;
 }

@@ -58,15 +58,8 @@ function hoursOnTheClockBetween(a: Date, b: Date): number {
  * Scores a sign-in from 0 to 100. A user's first sign-in scores 0, because there is no history to compare it with. The
  * weights are also listed in docs/factors.md.
  */
-export function scoreRisk({
-  occurredAt,
-  address,
-  place,
-  device,
-  listed,
-  recentFailures,
-  history,
-}: RiskInputs): Assessment {
+export function scoreRisk(inputs: RiskInputs): Assessment {
+  const { occurredAt, address, place, device, listed, recentFailures, history } = inputs;
   if (history.length === 0) return { score: 0, level: "low", signals: [] };
   const newDevice = device === "new";
   const newAddress = !history.some((earlier) => networkOf(earlier.address) === networkOf(address));
@@ -87,13 +80,8 @@ export function scoreRisk({
     ["trusted_device", device === "trusted" && !newAddress, -20],
   ];
   const found = weights.filter(([, present]) => present);
-  const score = Math.max(
-    0,
-    Math.min(
-      100,
-      found.reduce((sum, [, , weight]) => sum + weight, 0),
-    ),
-  );
+  const total = found.reduce((sum, [, , weight]) => sum + weight, 0);
+  const score = Math.max(0, Math.min(100, total));
   return {
     score,
     level: LEVELS.find(([from]) => score >= from)?.[1] ?? "low",

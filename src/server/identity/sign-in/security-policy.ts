@@ -40,7 +40,7 @@ export async function updateSecurityPolicy(
   const fields = maskedFields(updateMask, ["second_factor", "risk_mode", "on_anomaly"]);
   function pick<T>(field: Parameters<typeof fields.has>[0], wanted: T | undefined, present: T): T {
     if (!fields.has(field)) return present;
-    if (wanted === undefined) throw invalid({ field: `policy.${field}`, message: "is required" });
+    if (wanted === undefined) throw invalid(`policy.${field}`, "is required");
     return wanted;
   }
   const before = await policyOf(tx);

@@ -1,10 +1,9 @@
-import { create } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/identity/v1/security_service_pb.ts";
 import { findSubordinate } from "../../org/permissions/authority.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, SignedInTx, Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { timestampOf } from "../../platform/time.ts";
+import { messageOf } from "../../platform/message.ts";
 import { type RiskLevel, type RiskSignal, SignInRecord } from "../../schema/tables/factors.ts";
 import { clientMessage } from "../../session/messages.ts";
 
@@ -20,12 +19,9 @@ async function list(
   paging: { pageSize: number; pageToken: string },
 ): Reply {
   const { rows, nextPageToken } = await findPage(em, SignInRecord, filter, "desc", paging);
-  const signIns = rows.map(({ id, address, score, place, ...row }) =>
-    create(pb.SignInRecordSchema, {
-      id,
-      address,
-      score,
-      occurredAt: timestampOf(row.occurredAt),
+  const signIns = rows.map(({ place, ...row }) =>
+    messageOf(pb.SignInRecordSchema, {
+      ...row,
       client: clientMessage(row.userAgent),
       country: place?.country,
       city: place?.city,

@@ -7,28 +7,25 @@ import { Password } from "../../schema/tables/users.ts";
 import { deviceTokenOf } from "../../session/devices.ts";
 import { hashPassword, needsRehash } from "../passwords/hashing.ts";
 import { type Attempt, checkPassword } from "./check-password.ts";
-import { type AuthenticatedUser, continueSignIn, type SignInMethod } from "./continue-sign-in.ts";
+import { type AuthenticatedUser, continueSignIn } from "./continue-sign-in.ts";
 
-const byPassword: SignInMethod<Attempt, AuthenticatedUser> = {
-  name: "password",
-  async verify(call, attempt) {
-    const account = await checkPassword(call, attempt);
-    const stored = { userId: account.passwordOwnerId, version: account.passwordVersion };
-    if (needsRehash(call, account.hash)) {
-      const hash = await hashPassword(call, attempt.password);
-      await inScope(call, { tenantId: null, userId: stored.userId }, ({ em }) =>
-        em.nativeUpdate(Password, stored, { hash }),
-      );
-    }
-    return {
-      userId: account.id,
-      tenantSlug: attempt.tenantSlug,
-      provider: this.name,
-      password: stored,
-      proofs: { password: call.now.getTime() },
-    };
-  },
-};
+async function authenticateByPassword(call: Call, attempt: Attempt): Promise<AuthenticatedUser> {
+  const account = await checkPassword(call, attempt);
+  const stored = { userId: account.passwordOwnerId, version: account.passwordVersion };
+  if (needsRehash(call, account.hash)) {
+    const hash = await hashPassword(call, attempt.password);
+    await inScope(call, { tenantId: null, userId: stored.userId }, ({ em }) =>
+      em.nativeUpdate(Password, stored, { hash }),
+    );
+  }
+  return {
+    userId: account.id,
+    tenantSlug: attempt.tenantSlug,
+    provider: "password",
+    password: stored,
+    proofs: { password: call.now.getTime() },
+  };
+}
 
 export async function signIn(
   call: Call,
@@ -37,7 +34,7 @@ export async function signIn(
   const { password, useCookie: inCookie, rememberMe: remembered } = request;
   if (inCookie) assertMaySetCookies(call);
   const deviceToken = deviceTokenOf(call, request.deviceToken);
-  const proved = await byPassword.verify(call, {
+  const proved = await authenticateByPassword(call, {
     login: normaliseLogin(request.login),
     tenantSlug: normaliseLogin(request.tenant),
     password,

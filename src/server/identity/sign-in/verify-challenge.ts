@@ -2,8 +2,7 @@ import type { FactorName, SecondFactor } from "../../../access/proofs.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, type Tx } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx, type Tx } from "../../platform/db/transactions.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { Challenge, Factor } from "../../schema/tables/factors.ts";
@@ -153,10 +152,7 @@ export async function verifyChallenge(
   { challengeId, proof }: pb.VerifyChallengeRequest,
 ): Promise<Partial<SignedIn>> {
   if (proof.case === undefined)
-    throw invalid({
-      field: "proof",
-      message: "is required: give one code, passkey response or password",
-    });
+    throw invalid("proof", "is required: give one code, passkey response or password");
   const [kind, text] = [KINDS[proof.case], proof.value];
   const { userId, purpose, instead } = await acrossTenants(call, "authenticate", async (tx) => {
     const { row, state } = await lockChallenge(tx, challengeId);

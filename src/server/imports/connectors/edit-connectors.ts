@@ -1,4 +1,3 @@
-import { LockMode } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -6,10 +5,11 @@ import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx, Tx } from "../../platform/db/transactions.ts";
 import { assertOutboundAddress } from "../../platform/http/outbound.ts";
 import { seal } from "../../platform/keys/sealing.ts";
-import { invalid, limitReached, notFound, Refusal } from "../../platform/refusal.ts";
+import { invalid, limitReached, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
+import { FOR_UPDATE } from "../../schema/queries.ts";
 import { Connector, type ConnectorKind, Sync } from "../../schema/tables/connectors.ts";
 import { CLEVER } from "./clever-api.ts";
 import { connectorKinds, connectorMessage } from "./messages.ts";
@@ -33,13 +33,11 @@ function checkedTarget({ platform }: Tx, kind: ConnectorKind, given: Target): Ta
   const tokenUrl =
     given.tokenUrl.trim() || (baseUrl === CLEVER.baseUrl && clientId ? CLEVER.tokenUrl : "");
   assertOutboundAddress(platform.settings, "base_url", notBlank("base_url", baseUrl));
-  if (/[?#]/.test(baseUrl))
-    throw invalid({ field: "base_url", message: "must have no query or fragment" });
+  if (/[?#]/.test(baseUrl)) throw invalid("base_url", "must have no query or fragment");
   if (tokenUrl !== "" || kind === "oneroster_v1p2" || (clever && clientId !== ""))
     assertOutboundAddress(platform.settings, "token_url", notBlank("token_url", tokenUrl));
   if (!clever) notBlank("client_id", clientId);
-  if (!clever && districtId !== "")
-    throw invalid({ field: "district_id", message: "is only for Clever" });
+  if (!clever && districtId !== "") throw invalid("district_id", "is only for Clever");
   return { baseUrl, tokenUrl, clientId, districtId };
 }
 
@@ -55,27 +53,15 @@ function scheduleOf(
 }
 
 /** The connector's fields for the audit log. The token URL's query is left out, because it may hold a key. */
-function factsOf({
-  source,
-  kind,
-  baseUrl,
-  tokenUrl,
-  districtId,
-  intervalHours,
-}: Connector): Record<string, string | number> {
-  return {
-    source,
-    kind,
-    baseUrl,
-    tokenUrl: tokenUrl.replace(/\?.*/, ""),
-    districtId,
-    intervalHours,
-  };
+function factsOf(connector: Connector): Record<string, string | number> {
+  const { source, kind, baseUrl, districtId, intervalHours } = connector;
+  const tokenUrl = connector.tokenUrl.replace(/\?.*/, "");
+  return { source, kind, baseUrl, tokenUrl, districtId, intervalHours };
 }
 
 /** Locks the connector's row, which serialises changes to the connector and to the states of its syncs. */
 export function lockConnector({ em }: Tx, id: string): Promise<Connector | null> {
-  return em.findOne(Connector, id, { lockMode: LockMode.PESSIMISTIC_WRITE });
+  return em.findOne(Connector, id, FOR_UPDATE);
 }
 
 export async function createConnector(
@@ -85,7 +71,7 @@ export async function createConnector(
   const { em, tenantId } = tx;
   const { source } = request;
   const kind = connectorKinds.fromProto(request.kind);
-  if (kind === undefined) throw invalid({ field: "kind", message: "is required" });
+  if (kind === undefined) throw invalid("kind", "is required");
   const target = checkedTarget(tx, kind, request);
   if (await em.exists(Connector, { source })) throw new Refusal("NAME_TAKEN");
   if ((await em.count(Connector)) >= MAX_CONNECTORS)
@@ -115,8 +101,7 @@ export async function updateConnector(
     "secret",
     "interval_hours",
   ]);
-  const connector = await lockConnector(tx, request.connectorId);
-  if (connector === null) throw notFound("connector");
+  const connector = orNotFound(await lockConnector(tx, request.connectorId), "connector");
   const before = factsOf(connector);
   const given: Target = { ...connector };
   for (const [field, key] of Object.entries(TARGET))
@@ -126,10 +111,10 @@ export async function updateConnector(
   // Unchanged addresses are not validated again, so that a schedule can always be stopped.
   const target = moved(given) ? checkedTarget(tx, connector.kind, given) : undefined;
   if (!fields.has("secret") && target && moved(target))
-    throw invalid({
-      field: "secret",
-      message: "must be given again when an address, the client or the district changes",
-    });
+    throw invalid(
+      "secret",
+      "must be given again when an address, the client or the district changes",
+    );
   // A held sync's report came from the previous target, so that sync can no longer be confirmed.
   if (target && moved(target))
     await tx.em.nativeUpdate(
@@ -157,20 +142,17 @@ export async function updateConnector(
 export async function deleteConnector(
   tx: CallerTx,
   { connectorId }: pb.DeleteConnectorRequest,
-): Promise<object> {
-  const connector = await lockConnector(tx, connectorId);
-  if (connector === null) throw notFound("connector");
+): Promise<void> {
+  const connector = orNotFound(await lockConnector(tx, connectorId), "connector");
   await tx.em.nativeDelete(Connector, connectorId);
   await audit(tx, "connector.deleted", connectorId, { before: factsOf(connector) });
-  return {};
 }
 
 export async function getConnector(
   tx: CallerTx,
   { connectorId }: pb.GetConnectorRequest,
 ): Promise<{ connector: pb.Connector }> {
-  const connector = await tx.em.findOne(Connector, connectorId);
-  if (connector === null) throw notFound("connector");
+  const connector = orNotFound(await tx.em.findOne(Connector, connectorId), "connector");
   return { connector: await connectorMessage(tx, connector) };
 }
 

@@ -1,4 +1,4 @@
-import { create, fromJsonString } from "@bufbuild/protobuf";
+import { fromJsonString } from "@bufbuild/protobuf";
 import * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import {
   type ImportReport,
@@ -8,7 +8,7 @@ import type { Context } from "../../platform/call.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
-import { timestampOf } from "../../platform/time.ts";
+import { messageOf } from "../../platform/message.ts";
 import {
   type Connector,
   type ConnectorKind,
@@ -20,38 +20,16 @@ export const connectorKinds = mapEnum<ConnectorKind, pb.ConnectorKind>(pb.Connec
 const syncStates = mapEnum<SyncState, pb.SyncState>(pb.SyncState);
 
 export async function connectorMessage({ em }: Tx, connector: Connector): Promise<pb.Connector> {
-  const { id, source, baseUrl, tokenUrl, clientId, districtId, intervalHours, savedBy } = connector;
-  const last = await em.findOne(Sync, { connectorId: id }, { orderBy: { id: "desc" } });
-  return create(pb.ConnectorSchema, {
-    id,
-    source,
-    baseUrl,
-    tokenUrl,
-    clientId,
-    districtId,
-    intervalHours,
-    savedBy,
+  const last = await em.findOne(Sync, { connectorId: connector.id }, { orderBy: { id: "desc" } });
+  return messageOf(pb.ConnectorSchema, {
+    ...connector,
     kind: connectorKinds.toProto(connector.kind),
-    nextSyncAt: timestampOf(connector.nextSyncAt),
-    lastSync: last ? syncMessage(last) : undefined,
-    createdAt: timestampOf(connector.createdAt),
+    lastSync: last && syncMessage(last),
   });
 }
 
 export function syncMessage(sync: Sync, report?: ImportReport): pb.Sync {
-  const { id, connectorId, dryRun, scheduled, failure, needsConfirmation } = sync;
-  return create(pb.SyncSchema, {
-    id,
-    connectorId,
-    dryRun,
-    scheduled,
-    failure,
-    needsConfirmation,
-    report,
-    state: syncStates.toProto(sync.state),
-    createdAt: timestampOf(sync.createdAt),
-    finishedAt: timestampOf(sync.finishedAt),
-  });
+  return messageOf(pb.SyncSchema, { ...sync, report, state: syncStates.toProto(sync.state) });
 }
 
 export async function reportOf(

@@ -49,13 +49,8 @@ export function oneRosterCredentials(vendor: Vendor, version: "v1p1" | "v1p2"): 
     scope: `https://purl.imsglobal.org/spec/or/${version}/scope/roster-core.readonly`,
   });
   return bearer(async () => {
-    const response = await fetchWithRetries(
-      vendor,
-      "a token",
-      new URL(tokenUrl),
-      basic(clientId, vendor.secret),
-      form,
-    );
+    const client = basic(clientId, vendor.secret);
+    const response = await fetchWithRetries(vendor, "a token", new URL(tokenUrl), client, form);
     return (await bodyOf(response, "a token", TOKEN)).access_token;
   });
 }

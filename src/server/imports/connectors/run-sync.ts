@@ -2,8 +2,7 @@ import { holds } from "../../../access/roles.ts";
 import { permissionsAt, rightsOf } from "../../org/permissions/effective-permissions.ts";
 import { loadPaths } from "../../org/read-tree.ts";
 import type { Call } from "../../platform/call.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
-import { inScope } from "../../platform/db/transactions.ts";
+import { inScope, type TenantTx } from "../../platform/db/transactions.ts";
 import { asRefusal } from "../../platform/failures.ts";
 import type { ClaimColumn } from "../../platform/jobs/claims.ts";
 import { claimedAt, takeClaims, withHeartbeat } from "../../platform/jobs/claims.ts";
@@ -136,11 +135,8 @@ async function fetchAndApply(
   const permitted = (): Promise<Connector> =>
     step(call, tenantId, (tx) => permittedConnector(tx, connectorId));
   const connector = await permitted();
-  const secret = await unseal(
-    platform.settings.masterKey,
-    `connector ${connectorId}`,
-    connector.sealedSecret,
-  );
+  const { masterKey } = platform.settings;
+  const secret = await unseal(masterKey, `connector ${connectorId}`, connector.sealedSecret);
   const roster = await FETCHERS[connector.kind]({ platform, connector, secret, signal });
 
   if (!(await renew())) return;

@@ -23,9 +23,7 @@ where c.next_sync_at <= :now and t.state = 'active' order by c.next_sync_at limi
  */
 export async function queueDueSyncs(call: Call): Promise<void> {
   const { now } = call;
-  const due = await queryAcrossTenants<{ id: string; tenantId: string }>(call, "background", DUE, {
-    now,
-  });
+  const due = await queryAcrossTenants<{ id: string; tenantId: string }>(call, "background", DUE);
   for (const { id, tenantId } of due) {
     await inScope(call, { tenantId }, async (tx) => {
       const connector = await lockConnector(tx, id);

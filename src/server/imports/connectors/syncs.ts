@@ -4,7 +4,7 @@ import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, Tx } from "../../platform/db/transactions.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { notFound, orNotFound, wrongState } from "../../platform/refusal.ts";
 import { Connector, Sync } from "../../schema/tables/connectors.ts";
 import { lockConnector } from "./edit-connectors.ts";
 import { countsOf } from "./finish-sync.ts";
@@ -17,9 +17,7 @@ export async function isSyncing({ em }: Tx, connectorId: string): Promise<boolea
 
 async function assertIdle(tx: Tx, connectorId: string): Promise<void> {
   if (await isSyncing(tx, connectorId))
-    throw new Refusal("WRONG_STATE", {
-      message: "This connector is syncing already. Wait until that ends.",
-    });
+    throw wrongState("This connector is syncing already. Wait until that ends.");
 }
 
 /** The connector must be locked, and not syncing. */
@@ -47,8 +45,7 @@ export async function startSync(
   tx: CallerTx,
   { connectorId, dryRun }: pb.StartSyncRequest,
 ): Promise<{ sync: pb.Sync }> {
-  const connector = await lockConnector(tx, connectorId);
-  if (connector === null) throw notFound("connector");
+  const connector = orNotFound(await lockConnector(tx, connectorId), "connector");
   await assertIdle(tx, connectorId);
   const sync = await queueSync(tx, connector, { dryRun, scheduled: false });
   await audit(tx, "sync.requested", sync.id, { after: { connectorId, dryRun } });
@@ -63,8 +60,7 @@ async function lockHeldSync(
   const connector = found && (await lockConnector(tx, found.connectorId));
   const sync = found && (await tx.em.findOne(Sync, id));
   if (sync === null || connector === null) throw notFound("sync");
-  if (sync.state !== "held")
-    throw new Refusal("WRONG_STATE", { message: "That sync is not waiting for confirmation." });
+  if (sync.state !== "held") throw wrongState("That sync is not waiting for confirmation.");
   return { sync, connector };
 }
 
@@ -102,8 +98,7 @@ export async function getSync(
   tx: CallerTx,
   { syncId }: pb.GetSyncRequest,
 ): Promise<{ sync: pb.Sync }> {
-  const sync = await tx.em.findOne(Sync, syncId);
-  if (sync === null) throw notFound("sync");
+  const sync = orNotFound(await tx.em.findOne(Sync, syncId), "sync");
   return { sync: syncMessage(sync, await reportOf(tx, sync)) };
 }
 

@@ -7,8 +7,7 @@ import { lockTenant } from "../../org/locks.ts";
 import { may } from "../../org/permissions/effective-permissions.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import type { TenantTx } from "../../platform/db/transactions.ts";
-import { inScope } from "../../platform/db/transactions.ts";
+import { inScope, type TenantTx } from "../../platform/db/transactions.ts";
 import { StoredSourceRecord } from "../../schema/tables/imports.ts";
 import { quoted } from "../files/quote.ts";
 import { checkCeiling, importersPermissions } from "./authority.ts";
@@ -52,14 +51,21 @@ export const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollme
 
 /** Applies all of a roster, or none of it. Faults, including missing permissions, become errors in the report. */
 export function applyRoster(call: Call, request: RosterImport): Promise<RosterOutcome> {
+  return runLockedImport(call, request, planAndWrite);
+}
+
+/** Runs an import's planning and writing in one transaction, with the tenant locked. */
+export function runLockedImport<Request extends Pick<RosterImport, "tenantId" | "beforeCommit">>(
+  call: Call,
+  request: Request,
+  work: (tx: TenantTx, request: Request) => Promise<RosterOutcome>,
+): Promise<RosterOutcome> {
   const { tenantId } = request;
   return inScope(call, { tenantId }, async (tx) => {
     await lockTenant(tx, tenantId);
     await tx.em.execute(PREFER_INDEXES);
     // The clock is read again, because the wait for the lock may have been long.
-    const outcome = await withTightHeap(() =>
-      planAndWrite({ ...tx, now: tx.platform.clock() }, request),
-    );
+    const outcome = await withTightHeap(() => work({ ...tx, now: tx.platform.clock() }, request));
     await request.beforeCommit?.(tx, outcome);
     return outcome;
   });

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { isDate } from "../../platform/time.ts";
+import { tidyName } from "../../school/pupils/edit-pupils.ts";
 import { quoted } from "../files/quote.ts";
 import type { Findings } from "./findings.ts";
 import type { Each } from "./plan.ts";
@@ -12,11 +13,7 @@ const MAX_LIST_ITEMS = 50;
 
 /** Normalises text to a single line that PostgreSQL can store. */
 export function tidy(text: string): string {
-  return text
-    .toWellFormed()
-    .normalize("NFC")
-    .replace(/[\s\p{Cc}]+/gu, " ")
-    .trim();
+  return tidyName(text.toWellFormed());
 }
 
 function nameFault({ name }: { name: string }): string | undefined {

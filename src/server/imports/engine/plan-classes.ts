@@ -84,14 +84,8 @@ export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
     const [id, kept] = [stored.ids.class.get(key), storedRecordOf<KeptClass>(plan, "class", key)];
     if (id === undefined || kept === undefined || kept.gone) return;
     const archived = madeOrg(plan, "class", key) && !stored.orgs.get(id)?.archived;
-    storeRecord(
-      plan,
-      "class",
-      key,
-      { ...kept, gone: true, archived },
-      null,
-      stored.records.class.get(key)?.orgId,
-    );
+    const { orgId } = stored.records.class.get(key) ?? {};
+    storeRecord(plan, "class", key, { ...kept, gone: true, archived }, null, orgId);
     if (!archived) return;
     changes.archiveClasses.push([id]);
     closed.add(id);

@@ -66,14 +66,8 @@ export async function planOrgs(plan: Plan): Promise<Tree> {
     if (record ? !record.removed : !kept?.gone && !(kept && isOmitted(plan, roster.orgs)))
       return alive.set(key, id);
     if (kept === undefined || kept.gone) return;
-    storeRecord(
-      plan,
-      "org",
-      key,
-      { ...kept, gone: true },
-      null,
-      stored.records.org.get(key)?.orgId,
-    );
+    const { orgId } = stored.records.org.get(key) ?? {};
+    storeRecord(plan, "org", key, { ...kept, gone: true }, null, orgId);
     plan.removed.orgs += 1;
     return plan.warn(
       record ?? WHOLE_ROSTER,

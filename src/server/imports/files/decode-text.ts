@@ -1,6 +1,5 @@
 import { isUtf8 } from "node:buffer";
-import type { UnicodeEncoding } from "../../../net/text-encoding.ts";
-import { unicodeEncodingOf } from "../../../net/text-encoding.ts";
+import { type UnicodeEncoding, unicodeEncodingOf } from "../../../net/text-encoding.ts";
 
 /** A fault in an uploaded file. The message is shown to the uploader. Row 0 means the file as a whole. */
 export class UnreadableFile extends Error {

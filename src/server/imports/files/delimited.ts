@@ -1,14 +1,14 @@
 import { pipeline } from "node:stream/promises";
-import { setImmediate as letOthersRun } from "node:timers/promises";
 import { CsvError, type Options, parse } from "csv-parse";
 import { parse as parseAtOnce } from "csv-parse/sync";
 import { findHeader } from "../class-lists/columns.ts";
 import { decodeText, UnreadableFile } from "./decode-text.ts";
 import { MAX_COLUMNS, MAX_ROWS, type Sheet, type SheetRow, tooMany } from "./sheet.ts";
+import { inSlices } from "./stream-csv.ts";
 
 /** Tab comes first so that it wins a tie. In a list with one column, commas are then read as part of the names. */
 const DELIMITERS = ["\t", ",", ";", "|"];
-const CHUNK = 16 * 1024;
+
 const MAX_LINE = 64 * 1024;
 
 const LENIENT: Options = {
@@ -20,7 +20,7 @@ const LENIENT: Options = {
 
 /** Picks the delimiter that yields the most recognised headings. */
 function delimiterOf(text: string): string {
-  const start = text.slice(0, 2 * CHUNK);
+  const start = text.slice(0, 32 * 1024);
   const scores = DELIMITERS.map((delimiter) => {
     const options = { ...LENIENT, delimiter, skip_records_with_error: true, to: 200 };
     const header = findHeader(parseAtOnce(start, options).map((cells, row) => ({ row, cells })));
@@ -62,15 +62,8 @@ export async function readDelimited(content: Uint8Array): Promise<Sheet> {
       return null;
     },
   });
-  await pipeline(inChunks(Buffer.from(text)), parser.resume()).catch((error: unknown) => {
+  await pipeline(inSlices(Buffer.from(text)), parser.resume()).catch((error: unknown) => {
     throw error instanceof CsvError ? unclosedQuote(row + 1) : error;
   });
   return { name: "", rows, encoding };
-}
-
-async function* inChunks(bytes: Buffer): AsyncGenerator<Buffer> {
-  for (let at = 0; at < bytes.length; at += CHUNK) {
-    yield bytes.subarray(at, at + CHUNK);
-    await letOthersRun();
-  }
 }

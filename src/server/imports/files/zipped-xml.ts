@@ -1,8 +1,8 @@
-import { setImmediate as letOthersRun } from "node:timers/promises";
 import { SaxesParser } from "saxes";
 import { type Entry, fromBufferPromise } from "yauzl";
 import { UnreadableFile } from "./decode-text.ts";
 import { tooMany } from "./sheet.ts";
+import { inSlices } from "./stream-csv.ts";
 
 /** The limit on the total size of the entries that are read. A list of 5,000 pupils in 30 columns is about 8 MiB. */
 const MAX_UNPACKED_MIB = 50;
@@ -68,13 +68,9 @@ export async function openZippedXml(content: Buffer): Promise<ZippedXml> {
         );
       const parser = parserFor(listener);
       const decoder = new TextDecoder("utf-8", { fatal: true });
-      const step = 64 * 1024;
-      for await (const chunk of await zip.openReadStreamPromise(entry)) {
-        for (let at = 0; at < chunk.length; at += step) {
-          parser.write(decoder.decode(chunk.subarray(at, at + step), { stream: true }));
-          await letOthersRun();
-        }
-      }
+      for await (const chunk of await zip.openReadStreamPromise(entry))
+        for await (const slice of inSlices(chunk))
+          parser.write(decoder.decode(slice, { stream: true }));
       parser.close();
     },
   };

@@ -1,15 +1,8 @@
-import { pipeline } from "node:stream/promises";
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { CsvError, parse } from "csv-parse";
 import { unicodeEncodingOf } from "../../../net/text-encoding.ts";
 import type { Findings } from "../engine/findings.ts";
 import { type PackageFile, Unreadable } from "../files/package.ts";
 import { quoted } from "../files/quote.ts";
-
-/** Far above any real row, and small enough that an unclosed quote is soon found. */
-const MAX_ROW_BYTES = 64 * 1024;
-/** How much is parsed before the event loop is given back to other calls. */
-const SLICE_BYTES = 16 * 1024;
+import { inSlices, streamCsv } from "../files/stream-csv.ts";
 
 const MAX_SHARED = 500_000;
 
@@ -66,10 +59,7 @@ async function* textOf(
   }
   for await (const chunk of file.read()) {
     decoder ??= new TextDecoder(unicodeEncodingOf(chunk), { fatal: true });
-    for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
-      yield decode(chunk.subarray(start, start + SLICE_BYTES));
-      await nextTurn();
-    }
+    for await (const slice of inSlices(chunk)) yield decode(slice);
     onBytes(chunk.length);
   }
   yield decode();
@@ -156,45 +146,10 @@ export async function readTable(source: PackageFile, reader: TableReader): Promi
     }
   }
 
-  const parser = parse({
-    delimiter,
-    record_delimiter: ["\r\n", "\n", "\r"],
-    relax_column_count: true,
-    relax_quotes: true,
-    ltrim: true,
-    max_record_size: MAX_ROW_BYTES,
-  });
-  parser.on("data", (cells: string[]) => {
-    try {
-      if (!parser.destroyed) take(cells);
-    } catch (error) {
-      parser.destroy(error as Error);
-    }
-  });
-  try {
-    await pipeline(async function* () {
-      let unbroken = 0;
-      for (
-        let slice: string | undefined = start;
-        slice !== undefined;
-        slice = (await text.next()).value
-      ) {
-        const before = row;
-        if (slice !== "") yield slice;
-        // The parser's `max_record_size` does not count empty cells, so the row's length is limited here too.
-        unbroken = row === before ? unbroken + slice.length : 0;
-        if (unbroken > 16 * MAX_ROW_BYTES) throw new CsvError("CSV_MAX_RECORD_SIZE", "");
-      }
-    }, parser);
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    throw new Unreadable(
-      file,
-      parser.info.records + 1,
-      `A quote is not closed, or the row is over ${MAX_ROW_BYTES / 1024} KiB.`,
-    );
-  } finally {
-    await text.return(undefined);
+  async function* slices(): AsyncGenerator<string> {
+    yield start;
+    yield* text;
   }
+  await streamCsv(file, slices(), delimiter, take).finally(() => text.return(undefined));
   if (columns === undefined) throw new Unreadable(file, 0, "The file is empty.");
 }

@@ -1,7 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { ImportReportSchema } from "../../../gen/postern/org/v1/import_report_pb.ts";
 import { assertNotArchived, assertRoleFits } from "../../org/enrollment.ts";
-import { lockTenant } from "../../org/locks.ts";
 import {
   assertHolds,
   assertWithinCeiling,
@@ -11,7 +10,6 @@ import { loadPaths } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
-import { inScope } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { UserOptions } from "../../schema/tables/imports.ts";
 import {
@@ -19,13 +17,13 @@ import {
   type RosterImport,
   type RosterOutcome,
   refused,
+  runLockedImport,
 } from "../engine/apply-roster.ts";
 import { importersPermissions } from "../engine/authority.ts";
 import { newFindings } from "../engine/findings.ts";
-import { withTightHeap } from "../engine/heap.ts";
 import { yieldingLoopFor } from "../engine/plan.ts";
 import { IMPORTED_ID } from "../engine/stored.ts";
-import { noChanges, PREFER_INDEXES, writeChanges } from "../engine/write-changes.ts";
+import { noChanges, writeChanges } from "../engine/write-changes.ts";
 import { quoted } from "../files/quote.ts";
 import { checkUsers } from "./check-users.ts";
 import { type AccountPlan, planAccounts, type Totals } from "./plan-accounts.ts";
@@ -109,15 +107,6 @@ async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOu
  * Creates all of the new users, or none. Faults in the files become errors in the report, but missing permissions
  * throw a `Refusal`.
  */
-export function applyUsers(call: Call, request: UserImport): Promise<void> {
-  const { tenantId } = request;
-  return inScope(call, { tenantId }, async (tx) => {
-    await lockTenant(tx, tenantId);
-    await tx.em.execute(PREFER_INDEXES);
-    // The clock is read again, because the wait for the lock may have been long.
-    const outcome = await withTightHeap(() =>
-      planAndWrite({ ...tx, now: tx.platform.clock() }, request),
-    );
-    await request.beforeCommit?.(tx, outcome);
-  });
+export function applyUsers(call: Call, request: UserImport): Promise<RosterOutcome> {
+  return runLockedImport(call, request, planAndWrite);
 }

@@ -1,11 +1,9 @@
 import { buffer } from "node:stream/consumers";
-import { pipeline } from "node:stream/promises";
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { CsvError, parse } from "csv-parse";
 import type { Where } from "../engine/roster.ts";
 import { decodeText, SAVE_AS_UTF8, UnreadableFile } from "../files/decode-text.ts";
 import { type PackageFile, Unreadable } from "../files/package.ts";
 import { quoted } from "../files/quote.ts";
+import { inSlices, MAX_ROW_BYTES, streamCsv } from "../files/stream-csv.ts";
 import { parseOptionalHash } from "./hash-layouts.ts";
 import {
   flagOf,
@@ -18,9 +16,6 @@ import {
   type SourceUser,
 } from "./source-user.ts";
 
-/** Far above any real row, and small enough that an unclosed quote is soon found. */
-const MAX_ROW_LENGTH = 64 * 1024;
-const SLICE_BYTES = 16 * 1024;
 /** The header must be within this many lines of the top. Title lines may come before it. */
 const HEADER_WITHIN = 20;
 
@@ -60,7 +55,7 @@ function isHeader(cells: readonly string[]): boolean {
 
 function delimiterOf(text: string): string | undefined {
   const lines = text
-    .slice(0, MAX_ROW_LENGTH)
+    .slice(0, MAX_ROW_BYTES)
     .replaceAll('"', "")
     .split(/\r\n?|\n/, HEADER_WITHIN);
   return [",", ";", "\t", "|"].find((each) => lines.some((line) => isHeader(line.split(each))));
@@ -148,42 +143,7 @@ async function readFile(file: PackageFile, reading: Reading): Promise<void> {
     else reading.add(userOf((column) => cells[columns?.indexOf(column) ?? -1], where));
   }
 
-  const parser = parse({
-    delimiter,
-    record_delimiter: ["\r\n", "\n", "\r"],
-    relax_column_count: true,
-    relax_quotes: true,
-    ltrim: true,
-    max_record_size: MAX_ROW_LENGTH,
-  });
-  parser.on("data", (cells: string[]) => {
-    try {
-      if (!parser.destroyed) take(cells);
-    } catch (error) {
-      parser.destroy(error as Error);
-    }
-  });
-  try {
-    await pipeline(async function* () {
-      const bytes = Buffer.from(text);
-      for (let start = 0, unbroken = 0; start < bytes.length; start += SLICE_BYTES) {
-        const before = row;
-        yield bytes.subarray(start, start + SLICE_BYTES);
-        await nextTurn();
-        // The parser's `max_record_size` does not count empty cells, so the row's length is limited here too.
-        unbroken = row === before ? unbroken + SLICE_BYTES : 0;
-        if (unbroken > 16 * MAX_ROW_LENGTH) throw new CsvError("CSV_MAX_RECORD_SIZE", "");
-      }
-    }, parser);
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    // The parser's message is not passed on, because it quotes the row, which may hold a hash or a password.
-    throw new Unreadable(
-      file.name,
-      parser.info.records + 1,
-      `A quote is not closed, or the row is over ${MAX_ROW_LENGTH / 1024} KiB.`,
-    );
-  }
+  await streamCsv(file.name, inSlices(Buffer.from(text)), delimiter, take);
 }
 
 export const readCsv: Reader = async (files, reading) => {

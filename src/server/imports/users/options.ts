@@ -13,7 +13,7 @@ export const maxBytesOf = (format: UserFormat): number =>
 
 export function userOptionsOf(request: pb.UserImportOptions, tenantId: string): UserOptions {
   const format = formats.fromProto(request.format);
-  if (format === undefined) throw invalid({ field: "users.format", message: "is required" });
+  if (format === undefined) throw invalid("users.format", "is required");
   return {
     format,
     role: request.role || "viewer",

@@ -1,15 +1,13 @@
-import { setImmediate as nextTurn } from "node:timers/promises";
 import { Assembler } from "stream-json/core/assembler.js";
 import { jsonParser, type Token } from "stream-json/core/parser.js";
 import { unicodeEncodingOf } from "../../../net/text-encoding.ts";
 import type { Where } from "../engine/roster.ts";
 import { type PackageFile, Unreadable } from "../files/package.ts";
+import { inSlices } from "../files/stream-csv.ts";
 import type { Fields } from "./source-user.ts";
 
 /** Tells the parser that the input has ended. */
 const END = Symbol.for("object-stream.none") as never;
-/** How much is parsed before the event loop is given back to other calls. */
-const SLICE_BYTES = 32 * 1024;
 /** The most JSON tokens in one record. Only one record is held at a time, and a user has about a hundred tokens. */
 const MAX_TOKENS = 1_000_000;
 const MAX_DEPTH = 100;
@@ -41,10 +39,7 @@ async function* slicesOf(file: PackageFile): AsyncGenerator<string> {
   }
   for await (const chunk of file.read()) {
     decoder ??= new TextDecoder(unicodeEncodingOf(chunk, { guess: true }), { fatal: true });
-    for (let start = 0; start < chunk.length; start += SLICE_BYTES) {
-      yield decode(chunk.subarray(start, start + SLICE_BYTES));
-      await nextTurn();
-    }
+    for await (const slice of inSlices(chunk)) yield decode(slice);
   }
   yield decode();
 }

@@ -9,15 +9,8 @@ import { clientOf, requestContext } from "./request-context.ts";
 import { tokenStore } from "./token-store.ts";
 
 function clientMetadata({ now }: Call, client: OAuthClient): AdapterPayload {
-  const {
-    id,
-    name,
-    redirectUris,
-    postLogoutRedirectUris,
-    secretHash,
-    oldSecretHash,
-    oldSecretEndsAt,
-  } = client;
+  const { id, name, redirectUris, postLogoutRedirectUris } = client;
+  const { secretHash, oldSecretHash, oldSecretEndsAt } = client;
   const interactive = redirectUris.length > 0;
   const hashes = [secretHash, oldSecretEndsAt && oldSecretEndsAt > now && oldSecretHash].filter(
     Boolean,
@@ -58,14 +51,9 @@ const STORES: Readonly<Record<string, Partial<Adapter>>> = {
     async find(id) {
       if (!isId(id)) return undefined;
       const sql = "select payload from oauth_grants where id = :id";
-      return (
-        await queryAcrossTenants<{ payload: AdapterPayload }>(
-          requestContext().call,
-          "authenticate",
-          sql,
-          { id },
-        )
-      )[0]?.payload;
+      const { call } = requestContext();
+      const [row] = await queryAcrossTenants(call, "authenticate", sql, { id });
+      return row?.payload;
     },
   },
 

@@ -9,16 +9,12 @@ import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { describeFailure } from "../../platform/failures.ts";
 import { metadataOfRequest } from "../../platform/http/request-metadata.ts";
 import { unseal } from "../../platform/keys/sealing.ts";
+import { type SealedKey, SIGNING_KEYS } from "../../platform/keys/signing-keys.ts";
 import type { Platform } from "../../platform/platform.ts";
 import { signOut } from "../../session/sign-out.ts";
 import { configuration, ROUTES } from "./configuration.ts";
 import { patchProvider } from "./patches.ts";
 import { requestContext, requestContexts } from "./request-context.ts";
-
-/** The current signing key comes first. The other keys verify the `id_token_hint` values that clients send back. */
-const KEYS = `
-select id, sealed_private_key as sealed from signing_keys
-order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc`;
 
 async function endSessionIfAsked({ oidc }: KoaContextWithOIDC): Promise<void> {
   const { call, browserSession } = requestContext();
@@ -59,10 +55,7 @@ function dropOutdatedHint(context: Request, keys: readonly { id: string }[]): vo
   }
 }
 
-async function createProvider(
-  platform: Platform,
-  keys: readonly { id: string; sealed: string }[],
-): Promise<Provider> {
+async function createProvider(platform: Platform, keys: readonly SealedKey[]): Promise<Provider> {
   const { settings, log } = platform;
   const jwks: JWK[] = [];
   for (const { id, sealed } of keys) {
@@ -113,12 +106,9 @@ async function createProvider(
 export function providersOf(platform: Platform): () => Promise<ReturnType<Provider["callback"]>> {
   let made: { keyIds: string; listener: Promise<ReturnType<Provider["callback"]>> } | undefined;
   return async () => {
-    const keys = await queryAcrossTenants<{ id: string; sealed: string }>(
-      { platform },
-      "installation",
-      KEYS,
-      { now: platform.clock() },
-    );
+    // The keys after the first verify the `id_token_hint` values that clients send back.
+    const source = { platform, now: platform.clock() };
+    const keys = await queryAcrossTenants<SealedKey>(source, "installation", SIGNING_KEYS);
     const keyIds = keys.map(({ id }) => id).join();
     if (made?.keyIds !== keyIds)
       made = {

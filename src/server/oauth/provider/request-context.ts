@@ -7,7 +7,7 @@ import { AccessRuleSchema, CredentialKind } from "../../../gen/postern/api/v1/op
 import type { Call } from "../../platform/call.ts";
 import type { Caller } from "../../platform/caller.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
-import { inScope } from "../../platform/db/transactions.ts";
+import { readInScope } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { MINUTE, SECOND } from "../../platform/settings.ts";
 import { OAuthClient } from "../../schema/tables/oauth.ts";
@@ -59,22 +59,15 @@ export async function findBrowserSession(
 ): Promise<RequestContext["browserSession"]> {
   const presented = presentedCredential("", call.metadata.headers?.get("cookie") ?? "");
   if (typeof presented === "string") return undefined;
-  const caller = await authenticate(
-    call,
-    presented,
-    signingOut ? TO_SIGN_OUT : IN_FULL,
-    false,
-  ).catch((error: unknown) => {
+  const rule = signingOut ? TO_SIGN_OUT : IN_FULL;
+  const caller = await authenticate(call, presented, rule, false).catch((error: unknown) => {
     if (!(error instanceof Refusal)) throw error;
   });
   if (!caller || !(signingOut || caller.kind === CredentialKind.SESSION)) return undefined;
   return {
     caller,
-    session: await inScope(
-      call,
-      caller,
-      ({ em }) => em.findOneOrFail(Session, caller.credentialId),
-      { readOnly: true },
+    session: await readInScope(call, caller, ({ em }) =>
+      em.findOneOrFail(Session, caller.credentialId),
     ),
   };
 }

@@ -43,12 +43,9 @@ for key share returning id`;
 /** Whether a token is still valid by the sidecar's rule: its session, user and tenant must all be usable. */
 async function isStillValid(call: Call, { id, sessionId }: Row): Promise<boolean> {
   const { now } = call;
-  const [row] = await queryAcrossTenants<CredentialRow>(
-    call,
-    "authenticate",
-    selectFacts(sessionId ? "session" : "OAuth token"),
-    credentialParameters({ credentialId: sessionId ?? id }),
-  );
+  const sql = selectFacts(sessionId ? "session" : "OAuth token");
+  const values = credentialParameters({ credentialId: sessionId ?? id });
+  const [row] = await queryAcrossTenants<CredentialRow>(call, "authenticate", sql, values);
   return row !== undefined && credentialRefusal(row, now.getTime()) === undefined;
 }
 
@@ -104,7 +101,6 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
       const [row] = await queryAcrossTenants<Row>(call, "authenticate", FIND, {
         hash: hashToken(value),
         kind,
-        now: call.now,
       });
       if (row === undefined) return undefined;
       const route = Provider.ctx?.oidc.route;

@@ -1,4 +1,4 @@
-import { create, type JsonObject } from "@bufbuild/protobuf";
+import type { JsonObject } from "@bufbuild/protobuf";
 import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -7,8 +7,9 @@ import type { Call, Context } from "../../platform/call.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { invalid, notFound } from "../../platform/refusal.ts";
-import { after, dateOf, timestampOf } from "../../platform/time.ts";
+import { messageOf } from "../../platform/message.ts";
+import { invalid, notFound, orNotFound } from "../../platform/refusal.ts";
+import { after, dateOf } from "../../platform/time.ts";
 import {
   EntitlementGrant,
   Subscription,
@@ -32,7 +33,7 @@ function withHolder<T>(
 ): Promise<T> {
   const { tenantId = "", userId = "" } = asked ?? {};
   if ((tenantId === "") === (userId === ""))
-    throw invalid({ field: "holder", message: "must have tenant_id or user_id, and not both" });
+    throw invalid("holder", "must have tenant_id or user_id, and not both");
   return acrossTenants(call, "operator", async (tx) => {
     const user = userId ? await tx.em.findOne(User, userId) : null;
     if (user === null && (!tenantId || !(await tx.em.exists(Tenant, tenantId))))
@@ -80,7 +81,7 @@ function termsFor(
   }
   const tier = tiers.fromProto(request.tier) ?? old?.tier;
   if (tier === undefined || (state === "active" && (tier === "trial" || tier === "free"))) {
-    throw invalid({ field: "tier", message: "must name a paid tier" });
+    throw invalid("tier", "must name a paid tier");
   }
   if (state === "active")
     return { state, tier, periodEndsAt: given, accessEndsAt: given && after(given, paymentGrace) };
@@ -91,8 +92,7 @@ function termsFor(
       periodEndsAt,
       accessEndsAt: same?.accessEndsAt ?? after(now, paymentGrace),
     };
-  if (periodEndsAt === null)
-    throw invalid({ field: "period_ends_at", message: "is required for a cancellation" });
+  if (periodEndsAt === null) throw invalid("period_ends_at", "is required for a cancellation");
   return { state, tier, periodEndsAt, accessEndsAt: periodEndsAt };
 }
 
@@ -130,11 +130,11 @@ function reply({ now }: Context, terms: Terms | null): { subscription: pb.Subscr
   const { state = "none", tier = "free", periodEndsAt, accessEndsAt } = terms ?? {};
   const over = state !== "none" && accessEndsAt && accessEndsAt <= now;
   return {
-    subscription: create(pb.SubscriptionSchema, {
+    subscription: messageOf(pb.SubscriptionSchema, {
       state: states.toProto(over ? "expired" : state),
       tier: tiers.toProto(over || state === "none" ? "free" : tier),
-      periodEndsAt: timestampOf(periodEndsAt),
-      accessEndsAt: timestampOf(accessEndsAt),
+      periodEndsAt,
+      accessEndsAt,
     }),
   };
 }
@@ -145,7 +145,7 @@ export function createEntitlementGrant(
 ): Promise<{ entitlementGrantId: string }> {
   const expiresAt = dateOf(request.expiresAt);
   if (expiresAt === null || expiresAt <= call.now)
-    throw invalid({ field: "expires_at", message: "must be in the future" });
+    throw invalid("expires_at", "must be in the future");
   const tier = tiers.fromProto(request.tier) ?? "gifted";
   return withHolder(call, request.holder, async (tx, holder) => {
     const id = newId();
@@ -160,12 +160,10 @@ export function createEntitlementGrant(
 export function deleteEntitlementGrant(
   call: Call,
   { entitlementGrantId: id }: pb.DeleteEntitlementGrantRequest,
-): Promise<object> {
+): Promise<void> {
   return acrossTenants(call, "operator", async (tx) => {
-    const grant = await tx.em.findOne(EntitlementGrant, id);
-    if (grant === null) throw notFound("entitlement grant");
+    const grant = orNotFound(await tx.em.findOne(EntitlementGrant, id), "entitlement grant");
     await tx.em.nativeDelete(EntitlementGrant, id);
     await auditHolder(tx, grant, "entitlement.withdrawn", { before: { id, tier: grant.tier } });
-    return {};
   });
 }

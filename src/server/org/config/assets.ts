@@ -1,4 +1,4 @@
-import { create, type JsonObject } from "@bufbuild/protobuf";
+import type { JsonObject } from "@bufbuild/protobuf";
 import type { FilterQuery } from "@mikro-orm/postgresql";
 import { v7 as newId } from "uuid";
 import { pathOf } from "../../../access/inheritance.ts";
@@ -7,8 +7,8 @@ import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
-import { notFound } from "../../platform/refusal.ts";
-import { timestampOf } from "../../platform/time.ts";
+import { messageOf } from "../../platform/message.ts";
+import { orNotFound } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Asset, type Visibility } from "../../schema/tables/org-data.ts";
 import { authorize, authorizeMember } from "../permissions/effective-permissions.ts";
@@ -42,8 +42,7 @@ export async function createAsset(
 }
 
 async function findManaged(tx: CallerTx, id: string): Promise<Asset> {
-  const asset = await tx.em.findOne(Asset, id);
-  if (asset === null) throw notFound("asset");
+  const asset = orNotFound(await tx.em.findOne(Asset, id), "asset");
   await authorize(tx, "library:manage", asset.orgId);
   return asset;
 }
@@ -66,14 +65,10 @@ export async function updateAsset(
   return { asset: assetMessage(asset) };
 }
 
-export async function deleteAsset(
-  tx: CallerTx,
-  { assetId }: pb.DeleteAssetRequest,
-): Promise<object> {
+export async function deleteAsset(tx: CallerTx, { assetId }: pb.DeleteAssetRequest): Promise<void> {
   const asset = await findManaged(tx, assetId);
   await tx.em.nativeDelete(Asset, assetId);
   await audit(tx, "asset.deleted", assetId, { before: valuesOf(asset) });
-  return {};
 }
 
 export async function listAvailableAssets(
@@ -92,13 +87,6 @@ export async function listAvailableAssets(
   return { assets: rows.map(assetMessage), nextPageToken };
 }
 
-function assetMessage({ id, orgId, name, reference, visibility, createdAt }: Asset): pb.Asset {
-  return create(pb.AssetSchema, {
-    id,
-    orgId,
-    name,
-    reference,
-    visibility: visibilities.toProto(visibility),
-    createdAt: timestampOf(createdAt),
-  });
+function assetMessage({ visibility, ...asset }: Asset): pb.Asset {
+  return messageOf(pb.AssetSchema, { ...asset, visibility: visibilities.toProto(visibility) });
 }

@@ -3,8 +3,7 @@ import type * as pb from "../../../gen/postern/org/v1/branding_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryInScope } from "../../platform/db/pools.ts";
-import type { LockedTx } from "../../platform/db/transactions.ts";
-import { findTenantOf } from "../../platform/db/transactions.ts";
+import { findTenantOf, type LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, notFound } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { Branding } from "../../schema/tables/org-data.ts";
@@ -46,9 +45,9 @@ export async function updateBranding(
   const { em, tenantId } = tx;
   const fields = maskedFields(request.updateMask, ["color", "logo"]);
   if (fields.has("color") && !/^(#[0-9a-f]{6})?$/i.test(request.color))
-    throw invalid({ field: "color", message: "must be written as #rrggbb" });
+    throw invalid("color", "must be written as #rrggbb");
   if (fields.has("logo") && request.logo !== "" && !isImage(request.logo))
-    throw invalid({ field: "logo", message: "must be a PNG, JPEG or WebP image, as a data: URL" });
+    throw invalid("logo", "must be a PNG, JPEG or WebP image, as a data: URL");
 
   const old = (await em.findOne(Branding, tenantId)) ?? { color: "", logo: "" };
   const { color } = fields.has("color") ? request : old;

@@ -38,12 +38,11 @@ export async function setSetting(
 export async function deleteSetting(
   tx: CallerTx,
   { orgId, key }: pb.DeleteSettingRequest,
-): Promise<object> {
+): Promise<void> {
   const setting = await tx.em.findOne(OrgSetting, { orgId, key });
   if (setting === null) throw notFound("setting on that org");
   await tx.em.nativeDelete(OrgSetting, { orgId, key });
   await audit(tx, "setting.deleted", orgId, { before: { key, value: setting.value } });
-  return {};
 }
 
 export async function listSettings(

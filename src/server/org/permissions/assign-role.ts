@@ -17,7 +17,7 @@ export async function assignRole(
   const { orgId, userId, role } = request;
   const [startsAt, endsAt] = [dateOf(request.startsAt), dateOf(request.endsAt)];
   if (endsAt && (endsAt <= tx.now || (startsAt && endsAt <= startsAt))) {
-    throw invalid({ field: "ends_at", message: "must be in the future, and after starts_at" });
+    throw invalid("ends_at", "must be in the future, and after starts_at");
   }
   const permissions = await authorize(tx, "user:add", orgId);
   assertWithinCeiling(permissions, role, endsAt?.getTime() ?? NO_EXPIRY);
@@ -36,11 +36,10 @@ export async function assignRole(
 export async function removeRole(
   tx: LockedTx,
   { orgId, userId, role }: pb.RemoveRoleRequest,
-): Promise<object> {
+): Promise<void> {
   assertWithinCeiling(await authorize(tx, "user:remove", orgId), role, 0);
   if ((await tx.em.nativeDelete(Membership, { orgId, userId, role })) === 0)
     throw notFound("membership");
   await assertHasOwner(tx);
   await audit(tx, "role.removed", userId, { before: { orgId, role } });
-  return {};
 }

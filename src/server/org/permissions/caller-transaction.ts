@@ -25,12 +25,8 @@ export function inCallersTenant<T>(
   work: (tx: CallerTx) => Promise<T>,
   mode: { readOnly?: boolean } = {},
 ): Promise<T> {
-  return inScope(
-    call,
-    { tenantId: requireTenant(call.caller) },
-    async (tx) => work(await withRights(tx)),
-    mode,
-  );
+  const tenantId = requireTenant(call.caller);
+  return inScope(call, { tenantId }, async (tx) => work(await withRights(tx)), mode);
 }
 
 /** Like `inCallersTenant`, for a change that needs a lock. */

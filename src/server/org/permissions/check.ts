@@ -6,7 +6,7 @@ import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
 import { accessEntry } from "../../platform/audit/access-log.ts";
 import type { HeldMembership, HeldResource, Rights } from "../../platform/caller.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
 import type { AccessEntry } from "../../schema/tables/audit.ts";
 import { Grant, Membership } from "../../schema/tables/orgs.ts";
 import { loadPaths } from "../read-tree.ts";
@@ -70,8 +70,7 @@ export async function answerAll(
   );
 
   return requests.map(({ action, orgId, resource }, index) => {
-    const org = orgs.get(orgId || tenantId);
-    if (org === undefined) throw notFound("org");
+    const org = orNotFound(orgs.get(orgId || tenantId), "org");
     const user = users.find(({ asked }) => asked === userIds[index]);
     const self = user?.id === caller.userId;
     if (!self) assertMayInspect(rights, org);

@@ -12,7 +12,7 @@ import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { WithCaller } from "../../platform/call.ts";
 import type { HeldMembership, HeldResource, Rights } from "../../platform/caller.ts";
 import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { Grant, Membership, Role } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { loadPaths, loadSubtrees } from "../read-tree.ts";
@@ -199,8 +199,7 @@ export function withinCeiling(
   );
   // The owner role holds every action, which no list of scopes can cover, so only a session can assign it.
   if (what === ACCOUNT_ADMIN) return lasting.includes(ACCOUNT_ADMIN) && isSession(permissions.kind);
-  const actions = typeof what === "string" ? defined.get(what) : what;
-  if (actions === undefined) throw notFound("role");
+  const actions = orNotFound(typeof what === "string" ? defined.get(what) : what, "role");
   return [...actions].every(
     (action) => holds(lasting, action, defined) && withinScopes(permissions, action),
   );

@@ -5,7 +5,7 @@ import type * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
-import { invalid, limitReached, notFound } from "../../platform/refusal.ts";
+import { invalid, limitReached, orNotFound } from "../../platform/refusal.ts";
 import { dateOf } from "../../platform/time.ts";
 import { Grant } from "../../schema/tables/orgs.ts";
 import { grantMessage } from "../messages.ts";
@@ -24,22 +24,10 @@ import { findTenantUser } from "./memberships.ts";
  */
 const MAX_GRANTS_PER_USER = 5000;
 
-function valuesOf({
-  orgId,
-  resourceType,
-  resourceId,
-  role = null,
-  action = null,
-  expiresAt,
-}: Grant): JsonObject {
-  return {
-    orgId,
-    resourceType,
-    resourceId,
-    role,
-    action,
-    expiresAt: expiresAt?.toISOString() ?? null,
-  };
+function valuesOf(grant: Grant): JsonObject {
+  const { orgId, resourceType, resourceId, role = null, action = null } = grant;
+  const expiresAt = grant.expiresAt?.toISOString() ?? null;
+  return { orgId, resourceType, resourceId, role, action, expiresAt };
 }
 
 export async function createGrant(
@@ -50,14 +38,10 @@ export async function createGrant(
   const { userId, orgId, role, action, resource } = request;
   const expiresAt = dateOf(request.expiresAt);
   if ((role === "") === (action === ""))
-    throw invalid({ field: "role", message: "or action must be given, and not both" });
-  if (expiresAt && expiresAt <= now)
-    throw invalid({ field: "expires_at", message: "must be in the future" });
+    throw invalid("role", "or action must be given, and not both");
+  if (expiresAt && expiresAt <= now) throw invalid("expires_at", "must be in the future");
   if (resource?.type === PUPIL)
-    throw invalid({
-      field: "resource.type",
-      message: "cannot be pupil. Invite a guardian instead",
-    });
+    throw invalid("resource.type", "cannot be pupil. Invite a guardian instead");
   assertWithinCeiling(
     await authorize(tx, "user:add", orgId),
     role || [action],
@@ -85,12 +69,8 @@ export async function createGrant(
   return { grant: grantMessage(grant) };
 }
 
-export async function deleteGrant(
-  tx: LockedTx,
-  { grantId }: pb.DeleteGrantRequest,
-): Promise<object> {
-  const grant = await tx.em.findOne(Grant, grantId);
-  if (grant === null) throw notFound("grant");
+export async function deleteGrant(tx: LockedTx, { grantId }: pb.DeleteGrantRequest): Promise<void> {
+  const grant = orNotFound(await tx.em.findOne(Grant, grantId), "grant");
   assertWithinCeiling(
     await authorize(tx, "user:remove", grant.orgId),
     grant.role ?? [grant.action ?? ""],
@@ -98,7 +78,6 @@ export async function deleteGrant(
   );
   await tx.em.nativeDelete(Grant, grantId);
   await audit(tx, "grant.deleted", grant.userId, { before: valuesOf(grant) });
-  return {};
 }
 
 export async function listGrants(
@@ -113,9 +92,6 @@ export async function listGrants(
     ...(resource && { resourceType: resource.type, resourceId: resource.id }),
   };
   const { rows, nextPageToken } = await findPage(tx.em, Grant, where, "asc", request);
-  const names = await namesOf(
-    tx,
-    rows.map((row) => row.userId),
-  );
+  const names = await namesOf(tx, rows, "userId");
   return { grants: rows.map((row) => grantMessage(row, names[row.userId])), nextPageToken };
 }

@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { durationMs } from "@bufbuild/protobuf/wkt";
 import { v7 as newId } from "uuid";
 import { inEffect } from "../../../access/inheritance.ts";
@@ -14,9 +13,10 @@ import { findPage } from "../../platform/db/paging.ts";
 import type { LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { type CallerTx, inTenantOf } from "../../platform/db/transactions.ts";
 import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { messageOf } from "../../platform/message.ts";
+import { orNotFound, Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
-import { after, timestampOf } from "../../platform/time.ts";
+import { after } from "../../platform/time.ts";
 import { InvitationCode } from "../../schema/tables/invitations.ts";
 import { Membership, Org, type OrgType, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -84,28 +84,21 @@ export async function listInvitationCodes(
   { em }: CallerTx,
   request: pb.ListInvitationCodesRequest,
 ): Promise<{ invitationCodes: pb.InvitationCode[]; nextPageToken: string }> {
-  const { rows, nextPageToken } = await findPage(
-    em,
-    InvitationCode,
-    { orgId: request.orgId },
-    "desc",
-    request,
-  );
+  const where = { orgId: request.orgId };
+  const { rows, nextPageToken } = await findPage(em, InvitationCode, where, "desc", request);
   return { invitationCodes: rows.map(codeMessage), nextPageToken };
 }
 
 export async function deleteInvitationCode(
   tx: LockedTx,
   { invitationCodeId: id }: pb.DeleteInvitationCodeRequest,
-): Promise<object> {
-  const code = await tx.em.findOne(InvitationCode, id);
-  if (code === null) throw notFound("code");
+): Promise<void> {
+  const code = orNotFound(await tx.em.findOne(InvitationCode, id), "code");
   await authorize(tx, "user:add", code.orgId);
   await tx.em.nativeDelete(InvitationCode, id);
   await audit(tx, "invitation_code.deleted", id, {
     before: { orgId: code.orgId, uses: code.uses },
   });
-  return {};
 }
 
 export async function redeemInvitationCode(
@@ -143,24 +136,6 @@ export async function redeemInvitationCode(
   });
 }
 
-function codeMessage({
-  id,
-  orgId,
-  role,
-  hint,
-  maxUses,
-  uses,
-  expiresAt,
-  createdAt,
-}: InvitationCode): pb.InvitationCode {
-  return create(pb.InvitationCodeSchema, {
-    id,
-    orgId,
-    role,
-    hint,
-    maxUses,
-    uses,
-    expiresAt: timestampOf(expiresAt),
-    createdAt: timestampOf(createdAt),
-  });
+function codeMessage(code: InvitationCode): pb.InvitationCode {
+  return messageOf(pb.InvitationCodeSchema, code);
 }

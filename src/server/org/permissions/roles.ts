@@ -4,7 +4,7 @@ import * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { fetchPageBy } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
-import { limitReached, notFound, Refusal } from "../../platform/refusal.ts";
+import { limitReached, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { Membership, Role } from "../../schema/tables/orgs.ts";
 import {
@@ -56,8 +56,7 @@ async function findEditable(
   permissions: EffectivePermissions,
   name: string,
 ): Promise<string[]> {
-  const role = await tx.em.findOne(Role, { name });
-  if (role === null) throw notFound("role");
+  const role = orNotFound(await tx.em.findOne(Role, { name }), "role");
   if (!role.actions) throw new Refusal("ROLE_BUILT_IN");
   assertWithinCeiling(permissions, name, 0);
   return role.actions;
@@ -77,12 +76,11 @@ export async function updateRole(
   return { role: roleMessage({ name, actions }) };
 }
 
-export async function deleteRole(tx: LockedTx, { name }: pb.DeleteRoleRequest): Promise<object> {
+export async function deleteRole(tx: LockedTx, { name }: pb.DeleteRoleRequest): Promise<void> {
   const actions = await findEditable(tx, await authorizeRoleEdit(tx), name);
   const memberships = await tx.em.count(Membership, { role: name });
   await tx.em.nativeDelete(Role, { name });
   await audit(tx, "role.deleted", null, { before: { name, actions, memberships } });
-  return {};
 }
 
 function roleMessage({ name, actions }: Pick<Role, "name" | "actions">): pb.Role {

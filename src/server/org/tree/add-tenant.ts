@@ -1,8 +1,7 @@
 import { ACCOUNT_ADMIN, BUILT_IN_ROLES } from "../../../access/roles.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
-import { violates } from "../../platform/failures.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { refuseIfViolates } from "../../platform/failures.ts";
 import { Org, type OrgType, Role, Tenant } from "../../schema/tables/orgs.ts";
 import { addMembership, joinTenant } from "../permissions/memberships.ts";
 
@@ -21,9 +20,7 @@ export async function addTenant(tx: TenantTx, input: NewTenant): Promise<Tenant>
   const { slug, name, type, ownerId } = input;
   const id = tx.tenantId;
   const tenant: Tenant = { id, slug, name, state: "active", attachedTo: null, createdAt: tx.now };
-  await tx.em.insert(Tenant, { ...tenant }).catch((error: unknown) => {
-    throw violates(error, "tenants_slug") ? new Refusal("SLUG_TAKEN") : error;
-  });
+  await tx.em.insert(Tenant, { ...tenant }).catch(refuseIfViolates("tenants_slug", "SLUG_TAKEN"));
   await tx.em.insert(Org, { id, tenantId: id, slug, name, type, createdAt: tx.now });
   await tx.em.insertMany(
     Role,

@@ -4,7 +4,7 @@ import { pathOf } from "../../../access/inheritance.ts";
 import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { LockedTx, TenantTx } from "../../platform/db/transactions.ts";
-import { violates } from "../../platform/failures.ts";
+import { refuseIfViolates } from "../../platform/failures.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Org, type PostalAddress, Tenant } from "../../schema/tables/orgs.ts";
@@ -13,9 +13,7 @@ import { orgMessage, orgTypes } from "../messages.ts";
 import { permissionsOn } from "../permissions/effective-permissions.ts";
 import { findOrg, MAX_DEPTH } from "../read-tree.ts";
 
-function refuseTakenSlug(error: unknown): never {
-  throw violates(error, "orgs_slug") ? new Refusal("SLUG_TAKEN") : error;
-}
+const refuseTakenSlug = refuseIfViolates("orgs_slug", "SLUG_TAKEN");
 
 export async function createOrg(
   tx: LockedTx,
@@ -95,11 +93,11 @@ function addressOf({ address }: { address?: pb.PostalAddress }): PostalAddress |
   if (address === undefined) return null;
   const { line1, line2, city, region, postalCode, country, timeZone } = address;
   if (!/^(?:[A-Z]{2})?$/.test(country))
-    throw invalid({ field: "address.country", message: "must be two capital letters, such as GB" });
+    throw invalid("address.country", "must be two capital letters, such as GB");
   try {
     if (timeZone !== "") new Intl.DateTimeFormat("en", { timeZone }).format();
   } catch {
-    throw invalid({ field: "address.time_zone", message: "must be a zone such as Europe/London" });
+    throw invalid("address.time_zone", "must be a zone such as Europe/London");
   }
   return { line1, line2, city, region, postalCode, country, timeZone };
 }

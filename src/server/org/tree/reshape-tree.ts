@@ -85,18 +85,10 @@ async function authorizeMoveTo(
   const [from, to] = [pathOf(moved.parent), pathOf(target.org)];
   if (to.includes(moved.org.id)) throw new Refusal("TREE_CYCLE");
   if (to.length + levels > MAX_DEPTH) throw new Refusal("TREE_TOO_DEEP");
-  await assertCoversAllOn(
-    tx,
-    moved,
-    to.filter((id) => !from.includes(id)),
-    NO_EXPIRY,
-  );
-  await assertCoversAllOn(
-    tx,
-    moved,
-    from.filter((id) => !to.includes(id)),
-    0,
-  );
+  const gained = to.filter((id) => !from.includes(id));
+  const lost = from.filter((id) => !to.includes(id));
+  await assertCoversAllOn(tx, moved, gained, NO_EXPIRY);
+  await assertCoversAllOn(tx, moved, lost, 0);
   return target;
 }
 
@@ -137,7 +129,7 @@ export async function insertOrgAbove(
   return { org: orgMessage(org) };
 }
 
-export async function dissolveOrg(tx: LockedTx, { orgId }: pb.DissolveOrgRequest): Promise<object> {
+export async function dissolveOrg(tx: LockedTx, { orgId }: pb.DissolveOrgRequest): Promise<void> {
   const permissions = await authorizeDetach(tx, orgId);
   await assertCoversAllOn(tx, permissions, [orgId], 0, true);
   if (await tx.em.exists(Asset, { orgId })) throw new Refusal("ORG_NOT_EMPTY");
@@ -147,14 +139,10 @@ export async function dissolveOrg(tx: LockedTx, { orgId }: pb.DissolveOrgRequest
 export async function mergeOrgs(
   tx: LockedTx,
   { orgId, targetOrgId: targetId }: pb.MergeOrgsRequest,
-): Promise<object> {
+): Promise<void> {
   const { em, tenantId } = tx;
-  const target = await authorizeMoveTo(
-    tx,
-    await authorizeDetach(tx, orgId),
-    targetId,
-    (await heightOf(tx, orgId)) - 1,
-  );
+  const merged = await authorizeDetach(tx, orgId);
+  const target = await authorizeMoveTo(tx, merged, targetId, (await heightOf(tx, orgId)) - 1);
   await assertCoversAllOn(tx, target, [orgId], NO_EXPIRY, true);
   await assertNotArchived(tx, targetId);
   await moveMemberships(tx, "org_id", orgId, targetId);
@@ -176,7 +164,7 @@ async function replaceOrg(
   orgId: string,
   heirId: string,
   type: "org.dissolved" | "org.merged",
-): Promise<object> {
+): Promise<void> {
   const { em } = tx;
   const { slug, name, parentId = null } = await findOrg(tx, orgId);
   await em.nativeUpdate(Org, { parentId: orgId }, { parentId: heirId });
@@ -184,5 +172,4 @@ async function replaceOrg(
   await em.nativeUpdate(Pupil, { schoolId: orgId }, { schoolId: heirId });
   await em.nativeDelete(Org, orgId);
   await audit(tx, type, orgId, { before: { slug, name, parentId }, after: { heirId } });
-  return {};
 }

@@ -6,8 +6,7 @@ import { impersonatorOf } from "../caller.ts";
 import type { Scope } from "../db/pools.ts";
 import type { TenantTx, Tx } from "../db/transactions.ts";
 import { normaliseLogin } from "../login.ts";
-import type { AuditType } from "./event-types.ts";
-import { AUDIT_TYPES } from "./event-types.ts";
+import { AUDIT_TYPES, type AuditType } from "./event-types.ts";
 
 export interface AuditDetails {
   /** Who caused the event. The default is the caller. */

@@ -1,6 +1,5 @@
 import type { NotifyListener } from "./notify-listener.ts";
-import type { Pools } from "./pools.ts";
-import { FOR_LEASES, queryAcrossTenants } from "./pools.ts";
+import { FOR_LEASES, type Pools, queryFeed } from "./pools.ts";
 import { sharedPoll } from "./shared-poll.ts";
 
 /** How often to read the leases again when no notification comes, as when a lease simply expires. */
@@ -65,14 +64,7 @@ export function createBarrier(
     everyMs: POLL_MS,
     isUrgent: ({ first }) => first === undefined,
     async read() {
-      const [fleet] = await queryAcrossTenants<Fleet>(
-        { platform },
-        "sidecar",
-        READ_FLEET,
-        { lease },
-        FOR_LEASES,
-      );
-      if (fleet === undefined) throw new Error("The change feed has no head.");
+      const fleet = await queryFeed<Fleet>({ platform }, READ_FLEET, { lease }, FOR_LEASES);
       return (wait) => hasPassed(wait, fleet);
     },
   });

@@ -1,5 +1,4 @@
-import type { Step } from "../../schema/lifecycle.ts";
-import { PUPILS_ACCOUNTS } from "../../schema/lifecycle.ts";
+import { PUPILS_ACCOUNTS, type Step } from "../../schema/lifecycle.ts";
 import { ENTITIES } from "../../schema/tables.ts";
 import type { Tx } from "./transactions.ts";
 

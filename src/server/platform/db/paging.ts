@@ -61,8 +61,5 @@ export function findPage<Row extends { id: string }>(
 const tokenFor = (key: string): string => Buffer.from(key).toString("base64url");
 
 export function badToken(): Error {
-  return invalid({
-    field: "page_token",
-    message: "must be the next_page_token of an earlier page",
-  });
+  return invalid("page_token", "must be the next_page_token of an earlier page");
 }

@@ -1,8 +1,7 @@
 import { type MikroORM, raw } from "@mikro-orm/postgresql";
 import pg, { type Pool, type QueryResult, type QueryResultRow } from "pg";
 import { withQueryTimeout } from "../../schema/query-timeout.ts";
-import type { Settings } from "../settings.ts";
-import { MINUTE, SECOND } from "../settings.ts";
+import { MINUTE, SECOND, type Settings } from "../settings.ts";
 
 /** Row-level security limits this role to one tenant and one user. */
 export const APP_ROLE = "postern_app";
@@ -140,4 +139,16 @@ export function queryAcrossTenants<Row extends QueryResultRow>(
 ): Promise<Row[]> {
   source.effects?.crossTenantReasons.add(reason);
   return runStatement(source, crossTenantRoleFor(reason), sql, parameters, options);
+}
+
+/** Runs a statement for the sidecars that reads the change feed's single row. */
+export async function queryFeed<Row extends QueryResultRow>(
+  source: Source,
+  sql: string,
+  parameters: object,
+  options: StatementOptions,
+): Promise<Row> {
+  const [row] = await queryAcrossTenants<Row>(source, "sidecar", sql, parameters, options);
+  if (!row?.epoch) throw new Error("The change feed has no head.");
+  return row;
 }

@@ -1,5 +1,4 @@
-import type { EntityManager, EntityName, FilterQuery } from "@mikro-orm/postgresql";
-import { raw } from "@mikro-orm/postgresql";
+import { type EntityManager, type EntityName, type FilterQuery, raw } from "@mikro-orm/postgresql";
 import { NIL } from "uuid";
 import type { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { Queries } from "../../schema/queries.ts";
@@ -9,11 +8,13 @@ import type { Call, Context, WithCaller } from "../call.ts";
 import type { Rights } from "../caller.ts";
 import { Refusal } from "../refusal.ts";
 import { traced } from "../telemetry/tracing.ts";
-import type { CrossTenantReason, RoleContext, Scope } from "./pools.ts";
 import {
   CROSS_TENANT_ROLE,
+  type CrossTenantReason,
   crossTenantRoleFor,
   queryAcrossTenants,
+  type RoleContext,
+  type Scope,
   scopedTo,
   sqlToEnter,
   timeoutMsOf,
@@ -102,6 +103,10 @@ export function inScope<C extends Call, S extends Scope, T>(
   return transact(call, scopedTo(scope), readOnly, (em) => work(scoped(call, scope, em)));
 }
 
+/** Like `inScope`, in a read-only transaction. */
+export const readInScope: typeof inScope = (call, scope, work) =>
+  inScope(call, scope, work, { readOnly: true });
+
 /** Runs `work` in a transaction under the cross-tenant role, and records the reason for the call's log line. */
 export function acrossTenants<C extends Call, T>(
   call: C,
@@ -143,12 +148,8 @@ export function narrow<X extends CrossTenantTx, S extends Scope, T>(
   scope: S,
   work: (tx: Scoped<X, S>) => Promise<T>,
 ): Promise<T> {
-  return withScope(
-    tx,
-    scope,
-    sqlToEnter({ ...scopedTo({ tenantId: null }), role: CROSS_TENANT_ROLE }),
-    work,
-  );
+  const back = sqlToEnter({ ...scopedTo({ tenantId: null }), role: CROSS_TENANT_ROLE });
+  return withScope(tx, scope, back, work);
 }
 
 /** Runs part of a tenant's transaction with one user's own rows visible too, as when the tenant emails that user. */

@@ -1,7 +1,6 @@
 import { fromKysely } from "pg-boss";
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
-import type { Call, RequestMetadata } from "../call.ts";
-import { runCall, SYSTEM_USERS } from "../call.ts";
+import { type Call, type RequestMetadata, runCall, SYSTEM_USERS } from "../call.ts";
 import type { Tx } from "../db/transactions.ts";
 import { describeFailure } from "../failures.ts";
 import { seal, unseal } from "../keys/sealing.ts";

@@ -1,6 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { Call } from "../call.ts";
-import { runAsSystem } from "../call.ts";
+import { type Call, runAsSystem } from "../call.ts";
 import { describeFailure } from "../failures.ts";
 import type { Platform } from "../platform.ts";
 import { HOUR, MINUTE } from "../settings.ts";

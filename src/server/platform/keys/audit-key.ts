@@ -7,8 +7,7 @@ import {
   type KeyObject,
 } from "node:crypto";
 import { calculateJwkThumbprint, type JWK } from "jose";
-import type { Pools } from "../db/pools.ts";
-import { queryAcrossTenants } from "../db/pools.ts";
+import { type Pools, queryAcrossTenants } from "../db/pools.ts";
 import { seal, unseal } from "./sealing.ts";
 
 export const ALGORITHM = "ES256";

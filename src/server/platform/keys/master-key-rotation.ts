@@ -1,8 +1,7 @@
 import { audit } from "../audit/audit.ts";
 import type { Call } from "../call.ts";
 import { queryAcrossTenants } from "../db/pools.ts";
-import type { CrossTenantTx } from "../db/transactions.ts";
-import { acrossTenants } from "../db/transactions.ts";
+import { acrossTenants, type CrossTenantTx } from "../db/transactions.ts";
 import { reseal, sealedPrefix } from "./sealing.ts";
 
 const BATCH_ROWS = 500;

@@ -70,3 +70,20 @@ export async function reseal(masterKey: MasterKey, sealed: string): Promise<stri
   const purpose = String(decodeProtectedHeader(sealed).purpose);
   return seal(masterKey, purpose, await unsealBytes(masterKey, purpose, sealed));
 }
+
+/** A call or a transaction, which has the master key in its settings. */
+type KeyHolder = { readonly platform: { readonly settings: { readonly masterKey: MasterKey } } };
+
+export const sealJson = (
+  { platform }: KeyHolder,
+  purpose: string,
+  value: unknown,
+): Promise<string> => seal(platform.settings.masterKey, purpose, JSON.stringify(value));
+
+export async function unsealJson<Value>(
+  { platform }: KeyHolder,
+  purpose: string,
+  sealed: string,
+): Promise<Value> {
+  return JSON.parse(await unseal(platform.settings.masterKey, purpose, sealed));
+}

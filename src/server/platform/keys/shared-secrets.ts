@@ -1,6 +1,5 @@
 import { createHmac, randomBytes } from "node:crypto";
-import type { Pools } from "../db/pools.ts";
-import { queryAcrossTenants } from "../db/pools.ts";
+import { type Pools, queryAcrossTenants } from "../db/pools.ts";
 import { seal, unseal } from "./sealing.ts";
 
 export interface SharedSecrets {

@@ -2,19 +2,19 @@ import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 import type { JSONWebKeySet } from "jose";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
 import type { Call } from "../call.ts";
-import type { StatementOptions } from "../db/pools.ts";
-import { queryAcrossTenants } from "../db/pools.ts";
+import { queryAcrossTenants, type StatementOptions } from "../db/pools.ts";
 import type { Platform } from "../platform.ts";
 import { unseal } from "./sealing.ts";
 
 /**
- * Selects the newest key whose `signs_from` has passed. If this server's clock is behind all the keys, selects the
- * earliest key.
+ * Selects the signing keys, with the current key first. The current key is the newest one whose `signs_from` has passed.
+ * If this server's clock is behind all the keys, the earliest key is current.
  */
-const CURRENT_KEY = `
+export const SIGNING_KEYS = `
   select id, sealed_private_key as sealed from signing_keys
-  order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc
-  limit 1`;
+  order by case when signs_from <= :now then signs_from end desc nulls last, signs_from, id desc`;
+
+export type SealedKey = Record<"id" | "sealed", string>;
 
 export interface SigningKey {
   readonly id: string;
@@ -26,10 +26,10 @@ export async function currentSigningKey(
   options?: StatementOptions,
 ): Promise<SigningKey> {
   const { platform } = call;
-  const [row] = await queryAcrossTenants<{ id: string; sealed: string }>(
+  const [row] = await queryAcrossTenants<SealedKey>(
     call,
     "installation",
-    CURRENT_KEY,
+    SIGNING_KEYS,
     {},
     options,
   );

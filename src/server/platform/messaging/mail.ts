@@ -1,11 +1,11 @@
 import { createTransport } from "nodemailer";
 import { v7 as newId } from "uuid";
 import { Mail } from "../../schema/tables/mail.ts";
+import type { User } from "../../schema/tables/users.ts";
 import type { Call } from "../call.ts";
 import { acrossTenants, type Tx } from "../db/transactions.ts";
-import type { Job } from "../jobs/jobs.ts";
-import { enqueue } from "../jobs/jobs.ts";
-import { seal, unseal } from "../keys/sealing.ts";
+import { enqueue, type Job } from "../jobs/jobs.ts";
+import { sealJson, unsealJson } from "../keys/sealing.ts";
 import { SECOND, type Settings } from "../settings.ts";
 import { after } from "../time.ts";
 import { type EmailTemplate, type RenderedMail, renderEmail } from "./email-template.ts";
@@ -35,14 +35,14 @@ export interface Envelope {
  */
 export async function sendMail(tx: Tx, envelope: Envelope, message: EmailTemplate): Promise<void> {
   const id = newId();
-  const content = JSON.stringify({ ...renderEmail(message), to: envelope.to } satisfies Addressed);
+  const content = { ...renderEmail(message), to: envelope.to } satisfies Addressed;
   await tx.em.insert(Mail, {
     id,
     tenantId: envelope.tenantId,
     userId: envelope.userId,
     template: message.template,
     recipient: envelope.unlogged ? "" : envelope.to,
-    sealedContent: await seal(tx.platform.settings.masterKey, `mail ${id}`, content),
+    sealedContent: await sealJson(tx, `mail ${id}`, content),
     state: "queued",
     attempts: 0,
     lastError: "",
@@ -76,19 +76,12 @@ export async function isOverMailLimit(
  */
 export async function mailUser(
   tx: Tx,
-  user: {
-    readonly id: string;
-    readonly email?: string | null;
-    readonly managingTenantId?: string | null;
-  },
+  user: Pick<User, "id" | "email" | "managingTenantId">,
   message: EmailTemplate,
 ): Promise<void> {
   if (!user.email) return;
-  await sendMail(
-    tx,
-    { to: user.email, userId: user.id, tenantId: user.managingTenantId ?? null },
-    message,
-  );
+  const envelope = { to: user.email, userId: user.id, tenantId: user.managingTenantId ?? null };
+  await sendMail(tx, envelope, message);
 }
 
 export const deliverMail: Job<string> = {
@@ -97,9 +90,7 @@ export const deliverMail: Job<string> = {
     const { settings } = call.platform;
     const mail = await acrossTenants(call, "background", ({ em }) => em.findOne(Mail, id));
     if (!mail?.sealedContent) return;
-    const content: Addressed = JSON.parse(
-      await unseal(settings.masterKey, `mail ${id}`, mail.sealedContent),
-    );
+    const content = await unsealJson<Addressed>(call, `mail ${id}`, mail.sealedContent);
     const failure = await transmit(settings, mail, content);
     const state = failure === undefined ? "sent" : failure.final ? "rejected" : "queued";
     await acrossTenants(call, "background", ({ em }) =>

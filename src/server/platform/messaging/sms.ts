@@ -21,12 +21,9 @@ export const canSendSms = ({ twilioUrl, smsWebhookUrl }: Settings): boolean =>
 export function phoneNumberOf(given: string, { smsPrefixes }: Settings): string {
   const phone = given.normalize("NFKC").replace(/\(0\)|[\s().\p{Pd}\p{Cf}]/gu, "");
   if (!/^\+[1-9]\d{6,14}$/.test(phone))
-    throw invalid({
-      field: "phone",
-      message: "must start with + and the country code, as in +44 7700 900123",
-    });
+    throw invalid("phone", "must start with + and the country code, as in +44 7700 900123");
   if (smsPrefixes.length > 0 && !smsPrefixes.some((prefix) => phone.startsWith(prefix)))
-    throw invalid({ field: "phone", message: `must start with one of ${smsPrefixes.join(", ")}` });
+    throw invalid("phone", `must start with one of ${smsPrefixes.join(", ")}`);
   return phone;
 }
 
@@ -79,6 +76,6 @@ export async function sendSms(
   const code = Number(answer?.code);
   log.warn({ status: response?.status, code }, "a text message was not sent");
   if (settings.twilioUrl && BAD_NUMBER.has(code))
-    throw invalid({ field: "phone", message: "cannot get text messages from us" });
+    throw invalid("phone", "cannot get text messages from us");
   throw new Refusal("SMS_FAILED");
 }

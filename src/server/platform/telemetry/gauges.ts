@@ -57,6 +57,10 @@ export function openGauges(platform: Platform): () => Promise<string> {
     }
   }
 
+  function dropStale(): void {
+    for (const stale of [leases, waiting, oldest]) stale.reset();
+  }
+
   return async () => {
     const pool: Pool = await platform.orm.em.getConnection().getNativeClient();
     connections.set({ state: "busy" }, pool.totalCount - pool.idleCount);
@@ -67,14 +71,8 @@ export function openGauges(platform: Platform): () => Promise<string> {
     redisUp?.set(Number(platform.rateLimits.areShared()));
     const up = await platform.isDatabaseUp();
     databaseUp.set(Number(up));
-    if (
-      !up ||
-      !(await readDatabase().then(
-        () => true,
-        () => false,
-      ))
-    )
-      for (const stale of [leases, waiting, oldest]) stale.reset();
+    if (up) await readDatabase().catch(dropStale);
+    else dropStale();
     return registry.metrics();
   };
 }

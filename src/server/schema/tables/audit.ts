@@ -77,15 +77,13 @@ export const AccessEntry = defineTable({
     resourceId: p.text().groups(PLAIN),
   },
   lifecycle: {
+    ...UNAFFECTED,
     erasure: {
       whose: `${isSubject("actor_id")} and impersonator_id is null or ${isSubject("impersonator_id")}`,
       erasedWhere: `${isSubject("actor_id")} or ${isSubject("impersonator_id")}`,
       action: "blanked",
       outlivesTenant: true,
     },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
   },
 });
 export type AccessEntry = InferEntity<typeof AccessEntry>;

@@ -29,10 +29,8 @@ export const Acceptance = defineTable({
     userAgent: p.text().groups(PERSONAL),
   },
   lifecycle: {
+    ...UNAFFECTED,
     erasure: { whose: isSubject(), action: "blanked", outlivesTenant: true },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
   },
 });
 export type Acceptance = InferEntity<typeof Acceptance>;
@@ -101,14 +99,8 @@ export const ConsentRecord = defineTable({
     source: p.text().groups(PLAIN),
   },
   lifecycle: {
-    erasure: {
-      whose: isSubject("subject_id"),
-      action: "kept",
-      outlivesTenant: true,
-    },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
+    ...UNAFFECTED,
+    erasure: { whose: isSubject("subject_id"), action: "kept", outlivesTenant: true },
   },
 });
 
@@ -127,10 +119,8 @@ export const ConsentOrigin = defineTable({
     userAgent: p.text().groups(PERSONAL),
   },
   lifecycle: {
+    ...UNAFFECTED,
     erasure: { whose: isSubject(), action: "blanked", outlivesTenant: true },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
   },
 });
 

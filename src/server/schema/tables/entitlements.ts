@@ -1,9 +1,8 @@
-import type { InferEntity } from "@mikro-orm/postgresql";
-import { p } from "@mikro-orm/postgresql";
+import { type InferEntity, p } from "@mikro-orm/postgresql";
 import type { Tier } from "../../../access/tiers.ts";
 import { PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { isSubject } from "../lifecycle.ts";
+import { isSubject, UNAFFECTED } from "../lifecycle.ts";
 
 // Each row in these tables belongs to a tenant or to a user, never both.
 
@@ -44,9 +43,7 @@ export const EntitlementGrant = defineTable({
     expiresAt: time(),
   },
   lifecycle: {
+    ...UNAFFECTED,
     erasure: { whose: isSubject(), action: "kept", outlivesTenant: true },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
   },
 });

@@ -1,7 +1,9 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import type { SecondFactor } from "../../../access/proofs.ts";
+import type * as securityPb from "../../../gen/postern/identity/v1/security_service_pb.ts";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
+import type { WordsOf } from "../enum-words.ts";
 import { DELETED_WITH_USER, UNAFFECTED } from "../lifecycle.ts";
 
 export const Factor = defineTable({
@@ -74,14 +76,7 @@ export interface Place {
 }
 
 export type RiskLevel = "low" | "medium" | "high" | "critical";
-export type RiskSignal =
-  | "new_address"
-  | "new_device"
-  | "impossible_travel"
-  | "unusual_hour"
-  | "recent_failures"
-  | "listed_network"
-  | "trusted_device";
+export type RiskSignal = WordsOf<typeof securityPb.RiskSignal>;
 
 /** A sign-in whose first factor was right, with its risk assessment. */
 export const SignInRecord = defineTable({

@@ -1,7 +1,7 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
-import { isSubject, isSubjectsEmail } from "../lifecycle.ts";
+import { isSubject, isSubjectsEmail, UNAFFECTED } from "../lifecycle.ts";
 
 export type MailState = "queued" | "sent" | "rejected";
 
@@ -28,13 +28,11 @@ export const Mail = defineTable({
     sentAt: time().nullable(),
   },
   lifecycle: {
+    ...UNAFFECTED,
     erasure: {
       whose: `${isSubject()} or user_id is null and ${isSubjectsEmail("recipient")}`,
       action: "deleted",
     },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
   },
 });
 export type Mail = InferEntity<typeof Mail>;

@@ -1,7 +1,9 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import { PUPIL } from "../../../access/decide.ts";
+import type * as orgPb from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { byTenant, PERSONAL, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
+import type { WordsOf } from "../enum-words.ts";
 import { isSubject, NOT_PERSONAL, renameSharedSources } from "../lifecycle.ts";
 
 export type TenantState = "active" | "suspended" | "attached" | "deleted";
@@ -25,18 +27,7 @@ export const Tenant = defineTable({
 });
 export type Tenant = InferEntity<typeof Tenant>;
 
-export type OrgType =
-  | "account"
-  | "team"
-  | "school"
-  | "class"
-  | "district"
-  | "local"
-  | "state"
-  | "region"
-  | "family"
-  | "group"
-  | "cohort";
+export type OrgType = WordsOf<typeof orgPb.OrgType>;
 
 export type PostalAddress = Record<
   "line1" | "line2" | "city" | "region" | "postalCode" | "country" | "timeZone",

@@ -1,6 +1,8 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
+import type * as compliancePb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { flag, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
+import type { WordsOf } from "../enum-words.ts";
 import { isSubject, UNAFFECTED } from "../lifecycle.ts";
 
 export type RequestKind = "export" | "erasure" | "tenant_export" | "tenant_deletion";
@@ -22,14 +24,8 @@ export const PrivacyRequest = defineTable({
     alerted: flag(),
   },
   lifecycle: {
-    erasure: {
-      whose: isSubject("subject_id"),
-      action: "kept",
-      outlivesTenant: true,
-    },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
+    ...UNAFFECTED,
+    erasure: { whose: isSubject("subject_id"), action: "kept", outlivesTenant: true },
   },
 });
 export type PrivacyRequest = InferEntity<typeof PrivacyRequest>;
@@ -65,15 +61,7 @@ export const ExportPart = defineTable({
   lifecycle: UNAFFECTED,
 });
 
-export type DeletionReason =
-  | "not_using"
-  | "found_alternative"
-  | "too_expensive"
-  | "missing_features"
-  | "privacy_concerns"
-  | "created_by_mistake"
-  | "temporary_account"
-  | "other";
+export type DeletionReason = WordsOf<typeof compliancePb.DeletionReason>;
 
 /**
  * The reason that a user gave for deleting their account. The id is random and only the month is stored, so that

@@ -1,6 +1,8 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
+import type * as breachPb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
 import { byTenant, flag, PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
+import type { WordsOf } from "../enum-words.ts";
 import { DELETED_WITH_USER, isSubject, NOT_PERSONAL, UNAFFECTED } from "../lifecycle.ts";
 
 /**
@@ -87,15 +89,7 @@ export const Breach = defineTable({
 });
 export type Breach = InferEntity<typeof Breach>;
 
-export type BreachStepKind =
-  | "detected"
-  | "reported"
-  | "assessed"
-  | "escalated"
-  | "authority_notified"
-  | "tenants_notified"
-  | "subjects_notified"
-  | "resolved";
+export type BreachStepKind = WordsOf<typeof breachPb.BreachStepKind>;
 
 export const BreachStep = defineTable({
   tableName: "breach_steps",
@@ -107,12 +101,7 @@ export const BreachStep = defineTable({
     note: p.text().groups(PLAIN),
     occurredAt: time(),
   },
-  lifecycle: {
-    erasure: { whose: isSubject("actor_id"), action: "kept" },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
-  },
+  lifecycle: { ...UNAFFECTED, erasure: { whose: isSubject("actor_id"), action: "kept" } },
 });
 
 export const BreachNotice = defineTable({

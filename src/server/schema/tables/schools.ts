@@ -1,6 +1,9 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
+import type * as notificationPb from "../../../gen/postern/org/v1/notification_service_pb.ts";
+import type * as rosterPb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
+import type { WordsOf } from "../enum-words.ts";
 import {
   DELETED_WITH_USER,
   isSubject,
@@ -10,28 +13,7 @@ import {
   UNAFFECTED,
 } from "../lifecycle.ts";
 
-export type Grade =
-  | "infant_toddler"
-  | "preschool"
-  | "pre_kindergarten"
-  | "transitional_kindergarten"
-  | "kindergarten"
-  | "first"
-  | "second"
-  | "third"
-  | "fourth"
-  | "fifth"
-  | "sixth"
-  | "seventh"
-  | "eighth"
-  | "ninth"
-  | "tenth"
-  | "eleventh"
-  | "twelfth"
-  | "post_secondary"
-  | "postgraduate"
-  | "ungraded"
-  | "other";
+export type Grade = WordsOf<typeof rosterPb.Grade>;
 
 export const SchoolPolicy = defineTable({
   tableName: "school_policies",
@@ -238,17 +220,7 @@ export const Guardian = defineTable({
 });
 export type Guardian = InferEntity<typeof Guardian>;
 
-export type NotificationKind =
-  | "pin_locked"
-  | "guardian_claim"
-  | "claim_reminder"
-  | "transfer_offered"
-  | "sync_held"
-  | "sync_failed"
-  | "consent_withdrawn"
-  | "erasure_requested"
-  | "request_late"
-  | "breach_notice";
+export type NotificationKind = WordsOf<typeof notificationPb.NotificationKind>;
 
 export const Notification = defineTable({
   tableName: "notifications",

@@ -1,27 +1,12 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
 import type { Proofs } from "../../../access/proofs.ts";
+import type * as sessionPb from "../../../gen/postern/session/v1/session_service_pb.ts";
 import { byTenant, flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
+import type { WordsOf } from "../enum-words.ts";
 import { DELETED_WITH_USER, isSubject, UNAFFECTED } from "../lifecycle.ts";
 
-export type EndReason =
-  | "signed_out"
-  | "expired_idle"
-  | "expired_absolute"
-  | "refresh_token_reused"
-  | "revoked"
-  | "revoked_by_admin"
-  | "evicted"
-  | "password_changed"
-  | "password_reset"
-  | "user_deactivated"
-  | "left_tenant"
-  | "replaced"
-  | "device_forgotten"
-  | "impersonation_ended"
-  | "parent_session_ended"
-  | "factors_reset"
-  | "anomaly";
+export type EndReason = WordsOf<typeof sessionPb.EndReason>;
 
 export const Session = defineTable({
   tableName: "sessions",
@@ -89,13 +74,11 @@ export const RefreshToken = defineTable({
     sealedSuccessor: p.text().nullable().groups(SECRET),
   },
   lifecycle: {
+    ...UNAFFECTED,
     erasure: {
       whose: `session_id in (select id from sessions where ${isSubject()})`,
       action: "deleted",
     },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
   },
 });
 
@@ -184,15 +167,13 @@ export const Impersonation = defineTable({
     endedAt: time().nullable(),
   },
   lifecycle: {
+    ...UNAFFECTED,
     erasure: {
       whose: isSubject("staff_id"),
       erasedWhere: `${isSubject("staff_id")} or ${isSubject()}`,
       action: "blanked",
       outlivesTenant: true,
     },
-    merge: "kept",
-    transfer: "kept",
-    attach: "kept",
   },
 });
 export type Impersonation = InferEntity<typeof Impersonation>;

@@ -1,18 +1,11 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
+import type * as userPb from "../../../gen/postern/api/v1/user_pb.ts";
 import { flag, PERSONAL, PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
+import type { WordsOf } from "../enum-words.ts";
 import { DELETED_WITH_USER, isSubject } from "../lifecycle.ts";
 
-export type UserState =
-  | "invited"
-  | "pending_verification"
-  | "active"
-  | "suspended"
-  | "paused"
-  | "archived"
-  | "merged"
-  | "deleted"
-  | "erased";
+export type UserState = WordsOf<typeof userPb.UserState>;
 export type UserKind = "person" | "service" | "system";
 
 export const User = defineTable({

@@ -50,7 +50,7 @@ export async function createClass(tx: LockedTx, request: pb.CreateClassRequest):
   if (!schools.includes(parentId) || !withinScopes(permissions, "class:create"))
     assertHolds(permissions, "class:create");
   if ((await findOrg(tx, parentId)).type === "class")
-    throw invalid({ field: "school_id", message: "must not be a class" });
+    throw invalid("school_id", "must not be a class");
   if (pathOf(permissions.org).length >= MAX_DEPTH) throw new Refusal("TREE_TOO_DEEP");
 
   const own = caller.kind === CredentialKind.SESSION ? [caller.userId] : [];
@@ -96,7 +96,7 @@ async function addTeachers(
   for (const askedId of askedIds) {
     const { id: userId } = await findTenantUser(tx, await survivorOf(tx, askedId));
     if (await tx.em.exists(Pupil, { userId }))
-      throw invalid({ field: "teacher_ids", message: "must not name a pupil" });
+      throw invalid("teacher_ids", "must not name a pupil");
     await addMembership(tx, { orgId, userId, role: "teacher" }, { startsAt: null, endsAt });
   }
 }
@@ -107,7 +107,7 @@ function detailsOf(details = create(pb.ClassDetailsSchema)): ClassDetails {
     assertDate(`${field}.start_date`, startDate);
     assertDate(`${field}.end_date`, endDate);
     if (endDate !== "" && endDate <= startDate)
-      throw invalid({ field: `${field}.end_date`, message: "must be after start_date" });
+      throw invalid(`${field}.end_date`, "must be after start_date");
     return { name, startDate, endDate };
   });
   const { course, courseCode, periods, subjects } = details;

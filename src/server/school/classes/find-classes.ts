@@ -1,8 +1,8 @@
-import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { fetchPage, type PageRequest } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
+import { messageOf } from "../../platform/message.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { timestampAt } from "../../platform/time.ts";
 import type { ClassDetails } from "../../schema/tables/schools.ts";
@@ -48,11 +48,9 @@ export async function findOpenClass(tx: LockedTx, id: string): Promise<ClassRow>
   return row;
 }
 
-function classMessage({ schoolId, yearLevel, details, archivedAt, ...row }: ClassRow): pb.Class {
-  return create(pb.ClassSchema, {
+function classMessage({ details, archivedAt, ...row }: ClassRow): pb.Class {
+  return messageOf(pb.ClassSchema, {
     ...row,
-    schoolId: schoolId ?? "",
-    yearLevel: yearLevel ?? undefined,
     details: { ...details, grades: details?.grades?.map(grades.toProto) },
     archivedAt: timestampAt(archivedAt ?? 0),
   });

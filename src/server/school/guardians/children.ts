@@ -12,12 +12,12 @@ import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
-import type { Scope } from "../../platform/db/pools.ts";
-import { queryAcrossTenants, queryInScope } from "../../platform/db/pools.ts";
+import { queryAcrossTenants, queryInScope, type Scope } from "../../platform/db/pools.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, inTenantOf, narrow, type Tx } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { normaliseLogin } from "../../platform/login.ts";
+import { messageOf } from "../../platform/message.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
@@ -51,24 +51,18 @@ from pupils p join users u on u.id = p.user_id
 
 const SELECT_CHILDREN = `select g.id, g.state, g.carried, ${CHILD} join guardians g on g.pupil_id = p.user_id`;
 
-function childMessage({
-  id,
-  state,
-  name,
-  username,
-  pupilId,
-  yearLevel,
-  schoolName,
-  tenantName,
-  tenant,
-  carried,
-}: ChildRow): pb.Child {
+function childMessage({ id, state, carried, ...child }: ChildRow): pb.Child {
+  const { name, username, tenant, tenantName } = child;
   const known =
     state === "linked"
-      ? { pupilId, name, username, schoolName, tenant, yearLevel: yearLevel ?? undefined }
+      ? child
       : // If a school transfer turned the link into a claim, the reply must not reveal the child's new school.
         { name: firstNameOf(name), ...(!carried && { username, schoolName: tenantName, tenant }) };
-  return create(pb.ChildSchema, { ...known, guardianId: id, state: guardianStates.toProto(state) });
+  return messageOf(pb.ChildSchema, {
+    ...known,
+    guardianId: id,
+    state: guardianStates.toProto(state),
+  });
 }
 
 async function childReply({ em }: Tx, { id }: Guardian): ChildReply {

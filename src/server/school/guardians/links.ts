@@ -4,7 +4,7 @@ import { schoolRulesOf } from "../../org/enrollment.ts";
 import { joinTenant } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
-import { limitReached, Refusal } from "../../platform/refusal.ts";
+import { limitReached, Refusal, wrongState } from "../../platform/refusal.ts";
 import { Grant } from "../../schema/tables/orgs.ts";
 import { Guardian, type GuardianState, Notification } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -46,9 +46,7 @@ export async function setGuardian(
   const { em, tenantId, now } = tx;
   const before = known ? { state: known.state } : undefined;
   if (known && !TRANSITIONS[state].some((from) => from === known.state))
-    throw new Refusal("WRONG_STATE", {
-      message: `A guardian who is ${known.state} cannot be ${state}.`,
-    });
+    throw wrongState(`A guardian who is ${known.state} cannot be ${state}.`);
   if (
     !known &&
     (await em.count(Guardian, { pupilId, state: ["listed", "invited", "claimed"] })) >= MAX_OPEN

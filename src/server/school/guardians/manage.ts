@@ -1,4 +1,3 @@
-import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import { holds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/guardian_service_pb.ts";
@@ -18,10 +17,11 @@ import type { LockedTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx, narrow } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { normaliseLogin } from "../../platform/login.ts";
+import { messageOf } from "../../platform/message.ts";
 import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
+import { orNotFound, Refusal, wrongState } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
-import { after, inWords, timestampOf } from "../../platform/time.ts";
+import { after, inWords } from "../../platform/time.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { Guardian, type GuardianState } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -42,20 +42,9 @@ const REMIND_AFTER = 7 * DAY;
 type Reply = Promise<{ guardian: pb.Guardian }>;
 type Addressed = { readonly pupilId: string; readonly email: string };
 
-function guardianMessage(
-  { id, pupilId, email, userId, name, state, changedAt }: Guardian,
-  pupilName: string | undefined,
-): pb.Guardian {
-  return create(pb.GuardianSchema, {
-    id,
-    pupilId,
-    pupilName,
-    name,
-    email: email ?? "",
-    userId: userId ?? "",
-    state: guardianStates.toProto(state),
-    changedAt: timestampOf(changedAt),
-  });
+function guardianMessage(guardian: Guardian, pupilName: string | undefined): pb.Guardian {
+  const state = guardianStates.toProto(guardian.state);
+  return messageOf(pb.GuardianSchema, { ...guardian, pupilName, state });
 }
 
 /**
@@ -141,10 +130,7 @@ export async function listGuardians(
   const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) =>
     (await em.execute(sql, { ...parameters, lastId, limit })).map((row) => em.map(Guardian, row)),
   );
-  const names = await namesOf(
-    tx,
-    rows.map((row) => row.pupilId),
-  );
+  const names = await namesOf(tx, rows, "pupilId");
   return { guardians: rows.map((row) => guardianMessage(row, names[row.pupilId])), nextPageToken };
 }
 
@@ -152,8 +138,7 @@ async function findGuardian(
   tx: LockedTx,
   id: string,
 ): Promise<{ guardian: Guardian; pupil: User }> {
-  const guardian = await tx.em.findOne(Guardian, id);
-  if (guardian === null) throw notFound("guardian");
+  const guardian = orNotFound(await tx.em.findOne(Guardian, id), "guardian");
   return { guardian, pupil: await findPupilToLink(tx, guardian.pupilId) };
 }
 
@@ -184,7 +169,7 @@ async function tellGuardian(
 export async function approveClaim(tx: LockedTx, { guardianId }: pb.ApproveClaimRequest): Reply {
   const { guardian, pupil } = await findGuardian(tx, guardianId);
   if (guardian.state !== "claimed" || !guardian.userId)
-    throw new Refusal("WRONG_STATE", { message: "There is no open claim from that guardian." });
+    throw wrongState("There is no open claim from that guardian.");
   await findPupilToLink(tx, pupil.id, guardian.email);
   const linked = await linkGuardian(tx, guardian, guardian.userId, guardian.name);
   await tellGuardian(
@@ -199,10 +184,10 @@ export async function approveClaim(tx: LockedTx, { guardianId }: pb.ApproveClaim
 export async function endGuardian(
   tx: LockedTx,
   { guardianId }: pb.EndGuardianRequest,
-): Promise<object> {
+): Promise<void> {
   const { guardian } = await findGuardian(tx, guardianId);
   const { state, pupilId, carried } = guardian;
-  if (state === "ended") return {};
+  if (state === "ended") return;
   await setGuardian(tx, guardian, pupilId, "ended");
   // Only a declined claim is emailed. The school decides how to announce the end of a link, because the reason may be
   // the child's safety.
@@ -213,7 +198,6 @@ export async function endGuardian(
       "claim_declined",
       "declined your request. Contact the school if that is a mistake.",
     );
-  return {};
 }
 
 const DUE = `

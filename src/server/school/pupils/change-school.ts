@@ -7,8 +7,7 @@ import { joinTenant, survivorOf } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { applyLifecycle } from "../../platform/db/lifecycle.ts";
-import type { CrossTenantTx } from "../../platform/db/transactions.ts";
-import { acrossTenants, narrow } from "../../platform/db/transactions.ts";
+import { acrossTenants, type CrossTenantTx, narrow } from "../../platform/db/transactions.ts";
 import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
 import { Org } from "../../schema/tables/orgs.ts";
 import { Guardian, Pupil } from "../../schema/tables/schools.ts";
@@ -43,8 +42,7 @@ export function transferPupilToSchool(
     const school = await em.findOne(Org, schoolId);
     if (from === undefined) throw notFound("pupil");
     if (school === null) throw notFound("school");
-    if (school.type === "class")
-      throw invalid({ field: "school_id", message: "must not be a class" });
+    if (school.type === "class") throw invalid("school_id", "must not be a class");
     const to = school.tenantId;
     for (const id of [from, to].sort()) await lockTenant(tx, id);
     const { login, displayName, managingTenantId } = await lockUser(tx, userId);

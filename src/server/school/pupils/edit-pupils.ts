@@ -12,7 +12,7 @@ import { addMembership, assertHasOwner, joinTenant } from "../../org/permissions
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import type { LockedTx } from "../../platform/db/transactions.ts";
-import { invalid, Refusal } from "../../platform/refusal.ts";
+import { invalid, wrongState } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Pin, Pupil } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -39,7 +39,7 @@ function languageOf(text: string): string {
   try {
     return text === "" ? "" : (Intl.getCanonicalLocales(text)[0] ?? "");
   } catch {
-    throw invalid({ field: "language", message: "must be a tag such as en or pt-BR" });
+    throw invalid("language", "must be a tag such as en or pt-BR");
   }
 }
 
@@ -100,7 +100,7 @@ export async function updatePupil(tx: LockedTx, request: pb.UpdatePupilRequest):
 export async function archivePupil(
   tx: LockedTx,
   { pupilId }: pb.ArchivePupilRequest,
-): Promise<object> {
+): Promise<void> {
   const found = await findPupil(tx, pupilId);
   const { id: userId } = found.user;
   for (const permissions of found.permissionsPerClass) assertHolds(permissions, MANAGE);
@@ -109,14 +109,12 @@ export async function archivePupil(
   await tx.em.nativeDelete(Pin, { userId });
   await transition(tx, await lockUser(tx, userId), "archived");
   await assertHasOwner(tx);
-  return {};
 }
 
 export async function restorePupil(tx: LockedTx, { pupilId }: pb.RestorePupilRequest): PupilReply {
   const { user } = await findPupil(tx, pupilId);
   // Only an administrator may lift a suspension.
-  if (user.state === "suspended")
-    throw new Refusal("WRONG_STATE", { message: "The pupil is suspended. Ask an administrator." });
+  if (user.state === "suspended") throw wrongState("The pupil is suspended. Ask an administrator.");
   await assertAuthorityOverPupils(tx, [user.id]);
   await transition(tx, await lockUser(tx, user.id), "reinstated");
   return pupilReply(tx, user.id);

@@ -1,10 +1,10 @@
-import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { authorize } from "../../org/permissions/effective-permissions.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
+import { messageOf } from "../../platform/message.ts";
 import { timestampAt } from "../../platform/time.ts";
 import { findPupil, isInScope, MANAGE, PUPIL_IN_SCOPE, schoolScopeOf } from "../scope.ts";
 
@@ -59,10 +59,9 @@ type Row = Pick<
   revealable: number;
 };
 
-function pupilMessage({ yearLevel, state, pinState, revealable, ...row }: Row): pb.Pupil {
-  return create(pb.PupilSchema, {
+function pupilMessage({ state, pinState, revealable, ...row }: Row): pb.Pupil {
+  return messageOf(pb.PupilSchema, {
     ...row,
-    yearLevel: yearLevel ?? undefined,
     state: pupilStates.toProto(state),
     pinState: pinStates.toProto(pinState),
     pinRevealableUntil: timestampAt(revealable),

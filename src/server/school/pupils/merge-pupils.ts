@@ -18,8 +18,7 @@ export async function mergePupils(
   const old = await findPupil(tx, request.pupilId, "user:edit");
   const survivor = await findPupil(tx, request.survivingPupilId, "user:edit");
   const [oldId, survivorId] = [old.user.id, survivor.user.id];
-  if (oldId === survivorId)
-    throw invalid({ field: "surviving_pupil_id", message: "must be another pupil" });
+  if (oldId === survivorId) throw invalid("surviving_pupil_id", "must be another pupil");
   for (const permissions of [...old.permissionsPerClass, ...survivor.permissionsPerClass]) {
     assertHolds(permissions, "user:edit");
     assertHolds(permissions, MANAGE);

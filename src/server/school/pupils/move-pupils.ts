@@ -16,7 +16,7 @@ import { addMembership } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
-import { invalid, notFound, Refusal } from "../../platform/refusal.ts";
+import { invalid, notFound, orNotFound, wrongState } from "../../platform/refusal.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { Pupil, Transfer } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -34,9 +34,10 @@ import { pupilReply } from "./find-pupils.ts";
 type PupilReply = Promise<{ pupil?: pb.Pupil }>;
 
 function enrollmentIn({ enrollments }: ManagedPupil, classId: string): Enrollment {
-  const enrollment = enrollments.find(({ id }) => id === classId);
-  if (enrollment === undefined) throw notFound("pupil of that class");
-  return enrollment;
+  return orNotFound(
+    enrollments.find(({ id }) => id === classId),
+    "pupil of that class",
+  );
 }
 
 export async function unenroll(tx: CallerTx, found: ManagedPupil, classId: string): Promise<void> {
@@ -101,17 +102,16 @@ export async function movePupil(tx: LockedTx, request: pb.MovePupilRequest): Pup
 export async function removePupil(
   tx: LockedTx,
   { pupilId, classId }: pb.RemovePupilRequest,
-): Promise<object> {
+): Promise<void> {
   const found = await findPupil(tx, pupilId);
   await unenroll(tx, found, classId);
   await auditUser(tx, found.user, "pupil.removed", { before: { classId } });
-  return {};
 }
 
 export async function offerTransfer(
   tx: LockedTx,
   { pupilId, classId: fromClassId, toClassId }: pb.OfferTransferRequest,
-): Promise<object> {
+): Promise<void> {
   const found = await findPupil(tx, pupilId);
   const { userId, tenantId } = found.pupil;
   const target = await findOpenClass(tx, toClassId);
@@ -119,20 +119,13 @@ export async function offerTransfer(
     target.schoolId !== enrollmentIn(found, fromClassId).parent_id ||
     found.enrollments.some(({ id }) => id === toClassId)
   )
-    throw invalid({
-      field: "to_class_id",
-      message: "must be a class of the same school that the pupil is not in",
-    });
+    throw invalid("to_class_id", "must be a class of the same school that the pupil is not in");
   const open = await tx.em.findOne(Transfer, { userId });
-  if (open?.fromClassId === fromClassId && open.toClassId === toClassId) return {};
-  if (open)
-    throw new Refusal("WRONG_STATE", {
-      message: "The pupil is already offered to a class. Cancel that first.",
-    });
+  if (open?.fromClassId === fromClassId && open.toClassId === toClassId) return;
+  if (open) throw wrongState("The pupil is already offered to a class. Cancel that first.");
   await tx.em.insert(Transfer, { userId, tenantId, fromClassId, toClassId });
   await notifyTeachers(tx, "transfer_offered", userId, [toClassId]);
   await auditUser(tx, found.user, "pupil.transfer_offered", { after: { fromClassId, toClassId } });
-  return {};
 }
 
 const named = (alias: string, column: string): string =>
@@ -186,9 +179,8 @@ export async function acceptTransfer(
 export async function cancelTransfer(
   tx: LockedTx,
   { pupilId: userId }: pb.CancelTransferRequest,
-): Promise<object> {
+): Promise<void> {
   const { fromClassId, toClassId } = await findTransfer(tx, userId);
   await tx.em.nativeDelete(Transfer, { userId });
   await audit(tx, "pupil.transfer_cancelled", userId, { before: { fromClassId, toClassId } });
-  return {};
 }

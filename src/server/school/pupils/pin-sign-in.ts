@@ -93,7 +93,7 @@ export async function signInWithPin(
     call,
     { tenantId },
     userId ? COUNT_ATTEMPT : COUNT_UNKNOWN_LOGIN,
-    { userId, hash, id: newId(), loginHash, slug, now },
+    { userId, hash, id: newId(), loginHash, slug },
   );
   if (taken === undefined) throw new Refusal("PIN_LOCKED");
 
@@ -113,12 +113,8 @@ export async function signInWithPin(
 
   // The failure count is reset even if the sign-in is then refused. Otherwise a suspended pupil would be locked out by
   // entering the correct PIN.
-  await queryInScope(
-    call,
-    { tenantId },
-    "update pins set failures = 0 where user_id = :userId and hash = :hash",
-    { userId, hash },
-  );
+  const reset = "update pins set failures = 0 where user_id = :userId and hash = :hash";
+  await queryInScope(call, { tenantId }, reset, { userId, hash });
   for (const [name, subject] of limits) await rateLimits.refund(name, subject, taken.failures - 1);
   const entry = {
     userId,

@@ -113,7 +113,7 @@ async function select(
   { classId, pupilIds } = create(pb.PupilSelectionSchema),
 ): Promise<Selected[]> {
   if ((classId === "") === (pupilIds.length === 0))
-    throw invalid({ field: "pupils", message: "must have a class_id or pupil_ids, and not both" });
+    throw invalid("pupils", "must have a class_id or pupil_ids, and not both");
   if (classId !== "") await authorize(tx, MANAGE, classId);
   const rows = await tx.em.execute<Selected[]>(
     `${SELECT} and ${classId ? IN_CLASS : "p.user_id in (:pupilIds)"} order by name, u.id limit ${MAX_SELECTED + 1}`,
@@ -121,10 +121,7 @@ async function select(
   );
   if (rows.length < new Set(pupilIds).size) throw notFound("pupil");
   if (rows.length > MAX_SELECTED)
-    throw invalid({
-      field: "pupils",
-      message: `must be at most ${MAX_SELECTED}. Name some of the class by their ids`,
-    });
+    throw invalid("pupils", `must be at most ${MAX_SELECTED}. Name some of the class by their ids`);
   return rows;
 }
 
@@ -201,10 +198,7 @@ export async function printLoginCards(
   const { cards, leftOut } = await inCallersTenant(call, async (tx) => {
     const { shown, leftOut } = await reveal(tx, pupils, "pin.printed");
     const { slug } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
-    const schools = await namesOf(
-      tx,
-      shown.map(({ schoolId }) => schoolId),
-    );
+    const schools = await namesOf(tx, shown, "schoolId");
     const cards = shown.map(
       ({ name, username, pin, schoolId }): LoginCard => ({
         name,
@@ -224,7 +218,6 @@ export async function printLoginCards(
 
 /** Deletes the encrypted copy of each PIN that can no longer be revealed, which leaves only its hash. */
 export async function clearRevealablePins(call: Call): Promise<void> {
-  const { now } = call;
   const sql = "update pins set sealed = null where sealed is not null and revealable_until <= :now";
-  await queryAcrossTenants(call, "background", sql, { now });
+  await queryAcrossTenants(call, "background", sql);
 }
