@@ -301,7 +301,7 @@ describe("tampering", () => {
     expect((await stranger.verifyAuditChain({})).faults).toEqual([]);
   });
 
-  test("the patrol raises one alert for a fault, however often it passes", async () => {
+  test("background verification raises one alert for a fault, however often it passes", async () => {
     await tamper(`update audit_events set alert = true where id = '${ids[2]}'`);
     await operate(verifyChainsInBackground);
     await operate(verifyChainsInBackground);
