@@ -6,7 +6,7 @@ import {
   OperatorKindSchema,
 } from "../../src/gen/postern/api/v1/options_pb.ts";
 import { acceptedKinds, acceptsTenantRestricted } from "../../src/server/api/access-rule.ts";
-import type { Binding } from "../../src/server/platform/handlers.ts";
+import { type Binding, inTenant } from "../../src/server/platform/handlers.ts";
 import { code } from "./markdown.ts";
 
 const CREDENTIAL_NAMES = new Map<CredentialKind, string>([
@@ -18,8 +18,11 @@ const CREDENTIAL_NAMES = new Map<CredentialKind, string>([
   [CredentialKind.ACTING_PARENT, "acting parent"],
 ]);
 
+/** Stands in for the handler of a new RPC, because the code must be generated before the handler can be written. */
+const UNWRITTEN = inTenant(async () => {});
+
 /** The kinds of credential with which an RPC can be called. */
-export function credentialsOf({ method, handler }: Binding<never>): string {
+export function credentialsOf({ method, handler = UNWRITTEN }: Binding<never>): string {
   const rule = getOption(method, access);
   const { who } = rule;
   if (who.case === "public") return "none";
@@ -34,7 +37,8 @@ export function credentialsOf({ method, handler }: Binding<never>): string {
 }
 
 /** Who may call an RPC, whatever their credential. */
-export function callerOf({ method, handler: { needs } }: Binding<never>): string {
+export function callerOf({ method, handler = UNWRITTEN }: Binding<never>): string {
+  const { needs } = handler;
   const { who } = getOption(method, access);
   switch (who.case) {
     case "permission": {

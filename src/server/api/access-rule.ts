@@ -31,7 +31,9 @@ export function accessRuleOf({ method, handler }: Binding<never>): AccessRule {
     throw new Error(`${method} is ${who.case}, which gives its handler no ${handler.needs}.`);
   }
   if (rule.lock !== ("lock" in handler ? handler.lock : Lock.UNSPECIFIED)) {
-    throw new Error(`${method} and its handler name different locks.`);
+    throw new Error(
+      `${method} and its handler name different locks. Bind LOCK_TENANT with withTenantLock, LOCK_SINGLE_SIGN_ON with withSsoLock, and no lock with any other binder.`,
+    );
   }
   if (rule.rateLimit !== "" && !Object.hasOwn(DEFAULT_SETTINGS.rateLimits, rule.rateLimit)) {
     throw new Error(`${method} names the rate limit "${rule.rateLimit}", which does not exist.`);

@@ -186,11 +186,10 @@ test("every personal column holds a marker", async () => {
     }
   }
   // These hold only numbers, ids and hashes, and go with their rows or their events' content.
-  expect(unmarked.sort()).toEqual([
-    "audit_details.mentions",
-    "pupils.year_level",
-    "source_records.content",
-  ]);
+  expect(
+    unmarked.sort(),
+    "write a marker into each new personal column, in this file's set-up",
+  ).toEqual(["audit_details.mentions", "pupils.year_level", "source_records.content"]);
 });
 
 test("each export holds every marker of its subject's, no secret, and nothing of anyone else's", async () => {

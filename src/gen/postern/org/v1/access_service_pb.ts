@@ -403,6 +403,10 @@ export const DenialSchema: GenEnum<Denial> = /*@__PURE__*/
  */
 export const AccessService: GenService<{
   /**
+   * Says whether a user may do an action on an org, or on one resource of the org. The user is the caller
+   * unless the request names another, which needs access:read or user:edit on the org. When a caller
+   * with an API key asks about themselves, an action outside the key's scopes is not allowed.
+   *
    * @generated from rpc postern.org.v1.AccessService.Check
    */
   check: {

@@ -91,7 +91,7 @@ export type CreateApiKeyRequest = Message<"postern.session.v1.CreateApiKeyReques
   scopes: string[];
 
   /**
-   * 90 days by default, and 365 at most.
+   * 90 days by default. The server's --api-key-max-lifetime sets a lower limit, which is 365 days by default.
    *
    * @generated from field: google.protobuf.Duration lifetime = 3;
    */
