@@ -31,6 +31,17 @@ test("pages come with a strict policy, and no other file is served", async () =>
     expect((await get(path)).status).toBe(404);
 });
 
+test.each([
+  ["gzip, deflate, br, zstd", "br"],
+  ["br;q=0, GZIP;q=0.5", "gzip"],
+  ["deflate", undefined],
+])("a browser that accepts %s gets a page with the coding %s", async (accepted, coding) => {
+  const { headers } = await request(postern.server.apiUrl, "GET /sign-in", {
+    "accept-encoding": accepted,
+  });
+  expect(headers["content-encoding"]).toBe(coding);
+});
+
 test("a peek at a session leaves its idle deadline, and any other call moves it", async () => {
   const user = await postern.signIn("analyst@acme.example");
   const deadline = async () => (await user.peekSession({})).session.idleExpiresAt.seconds;

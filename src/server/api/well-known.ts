@@ -21,7 +21,7 @@ export function serveWellKnown(
       const path = request.url?.split("?", 1)[0] ?? "";
       const reads = request.method === "GET" || request.method === "HEAD";
       const page = reads
-        ? await pages(path, /\bgzip\b/.test(`${request.headers["accept-encoding"]}`))
+        ? await pages(path, `${request.headers["accept-encoding"] ?? ""}`)
         : undefined;
       if (page !== undefined) {
         response.writeHead(200, page.headers);
