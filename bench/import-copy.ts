@@ -3,7 +3,7 @@ import { text } from "node:stream/consumers";
 import { pipeline } from "node:stream/promises";
 import pg from "pg";
 import { from as copyFrom, to as copyTo } from "pg-copy-streams";
-import { PREFER_INDEXES } from "../src/server/imports/engine/write-changes.ts";
+import { PREFER_INDEXES } from "../src/server/platform/db/bulk.ts";
 
 const TABLES = [
   "orgs",

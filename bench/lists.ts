@@ -18,7 +18,7 @@ function population(size: number): string {
   const each = (count: number): string => `from generate_series(1, ${count}) n`;
   const [org, user] = [idOf("org", `1 + n % ${size}`), idOf("user", "n")];
   return `
-    insert into tenants select ${idOf("tenant", "n")}, 'tenant-' || n, 'Tenant', 'active', now() ${each(size)};
+    insert into tenants (id, slug, name, state, created_at) select ${idOf("tenant", "n")}, 'tenant-' || n, 'Tenant', 'active', now() ${each(size)};
     insert into orgs select id, id, null, slug, name, 'account', null, now() from tenants where slug like 'tenant-%';
     insert into roles select t.id, r.name from tenants t, roles r where t.slug like 'tenant-%' and r.tenant_id = ${ACME};
     insert into orgs select ${idOf("org", "n")}, ${ACME}, case when n <= 10 then ${ACME} else ${idOf("org", "(n - 1) / 10")} end,

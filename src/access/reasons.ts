@@ -94,7 +94,7 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   ],
   LAST_OWNER: [
     Code.FailedPrecondition,
-    "A tenant needs an owner. Make someone else account_admin on the root first.",
+    "A tenant needs an owner who can sign in, and who is not a pupil. Make such a person account_admin on the root first.",
   ],
   SLUG_TAKEN: [Code.AlreadyExists, "That slug is taken. Choose another."],
   TREE_TOO_DEEP: [Code.FailedPrecondition, "The tree would be too deep. Choose a higher parent."],

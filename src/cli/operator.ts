@@ -14,7 +14,6 @@ export async function operate<T>(
   const platform = await openPlatform({
     settings: { publicUrl: "", ...settingsFrom(flags), queryTimeout: HOUR },
     log: createLog("postern", "warn"),
-    clock: () => new Date(),
   });
   try {
     await declareJobs(platform);

@@ -15,13 +15,14 @@ import { pruneSsoStates } from "./federation/sso-state.ts";
 import { answerAccountRequest } from "./identity/accounts/account-requests.ts";
 import { runSync } from "./imports/connectors/run-sync.ts";
 import { pruneSyncs, queueDueSyncs, resumeSyncs } from "./imports/connectors/schedule.ts";
+import { pruneRecentChanges } from "./imports/engine/import-transaction.ts";
 import { importRoster, resumeAndPruneImports } from "./imports/run-import.ts";
 import { pruneOAuth } from "./oauth/states.ts";
 import { runAsSystem } from "./platform/call.ts";
 import { declareJob, type Job, workOn } from "./platform/jobs/jobs.ts";
 import type { ScheduledTask } from "./platform/jobs/scheduler.ts";
 import { maintainSigningKeys } from "./platform/keys/key-rotation.ts";
-import { deliverMail } from "./platform/messaging/mail.ts";
+import { deliverMail, pruneMailAllowances } from "./platform/messaging/mail.ts";
 import type { Platform } from "./platform/platform.ts";
 import { HOUR, MINUTE, SECOND } from "./platform/settings.ts";
 import { remindOfClaims } from "./school/guardians/manage.ts";
@@ -43,6 +44,8 @@ export const scheduledTasks = (webhooks: WebhookDispatcher): ScheduledTask[] => 
   task("forgetSuccessors", 5 * SECOND, clearRefreshSuccessors),
   task("forgetPins", 5 * SECOND, clearRevealablePins),
   task("tendImports", 15 * SECOND, resumeAndPruneImports),
+  task("pruneRecentChanges", HOUR, pruneRecentChanges),
+  task("pruneMailAllowances", HOUR, pruneMailAllowances),
   task("advanceRequests", 20 * SECOND, advanceRequests),
   task("resumeSyncs", 30 * SECOND, resumeSyncs),
   task("maintainSigningKeys", MINUTE, maintainSigningKeys),
@@ -80,7 +83,7 @@ export async function declareJobs(platform: Platform): Promise<void> {
 export async function startJobs(platform: Platform): Promise<void> {
   await runAsSystem(platform, "jobs", recordPeriods);
   for (const job of JOBS) {
-    if (job !== deliverMail || platform.settings.smtpUrl !== "") await workOn(platform, job);
+    if (job !== deliverMail || platform.settings.smtpUrl !== "") workOn(platform, job);
     else platform.log.warn("no --smtp-url is set, so mail stays queued until one is");
   }
 }

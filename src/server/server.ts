@@ -76,7 +76,7 @@ async function routesOf(
         state: {
           ...createSidecarState(platform),
           ...createProxyState(platform.settings),
-          authenticateOperator: createOperatorAuthenticator(platform),
+          operators: createOperatorAuthenticator(platform),
         },
         bindings: BINDINGS,
         fallback: serveWellKnown(platform, await loadPages()),
@@ -87,7 +87,7 @@ async function routesOf(
 }
 
 export async function startServer(options: ServerOptions): Promise<Server> {
-  const { log, adminListen, scheduler = true, clock = () => new Date() } = options;
+  const { log, adminListen, scheduler = true, clock } = options;
   await checkCardFonts(options.settings.cardFonts);
   await assertRowLevelSecurityApplies(options.settings.databaseUrl);
   const { apiListen, grpcListen, tls } = options;

@@ -4,6 +4,7 @@ import { advanceRequests } from "../../src/server/compliance/requests/run-steps.
 export async function settle(postern) {
   await postern.mailTo("");
   await postern.operate((call) => advanceRequests(call));
+  await Promise.all(postern.server.platform.askingSteps.values());
   await postern.mailTo("");
 }
 

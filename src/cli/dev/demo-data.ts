@@ -1,7 +1,8 @@
 import { v7 as newId } from "uuid";
 import { createVerifiedUser } from "../../server/identity/accounts/create-user.ts";
 import { hashPassword } from "../../server/identity/passwords/hashing.ts";
-import { addMembership, joinTenant } from "../../server/org/permissions/memberships.ts";
+import { addMembership } from "../../server/org/permissions/memberships.ts";
+import { joinTenant } from "../../server/org/permissions/tenant-users.ts";
 import { addTenant } from "../../server/org/tree/add-tenant.ts";
 import { addOrg } from "../../server/org/tree/edit-org.ts";
 import type { Call } from "../../server/platform/call.ts";
@@ -104,7 +105,7 @@ async function fillTenant(
     const userId = userAt(mailbox);
     await joinTenant(tx, userId);
     for (const [slug, role] of Object.entries(roles)) {
-      await addMembership(tx, { orgId: idOf(slug), userId, role });
+      await addMembership(tx, null, { orgId: idOf(slug), userId, role });
     }
   }
 }

@@ -14,7 +14,7 @@ import {
 } from "../../gen/postern/api/v1/options_pb.ts";
 import { inCallersTenant, underLock } from "../org/permissions/caller-transaction.ts";
 import { authorize, authorizeAnywhere } from "../org/permissions/effective-permissions.ts";
-import { survivorOf } from "../org/permissions/memberships.ts";
+import { survivorOf } from "../org/permissions/tenant-users.ts";
 import { logAccess, writeCallersEntries } from "../platform/audit/access-log.ts";
 import { audit } from "../platform/audit/audit.ts";
 import { type Call, type SignedInCall, SYSTEM_USERS } from "../platform/call.ts";
@@ -38,6 +38,7 @@ export interface Endpoint extends Binding<ApiState> {
   readonly userFields: readonly DescField[];
   readonly rpc: string;
   readonly priority: Priority;
+  readonly carriesFile: boolean;
 }
 
 /** The system user whom audit events name as the actor, for each kind of operator token. */
@@ -86,18 +87,23 @@ export async function answer(
   }
 }
 
+export const operatorKindName = (kind: OperatorKind): string =>
+  OperatorKindSchema.value[kind]?.localName.toLowerCase() ?? "";
+
+export const bearerTokenOf = ({ requestHeader }: HandlerContext): string | undefined =>
+  bearerToken(requestHeader.get("authorization") ?? "");
+
 export async function identifyOperator(
   { rule: { who }, state }: Endpoint,
   context: HandlerContext,
 ): Promise<void> {
   if (who.case !== "operator") return;
-  const kind = OperatorKindSchema.value[who.value]?.localName.toLowerCase() ?? "";
-  const token = bearerToken(context.requestHeader.get("authorization") ?? "");
+  const token = bearerTokenOf(context);
   if (token === undefined) throw new Refusal("CREDENTIAL_MISSING");
-  await state.authenticateOperator(token, kind);
+  await state.operators.authenticate(token, operatorKindName(who.value));
 }
 
-async function identify(
+export async function identify(
   { method, rule }: Endpoint,
   call: Call,
   context: HandlerContext,

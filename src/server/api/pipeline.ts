@@ -1,42 +1,124 @@
+import { once } from "node:events";
 import type { Message } from "@bufbuild/protobuf";
-import type { ConnectError, HandlerContext } from "@connectrpc/connect";
+import { Code, ConnectError, createContextKey, type HandlerContext } from "@connectrpc/connect";
 import { type AccessRule, Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import { type Call, runCall } from "../platform/call.ts";
 import { asRefusal } from "../platform/failures.ts";
 import type { Binding } from "../platform/handlers.ts";
 import { type Priority, takeLoadSlot } from "../platform/http/load-shedding.ts";
-import { metadataOfRpc } from "../platform/http/request-metadata.ts";
+import { connectionInfoKey } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { MINUTE, SECOND } from "../platform/settings.ts";
+import type { SharedLimiter } from "../platform/shared-limiter.ts";
 import { accessRuleOf, isForSidecars } from "./access-rule.ts";
-import { answer, type Endpoint, identifyOperator } from "./answer.ts";
-import { assertBounded, userFieldsOf } from "./field-rules.ts";
+import { type Admission, admissionOf } from "./admission.ts";
+import { answer, type Endpoint, identify, identifyOperator } from "./answer.ts";
+import { assertBounded, fileBytesOf, userFieldsOf } from "./field-rules.ts";
 import type { ApiState } from "./services.ts";
+
+const BODY_DEADLINE = 30 * SECOND;
+/** The largest file arrives within this time at 1 Mbit/s. */
+const FILE_DEADLINE = 2 * MINUTE;
+
+export interface UnaryPipeline {
+  /** Runs when the headers have arrived. If it throws, the body is never decompressed or parsed. */
+  beforeBody(context: HandlerContext): Promise<void>;
+  handle(request: Message, context: HandlerContext): Promise<object>;
+}
+
+/** Returns the started call, which `beforeBody` has prepared. */
+const startKey = createContextKey<(() => StartedCall) | undefined>(undefined);
 
 /**
  * Wraps a handler in the steps that every RPC goes through: shed load, authenticate, rate-limit, check the fields, open
- * the transaction, apply the access rule, run the handler, commit, and wait for the sidecars. The transport has already
- * limited the request's size.
+ * the transaction, apply the access rule, run the handler, commit, and wait for the sidecars. The transport limits the
+ * request's size. `uploads` limits the large bodies that are in memory at once.
  */
 export function throughPipeline(
   platform: Platform,
   state: ApiState,
   binding: Binding<ApiState>,
-): (request: Message, context: HandlerContext) => Promise<object> {
+  uploads: SharedLimiter,
+): UnaryPipeline {
   const endpoint = endpointOf(binding, state);
-  return async (request, context) => {
-    const started = startCall(platform, endpoint, context);
-    try {
-      const response = await started.run(async (call) => {
-        const answered = await answer(endpoint, call, request, context);
-        for (const cookie of call.effects.cookies)
-          context.responseHeader.append("set-cookie", cookie);
-        return answered ?? {};
-      });
-      started.succeed();
-      return response;
-    } catch (error) {
-      throw started.fail(error);
-    }
+  return {
+    async beforeBody(context) {
+      const { setBodyDeadline } = context.values.get(connectionInfoKey);
+      setBodyDeadline(endpoint.carriesFile ? FILE_DEADLINE : BODY_DEADLINE);
+      const admission = await admissionOf(platform, endpoint, context);
+      const start = (): StartedCall => startCall(platform, endpoint, admission, context);
+      // A small body takes no load slot until it has arrived, so that slow senders cannot fill the server.
+      const large = endpoint.carriesFile && mayBeLarge(context.requestHeader);
+      context.values.set(
+        startKey,
+        large ? await admitUpload(endpoint, start(), context, uploads) : start,
+      );
+    },
+    async handle(request, context) {
+      const started = context.values.get(startKey)?.();
+      if (started === undefined) throw new Error(`${endpoint.rpc} was called without its headers.`);
+      try {
+        const response = await started.run(async (call) => {
+          const answered = await answer(endpoint, call, request, context);
+          for (const cookie of call.effects.cookies)
+            context.responseHeader.append("set-cookie", cookie);
+          return answered ?? {};
+        });
+        started.succeed();
+        return response;
+      } catch (error) {
+        throw started.fail(error);
+      }
+    },
+  };
+}
+
+/** A body that is compressed, or of unknown length, may be of any size. */
+function mayBeLarge(headers: Headers): boolean {
+  const compressed = ["content-encoding", "grpc-encoding"].some((name) => headers.has(name));
+  return compressed || !(Number(headers.get("content-length") ?? Number.NaN) <= 64 * 1024);
+}
+
+/**
+ * Authenticates a request from its headers, and then waits for its turn among the uploads. The pipeline authenticates the
+ * request again when the body has arrived, since the credential may have been revoked meanwhile.
+ */
+async function admitUpload(
+  endpoint: Endpoint,
+  started: StartedCall,
+  context: HandlerContext,
+  uploads: SharedLimiter,
+): Promise<() => StartedCall> {
+  const { signal } = context;
+  try {
+    await started.run((call) => identify(endpoint, call, context));
+  } catch (error) {
+    throw started.fail(error);
+  }
+  let handled = false;
+  // Connect aborts the signal when it has answered, and when the client goes away.
+  const answered = signal.aborted ? Promise.resolve() : once(signal, "abort");
+  void answered.then(() => {
+    const tooLarge = ConnectError.from(signal.reason).code === Code.ResourceExhausted;
+    if (!handled)
+      started.fail(
+        new Refusal(tooLarge ? "REQUEST_TOO_LARGE" : "INVALID_REQUEST", {
+          cause: "the body was not read",
+        }),
+      );
+  });
+  await new Promise<void>(
+    (proceed) =>
+      void uploads.run(started.party, async () => {
+        proceed();
+        await started.finished;
+      }),
+  );
+  context.values.get(connectionInfoKey).setBodyDeadline(FILE_DEADLINE);
+  return () => {
+    handled = true;
+    return started;
   };
 }
 
@@ -55,7 +137,12 @@ export function streamThroughPipeline(
     throw new Error(`${method} streams. Only operators' RPCs may, and only in both directions.`);
 
   return async function* (requests, context) {
-    const started = startCall(platform, endpoint, context);
+    const started = startCall(
+      platform,
+      endpoint,
+      await admissionOf(platform, endpoint, context),
+      context,
+    );
     let failed = false;
     try {
       // The token is checked before the first request, so that an unauthenticated client cannot hold a load slot by
@@ -86,6 +173,7 @@ function endpointOf(binding: Binding<ApiState>, state: ApiState): Endpoint {
     rule,
     rpc,
     priority: priorityOf(rule),
+    carriesFile: fileBytesOf(method.input) > 0,
     userFields: userFieldsOf(method.input),
   };
 }
@@ -96,6 +184,9 @@ function priorityOf(rule: AccessRule): Priority {
 }
 
 interface StartedCall {
+  readonly party: string;
+  /** Resolves when the call has succeeded or failed. */
+  readonly finished: Promise<void>;
   /** Runs the call, or one request of a stream. Throws at once if the server is too busy. */
   run<T>(work: (call: Call) => Promise<T>): Promise<T>;
   succeed(): void;
@@ -105,23 +196,36 @@ interface StartedCall {
 
 function startCall(
   platform: Platform,
-  { rpc, priority, rule }: Endpoint,
+  { rpc, rule }: Endpoint,
+  { metadata, priority }: Admission,
   context: HandlerContext,
 ): StartedCall {
-  const metadata = metadataOfRpc(platform, context);
-  const { requestId } = metadata;
+  const { requestId, share } = metadata;
   const traceparent = context.requestHeader.get("traceparent") ?? "";
-  const { span, finish, refusal } = takeLoadSlot(platform, {
+  const { span, refusal, ...slot } = takeLoadSlot(platform, {
     rpc,
     priority,
+    share,
     requestId,
     traceparent,
   });
+  const { promise: finished, resolve } = Promise.withResolvers<void>();
+  let open = true;
+  const finish: typeof slot.finish = (reason, details) => {
+    if (open) slot.finish(reason, details);
+    open = false;
+    resolve();
+  };
+  // A caller without a genuine credential cannot have revoked anything, unless the RPC is public.
+  const revokes =
+    share.anonymous && rule.who.case !== "public" ? Revokes.UNSPECIFIED : rule.revokes;
   let crossTenant: Iterable<string> = [];
   return {
+    party: share.party,
+    finished,
     async run(work) {
       if (refusal) throw refusal;
-      return runCall(platform, { ...metadata, span }, rule.revokes, (call) => {
+      return runCall(platform, { ...metadata, span }, revokes, (call) => {
         crossTenant = call.effects.crossTenantReasons;
         return work(call);
       });

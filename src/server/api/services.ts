@@ -19,7 +19,7 @@ import { applicationServices } from "../webhooks/services.ts";
 
 /** The stateful parts that the pipeline and the handlers need, beyond the platform. */
 export interface ApiState extends SidecarState, ProxyState {
-  readonly authenticateOperator: OperatorAuthenticator;
+  readonly operators: OperatorAuthenticator;
 }
 
 /** Every RPC that the server answers. */

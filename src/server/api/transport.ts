@@ -1,3 +1,4 @@
+import type { EventEmitter } from "node:events";
 import type { Http2ServerResponse } from "node:http2";
 import type { DescMethod } from "@bufbuild/protobuf";
 import {
@@ -10,19 +11,21 @@ import {
   type MethodImpl,
 } from "@connectrpc/connect";
 import { type ConnectNodeAdapterOptions, connectNodeAdapter } from "@connectrpc/connect-node";
-import { v7 as newId } from "uuid";
 import { REASON_HEADER } from "../../access/reasons.ts";
 import { Health } from "../../gen/grpc/health/v1/health_pb.ts";
 import type { Binding } from "../platform/handlers.ts";
-import type { RequestListener } from "../platform/http/listeners.ts";
+import { cutOff, type RequestListener } from "../platform/http/listeners.ts";
 import { connectionInfoKey, REQUEST_ID_HEADER } from "../platform/http/request-metadata.ts";
+import { newId } from "../platform/ids.ts";
 import type { Platform } from "../platform/platform.ts";
 import { Refusal } from "../platform/refusal.ts";
+import { sharedLimiter } from "../platform/shared-limiter.ts";
 import { accessRuleOf, isForSidecars } from "./access-rule.ts";
 import { fileBytesOf } from "./field-rules.ts";
 import { routeHealth } from "./grpc-health.ts";
 import { type GrpcStream, isPlainGrpc, serveGrpcStream } from "./grpc-stream.ts";
-import { streamThroughPipeline, throughPipeline } from "./pipeline.ts";
+import { LimitedJsonDecoder } from "./json-limits.ts";
+import { streamThroughPipeline, throughPipeline, type UnaryPipeline } from "./pipeline.ts";
 import { routeReflection } from "./reflection.ts";
 import type { ApiState } from "./services.ts";
 
@@ -31,6 +34,16 @@ import type { ApiState } from "./services.ts";
  * sessions, is about 200 kB.
  */
 const MAX_REQUEST_BYTES = 1024 * 1024;
+
+/** How many files one server receives and works on at once, in all and for one tenant. Others wait unread. */
+const MAX_UPLOADS = 8;
+const MAX_UPLOADS_EACH = 2;
+
+const JSON_OPTIONS = {
+  // A misspelt field would otherwise be dropped, and the call would do something else.
+  ignoreUnknownFields: false,
+  textDecoder: new LimitedJsonDecoder(),
+};
 
 interface TransportOptions {
   readonly platform: Platform;
@@ -48,6 +61,8 @@ interface TransportOptions {
 export function createRpcListener(options: TransportOptions): RequestListener {
   const { platform, state, bindings, fallback, isReady } = options;
   const streams = new Map<string | undefined, GrpcStream>();
+  const pipelines = new Map<DescMethod, UnaryPipeline>();
+  const uploads = sharedLimiter(MAX_UPLOADS, MAX_UPLOADS_EACH);
   const throughConnect = connectNodeAdapter({
     routes(router: ConnectRouter): void {
       const services = [...new Set(bindings.map(({ method }) => method.parent)), Health];
@@ -70,29 +85,27 @@ export function createRpcListener(options: TransportOptions): RequestListener {
             handle,
             prepare: setResponseHeaders,
           });
-        router.rpc(
-          method,
-          (handle ?? throughPipeline(platform, state, binding)) as MethodImpl<DescMethod>,
-          {
-            // Compression shares its threads with password hashes, and would make sidecars wait for them.
-            ...(isForSidecars(accessRuleOf(binding)) && {
-              compressMinBytes: Number.MAX_SAFE_INTEGER,
-            }),
-            // JSON carries a file in base64.
-            readMaxBytes:
-              MAX_REQUEST_BYTES + Math.ceil((fileBytesOf(binding.method.input) * 4) / 3),
-          },
-        );
+        else pipelines.set(method, throughPipeline(platform, state, binding, uploads));
+        router.rpc(method, (handle ?? pipelines.get(method)?.handle) as MethodImpl<DescMethod>, {
+          // Compression shares its threads with password hashes, and would make sidecars wait for them.
+          ...(isForSidecars(accessRuleOf(binding)) && {
+            compressMinBytes: Number.MAX_SAFE_INTEGER,
+          }),
+          // JSON carries a file in base64.
+          readMaxBytes: MAX_REQUEST_BYTES + Math.ceil((fileBytesOf(binding.method.input) * 4) / 3),
+        });
       }
     },
     fallback,
     readMaxBytes: MAX_REQUEST_BYTES,
-    // A misspelt field would otherwise be dropped, and the call would do something else.
-    jsonOptions: { ignoreUnknownFields: false },
+
+    jsonOptions: JSON_OPTIONS,
+    binaryOptions: { readUnknownFields: false },
     contextValues: contextValuesOf,
-    requestGate(context: HandlerContext): void {
+    async requestGate(context: HandlerContext): Promise<void> {
       setResponseHeaders(context);
       context.signal.addEventListener("abort", () => giveReason(context.signal.reason));
+      await pipelines.get(context.method)?.beforeBody(context);
     },
   });
   return (request, response) => {
@@ -108,9 +121,20 @@ export function createRpcListener(options: TransportOptions): RequestListener {
   };
 }
 
-function contextValuesOf({ socket }: Parameters<RequestListener>[0]): ContextValues {
-  const peerAddress = socket.remoteAddress ?? "";
-  return createContextValues().set(connectionInfoKey, { requestId: newId(), peerAddress });
+function contextValuesOf(request: Parameters<RequestListener>[0]): ContextValues {
+  let timer: NodeJS.Timeout | undefined;
+  function setBodyDeadline(ms: number): void {
+    if (request.complete) return;
+    if (timer === undefined) (request as EventEmitter).once("close", () => clearTimeout(timer));
+    clearTimeout(timer);
+    timer = setTimeout(() => request.complete || cutOff(request), ms).unref();
+  }
+  const peerAddress = request.socket.remoteAddress ?? "";
+  return createContextValues().set(connectionInfoKey, {
+    requestId: newId(),
+    peerAddress,
+    setBodyDeadline,
+  });
 }
 
 function setResponseHeaders({ responseHeader, values }: HandlerContext): void {

@@ -1,7 +1,7 @@
 import { codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
-import { v7 as newId } from "uuid";
 import { asRefusal } from "../platform/failures.ts";
+import { newId } from "../platform/ids.ts";
 import { publishedKeys } from "../platform/keys/signing-keys.ts";
 import type { Platform } from "../platform/platform.ts";
 import { notFound } from "../platform/refusal.ts";

@@ -1,15 +1,14 @@
-import { v7 as newId } from "uuid";
 import { addUser, nameOrMailbox } from "../identity/accounts/create-user.ts";
 import { cancelOneTimeTokens } from "../identity/accounts/one-time-tokens.ts";
 import { transition } from "../identity/accounts/user-states.ts";
 import { isPupil } from "../org/enrollment.ts";
-import { lockTenant } from "../org/locks.ts";
-import { couldStillGive } from "../org/permissions/authority.ts";
-import { addMembership, joinTenant } from "../org/permissions/memberships.ts";
+import { couldStillGive, giveInvitedRole } from "../org/permissions/authority.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call, Context } from "../platform/call.ts";
+import { lockTenant } from "../platform/db/locks.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { readableSecret } from "../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Factor } from "../schema/tables/factors.ts";
@@ -184,10 +183,9 @@ async function firstAccount(
     emailVerifiedAt: vouched ? now : null,
     state: "active",
   });
-  await joinTenant(tx, userId);
-  for (const { id, orgId, role } of invitations) {
+  for (const { id, orgId, role, inviterId } of invitations) {
     await em.nativeDelete(Invitation, id);
-    await addMembership(tx, { orgId, userId, role });
+    await giveInvitedRole(tx, inviterId, { orgId, userId, role });
     await audit(tx, "invitation.accepted", id, { actor: { userId } });
   }
   return userId;

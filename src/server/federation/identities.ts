@@ -1,7 +1,8 @@
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
-import { findTenantUser } from "../org/permissions/memberships.ts";
+import { findTenantUser } from "../org/permissions/tenant-users.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import type { SignedInTx, TenantTx, UserTx } from "../platform/db/transactions.ts";
 import { type CallerTx, inTenantOf, type Tx } from "../platform/db/transactions.ts";
 import { messageOf } from "../platform/message.ts";
@@ -12,7 +13,6 @@ import type { EndReason } from "../schema/tables/sessions.ts";
 import { SsoIdentity } from "../schema/tables/sso.ts";
 import { Password } from "../schema/tables/users.ts";
 import { endSessions } from "../session/end-sessions.ts";
-import { lockUserCredentials } from "../session/user-lock.ts";
 import { assertMayConfigureSso, type SsoTx } from "./sso-policy.ts";
 import { type Provider, providersIn } from "./start-sso.ts";
 

@@ -1,7 +1,7 @@
-import { ACCOUNT_ADMIN } from "../../access/roles.ts";
-import { lockTenant } from "../org/locks.ts";
-import { addMembership, findOwners } from "../org/permissions/memberships.ts";
+import { assertRoleFits } from "../org/enrollment.ts";
+import { changeMemberships, type MembershipChanges } from "../org/permissions/memberships.ts";
 import { audit } from "../platform/audit/audit.ts";
+import { lockTenant } from "../platform/db/locks.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Membership, Org, Role } from "../schema/tables/orgs.ts";
@@ -40,30 +40,29 @@ export async function mapGroups(
     audit(tx, "sso.mapping_skipped", userId, {
       after: { connectionId: connection.id, orgId: assignment.orgId, role: assignment.role, why },
     });
-  for (const { id, orgId, role } of held.filter(isSurplus)) {
-    const owns = orgId === tenantId && role === ACCOUNT_ADMIN;
-    if (owns && (await findOwners(tx)).every((owner) => owner.id === userId)) {
-      await skip({ orgId, role }, "They are the last owner.");
-      continue;
-    }
-    await em.nativeDelete(Membership, id);
-    await audit(tx, "role.removed", userId, { before: { orgId, role } });
-  }
-  for (const { orgId, role } of wanted.filter((each) => !among(held, each))) {
-    if (
-      !(await em.exists(Org, { tenantId, id: orgId })) ||
-      !(await em.exists(Role, { tenantId, name: role }))
-    ) {
-      await skip({ orgId, role }, "The org or the role no longer exists.");
-      continue;
-    }
+  /** If a rule refuses one change, such as taking the last owner's role, the change is skipped and the user signs in. */
+  async function change(assignment: RoleAssignment, changes: MembershipChanges): Promise<void> {
+    await em.execute("savepoint mapping");
     try {
-      const { id } = await addMembership(tx, { orgId, userId, role });
-      await em.nativeUpdate(Membership, id, { source });
+      await assertRoleFits(tx, assignment.orgId, changes.add ? assignment.role : "");
+      await changeMemberships(tx, null, changes);
     } catch (error) {
-      // If a school's rule refuses the role (one class at a time, for example), skip the role and let the user sign in.
       if (!(error instanceof Refusal)) throw error;
-      await skip({ orgId, role }, error.message);
+      await em.execute("rollback to savepoint mapping");
+      await skip(
+        assignment,
+        error.reason === "LAST_OWNER" ? "They are the last owner." : error.message,
+      );
     }
+  }
+
+  for (const membership of held.filter(isSurplus))
+    await change(membership, { remove: [membership] });
+  for (const { orgId, role } of wanted.filter((each) => !among(held, each))) {
+    const exists =
+      (await em.exists(Org, { tenantId, id: orgId })) &&
+      (await em.exists(Role, { tenantId, name: role }));
+    if (exists) await change({ orgId, role }, { add: [{ orgId, userId, role, source }] });
+    else await skip({ orgId, role }, "The org or the role no longer exists.");
   }
 }

@@ -1,6 +1,5 @@
 import { hash } from "node:crypto";
 import { type JsonObject, toJson } from "@bufbuild/protobuf";
-import { v7 as newId } from "uuid";
 import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { assertRoleFits } from "../org/enrollment.ts";
@@ -11,6 +10,7 @@ import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { invalid, limitReached, notFound, orNotFound } from "../platform/refusal.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import type { Draft } from "../schema/define-table.ts";

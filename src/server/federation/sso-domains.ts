@@ -1,7 +1,6 @@
 import { randomBytes } from "node:crypto";
 import dns from "node:dns/promises";
 import { domainToASCII } from "node:url";
-import { v7 as newId } from "uuid";
 import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { underLock } from "../org/permissions/caller-transaction.ts";
@@ -11,6 +10,7 @@ import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
 import { refuseIfViolates } from "../platform/failures.ts";
+import { newId } from "../platform/ids.ts";
 import { messageOf } from "../platform/message.ts";
 import { invalid, limitReached, orNotFound, Refusal } from "../platform/refusal.ts";
 import { SsoDomain } from "../schema/tables/sso.ts";

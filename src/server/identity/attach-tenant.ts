@@ -1,13 +1,14 @@
 import { pathOf } from "../../access/inheritance.ts";
 import type { AttachTenantRequest } from "../../gen/postern/org/v1/tenant_service_pb.ts";
-import { lockTenant } from "../org/locks.ts";
+import { assertOneClassEach } from "../org/enrollment.ts";
 import { heightOf, loadPaths, MAX_DEPTH } from "../org/read-tree.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { applyLifecycle } from "../platform/db/lifecycle.ts";
+import { lockTenant } from "../platform/db/locks.ts";
 import { acrossTenants, narrow } from "../platform/db/transactions.ts";
 import { notFound, orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
-import { Org, Tenant } from "../schema/tables/orgs.ts";
+import { Membership, Org, Tenant } from "../schema/tables/orgs.ts";
 import { closeSessions } from "../session/end-sessions.ts";
 
 const CLASHES = `
@@ -17,9 +18,20 @@ const CLASHES = `
   union all
   select 'the role ' || name from roles where tenant_id in (:from, :to) group by name having count(distinct actions) > 1
   union all
+  select 'the consent purpose ' || name from purposes where tenant_id in (:from, :to) group by name having count(distinct description) > 1
+  union all
   select 'the external id ' || source || ' ' || value from external_ids where tenant_id in (:from, :to)
   group by source, value, org_id is null having count(*) > 1
   limit 20`;
+
+/** An erasure finds its rows by their tenant, so the rows must not move before it has erased them. */
+const ERASURE_UNDER_WAY = `
+  select from privacy_requests r join privacy_steps s on s.request_id = r.id
+  where r.tenant_id = :from and s.kind = 'anonymise' and s.done_at is null`;
+
+/** Applications move before all else, so that they are not told that everyone has left the attached tenant. */
+const MOVE_APPLICATIONS =
+  "update applications set tenant_id = :to, attached_from = coalesce(attached_from, :from) where tenant_id = :from";
 
 export function attachTenant(
   call: SignedInCall,
@@ -60,9 +72,23 @@ export function attachTenant(
       throw wrongState(
         "Only one of the tenants needs parental consent. Give both the same basis first.",
       );
+    if ((await em.execute(ERASURE_UNDER_WAY, { from })).length > 0)
+      throw wrongState("The tenant is in the middle of an erasure. Try again in a minute.");
     await closeSessions(tx, { tenantId: from }, "left_tenant");
     await em.execute("set constraints all deferred");
+    await em.execute(MOVE_APPLICATIONS, { from, to });
+    const students = await em.find(
+      Membership,
+      { tenantId: from, role: "student" },
+      { fields: ["userId"] },
+    );
     await applyLifecycle(tx, "attach", { from, to, parentId });
+    await narrow(tx, { tenantId: to }, (inTenant) =>
+      assertOneClassEach(
+        inTenant,
+        students.map(({ userId }) => userId),
+      ),
+    );
     await em.nativeUpdate(
       Tenant,
       { $or: [{ id: from }, { attachedTo: from }] },

@@ -1,8 +1,9 @@
-import { v7 as newId } from "uuid";
 import { isSlug } from "../../access/ids.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
 import type { Call } from "../platform/call.ts";
+import { lockInstallation } from "../platform/db/locks.ts";
 import { acrossTenants, narrow } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { issueOperatorToken } from "../platform/keys/operator-tokens.ts";
 import { isEmail } from "../platform/login.ts";
 import { invalid } from "../platform/refusal.ts";
@@ -40,7 +41,7 @@ export async function initialise(call: Call, input: FirstTenant): Promise<Initia
   const passwordHash = await hashPassword(call, password);
 
   return acrossTenants(call, "operator", async (tx) => {
-    await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern init'))");
+    await lockInstallation(tx, "init");
     if ((await tx.em.count(Tenant)) > 0) {
       throw new Error("This database already has a tenant, so nothing was changed.");
     }

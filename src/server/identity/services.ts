@@ -51,7 +51,7 @@ export const identityServices = [
     createInvitation: withTenantLock(invitations.createInvitation),
     listInvitations: inTenant(invitations.listInvitations),
     resendInvitation: withTenantLock(invitations.resendInvitation),
-    withdrawInvitation: inTenant(invitations.withdrawInvitation),
+    withdrawInvitation: withTenantLock(invitations.withdrawInvitation),
     previewInvitation: withoutCaller(acceptInvitation.previewInvitation),
     acceptInvitation: withCaller(acceptInvitation.acceptInvitation),
     signUpByInvitation: withoutCaller(acceptInvitation.signUpByInvitation),

@@ -1,14 +1,15 @@
-import { NIL, v7 as newId } from "uuid";
+import { NIL } from "uuid";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type * as pb from "../../gen/postern/org/v1/tenant_service_pb.ts";
-import { lockTenant } from "../org/locks.ts";
 import { orgTypes, tenantMessage } from "../org/messages.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
+import { lockTenant } from "../platform/db/locks.ts";
 import { fetchPage } from "../platform/db/paging.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { acrossTenants, inScope } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { User } from "../schema/tables/users.ts";

@@ -1,5 +1,4 @@
 import { fromJson, type JsonValue, type MessageInitShape, toJson } from "@bufbuild/protobuf";
-import { v7 as newId } from "uuid";
 import { ImportReportSchema } from "../../gen/postern/org/v1/import_report_pb.ts";
 import * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
 import type { Call } from "../platform/call.ts";
@@ -7,6 +6,7 @@ import { type Caller, impersonatorOf } from "../platform/caller.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx, inScope } from "../platform/db/transactions.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
+import { newId } from "../platform/ids.ts";
 import { type ClaimColumn, takeClaims, withHeartbeat } from "../platform/jobs/claims.ts";
 import { enqueue, type Job } from "../platform/jobs/jobs.ts";
 import { sealJson, unsealJson } from "../platform/keys/sealing.ts";
@@ -80,9 +80,7 @@ export async function getImport(
   { importId }: pb.GetImportRequest,
 ): Promise<{ import: MessageInitShape<typeof pb.ImportSchema> }> {
   const { id, source, state, percent, sealedReport } = await findImport(tx, importId);
-  // The caller learns from this response that the import was applied, so this call waits until the sidecars have the
-  // changes.
-  if (state === "applied") tx.effects.accessChanged = true;
+
   const json =
     sealedReport && (await unsealJson<JsonValue>(tx, `import ${id} report`, sealedReport));
   const report = json ? fromJson(ImportReportSchema, json) : undefined;
@@ -185,7 +183,11 @@ async function work(call: Call, { tenantId, importId: id }: Ids): Promise<void> 
   }
 }
 
-export const importRoster: Job<Ids> = { name: "import-roster", run: work };
+export const importRoster: Job<Ids> = {
+  name: "import-roster",
+  workers: { total: 3, each: 1 },
+  run: work,
+};
 
 /** Queues again the running imports whose claim has lapsed, and deletes expired imports. */
 export function resumeAndPruneImports(call: Call): Promise<void> {
@@ -196,6 +198,6 @@ export function resumeAndPruneImports(call: Call): Promise<void> {
       set: "turn = null",
       returning: 'tenant_id as "tenantId", id as "importId"',
     });
-    for (const ids of abandoned) await enqueue(tx, importRoster, ids);
+    for (const ids of abandoned) await enqueue(tx, importRoster, ids, ids.tenantId);
   });
 }

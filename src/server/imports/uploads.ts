@@ -1,9 +1,9 @@
-import { v7 as newId } from "uuid";
 import type * as pb from "../../gen/postern/org/v1/import_service_pb.ts";
 import { inCallersTenant } from "../org/permissions/caller-transaction.ts";
 import { findOrg } from "../org/read-tree.ts";
 import type { Call, Context, SignedInCall } from "../platform/call.ts";
 import { type CallerTx, readInScope, type TenantTx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { seal, sealJson, unsealBytes, unsealJson } from "../platform/keys/sealing.ts";
 import { invalid, orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";

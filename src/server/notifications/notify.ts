@@ -1,8 +1,9 @@
 import { sql } from "kysely";
-import { NIL, v7 as newId } from "uuid";
+import { NIL } from "uuid";
 import { loadEnrollments } from "../org/enrollment.ts";
-import { findOwners } from "../org/permissions/memberships.ts";
+import { findOwners } from "../org/permissions/owners.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { isOverMailLimit, sendMail } from "../platform/messaging/mail.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { Notification, type NotificationKind } from "../schema/tables/schools.ts";

@@ -1,13 +1,13 @@
-import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { WithCaller } from "../platform/call.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx, TenantTx, Tx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { messageOf } from "../platform/message.ts";
 import { notFound } from "../platform/refusal.ts";
 import { OAuthAuthorization, OAuthClient } from "../schema/tables/oauth.ts";
-import { lockUserCredentials } from "../session/user-lock.ts";
 
 export const IDENTITY_SCOPES = ["openid", "profile", "email"];
 

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from "node:util";
 import { create, type JsonObject } from "@bufbuild/protobuf";
 import { durationFromMs, durationMs } from "@bufbuild/protobuf/wkt";
-import { v7 as newId } from "uuid";
 import { hashToken } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { findSubordinate } from "../org/permissions/authority.ts";
@@ -10,6 +9,7 @@ import { audit } from "../platform/audit/audit.ts";
 import type { Context } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
 import { messageOf } from "../platform/message.ts";
 import { invalid, limitReached, notFound, orNotFound, wrongState } from "../platform/refusal.ts";

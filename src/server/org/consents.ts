@@ -1,7 +1,7 @@
-import { v7 as newId } from "uuid";
 import { audit } from "../platform/audit/audit.ts";
 import { SYSTEM_USERS } from "../platform/call.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { wrongState } from "../platform/refusal.ts";
 import {
   Consent,

@@ -1,6 +1,8 @@
+import { arrayOf } from "../platform/db/bulk.ts";
+import { guardianRoleMisfit } from "../platform/db/constraints.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
-import { invalid, Refusal } from "../platform/refusal.ts";
-import { Class, Pupil, SchoolPolicy } from "../schema/tables/schools.ts";
+import { Refusal } from "../platform/refusal.ts";
+import { Pupil, SchoolPolicy } from "../schema/tables/schools.ts";
 import { findOrg } from "./read-tree.ts";
 
 export type SchoolRules = { oneClassAtATime: boolean; maxGuardians: number };
@@ -26,35 +28,35 @@ export function loadEnrollments(
   return em.execute<Enrollment[]>("select * from classes_of(?, ?, ?)", [tenantId, userId, now]);
 }
 
-export async function assertNotArchived({ em }: TenantTx, orgId: string): Promise<void> {
-  if (await em.exists(Class, { orgId, archivedAt: { $ne: null } }))
+export async function assertNotArchived(
+  { em }: TenantTx,
+  orgIds: readonly string[],
+): Promise<void> {
+  if (orgIds.length === 0) return;
+  const sql =
+    "select from classes where org_id = any(:ids::uuid[]) and archived_at is not null limit 1";
+  if ((await em.execute(sql, { ids: arrayOf(orgIds) })).length > 0)
     throw new Refusal("CLASS_ARCHIVED");
 }
 
-/**
- * Enforces the school's enrollment rules, however the student role is being given. The tenant must already be locked.
- */
-export async function assertMayEnroll(tx: TenantTx, userId: string, orgId: string): Promise<void> {
-  await assertNotArchived(tx, orgId);
-  if (!(await schoolRulesOf(tx)).oneClassAtATime || (await findOrg(tx, orgId)).type !== "class")
-    return;
-  if ((await loadEnrollments(tx, userId)).some(({ id }) => id !== orgId))
-    throw new Refusal("ONE_CLASS_AT_A_TIME");
+const IN_SEVERAL_CLASSES = `
+  select from unnest(:ids::uuid[]) student where (select count(*) from classes_of(:tenantId, student, :now) enrollment) > 1 limit 1`;
+
+/** Refuses if the school keeps each pupil in one class, and one of these users is now in several. */
+export async function assertOneClassEach(tx: TenantTx, userIds: readonly string[]): Promise<void> {
+  const { em, tenantId, now } = tx;
+  if (userIds.length === 0 || !(await schoolRulesOf(tx)).oneClassAtATime) return;
+  const found = await em.execute(IN_SEVERAL_CLASSES, { tenantId, now, ids: arrayOf(userIds) });
+  if (found.length > 0) throw new Refusal("ONE_CLASS_AT_A_TIME");
 }
 
-/**
- * Refuses the guardian role on a class, a school or a district. A role on an org applies to every pupil below that org,
- * and a guardian must see only their own children.
- */
+/** Refuses early, as for an invitation, what the constraint `guardian_role_fits` would refuse when the role is given. */
 export async function assertRoleFits(tx: TenantTx, orgId: string, role: string): Promise<void> {
   if (
     role === "guardian" &&
     ["class", "school", "district"].includes((await findOrg(tx, orgId)).type)
   )
-    throw invalid(
-      "role",
-      "cannot be guardian on a class, a school or a district. Invite a guardian of one pupil instead",
-    );
+    throw guardianRoleMisfit();
 }
 
 export async function isPupil({ em }: TenantTx, userId: string): Promise<boolean> {

@@ -1,6 +1,6 @@
-import { v7 as newId } from "uuid";
 import type { CallerTx, TenantTx } from "../platform/db/transactions.ts";
 import { refuseIfViolates } from "../platform/failures.ts";
+import { newId } from "../platform/ids.ts";
 import { ExternalId } from "../schema/tables/org-data.ts";
 import { authorize } from "./permissions/effective-permissions.ts";
 

@@ -1,9 +1,10 @@
 import type { Span } from "@opentelemetry/api";
-import { v7 as newId } from "uuid";
+import type { Claims } from "../../access/access-token.ts";
 import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import type { AccessEntry } from "../schema/tables/audit.ts";
 import type { Caller } from "./caller.ts";
-import type { CrossTenantReason } from "./db/pools.ts";
+import type { CallTraits, CrossTenantReason } from "./db/pools.ts";
+import { newId } from "./ids.ts";
 import type { Environment, Platform } from "./platform.ts";
 import { traced } from "./telemetry/tracing.ts";
 
@@ -16,18 +17,17 @@ export const SYSTEM_USERS = {
 } as const;
 
 /** Where a call came from. The address and the user agent are empty for operator commands and scheduled tasks. */
-export interface RequestMetadata {
+export interface RequestMetadata extends CallTraits {
   readonly requestId: string;
   readonly address: string;
   readonly userAgent: string;
   readonly headers?: Headers;
   /** The user whom audit events name as the actor when no user is calling. */
   readonly systemUserId?: string;
-  /** Aborted when the caller goes away. */
-  readonly signal?: AbortSignal;
-  /** True if no client is waiting for the call, so its queries get a longer timeout. */
-  readonly unattended?: boolean;
+
   readonly span?: Span | undefined;
+  /** A credential from the headers whose signature has been checked already. */
+  readonly verified?: { readonly value: string; readonly claims: Claims } | undefined;
 }
 
 /** What a call collects as it runs, to be acted on when the call ends. */
@@ -103,7 +103,7 @@ async function runThenWait<T>(
   revokes: Revokes,
   work: (call: Call) => Promise<T>,
 ): Promise<T> {
-  let mustWait = revokes === Revokes.ALWAYS;
+  let mustWait = revokes === Revokes.ALWAYS || revokes === Revokes.REPORTED;
   try {
     return await work(call);
   } catch (error) {

@@ -14,6 +14,12 @@ function property(error: unknown, name: string): string | undefined {
   return typeof value === "string" ? value : undefined;
 }
 
+/** The SQLSTATE of a statement that gave up waiting for a lock. */
+export const LOCK_NOT_AVAILABLE = "55P03";
+
+/** The SQLSTATE of a database error, or the code of a network error. */
+export const codeOf = (error: unknown): string | undefined => property(error, "code");
+
 /** Whether a database error names this constraint. */
 export function violates(error: unknown, constraint: string): boolean {
   return property(error, "constraint") === constraint;

@@ -19,6 +19,15 @@ export const MATCHES_LOGIN = `
   join users survivor on survivor.id = named.survivor_id`;
 
 /**
+ * Like `MATCHES_LOGIN`, but if the managed user has the login of a self-owned member of the same tenant, it selects that
+ * member too. That happens when the member joins later, and the managed user must not hide the member.
+ */
+export const ALL_MATCHING_LOGIN = `
+  ${MATCHES_LOGIN} union
+  select u.*, u.id from users u where login = :login and managing_tenant_id is null and merged_into is null and exists (
+    select from tenant_users where user_id = u.id and left_at is null and tenant_id = (select id from tenants where slug = :tenantSlug))`;
+
+/**
  * This pattern is deliberately loose, and accepts any writing system. Only a delivered email proves that an address is
  * valid.
  */

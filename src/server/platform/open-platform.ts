@@ -1,17 +1,20 @@
-import pLimit from "p-limit";
 import { allowOrigins } from "../../access/origins.ts";
 import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm, openPool } from "../schema/orm.ts";
+import { databaseTime, followDatabaseClock } from "./clock.ts";
 import { createBarrier } from "./db/barrier.ts";
+import { createConnectionShares } from "./db/connection-shares.ts";
 import { openNotifyListener } from "./db/notify-listener.ts";
 import { LEASE_CONNECTIONS, SNAPSHOT_CONNECTIONS } from "./db/pools.ts";
 import { openGeoIp } from "./geoip.ts";
+import { createCallShares } from "./http/call-shares.ts";
 import { resolveAddressesBehind } from "./http/client-address.ts";
 import { openJobQueue } from "./jobs/queue.ts";
 import { createAuditKeyLoader } from "./keys/audit-key.ts";
 import { loadSharedSecrets } from "./keys/shared-secrets.ts";
 import type { Platform, PlatformOptions } from "./platform.ts";
 import { openRateLimits } from "./rate-limits.ts";
+import { sharedLimiter } from "./shared-limiter.ts";
 import { createDatabaseProbe } from "./telemetry/health.ts";
 import { createMetrics } from "./telemetry/metrics.ts";
 import { openTracing } from "./telemetry/tracing.ts";
@@ -25,21 +28,34 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
   const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize, settings.queryTimeout);
   const leasePool = openPool(settings.databaseUrl, LEASE_CONNECTIONS, settings.queryTimeout);
   const snapshotPool = openPool(settings.databaseUrl, SNAPSHOT_CONNECTIONS, settings.queryTimeout);
+  const closers: (() => unknown)[] = [
+    () => orm.close(),
+    () => leasePool.end(),
+    () => snapshotPool.end(),
+  ];
+  const closeAll = (): Promise<unknown> => Promise.all(closers.map((close) => close()));
   try {
     await assertMigrated(orm);
-    const pools = { orm, settings, leasePool, snapshotPool };
+    if (options.clock === undefined) closers.unshift(await followDatabaseClock(leasePool, log));
+    const connectionShares = createConnectionShares(settings.databasePoolSize);
+    const pools = { orm, connectionShares, settings, leasePool, snapshotPool };
     const secrets = await loadSharedSecrets(pools);
     const jobs = await openJobQueue(settings, log, options.scheduler ?? false);
+    closers.push(jobs.close);
     const notifyListener = openNotifyListener(
       settings.databaseListenUrl || settings.databaseUrl,
       log,
     );
+    closers.push(() => notifyListener.close());
     const rateLimits = await openRateLimits(settings, secrets.fingerprint, log);
+    closers.push(rateLimits.close);
     const tracing = await openTracing(settings);
+    closers.push(() => tracing?.close());
     const running = new Set<Promise<unknown>>();
     return {
       ...options,
       ...pools,
+      clock: options.clock ?? databaseTime,
       secrets,
       notifyListener,
       keyCache: { public: new Map(), private: new Map() },
@@ -49,31 +65,26 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       hashTiming: {},
       jobs,
       rateLimits,
-      hashing: pLimit(settings.hashingConcurrency),
+      hashing: sharedLimiter(settings.hashingConcurrency),
+      importing: sharedLimiter(Math.min(3, Math.ceil(settings.databasePoolSize / 4)), 1),
+      askingApplications: sharedLimiter(32, 4),
+      askingSteps: new Map(),
       isTrustedOrigin: allowOrigins([settings.publicUrl, ...settings.allowedOrigins]),
       clientAddress: resolveAddressesBehind(settings.trustedProxies),
       geoIp,
       running,
       metrics: createMetrics(),
       tracing,
-      load: { calls: 0 },
+      load: createCallShares(settings.maxCalls),
       sidecarLoad: new Map(),
       async close(): Promise<void> {
         await jobs.stopWorking();
         await Promise.allSettled(running);
-        rateLimits.close();
-        await Promise.all([
-          jobs.close(),
-          notifyListener.close(),
-          orm.close(),
-          leasePool.end(),
-          snapshotPool.end(),
-          tracing?.close(),
-        ]);
+        await closeAll();
       },
     };
   } catch (error) {
-    await Promise.all([orm.close(), leasePool.end(), snapshotPool.end()]);
+    await closeAll();
     throw error;
   }
 }

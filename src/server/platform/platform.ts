@@ -1,24 +1,25 @@
 import type { KeyObject } from "node:crypto";
-import type { LimitFunction } from "p-limit";
 import type { Logger } from "pino";
 import type { OriginTest } from "../../access/origins.ts";
 import type { NotifyListener } from "./db/notify-listener.ts";
 import type { Pools } from "./db/pools.ts";
 import type { GeoIp } from "./geoip.ts";
+import type { CallShares } from "./http/call-shares.ts";
 import type { AddressResolver } from "./http/client-address.ts";
 import type { JobQueue } from "./jobs/queue.ts";
 import type { ChainKey } from "./keys/audit-key.ts";
 import type { SharedSecrets } from "./keys/shared-secrets.ts";
 import type { RateLimits } from "./rate-limits.ts";
 import type { Settings } from "./settings.ts";
+import type { SharedLimiter } from "./shared-limiter.ts";
 import type { Metrics } from "./telemetry/metrics.ts";
 import type { Tracing } from "./telemetry/tracing.ts";
 
 export interface PlatformOptions {
   readonly settings: Settings;
   readonly log: Logger;
-  /** The only source of the current time, so that tests can change the time. */
-  readonly clock: () => Date;
+  /** Replaces the database's clock, so that tests can change the time. */
+  readonly clock?: (() => Date) | undefined;
   /** Whether this process helps to queue the scheduled tasks when they fall due. */
   readonly scheduler?: boolean;
   /** Aborted when the server stops taking calls, so that long polls return. */
@@ -27,6 +28,8 @@ export interface PlatformOptions {
 
 /** The parts of the platform that code inside a transaction may use. None of them opens a connection. */
 export interface Environment extends PlatformOptions {
+  /** The only source of the current time. */
+  readonly clock: () => Date;
   readonly secrets: SharedSecrets;
   readonly jobs: Pick<JobQueue, "add" | "wake" | "stopping">;
   /** Accepts our own origin, and the origins that the operator allows. */
@@ -48,14 +51,20 @@ export interface Platform extends Environment, Pools {
   waitForSidecars(): Promise<unknown>;
   isDatabaseUp(): Promise<boolean>;
   readonly rateLimits: RateLimits;
-  readonly hashing: LimitFunction;
+  readonly hashing: SharedLimiter;
+  /** Limits the imports that plan and write at once, since each holds a connection for as long as it runs. */
+  readonly importing: SharedLimiter;
+  /** Limits the export and erasure requests to applications that are in progress. */
+  readonly askingApplications: SharedLimiter;
+  /** The steps of privacy requests that are asking an application or waiting to, by their ids. */
+  readonly askingSteps: Map<string, Promise<void>>;
   /** How long the latest check of one of our own password hashes took. */
   readonly hashTiming: { latestMs?: number };
   readonly clientAddress: AddressResolver;
   readonly metrics: Metrics;
   readonly tracing: Tracing | undefined;
-  /** How many requests have passed load shedding and are not yet answered. */
-  readonly load: { calls: number };
+  /** The requests that have passed load shedding and are not yet answered. */
+  readonly load: CallShares;
   /** The same count for each RPC that sidecars call. Each of these RPCs has a limit of its own. */
   readonly sidecarLoad: Map<string, { calls: number }>;
   /**

@@ -12,6 +12,8 @@ export type ErasurePolicy = {
   readonly outlivesTenant?: boolean;
   /** SQL for the columns that blanking must set to something other than an empty value. */
   readonly blanks?: Readonly<Record<string, string>>;
+  /** For a column that a person's export must leave out of some rows, an SQL condition that selects those rows. */
+  readonly withheld?: { readonly column: string; readonly where: string };
   /** An SQL condition for the rows to erase, if they differ from the rows to export, which `whose` selects. */
   readonly erasedWhere?: string;
 } & (

@@ -21,6 +21,7 @@ import { SnapshotFunctions } from "./migrations/0017-snapshot-functions.ts";
 import { RecordsAndReturnAddresses } from "./migrations/0018-records-and-return-addresses.ts";
 import { CredentialFacts } from "./migrations/0019-credential-facts.ts";
 import { PredicatesAndOwnRows } from "./migrations/0020-predicates-and-own-rows.ts";
+import { RulesOnEveryPath } from "./migrations/0021-rules-on-every-path.ts";
 import { Queries } from "./queries.ts";
 import { closeWhenUnresponsive } from "./query-timeout.ts";
 import { ENTITIES } from "./tables.ts";
@@ -50,6 +51,7 @@ export const MIGRATIONS = [
   { name: "0018-records-and-return-addresses", class: RecordsAndReturnAddresses },
   { name: "0019-credential-facts", class: CredentialFacts },
   { name: "0020-predicates-and-own-rows", class: PredicatesAndOwnRows },
+  { name: "0021-rules-on-every-path", class: RulesOnEveryPath },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

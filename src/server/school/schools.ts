@@ -1,5 +1,4 @@
 import { create } from "@bufbuild/protobuf";
-import { v7 as newId } from "uuid";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import * as pb from "../../gen/postern/org/v1/roster_service_pb.ts";
 import { freeSlug } from "../identity/accounts/sign-up.ts";
@@ -9,6 +8,7 @@ import { addTenant } from "../org/tree/add-tenant.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { type CallerTx, inScope, type LockedTx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { invalid, Refusal } from "../platform/refusal.ts";
 import { maskedFields } from "../platform/update-mask.ts";
 import { SchoolPolicy } from "../schema/tables/schools.ts";

@@ -9,7 +9,7 @@ import {
   rightsOf,
   whereCallerHolds,
 } from "../org/permissions/effective-permissions.ts";
-import { survivorOf } from "../org/permissions/memberships.ts";
+import { survivorOf } from "../org/permissions/tenant-users.ts";
 import { loadPaths, loadSubtrees } from "../org/read-tree.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
 import { notFound, orNotFound, wrongState } from "../platform/refusal.ts";

@@ -1,12 +1,12 @@
 import { isId } from "../../access/ids.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { inScope } from "../platform/db/transactions.ts";
 import { SecurityPolicy } from "../schema/tables/factors.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
-import { lockUserCredentials } from "./user-lock.ts";
 
 export interface AnomalyReport {
   readonly credentialId: string;

@@ -1,5 +1,4 @@
 import { durationMs } from "@bufbuild/protobuf/wkt";
-import { v7 as newId } from "uuid";
 import { roleHolds } from "../../access/roles.ts";
 import { API_KEY_PREFIX, hashToken, newSecretCredential } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/session/v1/api_key_service_pb.ts";
@@ -9,6 +8,7 @@ import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import { type CallerTx, readInScope, type Tx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { messageOf } from "../platform/message.ts";
 import { invalid, limitReached, notFound, orNotFound, Refusal } from "../platform/refusal.ts";
 import { DAY, MINUTE } from "../platform/settings.ts";
@@ -119,7 +119,10 @@ export async function revokeApiKey(
 export async function revokeKeys(tx: Tx, which: { userId: string; id?: string }): Promise<void> {
   for (const key of await tx.em.find(ApiKey, { ...which, revokedAt: null })) {
     await tx.em.update(ApiKey, key, { revokedAt: tx.now });
-    await audit(tx, "api_key.revoked", key.id, { tenantId: key.tenantId });
+    await audit(tx, "api_key.revoked", key.id, {
+      tenantId: key.tenantId,
+      elsewhere: tx.crossTenant,
+    });
   }
 }
 

@@ -40,11 +40,20 @@ function kindsOf(value: string): CredentialTable[] {
   return value.startsWith(OAUTH_TOKEN_PREFIX) ? ["OAuth token"] : ["session", "API key"];
 }
 
+/** Checks that this installation issued a credential. Whether the credential is still live is a separate question. */
+export async function verifyCredential(
+  call: Pick<Call, "platform" | "metadata" | "now">,
+  value: string,
+): Promise<Claims | Refusal> {
+  const { verified } = call.metadata;
+  if (verified?.value === value && verified.claims.expiresAt > call.now.getTime())
+    return verified.claims;
+  return readSecretCredential(call.platform.secrets.tokenMacKey, value) ?? verifyToken(call, value);
+}
+
 /** Finds a live credential. The server caches nothing about sessions or keys, so every call reads the database. */
 async function findAlive(call: Call, value: string): Promise<Found | Refusal> {
-  const claims =
-    readSecretCredential(call.platform.secrets.tokenMacKey, value) ??
-    (await verifyToken(call, value));
+  const claims = await verifyCredential(call, value);
   if (claims instanceof Refusal) return claims;
   const { keyId } = claims;
   for (const kind of kindsOf(value)) {
@@ -149,7 +158,10 @@ function refusalUnder(
     : "STEP_UP_REQUIRED";
 }
 
-export async function verifyToken(call: Call, token: string): Promise<Claims | Refusal> {
+export async function verifyToken(
+  call: Pick<Call, "platform" | "metadata" | "now">,
+  token: string,
+): Promise<Claims | Refusal> {
   const keyId = claimedKeyId(token);
   if (keyId === undefined)
     return invalidToken("it is neither a signed token nor a secret with our tag");

@@ -1,11 +1,12 @@
-import { v7 as newId } from "uuid";
 import { cookieValues, DEVICE_COOKIE } from "../../access/presented-credential.ts";
 import { hashToken } from "../../access/secret-credential.ts";
 import * as pb from "../../gen/postern/session/v1/device_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { SignedInTx, Tx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
 import { messageOf } from "../platform/message.ts";
 import { orNotFound } from "../platform/refusal.ts";
@@ -13,7 +14,6 @@ import { maskedFields, notBlank } from "../platform/update-mask.ts";
 import { Device, Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
 import { clientMessage, describeClient } from "./messages.ts";
-import { lockUserCredentials } from "./user-lock.ts";
 
 /**
  * A script that does not keep its device token is a new device at each sign-in, so a user's devices are capped.

@@ -1,4 +1,4 @@
-import { audit } from "../platform/audit/audit.ts";
+import { type AuditEntry, auditAll } from "../platform/audit/audit.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import type { EndReason } from "../schema/tables/sessions.ts";
 
@@ -7,6 +7,8 @@ const CONDITIONS = {
   /** The value is a PostgreSQL array literal, such as `{a,b}`. */
   ids: "id = any(:ids::uuid[])",
   userId: "user_id = :userId",
+  /** The value is an array literal too. */
+  userIds: "user_id = any(:userIds::uuid[])",
   tenantId: "tenant_id = :tenantId",
   impersonatorId: "impersonator_id = :impersonatorId",
   familyId: "family_id = :familyId",
@@ -19,7 +21,13 @@ const CONDITIONS = {
 
 /** Selects the sessions that match every given field. An id, a user, a tenant or an impersonator is required. */
 export type SessionSelector = Partial<Record<keyof typeof CONDITIONS, string>> &
-  ({ id: string } | { userId: string } | { tenantId: string } | { impersonatorId: string });
+  (
+    | { id: string }
+    | { userId: string }
+    | { userIds: string }
+    | { tenantId: string }
+    | { impersonatorId: string }
+  );
 
 /**
  * A session that has already expired is closed too, with the expiry as its reason, so that a late report of activity
@@ -55,10 +63,19 @@ export async function endSessions(
   tx: Tx,
   selector: SessionSelector,
   reason: EndReason,
+  actor?: AuditEntry["actor"],
 ): Promise<number> {
   const ended = await closeSessions(tx, selector, reason);
-  for (const { id, tenantId } of ended) {
-    await audit(tx, "session.ended", id, { tenantId, after: { reason } });
-  }
+  await auditAll(
+    tx,
+    ended.map(({ id, tenantId }) => ({
+      tenantId,
+      type: "session.ended",
+      targetId: id,
+      actor,
+      after: { reason },
+      elsewhere: tx.crossTenant,
+    })),
+  );
   return ended.length;
 }

@@ -2,7 +2,7 @@ import { durationMs } from "@bufbuild/protobuf/wkt";
 import { isAdministrative } from "../../access/roles.ts";
 import type * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { rightsOf } from "../org/permissions/effective-permissions.ts";
-import { findTenantUser, idOfLogin, survivorOf } from "../org/permissions/memberships.ts";
+import { findTenantUser, idOfLogin, survivorOf } from "../org/permissions/tenant-users.ts";
 import { logAccess } from "../platform/audit/access-log.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";

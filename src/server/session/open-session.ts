@@ -1,4 +1,3 @@
-import { v7 as newId } from "uuid";
 import {
   hashToken,
   newSecretCredential,
@@ -9,6 +8,7 @@ import { lookUpEntitlements } from "../org/billing/entitlements.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import type { Tx } from "../platform/db/transactions.ts";
+import { newId } from "../platform/ids.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { HOUR, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";

@@ -2,6 +2,7 @@ import { hashToken } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { acrossTenants, inScope, type Tx } from "../platform/db/transactions.ts";
 import { seal, unseal } from "../platform/keys/sealing.ts";
@@ -17,7 +18,6 @@ import { endSessions } from "./end-sessions.ts";
 import { describeClient } from "./messages.ts";
 import { policyOf } from "./session-policy.ts";
 import { addRefreshToken, issueTokens, type SessionGrant } from "./tokens.ts";
-import { lockUserCredentials } from "./user-lock.ts";
 
 interface Holder {
   readonly sessionId: string;

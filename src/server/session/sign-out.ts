@@ -3,12 +3,12 @@ import { readSecretCredential } from "../../access/secret-credential.ts";
 import type * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
 import { usesCookie } from "../platform/caller.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import { acrossTenants, inScope, type SignedInTx } from "../platform/db/transactions.ts";
 import { clearSessionCookie, sessionCookiesOf } from "../platform/http/cookies.ts";
 import { notFound } from "../platform/refusal.ts";
 import { type EndReason, Session } from "../schema/tables/sessions.ts";
 import { endSessions } from "./end-sessions.ts";
-import { lockUserCredentials } from "./user-lock.ts";
 
 async function endOwnSession(tx: SignedInTx): Promise<void> {
   const { userId, credentialId } = tx.caller;

@@ -4,6 +4,7 @@ import { userMessage } from "../org/messages.ts";
 import { findSubordinate } from "../org/permissions/authority.ts";
 import { audit } from "../platform/audit/audit.ts";
 import { usesCookie } from "../platform/caller.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import { fetchPage } from "../platform/db/paging.ts";
 import type { CallerTx } from "../platform/db/transactions.ts";
 import { clearSessionCookie } from "../platform/http/cookies.ts";
@@ -13,7 +14,6 @@ import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { closeSessions, endSessions } from "./end-sessions.ts";
 import { findSessions, type SessionPage } from "./list-sessions.ts";
-import { lockUserCredentials } from "./user-lock.ts";
 
 /** Limits the passes of `signOutEveryone`, so that it returns even if users keep signing in again. */
 const MAX_PASSES = 10;

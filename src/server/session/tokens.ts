@@ -1,7 +1,6 @@
 import { create } from "@bufbuild/protobuf";
 import { type Timestamp, timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { SignJWT } from "jose";
-import { v7 as newId } from "uuid";
 import { ACCESS_TOKEN } from "../../access/access-token.ts";
 import { SESSION_COOKIE } from "../../access/presented-credential.ts";
 import {
@@ -14,6 +13,7 @@ import type { Call } from "../platform/call.ts";
 import type { Caller } from "../platform/caller.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { setCookie } from "../platform/http/cookies.ts";
+import { newId } from "../platform/ids.ts";
 import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
 import { currentSigningKey } from "../platform/keys/signing-keys.ts";
 import { RefreshToken, Session } from "../schema/tables/sessions.ts";

@@ -1,4 +1,5 @@
 import type { WithCaller } from "../platform/call.ts";
+import { lockUserCredentials } from "../platform/db/locks.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { FOR_UPDATE } from "../schema/queries.ts";
@@ -12,11 +13,6 @@ import { User } from "../schema/tables/users.ts";
 export async function lockUser(tx: Tx, userId: string): Promise<User> {
   await lockUserCredentials(tx, userId);
   return tx.em.findOneOrFail(User, userId);
-}
-
-/** Locks a user's credentials. The lock is advisory, because a tenant may not lock the row of a self-owned user. */
-export async function lockUserCredentials({ em }: Tx, userId: string): Promise<void> {
-  await em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [userId]);
 }
 
 /** Locks the caller's credentials and session row. Throws if the session ended while waiting for the lock. */

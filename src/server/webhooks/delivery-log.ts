@@ -1,9 +1,9 @@
-import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import type { Call } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { mapEnum } from "../platform/enum-mapping.ts";
+import { newId } from "../platform/ids.ts";
 import { messageOf } from "../platform/message.ts";
 import { notFound, wrongState } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";

@@ -1,12 +1,13 @@
 import type { JsonObject, Message } from "@bufbuild/protobuf";
 import { durationMs } from "@bufbuild/protobuf/wkt";
-import { v7 as newId } from "uuid";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import { type AuditEntry, audit } from "../platform/audit/audit.ts";
 import type { EventOf } from "../platform/audit/event-types.ts";
+import { lockApplications } from "../platform/db/locks.ts";
 import { findPage } from "../platform/db/paging.ts";
 import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
 import { assertOutboundAddress } from "../platform/http/outbound.ts";
+import { newId } from "../platform/ids.ts";
 import { messageOf } from "../platform/message.ts";
 import { invalid, limitReached, orNotFound } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
@@ -64,16 +65,6 @@ export async function findApplication({ em, tenantId }: OwnerTx, id: string): Pr
   return orNotFound(await em.findOne(Application, { id, tenantId }), "application");
 }
 
-/**
- * Serialises changes to one owner's applications. It takes an advisory lock and not a row lock, so that events can
- * still be queued for the applications meanwhile.
- */
-async function lockApplications({ em, tenantId }: OwnerTx): Promise<void> {
-  await em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [
-    `applications of ${tenantId}`,
-  ]);
-}
-
 export async function createApplication(
   tx: OwnerTx,
   request: Fields<pb.CreateApplicationRequest>,
@@ -81,7 +72,7 @@ export async function createApplication(
   const { em, tenantId } = tx;
   const url = checkedUrl(tx, request.url);
   const eventTypes = checkedTypes(request.eventTypes);
-  await lockApplications(tx);
+  await lockApplications(tx, tx.tenantId);
   if ((await em.count(Application, { tenantId })) >= MAX_APPLICATIONS)
     throw limitReached(MAX_APPLICATIONS, "applications");
   const id = newId();
@@ -113,7 +104,7 @@ export async function updateApplication(
     "holds_personal_data",
     "enabled",
   ]);
-  await lockApplications(tx);
+  await lockApplications(tx, tx.tenantId);
   const old = await findApplication(tx, request.applicationId);
   const before = factsOf(old);
   // An unchanged URL is not validated again, so that an application can always be disabled.
@@ -142,7 +133,7 @@ export async function rotateApplicationSecret(
   tx: OwnerTx,
   { applicationId, overlap }: Fields<pb.RotateApplicationSecretRequest>,
 ): Promise<{ application: pb.Application; secret: string }> {
-  await lockApplications(tx);
+  await lockApplications(tx, tx.tenantId);
   const old = await findApplication(tx, applicationId);
   const overlapMs = overlap ? durationMs(overlap) : DEFAULT_OVERLAP;
   const { secret, sealedSecret } = await newSecret(tx.platform, applicationId);
@@ -161,7 +152,7 @@ export async function deleteApplication(
   tx: OwnerTx,
   { applicationId }: Fields<pb.DeleteApplicationRequest>,
 ): Promise<void> {
-  await lockApplications(tx);
+  await lockApplications(tx, tx.tenantId);
   const application = await findApplication(tx, applicationId);
   await tx.em.nativeDelete(Application, applicationId);
   await auditApplication(tx, application, "deleted", { before: factsOf(application) });

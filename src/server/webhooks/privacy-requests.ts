@@ -23,12 +23,16 @@ export interface DataHolder {
   readonly tenantId: string | null;
 }
 
-/** Returns the applications that hold personal data: those of the given tenants, and the shared ones. */
+/** Returns the applications that hold the personal data of a subject, or of anyone: those of the given tenants, and the shared ones. */
 export function applicationsHolding(
   { em }: Tx,
   tenantIds: readonly string[],
+  subjectId: string | null,
 ): Promise<DataHolder[]> {
-  return em.execute<DataHolder[]>("select * from applications_holding(?)", [`{${tenantIds}}`]);
+  return em.execute<DataHolder[]>("select * from applications_holding(?, ?)", [
+    `{${tenantIds}}`,
+    subjectId,
+  ]);
 }
 
 export interface ApplicationRequest {
@@ -57,6 +61,7 @@ export async function askApplication(
   if (application === null) return { state: "removed" };
   const tenantId = application.tenantId ?? data.tenantId ?? null;
   const message = { id, type, timestamp: call.now.toISOString(), data: { ...data, tenantId } };
+  await call.platform.waitForSidecars();
   const outcome = await signedPost(call.platform, application, message, LIMITS);
   const { status } = outcome;
   if (outcome.error !== null)

@@ -142,6 +142,8 @@ export async function sendBatch(
   });
   if (application === null || claimed.length === 0) return { tried: 0, delivered: 0 };
 
+  // An event may tell of a revocation, which must hold at every sidecar by the time that anyone hears of it.
+  await platform.waitForSidecars();
   const limit = pLimit(CONNECTIONS);
   const settled = await Promise.allSettled(
     claimed.map((each) => limit(() => attempt(call, application, each))),

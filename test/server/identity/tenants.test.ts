@@ -30,7 +30,7 @@ test("a suspended tenant is denied on the next request, until it is reinstated",
   const everywhere = async () => [
     await sidecar.outcome("GET /me", head.token),
     await outcome(head.listOrgs({})),
-    await outcome(api.signIn(head.credentials)),
+    await outcome(api.signIn({ ...head.credentials, tenant: "greenwood" })),
   ];
   expect(await everywhere()).toEqual(["OK", "OK", "OK"]);
   expect((await staff.suspendTenant({ tenantId, reason: "Unpaid" })).tenant.state).toBe(
@@ -83,7 +83,7 @@ test("a tenant is brought under another with its tree, people and roles, once no
 
 test("attaching accounts for every table that has a tenant", async () => {
   const handledApart =
-    "oauth_authorizations oauth_clients oauth_grants oauth_tokens acceptances child_policies consent_origins consent_records consents purposes applications webhook_deliveries privacy_requests imports import_chunks access_log api_keys audit_details audit_events brandings connectors syncs entitlement_grants impersonations mails roles school_policies security_policies session_policies sessions sign_ins sso_policies subscriptions tenant_users".split(
+    "oauth_authorizations oauth_clients oauth_grants oauth_tokens acceptances child_policies consent_origins consent_records consents purposes applications mail_allowances recent_changes privacy_requests imports import_chunks access_log api_keys audit_details audit_events brandings connectors syncs entitlement_grants impersonations mails roles school_policies security_policies session_policies sessions sign_ins sso_policies subscriptions tenant_users".split(
       " ",
     );
   const moved = ENTITIES.filter(({ lifecycle }) => [lifecycle.attach].flat().includes("moved")).map(

@@ -95,9 +95,11 @@ test("an address is sent five reset mails an hour, and a namesake elsewhere cann
     ).toEqual({ OK: 7 });
     expect((await postern.mailTo(login)).length).toBe(5);
   }
-  expect(await times(7, () => stranger.createInvitation({ email: login, role: "viewer" }))).toEqual(
-    { OK: 5, RATE_LIMITED: 2 },
-  );
+  expect(
+    await times(7, () =>
+      stranger.createInvitation({ email: "invited@example.com", role: "viewer" }),
+    ),
+  ).toEqual({ OK: 5, RATE_LIMITED: 2 });
 });
 
 describe.runIf(inject("redis"))("with Redis", () => {

@@ -177,7 +177,7 @@ describe("a user's own rows", () => {
   test("name the applications of no tenant that the user is not in", async () => {
     const application = { name: "Notes", url: postern.mailbox.url, holdsPersonalData: true };
     await stranger.createApplication(application);
-    const ask = `select name from applications_holding('{${orgs.globex}}')`;
+    const ask = `select name from applications_holding('{${orgs.globex}}', null)`;
     expect([await selectAs(strangerId, ask), await selectAs(ownerId, ask)]).toEqual([
       [{ name: "Notes" }],
       [],

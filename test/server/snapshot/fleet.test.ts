@@ -205,8 +205,7 @@ test("loads go on while slow calls hold every ordinary connection", async () => 
   await blocker.query("begin; lock table assets");
   const api = connectTo(server.apiUrl, bearer(owner.token));
   const slow = [1, 2, 3].map(() => outcome(api.listAvailableAssets({ orgId: owner.tenantId })));
-  const pool = await server.platform.orm.em.getConnection().getNativeClient();
-  await vi.waitUntil(() => pool.waitingCount > 0, 20_000);
+  await vi.waitUntil(() => server.platform.connectionShares.waiting() > 0, 20_000);
 
   const result = await sidecar.outcome("GET /me", user.token);
   await blocker.query("rollback");

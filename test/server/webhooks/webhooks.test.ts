@@ -355,7 +355,7 @@ describe("questions", () => {
     await registered();
     await registered({ holdsPersonalData: true }, globex);
     await owner.updateApplication({ ...app.named, enabled: false, ...mask("enabled") });
-    expect(await asOperator((tx) => applicationsHolding(tx, [tenantId]))).toEqual([
+    expect(await asOperator((tx) => applicationsHolding(tx, [tenantId], null))).toEqual([
       { id: app.id, name: "Reading app", tenantId },
     ]);
     const ask = (kind, answer) => {

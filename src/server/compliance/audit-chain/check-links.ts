@@ -1,4 +1,5 @@
 import { commitmentTo } from "../../platform/audit/audit.ts";
+import { lockOutAuditPruning } from "../../platform/db/locks.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
 import { anchorOf, type Checkpoint, MINIMUM_AGE_MS, openCheckpoint } from "./checkpoints.ts";
@@ -15,13 +16,6 @@ import {
 
 /** How many rows are in memory at once. */
 export const BATCH = 1000;
-
-/**
- * Takes the pruning lock in shared mode. Pruning takes the same lock exclusively, so the start of a chain cannot move
- * while a batch is being checked.
- */
-export const LOCK_PRUNING =
-  "select pg_advisory_xact_lock_shared(hashtext('postern audit pruning'))";
 
 /** A link of the hash chain, with the stored columns and details of its audit event. */
 export interface LinkRow extends Head {
@@ -132,7 +126,7 @@ export async function checkLinks(
   size: number = BATCH,
 ): Promise<CheckedLinks> {
   const { em } = tx;
-  await em.execute(LOCK_PRUNING);
+  await lockOutAuditPruning(tx);
   const anchor = await anchorOf(tx, key, chainId);
   // The head's position is read before the links, so that a chain that grows meanwhile does not seem cut off.
   const [{ reached = 0 } = {}] = await em.execute<{ reached?: number }[]>(REACHED, { chainId });

@@ -1,7 +1,8 @@
 import type { Call } from "../../platform/call.ts";
+import { lockOutAuditPruning } from "../../platform/db/locks.ts";
 import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
-import { BATCH, isTooYoung, LOCK_PRUNING } from "./check-links.ts";
+import { BATCH, isTooYoung } from "./check-links.ts";
 import { anchorOf, type Checkpoint, openCheckpoint } from "./checkpoints.ts";
 import { type ChainFault, faultAt } from "./faults.ts";
 import { OUTSIDE_TENANTS } from "./links.ts";
@@ -74,7 +75,7 @@ export async function checkSavedCheckpoints(
   }
 
   async function compare(tx: CrossTenantTx, batch: readonly Checkpoint[]): Promise<void> {
-    await tx.em.execute(LOCK_PRUNING);
+    await lockOutAuditPruning(tx);
     const kept = JSON.stringify(batch.map((each, index) => ({ ...each, index })));
     const states = await tx.em.execute<State[]>(STATE_AT, { kept });
     const anchors = new Map<string, Checkpoint | undefined>();
@@ -90,8 +91,10 @@ export async function checkSavedCheckpoints(
   }
 
   const batch: Checkpoint[] = [];
-  const flush = (): Promise<void> =>
-    acrossTenants(call, "audit chain", (tx) => compare(tx, batch.splice(0)));
+  async function flush(): Promise<void> {
+    await acrossTenants(call, "audit chain", (tx) => compare(tx, batch));
+    batch.length = 0;
+  }
   for await (const token of tokens) {
     const checkpoint = await openCheckpoint(key, token);
     const unknown = only ?? OUTSIDE_TENANTS;

@@ -1,4 +1,5 @@
 import type { Call } from "../../platform/call.ts";
+import { lockInstallation, tryLockAuditChain } from "../../platform/db/locks.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import type { ChainKey } from "../../platform/keys/audit-key.ts";
@@ -6,7 +7,6 @@ import { type Head, hashOfLink, macOfLink, START } from "./links.ts";
 
 /** A batch keeps the process busy for some tens of milliseconds. */
 const BATCH = 2000;
-const LOCK = "hashtext('postern audit chain')";
 
 const TAKE = `
   with taken as (
@@ -62,15 +62,13 @@ export async function extendChains(call: Call, { wait = true } = {}): Promise<nu
   );
   if (!newest?.waiting) return 0;
   const key = await call.platform.auditKey();
-  const lock = wait
-    ? `select pg_advisory_xact_lock(${LOCK})`
-    : `select where pg_try_advisory_xact_lock(${LOCK})`;
   let linked = 0;
   let batch: number;
   do {
-    batch = await acrossTenants(call, "audit chain", async (tx) =>
-      (await tx.em.execute(lock)).length > 0 ? linkBatch(tx, key) : 0,
-    );
+    batch = await acrossTenants(call, "audit chain", async (tx) => {
+      if (wait) await lockInstallation(tx, "audit chain");
+      return wait || (await tryLockAuditChain(tx)) ? linkBatch(tx, key) : 0;
+    });
     linked += batch;
   } while (batch === BATCH && linked < newest.waiting && !platform.jobs.stopping.aborted);
   return linked;

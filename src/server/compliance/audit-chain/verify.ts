@@ -1,9 +1,10 @@
 import type { KeyObject } from "node:crypto";
 import { isId } from "../../../access/ids.ts";
 import type { Call } from "../../platform/call.ts";
+import { lockOutAuditPruning } from "../../platform/db/locks.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
-import { BATCH, checkLinks, LOCK_PRUNING } from "./check-links.ts";
+import { BATCH, checkLinks } from "./check-links.ts";
 import { checkSavedCheckpoints, type SavedCheckpoints } from "./check-saved-checkpoints.ts";
 import { anchorOf } from "./checkpoints.ts";
 import { extendChains } from "./extend.ts";
@@ -61,7 +62,7 @@ export async function verifyStep(call: Call, chainId: string, cursor: string): P
   const tenantId = tenantOf(chainId);
   const after = isId(cursor) ? cursor : undefined;
   const [found] = await acrossTenants(call, "audit chain", async (tx) => {
-    await tx.em.execute(LOCK_PRUNING);
+    await lockOutAuditPruning(tx);
     const pruned = (await anchorOf(tx, key, chainId))?.position ?? 0;
     const values = { chainId, tenantId, after, pruned };
     return tx.em.execute<{ last: string | null; ids: string[] }[]>(

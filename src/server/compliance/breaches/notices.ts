@@ -1,9 +1,10 @@
-import { NIL, v7 as newId } from "uuid";
+import { NIL } from "uuid";
 import type * as pb from "../../../gen/postern/compliance/v1/breach_service_pb.ts";
 import { notifyOwners } from "../../notifications/notify.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { acrossTenants, type CrossTenantTx, narrow } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { enqueue, type Job } from "../../platform/jobs/jobs.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { wrongState } from "../../platform/refusal.ts";
@@ -105,7 +106,7 @@ export const mailSubjects: Job<{ stepId: string; after: string }> = {
         subject: "Your personal data may have been exposed",
         paragraphs: note.split(/\s*\n\s*/),
       };
-      for (const user of users) await mailUser(tx, user, template);
+      for (const user of users) await mailUser(tx, user, template, "send");
       const mailingAfter = users[MAILS_PER_BATCH - 1]?.id ?? null;
       await em.update(Breach, breach, {
         subjectsMailed: breach.subjectsMailed + users.length,

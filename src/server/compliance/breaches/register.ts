@@ -1,8 +1,8 @@
-import { v7 as newId } from "uuid";
 import { alertStaff } from "../../notifications/alert-staff.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { SYSTEM_USERS } from "../../platform/call.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { notFound, wrongState } from "../../platform/refusal.ts";
 import { FOR_UPDATE } from "../../schema/queries.ts";
 import {

@@ -1,4 +1,3 @@
-import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
@@ -6,6 +5,7 @@ import { findPage } from "../../platform/db/paging.ts";
 import type { LockedTx, SignedInTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx, type Tx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
+import { newId } from "../../platform/ids.ts";
 import { messageOf } from "../../platform/message.ts";
 import { invalid, Refusal, wrongState } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";

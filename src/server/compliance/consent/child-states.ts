@@ -1,6 +1,6 @@
-import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { acrossTenants, narrow, type TenantTx } from "../../platform/db/transactions.ts";
 import { attemptEach } from "../../platform/failures.ts";
 import { wrongState } from "../../platform/refusal.ts";

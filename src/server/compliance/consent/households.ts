@@ -1,14 +1,13 @@
-import { v7 as newId } from "uuid";
 import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../../gen/postern/compliance/v1/household_service_pb.ts";
 import { addUser } from "../../identity/accounts/create-user.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
 import { recordDecision, withdrawAll } from "../../org/consents.ts";
-import { lockTenant } from "../../org/locks.ts";
 import { lockAsCaller } from "../../org/permissions/caller-transaction.ts";
-import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
+import { addMembership } from "../../org/permissions/memberships.ts";
 import { addOrg } from "../../org/tree/edit-org.ts";
-import type { SignedInCall, WithCaller } from "../../platform/call.ts";
+import { type SignedInCall, SYSTEM_USERS, type WithCaller } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import {
   acrossTenants,
   type CallerTx,
@@ -17,6 +16,7 @@ import {
   type TenantTx,
   type Tx,
 } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { limitReached, notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
 import { ParentalConsent } from "../../schema/tables/consent.ts";
@@ -87,11 +87,15 @@ export function addChild(call: SignedInCall, request: pb.AddChildRequest): Child
       displayName: name,
       state: "active",
     });
-    await joinTenant(tx, userId);
     await em.insert(Pupil, { userId, tenantId, language: "" });
-    await addMembership(tx, { orgId: householdId, userId, role: "student" });
-    const listed = await setGuardian(tx, null, userId, "listed", { email: parent.email });
-    await linkGuardian(tx, listed, parent.id, parent.displayName);
+    await addMembership(tx, null, { orgId: householdId, userId, role: "student" });
+    const listed = await setGuardian(tx, null, {
+      pupilId: userId,
+      state: "listed",
+      email: parent.email,
+      vouchedBy: SYSTEM_USERS.jobs,
+    });
+    await linkGuardian(tx, listed, parent);
     await sendNotice(
       tx,
       await beginPending(tx, { userId, parentId: parent.id, householdId }),

@@ -7,11 +7,11 @@ import * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts
 import { issueOneTimeToken } from "../../identity/accounts/one-time-tokens.ts";
 import { transition } from "../../identity/accounts/user-states.ts";
 import { confirmPassword } from "../../identity/passwords/hashing.ts";
-import { lockTenant } from "../../org/locks.ts";
-import { findOwners } from "../../org/permissions/memberships.ts";
+import { isLastOwner } from "../../org/permissions/owners.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { type SignedInCall, SYSTEM_USERS, type WithCaller } from "../../platform/call.ts";
 import { usesCookie } from "../../platform/caller.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { fetchPageBy } from "../../platform/db/paging.ts";
 import {
   acrossTenants,
@@ -87,8 +87,7 @@ async function leaveTenant(tx: WithCaller<TenantTx>): Promise<boolean> {
   const { em, tenantId } = tx;
   const { userId } = tx.caller;
   await audit(tx, "user.deleted", userId);
-  const owners = await findOwners(tx);
-  if (owners.length !== 1 || owners[0]?.id !== userId) return false;
+  if (!(await isLastOwner(tx, userId))) return false;
   const someoneElse = await em.joins
     .selectFrom("tenant_users as t")
     .innerJoin("users as u", "u.id", "t.userId")
@@ -101,7 +100,9 @@ async function leaveTenant(tx: WithCaller<TenantTx>): Promise<boolean> {
     .limit(1)
     .executeTakeFirst();
   if (someoneElse) {
-    const { name } = await em.findOneOrFail(Tenant, tenantId);
+    const { name, state } = await em.findOneOrFail(Tenant, tenantId);
+    // Nobody can hand over or delete a suspended tenant. If staff reinstate it, they can give it an owner.
+    if (state !== "active") return false;
     throw new Refusal("LAST_OWNER", {
       message: `You are the last owner of ${name}. Make someone else an owner, or delete it, first.`,
     });

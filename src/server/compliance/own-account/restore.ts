@@ -105,7 +105,7 @@ export async function finishAccountRestore(
       doneAt: null,
     });
     for (const { tenantId } of await em.find(TenantUser, { userId, leftAt: null }))
-      await audit(tx, "user.restored", userId, { tenantId, actor: { userId } });
+      await audit(tx, "user.restored", userId, { tenantId, actor: { userId }, elsewhere: true });
   });
   return { login: email };
 }

@@ -1,4 +1,4 @@
-import { PREFER_INDEXES } from "../../imports/engine/write-changes.ts";
+import { PREFER_INDEXES } from "../../platform/db/bulk.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { isSubject } from "../../schema/lifecycle.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";

@@ -18,10 +18,16 @@ const LEFT_OUT = [
   "refresh_tokens",
   "challenges",
   "failure_counts",
+  "mail_allowances",
+  "recent_changes",
 ];
 
-const rowsOf = ({ name, secrets }: Table, where: string): string =>
-  `select to_jsonb(${name}) - '{${secrets}}'::text[] as row from ${name} where ${where}`;
+function rowsOf({ name, secrets, withheld }: Table, where: string): string {
+  const hidden = withheld
+    ? `- case when ${withheld.where} then '${withheld.column}' else '' end`
+    : "";
+  return `select to_jsonb(${name}) - '{${secrets}}'::text[] ${hidden} as row from ${name} where ${where}`;
+}
 
 /** Returns the SQL that selects each kind of record about a person, paired with that kind's name in the export. */
 export function queriesAbout(tx: CrossTenantTx, subject: Subject): [kind: string, sql: string][] {
@@ -54,7 +60,14 @@ function queriesOfTenant(tx: CrossTenantTx): [kind: string, sql: string][] {
   return tablesOf(tx).flatMap((table): [string, string][] => {
     const where = special[table.name] ?? (table.hasTenant ? OF_TENANT : table.whose);
     if (where === undefined || LEFT_OUT.includes(table.name)) return [];
-    return [[table.name, table.name === "audit_events" ? TENANTS_EVENTS : rowsOf(table, where)]];
+    return [
+      [
+        table.name,
+        table.name === "audit_events"
+          ? TENANTS_EVENTS
+          : rowsOf({ ...table, withheld: undefined }, where),
+      ],
+    ];
   });
 }
 

@@ -10,6 +10,8 @@ import { auditRequest } from "./audit-request.ts";
 
 /** The time allowed for answering a privacy request (GDPR, Article 12). */
 export const DEADLINE = 30 * DAY;
+/** An export then goes ahead without the applications that have not answered, so that it is ready by the deadline. */
+export const EXPORT_WAITS_FOR = 25 * DAY;
 export const LATE_AFTER = 7 * DAY;
 
 const DROP_EXPIRED = `

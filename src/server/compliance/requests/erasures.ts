@@ -3,7 +3,7 @@ import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../../gen/postern/compliance/v1/compliance_service_pb.ts";
 import { notifyOwners } from "../../notifications/notify.ts";
 import { lockAsCaller } from "../../org/permissions/caller-transaction.ts";
-import { survivorOf } from "../../org/permissions/memberships.ts";
+import { survivorOf } from "../../org/permissions/tenant-users.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { requireTenant } from "../../platform/caller.ts";

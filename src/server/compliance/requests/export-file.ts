@@ -68,6 +68,17 @@ export async function addAnswer(
   ]);
 }
 
+/** Lists an application that did not answer, with the reason in place of its data. */
+export async function addMissing(
+  tx: CrossTenantTx,
+  request: PrivacyRequest,
+  name: string,
+  reason: string,
+): Promise<void> {
+  const entry = JSON.stringify({ name, data: null, missing: reason });
+  await append(tx, request.id, [`${(await opening(tx, request)) ?? ","}\n${entry}`]);
+}
+
 export async function addOwnData(tx: CrossTenantTx, request: PrivacyRequest): Promise<void> {
   const { id, subjectId, tenantId = null } = request;
   const start = (await opening(tx, request)) ?? "";

@@ -112,7 +112,9 @@ export async function getChildSummary(
       researchOptOut: await em.exists(Demographics, { userId: pupilId, researchOptOut: true }),
       consents: consents.map(({ purpose }) => purpose),
       records: records.filter(({ count }) => count > 0),
-      applicationNames: (await applicationsHolding(tx, [tenantId])).map((each) => each.name),
+      applicationNames: (await applicationsHolding(tx, [tenantId], pupilId)).map(
+        (each) => each.name,
+      ),
     });
   });
 }

@@ -1,12 +1,12 @@
-import { v7 as newId } from "uuid";
+import { lockUserCredentials } from "../../platform/db/locks.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { DAY, MINUTE } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest, PrivacyStep, type StepKind } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
-import { lockUserCredentials } from "../../session/user-lock.ts";
 import { applicationsHolding, type DataHolder } from "../../webhooks/privacy-requests.ts";
 import { auditRequest } from "./audit-request.ts";
 import { advanceRequest } from "./run-steps.ts";
@@ -76,7 +76,11 @@ export async function startRequest(
     nextAttemptAt: after(now, wait),
     doneAt: done.includes(kind) ? now : null,
   });
-  const applications = await applicationsHolding(tx, await affectedTenants(tx, request));
+  const applications = await applicationsHolding(
+    tx,
+    await affectedTenants(tx, request),
+    request.subjectId ?? null,
+  );
   await em.insertMany(PrivacyStep, [
     ...(erases ? [step("end_access"), step("anonymise")] : []),
     ...applications.map((each) => step("ask_application", 0, each)),
@@ -85,5 +89,5 @@ export async function startRequest(
     ...(restorable ? [step("purge", RESTORABLE_FOR)] : []),
   ]);
   await em.update(PrivacyRequest, request, { state: "running" });
-  await enqueue(tx, advanceRequest, request.id);
+  await enqueue(tx, advanceRequest, request.id, request.tenantId);
 }

@@ -1,6 +1,6 @@
 import { canBe, transition } from "../../identity/accounts/user-states.ts";
-import { lockTenant } from "../../org/locks.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants, type CrossTenantTx, narrow } from "../../platform/db/transactions.ts";
 import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";

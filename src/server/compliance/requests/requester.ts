@@ -1,8 +1,9 @@
+import { rolesOn } from "../../../access/inheritance.ts";
 import { ACCOUNT_ADMIN, holds } from "../../../access/roles.ts";
 import { findSubordinate } from "../../org/permissions/authority.ts";
 import { inCallersTenant } from "../../org/permissions/caller-transaction.ts";
-import { permissionsOn } from "../../org/permissions/effective-permissions.ts";
-import { findOwners } from "../../org/permissions/memberships.ts";
+import { NO_EXPIRY, permissionsOn } from "../../org/permissions/effective-permissions.ts";
+import { isLastOwner } from "../../org/permissions/owners.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import { isTenantRestricted } from "../../platform/caller.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
@@ -81,8 +82,12 @@ export async function findRequester(call: SignedInCall, askedId: string): Promis
 }
 
 export async function assertOwner(tx: CallerTx): Promise<void> {
-  if (!(await permissionsOn(tx, tx.tenantId)).roles.includes(ACCOUNT_ADMIN))
-    throw new Refusal("PERMISSION_DENIED", { message: "This is for an owner of the tenant." });
+  const { rights, tenantId } = tx;
+  const lasting = rights.held.filter(({ endsAt }) => endsAt === NO_EXPIRY);
+  if (!rolesOn({ id: tenantId, parent: undefined }, lasting, rights.now).includes(ACCOUNT_ADMIN))
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "This is for an owner of the tenant, whose account_admin role has no end date.",
+    });
 }
 
 /**
@@ -93,5 +98,5 @@ export async function assertMayErase(tx: LockedTx, userId: string): Promise<void
   const { em, tenantId } = tx;
   if (await em.exists(TenantUser, { tenantId, userId, leftAt: null }))
     await findSubordinate(tx, userId, ACTION);
-  if ((await findOwners(tx)).every(({ id }) => id === userId)) throw new Refusal("LAST_OWNER");
+  if (await isLastOwner(tx, userId)) throw new Refusal("LAST_OWNER");
 }

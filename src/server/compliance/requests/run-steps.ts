@@ -1,8 +1,8 @@
 import pLimit from "p-limit";
 import { NIL } from "uuid";
 import { transition } from "../../identity/accounts/user-states.ts";
-import { lockTenant } from "../../org/locks.ts";
-import type { Call } from "../../platform/call.ts";
+import { type Call, runAsSystem } from "../../platform/call.ts";
+import { lockTenant, lockUserCredentials } from "../../platform/db/locks.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
@@ -13,7 +13,7 @@ import { after, inWords } from "../../platform/time.ts";
 import { FOR_UPDATE } from "../../schema/queries.ts";
 import { PrivacyRequest, PrivacyStep } from "../../schema/tables/privacy.ts";
 import { User } from "../../schema/tables/users.ts";
-import { lockUser, lockUserCredentials } from "../../session/user-lock.ts";
+import { lockUser } from "../../session/user-lock.ts";
 import { type ApplicationReply, askApplication } from "../../webhooks/privacy-requests.ts";
 import {
   eraseSubject,
@@ -23,23 +23,35 @@ import {
 } from "../personal-data/erase.ts";
 import { subjectOf } from "../personal-data/subject.ts";
 import { auditRequest } from "./audit-request.ts";
-import { addAnswer, addOwnData, DOWNLOADABLE_FOR } from "./export-file.ts";
+import { EXPORT_WAITS_FOR } from "./deadlines.ts";
+import { addAnswer, addMissing, addOwnData, DOWNLOADABLE_FOR } from "./export-file.ts";
 
 const FIRST_RETRY = MINUTE;
 const LONGEST_RETRY = 6 * HOUR;
 const AT_ONCE = 4;
 
+const IS_DUE =
+  "done_at is null and next_attempt_at <= :now and (:requestId::uuid is null or request_id = :requestId)";
+
 /**
- * Selects the steps that can run. An "ask_application" step waits for no other step. "finish" waits for all earlier
- * steps, including the applications' answers. Every other step waits only for an earlier "anonymise".
+ * Selects the steps that Postern itself can perform now. "finish" waits for all earlier steps, including the
+ * applications' answers. Every other step waits only for an earlier "anonymise".
  */
 const DUE = `
 select s.id, s.request_id as "requestId" from privacy_steps s
-where done_at is null and next_attempt_at <= :now and (:requestId::uuid is null or request_id = :requestId)
-  and (kind = 'ask_application' or not exists (
+where ${IS_DUE} and kind <> 'ask_application' and not exists (
     select from privacy_steps earlier where earlier.request_id = s.request_id and earlier.id < s.id and earlier.done_at is null
-      and (s.kind = 'finish' or earlier.kind = 'anonymise')))
-order by kind = 'ask_application', id limit 50`;
+      and (s.kind = 'finish' or earlier.kind = 'anonymise'))
+order by id limit 50`;
+
+/** Selects up to 200 due requests for each application. `party` is the tenant whose share a request uses. */
+const DUE_ASKS = `
+select id, "requestId", party from (
+  select s.id, request_id as "requestId", coalesce(a.tenant_id, application_id) as party,
+    row_number() over (partition by application_id order by s.id) as place
+  from privacy_steps s left join applications a on a.id = application_id
+  where ${IS_DUE} and kind = 'ask_application') due
+where place <= 200 order by id`;
 
 /** Claims a step. The retry is scheduled before the attempt starts, so a crash only delays the step. */
 const CLAIM = `
@@ -50,25 +62,59 @@ returning kind, application_id as "applicationId"`;
 
 const NOTE_ERROR = "update privacy_steps set last_error = :lastError where id = :id";
 
+/** "missing" means that an export goes ahead without this application's data. */
+type Answer = ApplicationReply | { readonly state: "missing"; readonly error: string };
+
+/** Starts the error of a step whose application's data is missing from an export. */
+const MISSING = "The export lacks this application's data.";
+
 type DueStep = Pick<PrivacyStep, "id" | "requestId">;
+type DueAsk = DueStep & { readonly party: string | null };
 
 export const advanceRequest: Job<string> = {
   name: "advance-privacy-request",
-  run: (call, requestId) => advanceRequests(call, requestId),
+  workers: { total: 4, each: 1 },
+  run: advanceRequests,
 };
 
-/** Runs every step that is due, for one request or, if `requestId` is null, for all requests. */
-export async function advanceRequests(call: Call, requestId: string | null = null): Promise<void> {
-  const { platform } = call;
+async function performOwnSteps(call: Call, requestId: string | null): Promise<void> {
   const limit = pLimit(AT_ONCE);
   const tried = new Set<string>();
   for (;;) {
     const due = await queryAcrossTenants<DueStep>(call, "personal data", DUE, { requestId });
     const fresh = due.filter(({ id }) => !tried.has(id));
-    if (fresh.length === 0 || platform.jobs.stopping.aborted) return;
+    if (fresh.length === 0 || call.platform.jobs.stopping.aborted) return;
     for (const { id } of fresh) tried.add(id);
     await Promise.all(fresh.map((step) => limit(() => attempt(call, step.id, step.requestId))));
   }
+}
+
+/** Asks an application when it is its tenant's turn, and then performs the steps that were waiting for the answer. */
+function askInTurn({ platform }: Call, { id, requestId, party }: DueAsk): void {
+  const { askingSteps, askingApplications, jobs, log } = platform;
+  async function askAndGoOn(call: Call): Promise<void> {
+    await attempt(call, id, requestId);
+    await performOwnSteps(call, requestId);
+  }
+  const asking = askingApplications
+    .run(party ?? "", async () =>
+      jobs.stopping.aborted ? undefined : runAsSystem(platform, "jobs", askAndGoOn),
+    )
+    .catch((error: unknown) =>
+      log.warn({ failure: describeFailure(error) }, "an application could not be asked"),
+    )
+    .finally(() => askingSteps.delete(id));
+  askingSteps.set(id, asking);
+}
+
+/**
+ * Performs Postern's own steps that are due, for one request or, if `requestId` is null, for all requests. Then starts to
+ * ask the applications, and returns without waiting for them, since one tenant's application may never answer.
+ */
+export async function advanceRequests(call: Call, requestId: string | null = null): Promise<void> {
+  await performOwnSteps(call, requestId);
+  const asks = await queryAcrossTenants<DueAsk>(call, "personal data", DUE_ASKS, { requestId });
+  for (const ask of asks) if (!call.platform.askingSteps.has(ask.id)) askInTurn(call, ask);
 }
 
 async function attempt(call: Call, id: string, requestId: string): Promise<void> {
@@ -98,7 +144,7 @@ async function ask(
   id: string,
   applicationId: string,
   requestId: string,
-): Promise<ApplicationReply> {
+): Promise<Answer> {
   const { kind, data } = await acrossTenants(call, "personal data", async ({ em }) => {
     const request = await em.findOneOrFail(PrivacyRequest, requestId);
     const { kind, subjectId = null, tenantId = null, createdAt } = request;
@@ -119,11 +165,19 @@ async function ask(
       },
     };
   });
-  return askApplication(call, applicationId, {
+  const exports = kind.endsWith("export");
+  const reply = await askApplication(call, applicationId, {
     id,
     data,
-    type: kind.endsWith("export") ? "export.requested" : "erasure.requested",
+    type: exports ? "export.requested" : "erasure.requested",
   });
+  const overdue = exports && after(new Date(data.requestedAt), EXPORT_WAITS_FOR) <= call.now;
+  return reply.state === "later" && overdue ? { state: "missing", error: reply.error } : reply;
+}
+
+function remarkOn(answer: Answer | undefined): string {
+  if (answer?.state === "missing") return `${MISSING} ${answer.error}`;
+  return answer?.state === "removed" ? "The application was removed before it answered." : "";
 }
 
 /** Performs a step and marks it as done, in the same transaction. */
@@ -131,7 +185,7 @@ async function complete(
   tx: CrossTenantTx,
   id: string,
   requestId: string,
-  answer: ApplicationReply | undefined,
+  answer: Answer | undefined,
 ): Promise<void> {
   const { em, now } = tx;
   const { tenantId = null, subjectId, kind } = await em.findOneOrFail(PrivacyRequest, requestId);
@@ -143,11 +197,13 @@ async function complete(
   if (step === null) return;
   await em.update(PrivacyStep, step, {
     doneAt: now,
-    lastError: answer?.state === "removed" ? "The application was removed before it answered." : "",
+    lastError: remarkOn(answer),
   });
 
   if (answer?.state === "answered" && kind.endsWith("export"))
     await addAnswer(tx, request, step.applicationName, answer.body);
+  if (answer?.state === "missing")
+    await addMissing(tx, request, step.applicationName, answer.error);
   if (step.kind === "finish") await finish(tx, request);
   if (!["anonymise", "sweep", "purge"].includes(step.kind)) return;
   if (!subjectId) return eraseTenant(tx, tenantId ?? NIL);
@@ -176,6 +232,15 @@ async function finish(tx: CrossTenantTx, request: PrivacyRequest): Promise<void>
     state: ["active", "paused"],
   });
   if (requester === null) return;
+  const missing = await em.find(
+    PrivacyStep,
+    { requestId: request.id, lastError: { $like: `${MISSING}%` } },
+    { orderBy: { id: "asc" } },
+  );
+  const gaps = missing.map(
+    ({ applicationName }) =>
+      `The application ${applicationName} did not send its data in time, so the export lacks that data.`,
+  );
   const url = `${platform.settings.publicUrl}/account/privacy`;
   await mailUser(
     tx,
@@ -184,7 +249,7 @@ async function finish(tx: CrossTenantTx, request: PrivacyRequest): Promise<void>
       ? {
           template: "export_ready",
           subject: "Your export is ready",
-          paragraphs: ["Sign in to download the data that you asked for."],
+          paragraphs: ["Sign in to download the data that you asked for.", ...gaps],
           action: { label: "Download it", url },
           footnote: `It is deleted after ${inWords(DOWNLOADABLE_FOR)}.`,
         }

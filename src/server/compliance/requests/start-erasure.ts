@@ -1,6 +1,6 @@
 import { NIL } from "uuid";
 import { transition } from "../../identity/accounts/user-states.ts";
-import { lockTenant } from "../../org/locks.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import type { CrossTenantTx, TenantTx, Tx } from "../../platform/db/transactions.ts";
 import { Grant, Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { PrivacyRequest } from "../../schema/tables/privacy.ts";

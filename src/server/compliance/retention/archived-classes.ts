@@ -1,5 +1,5 @@
-import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { countOf, queryForRetention, type Sweep } from "./sweep.ts";
 

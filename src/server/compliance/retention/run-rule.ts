@@ -1,9 +1,9 @@
-import { v7 as newId } from "uuid";
 import { alertStaff } from "../../notifications/alert-staff.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
 import { describeFailure } from "../../platform/failures.ts";
+import { newId } from "../../platform/ids.ts";
 import { wrongState } from "../../platform/refusal.ts";
 import { DAY, HOUR, MINUTE, SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";

@@ -1,5 +1,5 @@
-import { lockTenant } from "../../org/locks.ts";
 import { type Call, SYSTEM_USERS } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { eraseUser } from "../requests/start-erasure.ts";
 import { countOf, queryForRetention, type Sweep } from "./sweep.ts";

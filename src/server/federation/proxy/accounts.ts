@@ -1,4 +1,3 @@
-import { v7 as newId } from "uuid";
 import {
   addUser,
   dropUnverifiedClaim,
@@ -7,7 +6,9 @@ import {
 } from "../../identity/accounts/create-user.ts";
 import { auditUser } from "../../identity/accounts/user-states.ts";
 import type { Call } from "../../platform/call.ts";
+import { lockProxyIdentity } from "../../platform/db/locks.ts";
 import { acrossTenants, type CrossTenantTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { ProxyIdentity } from "../../schema/tables/proxy.ts";
@@ -25,9 +26,7 @@ const ownerOf = ({ em }: CrossTenantTx, login: string): Promise<User | null> =>
  */
 export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<User> {
   const { issuer, subject, email } = asserted;
-  // These locks serialise concurrent first sign-ins with the same subject or address.
-  for (const key of [`subject ${subject}`, `address ${email}`])
-    await tx.em.execute("select pg_advisory_xact_lock(hashtextextended(?, 0))", [`proxy ${key}`]);
+  await lockProxyIdentity(tx, subject, email);
   const known = await tx.em.findOne(ProxyIdentity, { issuer, subject });
   if (known) return syncEmail(tx, known.userId, email);
 

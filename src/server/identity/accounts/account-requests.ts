@@ -1,13 +1,15 @@
 import type { Call } from "../../platform/call.ts";
+import { withSavepoint } from "../../platform/db/bulk.ts";
+import { lockUserCredentials } from "../../platform/db/locks.ts";
 import { acrossTenants, type CrossTenantTx, inScope } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import { enqueue, type Job } from "../../platform/jobs/jobs.ts";
 import { sealJson } from "../../platform/keys/sealing.ts";
-import { MATCHES_LOGIN } from "../../platform/login.ts";
+import { ALL_MATCHING_LOGIN } from "../../platform/login.ts";
 import { isOverMailLimit, mailUser, sendMail } from "../../platform/messaging/mail.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import type { OrgType } from "../../schema/tables/orgs.ts";
 import { OneTimeToken, Password, User } from "../../schema/tables/users.ts";
-import { lockUserCredentials } from "../../session/user-lock.ts";
 import * as templates from "../email-templates.ts";
 import { addUser } from "./create-user.ts";
 import { issueOneTimeToken, type ReturnAddress } from "./one-time-tokens.ts";
@@ -133,14 +135,30 @@ async function sendReset(
   tenantSlug: string,
   returnAddress: ReturnAddress,
 ): Promise<void> {
-  const [row] = await tx.em.execute<{ id: string }[]>(MATCHES_LOGIN, { login, tenantSlug });
-  const user = row && (await tx.em.findOne(User, row.id));
+  // An email over the tenant's allowance is dropped together with its token, so that the previous link still works.
+  for (const { id } of await tx.em.execute<{ id: string }[]>(ALL_MATCHING_LOGIN, {
+    login,
+    tenantSlug,
+  }))
+    await withSavepoint(tx, { rehearsal: false }, () => sendResetTo(tx, id, returnAddress)).catch(
+      (error: unknown) => {
+        if (!(error instanceof Refusal)) throw error;
+      },
+    );
+}
+
+async function sendResetTo(
+  tx: CrossTenantTx,
+  userId: string,
+  returnAddress: ReturnAddress,
+): Promise<void> {
+  const user = await tx.em.findOne(User, userId);
   if (!user?.email || user.state === "suspended" || user.state === "archived") return;
   if (!(await mayMail(tx, user.id, user.email, "reset_password"))) return;
   const lifetime = tx.platform.settings.resetLifetime;
   const token = { userId: user.id, purpose: "reset_password", email: user.email } as const;
   const url = await issueOneTimeToken(tx, token, lifetime, returnAddress);
-  await mailUser(tx, user, templates.resetPassword(url, lifetime));
+  await mailUser(tx, user, templates.resetPassword(url, lifetime), "refuse");
   await auditUser(tx, user, "password.reset_requested");
 }
 

@@ -1,10 +1,11 @@
 import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/user_service_pb.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import { userMessage } from "../../org/messages.ts";
 import { underLock } from "../../org/permissions/caller-transaction.ts";
 import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
-import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
+import { addMembership } from "../../org/permissions/memberships.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import type { LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
@@ -44,7 +45,7 @@ export async function createUser(
       lifetime,
     );
     const { name } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
-    await mailUser(tx, user, templates.accountCreated(name, user.login, url, lifetime));
+    await mailUser(tx, user, templates.accountCreated(name, user.login, url, lifetime), "refuse");
     return { user: userMessage(user) };
   });
 }
@@ -71,7 +72,6 @@ async function addManagedUser(
     state: "active",
     ...more,
   });
-  await joinTenant(tx, user.id);
-  await addMembership(tx, { orgId, userId: user.id, role: request.role });
+  await addMembership(tx, callerAsAuthor(tx), { orgId, userId: user.id, role: request.role });
   return user;
 }

@@ -1,36 +1,107 @@
-import { v7 as newId } from "uuid";
+import { type Author, inBatches } from "../../org/author.ts";
+import { auditAll } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
+import { executeGiven } from "../../platform/db/bulk.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { CrossTenantTx, Tx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
+import { newId } from "../../platform/ids.ts";
 import { normaliseLogin } from "../../platform/login.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { User } from "../../schema/tables/users.ts";
 import { storePassword } from "../passwords/hashing.ts";
-import { auditUser } from "./user-states.ts";
 
 export const refuseTakenLogin = refuseIfViolates("users_login", "LOGIN_TAKEN");
 
+const HIDDEN = `
+  select login from users u where managing_tenant_id is null and login in (select json_array_elements_text(:logins))
+    and exists (select from tenant_users where tenant_id = :tenantId and user_id = u.id and left_at is null offset 0) limit 1`;
+
+/** A managed user may not have the login of a self-owned member, since both would sign in with that login and the tenant's slug. */
+export async function assertLoginsHideNobody(
+  { em }: Tx,
+  tenantId: string,
+  all: readonly string[],
+): Promise<void> {
+  const logins = all.filter((login) => login.includes("@"));
+  if (logins.length === 0) return;
+  if ((await em.execute(HIDDEN, { tenantId, logins: JSON.stringify(logins) })).length > 0)
+    throw new Refusal("LOGIN_TAKEN");
+}
+
+const INSERT = [
+  "id uuid, kind text, login text, email text, verified_at timestamptz, name text, state text, must_change boolean",
+  `insert into users (id, managing_tenant_id, kind, login, email, email_verified_at, display_name, state, must_change_password, created_at)
+  select id, :tenantId, kind, login, email, verified_at, name, state, must_change, :now from given`,
+] as const;
+
+const JOIN = [
+  "id uuid",
+  "insert into tenant_users (tenant_id, user_id, joined_at) select :tenantId, id, :now from given",
+] as const;
+
+export type NewUser = Pick<User, "id" | "login" | "displayName" | "state"> &
+  Partial<Pick<User, "kind" | "email" | "emailVerifiedAt" | "mustChangePassword">>;
+
+/** The writer of new users. `tenantId` is the tenant that manages them, which they also join, or null for self-owned users. */
+export function addUsers(
+  tx: Tx,
+  author: Author | null,
+  tenantId: string | null,
+  users: readonly NewUser[],
+): Promise<void> {
+  return inBatches(author, users, async (batch) => {
+    if (tenantId)
+      await assertLoginsHideNobody(
+        tx,
+        tenantId,
+        batch.map(({ login }) => login),
+      );
+    const rows = batch.map(({ id, kind = "person", login, email, ...user }) => [
+      id,
+      kind,
+      login,
+      email,
+      user.emailVerifiedAt,
+      user.displayName,
+      user.state,
+      user.mustChangePassword ?? false,
+    ]);
+    // An import chose its logins from an earlier read. If one has been taken since, the import plans again.
+    await executeGiven(tx, INSERT, rows, { tenantId }).catch(
+      author?.bulk ? undefined : refuseTakenLogin,
+    );
+    if (tenantId)
+      await executeGiven(
+        tx,
+        JOIN,
+        batch.map(({ id }) => [id]),
+        { tenantId },
+      );
+    if (author?.bulk) return;
+    await auditAll(
+      tx,
+      batch.map(({ id, login, state }) => ({
+        tenantId,
+        type: "user.created",
+        targetId: id,
+        after: { login, state },
+      })),
+    );
+  });
+}
+
+/** Creates one user through `addUsers`, and returns the user. */
 export async function addUser(
   tx: Tx,
-  input: Pick<User, "login" | "displayName" | "state"> & Partial<User>,
+  {
+    managingTenantId = null,
+    ...input
+  }: Omit<NewUser, "id"> & Partial<Pick<User, "id" | "managingTenantId">>,
 ): Promise<User> {
-  const user = await tx.em
-    .add(User, {
-      id: newId(),
-      managingTenantId: null,
-      kind: "person",
-      email: null,
-      emailVerifiedAt: null,
-      mustChangePassword: false,
-      mergedInto: null,
-      createdAt: tx.now,
-      // PostgreSQL fills in this column.
-      insertedAt: undefined,
-      ...input,
-    })
-    .catch(refuseTakenLogin);
-  await auditUser(tx, user, "user.created", { after: { login: user.login, state: user.state } });
-  return user;
+  const user = { id: newId(), ...input };
+  await addUsers(tx, null, managingTenantId, [user]);
+  return tx.em.findOneOrFail(User, user.id);
 }
 
 /** Returns the display name or, if it is blank, the part of the email address before the "@". */

@@ -5,7 +5,7 @@ import type { Membership as MembershipMessage } from "../../../gen/postern/org/v
 import { type ExternalIdPair, externalIdsOf, ownerOfExternalId } from "../../org/external-ids.ts";
 import { membershipMessage, userKinds, userMessage, userStates } from "../../org/messages.ts";
 import { whereCallerHolds } from "../../org/permissions/effective-permissions.ts";
-import { findTenantUser } from "../../org/permissions/memberships.ts";
+import { findTenantUser } from "../../org/permissions/tenant-users.ts";
 import { loadSubtrees } from "../../org/read-tree.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";

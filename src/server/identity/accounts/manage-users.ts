@@ -2,17 +2,17 @@ import type { JsonObject } from "@bufbuild/protobuf";
 import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/user_service_pb.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import { isPupil } from "../../org/enrollment.ts";
 import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../../org/external-ids.ts";
 import { userMessage } from "../../org/messages.ts";
 import { findSubordinate } from "../../org/permissions/authority.ts";
 import { underLock } from "../../org/permissions/caller-transaction.ts";
-import { assertHasOwner } from "../../org/permissions/memberships.ts";
+import { changeMemberships } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
-import { mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal, wrongState } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
@@ -21,12 +21,11 @@ import { User } from "../../schema/tables/users.ts";
 import { revokeKeys } from "../../session/api-keys.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
-import * as templates from "../email-templates.ts";
 import { generatePassword, hashPassword } from "../passwords/hashing.ts";
 import { managingSlug, replacePassword } from "../passwords/set-password.ts";
 import { unlock } from "../sign-in/lockout.ts";
-import { refuseTakenLogin } from "./create-user.ts";
-import { cancelOneTimeTokens } from "./one-time-tokens.ts";
+import { assertLoginsHideNobody, refuseTakenLogin } from "./create-user.ts";
+import { setEmails } from "./set-emails.ts";
 import { auditUser, type Transition, transition } from "./user-states.ts";
 
 type UserReply = Promise<{ user: UserMessage }>;
@@ -68,9 +67,7 @@ export async function lockManaged(
 }
 
 async function move(tx: CallerTx, user: User, name: Transition, note?: JsonObject): UserReply {
-  const moved = await transition(tx, user, name, note);
-  await assertHasOwner(tx);
-  return { user: userMessage(moved) };
+  return { user: userMessage(await transition(tx, user, name, note)) };
 }
 
 export async function suspendUser(
@@ -105,18 +102,14 @@ export async function updateUser(tx: LockedTx, request: pb.UpdateUserRequest): U
   const before = valuesOf(user);
   const email = normaliseLogin(request.email) || null;
   const readdressed = fields.has("email") && email !== before.email;
-  if (readdressed && user.emailVerifiedAt)
-    await mailUser(tx, user, templates.emailChanged(email ?? ""));
-  if (readdressed) await cancelOneTimeTokens(tx, user.id);
-  const updated = await tx.em
-    .update(User, user, {
-      ...(fields.has("display_name") && {
-        displayName: notBlank("display_name", request.displayName),
-      }),
-      ...(fields.has("login") && { login: normaliseLogin(notBlank("login", request.login)) }),
-      ...(readdressed && { email, emailVerifiedAt: null }),
-    })
-    .catch(refuseTakenLogin);
+  const login = fields.has("login") ? normaliseLogin(notBlank("login", request.login)) : user.login;
+  if (login !== user.login) await assertLoginsHideNobody(tx, tx.tenantId, [login]);
+  if (readdressed) await setEmails(tx, callerAsAuthor(tx), [{ userId: user.id, email }]);
+  const displayName = fields.has("display_name")
+    ? notBlank("display_name", request.displayName)
+    : user.displayName;
+  await tx.em.update(User, user, { displayName, login }).catch(refuseTakenLogin);
+  const updated = await tx.em.findOneOrFail(User, user.id);
   await auditUser(tx, user, "user.updated", { before, after: valuesOf(updated) });
   return { user: userMessage(updated) };
 }
@@ -145,12 +138,14 @@ export async function removeUser(tx: LockedTx, { userId }: pb.RemoveUserRequest)
       message: "A managed user has no life outside the tenant. Archive them instead.",
     });
   }
-  const roles = (await em.find(Membership, { userId })).map(({ orgId, role }) => ({ orgId, role }));
-  await em.nativeDelete(Membership, { userId });
+  const remove = await em.find(Membership, { userId });
+  const roles = remove.map(({ orgId, role }) => ({ orgId, role }));
+  // `lockSubordinate` has applied the ceiling to the roles that have not ended.
+  await changeMemberships(tx, null, { remove });
   await em.nativeDelete(Grant, { userId });
   await em.nativeDelete(Invitation, { email: user.login });
   await replaceExternalIds(tx, { userId }, []);
-  await assertHasOwner(tx);
+
   await endSessions(tx, { userId, tenantId }, "left_tenant");
   await revokeKeys(tx, { userId });
   await em.nativeUpdate(TenantUser, { userId }, { leftAt: tx.now });

@@ -2,7 +2,8 @@ import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts
 import type { MergeUsersRequest } from "../../../gen/postern/identity/v1/user_service_pb.ts";
 import { mergeConsents } from "../../org/consents.ts";
 import { userMessage } from "../../org/messages.ts";
-import { assertHasOwner, moveMemberships } from "../../org/permissions/memberships.ts";
+import { moveMemberships } from "../../org/permissions/memberships.ts";
+import { keepingAnOwner } from "../../org/permissions/owners.ts";
 import { applyLifecycle } from "../../platform/db/lifecycle.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, wrongState } from "../../platform/refusal.ts";
@@ -29,7 +30,16 @@ export async function mergeUsers(
 }
 
 /** Merges `old` into `survivor`. Lock both users' credentials and check the caller's authority over them first. */
-export async function mergeAccounts(
+export function mergeAccounts(
+  tx: CallerTx,
+  old: User,
+  survivor: User,
+  justification: string,
+): Promise<void> {
+  return keepingAnOwner(tx, () => merge(tx, old, survivor, justification));
+}
+
+async function merge(
   tx: CallerTx,
   old: User,
   survivor: User,
@@ -53,5 +63,4 @@ export async function mergeAccounts(
   const couldSignIn = wasActive && !old.mustChangePassword;
   await applyLifecycle(tx, "merge", { oldId: userId, survivorId, wasActive, couldSignIn });
   await transition(tx, old, "merged", { survivorId, justification });
-  await assertHasOwner(tx);
 }

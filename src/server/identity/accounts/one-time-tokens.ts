@@ -1,13 +1,13 @@
-import { v7 as newId } from "uuid";
 import { hashToken } from "../../../access/secret-credential.ts";
 import type { Call, Context } from "../../platform/call.ts";
+import { lockUserCredentials } from "../../platform/db/locks.ts";
 import { acrossTenants, type CrossTenantTx, type Tx } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
+import { newId } from "../../platform/ids.ts";
 import { newOpaqueToken } from "../../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
 import { OneTimeToken, type TokenPurpose, User } from "../../schema/tables/users.ts";
-import { lockUserCredentials } from "../../session/user-lock.ts";
 
 const PAGES: Record<TokenPurpose, string> = {
   verify_email: "verify",

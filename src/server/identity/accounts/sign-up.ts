@@ -1,5 +1,4 @@
 import { randomInt } from "node:crypto";
-import { v7 as newId } from "uuid";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
@@ -7,6 +6,7 @@ import { orgTypes, tenantMessage, userMessage } from "../../org/messages.ts";
 import { addTenant } from "../../org/tree/add-tenant.ts";
 import type { Call } from "../../platform/call.ts";
 import { findTenantOf, narrow } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { unsealJson } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";

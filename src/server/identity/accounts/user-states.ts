@@ -1,9 +1,12 @@
 import type { JsonObject } from "@bufbuild/protobuf";
+import { type Author, actorOf, auditAs, inBatches } from "../../org/author.ts";
+import { keepingAnOwner } from "../../org/permissions/owners.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { AuditType } from "../../platform/audit/event-types.ts";
+import { arrayOf } from "../../platform/db/bulk.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
 import { wrongState } from "../../platform/refusal.ts";
-import { User, type UserState } from "../../schema/tables/users.ts";
+import type { User, UserState } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 
 /** The allowed changes of a user's state. Each change is audited as the event `user.<name>`. */
@@ -29,26 +32,74 @@ export function canBe(user: Pick<User, "state">, transition: Transition): boolea
   return TRANSITIONS[transition].from.some((state) => state === user.state);
 }
 
+export interface StateChange {
+  readonly user: Pick<User, "id" | "state" | "managingTenantId">;
+  readonly name: Transition;
+  readonly note?: JsonObject;
+  /** For an import, which puts back the state that the user had before an earlier import overrode it. */
+  readonly to?: UserState;
+}
+
+const targetOf = ({ name, to }: StateChange): UserState => to ?? TRANSITIONS[name].to;
+
+/** An archived pupil has no PIN, and is offered to no class. */
+const CLEAR_PUPILS = `
+  with offers as (delete from transfers where user_id = any(:ids::uuid[])) delete from pins where user_id = any(:ids::uuid[])`;
+
+async function writeStates(
+  tx: Tx,
+  author: Author | null,
+  changes: readonly StateChange[],
+): Promise<void> {
+  for (const [to, same] of Map.groupBy(changes, targetOf)) {
+    const ids = arrayOf(same.map(({ user }) => user.id));
+    await tx.em.execute("update users set state = :to where id = any(:ids::uuid[])", { to, ids });
+    if (to === "archived") await tx.em.execute(CLEAR_PUPILS, { ids });
+    // An import does not lock its users' credentials, so a sign-in may have raced with an earlier deactivation.
+    if (to !== "active" || same.some(({ name }) => name === "reinstated"))
+      await endSessions(tx, { userIds: ids }, "user_deactivated", actorOf(tx, author));
+    await auditAs(
+      tx,
+      author,
+      same.map(({ user, name, note }) => ({
+        tenantId: user.managingTenantId ?? null,
+        type: `user.${name}`,
+        targetId: user.id,
+        before: { state: user.state },
+        after: { state: to, ...note },
+      })),
+    );
+  }
+}
+
 /**
- * Moves a user to another state, or does nothing if the user is in that state already. Lock the user's credentials
- * first.
+ * The writer of users' states. It ends the sessions of each user who stops being active, and keeps the tenant's last
+ * owner. A user who is in the new state already is left alone. The managed users must all be of one tenant.
  */
+export async function setUserStates(
+  tx: Tx,
+  author: Author | null,
+  all: readonly StateChange[],
+): Promise<void> {
+  const changes = all.filter((change) => change.user.state !== targetOf(change));
+  const wrong = changes.find(({ user, name, to }) => to === undefined && !canBe(user, name));
+  if (wrong) throw wrongState(`A user who is ${wrong.user.state} cannot be ${wrong.name}.`);
+  const write = (): Promise<void> =>
+    inBatches(author, changes, (batch) => writeStates(tx, author, batch));
+  const tenantId = changes.find(({ name }) => name === "suspended" || name === "archived")?.user
+    .managingTenantId;
+  await (tenantId ? keepingAnOwner({ ...tx, tenantId }, write) : write());
+}
+
+/** Moves one user to another state through `setUserStates`, and returns the user. Lock the user's credentials first. */
 export async function transition(
   tx: Tx,
   user: User,
   name: Transition,
-  note: JsonObject = {},
+  note?: JsonObject,
 ): Promise<User> {
-  const { to } = TRANSITIONS[name];
-  const before = { state: user.state };
-  if (user.state === to) return user;
-  if (!canBe(user, name)) {
-    throw wrongState(`A user who is ${user.state} cannot be ${name}.`);
-  }
-  const moved = await tx.em.update(User, user, { state: to });
-  if (to !== "active") await endSessions(tx, { userId: user.id }, "user_deactivated");
-  await auditUser(tx, user, `user.${name}`, { before, after: { state: to, ...note } });
-  return moved;
+  await setUserStates(tx, null, [{ user, name, note }]);
+  return { ...user, state: TRANSITIONS[name].to };
 }
 
 /** Audits an event about an account, under the tenant that manages it. A self-owned user's event has no tenant. */

@@ -1,10 +1,10 @@
-import { v7 as newId } from "uuid";
 import type { SecondFactor } from "../../../access/proofs.ts";
 import type { FactorKind } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { Context, SignedInCall } from "../../platform/call.ts";
 import { inScope, type SignedInTx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
+import { newId } from "../../platform/ids.ts";
 import { canSendSms, phoneNumberOf } from "../../platform/messaging/sms.ts";
 import { invalid, limitReached, Refusal } from "../../platform/refusal.ts";
 import { MINUTE } from "../../platform/settings.ts";

@@ -3,6 +3,7 @@ import type { Call, Context } from "../../platform/call.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { sendSms } from "../../platform/messaging/sms.ts";
+import { Factor } from "../../schema/tables/factors.ts";
 import type { User } from "../../schema/tables/users.ts";
 import { type CheckAnswer, plainCode } from "./contract.ts";
 
@@ -35,6 +36,7 @@ export async function deliverCode(
   user: User,
   { kind, to }: { kind: "email" | "sms"; to: string },
   code: string,
+  { signingIn = false } = {},
 ): Promise<void> {
   const site = new URL(call.platform.settings.publicUrl).hostname;
   const sentence = `${code} is your code for ${site}. Give it to nobody.`;
@@ -45,7 +47,10 @@ export async function deliverCode(
     paragraphs: [sentence],
     footnote: "If you did not ask for it, someone may know your password. Change it.",
   };
-  await inScope(call, { tenantId: user.managingTenantId ?? null, userId: user.id }, (tx) =>
-    mailUser(tx, { ...user, email: to }, message),
-  );
+  await inScope(call, { tenantId: user.managingTenantId ?? null, userId: user.id }, async (tx) => {
+    // The user proved the address of an email factor when they enrolled it.
+    const proved =
+      signingIn && (await tx.em.exists(Factor, { userId: user.id, kind, active: true }));
+    await mailUser(tx, { ...user, email: to }, message, proved ? "send" : "refuse");
+  });
 }

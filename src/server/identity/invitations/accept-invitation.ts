@@ -3,13 +3,12 @@ import { hashToken } from "../../../access/secret-credential.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
-import { lockTenant } from "../../org/locks.ts";
 import { tenantMessage, userMessage } from "../../org/messages.ts";
-import { couldStillGive } from "../../org/permissions/authority.ts";
-import { addMembership, joinTenant } from "../../org/permissions/memberships.ts";
+import { couldStillGive, giveInvitedRole } from "../../org/permissions/authority.ts";
 import { findOrg } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, inTenantOf, narrow, withRowsOf } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -101,13 +100,12 @@ async function consumeInvitation(
 
 async function addInvitee(
   tx: TenantTx,
-  { id, tenantId, orgId, role }: Invitation,
+  { id, tenantId, orgId, role, inviterId }: Invitation,
   userId: string,
 ): Promise<TenantMessage> {
   const tenant = await tx.em.findOneOrFail(Tenant, tenantId);
   if (tenant.state !== "active") throw new Refusal("TENANT_SUSPENDED");
-  await joinTenant(tx, userId);
-  await addMembership(tx, { orgId, userId, role });
+  await giveInvitedRole(tx, inviterId, { orgId, userId, role });
   await audit(tx, "invitation.accepted", id, { actor: { userId } });
   return tenantMessage(tenant);
 }

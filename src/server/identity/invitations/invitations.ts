@@ -1,4 +1,3 @@
-import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { assertRoleFits } from "../../org/enrollment.ts";
 import {
@@ -9,10 +8,11 @@ import {
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { messageOf } from "../../platform/message.ts";
 import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
-import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
+import { orNotFound, Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";
@@ -45,7 +45,7 @@ async function invite(
   const { em, tenantId, now } = tx;
   assertWithinCeiling(await authorize(tx, "user:add", offer.orgId), offer.role);
   await assertRoleFits(tx, offer.orgId, offer.role);
-  const envelope = { to: offer.email, userId: null, tenantId };
+  const envelope = { to: offer.email, userId: null, tenantId, overAllowance: "refuse" } as const;
   if (await isOverMailLimit(tx, envelope, "invitation")) {
     throw new Refusal("RATE_LIMITED", {
       retryAfterMs: tx.platform.settings.rateLimits.mail_recipient.window,
@@ -71,12 +71,12 @@ async function invite(
 }
 
 export async function withdrawInvitation(
-  tx: CallerTx,
+  tx: LockedTx,
   { invitationId }: pb.WithdrawInvitationRequest,
 ): Promise<void> {
   const { id, orgId, role, email } = await findInvitation(tx, invitationId);
   assertWithinCeiling(await authorize(tx, "user:add", orgId), role, 0);
-  if ((await tx.em.nativeDelete(Invitation, id)) === 0) throw notFound("invitation");
+  await tx.em.nativeDelete(Invitation, id);
   await audit(tx, "invitation.withdrawn", id, { before: { orgId, role, email } });
 }
 

@@ -1,23 +1,17 @@
-import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import type { Membership as MembershipMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
-import { lockTenant } from "../../org/locks.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import { membershipMessage } from "../../org/messages.ts";
-import {
-  assertWithinCeiling,
-  authorize,
-  whereCallerHolds,
-} from "../../org/permissions/effective-permissions.ts";
-import {
-  addMembership,
-  findOwners,
-  findTenantUser,
-  joinTenant,
-} from "../../org/permissions/memberships.ts";
+import { authorize, whereCallerHolds } from "../../org/permissions/effective-permissions.ts";
+import { addMembership } from "../../org/permissions/memberships.ts";
+import { findOwners } from "../../org/permissions/owners.ts";
+import { findTenantUser, joinTenant } from "../../org/permissions/tenant-users.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import { type CallerTx, inTenantOf, type LockedTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { messageOf } from "../../platform/message.ts";
 import { sendMail } from "../../platform/messaging/mail.ts";
 import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
@@ -84,9 +78,9 @@ export async function approveJoinRequest(
   const { role } = request;
   const { userId, ...asked } = await decide(tx, request.joinRequestId, true);
   const orgId = request.orgId || asked.orgId;
-  assertWithinCeiling(await authorize(tx, "user:add", orgId), role);
+  await authorize(tx, "user:add", orgId);
   await joinTenant(tx, userId);
-  const membership = await addMembership(tx, { orgId, userId, role });
+  const membership = await addMembership(tx, callerAsAuthor(tx), { orgId, userId, role });
   return { membership: membershipMessage(membership, await findTenantUser(tx, userId)) };
 }
 

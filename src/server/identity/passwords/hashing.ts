@@ -29,16 +29,21 @@ function decoyHash(call: Call): string {
   return `$argon2id$v=19$m=${memoryCost},t=${timeCost},p=${parallelism}$${salt}$${tag}`;
 }
 
-/** Refuses at once when the hashing queue is full, so that a flood of sign-ins costs next to nothing. */
-export function assertHashQueueHasRoom({ platform }: Call): void {
-  if (platform.hashing.pendingCount >= platform.settings.hashingQueue) {
-    throw new Refusal("OVERLOADED", { retryAfterMs: 2 * SECOND });
-  }
+const partyOf = ({ metadata }: Call): string => metadata.share?.party ?? "";
+
+/**
+ * Refuses at once when the hashing queue is full, so that a flood of sign-ins costs next to nothing. A party that has
+ * nothing in the queue may still join it, up to twice its size, since someone else has filled it.
+ */
+export function assertHashQueueHasRoom(call: Call): void {
+  const { hashing, settings } = call.platform;
+  const room = settings.hashingQueue * (hashing.waiting(partyOf(call)) === 0 ? 2 : 1);
+  if (hashing.waiting() >= room) throw new Refusal("OVERLOADED", { retryAfterMs: 2 * SECOND });
 }
 
 export function queued<T>(call: Call, work: () => Promise<T>): Promise<T> {
   assertHashQueueHasRoom(call);
-  return call.platform.hashing(() => {
+  return call.platform.hashing.run(partyOf(call), () => {
     if (call.metadata.signal?.aborted) throw new Refusal("UNAVAILABLE");
     return traced(call, "hash", work);
   });

@@ -1,8 +1,8 @@
-import { v7 as newId } from "uuid";
-import { ACCOUNT_ADMIN } from "../../../access/roles.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
+import { findOwners } from "../../org/permissions/owners.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import type { EmailTemplate } from "../../platform/messaging/email-template.ts";
 import { isOverMailLimit, mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -10,15 +10,13 @@ import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { AuditEvent } from "../../schema/tables/audit.ts";
 import { SignInRecord } from "../../schema/tables/factors.ts";
-import { Membership } from "../../schema/tables/orgs.ts";
 import { Device } from "../../schema/tables/sessions.ts";
-import { User } from "../../schema/tables/users.ts";
+import type { User } from "../../schema/tables/users.ts";
 import { describeClient } from "../../session/messages.ts";
 import type { PendingSignIn } from "./finish-sign-in.ts";
 import { scoreRisk } from "./risk-score.ts";
 
 const HISTORY = 200;
-const MAX_OWNERS_NOTIFIED = 20;
 
 /**
  * Scores the risk of a sign-in, records the sign-in, and throws if the risk blocks it. `hasFactor` is true when the
@@ -73,8 +71,7 @@ export async function assessSignIn(
   await em.insert(SignInRecord, {
     id: recordId,
     userId,
-    // A risky sign-in without a tenant is recorded under an enforcing tenant, so that its alerted owners can see it.
-    tenantId: tenantId ?? (risky ? enforcers[0] : null),
+    tenantId,
     ...seen,
     ...assessment,
     userAgent: metadata.userAgent,
@@ -97,6 +94,7 @@ export async function assessSignIn(
   for (const enforcer of enforcers) {
     await audit(tx, blocked ? "sign_in.blocked" : "sign_in.unusual", userId, {
       tenantId: enforcer,
+      elsewhere: enforcer !== tenantId,
       after: { level, signals },
     });
     if (blocked) await warnOwners(tx, enforcer, user);
@@ -116,15 +114,7 @@ async function warnOwners(
   tenantId: string,
   { id, displayName }: User,
 ): Promise<void> {
-  const owners = await tx.em.find(
-    Membership,
-    { orgId: tenantId, role: ACCOUNT_ADMIN },
-    { limit: MAX_OWNERS_NOTIFIED },
-  );
-  for (const owner of await tx.em.find(User, {
-    id: owners.map(({ userId }) => userId),
-    state: "active",
-  })) {
+  for (const owner of await findOwners({ ...tx, tenantId })) {
     await warn(tx, owner, {
       template: "sign_in_blocked",
       subject: "A sign-in to your tenant was blocked",

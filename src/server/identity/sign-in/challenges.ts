@@ -159,7 +159,7 @@ export async function sendChallengeCode(
   // The limit is applied before the code is replaced, so that the previous code still works after a refusal.
   await call.platform.rateLimits.consume("send_code", user.id);
   const code = newCode();
-  await deliverCode(call, user, { kind, to }, code);
+  await deliverCode(call, user, { kind, to }, code, { signingIn: true });
   await acrossTenants(call, "authenticate", async (tx) => {
     const { row, state } = await lockChallenge(tx, challengeId);
     const sealed = await sealJson(tx, `challenge ${row.hash}`, {

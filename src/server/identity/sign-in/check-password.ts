@@ -6,7 +6,7 @@ import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
-import { MATCHES_LOGIN } from "../../platform/login.ts";
+import { ALL_MATCHING_LOGIN } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { answerAccountRequest } from "../accounts/account-requests.ts";
 import { assertHashQueueHasRoom, verifyPassword } from "../passwords/hashing.ts";
@@ -52,12 +52,12 @@ export const firstTenantsOf = (userId: string): string =>
 
 /** The lookup is a single statement, so it takes one round trip whether or not the login exists. */
 const FIND_ACCOUNT = `
-  select u.id, u.managing_tenant_id is not null as managed, p.hash, p.version as "passwordVersion",
+  select distinct on (managed, u.id) u.id, u.managing_tenant_id is not null as managed, p.hash, p.version as "passwordVersion",
     p.user_id as "passwordOwnerId",
     (select id from devices where user_id = u.id and token_hash = :deviceHash) as "deviceId",
     (select coalesce(json_agg(t), '[]') from (${firstTenantsOf("u.id")}) t) as tenants
-  from (${MATCHES_LOGIN}) u join passwords p on p.user_id in (u.login_owner_id, u.id)
-  order by p.user_id = u.id limit 1`;
+  from (${ALL_MATCHING_LOGIN}) u join passwords p on p.user_id in (u.login_owner_id, u.id)
+  order by managed desc, u.id, p.user_id = u.id`;
 
 export function tenantToEnter(
   { tenants }: Pick<Account, "tenants">,
@@ -72,7 +72,7 @@ export async function checkPassword(call: Call, attempt: Attempt): Promise<Accou
   const { login, tenantSlug } = attempt;
   const { rateLimits } = call.platform;
   assertHashQueueHasRoom(call);
-  const [account] = await queryAcrossTenants<Account>(call, "authenticate", FIND_ACCOUNT, {
+  const [account, member] = await queryAcrossTenants<Account>(call, "authenticate", FIND_ACCOUNT, {
     login,
     tenantSlug,
     deviceHash: hashToken(attempt.deviceToken),
@@ -102,6 +102,13 @@ export async function checkPassword(call: Call, attempt: Attempt): Promise<Accou
   const barred = !account?.managed && lockRefusal(call.now, counts) !== undefined;
   const right = await verifyPassword(call, barred ? undefined : account?.hash, attempt.password);
   if (account !== undefined && right && (await clearUnlessLocked(call, own))) return account;
+  // A self-owned member with the managed user's login is tried next. The counts of a known device leave that member out.
+  if (member !== undefined && !account?.deviceId && lockRefusal(call.now, counts) === undefined)
+    if (
+      (await verifyPassword(call, member.hash, attempt.password)) &&
+      (await clearUnlessLocked(call, { ...counters, tenantSlugs: [""] }))
+    )
+      return member;
   const { reason, options } = await recordFailure(call, counters, account, tenantSlug);
   const cause =
     account === undefined

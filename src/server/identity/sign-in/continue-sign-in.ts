@@ -47,6 +47,8 @@ export async function continueSignIn(
     });
     let tenantId = tenantToEnter({ tenants: all }, tenantSlug)?.id ?? null;
     if (tenantSlug !== "" && tenantId === null) throw new Refusal("NOT_A_MEMBER");
+    // A self-owned account does not depend on its only tenant. If that tenant is suspended, the user signs in to no tenant.
+    if (tenantSlug === "" && !user.managingTenantId && all[0]?.state !== "active") tenantId = null;
     if (
       tenantId !== null &&
       (await checkSsoRule(tx, tenantId, {

@@ -1,7 +1,7 @@
-import { v7 as newId } from "uuid";
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { CrossTenantTx, Tx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";

@@ -1,6 +1,10 @@
-import { v7 as newId } from "uuid";
+import { addUsers } from "../../identity/accounts/create-user.ts";
+import { callerAsAuthor } from "../../org/author.ts";
+import { changeMemberships } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
+import { putGuardians } from "../../school/guardians/links.ts";
 import { usernamesFor } from "../../school/usernames.ts";
 import { ID_SOURCE } from "./known-pupils.ts";
 import { isEdited, type Plan } from "./plan.ts";
@@ -8,32 +12,18 @@ import { isEdited, type Plan } from "./plan.ts";
 const PEOPLE = `json_to_recordset(:rows) as given("userId" uuid, name text, login text, "yearLevel" int)`;
 const ITEMS = `json_to_recordset(:rows) as given(id uuid, "userId" uuid, value text)`;
 
-const CREATE = [
-  `insert into users (id, managing_tenant_id, login, display_name, state, created_at)
-    select "userId", :tenantId, login, name, 'active', :now from ${PEOPLE}`,
-  `insert into tenant_users (tenant_id, user_id, joined_at) select :tenantId, "userId", :now from ${PEOPLE}`,
-  `insert into pupils (user_id, tenant_id, school_id, year_level)
-    select "userId", :tenantId, :schoolId, "yearLevel" from ${PEOPLE}`,
-];
+const ADD_PUPILS = `insert into pupils (user_id, tenant_id, school_id, year_level)
+  select "userId", :tenantId, :schoolId, "yearLevel" from ${PEOPLE}`;
 
 const EDIT = [
   `update users set display_name = name from ${PEOPLE} where id = "userId" and display_name <> name`,
   `update pupils set year_level = "yearLevel" from ${PEOPLE} where user_id = "userId"`,
 ];
 
-const ENROLL = `
-insert into memberships (id, tenant_id, org_id, user_id, role, created_at)
-select id, :tenantId, :classId, "userId", 'student', :now from ${ITEMS}
-on conflict (tenant_id, user_id, org_id, role) do update set starts_at = null, ends_at = null`;
-
 const ASSIGN_SCHOOL = [
   `update pupils set school_id = :schoolId, unseated_by = null from ${PEOPLE} where user_id = "userId"`,
   `delete from transfers using ${PEOPLE} where user_id = "userId" and to_class_id = :classId`,
 ];
-
-const LIST_GUARDIANS = `
-insert into guardians (id, tenant_id, pupil_id, state, email, changed_at)
-select id, :tenantId, "userId", 'listed', value, :now from ${ITEMS}`;
 
 const KEEP_IDS = `
 with kept as (
@@ -42,10 +32,7 @@ with kept as (
 insert into external_ids (id, tenant_id, user_id, source, value)
 select id, :tenantId, "userId", '${ID_SOURCE}.' || "userId", value from ${ITEMS} where id not in (select id from kept)`;
 
-/**
- * Writes a plan. The tenant must be locked, and the plan must have been checked against the importer's permissions
- * and the school's rules.
- */
+/** Writes a plan through the writers of users, memberships and guardians. The tenant must be locked. */
 export async function applyPlan(
   tx: CallerTx,
   { newcomers, changes }: Plan,
@@ -72,21 +59,36 @@ export async function applyPlan(
   const edited = existing.filter(isEdited);
   const enrolled = existing.filter(({ pupil }) => !pupil.inClass);
   const everyone = [...created, ...existing];
-  const item = (userId: string, value = ""): Item => ({ id: newId(), userId, value });
-  const guardians = everyone.flatMap(({ userId, guardians }) =>
-    guardians.map((email) => item(userId, email)),
+
+  const guardians = everyone.flatMap(({ userId: pupilId, guardians }) =>
+    guardians.map((email) => ({ pupilId, email, state: "listed" as const })),
   );
-  const ids = everyone.flatMap(({ userId, id }) => (id ? item(userId, id) : []));
+  const ids = everyone.flatMap(({ userId, id }) => (id ? { id: newId(), userId, value: id } : []));
   if ([created, edited, enrolled, guardians, ids].every(({ length }) => length === 0)) return;
 
-  await run(CREATE, created);
-  await run(EDIT, edited);
-  await run(
-    [ENROLL],
-    [...created, ...enrolled].map(({ userId }) => item(userId)),
+  const author = { ...callerAsAuthor(tx), bulk: { afterBatch: async (): Promise<void> => {} } };
+  await addUsers(
+    tx,
+    author,
+    tenantId,
+    created.map(({ userId, login, name }) => ({
+      id: userId,
+      login,
+      displayName: name,
+      state: "active",
+    })),
   );
+  await run([ADD_PUPILS], created);
+  await run(EDIT, edited);
+  await changeMemberships(tx, author, {
+    add: [...created, ...enrolled].map(({ userId }) => ({
+      orgId: classId,
+      userId,
+      role: "student",
+    })),
+  });
   await run(ASSIGN_SCHOOL, enrolled);
-  await run([LIST_GUARDIANS], guardians);
+  const guardianIds = await putGuardians(tx, author, guardians);
   await run([KEEP_IDS], ids);
 
   // One audit event lists the new pupils, by id only. Each change to an existing pupil gets an event of its own.
@@ -101,14 +103,9 @@ export async function applyPlan(
     });
   for (const { userId } of enrolled)
     await audit(tx, "pupil.moved", userId, { before: { classId: null }, after: { classId } });
-  for (const { id, userId } of guardians.filter(({ userId }) => !newIds.has(userId)))
-    await audit(tx, "guardian.listed", userId, {
-      after: { guardianId: id, state: "listed", userId: null },
-    });
-}
-
-interface Item {
-  readonly id: string;
-  readonly userId: string;
-  readonly value: string;
+  for (const [index, { pupilId }] of guardians.entries())
+    if (!newIds.has(pupilId))
+      await audit(tx, "guardian.listed", pupilId, {
+        after: { guardianId: guardianIds[index] ?? null, state: "listed", userId: null },
+      });
 }

@@ -2,16 +2,19 @@ import { create } from "@bufbuild/protobuf";
 import { holds } from "../../../access/roles.ts";
 import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../../gen/postern/org/v1/class_list_service_pb.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import { schoolRulesOf } from "../../org/enrollment.ts";
 import { underLock } from "../../org/permissions/caller-transaction.ts";
 import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
 import type { SignedInCall } from "../../platform/call.ts";
+import { withSavepoint } from "../../platform/db/bulk.ts";
 import { findOpenClass } from "../../school/classes/find-classes.ts";
+import { ownLinkTest } from "../../school/guardians/vouching.ts";
 import { MANAGE } from "../../school/scope.ts";
 import type { Finding } from "../files/sheet.ts";
 import { applyPlan } from "./apply.ts";
 import { loadKnownPupils } from "./known-pupils.ts";
-import { isUpdated, type Plan, planImport } from "./plan.ts";
+import { isUpdated, planImport } from "./plan.ts";
 import { readClassList } from "./read-list.ts";
 
 const MAX_FINDINGS = 1000;
@@ -20,8 +23,9 @@ export async function importClassList(
   call: SignedInCall,
   { classId, fileName: file, content, dryRun }: pb.ImportClassListRequest,
 ): Promise<pb.ImportClassListResponse> {
-  const { entries, ...findings } = await readClassList(content);
-  const { newcomers, changes } = await underLock(call, Lock.TENANT, async (tx): Promise<Plan> => {
+  const { entries, ...read } = await readClassList(content);
+  const { newcomers, changes, findings } = await underLock(call, Lock.TENANT, async (tx) => {
+    const findings = structuredClone(read);
     const { schoolId, yearLevel } = await findOpenClass(tx, classId);
     const permissions = await authorize(tx, MANAGE, classId);
     assertWithinCeiling(permissions, "student", 0);
@@ -32,7 +36,16 @@ export async function importClassList(
     const { newcomers, changes } = planImport(entries, known, mayEnrollTwice, findings);
     if ([...newcomers, ...changes].some(({ guardians }) => guardians.length > 0))
       assertWithinCeiling(permissions, "guardian", 0);
-    if (findings.errors.length > 0) return { newcomers: [], changes: [] };
+    const isOwnLink = await ownLinkTest(tx, callerAsAuthor(tx));
+    const listing = new Set([...newcomers, ...changes].flatMap(({ guardians }) => guardians));
+    for (const { row, guardians } of entries)
+      if (guardians.some((email) => listing.has(email) && isOwnLink({ email })))
+        findings.errors.push({
+          row,
+          message:
+            "You cannot list yourself as a guardian. Remove your address, and ask a colleague to add it.",
+        });
+    if (findings.errors.length > 0) return { newcomers: [], changes: [], findings };
     const plan = {
       newcomers: newcomers.map((each) => ({
         ...each,
@@ -40,8 +53,12 @@ export async function importClassList(
       })),
       changes,
     };
-    if (!dryRun) await applyPlan(tx, plan, { classId, schoolId });
-    return plan;
+    // A preview is written and undone if it enrolls an existing pupil, since only the writer can refuse that.
+    if (!dryRun || changes.some(({ pupil }) => !pupil.inClass))
+      await withSavepoint(tx, { rehearsal: dryRun }, () =>
+        applyPlan(tx, plan, { classId, schoolId }),
+      );
+    return { ...plan, findings };
   });
   const listed = (all: readonly Finding[]): (Finding & { file: string })[] =>
     all

@@ -1,9 +1,9 @@
-import { v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx, Tx } from "../../platform/db/transactions.ts";
 import { assertOutboundAddress } from "../../platform/http/outbound.ts";
+import { newId } from "../../platform/ids.ts";
 import { seal } from "../../platform/keys/sealing.ts";
 import { invalid, limitReached, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";

@@ -56,6 +56,8 @@ function step<T>(call: Call, tenantId: string, work: (tx: TenantTx) => Promise<T
  */
 export const runSync: Job<{ tenantId: string; syncId: string }> = {
   name: "run-sync",
+  // A sync spends most of its time waiting for the vendor.
+  workers: { total: 12, each: 2 },
   async run(call, { tenantId, syncId: id }) {
     const sync = await step(call, tenantId, (tx) => claim(tx, id));
     if (sync === null) return;

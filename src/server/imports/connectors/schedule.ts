@@ -46,7 +46,7 @@ export function resumeSyncs(call: Call): Promise<void> {
       set: "state = 'queued'",
       returning: 'tenant_id as "tenantId", id as "syncId"',
     });
-    for (const payload of lapsed) await enqueue(tx, runSync, payload);
+    for (const payload of lapsed) await enqueue(tx, runSync, payload, payload.tenantId);
   });
 }
 

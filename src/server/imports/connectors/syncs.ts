@@ -1,8 +1,8 @@
-import { v7 as newId } from "uuid";
 import type * as pb from "../../../gen/postern/org/v1/connector_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, Tx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { notFound, orNotFound, wrongState } from "../../platform/refusal.ts";
 import { Connector, Sync } from "../../schema/tables/connectors.ts";
@@ -37,7 +37,7 @@ export async function queueSync(
     failure: "",
     createdAt: tx.now,
   });
-  await enqueue(tx, runSync, { tenantId, syncId: sync.id });
+  await enqueue(tx, runSync, { tenantId, syncId: sync.id }, tenantId);
   return sync;
 }
 

@@ -3,19 +3,22 @@ import {
   type ImportReport,
   ImportReportSchema,
 } from "../../../gen/postern/org/v1/import_report_pb.ts";
-import { lockTenant } from "../../org/locks.ts";
 import { may } from "../../org/permissions/effective-permissions.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
-import { inScope, type TenantTx } from "../../platform/db/transactions.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import { StoredSourceRecord } from "../../schema/tables/imports.ts";
+import { ownLinkTest } from "../../school/guardians/vouching.ts";
 import { quoted } from "../files/quote.ts";
 import { checkCeiling, importersPermissions } from "./authority.ts";
+import { collectExistingIds, noChanges } from "./changes.ts";
 import { checkRoster } from "./check-roster.ts";
+import { yieldingLoopFor } from "./each.ts";
 import { type Findings, newFindings, WHOLE_ROSTER } from "./findings.ts";
 import { gatherPeople } from "./gather-people.ts";
-import { withTightHeap } from "./heap.ts";
-import { type Counts, type Plan, storeRecord, yieldingLoopFor } from "./plan.ts";
+import { type ImportTx, runImportTransaction } from "./import-transaction.ts";
+import { type Counts, type Plan, storeRecord } from "./plan.ts";
 import { planClasses } from "./plan-classes.ts";
 import { planDemographics, planGuardians } from "./plan-families.ts";
 import { planMemberships } from "./plan-memberships.ts";
@@ -23,7 +26,7 @@ import { planOrgs, settleTree } from "./plan-orgs.ts";
 import { planUsers } from "./plan-users.ts";
 import type { Finding, Roster } from "./roster.ts";
 import { IMPORTED_ID, loadStored } from "./stored.ts";
-import { noChanges, PREFER_INDEXES, writeChanges } from "./write-changes.ts";
+import { writeChanges } from "./write-changes.ts";
 
 export interface RosterOutcome {
   readonly report: ImportReport;
@@ -51,24 +54,7 @@ export const noCounts = (): Counts => ({ orgs: 0, classes: 0, users: 0, enrollme
 
 /** Applies all of a roster, or none of it. Faults, including missing permissions, become errors in the report. */
 export function applyRoster(call: Call, request: RosterImport): Promise<RosterOutcome> {
-  return runLockedImport(call, request, planAndWrite);
-}
-
-/** Runs an import's planning and writing in one transaction, with the tenant locked. */
-export function runLockedImport<Request extends Pick<RosterImport, "tenantId" | "beforeCommit">>(
-  call: Call,
-  request: Request,
-  work: (tx: TenantTx, request: Request) => Promise<RosterOutcome>,
-): Promise<RosterOutcome> {
-  const { tenantId } = request;
-  return inScope(call, { tenantId }, async (tx) => {
-    await lockTenant(tx, tenantId);
-    await tx.em.execute(PREFER_INDEXES);
-    // The clock is read again, because the wait for the lock may have been long.
-    const outcome = await withTightHeap(() => work({ ...tx, now: tx.platform.clock() }, request));
-    await request.beforeCommit?.(tx, outcome);
-    return outcome;
-  });
+  return runImportTransaction(call, request, (tx) => planAndWrite(tx, request));
 }
 
 export function refused({
@@ -79,8 +65,8 @@ export function refused({
   return { report: create(ImportReportSchema, { ...counts, warnings, errors }), held: false };
 }
 
-async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<RosterOutcome> {
-  const { tenantId, actorId, source, roster, confirmed, onProgress = (): void => {} } = request;
+async function planAndWrite(tx: ImportTx, request: RosterImport): Promise<RosterOutcome> {
+  const { tenantId, actorId, source, roster, confirmed, dryRun, onProgress } = request;
   const findings = newFindings(roster);
   const each = yieldingLoopFor(tx);
   const permissions = await importersPermissions(tx, actorId);
@@ -97,6 +83,7 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
   else await checkRoster(roster, findings, each);
   if (permissions === undefined || findings.errors.length > 0) return refused(findings);
 
+  const author = { userId: actorId, rights: permissions };
   const plan: Plan = {
     ...findings,
     tenantId,
@@ -105,6 +92,7 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
     each,
     now: tx.now.getTime(),
     stored: await loadStored(tx, source),
+    isOwnLink: await ownLinkTest(tx, author),
     changes: noChanges(),
     created: noCounts(),
     updated: noCounts(),
@@ -123,14 +111,33 @@ async function planAndWrite(tx: TenantTx, request: RosterImport): Promise<Roster
   const doubts = reasonsToHold(plan);
   const held = doubts.length > 0 && !confirmed;
   const { warnings } = newFindings({ warnings: [...doubts, ...findings.warnings] });
-  if (!held && !request.dryRun) {
-    await writeChanges(tx, { changes, source, actorId }, onProgress);
+  const applies = !held && !dryRun;
+  const { users, orgs } = plan.stored;
+  await collectExistingIds(changes, each, (id) => users.has(id) || orgs.has(id), tx.reliesOn);
+  try {
+    if (applies || needsRehearsal(plan))
+      await writeChanges(tx, changes, { source, author, rehearsal: !applies, onProgress });
+  } catch (error) {
+    if (!(error instanceof Refusal)) throw error;
+    await tx.assertPlanHolds();
+    findings.fail(WHOLE_ROSTER, error.message);
+    return refused(findings);
+  }
+  if (applies)
     await audit(tx, "roster.imported", tenantId, {
       actor: tx.caller?.userId === actorId ? tx.caller : { userId: actorId },
       after: { source, created, updated, removed, confirmed },
     });
-  }
   return { report: create(ImportReportSchema, { created, updated, removed, warnings }), held };
+}
+
+/** Whether a preview has to try the changes, because a writer could refuse what they do to existing users or orgs. */
+function needsRehearsal({ changes, stored }: Plan): boolean {
+  const { moveOrgs, renameOrgs, placePupils, closeUsers, addMemberships } = changes;
+  return (
+    [moveOrgs, renameOrgs, placePupils, closeUsers].some(({ length }) => length > 0) ||
+    addMemberships.some(({ userId }) => stored.users.has(userId))
+  );
 }
 
 async function buildPlan(plan: Plan, withDemographics: boolean): Promise<void> {
@@ -146,8 +153,8 @@ async function buildPlan(plan: Plan, withDemographics: boolean): Promise<void> {
     if (record ?? earlier) storeRecord(plan, "user", key, kept, id);
   });
   await plan.each(
-    plan.changes.setStates,
-    ([id, state]) => state === "archived" && plan.changedUsers.delete(String(id)),
+    plan.changes.closeUsers,
+    ({ user, to }) => to === "archived" && plan.changedUsers.delete(user.id),
   );
   plan.updated.users = plan.changedUsers.size;
 }

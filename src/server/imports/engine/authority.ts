@@ -8,12 +8,13 @@ import {
   rightsOf,
   withinCeiling,
 } from "../../org/permissions/effective-permissions.ts";
-import { findOwners } from "../../org/permissions/memberships.ts";
+import { findOwners } from "../../org/permissions/owners.ts";
 import { loadPaths } from "../../org/read-tree.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
+import type { ImportTx } from "./import-transaction.ts";
 import type { Plan } from "./plan.ts";
 
 const GRANTS = `
@@ -49,7 +50,7 @@ export async function importersPermissions(
 
 /** Reports an error for each planned change that the importer could not make by hand. */
 export async function checkCeiling(
-  tx: TenantTx,
+  tx: ImportTx,
   plan: Plan,
   actorId: string,
   root: EffectivePermissions,
@@ -93,8 +94,10 @@ export async function checkCeiling(
       );
   });
 
-  const closed = new Set(plan.overruled.filter(({ closed }) => closed).map(({ userId }) => userId));
+  const closed = new Set(plan.changes.closeUsers.map(({ user }) => user.id));
   const owners = await findOwners(tx);
+  // The remaining owner must not step down while the import closes the others.
+  if (owners.some(({ id }) => closed.has(id))) for (const { id } of owners) tx.reliesOn.add(id);
   if (owners.length > 0 && owners.every(({ id }) => closed.has(id)))
     plan.fail(WHOLE_ROSTER, "This would leave the tenant without an active owner.");
 }

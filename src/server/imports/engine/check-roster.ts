@@ -2,8 +2,8 @@ import { isDeepStrictEqual } from "node:util";
 import { isDate } from "../../platform/time.ts";
 import { tidyName } from "../../school/pupils/edit-pupils.ts";
 import { quoted } from "../files/quote.ts";
+import type { Each } from "./each.ts";
 import type { Findings } from "./findings.ts";
-import type { Each } from "./plan.ts";
 import type { Collection, Dated, Roster, SourceRecord } from "./roster.ts";
 
 export const MAX_ID_LENGTH = 255;

@@ -1,7 +1,7 @@
+import { newId } from "../../platform/ids.ts";
 import type { UserState } from "../../schema/tables/users.ts";
 import { quoted } from "../files/quote.ts";
 import {
-  bulkId,
   dropRecord,
   isOmitted,
   type Listing,
@@ -98,7 +98,7 @@ export async function gatherPeople(plan: Plan): Promise<People> {
     });
   }
   await plan.each(stored.ids.user, ([key, id]) => add(key, survivorIn(plan, id)));
-  await plan.each(listing, ([key, { removed }]) => removed || byKey.has(key) || add(key, bulkId()));
+  await plan.each(listing, ([key, { removed }]) => removed || byKey.has(key) || add(key, newId()));
   await plan.each(
     stored.records.user.keys(),
     (key) => byKey.has(key) || dropRecord(plan, "user", key),

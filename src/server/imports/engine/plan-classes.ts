@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from "node:util";
+import { newId } from "../../platform/ids.ts";
 import type { ClassDetails, Grade } from "../../schema/tables/schools.ts";
 import { GRADES } from "../../school/grades.ts";
 import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
 import {
-  bulkId,
   dropRecord,
   isOmitted,
   type Listing,
@@ -110,7 +110,7 @@ export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
     if (!record.removed && !parentId)
       reportMissing(plan, record, "org", record.schoolId, tree.listing);
     if (record.removed || !parentId) return remove(key);
-    const id = stored.ids.class.get(key) ?? bulkId();
+    const id = stored.ids.class.get(key) ?? newId();
     const before = stored.orgs.get(id);
     const restored = before?.archived && storedRecordOf<KeptClass>(plan, "class", key)?.archived;
     const { courseId, termIds, grades } = record;
@@ -144,11 +144,11 @@ export async function planClasses(plan: Plan, tree: Tree): Promise<Classes> {
     if (parentId !== before?.parentId) tree.placed.set(id, { parentId, where: record });
     if (before === undefined) {
       changes.addOrgs.push([id, parentId, tree.newSlug(name, "class"), name, "class"]);
-      changes.addExternalIds.push([bulkId(), id, null, plan.source + CLASS_SUFFIX, key]);
+      changes.addExternalIds.push([newId(), id, null, plan.source + CLASS_SUFFIX, key]);
       plan.created.classes += 1;
       return;
     }
-    if (name !== before.name) changes.renameOrgs.push([id, name, before.type]);
+    if (name !== before.name) changes.renameOrgs.push({ id, name, type: before.type, before });
     if (restored) changes.restoreClasses.push([id]);
     if (edited || restored || name !== before.name || tree.placed.has(id))
       plan.updated.classes += 1;

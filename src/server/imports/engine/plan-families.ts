@@ -3,7 +3,7 @@ import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
 import type { People, Person } from "./gather-people.ts";
-import { bulkId, isOmitted, listingOf, type Plan } from "./plan.ts";
+import { isOmitted, listingOf, type Plan } from "./plan.ts";
 import { spanOf } from "./plan-memberships.ts";
 import type { StoredGuardian } from "./stored.ts";
 
@@ -62,14 +62,7 @@ export async function planGuardians(plan: Plan, { byKey }: People): Promise<void
         wanted.some(({ guardian }) => isAbout(row, guardian))
       )
         return true;
-      // The row is deleted and not marked as ended, so that a later import can link the guardian again.
-      changes.dropGuardians.push([row.id]);
-      changes.events.push({
-        type: "guardian.ended",
-        userId: pupilId,
-        before: { state: "linked" },
-        after: { guardianId: row.id, userId: row.userId, state: "ended" },
-      });
+      changes.dropGuardians.push(row);
       noteChange();
       return false;
     });
@@ -81,11 +74,18 @@ export async function planGuardians(plan: Plan, { byKey }: People): Promise<void
           ? own.email
           : email;
         if (own.name !== name || own.email !== address)
-          changes.editGuardians.push([own.id, name, address]);
+          changes.editGuardians.push({ id: own.id, name, email: address });
         rows[rows.indexOf(own)] = { ...own, email: address };
       }
       if (rows.some((row) => isAbout(row, guardian)) || !(guardian.mentioned || pupil.mentioned))
         continue;
+      if (plan.isOwnLink({ userId, email })) {
+        plan.warn(
+          guardian.record ?? pupil.record ?? WHOLE_ROSTER,
+          `The importer cannot make themselves a guardian, so ${quoted(guardian.key)} is not linked. Ask a colleague to invite you.`,
+        );
+        continue;
+      }
       const { maxGuardians } = stored.rules;
       if (rows.filter(({ state }) => state === "linked").length >= maxGuardians) {
         plan.warn(
@@ -94,10 +94,9 @@ export async function planGuardians(plan: Plan, { byKey }: People): Promise<void
         );
         continue;
       }
-      const id = bulkId();
-      rows.push({ id, pupilId, userId, name, email, state: "linked", ours: true });
-      changes.addGuardians.push([id, pupilId, userId, name, email]);
-      changes.addGrants.push([id, pupilId, userId]);
+      const link = { pupilId, userId, name, email, state: "linked", source: plan.source } as const;
+      rows.push({ ...link, id: "", ours: true });
+      changes.addGuardians.push(link);
       noteChange();
     }
   });

@@ -1,7 +1,6 @@
 import { WHOLE_ROSTER } from "./findings.ts";
 import type { People } from "./gather-people.ts";
 import {
-  bulkId,
   dropRecord,
   isOmitted,
   listingOf,
@@ -133,7 +132,22 @@ export async function planMemberships(
   const wantedRoles = await gatherWantedRoles(plan, tree, classes, people);
   const held = new Map<string, (typeof stored.memberships)[number][]>();
   await plan.each(stored.memberships, (membership) => addTo(held, membership.userId, membership));
-  const archivedPupils = new Set(changes.archivePupils.map(([id]) => id));
+  const archivedPupils = new Set(
+    changes.closeUsers
+      .filter(({ user, to }) => to === "archived" && stored.users.get(user.id)?.pupil)
+      .map(({ user }) => user.id),
+  );
+  const dateOf = (time: number | null): Date | null => (time === null ? null : new Date(time));
+  function give(userId: string, orgId: string, role: string, { startsAt, endsAt }: Span): void {
+    changes.addMemberships.push({
+      userId,
+      orgId,
+      role,
+      startsAt: dateOf(startsAt),
+      endsAt: dateOf(endsAt),
+      source: plan.source,
+    });
+  }
   const slotOf = ({ orgId, role }: { orgId: string; role: string }): string => orgId + role;
 
   await plan.each(new Set([...held.keys(), ...wantedRoles.keys()]), (userId) => {
@@ -141,7 +155,7 @@ export async function planMemberships(
     let enrollments = 0;
     let enrolledAt: Where | undefined;
     for (const membership of held.get(userId) ?? []) {
-      const { id, orgId, role, ours } = membership;
+      const { orgId, role, ours } = membership;
       const [org, spans] = [stored.orgs.get(orgId), wanted.get(slotOf(membership))];
       const enrolled = org?.type === "class";
       const enrollment = enrolled && role === "student";
@@ -155,7 +169,7 @@ export async function planMemberships(
       if (enrolled && ours)
         tally(plan.losses.enrollments, org.parentId ?? plan.tenantId, goes || cutShort);
       if (goes) {
-        changes.dropMemberships.push([id]);
+        changes.dropMemberships.push({ userId, orgId, role });
         if (enrollment && classes.closed.has(orgId)) changes.unenrollPupils.push([userId]);
         if (enrolled) plan.removed.enrollments += 1;
         else plan.changedUsers.add(userId);
@@ -164,7 +178,7 @@ export async function planMemberships(
       }
       if (enrollment && endOf(span) > now) enrollments += 1;
       if (span.startsAt === membership.startsAt && span.endsAt === membership.endsAt) continue;
-      changes.redateMemberships.push([id, span.startsAt, span.endsAt]);
+      give(userId, orgId, role, span);
       if (enrollment) enrolledAt ??= spans?.[0]?.where ?? WHOLE_ROSTER;
       if (enrolled) plan.updated.enrollments += 1;
       else plan.changedUsers.add(userId);
@@ -175,7 +189,7 @@ export async function planMemberships(
       if (asked === undefined) continue;
       const { orgId, role } = asked;
       const span = oneSpan(spans, now);
-      changes.addMemberships.push([bulkId(), orgId, userId, role, span.startsAt, span.endsAt]);
+      give(userId, orgId, role, span);
       if (role !== "faculty") plan.created.enrollments += 1;
       else if (stored.users.has(userId)) plan.changedUsers.add(userId);
       plan.roles.add(role);

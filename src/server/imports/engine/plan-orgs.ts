@@ -1,10 +1,10 @@
 import { MAX_DEPTH } from "../../org/read-tree.ts";
+import { newId } from "../../platform/ids.ts";
 import { slugFor } from "../../school/usernames.ts";
 import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
 import {
-  bulkId,
   isOmitted,
   type Listing,
   listingOf,
@@ -76,7 +76,7 @@ export async function planOrgs(plan: Plan): Promise<Tree> {
   });
   await plan.each(
     listing,
-    ([key, { removed }]) => removed || alive.has(key) || alive.set(key, bulkId()),
+    ([key, { removed }]) => removed || alive.has(key) || alive.set(key, newId()),
   );
 
   await plan.each(listing, ([key, record]) => {
@@ -98,12 +98,12 @@ export async function planOrgs(plan: Plan): Promise<Tree> {
     if (parentId !== before?.parentId) tree.placed.set(id, { parentId, where: record });
     if (before === undefined) {
       changes.addOrgs.push([id, parentId, tree.newSlug(name, "org"), name, type]);
-      changes.addExternalIds.push([bulkId(), id, null, plan.source, key]);
+      changes.addExternalIds.push([newId(), id, null, plan.source, key]);
       plan.created.orgs += 1;
       return;
     }
     const renamed = name !== before.name || type !== before.type;
-    if (renamed) changes.renameOrgs.push([id, name, type]);
+    if (renamed) changes.renameOrgs.push({ id, name, type, before });
     if (renamed || kept?.gone || tree.placed.has(id)) plan.updated.orgs += 1;
   });
   return tree;
@@ -130,11 +130,10 @@ export async function settleTree(plan: Plan, { placed }: Tree): Promise<void> {
         plan.fail(whereOf(below), `The tree of orgs would be over ${MAX_DEPTH} levels deep.`);
     }
   });
-  const byDepth = ([a]: readonly unknown[], [b]: readonly unknown[]): number =>
-    (depths.get(String(a)) ?? 0) - (depths.get(String(b)) ?? 0);
+  const depthOf = (id: unknown): number => depths.get(String(id)) ?? 0;
   for (const [id, { parentId }] of placed)
-    if (stored.orgs.has(id)) changes.moveOrgs.push([id, parentId]);
-  changes.addOrgs.sort(byDepth);
+    if (stored.orgs.has(id)) changes.moveOrgs.push({ orgId: id, parentId });
+  changes.addOrgs.sort(([a], [b]) => depthOf(a) - depthOf(b));
   // Orgs are moved from the top down, so that the tree has no cycle between two moves either.
-  changes.moveOrgs.sort(byDepth);
+  changes.moveOrgs.sort((a, b) => depthOf(a.orgId) - depthOf(b.orgId));
 }

@@ -1,3 +1,4 @@
+import { newId } from "../../platform/ids.ts";
 import { isEmail, normaliseLogin } from "../../platform/login.ts";
 import type { UserState } from "../../schema/tables/users.ts";
 import { GRADES } from "../../school/grades.ts";
@@ -6,7 +7,7 @@ import { quoted } from "../files/quote.ts";
 import { tidy } from "./check-roster.ts";
 import { WHOLE_ROSTER } from "./findings.ts";
 import type { People, Person, UserRecord } from "./gather-people.ts";
-import { bulkId, type Plan, tally } from "./plan.ts";
+import { type Plan, tally } from "./plan.ts";
 import type { Tree } from "./plan-orgs.ts";
 import type { StoredUser } from "./stored.ts";
 
@@ -72,9 +73,8 @@ export async function planUsers(plan: Plan, tree: Tree, { byKey }: People): Prom
     person.email = person.pupil ? null : emailOf(plan, record);
     const login = person.pupil ? generate(person.name) : loginFor(record, person);
     const state = nextState(person, "active", record.enabled ? "active" : "suspended");
-    changes.addUsers.push([id, login, person.email, person.name, state]);
-    changes.joinUsers.push([id]);
-    changes.addExternalIds.push([bulkId(), null, id, plan.source, key]);
+    changes.addUsers.push({ id, login, email: person.email, displayName: person.name, state });
+    changes.addExternalIds.push([newId(), null, id, plan.source, key]);
     if (person.pupil)
       changes.addPupils.push([id, schoolOf(person, tree), yearLevelOf(record) ?? null]);
     plan.created.users += 1;
@@ -115,18 +115,16 @@ function planState(plan: Plan, person: Person, account: StoredUser): UserState {
     plan.warn(record, `Someone ${state} this user here, and they stay ${state}.`);
   if (state === account.state) return state;
 
-  plan.changes.setStates.push([id, state]);
-  plan.overruled.push({ where: record ?? WHOLE_ROSTER, userId: id, readdressed: false, closed });
-  const event = state === "suspended" || state === "archived" ? state : "reinstated";
-  plan.changes.events.push({
-    type: `user.${event}`,
-    userId: id,
-    before: { state: account.state },
-    after: { state },
+  plan.changes[closed ? "closeUsers" : "openUsers"].push({
+    user: { id, state: account.state, managingTenantId: plan.tenantId },
+    name: state === "suspended" || state === "archived" ? state : "reinstated",
+    to: state,
   });
+  plan.overruled.push({ where: record ?? WHOLE_ROSTER, userId: id, readdressed: false });
+
   if (state === "archived") plan.removed.users += 1;
   else plan.changedUsers.add(id);
-  if (state === "archived" && person.pupil) plan.changes.archivePupils.push([id]);
+
   return state;
 }
 
@@ -138,6 +136,8 @@ function planProfile(plan: Plan, tree: Tree, person: Person, account: StoredUser
     const yearLevel = yearLevelOf(record) ?? account.yearLevel;
     if (schoolId !== account.schoolId || yearLevel !== account.yearLevel) {
       changes.editPupils.push([id, schoolId, yearLevel]);
+      if (schoolId && schoolId !== account.schoolId)
+        changes.placePupils.push({ userId: id, orgId: schoolId });
       plan.changedUsers.add(id);
     }
   }
@@ -156,13 +156,7 @@ function planProfile(plan: Plan, tree: Tree, person: Person, account: StoredUser
   if (person.pupil || record.email === undefined) return;
   person.email = emailOf(plan, record);
   if (person.email === account.email) return;
-  changes.readdressUsers.push([id, person.email]);
-  changes.events.push({
-    type: "user.updated",
-    userId: id,
-    before: { email: account.email },
-    after: { email: person.email },
-  });
-  plan.overruled.push({ where: record, userId: id, readdressed: true, closed: false });
+  changes.setEmails.push({ userId: id, email: person.email });
+  plan.overruled.push({ where: record, userId: id, readdressed: true });
   plan.changedUsers.add(id);
 }

@@ -1,18 +1,12 @@
-import { randomFillSync } from "node:crypto";
-import { setImmediate as nextTurn } from "node:timers/promises";
-import { v7 } from "uuid";
-import type { Tx } from "../../platform/db/transactions.ts";
 import type { RecordKind } from "../../schema/tables/imports.ts";
 import { quoted } from "../files/quote.ts";
+import type { Changes } from "./changes.ts";
+import type { Each } from "./each.ts";
 import type { Findings } from "./findings.ts";
 import type { Collection, Roster, SourceRecord, Where } from "./roster.ts";
 import type { Stored } from "./stored.ts";
-import type { Changes } from "./write-changes.ts";
 
 export type Counts = { orgs: number; classes: number; users: number; enrollments: number };
-
-/** A for-each loop that pauses regularly, so that the process can answer other calls. */
-export type Each = <Item>(items: Iterable<Item>, visit: (item: Item) => unknown) => Promise<void>;
 
 /** For each school's id, how many people or enrollments it had, and how many of them the import would remove. */
 export type Losses = Map<string, { before: number; lost: number }>;
@@ -25,6 +19,8 @@ export interface Plan extends Findings {
   readonly roster: Roster;
   readonly stored: Stored;
   readonly each: Each;
+  /** Whether linking this guardian would let the importer vouch for themselves. */
+  readonly isOwnLink: (guardian: { userId: string; email: string | null }) => boolean;
   readonly changes: Changes;
   readonly created: Counts;
   readonly updated: Counts;
@@ -33,54 +29,11 @@ export interface Plan extends Findings {
   readonly changedUsers: Set<string>;
   /** Every role that the import gives or takes away. `checkCeiling` checks that the importer holds each one. */
   readonly roles: Set<string>;
-  /**
-   * Users whose email address (`readdressed`) or state changes. `closed` means that the new state is stricter.
-   * `checkCeiling` checks that the importer may make each change.
-   */
-  readonly overruled: { where: Where; userId: string; readdressed: boolean; closed: boolean }[];
+  /** Users whose email address (`readdressed`) or state changes. `checkCeiling` checks that the importer may make each change. */
+  readonly overruled: { where: Where; userId: string; readdressed: boolean }[];
   readonly losses: { readonly people: Losses; readonly enrollments: Losses };
   /** How many records each doubtful file removes by leaving them out. */
   readonly doubts: Map<string, number>;
-}
-
-const TURN_MS = 5;
-/** Well within the time after which PostgreSQL ends an idle transaction. */
-const KEEP_ALIVE_MS = 5000;
-
-/**
- * Makes an `Each` for use in a transaction. It also sends an empty query now and then, to keep the transaction open.
- */
-export function yieldingLoopFor({ em }: Tx): Each {
-  let [rested, spoke] = [performance.now(), performance.now()];
-  return async (items, visit) => {
-    let count = 0;
-    for (const item of items) {
-      visit(item);
-      count += 1;
-      if (count % 64 > 0 || performance.now() - rested < TURN_MS) continue;
-      await nextTurn();
-      rested = performance.now();
-      if (rested - spoke < KEEP_ALIVE_MS) continue;
-      await em.execute("select");
-      spoke = rested;
-    }
-  };
-}
-
-const randomness = Buffer.alloc(16 * 256);
-let used = randomness.length;
-
-/**
- * Makes an ordinary UUIDv7. Random bytes are fetched in batches, because an import can need hundreds of thousands of
- * ids.
- */
-export function bulkId(): string {
-  if (used === randomness.length) {
-    randomFillSync(randomness);
-    used = 0;
-  }
-  used += 16;
-  return v7({ random: randomness.subarray(used - 16, used) });
 }
 
 /** The records that this import lists in one collection, by their ids in the source. */

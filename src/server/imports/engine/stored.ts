@@ -46,7 +46,6 @@ export interface StoredUser {
 
 /** Times are in milliseconds. */
 export interface StoredMembership {
-  readonly id: string;
   readonly userId: string;
   readonly orgId: string;
   readonly role: string;
@@ -101,7 +100,7 @@ left join lateral (select * from pupils where user_id = t.user_id offset 0) p on
 where t.tenant_id = :tenantId`;
 
 const MEMBERSHIPS = `
-select id, user_id as "userId", org_id as "orgId", role, source is not distinct from :source as ours,
+select user_id as "userId", org_id as "orgId", role, source is not distinct from :source as ours,
   date_part('epoch', starts_at) * 1000 as "startsAt", date_part('epoch', ends_at) * 1000 as "endsAt"
 from memberships where tenant_id = :tenantId`;
 

@@ -9,6 +9,7 @@ import {
 import { loadPaths } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
+import type { Rights } from "../../platform/caller.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { UserOptions } from "../../schema/tables/imports.ts";
@@ -17,13 +18,14 @@ import {
   type RosterImport,
   type RosterOutcome,
   refused,
-  runLockedImport,
 } from "../engine/apply-roster.ts";
 import { importersPermissions } from "../engine/authority.ts";
+import { noChanges } from "../engine/changes.ts";
+import { yieldingLoopFor } from "../engine/each.ts";
 import { newFindings } from "../engine/findings.ts";
-import { yieldingLoopFor } from "../engine/plan.ts";
+import { type ImportTx, runImportTransaction } from "../engine/import-transaction.ts";
 import { IMPORTED_ID } from "../engine/stored.ts";
-import { noChanges, writeChanges } from "../engine/write-changes.ts";
+import { writeChanges } from "../engine/write-changes.ts";
 import { quoted } from "../files/quote.ts";
 import { checkUsers } from "./check-users.ts";
 import { type AccountPlan, planAccounts, type Totals } from "./plan-accounts.ts";
@@ -50,11 +52,11 @@ const ROSTER_SOURCE = `
 select where :source = 'oneroster' or exists (select from connectors where tenant_id = :tenantId and source = :source)
   or exists (select from source_records where tenant_id = :tenantId and source = :source and kind <> '${IMPORTED_ID}')`;
 
-/** Refuses an import that would do anything that the importer could not do by hand. */
+/** Refuses an import that would do anything that the importer could not do by hand. Returns the importer's rights. */
 async function assertAllowed(
   tx: TenantTx,
   { tenantId, actorId, source, options }: UserImport,
-): Promise<void> {
+): Promise<Rights> {
   const { orgId, role } = options;
   const root = await importersPermissions(tx, actorId);
   if (root === undefined)
@@ -65,16 +67,18 @@ async function assertAllowed(
   assertHolds(permissions, "user:add");
   assertWithinCeiling(permissions, role);
   await assertRoleFits(tx, orgId, role);
-  await assertNotArchived(tx, orgId);
+  await assertNotArchived(tx, [orgId]);
   if ((await tx.em.execute(ROSTER_SOURCE, { tenantId, source })).length > 0)
     throw new Refusal("NAME_TAKEN", {
       message: `The source ${quoted(source)} is a roster's. Give the users another.`,
     });
+  return root;
 }
 
-async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOutcome> {
-  const { tenantId, actorId, source, options, list, onProgress = (): void => {} } = request;
-  await assertAllowed(tx, request);
+async function planAndWrite(tx: ImportTx, request: UserImport): Promise<RosterOutcome> {
+  const { tenantId, actorId, source, options, list, onProgress } = request;
+  const author = { userId: actorId, rights: await assertAllowed(tx, request) };
+  tx.reliesOn.add(options.orgId);
   const plan: AccountPlan = {
     ...newFindings(list),
     source,
@@ -89,7 +93,7 @@ async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOu
   const { changes, totals } = plan;
   const users = changes.addUsers.length;
   if (users > 0 && !request.dryRun) {
-    await writeChanges(tx, { changes, source, actorId }, onProgress);
+    await writeChanges(tx, changes, { source, author, rehearsal: false, onProgress });
     const { format, role, orgId } = options;
     await audit(tx, "users.imported", tenantId, {
       after: { source, format, role, orgId, users, passwords: changes.addPasswords.length },
@@ -108,5 +112,5 @@ async function planAndWrite(tx: TenantTx, request: UserImport): Promise<RosterOu
  * throw a `Refusal`.
  */
 export function applyUsers(call: Call, request: UserImport): Promise<RosterOutcome> {
-  return runLockedImport(call, request, planAndWrite);
+  return runImportTransaction(call, request, (tx) => planAndWrite(tx, request));
 }

@@ -1,10 +1,13 @@
+import { BATCH_ROWS } from "../../platform/db/bulk.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import type { UserOptions } from "../../schema/tables/imports.ts";
 import type { UserState } from "../../schema/tables/users.ts";
+import type { Changes } from "../engine/changes.ts";
+import type { Each } from "../engine/each.ts";
 import type { Findings } from "../engine/findings.ts";
-import { bulkId, type Each } from "../engine/plan.ts";
 import { IMPORTED_ID } from "../engine/stored.ts";
-import { BATCH_ROWS, type Changes } from "../engine/write-changes.ts";
+
 import { quoted } from "../files/quote.ts";
 import type { Candidate } from "./check-users.ts";
 
@@ -103,14 +106,19 @@ function create(
   totals.passwordless += Number(!hash);
   totals.suspended += Number(!user.enabled);
 
-  const id = bulkId();
-  changes.addUsers.push([id, login, email, name, user.enabled ? "active" : "suspended"]);
-  changes.joinUsers.push([id]);
-  changes.addExternalIds.push([bulkId(), null, id, plan.source, key]);
+  const id = newId();
+  const state = user.enabled ? "active" : "suspended";
+  const mustChangePassword = Boolean(hash && user.mustChangePassword);
+  changes.addUsers.push({ id, login, email, displayName: name, state, mustChangePassword });
+  changes.addExternalIds.push([newId(), null, id, plan.source, key]);
   changes.addRecords.push([IMPORTED_ID, mark, null, null, ""]);
-  changes.addMemberships.push([bulkId(), options.orgId, id, options.role, null, null]);
+  changes.addMemberships.push({
+    orgId: options.orgId,
+    userId: id,
+    role: options.role,
+    source: plan.source,
+  });
   if (hash) changes.addPasswords.push([id, hash]);
-  if (hash && user.mustChangePassword) changes.expirePasswords.push([id]);
 }
 
 /** Plans an account for each user who has never had one in this tenant. Existing accounts are not changed. */

@@ -1,10 +1,10 @@
 import { errors, type Grant, type KoaContextWithOIDC } from "oidc-provider";
-import { v7 as newId } from "uuid";
+import { lockUserCredentials } from "../../platform/db/locks.ts";
 import { inScope } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { OAuthGrant } from "../../schema/tables/oauth.ts";
 import { PIN_PROVIDER } from "../../session/credential-row.ts";
-import { lockUserCredentials } from "../../session/user-lock.ts";
 import type { Answered } from "../answer-request.ts";
 import { authorizeClient, grantable, IDENTITY_SCOPES, isAuthorized } from "../authorizations.ts";
 import { clientOf, type RequestContext, requestContext } from "./request-context.ts";

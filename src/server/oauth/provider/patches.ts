@@ -1,12 +1,12 @@
 import { timingSafeEqual } from "node:crypto";
 import type Provider from "oidc-provider";
 import type { KoaContextWithOIDC } from "oidc-provider";
-import { v7 as newId } from "uuid";
 import {
   hashToken,
   newSecretCredential,
   OAUTH_TOKEN_PREFIX,
 } from "../../../access/secret-credential.ts";
+import { newId } from "../../platform/ids.ts";
 import type { Environment } from "../../platform/platform.ts";
 import { loadState } from "../states.ts";
 import { findBrowserSession, loginOf, requestContext } from "./request-context.ts";

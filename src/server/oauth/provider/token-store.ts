@@ -1,5 +1,4 @@
 import { type Adapter, type AdapterPayload, errors, Provider } from "oidc-provider";
-import { v7 as newId } from "uuid";
 import { credentialRefusal } from "../../../access/credential-validity.ts";
 import { hashToken, readSecretCredential } from "../../../access/secret-credential.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -7,6 +6,7 @@ import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants, queryInScope } from "../../platform/db/pools.ts";
 import { inTenantOf } from "../../platform/db/transactions.ts";
 import { violates } from "../../platform/failures.ts";
+import { newId } from "../../platform/ids.ts";
 import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { OAuthGrant, OAuthToken, type OAuthTokenKind } from "../../schema/tables/oauth.ts";

@@ -13,7 +13,7 @@ import { timestampAt } from "../../platform/time.ts";
 import { inCallersTenant } from "../permissions/caller-transaction.ts";
 import { NO_EXPIRY, orgsGiving, rightsOf } from "../permissions/effective-permissions.ts";
 import { inspectableOrgs, overlap } from "../permissions/list-allowed.ts";
-import { findTenantUser, survivorOf } from "../permissions/memberships.ts";
+import { findTenantUser, survivorOf } from "../permissions/tenant-users.ts";
 
 export const tiers = mapEnum<Tier, pb.Tier>(pb.Tier);
 type Source = "user" | "tenant" | "teacher";

@@ -1,12 +1,13 @@
 import type { JsonObject } from "@bufbuild/protobuf";
-import { v7 as newId } from "uuid";
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { AuditType } from "../../platform/audit/event-types.ts";
 import type { Call, Context } from "../../platform/call.ts";
+import { lockSubscription } from "../../platform/db/locks.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
+import { newId } from "../../platform/ids.ts";
 import { messageOf } from "../../platform/message.ts";
 import { invalid, notFound, orNotFound } from "../../platform/refusal.ts";
 import { after, dateOf } from "../../platform/time.ts";
@@ -39,9 +40,7 @@ function withHolder<T>(
     if (user === null && (!tenantId || !(await tx.em.exists(Tenant, tenantId))))
       throw notFound("holder");
     const holder = { tenantId: tenantId || null, userId: user && (user.mergedInto ?? user.id) };
-    await tx.em.execute("select pg_advisory_xact_lock(hashtextextended(?, 1))", [
-      holder.tenantId ?? holder.userId,
-    ]);
+    await lockSubscription(tx, holder.tenantId ?? holder.userId);
     return work(tx, holder);
   });
 }

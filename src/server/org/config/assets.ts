@@ -1,12 +1,12 @@
 import type { JsonObject } from "@bufbuild/protobuf";
 import type { FilterQuery } from "@mikro-orm/postgresql";
-import { v7 as newId } from "uuid";
 import { pathOf } from "../../../access/inheritance.ts";
 import * as pb from "../../../gen/postern/org/v1/config_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
+import { newId } from "../../platform/ids.ts";
 import { messageOf } from "../../platform/message.ts";
 import { orNotFound } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";

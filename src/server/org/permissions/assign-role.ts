@@ -1,14 +1,15 @@
 import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
-import { audit } from "../../platform/audit/audit.ts";
 import type { LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, notFound } from "../../platform/refusal.ts";
 import { dateOf } from "../../platform/time.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
+import { callerAsAuthor } from "../author.ts";
 import { isPupil } from "../enrollment.ts";
 import { membershipMessage } from "../messages.ts";
 import { findSubordinate } from "./authority.ts";
 import { assertHolds, assertWithinCeiling, authorize, NO_EXPIRY } from "./effective-permissions.ts";
-import { addMembership, assertHasOwner, findTenantUser } from "./memberships.ts";
+import { addMembership, changeMemberships } from "./memberships.ts";
+import { findTenantUser } from "./tenant-users.ts";
 
 export async function assignRole(
   tx: LockedTx,
@@ -28,8 +29,8 @@ export async function assignRole(
   // Setting dates on a role that the user already holds can take the role away, so it needs user:remove too.
   const narrows = (startsAt || endsAt) && (await tx.em.exists(Membership, { orgId, userId, role }));
   if (narrows) assertHolds(permissions, "user:remove");
-  const membership = await addMembership(tx, { orgId, userId, role }, { startsAt, endsAt });
-  if (narrows) await assertHasOwner(tx);
+  const row = { orgId, userId, role, startsAt, endsAt };
+  const membership = await addMembership(tx, callerAsAuthor(tx), row);
   return { membership: membershipMessage(membership, user) };
 }
 
@@ -37,9 +38,7 @@ export async function removeRole(
   tx: LockedTx,
   { orgId, userId, role }: pb.RemoveRoleRequest,
 ): Promise<void> {
-  assertWithinCeiling(await authorize(tx, "user:remove", orgId), role, 0);
-  if ((await tx.em.nativeDelete(Membership, { orgId, userId, role })) === 0)
+  const remove = [{ orgId, userId, role }];
+  if ((await changeMemberships(tx, callerAsAuthor(tx), { remove })) === 0)
     throw notFound("membership");
-  await assertHasOwner(tx);
-  await audit(tx, "role.removed", userId, { before: { orgId, role } });
 }

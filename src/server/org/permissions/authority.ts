@@ -1,5 +1,6 @@
 import { holds } from "../../../access/roles.ts";
 import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
+import type { Membership } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { loadPaths } from "../read-tree.ts";
 import {
@@ -11,7 +12,8 @@ import {
   rightsOf,
   withinCeiling,
 } from "./effective-permissions.ts";
-import { findTenantUser } from "./memberships.ts";
+import { addMembership, type RoleOnOrg } from "./memberships.ts";
+import { findTenantUser, joinTenant } from "./tenant-users.ts";
 
 /**
  * Finds a user, and refuses unless the caller has authority over that user. On every org where the user has a current
@@ -63,4 +65,16 @@ export async function couldStillGive(
     holds(permissions.roles, "user:add", permissions.defined) &&
     withinCeiling(permissions, role, NO_EXPIRY)
   );
+}
+
+/** Gives the role of an invitation or an invitation code to the user who accepted it, on the authority of its creator. */
+export async function giveInvitedRole(
+  tx: TenantTx,
+  giverId: string,
+  row: RoleOnOrg,
+): Promise<Membership> {
+  await joinTenant(tx, row.userId);
+  return addMembership(tx, { userId: giverId, rights: await rightsOf(tx, giverId) }, row, {
+    accepted: true,
+  });
 }

@@ -1,9 +1,9 @@
 import { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { SignedInCall, WithCaller } from "../../platform/call.ts";
 import { requireTenant } from "../../platform/caller.ts";
+import { assertNoImportHasPriority, lockSso, lockTenant } from "../../platform/db/locks.ts";
 import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { inScope } from "../../platform/db/transactions.ts";
-import { lockSso, lockTenant } from "../locks.ts";
 import { callersRights } from "./effective-permissions.ts";
 export async function withRights(tx: WithCaller<TenantTx>): Promise<CallerTx> {
   return { ...tx, rights: await callersRights(tx) };
@@ -14,6 +14,7 @@ export async function lockAsCaller<L extends Lock>(
   tx: WithCaller<TenantTx>,
   lock: L,
 ): Promise<LockedTx<L>> {
+  if (!tx.metadata.revoking) await assertNoImportHasPriority(tx, tx.tenantId);
   if (lock === Lock.SINGLE_SIGN_ON) await lockSso(tx, tx.tenantId, "change");
   await lockTenant(tx, tx.tenantId);
   return { ...(await withRights(tx)), lock };
@@ -35,7 +36,8 @@ export function underLock<L extends Lock, T>(
   lock: L,
   work: (tx: LockedTx<L>) => Promise<T>,
 ): Promise<T> {
-  return inScope(call, { tenantId: requireTenant(call.caller) }, async (tx) =>
-    work(await lockAsCaller(tx, lock)),
-  );
+  const tenantId = requireTenant(call.caller);
+  return inScope(call, { tenantId }, async (tx) => work(await lockAsCaller(tx, lock)), {
+    locksTenant: true,
+  });
 }

@@ -35,11 +35,15 @@ const FIND_USERS = `
   join users u on u.id = today.id join tenant_users t on t.user_id = today.id
   where t.tenant_id = :tenantId and t.left_at is null`;
 
+export const mayInspect = (rights: Rights, org: OrgNode): boolean =>
+  INSPECTING_ACTIONS.some(
+    (action) =>
+      withinScopes(rights, action) &&
+      decide(rights, rights.defined, { action, org }, rights.now) !== undefined,
+  );
+
 export function assertMayInspect(rights: Rights, org: OrgNode): void {
-  const may = (action: string): boolean =>
-    withinScopes(rights, action) &&
-    decide(rights, rights.defined, { action, org }, rights.now) !== undefined;
-  if (INSPECTING_ACTIONS.some(may)) return;
+  if (mayInspect(rights, org)) return;
   throw new Refusal("PERMISSION_DENIED", {
     message: "Asking about others needs access:read or user:edit on the org.",
   });

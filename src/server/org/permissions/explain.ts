@@ -4,11 +4,13 @@ import { inEffect, pathOf } from "../../../access/inheritance.ts";
 import { roleHolds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
-import { Org } from "../../schema/tables/orgs.ts";
+import { notFound } from "../../platform/refusal.ts";
+import { Membership, Org } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { grantMessage, membershipMessage, orgMessage } from "../messages.ts";
-import { type Answer, answerAll } from "./check.ts";
-import { idOfLogin } from "./memberships.ts";
+import { loadPaths } from "../read-tree.ts";
+import { type Answer, answerAll, mayInspect } from "./check.ts";
+import { idOfLogin } from "./tenant-users.ts";
 
 /** A placeholder id for a login or a slug that matches nothing, so that the request is refused as for an unknown id. */
 const UNKNOWN = "ffffffff-ffff-ffff-ffff-ffffffffffff";
@@ -31,7 +33,9 @@ export async function explain(
   const path = ids
     .slice(0, allowedBy ? ids.indexOf(allowedBy.orgId) + 1 : undefined)
     .flatMap((id) => orgs.get(id) ?? []);
-  const who = (await em.findOneOrFail(User, answer.userId)).displayName;
+  const known = await isKnownToCaller(tx, answer);
+  if (!known && userLogin) throw notFound("user");
+  const who = known ? (await em.findOneOrFail(User, answer.userId)).displayName : "That user";
   const { action, resource } = question;
   const what = `${action} on ${resource ? `${resource.type} ${resource.id} of ` : ""}${path[0]?.name}`;
   const common = { path: path.map((org) => orgMessage(org)) };
@@ -66,6 +70,18 @@ export async function explain(
       .filter((role) => roleHolds(role, action, rights.defined))
       .sort(),
   });
+}
+
+/** Whether the user holds something that bears on the question, or a role on an org that the caller may inspect. */
+async function isKnownToCaller(tx: CallerTx, { userId, assignments }: Answer): Promise<boolean> {
+  if (userId === tx.caller.userId || assignments.held.length > 0 || assignments.grants.length > 0)
+    return true;
+  const orgIds = [
+    tx.tenantId,
+    ...(await tx.em.find(Membership, { userId })).map(({ orgId }) => orgId),
+  ];
+  const orgs = await loadPaths(tx, orgIds);
+  return [...orgs.values()].some((org) => mayInspect(tx.rights, org));
 }
 
 function denialOf({ barredBy, assignments, question, rights }: Answer): [pb.Denial, string] {

@@ -1,10 +1,10 @@
 import type { JsonObject } from "@bufbuild/protobuf";
-import { v7 as newId } from "uuid";
 import { PUPIL } from "../../../access/decide.ts";
 import type * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { invalid, limitReached, orNotFound } from "../../platform/refusal.ts";
 import { dateOf } from "../../platform/time.ts";
 import { Grant } from "../../schema/tables/orgs.ts";
@@ -16,7 +16,8 @@ import {
   NO_EXPIRY,
   whereCallerHolds,
 } from "./effective-permissions.ts";
-import { findTenantUser } from "./memberships.ts";
+import { assertMayGrantTo } from "./membership-guards.ts";
+import { findTenantUser } from "./tenant-users.ts";
 
 /**
  * All of a user's grants are sent to the sidecars in each of the user's snapshots. A user who needs more should get a
@@ -48,7 +49,7 @@ export async function createGrant(
     expiresAt?.getTime() ?? NO_EXPIRY,
   );
   await findTenantUser(tx, userId);
-
+  await assertMayGrantTo(tx, tx.rights, userId);
   const what = {
     tenantId,
     userId,

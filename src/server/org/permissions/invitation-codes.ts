@@ -1,5 +1,4 @@
 import { durationMs } from "@bufbuild/protobuf/wkt";
-import { v7 as newId } from "uuid";
 import { inEffect } from "../../../access/inheritance.ts";
 import { isAdministrative } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/invitation_code_service_pb.ts";
@@ -9,9 +8,11 @@ import type {
 } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Context, SignedInCall } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { type CallerTx, inTenantOf } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
 import { readableSecret } from "../../platform/keys/opaque-tokens.ts";
 import { messageOf } from "../../platform/message.ts";
 import { orNotFound, Refusal } from "../../platform/refusal.ts";
@@ -20,17 +21,15 @@ import { after } from "../../platform/time.ts";
 import { InvitationCode } from "../../schema/tables/invitations.ts";
 import { Membership, Org, type OrgType, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { lockTenant } from "../locks.ts";
 import { membershipMessage, tenantMessage } from "../messages.ts";
 import { findOrg, loadSubtrees } from "../read-tree.ts";
-import { couldStillGive } from "./authority.ts";
+import { couldStillGive, giveInvitedRole } from "./authority.ts";
 import {
   assertWithinCeiling,
   authorize,
   heldMembership,
   loadRoles,
 } from "./effective-permissions.ts";
-import { addMembership, joinTenant } from "./memberships.ts";
 
 const OPEN_TYPES: readonly OrgType[] = ["family", "group", "cohort"];
 const ROSTERED_TYPES: OrgType[] = ["district", "school", "class"];
@@ -128,8 +127,7 @@ export async function redeemInvitationCode(
         (await couldStillGive(tx, code.creatorId, orgId, role));
       if (!usable) throw new Refusal("CODE_INVALID");
       await em.update(InvitationCode, code, { uses: code.uses + 1 });
-      await joinTenant(tx, userId);
-      membership = await addMembership(tx, { orgId, userId, role });
+      membership = await giveInvitedRole(tx, code.creatorId, { orgId, userId, role });
       await audit(tx, "invitation_code.redeemed", code.id, { tenantId });
     }
     return { tenant: tenantMessage(tenant), membership: membershipMessage(membership, user) };

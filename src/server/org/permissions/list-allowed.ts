@@ -15,7 +15,7 @@ import { orgMessage, userMessage } from "../messages.ts";
 import { loadPaths, pageOfSubtrees } from "../read-tree.ts";
 import { assertMayInspect, INSPECTING_ACTIONS } from "./check.ts";
 import { orgsGiving, permissionsOn, rightsOf } from "./effective-permissions.ts";
-import { findTenantUser } from "./memberships.ts";
+import { findTenantUser } from "./tenant-users.ts";
 
 export async function listAllowedOrgs(
   tx: CallerTx,

@@ -1,75 +1,165 @@
-import { isDeepStrictEqual } from "node:util";
 import type { JsonObject } from "@bufbuild/protobuf";
-import { sql } from "kysely";
-import { v7 as newId } from "uuid";
 import { ACCOUNT_ADMIN } from "../../../access/roles.ts";
-import { audit } from "../../platform/audit/audit.ts";
-import type { CallerTx, TenantTx, Tx } from "../../platform/db/transactions.ts";
-import { MATCHES_LOGIN, normaliseLogin } from "../../platform/login.ts";
-import { notFound, Refusal } from "../../platform/refusal.ts";
-import { Membership, Tenant, TenantUser } from "../../schema/tables/orgs.ts";
-import { User } from "../../schema/tables/users.ts";
-import { assertMayEnroll, assertRoleFits } from "../enrollment.ts";
+import { executeGiven } from "../../platform/db/bulk.ts";
+import type { TenantTx } from "../../platform/db/transactions.ts";
+import { newId } from "../../platform/ids.ts";
+import { Membership } from "../../schema/tables/orgs.ts";
+import { type Author, auditAs, inBatches } from "../author.ts";
+import { assertNotArchived, assertOneClassEach } from "../enrollment.ts";
+import { assertMayGive, assertMayTake, type GivingOptions } from "./membership-guards.ts";
+import { keepingAnOwner } from "./owners.ts";
 
-/** Adds a user to a tenant. This alone gives the user no access. */
-export async function joinTenant(tx: TenantTx, userId: string): Promise<void> {
-  await tx.em.upsert(
-    TenantUser,
-    { tenantId: tx.tenantId, userId, joinedAt: tx.now, leftAt: null },
-    { onConflictMergeFields: ["leftAt"] },
+export type RoleOnOrg = Pick<Membership, "orgId" | "userId" | "role">;
+export type NewMembership = RoleOnOrg & Partial<Pick<Membership, "startsAt" | "endsAt" | "source">>;
+
+/** Returns the memberships that it added or changed, each with its earlier dates. */
+const PUT = [
+  "id uuid, org_id uuid, user_id uuid, role text, starts_at timestamptz, ends_at timestamptz, source text",
+  `, written as (
+    insert into memberships as m (id, tenant_id, org_id, user_id, role, starts_at, ends_at, source, created_at)
+    select id, :tenantId, org_id, user_id, role, starts_at, ends_at, source, :now from given
+    on conflict (tenant_id, user_id, org_id, role) do update set starts_at = excluded.starts_at, ends_at = excluded.ends_at
+      where (m.starts_at, m.ends_at) is distinct from (excluded.starts_at, excluded.ends_at)
+    returning *)
+  select user_id as "userId", org_id as "orgId", role, unix_ms(starts_at) as "startsAt", unix_ms(ends_at) as "endsAt",
+    (select json_build_object('startsAt', unix_ms(starts_at), 'endsAt', unix_ms(ends_at)) from memberships where id = written.id) as before
+  from written where :audited`,
+] as const;
+
+const REMOVE = [
+  "org_id uuid, user_id uuid, role text",
+  `delete from memberships where id = any(array(select m.id from given, lateral (
+    select id from memberships where tenant_id = :tenantId and user_id = given.user_id and org_id = given.org_id and role = given.role offset 0) m))
+  returning org_id as "orgId", user_id as "userId", role`,
+] as const;
+
+type Dates = Record<"startsAt" | "endsAt", number | null>;
+
+function valuesOf({ orgId, role }: RoleOnOrg, { startsAt, endsAt }: Dates): JsonObject {
+  const written = (time: number | null): string | null =>
+    time === null ? null : new Date(time).toISOString();
+  return { orgId, role, startsAt: written(startsAt), endsAt: written(endsAt) };
+}
+
+async function put(
+  tx: TenantTx,
+  author: Author | null,
+  rows: readonly NewMembership[],
+): Promise<void> {
+  const { tenantId } = tx;
+  const cells = rows.map((row) => [
+    newId(),
+    row.orgId,
+    row.userId,
+    row.role,
+    row.startsAt,
+    row.endsAt,
+    row.source,
+  ]);
+  type Written = RoleOnOrg & Dates & { before: Dates | null };
+  const written = await executeGiven<Written>(tx, PUT, cells, { tenantId, audited: !author?.bulk });
+  await auditAs(
+    tx,
+    author,
+    written.map((row) => ({
+      tenantId,
+      type: "role.assigned",
+      targetId: row.userId,
+      before: row.before ? valuesOf(row, row.before) : undefined,
+      after: valuesOf(row, row),
+    })),
   );
 }
 
-type Dates = Pick<Membership, "startsAt" | "endsAt">;
-
-const datesOf = ({ startsAt, endsAt }: Dates): JsonObject => ({
-  startsAt: startsAt?.toISOString() ?? null,
-  endsAt: endsAt?.toISOString() ?? null,
-});
-
-/**
- * Assigns a role, or sets its dates if the user already has it on that org. This function does not check the permission
- * ceiling (`assertWithinCeiling`), so check it first.
- */
-export async function addMembership(
+async function remove(
   tx: TenantTx,
-  held: Pick<Membership, "orgId" | "userId" | "role">,
-  dates: Dates = { startsAt: null, endsAt: null },
-): Promise<Membership> {
+  author: Author | null,
+  rows: readonly RoleOnOrg[],
+): Promise<number> {
   const { tenantId } = tx;
-  const { orgId, userId, role } = held;
-  const existing = await tx.em.findOne(Membership, held);
-  const membership: Membership = {
-    id: newId(),
-    createdAt: tx.now,
-    source: null,
-    tenantId,
-    ...existing,
-    ...held,
-    ...dates,
-  };
-  const before = existing ? { orgId, role, ...datesOf(existing) } : undefined;
-  const after = { orgId, role, ...datesOf(dates) };
-  if (isDeepStrictEqual(before, after)) return membership;
-  await assertRoleFits(tx, orgId, role);
-  if (role === "student") await assertMayEnroll(tx, userId, orgId);
-  await (existing
-    ? tx.em.nativeUpdate(Membership, existing.id, dates)
-    : tx.em.insert(Membership, { ...membership }));
-  await audit(tx, "role.assigned", userId, { before, after });
-  return membership;
+  const cells = rows.map(({ orgId, userId, role }) => [orgId, userId, role]);
+  const removed = await executeGiven<RoleOnOrg>(tx, REMOVE, cells, { tenantId });
+  if (!author?.bulk)
+    await auditAs(
+      tx,
+      author,
+      removed.map(({ userId, ...before }) => ({
+        tenantId,
+        type: "role.removed",
+        targetId: userId,
+        before,
+      })),
+    );
+  return removed.length;
+}
+
+export interface MembershipChanges extends GivingOptions {
+  /** Roles to give. If a user already has the role on that org, its dates are set. */
+  readonly add?: readonly NewMembership[];
+  readonly remove?: readonly RoleOnOrg[];
 }
 
 /**
- * Moves all memberships from one org to another, or from one user to another. Where that would duplicate a role, the
- * membership that is in effect is kept, or else the membership that ends later.
+ * The writer of memberships. It applies the ceiling and the school's rules, keeps the tenant's last owner, and returns
+ * how many memberships it removed. The tenant must be locked.
+ */
+export async function changeMemberships(
+  tx: TenantTx,
+  author: Author | null,
+  { add = [], remove: removals = [], ...options }: MembershipChanges,
+): Promise<number> {
+  const checks = { writes: false };
+  const enrollments = add.filter(({ role }) => role === "student");
+  if (author) {
+    await inBatches(author, add, (batch) => assertMayGive(tx, author, batch, options), checks);
+    const taker = options.releasedBy ?? author.rights;
+    await inBatches(author, removals, (batch) => assertMayTake(tx, taker, batch), checks);
+  }
+  await assertNotArchived(
+    tx,
+    enrollments.map(({ orgId }) => orgId),
+  );
+
+  let removed = 0;
+  async function write(): Promise<void> {
+    await inBatches(author, removals, async (batch) => {
+      removed += await remove(tx, author, batch);
+    });
+    await inBatches(author, add, (batch) => put(tx, author, batch));
+  }
+  const isOwners = ({ orgId, role }: RoleOnOrg): boolean =>
+    orgId === tx.tenantId && role === ACCOUNT_ADMIN;
+  await (add.some(isOwners) || removals.some(isOwners) ? keepingAnOwner(tx, write) : write());
+  await assertOneClassEach(
+    tx,
+    enrollments.map(({ userId }) => userId),
+  );
+  return removed;
+}
+
+/** Gives one role through `changeMemberships`, and returns the membership. */
+export async function addMembership(
+  tx: TenantTx,
+  author: Author | null,
+  row: NewMembership,
+  options?: GivingOptions,
+): Promise<Membership> {
+  const { orgId, userId, role } = row;
+  await changeMemberships(tx, author, { ...options, add: [row] });
+  return tx.em.findOneOrFail(Membership, { orgId, userId, role });
+}
+
+/**
+ * The writer for a merge. It moves all memberships from one org to another, or from one user to another. Where that
+ * would duplicate a role, the membership that is in effect is kept, or else the membership that ends later.
  */
 export async function moveMemberships(
-  { em, tenantId, now }: TenantTx,
+  tx: TenantTx,
   column: "org_id" | "user_id",
   fromId: string,
   toId: string,
 ): Promise<void> {
+  const { em, tenantId, now } = tx;
   const parameters = { tenantId, fromId, toId, now };
   await em.execute(
     `delete from memberships where id in (select id from (
@@ -83,58 +173,13 @@ export async function moveMemberships(
     `update memberships set ${column} = :toId where tenant_id = :tenantId and ${column} = :fromId`,
     parameters,
   );
-}
-
-/** Returns the id of the account that the user was merged into, or the same id if the user was not merged. */
-export async function survivorOf({ em }: Tx, userId: string): Promise<string> {
-  const [row] = await em.execute<{ id: string | null }[]>(
-    "select merged_into as id from users where id = ?",
-    [userId],
+  const students = await em.find(Membership, {
+    [column === "org_id" ? "orgId" : "userId"]: toId,
+    role: "student",
+  });
+  if (column === "org_id") await assertNotArchived(tx, [toId]);
+  await assertOneClassEach(
+    tx,
+    students.map(({ userId }) => userId),
   );
-  return row?.id ?? userId;
-}
-
-/** Returns the id of the user whom a login identifies in this tenant. That user is not necessarily a member. */
-export async function idOfLogin(
-  { em, tenantId }: TenantTx,
-  typed: string,
-): Promise<string | undefined> {
-  const { slug: tenantSlug } = await em.findOneOrFail(Tenant, tenantId);
-  return (
-    await em.execute<{ id: string }[]>(MATCHES_LOGIN, { login: normaliseLogin(typed), tenantSlug })
-  )[0]?.id;
-}
-
-/** Finds a current member of the tenant. Any other user is reported as not found. */
-export async function findTenantUser(tx: TenantTx, userId: string): Promise<User> {
-  if (!(await tx.em.exists(TenantUser, { tenantId: tx.tenantId, userId, leftAt: null })))
-    throw notFound("user");
-  return tx.em.findOneOrFail(User, userId);
-}
-
-/** Returns up to 20 of the tenant's owners: people who can sign in, and whose owner role has no end date. */
-export function findOwners({ em, tenantId, now }: TenantTx): Promise<User[]> {
-  return em.joins
-    .selectFrom("memberships as m")
-    .innerJoin("users as u", "u.id", "m.userId")
-    .selectAll("u")
-    .where((eb) =>
-      eb.and({
-        "m.tenantId": tenantId,
-        "m.orgId": tenantId,
-        "m.role": ACCOUNT_ADMIN,
-        "u.kind": "person",
-      }),
-    )
-    .where("u.state", "in", ["active", "paused"])
-    .where("m.endsAt", "is", null)
-    .where(sql<boolean>`in_effect(m, ${now})`)
-    .orderBy("u.id")
-    .limit(20)
-    .execute();
-}
-
-/** Refuses if the tenant has no owner left. Call it under the tenant lock, after a change that could remove one. */
-export async function assertHasOwner(tx: CallerTx): Promise<void> {
-  if ((await findOwners(tx)).length === 0) throw new Refusal("LAST_OWNER");
 }

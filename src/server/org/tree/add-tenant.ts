@@ -3,7 +3,8 @@ import { audit } from "../../platform/audit/audit.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
 import { Org, type OrgType, Role, Tenant } from "../../schema/tables/orgs.ts";
-import { addMembership, joinTenant } from "../permissions/memberships.ts";
+import { addMembership } from "../permissions/memberships.ts";
+import { joinTenant } from "../permissions/tenant-users.ts";
 
 export interface NewTenant {
   readonly slug: string;
@@ -28,6 +29,6 @@ export async function addTenant(tx: TenantTx, input: NewTenant): Promise<Tenant>
   );
   await audit(tx, "tenant.created", id, { tenantId: id, after: { slug, name } });
   await joinTenant(tx, ownerId);
-  await addMembership(tx, { orgId: id, userId: ownerId, role: ACCOUNT_ADMIN });
+  await addMembership(tx, null, { orgId: id, userId: ownerId, role: ACCOUNT_ADMIN });
   return tenant;
 }

@@ -1,13 +1,16 @@
 import type { JsonObject } from "@bufbuild/protobuf";
-import { v7 as newId } from "uuid";
 import { pathOf } from "../../../access/inheritance.ts";
 import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import { executeGiven, givenValue, isGiven } from "../../platform/db/bulk.ts";
 import type { LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
+import { newId } from "../../platform/ids.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
-import { Org, type PostalAddress, Tenant } from "../../schema/tables/orgs.ts";
+import { Membership, Org, type PostalAddress, Tenant } from "../../schema/tables/orgs.ts";
+import { type Author, inBatches } from "../author.ts";
+import { assertOneClassEach } from "../enrollment.ts";
 import { assertMayGiveIds, externalIdsOf, replaceExternalIds } from "../external-ids.ts";
 import { orgMessage, orgTypes } from "../messages.ts";
 import { permissionsOn } from "../permissions/effective-permissions.ts";
@@ -47,6 +50,41 @@ export async function addOrg(
   return org;
 }
 
+/** The guard for orgs that have just become classes. The rule on guardians is the constraint `guardian_role_fits`. */
+async function assertMayBeClasses(tx: TenantTx, orgIds: readonly string[]): Promise<void> {
+  if (orgIds.length === 0) return;
+  const students = await tx.em.find(Membership, { orgId: [...orgIds], role: "student" });
+  await assertOneClassEach(
+    tx,
+    students.map(({ userId }) => userId),
+  );
+}
+
+export interface OrgEdit extends Pick<Org, "id" | "name" | "type"> {
+  readonly before: Pick<Org, "type">;
+}
+
+const EDIT = [
+  "id uuid, name text, type text",
+  `update orgs set name = ${givenValue("name", "orgs.id")}, type = ${givenValue("type", "orgs.id")} where ${isGiven("orgs.id")}`,
+] as const;
+
+/** Sets the names and types of many orgs, under the same guard as `updateOrg`. */
+export function editOrgs(tx: TenantTx, author: Author, edits: readonly OrgEdit[]): Promise<void> {
+  return inBatches(author, edits, async (batch) => {
+    await executeGiven(
+      tx,
+      EDIT,
+      batch.map(({ id, name, type }) => [id, name, type]),
+    );
+    const classes = batch.filter(({ type, before }) => type === "class" && before.type !== "class");
+    await assertMayBeClasses(
+      tx,
+      classes.map(({ id }) => id),
+    );
+  });
+}
+
 export async function updateOrg(
   tx: LockedTx,
   request: pb.UpdateOrgRequest,
@@ -79,6 +117,7 @@ export async function updateOrg(
       ...(fields.has("address") && { address: addressOf(request) }),
     })
     .catch(refuseTakenSlug);
+  if (org.type === "class" && old.type !== "class") await assertMayBeClasses(tx, [orgId]);
   if (fields.has("external_ids")) {
     await assertMayGiveIds(tx, { orgId }, request.externalIds);
     await replaceExternalIds(tx, { orgId }, request.externalIds);

@@ -7,28 +7,22 @@ import { JoinRequest } from "../../schema/tables/invitations.ts";
 import { Asset, ExternalId } from "../../schema/tables/org-data.ts";
 import { Grant, Org } from "../../schema/tables/orgs.ts";
 import { Pupil } from "../../schema/tables/schools.ts";
-import { assertNotArchived, followClass } from "../enrollment.ts";
+import { callerAsAuthor } from "../author.ts";
+import { followClass } from "../enrollment.ts";
 import { orgMessage, orgTypes } from "../messages.ts";
 import {
   assertHolds,
-  assertWithinCeiling,
   authorize,
   type EffectivePermissions,
   NO_EXPIRY,
   permissionsAt,
 } from "../permissions/effective-permissions.ts";
 import { moveMemberships } from "../permissions/memberships.ts";
-import { findOrg, heightOf, MAX_DEPTH } from "../read-tree.ts";
+import { findOrg } from "../read-tree.ts";
 import { addOrg } from "./edit-org.ts";
+import { assertCoversAllOn, assertMayRelocate, moveOrgs } from "./move-orgs.ts";
 
 const ACTION = "config:manage";
-
-const HELD_ON = `
-  select distinct role, null as action from memberships
-  where tenant_id = :tenantId and org_id in (:orgIds) and not_ended(ends_at, :now)
-  union
-  select role, action from grants
-  where :withGrants and tenant_id = :tenantId and org_id in (:orgIds) and not_ended(expires_at, :now)`;
 
 const COPY_SETTINGS = `
   insert into org_settings select tenant_id, :targetId, key, value from org_settings
@@ -49,65 +43,14 @@ async function authorizeDetach(
   return { ...permissions, parent };
 }
 
-/**
- * Applies the permission ceiling to every role held on `orgIds`, and to every grant too if `withGrants` is set. It is
- * for changes to the tree that make those roles start or stop applying to some org.
- */
-async function assertCoversAllOn(
-  tx: CallerTx,
-  permissions: EffectivePermissions,
-  orgIds: string[],
-  until: number,
-  withGrants = false,
-): Promise<void> {
-  if (orgIds.length === 0) return;
-  const { tenantId, now } = tx;
-  const rows = await tx.em.execute<{ role: string | null; action: string }[]>(HELD_ON, {
-    tenantId,
-    orgIds,
-    now,
-    withGrants,
-  });
-  for (const { role, action } of rows) assertWithinCeiling(permissions, role ?? [action], until);
-}
-
-/**
- * Checks that an org or its contents may move under `targetId`, where they would add `levels` levels to the tree.
- * Returns the caller's effective permissions on the target.
- */
-async function authorizeMoveTo(
-  tx: CallerTx,
-  moved: EffectivePermissions & { parent: OrgNode },
-  targetId: string,
-  levels: number,
-): Promise<EffectivePermissions> {
-  const target = await authorize(tx, ACTION, targetId);
-  const [from, to] = [pathOf(moved.parent), pathOf(target.org)];
-  if (to.includes(moved.org.id)) throw new Refusal("TREE_CYCLE");
-  if (to.length + levels > MAX_DEPTH) throw new Refusal("TREE_TOO_DEEP");
-  const gained = to.filter((id) => !from.includes(id));
-  const lost = from.filter((id) => !to.includes(id));
-  await assertCoversAllOn(tx, moved, gained, NO_EXPIRY);
-  await assertCoversAllOn(tx, moved, lost, 0);
-  return target;
-}
-
 export async function moveOrg(
   tx: LockedTx,
   { orgId, parentId }: pb.MoveOrgRequest,
 ): Promise<{ org: pb.Org }> {
-  const moved = await authorizeDetach(tx, orgId);
-  await authorizeMoveTo(tx, moved, parentId, await heightOf(tx, orgId));
-  return { org: orgMessage(await reparent(tx, orgId, parentId)) };
-}
-
-async function reparent(tx: CallerTx, orgId: string, parentId: string): Promise<Org> {
-  const old = await findOrg(tx, orgId);
-  const before = { parentId: old.parentId ?? null };
-  const org = await tx.em.update(Org, old, { parentId });
-  if (org.type === "class") await followClass(tx, orgId, parentId);
-  await audit(tx, "org.moved", orgId, { before, after: { parentId } });
-  return org;
+  await authorizeDetach(tx, orgId);
+  await authorize(tx, ACTION, parentId);
+  await moveOrgs(tx, callerAsAuthor(tx), [{ orgId, parentId }]);
+  return { org: orgMessage(await findOrg(tx, orgId)) };
 }
 
 export async function insertOrgAbove(
@@ -116,8 +59,7 @@ export async function insertOrgAbove(
 ): Promise<{ org: pb.Org }> {
   const { orgId, slug } = request;
   const { parent } = await authorizeDetach(tx, orgId);
-  if (pathOf(parent).length + 1 + (await heightOf(tx, orgId)) > MAX_DEPTH)
-    throw new Refusal("TREE_TOO_DEEP");
+
   const type = orgTypes.fromProto(request.type) ?? "team";
   const org = await addOrg(tx, {
     parentId: parent.id,
@@ -125,7 +67,7 @@ export async function insertOrgAbove(
     name: request.name.trim(),
     type,
   });
-  await reparent(tx, orgId, org.id);
+  await moveOrgs(tx, callerAsAuthor(tx), [{ orgId, parentId: org.id }]);
   return { org: orgMessage(org) };
 }
 
@@ -142,9 +84,11 @@ export async function mergeOrgs(
 ): Promise<void> {
   const { em, tenantId } = tx;
   const merged = await authorizeDetach(tx, orgId);
-  const target = await authorizeMoveTo(tx, merged, targetId, (await heightOf(tx, orgId)) - 1);
+  const target = await authorize(tx, ACTION, targetId);
+  if (pathOf(target.org).includes(orgId)) throw new Refusal("TREE_CYCLE");
+  await assertMayRelocate(tx, merged, pathOf(target.org));
   await assertCoversAllOn(tx, target, [orgId], NO_EXPIRY, true);
-  await assertNotArchived(tx, targetId);
+
   await moveMemberships(tx, "org_id", orgId, targetId);
   if (target.org.parent && (await findOrg(tx, targetId)).type === "class")
     await followClass(tx, targetId, target.org.parent.id);
@@ -167,7 +111,12 @@ async function replaceOrg(
 ): Promise<void> {
   const { em } = tx;
   const { slug, name, parentId = null } = await findOrg(tx, orgId);
-  await em.nativeUpdate(Org, { parentId: orgId }, { parentId: heirId });
+  const children = await em.find(Org, { parentId: orgId });
+  await moveOrgs(
+    tx,
+    callerAsAuthor(tx),
+    children.map(({ id }) => ({ orgId: id, parentId: heirId })),
+  );
   await em.nativeUpdate(JoinRequest, { orgId }, { orgId: heirId });
   await em.nativeUpdate(Pupil, { schoolId: orgId }, { schoolId: heirId });
   await em.nativeDelete(Org, orgId);

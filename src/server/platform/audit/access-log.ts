@@ -1,9 +1,9 @@
-import { v7 as newId } from "uuid";
 import { isId } from "../../../access/ids.ts";
 import type { AccessEntry } from "../../schema/tables/audit.ts";
 import type { Call, Context, SignedInCall, WithCaller } from "../call.ts";
 import { impersonatorOf } from "../caller.ts";
 import { queryAcrossTenants, queryInScope } from "../db/pools.ts";
+import { newId } from "../ids.ts";
 
 const INSERT = `
   insert into access_log select * from json_to_recordset(:entries) as entry (

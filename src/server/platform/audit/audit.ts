@@ -1,10 +1,10 @@
 import { hash, randomBytes } from "node:crypto";
 import type { JsonObject } from "@bufbuild/protobuf";
-import { v7 as newId } from "uuid";
 import { AuditDetail, AuditEvent } from "../../schema/tables/audit.ts";
 import { impersonatorOf } from "../caller.ts";
 import type { Scope } from "../db/pools.ts";
 import type { TenantTx, Tx } from "../db/transactions.ts";
+import { newId } from "../ids.ts";
 import { normaliseLogin } from "../login.ts";
 import { AUDIT_TYPES, type AuditType } from "./event-types.ts";
 
@@ -14,6 +14,11 @@ export interface AuditDetails {
   /** `targetType` and `alert` override the catalogue in event-types.ts, for the few types of event where they vary. */
   readonly targetType?: string;
   readonly alert?: boolean;
+  /**
+   * The request was not made to the event's tenant, so that tenant must not see the request's IP address and user agent.
+   * Outside a cross-tenant transaction, this follows from the transaction's own tenant.
+   */
+  readonly elsewhere?: boolean;
   readonly before?: JsonObject;
   readonly after?: JsonObject;
 }
@@ -51,12 +56,17 @@ export const commitmentTo = (part: string | null): string =>
 const salted = (values: object): string =>
   JSON.stringify({ salt: randomBytes(16).toString("base64url"), ...values });
 
-function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditDetail } {
+function rowsFor(
+  tx: Tx & Partial<Scope>,
+  entry: AuditEntry,
+): { event: AuditEvent; detail: AuditDetail } {
   const { tenantId, type, targetId, before, after, actor = tx.caller } = entry;
   const { alert = AUDIT_TYPES[type].alert, targetType = AUDIT_TYPES[type].target } = entry;
   const { requestId, address, userAgent } = tx.metadata;
   const id = newId();
-  const origin = address || userAgent ? salted({ address, userAgent }) : null;
+  const elsewhere =
+    tenantId !== null && (entry.elsewhere || (!tx.crossTenant && tenantId !== tx.tenantId));
+  const origin = !elsewhere && (address || userAgent) ? salted({ address, userAgent }) : null;
   const content = before || after ? salted({ before, after }) : null;
   const addresses = (content?.match(ADDRESS) ?? []).map((each) =>
     tx.platform.secrets.fingerprint(normaliseLogin(each)),
@@ -90,6 +100,7 @@ function rowsFor(tx: Tx, entry: AuditEntry): { event: AuditEvent; detail: AuditD
 
 /** Records events in the transaction that caused them, so the events and the change commit together or not at all. */
 export async function auditAll(tx: Tx, entries: readonly AuditEntry[]): Promise<void> {
+  if (entries.length === 0) return;
   const rows = entries.map((entry) => rowsFor(tx, entry));
   await tx.em.insertMany(
     AuditEvent,

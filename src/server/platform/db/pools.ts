@@ -2,6 +2,8 @@ import { type MikroORM, raw } from "@mikro-orm/postgresql";
 import pg, { type Pool, type QueryResult, type QueryResultRow } from "pg";
 import { withQueryTimeout } from "../../schema/query-timeout.ts";
 import { MINUTE, SECOND, type Settings } from "../settings.ts";
+import type { ConnectionRequest, ConnectionShares } from "./connection-shares.ts";
+import { LOCK_TIMEOUT_MS, withRetries } from "./retry.ts";
 
 /** Row-level security limits this role to one tenant and one user. */
 export const APP_ROLE = "postern_app";
@@ -24,6 +26,8 @@ const LONG_TIMEOUT = 15 * MINUTE;
 export interface Pools {
   readonly settings: Settings;
   readonly orm: MikroORM;
+  /** Decides who gets the next connection of the ORM's pool. */
+  readonly connectionShares: ConnectionShares;
   /** A separate pool, so that neither slow calls nor snapshot loads can make sidecars lose their leases. */
   readonly leasePool: Pool;
   /** A separate pool, so that slow calls and sidecars' snapshot loads cannot use up each other's connections. */
@@ -88,15 +92,45 @@ export function sqlToEnter({ role, variables }: RoleContext): string {
   return [`set local role ${role}`, ...settings].join("; ");
 }
 
+/** What the pools need to know of a call. */
+export interface CallTraits {
+  readonly requestId?: string;
+  /** Whose share of the server the call uses. Background work has none. */
+  readonly share?: Pick<ConnectionRequest, "party" | "member"> | undefined;
+  /** True if the call's purpose is to take access away, and its credential is genuine. */
+  readonly revoking?: boolean | undefined;
+  /** True if no client is waiting for the call, so its queries get a longer timeout. */
+  readonly unattended?: boolean;
+  /** Aborted when the caller goes away. */
+  readonly signal?: AbortSignal;
+}
+
+/** How long a call keeps trying while a lock is taken. */
+const LOCK_WAIT = 10 * SECOND;
+
+export const lockWaitOf = (settings: Settings, { unattended }: CallTraits): number =>
+  unattended ? LONG_TIMEOUT : Math.min(LOCK_WAIT, settings.queryTimeout);
+
+/** Background work is shared out by its tenant. Under the cross-tenant role, each run has a share of its own. */
+export function connectionRequestOf(
+  { share, revoking, unattended, requestId }: CallTraits,
+  { variables }: RoleContext,
+): ConnectionRequest {
+  const urgency = unattended ? "background" : revoking ? "revocation" : "call";
+  if (share) return { party: share.party, member: share.member, urgency };
+  return { party: variables["postern.tenant_id"] ?? requestId ?? "", member: "", urgency };
+}
+
 /** Who runs a statement: a call, or just the platform for work that belongs to no single call. */
 interface Source {
   readonly platform: Pools;
   readonly now?: Date;
+  readonly metadata?: CallTraits | undefined;
   readonly effects?: { readonly crossTenantReasons: Set<CrossTenantReason> };
 }
 
 async function runStatement<Row extends QueryResultRow>(
-  { platform, now }: Source,
+  { platform, now, metadata = {} }: Source,
   context: RoleContext,
   sql: string,
   parameters: object,
@@ -109,11 +143,18 @@ async function runStatement<Row extends QueryResultRow>(
     ? platform[options.pool]
     : await em.getConnection().getNativeClient();
   const timeout = timeoutMsOf(platform.settings, options);
-  // PostgreSQL runs statements that are sent together as one transaction, and returns one result for each.
-  const results = (await withQueryTimeout(timeout, () =>
-    pool.query(`${sqlToEnter(context)}; set local statement_timeout = ${timeout}; ${formatted}`),
-  )) as unknown as QueryResult<Row>[];
-  return results.at(-1)?.rows ?? [];
+  async function run(settings: string): Promise<Row[]> {
+    // PostgreSQL runs statements that are sent together as one transaction, and returns one result for each.
+    const text = `${sqlToEnter(context)}; set local statement_timeout = ${timeout}; ${settings} ${formatted}`;
+    const results = await withQueryTimeout(timeout, () => pool.query(text));
+    return (results as unknown as QueryResult<Row>[]).at(-1)?.rows ?? [];
+  }
+  if (options.pool) return run("");
+  return withRetries({ ...metadata, waitMs: lockWaitOf(platform.settings, metadata) }, () =>
+    platform.connectionShares.run(connectionRequestOf(metadata, context), () =>
+      run(`set local lock_timeout = ${LOCK_TIMEOUT_MS};`),
+    ),
+  );
 }
 
 /**

@@ -8,17 +8,22 @@ import type { Call, Context, WithCaller } from "../call.ts";
 import type { Rights } from "../caller.ts";
 import { Refusal } from "../refusal.ts";
 import { traced } from "../telemetry/tracing.ts";
+import { explainConstraint } from "./constraints.ts";
 import {
   CROSS_TENANT_ROLE,
   type CrossTenantReason,
+  connectionRequestOf,
   crossTenantRoleFor,
+  lockWaitOf,
   queryAcrossTenants,
+  queryInScope,
   type RoleContext,
   type Scope,
   scopedTo,
   sqlToEnter,
   timeoutMsOf,
 } from "./pools.ts";
+import { LOCK_TIMEOUT_MS, withRetries } from "./retry.ts";
 
 /**
  * The query methods that a transaction may use. MikroORM's unit of work is left out, so every write happens at once and
@@ -93,14 +98,25 @@ function scoped<C extends Context, S extends Scope>(
   return tx as unknown as Scoped<C, S>;
 }
 
-/** Runs `work` in a transaction that sees only the rows of the scope's tenant and user. */
+export interface TransactionOptions {
+  readonly readOnly?: boolean;
+  /** The transaction starts by locking its tenant, so it first waits its turn in this process, without a connection. */
+  readonly locksTenant?: boolean;
+  /** The transaction is not run again if it fails, and it waits longer for a lock. This is for an import's writes. */
+  readonly once?: boolean;
+}
+
+/**
+ * Runs `work` in a transaction that sees only the rows of the scope's tenant and user. If the transaction finds a lock
+ * taken or loses a race, `work` runs again in a new one, so it must change nothing outside the database.
+ */
 export function inScope<C extends Call, S extends Scope, T>(
   call: C,
   scope: S,
   work: (tx: Scoped<C, S>) => Promise<T>,
-  { readOnly = false }: { readOnly?: boolean } = {},
+  options: TransactionOptions = {},
 ): Promise<T> {
-  return transact(call, scopedTo(scope), readOnly, (em) => work(scoped(call, scope, em)));
+  return transact(call, scopedTo(scope), options, (em) => work(scoped(call, scope, em)));
 }
 
 /** Like `inScope`, in a read-only transaction. */
@@ -114,7 +130,7 @@ export function acrossTenants<C extends Call, T>(
   work: (tx: CrossTenantTx & Pick<C, "caller">) => Promise<T>,
 ): Promise<T> {
   call.effects.crossTenantReasons.add(reason);
-  return transact(call, crossTenantRoleFor(reason), false, (em) => {
+  return transact(call, crossTenantRoleFor(reason), {}, (em) => {
     em.setFilterParams("tenant", {});
     return work({ ...call, em: em as Queries, crossTenant: true });
   });
@@ -196,25 +212,56 @@ export async function inTenantOf<C extends Call, Row extends object, T>(
   return inScope(call, { tenantId, userId: call.caller?.userId }, work);
 }
 
+/** The lock timeout for a commit, and for an import. Both wait only for transactions that are about to end. */
+const PATIENT_LOCK_TIMEOUT = "5s";
+
+/** Notes a change to the whole tenant, which makes an import in progress give way. See imports/engine/import-transaction.ts. */
+const INTERRUPT_IMPORTS =
+  "insert into recent_changes (tenant_id, subject_id) values (:tenantId, :tenantId)";
+
 function transact<T>(
   call: Call,
-  { role, variables }: RoleContext,
-  readOnly: boolean,
+  context: RoleContext,
+  { readOnly = false, locksTenant, once }: TransactionOptions,
   work: (em: EntityManager) => Promise<T>,
 ): Promise<T> {
-  const { orm, settings } = call.platform;
-  const timeout = timeoutMsOf(settings, { timeout: call.metadata.unattended ? "long" : undefined });
+  const { platform, metadata, effects } = call;
+  const { orm, settings, connectionShares } = platform;
+  const timeout = timeoutMsOf(settings, { timeout: metadata.unattended ? "long" : undefined });
   // These timeouts are set for each transaction and not for each connection, because a pooler may share connections.
-  const timeouts = {
+  const variables = {
     statement_timeout: `${timeout}`,
+    lock_timeout: once ? PATIENT_LOCK_TIMEOUT : `${LOCK_TIMEOUT_MS}`,
     // A server that freezes or loses its network during a transaction must not keep holding locks that other servers
     // need.
     idle_in_transaction_session_timeout: "30s",
+    ...context.variables,
   };
-  const fork = orm.em.fork({ session: { role, variables: { ...timeouts, ...variables } } });
-  return traced(call, "transaction", () =>
-    withQueryTimeout(timeout, () => commitOrRefuse(call, fork, readOnly, work)),
-  );
+  const tenantId = context.variables["postern.tenant_id"] || call.caller?.tenantId;
+  const request = {
+    ...connectionRequestOf(metadata, context),
+    serial: (locksTenant && tenantId) || undefined,
+  };
+  const [cookies, accessEntries] = [effects.cookies.length, effects.accessEntries.length];
+
+  function attempt(): Promise<T> {
+    effects.cookies.length = cookies;
+    effects.accessEntries.length = accessEntries;
+    const fork = orm.em.fork({ session: { role: context.role, variables } });
+    return connectionShares.run(request, () =>
+      traced(call, "transaction", () =>
+        withQueryTimeout(timeout, () => commitOrRefuse(call, fork, readOnly, work)),
+      ),
+    );
+  }
+
+  if (once) return attempt();
+  // Only an import holds a row's lock for long, and a revocation does not wait for an import.
+  const onRowLocked =
+    metadata.revoking && tenantId
+      ? () => queryInScope(call, { tenantId }, INTERRUPT_IMPORTS, { tenantId })
+      : undefined;
+  return withRetries({ ...metadata, waitMs: lockWaitOf(settings, metadata), onRowLocked }, attempt);
 }
 
 async function commitOrRefuse<T>(
@@ -229,7 +276,7 @@ async function commitOrRefuse<T>(
         (value) => ({ value }),
         (error: unknown) => {
           if (error instanceof Refusal && error.options.commit) return error;
-          throw error;
+          throw explainConstraint(error);
         },
       );
       if (!readOnly && (await changedAccess(em))) call.effects.accessChanged = true;
@@ -243,9 +290,11 @@ async function commitOrRefuse<T>(
 
 /**
  * Whether the transaction wrote to the change feed. The feed's triggers count their rows in a PostgreSQL setting, so no
- * handler has to report what it changed.
+ * handler has to report what it changed. Such a commit waits its turn at the feed, so it gets a longer lock timeout.
  */
 async function changedAccess(em: EntityManager): Promise<boolean> {
-  const rows = await em.execute("select 1 where current_setting('postern.changes', true) <> ''");
+  const rows = await em.execute(
+    `select set_config('lock_timeout', '${PATIENT_LOCK_TIMEOUT}', true) where current_setting('postern.changes', true) <> ''`,
+  );
   return rows.length > 0;
 }

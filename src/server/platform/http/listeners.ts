@@ -6,6 +6,11 @@ import type { connectNodeAdapter } from "@connectrpc/connect-node";
 import { BEHIND_PROXY } from "../../../net/behind-proxy.ts";
 import { type Address, listen } from "../../../net/listen.ts";
 import { serverTls, type TlsFiles } from "../../../net/tls.ts";
+import {
+  closeSilentConnections,
+  closeSilentSessions,
+  FIRST_REQUEST_DEADLINE,
+} from "./silent-connections.ts";
 
 export type RequestListener = ReturnType<typeof connectNodeAdapter>;
 
@@ -52,14 +57,20 @@ export async function openListeners(
     handle(request, response);
   };
   const apiOptions = { ...BEHIND_PROXY, keepAliveTimeout };
+  const handshake = { handshakeTimeout: FIRST_REQUEST_DEADLINE };
   const apiServer = tls
-    ? https.createServer({ ...apiOptions, ...serverTls({ ...tls, ca: undefined }) }, handleApi)
+    ? https.createServer(
+        { ...apiOptions, ...handshake, ...serverTls({ ...tls, ca: undefined }) },
+        handleApi,
+      )
     : http.createServer(apiOptions, handle);
   const grpcServer: Server = tls
-    ? http2.createSecureServer({ ...GRPC_OPTIONS, ...serverTls(tls) }, handle)
+    ? http2.createSecureServer({ ...GRPC_OPTIONS, ...handshake, ...serverTls(tls) }, handle)
     : http2.createServer(GRPC_OPTIONS, handle);
   // Without TCP keep-alive, the stream of a sidecar whose machine has vanished would stay open for ever.
   grpcServer.on("connection", (socket) => socket.setKeepAlive(true, KEEP_ALIVE_MS));
+  closeSilentConnections(apiServer, FIRST_REQUEST_DEADLINE);
+  closeSilentSessions(grpcServer, FIRST_REQUEST_DEADLINE, keepAliveTimeout);
   const http1 = await listen(apiServer, api);
   const h2c = await listen(grpcServer, grpc).catch(async (error: unknown) => {
     await http1.close(0);
@@ -73,4 +84,10 @@ export async function openListeners(
       await Promise.all([http1.close(graceMs), h2c.close(graceMs)]);
     },
   };
+}
+
+/** Ends a request whose body is overdue. Over HTTP/1.1, that closes its connection. */
+export function cutOff(request: Parameters<RequestListener>[0]): void {
+  if ("stream" in request) request.stream.close(http2.constants.NGHTTP2_CANCEL);
+  else request.socket.destroy();
 }

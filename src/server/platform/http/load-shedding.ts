@@ -3,16 +3,17 @@ import { type Span, SpanKind, SpanStatusCode } from "@opentelemetry/api";
 import type { Platform } from "../platform.ts";
 import { Refusal } from "../refusal.ts";
 import { SECOND } from "../settings.ts";
-import type { RequestListener } from "./listeners.ts";
-import { REQUEST_ID_HEADER, requestIdOf } from "./request-metadata.ts";
+import type { Share } from "./call-shares.ts";
+import { cutOff, type RequestListener } from "./listeners.ts";
+import { REQUEST_ID_HEADER, requestIdOf, shareOfRequest } from "./request-metadata.ts";
 
 /**
- * For each priority, the multiple of `--max-calls` at which new calls are shed. Calls that revoke access get a higher
- * limit, so that users can still be signed out under load. Each sidecar RPC has its own count, so that the sidecars'
- * streams cannot crowd out users' calls, and a burst of snapshot loads cannot crowd out lease renewals.
+ * The multiple of `--max-calls` at which a sidecar RPC's calls are shed. Each of these RPCs has its own count, so that the
+ * sidecars' streams cannot crowd out users' calls, and a burst of snapshot loads cannot crowd out lease renewals.
  */
-const HEADROOM = { ordinary: 1, revoking: 2, sidecar: 8 };
-export type Priority = keyof typeof HEADROOM;
+const SIDECAR_HEADROOM = 8;
+
+export type Priority = "ordinary" | "revoking" | "sidecar";
 
 /**
  * A request that is not an RPC holds its load slot while its body arrives, so the body must arrive within this time.
@@ -24,6 +25,7 @@ const OUR_FAULTS = ["INTERNAL", "UNAVAILABLE", "OVERLOADED"];
 export interface IncomingCall {
   readonly rpc: string;
   readonly priority: Priority;
+  readonly share: Share;
   readonly requestId: string;
   readonly traceparent: string;
 }
@@ -39,17 +41,27 @@ export interface LoadSlot {
   finish(reason: string, details?: { cause?: string | undefined; crossTenant?: string[] }): void;
 }
 
+function admitSidecar({ sidecarLoad, settings }: Platform, rpc: string): (() => void) | undefined {
+  const load = sidecarLoad.get(rpc) ?? { calls: 0 };
+  sidecarLoad.set(rpc, load);
+  if (load.calls >= settings.maxCalls * SIDECAR_HEADROOM) return undefined;
+  load.calls += 1;
+  return () => {
+    load.calls -= 1;
+  };
+}
+
 /** Counts a call as running, or sheds it if the server is too busy. Either way, call `finish` exactly once. */
 export function takeLoadSlot(
   platform: Platform,
-  { rpc, priority, requestId, traceparent }: IncomingCall,
+  { rpc, priority, share, requestId, traceparent }: IncomingCall,
 ): LoadSlot {
-  const { log, metrics, settings, sidecarLoad } = platform;
-  const load = priority === "sidecar" ? (sidecarLoad.get(rpc) ?? { calls: 0 }) : platform.load;
-  if (priority === "sidecar") sidecarLoad.set(rpc, load);
+  const { log, metrics, load } = platform;
   const startedAt = performance.now();
-  const shed = load.calls >= settings.maxCalls * HEADROOM[priority];
-  if (!shed) load.calls += 1;
+  const release =
+    priority === "sidecar"
+      ? admitSidecar(platform, rpc)
+      : load.admit(share, priority === "revoking");
   // Sidecars call several times a second even when idle, so their calls are traced only if they send a `traceparent`.
   const span =
     priority === "sidecar" && traceparent === ""
@@ -57,12 +69,13 @@ export function takeLoadSlot(
       : platform.tracing?.start(rpc, traceparent, { kind: SpanKind.SERVER });
   return {
     // The delay is random, so that clients that were refused together do not all retry together.
-    refusal: shed
-      ? new Refusal("OVERLOADED", { retryAfterMs: Math.round(SECOND * (1 + 2 * Math.random())) })
-      : undefined,
+    refusal:
+      release === undefined
+        ? new Refusal("OVERLOADED", { retryAfterMs: Math.round(SECOND * (1 + 2 * Math.random())) })
+        : undefined,
     span,
     finish(reason, details): void {
-      if (!shed) load.calls -= 1;
+      release?.();
       const ms = performance.now() - startedAt;
       metrics.calls.inc({ rpc, reason });
       metrics.callSeconds.observe({ rpc }, ms / SECOND);
@@ -91,11 +104,12 @@ export function withLoadShedding(
     const { refusal, finish } = takeLoadSlot(platform, {
       rpc: name,
       priority: "ordinary",
+      share: shareOfRequest(platform, request),
       requestId,
       traceparent,
     });
     response.setHeader(REQUEST_ID_HEADER, requestId);
-    const deadline = setTimeout(() => request.complete || request.destroy(), BODY_DEADLINE);
+    const deadline = setTimeout(() => request.complete || cutOff(request), BODY_DEADLINE);
     // With HTTP/1.1 pipelining, a response that is still queued when its connection drops never emits "close", so the
     // socket's "close" counts too.
     const gone: EventEmitter[] = "stream" in request ? [response] : [response, request.socket];

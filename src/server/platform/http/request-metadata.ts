@@ -1,8 +1,9 @@
 import type { IncomingMessage } from "node:http";
 import { createContextKey, type HandlerContext } from "@connectrpc/connect";
-import { v7 as newId } from "uuid";
 import type { RequestMetadata } from "../call.ts";
+import { newId } from "../ids.ts";
 import type { Platform } from "../platform.ts";
+import { anonymousShare, type Share } from "./call-shares.ts";
 
 export const REQUEST_ID_HEADER = "x-request-id";
 
@@ -13,7 +14,12 @@ export const REQUEST_ID_HEADER = "x-request-id";
 const MAX_USER_AGENT_LENGTH = 512;
 
 /** What the listener knows of a request before Connect reads it. */
-export const connectionInfoKey = createContextKey({ requestId: "", peerAddress: "" });
+export const connectionInfoKey = createContextKey({
+  requestId: "",
+  peerAddress: "",
+  /** Cuts the request off unless its whole body arrives within this time from now. */
+  setBodyDeadline(_ms: number): void {},
+});
 
 export function metadataOfRpc(platform: Platform, context: HandlerContext): RequestMetadata {
   const { requestId, peerAddress } = context.values.get(connectionInfoKey);
@@ -29,7 +35,7 @@ export function metadataOfRpc(platform: Platform, context: HandlerContext): Requ
   };
 }
 
-type Request = Pick<IncomingMessage, "headers" | "socket">;
+type Request = Pick<IncomingMessage, "headers" | "socket"> & { readonly url?: string | undefined };
 const requestIds = new WeakMap<Request, string>();
 
 /**
@@ -42,15 +48,20 @@ export function requestIdOf(request: Request): string {
   return id;
 }
 
+const addressOf = (platform: Platform, { headers, socket }: Request): string =>
+  platform.clientAddress(socket.remoteAddress ?? "", String(headers["x-forwarded-for"] ?? ""));
+
+/** Requests that are not RPCs are shared out by their network, and then by their path. */
+export const shareOfRequest = (platform: Platform, request: Request): Share =>
+  anonymousShare(addressOf(platform, request), request.url?.split("?", 1)[0] ?? "");
+
 /** Builds the request metadata for an HTTP request that is not an RPC. */
 export function metadataOfRequest(platform: Platform, request: Request): RequestMetadata {
-  const { headers, socket } = request;
+  const { headers } = request;
   return {
     requestId: requestIdOf(request),
-    address: platform.clientAddress(
-      socket.remoteAddress ?? "",
-      String(headers["x-forwarded-for"] ?? ""),
-    ),
+    address: addressOf(platform, request),
+    share: shareOfRequest(platform, request),
     userAgent: (headers["user-agent"] ?? "").slice(0, MAX_USER_AGENT_LENGTH),
     headers: new Headers({ cookie: headers.cookie ?? "" }),
   };

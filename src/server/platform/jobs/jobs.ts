@@ -1,12 +1,14 @@
 import { fromKysely } from "pg-boss";
 import { Revokes } from "../../../gen/postern/api/v1/options_pb.ts";
 import { type Call, type RequestMetadata, runCall, SYSTEM_USERS } from "../call.ts";
+import type { Scope } from "../db/pools.ts";
 import type { Tx } from "../db/transactions.ts";
 import { describeFailure } from "../failures.ts";
-import { seal, unseal } from "../keys/sealing.ts";
+import { seal, unsealJson } from "../keys/sealing.ts";
 import type { Platform } from "../platform.ts";
 import { expectRunsOf } from "../telemetry/metrics.ts";
 import { endWith } from "../telemetry/tracing.ts";
+import type { Workers } from "./worker.ts";
 
 /** Retries start after 5 seconds and slow to one every 15 minutes. In practice they never stop. */
 const QUEUE = {
@@ -23,14 +25,21 @@ const QUEUE = {
 /** Work that runs at least once, after the transaction that queued it commits. The payload is stored as JSON. */
 export interface Job<Payload> {
   readonly name: string;
+  /** How many of these jobs one server runs at once, in all and for one tenant. The default is one. */
+  readonly workers?: Workers;
   run(call: Call, payload: Payload): Promise<void>;
 }
 
 /** A job that was queued before an upgrade is read after it, so these property names cannot change. */
 type StoredJob<Payload> = { payload: Payload; origin: RequestMetadata };
 
-/** Queues a job that commits with the transaction. The payload and the request's metadata are encrypted. */
-export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Payload): Promise<void> {
+/** Queues a job that commits with the transaction. The payload and the request's metadata are encrypted. Tenants take turns at the workers. */
+export async function enqueue<Payload>(
+  tx: Tx & Partial<Scope>,
+  job: Job<Payload>,
+  payload: Payload,
+  tenantId = tx.tenantId,
+): Promise<void> {
   const { jobs, settings } = tx.platform;
   const { requestId, address, userAgent } = tx.metadata;
   const content = JSON.stringify({
@@ -38,7 +47,11 @@ export async function enqueue<Payload>(tx: Tx, job: Job<Payload>, payload: Paylo
     origin: { requestId, address, userAgent, systemUserId: SYSTEM_USERS.jobs },
   } satisfies StoredJob<Payload>);
   const sealed = await seal(settings.masterKey, `job ${job.name}`, content);
-  await jobs.add(job.name, { sealed }, fromKysely(tx.em.joins.withoutPlugins()));
+  await jobs.add(
+    job.name,
+    { sealed },
+    { db: fromKysely(tx.em.joins.withoutPlugins()), group: { id: tenantId ?? "no tenant" } },
+  );
   tx.effects.afterwards.push(() => jobs.wake(job.name));
 }
 
@@ -47,41 +60,38 @@ export function declareJob({ jobs }: Platform, job: Job<never>): Promise<void> {
   return jobs.boss.createQueue(job.name, QUEUE);
 }
 
-export async function workOn<Payload>(platform: Platform, job: Job<Payload>): Promise<void> {
-  const { jobs, settings, log, metrics } = platform;
+export function workOn<Payload>(platform: Platform, job: Job<Payload>): void {
+  const { jobs, log, metrics } = platform;
   expectRunsOf(metrics, job.name);
-  const options = { pollingIntervalSeconds: 2, batchSize: 1 };
-  const worker = await jobs.boss.work<{ sealed: string }>(job.name, options, async (batch) => {
-    let requestId = "";
-    try {
-      for (const { id, data } of batch) {
-        const content = await unseal(settings.masterKey, `job ${job.name}`, data.sealed);
-        const { payload, origin: metadata }: StoredJob<Payload> = JSON.parse(content);
-        requestId = metadata.requestId;
+  jobs.work<{ sealed: string }>(
+    job.name,
+    job.workers ?? { total: 1, each: 1 },
+    async ({ sealed }) => {
+      let requestId = "";
+      try {
+        const { payload, origin } = await unsealJson<StoredJob<Payload>>(
+          { platform },
+          `job ${job.name}`,
+          sealed,
+        );
+        requestId = origin.requestId;
         const attributes = { "postern.request_id": requestId };
         const span = platform.tracing?.start(`job ${job.name}`, "", { attributes });
+        const metadata = { ...origin, span, unattended: true };
         await endWith(
           span,
-          runCall(platform, { ...metadata, span, unattended: true }, Revokes.UNSPECIFIED, (call) =>
-            job.run(call, payload),
-          ),
+          runCall(platform, metadata, Revokes.UNSPECIFIED, (call) => job.run(call, payload)),
         );
         metrics.jobRuns.inc({ job_name: job.name, outcome: "ok" });
-        // The job is deleted at once, because its payload may name someone who is about to be erased.
-        await jobs.boss.deleteJob(job.name, id);
+        return "done";
+      } catch (error) {
+        metrics.jobRuns.inc({ job_name: job.name, outcome: "failed" });
+        log.warn(
+          { job: job.name, requestId, failure: describeFailure(error) },
+          "a job failed, and will be retried",
+        );
+        return "failed";
       }
-    } catch (error) {
-      metrics.jobRuns.inc({ job_name: job.name, outcome: "failed" });
-      log.warn(
-        { job: job.name, requestId, failure: describeFailure(error) },
-        "a job failed, and will be retried",
-      );
-      // pg-boss stores what is thrown, and the real error may quote personal values.
-      throw new Error("See the log.");
-    } finally {
-      // More jobs may be waiting, so the worker looks again without waiting for its next poll.
-      jobs.wake(job.name);
-    }
-  });
-  jobs.workers.set(job.name, worker);
+    },
+  );
 }

@@ -2,15 +2,17 @@ import { PgBoss, type SendOptions } from "pg-boss";
 import type { Logger } from "pino";
 import { describeFailure } from "../failures.ts";
 import { SECOND, type Settings } from "../settings.ts";
+import { startWorker, type Worker, type Workers } from "./worker.ts";
 
 export interface JobQueue {
   readonly boss: PgBoss;
-  /** The ids of this process's pg-boss workers, by job name. */
-  readonly workers: Map<string, string>;
+
   /** Aborted when this process stops running jobs, so that a long job can give up. */
   readonly stopping: AbortSignal;
   /** Adds a job through the connection of an open transaction. */
-  add(name: string, data: object, db: SendOptions["db"]): Promise<void>;
+  add(name: string, data: object, options: Pick<SendOptions, "db" | "group">): Promise<void>;
+  /** Runs a queue's jobs in this process. `run` must not throw, because pg-boss would store an error that may quote personal values. */
+  work<Data>(name: string, workers: Workers, run: (data: Data) => Promise<"done" | "failed">): void;
   /** Makes this process's worker look for jobs now, without waiting for its next poll. */
   wake(name: string): void;
   stopWorking(): Promise<void>;
@@ -36,24 +38,29 @@ export async function openJobQueue(
     reindex: false,
     maintenanceIntervalSeconds: 300,
   });
-  boss.on("error", (error) =>
-    log.warn({ failure: describeFailure(error) }, "the job queue failed"),
-  );
+  const onError = (error: unknown): void =>
+    log.warn({ failure: describeFailure(error) }, "the job queue failed");
+  boss.on("error", onError);
   await boss.start();
-  const workers = new Map<string, string>();
+  const workers = new Map<string, Worker>();
   const stopping = new AbortController();
   return {
     boss,
-    workers,
     stopping: stopping.signal,
-    async add(name, data, db): Promise<void> {
-      if ((await boss.send(name, data, { db })) === null)
+    async add(name, data, options): Promise<void> {
+      if ((await boss.send(name, data, options)) === null)
         throw new Error(`The job ${name} was not queued.`);
     },
-    wake: (name) => boss.notifyWorker(workers.get(name) ?? ""),
+    work(name, limits, run): void {
+      workers.set(
+        name,
+        startWorker({ boss, stopping: stopping.signal, onError }, name, limits, run),
+      );
+    },
+    wake: (name) => workers.get(name)?.wake(),
     async stopWorking(): Promise<void> {
       stopping.abort();
-      await Promise.all([...workers.keys()].map((name) => boss.offWork(name, { wait: true })));
+      await Promise.all([...workers.values()].map(({ stopped }) => stopped));
     },
     close: () => boss.stop(),
   };

@@ -43,7 +43,7 @@ export async function startScheduler(
   tasks: readonly ScheduledTask[],
   signal: AbortSignal,
 ): Promise<void> {
-  const { boss, workers } = platform.jobs;
+  const { boss } = platform.jobs;
   async function repeat(task: ScheduledTask): Promise<void> {
     while (await sleep(task.everyMs, true, { signal }).catch(() => false))
       await runTask(platform, task);
@@ -58,14 +58,12 @@ export async function startScheduler(
   }
 
   const running = new Set<ScheduledTask>();
-  const options = { pollingIntervalSeconds: 5, batchSize: tasks.length };
-  const worker = await boss.work<{ name: string }>(QUEUE, options, async (due) => {
-    for (const task of tasks.filter(({ name }) => due.some(({ data }) => data.name === name))) {
-      if (running.has(task) || signal.aborted) continue;
-      running.add(task);
-      // The worker does not wait, because one task that takes hours must not delay the others.
-      void runTask(platform, task).then(() => running.delete(task));
-    }
+  platform.jobs.work<{ name: string }>(QUEUE, { total: 1, each: 1 }, async (due) => {
+    const task = tasks.find(({ name }) => name === due.name);
+    if (task === undefined || running.has(task) || signal.aborted) return "done";
+    running.add(task);
+    // The worker does not wait, because one task that takes hours must not delay the others.
+    void runTask(platform, task).then(() => running.delete(task));
+    return "done";
   });
-  workers.set(QUEUE, worker);
 }

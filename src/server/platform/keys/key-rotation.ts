@@ -1,11 +1,13 @@
 import { generateKeyPairSync } from "node:crypto";
-import { v7 as newId } from "uuid";
 import { SigningKey } from "../../schema/tables/installation.ts";
 import { audit } from "../audit/audit.ts";
 import type { Call } from "../call.ts";
+import { lockInstallation } from "../db/locks.ts";
 import { acrossTenants, type CrossTenantTx } from "../db/transactions.ts";
+import { newId } from "../ids.ts";
 import { notFound } from "../refusal.ts";
 import { MINUTE } from "../settings.ts";
+import { after } from "../time.ts";
 import { seal } from "./sealing.ts";
 
 /**
@@ -25,7 +27,7 @@ export function withSigningKeys<T>(
   work: (tx: CrossTenantTx, keys: SigningKey[]) => Promise<T>,
 ): Promise<T> {
   return acrossTenants(call, "installation", async (tx) => {
-    await tx.em.execute("select pg_advisory_xact_lock(hashtext('postern signing keys'))");
+    await lockInstallation(tx, "signing keys");
     return work(tx, await tx.em.find(SigningKey, {}, { orderBy: { signsFrom: "asc", id: "asc" } }));
   });
 }
@@ -65,6 +67,14 @@ export function maintainSigningKeys(call: Call): Promise<void> {
   const overlap = Math.max(...lifetimes) + RETIRE_MARGIN_MS;
   const signingFor = (key: SigningKey): number => call.now.getTime() - key.signsFrom.getTime();
   return withSigningKeys(call, async (tx, keys) => {
+    // A key that a wrong clock dated in the future would put off every rotation until that date.
+    const latestStart = after(tx.now, PUBLISH_AHEAD_MS);
+    for (const [index, key] of keys.entries())
+      if (key.signsFrom > after(latestStart, RETIRE_MARGIN_MS))
+        keys[index] = await tx.em.update(SigningKey, key, {
+          signsFrom: index === 0 ? tx.now : latestStart,
+          createdAt: tx.now,
+        });
     const newest = keys.at(-1);
     if (newest === undefined) await addKey(tx, 0);
     else if (signingFor(newest) >= settings.signingKeyRotation) await addKey(tx, PUBLISH_AHEAD_MS);

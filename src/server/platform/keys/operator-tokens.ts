@@ -1,4 +1,3 @@
-import { v7 as newId } from "uuid";
 import { isId } from "../../../access/ids.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import { type OperatorKind, OperatorToken } from "../../schema/tables/installation.ts";
@@ -6,6 +5,7 @@ import { audit } from "../audit/audit.ts";
 import { batched } from "../db/batched.ts";
 import { FOR_LEASES, type Pools, queryAcrossTenants } from "../db/pools.ts";
 import type { CrossTenantTx } from "../db/transactions.ts";
+import { newId } from "../ids.ts";
 import { notFound, Refusal } from "../refusal.ts";
 import { newOpaqueToken } from "./opaque-tokens.ts";
 
@@ -21,8 +21,12 @@ export async function issueOperatorToken(
   return token;
 }
 
-/** Throws a Refusal unless the token is an operator token of the given kind. */
-export type OperatorAuthenticator = (token: string, kind: string) => Promise<void>;
+export interface OperatorAuthenticator {
+  /** Throws a Refusal unless the token is an operator token of the given kind. */
+  authenticate(token: string, kind: string): Promise<void>;
+  /** Whether the token was of this kind when it was last checked. This decides only a call's priority. */
+  wasValid(token: string, kind: string): boolean;
+}
 
 /** A fleet of sidecars presents the same token many times a second, so concurrent calls share one query. */
 export function createOperatorAuthenticator(platform: Pools): OperatorAuthenticator {
@@ -37,14 +41,21 @@ export function createOperatorAuthenticator(platform: Pools): OperatorAuthentica
     );
     return hashes.map((hash) => rows.find((row) => row.hash === hash)?.kind);
   });
-  return async (token, kind) => {
-    const actual = await kindOf(hashToken(token));
+  const lastSeen = new Map<string, string>();
+
+  async function authenticate(token: string, kind: string): Promise<void> {
+    const hash = hashToken(token);
+    const actual = await kindOf(hash);
+    if (actual === undefined) lastSeen.delete(hash);
+    else lastSeen.set(hash, actual);
     if (actual === kind) return;
     throw new Refusal("TOKEN_INVALID", {
       message: `This needs a ${kind} token of this installation. Ask the operator for one.`,
       cause: actual === undefined ? "the token is unknown" : `it is a ${actual} token`,
     });
-  };
+  }
+
+  return { authenticate, wasValid: (token, kind) => lastSeen.get(hashToken(token)) === kind };
 }
 
 /** Deletes a token. A sidecar that used the token loses its lease, and then denies requests. */

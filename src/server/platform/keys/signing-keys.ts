@@ -2,7 +2,7 @@ import { createPrivateKey, createPublicKey, type KeyObject } from "node:crypto";
 import type { JSONWebKeySet } from "jose";
 import { ACCESS_TOKEN } from "../../../access/access-token.ts";
 import type { Call } from "../call.ts";
-import { queryAcrossTenants, type StatementOptions } from "../db/pools.ts";
+import { type CallTraits, queryAcrossTenants, type StatementOptions } from "../db/pools.ts";
 import type { Platform } from "../platform.ts";
 import { unseal } from "./sealing.ts";
 
@@ -44,21 +44,24 @@ export async function currentSigningKey(
 }
 
 export async function findPublicKey(
-  { platform }: Call,
+  { platform, metadata }: Pick<Call, "platform" | "metadata">,
   id: string,
 ): Promise<KeyObject | undefined> {
   const cached = platform.keyCache.public.get(id);
   if (cached !== undefined) return cached;
-  const jwk = (await publishedKeys(platform)).keys.find(({ kid }) => kid === id);
+  const jwk = (await publishedKeys(platform, metadata)).keys.find(({ kid }) => kid === id);
   if (jwk === undefined) return undefined;
   const key = createPublicKey({ format: "jwk", key: { ...jwk } });
   platform.keyCache.public.set(id, key);
   return key;
 }
 
-export async function publishedKeys(platform: Platform): Promise<JSONWebKeySet> {
+export async function publishedKeys(
+  platform: Platform,
+  metadata?: CallTraits,
+): Promise<JSONWebKeySet> {
   const rows = await queryAcrossTenants<{ kid: string; x: string; y: string }>(
-    { platform },
+    { platform, metadata },
     "installation",
     "select id as kid, x, y from signing_keys order by id",
   );

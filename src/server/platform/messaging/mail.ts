@@ -1,12 +1,15 @@
 import { createTransport } from "nodemailer";
-import { v7 as newId } from "uuid";
 import { Mail } from "../../schema/tables/mail.ts";
 import type { User } from "../../schema/tables/users.ts";
 import type { Call } from "../call.ts";
+import { queryAcrossTenants } from "../db/pools.ts";
 import { acrossTenants, type Tx } from "../db/transactions.ts";
+import { newId } from "../ids.ts";
 import { enqueue, type Job } from "../jobs/jobs.ts";
 import { sealJson, unsealJson } from "../keys/sealing.ts";
-import { SECOND, type Settings } from "../settings.ts";
+import { normaliseLogin } from "../login.ts";
+import { Refusal } from "../refusal.ts";
+import { DAY, SECOND, type Settings } from "../settings.ts";
 import { after } from "../time.ts";
 import { type EmailTemplate, type RenderedMail, renderEmail } from "./email-template.ts";
 
@@ -28,12 +31,48 @@ export interface Envelope {
    * with that content.
    */
   readonly unlogged?: boolean;
+  /**
+   * What happens when the tenant has used up its allowance for an unverified address. By default the email is dropped.
+   * "refuse" is for a call whose purpose is the email. "send" is for an address that its owner has proved in another way,
+   * and for a notice that the law requires.
+   */
+  readonly overAllowance?: "refuse" | "send" | undefined;
+}
+
+/** How many emails a tenant can cause in 24 hours to an address that nobody has verified. */
+const DAILY_ALLOWANCE = 5;
+
+/** Counts the email against its tenant's allowance. Mail servers ignore a tag after "+", so the count does too. */
+async function takeAllowance(
+  { em, now, platform }: Tx,
+  { to, userId, tenantId }: Envelope,
+): Promise<boolean> {
+  const hash = platform.secrets.fingerprint(
+    `mail to ${normaliseLogin(to).replace(/\+[^@]*@/, "@")}`,
+  );
+  const sql = "select where take_mail_allowance(?, ?, ?, ?, ?, ?)";
+  return (await em.execute(sql, [tenantId, userId, to, hash, DAILY_ALLOWANCE, now])).length > 0;
+}
+
+export function pruneMailAllowances(call: Call): Promise<unknown> {
+  return queryAcrossTenants(
+    call,
+    "background",
+    "delete from mail_allowances where sent_at[1] <= :now::timestamptz - interval '24 hours'",
+  );
 }
 
 /**
  * Queues an email in this transaction. A job sends it later, so a problem with the mail server cannot fail the call.
  */
 export async function sendMail(tx: Tx, envelope: Envelope, message: EmailTemplate): Promise<void> {
+  if (envelope.overAllowance !== "send" && !(await takeAllowance(tx, envelope))) {
+    if (envelope.overAllowance !== "refuse") return;
+    throw new Refusal("RATE_LIMITED", {
+      message: `An address that nobody has verified gets at most ${DAILY_ALLOWANCE} emails a day from one tenant. Try again tomorrow.`,
+      retryAfterMs: DAY,
+    });
+  }
   const id = newId();
   const content = { ...renderEmail(message), to: envelope.to } satisfies Addressed;
   await tx.em.insert(Mail, {
@@ -78,19 +117,28 @@ export async function mailUser(
   tx: Tx,
   user: Pick<User, "id" | "email" | "managingTenantId">,
   message: EmailTemplate,
+  overAllowance?: Envelope["overAllowance"],
 ): Promise<void> {
   if (!user.email) return;
-  const envelope = { to: user.email, userId: user.id, tenantId: user.managingTenantId ?? null };
+  const envelope = {
+    to: user.email,
+    userId: user.id,
+    tenantId: user.managingTenantId ?? null,
+    overAllowance,
+  };
   await sendMail(tx, envelope, message);
 }
 
 export const deliverMail: Job<string> = {
   name: "deliver-mail",
+  workers: { total: 3, each: 1 },
   async run(call: Call, id: string): Promise<void> {
     const { settings } = call.platform;
     const mail = await acrossTenants(call, "background", ({ em }) => em.findOne(Mail, id));
     if (!mail?.sealedContent) return;
     const content = await unsealJson<Addressed>(call, `mail ${id}`, mail.sealedContent);
+    // An email may report that a job has finished, and the revocations of that job must hold by then.
+    await call.platform.waitForSidecars();
     const failure = await transmit(settings, mail, content);
     const state = failure === undefined ? "sent" : failure.final ? "rejected" : "queued";
     await acrossTenants(call, "background", ({ em }) =>

@@ -65,9 +65,9 @@ export function openGauges(platform: Platform): () => Promise<string> {
     const pool: Pool = await platform.orm.em.getConnection().getNativeClient();
     connections.set({ state: "busy" }, pool.totalCount - pool.idleCount);
     connections.set({ state: "idle" }, pool.idleCount);
-    connections.set({ state: "waiting" }, pool.waitingCount);
+    connections.set({ state: "waiting" }, pool.waitingCount + platform.connectionShares.waiting());
     running.set(platform.load.calls);
-    hashes.set(platform.hashing.pendingCount);
+    hashes.set(platform.hashing.waiting());
     redisUp?.set(Number(platform.rateLimits.areShared()));
     const up = await platform.isDatabaseUp();
     databaseUp.set(Number(up));

@@ -58,7 +58,11 @@ export const Purpose = defineTable({
     description: p.text().groups(PLAIN),
     retired: flag(),
   },
-  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
+  lifecycle: {
+    ...UNAFFECTED,
+    erasure: { outlivesTenant: true },
+    attach: `insert into purposes select :to, name, description, retired from purposes where tenant_id = :from on conflict do nothing`,
+  },
 });
 
 /** A user's latest decision on each purpose. Sidecars see only this decision. */
@@ -76,7 +80,12 @@ export const Consent = defineTable({
     erasure: DELETED_WITH_USER,
     merge: "handled in code",
     transfer: "handled in code",
-    attach: "kept",
+    // Someone who decided in both tenants has consented only if they consented in both.
+    attach: [
+      `insert into consents select :to, user_id, purpose, granted, decided_at from consents where tenant_id = :from
+      on conflict (tenant_id, user_id, purpose) do update set granted = false, decided_at = excluded.decided_at where not excluded.granted`,
+      "delete from consents where tenant_id = :from",
+    ],
   },
 });
 
@@ -101,6 +110,9 @@ export const ConsentRecord = defineTable({
   lifecycle: {
     ...UNAFFECTED,
     erasure: { whose: isSubject("subject_id"), action: "kept", outlivesTenant: true },
+    // A record can never be changed, so the other tenant gets a copy.
+    attach: `insert into consent_records select id_at(decided_at), :to, subject_id, purpose, granted, decider_id, decided_at, method, source
+      from consent_records where tenant_id = :from`,
   },
 });
 

@@ -87,3 +87,17 @@ export const ImportChunk = defineTable({
   },
   lifecycle: UNAFFECTED,
 });
+
+/** A recent change to a user or an org, which a trigger notes for the imports that are in progress. Kept for a day. */
+export const RecentChange = defineTable({
+  tableName: "recent_changes",
+  properties: {
+    id: p.bigint("number").primary().groups(PLAIN),
+    tenantId: reference(),
+    /** The user or the org. For a change that could affect anyone, this is the tenant's id. */
+    subjectId: reference(),
+    transactionId: p.text().columnType("xid8").groups(PLAIN),
+    createdAt: time(),
+  },
+  lifecycle: UNAFFECTED,
+});

@@ -36,3 +36,16 @@ export const Mail = defineTable({
   },
 });
 export type Mail = InferEntity<typeof Mail>;
+
+/** When a tenant last caused emails to an address that nobody has verified. A row is deleted after a day. */
+export const MailAllowance = defineTable({
+  tableName: "mail_allowances",
+  properties: {
+    tenantId: primaryId(),
+    /** A keyed hash of the address. */
+    addressHash: p.text().primary().groups(SECRET),
+    /** The latest time comes first. */
+    sentAt: p.array().columnType("timestamptz[]").groups(PLAIN),
+  },
+  lifecycle: UNAFFECTED,
+});

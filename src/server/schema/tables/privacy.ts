@@ -26,6 +26,9 @@ export const PrivacyRequest = defineTable({
   lifecycle: {
     ...UNAFFECTED,
     erasure: { whose: isSubject("subject_id"), action: "kept", outlivesTenant: true },
+    // An erasure that has begun stays, because it must not reach what the other tenant holds about the same person.
+    attach:
+      "update privacy_requests set tenant_id = :to where tenant_id = :from and (kind = 'export' or state = 'awaiting_approval')",
   },
 });
 export type PrivacyRequest = InferEntity<typeof PrivacyRequest>;

@@ -149,6 +149,8 @@ export const Transfer = defineTable({
     tenantId: reference(),
     fromClassId: reference(),
     toClassId: reference(),
+    /** Null for an offer that a server of release 0.1.0 made after the upgrade began. */
+    offeredBy: reference().nullable(),
   },
   lifecycle: { erasure: DELETED_WITH_USER, merge: "deleted", transfer: "deleted", attach: "moved" },
 });
@@ -185,6 +187,8 @@ export const Guardian = defineTable({
      * address is still recognised as ended.
      */
     barred: p.text().nullable().groups(PLAIN),
+    /** The member of staff who listed or invited the address. Null if that is not known. */
+    vouchedBy: reference().nullable(),
     /** The roster source that linked the guardian, and may remove the link. */
     source: p.text().nullable().groups(PLAIN),
   },
@@ -192,6 +196,8 @@ export const Guardian = defineTable({
     erasure: {
       whose: `${isSubject()} or user_id is null and ${isSubjectsEmail("email")}`,
       action: "blanked",
+      // The row follows the pupil to a new school, which a guardian whom the old school ended must not learn of.
+      withheld: { column: "tenant_id", where: "state <> 'linked'" },
       blanks: {
         state: "'ended'",
         barred: "coalesce(case when state = 'ended' then bar_of(pupil_id, email) end, barred)",

@@ -21,9 +21,11 @@ export const Application = defineTable({
     failingSince: time().nullable(),
     /** An alert has been raised for the current run of failures. */
     alerted: flag(),
+    /** The tenant that had the application before it was attached to another. The application hears only of that part. */
+    attachedFrom: reference().nullable(),
     createdAt: time(),
   },
-  lifecycle: UNAFFECTED,
+  lifecycle: { ...UNAFFECTED, attach: "handled in code" },
 });
 export type Application = InferEntity<typeof Application>;
 
@@ -56,6 +58,6 @@ export const WebhookDelivery = defineTable({
     lastError: p.text().$type<WebhookError>().nullable().groups(PLAIN),
   },
   // The event that announces a tenant's deletion must still be delivered. The rows are deleted with their application.
-  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true } },
+  lifecycle: { ...UNAFFECTED, erasure: { outlivesTenant: true }, attach: "moved" },
 });
 export type WebhookDelivery = InferEntity<typeof WebhookDelivery>;

@@ -1,16 +1,18 @@
 import { create } from "@bufbuild/protobuf";
 import { withinScopes } from "../../../access/credential-validity.ts";
-import { inEffect, pathOf } from "../../../access/inheritance.ts";
-import { roleHolds } from "../../../access/roles.ts";
+import { pathOf } from "../../../access/inheritance.ts";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import {
   assertHolds,
   assertWithinCeiling,
   orgsGiving,
   permissionsOn,
 } from "../../org/permissions/effective-permissions.ts";
-import { addMembership, findTenantUser, survivorOf } from "../../org/permissions/memberships.ts";
+import { heldUntil } from "../../org/permissions/membership-guards.ts";
+import { changeMemberships, type NewMembership } from "../../org/permissions/memberships.ts";
+import { findTenantUser, survivorOf } from "../../org/permissions/tenant-users.ts";
 import { findOrg, MAX_DEPTH } from "../../org/read-tree.ts";
 import { addOrg } from "../../org/tree/edit-org.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -55,26 +57,30 @@ export async function createClass(tx: LockedTx, request: pb.CreateClassRequest):
 
   const own = caller.kind === CredentialKind.SESSION ? [caller.userId] : [];
   const teacherIds = request.teacherIds.length > 0 ? request.teacherIds : own;
-  if (teacherIds.some((id) => !own.includes(id))) {
-    assertHolds(permissions, "user:add");
-    assertWithinCeiling(permissions, "teacher");
-  }
+  const namesOthers = teacherIds.some((id) => !own.includes(id));
+  if (namesOthers) assertHolds(permissions, "user:add");
   const name = request.name.trim();
   const slug = request.slug || (await freeOrgSlug(tx, slugFor(name, "class")));
   const { id: orgId } = await addOrg(tx, { parentId, slug, name, type: "class" });
   const { yearLevel = null } = request;
   await em.insert(Class, { orgId, tenantId, yearLevel, details });
   await audit(tx, "class.created", orgId, { after: { name, yearLevel, details } });
-  // The teacher role in the new class lasts no longer than the role that let the caller create the class.
-  const ends = permissions.held.filter(
-    (each) =>
-      inEffect(each, permissions.now) &&
-      ["class:create", "class:manage"].some((action) =>
-        roleHolds(each.role, action, permissions.defined),
-      ),
+  // The teacher role in the new class lasts no longer than the role that let the caller create a class in this school.
+  const siblings = await em.find(Org, {
+    id: orgsGiving(tx.rights, "class:manage"),
+    type: "class",
+    parentId,
+  });
+  const until = Math.max(
+    heldUntil(tx.rights, "class:create", permissions.org),
+    ...siblings.map(({ id }) =>
+      heldUntil(tx.rights, "class:manage", { id, parent: permissions.org }),
+    ),
   );
-  const until = Math.max(...ends.map(({ endsAt }) => endsAt));
-  await addTeachers(tx, orgId, teacherIds, Number.isFinite(until) ? new Date(until) : null);
+  const endsAt = Number.isFinite(until) ? new Date(until) : null;
+  // A teacher who starts a class of their own does not hold the teacher role on it yet, so the ceiling does not apply.
+  const author = namesOthers ? callerAsAuthor(tx) : null;
+  await changeMemberships(tx, author, { add: await teachersFor(tx, orgId, teacherIds, endsAt) });
   return getClass(tx, { classId: orgId });
 }
 
@@ -87,18 +93,20 @@ async function freeOrgSlug({ em }: CallerTx, wanted: string): Promise<string> {
   return slug;
 }
 
-async function addTeachers(
+async function teachersFor(
   tx: CallerTx,
   orgId: string,
   askedIds: readonly string[],
   endsAt: Date | null = null,
-): Promise<void> {
+): Promise<NewMembership[]> {
+  const userIds = new Set<string>();
   for (const askedId of askedIds) {
     const { id: userId } = await findTenantUser(tx, await survivorOf(tx, askedId));
     if (await tx.em.exists(Pupil, { userId }))
       throw invalid("teacher_ids", "must not name a pupil");
-    await addMembership(tx, { orgId, userId, role: "teacher" }, { startsAt: null, endsAt });
+    userIds.add(userId);
   }
+  return [...userIds].map((userId) => ({ orgId, userId, role: "teacher", endsAt }));
 }
 
 function detailsOf(details = create(pb.ClassDetailsSchema)): ClassDetails {
@@ -137,19 +145,17 @@ export async function updateClass(tx: LockedTx, request: pb.UpdateClassRequest):
 }
 
 export async function reassignClass(tx: LockedTx, request: pb.ReassignClassRequest): ClassReply {
-  const { em } = tx;
   const { id: orgId, teachers } = await findOpenClass(tx, request.classId);
   const permissions = await permissionsOn(tx, orgId);
   assertWithinCeiling(permissions, "teacher");
   const before = teachers.map(({ id }) => id);
   const leaving = before.filter((id) => !request.teacherIds.includes(id));
   if (leaving.length > 0) assertHolds(permissions, "user:remove");
-  await em.nativeDelete(Membership, { orgId, role: "teacher", userId: leaving });
-  await addTeachers(
-    tx,
-    orgId,
-    request.teacherIds.filter((id) => !before.includes(id)),
-  );
+  const joining = request.teacherIds.filter((id) => !before.includes(id));
+  await changeMemberships(tx, callerAsAuthor(tx), {
+    add: await teachersFor(tx, orgId, joining),
+    remove: leaving.map((userId) => ({ orgId, userId, role: "teacher" })),
+  });
   await audit(tx, "class.reassigned", orgId, {
     before: { teacherIds: before },
     after: { teacherIds: request.teacherIds },
@@ -163,10 +169,10 @@ export async function archiveClass(
 ): Promise<{ pupilsRemoved: number }> {
   const { em, tenantId, now } = tx;
   const { id: orgId, schoolId, yearLevel, details, pupilCount } = await findOpenClass(tx, classId);
-  const userId = (await em.find(Membership, { orgId, role: "student" })).map(
-    (enrollment) => enrollment.userId,
-  );
-  await em.nativeDelete(Membership, { orgId, role: "student" });
+  const remove = await em.find(Membership, { orgId, role: "student" });
+  const userId = remove.map((enrollment) => enrollment.userId);
+  // Archiving needs class:manage, and no authority over the student role.
+  await changeMemberships(tx, null, { remove });
   await em.nativeUpdate(Pupil, { userId }, { schoolId, unenrolledBy: "archived_class" });
   await em.nativeDelete(Transfer, { $or: [{ fromClassId: orgId }, { toClassId: orgId }] });
   await em.upsert(Class, { orgId, tenantId, yearLevel, details: details ?? {}, archivedAt: now });

@@ -8,9 +8,9 @@ import { hashPassword } from "../../identity/passwords/hashing.ts";
 import { assertAcceptable } from "../../identity/passwords/password-rules.ts";
 import { unlock } from "../../identity/sign-in/lockout.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
-import { lockTenant } from "../../org/locks.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
+import { lockTenant } from "../../platform/db/locks.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import { queryAcrossTenants, queryInScope, type Scope } from "../../platform/db/pools.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
@@ -157,10 +157,10 @@ export function claimChild(call: SignedInCall, request: pb.ClaimChildRequest): C
     const known = await recordFor(tx, pupilId, user);
     if (known?.state === "ended") throw notFound("child at that school");
     if (known && known.state !== "claimed" && known.email === email)
-      return childReply(tx, await linkGuardian(tx, known, userId, name));
+      return childReply(tx, await linkGuardian(tx, known, user));
     if (known) throw new Refusal("ALREADY_CLAIMED");
     await assertRoomForLink(tx, pupilId, email);
-    const claim = await setGuardian(tx, null, pupilId, "claimed", { userId, name, email });
+    const claim = await setGuardian(tx, null, { pupilId, state: "claimed", userId, name, email });
     await notifyTeachers(tx, "guardian_claim", pupilId);
     return childReply(tx, claim);
   });
@@ -203,7 +203,7 @@ export async function previewGuardianInvitation(
 async function linkInvitedGuardian(tx: TenantTx, { pupilId }: ChildRow, user: User): ChildReply {
   const invited = await recordFor(tx, pupilId, user);
   if (invited === null) throw new Refusal("LINK_INVALID");
-  return childReply(tx, await linkGuardian(tx, invited, user.id, user.displayName));
+  return childReply(tx, await linkGuardian(tx, invited, user));
 }
 
 export function acceptGuardianInvitation(

@@ -3,14 +3,9 @@ import { holds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/guardian_service_pb.ts";
 import { newTokenLink } from "../../identity/accounts/one-time-tokens.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import { namesOf } from "../../org/names.ts";
-import {
-  assertWithinCeiling,
-  authorize,
-  NO_EXPIRY,
-  permissionsOn,
-  withinCeiling,
-} from "../../org/permissions/effective-permissions.ts";
+import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
 import type { Call } from "../../platform/call.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import type { LockedTx } from "../../platform/db/transactions.ts";
@@ -24,7 +19,7 @@ import { DAY } from "../../platform/settings.ts";
 import { after, inWords } from "../../platform/time.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { Guardian, type GuardianState } from "../../schema/tables/schools.ts";
-import { User } from "../../schema/tables/users.ts";
+import type { User } from "../../schema/tables/users.ts";
 import { IN_CLASS } from "../pupils/find-pupils.ts";
 import {
   assertNotArchivedPupil,
@@ -47,56 +42,48 @@ function guardianMessage(guardian: Guardian, pupilName: string | undefined): pb.
   return messageOf(pb.GuardianSchema, { ...guardian, pupilName, state });
 }
 
-/**
- * Finds a pupil whose guardians the caller may change. The caller must hold every action of the guardian role. To name
- * their own address, the caller must also manage pupils across the tenant with no end date, so that the link cannot
- * outlast their role.
- */
-async function findPupilToLink(
-  tx: LockedTx,
-  pupilId: string,
-  email?: string | null,
-): Promise<User> {
+/** Finds a pupil whose guardians the caller may change. The caller must hold every action of the guardian role. */
+async function findPupilToLink(tx: LockedTx, pupilId: string): Promise<User> {
   const { user, permissionsPerClass } = await findPupil(tx, pupilId);
   const permissions = permissionsPerClass.find(({ roles, defined }) =>
     holds(roles, MANAGE, defined),
   );
   if (permissions) assertWithinCeiling(permissions, "guardian", 0);
-  const own =
-    email && normaliseLogin(email) === (await tx.em.findOneOrFail(User, tx.caller.userId)).email;
-  if (own && !withinCeiling(await permissionsOn(tx, tx.tenantId), [MANAGE], NO_EXPIRY))
-    throw new Refusal("PERMISSION_DENIED", {
-      message: "You cannot make yourself a guardian. Ask a colleague.",
-    });
   return user;
 }
 
 export async function addGuardianAddress(tx: LockedTx, request: Addressed): Reply {
-  const { id: pupilId, displayName } = await findPupilToLink(tx, request.pupilId, request.email);
+  const { id: pupilId, displayName } = await findPupilToLink(tx, request.pupilId);
   const email = normaliseLogin(request.email);
   const known = await tx.em.findOne(Guardian, { pupilId, email });
   const guardian =
     known && known.state !== "ended"
       ? known
-      : await setGuardian(tx, known, pupilId, "listed", { email });
+      : await setGuardian(tx, callerAsAuthor(tx), { known, pupilId, state: "listed", email });
   return { guardian: guardianMessage(guardian, displayName) };
 }
 
 export async function inviteGuardian(tx: LockedTx, request: Addressed): Reply {
   const { em, tenantId, platform } = tx;
-  const pupil = await findPupilToLink(tx, request.pupilId, request.email);
+  const pupil = await findPupilToLink(tx, request.pupilId);
   const email = normaliseLogin(request.email);
   assertNotArchivedPupil(pupil);
   const known = await em.findOne(Guardian, { pupilId: pupil.id, email });
   if (known?.state === "linked") throw new Refusal("ALREADY_CLAIMED");
   await assertRoomForLink(tx, pupil.id, email);
-  const envelope = { to: email, userId: null, tenantId };
+  const envelope = { to: email, userId: null, tenantId, overAllowance: "refuse" } as const;
   if (await isOverMailLimit(tx, envelope, "guardian_invitation"))
     throw new Refusal("RATE_LIMITED", {
       retryAfterMs: platform.settings.rateLimits.mail_recipient.window,
     });
   const { url, hash } = newTokenLink(tx, "guardian-invitation");
-  const guardian = await setGuardian(tx, known, pupil.id, "invited", { email, hash });
+  const guardian = await setGuardian(tx, callerAsAuthor(tx), {
+    known,
+    pupilId: pupil.id,
+    state: "invited",
+    email,
+    hash,
+  });
   const { name } = await em.findOneOrFail(Tenant, tenantId);
   await sendMail(tx, envelope, {
     template: "guardian_invitation",
@@ -170,8 +157,8 @@ export async function approveClaim(tx: LockedTx, { guardianId }: pb.ApproveClaim
   const { guardian, pupil } = await findGuardian(tx, guardianId);
   if (guardian.state !== "claimed" || !guardian.userId)
     throw wrongState("There is no open claim from that guardian.");
-  await findPupilToLink(tx, pupil.id, guardian.email);
-  const linked = await linkGuardian(tx, guardian, guardian.userId, guardian.name);
+  const claimant = { id: guardian.userId, displayName: guardian.name };
+  const linked = await linkGuardian(tx, guardian, claimant, callerAsAuthor(tx));
   await tellGuardian(
     tx,
     guardian,
@@ -188,7 +175,7 @@ export async function endGuardian(
   const { guardian } = await findGuardian(tx, guardianId);
   const { state, pupilId, carried } = guardian;
   if (state === "ended") return;
-  await setGuardian(tx, guardian, pupilId, "ended");
+  await setGuardian(tx, callerAsAuthor(tx), { known: guardian, pupilId, state: "ended" });
   // Only a declined claim is emailed. The school decides how to announce the end of a link, because the reason may be
   // the child's safety.
   if (state === "claimed" && !carried)

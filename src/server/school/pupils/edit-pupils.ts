@@ -2,19 +2,16 @@ import { CredentialKind, Lock } from "../../../gen/postern/api/v1/options_pb.ts"
 import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { addUser } from "../../identity/accounts/create-user.ts";
 import { auditUser, transition } from "../../identity/accounts/user-states.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import { underLock } from "../../org/permissions/caller-transaction.ts";
-import {
-  assertHolds,
-  assertWithinCeiling,
-  authorize,
-} from "../../org/permissions/effective-permissions.ts";
-import { addMembership, assertHasOwner, joinTenant } from "../../org/permissions/memberships.ts";
+import { assertHolds, authorize } from "../../org/permissions/effective-permissions.ts";
+import { addMembership } from "../../org/permissions/memberships.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { SignedInCall } from "../../platform/call.ts";
 import type { LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, wrongState } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
-import { Pin, Pupil } from "../../schema/tables/schools.ts";
+import { Pupil } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
 import { lockUser } from "../../session/user-lock.ts";
 import { findOpenClass } from "../classes/find-classes.ts";
@@ -55,7 +52,7 @@ export async function addPupil(
   return underLock(call, Lock.TENANT, async (tx) => {
     const { em, tenantId, now } = tx;
     const { schoolId, ...inClass } = await findOpenClass(tx, orgId);
-    assertWithinCeiling(await authorize(tx, MANAGE, orgId), "student", 0);
+    await authorize(tx, MANAGE, orgId);
     const namesakes = await em.execute(
       `select from pupils p join users u on u.id = p.user_id where ${IN_CLASS} and lower(display_name) = lower(:name)`,
       { tenantId, classId: orgId, now, name },
@@ -67,10 +64,10 @@ export async function addPupil(
       displayName: name,
       state: "active",
     });
-    await joinTenant(tx, userId);
+
     const yearLevel = request.yearLevel ?? inClass.yearLevel;
     await em.insert(Pupil, { userId, tenantId, schoolId, yearLevel, language });
-    await addMembership(tx, { orgId, userId, role: "student" });
+    await addMembership(tx, callerAsAuthor(tx), { orgId, userId, role: "student" });
     await audit(tx, "pupil.added", userId, { tenantId, after: { classId: orgId } });
     if (pin) await storePin(tx, userId, pin);
     if (request.guardianEmail !== "")
@@ -106,9 +103,8 @@ export async function archivePupil(
   for (const permissions of found.permissionsPerClass) assertHolds(permissions, MANAGE);
   await assertAuthorityOverPupils(tx, [userId]);
   for (const { id } of found.enrollments) await unenroll(tx, found, id);
-  await tx.em.nativeDelete(Pin, { userId });
+
   await transition(tx, await lockUser(tx, userId), "archived");
-  await assertHasOwner(tx);
 }
 
 export async function restorePupil(tx: LockedTx, { pupilId }: pb.RestorePupilRequest): PupilReply {

@@ -1,15 +1,31 @@
 import type * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { mergeAccounts } from "../../identity/accounts/merge-users.ts";
+import { type Author, callerAsAuthor } from "../../org/author.ts";
 import { schoolRulesOf } from "../../org/enrollment.ts";
 import { assertHolds } from "../../org/permissions/effective-permissions.ts";
+import { assertMayPlacePupils } from "../../org/permissions/membership-guards.ts";
 import type { LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { Guardian } from "../../schema/tables/schools.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 import { lockUser } from "../../session/user-lock.ts";
+import { putGuardians } from "../guardians/links.ts";
+import { assertMayVouch } from "../guardians/vouching.ts";
 import { assertAuthorityOverPupils, findPupil, MANAGE } from "../scope.ts";
 import { pupilReply } from "./find-pupils.ts";
 import { unenroll } from "./move-pupils.ts";
+
+/** A guardian whom the school ended for one of the two pupils is ended for the merged pupil. */
+async function endBarredGuardians(tx: LockedTx, author: Author, pupilId: string): Promise<void> {
+  const sql =
+    "select * from guardians where pupil_id = :pupilId and state <> 'ended' and is_barred(pupil_id, email)";
+  const barred = (await tx.em.execute(sql, { pupilId })).map((row) => tx.em.map(Guardian, row));
+  await putGuardians(
+    tx,
+    author,
+    barred.map((known) => ({ known, pupilId, state: "ended" })),
+  );
+}
 
 export async function mergePupils(
   tx: LockedTx,
@@ -25,6 +41,14 @@ export async function mergePupils(
   }
   await assertAuthorityOverPupils(tx, [oldId, survivorId]);
 
+  // The merge gives each pupil's guardians the other pupil, so the caller vouches for them.
+  const author = callerAsAuthor(tx);
+  const guardians = await tx.em.find(Guardian, { pupilId: [oldId, survivorId] });
+  await assertMayVouch(tx, author, guardians);
+  await assertMayPlacePupils(tx, tx.rights, [
+    ...old.enrollments.map(({ id }) => ({ userId: survivorId, orgId: id })),
+    ...survivor.enrollments.map(({ id }) => ({ userId: oldId, orgId: id })),
+  ]);
   const { oneClassAtATime, maxGuardians } = await schoolRulesOf(tx);
   if (oneClassAtATime && survivor.enrollments.length > 0)
     for (const { id } of old.enrollments) await unenroll(tx, old, id);
@@ -32,6 +56,7 @@ export async function mergePupils(
   // The duplicate account's login card may have been given to another child with the same name.
   await endSessions(tx, { userId: oldId }, "replaced");
   await mergeAccounts(tx, ...accounts, request.justification);
+  await endBarredGuardians(tx, author, survivorId);
   if ((await tx.em.count(Guardian, { pupilId: survivorId, state: "linked" })) > maxGuardians)
     throw new Refusal("GUARDIAN_LIMIT", {
       message: "Together they have too many guardians. End a link first.",

@@ -1,23 +1,24 @@
 import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
-import { rolesOn } from "../../../access/inheritance.ts";
-import { holds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/roster_service_pb.ts";
 import { auditUser } from "../../identity/accounts/user-states.ts";
 import { notifyTeachers } from "../../notifications/notify.ts";
+import { callerAsAuthor } from "../../org/author.ts";
 import { type Enrollment, loadEnrollments, schoolRulesOf } from "../../org/enrollment.ts";
 import {
   assertHolds,
-  assertWithinCeiling,
   authorize,
   permissionsOn,
+  rightsOf,
 } from "../../org/permissions/effective-permissions.ts";
-import { addMembership } from "../../org/permissions/memberships.ts";
+import { assertMayPlacePupils, heldUntil } from "../../org/permissions/membership-guards.ts";
+import { changeMemberships } from "../../org/permissions/memberships.ts";
+import { loadPaths } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import type { Rights } from "../../platform/caller.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { invalid, notFound, orNotFound, wrongState } from "../../platform/refusal.ts";
-import { Membership } from "../../schema/tables/orgs.ts";
 import { Pupil, Transfer } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
 import { findOpenClass } from "../classes/find-classes.ts";
@@ -40,15 +41,13 @@ function enrollmentIn({ enrollments }: ManagedPupil, classId: string): Enrollmen
   );
 }
 
+/** Takes a pupil out of a class. The caller's permission on that class must already have been checked. */
 export async function unenroll(tx: CallerTx, found: ManagedPupil, classId: string): Promise<void> {
   const { userId } = found.pupil;
-  await tx.em.nativeDelete(Membership, { userId, orgId: classId, role: "student" });
+  const schoolId = enrollmentIn(found, classId).parent_id;
+  await changeMemberships(tx, null, { remove: [{ userId, orgId: classId, role: "student" }] });
   await tx.em.nativeDelete(Transfer, { userId, fromClassId: classId });
-  await tx.em.nativeUpdate(
-    Pupil,
-    { userId },
-    { schoolId: enrollmentIn(found, classId).parent_id, unenrolledBy: null },
-  );
+  await tx.em.nativeUpdate(Pupil, { userId }, { schoolId, unenrolledBy: null });
 }
 
 /**
@@ -60,13 +59,19 @@ async function reenroll(
   found: ManagedPupil,
   fromId: string | undefined,
   toId: string,
+  releasedBy: Rights = tx.rights,
 ): PupilReply {
   const { userId } = found.pupil;
   const { schoolId } = await findOpenClass(tx, toId);
   assertNotArchivedPupil(found.user);
-  assertWithinCeiling(await authorize(tx, MANAGE, toId), "student", 0);
-  if (fromId !== undefined) await unenroll(tx, found, fromId);
-  await addMembership(tx, { orgId: toId, userId, role: "student" });
+  await authorize(tx, MANAGE, toId);
+  const add = [{ orgId: toId, userId, role: "student" }];
+  const remove =
+    fromId === undefined
+      ? []
+      : [{ orgId: enrollmentIn(found, fromId).id, userId, role: "student" }];
+  await changeMemberships(tx, callerAsAuthor(tx), { add, remove, releasedBy });
+  if (fromId !== undefined) await tx.em.nativeDelete(Transfer, { userId, fromClassId: fromId });
   await tx.em.nativeDelete(Transfer, { userId, toClassId: toId });
   await tx.em.nativeUpdate(Pupil, { userId }, { schoolId, unenrolledBy: null });
   await auditUser(tx, found.user, "pupil.moved", {
@@ -86,16 +91,7 @@ export async function movePupil(tx: LockedTx, request: pb.MovePupilRequest): Pup
   // created, and keep access to them after losing the original class.
   if (from === undefined || from.parent_id !== target.org.parent?.id)
     assertHolds(target, "user:add");
-  if (from !== undefined) {
-    const giving = target.held.filter((each) =>
-      holds(rolesOn(target.org, [each], target.now), MANAGE, target.defined),
-    );
-    assertWithinCeiling(
-      await authorize(tx, MANAGE, from.id),
-      [MANAGE],
-      Math.max(0, ...giving.map(({ endsAt }) => endsAt)),
-    );
-  }
+  if (from !== undefined) await authorize(tx, MANAGE, from.id);
   return reenroll(tx, found, fromId, request.classId);
 }
 
@@ -120,10 +116,17 @@ export async function offerTransfer(
     found.enrollments.some(({ id }) => id === toClassId)
   )
     throw invalid("to_class_id", "must be a class of the same school that the pupil is not in");
+  await assertMayPlacePupils(tx, tx.rights, [{ userId, orgId: toClassId }]);
   const open = await tx.em.findOne(Transfer, { userId });
   if (open?.fromClassId === fromClassId && open.toClassId === toClassId) return;
   if (open) throw wrongState("The pupil is already offered to a class. Cancel that first.");
-  await tx.em.insert(Transfer, { userId, tenantId, fromClassId, toClassId });
+  await tx.em.insert(Transfer, {
+    userId,
+    tenantId,
+    fromClassId,
+    toClassId,
+    offeredBy: tx.caller.userId,
+  });
   await notifyTeachers(tx, "transfer_offered", userId, [toClassId]);
   await auditUser(tx, found.user, "pupil.transfer_offered", { after: { fromClassId, toClassId } });
 }
@@ -166,14 +169,24 @@ export async function acceptTransfer(
   tx: LockedTx,
   { pupilId: userId }: pb.AcceptTransferRequest,
 ): PupilReply {
-  const { fromClassId, toClassId } = await findTransfer(tx, userId);
+  const { fromClassId, toClassId, offeredBy } = await findTransfer(tx, userId);
+  await authorize(tx, MANAGE, toClassId);
+  const offerer = await rightsOf(tx, offeredBy ?? NIL);
+  const from = (await loadPaths(tx, [fromClassId])).get(fromClassId);
+  if (
+    heldUntil(offerer, MANAGE, from) === 0 ||
+    !(await tx.em.exists(User, { id: offeredBy, state: ["active", "paused"] }))
+  )
+    throw wrongState(
+      "Whoever offered the pupil no longer manages the pupil's class. Decline the offer, and ask for a new one.",
+    );
   const found = {
     user: await tx.em.findOneOrFail(User, userId),
     pupil: await tx.em.findOneOrFail(Pupil, { userId }),
     enrollments: await loadEnrollments(tx, userId),
     permissionsPerClass: [],
   };
-  return reenroll(tx, found, fromClassId, toClassId);
+  return reenroll(tx, found, fromClassId, toClassId, offerer);
 }
 
 export async function cancelTransfer(

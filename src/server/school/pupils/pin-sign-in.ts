@@ -1,4 +1,3 @@
-import { v7 as newId } from "uuid";
 import { hashToken } from "../../../access/secret-credential.ts";
 import type * as pb from "../../../gen/postern/identity/v1/pin_service_pb.ts";
 import { assertHashQueueHasRoom } from "../../identity/passwords/hashing.ts";
@@ -10,6 +9,7 @@ import { queryAcrossTenants, queryInScope } from "../../platform/db/pools.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { assertMaySetCookies } from "../../platform/http/cookies.ts";
+import { newId } from "../../platform/ids.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { notFound, Refusal } from "../../platform/refusal.ts";
 import { Pin, Pupil } from "../../schema/tables/schools.ts";

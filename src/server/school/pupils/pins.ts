@@ -9,6 +9,7 @@ import { inCallersTenant, underLock } from "../../org/permissions/caller-transac
 import { authorize } from "../../org/permissions/effective-permissions.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall, WithCaller } from "../../platform/call.ts";
+import { lockUserCredentials } from "../../platform/db/locks.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
 import { seal, unseal } from "../../platform/keys/sealing.ts";
@@ -19,7 +20,6 @@ import { Tenant } from "../../schema/tables/orgs.ts";
 import { Notification, Pin } from "../../schema/tables/schools.ts";
 import { Device } from "../../schema/tables/sessions.ts";
 import { endSessions } from "../../session/end-sessions.ts";
-import { lockUserCredentials } from "../../session/user-lock.ts";
 import { type LoginCard, renderLoginCards } from "../cards/login-cards.ts";
 import { assertAuthorityOverPupils, MANAGE, PUPIL_IN_SCOPE, schoolScopeOf } from "../scope.ts";
 import { IN_CLASS, MAX_PIN_FAILURES } from "./find-pupils.ts";

@@ -392,6 +392,7 @@ describe("as time passes", () => {
       clock.advance(HOUR);
       const restarted = await postern.startReplica();
       await runAsSystem(restarted.platform, "jobs", advanceRequests);
+      await Promise.all(restarted.platform.askingSteps.values());
       await restarted.stop();
       expect([await open(), await nameOf(subjectId)]).toEqual([[], "Deleted user"]);
     },

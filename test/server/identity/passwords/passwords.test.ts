@@ -70,9 +70,9 @@ test("a flood of sign-ins is refused while other calls go on", async () => {
   const small = await postern.startReplica({ hashingConcurrency: 1, hashingQueue: 2 });
   const { hashing } = small.platform;
   const busy = Promise.withResolvers();
-  void hashing(() => busy.promise);
+  void hashing.run("another party", () => busy.promise);
   const waiting = [1, 2].map(() => small.api.signIn(user.credentials));
-  await expect.poll(() => hashing.pendingCount).toBe(2);
+  await expect.poll(() => hashing.waiting()).toBe(2);
 
   expect(await refusal(small.api.signIn(user.credentials))).toMatchObject({
     reason: "OVERLOADED",

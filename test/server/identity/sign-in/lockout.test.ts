@@ -74,9 +74,9 @@ test("a right password that was still being checked when the lock came down is r
   const { credentials } = await postern.newUser();
   const slow = await postern.startReplica({ hashingConcurrency: 1 });
   const busy = Promise.withResolvers();
-  void slow.platform.hashing(() => busy.promise);
+  void slow.platform.hashing.run("another party", () => busy.promise);
   const lucky = outcome(slow.api.signIn(credentials));
-  await expect.poll(() => slow.platform.hashing.pendingCount).toBe(1);
+  await expect.poll(() => slow.platform.hashing.waiting()).toBe(1);
   await fail(credentials, 5);
   busy.resolve();
   expect(await lucky).toBe("ACCOUNT_LOCKED");

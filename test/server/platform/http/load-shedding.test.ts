@@ -54,8 +54,7 @@ test("sidecars keep their leases while slow calls hold every connection", async 
   const sidecar = await useSidecar(postern, { server: new URL(server.grpcUrl) });
   const unblock = await blockAssets();
   const waiting = [1, 2, 3].map(() => outcome(listAssets(server)));
-  const pool = await server.platform.orm.em.getConnection().getNativeClient();
-  await vi.waitUntil(() => pool.waitingCount > 0, 20_000);
+  await vi.waitUntil(() => server.platform.connectionShares.waiting() > 0, 20_000);
   const [{ now }] = await postern.sql("select now()");
   const renewed =
     "select from leases where not released and expires_at > $1::timestamptz + interval '1.5 s'";
