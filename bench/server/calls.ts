@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
+import { randomUUID } from "node:crypto";
 import { Agent, request } from "node:http";
-import { json } from "node:stream/consumers";
 import { decodeJwt } from "jose";
 import { SECRETS } from "../support.ts";
 import type { Person } from "./population.ts";
@@ -13,26 +13,41 @@ const agent = new Agent({ keepAlive: true, timeout: 2000 });
 export class Unanswered extends Error {}
 
 /** Plain `node:http`, because the load shares its cores with what it measures, and fetch costs more. */
+async function send(
+  method: string,
+  url: string,
+  headers: Record<string, string>,
+  body = "",
+): Promise<string> {
+  const [status, reply] = await new Promise<[number, string]>((resolve, reject) => {
+    const sent = request(url, { method, agent, headers }, (response) => {
+      const chunks: Buffer[] = [];
+      response.on("data", (chunk) => chunks.push(chunk)).on("error", reject);
+      response.on("end", () =>
+        resolve([Number(response.statusCode), Buffer.concat(chunks).toString()]),
+      );
+    });
+    const timer = setTimeout(() => sent.destroy(new Error("It timed out.")), TIMEOUT_MS);
+    sent
+      .on("error", reject)
+      .on("close", () => clearTimeout(timer))
+      .end(body);
+  }).catch((cause: Error) => {
+    throw new Unanswered(`${url}: ${cause.message}`, { cause });
+  });
+  if (status === 200) return reply;
+  const message = `${url} answered ${status}: ${reply}`;
+  throw status >= 500 ? new Unanswered(message) : new Error(message);
+}
+
+export const get = (url: string): Promise<string> => send("GET", url, {});
+
 export async function post<Reply>(
   url: string,
   headers: Record<string, string>,
   body: string,
 ): Promise<Reply> {
-  const [status, reply] = await new Promise<[number, unknown]>((resolve, reject) => {
-    request(url, { method: "POST", agent, headers, timeout: TIMEOUT_MS }, (response) => {
-      json(response).then((value) => resolve([Number(response.statusCode), value]), reject);
-    })
-      .on("error", reject)
-      .on("timeout", function (this: { destroy(error: Error): void }) {
-        this.destroy(new Error("It timed out."));
-      })
-      .end(body);
-  }).catch((cause: Error) => {
-    throw new Unanswered(`${url}: ${cause.message}`, { cause });
-  });
-  if (status === 200) return reply as Reply;
-  const message = `${url} answered ${status}: ${JSON.stringify(reply)}`;
-  throw status >= 500 ? new Unanswered(message) : new Error(message);
+  return JSON.parse(await send("POST", url, headers, body));
 }
 
 /** `method` is as in `org.v1.OrgService/CreateOrg`. */
@@ -71,8 +86,12 @@ export async function signIn(apiUrl: string, who: Person): Promise<SignedIn> {
   return accept(who, await rpc(apiUrl, "identity.v1.IdentityService/SignIn", message));
 }
 
-export async function refresh(apiUrl: string, who: Person): Promise<SignedIn> {
-  const message = { refreshToken: who.refreshToken };
+export async function refresh(
+  apiUrl: string,
+  who: Person,
+  attemptId: string = randomUUID(),
+): Promise<SignedIn> {
+  const message = { refreshToken: who.refreshToken, attemptId };
   const next = accept(who, await rpc(apiUrl, "session.v1.SessionService/Refresh", message));
   assert.equal(next.sessionId, who.sessionId);
   return next;

@@ -3,6 +3,7 @@ import { decodeJwt } from "jose";
 import { startKeycloak } from "../../test/support/vendors/keycloak.ts";
 import { type Bench, SECRETS, sql } from "../support.ts";
 import { post } from "./calls.ts";
+import type { Contender } from "./contender.ts";
 import { type Database, startCluster } from "./database.ts";
 import { scatter } from "./population.ts";
 import { familyOf } from "./processes.ts";
@@ -13,17 +14,15 @@ const REALM = {
   bruteForceProtected: true,
   revokeRefreshToken: true,
   passwordPolicy: "hashAlgorithm(argon2)",
-  clients: [{ clientId: "bench", publicClient: true, directAccessGrantsEnabled: true }],
+  clients: [
+    { clientId: "bench", publicClient: true, directAccessGrantsEnabled: true },
+    { clientId: "service", secret: SECRETS.demoPassword, serviceAccountsEnabled: true },
+  ],
 };
 const MODEL = "(select id from user_entity where username = 'model')";
 
-export interface Keycloak {
-  readonly database: Database;
-  readonly pid: number;
-  readonly secondsToReady: number;
-  signIn(): Promise<void>;
-  /** Takes turns among the sessions that `signIn` has opened. */
-  refresh(): Promise<void>;
+/** Its refreshes take turns among the sessions that its sign-ins have opened. */
+export interface Keycloak extends Contender {
   /** Throws unless every stored password of the realm has Postern's cost. */
   assertEqualCost(): Promise<void>;
 }
@@ -119,14 +118,31 @@ async function restart(
     database,
     pid: Number(familyOf(keycloak.launcherPid).at(-1)),
     secondsToReady,
-    signIn() {
-      const username = `user-${next()}`;
-      return grant(username, { grant_type: "password", username, password: SECRETS.demoPassword });
-    },
-    refresh() {
-      const session = sessions.shift();
-      if (session === undefined) throw new Error("Keycloak has too few sessions to refresh.");
-      return grant(session.userId, { grant_type: "refresh_token", refresh_token: session.token });
+    calls: {
+      "sign-in"() {
+        const username = `user-${next()}`;
+        return grant(username, {
+          grant_type: "password",
+          username,
+          password: SECRETS.demoPassword,
+        });
+      },
+      refresh() {
+        const session = sessions.shift();
+        if (session === undefined) throw new Error("Keycloak has too few sessions to refresh.");
+        return grant(session.userId, { grant_type: "refresh_token", refresh_token: session.token });
+      },
+      async "client credentials"() {
+        const reply = await post<{ access_token: string }>(
+          `${keycloak.url}/realms/bench/protocol/openid-connect/token`,
+          {
+            "content-type": "application/x-www-form-urlencoded",
+            authorization: `Basic ${btoa(`service:${SECRETS.demoPassword}`)}`,
+          },
+          "grant_type=client_credentials",
+        );
+        assert.equal(decodeJwt(reply.access_token).azp, "service");
+      },
     },
     async assertEqualCost() {
       const stored = await sql<{ cost: string }>(

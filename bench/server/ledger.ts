@@ -4,8 +4,11 @@ import pg from "pg";
 const EVIDENCE = {
   "session opened": "sessions where id = key::uuid",
   "sign-in audited": "audit_events where type = 'session.opened' and target_id::text = key",
-  "refresh token issued": "refresh_tokens where hash = key",
-  "refresh token spent": "refresh_tokens where hash = key and used_at is not null",
+  // The key is a session's id, and the token's generation. An older token may have no row any more.
+  "refresh token issued":
+    "refresh_tokens where session_id = left(key, 36)::uuid and generation >= substr(key, 38)::int",
+  "refresh token spent":
+    "(select) alone where not exists (select from refresh_tokens where hash = key and used_at is null)",
   "session ended": "sessions where id = key::uuid and ended_at is not null",
   "org created": "orgs where id = key::uuid",
   "role assigned": "memberships where id = key::uuid",

@@ -1,7 +1,9 @@
 import pLimit from "p-limit";
+import { hashToken } from "../../src/access/secret-credential.ts";
 import { addDemoData } from "../../src/cli/dev/demo-data.ts";
 import { operate } from "../../src/cli/operator.ts";
 import { migrate } from "../../src/server/schema/migrate.ts";
+import { newRefreshToken } from "../../src/server/session/refresh-token.ts";
 import { SECRETS, sql } from "../support.ts";
 import type { Database } from "./database.ts";
 
@@ -14,6 +16,7 @@ const PREFIX = {
   user: "01900000-0002-7000-8000-",
   membership: "01900000-0003-7000-8000-",
   session: "01900000-0004-7000-8000-",
+  team: "01900000-0005-7000-8000-",
 };
 type Kind = keyof typeof PREFIX;
 
@@ -26,6 +29,8 @@ export interface Person {
   readonly userId: string;
   readonly tenantId: string;
   readonly tenantSlug: string;
+  /** An org directly under the tenant's top org. */
+  readonly teamId: string;
   readonly sessionId: string;
   readonly refreshToken: string;
 }
@@ -38,6 +43,7 @@ export function person(n: number): Person {
     userId: id("user", n),
     tenantId: id("tenant", tenant),
     tenantSlug: `tenant-${tenant}`,
+    teamId: id("team", tenant),
     sessionId: id("session", n),
     refreshToken: `postern_refresh_${String(n).padStart(43, "0")}`,
   };
@@ -81,6 +87,8 @@ function statements(users: number, hash: string): string[] {
       select ${root}, 'tenant-' || n, 'Tenant', 'active', ${now} ${eachTenant}`,
     `insert into orgs (id, tenant_id, slug, name, type, created_at)
       select ${root}, ${root}, 'tenant-' || n, 'Tenant', 'account', ${now} ${eachTenant}`,
+    `insert into orgs (id, tenant_id, parent_id, slug, name, type, created_at)
+      select ${idSql("team")}, ${root}, ${root}, 'team', 'Team', 'team', ${now} ${eachTenant}`,
     `insert into roles (tenant_id, name) select ${root}, name ${eachTenant}, roles
       where tenant_id = (select id from tenants where slug = 'acme')`,
   ];
@@ -104,4 +112,31 @@ export async function populate({ url, superuserUrl }: Database, users: number): 
   await sql(superuserUrl, "vacuum analyze");
   await sql(superuserUrl, "checkpoint");
   return hash;
+}
+
+/** Replaces the refresh tokens, which are in the form of release 0.1.0, with tokens of today's form. Returns each user's token. */
+export async function reissueRefreshTokens(
+  { url, superuserUrl }: Database,
+  users: number,
+): Promise<(n: number) => string> {
+  const call = await operate(
+    { databaseUrl: url, masterKey: SECRETS.masterKey },
+    async (own) => own,
+  );
+  const tokenOf = (n: number): string =>
+    newRefreshToken(call, { sessionId: id("session", n), generation: 1 }, `user ${n}`);
+  await sql(superuserUrl, "truncate refresh_tokens");
+  for (let first = 0; first < users; first += 10 * TENANT_SIZE) {
+    const hashes = Array.from({ length: 10 * TENANT_SIZE }, (_, n) =>
+      hashToken(tokenOf(first + n)),
+    );
+    await sql(
+      superuserUrl,
+      `set session_replication_role = replica; insert into refresh_tokens (hash, session_id, created_at, generation)
+      select hash, ${idSql("session", `${first} + n - 1`)}, now(), 1 from unnest('{${hashes}}'::text[]) with ordinality given (hash, n)`,
+    );
+  }
+  await sql(superuserUrl, "vacuum analyze refresh_tokens");
+  await sql(superuserUrl, "checkpoint");
+  return tokenOf;
 }

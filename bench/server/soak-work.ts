@@ -27,6 +27,9 @@ interface Stage {
   readonly ledger: Ledger;
 }
 
+const generationOf = ({ sessionId, refreshToken }: SignedIn): string =>
+  `${sessionId} ${Buffer.from(refreshToken.slice("postern_refresh_".length), "base64url").readUInt32BE(16)}`;
+
 export function soakTasks({ apiUrl, sidecarUrl, users, ledger }: Stage): Record<string, Task> {
   const [nextSession, nextSignIn] = [scatter(users), scatter(users)];
   // A task takes its session out of here. After a failure its state is unknown, and it stays out.
@@ -37,7 +40,7 @@ export function soakTasks({ apiUrl, sidecarUrl, users, ledger }: Stage): Record<
   async function rotate(who: Person): Promise<SignedIn> {
     const next = await refresh(apiUrl, who);
     ledger.add("refresh token spent", hashToken(who.refreshToken));
-    ledger.add("refresh token issued", hashToken(next.refreshToken));
+    ledger.add("refresh token issued", generationOf(next));
     return next;
   }
 
@@ -45,7 +48,7 @@ export function soakTasks({ apiUrl, sidecarUrl, users, ledger }: Stage): Record<
     const next = await signIn(apiUrl, who);
     ledger.add("session opened", next.sessionId);
     ledger.add("sign-in audited", next.sessionId);
-    ledger.add("refresh token issued", hashToken(next.refreshToken));
+    ledger.add("refresh token issued", generationOf(next));
     return next;
   }
 

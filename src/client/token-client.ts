@@ -15,7 +15,7 @@ import {
   type SignedIn,
   signedIn,
 } from "./session-controls.ts";
-import { type AccessToken, createTokenKeeper, type Turn } from "./token-keeper.ts";
+import { type AccessToken, createTokenKeeper, sendRefresh, type Turn } from "./token-keeper.ts";
 import { createMemoryStore, type TokenStore } from "./token-store.ts";
 import { createTransport, isPublic, normaliseUrl } from "./transport.ts";
 
@@ -25,6 +25,8 @@ const TIDY_TIMEOUT_MS = 8000;
 export interface TokenClientOptions extends SessionOptions {
   /** Holds the refresh token. By default localStorage in a page, and memory anywhere else. */
   readonly store?: TokenStore;
+  /** Keeps the access token in the store too, so that a short-lived process, such as a command, need not refresh each time it starts. */
+  readonly storeAccessToken?: boolean;
 }
 
 export interface TokenClient extends Services, SessionControls {
@@ -47,6 +49,7 @@ export function createTokenClient(options: TokenClientOptions): TokenClient {
     name,
     clock: options.clock ?? (() => Date.now()),
     store: options.store ?? createLocalStorageStore(name) ?? createMemoryStore(),
+    storeAccessToken: options.storeAccessToken,
     sessions,
   });
   const { tracker } = keeper;
@@ -101,10 +104,10 @@ export function createTokenClient(options: TokenClientOptions): TokenClient {
   }
 
   /** Nobody holds a replaced session any more. If this fails, it ends at its idle deadline. */
-  async function endReplaced(refreshToken: string): Promise<void> {
+  async function endReplaced(session: Parameters<typeof sendRefresh>[1]): Promise<void> {
     const timeoutMs = TIDY_TIMEOUT_MS;
     try {
-      const { tokens } = await sessions.refresh({ refreshToken }, { timeoutMs });
+      const { tokens } = await sendRefresh(sessions, session, timeoutMs);
       await sessions.signOut({}, { headers: bearer(tokens?.accessToken ?? ""), timeoutMs });
     } catch {}
   }
@@ -114,7 +117,7 @@ export function createTokenClient(options: TokenClientOptions): TokenClient {
     answer: Omit<VerifyChallengeResponse, "$typeName">,
   ): Promise<SignedIn> {
     const session = await adopt(answer, answer.deviceToken);
-    if (stored.session) await endReplaced(stored.session.refreshToken);
+    if (stored.session) await endReplaced(stored.session);
     return signedIn(session, answer);
   }
 
@@ -165,7 +168,7 @@ export function createTokenClient(options: TokenClientOptions): TokenClient {
           const session = await turn.adopt(
             await sessions.switchTenant({ tenant, refreshToken }, { headers }),
           );
-          await endReplaced(refreshToken);
+          await endReplaced({ refreshToken });
           return session;
         }),
       ),

@@ -1,17 +1,25 @@
+import { fromBinary, toBinary } from "@bufbuild/protobuf";
+import { base64Decode, base64Encode } from "@bufbuild/protobuf/wire";
 import type { Client } from "@connectrpc/connect";
 import { decodeJwt } from "jose/jwt/decode";
-import type {
-  RefreshResponse,
-  Session,
-  SessionService,
-  Tokens,
+import {
+  type RefreshResponse,
+  type Session,
+  SessionSchema,
+  type SessionService,
+  type Tokens,
 } from "../gen/postern/session/v1/session_service_pb.ts";
 import { nearerDeadline } from "./deadline.ts";
 import { failureOf, type Reason } from "./errors.ts";
 import { pause } from "./pause.ts";
 import { expected, notSignedIn, stopsSession } from "./refusals.ts";
 import { createTracker, type Tracker } from "./session-state.ts";
-import { exclusively, type StoredTokens, type TokenStore } from "./token-store.ts";
+import {
+  exclusively,
+  type StoredAccess,
+  type StoredTokens,
+  type TokenStore,
+} from "./token-store.ts";
 
 const REFRESH_BEFORE_MS = 2 * 60_000;
 
@@ -19,8 +27,8 @@ const REFRESH_BEFORE_MS = 2 * 60_000;
 const IN_USE_MS = 5 * 60_000;
 
 /**
- * An unanswered refresh may have spent the token, and the server forgives a repeat for 10 seconds.
- * So every try starts within those, and only the last is patient.
+ * An unanswered refresh may have spent the token. A server of release 0.1.0 forgives a repeat for only 10 seconds, so
+ * every try starts within those, and only the last is patient.
  */
 const TRIES = [
   { afterMs: 0, timeoutMs: 4000 },
@@ -69,12 +77,51 @@ export interface KeeperOptions {
   readonly name: string;
   readonly clock: () => number;
   readonly store: TokenStore;
+  readonly storeAccessToken?: boolean | undefined;
   /** Sends no credential of its own. */
   readonly sessions: Client<typeof SessionService>;
 }
 
+/** A server of release 0.1.0 refuses a field that it does not know, and does so before it looks at the token. */
+export function sendRefresh(
+  sessions: Client<typeof SessionService>,
+  { refreshToken, attemptId = "" }: { refreshToken: string; attemptId?: string | undefined },
+  timeoutMs: number,
+): Promise<RefreshResponse> {
+  return sessions.refresh({ refreshToken, attemptId }, { timeoutMs }).catch((error: unknown) => {
+    if (attemptId === "" || failureOf(error).reason !== "INVALID_REQUEST") throw error;
+    return sessions.refresh({ refreshToken }, { timeoutMs });
+  });
+}
+
+/** `crypto.randomUUID` is missing from pages that are not served over HTTPS. */
+const newAttemptId = (): string =>
+  [4, 2, 2, 2, 6]
+    .map((size) =>
+      Array.from(crypto.getRandomValues(new Uint8Array(size)), (byte) =>
+        byte.toString(16).padStart(2, "0"),
+      ).join(""),
+    )
+    .join("-");
+
+function accessTokenOf(value: string, sessionId: string): AccessToken & { issuedAt: number } {
+  const { iat, exp } = decodeJwt(value);
+  const [issuedAt, expiresAt] = [expected(iat) * 1000, expected(exp) * 1000];
+  // An operator may have tokens last less than the margin.
+  const refreshAt = expiresAt - Math.min(REFRESH_BEFORE_MS, (expiresAt - issuedAt) / 2);
+  return { value, sessionId, refreshAt, expiresAt, issuedAt };
+}
+
 /** Keeps the access token in memory and the refresh token in the store, and refreshes one at a time. */
-export function createTokenKeeper({ name, clock, store, sessions }: KeeperOptions): TokenKeeper {
+export function createTokenKeeper({
+  name,
+  clock,
+  store,
+  storeAccessToken,
+  sessions,
+}: KeeperOptions): TokenKeeper {
+  /** A stored access token is tried only once, since the server may refuse it. */
+  let mayRestore = storeAccessToken;
   let access: AccessToken | undefined;
   let lastUsedAt = -Infinity;
   let renewal: Promise<AccessToken> | undefined;
@@ -99,6 +146,7 @@ export function createTokenKeeper({ name, clock, store, sessions }: KeeperOption
   });
 
   function refresh(): Promise<AccessToken> {
+    mayRestore = false;
     access &&= { ...access, refreshAt: -Infinity };
     return renew();
   }
@@ -109,17 +157,30 @@ export function createTokenKeeper({ name, clock, store, sessions }: KeeperOption
     return tracker.serverNow() < Math.min(refreshAt, nearerDeadline(state.session).at);
   }
 
+  /** A stored access token that is damaged, or is from before a change of the clock, is replaced by a refresh. */
+  function restore({ token, session, receivedAt }: StoredAccess, sessionId: string): void {
+    try {
+      const { issuedAt, ...stored } = accessTokenOf(token, sessionId);
+      const serverNow = issuedAt + clock() - receivedAt;
+      if (serverNow < issuedAt || serverNow >= stored.refreshAt) return;
+      tracker.signedIn(fromBinary(SessionSchema, base64Decode(session)), serverNow);
+      access = stored;
+    } catch {
+      access = undefined;
+    }
+  }
+
   function drop(reason: Reason | undefined): void {
     access = undefined;
     tracker.signedOut(reason);
   }
 
-  async function refreshWith(refreshToken: string): Promise<RefreshResponse> {
+  async function refreshWith(refreshToken: string, attemptId: string): Promise<RefreshResponse> {
     let lastError: unknown;
     for (const { afterMs, timeoutMs } of TRIES) {
       if (afterMs > 0) await pause(afterMs);
       try {
-        const answer = await sessions.refresh({ refreshToken }, { timeoutMs });
+        const answer = await sendRefresh(sessions, { refreshToken, attemptId }, timeoutMs);
         expected(answer.tokens);
         return answer;
       } catch (error) {
@@ -151,14 +212,18 @@ export function createTokenKeeper({ name, clock, store, sessions }: KeeperOption
     ): ReturnType<Turn["ensureFresh"]> {
       const session = expected(grant.session);
       const { accessToken: value, refreshToken } = expected(grant.tokens);
-      const { iat, exp } = decodeJwt(value);
-      const issuedAt = expected(iat) * 1000;
-      const expiresAt = expected(exp) * 1000;
-      // An operator may have tokens last less than the margin.
-      const refreshAt = expiresAt - Math.min(REFRESH_BEFORE_MS, (expiresAt - issuedAt) / 2);
+      const { issuedAt, ...token } = accessTokenOf(value, session.id);
+      const kept = storeAccessToken && {
+        access: {
+          token: value,
+          session: base64Encode(toBinary(SessionSchema, session)),
+          receivedAt: clock(),
+        },
+      };
+      mayRestore = false;
       // Saved before anyone is told, so that a listener may leave the page.
-      await save({ session: { id: session.id, refreshToken }, deviceToken });
-      access = { value, sessionId: session.id, refreshAt, expiresAt };
+      await save({ session: { id: session.id, refreshToken, ...kept }, deviceToken });
+      access = token;
       lastUsedAt = -Infinity;
       tracker.signedIn(session, issuedAt);
       return { access, refreshToken };
@@ -180,14 +245,22 @@ export function createTokenKeeper({ name, clock, store, sessions }: KeeperOption
         drop(undefined);
         throw notSignedIn();
       }
+      if (mayRestore && session.access) restore(session.access, session.id);
+      mayRestore = false;
       if (access && isFresh(access)) return { access, refreshToken: session.refreshToken };
-      const grant = await refreshWith(session.refreshToken).catch(async (error: unknown) => {
-        const failure = failureOf(error);
-        if (failure.unauthenticated) await forget(failure.reason);
-        else if (stopsSession(failure)) drop(failure.reason);
-        else tracker.failed(failure);
-        throw error;
-      });
+      const { attemptId = newAttemptId() } = session;
+      // If the store fails, the refresh still goes ahead. This process then remembers the id alone.
+      if (attemptId !== session.attemptId)
+        await save({ session: { ...session, attemptId } }).catch(() => {});
+      const grant = await refreshWith(session.refreshToken, attemptId).catch(
+        async (error: unknown) => {
+          const failure = failureOf(error);
+          if (failure.unauthenticated) await forget(failure.reason);
+          else if (stopsSession(failure)) drop(failure.reason);
+          else tracker.failed(failure);
+          throw error;
+        },
+      );
       return keep(grant);
     }
 

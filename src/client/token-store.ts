@@ -1,9 +1,26 @@
 import { currentPage } from "./tabs.ts";
 
-/** All that outlives a page or a process. It never includes an access token. */
+/** An access token, kept between processes by a client that has `storeAccessToken`. */
+export interface StoredAccess {
+  readonly token: string;
+  /** The token's session, as base64 of its protobuf. */
+  readonly session: string;
+  /** On the local clock, in milliseconds since 1970. */
+  readonly receivedAt: number;
+}
+
+/** All that outlives a page or a process. It includes an access token only if the client has `storeAccessToken`. */
 export interface StoredTokens {
   /** Absent after a sign-out. */
-  readonly session?: { readonly id: string; readonly refreshToken: string } | undefined;
+  readonly session?:
+    | {
+        readonly id: string;
+        readonly refreshToken: string;
+        /** Set from just before a refresh until its reply. With this id, the server accepts a repeat of the refresh at any later time. */
+        readonly attemptId?: string | undefined;
+        readonly access?: StoredAccess | undefined;
+      }
+    | undefined;
   /** Outlives sessions. It keeps strangers' failed sign-ins from locking this device out. */
   readonly deviceToken?: string | undefined;
 }

@@ -12,13 +12,20 @@ vi.mock("@napi-rs/keyring", () => ({
     if (keychain.locked) throw new Error("it is locked");
     keychain.options = options;
     this.getPassword = async () => keychain.entries.get(account) ?? null;
-    this.setPassword = async (text) => void keychain.entries.set(account, text);
+    this.setPassword = async (text) => {
+      if (text.length > 1280) throw new Error("it is longer than Windows allows");
+      keychain.entries.set(account, text);
+    };
     this.deleteCredential = async () => keychain.entries.delete(account);
   },
 }));
 
 const root = useFolder();
-const tokens = (refreshToken) => ({ session: { id: "id", refreshToken } });
+const access = { token: `secret${"a".repeat(500)}`, session: "s".repeat(600), receivedAt: 1 };
+const tokens = (refreshToken) => ({
+  session: { id: "id", refreshToken, access },
+  deviceToken: "d".repeat(200),
+});
 
 async function open(name) {
   const configDir = join(root, name);
@@ -35,6 +42,13 @@ test("tokens go to a keychain that lasts, and never to the file", async () => {
   expect(await login.load()).toEqual(tokens("secret-2"));
   expect(login.fileText()).not.toContain("secret");
   expect(keychain.options).toEqual({ linux: { store: "secret-service" } });
+});
+
+test("signing out takes the access token out of the keychain too", async () => {
+  const login = await open("out");
+  await login.replace(tokens("secret"), "keychain");
+  await login.save({});
+  expect([...keychain.entries.values()]).toEqual(["{}"]);
 });
 
 test("without a keychain they go to the file, unless the keychain was asked for", async () => {

@@ -89,13 +89,16 @@ test("login keeps a private token that whoami and explain use, until logout", as
   expect(await outcome(postern.api.refresh({ refreshToken }))).toBe("SESSION_ENDED");
 });
 
-test("commands that run together refresh in turn, past a dead one's lock", async () => {
-  const { cli, logIn, folder } = newMachine();
+test("commands that run together share one refresh, past a dead one's lock", async () => {
+  const { cli, logIn, folder, file } = newMachine();
   await logIn();
+  expect([(await cli("whoami")).status, gateway.refreshTokens]).toEqual([0, []]);
+  writeFileSync(file, readFileSync(file, "utf8").replace(/("receivedAt": ?)\d+/, "$10"));
+
   writeFileSync(join(folder, `lock.${spawnSync("true").pid}.left`), "");
   const results = await Promise.all([1, 2, 3, 4].map(() => cli("whoami")));
   expect(results.map(({ status }) => status)).toEqual([0, 0, 0, 0]);
-  expect(new Set(gateway.refreshTokens).size).toBe(4);
+  expect(gateway.refreshTokens).toHaveLength(1);
   expect(readdirSync(folder)).toEqual(["logins.json"]);
 });
 
@@ -108,7 +111,9 @@ test("a login that fails says why and leaves the last one, and one that works en
   expect(await logIn(owner.login, "x".repeat(100_000))).toEqual(failed("longer than 16 kB"));
   expect(saved()).toEqual(first);
   await logIn();
-  expect(await outcome(postern.api.refresh(first))).toBe("SESSION_ENDED");
+  expect(await outcome(postern.api.refresh({ refreshToken: first.refreshToken }))).toBe(
+    "SESSION_ENDED",
+  );
 
   await owner.revokeSession({ sessionId: saved().id });
   expect(await cli("whoami")).toEqual(failed("any more (SESSION_ENDED). Run: postern login"));

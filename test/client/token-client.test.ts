@@ -216,6 +216,31 @@ describe("refreshing", () => {
     expect(await outcome(client.call())).toBe("OK");
   });
 
+  test("whose every reply is lost is repeated by the next process, however much later", async () => {
+    const { store } = await signedIn();
+    gateway.repliesToLose = 3;
+    expect(await newClient({ store }).start()).toMatchObject({ status: "unreachable" });
+    clock.advance(9 * HOUR);
+    expect(await outcome(newClient({ store }).call())).toBe("OK");
+    expect(store.load().session.attemptId).toBeUndefined();
+    expect(new Set(gateway.refreshTokens).size).toBe(1);
+  });
+
+  test("is left out while a stored access token is fresh and accepted", async () => {
+    const options = { store: createMemoryStore(), storeAccessToken: true };
+    const first = await signedIn(options);
+    const next = () => outcome(newClient(options).call());
+    clock.advance(12 * MINUTE);
+    expect([await next(), await next(), gateway.refreshTokens.length]).toEqual(["OK", "OK", 0]);
+    await first.sessions.revokeAccessToken({ accessToken: await first.getAccessToken() });
+    expect([await next(), await next(), gateway.refreshTokens.length]).toEqual(["OK", "OK", 1]);
+    clock.advance(13 * MINUTE);
+    expect([await next(), await next(), gateway.refreshTokens.length]).toEqual(["OK", "OK", 2]);
+    const { session } = options.store.load();
+    options.store.save({ session: { ...session, access: { ...session.access, token: "cut" } } });
+    expect([await next(), await next(), gateway.refreshTokens.length]).toEqual(["OK", "OK", 3]);
+  });
+
   test("that fails leaves the old token in use, and the user signed in", async () => {
     const client = await signedIn();
     const first = await client.getAccessToken();
@@ -241,9 +266,11 @@ describe("refreshing", () => {
     expect(gateway.refreshTokens).toHaveLength(1);
   });
 
-  test("does not lose the new token to a store that fails once", async () => {
+  test("does not lose the new token to a store that fails during one refresh", async () => {
     const client = await signedIn();
-    vi.spyOn(client.store, "save").mockRejectedValueOnce(new Error("The disk is full."));
+    const full = new Error("The disk is full.");
+    vi.spyOn(client.store, "save").mockRejectedValueOnce(full).mockRejectedValueOnce(full);
+
     clock.advance(15 * MINUTE);
     await expect(client.start()).rejects.toThrow("The disk is full.");
     clock.advance(MINUTE);

@@ -1,10 +1,11 @@
 // A rolling upgrade with the released programs themselves, built from this repository's history.
 import { join } from "node:path";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { startChild } from "../../src/cli/dev/child.ts";
 import { createCleanUp } from "../../src/cli/dev/clean-up.ts";
 import { packageFile } from "../../src/cli/package-file.ts";
-import { bearer, connectTo, mask } from "../support/api.ts";
+import { createTokenClient } from "../../src/client/index.ts";
+import { bearer, connectTo, mask, outcome } from "../support/api.ts";
 import { createDatabase, query } from "../support/database.ts";
 import { buildRelease, mustRun, RELEASED } from "../support/released.ts";
 import { CHEAP_HASHING, SECRETS } from "../support/secrets.ts";
@@ -112,6 +113,42 @@ describe.each(Object.keys(RELEASED))("beside release %s", (version) => {
     await earlier.signOut({});
     expect(await outcomes("GET /orgs/sf/artifacts", earlier)).toEqual(everywhere("SESSION_ENDED"));
   });
+
+  test("the current client refreshes at the released server, which knows no attempt id", async () => {
+    const client = createTokenClient({ baseUrl: servers.released.api });
+    onTestFinished(client.close);
+    await client.signIn({ login: "analyst@acme.example", password: SECRETS.demoPassword });
+    const first = await client.getAccessToken();
+    await client.staySignedIn();
+    expect(await client.getAccessToken()).not.toBe(first);
+    expect(await outcome(client.sessions.getCurrentSession({}))).toBe("OK");
+  });
+
+  test.each(AGES)(
+    "a session from the %s server is refreshed at both, and a reuse ends it",
+    async (age) => {
+      const refresh = async (at, { refreshToken }) =>
+        (await connectTo(servers[at].api).refresh({ refreshToken })).tokens;
+      const line = [await signIn(age, "analyst@acme.example")];
+      for (const at of [
+        "current",
+        "released",
+        "released",
+        "current",
+        "current",
+        "released",
+        "current",
+      ])
+        line.push(await refresh(at, line.at(-1)));
+      expect((await refresh("released", line.at(-2))).refreshToken).toBe(line.at(-1).refreshToken);
+      await query(
+        env.POSTERN_DATABASE_URL,
+        "update refresh_tokens set used_at = used_at - interval '1 minute'",
+      );
+      expect(await outcome(refresh("current", line[0]))).toBe("REFRESH_TOKEN_REUSED");
+      expect(await outcome(refresh("released", line.at(-1)))).toBe("SESSION_ENDED");
+    },
+  );
 
   describe.each(AGES)("a change at the %s server holds at every sidecar", (age) => {
     const idOf = async (slug) =>

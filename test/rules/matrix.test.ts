@@ -123,6 +123,10 @@ rule("staff do not make themselves a guardian", {
       "PERMISSION_DENIED",
       (d) => d.head.inviteGuardian({ pupilId: d.nia, email: d.head.login }),
     ],
+    "InviteGuardian with a tag in the address": [
+      "PERMISSION_DENIED",
+      (d) => d.head.inviteGuardian({ pupilId: d.nia, email: d.head.login.replace("@", "+home@") }),
+    ],
     AddPupil: [
       "PERMISSION_DENIED",
       (d) => d.head.addPupil({ classId: d.owls, name: "Al", guardianEmail: d.head.login }),
@@ -174,13 +178,14 @@ rule("staff do not make themselves a guardian", {
   },
 });
 
-rule("no guardian holds a role on a class or a school", {
+rule("no guardian holds a role on or above a class", {
   async given({ owner, north, newMember }) {
     const { org } = await owner.createOrg({
       parentId: north,
       slug: "family",
       name: "Family",
       type: OrgType.TEAM,
+      externalIds: [{ source: "sis", value: "family" }],
     });
     return { team: org.id, parent: await newMember("guardian", org.id) };
   },
@@ -205,7 +210,44 @@ rule("no guardian holds a role on a class or a school", {
       "INVALID_REQUEST",
       (d) => d.owner.updateOrg({ orgId: d.team, type: OrgType.CLASS, ...mask("type") }),
     ],
-    MoveOrg: ["WRONG_STATE", (d) => d.owner.moveOrg({ orgId: d.owls, parentId: d.team })],
+    MoveOrg: ["INVALID_REQUEST", (d) => d.owner.moveOrg({ orgId: d.owls, parentId: d.team })],
+    CreateClass: [
+      "INVALID_REQUEST",
+      (d) => d.owner.createClass({ schoolId: d.team, name: "Wrens", yearLevel: 3 }),
+    ],
+    "AssignRole on the top org": [
+      "INVALID_REQUEST",
+      (d) => d.owner.assignRole({ orgId: d.tenantId, userId: d.parent.userId, role: "guardian" }),
+    ],
+    "CreateInvitation on the top org": [
+      "INVALID_REQUEST",
+      (d) => d.owner.createInvitation({ email: "g@example.com", role: "guardian" }),
+    ],
+    "MergeOrgs into an org above a school": [
+      "INVALID_REQUEST",
+      async (d) => {
+        const { org } = await d.owner.insertOrgAbove({
+          orgId: d.south,
+          slug: "region",
+          name: "Region",
+          type: OrgType.GROUP,
+        });
+        return d.owner.mergeOrgs({ orgId: d.team, targetOrgId: org.id });
+      },
+    ],
+    AttachTenant: [
+      "INVALID_REQUEST",
+      async (d) => {
+        const other = await postern.newUser(`other-${d.slug}`);
+        await other.createClass({ name: "Wrens", yearLevel: 3 });
+        return staff.attachTenant({ tenantId: other.tenantId, parentOrgId: d.team });
+      },
+    ],
+    ...rosterPaths(
+      "REFUSED",
+      (d) => d.owner,
+      () => ({ orgs: ["family,,Family,school,north"], classes: ["wrens,,Wrens,family,03,,"] }),
+    ),
     "a file of users": [
       "REFUSED",
       (d) => d.userFile(d.owner, "email\ng@example.com", { orgId: d.owls, role: "guardian" }),
@@ -334,6 +376,14 @@ rule("a managed user does not hide a member who has the same address", {
           displayName: "X",
           role: "viewer",
         }),
+    ],
+    AttachTenant: [
+      "NAME_TAKEN",
+      async (d) => {
+        const other = await postern.newUser(`other-${d.slug}`);
+        await other.createUser({ login: d.owner.login, displayName: "X", role: "viewer" });
+        return staff.attachTenant({ tenantId: other.tenantId, parentOrgId: d.tenantId });
+      },
     ],
     UpdateUser: [
       "LOGIN_TAKEN",

@@ -78,10 +78,29 @@ describe("after a school is attached to a district", async () => {
     ]);
   });
 
+  test("the school's top org cannot be merged away while the application depends on it", async () => {
+    expect(
+      await outcome(district.mergeOrgs({ orgId: head.tenantId, targetOrgId: district.tenantId })),
+    ).toBe("WRONG_STATE");
+  });
+
   test("an erasure that was waiting can be approved", async () => {
     await district.approveErasure({ privacyRequestId: request.id });
     await settle(postern);
     expect(heard("erasure.requested")).toEqual([ben.pupilId]);
+  });
+
+  test("the application is asked to erase someone who joined the school later and has left it", async () => {
+    const role = { orgId: head.tenantId, role: "viewer" };
+    const { user } = await district.createUser({
+      ...role,
+      login: "passing",
+      displayName: "Passing",
+    });
+    await district.removeRole({ ...role, userId: user.id });
+    await district.requestErasure({ subjectId: user.id });
+    await settle(postern);
+    expect(heard("erasure.requested")).toContain(user.id);
   });
 });
 

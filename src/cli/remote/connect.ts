@@ -21,7 +21,12 @@ export async function withStore<T>(
   store: TokenStore,
   work: (client: TokenClient) => Promise<T>,
 ): Promise<T> {
-  const client = createTokenClient({ baseUrl: server, store, fetch: asCommandLine });
+  const client = createTokenClient({
+    baseUrl: server,
+    store,
+    storeAccessToken: true,
+    fetch: asCommandLine,
+  });
   try {
     return await work(client);
   } catch (error) {

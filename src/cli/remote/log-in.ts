@@ -1,7 +1,7 @@
 import { failureOf } from "../../client/errors.ts";
 import type { TokenClient } from "../../client/token-client.ts";
 import { createMemoryStore, type StoredTokens } from "../../client/token-store.ts";
-import type { Tenant } from "../../gen/postern/org/v1/org_service_pb.ts";
+import { type Tenant, TenantState } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { GetCurrentSessionResponseSchema } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { withStore } from "./connect.ts";
 import type { LoginFlags } from "./flags.ts";
@@ -50,9 +50,10 @@ export async function logIn(given: string | undefined, flags: LogInFlags): Promi
         `Signed in to ${server} as ${user?.login}, in ${tenant?.slug ?? "no tenant"}.`,
         `The token is kept in ${place}.`,
       ];
-      if (!tenant && tenants.length > 0)
+      const open = tenants.filter(({ state }) => state === TenantState.ACTIVE);
+      if (!tenant && open.length > 0)
         lines.push(
-          `Choose one with: postern tenants switch ${tenants.map(({ slug }) => slug).join("|")}`,
+          `Choose one with: postern tenants switch ${open.map(({ slug }) => slug).join("|")}`,
         );
       return result(GetCurrentSessionResponseSchema, current, ...lines);
     } catch (error) {

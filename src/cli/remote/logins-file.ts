@@ -2,12 +2,24 @@ import { open, readFile, rename, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { z } from "zod";
 
-/** A login takes about 300 bytes. */
+/** A login takes about 1,200 bytes. */
 const MAX_BYTES = 1024 * 1024;
 
 const secret = z.string().min(1).max(256);
+export const AccessSchema = z.object({
+  token: z.string(),
+  session: z.string(),
+  receivedAt: z.number(),
+});
 export const TokensSchema = z.object({
-  session: z.object({ id: z.string(), refreshToken: secret }).optional(),
+  session: z
+    .object({
+      id: z.string(),
+      refreshToken: secret,
+      attemptId: secret.optional(),
+      access: AccessSchema.optional().catch(undefined),
+    })
+    .optional(),
   deviceToken: secret.optional(),
 });
 

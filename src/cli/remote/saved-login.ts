@@ -4,8 +4,8 @@ import type { StoredTokens, TokenStore } from "../../client/token-store.ts";
 import { normaliseUrl } from "../../client/transport.ts";
 import type { LoginFlags } from "./flags.ts";
 import { withFolderLock } from "./folder-lock.ts";
-import { inKeychain } from "./keychain.ts";
-import { loginsFile, parseJson, readLogins, TokensSchema, writeLogins } from "./logins-file.ts";
+import { clearKeychain, readKeychain, writeKeychain } from "./keychain.ts";
+import { loginsFile, readLogins, writeLogins } from "./logins-file.ts";
 
 export type StoreChoice = "auto" | "keychain" | "file";
 
@@ -31,24 +31,16 @@ export async function openSavedLogin(flags: LoginFlags): Promise<SavedLogin> {
   const server = normaliseUrl(named, "--server");
   // The lock is the folder's, so two folders must not share an entry.
   const account = `${server} (${folder})`;
-  const toKeychain = (tokens: StoredTokens): Promise<void> =>
-    inKeychain(account, (entry) => entry.setPassword(JSON.stringify(tokens)));
 
   async function load(): Promise<StoredTokens | undefined> {
     const login = (await readLogins(folder)).servers[server];
-    if (login?.store !== "keychain") return login?.tokens;
-    const text = await inKeychain(account, (entry) => entry.getPassword());
-    if (!text) return undefined;
-    const tokens = parseJson(TokensSchema, text);
-    if (tokens === undefined)
-      throw new Error("The keychain's entry is damaged. Run: postern login");
-    return tokens;
+    return login?.store === "keychain" ? readKeychain(account) : login?.tokens;
   }
 
   async function tryKeychain(tokens: StoredTokens, choice: StoreChoice): Promise<boolean> {
     if (choice === "file") return false;
     try {
-      await toKeychain(tokens);
+      await writeKeychain(account, tokens);
       return true;
     } catch (error) {
       if (choice === "keychain") throw error;
@@ -62,7 +54,7 @@ export async function openSavedLogin(flags: LoginFlags): Promise<SavedLogin> {
     lock: (work) => withFolderLock(folder, work),
     async save(tokens) {
       const logins = await readLogins(folder);
-      if (logins.servers[server]?.store === "keychain") return toKeychain(tokens);
+      if (logins.servers[server]?.store === "keychain") return writeKeychain(account, tokens);
       logins.servers[server] = { store: "file", tokens };
       return writeLogins(folder, logins);
     },
@@ -75,8 +67,7 @@ export async function openSavedLogin(flags: LoginFlags): Promise<SavedLogin> {
         const isInKeychain = await tryKeychain(tokens, choice);
         servers[server] = isInKeychain ? { store: "keychain" } : { store: "file", tokens };
         await writeLogins(folder, { current: server, servers });
-        if (wasInKeychain && !isInKeychain)
-          await inKeychain(account, (entry) => entry.deleteCredential()).catch(() => {});
+        if (wasInKeychain && !isInKeychain) await clearKeychain(account).catch(() => {});
         return { place: isInKeychain ? "the system keychain" : loginsFile(folder), before };
       }),
   };

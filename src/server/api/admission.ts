@@ -31,12 +31,8 @@ export async function admissionOf(
   } = endpoint;
   const request = metadataOfRpc(platform, context);
   const metadata = { ...request, share: anonymousShare(request.address, rpc) };
-  const admitted = (
-    party: string,
-    member: string,
-    verified?: RequestMetadata["verified"],
-  ): Admission => ({
-    metadata: { ...request, share: { party, member }, revoking: priority === "revoking", verified },
+  const admitted = (party: string, member: string): Admission => ({
+    metadata: { ...request, share: { party, member }, revoking: priority === "revoking" },
     priority,
   });
 
@@ -56,10 +52,7 @@ export async function admissionOf(
       : (presented.cookies ?? [presented.value])) {
       const claims = await verifyCredential(call, value).catch(() => undefined);
       if (claims === undefined || claims instanceof Refusal) continue;
-      return admitted(claims.tenantId || claims.credentialId, claims.credentialId, {
-        value,
-        claims,
-      });
+      return admitted(claims.tenantId || claims.credentialId, claims.credentialId);
     }
   }
   return { metadata, priority: "ordinary" };

@@ -3,6 +3,7 @@ import { reflect } from "@bufbuild/protobuf/reflect";
 import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import type { HandlerContext } from "@connectrpc/connect";
 import { isId } from "../../access/ids.ts";
+import { linkOrgs } from "../../access/inheritance.ts";
 import { mayBeForged } from "../../access/origins.ts";
 import { bearerToken, presentedCredential } from "../../access/presented-credential.ts";
 import { reasonName } from "../../access/reasons.ts";
@@ -12,14 +13,22 @@ import {
   OperatorKind,
   OperatorKindSchema,
 } from "../../gen/postern/api/v1/options_pb.ts";
+import type { RightsLoader } from "../org/permissions/caller-transaction.ts";
 import { inCallersTenant, underLock } from "../org/permissions/caller-transaction.ts";
-import { authorize, authorizeAnywhere } from "../org/permissions/effective-permissions.ts";
-import { survivorOf } from "../org/permissions/tenant-users.ts";
+import {
+  assertHolds,
+  authorizeAnywhere,
+  callersRights,
+  permissionsAt,
+} from "../org/permissions/effective-permissions.ts";
+import type { OrgPaths } from "../org/read-tree.ts";
 import { logAccess, writeCallersEntries } from "../platform/audit/access-log.ts";
 import { audit } from "../platform/audit/audit.ts";
-import { type Call, type SignedInCall, SYSTEM_USERS } from "../platform/call.ts";
+import { type Call, type SignedInCall, SYSTEM_USERS, type WithCaller } from "../platform/call.ts";
 import { type Caller, impersonatorOf, isStaff, isTenantRestricted } from "../platform/caller.ts";
-import { type CallerTx, inScope } from "../platform/db/transactions.ts";
+import { arrayOf } from "../platform/db/bulk.ts";
+import { selectIn } from "../platform/db/select-one.ts";
+import { type CallerTx, inScope, type TenantTx } from "../platform/db/transactions.ts";
 import type { Binding } from "../platform/handlers.ts";
 import { isFromTrustedPage } from "../platform/http/browser-origin.ts";
 import { networkOf } from "../platform/http/client-address.ts";
@@ -65,8 +74,8 @@ export async function answer(
     return handler.run({ ...call, metadata: { ...call.metadata, systemUserId } }, request, state);
   }
 
-  const caller = await identify(endpoint, call, context);
-  const signedIn = { ...call, caller };
+  const signedIn = await identify(endpoint, call, context);
+  const { caller } = signedIn;
   const subjectId = textIn(method, request, userFields[0]?.name ?? "");
   let reason = "";
   try {
@@ -104,17 +113,20 @@ export async function identifyOperator(
 }
 
 export async function identify(
-  { method, rule }: Endpoint,
+  { method, rule, handler }: Endpoint,
   call: Call,
   context: HandlerContext,
-): Promise<Caller> {
+): Promise<SignedInCall> {
   const header = (name: string): string => context.requestHeader.get(name) ?? "";
   const presented = presentedCredential(header("authorization"), header("cookie"));
   if (typeof presented === "string") throw new Refusal(presented);
   const request = { method: context.requestMethod, upgrade: false };
   if (presented.inCookie && mayBeForged(request, () => isFromTrustedPage(call)))
     throw new Refusal("ORIGIN_REFUSED");
-  return authenticate(call, presented, rule, modeOf(method).readOnly);
+  return authenticate(call, presented, rule, {
+    ...modeOf(method),
+    withOverview: "overview" in handler,
+  });
 }
 
 function assertAccepted({ rule, handler }: Endpoint, caller: Caller): void {
@@ -140,44 +152,58 @@ async function runHandler(
   request: Message,
 ): Promise<object | undefined> {
   const { method, rule, state } = endpoint;
-  const permit = <X extends CallerTx>(tx: X): Promise<X> =>
-    applyRule(endpoint, tx, request).then(() => tx);
+  const load: RightsLoader = (tx) => applyRule(endpoint, tx, request);
   switch (handler.needs) {
     case "locked transaction":
-      return underLock(call, handler.lock as never, async (tx) =>
-        handler.run(await permit(tx), request, state),
-      );
+      return underLock(call, handler.lock as never, (tx) => handler.run(tx, request, state), load);
     case "tenant transaction":
-      return inCallersTenant(
-        call,
-        async (tx) => handler.run(await permit(tx), request, state),
-        modeOf(method),
-      );
+      return inCallersTenant(call, (tx) => handler.run(tx, request, state), {
+        ...modeOf(method),
+        load,
+      });
     case "own transaction":
       return inScope(call, call.caller, (tx) => handler.run(tx, request, state), modeOf(method));
     case "caller":
-      if (rule.who.case === "permission") await inCallersTenant(call, permit, { readOnly: true });
+      if (rule.who.case === "permission")
+        await inCallersTenant(call, async () => {}, { readOnly: true, load });
       return handler.run(call, request, state);
   }
 }
 
-/** Checks the permission that the RPC declares, and replaces the id of each merged user with the survivor's. */
+/**
+ * Loads the caller's rights, checks the permission that the RPC declares, and replaces the id of each merged user with the
+ * survivor's. One statement reads all that this needs.
+ */
 async function applyRule(
   { method, rule: { who }, userFields }: Endpoint,
-  tx: CallerTx,
+  tx: WithCaller<TenantTx>,
   request: Message,
-): Promise<void> {
-  if (who.case === "permission" && who.value.anywhere) authorizeAnywhere(tx, who.value.action);
-  else if (who.case === "permission")
-    await authorize(
-      tx,
-      who.value.action,
-      textIn(method, request, who.value.orgField) || tx.tenantId,
+): Promise<CallerTx> {
+  const permission = who.case === "permission" ? who.value : undefined;
+  const orgId = textIn(method, request, permission?.orgField ?? "") || tx.tenantId;
+  const isRoot = orgId === tx.tenantId;
+  const userIds = userFields.map(({ name }) => textIn(method, request, name));
+  const named = userIds.filter(Boolean);
+  const { rights, paths, survivors } = await callersRights<{
+    paths: OrgPaths | null;
+    survivors: Record<string, string> | null;
+  }>(tx, selectIn(tx), [
+    `${isRoot ? "null" : "paths_of(?, ?)"} as paths, ${named.length > 0 ? "survivors_of(?)" : "null"} as survivors`,
+    ...(isRoot ? [] : [tx.tenantId, arrayOf([orgId])]),
+    ...(named.length > 0 ? [arrayOf(named)] : []),
+  ]);
+  const permitted = { ...tx, rights };
+  if (permission?.anywhere) authorizeAnywhere(permitted, permission.action);
+  else if (permission)
+    assertHolds(
+      permissionsAt(rights, linkOrgs(paths ?? [{ id: orgId, parentId: null }]).get(orgId)),
+      permission.action,
     );
-  for (const { name, localName } of userFields) {
-    const userId = textIn(method, request, name);
-    if (userId !== "") Object.assign(request, { [localName]: await survivorOf(tx, userId) });
+  for (const [index, { localName }] of userFields.entries()) {
+    const survivor = survivors?.[userIds[index] ?? ""];
+    if (survivor) Object.assign(request, { [localName]: survivor });
   }
+  return permitted;
 }
 
 /**

@@ -73,7 +73,7 @@ export async function identityFor(
   const fingerprint = fingerprintOf(tx, connection, asserted);
   let identity = await em.findOne(SsoIdentity, { fingerprint });
   if (identity === null) {
-    await lockTenant(tx, tenantId);
+    lockTenant(tx, tenantId);
     identity = await em.findOne(SsoIdentity, { fingerprint });
   }
   if (identity === null) {

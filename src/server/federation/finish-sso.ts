@@ -43,7 +43,7 @@ function withConnection<T>(
   const { tenantId, connectionId: id, revision, intent } = ssoState;
   const scope = intent.to === "sign in" ? { tenantId } : { tenantId, userId: intent.userId };
   return inScope(call, scope, async (tx) => {
-    await lockSso(tx, tenantId, "enter");
+    lockSso(tx, tenantId, "enter");
     if (!(await tx.em.exists(Tenant, { id: tenantId, state: "active" })))
       throw new Refusal("TENANT_SUSPENDED");
     const connection = await tx.em.findOne(SsoConnection, { id, revision, enabled: true });
@@ -80,7 +80,7 @@ async function signIn(
 }
 
 async function lockLiveSession(tx: TenantTx, { userId, sessionId }: Owner): Promise<Session> {
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   const sql =
     "select 1 from sessions where id = :sessionId and user_id = :userId and is_live(sessions, :now) for update";
   if ((await tx.em.execute(sql, { sessionId, userId, now: tx.now })).length === 0)
@@ -126,7 +126,7 @@ async function link(
 ): Promise<void> {
   const { em, tenantId } = tx;
   const { userId } = owner;
-  await lockTenant(tx, tenantId);
+  lockTenant(tx, tenantId);
   await lockLiveSession(tx, owner);
   if (!(await em.exists(TenantUser, { tenantId, userId, leftAt: null })))
     throw new Refusal("NOT_A_MEMBER");

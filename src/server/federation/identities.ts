@@ -77,7 +77,7 @@ export function unlinkMyIdentity(
   const { userId } = call.caller;
   return inTenantOf(call, SsoIdentity, { id, userId }, async (tx) => {
     const { em } = tx;
-    await lockUserCredentials(tx, userId);
+    lockUserCredentials(tx, userId);
     const identity = orNotFound(await em.findOne(SsoIdentity, { id, userId }), "identity");
     // Once unlinked, the identity would be unknown to the tenant, and its next sign-in would create a new account.
     if (!(await em.exists(TenantUser, { tenantId: identity.tenantId, userId, leftAt: null })))

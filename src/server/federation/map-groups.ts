@@ -34,7 +34,7 @@ export async function mapGroups(
   const seen = await load();
   if (!seen.some(isSurplus) && wanted.every((each) => among(seen, each))) return;
 
-  await lockTenant(tx, tenantId);
+  lockTenant(tx, tenantId);
   const held = await load();
   const skip = (assignment: RoleAssignment, why: string): Promise<void> =>
     audit(tx, "sso.mapping_skipped", userId, {

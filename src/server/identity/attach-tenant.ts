@@ -16,9 +16,14 @@ const CLASHES = `
   union all
   select 'the login ' || login from users where managing_tenant_id in (:from, :to) group by login having count(*) > 1
   union all
+  select 'the login ' || own.login from tenant_users t join users own on own.id = t.user_id and own.managing_tenant_id is null
+    join users managed on managed.login = own.login and managed.managing_tenant_id in (:from, :to) and managed.managing_tenant_id <> t.tenant_id
+  where t.tenant_id in (:from, :to) and t.left_at is null
+    and not exists (select from tenant_users where tenant_id = managed.managing_tenant_id and user_id = own.id and left_at is null)
+  union all
   select 'the role ' || name from roles where tenant_id in (:from, :to) group by name having count(distinct actions) > 1
   union all
-  select 'the consent purpose ' || name from purposes where tenant_id in (:from, :to) group by name having count(distinct description) > 1
+  select 'the consent purpose ' || name || ' with different descriptions' from purposes where tenant_id in (:from, :to) group by name having count(distinct description) > 1
   union all
   select 'the external id ' || source || ' ' || value from external_ids where tenant_id in (:from, :to)
   group by source, value, org_id is null having count(*) > 1
@@ -41,7 +46,7 @@ export function attachTenant(
     const { em } = tx;
     const to = orNotFound((await em.findOne(Org, parentId))?.tenantId, "org");
     if (to === from) throw new Refusal("TREE_CYCLE");
-    for (const id of [from, to].sort()) await lockTenant(tx, id);
+    for (const id of [from, to].sort()) lockTenant(tx, id);
     const parent = (
       await narrow(tx, { tenantId: to }, (inTenant) => loadPaths(inTenant, [parentId]))
     ).get(parentId);

@@ -41,7 +41,7 @@ export async function initialise(call: Call, input: FirstTenant): Promise<Initia
   const passwordHash = await hashPassword(call, password);
 
   return acrossTenants(call, "operator", async (tx) => {
-    await lockInstallation(tx, "init");
+    lockInstallation(tx, "init");
     if ((await tx.em.count(Tenant)) > 0) {
       throw new Error("This database already has a tenant, so nothing was changed.");
     }

@@ -74,7 +74,7 @@ function setState(
   reason: string,
 ): TenantReply {
   return acrossTenants(call, "staff", async (tx) => {
-    await lockTenant(tx, tenantId);
+    lockTenant(tx, tenantId);
     const tenant = orNotFound(await tx.em.findOne(Tenant, tenantId), "tenant");
     if (tenant.state === "attached" || tenant.state === "deleted") throw new Refusal("WRONG_STATE");
     if (tenant.state !== state) {

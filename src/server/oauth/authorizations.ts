@@ -37,7 +37,7 @@ export async function authorizeClient(
 ): Promise<string> {
   const { em, now } = tx;
   const { userId } = tx.caller;
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   const known = await em.findOne(OAuthAuthorization, { clientId, userId });
   const given =
     known ??
@@ -79,7 +79,7 @@ export async function revokeAuthorization(
   { clientId }: pb.RevokeAuthorizationRequest,
 ): Promise<void> {
   const { userId } = tx.caller;
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   if ((await tx.em.nativeDelete(OAuthAuthorization, { clientId, userId })) === 0)
     throw notFound("authorization");
   await audit(tx, "authorization.revoked", userId, { before: { clientId } });

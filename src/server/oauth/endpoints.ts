@@ -1,4 +1,6 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import { runCall } from "../platform/call.ts";
 import { asRefusal } from "../platform/failures.ts";
 import { networkOf } from "../platform/http/client-address.ts";
 import type { RequestListener } from "../platform/http/listeners.ts";
@@ -6,6 +8,7 @@ import { answerUnavailable } from "../platform/http/load-shedding.ts";
 import { metadataOfRequest, requestIdOf } from "../platform/http/request-metadata.ts";
 import type { Platform } from "../platform/platform.ts";
 import type { RateLimitName } from "../platform/settings.ts";
+import { introspectQuickly, peekAtForm } from "./quick-introspection.ts";
 
 export const OAUTH_PATHS = [
   "/oauth/",
@@ -38,6 +41,24 @@ export function serveOAuth(platform: Platform): RequestListener {
         limit,
         networkOf(metadataOfRequest(platform, request).address),
       );
+    const introspects = request.url === "/oauth/introspect";
+    const form =
+      introspects || request.url === "/oauth/token" ? await peekAtForm(request) : undefined;
+    const reply =
+      introspects &&
+      form &&
+      (await runCall(platform, metadataOfRequest(platform, request), Revokes.UNSPECIFIED, (call) =>
+        introspectQuickly(call, request, form),
+      ));
+    if (reply) {
+      request.resume();
+      response.writeHead(200, {
+        "content-type": "application/json; charset=utf-8",
+        "cache-control": "no-store",
+        vary: "Origin",
+      });
+      return void response.end(JSON.stringify(reply));
+    }
     // oidc-provider builds its URLs from these headers, so the caller must not be able to choose their values.
     Object.assign(request.headers, {
       "x-forwarded-host": host,
@@ -46,7 +67,8 @@ export function serveOAuth(platform: Platform): RequestListener {
     provider ??= import("./provider/create-provider.ts").then(({ providersOf }) =>
       providersOf(platform),
     );
-    await (await (await provider)())(request, response);
+    const signsNothing = introspects || form?.getAll("grant_type").join() === "client_credentials";
+    await (await (await provider)({ signsNothing }))(request, response);
   }
 
   return (request, response) => {

@@ -1,9 +1,7 @@
 import { arrayOf } from "../platform/db/bulk.ts";
-import { guardianRoleMisfit } from "../platform/db/constraints.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
-import { Refusal } from "../platform/refusal.ts";
+import { invalid, Refusal } from "../platform/refusal.ts";
 import { Pupil, SchoolPolicy } from "../schema/tables/schools.ts";
-import { findOrg } from "./read-tree.ts";
 
 export type SchoolRules = { oneClassAtATime: boolean; maxGuardians: number };
 
@@ -40,23 +38,34 @@ export async function assertNotArchived(
 }
 
 const IN_SEVERAL_CLASSES = `
-  select from unnest(:ids::uuid[]) student where (select count(*) from classes_of(:tenantId, student, :now) enrollment) > 1 limit 1`;
+  select (select display_name from users where id = student) as name from unnest(:ids::uuid[]) student
+  where (select count(*) from classes_of(:tenantId, student, :now) enrollment) > 1 limit 1`;
 
 /** Refuses if the school keeps each pupil in one class, and one of these users is now in several. */
 export async function assertOneClassEach(tx: TenantTx, userIds: readonly string[]): Promise<void> {
   const { em, tenantId, now } = tx;
   if (userIds.length === 0 || !(await schoolRulesOf(tx)).oneClassAtATime) return;
-  const found = await em.execute(IN_SEVERAL_CLASSES, { tenantId, now, ids: arrayOf(userIds) });
-  if (found.length > 0) throw new Refusal("ONE_CLASS_AT_A_TIME");
+  const [found] = await em.execute<{ name: string }[]>(IN_SEVERAL_CLASSES, {
+    tenantId,
+    now,
+    ids: arrayOf(userIds),
+  });
+  if (found)
+    throw new Refusal("ONE_CLASS_AT_A_TIME", {
+      message: `${found.name} would be in two classes, and the school allows one at a time. Move the pupil, or remove them from one class first.`,
+    });
 }
 
 /** Refuses early, as for an invitation, what the constraint `guardian_role_fits` would refuse when the role is given. */
 export async function assertRoleFits(tx: TenantTx, orgId: string, role: string): Promise<void> {
   if (
     role === "guardian" &&
-    ["class", "school", "district"].includes((await findOrg(tx, orgId)).type)
+    (await tx.em.execute("select where reaches_pupils(?)", [orgId])).length > 0
   )
-    throw guardianRoleMisfit();
+    throw invalid(
+      "role",
+      "cannot be guardian on a class, a school, a district or an org above one. Invite a guardian of one pupil instead",
+    );
 }
 
 export async function isPupil({ em }: TenantTx, userId: string): Promise<boolean> {

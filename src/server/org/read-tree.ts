@@ -1,6 +1,8 @@
 import { NIL } from "uuid";
 import { linkOrgs, type OrgNode } from "../../access/inheritance.ts";
+import { arrayOf } from "../platform/db/bulk.ts";
 import { fetchPage, type PageRequest } from "../platform/db/paging.ts";
+import { selectOne } from "../platform/db/select-one.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
 import { orNotFound } from "../platform/refusal.ts";
 import { Org } from "../schema/tables/orgs.ts";
@@ -8,17 +10,7 @@ import { Org } from "../schema/tables/orgs.ts";
 /** The depth is limited because every permission check walks up to the root. Real trees have under ten levels. */
 export const MAX_DEPTH = 1000;
 
-// In the next two queries, each recursive step is a lateral subquery, which the planner cannot turn into a scan of the
-// whole tenant.
-
-const PATHS_TO_ROOT = `
-  with recursive path as (
-    select id, parent_id from orgs where tenant_id = :tenantId and id in (:orgIds)
-    union
-    select up.* from path, lateral (
-      select id, parent_id from orgs where tenant_id = :tenantId and id = path.parent_id offset 0) up
-  )
-  select id, parent_id as "parentId" from path`;
+// Each recursive step is a lateral subquery, which the planner cannot turn into a scan of the whole tenant.
 
 /** Selects the ids of the orgs `:orgIds` and of all their descendants. */
 const SUBTREES = `
@@ -38,22 +30,24 @@ const HEIGHT = `
   )
   select max(level) as height from below`;
 
+/** What the SQL function `paths_of` returns. */
+export type OrgPaths = Parameters<typeof linkOrgs>[0];
+
 export async function findOrg({ em, tenantId }: TenantTx, id: string): Promise<Org> {
   return orNotFound(await em.findOne(Org, { tenantId, id }), "org");
 }
 
 /** Loads the given orgs and all their ancestors, by id. An id that is not in the tenant is left out. */
 export async function loadPaths(
-  { em, tenantId }: TenantTx,
+  tx: TenantTx,
   orgIds: readonly string[],
 ): Promise<Map<string, OrgNode>> {
   if (orgIds.length === 0) return new Map();
-  return linkOrgs(
-    await em.execute<{ id: string; parentId: string | null }[]>(PATHS_TO_ROOT, {
-      tenantId,
-      orgIds,
-    }),
-  );
+  const { paths } = await selectOne<{ paths: OrgPaths }>(tx, "paths_of(?, ?) as paths", [
+    tx.tenantId,
+    arrayOf(orgIds),
+  ]);
+  return linkOrgs(paths);
 }
 
 export async function loadSubtrees(

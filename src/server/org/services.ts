@@ -5,7 +5,14 @@ import { EntitlementService } from "../../gen/postern/org/v1/entitlement_service
 import { InvitationCodeService } from "../../gen/postern/org/v1/invitation_code_service_pb.ts";
 import { OrgService } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { RoleService } from "../../gen/postern/org/v1/role_service_pb.ts";
-import { bind, inTenant, withCaller, withoutCaller, withTenantLock } from "../platform/handlers.ts";
+import {
+  bind,
+  inTenant,
+  withCaller,
+  withOverview,
+  withoutCaller,
+  withTenantLock,
+} from "../platform/handlers.ts";
 import { getEntitlement } from "./billing/entitlements.ts";
 import * as subscriptions from "./billing/subscriptions.ts";
 import { createAsset, deleteAsset, listAvailableAssets, updateAsset } from "./config/assets.ts";
@@ -25,8 +32,8 @@ import { dissolveOrg, insertOrgAbove, mergeOrgs, moveOrg } from "./tree/reshape-
 
 export const orgServices = [
   ...bind(AccessService, {
-    check: inTenant(check),
-    batchCheck: inTenant(batchCheck),
+    check: withOverview(check),
+    batchCheck: withCaller(batchCheck),
     explain: inTenant(explain),
     listAllowedOrgs: inTenant(listAllowedOrgs),
     listAllowedUsers: inTenant(listAllowedUsers),

@@ -1,8 +1,7 @@
 import type { Span } from "@opentelemetry/api";
-import type { Claims } from "../../access/access-token.ts";
 import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
 import type { AccessEntry } from "../schema/tables/audit.ts";
-import type { Caller } from "./caller.ts";
+import type { Caller, SessionOverview } from "./caller.ts";
 import type { CallTraits, CrossTenantReason } from "./db/pools.ts";
 import { newId } from "./ids.ts";
 import type { Environment, Platform } from "./platform.ts";
@@ -26,8 +25,6 @@ export interface RequestMetadata extends CallTraits {
   readonly systemUserId?: string;
 
   readonly span?: Span | undefined;
-  /** A credential from the headers whose signature has been checked already. */
-  readonly verified?: { readonly value: string; readonly claims: Claims } | undefined;
 }
 
 /** What a call collects as it runs, to be acted on when the call ends. */
@@ -57,6 +54,8 @@ export interface Context {
   /** The time of the call. It is read once, so every step of the call uses the same instant. */
   readonly now: Date;
   readonly caller?: Caller;
+  /** Set if the RPC is bound `withOverview`, and the caller's credential is a session. */
+  readonly overview?: SessionOverview | undefined;
   /** Every copy of the call, including its transactions, shares this one object. */
   readonly effects: Effects;
 }

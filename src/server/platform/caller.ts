@@ -4,7 +4,8 @@ import type { HeldRole } from "../../access/inheritance.ts";
 import type { RoleActions } from "../../access/roles.ts";
 import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
-import type { Grant, Membership } from "../schema/tables/orgs.ts";
+import type { JsonRow } from "../schema/row-from-json.ts";
+import type { Grant, Membership, Tenant } from "../schema/tables/orgs.ts";
 import { Refusal } from "./refusal.ts";
 
 interface Credential {
@@ -87,4 +88,25 @@ export interface Rights
     RoleAssignments<HeldMembership, HeldResource> {
   readonly defined: RoleActions;
   readonly now: number;
+}
+
+type JsonRows = readonly JsonRow[] | null;
+
+/** What the SQL function `rights_of` returns. */
+export interface StoredRights {
+  readonly memberships: JsonRows;
+  readonly roles: readonly { name: string; actions: string[] | null }[] | null;
+  readonly maker?: {
+    readonly memberships: JsonRows;
+    readonly grants: JsonRows;
+    readonly paths: readonly { id: string; parentId: string | null }[];
+  } | null;
+}
+
+/** A session's own rows and its user's roles, which authentication reads for the RPCs that are bound `withOverview`. */
+export interface SessionOverview {
+  readonly session: JsonRow;
+  readonly user: JsonRow;
+  readonly tenant: Pick<Tenant, "id" | "slug" | "name" | "state"> | null;
+  readonly rights: StoredRights;
 }

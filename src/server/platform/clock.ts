@@ -2,7 +2,9 @@
 // signing key or the date of a consent, would keep that error. So the server tells the time by PostgreSQL's clock: it
 // reads that clock regularly, and counts on from there with a timer that no change to the system's time affects.
 
+import type { Pool } from "pg";
 import type { Logger } from "pino";
+import { queryPool } from "../schema/query-timeout.ts";
 import { SECOND } from "./settings.ts";
 
 const SYNC_EVERY_MS = 10 * SECOND;
@@ -16,15 +18,16 @@ let origin = performance.timeOrigin;
 export const databaseTime = (): Date => new Date(origin + performance.now());
 
 /** Makes `databaseTime` follow the database's clock, until the returned function is called. */
-export async function followDatabaseClock(
-  pool: { query(sql: string): Promise<{ rows: { ms: number }[] }> },
-  log: Logger,
-): Promise<() => void> {
+export async function followDatabaseClock(pool: Pool, log: Logger): Promise<() => void> {
   let warned = false;
   async function sync(): Promise<void> {
     const askedAt = performance.now();
-    const { rows } = await pool.query("select date_part('epoch', clock_timestamp()) * 1000 as ms");
-    const ms = rows[0]?.ms ?? Number.NaN;
+    const [result] = await queryPool(
+      pool,
+      SYNC_EVERY_MS,
+      "select date_part('epoch', clock_timestamp()) * 1000 as ms",
+    );
+    const ms = Number(result?.rows[0].ms);
     // The database read its clock at some moment between the question and the answer.
     const [earliest, latest] = [ms - performance.now(), ms - askedAt];
     if (origin < earliest - TOLERANCE_MS || origin > latest + TOLERANCE_MS)

@@ -23,7 +23,11 @@ type Run<Context, In, Out, State = unknown> = (
  */
 export type Handler<In, Out, State = unknown> =
   | { readonly needs: "call"; readonly run: Run<Call, In, Out, State> }
-  | { readonly needs: "caller"; readonly run: Run<SignedInCall, In, Out, State> }
+  | {
+      readonly needs: "caller";
+      readonly overview?: true;
+      readonly run: Run<SignedInCall, In, Out, State>;
+    }
   | { readonly needs: "own transaction"; readonly run: Run<SignedInTx, In, Out> }
   | { readonly needs: "tenant transaction"; readonly run: Run<CallerTx, In, Out> }
   | {
@@ -63,6 +67,11 @@ export function withCaller<In, Out, State>(
   run: Run<SignedInCall, In, Out, State>,
 ): Handler<In, Out, State> {
   return { needs: "caller", run };
+}
+
+/** Like `withCaller`, for a hot read. Authentication also reads the session's own rows and roles, into `call.overview`. */
+export function withOverview<In, Out>(run: Run<SignedInCall, In, Out>): Handler<In, Out> {
+  return { needs: "caller", overview: true, run };
 }
 
 /** Makes a handler for a public or operator RPC, which has no tenant to open a transaction in. */

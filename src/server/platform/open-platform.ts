@@ -1,3 +1,5 @@
+import { LRUCache } from "lru-cache";
+import type { Pool } from "pg";
 import { allowOrigins } from "../../access/origins.ts";
 import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm, openPool } from "../schema/orm.ts";
@@ -6,6 +8,7 @@ import { createBarrier } from "./db/barrier.ts";
 import { createConnectionShares } from "./db/connection-shares.ts";
 import { openNotifyListener } from "./db/notify-listener.ts";
 import { LEASE_CONNECTIONS, SNAPSHOT_CONNECTIONS } from "./db/pools.ts";
+import { createSharedMessages } from "./db/shared-messages.ts";
 import { openGeoIp } from "./geoip.ts";
 import { createCallShares } from "./http/call-shares.ts";
 import { resolveAddressesBehind } from "./http/client-address.ts";
@@ -25,9 +28,9 @@ import { openTracing } from "./telemetry/tracing.ts";
 export async function openPlatform(options: PlatformOptions): Promise<Platform> {
   const { settings, log } = options;
   const geoIp = await openGeoIp(settings);
-  const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize, settings.queryTimeout);
-  const leasePool = openPool(settings.databaseUrl, LEASE_CONNECTIONS, settings.queryTimeout);
-  const snapshotPool = openPool(settings.databaseUrl, SNAPSHOT_CONNECTIONS, settings.queryTimeout);
+  const orm = await openOrm(settings.databaseUrl, settings.databasePoolSize);
+  const leasePool = openPool(settings.databaseUrl, LEASE_CONNECTIONS);
+  const snapshotPool = openPool(settings.databaseUrl, SNAPSHOT_CONNECTIONS);
   const closers: (() => unknown)[] = [
     () => orm.close(),
     () => leasePool.end(),
@@ -38,7 +41,8 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
     await assertMigrated(orm);
     if (options.clock === undefined) closers.unshift(await followDatabaseClock(leasePool, log));
     const connectionShares = createConnectionShares(settings.databasePoolSize);
-    const pools = { orm, connectionShares, settings, leasePool, snapshotPool };
+    const mainPool: Pool = await orm.em.getConnection().getNativeClient();
+    const pools = { orm, mainPool, connectionShares, settings, leasePool, snapshotPool };
     const secrets = await loadSharedSecrets(pools);
     const jobs = await openJobQueue(settings, log, options.scheduler ?? false);
     closers.push(jobs.close);
@@ -58,7 +62,14 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       clock: options.clock ?? databaseTime,
       secrets,
       notifyListener,
-      keyCache: { public: new Map(), private: new Map() },
+      sharedReads: createSharedMessages(pools, "read only"),
+      sharedWrites: createSharedMessages(pools, "read write"),
+      lookUps: new Map(),
+      keyCache: {
+        public: new Map(),
+        private: new Map(),
+        verifiedTokens: new LRUCache({ max: 20_000 }),
+      },
       auditKey: createAuditKeyLoader(pools),
       waitForSidecars: createBarrier(pools, notifyListener),
       isDatabaseUp: createDatabaseProbe(jobs),

@@ -1,8 +1,11 @@
 import type { KeyObject } from "node:crypto";
+import type { LRUCache } from "lru-cache";
 import type { Logger } from "pino";
+import type { Claims } from "../../access/access-token.ts";
 import type { OriginTest } from "../../access/origins.ts";
 import type { NotifyListener } from "./db/notify-listener.ts";
-import type { Pools } from "./db/pools.ts";
+import type { LookUps, Pools } from "./db/pools.ts";
+import type { SharedMessages } from "./db/shared-messages.ts";
 import type { GeoIp } from "./geoip.ts";
 import type { CallShares } from "./http/call-shares.ts";
 import type { AddressResolver } from "./http/client-address.ts";
@@ -41,11 +44,18 @@ export interface Environment extends PlatformOptions {
 export interface Platform extends Environment, Pools {
   readonly jobs: JobQueue;
   readonly notifyListener: NotifyListener;
+  readonly sharedReads: SharedMessages;
+  /** For writes that wait for no lock, change no access, and can be tried again alone. */
+  readonly sharedWrites: SharedMessages;
+  readonly lookUps: LookUps;
   /**
    * Parsed signing keys by id. The cache only saves parsing: the database is still asked each time whether a key is in
    * use.
    */
-  readonly keyCache: Record<"public" | "private", Map<string, KeyObject>>;
+  readonly keyCache: Record<"public" | "private", Map<string, KeyObject>> & {
+    /** The claims of the access tokens whose signatures were checked most recently. */
+    readonly verifiedTokens: LRUCache<string, Claims>;
+  };
   auditKey(): Promise<ChainKey>;
   /** Resolves once every sidecar has applied all committed changes, or has lost its lease. */
   waitForSidecars(): Promise<unknown>;

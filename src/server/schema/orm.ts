@@ -1,6 +1,6 @@
 import { Migrator } from "@mikro-orm/migrations";
 import { MikroORM } from "@mikro-orm/postgresql";
-import pg, { type Pool, type PoolClient, type PoolConfig } from "pg";
+import pg, { type Pool, type PoolConfig } from "pg";
 import { Foundation } from "./migrations/0001-foundation.ts";
 import { Accounts } from "./migrations/0002-accounts.ts";
 import { Orgs } from "./migrations/0003-orgs.ts";
@@ -22,8 +22,8 @@ import { RecordsAndReturnAddresses } from "./migrations/0018-records-and-return-
 import { CredentialFacts } from "./migrations/0019-credential-facts.ts";
 import { PredicatesAndOwnRows } from "./migrations/0020-predicates-and-own-rows.ts";
 import { RulesOnEveryPath } from "./migrations/0021-rules-on-every-path.ts";
+import { HotCalls } from "./migrations/0022-hot-calls.ts";
 import { Queries } from "./queries.ts";
-import { closeWhenUnresponsive } from "./query-timeout.ts";
 import { ENTITIES } from "./tables.ts";
 
 /**
@@ -52,6 +52,7 @@ export const MIGRATIONS = [
   { name: "0019-credential-facts", class: CredentialFacts },
   { name: "0020-predicates-and-own-rows", class: PredicatesAndOwnRows },
   { name: "0021-rules-on-every-path", class: RulesOnEveryPath },
+  { name: "0022-hot-calls", class: HotCalls },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */
@@ -68,20 +69,14 @@ const connectingTo = (connectionString: string): PoolConfig => ({
 const KEEP_IDLE_MS = 5 * 60_000;
 
 /** Opens a pool for single statements. A connection that is lost while idle is simply replaced. */
-export function openPool(databaseUrl: string, max: number, queryTimeoutMs: number): Pool {
+export function openPool(databaseUrl: string, max: number): Pool {
   return new pg.Pool({ ...connectingTo(databaseUrl), max, idleTimeoutMillis: KEEP_IDLE_MS })
-    .on("connect", (client) => closeWhenUnresponsive(client, queryTimeoutMs))
+    .on("connect", (client) => client.on("error", () => {}))
     .on("error", () => {});
 }
 
-/**
- * Opens the ORM and its pool. Without `queryTimeoutMs`, a statement may take any length of time, as migrations require.
- */
-export function openOrm(
-  databaseUrl: string,
-  poolSize: number,
-  queryTimeoutMs?: number,
-): Promise<MikroORM> {
+/** Opens the ORM and its pool. */
+export function openOrm(databaseUrl: string, poolSize: number): Promise<MikroORM> {
   return MikroORM.init({
     entities: ENTITIES,
     entityManager: Queries,
@@ -92,13 +87,8 @@ export function openOrm(
     // sslmode.
     driverOptions: {
       ...connectingTo(databaseUrl),
-      onPoolCreated(pool: Pool): void {
-        reclaimLostConnections(pool);
-        if (queryTimeoutMs)
-          pool.on("connect", (client) => closeWhenUnresponsive(client, queryTimeoutMs));
-      },
     },
-    pool: { max: poolSize },
+    pool: { max: poolSize, idleTimeoutMillis: KEEP_IDLE_MS },
     ensureDatabase: false,
     // MikroORM's log is turned off, because its messages quote SQL with the values filled in.
     logger: () => {},
@@ -108,24 +98,5 @@ export function openOrm(
       snapshot: false,
       silent: true,
     },
-  });
-}
-
-/**
- * Releases connections that are lost while in use. Kysely releases a transaction's connection only after a COMMIT or
- * ROLLBACK succeeds, and neither can succeed on a lost connection. Without this function, lost connections would
- * eventually fill the pool.
- */
-function reclaimLostConnections(pool: Pool): void {
-  const inUse = new WeakSet<PoolClient>();
-  pool.on("acquire", (client) => inUse.add(client));
-  pool.on("release", (_, client) => inUse.delete(client));
-  pool.on("connect", (client) => {
-    client.on("error", (error) => {
-      if (!inUse.has(client)) return;
-      client.release(error);
-      // The code that holds the connection may release it too, and the pool throws on a second release.
-      client.release = (): void => {};
-    });
   });
 }

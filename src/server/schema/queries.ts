@@ -10,6 +10,7 @@ import {
 } from "@mikro-orm/postgresql";
 import type { Kysely } from "kysely";
 import type { AnyTable } from "./tables.ts";
+import type { Transaction, TransactionContext } from "./transaction.ts";
 
 /** Query options that lock the rows found until the transaction ends. */
 export const FOR_UPDATE = { lockMode: LockMode.PESSIMISTIC_WRITE } as const;
@@ -27,6 +28,32 @@ export class Queries extends EntityManager {
     where: FilterQuery<NoInfer<Row>>,
   ): Promise<boolean> {
     return (await this.count(table, where)) > 0;
+  }
+
+  /**
+   * Runs a statement whose result is not needed, without a round trip of its own. It goes with the transaction's next
+   * statement or with the commit, and an error in it is thrown there.
+   */
+  defer(sql: string, parameters: readonly unknown[] = []): void {
+    this.transaction.defer(this.getPlatform().formatQuery(sql, parameters));
+  }
+
+  /** Like `insert`, as a deferred statement. */
+  deferInsert<Row extends object>(
+    table: EntityName<Row>,
+    row: RequiredEntityData<NoInfer<Row>>,
+  ): void {
+    this.transaction.defer(
+      this.qb(table)
+        .insert(row as never)
+        .getFormattedQuery(),
+    );
+  }
+
+  get transaction(): Transaction {
+    const context = this.getTransactionContext<TransactionContext>();
+    if (context === undefined) throw new Error("There is no transaction.");
+    return context.statements;
   }
 
   /** Inserts a row immediately, and returns it. */

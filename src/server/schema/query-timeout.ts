@@ -1,29 +1,39 @@
-import { AsyncLocalStorage } from "node:async_hooks";
 import type { Socket } from "node:net";
-import type { PoolClient } from "pg";
+import type { Pool, PoolClient, QueryResult } from "pg";
 
 /** This margin lets PostgreSQL's own statement timeout fire first, which leaves the connection usable. */
 const MARGIN_MS = 2000;
 
-const allowed = new AsyncLocalStorage<number>();
-
-/** Lets each statement in `work` take up to `ms`, in place of the pool's own query timeout. */
-export function withQueryTimeout<T>(ms: number, work: () => Promise<T>): Promise<T> {
-  return allowed.run(ms, work);
+/**
+ * Sends one message, and returns the result of each statement in it. If the reply is overdue, the connection is closed,
+ * because a frozen or unreachable database cannot enforce its own statement timeout.
+ */
+export function queryWithin(
+  client: PoolClient,
+  limitMs: number,
+  text: string,
+  values?: readonly unknown[],
+): Promise<QueryResult[]> {
+  return new Promise((resolve, reject) => {
+    const timer = setTimeout(closeUnresponsive, limitMs + MARGIN_MS, client);
+    client.query(text, values as unknown[], (error, result: QueryResult | QueryResult[]) => {
+      clearTimeout(timer);
+      if (error) reject(error);
+      else resolve(Array.isArray(result) ? result : [result]);
+    });
+  });
 }
 
-/**
- * Closes a connection when a reply is overdue. A frozen or unreachable database cannot enforce its own statement
- * timeout.
- */
-export function closeWhenUnresponsive(client: PoolClient, limitMs: number): void {
-  const socket = client.connection.stream as Socket;
-  socket.on("timeout", () => socket.destroy(new Error("timeout exceeded waiting for PostgreSQL")));
-  client.on("drain", () => socket.setTimeout(0));
-  client.query = new Proxy(client.query, {
-    apply(query, self, args): unknown {
-      socket.setTimeout((allowed.getStore() ?? limitMs) + MARGIN_MS);
-      return Reflect.apply(query, self, args);
-    },
-  });
+function closeUnresponsive({ connection }: PoolClient): void {
+  (connection.stream as Socket).destroy(new Error("timeout exceeded waiting for PostgreSQL"));
+}
+
+/** Like `queryWithin`, on a connection that is borrowed for that one message. */
+export async function queryPool(pool: Pool, limitMs: number, text: string): Promise<QueryResult[]> {
+  const client = await pool.connect();
+  try {
+    return await queryWithin(client, limitMs, text);
+  } finally {
+    client.release();
+  }
 }

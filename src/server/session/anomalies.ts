@@ -53,7 +53,7 @@ export async function handleAnomaly(
     const { familyId, country: before } = session;
     const jumped = country !== undefined && before !== "" && country !== before;
     const anomalous = jumped || found.namesStranger;
-    if (anomalous) await lockUserCredentials(tx, userId);
+    if (anomalous) lockUserCredentials(tx, userId);
     if (country !== undefined && country !== before)
       await em.nativeUpdate(Session, id, { country });
     const response =

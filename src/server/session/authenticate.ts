@@ -12,18 +12,14 @@ import {
 } from "../../access/secret-credential.ts";
 import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type AccessRule, CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
-import type { Call, Context } from "../platform/call.ts";
+import type { Call, Context, SignedInCall } from "../platform/call.ts";
 import type { Caller } from "../platform/caller.ts";
-import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { findPublicKey } from "../platform/keys/signing-keys.ts";
 import { invalidToken, Refusal } from "../platform/refusal.ts";
 import { MINUTE, SECOND } from "../platform/settings.ts";
 import { recordActivity } from "./activity.ts";
 import { handleAnomaly, hasChangedCountry } from "./anomalies.ts";
-import type { CredentialTable } from "./credential-row.ts";
-import { type CredentialRow, credentialParameters, selectFacts } from "./credential-row.ts";
-
-const KEY_NOT_WITHDRAWN = "where exists (select from signing_keys where id = :keyId)";
+import { type CredentialRow, type CredentialTable, findFacts } from "./credential-row.ts";
 
 interface Found {
   readonly claims: Claims;
@@ -36,8 +32,8 @@ interface Found {
  */
 function kindsOf(value: string): CredentialTable[] {
   if (value.startsWith(SESSION_SECRET_PREFIX)) return ["session"];
-  if (value.startsWith(API_KEY_PREFIX)) return ["API key"];
-  return value.startsWith(OAUTH_TOKEN_PREFIX) ? ["OAuth token"] : ["session", "API key"];
+  if (value.startsWith(API_KEY_PREFIX)) return ["api_key"];
+  return value.startsWith(OAUTH_TOKEN_PREFIX) ? ["oauth_token"] : ["session", "api_key"];
 }
 
 /** Checks that this installation issued a credential. Whether the credential is still live is a separate question. */
@@ -45,28 +41,22 @@ export async function verifyCredential(
   call: Pick<Call, "platform" | "metadata" | "now">,
   value: string,
 ): Promise<Claims | Refusal> {
-  const { verified } = call.metadata;
-  if (verified?.value === value && verified.claims.expiresAt > call.now.getTime())
-    return verified.claims;
   return readSecretCredential(call.platform.secrets.tokenMacKey, value) ?? verifyToken(call, value);
 }
 
 /** Finds a live credential. The server caches nothing about sessions or keys, so every call reads the database. */
-async function findAlive(call: Call, value: string): Promise<Found | Refusal> {
+async function findAlive(
+  call: Call,
+  value: string,
+  withOverview: boolean,
+): Promise<Found | Refusal> {
   const claims = await verifyCredential(call, value);
   if (claims instanceof Refusal) return claims;
-  const { keyId } = claims;
-  for (const kind of kindsOf(value)) {
-    const sql = `${selectFacts(kind)} ${keyId === "" ? "" : KEY_NOT_WITHDRAWN}`;
-    const [row] = await queryAcrossTenants<CredentialRow>(call, "authenticate", sql, {
-      ...credentialParameters(claims),
-      keyId,
-    });
-    if (row === undefined) continue;
-    const reason = lastingRefusal(row, call.now.getTime());
-    return reason === undefined ? { claims, row } : new Refusal(reason);
-  }
-  return invalidToken("no stored credential matches, or the signing key was withdrawn");
+  const row = await findFacts(call, kindsOf(value), claims, withOverview);
+  if (row === undefined)
+    return invalidToken("no stored credential matches, or the signing key was withdrawn");
+  const reason = lastingRefusal(row, call.now.getTime());
+  return reason === undefined ? { claims, row } : new Refusal(reason);
 }
 
 /** Finds the presented credential. If the browser sent several cookies, picks the cookie whose session is live. */
@@ -74,8 +64,9 @@ async function findPresented(
   call: Call,
   { value, cookies = [value] }: PresentedCredential,
   rule: AccessRule,
+  withOverview: boolean,
 ): Promise<Found> {
-  const results = await Promise.all(cookies.map((each) => findAlive(call, each)));
+  const results = await Promise.all(cookies.map((each) => findAlive(call, each, withOverview)));
   const [found, another] = results.filter((result) => "row" in result);
   const refusals = results.filter((result) => result instanceof Refusal);
   if (found === undefined)
@@ -110,20 +101,23 @@ export async function authenticate(
   call: Call,
   presented: PresentedCredential,
   rule: AccessRule,
-  readOnly: boolean,
-): Promise<Caller> {
-  let { claims, row } = await findPresented(call, presented, rule);
+  { readOnly = false, withOverview = false } = {},
+): Promise<SignedInCall> {
+  let { claims, row } = await findPresented(call, presented, rule, withOverview);
   const { credentialId } = claims;
   if (row.anomalyDetection && hasChangedCountry(call, row.country, call.metadata.address)) {
     await handleAnomaly(call, { credentialId, address: call.metadata.address, outside: [] });
-    ({ row } = await findPresented(call, presented, rule));
+    ({ row } = await findPresented(call, presented, rule, withOverview));
   }
   const refusal = refusalUnder(rule, row, call.now.getTime(), readOnly);
   if (refusal !== undefined) throw new Refusal(refusal);
 
-  if (!rule.passive && call.now.getTime() - row.lastSeenAt >= MINUTE)
+  let { overview } = row;
+  if (!rule.passive && call.now.getTime() - row.lastSeenAt >= MINUTE) {
     await recordActivity(call, [credentialId]);
-  return callerOf(credentialId, row, presented.inCookie);
+    overview &&= { ...overview, session: { ...overview.session, last_seen_at: call.now } };
+  }
+  return { ...call, caller: callerOf(credentialId, row, presented.inCookie), overview };
 }
 
 /**
@@ -162,6 +156,10 @@ export async function verifyToken(
   call: Pick<Call, "platform" | "metadata" | "now">,
   token: string,
 ): Promise<Claims | Refusal> {
+  // Only the check of the signature is remembered. Whether the token's session and signing key still stand is read each time.
+  const { verifiedTokens } = call.platform.keyCache;
+  const known = verifiedTokens.get(token);
+  if (known && known.expiresAt > call.now.getTime()) return known;
   const keyId = claimedKeyId(token);
   if (keyId === undefined)
     return invalidToken("it is neither a signed token nor a secret with our tag");
@@ -169,5 +167,7 @@ export async function verifyToken(
   if (key === undefined) return invalidToken("its signing key is unknown");
   const claims = await verifyAccessToken(token, key, call.now.getTime());
   if (claims === "TOKEN_INVALID") return invalidToken("its signature, type or audience is wrong");
-  return typeof claims === "string" ? new Refusal(claims) : claims;
+  if (typeof claims === "string") return new Refusal(claims);
+  verifiedTokens.set(token, claims);
+  return claims;
 }

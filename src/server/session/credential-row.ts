@@ -2,7 +2,9 @@ import { NIL } from "uuid";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
 import type { Proofs } from "../../access/proofs.ts";
-import type { Caller } from "../platform/caller.ts";
+import type { Call } from "../platform/call.ts";
+import type { Caller, SessionOverview } from "../platform/caller.ts";
+import { lookUpAcrossTenants } from "../platform/db/pools.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 
 /** The provider of a pupil's session. The SQL behind `credential_facts` contains the same string. */
@@ -31,38 +33,52 @@ export interface CredentialRow extends CredentialFacts {
   readonly sessionId: string | null;
   readonly clientId: string | null;
   readonly audience: string;
+  readonly overview?: SessionOverview;
 }
 
-const FUNCTIONS = {
-  session: "session_facts",
-  "API key": "api_key_facts",
-  "OAuth token": "oauth_token_facts",
-};
-export type CredentialTable = keyof typeof FUNCTIONS;
+export type CredentialTable = "session" | "api_key" | "oauth_token";
 
 /**
- * Returns SQL that selects the CredentialRow of one kind of credential. Its parameters come from
- * `credentialParameters`.
+ * Reads the facts of a credential, from the first of `kinds` that has it. Omit `secretHash` only for a credential that
+ * was verified in another way, because the SQL then checks no secret.
  */
-export const selectFacts = (kind: CredentialTable): string =>
-  `select * from ${FUNCTIONS[kind]}(:credentialId, :tokenId, :secretHash)`;
+export async function findFacts(
+  call: Call,
+  kinds: readonly CredentialTable[],
+  { credentialId, tokenId, secretHash = "", keyId }: Pick<Claims, "credentialId"> & Partial<Claims>,
+  withOverview = false,
+): Promise<CredentialRow | undefined> {
+  const item = {
+    kinds,
+    id: credentialId,
+    tokenId: tokenId || NIL,
+    hash: secretHash,
+    keyId: keyId || null,
+  };
+  const lookUp = (from: string): Promise<CredentialRow | undefined> =>
+    lookUpAcrossTenants(
+      call,
+      "authenticate",
+      `select number, facts as found from ${from}(:items)`,
+      item,
+    );
+  if (!withOverview || !kinds.includes("session")) return lookUp("authenticate");
+  // A signed token that names no session is a service token.
+  return (
+    (await lookUp("authenticate_with_overview")) ??
+    (kinds.length > 1
+      ? findFacts(call, ["api_key"], { credentialId, tokenId, secretHash, keyId })
+      : undefined)
+  );
+}
 
 export async function factsOfSession(
   { em }: Tx,
-  credentialId: string,
+  sessionId: string,
 ): Promise<CredentialRow | undefined> {
-  return (
-    await em.execute<CredentialRow[]>(
-      selectFacts("session"),
-      credentialParameters({ credentialId }),
-    )
-  )[0];
-}
-
-/** Omit `secretHash` only for a credential that was verified in another way, because the SQL then checks no secret. */
-export function credentialParameters(
-  claims: Pick<Claims, "credentialId"> & Partial<Pick<Claims, "tokenId" | "secretHash">>,
-): Record<string, string> {
-  const { credentialId, tokenId, secretHash = "" } = claims;
-  return { credentialId, tokenId: tokenId || NIL, secretHash };
+  const [row] = await em.execute<{ facts: CredentialRow | null }[]>(
+    "select facts_in_scope(?) as facts",
+    [sessionId],
+  );
+  return row?.facts ?? undefined;
 }

@@ -5,29 +5,33 @@ import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
 import { tenantMessage, userMessage } from "../org/messages.ts";
 import {
   authorizeMember,
-  callersRights,
+  callersRightsFrom,
   orgsGiving,
 } from "../org/permissions/effective-permissions.ts";
-import type { WithCaller } from "../platform/call.ts";
-import { impersonatorOf, isStaff } from "../platform/caller.ts";
-import type { CallerTx, SignedInTx, TenantTx } from "../platform/db/transactions.ts";
+import type { SignedInCall } from "../platform/call.ts";
+import { impersonatorOf, isStaff, type Rights } from "../platform/caller.ts";
+import type { CallerTx, SignedInTx } from "../platform/db/transactions.ts";
 import { messageOf } from "../platform/message.ts";
-import { Tenant } from "../schema/tables/orgs.ts";
+import { rowFromJson } from "../schema/row-from-json.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { sessionMessage } from "./messages.ts";
 
-export async function getCurrentSession(tx: SignedInTx): Promise<pb.GetCurrentSessionResponse> {
-  const { em, caller, now } = tx;
-  const { userId, credentialId, tenantId } = caller;
+export async function getCurrentSession(call: SignedInCall): Promise<pb.GetCurrentSessionResponse> {
+  const { caller, now, overview } = call;
+  const { credentialId, tenantId, kind } = caller;
+  if (overview === undefined) throw new Error("GetCurrentSession accepts only sessions.");
+  const administers =
+    tenantId && kind !== CredentialKind.IMPERSONATION && kind !== CredentialKind.ACTING_PARENT;
   return messageOf(pb.GetCurrentSessionResponseSchema, {
-    session: sessionMessage(await em.findOneOrFail(Session, credentialId), now, credentialId),
-    user: userMessage(await em.findOneOrFail(User, userId)),
-    tenant: tenantId ? tenantMessage(await em.findOneOrFail(Tenant, tenantId)) : undefined,
+    session: sessionMessage(rowFromJson(Session, overview.session), now, credentialId),
+    user: userMessage(rowFromJson(User, overview.user)),
+    tenant: overview.tenant && tenantMessage(overview.tenant),
     staff: isStaff(caller),
     hold: "hold" in caller ? caller.hold : undefined,
     impersonatorId: impersonatorOf(caller),
-    ...(tenantId && (await administrativeActions({ ...tx, tenantId }))),
+    ...(administers &&
+      administrativeActions(callersRightsFrom({ ...call, tenantId }, overview.rights), tenantId)),
   });
 }
 
@@ -47,12 +51,10 @@ export async function setActiveOrg(
   return { session: sessionMessage(session, tx.now, session.id) };
 }
 
-async function administrativeActions(
-  tx: WithCaller<TenantTx>,
-): Promise<{ actionsAnywhere?: string[]; actionsOnRoot?: string[]; teaches?: boolean }> {
-  const { kind } = tx.caller;
-  if (kind === CredentialKind.IMPERSONATION || kind === CredentialKind.ACTING_PARENT) return {};
-  const rights = await callersRights(tx);
+function administrativeActions(
+  rights: Rights,
+  tenantId: string,
+): { actionsAnywhere: string[]; actionsOnRoot: string[]; teaches: boolean } {
   const actionsAnywhere = [...ADMINISTRATIVE_ACTIONS].filter(
     (action) => orgsGiving(rights, action).length > 0,
   );
@@ -62,7 +64,7 @@ async function administrativeActions(
       (each) => ["teacher", "faculty"].includes(each.role) && inEffect(each, rights.now),
     ),
     actionsOnRoot: actionsAnywhere.filter((action) =>
-      orgsGiving(rights, action).includes(tx.tenantId),
+      orgsGiving(rights, action).includes(tenantId),
     ),
   };
 }

@@ -89,7 +89,7 @@ export async function forgetDevice(
   { deviceId }: pb.ForgetDeviceRequest,
 ): Promise<void> {
   const { userId } = tx.caller;
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   const device = await findOwnDevice(tx, deviceId);
   await endSessions(tx, { userId, deviceId }, "device_forgotten");
   await tx.em.nativeDelete(Device, deviceId);

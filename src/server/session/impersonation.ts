@@ -75,7 +75,7 @@ export async function startImpersonation(
       remembered: false,
       inCookie,
     };
-    const grant = await addSession(
+    const grant = addSession(
       tx,
       { ...session, provider: "impersonation", authenticatedAt: now, proofs: {} },
       { idle: lifetime, absolute: lifetime },

@@ -1,6 +1,7 @@
 import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import Bowser from "bowser";
+import { LRUCache } from "lru-cache";
 import { FACTORS, type FactorName, type Proofs } from "../../access/proofs.ts";
 import { FactorKind, type Proof, ProofSchema } from "../../gen/postern/api/v1/factor_pb.ts";
 import * as pb from "../../gen/postern/session/v1/session_service_pb.ts";
@@ -12,7 +13,12 @@ import type { EndReason, Session } from "../schema/tables/sessions.ts";
 
 const endReasons = mapEnum<EndReason, pb.EndReason>(pb.EndReason);
 
-export function clientMessage(userAgent: string): pb.Client {
+/** Parsing a user agent is slow, and a few hundred of them cover nearly all users. */
+const clients = new LRUCache<string, pb.Client>({ max: 2000, memoMethod: parseClient });
+
+export const clientMessage = (userAgent: string): pb.Client => clients.memo(userAgent);
+
+function parseClient(userAgent: string): pb.Client {
   if (userAgent.trim() === "") return create(pb.ClientSchema);
   const { browser, os, platform } = Bowser.parse(userAgent);
   // A program such as curl is named by the first word of its User-Agent header.

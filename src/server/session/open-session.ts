@@ -7,12 +7,12 @@ import { bestEntitlement } from "../../access/tiers.ts";
 import { lookUpEntitlements } from "../org/billing/entitlements.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
+import { selectOne } from "../platform/db/select-one.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { newId } from "../platform/ids.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { HOUR, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
-import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { PIN_PROVIDER } from "./credential-row.ts";
 import { endSessions } from "./end-sessions.ts";
@@ -77,7 +77,7 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
     throw new Refusal("SIGN_IN_REQUIRED");
   await evictSurplusSessions(tx, input, cap - 1);
   if (input.provider === PIN_PROVIDER) limits.idle = Math.min(limits.idle, PUPIL_IDLE);
-  const grant = await addSession(tx, input, limits);
+  const grant = addSession(tx, input, limits);
   const { id } = grant.session;
   await audit(tx, "session.opened", id, {
     tenantId,
@@ -90,14 +90,14 @@ export async function openSession(tx: Tx, input: NewSession, cap: number): Promi
   return grant;
 }
 
-export async function addSession(
+export function addSession(
   tx: Tx,
   {
     inCookie,
     ...input
   }: NewSession & { readonly impersonatorId?: string; readonly parentSessionId?: string },
   limits: { readonly idle: number; readonly absolute: number },
-): Promise<SessionGrant> {
+): SessionGrant {
   const { tenantId } = input;
   const id = newId();
   const { tokenMacKey } = tx.platform.secrets;
@@ -122,20 +122,21 @@ export async function addSession(
     lastSeenAt: tx.now,
     idleSeconds: Math.ceil(limits.idle / SECOND),
     absoluteExpiresAt: after(input.authenticatedAt, limits.absolute),
+    openUntil: null,
     endedAt: null,
     endReason: null,
   };
-  await tx.em.insert(Session, { ...session });
-  return { session, secret: cookie ?? (await addRefreshToken(tx, id)) };
+  tx.em.deferInsert(Session, { ...session });
+  return { session, secret: cookie ?? addRefreshToken(tx, id) };
 }
 
-async function assertMayEnter({ em }: Tx, userId: string, tenantId: string): Promise<void> {
-  if (!(await em.exists(TenantUser, { tenantId, userId, leftAt: null })))
-    throw new Refusal("NOT_A_MEMBER");
-  if (!(await em.exists(Tenant, { id: tenantId, state: "active" })))
-    throw new Refusal("TENANT_SUSPENDED");
-  if ((await em.execute("select 1 where lacks_parental_consent(?)", [userId])).length > 0)
-    throw new Refusal("PARENTAL_CONSENT_REQUIRED");
+async function assertMayEnter(tx: Tx, userId: string, tenantId: string): Promise<void> {
+  const { member, active, unconsented } = await selectOne<
+    Record<"member" | "active" | "unconsented", boolean>
+  >(tx, "* from entry_facts(?, ?)", [tenantId, userId]);
+  if (!member) throw new Refusal("NOT_A_MEMBER");
+  if (!active) throw new Refusal("TENANT_SUSPENDED");
+  if (unconsented) throw new Refusal("PARENTAL_CONSENT_REQUIRED");
 }
 
 async function evictSurplusSessions(

@@ -8,6 +8,7 @@ import {
   bind,
   inTenant,
   withCaller,
+  withOverview,
   withoutCaller,
   withTenantLock,
 } from "../platform/handlers.ts";
@@ -49,7 +50,7 @@ export const sessionServices = [
     refresh: withoutCaller(refresh),
     signOut: withCaller(signOut),
     peekSession: asSelf(peekSession),
-    getCurrentSession: asSelf(getCurrentSession),
+    getCurrentSession: withOverview(getCurrentSession),
     listSessions: asSelf(listSessions),
     revokeSession: asSelf(revokeSession),
     revokeSessions: asSelf(revokeSessions),

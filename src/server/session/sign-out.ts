@@ -38,7 +38,7 @@ export async function revokeSessions(
   { includeCurrent }: pb.RevokeSessionsRequest,
 ): Promise<{ revokedCount: number }> {
   const { userId, credentialId } = tx.caller;
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   const others = await endSessions(tx, { userId, exceptId: credentialId }, "revoked");
   if (includeCurrent) await endOwnSession(tx);
   return { revokedCount: includeCurrent ? others + 1 : others };

@@ -46,7 +46,7 @@ export async function switchTenant(
   const tenantId = tenant.id;
   const cap = await sessionCapOf(call, userId, tenantId);
   const grant = await inScope(call, { tenantId, userId }, async (tx) => {
-    await lockSso(tx, tenantId, "enter");
+    lockSso(tx, tenantId, "enter");
     const { id, restriction, ...from } = await lockCallersSession(tx);
     if (from.connectionId) throw new Refusal("SESSION_CONFINED");
     if (restriction) throw new Refusal("SESSION_IN_DOUBT");

@@ -77,7 +77,7 @@ export async function revokeUserSessions(
   { userId, sessionId }: pb.RevokeUserSessionsRequest,
 ): Promise<{ revokedCount: number }> {
   await findSubordinate(tx, userId, "user:edit");
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   const selector = { userId, tenantId: tx.tenantId, ...(sessionId && { id: sessionId }) };
   if (sessionId && !(await tx.em.exists(Session, selector))) throw notFound("session");
   return { revokedCount: await endSessions(tx, selector, "revoked_by_admin") };

@@ -14,10 +14,10 @@ import type { Caller } from "../platform/caller.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { setCookie } from "../platform/http/cookies.ts";
 import { newId } from "../platform/ids.ts";
-import { newOpaqueToken } from "../platform/keys/opaque-tokens.ts";
-import { currentSigningKey } from "../platform/keys/signing-keys.ts";
-import { RefreshToken, Session } from "../schema/tables/sessions.ts";
+import { currentSigningKey, type SigningKey } from "../platform/keys/signing-keys.ts";
+import { Session } from "../schema/tables/sessions.ts";
 import { sessionMessage } from "./messages.ts";
+import { newRefreshToken } from "./refresh-token.ts";
 
 /** A session, and the cookie or the refresh token that its holder is about to be given. */
 export interface SessionGrant {
@@ -25,9 +25,12 @@ export interface SessionGrant {
   readonly secret: string;
 }
 
-export async function addRefreshToken(tx: Tx, sessionId: string): Promise<string> {
-  const token = newOpaqueToken("refresh");
-  await tx.em.insert(RefreshToken, { hash: hashToken(token), sessionId, createdAt: tx.now });
+export function addRefreshToken(tx: Tx, sessionId: string): string {
+  const token = newRefreshToken(tx, { sessionId, generation: 1 });
+  tx.em.defer(
+    "insert into refresh_tokens (hash, session_id, created_at, generation) values (?, ?, ?, 1)",
+    [hashToken(token), sessionId, tx.now],
+  );
   return token;
 }
 
@@ -53,6 +56,7 @@ export async function renewCookie(tx: Tx, id: string): Promise<SessionGrant | un
 export async function issueTokens(
   call: Call,
   { session, secret }: SessionGrant,
+  signingKey?: SigningKey,
 ): Promise<{ tokens?: pb.Tokens; session: pb.Session }> {
   const { id, userId, tenantId = null, remembered, absoluteExpiresAt } = session;
   const message = sessionMessage(session, call.now, id);
@@ -66,6 +70,7 @@ export async function issueTokens(
     call,
     { credentialId: id, userId, tenantId },
     lifetime,
+    signingKey,
   );
   const tokens = create(pb.TokensSchema, {
     accessToken,
@@ -80,8 +85,9 @@ export async function signToken(
   call: Call,
   { credentialId, userId, tenantId }: Pick<Caller, "credentialId" | "userId" | "tenantId">,
   lifetimeMs: number,
+  signingKey?: SigningKey,
 ): Promise<{ accessToken: string; expiresAt: Timestamp }> {
-  const { id: kid, key } = await currentSigningKey(call);
+  const { id: kid, key } = signingKey ?? (await currentSigningKey(call));
   const expires = Math.floor((call.now.getTime() + lifetimeMs) / 1000);
   const accessToken = await new SignJWT({ sid: credentialId, tid: tenantId ?? undefined })
     .setProtectedHeader({ alg: ACCESS_TOKEN.algorithm, typ: ACCESS_TOKEN.type, kid })

@@ -11,13 +11,13 @@ import { User } from "../schema/tables/users.ts";
  * to the user with everything that revokes one. Otherwise a sign-in could slip past a reset that ends all sessions.
  */
 export async function lockUser(tx: Tx, userId: string): Promise<User> {
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   return tx.em.findOneOrFail(User, userId);
 }
 
 /** Locks the caller's credentials and session row. Throws if the session ended while waiting for the lock. */
 export async function lockCallersSession(tx: WithCaller<Tx>): Promise<Session> {
-  await lockUserCredentials(tx, tx.caller.userId);
+  lockUserCredentials(tx, tx.caller.userId);
   const session = await tx.em.findOne(
     Session,
     { id: tx.caller.credentialId, endedAt: null },

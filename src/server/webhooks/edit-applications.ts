@@ -72,7 +72,7 @@ export async function createApplication(
   const { em, tenantId } = tx;
   const url = checkedUrl(tx, request.url);
   const eventTypes = checkedTypes(request.eventTypes);
-  await lockApplications(tx, tx.tenantId);
+  lockApplications(tx, tx.tenantId);
   if ((await em.count(Application, { tenantId })) >= MAX_APPLICATIONS)
     throw limitReached(MAX_APPLICATIONS, "applications");
   const id = newId();
@@ -104,7 +104,7 @@ export async function updateApplication(
     "holds_personal_data",
     "enabled",
   ]);
-  await lockApplications(tx, tx.tenantId);
+  lockApplications(tx, tx.tenantId);
   const old = await findApplication(tx, request.applicationId);
   const before = factsOf(old);
   // An unchanged URL is not validated again, so that an application can always be disabled.
@@ -133,7 +133,7 @@ export async function rotateApplicationSecret(
   tx: OwnerTx,
   { applicationId, overlap }: Fields<pb.RotateApplicationSecretRequest>,
 ): Promise<{ application: pb.Application; secret: string }> {
-  await lockApplications(tx, tx.tenantId);
+  lockApplications(tx, tx.tenantId);
   const old = await findApplication(tx, applicationId);
   const overlapMs = overlap ? durationMs(overlap) : DEFAULT_OVERLAP;
   const { secret, sealedSecret } = await newSecret(tx.platform, applicationId);
@@ -152,7 +152,7 @@ export async function deleteApplication(
   tx: OwnerTx,
   { applicationId }: Fields<pb.DeleteApplicationRequest>,
 ): Promise<void> {
-  await lockApplications(tx, tx.tenantId);
+  lockApplications(tx, tx.tenantId);
   const application = await findApplication(tx, applicationId);
   await tx.em.nativeDelete(Application, applicationId);
   await auditApplication(tx, application, "deleted", { before: factsOf(application) });

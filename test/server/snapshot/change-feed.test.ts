@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import { afterEach, expect, test } from "vitest";
+import { afterEach, expect, onTestFinished, test } from "vitest";
 import { STRONG_PROOFS } from "../../../src/access/proofs.ts";
 import {
   ADMINISTRATIVE_ACTIONS,
@@ -66,6 +66,31 @@ test("bulk work comes down to a change of its tenant", async () => {
   expect(changes).toContainEqual(
     expect.objectContaining({ kind: ChangeKind.TENANT, subjectId: orgs.globex }),
   );
+});
+
+test("a transaction reads a number of changes that grows with its own, and not with their square", async () => {
+  const count = 3000;
+  const connection = await postern.owner.connect();
+  onTestFinished(() => connection.release());
+  const revoke = (rows) =>
+    connection.query(
+      "insert into revoked_tokens select gen_random_uuid(), gen_random_uuid(), now() from generate_series(1, $1)",
+      [rows],
+    );
+  // The triggers keep the plans that they make here, for a table that is nearly empty, as it is after pruning.
+  await sql("delete from changes");
+  await sql("vacuum analyze changes");
+  for (let i = 0; i < 10; i += 1) await revoke(1);
+  await connection.query("select pg_stat_force_next_flush()");
+  await connection.query("begin");
+  await revoke(count);
+  await connection.query("set constraints all immediate");
+  const { rows } = await connection.query(
+    "select sum(pg_stat_get_xact_tuples_returned(oid))::int as read from pg_class where relname ~ '^changes'",
+  );
+  await connection.query("rollback");
+  expect(rows[0].read).toBeGreaterThanOrEqual(count);
+  expect(rows[0].read).toBeLessThan(10 * count);
 });
 
 test.each([

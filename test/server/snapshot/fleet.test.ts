@@ -221,7 +221,7 @@ test("stuck loads cost no lease and no other call, and those whose caller has go
   const feed = postern.as(SECRETS.sidecarToken);
   const blocker = await postern.owner.connect();
   await blocker.query("begin; lock table grants");
-  const statements = vi.spyOn(platform.snapshotPool, "query");
+  const statements = vi.spyOn(platform.snapshotPool, "connect");
   const leaving = new AbortController();
   const request = { queries: [{ credentialId: user.sessionId }] };
   const loads = Array.from({ length: 20 }, () =>

@@ -126,7 +126,7 @@ export async function checkLinks(
   size: number = BATCH,
 ): Promise<CheckedLinks> {
   const { em } = tx;
-  await lockOutAuditPruning(tx);
+  lockOutAuditPruning(tx);
   const anchor = await anchorOf(tx, key, chainId);
   // The head's position is read before the links, so that a chain that grows meanwhile does not seem cut off.
   const [{ reached = 0 } = {}] = await em.execute<{ reached?: number }[]>(REACHED, { chainId });

@@ -75,7 +75,7 @@ export async function checkSavedCheckpoints(
   }
 
   async function compare(tx: CrossTenantTx, batch: readonly Checkpoint[]): Promise<void> {
-    await lockOutAuditPruning(tx);
+    lockOutAuditPruning(tx);
     const kept = JSON.stringify(batch.map((each, index) => ({ ...each, index })));
     const states = await tx.em.execute<State[]>(STATE_AT, { kept });
     const anchors = new Map<string, Checkpoint | undefined>();

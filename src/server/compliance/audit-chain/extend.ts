@@ -66,7 +66,7 @@ export async function extendChains(call: Call, { wait = true } = {}): Promise<nu
   let batch: number;
   do {
     batch = await acrossTenants(call, "audit chain", async (tx) => {
-      if (wait) await lockInstallation(tx, "audit chain");
+      if (wait) lockInstallation(tx, "audit chain");
       return wait || (await tryLockAuditChain(tx)) ? linkBatch(tx, key) : 0;
     });
     linked += batch;

@@ -90,7 +90,7 @@ export async function searchEvents(
   };
   const details = onDetail(filter);
   let edge: string | undefined;
-  await em.execute(`set local statement_timeout = '${TIME_LIMIT_SECONDS}s'`);
+  em.defer(`set local statement_timeout = '${TIME_LIMIT_SECONDS}s'`);
   const page = await fetchPage(request, async (lastId, limit) => {
     const events = onEvent(tenantId, filter, lastId);
     // The oldest event to search is fixed first, so that an event written meanwhile cannot leave a gap between pages.

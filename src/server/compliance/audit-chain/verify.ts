@@ -62,7 +62,7 @@ export async function verifyStep(call: Call, chainId: string, cursor: string): P
   const tenantId = tenantOf(chainId);
   const after = isId(cursor) ? cursor : undefined;
   const [found] = await acrossTenants(call, "audit chain", async (tx) => {
-    await lockOutAuditPruning(tx);
+    lockOutAuditPruning(tx);
     const pruned = (await anchorOf(tx, key, chainId))?.position ?? 0;
     const values = { chainId, tenantId, after, pruned };
     return tx.em.execute<{ last: string | null; ids: string[] }[]>(

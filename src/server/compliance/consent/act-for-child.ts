@@ -79,7 +79,7 @@ export async function startActingForChild(
       own.lastSeenAt.getTime() + own.idleSeconds * SECOND,
     );
     const lifetime = ends - now.getTime();
-    const grant = await withRowsOf(tx, userId, (asChild) =>
+    const grant = await withRowsOf(tx, userId, async (asChild) =>
       addSession(
         asChild,
         {

@@ -44,7 +44,7 @@ export function assertCanBe({ state, addedByParent }: ParentalConsent, name: Tra
 
 /** Locks the tenant, and then reads the child's current parental consent row. */
 export async function lockChild(tx: TenantTx, userId: string): Promise<ParentalConsent | null> {
-  await lockTenant(tx, tx.tenantId);
+  lockTenant(tx, tx.tenantId);
   return tx.em.findOne(ParentalConsent, { tenantId: tx.tenantId, userId });
 }
 

@@ -68,7 +68,7 @@ function decideConsent(
 ): Promise<void> {
   return asParty(call, userId, async (tx, party) => {
     const { subjectId } = party;
-    await lockTenant(tx, tx.tenantId);
+    lockTenant(tx, tx.tenantId);
     const method = await methodOf(tx, party);
     if (method === undefined) throw new Refusal("NOT_YOURS_TO_DECIDE");
     const defined = await findPurpose(tx, purpose);

@@ -73,7 +73,7 @@ export function addChild(call: SignedInCall, request: pb.AddChildRequest): Child
   return inTenantOf(call, Tenant, { slug: request.tenant, state: "active" }, async (tx) => {
     const { em, tenantId } = tx;
     const parent = await verifiedParent(tx);
-    await lockTenant(tx, tenantId);
+    lockTenant(tx, tenantId);
     const member = await em.exists(TenantUser, { tenantId, userId: parent.id, leftAt: null });
     if (!member && !(await childPolicyOf(tx)).openToParents)
       throw notFound("tenant where you may add a child");

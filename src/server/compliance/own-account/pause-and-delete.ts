@@ -121,7 +121,7 @@ async function leaveTenants(tx: WithCaller<CrossTenantTx>): Promise<string[]> {
     { userId, leftAt: null },
     { orderBy: { tenantId: "asc" } },
   );
-  for (const { tenantId } of joined) await lockTenant(tx, tenantId);
+  for (const { tenantId } of joined) lockTenant(tx, tenantId);
   await lockCallersSession(tx);
   for (const { tenantId } of joined)
     if (await narrow(tx, { tenantId }, leaveTenant)) deleted.push(tenantId);

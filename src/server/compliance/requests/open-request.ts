@@ -24,7 +24,7 @@ type Opening = Pick<PrivacyRequest, "kind" | "requesterId"> & {
  * tenant, that request is returned unchanged.
  */
 export async function openRequest(tx: Tx, opening: Opening): Promise<PrivacyRequest> {
-  await lockUserCredentials(tx, opening.subjectId ?? opening.requesterId);
+  lockUserCredentials(tx, opening.subjectId ?? opening.requesterId);
   const open = await tx.em.findOne(PrivacyRequest, { ...opening, finishedAt: null });
   if (open !== null) return open;
   const request = await tx.em.add(PrivacyRequest, {

@@ -85,7 +85,7 @@ async function repeatInTenant(
   const { em } = tx;
   if (!(await em.exists(TenantUser, { tenantId, userId: subjectId })))
     return "not in this database";
-  await lockTenant(tx, tenantId);
+  lockTenant(tx, tenantId);
   const { mergedInto, managingTenantId } = await em.findOneOrFail(User, subjectId);
   const started = await em.count(PrivacyRequest, {
     kind: "erasure",

@@ -190,8 +190,8 @@ async function complete(
   const { em, now } = tx;
   const { tenantId = null, subjectId, kind } = await em.findOneOrFail(PrivacyRequest, requestId);
   // To avoid deadlocks, lock the tenant and then the user, in the same order as every other transaction.
-  if (tenantId && !kind.endsWith("export") && answer === undefined) await lockTenant(tx, tenantId);
-  if (subjectId) await lockUserCredentials(tx, subjectId);
+  if (tenantId && !kind.endsWith("export") && answer === undefined) lockTenant(tx, tenantId);
+  if (subjectId) lockUserCredentials(tx, subjectId);
   const request = await em.findOneOrFail(PrivacyRequest, requestId, FOR_UPDATE);
   const step = await em.findOne(PrivacyStep, { id, doneAt: null }, FOR_UPDATE);
   if (step === null) return;

@@ -77,7 +77,7 @@ export async function eraseUser(
   tx: CrossTenantTx,
   who: { tenantId: string; subjectId: string; requesterId: string },
 ): Promise<PrivacyRequest> {
-  await lockTenant(tx, who.tenantId);
+  lockTenant(tx, who.tenantId);
   const request = await openRequest(tx, { ...who, kind: "erasure" });
   await startErasure(tx, request);
   return request;
@@ -88,7 +88,7 @@ export async function startTenantDeletion(
   requesterId: string,
 ): Promise<PrivacyRequest> {
   const { tenantId } = tx;
-  await lockTenant(tx, tenantId);
+  lockTenant(tx, tenantId);
   const request = await openRequest(tx, {
     kind: "tenant_deletion",
     tenantId,

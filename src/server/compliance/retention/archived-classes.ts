@@ -27,7 +27,7 @@ export const archivedClasses: Sweep = {
     if (next === undefined) return 0;
     const tenantId = next.id;
     return inScope(call, { tenantId }, async (tx) => {
-      await lockTenant(tx, tenantId);
+      lockTenant(tx, tenantId);
       const deleted = await tx.em.execute<{ id: string; slug: string }[]>(DELETE, {
         cutoff,
         tenantId,

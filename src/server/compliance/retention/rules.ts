@@ -1,8 +1,8 @@
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY, HOUR, type Settings } from "../../platform/settings.ts";
-import { sessionEnd } from "../../session/list-sessions.ts";
 import { pruneAudit } from "../audit-chain/prune.ts";
 import { archivedClasses } from "./archived-classes.ts";
+import { endedSessions } from "./ended-sessions.ts";
 import { rolelessPeople } from "./scrub.ts";
 import { BATCH, rowsOf, type Sweep } from "./sweep.ts";
 
@@ -28,7 +28,7 @@ export const RULES: readonly Rule[] = [
     description: "Ended sessions, with their refresh tokens",
     period: "sessionHistory",
     every: HOUR,
-    sweeps: [rowsOf("sessions", `${sessionEnd("old")} < :cutoff`)],
+    sweeps: [endedSessions],
   },
   {
     name: "tokens",

@@ -44,7 +44,7 @@ type Person = { tenantId: string; subjectId: string };
 /** Erases one user who has no role. Erasure cannot be undone, so the user is checked again under the tenant lock. */
 function scrubOne(call: Call, cutoff: Date, who: Person): Promise<boolean> {
   return acrossTenants(call, "personal data", async (tx) => {
-    await lockTenant(tx, who.tenantId);
+    lockTenant(tx, who.tenantId);
     const stillDue = await tx.em.execute(
       `select 1 from ${DUE} and u.id = :subjectId and u.managing_tenant_id = :tenantId`,
       { ...who, cutoff, now: call.platform.clock() },

@@ -26,7 +26,7 @@ const ownerOf = ({ em }: CrossTenantTx, login: string): Promise<User | null> =>
  */
 export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<User> {
   const { issuer, subject, email } = asserted;
-  await lockProxyIdentity(tx, subject, email);
+  lockProxyIdentity(tx, subject, email);
   const known = await tx.em.findOne(ProxyIdentity, { issuer, subject });
   if (known) return syncEmail(tx, known.userId, email);
 

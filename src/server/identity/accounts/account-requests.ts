@@ -5,7 +5,7 @@ import { acrossTenants, type CrossTenantTx, inScope } from "../../platform/db/tr
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import { enqueue, type Job } from "../../platform/jobs/jobs.ts";
 import { sealJson } from "../../platform/keys/sealing.ts";
-import { ALL_MATCHING_LOGIN } from "../../platform/login.ts";
+import { MATCHES_LOGIN } from "../../platform/login.ts";
 import { isOverMailLimit, mailUser, sendMail } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { OrgType } from "../../schema/tables/orgs.ts";
@@ -72,7 +72,7 @@ async function mayMail(
   to: string,
   template: string,
 ): Promise<boolean> {
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   return !(await isOverMailLimit(tx, { to, userId, tenantId: null }, template));
 }
 
@@ -136,7 +136,7 @@ async function sendReset(
   returnAddress: ReturnAddress,
 ): Promise<void> {
   // An email over the tenant's allowance is dropped together with its token, so that the previous link still works.
-  for (const { id } of await tx.em.execute<{ id: string }[]>(ALL_MATCHING_LOGIN, {
+  for (const { id } of await tx.em.execute<{ id: string }[]>(MATCHES_LOGIN, {
     login,
     tenantSlug,
   }))
@@ -171,7 +171,7 @@ async function sendConfirmation(
 ): Promise<void> {
   const { verificationLifetime } = tx.platform.settings;
   // A password change cancels the user's one-time tokens, so it must also stop this token from being issued.
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   if (!(await tx.em.exists(Password, { userId, version }))) return;
   // The earlier token is deleted in every case. Otherwise the user could tell whether the new address is taken by
   // testing whether that token still works.

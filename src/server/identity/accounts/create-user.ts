@@ -26,7 +26,9 @@ export async function assertLoginsHideNobody(
   const logins = all.filter((login) => login.includes("@"));
   if (logins.length === 0) return;
   if ((await em.execute(HIDDEN, { tenantId, logins: JSON.stringify(logins) })).length > 0)
-    throw new Refusal("LOGIN_TAKEN");
+    throw new Refusal("LOGIN_TAKEN", {
+      message: "A member signs in with that address already. Choose another login.",
+    });
 }
 
 const INSERT = [

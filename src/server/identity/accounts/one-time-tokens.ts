@@ -82,7 +82,7 @@ export function useOneTimeToken<T>(
   work: (tx: CrossTenantTx, user: User) => Promise<T>,
 ): Promise<T> {
   return acrossTenants(call, "account", async (tx) => {
-    await lockUserCredentials(tx, link.userId);
+    lockUserCredentials(tx, link.userId);
     if ((await tx.em.nativeDelete(OneTimeToken, link.id)) === 0) throw new Refusal("LINK_INVALID");
     await cancelOneTimeTokens(tx, link.userId);
     return work(tx, await tx.em.findOneOrFail(User, link.userId));

@@ -90,7 +90,7 @@ async function consumeInvitation(
   tx: TenantTx,
   { id, hash, tenantId, orgId, role, inviterId }: Invitation,
 ): Promise<void> {
-  await lockTenant(tx, tenantId);
+  lockTenant(tx, tenantId);
   if ((await tx.em.nativeDelete(Invitation, { id, hash })) === 0) throw new Refusal("LINK_INVALID");
   if (await couldStillGive(tx, inviterId, orgId, role)) return;
   throw new Refusal("LINK_INVALID", {

@@ -32,7 +32,7 @@ export async function requestToJoin(
     const { managingTenantId, displayName, login: email } = await em.findOneOrFail(User, userId);
     if (managingTenantId) throw new Refusal("USER_MANAGED");
     if (await em.exists(Membership, { userId })) throw new Refusal("ALREADY_A_MEMBER");
-    await lockTenant(tx, tenantId);
+    lockTenant(tx, tenantId);
     if (await em.exists(JoinRequest, { userId })) return;
 
     // An unknown slug falls back to the root org. An error would let a stranger discover the tenant's orgs.

@@ -1,6 +1,7 @@
 import { hashToken } from "../../../access/secret-credential.ts";
 import { findOwners } from "../../org/permissions/owners.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import { selectOne } from "../../platform/db/select-one.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { newId } from "../../platform/ids.ts";
 import type { EmailTemplate } from "../../platform/messaging/email-template.ts";
@@ -8,15 +9,22 @@ import { isOverMailLimit, mailUser } from "../../platform/messaging/mail.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { HOUR } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
-import { AuditEvent } from "../../schema/tables/audit.ts";
+import { type JsonRow, rowFromJson } from "../../schema/row-from-json.ts";
 import { SignInRecord } from "../../schema/tables/factors.ts";
-import { Device } from "../../schema/tables/sessions.ts";
 import type { User } from "../../schema/tables/users.ts";
 import { describeClient } from "../../session/messages.ts";
 import type { PendingSignIn } from "./finish-sign-in.ts";
 import { scoreRisk } from "./risk-score.ts";
 
 const HISTORY = 200;
+
+/** What the SQL function `risk_facts` returns. `trusted` is null for a device that the user has not signed in from. */
+interface RiskFacts {
+  readonly modes: readonly { id: string; mode: string | null }[];
+  readonly trusted: boolean | null;
+  readonly recentFailures: number;
+  readonly history: readonly JsonRow[];
+}
 
 /**
  * Scores the risk of a sign-in, records the sign-in, and throws if the risk blocks it. `hasFactor` is true when the
@@ -32,13 +40,11 @@ export async function assessSignIn(
   const userId = user.id;
   // The policies of all of the user's tenants apply. Otherwise a user could avoid one tenant's policy by signing in to
   // another tenant and then switching.
-  const modes = await em.joins
-    .selectFrom("tenant_users as m")
-    .leftJoin("security_policies as p", "p.tenantId", "m.tenantId")
-    .select(["m.tenantId as id", "p.riskMode as mode"])
-    .where("m.userId", "=", userId)
-    .where("m.leftAt", "is", null)
-    .execute();
+  const { modes, trusted, recentFailures, history } = await selectOne<RiskFacts>(
+    tx,
+    "* from risk_facts(?, ?, ?, ?)",
+    [userId, hashToken(deviceToken), after(now, -HOUR), HISTORY],
+  );
   if (modes.length > 0 && modes.every(({ mode }) => mode === "off")) return { needsFactor: false };
 
   const seen = {
@@ -46,21 +52,13 @@ export async function assessSignIn(
     address: metadata.address,
     place: platform.geoIp.locate(metadata.address) ?? null,
   };
-  const device = await em.findOne(Device, { userId, tokenHash: hashToken(deviceToken) });
+
   const assessment = scoreRisk({
     ...seen,
-    device: device === null ? "new" : device.trusted ? "trusted" : "known",
+    device: trusted === null ? "new" : trusted ? "trusted" : "known",
     listed: platform.geoIp.isListed(metadata.address),
-    recentFailures: await em.count(AuditEvent, {
-      targetId: userId,
-      type: "sign_in.failed",
-      occurredAt: { $gt: after(now, -HOUR) },
-    }),
-    history: await em.find(
-      SignInRecord,
-      { userId, outcome: "signed_in" },
-      { orderBy: { id: "desc" }, limit: HISTORY },
-    ),
+    recentFailures,
+    history: history.map((row) => rowFromJson(SignInRecord, row)),
   });
   const { level, signals } = assessment;
   const enforcers = modes.filter(({ mode }) => mode === "enforce").map(({ id }) => id);
@@ -68,7 +66,7 @@ export async function assessSignIn(
   const canBeAsked = hasFactor || Boolean(user.email && platform.settings.smtpUrl);
   const blocked = risky && (level === "critical" || !canBeAsked);
   const recordId = newId();
-  await em.insert(SignInRecord, {
+  em.deferInsert(SignInRecord, {
     id: recordId,
     userId,
     tenantId,

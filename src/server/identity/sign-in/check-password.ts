@@ -6,7 +6,6 @@ import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { networkOf } from "../../platform/http/client-address.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
-import { ALL_MATCHING_LOGIN } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { answerAccountRequest } from "../accounts/account-requests.ts";
 import { assertHashQueueHasRoom, verifyPassword } from "../passwords/hashing.ts";
@@ -42,22 +41,8 @@ export interface Account {
   readonly tenants: readonly TenantName[];
 }
 
-/**
- * Returns SQL that selects up to 100 of a user's tenants, with the tenant named `:tenantSlug` first. `userId` is an SQL
- * expression, not a value.
- */
-export const firstTenantsOf = (userId: string): string =>
-  `select tenants.id, slug, name, tenants.state from tenant_users join tenants on tenants.id = tenant_id
-  where user_id = ${userId} and left_at is null order by slug = :tenantSlug desc, slug limit 100`;
-
 /** The lookup is a single statement, so it takes one round trip whether or not the login exists. */
-const FIND_ACCOUNT = `
-  select distinct on (managed, u.id) u.id, u.managing_tenant_id is not null as managed, p.hash, p.version as "passwordVersion",
-    p.user_id as "passwordOwnerId",
-    (select id from devices where user_id = u.id and token_hash = :deviceHash) as "deviceId",
-    (select coalesce(json_agg(t), '[]') from (${firstTenantsOf("u.id")}) t) as tenants
-  from (${ALL_MATCHING_LOGIN}) u join passwords p on p.user_id in (u.login_owner_id, u.id)
-  order by managed desc, u.id, p.user_id = u.id`;
+const FIND_ACCOUNT = "select * from find_accounts(:login, :tenantSlug, :deviceHash)";
 
 export function tenantToEnter(
   { tenants }: Pick<Account, "tenants">,

@@ -1,15 +1,17 @@
 import type { Challenge } from "../../../gen/postern/api/v1/factor_pb.ts";
 import type { TenantName } from "../../org/messages.ts";
 import type { Call } from "../../platform/call.ts";
+import { selectOne } from "../../platform/db/select-one.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { type JsonRow, rowFromJson } from "../../schema/row-from-json.ts";
 import { User } from "../../schema/tables/users.ts";
 import { checkSsoRule } from "../../session/sso-rule.ts";
 import { assertFactorsUnlocked } from "../factors/factor-lockout.ts";
 import { factorsOf } from "../factors/store.ts";
 import { assessSignIn } from "./assess-risk.ts";
 import { issueChallenge } from "./challenges.ts";
-import { firstTenantsOf, tenantToEnter } from "./check-password.ts";
+import { tenantToEnter } from "./check-password.ts";
 import {
   finishSignIn,
   type PendingSignIn,
@@ -40,11 +42,14 @@ export async function continueSignIn(
 ): Promise<SignedIn | { challenge: Challenge }> {
   const { userId } = proved;
   const { entry, challenge } = await acrossTenants(call, "authenticate", async (tx) => {
-    const user = await tx.em.findOneOrFail(User, userId);
-    const all = await tx.em.execute<TenantName[]>(firstTenantsOf(":userId"), {
-      userId,
-      tenantSlug,
-    });
+    const { row, all } = await selectOne<{ row: JsonRow | null; all: TenantName[] }>(
+      tx,
+      '(select to_json(u) from users u where id = ?) as row, tenants_of(?, ?) as "all"',
+      [userId, userId, tenantSlug],
+    );
+    if (row === null)
+      throw new Refusal("SIGN_IN_FAILED", { cause: "the user was deleted during the sign-in" });
+    const user = rowFromJson(User, row);
     let tenantId = tenantToEnter({ tenants: all }, tenantSlug)?.id ?? null;
     if (tenantSlug !== "" && tenantId === null) throw new Refusal("NOT_A_MEMBER");
     // A self-owned account does not depend on its only tenant. If that tenant is suspended, the user signs in to no tenant.

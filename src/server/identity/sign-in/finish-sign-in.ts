@@ -9,7 +9,7 @@ import { inScope, type Tx } from "../../platform/db/transactions.ts";
 import { setCookie } from "../../platform/http/cookies.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { DAY } from "../../platform/settings.ts";
-import { Factor, SignInRecord } from "../../schema/tables/factors.ts";
+import { Factor } from "../../schema/tables/factors.ts";
 import { SsoConnection, SsoIdentity } from "../../schema/tables/sso.ts";
 import { Password } from "../../schema/tables/users.ts";
 import { factsOfSession } from "../../session/credential-row.ts";
@@ -91,7 +91,7 @@ export async function finishSignIn(
   const { userId, tenantId, inCookie, deviceToken, recordId, connection } = entry;
   const cap = await sessionCapOf(call, userId, tenantId);
   const { grant, ...owed } = await inScope(call, { tenantId, userId }, async (tx) => {
-    if (tenantId !== null) await lockSso(tx, tenantId, "enter");
+    if (tenantId !== null) lockSso(tx, tenantId, "enter");
     let user = await lockUser(tx, userId);
     if (!(await isStillValid(tx, entry)))
       throw new Refusal("SIGN_IN_FAILED", {
@@ -119,7 +119,7 @@ export async function finishSignIn(
       cap,
     );
     if (connection) await noteUse(tx, connection);
-    if (recordId) await tx.em.nativeUpdate(SignInRecord, recordId, { outcome: "signed_in" });
+    if (recordId) tx.em.defer("update sign_ins set outcome = 'signed_in' where id = ?", [recordId]);
     const row = await factsOfSession(tx, grant.session.id);
     return {
       grant,

@@ -9,6 +9,7 @@ import type { Call } from "../../platform/call.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { StoredSourceRecord } from "../../schema/tables/imports.ts";
+import { Membership } from "../../schema/tables/orgs.ts";
 import { ownLinkTest } from "../../school/guardians/vouching.ts";
 import { quoted } from "../files/quote.ts";
 import { checkCeiling, importersPermissions } from "./authority.ts";
@@ -115,7 +116,7 @@ async function planAndWrite(tx: ImportTx, request: RosterImport): Promise<Roster
   const { users, orgs } = plan.stored;
   await collectExistingIds(changes, each, (id) => users.has(id) || orgs.has(id), tx.reliesOn);
   try {
-    if (applies || needsRehearsal(plan))
+    if (applies || (await needsRehearsal(tx, plan)))
       await writeChanges(tx, changes, { source, author, rehearsal: !applies, onProgress });
   } catch (error) {
     if (!(error instanceof Refusal)) throw error;
@@ -132,11 +133,12 @@ async function planAndWrite(tx: ImportTx, request: RosterImport): Promise<Roster
 }
 
 /** Whether a preview has to try the changes, because a writer could refuse what they do to existing users or orgs. */
-function needsRehearsal({ changes, stored }: Plan): boolean {
+async function needsRehearsal({ em }: ImportTx, { changes, stored }: Plan): Promise<boolean> {
   const { moveOrgs, renameOrgs, placePupils, closeUsers, addMemberships } = changes;
   return (
     [moveOrgs, renameOrgs, placePupils, closeUsers].some(({ length }) => length > 0) ||
-    addMemberships.some(({ userId }) => stored.users.has(userId))
+    addMemberships.some(({ userId }) => stored.users.has(userId)) ||
+    (changes.addOrgs.length > 0 && (await em.exists(Membership, { role: "guardian" })))
   );
 }
 

@@ -10,6 +10,7 @@ import {
 } from "../../org/permissions/effective-permissions.ts";
 import { findOwners } from "../../org/permissions/owners.ts";
 import { loadPaths } from "../../org/read-tree.ts";
+import { selectIn } from "../../platform/db/select-one.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -42,7 +43,7 @@ export async function importersPermissions(
   if (!(await em.exists(Tenant, { id: tenantId, state: "active" }))) return undefined;
   const rights =
     caller?.userId === actorId
-      ? await callersRights({ ...tx, caller })
+      ? (await callersRights({ ...tx, caller }, selectIn(tx))).rights
       : await rightsOf(tx, actorId);
   const permissions = permissionsAt(rights, (await loadPaths(tx, [tenantId])).get(tenantId));
   return may(permissions, "roster:import") ? permissions : undefined;

@@ -47,7 +47,7 @@ export function runImportTransaction<Outcome>(
     const { em, platform } = tx;
     await lockImports(tx, tenantId);
     attempts += 1;
-    if (attempts > ATTEMPTS_WITHOUT_PRIORITY) await lockImportPriority(tx, tenantId);
+    if (attempts > ATTEMPTS_WITHOUT_PRIORITY) lockImportPriority(tx, tenantId);
     await em.execute(PREFER_INDEXES);
     const [start] = await em.execute<{ snapshot: string }[]>(
       "select pg_current_snapshot()::text as snapshot",

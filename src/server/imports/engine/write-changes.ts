@@ -15,6 +15,7 @@ import {
   withSavepoint,
 } from "../../platform/db/bulk.ts";
 import { lockTenant } from "../../platform/db/locks.ts";
+import { selectOne } from "../../platform/db/select-one.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { dropGuardians, putGuardians, setGuardianContacts } from "../../school/guardians/links.ts";
 import type { Changes, PlainChange } from "./changes.ts";
@@ -82,12 +83,24 @@ const STATEMENTS: Record<PlainChange, readonly [columns: string, sql: string]> =
   ],
 };
 
-/** Finds a role that was given meanwhile, on an org that the import has archived or has made a class or a school. */
-const MISPLACED_ROLE = `
-  select from memberships where tenant_id = :tenantId and org_id = any(:archived::uuid[]) and role = 'student'
-  union all
-  select from memberships m where tenant_id = :tenantId and org_id = any(:retyped::uuid[]) and role = 'guardian'
-    and exists (select from orgs where id = m.org_id and type in ('class', 'school', 'district'))`;
+/**
+ * Counts the roles that are out of place: pupils of the classes that the import archives, and guardians above a class. A
+ * role that another transaction gave meanwhile was checked without the import's changes.
+ */
+const MISPLACED_ROLES = `
+  (select count(*)::int from memberships where tenant_id = :tenantId and org_id = any(:archived::uuid[]) and role = 'student') as pupils,
+  (select count(*)::int from (select distinct org_id from memberships where tenant_id = :tenantId and role = 'guardian' offset 0) held
+    where reaches_pupils(org_id)) as guardians`;
+
+function countMisplaced(
+  tx: ImportTx,
+  { archiveClasses }: Changes,
+): Promise<Record<"pupils" | "guardians", number>> {
+  return selectOne(tx, MISPLACED_ROLES, {
+    tenantId: tx.tenantId,
+    archived: arrayOf(archiveClasses.map(([id]) => String(id))),
+  });
+}
 
 /** Adds to a refusal's message which part of the import was refused. */
 async function explained(what: string, work: Promise<unknown>): Promise<void> {
@@ -137,19 +150,18 @@ async function writeInOrder(
 }
 
 /** Takes the tenant's lock, and checks that the changes still fit with all that others have committed meanwhile. */
-async function lockAndValidate(tx: ImportTx, changes: Changes): Promise<void> {
-  const { em, tenantId } = tx;
-  await lockTenant(tx, tenantId);
+async function lockAndValidate(
+  tx: ImportTx,
+  changes: Changes,
+  guardiansBefore: number,
+): Promise<void> {
+  const { tenantId } = tx;
+  lockTenant(tx, tenantId);
   await tx.assertPlanHolds();
-  const misplaced = await em.execute(MISPLACED_ROLE, {
-    tenantId,
-    archived: arrayOf(changes.archiveClasses.map(([id]) => String(id))),
-    retyped: arrayOf(
-      changes.renameOrgs.filter(({ type, before }) => type !== before.type).map(({ id }) => id),
-    ),
-  });
+  const { pupils, guardians } = await countMisplaced(tx, changes);
   if (
-    misplaced.length > 0 ||
+    pupils > 0 ||
+    guardians > guardiansBefore ||
     (changes.moveOrgs.length > 0 && (await heightOf(tx, tenantId)) > MAX_DEPTH)
   )
     throw new PlanOutdated();
@@ -187,7 +199,8 @@ export function writeChanges(
   }
   return withSavepoint(tx, { rehearsal }, async () => {
     await afterBatch(0);
+    const { guardians } = await countMisplaced(tx, changes);
     await writeInOrder(tx, { ...author, bulk: { afterBatch } }, changes, source);
-    if (!rehearsal) await lockAndValidate(tx, changes);
+    if (!rehearsal) await lockAndValidate(tx, changes, guardians);
   });
 }

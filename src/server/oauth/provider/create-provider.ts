@@ -103,9 +103,12 @@ async function createProvider(platform: Platform, keys: readonly SealedKey[]): P
  * Returns a function that gives the request handler for the current signing keys. oidc-provider accepts keys only in
  * its constructor, so a new instance is created whenever the keys change.
  */
-export function providersOf(platform: Platform): () => Promise<ReturnType<Provider["callback"]>> {
+export function providersOf(
+  platform: Platform,
+): (request: { signsNothing: boolean }) => Promise<ReturnType<Provider["callback"]>> {
   let made: { keyIds: string; listener: Promise<ReturnType<Provider["callback"]>> } | undefined;
-  return async () => {
+  return async ({ signsNothing }) => {
+    if (signsNothing && made) return made.listener;
     // The keys after the first verify the `id_token_hint` values that clients send back.
     const source = { platform, now: platform.clock() };
     const keys = await queryAcrossTenants<SealedKey>(source, "installation", SIGNING_KEYS);
@@ -115,6 +118,9 @@ export function providersOf(platform: Platform): () => Promise<ReturnType<Provid
         keyIds,
         listener: createProvider(platform, keys).then((provider) => provider.callback()),
       };
-    return made.listener;
+    return made.listener.catch((error: unknown) => {
+      made = undefined;
+      throw error;
+    });
   };
 }

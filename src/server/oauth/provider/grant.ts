@@ -42,7 +42,7 @@ export async function newGrant(context: KoaContextWithOIDC): Promise<Grant | und
     { ...requestContext().call, caller },
     { tenantId: client.tenantId },
     async (tx) => {
-      await lockUserCredentials(tx, caller.userId);
+      lockUserCredentials(tx, caller.userId);
       // With this row lock, a concurrent change to the client either waits for this transaction or is seen here.
       const same = await tx.em.execute(
         "select from oauth_clients where id = ? and trusted = ? for key share",

@@ -6,10 +6,11 @@ import { SECOND_FACTORS } from "../../../access/proofs.ts";
 import { AccessRuleSchema, CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { Call } from "../../platform/call.ts";
 import type { Caller } from "../../platform/caller.ts";
-import { queryAcrossTenants } from "../../platform/db/pools.ts";
+import { lookUpAcrossTenants } from "../../platform/db/pools.ts";
 import { readInScope } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { MINUTE, SECOND } from "../../platform/settings.ts";
+import { type JsonRow, rowFromJson } from "../../schema/row-from-json.ts";
 import { OAuthClient } from "../../schema/tables/oauth.ts";
 import { Session } from "../../schema/tables/sessions.ts";
 import { authenticate } from "../../session/authenticate.ts";
@@ -39,9 +40,9 @@ export async function clientOf(id: string | undefined): Promise<OAuthClient | un
   if (!isId(id)) return undefined;
   if (!clients.has(id)) {
     const sql =
-      "select c.* from oauth_clients c join tenants t on t.id = tenant_id where c.id = :id and state = 'active'";
-    const [row] = await queryAcrossTenants(call, "authenticate", sql, { id });
-    clients.set(id, row && call.platform.orm.em.map(OAuthClient, row));
+      "select n as number, find_oauth_client(id) as found from json_to_recordset(:items) as (n integer, id uuid)";
+    const row = await lookUpAcrossTenants<JsonRow | null>(call, "authenticate", sql, { id });
+    clients.set(id, row ? rowFromJson(OAuthClient, row) : undefined);
   }
   return clients.get(id);
 }
@@ -60,9 +61,10 @@ export async function findBrowserSession(
   const presented = presentedCredential("", call.metadata.headers?.get("cookie") ?? "");
   if (typeof presented === "string") return undefined;
   const rule = signingOut ? TO_SIGN_OUT : IN_FULL;
-  const caller = await authenticate(call, presented, rule, false).catch((error: unknown) => {
-    if (!(error instanceof Refusal)) throw error;
-  });
+  const { caller } =
+    (await authenticate(call, presented, rule).catch((error: unknown) => {
+      if (!(error instanceof Refusal)) throw error;
+    })) ?? {};
   if (!caller || !(signingOut || caller.kind === CredentialKind.SESSION)) return undefined;
   return {
     caller,

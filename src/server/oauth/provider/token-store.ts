@@ -11,11 +11,7 @@ import { SECOND } from "../../platform/settings.ts";
 import { after } from "../../platform/time.ts";
 import { OAuthGrant, OAuthToken, type OAuthTokenKind } from "../../schema/tables/oauth.ts";
 import { recordActivity } from "../../session/activity.ts";
-import {
-  type CredentialRow,
-  credentialParameters,
-  selectFacts,
-} from "../../session/credential-row.ts";
+import { findFacts } from "../../session/credential-row.ts";
 import { clientOf, requestContext } from "./request-context.ts";
 
 interface Row {
@@ -31,22 +27,12 @@ const FIND = `
 select t.id, t.payload, used, expires_at > :now as live, session_id as "sessionId", g.payload #>> '{openid,scope}' as "identityScope"
 from oauth_tokens t left join oauth_grants g on g.id = grant_id where hash = :hash and kind = :kind`;
 
-/**
- * The row lock orders this insert against a change to the client. If the change comes first, a token that the client no
- * longer allows is refused. If it comes later, it deletes the token.
- */
-const INSERT = `
-insert into oauth_tokens select :id, tenant_id, id, :grantId, :kind, :hash, :scopes::text[], :audience, :payload, false, :expiresAt
-from oauth_clients where id = :clientId and scopes @> :scopes::text[] and (:audience = '' or :audience = any(audiences))
-for key share returning id`;
-
 /** Whether a token is still valid by the sidecar's rule: its session, user and tenant must all be usable. */
 async function isStillValid(call: Call, { id, sessionId }: Row): Promise<boolean> {
-  const { now } = call;
-  const sql = selectFacts(sessionId ? "session" : "OAuth token");
-  const values = credentialParameters({ credentialId: sessionId ?? id });
-  const [row] = await queryAcrossTenants<CredentialRow>(call, "authenticate", sql, values);
-  return row !== undefined && credentialRefusal(row, now.getTime()) === undefined;
+  const row = await findFacts(call, [sessionId ? "session" : "oauth_token"], {
+    credentialId: sessionId ?? id,
+  });
+  return row !== undefined && credentialRefusal(row, call.now.getTime()) === undefined;
 }
 
 /** Deletes a token, or its grant with all of the grant's tokens. Writes an audit event if anything was deleted. */
@@ -79,17 +65,23 @@ export function tokenStore(kind: OAuthTokenKind): Omit<Adapter, "findByUid" | "f
       const claims = readSecretCredential(platform.secrets.tokenMacKey, value);
       const audience = typeof payload.aud === "string" ? payload.aud : "";
       const tenantId = (await clientOf(payload.clientId))?.tenantId ?? null;
-      const stored = await queryInScope(call, { tenantId }, INSERT, {
+      const token = JSON.stringify({
         kind,
         audience,
         id: claims?.credentialId ?? newId(),
         clientId: payload.clientId,
         grantId: payload.grantId ?? null,
         hash: hashToken(value),
-        scopes: `{${audience ? (payload.scope ?? "").split(" ") : []}}`,
-        payload: JSON.stringify(payload),
+        scopes: audience ? (payload.scope ?? "").split(" ").filter(Boolean) : [],
+        payload,
         expiresAt: after(now, seconds * SECOND),
-      }).catch((error: unknown) => {
+      });
+      const stored = await queryInScope(
+        call,
+        { tenantId },
+        "select where store_oauth_token(:token)",
+        { token },
+      ).catch((error: unknown) => {
         if (!violates(error, "oauth_tokens_tenant_id_grant_id_fkey")) throw error;
         return [];
       });

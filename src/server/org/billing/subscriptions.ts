@@ -40,7 +40,7 @@ function withHolder<T>(
     if (user === null && (!tenantId || !(await tx.em.exists(Tenant, tenantId))))
       throw notFound("holder");
     const holder = { tenantId: tenantId || null, userId: user && (user.mergedInto ?? user.id) };
-    await lockSubscription(tx, holder.tenantId ?? holder.userId);
+    lockSubscription(tx, holder.tenantId ?? holder.userId);
     return work(tx, holder);
   });
 }

@@ -1,16 +1,26 @@
 import { withinScopes } from "../../../access/credential-validity.ts";
 import { decide, type Question, type RoleAssignments } from "../../../access/decide.ts";
-import type { OrgNode } from "../../../access/inheritance.ts";
+import { linkOrgs, type OrgNode } from "../../../access/inheritance.ts";
 import { reasonName } from "../../../access/reasons.ts";
+import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
 import { accessEntry } from "../../platform/audit/access-log.ts";
+import type { Context, SignedInCall, WithCaller } from "../../platform/call.ts";
 import type { HeldMembership, HeldResource, Rights } from "../../platform/caller.ts";
-import type { CallerTx } from "../../platform/db/transactions.ts";
+import { requireTenant } from "../../platform/caller.ts";
+import { arrayOf } from "../../platform/db/bulk.ts";
+import { type Select, selectIn, selectQuickly } from "../../platform/db/select-one.ts";
+import { readInScope } from "../../platform/db/transactions.ts";
 import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
+import type { JsonRow } from "../../schema/row-from-json.ts";
 import type { AccessEntry } from "../../schema/tables/audit.ts";
-import { Grant, Membership } from "../../schema/tables/orgs.ts";
-import { loadPaths } from "../read-tree.ts";
-import { heldMembership, heldResource } from "./effective-permissions.ts";
+import type { OrgPaths } from "../read-tree.ts";
+import {
+  callersRights,
+  callersRightsFrom,
+  heldMemberships,
+  heldResources,
+} from "./effective-permissions.ts";
 
 /** A caller who holds either of these actions may check other users' permissions. */
 export const INSPECTING_ACTIONS = ["access:read", "user:edit"] as const;
@@ -25,15 +35,16 @@ export interface Answer {
   readonly allowedBy: HeldMembership | HeldResource | undefined;
 }
 
-/**
- * Under row-level security, a join condition with `coalesce` cannot use an index. So a subquery resolves the ids of
- * merged users first.
- */
-const FIND_USERS = `
-  select asked, u.id, can_act(u) as able
-  from (select id as asked, coalesce(merged_into, id) as id from users where id in (:userIds) offset 0) today
-  join users u on u.id = today.id join tenant_users t on t.user_id = today.id
-  where t.tenant_id = :tenantId and t.left_at is null`;
+/** What the SQL function `check_facts` returns. */
+interface Facts {
+  readonly paths: OrgPaths;
+  readonly users:
+    | readonly ({ asked: string; id: string; able: boolean } & Record<
+        "memberships" | "grants",
+        readonly JsonRow[] | null
+      >)[]
+    | null;
+}
 
 export const mayInspect = (rights: Rights, org: OrgNode): boolean =>
   INSPECTING_ACTIONS.some(
@@ -49,42 +60,78 @@ export function assertMayInspect(rights: Rights, org: OrgNode): void {
   });
 }
 
-/** Answers a batch of permission questions. The number of queries does not grow with the number of questions. */
-export async function answerAll(
-  tx: CallerTx,
-  requests: readonly Pick<pb.CheckRequest, "userId" | "action" | "orgId" | "resource">[],
-): Promise<Answer[]> {
-  const { em, tenantId, caller } = tx;
-  const rights = tx.rights;
-  const orgs = await loadPaths(
-    tx,
-    requests.map(({ orgId }) => orgId || tenantId),
-  );
-  const userIds = requests.map(({ userId }) => userId || caller.userId);
-  const users = await em.execute<{ asked: string; id: string; able: boolean }[]>(FIND_USERS, {
+type Asking = WithCaller<Context> & { readonly tenantId: string };
+type Request = Pick<pb.CheckRequest, "userId" | "action" | "orgId" | "resource">;
+
+/** Reads, in one statement at most, whatever the answers need and authentication has not read already. */
+async function readFacts(
+  tx: Asking,
+  select: Select,
+  requests: readonly Request[],
+): Promise<{ rights: Rights; facts: Facts }> {
+  const { tenantId, caller, overview } = tx;
+  const userIds = arrayOf(requests.map(({ userId }) => userId || caller.userId));
+  const orgIds = arrayOf(requests.map(({ orgId }) => orgId || tenantId));
+  const resourceIds = requests.flatMap(({ resource }) => resource?.id ?? []);
+  const [columns, ...parameters] = [
+    "check_facts(?, ?, ?, array[?]::text[]) as facts",
     tenantId,
     userIds,
-  });
-  const relevant = { userId: users.map(({ id }) => id), orgId: [...orgs.keys()] };
-  const resourceId = requests.flatMap(({ resource }) => resource?.id ?? []);
-  const memberships = Map.groupBy(await em.find(Membership, relevant), ({ userId }) => userId);
-  const grants = Map.groupBy(
-    resourceId.length > 0 ? await em.find(Grant, { userId: relevant.userId, resourceId }) : [],
-    ({ userId }) => userId,
+    orgIds,
+    resourceIds,
+  ] as const;
+  if (overview === undefined)
+    return callersRights<{ facts: Facts }>(tx, select, [columns, ...parameters]);
+
+  const rights = callersRightsFrom(tx, overview.rights);
+  const aboutOwnRoles =
+    caller.kind === CredentialKind.SESSION &&
+    userIds === arrayOf([caller.userId]) &&
+    resourceIds.length === 0;
+  if (!aboutOwnRoles) return { rights, ...(await select<{ facts: Facts }>(columns, parameters)) };
+  const { paths } =
+    orgIds === arrayOf([tenantId])
+      ? { paths: [{ id: tenantId, parentId: null }] }
+      : await select<{ paths: OrgPaths }>("paths_of(?, ?) as paths", [tenantId, orgIds]);
+  // A user who cannot act would not have been authenticated.
+  const self = {
+    asked: caller.userId,
+    id: caller.userId,
+    able: true,
+    memberships: overview.rights.memberships,
+    grants: null,
+  };
+  return { rights, facts: { paths, users: [self] } };
+}
+
+/** Answers a batch of permission questions. It takes one statement, however many questions there are. */
+export async function answerAll(
+  tx: Asking,
+  select: Select,
+  requests: readonly Request[],
+): Promise<Answer[]> {
+  const { tenantId, caller } = tx;
+  const { rights, facts } = await readFacts(tx, select, requests);
+  const orgs = linkOrgs(facts.paths);
+  const users = new Map(
+    facts.users?.map(({ asked, memberships, grants, ...user }) => [
+      asked,
+      {
+        ...user,
+        assignments: { held: heldMemberships(memberships), grants: heldResources(grants) },
+      },
+    ]),
   );
 
-  return requests.map(({ action, orgId, resource }, index) => {
+  return requests.map(({ userId, action, orgId, resource }) => {
     const org = orNotFound(orgs.get(orgId || tenantId), "org");
-    const user = users.find(({ asked }) => asked === userIds[index]);
+    const user = users.get(userId || caller.userId);
     const self = user?.id === caller.userId;
     if (!self) assertMayInspect(rights, org);
     if (user === undefined) throw notFound("user");
 
     const question = { action, org, resource };
-    const assignments = {
-      held: (memberships.get(user.id) ?? []).map(heldMembership),
-      grants: (grants.get(user.id) ?? []).map(heldResource),
-    };
+    const { assignments } = user;
     const outOfScope = self && !withinScopes(rights, action) ? "scopes" : undefined;
     const barredBy = user.able ? outOfScope : "user";
     const allowedBy = barredBy
@@ -98,10 +145,10 @@ export async function answerAll(
  * Builds the access log entry for a check. The actor is the user who was asked about, rather than the caller, so that a
  * search for who viewed a record finds that user.
  */
-function entryFor(tx: CallerTx, { question, userId, allowedBy }: Answer): AccessEntry {
+function entryFor(call: SignedInCall, { question, userId, allowedBy }: Answer): AccessEntry {
   const { action, org, resource } = question;
-  const callerId = tx.caller.userId;
-  return accessEntry(tx, {
+  const callerId = call.caller.userId;
+  return accessEntry(call, {
     operation: `Check ${action}`,
     reason: allowedBy === undefined ? reasonName("PERMISSION_DENIED") : "",
     orgId: org.id,
@@ -112,17 +159,24 @@ function entryFor(tx: CallerTx, { question, userId, allowedBy }: Answer): Access
   });
 }
 
-export async function check(tx: CallerTx, request: pb.CheckRequest): Promise<{ allowed: boolean }> {
-  const { results } = await batchCheck(tx, { checks: [request] });
+export async function check(
+  call: SignedInCall,
+  request: pb.CheckRequest,
+): Promise<{ allowed: boolean }> {
+  const { results } = await batchCheck(call, { checks: [request] });
   return results[0] ?? { allowed: false };
 }
 
 export async function batchCheck(
-  tx: CallerTx,
+  call: SignedInCall,
   { checks }: Pick<pb.BatchCheckRequest, "checks">,
 ): Promise<{ results: { allowed: boolean }[] }> {
-  const answers = await answerAll(tx, checks);
+  const tenantId = requireTenant(call.caller);
+  const answers =
+    checks.length === 1
+      ? await answerAll({ ...call, tenantId }, selectQuickly(call, { tenantId }), checks)
+      : await readInScope(call, { tenantId }, (tx) => answerAll(tx, selectIn(tx), checks));
   const audited = answers.filter((_, index) => checks[index]?.audit);
-  tx.effects.accessEntries.push(...audited.map((answer) => entryFor(tx, answer)));
+  call.effects.accessEntries.push(...audited.map((answer) => entryFor(call, answer)));
   return { results: answers.map(({ allowedBy }) => ({ allowed: allowedBy !== undefined })) };
 }

@@ -1,6 +1,6 @@
 import { isSession, withinScopes } from "../../../access/credential-validity.ts";
 import { decide, isAdministrator, isCoveredBy } from "../../../access/decide.ts";
-import { inEffect, type OrgNode, rolesOn } from "../../../access/inheritance.ts";
+import { inEffect, linkOrgs, type OrgNode, rolesOn } from "../../../access/inheritance.ts";
 import {
   ACCOUNT_ADMIN,
   BUILT_IN_ROLES,
@@ -9,12 +9,13 @@ import {
   roleHolds,
 } from "../../../access/roles.ts";
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
-import type { WithCaller } from "../../platform/call.ts";
-import type { HeldMembership, HeldResource, Rights } from "../../platform/caller.ts";
+import type { Context, WithCaller } from "../../platform/call.ts";
+import type { HeldMembership, HeldResource, Rights, StoredRights } from "../../platform/caller.ts";
+import { type Select, selectOne } from "../../platform/db/select-one.ts";
 import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
 import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
+import { rowFromJson } from "../../schema/row-from-json.ts";
 import { Grant, Membership, Role } from "../../schema/tables/orgs.ts";
-import { User } from "../../schema/tables/users.ts";
 import { loadPaths, loadSubtrees } from "../read-tree.ts";
 
 export const NO_EXPIRY = Number.POSITIVE_INFINITY;
@@ -60,18 +61,33 @@ export function heldResource(grant: Grant): HeldResource {
   };
 }
 
-/** Loads a user's rights as the user's own session would have them. Grants are not loaded: use `grantsOf` for those. */
-export async function rightsOf(tx: TenantTx, userId: string): Promise<Rights> {
-  const memberships = await tx.em.find(Membership, { tenantId: tx.tenantId, userId });
-  const held = memberships.map(heldMembership);
+type JsonRows = StoredRights["memberships"];
+
+export const heldMemberships = (rows: JsonRows): HeldMembership[] =>
+  (rows ?? []).map((row) => heldMembership(rowFromJson(Membership, row)));
+
+export const heldResources = (rows: JsonRows): HeldResource[] =>
+  (rows ?? []).map((row) => heldResource(rowFromJson(Grant, row)));
+
+function sessionRights(tx: Context, { memberships, roles }: StoredRights): Rights {
   return {
     kind: CredentialKind.SESSION,
     scopes: [],
-    held,
+    held: heldMemberships(memberships),
     grants: [],
-    defined: await loadRoles(tx),
+    defined: roleActions(roles ?? []),
     now: tx.now.getTime(),
   };
+}
+
+/** Loads a user's rights as the user's own session would have them. Grants are not loaded: use `grantsOf` for those. */
+export async function rightsOf(tx: TenantTx, userId: string): Promise<Rights> {
+  const { stored } = await selectOne<{ stored: StoredRights }>(
+    tx,
+    "rights_of(?, ?, null) as stored",
+    [tx.tenantId, userId],
+  );
+  return sessionRights(tx, stored);
 }
 
 export async function grantsOf(
@@ -81,19 +97,40 @@ export async function grantsOf(
   return (await em.find(Grant, { tenantId, userId })).map(heldResource);
 }
 
-export async function callersRights(tx: WithCaller<TenantTx>): Promise<Rights> {
-  const { userId, kind } = tx.caller;
-  const { scopes = [], makerId = null } = "scopes" in tx.caller ? tx.caller : {};
-  const rights = { ...(await rightsOf(tx, userId)), kind, scopes };
-  if (
-    kind === CredentialKind.IMPERSONATION &&
-    isAdministrator(rights, rights.defined, rights.now)
-  ) {
+/**
+ * Loads the caller's rights. To save a round trip, the same statement can select further columns: `also` is their SQL, with
+ * its parameters.
+ */
+export async function callersRights<Also extends object = object>(
+  tx: WithCaller<Context> & { readonly tenantId: string },
+  select: Select,
+  also?: readonly [columns: string, ...parameters: unknown[]],
+): Promise<Also & { rights: Rights }> {
+  const { caller, tenantId } = tx;
+  const [columns, ...parameters] = also ?? [];
+  const row = await select<Also & { stored: StoredRights }>(
+    `rights_of(?, ?, ?) as stored${columns ? `, ${columns}` : ""}`,
+    [tenantId, caller.userId, "makerId" in caller ? caller.makerId : null, ...parameters],
+  );
+  return { ...row, rights: callersRightsFrom(tx, row.stored) };
+}
+
+/** Applies the kind of the caller's credential to the roles that are stored. */
+export function callersRightsFrom(
+  tx: WithCaller<Context> & { readonly tenantId: string },
+  stored: StoredRights,
+): Rights {
+  const { kind } = tx.caller;
+  const rights = {
+    ...sessionRights(tx, stored),
+    kind,
+    scopes: "scopes" in tx.caller ? tx.caller.scopes : [],
+  };
+  if (kind === CredentialKind.IMPERSONATION && isAdministrator(rights, rights.defined, rights.now))
     throw new Refusal("IMPERSONATION_NOT_ALLOWED");
-  }
   if (kind === CredentialKind.ACTING_PARENT && isAdministrator(rights, rights.defined, rights.now))
     throw new Refusal("CHILD_CONTEXT_INVALID");
-  if (makerId !== null) await assertWithinMaker(tx, rights, makerId);
+  if (stored.maker) assertWithinMaker(rights, stored.maker);
   if (kind !== CredentialKind.STAFF_VISIT) return rights;
   return {
     ...rights,
@@ -102,19 +139,13 @@ export async function callersRights(tx: WithCaller<TenantTx>): Promise<Rights> {
 }
 
 /** Refuses a service account's credential if the account holds more than the user who made the credential. */
-async function assertWithinMaker(
-  tx: WithCaller<TenantTx>,
+function assertWithinMaker(
   { held, defined, now }: Rights,
-  makerId: string,
-): Promise<void> {
-  const account = { held, grants: await grantsOf(tx, tx.caller.userId) };
-  const orgs = await loadPaths(
-    tx,
-    [...held, ...account.grants].map(({ orgId }) => orgId),
-  );
-  const active = await tx.em.exists(User, { id: makerId, state: "active" });
-  const maker = active ? (await rightsOf(tx, makerId)).held : [];
-  if (!isCoveredBy(account, maker, orgs, defined, now)) throw new Refusal("API_KEY_ABOVE_MAKER");
+  { memberships, grants, paths }: NonNullable<StoredRights["maker"]>,
+): void {
+  const account = { held, grants: heldResources(grants) };
+  if (!isCoveredBy(account, heldMemberships(memberships), linkOrgs(paths), defined, now))
+    throw new Refusal("API_KEY_ABOVE_MAKER");
 }
 
 export function permissionsAt(rights: Rights, org: OrgNode | undefined): EffectivePermissions {
@@ -123,7 +154,11 @@ export function permissionsAt(rights: Rights, org: OrgNode | undefined): Effecti
 }
 
 export async function permissionsOn(tx: CallerTx, orgId: string): Promise<EffectivePermissions> {
-  return permissionsAt(tx.rights, (await loadPaths(tx, [orgId])).get(orgId));
+  const org =
+    orgId === tx.tenantId
+      ? { id: orgId, parent: undefined }
+      : (await loadPaths(tx, [orgId])).get(orgId);
+  return permissionsAt(tx.rights, org);
 }
 
 /** Returns the orgs on which the user directly holds a role. With `action`, only roles that include it count. */

@@ -3,6 +3,7 @@ import { decide } from "../../../access/decide.ts";
 import { inEffect, pathOf } from "../../../access/inheritance.ts";
 import { roleHolds } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
+import { selectIn } from "../../platform/db/select-one.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import { notFound } from "../../platform/refusal.ts";
 import { Membership, Org } from "../../schema/tables/orgs.ts";
@@ -25,7 +26,7 @@ export async function explain(
   const orgId = orgSlug
     ? ((await em.findOne(Org, { slug: orgSlug }))?.id ?? UNKNOWN)
     : request.orgId;
-  const [answer] = (await answerAll(tx, [{ ...request, userId, orgId }])) as [Answer];
+  const [answer] = (await answerAll(tx, selectIn(tx), [{ ...request, userId, orgId }])) as [Answer];
   const { allowedBy, question, assignments, rights } = answer;
 
   const ids = pathOf(question.org);

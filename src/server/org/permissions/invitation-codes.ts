@@ -108,7 +108,7 @@ export async function redeemInvitationCode(
   const hash = hashOf(call, request.code);
   return inTenantOf(call, InvitationCode, { hash }, async (tx) => {
     const { em, now, tenantId } = tx;
-    await lockTenant(tx, tenantId);
+    lockTenant(tx, tenantId);
     const user = await em.findOneOrFail(User, userId);
     const tenant = await em.findOne(Tenant, tenantId);
     const code = await em.findOne(InvitationCode, { hash, expiresAt: { $gt: now } });

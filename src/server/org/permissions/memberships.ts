@@ -5,7 +5,7 @@ import type { TenantTx } from "../../platform/db/transactions.ts";
 import { newId } from "../../platform/ids.ts";
 import { Membership } from "../../schema/tables/orgs.ts";
 import { type Author, auditAs, inBatches } from "../author.ts";
-import { assertNotArchived, assertOneClassEach } from "../enrollment.ts";
+import { assertNotArchived, assertOneClassEach, assertRoleFits } from "../enrollment.ts";
 import { assertMayGive, assertMayTake, type GivingOptions } from "./membership-guards.ts";
 import { keepingAnOwner } from "./owners.ts";
 
@@ -115,6 +115,10 @@ export async function changeMemberships(
     const taker = options.releasedBy ?? author.rights;
     await inBatches(author, removals, (batch) => assertMayTake(tx, taker, batch), checks);
   }
+  for (const orgId of new Set(
+    add.filter(({ role }) => role === "guardian").map((row) => row.orgId),
+  ))
+    await assertRoleFits(tx, orgId, "guardian");
   await assertNotArchived(
     tx,
     enrollments.map(({ orgId }) => orgId),

@@ -1,7 +1,7 @@
 import { type OrgNode, pathOf } from "../../../access/inheritance.ts";
 import { executeGiven, givenValue, isGiven } from "../../platform/db/bulk.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
-import { notFound, Refusal, wrongState } from "../../platform/refusal.ts";
+import { notFound, Refusal } from "../../platform/refusal.ts";
 import { Org } from "../../schema/tables/orgs.ts";
 import { type Author, auditAs, inBatches } from "../author.ts";
 import { followClass } from "../enrollment.ts";
@@ -11,7 +11,7 @@ import {
   NO_EXPIRY,
   permissionsAt,
 } from "../permissions/effective-permissions.ts";
-import { heightOf, loadPaths, loadSubtrees, MAX_DEPTH } from "../read-tree.ts";
+import { findOrg, heightOf, loadPaths, MAX_DEPTH } from "../read-tree.ts";
 
 const HELD_ON = `
   select distinct role, null as action from memberships
@@ -32,7 +32,7 @@ export interface Move {
 
 /**
  * Applies the permission ceiling to every role held on `orgIds`, and to every grant too if `withGrants` is set. It is
- * for changes to the tree that make those roles start or stop applying to some org. Returns the roles.
+ * for changes to the tree that make those roles start or stop applying to some org.
  */
 export async function assertCoversAllOn(
   { em, tenantId, now }: TenantTx,
@@ -40,8 +40,8 @@ export async function assertCoversAllOn(
   orgIds: string[],
   until: number,
   withGrants = false,
-): Promise<(string | null)[]> {
-  if (orgIds.length === 0) return [];
+): Promise<void> {
+  if (orgIds.length === 0) return;
   const rows = await em.execute<{ role: string | null; action: string }[]>(HELD_ON, {
     tenantId,
     orgIds,
@@ -49,7 +49,6 @@ export async function assertCoversAllOn(
     withGrants,
   });
   for (const { role, action } of rows) assertWithinCeiling(permissions, role ?? [action], until);
-  return rows.map(({ role }) => role);
 }
 
 /**
@@ -62,7 +61,7 @@ export async function assertMayRelocate(
   to: readonly string[],
 ): Promise<void> {
   const from = pathOf(moved.org.parent);
-  const gained = await assertCoversAllOn(
+  await assertCoversAllOn(
     tx,
     moved,
     to.filter((id) => !from.includes(id)),
@@ -74,13 +73,6 @@ export async function assertMayRelocate(
     from.filter((id) => !to.includes(id)),
     0,
   );
-  if (
-    gained.includes("guardian") &&
-    (await tx.em.exists(Org, { id: await loadSubtrees(tx, [moved.org.id]), type: "class" }))
-  )
-    throw wrongState(
-      "A guardian holds a role there, and would see a whole class. Remove that role first.",
-    );
 }
 
 /** Returns an org's ancestors as they will be after the moves, nearest first. */
@@ -117,7 +109,13 @@ export async function moveOrgs(
     if (moved.org.parent === undefined) throw new Refusal("ORG_IS_ROOT");
     const to = ancestorsAfter(orgId, parents, orgs);
     if (to.length >= pathOf(moved.org).length) deepened.push([orgId, to.length]);
-    await assertMayRelocate(tx, moved, to);
+    await assertMayRelocate(tx, moved, to).catch(async (error: unknown) => {
+      if (!(error instanceof Refusal && author.bulk)) throw error;
+      const { name } = await findOrg(tx, orgId);
+      throw new Refusal(error.reason, {
+        message: `Moving ${name} changes who has a role over it. ${error.message}`,
+      });
+    });
   }
 
   await inBatches(author, moves, async (batch) => {

@@ -2,11 +2,12 @@ import { type OrgNode, pathOf } from "../../../access/inheritance.ts";
 import type * as pb from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
-import { Refusal } from "../../platform/refusal.ts";
+import { Refusal, wrongState } from "../../platform/refusal.ts";
 import { JoinRequest } from "../../schema/tables/invitations.ts";
 import { Asset, ExternalId } from "../../schema/tables/org-data.ts";
 import { Grant, Org } from "../../schema/tables/orgs.ts";
 import { Pupil } from "../../schema/tables/schools.ts";
+import { Application } from "../../schema/tables/webhooks.ts";
 import { callerAsAuthor } from "../author.ts";
 import { followClass } from "../enrollment.ts";
 import { orgMessage, orgTypes } from "../messages.ts";
@@ -111,6 +112,11 @@ async function replaceOrg(
 ): Promise<void> {
   const { em } = tx;
   const { slug, name, parentId = null } = await findOrg(tx, orgId);
+  const application = await em.findOne(Application, { attachedFrom: orgId });
+  if (application)
+    throw wrongState(
+      `The application ${application.name} hears only of this org, and would hear nothing without it. Delete the application first.`,
+    );
   const children = await em.find(Org, { parentId: orgId });
   await moveOrgs(
     tx,

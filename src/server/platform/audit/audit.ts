@@ -1,6 +1,6 @@
 import { hash, randomBytes } from "node:crypto";
 import type { JsonObject } from "@bufbuild/protobuf";
-import { AuditDetail, AuditEvent } from "../../schema/tables/audit.ts";
+import type { AuditDetail, AuditEvent } from "../../schema/tables/audit.ts";
 import { impersonatorOf } from "../caller.ts";
 import type { Scope } from "../db/pools.ts";
 import type { TenantTx, Tx } from "../db/transactions.ts";
@@ -102,14 +102,9 @@ function rowsFor(
 export async function auditAll(tx: Tx, entries: readonly AuditEntry[]): Promise<void> {
   if (entries.length === 0) return;
   const rows = entries.map((entry) => rowsFor(tx, entry));
-  await tx.em.insertMany(
-    AuditEvent,
-    rows.map(({ event }) => event),
-  );
-  await tx.em.insertMany(
-    AuditDetail,
-    rows.map(({ detail }) => detail),
-  );
+  tx.em.defer("select record_events(?)", [
+    JSON.stringify(rows.map(({ event, detail }) => ({ ...event, ...detail }))),
+  ]);
 }
 
 /**

@@ -1,3 +1,4 @@
+import type { Queries } from "../../schema/queries.ts";
 import { explainConstraint } from "./constraints.ts";
 import type { Tx } from "./transactions.ts";
 
@@ -53,7 +54,10 @@ export async function withSavepoint(
   { rehearsal }: { rehearsal: boolean },
   work: () => Promise<void>,
 ): Promise<void> {
-  const undo = (): Promise<unknown> => em.execute("rollback to savepoint writes");
+  function undo(): Promise<unknown> {
+    (em as Queries).transaction.discardDeferred();
+    return em.execute("rollback to savepoint writes");
+  }
   await em.execute("savepoint writes");
   await work().catch(async (error: unknown) => {
     await undo();

@@ -1,7 +1,8 @@
 import { type MikroORM, raw } from "@mikro-orm/postgresql";
-import pg, { type Pool, type QueryResult, type QueryResultRow } from "pg";
-import { withQueryTimeout } from "../../schema/query-timeout.ts";
+import pg, { type Pool, type QueryResultRow } from "pg";
+import { queryPool } from "../../schema/query-timeout.ts";
 import { MINUTE, SECOND, type Settings } from "../settings.ts";
+import { batched } from "./batched.ts";
 import type { ConnectionRequest, ConnectionShares } from "./connection-shares.ts";
 import { LOCK_TIMEOUT_MS, withRetries } from "./retry.ts";
 
@@ -26,7 +27,9 @@ const LONG_TIMEOUT = 15 * MINUTE;
 export interface Pools {
   readonly settings: Settings;
   readonly orm: MikroORM;
-  /** Decides who gets the next connection of the ORM's pool. */
+  /** The ORM's pool, which calls and jobs share. */
+  readonly mainPool: Pool;
+  /** Decides who gets the next connection of the main pool. */
   readonly connectionShares: ConnectionShares;
   /** A separate pool, so that neither slow calls nor snapshot loads can make sidecars lose their leases. */
   readonly leasePool: Pool;
@@ -85,12 +88,13 @@ export const crossTenantRoleFor = (reason: CrossTenantReason): RoleContext => ({
   variables: { application_name: `postern: ${reason}` },
 });
 
-export function sqlToEnter({ role, variables }: RoleContext): string {
-  const settings = Object.entries(variables).map(
-    ([name, value]) => `set local ${name} = ${pg.escapeLiteral(value)}`,
-  );
-  return [`set local role ${role}`, ...settings].join("; ");
-}
+export const sqlToSet = (variables: RoleContext["variables"]): string =>
+  Object.entries(variables)
+    .map(([name, value]) => `set local ${name} = ${pg.escapeLiteral(value)}`)
+    .join("; ");
+
+export const sqlToEnter = ({ role, variables }: RoleContext): string =>
+  `set local role ${role}; ${sqlToSet(variables)}`;
 
 /** What the pools need to know of a call. */
 export interface CallTraits {
@@ -110,6 +114,13 @@ const LOCK_WAIT = 10 * SECOND;
 
 export const lockWaitOf = (settings: Settings, { unattended }: CallTraits): number =>
   unattended ? LONG_TIMEOUT : Math.min(LOCK_WAIT, settings.queryTimeout);
+
+/** For a statement that serves many calls at once. It goes first, since revocations are among those calls. */
+export const FOR_EVERYONE: ConnectionRequest = {
+  party: "everyone",
+  member: "",
+  urgency: "revocation",
+};
 
 /** Background work is shared out by its tenant. Under the cross-tenant role, each run has a share of its own. */
 export function connectionRequestOf(
@@ -139,15 +150,12 @@ async function runStatement<Row extends QueryResultRow>(
   const { em } = platform.orm;
   const query = raw(sql, { now, ...parameters });
   const formatted = em.getPlatform().formatQuery(query.sql, query.params);
-  const pool: Pool = options.pool
-    ? platform[options.pool]
-    : await em.getConnection().getNativeClient();
+  const pool = platform[options.pool ?? "mainPool"];
   const timeout = timeoutMsOf(platform.settings, options);
   async function run(settings: string): Promise<Row[]> {
     // PostgreSQL runs statements that are sent together as one transaction, and returns one result for each.
     const text = `${sqlToEnter(context)}; set local statement_timeout = ${timeout}; ${settings} ${formatted}`;
-    const results = await withQueryTimeout(timeout, () => pool.query(text));
-    return (results as unknown as QueryResult<Row>[]).at(-1)?.rows ?? [];
+    return (await queryPool(pool, timeout, text)).at(-1)?.rows ?? [];
   }
   if (options.pool) return run("");
   return withRetries({ ...metadata, waitMs: lockWaitOf(platform.settings, metadata) }, () =>
@@ -193,3 +201,35 @@ export async function queryFeed<Row extends QueryResultRow>(
   if (!row?.epoch) throw new Error("The change feed has no head.");
   return row;
 }
+
+/**
+ * Looks an item up across tenants, in one statement with the items of concurrent calls. `sql` gets the items as the JSON
+ * `:items`, each with its number `n`, and selects `number` and `found` for each item that it finds.
+ */
+export function lookUpAcrossTenants<Found>(
+  { platform, effects }: Source & { readonly platform: { readonly lookUps: LookUps } },
+  reason: CrossTenantReason,
+  sql: string,
+  item: object,
+): Promise<Found | undefined> {
+  async function lookUpAll(items: object[]): Promise<unknown[]> {
+    const source = { platform, metadata: { share: FOR_EVERYONE, revoking: true } };
+    const parameters = { items: JSON.stringify(items.map((each, n) => ({ ...each, n }))) };
+    const rows = await runStatement<{ number: number; found: Found }>(
+      source,
+      crossTenantRoleFor(reason),
+      sql,
+      parameters,
+      {},
+    );
+    const found = new Map(rows.map((row) => [row.number, row.found]));
+    return items.map((_, n) => found.get(n));
+  }
+  effects?.crossTenantReasons.add(reason);
+  const lookUp = platform.lookUps.get(sql) ?? batched(lookUpAll);
+  platform.lookUps.set(sql, lookUp);
+  return lookUp(item) as Promise<Found | undefined>;
+}
+
+/** The look-ups that concurrent calls share, by their SQL. */
+export type LookUps = Map<string, (item: object) => Promise<unknown>>;

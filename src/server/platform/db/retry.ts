@@ -13,7 +13,7 @@ const MAX_LOST_RACES = 3;
 /** The SQLSTATEs for a foreign key, a unique key and a deadlock. */
 const LOST_RACE = ["23503", "23505", "40P01"];
 
-/** A lock of locks.ts was not free in time. */
+/** Something that the transaction needs is taken, so the transaction must start again later. */
 export class LockBusy extends Error {}
 
 /**
@@ -22,6 +22,11 @@ export class LockBusy extends Error {}
  */
 export const mayHaveLostRace = (error: unknown): boolean =>
   error instanceof NotFoundError || LOST_RACE.includes(codeOf(error) ?? "");
+
+/** PostgreSQL names the table of a row whose lock timed out. The locks of locks.ts name no table, or "tenants", or their function. */
+const isRowLocked = (error: unknown): boolean =>
+  codeOf(error) === LOCK_NOT_AVAILABLE &&
+  !/^$|\btenants\b|give_way_to/.test(String(Reflect.get(Object(error), "where") ?? ""));
 
 export interface RetryOptions {
   /** How long to keep trying while a lock is taken. */
@@ -44,8 +49,8 @@ export async function withRetries<T>(
     try {
       return await attempt();
     } catch (error) {
-      if (codeOf(error) === LOCK_NOT_AVAILABLE) await onRowLocked?.();
-      else if (!(error instanceof LockBusy))
+      if (isRowLocked(error)) await onRowLocked?.();
+      else if (!(error instanceof LockBusy) && codeOf(error) !== LOCK_NOT_AVAILABLE)
         if (!mayHaveLostRace(error) || ++lostRaces > MAX_LOST_RACES) throw error;
       if (performance.now() > deadline || signal?.aborted) throw stillLocked();
     }
@@ -59,5 +64,5 @@ export const stillLocked = (): Refusal =>
     message:
       "Another change to the same data is in progress. Nothing was changed. Try again shortly.",
     cause: "a lock stayed taken",
-    retryAfterMs: 2 * SECOND,
+    retryAfterMs: SECOND,
   });

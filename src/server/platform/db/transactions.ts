@@ -2,8 +2,9 @@ import { type EntityManager, type EntityName, type FilterQuery, raw } from "@mik
 import { NIL } from "uuid";
 import type { Lock } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { Queries } from "../../schema/queries.ts";
-import { withQueryTimeout } from "../../schema/query-timeout.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
+import type { TransactionSettings } from "../../schema/transaction.ts";
+import { Transaction, TransactionContext } from "../../schema/transaction.ts";
 import type { Call, Context, WithCaller } from "../call.ts";
 import type { Rights } from "../caller.ts";
 import { Refusal } from "../refusal.ts";
@@ -41,6 +42,7 @@ export type Em = Pick<
   | "upsert"
   | "joins"
   | "execute"
+  | `defer${"" | "Insert"}`
   | "map"
   | "getMetadata"
 >;
@@ -146,16 +148,13 @@ async function withScope<X extends Tx, S extends Scope, T>(
   back: string,
   work: (tx: Scoped<X, S>) => Promise<T>,
 ): Promise<T> {
-  await tx.em.execute(sqlToEnter(scopedTo(scope)));
-  const em = (tx.em as Queries).fork({ keepTransactionContext: true });
-  const result = await work(scoped(tx, scope, em)).catch(async (error: unknown) => {
-    // Only a refusal that commits needs the switch back. Any other error may have aborted the transaction, which then
-    // accepts no more statements.
-    if (error instanceof Refusal && error.options.commit) await tx.em.execute(back);
-    throw error;
-  });
-  await tx.em.execute(back);
-  return result;
+  const outer = tx.em as Queries;
+  outer.transaction.set(sqlToEnter(scopedTo(scope)));
+  try {
+    return await work(scoped(tx, scope, outer.fork({ keepTransactionContext: true })));
+  } finally {
+    outer.transaction.set(back);
+  }
 }
 
 /** Runs part of a cross-tenant transaction under row-level security, within one scope. */
@@ -226,7 +225,7 @@ function transact<T>(
   work: (em: EntityManager) => Promise<T>,
 ): Promise<T> {
   const { platform, metadata, effects } = call;
-  const { orm, settings, connectionShares } = platform;
+  const { settings, connectionShares } = platform;
   const timeout = timeoutMsOf(settings, { timeout: metadata.unattended ? "long" : undefined });
   // These timeouts are set for each transaction and not for each connection, because a pooler may share connections.
   const variables = {
@@ -237,6 +236,7 @@ function transact<T>(
     idle_in_transaction_session_timeout: "30s",
     ...context.variables,
   };
+  const opening = sqlToEnter({ role: context.role, variables });
   const tenantId = context.variables["postern.tenant_id"] || call.caller?.tenantId;
   const request = {
     ...connectionRequestOf(metadata, context),
@@ -247,10 +247,9 @@ function transact<T>(
   function attempt(): Promise<T> {
     effects.cookies.length = cookies;
     effects.accessEntries.length = accessEntries;
-    const fork = orm.em.fork({ session: { role: context.role, variables } });
     return connectionShares.run(request, () =>
       traced(call, "transaction", () =>
-        withQueryTimeout(timeout, () => commitOrRefuse(call, fork, readOnly, work)),
+        commitOrRefuse(call, { opening, readOnly, timeoutMs: timeout }, work),
       ),
     );
   }
@@ -264,37 +263,31 @@ function transact<T>(
   return withRetries({ ...metadata, waitMs: lockWaitOf(settings, metadata), onRowLocked }, attempt);
 }
 
+/**
+ * Finds a row if the transaction wrote to the change feed. The feed's triggers count their rows in a PostgreSQL setting, so
+ * no handler has to report what it changed. Such a commit waits its turn at the feed, so it gets a longer lock timeout.
+ */
+const CHANGED_ACCESS = `select set_config('lock_timeout', '${PATIENT_LOCK_TIMEOUT}', true) where current_setting('postern.changes', true) <> ''`;
+
 async function commitOrRefuse<T>(
-  call: Call,
-  fork: EntityManager,
-  readOnly: boolean,
+  { platform: { orm, mainPool }, effects }: Call,
+  settings: TransactionSettings,
   work: (em: EntityManager) => Promise<T>,
 ): Promise<T> {
-  const outcome = await fork.transactional(
-    async (em) => {
-      const result = await work(em).then(
-        (value) => ({ value }),
-        (error: unknown) => {
-          if (error instanceof Refusal && error.options.commit) return error;
-          throw explainConstraint(error);
-        },
-      );
-      if (!readOnly && (await changedAccess(em))) call.effects.accessChanged = true;
-      return result;
-    },
-    { readOnly },
-  );
-  if (outcome instanceof Refusal) throw outcome;
-  return outcome.value;
-}
-
-/**
- * Whether the transaction wrote to the change feed. The feed's triggers count their rows in a PostgreSQL setting, so no
- * handler has to report what it changed. Such a commit waits its turn at the feed, so it gets a longer lock timeout.
- */
-async function changedAccess(em: EntityManager): Promise<boolean> {
-  const rows = await em.execute(
-    `select set_config('lock_timeout', '${PATIENT_LOCK_TIMEOUT}', true) where current_setting('postern.changes', true) <> ''`,
-  );
-  return rows.length > 0;
+  const transaction = new Transaction(mainPool, settings);
+  const em = orm.em.fork();
+  em.setTransactionContext(new TransactionContext(transaction));
+  async function commit(): Promise<void> {
+    if (await transaction.commit(CHANGED_ACCESS)) effects.accessChanged = true;
+  }
+  try {
+    const result = await work(em);
+    await commit();
+    return result;
+  } catch (error) {
+    if (error instanceof Refusal && error.options.commit) await commit();
+    throw explainConstraint(error);
+  } finally {
+    await transaction.close();
+  }
 }

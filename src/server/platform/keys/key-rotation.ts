@@ -27,7 +27,7 @@ export function withSigningKeys<T>(
   work: (tx: CrossTenantTx, keys: SigningKey[]) => Promise<T>,
 ): Promise<T> {
   return acrossTenants(call, "installation", async (tx) => {
-    await lockInstallation(tx, "signing keys");
+    lockInstallation(tx, "signing keys");
     return work(tx, await tx.em.find(SigningKey, {}, { orderBy: { signsFrom: "asc", id: "asc" } }));
   });
 }

@@ -25,15 +25,23 @@ export async function currentSigningKey(
   call: Call,
   options?: StatementOptions,
 ): Promise<SigningKey> {
-  const { platform } = call;
-  const [row] = await queryAcrossTenants<SealedKey>(
+  const sql = "select current_signing_key(:now) as key";
+  const [row] = await queryAcrossTenants<{ key: SealedKey | null }>(
     call,
     "installation",
-    SIGNING_KEYS,
+    sql,
     {},
     options,
   );
-  if (row === undefined) throw new Error("There is no signing key.");
+  return openSigningKey(call, row?.key ?? null);
+}
+
+/** Decrypts a key that the SQL function `current_signing_key` returned. */
+export async function openSigningKey(
+  { platform }: Call,
+  row: SealedKey | null,
+): Promise<SigningKey> {
+  if (row === null) throw new Error("There is no signing key.");
   const key =
     platform.keyCache.private.get(row.id) ??
     createPrivateKey(

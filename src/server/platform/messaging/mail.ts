@@ -7,7 +7,7 @@ import { acrossTenants, type Tx } from "../db/transactions.ts";
 import { newId } from "../ids.ts";
 import { enqueue, type Job } from "../jobs/jobs.ts";
 import { sealJson, unsealJson } from "../keys/sealing.ts";
-import { normaliseLogin } from "../login.ts";
+import { mailboxOf } from "../login.ts";
 import { Refusal } from "../refusal.ts";
 import { DAY, SECOND, type Settings } from "../settings.ts";
 import { after } from "../time.ts";
@@ -42,14 +42,12 @@ export interface Envelope {
 /** How many emails a tenant can cause in 24 hours to an address that nobody has verified. */
 const DAILY_ALLOWANCE = 5;
 
-/** Counts the email against its tenant's allowance. Mail servers ignore a tag after "+", so the count does too. */
+/** Counts the email against its tenant's allowance. */
 async function takeAllowance(
   { em, now, platform }: Tx,
   { to, userId, tenantId }: Envelope,
 ): Promise<boolean> {
-  const hash = platform.secrets.fingerprint(
-    `mail to ${normaliseLogin(to).replace(/\+[^@]*@/, "@")}`,
-  );
+  const hash = platform.secrets.fingerprint(`mail to ${mailboxOf(to)}`);
   const sql = "select where take_mail_allowance(?, ?, ?, ?, ?, ?)";
   return (await em.execute(sql, [tenantId, userId, to, hash, DAILY_ALLOWANCE, now])).length > 0;
 }
@@ -69,7 +67,7 @@ export async function sendMail(tx: Tx, envelope: Envelope, message: EmailTemplat
   if (envelope.overAllowance !== "send" && !(await takeAllowance(tx, envelope))) {
     if (envelope.overAllowance !== "refuse") return;
     throw new Refusal("RATE_LIMITED", {
-      message: `An address that nobody has verified gets at most ${DAILY_ALLOWANCE} emails a day from one tenant. Try again tomorrow.`,
+      message: `An address gets at most ${DAILY_ALLOWANCE} emails a day from a tenant until its owner has used the link in one of them. Try again tomorrow.`,
       retryAfterMs: DAY,
     });
   }

@@ -1,4 +1,3 @@
-import type { Pool } from "pg";
 import { collectDefaultMetrics, Gauge } from "prom-client";
 import { queryAcrossTenants } from "../db/pools.ts";
 import type { Platform } from "../platform.ts";
@@ -62,7 +61,7 @@ export function openGauges(platform: Platform): () => Promise<string> {
   }
 
   return async () => {
-    const pool: Pool = await platform.orm.em.getConnection().getNativeClient();
+    const pool = platform.mainPool;
     connections.set({ state: "busy" }, pool.totalCount - pool.idleCount);
     connections.set({ state: "idle" }, pool.idleCount);
     connections.set({ state: "waiting" }, pool.waitingCount + platform.connectionShares.waiting());

@@ -2,6 +2,9 @@ import { Migration } from "@mikro-orm/migrations";
 
 // Servers of release 0.1.0 keep working on this schema: it only adds, and replaces triggers.
 
+/** A trigger keeps plans that were made while `changes` was nearly empty. A scan in one would make a large transaction quadratic. */
+const BY_INDEX = "set enable_seqscan = off set enable_bitmapscan = off set jit = off";
+
 const RECOVERY = `
 -- PostgreSQL empties an unlogged table when it recovers from a crash, and a promoted standby never
 -- had its rows. A row that comes from a dump is written by another transaction than the one that it
@@ -31,11 +34,11 @@ revoke all on function notice_recovery from public;
 grant execute on function notice_recovery to postern_gate;
 
 create or replace function position_changes() returns trigger
-language plpgsql security definer set search_path = public, pg_temp as $$
+language plpgsql security definer set search_path = public, pg_temp ${BY_INDEX} as $$
 declare
   next_position bigint;
 begin
-  if exists (select from changes where id = new.id and position is null) then
+  if (select position is null from changes where id = new.id) then
     perform notice_recovery();
     update change_feed set head = head + 1 returning head into next_position;
     update changes set position = next_position where position is null;
@@ -53,11 +56,17 @@ const NOTING = `
 alter table users add inserted_at timestamptz;
 alter table users alter inserted_at set default now();
 
+-- Whether a visible row with this xmin was written by the current transaction, perhaps after a savepoint.
+create function is_own_write(row_xmin xid) returns boolean language sql
+  return case when age(row_xmin) > 0 then false
+    else pg_xact_status((pg_current_xact_id()::text::bigint - age(row_xmin))::text::xid8) = 'in progress' end;
+
+
 -- Arguments: the kind of change, the column that names its subject, the column that names its tenant
 -- or an empty string, and then the columns that decisions read. An update that leaves those columns as
 -- they were is no change. Past 100 changes a transaction is bulk work, and notes only the tenant.
 create or replace function note_change() returns trigger
-language plpgsql security definer set search_path = public, pg_temp as $$
+language plpgsql security definer set search_path = public, pg_temp ${BY_INDEX} as $$
 declare
   noted integer := coalesce(nullif(current_setting('postern.changes', true), ''), '0');
   versions jsonb[] := array_remove(array[to_jsonb(old), to_jsonb(new)], null);
@@ -74,7 +83,7 @@ begin
     change_kind := tg_argv[0];
     subject := changed ->> tg_argv[1];
     continue when change_kind = 'user' and exists (
-      select from users where id = subject and inserted_at = now() and xmin = pg_current_xact_id()::xid);
+      select from users where id = subject and case when inserted_at = now() then is_own_write(xmin) end);
     if noted >= 100 and changed ->> tg_argv[2] is not null then
       change_kind := 'tenant';
       subject := changed ->> tg_argv[2];
@@ -92,13 +101,17 @@ begin
   return null;
 end $$;
 create index on changes (subject_id) where position is null;
+-- If this index had the rows without a position too, the planner could choose it, and each change would read all the others.
+drop index changes_position_idx;
+create index on changes (position) where position is not null;
+
 
 -- A change of kind 'tree' names the org or the role, so that sidecars can edit their copy of the tree.
 -- Past 100 such edits it names neither, and sidecars load the tree again.
 alter table changes add org_id uuid, add role text;
 
 create function note_tree_edit(tenant uuid, edited_org uuid, edited_role text) returns void
-language plpgsql set search_path = public, pg_temp as $$
+language plpgsql set search_path = public, pg_temp ${BY_INDEX} as $$
 declare
   edits integer := coalesce(nullif(current_setting('postern.tree_edits', true), ''), '0');
 begin

@@ -1,24 +1,52 @@
 import { Migration } from "@mikro-orm/migrations";
 
-/** Only a change is checked, so a membership that broke the rule before this migration stays until someone removes it. */
+/**
+ * A role applies to every org below its own, so a guardian's role must have no class, school or district at or below it.
+ * Only a change is checked, so a membership that broke the rule before this migration stays until someone removes it.
+ */
 const GUARDIAN_ROLE = `
+create index on memberships (tenant_id, org_id) where role = 'guardian';
+
+create function is_under(org uuid, top uuid) returns boolean language sql stable as $$
+  with recursive path (id) as (select org union select parent_id from orgs join path using (id) where parent_id is not null)
+  select exists (select from path where id = top) $$;
+
+create function reaches_pupils(org uuid) returns boolean language sql stable as $$
+  with recursive below as (
+    select id, tenant_id, type from orgs where id = org
+    union
+    select down.* from below, lateral (select id, tenant_id, type from orgs where tenant_id = below.tenant_id and parent_id = below.id offset 0) down)
+  select exists (select from below where type in ('class', 'school', 'district')) $$;
+
+-- The argument is the column that names the org. The error's detail is the name of the org where the guardian has the role.
 create function check_guardian_role() returns trigger language plpgsql as $$
 declare
   org uuid := to_jsonb(new) ->> tg_argv[0];
+  tenant uuid := (select tenant_id from orgs where id = org);
+  misfit text;
 begin
-  if exists (select from orgs where id = org and type in ('class', 'school', 'district'))
-    and exists (select from memberships where tenant_id = new.tenant_id and org_id = org and role = 'guardian') then
-    raise check_violation using constraint = 'guardian_role_fits';
+  if exists (select from memberships where tenant_id = tenant and role = 'guardian') then
+    with recursive path as (
+      select id, parent_id, name from orgs where id = org
+      union
+      select up.* from path, lateral (select id, parent_id, name from orgs where id = path.parent_id offset 0) up)
+    select name into misfit from path
+    where exists (select from memberships where tenant_id = tenant and org_id = path.id and role = 'guardian' offset 0);
+    if found and reaches_pupils(org) then
+      raise check_violation using constraint = 'guardian_role_fits', detail = misfit;
+    end if;
   end if;
   return null;
 end $$;
-create constraint trigger guardian_role_fits after insert on memberships
+create constraint trigger guardian_role_fits after insert on memberships deferrable
   for each row when (new.role = 'guardian') execute function check_guardian_role('org_id');
-create constraint trigger guardian_role_still_fits after update of org_id, role on memberships
+create constraint trigger guardian_role_still_fits after update of org_id, role on memberships deferrable
   for each row when (new.role = 'guardian' and (new.org_id, new.role) <> (old.org_id, old.role))
   execute function check_guardian_role('org_id');
-create constraint trigger guardian_role_fits after update of type on orgs
-  for each row when (new.type <> old.type) execute function check_guardian_role('id');
+create constraint trigger guardian_role_fits after insert on orgs deferrable
+  for each row when (new.type in ('class', 'school', 'district')) execute function check_guardian_role('id');
+create constraint trigger guardian_role_still_fits after update of type, parent_id on orgs deferrable
+  for each row when ((new.type, new.parent_id) is distinct from (old.type, old.parent_id)) execute function check_guardian_role('id');
 `;
 
 const OWNERS = `
@@ -109,13 +137,29 @@ grant execute on function take_mail_allowance to postern_app, postern_gate;
 const ATTACHED_APPLICATIONS = `
 alter table applications add attached_from uuid;
 
-create function is_under(org uuid, top uuid) returns boolean language sql stable as $$
-  with recursive path (id) as (select org union select parent_id from orgs join path using (id) where parent_id is not null)
-  select exists (select from path where id = top) $$;
+-- An application keeps a person's data after the person has lost their role, so the role's place is remembered.
+alter table tenant_users add attached_parts uuid[];
+create function note_attached_parts() returns trigger language plpgsql security definer set search_path = public, pg_temp as $$
+declare
+  part record;
+begin
+  for part in select distinct tenant_id, attached_from from applications
+    where attached_from is not null and tenant_id = any(array(select distinct tenant_id from given))
+  loop
+    update tenant_users set attached_parts = attached_parts || part.attached_from
+    where tenant_id = part.tenant_id and (part.attached_from = any(attached_parts)) is not true
+      and user_id = any(array(select user_id from given where tenant_id = part.tenant_id and is_under(org_id, part.attached_from)));
+  end loop;
+  return null;
+end $$;
+revoke all on function note_attached_parts from public;
+create trigger note_attached_parts after insert on memberships referencing new table as given
+  for each statement execute function note_attached_parts();
 
--- Whether a user was in the attached tenant, has a role under its top org, or is the guardian of someone who has.
+-- Whether a user was in the attached tenant, has or had a role under its top org, or is the guardian of someone who has one.
 create function belongs_to_attached(person uuid, tenant uuid, top uuid) returns boolean language sql stable
   return exists (select from tenant_users where tenant_id = top and user_id = person)
+    or exists (select from tenant_users where tenant_id = tenant and user_id = person and top = any(attached_parts))
     or exists (select from memberships where tenant_id = tenant and is_under(org_id, top)
       and user_id = any(person || array(select pupil_id from guardians where tenant_id = tenant and user_id = person)))
     or exists (select from pupils where user_id = person and is_under(school_id, top));

@@ -94,6 +94,8 @@ export const TenantUser = defineTable({
     userId: primaryId(),
     joinedAt: time(),
     leftAt: time().nullable(),
+    /** The attached tenants under whose top org the user has had a role. A trigger keeps this for their applications. */
+    attachedParts: p.array().columnType("uuid[]").nullable().groups(PLAIN),
   },
   lifecycle: {
     erasure: { whose: isSubject(), action: "kept" },

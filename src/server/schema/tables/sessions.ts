@@ -44,6 +44,8 @@ export const Session = defineTable({
     lastSeenAt: time(),
     idleSeconds: p.integer().groups(PLAIN),
     absoluteExpiresAt: time(),
+    /** The session had not ended by this time. Only pruning sets and reads it. */
+    openUntil: time().nullable(),
     endedAt: time().nullable(),
     endReason: p.text().$type<EndReason>().nullable().groups(PLAIN),
   },
@@ -62,7 +64,7 @@ export const Session = defineTable({
 });
 export type Session = InferEntity<typeof Session>;
 
-/** A session's refresh tokens form one family. Used tokens are kept, so that reuse can be detected. */
+/** A session's current refresh token, and the few that it has just spent. session/refresh-token.ts says how older ones are recognised. */
 export const RefreshToken = defineTable({
   tableName: "refresh_tokens",
   properties: {
@@ -70,7 +72,11 @@ export const RefreshToken = defineTable({
     sessionId: reference(),
     createdAt: time(),
     usedAt: time().nullable(),
-    /** The encrypted token that replaced this one. It is kept only while a repeat of the same refresh is tolerated. */
+    /** Counts the session's tokens from 1. Null for a token of release 0.1.0, whose row is kept when it is spent. */
+    generation: p.integer().nullable().groups(PLAIN),
+    /** The hash of the attempt id with which the token was spent. */
+    attemptHash: p.text().nullable().groups(SECRET),
+    /** For a token of release 0.1.0, the encrypted token that replaced it. This is kept only while a repeat of the refresh is tolerated. */
     sealedSuccessor: p.text().nullable().groups(SECRET),
   },
   lifecycle: {

@@ -153,7 +153,7 @@ export function findChild(
 export function claimChild(call: SignedInCall, request: pb.ClaimChildRequest): ChildReply {
   return withChild(call, request, async (tx, { pupilId }, user) => {
     const { id: userId, displayName: name, email } = user;
-    await lockTenant(tx, tx.tenantId);
+    lockTenant(tx, tx.tenantId);
     const known = await recordFor(tx, pupilId, user);
     if (known?.state === "ended") throw notFound("child at that school");
     if (known && known.state !== "claimed" && known.email === email)
@@ -175,7 +175,7 @@ async function lockInvitation(
     hash,
   });
   if (child === undefined) throw new Refusal("LINK_INVALID");
-  await lockTenant(tx, tx.tenantId);
+  lockTenant(tx, tx.tenantId);
   const found = await tx.em.findOne(Guardian, { hash, state: "invited" });
   assertLive(
     tx,

@@ -1,5 +1,6 @@
 // A guardian's link has no end date. So a member of staff who could link themselves to a pupil would keep the pupil
 // after leaving the school.
+
 import type { Author } from "../../org/author.ts";
 import {
   NO_EXPIRY,
@@ -10,6 +11,7 @@ import {
 } from "../../org/permissions/effective-permissions.ts";
 import type { Rights } from "../../platform/caller.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
+import { mailboxOf } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import type { Guardian } from "../../schema/tables/schools.ts";
 import { User } from "../../schema/tables/users.ts";
@@ -34,9 +36,8 @@ export async function ownLinkTest(
   if (mayLinkThemselves(tx, rights)) return () => false;
   // A member of staff on a visit is not visible to the tenant, and holds every action anyway.
   const { email, login } = (await tx.em.findOne(User, userId)) ?? {};
-  return (guardian) =>
-    guardian.userId === userId ||
-    (Boolean(guardian.email) && [email, login].includes(guardian.email));
+  const own = [email, login].flatMap((address) => (address ? mailboxOf(address) : []));
+  return (guardian) => guardian.userId === userId || own.includes(mailboxOf(guardian.email ?? ""));
 }
 
 export async function assertMayVouch(

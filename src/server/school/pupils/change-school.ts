@@ -44,7 +44,7 @@ export function transferPupilToSchool(
     if (school === null) throw notFound("school");
     if (school.type === "class") throw invalid("school_id", "must not be a class");
     const to = school.tenantId;
-    for (const id of [from, to].sort()) await lockTenant(tx, id);
+    for (const id of [from, to].sort()) lockTenant(tx, id);
     const { login, displayName, managingTenantId } = await lockUser(tx, userId);
     if (managingTenantId !== from) throw new Refusal("WRONG_STATE");
 

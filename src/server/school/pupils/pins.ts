@@ -72,7 +72,7 @@ export async function storePin(
   { pin, hash }: NewPin,
 ): Promise<void> {
   const { em, tenantId, caller, now, platform } = tx;
-  await lockUserCredentials(tx, userId);
+  lockUserCredentials(tx, userId);
   const sealed = await seal(platform.settings.masterKey, `pin of ${userId}`, pin);
   const revealableUntil = after(now, REVEALABLE_FOR);
   await em.upsert(Pin, {

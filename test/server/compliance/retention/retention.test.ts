@@ -1,3 +1,4 @@
+import pg from "pg";
 import { expect, test, vi } from "vitest";
 import { retentionCommand } from "../../../../src/cli/commands/operator/retention.ts";
 import { RetentionRunState } from "../../../../src/gen/postern/compliance/v1/retention_service_pb.ts";
@@ -79,6 +80,42 @@ test("an ended session goes after 30 days", async () => {
   const head = await signInHead();
   await head.signOut({});
   await expectRemovedAfter(30 * DAY, "sessions", `sessions where id = '${head.sessionId}'`);
+});
+
+test("pruning reads the sessions that may be due, and not the whole table", async () => {
+  const { sessionId } = await signInHead();
+  await sql(
+    `insert into sessions select (json_populate_record(s, json_build_object('id', gen_random_uuid(),
+       'created_at', created_at - interval '60 days'))).* from sessions s, generate_series(1, 5000) where id = $1`,
+    [sessionId],
+  );
+  await run("sessions");
+  await sql("vacuum analyze sessions");
+
+  const query = vi.spyOn(pg.Client.prototype, "query");
+  await run("sessions", true);
+  await run("sessions");
+  const statements = query.mock.calls
+    .map(([first, values]) => [
+      first.text ?? first,
+      first.values ?? (Array.isArray(values) ? values : []),
+    ])
+    .filter(([text]) => text.includes("sessions old"));
+  query.mockRestore();
+  expect(statements.length).toBeGreaterThanOrEqual(3);
+  for (const [text, values] of statements) {
+    const own = text.split(";").find((part) => part.includes("sessions old"));
+    const plan = JSON.stringify(
+      await sql(`explain (analyze, buffers, format json) ${own}`, values),
+    );
+    expect(plan).toContain("sessions_earliest_end");
+    expect(Number(/"Shared Hit Blocks":(\d+)/.exec(plan)[1])).toBeLessThan(20);
+  }
+
+  // The first run noted these sessions as open, which must not keep them past their time.
+  const copies = "sessions where created_at < last_seen_at - interval '59 days'";
+  clock.advance(3 * DAY);
+  await expectRemovedAfter(30 * DAY, "sessions", copies);
 });
 
 test("an invitation goes 30 days after it expires, and a lock until reset stays", async () => {
