@@ -229,6 +229,8 @@ test.each([
       actions: ["artifact:read", "user:add"],
       ...mask("actions"),
     });
+    // Another user's request makes the sidecar load the edited role, and leaves the holder's session in its cache.
+    expect(await sidecar.outcome(`POST /orgs/${head.tenantId}/members`, head.token)).toBe("OK");
     expect([
       await outcome(holder.listInvitations({})),
       await sidecar.outcome(`POST /orgs/${head.tenantId}/members`, holder.token),

@@ -125,7 +125,7 @@ export async function identify(
     throw new Refusal("ORIGIN_REFUSED");
   return authenticate(call, presented, rule, {
     ...modeOf(method),
-    withOverview: "overview" in handler,
+    withOverview: "overview" in handler ? handler.overview : undefined,
   });
 }
 

@@ -104,7 +104,7 @@ export function createRpcListener(options: TransportOptions): RequestListener {
     contextValues: contextValuesOf,
     async requestGate(context: HandlerContext): Promise<void> {
       setResponseHeaders(context);
-      context.signal.addEventListener("abort", () => giveReason(context.signal.reason));
+      watchEnd(context);
       await pipelines.get(context.method)?.beforeBody(context);
     },
   });
@@ -142,9 +142,22 @@ function setResponseHeaders({ responseHeader, values }: HandlerContext): void {
   responseHeader.set("cache-control", "no-store");
 }
 
+/** Connect aborts each call's signal when the call ends. Without a reason, Node would build an exception with a stack trace each time. */
+const ANSWERED = new Error("The call has been answered.");
+
+function watchEnd(context: HandlerContext): void {
+  const { abort } = context as HandlerContext & { abort(reason?: unknown): void };
+  Object.assign(context, {
+    abort(reason: unknown = ANSWERED): void {
+      giveReason(reason);
+      abort(reason);
+    },
+  });
+}
+
 /**
  * Adds Postern's error reason to an error that Connect raised. Connect refuses an oversized or unreadable message
- * before the pipeline sees it. Connect aborts the call's signal with the error just before sending it, which is the
+ * before the pipeline sees it. Connect aborts the call with the error just before sending it, which is the
  * only chance to change the error.
  */
 function giveReason(error: unknown): void {

@@ -32,7 +32,7 @@ import { dissolveOrg, insertOrgAbove, mergeOrgs, moveOrg } from "./tree/reshape-
 
 export const orgServices = [
   ...bind(AccessService, {
-    check: withOverview(check),
+    check: withOverview("rights", check),
     batchCheck: withCaller(batchCheck),
     explain: inTenant(explain),
     listAllowedOrgs: inTenant(listAllowedOrgs),

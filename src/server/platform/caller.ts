@@ -103,10 +103,14 @@ export interface StoredRights {
   } | null;
 }
 
-/** A session's own rows and its user's roles, which authentication reads for the RPCs that are bound `withOverview`. */
+/** What authentication reads beside a session's facts, for the RPCs that are bound `withOverview`. */
 export interface SessionOverview {
-  readonly session: JsonRow;
-  readonly user: JsonRow;
-  readonly tenant: Pick<Tenant, "id" | "slug" | "name" | "state"> | null;
   readonly rights: StoredRights;
+  readonly rows: {
+    readonly session: JsonRow;
+    readonly user: JsonRow;
+    readonly tenant: Pick<Tenant, "id" | "slug" | "name" | "state"> | null;
+  } | null;
 }
+
+export type OverviewParts = "rights" | "rights and rows";

@@ -8,6 +8,7 @@ import type {
 } from "@bufbuild/protobuf";
 import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Call, SignedInCall } from "./call.ts";
+import type { OverviewParts } from "./caller.ts";
 import type { CallerTx, LockedTx, SignedInTx } from "./db/transactions.ts";
 
 /** `State` is what the handler needs of the stateful parts that server.ts builds. */
@@ -25,7 +26,7 @@ export type Handler<In, Out, State = unknown> =
   | { readonly needs: "call"; readonly run: Run<Call, In, Out, State> }
   | {
       readonly needs: "caller";
-      readonly overview?: true;
+      readonly overview?: OverviewParts;
       readonly run: Run<SignedInCall, In, Out, State>;
     }
   | { readonly needs: "own transaction"; readonly run: Run<SignedInTx, In, Out> }
@@ -69,9 +70,12 @@ export function withCaller<In, Out, State>(
   return { needs: "caller", run };
 }
 
-/** Like `withCaller`, for a hot read. Authentication also reads the session's own rows and roles, into `call.overview`. */
-export function withOverview<In, Out>(run: Run<SignedInCall, In, Out>): Handler<In, Out> {
-  return { needs: "caller", overview: true, run };
+/** Like `withCaller`, for a hot read. Authentication also reads the named parts into `call.overview`. */
+export function withOverview<In, Out>(
+  parts: OverviewParts,
+  run: Run<SignedInCall, In, Out>,
+): Handler<In, Out> {
+  return { needs: "caller", overview: parts, run };
 }
 
 /** Makes a handler for a public or operator RPC, which has no tenant to open a transaction in. */

@@ -13,7 +13,7 @@ import {
 import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { type AccessRule, CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Call, Context, SignedInCall } from "../platform/call.ts";
-import type { Caller } from "../platform/caller.ts";
+import type { Caller, OverviewParts } from "../platform/caller.ts";
 import { findPublicKey } from "../platform/keys/signing-keys.ts";
 import { invalidToken, Refusal } from "../platform/refusal.ts";
 import { MINUTE, SECOND } from "../platform/settings.ts";
@@ -48,7 +48,7 @@ export async function verifyCredential(
 async function findAlive(
   call: Call,
   value: string,
-  withOverview: boolean,
+  withOverview: OverviewParts | undefined,
 ): Promise<Found | Refusal> {
   const claims = await verifyCredential(call, value);
   if (claims instanceof Refusal) return claims;
@@ -64,7 +64,7 @@ async function findPresented(
   call: Call,
   { value, cookies = [value] }: PresentedCredential,
   rule: AccessRule,
-  withOverview: boolean,
+  withOverview: OverviewParts | undefined,
 ): Promise<Found> {
   const results = await Promise.all(cookies.map((each) => findAlive(call, each, withOverview)));
   const [found, another] = results.filter((result) => "row" in result);
@@ -101,7 +101,10 @@ export async function authenticate(
   call: Call,
   presented: PresentedCredential,
   rule: AccessRule,
-  { readOnly = false, withOverview = false } = {},
+  {
+    readOnly = false,
+    withOverview,
+  }: { readOnly?: boolean; withOverview?: OverviewParts | undefined } = {},
 ): Promise<SignedInCall> {
   let { claims, row } = await findPresented(call, presented, rule, withOverview);
   const { credentialId } = claims;
@@ -115,7 +118,11 @@ export async function authenticate(
   let { overview } = row;
   if (!rule.passive && call.now.getTime() - row.lastSeenAt >= MINUTE) {
     await recordActivity(call, [credentialId]);
-    overview &&= { ...overview, session: { ...overview.session, last_seen_at: call.now } };
+    if (overview?.rows)
+      overview = {
+        ...overview,
+        rows: { ...overview.rows, session: { ...overview.rows.session, last_seen_at: call.now } },
+      };
   }
   return { ...call, caller: callerOf(credentialId, row, presented.inCookie), overview };
 }

@@ -3,7 +3,7 @@ import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
 import type { Proofs } from "../../access/proofs.ts";
 import type { Call } from "../platform/call.ts";
-import type { Caller, SessionOverview } from "../platform/caller.ts";
+import type { Caller, OverviewParts, SessionOverview } from "../platform/caller.ts";
 import { lookUpAcrossTenants } from "../platform/db/pools.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 
@@ -46,7 +46,7 @@ export async function findFacts(
   call: Call,
   kinds: readonly CredentialTable[],
   { credentialId, tokenId, secretHash = "", keyId }: Pick<Claims, "credentialId"> & Partial<Claims>,
-  withOverview = false,
+  withOverview?: OverviewParts,
 ): Promise<CredentialRow | undefined> {
   const item = {
     kinds,
@@ -54,6 +54,7 @@ export async function findFacts(
     tokenId: tokenId || NIL,
     hash: secretHash,
     keyId: keyId || null,
+    withRows: withOverview === "rights and rows" || undefined,
   };
   const lookUp = (from: string): Promise<CredentialRow | undefined> =>
     lookUpAcrossTenants(

@@ -20,13 +20,13 @@ import { sessionMessage } from "./messages.ts";
 export async function getCurrentSession(call: SignedInCall): Promise<pb.GetCurrentSessionResponse> {
   const { caller, now, overview } = call;
   const { credentialId, tenantId, kind } = caller;
-  if (overview === undefined) throw new Error("GetCurrentSession accepts only sessions.");
+  if (!overview?.rows) throw new Error("GetCurrentSession accepts only sessions.");
   const administers =
     tenantId && kind !== CredentialKind.IMPERSONATION && kind !== CredentialKind.ACTING_PARENT;
   return messageOf(pb.GetCurrentSessionResponseSchema, {
-    session: sessionMessage(rowFromJson(Session, overview.session), now, credentialId),
-    user: userMessage(rowFromJson(User, overview.user)),
-    tenant: overview.tenant && tenantMessage(overview.tenant),
+    session: sessionMessage(rowFromJson(Session, overview.rows.session), now, credentialId),
+    user: userMessage(rowFromJson(User, overview.rows.user)),
+    tenant: overview.rows.tenant && tenantMessage(overview.rows.tenant),
     staff: isStaff(caller),
     hold: "hold" in caller ? caller.hold : undefined,
     impersonatorId: impersonatorOf(caller),

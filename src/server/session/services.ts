@@ -50,7 +50,7 @@ export const sessionServices = [
     refresh: withoutCaller(refresh),
     signOut: withCaller(signOut),
     peekSession: asSelf(peekSession),
-    getCurrentSession: withOverview(getCurrentSession),
+    getCurrentSession: withOverview("rights and rows", getCurrentSession),
     listSessions: asSelf(listSessions),
     revokeSession: asSelf(revokeSession),
     revokeSessions: asSelf(revokeSessions),

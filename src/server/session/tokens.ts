@@ -1,6 +1,5 @@
 import { create } from "@bufbuild/protobuf";
 import { type Timestamp, timestampFromMs } from "@bufbuild/protobuf/wkt";
-import { SignJWT } from "jose";
 import { ACCESS_TOKEN } from "../../access/access-token.ts";
 import { SESSION_COOKIE } from "../../access/presented-credential.ts";
 import {
@@ -14,6 +13,7 @@ import type { Caller } from "../platform/caller.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { setCookie } from "../platform/http/cookies.ts";
 import { newId } from "../platform/ids.ts";
+import { signJwt } from "../platform/keys/sign-jwt.ts";
 import { currentSigningKey, type SigningKey } from "../platform/keys/signing-keys.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { sessionMessage } from "./messages.ts";
@@ -87,16 +87,17 @@ export async function signToken(
   lifetimeMs: number,
   signingKey?: SigningKey,
 ): Promise<{ accessToken: string; expiresAt: Timestamp }> {
-  const { id: kid, key } = signingKey ?? (await currentSigningKey(call));
+  const key = signingKey ?? (await currentSigningKey(call));
   const expires = Math.floor((call.now.getTime() + lifetimeMs) / 1000);
-  const accessToken = await new SignJWT({ sid: credentialId, tid: tenantId ?? undefined })
-    .setProtectedHeader({ alg: ACCESS_TOKEN.algorithm, typ: ACCESS_TOKEN.type, kid })
-    .setIssuer(call.platform.settings.publicUrl)
-    .setAudience(ACCESS_TOKEN.audience)
-    .setSubject(userId)
-    .setJti(newId())
-    .setIssuedAt(call.now)
-    .setExpirationTime(expires)
-    .sign(key);
+  const accessToken = signJwt(key, ACCESS_TOKEN.type, {
+    sid: credentialId,
+    tid: tenantId ?? undefined,
+    iss: call.platform.settings.publicUrl,
+    aud: ACCESS_TOKEN.audience,
+    sub: userId,
+    jti: newId(),
+    iat: Math.floor(call.now.getTime() / 1000),
+    exp: expires,
+  });
   return { accessToken, expiresAt: timestampFromMs(expires * 1000) };
 }

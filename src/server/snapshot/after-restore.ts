@@ -4,10 +4,7 @@ import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import { acrossTenants } from "../platform/db/transactions.ts";
 
-/**
- * The feed's trigger compares each change with those that the transaction has already recorded, so each transaction
- * must stay small.
- */
+/** Each transaction stays small, so that it holds the change feed's lock only briefly. */
 const BATCH = "id > :lastId order by id limit 500";
 
 const END_SESSIONS = `

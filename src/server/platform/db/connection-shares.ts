@@ -28,8 +28,9 @@ const ACTIVE_MS = 2 * SECOND;
 const MAX_WAIT_MS = 10 * SECOND;
 /** With two, one slow transaction does not stop its party's other calls. */
 const LEAST_SHARE = 2;
-/** A member with this many requests waiting is flooding the server, and gets one connection while other parties are active. */
+/** A member with this many requests waiting is flooding the server. While other parties are active, it gets one connection for half of the time. */
 const FLOOD = 50;
+const MAX_REST_MS = 50;
 
 /**
  * Shares a pool's connections, so that no tenant can keep another waiting. A party that is alone may use nearly the
@@ -67,12 +68,17 @@ export function createConnectionShares(size: number): ConnectionShares {
     );
   }
 
+  const floods = ({ member }: Ticket): boolean =>
+    member !== "" && askedAt.size > 1 && (backlogs.get(member) ?? 0) >= FLOOD;
+
   function mayStart(ticket: Ticket): boolean {
     const { party, member, urgency, serial } = ticket;
     if (running.size >= size - (urgency === "revocation" ? 0 : reserved)) return false;
     if (serial !== undefined && count((other) => other.serial === serial) > 0) return false;
-    const floods = member !== "" && askedAt.size > 1 && (backlogs.get(member) ?? 0) >= FLOOD;
-    if (floods && count((other) => other.member === member && other.urgency === urgency) > 0)
+    if (
+      floods(ticket) &&
+      count((other) => other.member === member && other.urgency === urgency) > 0
+    )
       return false;
     if (
       urgency === "background" &&
@@ -137,11 +143,18 @@ export function createConnectionShares(size: number): ConnectionShares {
       const timer = mayTimeOut ? setTimeout(giveUp, MAX_WAIT_MS) : undefined;
       await promise;
       clearTimeout(timer);
+      const startedAt = performance.now();
+      const release = (): void => {
+        running.delete(ticket);
+        startWaiting();
+      };
       try {
         return await work();
       } finally {
-        running.delete(ticket);
-        startWaiting();
+        // Even on one connection, a flood would keep the server's thread busy all the time. So the flood's turn is followed by a rest.
+        if (floods(ticket) && request.urgency === "call")
+          setTimeout(release, Math.min(performance.now() - startedAt, MAX_REST_MS));
+        else release();
       }
     },
   };

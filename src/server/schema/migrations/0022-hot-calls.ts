@@ -29,15 +29,16 @@ declare
 begin ${["session", "api_key", "oauth_token"].map(factsOf).join("")}
 end $$;
 
--- Like authenticate, for sessions alone. It adds the session's own rows and its user's roles, in the form of rights_of.
+-- Like authenticate, for sessions alone. It adds the user's roles, in the form of rights_of, and if asked the session's own rows.
 create function authenticate_with_overview(credentials json) returns table (number integer, facts json) stable ${KEEPS_PLANS} as $$
 begin
   return query select asked.n, to_json(f)
-  from json_to_recordset(credentials) as asked (n integer, id uuid, "tokenId" uuid, hash text, "keyId" uuid), lateral (
+  from json_to_recordset(credentials) as asked (n integer, id uuid, "tokenId" uuid, hash text, "keyId" uuid, "withRows" boolean), lateral (
     select own.*, json_build_object(
-      'session', (select s from sessions s where id = asked.id),
-      'user', (select u from users u where id = own."userId"),
-      'tenant', (select json_build_object('id', id, 'slug', slug, 'name', name, 'state', state) from tenants where id = own."tenantId"),
+      'rows', case when asked."withRows" then json_build_object(
+        'session', (select s from sessions s where id = asked.id),
+        'user', (select u from users u where id = own."userId"),
+        'tenant', (select json_build_object('id', id, 'slug', slug, 'name', name, 'state', state) from tenants where id = own."tenantId")) end,
       'rights', json_build_object(
         'memberships', (select json_agg(m) from memberships m where tenant_id = own."tenantId" and user_id = own."userId"),
         'roles', (select json_agg(json_build_object('name', name, 'actions', actions)) from roles where tenant_id = own."tenantId"))) as overview
