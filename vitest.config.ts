@@ -3,7 +3,7 @@ import { BaseSequencer } from "vitest/node";
 
 const END_TO_END = [
   "test/web/*.test.ts",
-  "test/cli/{dev,dev-upstream,parts}.test.ts",
+  "test/cli/{dev,dev-config,dev-upstream,parts}.test.ts",
   "test/authz/revocation.test.ts",
   "test/deploy/{application,protecting}.test.ts",
 ];
@@ -67,6 +67,8 @@ export default defineConfig({
         test: {
           name: "package",
           include: ["test/package/*.test.ts"],
+          globalSetup: "test/support/pack.ts",
+          expect: { poll: { timeout: 30_000, interval: 100 } },
           testTimeout: 600_000,
           hookTimeout: 600_000,
         },

@@ -1,9 +1,10 @@
 #!/usr/bin/env node
-// Plain JavaScript that Node 20 can run. On a Node older than 22.18 it starts the one that we bring.
+// Plain JavaScript that Node 20 can run. On a Node older than 22.18 it starts a newer one.
 import { spawn } from "node:child_process";
 import { existsSync } from "node:fs";
-import module, { createRequire } from "node:module";
+import module from "node:module";
 import { fileURLToPath } from "node:url";
+import { findNode } from "./find-node.js";
 
 const main = new URL("../dist/cli/main.js", import.meta.url);
 const [major, minor] = process.versions.node.split(".").map(Number);
@@ -13,24 +14,22 @@ function fail(message) {
   process.exit(1);
 }
 
-function bundledNode() {
+function newerNode() {
   try {
-    return createRequire(import.meta.url).resolve(
-      `node-${process.platform}-${process.arch}/bin/node`,
-    );
-  } catch {
-    return fail(`Node 22.18 or later is needed, and this is ${process.version}.`);
+    return findNode();
+  } catch (error) {
+    return fail(`Node 22.18 or later is needed, and this is ${process.version}. ${error.message}`);
   }
 }
 
 function relaunch() {
-  const child = spawn(bundledNode(), [fileURLToPath(import.meta.url), ...process.argv.slice(2)], {
+  const child = spawn(newerNode(), [fileURLToPath(import.meta.url), ...process.argv.slice(2)], {
     stdio: ["inherit", "inherit", "inherit", "ipc"],
     env: { ...process.env, POSTERN_RELAUNCHED: "true" },
   });
   const signals = ["SIGINT", "SIGTERM", "SIGHUP"];
   for (const signal of signals) process.on(signal, () => child.kill(signal));
-  child.on("error", (error) => fail(`The bundled Node did not start: ${error.message}`));
+  child.on("error", (error) => fail(`The newer Node did not start: ${error.message}`));
   child.on("exit", (code, signal) => {
     if (signal === null) process.exit(code);
     for (const name of signals) process.removeAllListeners(name);

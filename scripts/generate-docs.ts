@@ -1,4 +1,5 @@
 // Writes the reference pages from their sources: the protos, the tables of reasons and audit events, and the commands.
+
 import { writeFileSync } from "node:fs";
 import { codeToHttpStatus, codeToString } from "@connectrpc/connect/protocol-connect";
 import type { Command } from "commander";
@@ -6,6 +7,7 @@ import { z } from "zod";
 import { REASONS } from "../src/access/reasons.ts";
 import { RouteFileSchema } from "../src/authz/routes/route-schema.ts";
 import { createProgram } from "../src/cli/program.ts";
+import { ConfigFileSchema } from "../src/server/installation/config-schema.ts";
 import { AUDIT_TYPES } from "../src/server/platform/audit/event-types.ts";
 import { code, table, writePage } from "./reference/markdown.ts";
 import { writeRpcPages } from "./reference/rpc-pages.ts";
@@ -88,3 +90,9 @@ const routeSchema = {
   ...z.toJSONSchema(RouteFileSchema, { target: "draft-7" }),
 };
 writeFileSync("docs/reference/routes.schema.json", `${JSON.stringify(routeSchema, null, 2)}\n`);
+
+const configSchema = {
+  title: "postern.yaml",
+  ...z.toJSONSchema(ConfigFileSchema, { target: "draft-7" }),
+};
+writeFileSync("docs/reference/postern.schema.json", `${JSON.stringify(configSchema, null, 2)}\n`);

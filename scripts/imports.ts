@@ -15,6 +15,7 @@ const SERVER_FOLDERS = [
   "oauth",
   "webhooks",
   "compliance",
+  "installation",
   "snapshot",
   "api",
 ].map((name) => `server/${name}`);
@@ -32,8 +33,9 @@ const ALLOWED_IMPORTS: Readonly<Record<string, readonly string[]>> = {
   ),
   server: [...SHARED, ...SERVER_FOLDERS],
   client: ["gen"],
-  web: ["gen", "client"],
-  cli: [...SHARED, ...SERVER_FOLDERS, "server", "authz", "client"],
+  web: ["gen", "client", "access"],
+  testing: ["gen", "client"],
+  cli: [...SHARED, ...SERVER_FOLDERS, "server", "authz", "client", "testing"],
 };
 
 /** Matches static, dynamic and type-only imports, and re-exports. */

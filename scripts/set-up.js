@@ -14,7 +14,7 @@ function npm(command) {
 
 if (!existsSync(stamp) || readFileSync(stamp, "utf8") !== lockHash) {
   console.error("Installing dependencies.");
-  // No dependency needs its install script. Warnings about an old Node are moot: we bring our own.
+  // No dependency needs its install script. Warnings about an old Node are moot: scripts/dev-node brings a newer one.
   npm("ci --ignore-scripts --include=dev --include=optional --loglevel=error --no-audit --no-fund");
   writeFileSync(stamp, lockHash);
 }

@@ -39,6 +39,7 @@ export async function openStage(bench: Bench) {
 
   return {
     apiUrl: String(apiUrl),
+    databaseUrl,
     sidecar,
     mailbox,
     onStop: (stop: () => unknown) => bench.cleanUp.add(async () => void (await stop())),

@@ -1,4 +1,5 @@
 import { getOption } from "@bufbuild/protobuf";
+import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import {
   type AccessRule,
   access,
@@ -26,20 +27,27 @@ export function credentialsOf({ method, handler = UNWRITTEN }: Binding<never>): 
   const rule = getOption(method, access);
   const { who } = rule;
   if (who.case === "public") return "none";
+  const management =
+    rule.managementScopes.length > 0
+      ? `, management token with ${rule.managementScopes.map(code).join(" and ")}`
+      : "";
   if (who.case === "operator")
-    return `${code(OperatorKindSchema.value[who.value]?.localName.toLowerCase() ?? "")} operator token`;
+    return `${code(OperatorKindSchema.value[who.value]?.localName.toLowerCase() ?? "")} operator token${management}`;
   const names = [...CREDENTIAL_NAMES].flatMap(([kind, name]) =>
     acceptedKinds(rule).includes(kind) ? name : [],
   );
   return (
-    acceptsTenantRestricted(rule, handler) ? names.toSpliced(1, 0, "confined session") : names
-  ).join(", ");
+    (acceptsTenantRestricted(rule, handler)
+      ? names.toSpliced(1, 0, "confined session")
+      : names
+    ).join(", ") + management
+  );
 }
 
 /** Who may call an RPC, whatever their credential. */
 export function callerOf({ method, handler = UNWRITTEN }: Binding<never>): string {
   const { needs } = handler;
-  const { who } = getOption(method, access);
+  const { who, openToSupport } = getOption(method, access);
   switch (who.case) {
     case "permission": {
       const { action, orgField, anywhere } = who.value;
@@ -51,7 +59,9 @@ export function callerOf({ method, handler = UNWRITTEN }: Binding<never>): strin
         ? "any user"
         : "any user in a tenant";
     case "staff":
-      return "platform staff";
+      return openToSupport || method.idempotency === MethodOptions_IdempotencyLevel.NO_SIDE_EFFECTS
+        ? "platform staff"
+        : "platform staff at the administrator level";
     case "operator":
       return "the operator";
     default:

@@ -9,6 +9,7 @@ import {
 } from "@bufbuild/protobuf";
 import { nestedTypes } from "@bufbuild/protobuf/reflect";
 import { access, Format, field as fieldRule } from "../../src/gen/postern/api/v1/options_pb.ts";
+import { modulesOf } from "../../src/server/api/access-rule.ts";
 import { BINDINGS } from "../../src/server/api/services.ts";
 import { code, table, writePage } from "./markdown.ts";
 import { commentOn } from "./proto-comments.ts";
@@ -89,10 +90,14 @@ function rpcSection(binding: Binding): string[] {
       ? fieldTable(`${side} field`, message)
       : `The ${side.toLowerCase()} has no fields.`,
   ];
+  const modules = modulesOf(method);
   const facts = [
     `Who may call: ${callerOf(binding)}`,
     `Credentials: ${credentialsOf(binding)}`,
     ...conditionsOf(rule),
+    ...(modules.length > 0
+      ? [`The RPC works only while the module ${modules.map(code).join(" or ")} is on.`]
+      : []),
     ...(method.methodKind === "unary" ? [] : ["The server answers with a stream of replies."]),
   ];
   return [

@@ -58,10 +58,13 @@ export function lastingRefusal(facts: CredentialFacts, now: number): Reason | un
   return credentialRefusal({ ...facts, passwordSettled: true, hold: Hold.UNSPECIFIED }, now);
 }
 
-/** A session may do all that its user may. Any other credential is also held to its scopes. */
+/** Whether a credential may do all that its user may. The scopes of a management token limit its RPCs, and not its actions. */
+export const isUnscoped = (kind: CredentialKind): boolean =>
+  isSession(kind) || kind === CredentialKind.MANAGEMENT_TOKEN;
+
 export function withinScopes(
   { kind, scopes }: Pick<CredentialFacts, "kind" | "scopes">,
   action: string,
 ): boolean {
-  return isSession(kind) || scopes.includes(action);
+  return isUnscoped(kind) || scopes.includes(action);
 }

@@ -1,5 +1,12 @@
 import { type HeldRole, inEffect, type OrgNode, type Period, rolesOn } from "./inheritance.ts";
-import { ACCOUNT_ADMIN, holds, isAdministrative, type RoleActions, roleHolds } from "./roles.ts";
+import {
+  ACCOUNT_ADMIN,
+  barsImpersonation,
+  holds,
+  isAdministrative,
+  type RoleActions,
+  roleHolds,
+} from "./roles.ts";
 
 /** A pupil moves among classes, so a grant on one holds in any org. Only a guardian's link makes such a grant. */
 export const PUPIL = "pupil";
@@ -67,6 +74,17 @@ export function isAdministrator(
   now: number,
 ): boolean {
   return held.some((each) => inEffect(each, now) && isAdministrative(each.role, defined));
+}
+
+export function mayBeImpersonated(
+  { held }: RoleAssignments,
+  defined: RoleActions,
+  now: number,
+  readOnly: boolean,
+): boolean {
+  return !held.some(
+    (each) => inEffect(each, now) && barsImpersonation(each.role, defined, readOnly),
+  );
 }
 
 /** Whether `maker` holds, on each org, all that a service account does. If not, their keys for it stop. */

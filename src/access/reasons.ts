@@ -94,7 +94,7 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   ],
   LAST_OWNER: [
     Code.FailedPrecondition,
-    "A tenant needs an owner who can sign in, and who is not a pupil. Make such a person account_admin on the root first.",
+    "A tenant needs an owner who is an adult and can sign in. Make such a person account_admin on the root first.",
   ],
   SLUG_TAKEN: [Code.AlreadyExists, "That slug is taken. Choose another."],
   TREE_TOO_DEEP: [Code.FailedPrecondition, "The tree would be too deep. Choose a higher parent."],
@@ -294,5 +294,19 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   AUDIENCE_MISMATCH: [
     Code.Unauthenticated,
     "The token is for another service. Get one for this audience.",
+  ],
+
+  MODULE_OFF: [Code.Unimplemented, "This feature is turned off here."],
+  SIGN_UP_CLOSED: [
+    Code.PermissionDenied,
+    "You cannot make an account here by yourself. Ask for an invitation.",
+  ],
+  TENANT_CREATION_CLOSED: [
+    Code.PermissionDenied,
+    "You cannot make a tenant here by yourself. Ask support for one.",
+  ],
+  SET_BY_VENDOR: [
+    Code.FailedPrecondition,
+    "The provider of this service has set that, so you cannot change it. Ask support.",
   ],
 };

@@ -75,3 +75,16 @@ export function holds(roles: readonly string[], action: string, defined: RoleAct
 export function isAdministrative(role: string, defined: RoleActions): boolean {
   return ADMINISTRATIVE_ACTIONS.values().some((action) => roleHolds(role, action, defined));
 }
+
+const TEACHING_ACTIONS: ReadonlySet<string> = new Set([
+  "class:create",
+  "class:manage",
+  "pupil:manage",
+]);
+
+/** Whether a role keeps its holder from being impersonated. A teacher may be impersonated by a session that can only read. */
+export function barsImpersonation(role: string, defined: RoleActions, readOnly: boolean): boolean {
+  return ADMINISTRATIVE_ACTIONS.values().some(
+    (action) => roleHolds(role, action, defined) && !(readOnly && TEACHING_ACTIONS.has(action)),
+  );
+}

@@ -174,7 +174,7 @@ export function createCheck({
   ): Decision | undefined {
     const { route } = match;
     const { principal } = snapshot;
-    const granted = refusalOf(principal, now) ?? permit(match, snapshot, now);
+    const granted = refusalOf(principal, now) ?? permit(match, snapshot, now, replica.tiers);
     if (typeof granted === "string") return refuseKnown(request, match, snapshot, granted);
     if (principal.hold === Hold.READ_ONLY && !onlyReads(kindOf(request)))
       return refuseKnown(request, match, snapshot, "SESSION_READ_ONLY");

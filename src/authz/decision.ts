@@ -1,5 +1,6 @@
 import type { Resource } from "../access/decide.ts";
 import type { OriginTest } from "../access/origins.ts";
+import type { Product } from "../access/product.ts";
 import type { Reason } from "../access/reasons.ts";
 import type { Principal } from "./cache/snapshots.ts";
 import type { Permit } from "./permit.ts";
@@ -16,6 +17,7 @@ export interface HttpAnswer {
 /** What the operator has set on the server for browsers. */
 export interface BrowserSettings {
   readonly signInUrl: string;
+  readonly product: Pick<Product, "name" | "color" | "logoPath">;
   readonly isAllowedOrigin: OriginTest;
 }
 

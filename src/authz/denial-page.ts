@@ -1,6 +1,8 @@
 // What a person sees when the sidecar denies a page. It never says whether an org exists, or whose it is.
+
 import { hash } from "node:crypto";
 import { pagesOriginFor } from "../access/origins.ts";
+import { worded } from "../access/product.ts";
 import { REASONS, type Reason } from "../access/reasons.ts";
 import type { BrowserSettings, HttpAnswer } from "./decision.ts";
 import type { ProxiedRequest } from "./proxied-request.ts";
@@ -32,13 +34,7 @@ const STYLE =
 /** Only the browser knows a link's fragment. The sign-in pages move it from their own address into `next`. */
 const SCRIPT = "for(const link of document.links)link.hash=location.hash";
 
-const PAGE_HEADERS = [
-  ["content-type", "text/html; charset=utf-8"],
-  [
-    "content-security-policy",
-    `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${hash("sha256", SCRIPT, "base64")}'`,
-  ],
-] as const;
+const POLICY = `default-src 'none'; style-src 'unsafe-inline'; script-src 'sha256-${hash("sha256", SCRIPT, "base64")}'`;
 
 interface Denied {
   readonly reason: Reason;
@@ -55,10 +51,15 @@ type Link = readonly [label: string, address: string];
 /** A redirect to the sign-in pages where that is enough, and otherwise a page with the ways onward. */
 export function denialPage(denied: Denied): HttpAnswer {
   const { reason, status, message, request, route } = denied;
+  const { product } = denied.browsers;
+  const logo = product.logoPath && pagesOrigin(denied) + product.logoPath;
   const show = (title: string, text: string, ...links: Link[]): HttpAnswer => ({
     status,
-    headers: PAGE_HEADERS,
-    body: html(title, text, links),
+    headers: [
+      ["content-type", "text/html; charset=utf-8"],
+      ["content-security-policy", logo ? `${POLICY}; img-src ${pagesOrigin(denied)}` : POLICY],
+    ],
+    body: html(product, logo, title, text === message ? text : worded(product, text), links),
   });
   const stepsUp = STEP_UP_HELPS.has(reason);
 
@@ -93,16 +94,20 @@ export function denialPage(denied: Denied): HttpAnswer {
   );
 }
 
+const originOf = (request: ProxiedRequest): string =>
+  `${request.scheme || "https"}://${request.host}`;
+
+const pagesOrigin = ({ request, browsers }: Denied): string =>
+  pagesOriginFor(originOf(request), browsers.signInUrl, browsers.isAllowedOrigin);
+
 /** One of Postern's pages, with the way back. The page itself decides whether it may return there. */
 function pageAddress(
-  { request, browsers }: Denied,
+  denied: Denied,
   page: string,
   parameters: Record<string, string> = {},
 ): string {
-  const origin = `${request.scheme || "https"}://${request.host}`;
-  const pages = pagesOriginFor(origin, browsers.signInUrl, browsers.isAllowedOrigin);
-  const query = new URLSearchParams({ next: returnAddress(request, origin), ...parameters });
-  return `${pages}/${page}?${query}`;
+  const next = returnAddress(denied.request, originOf(denied.request));
+  return `${pagesOrigin(denied)}/${page}?${new URLSearchParams({ next, ...parameters })}`;
 }
 
 /** A form cannot be sent again by a link, so its way back leads to the page that held it. */
@@ -117,10 +122,27 @@ function returnAddress(request: ProxiedRequest, origin: string): string {
   return [address, address.replace(/\?.*/s, ""), `${origin}/`].find(fits) ?? "";
 }
 
+/** The page is sent as ASCII, so a product's name in another script is escaped too. */
 const escaped = (text: string): string =>
-  text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
+  text.replace(/[&<>"]|[^ -~]/gu, (character) => `&#${character.codePointAt(0)};`);
 
-function html(title: string, text: string, links: readonly Link[]): string {
-  const anchors = links.map(([label, address]) => `<a href="${escaped(address)}">${label}</a>`);
-  return `<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>${title}</title><style>${STYLE}</style><main><h1>${title}</h1><p>${escaped(text)}</p><p>${anchors.join(" ")}</p></main><script>${SCRIPT}</script>`;
+function html(
+  product: BrowserSettings["product"],
+  logo: string,
+  title: string,
+  text: string,
+  links: readonly Link[],
+): string {
+  const anchors = links.map(
+    ([label, address]) => `<a href="${escaped(address)}">${worded(product, label)}</a>`,
+  );
+  const name = escaped(product.name);
+  const image =
+    logo &&
+    `<img src="${escaped(logo)}" alt="" height="32" style="vertical-align:middle;margin-right:.5em">`;
+  const banner =
+    name || image
+      ? `<p style="font-weight:600;padding-bottom:.5em;border-bottom:3px solid ${escaped(product.color) || "currentColor"}">${image}${name}</p>`
+      : "";
+  return `<!doctype html><html lang="en"><meta name="viewport" content="width=device-width"><title>${title}${name && ` &#183; ${name}`}</title><style>${STYLE}</style><main>${banner}<h1>${title}</h1><p>${escaped(text)}</p><p>${anchors.join(" ")}</p></main><script>${SCRIPT}</script>`;
 }

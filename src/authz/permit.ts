@@ -1,12 +1,20 @@
 import { ACTIVE_ORG, ANY_ORG } from "../access/assertion.ts";
 import { isSession, withinScopes } from "../access/credential-validity.ts";
-import { decide, holdsAnything, isAdministrator, isCoveredBy } from "../access/decide.ts";
+import {
+  decide,
+  holdsAnything,
+  isAdministrator,
+  isCoveredBy,
+  mayBeImpersonated,
+} from "../access/decide.ts";
 import { isId } from "../access/ids.ts";
 import { rolesOn } from "../access/inheritance.ts";
+import type { TierOrder } from "../access/product.ts";
 import { provedWithin } from "../access/proofs.ts";
 import type { Reason } from "../access/reasons.ts";
 import { holds } from "../access/roles.ts";
-import { bestEntitlement, rankOf } from "../access/tiers.ts";
+import { reachesTier, tierOf } from "../access/tiers.ts";
+import { Hold } from "../gen/postern/api/v1/factor_pb.ts";
 import { CredentialKind } from "../gen/postern/api/v1/options_pb.ts";
 import { type AllowedOrgs, allowedOrgs, MAX_ORGS_SENT } from "./allowed-orgs.ts";
 import type { Principal, Snapshot } from "./cache/snapshots.ts";
@@ -41,6 +49,7 @@ export function permit(
   match: RouteMatch,
   { principal, tree }: Snapshot,
   now: number,
+  tiers: TierOrder,
 ): Permit | Reason {
   const { route, resource } = match;
   const { action, scope, tenant } = route;
@@ -58,7 +67,10 @@ export function permit(
   } else {
     if (tenant !== undefined && tenant !== principal.tenantId && tenant !== tree.tenantSlug)
       return "PERMISSION_DENIED";
-    if (kind === "impersonation" && isAdministrator(principal, tree.roles, now))
+    if (
+      kind === "impersonation" &&
+      !mayBeImpersonated(principal, tree.roles, now, principal.hold === Hold.READ_ONLY)
+    )
       return "IMPERSONATION_NOT_ALLOWED";
     if (kind === "acting_parent" && isAdministrator(principal, tree.roles, now))
       return "CHILD_CONTEXT_INVALID";
@@ -85,8 +97,8 @@ export function permit(
       orgId = org.id;
     }
   }
-  const tier = bestEntitlement(principal.tiers, now)?.tier ?? "free";
-  if (route.tier !== undefined && rankOf(tier) < rankOf(route.tier)) return "TIER_TOO_LOW";
+  const tier = tierOf(tiers, principal.tiers, now);
+  if (route.tier !== undefined && !reachesTier(tiers, tier, route.tier)) return "TIER_TOO_LOW";
   if (route.consent !== undefined && !principal.consents.includes(route.consent))
     return "CONSENT_REQUIRED";
   // Last, so that nobody steps up only to be denied.

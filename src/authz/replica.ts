@@ -1,11 +1,14 @@
 import { createPublicKey, type KeyObject } from "node:crypto";
 import { allowOrigins, type OriginTest } from "../access/origins.ts";
+import type { TierOrder } from "../access/product.ts";
+import { NO_CONFIG, TIERS } from "../access/product.ts";
 import type { SyncResponse } from "../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { Assertions } from "./cache/assertions.ts";
 import { PrincipalCache } from "./cache/principal-cache.ts";
 import { RecentChanges } from "./cache/recent-changes.ts";
 import { TreeCache } from "./cache/tree-cache.ts";
 import type { Clocks } from "./clocks.ts";
+import type { BrowserSettings } from "./decision.ts";
 import { Lease } from "./feed/lease.ts";
 
 /** What a sidecar knows. The feed's follower and the loader write it, and checks read it. */
@@ -20,6 +23,8 @@ export interface Replica {
   tokenMacKey: Uint8Array;
   isAllowedOrigin: OriginTest;
   signInUrl: string;
+  tiers: TierOrder;
+  product: BrowserSettings["product"];
   /** Sessions and keys to report as active with the next Sync. */
   readonly activeCredentialIds: Set<string>;
 }
@@ -44,6 +49,8 @@ export function createReplica(clocks: Clocks, cacheBytes: number): Replica {
     tokenMacKey: new Uint8Array(),
     isAllowedOrigin: () => false,
     signInUrl: "",
+    tiers: TIERS,
+    product: NO_CONFIG.product,
     activeCredentialIds: new Set(),
   };
 }
@@ -59,6 +66,11 @@ export function applyReply(replica: Replica, reply: SyncResponse): void {
     replica.tokenMacKey = reply.settings.admissionKey;
     replica.signInUrl = reply.settings.signInUrl;
     replica.isAllowedOrigin = allowOrigins(reply.settings.allowedOrigins);
+  }
+  if (reply.installation !== undefined) {
+    const { tiers, productName: name, color, logoPath } = reply.installation;
+    replica.tiers = tiers;
+    replica.product = { name, color, logoPath };
   }
   if (reply.dropCache) {
     principals.clear();

@@ -15,6 +15,7 @@ import { snapshotSource } from "./loads/snapshot-source.ts";
 import { createCounts, type Status } from "./metrics.ts";
 import { createObserver, type DecisionLog } from "./observe.ts";
 import { createReplica } from "./replica.ts";
+import { watchTiers } from "./routes/unknown-tiers.ts";
 import { watchRoutes } from "./routes/watch-routes.ts";
 import { connectToServer, type ServerClient } from "./server-client.ts";
 import { OpenStreams } from "./streams/open-streams.ts";
@@ -72,9 +73,11 @@ export async function startSidecar(options: SidecarOptions): Promise<Sidecar> {
   const loader = createLoader(replica, snapshotSource(server, counts, loadTimeout), log);
   const { load } = loader;
   const streams = new OpenStreams({ replica, routes, loader, loadTimeout, serveStaleFor, counts });
-  const follower = followFeed(replica, leaseServer, log, (reply, leaseMs) =>
-    streams.follow(reply, leaseMs),
-  );
+  const warnOfUnknownTiers = watchTiers(routes, replica, log);
+  const follower = followFeed(replica, leaseServer, log, (reply, leaseMs) => {
+    warnOfUnknownTiers();
+    return streams.follow(reply, leaseMs);
+  });
   const stopRenewing = renewAssertions(replica, load, loadTimeout);
   const observe = createObserver({
     counts,

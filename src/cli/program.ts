@@ -4,12 +4,14 @@ import { authzCommand } from "./commands/authz.ts";
 import { clientsCommand } from "./commands/clients.ts";
 import { connectorsCommand } from "./commands/connectors.ts";
 import { devCommand } from "./commands/dev.ts";
+import { devUserCommand } from "./commands/dev-user.ts";
 import { doctorCommand } from "./commands/doctor.ts";
 import { explainCommand } from "./commands/explain.ts";
 import { importCommand } from "./commands/import/index.ts";
 import { keysCommand } from "./commands/keys.ts";
 import { loginCommand, logoutCommand, whoamiCommand } from "./commands/login.ts";
 import { afterRestoreCommand } from "./commands/operator/after-restore.ts";
+import { applyCommand } from "./commands/operator/apply.ts";
 import { erasuresCommand } from "./commands/operator/erasures.ts";
 import { initCommand } from "./commands/operator/init.ts";
 import { mailLogCommand } from "./commands/operator/mail-log.ts";
@@ -37,8 +39,10 @@ import { rootCommand } from "./root-command.ts";
 export function createProgram(): Command {
   return rootCommand()
     .addCommand(devCommand())
+    .addCommand(devUserCommand())
     .addCommand(migrateCommand())
     .addCommand(initCommand())
+    .addCommand(applyCommand())
     .addCommand(serveCommand())
     .addCommand(authzCommand())
     .addCommand(doctorCommand())

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, type Option } from "commander";
 import { isOriginPattern } from "../access/origins.ts";
-import { rankOf, TIERS } from "../access/tiers.ts";
+import { NAME_PATTERN } from "../access/roles.ts";
 import { resolveAddressesBehind } from "../server/platform/http/client-address.ts";
 import {
   DAY,
@@ -93,7 +93,8 @@ function parseRateLimits(text: string): Settings["rateLimits"] {
 function parseTierCaps(text: string): Settings["sessionsPerTier"] {
   const caps = listOf((cap) => {
     const [tier = "", sessions = ""] = cap.split("=");
-    if (rankOf(tier) === -1) throw new InvalidArgumentError(`The tiers are: ${TIERS.join(", ")}.`);
+    if (!NAME_PATTERN.test(tier))
+      throw new InvalidArgumentError("Give the name of a tier, and then its cap, such as free=3.");
     return [tier, integerBetween(1, 100_000)(sessions)];
   });
   return Object.fromEntries(caps(text));

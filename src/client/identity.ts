@@ -1,6 +1,7 @@
 import type { Tier } from "../gen/postern/org/v1/entitlement_service_pb.ts";
 
-export type TierName = Lowercase<Exclude<keyof typeof Tier, "UNSPECIFIED">>;
+/** One of the usual tiers, or any tier that postern.yaml declares. */
+export type TierName = Lowercase<Exclude<keyof typeof Tier, "UNSPECIFIED">> | (string & {});
 
 /** Who made a request that the sidecar let through. */
 export interface Identity {
@@ -14,7 +15,7 @@ export interface Identity {
   /** Held on that org, or else on the root. Nearest first. */
   readonly roles: readonly string[];
   readonly tier: TierName;
-  /** The member of staff who is acting as the user. */
+  /** The member of staff or the owner who is acting as the user. */
   readonly impersonatorId: string | undefined;
   /** The parent who is acting for the user, their child. */
   readonly actingParentId: string | undefined;

@@ -1,3 +1,4 @@
+export type { Caller, CallerOptions } from "./adapters/find-caller.ts";
 export {
   type AssertedIdentity,
   type AssertionVerifier,
@@ -5,6 +6,7 @@ export {
   createAssertionVerifier,
 } from "./assertion-verifier.ts";
 export { type CookieClient, createCookieClient } from "./cookie-client.ts";
+export { createCookieConnection } from "./cookie-connection.ts";
 export { type Deadline, nearerDeadline } from "./deadline.ts";
 export { type Failure, failureOf, type Reason } from "./errors.ts";
 export {
@@ -14,12 +16,19 @@ export {
   type TierName,
 } from "./identity.ts";
 export { type HeaderIdentity, type RequestHeaders, readIdentity } from "./identity-headers.ts";
-export { createKeyClient, type KeyClientOptions } from "./key-client.ts";
+export {
+  createKeyClient,
+  createManagementClient,
+  type KeyClientOptions,
+  type ManagementClient,
+  type ManagementClientOptions,
+} from "./key-client.ts";
 export * from "./messages.ts";
 export { listAll } from "./paging.ts";
 export type { Services } from "./services.ts";
 export type {
   ChallengeProof,
+  Connection,
   SessionControls,
   SessionOptions,
   SignedIn,
@@ -27,6 +36,11 @@ export type {
   SignInResult,
 } from "./session-controls.ts";
 export type { SessionState } from "./session-state.ts";
-export { createTokenClient, type TokenClient, type TokenClientOptions } from "./token-client.ts";
+export { createTokenClient, type TokenClient } from "./token-client.ts";
+export {
+  createTokenConnection,
+  type TokenClientOptions,
+  type TokenConnection,
+} from "./token-connection.ts";
 export { createMemoryStore, type StoredTokens, type TokenStore } from "./token-store.ts";
 export type { ClientOptions } from "./transport.ts";

@@ -6,6 +6,7 @@ import { ComplianceService } from "../gen/postern/compliance/v1/compliance_servi
 import { ConsentService } from "../gen/postern/compliance/v1/consent_service_pb.ts";
 import { HouseholdService } from "../gen/postern/compliance/v1/household_service_pb.ts";
 import { RetentionService } from "../gen/postern/compliance/v1/retention_service_pb.ts";
+import { AccountService } from "../gen/postern/identity/v1/account_service_pb.ts";
 import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../gen/postern/identity/v1/invitation_service_pb.ts";
 import { MfaService } from "../gen/postern/identity/v1/mfa_service_pb.ts";
@@ -41,6 +42,7 @@ export interface Services {
   readonly mfa: Client<typeof MfaService>;
   readonly security: Client<typeof SecurityService>;
   readonly users: Client<typeof UserService>;
+  readonly accounts: Client<typeof AccountService>;
   readonly invitations: Client<typeof InvitationService>;
   readonly sessions: Client<typeof SessionService>;
   readonly tenantSessions: Client<typeof TenantSessionService>;
@@ -84,6 +86,7 @@ export function createServices(transport: Transport): Services {
     mfa: createClient(MfaService, transport),
     security: createClient(SecurityService, transport),
     users: createClient(UserService, transport),
+    accounts: createClient(AccountService, transport),
     invitations: createClient(InvitationService, transport),
     sessions: createClient(SessionService, transport),
     tenantSessions: createClient(TenantSessionService, transport),

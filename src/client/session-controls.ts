@@ -1,3 +1,6 @@
+import type { DescService } from "@bufbuild/protobuf";
+import type { Client, Transport } from "@connectrpc/connect";
+import { createClient } from "@connectrpc/connect";
 import type { Challenge } from "../gen/postern/api/v1/factor_pb.ts";
 import type { VerifyChallengeRequest } from "../gen/postern/identity/v1/mfa_service_pb.ts";
 import type { Tenant } from "../gen/postern/org/v1/org_service_pb.ts";
@@ -65,3 +68,18 @@ export function signedIn(
 ): SignedIn {
   return { session, tenants, mustChangePassword, mustEnrollFactor };
 }
+
+/** A session without the services. A page that uses one bundles only the services that it names. */
+export interface Connection extends SessionControls {
+  /** Carries the session's credential, for libraries such as Connect-Query. */
+  readonly transport: Transport;
+  /** Returns a typed client for one of Postern's services, such as `OrgService`. */
+  service<Service extends DescService>(service: Service): Client<Service>;
+}
+
+export const connectionParts = (
+  transport: Transport,
+): Pick<Connection, "transport" | "service"> => ({
+  transport,
+  service: (service) => createClient(service, transport),
+});

@@ -184,6 +184,7 @@ export const EVENT_TYPES: readonly string[] = [
   "user.proxy_link_refused",
   "user.proxy_linked",
   "user.proxy_unlinked",
+  "user.recovery_started",
   "user.reinstated",
   "user.removed",
   "user.restored",

@@ -1,5 +1,6 @@
 import { IdentityService } from "../gen/postern/identity/v1/identity_service_pb.ts";
 import { call } from "./api.ts";
+import { product } from "./product.ts";
 
 /** Tabs share one cookie, so each must hear when it comes to stand for another session. */
 export const otherTabs = new BroadcastChannel("postern-session");
@@ -60,15 +61,17 @@ export function enter(url: string): Promise<never> {
   return new Promise(() => {});
 }
 
-/** Goes to `next` if the server allows that address, and otherwise home. */
-export async function returnToNext(): Promise<never> {
+/** Goes to `next` if the server allows that address, and otherwise to the product's home. */
+export const returnToNext = (): Promise<never> => returnToNextOr(product.home || "/");
+
+export async function returnToNextOr(home: string): Promise<never> {
   const next = parameter("next");
   const url =
     next && URL.canParse(next, location.origin) ? new URL(next, location.origin).href : "";
   const checked = url
     ? await call(IdentityService.method.checkReturnAddress, { url }).catch(() => undefined)
     : undefined;
-  return enter(checked?.allowed ? url : "/");
+  return enter(checked?.allowed ? url : home);
 }
 
 export const stepUpAddress = (reason: string, next: string): string =>

@@ -1,25 +1,13 @@
 import { cp, mkdir, writeFile } from "node:fs/promises";
-import { delimiter, join } from "node:path";
-import { beforeAll, expect, test } from "vitest";
+import { join } from "node:path";
+import { beforeAll, expect, inject, test } from "vitest";
 import { packageFile } from "../../src/cli/package-file.ts";
-import { descendantsOf, expectMainJob, run, start, stillRunning } from "../support/cli.ts";
+import { descendantsOf, expectMainJob, start, stillRunning } from "../support/cli.ts";
 import { useFolder } from "../support/folders.ts";
+import { env, shell } from "../support/newcomer.ts";
 
 const folder = useFolder();
 const repository = join(folder, "repository");
-
-// As on a newcomer's machine: the host's own Node, and nothing of this checkout or its npm run.
-const PATH = process.env.PATH.split(delimiter)
-  .filter((entry) => !entry.includes("node_modules"))
-  .join(delimiter);
-const fromNpmRun = Object.keys(process.env).filter((name) => /^(npm_|NODE_ENV$|NODE$)/.test(name));
-const env = { ...Object.fromEntries(fromNpmRun.map((name) => [name, undefined])), PATH };
-
-async function shell(cwd, command) {
-  const { status, stdout, stderr } = await run(["sh", "-c", command], { cwd, env });
-  if (status !== 0) throw new Error(`${command} failed:\n${stdout}${stderr}`);
-  return stdout;
-}
 
 async function expectDevToWork(cwd, command) {
   const running = start([...command, "--any-port", "--json"], { cwd, env });
@@ -61,8 +49,10 @@ test("npm start works on a bare clone", async () => {
 });
 
 test("the packed package works, even with install scripts skipped", async () => {
-  await shell(join(folder, "clone"), "npm pack --pack-destination ..");
-  const cwd = await installInEmptyFolder("from-tarball", "--ignore-scripts ../postern-*.tgz");
+  const cwd = await installInEmptyFolder(
+    "from-tarball",
+    `--ignore-scripts ${inject("packages")}/postern-[0-9]*.tgz`,
+  );
   await expectDevToWork(cwd, ["node_modules/.bin/postern", "dev"]);
 });
 
@@ -85,6 +75,15 @@ test("postern/client loads from the packed package, and has its types", async ()
     `'${tsc}' --strict --module nodenext --target es2022 --lib esnext,dom consumer.mts`,
   );
   expect(await shell(cwd, "node consumer.mjs")).toBe("signed-out CREDENTIAL_MISSING 1\n");
+});
+
+test("installing postern leaves the project's scripts on their own Node", async () => {
+  for (const cwd of [join(folder, "from-tarball"), await fromGit]) {
+    await shell(cwd, "npm pkg set scripts.which='node -p process.execPath'");
+    expect(await shell(cwd, "npm run --silent which")).toBe(
+      await shell(folder, "node -p process.execPath"),
+    );
+  }
 });
 
 test("an install from a git URL works", async () => {

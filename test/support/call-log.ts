@@ -15,6 +15,8 @@ export const CROSSING_RPCS = {
     "VerifyEmail ResetPassword ConfirmEmailChange SignUpByInvitation SignUpAsGuardian StartAccountRestore FinishAccountRestore",
   "personal data": "RequestErasure ApproveErasure DeleteChild DeleteMyAccount GetChildSummary",
   "audit chain": "VerifyAuditChain ListAuditCheckpoints ExportAuditEvents",
+  // Only for a management token.
+  operator: "CreateTenant",
 };
 
 const FOR_USERS = new Set(

@@ -28,6 +28,14 @@ function onPath(name) {
     .find(existsSync);
 }
 
+/** The shell is the same engine without the browser's own interface, and takes far less CPU. */
+export const findChromium = () =>
+  need(
+    onPath("chromium-headless-shell") ?? onPath("chromium"),
+    'Chromium ("in a browser")',
+    "Install it: apt-get install chromium-headless-shell",
+  );
+
 /** An RPC counts as tested only if some test made it succeed. The probes that expect refusals call every RPC. */
 async function failForUntestedRpcs(answeredRpcsFile) {
   const answered = new Set((await readFile(answeredRpcsFile, "utf8")).split("\n"));
@@ -62,15 +70,7 @@ export default async function setUp({ provide, name: suite, vitest }) {
     provide(name, need(found, name, "The script .ci/run installs it, with micromamba."));
   }
 
-  provide(
-    "chromium",
-    // The shell is the same engine without the browser's own interface, and takes far less CPU.
-    need(
-      onPath("chromium-headless-shell") ?? onPath("chromium"),
-      'Chromium ("in a browser")',
-      "Install it: apt-get install chromium-headless-shell",
-    ),
-  );
+  provide("chromium", findChromium());
 
   const folder = await mkdtemp(join(tmpdir(), "postern-test-"));
   const postgres = await startPostgres({

@@ -136,10 +136,11 @@ export async function usePostern({ scheduler = false, ...settings } = {}) {
             email,
             displayName: "",
             passwordHash,
+            invitedBy: "vendor",
           });
           if (slug)
             await narrow(tx, { tenantId: newId() }, (inTenant) =>
-              addTenant(inTenant, { slug, name: slug, type: "account", ownerId }),
+              addTenant(inTenant, { slug, name: slug, type: "account", ownerId, byVendor: true }),
             );
         });
       });
@@ -147,9 +148,9 @@ export async function usePostern({ scheduler = false, ...settings } = {}) {
     },
 
     /** A new member of staff, in no tenant. */
-    async newStaff() {
+    async newStaff(level = "administrator") {
       const user = await postern.newUser();
-      await postern.operate((call) => setStaff(call, user.login, true));
+      await postern.operate((call) => setStaff(call, user.login, level));
       return user;
     },
 

@@ -1,15 +1,11 @@
 import { SECOND_FACTORS } from "../../access/proofs.ts";
+import type { Mistake } from "../../net/yaml-file.ts";
 import { fold, hostMatches } from "./match-route.ts";
 import { hasOtherReadings } from "./path-readings.ts";
 import { pathSegments } from "./request-path.ts";
 import { PRINCIPALS, type Route, type Segment, type Source, type Template } from "./route.ts";
 import type { Rule } from "./route-schema.ts";
 import { ruleId } from "./rule-id.ts";
-
-export interface Mistake {
-  readonly path: readonly PropertyKey[];
-  readonly message: string;
-}
 
 const NEEDS = ["action", "scope", "tier", "consent", "principals", "tenant", "step_up"] as const;
 

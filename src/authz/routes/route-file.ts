@@ -1,61 +1,18 @@
-import { readFile, stat } from "node:fs/promises";
-import { type Document, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from "yaml";
-import type { z } from "zod";
-import { unicodeEncodingOf } from "../../net/text-encoding.ts";
-import { compileRule, hides, type Mistake } from "./compile-rule.ts";
+import { parseYaml, readTextFile } from "../../net/yaml-file.ts";
+import { compileRule, hides } from "./compile-rule.ts";
 import type { Route } from "./route.ts";
 import { RouteFileSchema } from "./route-schema.ts";
 
-/** Room for some 10,000 rules. */
-const MAX_FILE_BYTES = 2 * 1024 * 1024;
-
 /** Reads a route file, or throws an error that lists each mistake with its line. */
 export async function readRouteFile(file: string): Promise<Route[]> {
-  const bytes = await stat(file)
-    .then(({ size }) => {
-      if (size > MAX_FILE_BYTES) throw new Error("it is larger than 2 MiB");
-      return readFile(file);
-    })
-    .catch((error: Error) => {
-      throw new Error(`Cannot read the route file ${file}: ${error.message}`);
-    });
-  return parseRoutes(decode(bytes, file), file);
-}
-
-/** UTF-8, or UTF-16 with its mark, as Windows tools save it. */
-function decode(bytes: Buffer, file: string): string {
-  const text = new TextDecoder(unicodeEncodingOf(bytes)).decode(bytes);
-  const bad = text.search(/[\0\ufffd]/);
-  if (bad === -1) return text;
-  const line = text.slice(0, bad).split("\n").length;
-  throw new Error(`${file}:${line}: this is not UTF-8. Save the file as UTF-8.`);
+  return parseRoutes(await readTextFile(file, "route file"), file);
 }
 
 export function parseRoutes(text: string, file: string): Route[] {
-  const lineCounter = new LineCounter();
-  const document = parseDocument(text.replace(/\r(?!\n)/g, "\n"), {
-    lineCounter,
-    prettyErrors: false,
-    merge: true,
-  });
-  const lineAt = (offset: number): number => lineCounter.linePos(offset).line || 1;
-  const lineOf = (path: Mistake["path"]): number => lineAt(offsetOf(document, path));
-  const fail = (problems: readonly (readonly [line: number, message: string])[]): Error =>
-    new Error(
-      problems
-        .toSorted(([a], [b]) => a - b)
-        .map(([line, message]) => `${file}:${line}: ${message}`)
-        .join("\n"),
-    );
-
-  const syntax = [...document.errors, ...document.warnings];
-  if (syntax.length > 0) throw fail(syntax.map(({ pos, message }) => [lineAt(pos[0]), message]));
-  const parsed = RouteFileSchema.safeParse(plainValue(document, file));
-  const mistakes = parsed.error?.issues.flatMap(describeIssue) ?? [];
-
+  const { value, mistakes, lineOf, failure } = parseYaml(text, file, RouteFileSchema);
   const routes: Route[] = [];
   const names = new Set<string | undefined>();
-  for (const [index, rule] of parsed.data?.routes.entries() ?? []) {
+  for (const [index, rule] of value?.routes.entries() ?? []) {
     const at = ["routes", index];
     const route = compileRule(rule, lineOf(at), routes);
     if ("message" in route) {
@@ -72,43 +29,6 @@ export function parseRoutes(text: string, file: string): Route[] {
     }
     routes.push(route);
   }
-  if (mistakes.length > 0) throw fail(mistakes.map(({ path, message }) => [lineOf(path), message]));
+  if (mistakes.length > 0) throw failure();
   return routes;
-}
-
-/** An alias that is undefined, or repeated without end, shows only now. */
-function plainValue(document: Document, file: string): unknown {
-  try {
-    return document.toJS({ maxAliasCount: 10_000 });
-  } catch (error) {
-    throw new Error(
-      `${file}: ${(error as Error).message}. Put a value that starts with * in quotes.`,
-    );
-  }
-}
-
-function describeIssue(issue: z.core.$ZodIssue): Mistake[] {
-  if (issue.code === "unrecognized_keys") {
-    return issue.keys.map((key) => ({
-      path: [...issue.path, key],
-      message: `unknown key "${key}"`,
-    }));
-  }
-  const key = issue.path.findLast((part) => typeof part === "string") ?? "the file";
-  return [{ path: issue.path, message: `${key} ${issue.message}` }];
-}
-
-/** Where a key or an item starts, or the nearest thing around it when it is missing. */
-function offsetOf(document: Document, path: Mistake["path"]): number {
-  let node: unknown = document.contents;
-  let offset = 0;
-  for (const part of path) {
-    const pair = isMap(node)
-      ? node.items.find(({ key }) => isScalar(key) && String(key.value) === part)
-      : undefined;
-    node = isSeq(node) ? node.items[Number(part)] : pair?.value;
-    const start = pair?.key ?? node;
-    if (isNode(start) && start.range) offset = start.range[0];
-  }
-  return offset;
 }

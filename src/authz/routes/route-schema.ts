@@ -2,7 +2,6 @@ import { METHODS } from "node:http";
 import { z } from "zod";
 import { SECOND_FACTORS } from "../../access/proofs.ts";
 import { ACTION_PATTERN, NAME_PATTERN } from "../../access/roles.ts";
-import { TIERS } from "../../access/tiers.ts";
 import { PRINCIPALS } from "./route.ts";
 
 /** A string of a certain form, with one message for every way of not being one. */
@@ -61,9 +60,9 @@ const RuleSchema = z
       scope: action().describe(
         "An API key or an OAuth token must have this scope. A session has every scope.",
       ),
-      tier: z
-        .enum(TIERS, `must be one of ${TIERS.join(", ")}`)
-        .describe("The lowest tier that passes."),
+      tier: text(NAME_PATTERN, "must be the name of a tier, such as enterprise").describe(
+        "The lowest tier that passes. Nobody passes if the installation has no such tier.",
+      ),
       audience: text(
         /^[a-z][\x21-\x7e]{1,499}$/i,
         "must be a URI, such as https://api.example.com",

@@ -198,7 +198,7 @@ export class OpenStreams {
         : routes.current.find(({ id }) => id === ticket.routeId);
     const refusal = hasLostKey(replica, ticket.claims)
       ? "TOKEN_INVALID"
-      : route && streamRefusal(ticket, route, snapshot, now);
+      : route && streamRefusal(ticket, route, snapshot, now, replica.tiers);
     if (route === undefined || refusal !== undefined) {
       this.#cut(stream, refusal ?? "NO_ROUTE");
       return;

@@ -1,8 +1,9 @@
 import { ANY_ORG } from "../../access/assertion.ts";
 import { credentialRefusal } from "../../access/credential-validity.ts";
 import { decide } from "../../access/decide.ts";
+import type { TierOrder } from "../../access/product.ts";
 import type { Reason } from "../../access/reasons.ts";
-import { rankOf } from "../../access/tiers.ts";
+import { reachesTier } from "../../access/tiers.ts";
 import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import type { Principal, Snapshot } from "../cache/snapshots.ts";
 import { permit } from "../permit.ts";
@@ -18,6 +19,7 @@ export function streamRefusal(
   route: Route,
   snapshot: Snapshot,
   now: number,
+  tiers: TierOrder,
 ): Reason | undefined {
   const { principal, tree } = snapshot;
   const told = ticket.permit;
@@ -27,10 +29,10 @@ export function streamRefusal(
     org: told.orgs === undefined ? told.orgId : ANY_ORG,
     resource: route.resource && { type: route.resource.type, id: ticket.resourceId },
   };
-  const granted = credentialRefusal(principal, now) ?? permit(match, snapshot, now);
+  const granted = credentialRefusal(principal, now) ?? permit(match, snapshot, now, tiers);
   if (typeof granted === "string") return granted;
   if (principal.hold === Hold.READ_ONLY && !ticket.onlyReads) return "SESSION_READ_ONLY";
-  if (rankOf(granted.tier) < rankOf(told.tier)) return "TIER_TOO_LOW";
+  if (!reachesTier(tiers, granted.tier, told.tier)) return "TIER_TOO_LOW";
 
   const { action = "" } = route;
   const holdsOn = (id: string): boolean => {

@@ -1,9 +1,13 @@
 import { Command, InvalidArgumentError, Option } from "commander";
+import type { ApplyOptions } from "../../server/installation/plan.ts";
 import { logLevelOption, setting } from "../options.ts";
 import { listenForStop } from "../stop-signal.ts";
 import { addTuningOptions, type TuningFlags } from "../tuning-options.ts";
+import { addApplyOptions } from "./operator/apply.ts";
 
-interface Flags extends TuningFlags {
+interface Flags extends TuningFlags, Pick<ApplyOptions, "removeInUse" | "replaceRoles"> {
+  readonly config?: string;
+  readonly forTests?: boolean;
   readonly dataDir: string;
   readonly anyPort?: boolean;
   readonly envoy: boolean;
@@ -32,16 +36,29 @@ export function devCommand(): Command {
       ),
     )
     .addOption(setting("--routes <file>", "your own route rules, in the demo's place"))
+    .addOption(
+      setting(
+        "--config <file>",
+        "your postern.yaml, which is applied at the start and whenever you save it",
+      ),
+    )
     .addOption(setting("--data-dir <dir>", "where the data is kept", undefined, ".postern"))
     .addOption(setting("--any-port", "pick free ports"))
     .addOption(setting("--no-envoy", "start without Envoy"))
     .addOption(new Option("--json", "print one line of JSON when ready"))
+    .addOption(
+      new Option(
+        "--for-tests",
+        "use cheap password hashes and no rate limits, as postern/testing does",
+      ),
+    )
     .addOption(logLevelOption("warn"));
-  return addTuningOptions(command).action(dev);
+  return addTuningOptions(addApplyOptions(command)).action(dev);
 }
 
 async function dev(flags: Flags): Promise<void> {
-  const { dataDir, anyPort, envoy, upstream, routes, json, logLevel, ...tuning } = flags;
+  const { dataDir, anyPort, envoy, upstream, routes, json, logLevel, ...rest } = flags;
+  const { config, forTests, removeInUse, replaceRoles, ...tuning } = rest;
   const stop = listenForStop();
   const { startStack } = await import("../dev/stack.ts");
   const { welcome } = await import("../dev/welcome.ts");
@@ -51,6 +68,9 @@ async function dev(flags: Flags): Promise<void> {
     withEnvoy: envoy,
     upstream,
     routesFile: routes,
+    configFile: config,
+    applyOptions: { removeInUse, replaceRoles },
+    forTests: forTests === true,
     logLevel,
     tuning,
     signal: stop.signal,

@@ -1,6 +1,11 @@
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { Command, Option } from "commander";
+import { NO_CONFIG } from "../../access/product.ts";
 import type { Reason } from "../../access/reasons.ts";
 import type { RouteMatch } from "../../authz/routes/match-route.ts";
+import { setting } from "../options.ts";
+import { undeclaredNames } from "../undeclared-names.ts";
 
 /** `target` is a path, or a URL if the host matters. Headers are written `name: value`. */
 export async function matchInFile(
@@ -30,21 +35,36 @@ export function routesCommand(): Command {
     .argument("[url]", "a path, or a URL if the host matters")
     .addOption(new Option("--header <line...>", "request headers, each as 'name: value'"))
     .addOption(new Option("--name <name>", "the rule that Envoy names"))
+    .addOption(
+      setting(
+        "--config <file>",
+        "the postern.yaml that declares the actions and tiers; by default the one beside the route file",
+      ),
+    )
     .action(checkRoutes);
   return new Command("routes").description("work with route files").addCommand(check);
+}
+
+async function validate(file: string, configFile: string | undefined): Promise<void> {
+  const { readRouteFile } = await import("../../authz/routes/route-file.ts");
+  const routes = await readRouteFile(file);
+  const source =
+    configFile ?? [join(dirname(file), "postern.yaml")].find((path) => existsSync(path));
+  const declared =
+    source &&
+    (await (await import("../../server/installation/config-file.ts")).readConfigFile(source, null));
+  const mistakes = undeclaredNames(file, routes, declared ? declared.config : NO_CONFIG);
+  if (mistakes.length > 0) throw new Error(mistakes.join("\n"));
+  console.log(`${file} is valid, with ${routes.length} rules.`);
 }
 
 async function checkRoutes(
   file: string,
   method: string | undefined,
   url: string | undefined,
-  flags: object,
+  flags: Parameters<typeof matchInFile>[3] & { config?: string },
 ): Promise<void> {
-  if (method === undefined) {
-    const { readRouteFile } = await import("../../authz/routes/route-file.ts");
-    console.log(`${file} is valid, with ${(await readRouteFile(file)).length} rules.`);
-    return;
-  }
+  if (method === undefined) return validate(file, flags.config);
   if (url === undefined) throw new Error("Give a method and a path, such as: GET /me");
   const match = await matchInFile(file, method, url, flags);
   if (typeof match === "string") {

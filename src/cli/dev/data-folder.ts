@@ -17,6 +17,9 @@ const SecretsSchema = z.object({
 });
 export type Secrets = z.infer<typeof SecretsSchema>;
 
+/** While the stack runs, this file in the data folder holds what `postern dev --json` prints. */
+export const SUMMARY_FILE = "stack.json";
+
 export interface DataFolder {
   readonly path: string;
   readonly secrets: Secrets;
@@ -33,6 +36,8 @@ export async function openDataFolder(dir: string): Promise<DataFolder> {
   if (made) await writeFile(join(path, ".gitignore"), "*\n");
   const unlock = await lock(path);
   try {
+    // A stack that was killed has left its addresses behind.
+    await rm(join(path, SUMMARY_FILE), { force: true });
     return { path, secrets: await readSecrets(path), unlock };
   } catch (error) {
     await unlock();

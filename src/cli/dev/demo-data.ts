@@ -1,5 +1,9 @@
+import { createHmac } from "node:crypto";
 import { v7 as newId } from "uuid";
+import { MANAGEMENT_SCOPES, MANAGEMENT_TOKEN_PREFIX } from "../../access/management-scopes.ts";
+import { hashToken } from "../../access/secret-credential.ts";
 import { createVerifiedUser } from "../../server/identity/accounts/create-user.ts";
+import { issueManagementToken } from "../../server/identity/accounts/management-tokens.ts";
 import { hashPassword } from "../../server/identity/passwords/hashing.ts";
 import { addMembership } from "../../server/org/permissions/memberships.ts";
 import { joinTenant } from "../../server/org/permissions/tenant-users.ts";
@@ -9,6 +13,7 @@ import type { Call } from "../../server/platform/call.ts";
 import type { CrossTenantTx, TenantTx } from "../../server/platform/db/transactions.ts";
 import { acrossTenants, narrow } from "../../server/platform/db/transactions.ts";
 import { issueOperatorToken } from "../../server/platform/keys/operator-tokens.ts";
+import { OperatorToken } from "../../server/schema/tables/installation.ts";
 import { type OrgType, Tenant } from "../../server/schema/tables/orgs.ts";
 import { Class } from "../../server/schema/tables/schools.ts";
 import type { Secrets } from "./data-folder.ts";
@@ -60,6 +65,32 @@ const TENANTS: readonly DemoTenant[] = [
   },
 ];
 
+export const DEMO_SLUGS = TENANTS.map(({ slug }) => slug);
+
+/**
+ * Returns a management token with every scope, and issues it if the database lacks it. The token follows from the data
+ * folder's master key, so it stays the same from one start to the next.
+ */
+export async function devManagementToken(
+  call: Call,
+  { masterKey }: Pick<Secrets, "masterKey">,
+): Promise<string> {
+  const token =
+    MANAGEMENT_TOKEN_PREFIX +
+    createHmac("sha256", masterKey).update("management token").digest("base64url");
+  await acrossTenants(call, "operator", async (tx) => {
+    if (
+      (await tx.em.nativeUpdate(
+        OperatorToken,
+        { hash: hashToken(token) },
+        { scopes: [...MANAGEMENT_SCOPES] },
+      )) === 0
+    )
+      await issueManagementToken(tx, { name: "The back end", scopes: MANAGEMENT_SCOPES }, token);
+  });
+  return token;
+}
+
 /** Fills an empty database, all at once. One that has a tenant is left as it is. */
 export async function addDemoData(
   call: Call,
@@ -81,7 +112,10 @@ async function addDemoTenant(
   const userIds = new Map<string, string>();
   for (const [mailbox, displayName] of [demo.owner, ...demo.users]) {
     const email = `${mailbox}@${demo.slug}.example`;
-    userIds.set(mailbox, (await createVerifiedUser(tx, { email, displayName, passwordHash })).id);
+    userIds.set(
+      mailbox,
+      (await createVerifiedUser(tx, { email, displayName, passwordHash, invitedBy: "vendor" })).id,
+    );
   }
   await narrow(tx, { tenantId: newId() }, (inTenant) =>
     fillTenant(inTenant, demo, (mailbox) => userIds.get(mailbox) ?? ""),
@@ -93,7 +127,11 @@ async function fillTenant(
   demo: DemoTenant,
   userAt: (mailbox: string) => string,
 ): Promise<void> {
-  const { id: tenantId } = await addTenant(tx, { ...demo, ownerId: userAt(demo.owner[0]) });
+  const { id: tenantId } = await addTenant(tx, {
+    ...demo,
+    ownerId: userAt(demo.owner[0]),
+    byVendor: true,
+  });
   const orgIds = new Map<string, string>();
   const idOf = (slug: string): string => orgIds.get(slug) ?? tenantId;
   for (const [slug, name, parent, type = "team"] of demo.orgs) {

@@ -1,7 +1,9 @@
 import { existsSync } from "node:fs";
-import { copyFile } from "node:fs/promises";
+import { copyFile, rename, rm, writeFile } from "node:fs/promises";
 import { join, resolve } from "node:path";
 import { readRouteFile } from "../../authz/routes/route-file.ts";
+import { readConfigFile } from "../../server/installation/config-file.ts";
+import type { ApplyOptions } from "../../server/installation/plan.ts";
 import { runAsSystem } from "../../server/platform/call.ts";
 import { migrate } from "../../server/schema/migrate.ts";
 import { startServer } from "../../server/server.ts";
@@ -9,16 +11,19 @@ import { createLog } from "../options.ts";
 import { packageFile } from "../package-file.ts";
 import { settingsFrom } from "../server-settings.ts";
 import type { TuningFlags } from "../tuning-options.ts";
+import { undeclaredNames } from "../undeclared-names.ts";
 import { type Child, startChild } from "./child.ts";
 import { type CleanUp, createCleanUp } from "./clean-up.ts";
-import { openDataFolder } from "./data-folder.ts";
-import { addDemoData } from "./demo-data.ts";
+import { openDataFolder, SUMMARY_FILE } from "./data-folder.ts";
+import { addDemoData, devManagementToken } from "./demo-data.ts";
 import { startDemoService } from "./demo-service.ts";
 import { startEnvoy } from "./envoy.ts";
 import { findEnvoy, HOW_TO_GET_ENVOY } from "./find-envoy.ts";
+import { followConfig } from "./follow-config.ts";
 import { startMailbox } from "./mailbox.ts";
 import { freePort, LOOPBACK } from "./ports.ts";
 import { ensureDatabase, startPostgres } from "./postgres.ts";
+import { serveTestUsers, TEST_TUNING } from "./test-users.ts";
 import { checkUpstream } from "./upstream.ts";
 
 export interface StackOptions {
@@ -28,6 +33,9 @@ export interface StackOptions {
   /** Each of these two is the demo's if undefined. */
   readonly upstream: URL | undefined;
   readonly routesFile: string | undefined;
+  readonly configFile: string | undefined;
+  readonly applyOptions: ApplyOptions;
+  readonly forTests: boolean;
   readonly logLevel: string;
   readonly tuning: TuningFlags;
   readonly signal: AbortSignal;
@@ -47,6 +55,10 @@ export interface Summary {
   readonly database: string;
   readonly routes: string;
   readonly sidecarToken: string;
+  /** For the user's back end. It has every scope. */
+  readonly managementToken: string;
+  /** Where `postern/testing` and `postern dev-user` make users. */
+  readonly testUsers: string;
   readonly demoPassword: string;
   readonly mailbox: string;
   /** For commands that work on the database. */
@@ -72,6 +84,10 @@ export async function startStack(options: StackOptions): Promise<Stack> {
   };
   try {
     const summary = await startParts(options, cleanUp, own);
+    const summaryFile = join(options.dataDir, SUMMARY_FILE);
+    await writeFile(`${summaryFile}.new`, JSON.stringify(summary, null, 2), { mode: 0o600 });
+    await rename(`${summaryFile}.new`, summaryFile);
+    cleanUp.add(() => rm(summaryFile, { force: true }));
     const failed = Promise.race(endings).then((error) => Promise.reject(error));
     failed.catch(() => {});
     return { summary, failed, stop: cleanUp.run };
@@ -88,7 +104,13 @@ async function startParts(
 ): Promise<Summary> {
   const { upstream, routesFile } = options;
   // A mistake in the file is reported before anything has started.
-  if (routesFile !== undefined) await readRouteFile(routesFile);
+  const rules = routesFile === undefined ? [] : await readRouteFile(routesFile);
+  const declared =
+    options.configFile === undefined ? undefined : await readConfigFile(options.configFile);
+  if (declared)
+    for (const mistake of undeclaredNames(routesFile ?? "", rules, declared.config))
+      console.error(mistake);
+  const home = URL.parse(declared?.config.product.home ?? "");
   const { path, secrets, unlock } = await openDataFolder(options.dataDir);
   cleanUp.add(unlock);
   const portFor = async (purpose: string, usual: number): Promise<number> =>
@@ -116,8 +138,12 @@ async function startParts(
       smsWebhookUrl: `${mailbox.url}/sms`,
       // Safari drops a Secure cookie on plain HTTP, even on loopback.
       insecureCookies: true,
+      // The file's webhooks are on the developer's own machine.
+      ...(declared && { allowPrivateAddresses: [LOOPBACK, "::1"] }),
+      ...(options.forTests && TEST_TUNING),
       ...options.tuning,
       allowedOrigins: [
+        ...(home ? [home.origin] : []),
         ...(options.tuning.allowedOrigins ?? []),
         ...[apiPort, ...(program ? [envoyPort] : [])].flatMap((port) =>
           [LOOPBACK, "localhost"].map((host) => `http://${host}:${port}`),
@@ -131,7 +157,17 @@ async function startParts(
     log: createLog("serve", options.logLevel),
   });
   cleanUp.add(server.stop);
-  await runAsSystem(server.platform, "operator", (call) => addDemoData(call, secrets));
+  const { platform } = server;
+  await runAsSystem(platform, "operator", (call) => addDemoData(call, secrets));
+  const managementToken = await runAsSystem(platform, "operator", (call) =>
+    devManagementToken(call, secrets),
+  );
+  if (options.configFile !== undefined) {
+    const stop = await followConfig(platform, options.configFile, options.applyOptions);
+    cleanUp.add(async () => stop());
+  }
+  const testUsers = await serveTestUsers(platform, managementToken, secrets.demoPassword);
+  cleanUp.add(() => testUsers.close(0));
 
   // The demo's rules are copied, so that edits to them are kept.
   const routes = routesFile === undefined ? join(path, "routes.yaml") : resolve(routesFile);
@@ -168,6 +204,8 @@ async function startParts(
     database: databaseUrl,
     routes,
     sidecarToken: secrets.sidecarToken,
+    managementToken,
+    testUsers: testUsers.url,
     demoPassword: secrets.demoPassword,
     mailbox: mailbox.url,
     masterKey: secrets.masterKey,

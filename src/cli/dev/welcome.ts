@@ -27,6 +27,7 @@ Postern is running. Ctrl-C stops it.
   Route rules              ${summary.routes}
   Database                 ${summary.database}
   Demo password            ${demoPassword}
+  Management token         ${summary.managementToken}
 
 In a browser, open ${app ?? pages} and sign in as owner@acme.example.
 

@@ -1,11 +1,15 @@
 import { type DescField, type DescMethod, getOption } from "@bufbuild/protobuf";
+import { MANAGEMENT_SCOPES } from "../../access/management-scopes.ts";
+import type { ModuleName } from "../../access/modules.ts";
 import { ADMINISTRATIVE_ACTIONS } from "../../access/roles.ts";
 import {
   type AccessRule,
   access,
   CredentialKind,
   Lock,
+  ModuleSchema,
   OperatorKind,
+  service_modules,
 } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Binding } from "../platform/handlers.ts";
 import { DEFAULT_SETTINGS } from "../platform/settings.ts";
@@ -38,6 +42,11 @@ export function accessRuleOf({ method, handler }: Binding<never>): AccessRule {
   if (rule.rateLimit !== "" && !Object.hasOwn(DEFAULT_SETTINGS.rateLimits, rule.rateLimit)) {
     throw new Error(`${method} names the rate limit "${rule.rateLimit}", which does not exist.`);
   }
+  const unknownScope = rule.managementScopes.find((scope) => !MANAGEMENT_SCOPES.includes(scope));
+  if (unknownScope !== undefined)
+    throw new Error(
+      `${method} names the management scope "${unknownScope}", which does not exist.`,
+    );
   if (who.case === "permission") {
     if (!ADMINISTRATIVE_ACTIONS.has(who.value.action)) {
       throw new Error(
@@ -51,6 +60,13 @@ export function accessRuleOf({ method, handler }: Binding<never>): AccessRule {
     }
   }
   return rule;
+}
+
+/** The modules of which one must be on for the RPC to work. */
+export function modulesOf(method: DescMethod): ModuleName[] {
+  const own = getOption(method, access).modules;
+  const numbers = own.length > 0 ? own : getOption(method.parent, service_modules);
+  return numbers.map((number) => ModuleSchema.value[number]?.localName.toLowerCase() as ModuleName);
 }
 
 export function isForSidecars({ who }: AccessRule): boolean {

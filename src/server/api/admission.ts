@@ -8,6 +8,7 @@ import type { Platform } from "../platform/platform.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { verifyCredential } from "../session/authenticate.ts";
 import { bearerTokenOf, type Endpoint, operatorKindName } from "./answer.ts";
+import { isManagementToken } from "./management.ts";
 /** What a request's headers say of the room that its call may use. */
 export interface Admission {
   readonly metadata: RequestMetadata & { readonly share: Share };
@@ -36,8 +37,11 @@ export async function admissionOf(
     priority,
   });
 
-  if (who.case === "operator") {
-    const [token, kind] = [bearerTokenOf(context), operatorKindName(who.value)];
+  const token = bearerTokenOf(context);
+  const fromBackEnd = endpoint.rule.managementScopes.length > 0 && isManagementToken(token);
+  if (who.case === "operator" || fromBackEnd) {
+    const kind =
+      who.case === "operator" && !fromBackEnd ? operatorKindName(who.value) : "management";
     // If this check fails, the pipeline's own check fails too, and gives the reason.
     if (token !== undefined && !state.operators.wasValid(token, kind))
       await state.operators.authenticate(token, kind).catch(() => {});

@@ -4,6 +4,8 @@ import { MethodOptions_IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import type { HandlerContext } from "@connectrpc/connect";
 import { isId } from "../../access/ids.ts";
 import { linkOrgs } from "../../access/inheritance.ts";
+import { TENANT_HEADER } from "../../access/management-scopes.ts";
+import type { ModuleName } from "../../access/modules.ts";
 import { mayBeForged } from "../../access/origins.ts";
 import { bearerToken, presentedCredential } from "../../access/presented-credential.ts";
 import { reasonName } from "../../access/reasons.ts";
@@ -25,7 +27,13 @@ import type { OrgPaths } from "../org/read-tree.ts";
 import { logAccess, writeCallersEntries } from "../platform/audit/access-log.ts";
 import { audit } from "../platform/audit/audit.ts";
 import { type Call, type SignedInCall, SYSTEM_USERS, type WithCaller } from "../platform/call.ts";
-import { type Caller, impersonatorOf, isStaff, isTenantRestricted } from "../platform/caller.ts";
+import {
+  impersonatorOf,
+  isManagement,
+  isReadOnlyImpersonation,
+  isStaff,
+  isTenantRestricted,
+} from "../platform/caller.ts";
 import { arrayOf } from "../platform/db/bulk.ts";
 import { selectIn } from "../platform/db/select-one.ts";
 import { type CallerTx, inScope, type TenantTx } from "../platform/db/transactions.ts";
@@ -33,12 +41,15 @@ import type { Binding } from "../platform/handlers.ts";
 import { isFromTrustedPage } from "../platform/http/browser-origin.ts";
 import { networkOf } from "../platform/http/client-address.ts";
 import type { Priority } from "../platform/http/load-shedding.ts";
+import { assertModuleOn, configOf } from "../platform/installation-config.ts";
 import { Refusal } from "../platform/refusal.ts";
 import type { RateLimitName } from "../platform/settings.ts";
 import { handleAnomaly } from "../session/anomalies.ts";
 import { authenticate } from "../session/authenticate.ts";
+import { isSupportStaff } from "../session/staff-level.ts";
 import { acceptedKinds, acceptsTenantRestricted, fieldOf } from "./access-rule.ts";
 import { validate } from "./field-rules.ts";
+import { identifyBackEnd, isManagementToken } from "./management.ts";
 import type { ApiState } from "./services.ts";
 export interface Endpoint extends Binding<ApiState> {
   readonly rule: AccessRule;
@@ -48,6 +59,8 @@ export interface Endpoint extends Binding<ApiState> {
   readonly rpc: string;
   readonly priority: Priority;
   readonly carriesFile: boolean;
+  /** The RPC works only while one of these is on. Empty if it needs no module. */
+  readonly modules: readonly ModuleName[];
 }
 
 /** The system user whom audit events name as the actor, for each kind of operator token. */
@@ -66,7 +79,9 @@ export async function answer(
   const { method, handler, rule, state, userFields } = endpoint;
   if (rule.notInProxyMode && call.platform.settings.proxyIssuer !== "")
     throw new Refusal("PROXY_MODE");
-  if (handler.needs === "call") {
+  if (endpoint.modules.length > 0) assertModuleOn(await configOf(call), ...endpoint.modules);
+  const fromBackEnd = rule.managementScopes.length > 0 && isManagementToken(bearerTokenOf(context));
+  if (handler.needs === "call" && !fromBackEnd) {
     await identifyOperator(endpoint, context);
     await limitRate(call, rule, networkOf(call.metadata.address));
     validate(method.input, request);
@@ -79,8 +94,11 @@ export async function answer(
   const subjectId = textIn(method, request, userFields[0]?.name ?? "");
   let reason = "";
   try {
-    assertAccepted(endpoint, caller);
-    await limitRate(call, rule, caller.userId);
+    // The rate limits are sized for one person, and the vendor's back end acts for every customer.
+    if (!isManagement(caller)) {
+      await assertAccepted(endpoint, signedIn);
+      await limitRate(call, rule, caller.userId);
+    }
     validate(method.input, request);
     const response = await runHandler(endpoint, handler, signedIn, request);
     await writeCallersEntries(signedIn, call.effects.accessEntries);
@@ -120,6 +138,8 @@ export async function identify(
   const header = (name: string): string => context.requestHeader.get(name) ?? "";
   const presented = presentedCredential(header("authorization"), header("cookie"));
   if (typeof presented === "string") throw new Refusal(presented);
+  if (!presented.inCookie && isManagementToken(presented.value))
+    return identifyBackEnd(call, rule, presented.value, context.requestHeader.get(TENANT_HEADER));
   const request = { method: context.requestMethod, upgrade: false };
   if (presented.inCookie && mayBeForged(request, () => isFromTrustedPage(call)))
     throw new Refusal("ORIGIN_REFUSED");
@@ -129,8 +149,17 @@ export async function identify(
   });
 }
 
-function assertAccepted({ rule, handler }: Endpoint, caller: Caller): void {
-  if (!acceptedKinds(rule).includes(caller.kind))
+async function assertAccepted(
+  { method, rule, handler }: Endpoint,
+  call: SignedInCall,
+): Promise<void> {
+  const { caller } = call;
+  const { readOnly } = modeOf(method);
+  const kinds = acceptedKinds(rule);
+  // A read-only impersonation of a teacher can open the console's pages, as far as the teacher's roles allow.
+  const looksOn =
+    readOnly && isReadOnlyImpersonation(caller) && kinds.includes(CredentialKind.STAFF_VISIT);
+  if (!kinds.includes(caller.kind) && !looksOn)
     throw new Refusal(
       "CREDENTIAL_NOT_ACCEPTED",
       rule.closedToSessions
@@ -143,11 +172,15 @@ function assertAccepted({ rule, handler }: Endpoint, caller: Caller): void {
     throw new Refusal("PERMISSION_DENIED", {
       message: "This is for platform staff. Ask the operator.",
     });
+  if (rule.who.case === "staff" && !readOnly && !rule.openToSupport && (await isSupportStaff(call)))
+    throw new Refusal("PERMISSION_DENIED", {
+      message: "Support staff can only read. Ask an administrator among the staff.",
+    });
 }
 
 async function runHandler(
   endpoint: Endpoint,
-  handler: Exclude<Endpoint["handler"], { needs: "call" }>,
+  handler: Endpoint["handler"],
   call: SignedInCall,
   request: Message,
 ): Promise<object | undefined> {
@@ -163,6 +196,7 @@ async function runHandler(
       });
     case "own transaction":
       return inScope(call, call.caller, (tx) => handler.run(tx, request, state), modeOf(method));
+    case "call":
     case "caller":
       if (rule.who.case === "permission")
         await inCallersTenant(call, async () => {}, { readOnly: true, load });

@@ -2,13 +2,14 @@ import { readdir, readFile } from "node:fs/promises";
 import { extname } from "node:path";
 import { promisify } from "node:util";
 import { brotliCompress, gzip } from "node:zlib";
+import type { InstallationConfig } from "../../access/product.ts";
+import type { Call } from "../platform/call.ts";
+import { queryInScope } from "../platform/db/pools.ts";
+import { configOf } from "../platform/installation-config.ts";
+import { documentFor, mayBePage, pageExists } from "./page-document.ts";
 
 /** This path resolves to the same folder whether the server runs from src or from dist. */
 const FOLDER = new URL("../../../dist/web/", import.meta.url);
-
-/** All these paths get the same HTML document, whose script chooses the page to show. */
-const PAGE_PATH =
-  /^\/(?:|sign-in|sign-out|sign-up|choose-tenant|verify|forgot|reset|confirm-email|invitation|change-password|step-up|pupil|single-sign-on|authorize\/[\w-]+|restore|finish-restore|parental-consent|guardian-invitation|(?:account|console)(?:\/[\w/-]*)?)$/;
 
 const TYPES: Readonly<Record<string, string>> = {
   ".html": "text/html; charset=utf-8",
@@ -47,7 +48,31 @@ const acceptedCodings = (header: string): string[] =>
     .filter((entry) => !/;\s*q=0(?:\.0*)?\s*$/.test(entry))
     .map((entry) => entry.replace(/;.*/, "").trim());
 
-export type Pages = (path: string, acceptEncoding: string) => Promise<Document | undefined>;
+export type Pages = (
+  call: Call,
+  path: string,
+  acceptEncoding: string,
+) => Promise<Document | undefined>;
+
+interface File {
+  readonly plain: Buffer;
+  readonly packed: Map<string, Promise<Buffer>>;
+}
+
+/** A logo's path and an asset's file name contain a hash of the content, so both can be cached for ever. */
+const FOR_EVER = "public, max-age=31536000, immutable";
+
+async function logoAt(call: Call, path: string): Promise<Document | undefined> {
+  const sql =
+    "select logo from installation_config where settings #>> '{product,logoPath}' = :path";
+  const [row] = await queryInScope<{ logo: string }>(call, { tenantId: null }, sql, { path });
+  const [, type, content] = /^data:(.+?);base64,(.*)$/.exec(row?.logo ?? "") ?? [];
+  if (!type || !content) return undefined;
+  return {
+    headers: { ...PROTECTIONS, "content-type": type, "cache-control": FOR_EVER },
+    body: Buffer.from(content, "base64"),
+  };
+}
 
 /**
  * Reads the built pages into memory once. A request's path is only looked up among their names, and is never used to
@@ -55,13 +80,26 @@ export type Pages = (path: string, acceptEncoding: string) => Promise<Document |
  */
 export async function loadPages(): Promise<Pages> {
   const assets = (await readdir(new URL("assets", FOLDER))).map((name) => `assets/${name}`);
-  const files = new Map<string, { plain: Buffer; packed: Map<string, Promise<Buffer>> }>();
-  for (const name of ["index.html", ...assets])
+  const files = new Map<string, File>();
+  for (const name of assets)
     files.set(name, { plain: await readFile(new URL(name, FOLDER)), packed: new Map() });
 
-  return async (path, acceptEncoding) => {
-    const name = PAGE_PATH.test(path) ? "index.html" : path.slice(1);
-    const file = files.get(name);
+  const html = await readFile(new URL("index.html", FOLDER), "utf8");
+  const documents = new WeakMap<InstallationConfig, File>();
+
+  async function documentAt(call: Call, path: string): Promise<File | undefined> {
+    // While the database is away, the page still loads, and tells the person so.
+    const config = await configOf(call).catch(() => call.platform.lastConfig.config);
+    if (!documents.has(config))
+      documents.set(config, { plain: Buffer.from(documentFor(html, config)), packed: new Map() });
+    return pageExists(config, path) ? documents.get(config) : undefined;
+  }
+
+  return async (call, path, acceptEncoding) => {
+    if (/^\/logo\/[\w-]+$/.test(path)) return logoAt(call, path);
+    const isPage = mayBePage(path) || path === "/index.html";
+    const name = isPage ? "index.html" : path.slice(1);
+    const file = isPage ? await documentAt(call, path) : files.get(name);
     if (file === undefined) return undefined;
     const accepted = acceptedCodings(acceptEncoding);
     const [coding = "", compress] =
@@ -71,8 +109,7 @@ export async function loadPages(): Promise<Pages> {
     const headers = {
       ...PROTECTIONS,
       "content-type": TYPES[extname(name)] ?? "application/octet-stream",
-      // An asset's file name contains a hash of its content, so assets can be cached for ever.
-      "cache-control": name === "index.html" ? "no-store" : "public, max-age=31536000, immutable",
+      "cache-control": isPage ? "no-store" : FOR_EVER,
       vary: "origin, accept-encoding",
       ...(packed && { "content-encoding": coding }),
     };

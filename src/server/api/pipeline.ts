@@ -11,7 +11,7 @@ import type { Platform } from "../platform/platform.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { MINUTE, SECOND } from "../platform/settings.ts";
 import type { SharedLimiter } from "../platform/shared-limiter.ts";
-import { accessRuleOf, isForSidecars } from "./access-rule.ts";
+import { accessRuleOf, isForSidecars, modulesOf } from "./access-rule.ts";
 import { type Admission, admissionOf } from "./admission.ts";
 import { answer, type Endpoint, identify, identifyOperator } from "./answer.ts";
 import { assertBounded, fileBytesOf, userFieldsOf } from "./field-rules.ts";
@@ -175,6 +175,7 @@ function endpointOf(binding: Binding<ApiState>, state: ApiState): Endpoint {
     priority: priorityOf(rule),
     carriesFile: fileBytesOf(method.input) > 0,
     userFields: userFieldsOf(method.input),
+    modules: modulesOf(method),
   };
 }
 

@@ -1,6 +1,9 @@
 import { codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
+import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import { runCall } from "../platform/call.ts";
 import { asRefusal } from "../platform/failures.ts";
+import { metadataOfRequest } from "../platform/http/request-metadata.ts";
 import { newId } from "../platform/ids.ts";
 import { publishedKeys } from "../platform/keys/signing-keys.ts";
 import type { Platform } from "../platform/platform.ts";
@@ -21,7 +24,12 @@ export function serveWellKnown(
       const path = request.url?.split("?", 1)[0] ?? "";
       const reads = request.method === "GET" || request.method === "HEAD";
       const page = reads
-        ? await pages(path, `${request.headers["accept-encoding"] ?? ""}`)
+        ? await runCall(
+            platform,
+            metadataOfRequest(platform, request),
+            Revokes.UNSPECIFIED,
+            (call) => pages(call, path, `${request.headers["accept-encoding"] ?? ""}`),
+          )
         : undefined;
       if (page !== undefined) {
         response.writeHead(200, page.headers);

@@ -17,7 +17,11 @@ import { getBreach, listBreaches, listBreachNotices } from "./breaches/list-brea
 import { notifyBreachSubjects, notifyBreachTenants } from "./breaches/notices.ts";
 import * as respond from "./breaches/respond.ts";
 import { listAccessLog } from "./list-access-log.ts";
-import { listAuditEvents, listInstallationAuditEvents } from "./list-audit-events.ts";
+import {
+  listAllAuditEvents,
+  listAuditEvents,
+  listInstallationAuditEvents,
+} from "./list-audit-events.ts";
 import { listMailDeliveries } from "./list-mail-deliveries.ts";
 import * as pauseAndDelete from "./own-account/pause-and-delete.ts";
 import { finishAccountRestore, startAccountRestore } from "./own-account/restore.ts";
@@ -30,6 +34,7 @@ export const complianceServices = [
   ...bind(AuditService, {
     listAuditEvents: inTenant(listAuditEvents),
     listInstallationAuditEvents: withCaller(listInstallationAuditEvents),
+    listAllAuditEvents: withCaller(listAllAuditEvents),
     exportAuditEvents: withCaller(exportAuditEvents),
     verifyAuditChain: withCaller(ownChain.verifyAuditChain),
     listAuditCheckpoints: withCaller(ownChain.listAuditCheckpoints),

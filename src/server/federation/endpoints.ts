@@ -87,7 +87,7 @@ async function route(call: Call, request: Request): Promise<Reply> {
     );
     if (ssoState === undefined)
       throw new InvalidSsoResponse(
-        "The state is unknown, used or expired. A sign-in must start at Postern.",
+        "The state is unknown, used or expired. Start again from the sign-in page.",
       );
     pagesUrl = ssoState.pagesUrl ?? pagesUrl;
     back = {

@@ -1,5 +1,6 @@
 import { addUser, nameOrMailbox } from "../identity/accounts/create-user.ts";
 import { cancelOneTimeTokens } from "../identity/accounts/one-time-tokens.ts";
+import { assertMaySignUp, inviterOf } from "../identity/accounts/sign-up-policy.ts";
 import { transition } from "../identity/accounts/user-states.ts";
 import { isPupil } from "../org/enrollment.ts";
 import { couldStillGive, giveInvitedRole } from "../org/permissions/authority.ts";
@@ -9,6 +10,7 @@ import { lockTenant } from "../platform/db/locks.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
 import { newId } from "../platform/ids.ts";
+import { configIn } from "../platform/installation-config.ts";
 import { readableSecret } from "../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { Factor } from "../schema/tables/factors.ts";
@@ -169,6 +171,10 @@ async function firstAccount(
         : "The address or its domain is not verified.",
     );
 
+  assertMaySignUp(
+    await configIn(tx),
+    invitations.length > 0 ? await inviterOf(tx, email) : "nobody",
+  );
   const displayName = nameOrMailbox(asserted.name, email) || "New user";
   // The login is never an email address. Within this tenant, it would hide the self-owned account with that login.
   const stem =

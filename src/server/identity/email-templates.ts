@@ -1,7 +1,9 @@
+import type { Product } from "../../access/product.ts";
 import type { EmailTemplate } from "../platform/messaging/email-template.ts";
 import { inWords } from "../platform/time.ts";
 
 const lasts = (lifetime: number): string => `The link works once, for ${inWords(lifetime)}.`;
+const on = ({ name }: Product): string => (name ? ` on ${name}` : "");
 const IF_NOT_YOU = "If this was not you, you can ignore this mail.";
 
 // The emails for sign-up, password reset and change of address can go to an unverified address, so they contain no text
@@ -80,20 +82,24 @@ export const accountCreated = (
 ): EmailTemplate => ({
   template: "account_created",
   subject: `Your account at ${tenant}`,
-  paragraphs: [`${tenant} has made an account for you, with the login ${login}.`],
+  paragraphs: [
+    (product) => `${tenant} has made an account for you${on(product)}. Your login is ${login}.`,
+  ],
   action: { label: "Choose my password", url },
   footnote: lasts(lifetime),
 });
 
+/** `inviter` is empty if a program sent the invitation, and `org` is empty for the tenant's root. */
 export const invitation = (
   to: { inviter: string; tenant: string; org: string; role: string },
   url: string,
   lifetime: number,
 ): EmailTemplate => ({
   template: "invitation",
-  subject: `You are invited to ${to.tenant}`,
+  subject: (product) => `You are invited to ${to.tenant}${on(product)}`,
   paragraphs: [
-    `${to.inviter} invites you to join ${to.org} at ${to.tenant}, with the role ${to.role}.`,
+    (product) =>
+      `${to.inviter ? `${to.inviter} invites you` : "You are invited"} to join ${to.org ? `${to.org} at ` : ""}${to.tenant}${on(product)}. Your role will be ${to.role}.`,
   ],
   action: { label: "See the invitation", url },
   footnote: `${lasts(lifetime)} If you do not know the sender, you can ignore this mail.`,
@@ -114,4 +120,43 @@ export const joinDecided = (tenant: string, approved: boolean): EmailTemplate =>
       ? `${tenant} approved your request. You can now sign in to it.`
       : `${tenant} declined your request.`,
   ],
+});
+
+export const suspended = (): EmailTemplate => ({
+  template: "account_suspended",
+  subject: "Your account is suspended",
+  paragraphs: [
+    (product) =>
+      `Your account${on(product)} is suspended. You are signed out everywhere, and you cannot sign in or use your API keys.`,
+    "If you think that this is a mistake, contact support.",
+  ],
+});
+
+export const reinstated = (publicUrl: string): EmailTemplate => ({
+  template: "account_reinstated",
+  subject: "Your account is no longer suspended",
+  paragraphs: [(product) => `Support has lifted the suspension of your account${on(product)}.`],
+  action: { label: "Sign in", url: `${publicUrl}/sign-in` },
+});
+
+export const unlocked = (publicUrl: string): EmailTemplate => ({
+  template: "account_unlocked",
+  subject: "Your account is unlocked",
+  paragraphs: [
+    (product) =>
+      `Support has unlocked your account${on(product)}, so you can try to sign in again.`,
+  ],
+  action: { label: "Sign in", url: `${publicUrl}/sign-in` },
+  footnote: "If you did not ask for this, change your password and contact support.",
+});
+
+export const recovery = (url: string, lifetime: number): EmailTemplate => ({
+  template: "account_recovery",
+  subject: "Recover your account",
+  paragraphs: [
+    (product) => `Support has started the recovery of your account${on(product)}.`,
+    "Open this link to choose a new password. That signs you out everywhere, and revokes your API keys.",
+  ],
+  action: { label: "Choose a new password", url },
+  footnote: `${lasts(lifetime)} If you did not ask for this, contact support.`,
 });

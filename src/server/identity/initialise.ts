@@ -45,9 +45,14 @@ export async function initialise(call: Call, input: FirstTenant): Promise<Initia
     if ((await tx.em.count(Tenant)) > 0) {
       throw new Error("This database already has a tenant, so nothing was changed.");
     }
-    const { id: ownerId } = await createVerifiedUser(tx, { email, displayName: "", passwordHash });
+    const { id: ownerId } = await createVerifiedUser(tx, {
+      email,
+      displayName: "",
+      passwordHash,
+      invitedBy: "vendor",
+    });
     const tenant = await narrow(tx, { tenantId: newId() }, (inTenant) =>
-      addTenant(inTenant, { slug, name, type: "account", ownerId }),
+      addTenant(inTenant, { slug, name, type: "account", ownerId, byVendor: true }),
     );
     return {
       tenantId: tenant.id,

@@ -1,3 +1,4 @@
+import { AccountService } from "../../gen/postern/identity/v1/account_service_pb.ts";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { InvitationService } from "../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { MfaService } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
@@ -13,11 +14,12 @@ import {
   withTenantLock,
 } from "../platform/handlers.ts";
 import { createServiceAccount, createUser } from "./accounts/create-managed-user.ts";
-import { getUser, listUsers } from "./accounts/find-users.ts";
+import { batchGetUsers, getUser, listUsers } from "./accounts/find-users.ts";
 import * as manageUsers from "./accounts/manage-users.ts";
 import { mergeUsers } from "./accounts/merge-users.ts";
 import { changeEmail, confirmEmailChange, updateProfile } from "./accounts/profile.ts";
 import { resendVerification, signUp, verifyEmail } from "./accounts/sign-up.ts";
+import * as support from "./accounts/support.ts";
 import { attachTenant } from "./attach-tenant.ts";
 import * as enroll from "./factors/enroll.ts";
 import { deleteFactor, listFactors, resetUserFactors, updateFactor } from "./factors/manage.ts";
@@ -31,7 +33,7 @@ import { getSecurityPolicy, updateSecurityPolicy } from "./sign-in/security-poli
 import { signIn } from "./sign-in/sign-in.ts";
 import { listSignIns, listUserSignIns } from "./sign-in/sign-in-history.ts";
 import { verifyChallenge } from "./sign-in/verify-challenge.ts";
-import { createTenant, listTenants, reinstateTenant, suspendTenant } from "./tenants.ts";
+import { createTenant, getTenant, listTenants, reinstateTenant, suspendTenant } from "./tenants.ts";
 
 export const identityServices = [
   ...bind(IdentityService, {
@@ -87,6 +89,7 @@ export const identityServices = [
     createUser: withCaller(createUser),
     createServiceAccount: withTenantLock(createServiceAccount),
     getUser: inTenant(getUser),
+    batchGetUsers: inTenant(batchGetUsers),
     listUsers: inTenant(listUsers),
     updateUser: withTenantLock(manageUsers.updateUser),
     suspendUser: withTenantLock(manageUsers.suspendUser),
@@ -98,9 +101,18 @@ export const identityServices = [
     mergeUsers: withTenantLock(mergeUsers),
     setUserExternalIds: withTenantLock(manageUsers.setUserExternalIds),
   }),
+  ...bind(AccountService, {
+    listAccounts: withCaller(support.listAccounts),
+    getAccount: withCaller(support.getAccount),
+    suspendAccount: withCaller(support.suspendAccount),
+    reinstateAccount: withCaller(support.reinstateAccount),
+    unlockAccount: withCaller(support.unlockAccount),
+    startAccountRecovery: withCaller(support.startAccountRecovery),
+  }),
   ...bind(TenantService, {
     createTenant: withCaller(createTenant),
     listTenants: withCaller(listTenants),
+    getTenant: withCaller(getTenant),
     suspendTenant: withCaller(suspendTenant),
     reinstateTenant: withCaller(reinstateTenant),
     attachTenant: withCaller(attachTenant),

@@ -1,25 +1,35 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
 import type { Tenant as TenantMessage } from "../../gen/postern/org/v1/org_service_pb.ts";
 import type * as pb from "../../gen/postern/org/v1/tenant_service_pb.ts";
-import { orgTypes, tenantMessage } from "../org/messages.ts";
+import { customerMessage, orgTypes, tenantMessage } from "../org/messages.ts";
 import { addTenant } from "../org/tree/add-tenant.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
+import { isManagement } from "../platform/caller.ts";
 import { lockTenant } from "../platform/db/locks.ts";
 import { fetchPage } from "../platform/db/paging.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
 import { acrossTenants, inScope } from "../platform/db/transactions.ts";
 import { newId } from "../platform/ids.ts";
-import { orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
+import { invalid, orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { Tenant } from "../schema/tables/orgs.ts";
 import { User } from "../schema/tables/users.ts";
+import { onboardTenant } from "./onboard-tenant.ts";
 
 type TenantReply = Promise<{ tenant: TenantMessage }>;
 
 export function createTenant(
   call: SignedInCall,
-  { slug, name, type }: pb.CreateTenantRequest,
-): TenantReply {
+  request: pb.CreateTenantRequest,
+): Promise<MessageInitShape<typeof pb.CreateTenantResponseSchema>> {
+  if (isManagement(call.caller)) return onboardTenant(call, request);
+  const { slug, name, type, externalId, ownerEmail, returnUrl } = request;
+  if (externalId || ownerEmail || returnUrl)
+    throw new Refusal("CREDENTIAL_NOT_ACCEPTED", {
+      message:
+        "external_id, owner_email and return_url are for a management token. Leave them out.",
+    });
   const ownerId = call.caller.userId;
   return inScope(call, { tenantId: newId(), userId: ownerId }, async (tx) => {
     if ((await tx.em.findOneOrFail(User, ownerId)).managingTenantId)
@@ -30,7 +40,7 @@ export function createTenant(
       type: orgTypes.fromProto(type) ?? "account",
       ownerId,
     });
-    return { tenant: tenantMessage(tenant) };
+    return { tenant: tenantMessage(tenant), created: true };
   });
 }
 
@@ -39,7 +49,7 @@ export async function listTenants(
   request: pb.ListTenantsRequest,
 ): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
   const sql =
-    "select * from tenants where id > :lastId and contains_text(concat_ws(' ', name, slug), :query) order by id limit :limit";
+    "select *, external_id as \"externalId\" from tenants where id > :lastId and contains_text(concat_ws(' ', name, slug, external_id), :query) order by id limit :limit";
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
     queryAcrossTenants<Tenant>(call, "staff", sql, {
       query: request.query.trim(),
@@ -47,7 +57,23 @@ export async function listTenants(
       limit,
     }),
   );
-  return { tenants: rows.map(tenantMessage), nextPageToken };
+  return { tenants: rows.map(customerMessage), nextPageToken };
+}
+
+export function getTenant(
+  call: SignedInCall,
+  { tenantId: id, slug, externalId }: pb.GetTenantRequest,
+): TenantReply {
+  const given = Object.entries({ id, slug, externalId: externalId.trim() }).filter(
+    ([, value]) => value !== "",
+  );
+  if (given.length !== 1)
+    throw invalid("tenant_id", "or slug or external_id must be given, and only one of them");
+  return acrossTenants(call, "staff", async ({ em }) => ({
+    tenant: customerMessage(
+      orNotFound(await em.findOne(Tenant, Object.fromEntries(given)), "tenant"),
+    ),
+  }));
 }
 
 export function suspendTenant(
@@ -85,6 +111,6 @@ function setState(
         after: { state, reason },
       });
     }
-    return { tenant: tenantMessage(await tx.em.update(Tenant, tenant, { state })) };
+    return { tenant: customerMessage(await tx.em.update(Tenant, tenant, { state })) };
   });
 }

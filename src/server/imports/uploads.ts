@@ -4,6 +4,7 @@ import { findOrg } from "../org/read-tree.ts";
 import type { Call, Context, SignedInCall } from "../platform/call.ts";
 import { type CallerTx, readInScope, type TenantTx } from "../platform/db/transactions.ts";
 import { newId } from "../platform/ids.ts";
+import { assertModuleOn, configIn } from "../platform/installation-config.ts";
 import { seal, sealJson, unsealBytes, unsealJson } from "../platform/keys/sealing.ts";
 import { invalid, orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
@@ -47,6 +48,7 @@ export async function createImport(
   const { em, tenantId, now } = tx;
   const userOptions = request.users ? userOptionsOf(request.users, tenantId) : null;
   if (userOptions) await findOrg(tx, userOptions.orgId);
+  else assertModuleOn(await configIn(tx), "schools");
   const source = request.source || (userOptions?.format ?? "oneroster");
   if (source.length > MAX_SOURCE_LENGTH || source.endsWith(CLASS_SUFFIX))
     throw invalid(

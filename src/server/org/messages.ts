@@ -23,11 +23,17 @@ export const userKinds = mapEnum<UserKind, api.UserKind>(api.UserKind);
 
 const tenantStates = mapEnum<TenantState, pb.TenantState>(pb.TenantState);
 
-export type TenantName = Omit<Tenant, "createdAt" | "attachedTo">;
+export type TenantName = Pick<Tenant, "id" | "slug" | "name" | "state">;
 
 export function tenantMessage({ id, slug, name, state }: TenantName): pb.Tenant {
   return create(pb.TenantSchema, { id, slug, name, state: tenantStates.toProto(state) });
 }
+
+/** A tenant as the vendor sees it, with its external id. */
+export const customerMessage = (tenant: Tenant): pb.Tenant => ({
+  ...tenantMessage(tenant),
+  externalId: tenant.externalId ?? "",
+});
 
 export function orgMessage(
   org: Org,

@@ -23,7 +23,11 @@ import { batchCheck, check } from "./permissions/check.ts";
 import { explain } from "./permissions/explain.ts";
 import { createGrant, deleteGrant, listGrants } from "./permissions/grants.ts";
 import * as invitationCodes from "./permissions/invitation-codes.ts";
-import { listAllowedOrgs, listAllowedUsers } from "./permissions/list-allowed.ts";
+import {
+  listAllowedActions,
+  listAllowedOrgs,
+  listAllowedUsers,
+} from "./permissions/list-allowed.ts";
 import { listMemberships } from "./permissions/list-memberships.ts";
 import { createRole, deleteRole, listRoles, updateRole } from "./permissions/roles.ts";
 import { createOrg, updateOrg } from "./tree/edit-org.ts";
@@ -37,6 +41,7 @@ export const orgServices = [
     explain: inTenant(explain),
     listAllowedOrgs: inTenant(listAllowedOrgs),
     listAllowedUsers: inTenant(listAllowedUsers),
+    listAllowedActions: inTenant(listAllowedActions),
   }),
   ...bind(BrandingService, {
     getBranding: withoutCaller(getBranding),

@@ -2,7 +2,7 @@ import type { CredentialFacts } from "../../access/credential-validity.ts";
 import type { HeldGrant, RoleAssignments } from "../../access/decide.ts";
 import type { HeldRole } from "../../access/inheritance.ts";
 import type { RoleActions } from "../../access/roles.ts";
-import type { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
+import { Hold } from "../../gen/postern/api/v1/factor_pb.ts";
 import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import type { JsonRow } from "../schema/row-from-json.ts";
 import type { Grant, Membership, Tenant } from "../schema/tables/orgs.ts";
@@ -30,7 +30,7 @@ interface OwnSession extends Session {
   readonly tenantRestricted: boolean;
 }
 
-/** A session in which staff act as a user, or visit a tenant under their own name. */
+/** A session in which staff or an owner act as a user, or visit a tenant under their own name. */
 interface StaffSession extends Session {
   readonly kind: typeof CredentialKind.IMPERSONATION | typeof CredentialKind.STAFF_VISIT;
   readonly staffId: string;
@@ -53,8 +53,13 @@ interface ScopedCredential extends Credential {
   readonly makerId: string | null;
 }
 
+/** The vendor's back end. Its user is the token's own system user, and its tenant is the one that the request names. */
+interface ManagementToken extends Credential {
+  readonly kind: typeof CredentialKind.MANAGEMENT_TOKEN;
+}
+
 /** The authenticated user behind a call. The kind of credential decides what else is known. */
-export type Caller = OwnSession | StaffSession | ActingParent | ScopedCredential;
+export type Caller = OwnSession | StaffSession | ActingParent | ScopedCredential | ManagementToken;
 
 /**
  * Returns the member of staff or the parent who is using someone else's session. The logs record either one as the
@@ -67,12 +72,35 @@ export function impersonatorOf(caller: Caller | undefined): string | null {
 
 export const usesCookie = (caller: Caller): boolean => "inCookie" in caller && caller.inCookie;
 export const isStaff = (caller: Caller): boolean => "staff" in caller && caller.staff;
+export const isManagement = (caller: Caller | undefined): boolean =>
+  caller?.kind === CredentialKind.MANAGEMENT_TOKEN;
+
+export const isReadOnlyImpersonation = (caller: Caller): boolean =>
+  caller.kind === CredentialKind.IMPERSONATION && caller.hold === Hold.READ_ONLY;
+
 export const isTenantRestricted = (caller: Caller): boolean =>
   caller.kind === CredentialKind.SESSION && caller.tenantRestricted;
 
-export function requireTenant({ tenantId }: Caller): string {
-  if (tenantId === null) throw new Refusal("TENANT_REQUIRED");
-  return tenantId;
+export function requireTenant(caller: Caller): string {
+  if (caller.tenantId !== null) return caller.tenantId;
+  throw new Refusal(
+    "TENANT_REQUIRED",
+    isManagement(caller)
+      ? {
+          message:
+            "This call is about one tenant. Send the tenant's id or slug in the Postern-Tenant header.",
+        }
+      : {},
+  );
+}
+
+/** A management token that names a tenant is confined to it, so the token cannot make a call that reaches further. */
+export function assertNamesNoTenant(caller: Caller): void {
+  if (isManagement(caller) && caller.tenantId !== null)
+    throw new Refusal("PERMISSION_DENIED", {
+      message:
+        "This call is about the whole installation. Send it without the Postern-Tenant header.",
+    });
 }
 
 export type HeldMembership = HeldRole & { readonly membership?: Membership };
@@ -87,6 +115,8 @@ export interface Rights
   extends Pick<CredentialFacts, "kind" | "scopes">,
     RoleAssignments<HeldMembership, HeldResource> {
   readonly defined: RoleActions;
+  /** For each role that has any, the roles that its holders may give without holding them. */
+  readonly assigns: ReadonlyMap<string, readonly string[]>;
   readonly now: number;
 }
 
@@ -95,7 +125,9 @@ type JsonRows = readonly JsonRow[] | null;
 /** What the SQL function `rights_of` returns. */
 export interface StoredRights {
   readonly memberships: JsonRows;
-  readonly roles: readonly { name: string; actions: string[] | null }[] | null;
+  readonly roles:
+    | readonly { name: string; actions: string[] | null; assigns?: string[] | null }[]
+    | null;
   readonly maker?: {
     readonly memberships: JsonRows;
     readonly grants: JsonRows;

@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import type { Pool } from "pg";
 import { allowOrigins } from "../../access/origins.ts";
+import { NO_CONFIG } from "../../access/product.ts";
 import { assertMigrated } from "../schema/migrate.ts";
 import { openOrm, openPool } from "../schema/orm.ts";
 import { databaseTime, followDatabaseClock } from "./clock.ts";
@@ -74,6 +75,7 @@ export async function openPlatform(options: PlatformOptions): Promise<Platform> 
       waitForSidecars: createBarrier(pools, notifyListener),
       isDatabaseUp: createDatabaseProbe(jobs),
       hashTiming: {},
+      lastConfig: { revision: "", config: NO_CONFIG },
       jobs,
       rateLimits,
       hashing: sharedLimiter(settings.hashingConcurrency),

@@ -3,6 +3,7 @@ import type { LRUCache } from "lru-cache";
 import type { Logger } from "pino";
 import type { Claims } from "../../access/access-token.ts";
 import type { OriginTest } from "../../access/origins.ts";
+import type { InstallationConfig } from "../../access/product.ts";
 import type { NotifyListener } from "./db/notify-listener.ts";
 import type { LookUps, Pools } from "./db/pools.ts";
 import type { SharedMessages } from "./db/shared-messages.ts";
@@ -38,6 +39,8 @@ export interface Environment extends PlatformOptions {
   /** Accepts our own origin, and the origins that the operator allows. */
   readonly isTrustedOrigin: OriginTest;
   readonly geoIp: GeoIp;
+  /** The installation's settings as they were last read. Use `configIn` or `configOf`, which check that they still stand. */
+  readonly lastConfig: { revision: string; config: InstallationConfig };
 }
 
 /** Everything that one process shares among its calls. */

@@ -1,4 +1,3 @@
-import type { Tier } from "../../access/tiers.ts";
 import { BEHIND_PROXY } from "../../net/behind-proxy.ts";
 import type { MasterKey } from "./keys/sealing.ts";
 
@@ -82,7 +81,7 @@ export const DEFAULT_SETTINGS = {
   sessionAbsoluteMax: 90 * DAY,
   rememberMe: 30 * DAY,
   sessionsPerUser: 10,
-  sessionsPerTier: {} as Readonly<Partial<Record<Tier, number>>>,
+  sessionsPerTier: {} as Readonly<Record<string, number>>,
 
   cookieDomain: "",
   insecureCookies: false,

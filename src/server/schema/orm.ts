@@ -23,6 +23,7 @@ import { CredentialFacts } from "./migrations/0019-credential-facts.ts";
 import { PredicatesAndOwnRows } from "./migrations/0020-predicates-and-own-rows.ts";
 import { RulesOnEveryPath } from "./migrations/0021-rules-on-every-path.ts";
 import { HotCalls } from "./migrations/0022-hot-calls.ts";
+import { Vendor } from "./migrations/0023-vendor.ts";
 import { Queries } from "./queries.ts";
 import { ENTITIES } from "./tables.ts";
 
@@ -53,6 +54,7 @@ export const MIGRATIONS = [
   { name: "0020-predicates-and-own-rows", class: PredicatesAndOwnRows },
   { name: "0021-rules-on-every-path", class: RulesOnEveryPath },
   { name: "0022-hot-calls", class: HotCalls },
+  { name: "0023-vendor", class: Vendor },
 ];
 
 /** How long a call may wait for a pooled connection before it is refused. */

@@ -7,6 +7,7 @@ import { grantsOf, orgsGiving, rightsOf } from "../org/permissions/effective-per
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { findPage } from "../platform/db/paging.ts";
+import type { LockedTx } from "../platform/db/transactions.ts";
 import { type CallerTx, readInScope, type Tx } from "../platform/db/transactions.ts";
 import { newId } from "../platform/ids.ts";
 import { messageOf } from "../platform/message.ts";
@@ -16,6 +17,7 @@ import { after, inWords } from "../platform/time.ts";
 import { ApiKey } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { PIN_PROVIDER } from "./credential-row.ts";
+import { apiKeyLimitOf, policyOf } from "./session-policy.ts";
 import { signToken } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
@@ -23,13 +25,16 @@ const DEFAULT_LIFETIME = 90 * DAY;
 const MAX_LIVE_KEYS = 100;
 
 export async function createApiKey(
-  tx: CallerTx,
+  tx: LockedTx,
   request: pb.CreateApiKeyRequest,
 ): Promise<{ apiKey: pb.ApiKey; secret: string }> {
   const { tenantId, now } = tx;
   const userId = request.serviceAccountId || tx.caller.userId;
   const scopes = [...new Set(request.scopes)];
-  const expiresAt = after(now, lifetimeOf(tx, request));
+  const expiresAt = after(
+    now,
+    lifetimeOf(apiKeyLimitOf(tx, await policyOf(tx, tenantId)), request),
+  );
   if ((await lockCallersSession(tx)).provider === PIN_PROVIDER)
     throw new Refusal("CREDENTIAL_NOT_ACCEPTED", { message: "A pupil cannot make API keys." });
   if (
@@ -73,8 +78,7 @@ export async function createApiKey(
   return { apiKey: apiKeyMessage(key), secret };
 }
 
-function lifetimeOf({ platform }: Tx, { lifetime }: pb.CreateApiKeyRequest): number {
-  const max = platform.settings.apiKeyMaxLifetime;
+function lifetimeOf(max: number, { lifetime }: pb.CreateApiKeyRequest): number {
   const ms = lifetime ? durationMs(lifetime) : Math.min(DEFAULT_LIFETIME, max);
   if (ms >= MINUTE && ms <= max) return ms;
   throw invalid("lifetime", `must be from 1 minute to ${inWords(max)}`);

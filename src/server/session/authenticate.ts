@@ -113,6 +113,8 @@ export async function authenticate(
     ({ row } = await findPresented(call, presented, rule, withOverview));
   }
   const refusal = refusalUnder(rule, row, call.now.getTime(), readOnly);
+  if (refusal === "SESSION_READ_ONLY" && row.kind === CredentialKind.IMPERSONATION)
+    throw new Refusal(refusal, { message: "This impersonation can only read." });
   if (refusal !== undefined) throw new Refusal(refusal);
 
   let { overview } = row;

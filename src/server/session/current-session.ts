@@ -9,25 +9,34 @@ import {
   orgsGiving,
 } from "../org/permissions/effective-permissions.ts";
 import type { SignedInCall } from "../platform/call.ts";
-import { impersonatorOf, isStaff, type Rights } from "../platform/caller.ts";
+import {
+  impersonatorOf,
+  isReadOnlyImpersonation,
+  isStaff,
+  type Rights,
+} from "../platform/caller.ts";
 import type { CallerTx, SignedInTx } from "../platform/db/transactions.ts";
 import { messageOf } from "../platform/message.ts";
 import { rowFromJson } from "../schema/row-from-json.ts";
 import { Session } from "../schema/tables/sessions.ts";
 import { User } from "../schema/tables/users.ts";
 import { sessionMessage } from "./messages.ts";
+import { isSupportStaff } from "./staff-level.ts";
 
 export async function getCurrentSession(call: SignedInCall): Promise<pb.GetCurrentSessionResponse> {
   const { caller, now, overview } = call;
   const { credentialId, tenantId, kind } = caller;
   if (!overview?.rows) throw new Error("GetCurrentSession accepts only sessions.");
   const administers =
-    tenantId && kind !== CredentialKind.IMPERSONATION && kind !== CredentialKind.ACTING_PARENT;
+    tenantId &&
+    (kind !== CredentialKind.IMPERSONATION || isReadOnlyImpersonation(caller)) &&
+    kind !== CredentialKind.ACTING_PARENT;
   return messageOf(pb.GetCurrentSessionResponseSchema, {
     session: sessionMessage(rowFromJson(Session, overview.rows.session), now, credentialId),
     user: userMessage(rowFromJson(User, overview.rows.user)),
     tenant: overview.rows.tenant && tenantMessage(overview.rows.tenant),
     staff: isStaff(caller),
+    supportStaff: await isSupportStaff(call),
     hold: "hold" in caller ? caller.hold : undefined,
     impersonatorId: impersonatorOf(caller),
     ...(administers &&

@@ -16,7 +16,7 @@ const BY_STAFF = `
   select staff_id as "staffId", max(staff_name) as "staffName", count(*)::int as started,
     count(*) filter (where ended_at is null and expires_at > :now)::int as active,
     sum(unix_ms(least(ended_at, expires_at, :now)) - unix_ms(started_at)) as spent
-  from impersonations where started_at > :since group by staff_id order by started desc, staff_id`;
+  from impersonations where started_at > :since and not by_owner group by staff_id order by started desc, staff_id`;
 
 export function impersonationMessage(
   row: Impersonation,

@@ -1,23 +1,45 @@
 import { durationMs } from "@bufbuild/protobuf/wkt";
-import { isAdministrative } from "../../access/roles.ts";
+import { ACCOUNT_ADMIN, barsImpersonation } from "../../access/roles.ts";
+import { Lock } from "../../gen/postern/api/v1/options_pb.ts";
 import type * as pb from "../../gen/postern/session/v1/impersonation_service_pb.ts";
-import { rightsOf } from "../org/permissions/effective-permissions.ts";
-import { findTenantUser, idOfLogin, survivorOf } from "../org/permissions/tenant-users.ts";
+import { findSubordinate } from "../org/permissions/authority.ts";
+import { underLock } from "../org/permissions/caller-transaction.ts";
+import {
+  NO_EXPIRY,
+  permissionsOn,
+  rightsOf,
+  withinCeiling,
+} from "../org/permissions/effective-permissions.ts";
+import {
+  findTenantUser,
+  idOfLogin,
+  recordVisitor,
+  survivorOf,
+} from "../org/permissions/tenant-users.ts";
 import { logAccess } from "../platform/audit/access-log.ts";
 import { audit } from "../platform/audit/audit.ts";
-import type { SignedInCall } from "../platform/call.ts";
+import type { SignedInCall, WithCaller } from "../platform/call.ts";
 import { impersonatorOf, usesCookie } from "../platform/caller.ts";
 import type { TenantTx } from "../platform/db/transactions.ts";
-import { acrossTenants, inScope, narrow, type Tx } from "../platform/db/transactions.ts";
+import {
+  acrossTenants,
+  inScope,
+  narrow,
+  type Tx,
+  withRowsOf,
+} from "../platform/db/transactions.ts";
 import { clearSessionCookie } from "../platform/http/cookies.ts";
 import { invalid, limitReached, notFound, orNotFound, Refusal } from "../platform/refusal.ts";
 import { HOUR, MINUTE } from "../platform/settings.ts";
-import { Tenant, TenantUser } from "../schema/tables/orgs.ts";
-import { Impersonation } from "../schema/tables/sessions.ts";
+import { SecurityPolicy } from "../schema/tables/factors.ts";
+import { Tenant } from "../schema/tables/orgs.ts";
+import { Impersonation, type Session } from "../schema/tables/sessions.ts";
 import { Staff, User } from "../schema/tables/users.ts";
 import { closeSessions } from "./end-sessions.ts";
 import { impersonationMessage } from "./impersonation-history.ts";
 import { addSession } from "./open-session.ts";
+import { isSupportStaff } from "./staff-level.ts";
+import type { SessionGrant } from "./tokens.ts";
 import { issueTokens, renewCookie } from "./tokens.ts";
 import { lockCallersSession } from "./user-lock.ts";
 
@@ -26,100 +48,160 @@ const DEFAULT_LIFETIME = 30 * MINUTE;
 const MAX_LIFETIME = 4 * HOUR;
 const MAX_AT_ONCE = 3;
 
+type Started = Awaited<ReturnType<typeof issueTokens>> & { impersonation: pb.Impersonation };
+type Opened = { grant: SessionGrant; row: Impersonation };
+
+interface Terms extends Pick<Impersonation, "reason" | "ticket" | "readOnly" | "byOwner"> {
+  readonly lifetimeMs: number;
+}
+
+function termsOf(
+  request: Pick<pb.ImpersonateUserRequest, "reason" | "lifetime" | "readOnly">,
+): Terms {
+  const reason = request.reason.trim();
+  const lifetimeMs = request.lifetime ? durationMs(request.lifetime) : DEFAULT_LIFETIME;
+  if ([...reason].length < MIN_REASON_LENGTH)
+    throw invalid("reason", `must be ${MIN_REASON_LENGTH} characters or more`);
+  if (lifetimeMs < MINUTE || lifetimeMs > MAX_LIFETIME)
+    throw invalid("lifetime", "must be from 1 minute to 4 hours");
+  return { reason, lifetimeMs, readOnly: request.readOnly, ticket: "", byOwner: false };
+}
+
 export async function startImpersonation(
   call: SignedInCall,
   request: pb.StartImpersonationRequest,
-): Promise<Awaited<ReturnType<typeof issueTokens>> & { impersonation: pb.Impersonation }> {
+): Promise<Started> {
   const { tenantId, ticket } = request;
-  const { userId: staffId } = call.caller;
-  const inCookie = usesCookie(call.caller);
-  const reason = request.reason.trim();
-  const wanted = request.lifetime ? durationMs(request.lifetime) : DEFAULT_LIFETIME;
-  if ([...reason].length < MIN_REASON_LENGTH)
-    throw invalid("reason", `must be ${MIN_REASON_LENGTH} characters or more`);
-  if (wanted < MINUTE || wanted > MAX_LIFETIME)
-    throw invalid("lifetime", "must be from 1 minute to 4 hours");
+  const support = await isSupportStaff(call);
+  const terms = { ...termsOf(request), ticket, readOnly: request.readOnly || support };
+  const visits = !request.userId && !request.userLogin;
+  if (visits && support)
+    throw new Refusal("PERMISSION_DENIED", {
+      message:
+        "Support staff can act only as a user. Name the user, or ask an administrator to visit.",
+    });
+  if (visits && terms.readOnly) throw invalid("read_only", "needs a user to act as");
 
-  const { grant, row } = await acrossTenants(call, "staff", async (tx) => {
-    const { em, now } = tx;
+  const opened = await acrossTenants(call, "staff", async (tx) => {
     const own = await lockCallersSession(tx);
-    if (!(await em.exists(Tenant, { id: tenantId, state: ["active", "suspended"] })))
+    // The level may have been lowered while this call waited for the lock.
+    const level = support ? ["support" as const, "administrator" as const] : "administrator";
+    if (!(await tx.em.exists(Staff, { userId: own.userId, level })))
+      throw new Refusal("PERMISSION_DENIED");
+    if (!(await tx.em.exists(Tenant, { id: tenantId, state: ["active", "suspended"] })))
       throw notFound("tenant");
-    if (
-      (await em.count(Impersonation, { staffId, endedAt: null, expiresAt: { $gt: now } })) >=
-      MAX_AT_ONCE
-    ) {
-      throw limitReached(MAX_AT_ONCE, "impersonations at once");
-    }
-    const userId =
-      request.userId || request.userLogin
-        ? await narrow(tx, { tenantId }, (inTenant) => findTarget(inTenant, request))
-        : null;
-    if (userId !== null && (await em.exists(Staff, { userId })))
-      throw new Refusal("IMPERSONATION_NOT_ALLOWED");
-    // A session's user must have a `tenant_users` row in the session's tenant. A staff member who visits as themselves
-    // gets a row that marks them as having left.
-    if (userId === null)
-      await em.upsert(
-        TenantUser,
-        { tenantId, userId: staffId, joinedAt: now, leftAt: now },
-        { onConflictAction: "ignore" },
-      );
-
-    const lifetime = Math.min(wanted, own.absoluteExpiresAt.getTime() - now.getTime());
-    const session = {
-      userId: userId ?? staffId,
-      tenantId,
-      impersonatorId: staffId,
-      deviceId: null,
-      remembered: false,
-      inCookie,
-    };
-    const grant = addSession(
-      tx,
-      { ...session, provider: "impersonation", authenticatedAt: now, proofs: {} },
-      { idle: lifetime, absolute: lifetime },
-    );
-    const { id, absoluteExpiresAt: expiresAt } = grant.session;
-    const staffName = (await em.findOneOrFail(User, staffId)).displayName;
-    const row = await em.add(Impersonation, {
-      id,
-      tenantId,
-      staffId,
-      staffName,
-      staffSessionId: own.id,
-      userId,
-      reason,
-      ticket,
-      startedAt: now,
-      expiresAt,
-    });
-    await audit(tx, "impersonation.started", id, {
-      tenantId,
-      after: { staffName, userId, reason, ticket },
-    });
-    return { grant, row };
+    const userId = visits
+      ? null
+      : await narrow(tx, { tenantId }, (inTenant) => findTarget(inTenant, request, terms));
+    if (userId === null) await recordVisitor(tx, tenantId, own.userId);
+    else if (await tx.em.exists(Staff, { userId })) throw new Refusal("IMPERSONATION_NOT_ALLOWED");
+    return open(tx, own, { tenantId, userId }, terms);
   });
-  return {
-    ...(await issueTokens(call, grant)),
-    impersonation: impersonationMessage(row, call.now),
-  };
+  return started(call, opened);
 }
+
+/** An owner's impersonation. A trigger ends it when the owner's role or the tenant's policy changes. */
+export async function impersonateUser(
+  call: SignedInCall,
+  request: pb.ImpersonateUserRequest,
+): Promise<Started> {
+  const terms = { ...termsOf(request), byOwner: true };
+  const opened = await underLock(call, Lock.TENANT, async (tx) => {
+    const { em, tenantId } = tx;
+    const user = await findSubordinate(tx, request.userId, "user:edit", true);
+    if (!withinCeiling(await permissionsOn(tx, tenantId), ACCOUNT_ADMIN, NO_EXPIRY))
+      throw new Refusal("PERMISSION_DENIED", {
+        message: "This is for an owner of the tenant, whose account_admin role has no end date.",
+      });
+    if (!(await em.exists(SecurityPolicy, { tenantId, ownersImpersonate: true })))
+      throw new Refusal("IMPERSONATION_NOT_ALLOWED", {
+        message:
+          "This tenant does not let its owners impersonate users. Allow it in the security policy first.",
+      });
+    if (user.managingTenantId !== tenantId) throw new Refusal("USER_NOT_MANAGED");
+    const userId = await findTarget(tx, { userId: user.id, userLogin: "" }, terms);
+    const own = await lockCallersSession(tx);
+    return withRowsOf(tx, userId, (withUser) =>
+      open({ ...withUser, caller: tx.caller }, own, { tenantId, userId }, terms),
+    );
+  });
+  return started(call, opened);
+}
+
+/** Opens the impersonating session. A null `userId` makes it a visit, under the impersonator's own name. */
+async function open(
+  tx: WithCaller<Tx>,
+  own: Session,
+  { tenantId, userId }: { tenantId: string; userId: string | null },
+  { lifetimeMs, ...terms }: Terms,
+): Promise<Opened> {
+  const { em, now } = tx;
+  const staffId = own.userId;
+  if (
+    (await em.count(Impersonation, { staffId, endedAt: null, expiresAt: { $gt: now } })) >=
+    MAX_AT_ONCE
+  )
+    throw limitReached(MAX_AT_ONCE, "impersonations at once");
+  const lifetime = Math.min(lifetimeMs, own.absoluteExpiresAt.getTime() - now.getTime());
+  const session = {
+    userId: userId ?? staffId,
+    tenantId,
+    impersonatorId: staffId,
+    deviceId: null,
+    remembered: false,
+    inCookie: usesCookie(tx.caller),
+  };
+  const grant = addSession(
+    tx,
+    {
+      ...session,
+      provider: "impersonation",
+      authenticatedAt: now,
+      proofs: {},
+      restriction: terms.readOnly ? "read_only" : null,
+    },
+    { idle: lifetime, absolute: lifetime },
+  );
+  const { id, absoluteExpiresAt: expiresAt } = grant.session;
+  const staffName = (await em.findOneOrFail(User, staffId)).displayName;
+  const row = await em.add(Impersonation, {
+    id,
+    tenantId,
+    staffId,
+    staffName,
+    staffSessionId: own.id,
+    userId,
+    ...terms,
+    startedAt: now,
+    expiresAt,
+  });
+  const { reason, ticket, readOnly } = terms;
+  await audit(tx, "impersonation.started", id, {
+    tenantId,
+    after: { staffName, userId, reason, ticket, ...(readOnly && { readOnly }) },
+  });
+  return { grant, row };
+}
+
+const started = async (call: SignedInCall, { grant, row }: Opened): Promise<Started> => ({
+  ...(await issueTokens(call, grant)),
+  impersonation: impersonationMessage(row, call.now),
+});
 
 async function findTarget(
   tx: TenantTx,
-  { userId, userLogin }: pb.StartImpersonationRequest,
+  { userId, userLogin }: Pick<pb.StartImpersonationRequest, "userId" | "userLogin">,
+  { readOnly }: Terms,
 ): Promise<string> {
   const id = userId ? await survivorOf(tx, userId) : await idOfLogin(tx, userLogin);
   if (id === undefined) throw notFound("user");
   const { kind, state } = await findTenantUser(tx, id);
   const { held, defined, now } = await rightsOf(tx, id);
-  const administers = held.some(
-    ({ role, endsAt }) => endsAt > now && isAdministrative(role, defined),
+  const barred = held.some(
+    ({ role, endsAt }) => endsAt > now && barsImpersonation(role, defined, readOnly),
   );
-  if (administers || kind !== "person" || state !== "active") {
+  if (barred || kind !== "person" || state !== "active")
     throw new Refusal("IMPERSONATION_NOT_ALLOWED");
-  }
   return id;
 }
 

@@ -3,13 +3,14 @@ import {
   newSecretCredential,
   SESSION_SECRET_PREFIX,
 } from "../../access/secret-credential.ts";
-import { bestEntitlement } from "../../access/tiers.ts";
+import { tierOf } from "../../access/tiers.ts";
 import { lookUpEntitlements } from "../org/billing/entitlements.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { Call } from "../platform/call.ts";
 import { selectOne } from "../platform/db/select-one.ts";
 import type { Tx } from "../platform/db/transactions.ts";
 import { newId } from "../platform/ids.ts";
+import { configOf } from "../platform/installation-config.ts";
 import { Refusal } from "../platform/refusal.ts";
 import { HOUR, SECOND } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
@@ -57,9 +58,8 @@ export async function sessionCapOf(
   const { sessionsPerTier, sessionsPerUser } = call.platform.settings;
   if (Object.keys(sessionsPerTier).length === 0) return sessionsPerUser;
   const { all } = await lookUpEntitlements(call, userId, tenantId);
-  return (
-    sessionsPerTier[bestEntitlement(all, call.now.getTime())?.tier ?? "free"] ?? sessionsPerUser
-  );
+  const tier = tierOf((await configOf(call)).tiers, all, call.now.getTime());
+  return new Map(Object.entries(sessionsPerTier)).get(tier) ?? sessionsPerUser;
 }
 
 /**
@@ -95,7 +95,7 @@ export function addSession(
   {
     inCookie,
     ...input
-  }: NewSession & { readonly impersonatorId?: string; readonly parentSessionId?: string },
+  }: NewSession & Partial<Pick<Session, "impersonatorId" | "parentSessionId" | "restriction">>,
   limits: { readonly idle: number; readonly absolute: number },
 ): SessionGrant {
   const { tenantId } = input;
@@ -110,10 +110,10 @@ export function addSession(
     connectionId: null,
     impersonatorId: null,
     parentSessionId: null,
+    restriction: null,
     ...input,
     id,
     activeOrgId: null,
-    restriction: null,
     country: input.country || (tx.platform.geoIp.locate(tx.metadata.address)?.country ?? ""),
     cookieHash: cookie ? hashToken(cookie) : null,
     address: tx.metadata.address,

@@ -27,7 +27,7 @@ import * as tenantSessions from "./tenant-sessions.ts";
 
 export const sessionServices = [
   ...bind(ApiKeyService, {
-    createApiKey: inTenant(createApiKey),
+    createApiKey: withTenantLock(createApiKey),
     listApiKeys: inTenant(listApiKeys),
     revokeApiKey: inTenant(revokeApiKey),
     issueServiceToken: withCaller(issueServiceToken),
@@ -39,6 +39,7 @@ export const sessionServices = [
   }),
   ...bind(ImpersonationService, {
     startImpersonation: withCaller(impersonation.startImpersonation),
+    impersonateUser: withCaller(impersonation.impersonateUser),
     endImpersonation: withCaller(impersonation.endImpersonation),
     forceEndImpersonation: withCaller(impersonation.forceEndImpersonation),
     recordImpersonationAction: withCaller(impersonation.recordImpersonationAction),

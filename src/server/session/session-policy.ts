@@ -4,7 +4,7 @@ import * as pb from "../../gen/postern/session/v1/tenant_session_service_pb.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { CallerTx, LockedTx, Tx } from "../platform/db/transactions.ts";
 import { invalid } from "../platform/refusal.ts";
-import { SECOND } from "../platform/settings.ts";
+import { HOUR, SECOND } from "../platform/settings.ts";
 import { inWords } from "../platform/time.ts";
 import { maskedFields } from "../platform/update-mask.ts";
 import { SessionPolicy } from "../schema/tables/sessions.ts";
@@ -12,6 +12,7 @@ import { SessionPolicy } from "../schema/tables/sessions.ts";
 type Policy = {
   idleSeconds: number | null;
   absoluteSeconds: number | null;
+  apiKeySeconds: number | null;
   allowRememberMe: boolean;
   reuseEndsAllSessions: boolean;
 };
@@ -23,10 +24,11 @@ export async function policyOf({ em }: Tx, tenantId: string | null): Promise<Pol
   const {
     idleSeconds = null,
     absoluteSeconds = null,
+    apiKeySeconds = null,
     allowRememberMe = tenantId === null,
     reuseEndsAllSessions = false,
   } = stored || {};
-  return { idleSeconds, absoluteSeconds, allowRememberMe, reuseEndsAllSessions };
+  return { idleSeconds, absoluteSeconds, apiKeySeconds, allowRememberMe, reuseEndsAllSessions };
 }
 
 /** Returns a session's idle and absolute limits in milliseconds, with the operator's defaults filled in. */
@@ -46,6 +48,17 @@ export function limitsOf(
   };
 }
 
+const SHORTEN_KEYS = `
+  update api_keys set expires_at = created_at + :seconds * interval '1 second'
+  where tenant_id = :tenantId and revoked_at is null and expires_at > created_at + :seconds * interval '1 second'`;
+
+/** Returns the longest life of an API key in milliseconds: the tenant's limit, or else the operator's. */
+export const apiKeyLimitOf = ({ platform }: Tx, { apiKeySeconds }: Policy): number =>
+  Math.min(
+    platform.settings.apiKeyMaxLifetime,
+    (apiKeySeconds ?? Number.POSITIVE_INFINITY) * SECOND,
+  );
+
 export async function getSessionPolicy(tx: CallerTx): Promise<PolicyReply> {
   return reply(tx, await policyOf(tx, tx.tenantId));
 }
@@ -61,6 +74,7 @@ export async function updateSessionPolicy(
     "absolute_limit",
     "allow_remember_me",
     "reuse_ends_all_sessions",
+    "api_key_limit",
   ]);
   const before = await policyOf(tx, tenantId);
   const policy = { ...before };
@@ -76,6 +90,16 @@ export async function updateSessionPolicy(
       sessionAbsoluteMin,
       sessionAbsoluteMax,
     );
+  if (fields.has("api_key_limit")) {
+    policy.apiKeySeconds = bounded(
+      "api_key_limit",
+      wanted.apiKeyLimit,
+      HOUR,
+      tx.platform.settings.apiKeyMaxLifetime,
+    );
+    if (policy.apiKeySeconds)
+      await tx.em.execute(SHORTEN_KEYS, { tenantId, seconds: policy.apiKeySeconds });
+  }
   if (fields.has("allow_remember_me")) policy.allowRememberMe = wanted.allowRememberMe;
   if (fields.has("reuse_ends_all_sessions"))
     policy.reuseEndsAllSessions = wanted.reuseEndsAllSessions;
@@ -104,15 +128,21 @@ function bounded(
 
 function reply(tx: Tx, policy: Policy): PolicyReply {
   const { idle, absolute } = limitsOf(tx, policy);
-  const { idleSeconds, absoluteSeconds, ...switches } = policy;
-  const message = (idleLimit?: Duration, absoluteLimit?: Duration): pb.SessionPolicy =>
-    create(pb.SessionPolicySchema, { ...switches, idleLimit, absoluteLimit });
-  const [idleLimit, absoluteLimit] = [durationFromMs(idle), durationFromMs(absolute)];
+  const { idleSeconds, absoluteSeconds, apiKeySeconds, ...switches } = policy;
+  const set = (seconds: number | null): Duration | undefined =>
+    seconds ? durationFromMs(seconds * SECOND) : undefined;
   return {
-    policy: message(
-      idleSeconds ? idleLimit : undefined,
-      absoluteSeconds ? absoluteLimit : undefined,
-    ),
-    effective: message(idleLimit, absoluteLimit),
+    policy: create(pb.SessionPolicySchema, {
+      ...switches,
+      idleLimit: set(idleSeconds),
+      absoluteLimit: set(absoluteSeconds),
+      apiKeyLimit: set(apiKeySeconds),
+    }),
+    effective: create(pb.SessionPolicySchema, {
+      ...switches,
+      idleLimit: durationFromMs(idle),
+      absoluteLimit: durationFromMs(absolute),
+      apiKeyLimit: durationFromMs(apiKeyLimitOf(tx, policy)),
+    }),
   };
 }

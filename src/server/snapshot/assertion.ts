@@ -1,5 +1,3 @@
-import { SignJWT } from "jose";
-import { ACCESS_TOKEN } from "../../access/access-token.ts";
 import {
   ACTIVE_ORG,
   ASSERTION_TYPE,
@@ -9,11 +7,10 @@ import {
 import { credentialRefusal } from "../../access/credential-validity.ts";
 import { isId } from "../../access/ids.ts";
 import { linkOrgs, type OrgNode, rolesOn } from "../../access/inheritance.ts";
-import { bestEntitlement, type Entitlement } from "../../access/tiers.ts";
 import type { SnapshotQuery } from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import type { Call } from "../platform/call.ts";
+import { signJwt } from "../platform/keys/sign-jwt.ts";
 import type { SigningKey } from "../platform/keys/signing-keys.ts";
-import { after } from "../platform/time.ts";
 import type { CredentialRow } from "../session/credential-row.ts";
 
 type Request = Pick<SnapshotQuery, "credentialId" | "audience" | "assertionOrg">;
@@ -52,13 +49,13 @@ function orgOf(
  * Signs a JWT that describes the caller to one upstream service. Returns an empty string if the credential is not valid
  * or the requested org is not found.
  */
-export async function signAssertion(
+export function signAssertion(
   call: Call,
-  { id: kid, key }: SigningKey,
+  key: SigningKey,
   request: Request,
   subject: CredentialRow & AssertionFacts,
-  tiers: readonly Entitlement[],
-): Promise<string> {
+  tier: string,
+): string {
   const { settings } = call.platform;
   const now = call.now.getTime();
   if (credentialRefusal(subject, now) !== undefined) return "";
@@ -77,17 +74,17 @@ export async function signAssertion(
     tid: subject.tenantId ?? undefined,
     org: asked === "" ? undefined : org?.id,
     roles: org ? rolesOn(org, held, now) : [],
-    tier: bestEntitlement(tiers, now)?.tier ?? "free",
+    tier,
     scope: subject.scopes.join(" ") || undefined,
     act: subject.impersonatorId
       ? { sub: subject.impersonatorId, ...(subject.parentSessionId !== null && { parent: true }) }
       : undefined,
   };
-  return new SignJWT({ ...claims })
-    .setProtectedHeader({ alg: ACCESS_TOKEN.algorithm, typ: ASSERTION_TYPE, kid })
-    .setIssuer(settings.publicUrl)
-    .setAudience(request.audience)
-    .setIssuedAt(call.now)
-    .setExpirationTime(after(call.now, settings.assertionLifetime))
-    .sign(key);
+  return signJwt(key, ASSERTION_TYPE, {
+    ...claims,
+    iss: settings.publicUrl,
+    aud: request.audience,
+    iat: Math.floor(now / 1000),
+    exp: Math.floor((now + settings.assertionLifetime) / 1000),
+  });
 }

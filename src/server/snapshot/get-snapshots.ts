@@ -2,7 +2,10 @@ import { create } from "@bufbuild/protobuf";
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { NIL } from "uuid";
 import type { HeldGrant } from "../../access/decide.ts";
+import type { TierOrder } from "../../access/product.ts";
+import { TIERS } from "../../access/product.ts";
 import { SECOND_FACTORS } from "../../access/proofs.ts";
+import { tierOf } from "../../access/tiers.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import {
   type EntitlementRow,
@@ -42,9 +45,12 @@ interface BatchRow {
   /** Null if the entitlements could not be read. */
   readonly entitlements: (EntitlementRow & { n: number })[] | null;
   readonly trees: TreeRow[];
+  /** Null if no postern.yaml was applied. */
+  readonly tiers: TierOrder | null;
 }
 
-export const READ_SNAPSHOTS = "select * from read_snapshots(:queries, :treeTenantIds, :now)";
+export const READ_SNAPSHOTS =
+  "select *, (select settings -> 'tiers' from installation_config) as tiers from read_snapshots(:queries, :treeTenantIds, :now)";
 
 export type SnapshotQuery = Omit<pb.SnapshotQuery, "$typeName">;
 
@@ -68,7 +74,7 @@ export async function getSnapshots(
 
   const rows = new Map(batch.credentials.map((row) => [row.n, row]));
   const sources = Map.groupBy(batch.entitlements ?? [], ({ n }) => n);
-  const results = queries.map(async (query, n) => {
+  const results = queries.map((query, n) => {
     const row = rows.get(n);
     if (row === undefined) return {};
     const entitlements = batch.entitlements
@@ -77,12 +83,20 @@ export async function getSnapshots(
     return {
       credential: credentialSnapshot(row, entitlements),
       assertion:
-        key && query.audience ? await signAssertion(call, key, query, row, entitlements.all) : "",
+        key && query.audience
+          ? signAssertion(
+              call,
+              key,
+              query,
+              row,
+              tierOf(batch.tiers ?? TIERS, entitlements.all, call.now.getTime()),
+            )
+          : "",
     };
   });
   return create(pb.GetSnapshotsResponseSchema, {
     readAt: { epoch: batch.epoch, position: BigInt(batch.head) },
-    results: await Promise.all(results),
+    results,
     trees: batch.trees.map(packedTree),
   });
 }

@@ -1,5 +1,7 @@
 import { create, type MessageInitShape } from "@bufbuild/protobuf";
 import { durationFromMs } from "@bufbuild/protobuf/wkt";
+import type { InstallationConfig } from "../../access/product.ts";
+import { NO_CONFIG } from "../../access/product.ts";
 import * as pb from "../../gen/postern/snapshot/v1/snapshot_service_pb.ts";
 import { FOR_LEASES, queryFeed } from "../platform/db/pools.ts";
 import { sharedPoll } from "../platform/db/shared-poll.ts";
@@ -40,6 +42,7 @@ interface FeedRow {
   /** The changes, oldest first. If there are too many, only the newest are listed. */
   readonly changes: ChangeRow[];
   readonly keys: { id: string; x: string; y: string }[];
+  readonly config: Pick<InstallationConfig, "tiers" | "product"> | null;
 }
 
 /** `:oldest` gives, for each epoch, the oldest position that a waiting sidecar has applied. */
@@ -53,7 +56,8 @@ const READ_FEED = `
           from roles where tenant_id = subject_id and name = changes.role) as role
       from changes where position > (:oldest::json ->> epoch::text)::bigint
       order by position desc limit ${MAX_CHANGES + 1}) c) as changes,
-    (select coalesce(json_agg(k), '[]') from (select id, x, y from signing_keys) k) as keys
+    (select coalesce(json_agg(k), '[]') from (select id, x, y from signing_keys) k) as keys,
+    (select json_build_object('tiers', settings -> 'tiers', 'product', settings -> 'product') from installation_config) as config
   from change_feed`;
 
 function editOf(row: ChangeRow): MessageInitShape<typeof pb.ChangeSchema>["edit"] {
@@ -73,6 +77,7 @@ function replyAfter(feed: FeedRow, applied: pb.Cursor | undefined, lease: number
     position >= (cutAt ?? feed.prunedThrough) &&
     position <= feed.head;
   const changes = listable ? feed.changes.filter((change) => change.position > position) : [];
+  const { tiers, product } = feed.config ?? NO_CONFIG;
   return create(pb.SyncResponseSchema, {
     head: { epoch: feed.epoch, position: BigInt(feed.head) },
     lease: durationFromMs(lease),
@@ -83,8 +88,15 @@ function replyAfter(feed: FeedRow, applied: pb.Cursor | undefined, lease: number
       subjectId: change.subjectId,
       edit: editOf(change),
     })),
-    keySet:
-      !listable || changes.some(({ kind }) => kind === "key") ? { keys: feed.keys } : undefined,
+    ...((!listable || changes.some(({ kind }) => kind === "key")) && {
+      keySet: { keys: feed.keys },
+      installation: {
+        tiers: [...tiers],
+        productName: product.name,
+        color: product.color,
+        logoPath: product.logoPath,
+      },
+    }),
   });
 }
 

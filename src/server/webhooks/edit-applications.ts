@@ -1,5 +1,6 @@
 import type { JsonObject, Message } from "@bufbuild/protobuf";
 import { durationMs } from "@bufbuild/protobuf/wkt";
+import { existsWith } from "../../access/modules.ts";
 import * as pb from "../../gen/postern/compliance/v1/application_service_pb.ts";
 import { type AuditEntry, audit } from "../platform/audit/audit.ts";
 import type { EventOf } from "../platform/audit/event-types.ts";
@@ -8,8 +9,9 @@ import { findPage } from "../platform/db/paging.ts";
 import type { CrossTenantTx, TenantTx } from "../platform/db/transactions.ts";
 import { assertOutboundAddress } from "../platform/http/outbound.ts";
 import { newId } from "../platform/ids.ts";
+import { configIn } from "../platform/installation-config.ts";
 import { messageOf } from "../platform/message.ts";
-import { invalid, limitReached, orNotFound } from "../platform/refusal.ts";
+import { invalid, limitReached, orNotFound, Refusal } from "../platform/refusal.ts";
 import { DAY } from "../platform/settings.ts";
 import { after } from "../platform/time.ts";
 import { maskedFields, notBlank } from "../platform/update-mask.ts";
@@ -18,8 +20,8 @@ import { EVENT_TYPES } from "./event-types.ts";
 import { inOverlap, newSecret } from "./signed-post.ts";
 
 /** The limit is low, because every application multiplies the deliveries that an import queues. */
-const MAX_APPLICATIONS = 20;
-const DEFAULT_OVERLAP = DAY;
+export const MAX_APPLICATIONS = 20;
+export const DEFAULT_OVERLAP = DAY;
 
 /** The transaction of an application's owner. For shared applications, it is cross-tenant and has a null `tenantId`. */
 export type OwnerTx = TenantTx | (CrossTenantTx & { readonly tenantId: null });
@@ -31,11 +33,21 @@ export type Fields<Request> = Omit<Request, keyof Message>;
 
 function applicationMessage({ now }: OwnerTx, application: Application): pb.Application {
   const oldSecretExpiresAt = inOverlap(application, now) ? application.oldSecretExpiresAt : null;
-  return messageOf(pb.ApplicationSchema, { ...application, oldSecretExpiresAt });
+  return messageOf(pb.ApplicationSchema, {
+    ...application,
+    oldSecretExpiresAt,
+    vendor: Boolean(application.configKey),
+  });
 }
 
 /** The application's fields for the audit log. Only the URL's origin is logged, as its path or query may hold a key. */
-function factsOf({ name, url, eventTypes, holdsPersonalData, enabled }: Application): JsonObject {
+export function factsOf({
+  name,
+  url,
+  eventTypes,
+  holdsPersonalData,
+  enabled,
+}: Application): JsonObject {
   return { name, origin: new URL(url).origin, eventTypes, holdsPersonalData, enabled };
 }
 
@@ -63,6 +75,14 @@ function checkedTypes(given: readonly string[]): string[] {
 
 export async function findApplication({ em, tenantId }: OwnerTx, id: string): Promise<Application> {
   return orNotFound(await em.findOne(Application, { id, tenantId }), "application");
+}
+
+async function findEditable(tx: OwnerTx, id: string): Promise<Application> {
+  const application = await findApplication(tx, id);
+  if (!application.configKey) return application;
+  throw new Refusal("SET_BY_VENDOR", {
+    message: "This application comes from postern.yaml. Change it there, and run postern apply.",
+  });
 }
 
 export async function createApplication(
@@ -105,7 +125,7 @@ export async function updateApplication(
     "enabled",
   ]);
   lockApplications(tx, tx.tenantId);
-  const old = await findApplication(tx, request.applicationId);
+  const old = await findEditable(tx, request.applicationId);
   const before = factsOf(old);
   // An unchanged URL is not validated again, so that an application can always be disabled.
   const urlChanged = fields.has("url") && request.url !== old.url;
@@ -134,7 +154,7 @@ export async function rotateApplicationSecret(
   { applicationId, overlap }: Fields<pb.RotateApplicationSecretRequest>,
 ): Promise<{ application: pb.Application; secret: string }> {
   lockApplications(tx, tx.tenantId);
-  const old = await findApplication(tx, applicationId);
+  const old = await findEditable(tx, applicationId);
   const overlapMs = overlap ? durationMs(overlap) : DEFAULT_OVERLAP;
   const { secret, sealedSecret } = await newSecret(tx.platform, applicationId);
   const application = await tx.em.update(Application, old, {
@@ -153,7 +173,7 @@ export async function deleteApplication(
   { applicationId }: Fields<pb.DeleteApplicationRequest>,
 ): Promise<void> {
   lockApplications(tx, tx.tenantId);
-  const application = await findApplication(tx, applicationId);
+  const application = await findEditable(tx, applicationId);
   await tx.em.nativeDelete(Application, applicationId);
   await auditApplication(tx, application, "deleted", { before: factsOf(application) });
 }
@@ -164,9 +184,10 @@ export async function listApplications(
 ): Promise<{ applications: pb.Application[]; nextPageToken: string; eventTypes: string[] }> {
   const where = { tenantId: tx.tenantId };
   const { rows, nextPageToken } = await findPage(tx.em, Application, where, "asc", request);
+  const { modules } = await configIn(tx);
   return {
     applications: rows.map((row) => applicationMessage(tx, row)),
     nextPageToken,
-    eventTypes: [...EVENT_TYPES],
+    eventTypes: EVENT_TYPES.filter((type) => existsWith(modules, type)),
   };
 }

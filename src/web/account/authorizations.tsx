@@ -1,6 +1,7 @@
 import type { ReactNode } from "react";
 import { OAuthService } from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { call } from "../api.ts";
+import { say } from "../product.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Page } from "../ui/page.tsx";
 import { Scopes } from "../ui/scopes.tsx";
@@ -13,7 +14,7 @@ export default function Authorizations(): ReactNode {
   return (
     <Page
       title="Authorised apps"
-      intro="The applications that can use your account in this tenant."
+      intro={say("The applications that can use your account in this tenant.")}
     >
       <div className="card">
         <List

@@ -7,6 +7,7 @@ import {
 } from "../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { GuardianService } from "../../gen/postern/org/v1/guardian_service_pb.ts";
 import { call } from "../api.ts";
+import { HAS_CHILDREN, say } from "../product.ts";
 import { useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Card, Page } from "../ui/page.tsx";
@@ -92,7 +93,7 @@ export function ConsentCards(props: Props): ReactNode {
             purpose: ({ purpose }) => inWords(purpose),
             decision: ({ granted }) => (granted ? "Given" : "Withdrawn"),
             by: ({ deciderName, address }) => (
-              <Named name={deciderName || "Someone outside the tenant"} note={address} />
+              <Named name={deciderName || say("Someone outside the tenant")} note={address} />
             ),
             how: (record) => (
               <Named
@@ -124,13 +125,13 @@ function ChildrensConsents(): ReactNode {
 export default function YourConsents(): ReactNode {
   const { tenant } = useViewer();
   return (
-    <Page title="Your consents" intro="Each tenant asks for its own.">
+    <Page title="Your consents" intro={say("Each tenant asks for its own.")}>
       {tenant ? (
         <ConsentCards userId="" />
       ) : (
-        <Empty>Switch to a tenant to see what you have agreed to there.</Empty>
+        <Empty>{say("Switch to a tenant to see what you have agreed to there.")}</Empty>
       )}
-      <ChildrensConsents />
+      {HAS_CHILDREN && <ChildrensConsents />}
     </Page>
   );
 }

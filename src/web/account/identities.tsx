@@ -3,6 +3,7 @@ import type { ReactNode } from "react";
 import { type LinkedIdentity, SsoService } from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { call } from "../api.ts";
 import { leaveFor } from "../entry/sso-providers.tsx";
+import { say } from "../product.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Card, Page } from "../ui/page.tsx";
 import { Loaded } from "../ui/states.tsx";
@@ -43,7 +44,7 @@ export default function LinkedSignIns(): ReactNode {
   return (
     <Page
       title="Linked sign-ins"
-      intro="A linked provider can sign you in to its own tenant, and to nothing else."
+      intro={say("A linked provider can sign you in to its own tenant, and to nothing else.")}
     >
       <Loaded query={query}>
         {({ identities, linkable }) => (

@@ -3,6 +3,7 @@ import type { ReactNode } from "react";
 import { type ApiKey, ApiKeyService } from "../../gen/postern/session/v1/api_key_service_pb.ts";
 import { call } from "../api.ts";
 import { ActionChoices, chosenActions } from "../pickers/roles.tsx";
+import { actionName, say } from "../product.ts";
 import { Action, Secret } from "../ui/dialog.tsx";
 import { Field, FormError, type Values } from "../ui/form.tsx";
 import { Page } from "../ui/page.tsx";
@@ -19,7 +20,9 @@ export function NewKey({ serviceAccountId }: { serviceAccountId?: string }): Rea
   async function create(values: Values): Promise<ReactNode> {
     const scopes = chosenActions(values);
     if (scopes.length === 0) throw new FormError("Choose at least one thing that the key may do.");
-    const lifetime = durationFromMs(Number(values("lifetime")) * DAY_MS);
+    const lifetime = values("lifetime")
+      ? durationFromMs(Number(values("lifetime")) * DAY_MS)
+      : undefined;
     const { secret } = await call(ApiKeyService.method.createApiKey, {
       name: values("name"),
       scopes,
@@ -37,7 +40,8 @@ export function NewKey({ serviceAccountId }: { serviceAccountId?: string }): Rea
         name="lifetime"
         type="number"
         min={1}
-        defaultValue={90}
+        required={false}
+        hint="Leave it empty for 90 days, or for the longest that is allowed if that is less."
       />
     </Action>
   );
@@ -52,7 +56,7 @@ export function KeyList({ userId }: { userId?: string }): ReactNode {
       rows={(page) => page.apiKeys}
       empty="No API keys yet."
       columns={{
-        key: ({ name, scopes }) => <Named name={name} note={scopes.join(", ")} />,
+        key: ({ name, scopes }) => <Named name={name} note={scopes.map(actionName).join(", ")} />,
         lastUsed: ({ lastUsedAt }) => <When at={lastUsedAt} />,
         expires: (key) => (endOf(key) ? <Badge>{endOf(key)}</Badge> : <When at={key.expiresAt} />),
         actions: (key) =>
@@ -75,7 +79,7 @@ export default function Keys(): ReactNode {
   return (
     <Page
       title="API keys"
-      intro="A key lets a program act as you in this tenant, and never do more than you may."
+      intro={say("A key lets a program act as you in this tenant, and never do more than you may.")}
       actions={<NewKey />}
     >
       <div className="card">

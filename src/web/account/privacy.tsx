@@ -6,6 +6,7 @@ import {
 import { call } from "../api.ts";
 import { Download, RequestList } from "../console/privacy/request-list.tsx";
 import { enter } from "../navigation.ts";
+import { HAS_CHILDREN, say } from "../product.ts";
 import { useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Field, Select, type Values } from "../ui/form.tsx";
@@ -55,9 +56,9 @@ function Leaving(): ReactNode {
           run={remove}
         >
           <p>
-            Your name, your address, your links to children and your data in each application are
-            erased at once, and so is any tenant that you alone are in. For 30 days a link that we
-            mail you can restore your roles, but nothing else.
+            {say(
+              `Your name, your address${HAS_CHILDREN ? ", your links to children" : ""} and your data in each application are erased at once, and so is any tenant that you alone are in. For 30 days a link that we mail you can restore your roles, but nothing else.`,
+            )}
           </p>
           <Select label="Why are you leaving?" name="reason" options={REASONS} />
           <Field

@@ -5,6 +5,7 @@ import { InvitationCodeService } from "../../gen/postern/org/v1/invitation_code_
 import { TenantState } from "../../gen/postern/org/v1/org_service_pb.ts";
 import { TenantService } from "../../gen/postern/org/v1/tenant_service_pb.ts";
 import { call } from "../api.ts";
+import { isOn, MAKES_TENANTS, say } from "../product.ts";
 import { switchTo, useMyTenants } from "../shell/switcher.tsx";
 import { useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
@@ -48,11 +49,11 @@ export default function Tenants(): ReactNode {
         <>
           <Action
             label="Ask to join"
-            title="Ask to join a tenant"
+            title={say("Ask to join a tenant")}
             submit="Send request"
             run={askToJoin}
           >
-            <Slug name="tenant" hint="Someone in the tenant can tell you." />
+            <Slug name="tenant" hint={say("Someone in the tenant can tell you.")} />
             <Field
               label="Message"
               name="message"
@@ -60,28 +61,36 @@ export default function Tenants(): ReactNode {
               hint="Its administrators see this, with your name and address."
             />
           </Action>
-          <Action primary label="New tenant" title="New tenant" submit="Create tenant" run={create}>
-            <Field label="Name" name="name" />
-            <Slug />
-          </Action>
+          {MAKES_TENANTS && (
+            <Action
+              primary
+              label={say("New tenant")}
+              title={say("New tenant")}
+              submit={say("Create tenant")}
+              run={create}
+            >
+              <Field label="Name" name="name" />
+              <Slug />
+            </Action>
+          )}
         </>
       )}
     </>
   );
   return (
     <Page
-      title="Your tenants"
-      intro="The schools and companies that you belong to."
+      title={say("Your tenants")}
+      intro={`The ${isOn("schools") ? "schools and " : ""}companies that you belong to.`}
       actions={actions}
     >
       <div className="card">
         <Loaded query={useMyTenants()}>
           {(tenants) => (
             <Table
-              label="Your tenants"
+              label={say("Your tenants")}
               rows={tenants}
               context={undefined}
-              empty="You belong to none yet. Ask to join one, or make your own."
+              empty={`You belong to none yet. Ask to join one${MAKES_TENANTS ? ", or make your own" : ""}.`}
               columns={{
                 tenant: ({ name, slug }) => <Named name={name} note={slug} />,
                 actions: ({ id, name, slug, state }) => {
@@ -98,10 +107,15 @@ export default function Tenants(): ReactNode {
           )}
         </Loaded>
       </div>
-      {tenant === undefined && user.managingTenantId === "" && (
+      {isOn("schools") && tenant === undefined && user.managingTenantId === "" && (
         <Card title="Here for a school?">
           <p>
-            If you teach, <Link href="/console/set-up">set up a school or your own classes</Link>.
+            {MAKES_TENANTS && (
+              <>
+                If you teach,{" "}
+                <Link href="/console/set-up">set up a school or your own classes</Link>.{" "}
+              </>
+            )}
             If you are a parent or guardian, <Link href="/account/children">find your child</Link>.
           </p>
         </Card>

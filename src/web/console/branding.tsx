@@ -3,6 +3,7 @@ import type { ReactNode } from "react";
 import { BrandingService } from "../../gen/postern/org/v1/branding_service_pb.ts";
 import { call } from "../api.ts";
 import { address } from "../navigation.ts";
+import { say } from "../product.ts";
 import { useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Field, Form, FormError, type Values } from "../ui/form.tsx";
@@ -54,13 +55,15 @@ export default function BrandingPage(): ReactNode {
       title="Remove the logo and the colour?"
       run={() => call(method.updateBranding, { updateMask: { paths: ["color", "logo"] } })}
     >
-      The pages go back to Postern's own look.
+      {say("The pages go back to Postern's own look.")}
     </Action>
   );
   return (
     <Page
       title="Branding"
-      intro="How your tenant looks here and on its sign-in page. To change its name, edit the top org."
+      intro={say(
+        "How your tenant looks here and on its sign-in page. To change its name, edit the top org.",
+      )}
     >
       <div className="card">
         <Loaded query={query}>

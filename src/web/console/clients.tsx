@@ -11,6 +11,7 @@ import {
 } from "../../gen/postern/identity/v1/oauth_service_pb.ts";
 import { UserService } from "../../gen/postern/identity/v1/user_service_pb.ts";
 import { call } from "../api.ts";
+import { HAS_CHILDREN } from "../product.ts";
 import { Action, Secret } from "../ui/dialog.tsx";
 import { Verbatim } from "../ui/fields.tsx";
 import { Choice, Field, Select, type Values } from "../ui/form.tsx";
@@ -126,7 +127,7 @@ function SettingsFields({ of }: { of?: ClientSettings | undefined }): ReactNode 
         hint="Whom it acts as when no user is involved."
       />
       <Choice
-        label="It is our own: ask nobody for consent, and let pupils in"
+        label={`It is our own: ask nobody for consent${HAS_CHILDREN ? ", and let pupils in" : ""}`}
         name="trusted"
         defaultChecked={of?.trusted}
       />

@@ -5,6 +5,7 @@ import { OrgPicker } from "../pickers/org-picker.tsx";
 import { type Forest, forestOf, lineOf, useOrgs } from "../pickers/orgs.ts";
 import { PersonPicker } from "../pickers/person-picker.tsx";
 import { useKnownActions } from "../pickers/roles.tsx";
+import { roleName } from "../product.ts";
 import { maySomewhere, useViewer } from "../shell/viewer.ts";
 import { Verbatim } from "../ui/fields.tsx";
 import { Form, type Values } from "../ui/form.tsx";
@@ -47,7 +48,7 @@ function Answer({ answer, forest }: { answer: ExplainResponse; forest: Forest })
               .filter(({ orgId }) => orgId === org.id)
               .map(({ id, role }) => (
                 <Badge key={id} tone={allowed ? "good" : "neutral"}>
-                  Holds {inWords(role)}
+                  Holds {roleName(role)}
                 </Badge>
               ))}
             {grant?.orgId === org.id && <Badge tone="good">Has a grant</Badge>}

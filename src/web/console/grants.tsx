@@ -5,6 +5,7 @@ import { OrgPicker } from "../pickers/org-picker.tsx";
 import { useOrgName } from "../pickers/orgs.ts";
 import { PersonPicker } from "../pickers/person-picker.tsx";
 import { useKnownActions, useRoles } from "../pickers/roles.tsx";
+import { actionName, roleName } from "../product.ts";
 import { maySomewhere, useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Verbatim } from "../ui/fields.tsx";
@@ -12,7 +13,6 @@ import { Field, Select, type Values } from "../ui/form.tsx";
 import { Card } from "../ui/page.tsx";
 import { List, Named } from "../ui/table.tsx";
 import { dayEdge, When } from "../ui/time.tsx";
-import { inWords } from "../ui/words.ts";
 import { PersonLink } from "./people/person-link.tsx";
 
 /** Resources live in your services, so Postern has no list of them to choose from. */
@@ -42,7 +42,7 @@ export function resourceOf(values: Values): { type: string; id: string } | undef
 
 function GrantFields(): ReactNode {
   const roles =
-    useRoles().data?.map(({ name }) => [name, `The role ${inWords(name)}`] as const) ?? [];
+    useRoles().data?.map(({ name }) => [name, `The role ${roleName(name)}`] as const) ?? [];
   const actions = useKnownActions().map((action) => [action, `Only ${action}`] as const);
   return (
     <>
@@ -95,7 +95,7 @@ export function Grants(): ReactNode {
           person: ({ userId, userName }) => (
             <PersonLink user={{ id: userId, displayName: userName }} />
           ),
-          gets: ({ role, action }) => action || inWords(role),
+          gets: ({ role, action }) => (action ? actionName(action) : roleName(role)),
           on: ({ resource, orgId }) => (
             <Named name={`${resource?.type} ${resource?.id}`} note={orgName(orgId)} />
           ),

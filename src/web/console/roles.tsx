@@ -2,13 +2,13 @@ import type { ReactNode } from "react";
 import { type Role, RoleService } from "../../gen/postern/org/v1/role_service_pb.ts";
 import { call } from "../api.ts";
 import { ActionChoices, chosenActions } from "../pickers/roles.tsx";
+import { actionName, roleName } from "../product.ts";
 import { mayOnRoot, maySomewhere, useViewer } from "../shell/viewer.ts";
 import { Action } from "../ui/dialog.tsx";
 import { Verbatim } from "../ui/fields.tsx";
 import { Card, Page } from "../ui/page.tsx";
 import { Badge } from "../ui/states.tsx";
 import { List, Named } from "../ui/table.tsx";
-import { inWords } from "../ui/words.ts";
 import { Grants } from "./grants.tsx";
 
 const { method } = RoleService;
@@ -18,7 +18,7 @@ function RoleActions({ role: { name, actions } }: { role: Role }): ReactNode {
     <>
       <Action
         label="Edit"
-        title={`Edit ${inWords(name)}`}
+        title={`Edit ${roleName(name)}`}
         submit="Save"
         run={(values) =>
           call(method.updateRole, {
@@ -34,7 +34,7 @@ function RoleActions({ role: { name, actions } }: { role: Role }): ReactNode {
         danger
         label="Delete"
         submit="Delete role"
-        title={`Delete ${inWords(name)}?`}
+        title={`Delete ${roleName(name)}?`}
         run={() => call(method.deleteRole, { name })}
       >
         Everyone who holds it loses it at once. This cannot be undone.
@@ -75,19 +75,21 @@ export default function Roles(): ReactNode {
           rows={(page) => page.roles}
           empty="No roles."
           columns={{
-            role: ({ name, builtIn }) => (
-              <Named name={inWords(name)} note={builtIn && "Built in"} />
+            role: ({ name, builtIn, vendor }) => (
+              <Named name={roleName(name)} note={(builtIn || vendor) && "Built in"} />
             ),
-            mayDo: ({ name, actions }) => (
+            mayDo: ({ name, actions, assigns }) => (
               <span className="chips">
                 {name === "account_admin" ? (
                   <Badge tone="warning">Everything</Badge>
                 ) : (
-                  actions.map((action) => <Badge key={action}>{action}</Badge>)
+                  actions.map((action) => <Badge key={action}>{actionName(action)}</Badge>)
                 )}
+                {assigns.length > 0 && <Badge>Appoints: {assigns.map(roleName).join(", ")}</Badge>}
               </span>
             ),
-            actions: (role) => manages && !role.builtIn && <RoleActions role={role} />,
+            actions: (role) =>
+              manages && !role.builtIn && !role.vendor && <RoleActions role={role} />,
           }}
         />
       </Card>

@@ -7,7 +7,8 @@ import {
   SecurityService,
 } from "../../gen/postern/identity/v1/security_service_pb.ts";
 import { call } from "../api.ts";
-import { Form, Select, type Values } from "../ui/form.tsx";
+import { say } from "../product.ts";
+import { Choice, Form, Select, type Values } from "../ui/form.tsx";
 import { Page } from "../ui/page.tsx";
 import { Loaded } from "../ui/states.tsx";
 
@@ -34,8 +35,9 @@ async function save(values: Values): Promise<string> {
       secondFactor: Number(values("second_factor")) as FactorRequirement,
       riskMode: Number(values("risk_mode")) as RiskMode,
       onAnomaly: Number(values("on_anomaly")) as AnomalyResponse,
+      ownersImpersonate: values("owners_impersonate") !== "",
     },
-    updateMask: { paths: ["second_factor", "risk_mode", "on_anomaly"] },
+    updateMask: { paths: ["second_factor", "risk_mode", "on_anomaly", "owners_impersonate"] },
   });
   return "Saved.";
 }
@@ -66,7 +68,12 @@ export default function SecurityPolicyPage(): ReactNode {
                 name="on_anomaly"
                 options={RESPONSES}
                 defaultValue={policy?.onAnomaly}
-                hint="It jumps to another country, or asks for another tenant's things."
+                hint={say("It jumps to another country, or asks for another tenant's things.")}
+              />
+              <Choice
+                label="Let owners act as the accounts that we manage, to help with a problem"
+                name="owners_impersonate"
+                defaultChecked={policy?.ownersImpersonate}
               />
             </Form>
           )}

@@ -130,6 +130,46 @@ function PolicyForm({
   );
 }
 
+function KeyLimit({
+  policy,
+  onSaved,
+}: {
+  policy: SessionPolicy | undefined;
+  onSaved: () => unknown;
+}): ReactNode {
+  const name = "policy.api_key_limit";
+  async function save(values: Values): Promise<string> {
+    const apiKeyLimit = values(name)
+      ? durationFromMs(Math.round(Number(values(name)) * DAY_MS))
+      : undefined;
+    await call(method.updateSessionPolicy, {
+      policy: { apiKeyLimit },
+      updateMask: { paths: ["api_key_limit"] },
+    });
+    onSaved();
+    return "The limit is set.";
+  }
+  return (
+    <Card
+      title="API keys"
+      intro="A new limit shortens existing keys too. A key that is older than the limit stops at once."
+    >
+      <Form submit="Set the limit" onSubmit={save}>
+        <Field
+          label="Days that a key may last"
+          name={name}
+          type="number"
+          min={0}
+          step="any"
+          required={false}
+          hint="Leave it empty for no limit of your own."
+          defaultValue={msOf(policy?.apiKeyLimit) / DAY_MS || ""}
+        />
+      </Form>
+    </Card>
+  );
+}
+
 async function signOutEveryone(values: Values): Promise<string> {
   const { revokedCount } = await call(method.signOutEveryone, { includeMe: values("me") !== "" });
   return `Ended ${counted(revokedCount, "session")}.`;
@@ -149,6 +189,7 @@ export default function SessionPolicyPage(): ReactNode {
           }
         </Loaded>
       </div>
+      {query.data && <KeyLimit policy={query.data.policy} onSaved={query.refetch} />}
       <Card
         title="Signed in now"
         actions={

@@ -4,12 +4,12 @@ import {
   EntitlementService,
   SubscriptionState,
   SubscriptionStateSchema,
-  TierSchema,
 } from "../../gen/postern/org/v1/entitlement_service_pb.ts";
+import { say } from "../product.ts";
 import { Facts, Page } from "../ui/page.tsx";
 import { Badge, Empty, Loaded } from "../ui/states.tsx";
 import { When } from "../ui/time.tsx";
-import { labelOf } from "../ui/words.ts";
+import { inWords, labelOf } from "../ui/words.ts";
 
 export default function Subscription(): ReactNode {
   return (
@@ -18,13 +18,13 @@ export default function Subscription(): ReactNode {
         <Loaded query={useQuery(EntitlementService.method.getTenantSubscription, {})}>
           {({ subscription }) => {
             if (!subscription || subscription.state === SubscriptionState.NONE)
-              return <Empty>This tenant has no subscription.</Empty>;
-            const { tier, state, periodEndsAt, accessEndsAt } = subscription;
+              return <Empty>{say("This tenant has no subscription.")}</Empty>;
+            const { tierName, state, periodEndsAt, accessEndsAt } = subscription;
             const well = state === SubscriptionState.ACTIVE || state === SubscriptionState.TRIALING;
             return (
               <Facts
                 of={{
-                  Plan: labelOf(TierSchema, tier),
+                  Plan: inWords(tierName),
                   State: (
                     <Badge tone={well ? "good" : "warning"}>
                       {labelOf(SubscriptionStateSchema, state)}

@@ -4,6 +4,7 @@ import { type Tenant, TenantState } from "../../gen/postern/org/v1/org_service_p
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { allPages, call } from "../api.ts";
 import { returnToNext, step } from "../navigation.ts";
+import { say } from "../product.ts";
 import { Choice, Form, type Values } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
@@ -29,7 +30,7 @@ export function TenantChoices({
 }): ReactNode {
   return (
     <fieldset className="options">
-      <legend>Tenant</legend>
+      <legend>{say("Tenant")}</legend>
       {tenants.map(({ slug, name, state }) => (
         <Choice
           key={slug}
@@ -53,13 +54,13 @@ export function TenantChoices({
 export function ChooseTenant(): ReactNode {
   return (
     <Frame
-      title="Choose a tenant"
+      title={say("Choose a tenant")}
       footer={<Link href={step("/sign-in")}>Use another account</Link>}
     >
       <Loaded query={useLoad(myTenants)}>
         {(tenants) =>
           tenants.length === 0 ? (
-            <p>You belong to no tenant yet. Ask an administrator for an invitation.</p>
+            <p>{say("You belong to no tenant yet. Ask an administrator for an invitation.")}</p>
           ) : (
             <Form submit="Continue" onSubmit={choose}>
               <TenantChoices tenants={tenants} />

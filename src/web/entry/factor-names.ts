@@ -1,8 +1,9 @@
 import { FactorKind } from "../../gen/postern/api/v1/factor_pb.ts";
+import { isOn } from "../product.ts";
 
 const NAMES = new Map<FactorKind, string>([
   [FactorKind.PASSWORD, "Password"],
-  [FactorKind.PROXY, "Work or school account"],
+  [FactorKind.PROXY, isOn("schools") ? "Work or school account" : "Work account"],
   [FactorKind.SSO, "Single sign-on"],
   [FactorKind.SSO_MFA, "The provider's second factor"],
   [FactorKind.TOTP, "Authenticator app"],

@@ -2,7 +2,7 @@ import { type ReactNode, useCallback } from "react";
 import { BrandingService } from "../../gen/postern/org/v1/branding_service_pb.ts";
 import { call } from "../api.ts";
 import { parameter } from "../navigation.ts";
-import { Brand } from "../ui/brand.tsx";
+import { Brand, ProductLinks } from "../ui/brand.tsx";
 import { Title } from "../ui/title.tsx";
 import { useLoad } from "../ui/use-load.ts";
 
@@ -13,7 +13,7 @@ interface Props {
   readonly children: ReactNode;
 }
 
-/** The card that every page before sign-in sits in. A tenant that is not found gets Postern's look. */
+/** The card that every page before sign-in sits in. A tenant that is not found gets the product's look. */
 export function Frame({ title, tenant = parameter("tenant"), footer, children }: Props): ReactNode {
   const { data } = useLoad(
     useCallback(
@@ -29,6 +29,7 @@ export function Frame({ title, tenant = parameter("tenant"), footer, children }:
         {children}
       </div>
       {footer && <p className="muted">{footer}</p>}
+      <ProductLinks />
     </main>
   );
 }

@@ -7,11 +7,11 @@ import {
 } from "../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { call } from "../api.ts";
-import { enter, linkToken } from "../navigation.ts";
+import { address, linkToken, returnToNext } from "../navigation.ts";
+import { roleName } from "../product.ts";
 import { Form, type Values } from "../ui/form.tsx";
-import { Loaded } from "../ui/states.tsx";
+import { Loaded, Notice } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
-import { inWords } from "../ui/words.ts";
 import Challenged from "./challenged.tsx";
 import { Frame } from "./frame.tsx";
 import { asInvitee, type Invitee, InviteeFields, signInInvitee } from "./invitee.tsx";
@@ -21,13 +21,20 @@ type Preview = PreviewInvitationResponse & Invitee;
 
 async function preview(): Promise<Preview> {
   const invitation = await call(InvitationService.method.previewInvitation, { token: linkToken() });
+  // Each way of accepting ends in `returnToNext`. The fragment must stay, because it holds the token.
+  if (invitation.returnUrl)
+    history.replaceState(
+      null,
+      "",
+      address("/invitation", { next: invitation.returnUrl }) + location.hash,
+    );
   return asInvitee(invitation);
 }
 
 async function acceptAndEnter({ tenant }: Preview): Promise<never> {
   await call(InvitationService.method.acceptInvitation, { token: linkToken() });
   await call(SessionService.method.switchTenant, { tenant: tenant?.slug });
-  return enter("/");
+  return returnToNext();
 }
 
 /** Leaves the page, unless there is a challenge to meet first. */
@@ -69,21 +76,35 @@ export default function Invitation(): ReactNode {
       }
     >
       <Loaded query={query}>
-        {(invitation) => (
-          <Form
-            submit="Accept invitation"
-            onSubmit={(values) => accept(invitation, values).then(setChallenge)}
-          >
-            <p>
-              <bdi>{invitation.inviterName}</bdi> invites you to{" "}
-              <strong>
-                <bdi>{invitation.orgName}</bdi>
-              </strong>
-              , with the role {inWords(invitation.role)}.
-            </p>
-            <InviteeFields {...invitation} />
-          </Form>
-        )}
+        {(invitation) =>
+          invitation.signUpClosed ? (
+            <Notice tone="warning">
+              This address has no account, and new accounts cannot be made here. Ask support for
+              one.
+            </Notice>
+          ) : (
+            <Form
+              submit="Accept invitation"
+              onSubmit={(values) => accept(invitation, values).then(setChallenge)}
+            >
+              <p>
+                {invitation.inviterName ? (
+                  <>
+                    <bdi>{invitation.inviterName}</bdi> invites you
+                  </>
+                ) : (
+                  "You are invited"
+                )}{" "}
+                to{" "}
+                <strong>
+                  <bdi>{invitation.orgName}</bdi>
+                </strong>
+                , with the role {roleName(invitation.role)}.
+              </p>
+              <InviteeFields {...invitation} />
+            </Form>
+          )
+        }
       </Loaded>
     </Frame>
   );

@@ -4,6 +4,7 @@ import type { VerifyChallengeResponse } from "../../gen/postern/identity/v1/mfa_
 import { ProxyService } from "../../gen/postern/identity/v1/proxy_service_pb.ts";
 import { call } from "../api.ts";
 import { parameter } from "../navigation.ts";
+import { isOn } from "../product.ts";
 import { Form } from "../ui/form.tsx";
 import { useLoad } from "../ui/use-load.ts";
 import { isProxyMode } from "./proxy-mode.ts";
@@ -30,7 +31,9 @@ export default function ProxySignIn({ onProxyMode, onChallenge, onSignedIn }: Pr
   if (!enabled) return null;
   return (
     <Form submit="Continue" onSubmit={submit}>
-      <p className="muted">You need no password here. Continue with your work or school account.</p>
+      <p className="muted">
+        You need no password here. Continue with your work {isOn("schools") && "or school "}account.
+      </p>
     </Form>
   );
 }

@@ -4,7 +4,16 @@ import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { VerifyChallengeResponse } from "../../gen/postern/identity/v1/mfa_service_pb.ts";
 import { call } from "../api.ts";
-import { address, enter, parameter, returnToNext, step, stepUpAddress } from "../navigation.ts";
+import {
+  address,
+  enter,
+  parameter,
+  returnToNext,
+  returnToNextOr,
+  step,
+  stepUpAddress,
+} from "../navigation.ts";
+import { HAS_CHILDREN, isOn, SIGNS_UP, say } from "../product.ts";
 import { Password, Verbatim } from "../ui/fields.tsx";
 import { Choice, Form, type Values } from "../ui/form.tsx";
 import { Notice } from "../ui/states.tsx";
@@ -17,7 +26,7 @@ const WHY = new Map([
   ["SESSION_ENDED", "Your session was ended, by you or by an administrator."],
   ["TOKEN_INVALID", "Your session is no longer valid."],
   ["USER_INACTIVE", "You were signed out because your account is not active."],
-  ["TENANT_SUSPENDED", "You were signed out because your tenant is suspended."],
+  ["TENANT_SUSPENDED", say("You were signed out because your tenant is suspended.")],
   ["PASSWORD_CHANGE_REQUIRED", "Sign in to choose a new password."],
   ["SIGNED_OUT", "You are signed out."],
   ["PASSWORD_RESET", "Your password is changed. Sign in with the new one."],
@@ -32,7 +41,11 @@ export function goOn({
 }: Omit<VerifyChallengeResponse, "$typeName">): Promise<never> {
   if (mustChangePassword) return enter(step("/change-password"));
   if (mustEnrollFactor) return enter(stepUpAddress("SECOND_FACTOR_REQUIRED", parameter("next")));
-  return !session?.tenantId && tenants.length > 1 ? enter(step("/choose-tenant")) : returnToNext();
+  return !session?.tenantId && tenants.length > 1
+    ? enter(step("/choose-tenant"))
+    : session?.tenantId
+      ? returnToNext()
+      : returnToNextOr("/");
 }
 
 /** Leaves the page, unless there is a challenge to meet first. */
@@ -62,12 +75,12 @@ const Challenged = lazy(() => import("./challenged.tsx"));
 export function TenantField({ onChange }: { onChange?: (slug: string) => void }): ReactNode {
   return (
     <details open={parameter("tenant") !== ""}>
-      <summary>My school or company gave me a username</summary>
+      <summary>My {isOn("schools") && "school or "}company gave me a username</summary>
       <Verbatim
-        label="Tenant"
+        label={say("Tenant")}
         name="tenant"
         required={false}
-        hint="Its short name, such as greenwood."
+        hint={`Its short name, such as ${isOn("schools") ? "greenwood" : "acme"}.`}
         defaultValue={parameter("tenant")}
         onBlur={({ target }) => onChange?.(target.value.trim().toLowerCase())}
       />
@@ -102,8 +115,18 @@ export function SignIn(): ReactNode {
       footer={
         !proxyMode && (
           <>
-            New here? <Link href={step("/sign-up")}>Create an account</Link>
-            <br />A pupil? <Link href={step("/pupil")}>Use your login card</Link>
+            {SIGNS_UP && (
+              <>
+                New here? <Link href={step("/sign-up")}>Create an account</Link>
+              </>
+            )}
+            {SIGNS_UP && HAS_CHILDREN && <br />}
+            {HAS_CHILDREN && (
+              <>
+                {isOn("schools") ? "A pupil?" : "A child?"}{" "}
+                <Link href={step("/pupil")}>Use your login card</Link>
+              </>
+            )}
           </>
         )
       }

@@ -3,6 +3,7 @@ import { Link } from "wouter";
 import { IdentityService } from "../../gen/postern/identity/v1/identity_service_pb.ts";
 import { call } from "../api.ts";
 import { linkToken, parameter, setNext, step } from "../navigation.ts";
+import { isOn, MAKES_TENANTS, SIGNS_UP, say } from "../product.ts";
 import { Email, NewPassword, Password, Slug } from "../ui/fields.tsx";
 import { Choice, Field, Form, type Values } from "../ui/form.tsx";
 import { Frame } from "./frame.tsx";
@@ -33,6 +34,15 @@ export function SignUp(): ReactNode {
     setSentTo(values("email"));
   }
 
+  if (!SIGNS_UP)
+    return (
+      <Frame title="Create an account" footer={footer}>
+        <p>
+          You need an invitation to make an account here. If you have one, open the link in its
+          email.
+        </p>
+      </Frame>
+    );
   return sentTo ? (
     <Frame key="sent" title="Check your mail" footer={footer}>
       <p>
@@ -46,13 +56,15 @@ export function SignUp(): ReactNode {
         <Field label="Your name" name="display_name" autoComplete="name" autoFocus />
         <Email autoComplete="username" />
         <NewPassword label="Password" name="password" />
-        <Choice
-          label="Also set up a tenant for my school or company"
-          onChange={({ target }) => setWithTenant(target.checked)}
-        />
+        {MAKES_TENANTS && (
+          <Choice
+            label={say(`Also set up a tenant for my ${isOn("schools") ? "school or " : ""}company`)}
+            onChange={({ target }) => setWithTenant(target.checked)}
+          />
+        )}
         {withTenant && (
           <>
-            <Field label="Tenant name" name="tenant.name" autoComplete="organization" />
+            <Field label={say("Tenant name")} name="tenant.name" autoComplete="organization" />
             <Slug name="tenant.slug" />
           </>
         )}

@@ -4,6 +4,7 @@ import type { Challenge } from "../../gen/postern/api/v1/factor_pb.ts";
 import { SsoService } from "../../gen/postern/identity/v1/sso_service_pb.ts";
 import { call } from "../api.ts";
 import { address, enter, parameter, returnToNext, step } from "../navigation.ts";
+import { say } from "../product.ts";
 import { Loading, Notice } from "../ui/states.tsx";
 import { useLoad } from "../ui/use-load.ts";
 import Challenged from "./challenged.tsx";
@@ -41,7 +42,7 @@ async function finish(): Promise<{ challenge?: Challenge; failure?: string }> {
     if (challenge) return { challenge };
     return signedIn ? goOn(signedIn) : returnToNext();
   } catch (error) {
-    return { failure: failureOf(error).message };
+    return { failure: say(failureOf(error).message) };
   }
 }
 

@@ -43,6 +43,7 @@ async function plan(): Promise<Plan> {
       ? enter(address("/sign-in", { next: parameter("next"), reason }))
       : Promise.reject(error);
   });
+  if (me.impersonatorId && me.hold === Hold.READ_ONLY) return enter("/");
   const [{ challenge }, { available }] = await Promise.all([
     call(MfaService.method.startStepUp, {}),
     call(MfaService.method.listFactors, {}),

@@ -2,11 +2,11 @@ import { type UseQueryResult, useQuery } from "@tanstack/react-query";
 import type { ReactNode } from "react";
 import { type Role, RoleService } from "../../gen/postern/org/v1/role_service_pb.ts";
 import { allPages, call } from "../api.ts";
+import { actionName, installation, roleName } from "../product.ts";
 import { useViewer } from "../shell/viewer.ts";
 import { Verbatim } from "../ui/fields.tsx";
 import { Choice, Select, type Values } from "../ui/form.tsx";
 import { Loaded } from "../ui/states.tsx";
-import { inWords } from "../ui/words.ts";
 
 export function useRoles(): UseQueryResult<Role[]> {
   return useQuery({
@@ -22,7 +22,9 @@ export function useRoles(): UseQueryResult<Role[]> {
 /** The actions that the tenant's roles name, and the administrative ones that the viewer holds. */
 export function useKnownActions(): string[] {
   const named = useRoles().data?.flatMap(({ actions }) => actions) ?? [];
-  return [...new Set([...named, ...useViewer().actionsAnywhere])].sort();
+  return [
+    ...new Set([...Object.keys(installation.actions), ...named, ...useViewer().actionsAnywhere]),
+  ].sort();
 }
 
 export function RoleSelect(): ReactNode {
@@ -35,7 +37,7 @@ export function RoleSelect(): ReactNode {
           required
           options={[
             ["", "Choose a role"],
-            ...roles.map(({ name }) => [name, inWords(name)] as const),
+            ...roles.map(({ name }) => [name, roleName(name)] as const),
           ]}
         />
       )}
@@ -57,19 +59,21 @@ export function ActionChoices({
         {useKnownActions().map((action) => (
           <Choice
             key={action}
-            label={action}
+            label={actionName(action)}
             name="action"
             value={action}
             defaultChecked={chosen.includes(action)}
           />
         ))}
       </fieldset>
-      <Verbatim
-        label="Other actions"
-        name="others"
-        required={false}
-        hint="Your services' own, such as report:export, with spaces between."
-      />
+      {Object.keys(installation.actions).length === 0 && (
+        <Verbatim
+          label="Other actions"
+          name="others"
+          required={false}
+          hint="Your services' own, such as report:export, with spaces between."
+        />
+      )}
     </>
   );
 }

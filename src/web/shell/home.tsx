@@ -2,6 +2,7 @@ import { useQuery } from "@connectrpc/connect-query";
 import type { ReactNode } from "react";
 import { Redirect } from "wouter";
 import { GuardianService } from "../../gen/postern/org/v1/guardian_service_pb.ts";
+import { HAS_CHILDREN, isOn } from "../product.ts";
 import { Loading } from "../ui/states.tsx";
 import type { Section } from "./sections.ts";
 import { useViewer } from "./viewer.ts";
@@ -10,7 +11,7 @@ import { useViewer } from "./viewer.ts";
 export function Home({ sections }: { sections: readonly Section[] }): ReactNode {
   const { tenant, impersonatorId, session } = useViewer();
   const work = sections.find(({ path }) => path.startsWith("/console"));
-  const asks = work === undefined && impersonatorId === "" && !session.confined;
+  const asks = HAS_CHILDREN && work === undefined && impersonatorId === "" && !session.confined;
   const { data, isPending } = useQuery(
     GuardianService.method.listMyChildren,
     { pageSize: 1 },
@@ -18,6 +19,7 @@ export function Home({ sections }: { sections: readonly Section[] }): ReactNode 
   );
   if (work) return <Redirect replace to={work.path} />;
   if (asks && isPending) return <Loading />;
-  if (data?.children.length) return <Redirect replace to="/account/children" />;
+  if (data?.children.length)
+    return <Redirect replace to={isOn("schools") ? "/account/children" : "/account/household"} />;
   return <Redirect replace to={tenant ? "/account/profile" : "/account/tenants"} />;
 }

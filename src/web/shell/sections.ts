@@ -1,4 +1,5 @@
 import { type ComponentType, lazy } from "react";
+import { HAS_CHILDREN, isOn, MAKES_TENANTS, say } from "../product.ts";
 import { mayOnRoot, maySomewhere, setsSchoolPolicy, startsClasses, type Viewer } from "./viewer.ts";
 
 export interface Section {
@@ -32,7 +33,16 @@ const editsUsers = maySomewhere("user:edit");
 const managesPupils = maySomewhere("pupil:manage");
 const TEACHING = ["class:create", "class:manage", "pupil:manage"];
 
-export const SECTIONS: readonly Section[] = [
+const NOTIFICATIONS: Row = [
+  "Notifications",
+  "/console/notifications",
+  (viewer) =>
+    ownSession(viewer) &&
+    anyOf(managesPupils, mayOnRoot("roster:import"), mayOnRoot("privacy:manage"))(viewer),
+  () => import("../console/notifications.tsx"),
+];
+
+const ALL: readonly Section[] = [
   ...group("Console", [
     [
       "Overview",
@@ -119,7 +129,8 @@ export const SECTIONS: readonly Section[] = [
     path: "/console/set-up",
     unlisted: true,
     shown: (viewer) =>
-      ownSession(viewer) && (startsClasses(viewer) || viewer.user.managingTenantId === ""),
+      ownSession(viewer) &&
+      (startsClasses(viewer) || (MAKES_TENANTS && viewer.user.managingTenantId === "")),
     Page: lazy(() => import("../console/set-up/index.tsx")),
   },
   ...group("School", [
@@ -130,14 +141,7 @@ export const SECTIONS: readonly Section[] = [
       () => import("../console/classes/index.tsx"),
     ],
     ["Pupils", "/console/pupils", managesPupils, () => import("../console/pupils/index.tsx")],
-    [
-      "Notifications",
-      "/console/notifications",
-      (viewer) =>
-        ownSession(viewer) &&
-        anyOf(managesPupils, mayOnRoot("roster:import"), mayOnRoot("privacy:manage"))(viewer),
-      () => import("../console/notifications.tsx"),
-    ],
+    NOTIFICATIONS,
     [
       "School settings",
       "/console/school",
@@ -158,6 +162,7 @@ export const SECTIONS: readonly Section[] = [
     ],
   ]),
   ...group("Privacy", [
+    ...(isOn("schools") ? [] : [NOTIFICATIONS]),
     [
       "Requests",
       "/console/requests",
@@ -198,6 +203,8 @@ export const SECTIONS: readonly Section[] = [
       staff,
       () => import("../console/audit/installation.tsx"),
     ],
+    ["All events", "/console/all-events", staff, () => import("../console/staff/all-events.tsx")],
+    ["Accounts", "/console/accounts", staff, () => import("../console/staff/accounts.tsx")],
     ["Tenants", "/console/tenants", staff, () => import("../console/staff/tenants.tsx")],
     ["Sidecars", "/console/sidecars", staff, () => import("../console/staff/sidecars.tsx")],
     [
@@ -209,11 +216,16 @@ export const SECTIONS: readonly Section[] = [
   ]),
   ...group("Your account", [
     ["Profile", "/account/profile", () => true, () => import("../account/profile.tsx")],
-    ["Your children", "/account/children", ownSession, () => import("../account/children.tsx")],
+    [
+      "Your children",
+      "/account/children",
+      (viewer) => isOn("schools") && ownSession(viewer),
+      () => import("../account/children.tsx"),
+    ],
     [
       "Your household",
       "/account/household",
-      ownSession,
+      (viewer) => HAS_CHILDREN && ownSession(viewer),
       () => import("../account/household/index.tsx"),
     ],
     ["Your consents", "/account/consents", ownSession, () => import("../account/consents.tsx")],
@@ -243,6 +255,8 @@ export const SECTIONS: readonly Section[] = [
       (viewer) => ownSession(viewer) && viewer.tenant !== undefined,
       () => import("../account/keys.tsx"),
     ],
-    ["Your tenants", "/account/tenants", ownSession, () => import("../account/tenants.tsx")],
+    [say("Your tenants"), "/account/tenants", ownSession, () => import("../account/tenants.tsx")],
   ]),
 ];
+
+export const SECTIONS = ALL.filter((section) => section.group !== "School" || isOn("schools"));

@@ -5,7 +5,7 @@ import { BrandingService } from "../../gen/postern/org/v1/branding_service_pb.ts
 import { SessionService } from "../../gen/postern/session/v1/session_service_pb.ts";
 import { call } from "../api.ts";
 import { address, enter } from "../navigation.ts";
-import { Brand } from "../ui/brand.tsx";
+import { Brand, ProductLinks } from "../ui/brand.tsx";
 import { Form } from "../ui/form.tsx";
 import { Page } from "../ui/page.tsx";
 import { Loading } from "../ui/states.tsx";
@@ -81,6 +81,7 @@ export function Shell(): ReactNode {
           <div className={menuOpen ? "menu open" : "menu"}>
             {!impersonatorId && <Switcher />}
             <Navigation sections={listed} current={current} onChoose={() => setMenuAt("")} />
+            <ProductLinks home />
             <div className="viewer">
               <Named name={user.displayName} note={user.login} />
               {!impersonatorId && <Form secondary submit="Sign out" onSubmit={signOut} />}

@@ -7,6 +7,7 @@ import { call } from "../api.ts";
 import { myTenants, TenantChoices } from "../entry/choose-tenant.tsx";
 import { enter } from "../navigation.ts";
 import { OrgPicker } from "../pickers/org-picker.tsx";
+import { say } from "../product.ts";
 import { Action } from "../ui/dialog.tsx";
 import type { Values } from "../ui/form.tsx";
 import { useViewer } from "./viewer.ts";
@@ -37,8 +38,8 @@ export function Switcher(): ReactNode {
     <div className="switcher">
       {tenants.some(({ id }) => id !== tenant?.id) && (
         <Action
-          label="Switch tenant"
-          title="Switch tenant"
+          label={say("Switch tenant")}
+          title={say("Switch tenant")}
           submit="Switch"
           run={(values) => switchTo(values("tenant"))}
         >

@@ -1,19 +1,13 @@
 import { type ReactNode, useEffect } from "react";
+import { inkOn } from "../../access/product.ts";
 import type { Branding } from "../../gen/postern/org/v1/branding_service_pb.ts";
 import mark from "../mark.svg";
+import { PRODUCT_NAME, product } from "../product.ts";
 
-/** Black or white, whichever contrasts more by WCAG's measure. One of them always passes AA. */
-function inkOn(color: string): string {
-  const luminance = [0.2126, 0.7152, 0.0722].reduce((sum, weight, i) => {
-    const value = Number.parseInt(color.slice(1 + 2 * i, 3 + 2 * i), 16) / 255;
-    return sum + weight * (value <= 0.04045 ? value / 12.92 : ((value + 0.055) / 1.055) ** 2.4);
-  }, 0);
-  return luminance > 0.179 ? "#000" : "#fff";
-}
-
-/** Shows a tenant's logo and name, and gives the page its colour. */
+/** Shows the logo and the name, and gives the page its colour. A tenant's own branding goes on top of the product's. */
 export function Brand({ branding }: { branding: Branding | undefined }): ReactNode {
-  const color = branding?.color ?? "";
+  const color = branding?.color || product.color;
+  const logo = branding?.logo || product.logoPath || (product.name ? "" : mark);
   useEffect(() => {
     const { style } = document.documentElement;
     style.setProperty("--brand", color);
@@ -21,8 +15,32 @@ export function Brand({ branding }: { branding: Branding | undefined }): ReactNo
   }, [color]);
   return (
     <div className="brand">
-      <img src={branding?.logo || mark} alt="" />
-      <bdi>{branding?.name ?? "Postern"}</bdi>
+      {logo && <img src={logo} alt="" />}
+      <span className="named">
+        <bdi>{branding?.name ?? PRODUCT_NAME}</bdi>
+        {branding && product.name && <small>{product.name}</small>}
+      </span>
     </div>
+  );
+}
+
+/** The product's own links, if postern.yaml gives any. `home` adds the way back to the product. */
+export function ProductLinks({ home = false }: { home?: boolean }): ReactNode {
+  const { support, terms } = product;
+  const links = [
+    [home && product.home, `Back to ${product.name || "the app"}`],
+    [support && (/^https?:/.test(support) ? support : `mailto:${support}`), "Help"],
+    [terms, "Terms"],
+  ].filter(([href]) => href);
+  return (
+    links.length > 0 && (
+      <p className="product-links">
+        {links.map(([href, text]) => (
+          <a key={`${text}`} href={`${href}`}>
+            {text}
+          </a>
+        ))}
+      </p>
+    )
   );
 }

@@ -8,6 +8,7 @@ import {
   useState,
 } from "react";
 import { type Failure, failureOf } from "../../client/errors.ts";
+import { say } from "../product.ts";
 import { Notice } from "./states.tsx";
 
 /** A mistake that the page finds by itself. Its message is shown as it is. */
@@ -36,7 +37,7 @@ function sentence({ message, retryAfterMs, lastAttempt }: Failure): string {
   const minutes = Math.ceil((retryAfterMs ?? 0) / 60_000);
   const wait =
     minutes > 0 ? ` You can try again in ${minutes} minute${minutes > 1 ? "s" : ""}.` : "";
-  return `${message}${wait}${lastAttempt ? " One more failure will lock the account." : ""}`;
+  return `${say(message)}${wait}${lastAttempt ? " One more failure will lock the account." : ""}`;
 }
 
 export function Form({
@@ -121,7 +122,7 @@ export function Control({
 }: Labelled & { children: (props: ControlProps) => ReactNode }): ReactNode {
   const id = useId();
   const violation = use(Violations)[name];
-  const note = violation ? `${label} ${violation}.` : hint;
+  const note = violation ? `${label} ${say(violation)}.` : hint;
   return (
     <div className="field">
       <label htmlFor={id}>{label}</label>

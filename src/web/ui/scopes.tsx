@@ -1,4 +1,5 @@
 import type { ReactNode } from "react";
+import { descriptionOf } from "../product.ts";
 
 const MEANINGS = new Map([
   ["openid", "Know which account is yours"],
@@ -11,7 +12,7 @@ export function Scopes({ scopes }: { scopes: readonly string[] }): ReactNode {
     <ul>
       {scopes.map((scope) => (
         <li key={scope}>
-          {MEANINGS.get(scope) ?? (
+          {MEANINGS.get(scope) ?? descriptionOf(scope) ?? (
             <>
               Do <code>{scope}</code> as you, wherever you may
             </>

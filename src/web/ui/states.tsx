@@ -1,5 +1,6 @@
 import type { ReactNode } from "react";
 import { failureOf } from "../../client/errors.ts";
+import { say } from "../product.ts";
 
 export type Tone = "neutral" | "good" | "warning" | "danger";
 
@@ -42,7 +43,7 @@ export function Empty({ children }: { children: ReactNode }): ReactNode {
 export function Failed({ error, retry }: { error: unknown; retry?: () => unknown }): ReactNode {
   return (
     <Notice tone="danger">
-      <span>{failureOf(error).message}</span>
+      <span>{say(failureOf(error).message)}</span>
       {retry && (
         <button type="button" onClick={retry}>
           Try again

@@ -1,4 +1,5 @@
 import type { DescEnum } from "@bufbuild/protobuf";
+import { say } from "../product.ts";
 
 /** A name from the API as a label: `account_admin` becomes "Account admin". */
 export function inWords(name: string): string {
@@ -7,7 +8,7 @@ export function inWords(name: string): string {
     .replace(/[_.]/g, " ")
     .toLowerCase()
     .replace(/\b(?:api|pin)\b/, (short) => short.toUpperCase());
-  return words.charAt(0).toUpperCase() + words.slice(1);
+  return say(words.charAt(0).toUpperCase() + words.slice(1));
 }
 
 export const labelOf = (schema: DescEnum, value: number): string =>

@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { create, getOption, ScalarType, toJsonString } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
 import { describe, expect, test, vi } from "vitest";
+import { MANAGEMENT_SCOPES } from "../../../src/access/management-scopes.ts";
 import { access, Format, field as fieldRule } from "../../../src/gen/postern/api/v1/options_pb.ts";
 import { OrgType } from "../../../src/gen/postern/org/v1/org_service_pb.ts";
 import { BINDINGS } from "../../../src/server/api/services.ts";
@@ -10,6 +11,7 @@ import { enrollTotp } from "../../support/factors.ts";
 import { newClient } from "../../support/oauth.ts";
 import { usePostern } from "../../support/postern.ts";
 import { linkIdentity } from "../../support/sso.ts";
+import { useVendor } from "../../support/vendor.ts";
 import { CLIENT, startOidcProvider } from "../../support/vendors/oidc-provider.ts";
 
 // Nothing here lists the RPCs. They and their id fields come from the descriptors, and a request is
@@ -19,6 +21,7 @@ const postern = await usePostern({ allowPrivateAddresses: ["127.0.0.1"] });
 const provider = await startOidcProvider(postern);
 const staff = await postern.newStaff();
 const billing = await postern.newBilling();
+const vendor = useVendor(postern);
 const METHODS = BINDINGS.map(({ method }) => method);
 const LATER = at(postern.clock.now() + 3_600_000);
 
@@ -96,6 +99,7 @@ async function furnish(slug) {
     parent_id: otherOrgId,
     parent_org_id: otherOrgId,
     target_org_id: otherOrgId,
+    user_ids: user.userId,
     user_id: user.userId,
     surviving_user_id: other.userId,
     session_id: user.sessionId,
@@ -152,7 +156,7 @@ const [ours, theirs] = [await furnish("ours"), await furnish("theirs")];
 await postern.mailTo("a@example.com");
 
 /** Names that another system gave. */
-const FOREIGN_IDS = ["client_id", "district_id", "directory_id", "resource_id"];
+const FOREIGN_IDS = ["client_id", "district_id", "directory_id", "resource_id", "external_id"];
 
 const isOurs = (field) => field.message?.typeName.startsWith("postern.");
 
@@ -264,6 +268,10 @@ test("every RPC refuses another tenant's real ids, exactly like ids that do not 
           });
         const label = `${method.name} ${path}`;
         probes += 1;
+        if (method.name === "BatchGetUsers") {
+          expect((await call(id)).users).toEqual({});
+          continue;
+        }
         if (LOG_SEARCHES.includes(method.name)) {
           const found = Object.values(await call(id)).find(Array.isArray);
           expect(
@@ -463,6 +471,119 @@ describe("an administrator of a sibling org", () => {
       }
     }
     expect(answered).toBeGreaterThan(40);
+  });
+});
+
+const backEnds = { all: await vendor.backEnd() };
+for (const scope of MANAGEMENT_SCOPES) {
+  backEnds[scope] = await vendor.backEnd([scope]);
+  backEnds[`all but ${scope}`] = await vendor.backEnd(
+    MANAGEMENT_SCOPES.filter((other) => other !== scope),
+  );
+}
+
+describe("a management token", () => {
+  const scopesOf = (method) => getOption(method, access).managementScopes;
+  const OPEN = METHODS.filter((method) => scopesOf(method).length > 0);
+  const confined = (name) => backEnds[name].in(ours.owner.tenantId);
+
+  test("is refused every RPC that names no scope, whatever scopes it has", async () => {
+    await withNothingChanged(async () => {
+      for (const method of METHODS.filter(
+        (each) => ruleOf(each) !== "public" && !OPEN.includes(each),
+      )) {
+        const api = method.methodKind === "unary" ? confined("all") : backEnds.all;
+        expect
+          .soft(await outcome(api[method.localName](build(method.input))), method.name)
+          .toBe(ruleOf(method) === "operator" ? "TOKEN_INVALID" : "CREDENTIAL_NOT_ACCEPTED");
+      }
+    });
+  });
+
+  test("cannot do one scope's work with all the other scopes", async () => {
+    await withNothingChanged(async () => {
+      for (const method of OPEN)
+        for (const scope of scopesOf(method))
+          for (const api of [confined(`all but ${scope}`), backEnds[`all but ${scope}`]])
+            expect
+              .soft(await outcome(api[method.localName](build(method.input))), method.name)
+              .toBe("SCOPE_MISSING");
+    });
+    expect(new Set(OPEN.flatMap(scopesOf))).toEqual(new Set(MANAGEMENT_SCOPES));
+  });
+
+  test("changes nothing under a scope that reads, and no RPC that is open to it replies with a secret", async () => {
+    const hasSecret = (message) =>
+      message.fields.some(
+        (field) => field.proto.options?.debugRedact || (isOurs(field) && hasSecret(field.message)),
+      );
+    // The handler of CreateUser refuses to make a password for this caller.
+    expect(OPEN.filter(({ output }) => hasSecret(output)).map(({ name }) => name)).toEqual([
+      "CreateUser",
+    ]);
+    await withNothingChanged(async () => {
+      for (const scope of MANAGEMENT_SCOPES.filter((each) => each.endsWith(":read")))
+        for (const method of OPEN)
+          for (const api of [confined(scope), backEnds[scope]])
+            await outcome(api[method.localName](build(method.input)));
+    });
+  });
+
+  test("is confined by its header: another tenant's ids are like ids that do not exist", async () => {
+    let probes = 0;
+    const api = confined("all");
+    await withNothingChanged(async () => {
+      for (const method of OPEN) {
+        if (ruleOf(method) === "staff" || method.name === "CreateTenant") {
+          expect(await outcome(api[method.localName](build(method.input))), method.name).toBe(
+            "PERMISSION_DENIED",
+          );
+          continue;
+        }
+        for (const path of idPaths(method.input)) {
+          const call = (id) => {
+            const request = build(method.input, path, id);
+            // A token is no member, so a question must name the user whom it is about.
+            for (const check of request.checks ?? [request])
+              if (check.userId === "" && check.action) check.userId = ours.ids.user_id;
+            return api[method.localName](request);
+          };
+          const foreign = theirs.ids[path.split(".").at(-1)];
+          const label = `${method.name} ${path}`;
+          probes += 1;
+          if (["ListAuditEvents", "BatchGetUsers"].includes(method.name)) {
+            expect(await call(foreign), label).toEqual(await call(randomUUID()));
+            continue;
+          }
+          expect.soft(await outcome(call(foreign)), label).toBe("NOT_FOUND");
+          expect
+            .soft(await refusal(call(foreign)), label)
+            .toEqual(await refusal(call(randomUUID())));
+        }
+      }
+    });
+    expect(probes).toBeGreaterThan(50);
+  });
+
+  test("reads none of another tenant's ids in any reply", async () => {
+    const foreign = Object.entries(theirs.ids).filter(([name, id]) => id !== ours.ids[name]);
+    let answered = 0;
+    for (const method of OPEN.filter(
+      ({ idempotency }) => idempotency === Idempotency.NO_SIDE_EFFECTS,
+    )) {
+      const reply = await confined("all")
+        [method.localName](build(method.input))
+        .catch(() => {});
+      if (reply === undefined) continue;
+      answered += 1;
+      expect
+        .soft(
+          foreign.filter(([, id]) => toJsonString(method.output, reply).includes(id)),
+          method.name,
+        )
+        .toEqual([]);
+    }
+    expect(answered).toBeGreaterThan(12);
   });
 });
 

@@ -124,7 +124,7 @@ test.each([
   ["its holder signs out", (staff) => staff.signOut({})],
   [
     "its holder is no longer staff",
-    (staff) => postern.operate((call) => setStaff(call, staff.login, false)),
+    (staff) => postern.operate((call) => setStaff(call, staff.login, null)),
   ],
 ])("a warm sidecar denies it once %s", async (_, end) => {
   const staff = await postern.newStaff();

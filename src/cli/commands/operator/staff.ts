@@ -1,4 +1,4 @@
-import { Command } from "commander";
+import { Command, Option } from "commander";
 import { operatorCommand } from "../../operator-command.ts";
 
 const staff = () => import("../../../server/identity/accounts/staff.ts");
@@ -10,10 +10,14 @@ export function staffCommand(): Command {
       operatorCommand(
         "add <email>",
         "make a verified, self-owned user platform staff",
-        async (call, email = "") => {
-          await (await staff()).setStaff(call, email, true);
+        async function (call, email = "") {
+          await (await staff()).setStaff(call, email, this.opts().level);
           return `${email} is platform staff.`;
         },
+      ).addOption(
+        new Option("--level <level>", "support staff can only read")
+          .choices(["support", "administrator"])
+          .default("administrator", "administrator"),
       ),
     )
     .addCommand(
@@ -21,14 +25,14 @@ export function staffCommand(): Command {
         "remove <email>",
         "make a user an ordinary one again",
         async (call, email = "") => {
-          await (await staff()).setStaff(call, email, false);
+          await (await staff()).setStaff(call, email, null);
           return `${email} is not platform staff.`;
         },
       ),
     )
     .addCommand(
       operatorCommand("list", "print the staff, as JSON lines", async (call) =>
-        (await (await staff()).listStaff(call)).map(({ id, login }) => ({ id, login })),
+        (await staff()).listStaff(call),
       ),
     );
 }

@@ -26,9 +26,16 @@ const holdsText = (part: string): string =>
 const allOf = (conditions: readonly unknown[]): string =>
   conditions.filter((each) => typeof each === "string" && each !== "").join(" and ");
 
+/** Stands in for a tenant's id, to search the events of every tenant and of the installation together. */
+export const EVERY_TENANT = "every tenant";
+
 function onEvent(tenantId: string | null, filter: Filter, lastId: string | undefined): string {
   return allOf([
-    tenantId === null ? "tenant_id is null" : "tenant_id = :tenantId",
+    tenantId === EVERY_TENANT
+      ? "true"
+      : tenantId === null
+        ? "tenant_id is null"
+        : "tenant_id = :tenantId",
     lastId && "id < :lastId",
     filter.type && "type = :type",
     filter.typePrefix && "starts_with(type, :typePrefix)",
@@ -52,14 +59,14 @@ function onDetail({ address, text }: Filter): string {
 // Sorting by `tenant_id` too lets Postgres use the index for events whose tenant is null.
 const NEWEST_FIRST = "order by tenant_id desc, id desc";
 
-const found = (events: string, details: string): string => `
+const found = (events: string, details: string, order: string): string => `
   select e.id, e.tenant_id as "tenantId", ${EVENT_TIME} as "occurredAt", e.type, e.alert,
     e.actor_id as "actorId", e.impersonator_id as "impersonatorId", e.credential_id as "credentialId",
     e.target_type as "targetType", e.target_id as "targetId", e.request_id as "requestId", e.commitment,
     origin, content
-  from (select * from audit_events where ${events} ${NEWEST_FIRST} limit ${details ? "all" : ":limit"}) e
+  from (select * from audit_events where ${events} ${order} limit ${details ? "all" : ":limit"}) e
   left join lateral (select origin, content from audit_details where event_id = e.id offset 0) d on true
-  where ${details || "true"} order by e.tenant_id desc, e.id desc limit :limit`;
+  where ${details || "true"} ${order.replace(/\w*id\b/g, "e.$&")} limit :limit`;
 
 const oldestSearchedEvent = (events: string): string =>
   `select id from audit_events where ${events} ${NEWEST_FIRST} offset ${MAX_SEARCHED_EVENTS - 1} limit 1`;
@@ -99,7 +106,13 @@ export async function searchEvents(
         await em.execute<{ id: string }[]>(oldestSearchedEvent(events), { ...values, lastId })
       )[0]?.id;
     const within = edge ? `${events} and id >= :edge` : events;
-    return em.execute<FoundEvent[]>(found(within, details), { ...values, lastId, limit, edge });
+    const order = tenantId === EVERY_TENANT ? "order by id desc" : NEWEST_FIRST;
+    return em.execute<FoundEvent[]>(found(within, details, order), {
+      ...values,
+      lastId,
+      limit,
+      edge,
+    });
   }).catch(explainTimeout);
   const onward = Buffer.from(edge ?? "").toString("base64url");
   return { rows: page.rows, nextPageToken: page.nextPageToken || onward };

@@ -41,7 +41,7 @@ export async function sendNotice(
   parent: User,
 ): Promise<void> {
   const { name } = await tx.em.findOneOrFail(Tenant, tx.tenantId);
-  const { url, hash } = newTokenLink(tx, "parental-consent");
+  const { url, hash } = await newTokenLink(tx, "parental-consent");
   const noticeExpiresAt =
     child.state === "pending" ? child.noticeExpiresAt : after(tx.now, PENDING_FOR);
   const asked = await tx.em.update(ParentalConsent, child, {

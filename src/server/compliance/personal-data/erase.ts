@@ -111,7 +111,11 @@ export async function eraseTenant(tx: CrossTenantTx, tenantId: string): Promise<
     else if (blanking !== "")
       await em.execute(`update ${name} set ${blanking} where tenant_id = ?`, [tenantId]);
   }
-  await em.nativeUpdate(Tenant, tenantId, { slug: `deleted-${tenantId}`, name: "Deleted tenant" });
+  await em.nativeUpdate(Tenant, tenantId, {
+    slug: `deleted-${tenantId}`,
+    name: "Deleted tenant",
+    externalId: null,
+  });
   for (const { id } of await em.find(Tenant, { attachedTo: tenantId })) await eraseTenant(tx, id);
 }
 

@@ -4,6 +4,7 @@ import {
   nameOrMailbox,
   refuseTakenLogin,
 } from "../../identity/accounts/create-user.ts";
+import { inviterOf } from "../../identity/accounts/sign-up-policy.ts";
 import { auditUser } from "../../identity/accounts/user-states.ts";
 import type { Call } from "../../platform/call.ts";
 import { lockProxyIdentity } from "../../platform/db/locks.ts";
@@ -39,6 +40,7 @@ export async function accountOf(tx: CrossTenantTx, asserted: Asserted): Promise<
       emailVerifiedAt: tx.now,
       displayName: nameOrMailbox(asserted.name, email),
       state: "active",
+      invitedBy: await inviterOf(tx, email),
     }));
   const userId = user.id;
   if (await tx.em.exists(ProxyIdentity, { issuer, userId })) {

@@ -3,6 +3,7 @@ import { withSavepoint } from "../../platform/db/bulk.ts";
 import { lockUserCredentials } from "../../platform/db/locks.ts";
 import { acrossTenants, type CrossTenantTx, inScope } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { enqueue, type Job } from "../../platform/jobs/jobs.ts";
 import { sealJson } from "../../platform/keys/sealing.ts";
 import { MATCHES_LOGIN } from "../../platform/login.ts";
@@ -13,6 +14,7 @@ import { OneTimeToken, Password, User } from "../../schema/tables/users.ts";
 import * as templates from "../email-templates.ts";
 import { addUser } from "./create-user.ts";
 import { issueOneTimeToken, type ReturnAddress } from "./one-time-tokens.ts";
+import { maySignUp } from "./sign-up-policy.ts";
 import { auditUser } from "./user-states.ts";
 
 export interface SignUpDetails {
@@ -91,6 +93,8 @@ async function startSignUp(
   details: SignUpDetails,
   returnAddress: ReturnAddress,
 ): Promise<void> {
+  // Sign-up may have been closed since the request was queued.
+  if (!maySignUp(await configIn(tx), "nobody")) return;
   // The user row gets no password and no name until the address is verified, since an impostor may have chosen them.
   const user =
     (await findSelfOwned(tx, email)) ??

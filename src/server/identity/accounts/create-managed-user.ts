@@ -7,6 +7,7 @@ import { underLock } from "../../org/permissions/caller-transaction.ts";
 import { assertWithinCeiling, authorize } from "../../org/permissions/effective-permissions.ts";
 import { addMembership } from "../../org/permissions/memberships.ts";
 import type { SignedInCall } from "../../platform/call.ts";
+import { isManagement } from "../../platform/caller.ts";
 import type { LockedTx } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
@@ -24,6 +25,8 @@ export async function createUser(
 ): Promise<{ user: UserMessage; temporaryPassword?: string }> {
   const email = normaliseLogin(request.email);
   if (!request.sendLink) {
+    if (isManagement(call.caller))
+      throw invalid("send_link", "must be true, because a management token gets no password");
     const temporaryPassword = generatePassword();
     const hash = await hashPassword(call, temporaryPassword);
     return underLock(call, Lock.TENANT, async (tx) => {

@@ -6,10 +6,13 @@ import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import type { CrossTenantTx, Tx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
 import { newId } from "../../platform/ids.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { User } from "../../schema/tables/users.ts";
 import { storePassword } from "../passwords/hashing.ts";
+import type { Inviter } from "./sign-up-policy.ts";
+import { assertMaySignUp } from "./sign-up-policy.ts";
 
 export const refuseTakenLogin = refuseIfViolates("users_login", "LOGIN_TAKEN");
 
@@ -43,7 +46,10 @@ const JOIN = [
 ] as const;
 
 export type NewUser = Pick<User, "id" | "login" | "displayName" | "state"> &
-  Partial<Pick<User, "kind" | "email" | "emailVerifiedAt" | "mustChangePassword">>;
+  Partial<Pick<User, "kind" | "email" | "emailVerifiedAt" | "mustChangePassword">> & {
+    /** For a self-owned user, this decides whether the sign-up is allowed. The default is "nobody". */
+    readonly invitedBy?: Inviter | undefined;
+  };
 
 /** The writer of new users. `tenantId` is the tenant that manages them, which they also join, or null for self-owned users. */
 export function addUsers(
@@ -59,6 +65,10 @@ export function addUsers(
         tenantId,
         batch.map(({ login }) => login),
       );
+    else {
+      const config = await configIn(tx);
+      for (const { invitedBy = "nobody" } of batch) assertMaySignUp(config, invitedBy);
+    }
     const rows = batch.map(({ id, kind = "person", login, email, ...user }) => [
       id,
       kind,
@@ -125,7 +135,10 @@ export async function dropUnverifiedClaim({ em }: CrossTenantTx, email: string):
 /** Creates a self-owned user whose email address has been verified, or was given by the operator. */
 export async function createVerifiedUser(
   tx: CrossTenantTx,
-  input: { readonly email: string; readonly displayName: string; readonly passwordHash: string },
+  input: Pick<NewUser, "displayName" | "invitedBy"> & {
+    readonly email: string;
+    readonly passwordHash: string;
+  },
 ): Promise<User> {
   const email = normaliseLogin(input.email);
   const displayName = nameOrMailbox(input.displayName, email);
@@ -136,6 +149,7 @@ export async function createVerifiedUser(
     emailVerifiedAt: tx.now,
     displayName,
     state: "active",
+    invitedBy: input.invitedBy,
   });
   await storePassword(tx, user.id, input.passwordHash);
   return user;

@@ -7,6 +7,7 @@ import { membershipMessage, userKinds, userMessage, userStates } from "../../org
 import { whereCallerHolds } from "../../org/permissions/effective-permissions.ts";
 import { findTenantUser } from "../../org/permissions/tenant-users.ts";
 import { loadSubtrees } from "../../org/read-tree.ts";
+import { arrayOf } from "../../platform/db/bulk.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -88,4 +89,24 @@ export async function listUsers(
     return found.map((row) => tx.em.map(User, row));
   });
   return { users: rows.map(userMessage), nextPageToken };
+}
+
+const MEMBERS_BY_ID = `
+  select asked as "askedId", u.* from unnest(:ids::uuid[]) asked, lateral (
+    select * from users where id = coalesce((select merged_into from users where id = asked), asked) offset 0) u
+  where exists (select from tenant_users where tenant_id = :tenantId and user_id = u.id and left_at is null offset 0)`;
+
+export async function batchGetUsers(
+  { em, tenantId }: CallerTx,
+  { userIds }: pb.BatchGetUsersRequest,
+): Promise<{ users: Record<string, UserMessage> }> {
+  const rows = await em.execute<{ askedId: string }[]>(MEMBERS_BY_ID, {
+    tenantId,
+    ids: arrayOf(userIds),
+  });
+  return {
+    users: Object.fromEntries(
+      rows.map(({ askedId, ...row }) => [askedId, userMessage(em.map(User, row))]),
+    ),
+  };
 }

@@ -4,6 +4,7 @@ import { lockUserCredentials } from "../../platform/db/locks.ts";
 import { acrossTenants, type CrossTenantTx, type Tx } from "../../platform/db/transactions.ts";
 import { pagesUrlOf } from "../../platform/http/browser-origin.ts";
 import { newId } from "../../platform/ids.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { newOpaqueToken } from "../../platform/keys/opaque-tokens.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
@@ -21,12 +22,16 @@ const PAGES: Record<TokenPurpose, string> = {
  * Creates a token, and returns its URL and its hash. The token is in the URL's fragment, which browsers do not send to
  * servers, so it appears in no server's log.
  */
-export function newTokenLink(
-  call: Context,
+export async function newTokenLink(
+  tx: Tx,
   page: string,
-  pagesUrl = pagesUrlOf(call),
-): { url: string; hash: string } {
-  const token = newOpaqueToken("link");
+  pagesUrl = pagesUrlOf(tx),
+): Promise<{ url: string; hash: string }> {
+  // People see the link, so the link of a vendor's product does not have Postern's name in it.
+  const token = newOpaqueToken("link").replace(
+    (await configIn(tx)).product.name ? "postern_" : "",
+    "",
+  );
   return { url: `${pagesUrl}/${page}#token=${token}`, hash: hashToken(token) };
 }
 
@@ -47,7 +52,7 @@ export async function issueOneTimeToken(
   lifetimeMs: number,
   { pagesUrl, next = "" }: ReturnAddress = {},
 ): Promise<string> {
-  const { url, hash } = newTokenLink(tx, PAGES[link.purpose], pagesUrl);
+  const { url, hash } = await newTokenLink(tx, PAGES[link.purpose], pagesUrl);
   const expiresAt = after(tx.now, lifetimeMs);
   await tx.em.insert(OneTimeToken, { ...link, id: newId(), hash, next, expiresAt });
   return url;

@@ -1,12 +1,14 @@
 import { randomInt } from "node:crypto";
+import { existsWith } from "../../../access/modules.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/identity/v1/identity_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { orgTypes, tenantMessage, userMessage } from "../../org/messages.ts";
-import { addTenant } from "../../org/tree/add-tenant.ts";
+import { addTenant, assertUsersMakeTenants } from "../../org/tree/add-tenant.ts";
 import type { Call } from "../../platform/call.ts";
 import { findTenantOf, narrow } from "../../platform/db/transactions.ts";
 import { newId } from "../../platform/ids.ts";
+import { configOf } from "../../platform/installation-config.ts";
 import { unsealJson } from "../../platform/keys/sealing.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
@@ -18,12 +20,16 @@ import { unlock } from "../sign-in/lockout.ts";
 import { requestMail, type SignUpDetails } from "./account-requests.ts";
 import { nameOrMailbox } from "./create-user.ts";
 import { findOneTimeToken, useOneTimeToken } from "./one-time-tokens.ts";
+import { assertMaySignUp } from "./sign-up-policy.ts";
 import { transition } from "./user-states.ts";
 
 const NOT_THIS_SIGN_UP =
   "That is not the password of this sign-up. Check it, or sign up again for a new link.";
 
 export async function signUp(call: Call, request: pb.SignUpRequest): Promise<void> {
+  const config = await configOf(call);
+  assertMaySignUp(config, "nobody");
+  if (request.tenant) assertUsersMakeTenants(config);
   const email = normaliseLogin(request.email);
   assertAcceptable(call, "password", request.password, email);
   const tenant = request.tenant && {
@@ -31,6 +37,7 @@ export async function signUp(call: Call, request: pb.SignUpRequest): Promise<voi
     name: request.tenant.name.trim(),
     type: orgTypes.fromProto(request.tenant.type) ?? "account",
   };
+  if (tenant && !existsWith(config.modules, tenant.type)) throw new Refusal("MODULE_OFF");
   if (tenant && (await findTenantOf(call, Tenant, { slug: tenant.slug }))) {
     throw new Refusal("SLUG_TAKEN");
   }
@@ -56,10 +63,14 @@ export async function verifyEmail(
   const details = await unsealJson<SignUpDetails>(call, purpose, link.sealedSignUp ?? "");
   await confirmPassword(call, link.id, details.passwordHash, request.password, NOT_THIS_SIGN_UP);
 
-  const wanted = details.tenant && {
-    ...details.tenant,
-    slug: await freeSlug(call, details.tenant.slug),
-  };
+  // If users can no longer make such a tenant, the person still gets their account.
+  const { tenantCreation, modules } = await configOf(call);
+  const wanted = details.tenant &&
+    tenantCreation === "anyone" &&
+    existsWith(modules, details.tenant.type) && {
+      ...details.tenant,
+      slug: await freeSlug(call, details.tenant.slug),
+    };
   return useOneTimeToken(call, link, async (tx, pending) => {
     if (pending.state !== "pending_verification") throw new Refusal("LINK_INVALID");
     const verified = {
@@ -69,7 +80,7 @@ export async function verifyEmail(
     await storePassword(tx, pending.id, details.passwordHash);
     const user = await transition(tx, await tx.em.update(User, pending, verified), "activated");
     await unlock(tx, user.login, undefined);
-    if (wanted === undefined) return { user: userMessage(user), next: link.next };
+    if (!wanted) return { user: userMessage(user), next: link.next };
     const tenant = await narrow(tx, { tenantId: newId() }, (inTenant) =>
       addTenant(inTenant, { ...wanted, ownerId: user.id }),
     );

@@ -1,15 +1,18 @@
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
+import { lockUserCredentials } from "../../platform/db/locks.ts";
+import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
+import type { StaffLevel } from "../../schema/tables/users.ts";
 import { Staff, User } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
 
 /**
- * Adds or removes a staff member. Only the operator's command line calls this; there is no RPC for it. Staff must be
+ * Adds a staff member, changes their level, or removes them if `level` is null. Only the operator's command line calls this; there is no RPC for it. Staff must be
  * self-owned, or a tenant's administrator could reset their password.
  */
-export function setStaff(call: Call, email: string, staff: boolean): Promise<void> {
+export function setStaff(call: Call, email: string, level: StaffLevel | null): Promise<void> {
   return acrossTenants(call, "operator", async (tx) => {
     const login = normaliseLogin(email);
     const user = await tx.em.findOne(User, {
@@ -20,21 +23,29 @@ export function setStaff(call: Call, email: string, staff: boolean): Promise<voi
     if (user === null)
       throw new Error(`No verified account has the address ${login}. Sign up with it first.`);
     const userId = user.id;
-    if (staff === (await tx.em.exists(Staff, { userId }))) return;
-    await (staff
-      ? tx.em.insert(Staff, { userId, createdAt: tx.now })
-      : tx.em.nativeDelete(Staff, { userId }));
-    if (!staff) await endSessions(tx, { impersonatorId: userId }, "impersonation_ended");
-    await audit(tx, staff ? "staff.added" : "staff.removed", userId, { tenantId: null });
+    lockUserCredentials(tx, userId);
+    const old = (await tx.em.findOne(Staff, userId))?.level ?? null;
+    if (level === old) return;
+    if (level === null) await tx.em.nativeDelete(Staff, { userId });
+    else
+      await tx.em.upsert(
+        Staff,
+        { userId, level, createdAt: tx.now },
+        { onConflictMergeFields: ["level"] },
+      );
+    if (old !== null && level !== "administrator")
+      await endSessions(tx, { impersonatorId: userId }, "impersonation_ended");
+    await audit(tx, level ? "staff.added" : "staff.removed", userId, {
+      tenantId: null,
+      after: level ? { level } : undefined,
+    });
   });
 }
 
-export function listStaff(call: Call): Promise<User[]> {
-  return acrossTenants(call, "operator", async ({ em }) =>
-    em.find(
-      User,
-      { id: (await em.find(Staff, {})).map(({ userId }) => userId) },
-      { orderBy: { login: "asc" } },
-    ),
+export function listStaff(call: Call): Promise<{ id: string; login: string; level: StaffLevel }[]> {
+  return queryAcrossTenants(
+    call,
+    "operator",
+    "select id, login, level from staff join users on id = user_id order by login",
   );
 }

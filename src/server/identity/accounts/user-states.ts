@@ -5,9 +5,11 @@ import { audit } from "../../platform/audit/audit.ts";
 import type { AuditType } from "../../platform/audit/event-types.ts";
 import { arrayOf } from "../../platform/db/bulk.ts";
 import type { Tx } from "../../platform/db/transactions.ts";
-import { wrongState } from "../../platform/refusal.ts";
+import { configIn } from "../../platform/installation-config.ts";
+import { Refusal, wrongState } from "../../platform/refusal.ts";
 import type { User, UserState } from "../../schema/tables/users.ts";
 import { endSessions } from "../../session/end-sessions.ts";
+import { assertMaySignUp } from "./sign-up-policy.ts";
 
 /** The allowed changes of a user's state. Each change is audited as the event `user.<name>`. */
 const TRANSITIONS = {
@@ -38,6 +40,8 @@ export interface StateChange {
   readonly note?: JsonObject;
   /** For an import, which puts back the state that the user had before an earlier import overrode it. */
   readonly to?: UserState;
+  /** Staff or a management token makes the change. They may suspend a tenant's last owner, and may lift their own suspension. */
+  readonly byVendor?: boolean;
 }
 
 const targetOf = ({ name, to }: StateChange): UserState => to ?? TRANSITIONS[name].to;
@@ -72,6 +76,34 @@ async function writeStates(
   }
 }
 
+/** Refuses to reopen an account that the vendor suspended. An import goes on, and leaves such an account suspended. */
+async function underVendorsSuspensions(
+  tx: Tx,
+  author: Author | null,
+  changes: readonly StateChange[],
+): Promise<readonly StateChange[]> {
+  const ids = changes
+    .filter(
+      (change) =>
+        !change.byVendor &&
+        canBe(change.user, "reinstated") &&
+        canBe({ state: targetOf(change) }, "suspended"),
+    )
+    .map(({ user }) => user.id);
+  if (ids.length === 0) return changes;
+  const sql = "select id from users where id = any(:ids::uuid[]) and suspended_by_vendor";
+  const held = new Set(
+    (await tx.em.execute<{ id: string }[]>(sql, { ids: arrayOf(ids) })).map(({ id }) => id),
+  );
+  if (held.size > 0 && !author?.bulk)
+    throw new Refusal("SET_BY_VENDOR", {
+      message: "The provider of this service suspended this user. Ask support to reinstate them.",
+    });
+  return changes.map((change) =>
+    held.has(change.user.id) ? { ...change, name: "suspended", to: "suspended" } : change,
+  );
+}
+
 /**
  * The writer of users' states. It ends the sessions of each user who stops being active, and keeps the tenant's last
  * owner. A user who is in the new state already is left alone. The managed users must all be of one tenant.
@@ -81,13 +113,18 @@ export async function setUserStates(
   author: Author | null,
   all: readonly StateChange[],
 ): Promise<void> {
-  const changes = all.filter((change) => change.user.state !== targetOf(change));
+  const changes = (await underVendorsSuspensions(tx, author, all)).filter(
+    (change) => change.user.state !== targetOf(change),
+  );
   const wrong = changes.find(({ user, name, to }) => to === undefined && !canBe(user, name));
   if (wrong) throw wrongState(`A user who is ${wrong.user.state} cannot be ${wrong.name}.`);
+  if (changes.some(({ user }) => user.state === "pending_verification"))
+    assertMaySignUp(await configIn(tx), "nobody");
   const write = (): Promise<void> =>
     inBatches(author, changes, (batch) => writeStates(tx, author, batch));
-  const tenantId = changes.find(({ name }) => name === "suspended" || name === "archived")?.user
-    .managingTenantId;
+  const tenantId = changes.find(
+    ({ name, byVendor }) => !byVendor && (name === "suspended" || name === "archived"),
+  )?.user.managingTenantId;
   await (tenantId ? keepingAnOwner({ ...tx, tenantId }, write) : write());
 }
 

@@ -5,6 +5,7 @@ import type { Context, SignedInCall } from "../../platform/call.ts";
 import { inScope, type SignedInTx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
 import { newId } from "../../platform/ids.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { canSendSms, phoneNumberOf } from "../../platform/messaging/sms.ts";
 import { invalid, limitReached, Refusal } from "../../platform/refusal.ts";
 import { MINUTE } from "../../platform/settings.ts";
@@ -126,7 +127,10 @@ export async function startTotpEnrollment(
   tx: SignedInTx,
 ): Promise<{ secret: string; uri: string }> {
   const { login } = await tx.em.findOneOrFail(User, tx.caller.userId);
-  const totp = newTotp(new URL(tx.platform.settings.publicUrl).hostname, login);
+  const totp = newTotp(
+    (await configIn(tx)).product.name || new URL(tx.platform.settings.publicUrl).hostname,
+    login,
+  );
   await begin(tx, "totp", totp.secret);
   return totp;
 }

@@ -100,7 +100,7 @@ export function resetSelfOwnedFactors(call: Call, email: string): Promise<void> 
   });
 }
 
-async function removeAllFactors(tx: Tx, user: User): Promise<void> {
+export async function removeAllFactors(tx: Tx, user: User): Promise<void> {
   const userId = user.id;
   await tx.em.nativeDelete(Factor, { userId });
   await endSessions(tx, { userId }, "factors_reset");

@@ -1,6 +1,7 @@
 import { randomInt } from "node:crypto";
 import type { Call, Context } from "../../platform/call.ts";
 import { inScope } from "../../platform/db/transactions.ts";
+import { configOf } from "../../platform/installation-config.ts";
 import { mailUser } from "../../platform/messaging/mail.ts";
 import { sendSms } from "../../platform/messaging/sms.ts";
 import { Factor } from "../../schema/tables/factors.ts";
@@ -39,7 +40,8 @@ export async function deliverCode(
   { signingIn = false } = {},
 ): Promise<void> {
   const site = new URL(call.platform.settings.publicUrl).hostname;
-  const sentence = `${code} is your code for ${site}. Give it to nobody.`;
+  const { name } = (await configOf(call)).product;
+  const sentence = `${code} is your code for ${name ? `${name} (${site})` : site}. Give it to nobody.`;
   if (kind === "sms") return sendSms(call, to, sentence);
   const message = {
     template: "code",

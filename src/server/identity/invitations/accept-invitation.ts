@@ -1,16 +1,18 @@
 import { create } from "@bufbuild/protobuf";
+import { roleTitle } from "../../../access/product.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import type { Tenant as TenantMessage } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { tenantMessage, userMessage } from "../../org/messages.ts";
-import { couldStillGive, giveInvitedRole } from "../../org/permissions/authority.ts";
+import { couldStillGive, giveInvitedRole, isSystemUser } from "../../org/permissions/authority.ts";
 import { findOrg } from "../../org/read-tree.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
 import { lockTenant } from "../../platform/db/locks.ts";
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, inTenantOf, narrow, withRowsOf } from "../../platform/db/transactions.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { timestampOf } from "../../platform/time.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
@@ -18,6 +20,7 @@ import { Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { createVerifiedUser, hasAccount } from "../accounts/create-user.ts";
 import { assertLive } from "../accounts/one-time-tokens.ts";
+import { maySignUp } from "../accounts/sign-up-policy.ts";
 import { hashPassword } from "../passwords/hashing.ts";
 import { assertAcceptable } from "../passwords/password-rules.ts";
 import { unlock } from "../sign-in/lockout.ts";
@@ -31,21 +34,27 @@ export async function previewInvitation(
   { token }: pb.PreviewInvitationRequest,
 ): Promise<pb.PreviewInvitationResponse> {
   const preview = await inTenantOf(call, Invitation, { hash: hashToken(token) }, async (tx) => {
-    const { orgId, inviterId, role, email, expiresAt } = await findByToken(tx, token);
+    const { orgId, inviterId, role, email, expiresAt, returnUrl } = await findByToken(tx, token);
+    const config = await configIn(tx);
     // The inviter may have left the tenant since.
     const inviter = await withRowsOf(tx, inviterId, ({ em }) => em.findOneOrFail(User, inviterId));
     return {
       tenant: tenantMessage(await tx.em.findOneOrFail(Tenant, tx.tenantId)),
       orgName: (await findOrg(tx, orgId)).name,
-      inviterName: inviter.displayName,
+      inviterName: inviter.kind === "person" ? inviter.displayName : "",
+      roleTitle: roleTitle(config, role),
+      returnUrl: returnUrl ?? "",
+      signUpClosed: !maySignUp(config, inviter.kind === "system" ? "vendor" : "tenant"),
       role,
       email,
       expiresAt: timestampOf(expiresAt),
     };
   });
+  const known = await hasAccount(call, preview.email);
   return create(pb.PreviewInvitationResponseSchema, {
     ...preview,
-    hasAccount: await hasAccount(call, preview.email),
+    hasAccount: known,
+    signUpClosed: preview.signUpClosed && !known,
   });
 }
 
@@ -77,7 +86,8 @@ export async function signUpByInvitation(
   const passwordHash = await hashPassword(call, password);
   return acrossTenants(call, "account", async (tx) => {
     await narrow(tx, { tenantId }, (inTenant) => consumeInvitation(inTenant, invitation));
-    const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
+    const invitedBy = (await isSystemUser(tx, invitation.inviterId)) ? "vendor" : "tenant";
+    const user = await createVerifiedUser(tx, { email, displayName, passwordHash, invitedBy });
     await unlock(tx, email, undefined);
     const tenant = await narrow(tx, { tenantId }, (inTenant) =>
       addInvitee(inTenant, invitation, user.id),

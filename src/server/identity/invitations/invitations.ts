@@ -1,69 +1,99 @@
+import { roleTitle } from "../../../access/product.ts";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { assertRoleFits } from "../../org/enrollment.ts";
+import { assertOtherMailbox } from "../../org/permissions/appointments.ts";
 import {
-  assertWithinCeiling,
+  assertMayAssign,
   authorize,
+  NO_EXPIRY,
   whereCallerHolds,
+  withinCeiling,
 } from "../../org/permissions/effective-permissions.ts";
+import { recordVisitor } from "../../org/permissions/tenant-users.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import { isManagement } from "../../platform/caller.ts";
 import { findPage } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
 import { newId } from "../../platform/ids.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { messageOf } from "../../platform/message.ts";
 import { isOverMailLimit, sendMail } from "../../platform/messaging/mail.ts";
-import { orNotFound, Refusal } from "../../platform/refusal.ts";
+import { invalid, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { after } from "../../platform/time.ts";
 import { Invitation } from "../../schema/tables/invitations.ts";
 import { Org, Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { newTokenLink } from "../accounts/one-time-tokens.ts";
 import * as templates from "../email-templates.ts";
+import { isReturnAddress } from "../sign-in/return-address.ts";
 
 type InvitationReply = Promise<{ invitation: pb.Invitation }>;
 
 export function createInvitation(
   tx: LockedTx,
-  { orgId, role, email }: pb.CreateInvitationRequest,
+  { orgId, role, email, returnUrl }: pb.CreateInvitationRequest,
 ): InvitationReply {
-  return invite(tx, { orgId: orgId || tx.tenantId, role, email: normaliseLogin(email) });
+  return invite(tx, { orgId: orgId || tx.tenantId, role, email: normaliseLogin(email) }, returnUrl);
 }
 
 export async function resendInvitation(
   tx: LockedTx,
   { invitationId }: pb.ResendInvitationRequest,
 ): InvitationReply {
-  const { orgId, role, email } = await findInvitation(tx, invitationId);
-  return invite(tx, { orgId, role, email });
+  const { orgId, role, email, returnUrl } = await findInvitation(tx, invitationId);
+  return invite(tx, { orgId, role, email }, returnUrl ?? "");
 }
 
 /** Sends or renews an invitation. It never looks up the address, so the inviter cannot learn if it has an account. */
-async function invite(
-  tx: LockedTx,
+export async function invite(
+  tx: CallerTx,
   offer: Pick<Invitation, "orgId" | "role" | "email">,
+  returnUrl: string,
 ): InvitationReply {
-  const { em, tenantId, now } = tx;
-  assertWithinCeiling(await authorize(tx, "user:add", offer.orgId), offer.role);
+  const { em, tenantId, caller, now } = tx;
+  const permissions = await authorize(tx, "user:add", offer.orgId);
+  const inviter = await em.findOneOrFail(User, caller.userId);
+  // A person's key could otherwise let in an account that outlasts the key.
+  if ("scopes" in caller && inviter.kind !== "service")
+    throw new Refusal("CREDENTIAL_NOT_ACCEPTED", {
+      message: "A person's API key cannot send invitations. Use a service account's key.",
+    });
+  assertMayAssign(permissions, offer.role);
+  if (!withinCeiling(permissions, offer.role, NO_EXPIRY))
+    assertOtherMailbox(inviter, offer.role, offer.email);
   await assertRoleFits(tx, offer.orgId, offer.role);
+  const config = await configIn(tx);
+  if (returnUrl !== "" && !isReturnAddress(tx, config, returnUrl))
+    throw invalid(
+      "return_url",
+      "must be a whole URL on the origin of product.home, or on one of --allowed-origins",
+    );
   const envelope = { to: offer.email, userId: null, tenantId, overAllowance: "refuse" } as const;
-  if (await isOverMailLimit(tx, envelope, "invitation")) {
+  if (await isOverMailLimit(tx, envelope, "invitation"))
     throw new Refusal("RATE_LIMITED", {
       retryAfterMs: tx.platform.settings.rateLimits.mail_recipient.window,
     });
-  }
+
+  if (isManagement(caller)) await recordVisitor(tx, tenantId, inviter.id);
   const lifetime = tx.platform.settings.invitationLifetime;
-  const { url, hash } = newTokenLink(tx, "invitation");
-  const renewal = { hash, inviterId: tx.caller.userId, expiresAt: after(now, lifetime) };
+  const { url, hash } = await newTokenLink(tx, "invitation");
+  const renewal = {
+    hash,
+    inviterId: inviter.id,
+    returnUrl: returnUrl || null,
+    expiresAt: after(now, lifetime),
+  };
   const open = await em.findOne(Invitation, offer);
   const invitation = open
     ? await em.update(Invitation, open, renewal)
     : await em.add(Invitation, { ...offer, ...renewal, id: newId(), tenantId, createdAt: now });
 
   const names = {
-    inviter: (await em.findOneOrFail(User, tx.caller.userId)).displayName,
+    inviter: inviter.kind === "person" ? inviter.displayName : "",
     tenant: (await em.findOneOrFail(Tenant, tenantId)).name,
-    org: (await em.findOneOrFail(Org, offer.orgId)).name,
-    role: offer.role,
+    org: offer.orgId === tenantId ? "" : (await em.findOneOrFail(Org, offer.orgId)).name,
+    role: roleTitle(config, offer.role),
   };
   await sendMail(tx, envelope, templates.invitation(names, url, lifetime));
   await audit(tx, "invitation.sent", invitation.id, { after: offer });
@@ -71,11 +101,11 @@ async function invite(
 }
 
 export async function withdrawInvitation(
-  tx: LockedTx,
-  { invitationId }: pb.WithdrawInvitationRequest,
+  tx: CallerTx,
+  { invitationId }: Pick<pb.WithdrawInvitationRequest, "invitationId">,
 ): Promise<void> {
   const { id, orgId, role, email } = await findInvitation(tx, invitationId);
-  assertWithinCeiling(await authorize(tx, "user:add", orgId), role, 0);
+  assertMayAssign(await authorize(tx, "user:add", orgId), role, 0);
   await tx.em.nativeDelete(Invitation, id);
   await audit(tx, "invitation.withdrawn", id, { before: { orgId, role, email } });
 }

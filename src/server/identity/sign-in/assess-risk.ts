@@ -1,3 +1,4 @@
+import { worded } from "../../../access/product.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import { findOwners } from "../../org/permissions/owners.ts";
 import { audit } from "../../platform/audit/audit.ts";
@@ -115,7 +116,7 @@ async function warnOwners(
   for (const owner of await findOwners({ ...tx, tenantId })) {
     await warn(tx, owner, {
       template: "sign_in_blocked",
-      subject: "A sign-in to your tenant was blocked",
+      subject: (product) => worded(product, "A sign-in to your tenant was blocked"),
       paragraphs: [
         `A sign-in as ${displayName} was too unusual to allow. Someone else may know their password.`,
       ],

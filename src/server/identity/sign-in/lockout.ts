@@ -158,7 +158,11 @@ export async function unlock(
   await tx.em.nativeDelete(FailureCount, { ...countsOf(tx, login, managingSlug), ...spared });
 }
 
-export async function isLocked(tx: Tx, login: string, managingSlug: string): Promise<boolean> {
+export async function isLocked(
+  tx: Tx,
+  login: string,
+  managingSlug: string | undefined,
+): Promise<boolean> {
   return await tx.em.exists(FailureCount, {
     ...countsOf(tx, login, managingSlug),
     lockedUntil: { $gt: tx.now },

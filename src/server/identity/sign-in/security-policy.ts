@@ -7,7 +7,7 @@ import { invalid } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { SecurityPolicy } from "../../schema/tables/factors.ts";
 
-type Policy = Pick<SecurityPolicy, "secondFactor" | "riskMode" | "onAnomaly">;
+type Policy = Pick<SecurityPolicy, "secondFactor" | "riskMode" | "onAnomaly" | "ownersImpersonate">;
 
 const requirements = mapEnum<Policy["secondFactor"], pb.FactorRequirement>(pb.FactorRequirement);
 const modes = mapEnum<Policy["riskMode"], pb.RiskMode>(pb.RiskMode);
@@ -16,14 +16,22 @@ const responses = mapEnum<Policy["onAnomaly"], pb.AnomalyResponse>(pb.AnomalyRes
 async function policyOf({ em, tenantId }: CallerTx): Promise<Policy> {
   const stored = await em.findOne(SecurityPolicy, tenantId);
   const { secondFactor = "nobody", riskMode = "observe", onAnomaly = "nothing" } = stored ?? {};
-  return { secondFactor, riskMode, onAnomaly };
+  return {
+    secondFactor,
+    riskMode,
+    onAnomaly,
+    ownersImpersonate: stored?.ownersImpersonate ?? false,
+  };
 }
 
-function reply({ secondFactor, riskMode, onAnomaly }: Policy): { policy: pb.SecurityPolicy } {
+function reply({ secondFactor, riskMode, onAnomaly, ownersImpersonate }: Policy): {
+  policy: pb.SecurityPolicy;
+} {
   const values = {
     secondFactor: requirements.toProto(secondFactor),
     riskMode: modes.toProto(riskMode),
     onAnomaly: responses.toProto(onAnomaly),
+    ownersImpersonate,
   };
   return { policy: create(pb.SecurityPolicySchema, values) };
 }
@@ -37,7 +45,12 @@ export async function updateSecurityPolicy(
   { policy = create(pb.SecurityPolicySchema), updateMask }: pb.UpdateSecurityPolicyRequest,
 ): Promise<{ policy: pb.SecurityPolicy }> {
   const { tenantId } = tx;
-  const fields = maskedFields(updateMask, ["second_factor", "risk_mode", "on_anomaly"]);
+  const fields = maskedFields(updateMask, [
+    "second_factor",
+    "risk_mode",
+    "on_anomaly",
+    "owners_impersonate",
+  ]);
   function pick<T>(field: Parameters<typeof fields.has>[0], wanted: T | undefined, present: T): T {
     if (!fields.has(field)) return present;
     if (wanted === undefined) throw invalid(`policy.${field}`, "is required");
@@ -52,6 +65,11 @@ export async function updateSecurityPolicy(
     ),
     riskMode: pick("risk_mode", modes.fromProto(policy.riskMode), before.riskMode),
     onAnomaly: pick("on_anomaly", responses.fromProto(policy.onAnomaly), before.onAnomaly),
+    ownersImpersonate: pick(
+      "owners_impersonate",
+      policy.ownersImpersonate,
+      before.ownersImpersonate,
+    ),
   };
   await tx.em.upsert(SecurityPolicy, { tenantId, ...after });
   await audit(tx, "security_policy.updated", tenantId, { before, after });

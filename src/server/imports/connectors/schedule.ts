@@ -1,6 +1,7 @@
 import type { Call } from "../../platform/call.ts";
 import { queryAcrossTenants } from "../../platform/db/pools.ts";
 import { acrossTenants, inScope } from "../../platform/db/transactions.ts";
+import { configOf } from "../../platform/installation-config.ts";
 import { takeClaims } from "../../platform/jobs/claims.ts";
 import { enqueue } from "../../platform/jobs/jobs.ts";
 import { DAY, HOUR } from "../../platform/settings.ts";
@@ -23,6 +24,7 @@ where c.next_sync_at <= :now and t.state = 'active' order by c.next_sync_at limi
  */
 export async function queueDueSyncs(call: Call): Promise<void> {
   const { now } = call;
+  if (!(await configOf(call)).modules.includes("schools")) return;
   const due = await queryAcrossTenants<{ id: string; tenantId: string }>(call, "background", DUE);
   for (const { id, tenantId } of due) {
     await inScope(call, { tenantId }, async (tx) => {

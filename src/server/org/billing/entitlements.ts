@@ -1,6 +1,8 @@
 import { create } from "@bufbuild/protobuf";
 import { NIL } from "uuid";
-import { bestEntitlement, type Entitlement, type Tier } from "../../../access/tiers.ts";
+import type { Tier } from "../../../access/product.ts";
+import { TIERS } from "../../../access/product.ts";
+import { bestEntitlement, type Entitlement, lowestTier } from "../../../access/tiers.ts";
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { Call, SignedInCall } from "../../platform/call.ts";
@@ -8,6 +10,7 @@ import { queryInScope } from "../../platform/db/pools.ts";
 import { inScope } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { attemptEach, describeFailure } from "../../platform/failures.ts";
+import { configOf } from "../../platform/installation-config.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { timestampAt } from "../../platform/time.ts";
 import { inCallersTenant } from "../permissions/caller-transaction.ts";
@@ -16,11 +19,19 @@ import { inspectableOrgs, overlap } from "../permissions/list-allowed.ts";
 import { findTenantUser, survivorOf } from "../permissions/tenant-users.ts";
 
 export const tiers = mapEnum<Tier, pb.Tier>(pb.Tier);
+
+/** The two fields by which a reply names a tier. */
+export const tierFields = (tierName: string): { tier: pb.Tier; tierName: string } => ({
+  tier: TIERS.some((own) => own === tierName)
+    ? tiers.toProto(tierName as Tier)
+    : pb.Tier.UNSPECIFIED,
+  tierName,
+});
 type Source = "user" | "tenant" | "teacher";
 const sources = mapEnum<Source, pb.EntitlementSource>(pb.EntitlementSource);
 
 export interface Entitlements {
-  readonly all: readonly (Entitlement & { readonly tier: Tier; readonly source: Source })[];
+  readonly all: readonly (Entitlement & { readonly source: Source })[];
   /** The ids of the classes and teachers that the result depends on. A sidecar's cached copy depends on them too. */
   readonly dependsOn: readonly string[];
   readonly failed: boolean;
@@ -32,7 +43,7 @@ export interface Entitlements {
  */
 export interface EntitlementRow {
   readonly source: Source;
-  readonly tier: Tier | null;
+  readonly tier: string | null;
   readonly userId: string | null;
   readonly orgId: string | null;
   readonly startsAt: number | null;
@@ -102,9 +113,10 @@ export async function getEntitlement(
     self ? caller.userId : await inspectedUser(call, request.userId),
     caller.tenantId,
   );
-  const best = bestEntitlement(all, call.now.getTime());
+  const { tiers: order } = await configOf(call);
+  const best = bestEntitlement(order, all, call.now.getTime());
   return create(pb.GetEntitlementResponseSchema, {
-    tier: tiers.toProto(best?.tier ?? "free"),
+    ...tierFields(best?.tier ?? lowestTier(order)),
     source: best && sources.toProto(best.source),
     endsAt: best && timestampAt(best.endsAt),
     degraded: failed,

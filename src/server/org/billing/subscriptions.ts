@@ -1,15 +1,19 @@
 import type { JsonObject } from "@bufbuild/protobuf";
+import type { InstallationConfig, TierOrder } from "../../../access/product.ts";
+import { lowestTier } from "../../../access/tiers.ts";
 import * as pb from "../../../gen/postern/org/v1/entitlement_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { AuditType } from "../../platform/audit/event-types.ts";
 import type { Call, Context } from "../../platform/call.ts";
-import { lockSubscription } from "../../platform/db/locks.ts";
+import { lockConfig, lockSubscription } from "../../platform/db/locks.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants, type CallerTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
 import { newId } from "../../platform/ids.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { messageOf } from "../../platform/message.ts";
 import { invalid, notFound, orNotFound } from "../../platform/refusal.ts";
+import { DAY } from "../../platform/settings.ts";
 import { after, dateOf } from "../../platform/time.ts";
 import {
   EntitlementGrant,
@@ -18,7 +22,7 @@ import {
 } from "../../schema/tables/entitlements.ts";
 import { Tenant } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { tiers } from "./entitlements.ts";
+import { tierFields, tiers } from "./entitlements.ts";
 
 const states = mapEnum<SubscriptionState, pb.SubscriptionState>(pb.SubscriptionState);
 
@@ -30,7 +34,7 @@ type SubscriptionReply = Promise<{ subscription: pb.Subscription }>;
 function withHolder<T>(
   call: Call,
   asked: pb.Holder | undefined,
-  work: (tx: CrossTenantTx, holder: Holder) => Promise<T>,
+  work: (tx: CrossTenantTx, holder: Holder, config: InstallationConfig) => Promise<T>,
 ): Promise<T> {
   const { tenantId = "", userId = "" } = asked ?? {};
   if ((tenantId === "") === (userId === ""))
@@ -40,9 +44,35 @@ function withHolder<T>(
     if (user === null && (!tenantId || !(await tx.em.exists(Tenant, tenantId))))
       throw notFound("holder");
     const holder = { tenantId: tenantId || null, userId: user && (user.mergedInto ?? user.id) };
+    await assertInNamedTenant(tx, holder);
+    lockConfig(tx, "use");
     lockSubscription(tx, holder.tenantId ?? holder.userId);
-    return work(tx, holder);
+    return work(tx, holder, await configIn(tx));
   });
+}
+
+/** A management token that names a tenant reaches only that tenant, and the users whom that tenant manages. */
+async function assertInNamedTenant(
+  { em, caller }: CrossTenantTx,
+  { tenantId, userId }: Partial<Holder>,
+): Promise<void> {
+  const named = caller?.tenantId;
+  if (!named || tenantId === named) return;
+  if (!userId || !(await em.exists(User, { id: userId, managingTenantId: named })))
+    throw notFound("holder");
+}
+
+/** Returns the tier that a request names in either of its two fields, if it names one. */
+function askedTier(
+  order: TierOrder,
+  request: { tier: pb.Tier; tierName: string },
+): string | undefined {
+  const byNumber = tiers.fromProto(request.tier);
+  if (byNumber && request.tierName && byNumber !== request.tierName)
+    throw invalid("tier_name", "names another tier than tier does");
+  const tier = request.tierName || byNumber;
+  if (tier === undefined || order.includes(tier)) return tier;
+  throw invalid(request.tierName ? "tier_name" : "tier", `must be one of ${order.join(", ")}`);
 }
 
 function auditHolder(
@@ -64,6 +94,7 @@ function auditHolder(
  */
 function termsFor(
   { now, platform }: Context,
+  { tiers: order, trial }: InstallationConfig,
   request: pb.SetSubscriptionRequest,
   old: Terms | null,
 ): Terms {
@@ -73,13 +104,22 @@ function termsFor(
   const periodEndsAt = given ?? old?.periodEndsAt ?? null;
   const same = old?.state === state ? old : undefined;
   if (state === "none" || state === "expired")
-    return { state, tier: old?.tier ?? "free", periodEndsAt, accessEndsAt: now };
+    return { state, tier: old?.tier ?? lowestTier(order), periodEndsAt, accessEndsAt: now };
   if (state === "trialing") {
-    const end = given ?? same?.periodEndsAt ?? after(now, trialLength);
-    return { state, tier: "trial", periodEndsAt: end, accessEndsAt: end };
+    const end = given ?? same?.periodEndsAt ?? after(now, trial ? trial.days * DAY : trialLength);
+    // The field `tier` says nothing about a trial, as in release 0.1.0.
+    const tier =
+      askedTier(order, { ...request, tier: pb.Tier.UNSPECIFIED }) ??
+      same?.tier ??
+      trial?.tier ??
+      "trial";
+    if (!order.includes(tier))
+      throw invalid("tier_name", "is required, because postern.yaml declares no trial");
+    return { state, tier, periodEndsAt: end, accessEndsAt: end };
   }
-  const tier = tiers.fromProto(request.tier) ?? old?.tier;
-  if (tier === undefined || (state === "active" && (tier === "trial" || tier === "free"))) {
+  const tier = askedTier(order, request) ?? old?.tier;
+  const unpaid = tier === "trial" || tier === "free";
+  if (tier === undefined || !order.includes(tier) || (state === "active" && unpaid)) {
     throw invalid("tier", "must name a paid tier");
   }
   if (state === "active")
@@ -102,36 +142,45 @@ const valuesOf = ({ state, tier, accessEndsAt }: Terms): JsonObject => ({
 });
 
 export function setSubscription(call: Call, request: pb.SetSubscriptionRequest): SubscriptionReply {
-  return withHolder(call, request.holder, async (tx, holder) => {
+  return withHolder(call, request.holder, async (tx, holder, config) => {
     const old = await tx.em.findOne(Subscription, holder);
-    const terms = termsFor(tx, request, old);
+    const terms = termsFor(tx, config, request, old);
     await auditHolder(tx, holder, "subscription.set", {
       before: old ? valuesOf(old) : undefined,
       after: valuesOf(terms),
     });
     if (old) await tx.em.update(Subscription, old, terms);
     else await tx.em.add(Subscription, { id: newId(), ...holder, ...terms });
-    return reply(tx, terms);
+    return reply(tx, config, terms);
   });
 }
 
 export function getSubscription(call: Call, request: pb.GetSubscriptionRequest): SubscriptionReply {
-  return withHolder(call, request.holder, async (tx, holder) =>
-    reply(tx, await tx.em.findOne(Subscription, holder)),
+  return withHolder(call, request.holder, async (tx, holder, config) =>
+    reply(tx, config, await tx.em.findOne(Subscription, holder)),
   );
 }
 
 export async function getTenantSubscription(tx: CallerTx): SubscriptionReply {
-  return reply(tx, await tx.em.findOne(Subscription, { tenantId: tx.tenantId }));
+  return reply(
+    tx,
+    await configIn(tx),
+    await tx.em.findOne(Subscription, { tenantId: tx.tenantId }),
+  );
 }
 
-function reply({ now }: Context, terms: Terms | null): { subscription: pb.Subscription } {
-  const { state = "none", tier = "free", periodEndsAt, accessEndsAt } = terms ?? {};
+function reply(
+  { now }: Context,
+  config: InstallationConfig,
+  terms: Terms | null,
+): { subscription: pb.Subscription } {
+  const lowest = lowestTier(config.tiers);
+  const { state = "none", tier = lowest, periodEndsAt, accessEndsAt } = terms ?? {};
   const over = state !== "none" && accessEndsAt && accessEndsAt <= now;
   return {
     subscription: messageOf(pb.SubscriptionSchema, {
       state: states.toProto(over ? "expired" : state),
-      tier: tiers.toProto(over || state === "none" ? "free" : tier),
+      ...tierFields(over || state === "none" ? lowest : tier),
       periodEndsAt,
       accessEndsAt,
     }),
@@ -145,8 +194,9 @@ export function createEntitlementGrant(
   const expiresAt = dateOf(request.expiresAt);
   if (expiresAt === null || expiresAt <= call.now)
     throw invalid("expires_at", "must be in the future");
-  const tier = tiers.fromProto(request.tier) ?? "gifted";
-  return withHolder(call, request.holder, async (tx, holder) => {
+  return withHolder(call, request.holder, async (tx, holder, { tiers: order }) => {
+    const tier = askedTier(order, request) ?? "gifted";
+    if (!order.includes(tier)) throw invalid("tier_name", `must be one of ${order.join(", ")}`);
     const id = newId();
     await tx.em.insert(EntitlementGrant, { id, ...holder, tier, expiresAt });
     await auditHolder(tx, holder, "entitlement.granted", {
@@ -162,6 +212,7 @@ export function deleteEntitlementGrant(
 ): Promise<void> {
   return acrossTenants(call, "operator", async (tx) => {
     const grant = orNotFound(await tx.em.findOne(EntitlementGrant, id), "entitlement grant");
+    await assertInNamedTenant(tx, grant).catch(() => Promise.reject(notFound("entitlement grant")));
     await tx.em.nativeDelete(EntitlementGrant, id);
     await auditHolder(tx, grant, "entitlement.withdrawn", { before: { id, tier: grant.tier } });
   });

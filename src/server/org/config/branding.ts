@@ -4,6 +4,7 @@ import { audit } from "../../platform/audit/audit.ts";
 import type { Call } from "../../platform/call.ts";
 import { queryInScope } from "../../platform/db/pools.ts";
 import { findTenantOf, type LockedTx } from "../../platform/db/transactions.ts";
+import { imageTypeOf } from "../../platform/image-type.ts";
 import { invalid, notFound } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { Branding } from "../../schema/tables/org-data.ts";
@@ -15,17 +16,10 @@ const FIND = `
   select name, coalesce(color, '') as color, coalesce(logo, '') as logo
   from tenants left join brandings on tenant_id = id where id = :tenantId and state <> 'attached'`;
 
-/** The first bytes of each image format, in hex. SVG is not accepted, because it can contain scripts. */
-const SIGNATURES: Readonly<Record<string, RegExp>> = {
-  png: /^89504e470d0a1a0a/,
-  jpeg: /^ffd8ff/,
-  webp: /^52494646.{8}57454250/,
-};
-
 function isImage(url: string): boolean {
   const [, type = "", data = ""] =
     /^data:image\/(png|jpeg|webp);base64,([A-Za-z0-9+/]+={0,2})$/.exec(url) ?? [];
-  return SIGNATURES[type]?.test(Buffer.from(data.slice(0, 16), "base64").toString("hex")) === true;
+  return imageTypeOf(Buffer.from(data.slice(0, 16), "base64")) === type;
 }
 
 export async function getBranding(

@@ -7,7 +7,7 @@ import { callerAsAuthor } from "../author.ts";
 import { isPupil } from "../enrollment.ts";
 import { membershipMessage } from "../messages.ts";
 import { findSubordinate } from "./authority.ts";
-import { assertHolds, assertWithinCeiling, authorize, NO_EXPIRY } from "./effective-permissions.ts";
+import { assertHolds, assertMayAssign, authorize, NO_EXPIRY } from "./effective-permissions.ts";
 import { addMembership, changeMemberships } from "./memberships.ts";
 import { findTenantUser } from "./tenant-users.ts";
 
@@ -21,7 +21,7 @@ export async function assignRole(
     throw invalid("ends_at", "must be in the future, and after starts_at");
   }
   const permissions = await authorize(tx, "user:add", orgId);
-  assertWithinCeiling(permissions, role, endsAt?.getTime() ?? NO_EXPIRY);
+  assertMayAssign(permissions, role, endsAt?.getTime() ?? NO_EXPIRY);
   // Enrolling a pupil gives the class's teachers control of the pupil, so the caller needs authority over the pupil.
   const user = (await isPupil(tx, userId))
     ? await findSubordinate(tx, userId, "user:add")

@@ -1,12 +1,17 @@
 import { holds } from "../../../access/roles.ts";
-import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
+import type { Rights } from "../../platform/caller.ts";
+import { isManagement } from "../../platform/caller.ts";
+import type { CallerTx, TenantTx, Tx } from "../../platform/db/transactions.ts";
+import { Refusal } from "../../platform/refusal.ts";
 import type { Membership } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { loadPaths } from "../read-tree.ts";
 import {
+  asOwner,
   assertHolds,
   assertWithinCeiling,
   grantsOf,
+  mayAppoint,
   NO_EXPIRY,
   permissionsAt,
   rightsOf,
@@ -29,6 +34,11 @@ export async function findSubordinate(
 ): Promise<User> {
   const user = await findTenantUser(tx, userId);
   const mine = tx.rights;
+  if (takesOver && isManagement(tx.caller))
+    throw new Refusal("CREDENTIAL_NOT_ACCEPTED", {
+      message:
+        "A management token cannot change how a user signs in. Ask an administrator of the tenant.",
+    });
   const everything = [...(await rightsOf(tx, userId)).held, ...(await grantsOf(tx, userId))];
   const theirs = everything.filter(({ endsAt }) => endsAt > mine.now);
   const orgs = await loadPaths(tx, [tx.tenantId, ...theirs.map(({ orgId }) => orgId)]);
@@ -45,6 +55,17 @@ export async function findSubordinate(
   return user;
 }
 
+/** The rights of whoever made an invitation. A system user's invitation came from a management token. */
+async function rightsOfGiver(tx: TenantTx, giverId: string): Promise<Rights> {
+  const rights = await rightsOf(tx, giverId);
+  return rights.held.length === 0 && (await isSystemUser(tx, giverId))
+    ? asOwner(rights, tx.tenantId)
+    : rights;
+}
+
+export const isSystemUser = ({ em }: Tx, id: string): Promise<boolean> =>
+  em.exists(User, { id, kind: "system" });
+
 /**
  * Whether the creator of an invitation or an invitation code could still assign its role today. If not, the invitation
  * or code must not be honoured.
@@ -56,14 +77,14 @@ export async function couldStillGive(
   role: string,
 ): Promise<boolean> {
   const permissions = permissionsAt(
-    await rightsOf(tx, giverId),
+    await rightsOfGiver(tx, giverId),
     (await loadPaths(tx, [orgId])).get(orgId),
   );
   const active = await tx.em.exists(User, { id: giverId, state: ["active", "paused"] });
   return (
     active &&
     holds(permissions.roles, "user:add", permissions.defined) &&
-    withinCeiling(permissions, role, NO_EXPIRY)
+    (withinCeiling(permissions, role, NO_EXPIRY) || mayAppoint(permissions, role, NO_EXPIRY))
   );
 }
 
@@ -74,7 +95,7 @@ export async function giveInvitedRole(
   row: RoleOnOrg,
 ): Promise<Membership> {
   await joinTenant(tx, row.userId);
-  return addMembership(tx, { userId: giverId, rights: await rightsOf(tx, giverId) }, row, {
+  return addMembership(tx, { userId: giverId, rights: await rightsOfGiver(tx, giverId) }, row, {
     accepted: true,
   });
 }

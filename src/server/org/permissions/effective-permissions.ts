@@ -1,5 +1,5 @@
-import { isSession, withinScopes } from "../../../access/credential-validity.ts";
-import { decide, isAdministrator, isCoveredBy } from "../../../access/decide.ts";
+import { isUnscoped, withinScopes } from "../../../access/credential-validity.ts";
+import { decide, isAdministrator, isCoveredBy, mayBeImpersonated } from "../../../access/decide.ts";
 import { inEffect, linkOrgs, type OrgNode, rolesOn } from "../../../access/inheritance.ts";
 import {
   ACCOUNT_ADMIN,
@@ -11,6 +11,7 @@ import {
 import { CredentialKind } from "../../../gen/postern/api/v1/options_pb.ts";
 import type { Context, WithCaller } from "../../platform/call.ts";
 import type { HeldMembership, HeldResource, Rights, StoredRights } from "../../platform/caller.ts";
+import { isManagement, isReadOnlyImpersonation } from "../../platform/caller.ts";
 import { type Select, selectOne } from "../../platform/db/select-one.ts";
 import type { CallerTx, TenantTx } from "../../platform/db/transactions.ts";
 import { notFound, orNotFound, Refusal } from "../../platform/refusal.ts";
@@ -76,6 +77,9 @@ function sessionRights(tx: Context, { memberships, roles }: StoredRights): Right
     held: heldMemberships(memberships),
     grants: [],
     defined: roleActions(roles ?? []),
+    assigns: new Map(
+      roles?.flatMap(({ name, assigns }) => (assigns?.length ? [[name, assigns]] : [])),
+    ),
     now: tx.now.getTime(),
   };
 }
@@ -126,17 +130,24 @@ export function callersRightsFrom(
     kind,
     scopes: "scopes" in tx.caller ? tx.caller.scopes : [],
   };
-  if (kind === CredentialKind.IMPERSONATION && isAdministrator(rights, rights.defined, rights.now))
+  if (
+    kind === CredentialKind.IMPERSONATION &&
+    !mayBeImpersonated(rights, rights.defined, rights.now, isReadOnlyImpersonation(tx.caller))
+  )
     throw new Refusal("IMPERSONATION_NOT_ALLOWED");
   if (kind === CredentialKind.ACTING_PARENT && isAdministrator(rights, rights.defined, rights.now))
     throw new Refusal("CHILD_CONTEXT_INVALID");
   if (stored.maker) assertWithinMaker(rights, stored.maker);
-  if (kind !== CredentialKind.STAFF_VISIT) return rights;
-  return {
-    ...rights,
-    held: [{ orgId: tx.tenantId, role: ACCOUNT_ADMIN, startsAt: 0, endsAt: NO_EXPIRY }],
-  };
+  return kind === CredentialKind.STAFF_VISIT || isManagement(tx.caller)
+    ? asOwner(rights, tx.tenantId)
+    : rights;
 }
+
+/** The rights of a visiting member of staff, or of a management token. Neither holds a role that is stored. */
+export const asOwner = (rights: Rights, tenantId: string): Rights => ({
+  ...rights,
+  held: [{ orgId: tenantId, role: ACCOUNT_ADMIN, startsAt: 0, endsAt: NO_EXPIRY }],
+});
 
 /** Refuses a service account's credential if the account holds more than the user who made the credential. */
 function assertWithinMaker(
@@ -217,6 +228,26 @@ export async function whereCallerHolds(
   return orgIds.includes(tx.tenantId) ? {} : { orgId: await loadSubtrees(tx, orgIds) };
 }
 
+const rolesLasting = ({ org, held, now }: EffectivePermissions, until: number): string[] =>
+  rolesOn(
+    org,
+    held.filter(({ endsAt }) => endsAt >= until),
+    now,
+  );
+
+/** Whether one of the user's roles lists `role` under `assigns`. Only the user's own session counts, and never a key. */
+export function mayAppoint(
+  permissions: EffectivePermissions,
+  role: string,
+  until: number,
+): boolean {
+  const { kind, assigns } = permissions;
+  return (
+    kind === CredentialKind.SESSION &&
+    rolesLasting(permissions, until).some((own) => assigns.get(own)?.includes(role))
+  );
+}
+
 /**
  * Checks the permission ceiling: whether the user holds, on the org, every action of a role or of a list. The user must
  * hold the actions until the time `until`, or a role held for a day could be used to assign a permanent role.
@@ -226,18 +257,34 @@ export function withinCeiling(
   what: string | readonly string[],
   until: number,
 ): boolean {
-  const { org, held, defined, now } = permissions;
-  const lasting = rolesOn(
-    org,
-    held.filter(({ endsAt }) => endsAt >= until),
-    now,
-  );
-  // The owner role holds every action, which no list of scopes can cover, so only a session can assign it.
-  if (what === ACCOUNT_ADMIN) return lasting.includes(ACCOUNT_ADMIN) && isSession(permissions.kind);
-  const actions = orNotFound(typeof what === "string" ? defined.get(what) : what, "role");
-  return [...actions].every(
-    (action) => holds(lasting, action, defined) && withinScopes(permissions, action),
-  );
+  const { defined, assigns } = permissions;
+  const lasting = rolesLasting(permissions, until);
+  // The owner role holds every action, which no list of scopes can cover.
+  if (what === ACCOUNT_ADMIN)
+    return lasting.includes(ACCOUNT_ADMIN) && isUnscoped(permissions.kind);
+  const holdsAll = (actions: Iterable<string>): boolean =>
+    [...actions].every(
+      (action) => holds(lasting, action, defined) && withinScopes(permissions, action),
+    );
+  if (typeof what !== "string") return holdsAll(what);
+
+  // A role that appoints other roles is worth those roles too, unless the user may appoint them already.
+  const needed = new Set([what]);
+  for (const role of needed) {
+    if (!holdsAll(orNotFound(defined.get(role), "role"))) return false;
+    for (const appointed of assigns.get(role) ?? [])
+      if (!mayAppoint(permissions, appointed, until)) needed.add(appointed);
+  }
+  return true;
+}
+
+/** The ceiling for giving or taking a role, with its one exception, `assigns`. The writer of memberships checks who receives the role. */
+export function assertMayAssign(
+  permissions: EffectivePermissions,
+  role: string,
+  until: number = NO_EXPIRY,
+): void {
+  if (!mayAppoint(permissions, role, until)) assertWithinCeiling(permissions, role, until);
 }
 
 /**

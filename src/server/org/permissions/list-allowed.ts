@@ -1,19 +1,23 @@
 import { NIL } from "uuid";
 import { withinScopes } from "../../../access/credential-validity.ts";
 import { PUPIL } from "../../../access/decide.ts";
-import { pathOf } from "../../../access/inheritance.ts";
-import { roleHolds } from "../../../access/roles.ts";
+import { pathOf, rolesOn } from "../../../access/inheritance.ts";
+import { knownActions, OWN_ACTIONS } from "../../../access/known-actions.ts";
+import { holds, roleHolds } from "../../../access/roles.ts";
 import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
 import type * as pb from "../../../gen/postern/org/v1/access_service_pb.ts";
 import type { Org } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import type { Rights } from "../../platform/caller.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
+import { selectIn } from "../../platform/db/select-one.ts";
 import type { CallerTx } from "../../platform/db/transactions.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { Refusal } from "../../platform/refusal.ts";
 import { User } from "../../schema/tables/users.ts";
 import { orgMessage, userMessage } from "../messages.ts";
 import { loadPaths, pageOfSubtrees } from "../read-tree.ts";
-import { assertMayInspect, INSPECTING_ACTIONS } from "./check.ts";
+import type { Answer } from "./check.ts";
+import { answerAll, assertMayInspect, INSPECTING_ACTIONS } from "./check.ts";
 import { orgsGiving, permissionsOn, rightsOf } from "./effective-permissions.ts";
 import { findTenantUser } from "./tenant-users.ts";
 
@@ -93,4 +97,27 @@ export async function listAllowedUsers(
     ),
   );
   return { users: rows.map(userMessage), nextPageToken };
+}
+
+export async function listAllowedActions(
+  tx: CallerTx,
+  { userId, orgId }: pb.ListAllowedActionsRequest,
+): Promise<{ actions: string[]; roles: string[] }> {
+  const asked = { userId, orgId, action: "" };
+  const [{ assignments, question, barredBy, ...answer }] = (await answerAll(tx, selectIn(tx), [
+    asked,
+  ])) as [Answer];
+  if (barredBy === "user") return { actions: [], roles: [] };
+  const { defined, now } = tx.rights;
+  const roles = rolesOn(question.org, assignments.held, now);
+  const known = knownActions(await configIn(tx));
+  const named = defined
+    .values()
+    .flatMap((actions) => actions.values().filter((action) => !OWN_ACTIONS.has(action)));
+  const inScope = (action: string): boolean =>
+    answer.userId !== tx.caller.userId || withinScopes(tx.rights, action);
+  const actions = [...new Set([...known, ...named])].filter(
+    (action) => holds(roles, action, defined) && inScope(action),
+  );
+  return { actions: actions.sort(), roles };
 }

@@ -7,7 +7,16 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { Membership } from "../../schema/tables/orgs.ts";
 import type { Author } from "../author.ts";
 import { loadPaths } from "../read-tree.ts";
-import { assertWithinCeiling, may, NO_EXPIRY, permissionsAt } from "./effective-permissions.ts";
+import { assertMayAppoint } from "./appointments.ts";
+import type { EffectivePermissions } from "./effective-permissions.ts";
+import {
+  assertMayAssign,
+  assertWithinCeiling,
+  may,
+  NO_EXPIRY,
+  permissionsAt,
+  withinCeiling,
+} from "./effective-permissions.ts";
 
 type Assignment = Pick<Membership, "orgId" | "userId" | "role"> &
   Partial<Pick<Membership, "endsAt">>;
@@ -129,27 +138,36 @@ export async function assertMayGrantTo(
   assertGainsNoAccount(rights, { id: tx.tenantId, parent: undefined }, receivers.values());
 }
 
-/** Applies the ceiling once for each different combination of org, role and end. */
+/** Applies the ceiling once for each different combination of org, role and end. An import cannot use `assigns`. */
 async function assertAllWithinCeiling(
   tx: TenantTx,
-  rights: Rights,
+  { rights, bulk }: Pick<Author, "rights" | "bulk">,
   rows: readonly Assignment[],
   untilOf: (row: Assignment) => number,
+  onAppointment?: (row: Assignment, permissions: EffectivePermissions) => Promise<void>,
 ): Promise<void> {
   const orgs = await loadPaths(tx, [...new Set(rows.map(({ orgId }) => orgId))]);
-  for (const row of new Map(rows.map((row) => [row.orgId + row.role + untilOf(row), row])).values())
-    assertWithinCeiling(permissionsAt(rights, orgs.get(row.orgId)), row.role, untilOf(row));
+  for (const alike of Map.groupBy(rows, (row) => row.orgId + row.role + untilOf(row)).values()) {
+    const [first] = alike as [Assignment];
+    const permissions = permissionsAt(rights, orgs.get(first.orgId));
+    if (withinCeiling(permissions, first.role, untilOf(first))) continue;
+    (bulk ? assertWithinCeiling : assertMayAssign)(permissions, first.role, untilOf(first));
+    for (const row of alike) await onAppointment?.(row, permissions);
+  }
 }
 
 export async function assertMayGive(
   tx: TenantTx,
-  { rights }: Author,
+  author: Author,
   rows: readonly Assignment[],
-  { accepted, releasedBy = rights }: GivingOptions,
+  { accepted, releasedBy = author.rights }: GivingOptions,
 ): Promise<void> {
+  const { rights } = author;
   // A pupil stays enrolled after the teacher who enrolled them has left, so the student role has no time limit.
-  await assertAllWithinCeiling(tx, rights, rows, ({ role, endsAt }) =>
-    role === "student" ? 0 : (endsAt?.getTime() ?? NO_EXPIRY),
+  const untilOf = ({ role, endsAt }: Assignment): number =>
+    role === "student" ? 0 : (endsAt?.getTime() ?? NO_EXPIRY);
+  await assertAllWithinCeiling(tx, author, rows, untilOf, (row, permissions) =>
+    assertMayAppoint(tx, author.userId, permissions, { ...row, until: untilOf(row) }),
   );
   const receivers = await findReceivers(tx, rows);
   if (!accepted)
@@ -166,8 +184,8 @@ export async function assertMayGive(
 
 export function assertMayTake(
   tx: TenantTx,
-  rights: Rights,
+  taker: Pick<Author, "rights" | "bulk">,
   rows: readonly Assignment[],
 ): Promise<void> {
-  return assertAllWithinCeiling(tx, rights, rows, () => 0);
+  return assertAllWithinCeiling(tx, taker, rows, () => 0);
 }

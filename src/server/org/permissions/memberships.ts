@@ -112,7 +112,7 @@ export async function changeMemberships(
   const enrollments = add.filter(({ role }) => role === "student");
   if (author) {
     await inBatches(author, add, (batch) => assertMayGive(tx, author, batch, options), checks);
-    const taker = options.releasedBy ?? author.rights;
+    const taker = { ...author, rights: options.releasedBy ?? author.rights };
     await inBatches(author, removals, (batch) => assertMayTake(tx, taker, batch), checks);
   }
   for (const orgId of new Set(

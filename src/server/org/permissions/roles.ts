@@ -1,10 +1,16 @@
 import { create } from "@bufbuild/protobuf";
+import { knownActions, OWN_ACTIONS } from "../../../access/known-actions.ts";
+import { existsWith } from "../../../access/modules.ts";
+import type { InstallationConfig } from "../../../access/product.ts";
+import { vendorRole } from "../../../access/product.ts";
 import { BUILT_IN_ROLES } from "../../../access/roles.ts";
 import * as pb from "../../../gen/postern/org/v1/role_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
+import { lockConfig } from "../../platform/db/locks.ts";
 import { fetchPageBy } from "../../platform/db/paging.ts";
 import type { CallerTx, LockedTx } from "../../platform/db/transactions.ts";
-import { limitReached, orNotFound, Refusal } from "../../platform/refusal.ts";
+import { configIn } from "../../platform/installation-config.ts";
+import { invalid, limitReached, orNotFound, Refusal } from "../../platform/refusal.ts";
 import { maskedFields } from "../../platform/update-mask.ts";
 import { Membership, Role } from "../../schema/tables/orgs.ts";
 import {
@@ -28,11 +34,31 @@ export async function listRoles(
     (last = "", limit) =>
       tx.em.find(Role, { name: { $gt: last } }, { orderBy: { name: "asc" }, limit }),
   );
-  return { roles: rows.map(roleMessage), nextPageToken };
+  const config = await configIn(tx);
+  return { roles: rows.map((row) => roleMessage(config, row)), nextPageToken };
 }
 
-async function authorizeRoleEdit(tx: LockedTx): Promise<EffectivePermissions> {
-  return authorize(tx, "role:manage", tx.tenantId);
+async function authorizeRoleEdit(
+  tx: LockedTx,
+): Promise<[EffectivePermissions, InstallationConfig]> {
+  lockConfig(tx, "use");
+  return [await authorize(tx, "role:manage", tx.tenantId), await configIn(tx)];
+}
+
+/** Once the vendor has declared actions, a tenant's role can gain no action that is unknown to the product. */
+function assertDeclared(
+  config: InstallationConfig,
+  actions: readonly string[],
+  had: readonly string[] = [],
+): void {
+  const known = knownActions(config);
+  const anyGoes = Object.keys(config.actions).length === 0;
+  const unknown = actions.find(
+    (action) =>
+      !known.has(action) && !had.includes(action) && (!anyGoes || OWN_ACTIONS.has(action)),
+  );
+  if (unknown !== undefined)
+    throw invalid("actions", `has ${unknown}, which is not an action of this product`);
 }
 
 export async function createRole(
@@ -41,22 +67,26 @@ export async function createRole(
 ): Promise<{ role: pb.Role }> {
   const { tenantId } = tx;
   const actions = [...new Set(request.actions)].sort();
-  const permissions = await authorizeRoleEdit(tx);
-  if (permissions.defined.has(name)) throw new Refusal("NAME_TAKEN");
+  const [permissions, config] = await authorizeRoleEdit(tx);
+  // The name of a built-in role stays reserved while its module is off.
+  if (permissions.defined.has(name) || BUILT_IN_ROLES.has(name) || vendorRole(config, name))
+    throw new Refusal("NAME_TAKEN");
+  assertDeclared(config, actions);
   if (permissions.defined.size >= MAX_ROLES) throw limitReached(MAX_ROLES, "roles");
   assertWithinCeiling(permissions, actions);
   await tx.em.insert(Role, { tenantId, name, actions });
   await audit(tx, "role.created", null, { after: { name, actions } });
-  return { role: roleMessage({ name, actions }) };
+  return { role: roleMessage(config, { name, actions }) };
 }
 
-/** Returns the actions of a custom role. Refuses if the role is built in, or the caller lacks any of its actions. */
+/** Returns the actions of a custom role. Refuses if the role is built in or the vendor's, or the caller lacks any of its actions. */
 async function findEditable(
   tx: CallerTx,
-  permissions: EffectivePermissions,
+  [permissions, config]: [EffectivePermissions, InstallationConfig],
   name: string,
 ): Promise<string[]> {
   const role = orNotFound(await tx.em.findOne(Role, { name }), "role");
+  if (vendorRole(config, name)) throw new Refusal("SET_BY_VENDOR");
   if (!role.actions) throw new Refusal("ROLE_BUILT_IN");
   assertWithinCeiling(permissions, name, 0);
   return role.actions;
@@ -68,12 +98,13 @@ export async function updateRole(
 ): Promise<{ role: pb.Role }> {
   maskedFields(request.updateMask, ["actions"]);
   const actions = [...new Set(request.actions)].sort();
-  const permissions = await authorizeRoleEdit(tx);
-  const before = { name, actions: await findEditable(tx, permissions, name) };
+  const [permissions, config] = await authorizeRoleEdit(tx);
+  const before = { name, actions: await findEditable(tx, [permissions, config], name) };
+  assertDeclared(config, actions, before.actions);
   assertWithinCeiling(permissions, actions);
   await tx.em.nativeUpdate(Role, { name }, { actions });
   await audit(tx, "role.updated", null, { before, after: { name, actions } });
-  return { role: roleMessage({ name, actions }) };
+  return { role: roleMessage(config, { name, actions }) };
 }
 
 export async function deleteRole(tx: LockedTx, { name }: pb.DeleteRoleRequest): Promise<void> {
@@ -83,10 +114,19 @@ export async function deleteRole(tx: LockedTx, { name }: pb.DeleteRoleRequest): 
   await audit(tx, "role.deleted", null, { before: { name, actions, memberships } });
 }
 
-function roleMessage({ name, actions }: Pick<Role, "name" | "actions">): pb.Role {
+function roleMessage(
+  config: InstallationConfig,
+  { name, actions }: Pick<Role, "name" | "actions">,
+): pb.Role {
+  const declared = vendorRole(config, name);
   return create(pb.RoleSchema, {
     name,
-    actions: [...(actions ?? BUILT_IN_ROLES.get(name) ?? [])],
+    actions:
+      actions ??
+      [...(BUILT_IN_ROLES.get(name) ?? [])].filter((action) => existsWith(config.modules, action)),
     builtIn: !actions,
+    vendor: declared !== undefined,
+    title: declared?.title,
+    assigns: [...(declared?.assigns ?? [])],
   });
 }

@@ -39,3 +39,16 @@ export async function findTenantUser(tx: TenantTx, userId: string): Promise<User
     throw notFound("user");
   return tx.em.findOneOrFail(User, userId);
 }
+
+/** Gives someone who is no member a row that marks them as having left, because sessions and invitations must refer to one. */
+export async function recordVisitor(
+  { em, now }: Tx,
+  tenantId: string,
+  userId: string,
+): Promise<void> {
+  await em.upsert(
+    TenantUser,
+    { tenantId, userId, joinedAt: now, leftAt: now },
+    { onConflictAction: "ignore" },
+  );
+}

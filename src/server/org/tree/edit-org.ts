@@ -6,6 +6,7 @@ import { executeGiven, givenValue, isGiven } from "../../platform/db/bulk.ts";
 import type { LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { refuseIfViolates } from "../../platform/failures.ts";
 import { newId } from "../../platform/ids.ts";
+import { assertOrgTypeExists } from "../../platform/installation-config.ts";
 import { invalid, Refusal } from "../../platform/refusal.ts";
 import { maskedFields, notBlank } from "../../platform/update-mask.ts";
 import { Membership, Org, type PostalAddress, Tenant } from "../../schema/tables/orgs.ts";
@@ -43,6 +44,7 @@ export async function addOrg(
   address: PostalAddress | null = null,
 ): Promise<Org> {
   const { tenantId } = tx;
+  await assertOrgTypeExists(tx, input.type);
   const org = await tx.em
     .add(Org, { ...input, tenantId, address, id: newId(), createdAt: tx.now })
     .catch(refuseTakenSlug);
@@ -117,6 +119,7 @@ export async function updateOrg(
       ...(fields.has("address") && { address: addressOf(request) }),
     })
     .catch(refuseTakenSlug);
+  if (org.type !== old.type) await assertOrgTypeExists(tx, org.type);
   if (org.type === "class" && old.type !== "class") await assertMayBeClasses(tx, [orgId]);
   if (fields.has("external_ids")) {
     await assertMayGiveIds(tx, { orgId }, request.externalIds);

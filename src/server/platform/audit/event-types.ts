@@ -85,6 +85,9 @@ const BY_TARGET = {
     "user.proxy_linked": "An account was linked to an identity at the proxy.",
     "user.proxy_link_refused": "A second identity at the proxy claimed the account.",
     "user.proxy_unlinked": "The operator removed an account's link to the proxy.",
+    "user.recovery_started": alert(
+      "Staff or the vendor's back end mailed a user a link for a new password.",
+    ),
     "password.changed": "A user changed their password.",
     "password.reset_requested": "A link to reset a password was mailed.",
     "password.reset": "A password was reset, by a link or by an administrator.",
@@ -145,7 +148,7 @@ const BY_TARGET = {
     "identity.unlinked": "That link was removed.",
     "sso.bypassed": alert("An owner signed in without SSO, which the tenant requires."),
     "sso.mapping_skipped": "A role that a group maps to could not be given or taken.",
-    "staff.added": alert("The operator made a user a member of staff."),
+    "staff.added": alert("The operator made a user a member of staff, or changed their level."),
     "staff.removed": alert("The operator removed a member of staff."),
   },
   session: {
@@ -154,7 +157,9 @@ const BY_TARGET = {
     "session.ended": "A session was ended before it expired.",
   },
   impersonation: {
-    "impersonation.started": alert("Staff began to act as a user, or to visit."),
+    "impersonation.started": alert(
+      "Staff or an owner began to act as a user, or staff began a visit.",
+    ),
     "impersonation.ended": "That impersonation or visit was ended.",
   },
   device: {
@@ -264,6 +269,7 @@ const BY_TARGET = {
     "master_key.rotated": "The stored secrets were sealed under a new master key.",
   },
   installation: {
+    "installation.configured": "The operator applied postern.yaml. The event lists the changes.",
     "installation.restored": alert("The operator reported a restore from a backup."),
   },
 } satisfies Record<string, Record<`${string}.${string}`, Entry>>;

@@ -28,9 +28,9 @@ const ACTIVE_MS = 2 * SECOND;
 const MAX_WAIT_MS = 10 * SECOND;
 /** With two, one slow transaction does not stop its party's other calls. */
 const LEAST_SHARE = 2;
-/** A member with this many requests waiting is flooding the server. While other parties are active, it gets one connection for half of the time. */
+/** A member with this many requests waiting is flooding the server. While other parties are active, it gets one connection for a quarter of the time. */
 const FLOOD = 50;
-const MAX_REST_MS = 50;
+const MAX_REST_MS = 100;
 
 /**
  * Shares a pool's connections, so that no tenant can keep another waiting. A party that is alone may use nearly the
@@ -153,7 +153,7 @@ export function createConnectionShares(size: number): ConnectionShares {
       } finally {
         // Even on one connection, a flood would keep the server's thread busy all the time. So the flood's turn is followed by a rest.
         if (floods(ticket) && request.urgency === "call")
-          setTimeout(release, Math.min(performance.now() - startedAt, MAX_REST_MS));
+          setTimeout(release, Math.min(3 * (performance.now() - startedAt), MAX_REST_MS));
         else release();
       }
     },

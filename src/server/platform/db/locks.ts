@@ -73,6 +73,19 @@ export function lockSubscription(tx: Tx, holderId: string | null): void {
   tx.em.defer("select pg_advisory_xact_lock(hashtextextended(?, 1))", [holderId ?? ""]);
 }
 
+/**
+ * Takes the lock on what postern.yaml declares: shared to "use" the vendor's roles and tiers in a write, and exclusive to
+ * "change" them. Only `postern apply` holds it exclusively, and it takes no tenant's lock.
+ */
+export function lockConfig(tx: Tx, to: "use" | "change"): void {
+  const lock = to === "use" ? "pg_advisory_xact_lock_shared" : "pg_advisory_xact_lock";
+  tx.em.defer(`select ${lock}(hashtext('postern config'))`, []);
+}
+
+/** Serialises the calls that onboard the customer with this external id. */
+export const lockExternalId = (tx: Tx, externalId: string): void =>
+  lockKey(tx, `customer ${externalId}`);
+
 /** Lets one server of the installation do a piece of work at a time. */
 export function lockInstallation(tx: Tx, work: "init" | "signing keys" | "audit chain"): void {
   tx.em.defer("select pg_advisory_xact_lock(hashtext(?))", [`postern ${work}`]);

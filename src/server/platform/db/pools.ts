@@ -226,7 +226,7 @@ export function lookUpAcrossTenants<Found>(
     return items.map((_, n) => found.get(n));
   }
   effects?.crossTenantReasons.add(reason);
-  const lookUp = platform.lookUps.get(sql) ?? batched(lookUpAll, 2);
+  const lookUp = platform.lookUps.get(sql) ?? batched(lookUpAll);
   platform.lookUps.set(sql, lookUp);
   return lookUp(item) as Promise<Found | undefined>;
 }

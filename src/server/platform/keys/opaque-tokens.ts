@@ -4,7 +4,15 @@ import { randomBytes, randomInt } from "node:crypto";
  * Makes a random token. Its prefix tells people and secret scanners what the token is for. Store only the token's hash.
  */
 export function newOpaqueToken(
-  kind: "refresh" | "sidecar" | "billing" | "consent_verifier" | "device" | "link" | "client",
+  kind:
+    | "refresh"
+    | "sidecar"
+    | "billing"
+    | "consent_verifier"
+    | "management"
+    | "device"
+    | "link"
+    | "client",
 ): string {
   return `postern_${kind}_${randomBytes(32).toString("base64url")}`;
 }

@@ -1,12 +1,13 @@
 import { isId } from "../../../access/ids.ts";
 import { hashToken } from "../../../access/secret-credential.ts";
 import { type OperatorKind, OperatorToken } from "../../schema/tables/installation.ts";
-import { audit } from "../audit/audit.ts";
+import { Invitation } from "../../schema/tables/invitations.ts";
+import { audit, auditAll } from "../audit/audit.ts";
 import { batched } from "../db/batched.ts";
 import { FOR_LEASES, type Pools, queryAcrossTenants } from "../db/pools.ts";
 import type { CrossTenantTx } from "../db/transactions.ts";
 import { newId } from "../ids.ts";
-import { notFound, Refusal } from "../refusal.ts";
+import { orNotFound, Refusal } from "../refusal.ts";
 import { newOpaqueToken } from "./opaque-tokens.ts";
 
 /** Issues a token and returns it. Only the hash is stored, so the token cannot be shown again. */
@@ -14,10 +15,17 @@ export async function issueOperatorToken(
   tx: CrossTenantTx,
   kind: OperatorKind,
   token: string = newOpaqueToken(kind),
+  management?: { scopes: string[]; systemUserId: string },
 ): Promise<string> {
   const id = newId();
-  await tx.em.insert(OperatorToken, { id, kind, hash: hashToken(token), createdAt: tx.now });
-  await audit(tx, "operator_token.issued", id, { tenantId: null });
+  await tx.em.insert(OperatorToken, {
+    id,
+    kind,
+    hash: hashToken(token),
+    createdAt: tx.now,
+    ...management,
+  });
+  await audit(tx, "operator_token.issued", id, { tenantId: null, after: management });
   return token;
 }
 
@@ -58,8 +66,32 @@ export function createOperatorAuthenticator(platform: Pools): OperatorAuthentica
   return { authenticate, wasValid: (token, kind) => lastSeen.get(hashToken(token)) === kind };
 }
 
-/** Deletes a token. A sidecar that used the token loses its lease, and then denies requests. */
-export async function revokeOperatorToken(tx: CrossTenantTx, id: string): Promise<void> {
-  if (!isId(id) || (await tx.em.nativeDelete(OperatorToken, id)) === 0) throw notFound("token");
+/**
+ * Deletes a token. A sidecar that used the token loses its lease, and then denies requests. The open invitations that a
+ * management token sent are withdrawn, unless `keepInvitations` is set. Returns how many were withdrawn.
+ */
+export async function revokeOperatorToken(
+  tx: CrossTenantTx,
+  id: string,
+  keepInvitations = false,
+): Promise<number> {
+  const { systemUserId } = orNotFound(
+    isId(id) ? await tx.em.findOne(OperatorToken, id) : null,
+    "token",
+  );
+  await tx.em.nativeDelete(OperatorToken, id);
   await audit(tx, "operator_token.revoked", id, { tenantId: null });
+  if (!systemUserId || keepInvitations) return 0;
+  const open = await tx.em.find(Invitation, { inviterId: systemUserId });
+  await tx.em.nativeDelete(Invitation, { inviterId: systemUserId });
+  await auditAll(
+    tx,
+    open.map(({ id, tenantId, orgId, role, email }) => ({
+      tenantId,
+      type: "invitation.withdrawn",
+      targetId: id,
+      before: { orgId, role, email },
+    })),
+  );
+  return open.length;
 }

@@ -1,3 +1,4 @@
+import type { Attachment } from "nodemailer";
 import { createTransport } from "nodemailer";
 import { Mail } from "../../schema/tables/mail.ts";
 import type { User } from "../../schema/tables/users.ts";
@@ -12,6 +13,7 @@ import { Refusal } from "../refusal.ts";
 import { DAY, SECOND, type Settings } from "../settings.ts";
 import { after } from "../time.ts";
 import { type EmailTemplate, type RenderedMail, renderEmail } from "./email-template.ts";
+import { logoAttachments, mailLookOf } from "./mail-look.ts";
 
 /** These timeouts are much shorter than the time after which another replica takes the job over. */
 export const SMTP_TIMEOUTS = {
@@ -20,7 +22,12 @@ export const SMTP_TIMEOUTS = {
   socketTimeout: 20 * SECOND,
 };
 
-type Addressed = RenderedMail & { readonly to: string };
+/** An email that release 0.1.0 queued has no `senderName` or `hasLogo`. */
+type Addressed = RenderedMail & {
+  readonly to: string;
+  readonly senderName?: string;
+  readonly hasLogo?: boolean;
+};
 
 export interface Envelope {
   readonly to: string;
@@ -72,7 +79,13 @@ export async function sendMail(tx: Tx, envelope: Envelope, message: EmailTemplat
     });
   }
   const id = newId();
-  const content = { ...renderEmail(message), to: envelope.to } satisfies Addressed;
+  const look = await mailLookOf(tx, envelope.tenantId);
+  const content = {
+    ...renderEmail(message, look),
+    to: envelope.to,
+    senderName: look.name,
+    hasLogo: look.hasLogo,
+  } satisfies Addressed;
   await tx.em.insert(Mail, {
     id,
     tenantId: envelope.tenantId,
@@ -137,7 +150,10 @@ export const deliverMail: Job<string> = {
     const content = await unsealJson<Addressed>(call, `mail ${id}`, mail.sealedContent);
     // An email may report that a job has finished, and the revocations of that job must hold by then.
     await call.platform.waitForSidecars();
-    const failure = await transmit(settings, mail, content);
+    const attachments = content.hasLogo
+      ? await acrossTenants(call, "background", (tx) => logoAttachments(tx, mail.tenantId ?? null))
+      : [];
+    const failure = await transmit(settings, mail, content, attachments);
     const state = failure === undefined ? "sent" : failure.final ? "rejected" : "queued";
     await acrossTenants(call, "background", ({ em }) =>
       em.nativeUpdate(Mail, id, {
@@ -156,13 +172,15 @@ export const deliverMail: Job<string> = {
 async function transmit(
   settings: Settings,
   mail: Mail,
-  content: Addressed,
+  { senderName, hasLogo: _, ...content }: Addressed,
+  attachments: Attachment[],
 ): Promise<{ code: string; final: boolean } | undefined> {
   const { hostname } = new URL(settings.publicUrl);
   try {
     await createTransport({ url: settings.smtpUrl, ...SMTP_TIMEOUTS }).sendMail({
       ...content,
-      from: settings.mailFrom || { name: "Postern", address: `no-reply@${hostname}` },
+      attachments,
+      from: settings.mailFrom || { name: senderName || "Postern", address: `no-reply@${hostname}` },
       to: { name: "", address: content.to },
       // The id is the same on each attempt, so that a mail client can show an email once even if it was delivered
       // twice.

@@ -87,7 +87,7 @@ begin
   end if;
   return json_build_object(
     'memberships', (select json_agg(m) from memberships m where tenant_id = tenant and user_id = person),
-    'roles', (select json_agg(json_build_object('name', name, 'actions', actions)) from roles where tenant_id = tenant),
+    'roles', (select json_agg(r) from roles r where tenant_id = tenant),
     'maker', of_maker);
 end $$;
 

@@ -1,5 +1,4 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
-import type { Tier } from "../../../access/tiers.ts";
 import { PLAIN, primaryId, reference, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
 import { isSubject, UNAFFECTED } from "../lifecycle.ts";
@@ -16,7 +15,7 @@ export const Subscription = defineTable({
     tenantId: reference().nullable(),
     userId: reference().nullable(),
     state: p.text().$type<SubscriptionState>().groups(PLAIN),
-    tier: p.text().$type<Tier>().groups(PLAIN),
+    tier: p.text().groups(PLAIN),
     periodEndsAt: time().nullable(),
     /**
      * When access ends, or null if it never does. This is calculated when the state is set, so that no job has to end
@@ -39,7 +38,7 @@ export const EntitlementGrant = defineTable({
     id: primaryId(),
     tenantId: reference().nullable(),
     userId: reference().nullable(),
-    tier: p.text().$type<Tier>().groups(PLAIN),
+    tier: p.text().groups(PLAIN),
     expiresAt: time(),
   },
   lifecycle: {

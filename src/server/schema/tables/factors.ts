@@ -63,6 +63,7 @@ export const SecurityPolicy = defineTable({
     secondFactor: p.text().$type<"nobody" | "admins" | "everyone">().groups(PLAIN),
     riskMode: p.text().$type<"off" | "observe" | "enforce">().groups(PLAIN),
     onAnomaly: p.text().$type<"nothing" | "step_up" | "read_only" | "sign_out">().groups(PLAIN),
+    ownersImpersonate: flag(),
   },
   lifecycle: UNAFFECTED,
 });

@@ -1,5 +1,6 @@
 import { type InferEntity, p } from "@mikro-orm/postgresql";
-import { PLAIN, primaryId, SECRET, time } from "../columns.ts";
+import type { InstallationConfig } from "../../../access/product.ts";
+import { PLAIN, primaryId, reference, SECRET, time } from "../columns.ts";
 import { defineTable } from "../define-table.ts";
 import { UNAFFECTED } from "../lifecycle.ts";
 
@@ -18,7 +19,7 @@ export const SigningKey = defineTable({
 });
 export type SigningKey = InferEntity<typeof SigningKey>;
 
-export type OperatorKind = "sidecar" | "billing" | "consent_verifier";
+export type OperatorKind = "sidecar" | "billing" | "consent_verifier" | "management";
 
 /**
  * A credential that the operator issues to a component of the installation, such as a sidecar. Tenants cannot create
@@ -30,6 +31,9 @@ export const OperatorToken = defineTable({
     id: primaryId(),
     kind: p.text().$type<OperatorKind>().groups(PLAIN),
     hash: p.text().groups(SECRET),
+    /** This column and the next are set for a management token. */
+    scopes: p.array().nullable().groups(PLAIN),
+    systemUserId: reference().nullable(),
     createdAt: time(),
   },
   lifecycle: UNAFFECTED,
@@ -39,5 +43,17 @@ export const OperatorToken = defineTable({
 export const SharedSecret = defineTable({
   tableName: "shared_secrets",
   properties: { name: p.text().primary().groups(PLAIN), sealed: p.text().groups(SECRET) },
+  lifecycle: UNAFFECTED,
+});
+
+/** What was last applied from postern.yaml. The table has one row at most. */
+export const StoredConfig = defineTable({
+  tableName: "installation_config",
+  properties: {
+    revision: primaryId(),
+    settings: p.json<InstallationConfig>().groups(PLAIN),
+    /** A data: URL, or empty. */
+    logo: p.text().groups(PLAIN),
+  },
   lifecycle: UNAFFECTED,
 });

@@ -15,6 +15,7 @@ export const Invitation = defineTable({
     role: p.text().groups(PLAIN),
     email: p.text().groups(PERSONAL),
     inviterId: reference(),
+    returnUrl: p.text().nullable().groups(PERSONAL),
     hash: p.text().groups(SECRET),
     createdAt: time(),
     expiresAt: time(),

@@ -21,6 +21,8 @@ export const Tenant = defineTable({
      * behind.
      */
     attachedTo: reference().nullable(),
+    /** The vendor's own id for the customer. */
+    externalId: p.text().nullable().groups(PLAIN),
     createdAt: time(),
   },
   lifecycle: { erasure: NOT_PERSONAL, merge: "kept", transfer: "kept", attach: "handled in code" },
@@ -71,6 +73,8 @@ export const Role = defineTable({
     name: p.text().primary().groups(PLAIN),
     /** Null for a built-in role, whose actions are in the code. */
     actions: p.array().nullable().groups(PLAIN),
+    /** The roles that a holder may give without holding them. Only a role from postern.yaml has any. */
+    assigns: p.array().nullable().groups(PLAIN),
   },
   lifecycle: {
     erasure: NOT_PERSONAL,

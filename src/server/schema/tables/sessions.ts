@@ -111,6 +111,7 @@ export const SessionPolicy = defineTable({
     tenantId: primaryId(),
     idleSeconds: p.integer().nullable().groups(PLAIN),
     absoluteSeconds: p.integer().nullable().groups(PLAIN),
+    apiKeySeconds: p.integer().nullable().groups(PLAIN),
     allowRememberMe: flag(),
     reuseEndsAllSessions: flag(),
   },
@@ -168,6 +169,9 @@ export const Impersonation = defineTable({
     userId: reference().nullable(),
     reason: p.text().groups(PERSONAL),
     ticket: p.text().groups(PLAIN),
+    readOnly: flag(),
+    /** The impersonator, whom the staff columns name, is an owner of the tenant. */
+    byOwner: flag(),
     startedAt: time(),
     expiresAt: time(),
     endedAt: time().nullable(),

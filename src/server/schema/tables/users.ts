@@ -21,6 +21,8 @@ export const User = defineTable({
     displayName: p.text().groups(PERSONAL),
     state: p.text().$type<UserState>().groups(PLAIN),
     mustChangePassword: flag(),
+    /** True while a suspension by the vendor stands, which no tenant can lift. */
+    suspendedByVendor: flag().nullable(),
     /** The user into whom this user was merged. That survivor is never itself a merged user. */
     mergedInto: reference().nullable(),
     createdAt: time(),
@@ -68,13 +70,19 @@ export const Password = defineTable({
   },
 });
 
+export type StaffLevel = "support" | "administrator";
+
 /**
  * The platform's staff. Only the cross-tenant role can write to this table, and only the command line uses that role to
  * add or remove staff.
  */
 export const Staff = defineTable({
   tableName: "staff",
-  properties: { userId: primaryId(), createdAt: time() },
+  properties: {
+    userId: primaryId(),
+    level: p.text().$type<StaffLevel>().groups(PLAIN),
+    createdAt: time(),
+  },
   lifecycle: { erasure: DELETED_WITH_USER, merge: "kept", transfer: "kept", attach: "kept" },
 });
 

@@ -23,6 +23,8 @@ export const Application = defineTable({
     alerted: flag(),
     /** The tenant that had the application before it was attached to another. The application hears only of that part. */
     attachedFrom: reference().nullable(),
+    /** The application's key under `webhooks` in postern.yaml, if it comes from there. */
+    configKey: p.text().nullable().groups(PLAIN),
     createdAt: time(),
   },
   lifecycle: { ...UNAFFECTED, attach: "handled in code" },

@@ -232,7 +232,12 @@ export async function signUpAsGuardian(
   const { tenantId } = child;
   return acrossTenants(call, "account", async (tx) => {
     await narrow(tx, { tenantId }, (inSchool) => lockInvitation(inSchool, hash));
-    const user = await createVerifiedUser(tx, { email, displayName, passwordHash });
+    const user = await createVerifiedUser(tx, {
+      email,
+      displayName,
+      passwordHash,
+      invitedBy: "tenant",
+    });
     await unlock(tx, email, undefined);
     return narrow(tx, { tenantId }, (inSchool) => linkInvitedGuardian(inSchool, child, user));
   });

@@ -76,7 +76,7 @@ export async function inviteGuardian(tx: LockedTx, request: Addressed): Reply {
     throw new Refusal("RATE_LIMITED", {
       retryAfterMs: platform.settings.rateLimits.mail_recipient.window,
     });
-  const { url, hash } = newTokenLink(tx, "guardian-invitation");
+  const { url, hash } = await newTokenLink(tx, "guardian-invitation");
   const guardian = await setGuardian(tx, callerAsAuthor(tx), {
     known,
     pupilId: pupil.id,

@@ -36,20 +36,25 @@ function ApplicationCard(props: ApplicationProps): ReactNode {
               It is tried once, and its outcome appears among the deliveries.
             </Action>
           )}
-          <EditApplication {...props} />
-          <RotateSecret {...props} />
-          <Action
-            danger
-            label="Delete"
-            title={`Delete ${name}?`}
-            run={() => call(methods.remove, { applicationId })}
-          >
-            It gets no more events, and is no longer asked to export or erase the data that it
-            holds.
-          </Action>
+          {!application.vendor && (
+            <>
+              <EditApplication {...props} />
+              <RotateSecret {...props} />
+              <Action
+                danger
+                label="Delete"
+                title={`Delete ${name}?`}
+                run={() => call(methods.remove, { applicationId })}
+              >
+                It gets no more events, and is no longer asked to export or erase the data that it
+                holds.
+              </Action>
+            </>
+          )}
         </>
       }
     >
+      {application.vendor && <Notice>It comes from postern.yaml, and is changed there.</Notice>}
       {!enabled && <Notice>It is disabled, so no events are sent to it.</Notice>}
       {enabled && failingSince && (
         <Notice tone="warning">

@@ -5,6 +5,7 @@ import {
   AuditService,
   type ListAuditEventsRequestSchema,
 } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { PRODUCT_NAME, product, say } from "../../product.ts";
 import { Facts } from "../../ui/page.tsx";
 import { Badge } from "../../ui/states.tsx";
 import { List, Named } from "../../ui/table.tsx";
@@ -25,7 +26,10 @@ function asText(value: JsonValue | undefined, names: Names): string {
       .map((item) => asText(item, names))
       .filter(Boolean)
       .join(", ");
-  const text = String(value);
+  // Some of our own values, such as the reason left_tenant, have a word that customers do not know.
+  const text = String(value).replace(/^left_tenant$/, (reason) =>
+    product.name ? inWords(reason) : reason,
+  );
   if (TIME.test(text) && Date.parse(text) > 0) return dateAndTime(Date.parse(text));
   return ID.test(text) ? (names[text] ?? "") : text;
 }
@@ -54,7 +58,7 @@ export function Actor({
   const { actorId, impersonatorId, address } = entry;
   const name =
     names[actorId] ??
-    (actorId ? "Someone outside the tenant" : address ? "Not signed in" : "Postern");
+    (actorId ? say("Someone outside the tenant") : address ? "Not signed in" : PRODUCT_NAME);
   return (
     <Named
       name={

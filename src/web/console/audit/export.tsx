@@ -4,6 +4,7 @@ import {
   AuditService,
 } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { call } from "../../api.ts";
+import { product } from "../../product.ts";
 import { download } from "../../ui/download.ts";
 import { Form, FormError, Select, type Values } from "../../ui/form.tsx";
 import { counted } from "../../ui/words.ts";
@@ -31,7 +32,7 @@ export function ExportEvents({ filter }: { filter: Filter }): ReactNode {
       pageToken = page.nextPageToken;
       if (count > MAX_EVENTS)
         throw new FormError(
-          "Over 200,000 events match. Narrow the filters, or run postern audit export.",
+          `Over 200,000 events match. Narrow the filters${product.name ? "" : ", or run postern audit export"}.`,
         );
     } while (pageToken !== "");
     const bytes = new Uint8Array(await new Blob(parts).arrayBuffer());

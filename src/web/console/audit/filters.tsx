@@ -3,6 +3,7 @@ import { type ReactNode, useState } from "react";
 import { EVENT_TYPES } from "../../../gen/audit-types.ts";
 import type { AuditFilterSchema } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { PersonPicker } from "../../pickers/person-picker.tsx";
+import { exists } from "../../product.ts";
 import { maySomewhere, useViewer } from "../../shell/viewer.ts";
 import { Choice, Field, Select } from "../../ui/form.tsx";
 import { SearchField } from "../../ui/search.tsx";
@@ -14,10 +15,11 @@ export type Filter = Exclude<MessageInitShape<typeof AuditFilterSchema>, { $type
 
 const ID = /^[0-9a-f]{8}(?:-[0-9a-f]{4}){3}-[0-9a-f]{12}$/;
 
-const SUBJECTS = [...new Set(EVENT_TYPES.map((type) => type.split(".")[0] ?? ""))];
+const EXISTING = EVENT_TYPES.filter(exists);
+const SUBJECTS = [...new Set(EXISTING.map((type) => type.split(".")[0] ?? ""))];
 const TYPES = [
   ["", "Any"],
-  ...EVENT_TYPES.map((type) => [type, inWords(type)] as const),
+  ...EXISTING.map((type) => [type, inWords(type)] as const),
   ...SUBJECTS.map((subject) => [`${subject}.`, `${inWords(subject)}: every event`] as const),
 ] as const;
 
@@ -41,7 +43,13 @@ export function PersonFilter({
 }
 
 /** The filter, and the fields that set it. The pickers know only a tenant's people. */
-export function useEventFilter({ people }: { people: boolean }): [Filter, ReactNode] {
+export function useEventFilter({
+  people,
+  details = true,
+}: {
+  people: boolean;
+  details?: boolean;
+}): [Filter, ReactNode] {
   const [chosen, setChosen] = useState<Filter>({});
   const [typedText, setText] = useState("");
   const [typedSource, setSource] = useState("");
@@ -73,9 +81,9 @@ export function useEventFilter({ people }: { people: boolean }): [Filter, ReactN
         required={false}
         onChange={({ target }) => set({ until: dayEdge(target.value, "end") })}
       />
-      <SearchField placeholder="In the details" onSearch={setText} />
+      {details && <SearchField placeholder="In the details" onSearch={setText} />}
       <Field
-        label="Address or request id"
+        label={details ? "Address or request id" : "Request id"}
         required={false}
         maxLength={100}
         onChange={({ target }) => setSource(target.value)}
@@ -83,7 +91,8 @@ export function useEventFilter({ people }: { people: boolean }): [Filter, ReactN
       <Choice label="Alerts only" onChange={({ target }) => set({ alertsOnly: target.checked })} />
     </search>
   );
-  return [{ ...chosen, text, [ID.test(source) ? "requestId" : "address"]: source }, fields];
+  const bySource = ID.test(source) ? { requestId: source } : { address: details ? source : "" };
+  return [{ ...chosen, text, ...bySource }, fields];
 }
 
 export const noMatch = ({ text, address }: Filter): string =>

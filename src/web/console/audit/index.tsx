@@ -1,6 +1,7 @@
 import { type ReactNode, useState } from "react";
 import { Route, Switch } from "wouter";
 import { AuditService } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
+import { say } from "../../product.ts";
 import { Choice, Field } from "../../ui/form.tsx";
 import { Card, Page, Tabs } from "../../ui/page.tsx";
 import { Badge } from "../../ui/states.tsx";
@@ -94,7 +95,7 @@ export default function Audit(): ReactNode {
   return (
     <Page
       title="Audit"
-      intro="Every change, every read of personal data and every denial in this tenant."
+      intro={say("Every change, every read of personal data and every denial in this tenant.")}
     >
       <Tabs
         label="Logs"

@@ -4,6 +4,7 @@ import {
   AuditService,
 } from "../../../gen/postern/compliance/v1/audit_service_pb.ts";
 import { call } from "../../api.ts";
+import { say } from "../../product.ts";
 import { download } from "../../ui/download.ts";
 import { Field, Form, FormError, type Values } from "../../ui/form.tsx";
 import { Card } from "../../ui/page.tsx";
@@ -80,7 +81,7 @@ export function Integrity(): ReactNode {
       </Card>
       <Card
         title="Checkpoints"
-        intro="Signed records of how the log stands today. Keep them outside Postern."
+        intro={say("Signed records of how the log stands today. Keep them outside Postern.")}
       >
         <Form submit="Download checkpoints" secondary onSubmit={saveCheckpoints} />
         <Form submit="Download the public key" secondary onSubmit={saveKey} />

@@ -1,6 +1,7 @@
 import { useQuery } from "@connectrpc/connect-query";
 import type { ReactNode } from "react";
 import { ConsentService } from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
+import { HAS_CHILDREN, isOn } from "../../product.ts";
 import { mayOnRoot, useViewer } from "../../shell/viewer.ts";
 import { Page } from "../../ui/page.tsx";
 import { Loaded } from "../../ui/states.tsx";
@@ -16,7 +17,7 @@ function TenantsConsent(): ReactNode {
         {(policy) => (
           <>
             <Purposes purposes={policy.purposes} />
-            <Children policy={policy} />
+            {HAS_CHILDREN && <Children policy={policy} />}
           </>
         )}
       </Loaded>
@@ -27,7 +28,10 @@ function TenantsConsent(): ReactNode {
 export default function Consent(): ReactNode {
   const viewer = useViewer();
   return (
-    <Page title="Consent" intro="A guardian's paper form is recorded on the pupil's page.">
+    <Page
+      title="Consent"
+      intro={isOn("schools") && "A guardian's paper form is recorded on the pupil's page."}
+    >
       {mayOnRoot("privacy:manage")(viewer) && <TenantsConsent />}
       {viewer.staff && <OfferedAgreement />}
     </Page>

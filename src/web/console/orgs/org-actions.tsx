@@ -7,6 +7,7 @@ import {
 } from "../../../gen/postern/org/v1/org_service_pb.ts";
 import { call } from "../../api.ts";
 import { OrgPicker } from "../../pickers/org-picker.tsx";
+import { exists } from "../../product.ts";
 import { Action, type Task, useTask } from "../../ui/dialog.tsx";
 import { Slug } from "../../ui/fields.tsx";
 import { Field, Select, type Values } from "../../ui/form.tsx";
@@ -23,7 +24,9 @@ function OrgFields({ org }: { org?: Org }): ReactNode {
         label="Type"
         name="type"
         defaultValue={org?.type ?? OrgType.TEAM}
-        options={optionsOf(OrgTypeSchema)}
+        options={optionsOf(OrgTypeSchema).filter(
+          ([type, name]) => type === org?.type || exists(name.toLowerCase()),
+        )}
       />
     </>
   );

@@ -4,6 +4,7 @@ import { UserService } from "../../../gen/postern/identity/v1/user_service_pb.ts
 import { call } from "../../api.ts";
 import { OrgPicker } from "../../pickers/org-picker.tsx";
 import { RoleSelect } from "../../pickers/roles.tsx";
+import { say } from "../../product.ts";
 import { useViewer } from "../../shell/viewer.ts";
 import { Action, Secret } from "../../ui/dialog.tsx";
 import { Email, Verbatim } from "../../ui/fields.tsx";
@@ -76,7 +77,7 @@ export function AddPerson(): ReactNode {
     return (
       <>
         <p>
-          They sign in as <strong>{user?.login}</strong> in the tenant{" "}
+          They sign in as <strong>{user?.login}</strong> in the {say("tenant")}{" "}
           <strong>{tenant?.slug}</strong>, and then choose their own password.
         </p>
         <Secret label="Temporary password" value={temporaryPassword} />

@@ -4,10 +4,10 @@ import { call } from "../../api.ts";
 import { OrgPicker } from "../../pickers/org-picker.tsx";
 import { useOrgName } from "../../pickers/orgs.ts";
 import { RoleSelect } from "../../pickers/roles.tsx";
+import { roleName } from "../../product.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { List, Named } from "../../ui/table.tsx";
 import { When } from "../../ui/time.tsx";
-import { inWords } from "../../ui/words.ts";
 
 const { method } = InvitationService;
 
@@ -22,7 +22,7 @@ export function Invitations(): ReactNode {
         empty="No open invitations."
         columns={{
           email: ({ email }) => email,
-          role: ({ role, orgId }) => <Named name={inWords(role)} note={orgName(orgId)} />,
+          role: ({ role, orgId }) => <Named name={roleName(role)} note={orgName(orgId)} />,
           expires: ({ expiresAt }) => <When at={expiresAt} />,
           actions: ({ id: invitationId, email }) => (
             <>

@@ -10,11 +10,11 @@ import { OrgPicker } from "../../pickers/org-picker.tsx";
 import { useOrgName, useOrgs } from "../../pickers/orgs.ts";
 import { PersonPicker } from "../../pickers/person-picker.tsx";
 import { RoleSelect } from "../../pickers/roles.tsx";
+import { roleName } from "../../product.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Field, type Values } from "../../ui/form.tsx";
 import { Named } from "../../ui/table.tsx";
 import { dayEdge, When } from "../../ui/time.tsx";
-import { inWords } from "../../ui/words.ts";
 
 /** Asks for whichever of the two it is not given. */
 export function GiveRole({ user, org }: { user?: User; org?: Org }): ReactNode {
@@ -64,7 +64,7 @@ export function RoleHeld({
       )}
     </>
   );
-  return <Named name={inWords(role)} note={period} />;
+  return <Named name={roleName(role)} note={period} />;
 }
 
 export function TakeRole({
@@ -81,7 +81,7 @@ export function TakeRole({
         danger
         label="Remove"
         submit="Remove role"
-        title={`Remove the role ${inWords(role)}?`}
+        title={`Remove the role ${roleName(role)}?`}
         run={() => call(OrgService.method.removeRole, { userId: user?.id, orgId, role })}
       >
         {`${user?.displayName} loses it on ${orgName(orgId)} and below, at once.`}

@@ -4,10 +4,12 @@ import { type User, UserKind, UserState } from "../../../gen/postern/api/v1/user
 import { SecurityService } from "../../../gen/postern/identity/v1/security_service_pb.ts";
 import { UserService } from "../../../gen/postern/identity/v1/user_service_pb.ts";
 import { call } from "../../api.ts";
+import { say } from "../../product.ts";
 import { maySomewhere, useViewer } from "../../shell/viewer.ts";
 import { Action, Secret } from "../../ui/dialog.tsx";
 import { Email, Verbatim } from "../../ui/fields.tsx";
 import { Field, type Values } from "../../ui/form.tsx";
+import { Impersonate } from "./impersonate.tsx";
 
 const { method } = UserService;
 
@@ -50,8 +52,8 @@ export function PersonActions({ user, locked }: { user: User; locked: boolean })
   if (user.managingTenantId === "") {
     return (
       removes && (
-        <Action danger label="Remove from tenant" title={`Remove ${name}?`} run={remove}>
-          They lose their roles, sessions and keys in this tenant. Their own account stays.
+        <Action danger label={say("Remove from tenant")} title={`Remove ${name}?`} run={remove}>
+          {say("They lose their roles, sessions and keys in this tenant. Their own account stays.")}
         </Action>
       )
     );
@@ -63,6 +65,7 @@ export function PersonActions({ user, locked }: { user: User; locked: boolean })
         <Verbatim label="Username" name="login" defaultValue={user.login} />
         {user.kind === UserKind.PERSON && <Email required={false} defaultValue={user.email} />}
       </Action>
+      {user.kind === UserKind.PERSON && state === UserState.ACTIVE && <Impersonate user={user} />}
       {locked && (
         <Action
           label="Unlock"

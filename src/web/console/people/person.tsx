@@ -9,6 +9,7 @@ import { SESSION_COLUMNS } from "../../account/session-columns.tsx";
 import { SignIns } from "../../account/sign-ins.tsx";
 import { call } from "../../api.ts";
 import { useOrgName } from "../../pickers/orgs.ts";
+import { say } from "../../product.ts";
 import { useViewer } from "../../shell/viewer.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Card, Facts, Page } from "../../ui/page.tsx";
@@ -40,7 +41,7 @@ function Sessions({ user: { id: userId, displayName } }: { user: User }): ReactN
           title={`Sign ${displayName} out?`}
           run={() => end()}
         >
-          Each of their sessions in this tenant ends at once.
+          {say("Each of their sessions in this tenant ends at once.")}
         </Action>
       }
     >

@@ -7,6 +7,7 @@ import {
 import { call } from "../../api.ts";
 import { enter } from "../../navigation.ts";
 import { PersonPicker } from "../../pickers/person-picker.tsx";
+import { HAS_CHILDREN, say } from "../../product.ts";
 import { useViewer } from "../../shell/viewer.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Verbatim } from "../../ui/fields.tsx";
@@ -54,7 +55,7 @@ function WholeTenant(): ReactNode {
     return enter("/sign-in");
   }
   return (
-    <Card title="The whole tenant" intro="For its owners.">
+    <Card title={say("The whole tenant")} intro="For its owners.">
       <div className="buttons">
         <Action
           label="Export everything"
@@ -66,14 +67,14 @@ function WholeTenant(): ReactNode {
         </Action>
         <Action
           danger
-          label="Delete the tenant"
+          label={say("Delete the tenant")}
           title={`Delete ${tenant?.name}?`}
           submit="Delete for good"
           run={remove}
         >
           <p>
-            Everyone is signed out, and its orgs, pupils and other managed accounts are erased. This
-            cannot be undone, so download an export first.
+            Everyone is signed out, and its orgs{HAS_CHILDREN ? ", pupils and other" : " and"}{" "}
+            managed accounts are erased. This cannot be undone, so download an export first.
           </p>
           <Verbatim label={`Type ${tenant?.slug} to confirm`} name="slug" />
         </Action>

@@ -8,13 +8,13 @@ import { call } from "../../api.ts";
 import { OrgPicker } from "../../pickers/org-picker.tsx";
 import { useOrgName } from "../../pickers/orgs.ts";
 import { RoleSelect } from "../../pickers/roles.tsx";
+import { roleName, say } from "../../product.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Verbatim } from "../../ui/fields.tsx";
 import { Card, Facts } from "../../ui/page.tsx";
 import { Badge, Notice } from "../../ui/states.tsx";
 import { Table } from "../../ui/table.tsx";
 import { When } from "../../ui/time.tsx";
-import { inWords } from "../../ui/words.ts";
 import { EditConnection, kindName } from "./edit-connection.tsx";
 
 const { updateSsoConnection, deleteSsoConnection } = SsoService.method;
@@ -57,7 +57,7 @@ export function ConnectionCard({ connection }: { connection: SsoConnection }): R
               required={false}
               hint="As the provider spells it. Leave it empty for everyone."
             />
-            <OrgPicker required={false} hint="Leave it empty for the whole tenant." />
+            <OrgPicker required={false} hint={say("Leave it empty for the whole tenant.")} />
             <RoleSelect />
           </Action>
           <Action
@@ -111,7 +111,7 @@ export function ConnectionCard({ connection }: { connection: SsoConnection }): R
         columns={{
           group: ({ group }) => group || "Everyone",
           org: ({ orgId }) => orgName(orgId),
-          role: ({ role }) => inWords(role),
+          role: ({ role }) => roleName(role),
           actions: (row) => (
             <Action
               danger

@@ -9,6 +9,7 @@ import {
   SsoService,
 } from "../../../gen/postern/identity/v1/sso_service_pb.ts";
 import { call } from "../../api.ts";
+import { product, say } from "../../product.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Password, Verbatim } from "../../ui/fields.tsx";
 import { Choice, Field, Select, type Values } from "../../ui/form.tsx";
@@ -81,7 +82,7 @@ function OidcFields({
       )}
       {preset === OidcPreset.MICROSOFT && (
         <Verbatim
-          label="Directory (tenant) ID"
+          label={product.name ? "Directory ID" : "Directory (tenant) ID"}
           name="oidc.directory_id"
           defaultValue={saved?.directoryId}
         />
@@ -173,7 +174,7 @@ function Fields({ saved }: { saved?: SsoConnection }): ReactNode {
         defaultChecked={saved?.invitationOnly}
       />
       <Choice
-        label="The provider asks for a second factor, so Postern need not"
+        label={say("The provider asks for a second factor, so Postern need not")}
         name="trust_provider_factors"
         defaultChecked={saved?.trustProviderFactors}
       />

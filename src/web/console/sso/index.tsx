@@ -2,6 +2,7 @@ import { useQuery } from "@connectrpc/connect-query";
 import type { ReactNode } from "react";
 import { SsoService } from "../../../gen/postern/identity/v1/sso_service_pb.ts";
 import { call } from "../../api.ts";
+import { HAS_CHILDREN, say } from "../../product.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Verbatim } from "../../ui/fields.tsx";
 import { Card, Page } from "../../ui/page.tsx";
@@ -74,7 +75,7 @@ function Policy(): ReactNode {
       {({ required }) => (
         <Card
           title={required ? "Single sign-on is required" : "Single sign-on is optional"}
-          intro="Pupils' PINs and guardians are always exempt. An owner can always use their own password or passkey, which raises an alert while it is required."
+          intro={`${HAS_CHILDREN ? "Pupils' PINs and guardians are always exempt. " : ""}An owner can always use their own password or passkey, which raises an alert while it is required.`}
           actions={
             <Action
               danger
@@ -84,7 +85,7 @@ function Policy(): ReactNode {
             >
               {required
                 ? "Passwords and passkeys will work again."
-                : "Everyone else who came in another way is signed out of this tenant."}
+                : say("Everyone else who came in another way is signed out of this tenant.")}
             </Action>
           }
         />

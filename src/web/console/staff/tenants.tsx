@@ -10,9 +10,11 @@ import { TenantService } from "../../../gen/postern/org/v1/tenant_service_pb.ts"
 import { ImpersonationService } from "../../../gen/postern/session/v1/impersonation_service_pb.ts";
 import { allPages, call } from "../../api.ts";
 import { enter } from "../../navigation.ts";
+import { isOn } from "../../product.ts";
+import { useViewer } from "../../shell/viewer.ts";
 import { Action } from "../../ui/dialog.tsx";
 import { Verbatim } from "../../ui/fields.tsx";
-import { Field, FormError, Select, type Values } from "../../ui/form.tsx";
+import { Choice, Field, FormError, Select, type Values } from "../../ui/form.tsx";
 import { Page } from "../../ui/page.tsx";
 import { Badge } from "../../ui/states.tsx";
 import { List, Named } from "../../ui/table.tsx";
@@ -31,12 +33,14 @@ function TenantActions({
 }: {
   tenant: Tenant;
 }): ReactNode {
+  const { supportStaff } = useViewer();
   async function impersonate(values: Values): Promise<never> {
     await call(ImpersonationService.method.startImpersonation, {
       tenantId,
       userLogin: values("user_login").trim(),
       reason: values("reason"),
       ticket: values("ticket"),
+      readOnly: values("read_only") !== "",
       lifetime: durationFromMs(Number(values("lifetime")) * 60_000),
     });
     return enter("/");
@@ -59,13 +63,15 @@ function TenantActions({
   }
   if (state === TenantState.SUSPENDED)
     return (
-      <Action
-        label="Reinstate"
-        title={`Reinstate ${name}?`}
-        run={() => call(method.reinstateTenant, { tenantId })}
-      >
-        Its sessions and keys work again.
-      </Action>
+      !supportStaff && (
+        <Action
+          label="Reinstate"
+          title={`Reinstate ${name}?`}
+          run={() => call(method.reinstateTenant, { tenantId })}
+        >
+          Its sessions and keys work again.
+        </Action>
+      )
     );
   return (
     state === TenantState.ACTIVE && (
@@ -75,33 +81,43 @@ function TenantActions({
           <Verbatim
             label="Act as"
             name="user_login"
-            required={false}
-            hint="An email or a username. Leave it empty to visit as an administrator, under your own name."
+            required={supportStaff}
+            hint={`An email or a username. ${supportStaff ? "You will only be able to read." : "Leave it empty to visit as an administrator, under your own name."}`}
           />
+          {!supportStaff && (
+            <Choice
+              label={`Only read${isOn("schools") ? ", which lets you act as a teacher too" : ""}`}
+              name="read_only"
+            />
+          )}
           <Field label="Reason" name="reason" minLength={10} />
           <Field label="Ticket" name="ticket" required={false} hint="Optional." />
           <Select label="For" name="lifetime" options={MINUTES} />
         </Action>
-        <Action
-          label="Transfer a pupil"
-          title={`Transfer a pupil from ${name}`}
-          submit="Transfer"
-          run={transferPupil}
-        >
-          <p>Their sessions, classes and PIN end at once, and this school no longer sees them.</p>
-          <Verbatim label="Username" name="username" />
-          <Verbatim label="New school" name="school" hint="Its short name, as in this list." />
-          <Field label="Reason" name="reason" />
-        </Action>
-        <Action
-          danger
-          label="Suspend"
-          title={`Suspend ${name}?`}
-          run={(values) => call(method.suspendTenant, { tenantId, reason: values("reason") })}
-        >
-          <p>All of its sessions and keys stop at once, until it is reinstated.</p>
-          <Field label="Reason" name="reason" />
-        </Action>
+        {!supportStaff && isOn("schools") && (
+          <Action
+            label="Transfer a pupil"
+            title={`Transfer a pupil from ${name}`}
+            submit="Transfer"
+            run={transferPupil}
+          >
+            <p>Their sessions, classes and PIN end at once, and this school no longer sees them.</p>
+            <Verbatim label="Username" name="username" />
+            <Verbatim label="New school" name="school" hint="Its short name, as in this list." />
+            <Field label="Reason" name="reason" />
+          </Action>
+        )}
+        {!supportStaff && (
+          <Action
+            danger
+            label="Suspend"
+            title={`Suspend ${name}?`}
+            run={(values) => call(method.suspendTenant, { tenantId, reason: values("reason") })}
+          >
+            <p>All of its sessions and keys stop at once, until it is reinstated.</p>
+            <Field label="Reason" name="reason" />
+          </Action>
+        )}
       </>
     )
   );

@@ -144,7 +144,7 @@ await connectTo(behindProxy.apiUrl, {
     email,
   }),
 }).signInByProxy({});
-await postern.operate((call) => setStaff(call, email, true));
+await postern.operate((call) => setStaff(call, email, "administrator"));
 const visit = await adult.startImpersonation({
   tenantId: head.tenantId,
   reason: "zq-adult-reason for the visit",

@@ -59,7 +59,7 @@ test("an assertion makes one account, and an ordinary session that can be ended"
   expect(session.provider).toBe("proxy");
   await first.signOut({});
   expect(await outcome(first.getCurrentSession({}))).toBe("SESSION_ENDED");
-  await postern.operate((call) => setStaff(call, "ada@example.com", true));
+  await postern.operate((call) => setStaff(call, "ada@example.com", "administrator"));
   expect(await outcome(second.listTenants({}))).toBe("OK");
 });
 

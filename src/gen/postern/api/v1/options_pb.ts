@@ -4,7 +4,7 @@
 
 import type { GenEnum, GenExtension, GenFile, GenMessage } from "@bufbuild/protobuf/codegenv2";
 import { enumDesc, extDesc, fileDesc, messageDesc } from "@bufbuild/protobuf/codegenv2";
-import type { FieldOptions, MethodOptions } from "@bufbuild/protobuf/wkt";
+import type { FieldOptions, MethodOptions, ServiceOptions } from "@bufbuild/protobuf/wkt";
 import { file_google_protobuf_descriptor } from "@bufbuild/protobuf/wkt";
 import type { Message, UnknownEnum } from "@bufbuild/protobuf";
 
@@ -12,7 +12,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/api/v1/options.proto.
  */
 export const file_postern_api_v1_options: GenFile = /*@__PURE__*/
-  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSLSBAoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASDwoFc3RhZmYYCSABKAhIABIoCgdyZXZva2VzGAUgASgOMhcucG9zdGVybi5hcGkudjEuUmV2b2tlcxI0CgxhbHNvX2FjY2VwdHMYBiADKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBISCgpyYXRlX2xpbWl0GAcgASgJEh4KFmJlZm9yZV9wYXNzd29yZF9jaGFuZ2UYCCABKAgSGwoTcmVhZHNfcGVyc29uYWxfZGF0YRgKIAEoCBIPCgdwYXNzaXZlGAsgASgIEhcKD3N0ZXBfdXBfc2Vjb25kcxgMIAEoDRIUCgxkZXNwaXRlX2hvbGQYDSABKAgSGAoQb3Blbl90b19jb25maW5lZBgOIAEoCBIZChFub3RfaW5fcHJveHlfbW9kZRgPIAEoCBIfChdkZXNwaXRlX3NldmVyYWxfY29va2llcxgQIAEoCBIiCgRsb2NrGBEgASgOMhQucG9zdGVybi5hcGkudjEuTG9jaxIaChJjbG9zZWRfdG9fY29uZmluZWQYEiABKAgSGgoSY2xvc2VkX3RvX3Nlc3Npb25zGBMgASgIQgUKA3dobyJBCgpQZXJtaXNzaW9uEg4KBmFjdGlvbhgBIAEoCRIRCglvcmdfZmllbGQYAiABKAkSEAoIYW55d2hlcmUYAyABKAgihwEKCUZpZWxkUnVsZRIQCghyZXF1aXJlZBgBIAEoCBISCgptYXhfbGVuZ3RoGAIgASgNEiYKBmZvcm1hdBgDIAEoDjIWLnBvc3Rlcm4uYXBpLnYxLkZvcm1hdBILCgNtYXgYBCABKAQSEQoJbWF4X2l0ZW1zGAUgASgNEgwKBHVzZXIYBiABKAgqRgoETG9jaxIUChBMT0NLX1VOU1BFQ0lGSUVEEAASDwoLTE9DS19URU5BTlQQARIXChNMT0NLX1NJTkdMRV9TSUdOX09OEAIqlgIKDkNyZWRlbnRpYWxLaW5kEh8KG0NSRURFTlRJQUxfS0lORF9VTlNQRUNJRklFRBAAEhsKF0NSRURFTlRJQUxfS0lORF9TRVNTSU9OEAESGwoXQ1JFREVOVElBTF9LSU5EX0FQSV9LRVkQAhIhCh1DUkVERU5USUFMX0tJTkRfU0VSVklDRV9UT0tFThADEiEKHUNSRURFTlRJQUxfS0lORF9JTVBFUlNPTkFUSU9OEAQSHwobQ1JFREVOVElBTF9LSU5EX1NUQUZGX1ZJU0lUEAUSIQodQ1JFREVOVElBTF9LSU5EX0FDVElOR19QQVJFTlQQBhIfChtDUkVERU5USUFMX0tJTkRfT0FVVEhfVE9LRU4QByqHAQoMT3BlcmF0b3JLaW5kEh0KGU9QRVJBVE9SX0tJTkRfVU5TUEVDSUZJRUQQABIZChVPUEVSQVRPUl9LSU5EX1NJREVDQVIQARIZChVPUEVSQVRPUl9LSU5EX0JJTExJTkcQAhIiCh5PUEVSQVRPUl9LSU5EX0NPTlNFTlRfVkVSSUZJRVIQAypkCgdSZXZva2VzEhcKE1JFVk9LRVNfVU5TUEVDSUZJRUQQABISCg5SRVZPS0VTX0FMV0FZUxABEhYKElJFVk9LRVNfT05fUkVGVVNBTBACEhQKEFJFVk9LRVNfUkVQT1JURUQQAyp2CgZGb3JtYXQSFgoSRk9STUFUX1VOU1BFQ0lGSUVEEAASDQoJRk9STUFUX0lEEAESDwoLRk9STUFUX1NMVUcQAhIQCgxGT1JNQVRfRU1BSUwQAxIRCg1GT1JNQVRfQUNUSU9OEAQSDwoLRk9STUFUX05BTUUQBTpUCgZhY2Nlc3MSHi5nb29nbGUucHJvdG9idWYuTWV0aG9kT3B0aW9ucxiAkAMgASgLMhoucG9zdGVybi5hcGkudjEuQWNjZXNzUnVsZVIGYWNjZXNzOlAKBWZpZWxkEh0uZ29vZ2xlLnByb3RvYnVmLkZpZWxkT3B0aW9ucxiAkAMgASgLMhkucG9zdGVybi5hcGkudjEuRmllbGRSdWxlUgVmaWVsZGIGcHJvdG8z", [file_google_protobuf_descriptor]);
+  fileDesc("Chxwb3N0ZXJuL2FwaS92MS9vcHRpb25zLnByb3RvEg5wb3N0ZXJuLmFwaS52MSKvBQoKQWNjZXNzUnVsZRIQCgZwdWJsaWMYASABKAhIABITCglzaWduZWRfaW4YAiABKAhIABIwCgpwZXJtaXNzaW9uGAMgASgLMhoucG9zdGVybi5hcGkudjEuUGVybWlzc2lvbkgAEjAKCG9wZXJhdG9yGAQgASgOMhwucG9zdGVybi5hcGkudjEuT3BlcmF0b3JLaW5kSAASDwoFc3RhZmYYCSABKAhIABIoCgdyZXZva2VzGAUgASgOMhcucG9zdGVybi5hcGkudjEuUmV2b2tlcxI0CgxhbHNvX2FjY2VwdHMYBiADKA4yHi5wb3N0ZXJuLmFwaS52MS5DcmVkZW50aWFsS2luZBISCgpyYXRlX2xpbWl0GAcgASgJEh4KFmJlZm9yZV9wYXNzd29yZF9jaGFuZ2UYCCABKAgSGwoTcmVhZHNfcGVyc29uYWxfZGF0YRgKIAEoCBIPCgdwYXNzaXZlGAsgASgIEhcKD3N0ZXBfdXBfc2Vjb25kcxgMIAEoDRIUCgxkZXNwaXRlX2hvbGQYDSABKAgSGAoQb3Blbl90b19jb25maW5lZBgOIAEoCBIZChFub3RfaW5fcHJveHlfbW9kZRgPIAEoCBIfChdkZXNwaXRlX3NldmVyYWxfY29va2llcxgQIAEoCBIiCgRsb2NrGBEgASgOMhQucG9zdGVybi5hcGkudjEuTG9jaxIaChJjbG9zZWRfdG9fY29uZmluZWQYEiABKAgSGgoSY2xvc2VkX3RvX3Nlc3Npb25zGBMgASgIEhkKEW1hbmFnZW1lbnRfc2NvcGVzGBQgAygJEhcKD29wZW5fdG9fc3VwcG9ydBgVIAEoCBInCgdtb2R1bGVzGBYgAygOMhYucG9zdGVybi5hcGkudjEuTW9kdWxlQgUKA3dobyJBCgpQZXJtaXNzaW9uEg4KBmFjdGlvbhgBIAEoCRIRCglvcmdfZmllbGQYAiABKAkSEAoIYW55d2hlcmUYAyABKAgihwEKCUZpZWxkUnVsZRIQCghyZXF1aXJlZBgBIAEoCBISCgptYXhfbGVuZ3RoGAIgASgNEiYKBmZvcm1hdBgDIAEoDjIWLnBvc3Rlcm4uYXBpLnYxLkZvcm1hdBILCgNtYXgYBCABKAQSEQoJbWF4X2l0ZW1zGAUgASgNEgwKBHVzZXIYBiABKAgqSwoGTW9kdWxlEhYKEk1PRFVMRV9VTlNQRUNJRklFRBAAEhIKDk1PRFVMRV9TQ0hPT0xTEAESFQoRTU9EVUxFX0hPVVNFSE9MRFMQAipGCgRMb2NrEhQKEExPQ0tfVU5TUEVDSUZJRUQQABIPCgtMT0NLX1RFTkFOVBABEhcKE0xPQ0tfU0lOR0xFX1NJR05fT04QAiq8AgoOQ3JlZGVudGlhbEtpbmQSHwobQ1JFREVOVElBTF9LSU5EX1VOU1BFQ0lGSUVEEAASGwoXQ1JFREVOVElBTF9LSU5EX1NFU1NJT04QARIbChdDUkVERU5USUFMX0tJTkRfQVBJX0tFWRACEiEKHUNSRURFTlRJQUxfS0lORF9TRVJWSUNFX1RPS0VOEAMSIQodQ1JFREVOVElBTF9LSU5EX0lNUEVSU09OQVRJT04QBBIfChtDUkVERU5USUFMX0tJTkRfU1RBRkZfVklTSVQQBRIhCh1DUkVERU5USUFMX0tJTkRfQUNUSU5HX1BBUkVOVBAGEh8KG0NSRURFTlRJQUxfS0lORF9PQVVUSF9UT0tFThAHEiQKIENSRURFTlRJQUxfS0lORF9NQU5BR0VNRU5UX1RPS0VOEAgqhwEKDE9wZXJhdG9yS2luZBIdChlPUEVSQVRPUl9LSU5EX1VOU1BFQ0lGSUVEEAASGQoVT1BFUkFUT1JfS0lORF9TSURFQ0FSEAESGQoVT1BFUkFUT1JfS0lORF9CSUxMSU5HEAISIgoeT1BFUkFUT1JfS0lORF9DT05TRU5UX1ZFUklGSUVSEAMqZAoHUmV2b2tlcxIXChNSRVZPS0VTX1VOU1BFQ0lGSUVEEAASEgoOUkVWT0tFU19BTFdBWVMQARIWChJSRVZPS0VTX09OX1JFRlVTQUwQAhIUChBSRVZPS0VTX1JFUE9SVEVEEAMqdgoGRm9ybWF0EhYKEkZPUk1BVF9VTlNQRUNJRklFRBAAEg0KCUZPUk1BVF9JRBABEg8KC0ZPUk1BVF9TTFVHEAISEAoMRk9STUFUX0VNQUlMEAMSEQoNRk9STUFUX0FDVElPThAEEg8KC0ZPUk1BVF9OQU1FEAU6VAoGYWNjZXNzEh4uZ29vZ2xlLnByb3RvYnVmLk1ldGhvZE9wdGlvbnMYgJADIAEoCzIaLnBvc3Rlcm4uYXBpLnYxLkFjY2Vzc1J1bGVSBmFjY2VzczpiCg9zZXJ2aWNlX21vZHVsZXMSHy5nb29nbGUucHJvdG9idWYuU2VydmljZU9wdGlvbnMYgJADIAMoDjIWLnBvc3Rlcm4uYXBpLnYxLk1vZHVsZVIOc2VydmljZU1vZHVsZXM6UAoFZmllbGQSHS5nb29nbGUucHJvdG9idWYuRmllbGRPcHRpb25zGICQAyABKAsyGS5wb3N0ZXJuLmFwaS52MS5GaWVsZFJ1bGVSBWZpZWxkYgZwcm90bzM", [file_google_protobuf_descriptor]);
 
 /**
  * Who may call an RPC, and whether its answer waits for the sidecars.
@@ -164,6 +164,27 @@ export type AccessRule = Message<"postern.api.v1.AccessRule"> & {
    * @generated from field: bool closed_to_sessions = 19;
    */
   closedToSessions: boolean;
+
+  /**
+   * A management token may make the call if it has all of these scopes. With none listed, no management token may.
+   *
+   * @generated from field: repeated string management_scopes = 20;
+   */
+  managementScopes: string[];
+
+  /**
+   * Support staff may make this call. They may also make every staff call that has no side effects.
+   *
+   * @generated from field: bool open_to_support = 21;
+   */
+  openToSupport: boolean;
+
+  /**
+   * The RPC works only while one of these modules is on.
+   *
+   * @generated from field: repeated postern.api.v1.Module modules = 22;
+   */
+  modules: Module[];
 };
 
 /**
@@ -260,6 +281,41 @@ export const FieldRuleSchema: GenMessage<FieldRule> = /*@__PURE__*/
   messageDesc(file_postern_api_v1_options, 2);
 
 /**
+ * A part of Postern that postern.yaml can turn off.
+ *
+ * @generated from enum postern.api.v1.Module
+ */
+export const Module = {
+  /**
+   * @generated from enum value: MODULE_UNSPECIFIED = 0;
+   */
+  UNSPECIFIED: 0,
+
+  /**
+   * @generated from enum value: MODULE_SCHOOLS = 1;
+   */
+  SCHOOLS: 1,
+
+  /**
+   * @generated from enum value: MODULE_HOUSEHOLDS = 2;
+   */
+  HOUSEHOLDS: 2,
+} as const;
+
+/**
+ * A part of Postern that postern.yaml can turn off.
+ *
+ * @generated from enum postern.api.v1.Module
+ */
+export type Module = (typeof Module)[keyof typeof Module] | UnknownEnum;
+
+/**
+ * Describes the enum postern.api.v1.Module.
+ */
+export const ModuleSchema: GenEnum<Module> = /*@__PURE__*/
+  enumDesc(file_postern_api_v1_options, 0);
+
+/**
  * @generated from enum postern.api.v1.Lock
  */
 export const Lock = {
@@ -292,7 +348,7 @@ export type Lock = (typeof Lock)[keyof typeof Lock] | UnknownEnum;
  * Describes the enum postern.api.v1.Lock.
  */
 export const LockSchema: GenEnum<Lock> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 0);
+  enumDesc(file_postern_api_v1_options, 1);
 
 /**
  * @generated from enum postern.api.v1.CredentialKind
@@ -347,6 +403,13 @@ export const CredentialKind = {
    * @generated from enum value: CREDENTIAL_KIND_OAUTH_TOKEN = 7;
    */
   OAUTH_TOKEN: 7,
+
+  /**
+   * The credential of the vendor's back end. No sidecar accepts it.
+   *
+   * @generated from enum value: CREDENTIAL_KIND_MANAGEMENT_TOKEN = 8;
+   */
+  MANAGEMENT_TOKEN: 8,
 } as const;
 
 /**
@@ -358,7 +421,7 @@ export type CredentialKind = (typeof CredentialKind)[keyof typeof CredentialKind
  * Describes the enum postern.api.v1.CredentialKind.
  */
 export const CredentialKindSchema: GenEnum<CredentialKind> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 1);
+  enumDesc(file_postern_api_v1_options, 2);
 
 /**
  * @generated from enum postern.api.v1.OperatorKind
@@ -394,7 +457,7 @@ export type OperatorKind = (typeof OperatorKind)[keyof typeof OperatorKind] | Un
  * Describes the enum postern.api.v1.OperatorKind.
  */
 export const OperatorKindSchema: GenEnum<OperatorKind> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 2);
+  enumDesc(file_postern_api_v1_options, 3);
 
 /**
  * @generated from enum postern.api.v1.Revokes
@@ -436,7 +499,7 @@ export type Revokes = (typeof Revokes)[keyof typeof Revokes] | UnknownEnum;
  * Describes the enum postern.api.v1.Revokes.
  */
 export const RevokesSchema: GenEnum<Revokes> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 3);
+  enumDesc(file_postern_api_v1_options, 4);
 
 /**
  * @generated from enum postern.api.v1.Format
@@ -492,7 +555,7 @@ export type Format = (typeof Format)[keyof typeof Format] | UnknownEnum;
  * Describes the enum postern.api.v1.Format.
  */
 export const FormatSchema: GenEnum<Format> = /*@__PURE__*/
-  enumDesc(file_postern_api_v1_options, 4);
+  enumDesc(file_postern_api_v1_options, 5);
 
 /**
  * The server refuses to start with an RPC that lacks this option.
@@ -503,10 +566,18 @@ export const access: GenExtension<MethodOptions, AccessRule> = /*@__PURE__*/
   extDesc(file_postern_api_v1_options, 0);
 
 /**
+ * The service works only while one of these modules is on. An RPC's own access rule may name other modules.
+ *
+ * @generated from extension: repeated postern.api.v1.Module service_modules = 51200;
+ */
+export const service_modules: GenExtension<ServiceOptions, Module[]> = /*@__PURE__*/
+  extDesc(file_postern_api_v1_options, 1);
+
+/**
  * The server refuses to start with a request field that has no bound.
  *
  * @generated from extension: postern.api.v1.FieldRule field = 51200;
  */
 export const field: GenExtension<FieldOptions, FieldRule> = /*@__PURE__*/
-  extDesc(file_postern_api_v1_options, 1);
+  extDesc(file_postern_api_v1_options, 2);
 

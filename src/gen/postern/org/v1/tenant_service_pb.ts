@@ -13,7 +13,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file postern/org/v1/tenant_service.proto.
  */
 export const file_postern_org_v1_tenant_service: GenFile = /*@__PURE__*/
-  fileDesc("CiNwb3N0ZXJuL29yZy92MS90ZW5hbnRfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEibQoTQ3JlYXRlVGVuYW50UmVxdWVzdBIWCgRzbHVnGAEgASgJQgiCgBkECAEYAhIXCgRuYW1lGAIgASgJQgmCgBkFCAEQrAISJQoEdHlwZRgDIAEoDjIXLnBvc3Rlcm4ub3JnLnYxLk9yZ1R5cGUiPgoUQ3JlYXRlVGVuYW50UmVzcG9uc2USJgoGdGVuYW50GAEgASgLMhYucG9zdGVybi5vcmcudjEuVGVuYW50ImUKEkxpc3RUZW5hbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIWCgVxdWVyeRgDIAEoCUIHgoAZAxCsAiJXChNMaXN0VGVuYW50c1Jlc3BvbnNlEicKB3RlbmFudHMYASADKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIkwKFFN1c3BlbmRUZW5hbnRSZXF1ZXN0EhsKCXRlbmFudF9pZBgBIAEoCUIIgoAZBAgBGAESFwoGcmVhc29uGAIgASgJQgeCgBkDENAPIj8KFVN1c3BlbmRUZW5hbnRSZXNwb25zZRImCgZ0ZW5hbnQYASABKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQiNQoWUmVpbnN0YXRlVGVuYW50UmVxdWVzdBIbCgl0ZW5hbnRfaWQYASABKAlCCIKAGQQIARgBIkEKF1JlaW5zdGF0ZVRlbmFudFJlc3BvbnNlEiYKBnRlbmFudBgBIAEoCzIWLnBvc3Rlcm4ub3JnLnYxLlRlbmFudCJTChNBdHRhY2hUZW5hbnRSZXF1ZXN0EhsKCXRlbmFudF9pZBgBIAEoCUIIgoAZBAgBGAESHwoNcGFyZW50X29yZ19pZBgCIAEoCUIIgoAZBAgBGAEiFgoUQXR0YWNoVGVuYW50UmVzcG9uc2UynwQKDVRlbmFudFNlcnZpY2UScAoMQ3JlYXRlVGVuYW50EiMucG9zdGVybi5vcmcudjEuQ3JlYXRlVGVuYW50UmVxdWVzdBokLnBvc3Rlcm4ub3JnLnYxLkNyZWF0ZVRlbmFudFJlc3BvbnNlIhWCgBkROg1jcmVhdGVfdGVuYW50EAESYQoLTGlzdFRlbmFudHMSIi5wb3N0ZXJuLm9yZy52MS5MaXN0VGVuYW50c1JlcXVlc3QaIy5wb3N0ZXJuLm9yZy52MS5MaXN0VGVuYW50c1Jlc3BvbnNlIgmQAgGCgBkCSAESZgoNU3VzcGVuZFRlbmFudBIkLnBvc3Rlcm4ub3JnLnYxLlN1c3BlbmRUZW5hbnRSZXF1ZXN0GiUucG9zdGVybi5vcmcudjEuU3VzcGVuZFRlbmFudFJlc3BvbnNlIgiCgBkEKAFIARJsCg9SZWluc3RhdGVUZW5hbnQSJi5wb3N0ZXJuLm9yZy52MS5SZWluc3RhdGVUZW5hbnRSZXF1ZXN0GicucG9zdGVybi5vcmcudjEuUmVpbnN0YXRlVGVuYW50UmVzcG9uc2UiCIKAGQQoAUgBEmMKDEF0dGFjaFRlbmFudBIjLnBvc3Rlcm4ub3JnLnYxLkF0dGFjaFRlbmFudFJlcXVlc3QaJC5wb3N0ZXJuLm9yZy52MS5BdHRhY2hUZW5hbnRSZXNwb25zZSIIgoAZBCgBSAFiBnByb3RvMw", [file_postern_api_v1_options, file_postern_org_v1_org_service]);
+  fileDesc("CiNwb3N0ZXJuL29yZy92MS90ZW5hbnRfc2VydmljZS5wcm90bxIOcG9zdGVybi5vcmcudjEixQEKE0NyZWF0ZVRlbmFudFJlcXVlc3QSFgoEc2x1ZxgBIAEoCUIIgoAZBAgBGAISFwoEbmFtZRgCIAEoCUIJgoAZBQgBEKwCEiUKBHR5cGUYAyABKA4yFy5wb3N0ZXJuLm9yZy52MS5PcmdUeXBlEhwKC2V4dGVybmFsX2lkGAQgASgJQgeCgBkDEP8BEhsKC293bmVyX2VtYWlsGAUgASgJQgaCgBkCGAMSGwoKcmV0dXJuX3VybBgGIAEoCUIHgoAZAxDQDyJsChRDcmVhdGVUZW5hbnRSZXNwb25zZRImCgZ0ZW5hbnQYASABKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQSDwoHY3JlYXRlZBgCIAEoCBIbChNvd25lcl9pbnZpdGF0aW9uX2lkGAMgASgJImUKEkxpc3RUZW5hbnRzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIARIWCgVxdWVyeRgDIAEoCUIHgoAZAxCsAiJXChNMaXN0VGVuYW50c1Jlc3BvbnNlEicKB3RlbmFudHMYASADKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQSFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIkwKFFN1c3BlbmRUZW5hbnRSZXF1ZXN0EhsKCXRlbmFudF9pZBgBIAEoCUIIgoAZBAgBGAESFwoGcmVhc29uGAIgASgJQgeCgBkDENAPIj8KFVN1c3BlbmRUZW5hbnRSZXNwb25zZRImCgZ0ZW5hbnQYASABKAsyFi5wb3N0ZXJuLm9yZy52MS5UZW5hbnQiNQoWUmVpbnN0YXRlVGVuYW50UmVxdWVzdBIbCgl0ZW5hbnRfaWQYASABKAlCCIKAGQQIARgBIkEKF1JlaW5zdGF0ZVRlbmFudFJlc3BvbnNlEiYKBnRlbmFudBgBIAEoCzIWLnBvc3Rlcm4ub3JnLnYxLlRlbmFudCJTChNBdHRhY2hUZW5hbnRSZXF1ZXN0EhsKCXRlbmFudF9pZBgBIAEoCUIIgoAZBAgBGAESHwoNcGFyZW50X29yZ19pZBgCIAEoCUIIgoAZBAgBGAEiFgoUQXR0YWNoVGVuYW50UmVzcG9uc2UiYQoQR2V0VGVuYW50UmVxdWVzdBIZCgl0ZW5hbnRfaWQYASABKAlCBoKAGQIYARIUCgRzbHVnGAIgASgJQgaCgBkCGAISHAoLZXh0ZXJuYWxfaWQYAyABKAlCB4KAGQMQ/wEiOwoRR2V0VGVuYW50UmVzcG9uc2USJgoGdGVuYW50GAEgASgLMhYucG9zdGVybi5vcmcudjEuVGVuYW50MssFCg1UZW5hbnRTZXJ2aWNlEoABCgxDcmVhdGVUZW5hbnQSIy5wb3N0ZXJuLm9yZy52MS5DcmVhdGVUZW5hbnRSZXF1ZXN0GiQucG9zdGVybi5vcmcudjEuQ3JlYXRlVGVuYW50UmVzcG9uc2UiJYKAGSE6DWNyZWF0ZV90ZW5hbnSiAQ10ZW5hbnRzOndyaXRlEAEScAoLTGlzdFRlbmFudHMSIi5wb3N0ZXJuLm9yZy52MS5MaXN0VGVuYW50c1JlcXVlc3QaIy5wb3N0ZXJuLm9yZy52MS5MaXN0VGVuYW50c1Jlc3BvbnNlIhiQAgGCgBkRogEMdGVuYW50czpyZWFkSAESdgoNU3VzcGVuZFRlbmFudBIkLnBvc3Rlcm4ub3JnLnYxLlN1c3BlbmRUZW5hbnRSZXF1ZXN0GiUucG9zdGVybi5vcmcudjEuU3VzcGVuZFRlbmFudFJlc3BvbnNlIhiCgBkUKAGiAQ10ZW5hbnRzOndyaXRlSAESfAoPUmVpbnN0YXRlVGVuYW50EiYucG9zdGVybi5vcmcudjEuUmVpbnN0YXRlVGVuYW50UmVxdWVzdBonLnBvc3Rlcm4ub3JnLnYxLlJlaW5zdGF0ZVRlbmFudFJlc3BvbnNlIhiCgBkUKAGiAQ10ZW5hbnRzOndyaXRlSAESYwoMQXR0YWNoVGVuYW50EiMucG9zdGVybi5vcmcudjEuQXR0YWNoVGVuYW50UmVxdWVzdBokLnBvc3Rlcm4ub3JnLnYxLkF0dGFjaFRlbmFudFJlc3BvbnNlIgiCgBkEKAFIARJqCglHZXRUZW5hbnQSIC5wb3N0ZXJuLm9yZy52MS5HZXRUZW5hbnRSZXF1ZXN0GiEucG9zdGVybi5vcmcudjEuR2V0VGVuYW50UmVzcG9uc2UiGJACAYKAGRGiAQx0ZW5hbnRzOnJlYWRIAWIGcHJvdG8z", [file_postern_api_v1_options, file_postern_org_v1_org_service]);
 
 /**
  * @generated from message postern.org.v1.CreateTenantRequest
@@ -35,6 +35,27 @@ export type CreateTenantRequest = Message<"postern.org.v1.CreateTenantRequest"> 
    * @generated from field: postern.org.v1.OrgType type = 3;
    */
   type: OrgType;
+
+  /**
+   * This field and the next two are for a management token. A repeat with the same id returns the tenant that the first call made.
+   *
+   * @generated from field: string external_id = 4;
+   */
+  externalId: string;
+
+  /**
+   * The address that is invited to be the tenant's owner.
+   *
+   * @generated from field: string owner_email = 5;
+   */
+  ownerEmail: string;
+
+  /**
+   * Where the browser goes after the invitation is accepted. It must be on the origin of `product.home`, or on an allowed origin.
+   *
+   * @generated from field: string return_url = 6;
+   */
+  returnUrl: string;
 };
 
 /**
@@ -52,6 +73,20 @@ export type CreateTenantResponse = Message<"postern.org.v1.CreateTenantResponse"
    * @generated from field: postern.org.v1.Tenant tenant = 1;
    */
   tenant?: Tenant | undefined;
+
+  /**
+   * False if the external id already had a tenant.
+   *
+   * @generated from field: bool created = 2;
+   */
+  created: boolean;
+
+  /**
+   * The open invitation of the owner. Empty once the tenant has an owner.
+   *
+   * @generated from field: string owner_invitation_id = 3;
+   */
+  ownerInvitationId: string;
 };
 
 /**
@@ -78,7 +113,7 @@ export type ListTenantsRequest = Message<"postern.org.v1.ListTenantsRequest"> & 
   pageToken: string;
 
   /**
-   * Part of a name or a slug, in any case.
+   * Part of a name, a slug or an external id, in any case.
    *
    * @generated from field: string query = 3;
    */
@@ -229,13 +264,60 @@ export const AttachTenantResponseSchema: GenMessage<AttachTenantResponse> = /*@_
   messageDesc(file_postern_org_v1_tenant_service, 9);
 
 /**
+ * Give one of the three.
+ *
+ * @generated from message postern.org.v1.GetTenantRequest
+ */
+export type GetTenantRequest = Message<"postern.org.v1.GetTenantRequest"> & {
+  /**
+   * @generated from field: string tenant_id = 1;
+   */
+  tenantId: string;
+
+  /**
+   * @generated from field: string slug = 2;
+   */
+  slug: string;
+
+  /**
+   * @generated from field: string external_id = 3;
+   */
+  externalId: string;
+};
+
+/**
+ * Describes the message postern.org.v1.GetTenantRequest.
+ * Use `create(GetTenantRequestSchema)` to create a new message.
+ */
+export const GetTenantRequestSchema: GenMessage<GetTenantRequest> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_tenant_service, 10);
+
+/**
+ * @generated from message postern.org.v1.GetTenantResponse
+ */
+export type GetTenantResponse = Message<"postern.org.v1.GetTenantResponse"> & {
+  /**
+   * @generated from field: postern.org.v1.Tenant tenant = 1;
+   */
+  tenant?: Tenant | undefined;
+};
+
+/**
+ * Describes the message postern.org.v1.GetTenantResponse.
+ * Use `create(GetTenantResponseSchema)` to create a new message.
+ */
+export const GetTenantResponseSchema: GenMessage<GetTenantResponse> = /*@__PURE__*/
+  messageDesc(file_postern_org_v1_tenant_service, 11);
+
+/**
  * Whole tenants.
  *
  * @generated from service postern.org.v1.TenantService
  */
 export const TenantService: GenService<{
   /**
-   * Any self-owned user can make a tenant, and becomes its owner.
+   * Makes a tenant. A self-owned user becomes its owner, if postern.yaml lets users make tenants. A management token joins
+   * nothing, and invites the owner instead.
    *
    * @generated from rpc postern.org.v1.TenantService.CreateTenant
    */
@@ -282,6 +364,16 @@ export const TenantService: GenService<{
     methodKind: "unary";
     input: typeof AttachTenantRequestSchema;
     output: typeof AttachTenantResponseSchema;
+  },
+  /**
+   * Finds one tenant by its id, its slug or its external id.
+   *
+   * @generated from rpc postern.org.v1.TenantService.GetTenant
+   */
+  getTenant: {
+    methodKind: "unary";
+    input: typeof GetTenantRequestSchema;
+    output: typeof GetTenantResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_org_v1_tenant_service, 0);

@@ -15,7 +15,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file postern/session/v1/impersonation_service.proto.
  */
 export const file_postern_session_v1_impersonation_service: GenFile = /*@__PURE__*/
-  fileDesc("Ci5wb3N0ZXJuL3Nlc3Npb24vdjEvaW1wZXJzb25hdGlvbl9zZXJ2aWNlLnByb3RvEhJwb3N0ZXJuLnNlc3Npb24udjEiuwIKDUltcGVyc29uYXRpb24SCgoCaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEhAKCHN0YWZmX2lkGAMgASgJEhIKCnN0YWZmX25hbWUYBCABKAkSDwoHdXNlcl9pZBgFIAEoCRIOCgZyZWFzb24YBiABKAkSDgoGdGlja2V0GAcgASgJEi4KCnN0YXJ0ZWRfYXQYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCmV4cGlyZXNfYXQYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZGVkX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIRCgl1c2VyX25hbWUYCyABKAkSEwoLdGVuYW50X25hbWUYDCABKAki2wEKGVN0YXJ0SW1wZXJzb25hdGlvblJlcXVlc3QSGwoJdGVuYW50X2lkGAEgASgJQgiCgBkECAEYARIZCgd1c2VyX2lkGAIgASgJQgiCgBkEGAEwARIZCgZyZWFzb24YAyABKAlCCYKAGQUIARDQDxIXCgZ0aWNrZXQYBCABKAlCB4KAGQMQyAESNQoIbGlmZXRpbWUYBSABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb25CCIKAGQQggKMFEhsKCnVzZXJfbG9naW4YBiABKAlCB4KAGQMQwAIisAEKGlN0YXJ0SW1wZXJzb25hdGlvblJlc3BvbnNlEjgKDWltcGVyc29uYXRpb24YASABKAsyIS5wb3N0ZXJuLnNlc3Npb24udjEuSW1wZXJzb25hdGlvbhIqCgZ0b2tlbnMYAiABKAsyGi5wb3N0ZXJuLnNlc3Npb24udjEuVG9rZW5zEiwKB3Nlc3Npb24YAyABKAsyGy5wb3N0ZXJuLnNlc3Npb24udjEuU2Vzc2lvbiIZChdFbmRJbXBlcnNvbmF0aW9uUmVxdWVzdCIaChhFbmRJbXBlcnNvbmF0aW9uUmVzcG9uc2UiQgocRm9yY2VFbmRJbXBlcnNvbmF0aW9uUmVxdWVzdBIiChBpbXBlcnNvbmF0aW9uX2lkGAEgASgJQgiCgBkECAEYASIfCh1Gb3JjZUVuZEltcGVyc29uYXRpb25SZXNwb25zZSI9CiBSZWNvcmRJbXBlcnNvbmF0aW9uQWN0aW9uUmVxdWVzdBIZCgZhY3Rpb24YASABKAlCCYKAGQUIARDoByIjCiFSZWNvcmRJbXBlcnNvbmF0aW9uQWN0aW9uUmVzcG9uc2UiVAoZTGlzdEltcGVyc29uYXRpb25zUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJwChpMaXN0SW1wZXJzb25hdGlvbnNSZXNwb25zZRI5Cg5pbXBlcnNvbmF0aW9ucxgBIAMoCzIhLnBvc3Rlcm4uc2Vzc2lvbi52MS5JbXBlcnNvbmF0aW9uEhcKD25leHRfcGFnZV90b2tlbhgCIAEoCSJXChxMaXN0QWxsSW1wZXJzb25hdGlvbnNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBInMKHUxpc3RBbGxJbXBlcnNvbmF0aW9uc1Jlc3BvbnNlEjkKDmltcGVyc29uYXRpb25zGAEgAygLMiEucG9zdGVybi5zZXNzaW9uLnYxLkltcGVyc29uYXRpb24SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIiMKIUdldEltcGVyc29uYXRpb25TdGF0aXN0aWNzUmVxdWVzdCKmAQoiR2V0SW1wZXJzb25hdGlvblN0YXRpc3RpY3NSZXNwb25zZRIOCgZhY3RpdmUYASABKAUSDwoHc3RhcnRlZBgCIAEoBRIwCg1tZWFuX2R1cmF0aW9uGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uEi0KBXN0YWZmGAQgAygLMh4ucG9zdGVybi5zZXNzaW9uLnYxLlN0YWZmQ291bnQiQwoKU3RhZmZDb3VudBIQCghzdGFmZl9pZBgBIAEoCRISCgpzdGFmZl9uYW1lGAIgASgJEg8KB3N0YXJ0ZWQYAyABKAUy7QcKFEltcGVyc29uYXRpb25TZXJ2aWNlEnsKElN0YXJ0SW1wZXJzb25hdGlvbhItLnBvc3Rlcm4uc2Vzc2lvbi52MS5TdGFydEltcGVyc29uYXRpb25SZXF1ZXN0Gi4ucG9zdGVybi5zZXNzaW9uLnYxLlN0YXJ0SW1wZXJzb25hdGlvblJlc3BvbnNlIgaCgBkCSAESfwoQRW5kSW1wZXJzb25hdGlvbhIrLnBvc3Rlcm4uc2Vzc2lvbi52MS5FbmRJbXBlcnNvbmF0aW9uUmVxdWVzdBosLnBvc3Rlcm4uc2Vzc2lvbi52MS5FbmRJbXBlcnNvbmF0aW9uUmVzcG9uc2UiEIKAGQwoATICBAVAAWgBEAEShgEKFUZvcmNlRW5kSW1wZXJzb25hdGlvbhIwLnBvc3Rlcm4uc2Vzc2lvbi52MS5Gb3JjZUVuZEltcGVyc29uYXRpb25SZXF1ZXN0GjEucG9zdGVybi5zZXNzaW9uLnYxLkZvcmNlRW5kSW1wZXJzb25hdGlvblJlc3BvbnNlIgiCgBkEKAFIARKUAQoZUmVjb3JkSW1wZXJzb25hdGlvbkFjdGlvbhI0LnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWNvcmRJbXBlcnNvbmF0aW9uQWN0aW9uUmVxdWVzdBo1LnBvc3Rlcm4uc2Vzc2lvbi52MS5SZWNvcmRJbXBlcnNvbmF0aW9uQWN0aW9uUmVzcG9uc2UiCoKAGQYyAgQFEAESkQEKEkxpc3RJbXBlcnNvbmF0aW9ucxItLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0SW1wZXJzb25hdGlvbnNSZXF1ZXN0Gi4ucG9zdGVybi5zZXNzaW9uLnYxLkxpc3RJbXBlcnNvbmF0aW9uc1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkEokBChVMaXN0QWxsSW1wZXJzb25hdGlvbnMSMC5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdEFsbEltcGVyc29uYXRpb25zUmVxdWVzdBoxLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0QWxsSW1wZXJzb25hdGlvbnNSZXNwb25zZSILkAIBgoAZBFABSAESlgEKGkdldEltcGVyc29uYXRpb25TdGF0aXN0aWNzEjUucG9zdGVybi5zZXNzaW9uLnYxLkdldEltcGVyc29uYXRpb25TdGF0aXN0aWNzUmVxdWVzdBo2LnBvc3Rlcm4uc2Vzc2lvbi52MS5HZXRJbXBlcnNvbmF0aW9uU3RhdGlzdGljc1Jlc3BvbnNlIgmQAgGCgBkCSAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_session_v1_session_service]);
+  fileDesc("Ci5wb3N0ZXJuL3Nlc3Npb24vdjEvaW1wZXJzb25hdGlvbl9zZXJ2aWNlLnByb3RvEhJwb3N0ZXJuLnNlc3Npb24udjEi4AIKDUltcGVyc29uYXRpb24SCgoCaWQYASABKAkSEQoJdGVuYW50X2lkGAIgASgJEhAKCHN0YWZmX2lkGAMgASgJEhIKCnN0YWZmX25hbWUYBCABKAkSDwoHdXNlcl9pZBgFIAEoCRIOCgZyZWFzb24YBiABKAkSDgoGdGlja2V0GAcgASgJEi4KCnN0YXJ0ZWRfYXQYCCABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCmV4cGlyZXNfYXQYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEiwKCGVuZGVkX2F0GAogASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIRCgl1c2VyX25hbWUYCyABKAkSEwoLdGVuYW50X25hbWUYDCABKAkSEQoJcmVhZF9vbmx5GA0gASgIEhAKCGJ5X293bmVyGA4gASgIIu4BChlTdGFydEltcGVyc29uYXRpb25SZXF1ZXN0EhsKCXRlbmFudF9pZBgBIAEoCUIIgoAZBAgBGAESGQoHdXNlcl9pZBgCIAEoCUIIgoAZBBgBMAESGQoGcmVhc29uGAMgASgJQgmCgBkFCAEQ0A8SFwoGdGlja2V0GAQgASgJQgeCgBkDEMgBEjUKCGxpZmV0aW1lGAUgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgiCgBkEIICjBRIbCgp1c2VyX2xvZ2luGAYgASgJQgeCgBkDEMACEhEKCXJlYWRfb25seRgHIAEoCCKwAQoaU3RhcnRJbXBlcnNvbmF0aW9uUmVzcG9uc2USOAoNaW1wZXJzb25hdGlvbhgBIAEoCzIhLnBvc3Rlcm4uc2Vzc2lvbi52MS5JbXBlcnNvbmF0aW9uEioKBnRva2VucxgCIAEoCzIaLnBvc3Rlcm4uc2Vzc2lvbi52MS5Ub2tlbnMSLAoHc2Vzc2lvbhgDIAEoCzIbLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXNzaW9uIhkKF0VuZEltcGVyc29uYXRpb25SZXF1ZXN0IhoKGEVuZEltcGVyc29uYXRpb25SZXNwb25zZSJCChxGb3JjZUVuZEltcGVyc29uYXRpb25SZXF1ZXN0EiIKEGltcGVyc29uYXRpb25faWQYASABKAlCCIKAGQQIARgBIh8KHUZvcmNlRW5kSW1wZXJzb25hdGlvblJlc3BvbnNlIj0KIFJlY29yZEltcGVyc29uYXRpb25BY3Rpb25SZXF1ZXN0EhkKBmFjdGlvbhgBIAEoCUIJgoAZBQgBEOgHIiMKIVJlY29yZEltcGVyc29uYXRpb25BY3Rpb25SZXNwb25zZSJUChlMaXN0SW1wZXJzb25hdGlvbnNSZXF1ZXN0EhoKCXBhZ2Vfc2l6ZRgBIAEoBUIHgoAZAyDoBxIbCgpwYWdlX3Rva2VuGAIgASgJQgeCgBkDEMgBInAKGkxpc3RJbXBlcnNvbmF0aW9uc1Jlc3BvbnNlEjkKDmltcGVyc29uYXRpb25zGAEgAygLMiEucG9zdGVybi5zZXNzaW9uLnYxLkltcGVyc29uYXRpb24SFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIlcKHExpc3RBbGxJbXBlcnNvbmF0aW9uc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEicwodTGlzdEFsbEltcGVyc29uYXRpb25zUmVzcG9uc2USOQoOaW1wZXJzb25hdGlvbnMYASADKAsyIS5wb3N0ZXJuLnNlc3Npb24udjEuSW1wZXJzb25hdGlvbhIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiIwohR2V0SW1wZXJzb25hdGlvblN0YXRpc3RpY3NSZXF1ZXN0IqYBCiJHZXRJbXBlcnNvbmF0aW9uU3RhdGlzdGljc1Jlc3BvbnNlEg4KBmFjdGl2ZRgBIAEoBRIPCgdzdGFydGVkGAIgASgFEjAKDW1lYW5fZHVyYXRpb24YAyABKAsyGS5nb29nbGUucHJvdG9idWYuRHVyYXRpb24SLQoFc3RhZmYYBCADKAsyHi5wb3N0ZXJuLnNlc3Npb24udjEuU3RhZmZDb3VudCJDCgpTdGFmZkNvdW50EhAKCHN0YWZmX2lkGAEgASgJEhIKCnN0YWZmX25hbWUYAiABKAkSDwoHc3RhcnRlZBgDIAEoBSKZAQoWSW1wZXJzb25hdGVVc2VyUmVxdWVzdBIbCgd1c2VyX2lkGAEgASgJQgqCgBkGCAEYATABEhkKBnJlYXNvbhgCIAEoCUIJgoAZBQgBENAPEjQKCGxpZmV0aW1lGAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgeCgBkDIMBwEhEKCXJlYWRfb25seRgEIAEoCCKtAQoXSW1wZXJzb25hdGVVc2VyUmVzcG9uc2USOAoNaW1wZXJzb25hdGlvbhgBIAEoCzIhLnBvc3Rlcm4uc2Vzc2lvbi52MS5JbXBlcnNvbmF0aW9uEioKBnRva2VucxgCIAEoCzIaLnBvc3Rlcm4uc2Vzc2lvbi52MS5Ub2tlbnMSLAoHc2Vzc2lvbhgDIAEoCzIbLnBvc3Rlcm4uc2Vzc2lvbi52MS5TZXNzaW9uMv4IChRJbXBlcnNvbmF0aW9uU2VydmljZRJ+ChJTdGFydEltcGVyc29uYXRpb24SLS5wb3N0ZXJuLnNlc3Npb24udjEuU3RhcnRJbXBlcnNvbmF0aW9uUmVxdWVzdBouLnBvc3Rlcm4uc2Vzc2lvbi52MS5TdGFydEltcGVyc29uYXRpb25SZXNwb25zZSIJgoAZBagBAUgBEn8KEEVuZEltcGVyc29uYXRpb24SKy5wb3N0ZXJuLnNlc3Npb24udjEuRW5kSW1wZXJzb25hdGlvblJlcXVlc3QaLC5wb3N0ZXJuLnNlc3Npb24udjEuRW5kSW1wZXJzb25hdGlvblJlc3BvbnNlIhCCgBkMKAEyAgQFQAFoARABEoYBChVGb3JjZUVuZEltcGVyc29uYXRpb24SMC5wb3N0ZXJuLnNlc3Npb24udjEuRm9yY2VFbmRJbXBlcnNvbmF0aW9uUmVxdWVzdBoxLnBvc3Rlcm4uc2Vzc2lvbi52MS5Gb3JjZUVuZEltcGVyc29uYXRpb25SZXNwb25zZSIIgoAZBCgBSAESlgEKGVJlY29yZEltcGVyc29uYXRpb25BY3Rpb24SNC5wb3N0ZXJuLnNlc3Npb24udjEuUmVjb3JkSW1wZXJzb25hdGlvbkFjdGlvblJlcXVlc3QaNS5wb3N0ZXJuLnNlc3Npb24udjEuUmVjb3JkSW1wZXJzb25hdGlvbkFjdGlvblJlc3BvbnNlIgyCgBkIMgIEBWgBEAESkQEKEkxpc3RJbXBlcnNvbmF0aW9ucxItLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0SW1wZXJzb25hdGlvbnNSZXF1ZXN0Gi4ucG9zdGVybi5zZXNzaW9uLnYxLkxpc3RJbXBlcnNvbmF0aW9uc1Jlc3BvbnNlIhyQAgGCgBkVMgMCAwVQARoMCgphdWRpdDpyZWFkEokBChVMaXN0QWxsSW1wZXJzb25hdGlvbnMSMC5wb3N0ZXJuLnNlc3Npb24udjEuTGlzdEFsbEltcGVyc29uYXRpb25zUmVxdWVzdBoxLnBvc3Rlcm4uc2Vzc2lvbi52MS5MaXN0QWxsSW1wZXJzb25hdGlvbnNSZXNwb25zZSILkAIBgoAZBFABSAESlgEKGkdldEltcGVyc29uYXRpb25TdGF0aXN0aWNzEjUucG9zdGVybi5zZXNzaW9uLnYxLkdldEltcGVyc29uYXRpb25TdGF0aXN0aWNzUmVxdWVzdBo2LnBvc3Rlcm4uc2Vzc2lvbi52MS5HZXRJbXBlcnNvbmF0aW9uU3RhdGlzdGljc1Jlc3BvbnNlIgmQAgGCgBkCSAESiQEKD0ltcGVyc29uYXRlVXNlchIqLnBvc3Rlcm4uc2Vzc2lvbi52MS5JbXBlcnNvbmF0ZVVzZXJSZXF1ZXN0GisucG9zdGVybi5zZXNzaW9uLnYxLkltcGVyc29uYXRlVXNlclJlc3BvbnNlIh2CgBkZYIQHkAEBGhEKD3NlY3VyaXR5Om1hbmFnZWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_options, file_postern_session_v1_session_service]);
 
 /**
  * @generated from message postern.session.v1.Impersonation
@@ -86,6 +86,18 @@ export type Impersonation = Message<"postern.session.v1.Impersonation"> & {
    * @generated from field: string tenant_name = 12;
    */
   tenantName: string;
+
+  /**
+   * @generated from field: bool read_only = 13;
+   */
+  readOnly: boolean;
+
+  /**
+   * The impersonator is one of the tenant's owners, and not a member of staff.
+   *
+   * @generated from field: bool by_owner = 14;
+   */
+  byOwner: boolean;
 };
 
 /**
@@ -134,6 +146,13 @@ export type StartImpersonationRequest = Message<"postern.session.v1.StartImperso
    * @generated from field: string user_login = 6;
    */
   userLogin: string;
+
+  /**
+   * The session can only read. Only such a session may be a teacher's, and support staff always get one.
+   *
+   * @generated from field: bool read_only = 7;
+   */
+  readOnly: boolean;
 };
 
 /**
@@ -431,6 +450,73 @@ export const StaffCountSchema: GenMessage<StaffCount> = /*@__PURE__*/
   messageDesc(file_postern_session_v1_impersonation_service, 15);
 
 /**
+ * @generated from message postern.session.v1.ImpersonateUserRequest
+ */
+export type ImpersonateUserRequest = Message<"postern.session.v1.ImpersonateUserRequest"> & {
+  /**
+   * @generated from field: string user_id = 1;
+   */
+  userId: string;
+
+  /**
+   * At least 10 characters.
+   *
+   * @generated from field: string reason = 2;
+   */
+  reason: string;
+
+  /**
+   * From 1 minute to 4 hours. 30 minutes by default.
+   *
+   * @generated from field: google.protobuf.Duration lifetime = 3;
+   */
+  lifetime?: Duration | undefined;
+
+  /**
+   * The session can only read. Only such a session may be a teacher's.
+   *
+   * @generated from field: bool read_only = 4;
+   */
+  readOnly: boolean;
+};
+
+/**
+ * Describes the message postern.session.v1.ImpersonateUserRequest.
+ * Use `create(ImpersonateUserRequestSchema)` to create a new message.
+ */
+export const ImpersonateUserRequestSchema: GenMessage<ImpersonateUserRequest> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_impersonation_service, 16);
+
+/**
+ * @generated from message postern.session.v1.ImpersonateUserResponse
+ */
+export type ImpersonateUserResponse = Message<"postern.session.v1.ImpersonateUserResponse"> & {
+  /**
+   * @generated from field: postern.session.v1.Impersonation impersonation = 1;
+   */
+  impersonation?: Impersonation | undefined;
+
+  /**
+   * Absent if the caller's session is in a cookie, which then holds the new session.
+   *
+   * @generated from field: postern.session.v1.Tokens tokens = 2;
+   */
+  tokens?: Tokens | undefined;
+
+  /**
+   * @generated from field: postern.session.v1.Session session = 3;
+   */
+  session?: Session | undefined;
+};
+
+/**
+ * Describes the message postern.session.v1.ImpersonateUserResponse.
+ * Use `create(ImpersonateUserResponseSchema)` to create a new message.
+ */
+export const ImpersonateUserResponseSchema: GenMessage<ImpersonateUserResponse> = /*@__PURE__*/
+  messageDesc(file_postern_session_v1_impersonation_service, 17);
+
+/**
  * How platform staff get into a tenant. All that they do there is in its access log.
  *
  * @generated from service postern.session.v1.ImpersonationService
@@ -505,6 +591,16 @@ export const ImpersonationService: GenService<{
     methodKind: "unary";
     input: typeof GetImpersonationStatisticsRequestSchema;
     output: typeof GetImpersonationStatisticsResponseSchema;
+  },
+  /**
+   * Opens a session as a user whom the caller's tenant manages. The caller must be an owner, and the tenant's security policy must allow it.
+   *
+   * @generated from rpc postern.session.v1.ImpersonationService.ImpersonateUser
+   */
+  impersonateUser: {
+    methodKind: "unary";
+    input: typeof ImpersonateUserRequestSchema;
+    output: typeof ImpersonateUserResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_postern_session_v1_impersonation_service, 0);

@@ -16,7 +16,7 @@ import type { Message, UnknownEnum } from "@bufbuild/protobuf";
  * Describes the file postern/snapshot/v1/snapshot_service.proto.
  */
 export const file_postern_snapshot_v1_snapshot_service: GenFile = /*@__PURE__*/
-  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8i+wEKBkNoYW5nZRIQCghwb3NpdGlvbhgBIAEoAxItCgRraW5kGAIgASgOMh8ucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2VLaW5kEhIKCnN1YmplY3RfaWQYAyABKAkSLwoDb3JnGAQgASgLMiAucG9zdGVybi5zbmFwc2hvdC52MS5PcmdTbmFwc2hvdEgAEhgKDnJlbW92ZWRfb3JnX2lkGAUgASgJSAASMQoEcm9sZRgGIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuUm9sZVNuYXBzaG90SAASFgoMcmVtb3ZlZF9yb2xlGAcgASgJSABCBgoEZWRpdCLJAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCcSFQoEbmFtZRgFIAEoCUIHgoAZAxD/ASKLAgoMU3luY1Jlc3BvbnNlEikKBGhlYWQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIoCgVsZWFzZRgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhISCgpkcm9wX2NhY2hlGAMgASgIEiwKB2NoYW5nZXMYBCADKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZRIsCgdrZXlfc2V0GAUgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5LZXlTZXQSNgoIc2V0dGluZ3MYBiABKAsyJC5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZGVjYXJTZXR0aW5ncyJhChFGb2xsb3dGZWVkUmVxdWVzdBI2CgRzeW5jGAEgASgLMiAucG9zdGVybi5zbmFwc2hvdC52MS5TeW5jUmVxdWVzdEIGgoAZAggBEhQKDGhhc19zZXR0aW5ncxgCIAEoCCJFChJGb2xsb3dGZWVkUmVzcG9uc2USLwoEc3luYxgBIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1Jlc3BvbnNlIlsKD1NpZGVjYXJTZXR0aW5ncxIXCg9hbGxvd2VkX29yaWdpbnMYASADKAkSGgoNYWRtaXNzaW9uX2tleRgCIAEoDEIDgAEBEhMKC3NpZ25faW5fdXJsGAMgASgJIjYKBktleVNldBIsCgRrZXlzGAEgAygLMh4ucG9zdGVybi5zbmFwc2hvdC52MS5QdWJsaWNLZXkiLQoJUHVibGljS2V5EgoKAmlkGAEgASgJEgkKAXgYAiABKAkSCQoBeRgDIAEoCSIxChNSZWxlYXNlTGVhc2VSZXF1ZXN0EhoKCGxlYXNlX2lkGAEgASgJQgiCgBkECAEYASIWChRSZWxlYXNlTGVhc2VSZXNwb25zZSLLAQoSR2V0U25hcHNob3RSZXF1ZXN0Eh8KDWNyZWRlbnRpYWxfaWQYASABKAlCCIKAGQQIARgBEiAKEGNhY2hlZF90ZW5hbnRfaWQYAiABKAlCBoKAGQIYARIYCgh0b2tlbl9pZBgDIAEoCUIGgoAZAhgBEh4KC3NlY3JldF9oYXNoGAQgASgJQgmAAQGCgBkCEEASGQoIYXVkaWVuY2UYBSABKAlCB4KAGQMQ9AMSHQoNYXNzZXJ0aW9uX29yZxgGIAEoCUIGgoAZAhA/IskBChNHZXRTbmFwc2hvdFJlc3BvbnNlEiwKB3JlYWRfYXQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchI7CgpjcmVkZW50aWFsGAIgASgLMicucG9zdGVybi5zbmFwc2hvdC52MS5DcmVkZW50aWFsU25hcHNob3QSLwoEdHJlZRgDIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuVHJlZVNuYXBzaG90EhYKCWFzc2VydGlvbhgEIAEoCUIDgAEBIpIBChNHZXRTbmFwc2hvdHNSZXF1ZXN0EjwKB3F1ZXJpZXMYASADKAsyIi5wb3N0ZXJuLnNuYXBzaG90LnYxLlNuYXBzaG90UXVlcnlCB4KAGQMoyAESIgoPdHJlZV90ZW5hbnRfaWRzGAIgAygJQgmCgBkFGAEoyAESGQoJdGVuYW50X2lkGAMgASgJQgaCgBkCGAEipAEKDVNuYXBzaG90UXVlcnkSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESGAoIdG9rZW5faWQYAiABKAlCBoKAGQIYARIeCgtzZWNyZXRfaGFzaBgDIAEoCUIJgAEBgoAZAhBAEhkKCGF1ZGllbmNlGAQgASgJQgeCgBkDEPQDEh0KDWFzc2VydGlvbl9vcmcYBSABKAlCBoKAGQIQPyKqAQoUR2V0U25hcHNob3RzUmVzcG9uc2USLAoHcmVhZF9hdBgBIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuQ3Vyc29yEjQKB3Jlc3VsdHMYAiADKAsyIy5wb3N0ZXJuLnNuYXBzaG90LnYxLlNuYXBzaG90UmVzdWx0Ei4KBXRyZWVzGAMgAygLMh8ucG9zdGVybi5zbmFwc2hvdC52MS5QYWNrZWRUcmVlImUKDlNuYXBzaG90UmVzdWx0EjsKCmNyZWRlbnRpYWwYASABKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNyZWRlbnRpYWxTbmFwc2hvdBIWCglhc3NlcnRpb24YAiABKAlCA4ABASItCg5HZXRUcmVlUmVxdWVzdBIbCgl0ZW5hbnRfaWQYASABKAlCCIKAGQQIARgBIm4KD0dldFRyZWVSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISLQoEdHJlZRgCIAEoCzIfLnBvc3Rlcm4uc25hcHNob3QudjEuUGFja2VkVHJlZSJ0CgpQYWNrZWRUcmVlEhEKCXRlbmFudF9pZBgBIAEoCRITCgt0ZW5hbnRfc2x1ZxgCIAEoCRIMCgRvcmdzGAMgASgJEjAKBXJvbGVzGAQgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5Sb2xlU25hcHNob3QiuwcKEkNyZWRlbnRpYWxTbmFwc2hvdBIPCgd1c2VyX2lkGAEgASgJEhEKCXRlbmFudF9pZBgCIAEoCRIsCgRraW5kGAMgASgOMh4ucG9zdGVybi5hcGkudjEuQ3JlZGVudGlhbEtpbmQSDAoEb3BlbhgEIAEoCBIUCgx0b2tlbl9zdGFuZHMYBSABKAgSEwoLdXNlcl9hY3RpdmUYBiABKAgSFQoNdGVuYW50X2FjdGl2ZRgHIAEoCBIYChBwYXNzd29yZF9zZXR0bGVkGAggASgIEjMKD2lkbGVfZXhwaXJlc19hdBgJIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASNwoTYWJzb2x1dGVfZXhwaXJlc19hdBgKIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASDgoGc2NvcGVzGAsgAygJEjwKC21lbWJlcnNoaXBzGAwgAygLMicucG9zdGVybi5zbmFwc2hvdC52MS5NZW1iZXJzaGlwU25hcHNob3QSMgoGZ3JhbnRzGA0gAygLMiIucG9zdGVybi5zbmFwc2hvdC52MS5HcmFudFNuYXBzaG90EhcKD2ltcGVyc29uYXRvcl9pZBgOIAEoCRIVCg1hY3RpdmVfb3JnX2lkGA8gASgJEg8KB3NlcnZpY2UYECABKAgSMAoFdGllcnMYESADKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRpZXJTbmFwc2hvdBIVCg10aWVyc191bmtub3duGBIgASgIEhIKCmRlcGVuZHNfb24YEyADKAkSQgoRbWFrZXJfbWVtYmVyc2hpcHMYFCADKAsyJy5wb3N0ZXJuLnNuYXBzaG90LnYxLk1lbWJlcnNoaXBTbmFwc2hvdBIiCgRob2xkGBUgASgOMhQucG9zdGVybi5hcGkudjEuSG9sZBIlCgZwcm9vZnMYFiADKAsyFS5wb3N0ZXJuLmFwaS52MS5Qcm9vZhIPCgd3YXRjaGVkGBcgASgIEhcKD2NvbnNlbnRfc2V0dGxlZBgYIAEoCBIcChRjaGlsZF9jb250ZXh0X3N0YW5kcxgZIAEoCBIQCghjb25zZW50cxgaIAMoCRIRCgljbGllbnRfaWQYGyABKAkSEAoIYXVkaWVuY2UYHCABKAkSGQoRcmV2b2tlZF90b2tlbl9pZHMYHSADKAkSHAoUbGlzdHNfcmV2b2tlZF90b2tlbnMYHiABKAgSFAoMbGFzdF9zZWVuX2F0GB8gASgBIo4BChJNZW1iZXJzaGlwU25hcHNob3QSDgoGb3JnX2lkGAEgASgJEgwKBHJvbGUYAiABKAkSLQoJc3RhcnRzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdlbmRzX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKWAQoNR3JhbnRTbmFwc2hvdBIOCgZvcmdfaWQYASABKAkSFQoNcmVzb3VyY2VfdHlwZRgCIAEoCRITCgtyZXNvdXJjZV9pZBgDIAEoCRIMCgRyb2xlGAQgASgJEg4KBmFjdGlvbhgFIAEoCRIrCgdlbmRzX2F0GAYgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCJ4CgxUaWVyU25hcHNob3QSDAoEdGllchgBIAEoCRItCglzdGFydHNfYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEisKB2VuZHNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIoUBCgxUcmVlU25hcHNob3QSLgoEb3JncxgBIAMoCzIgLnBvc3Rlcm4uc25hcHNob3QudjEuT3JnU25hcHNob3QSMAoFcm9sZXMYAiADKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlJvbGVTbmFwc2hvdBITCgt0ZW5hbnRfc2x1ZxgDIAEoCSI6CgtPcmdTbmFwc2hvdBIKCgJpZBgBIAEoCRIRCglwYXJlbnRfaWQYAiABKAkSDAoEc2x1ZxgDIAEoCSItCgxSb2xlU25hcHNob3QSDAoEbmFtZRgBIAEoCRIPCgdhY3Rpb25zGAIgAygJIo0BChNSZXBvcnRBY2Nlc3NSZXF1ZXN0EjsKB3JlcG9ydHMYASADKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLkFjY2Vzc1JlcG9ydEIHgoAZAyjoBxI5CglzaWdodGluZ3MYAiADKAsyHS5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZ2h0aW5nQgeCgBkDKOgHIowDCgxBY2Nlc3NSZXBvcnQSFAoCaWQYASABKAlCCIKAGQQIARgBEjcKC29jY3VycmVkX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcEIGgoAZAggBEhkKCXRlbmFudF9pZBgDIAEoCUIGgoAZAhgBEhcKB3VzZXJfaWQYBCABKAlCBoKAGQIYARIfCg9pbXBlcnNvbmF0b3JfaWQYBSABKAlCBoKAGQIYARIdCg1jcmVkZW50aWFsX2lkGAYgASgJQgaCgBkCGAESGgoJb3BlcmF0aW9uGAcgASgJQgeCgBkDEMgBEhYKBnJlYXNvbhgIIAEoCUIGgoAZAhBkEhcKB3JlcXVlc3QYCSABKAlCBoKAGQIQZBIXCgdhZGRyZXNzGAogASgJQgaCgBkCEEASFgoGb3JnX2lkGAsgASgJQgaCgBkCGAESHQoNcmVzb3VyY2VfdHlwZRgMIAEoCUIGgoAZAhgFEhwKC3Jlc291cmNlX2lkGA0gASgJQgeCgBkDEPQDIhYKFFJlcG9ydEFjY2Vzc1Jlc3BvbnNlIn4KB1NpZGVjYXISEAoIbGVhc2VfaWQYASABKAkSDAoEbmFtZRgCIAEoCRITCgtob2xkc19sZWFzZRgDIAEoCBIxCg1sZWFzZV9lbmRzX2F0GAQgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBILCgNsYWcYBSABKAMiTgoTTGlzdFNpZGVjYXJzUmVxdWVzdBIaCglwYWdlX3NpemUYASABKAVCB4KAGQMg6AcSGwoKcGFnZV90b2tlbhgCIAEoCUIHgoAZAxDIASJfChRMaXN0U2lkZWNhcnNSZXNwb25zZRIuCghzaWRlY2FycxgBIAMoCzIcLnBvc3Rlcm4uc25hcHNob3QudjEuU2lkZWNhchIXCg9uZXh0X3BhZ2VfdG9rZW4YAiABKAkiXQoIU2lnaHRpbmcSHwoNY3JlZGVudGlhbF9pZBgBIAEoCUIIgoAZBAgBGAESFwoHYWRkcmVzcxgCIAEoCUIGgoAZAhBAEhcKB291dHNpZGUYAyABKAlCBoKAGQIQPyq4AQoKQ2hhbmdlS2luZBIbChdDSEFOR0VfS0lORF9VTlNQRUNJRklFRBAAEhoKFkNIQU5HRV9LSU5EX0NSRURFTlRJQUwQARIUChBDSEFOR0VfS0lORF9VU0VSEAISFgoSQ0hBTkdFX0tJTkRfVEVOQU5UEAMSFAoQQ0hBTkdFX0tJTkRfVFJFRRAEEhMKD0NIQU5HRV9LSU5EX0tFWRAFEhgKFENIQU5HRV9LSU5EX1RFQUNIRVJTEAYy2QYKD1NuYXBzaG90U2VydmljZRJTCgRTeW5jEiAucG9zdGVybi5zbmFwc2hvdC52MS5TeW5jUmVxdWVzdBohLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1Jlc3BvbnNlIgaCgBkCIAESaQoKRm9sbG93RmVlZBImLnBvc3Rlcm4uc25hcHNob3QudjEuRm9sbG93RmVlZFJlcXVlc3QaJy5wb3N0ZXJuLnNuYXBzaG90LnYxLkZvbGxvd0ZlZWRSZXNwb25zZSIGgoAZAiABKAEwARJrCgxSZWxlYXNlTGVhc2USKC5wb3N0ZXJuLnNuYXBzaG90LnYxLlJlbGVhc2VMZWFzZVJlcXVlc3QaKS5wb3N0ZXJuLnNuYXBzaG90LnYxLlJlbGVhc2VMZWFzZVJlc3BvbnNlIgaCgBkCIAESbgoMR2V0U25hcHNob3RzEigucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdHNSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdHNSZXNwb25zZSIJkAIBgoAZAiABEl8KB0dldFRyZWUSIy5wb3N0ZXJuLnNuYXBzaG90LnYxLkdldFRyZWVSZXF1ZXN0GiQucG9zdGVybi5zbmFwc2hvdC52MS5HZXRUcmVlUmVzcG9uc2UiCZACAYKAGQIgARJrCgtHZXRTbmFwc2hvdBInLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXF1ZXN0GigucG9zdGVybi5zbmFwc2hvdC52MS5HZXRTbmFwc2hvdFJlc3BvbnNlIgmQAgGCgBkCIAESawoMUmVwb3J0QWNjZXNzEigucG9zdGVybi5zbmFwc2hvdC52MS5SZXBvcnRBY2Nlc3NSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5SZXBvcnRBY2Nlc3NSZXNwb25zZSIGgoAZAiABEm4KDExpc3RTaWRlY2FycxIoLnBvc3Rlcm4uc25hcHNob3QudjEuTGlzdFNpZGVjYXJzUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuTGlzdFNpZGVjYXJzUmVzcG9uc2UiCZACAYKAGQJIAWIGcHJvdG8z", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_factor, file_postern_api_v1_options]);
+  fileDesc("Cipwb3N0ZXJuL3NuYXBzaG90L3YxL3NuYXBzaG90X3NlcnZpY2UucHJvdG8SE3Bvc3Rlcm4uc25hcHNob3QudjEiQAoGQ3Vyc29yEhUKBWVwb2NoGAEgASgJQgaCgBkCGAESHwoIcG9zaXRpb24YAiABKANCDYKAGQkg/////////w8i+wEKBkNoYW5nZRIQCghwb3NpdGlvbhgBIAEoAxItCgRraW5kGAIgASgOMh8ucG9zdGVybi5zbmFwc2hvdC52MS5DaGFuZ2VLaW5kEhIKCnN1YmplY3RfaWQYAyABKAkSLwoDb3JnGAQgASgLMiAucG9zdGVybi5zbmFwc2hvdC52MS5PcmdTbmFwc2hvdEgAEhgKDnJlbW92ZWRfb3JnX2lkGAUgASgJSAASMQoEcm9sZRgGIAEoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuUm9sZVNuYXBzaG90SAASFgoMcmVtb3ZlZF9yb2xlGAcgASgJSABCBgoEZWRpdCLJAQoLU3luY1JlcXVlc3QSGgoIbGVhc2VfaWQYASABKAlCCIKAGQQIARgBEiwKB2FwcGxpZWQYAiABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIvCgR3YWl0GAMgASgLMhkuZ29vZ2xlLnByb3RvYnVmLkR1cmF0aW9uQgaCgBkCIDwSKAoVYWN0aXZlX2NyZWRlbnRpYWxfaWRzGAQgAygJQgmCgBkFGAEoiCcSFQoEbmFtZRgFIAEoCUIHgoAZAxD/ASLMAgoMU3luY1Jlc3BvbnNlEikKBGhlYWQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchIoCgVsZWFzZRgCIAEoCzIZLmdvb2dsZS5wcm90b2J1Zi5EdXJhdGlvbhISCgpkcm9wX2NhY2hlGAMgASgIEiwKB2NoYW5nZXMYBCADKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkNoYW5nZRIsCgdrZXlfc2V0GAUgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5LZXlTZXQSNgoIc2V0dGluZ3MYBiABKAsyJC5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZGVjYXJTZXR0aW5ncxI/CgxpbnN0YWxsYXRpb24YByABKAsyKS5wb3N0ZXJuLnNuYXBzaG90LnYxLkluc3RhbGxhdGlvblNuYXBzaG90ImEKEUZvbGxvd0ZlZWRSZXF1ZXN0EjYKBHN5bmMYASABKAsyIC5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXF1ZXN0QgaCgBkCCAESFAoMaGFzX3NldHRpbmdzGAIgASgIIkUKEkZvbGxvd0ZlZWRSZXNwb25zZRIvCgRzeW5jGAEgASgLMiEucG9zdGVybi5zbmFwc2hvdC52MS5TeW5jUmVzcG9uc2UiWwoPU2lkZWNhclNldHRpbmdzEhcKD2FsbG93ZWRfb3JpZ2lucxgBIAMoCRIaCg1hZG1pc3Npb25fa2V5GAIgASgMQgOAAQESEwoLc2lnbl9pbl91cmwYAyABKAkiXQoUSW5zdGFsbGF0aW9uU25hcHNob3QSDQoFdGllcnMYASADKAkSFAoMcHJvZHVjdF9uYW1lGAIgASgJEg0KBWNvbG9yGAMgASgJEhEKCWxvZ29fcGF0aBgEIAEoCSI2CgZLZXlTZXQSLAoEa2V5cxgBIAMoCzIeLnBvc3Rlcm4uc25hcHNob3QudjEuUHVibGljS2V5Ii0KCVB1YmxpY0tleRIKCgJpZBgBIAEoCRIJCgF4GAIgASgJEgkKAXkYAyABKAkiMQoTUmVsZWFzZUxlYXNlUmVxdWVzdBIaCghsZWFzZV9pZBgBIAEoCUIIgoAZBAgBGAEiFgoUUmVsZWFzZUxlYXNlUmVzcG9uc2UiywEKEkdldFNuYXBzaG90UmVxdWVzdBIfCg1jcmVkZW50aWFsX2lkGAEgASgJQgiCgBkECAEYARIgChBjYWNoZWRfdGVuYW50X2lkGAIgASgJQgaCgBkCGAESGAoIdG9rZW5faWQYAyABKAlCBoKAGQIYARIeCgtzZWNyZXRfaGFzaBgEIAEoCUIJgAEBgoAZAhBAEhkKCGF1ZGllbmNlGAUgASgJQgeCgBkDEPQDEh0KDWFzc2VydGlvbl9vcmcYBiABKAlCBoKAGQIQPyLJAQoTR2V0U25hcHNob3RSZXNwb25zZRIsCgdyZWFkX2F0GAEgASgLMhsucG9zdGVybi5zbmFwc2hvdC52MS5DdXJzb3ISOwoKY3JlZGVudGlhbBgCIAEoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuQ3JlZGVudGlhbFNuYXBzaG90Ei8KBHRyZWUYAyABKAsyIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlRyZWVTbmFwc2hvdBIWCglhc3NlcnRpb24YBCABKAlCA4ABASKSAQoTR2V0U25hcHNob3RzUmVxdWVzdBI8CgdxdWVyaWVzGAEgAygLMiIucG9zdGVybi5zbmFwc2hvdC52MS5TbmFwc2hvdFF1ZXJ5QgeCgBkDKMgBEiIKD3RyZWVfdGVuYW50X2lkcxgCIAMoCUIJgoAZBRgBKMgBEhkKCXRlbmFudF9pZBgDIAEoCUIGgoAZAhgBIqQBCg1TbmFwc2hvdFF1ZXJ5Eh8KDWNyZWRlbnRpYWxfaWQYASABKAlCCIKAGQQIARgBEhgKCHRva2VuX2lkGAIgASgJQgaCgBkCGAESHgoLc2VjcmV0X2hhc2gYAyABKAlCCYABAYKAGQIQQBIZCghhdWRpZW5jZRgEIAEoCUIHgoAZAxD0AxIdCg1hc3NlcnRpb25fb3JnGAUgASgJQgaCgBkCED8iqgEKFEdldFNuYXBzaG90c1Jlc3BvbnNlEiwKB3JlYWRfYXQYASABKAsyGy5wb3N0ZXJuLnNuYXBzaG90LnYxLkN1cnNvchI0CgdyZXN1bHRzGAIgAygLMiMucG9zdGVybi5zbmFwc2hvdC52MS5TbmFwc2hvdFJlc3VsdBIuCgV0cmVlcxgDIAMoCzIfLnBvc3Rlcm4uc25hcHNob3QudjEuUGFja2VkVHJlZSJlCg5TbmFwc2hvdFJlc3VsdBI7CgpjcmVkZW50aWFsGAEgASgLMicucG9zdGVybi5zbmFwc2hvdC52MS5DcmVkZW50aWFsU25hcHNob3QSFgoJYXNzZXJ0aW9uGAIgASgJQgOAAQEiLQoOR2V0VHJlZVJlcXVlc3QSGwoJdGVuYW50X2lkGAEgASgJQgiCgBkECAEYASJuCg9HZXRUcmVlUmVzcG9uc2USLAoHcmVhZF9hdBgBIAEoCzIbLnBvc3Rlcm4uc25hcHNob3QudjEuQ3Vyc29yEi0KBHRyZWUYAiABKAsyHy5wb3N0ZXJuLnNuYXBzaG90LnYxLlBhY2tlZFRyZWUidAoKUGFja2VkVHJlZRIRCgl0ZW5hbnRfaWQYASABKAkSEwoLdGVuYW50X3NsdWcYAiABKAkSDAoEb3JncxgDIAEoCRIwCgVyb2xlcxgEIAMoCzIhLnBvc3Rlcm4uc25hcHNob3QudjEuUm9sZVNuYXBzaG90IrsHChJDcmVkZW50aWFsU25hcHNob3QSDwoHdXNlcl9pZBgBIAEoCRIRCgl0ZW5hbnRfaWQYAiABKAkSLAoEa2luZBgDIAEoDjIeLnBvc3Rlcm4uYXBpLnYxLkNyZWRlbnRpYWxLaW5kEgwKBG9wZW4YBCABKAgSFAoMdG9rZW5fc3RhbmRzGAUgASgIEhMKC3VzZXJfYWN0aXZlGAYgASgIEhUKDXRlbmFudF9hY3RpdmUYByABKAgSGAoQcGFzc3dvcmRfc2V0dGxlZBgIIAEoCBIzCg9pZGxlX2V4cGlyZXNfYXQYCSABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjcKE2Fic29sdXRlX2V4cGlyZXNfYXQYCiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEg4KBnNjb3BlcxgLIAMoCRI8CgttZW1iZXJzaGlwcxgMIAMoCzInLnBvc3Rlcm4uc25hcHNob3QudjEuTWVtYmVyc2hpcFNuYXBzaG90EjIKBmdyYW50cxgNIAMoCzIiLnBvc3Rlcm4uc25hcHNob3QudjEuR3JhbnRTbmFwc2hvdBIXCg9pbXBlcnNvbmF0b3JfaWQYDiABKAkSFQoNYWN0aXZlX29yZ19pZBgPIAEoCRIPCgdzZXJ2aWNlGBAgASgIEjAKBXRpZXJzGBEgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5UaWVyU25hcHNob3QSFQoNdGllcnNfdW5rbm93bhgSIAEoCBISCgpkZXBlbmRzX29uGBMgAygJEkIKEW1ha2VyX21lbWJlcnNoaXBzGBQgAygLMicucG9zdGVybi5zbmFwc2hvdC52MS5NZW1iZXJzaGlwU25hcHNob3QSIgoEaG9sZBgVIAEoDjIULnBvc3Rlcm4uYXBpLnYxLkhvbGQSJQoGcHJvb2ZzGBYgAygLMhUucG9zdGVybi5hcGkudjEuUHJvb2YSDwoHd2F0Y2hlZBgXIAEoCBIXCg9jb25zZW50X3NldHRsZWQYGCABKAgSHAoUY2hpbGRfY29udGV4dF9zdGFuZHMYGSABKAgSEAoIY29uc2VudHMYGiADKAkSEQoJY2xpZW50X2lkGBsgASgJEhAKCGF1ZGllbmNlGBwgASgJEhkKEXJldm9rZWRfdG9rZW5faWRzGB0gAygJEhwKFGxpc3RzX3Jldm9rZWRfdG9rZW5zGB4gASgIEhQKDGxhc3Rfc2Vlbl9hdBgfIAEoASKOAQoSTWVtYmVyc2hpcFNuYXBzaG90Eg4KBm9yZ19pZBgBIAEoCRIMCgRyb2xlGAIgASgJEi0KCXN0YXJ0c19hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASKwoHZW5kc19hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAilgEKDUdyYW50U25hcHNob3QSDgoGb3JnX2lkGAEgASgJEhUKDXJlc291cmNlX3R5cGUYAiABKAkSEwoLcmVzb3VyY2VfaWQYAyABKAkSDAoEcm9sZRgEIAEoCRIOCgZhY3Rpb24YBSABKAkSKwoHZW5kc19hdBgGIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXAieAoMVGllclNuYXBzaG90EgwKBHRpZXIYASABKAkSLQoJc3RhcnRzX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIrCgdlbmRzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCKFAQoMVHJlZVNuYXBzaG90Ei4KBG9yZ3MYASADKAsyIC5wb3N0ZXJuLnNuYXBzaG90LnYxLk9yZ1NuYXBzaG90EjAKBXJvbGVzGAIgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5Sb2xlU25hcHNob3QSEwoLdGVuYW50X3NsdWcYAyABKAkiOgoLT3JnU25hcHNob3QSCgoCaWQYASABKAkSEQoJcGFyZW50X2lkGAIgASgJEgwKBHNsdWcYAyABKAkiLQoMUm9sZVNuYXBzaG90EgwKBG5hbWUYASABKAkSDwoHYWN0aW9ucxgCIAMoCSKNAQoTUmVwb3J0QWNjZXNzUmVxdWVzdBI7CgdyZXBvcnRzGAEgAygLMiEucG9zdGVybi5zbmFwc2hvdC52MS5BY2Nlc3NSZXBvcnRCB4KAGQMo6AcSOQoJc2lnaHRpbmdzGAIgAygLMh0ucG9zdGVybi5zbmFwc2hvdC52MS5TaWdodGluZ0IHgoAZAyjoByKMAwoMQWNjZXNzUmVwb3J0EhQKAmlkGAEgASgJQgiCgBkECAEYARI3CgtvY2N1cnJlZF9hdBgCIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXBCBoKAGQIIARIZCgl0ZW5hbnRfaWQYAyABKAlCBoKAGQIYARIXCgd1c2VyX2lkGAQgASgJQgaCgBkCGAESHwoPaW1wZXJzb25hdG9yX2lkGAUgASgJQgaCgBkCGAESHQoNY3JlZGVudGlhbF9pZBgGIAEoCUIGgoAZAhgBEhoKCW9wZXJhdGlvbhgHIAEoCUIHgoAZAxDIARIWCgZyZWFzb24YCCABKAlCBoKAGQIQZBIXCgdyZXF1ZXN0GAkgASgJQgaCgBkCEGQSFwoHYWRkcmVzcxgKIAEoCUIGgoAZAhBAEhYKBm9yZ19pZBgLIAEoCUIGgoAZAhgBEh0KDXJlc291cmNlX3R5cGUYDCABKAlCBoKAGQIYBRIcCgtyZXNvdXJjZV9pZBgNIAEoCUIHgoAZAxD0AyIWChRSZXBvcnRBY2Nlc3NSZXNwb25zZSJ+CgdTaWRlY2FyEhAKCGxlYXNlX2lkGAEgASgJEgwKBG5hbWUYAiABKAkSEwoLaG9sZHNfbGVhc2UYAyABKAgSMQoNbGVhc2VfZW5kc19hdBgEIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASCwoDbGFnGAUgASgDIk4KE0xpc3RTaWRlY2Fyc1JlcXVlc3QSGgoJcGFnZV9zaXplGAEgASgFQgeCgBkDIOgHEhsKCnBhZ2VfdG9rZW4YAiABKAlCB4KAGQMQyAEiXwoUTGlzdFNpZGVjYXJzUmVzcG9uc2USLgoIc2lkZWNhcnMYASADKAsyHC5wb3N0ZXJuLnNuYXBzaG90LnYxLlNpZGVjYXISFwoPbmV4dF9wYWdlX3Rva2VuGAIgASgJIl0KCFNpZ2h0aW5nEh8KDWNyZWRlbnRpYWxfaWQYASABKAlCCIKAGQQIARgBEhcKB2FkZHJlc3MYAiABKAlCBoKAGQIQQBIXCgdvdXRzaWRlGAMgASgJQgaCgBkCED8quAEKCkNoYW5nZUtpbmQSGwoXQ0hBTkdFX0tJTkRfVU5TUEVDSUZJRUQQABIaChZDSEFOR0VfS0lORF9DUkVERU5USUFMEAESFAoQQ0hBTkdFX0tJTkRfVVNFUhACEhYKEkNIQU5HRV9LSU5EX1RFTkFOVBADEhQKEENIQU5HRV9LSU5EX1RSRUUQBBITCg9DSEFOR0VfS0lORF9LRVkQBRIYChRDSEFOR0VfS0lORF9URUFDSEVSUxAGMtkGCg9TbmFwc2hvdFNlcnZpY2USUwoEU3luYxIgLnBvc3Rlcm4uc25hcHNob3QudjEuU3luY1JlcXVlc3QaIS5wb3N0ZXJuLnNuYXBzaG90LnYxLlN5bmNSZXNwb25zZSIGgoAZAiABEmkKCkZvbGxvd0ZlZWQSJi5wb3N0ZXJuLnNuYXBzaG90LnYxLkZvbGxvd0ZlZWRSZXF1ZXN0GicucG9zdGVybi5zbmFwc2hvdC52MS5Gb2xsb3dGZWVkUmVzcG9uc2UiBoKAGQIgASgBMAESawoMUmVsZWFzZUxlYXNlEigucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXF1ZXN0GikucG9zdGVybi5zbmFwc2hvdC52MS5SZWxlYXNlTGVhc2VSZXNwb25zZSIGgoAZAiABEm4KDEdldFNuYXBzaG90cxIoLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RzUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RzUmVzcG9uc2UiCZACAYKAGQIgARJfCgdHZXRUcmVlEiMucG9zdGVybi5zbmFwc2hvdC52MS5HZXRUcmVlUmVxdWVzdBokLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0VHJlZVJlc3BvbnNlIgmQAgGCgBkCIAESawoLR2V0U25hcHNob3QSJy5wb3N0ZXJuLnNuYXBzaG90LnYxLkdldFNuYXBzaG90UmVxdWVzdBooLnBvc3Rlcm4uc25hcHNob3QudjEuR2V0U25hcHNob3RSZXNwb25zZSIJkAIBgoAZAiABEmsKDFJlcG9ydEFjY2VzcxIoLnBvc3Rlcm4uc25hcHNob3QudjEuUmVwb3J0QWNjZXNzUmVxdWVzdBopLnBvc3Rlcm4uc25hcHNob3QudjEuUmVwb3J0QWNjZXNzUmVzcG9uc2UiBoKAGQIgARJuCgxMaXN0U2lkZWNhcnMSKC5wb3N0ZXJuLnNuYXBzaG90LnYxLkxpc3RTaWRlY2Fyc1JlcXVlc3QaKS5wb3N0ZXJuLnNuYXBzaG90LnYxLkxpc3RTaWRlY2Fyc1Jlc3BvbnNlIgmQAgGCgBkCSAFiBnByb3RvMw", [file_google_protobuf_duration, file_google_protobuf_timestamp, file_postern_api_v1_factor, file_postern_api_v1_options]);
 
 /**
  * A point in the change feed. Positions follow commit order, and compare only within an epoch.
@@ -189,6 +189,13 @@ export type SyncResponse = Message<"postern.snapshot.v1.SyncResponse"> & {
    * @generated from field: postern.snapshot.v1.SidecarSettings settings = 6;
    */
   settings?: SidecarSettings | undefined;
+
+  /**
+   * Present whenever `key_set` is.
+   *
+   * @generated from field: postern.snapshot.v1.InstallationSnapshot installation = 7;
+   */
+  installation?: InstallationSnapshot | undefined;
 };
 
 /**
@@ -273,6 +280,44 @@ export const SidecarSettingsSchema: GenMessage<SidecarSettings> = /*@__PURE__*/
   messageDesc(file_postern_snapshot_v1_snapshot_service, 6);
 
 /**
+ * What a sidecar needs from postern.yaml.
+ *
+ * @generated from message postern.snapshot.v1.InstallationSnapshot
+ */
+export type InstallationSnapshot = Message<"postern.snapshot.v1.InstallationSnapshot"> & {
+  /**
+   * From lowest to highest.
+   *
+   * @generated from field: repeated string tiers = 1;
+   */
+  tiers: string[];
+
+  /**
+   * These three are for the sidecar's denial pages. Each is empty if the file leaves it out.
+   *
+   * @generated from field: string product_name = 2;
+   */
+  productName: string;
+
+  /**
+   * @generated from field: string color = 3;
+   */
+  color: string;
+
+  /**
+   * @generated from field: string logo_path = 4;
+   */
+  logoPath: string;
+};
+
+/**
+ * Describes the message postern.snapshot.v1.InstallationSnapshot.
+ * Use `create(InstallationSnapshotSchema)` to create a new message.
+ */
+export const InstallationSnapshotSchema: GenMessage<InstallationSnapshot> = /*@__PURE__*/
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 7);
+
+/**
  * @generated from message postern.snapshot.v1.KeySet
  */
 export type KeySet = Message<"postern.snapshot.v1.KeySet"> & {
@@ -287,7 +332,7 @@ export type KeySet = Message<"postern.snapshot.v1.KeySet"> & {
  * Use `create(KeySetSchema)` to create a new message.
  */
 export const KeySetSchema: GenMessage<KeySet> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 7);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 8);
 
 /**
  * A P-256 key that access tokens may be signed with. The coordinates are base64url, as in a JWK.
@@ -316,7 +361,7 @@ export type PublicKey = Message<"postern.snapshot.v1.PublicKey"> & {
  * Use `create(PublicKeySchema)` to create a new message.
  */
 export const PublicKeySchema: GenMessage<PublicKey> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 8);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 9);
 
 /**
  * @generated from message postern.snapshot.v1.ReleaseLeaseRequest
@@ -333,7 +378,7 @@ export type ReleaseLeaseRequest = Message<"postern.snapshot.v1.ReleaseLeaseReque
  * Use `create(ReleaseLeaseRequestSchema)` to create a new message.
  */
 export const ReleaseLeaseRequestSchema: GenMessage<ReleaseLeaseRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 9);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 10);
 
 /**
  * @generated from message postern.snapshot.v1.ReleaseLeaseResponse
@@ -346,7 +391,7 @@ export type ReleaseLeaseResponse = Message<"postern.snapshot.v1.ReleaseLeaseResp
  * Use `create(ReleaseLeaseResponseSchema)` to create a new message.
  */
 export const ReleaseLeaseResponseSchema: GenMessage<ReleaseLeaseResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 10);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 11);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotRequest
@@ -400,7 +445,7 @@ export type GetSnapshotRequest = Message<"postern.snapshot.v1.GetSnapshotRequest
  * Use `create(GetSnapshotRequestSchema)` to create a new message.
  */
 export const GetSnapshotRequestSchema: GenMessage<GetSnapshotRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 11);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 12);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotResponse
@@ -436,7 +481,7 @@ export type GetSnapshotResponse = Message<"postern.snapshot.v1.GetSnapshotRespon
  * Use `create(GetSnapshotResponseSchema)` to create a new message.
  */
 export const GetSnapshotResponseSchema: GenMessage<GetSnapshotResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 12);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotsRequest
@@ -467,7 +512,7 @@ export type GetSnapshotsRequest = Message<"postern.snapshot.v1.GetSnapshotsReque
  * Use `create(GetSnapshotsRequestSchema)` to create a new message.
  */
 export const GetSnapshotsRequestSchema: GenMessage<GetSnapshotsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 13);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
 
 /**
  * The fields mean what they do in GetSnapshotRequest.
@@ -506,7 +551,7 @@ export type SnapshotQuery = Message<"postern.snapshot.v1.SnapshotQuery"> & {
  * Use `create(SnapshotQuerySchema)` to create a new message.
  */
 export const SnapshotQuerySchema: GenMessage<SnapshotQuery> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 14);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 15);
 
 /**
  * @generated from message postern.snapshot.v1.GetSnapshotsResponse
@@ -537,7 +582,7 @@ export type GetSnapshotsResponse = Message<"postern.snapshot.v1.GetSnapshotsResp
  * Use `create(GetSnapshotsResponseSchema)` to create a new message.
  */
 export const GetSnapshotsResponseSchema: GenMessage<GetSnapshotsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 15);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 16);
 
 /**
  * @generated from message postern.snapshot.v1.SnapshotResult
@@ -563,7 +608,7 @@ export type SnapshotResult = Message<"postern.snapshot.v1.SnapshotResult"> & {
  * Use `create(SnapshotResultSchema)` to create a new message.
  */
 export const SnapshotResultSchema: GenMessage<SnapshotResult> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 16);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 17);
 
 /**
  * @generated from message postern.snapshot.v1.GetTreeRequest
@@ -580,7 +625,7 @@ export type GetTreeRequest = Message<"postern.snapshot.v1.GetTreeRequest"> & {
  * Use `create(GetTreeRequestSchema)` to create a new message.
  */
 export const GetTreeRequestSchema: GenMessage<GetTreeRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 17);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 18);
 
 /**
  * @generated from message postern.snapshot.v1.GetTreeResponse
@@ -602,7 +647,7 @@ export type GetTreeResponse = Message<"postern.snapshot.v1.GetTreeResponse"> & {
  * Use `create(GetTreeResponseSchema)` to create a new message.
  */
 export const GetTreeResponseSchema: GenMessage<GetTreeResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 18);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 19);
 
 /**
  * A tree whose orgs are one text, which PostgreSQL writes and the server passes on untouched.
@@ -638,7 +683,7 @@ export type PackedTree = Message<"postern.snapshot.v1.PackedTree"> & {
  * Use `create(PackedTreeSchema)` to create a new message.
  */
 export const PackedTreeSchema: GenMessage<PackedTree> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 19);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 20);
 
 /**
  * The default of each flag denies.
@@ -843,7 +888,7 @@ export type CredentialSnapshot = Message<"postern.snapshot.v1.CredentialSnapshot
  * Use `create(CredentialSnapshotSchema)` to create a new message.
  */
 export const CredentialSnapshotSchema: GenMessage<CredentialSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 20);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 21);
 
 /**
  * @generated from message postern.snapshot.v1.MembershipSnapshot
@@ -875,7 +920,7 @@ export type MembershipSnapshot = Message<"postern.snapshot.v1.MembershipSnapshot
  * Use `create(MembershipSnapshotSchema)` to create a new message.
  */
 export const MembershipSnapshotSchema: GenMessage<MembershipSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 21);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 22);
 
 /**
  * @generated from message postern.snapshot.v1.GrantSnapshot
@@ -919,7 +964,7 @@ export type GrantSnapshot = Message<"postern.snapshot.v1.GrantSnapshot"> & {
  * Use `create(GrantSnapshotSchema)` to create a new message.
  */
 export const GrantSnapshotSchema: GenMessage<GrantSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 22);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 23);
 
 /**
  * @generated from message postern.snapshot.v1.TierSnapshot
@@ -948,7 +993,7 @@ export type TierSnapshot = Message<"postern.snapshot.v1.TierSnapshot"> & {
  * Use `create(TierSnapshotSchema)` to create a new message.
  */
 export const TierSnapshotSchema: GenMessage<TierSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 23);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 24);
 
 /**
  * @generated from message postern.snapshot.v1.TreeSnapshot
@@ -975,7 +1020,7 @@ export type TreeSnapshot = Message<"postern.snapshot.v1.TreeSnapshot"> & {
  * Use `create(TreeSnapshotSchema)` to create a new message.
  */
 export const TreeSnapshotSchema: GenMessage<TreeSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 24);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 25);
 
 /**
  * @generated from message postern.snapshot.v1.OrgSnapshot
@@ -1002,7 +1047,7 @@ export type OrgSnapshot = Message<"postern.snapshot.v1.OrgSnapshot"> & {
  * Use `create(OrgSnapshotSchema)` to create a new message.
  */
 export const OrgSnapshotSchema: GenMessage<OrgSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 25);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 26);
 
 /**
  * @generated from message postern.snapshot.v1.RoleSnapshot
@@ -1024,7 +1069,7 @@ export type RoleSnapshot = Message<"postern.snapshot.v1.RoleSnapshot"> & {
  * Use `create(RoleSnapshotSchema)` to create a new message.
  */
 export const RoleSnapshotSchema: GenMessage<RoleSnapshot> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 26);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 27);
 
 /**
  * @generated from message postern.snapshot.v1.ReportAccessRequest
@@ -1046,7 +1091,7 @@ export type ReportAccessRequest = Message<"postern.snapshot.v1.ReportAccessReque
  * Use `create(ReportAccessRequestSchema)` to create a new message.
  */
 export const ReportAccessRequestSchema: GenMessage<ReportAccessRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 27);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 28);
 
 /**
  * The caller's ids are empty where no credential was recognised.
@@ -1129,7 +1174,7 @@ export type AccessReport = Message<"postern.snapshot.v1.AccessReport"> & {
  * Use `create(AccessReportSchema)` to create a new message.
  */
 export const AccessReportSchema: GenMessage<AccessReport> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 28);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 29);
 
 /**
  * @generated from message postern.snapshot.v1.ReportAccessResponse
@@ -1142,7 +1187,7 @@ export type ReportAccessResponse = Message<"postern.snapshot.v1.ReportAccessResp
  * Use `create(ReportAccessResponseSchema)` to create a new message.
  */
 export const ReportAccessResponseSchema: GenMessage<ReportAccessResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 29);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 30);
 
 /**
  * @generated from message postern.snapshot.v1.Sidecar
@@ -1181,7 +1226,7 @@ export type Sidecar = Message<"postern.snapshot.v1.Sidecar"> & {
  * Use `create(SidecarSchema)` to create a new message.
  */
 export const SidecarSchema: GenMessage<Sidecar> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 30);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 31);
 
 /**
  * @generated from message postern.snapshot.v1.ListSidecarsRequest
@@ -1205,7 +1250,7 @@ export type ListSidecarsRequest = Message<"postern.snapshot.v1.ListSidecarsReque
  * Use `create(ListSidecarsRequestSchema)` to create a new message.
  */
 export const ListSidecarsRequestSchema: GenMessage<ListSidecarsRequest> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 31);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 32);
 
 /**
  * @generated from message postern.snapshot.v1.ListSidecarsResponse
@@ -1229,7 +1274,7 @@ export type ListSidecarsResponse = Message<"postern.snapshot.v1.ListSidecarsResp
  * Use `create(ListSidecarsResponseSchema)` to create a new message.
  */
 export const ListSidecarsResponseSchema: GenMessage<ListSidecarsResponse> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 32);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 33);
 
 /**
  * A watched session that came from a new address, or asked for something outside its tenant.
@@ -1260,7 +1305,7 @@ export type Sighting = Message<"postern.snapshot.v1.Sighting"> & {
  * Use `create(SightingSchema)` to create a new message.
  */
 export const SightingSchema: GenMessage<Sighting> = /*@__PURE__*/
-  messageDesc(file_postern_snapshot_v1_snapshot_service, 33);
+  messageDesc(file_postern_snapshot_v1_snapshot_service, 34);
 
 /**
  * @generated from enum postern.snapshot.v1.ChangeKind
@@ -1300,6 +1345,8 @@ export const ChangeKind = {
   TREE: 4,
 
   /**
+   * A signing key, or what postern.yaml tells sidecars.
+   *
    * @generated from enum value: CHANGE_KIND_KEY = 5;
    */
   KEY: 5,

@@ -1,4 +1,4 @@
-# For `npm run generate:clients`, which installs the plugins first.
+# For `npm run generate:clients`, which builds the plugins first.
 version: v2
 inputs:
   - directory: .
@@ -21,10 +21,3 @@ plugins:
     strategy: all
     out: clients/go/gen
     opt: [paths=source_relative, simple]
-  - local: clients/python/.venv/bin/protoc-gen-py
-    strategy: all
-    out: clients/python/src
-    opt: init_files=false
-  - local: clients/python/.venv/bin/protoc-gen-connectrpc
-    strategy: all
-    out: clients/python/src

@@ -1,0 +1,24 @@
+import { knownActions } from "../access/known-actions.ts";
+import type { InstallationConfig } from "../access/product.ts";
+import type { Route } from "../authz/routes/route.ts";
+
+/** Lists, with their lines, the route rules that name a tier or an action that the installation does not declare. */
+export function undeclaredNames(
+  file: string,
+  routes: readonly Route[],
+  config: InstallationConfig,
+): string[] {
+  const known = knownActions(config);
+  const declaresActions = Object.keys(config.actions).length > 0;
+  return routes.flatMap(({ line, action, scope, tier }) => {
+    const actions = [action, scope].filter(
+      (each) => declaresActions && each !== undefined && !known.has(each),
+    );
+    const mistakes = actions.map(
+      (each) => `${each} is not declared. Add it under actions in postern.yaml`,
+    );
+    if (tier !== undefined && !config.tiers.includes(tier))
+      mistakes.push(`tier must be one of ${config.tiers.join(", ")}`);
+    return mistakes.map((mistake) => `${file}:${line}: ${mistake}`);
+  });
+}

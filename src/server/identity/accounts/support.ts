@@ -1,0 +1,180 @@
+import type { MessageInitShape } from "@bufbuild/protobuf";
+import { NIL } from "uuid";
+import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts";
+import type * as pb from "../../../gen/postern/identity/v1/account_service_pb.ts";
+import { customerMessage, userMessage } from "../../org/messages.ts";
+import { survivorOf } from "../../org/permissions/tenant-users.ts";
+import type { SignedInCall } from "../../platform/call.ts";
+import { isManagement } from "../../platform/caller.ts";
+import { fetchPage } from "../../platform/db/paging.ts";
+import type { CrossTenantTx } from "../../platform/db/transactions.ts";
+import { acrossTenants } from "../../platform/db/transactions.ts";
+import { normaliseLogin } from "../../platform/login.ts";
+import { isOverMailLimit, mailUser } from "../../platform/messaging/mail.ts";
+import { orNotFound, Refusal, wrongState } from "../../platform/refusal.ts";
+import { Factor } from "../../schema/tables/factors.ts";
+import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
+import { User } from "../../schema/tables/users.ts";
+import { lockUser } from "../../session/user-lock.ts";
+import * as templates from "../email-templates.ts";
+import { removeAllFactors } from "../factors/manage.ts";
+import { managingSlug } from "../passwords/set-password.ts";
+import { isLocked, unlock } from "../sign-in/lockout.ts";
+import { cancelOneTimeTokens, issueOneTimeToken } from "./one-time-tokens.ts";
+import { auditUser, canBe, setUserStates } from "./user-states.ts";
+
+// What the vendor's staff and back end can do for any account, whichever tenants the account is in.
+
+type UserReply = Promise<{ user: UserMessage }>;
+
+const MAX_TENANTS_SHOWN = 100;
+
+export function listAccounts(
+  call: SignedInCall,
+  request: pb.ListAccountsRequest,
+): Promise<{ users: UserMessage[]; nextPageToken: string }> {
+  const [query, login] = [request.query.trim(), normaliseLogin(request.login)];
+  const conditions = [
+    "id > :lastId and kind <> 'system' and state not in ('merged', 'erased')",
+    login && "login = :login",
+    query && "contains_text(concat_ws(' ', display_name, login, email), :query)",
+  ];
+  const sql = `select * from users where ${conditions.filter(Boolean).join(" and ")} order by id limit :limit`;
+  return acrossTenants(call, "staff", async ({ em }) => {
+    const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) =>
+      (await em.execute(sql, { query, login, lastId, limit })).map((row) => em.map(User, row)),
+    );
+    return { users: rows.map(userMessage), nextPageToken };
+  });
+}
+
+async function findAccount(tx: CrossTenantTx, userId: string): Promise<User> {
+  return orNotFound(
+    await tx.em.findOne(User, { id: await survivorOf(tx, userId), kind: { $ne: "system" } }),
+    "user",
+  );
+}
+
+export function getAccount(
+  call: SignedInCall,
+  request: pb.GetAccountRequest,
+): Promise<MessageInitShape<typeof pb.GetAccountResponseSchema>> {
+  return acrossTenants(call, "staff", async (tx) => {
+    const { em } = tx;
+    const user = await findAccount(tx, request.userId);
+    const joined = await em.find(
+      TenantUser,
+      { userId: user.id, leftAt: null },
+      { limit: MAX_TENANTS_SHOWN },
+    );
+    const tenants = await em.find(
+      Tenant,
+      { id: joined.map(({ tenantId }) => tenantId) },
+      { orderBy: { slug: "asc" } },
+    );
+    return {
+      user: userMessage(user),
+      tenants: tenants.map(customerMessage),
+      locked: await isLocked(tx, user.login, await managingSlug(tx, user)),
+      hasSecondFactor: await em.exists(Factor, { userId: user.id, active: true }),
+      suspendedByVendor: user.suspendedByVendor === true,
+    };
+  });
+}
+
+/** Runs `work` on an account whose credentials are locked. */
+function withAccount<T>(
+  call: SignedInCall,
+  userId: string,
+  work: (tx: CrossTenantTx, user: User) => Promise<T>,
+): Promise<T> {
+  return acrossTenants(call, "staff", async (tx) => {
+    const { id } = await findAccount(tx, userId);
+    if (id === call.caller.userId)
+      throw new Refusal("PERMISSION_DENIED", {
+        message: "You cannot do this to your own account. Ask another administrator.",
+      });
+    return work(tx, await lockUser(tx, id));
+  });
+}
+
+export function suspendAccount(
+  call: SignedInCall,
+  { userId, reason }: pb.SuspendAccountRequest,
+): UserReply {
+  return withAccount(call, userId, async (tx, user) => {
+    if (user.suspendedByVendor) return { user: userMessage(user) };
+    // An account that its tenant has already stopped keeps its state, and the tenant can no longer reopen it.
+    if (canBe(user, "reinstated"))
+      await auditUser(tx, user, "user.suspended", { after: { reason } });
+    else
+      await setUserStates(tx, null, [
+        { user, name: "suspended", note: { reason }, byVendor: true },
+      ]);
+    await tx.em.nativeUpdate(User, user.id, { suspendedByVendor: true });
+    await cancelOneTimeTokens(tx, user.id);
+    await mailUser(tx, user, templates.suspended());
+    return { user: userMessage(await tx.em.findOneOrFail(User, user.id)) };
+  });
+}
+
+export function reinstateAccount(
+  call: SignedInCall,
+  { userId }: pb.ReinstateAccountRequest,
+): UserReply {
+  return withAccount(call, userId, async (tx, user) => {
+    if (user.state === "suspended") {
+      await setUserStates(tx, null, [{ user, name: "reinstated", byVendor: true }]);
+      await mailUser(tx, user, templates.reinstated(tx.platform.settings.publicUrl));
+    } else if (user.suspendedByVendor)
+      await auditUser(tx, user, "user.reinstated", { after: { state: user.state } });
+    else if (user.state !== "active")
+      throw wrongState(`A user who is ${user.state} is not suspended.`);
+    await tx.em.nativeUpdate(User, user.id, { suspendedByVendor: null });
+    return { user: userMessage(await tx.em.findOneOrFail(User, user.id)) };
+  });
+}
+
+export function unlockAccount(
+  call: SignedInCall,
+  { userId }: pb.UnlockAccountRequest,
+): Promise<void> {
+  return withAccount(call, userId, async (tx, user) => {
+    const slug = await managingSlug(tx, user);
+    const wasLocked = await isLocked(tx, user.login, slug);
+    await unlock(tx, user.login, slug);
+    await auditUser(tx, user, "user.unlocked");
+    if (wasLocked) await mailUser(tx, user, templates.unlocked(tx.platform.settings.publicUrl));
+  });
+}
+
+export function startAccountRecovery(
+  call: SignedInCall,
+  { userId, removeSecondFactors }: pb.StartAccountRecoveryRequest,
+): Promise<void> {
+  if (removeSecondFactors && isManagement(call.caller))
+    throw new Refusal("CREDENTIAL_NOT_ACCEPTED", {
+      message: "Only a member of staff can remove second factors.",
+    });
+  const { resetLifetime, proxyIssuer, rateLimits } = call.platform.settings;
+  if (proxyIssuer !== "") throw new Refusal("PROXY_MODE");
+  return withAccount(call, userId, async (tx, user) => {
+    const { id, email } = user;
+    if (!canBe(user, "suspended"))
+      throw wrongState(`A user who is ${user.state} cannot recover their account.`);
+    if (!email)
+      throw wrongState(
+        "This account has no email address. An administrator of its tenant can reset its password.",
+      );
+    if (await isOverMailLimit(tx, { to: email, userId: id, tenantId: null }, "account_recovery"))
+      throw new Refusal("RATE_LIMITED", { retryAfterMs: rateLimits.mail_recipient.window });
+    if (removeSecondFactors) await removeAllFactors(tx, user);
+    const url = await issueOneTimeToken(
+      tx,
+      { userId: id, purpose: "reset_password", email },
+      resetLifetime,
+    );
+    await mailUser(tx, user, templates.recovery(url, resetLifetime), "refuse");
+    await auditUser(tx, user, "user.recovery_started", { after: { removeSecondFactors } });
+  });
+}

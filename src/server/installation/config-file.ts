@@ -1,0 +1,162 @@
+import { hash } from "node:crypto";
+import { readFile, stat } from "node:fs/promises";
+import { dirname, resolve } from "node:path";
+import { MODULES } from "../../access/modules.ts";
+import type { InstallationConfig } from "../../access/product.ts";
+import { NO_CONFIG } from "../../access/product.ts";
+import { type Mistake, parseYaml, readTextFile } from "../../net/yaml-file.ts";
+import { imageTypeOf } from "../platform/image-type.ts";
+import { EVENT_TYPES } from "../webhooks/event-types.ts";
+import { checkConfig } from "./check-config.ts";
+import type { ConfigFile } from "./config-schema.ts";
+import { ConfigFileSchema } from "./config-schema.ts";
+
+const MAX_LOGO_BYTES = 300_000;
+const SECRET = /^whsec_[A-Za-z0-9+/]{32,86}={0,2}$/;
+
+export interface DeclaredWebhook {
+  readonly url: string;
+  readonly secret: string;
+  readonly eventTypes: readonly string[];
+  readonly holdsPersonalData: boolean;
+}
+
+/** All that a postern.yaml declares, with its variables filled in and its logo read. */
+export interface Declared {
+  readonly config: InstallationConfig;
+  /** A data: URL, or empty. */
+  readonly logo: string;
+  readonly webhooks: ReadonlyMap<string, DeclaredWebhook>;
+  /** The files that were read. */
+  readonly files: readonly string[];
+}
+
+interface Reading {
+  /** Null if the variables are not needed, as when only the route rules are checked. */
+  readonly env: NodeJS.ProcessEnv | null;
+  report(path: Mistake["path"], message: string): void;
+}
+
+/** Reads a postern.yaml, or throws an error that lists each mistake with its line. */
+export async function readConfigFile(
+  file: string,
+  env: Reading["env"] = process.env,
+): Promise<Declared> {
+  const { value, mistakes, failure } = parseYaml(
+    await readTextFile(file, "installation file"),
+    file,
+    ConfigFileSchema,
+  );
+  if (value === undefined) throw failure();
+  const reading: Reading = { env, report: (path, message) => mistakes.push({ path, message }) };
+  const logoFile = value.product?.logo && resolve(dirname(file), value.product.logo);
+  const logo = logoFile ? await readLogo(logoFile, reading) : "";
+  const config = configFrom(value, logo, reading);
+  checkConfig(config, reading.report);
+  const webhooks = webhooksFrom(value, reading);
+  if (mistakes.length > 0) throw failure();
+  return { config, logo, webhooks, files: logoFile ? [file, logoFile] : [file] };
+}
+
+function configFrom(file: ConfigFile, logo: string, reading: Reading): InstallationConfig {
+  const { name = "", color = "", support = "", home, terms } = file.product ?? {};
+  const roles = Object.entries(file.roles ?? {}).map(
+    ([key, { name = "", actions, assigns = [] }]) => [
+      key,
+      { title: name.trim(), actions, assigns },
+    ],
+  );
+  return {
+    product: {
+      name: name.trim(),
+      logoPath: logo && `/logo/${hash("sha256", logo, "base64url").slice(0, 22)}`,
+      color: color.toLowerCase(),
+      home: home ? addressFrom(home, ["product", "home"], reading) : "",
+      support,
+      terms: terms ? addressFrom(terms, ["product", "terms"], reading) : "",
+    },
+    modules: MODULES.filter((module) => file.modules?.includes(module) ?? true),
+    signUp: file.sign_up ?? NO_CONFIG.signUp,
+    tenantCreation: file.tenant_creation ?? NO_CONFIG.tenantCreation,
+    tiers: file.tiers ?? NO_CONFIG.tiers,
+    trial: file.trial ?? null,
+    actions: file.actions ?? {},
+    roles: Object.fromEntries(roles),
+  };
+}
+
+/** Fills in each variable that the text names. Returns undefined if one is not set, or if variables are not being read. */
+function withVariables(
+  text: string,
+  path: Mistake["path"],
+  { env, report }: Reading,
+): string | undefined {
+  let complete = true;
+  const filled = text.replace(/\$\{(\w+)\}/g, (_, name: string) => {
+    const value = env?.[name]?.trim();
+    if (env && !value) report(path, `the environment variable ${name} is not set`);
+    complete &&= Boolean(value);
+    return value ?? "";
+  });
+  return complete ? filled : undefined;
+}
+
+function addressFrom(text: string, path: Mistake["path"], reading: Reading): string {
+  const filled = withVariables(text, path, reading);
+  const url = URL.parse(filled ?? "");
+  if (url && /^https?:$/.test(url.protocol) && !url.username && !url.password) return url.href;
+  if (filled !== undefined)
+    reading.report(
+      path,
+      `${String(path.at(-1))} must be a URL that starts with https:// or http://, and has no password in it`,
+    );
+  return "";
+}
+
+async function readLogo(file: string, { report }: Reading): Promise<string> {
+  try {
+    if ((await stat(file)).size > MAX_LOGO_BYTES) throw new Error("it is larger than 300 kB");
+    const bytes = await readFile(file);
+    const type = imageTypeOf(bytes);
+    if (type === undefined)
+      throw new Error("it is not a PNG, JPEG or WebP image. Most mail programs cannot show SVG");
+    return `data:image/${type};base64,${bytes.toString("base64")}`;
+  } catch (error) {
+    report(["product", "logo"], `cannot use the logo ${file}: ${(error as Error).message}`);
+    return "";
+  }
+}
+
+function webhooksFrom(file: ConfigFile, reading: Reading): Map<string, DeclaredWebhook> {
+  const webhooks = new Map<string, DeclaredWebhook>();
+  for (const [
+    key,
+    { url, secret: variable, events, holds_personal_data = false },
+  ] of Object.entries(file.webhooks ?? {})) {
+    const at = ["webhooks", key];
+    const secret = withVariables(variable, [...at, "secret"], reading);
+    if (
+      secret !== undefined &&
+      !(SECRET.test(secret) && (secret.length - "whsec_".length) % 4 === 0)
+    )
+      reading.report(
+        [...at, "secret"],
+        `${variable} must be whsec_ and then 24 to 64 random bytes in base64. To make one: echo whsec_$(openssl rand -base64 32)`,
+      );
+    const matches = (pattern: string, type: string): boolean =>
+      pattern === "*" || pattern === type || pattern === type.replace(/\..*/, ".*");
+    for (const [index, pattern] of events.entries())
+      if (!EVENT_TYPES.some((type) => matches(pattern, type)))
+        reading.report(
+          [...at, "events", index],
+          `${pattern} matches no type of event. The types are: ${EVENT_TYPES.join(", ")}`,
+        );
+    webhooks.set(key, {
+      url: addressFrom(url, [...at, "url"], reading),
+      secret: secret ?? "",
+      eventTypes: EVENT_TYPES.filter((type) => events.some((pattern) => matches(pattern, type))),
+      holdsPersonalData: holds_personal_data,
+    });
+  }
+  return webhooks;
+}

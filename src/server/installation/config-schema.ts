@@ -1,0 +1,126 @@
+import { z } from "zod";
+import { MODULES } from "../../access/modules.ts";
+import { ACTION_PATTERN, NAME_PATTERN } from "../../access/roles.ts";
+
+const text = (pattern: RegExp, message: string): z.ZodString =>
+  z.string(message).regex(pattern, message);
+
+const line = (most: number): z.ZodString =>
+  text(
+    new RegExp(`^(?=.*\\S)[^\\x00-\\x1f]{1,${most}}$`),
+    `must be one line of text, of at most ${most} characters`,
+  );
+
+const listOf = <T extends z.ZodType>(item: T, most: number): z.ZodArray<T> =>
+  z.array(item, "must be a list, such as [a, b]").max(most, `may have at most ${most} items`);
+
+const NAME = text(
+  NAME_PATTERN,
+  "must be lower-case letters, digits, _, - and ., and start with a letter",
+);
+const ACTION = text(
+  ACTION_PATTERN,
+  "must be a subject and a verb in lower case, such as invoice:read",
+);
+const ADDRESS = text(
+  /^(?:https?:\/\/|\$\{)\S{1,2000}$/,
+  "must be a URL that starts with https:// or http://",
+);
+
+const ProductSchema = z
+  .strictObject(
+    {
+      name: line(100).describe("The name on every page and email."),
+      logo: line(1000).describe(
+        "A PNG, JPEG or WebP file of up to 300 kB. The path is relative to this file.",
+      ),
+      color: text(/^#[0-9a-fA-F]{6}$/, 'must be written as "#rrggbb", in quotes').describe(
+        "The colour of buttons and highlights.",
+      ),
+      home: ADDRESS.describe("Where people land after signing in or accepting an invitation."),
+      support: text(
+        /^(?:[^\s@]{1,64}@[^\s@]{1,190}|https?:\/\/\S{1,2000})$/,
+        "must be an email address or a URL",
+      ).describe("Where people can ask for help."),
+      terms: ADDRESS.describe("The address of your terms of service."),
+    },
+    "must hold keys such as name and home",
+  )
+  .partial();
+
+const RoleSchema = z.strictObject(
+  {
+    name: line(100).optional().describe("The role's name as people read it."),
+    actions: listOf(ACTION, 1000).describe("Declared actions, and Postern's own such as user:add."),
+    assigns: listOf(NAME, 200)
+      .optional()
+      .describe("The roles that a holder may give to other people without holding them."),
+  },
+  "must hold actions, and may hold name and assigns",
+);
+
+const WebhookSchema = z.strictObject(
+  {
+    url: ADDRESS,
+    secret: text(
+      /^\$\{[A-Za-z_]\w*\}$/,
+      `must name an environment variable in quotes, such as "\${HOOK_SECRET}". Never write the secret itself in this file`,
+    ).describe(
+      "The variable that holds the signing secret, which is whsec_ and then 24 to 64 random bytes in base64.",
+    ),
+    events: listOf(line(100), 100).describe(
+      'Types of event, such as user.created, "user.*" or "*".',
+    ),
+    holds_personal_data: z
+      .boolean("must be true or false")
+      .optional()
+      .describe("The receiver takes part in exports and erasures."),
+  },
+  "must hold url, secret and events",
+);
+
+export const ConfigFileSchema = z.strictObject(
+  {
+    version: z.literal(1, "must be 1"),
+    product: ProductSchema.nullish(),
+    modules: listOf(z.enum(MODULES, `must hold only ${MODULES.join(" and ")}`), MODULES.length)
+      .optional()
+      .describe("The modules that are on. Both are on if this is left out."),
+    sign_up: z
+      .enum(["open", "invitation", "closed"], "must be open, invitation or closed")
+      .optional()
+      .describe(
+        "Who can make an account: anyone, anyone who is invited, or only those whom a management token invites.",
+      ),
+    tenant_creation: z
+      .enum(["anyone", "management"], "must be anyone or management")
+      .optional()
+      .describe("Who can make a tenant: any user, or only a management token."),
+    tiers: listOf(NAME, 50)
+      .min(1, "must not be empty. Leave it out instead")
+      .optional()
+      .describe("From lowest to highest. Whoever has paid for nothing has the first."),
+    trial: z
+      .strictObject(
+        { tier: NAME, days: z.int("must be a whole number from 1 to 365").min(1).max(365) },
+        "must hold tier and days",
+      )
+      .optional()
+      .describe("The trial that starts with each new tenant."),
+    actions: z
+      .record(ACTION, line(200), "must hold actions, each with its description")
+      .nullish()
+      .describe("Your product's actions, each with the description that people see."),
+    roles: z
+      .record(NAME, RoleSchema, "must hold roles by their names")
+      .nullish()
+      .describe("The roles that every tenant has, and cannot change."),
+    webhooks: z
+      .record(NAME, WebhookSchema, "must hold webhooks by their names")
+      .nullish()
+      .describe("Your receivers of every tenant's events."),
+  },
+  "must hold version: 1",
+);
+
+export type ConfigFile = z.infer<typeof ConfigFileSchema>;
