@@ -8,8 +8,11 @@ export const otherTabs = new BroadcastChannel("postern-session");
 /** As in CheckReturnAddress. */
 const MAX_NEXT = 8000;
 
-export const parameter = (name: string): string =>
-  new URLSearchParams(location.search).get(name) ?? "";
+/** Reads a parameter of this page's address. A link that a customer sees says `workspace` for `tenant`. */
+export function parameter(name: string): string {
+  const query = new URLSearchParams(location.search);
+  return query.get(name) ?? (name === "tenant" ? query.get("workspace") : null) ?? "";
+}
 
 /** This page's whole address, to come back to. */
 export const here = (): string => location.pathname + location.search + location.hash;

@@ -41,7 +41,11 @@ function openTerminal(name) {
   const exited = once(shell, "exit");
   onTestFinished(async () => {
     const started = descendantsOf(shell.pid);
-    process.kill(-shell.pid, "SIGTERM");
+    try {
+      process.kill(-shell.pid, "SIGTERM");
+    } catch {
+      // A failed command has ended the shell, and nothing else of its group is left.
+    }
     await exited;
     while (stillRunning(started).length > 0)
       await new Promise((resolve) => setTimeout(resolve, 100));

@@ -69,7 +69,7 @@ describeInBrowser("the vendor's staff, in a browser", () => {
     await support.sees("You can only read");
     await support.follow("Pupils");
     await support.follow("Ada");
-    await support.press("New PIN");
+    await support.press("Edit");
     await support.page.getByRole("dialog").locator("[type=submit]").click();
     await support.sees("This impersonation can only read.");
     await support.confirm("Cancel");

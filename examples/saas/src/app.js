@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { Code, ConnectError } from "@connectrpc/connect";
-import { expressConnectMiddleware } from "@connectrpc/connect-express";
+import { connectNodeAdapter } from "@connectrpc/connect-node";
 import { listAll } from "@postern/client";
 import { callerOf, requireCaller as requireRpcCaller } from "@postern/client/connect";
 import { requireCaller } from "@postern/client/express";
@@ -44,8 +44,9 @@ export function createApp({ postern, hookSecret, invoices = new Map() }) {
     response.sendStatus(204);
   });
 
-  app.use(
-    expressConnectMiddleware({
+  app.post(
+    `/${ApprovalService.typeName}/:method`,
+    connectNodeAdapter({
       interceptors: [requireRpcCaller()],
       routes: (router) =>
         router.service(ApprovalService, {

@@ -34,7 +34,7 @@ async function asLogo(file: File): Promise<string> {
 export default function BrandingPage(): ReactNode {
   const tenant = useViewer().tenant?.slug;
   const query = useQuery(method.getBranding, { tenant });
-  const signIn = location.origin + address("/sign-in", { tenant });
+  const signIn = location.origin + address("/sign-in", { [say("tenant")]: tenant });
 
   async function save(values: Values): Promise<string> {
     const file = values.data.get("logo");

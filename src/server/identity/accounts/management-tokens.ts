@@ -26,7 +26,7 @@ export async function issueManagementToken(
   await addUser(tx, {
     id,
     kind: "system",
-    login: `system:management:${id}`,
+    login: `system:management:${id.replaceAll("-", "")}`,
     displayName,
     state: "active",
     invitedBy: "vendor",
