@@ -22,7 +22,7 @@ roles:
     actions: [invoice:read, invoice:approve]
   office_admin:
     name: Office administrator
-    actions: [invoice:read, user:add, user:remove]
+    actions: [invoice:read, user:add, user:edit, user:remove]
     assigns: [accountant, approver]
 webhooks:
   backend:

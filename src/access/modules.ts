@@ -21,6 +21,8 @@ export function existsWith(modules: readonly ModuleName[], name: string): boolea
   const owners = MODULES.filter((module) => {
     const words = OWN_WORDS.get(module);
     const [first = "", second = ""] = name.split(/[:._]/);
+    // The action roster:import also imports plain users, so only the event belongs to the module.
+    if (name === "roster.imported") return module === "schools";
     return words?.has(first) || (first === "consent" && words?.has(second));
   });
   return owners.length === 0 || owners.some((module) => modules.includes(module));

@@ -205,7 +205,7 @@ export const REASONS: Readonly<Record<Reason, readonly [code: Code, message: str
   ],
   SESSION_READ_ONLY: [
     Code.PermissionDenied,
-    "This session did something unusual, and can only read. Step up to do more.",
+    "This session can only read. If the session is your own, step up to do more.",
   ],
   SIGN_IN_BLOCKED: [
     Code.PermissionDenied,

@@ -1,7 +1,13 @@
 import type { Tier } from "../gen/postern/org/v1/entitlement_service_pb.ts";
 
-/** One of the usual tiers, or any tier that postern.yaml declares. */
-export type TierName = Lowercase<Exclude<keyof typeof Tier, "UNSPECIFIED">> | (string & {});
+declare global {
+  /** Add a key for each tier of your postern.yaml, and `TierName` includes it: `declare global { interface PosternTiers { pro: true } }`. */
+  interface PosternTiers {
+    free: true;
+  }
+}
+
+export type TierName = Lowercase<Exclude<keyof typeof Tier, "UNSPECIFIED">> | keyof PosternTiers;
 
 /** Who made a request that the sidecar let through. */
 export interface Identity {

@@ -23,8 +23,27 @@ export const exists = (name: string): boolean => existsWith(installation.modules
 
 export const roleName = (role: string): string => roleTitle(installation, role);
 
-/** The vendor's description of an action, if there is one. */
-export const descriptionOf = (action: string): string | undefined => installation.actions[action];
+const OWN_DESCRIPTIONS: Readonly<Record<string, string>> = {
+  "access:read": "See who may do what",
+  "application:manage": "Manage applications and webhooks",
+  "audit:read": "Read the audit log",
+  "billing:manage": "See the subscription",
+  "client:manage": "Manage OAuth clients",
+  "config:manage": "Manage orgs and settings",
+  "library:manage": "Manage shared assets",
+  "privacy:manage": "Handle privacy requests",
+  "role:manage": "Define roles",
+  "roster:import": "Import people",
+  "security:manage": "Set security policies",
+  "sso:manage": "Manage single sign-on",
+  "user:add": "Invite people and give roles",
+  "user:edit": "See and edit people",
+  "user:remove": "Remove people and roles",
+};
+
+/** The vendor's description of an action. A named product's customers get descriptions of Postern's own actions too. */
+export const descriptionOf = (action: string): string | undefined =>
+  installation.actions[action] ?? (product.name ? OWN_DESCRIPTIONS[action] : undefined);
 
 export const actionName = (action: string): string => descriptionOf(action) ?? action;
 

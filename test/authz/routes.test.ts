@@ -163,10 +163,10 @@ test("postern routes check validates a file, and shows the rule that a request m
     status: 2,
     stdout: expect.stringContaining("NO_ROUTE"),
   });
-  await writeFile(file, `${TEXT}  - { path: /x, tier: gold }`);
+  await writeFile(file, "version: 1\nroutes:\n  - { path: /x, tier: gold }");
   expect(await check()).toMatchObject({
     status: 1,
-    stderr: expect.stringContaining(":8: tier must be one of"),
+    stderr: expect.stringContaining(":3: tier must be one of"),
   });
 });
 

@@ -93,7 +93,7 @@ describeInBrowser("the vendor's product, in a browser", () => {
       .poll(() => user.page.locator(".brand img").evaluate((image) => image.naturalWidth))
       .toBe(64);
     await user.inspect("product-sign-in");
-    for (const path of "sign-in?reason=TENANT_SUSPENDED forgot reset verify restore sign-out choose-tenant single-sign-on sign-up".split(
+    for (const path of "sign-in?reason=TENANT_SUSPENDED forgot reset verify restore sign-out choose-tenant single-sign-on pupil sign-up".split(
       " ",
     )) {
       await user.go(`/${path}`);

@@ -77,7 +77,9 @@ async function dev(flags: Flags): Promise<void> {
   });
   try {
     console.log(
-      json ? JSON.stringify(stack.summary) : welcome(stack.summary, routes === undefined),
+      json
+        ? JSON.stringify(stack.summary)
+        : welcome(stack.summary, routes === undefined, config !== undefined),
     );
     await Promise.race([stop.received, stack.failed]);
   } finally {

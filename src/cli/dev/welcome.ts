@@ -1,10 +1,12 @@
 import type { Summary } from "./stack.ts";
 
 const JSON_HEADER = "-H 'content-type: application/json'";
+const OWN_ROLES =
+  "For a user with one of your own roles, run: postern dev-user --role NAME\nA path that none of your route rules names is denied, so put one of your own in the request below.\n\n";
 const BEARER = '-H "authorization: Bearer $TOKEN"';
 
 /** What runs where, and three commands to paste. */
-export function welcome(summary: Summary, hasDemoRules: boolean): string {
+export function welcome(summary: Summary, hasDemoRules: boolean, hasConfig = false): string {
   const { api, envoy, pages, app, upstream, demoPassword } = summary;
   const credentials = JSON.stringify({ login: "analyst@acme.example", password: demoPassword });
   const sessions = `${api}/postern.session.v1.SessionService`;
@@ -31,7 +33,7 @@ Postern is running. Ctrl-C stops it.
 
 In a browser, open ${app ?? pages} and sign in as owner@acme.example.
 
-In another terminal: sign in, make a request, sign out. Then repeat the request, and it is denied.
+${hasConfig ? OWN_ROLES : ""}In another terminal: sign in, make a request, sign out. Then repeat the request, and it is denied.
 
 TOKEN=$(curl -s ${api}/postern.identity.v1.IdentityService/SignIn ${JSON_HEADER} -d '${credentials}' | sed 's/.*"accessToken":"\\([^"]*\\)".*/\\1/')
 

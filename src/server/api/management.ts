@@ -7,7 +7,7 @@ import { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Call, SignedInCall } from "../platform/call.ts";
 import { assertNamesNoTenant } from "../platform/caller.ts";
 import { queryAcrossTenants } from "../platform/db/pools.ts";
-import { invalidToken, Refusal } from "../platform/refusal.ts";
+import { Refusal } from "../platform/refusal.ts";
 
 export const isManagementToken = (token: string | undefined): token is string =>
   token?.startsWith(MANAGEMENT_TOKEN_PREFIX) === true;
@@ -35,7 +35,11 @@ export async function identifyBackEnd(
     slug: isSlug(named) ? named : "",
   };
   const [found] = await queryAcrossTenants<Found>(call, "authenticate", FIND, parameters);
-  if (found === undefined) throw invalidToken("the management token is unknown or revoked");
+  if (found === undefined)
+    throw new Refusal("TOKEN_INVALID", {
+      message:
+        "This management token is unknown, or has been revoked. Ask the operator for a new one.",
+    });
 
   if (rule.managementScopes.length === 0)
     throw new Refusal("CREDENTIAL_NOT_ACCEPTED", {
@@ -53,7 +57,13 @@ export async function identifyBackEnd(
     });
 
   const { id: credentialId, userId, tenantId } = found;
-  const caller = { kind: CredentialKind.MANAGEMENT_TOKEN, credentialId, userId, tenantId };
+  const caller = {
+    kind: CredentialKind.MANAGEMENT_TOKEN,
+    credentialId,
+    userId,
+    tenantId,
+    managementScopes: found.scopes,
+  };
   if (rule.who.case === "staff") assertNamesNoTenant(caller);
   return { ...call, caller };
 }

@@ -1,13 +1,16 @@
 import { codeToHttpStatus, errorToJson } from "@connectrpc/connect/protocol-connect";
 import type { ConnectNodeAdapterOptions } from "@connectrpc/connect-node";
 import { Revokes } from "../../gen/postern/api/v1/options_pb.ts";
+import type { Call } from "../platform/call.ts";
 import { runCall } from "../platform/call.ts";
 import { asRefusal } from "../platform/failures.ts";
 import { metadataOfRequest } from "../platform/http/request-metadata.ts";
 import { newId } from "../platform/ids.ts";
+import { configOf } from "../platform/installation-config.ts";
 import { publishedKeys } from "../platform/keys/signing-keys.ts";
 import type { Platform } from "../platform/platform.ts";
 import { notFound } from "../platform/refusal.ts";
+import { NOT_FOUND_HEADERS, notFoundPage } from "./not-found-page.ts";
 import type { Pages } from "./pages.ts";
 
 /** Serves the paths that are not RPCs: the web pages and the JWKS. Any other path gets an error in Connect's format. */
@@ -23,20 +26,24 @@ export function serveWellKnown(
     try {
       const path = request.url?.split("?", 1)[0] ?? "";
       const reads = request.method === "GET" || request.method === "HEAD";
+      const asCall = <T>(work: (call: Call) => Promise<T>): Promise<T> =>
+        runCall(platform, metadataOfRequest(platform, request), Revokes.UNSPECIFIED, work);
       const page = reads
-        ? await runCall(
-            platform,
-            metadataOfRequest(platform, request),
-            Revokes.UNSPECIFIED,
-            (call) => pages(call, path, `${request.headers["accept-encoding"] ?? ""}`),
-          )
+        ? await asCall((call) => pages(call, path, `${request.headers["accept-encoding"] ?? ""}`))
         : undefined;
       if (page !== undefined) {
         response.writeHead(200, page.headers);
         response.end(page.body);
         return;
       }
-      if (!reads || path !== "/.well-known/jwks.json") throw notFound("RPC or page");
+      const isKeySet = reads && path === "/.well-known/jwks.json";
+      if (reads && !isKeySet && request.headers["sec-fetch-mode"] === "navigate") {
+        const { product } = await asCall(configOf);
+        response.writeHead(404, NOT_FOUND_HEADERS);
+        response.end(notFoundPage(product));
+        return;
+      }
+      if (!isKeySet) throw notFound("RPC or page");
       response.removeHeader("access-control-allow-credentials");
       send(
         200,

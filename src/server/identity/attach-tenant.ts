@@ -5,7 +5,7 @@ import { heightOf, loadPaths, MAX_DEPTH } from "../org/read-tree.ts";
 import { audit } from "../platform/audit/audit.ts";
 import type { SignedInCall } from "../platform/call.ts";
 import { applyLifecycle } from "../platform/db/lifecycle.ts";
-import { lockTenant } from "../platform/db/locks.ts";
+import { lockConfig, lockTenant } from "../platform/db/locks.ts";
 import { acrossTenants, narrow } from "../platform/db/transactions.ts";
 import { notFound, orNotFound, Refusal, wrongState } from "../platform/refusal.ts";
 import { Membership, Org, Tenant } from "../schema/tables/orgs.ts";
@@ -47,6 +47,7 @@ export function attachTenant(
     const to = orNotFound((await em.findOne(Org, parentId))?.tenantId, "org");
     if (to === from) throw new Refusal("TREE_CYCLE");
     for (const id of [from, to].sort()) lockTenant(tx, id);
+    lockConfig(tx, "use");
     const parent = (
       await narrow(tx, { tenantId: to }, (inTenant) => loadPaths(inTenant, [parentId]))
     ).get(parentId);

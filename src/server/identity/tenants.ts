@@ -49,7 +49,7 @@ export async function listTenants(
   request: pb.ListTenantsRequest,
 ): Promise<{ tenants: TenantMessage[]; nextPageToken: string }> {
   const sql =
-    "select *, external_id as \"externalId\" from tenants where id > :lastId and contains_text(concat_ws(' ', name, slug, external_id), :query) order by id limit :limit";
+    'select *, external_id as "externalId", attached_to as "attachedTo" from tenants where id > :lastId and contains_text(concat_ws(\' \', name, slug, external_id), :query) order by id limit :limit';
   const { rows, nextPageToken } = await fetchPage(request, (lastId = NIL, limit) =>
     queryAcrossTenants<Tenant>(call, "staff", sql, {
       query: request.query.trim(),

@@ -1,6 +1,7 @@
 import type { CallerTx, TenantTx } from "../platform/db/transactions.ts";
 import { refuseIfViolates } from "../platform/failures.ts";
 import { newId } from "../platform/ids.ts";
+import { Refusal } from "../platform/refusal.ts";
 import { ExternalId } from "../schema/tables/org-data.ts";
 import { authorize } from "./permissions/effective-permissions.ts";
 
@@ -52,6 +53,11 @@ export async function assertMayGiveIds(
       tenantId: tx.tenantId,
       source: source.replace(/\.class$/, ""),
     });
-    if (found.length > 0) await authorize(tx, "roster:import", tx.tenantId);
+    if (found.length === 0) continue;
+    await authorize(tx, "roster:import", tx.tenantId);
+    if ("managementScopes" in tx.caller && !tx.caller.managementScopes.includes("roles:assign"))
+      throw new Refusal("SCOPE_MISSING", {
+        message: `Imports give roles by the ids of ${source}, so setting one also needs the scope roles:assign.`,
+      });
   }
 }

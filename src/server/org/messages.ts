@@ -33,6 +33,7 @@ export function tenantMessage({ id, slug, name, state }: TenantName): pb.Tenant 
 export const customerMessage = (tenant: Tenant): pb.Tenant => ({
   ...tenantMessage(tenant),
   externalId: tenant.externalId ?? "",
+  attachedTo: tenant.attachedTo ?? "",
 });
 
 export function orgMessage(

@@ -56,6 +56,7 @@ interface ScopedCredential extends Credential {
 /** The vendor's back end. Its user is the token's own system user, and its tenant is the one that the request names. */
 interface ManagementToken extends Credential {
   readonly kind: typeof CredentialKind.MANAGEMENT_TOKEN;
+  readonly managementScopes: readonly string[];
 }
 
 /** The authenticated user behind a call. The kind of credential decides what else is known. */

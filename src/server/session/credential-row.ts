@@ -2,6 +2,7 @@ import { NIL } from "uuid";
 import type { Claims } from "../../access/access-token.ts";
 import type { CredentialFacts } from "../../access/credential-validity.ts";
 import type { Proofs } from "../../access/proofs.ts";
+import type { CredentialKind } from "../../gen/postern/api/v1/options_pb.ts";
 import type { Call } from "../platform/call.ts";
 import type { Caller, OverviewParts, SessionOverview } from "../platform/caller.ts";
 import { lookUpAcrossTenants } from "../platform/db/pools.ts";
@@ -11,7 +12,7 @@ import type { Tx } from "../platform/db/transactions.ts";
 export const PIN_PROVIDER = "pin";
 
 export interface CredentialRow extends CredentialFacts {
-  readonly kind: Caller["kind"];
+  readonly kind: Exclude<Caller["kind"], typeof CredentialKind.MANAGEMENT_TOKEN>;
   readonly userId: string;
   readonly tenantId: string | null;
   readonly lastSeenAt: number;

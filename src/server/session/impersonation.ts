@@ -118,7 +118,10 @@ export async function impersonateUser(
         message:
           "This tenant does not let its owners impersonate users. Allow it in the security policy first.",
       });
-    if (user.managingTenantId !== tenantId) throw new Refusal("USER_NOT_MANAGED");
+    if (user.managingTenantId !== tenantId)
+      throw new Refusal("USER_NOT_MANAGED", {
+        message: "This user owns their account, so only they can use it.",
+      });
     const userId = await findTarget(tx, { userId: user.id, userLogin: "" }, terms);
     const own = await lockCallersSession(tx);
     return withRowsOf(tx, userId, (withUser) =>
@@ -197,10 +200,13 @@ async function findTarget(
   if (id === undefined) throw notFound("user");
   const { kind, state } = await findTenantUser(tx, id);
   const { held, defined, now } = await rightsOf(tx, id);
-  const barred = held.some(
-    ({ role, endsAt }) => endsAt > now && barsImpersonation(role, defined, readOnly),
-  );
-  if (barred || kind !== "person" || state !== "active")
+  const isBarred = (onlyReads: boolean): boolean =>
+    held.some(({ role, endsAt }) => endsAt > now && barsImpersonation(role, defined, onlyReads));
+  if (isBarred(readOnly) && !isBarred(true))
+    throw new Refusal("IMPERSONATION_NOT_ALLOWED", {
+      message: "A teacher can be impersonated only in a session that can only read.",
+    });
+  if (isBarred(readOnly) || kind !== "person" || state !== "active")
     throw new Refusal("IMPERSONATION_NOT_ALLOWED");
   return id;
 }

@@ -10,7 +10,9 @@ import { useViewer } from "./viewer.ts";
 /** Where `/` leads: a teacher to their classes, an administrator to the console, a guardian to their children. */
 export function Home({ sections }: { sections: readonly Section[] }): ReactNode {
   const { tenant, impersonatorId, session } = useViewer();
-  const work = sections.find(({ path }) => path.startsWith("/console"));
+  const work =
+    (tenant ? undefined : sections.find(({ path }) => path === "/console/accounts")) ??
+    sections.find(({ path }) => path.startsWith("/console"));
   const asks = HAS_CHILDREN && work === undefined && impersonatorId === "" && !session.confined;
   const { data, isPending } = useQuery(
     GuardianService.method.listMyChildren,

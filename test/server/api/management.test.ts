@@ -127,6 +127,18 @@ test("the token gets no password, cannot take an account over, and passes no sid
   ]).toEqual(["OK", "CREDENTIAL_NOT_ACCEPTED", "CREDENTIAL_NOT_ACCEPTED", "TOKEN_INVALID"]);
 });
 
+test("users:write sets external ids, but not those by which imports give roles", async () => {
+  const { userId, slug } = await newCustomer(api);
+  const writer = (await backEnd(["users:write"])).in(slug);
+  const set = (by, source) =>
+    outcome(by.setUserExternalIds({ userId, externalIds: [{ source, value: "1" }] }));
+  expect([
+    await set(writer, "crm"),
+    await set(writer, "oneroster"),
+    await set(api.in(slug), "oneroster"),
+  ]).toEqual(["OK", "SCOPE_MISSING", "OK"]);
+});
+
 test("a missing, empty or unknown Postern-Tenant header is refused, and the refusal names the header", async () => {
   const refusals = await Promise.all(
     [
@@ -218,10 +230,12 @@ test("the manual's example onboards a customer through the typed client", async 
     .replace("https://id.ledgerly.example", postern.server.apiUrl)
     .replace("cus_123", "cus_1");
   const AsyncFunction = (async () => {}).constructor;
-  expect(
-    await new AsyncFunction("createManagementClient", "token", `${code}; return actions;`)(
-      createManagementClient,
-      api.token,
-    ),
-  ).toContain("invoice:approve");
+  const shown = [];
+  const { token } = await backEnd(["tenants:write", "users:read", "access:read"]);
+  await new AsyncFunction("createManagementClient", "token", "show", code)(
+    createManagementClient,
+    token,
+    (reply) => shown.push(...reply.actions),
+  );
+  expect(shown).toContain("invoice:approve");
 });

@@ -58,6 +58,10 @@ test("a tenant cannot undo the vendor's suspension, even by way of the archive",
   const { userId } = await postern.newManagedUser(owner, "viewer");
   await staff.suspendAccount({ userId, reason });
   expect(await outcome(owner.reinstateUser({ userId }))).toBe("SET_BY_VENDOR");
+  const survivingUserId = (await postern.newManagedUser(owner, "viewer")).userId;
+  expect(
+    await outcome(owner.mergeUsers({ userId, survivingUserId, justification: "The same person" })),
+  ).toBe("SET_BY_VENDOR");
   await owner.archiveUser({ userId });
   expect(await outcome(owner.reinstateUser({ userId }))).toBe("SET_BY_VENDOR");
   await staff.reinstateAccount({ userId });
@@ -85,6 +89,32 @@ test.each(VENDORS)("%s can unlock an account and start its recovery", async (_, 
     newPassword: "a wholly new phrase",
   });
   expect(await signIn("a wholly new phrase")).toBe("OK");
+});
+
+test("lifting the vendor's suspension leaves the tenant's own, whichever came first", async () => {
+  const owner = await postern.newUser("dismissing");
+  for (const order of [
+    ["suspendUser", "suspendAccount"],
+    ["suspendAccount", "suspendUser"],
+  ]) {
+    const { userId, credentials } = await postern.newManagedUser(owner, "viewer");
+    for (const rpc of order) await (rpc === "suspendUser" ? owner : staff)[rpc]({ userId, reason });
+    await staff.reinstateAccount({ userId });
+    expect([
+      await outcome(postern.api.signIn(credentials)),
+      await outcome(owner.reinstateUser({ userId })),
+    ]).toEqual(["USER_INACTIVE", "OK"]);
+  }
+});
+
+test("a tenant's access log shows the vendor's reads of the users whom it manages", async () => {
+  const owner = await postern.newUser("watchful");
+  const { userId, login } = await postern.newManagedUser(owner, "viewer");
+  await support.listAccounts({ login });
+  await backEnd.getAccount({ userId });
+  expect(
+    (await owner.listAccessLog({ subjectId: userId })).entries.map(({ operation }) => operation),
+  ).toEqual(["GetAccount", "ListAccounts"]);
 });
 
 test("only staff can remove second factors in a recovery", async () => {

@@ -140,3 +140,12 @@ test("an appointment does not outlast the admin's own role, and an invitation ne
     await outcome(accept("late@example.com")),
   ]).toEqual(["ABOVE_CEILING", "OK", "LINK_INVALID"]);
 });
+
+test("the admin cannot take away or shorten a role that a sync would give back", async () => {
+  const { userId } = await postern.newManagedUser(owner, "approver", orgId);
+  await postern.sql("update memberships set source = 'hr' where user_id = $1", [userId]);
+  expect([
+    await outcome(admin.removeRole({ orgId, userId, role: "approver" })),
+    await appoint(admin, { userId }, { endsAt: at(postern.clock.now() + 1000) }),
+  ]).toEqual(["ABOVE_CEILING", "ABOVE_CEILING"]);
+});

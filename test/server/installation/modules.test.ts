@@ -62,11 +62,14 @@ test("with both modules off, no RPC, role, action, type of org, event or page of
   for (const user of [head, owner])
     expect(await roleNames(user)).toEqual(["account_admin", "admin", "user", "viewer"]);
   const listed = [
+    (await owner.getConsentPolicy({})).purposes,
     (await owner.listRoles({})).roles,
     await owner.listAllowedActions({}),
     (await owner.listApplications({})).eventTypes,
   ];
-  expect(JSON.stringify(listed)).not.toMatch(/pupil|class|guardian|child|demographics/);
+  expect(JSON.stringify(listed)).not.toMatch(
+    /pupil|class|guardian|child|demographics|reading aloud/,
+  );
   expect([
     await outcome(owner.createImport({ files: [{ name: "roster.zip", size: 1 }] })),
     await outcome(owner.createRole({ name: "teacher" })),

@@ -137,6 +137,15 @@ test("while sign-up is closed, a tenant can still invite someone who has an acco
   ]);
 });
 
+test("while sign-up is closed, a tenant's resend does not spoil the vendor's invitation", async () => {
+  await apply({ sign_up: "closed" });
+  const { invitation } = await inviteBy.vendor("sponsored@example.com");
+  expect([
+    await outcome(head.resendInvitation({ invitationId: invitation.id })),
+    await outcome(accept("sponsored@example.com")),
+  ]).toEqual(["SET_BY_VENDOR", "OK"]);
+});
+
 test("with tenant_creation: management, no user can make a tenant in any way", async () => {
   const [email, tenant] = ["founder@example.com", { slug: "founded", name: "Founded" }];
   await api.signUp({ email, password: PASSWORD, tenant });

@@ -12,7 +12,7 @@ export function staffCommand(): Command {
         "make a verified, self-owned user platform staff",
         async function (call, email = "") {
           await (await staff()).setStaff(call, email, this.opts().level);
-          return `${email} is platform staff.`;
+          return `${email} is platform staff, at the ${this.opts().level} level.`;
         },
       ).addOption(
         new Option("--level <level>", "support staff can only read")

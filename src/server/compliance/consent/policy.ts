@@ -3,11 +3,13 @@ import * as pb from "../../../gen/postern/compliance/v1/consent_service_pb.ts";
 import { audit } from "../../platform/audit/audit.ts";
 import type { CallerTx, LockedTx, TenantTx } from "../../platform/db/transactions.ts";
 import { mapEnum } from "../../platform/enum-mapping.ts";
+import { configIn } from "../../platform/installation-config.ts";
 import { invalid, Refusal, wrongState } from "../../platform/refusal.ts";
 import { notBlank } from "../../platform/update-mask.ts";
 import {
   type ChildBasis,
   ChildPolicy,
+  Consent,
   ConsentRecord,
   Purpose,
 } from "../../schema/tables/consent.ts";
@@ -43,13 +45,23 @@ export async function assertParentalBasis(tx: TenantTx): Promise<void> {
     throw new Refusal("BASIS_NOT_PARENTAL");
 }
 
-export async function purposesOf({ em, tenantId }: TenantTx): Promise<pb.Purpose[]> {
+/** These purposes are about children's reading apps. Without a module, only a tenant that has already used one keeps it. */
+const FOR_CHILDREN = ["audio_recording", "touch_telemetry"];
+
+export async function purposesOf(tx: TenantTx): Promise<pb.Purpose[]> {
+  const { em, tenantId } = tx;
+  const hidden: string[] = [];
+  if ((await configIn(tx)).modules.length === 0)
+    for (const purpose of FOR_CHILDREN)
+      if (!(await em.exists(Consent, { tenantId, purpose }))) hidden.push(purpose);
   const own = await em.find(Purpose, { tenantId }, { orderBy: { name: "asc" } });
-  const builtIn = Object.entries(BUILT_IN_PURPOSES).map(([name, description]) => ({
-    name,
-    description,
-    builtIn: true,
-  }));
+  const builtIn = Object.entries(BUILT_IN_PURPOSES)
+    .filter(([name]) => !hidden.includes(name))
+    .map(([name, description]) => ({
+      name,
+      description,
+      builtIn: true,
+    }));
   return [...builtIn, ...own].map((each) => create(pb.PurposeSchema, each));
 }
 

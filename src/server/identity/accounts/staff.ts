@@ -21,7 +21,9 @@ export function setStaff(call: Call, email: string, level: StaffLevel | null): P
       emailVerifiedAt: { $ne: null },
     });
     if (user === null)
-      throw new Error(`No verified account has the address ${login}. Sign up with it first.`);
+      throw new Error(
+        `No verified account has the address ${login}. The person must first sign up, or accept an invitation.`,
+      );
     const userId = user.id;
     lockUserCredentials(tx, userId);
     const old = (await tx.em.findOne(Staff, userId))?.level ?? null;

@@ -4,18 +4,21 @@ import type { User as UserMessage } from "../../../gen/postern/api/v1/user_pb.ts
 import type * as pb from "../../../gen/postern/identity/v1/account_service_pb.ts";
 import { customerMessage, userMessage } from "../../org/messages.ts";
 import { survivorOf } from "../../org/permissions/tenant-users.ts";
-import type { SignedInCall } from "../../platform/call.ts";
+import { accessEntry } from "../../platform/audit/access-log.ts";
+import type { SignedInCall, WithCaller } from "../../platform/call.ts";
 import { isManagement } from "../../platform/caller.ts";
+import { lockUserCredentials } from "../../platform/db/locks.ts";
 import { fetchPage } from "../../platform/db/paging.ts";
 import type { CrossTenantTx } from "../../platform/db/transactions.ts";
 import { acrossTenants } from "../../platform/db/transactions.ts";
 import { normaliseLogin } from "../../platform/login.ts";
 import { isOverMailLimit, mailUser } from "../../platform/messaging/mail.ts";
 import { orNotFound, Refusal, wrongState } from "../../platform/refusal.ts";
+import { FOR_UPDATE } from "../../schema/queries.ts";
+import { AccessEntry } from "../../schema/tables/audit.ts";
 import { Factor } from "../../schema/tables/factors.ts";
 import { Tenant, TenantUser } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
-import { lockUser } from "../../session/user-lock.ts";
 import * as templates from "../email-templates.ts";
 import { removeAllFactors } from "../factors/manage.ts";
 import { managingSlug } from "../passwords/set-password.ts";
@@ -29,6 +32,18 @@ type UserReply = Promise<{ user: UserMessage }>;
 
 const MAX_TENANTS_SHOWN = 100;
 
+/** Tells each tenant, in its access log, that the vendor has read the account of a user whom the tenant manages. */
+async function logReads(
+  tx: WithCaller<CrossTenantTx>,
+  operation: string,
+  users: readonly User[],
+): Promise<void> {
+  const entries = users.flatMap(({ id: subjectId, managingTenantId: tenantId }) =>
+    tenantId ? accessEntry(tx, { operation, tenantId, subjectId, address: "" }) : [],
+  );
+  if (entries.length > 0) await tx.em.insertMany(AccessEntry, entries);
+}
+
 export function listAccounts(
   call: SignedInCall,
   request: pb.ListAccountsRequest,
@@ -40,10 +55,12 @@ export function listAccounts(
     query && "contains_text(concat_ws(' ', display_name, login, email), :query)",
   ];
   const sql = `select * from users where ${conditions.filter(Boolean).join(" and ")} order by id limit :limit`;
-  return acrossTenants(call, "staff", async ({ em }) => {
+  return acrossTenants(call, "staff", async (tx) => {
+    const { em } = tx;
     const { rows, nextPageToken } = await fetchPage(request, async (lastId = NIL, limit) =>
       (await em.execute(sql, { query, login, lastId, limit })).map((row) => em.map(User, row)),
     );
+    await logReads(tx, "ListAccounts", rows);
     return { users: rows.map(userMessage), nextPageToken };
   });
 }
@@ -62,6 +79,7 @@ export function getAccount(
   return acrossTenants(call, "staff", async (tx) => {
     const { em } = tx;
     const user = await findAccount(tx, request.userId);
+    await logReads(tx, "GetAccount", [user]);
     const joined = await em.find(
       TenantUser,
       { userId: user.id, leftAt: null },
@@ -77,7 +95,7 @@ export function getAccount(
       tenants: tenants.map(customerMessage),
       locked: await isLocked(tx, user.login, await managingSlug(tx, user)),
       hasSecondFactor: await em.exists(Factor, { userId: user.id, active: true }),
-      suspendedByVendor: user.suspendedByVendor === true,
+      suspendedByVendor: Boolean(user.vendorSuspension),
     };
   });
 }
@@ -94,7 +112,9 @@ function withAccount<T>(
       throw new Refusal("PERMISSION_DENIED", {
         message: "You cannot do this to your own account. Ask another administrator.",
       });
-    return work(tx, await lockUser(tx, id));
+    lockUserCredentials(tx, id);
+    // An import changes a user's state without the lock on their credentials, so the row is locked too.
+    return work(tx, await tx.em.findOneOrFail(User, id, FOR_UPDATE));
   });
 }
 
@@ -103,15 +123,17 @@ export function suspendAccount(
   { userId, reason }: pb.SuspendAccountRequest,
 ): UserReply {
   return withAccount(call, userId, async (tx, user) => {
-    if (user.suspendedByVendor) return { user: userMessage(user) };
+    const stopped = canBe(user, "reinstated");
+    if (stopped && user.vendorSuspension) return { user: userMessage(user) };
     // An account that its tenant has already stopped keeps its state, and the tenant can no longer reopen it.
-    if (canBe(user, "reinstated"))
-      await auditUser(tx, user, "user.suspended", { after: { reason } });
+    if (stopped) await auditUser(tx, user, "user.suspended", { after: { reason } });
     else
       await setUserStates(tx, null, [
         { user, name: "suspended", note: { reason }, byVendor: true },
       ]);
-    await tx.em.nativeUpdate(User, user.id, { suspendedByVendor: true });
+    await tx.em.nativeUpdate(User, user.id, {
+      vendorSuspension: stopped ? "with_tenant" : "alone",
+    });
     await cancelOneTimeTokens(tx, user.id);
     await mailUser(tx, user, templates.suspended());
     return { user: userMessage(await tx.em.findOneOrFail(User, user.id)) };
@@ -123,14 +145,15 @@ export function reinstateAccount(
   { userId }: pb.ReinstateAccountRequest,
 ): UserReply {
   return withAccount(call, userId, async (tx, user) => {
-    if (user.state === "suspended") {
+    // Lifting the vendor's suspension does not lift the tenant's own.
+    if (user.state === "suspended" && user.vendorSuspension !== "with_tenant") {
       await setUserStates(tx, null, [{ user, name: "reinstated", byVendor: true }]);
       await mailUser(tx, user, templates.reinstated(tx.platform.settings.publicUrl));
-    } else if (user.suspendedByVendor)
+    } else if (user.vendorSuspension)
       await auditUser(tx, user, "user.reinstated", { after: { state: user.state } });
     else if (user.state !== "active")
       throw wrongState(`A user who is ${user.state} is not suspended.`);
-    await tx.em.nativeUpdate(User, user.id, { suspendedByVendor: null });
+    await tx.em.nativeUpdate(User, user.id, { vendorSuspension: null });
     return { user: userMessage(await tx.em.findOneOrFail(User, user.id)) };
   });
 }

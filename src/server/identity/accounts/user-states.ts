@@ -76,25 +76,31 @@ async function writeStates(
   }
 }
 
-/** Refuses to reopen an account that the vendor suspended. An import goes on, and leaves such an account suspended. */
+const ALSO_BY_TENANT =
+  "update users set vendor_suspension = 'with_tenant' where id = any(:ids::uuid[]) and vendor_suspension = 'alone'";
+const LOCK_SUSPENSIONS =
+  "select id, vendor_suspension is not null as held from users where id = any(:ids::uuid[]) for no key update";
+
+/** Refuses to reopen or merge away an account that the vendor suspended. An import goes on, and leaves such an account suspended. */
 async function underVendorsSuspensions(
   tx: Tx,
   author: Author | null,
   changes: readonly StateChange[],
 ): Promise<readonly StateChange[]> {
-  const ids = changes
-    .filter(
-      (change) =>
-        !change.byVendor &&
-        canBe(change.user, "reinstated") &&
-        canBe({ state: targetOf(change) }, "suspended"),
-    )
-    .map(({ user }) => user.id);
-  if (ids.length === 0) return changes;
-  const sql = "select id from users where id = any(:ids::uuid[]) and suspended_by_vendor";
-  const held = new Set(
-    (await tx.em.execute<{ id: string }[]>(sql, { ids: arrayOf(ids) })).map(({ id }) => id),
+  const ofStopped = changes.filter(
+    (change) => !change.byVendor && canBe(change.user, "reinstated"),
   );
+  const idsWhere = (test: (change: StateChange) => boolean): string =>
+    arrayOf(ofStopped.filter(test).map(({ user }) => user.id));
+  if (ofStopped.length === 0) return changes;
+  await tx.em.execute(ALSO_BY_TENANT, {
+    ids: idsWhere((change) => canBe({ state: targetOf(change) }, "reinstated")),
+  });
+  const ids = idsWhere(
+    (change) => change.name === "merged" || canBe({ state: targetOf(change) }, "suspended"),
+  );
+  const rows = await tx.em.execute<{ id: string; held: boolean }[]>(LOCK_SUSPENSIONS, { ids });
+  const held = new Set(rows.filter((row) => row.held).map(({ id }) => id));
   if (held.size > 0 && !author?.bulk)
     throw new Refusal("SET_BY_VENDOR", {
       message: "The provider of this service suspended this user. Ask support to reinstate them.",

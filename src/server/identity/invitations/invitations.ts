@@ -2,6 +2,7 @@ import { roleTitle } from "../../../access/product.ts";
 import * as pb from "../../../gen/postern/identity/v1/invitation_service_pb.ts";
 import { assertRoleFits } from "../../org/enrollment.ts";
 import { assertOtherMailbox } from "../../org/permissions/appointments.ts";
+import { isSystemUser } from "../../org/permissions/authority.ts";
 import {
   assertMayAssign,
   authorize,
@@ -85,6 +86,16 @@ export async function invite(
     expiresAt: after(now, lifetime),
   };
   const open = await em.findOne(Invitation, offer);
+  // Under closed sign-up only the vendor's link makes an account, so a tenant's new link would be worth less than the old one.
+  if (
+    open &&
+    config.signUp === "closed" &&
+    !isManagement(caller) &&
+    (await isSystemUser(tx, open.inviterId))
+  )
+    throw new Refusal("SET_BY_VENDOR", {
+      message: "The provider of this service sent this invitation. Ask support to send it again.",
+    });
   const invitation = open
     ? await em.update(Invitation, open, renewal)
     : await em.add(Invitation, { ...offer, ...renewal, id: newId(), tenantId, createdAt: now });

@@ -1,6 +1,7 @@
 import type { TenantTx } from "../../platform/db/transactions.ts";
 import { mailboxOf } from "../../platform/login.ts";
 import { Refusal } from "../../platform/refusal.ts";
+import { Membership } from "../../schema/tables/orgs.ts";
 import { User } from "../../schema/tables/users.ts";
 import { isPupil } from "../enrollment.ts";
 import {
@@ -46,6 +47,20 @@ export function assertOtherMailbox(
     throw refusal(role, "yourself");
 }
 
+/**
+ * Refuses to take away or shorten, under `assigns`, a role that an import or single sign-on gave. The taker could reset the
+ * user's password while the role is gone, and the role would come back by itself.
+ */
+export async function assertNotSynced(
+  { em }: TenantTx,
+  { orgId, userId, role }: Pick<Membership, "orgId" | "userId" | "role">,
+): Promise<void> {
+  if (await em.exists(Membership, { orgId, userId, role, source: { $ne: null } }))
+    throw new Refusal("ABOVE_CEILING", {
+      message: `The role ${role} came from an import or from single sign-on. Change it there, or ask someone who holds that role.`,
+    });
+}
+
 /** The guard for a role that the giver can give only through `assigns`. */
 export async function assertMayAppoint(
   tx: TenantTx,
@@ -55,6 +70,7 @@ export async function assertMayAppoint(
 ): Promise<void> {
   const { em } = tx;
   if (userId === giverId) throw refusal(role, "yourself");
+  await assertNotSynced(tx, { orgId: permissions.org.id, userId, role });
   const receiver = await em.findOneOrFail(User, userId);
   assertOtherMailbox(await em.findOneOrFail(User, giverId), role, receiver.email);
   if (receiver.kind !== "person") throw refusal(role, "a service account");

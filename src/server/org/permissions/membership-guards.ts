@@ -7,7 +7,7 @@ import { Refusal } from "../../platform/refusal.ts";
 import type { Membership } from "../../schema/tables/orgs.ts";
 import type { Author } from "../author.ts";
 import { loadPaths } from "../read-tree.ts";
-import { assertMayAppoint } from "./appointments.ts";
+import { assertMayAppoint, assertNotSynced } from "./appointments.ts";
 import type { EffectivePermissions } from "./effective-permissions.ts";
 import {
   assertMayAssign,
@@ -187,5 +187,11 @@ export function assertMayTake(
   taker: Pick<Author, "rights" | "bulk">,
   rows: readonly Assignment[],
 ): Promise<void> {
-  return assertAllWithinCeiling(tx, taker, rows, () => 0);
+  return assertAllWithinCeiling(
+    tx,
+    taker,
+    rows,
+    () => 0,
+    (row) => assertNotSynced(tx, row),
+  );
 }

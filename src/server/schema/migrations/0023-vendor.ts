@@ -37,7 +37,7 @@ const MANAGEMENT = `
 alter table operator_tokens add scopes text[], add system_user_id uuid references users;
 alter table tenants add external_id text constraint tenants_external_id unique;
 alter table invitations add return_url text;
-alter table users add suspended_by_vendor boolean;
+alter table users add vendor_suspension text;
 alter table staff add level text not null default 'administrator';
 alter table session_policies add api_key_seconds integer;
 `;

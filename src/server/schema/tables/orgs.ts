@@ -81,7 +81,7 @@ export const Role = defineTable({
     merge: "kept",
     transfer: "kept",
     attach:
-      "insert into roles select :to, name, actions from roles where tenant_id = :from on conflict do nothing",
+      "insert into roles select :to, name, actions, assigns from roles where tenant_id = :from on conflict do nothing",
   },
 });
 export type Role = InferEntity<typeof Role>;

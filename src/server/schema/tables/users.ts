@@ -21,8 +21,8 @@ export const User = defineTable({
     displayName: p.text().groups(PERSONAL),
     state: p.text().$type<UserState>().groups(PLAIN),
     mustChangePassword: flag(),
-    /** True while a suspension by the vendor stands, which no tenant can lift. */
-    suspendedByVendor: flag().nullable(),
+    /** Set while a suspension by the vendor stands, which no tenant can lift. It says whether the user's tenant has stopped the user too. */
+    vendorSuspension: p.text().$type<"alone" | "with_tenant">().nullable().groups(PLAIN),
     /** The user into whom this user was merged. That survivor is never itself a merged user. */
     mergedInto: reference().nullable(),
     createdAt: time(),

@@ -102,7 +102,11 @@ await adult.changeEmail({ newEmail: email, password });
 await asAdult().confirmEmailChange({ token: await postern.tokenFor(email), password });
 await adult.updateProfile({ displayName: "zq-adult-renamed", ...mask("display_name") });
 await adult.requestToJoin({ tenant: "acme", message: "zq-adult-message" });
-await head.createInvitation({ email, role: "viewer" });
+await head.createInvitation({
+  email,
+  role: "viewer",
+  returnUrl: `${postern.server.apiUrl}/zq-adult-welcome`,
+});
 await outcome(asAdult().signIn({ login: email, password: "not the password" }));
 await asAdult().forgotPassword({ login: email, next: "/people/zq-adult-page" });
 await blue.approveClaim({
