@@ -1,4 +1,5 @@
 import type { HandlerContext } from "@connectrpc/connect";
+import { TENANT_HEADER } from "../../access/management-scopes.ts";
 import { presentedCredential } from "../../access/presented-credential.ts";
 import type { RequestMetadata } from "../platform/call.ts";
 import { anonymousShare, type Share } from "../platform/http/call-shares.ts";
@@ -42,11 +43,13 @@ export async function admissionOf(
   if (who.case === "operator" || fromBackEnd) {
     const kind =
       who.case === "operator" && !fromBackEnd ? operatorKindName(who.value) : "management";
+    // The back end acts for every customer, so a flood of calls about one customer must slow only those calls.
+    const tenant = fromBackEnd ? (context.requestHeader.get(TENANT_HEADER) ?? "").slice(0, 63) : "";
     // If this check fails, the pipeline's own check fails too, and gives the reason.
     if (token !== undefined && !state.operators.wasValid(token, kind))
       await state.operators.authenticate(token, kind).catch(() => {});
     if (token !== undefined && state.operators.wasValid(token, kind))
-      return admitted(kind, priority === "sidecar" ? "" : kind);
+      return admitted(kind, priority === "sidecar" ? "" : `${kind} ${tenant}`);
   } else if (who.case !== "public") {
     const header = (name: string): string => context.requestHeader.get(name) ?? "";
     const presented = presentedCredential(header("authorization"), header("cookie"));
