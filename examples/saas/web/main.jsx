@@ -1,7 +1,14 @@
 import { createClient } from "@connectrpc/connect";
 import { createConnectTransport } from "@connectrpc/connect-web";
 import { AccessService, createCookieConnection } from "@postern/client";
-import { PosternProvider, useCan, usePostern, useService, useSession, useUser } from "@postern/client/react";
+import {
+  PosternProvider,
+  useCan,
+  usePostern,
+  useService,
+  useSession,
+  useUser,
+} from "@postern/client/react";
 import { useCallback, useEffect, useState } from "react";
 import { createRoot } from "react-dom/client";
 import { ApprovalService } from "../gen/ledgerly/v1/approval_pb.js";
@@ -11,10 +18,16 @@ const ACCOUNTS = "http://localhost:8080";
 const API = "http://localhost:10000";
 
 const withCookie = (url, init) => fetch(url, { ...init, credentials: "include" });
-const approvals = createClient(ApprovalService, createConnectTransport({ baseUrl: API, fetch: withCookie }));
+const approvals = createClient(
+  ApprovalService,
+  createConnectTransport({ baseUrl: API, fetch: withCookie }),
+);
 
 async function api(path, init) {
-  const response = await withCookie(API + path, { headers: { "content-type": "application/json" }, ...init });
+  const response = await withCookie(API + path, {
+    headers: { "content-type": "application/json" },
+    ...init,
+  });
   const body = await response.json();
   if (!response.ok) throw new Error(body.message);
   return body;
@@ -22,11 +35,16 @@ async function api(path, init) {
 
 function Invoice({ invoice: { id, officeId, title, approvedBy }, change }) {
   const mayApprove = useCan("invoice:approve", officeId);
-  const approve = () => approvals.approveInvoice({ invoiceId: id }, { headers: { "ledgerly-office": officeId } });
+  const approve = () =>
+    approvals.approveInvoice({ invoiceId: id }, { headers: { "ledgerly-office": officeId } });
   return (
     <li>
       <strong>{title}</strong> {approvedBy ? `Approved by ${approvedBy}` : "Waiting for approval"}
-      {mayApprove && !approvedBy && <button type="button" onClick={() => change(approve)}>Approve</button>}
+      {mayApprove && !approvedBy && (
+        <button type="button" onClick={() => change(approve)}>
+          Approve
+        </button>
+      )}
     </li>
   );
 }
@@ -38,13 +56,22 @@ function NewInvoice({ change }) {
     access.listAllowedOrgs({ action: "invoice:write" }).then(({ orgs }) => setOffices(orgs));
   }, [access]);
   const add = (form) =>
-    change(() => api(`/offices/${form.get("office")}/invoices`, { method: "POST", body: JSON.stringify({ title: form.get("title") }) }));
+    change(() =>
+      api(`/offices/${form.get("office")}/invoices`, {
+        method: "POST",
+        body: JSON.stringify({ title: form.get("title") }),
+      }),
+    );
   return (
     offices.length > 0 && (
       <form action={add}>
         <input name="title" aria-label="Title" placeholder="What is the invoice for?" required />
         <select name="office" aria-label="Office">
-          {offices.map(({ id, name }) => <option key={id} value={id}>{name}</option>)}
+          {offices.map(({ id, name }) => (
+            <option key={id} value={id}>
+              {name}
+            </option>
+          ))}
         </select>
         <button type="submit">Add invoice</button>
       </form>
@@ -72,13 +99,19 @@ function Invoices() {
       <header>
         {me && `${me.user.displayName} at ${me.tenant?.name}`}
         <a href={ACCOUNTS}>People and settings</a>
-        <button type="button" onClick={signOut}>Sign out</button>
+        <button type="button" onClick={signOut}>
+          Sign out
+        </button>
       </header>
       <h1>Invoices</h1>
       {problem && <p role="alert">{problem}</p>}
       <NewInvoice change={change} />
       {invoices?.length === 0 && <p>Your offices have no invoices yet.</p>}
-      <ul>{invoices?.map((invoice) => <Invoice key={invoice.id} invoice={invoice} change={change} />)}</ul>
+      <ul>
+        {invoices?.map((invoice) => (
+          <Invoice key={invoice.id} invoice={invoice} change={change} />
+        ))}
+      </ul>
     </main>
   );
 }
@@ -86,9 +119,11 @@ function Invoices() {
 function App() {
   const { status, session } = useSession();
   useEffect(() => {
-    if (status === "signed-out") location.assign(`${ACCOUNTS}/sign-in?${new URLSearchParams({ next: location.href })}`);
+    if (status === "signed-out")
+      location.assign(`${ACCOUNTS}/sign-in?${new URLSearchParams({ next: location.href })}`);
   }, [status]);
-  if (status === "unreachable") return <p role="alert">Ledgerly cannot be reached. It keeps trying.</p>;
+  if (status === "unreachable")
+    return <p role="alert">Ledgerly cannot be reached. It keeps trying.</p>;
   return session && <Invoices key={session.id} />;
 }
 
