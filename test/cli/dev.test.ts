@@ -32,6 +32,8 @@ describeWithEnvoy("postern dev, through Envoy", () => {
       "database",
       "routes",
       "sidecarToken",
+      "managementToken",
+      "testUsers",
       "demoPassword",
       "mailbox",
       "masterKey",

@@ -60,9 +60,9 @@ test.each([
     () => owner.createAsset({ orgId: orgs.sf, name: `Plan ${++made}`, visibility: 1 }),
   ],
   [
-    "UpdateSessionPolicy",
-    /session_policies/,
-    () => owner.updateSessionPolicy({ policy: {}, ...mask("allow_remember_me") }),
+    "UpdateBranding",
+    /from "(brandings|tenants)"|into "brandings"/,
+    () => owner.updateBranding({ color: "#112233", ...mask("color") }),
   ],
 ])(
   "%s takes 3 round trips beside its own statements, its lock and its audit event included",
