@@ -46,11 +46,12 @@ export async function updateBranding(
   const old = (await em.findOne(Branding, tenantId)) ?? { color: "", logo: "" };
   const { color } = fields.has("color") ? request : old;
   const { logo } = fields.has("logo") ? request : old;
+  const { name } = await em.findOneOrFail(Tenant, tenantId);
   await em.upsert(Branding, { tenantId, color, logo });
   await audit(tx, "branding.updated", tenantId, {
     before: { color: old.color, hasLogo: old.logo !== "" },
     after: { color, hasLogo: logo !== "" },
   });
-  const { name } = await em.findOneOrFail(Tenant, tenantId);
+
   return { branding: { name, color, logo } };
 }
