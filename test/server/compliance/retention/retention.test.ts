@@ -143,6 +143,8 @@ test("sign-ins go after 90 days, except a user's newest", async () => {
 });
 
 test("delivered mail leaves the log after 90 days, and queued mail never", async () => {
+  // An earlier test's mail may still be on its way, and would be counted as queued.
+  await postern.mailTo(staffLogin);
   await sql(
     `insert into mails (id, template, recipient, state, attempts, last_error, created_at)
      select gen_random_uuid(), 'old', '', unnest('{sent,rejected,queued}'::text[]), 1, '', $1`,
